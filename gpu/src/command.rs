@@ -1,0 +1,133 @@
+//! The plain commands that the GPU executes. Every `Span` in them is read when the command runs.
+
+use crate::{DrawBuffers, Event, GraphicsState, MAX_FEEDBACK_BUFFERS, QueryCommand, Transfer};
+use ash::vk;
+use spirv_exec::{Bindings, Program};
+use std::sync::Arc;
+use texel::{Span, Surface};
+
+#[derive(Debug)]
+pub enum Command {
+    BeginRendering(Box<Rendering>),
+    EndRendering,
+    /// Finishes the draws so far and makes the attachments readable. Outside rendering, commands already run in order.
+    Barrier,
+    Draw(Draw),
+    ClearAttachments(Box<ClearAttachments>),
+    Dispatch(Box<Dispatch>),
+    Transfer(Box<Transfer>),
+    BeginConditional(Predicate),
+    EndConditional,
+    /// A secondary command buffer. It inherits the rendering, the predicate and the active queries.
+    Execute(Arc<Vec<Command>>),
+    Query(Box<QueryCommand>),
+    SetEvent(Arc<Event>, bool),
+    WaitEvent(Arc<Event>),
+    BeginTransformFeedback(Box<[FeedbackBuffer; MAX_FEEDBACK_BUFFERS]>),
+    /// Stores each buffer's byte offset in its counter, which may be empty.
+    EndTransformFeedback(Box<[Span; MAX_FEEDBACK_BUFFERS]>),
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Rendering {
+    pub area: vk::Rect2D,
+    pub layers: u32,
+    pub view_mask: u32,
+    pub colors: Vec<Option<Attachment>>,
+    pub depth: Option<Attachment>,
+    pub stencil: Option<Attachment>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Attachment {
+    /// One aspect, in the view's format, starting at the view's first layer.
+    pub surface: Surface,
+    pub load: Load,
+    /// False leaves the memory as it is, or partly rendered.
+    pub store: bool,
+    pub resolve: Option<(Surface, vk::ResolveModeFlags)>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Load {
+    Keep,
+    /// RGBA as f32 bits or integers; depth and stencil are in the first element.
+    Clear([u32; 4]),
+    DontCare,
+}
+
+#[derive(Clone, Debug)]
+pub struct ClearAttachments {
+    /// Each with its value, as in `Load::Clear`.
+    pub targets: Vec<(ClearTarget, [u32; 4])>,
+    pub rects: Vec<vk::ClearRect>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ClearTarget {
+    Color(u32),
+    Depth,
+    Stencil,
+}
+
+/// Draws that share an `Arc` also share the work derived from it, so keep one until its contents change.
+#[derive(Clone, Debug)]
+pub struct Draw {
+    pub state: Arc<GraphicsState>,
+    pub bindings: Arc<Bindings>,
+    pub buffers: Arc<DrawBuffers>,
+    pub kind: DrawKind,
+    pub arguments: DrawArguments,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum DrawKind {
+    Vertices,
+    Indexed,
+    Mesh,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum DrawArguments {
+    /// The words of the kind's `VkDraw*IndirectCommand`, padded with zeroes.
+    Direct { words: [u32; 5], draw_index: u32 },
+    /// `count`, where there is one, holds a draw count that `max_draws` limits.
+    Indirect { commands: Span, stride: u32, max_draws: u32, count: Option<Span> },
+    /// `vkCmdDrawIndirectByteCountEXT`.
+    ByteCount { counter: Span, counter_offset: u32, vertex_stride: u32, instances: u32, first_instance: u32 },
+}
+
+#[derive(Clone, Debug)]
+pub struct Dispatch {
+    pub program: Arc<Program>,
+    pub bindings: Arc<Bindings>,
+    pub base: [u32; 3],
+    pub size: DispatchSize,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum DispatchSize {
+    Direct([u32; 3]),
+    Indirect(Span),
+}
+
+/// Governs draws, dispatches and `ClearAttachments`, and nothing else.
+#[derive(Clone, Copy, Debug)]
+pub struct Predicate {
+    /// Starts with the 32-bit value.
+    pub value: Span,
+    pub inverted: bool,
+}
+
+impl Predicate {
+    pub(crate) fn discards(&self) -> bool {
+        (self.value.read::<u32>(0) == 0) != self.inverted
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct FeedbackBuffer {
+    pub memory: Span,
+    /// Holds the byte offset to resume at; empty to start at zero.
+    pub counter: Span,
+}
