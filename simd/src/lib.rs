@@ -1,10 +1,44 @@
 //! Sixteen-lane vectors that give the same bits on every CPU.
+//!
+//! A kernel is an `#[inline(always)]` function generic over [`Simd`], entered through [`dispatch!`]:
+//!
+//! ```
+//! use tuff_simd::{Lanes, Level, Simd, VECTORS, dispatch};
+//!
+//! #[inline(always)]
+//! fn double<S: Simd>(simd: S, values: &mut Lanes) {
+//!     for vector in 0..VECTORS {
+//!         values.set(vector, values.f32(simd, vector) * 2.0);
+//!     }
+//! }
+//!
+//! let mut values = Lanes::splat(1.5f32.to_bits());
+//! dispatch!(Level::best(), simd => double(simd, &mut values));
+//! assert_eq!(values.0[63], 3f32.to_bits());
+//! ```
+//!
+//! Only code that is inlined into the dispatch gets its instruction set. So everything that touches a vector must be
+//! `#[inline(always)]`, closures included, and `array::map`, `array::from_fn` and iterator adapters over vectors must
+//! be avoided: the result would be right, and slow. To keep a large kernel out of line, give it its own
+//! [`Simd::enter`].
 
-/// The instruction set that kernels run on.
-#[derive(Clone, Copy, Debug)]
-pub struct Level;
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+#[cfg(target_arch = "x86_64")]
+mod avx512;
+mod backend;
+mod baseline;
+mod environment;
+mod lanes;
+mod level;
+mod memory;
+mod vector;
 
-/// One 32-bit value for each of the 64 invocations of a wave.
-#[derive(Clone, Copy)]
-#[repr(C, align(64))]
-pub struct Lanes(pub [u32; 64]);
+pub use backend::Simd;
+pub use baseline::{Baseline, f16_to_f32, f32_to_f16};
+pub use environment::FloatEnvironment;
+pub use lanes::{Lanes, VECTORS, WAVE, WIDTH, first_lanes, set_bits, vector_bits};
+pub use level::Level;
+pub use vector::{F32, I32, Mask, U32, Vector};
+#[cfg(target_arch = "x86_64")]
+pub use {avx2::Avx2, avx512::Avx512};

@@ -1,0 +1,124 @@
+//! What each instruction set provides. `baseline.rs` defines every operation's result.
+
+use crate::{F32, I32, Level, Mask, U32, Vector, WIDTH};
+
+/// Declares operations on raw vectors.
+macro_rules! operations {
+    ($($($name:ident)+ : $arguments:tt -> $result:ident;)+) => { $($(operations!(@one $name $arguments $result);)+)+ };
+    (@one $name:ident ($($argument:ident: $kind:ident),*) $result:ident) => {
+        #[doc(hidden)]
+        fn $name(self, $($argument: Self::$kind),*) -> Self::$result;
+    };
+}
+
+/// A token for an instruction set. Kernels use the constructors here, and the methods of the vector types.
+pub trait Simd: Copy + Send + Sync + 'static {
+    /// Exactly 64 bytes, any of whose values is valid.
+    #[doc(hidden)]
+    type Raw: Copy;
+    #[doc(hidden)]
+    type RawMask: Copy;
+
+    fn level(self) -> Level;
+
+    /// Runs `kernel`, an `#[inline(always)]` closure, in a function of its own that has this instruction set.
+    fn enter<R>(self, kernel: impl FnOnce() -> R) -> R;
+
+    #[inline(always)]
+    fn u32(self, value: u32) -> U32<Self> {
+        U32::wrap(self, self.splat(value))
+    }
+
+    #[inline(always)]
+    fn i32(self, value: i32) -> I32<Self> {
+        self.u32(value as u32).as_i32()
+    }
+
+    #[inline(always)]
+    fn f32(self, value: f32) -> F32<Self> {
+        self.u32(value.to_bits()).as_f32()
+    }
+
+    #[inline(always)]
+    #[allow(clippy::wrong_self_convention, reason = "the token is the proof that the conversion is possible")]
+    fn from_array(self, values: [u32; WIDTH]) -> U32<Self> {
+        U32::wrap(self, crate::memory::from_array::<Self>(values))
+    }
+
+    #[inline(always)]
+    fn f32s(self, values: [f32; WIDTH]) -> F32<Self> {
+        self.from_array(bytemuck::must_cast(values)).as_f32()
+    }
+
+    #[inline(always)]
+    fn i32s(self, values: [i32; WIDTH]) -> I32<Self> {
+        self.from_array(bytemuck::must_cast(values)).as_i32()
+    }
+
+    /// The first sixteen words. Panics if there are fewer.
+    #[inline(always)]
+    fn load(self, words: &[u32]) -> U32<Self> {
+        self.from_array(*words.first_chunk().expect("a whole vector"))
+    }
+
+    /// Builds a vector in registers, which is quicker than reading back four narrow stores.
+    #[inline(always)]
+    fn quads(self, quads: [[u32; 4]; 4]) -> U32<Self> {
+        U32::wrap(self, self.join_quads(quads))
+    }
+
+    /// 0, 1, ... 15.
+    #[inline(always)]
+    fn lane_numbers(self) -> U32<Self> {
+        self.from_array([0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15])
+    }
+
+    #[inline(always)]
+    fn mask(self, bits: u16) -> Mask<Self> {
+        Mask::wrap(self, self.mask_of_bits(bits))
+    }
+
+    #[doc(hidden)]
+    fn splat(self, value: u32) -> Self::Raw;
+    #[doc(hidden)]
+    fn join_quads(self, quads: [[u32; 4]; 4]) -> Self::Raw;
+    #[doc(hidden)]
+    fn mask_of_bits(self, bits: u16) -> Self::RawMask;
+    #[doc(hidden)]
+    fn bits_of_mask(self, mask: Self::RawMask) -> u16;
+    #[doc(hidden)]
+    #[inline(always)]
+    fn compress(self, a: Self::Raw, keep: u16) -> Self::Raw {
+        let values = crate::memory::to_array::<Self>(a);
+        let mut kept = [0; WIDTH];
+        for (place, lane) in kept.iter_mut().zip(crate::set_bits(keep)) {
+            *place = values[lane];
+        }
+        crate::memory::from_array::<Self>(kept)
+    }
+
+    operations! {
+        sqrt floor ceil trunc round float_to_int int_to_float round_to_int half_to_float float_to_half: (a: Raw) -> Raw;
+        float_add float_sub float_mul float_div float_min float_max: (a: Raw, b: Raw) -> Raw;
+        add sub mul and or xor shl shr sar signed_min signed_max unsigned_min unsigned_max: (a: Raw, b: Raw) -> Raw;
+        add16 sub16 mul16 mul_high16 mul_round16 dot16 shuffle_bytes: (a: Raw, b: Raw) -> Raw;
+        permute permute_quads zip_low zip_high zip_low_pairs zip_high_pairs: (a: Raw, b: Raw) -> Raw;
+        mul_add mul_sub neg_mul_add permute_two: (a: Raw, b: Raw, c: Raw) -> Raw;
+        float_eq float_lt float_le float_unordered eq signed_gt unsigned_gt: (a: Raw, b: Raw) -> RawMask;
+        mask_and mask_or mask_xor: (a: RawMask, b: RawMask) -> RawMask;
+        select: (mask: RawMask, a: Raw, b: Raw) -> Raw;
+    }
+
+    /// # Safety
+    /// Four bytes at `base + offset` (signed) must be readable for every lane in `mask`.
+    #[doc(hidden)]
+    unsafe fn gather(self, base: *const u8, offsets: Self::Raw, mask: Self::RawMask) -> Self::Raw;
+    /// # Safety
+    /// The word of every lane in `mask` must be readable.
+    #[doc(hidden)]
+    unsafe fn load_masked(self, base: *const u8, mask: Self::RawMask) -> Self::Raw;
+    /// # Safety
+    /// The word of every lane in `mask` must be writable.
+    #[doc(hidden)]
+    unsafe fn store_masked(self, base: *mut u8, values: Self::Raw, mask: Self::RawMask);
+}

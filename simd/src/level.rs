@@ -1,0 +1,78 @@
+//! The choice of instruction set.
+
+use crate::Baseline;
+
+/// The instruction set that kernels run on. Holding one proves that the CPU has it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Level {
+    /// Whatever the compiler makes of plain arrays: SSE2 on x86-64, NEON on AArch64.
+    Baseline(Baseline),
+    #[cfg(target_arch = "x86_64")]
+    Avx2(crate::Avx2),
+    #[cfg(target_arch = "x86_64")]
+    Avx512(crate::Avx512),
+}
+
+impl Level {
+    pub const BASELINE: Level = Level::Baseline(Baseline);
+
+    /// The levels that this CPU has, slowest first.
+    pub fn available() -> Vec<Level> {
+        let optional: &[Option<Level>] = &[
+            #[cfg(target_arch = "x86_64")]
+            crate::Avx2::detect().map(Level::Avx2),
+            #[cfg(target_arch = "x86_64")]
+            crate::Avx512::detect().map(Level::Avx512),
+        ];
+        std::iter::once(Level::BASELINE).chain(optional.iter().flatten().copied()).collect()
+    }
+
+    pub fn best() -> Level {
+        Level::available().pop().unwrap_or(Level::BASELINE)
+    }
+
+    /// `None` if the name is unknown or the CPU lacks the level.
+    pub fn named(name: &str) -> Option<Level> {
+        match name {
+            "auto" => Some(Level::best()),
+            "neon" if cfg!(target_arch = "aarch64") => Some(Level::BASELINE),
+            _ => Level::available().into_iter().find(|level| level.name() == name),
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Level::Baseline(_) => "baseline",
+            #[cfg(target_arch = "x86_64")]
+            Level::Avx2(_) => "avx2",
+            #[cfg(target_arch = "x86_64")]
+            Level::Avx512(_) => "avx512",
+        }
+    }
+}
+
+/// `dispatch!(level, simd => kernel(simd, ...))` compiles the expression for every level and runs it on `level`.
+#[macro_export]
+macro_rules! dispatch {
+    ($level:expr, $simd:ident => $body:expr) => {
+        match $level {
+            $crate::Level::Baseline($simd) => $crate::Simd::enter(
+                $simd,
+                #[inline(always)]
+                || $body,
+            ),
+            #[cfg(target_arch = "x86_64")]
+            $crate::Level::Avx2($simd) => $crate::Simd::enter(
+                $simd,
+                #[inline(always)]
+                || $body,
+            ),
+            #[cfg(target_arch = "x86_64")]
+            $crate::Level::Avx512($simd) => $crate::Simd::enter(
+                $simd,
+                #[inline(always)]
+                || $body,
+            ),
+        }
+    };
+}
