@@ -112,6 +112,7 @@ impl Simd for Avx2 {
         signed_gt = _mm256_cmpgt_epi32;
         add16 = _mm256_add_epi16;
         sub16 = _mm256_sub_epi16;
+        saturating_sub16 = _mm256_subs_epu16;
         mul16 = _mm256_mullo_epi16;
         mul_high16 = _mm256_mulhi_epu16;
         mul_round16 = _mm256_mulhrs_epi16;

@@ -112,6 +112,7 @@ impl Simd for Avx512 {
         unsigned_max = _mm512_max_epu32;
         add16 = _mm512_add_epi16;
         sub16 = _mm512_sub_epi16;
+        saturating_sub16 = _mm512_subs_epu16;
         mul16 = _mm512_mullo_epi16;
         mul_high16 = _mm512_mulhi_epu16;
         mul_round16 = _mm512_mulhrs_epi16;

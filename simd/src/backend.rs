@@ -101,7 +101,7 @@ pub trait Simd: Copy + Send + Sync + 'static {
         sqrt floor ceil trunc round float_to_int int_to_float round_to_int half_to_float float_to_half: (a: Raw) -> Raw;
         float_add float_sub float_mul float_div float_min float_max: (a: Raw, b: Raw) -> Raw;
         add sub mul and or xor shl shr sar signed_min signed_max unsigned_min unsigned_max: (a: Raw, b: Raw) -> Raw;
-        add16 sub16 mul16 mul_high16 mul_round16 dot16 shuffle_bytes: (a: Raw, b: Raw) -> Raw;
+        add16 sub16 saturating_sub16 mul16 mul_high16 mul_round16 dot16 shuffle_bytes: (a: Raw, b: Raw) -> Raw;
         permute permute_quads zip_low zip_high zip_low_pairs zip_high_pairs: (a: Raw, b: Raw) -> Raw;
         mul_add mul_sub neg_mul_add permute_two: (a: Raw, b: Raw, c: Raw) -> Raw;
         float_eq float_lt float_le float_unordered eq signed_gt unsigned_gt: (a: Raw, b: Raw) -> RawMask;

@@ -106,6 +106,7 @@ impl Simd for Baseline {
         select(mask, a, b) = a & mask | b & !mask;
         add16(a, b) = halves(a, b, u16::wrapping_add);
         sub16(a, b) = halves(a, b, u16::wrapping_sub);
+        saturating_sub16(a, b) = halves(a, b, u16::saturating_sub);
         mul16(a, b) = halves(a, b, u16::wrapping_mul);
         mul_high16(a, b) = halves(a, b, |a, b| ((u32::from(a) * u32::from(b)) >> 16) as u16);
         mul_round16(a, b) = halves(a, b, |a, b| ((signed_product(a, b) + 0x4000) >> 15) as u16);

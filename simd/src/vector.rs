@@ -225,6 +225,8 @@ methods! { U32:
     add16(other) -> U32 = add16;
     /// On each 16-bit half.
     sub16(other) -> U32 = sub16;
+    /// On each unsigned 16-bit half, stopping at zero.
+    saturating_sub16(other) -> U32 = saturating_sub16;
     /// On each 16-bit half, the low bits of the product.
     mul16(other) -> U32 = mul16;
     /// On each unsigned 16-bit half, the high bits of the product.

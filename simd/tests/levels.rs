@@ -25,6 +25,7 @@ fn results<S: Simd>(simd: S, [a, b, c]: [Words; 3]) -> Vec<(&'static str, Words)
         x.to_half().half_to_float());
     record!(Vector::as_u32; x.to_i32(), x.round_to_i32(), a + b, a - b, a * b, a & b, a | b, a ^ b, a << b, a >> b,
         i >> j, a.min(b), a.max(b), i.min(j), i.max(j), a.add16(b), a.sub16(b), a.mul16(b), a.mul_high16(b),
+        a.saturating_sub16(b),
         a.mul_round16(b), a.dot16(b), a.shuffle_bytes(b), a.permute(b), a.permute_two(b, c),
         a.permute_quads([2, 0, 3, 3]), a.compress(bits), simd.mask(bits).select(a, b), c.look_up(&table),
         U32::transpose_quads([a, b, c, !a])[1], U32::transpose_quads([a, b, c, !a])[2],
