@@ -1,0 +1,163 @@
+//! Reads and writes of single texels by integer coordinates.
+
+use crate::format::Encoding;
+use crate::view::Source;
+use crate::{Span, View};
+use ash::vk;
+use simd::{Lanes, Level, Simd, U32, VECTORS, Vector, WIDTH, dispatch};
+
+/// Integer coordinates as SPIR-V orders them for the view's type; the unused ones are ignored.
+pub struct TexelAddress<'a> {
+    pub coordinates: [&'a Lanes; 3],
+    pub lod: Option<&'a Lanes>,
+    pub sample: Option<&'a Lanes>,
+}
+
+/// A texel for each lane: its column, row and slice in a level.
+pub(crate) struct Texels<'a> {
+    pub position: [&'a Lanes; 3],
+    pub levels: &'a Lanes,
+    pub sample: &'a Lanes,
+}
+
+pub(crate) static ZERO: Lanes = Lanes::ZERO;
+
+impl View {
+    /// `OpImageFetch` and `OpImageRead`. A 64-bit texel comes as its low and high word in R and G.
+    pub fn read(&self, level: Level, at: &TexelAddress, active: u64, rgba: [&mut Lanes; 4]) {
+        let texels = self.texels(at);
+        let (mut words, mut channels) = ([Lanes::ZERO; 4], [Lanes::ZERO; 4]);
+        self.load(level, &texels, active & self.inside(level, &texels), &mut words);
+        self.decoded.unpack(level, &words, &mut channels);
+        dispatch!(level, _simd => {
+            for (values, source) in rgba.into_iter().zip(self.swizzle) {
+                source.copy(&channels, values);
+            }
+        })
+    }
+
+    pub fn write(&self, level: Level, at: &TexelAddress, active: u64, rgba: [&Lanes; 4]) {
+        if self.format.block != [1, 1] {
+            return;
+        }
+        let texels = self.texels(at);
+        let (mut words, mut offsets) = ([Lanes::ZERO; 4], Lanes::ZERO);
+        self.format.pack(level, rgba, &mut words);
+        self.offsets(level, &texels, &mut offsets);
+        self.format.store(self.memory, &offsets, active & self.inside(level, &texels), &words);
+    }
+
+    /// The bytes of one texel, for atomics; empty when it is outside.
+    pub fn texel(&self, coordinates: [u32; 3], sample: u32) -> Span {
+        let position = self.position(coordinates, 0);
+        let is_inside = position.iter().zip(&self.mips.extent).all(|(&coordinate, sizes)| coordinate < sizes[0]);
+        if !is_inside || sample >= self.samples {
+            return Span::EMPTY;
+        }
+        let bytes = u32::from(self.format.bytes);
+        let pitches = [bytes, self.mips.row_pitch[0], self.mips.slice_pitch[0]];
+        let offset: usize =
+            position.iter().zip(pitches).map(|(&coordinate, pitch)| coordinate as usize * pitch as usize).sum();
+        let start = self.mips.start[0] as usize + sample as usize * self.sample_pitch as usize;
+        self.memory.slice(start + offset, bytes as usize)
+    }
+
+    /// Column, row and slice, from coordinates in SPIR-V's order.
+    fn position<T: Copy>(&self, [first, second, third]: [T; 3], zero: T) -> [T; 3] {
+        match self.kind {
+            vk::ImageViewType::TYPE_1D => [first, zero, zero],
+            vk::ImageViewType::TYPE_1D_ARRAY => [first, zero, second],
+            vk::ImageViewType::TYPE_2D => [first, second, zero],
+            _ => [first, second, third],
+        }
+    }
+
+    fn texels<'a>(&self, at: &TexelAddress<'a>) -> Texels<'a> {
+        let position = self.position(at.coordinates, &ZERO);
+        Texels { position, levels: at.lod.unwrap_or(&ZERO), sample: at.sample.unwrap_or(&ZERO) }
+    }
+
+    fn inside(&self, level: Level, texels: &Texels) -> u64 {
+        dispatch!(level, simd => {
+            let mut lanes = 0;
+            for vector in 0..VECTORS {
+                let levels = texels.levels.u32(simd, vector);
+                let mut inside = levels.lt(self.levels) & levels.ge(self.min_lod as u32);
+                inside &= texels.sample.u32(simd, vector).lt(self.samples);
+                for (coordinates, sizes) in texels.position.iter().zip(&self.mips.extent) {
+                    inside &= coordinates.u32(simd, vector).lt(of_level(sizes, levels));
+                }
+                lanes |= u64::from(inside.bits()) << (vector * WIDTH);
+            }
+            lanes
+        })
+    }
+
+    /// The byte offsets of blocks, where `texels` counts columns and rows in blocks.
+    fn offsets(&self, level: Level, texels: &Texels, offsets: &mut Lanes) {
+        let [columns, rows, slices] = texels.position;
+        dispatch!(level, simd => {
+            for vector in 0..VECTORS {
+                let levels = texels.levels.u32(simd, vector);
+                let mut offset = of_level(&self.mips.start, levels)
+                    + rows.u32(simd, vector) * of_level(&self.mips.row_pitch, levels)
+                    + columns.u32(simd, vector) * u32::from(self.format.bytes);
+                if self.mips.extent[2][0] > 1 {
+                    offset += slices.u32(simd, vector) * of_level(&self.mips.slice_pitch, levels);
+                }
+                if self.samples > 1 {
+                    offset += texels.sample.u32(simd, vector) * self.sample_pitch;
+                }
+                offsets.set(vector, offset);
+            }
+        })
+    }
+
+    /// Reads texels in the words of the decoded format. Inactive lanes read zero.
+    pub(crate) fn load(&self, level: Level, texels: &Texels, active: u64, words: &mut [Lanes; 4]) {
+        let mut offsets = Lanes::ZERO;
+        let Encoding::Compressed(codec) = self.format.encoding else {
+            self.offsets(level, texels, &mut offsets);
+            return self.format.load(level, self.memory, &offsets, active, words);
+        };
+        let [columns, rows, slices] = texels.position;
+        let (mut block_columns, mut block_rows, mut within) = (Lanes::ZERO, Lanes::ZERO, Lanes::ZERO);
+        let [width, height] = self.format.block.map(u32::from);
+        dispatch!(level, simd => {
+            for vector in 0..VECTORS {
+                let (block_column, column) = divide(columns.u32(simd, vector), width);
+                let (block_row, row) = divide(rows.u32(simd, vector), height);
+                block_columns.set(vector, block_column);
+                block_rows.set(vector, block_row);
+                within.set(vector, row * width + column);
+            }
+        });
+        self.offsets(level, &Texels { position: [&block_columns, &block_rows, slices], ..*texels }, &mut offsets);
+        let words = &mut words[..self.decoded.words()];
+        words.fill(Lanes::ZERO);
+        codec.load(self.format, self.memory, &offsets, &within, active, words);
+    }
+}
+
+impl Source {
+    #[inline(always)]
+    pub(crate) fn copy(self, channels: &[Lanes; 4], values: &mut Lanes) {
+        match self {
+            Source::Channel(channel) => *values = channels[channel],
+            Source::Constant(value) => *values = Lanes::splat(value),
+        }
+    }
+}
+
+#[inline(always)]
+pub(crate) fn of_level<S: Simd>(table: &[u32; WIDTH], levels: U32<S>) -> U32<S> {
+    levels.simd().from_array(*table).permute(levels)
+}
+
+/// Quotient and remainder, for a coordinate under 2^15 and a divisor from 4 to 12.
+#[inline(always)]
+fn divide<S: Simd>(coordinate: U32<S>, divisor: u32) -> (U32<S>, U32<S>) {
+    const SHIFT: u32 = 19;
+    let quotient = (coordinate * (1u32 << SHIFT).div_ceil(divisor)) >> SHIFT;
+    (quotient, coordinate - quotient * divisor)
+}

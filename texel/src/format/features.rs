@@ -1,0 +1,106 @@
+//! What each format can be used for.
+
+use super::{Encoding, Format, Numeric};
+use ash::vk::{self, FormatFeatureFlags2 as Features};
+
+impl Format {
+    /// What texel, the attachment code and vertex fetch can do with the format: (linear, optimal, buffer).
+    pub fn features(&self) -> [Features; 3] {
+        let image = self.image_features();
+        [image, image, self.buffer_features()]
+    }
+
+    fn image_features(&self) -> Features {
+        if self.bits[0] == 64 && !self.has_atomics() {
+            return Features::empty();
+        }
+        let mut features = Features::TRANSFER_SRC | Features::TRANSFER_DST | Features::HOST_IMAGE_TRANSFER_EXT;
+        features |= Features::SAMPLED_IMAGE;
+        if !self.is_integer() {
+            features |= Features::SAMPLED_IMAGE_FILTER_LINEAR;
+        }
+        if self.needs_ycbcr_conversion() {
+            return features | self.ycbcr_features();
+        }
+        if self.is_storable() {
+            features |= Features::STORAGE_IMAGE | without_format();
+        }
+        if self.has_atomics() {
+            features |= Features::STORAGE_IMAGE_ATOMIC;
+        }
+        if self.bits[0] == 64 {
+            return features;
+        }
+        features |= Features::BLIT_SRC;
+        if !self.is_integer() {
+            features |= Features::SAMPLED_IMAGE_FILTER_MINMAX;
+        }
+        if !self.is_compressed() {
+            features |= Features::BLIT_DST;
+        }
+        features | self.attachment_features()
+    }
+
+    fn attachment_features(&self) -> Features {
+        if self.aspects.contains(vk::ImageAspectFlags::DEPTH) {
+            Features::DEPTH_STENCIL_ATTACHMENT | Features::SAMPLED_IMAGE_DEPTH_COMPARISON
+        } else if self.aspects == vk::ImageAspectFlags::STENCIL {
+            Features::DEPTH_STENCIL_ATTACHMENT
+        } else if self.encoding != Encoding::Plain || self.is_scaled() {
+            Features::empty()
+        } else if self.is_integer() {
+            Features::COLOR_ATTACHMENT
+        } else {
+            Features::COLOR_ATTACHMENT | Features::COLOR_ATTACHMENT_BLEND
+        }
+    }
+
+    fn ycbcr_features(&self) -> Features {
+        let features = Features::MIDPOINT_CHROMA_SAMPLES
+            | Features::COSITED_CHROMA_SAMPLES
+            | Features::SAMPLED_IMAGE_YCBCR_CONVERSION_LINEAR_FILTER
+            | Features::SAMPLED_IMAGE_YCBCR_CONVERSION_SEPARATE_RECONSTRUCTION_FILTER;
+        if self.planes() > 1 { features | Features::DISJOINT } else { features }
+    }
+
+    fn buffer_features(&self) -> Features {
+        let is_plain = matches!(self.encoding, Encoding::Plain | Encoding::SharedExponent);
+        let is_padded = self.bits[0] > 8 && self.bits[0] < 16 && self.shifts[0] + self.bits[0] == 16;
+        if !is_plain || is_padded || self.aspects != vk::ImageAspectFlags::COLOR || self.numeric == Numeric::Srgb {
+            return Features::empty();
+        }
+        let mut features = Features::VERTEX_BUFFER;
+        if self.bits[0] < 64 || self.has_atomics() {
+            features |= Features::UNIFORM_TEXEL_BUFFER;
+        }
+        if self.is_storable() {
+            features |= Features::STORAGE_TEXEL_BUFFER | without_format();
+        }
+        if self.has_atomics() {
+            features |= Features::STORAGE_TEXEL_BUFFER_ATOMIC;
+        }
+        features
+    }
+
+    fn is_scaled(&self) -> bool {
+        matches!(self.numeric, Numeric::Uscaled | Numeric::Sscaled)
+    }
+
+    fn is_storable(&self) -> bool {
+        self.encoding == Encoding::Plain
+            && self.aspects == vk::ImageAspectFlags::COLOR
+            && self.bytes.is_power_of_two()
+            && self.numeric != Numeric::Srgb
+            && !self.is_scaled()
+            && (self.bits[0] < 64 || self.has_atomics())
+    }
+
+    fn has_atomics(&self) -> bool {
+        use vk::Format as Named;
+        matches!(self.vk, Named::R32_UINT | Named::R32_SINT | Named::R32_SFLOAT | Named::R64_UINT | Named::R64_SINT)
+    }
+}
+
+fn without_format() -> Features {
+    Features::STORAGE_READ_WITHOUT_FORMAT | Features::STORAGE_WRITE_WITHOUT_FORMAT
+}

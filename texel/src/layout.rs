@@ -1,0 +1,218 @@
+//! Where the texels of an image lie in memory.
+
+use crate::{Format, Span};
+use ash::vk;
+
+/// One mip level of one aspect or plane, or an image laid out in a buffer. Rows are linear.
+///
+/// Block (x, y) of slice z, sample s is at `z * slice_pitch + s * sample_pitch + y * row_pitch + x * format.bytes`.
+#[derive(Clone, Copy, Debug)]
+pub struct Surface {
+    pub memory: Span,
+    pub format: &'static Format,
+    /// Texels across and down, and slices: array layers, or the depth of a 3D image.
+    pub extent: [u32; 3],
+    pub samples: u32,
+    pub row_pitch: usize,
+    pub slice_pitch: usize,
+    pub sample_pitch: usize,
+}
+
+impl Surface {
+    /// An image laid out as `VkBufferImageCopy` says: a zero `row_length` or `image_height` means tightly packed.
+    pub fn of_buffer(
+        memory: Span,
+        format: &'static Format,
+        extent: [u32; 3],
+        row_length: u32,
+        image_height: u32,
+    ) -> Surface {
+        let [across, down] = format.blocks([row_length.max(extent[0]), image_height.max(extent[1])]);
+        let row_pitch = across as usize * format.bytes as usize;
+        let slice_pitch = row_pitch.saturating_mul(down as usize);
+        Surface { memory, format, extent, samples: 1, row_pitch, slice_pitch, sample_pitch: slice_pitch }
+    }
+
+    /// The same surface from slice `first` on, with at most `count` slices.
+    pub fn slices(self, first: u32, count: u32) -> Surface {
+        let [width, height, slices] = self.extent;
+        let count = count.min(slices.saturating_sub(first));
+        let memory = self.memory.slice(first as usize * self.slice_pitch, count as usize * self.slice_pitch);
+        Surface { memory, extent: [width, height, count], ..self }
+    }
+
+    /// The byte offset of a block.
+    #[inline]
+    pub fn offset(&self, [x, y, slice]: [u32; 3], sample: u32) -> usize {
+        slice as usize * self.slice_pitch
+            + sample as usize * self.sample_pitch
+            + y as usize * self.row_pitch
+            + x as usize * self.format.bytes as usize
+    }
+}
+
+impl Format {
+    /// The blocks across and down that cover so many texels.
+    pub fn blocks(&self, [width, height]: [u32; 2]) -> [u32; 2] {
+        [width.div_ceil(self.block[0].into()), height.div_ceil(self.block[1].into())]
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct ImageShape {
+    pub format: &'static Format,
+    pub kind: vk::ImageType,
+    pub extent: [u32; 3],
+    pub levels: u32,
+    pub layers: u32,
+    pub samples: u32,
+    /// Each plane is bound to memory of its own, and so starts at offset zero.
+    pub disjoint: bool,
+}
+
+/// Where each subresource of an image lies. Depth and stencil are separate planes; both tilings are the same.
+///
+/// A plane holds its levels in order, a level its slices, a slice its samples, and a sample its rows.
+#[derive(Clone, Debug)]
+pub struct ImageLayout {
+    pub shape: ImageShape,
+}
+
+impl ImageLayout {
+    pub const ALIGNMENT: u64 = 64;
+    /// Kernels address texels with 32-bit offsets.
+    pub const MAX_SIZE: u64 = 1 << 31;
+
+    pub fn new(shape: ImageShape) -> ImageLayout {
+        ImageLayout { shape }
+    }
+
+    /// Bytes of memory to bind: for plane `plane` of a disjoint image, else for all of it (`plane` is 0).
+    pub fn size(&self, plane: usize) -> u64 {
+        let planes = if self.shape.disjoint { plane..plane + 1 } else { 0..self.aspects().len() };
+        planes.map(|plane| self.levels_size(plane, self.shape.levels) as u64).sum()
+    }
+
+    pub fn subresource(&self, aspect: vk::ImageAspectFlags, level: u32, layer: u32) -> vk::SubresourceLayout {
+        let plane = self.plane_of(aspect);
+        let surface = self.unbound(plane, level);
+        let depth = if self.is_3d() { surface.extent[2] as usize } else { 1 };
+        vk::SubresourceLayout {
+            offset: (self.start(plane, level) + layer as usize * surface.slice_pitch) as u64,
+            size: (depth * surface.slice_pitch) as u64,
+            row_pitch: surface.row_pitch as u64,
+            array_pitch: surface.slice_pitch as u64,
+            depth_pitch: surface.slice_pitch as u64,
+        }
+    }
+
+    /// All slices of one level. `memory` is what was bound, by plane; only the first unless disjoint.
+    pub fn surface(&self, memory: &[Span; 3], aspect: vk::ImageAspectFlags, level: u32) -> Surface {
+        let plane = self.plane_of(aspect);
+        let surface = self.unbound(plane, level);
+        let size = surface.slice_pitch * surface.extent[2] as usize;
+        Surface { memory: self.binding(memory, aspect).slice(self.start(plane, level), size), ..surface }
+    }
+
+    /// The memory that the offsets of `subresource` are relative to.
+    pub(crate) fn binding(&self, memory: &[Span; 3], aspect: vk::ImageAspectFlags) -> Span {
+        memory[if self.shape.disjoint { self.plane_of(aspect) } else { 0 }]
+    }
+
+    pub(crate) fn is_3d(&self) -> bool {
+        self.shape.kind == vk::ImageType::TYPE_3D
+    }
+
+    fn aspects(&self) -> &[vk::ImageAspectFlags] {
+        self.shape.format.stored_aspects()
+    }
+
+    fn plane_of(&self, aspect: vk::ImageAspectFlags) -> usize {
+        self.aspects().iter().position(|&stored| aspect.contains(stored)).unwrap_or(0)
+    }
+
+    fn start(&self, plane: usize, level: u32) -> usize {
+        let earlier_planes = if self.shape.disjoint { 0 } else { plane };
+        let plane_start: usize = (0..earlier_planes).map(|plane| self.levels_size(plane, self.shape.levels)).sum();
+        plane_start + self.levels_size(plane, level)
+    }
+
+    fn levels_size(&self, plane: usize, levels: u32) -> usize {
+        let surfaces = (0..levels).map(|level| self.unbound(plane, level));
+        let sizes = surfaces.map(|surface| surface.slice_pitch * surface.extent[2] as usize);
+        sizes.map(|size| size.next_multiple_of(Self::ALIGNMENT as usize)).sum()
+    }
+
+    fn unbound(&self, plane: usize, level: u32) -> Surface {
+        let shape = &self.shape;
+        let aspect = self.aspects().get(plane).copied().unwrap_or_default();
+        let format = shape.format.of_aspect(aspect);
+        let [width, height, depth] = shape.extent.map(|size| size.unbounded_shr(level).max(1));
+        let [across, down] = shape.format.plane_divisors(aspect);
+        let (width, height) = (width.div_ceil(across), height.div_ceil(down));
+        let [columns, rows] = format.blocks([width, height]);
+        let row_pitch = row_pitch(columns as usize, format.bytes.into());
+        let sample_pitch = row_pitch * rows as usize;
+        Surface {
+            memory: Span::EMPTY,
+            format,
+            extent: [width, height, if self.is_3d() { depth } else { shape.layers }],
+            samples: shape.samples,
+            row_pitch,
+            slice_pitch: sample_pitch * shape.samples as usize,
+            sample_pitch,
+        }
+    }
+}
+
+/// Long rows start on cache lines, and never a multiple of 1 KiB apart: a column of such rows would crowd into a few
+/// cache sets. The pitch never shrinks as the width grows, which Vulkan asks of memory requirements.
+fn row_pitch(columns: usize, block_bytes: usize) -> usize {
+    const LINE: usize = 64;
+    const CROWDED: usize = 1024;
+    let bytes = columns * block_bytes;
+    if bytes < CROWDED || !block_bytes.is_power_of_two() {
+        return bytes;
+    }
+    let aligned = bytes.next_multiple_of(LINE);
+    if aligned.is_multiple_of(CROWDED) { aligned + LINE } else { aligned }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn layout(format: &'static Format, extent: [u32; 3], levels: u32, layers: u32) -> ImageLayout {
+        let kind = vk::ImageType::TYPE_2D;
+        ImageLayout::new(ImageShape { format, kind, extent, levels, layers, samples: 1, disjoint: false })
+    }
+
+    #[test]
+    fn subresources_of_every_format_are_disjoint_and_inside() {
+        for format in Format::all() {
+            let layout = layout(format, [518, 22, 1], 4, 3);
+            let mut end = 0;
+            for &aspect in format.stored_aspects() {
+                for (level, layer) in (0..4).flat_map(|level| (0..3).map(move |layer| (level, layer))) {
+                    let subresource = layout.subresource(aspect, level, layer);
+                    assert!(subresource.offset >= end && subresource.size > 0, "{format:?}");
+                    end = subresource.offset + subresource.size;
+                }
+            }
+            assert!(end <= layout.size(0), "{format:?}");
+        }
+    }
+
+    #[test]
+    fn a_wider_image_never_needs_less_memory() {
+        let format = Format::known(vk::Format::R8G8B8A8_UNORM);
+        assert!((1..2100).map(|width| layout(format, [width, 9, 1], 1, 1).size(0)).is_sorted());
+    }
+
+    #[test]
+    fn chroma_planes_of_420_are_half_the_size() {
+        let layout = layout(Format::known(vk::Format::G8_B8R8_2PLANE_420_UNORM), [16, 8, 1], 1, 1);
+        let chroma = layout.surface(&[Span::leak(192); 3], vk::ImageAspectFlags::PLANE_1, 0);
+        assert_eq!((chroma.format.vk, chroma.extent, chroma.memory.len()), (vk::Format::R8G8_UNORM, [8, 4, 1], 64));
+    }
+}

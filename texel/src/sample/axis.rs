@@ -1,0 +1,85 @@
+//! From a coordinate to the two texels around it, along one axis.
+
+use ash::vk::SamplerAddressMode as Mode;
+use simd::{F32, I32, Mask, Simd, Vector};
+
+const SUBTEXEL_BITS: i32 = 8;
+pub const SUBTEXELS: i32 = 1 << SUBTEXEL_BITS;
+
+/// Far enough outside any image for every address mode, and near enough for subtexels to fit 32 bits.
+const FARTHEST: f32 = (1 << 20) as f32;
+
+/// How one axis is addressed.
+#[derive(Clone, Copy)]
+pub struct Axis {
+    pub mode: Mode,
+    pub unnormalized: bool,
+}
+
+#[derive(Clone, Copy)]
+pub struct Neighbors<S: Simd> {
+    /// Inside the level, except under `CLAMP_TO_BORDER`.
+    pub texels: [I32<S>; 2],
+    /// The share of the second texel, in subtexels. Zero where the filter is nearest.
+    pub weight: I32<S>,
+}
+
+impl Axis {
+    /// `linear` is `None` where every lane filters linearly.
+    #[inline(always)]
+    pub fn neighbors<S: Simd>(
+        self,
+        coordinate: F32<S>,
+        size: I32<S>,
+        offset: Option<I32<S>>,
+        linear: Option<Mask<S>>,
+    ) -> Neighbors<S> {
+        let scale = if self.unnormalized { size.simd().f32(1.0) } else { size.to_f32() };
+        // Whole periods go first, so that far coordinates keep their precision. `max` removes NaN.
+        let position = match self.mode {
+            Mode::REPEAT => (coordinate - coordinate.floor()).max(0.0) * scale,
+            Mode::MIRRORED_REPEAT => (coordinate - (coordinate * 0.5).floor() * 2.0).max(0.0) * scale,
+            _ => (coordinate * scale).clamp(-FARTHEST, FARTHEST),
+        };
+        let mut subtexel = (position * SUBTEXELS as f32).round_to_i32() - SUBTEXELS / 2;
+        if let Some(linear) = linear {
+            subtexel = linear.select(subtexel, position.floor().to_i32() << SUBTEXEL_BITS);
+        }
+        let mut first = subtexel >> SUBTEXEL_BITS;
+        if let Some(offset) = offset {
+            first += offset.clamp(-FARTHEST as i32, FARTHEST as i32);
+        }
+        let texels = if self.mode == Mode::REPEAT {
+            let first = if offset.is_none() && linear.is_none() {
+                // Only -1 is outside, and it is the largest unsigned value.
+                first.as_u32().min((size - 1).as_u32()).as_i32()
+            } else {
+                modulo(first, size)
+            };
+            [first, (first + 1).lt(size).select(first + 1, 0)]
+        } else {
+            [self.wrap(first, size), self.wrap(first + 1, size)]
+        };
+        Neighbors { texels, weight: subtexel & (SUBTEXELS - 1) }
+    }
+
+    #[inline(always)]
+    fn wrap<S: Simd>(self, texel: I32<S>, size: I32<S>) -> I32<S> {
+        match self.mode {
+            Mode::CLAMP_TO_BORDER => texel,
+            Mode::MIRROR_CLAMP_TO_EDGE => texel.max(!texel).min(size - 1),
+            Mode::MIRRORED_REPEAT => {
+                let in_period = modulo(texel, size + size);
+                in_period.min(size + size - 1 - in_period)
+            }
+            _ => texel.clamp(0, size - 1),
+        }
+    }
+}
+
+/// Exact for values under 2^23.
+#[inline(always)]
+fn modulo<S: Simd>(value: I32<S>, divisor: I32<S>) -> I32<S> {
+    let (value, divisor) = (value.to_f32(), divisor.to_f32());
+    (value - (value / divisor).floor() * divisor).to_i32()
+}

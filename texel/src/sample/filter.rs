@@ -1,0 +1,270 @@
+//! Filtering within one level, for every format, view and sampler.
+
+use super::axis::{Axis, SUBTEXELS};
+use super::{Sample, Sampler, cube, rgba8};
+use crate::access::{Texels, ZERO, of_level};
+use crate::view::Source;
+use crate::{Numeric, View};
+use ash::vk;
+use simd::{F32, I32, Lanes, Level, Mask, Simd, VECTORS, Vector, WIDTH, dispatch, set_bits, vector_bits};
+
+/// One sampling instruction at work.
+pub(super) struct Filter<'a> {
+    pub level: Level,
+    pub view: &'a View,
+    pub sampler: &'a Sampler,
+    pub request: &'a Sample<'a>,
+    /// Colours are in the units of `rgba8` until the end, so that this path and that one give the same bits.
+    pub in_codes: bool,
+    pub may_use_rgba8: bool,
+}
+
+/// Where each lane samples.
+pub(super) struct Site<'a> {
+    /// As f32. On a cube, within the face.
+    pub position: [&'a Lanes; 3],
+    /// On a cube, the layer of the face.
+    pub layer: &'a Lanes,
+}
+
+/// The two texels that each lane takes along one axis.
+#[derive(Default)]
+struct Extent {
+    texels: [Lanes; 2],
+    /// The lanes whose texel is past the edge of the level.
+    outside: [u64; 2],
+    /// The share of the second texel, as f32.
+    weight: Lanes,
+    weighted: u64,
+}
+
+struct Footprint<'a> {
+    axes: [Extent; 3],
+    layer: &'a Lanes,
+    levels: &'a Lanes,
+}
+
+impl<'a> Filter<'a> {
+    pub fn new(level: Level, view: &'a View, sampler: &'a Sampler, request: &'a Sample<'a>) -> Filter<'a> {
+        let format = view.decoded;
+        let has_codes = matches!(format.numeric, Numeric::Unorm | Numeric::Srgb) && format.bits == [8; 4];
+        let interpolates = sampler.min_filter == vk::Filter::LINEAR || sampler.mag_filter == vk::Filter::LINEAR;
+        let averages = sampler.reduction == vk::SamplerReductionMode::WEIGHTED_AVERAGE;
+        let in_codes = has_codes && interpolates && averages && request.gather.is_none() && request.reference.is_none();
+        let may_use_rgba8 = in_codes && view.dimensions() == 2 && view.format.block == [1, 1] && view.format.bytes == 4;
+        Filter { level, view, sampler, request, in_codes, may_use_rgba8 }
+    }
+
+    #[inline(always)]
+    pub fn is_linear(&self, filter: vk::Filter) -> bool {
+        filter == vk::Filter::LINEAR && !self.view.format.is_integer()
+    }
+
+    #[inline(always)]
+    pub fn is_seamless(&self) -> bool {
+        self.view.is_cube() && !self.sampler.non_seamless_cubes
+    }
+
+    #[inline(always)]
+    pub fn axis(&self, axis: usize) -> Axis {
+        // What lies past the edge of a seamless face is looked up later, in place of the border colour.
+        let mode =
+            if self.is_seamless() { vk::SamplerAddressMode::CLAMP_TO_BORDER } else { self.sampler.address_modes[axis] };
+        Axis { mode, unnormalized: self.sampler.unnormalized }
+    }
+
+    #[inline(always)]
+    pub fn offset<S: Simd>(&self, simd: S, axis: usize, vector: usize) -> Option<I32<S>> {
+        Some(self.request.offset?[axis].i32(simd, vector))
+    }
+
+    /// `linear` holds the lanes that do not take the nearest texel.
+    pub fn within_level(&self, site: &Site, levels: &Lanes, linear: u64, active: u64, color: &mut [Lanes; 4]) {
+        let is_done = self.may_use_rgba8 && active & !linear == 0 && rgba8::bilinear(self, site, levels, active, color);
+        if !is_done {
+            self.within_any_level(site, levels, linear, active, color);
+        }
+    }
+
+    #[inline(never)]
+    fn within_any_level(&self, site: &Site, levels: &Lanes, linear: u64, active: u64, color: &mut [Lanes; 4]) {
+        let mut footprint = Footprint { axes: Default::default(), layer: site.layer, levels };
+        self.locate(site, linear, &mut footprint);
+        self.reduce(&footprint, self.view.dimensions(), [0; 3], active, color);
+    }
+
+    #[inline(never)]
+    pub fn gather(&self, site: &Site, source: Source, active: u64, result: [&mut Lanes; 4]) {
+        let mut footprint = Footprint { axes: Default::default(), layer: site.layer, levels: &ZERO };
+        self.locate(site, u64::MAX, &mut footprint);
+        let mut color = [Lanes::ZERO; 4];
+        for (values, corner) in result.into_iter().zip([[0, 1, 0], [1, 1, 0], [1, 0, 0], [0, 0, 0]]) {
+            // The view's minimum level of detail may rule out the level that gathers read.
+            if self.view.min_lod < 1.0 {
+                self.corner(&footprint, corner, active, &mut color);
+            }
+            source.copy(&color, values);
+        }
+    }
+
+    fn locate(&self, site: &Site, linear: u64, footprint: &mut Footprint) {
+        dispatch!(self.level, simd => {
+            for (axis, extent) in footprint.axes.iter_mut().enumerate().take(self.view.dimensions()) {
+                for vector in 0..VECTORS {
+                    let size = of_level(&self.view.mips.extent[axis], footprint.levels.u32(simd, vector)).as_i32();
+                    let offset = self.offset(simd, axis, vector);
+                    let is_linear = simd.mask(vector_bits(linear, vector));
+                    let coordinate = site.position[axis].f32(simd, vector);
+                    let mixed = if linear == u64::MAX { None } else { Some(is_linear) };
+                    let mut neighbors = self.axis(axis).neighbors(coordinate, size, offset, mixed);
+                    if self.is_seamless() {
+                        neighbors.texels[0] = is_linear.select(neighbors.texels[0], neighbors.texels[0].min(size - 1));
+                    }
+                    for (side, texel) in neighbors.texels.into_iter().enumerate() {
+                        extent.texels[side].set(vector, texel);
+                        extent.outside[side] |= u64::from(texel.as_u32().ge(size.as_u32()).bits()) << (vector * WIDTH);
+                    }
+                    extent.weight.set(vector, neighbors.weight.to_f32() * (1.0 / SUBTEXELS as f32));
+                    extent.weighted |= u64::from(neighbors.weight.ne(0).bits()) << (vector * WIDTH);
+                }
+            }
+        })
+    }
+
+    /// Filters along the first `axes` axes. `corner` says which of its two texels each further axis takes.
+    fn reduce(&self, footprint: &Footprint, axes: usize, mut corner: [usize; 3], active: u64, color: &mut [Lanes; 4]) {
+        let Some(axis) = axes.checked_sub(1) else { return self.corner(footprint, corner, active, color) };
+        self.reduce(footprint, axis, corner, active, color);
+        let extent = &footprint.axes[axis];
+        if extent.weighted & active != 0 {
+            corner[axis] = 1;
+            let mut second = [Lanes::ZERO; 4];
+            self.reduce(footprint, axis, corner, extent.weighted & active, &mut second);
+            self.combine(color, &second, &extent.weight);
+        }
+    }
+
+    fn corner(&self, footprint: &Footprint, corner: [usize; 3], active: u64, color: &mut [Lanes; 4]) {
+        let mut position = [0, 1, 2].map(|axis| &footprint.axes[axis].texels[corner[axis]]);
+        if self.view.dimensions() < 3 {
+            position[2] = footprint.layer;
+        }
+        let texels = Texels { position, levels: footprint.levels, sample: &ZERO };
+        let [past_x, past_y, past_z] = [0, 1, 2].map(|axis| footprint.axes[axis].outside[corner[axis]] & active);
+        if self.is_seamless() && past_x | past_y != 0 {
+            self.across_edges(&texels, [past_x, past_y], active, color);
+        } else {
+            self.read(&texels, active, past_x | past_y | past_z, color);
+        }
+    }
+
+    /// A texel past two edges of a face is the average of the three that meet at that corner of the cube.
+    #[inline(never)]
+    fn across_edges(&self, texels: &Texels, [past_x, past_y]: [u64; 2], active: u64, color: &mut [Lanes; 4]) {
+        let at_corner = past_x & past_y;
+        let read_crossing = |crossing: [u64; 2], active: u64, color: &mut [Lanes; 4]| {
+            let mut moved = texels.position.map(|values| *values);
+            for lane in set_bits((past_x | past_y) & active) {
+                let size = self.view.mips.extent[0][texels.levels.0[lane] as usize % WIDTH];
+                let mut texel = moved.each_ref().map(|values| values.0[lane]);
+                for axis in (0..2).filter(|&axis| crossing[axis] >> lane & 1 == 0) {
+                    texel[axis] = (texel[axis] as i32).min(size as i32 - 1).max(0) as u32;
+                }
+                if (crossing[0] | crossing[1]) >> lane & 1 != 0 {
+                    texel = cube::cross_edge(texel, size);
+                }
+                moved.iter_mut().zip(texel).for_each(|(values, value)| values.0[lane] = value);
+            }
+            self.read(&Texels { position: moved.each_ref(), ..*texels }, active, 0, color);
+        };
+        read_crossing([past_x & !at_corner, past_y & !at_corner], active, color);
+        if at_corner != 0 && !self.view.format.is_integer() {
+            let mut other = [Lanes::ZERO; 4];
+            for (crossing, share) in [([at_corner, 0], 1.0 / 2.0f32), ([0, at_corner], 1.0 / 3.0)] {
+                read_crossing(crossing, at_corner, &mut other);
+                let weight = Lanes::from_fn(|lane| if at_corner >> lane & 1 != 0 { share.to_bits() } else { 0 });
+                self.combine(color, &other, &weight);
+            }
+        }
+    }
+
+    /// One texel for each lane, or the border colour, compared with the reference if there is one.
+    fn read(&self, texels: &Texels, active: u64, border: u64, color: &mut [Lanes; 4]) {
+        let format = self.view.decoded;
+        let mut words = [Lanes::ZERO; 4];
+        self.view.load(self.level, texels, active & !border, &mut words);
+        if self.in_codes {
+            rgba8::unpack(self.level, format, &words[0], color);
+        } else {
+            format.unpack(self.level, &words, color);
+        }
+        if border != 0 {
+            for (channel, values) in color.iter_mut().enumerate() {
+                let value = self.border(channel);
+                set_bits(border).for_each(|lane| values.0[lane] = value);
+            }
+        }
+        if let (Some(reference), Some(operation)) = (self.request.reference, self.sampler.compare) {
+            let depths = &mut color[0];
+            dispatch!(self.level, simd => {
+                for vector in 0..VECTORS {
+                    let reference = reference.f32(simd, vector);
+                    let reference = if format.numeric == Numeric::Unorm { reference.clamp(0.0, 1.0) } else { reference };
+                    let passes = compare(operation, reference, depths.f32(simd, vector));
+                    depths.set(vector, passes.select(simd.f32(1.0), 0.0));
+                }
+            })
+        }
+    }
+
+    fn border(&self, channel: usize) -> u32 {
+        let value = f32::from_bits(self.sampler.border[channel]);
+        match self.view.format.numeric_of(channel) {
+            Numeric::Srgb if self.in_codes => (value.clamp(0.0, 1.0) * rgba8::SRGB_UNIT).to_bits(),
+            Numeric::Unorm if self.in_codes => (value.clamp(0.0, 1.0) * rgba8::UNORM_UNIT).to_bits(),
+            Numeric::Unorm | Numeric::Srgb => value.clamp(0.0, 1.0).to_bits(),
+            Numeric::Snorm => value.clamp(-1.0, 1.0).to_bits(),
+            Numeric::Ufloat => value.max(0.0).to_bits(),
+            _ => self.sampler.border[channel],
+        }
+    }
+
+    /// Mixes `second` into `color` as the reduction mode says. Where its weight is zero it has no effect at all.
+    pub fn combine(&self, color: &mut [Lanes; 4], second: &[Lanes; 4], weight: &Lanes) {
+        dispatch!(self.level, simd => {
+            for channel in 0..4 {
+                if self.view.format.bits[channel] == 0 {
+                    continue;
+                }
+                for vector in 0..VECTORS {
+                    let (first, second) = (color[channel].f32(simd, vector), second[channel].f32(simd, vector));
+                    let weight = weight.f32(simd, vector);
+                    let mixed = match self.sampler.reduction {
+                        vk::SamplerReductionMode::MIN => first.min(second),
+                        vk::SamplerReductionMode::MAX => first.max(second),
+                        _ => {
+                            // The difference turns an infinity into NaN; the sum keeps it.
+                            let mixed = (second - first).mul_add(weight, first);
+                            mixed.eq(mixed).select(mixed, first + second)
+                        }
+                    };
+                    color[channel].set(vector, weight.eq(0.0).select(first, mixed));
+                }
+            }
+        })
+    }
+}
+
+#[inline(always)]
+fn compare<S: Simd>(operation: vk::CompareOp, reference: F32<S>, depth: F32<S>) -> Mask<S> {
+    match operation {
+        vk::CompareOp::NEVER => depth.simd().mask(0),
+        vk::CompareOp::LESS => reference.lt(depth),
+        vk::CompareOp::EQUAL => reference.eq(depth),
+        vk::CompareOp::LESS_OR_EQUAL => reference.le(depth),
+        vk::CompareOp::GREATER => reference.gt(depth),
+        vk::CompareOp::NOT_EQUAL => reference.ne(depth),
+        vk::CompareOp::GREATER_OR_EQUAL => reference.ge(depth),
+        _ => depth.simd().mask(u16::MAX),
+    }
+}

@@ -1,0 +1,193 @@
+//! Level of detail: from derivatives to levels, their blend, the filter and the anisotropic taps.
+
+use super::cube::Face;
+use super::{Filter, Lod, MAX_ANISOTROPY, MAX_LOD_BIAS};
+use ash::vk;
+use simd::{F32, Lanes, Simd, VECTORS, Vector, WIDTH, dispatch};
+
+const STEP_BITS: u32 = 8;
+/// The steps between two levels that computed levels of detail and blend weights are rounded to.
+const STEPS: f32 = (1 << STEP_BITS) as f32;
+
+#[derive(Default)]
+pub struct Detail {
+    pub finer: Lanes,
+    pub coarser: Lanes,
+    /// The share of the coarser level, as f32.
+    pub fraction: Lanes,
+    /// The lanes whose fraction is not zero.
+    pub blended: u64,
+    /// The lanes that filter linearly within a level.
+    pub linear: u64,
+}
+
+#[derive(Default)]
+pub struct Anisotropy {
+    /// As f32.
+    pub taps: Lanes,
+    /// The longer derivative, in normalized coordinates.
+    pub major_axis: [Lanes; 3],
+}
+
+/// The change of each coordinate from one pixel to the next, along x and along y.
+type Derivatives<S> = [[F32<S>; 3]; 2];
+
+impl Filter<'_> {
+    pub(super) fn needs_detail(&self) -> bool {
+        let sampler = self.sampler;
+        !sampler.unnormalized
+            && (self.view.levels > 1 || sampler.min_filter != sampler.mag_filter || self.is_anisotropic())
+    }
+
+    pub(super) fn is_anisotropic(&self) -> bool {
+        let has_derivatives = !matches!(self.request.lod, Lod::Explicit(_));
+        self.sampler.max_anisotropy > 1.0 && self.is_linear(self.sampler.min_filter) && has_derivatives
+    }
+
+    pub(super) fn choose_detail(&self, detail: &mut Detail, anisotropy: Option<&mut Anisotropy>) {
+        let last = self.view.levels - 1;
+        let lanes_if = |filter| if self.is_linear(filter) { u64::MAX } else { 0 };
+        let mut minified = 0;
+        let Detail { finer, coarser, fraction, blended, .. } = detail;
+        self.unclamped_lod(fraction, anisotropy);
+        dispatch!(self.level, simd => {
+            for vector in 0..VECTORS {
+                let lod = self.clamped_lod(fraction.f32(simd, vector), vector);
+                let steps = (self.accessed_level(lod) * STEPS).round_to_i32().as_u32();
+                let (level, share) = (steps >> STEP_BITS, steps & (STEPS as u32 - 1));
+                finer.set(vector, level);
+                coarser.set(vector, (level + 1).min(last));
+                fraction.set(vector, share.as_i32().to_f32() * (1.0 / STEPS));
+                *blended |= u64::from(share.ne(0).bits()) << (vector * WIDTH);
+                minified |= u64::from(lod.gt(0.0).bits()) << (vector * WIDTH);
+            }
+        });
+        detail.linear = minified & lanes_if(self.sampler.min_filter) | !minified & lanes_if(self.sampler.mag_filter);
+    }
+
+    pub(super) fn query_lod(&self, [accessed, computed]: [&mut Lanes; 2]) {
+        self.unclamped_lod(computed, self.is_anisotropic().then(Anisotropy::default).as_mut());
+        dispatch!(self.level, simd => {
+            for vector in 0..VECTORS {
+                accessed.set(vector, self.accessed_level(self.clamped_lod(computed.f32(simd, vector), vector)));
+            }
+        });
+    }
+
+    #[inline(always)]
+    fn clamped_lod<S: Simd>(&self, lod: F32<S>, vector: usize) -> F32<S> {
+        let lod = match self.request.min_lod {
+            Some(min_lod) => lod.max(min_lod.f32(lod.simd(), vector)),
+            None => lod,
+        };
+        lod.clamp(self.sampler.min_lod, self.sampler.max_lod)
+    }
+
+    #[inline(always)]
+    fn accessed_level<S: Simd>(&self, lod: F32<S>) -> F32<S> {
+        let level = lod.clamp(self.view.min_lod, (self.view.levels - 1) as f32);
+        let blends = self.sampler.mipmap_mode == vk::SamplerMipmapMode::LINEAR && !self.view.format.is_integer();
+        if blends { level } else { (level + 0.5).ceil() - 1.0 }
+    }
+
+    /// The level of detail with its biases, as f32.
+    fn unclamped_lod(&self, lod: &mut Lanes, mut anisotropy: Option<&mut Anisotropy>) {
+        dispatch!(self.level, simd => {
+            match self.request.lod {
+                Lod::Explicit(explicit) => *lod = *explicit,
+                Lod::Implicit { .. } if !self.view.is_cube() && anisotropy.is_none() => self.lod_by_quad(simd, lod),
+                _ => {
+                    for vector in 0..VECTORS {
+                        let derivatives = self.derivatives(simd, vector);
+                        let squared = match &mut anisotropy {
+                            Some(anisotropy) => self.split_into_taps(derivatives, vector, anisotropy),
+                            None => self.squared_scale(derivatives[0]).max(self.squared_scale(derivatives[1])),
+                        };
+                        lod.set(vector, log2_of_root(squared));
+                    }
+                }
+            }
+            for vector in 0..VECTORS {
+                let mut bias = simd.f32(self.sampler.lod_bias);
+                if let Lod::Implicit { bias: Some(from_shader) } = self.request.lod {
+                    bias += from_shader.f32(simd, vector);
+                }
+                lod.set(vector, lod.f32(simd, vector) + bias.clamp(-MAX_LOD_BIAS, MAX_LOD_BIAS));
+            }
+        })
+    }
+
+    /// A wave's sixteen quads fill one vector.
+    #[inline(always)]
+    fn lod_by_quad<S: Simd>(&self, simd: S, lod: &mut Lanes) {
+        let mut derivatives = [[simd.f32(0.0); 3]; 2];
+        for (axis, values) in self.request.coordinates.iter().enumerate().take(3) {
+            if axis < self.view.dimensions() {
+                let vectors = [values.f32(simd, 0), values.f32(simd, 1), values.f32(simd, 2), values.f32(simd, 3)];
+                let [first, right, below, _] = F32::transpose_quads(vectors);
+                (derivatives[0][axis], derivatives[1][axis]) = (right - first, below - first);
+            }
+        }
+        let by_quad = log2_of_root(self.squared_scale(derivatives[0]).max(self.squared_scale(derivatives[1])));
+        for vector in 0..VECTORS {
+            lod.set(vector, by_quad.permute_quads([vector as u32; 4]));
+        }
+    }
+
+    #[inline(always)]
+    fn derivatives<S: Simd>(&self, simd: S, vector: usize) -> Derivatives<S> {
+        let [s, t, r, _] = self.request.coordinates;
+        let position = [s.f32(simd, vector), t.f32(simd, vector), r.f32(simd, vector)];
+        let mut derivatives = [[simd.f32(0.0); 3]; 2];
+        for (axis, value) in position.into_iter().enumerate() {
+            if axis < self.view.dimensions() || self.view.is_cube() {
+                (derivatives[0][axis], derivatives[1][axis]) = match self.request.lod {
+                    Lod::Gradients { x, y } => (x[axis].f32(simd, vector), y[axis].f32(simd, vector)),
+                    _ => {
+                        let first = value.permute_quads([0; 4]);
+                        (value.permute_quads([1; 4]) - first, value.permute_quads([2; 4]) - first)
+                    }
+                };
+            }
+        }
+        if self.view.is_cube() {
+            let face = Face::of(position);
+            derivatives = [face.derivative(position, derivatives[0]), face.derivative(position, derivatives[1])];
+        }
+        derivatives
+    }
+
+    /// The squared length of a derivative, in texels of the first level.
+    #[inline(always)]
+    fn squared_scale<S: Simd>(&self, [s, t, r]: [F32<S>; 3]) -> F32<S> {
+        let [width, height, depth] = &self.view.mips.extent;
+        let (u, v, w) = (s * width[0] as f32, t * height[0] as f32, r * depth[0] as f32);
+        u.mul_add(u, v.mul_add(v, w * w))
+    }
+
+    /// Returns the squared scale of one tap.
+    #[inline(always)]
+    fn split_into_taps<S: Simd>(&self, [x, y]: Derivatives<S>, vector: usize, anisotropy: &mut Anisotropy) -> F32<S> {
+        let (along_x, along_y) = (self.squared_scale(x), self.squared_scale(y));
+        let (major, minor) = (along_x.max(along_y), along_x.min(along_y));
+        // Taps less than a texel apart add nothing.
+        let ratio = (major / minor.max(1.0)).sqrt().clamp(1.0, self.sampler.max_anisotropy.min(MAX_ANISOTROPY));
+        // A footprint that is nearly round takes one tap.
+        anisotropy.taps.set(vector, (ratio - 1.0 / 16.0).ceil());
+        for (axis, major_axis) in anisotropy.major_axis.iter_mut().enumerate() {
+            major_axis.set(vector, along_x.gt(along_y).select(x[axis], y[axis]));
+        }
+        major / (ratio * ratio)
+    }
+}
+
+/// Exact at powers of two. The rounding keeps a scale of one, give or take rounding errors, from counting as minified.
+#[inline(always)]
+fn log2_of_root<S: Simd>(squared: F32<S>) -> F32<S> {
+    let bits = squared.min(f32::MAX).as_i32();
+    let exponent = ((bits >> 23) - 127).to_f32();
+    let fraction = (bits & 0x7f_ffff).to_f32() * (1.0 / (1 << 23) as f32);
+    let bulge = fraction.mul_add(-0.082_129_25, 0.239_056_47).mul_add(fraction, -0.438_725_3);
+    let log2 = exponent + bulge.mul_add(fraction - 1.0, 1.0) * fraction;
+    (log2 * (0.5 * STEPS)).round() * (1.0 / STEPS)
+}

@@ -1,0 +1,216 @@
+//! Sampling, in stages that each cover a whole wave: position, level of detail, filtering within a level, and the
+//! blend of levels and anisotropic taps.
+
+mod axis;
+mod cube;
+mod filter;
+mod lod;
+mod rgba8;
+#[cfg(test)]
+mod tests;
+mod ycbcr;
+
+pub(crate) use ycbcr::Ycbcr;
+pub use ycbcr::YcbcrConversion;
+
+use crate::access::ZERO;
+use crate::view::Source;
+use crate::{Numeric, View};
+use ash::vk;
+use filter::{Filter, Site};
+use lod::{Anisotropy, Detail};
+use simd::{Lanes, Level, Simd, VECTORS, WIDTH, dispatch};
+
+pub const MAX_LOD_BIAS: f32 = 16.0;
+pub const MAX_ANISOTROPY: f32 = 16.0;
+
+/// The operands of a sampling instruction. Lanes come in 2x2 quads, `4 * quad + 2 * y + x`, and the coordinates of
+/// inactive lanes in a quad still feed implicit derivatives. Results in inactive lanes are unspecified.
+#[derive(Clone, Copy)]
+pub struct Sample<'a> {
+    /// f32, after projection, as SPIR-V orders them for the view's type; the unused ones are ignored.
+    pub coordinates: [&'a Lanes; 4],
+    pub lod: Lod<'a>,
+    pub min_lod: Option<&'a Lanes>,
+    pub reference: Option<&'a Lanes>,
+    pub offset: Option<[&'a Lanes; 3]>,
+    /// The component of `OpImageGather`. `ConstOffsets` is four gathers, each keeping the fourth value.
+    pub gather: Option<u32>,
+}
+
+impl<'a> Sample<'a> {
+    /// A request with no optional operands.
+    pub fn new(coordinates: [&'a Lanes; 4], lod: Lod<'a>) -> Sample<'a> {
+        Sample { coordinates, lod, min_lod: None, reference: None, offset: None, gather: None }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub enum Lod<'a> {
+    Implicit { bias: Option<&'a Lanes> },
+    Explicit(&'a Lanes),
+    Gradients { x: [&'a Lanes; 3], y: [&'a Lanes; 3] },
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Sampler {
+    pub mag_filter: vk::Filter,
+    pub min_filter: vk::Filter,
+    pub mipmap_mode: vk::SamplerMipmapMode,
+    pub address_modes: [vk::SamplerAddressMode; 3],
+    pub lod_bias: f32,
+    pub min_lod: f32,
+    pub max_lod: f32,
+    /// 1 or less turns anisotropic filtering off.
+    pub max_anisotropy: f32,
+    pub compare: Option<vk::CompareOp>,
+    /// RGBA as f32 bits or integers, whichever the border colour's kind is.
+    pub border: [u32; 4],
+    pub unnormalized: bool,
+    pub reduction: vk::SamplerReductionMode,
+    pub non_seamless_cubes: bool,
+}
+
+impl View {
+    pub fn sample(&self, level: Level, sampler: &Sampler, request: &Sample, active: u64, rgba: [&mut Lanes; 4]) {
+        match &self.ycbcr {
+            Some(ycbcr) => ycbcr.sample(level, sampler, request, active, rgba),
+            None if self.levels == 0 => rgba.into_iter().for_each(|values| *values = Lanes::ZERO),
+            None => Filter::new(level, self, sampler, request).sample(active, rgba),
+        }
+    }
+
+    /// `OpImageQueryLod`: the level accessed, and the computed level of detail.
+    pub fn query_lod(&self, level: Level, sampler: &Sampler, coordinates: [&Lanes; 4], result: [&mut Lanes; 2]) {
+        if self.levels == 0 {
+            return result.into_iter().for_each(|values| *values = Lanes::ZERO);
+        }
+        let request = Sample::new(coordinates, Lod::Implicit { bias: None });
+        Filter::new(level, self, sampler, &request).query_lod(result);
+    }
+}
+
+impl Filter<'_> {
+    fn sample(&self, active: u64, rgba: [&mut Lanes; 4]) {
+        let coordinates = self.request.coordinates;
+        let mut site = Site { position: [coordinates[0], coordinates[1], coordinates[2]], layer: &ZERO };
+        let (faces, layers);
+        if self.view.is_cube() {
+            faces = cube::project(self.level, self.view, coordinates);
+            site = Site { position: [&faces.position[0], &faces.position[1], &ZERO], layer: &faces.layer };
+        } else if matches!(self.view.kind, vk::ImageViewType::TYPE_1D_ARRAY | vk::ImageViewType::TYPE_2D_ARRAY) {
+            layers = self.layers(coordinates[self.view.dimensions()]);
+            site.layer = &layers;
+        }
+        if let Some(component) = self.request.gather {
+            return self.gather(&site, self.view.swizzle[component as usize % 4], active, rgba);
+        }
+
+        let mut color = [Lanes::ZERO; 4];
+        if !self.needs_detail() {
+            let linear = if self.is_linear(self.sampler.mag_filter) { u64::MAX } else { 0 };
+            self.within_level(&site, &ZERO, linear, active, &mut color);
+        } else if self.is_anisotropic() {
+            let (mut detail, mut anisotropy) = (Detail::default(), Anisotropy::default());
+            self.choose_detail(&mut detail, Some(&mut anisotropy));
+            self.along_major_axis(&site, &detail, &anisotropy, active, &mut color);
+        } else {
+            let mut detail = Detail::default();
+            self.choose_detail(&mut detail, None);
+            self.between_levels(&site, &detail, active, &mut color);
+        }
+        self.finish(&color, rgba);
+    }
+
+    fn layers(&self, coordinate: &Lanes) -> Lanes {
+        let last = self.view.mips.extent[2][0].saturating_sub(1) as f32;
+        let mut layers = Lanes::ZERO;
+        dispatch!(self.level, simd => {
+            for vector in 0..VECTORS {
+                layers.set(vector, coordinate.f32(simd, vector).clamp(0.0, last).round_to_i32());
+            }
+        });
+        layers
+    }
+
+    fn between_levels(&self, site: &Site, detail: &Detail, active: u64, color: &mut [Lanes; 4]) {
+        self.within_level(site, &detail.finer, detail.linear, active, color);
+        let blended = detail.blended & active;
+        if blended != 0 {
+            let mut coarser = [Lanes::ZERO; 4];
+            self.within_level(site, &detail.coarser, detail.linear, blended, &mut coarser);
+            self.combine(color, &coarser, &detail.fraction);
+        }
+    }
+
+    /// Averages taps that are spread evenly over the longer side of the footprint.
+    fn along_major_axis(
+        &self,
+        site: &Site,
+        detail: &Detail,
+        anisotropy: &Anisotropy,
+        active: u64,
+        color: &mut [Lanes; 4],
+    ) {
+        let (mut position, mut weight, mut tap_color) = ([Lanes::ZERO; 3], Lanes::ZERO, [Lanes::ZERO; 4]);
+        for tap in 0..MAX_ANISOTROPY as u32 {
+            let lanes = active & self.place_tap(site, anisotropy, tap, &mut position, &mut weight);
+            if lanes == 0 {
+                break;
+            }
+            let site = Site { position: position.each_ref(), layer: site.layer };
+            if tap == 0 {
+                self.between_levels(&site, detail, lanes, color);
+            } else {
+                self.between_levels(&site, detail, lanes, &mut tap_color);
+                self.combine(color, &tap_color, &weight);
+            }
+        }
+    }
+
+    /// Returns the lanes that have such a tap. `weight` is its share of the running average.
+    fn place_tap(
+        &self,
+        site: &Site,
+        anisotropy: &Anisotropy,
+        tap: u32,
+        position: &mut [Lanes; 3],
+        weight: &mut Lanes,
+    ) -> u64 {
+        let mut lanes = 0;
+        dispatch!(self.level, simd => {
+            for vector in 0..VECTORS {
+                let taps = anisotropy.taps.f32(simd, vector);
+                let along = simd.f32(tap as f32 + 0.5) / taps - 0.5;
+                for (axis, moved) in position.iter_mut().enumerate().take(self.view.dimensions()) {
+                    let center = site.position[axis].f32(simd, vector);
+                    let off_center = anisotropy.major_axis[axis].f32(simd, vector).mul_add(along, center);
+                    let off_center = if self.is_seamless() { off_center.clamp(0.0, 1.0) } else { off_center };
+                    moved.set(vector, taps.gt(1.0).select(off_center, center));
+                }
+                let has_tap = taps.gt(tap as f32);
+                weight.set(vector, has_tap.select(simd.f32(1.0 / (tap + 1) as f32), 0.0));
+                lanes |= u64::from(has_tap.bits()) << (vector * WIDTH);
+            }
+        });
+        lanes
+    }
+
+    /// Swizzles, and leaves the units of filtering.
+    fn finish(&self, color: &[Lanes; 4], rgba: [&mut Lanes; 4]) {
+        dispatch!(self.level, simd => {
+            for (values, source) in rgba.into_iter().zip(self.view.swizzle) {
+                match source {
+                    Source::Channel(channel) if self.in_codes => {
+                        let is_srgb = self.view.decoded.numeric_of(channel) == Numeric::Srgb;
+                        let scale = if is_srgb { 1.0 / rgba8::SRGB_UNIT } else { 1.0 / rgba8::UNORM_UNIT };
+                        for vector in 0..VECTORS {
+                            values.set(vector, color[channel].f32(simd, vector) * scale);
+                        }
+                    }
+                    _ => source.copy(color, values),
+                }
+            }
+        })
+    }
+}

@@ -1,0 +1,216 @@
+use super::*;
+use crate::{Format, ImageLayout, ImageShape, Span, TexelAddress, ViewShape};
+use vk::{ImageViewType as Kind, SamplerAddressMode as Mode};
+
+const MODES: [Mode; 5] =
+    [Mode::REPEAT, Mode::MIRRORED_REPEAT, Mode::CLAMP_TO_EDGE, Mode::CLAMP_TO_BORDER, Mode::MIRROR_CLAMP_TO_EDGE];
+
+struct Image {
+    layout: ImageLayout,
+    memory: [Span; 3],
+    shape: ViewShape,
+}
+
+impl Image {
+    fn new(format: vk::Format, kind: Kind, [width, height, slices]: [u32; 3], levels: u32) -> Image {
+        let format = Format::known(format);
+        let (image_kind, depth, layers) = if kind == Kind::TYPE_3D {
+            (vk::ImageType::TYPE_3D, slices, 1)
+        } else {
+            (vk::ImageType::TYPE_2D, 1, slices)
+        };
+        let extent = [width, height, depth];
+        let layout = ImageLayout::new(ImageShape {
+            format,
+            kind: image_kind,
+            extent,
+            levels,
+            layers,
+            samples: 1,
+            disjoint: false,
+        });
+        let range =
+            vk::ImageSubresourceRange::default().aspect_mask(format.aspects).level_count(levels).layer_count(layers);
+        let shape =
+            ViewShape { kind, format, components: Default::default(), range, sliced: false, min_lod: 0.0, ycbcr: None };
+        Image { memory: [Span::leak(layout.size(0) as usize); 3], layout, shape }
+    }
+
+    fn with_noise(self, random: &mut fastrand::Rng) -> Image {
+        (0..self.memory[0].len()).for_each(|offset| self.memory[0].write(offset, random.u8(..)));
+        self
+    }
+
+    fn with_level<T: bytemuck::Pod>(self, level: u32, texels: &[T]) -> Image {
+        self.layout
+            .surface(&self.memory, self.shape.format.aspects, level)
+            .memory
+            .write_bytes(0, bytemuck::cast_slice(texels));
+        self
+    }
+
+    fn view(&self) -> View {
+        View::of_image(&self.layout, &self.memory, &self.shape)
+    }
+}
+
+fn floats(mut value: impl FnMut(usize) -> f32) -> Lanes {
+    Lanes::from_fn(|lane| value(lane).to_bits())
+}
+
+fn trilinear() -> Sampler {
+    let (filter, mipmap_mode) = (vk::Filter::LINEAR, vk::SamplerMipmapMode::LINEAR);
+    Sampler { mag_filter: filter, min_filter: filter, mipmap_mode, max_lod: 100.0, ..Default::default() }
+}
+
+fn first_lane(view: &View, sampler: &Sampler, request: &Sample) -> [f32; 4] {
+    let mut rgba = [Lanes::ZERO; 4];
+    view.sample(Level::best(), sampler, request, 1, rgba.each_mut());
+    rgba.map(|values| f32::from_bits(values.0[0]))
+}
+
+fn at(view: &View, sampler: &Sampler, position: [f32; 4]) -> [f32; 4] {
+    let coordinates = position.map(|value| floats(|_| value));
+    first_lane(view, sampler, &Sample::new(coordinates.each_ref(), Lod::Explicit(&ZERO)))
+}
+
+#[test]
+fn tuned_and_general_paths_give_the_same_bits_at_every_level() {
+    let mut random = fastrand::Rng::with_seed(1);
+    for _ in 0..400 {
+        let formats = [vk::Format::R8G8B8A8_UNORM, vk::Format::B8G8R8A8_UNORM, vk::Format::R8G8B8A8_SRGB];
+        let kind = random.choice([Kind::TYPE_2D, Kind::TYPE_2D_ARRAY, Kind::CUBE]).unwrap();
+        let width = random.u32(4..70);
+        let extent = [width, if kind == Kind::CUBE { width } else { random.u32(1..40) }, 6];
+        let view =
+            Image::new(random.choice(formats).unwrap(), kind, extent, random.u32(1..4)).with_noise(&mut random).view();
+        let address_modes = [(); 3].map(|()| random.choice(MODES).unwrap());
+        let sampler = Sampler { address_modes, max_anisotropy: random.choice([1.0, 4.0]).unwrap(), ..trilinear() };
+        let spread = random.choice([0.02, 0.2, 3.0]).unwrap();
+        let coordinates = [(); 4].map(|()| (random.f32() * 1.5 - 0.25, random.fork()));
+        let coordinates = coordinates.map(|(center, mut random)| floats(|_| center + random.f32() * spread));
+        let offset = Lanes::from_fn(|_| random.i32(-8..8) as u32);
+        let offset = (kind != Kind::CUBE && random.bool()).then_some([&offset; 3]);
+        let request = Sample { offset, ..Sample::new(coordinates.each_ref(), Lod::Implicit { bias: None }) };
+        let run = |level, may_use_rgba8, active| {
+            let mut rgba = [Lanes::ZERO; 4];
+            Filter { may_use_rgba8, ..Filter::new(level, &view, &sampler, &request) }.sample(active, rgba.each_mut());
+            rgba
+        };
+        let (expected, active) = (run(Level::BASELINE, false, u64::MAX), random.u64(..));
+        for level in Level::available() {
+            let actual = run(level, true, active);
+            for lane in simd::set_bits(active) {
+                assert_eq!(actual.map(|values| values.0[lane]), expected.map(|values| values.0[lane]), "{sampler:?}");
+            }
+        }
+    }
+}
+
+#[test]
+fn extreme_coordinates_agree_at_every_level() {
+    let mut random = fastrand::Rng::with_seed(2);
+    let kinds = [Kind::TYPE_1D_ARRAY, Kind::TYPE_2D, Kind::TYPE_3D, Kind::CUBE_ARRAY];
+    for format in Format::all().iter().filter(|format| !format.features()[1].is_empty()) {
+        let view = Image::new(format.vk, random.choice(kinds).unwrap(), [10, 10, 12], 3).with_noise(&mut random).view();
+        let sampler = Sampler { address_modes: [random.choice(MODES).unwrap(); 3], max_anisotropy: 2.0, ..trilinear() };
+        let special = [f32::NAN, f32::INFINITY, -1e30, 0.0, 1.0, -1e-10, 0.3];
+        let coordinates = [(); 4].map(|()| floats(|_| random.choice(special).unwrap()));
+        let request = Sample::new(coordinates.each_ref(), Lod::Implicit { bias: None });
+        let run = |level| {
+            let mut rgba = [Lanes::ZERO; 4];
+            view.sample(level, &sampler, &request, u64::MAX, rgba.each_mut());
+            rgba.map(|values| values.0.map(|bits| if f32::from_bits(bits).is_nan() { u32::MAX } else { bits }))
+        };
+        assert_eq!(run(Level::best()), run(Level::BASELINE), "{format:?}");
+    }
+}
+
+#[test]
+fn address_modes_follow_their_formulas() {
+    let view = Image::new(vk::Format::R32_SFLOAT, Kind::TYPE_1D, [3, 1, 1], 1).with_level(0, &[1f32, 2.0, 3.0]).view();
+    let expected = [
+        [3, 1, 2, 3, 1, 2, 3, 1, 2],
+        [3, 3, 2, 1, 1, 2, 3, 3, 2],
+        [1, 1, 1, 1, 1, 2, 3, 3, 3],
+        [9, 9, 9, 9, 1, 2, 3, 9, 9],
+        [3, 3, 2, 1, 1, 2, 3, 3, 3],
+    ];
+    for (mode, expected) in MODES.into_iter().zip(expected) {
+        for base in [Sampler::default(), trilinear()] {
+            let sampler = Sampler { address_modes: [mode; 3], border: [9f32.to_bits(); 4], ..base };
+            let actual: Vec<f32> =
+                (-4..5).map(|texel| at(&view, &sampler, [(texel as f32 + 0.5) / 3.0; 4])[0]).collect();
+            assert_eq!(actual, expected.map(|value| value as f32), "{mode:?}");
+        }
+    }
+}
+
+#[test]
+fn derivatives_pick_and_blend_levels() {
+    let image = Image::new(vk::Format::R32_SFLOAT, Kind::TYPE_2D, [4, 4, 1], 3);
+    let view = image.with_level(1, &[1f32; 4]).with_level(2, &[2f32]).view();
+    for (texels_a_pixel, expected) in [(0.5, 0.0), (1.0, 0.0), (2.0, 1.0), (8f32.sqrt(), 1.5), (64.0, 2.0)] {
+        let s = floats(|lane| (lane % 2) as f32 * texels_a_pixel / 4.0);
+        let request = Sample::new([&s, &ZERO, &ZERO, &ZERO], Lod::Implicit { bias: None });
+        assert_eq!(first_lane(&view, &trilinear(), &request)[0], expected);
+    }
+}
+
+#[test]
+fn cube_edges_and_corners_mix_the_faces_that_meet_there() {
+    let faces: Vec<f32> = [3.0, 30.0, 300.0, 3e3, 3e4, 3e5].into_iter().flat_map(|value| [value; 4]).collect();
+    let view = Image::new(vk::Format::R32_SFLOAT, Kind::CUBE, [2, 2, 6], 1).with_level(0, &faces).view();
+    assert_eq!(at(&view, &trilinear(), [0.0, -1.0, 0.0, 0.0])[0], 3e3);
+    assert_eq!(at(&view, &trilinear(), [1.0, 1.0, 0.0, 0.0])[0], 151.5);
+    assert_eq!(at(&view, &trilinear(), [-1.0, 0.0, -1.0, 0.0])[0], 150_015.0);
+    assert!((at(&view, &trilinear(), [1.0, 1.0, 1.0, 0.0])[0] - 10101.0).abs() < 0.01);
+}
+
+#[test]
+fn gather_compare_and_reduction_see_the_same_four_texels() {
+    let view =
+        Image::new(vk::Format::D32_SFLOAT, Kind::TYPE_2D, [2, 2, 1], 1).with_level(0, &[1f32, 2.0, 3.0, 4.0]).view();
+    let (center, reference) = (floats(|_| 0.5), floats(|_| 3.5));
+    let request = Sample::new([&center; 4], Lod::Explicit(&ZERO));
+    assert_eq!(first_lane(&view, &trilinear(), &Sample { gather: Some(0), ..request }), [3.0, 4.0, 2.0, 1.0]);
+    let less = Sampler { compare: Some(vk::CompareOp::LESS), ..trilinear() };
+    assert_eq!(first_lane(&view, &less, &Sample { reference: Some(&reference), ..request })[0], 0.25);
+    let maximum = Sampler { reduction: vk::SamplerReductionMode::MAX, ..trilinear() };
+    assert_eq!(first_lane(&view, &maximum, &request), [4.0, 0.0, 0.0, 1.0]);
+}
+
+#[test]
+fn narrow_range_video_converts_to_rgb() {
+    // Pure red in BT.601 is Y' 81, Cb 90, Cr 240.
+    let mut image =
+        Image::new(vk::Format::G8B8G8R8_422_UNORM, Kind::TYPE_2D, [2, 1, 1], 1).with_level(0, &[16u8, 90, 81, 240]);
+    image.shape.ycbcr = Some(YcbcrConversion {
+        format: image.shape.format.vk,
+        model: vk::SamplerYcbcrModelConversion::YCBCR_601,
+        range: vk::SamplerYcbcrRange::ITU_NARROW,
+        components: Default::default(),
+        chroma_offsets: [vk::ChromaLocation::MIDPOINT; 2],
+        chroma_filter: vk::Filter::NEAREST,
+    });
+    let color = at(&image.view(), &Sampler::default(), [0.75; 4]);
+    assert!(
+        color.iter().zip([1.0, 0.0, 0.0, 1.0]).all(|(actual, expected)| (actual - expected).abs() < 0.01),
+        "{color:?}"
+    );
+}
+
+#[test]
+fn texels_outside_read_as_zero_and_ignore_writes() {
+    let image = Image::new(vk::Format::R16G16_UINT, Kind::TYPE_2D, [2, 2, 1], 1);
+    let (columns, values) =
+        (Lanes::from_fn(|lane| (lane as u32).wrapping_sub(1)), Lanes::from_fn(|lane| lane as u32 + 10));
+    let address = TexelAddress { coordinates: [&columns, &ZERO, &ZERO], lod: None, sample: None };
+    image.view().write(Level::best(), &address, u64::MAX, [&values; 4]);
+    assert_eq!(image.memory[0].read::<[u16; 8]>(0), [11, 11, 12, 12, 0, 0, 0, 0]);
+    let mut rgba = [Lanes::ZERO; 4];
+    image.view().read(Level::best(), &address, u64::MAX, rgba.each_mut());
+    assert_eq!([0, 2, 3].map(|lane| rgba.map(|values| values.0[lane])), [[0, 0, 0, 1], [12, 12, 0, 1], [0, 0, 0, 1]]);
+    View::null().read(Level::best(), &address, u64::MAX, rgba.each_mut());
+    assert_eq!(rgba, [Lanes::ZERO; 4]);
+}

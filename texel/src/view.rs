@@ -1,0 +1,195 @@
+//! Image views and texel buffers, as shaders see them.
+
+use crate::format::Encoding;
+use crate::sample::Ycbcr;
+use crate::{Format, ImageLayout, Span, Surface, YcbcrConversion};
+use ash::vk;
+use simd::WIDTH;
+use std::sync::LazyLock;
+
+#[derive(Clone, Copy, Debug)]
+pub struct ViewShape {
+    pub kind: vk::ImageViewType,
+    pub format: &'static Format,
+    pub components: vk::ComponentMapping,
+    /// With no `REMAINING` values. The layers of a 2D view of a 3D image, or of a sliced 3D view, are depth slices.
+    pub range: vk::ImageSubresourceRange,
+    /// `range` picks depth slices of a 3D view (VK_EXT_image_sliced_view_of_3d).
+    pub sliced: bool,
+    pub min_lod: f32,
+    pub ycbcr: Option<YcbcrConversion>,
+}
+
+/// An image view or a texel buffer, as shaders see it. Descriptors point at it.
+#[derive(Clone, Debug)]
+pub struct View {
+    pub(crate) kind: vk::ImageViewType,
+    pub(crate) memory: Span,
+    pub(crate) format: &'static Format,
+    /// The format of the words that loads give: `format`, unless that is compressed.
+    pub(crate) decoded: &'static Format,
+    pub(crate) mips: Mips,
+    pub(crate) levels: u32,
+    pub(crate) samples: u32,
+    pub(crate) sample_pitch: u32,
+    pub(crate) swizzle: [Source; 4],
+    /// Relative to the view's first level.
+    pub(crate) min_lod: f32,
+    pub(crate) ycbcr: Option<Box<Ycbcr>>,
+}
+
+/// A value for each level, so that lanes look theirs up with one permutation. Levels past the last are empty.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Mips {
+    /// Width, height, and depth or layers.
+    pub extent: [[u32; WIDTH]; 3],
+    pub start: [u32; WIDTH],
+    pub row_pitch: [u32; WIDTH],
+    pub slice_pitch: [u32; WIDTH],
+}
+
+/// Where a component of a result comes from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Source {
+    Channel(usize),
+    Constant(u32),
+}
+
+impl View {
+    pub fn of_image(layout: &ImageLayout, memory: &[Span; 3], shape: &ViewShape) -> View {
+        let range = shape.range;
+        let aspect = range.aspect_mask;
+        let is_color = !shape.format.aspects.intersects(vk::ImageAspectFlags::DEPTH | vk::ImageAspectFlags::STENCIL);
+        let binding = layout.binding(memory, aspect);
+        let levels = (0..range.level_count).map(|level| {
+            let mut surface = layout.surface(memory, aspect, range.base_mip_level + level);
+            if shape.kind != vk::ImageViewType::TYPE_3D || shape.sliced {
+                surface = surface.slices(range.base_array_layer, range.layer_count);
+            }
+            if is_color && shape.format.planes() == 1 { surface.viewed_as(shape.format) } else { surface }
+        });
+        let mut view = View::of_levels(shape.kind, binding, levels);
+        view.swizzle = swizzle(view.format, shape.components);
+        view.min_lod = (shape.min_lod - range.base_mip_level as f32).max(0.0);
+        if let Some(conversion) = &shape.ycbcr {
+            view.ycbcr = Some(Box::new(Ycbcr::new(layout, memory, shape, conversion)));
+        }
+        view
+    }
+
+    pub fn of_buffer(memory: Span, format: &'static Format) -> View {
+        let memory = memory.slice(0, ImageLayout::MAX_SIZE as usize);
+        let texels = (memory.len() / usize::from(format.bytes)) as u32;
+        View::of_surface(vk::ImageViewType::TYPE_1D, Surface::of_buffer(memory, format, [texels, 1, 1], 0, 0))
+    }
+
+    pub fn of_surface(kind: vk::ImageViewType, surface: Surface) -> View {
+        View::of_levels(kind, surface.memory, [surface].into_iter())
+    }
+
+    /// The surfaces lie inside `memory`.
+    fn of_levels(kind: vk::ImageViewType, memory: Span, levels: impl Iterator<Item = Surface>) -> View {
+        let mut view = View { kind, memory, ..View::null().clone() };
+        for (level, surface) in levels.take(WIDTH - 1).enumerate() {
+            for (sizes, size) in view.mips.extent.iter_mut().zip(surface.extent) {
+                sizes[level] = size;
+            }
+            view.mips.start[level] = (surface.memory.as_ptr().addr() - memory.as_ptr().addr()) as u32;
+            view.mips.row_pitch[level] = surface.row_pitch as u32;
+            view.mips.slice_pitch[level] = surface.slice_pitch as u32;
+            (view.format, view.samples, view.sample_pitch) =
+                (surface.format, surface.samples, surface.sample_pitch as u32);
+            view.levels += 1;
+        }
+        view.decoded = match view.format.encoding {
+            Encoding::Compressed(codec) => codec.decoded(view.format.numeric),
+            _ => view.format,
+        };
+        view.swizzle = swizzle(view.format, vk::ComponentMapping::default());
+        view
+    }
+
+    /// What a null descriptor stands for: size zero, reads zero, drops writes.
+    pub fn null() -> &'static View {
+        static NULL: LazyLock<View> = LazyLock::new(|| View {
+            kind: vk::ImageViewType::TYPE_2D,
+            memory: Span::EMPTY,
+            format: Format::known(vk::Format::R32_UINT),
+            decoded: Format::known(vk::Format::R32_UINT),
+            mips: Mips::default(),
+            levels: 0,
+            samples: 0,
+            sample_pitch: 0,
+            swizzle: [Source::Constant(0); 4],
+            min_lod: 0.0,
+            ycbcr: None,
+        });
+        &NULL
+    }
+
+    /// Width, height and depth or layers (cubes for a cube array) in the order of `OpImageQuerySize`.
+    pub fn size(&self, level: u32) -> [u32; 3] {
+        let [width, height, slices] = self.mips.extent.each_ref().map(|sizes| sizes[(level as usize).min(WIDTH - 1)]);
+        match self.kind {
+            vk::ImageViewType::TYPE_1D_ARRAY => [width, slices, height],
+            _ if self.is_cube() => [width, height, slices / 6],
+            _ => [width, height, slices],
+        }
+    }
+
+    pub fn levels(&self) -> u32 {
+        self.levels
+    }
+
+    pub fn samples(&self) -> u32 {
+        self.samples
+    }
+
+    pub fn format(&self) -> &'static Format {
+        self.format
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_cube(&self) -> bool {
+        matches!(self.kind, vk::ImageViewType::CUBE | vk::ImageViewType::CUBE_ARRAY)
+    }
+
+    /// The axes along which texels are filtered.
+    #[inline(always)]
+    pub(crate) fn dimensions(&self) -> usize {
+        match self.kind {
+            vk::ImageViewType::TYPE_1D | vk::ImageViewType::TYPE_1D_ARRAY => 1,
+            vk::ImageViewType::TYPE_3D => 3,
+            _ => 2,
+        }
+    }
+}
+
+impl Surface {
+    /// The same bytes in a format with blocks of the same size. An uncompressed view has a texel for each block.
+    pub fn viewed_as(self, format: &'static Format) -> Surface {
+        let [mut width, mut height, slices] = self.extent;
+        if format.block != self.format.block {
+            let [across, down] = self.format.blocks([width, height]);
+            (width, height) = (across * u32::from(format.block[0]), down * u32::from(format.block[1]));
+        }
+        Surface { format, extent: [width, height, slices], ..self }
+    }
+}
+
+pub(crate) fn swizzle(format: &Format, mapping: vk::ComponentMapping) -> [Source; 4] {
+    let of_channel = |channel: usize| match channel {
+        _ if format.bits[channel] != 0 || format.bits[0] == 64 && channel == 1 => Source::Channel(channel),
+        3 => Source::Constant(format.one()),
+        _ => Source::Constant(0),
+    };
+    std::array::from_fn(|component| match [mapping.r, mapping.g, mapping.b, mapping.a][component] {
+        vk::ComponentSwizzle::ZERO => Source::Constant(0),
+        vk::ComponentSwizzle::ONE => Source::Constant(format.one()),
+        vk::ComponentSwizzle::R => of_channel(0),
+        vk::ComponentSwizzle::G => of_channel(1),
+        vk::ComponentSwizzle::B => of_channel(2),
+        vk::ComponentSwizzle::A => of_channel(3),
+        _ => of_channel(component),
+    })
+}
