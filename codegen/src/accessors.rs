@@ -1,0 +1,69 @@
+//! Methods on `Valid<T>` that follow a struct's pointers and handles.
+
+use crate::{
+    api::Api,
+    declaration::{Declaration, field_name},
+};
+
+pub fn generate(api: &Api) -> String {
+    let mut text = String::new();
+    for name in &api.structs {
+        let Some(path) = api.rust_type(name) else { continue };
+        let methods: String = api.members(name).iter().filter_map(|member| accessor(api, member)).collect();
+        if !methods.is_empty() {
+            let lifetime = if api.has_pointers(name) { "<'_>" } else { "" };
+            text += &format!("impl Valid<{path}{lifetime}> {{\n{methods}}}\n");
+        }
+    }
+    text
+}
+
+fn accessor(api: &Api, member: &Declaration) -> Option<String> {
+    if member.is_chain_header() || member.array.is_some() {
+        return None;
+    }
+    let (returns, body) = if member.pointers == 0 { by_value(api, member)? } else { by_pointer(api, member)? };
+    // The specification lets the application leave such a member dangling, so the caller must know that it is in use.
+    let safety = if member.conditional { "unsafe " } else { "" };
+    Some(format!("    pub {safety}fn {}(&self) -> {returns} {{ unsafe {{ {body} }} }}\n", member.plain_name()))
+}
+
+fn by_value(api: &Api, member: &Declaration) -> Option<(String, String)> {
+    let (path, field) = (api.rust_type(&member.base_type)?, member.field());
+    if !api.is_handle(&member.base_type) {
+        let body = format!("&*Valid::wrap(&raw const self.{field})");
+        return api.refers(&member.base_type).then(|| (format!("&Valid<{path}>"), body));
+    }
+    Some(if member.optional || member.conditional {
+        (format!("Option<&Object<{path}>>"), format!("optional_object(self.{field})"))
+    } else {
+        (format!("&Object<{path}>"), format!("object(self.{field})"))
+    })
+}
+
+fn by_pointer(api: &Api, member: &Declaration) -> Option<(String, String)> {
+    let (path, field) = (api.rust_type(&member.base_type)?, format!("self.{}", member.field()));
+    let count = member.length.as_deref().and_then(|length| match length.split_once(" / ") {
+        None => Some(format!("self.{} as usize", field_name(length))),
+        Some((bytes, "4")) => Some(format!("self.{} / 4", field_name(bytes))),
+        // A sample mask has one word for up to 32 samples.
+        Some(_) => None,
+    });
+    let (element, pointer) = match (member.base_type.as_str(), &count) {
+        ("char", None) => return Some(("Option<&CStr>".to_owned(), format!("string({field})"))),
+        ("char", Some(count)) => return Some(("Vec<&CStr>".to_owned(), format!("strings({field}, {count})"))),
+        ("xcb_connection_t" | "Display" | "wl_display" | "wl_surface", _) => {
+            return Some(("Foreign".to_owned(), format!("Foreign::new({field})")));
+        }
+        ("void", None) => return Some(("Untyped".to_owned(), format!("Untyped::new({field})"))),
+        ("void", Some(_)) => ("u8".to_owned(), format!("{field}.cast::<u8>()")),
+        _ if !member.is_const => (format!("Cell<{path}>"), format!("{field}.cast::<Cell<_>>().cast_const()")),
+        (base, _) if api.refers(base) => (format!("Valid<{path}>"), format!("Valid::wrap({field})")),
+        _ => (path, field),
+    };
+    Some(match count {
+        Some(count) => (format!("&[{element}]"), format!("slice({pointer}, {count})")),
+        None if member.optional || member.conditional => (format!("Option<&{element}>"), format!("{pointer}.as_ref()")),
+        None => (format!("&{element}"), format!("required({pointer})")),
+    })
+}

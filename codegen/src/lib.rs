@@ -1,0 +1,42 @@
+//! Turns vk.xml into the Rust that stands between the loader and the driver's safe methods.
+//!
+//! Each command becomes a shim that calls the method of the same name on its first parameter's object, so an offered
+//! extension with a command missing does not compile.
+
+mod accessors;
+mod api;
+mod chains;
+mod declaration;
+mod depends;
+mod shims;
+mod tables;
+
+use api::Api;
+
+/// What the driver implements.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Offer<'a> {
+    /// The highest core version, such as "1.4".
+    pub version: &'a str,
+    pub extensions: &'a [&'a str],
+    /// Every other feature of the version and the extensions is supported.
+    pub withheld_features: &'a [&'a str],
+    /// Versions and extensions that ash does not know. Their types go by an older alias.
+    pub newer_than_ash: &'a [&'a str],
+    /// Parameters of these types are not passed on to the methods.
+    pub ignored_parameter_types: &'a [&'a str],
+}
+
+/// Returns the source text, or says what is wrong with the offer.
+pub fn generate(registry: &vk_parse::Registry, offer: Offer) -> Result<String, String> {
+    let api = Api::new(registry, offer)?;
+    let parts = [
+        shims::generate(&api)?,
+        accessors::generate(&api),
+        tables::commands(&api),
+        tables::extensions(&api)?,
+        chains::features(&api)?,
+        chains::properties(&api)?,
+    ];
+    Ok(parts.join("\n"))
+}

@@ -1,0 +1,136 @@
+//! The `extern "system"` functions: each turns raw parameters into safe ones and calls a method under a panic guard.
+
+use crate::{api::Api, declaration::Declaration};
+use heck::ToSnakeCase;
+
+const ALLOCATOR: &str = "VkAllocationCallbacks";
+
+pub fn generate(api: &Api) -> Result<String, String> {
+    let canonical: std::collections::BTreeSet<_> = api.commands.keys().map(|name| api.canonical(name)).collect();
+    canonical.into_iter().map(|name| shim(api, name)).collect()
+}
+
+fn shim<'a>(api: &Api<'a>, name: &'a str) -> Result<String, String> {
+    let parameters = api.parameters(name);
+    let signature: Result<Vec<_>, String> = parameters
+        .iter()
+        .map(|parameter| Ok(format!("{}: {}", parameter.field(), raw_type(api, parameter)?)))
+        .collect();
+    let body = format!("unsafe {{ {} }}", body(api, name, &parameters));
+    let (returns, guarded) = match api.definition(name).proto.type_name.as_deref().unwrap_or("void") {
+        "void" if name.starts_with("vkCmd") => {
+            let recorder = "unsafe { object_mut(command_buffer) }";
+            ("()".to_owned(), format!("guard::record({name:?}, {recorder}, |recorder| {body})"))
+        }
+        "void" => ("()".to_owned(), format!("guard::value({name:?}, || {body})")),
+        "VkResult" => ("vk::Result".to_owned(), format!("guard::status({name:?}, || {body})")),
+        other => (known_type(api, other)?, format!("guard::value({name:?}, || {body})")),
+    };
+    Ok(format!("unsafe extern \"system\" fn {name}({}) -> {returns} {{\n    {guarded}\n}}\n", signature?.join(", ")))
+}
+
+fn known_type(api: &Api, name: &str) -> Result<String, String> {
+    api.rust_type(name).ok_or_else(|| format!("ash has no type for {name}"))
+}
+
+fn raw_type(api: &Api, parameter: &Declaration) -> Result<String, String> {
+    let base = known_type(api, &parameter.base_type)?;
+    Ok(match &parameter.array {
+        Some(length) => format!("*const [{base}; {length}]"),
+        None => format!("{}{base}", if parameter.is_const { "*const " } else { "*mut " }.repeat(parameter.pointers)),
+    })
+}
+
+fn body(api: &Api, name: &str, parameters: &[Declaration]) -> String {
+    let allocator = parameters.iter().position(|parameter| parameter.base_type == ALLOCATOR);
+    match (allocator, parameters) {
+        // A command that ends with its allocator destroys the object before that, which `Drop` does.
+        (Some(_), [.., object, last]) if last.base_type == ALLOCATOR => format!("destroy({})", object.field()),
+        (Some(_), [inputs @ .., allocator, result]) if result.length.is_none() => {
+            format!("create({}, {}, || {})", result.field(), allocator.field(), call(api, name, inputs))
+        }
+        _ => call(api, name, parameters),
+    }
+}
+
+fn call(api: &Api, name: &str, parameters: &[Declaration]) -> String {
+    let unsuffixed = name.trim_end_matches("KHR").trim_end_matches("EXT");
+    let method = unsuffixed.trim_start_matches("vk").trim_start_matches("Cmd").to_snake_case();
+    let first = &parameters[0];
+    let (callee, rest) = if name.starts_with("vkCmd") {
+        (format!("recorder.{method}"), &parameters[1..])
+    } else if first.base_type == "VkCommandBuffer" {
+        (format!("object_mut({}).{method}", first.field()), &parameters[1..])
+    } else if api.is_handle(&first.base_type) && !first.optional {
+        (format!("object({}).{method}", first.field()), &parameters[1..])
+    } else {
+        (format!("crate::instance::Instance::{method}"), parameters)
+    };
+    let is_implied = |parameter: &Declaration| {
+        let name = Some(&parameter.name);
+        parameters
+            .iter()
+            .any(|other| other.length.as_ref() == name || (other.is_const && other.stride.as_ref() == name))
+    };
+    let is_ignored = |parameter: &Declaration| api.offer.ignored_parameter_types.contains(&&*parameter.base_type);
+    let passed = rest.iter().filter(|parameter| !is_implied(parameter) && !is_ignored(parameter));
+    let arguments: Vec<_> = passed.map(|parameter| argument(api, parameter, parameters)).collect();
+    format!("{callee}({})", arguments.join(", "))
+}
+
+fn argument(api: &Api, parameter: &Declaration, all: &[Declaration]) -> String {
+    let name = parameter.field();
+    let base = parameter.base_type.as_str();
+    if parameter.array.is_some() {
+        return format!("*{name}");
+    }
+    if parameter.pointers == 0 {
+        return match base {
+            "VkBool32" => format!("{name} != vk::FALSE"),
+            _ if api.is_handle(base) && parameter.optional => format!("optional_object({name})"),
+            _ if api.is_handle(base) => format!("object({name})"),
+            _ => name,
+        };
+    }
+    // Output handles are plain values, while output structs may carry a chain.
+    let wrapped = if parameter.is_const { api.refers(base) } else { api.has_pointers(base) };
+    let pointer = match (base, wrapped) {
+        ("void", _) if parameter.length.is_some() => format!("{name}.cast::<u8>()"),
+        (_, true) if parameter.is_const => format!("Valid::wrap({name})"),
+        (_, true) => format!("Valid::wrap({name}).cast_mut()"),
+        _ => name.clone(),
+    };
+    match parameter.length.as_deref().filter(|length| !length.contains('/')) {
+        Some(length) => array_argument(parameter, &pointer, length, all),
+        None => match base {
+            ALLOCATOR => format!("Allocator::new({name})"),
+            "char" => format!("string({name})"),
+            "void" if parameter.is_const => format!("Untyped::new({name})"),
+            "xcb_connection_t" | "Display" | "wl_display" => format!("Foreign::new({name})"),
+            _ if !parameter.is_const => format!("required_mut({pointer})"),
+            _ if parameter.optional => format!("{pointer}.as_ref()"),
+            _ => format!("required({pointer})"),
+        },
+    }
+}
+
+fn array_argument(parameter: &Declaration, pointer: &str, length: &str, all: &[Declaration]) -> String {
+    use crate::declaration::field_name;
+    let count = match length.split_once("->") {
+        Some((info, member)) => format!("(*{}).{}", field_name(info), field_name(member)),
+        None => field_name(length),
+    };
+    if all.iter().any(|other| other.name == length && other.pointers > 0) {
+        format!("Enumeration::new({count}, {pointer})")
+    } else if let Some(stride) = &parameter.stride
+        && parameter.is_const
+    {
+        format!("strided({pointer}, {count}, {})", field_name(stride))
+    } else if parameter.is_const {
+        format!("slice({pointer}, {count} as usize)")
+    } else if parameter.base_type == "void" {
+        format!("texel::Span::new({pointer}, {count})")
+    } else {
+        format!("slice_mut({pointer}, {count} as usize)")
+    }
+}

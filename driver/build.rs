@@ -1,0 +1,55 @@
+//! Generates the entry points and tables of what `api/` offers.
+
+use std::{env, error::Error, fs, path::Path};
+
+const NEWER_THAN_ASH: &[&str] = &[
+    "VK_VERSION_1_4",
+    "VK_KHR_compute_shader_derivatives",
+    "VK_KHR_depth_clamp_zero_one",
+    "VK_KHR_maintenance8",
+    "VK_KHR_robustness2",
+    "VK_KHR_shader_relaxed_extended_instruction",
+    "VK_KHR_surface_maintenance1",
+    "VK_KHR_swapchain_maintenance1",
+    "VK_KHR_unified_image_layouts",
+    "VK_EXT_legacy_vertex_attributes",
+    "VK_EXT_shader_replicated_composites",
+    "VK_EXT_zero_initialize_device_memory",
+];
+
+/// Images have one layout, and commands run in order on coherent memory, so these never change what a command does.
+const IGNORED_PARAMETER_TYPES: &[&str] = &[
+    "VkBufferMemoryBarrier",
+    "VkDependencyFlags",
+    "VkDependencyInfo",
+    "VkImageLayout",
+    "VkImageMemoryBarrier",
+    "VkMemoryBarrier",
+    "VkPipelineStageFlagBits",
+    "VkPipelineStageFlags",
+    "VkPipelineStageFlags2",
+    "VkSubpassBeginInfo",
+    "VkSubpassContents",
+    "VkSubpassEndInfo",
+];
+
+fn main() -> Result<(), Box<dyn Error>> {
+    println!("cargo::rerun-if-changed=api");
+    // Applications reload drivers with every instance; the statics and thread-locals here are set up once.
+    println!("cargo::rustc-cdylib-link-arg=-Wl,-z,nodelete");
+    let extensions = fs::read_to_string("api/extensions.txt")?;
+    let withheld_features = fs::read_to_string("api/withheld-features.txt")?;
+    let offer = codegen::Offer {
+        version: "1.4",
+        extensions: &names(&extensions),
+        withheld_features: &names(&withheld_features),
+        newer_than_ash: NEWER_THAN_ASH,
+        ignored_parameter_types: IGNORED_PARAMETER_TYPES,
+    };
+    let source = codegen::generate(&registry::load()?, offer)?;
+    Ok(fs::write(Path::new(&env::var("OUT_DIR")?).join("generated.rs"), source)?)
+}
+
+fn names(list: &str) -> Vec<&str> {
+    list.lines().filter(|line| !line.is_empty() && !line.starts_with('#')).collect()
+}

@@ -1,0 +1,147 @@
+//! The log, which goes to stderr and to the application's debug messengers, and the rest of VK_EXT_debug_utils.
+
+use crate::{
+    device::Device,
+    error::Result,
+    ffi::{Valid, with_annotations},
+    instance::Instance,
+    queue::Queue,
+    record::CommandBuffer,
+};
+use ash::vk::{self, DebugUtilsMessageSeverityFlagsEXT as Severity, DebugUtilsMessageTypeFlagsEXT as MessageType};
+use log::{Level, LevelFilter};
+use parking_lot::{Mutex, RwLock};
+use std::{ffi::CString, io::Write, sync::Arc};
+
+static STDERR_LEVEL: Mutex<LevelFilter> = Mutex::new(LevelFilter::Warn);
+/// The log is the process's, so a messenger hears of every instance.
+static LISTENERS: RwLock<Vec<Arc<Listener>>> = RwLock::new(Vec::new());
+
+struct Log;
+
+pub fn start_log(level: LevelFilter) {
+    if log::set_logger(&Log).is_ok() {
+        // The hook belongs to this library's own copy of the standard library, not to the application's.
+        std::panic::set_hook(Box::new(|panic| log::error!("{panic}")));
+    }
+    *STDERR_LEVEL.lock() = level;
+    // Messengers get warnings and errors even when stderr is silent.
+    log::set_max_level(level.max(LevelFilter::Warn));
+}
+
+impl log::Log for Log {
+    fn enabled(&self, _metadata: &log::Metadata) -> bool {
+        true
+    }
+
+    fn log(&self, record: &log::Record) {
+        let message = record.args().to_string();
+        if record.level() <= *STDERR_LEVEL.lock() {
+            let line = format!("tuff: {}: {message}\n", record.level().as_str().to_lowercase());
+            // There is nowhere left to report a failure of stderr.
+            let _ = std::io::stderr().write_all(line.as_bytes());
+        }
+        let severity = match record.level() {
+            Level::Error => Severity::ERROR,
+            Level::Warn => Severity::WARNING,
+            Level::Info => Severity::INFO,
+            Level::Debug | Level::Trace => Severity::VERBOSE,
+        };
+        let kind = if message.contains("VUID-") { MessageType::VALIDATION } else { MessageType::GENERAL };
+        let message = CString::new(message.replace('\0', " ")).unwrap_or_default();
+        let data = vk::DebugUtilsMessengerCallbackDataEXT::default().message_id_name(c"Tuff").message(&message);
+        LISTENERS.read_recursive().iter().for_each(|listener| listener.hear(severity, kind, &data));
+    }
+
+    fn flush(&self) {}
+}
+
+struct Listener {
+    instance: usize,
+    severities: Severity,
+    kinds: MessageType,
+    callback: vk::PFN_vkDebugUtilsMessengerCallbackEXT,
+    user_data: usize,
+}
+
+impl Listener {
+    fn hear(&self, severity: Severity, kind: MessageType, data: &vk::DebugUtilsMessengerCallbackDataEXT) {
+        if let Some(callback) =
+            self.callback.filter(|_| self.severities.intersects(severity) && self.kinds.intersects(kind))
+        {
+            // SAFETY: the callback is valid while its messenger lives, and only live messengers are listed.
+            unsafe { callback(severity, kind, data, self.user_data as _) };
+        }
+    }
+}
+
+pub struct Messenger(Arc<Listener>);
+
+impl Drop for Messenger {
+    fn drop(&mut self) {
+        LISTENERS.write().retain(|listener| !Arc::ptr_eq(listener, &self.0));
+    }
+}
+
+impl Instance {
+    pub fn create_debug_utils_messenger(
+        &self,
+        info: &Valid<vk::DebugUtilsMessengerCreateInfoEXT>,
+    ) -> Result<Messenger> {
+        let listener = Arc::new(Listener {
+            instance: std::ptr::from_ref(self).addr(),
+            severities: info.message_severity,
+            kinds: info.message_type,
+            callback: info.pfn_user_callback,
+            user_data: info.p_user_data as usize,
+        });
+        LISTENERS.write().push(listener.clone());
+        Ok(Messenger(listener))
+    }
+
+    pub fn submit_debug_utils_message(
+        &self,
+        severity: Severity,
+        kind: MessageType,
+        data: &Valid<vk::DebugUtilsMessengerCallbackDataEXT>,
+    ) {
+        let listeners = LISTENERS.read_recursive();
+        let own = listeners.iter().filter(|listener| listener.instance == std::ptr::from_ref(self).addr());
+        own.for_each(|listener| listener.hear(severity, kind, data));
+    }
+}
+
+impl Device {
+    pub fn set_debug_utils_object_name(&self, info: &Valid<vk::DebugUtilsObjectNameInfoEXT>) {
+        // These handles belong to the loader, which passes them on unchanged.
+        if matches!(
+            info.object_type,
+            vk::ObjectType::DEBUG_UTILS_MESSENGER_EXT | vk::ObjectType::DEBUG_REPORT_CALLBACK_EXT
+        ) {
+            return;
+        }
+        let name = info.object_name().filter(|name| !name.is_empty()).map(|name| name.to_string_lossy().into_owned());
+        // SAFETY: valid usage makes it a live handle.
+        unsafe { with_annotations(info.object_handle, |annotations| annotations.name = name) };
+    }
+
+    /// Tags are for layers and tools.
+    pub fn set_debug_utils_object_tag(&self, _info: &Valid<vk::DebugUtilsObjectTagInfoEXT>) {}
+}
+
+/// Labels are hints for tools, and change nothing that runs.
+impl Queue {
+    pub fn queue_begin_debug_utils_label(&self, _label: &Valid<vk::DebugUtilsLabelEXT>) {}
+
+    pub fn queue_end_debug_utils_label(&self) {}
+
+    pub fn queue_insert_debug_utils_label(&self, _label: &Valid<vk::DebugUtilsLabelEXT>) {}
+}
+
+impl CommandBuffer {
+    pub fn begin_debug_utils_label(&mut self, _label: &Valid<vk::DebugUtilsLabelEXT>) {}
+
+    pub fn end_debug_utils_label(&mut self) {}
+
+    pub fn insert_debug_utils_label(&mut self, _label: &Valid<vk::DebugUtilsLabelEXT>) {}
+}

@@ -1,0 +1,65 @@
+//! Descriptor pools and sets. Each set has memory of its own, so a pool limits only their number.
+
+use super::{SetLayout, Table};
+use crate::{
+    device::Device,
+    error::{Error, Result},
+    ffi::Valid,
+    memory::Block,
+    pool::Pool,
+};
+use ash::vk;
+use std::sync::Arc;
+
+pub struct DescriptorPool {
+    max_sets: usize,
+    sets: Pool<vk::DescriptorSet>,
+}
+
+pub struct DescriptorSet {
+    layout: Arc<SetLayout>,
+    memory: Block,
+}
+
+impl DescriptorSet {
+    fn new(layout: &Arc<SetLayout>, variable_count: u32) -> Result<DescriptorSet> {
+        let memory = Block::new(layout.table_bytes(variable_count));
+        let memory = memory.map_err(|error| Error::new(vk::Result::ERROR_OUT_OF_HOST_MEMORY, error))?;
+        let set = DescriptorSet { layout: layout.clone(), memory };
+        set.table().write_immutable_samplers();
+        Ok(set)
+    }
+
+    pub fn table(&self) -> Table<'_> {
+        Table { layout: &self.layout, memory: self.memory.span() }
+    }
+}
+
+impl Device {
+    pub fn create_descriptor_pool(&self, info: &Valid<vk::DescriptorPoolCreateInfo>) -> Result<DescriptorPool> {
+        Ok(DescriptorPool { max_sets: info.max_sets as usize, sets: Pool::default() })
+    }
+
+    pub fn reset_descriptor_pool(&self, pool: &DescriptorPool, _flags: vk::DescriptorPoolResetFlags) {
+        pool.sets.free_all();
+    }
+
+    pub fn allocate_descriptor_sets(
+        &self,
+        info: &Valid<vk::DescriptorSetAllocateInfo>,
+        out: &mut [vk::DescriptorSet],
+    ) -> Result {
+        let pool = info.descriptor_pool();
+        let room = pool.max_sets - pool.sets.count();
+        let counts = info.next::<vk::DescriptorSetVariableDescriptorCountAllocateInfo>();
+        let counts = counts.map(|counts| counts.descriptor_counts()).unwrap_or_default();
+        pool.sets.allocate(out, |index| match index < room {
+            true => DescriptorSet::new(info.set_layouts()[index].object(), counts.get(index).copied().unwrap_or(0)),
+            false => Err(vk::Result::ERROR_OUT_OF_POOL_MEMORY.into()),
+        })
+    }
+
+    pub fn free_descriptor_sets(&self, pool: &DescriptorPool, sets: &[Valid<vk::DescriptorSet>]) {
+        pool.sets.free(sets);
+    }
+}

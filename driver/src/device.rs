@@ -1,0 +1,118 @@
+//! The logical device: its GPU, its queues, and private data.
+
+use crate::{
+    error::{Error, Result, require},
+    ffi::{Allocator, DEVICE_EXTENSIONS, Enabled, Owned, Valid, check_requested_features, with_annotations},
+    physical::{PhysicalDevice, QUEUE_FAMILIES},
+    queue::Queue,
+    sync::Progress,
+};
+use ash::vk;
+use gpu::Gpu;
+use spirv_exec::AddressSpace;
+use std::sync::{
+    Arc,
+    atomic::{AtomicU64, Ordering},
+};
+
+pub struct Device {
+    pub enabled: Enabled,
+    pub gpu: Arc<Gpu>,
+    pub progress: Arc<Progress>,
+    pub addresses: Arc<AddressSpace>,
+    /// With their family and their index in it.
+    queues: Vec<([u32; 2], Owned<vk::Queue>)>,
+}
+
+/// A number that no other slot has had, so values left by a destroyed slot are never found again.
+pub struct PrivateDataSlot(u64);
+
+impl PhysicalDevice {
+    pub fn create_device(&self, info: &Valid<vk::DeviceCreateInfo>) -> Result<Device> {
+        let enabled = self.enabled.clone().with(&info.enabled_extension_names(), DEVICE_EXTENSIONS)?;
+        check_requested_features(info)?;
+        let addresses = Arc::new(AddressSpace::default());
+        let settings = &self.settings;
+        let config =
+            spirv_exec::Config { level: settings.level, timeout: settings.timeout, addresses: addresses.clone() };
+        let threads = settings.threads();
+        log::info!("starting a device with {threads} threads and {} instructions", settings.level.name());
+        let gpu = Arc::new(Gpu::new(threads, config).map_err(cannot_start_thread)?);
+        let mut device = Device { enabled, gpu, progress: Arc::default(), addresses, queues: Vec::new() };
+        for request in info.queue_create_infos() {
+            let family = request.queue_family_index;
+            let available = QUEUE_FAMILIES.get(family as usize).map_or(0, |family| family.queue_count);
+            require(request.queue_count <= available, || format!("queue family {family} has {available} queues"))?;
+            for index in 0..request.queue_count {
+                let queue = Queue::start(device.gpu.clone(), device.progress.clone()).map_err(cannot_start_thread)?;
+                device.queues.push(([family, index], Owned::new(queue, Allocator::default())?));
+            }
+        }
+        Ok(device)
+    }
+}
+
+pub fn cannot_start_thread(error: std::io::Error) -> Error {
+    Error::new(vk::Result::ERROR_INITIALIZATION_FAILED, format!("cannot start a thread: {error}"))
+}
+
+impl Drop for Device {
+    /// Work that still waits for something gives up, so that the queues can be joined.
+    fn drop(&mut self) {
+        self.progress.lose();
+        self.gpu.abandon();
+    }
+}
+
+impl Device {
+    pub fn get_device_queue(&self, family: u32, index: u32, out: &mut vk::Queue) {
+        let queue = self.queues.iter().find(|(place, _)| *place == [family, index]);
+        *out = queue.map_or(vk::Queue::null(), |(_, queue)| queue.handle());
+    }
+
+    pub fn get_device_queue2(&self, info: &Valid<vk::DeviceQueueInfo2>, out: &mut vk::Queue) {
+        *out = vk::Queue::null();
+        if info.flags.is_empty() {
+            self.get_device_queue(info.queue_family_index, info.queue_index, out);
+        }
+    }
+
+    pub fn device_wait_idle(&self) -> Result {
+        self.queues.iter().try_for_each(|(_, queue)| queue.queue_wait_idle())
+    }
+
+    pub fn get_device_group_peer_memory_features(
+        &self,
+        _heap: u32,
+        _local_device: u32,
+        _remote_device: u32,
+        out: &mut vk::PeerMemoryFeatureFlags,
+    ) {
+        use vk::PeerMemoryFeatureFlags as Peer;
+        *out = Peer::COPY_SRC | Peer::COPY_DST | Peer::GENERIC_SRC | Peer::GENERIC_DST;
+    }
+
+    pub fn create_private_data_slot(&self, _info: &Valid<vk::PrivateDataSlotCreateInfo>) -> Result<PrivateDataSlot> {
+        static SLOTS_MADE: AtomicU64 = AtomicU64::new(0);
+        Ok(PrivateDataSlot(SLOTS_MADE.fetch_add(1, Ordering::Relaxed)))
+    }
+
+    pub fn set_private_data(&self, _kind: vk::ObjectType, handle: u64, slot: &PrivateDataSlot, value: u64) {
+        // SAFETY: valid usage makes it a live handle of this device.
+        unsafe {
+            with_annotations(handle, |annotations| {
+                annotations.private_data.retain(|&(number, _)| number != slot.0);
+                annotations.private_data.push((slot.0, value));
+            });
+        }
+    }
+
+    pub fn get_private_data(&self, _kind: vk::ObjectType, handle: u64, slot: &PrivateDataSlot, out: &mut u64) {
+        // SAFETY: valid usage makes it a live handle of this device.
+        *out = unsafe {
+            with_annotations(handle, |annotations| {
+                annotations.private_data.iter().find(|&&(number, _)| number == slot.0).map_or(0, |&(_, value)| value)
+            })
+        };
+    }
+}

@@ -1,0 +1,40 @@
+//! Failures on their way to the application.
+
+use ash::vk;
+
+pub type Result<T = ()> = std::result::Result<T, Error>;
+
+#[derive(Clone, Debug)]
+pub struct Error {
+    pub code: vk::Result,
+    /// What the log says. An answer that applications ask for routinely, such as an unsupported format, has none.
+    pub cause: Option<String>,
+}
+
+impl Error {
+    pub fn new(code: vk::Result, cause: impl ToString) -> Error {
+        Error { code, cause: Some(cause.to_string()) }
+    }
+
+    /// The application broke a rule of valid usage.
+    pub fn invalid(cause: impl ToString) -> Error {
+        Error::new(vk::Result::ERROR_VALIDATION_FAILED_EXT, cause)
+    }
+
+    pub fn log(&self, command: &str) {
+        if let Some(cause) = &self.cause {
+            log::error!("{command}: {cause}");
+        }
+    }
+}
+
+impl From<vk::Result> for Error {
+    fn from(code: vk::Result) -> Error {
+        Error { code, cause: None }
+    }
+}
+
+/// Fails with `cause` unless the rule of valid usage `holds`.
+pub fn require(holds: bool, cause: impl FnOnce() -> String) -> Result {
+    if holds { Ok(()) } else { Err(Error::invalid(cause())) }
+}

@@ -1,0 +1,65 @@
+//! Keeps panics from crossing the API, and logs the causes of errors.
+
+use crate::{
+    error::{Error, Result},
+    record::CommandBuffer,
+};
+use ash::vk;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+/// What a method may return for a command.
+pub trait Outcome {
+    fn into_result(self) -> Result<vk::Result>;
+}
+
+impl Outcome for () {
+    fn into_result(self) -> Result<vk::Result> {
+        Ok(vk::Result::SUCCESS)
+    }
+}
+
+impl Outcome for vk::Result {
+    fn into_result(self) -> Result<vk::Result> {
+        Ok(self)
+    }
+}
+
+impl<T: Outcome> Outcome for Result<T> {
+    fn into_result(self) -> Result<vk::Result> {
+        self?.into_result()
+    }
+}
+
+#[inline(always)]
+fn catch<T>(action: impl FnOnce() -> T) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(action)).map_err(|_| abandoned())
+}
+
+#[cold]
+fn abandoned() -> Error {
+    Error::new(vk::Result::ERROR_UNKNOWN, "the command was abandoned")
+}
+
+#[cold]
+fn report(command: &str, error: Error) -> vk::Result {
+    error.log(command);
+    error.code
+}
+
+#[inline(always)]
+pub fn status<T: Outcome>(command: &str, action: impl FnOnce() -> T) -> vk::Result {
+    catch(action).into_result().unwrap_or_else(|error| report(command, error))
+}
+
+#[inline(always)]
+pub fn value<T: Default>(command: &str, action: impl FnOnce() -> T) -> T {
+    catch(action).map_err(|error| report(command, error)).unwrap_or_default()
+}
+
+/// A command that fails makes `vkEndCommandBuffer` fail.
+#[inline(always)]
+pub fn record<T: Outcome>(command: &str, recorder: &mut CommandBuffer, action: impl FnOnce(&mut CommandBuffer) -> T) {
+    if let Err(error) = recorder.check_recording(command).and_then(|()| catch(|| action(recorder)).into_result()) {
+        recorder.fail(report(command, error));
+    }
+}

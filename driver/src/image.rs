@@ -1,0 +1,212 @@
+//! Images: their layout in memory, and what is bound to them.
+
+use crate::{
+    device::Device,
+    error::{Error, Result},
+    ffi::{Enumeration, Valid},
+    memory::{self, Memory},
+};
+use ash::vk::{self, ImageAspectFlags as Aspects};
+use parking_lot::RwLock;
+use texel::{Format, ImageLayout, ImageShape, Span, Surface};
+
+pub const MAX_IMAGE_BYTES: u64 = 1 << 31;
+
+pub struct Image {
+    pub layout: ImageLayout,
+    /// By plane; only the first unless the image is disjoint.
+    memory: RwLock<[Span; 3]>,
+}
+
+pub fn known_format(format: vk::Format) -> Result<&'static Format> {
+    let unknown = || Error::new(vk::Result::ERROR_FORMAT_NOT_SUPPORTED, format!("format {format:?} is not supported"));
+    Format::get(format).ok_or_else(unknown)
+}
+
+pub fn each_aspect(mask: Aspects) -> impl Iterator<Item = Aspects> {
+    let all = [Aspects::COLOR, Aspects::DEPTH, Aspects::STENCIL, Aspects::PLANE_0, Aspects::PLANE_1, Aspects::PLANE_2];
+    all.into_iter().filter(move |&aspect| mask.contains(aspect))
+}
+
+fn plane_index(aspect: Aspects) -> usize {
+    match aspect {
+        Aspects::PLANE_1 => 1,
+        Aspects::PLANE_2 => 2,
+        _ => 0,
+    }
+}
+
+impl Image {
+    pub fn new(shape: ImageShape) -> Image {
+        Image { layout: ImageLayout::new(shape), memory: RwLock::default() }
+    }
+
+    fn described_by(info: &vk::ImageCreateInfo) -> Result<Image> {
+        Ok(Image::new(ImageShape {
+            format: known_format(info.format)?,
+            kind: info.image_type,
+            extent: [info.extent.width, info.extent.height, info.extent.depth],
+            levels: info.mip_levels,
+            layers: info.array_layers,
+            samples: info.samples.as_raw(),
+            disjoint: info.flags.contains(vk::ImageCreateFlags::DISJOINT),
+        }))
+    }
+
+    pub fn shape(&self) -> &ImageShape {
+        &self.layout.shape
+    }
+
+    pub fn is_3d(&self) -> bool {
+        self.shape().kind == vk::ImageType::TYPE_3D
+    }
+
+    pub fn memory(&self) -> [Span; 3] {
+        *self.memory.read()
+    }
+
+    pub fn bind(&self, plane: usize, memory: Span) {
+        self.memory.write()[plane] = memory.slice(0, self.layout.size(plane) as usize);
+    }
+
+    /// All slices of one level of one aspect.
+    pub fn surface(&self, aspect: Aspects, level: u32) -> Surface {
+        self.layout.surface(&self.memory(), aspect, level)
+    }
+
+    /// Gives `VK_REMAINING_ARRAY_LAYERS` its meaning.
+    pub fn layer_count(&self, first: u32, count: u32) -> u32 {
+        count.min(self.shape().layers.saturating_sub(first))
+    }
+
+    /// Gives `VK_REMAINING_MIP_LEVELS` its meaning.
+    pub fn levels(&self, range: &vk::ImageSubresourceRange) -> std::ops::Range<u32> {
+        range.base_mip_level..range.base_mip_level.saturating_add(range.level_count).min(self.shape().levels)
+    }
+
+    fn size_of(&self, plane: Aspects) -> u64 {
+        self.layout.size(if self.shape().disjoint { plane_index(plane) } else { 0 })
+    }
+
+    fn write_layout(&self, which: &vk::ImageSubresource, out: &mut Valid<vk::SubresourceLayout2KHR>) {
+        out.subresource_layout = self.layout.subresource(which.aspect_mask, which.mip_level, which.array_layer);
+        if let Some(raw_copy) = out.next_mut::<vk::SubresourceHostMemcpySizeEXT>() {
+            let Surface { format, extent: [width, height, slices], .. } =
+                self.surface(which.aspect_mask, which.mip_level);
+            let extent = [width, height, if self.is_3d() { slices } else { 1 }];
+            raw_copy.size = crate::image_copy::bytes_in_buffer(format, extent, [0, 0]) as u64;
+        }
+    }
+}
+
+impl Device {
+    pub fn create_image(&self, info: &Valid<vk::ImageCreateInfo>) -> Result<Image> {
+        let image = Image::described_by(info)?;
+        let size = image.layout.size(0);
+        if size > MAX_IMAGE_BYTES {
+            let cause = format!("{size} bytes are more than maxResourceSize, {MAX_IMAGE_BYTES}");
+            return Err(Error::new(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY, cause));
+        }
+        Ok(image)
+    }
+
+    pub fn get_image_memory_requirements(&self, image: &Image, out: &mut vk::MemoryRequirements) {
+        *out = memory::requirements(image.layout.size(0));
+    }
+
+    pub fn get_image_memory_requirements2(
+        &self,
+        info: &Valid<vk::ImageMemoryRequirementsInfo2>,
+        out: &mut Valid<vk::MemoryRequirements2>,
+    ) {
+        let plane =
+            info.next::<vk::ImagePlaneMemoryRequirementsInfo>().map_or(Aspects::NONE, |plane| plane.plane_aspect);
+        memory::write_requirements(info.image().size_of(plane), out);
+    }
+
+    pub fn get_device_image_memory_requirements(
+        &self,
+        info: &Valid<vk::DeviceImageMemoryRequirements>,
+        out: &mut Valid<vk::MemoryRequirements2>,
+    ) {
+        let size = Image::described_by(info.create_info()).map_or(0, |image| image.size_of(info.plane_aspect));
+        memory::write_requirements(size, out);
+    }
+
+    pub fn bind_image_memory(&self, image: &Image, memory: &Memory, offset: u64) {
+        image.bind(0, memory.from(offset));
+    }
+
+    pub fn bind_image_memory2(&self, infos: &[Valid<vk::BindImageMemoryInfo>]) -> Result {
+        for info in infos {
+            let memory = match info.next::<vk::BindImageMemorySwapchainInfoKHR>() {
+                Some(swapchain) => Some(swapchain.swapchain().memory_of_image(swapchain.image_index)),
+                // SAFETY: the handle is used unless a swapchain gives the memory.
+                None => unsafe { info.memory() }.map(|memory| memory.from(info.memory_offset)),
+            };
+            let plane = info.next::<vk::BindImagePlaneMemoryInfo>().filter(|_| info.image().shape().disjoint);
+            let plane = plane.map_or(0, |plane| plane_index(plane.plane_aspect));
+            info.image().bind(plane, memory.ok_or_else(|| Error::invalid("the memory handle is null"))?);
+            memory::report_bound(info);
+        }
+        Ok(())
+    }
+
+    pub fn get_image_subresource_layout(
+        &self,
+        image: &Image,
+        which: &vk::ImageSubresource,
+        out: &mut vk::SubresourceLayout,
+    ) {
+        *out = image.layout.subresource(which.aspect_mask, which.mip_level, which.array_layer);
+    }
+
+    pub fn get_image_subresource_layout2(
+        &self,
+        image: &Image,
+        which: &Valid<vk::ImageSubresource2KHR>,
+        out: &mut Valid<vk::SubresourceLayout2KHR>,
+    ) {
+        image.write_layout(&which.image_subresource, out);
+    }
+
+    pub fn get_device_image_subresource_layout(
+        &self,
+        info: &Valid<vk::DeviceImageSubresourceInfoKHR>,
+        out: &mut Valid<vk::SubresourceLayout2KHR>,
+    ) {
+        if let Ok(image) = Image::described_by(info.create_info()) {
+            image.write_layout(&info.subresource().image_subresource, out);
+        }
+    }
+
+    /// Every layout is the same in memory.
+    pub fn transition_image_layout(&self, _transitions: &[Valid<vk::HostImageLayoutTransitionInfoEXT>]) {}
+}
+
+/// No image is sparse.
+impl Device {
+    pub fn get_image_sparse_memory_requirements(
+        &self,
+        _image: &Image,
+        out: Enumeration<vk::SparseImageMemoryRequirements>,
+    ) {
+        let _ = out.fill_none();
+    }
+
+    pub fn get_image_sparse_memory_requirements2(
+        &self,
+        _info: &Valid<vk::ImageSparseMemoryRequirementsInfo2>,
+        out: Enumeration<Valid<vk::SparseImageMemoryRequirements2>>,
+    ) {
+        let _ = out.fill_none();
+    }
+
+    pub fn get_device_image_sparse_memory_requirements(
+        &self,
+        _info: &Valid<vk::DeviceImageMemoryRequirements>,
+        out: Enumeration<Valid<vk::SparseImageMemoryRequirements2>>,
+    ) {
+        let _ = out.fill_none();
+    }
+}

@@ -1,0 +1,121 @@
+//! The regions of image copies, as transfers, and the copies that the host runs at once.
+
+use crate::{
+    device::Device,
+    ffi::{Untyped, Valid},
+    image::{Image, each_aspect},
+};
+use ash::vk;
+use gpu::{Place, Transfer};
+use texel::{Format, Span, Surface};
+
+/// A corner of a region in an image.
+#[derive(Clone, Copy)]
+pub struct Corner<'a> {
+    pub image: &'a Image,
+    pub layers: vk::ImageSubresourceLayers,
+    pub offset: vk::Offset3D,
+}
+
+impl Corner<'_> {
+    /// Array layers and the depth of a 3D image are both slices.
+    pub fn place(&self, aspect: vk::ImageAspectFlags) -> Place {
+        let slice = if self.image.is_3d() { self.offset.z as u32 } else { self.layers.base_array_layer };
+        let origin = [self.offset.x as u32, self.offset.y as u32, slice];
+        Place { surface: self.image.surface(aspect, self.layers.mip_level), origin }
+    }
+
+    pub fn extent(&self, extent: vk::Extent3D) -> [u32; 3] {
+        let layers = self.image.layer_count(self.layers.base_array_layer, self.layers.layer_count);
+        [extent.width, extent.height, if self.image.is_3d() { extent.depth } else { layers }]
+    }
+
+    /// The places of each aspect, paired with those of another corner.
+    pub fn pairs(self, to: Self) -> impl Iterator<Item = (Place, Place)> {
+        let aspects = each_aspect(self.layers.aspect_mask).zip(each_aspect(to.layers.aspect_mask));
+        aspects.map(move |(source, target)| (self.place(source), to.place(target)))
+    }
+}
+
+pub fn between_images<'a>(
+    source: &'a Image,
+    target: &'a Image,
+    region: &vk::ImageCopy2,
+) -> impl Iterator<Item = Transfer> + use<'a> {
+    let from = Corner { image: source, layers: region.src_subresource, offset: region.src_offset };
+    let to = Corner { image: target, layers: region.dst_subresource, offset: region.dst_offset };
+    let extent = from.extent(region.extent);
+    from.pairs(to).map(move |(from, to)| Transfer::Copy { from, to, extent })
+}
+
+#[derive(Clone, Copy)]
+pub enum Direction {
+    ToImage,
+    FromImage,
+}
+
+/// A region of an image, and how a buffer lays it out.
+pub struct BufferRegion {
+    place: Place,
+    extent: [u32; 3],
+    /// Texels in a row and rows in a slice; zero where they are tightly packed.
+    pitch: [u32; 2],
+}
+
+impl BufferRegion {
+    pub fn new(corner: Corner, extent: vk::Extent3D, pitch: [u32; 2]) -> BufferRegion {
+        BufferRegion { place: corner.place(corner.layers.aspect_mask), extent: corner.extent(extent), pitch }
+    }
+
+    pub fn transfer(&self, buffer: Span, direction: Direction) -> Transfer {
+        let [row_length, image_height] = self.pitch;
+        let surface = Surface::of_buffer(buffer, self.place.surface.format, self.extent, row_length, image_height);
+        let buffer = Place { surface, origin: [0; 3] };
+        match direction {
+            Direction::ToImage => Transfer::Copy { from: buffer, to: self.place, extent: self.extent },
+            Direction::FromImage => Transfer::Copy { from: self.place, to: buffer, extent: self.extent },
+        }
+    }
+}
+
+/// The bytes from the first block of a region to the end of its last.
+pub fn bytes_in_buffer(format: &'static Format, extent: [u32; 3], [row_length, image_height]: [u32; 2]) -> usize {
+    let surface = Surface::of_buffer(Span::EMPTY, format, extent, row_length, image_height);
+    let blocks = |axis: usize| extent[axis].div_ceil(format.block[axis].into()) as usize;
+    (extent[2] as usize).saturating_sub(1) * surface.slice_pitch
+        + blocks(1).saturating_sub(1) * surface.row_pitch
+        + blocks(0) * usize::from(format.bytes)
+}
+
+/// `VK_HOST_IMAGE_COPY_MEMCPY` leaves the layout in host memory to the driver, which packs it tightly as usual.
+impl Device {
+    fn copy_with_host(&self, region: BufferRegion, host: Untyped, direction: Direction) {
+        // SAFETY: valid usage makes the host memory hold the region, and the transfer ends before the command returns.
+        let host = unsafe { host.span(bytes_in_buffer(region.place.surface.format, region.extent, region.pitch)) };
+        self.gpu.transfer(&region.transfer(host, direction));
+    }
+
+    pub fn copy_memory_to_image(&self, info: &Valid<vk::CopyMemoryToImageInfoEXT>) {
+        for copy in info.regions() {
+            let corner = Corner { image: info.dst_image(), layers: copy.image_subresource, offset: copy.image_offset };
+            let region =
+                BufferRegion::new(corner, copy.image_extent, [copy.memory_row_length, copy.memory_image_height]);
+            self.copy_with_host(region, copy.host_pointer(), Direction::ToImage);
+        }
+    }
+
+    pub fn copy_image_to_memory(&self, info: &Valid<vk::CopyImageToMemoryInfoEXT>) {
+        for copy in info.regions() {
+            let corner = Corner { image: info.src_image(), layers: copy.image_subresource, offset: copy.image_offset };
+            let region =
+                BufferRegion::new(corner, copy.image_extent, [copy.memory_row_length, copy.memory_image_height]);
+            self.copy_with_host(region, copy.host_pointer(), Direction::FromImage);
+        }
+    }
+
+    pub fn copy_image_to_image(&self, info: &Valid<vk::CopyImageToImageInfoEXT>) {
+        let transfers =
+            info.regions().iter().flat_map(|region| between_images(info.src_image(), info.dst_image(), region));
+        transfers.for_each(|transfer| self.gpu.transfer(&transfer));
+    }
+}

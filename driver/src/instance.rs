@@ -1,0 +1,57 @@
+//! The instance, and the commands that come before one.
+
+use crate::{
+    error::Result,
+    ffi::{Allocator, Enabled, Enumeration, Extension, INSTANCE_EXTENSIONS, Owned, Valid},
+    physical::{API_VERSION, PhysicalDevice},
+    settings::Settings,
+};
+use ash::vk;
+use std::ffi::CStr;
+
+pub struct Instance {
+    pub enabled: Enabled,
+    physical_device: Owned<vk::PhysicalDevice>,
+}
+
+impl Instance {
+    pub fn enumerate_instance_version(version: &mut u32) {
+        *version = API_VERSION;
+    }
+
+    pub fn enumerate_instance_layer_properties(out: Enumeration<vk::LayerProperties>) -> vk::Result {
+        out.fill_none()
+    }
+
+    pub fn enumerate_instance_extension_properties(
+        layer: Option<&CStr>,
+        out: Enumeration<vk::ExtensionProperties>,
+    ) -> vk::Result {
+        Extension::enumerate(INSTANCE_EXTENSIONS, layer, out)
+    }
+
+    pub fn create_instance(info: &Valid<vk::InstanceCreateInfo>) -> Result<Instance> {
+        let settings = Settings::from_environment();
+        let version = info.application_info().map_or(0, |application| application.api_version);
+        let enabled = Enabled::new(version.max(vk::API_VERSION_1_0));
+        let enabled = enabled.with(&info.enabled_extension_names(), INSTANCE_EXTENSIONS)?;
+        let physical_device = PhysicalDevice { settings, enabled: enabled.clone() };
+        Ok(Instance { enabled, physical_device: Owned::new(physical_device, Allocator::default())? })
+    }
+
+    pub fn enumerate_physical_devices(&self, out: Enumeration<vk::PhysicalDevice>) -> vk::Result {
+        out.fill([self.physical_device.handle()])
+    }
+
+    pub fn enumerate_physical_device_groups(
+        &self,
+        out: Enumeration<Valid<vk::PhysicalDeviceGroupProperties>>,
+    ) -> vk::Result {
+        out.fill_with([self.physical_device.handle()], |group, device| {
+            group.physical_device_count = 1;
+            group.physical_devices = Default::default();
+            group.physical_devices[0] = device;
+            group.subset_allocation = vk::FALSE;
+        })
+    }
+}

@@ -1,0 +1,51 @@
+//! The object behind each kind of handle. Those in an `Arc` may be destroyed while something made from them lives on.
+
+use crate::{
+    buffer, debug, descriptor, device, ffi::Handle, image, image_view, instance, memory, physical, pipeline, present,
+    queue, record, render_pass, sync,
+};
+use ash::vk;
+use std::sync::Arc;
+
+macro_rules! objects {
+    ($($handle:ident => $object:ty,)*) => {
+        $(impl Handle for vk::$handle {
+            type Object = $object;
+        })*
+    };
+}
+
+objects! {
+    Buffer => buffer::Buffer,
+    BufferView => texel::View,
+    CommandBuffer => record::CommandBuffer,
+    CommandPool => record::CommandPool,
+    DebugUtilsMessengerEXT => debug::Messenger,
+    DescriptorPool => descriptor::DescriptorPool,
+    DescriptorSet => descriptor::DescriptorSet,
+    DescriptorSetLayout => Arc<descriptor::SetLayout>,
+    DescriptorUpdateTemplate => descriptor::Template,
+    Device => device::Device,
+    DeviceMemory => memory::Memory,
+    Event => Arc<gpu::Event>,
+    Fence => sync::Fence,
+    Framebuffer => render_pass::Framebuffer,
+    Image => image::Image,
+    ImageView => image_view::ImageView,
+    Instance => instance::Instance,
+    PhysicalDevice => physical::PhysicalDevice,
+    Pipeline => pipeline::Pipeline,
+    PipelineCache => pipeline::PipelineCache,
+    PipelineLayout => descriptor::PipelineLayout,
+    PrivateDataSlot => device::PrivateDataSlot,
+    QueryPool => Arc<gpu::QueryPool>,
+    Queue => queue::Queue,
+    RenderPass => Arc<render_pass::RenderPass>,
+    Sampler => Arc<texel::Sampler>,
+    SamplerYcbcrConversion => texel::YcbcrConversion,
+    Semaphore => sync::Semaphore,
+    ShaderEXT => pipeline::Shader,
+    ShaderModule => pipeline::ShaderModule,
+    SurfaceKHR => present::Surface,
+    SwapchainKHR => present::Swapchain,
+}

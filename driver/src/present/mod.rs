@@ -1,0 +1,74 @@
+//! Surfaces and swapchains. A swapchain's own thread shows its images, so a queue never waits for the window system.
+
+mod presenter;
+mod surface;
+mod swapchain;
+mod x11;
+
+pub use presenter::Presentation;
+pub use surface::Surface;
+pub use swapchain::Swapchain;
+
+use crate::{error::Result, memory::Block};
+use ash::vk;
+
+/// What a window system does for a surface.
+trait Window: Send + Sync {
+    /// `None` where the swapchain decides the size.
+    fn extent(&self) -> Result<Option<vk::Extent2D>>;
+
+    fn formats(&self) -> &'static [vk::Format];
+
+    fn composite_alpha(&self) -> Result<vk::CompositeAlphaFlagsKHR>;
+
+    /// Makes the memory of a swapchain's images, and what shows them.
+    fn open(&self, images: &Images) -> Result<(Vec<Block>, Box<dyn Screen>)>;
+}
+
+/// The images of a swapchain. Each has four bytes to a pixel.
+#[derive(Clone, Copy)]
+struct Images {
+    count: usize,
+    extent: vk::Extent2D,
+    row_pitch: usize,
+    bytes: usize,
+}
+
+impl Images {
+    fn allocate(&self, allocate: fn(usize) -> std::io::Result<Block>) -> Result<Vec<Block>> {
+        let blocks = (0..self.count).map(|_| allocate(self.bytes)).collect::<std::io::Result<_>>();
+        blocks.map_err(|error| crate::error::Error::new(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY, error))
+    }
+}
+
+trait Screen: Send {
+    /// Returns when the image may be drawn to again. An error is out-of-date or surface-lost.
+    fn show(&mut self, index: usize, pixels: texel::Span) -> Result;
+}
+
+/// VK_EXT_headless_surface: images are taken, and shown nowhere.
+struct Headless;
+
+impl Window for Headless {
+    fn extent(&self) -> Result<Option<vk::Extent2D>> {
+        Ok(None)
+    }
+
+    fn formats(&self) -> &'static [vk::Format] {
+        &[vk::Format::B8G8R8A8_SRGB, vk::Format::B8G8R8A8_UNORM, vk::Format::R8G8B8A8_SRGB, vk::Format::R8G8B8A8_UNORM]
+    }
+
+    fn composite_alpha(&self) -> Result<vk::CompositeAlphaFlagsKHR> {
+        Ok(vk::CompositeAlphaFlagsKHR::OPAQUE | vk::CompositeAlphaFlagsKHR::PRE_MULTIPLIED)
+    }
+
+    fn open(&self, images: &Images) -> Result<(Vec<Block>, Box<dyn Screen>)> {
+        Ok((images.allocate(Block::new)?, Box::new(Headless)))
+    }
+}
+
+impl Screen for Headless {
+    fn show(&mut self, _index: usize, _pixels: texel::Span) -> Result {
+        Ok(())
+    }
+}

@@ -1,0 +1,65 @@
+//! The thread that shows a swapchain's images and hands them back.
+
+use super::Screen;
+use crate::{memory::Block, queue::Busy, sync::Signal};
+use ash::vk;
+use parking_lot::Mutex;
+use std::{
+    collections::VecDeque,
+    sync::{Arc, mpsc},
+};
+
+/// What a swapchain shares with its thread.
+pub struct Chain {
+    pub memory: Vec<Block>,
+    pub state: Mutex<ChainState>,
+}
+
+pub struct ChainState {
+    /// The images that can be acquired, least recently shown first.
+    pub available: VecDeque<u32>,
+    /// Once the swapchain is out of date or its surface lost, it stays so.
+    pub failure: Option<vk::Result>,
+    pub last_present_id: u64,
+    pub mode: vk::PresentModeKHR,
+}
+
+pub struct Frame {
+    pub index: u32,
+    pub present_id: u64,
+    /// A later frame may take its place.
+    pub is_replaceable: bool,
+    pub fence: Option<Signal>,
+    /// Dropping it wakes whoever waits for the image, the fence or the id.
+    pub _busy: Busy,
+}
+
+/// A frame that waits in a queue for its semaphores.
+pub struct Presentation {
+    pub(super) frame: Frame,
+    pub(super) presenter: mpsc::Sender<Frame>,
+}
+
+impl Presentation {
+    pub fn enqueue(self) {
+        // The thread outlives every sender, unless it has panicked and logged why.
+        let _ = self.presenter.send(self.frame);
+    }
+}
+
+pub(super) fn run(chain: Arc<Chain>, frames: mpsc::Receiver<Frame>, mut screen: Box<dyn Screen>) {
+    let mut waiting = None;
+    while let Some(frame) = waiting.take().or_else(|| frames.recv().ok()) {
+        waiting = frames.try_recv().ok();
+        let is_skipped = (frame.is_replaceable && waiting.is_some()) || chain.state.lock().failure.is_some();
+        let index = frame.index as usize;
+        let failure = if is_skipped { None } else { screen.show(index, chain.memory[index].span()).err() };
+        failure.iter().for_each(|error| error.log("vkQueuePresentKHR"));
+        let mut state = chain.state.lock();
+        state.failure = state.failure.or(failure.map(|error| error.code));
+        state.available.push_back(frame.index);
+        state.last_present_id = state.last_present_id.max(frame.present_id);
+        drop(state);
+        frame.fence.iter().for_each(Signal::apply);
+    }
+}

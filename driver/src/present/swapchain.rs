@@ -1,0 +1,176 @@
+//! Swapchains: their images, acquiring and presenting.
+
+use super::{
+    Images,
+    presenter::{self, Chain, ChainState, Frame, Presentation},
+};
+use crate::{
+    device::{Device, cannot_start_thread},
+    error::{Result, require},
+    ffi::{Allocator, Enumeration, Owned, Valid},
+    image::{Image, known_format},
+    physical::MAX_DIMENSION,
+    queue::{Batch, Queue},
+    sync::{Fence, Semaphore},
+};
+use ash::vk;
+use parking_lot::Mutex;
+use std::{
+    sync::{Arc, mpsc},
+    thread::JoinHandle,
+};
+use texel::{ImageLayout, ImageShape, Span};
+
+pub struct Swapchain {
+    images: Vec<Owned<vk::Image>>,
+    chain: Arc<Chain>,
+    frames: mpsc::Sender<Frame>,
+    /// After `frames`, since the thread ends when that is dropped.
+    _presenter: Joined,
+}
+
+struct Joined(Option<JoinHandle<()>>);
+
+impl Drop for Joined {
+    fn drop(&mut self) {
+        // A panic on the thread has been logged already.
+        let _ = self.0.take().map(JoinHandle::join);
+    }
+}
+
+impl Swapchain {
+    pub fn memory_of_image(&self, index: u32) -> Span {
+        self.chain.memory[index as usize].span()
+    }
+
+    fn check(&self) -> Result {
+        self.chain.state.lock().failure.map_or(Ok(()), |code| Err(code.into()))
+    }
+}
+
+fn image_shape(info: &vk::SwapchainCreateInfoKHR) -> Result<ImageShape> {
+    let vk::Extent2D { width, height } = info.image_extent;
+    let fits = [width, height].iter().all(|side| (1..=MAX_DIMENSION).contains(side));
+    require(fits, || format!("images of {width}x{height} pixels cannot be made"))?;
+    Ok(ImageShape {
+        format: known_format(info.image_format)?,
+        kind: vk::ImageType::TYPE_2D,
+        extent: [width, height, 1],
+        levels: 1,
+        layers: 1,
+        samples: 1,
+        disjoint: false,
+    })
+}
+
+impl Device {
+    pub fn create_swapchain(&self, info: &Valid<vk::SwapchainCreateInfoKHR>) -> Result<Swapchain> {
+        let (window, format) = (&info.surface().0, info.image_format);
+        require(window.formats().contains(&format), || format!("the surface cannot show format {format:?}"))?;
+        let shape = image_shape(info)?;
+        let layout = ImageLayout::new(shape);
+        let (memory, screen) = window.open(&Images {
+            count: info.min_image_count as usize,
+            extent: info.image_extent,
+            row_pitch: layout.subresource(vk::ImageAspectFlags::COLOR, 0, 0).row_pitch as usize,
+            bytes: layout.size(0) as usize,
+        })?;
+        let images = memory.iter().map(|block| {
+            let image = Image::new(shape);
+            image.bind(0, block.span());
+            Owned::new(image, Allocator::default())
+        });
+        let images = images.collect::<Result<_>>()?;
+        let available = (0..info.min_image_count).collect();
+        let state = Mutex::new(ChainState { available, failure: None, last_present_id: 0, mode: info.present_mode });
+        let chain = Arc::new(Chain { memory, state });
+        let (frames, receiver) = mpsc::channel();
+        let (builder, shared) = (std::thread::Builder::new().name("tuff-present".to_owned()), chain.clone());
+        let thread = builder.spawn(move || presenter::run(shared, receiver, screen)).map_err(cannot_start_thread)?;
+        Ok(Swapchain { images, chain, frames, _presenter: Joined(Some(thread)) })
+    }
+
+    pub fn get_swapchain_images(&self, swapchain: &Swapchain, out: Enumeration<vk::Image>) -> vk::Result {
+        out.fill(swapchain.images.iter().map(Owned::handle))
+    }
+
+    /// An image is handed out only when it is ready, so the semaphore and the fence are signalled at once.
+    pub fn acquire_next_image(
+        &self,
+        swapchain: &Swapchain,
+        nanoseconds: u64,
+        semaphore: Option<&Semaphore>,
+        fence: Option<&Fence>,
+        out: &mut u32,
+    ) -> Result<vk::Result> {
+        let state = &swapchain.chain.state;
+        let _ = self.progress.wait_until(nanoseconds, false, || !state.lock().available.is_empty())?;
+        swapchain.check()?;
+        let Some(index) = state.lock().available.pop_front() else {
+            return Ok(if nanoseconds == 0 { vk::Result::NOT_READY } else { vk::Result::TIMEOUT });
+        };
+        *out = index;
+        semaphore
+            .map(|semaphore| semaphore.signal(0))
+            .into_iter()
+            .chain(fence.map(Fence::signal))
+            .for_each(|signal| signal.apply());
+        self.progress.announce();
+        Ok(vk::Result::SUCCESS)
+    }
+
+    pub fn acquire_next_image2(&self, info: &Valid<vk::AcquireNextImageInfoKHR>, out: &mut u32) -> Result<vk::Result> {
+        self.acquire_next_image(info.swapchain(), info.timeout, info.semaphore(), info.fence(), out)
+    }
+
+    pub fn release_swapchain_images(&self, info: &Valid<vk::ReleaseSwapchainImagesInfoEXT>) {
+        info.swapchain().chain.state.lock().available.extend(info.image_indices());
+    }
+
+    pub fn wait_for_present(&self, swapchain: &Swapchain, present_id: u64, nanoseconds: u64) -> Result<vk::Result> {
+        let is_over = || swapchain.check().is_err() || swapchain.chain.state.lock().last_present_id >= present_id;
+        let status = self.progress.wait_until(nanoseconds, false, is_over)?;
+        swapchain.check().map(|()| status)
+    }
+}
+
+impl Queue {
+    fn presentation(&self, info: &Valid<vk::PresentInfoKHR>, position: usize) -> Result<Presentation> {
+        let (swapchain, index) = (info.swapchains()[position].object(), info.image_indices()[position]);
+        require((index as usize) < swapchain.images.len(), || format!("the swapchain has no image {index}"))?;
+        let mut state = swapchain.chain.state.lock();
+        if let Some(modes) = info.next::<vk::SwapchainPresentModeInfoEXT>() {
+            state.mode = modes.present_modes()[position];
+        }
+        let fence =
+            info.next::<vk::SwapchainPresentFenceInfoEXT>().and_then(|fences| fences.fences()[position].optional());
+        let frame = Frame {
+            index,
+            present_id: info
+                .next::<vk::PresentIdKHR>()
+                .and_then(|ids| ids.present_ids().get(position))
+                .copied()
+                .unwrap_or(0),
+            is_replaceable: state.mode == vk::PresentModeKHR::MAILBOX,
+            fence: fence.map(Fence::signal),
+            _busy: self.busy(),
+        };
+        Ok(Presentation { frame, presenter: swapchain.frames.clone() })
+    }
+
+    /// The semaphores are waited for and the images handed back even when a swapchain has failed.
+    pub fn queue_present(&self, info: &Valid<vk::PresentInfoKHR>) -> Result {
+        let outcomes: Vec<_> = info.swapchains().iter().map(|swapchain| swapchain.object().check()).collect();
+        self.send(Batch {
+            presentations: (0..outcomes.len())
+                .map(|position| self.presentation(info, position))
+                .collect::<Result<_>>()?,
+            waits: info.wait_semaphores().iter().map(|semaphore| semaphore.object().wait(0)).collect(),
+            ..Default::default()
+        })?;
+        for (result, outcome) in info.results().iter().zip(&outcomes) {
+            result.set(outcome.as_ref().map_or_else(|error| error.code, |()| vk::Result::SUCCESS));
+        }
+        outcomes.into_iter().collect()
+    }
+}

@@ -1,0 +1,155 @@
+//! Queues. Submission returns at once; each queue's own thread waits, executes and signals.
+
+use crate::{
+    error::{Error, Result},
+    ffi::Valid,
+    present::Presentation,
+    record::CommandBuffer,
+    sync::{Fence, Progress, Signal, Wait},
+};
+use ash::vk;
+use gpu::{Command, Gpu};
+use std::{
+    sync::{
+        Arc,
+        atomic::{AtomicUsize, Ordering},
+        mpsc,
+    },
+    thread::JoinHandle,
+};
+
+/// Shaders and secondary command buffers nest on this stack.
+const STACK_BYTES: usize = 8 << 20;
+
+#[derive(Default)]
+pub struct Batch {
+    pub waits: Vec<Wait>,
+    pub command_buffers: Vec<Arc<Vec<Command>>>,
+    pub presentations: Vec<Presentation>,
+    pub signals: Vec<Signal>,
+}
+
+/// Keeps a queue from being idle while it lives.
+pub struct Busy {
+    count: Arc<AtomicUsize>,
+    progress: Arc<Progress>,
+}
+
+impl Drop for Busy {
+    fn drop(&mut self) {
+        self.count.fetch_sub(1, Ordering::Release);
+        self.progress.announce();
+    }
+}
+
+pub struct Queue {
+    batches: Option<mpsc::Sender<(Batch, Busy)>>,
+    thread: Option<JoinHandle<()>>,
+    busy: Arc<AtomicUsize>,
+    progress: Arc<Progress>,
+}
+
+impl Queue {
+    pub fn start(gpu: Arc<Gpu>, progress: Arc<Progress>) -> std::io::Result<Queue> {
+        let (sender, receiver) = mpsc::channel::<(Batch, Busy)>();
+        let builder = std::thread::Builder::new().name("tuff-queue".to_owned()).stack_size(STACK_BYTES);
+        let thread =
+            builder.spawn(move || receiver.iter().for_each(|(batch, busy)| batch.run(&gpu, &busy.progress)))?;
+        Ok(Queue { batches: Some(sender), thread: Some(thread), busy: Arc::default(), progress })
+    }
+
+    pub fn busy(&self) -> Busy {
+        self.busy.fetch_add(1, Ordering::Relaxed);
+        Busy { count: self.busy.clone(), progress: self.progress.clone() }
+    }
+
+    pub fn send(&self, batch: Batch) -> Result {
+        self.progress.check()?;
+        let sent = self.batches.as_ref().and_then(|batches| batches.send((batch, self.busy())).ok());
+        Ok(sent.ok_or(vk::Result::ERROR_DEVICE_LOST)?)
+    }
+
+    fn submit(&self, batches: impl Iterator<Item = Result<Batch>>, fence: Option<&Fence>) -> Result {
+        let mut batches = batches.collect::<Result<Vec<_>>>()?;
+        if let Some(fence) = fence {
+            if batches.is_empty() {
+                batches.push(Batch::default());
+            }
+            batches.last_mut().into_iter().for_each(|last| last.signals.push(fence.signal()));
+        }
+        batches.into_iter().try_for_each(|batch| self.send(batch))
+    }
+
+    pub fn queue_submit2(&self, submits: &[Valid<vk::SubmitInfo2>], fence: Option<&Fence>) -> Result {
+        let batch = |submit: &Valid<vk::SubmitInfo2>| {
+            let (waits, signals) = (submit.wait_semaphore_infos().iter(), submit.signal_semaphore_infos().iter());
+            Ok(Batch {
+                command_buffers: recorded(submit.command_buffer_infos().iter().map(|info| info.command_buffer()))?,
+                waits: waits.map(|info| info.semaphore().wait(info.value)).collect(),
+                signals: signals.map(|info| info.semaphore().signal(info.value)).collect(),
+                ..Default::default()
+            })
+        };
+        self.submit(submits.iter().map(batch), fence)
+    }
+
+    pub fn queue_submit(&self, submits: &[Valid<vk::SubmitInfo>], fence: Option<&Fence>) -> Result {
+        let batch = |submit: &Valid<vk::SubmitInfo>| {
+            let values = submit.next::<vk::TimelineSemaphoreSubmitInfo>();
+            let waits = with_values(submit.wait_semaphores(), values.map(|values| values.wait_semaphore_values()));
+            let signals =
+                with_values(submit.signal_semaphores(), values.map(|values| values.signal_semaphore_values()));
+            Ok(Batch {
+                command_buffers: recorded(submit.command_buffers().iter().map(Valid::object))?,
+                waits: waits.map(|(semaphore, value)| semaphore.object().wait(value)).collect(),
+                signals: signals.map(|(semaphore, value)| semaphore.object().signal(value)).collect(),
+                ..Default::default()
+            })
+        };
+        self.submit(submits.iter().map(batch), fence)
+    }
+
+    pub fn queue_bind_sparse(&self, _binds: &[Valid<vk::BindSparseInfo>], _fence: Option<&Fence>) -> Result {
+        Err(Error::invalid("no queue family supports sparse binding"))
+    }
+
+    pub fn queue_wait_idle(&self) -> Result {
+        self.progress.wait_until(u64::MAX, false, || self.busy.load(Ordering::Acquire) == 0).map(drop)
+    }
+}
+
+fn recorded<'a>(command_buffers: impl Iterator<Item = &'a CommandBuffer>) -> Result<Vec<Arc<Vec<Command>>>> {
+    command_buffers.map(CommandBuffer::recorded).collect()
+}
+
+/// Binary semaphores need no value, so the values may be missing.
+fn with_values<'a, T>(semaphores: &'a [T], values: Option<&'a [u64]>) -> impl Iterator<Item = (&'a T, u64)> {
+    semaphores.iter().zip(values.unwrap_or_default().iter().copied().chain(std::iter::repeat(0)))
+}
+
+impl Drop for Queue {
+    fn drop(&mut self) {
+        self.batches = None;
+        // A panic on the thread has been logged already.
+        let _ = self.thread.take().map(JoinHandle::join);
+    }
+}
+
+impl Batch {
+    fn run(self, gpu: &Gpu, progress: &Progress) {
+        if progress.wait_for(&self.waits, false, u64::MAX).is_err() {
+            return;
+        }
+        // Each is released before the signals, so that a command buffer can reuse its memory straight after.
+        for commands in self.command_buffers {
+            if let Err(gpu::Lost(cause)) = gpu.execute(&commands) {
+                if progress.lose() {
+                    log::error!("the device is lost: {cause}");
+                }
+                return gpu.abandon();
+            }
+        }
+        self.presentations.into_iter().for_each(Presentation::enqueue);
+        self.signals.iter().for_each(Signal::apply);
+    }
+}

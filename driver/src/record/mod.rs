@@ -1,0 +1,149 @@
+//! Command buffers: each is a vector of plain commands, and the state that later commands will capture.
+
+mod arena;
+mod bindings;
+mod control;
+mod draw;
+mod dynamic;
+mod graphics;
+mod query;
+mod rendering;
+mod subpass;
+mod transfer;
+mod vertex;
+
+use crate::{
+    device::Device,
+    error::{Error, Result, require},
+    ffi::Valid,
+    physical::QUEUE_FAMILIES,
+    pool::Pool,
+};
+use ash::vk;
+use gpu::{Command, MAX_FEEDBACK_BUFFERS};
+use spirv_exec::Program;
+use std::sync::Arc;
+use texel::Span;
+
+pub struct CommandPool {
+    queue_flags: vk::QueueFlags,
+    buffers: Pool<vk::CommandBuffer>,
+}
+
+#[derive(Default)]
+enum Status {
+    #[default]
+    Initial,
+    Recording,
+    Executable(Arc<Vec<Command>>),
+}
+
+#[derive(Default)]
+pub struct CommandBuffer {
+    is_secondary: bool,
+    queue_flags: vk::QueueFlags,
+    status: Status,
+    /// The first error while recording.
+    failure: Option<vk::Result>,
+    commands: Vec<Command>,
+    arena: arena::Arena,
+    graphics: graphics::Graphics,
+    vertex_buffers: vertex::VertexBuffers,
+    feedback_buffers: [Span; MAX_FEEDBACK_BUFFERS],
+    graphics_bindings: bindings::Bound,
+    compute_bindings: bindings::Bound,
+    compute_program: Option<Arc<Program>>,
+    is_rendering: bool,
+    render_pass: Option<subpass::PassInstance>,
+}
+
+impl CommandBuffer {
+    fn push(&mut self, command: Command) {
+        self.commands.push(command);
+    }
+
+    #[inline]
+    pub fn check_recording(&self, command: &str) -> Result {
+        let cause = || format!("VUID-{command}-commandBuffer-recording: the command buffer is not recording");
+        require(matches!(self.status, Status::Recording), cause)
+    }
+
+    pub fn fail(&mut self, code: vk::Result) {
+        self.failure.get_or_insert(code);
+    }
+
+    pub fn recorded(&self) -> Result<Arc<Vec<Command>>> {
+        match &self.status {
+            Status::Executable(commands) => Ok(commands.clone()),
+            _ => Err(Error::invalid("a command buffer was not recorded to its end, or its recording failed")),
+        }
+    }
+
+    fn reset(&mut self, release_memory: bool) {
+        let mut commands = match std::mem::take(&mut self.status) {
+            Status::Executable(commands) if !release_memory => Arc::into_inner(commands).unwrap_or_default(),
+            _ if !release_memory => std::mem::take(&mut self.commands),
+            _ => Vec::new(),
+        };
+        commands.clear();
+        let CommandBuffer { is_secondary, queue_flags, .. } = *self;
+        *self = CommandBuffer { is_secondary, queue_flags, commands, ..Default::default() };
+    }
+
+    pub fn reset_command_buffer(&mut self, flags: vk::CommandBufferResetFlags) {
+        self.reset(flags.contains(vk::CommandBufferResetFlags::RELEASE_RESOURCES));
+    }
+
+    pub fn begin_command_buffer(&mut self, info: &Valid<vk::CommandBufferBeginInfo>) {
+        self.reset(false);
+        self.status = Status::Recording;
+        if self.is_secondary && info.flags.contains(vk::CommandBufferUsageFlags::RENDER_PASS_CONTINUE) {
+            self.is_rendering = true;
+            // SAFETY: a secondary command buffer uses the inheritance info.
+            if let Some(locations) = unsafe { info.inheritance_info() }.and_then(Valid::next) {
+                self.set_rendering_attachment_locations(locations);
+            }
+        }
+    }
+
+    pub fn end_command_buffer(&mut self) -> Result {
+        self.check_recording("vkEndCommandBuffer")?;
+        if let Some(code) = self.failure {
+            self.reset(true);
+            return Err(code.into());
+        }
+        self.status = Status::Executable(Arc::new(std::mem::take(&mut self.commands)));
+        Ok(())
+    }
+}
+
+impl Device {
+    pub fn create_command_pool(&self, info: &Valid<vk::CommandPoolCreateInfo>) -> Result<CommandPool> {
+        let index = info.queue_family_index;
+        let family = QUEUE_FAMILIES
+            .get(index as usize)
+            .ok_or_else(|| Error::invalid(format!("there is no queue family {index}")))?;
+        Ok(CommandPool { queue_flags: family.queue_flags, buffers: Pool::default() })
+    }
+
+    pub fn reset_command_pool(&self, pool: &CommandPool, flags: vk::CommandPoolResetFlags) {
+        pool.buffers.for_each(|buffer| buffer.reset(flags.contains(vk::CommandPoolResetFlags::RELEASE_RESOURCES)));
+    }
+
+    /// Freed command buffers give their memory back at once, so the pool has none to spare.
+    pub fn trim_command_pool(&self, _pool: &CommandPool, _flags: vk::CommandPoolTrimFlags) {}
+
+    pub fn allocate_command_buffers(
+        &self,
+        info: &Valid<vk::CommandBufferAllocateInfo>,
+        out: &mut [vk::CommandBuffer],
+    ) -> Result {
+        let CommandPool { queue_flags, buffers } = info.command_pool();
+        let is_secondary = info.level == vk::CommandBufferLevel::SECONDARY;
+        buffers.allocate(out, |_| Ok(CommandBuffer { is_secondary, queue_flags: *queue_flags, ..Default::default() }))
+    }
+
+    pub fn free_command_buffers(&self, pool: &CommandPool, buffers: &[Valid<vk::CommandBuffer>]) {
+        pool.buffers.free(buffers);
+    }
+}

@@ -1,0 +1,56 @@
+//! Fences.
+
+use super::timeline::{Payload, Signal, Wait};
+use crate::{
+    device::Device,
+    error::{Result, require},
+    ffi::Valid,
+};
+use ash::vk;
+
+pub struct Fence(Payload);
+
+impl Fence {
+    pub fn signal(&self) -> Signal {
+        Signal { timeline: self.0.current(), value: None }
+    }
+
+    fn wait(&self) -> Wait {
+        let timeline = self.0.current();
+        Wait { value: timeline.next_signal(), timeline }
+    }
+}
+
+impl Device {
+    pub fn create_fence(&self, info: &Valid<vk::FenceCreateInfo>) -> Result<Fence> {
+        let exportable = info.next::<vk::ExportFenceCreateInfo>().is_some_and(|export| !export.handle_types.is_empty());
+        Payload::new(info.flags.contains(vk::FenceCreateFlags::SIGNALED).into(), exportable).map(Fence)
+    }
+
+    pub fn reset_fences(&self, fences: &[Valid<vk::Fence>]) {
+        for Fence(payload) in fences.iter().map(Valid::object) {
+            payload.restore_permanent();
+            payload.current().consume_all();
+        }
+    }
+
+    pub fn get_fence_status(&self, fence: &Fence) -> Result<vk::Result> {
+        self.progress.check()?;
+        Ok(if fence.wait().is_over() { vk::Result::SUCCESS } else { vk::Result::NOT_READY })
+    }
+
+    pub fn wait_for_fences(&self, fences: &[Valid<vk::Fence>], all: bool, nanoseconds: u64) -> Result<vk::Result> {
+        let waits: Vec<_> = fences.iter().map(|fence| fence.object().wait()).collect();
+        self.progress.wait_for(&waits, !all, nanoseconds)
+    }
+
+    pub fn import_fence_fd(&self, info: &Valid<vk::ImportFenceFdInfoKHR>) -> Result {
+        let kind = info.handle_type;
+        require(kind == vk::ExternalFenceHandleTypeFlags::OPAQUE_FD, || format!("{kind:?} cannot be imported"))?;
+        info.fence().0.import(info.fd, info.flags.contains(vk::FenceImportFlags::TEMPORARY))
+    }
+
+    pub fn get_fence_fd(&self, info: &Valid<vk::FenceGetFdInfoKHR>, out: &mut i32) -> Result {
+        info.fence().0.export().map(|descriptor| *out = descriptor)
+    }
+}

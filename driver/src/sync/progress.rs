@@ -1,0 +1,74 @@
+//! The one place where a device's threads and its application sleep, so that losing the device wakes them all.
+
+use super::Wait;
+use crate::error::Result;
+use ash::vk;
+use parking_lot::{Condvar, Mutex};
+use std::{
+    sync::atomic::{AtomicBool, Ordering},
+    time::{Duration, Instant},
+};
+
+/// Another device cannot wake this one, so a wait for a shared timeline looks again, ever less often.
+const FIRST_LOOK: Duration = Duration::from_micros(50);
+const RAREST_LOOK: Duration = Duration::from_millis(10);
+
+#[derive(Default)]
+pub struct Progress {
+    lock: Mutex<()>,
+    made: Condvar,
+    lost: AtomicBool,
+}
+
+impl Progress {
+    /// Wakes the waiters, after something that they may wait for has changed.
+    pub fn announce(&self) {
+        // A waiter holds the lock from its last look until it sleeps, so it cannot miss this.
+        drop(self.lock.lock());
+        self.made.notify_all();
+    }
+
+    /// Returns whether this is news.
+    pub fn lose(&self) -> bool {
+        let was_lost = self.lost.swap(true, Ordering::AcqRel);
+        self.announce();
+        !was_lost
+    }
+
+    pub fn is_lost(&self) -> bool {
+        self.lost.load(Ordering::Acquire)
+    }
+
+    pub fn check(&self) -> Result {
+        if self.is_lost() { Err(vk::Result::ERROR_DEVICE_LOST.into()) } else { Ok(()) }
+    }
+
+    pub fn wait_for(&self, waits: &[Wait], any: bool, nanoseconds: u64) -> Result<vk::Result> {
+        let is_over = || if any { waits.iter().any(Wait::is_over) } else { waits.iter().all(Wait::is_over) };
+        self.wait_until(nanoseconds, waits.iter().any(Wait::is_shared), is_over)
+    }
+
+    /// Gives `SUCCESS` or `TIMEOUT`. `unannounced` says that `is_over` may turn true without an announcement.
+    pub fn wait_until(
+        &self,
+        nanoseconds: u64,
+        unannounced: bool,
+        mut is_over: impl FnMut() -> bool,
+    ) -> Result<vk::Result> {
+        let start = Instant::now();
+        let mut look = FIRST_LOOK;
+        let mut guard = self.lock.lock();
+        loop {
+            self.check()?;
+            if is_over() {
+                return Ok(vk::Result::SUCCESS);
+            }
+            let left = Duration::from_nanos(nanoseconds).saturating_sub(start.elapsed());
+            if left.is_zero() {
+                return Ok(vk::Result::TIMEOUT);
+            }
+            self.made.wait_for(&mut guard, if unannounced { left.min(look) } else { left });
+            look = RAREST_LOOK.min(look * 2);
+        }
+    }
+}

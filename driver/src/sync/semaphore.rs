@@ -1,0 +1,67 @@
+//! Binary and timeline semaphores.
+
+use super::timeline::{Payload, Signal, Wait};
+use crate::{
+    device::Device,
+    error::{Result, require},
+    ffi::Valid,
+};
+use ash::vk;
+
+pub struct Semaphore {
+    payload: Payload,
+    is_timeline: bool,
+}
+
+/// A binary semaphore ignores `value`.
+impl Semaphore {
+    pub fn signal(&self, value: u64) -> Signal {
+        Signal { timeline: self.payload.current(), value: self.is_timeline.then_some(value) }
+    }
+
+    pub fn wait(&self, value: u64) -> Wait {
+        let timeline = self.payload.current();
+        if self.is_timeline {
+            return Wait { timeline, value };
+        }
+        self.payload.restore_permanent();
+        Wait { value: timeline.consume_next(), timeline }
+    }
+}
+
+impl Device {
+    pub fn create_semaphore(&self, info: &Valid<vk::SemaphoreCreateInfo>) -> Result<Semaphore> {
+        let export = info.next::<vk::ExportSemaphoreCreateInfo>();
+        let exportable = export.is_some_and(|export| !export.handle_types.is_empty());
+        let kind = info.next::<vk::SemaphoreTypeCreateInfo>();
+        let timeline = kind.filter(|kind| kind.semaphore_type == vk::SemaphoreType::TIMELINE);
+        let payload = Payload::new(timeline.map_or(0, |timeline| timeline.initial_value), exportable)?;
+        Ok(Semaphore { payload, is_timeline: timeline.is_some() })
+    }
+
+    pub fn get_semaphore_counter_value(&self, semaphore: &Semaphore, out: &mut u64) -> Result {
+        *out = semaphore.payload.current().value();
+        self.progress.check()
+    }
+
+    pub fn wait_semaphores(&self, info: &Valid<vk::SemaphoreWaitInfo>, nanoseconds: u64) -> Result<vk::Result> {
+        let pairs = info.semaphores().iter().zip(info.values());
+        let waits: Vec<_> = pairs.map(|(semaphore, &value)| semaphore.object().wait(value)).collect();
+        self.progress.wait_for(&waits, info.flags.contains(vk::SemaphoreWaitFlags::ANY), nanoseconds)
+    }
+
+    pub fn signal_semaphore(&self, info: &Valid<vk::SemaphoreSignalInfo>) {
+        info.semaphore().signal(info.value).apply();
+        self.progress.announce();
+    }
+
+    pub fn import_semaphore_fd(&self, info: &Valid<vk::ImportSemaphoreFdInfoKHR>) -> Result {
+        let kind = info.handle_type;
+        require(kind == vk::ExternalSemaphoreHandleTypeFlags::OPAQUE_FD, || format!("{kind:?} cannot be imported"))?;
+        info.semaphore().payload.import(info.fd, info.flags.contains(vk::SemaphoreImportFlags::TEMPORARY))
+    }
+
+    pub fn get_semaphore_fd(&self, info: &Valid<vk::SemaphoreGetFdInfoKHR>, out: &mut i32) -> Result {
+        info.semaphore().payload.export().map(|descriptor| *out = descriptor)
+    }
+}
