@@ -38,6 +38,14 @@ pub struct Rendering {
     pub stencil: Option<Attachment>,
 }
 
+impl Rendering {
+    /// The colour attachments, padded to their limit, then depth and stencil.
+    pub(crate) fn attachments(&self) -> impl Iterator<Item = Option<&Attachment>> {
+        let colors = (0..crate::MAX_COLOR_ATTACHMENTS).map(|index| self.colors.get(index).and_then(Option::as_ref));
+        colors.chain([self.depth.as_ref(), self.stencil.as_ref()])
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
 pub struct Attachment {
     /// One aspect, in the view's format, starting at the view's first layer.

@@ -1,12 +1,24 @@
 //! The software GPU: executes plain commands on a pool of workers.
-#![allow(unused)]
+//!
+//! A draw goes through `pass`, which orders the work, then `geometry`, `primitive`, a `batch`, `tile` and `fragment`.
 
+mod batch;
 mod command;
+mod compute;
+mod counts;
 mod event;
+mod executor;
+mod fragment;
+mod geometry;
+mod pass;
 mod pool;
+mod primitive;
 mod query;
+mod stash;
 mod state;
+mod tile;
 mod transfer;
+mod triangle;
 
 pub use command::*;
 pub use event::Event;
@@ -14,22 +26,103 @@ pub use query::{QueryCommand, QueryKind, QueryPool};
 pub use state::*;
 pub use transfer::{Place, Transfer};
 
+use parking_lot::Mutex;
+use pool::Pool;
+use spirv_exec::{Config, Fault, Machine};
+use stash::Stash;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicBool, Ordering};
+
 const ABANDON_POLL: std::time::Duration = std::time::Duration::from_millis(100);
 
 /// Why the device is lost.
 #[derive(Clone, Debug)]
 pub struct Lost(pub String);
 
-pub struct Gpu {}
+impl From<Fault> for Lost {
+    fn from(fault: Fault) -> Lost {
+        match fault {
+            Fault::Timeout => Lost("a shader ran for longer than TUFF_TIMEOUT allows; does it loop forever?".into()),
+        }
+    }
+}
+
+pub struct Gpu {
+    pool: Pool,
+    config: Config,
+    abandoned: AtomicBool,
+    machines: Stash<Box<Machine>>,
+    batches: Stash<batch::Batch>,
+    geometry: Stash<Box<geometry::Scratch>>,
+    tiles: Stash<Box<tile::Scratch>>,
+}
 
 impl Gpu {
     /// The thread that calls `execute` counts as one of `threads`. Dropping the GPU joins the others.
-    pub fn new(threads: usize, config: spirv_exec::Config) -> std::io::Result<Gpu> { todo!() }
+    pub fn new(threads: usize, config: Config) -> std::io::Result<Gpu> {
+        Ok(Gpu {
+            pool: Pool::new(threads)?,
+            config,
+            abandoned: AtomicBool::new(false),
+            machines: Stash::default(),
+            batches: Stash::default(),
+            geometry: Stash::default(),
+            tiles: Stash::default(),
+        })
+    }
+
     /// Runs one command buffer to its end. Several queues may call this at once. It never panics, and it sets and
     /// restores the floating-point environment itself.
-    pub fn execute(&self, commands: &[Command]) -> Result<(), Lost> { todo!() }
+    pub fn execute(&self, commands: &[Command]) -> Result<(), Lost> {
+        let _environment = simd::FloatEnvironment::enter();
+        catch_unwind(AssertUnwindSafe(|| executor::execute(self, commands))).unwrap_or_else(|panic| {
+            let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+            Err(Lost(format!("internal error: {}", text.unwrap_or("unknown"))))
+        })
+    }
+
     /// Runs one transfer now, for host image copies.
-    pub fn transfer(&self, transfer: &Transfer) { todo!() }
+    pub fn transfer(&self, transfer: &Transfer) {
+        let _environment = simd::FloatEnvironment::enter();
+        transfer.run(self.config.level, &self.pool);
+    }
+
     /// Makes every wait inside `execute` give up, for a device that is lost or being destroyed.
-    pub fn abandon(&self) { todo!() }
+    pub fn abandon(&self) {
+        self.abandoned.store(true, Ordering::Relaxed);
+    }
+
+    fn is_abandoned(&self) -> bool {
+        self.abandoned.load(Ordering::Relaxed)
+    }
+
+    /// Runs `step` on up to `width` workers, again and again, until it finds no more work or a shader faults.
+    fn share<T>(
+        &self,
+        width: usize,
+        stash: &Stash<T>,
+        step: impl Fn(&mut Machine, &mut T) -> Result<bool, Fault> + Sync,
+    ) -> Result<(), Fault>
+    where
+        T: Default + Send,
+    {
+        let (first_fault, stopped) = (Mutex::new(None), AtomicBool::new(false));
+        self.pool.run(width, &|| {
+            let mut machine = self.machines.take(|| Box::new(Machine::new(&self.config)));
+            stash.with(T::default, |scratch| {
+                while !stopped.load(Ordering::Relaxed) && !self.is_abandoned() {
+                    match step(&mut machine, scratch) {
+                        Ok(true) => {}
+                        Ok(false) => break,
+                        Err(fault) => {
+                            first_fault.lock().get_or_insert(fault);
+                            stopped.store(true, Ordering::Relaxed);
+                        }
+                    }
+                }
+            });
+            self.machines.put(machine);
+        });
+        first_fault.into_inner().map_or(Ok(()), Err)
+    }
 }

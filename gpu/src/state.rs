@@ -70,6 +70,8 @@ pub struct Viewports {
     pub viewports: SmallVec<[vk::Viewport; 1]>,
     pub scissors: SmallVec<[vk::Rect2D; 1]>,
     pub negative_one_to_one: bool,
+    /// VK_EXT_depth_range_unrestricted is enabled, so float depth is not clamped to [0, 1].
+    pub unrestricted_depth: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -158,6 +160,7 @@ pub struct AdvancedBlend {
     pub source_is_straight: bool,
     pub destination_is_straight: bool,
     pub overlap: vk::BlendOverlapEXT,
+    pub clamp_results: bool,
 }
 
 /// The vertex and index buffers that a draw reads.

@@ -226,6 +226,7 @@ pub fn advanced_blend(
     overlap: vk::BlendOverlapEXT,
 ) -> AdvancedBlend {
     AdvancedBlend {
+        clamp_results: false,
         source_is_straight: source_premultiplied == vk::FALSE,
         destination_is_straight: destination_premultiplied == vk::FALSE,
         overlap,

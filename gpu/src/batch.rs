@@ -1,0 +1,190 @@
+//! What geometry hands to the tiles: vertex records, primitives, and which tiles each primitive touches.
+
+use crate::geometry::Captured;
+use crate::pass::{Grid, Rect};
+
+/// Four words of a vertex record. The first group is x and y in subpixels, depth, and 1/w; fragment inputs follow.
+pub(crate) type Group = [u32; 4];
+
+pub(crate) const MAX_GROUPS: usize = 64;
+
+/// A vertex record and whatever follows it. One size for all makes the reference thin and its indexing free.
+pub(crate) type Record = [Group; MAX_GROUPS];
+
+/// The draw that a primitive belongs to, its viewport, and its facing.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Tag(u32);
+
+impl Tag {
+    #[inline(always)]
+    pub fn new(item: usize, viewport: usize, front: bool) -> Tag {
+        Tag((item << 5 | viewport << 1) as u32 | u32::from(front))
+    }
+
+    #[inline(always)]
+    pub fn item(self) -> usize {
+        self.0 as usize >> 5
+    }
+
+    #[inline(always)]
+    pub fn viewport(self) -> usize {
+        self.0 as usize >> 1 & 15
+    }
+
+    #[inline(always)]
+    pub fn is_front(self) -> bool {
+        self.0 & 1 != 0
+    }
+
+    #[inline(always)]
+    pub fn shares_state_with(self, other: Tag) -> bool {
+        self.0 ^ other.0 <= 1
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Primitive {
+    /// Where the records start. Flat inputs come from the first. For a clear, the first is the rectangle's number.
+    pub corners: [u32; 3],
+    pub tag: Tag,
+}
+
+/// Consecutive things that belong to one tile: primitives of a batch, or runs of such.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Run {
+    pub tile: u32,
+    pub first: u32,
+    pub end: u32,
+}
+
+#[derive(Default)]
+pub(crate) struct Batch {
+    /// Longer than `used_groups` by a whole `Record` at least, and never shortened.
+    groups: Vec<Group>,
+    used_groups: usize,
+    pub primitives: Vec<Primitive>,
+    /// After `finish`, by tile and then in submission order.
+    pub runs: Vec<Run>,
+    /// After `finish`, the runs of each tile.
+    pub tiles: Vec<Run>,
+    pub captured: Captured,
+}
+
+impl Batch {
+    pub fn clear(&mut self) {
+        self.used_groups = 0;
+        self.primitives.clear();
+        self.runs.clear();
+        self.tiles.clear();
+        self.captured.clear();
+    }
+
+    pub fn bytes(&self) -> usize {
+        size_of::<Batch>()
+            + self.used_groups * size_of::<Group>()
+            + size_of_val(&*self.primitives)
+            + size_of_val(&*self.runs)
+            + self.captured.bytes()
+    }
+
+    /// Takes `count` groups, and returns where they start and the groups themselves with `spare` more to scribble on.
+    #[inline]
+    pub fn allocate(&mut self, count: usize, spare: usize) -> (u32, &mut [Group]) {
+        let first = self.used_groups;
+        self.used_groups += count;
+        let needed = self.used_groups + spare + MAX_GROUPS;
+        if self.groups.len() < needed {
+            self.groups.resize(needed.next_multiple_of(256), [0; 4]);
+        }
+        (first as u32, &mut self.groups[first..first + count + spare])
+    }
+
+    pub fn duplicate(&mut self, record: u32, groups: usize) -> u32 {
+        let copy = self.allocate(groups, 0).0;
+        self.groups.copy_within(record as usize..record as usize + groups, copy as usize);
+        copy
+    }
+
+    #[inline]
+    pub fn words_mut(&mut self, record: u32) -> &mut [u32] {
+        self.groups[record as usize..].as_flattened_mut()
+    }
+
+    #[inline(always)]
+    pub fn record(&self, first: u32) -> &Record {
+        self.groups[first as usize..].first_chunk().expect("records are padded")
+    }
+
+    #[inline(always)]
+    pub fn add_in_tile(&mut self, primitive: Primitive, tile: u32) {
+        self.primitives.push(primitive);
+        self.bin_last(tile);
+    }
+
+    /// `pixels` must lie in the grid's area and not be empty.
+    pub fn add(&mut self, primitive: Primitive, grid: &Grid, layer: u32, pixels: Rect) {
+        self.primitives.push(primitive);
+        for tile in grid.tiles_under(layer, pixels) {
+            self.bin_last(tile);
+        }
+    }
+
+    #[inline(always)]
+    fn bin_last(&mut self, tile: u32) {
+        let end = self.primitives.len() as u32;
+        match self.runs.last_mut() {
+            Some(run) if run.tile == tile => run.end = end,
+            _ => self.runs.push(Run { tile, first: end - 1, end }),
+        }
+    }
+
+    pub fn finish(&mut self, spare: &mut Vec<Run>) {
+        sort_by_tile(&mut self.runs, spare, |run| run.tile);
+        group_by_tile(self.runs.iter().map(|run| run.tile), &mut self.tiles);
+    }
+}
+
+/// A stable radix sort: a frame has few tiles, so one or two passes do.
+pub(crate) fn sort_by_tile<T: Copy + Default>(items: &mut Vec<T>, spare: &mut Vec<T>, tile: impl Fn(&T) -> u32) {
+    let Some(first) = items.first().map(&tile) else { return };
+    let varying = items.iter().fold(0, |bits, item| bits | tile(item) ^ first);
+    for shift in (0..32).step_by(8).filter(|shift| (varying >> shift) as u8 != 0) {
+        let digit = |item: &T| usize::from((tile(item) >> shift) as u8);
+        let mut places = [0u32; 256];
+        items.iter().for_each(|item| places[digit(item)] += 1);
+        places.iter_mut().fold(0, |start, place| start + std::mem::replace(place, start));
+        spare.resize(items.len(), T::default());
+        for item in items.iter() {
+            let place = &mut places[digit(item)];
+            spare[*place as usize] = *item;
+            *place += 1;
+        }
+        std::mem::swap(items, spare);
+    }
+}
+
+pub(crate) fn group_by_tile(sorted_tiles: impl Iterator<Item = u32>, groups: &mut Vec<Run>) {
+    for (index, tile) in (0..).zip(sorted_tiles) {
+        match groups.last_mut() {
+            Some(group) if group.tile == tile => group.end += 1,
+            _ => groups.push(Run { tile, first: index, end: index + 1 }),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sorting_by_tile_keeps_submission_order() {
+        let mut random = fastrand::Rng::with_seed(3);
+        for tiles in [1, 200, 70_000, u32::MAX] {
+            let mut items: Vec<_> = (0..500).map(|order| (random.u32(..tiles), order)).collect();
+            let mut expected = items.clone();
+            expected.sort_unstable();
+            sort_by_tile(&mut items, &mut Vec::new(), |item| item.0);
+            assert_eq!(items, expected);
+        }
+    }
+}

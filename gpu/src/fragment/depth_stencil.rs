@@ -1,0 +1,169 @@
+//! The depth bounds, stencil and depth tests.
+
+use crate::tile::depth_scale;
+use crate::{DepthStencil, Rendering};
+use ash::vk::{self, CompareOp, StencilOp};
+use simd::{F32, Mask, Simd, U32, Vector};
+
+/// Whether less, equal and greater pass. The low three bits of `VkCompareOp` say just that.
+#[derive(Clone, Copy)]
+pub(crate) struct Comparison<T>([T; 3]);
+
+impl Comparison<bool> {
+    fn new(operation: CompareOp) -> Self {
+        Comparison([1, 2, 4].map(|bit| operation.as_raw() & bit != 0))
+    }
+
+    #[inline(always)]
+    pub fn spread<S: Simd>(self, simd: S) -> Comparison<Mask<S>> {
+        let [less, equal, greater] = self.0.map(|passes| if passes { u16::MAX } else { 0 });
+        Comparison([simd.mask(less), simd.mask(equal), simd.mask(greater)])
+    }
+}
+
+impl<S: Simd> Comparison<Mask<S>> {
+    #[inline(always)]
+    pub fn holds(&self, value: F32<S>, stored: F32<S>) -> Mask<S> {
+        self.0[0] & value.lt(stored) | self.0[1] & value.eq(stored) | self.0[2] & value.gt(stored)
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct DepthTest {
+    pub comparison: Comparison<bool>,
+    pub writes: bool,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Tests {
+    scale: Option<f32>,
+    /// In the tile's units.
+    bounds: Option<[f32; 2]>,
+    /// Front and back.
+    stencil: Option<[vk::StencilOpState; 2]>,
+    depth: Option<DepthTest>,
+}
+
+impl Tests {
+    /// `None` if every sample passes and nothing is written.
+    pub fn new(state: &DepthStencil, rendering: &Rendering) -> Option<Tests> {
+        let has_depth = rendering.depth.is_some();
+        let scale = rendering.depth.and_then(|depth| depth_scale(depth.surface.format));
+        let in_tile = |depth: f32| scale.map_or(depth, |scale| (depth * scale).round_ties_even());
+        let tests = Tests {
+            scale,
+            bounds: (has_depth && state.bounds_test).then(|| state.bounds.map(in_tile)),
+            stencil: (rendering.stencil.is_some() && state.stencil_test).then_some([state.front, state.back]),
+            depth: (has_depth && state.depth_test)
+                .then(|| DepthTest { comparison: Comparison::new(state.depth_compare), writes: state.depth_write }),
+        };
+        (tests.reads_depth() || tests.stencil.is_some()).then_some(tests)
+    }
+
+    pub fn reads_depth(&self) -> bool {
+        self.bounds.is_some() || self.depth.is_some()
+    }
+
+    pub fn writes_depth(&self) -> bool {
+        self.depth.is_some_and(|depth| depth.writes)
+    }
+
+    pub fn reads_stencil(&self) -> bool {
+        self.stencil.is_some()
+    }
+
+    pub fn writes_stencil(&self) -> bool {
+        self.stencil.iter().flatten().any(|face| {
+            face.write_mask & 0xff != 0 && [face.fail_op, face.pass_op, face.depth_fail_op] != [StencilOp::KEEP; 3]
+        })
+    }
+
+    #[inline(always)]
+    pub fn only_depth(&self) -> Option<DepthTest> {
+        self.depth.filter(|_| self.bounds.is_none() && self.stencil.is_none())
+    }
+
+    /// Tests without effects that fail only what is sure to fail these, whatever earlier fragments of the draw write.
+    pub fn forecast(&self) -> Option<Tests> {
+        let depth = self.depth.filter(|_| !self.writes_stencil())?;
+        let [less, _, greater] = depth.comparison.0;
+        (!(depth.writes && less && greater)).then_some(Tests {
+            bounds: None,
+            stencil: None,
+            depth: Some(DepthTest { writes: false, ..depth }),
+            ..*self
+        })
+    }
+
+    /// A fragment's depth in the tile's units.
+    #[inline(always)]
+    pub fn quantize<S: Simd>(&self, depth: F32<S>, [least, greatest]: [f32; 2]) -> F32<S> {
+        let depth = depth.clamp(least, greatest);
+        match self.scale {
+            Some(scale) => (depth * scale).round(),
+            None => depth,
+        }
+    }
+
+    /// Updates `stored`, which is depth and stencil, and returns the lanes that pass.
+    #[inline(always)]
+    pub fn apply<S: Simd>(
+        &self,
+        depth: F32<S>,
+        front: u16,
+        reference: Option<U32<S>>,
+        mut lanes: u16,
+        stored: &mut [U32<S>; 2],
+    ) -> u16 {
+        let (simd, stored_depth) = (depth.simd(), stored[0].as_f32());
+        if let Some([least, greatest]) = self.bounds {
+            lanes &= (stored_depth.ge(least) & stored_depth.le(greatest)).bits();
+        }
+        let near_enough = match self.depth {
+            Some(test) => test.comparison.spread(simd).holds(depth, stored_depth).bits(),
+            None => u16::MAX,
+        };
+        for (face, facing) in self.stencil.iter().flatten().zip([front, !front]) {
+            if lanes & facing != 0 {
+                let reference = reference.unwrap_or(simd.u32(face.reference)) & 0xff;
+                lanes &= !stencil_test(face, reference, lanes & facing, near_enough, &mut stored[1]);
+            }
+        }
+        lanes &= near_enough;
+        if self.writes_depth() {
+            stored[0] = simd.mask(lanes).select(depth, stored_depth).as_u32();
+        }
+        lanes
+    }
+}
+
+/// Returns the lanes that fail.
+#[inline(always)]
+fn stencil_test<S: Simd>(
+    face: &vk::StencilOpState,
+    reference: U32<S>,
+    lanes: u16,
+    near_enough: u16,
+    stored: &mut U32<S>,
+) -> u16 {
+    let (simd, old) = (reference.simd(), *stored);
+    let (left, right) =
+        ((reference & face.compare_mask).as_i32().to_f32(), (old & face.compare_mask).as_i32().to_f32());
+    let passed = Comparison::new(face.compare_op).spread(simd).holds(left, right).bits();
+    let outcomes =
+        [(face.fail_op, !passed), (face.depth_fail_op, passed & !near_enough), (face.pass_op, passed & near_enough)];
+    for (operation, outcome) in outcomes {
+        let new = match operation {
+            StencilOp::ZERO => simd.u32(0),
+            StencilOp::REPLACE => reference,
+            StencilOp::INCREMENT_AND_CLAMP => (old + 1).min(0xff),
+            StencilOp::DECREMENT_AND_CLAMP => old.max(1) - 1,
+            StencilOp::INVERT => !old,
+            StencilOp::INCREMENT_AND_WRAP => old + 1,
+            StencilOp::DECREMENT_AND_WRAP => old - 1,
+            _ => continue,
+        };
+        *stored = simd.mask(lanes & outcome).select(old ^ (old ^ new) & (face.write_mask & 0xff), *stored);
+    }
+    lanes & !passed
+}

@@ -1,0 +1,150 @@
+//! Task and mesh shaders. Tasks run first, so that the mesh workgroups they launch can be shared out evenly.
+
+use super::{Primitives, Sink};
+use crate::Gpu;
+use crate::compute::{cell, invocations, volume};
+use crate::counts::{Count, Counts};
+use crate::pass::{DrawItem, Plan, Work, row_of};
+use crate::stash::Stash;
+use parking_lot::Mutex;
+use spirv_exec::{Constants, Fault, Machine, Slot, Tables};
+use std::ops::Range;
+
+/// What the tasks of one item may leave for their mesh workgroups.
+const SLICE_BYTES: u64 = 8 << 20;
+const TASKS_PER_STEP: usize = 16;
+/// Well past the advertised limits: a launch beyond it is a shader's mistake, and draws nothing.
+const MAX_LAUNCH: u64 = 1 << 24;
+const MAX_OUTPUTS: u32 = 1024;
+
+pub(crate) struct MeshWork {
+    grid: [u32; 3],
+    /// Of the task shader, if there is one.
+    workgroups: Range<u64>,
+    launches: Vec<Launch>,
+    payloads: Vec<u8>,
+}
+
+/// The mesh workgroups of one task, or of a draw without tasks.
+#[derive(Clone, Copy, Default)]
+struct Launch {
+    grid: [u32; 3],
+    /// The mesh workgroups of this launch and those before it.
+    end: u64,
+}
+
+fn payload_bytes(plan: &Plan) -> usize {
+    let programs = &plan.linkage.programs;
+    programs
+        .task
+        .into_iter()
+        .chain(programs.mesh)
+        .map(|program| program.modes.payload_bytes as usize)
+        .fold(1, usize::max)
+}
+
+impl MeshWork {
+    pub fn slices(plan: &Plan, grid: [u32; 3]) -> impl Iterator<Item = MeshWork> + use<> {
+        let total = Some(volume(grid)).filter(|&total| total <= MAX_LAUNCH).unwrap_or(0);
+        let slice = match plan.linkage.programs.task {
+            Some(_) => (SLICE_BYTES / (payload_bytes(plan) + size_of::<Launch>()) as u64).max(1),
+            None => MAX_LAUNCH,
+        };
+        (0..total).step_by(slice as usize).map(move |first| MeshWork {
+            grid,
+            workgroups: first..total.min(first + slice),
+            launches: vec![Launch { grid, end: total }],
+            payloads: Vec::new(),
+        })
+    }
+
+    /// Returns the bytes that the item now holds.
+    pub fn run_tasks(gpu: &Gpu, item: &mut DrawItem) -> Result<usize, Fault> {
+        let constants = item.constants();
+        let (Work::Mesh(work), Some(program)) = (&mut item.work, item.plan.linkage.programs.task) else { return Ok(0) };
+        let (grid, first, bytes) = (work.grid, work.workgroups.start, payload_bytes(&item.plan));
+        let tasks = (work.workgroups.end - first) as usize;
+        work.launches = vec![Launch::default(); tasks];
+        work.payloads = vec![0; tasks * bytes];
+        let steps = work.launches.chunks_mut(TASKS_PER_STEP).zip(work.payloads.chunks_mut(TASKS_PER_STEP * bytes));
+        let steps = Mutex::new((first..).step_by(TASKS_PER_STEP).zip(steps));
+        gpu.share(tasks.div_ceil(TASKS_PER_STEP), &Stash::<()>::default(), |machine, ()| {
+            let Some((first, (launches, payloads))) = steps.lock().next() else { return Ok(false) };
+            let mut wave = machine.bind(program, &item.draw.bindings, Constants { workgroup_count: grid, ..constants });
+            for ((number, launch), payload) in (first..).zip(launches).zip(payloads.chunks_mut(bytes)) {
+                launch.grid = wave.run_task(cell(grid, number), payload)?;
+            }
+            Ok(true)
+        })?;
+        let mut end = 0;
+        for launch in &mut work.launches {
+            end += Some(volume(launch.grid)).filter(|&launched| launched <= MAX_LAUNCH).unwrap_or(0);
+            launch.end = end;
+        }
+        let mut counts = Counts::default();
+        counts[Count::TaskInvocations] = tasks as u64 * invocations(program);
+        item.report(&counts);
+        Ok(tasks * (bytes + size_of::<Launch>()))
+    }
+
+    pub fn units(&self, plan: &Plan) -> (u64, u64) {
+        let cost = plan.linkage.programs.mesh.map_or(0, |program| program.modes.output_primitives);
+        (self.launches.last().map_or(0, |launch| launch.end), cost.clamp(32, MAX_OUTPUTS).into())
+    }
+
+    pub(super) fn run(
+        &self,
+        machine: &mut Machine,
+        mut left: Range<u64>,
+        output: &mut Primitives,
+        sink: &mut Sink,
+    ) -> Result<(), Fault> {
+        let (item, plan) = (sink.item, &sink.item.plan);
+        let Some(program) = plan.linkage.programs.mesh else { return Ok(()) };
+        let (interface, bytes) = (&program.interface, payload_bytes(plan));
+        let [most_vertices, most_primitives] =
+            [program.modes.output_vertices, program.modes.output_primitives].map(|most| most.min(MAX_OUTPUTS) as usize);
+        let index_rows = [0, 1, 2].map(|corner| row_of(&interface.primitive_rows, Slot::PrimitiveIndex(corner)));
+        sink.counts[Count::MeshInvocations] += (left.end - left.start) * invocations(program);
+        while !left.is_empty() {
+            let task = self.launches.partition_point(|launch| launch.end <= left.start);
+            let Launch { grid, end } = self.launches[task];
+            let payload = self.payloads.get(task * bytes..(task + 1) * bytes).unwrap_or_default();
+            let mut wave =
+                machine.bind(program, &item.draw.bindings, Constants { workgroup_count: grid, ..item.constants() });
+            for number in left.start..end.min(left.end) {
+                output.vertices.resize_zeroed(interface.vertex_rows.len(), most_vertices);
+                output.attributes.resize_zeroed(interface.primitive_rows.len(), most_primitives);
+                let mut tables = Tables {
+                    vertices: output.vertices.table(None, most_vertices),
+                    primitives: output.attributes.table(None, most_primitives),
+                    ..Tables::default()
+                };
+                let [vertices, primitives] =
+                    wave.run_mesh(cell(grid, number - (end - volume(grid))), payload, &mut tables)?;
+                let primitives = (primitives as usize).min(most_primitives);
+                sink.counts[Count::MeshPrimitives] += primitives as u64;
+                output.vertex_count = (vertices as usize).min(most_vertices);
+                if output.vertex_count > 0 && primitives > 0 {
+                    read_indices(&index_rows[..plan.corners], primitives, output);
+                    sink.submit(output, 0);
+                }
+            }
+            left.start = end.min(left.end);
+        }
+        Ok(())
+    }
+}
+
+/// An index past the vertices reads as zero.
+fn read_indices(rows: &[Option<usize>], primitives: usize, output: &mut Primitives) {
+    output.clear(rows.len());
+    output.numbers.extend(0..primitives as u32);
+    output.indices.resize(primitives * rows.len(), 0);
+    for (corner, row) in rows.iter().enumerate() {
+        let Some(row) = row.map(|row| output.attributes.row(row)) else { continue };
+        for (primitive, &index) in output.indices.chunks_exact_mut(rows.len()).zip(row) {
+            primitive[corner] = if (index as usize) < output.vertex_count { index } else { 0 };
+        }
+    }
+}

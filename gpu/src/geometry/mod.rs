@@ -1,0 +1,118 @@
+//! The shader stages before rasterization. Each turns `Primitives` into `Primitives`, and the last feeds the sink.
+
+mod assembly;
+mod feedback;
+mod geometry_shader;
+mod mesh;
+mod rows;
+mod tessellation;
+mod tessellator;
+mod topology;
+mod vertex;
+
+pub(crate) use assembly::VertexWork;
+pub(crate) use feedback::{Captured, Feedback};
+pub(crate) use mesh::MeshWork;
+pub(crate) use rows::{Primitives, Rows};
+pub(crate) use tessellator::Tessellation;
+pub(crate) use topology::Topology;
+
+use crate::batch::{Batch, Run};
+use crate::counts::Counts;
+use crate::pass::{DrawItem, Frame, Item, Work};
+use crate::primitive::{self, PrimitiveStage};
+use spirv_exec::{Fault, Machine};
+use std::ops::Range;
+
+/// One worker's buffers.
+#[derive(Default)]
+pub(crate) struct Scratch {
+    assembler: assembly::Assembler,
+    first: Primitives,
+    tessellation: tessellation::Scratch,
+    geometry_shader: geometry_shader::Scratch,
+    primitive: primitive::Scratch,
+    runs: Vec<Run>,
+}
+
+/// Where a draw's finished primitives go.
+struct Sink<'a> {
+    frame: &'a Frame<'a>,
+    number: usize,
+    item: &'a DrawItem<'a>,
+    batch: &'a mut Batch,
+    scratch: &'a mut primitive::Scratch,
+    counts: Counts,
+}
+
+impl Sink<'_> {
+    fn submit(&mut self, primitives: &Primitives, stream: usize) {
+        let Sink { frame, number, item, .. } = *self;
+        self.counts.streams[stream].generated += primitives.len() as u64;
+        if frame.captures {
+            self.batch.captured.add(number, item, primitives, stream);
+        }
+        let raster = &item.plan.state.raster;
+        let shown = if item.plan.linkage.programs.geometry.is_some() { raster.stream as usize } else { 0 };
+        if stream == shown && !raster.discard {
+            PrimitiveStage::new(frame, number, item, primitives, self.batch, self.scratch).run(&mut self.counts);
+        }
+    }
+}
+
+impl Scratch {
+    pub fn fill(
+        &mut self,
+        batch: &mut Batch,
+        machine: &mut Machine,
+        frame: &Frame,
+        parts: &mut dyn Iterator<Item = (usize, Range<u64>)>,
+    ) -> Result<(), Fault> {
+        batch.clear();
+        for (number, units) in parts {
+            match &frame.items[number] {
+                Item::Clear(clear) => primitive::bin_clear(frame, number, clear, batch),
+                Item::Draw(item) => self.draw(batch, machine, frame, number, item, units)?,
+            }
+        }
+        batch.finish(&mut self.runs);
+        Ok(())
+    }
+
+    fn draw(
+        &mut self,
+        batch: &mut Batch,
+        machine: &mut Machine,
+        frame: &Frame,
+        number: usize,
+        item: &DrawItem,
+        units: Range<u64>,
+    ) -> Result<(), Fault> {
+        let sink = &mut Sink { frame, number, item, batch, scratch: &mut self.primitive, counts: Counts::default() };
+        let programs = item.plan.linkage.programs;
+        match &item.work {
+            Work::Mesh(work) => work.run(machine, units, &mut self.first, sink)?,
+            Work::Vertices(work) => {
+                let mut finish =
+                    |machine: &mut Machine, primitives: &Primitives, sink: &mut Sink| match programs.geometry {
+                        Some(program) => self.geometry_shader.run(machine, program, primitives, sink),
+                        None => {
+                            sink.submit(primitives, 0);
+                            Ok(())
+                        }
+                    };
+                let mut left = work.primitives_of(&item.plan, units, &mut sink.counts);
+                while !left.is_empty() {
+                    left.start += self.assembler.assemble(work, item, left.clone(), &mut self.first);
+                    vertex::shade(machine, &self.assembler, work, &mut self.first, sink)?;
+                    match programs.tessellation {
+                        Some(programs) => self.tessellation.run(machine, programs, &self.first, sink, &mut finish)?,
+                        None => finish(machine, &self.first, sink)?,
+                    }
+                }
+            }
+        }
+        item.report(&sink.counts);
+        Ok(())
+    }
+}

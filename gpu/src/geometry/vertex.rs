@@ -1,0 +1,122 @@
+//! Vertex fetch and the vertex shader.
+
+use super::assembly::Assembler;
+use super::{Primitives, Sink, VertexWork};
+use crate::counts::Count;
+use crate::{Attribute, VertexBuffer};
+use simd::{Lanes, Level, Simd, VECTORS, WAVE, dispatch, first_lanes, set_bits};
+use spirv_exec::{Fault, Machine, Register, Slot, Tables};
+use texel::Span;
+
+pub(super) fn shade(
+    machine: &mut Machine,
+    assembler: &Assembler,
+    work: &VertexWork,
+    primitives: &mut Primitives,
+    sink: &mut Sink,
+) -> Result<(), Fault> {
+    let (item, count, level) = (sink.item, primitives.vertex_count, sink.frame.level);
+    let Some(program) = item.plan.linkage.programs.vertex else { return Ok(()) };
+    sink.counts[Count::VertexInvocations] += count as u64;
+    primitives.vertices.resize(program.interface.outputs.len(), count);
+    let mut wave = machine.bind(program, &item.draw.bindings, item.constants());
+    let waves = assembler.vertices.as_chunks::<WAVE>().0.iter().zip(assembler.instances.as_chunks::<WAVE>().0);
+    let mut values = [Lanes::ZERO; 4];
+    for (number, (vertices, instances)) in waves.enumerate() {
+        let fetch = Fetch {
+            level,
+            active: first_lanes(count - number * WAVE),
+            vertices: dispatch!(level, simd => offset_by(simd, vertices, work.base_vertex)),
+            instances,
+            first_instance: work.first_instance,
+        };
+        let registers = wave.registers_mut();
+        for input in &program.interface.inputs {
+            match input.slot {
+                Slot::VertexIndex => registers[input.register.0 as usize] = fetch.vertices,
+                Slot::InstanceIndex => registers[input.register.0 as usize] = fetch.elements_by_instance(1),
+                _ => {}
+            }
+        }
+        for (location, targets) in &item.plan.linkage.attributes {
+            match item.plan.state.vertex_input.attributes.iter().find(|attribute| covers(attribute, *location)) {
+                Some(attribute) => {
+                    let buffer = item.draw.buffers.vertices.get(attribute.binding as usize).copied();
+                    fetch.attribute(attribute, buffer.unwrap_or_default(), *location, &mut values);
+                }
+                None => values = [0.0f32, 0.0, 0.0, 1.0].map(|value| Lanes::splat(value.to_bits())),
+            }
+            for (target, value) in targets.iter().zip(&values) {
+                if let Some(Register(register)) = target {
+                    registers[*register as usize] = *value;
+                }
+            }
+        }
+        wave.run(fetch.active, 0, &mut Tables::default(), &mut ())?;
+        primitives.vertices.store_wave(number, &program.interface.outputs, wave.registers());
+    }
+    Ok(())
+}
+
+/// Three or four 64-bit components take two locations.
+fn covers(attribute: &Attribute, location: u32) -> bool {
+    location == attribute.location || attribute.format.bytes > 16 && location.wrapping_sub(1) == attribute.location
+}
+
+struct Fetch<'a> {
+    level: Level,
+    active: u64,
+    vertices: Lanes,
+    instances: &'a [u32; WAVE],
+    first_instance: u32,
+}
+
+impl Fetch<'_> {
+    fn elements_by_instance(&self, divisor: u32) -> Lanes {
+        match divisor {
+            0 => Lanes::splat(self.first_instance),
+            1 => dispatch!(self.level, simd => offset_by(simd, self.instances, self.first_instance)),
+            _ => Lanes(self.instances.map(|instance| self.first_instance.wrapping_add(instance / divisor))),
+        }
+    }
+
+    fn attribute(&self, attribute: &Attribute, buffer: VertexBuffer, location: u32, values: &mut [Lanes; 4]) {
+        let by_instance = attribute.instance_divisor.map(|divisor| self.elements_by_instance(divisor));
+        let elements = by_instance.as_ref().unwrap_or(&self.vertices);
+        let offsets = dispatch!(self.level, simd => byte_offsets(simd, elements, buffer.stride));
+        let memory = buffer.memory.skip(attribute.offset as usize);
+        if attribute.format.bits[0] == 64 {
+            let skipped = 16 * (location - attribute.location) as usize;
+            self.words(memory.skip(skipped), usize::from(attribute.format.bytes) - skipped, &offsets, values);
+        } else {
+            attribute.format.fetch(self.level, memory, &offsets, self.active, values);
+        }
+    }
+
+    fn words(&self, memory: Span, bytes: usize, offsets: &Lanes, values: &mut [Lanes; 4]) {
+        for lane in set_bits(self.active) {
+            let element = memory.slice(offsets.0[lane] as usize, bytes);
+            (0..4).for_each(|word| values[word].0[lane] = element.read(4 * word));
+        }
+    }
+}
+
+#[inline(always)]
+fn offset_by<S: Simd>(simd: S, numbers: &[u32; WAVE], offset: u32) -> Lanes {
+    let mut sums = Lanes::ZERO;
+    for vector in 0..VECTORS {
+        sums.set(vector, simd.load(&numbers[vector * simd::WIDTH..]) + offset);
+    }
+    sums
+}
+
+/// An offset that would overflow stays out of range.
+#[inline(always)]
+fn byte_offsets<S: Simd>(simd: S, elements: &Lanes, stride: u32) -> Lanes {
+    let last = u32::MAX / stride.max(1);
+    let mut offsets = Lanes::ZERO;
+    for vector in 0..VECTORS {
+        offsets.set(vector, elements.u32(simd, vector).min(last) * stride);
+    }
+    offsets
+}

@@ -1,0 +1,166 @@
+//! A render pass instance: collects draws, and runs them when their results are needed.
+
+mod grid;
+mod item;
+mod jobs;
+mod linkage;
+mod plan;
+mod round;
+
+pub(crate) use grid::{Grid, Rect, TILE, TILE_SHIFT};
+pub(crate) use item::{DrawItem, Item, Work};
+pub(crate) use linkage::{Field, Linkage, Origin, Programs, row_of, vertex_rows};
+pub(crate) use plan::{Plan, Shape, Viewport};
+
+use crate::geometry::{Feedback, MeshWork, VertexWork};
+use crate::query::ActiveQueries;
+use crate::{ClearAttachments, Draw, DrawKind, Gpu, QueryCommand, Rendering};
+use spirv_exec::Fault;
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+/// What the waiting draws may hold before they are run.
+const PENDING_BUDGET: usize = 32 << 20;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Flush {
+    /// The pass goes on: every attachment is left in memory.
+    Partial,
+    Last,
+}
+
+/// What the workers share during a flush.
+pub(crate) struct Frame<'a> {
+    pub level: simd::Level,
+    pub rendering: &'a Rendering,
+    pub grid: Grid,
+    pub items: &'a [Item<'a>],
+    pub captures: bool,
+}
+
+pub(crate) struct Pass<'a> {
+    gpu: &'a Gpu,
+    rendering: &'a Rendering,
+    grid: Grid,
+    items: Vec<Item<'a>>,
+    pending_bytes: usize,
+    /// Each with the number of items before it.
+    held_back: Vec<(usize, &'a QueryCommand)>,
+    linkages: BTreeMap<[usize; 7], Option<Arc<Linkage<'a>>>>,
+    last_plan: Option<Arc<Plan<'a>>>,
+    /// The load operations have been applied.
+    started: bool,
+    pub feedback: Option<Feedback>,
+}
+
+impl<'a> Pass<'a> {
+    pub fn new(gpu: &'a Gpu, rendering: &'a Rendering) -> Pass<'a> {
+        Pass {
+            gpu,
+            rendering,
+            grid: Grid::new(rendering),
+            items: Vec::new(),
+            pending_bytes: 0,
+            held_back: Vec::new(),
+            linkages: BTreeMap::new(),
+            last_plan: None,
+            started: false,
+            feedback: None,
+        }
+    }
+
+    pub fn clear(&mut self, clear: &'a ClearAttachments) {
+        self.items.push(Item::Clear(clear));
+    }
+
+    pub fn hold_back(&mut self, command: &'a QueryCommand) {
+        self.held_back.push((self.items.len(), command));
+    }
+
+    pub fn draw(&mut self, draw: &'a Draw, counted: bool, queries: &mut ActiveQueries<'a>) -> Result<(), Fault> {
+        let Some(plan) = self.plan(draw) else { return Ok(()) };
+        let view_mask = self.rendering.view_mask;
+        for (draw_index, words) in item::arguments(draw) {
+            for view in simd::set_bits(view_mask.max(1)).map(|view| (view_mask != 0).then_some(view as u32)) {
+                let item = |work| DrawItem {
+                    draw,
+                    plan: plan.clone(),
+                    work,
+                    draw_index,
+                    view,
+                    counts: counted.then(Box::default),
+                };
+                if draw.kind != DrawKind::Mesh {
+                    self.push(item(Work::Vertices(VertexWork::new(draw, &plan, words))), 0, queries)?;
+                    continue;
+                }
+                for work in MeshWork::slices(&plan, [words[0], words[1], words[2]]) {
+                    let mut item = item(Work::Mesh(work));
+                    let bytes = MeshWork::run_tasks(self.gpu, &mut item)?;
+                    self.push(item, bytes, queries)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn push(&mut self, item: DrawItem<'a>, bytes: usize, queries: &mut ActiveQueries<'a>) -> Result<(), Fault> {
+        self.items.push(Item::Draw(item));
+        self.pending_bytes += size_of::<Item>() + bytes;
+        if self.pending_bytes > PENDING_BUDGET { self.flush(Flush::Partial, queries) } else { Ok(()) }
+    }
+
+    fn plan(&mut self, draw: &'a Draw) -> Option<Arc<Plan<'a>>> {
+        let (state, mesh) = (&*draw.state, draw.kind == DrawKind::Mesh);
+        let fits = |plan: &Arc<Plan>| std::ptr::eq(plan.state, state) && plan.linkage.programs.mesh.is_some() == mesh;
+        if !self.last_plan.as_ref().is_some_and(fits) {
+            let programs = Programs::new(&state.stages, mesh);
+            let linkage =
+                self.linkages.entry(programs.identity()).or_insert_with(|| Linkage::new(programs).map(Arc::new));
+            self.last_plan = Some(Arc::new(Plan::new(state, linkage.clone()?, self.rendering, &self.grid)));
+        }
+        self.last_plan.clone()
+    }
+
+    pub fn flush(&mut self, flush: Flush, queries: &mut ActiveQueries<'a>) -> Result<(), Fault> {
+        let gpu = self.gpu;
+        let frame = Frame {
+            level: gpu.config.level,
+            rendering: self.rendering,
+            grid: self.grid,
+            items: &self.items,
+            captures: self.feedback.is_some(),
+        };
+        let mut binner = round::Binner::default();
+        loop {
+            let batches = binner.next_round(gpu, &frame)?;
+            if let Some(feedback) = &mut self.feedback {
+                batches.iter().for_each(|batch| feedback.write(&batch.captured, frame.items));
+            }
+            let done = binner.is_done(frame.items) || gpu.is_abandoned();
+            round::shade(gpu, &frame, &batches, !self.started, if done { flush } else { Flush::Partial })?;
+            self.started = true;
+            batches.into_iter().rev().for_each(|batch| gpu.batches.put(batch));
+            if done {
+                break;
+            }
+        }
+        self.answer_queries(queries);
+        self.items.clear();
+        self.pending_bytes = 0;
+        Ok(())
+    }
+
+    fn answer_queries(&mut self, queries: &mut ActiveQueries<'a>) {
+        let views = self.rendering.view_mask.count_ones().max(1);
+        let mut commands = self.held_back.drain(..).peekable();
+        for position in 0..=self.items.len() {
+            while let Some((_, command)) = commands.next_if(|held| held.0 == position) {
+                queries.run(command, views, &|| self.gpu.is_abandoned());
+            }
+            if let Some(Item::Draw(DrawItem { counts: Some(counts), .. })) = self.items.get(position) {
+                queries.add(&counts.lock());
+            }
+        }
+    }
+}

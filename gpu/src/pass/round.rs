@@ -1,0 +1,88 @@
+//! One round of a pass: geometry until the bins are full, then the tiles.
+
+use super::jobs::Cursor;
+use super::{Flush, Frame, Item};
+use crate::Gpu;
+use crate::batch::{Batch, Run, group_by_tile, sort_by_tile};
+use crate::pool::Tickets;
+use crate::tile::{TileWork, Visit};
+use parking_lot::Mutex;
+use spirv_exec::Fault;
+use std::collections::VecDeque;
+
+/// When the batches reach this size, they are shaded before geometry goes on.
+const BIN_BUDGET: usize = 24 << 20;
+
+/// Runs jobs in parallel and yields their batches in order.
+#[derive(Default)]
+pub(super) struct Binner {
+    cursor: Cursor,
+    /// In job order; `None` while a job runs.
+    batches: VecDeque<Option<Batch>>,
+    bytes: usize,
+}
+
+impl Binner {
+    pub fn is_done(&self, items: &[Item]) -> bool {
+        self.cursor.is_at_end(items) && self.batches.is_empty()
+    }
+
+    /// Where a round ends depends on the sizes of the batches alone, not on how far the workers got.
+    pub fn next_round(&mut self, gpu: &Gpu, frame: &Frame) -> Result<Vec<Batch>, Fault> {
+        let mut ahead = self.cursor;
+        let width = std::iter::from_fn(|| ahead.next_job(frame.items)).take(gpu.pool.threads()).count();
+        let shared = Mutex::new(&mut *self);
+        gpu.share(width, &gpu.geometry, |machine, scratch| {
+            let mut binner = shared.lock();
+            let Some(job) = (binner.bytes < BIN_BUDGET).then(|| binner.cursor.next_job(frame.items)).flatten() else {
+                return Ok(false);
+            };
+            let place = binner.batches.len();
+            binner.batches.push_back(None);
+            drop(binner);
+            let mut batch = gpu.batches.take(Batch::default);
+            scratch.fill(&mut batch, machine, frame, &mut job.parts(frame.items))?;
+            let mut binner = shared.lock();
+            binner.bytes += batch.bytes();
+            binner.batches[place] = Some(batch);
+            Ok(true)
+        })?;
+        let (mut round, mut bytes) = (Vec::new(), 0);
+        while bytes < BIN_BUDGET {
+            let Some(batch) = self.batches.pop_front().flatten() else { break };
+            bytes += batch.bytes();
+            round.push(batch);
+        }
+        self.bytes -= bytes;
+        Ok(round)
+    }
+}
+
+/// `first` applies the load operations, and `Flush::Last` the stores and resolves.
+pub(super) fn shade(gpu: &Gpu, frame: &Frame, batches: &[Batch], first: bool, flush: Flush) -> Result<(), Fault> {
+    let mut visits = Vec::with_capacity(batches.iter().map(|batch| batch.tiles.len()).sum());
+    for (number, batch) in (0..).zip(batches) {
+        visits.extend(batch.tiles.iter().map(|&runs| Visit { batch: number, runs }));
+    }
+    sort_by_tile(&mut visits, &mut Vec::new(), |visit| visit.runs.tile);
+    let mut touched: Vec<Run> = Vec::new();
+    group_by_tile(visits.iter().map(|visit| visit.runs.tile), &mut touched);
+
+    let last = flush == Flush::Last;
+    let everywhere = frame.rendering.attachments().flatten().any(|attachment| {
+        first && matches!(attachment.load, crate::Load::Clear(_)) || last && attachment.resolve.is_some()
+    });
+    let count = if everywhere { frame.grid.tiles() as usize } else { touched.len() };
+    let tickets = Tickets::new(count);
+    gpu.share(count, &gpu.tiles, |machine, scratch| {
+        let Some(ticket) = tickets.take() else { return Ok(false) };
+        let tile = match everywhere {
+            true => touched
+                .binary_search_by_key(&(ticket as u32), |run| run.tile)
+                .map_or(Run { tile: ticket as u32, first: 0, end: 0 }, |index| touched[index]),
+            false => touched[ticket],
+        };
+        let visits = &visits[tile.first as usize..tile.end as usize];
+        scratch.render(machine, &TileWork { frame, tile: tile.tile, batches, visits, first, last }).map(|()| true)
+    })
+}

@@ -1,0 +1,128 @@
+//! The one stage that every geometry path feeds: culls, clips and bins primitives.
+//!
+//! Filled triangles are handled sixteen at a time in `cull`. Those that need clipping, and all points and lines, go
+//! one by one through `clip` and `expand`.
+
+mod clip;
+mod cull;
+mod expand;
+mod project;
+
+pub(crate) use expand::line_width;
+
+use crate::ClearAttachments;
+use crate::batch::{Batch, Group, Primitive, Tag};
+use crate::counts::{Count, Counts};
+use crate::geometry::Primitives;
+use crate::pass::{DrawItem, Frame, Origin, Plan, Rect, Shape};
+use project::Code;
+use simd::dispatch;
+
+#[derive(Default)]
+pub(crate) struct Scratch {
+    /// For each vertex: x and y in subpixels, and its `Code`.
+    screen: Vec<Group>,
+    /// How far the stipple pattern has advanced along the current strip.
+    stipple: f64,
+}
+
+pub(crate) struct PrimitiveStage<'a> {
+    frame: &'a Frame<'a>,
+    number: usize,
+    view: Option<u32>,
+    plan: &'a Plan<'a>,
+    primitives: &'a Primitives,
+    batch: &'a mut Batch,
+    scratch: &'a mut Scratch,
+    /// Where the records of the vertices start, once a surviving primitive has needed them.
+    records: Option<u32>,
+    /// Primitives that were not wholly outside the clip volume.
+    inside: u64,
+}
+
+impl<'a> PrimitiveStage<'a> {
+    pub fn new(
+        frame: &'a Frame,
+        number: usize,
+        item: &'a DrawItem,
+        primitives: &'a Primitives,
+        batch: &'a mut Batch,
+        scratch: &'a mut Scratch,
+    ) -> Self {
+        let (view, plan) = (item.view, &*item.plan);
+        PrimitiveStage { frame, number, view, plan, primitives, batch, scratch, records: None, inside: 0 }
+    }
+
+    pub fn run(mut self, counts: &mut Counts) {
+        counts[Count::ClippingInvocations] += self.primitives.len() as u64;
+        if self.plan.viewports.is_empty() || self.primitives.corners != self.plan.corners {
+            return;
+        }
+        let (every, some) = dispatch!(self.frame.level, simd => self.project(simd));
+        if every & Code::CULLS != 0 && self.primitives.continues.is_empty() {
+            return;
+        }
+        if self.plan.shape == Shape::Triangle {
+            dispatch!(self.frame.level, simd => self.cull_triangles(simd, some != 0));
+        } else {
+            (0..self.primitives.len()).for_each(|primitive| self.expand_if_seen(primitive));
+        }
+        counts[Count::ClippingPrimitives] += self.inside;
+    }
+
+    fn expand_if_seen(&mut self, primitive: usize) {
+        if !self.primitives.continues.get(primitive).is_some_and(|&continues| continues) {
+            self.scratch.stipple = 0.0;
+        }
+        let codes = self.primitives.corners_of(primitive).iter().map(|&vertex| self.scratch.screen[vertex as usize][2]);
+        let flagged = self.primitives.attributes.word(self.plan.linkage.cull_primitive, primitive) != 0;
+        if !flagged && codes.fold(Code::CULLS, |every, code| every & code) == 0 {
+            self.inside += 1;
+            self.clip_and_expand(primitive);
+        }
+    }
+
+    #[inline(always)]
+    fn provoking_vertex(&self, primitive: usize) -> usize {
+        let corners = self.primitives.corners_of(primitive);
+        corners[if self.plan.state.raster.provoking_last { corners.len() - 1 } else { 0 }] as usize
+    }
+
+    /// A value that is the same all over a primitive.
+    #[inline(always)]
+    fn flat(&self, origin: Origin, primitive: usize) -> u32 {
+        match origin {
+            Origin::VertexRow(row) => self.primitives.vertices.row(row)[self.provoking_vertex(primitive)],
+            Origin::PrimitiveRow(row) => self.primitives.attributes.row(row)[primitive],
+            Origin::PrimitiveNumber => self.primitives.numbers[primitive],
+            Origin::Zero => 0,
+        }
+    }
+
+    /// `None` if there is no such layer.
+    #[inline(always)]
+    fn layer(&self, primitive: usize) -> Option<u32> {
+        let layer = self.view.unwrap_or_else(|| self.flat(self.plan.linkage.layer, primitive));
+        (layer < self.frame.grid.layers).then_some(layer)
+    }
+
+    #[inline(always)]
+    fn viewport(&self, primitive: usize) -> usize {
+        let viewport = self.flat(self.plan.linkage.viewport, primitive) as usize;
+        if viewport < self.plan.viewports.len() { viewport } else { 0 }
+    }
+}
+
+pub(crate) fn bin_clear(frame: &Frame, number: usize, clear: &ClearAttachments, batch: &mut Batch) {
+    for (index, rect) in (0..).zip(&clear.rects) {
+        let pixels = frame.grid.area.intersect(Rect::from(rect.rect));
+        let cleared = |layer: &u32| match frame.rendering.view_mask {
+            0 => layer.checked_sub(rect.base_array_layer).is_some_and(|above| above < rect.layer_count),
+            views => views >> layer & 1 != 0,
+        };
+        for layer in (0..frame.grid.layers).filter(cleared).filter(|_| !pixels.is_empty()) {
+            let primitive = Primitive { corners: [index, 0, 0], tag: Tag::new(number, 0, false) };
+            batch.add(primitive, &frame.grid, layer, pixels);
+        }
+    }
+}

@@ -1,0 +1,92 @@
+//! Reduces the samples of a tile to one.
+
+use super::layout::{BLOCKS, Block, Plane};
+use ash::vk::{ImageAspectFlags, ResolveModeFlags as Mode};
+use simd::{Lanes, Level, Simd, VECTORS, Vector, dispatch};
+use texel::{Format, Numeric};
+
+/// `source` holds the planes of one sample after another.
+pub(super) fn resolve(level: Level, format: &Format, mode: Mode, source: &[Plane], target: &mut [Plane]) {
+    let integer = matches!(format.numeric, Numeric::Uint | Numeric::Sint);
+    let color = format.aspects.contains(ImageAspectFlags::COLOR);
+    if mode == Mode::SAMPLE_ZERO || color && integer {
+        target.clone_from_slice(&source[..target.len()]);
+    } else if !color {
+        dispatch!(level, simd => reduce(simd, mode, integer, source, &mut target[0]));
+    } else if format.numeric == Numeric::Unorm
+        && format.bytes <= 4
+        && format.bits.iter().all(|bits| matches!(bits, 0 | 8))
+    {
+        dispatch!(level, simd => average_bytes(simd, source, &mut target[0]));
+    } else {
+        average(level, format, source, target);
+    }
+}
+
+/// Depth, or with `integer`, stencil.
+#[inline(always)]
+fn reduce<S: Simd>(simd: S, mode: Mode, integer: bool, samples: &[Plane], target: &mut Plane) {
+    for block in (0..BLOCKS).map(|index| Block(index as u8)) {
+        let mut result = samples[0].get(simd, block);
+        for sample in &samples[1..] {
+            let value = sample.get(simd, block);
+            result = match (mode, integer) {
+                (Mode::MIN, true) => result.min(value),
+                (Mode::MAX, true) => result.max(value),
+                (_, true) => result,
+                (Mode::MIN, false) => result.as_f32().min(value.as_f32()).as_u32(),
+                (Mode::MAX, false) => result.as_f32().max(value.as_f32()).as_u32(),
+                (_, false) => (result.as_f32() + value.as_f32()).as_u32(),
+            };
+        }
+        if mode == Mode::AVERAGE && !integer {
+            result = (result.as_f32() / samples.len() as f32).as_u32();
+        }
+        target.set(block, result);
+    }
+}
+
+#[inline(always)]
+fn average_bytes<S: Simd>(simd: S, samples: &[Plane], target: &mut Plane) {
+    const EVEN: u32 = 0x00ff_00ff;
+    let (shift, half) = (samples.len().ilog2(), simd.u32(samples.len() as u32 / 2 * 0x0001_0001));
+    for block in (0..BLOCKS).map(|index| Block(index as u8)) {
+        let (mut even, mut odd) = (half, half);
+        for sample in samples {
+            let texels = sample.get(simd, block);
+            even += texels & EVEN;
+            odd += texels >> 8 & EVEN;
+        }
+        target.set(block, even >> shift & EVEN | (odd >> shift & EVEN) << 8);
+    }
+}
+
+fn average(level: Level, format: &Format, source: &[Plane], target: &mut [Plane]) {
+    let words = target.len();
+    let share = words as f32 / source.len() as f32;
+    let (mut raw, mut color, mut sum) = ([Lanes::ZERO; 4], [Lanes::ZERO; 4], [Lanes::ZERO; 4]);
+    for wave in 0..BLOCKS / VECTORS {
+        let same = |(index, plane): (usize, &Plane)| plane.waves()[wave] == source[index % words].waves()[wave];
+        if source.iter().enumerate().skip(words).all(same) {
+            target.iter_mut().zip(source).for_each(|(plane, first)| plane.waves_mut()[wave] = first.waves()[wave]);
+            continue;
+        }
+        sum.fill(Lanes::ZERO);
+        for sample in source.chunks(words) {
+            raw.iter_mut().zip(sample).for_each(|(word, plane)| *word = plane.waves()[wave]);
+            format.unpack(level, &raw[..words], &mut color);
+            dispatch!(level, simd => accumulate(simd, &color, share, &mut sum));
+        }
+        format.pack(level, sum.each_ref(), &mut raw[..words]);
+        target.iter_mut().zip(&raw).for_each(|(plane, word)| plane.waves_mut()[wave] = *word);
+    }
+}
+
+#[inline(always)]
+fn accumulate<S: Simd>(simd: S, color: &[Lanes; 4], share: f32, sum: &mut [Lanes; 4]) {
+    for (channel, sum) in color.iter().zip(sum) {
+        for vector in 0..VECTORS {
+            sum.set(vector, channel.f32(simd, vector) * share + sum.f32(simd, vector));
+        }
+    }
+}
