@@ -1,0 +1,238 @@
+//! The instance, the device and its queue.
+
+use ash::{ext, vk};
+use std::cell::{OnceCell, RefCell};
+use std::ffi::{CStr, c_void};
+use std::path::PathBuf;
+use std::sync::{LazyLock, Mutex};
+
+const VALIDATION_LAYER: &CStr = c"VK_LAYER_KHRONOS_validation";
+
+pub fn own_manifest() -> PathBuf {
+    PathBuf::from(env!("CARGO_MANIFEST_DIR")).with_file_name("icd.json")
+}
+
+/// The manifest of the driver under test: what `VK_ICD_FILENAMES` names, or else the workspace's own.
+pub fn manifest() -> PathBuf {
+    std::env::var_os("VK_ICD_FILENAMES").map_or_else(own_manifest, PathBuf::from)
+}
+
+static LOADER: LazyLock<(ash::Entry, libloading::Library)> = LazyLock::new(|| {
+    // SAFETY: only the loader and drivers read the environment without Rust's lock, and none is loaded yet.
+    // The symbol has the type that Vulkan gives it, and the library is never unloaded.
+    unsafe {
+        std::env::set_var("VK_ICD_FILENAMES", manifest());
+        std::env::set_var("VK_DRIVER_FILES", manifest());
+        let library = libloading::Library::new("libvulkan.so.1").expect("the Vulkan loader is missing: run ci/setup");
+        let get_instance_proc_addr = *library.get(b"vkGetInstanceProcAddr").expect("the loader's entry point");
+        (ash::Entry::from_static_fn(ash::StaticFn { get_instance_proc_addr }), library)
+    }
+});
+
+#[derive(Default)]
+pub struct Options<'a> {
+    /// For benchmarks, and for tests of what the driver does with invalid usage.
+    pub skip_validation: bool,
+    /// Beyond mesh shaders, conditional rendering and extended dynamic state.
+    pub extensions: &'a [&'a CStr],
+    /// The feature structures of those extensions.
+    pub features: Vec<&'a mut dyn vk::ExtendsDeviceCreateInfo>,
+}
+
+type Cleanup = Box<dyn FnOnce(&ash::Device)>;
+
+/// A Vulkan 1.3 device with every core feature that it has but robustness.
+pub struct Gpu {
+    pub instance: ash::Instance,
+    pub physical: vk::PhysicalDevice,
+    pub device: ash::Device,
+    pub queue: vk::Queue,
+    pub features: vk::PhysicalDeviceFeatures,
+    pub mesh_shader: ext::mesh_shader::Device,
+    pub conditional_rendering: ext::conditional_rendering::Device,
+    pub extended_dynamic_state: ext::extended_dynamic_state::Device,
+    pub(super) layouts: OnceCell<(vk::DescriptorSetLayout, vk::PipelineLayout)>,
+    pub(super) command_pool: OnceCell<vk::CommandPool>,
+    extensions: Vec<vk::ExtensionProperties>,
+    messenger: vk::DebugUtilsMessengerEXT,
+    errors: Box<Mutex<Vec<String>>>,
+    cleanups: RefCell<Vec<Cleanup>>,
+}
+
+impl Default for Gpu {
+    fn default() -> Gpu {
+        Gpu::new()
+    }
+}
+
+impl Gpu {
+    pub fn new() -> Gpu {
+        Gpu::with(Options::default())
+    }
+
+    pub fn unvalidated() -> Gpu {
+        Gpu::with(Options { skip_validation: true, ..Default::default() })
+    }
+
+    pub fn with(options: Options) -> Gpu {
+        let errors = Box::new(Mutex::new(Vec::new()));
+        let (instance, messenger) = create_instance(!options.skip_validation, &errors);
+        // SAFETY: the instance is alive.
+        let physical = *unsafe { instance.enumerate_physical_devices() }.unwrap().first().expect("a physical device");
+        // SAFETY: the physical device is the instance's.
+        let extensions = unsafe { instance.enumerate_device_extension_properties(physical) }.unwrap();
+        let (device, features) = create_device(&instance, physical, &extensions, options);
+        Gpu {
+            // SAFETY: the device was created with this queue.
+            queue: unsafe { device.get_device_queue(0, 0) },
+            mesh_shader: ext::mesh_shader::Device::new(&instance, &device),
+            conditional_rendering: ext::conditional_rendering::Device::new(&instance, &device),
+            extended_dynamic_state: ext::extended_dynamic_state::Device::new(&instance, &device),
+            layouts: OnceCell::new(),
+            command_pool: OnceCell::new(),
+            cleanups: RefCell::default(),
+            instance,
+            physical,
+            device,
+            features,
+            extensions,
+            messenger,
+            errors,
+        }
+    }
+
+    pub fn has_extension(&self, name: &CStr) -> bool {
+        is_listed(&self.extensions, name)
+    }
+
+    pub fn properties(&self) -> vk::PhysicalDeviceProperties {
+        // SAFETY: the physical device is the instance's.
+        unsafe { self.instance.get_physical_device_properties(self.physical) }
+    }
+
+    /// The errors that the debug messenger has had so far. Those that are not taken fail the test.
+    pub fn take_errors(&self) -> Vec<String> {
+        std::mem::take(&mut self.errors.lock().unwrap())
+    }
+
+    pub(super) fn expect_no_errors(&self) {
+        let errors = self.take_errors();
+        assert!(errors.is_empty(), "the debug messenger reported:\n{}", errors.join("\n"));
+    }
+
+    /// Runs `cleanup` once the device is idle for good, after those that were added later.
+    pub fn on_drop(&self, cleanup: impl FnOnce(&ash::Device) + 'static) {
+        self.cleanups.borrow_mut().push(Box::new(cleanup));
+    }
+}
+
+impl Drop for Gpu {
+    fn drop(&mut self) {
+        // A test that failed may have left the queue waiting for something.
+        if std::thread::panicking() {
+            return std::mem::forget(std::mem::take(&mut self.errors));
+        }
+        // SAFETY: nothing uses the device after this, and children go before their parents.
+        unsafe {
+            let _lost_or_idle = self.device.device_wait_idle();
+            self.cleanups.take().into_iter().rev().for_each(|cleanup| cleanup(&self.device));
+            self.device.destroy_device(None);
+            ext::debug_utils::Instance::new(&LOADER.0, &self.instance)
+                .destroy_debug_utils_messenger(self.messenger, None);
+            self.instance.destroy_instance(None);
+        }
+        self.expect_no_errors();
+    }
+}
+
+fn is_listed(extensions: &[vk::ExtensionProperties], name: &CStr) -> bool {
+    extensions.iter().any(|extension| extension.extension_name_as_c_str() == Ok(name))
+}
+
+unsafe extern "system" fn collect_error(
+    _: vk::DebugUtilsMessageSeverityFlagsEXT,
+    _: vk::DebugUtilsMessageTypeFlagsEXT,
+    data: *const vk::DebugUtilsMessengerCallbackDataEXT,
+    errors: *mut c_void,
+) -> vk::Bool32 {
+    // SAFETY: the caller passes valid data, and `errors` is the list that outlives the messenger.
+    let (message, errors) = unsafe { ((*data).message_as_c_str(), &*errors.cast::<Mutex<Vec<String>>>()) };
+    errors.lock().unwrap().push(message.unwrap_or_default().to_string_lossy().into_owned());
+    vk::FALSE
+}
+
+fn create_instance(validate: bool, errors: &Mutex<Vec<String>>) -> (ash::Instance, vk::DebugUtilsMessengerEXT) {
+    let entry = &LOADER.0;
+    let application = vk::ApplicationInfo::default().api_version(vk::API_VERSION_1_3);
+    let (layers, extensions) = ([VALIDATION_LAYER.as_ptr()], [ext::debug_utils::NAME.as_ptr()]);
+    let info = vk::InstanceCreateInfo::default()
+        .application_info(&application)
+        .enabled_layer_names(&layers[..usize::from(validate)])
+        .enabled_extension_names(&extensions);
+    // SAFETY: the information is valid.
+    let instance = unsafe { entry.create_instance(&info, None) }.unwrap_or_else(|error| {
+        panic!("no instance on {} ({error:?}): run ci/setup and cargo build --release", manifest().display())
+    });
+    let info = vk::DebugUtilsMessengerCreateInfoEXT::default()
+        .message_severity(vk::DebugUtilsMessageSeverityFlagsEXT::ERROR)
+        .message_type(vk::DebugUtilsMessageTypeFlagsEXT::GENERAL | vk::DebugUtilsMessageTypeFlagsEXT::VALIDATION)
+        .pfn_user_callback(Some(collect_error))
+        .user_data(std::ptr::from_ref(errors).cast_mut().cast());
+    // SAFETY: the `Gpu` keeps `errors` until it has destroyed the messenger.
+    let messenger =
+        unsafe { ext::debug_utils::Instance::new(entry, &instance).create_debug_utils_messenger(&info, None) };
+    (instance, messenger.unwrap())
+}
+
+fn create_device(
+    instance: &ash::Instance,
+    physical: vk::PhysicalDevice,
+    available: &[vk::ExtensionProperties],
+    options: Options,
+) -> (ash::Device, vk::PhysicalDeviceFeatures) {
+    let mut version_1_1 = vk::PhysicalDeviceVulkan11Features::default();
+    let mut version_1_2 = vk::PhysicalDeviceVulkan12Features::default();
+    let mut version_1_3 = vk::PhysicalDeviceVulkan13Features::default();
+    let mut mesh = vk::PhysicalDeviceMeshShaderFeaturesEXT::default();
+    let mut conditional = vk::PhysicalDeviceConditionalRenderingFeaturesEXT::default();
+    let mut dynamic_state = vk::PhysicalDeviceExtendedDynamicStateFeaturesEXT::default();
+    let mut features = vk::PhysicalDeviceFeatures2::default()
+        .push_next(&mut version_1_1)
+        .push_next(&mut version_1_2)
+        .push_next(&mut version_1_3);
+    let mut extensions: Vec<_> = options.extensions.iter().map(|name| name.as_ptr()).collect();
+    let usual: [(&CStr, &mut dyn vk::ExtendsPhysicalDeviceFeatures2); 3] = [
+        (ext::mesh_shader::NAME, &mut mesh),
+        (ext::conditional_rendering::NAME, &mut conditional),
+        (ext::extended_dynamic_state::NAME, &mut dynamic_state),
+    ];
+    for (name, extension_features) in usual.into_iter().filter(|(name, _)| is_listed(available, name)) {
+        extensions.push(name.as_ptr());
+        features = features.push_next(extension_features);
+    }
+    // SAFETY: the physical device is the instance's, and the chain holds only structures that it knows.
+    unsafe { instance.get_physical_device_features2(physical, &mut features) };
+    features.features.robust_buffer_access = vk::FALSE;
+    let core = features.features;
+    // SAFETY: `push_next` linked these structures, which are all alive, and each is cast to the type that it names.
+    unsafe {
+        let mut next = features.p_next.cast::<vk::BaseOutStructure>();
+        while !next.is_null() {
+            if (*next).s_type == vk::StructureType::PHYSICAL_DEVICE_VULKAN_1_3_FEATURES {
+                (*next.cast::<vk::PhysicalDeviceVulkan13Features>()).robust_image_access = vk::FALSE;
+            }
+            next = (*next).p_next;
+        }
+    }
+
+    let queues = [vk::DeviceQueueCreateInfo::default().queue_priorities(&[1.0])];
+    let mut info = vk::DeviceCreateInfo::default()
+        .queue_create_infos(&queues)
+        .enabled_extension_names(&extensions)
+        .push_next(&mut features);
+    for extension_features in options.features {
+        info = info.push_next(extension_features);
+    }
+    // SAFETY: as above.
+    (unsafe { instance.create_device(physical, &info, None) }.unwrap(), core)
+}

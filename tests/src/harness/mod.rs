@@ -1,0 +1,23 @@
+mod commands;
+mod device;
+mod pipeline;
+mod resources;
+mod shader;
+
+pub use commands::{Commands, Target};
+pub use device::{Gpu, Options, manifest, own_manifest};
+pub use pipeline::{ALPHA_BLEND, Graphics, Pipeline, Resource};
+pub use resources::{Buffer, Image, ImageInfo, Picture};
+pub use shader::Shader;
+
+/// Creates an object that is destroyed with the `Gpu`. Gives a `VkResult` of its handle.
+macro_rules! create {
+    ($gpu:expr, $create:ident, $destroy:ident, $info:expr) => {{
+        let info = $info;
+        // SAFETY: the device is alive, and the lifetimes of `info` keep what it points at alive.
+        let result = unsafe { $gpu.device.$create(&info, None) };
+        // SAFETY: the `Gpu` waits for the device to be idle, and destroys each object once.
+        result.inspect(|&handle| $gpu.on_drop(move |device| unsafe { device.$destroy(handle, None) }))
+    }};
+}
+use create;

@@ -1,0 +1,256 @@
+//! Buffers, images, samplers and the other small objects.
+
+use super::{Gpu, create};
+use ash::vk;
+use bytemuck::Pod;
+use std::path::Path;
+
+/// Mapped and coherent, and good for every use.
+#[derive(Clone, Copy)]
+pub struct Buffer<'a> {
+    pub handle: vk::Buffer,
+    pub size: usize,
+    mapping: *mut u8,
+    _gpu: &'a Gpu,
+}
+
+impl Buffer<'_> {
+    pub fn read<T: Pod>(&self) -> Vec<T> {
+        // SAFETY: the mapping is aligned for any `T`, and lives as long as the `Gpu`.
+        unsafe { std::slice::from_raw_parts(self.mapping.cast(), self.size / size_of::<T>()) }.to_vec()
+    }
+
+    pub fn write<T: Pod>(&self, values: &[T]) {
+        assert!(size_of_val(values) <= self.size);
+        // SAFETY: the bytes fit the mapping, which lives as long as the `Gpu`.
+        unsafe { self.mapping.copy_from(values.as_ptr().cast(), size_of_val(values)) };
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct ImageInfo {
+    pub format: vk::Format,
+    pub size: [u32; 2],
+    pub levels: u32,
+    pub samples: u32,
+    /// Beyond transfers.
+    pub usage: vk::ImageUsageFlags,
+}
+
+impl ImageInfo {
+    pub fn new(format: vk::Format, size: [u32; 2], usage: vk::ImageUsageFlags) -> ImageInfo {
+        ImageInfo { format, size, levels: 1, samples: 1, usage }
+    }
+
+    pub fn aspects(&self) -> vk::ImageAspectFlags {
+        use vk::{Format, ImageAspectFlags as Aspect};
+        match self.format {
+            Format::D16_UNORM | Format::D32_SFLOAT => Aspect::DEPTH,
+            Format::D24_UNORM_S8_UINT | Format::D32_SFLOAT_S8_UINT => Aspect::DEPTH | Aspect::STENCIL,
+            _ => Aspect::COLOR,
+        }
+    }
+}
+
+/// A 2D image in the general layout, with a view of all of it.
+#[derive(Clone, Copy, Debug)]
+pub struct Image {
+    pub handle: vk::Image,
+    pub view: vk::ImageView,
+    pub info: ImageInfo,
+}
+
+impl Image {
+    pub fn range(&self) -> vk::ImageSubresourceRange {
+        vk::ImageSubresourceRange::default()
+            .aspect_mask(self.info.aspects())
+            .level_count(self.info.levels)
+            .layer_count(1)
+    }
+
+    /// The colour or depth of one level.
+    pub fn level(&self, level: u32) -> vk::ImageSubresourceLayers {
+        let aspect = self.info.aspects() & !vk::ImageAspectFlags::STENCIL;
+        vk::ImageSubresourceLayers::default().aspect_mask(aspect).mip_level(level).layer_count(1)
+    }
+
+    pub fn extent(&self, level: u32) -> vk::Extent3D {
+        let [width, height] = self.info.size.map(|size| (size >> level).max(1));
+        vk::Extent3D { width, height, depth: 1 }
+    }
+
+    fn whole(&self) -> [vk::BufferImageCopy; 1] {
+        [vk::BufferImageCopy::default().image_subresource(self.level(0)).image_extent(self.extent(0))]
+    }
+}
+
+/// RGBA8 pixels, row by row.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Picture {
+    pub size: [u32; 2],
+    pub pixels: Vec<[u8; 4]>,
+}
+
+impl Picture {
+    pub fn at(&self, x: u32, y: u32) -> [u8; 4] {
+        self.pixels[(y * self.size[0] + x) as usize]
+    }
+
+    pub fn count(&self, color: [u8; 4]) -> usize {
+        self.pixels.iter().filter(|&&pixel| pixel == color).count()
+    }
+
+    /// Writes a PNG without the alpha channel.
+    pub fn save(&self, path: &Path) -> Result<(), png::EncodingError> {
+        let mut encoder = png::Encoder::new(std::fs::File::create(path)?, self.size[0], self.size[1]);
+        encoder.set_color(png::ColorType::Rgb);
+        let rgb: Vec<u8> = self.pixels.iter().flat_map(|pixel| &pixel[..3]).copied().collect();
+        encoder.write_header()?.write_image_data(&rgb)
+    }
+}
+
+impl Gpu {
+    pub fn buffer<T: Pod>(&self, values: &[T]) -> Buffer<'_> {
+        use vk::BufferUsageFlags as Usage;
+        let mut usage = Usage::TRANSFER_SRC | Usage::TRANSFER_DST | Usage::UNIFORM_BUFFER | Usage::STORAGE_BUFFER;
+        usage |= Usage::VERTEX_BUFFER | Usage::INDEX_BUFFER | Usage::INDIRECT_BUFFER;
+        if self.has_extension(ash::ext::conditional_rendering::NAME) {
+            usage |= Usage::CONDITIONAL_RENDERING_EXT;
+        }
+        let size = size_of_val(values);
+        let info = vk::BufferCreateInfo::default().size(size as u64).usage(usage);
+        let handle = create!(self, create_buffer, destroy_buffer, info).unwrap();
+        // SAFETY: the buffer is new, and the memory is made for it.
+        let mapping = unsafe {
+            let memory = self.allocate(self.device.get_buffer_memory_requirements(handle));
+            self.device.bind_buffer_memory(handle, memory, 0).unwrap();
+            self.device.map_memory(memory, 0, vk::WHOLE_SIZE, vk::MemoryMapFlags::empty()).unwrap()
+        };
+        let buffer = Buffer { handle, size, mapping: mapping.cast(), _gpu: self };
+        buffer.write(values);
+        buffer
+    }
+
+    fn allocate(&self, requirements: vk::MemoryRequirements) -> vk::DeviceMemory {
+        // SAFETY: the physical device is the instance's.
+        let properties = unsafe { self.instance.get_physical_device_memory_properties(self.physical) };
+        let mappable = vk::MemoryPropertyFlags::HOST_VISIBLE | vk::MemoryPropertyFlags::HOST_COHERENT;
+        let suits = |&index: &u32| {
+            requirements.memory_type_bits >> index & 1 != 0
+                && properties.memory_types[index as usize].property_flags.contains(mappable)
+        };
+        let index = (0..properties.memory_type_count).find(suits).expect("a coherent memory type");
+        let info = vk::MemoryAllocateInfo::default().allocation_size(requirements.size).memory_type_index(index);
+        create!(self, allocate_memory, free_memory, info).unwrap()
+    }
+
+    pub fn image(&self, info: ImageInfo) -> Image {
+        let mut image = Image { handle: vk::Image::null(), view: vk::ImageView::null(), info };
+        let create_info = vk::ImageCreateInfo::default()
+            .image_type(vk::ImageType::TYPE_2D)
+            .format(info.format)
+            .extent(image.extent(0))
+            .mip_levels(info.levels)
+            .array_layers(1)
+            .samples(vk::SampleCountFlags::from_raw(info.samples))
+            .usage(info.usage | vk::ImageUsageFlags::TRANSFER_SRC | vk::ImageUsageFlags::TRANSFER_DST);
+        image.handle = create!(self, create_image, destroy_image, create_info).unwrap();
+        // SAFETY: the image is new, and the memory is made for it.
+        unsafe {
+            let memory = self.allocate(self.device.get_image_memory_requirements(image.handle));
+            self.device.bind_image_memory(image.handle, memory, 0).unwrap();
+        }
+        let view_info = vk::ImageViewCreateInfo::default()
+            .image(image.handle)
+            .view_type(vk::ImageViewType::TYPE_2D)
+            .format(info.format)
+            .subresource_range(image.range());
+        image.view = create!(self, create_image_view, destroy_image_view, view_info).unwrap();
+        let transition = [vk::ImageMemoryBarrier2::default()
+            .dst_stage_mask(vk::PipelineStageFlags2::ALL_COMMANDS)
+            .new_layout(vk::ImageLayout::GENERAL)
+            .image(image.handle)
+            .subresource_range(image.range())];
+        self.run(|commands| {
+            commands.pipeline_barrier(&vk::DependencyInfo::default().image_memory_barriers(&transition))
+        });
+        image
+    }
+
+    /// A sampled image with these texels, whose further levels are blitted down from the first.
+    pub fn texture<T: Pod>(&self, format: vk::Format, size: [u32; 2], levels: u32, texels: &[T]) -> Image {
+        let image = self.image(ImageInfo { levels, ..ImageInfo::new(format, size, vk::ImageUsageFlags::SAMPLED) });
+        let staging = self.buffer(texels);
+        self.run(|commands| {
+            commands.copy_buffer_to_image(staging.handle, image.handle, vk::ImageLayout::GENERAL, &image.whole());
+            for level in 1..levels {
+                commands.barrier();
+                commands.blit((&image, level - 1), (&image, level), vk::Filter::LINEAR);
+            }
+        });
+        image
+    }
+
+    /// The first level of the colour or depth, where `T` is one texel.
+    pub fn read_image<T: Pod>(&self, image: &Image) -> Vec<T> {
+        let staging = self.buffer(&vec![T::zeroed(); (image.info.size[0] * image.info.size[1]) as usize]);
+        self.run(|commands| {
+            commands.copy_image_to_buffer(image.handle, vk::ImageLayout::GENERAL, staging.handle, &image.whole())
+        });
+        staging.read()
+    }
+
+    pub fn picture(&self, image: &Image) -> Picture {
+        Picture { size: image.info.size, pixels: self.read_image(image) }
+    }
+
+    /// Repeats, and filters within and between levels in the same way.
+    pub fn sampler(&self, filter: vk::Filter) -> vk::Sampler {
+        let info = vk::SamplerCreateInfo::default()
+            .mag_filter(filter)
+            .min_filter(filter)
+            .mipmap_mode(vk::SamplerMipmapMode::from_raw(filter.as_raw()))
+            .max_lod(vk::LOD_CLAMP_NONE);
+        self.sampler_with(info)
+    }
+
+    pub fn sampler_with(&self, info: vk::SamplerCreateInfo) -> vk::Sampler {
+        create!(self, create_sampler, destroy_sampler, info).unwrap()
+    }
+
+    pub fn query_pool(
+        &self,
+        kind: vk::QueryType,
+        count: u32,
+        statistics: vk::QueryPipelineStatisticFlags,
+    ) -> vk::QueryPool {
+        let info =
+            vk::QueryPoolCreateInfo::default().query_type(kind).query_count(count).pipeline_statistics(statistics);
+        let pool = create!(self, create_query_pool, destroy_query_pool, info).unwrap();
+        self.run(|commands| commands.reset_query_pool(pool, 0, count));
+        pool
+    }
+
+    /// `T` holds the 64-bit results of one query.
+    pub fn query_results<T: Pod>(&self, pool: vk::QueryPool, count: usize) -> Vec<T> {
+        let mut results = vec![T::zeroed(); count];
+        let flags = vk::QueryResultFlags::TYPE_64 | vk::QueryResultFlags::WAIT;
+        // SAFETY: the pool is this device's, and ash passes the size of `results`.
+        unsafe { self.device.get_query_pool_results(pool, 0, &mut results, flags) }.unwrap();
+        results
+    }
+
+    pub fn event(&self) -> vk::Event {
+        create!(self, create_event, destroy_event, vk::EventCreateInfo::default()).unwrap()
+    }
+
+    pub fn fence(&self) -> vk::Fence {
+        create!(self, create_fence, destroy_fence, vk::FenceCreateInfo::default()).unwrap()
+    }
+
+    pub fn semaphore(&self, kind: vk::SemaphoreType) -> vk::Semaphore {
+        let mut kind = vk::SemaphoreTypeCreateInfo::default().semaphore_type(kind);
+        create!(self, create_semaphore, destroy_semaphore, vk::SemaphoreCreateInfo::default().push_next(&mut kind))
+            .unwrap()
+    }
+}

@@ -1,0 +1,72 @@
+//! Shaders from GLSL, SPIR-V assembly and WGSL.
+
+use ash::vk::ShaderStageFlags as Stage;
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::io::Write;
+use std::process::{Command, Stdio};
+
+/// A SPIR-V module whose entry point is `main`.
+#[derive(Clone, Debug)]
+pub struct Shader {
+    pub stage: Stage,
+    pub words: Vec<u32>,
+}
+
+macro_rules! stages {
+    ($($name:ident $stage:ident $suffix:literal),+) => {$(
+        /// Compiles GLSL that has no `#version` line.
+        pub fn $name(source: &str) -> Shader {
+            Shader::glsl(Stage::$stage, $suffix, source)
+        }
+    )+};
+}
+
+impl Shader {
+    stages!(vertex VERTEX "vert", tessellation_control TESSELLATION_CONTROL "tesc",
+        tessellation_evaluation TESSELLATION_EVALUATION "tese", geometry GEOMETRY "geom", fragment FRAGMENT "frag",
+        compute COMPUTE "comp", task TASK_EXT "task", mesh MESH_EXT "mesh");
+
+    fn glsl(stage: Stage, suffix: &str, source: &str) -> Shader {
+        let is_mesh = matches!(stage, Stage::TASK_EXT | Stage::MESH_EXT);
+        let extension = if is_mesh { "#extension GL_EXT_mesh_shader : require\n" } else { "" };
+        let arguments = ["--stdin", "-S", suffix, "--target-env", "vulkan1.2"];
+        Shader {
+            stage,
+            words: translate("glslangValidator", &arguments, &format!("#version 460\n{extension}{source}")),
+        }
+    }
+
+    pub fn assemble(stage: Stage, source: &str) -> Shader {
+        Shader { stage, words: translate("spirv-as", &["--target-env", "vulkan1.2", "-"], source) }
+    }
+
+    #[cfg(feature = "wgsl")]
+    pub fn wgsl(stage: Stage, source: &str) -> Shader {
+        use naga::{back::spv, valid};
+        let module =
+            naga::front::wgsl::parse_str(source).unwrap_or_else(|error| panic!("{}", error.emit_to_string(source)));
+        let info = valid::Validator::new(valid::ValidationFlags::all(), valid::Capabilities::all()).validate(&module);
+        let options = spv::Options { lang_version: (1, 3), flags: spv::WriterFlags::empty(), ..Default::default() };
+        Shader { stage, words: spv::write_vec(&module, &info.unwrap(), &options, None).unwrap() }
+    }
+}
+
+/// Runs a tool that reads the source and writes SPIR-V to `-o`. Results are kept beside the executable, in `target/`.
+fn translate(tool: &str, arguments: &[&str], source: &str) -> Vec<u32> {
+    let mut hasher = DefaultHasher::new();
+    (tool, arguments, source).hash(&mut hasher);
+    let cache = std::env::current_exe().unwrap().with_file_name("shaders");
+    let path = cache.join(format!("{:016x}.spv", hasher.finish()));
+    if !path.exists() {
+        std::fs::create_dir_all(&cache).unwrap();
+        let partial = path.with_extension(format!("{:016x}", fastrand::u64(..)));
+        let mut command = Command::new(tool);
+        command.args(arguments).arg("-o").arg(&partial).stdin(Stdio::piped()).stdout(Stdio::piped());
+        let mut child = command.spawn().unwrap_or_else(|error| panic!("cannot run {tool} ({error}): run ci/setup"));
+        child.stdin.take().unwrap().write_all(source.as_bytes()).unwrap();
+        let output = child.wait_with_output().unwrap();
+        assert!(output.status.success(), "{tool} failed:\n{}\n{source}", String::from_utf8_lossy(&output.stdout));
+        std::fs::rename(partial, &path).unwrap();
+    }
+    std::fs::read(path).unwrap().chunks_exact(4).map(bytemuck::pod_read_unaligned).collect()
+}

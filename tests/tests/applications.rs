@@ -1,0 +1,36 @@
+//! The Khronos tools.
+
+use crate::common::*;
+use std::process::Command;
+
+/// Without `-noreset`, a client that reconnects can find the server restarting.
+fn under_xvfb(arguments: &[&str]) -> String {
+    // `xvfb-run -a` looks for a free display without a lock, so each caller starts from a number of its own.
+    let display = fastrand::u32(100..30_000).to_string();
+    let mut command = Command::new("xvfb-run");
+    command.args(["-a", "-n", &display, "-s", "-screen 0 640x640x24 -noreset"]).args(arguments);
+    output_of(command.env("VK_ICD_FILENAMES", manifest()).env("VK_DRIVER_FILES", manifest()))
+}
+
+#[test]
+fn vulkaninfo_shows_a_cpu_device_with_the_four_features() {
+    let report = under_xvfb(&["vulkaninfo"]).split_whitespace().collect::<Vec<_>>().join(" ");
+    let expected = [
+        "deviceType = PHYSICAL_DEVICE_TYPE_CPU",
+        "extendedDynamicState = true",
+        "inheritedConditionalRendering = true",
+        "maxCullDistances = 8",
+        "meshShader = true",
+        "VK_KHR_xcb_surface",
+    ];
+    for line in expected {
+        assert!(report.contains(line), "vulkaninfo does not say {line}");
+    }
+    assert!(!report.contains("ERROR"), "{report}");
+}
+
+#[test]
+fn vkcube_runs_clean_under_validation() {
+    let output = under_xvfb(&["vkcube", "--validate", "--c", "10"]);
+    assert!(output.contains("Selected GPU") && !output.contains("ERROR") && !output.contains("VUID"), "{output}");
+}

@@ -1,0 +1,65 @@
+//! Malformed and unsupported SPIR-V fails pipeline creation, and the log names the instruction.
+
+use crate::common::*;
+
+const OP_I_ADD: u32 = 128;
+
+/// A compute shader that stores `%value`, which `instruction` defines.
+fn storing(instruction: &str) -> Shader {
+    let source = format!(
+        r#"OpCapability Shader
+        OpMemoryModel Logical GLSL450
+        OpEntryPoint GLCompute %main "main" %shared
+        OpExecutionMode %main LocalSize 1 1 1
+        %void = OpTypeVoid
+        %function = OpTypeFunction %void
+        %uint = OpTypeInt 32 0
+        %pointer = OpTypePointer Workgroup %uint
+        %shared = OpVariable %pointer Workgroup
+        %main = OpFunction %void None %function
+        %entry = OpLabel
+        %loaded = OpLoad %uint %shared
+        %value = {instruction}
+        OpStore %shared %value
+        OpReturn
+        OpFunctionEnd"#
+    );
+    Shader::assemble(vk::ShaderStageFlags::COMPUTE, &source)
+}
+
+fn valid() -> Shader {
+    storing("OpIAdd %uint %loaded %loaded")
+}
+
+fn expect_refusal(shader: Shader, named: &str) {
+    let refuse = || assert!(Gpu::unvalidated().try_compute(&shader).is_err());
+    in_own_process(&[], refuse, |log| assert!(log.contains(named), "the log does not name {named}:\n{log}"));
+}
+
+#[test]
+fn an_undefined_operand() {
+    expect_refusal(storing("OpIAdd %uint %loaded %nowhere"), "IAdd");
+}
+
+#[test]
+fn an_instruction_that_only_kernels_have() {
+    expect_refusal(storing("OpGenericPtrMemSemantics %uint %shared"), "GenericPtrMemSemantics");
+}
+
+#[test]
+fn an_instruction_cut_short() {
+    let mut shader = valid();
+    let start = shader.words.iter().position(|&word| word == 5 << 16 | OP_I_ADD).unwrap();
+    shader.words.truncate(start + 3);
+    expect_refusal(shader, "IAdd");
+}
+
+#[test]
+fn every_truncation_is_refused_and_the_device_lives_on() {
+    let (gpu, whole) = (Gpu::unvalidated(), valid());
+    for length in 1..whole.words.len() - 1 {
+        let truncated = Shader { words: whole.words[..length].to_vec(), ..whole };
+        assert!(gpu.try_compute(&truncated).is_err(), "the first {length} words were accepted");
+    }
+    assert!(gpu.try_compute(&whole).is_ok());
+}

@@ -1,0 +1,85 @@
+//! What many tests share. Most draw into a strip one pixel high, with a primitive for each pixel, and compare a
+//! string such as `"#..#"` that shows which pixels were drawn.
+
+use std::process::Command;
+pub use tuff_tests::*;
+
+pub const WHITE: [u8; 4] = [255; 4];
+
+/// Takes the position from attribute 0.
+pub fn pass_through() -> Shader {
+    Shader::vertex(
+        "layout(location = 0) in vec4 position;
+        void main() { gl_Position = position; gl_PointSize = 1; }",
+    )
+}
+
+/// Covers the viewport with three vertices, at the depth in the fifth float of the push constants.
+pub fn full_screen() -> Shader {
+    Shader::vertex(
+        "layout(push_constant) uniform Push { vec4 color; float depth; };
+        void main() { gl_Position = vec4(vec2(gl_VertexIndex & 1, gl_VertexIndex >> 1) * 4 - 1, depth, 1); }",
+    )
+}
+
+pub fn white() -> Shader {
+    Shader::fragment("layout(location = 0) out vec4 color; void main() { color = vec4(1); }")
+}
+
+/// Writes the first four floats of the push constants.
+pub fn pushed_color() -> Shader {
+    Shader::fragment(
+        "layout(push_constant) uniform Push { vec4 pushed; };
+        layout(location = 0) out vec4 color;
+        void main() { color = pushed; }",
+    )
+}
+
+/// GLSL for the corners of the triangle that `cell_triangle` gives.
+pub fn cell_corner(cells: u32) -> String {
+    format!(
+        "vec4 cell_corner(uint cell, uint corner) {{
+            return vec4((cell + 0.5 * corner) * 2 / {cells} - 1, corner == 1 ? 1 : -1, 0, 1);
+        }}"
+    )
+}
+
+/// Covers one pixel of a strip. It is counter-clockwise in a viewport of positive height.
+pub fn cell_triangle(cell: u32, cells: u32) -> [[f32; 4]; 3] {
+    [(0.0, -1.0), (0.5, 1.0), (1.0, -1.0)].map(|(x, y)| [(cell as f32 + x) * 2.0 / cells as f32 - 1.0, y, 0.0, 1.0])
+}
+
+/// A triangle for each pixel of a strip.
+pub fn cell_triangles(gpu: &Gpu, cells: u32) -> Buffer<'_> {
+    gpu.buffer(&(0..cells).map(|cell| cell_triangle(cell, cells)).collect::<Vec<_>>())
+}
+
+/// Draws the positions in the vertex buffer white.
+pub fn white_pipeline(gpu: &Gpu, target: &Target, adjust: impl FnOnce(Graphics) -> Graphics) -> Pipeline {
+    gpu.graphics(target, &adjust(Graphics { attributes: &[4], ..Graphics::new(&[pass_through(), white()]) }))
+}
+
+/// `#` for each pixel that is not transparent black, with a space between rows.
+pub fn drawn(picture: &Picture) -> String {
+    let row = |pixels: &[[u8; 4]]| pixels.iter().map(|&pixel| if pixel == [0; 4] { '.' } else { '#' }).collect();
+    picture.pixels.chunks(picture.size[0] as usize).map(row).collect::<Vec<String>>().join(" ")
+}
+
+/// Runs a command that must succeed, and returns all that it printed.
+pub fn output_of(command: &mut Command) -> String {
+    let output = command.output().unwrap_or_else(|error| panic!("cannot run {command:?} ({error}): run ci/setup"));
+    let text = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
+    assert!(output.status.success(), "{command:?} ended with {}:\n{text}", output.status);
+    text
+}
+
+/// Runs `body` in a process of its own with these variables, and gives `check` what it printed: the driver's log too.
+pub fn in_own_process(variables: &[(&str, &str)], body: impl FnOnce(), check: impl FnOnce(&str)) {
+    const MARKER: &str = "TUFF_TESTS_OWN_PROCESS";
+    if std::env::var_os(MARKER).is_some() {
+        return body();
+    }
+    let test = std::thread::current().name().expect("the harness names threads after tests").to_owned();
+    let mut command = Command::new(std::env::current_exe().unwrap());
+    check(&output_of(command.args(["--exact", &test, "--nocapture"]).env(MARKER, "1").envs(variables.iter().copied())));
+}

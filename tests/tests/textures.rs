@@ -1,0 +1,79 @@
+//! Images as shaders see them.
+
+use crate::common::*;
+
+/// Evaluates a `vec4` expression that may use `image` and the invocation's number `i`.
+fn evaluate(gpu: &Gpu, image: Image, sampler: vk::Sampler, count: usize, expression: &str) -> Vec<[f32; 4]> {
+    let pipeline = gpu.compute(&Shader::compute(&format!(
+        "layout(binding = 0) buffer Results {{ vec4 results[]; }};
+        layout(binding = 5) uniform sampler2D image;
+        void main() {{ int i = int(gl_WorkGroupID.x); results[i] = {expression}; }}"
+    )));
+    let results = gpu.buffer(&vec![[0f32; 4]; count]);
+    gpu.run(|commands| {
+        commands.bind_with(
+            pipeline,
+            gpu.descriptors(&[(0, Resource::Buffer(results)), (5, Resource::Texture(image, sampler))]),
+        );
+        commands.dispatch(count as u32, 1, 1);
+    });
+    results.read()
+}
+
+fn reds(results: Vec<[f32; 4]>) -> Vec<f32> {
+    results.into_iter().map(|color| color[0]).collect()
+}
+
+#[test]
+fn filters_weigh_neighbours_and_wrap_around() {
+    let gpu = Gpu::new();
+    let image = gpu.texture(vk::Format::R32_SFLOAT, [2, 1], 1, &[0f32, 8.0]);
+    let across = "textureLod(image, vec2((i + 0.5) / 4, 0.5), 0)";
+    assert_eq!(reds(evaluate(&gpu, image, gpu.sampler(vk::Filter::NEAREST), 4, across)), [0.0, 0.0, 8.0, 8.0]);
+    assert_eq!(reds(evaluate(&gpu, image, gpu.sampler(vk::Filter::LINEAR), 4, across)), [2.0, 2.0, 6.0, 6.0]);
+}
+
+#[test]
+fn blitted_levels_are_fetched_and_blended() {
+    let gpu = Gpu::new();
+    let (image, sampler) =
+        (gpu.texture(vk::Format::R32_SFLOAT, [2, 2], 2, &[0f32, 4.0, 8.0, 20.0]), gpu.sampler(vk::Filter::LINEAR));
+    assert_eq!(reds(evaluate(&gpu, image, sampler, 2, "texelFetch(image, ivec2(0), i)")), [0.0, 8.0]);
+    assert_eq!(reds(evaluate(&gpu, image, sampler, 3, "textureLod(image, vec2(0.25), i * 0.5)")), [0.0, 4.0, 8.0]);
+    assert_eq!(evaluate(&gpu, image, sampler, 1, "textureGather(image, vec2(0.5))"), [[8.0, 20.0, 4.0, 0.0]]);
+}
+
+#[test]
+fn srgb_is_decoded_before_it_is_filtered() {
+    let gpu = Gpu::new();
+    let image = gpu.texture(vk::Format::R8G8B8A8_SRGB, [2, 1], 1, &[[0u8, 188, 255, 0], [255, 188, 255, 255]]);
+    let color = evaluate(&gpu, image, gpu.sampler(vk::Filter::LINEAR), 1, "textureLod(image, vec2(0.5), 0)")[0];
+    assert!(
+        color.iter().zip([0.5, 0.5029, 1.0, 0.5]).all(|(actual, expected)| (actual - expected).abs() < 0.002),
+        "{color:?}"
+    );
+}
+
+#[test]
+fn compressed_blocks_are_decoded() {
+    let gpu = Gpu::new();
+    // Red and blue end points, picked in turn along the first row.
+    let image = gpu.texture(vk::Format::BC1_RGB_UNORM_BLOCK, [4, 4], 1, &[0x001f_f800u32, 0b0100]);
+    let texels = evaluate(&gpu, image, gpu.sampler(vk::Filter::NEAREST), 2, "texelFetch(image, ivec2(i, 0), 0)");
+    assert_eq!(texels, [[1.0, 0.0, 0.0, 1.0], [0.0, 0.0, 1.0, 1.0]]);
+}
+
+#[test]
+fn storage_images_convert_what_is_written() {
+    let gpu = Gpu::new();
+    let image = gpu.image(ImageInfo::new(vk::Format::R8G8B8A8_UNORM, [2, 1], vk::ImageUsageFlags::STORAGE));
+    let pipeline = gpu.compute(&Shader::compute(
+        "layout(binding = 9, rgba8) uniform image2D image;
+        void main() { imageStore(image, ivec2(gl_WorkGroupID.xy), vec4(gl_WorkGroupID.x, 0.2, -1, 2)); }",
+    ));
+    gpu.run(|commands| {
+        commands.bind_with(pipeline, gpu.descriptors(&[(9, Resource::StorageImage(image))]));
+        commands.dispatch(2, 1, 1);
+    });
+    assert_eq!(gpu.picture(&image).pixels, [[0, 51, 0, 255], [255, 51, 0, 255]]);
+}
