@@ -9,6 +9,11 @@ impl FloatEnvironment {
     pub fn enter() -> FloatEnvironment {
         FloatEnvironment { saved: exchange(DEFAULT) }
     }
+
+    /// As `enter`, but results too small to be normal become zero, which spares x86 CPUs a very slow path.
+    pub fn flushing() -> FloatEnvironment {
+        FloatEnvironment { saved: exchange(DEFAULT | FLUSH_TO_ZERO) }
+    }
 }
 
 impl Drop for FloatEnvironment {
@@ -18,6 +23,7 @@ impl Drop for FloatEnvironment {
 }
 
 const DEFAULT: u64 = if cfg!(target_arch = "x86_64") { 0x1f80 } else { 0 };
+const FLUSH_TO_ZERO: u64 = if cfg!(target_arch = "x86_64") { 1 << 15 } else { 1 << 24 };
 
 #[cfg(target_arch = "x86_64")]
 fn exchange(control: u64) -> u64 {

@@ -1,0 +1,52 @@
+//! Why a module is refused.
+
+use std::fmt;
+
+/// Why a module was refused; names the instruction.
+#[derive(Clone, Debug)]
+pub struct CompileError {
+    message: Box<str>,
+    located: bool,
+}
+
+pub(crate) type Result<T> = std::result::Result<T, CompileError>;
+
+impl CompileError {
+    #[cold]
+    pub(crate) fn new(message: impl fmt::Display) -> CompileError {
+        CompileError { message: message.to_string().into(), located: false }
+    }
+
+    /// Names the instruction, unless an inner one is named already.
+    #[cold]
+    pub(crate) fn at(self, op: spirv::Op, word: u32) -> CompileError {
+        if self.located {
+            return self;
+        }
+        CompileError { message: format!("Op{op:?} at word {word}: {}", self.message).into(), located: true }
+    }
+}
+
+impl fmt::Display for CompileError {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str(&self.message)
+    }
+}
+
+impl std::error::Error for CompileError {}
+
+/// Returns a `CompileError` with a formatted message.
+macro_rules! refuse {
+    ($($message:tt)+) => { return Err($crate::CompileError::new(format_args!($($message)+))) };
+}
+
+/// Refuses unless the condition holds.
+macro_rules! require {
+    ($condition:expr, $($message:tt)+) => {
+        if !$condition {
+            $crate::error::refuse!($($message)+);
+        }
+    };
+}
+
+pub(crate) use {refuse, require};

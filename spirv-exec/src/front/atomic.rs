@@ -1,0 +1,65 @@
+//! Atomic instructions. All are sequentially consistent, whatever scope and semantics they ask for.
+
+use super::Lowering;
+use super::module::{Id, Instruction};
+use super::pointer::Address;
+use crate::error::{Result, refuse, require};
+use crate::ir::{Atomic, AtomicTarget, Effect, Update, Value};
+use crate::ops::Alu;
+use spirv::Op;
+
+impl Lowering<'_> {
+    pub fn lower_atomic(&mut self, instruction: &Instruction) -> Result<()> {
+        let op = instruction.op;
+        let operands = instruction.from(if op == Op::AtomicStore { 0 } else { 2 });
+        let operand = |index: usize| operands.get(index).copied().unwrap_or(0);
+        let pointer = self.pointer(operand(0))?;
+        let ty = self.types.get(pointer.pointee)?;
+        let Some(scalar) = ty.scalar.filter(|scalar| scalar.bits == 32 * ty.words) else {
+            refuse!("only 32- and 64-bit scalars have atomics")
+        };
+        if op != Op::AtomicLoad {
+            self.note_write(&pointer)?;
+        }
+        let update = match op {
+            Op::AtomicLoad => Update::Load,
+            Op::AtomicStore | Op::AtomicExchange => Update::Exchange,
+            Op::AtomicCompareExchange | Op::AtomicCompareExchangeWeak => Update::CompareExchange,
+            Op::AtomicIIncrement | Op::AtomicIAdd => Update::Combine(Alu::IAdd),
+            Op::AtomicIDecrement | Op::AtomicISub => Update::Combine(Alu::ISub),
+            Op::AtomicSMin => Update::Combine(Alu::SMin),
+            Op::AtomicUMin => Update::Combine(Alu::UMin),
+            Op::AtomicSMax => Update::Combine(Alu::SMax),
+            Op::AtomicUMax => Update::Combine(Alu::UMax),
+            Op::AtomicAnd => Update::Combine(Alu::And),
+            Op::AtomicOr => Update::Combine(Alu::Or),
+            Op::AtomicXor => Update::Combine(Alu::Xor),
+            Op::AtomicFAddEXT => Update::Combine(Alu::FAdd),
+            Op::AtomicFMinEXT => Update::Combine(Alu::NMin),
+            _ => Update::Combine(Alu::NMax),
+        };
+        let none = [Value::ZERO; 2];
+        let values = match (op, update) {
+            (_, Update::Load) => [none; 2],
+            (Op::AtomicIIncrement | Op::AtomicIDecrement, _) => [[self.builder.constant(1), Value::ZERO], none],
+            (_, Update::CompareExchange) => [self.word_pair(operand(4))?, self.word_pair(operand(5))?],
+            _ => [self.word_pair(operand(3))?, none],
+        };
+        let (target, address) = match pointer.place.address {
+            Address::Texel(texel) => (AtomicTarget::Texel, texel),
+            _ => {
+                let target = if pointer.is_physical() { AtomicTarget::Physical } else { AtomicTarget::Buffer };
+                (target, [pointer.base, pointer.offset, Value::ZERO, Value::ZERO, Value::ZERO])
+            }
+        };
+        let atomic = Atomic { update, wide: scalar.is_wide(), target };
+        let old = self.builder.effect(Effect::Atomic(atomic), &[&address[..], values.as_flattened()].concat());
+        if op == Op::AtomicStore { Ok(()) } else { self.define(instruction, &[old, old.part(1)][..scalar.words()]) }
+    }
+
+    fn word_pair(&mut self, id: Id) -> Result<[Value; 2]> {
+        let words = self.words(id)?;
+        require!((1..=2).contains(&words.len()), "%{id} is not a scalar");
+        Ok([words[0], words.get(1).copied().unwrap_or(Value::ZERO)])
+    }
+}

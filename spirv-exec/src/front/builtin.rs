@@ -1,0 +1,113 @@
+//! The built-in inputs that a shader works out for itself.
+
+use super::Lowering;
+use crate::SUBGROUP_SIZE;
+use crate::error::{Result, refuse};
+use crate::ir::{Op, System, Value};
+use crate::ops::Alu;
+use spirv::BuiltIn;
+
+impl Lowering<'_> {
+    /// Word `index` of a built-in that has no slot.
+    pub fn computed_built_in(&mut self, built_in: BuiltIn, index: u32) -> Result<Value> {
+        let axis = index.min(2) as u8;
+        let size = self.modes.workgroup_size;
+        let invocations: u32 = size.iter().product();
+        Ok(match built_in {
+            BuiltIn::BaseVertex => self.system(System::BaseVertex),
+            BuiltIn::BaseInstance => self.system(System::BaseInstance),
+            BuiltIn::DrawIndex => self.system(System::DrawIndex),
+            BuiltIn::ViewIndex => self.system(System::ViewIndex),
+            BuiltIn::PatchVertices => self.system(System::PatchVertices),
+            BuiltIn::DeviceIndex | BuiltIn::SampleMask => Value::ZERO,
+            BuiltIn::NumWorkgroups => self.system(System::WorkgroupCount(axis)),
+            BuiltIn::WorkgroupSize => self.builder.constant(size[axis as usize]),
+            BuiltIn::WorkgroupId => self.workgroup_id(axis),
+            BuiltIn::LocalInvocationIndex => self.local_index(),
+            BuiltIn::LocalInvocationId => self.local_id(axis),
+            BuiltIn::GlobalInvocationId => {
+                let (workgroup, local) = (self.workgroup_id(axis), self.local_id(axis));
+                let first = self.builder.with_constant(Alu::IMul, workgroup, size[axis as usize]);
+                self.builder.binary(Alu::IAdd, first, local)
+            }
+            BuiltIn::SubgroupSize => self.builder.constant(SUBGROUP_SIZE),
+            BuiltIn::NumSubgroups => self.builder.constant(invocations.div_ceil(SUBGROUP_SIZE)),
+            BuiltIn::SubgroupId => {
+                let index = self.local_index();
+                self.builder.with_constant(Alu::UDiv, index, SUBGROUP_SIZE)
+            }
+            BuiltIn::SubgroupLocalInvocationId => self.subgroup_lane(),
+            BuiltIn::SubgroupEqMask => self.subgroup_mask(index, 1, false),
+            BuiltIn::SubgroupGeMask => self.subgroup_mask(index, !0, false),
+            BuiltIn::SubgroupGtMask => self.subgroup_mask(index, !1, false),
+            BuiltIn::SubgroupLeMask => self.subgroup_mask(index, !1, true),
+            BuiltIn::SubgroupLtMask => self.subgroup_mask(index, !0, true),
+            _ => refuse!("built-in {built_in:?} is not supported"),
+        })
+    }
+
+    pub fn system(&mut self, system: System) -> Value {
+        self.builder.pure(Op::System(system), &[])
+    }
+
+    pub fn subgroup_lane(&mut self) -> Value {
+        let lane = self.builder.pure(Op::LaneNumber, &[]);
+        self.builder.with_constant(Alu::URem, lane, SUBGROUP_SIZE)
+    }
+
+    /// Word `index` of a ballot that is `pattern` shifted up to the invocation's own bit.
+    pub fn subgroup_mask(&mut self, index: u32, pattern: u32, inverted: bool) -> Value {
+        if index != 0 {
+            return Value::ZERO;
+        }
+        let (pattern, lane) = (self.builder.constant(pattern), self.subgroup_lane());
+        let shifted = self.builder.binary(Alu::ShiftLeft, pattern, lane);
+        self.builder.with_constant(Alu::Xor, shifted, if inverted { !0 } else { 0 })
+    }
+
+    fn workgroup_id(&mut self, axis: u8) -> Value {
+        match self.needs.packed_lanes {
+            Some(_) => self.builder.pure(Op::PackedWorkgroupId(axis), &[]),
+            None => self.system(System::WorkgroupId(axis)),
+        }
+    }
+
+    fn local_index(&mut self) -> Value {
+        let lane = self.builder.pure(Op::LaneNumber, &[]);
+        match self.needs.packed_lanes {
+            Some(lanes) => self.small_remainder(lane, lanes),
+            None if self.modes.workgroup_size.iter().product::<u32>() <= simd::WAVE as u32 => lane,
+            None => {
+                let first = self.system(System::FirstInvocation);
+                self.builder.binary(Alu::IAdd, first, lane)
+            }
+        }
+    }
+
+    fn local_id(&mut self, axis: u8) -> Value {
+        let (size, axis) = (self.modes.workgroup_size, usize::from(axis));
+        let index = self.local_index();
+        let quotient = self.small_quotient(index, size[..axis].iter().product());
+        let is_outermost = size[axis + 1..].iter().all(|&extent| extent == 1);
+        if is_outermost && size[axis] != 1 { quotient } else { self.small_remainder(quotient, size[axis]) }
+    }
+
+    /// Exact for a dividend and a divisor of up to 1024.
+    fn small_quotient(&mut self, dividend: Value, divisor: u32) -> Value {
+        const SHIFT: u32 = 21;
+        if divisor.is_power_of_two() {
+            return self.builder.with_constant(Alu::UDiv, dividend, divisor);
+        }
+        let scaled = self.builder.with_constant(Alu::IMul, dividend, (1u32 << SHIFT).div_ceil(divisor));
+        self.builder.with_constant(Alu::ShiftRight, scaled, SHIFT)
+    }
+
+    fn small_remainder(&mut self, dividend: Value, divisor: u32) -> Value {
+        if divisor.is_power_of_two() {
+            return self.builder.with_constant(Alu::URem, dividend, divisor);
+        }
+        let quotient = self.small_quotient(dividend, divisor);
+        let multiple = self.builder.with_constant(Alu::IMul, quotient, divisor);
+        self.builder.binary(Alu::ISub, dividend, multiple)
+    }
+}

@@ -1,0 +1,90 @@
+//! Decorations by target, with groups applied.
+
+use super::module::{Id, Instruction};
+use crate::error::{Result, refuse, require};
+use crate::limits;
+use spirv::{Decoration, Op};
+
+/// Stands for the target itself, rather than one of its members.
+const WHOLE: u32 = u32::MAX;
+
+#[derive(Clone, Copy)]
+struct Entry {
+    member: u32,
+    decoration: Decoration,
+    operand: u32,
+    /// One more than the index of the target's previous entry.
+    previous: u32,
+}
+
+pub struct Decorations {
+    /// For each id, one more than the index of its latest entry.
+    latest: Vec<u32>,
+    entries: Vec<Entry>,
+}
+
+impl Decorations {
+    pub fn new(bound: usize) -> Decorations {
+        Decorations { latest: vec![0; bound], entries: vec![] }
+    }
+
+    pub fn add(&mut self, instruction: Instruction) -> Result<()> {
+        let target = instruction.word(0);
+        let (member, rest) = match instruction.op {
+            Op::Decorate => (WHOLE, 1),
+            Op::MemberDecorate => (instruction.word(1), 2),
+            _ => return self.apply_group(instruction),
+        };
+        let word = instruction.word(rest);
+        let Some(decoration) = Decoration::from_u32(word) else { refuse!("decoration {word} is unknown") };
+        self.push(target, member, decoration, instruction.word(rest + 1))
+    }
+
+    fn apply_group(&mut self, instruction: Instruction) -> Result<()> {
+        let group: Vec<_> = self.of(instruction.word(0)).collect();
+        for target in instruction.from(1).chunks(if instruction.op == Op::GroupDecorate { 1 } else { 2 }) {
+            for &(decoration, operand) in &group {
+                self.push(target[0], target.get(1).copied().unwrap_or(WHOLE), decoration, operand)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn push(&mut self, target: Id, member: u32, decoration: Decoration, operand: u32) -> Result<()> {
+        require!(self.entries.len() < limits::DECORATIONS, "there are over {} decorations", limits::DECORATIONS);
+        let Some(latest) = self.latest.get_mut(target as usize) else { refuse!("%{target} is beyond the id bound") };
+        self.entries.push(Entry { member, decoration, operand, previous: *latest });
+        *latest = self.entries.len() as u32;
+        Ok(())
+    }
+
+    fn entries(&self, target: Id) -> impl Iterator<Item = &Entry> {
+        let entry = |link: u32| self.entries.get((link as usize).wrapping_sub(1));
+        let latest = self.latest.get(target as usize).and_then(|&link| entry(link));
+        std::iter::successors(latest, move |later| entry(later.previous))
+    }
+
+    /// Each decoration with its first operand.
+    pub fn of(&self, target: Id) -> impl Iterator<Item = (Decoration, u32)> {
+        self.entries(target).filter(|entry| entry.member == WHOLE).map(|entry| (entry.decoration, entry.operand))
+    }
+
+    /// Each member's number, decoration and first operand.
+    pub fn of_members(&self, target: Id) -> impl Iterator<Item = (u32, Decoration, u32)> {
+        let members = self.entries(target).filter(|entry| entry.member != WHOLE);
+        members.map(|entry| (entry.member, entry.decoration, entry.operand))
+    }
+
+    pub fn find(&self, target: Id, wanted: Decoration) -> Option<u32> {
+        self.of(target).find(|&(decoration, _)| decoration == wanted).map(|(_, operand)| operand)
+    }
+
+    pub fn has(&self, target: Id, wanted: Decoration) -> bool {
+        self.find(target, wanted).is_some()
+    }
+
+    /// How many entries a search of `target` passes.
+    pub fn count(&self, target: Id) -> usize {
+        self.entries(target).count()
+    }
+}

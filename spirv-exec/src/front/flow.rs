@@ -1,0 +1,249 @@
+//! Puts a function's blocks in the order in which waves visit them, and finds its loops and what they store to.
+
+use super::module::{Id, Instruction, Module, role};
+use crate::error::{Result, refuse, require};
+use crate::{CompileError, limits};
+use smallvec::SmallVec;
+use spirv::{GlslStd450Op, Op};
+use std::{cell::Cell, ops::Range, rc::Rc};
+
+pub struct FlowBlock {
+    pub label: Id,
+    /// The `OpPhi` instructions, as indices into the module's.
+    pub phis: Range<usize>,
+    /// The rest, up to the terminator, which is at `body.end`.
+    pub body: Range<usize>,
+    /// The last block of the loop that this one heads.
+    pub loop_end: Option<usize>,
+    /// The loop could not be unrolled before, so it is not tried again.
+    pub stays_rolled: Cell<bool>,
+    /// The block's part of `Flow::stores`.
+    pub stores: Range<usize>,
+    /// A variable that could be promoted is indexed by something other than a constant.
+    pub indexes_locals: bool,
+}
+
+pub struct Flow {
+    pub parameters: Range<usize>,
+    /// The reachable blocks. A construct's blocks lie together, before its merge block.
+    pub blocks: Vec<FlowBlock>,
+    /// Variables and parameters that may be stored to, callees included.
+    pub stores: Vec<Id>,
+    /// Sorted by label.
+    positions: Vec<(Id, usize)>,
+    global_stores: Vec<Id>,
+}
+
+impl Flow {
+    pub fn position(&self, label: Id) -> Result<usize> {
+        position(&self.positions, label)
+    }
+}
+
+fn position(positions: &[(Id, usize)], label: Id) -> Result<usize> {
+    match positions.binary_search_by_key(&label, |entry| entry.0) {
+        Ok(found) => Ok(positions[found].1),
+        Err(_) => refuse!("%{label} is not a block of this function"),
+    }
+}
+
+#[derive(Clone)]
+enum Analysis {
+    Unseen,
+    Underway,
+    Done(Rc<Flow>),
+}
+
+/// The flow of each function, analysed when first needed.
+pub struct Flows {
+    functions: Vec<Analysis>,
+    /// For each pointer that derives from another, the variable or parameter that it points into.
+    roots: Vec<Id>,
+    work: usize,
+}
+
+impl Flows {
+    pub fn new(module: &Module) -> Flows {
+        Flows { functions: vec![Analysis::Unseen; module.functions.len()], roots: vec![0; module.bound], work: 0 }
+    }
+
+    pub fn of(&mut self, module: &Module, function: Id, depth: u32) -> Result<Rc<Flow>> {
+        let index = module.function_index(function)?;
+        match &self.functions[index] {
+            Analysis::Done(flow) => return Ok(flow.clone()),
+            Analysis::Underway => refuse!("function %{function} is recursive"),
+            Analysis::Unseen => require!(depth < limits::NESTING, "calls nest over {} deep", limits::NESTING),
+        }
+        self.functions[index] = Analysis::Underway;
+        let range = module.functions[index].1.clone();
+        let flow = Rc::new(module.instructions[range.start].blame(self.analyse(module, range, depth))?);
+        self.functions[index] = Analysis::Done(flow.clone());
+        Ok(flow)
+    }
+
+    fn analyse(&mut self, module: &Module, range: Range<usize>, depth: u32) -> Result<Flow> {
+        let is_parameter = |instruction: &&Instruction| instruction.op == Op::FunctionParameter;
+        let first = range.start + 1;
+        let parameters = first..first + module.instructions[first..range.end].iter().take_while(is_parameter).count();
+        let mut blocks = order(module, split(module, parameters.end..range.end)?)?;
+        let positions = positions_of(&blocks);
+        find_loops(module, &mut blocks, &positions)?;
+        let mut stores = vec![];
+        for block in &mut blocks {
+            block.stores.start = stores.len();
+            for instruction in &module.instructions[block.body.clone()] {
+                block.indexes_locals |= instruction.blame(self.note(module, instruction, &mut stores, depth))?;
+            }
+            block.stores.end = stores.len();
+        }
+        let mut global_stores: Vec<Id> =
+            stores.iter().copied().filter(|&id| module.has_role(id, role::GLOBAL)).collect();
+        global_stores.sort_unstable();
+        global_stores.dedup();
+        Ok(Flow { parameters, blocks, stores, positions, global_stores })
+    }
+
+    fn root(&self, pointer: Id) -> Id {
+        self.roots.get(pointer as usize).copied().filter(|&root| root != 0).unwrap_or(pointer)
+    }
+
+    /// Records pointers and stores. Returns whether the instruction indexes a local by a value.
+    fn note(&mut self, module: &Module, instruction: &Instruction, stores: &mut Vec<Id>, depth: u32) -> Result<bool> {
+        let has_pointer = [GlslStd450Op::Modf as u32, GlslStd450Op::Frexp as u32];
+        let stored = match instruction.op {
+            Op::AccessChain | Op::InBoundsAccessChain | Op::CopyObject => {
+                let root = self.root(instruction.argument(0));
+                if let Some(entry) = self.roots.get_mut(instruction.result() as usize) {
+                    *entry = root;
+                }
+                let varies = |&index: &Id| !module.has_role(index, role::CONSTANT);
+                return Ok(module.has_role(root, role::LOCAL) && instruction.from(3).iter().any(varies));
+            }
+            Op::Store | Op::CopyMemory => instruction.operands.get(..1).unwrap_or_default(),
+            Op::ExtInst if has_pointer.contains(&instruction.argument(1)) => instruction.from(5),
+            Op::FunctionCall => {
+                let callee = self.of(module, instruction.argument(0), depth + 1)?;
+                self.work += callee.global_stores.len();
+                require!(self.work < limits::WORK, "the shader is too large");
+                stores.extend(&callee.global_stores);
+                instruction.from(3)
+            }
+            _ => &[],
+        };
+        stores.extend(stored.iter().map(|&id| self.root(id)).filter(|&root| module.has_role(root, role::LOCAL)));
+        Ok(false)
+    }
+}
+
+fn positions_of(blocks: &[FlowBlock]) -> Vec<(Id, usize)> {
+    let mut positions: Vec<_> = blocks.iter().enumerate().map(|(index, block)| (block.label, index)).collect();
+    positions.sort_unstable();
+    positions
+}
+
+fn split(module: &Module, range: Range<usize>) -> Result<Vec<FlowBlock>> {
+    let instructions = &module.instructions[..range.end];
+    let (mut blocks, mut start) = (vec![], range.start);
+    while let Some(label) = instructions.get(start) {
+        label.blame(if label.op == Op::Label { Ok(()) } else { Err(CompileError::new("it is outside any block")) })?;
+        let rest = &instructions[start + 1..];
+        let phis = start + 1..start + 1 + rest.iter().take_while(|instruction| instruction.op == Op::Phi).count();
+        let length = rest.iter().position(|instruction| is_terminator(instruction.op));
+        let end = start + 1 + label.blame(length.ok_or_else(|| CompileError::new("the block has no terminator")))?;
+        let (label, body, stays_rolled) = (label.word(0), phis.end..end, Cell::new(false));
+        blocks.push(FlowBlock { label, phis, body, loop_end: None, stays_rolled, stores: 0..0, indexes_locals: false });
+        start = end + 1;
+    }
+    require!(!blocks.is_empty(), "the function has no body");
+    Ok(blocks)
+}
+
+fn is_terminator(op: Op) -> bool {
+    matches!(op, Op::Branch | Op::BranchConditional | Op::Switch | Op::Return | Op::ReturnValue | Op::Unreachable)
+        || matches!(op, Op::Kill | Op::TerminateInvocation | Op::EmitMeshTasksEXT)
+}
+
+/// The value and label of each case of an `OpSwitch`.
+pub fn cases<'a>(module: &Module, switch: &Instruction<'a>) -> impl Iterator<Item = (u64, Id)> + use<'a> {
+    let words = if module.has_role(switch.word(0), role::WIDE_INTEGER) { 2 } else { 1 };
+    let value = |literal: &[u32]| literal.iter().rev().fold(0, |value, &word| value << 32 | u64::from(word));
+    switch.from(2).chunks_exact(words + 1).map(move |case| (value(&case[..words]), case[words]))
+}
+
+type Successors = SmallVec<[usize; 4]>;
+
+fn successors(module: &Module, block: &FlowBlock, positions: &[(Id, usize)]) -> Result<Successors> {
+    let exit = &module.instructions[block.body.end];
+    let labels: SmallVec<[Id; 4]> = match exit.op {
+        Op::Branch => [exit.word(0)][..].into(),
+        Op::BranchConditional => [exit.word(1), exit.word(2)][..].into(),
+        Op::Switch => cases(module, exit).map(|case| case.1).chain([exit.word(1)]).collect(),
+        _ => SmallVec::new(),
+    };
+    exit.blame(labels.iter().map(|&label| position(positions, label)).collect())
+}
+
+/// The reachable blocks in reverse post-order, where a header leads first to its merge block and continue target.
+fn order(module: &Module, blocks: Vec<FlowBlock>) -> Result<Vec<FlowBlock>> {
+    let positions = positions_of(&blocks);
+    let mut edges = blocks.iter().map(|block| successors(module, block, &positions)).collect::<Result<Vec<_>>>()?;
+    let (mut reachable, mut stack) = (vec![false; blocks.len()], vec![0]);
+    while let Some(block) = stack.pop() {
+        if !std::mem::replace(&mut reachable[block], true) {
+            stack.extend(&edges[block]);
+        }
+    }
+    for (block, edges) in blocks.iter().zip(&mut edges) {
+        let merge = &module.instructions[block.body.end - 1];
+        let structure = match merge.op {
+            Op::LoopMerge => &[merge.word(1), merge.word(0)][..],
+            Op::SelectionMerge => &[merge.word(0)][..],
+            _ => &[],
+        };
+        for &label in structure {
+            edges.push(merge.blame(position(&positions, label))?);
+        }
+    }
+    let (mut unvisited, mut finished) = (blocks.into_iter().map(Some).collect::<Vec<_>>(), vec![]);
+    let mut path = vec![(0, unvisited[0].take())];
+    while let Some((index, _)) = path.last() {
+        match edges[*index].pop() {
+            Some(next) => path.extend(unvisited[next].take().map(|block| (next, Some(block)))),
+            None => finished.extend(path.pop().and_then(|(index, block)| block.filter(|_| reachable[index]))),
+        }
+    }
+    finished.reverse();
+    Ok(finished)
+}
+
+/// Finds the loops, and checks that they nest and are entered only through their headers.
+fn find_loops(module: &Module, blocks: &mut [FlowBlock], positions: &[(Id, usize)]) -> Result<()> {
+    let mut earliest_source: Vec<usize> = (0..blocks.len()).collect();
+    let unstructured = |block: &FlowBlock| {
+        module.instructions[block.body.end].blame(Err(CompileError::new("the control flow is not structured")))
+    };
+    for index in 0..blocks.len() {
+        for target in successors(module, &blocks[index], positions)? {
+            earliest_source[target] = earliest_source[target].min(index);
+            if target <= index
+                && (target == 0 || blocks[target].loop_end.replace(index).is_some_and(|end| end != index))
+            {
+                return unstructured(&blocks[index]);
+            }
+        }
+    }
+    let mut open: Vec<(usize, usize)> = vec![];
+    for (index, block) in blocks.iter().enumerate() {
+        if let Some(&(header, end)) = open.last() {
+            if earliest_source[index] < header {
+                return unstructured(&blocks[earliest_source[index]]);
+            }
+            if block.loop_end.is_some_and(|inner| inner >= end) {
+                return unstructured(block);
+            }
+        }
+        open.extend(block.loop_end.map(|end| (index, end)));
+        open.pop_if(|&mut (_, end)| end == index);
+    }
+    Ok(())
+}

@@ -1,0 +1,143 @@
+//! Constants, and variables outside functions.
+
+use super::Lowering;
+use super::module::{Id, Instruction};
+use super::pointer::Place;
+use super::types::{Kind, Numeric};
+use super::values::Words;
+use crate::bindings::{Area, Handle};
+use crate::error::{Result, refuse, require};
+use crate::ir::Value;
+use crate::limits;
+use spirv::{Decoration, Op, StorageClass};
+
+impl Lowering<'_> {
+    pub fn declare_globals(&mut self) -> Result<()> {
+        let globals = &self.module.instructions[self.module.globals.clone()];
+        // Built-in inputs depend on execution modes, which may depend on any constant.
+        let is_variable = |instruction: &&Instruction| instruction.op == Op::Variable;
+        let mut workgroup_size = None;
+        for instruction in globals.iter().filter(|instruction| !is_variable(instruction)) {
+            instruction.blame(self.declare(instruction))?;
+            if matches!(instruction.op, Op::ConstantComposite | Op::SpecConstantComposite)
+                && self.module.decorations.find(instruction.result(), Decoration::BuiltIn)
+                    == Some(spirv::BuiltIn::WorkgroupSize as u32)
+            {
+                workgroup_size = Some(instruction);
+            }
+        }
+        self.read_modes(workgroup_size)?;
+        globals.iter().filter(is_variable).try_for_each(|variable| variable.blame(self.declare_global(variable)))
+    }
+
+    fn declare(&mut self, instruction: &Instruction) -> Result<()> {
+        match instruction.op {
+            Op::Undef | Op::ConstantNull => {
+                let zeroes = self.zeroes(instruction.result_type())?;
+                self.define(instruction, &zeroes)
+            }
+            Op::ConstantTrue | Op::ConstantFalse | Op::Constant => self.declare_scalar(instruction, None),
+            Op::SpecConstantTrue | Op::SpecConstantFalse | Op::SpecConstant => {
+                self.spend(
+                    self.module.decorations.count(instruction.result()) + self.source.specialization.len() / 16,
+                )?;
+                let id = self.module.decorations.find(instruction.result(), Decoration::SpecId);
+                let given = self.source.specialization.iter().find(|entry| Some(entry.0) == id);
+                self.declare_scalar(instruction, given.map(|entry| entry.1))
+            }
+            Op::ConstantComposite | Op::SpecConstantComposite => self.construct(instruction),
+            Op::SpecConstantOp => {
+                let Some(op) = Op::from_u32(instruction.argument(0)) else { refuse!("the operation is unknown") };
+                let operands = [&instruction.operands[..2], instruction.from(3)].concat();
+                let mut inner = *instruction;
+                (inner.op, inner.operands) = (op, &operands);
+                self.lower_instruction(&inner)?;
+                let words = self.words(instruction.result())?;
+                require!(words.iter().all(|&word| self.builder.known(word).is_some()), "the result is not constant");
+                Ok(())
+            }
+            op if op.is_type() || op == Op::TypeForwardPointer => self.declare_type(instruction),
+            _ => refuse!("the instruction is not supported outside a function"),
+        }
+    }
+
+    fn declare_scalar(&mut self, instruction: &Instruction, specialized: Option<u64>) -> Result<()> {
+        let scalar = self.types.scalar(instruction.result_type())?;
+        let default = match instruction.op {
+            Op::ConstantTrue | Op::SpecConstantTrue => 1,
+            _ => u64::from(instruction.argument(0)) | u64::from(instruction.argument(1)) << 32,
+        };
+        let bits = specialized.unwrap_or(default) & u64::MAX >> (64 - scalar.bits);
+        let words: Words = match scalar.numeric {
+            Numeric::Bool => Words::from_elem(if bits == 0 { Value::ZERO } else { Value::TRUE }, 1),
+            _ => (0..scalar.words()).map(|word| self.builder.constant((bits >> (32 * word)) as u32)).collect(),
+        };
+        self.define(instruction, &words)
+    }
+
+    fn declare_global(&mut self, variable: &Instruction) -> Result<()> {
+        let Kind::Pointer { class, pointee, .. } = self.types.get(variable.result_type())?.kind else {
+            refuse!("the result type is not a pointer")
+        };
+        self.spend(self.module.decorations.count(variable.result()) + self.module.decorations.count(pointee))?;
+        let in_interface = self.module.entry.interface.binary_search(&variable.result()).is_ok();
+        match class {
+            StorageClass::Private => self.declare_local(variable),
+            StorageClass::Input | StorageClass::Output if !in_interface => Ok(()),
+            StorageClass::Input | StorageClass::Output => self.declare_interface(variable, class, pointee),
+            StorageClass::UniformConstant | StorageClass::Uniform | StorageClass::StorageBuffer => {
+                self.declare_resource(variable, class, pointee)
+            }
+            StorageClass::PushConstant => self.define_area(variable, Area::PushConstants, 0),
+            StorageClass::Workgroup => self.declare_shared(variable, pointee),
+            StorageClass::TaskPayloadWorkgroupEXT => {
+                let bytes = self.types.get(pointee)?.words.saturating_mul(4);
+                require!(bytes <= limits::AREA_BYTES, "the payload is over {} bytes", limits::AREA_BYTES);
+                self.modes.payload_bytes = self.modes.payload_bytes.max(if in_interface { bytes } else { 0 });
+                self.define_area(variable, Area::Payload, 0)
+            }
+            _ => refuse!("storage class {class:?} is not supported"),
+        }
+    }
+
+    fn define_area(&mut self, variable: &Instruction, area: Area, offset: u32) -> Result<()> {
+        let words = [Handle::of_area(area).0, offset].map(|word| self.builder.constant(word));
+        let read_only = area == Area::PushConstants;
+        self.define_with_place(variable, &words, Some(Place { read_only, always_valid: true, ..Place::default() }))
+    }
+
+    fn declare_shared(&mut self, variable: &Instruction, ty: Id) -> Result<()> {
+        // Blocks all start at the same place, and so alias one another.
+        let explicit = self.module.decorations.has(ty, Decoration::Block);
+        self.explicit_workgroup_layout |= explicit;
+        let words = self.types.get(ty)?.words;
+        require!(words <= limits::AREA_BYTES, "it is too large for workgroup memory");
+        let offset = if explicit { 0 } else { self.needs.workgroup_bytes.next_multiple_of(64) };
+        let leaves = if explicit { self.leaves(ty, Default::default(), true)? } else { Default::default() };
+        let explicit_end = leaves.iter().map(|leaf| leaf.offset.saturating_add(leaf.bytes.into())).max();
+        self.needs.workgroup_bytes = self.needs.workgroup_bytes.max(explicit_end.unwrap_or(offset + 4 * words));
+        require!(
+            self.needs.workgroup_bytes <= limits::AREA_BYTES,
+            "workgroup memory is over {} bytes",
+            limits::AREA_BYTES
+        );
+        self.needs.zeroed_workgroup |= !variable.from(3).is_empty();
+        self.define_area(variable, Area::Workgroup, offset)
+    }
+
+    fn declare_resource(&mut self, variable: &Instruction, class: StorageClass, ty: Id) -> Result<()> {
+        let find = |decoration| self.module.decorations.find(variable.result(), decoration).unwrap_or(0);
+        let binding = (self.source.place)(find(Decoration::DescriptorSet), find(Decoration::Binding));
+        let (handle, count) = binding.map_or((Handle::NULL, 0), Handle::of_binding);
+        let is_storage = self.module.decorations.has(self.types.innermost(ty)?, Decoration::BufferBlock);
+        let is_array = self.types.array(ty)?.is_some();
+        let place = Place {
+            read_only: class == StorageClass::Uniform && !is_storage,
+            always_valid: !is_array,
+            descriptors: is_array.then_some(count),
+            ..Place::default()
+        };
+        let handle = self.builder.constant(handle.0);
+        self.define_with_place(variable, &[handle, Value::ZERO], Some(place))
+    }
+}

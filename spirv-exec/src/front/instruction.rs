@@ -1,0 +1,129 @@
+//! Sends each instruction in a block to the code that lowers it.
+
+use super::Lowering;
+use super::module::Instruction;
+use crate::Stage;
+use crate::error::{Result, refuse, require};
+use crate::ir::{Effect, Value};
+use spirv::{Decoration, FPFastMathMode, Op};
+
+impl Lowering<'_> {
+    pub fn lower_instruction(&mut self, instruction: &Instruction) -> Result<()> {
+        use Op::*;
+        self.spend(1 + instruction.operands.len() / 4)?;
+        match instruction.op {
+            SelectionMerge | LoopMerge | AssumeTrueKHR | LifetimeStart | LifetimeStop => Ok(()),
+            Undef => self.zeroes(instruction.result_type()).and_then(|zeroes| self.define(instruction, &zeroes)),
+            CopyObject | CopyLogical | ExpectKHR => {
+                self.define_as(instruction, self.values.get(instruction.argument(0))?)
+            }
+            Variable => self.declare_local(instruction),
+            Load | Store | CopyMemory | ArrayLength => self.lower_memory(instruction),
+            AccessChain | InBoundsAccessChain | PtrAccessChain | InBoundsPtrAccessChain => {
+                self.access_chain(instruction)
+            }
+            PtrEqual | PtrNotEqual | PtrDiff => self.compare_pointers(instruction),
+            CompositeConstruct | CompositeExtract | CompositeInsert | VectorShuffle | VectorExtractDynamic
+            | VectorInsertDynamic | Select | SampledImage | Image | Any | All => self.lower_composite(instruction),
+            FNegate | FAdd | FSub | FMul | FDiv | FRem | FMod | VectorTimesScalar | MatrixTimesScalar | DPdx | DPdy
+            | Fwidth | DPdxFine | DPdyFine | FwidthFine | DPdxCoarse | DPdyCoarse | FwidthCoarse | QuantizeToF16 => {
+                self.note_exactness(instruction)?;
+                self.lower_float(instruction)
+            }
+            Dot | VectorTimesMatrix | MatrixTimesVector | MatrixTimesMatrix | OuterProduct | Transpose => {
+                self.note_exactness(instruction)?;
+                self.lower_linear(instruction)
+            }
+            ExtInst => {
+                self.note_exactness(instruction)?;
+                self.lower_glsl(instruction)
+            }
+            SNegate | Not | IAdd | ISub | IMul | UDiv | SDiv | UMod | SRem | SMod | BitwiseOr | BitwiseXor
+            | BitwiseAnd | ShiftRightLogical | ShiftRightArithmetic | ShiftLeftLogical | BitReverse | BitCount => {
+                self.lower_integer(instruction)
+            }
+            IAddCarry | ISubBorrow | UMulExtended | SMulExtended => self.lower_extended(instruction),
+            BitFieldInsert | BitFieldSExtract | BitFieldUExtract => self.lower_bit_field(instruction),
+            SDot | UDot | SUDot | SDotAccSat | UDotAccSat | SUDotAccSat => self.lower_integer_dot(instruction),
+            LogicalEqual | LogicalNotEqual | LogicalOr | LogicalAnd | LogicalNot => self.lower_logical(instruction),
+            IsNan | IsInf => self.classify(instruction),
+            op if (IEqual as u32..=FUnordGreaterThanEqual as u32).contains(&(op as u32)) => self.compare(instruction),
+            ConvertFToU | ConvertFToS | ConvertSToF | ConvertUToF | UConvert | SConvert | FConvert | ConvertPtrToU
+            | ConvertUToPtr => self.convert(instruction),
+            Bitcast => self.bitcast(instruction),
+            ImageTexelPointer => self.texel_pointer(instruction),
+            op if (ImageSampleImplicitLod as u32..=ImageQuerySamples as u32).contains(&(op as u32)) => {
+                self.lower_image(instruction)
+            }
+            AtomicFAddEXT | AtomicFMinEXT | AtomicFMaxEXT => self.lower_atomic(instruction),
+            op if (AtomicLoad as u32..=AtomicXor as u32).contains(&(op as u32)) => self.lower_atomic(instruction),
+            SubgroupBallotKHR
+            | SubgroupFirstInvocationKHR
+            | SubgroupAllKHR
+            | SubgroupAnyKHR
+            | SubgroupAllEqualKHR
+            | SubgroupReadInvocationKHR
+            | GroupNonUniformRotateKHR
+            | GroupNonUniformQuadAllKHR
+            | GroupNonUniformQuadAnyKHR => self.lower_subgroup(instruction),
+            op if (GroupNonUniformElect as u32..=GroupNonUniformQuadSwap as u32).contains(&(op as u32)) => {
+                self.lower_subgroup(instruction)
+            }
+            _ => self.lower_stage_operation(instruction),
+        }
+    }
+
+    fn note_exactness(&mut self, instruction: &Instruction) -> Result<()> {
+        self.exact = self.exact_by_default;
+        for (decoration, operand) in self.module.decorations.of(instruction.result()) {
+            self.work += 1;
+            match decoration {
+                Decoration::NoContraction => self.exact = true,
+                Decoration::FPFastMathMode => self.exact |= operand & FPFastMathMode::ALLOW_CONTRACT.bits() == 0,
+                _ => {}
+            }
+        }
+        self.spend(0)
+    }
+
+    /// Synchronization, and what only some stages can do.
+    fn lower_stage_operation(&mut self, instruction: &Instruction) -> Result<()> {
+        match instruction.op {
+            Op::ControlBarrier => {
+                // The lanes of a wave are in step, so only a workgroup of several waves has to wait.
+                let several_waves = self.modes.workgroup_size.iter().product::<u32>() > simd::WAVE as u32;
+                let waits = several_waves && self.literal(instruction.word(0))? != spirv::Scope::Subgroup as u32;
+                self.builder.effect(if waits { Effect::Barrier } else { Effect::Fence }, &[]);
+            }
+            // Interlocked fragments never share a wave, and the waves of a pixel run in order.
+            Op::MemoryBarrier | Op::BeginInvocationInterlockEXT | Op::EndInvocationInterlockEXT => {
+                self.builder.effect(Effect::Fence, &[]);
+            }
+            Op::DemoteToHelperInvocation => self.demote(),
+            Op::IsHelperInvocationEXT => {
+                let helpers = self.builder.effect(Effect::Helpers, &[]);
+                self.define(instruction, &[helpers])?;
+            }
+            Op::ReadClockKHR => {
+                let clock = self.builder.effect(Effect::Clock, &[]);
+                self.define(instruction, &[clock, clock.part(1)])?;
+            }
+            Op::SetMeshOutputsEXT => {
+                let counts = [self.word(instruction.word(0))?, self.word(instruction.word(1))?, Value::ZERO];
+                self.builder.effect(Effect::SetCounts, &counts);
+            }
+            Op::EmitVertex | Op::EmitStreamVertex | Op::EndPrimitive | Op::EndStreamPrimitive => {
+                require!(self.source.stage == Stage::Geometry, "only a geometry shader can use it");
+                let stream = instruction.operands.first().map_or(Ok(0), |&stream| self.literal(stream))?;
+                require!(stream < 4, "there is no stream {stream}");
+                if matches!(instruction.op, Op::EmitVertex | Op::EmitStreamVertex) {
+                    self.emit_vertex(stream as u8)?;
+                } else {
+                    self.builder.effect(Effect::EndPrimitive(stream as u8), &[]);
+                }
+            }
+            _ => refuse!("the instruction is not supported here"),
+        }
+        Ok(())
+    }
+}

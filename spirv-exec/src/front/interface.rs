@@ -1,0 +1,244 @@
+//! Inputs and outputs: in registers, or in the rows of tables where they are arrayed.
+
+use super::Lowering;
+use super::module::{Id, Instruction};
+use super::pointer::{Address, Place, Pointer};
+use super::ports::{Port, Qualifiers};
+use super::values::Words;
+use super::variable::Home;
+use crate::error::{Result, refuse, require};
+use crate::ir::{Effect, Op, Position, Private, TableKind, Value};
+use crate::ops::Alu;
+use crate::{Capture, Input, Interpolation, Output, Register, Sampling, Slot, Stage};
+use spirv::{BuiltIn, Decoration, StorageClass};
+
+impl Lowering<'_> {
+    pub fn declare_interface(&mut self, instruction: &Instruction, class: StorageClass, ty: Id) -> Result<()> {
+        let (id, is_output) = (instruction.result(), class == StorageClass::Output);
+        let built_in = self.module.decorations.find(id, Decoration::BuiltIn).and_then(BuiltIn::from_u32);
+        let (home, ty, address) = match (self.arrangement(id, ty, is_output, built_in)?, self.types.array(ty)?) {
+            (Some(Address::AllElements), Some((element, _))) => (Home::Table, element, Address::AllElements),
+            (Some(Address::AllElements), None) => refuse!("in this stage it must be an array"),
+            (Some(address), _) => (Home::Table, ty, address),
+            (None, _) if built_in == Some(BuiltIn::HelperInvocation) => (Home::HelperInvocation, ty, Address::Plain),
+            (None, _) => (self.find_home(instruction, ty)?, ty, Address::Plain),
+        };
+        let mut ports = self.ports(id, ty)?;
+        let index = self.add_variable(instruction, ty, home, address)?;
+        if is_output {
+            ports.iter_mut().try_for_each(|port| self.declare_output(port))?;
+        } else if matches!(home, Home::Promoted(_) | Home::Private(_)) {
+            let words = ports.iter().map(|port| self.read_input(port)).collect::<Result<Words>>()?;
+            self.store_variable(&self.whole_variable(index), &words)?;
+        }
+        (self.variables[index].ports, self.variables[index].is_output) = (ports, is_output);
+        self.initialize(instruction)
+    }
+
+    /// How a variable that lies in a table is addressed; `None` if it is in registers.
+    fn arrangement(&self, id: Id, ty: Id, is_output: bool, built_in: Option<BuiltIn>) -> Result<Option<Address>> {
+        use BuiltIn::*;
+        let decorations = &self.module.decorations;
+        let is_patch = matches!(built_in, Some(TessLevelOuter | TessLevelInner))
+            || decorations.has(id, Decoration::Patch)
+            || decorations.of_members(self.types.innermost(ty)?).any(|member| member.1 == Decoration::Patch);
+        let per_vertex = matches!(built_in, None | Some(Position | PointSize | ClipDistance | CullDistance));
+        Ok(match (self.source.stage, is_output) {
+            (Stage::TessellationControl, true) | (Stage::TessellationEvaluation, false) if is_patch => {
+                Some(Address::Element(Value::ZERO))
+            }
+            (Stage::TessellationControl | Stage::Mesh, true) => Some(Address::AllElements),
+            (Stage::TessellationControl | Stage::TessellationEvaluation | Stage::Geometry, false) if per_vertex => {
+                Some(Address::AllElements)
+            }
+            _ => None,
+        })
+    }
+
+    fn whole_variable(&self, index: usize) -> Pointer {
+        let place = Place { variable: Some(index as u32), ..Place::default() };
+        let pointee = self.variables[index].ty;
+        Pointer { class: StorageClass::Private, pointee, base: Value::ZERO, offset: Value::ZERO, place }
+    }
+
+    fn read_input(&mut self, port: &Port) -> Result<Value> {
+        let word = match (port.slot, port.qualifiers.built_in) {
+            (Some(slot), _) => self.input(slot, port.qualifiers.interpolation, port.qualifiers.sampling),
+            (None, built_in) => self.computed_built_in(built_in.unwrap_or(BuiltIn::DeviceIndex), port.index)?,
+        };
+        Ok(self.receive(word, port.scalar))
+    }
+
+    pub fn input(&mut self, slot: Slot, mut interpolation: Interpolation, mut sampling: Sampling) -> Value {
+        if self.source.stage == Stage::Fragment {
+            self.modes.per_sample |=
+                sampling == Sampling::Sample || matches!(slot, Slot::SampleId | Slot::SamplePosition(_));
+        } else {
+            (interpolation, sampling) = Default::default();
+        }
+        let inputs = &mut self.interface.inputs;
+        let index = inputs.iter().position(|input| input.slot == slot).unwrap_or_else(|| {
+            inputs.push(Input { slot, register: Register(0), interpolation, sampling });
+            inputs.len() - 1
+        });
+        self.builder.pure(Op::Input(index as u32), &[])
+    }
+
+    fn declare_output(&mut self, port: &mut Port) -> Result<()> {
+        let Qualifiers { stream, capture_buffer, capture_stride, .. } = port.qualifiers;
+        if self.source.stage == Stage::Geometry {
+            port.private_word = self.allocate_private(1)?;
+        }
+        let has_feedback = |mode: &Instruction| mode.word(1) == spirv::ExecutionMode::Xfb as u32;
+        if let (Some(slot), Some(offset)) = (port.slot, port.capture_offset)
+            && self.module.execution_modes.iter().any(has_feedback)
+        {
+            let strides = &mut self.interface.capture_strides;
+            require!((capture_buffer as usize) < strides.len(), "there is no feedback buffer {capture_buffer}");
+            strides[capture_buffer as usize] = capture_stride.unwrap_or(strides[capture_buffer as usize]);
+            self.interface.captures.push(Capture { slot, stream, buffer: capture_buffer as u8, offset });
+            port.written = true;
+        }
+        Ok(())
+    }
+
+    /// The outputs that are in registers, and their values as the next stage takes them.
+    fn output_values(&mut self) -> Result<Vec<(Port, Slot, Value)>> {
+        let mut outputs = vec![];
+        // Inputs and outputs are declared before the variables of any function.
+        for index in 0..self.variables.len().min(self.module.globals.len()) {
+            self.spend(1)?;
+            if self.variables[index].is_output && !matches!(self.variables[index].home, Home::Table) {
+                let words = self.load_variable(&self.whole_variable(index))?;
+                for (port, word) in self.variables[index].ports.clone().into_iter().zip(words) {
+                    outputs.extend(port.slot.map(|slot| (port, slot, self.send(word, port.scalar))));
+                }
+            }
+        }
+        Ok(outputs)
+    }
+
+    pub fn emit_vertex(&mut self, stream: u8) -> Result<()> {
+        for (port, _, value) in self.output_values()?.into_iter().filter(|output| output.0.qualifiers.stream == stream)
+        {
+            let private = Private { first: port.private_word, words: 1 };
+            self.builder.effect(Effect::PrivateStore(private), &[Value::ZERO, value]);
+        }
+        self.builder.effect(Effect::EmitVertex(stream), &[]);
+        Ok(())
+    }
+
+    /// Lists the outputs, where the entry point returns.
+    pub fn finish_outputs(&mut self) -> Result<()> {
+        let mut values = vec![];
+        for (port, slot, value) in self.output_values()?.into_iter().filter(|output| output.0.written) {
+            let (register, stream) = (Register(port.private_word), port.qualifiers.stream);
+            self.interface.outputs.push(Output { slot, register, stream });
+            values.push(self.builder.shared(Op::Spread, &[value]));
+        }
+        if self.source.stage != Stage::Geometry && !values.is_empty() {
+            self.builder.effect(Effect::Outputs, &values);
+        }
+        Ok(())
+    }
+
+    /// The table and row of one word of an arrayed variable, given when first used.
+    fn row(&mut self, variable: usize, word: usize, per_patch: bool) -> Option<(TableKind, u32)> {
+        let is_output = self.variables[variable].is_output;
+        let port = &mut self.variables[variable].ports[word];
+        if let (None, Some(slot)) = (port.row, port.slot) {
+            let always_per_primitive = matches!(slot, Slot::PrimitiveIndex(_) | Slot::CullPrimitive)
+                || matches!(slot, Slot::PrimitiveId | Slot::Layer | Slot::ViewportIndex);
+            let per_primitive =
+                self.source.stage == Stage::Mesh && (port.qualifiers.per_primitive || always_per_primitive);
+            let (table, rows) = match () {
+                _ if per_patch => (TableKind::Patch, &mut self.interface.patch_rows),
+                _ if !is_output => (TableKind::Inputs, &mut self.interface.input_rows),
+                _ if per_primitive => (TableKind::Primitives, &mut self.interface.primitive_rows),
+                _ => (TableKind::Vertices, &mut self.interface.vertex_rows),
+            };
+            let row = rows.iter().position(|&other| other == slot).unwrap_or_else(|| {
+                rows.push(slot);
+                rows.len() - 1
+            });
+            port.row = Some((table, row as u32));
+        }
+        port.row
+    }
+
+    /// For each word behind `pointer`: its table, the arguments that address it, and its port.
+    fn rows(&mut self, pointer: &Pointer, variable: usize) -> Result<Vec<Option<(TableKind, [Value; 2], Port)>>> {
+        let (elements, count) = match (pointer.place.address, self.types.array(pointer.pointee)?) {
+            (Address::Element(element), _) => (vec![element], self.types.get(pointer.pointee)?.words as usize),
+            (_, Some((_, elements))) => {
+                self.spend(elements as usize)?;
+                let elements = (0..elements).map(|element| self.builder.constant(element)).collect();
+                (elements, self.variables[variable].words as usize)
+            }
+            _ => refuse!("the pointer does not fit its variable"),
+        };
+        let per_patch = !matches!(self.pointer(self.variables[variable].id)?.place.address, Address::AllElements);
+        let starts: Vec<usize> = self.starts(pointer, variable, count).collect();
+        self.spend(count.saturating_mul(elements.len() + self.variables[variable].words as usize / 4))?;
+        let mut rows = vec![];
+        for word in 0..count {
+            // One more than the row for each offset, so that an offset outside leads to no row.
+            let mut table = vec![0; starts.last().map_or(0, |last| last + 1)];
+            let mut found = None;
+            for &start in &starts {
+                if let Some((kind, row)) = self.row(variable, start + word, per_patch) {
+                    table[start] = row + 1;
+                    found.get_or_insert((kind, row, self.variables[variable].ports[start + word]));
+                }
+            }
+            rows.push(found.map(|(kind, row, port)| {
+                if pointer.place.reach.step == 0 {
+                    return (kind, self.builder.constant(row), port);
+                }
+                let entry = self.look_up(table, pointer.offset, 1)[0];
+                (kind, self.builder.with_constant(Alu::ISub, entry, 1), port)
+            }));
+        }
+        let at = |element| rows.iter().map(move |row| row.map(|(kind, row, port)| (kind, [row, element], port)));
+        Ok(elements.into_iter().flat_map(at).collect())
+    }
+
+    pub fn load_rows(&mut self, pointer: &Pointer, variable: usize) -> Result<Words> {
+        let rows = self.rows(pointer, variable)?;
+        let mut load = |(kind, address, port): (TableKind, [Value; 2], Port)| {
+            let word = self.builder.effect(Effect::TableLoad(kind), &address);
+            self.receive(word, port.scalar)
+        };
+        Ok(rows.into_iter().map(|row| row.map_or(Value::ZERO, &mut load)).collect())
+    }
+
+    pub fn store_rows(&mut self, pointer: &Pointer, variable: usize, words: &[Value]) -> Result<()> {
+        require!(self.variables[variable].is_output, "an input cannot be stored to");
+        for (row, &word) in self.rows(pointer, variable)?.into_iter().zip(words) {
+            if let Some((kind, [row, element], port)) = row {
+                let word = self.send(word, port.scalar);
+                self.builder.effect(Effect::TableStore(kind), &[row, element, word]);
+            }
+        }
+        Ok(())
+    }
+
+    /// `InterpolateAtCentroid` and its kin.
+    pub fn interpolate(&mut self, interpolant: Id, position: Position, arguments: &[Value]) -> Result<Words> {
+        let pointer = self.pointer(interpolant)?;
+        let variable = self.variable_of(&pointer)?;
+        let is_input = pointer.class == StorageClass::Input && !self.variables[variable].ports.is_empty();
+        require!(is_input && self.source.stage == Stage::Fragment, "the interpolant is not a fragment shader's input");
+        let count = self.types.get(pointer.pointee)?.words as usize;
+        self.choose(&pointer, variable, count, |lowering, word| {
+            let Port { slot, qualifiers, scalar, .. } = lowering.variables[variable].ports[word];
+            let Some(slot) = slot else { return Value::ZERO };
+            if !lowering.interface.interpolated.contains(&slot) {
+                lowering.interface.interpolated.push(slot);
+            }
+            let word =
+                lowering.builder.effect(Effect::Interpolate(slot, qualifiers.interpolation, position), arguments);
+            lowering.receive(word, scalar)
+        })
+    }
+}

@@ -1,0 +1,207 @@
+//! Pointers and access chains.
+
+use super::Lowering;
+use super::module::{Id, Instruction};
+use super::number::Number;
+use super::types::{Kind, MatrixLayout};
+use crate::Descriptor;
+use crate::error::{Result, refuse};
+use crate::ir::{ATOMIC_TARGET_ARGUMENTS, Value};
+use crate::ops::Alu;
+use spirv::{Op, StorageClass};
+
+/// Parts of an address that do not fit a pointer's two words.
+#[derive(Clone, Copy, Debug, Default)]
+pub enum Address {
+    #[default]
+    Plain,
+    /// An arrayed input or output, before its vertex or primitive is chosen.
+    AllElements,
+    Element(Value),
+    /// A device address as the words of a base, and an offset. The base is often uniform when the sum is not.
+    Based([Value; 3]),
+    Texel([Value; ATOMIC_TARGET_ARGUMENTS]),
+}
+
+/// The byte offsets that a pointer into a variable may have: from `first` in steps of `step`, below `end`.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Reach {
+    pub first: u32,
+    /// Zero while every index has been constant.
+    pub step: u32,
+    pub end: u32,
+}
+
+/// What is known about a pointer while compiling.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Place {
+    /// An index into `Lowering::variables`.
+    pub variable: Option<u32>,
+    pub reach: Reach,
+    pub address: Address,
+    pub matrix: MatrixLayout,
+    /// It points to an array of so many descriptors.
+    pub descriptors: Option<u32>,
+    /// The memory does not change while shaders run.
+    pub read_only: bool,
+    /// The descriptor is valid even if the shader does not come to use it, so loads may run early.
+    pub always_valid: bool,
+}
+
+impl Place {
+    /// What still holds of a choice between pointers like this one.
+    pub fn without_address(self) -> Place {
+        Place { matrix: self.matrix, descriptors: self.descriptors, ..Place::default() }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Pointer {
+    pub class: StorageClass,
+    pub pointee: Id,
+    /// The handle, or a device address's low word.
+    pub base: Value,
+    /// In bytes, or a device address's high word.
+    pub offset: Value,
+    pub place: Place,
+}
+
+impl Pointer {
+    pub fn is_physical(&self) -> bool {
+        self.class == StorageClass::PhysicalStorageBuffer
+    }
+
+    /// The base and offset of a device address.
+    pub fn based(&self) -> [Value; 3] {
+        match self.place.address {
+            Address::Based(parts) => parts,
+            _ => [self.base, self.offset, Value::ZERO],
+        }
+    }
+}
+
+impl Lowering<'_> {
+    pub fn pointer(&self, id: Id) -> Result<Pointer> {
+        let definition = self.values.get(id)?;
+        match (self.types.get(definition.ty)?.kind, self.values.words(definition)) {
+            (Kind::Pointer { class, pointee, .. }, &[base, offset]) => {
+                Ok(Pointer { class, pointee, base, offset, place: self.values.place(definition) })
+            }
+            _ => refuse!("%{id} is not a pointer"),
+        }
+    }
+
+    pub fn has_explicit_layout(&self, class: StorageClass) -> bool {
+        use StorageClass::*;
+        matches!(class, Uniform | StorageBuffer | PushConstant | PhysicalStorageBuffer)
+            || class == Workgroup && self.explicit_workgroup_layout
+    }
+
+    /// The bytes between neighbours of what `id` points to.
+    fn pointer_stride(&self, id: Id) -> Result<u32> {
+        match self.type_of(id)?.kind {
+            Kind::Pointer { class, stride, .. } if self.has_explicit_layout(class) => Ok(stride),
+            _ => Ok(self.types.get(self.pointer(id)?.pointee)?.words.saturating_mul(4)),
+        }
+    }
+
+    pub fn access_chain(&mut self, instruction: &Instruction) -> Result<()> {
+        let mut pointer = self.pointer(instruction.argument(0))?;
+        let mut indices = instruction.from(3);
+        if matches!(instruction.op, Op::PtrAccessChain | Op::InBoundsPtrAccessChain) {
+            let stride = self.pointer_stride(instruction.argument(0))?;
+            let element = self.integer(instruction.argument(1), true)?;
+            self.advance(&mut pointer, element, stride, true);
+            indices = instruction.from(4);
+        }
+        for &index in indices {
+            self.descend(&mut pointer, index)?;
+        }
+        self.define_with_place(instruction, &[pointer.base, pointer.offset], Some(pointer.place))
+    }
+
+    fn descend(&mut self, pointer: &mut Pointer, index: Id) -> Result<()> {
+        let (ty, explicit) = (self.types.get(pointer.pointee)?, self.has_explicit_layout(pointer.class));
+        let Kind::Sequence { element, .. } = ty.kind else {
+            let number = self.literal(index)?;
+            let Some(&member) = self.types.members(ty).get(number as usize) else {
+                refuse!("type %{} has no member {number}", pointer.pointee)
+            };
+            let offset = if explicit { member.offset } else { member.first_word.saturating_mul(4) };
+            let one = Number::narrow(self.builder.constant(1));
+            self.advance(pointer, one, offset, false);
+            (pointer.pointee, pointer.place.matrix) = (member.ty, member.matrix);
+            return Ok(());
+        };
+        let index = self.integer(index, true)?;
+        pointer.pointee = element;
+        if let Some(count) = pointer.place.descriptors.take() {
+            pointer.base = self.descriptor(pointer.base, index.low, count);
+        } else if let Address::AllElements = pointer.place.address {
+            pointer.place.address = Address::Element(index.low);
+        } else {
+            let stride = self.element_stride(ty, pointer.place.matrix, explicit)?;
+            let reach = &mut pointer.place.reach;
+            if self.builder.known(index.low).is_none() {
+                if reach.step == 0 {
+                    reach.end = reach.first.saturating_add(ty.words.saturating_mul(4));
+                }
+                reach.step = greatest_common_divisor(reach.step, stride);
+            }
+            self.advance(pointer, index, stride, index.wide);
+        }
+        Ok(())
+    }
+
+    /// Element `index` of an array of `count` descriptors, or the null handle.
+    pub fn descriptor(&mut self, first: Value, index: Value, count: u32) -> Value {
+        let inside = self.builder.with_constant(Alu::ULess, index, count);
+        let offset = self.builder.with_constant(Alu::IMul, index, size_of::<Descriptor>() as u32);
+        let handle = self.builder.binary(Alu::IAdd, first, offset);
+        self.builder.select(inside, handle, Value::ZERO)
+    }
+
+    /// Moves by `index` strides. A `far` move may go backward, or beyond what 32 bits reach.
+    fn advance(&mut self, pointer: &mut Pointer, index: Number, stride: u32, far: bool) {
+        let (varying, constant) = self.builder.split_constant(index.low);
+        let scaled = self.builder.with_constant(Alu::IMul, varying, stride);
+        let distance = self.builder.with_constant(Alu::IAdd, scaled, constant.wrapping_mul(stride));
+        if !pointer.is_physical() {
+            pointer.offset = self.builder.binary(Alu::IAdd, pointer.offset, distance);
+            let reach = &mut pointer.place.reach;
+            reach.first = reach.first.saturating_add(self.builder.known(distance).unwrap_or(0));
+            return;
+        }
+        let (base, distance) = if far {
+            pointer.place.address = Address::Plain;
+            let index = self.resize(index, true, true);
+            let stride = self.whole(index, stride.into());
+            ([pointer.base, pointer.offset], self.apply(Alu::IMul, &[index, stride]))
+        } else {
+            let [low, high, offset] = pointer.based();
+            let offset = self.builder.binary(Alu::IAdd, offset, distance);
+            pointer.place.address = Address::Based([low, high, offset]);
+            ([low, high], Number::pair([offset, Value::ZERO]))
+        };
+        [pointer.base, pointer.offset] = self.apply(Alu::IAdd, &[Number::pair(base), distance]).words();
+    }
+
+    pub fn compare_pointers(&mut self, instruction: &Instruction) -> Result<()> {
+        let (left, right) = (self.pointer(instruction.argument(0))?, self.pointer(instruction.argument(1))?);
+        let [a, b] = [left, right].map(|pointer| Number::pair([pointer.base, pointer.offset]));
+        if instruction.op != Op::PtrDiff {
+            let equal = self.test(Alu::IEqual, a, b);
+            let result = if instruction.op == Op::PtrEqual { equal } else { self.builder.not(equal) };
+            return self.define(instruction, &[result]);
+        }
+        let [a, b] = if left.is_physical() { [a, b] } else { [left.offset, right.offset].map(Number::narrow) };
+        let bytes = self.apply(Alu::ISub, &[a, b]);
+        let stride = self.whole(bytes, self.pointer_stride(instruction.argument(0))?.into());
+        let elements = self.apply(Alu::SDiv, &[bytes, stride]);
+        self.define_integers(instruction, &[elements], true)
+    }
+}
+
+fn greatest_common_divisor(a: u32, b: u32) -> u32 {
+    if a == 0 { b } else { greatest_common_divisor(b % a, a) }
+}

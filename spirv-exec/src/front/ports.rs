@@ -1,0 +1,232 @@
+//! Gives each word of an input or output its slot.
+
+use super::Lowering;
+use super::module::Id;
+use super::types::{Kind, Numeric, Scalar, Sequence};
+use crate::error::{Result, refuse, require};
+use crate::ir::{TableKind, Value};
+use crate::ops::Alu;
+use crate::{Interpolation, Sampling, Slot, limits};
+use spirv::{BuiltIn, Decoration};
+
+/// The decorations in force on part of a variable.
+#[derive(Clone, Copy, Default)]
+pub struct Qualifiers {
+    pub built_in: Option<BuiltIn>,
+    pub interpolation: Interpolation,
+    pub sampling: Sampling,
+    pub patch: bool,
+    pub per_primitive: bool,
+    pub stream: u8,
+    pub capture_buffer: u32,
+    pub capture_stride: Option<u32>,
+    component: u32,
+    second_source: bool,
+}
+
+/// One word of an input or output.
+#[derive(Clone, Copy)]
+pub struct Port {
+    /// `None` for a built-in that the shader computes, or that nothing consumes.
+    pub slot: Option<Slot>,
+    /// Which word of its built-in this is.
+    pub index: u32,
+    pub scalar: Scalar,
+    pub qualifiers: Qualifiers,
+    pub capture_offset: Option<u32>,
+    pub written: bool,
+    /// Its table and row once it has one, for an arrayed variable.
+    pub row: Option<(TableKind, u32)>,
+    /// Where a geometry shader puts it when emitting a vertex.
+    pub private_word: u32,
+}
+
+/// What advances from one part of a variable to the next.
+#[derive(Default)]
+struct Cursor {
+    location: u32,
+    built_in_word: u32,
+    capture_offset: Option<u32>,
+    ports: Vec<Port>,
+}
+
+impl Cursor {
+    fn apply(&mut self, qualifiers: &mut Qualifiers, decorations: impl Iterator<Item = (Decoration, u32)>) {
+        for (decoration, operand) in decorations {
+            match decoration {
+                Decoration::Location => self.location = operand,
+                Decoration::Offset => self.capture_offset = Some(operand),
+                Decoration::BuiltIn => (qualifiers.built_in, self.built_in_word) = (BuiltIn::from_u32(operand), 0),
+                Decoration::Component => qualifiers.component = operand % 4,
+                Decoration::Index => qualifiers.second_source = operand == 1,
+                Decoration::Flat => qualifiers.interpolation = Interpolation::Flat,
+                Decoration::NoPerspective if qualifiers.interpolation != Interpolation::Flat => {
+                    qualifiers.interpolation = Interpolation::Linear
+                }
+                Decoration::Centroid if qualifiers.sampling == Sampling::Center => {
+                    qualifiers.sampling = Sampling::Centroid
+                }
+                Decoration::Sample => qualifiers.sampling = Sampling::Sample,
+                Decoration::Patch => qualifiers.patch = true,
+                Decoration::PerPrimitiveEXT => qualifiers.per_primitive = true,
+                Decoration::Stream => qualifiers.stream = operand as u8 % 4,
+                Decoration::XfbBuffer => qualifiers.capture_buffer = operand,
+                Decoration::XfbStride => qualifiers.capture_stride = Some(operand),
+                _ => {}
+            }
+        }
+    }
+}
+
+impl Lowering<'_> {
+    /// The ports of `variable`, or of one element of it if it is arrayed; `ty` is the type of either.
+    pub fn ports(&mut self, variable: Id, ty: Id) -> Result<Vec<Port>> {
+        require!(self.types.get(ty)?.words <= limits::INTERFACE_WORDS, "it is too large for an input or output");
+        let (mut cursor, mut qualifiers) = (Cursor::default(), Qualifiers::default());
+        cursor.apply(&mut qualifiers, self.module.decorations.of(variable));
+        self.add_ports(ty, qualifiers, &mut cursor)?;
+        Ok(cursor.ports)
+    }
+
+    fn add_ports(&mut self, id: Id, mut qualifiers: Qualifiers, cursor: &mut Cursor) -> Result<()> {
+        let (ty, decorations) = (self.types.get(id)?, &self.module.decorations);
+        self.spend(1)?;
+        match (ty.kind, ty.scalar) {
+            (Kind::Struct { count, .. }, _) => {
+                let (is_block, aligned) = (decorations.has(id, Decoration::Block), self.has_wide_scalar(id)?);
+                let align = |offset: u32| if aligned { offset.saturating_add(7) & !7 } else { offset };
+                let start = cursor.capture_offset.map(align);
+                cursor.capture_offset = start;
+                for index in 0..count {
+                    self.spend(decorations.count(id))?;
+                    let mut inner = qualifiers;
+                    if is_block && start.is_none() {
+                        cursor.capture_offset = None;
+                    }
+                    // Offsets in a structure inside a block count from its start, as packing them in order gives.
+                    let applies = |&(member, decoration, _): &(u32, Decoration, u32)| {
+                        member == index && (decoration != Decoration::Offset || start.is_none())
+                    };
+                    let own = decorations.of_members(id).filter(applies);
+                    cursor.apply(&mut inner, own.map(|(_, decoration, operand)| (decoration, operand)));
+                    self.add_ports(self.types.members(ty)[index as usize].ty, inner, cursor)?;
+                }
+                cursor.capture_offset = start.and(cursor.capture_offset).map(align);
+            }
+            (Kind::Sequence { kind: Sequence::Array | Sequence::Matrix, element, count, .. }, _) => {
+                let (of_blocks, start) = (decorations.has(element, Decoration::Block), cursor.capture_offset);
+                for _ in 0..count {
+                    self.add_ports(element, qualifiers, cursor)?;
+                    if of_blocks {
+                        // Each block of an array is captured to a buffer of its own.
+                        (qualifiers.capture_buffer, cursor.capture_offset) =
+                            (qualifiers.capture_buffer.saturating_add(1), start);
+                    }
+                }
+            }
+            (_, Some(scalar)) => add_vector(scalar, ty.words, qualifiers, cursor)?,
+            _ => refuse!("type %{id} cannot be an input or output"),
+        }
+        Ok(())
+    }
+
+    fn has_wide_scalar(&mut self, id: Id) -> Result<bool> {
+        let ty = self.types.get(self.types.innermost(id)?)?;
+        self.spend(1)?;
+        for index in 0..self.types.members(ty).len() {
+            if self.has_wide_scalar(self.types.members(ty)[index].ty)? {
+                return Ok(true);
+            }
+        }
+        Ok(ty.scalar.is_some_and(Scalar::is_wide))
+    }
+
+    /// A word as it passes between stages, to the form that its type has inside a shader.
+    pub fn receive(&mut self, word: Value, scalar: Scalar) -> Value {
+        match (scalar.numeric, scalar.bits) {
+            (Numeric::Bool, _) => self.builder.is_set(word),
+            (_, 32..) => word,
+            (Numeric::Float, _) => self.builder.unary(Alu::FloatToHalf, word),
+            (_, bits) => self.builder.with_constant(Alu::And, word, (1 << bits) - 1),
+        }
+    }
+
+    pub fn send(&mut self, word: Value, scalar: Scalar) -> Value {
+        match (scalar.numeric, scalar.bits) {
+            (Numeric::Bool, _) => self.builder.as_word(word),
+            (Numeric::Float, 16) => self.builder.unary(Alu::HalfToFloat, word),
+            (Numeric::Signed, bits @ ..32) => self.extend_sign(word, bits),
+            _ => word,
+        }
+    }
+}
+
+fn add_vector(scalar: Scalar, words: u32, mut qualifiers: Qualifiers, cursor: &mut Cursor) -> Result<()> {
+    if scalar.numeric != Numeric::Float || scalar.is_wide() || qualifiers.per_primitive {
+        qualifiers.interpolation = Interpolation::Flat;
+    }
+    let alignment = if scalar.is_wide() { 7 } else { 0 };
+    cursor.capture_offset = cursor.capture_offset.map(|offset| offset.saturating_add(alignment) & !alignment);
+    for word in 0..words {
+        let index = cursor.built_in_word;
+        let slot = match qualifiers.built_in {
+            Some(built_in) => built_in_slot(built_in, index)?,
+            None => {
+                let position = cursor.location.saturating_mul(4).saturating_add(qualifiers.component + word);
+                require!(position < 4 * limits::LOCATIONS, "it lies beyond location {}", limits::LOCATIONS);
+                Some(if qualifiers.second_source { Slot::SecondSource } else { Slot::Location }(position as u16))
+            }
+        };
+        let capture_offset = cursor.capture_offset;
+        cursor.ports.push(Port {
+            slot,
+            index,
+            scalar,
+            qualifiers,
+            capture_offset,
+            written: false,
+            row: None,
+            private_word: 0,
+        });
+        cursor.built_in_word += 1;
+        cursor.capture_offset = capture_offset.map(|offset| offset.saturating_add(4));
+    }
+    if qualifiers.built_in.is_none() {
+        cursor.location += (qualifiers.component + words).div_ceil(4);
+    }
+    Ok(())
+}
+
+fn built_in_slot(built_in: BuiltIn, word: u32) -> Result<Option<Slot>> {
+    let index = word as u8;
+    let (slot, words) = match built_in {
+        BuiltIn::Position => (Slot::Position(index), 4),
+        BuiltIn::PointSize => (Slot::PointSize, 1),
+        BuiltIn::ClipDistance => (Slot::ClipDistance(index), limits::DISTANCES),
+        BuiltIn::CullDistance => (Slot::CullDistance(index), limits::DISTANCES),
+        BuiltIn::Layer => (Slot::Layer, 1),
+        BuiltIn::ViewportIndex => (Slot::ViewportIndex, 1),
+        BuiltIn::PrimitiveId => (Slot::PrimitiveId, 1),
+        BuiltIn::CullPrimitiveEXT => (Slot::CullPrimitive, 1),
+        BuiltIn::PrimitivePointIndicesEXT | BuiltIn::PrimitiveLineIndicesEXT | BuiltIn::PrimitiveTriangleIndicesEXT => {
+            (Slot::PrimitiveIndex(index), 3)
+        }
+        BuiltIn::VertexIndex => (Slot::VertexIndex, 1),
+        BuiltIn::InstanceIndex => (Slot::InstanceIndex, 1),
+        BuiltIn::InvocationId => (Slot::InvocationId, 1),
+        BuiltIn::TessCoord => (Slot::TessCoord(index), 3),
+        BuiltIn::TessLevelOuter => (Slot::TessLevelOuter(index), 4),
+        BuiltIn::TessLevelInner => (Slot::TessLevelInner(index), 2),
+        BuiltIn::FragCoord => (Slot::FragCoord(index), 4),
+        BuiltIn::PointCoord => (Slot::PointCoord(index), 2),
+        BuiltIn::FrontFacing => (Slot::FrontFacing, 1),
+        BuiltIn::SampleId => (Slot::SampleId, 1),
+        BuiltIn::SamplePosition => (Slot::SamplePosition(index), 2),
+        BuiltIn::SampleMask if word == 0 => (Slot::SampleMask, 1),
+        BuiltIn::FragDepth => (Slot::FragDepth, 1),
+        BuiltIn::FragStencilRefEXT => (Slot::FragStencilRef, 1),
+        _ => return Ok(None),
+    };
+    require!(word < words, "built-in {built_in:?} has over {words} components");
+    Ok(Some(slot))
+}

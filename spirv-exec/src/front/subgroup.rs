@@ -1,0 +1,204 @@
+//! Subgroup instructions, all in terms of ballots, shuffles and scans.
+
+use super::Lowering;
+use super::module::{Id, Instruction};
+use super::number::{Number, Numbers};
+use super::types::Numeric;
+use super::values::Words;
+use crate::SUBGROUP_SIZE;
+use crate::error::{Result, refuse, require};
+use crate::ir::{Effect, Scan, ScanKind, Value};
+use crate::ops::Alu;
+use spirv::{GroupOperation, Op};
+
+impl Lowering<'_> {
+    pub fn lower_subgroup(&mut self, instruction: &Instruction) -> Result<()> {
+        use Op::*;
+        let op = instruction.op;
+        self.modes.needs_helpers = true;
+        let has_scope = op as u32 <= GroupNonUniformQuadSwap as u32 || op == GroupNonUniformRotateKHR;
+        let [first, second, third] = [0, 1, 2].map(|index| instruction.argument(usize::from(has_scope) + index));
+        let truth = match op {
+            GroupNonUniformElect => {
+                let (first_lane, lane) = (self.first_lane(), self.subgroup_lane());
+                self.builder.binary(Alu::IEqual, first_lane, lane)
+            }
+            GroupNonUniformAll | SubgroupAllKHR => self.vote(self.word(first)?, true, false),
+            GroupNonUniformAny | SubgroupAnyKHR => self.vote(self.word(first)?, false, false),
+            GroupNonUniformQuadAllKHR => self.vote(self.word(first)?, true, true),
+            GroupNonUniformQuadAnyKHR => self.vote(self.word(first)?, false, true),
+            GroupNonUniformAllEqual | SubgroupAllEqualKHR => self.all_equal(first)?,
+            GroupNonUniformBallot | SubgroupBallotKHR => {
+                let mut words = self.zeroes(instruction.result_type())?;
+                require!(!words.is_empty(), "the result type is not a vector");
+                words[0] = self.builder.effect(Effect::Ballot, &[self.word(first)?]);
+                return self.define(instruction, &words);
+            }
+            GroupNonUniformInverseBallot | GroupNonUniformBallotBitExtract => {
+                let lane = if op == GroupNonUniformInverseBallot {
+                    self.subgroup_lane()
+                } else {
+                    self.integer(second, false)?.low
+                };
+                let ballot = self.integers(first, false)?[0].low;
+                let lowered = self.builder.binary(Alu::ShiftRight, ballot, lane);
+                let bit = self.builder.with_constant(Alu::And, lowered, 1);
+                self.builder.is_set(bit)
+            }
+            GroupNonUniformBallotBitCount | GroupNonUniformBallotFindLSB | GroupNonUniformBallotFindMSB => {
+                let result = self.examine_ballot(op, first, second)?;
+                return self.define_integers(instruction, &[result], false);
+            }
+            _ if (GroupNonUniformIAdd as u32..=GroupNonUniformLogicalXor as u32).contains(&(op as u32)) => {
+                return self.scan(instruction, [first, second, third]);
+            }
+            _ => {
+                let lane = self.source_lane(op, second, third)?;
+                let words = self.shuffle(first, lane)?;
+                return self.define(instruction, &words);
+            }
+        };
+        self.define(instruction, &[truth])
+    }
+
+    fn first_lane(&mut self) -> Value {
+        let active = self.builder.effect(Effect::Ballot, &[Value::TRUE]);
+        self.lowest_bit(Number::narrow(active)).low
+    }
+
+    fn vote(&mut self, condition: Value, all: bool, in_quad: bool) -> Value {
+        let counted = if all { self.builder.not(condition) } else { condition };
+        let mut ballot = self.builder.effect(Effect::Ballot, &[counted]);
+        if in_quad {
+            let lane = self.subgroup_lane();
+            let quad = self.builder.with_constant(Alu::And, lane, !3);
+            let lowered = self.builder.binary(Alu::ShiftRight, ballot, quad);
+            ballot = self.builder.with_constant(Alu::And, lowered, 0xf);
+        }
+        let any = self.builder.is_set(ballot);
+        if all { self.builder.not(any) } else { any }
+    }
+
+    /// The components of `id` in a form that operations on words can compare and combine.
+    fn subgroup_operand(&mut self, id: Id, signed: bool) -> Result<Numbers> {
+        match self.scalar_of(id)?.numeric {
+            Numeric::Float => self.floats(id),
+            Numeric::Bool => {
+                Ok(self.bools(id)?.iter().map(|&mask| Number::narrow(self.builder.as_word(mask))).collect())
+            }
+            _ => self.integers(id, signed),
+        }
+    }
+
+    fn all_equal(&mut self, id: Id) -> Result<Value> {
+        let test = if self.scalar_of(id)?.numeric == Numeric::Float { Alu::FEqual } else { Alu::IEqual };
+        let (lane, mut equal) = (self.first_lane(), Value::TRUE);
+        for own in self.subgroup_operand(id, false)? {
+            let [low, high] = own.words().map(|word| self.shuffle_word(word, lane));
+            let same = self.test(test, own, Number { low, high, ..own });
+            equal = self.builder.binary(Alu::Both, equal, same);
+        }
+        Ok(self.vote(equal, true, false))
+    }
+
+    fn examine_ballot(&mut self, op: Op, first: u32, second: Id) -> Result<Number> {
+        let ballot = self.integers(if op == Op::GroupNonUniformBallotBitCount { second } else { first }, false)?[0];
+        let counted = match (op, GroupOperation::from_u32(first)) {
+            (Op::GroupNonUniformBallotFindLSB, _) => return Ok(self.lowest_bit(ballot)),
+            (Op::GroupNonUniformBallotFindMSB, _) => return Ok(self.apply(Alu::HighestBit, &[ballot])),
+            (_, Some(GroupOperation::InclusiveScan)) => self.subgroup_mask(0, !1, true),
+            (_, Some(GroupOperation::ExclusiveScan)) => self.subgroup_mask(0, !0, true),
+            _ => self.builder.constant(!0),
+        };
+        let bits = self.apply(Alu::And, &[ballot, Number::narrow(counted)]);
+        Ok(self.apply(Alu::CountBits, &[bits]))
+    }
+
+    /// The lane that each lane reads in a broadcast, shuffle or rotation.
+    fn source_lane(&mut self, op: Op, operand: Id, cluster: Id) -> Result<Value> {
+        if matches!(op, Op::GroupNonUniformBroadcastFirst | Op::SubgroupFirstInvocationKHR) {
+            return Ok(self.first_lane());
+        }
+        let (operand, own) = (self.integer(operand, false)?.low, self.subgroup_lane());
+        let (within, size) = match op {
+            Op::GroupNonUniformShuffleXor => return Ok(self.builder.binary(Alu::Xor, own, operand)),
+            Op::GroupNonUniformShuffleUp => return Ok(self.builder.binary(Alu::ISub, own, operand)),
+            Op::GroupNonUniformShuffleDown => return Ok(self.builder.binary(Alu::IAdd, own, operand)),
+            Op::GroupNonUniformQuadSwap => {
+                let flipped = self.builder.with_constant(Alu::IAdd, operand, 1);
+                return Ok(self.builder.binary(Alu::Xor, own, flipped));
+            }
+            Op::GroupNonUniformQuadBroadcast => (operand, 4),
+            Op::GroupNonUniformRotateKHR => {
+                let size = if cluster == 0 { SUBGROUP_SIZE } else { self.cluster_size(cluster)? };
+                (self.builder.binary(Alu::IAdd, own, operand), size)
+            }
+            _ => return Ok(operand),
+        };
+        let start = self.builder.with_constant(Alu::And, own, !(size - 1));
+        let within = self.builder.with_constant(Alu::And, within, size - 1);
+        Ok(self.builder.binary(Alu::Or, start, within))
+    }
+
+    fn cluster_size(&self, id: Id) -> Result<u32> {
+        let size = self.literal(id)?;
+        require!(size.is_power_of_two(), "a cluster size of {size} is not a power of two");
+        Ok(size.min(SUBGROUP_SIZE))
+    }
+
+    fn shuffle_word(&mut self, word: Value, lane: Value) -> Value {
+        if self.builder.known(word).is_some() { word } else { self.builder.effect(Effect::Shuffle, &[word, lane]) }
+    }
+
+    fn shuffle(&mut self, id: Id, lane: Value) -> Result<Words> {
+        let leaves = self.leaves(self.values.get(id)?.ty, Default::default(), false)?;
+        let mut words = self.words(id)?;
+        for (word, leaf) in words.iter_mut().zip(&leaves) {
+            let spilled = self.spill(*word, leaf);
+            let shuffled = self.shuffle_word(spilled, lane);
+            *word = self.unspill(shuffled, leaf);
+        }
+        Ok(words)
+    }
+
+    fn scan(&mut self, instruction: &Instruction, [operation, value, cluster]: [u32; 3]) -> Result<()> {
+        use Op::*;
+        let (kind, cluster) = match GroupOperation::from_u32(operation) {
+            Some(GroupOperation::Reduce) => (ScanKind::Reduce, SUBGROUP_SIZE),
+            Some(GroupOperation::InclusiveScan) => (ScanKind::Inclusive, SUBGROUP_SIZE),
+            Some(GroupOperation::ExclusiveScan) => (ScanKind::Exclusive, SUBGROUP_SIZE),
+            Some(GroupOperation::ClusteredReduce) => (ScanKind::Reduce, self.cluster_size(cluster)?),
+            _ => refuse!("group operation {operation} is not supported"),
+        };
+        let scalar = self.scalar_of(value)?;
+        let numbers =
+            self.subgroup_operand(value, matches!(instruction.op, GroupNonUniformSMin | GroupNonUniformSMax))?;
+        let (like, largest_signed) = (numbers[0], u64::MAX >> (65 - scalar.bits));
+        let (combine, identity) = match instruction.op {
+            GroupNonUniformIAdd => (Alu::IAdd, self.whole(like, 0)),
+            GroupNonUniformFAdd => (Alu::FAdd, self.real(like, 0.0)),
+            GroupNonUniformIMul => (Alu::IMul, self.whole(like, 1)),
+            GroupNonUniformFMul => (Alu::FMul, self.real(like, 1.0)),
+            GroupNonUniformSMin => (Alu::SMin, self.whole(like, largest_signed)),
+            GroupNonUniformUMin => (Alu::UMin, self.whole(like, u64::MAX)),
+            GroupNonUniformFMin => (Alu::NMin, self.real(like, f64::INFINITY)),
+            GroupNonUniformSMax => (Alu::SMax, self.whole(like, !largest_signed)),
+            GroupNonUniformUMax => (Alu::UMax, self.whole(like, 0)),
+            GroupNonUniformFMax => (Alu::NMax, self.real(like, f64::NEG_INFINITY)),
+            GroupNonUniformBitwiseAnd | GroupNonUniformLogicalAnd => (Alu::And, self.whole(like, u64::MAX)),
+            GroupNonUniformBitwiseOr | GroupNonUniformLogicalOr => (Alu::Or, self.whole(like, 0)),
+            _ => (Alu::Xor, self.whole(like, 0)),
+        };
+        let scan = Effect::Scan(Scan { combine, wide: like.wide, kind, cluster: cluster as u8 });
+        let results = self.zip([&numbers], |lowering, [number]| {
+            let low = lowering.builder.effect(scan, [number.words(), identity.words()].as_flattened());
+            if like.wide { Number::pair([low, low.part(1)]) } else { Number::narrow(low) }
+        })?;
+        let words = match scalar.numeric {
+            Numeric::Float => self.float_words(&results, scalar),
+            Numeric::Bool => results.iter().map(|result| self.builder.is_set(result.low)).collect(),
+            _ => self.integer_words(&results, scalar, false),
+        };
+        self.define(instruction, &words)
+    }
+}

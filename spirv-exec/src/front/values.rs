@@ -1,0 +1,148 @@
+//! The words that each id currently stands for.
+
+use super::Lowering;
+use super::module::{Id, Instruction};
+use super::pointer::Place;
+use super::types::Type;
+use crate::error::{Result, refuse, require};
+use crate::ir::Value;
+use smallvec::SmallVec;
+
+pub type Words = SmallVec<[Value; 8]>;
+
+/// Where an id's value is kept. All zeroes is undefined.
+#[derive(Clone, Copy, Default)]
+pub struct Definition {
+    pub ty: Id,
+    first_word: u32,
+    words: u32,
+    /// For a pointer, an index into `Values::places`.
+    place: u32,
+}
+
+pub struct Values {
+    /// Each `Definition` as plain words, which the allocator can zero without touching them.
+    definitions: Vec<[u32; 4]>,
+    words: Vec<Value>,
+    places: Vec<Place>,
+}
+
+impl Values {
+    pub fn new(bound: usize) -> Values {
+        Values { definitions: vec![[0; 4]; bound], words: vec![], places: vec![Place::default()] }
+    }
+
+    pub fn checkpoint(&self) -> [usize; 2] {
+        [self.words.len(), self.places.len()]
+    }
+
+    pub fn roll_back(&mut self, [words, places]: [usize; 2]) {
+        self.words.truncate(words);
+        self.places.truncate(places);
+    }
+
+    #[inline]
+    pub fn get(&self, id: Id) -> Result<Definition> {
+        match self.definitions.get(id as usize) {
+            Some(&[ty, first_word, words, place])
+                if ty != 0
+                    && (first_word + words) as usize <= self.words.len()
+                    && (place as usize) < self.places.len() =>
+            {
+                Ok(Definition { ty, first_word, words, place })
+            }
+            _ => refuse!("%{id} is not a value that is defined here"),
+        }
+    }
+
+    pub fn set(&mut self, id: Id, Definition { ty, first_word, words, place }: Definition) -> Result<()> {
+        let Some(entry) = self.definitions.get_mut(id as usize) else { refuse!("%{id} is beyond the id bound") };
+        *entry = [ty, first_word, words, place];
+        Ok(())
+    }
+
+    pub fn words(&self, definition: Definition) -> &[Value] {
+        &self.words[definition.first_word as usize..][..definition.words as usize]
+    }
+
+    pub fn place(&self, definition: Definition) -> Place {
+        self.places[definition.place as usize]
+    }
+
+    /// `like`, with other words. What was known about a pointer's address no longer holds.
+    pub fn with_words(&mut self, like: Definition, words: &[Value]) -> Definition {
+        if self.words(like) == words {
+            return like;
+        }
+        let place = (like.place != 0).then(|| self.place(like).without_address());
+        self.store(like.ty, words, place)
+    }
+
+    pub fn store(&mut self, ty: Id, words: &[Value], place: Option<Place>) -> Definition {
+        let (first_word, index) = (self.words.len() as u32, place.map_or(0, |_| self.places.len() as u32));
+        self.words.extend_from_slice(words);
+        self.places.extend(place);
+        Definition { ty, first_word, words: words.len() as u32, place: index }
+    }
+}
+
+impl Lowering<'_> {
+    pub fn type_of(&self, id: Id) -> Result<Type> {
+        self.types.get(self.values.get(id)?.ty)
+    }
+
+    pub fn words(&mut self, id: Id) -> Result<Words> {
+        let words = Words::from_slice(self.values.words(self.values.get(id)?));
+        self.work += words.len() / 4;
+        Ok(words)
+    }
+
+    /// The only word of a bool or a narrow scalar.
+    pub fn word(&self, id: Id) -> Result<Value> {
+        match self.values.words(self.values.get(id)?) {
+            &[word] => Ok(word),
+            _ => refuse!("%{id} is not a scalar of up to 32 bits"),
+        }
+    }
+
+    /// An integer constant; one that does not fit saturates.
+    pub fn literal(&self, id: Id) -> Result<u32> {
+        let mut words = self.values.words(self.values.get(id)?).iter().map(|&word| self.builder.known(word));
+        match (words.next(), words.next()) {
+            (Some(Some(low)), None | Some(Some(0))) => Ok(low),
+            (Some(Some(_)), Some(Some(_))) => Ok(u32::MAX),
+            _ => refuse!("%{id} is not a constant"),
+        }
+    }
+
+    pub fn zeroes(&mut self, ty: Id) -> Result<Words> {
+        let words = self.types.get(ty)?.words as usize;
+        self.spend(words)?;
+        Ok(Words::from_elem(Value::ZERO, words))
+    }
+
+    /// Gives the instruction its result.
+    pub fn define(&mut self, instruction: &Instruction, words: &[Value]) -> Result<()> {
+        self.define_with_place(instruction, words, None)
+    }
+
+    pub fn define_with_place(
+        &mut self,
+        instruction: &Instruction,
+        words: &[Value],
+        place: Option<Place>,
+    ) -> Result<()> {
+        let ty = instruction.result_type();
+        require!(self.types.get(ty)?.words as usize == words.len(), "the operands do not fit the result type %{ty}");
+        self.spend(words.len())?;
+        let definition = self.values.store(ty, words, place);
+        self.values.set(instruction.result(), definition)
+    }
+
+    /// Gives the instruction the value of `definition` as its result.
+    pub fn define_as(&mut self, instruction: &Instruction, definition: Definition) -> Result<()> {
+        let ty = instruction.result_type();
+        require!(self.types.get(ty)?.words == definition.words, "the operand does not fit the result type %{ty}");
+        self.values.set(instruction.result(), Definition { ty, ..definition })
+    }
+}

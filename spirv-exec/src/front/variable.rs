@@ -1,0 +1,260 @@
+//! Variables of one invocation. Most are promoted to values; those that are indexed by values stay in memory.
+
+use super::Lowering;
+use super::layout::Leaf;
+use super::module::{Id, Instruction};
+use super::pointer::{Address, Place, Pointer};
+use super::ports::Port;
+use super::types::Kind;
+use super::values::Words;
+use crate::bindings::{Area, Handle};
+use crate::error::{Result, refuse, require};
+use crate::ir::{Access, Effect, Op, Private, Value};
+use crate::limits;
+use crate::ops::Alu;
+
+#[derive(Clone, Copy)]
+pub enum Home {
+    /// From this word of the environment on.
+    Promoted(usize),
+    Private(Private),
+    /// Rows of `Tables`.
+    Table,
+    /// The built-in that demotion changes.
+    HelperInvocation,
+}
+
+pub struct Variable {
+    pub id: Id,
+    pub ty: Id,
+    pub words: u32,
+    pub home: Home,
+    /// For an input or output, one for each word.
+    pub ports: Vec<Port>,
+    pub is_output: bool,
+}
+
+/// Larger variables go to memory at once, unless they are constant tables.
+const MOST_PROMOTED_WORDS: u32 = 4096;
+/// A promoted variable is indexed by selecting among at most this many elements.
+const MOST_CHOICES: usize = 4;
+
+impl Lowering<'_> {
+    /// A `Function` or `Private` variable.
+    pub fn declare_local(&mut self, instruction: &Instruction) -> Result<()> {
+        let Kind::Pointer { pointee, .. } = self.types.get(instruction.result_type())?.kind else {
+            refuse!("the result type is not a pointer")
+        };
+        let home = self.find_home(instruction, pointee)?;
+        self.add_variable(instruction, pointee, home, Address::Plain)?;
+        self.initialize(instruction)
+    }
+
+    pub fn initialize(&mut self, variable: &Instruction) -> Result<()> {
+        let Some(&initializer) = variable.from(3).first() else { return Ok(()) };
+        let words = self.words(initializer)?;
+        self.store(&self.pointer(variable.result())?, &words)
+    }
+
+    pub fn find_home(&mut self, variable: &Instruction, ty: Id) -> Result<Home> {
+        let (id, words) = (variable.result(), self.types.get(ty)?.words);
+        let demoted = self.demotions.variables.binary_search(&id).is_ok()
+            || self.demotions.all_arrays && words as usize > MOST_CHOICES
+            || words > MOST_PROMOTED_WORDS && variable.from(3).is_empty();
+        if demoted {
+            let first = match self.private_homes.get(&id) {
+                Some(&first) => first,
+                None => self.allocate_private(words)?,
+            };
+            self.private_homes.insert(id, first);
+            return Ok(Home::Private(Private { first, words }));
+        }
+        self.spend(words as usize)?;
+        let first = self.environment.allocate(words as usize);
+        (first..first + words as usize).for_each(|word| self.environment.set(word, Value::ZERO));
+        Ok(Home::Promoted(first))
+    }
+
+    pub fn allocate_private(&mut self, words: u32) -> Result<u32> {
+        let first = self.needs.private_words;
+        self.needs.private_words = first.saturating_add(words);
+        require!(
+            self.needs.private_words <= limits::PRIVATE_WORDS,
+            "variables take over {} words",
+            limits::PRIVATE_WORDS
+        );
+        Ok(first)
+    }
+
+    /// Returns its index in `variables`.
+    pub fn add_variable(&mut self, instruction: &Instruction, ty: Id, home: Home, address: Address) -> Result<usize> {
+        let (index, words) = (self.variables.len(), self.types.get(ty)?.words);
+        self.variables.push(Variable { id: instruction.result(), ty, words, home, ports: vec![], is_output: false });
+        let place = Place { variable: Some(index as u32), address, ..Place::default() };
+        self.spend(8)?;
+        self.define_with_place(instruction, &[Value::ZERO; 2], Some(place))?;
+        Ok(index)
+    }
+
+    /// The words of the environment that belong to the variables behind `pointers`. Other ids are passed over.
+    pub fn promoted_words(&mut self, pointers: &[Id]) -> Result<Vec<usize>> {
+        self.spend(pointers.len())?;
+        let place = |&id| self.values.get(id).ok().map(|definition| self.values.place(definition));
+        let mut variables: Vec<u32> = pointers.iter().filter_map(place).filter_map(|place| place.variable).collect();
+        variables.sort_unstable();
+        variables.dedup();
+        let mut words = vec![];
+        for variable in variables {
+            if let Variable { home: Home::Promoted(first), words: count, .. } = self.variables[variable as usize] {
+                self.spend(count as usize)?;
+                words.extend(first..first + count as usize);
+            }
+        }
+        Ok(words)
+    }
+
+    pub fn variable_of(&self, pointer: &Pointer) -> Result<usize> {
+        let Some(index) = pointer.place.variable else { refuse!("the pointer's variable is not known when compiling") };
+        Ok(index as usize)
+    }
+
+    pub fn load_variable(&mut self, pointer: &Pointer) -> Result<Words> {
+        let index = self.variable_of(pointer)?;
+        let count = self.types.get(pointer.pointee)?.words as usize;
+        self.spend(count)?;
+        match self.variables[index].home {
+            Home::Promoted(first) => {
+                if self.starts(pointer, index, count).len() <= MOST_CHOICES {
+                    return self.choose(pointer, index, count, |lowering, word| lowering.environment.get(first + word));
+                }
+                self.load_literals(pointer, index, first)
+            }
+            Home::Private(private) => {
+                let leaves = self.leaves(pointer.pointee, Default::default(), false)?;
+                let load = |leaf: &Leaf| {
+                    let offset = self.builder.with_constant(Alu::IAdd, pointer.offset, leaf.offset);
+                    let word = self.builder.effect(Effect::PrivateLoad(private), &[offset]);
+                    self.unspill(word, leaf)
+                };
+                Ok(leaves.iter().map(load).collect())
+            }
+            Home::Table => self.load_rows(pointer, index),
+            Home::HelperInvocation => Ok(Words::from_elem(self.builder.effect(Effect::Helpers, &[]), 1)),
+        }
+    }
+
+    /// The words of the variable at which `count` words may be accessed through `pointer`.
+    pub fn starts(
+        &self,
+        pointer: &Pointer,
+        variable: usize,
+        count: usize,
+    ) -> impl ExactSizeIterator<Item = usize> + use<> {
+        let (reach, words) = (pointer.place.reach, self.variables[variable].words as usize);
+        let (first, step) = (reach.first as usize / 4, reach.step as usize / 4);
+        let end = if step == 0 { first + count } else { reach.end as usize / 4 };
+        (first..(end.min(words) + 1).saturating_sub(count)).step_by(step.max(1))
+    }
+
+    /// Selects the `count` words that `pointer` picks, from those that `read` gives.
+    pub fn choose(
+        &mut self,
+        pointer: &Pointer,
+        variable: usize,
+        count: usize,
+        mut read: impl FnMut(&mut Self, usize) -> Value,
+    ) -> Result<Words> {
+        let mut words = Words::from_elem(Value::ZERO, count);
+        for start in self.starts(pointer, variable, count) {
+            self.spend(count)?;
+            let chosen = self.points_at(pointer, start);
+            for (word, result) in (start..).zip(&mut words) {
+                let value = read(self, word);
+                *result = self.builder.select(chosen, value, *result);
+            }
+        }
+        Ok(words)
+    }
+
+    fn points_at(&mut self, pointer: &Pointer, word: usize) -> Value {
+        if pointer.place.reach.step == 0 {
+            return Value::TRUE;
+        }
+        self.builder.with_constant(Alu::IEqual, pointer.offset, 4 * word as u32)
+    }
+
+    /// Indexes a promoted array that holds only constants; any other must go to memory.
+    fn load_literals(&mut self, pointer: &Pointer, variable: usize, first: usize) -> Result<Words> {
+        let reach = pointer.place.reach;
+        let window = reach.first as usize / 4..(reach.end / 4).min(self.variables[variable].words) as usize;
+        self.spend(window.len() / 4)?;
+        let leaves = self.leaves(pointer.pointee, Default::default(), false)?;
+        let known = window.map(|word| self.builder.known(self.environment.get(first + word)));
+        let Some(literals) = known.collect::<Option<Vec<u32>>>() else {
+            self.newly_demoted.push(self.variables[variable].id);
+            // Any value will do that does not fold.
+            return Ok(Words::from_elem(self.builder.effect(Effect::Clock, &[]), leaves.len()));
+        };
+        let relative = self.builder.with_constant(Alu::ISub, pointer.offset, reach.first);
+        let words = self.look_up(literals, relative, leaves.len());
+        Ok(words.iter().zip(&leaves).map(|(&word, leaf)| self.unspill(word, leaf)).collect())
+    }
+
+    /// `count` words of `table` from a byte offset on, or zeroes if the offset is outside.
+    pub fn look_up(&mut self, table: Vec<u32>, offset: Value, count: usize) -> Words {
+        const NOWHERE: u32 = 1 << 30;
+        let inside = self.builder.with_constant(Alu::ULess, offset, 4 * table.len() as u32);
+        let literals = &mut self.needs.literals;
+        let start = *self.literal_offsets.entry(table).or_insert_with_key(|table| {
+            literals.extend(table);
+            4 * (literals.len() - table.len()) as u32
+        });
+        let [handle, nowhere] = [Handle::of_area(Area::Literals).0, NOWHERE].map(|word| self.builder.constant(word));
+        let address = [handle, self.builder.select(inside, offset, nowhere), Value::ZERO];
+        let mut words = Words::new();
+        for done in (0..count).step_by(4) {
+            let count = (count - done).min(4);
+            let access = Access { offset: start + 4 * done as u32, bytes: 4, count: count as u8, physical: false };
+            let first = self.builder.pure(Op::Effect(Effect::Load(access)), &address);
+            words.extend((0..count).map(|index| first.part(index)));
+        }
+        words
+    }
+
+    pub fn store_variable(&mut self, pointer: &Pointer, words: &[Value]) -> Result<()> {
+        let index = self.variable_of(pointer)?;
+        let starts = self.starts(pointer, index, words.len());
+        if self.variables[index].is_output {
+            for start in self.starts(pointer, index, words.len()) {
+                self.variables[index].ports[start..][..words.len()].iter_mut().for_each(|port| port.written = true);
+                self.spend(words.len())?;
+            }
+        }
+        match self.variables[index].home {
+            Home::Promoted(_) if starts.len() > MOST_CHOICES => self.newly_demoted.push(self.variables[index].id),
+            Home::Promoted(first) => {
+                for start in starts {
+                    self.spend(words.len())?;
+                    let chosen = self.points_at(pointer, start);
+                    for (word, &value) in (first + start..).zip(words) {
+                        let value = match chosen {
+                            Value::TRUE => value,
+                            _ => self.builder.select(chosen, value, self.environment.get(word)),
+                        };
+                        self.environment.set(word, value);
+                    }
+                }
+            }
+            Home::Private(private) => {
+                for (leaf, &word) in self.leaves(pointer.pointee, Default::default(), false)?.iter().zip(words) {
+                    let offset = self.builder.with_constant(Alu::IAdd, pointer.offset, leaf.offset);
+                    let word = self.spill(word, leaf);
+                    self.builder.effect(Effect::PrivateStore(private), &[offset, word]);
+                }
+            }
+            Home::Table => self.store_rows(pointer, index, words)?,
+            Home::HelperInvocation => refuse!("an input cannot be stored to"),
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,293 @@
+//! Builds a function block by block. Pure nodes are shared, and placed as far out of loops as their arguments allow.
+
+use super::*;
+use std::hash::{Hash, Hasher};
+
+pub struct Builder {
+    pub function: Function,
+    /// An open-addressed set of pure nodes. Entries are compared in full, so stale ones do no harm.
+    numbering: Vec<u32>,
+    numbered: usize,
+    /// Each block's immediate dominator, and its depth in the dominator tree.
+    dominators: Vec<(u32, u32)>,
+    /// How many nodes there were when each block was started.
+    first_nodes: Vec<u32>,
+    /// The current block's dominators, by depth.
+    chain: Vec<u32>,
+    /// The loops around the current block, outermost first.
+    open_loops: Vec<u32>,
+}
+
+/// A state to which the builder can go back.
+#[derive(Clone, Copy)]
+pub struct Checkpoint {
+    pub nodes: usize,
+    arguments: usize,
+    pub blocks: usize,
+    loops: usize,
+    open_loops: usize,
+}
+
+struct Mixer(u64);
+
+impl Hasher for Mixer {
+    fn finish(&self) -> u64 {
+        self.0 >> 32
+    }
+    fn write(&mut self, bytes: &[u8]) {
+        bytes.iter().for_each(|&byte| self.write_u64(byte.into()));
+    }
+    fn write_u32(&mut self, value: u32) {
+        self.write_u64(value.into());
+    }
+    fn write_usize(&mut self, value: usize) {
+        self.write_u64(value as u64);
+    }
+    fn write_u64(&mut self, value: u64) {
+        self.0 = (self.0.rotate_left(23) ^ value).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    }
+}
+
+impl Builder {
+    /// Starts in the entry block, with room for about `nodes` nodes.
+    pub fn new(nodes: usize) -> Builder {
+        let function = Function {
+            nodes: Vec::with_capacity(nodes),
+            arguments: Vec::with_capacity(2 * nodes),
+            ..Default::default()
+        };
+        let numbering = vec![NONE; (2 * nodes).next_power_of_two().max(256)];
+        let mut builder = Builder {
+            function,
+            numbering,
+            numbered: 0,
+            dominators: vec![],
+            first_nodes: vec![],
+            chain: vec![],
+            open_loops: vec![],
+        };
+        builder.start_block(&[]);
+        builder.start_block(&[]);
+        builder.pure(Op::Constant(0), &[]);
+        builder.pure(Op::True, &[]);
+        builder
+    }
+
+    pub fn current(&self) -> u32 {
+        self.function.blocks.len() as u32 - 1
+    }
+
+    pub fn size(&self) -> usize {
+        self.function.nodes.len() + self.function.arguments.len() / 4 + self.function.blocks.len()
+    }
+
+    pub fn end_block(&mut self, exit: Exit) {
+        let current = self.current();
+        let block = &mut self.function.blocks[current as usize];
+        (block.exit, block.targets) = (exit, [NONE; 2]);
+    }
+
+    /// Starts the block to which `edges` lead. Each is a block, and which of its targets this is.
+    pub fn start_block(&mut self, edges: &[(u32, usize)]) {
+        let block = self.function.blocks.len() as u32;
+        let mut dominator = edges.first().map_or(PROLOGUE, |edge| edge.0);
+        for &(mut other, target) in edges {
+            self.function.blocks[other as usize].targets[target] = block;
+            while other != dominator {
+                let later = if other > dominator { &mut other } else { &mut dominator };
+                *later = self.dominators[*later as usize].0;
+            }
+        }
+        let depth = self.dominators.get(dominator as usize).map_or(0, |&(_, depth)| depth + 1);
+        self.dominators.push((dominator, depth));
+        self.first_nodes.push(self.function.nodes.len() as u32);
+        let inside = self.open_loops.last().copied().unwrap_or(NONE);
+        let predecessors = edges.iter().map(|edge| edge.0).collect();
+        self.function.blocks.push(Block { exit: Exit::Stop, targets: [NONE; 2], predecessors, inside });
+        self.follow_dominators();
+    }
+
+    fn follow_dominators(&mut self) {
+        let mut block = self.current();
+        self.chain.resize(self.dominators[block as usize].1 as usize + 1, NONE);
+        for link in self.chain.iter_mut().rev() {
+            if *link == block {
+                break;
+            }
+            *link = block;
+            block = self.dominators[block as usize].0;
+        }
+    }
+
+    /// Ends the current block and starts a loop's header.
+    pub fn open_loop(&mut self) {
+        let preheader = self.current();
+        self.end_block(Exit::Jump);
+        let parent = self.open_loops.last().copied().unwrap_or(NONE);
+        self.open_loops.push(self.function.loops.len() as u32);
+        self.function.loops.push(Loop { header: preheader + 1, last: NONE, parent });
+        self.start_block(&[(preheader, 0)]);
+    }
+
+    /// Ends the innermost loop at the current block, whose target `back` leads to the header.
+    pub fn close_loop(&mut self, back: Option<usize>) {
+        let last = self.current();
+        let Some(index) = self.open_loops.pop() else { return };
+        let closed = &mut self.function.loops[index as usize];
+        closed.last = last;
+        if let Some(target) = back {
+            self.function.blocks[last as usize].targets[target] = closed.header;
+            self.function.blocks[closed.header as usize].predecessors.push(last);
+        }
+    }
+
+    /// More nodes may go into the current block: it is not part of a loop that has been closed.
+    pub fn is_open(&self) -> bool {
+        self.function.blocks[self.current() as usize].inside == self.open_loops.last().copied().unwrap_or(NONE)
+    }
+
+    pub fn checkpoint(&self) -> Checkpoint {
+        let Function { nodes, arguments, blocks, loops } = &self.function;
+        Checkpoint {
+            nodes: nodes.len(),
+            arguments: arguments.len(),
+            blocks: blocks.len(),
+            loops: loops.len(),
+            open_loops: self.open_loops.len(),
+        }
+    }
+
+    pub fn roll_back(&mut self, to: Checkpoint) {
+        self.function.nodes.truncate(to.nodes);
+        self.function.arguments.truncate(to.arguments);
+        self.function.loops.truncate(to.loops);
+        self.open_loops.truncate(to.open_loops);
+        self.chain.clear();
+        self.reopen(to.blocks as u32 - 1);
+    }
+
+    /// Drops the blocks after `block`, and continues in it.
+    fn reopen(&mut self, block: u32) {
+        let count = block as usize + 1;
+        self.function.blocks.truncate(count);
+        self.dominators.truncate(count);
+        self.first_nodes.truncate(count);
+        self.follow_dominators();
+        self.end_block(Exit::Stop);
+    }
+
+    /// If two edges close a branch whose sides are short and pure, runs both sides in the branch's own block.
+    /// Returns its condition, and which edge is taken when that is true.
+    pub fn flatten(&mut self, edges: [(u32, usize); 2]) -> Option<(Value, usize)> {
+        /// A divergent branch costs about as much as this many quick operations.
+        const MOST_COST: usize = 16;
+        let blocks = &self.function.blocks;
+        let [(head, first_side), (other_head, _)] = edges.map(|(from, target)| match &blocks[from as usize] {
+            Block { exit: Exit::Jump, predecessors, .. } if predecessors.len() == 1 => {
+                (predecessors[0], usize::from(blocks[predecessors[0] as usize].targets[0] != from))
+            }
+            _ => (from, target),
+        });
+        let Exit::Branch(condition) = blocks[head as usize].exit else { return None };
+        let sides = edges.iter().filter(|edge| edge.0 != head).count() as u32;
+        let inside = self.open_loops.last().copied().unwrap_or(NONE);
+        let adjoins = head == other_head && sides != 0 && head + sides == self.current();
+        if !adjoins || blocks[head as usize..].iter().any(|block| block.inside != inside) {
+            return None;
+        }
+        let nodes = &mut self.function.nodes[self.first_nodes[head as usize + 1] as usize..];
+        let mut cost = 0;
+        for node in nodes.iter().filter(|node| node.block > head) {
+            let Op::Alu(alu) = node.op else { return None };
+            cost += if alu.is_quick() { 1 } else { 4 };
+            if cost > MOST_COST {
+                return None;
+            }
+        }
+        nodes.iter_mut().for_each(|node| node.block = node.block.min(head));
+        self.reopen(head);
+        Some((condition, first_side))
+    }
+
+    /// Adds a node to the current block.
+    pub fn pinned(&mut self, op: Op, arguments: &[Value]) -> Value {
+        self.function.push(op, self.current(), arguments)
+    }
+
+    pub fn effect(&mut self, effect: Effect, arguments: &[Value]) -> Value {
+        self.pinned(Op::Effect(effect), arguments)
+    }
+
+    /// A node that depends on its arguments alone, and may run even where the shader would not run it.
+    pub fn pure(&mut self, op: Op, arguments: &[Value]) -> Value {
+        let latest = match op {
+            Op::System(system) if !system.is_constant_over_bind() => ENTRY,
+            Op::LaneNumber | Op::Input(_) | Op::PackedWorkgroupId(_) => ENTRY,
+            _ => arguments.iter().map(|&argument| self.function.node(argument).block).max().unwrap_or(PROLOGUE),
+        };
+        let block = if latest == PROLOGUE || arguments.is_empty() {
+            latest
+        } else {
+            let mut headers = self.open_loops.iter().map(|&index| self.function.loops[index as usize].header);
+            headers.find(|&header| latest < header).map_or(self.current(), |header| header - 1)
+        };
+        self.shared_in(block, op, arguments)
+    }
+
+    /// A node that depends on its arguments alone, but must not run ahead of its block.
+    pub fn shared(&mut self, op: Op, arguments: &[Value]) -> Value {
+        self.shared_in(self.current(), op, arguments)
+    }
+
+    fn shared_in(&mut self, block: u32, op: Op, arguments: &[Value]) -> Value {
+        if 2 * self.numbered >= self.numbering.len() {
+            self.grow();
+        }
+        let slot = self.find(op, arguments);
+        match self.numbering[slot] {
+            NONE => self.numbered += 1,
+            found if self.is_available(Value(found)) => return Value(found),
+            _ => {}
+        }
+        let value = self.function.push(op, block, arguments);
+        self.numbering[slot] = value.0;
+        value
+    }
+
+    /// The slot that holds an equal node, or an empty one.
+    fn find(&self, op: Op, arguments: &[Value]) -> usize {
+        let mut hasher = Mixer(0);
+        op.hash(&mut hasher);
+        arguments.iter().for_each(|argument| hasher.write_u32(argument.0));
+        let mut slot = hasher.finish() as usize;
+        loop {
+            slot &= self.numbering.len() - 1;
+            let entry = self.numbering[slot];
+            let equal = |node: &Node| node.op == op && self.function.arguments(Value(entry)) == arguments;
+            if entry == NONE || self.function.nodes.get(entry as usize).is_some_and(equal) {
+                return slot;
+            }
+            slot += 1;
+        }
+    }
+
+    fn grow(&mut self) {
+        let larger = vec![NONE; 2 * self.numbering.len()];
+        self.numbered = 0;
+        for entry in std::mem::replace(&mut self.numbering, larger) {
+            if let Some(node) = self.function.nodes.get(entry as usize) {
+                let slot = self.find(node.op, self.function.arguments(Value(entry)));
+                self.numbering[slot] = entry;
+                self.numbered += 1;
+            }
+        }
+    }
+
+    /// The value's block dominates the current one, and is not in a finished loop.
+    fn is_available(&self, value: Value) -> bool {
+        let block = self.function.node(value).block;
+        let inside = self.function.blocks[block as usize].inside;
+        self.chain.get(self.dominators[block as usize].1 as usize) == Some(&block)
+            && (inside == NONE || self.open_loops.contains(&inside))
+    }
+}

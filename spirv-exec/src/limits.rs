@@ -1,0 +1,26 @@
+//! Bounds on what is compiled, far above what real shaders need. They keep hostile modules from taking much time or
+//! memory.
+
+/// SPIR-V's own limit.
+pub const ID_BOUND: u32 = 4_194_304;
+pub const MODULE_WORDS: usize = 1 << 24;
+pub const DECORATIONS: usize = 1 << 22;
+/// Of types, and of loops and calls together.
+pub const NESTING: u32 = 256;
+/// Steps of work in lowering: about one for each instruction and each word that it handles, after inlining.
+pub const WORK: usize = 1 << 24;
+/// Nodes of the lowered function.
+pub const NODES: usize = 1 << 21;
+/// Words of an invocation's variables that stay in memory.
+pub const PRIVATE_WORDS: u32 = 1 << 16;
+/// Values alive at once.
+pub const REGISTERS: u32 = 1 << 16;
+/// Of workgroup memory, and of a task payload. Values narrower than a word take a whole one.
+pub const AREA_BYTES: u32 = 1 << 20;
+pub const WORKGROUP_INVOCATIONS: u32 = 1024;
+pub const LOCATIONS: u32 = 128;
+pub const DISTANCES: u32 = 8;
+/// Words in one input or output, for one vertex.
+pub const INTERFACE_WORDS: u32 = 4 * LOCATIONS + 64;
+/// Vertices or primitives that one workgroup, patch or invocation may output.
+pub const OUTPUT_ELEMENTS: u32 = 4096;

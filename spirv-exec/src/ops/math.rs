@@ -1,0 +1,148 @@
+//! Float functions as fixed sequences of primitives, within Vulkan's precision. The coefficients are minimax fits.
+#![allow(clippy::excessive_precision, clippy::approx_constant, reason = "fitted coefficients")]
+
+use super::Word;
+use std::f32::consts::{FRAC_1_PI, FRAC_1_SQRT_2, FRAC_PI_2, PI};
+
+pub const SIGN: u32 = 1 << 31;
+
+#[inline(always)]
+pub fn abs<W: Word>(x: W) -> W {
+    x.and(x.bits(!SIGN))
+}
+
+#[inline(always)]
+fn sign_bit<W: Word>(x: W) -> W {
+    x.and(x.bits(SIGN))
+}
+
+/// Horner's rule, highest power first.
+macro_rules! polynomial {
+    ($x:ident: $highest:expr $(, $coefficient:expr)+) => {
+        $x.float($highest)$(.fma($x, $x.float($coefficient)))+
+    };
+}
+
+/// Results below the smallest normal number are zero.
+#[inline(always)]
+pub fn exp2<W: Word>(x: W) -> W {
+    // Adding this leaves the nearest integer in the low bits.
+    const ROUNDER: f32 = 12582912.0;
+    let limited = x.float(-126.0).fmax(x.float(128.0).fmin(x));
+    let biased = limited.fadd(x.float(ROUNDER));
+    let f = limited.fsub(biased.fsub(x.float(ROUNDER)));
+    let power = polynomial!(f: 0.00132646474, 0.00967151793, 0.0555073401, 0.24022242, 0.693146977, 1.0);
+    let scaled = W::select(x.feq(x), power.iadd(biased.left(x.bits(23))), x);
+    W::select(x.flt(x.float(-126.0)), x.bits(0), scaled)
+}
+
+/// Anything below the smallest normal number gives minus infinity.
+#[inline(always)]
+pub fn log2<W: Word>(x: W) -> W {
+    let exponent = x.isub(x.float(FRAC_1_SQRT_2)).right_signed(x.bits(23));
+    let f = x.isub(exponent.left(x.bits(23))).fsub(x.float(1.0));
+    let slope = polynomial!(f: -0.145767095, 0.234023181, -0.248883081, 0.287101344, -0.360239378, 0.480923151,
+        -0.721352791, 1.44269496);
+    let finite = W::select(x.flt(x.float(f32::INFINITY)), slope.fma(f, exponent.signed_to_float()), x);
+    W::select(x.flt(x.float(f32::MIN_POSITIVE)), x.float(f32::NEG_INFINITY), finite)
+}
+
+/// For positive normal numbers; zero gives a large finite number. Several times quicker than a root and a division.
+#[inline(always)]
+pub fn inverse_length<W: Word>(x: W) -> W {
+    let guess = x.bits(0x5f20_0000).isub(x.right(x.bits(1)));
+    let rough = guess.fmul(x.fmul(guess).fmul(guess).fnma(x.float(0.703952009), x.float(1.68191391)));
+    let error = x.fmul(rough).fnma(rough, x.float(1.0));
+    rough.fmul(error).fma(polynomial!(error: 0.375, 0.5), rough)
+}
+
+#[inline(always)]
+pub fn inverse_sqrt<W: Word>(x: W) -> W {
+    let positive = W::select(x.feq(x.float(f32::INFINITY)), x.bits(0), inverse_length(x));
+    W::select(x.flt(x.float(f32::MIN_POSITIVE)), x.float(f32::INFINITY).or(sign_bit(x)), positive)
+}
+
+/// The angle less the nearest multiple of pi, and a sign bit that is set for odd multiples.
+#[inline(always)]
+fn reduce_angle<W: Word>(x: W) -> (W, W) {
+    const PI_REST: f32 = -8.742278e-8;
+    let turns = x.fmul(x.float(FRAC_1_PI)).fround();
+    let rest = turns.fnma(x.float(PI_REST), turns.fnma(x.float(PI), x));
+    // Angles too large to reduce must still give results within one.
+    (x.float(-2.0).fmax(x.float(2.0).fmin(rest)), turns.to_signed().left(x.bits(31)))
+}
+
+#[inline(always)]
+pub fn sin<W: Word>(x: W) -> W {
+    let (angle, sign) = reduce_angle(x);
+    let square = angle.fmul(angle);
+    let ratio = polynomial!(square: 2.60578895e-6, -0.000198096071, 0.00833306631, -0.166666596, 1.0);
+    ratio.fmul(angle.xor(sign))
+}
+
+#[inline(always)]
+pub fn cos<W: Word>(x: W) -> W {
+    let (angle, sign) = reduce_angle(x);
+    let square = angle.fmul(angle);
+    polynomial!(square: 2.31944829e-5, -0.00138559319, 0.0416639902, -0.499999323, 1.0).xor(sign)
+}
+
+#[inline(always)]
+pub fn atan2<W: Word>(y: W, x: W) -> W {
+    let (rise, run) = (abs(y), abs(x));
+    let slope = rise.fmin(run).fdiv(rise.fmax(run).fmax(x.float(f32::MIN_POSITIVE)));
+    let square = slope.fmul(slope);
+    let ratio =
+        polynomial!(square: 0.0081054333, -0.0377940363, 0.084838197, -0.135444415, 0.198978462, -0.333284903, 1.0);
+    let octant = ratio.fmul(slope);
+    let quadrant = W::select(run.flt(rise), x.float(FRAC_PI_2).fsub(octant), octant);
+    W::select(x.slt(x.bits(0)), x.float(PI).fsub(quadrant), quadrant).xor(sign_bit(y))
+}
+
+#[inline(always)]
+pub fn sign<W: Word>(x: W) -> W {
+    W::select(x.feq(x.bits(0)), x, x.float(1.0).or(sign_bit(x)))
+}
+
+#[inline(always)]
+pub fn unsigned_to_float<W: Word>(x: W) -> W {
+    x.right(x.bits(16)).signed_to_float().fma(x.float(65536.0), x.and(x.bits(0xffff)).signed_to_float())
+}
+
+#[inline(always)]
+pub fn float_to_unsigned<W: Word>(x: W) -> W {
+    let top = x.float(2147483648.0);
+    W::select(x.flt(top), x.to_signed(), x.fsub(top).to_signed().xor(x.bits(SIGN)))
+}
+
+/// The half float next to `x` on the side of zero.
+#[inline(always)]
+pub fn truncate_to_half<W: Word>(x: W) -> W {
+    let nearest = x.to_half();
+    W::select(abs(x).flt(abs(nearest.widen_half())), nearest.isub(x.bits(1)), nearest)
+}
+
+/// `OpQuantizeToF16`: what is too small for a normal half float becomes zero.
+#[inline(always)]
+pub fn quantize<W: Word>(x: W) -> W {
+    W::select(abs(x).flt(x.float(1.0 / 16384.0)), sign_bit(x), x.to_half().widen_half())
+}
+
+/// Scales in three steps, so that every factor is a normal number.
+#[inline(always)]
+pub fn ldexp<W: Word>(x: W, exponent: W) -> W {
+    let exponent = exponent.smax(x.bits(-300i32 as u32)).smin(x.bits(300));
+    let third = exponent.imul(x.bits(21845)).right_signed(x.bits(16));
+    let rest = exponent.isub(third).isub(third);
+    let factor = third.iadd(x.bits(127)).left(x.bits(23));
+    x.fmul(factor).fmul(factor).fmul(rest.iadd(x.bits(127)).left(x.bits(23)))
+}
+
+/// The significand in [0.5, 1) and the exponent. Denormal numbers count as zero.
+#[inline(always)]
+pub fn frexp<W: Word>(x: W) -> (W, W) {
+    let exponent = abs(x).right(x.bits(23));
+    let zero = exponent.ieq(x.bits(0));
+    let significand = x.and(x.bits(0x807f_ffff)).or(x.float(0.5));
+    (W::select(zero, sign_bit(x), significand), W::select(zero, x.bits(0), exponent.isub(x.bits(126))))
+}

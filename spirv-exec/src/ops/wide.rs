@@ -1,0 +1,119 @@
+//! Operations on 64-bit integers and floats, one lane at a time.
+
+use super::Alu;
+
+/// An operation whose operands and result take two words each. Narrower ones sit in the low word.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Wide {
+    /// The 64-bit form of an operation. Tests give one or zero.
+    Like(Alu),
+    FloatToDouble,
+    DoubleToFloat,
+    /// Sets the lowest bit if inexact, so that rounding further to a half float is the only rounding.
+    DoubleToOddFloat,
+    SignedToSingle,
+    UnsignedToSingle,
+}
+
+impl Wide {
+    /// `None` if the operation has no 64-bit form.
+    pub fn evaluate(self, operands: [u64; 3]) -> Option<u64> {
+        let [a, ..] = operands;
+        let single = |value: f32| u64::from(value.to_bits());
+        Some(match self {
+            Wide::Like(alu) => return integer(alu, operands).or_else(|| float(alu, operands)),
+            Wide::FloatToDouble => f64::from(f32::from_bits(a as u32)).to_bits(),
+            Wide::DoubleToFloat => single(f64::from_bits(a) as f32),
+            Wide::DoubleToOddFloat => {
+                let exact = f64::from_bits(a);
+                let nearest = f64::from(exact as f32);
+                let toward_zero = single(exact as f32) - u64::from(nearest.abs() > exact.abs());
+                toward_zero | u64::from(nearest != exact && !exact.is_nan())
+            }
+            Wide::SignedToSingle => single(a.cast_signed() as f32),
+            Wide::UnsignedToSingle => single(a as f32),
+        })
+    }
+}
+
+fn integer(alu: Alu, [a, b, _]: [u64; 3]) -> Option<u64> {
+    let (left, right) = (a.cast_signed(), b.cast_signed());
+    let distance = b.min(64) as u32;
+    Some(match alu {
+        Alu::IAdd => a.wrapping_add(b),
+        Alu::ISub => a.wrapping_sub(b),
+        Alu::IMul => a.wrapping_mul(b),
+        Alu::And => a & b,
+        Alu::Or => a | b,
+        Alu::Xor => a ^ b,
+        Alu::ShiftLeft => a.unbounded_shl(distance),
+        Alu::ShiftRight => a.unbounded_shr(distance),
+        Alu::ShiftRightSigned => left.unbounded_shr(distance) as u64,
+        Alu::UMin => a.min(b),
+        Alu::UMax => a.max(b),
+        Alu::SMin => left.min(right) as u64,
+        Alu::SMax => left.max(right) as u64,
+        Alu::SAbs => left.unsigned_abs(),
+        Alu::UDiv => a.checked_div(b).unwrap_or(0),
+        Alu::URem => a.checked_rem(b).unwrap_or(0),
+        Alu::SDiv => left.checked_div(right).unwrap_or(left) as u64,
+        Alu::SRem => left.checked_rem(right).unwrap_or(0) as u64,
+        Alu::UMulHigh => ((u128::from(a) * u128::from(b)) >> 64) as u64,
+        Alu::CountBits => a.count_ones().into(),
+        Alu::ReverseBits => a.reverse_bits(),
+        Alu::HighestBit => a.checked_ilog2().map_or(u64::MAX, u64::from),
+        Alu::IEqual => (a == b).into(),
+        Alu::SLess => (left < right).into(),
+        Alu::ULess => (a < b).into(),
+        _ => return None,
+    })
+}
+
+fn float(alu: Alu, operands: [u64; 3]) -> Option<u64> {
+    let [a, b, c] = operands.map(f64::from_bits);
+    let min = |a: f64, b: f64| if a < b { a } else { b };
+    let max = |a: f64, b: f64| if a > b { a } else { b };
+    let exponent = (operands[0] >> 52 & 0x7ff) as i64;
+    let value = match alu {
+        Alu::FAdd => a + b,
+        Alu::FSub => a - b,
+        Alu::FMul | Alu::FMulExact => a * b,
+        Alu::FDiv => a / b,
+        Alu::Fma => a.mul_add(b, c),
+        Alu::FMin => min(a, b),
+        Alu::FMax => max(a, b),
+        Alu::NMin | Alu::NMax if b.is_nan() => a,
+        Alu::NMin => min(a, b),
+        Alu::NMax => max(a, b),
+        Alu::FClamp => min(max(a, b), c),
+        Alu::FMix => a * (1.0 - c) + b * c,
+        Alu::FSign if a == 0.0 => a,
+        Alu::FSign => 1f64.copysign(a),
+        Alu::Floor => a.floor(),
+        Alu::Ceil => a.ceil(),
+        Alu::Trunc => a.trunc(),
+        Alu::Round => a.round_ties_even(),
+        Alu::Fract => a - a.floor(),
+        Alu::Sqrt => a.sqrt(),
+        Alu::InverseSqrt | Alu::InverseLength => 1.0 / a.sqrt(),
+        Alu::Ldexp => ldexp(a, operands[1].cast_signed()),
+        Alu::Significand if exponent == 0 => 0f64.copysign(a),
+        Alu::Significand => f64::from_bits(operands[0] & !(0x7ff << 52) | 0.5f64.to_bits()),
+        Alu::SignedToFloat => operands[0].cast_signed() as f64,
+        Alu::UnsignedToFloat => operands[0] as f64,
+        Alu::Exponent => return Some(if exponent == 0 { 0 } else { (exponent - 1022) as u64 }),
+        Alu::FloatToSigned => return Some(a as i64 as u64),
+        Alu::FloatToUnsigned => return Some(a as u64),
+        Alu::FEqual => return Some((a == b).into()),
+        Alu::FLess => return Some((a < b).into()),
+        Alu::FLessEqual => return Some((a <= b).into()),
+        _ => return None,
+    };
+    Some(value.to_bits())
+}
+
+fn ldexp(value: f64, exponent: i64) -> f64 {
+    let exponent = exponent.clamp(-2400, 2400);
+    let power = |exponent: i64| f64::from_bits(((exponent + 1023) as u64) << 52);
+    value * power(exponent / 3) * power(exponent / 3) * power(exponent - exponent / 3 * 2)
+}

@@ -1,0 +1,110 @@
+//! Gives every value a place in the frame. The register freed last is reused first, to keep the working set small.
+
+use super::divergence::{Class, Divergence};
+use super::intervals::{Intervals, is_permanent};
+use super::schedule::Schedule;
+use crate::code::{FrameLayout, Operand};
+use crate::error::{Result, require};
+use crate::ir::{Function, Op, Value};
+use crate::limits;
+
+pub struct Allocation {
+    homes: Vec<Operand>,
+    /// For each block at which lanes may wait, their mask.
+    pub waiting: Vec<Operand>,
+    pub frame: FrameLayout,
+}
+
+impl Allocation {
+    pub fn home(&self, value: Value) -> Operand {
+        self.homes[value.index()]
+    }
+}
+
+/// Counts the scalar slots and the vector registers.
+struct Counts([u32; 2]);
+
+impl Counts {
+    fn take(&mut self, class: Class) -> u32 {
+        let count = &mut self.0[usize::from(class == Class::Vector)];
+        *count += 1;
+        *count - 1
+    }
+}
+
+pub fn allocate(
+    function: &Function,
+    schedule: &Schedule,
+    divergence: &Divergence,
+    intervals: &Intervals,
+    private_words: u32,
+) -> Result<Allocation> {
+    let results = |&value: &Value| (0..function.node(value).op.results()).map(move |index| value.part(index));
+    let values: Vec<Value> = schedule.iter().flatten().flat_map(results).collect();
+    let mut numbers = vec![0; function.nodes.len()];
+
+    let mut initial = vec![0; Operand::FIXED_SLOTS as usize];
+    initial[Operand::TRUE.slot()] = u64::MAX;
+    let mut add_initial = |bits: u64| {
+        initial.push(bits);
+        initial.len() as u32 - 1
+    };
+    let mask = |awaited| if awaited { Operand::scalar(add_initial(0)) } else { Operand::ZERO };
+    let waiting = divergence.blocks.iter().map(|facts| facts.is_awaited).map(mask).collect();
+    let (mut permanent, mut passing) = (vec![], vec![]);
+    for &value in &values {
+        match function.node(value).op {
+            Op::Constant(0) => numbers[value.index()] = Operand::ZERO.slot() as u32,
+            Op::True => numbers[value.index()] = Operand::TRUE.slot() as u32,
+            Op::Constant(bits) => numbers[value.index()] = add_initial(bits.into()),
+            Op::System(system) => numbers[value.index()] = Operand::system(system).slot() as u32,
+            _ if is_permanent(function, value) => permanent.push(value),
+            _ if intervals.owner(value) == value => passing.push(value),
+            _ => {}
+        }
+    }
+    let mut counts = Counts([initial.len() as u32, 0]);
+    permanent.iter().for_each(|&value| numbers[value.index()] = counts.take(divergence.class(value)));
+    scan(&passing, intervals, divergence, &mut counts, &mut numbers);
+
+    let [slots, vectors] = counts.0;
+    require!(vectors <= limits::REGISTERS, "the OpEntryPoint has over {} values alive at once", limits::REGISTERS);
+    let scalar_registers = slots.div_ceil(Operand::SLOTS_PER_REGISTER);
+    let (spare, first_private) = (scalar_registers + vectors, scalar_registers + vectors + 1);
+    let registers = first_private + private_words;
+    let mut frame = FrameLayout { initial, scalar_registers, spare, first_private, registers, ..Default::default() };
+    let mut homes = vec![Operand::ZERO; function.nodes.len()];
+    for value in values {
+        let number = numbers[intervals.owner(value).index()];
+        homes[value.index()] = match divergence.class(value) {
+            Class::Vector => Operand::vector(scalar_registers + number),
+            _ => Operand::scalar(number),
+        };
+        match function.node(value).op {
+            Op::LaneNumber => frame.lane_numbers = Some(scalar_registers + number),
+            Op::PackedWorkgroupId(axis) => {
+                frame.packed_workgroup_id[usize::from(axis)] = Some(scalar_registers + number)
+            }
+            _ => {}
+        }
+    }
+    Ok(Allocation { homes, waiting, frame })
+}
+
+/// Linear scan, with a pool for each class.
+fn scan(values: &[Value], intervals: &Intervals, divergence: &Divergence, counts: &mut Counts, numbers: &mut [u32]) {
+    let [starts, ends] = [0, 1].map(|side| {
+        let mut events: Vec<(u32, Value)> = values.iter().map(|&value| (intervals.span(value)[side], value)).collect();
+        events.sort_by_key(|event| event.0);
+        events
+    });
+    let mut ends = ends.into_iter().peekable();
+    let mut free: [Vec<u32>; 3] = Default::default();
+    for (start, value) in starts {
+        while let Some((_, spent)) = ends.next_if(|&(end, _)| end < start) {
+            free[divergence.class(spent) as usize].push(numbers[spent.index()]);
+        }
+        let class = divergence.class(value);
+        numbers[value.index()] = free[class as usize].pop().unwrap_or_else(|| counts.take(class));
+    }
+}

@@ -1,0 +1,32 @@
+//! Finds the nodes that matter.
+
+use super::schedule::Schedule;
+use crate::ir::{Effect, Exit, Function, Op, Value};
+
+/// Lists the nodes that something observable depends on. Loads lose their unused values at the end.
+pub fn live_nodes(function: &mut Function) -> Schedule {
+    let is_root = |&value: &Value| matches!(function.node(value).op, Op::Effect(effect) if effect.is_observable());
+    let mut pending: Vec<Value> = function.values().filter(is_root).collect();
+    pending.extend(function.blocks.iter().filter_map(|block| match block.exit {
+        Exit::Branch(condition) => Some(condition),
+        _ => None,
+    }));
+    let mut live = vec![false; function.nodes.len()];
+    while let Some(value) = pending.pop() {
+        if !std::mem::replace(&mut live[value.index()], true) {
+            pending.extend(function.arguments(value).iter().filter(|argument| !live[argument.index()]));
+        }
+    }
+    let mut schedule = vec![vec![]; function.blocks.len()];
+    for (index, node) in function.nodes.iter_mut().enumerate().filter(|&(index, _)| live[index]) {
+        if let Op::Effect(Effect::Load(access)) = &mut node.op {
+            while !live[index + usize::from(access.count) - 1] {
+                access.count -= 1;
+            }
+        }
+        if node.op != Op::Part {
+            schedule[node.block as usize].push(Value(index as u32));
+        }
+    }
+    schedule
+}

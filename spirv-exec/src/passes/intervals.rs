@@ -1,0 +1,203 @@
+//! When each value needs its register, and which values can share one so that a phi needs no move.
+//!
+//! Time is the order of the blocks. A node reads at an even time and writes just after, so a result may take the
+//! register of an argument. A phi is written on the edges that lead to it.
+
+use super::divergence::{Divergence, later_target};
+use super::schedule::{Schedule, phis};
+use crate::ir::{ENTRY, Exit, Function, Op, PROLOGUE, Value};
+
+const NEVER: u32 = u32::MAX;
+
+#[derive(Clone, Copy)]
+struct Life {
+    start: u32,
+    end: u32,
+    /// For a loop's phi: the last time in an iteration at which its value may still be wanted.
+    last_in_loop: u32,
+    /// The value whose register this one takes over, or itself.
+    heir_of: Value,
+    /// When another value takes the register over.
+    taken_at: u32,
+}
+
+pub struct Intervals {
+    lives: Vec<Life>,
+    /// When each block starts, and when it takes its first edge. Its second is taken two later.
+    blocks: Vec<[u32; 2]>,
+}
+
+/// Has a register to itself from the bind on, or is filled by the machine.
+pub fn is_permanent(function: &Function, value: Value) -> bool {
+    let node = function.node(value);
+    node.block == PROLOGUE || matches!(node.op, Op::System(_) | Op::LaneNumber | Op::PackedWorkgroupId(_))
+}
+
+/// The predecessor whose edge into `block` is taken first, unless a loop may take it again after others.
+pub fn leading_edge(function: &Function, block: u32) -> Option<usize> {
+    let (index, &from) = function.blocks[block as usize].predecessors.iter().enumerate().min_by_key(|edge| edge.1)?;
+    function.loop_between(from, block).is_none().then_some(index)
+}
+
+impl Intervals {
+    /// The first of the values that share `value`'s register.
+    pub fn owner(&self, mut value: Value) -> Value {
+        while self.lives[value.index()].heir_of != value {
+            value = self.lives[value.index()].heir_of;
+        }
+        value
+    }
+
+    /// For an owner, this covers all the values that share its register.
+    pub fn span(&self, value: Value) -> [u32; 2] {
+        [self.lives[value.index()].start, self.lives[value.index()].end]
+    }
+
+    fn edge_time(&self, function: &Function, from: u32, to: u32) -> u32 {
+        let block = &function.blocks[from as usize];
+        let goes_first = matches!(block.exit, Exit::Branch(_)) && block.targets[later_target(block.targets)] == to;
+        self.blocks[from as usize][1] + if goes_first { 0 } else { 2 }
+    }
+
+    fn loop_span(&self, function: &Function, index: u32) -> [u32; 2] {
+        let the_loop = function.loops[index as usize];
+        [self.blocks[the_loop.header as usize][0], self.blocks[the_loop.last as usize][1] + 3]
+    }
+
+    fn number(&mut self, function: &Function, schedule: &Schedule) {
+        let mut time = 2;
+        for nodes in schedule {
+            let start = time;
+            for &value in nodes {
+                time += 2;
+                let op = function.node(value).op;
+                let written = if matches!(op, Op::Input(_)) { 0 } else { time + 1 };
+                for life in &mut self.lives[value.index()..][..op.results().max(1)] {
+                    (life.start, life.end) = (written, time + 1);
+                }
+            }
+            self.blocks.push([start, time + 2]);
+            time += 6;
+        }
+    }
+
+    fn note_use(&mut self, function: &Function, value: Value, block: u32, mut time: u32, last_exits: &[u32]) {
+        let home = function.node(value).block;
+        if let Some(entered) = function.loop_between(block, home) {
+            time = self.loop_span(function, entered)[1];
+        }
+        let inside = function.blocks[home as usize].inside as usize;
+        let in_loop = match function.loops.get(inside) {
+            Some(the_loop) if !the_loop.contains(block) => last_exits[inside],
+            _ => time,
+        };
+        let life = &mut self.lives[value.index()];
+        (life.end, life.last_in_loop) = (life.end.max(time), life.last_in_loop.max(in_loop));
+    }
+
+    fn note_uses(&mut self, function: &Function, schedule: &Schedule) {
+        let mut last_exits = vec![0; function.loops.len()];
+        for (block, from) in function.blocks.iter().zip(0..) {
+            for &to in block.successors() {
+                let left =
+                    function.loops_around(from).take_while(|&index| !function.loops[index as usize].contains(to));
+                left.for_each(|index| last_exits[index as usize] = self.blocks[from as usize][1] + 2);
+            }
+        }
+        for (nodes, block) in schedule.iter().zip(0..).skip(ENTRY as usize) {
+            let [start, end] = self.blocks[block as usize];
+            for (&value, time) in nodes.iter().zip((start + 2..).step_by(2)) {
+                match function.node(value).op {
+                    Op::Phi => self.note_phi(function, value, &last_exits),
+                    op => {
+                        function
+                            .arguments(value)
+                            .iter()
+                            .for_each(|&used| self.note_use(function, used, block, time, &last_exits));
+                        if let Op::Keep(left) = op {
+                            self.lives[value.index()].start = self.loop_span(function, left)[0];
+                        }
+                    }
+                }
+            }
+            if let Exit::Branch(condition) = function.blocks[block as usize].exit {
+                self.note_use(function, condition, block, end, &last_exits);
+            }
+        }
+    }
+
+    fn note_phi(&mut self, function: &Function, phi: Value, last_exits: &[u32]) {
+        let block = function.node(phi).block;
+        for (&from, &argument) in function.blocks[block as usize].predecessors.iter().zip(function.arguments(phi)) {
+            let time = self.edge_time(function, from, block);
+            self.note_use(function, argument, from, time, last_exits);
+            // Lanes that leave a loop early hold their values through its later iterations.
+            let held_from =
+                function.loop_between(from, block).map_or(time + 1, |left| self.loop_span(function, left)[0]);
+            let life = &mut self.lives[phi.index()];
+            (life.start, life.end) = (life.start.min(held_from), life.end.max(time + 1));
+        }
+    }
+
+    /// Nothing wants `value` once `time` has passed, until it is written anew.
+    fn is_spent(&self, function: &Function, value: Value, time: u32) -> bool {
+        let (life, node) = (self.lives[value.index()], function.node(value));
+        let inside = function.blocks[node.block as usize].inside;
+        let carried =
+            node.op == Op::Phi && function.loops.get(inside as usize).is_some_and(|found| found.header == node.block);
+        time >= if carried && time < self.loop_span(function, inside)[1] { life.last_in_loop } else { life.end }
+    }
+
+    /// Lets a phi take over the register of the value on its leading edge, if that is spent before any other edge.
+    fn inherit(&mut self, function: &Function, divergence: &Divergence, phi: Value) {
+        let block = function.node(phi).block;
+        let Some(leading) = leading_edge(function, block) else { return };
+        let (sources, value) = (&function.blocks[block as usize].predecessors, function.arguments(phi)[leading]);
+        let others = sources.iter().filter(|&&from| from != sources[leading]);
+        // Inside a loop that this edge enters or skips, the value would have to outlive the writes.
+        let written = |&from: &u32| match function.loop_between(from, sources[leading]) {
+            Some(entered) => self.loop_span(function, entered)[0],
+            None => self.edge_time(function, from, block),
+        };
+        let Some(time) = others.map(written).min() else { return };
+        let is_free = self.lives[value.index()].taken_at == NEVER && !is_permanent(function, value);
+        if is_free && divergence.class(value) == divergence.class(phi) && self.is_spent(function, value, time) {
+            self.lives[value.index()].taken_at = time;
+            self.lives[phi.index()].heir_of = self.owner(value);
+        }
+    }
+
+    /// Lets the value that a loop carries round be computed straight into its phi's register.
+    fn update_in_place(&mut self, function: &Function, divergence: &Divergence, phi: Value, [start, end]: [u32; 2]) {
+        let value = function.arguments(phi)[1];
+        let life = self.lives[value.index()];
+        let is_fresh = matches!(function.node(value).op, Op::Alu(_)) && life.heir_of == value && life.start > start;
+        let is_free = self.lives[phi.index()].taken_at > end && self.is_spent(function, phi, life.start);
+        if is_fresh && is_free && divergence.class(value) == divergence.class(phi) {
+            self.lives[phi.index()].taken_at = life.start;
+            self.lives[value.index()].heir_of = self.owner(phi);
+        }
+    }
+}
+
+pub fn find(function: &Function, schedule: &Schedule, divergence: &Divergence) -> Intervals {
+    let unused = |value| Life { start: NEVER, end: 0, last_in_loop: 0, heir_of: value, taken_at: NEVER };
+    let mut intervals = Intervals { lives: function.values().map(unused).collect(), blocks: vec![] };
+    intervals.number(function, schedule);
+    intervals.note_uses(function, schedule);
+    for block in 0..function.blocks.len() as u32 {
+        phis(function, schedule, block).for_each(|phi| intervals.inherit(function, divergence, phi));
+    }
+    for (the_loop, index) in function.loops.iter().zip(0..) {
+        let span = intervals.loop_span(function, index);
+        phis(function, schedule, the_loop.header)
+            .for_each(|phi| intervals.update_in_place(function, divergence, phi, span));
+    }
+    for value in function.values() {
+        let (owner, life) = (intervals.owner(value), intervals.lives[value.index()]);
+        intervals.lives[value.index()].heir_of = owner;
+        let shared = &mut intervals.lives[owner.index()];
+        (shared.start, shared.end) = (shared.start.min(life.start), shared.end.max(life.end));
+    }
+    intervals
+}

@@ -1,0 +1,23 @@
+//! Sends branches straight to where an empty side leads, as in `if (done) break;`.
+
+use super::schedule::Schedule;
+use crate::ir::{Exit, Function};
+
+pub fn bypass_empty_blocks(function: &mut Function, schedule: &Schedule) {
+    for (index, nodes) in schedule.iter().enumerate() {
+        let (block, empty) = (&function.blocks[index], index as u32);
+        let (Exit::Jump, &[source], true) = (block.exit, &block.predecessors[..], nodes.is_empty()) else { continue };
+        let target = block.targets[0];
+        let enters_loop = function.loop_between(target, empty).is_some();
+        if target <= empty || enters_loop || function.blocks[source as usize].successors().contains(&target) {
+            continue;
+        }
+        let replace = |blocks: &mut [u32], with| {
+            blocks.iter_mut().filter(|block| **block == empty).for_each(|block| *block = with)
+        };
+        replace(&mut function.blocks[source as usize].targets, target);
+        replace(&mut function.blocks[target as usize].predecessors, source);
+        function.blocks[index].exit = Exit::Stop;
+        function.blocks[index].predecessors.clear();
+    }
+}

@@ -1,0 +1,86 @@
+//! Atomic operations, lane after lane.
+
+use super::interpreter::Context;
+use crate::code::Operand;
+use crate::ir::{ATOMIC_TARGET_ARGUMENTS, Atomic, AtomicTarget, Update};
+use crate::ops::{Alu, Wide};
+use simd::set_bits;
+use std::sync::atomic::Ordering::SeqCst;
+use texel::Span;
+
+/// A two-operand operation on values of either width.
+#[inline(always)]
+pub fn combine(alu: Alu, wide: bool, a: u64, b: u64) -> u64 {
+    match alu {
+        _ if wide => Wide::Like(alu).evaluate([a, b, 0]).unwrap_or(0),
+        Alu::IAdd => (a as u32).wrapping_add(b as u32).into(),
+        _ => alu.words([a as u32, b as u32, 0]).into(),
+    }
+}
+
+/// Applies `update` to the value at the start of `memory`, and returns the old value. `shared` memory may be in use
+/// by other threads.
+#[inline(always)]
+fn modify(memory: Span, wide: bool, shared: bool, update: impl Fn(u64) -> Option<u64>) -> u64 {
+    match (wide, shared) {
+        (true, true) => {
+            memory.atomic_u64(0).map_or(0, |word| word.fetch_update(SeqCst, SeqCst, update).unwrap_or_else(|old| old))
+        }
+        (false, true) => memory.atomic_u32(0).map_or(0, |word| {
+            let narrow = |old: u32| update(old.into()).map(|new| new as u32);
+            word.fetch_update(SeqCst, SeqCst, narrow).unwrap_or_else(|old| old).into()
+        }),
+        (_, false) => {
+            let old = if wide { memory.read(0) } else { memory.read::<u32>(0).into() };
+            update(old).inspect(|&new| if wide { memory.write(0, new) } else { memory.write(0, new as u32) });
+            old
+        }
+    }
+}
+
+impl Context<'_, '_> {
+    /// The memory that one lane's atomic acts on, and whether other threads can reach it.
+    fn atomic_memory(&mut self, target: AtomicTarget, address: &[Operand], lane: usize) -> (Span, bool) {
+        let word = |index: usize| self.frame.word(address[index], lane);
+        match target {
+            AtomicTarget::Buffer => {
+                (self.resources.buffer(word(0)).skip(word(1) as usize), !crate::bindings::Handle(word(0)).is_direct())
+            }
+            AtomicTarget::Texel => (self.resources.view(word(0)).texel([word(1), word(2), word(3)], word(4)), true),
+            AtomicTarget::Physical => (self.resources.physical(self.frame.pair(address, lane)), true),
+        }
+    }
+
+    pub fn atomic(&mut self, Atomic { update, wide, target }: Atomic, arguments: &[Operand], results: &[Operand]) {
+        let (address, values) = arguments.split_at(ATOMIC_TARGET_ARGUMENTS);
+        if update == Update::Combine(Alu::IAdd) && !wide && address.iter().all(|operand| operand.is_scalar()) {
+            return self.add_to_counter(target, address, values[0], results[0]);
+        }
+        for lane in set_bits(self.active) {
+            let (memory, shared) = self.atomic_memory(target, address, lane);
+            let (value, comparator) = (self.frame.pair(values, lane), self.frame.pair(&values[2..], lane));
+            let update = if self.helpers >> lane & 1 == 0 { update } else { Update::Load };
+            let old = modify(memory, wide, shared, |old| match update {
+                Update::Load => None,
+                Update::Exchange => Some(value),
+                Update::CompareExchange => (old == comparator).then_some(value),
+                Update::Combine(alu) => Some(combine(alu, wide, old, value)),
+            });
+            self.frame.set_pair(results, lane, old);
+        }
+    }
+
+    /// All lanes add to one word, which takes a single update.
+    fn add_to_counter(&mut self, target: AtomicTarget, address: &[Operand], value: Operand, result: Operand) {
+        let (amounts, lanes) = (self.frame.spread(value), self.active & !self.helpers);
+        let total = set_bits(lanes).fold(0u32, |total, lane| total.wrapping_add(amounts.0[lane]));
+        let (memory, shared) = self.atomic_memory(target, address, 0);
+        let mut running = modify(memory, false, shared, |old| Some(old + u64::from(total))) as u32;
+        let results = self.frame.register_mut(result);
+        *results = simd::Lanes::ZERO;
+        for lane in set_bits(lanes).filter(|_| memory.len() >= size_of::<u32>()) {
+            results.0[lane] = running;
+            running = running.wrapping_add(amounts.0[lane]);
+        }
+    }
+}

@@ -1,0 +1,233 @@
+//! Runs of instructions, as threaded code: each handler does one operation for the whole wave and jumps to the next.
+
+use crate::code::Instruction;
+use crate::ops::{Alu, Kernel, KernelVisitor, Signature, truth};
+use simd::{Baseline, Level, Simd, U32, VECTORS, WIDTH, set_bits};
+use std::{marker::PhantomData, sync::OnceLock};
+
+/// Takes the frame, its instruction and a bit for each vector that has active lanes. Returns where it stopped.
+type Handler = unsafe fn(*mut u8, *const Instruction, u32, &Handlers) -> *const Instruction;
+
+const CODES: usize = ((Alu::ALL.len() + 1) * Instruction::FORMS).next_power_of_two();
+const ALL_VECTORS: u32 = (1 << VECTORS) - 1;
+/// The form of a handler that reads the form from its instruction.
+const ANY_FORM: u8 = u8::MAX;
+
+/// The handlers of one instruction set, by `Instruction::code`.
+pub struct Handlers([Handler; CODES]);
+
+impl Handlers {
+    pub fn of(level: Level) -> &'static Handlers {
+        static TABLES: [OnceLock<Box<Handlers>>; 3] = [const { OnceLock::new() }; 3];
+        match level {
+            Level::Baseline(simd) => TABLES[0].get_or_init(|| build(simd)),
+            #[cfg(target_arch = "x86_64")]
+            Level::Avx2(simd) => TABLES[1].get_or_init(|| build(simd)),
+            #[cfg(target_arch = "x86_64")]
+            Level::Avx512(simd) => TABLES[2].get_or_init(|| build(simd)),
+        }
+    }
+
+    /// # Safety
+    /// `instruction` must start a run of a `Code`, and `frame` must be a frame of that code's size.
+    #[inline(always)]
+    pub unsafe fn run(&self, frame: *mut u8, mut instruction: *const Instruction, vectors: u32) {
+        // SAFETY: the caller's promise. A run ends with a stop, which no handler passes.
+        unsafe {
+            instruction = self.dispatch(frame, instruction, vectors);
+            while !CHAINED && (*instruction).code != 0 {
+                instruction = self.dispatch(frame, instruction, vectors);
+            }
+        }
+    }
+
+    /// # Safety
+    /// As for `run`, from anywhere in a run.
+    #[inline(always)]
+    unsafe fn dispatch(&self, frame: *mut u8, instruction: *const Instruction, vectors: u32) -> *const Instruction {
+        // SAFETY: the caller's promise, and a table exists only for instruction sets that the CPU has.
+        unsafe { self.0[usize::from((*instruction).code) % CODES](frame, instruction, vectors, self) }
+    }
+}
+
+/// Unoptimized handlers have large stack frames and make real calls, so they return to a loop.
+const CHAINED: bool = !cfg!(debug_assertions);
+
+unsafe fn stop(_: *mut u8, instruction: *const Instruction, _: u32, _: &Handlers) -> *const Instruction {
+    instruction
+}
+
+trait InstructionSet: Simd {
+    /// Quick operations get a handler for each form, unrolled for a whole wave.
+    const SPECIALIZED: bool;
+
+    /// # Safety
+    /// As for `Handlers::dispatch`.
+    unsafe fn handler<K: Kernel, const FORM: u8>(
+        frame: *mut u8,
+        instruction: *const Instruction,
+        vectors: u32,
+        handlers: &Handlers,
+    ) -> *const Instruction;
+}
+
+macro_rules! instruction_set {
+    ($token:ty, $specialized:expr $(, $features:literal)?) => {
+        impl InstructionSet for $token {
+            const SPECIALIZED: bool = $specialized;
+
+            $(#[target_feature(enable = $features)])?
+            unsafe fn handler<K: Kernel, const FORM: u8>(
+                frame: *mut u8,
+                instruction: *const Instruction,
+                vectors: u32,
+                handlers: &Handlers,
+            ) -> *const Instruction {
+                // SAFETY: the caller's promise. The token is empty, and `build` was given one before it listed this.
+                unsafe {
+                    if FORM == Instruction::SCALAR {
+                        scalar::<K>(frame, *instruction);
+                    } else {
+                        Operation::<Self, K, FORM>::new(std::mem::zeroed(), frame, *instruction).on_wave(vectors);
+                    }
+                    if CHAINED { handlers.dispatch(frame, instruction.add(1), vectors) } else { instruction.add(1) }
+                }
+            }
+        }
+    };
+}
+
+instruction_set!(Baseline, false);
+#[cfg(target_arch = "x86_64")]
+instruction_set!(simd::Avx2, true, "avx2,fma,f16c,bmi1,bmi2,lzcnt,popcnt");
+#[cfg(target_arch = "x86_64")]
+instruction_set!(simd::Avx512, true, "avx512f,avx512bw,avx512dq,avx512vl,avx2,fma,f16c,bmi1,bmi2,lzcnt,popcnt");
+
+fn build<S: InstructionSet>(_: S) -> Box<Handlers> {
+    struct Lister<S>(Box<Handlers>, PhantomData<S>);
+
+    impl<S: InstructionSet> KernelVisitor for Lister<S> {
+        fn visit<K: Kernel>(&mut self) {
+            let forms = &mut self.0.0[Instruction::code(K::ALU, 0)..][..Instruction::FORMS];
+            macro_rules! specialize {
+                ($($form:literal)+) => {$(
+                    if const { S::SPECIALIZED && is_specialized(K::ALU, $form) } {
+                        forms[$form] = S::handler::<K, $form>;
+                    } else if const { !matches!(K::ALU.signature(), Signature::Masks) } {
+                        forms[$form] = S::handler::<K, ANY_FORM>;
+                    }
+                )+};
+            }
+            specialize!(0 1 2 3 4 5 6);
+            forms[usize::from(Instruction::SCALAR)] = S::handler::<K, { Instruction::SCALAR }>;
+        }
+    }
+
+    let mut lister = Lister::<S>(Box::new(Handlers([stop; CODES])), PhantomData);
+    Alu::visit_all(&mut lister);
+    lister.0
+}
+
+/// The operation is quick, and the form is one that the emitter gives it.
+const fn is_specialized(alu: Alu, form: u8) -> bool {
+    let occurs = match alu.signature() {
+        Signature::Masks => false,
+        Signature::Select => form & 1 == 0,
+        _ => form + 1 < 1 << alu.arity() || matches!((alu, form), (Alu::Move, 1)),
+    };
+    occurs && alu.is_quick()
+}
+
+/// # Safety
+/// The instruction's offsets must lie inside the frame.
+#[inline(always)]
+unsafe fn scalar<K: Kernel>(frame: *mut u8, Instruction { result, operands: [a, b, c], .. }: Instruction) {
+    let slot = |offset: u32| frame.wrapping_add(offset as usize).cast::<u64>();
+    // SAFETY: the caller's promise; offsets are multiples of eight.
+    let slots = unsafe { [slot(a).read(), slot(b).read(), slot(c).read()] };
+    let words = [slots[0] as u32, slots[1] as u32, slots[2] as u32];
+    let value = match K::ALU.signature() {
+        Signature::Words => K::words(words).into(),
+        Signature::Test => truth(K::test(words)),
+        Signature::Masks | Signature::Select => K::masks(slots),
+    };
+    // SAFETY: as above.
+    unsafe { slot(result).write(value) }
+}
+
+/// An instruction with varying operands, decoded.
+struct Operation<S: Simd, K, const FORM: u8> {
+    simd: S,
+    frame: *mut u8,
+    instruction: Instruction,
+    /// The first word of each operand, in every lane.
+    uniform: [U32<S>; 3],
+    /// The mask that a selection reads, or that a test builds.
+    mask: u64,
+    kernel: PhantomData<K>,
+}
+
+impl<S: Simd, K: Kernel, const FORM: u8> Operation<S, K, FORM> {
+    /// # Safety
+    /// The instruction's offsets must lie inside the frame, with room for what its form says is there.
+    #[inline(always)]
+    unsafe fn new(simd: S, frame: *mut u8, instruction: Instruction) -> Self {
+        let [a, b, c] = instruction.operands;
+        let [a, b, c] =
+            [frame.wrapping_add(a as usize), frame.wrapping_add(b as usize), frame.wrapping_add(c as usize)];
+        // SAFETY: the caller's promise.
+        let (words, mask) = unsafe {
+            ([a.cast::<u32>().read(), b.cast::<u32>().read(), c.cast::<u32>().read()], a.cast::<u64>().read())
+        };
+        let uniform = [simd.u32(words[0]), simd.u32(words[1]), simd.u32(words[2])];
+        let mask = if K::ALU.signature() == Signature::Select { mask } else { 0 };
+        Operation { simd, frame, instruction, uniform, mask, kernel: PhantomData }
+    }
+
+    #[inline(always)]
+    fn vector_at(&self, offset: u32, vector: usize) -> *mut [u32; WIDTH] {
+        self.frame.wrapping_add(offset as usize).cast::<[u32; WIDTH]>().wrapping_add(vector)
+    }
+
+    #[inline(always)]
+    fn operand(&self, index: usize, vector: usize) -> U32<S> {
+        let form = if FORM == ANY_FORM { self.instruction.form } else { FORM };
+        if index >= const { K::ALU.arity() } || form >> index & 1 != 0 {
+            return self.uniform[index];
+        }
+        // SAFETY: `new`'s promise: this operand is a whole register.
+        self.simd.from_array(unsafe { self.vector_at(self.instruction.operands[index], vector).read() })
+    }
+
+    #[inline(always)]
+    fn on_vector(&mut self, vector: usize) {
+        let (b, c) = (self.operand(1, vector), self.operand(2, vector));
+        let value = if const { matches!(K::ALU.signature(), Signature::Select) } {
+            self.simd.mask(simd::vector_bits(self.mask, vector)).select(b, c)
+        } else if const { matches!(K::ALU.signature(), Signature::Test) } {
+            self.mask |= u64::from(K::test([self.operand(0, vector), b, c]).bits()) << (vector * WIDTH);
+            return;
+        } else {
+            K::words([self.operand(0, vector), b, c])
+        };
+        // SAFETY: `new`'s promise: the result is a whole register.
+        unsafe { self.vector_at(self.instruction.result, vector).write(value.to_array()) }
+    }
+
+    #[inline(always)]
+    fn on_wave(mut self, vectors: u32) {
+        if FORM != ANY_FORM && vectors == ALL_VECTORS {
+            for vector in 0..VECTORS {
+                self.on_vector(vector);
+            }
+        } else {
+            for vector in set_bits(vectors % (1 << VECTORS)) {
+                self.on_vector(vector);
+            }
+        }
+        if K::ALU.signature() == Signature::Test {
+            // SAFETY: `new`'s promise: the result is a scalar slot.
+            unsafe { self.frame.add(self.instruction.result as usize).cast::<u64>().write(self.mask) }
+        }
+    }
+}

@@ -1,0 +1,174 @@
+//! Steps through a wave program.
+
+use super::frame::{Frame, lanes_for};
+use super::handlers::Handlers;
+use super::image::ImageScratch;
+use super::resources::Resources;
+use super::transfer;
+use super::watchdog::{Watchdog, read_clock};
+use crate::code::{Code, Condition, Operand, Operands, Step};
+use crate::ir::{Effect, Position};
+use crate::ops::Wide;
+use crate::{Fault, Host, InterpolateAt, Tables};
+use simd::{Level, VECTORS, vector_bits};
+use std::sync::atomic::{Ordering, fence};
+
+/// Everything that a running wave touches.
+pub struct Context<'a, 'tables> {
+    pub code: &'a Code,
+    /// Exactly as long as the code's layout says.
+    pub frame: Frame<'a>,
+    pub active: u64,
+    /// Helper invocations, and the lanes that have been discarded.
+    pub helpers: u64,
+    /// What `Effect::SetCounts` was given.
+    pub counts: [u32; 3],
+    pub level: Level,
+    pub handlers: &'static Handlers,
+    pub resources: &'a mut Resources,
+    pub watchdog: &'a mut Watchdog,
+    pub image_scratch: &'a mut ImageScratch,
+    pub tables: &'a mut Tables<'tables>,
+    pub host: &'a mut dyn Host,
+}
+
+/// A bit for each vector that has active lanes.
+#[inline(always)]
+fn active_vectors(active: u64) -> u32 {
+    (0..VECTORS).fold(0, |vectors, vector| vectors | u32::from(vector_bits(active, vector) != 0) << vector)
+}
+
+impl Context<'_, '_> {
+    /// Returns which vectors the lanes are in.
+    #[inline(always)]
+    fn activate(&mut self, lanes: u64) -> u32 {
+        self.active = lanes;
+        *self.frame.scalar_mut(Operand::ACTIVE) = lanes;
+        active_vectors(lanes)
+    }
+
+    #[inline(always)]
+    fn meeting(&self, Condition { mask, wanted }: Condition) -> u64 {
+        self.active & (self.frame.scalar(mask) ^ crate::ops::truth(!wanted))
+    }
+
+    /// Runs the active lanes from step `next`. Returns the step after the barrier, if it stops at one.
+    pub fn interpret(&mut self, mut next: u32) -> Result<Option<u32>, Fault> {
+        let code = self.code;
+        assert_eq!(self.frame.0.len(), code.frame.registers as usize);
+        let mut vectors = self.activate(self.active);
+        loop {
+            let step = &code.steps[next as usize];
+            next += 1;
+            match *step {
+                // SAFETY: the step and the frame belong to the same code.
+                Step::Run(first) => unsafe {
+                    self.handlers.run(
+                        self.frame.0.as_mut_ptr().cast(),
+                        code.instructions.as_ptr().add(first as usize),
+                        vectors,
+                    )
+                },
+                Step::Effect(Effect::Load(access), operands) => {
+                    let (address, results) = code.operands(operands);
+                    self.load(access, address, results);
+                }
+                Step::Effect(Effect::Barrier, _) => return Ok(Some(next)),
+                Step::Effect(ref effect, operands) => self.effect(effect, operands),
+                Step::Wide(wide, operands) => self.wide(wide, operands),
+                Step::Jump { to } => next = to,
+                Step::Repeat { to } => {
+                    self.watchdog.back_edge()?;
+                    next = to;
+                }
+                Step::JumpUnless { condition, to } => match self.meeting(condition) {
+                    0 => next = to,
+                    lanes => *self.frame.scalar_mut(Operand::EDGE) = lanes,
+                },
+                Step::Defer { condition, waiting, to } => {
+                    let leaving = self.meeting(condition);
+                    *self.frame.scalar_mut(waiting) |= leaving;
+                    vectors = self.activate(self.active & !leaving);
+                    next = if vectors == 0 { to } else { next };
+                }
+                Step::Park { waiting, to } => {
+                    *self.frame.scalar_mut(waiting) |= self.active;
+                    next = to;
+                }
+                Step::Enter { waiting, to } => {
+                    let lanes = std::mem::take(self.frame.scalar_mut(waiting));
+                    vectors = self.activate(lanes);
+                    next = if lanes == 0 { to } else { next };
+                }
+                Step::End => return Ok(None),
+            }
+        }
+    }
+
+    #[inline(never)]
+    pub fn wide(&mut self, wide: Wide, operands: Operands) {
+        let (arguments, results) = self.code.operands(operands);
+        for lane in lanes_for(results[0], self.active) {
+            let values = [0, 2, 4].map(|first| self.frame.pair(&arguments[first..], lane));
+            self.frame.set_pair(results, lane, wide.evaluate(values).unwrap_or(0));
+        }
+    }
+
+    #[inline(never)]
+    pub fn effect(&mut self, effect: &Effect, operands: Operands) {
+        let (arguments, results) = self.code.operands(operands);
+        match *effect {
+            Effect::Load(access) => self.load(access, arguments, results),
+            Effect::Store(access) => self.store(access, arguments),
+            Effect::Atomic(atomic) => self.atomic(atomic, arguments, results),
+            Effect::BufferSize => {
+                for lane in lanes_for(results[0], self.active) {
+                    let bytes = self.resources.buffer(self.frame.word(arguments[0], lane)).len();
+                    self.frame.set_word(results[0], lane, bytes.try_into().unwrap_or(u32::MAX));
+                }
+            }
+            Effect::PrivateLoad(private) => self.load_private(private, arguments[0], results[0]),
+            Effect::PrivateStore(private) => self.store_private(private, arguments[0], arguments[1]),
+            Effect::TableLoad(kind) => {
+                self.access_table(kind, [arguments[0], arguments[1]], results[0], transfer::load)
+            }
+            Effect::TableStore(kind) => {
+                self.access_table(kind, [arguments[0], arguments[1]], arguments[2], transfer::store)
+            }
+            Effect::Image(access) => self.image(access, arguments, results),
+            Effect::Ballot => self.ballot(arguments[0], results[0]),
+            Effect::Shuffle => self.shuffle(arguments[0], arguments[1], results[0]),
+            Effect::Scan(scan) => self.scan(scan, arguments, results),
+            Effect::Helpers => *self.frame.scalar_mut(results[0]) = self.helpers,
+            Effect::Demote => self.helpers |= self.active,
+            Effect::Fence => fence(Ordering::AcqRel),
+            Effect::Clock => self.frame.set_pair(results, 0, read_clock(libc::CLOCK_MONOTONIC).as_nanos() as u64),
+            Effect::EmitVertex(stream) => self.host.emit_vertex(stream.into(), self.active, self.frame.0),
+            Effect::EndPrimitive(stream) => self.host.end_primitive(stream.into(), self.active),
+            Effect::Interpolate(slot, how, position) => self.interpolate(slot, how, position, arguments, results[0]),
+            Effect::SetCounts => {
+                self.counts =
+                    [0, 1, 2].map(|index| self.frame.word(arguments[index], self.active.trailing_zeros() as usize));
+            }
+            Effect::Barrier | Effect::Outputs => {}
+        }
+    }
+
+    #[inline(never)]
+    fn interpolate(
+        &mut self,
+        slot: crate::Slot,
+        how: crate::Interpolation,
+        position: Position,
+        at: &[Operand],
+        result: Operand,
+    ) {
+        let [first, second] = [0, 1].map(|index| self.frame.spread(at[index]));
+        let at = match position {
+            Position::Centroid => InterpolateAt::Centroid,
+            Position::Sample => InterpolateAt::Sample(&first),
+            Position::Offset => InterpolateAt::Offset([&first, &second]),
+        };
+        self.host.interpolate(slot, how, at, self.frame.register_mut(result));
+    }
+}

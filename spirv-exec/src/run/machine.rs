@@ -1,0 +1,176 @@
+//! A worker's memory, and a program bound to it.
+
+use super::frame::Frame;
+use super::handlers::Handlers;
+use super::image::ImageScratch;
+use super::interpreter::Context;
+use super::resources::Resources;
+use super::watchdog::Watchdog;
+use crate::bindings::Area;
+use crate::code::Operand;
+use crate::ir::System;
+use crate::{Bindings, Config, Constants, Fault, Host, Program, Tables};
+use simd::{FloatEnvironment, Lanes, Level};
+
+/// A worker's registers and scratch memory, reused from program to program.
+pub struct Machine {
+    level: Level,
+    handlers: &'static Handlers,
+    /// One frame for each wave that can be under way.
+    frames: Vec<Lanes>,
+    pub(super) workgroup_memory: Vec<Lanes>,
+    pub(super) resources: Resources,
+    pub(super) watchdog: Watchdog,
+    image_scratch: Box<ImageScratch>,
+}
+
+/// A program ready to run, any number of times.
+pub struct Wave<'a> {
+    pub(super) machine: &'a mut Machine,
+    pub(super) program: &'a Program,
+    pub(super) constants: Constants,
+}
+
+static LANE_NUMBERS: Lanes = {
+    let (mut lanes, mut lane) = (Lanes::ZERO, 0);
+    while lane < simd::WAVE {
+        lanes.0[lane] = lane as u32;
+        lane += 1;
+    }
+    lanes
+};
+
+fn grow(memory: &mut Vec<Lanes>, registers: usize) {
+    if memory.len() < registers {
+        memory.resize(registers, Lanes::ZERO);
+    }
+}
+
+impl Machine {
+    pub fn new(config: &Config) -> Machine {
+        Machine {
+            level: config.level,
+            handlers: Handlers::of(config.level),
+            frames: vec![],
+            workgroup_memory: vec![],
+            resources: Resources::new(config.addresses.clone()),
+            watchdog: Watchdog::new(config.timeout),
+            image_scratch: Box::default(),
+        }
+    }
+
+    /// Computes what is uniform over the draw. Called for each draw in each tile, so it must be cheap.
+    pub fn bind<'a>(&'a mut self, program: &'a Program, bindings: &'a Bindings, constants: Constants) -> Wave<'a> {
+        let (layout, needs) = (&program.code.frame, &program.needs);
+        let (size, waves) = (layout.registers as usize, if program.code.has_barrier { program.waves() } else { 1 });
+        grow(&mut self.frames, size * waves);
+        grow(&mut self.workgroup_memory, (needs.workgroup_bytes as usize).div_ceil(size_of::<Lanes>()));
+        let literals = std::ptr::from_ref::<[u8]>(bytemuck::must_cast_slice(&needs.literals)).cast_mut();
+        // SAFETY: the wave borrows both, and only it runs programs. The lowering makes no stores to literals.
+        unsafe {
+            self.resources.bind(bindings);
+            self.resources.lend(Area::Literals, literals);
+        }
+        let mut wave = Wave { machine: self, program, constants };
+        wave.run_prologue();
+        let frames = &mut wave.machine.frames;
+        for first in (0..waves).map(|index| index * size) {
+            if first != 0 {
+                frames.copy_within(..layout.scalar_registers as usize, first);
+            }
+            if let Some(register) = layout.lane_numbers {
+                frames[first + register as usize] = LANE_NUMBERS;
+            }
+        }
+        wave
+    }
+}
+
+impl Wave<'_> {
+    fn run_prologue(&mut self) {
+        let (constants, initial) = (self.constants, &self.program.code.frame.initial);
+        let mut frame = self.frame(0);
+        frame.slots_mut()[..initial.len()].copy_from_slice(initial);
+        for (system, value) in [
+            (System::BaseVertex, constants.base_vertex),
+            (System::BaseInstance, constants.base_instance),
+            (System::DrawIndex, constants.draw_index),
+            (System::ViewIndex, constants.view_index),
+            (System::PatchVertices, constants.patch_vertices),
+            (System::AttachmentLayer, constants.attachment_layer),
+            (System::WorkgroupCount(0), constants.workgroup_count[0]),
+            (System::WorkgroupCount(1), constants.workgroup_count[1]),
+            (System::WorkgroupCount(2), constants.workgroup_count[2]),
+        ] {
+            *frame.scalar_mut(Operand::system(system)) = value.into();
+        }
+        if self.program.code.entry > 1 {
+            let _environment = self.float_environment();
+            // The prologue has no loops, so it cannot fault.
+            let _ = self.context(0, 1, &mut Tables::default(), &mut ()).interpret(0);
+        }
+    }
+
+    /// Tiny results become zero unless the shader asks otherwise, since denormal numbers are very slow on some CPUs.
+    pub(super) fn float_environment(&self) -> FloatEnvironment {
+        if self.program.needs.denormals { FloatEnvironment::enter() } else { FloatEnvironment::flushing() }
+    }
+
+    #[inline(always)]
+    pub(super) fn frame(&mut self, index: usize) -> Frame<'_> {
+        let size = self.program.code.frame.registers as usize;
+        Frame(&mut self.machine.frames[index * size..][..size])
+    }
+
+    #[inline(always)]
+    pub(super) fn context<'b, 'tables>(
+        &'b mut self,
+        frame: usize,
+        active: u64,
+        tables: &'b mut Tables<'tables>,
+        host: &'b mut dyn Host,
+    ) -> Context<'b, 'tables> {
+        let (code, machine) = (&self.program.code, &mut *self.machine);
+        let size = code.frame.registers as usize;
+        Context {
+            code,
+            frame: Frame(&mut machine.frames[frame * size..][..size]),
+            active,
+            helpers: 0,
+            counts: [0; 3],
+            level: machine.level,
+            handlers: machine.handlers,
+            resources: &mut machine.resources,
+            watchdog: &mut machine.watchdog,
+            image_scratch: &mut machine.image_scratch,
+            tables,
+            host,
+        }
+    }
+
+    /// Indexed by `Register`.
+    #[inline]
+    pub fn registers(&self) -> &[Lanes] {
+        &self.machine.frames[..self.program.code.frame.registers as usize]
+    }
+
+    #[inline]
+    pub fn registers_mut(&mut self) -> &mut [Lanes] {
+        self.frame(0).0
+    }
+
+    /// Runs a vertex, tessellation, geometry or fragment shader on the `active` lanes, of which `helpers` are helper
+    /// invocations. Fragment lanes are `4 * quad + 2 * y + x`. A wave holds whole tessellation control patches.
+    /// Returns the lanes that are not helpers and were not discarded.
+    pub fn run(&mut self, active: u64, helpers: u64, tables: &mut Tables, host: &mut dyn Host) -> Result<u64, Fault> {
+        if active == 0 {
+            return Ok(0);
+        }
+        let (_environment, entry) = (self.float_environment(), self.program.code.entry);
+        self.machine.watchdog.restart();
+        let mut context = self.context(0, active, tables, host);
+        context.helpers = helpers;
+        context.interpret(entry)?;
+        Ok(active & !context.helpers)
+    }
+}

@@ -1,0 +1,244 @@
+//! Moves words between memory and a wave's registers. Each vector takes the quickest way that its offsets allow.
+
+use super::frame::Frame;
+use crate::code::Operand;
+use simd::{Mask, Simd, U32, VECTORS, Vector, WIDTH, set_bits, vector_bits};
+use texel::Span;
+
+const VECTOR_BYTES: usize = 4 * WIDTH;
+
+/// Up to four consecutive words for each lane, at `base` plus the lane's offset.
+#[derive(Clone, Copy)]
+pub struct Transfer<'a> {
+    pub memory: Span,
+    pub base: u32,
+    pub offsets: Operand,
+    pub values: &'a [Operand],
+    pub lanes: u64,
+    /// A load must leave the other lanes as they are.
+    pub merges: bool,
+}
+
+/// The lanes of one vector, and where they point.
+#[derive(Clone, Copy)]
+struct Targets<S: Simd> {
+    simd: S,
+    memory: Span,
+    bits: u16,
+    mask: Mask<S>,
+    offsets: U32<S>,
+    /// The first active lane, and its offset.
+    leader: u32,
+    lead: u32,
+}
+
+impl<S: Simd> Targets<S> {
+    #[inline(always)]
+    fn new(simd: S, frame: &Frame, transfer: &Transfer, vector: usize, bits: u16) -> Self {
+        let leader = bits.trailing_zeros();
+        let lead = frame.word(transfer.offsets, vector * WIDTH + leader as usize).wrapping_add(transfer.base);
+        let offsets = frame.vector(simd, transfer.offsets, vector) + transfer.base;
+        Targets { simd, memory: transfer.memory, bits, mask: simd.mask(bits), offsets, leader, lead }
+    }
+
+    #[inline(always)]
+    fn in_all(&self, holds: Mask<S>) -> bool {
+        holds.bits() & self.bits == self.bits
+    }
+
+    /// The offset of lane zero, if the lanes follow one another at `words` words each and all sixteen are inside.
+    #[inline(always)]
+    fn consecutive(&self, words: usize) -> Option<usize> {
+        let stride = 4 * words as u32;
+        let start = self.lead.wrapping_sub(self.leader * stride);
+        let follow = self.in_all(self.offsets.eq(self.simd.lane_numbers() * stride + start));
+        (follow && self.memory.contains(start as usize, words * VECTOR_BYTES)).then_some(start as usize)
+    }
+
+    /// The lanes whose first `bytes` bytes are inside.
+    #[inline(always)]
+    fn inside(&self, bytes: usize) -> Mask<S> {
+        let end = (self.memory.len() + 1).saturating_sub(bytes).min(u32::MAX as usize - 16);
+        self.offsets.lt(end as u32)
+    }
+
+    #[inline(always)]
+    fn read(&self, offset: usize) -> U32<S> {
+        self.simd.from_array(self.memory.read(offset))
+    }
+
+    #[inline(always)]
+    fn load<const N: usize>(&self) -> [U32<S>; N] {
+        let (simd, mut words) = (self.simd, [self.offsets; N]);
+        if self.in_all(self.offsets.eq(self.lead)) {
+            for (index, word) in words.iter_mut().enumerate() {
+                *word = simd.u32(self.memory.read(self.lead as usize + 4 * index));
+            }
+        } else if let Some(start) = self.consecutive(N).filter(|_| N != 3) {
+            let mut rows = [self.offsets; 4];
+            for (index, row) in rows[..N].iter_mut().enumerate() {
+                *row = self.read(start + index * VECTOR_BYTES);
+            }
+            words.copy_from_slice(&deinterleave::<S, N>(rows)[..N]);
+        } else if N == 1 {
+            words[0] = self.load_near().unwrap_or_else(
+                #[inline(always)]
+                || self.gather(0),
+            );
+        } else if self.in_all(self.inside(16)) {
+            words.copy_from_slice(&self.load_quads()[..N]);
+        } else {
+            for (index, word) in words.iter_mut().enumerate() {
+                *word = self.gather(index);
+            }
+        }
+        words
+    }
+
+    /// One word each, if all lie within two vectors from the first.
+    #[inline(always)]
+    fn load_near(&self) -> Option<U32<S>> {
+        let start = (self.lead as usize).min(self.memory.len().checked_sub(2 * VECTOR_BYTES)?);
+        let distances = self.offsets - start as u32;
+        if !self.in_all((distances & !(2 * VECTOR_BYTES as u32 - 4)).eq(0)) {
+            return None;
+        }
+        Some(self.read(start).permute_two(self.read(start + VECTOR_BYTES), distances >> 2))
+    }
+
+    /// Four words each. All active lanes must have them inside.
+    #[inline(always)]
+    fn load_quads(&self) -> [U32<S>; 4] {
+        let offsets = self.mask.select(self.offsets, self.lead).to_array();
+        let mut rows = [self.offsets; 4];
+        for (index, row) in rows.iter_mut().enumerate() {
+            let mut quads = [[0; 4]; 4];
+            for (place, quad) in quads.iter_mut().enumerate() {
+                // SAFETY: the caller checked the active lanes, and the others were given the first one's offset.
+                *quad = unsafe {
+                    self.memory.as_ptr().add(offsets[4 * place + index] as usize).cast::<[u32; 4]>().read_unaligned()
+                };
+            }
+            *row = self.simd.quads(quads);
+        }
+        U32::transpose_quads(rows)
+    }
+
+    #[inline(always)]
+    fn gather(&self, word: usize) -> U32<S> {
+        // Gathers take signed offsets, so they count from the middle of the unsigned range.
+        const MIDDLE: u32 = 1 << 31;
+        let base = self.memory.as_ptr().wrapping_add(MIDDLE as usize + 4 * word);
+        // SAFETY: only lanes whose word is inside are read.
+        unsafe { U32::gather(base, self.offsets ^ MIDDLE, self.inside(4 * word + 4) & self.mask) }
+    }
+
+    #[inline(always)]
+    fn store<const N: usize>(&self, words: [U32<S>; 4]) {
+        let start = self.consecutive(N).filter(|_| N == 1 || N != 3 && self.bits == u16::MAX);
+        if let Some(start) = start {
+            if self.bits != u16::MAX {
+                // SAFETY: the whole vector is inside.
+                return unsafe { words[0].store_masked(self.memory.as_ptr().add(start), self.mask) };
+            }
+            for (index, row) in interleave::<S, N>(words)[..N].iter().enumerate() {
+                self.memory.write(start + index * VECTOR_BYTES, row.to_array());
+            }
+            return;
+        }
+        let offsets = self.offsets.to_array();
+        if N > 1 && self.in_all(self.inside(4 * N)) {
+            let [a, b, c, d] = U32::transpose_quads(words);
+            let rows = [a.to_array(), b.to_array(), c.to_array(), d.to_array()];
+            for lane in set_bits(self.bits) {
+                let quad: &[u32] = &rows[lane % 4][(lane % WIDTH) & !3..];
+                self.memory.write::<[u32; N]>(offsets[lane % WIDTH] as usize, std::array::from_fn(|index| quad[index]));
+            }
+            return;
+        }
+        for (index, word) in words[..N].iter().enumerate() {
+            let values = word.to_array();
+            for lane in set_bits(self.bits) {
+                self.memory.write(offsets[lane % WIDTH] as usize + 4 * index, values[lane % WIDTH]);
+            }
+        }
+    }
+}
+
+/// Transposes a vector as a 4x4 matrix.
+#[inline(always)]
+fn transpose<S: Simd>(vector: U32<S>) -> U32<S> {
+    vector.permute(vector.simd().from_array([0, 4, 8, 12, 1, 5, 9, 13, 2, 6, 10, 14, 3, 7, 11, 15]))
+}
+
+/// `N` vectors as memory holds them, to one for each word of a lane.
+#[inline(always)]
+fn deinterleave<S: Simd, const N: usize>(rows: [U32<S>; 4]) -> [U32<S>; 4] {
+    let [a, b, c, d] = if N == 4 { U32::transpose_quads(rows) } else { rows };
+    let even = a.simd().lane_numbers() * 2;
+    match N {
+        4 => [transpose(a), transpose(b), transpose(c), transpose(d)],
+        2 => [a.permute_two(b, even), a.permute_two(b, even + 1), c, d],
+        _ => rows,
+    }
+}
+
+#[inline(always)]
+fn interleave<S: Simd, const N: usize>(words: [U32<S>; 4]) -> [U32<S>; 4] {
+    let [a, b, c, d] = words;
+    let lanes = a.simd().lane_numbers();
+    let alternating = (lanes >> 1) + ((lanes & 1) << 4);
+    match N {
+        4 => U32::transpose_quads([transpose(a), transpose(b), transpose(c), transpose(d)]),
+        2 => [a.permute_two(b, alternating), a.permute_two(b, alternating + 8), c, d],
+        _ => words,
+    }
+}
+
+#[inline(always)]
+fn load_words<S: Simd, const N: usize>(simd: S, frame: &mut Frame, transfer: &Transfer) {
+    for vector in 0..VECTORS {
+        let bits = vector_bits(transfer.lanes, vector);
+        if bits != 0 {
+            let targets = Targets::new(simd, frame, transfer, vector, bits);
+            let words = targets.load::<N>();
+            for (&word, &result) in words.iter().zip(transfer.values) {
+                let register = frame.register_mut(result);
+                let word = if transfer.merges { targets.mask.select(word, register.u32(simd, vector)) } else { word };
+                register.set(vector, word);
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn store_words<S: Simd, const N: usize>(simd: S, frame: &mut Frame, transfer: &Transfer) {
+    for vector in 0..VECTORS {
+        let bits = vector_bits(transfer.lanes, vector);
+        if bits != 0 {
+            let mut words = [simd.u32(0); 4];
+            for (word, &value) in words[..N].iter_mut().zip(transfer.values) {
+                *word = frame.vector(simd, value, vector);
+            }
+            Targets::new(simd, frame, transfer, vector, bits).store::<N>(words);
+        }
+    }
+}
+
+macro_rules! for_each_count {
+    ($($name:ident = $kernel:ident;)+) => {$(
+        pub fn $name(level: simd::Level, frame: &mut Frame, transfer: &Transfer) {
+            match transfer.values.len() {
+                1 => simd::dispatch!(level, simd => $kernel::<_, 1>(simd, frame, transfer)),
+                2 => simd::dispatch!(level, simd => $kernel::<_, 2>(simd, frame, transfer)),
+                3 => simd::dispatch!(level, simd => $kernel::<_, 3>(simd, frame, transfer)),
+                _ => simd::dispatch!(level, simd => $kernel::<_, 4>(simd, frame, transfer)),
+            }
+        }
+    )+};
+}
+
+for_each_count! {
+    load = load_words;
+    store = store_words;
+}

@@ -1,0 +1,130 @@
+//! Runs the workgroups of compute, task and mesh shaders.
+
+use super::Wave;
+use crate::bindings::Area;
+use crate::code::Operand;
+use crate::ir::System;
+use crate::{Fault, Tables, limits};
+use simd::{Lanes, WAVE, first_lanes};
+use std::ops::Range;
+
+const MOST_WAVES: usize = limits::WORKGROUP_INVOCATIONS as usize / WAVE;
+
+/// The workgroups with the given numbers, x fastest.
+fn positions(numbers: Range<u64>, count: [u32; 3], base: [u32; 3]) -> impl Iterator<Item = [u32; 3]> {
+    let [across, down] = [count[0], count[1]].map(|extent| u64::from(extent.max(1)));
+    let mut next = [numbers.start % across, numbers.start / across % down, numbers.start / across / down];
+    numbers.map(move |_| {
+        let [x, y, z] = next;
+        next = match (x + 1 == across, y + 1 == down) {
+            (false, _) => [x + 1, y, z],
+            (true, false) => [0, y + 1, z],
+            (true, true) => [0, 0, z + 1],
+        };
+        [base[0].wrapping_add(x as u32), base[1].wrapping_add(y as u32), base[2].wrapping_add(z as u32)]
+    })
+}
+
+impl Wave<'_> {
+    /// Runs compute workgroups, numbered with x fastest over `Constants::workgroup_count`.
+    pub fn run_compute(&mut self, workgroups: Range<u64>) -> Result<(), Fault> {
+        let _environment = self.float_environment();
+        let mut positions = positions(workgroups, self.constants.workgroup_count, self.constants.workgroup_base);
+        let mut tables = Tables::default();
+        match self.program.needs.packed_lanes {
+            Some(lanes) => self.run_packed(positions, lanes as usize),
+            None => positions.try_for_each(|position| self.run_workgroup(position, &mut tables).map(drop)),
+        }
+    }
+
+    /// Runs one task workgroup, and returns how many mesh workgroups it launches.
+    pub fn run_task(&mut self, workgroup: [u32; 3], payload: &mut [u8]) -> Result<[u32; 3], Fault> {
+        // SAFETY: the payload is borrowed for the call.
+        unsafe { self.run_with_payload(workgroup, payload, &mut Tables::default()) }
+    }
+
+    /// Runs one mesh workgroup on zeroed tables, and returns its vertex and primitive counts.
+    pub fn run_mesh(&mut self, workgroup: [u32; 3], payload: &[u8], tables: &mut Tables) -> Result<[u32; 2], Fault> {
+        // SAFETY: the payload is borrowed for the call, and the lowering refuses a mesh shader's stores to it.
+        let [vertices, primitives, _] =
+            unsafe { self.run_with_payload(workgroup, std::ptr::from_ref(payload).cast_mut(), tables) }?;
+        let modes = &self.program.modes;
+        Ok([vertices.min(modes.output_vertices), primitives.min(modes.output_primitives)])
+    }
+
+    /// # Safety
+    /// `payload` must be valid during the call, and writable if the program writes it.
+    unsafe fn run_with_payload(
+        &mut self,
+        workgroup: [u32; 3],
+        payload: *mut [u8],
+        tables: &mut Tables,
+    ) -> Result<[u32; 3], Fault> {
+        let _environment = self.float_environment();
+        // SAFETY: the caller's promise; the loan ends below.
+        unsafe { self.machine.resources.lend(Area::Payload, payload) };
+        let counts = self.run_workgroup(workgroup, tables);
+        self.machine.resources.withdraw(Area::Payload);
+        counts
+    }
+
+    fn prepare_workgroup_memory(&mut self) {
+        let needs = &self.program.needs;
+        let bytes = &mut bytemuck::must_cast_slice_mut::<Lanes, u8>(&mut self.machine.workgroup_memory)
+            [..needs.workgroup_bytes as usize];
+        if needs.zeroed_workgroup {
+            bytes.fill(0);
+        }
+        // SAFETY: the memory stays as it is until the next bind, and is lent again before every workgroup.
+        unsafe { self.machine.resources.lend(Area::Workgroup, bytes) };
+    }
+
+    /// Runs each wave in turn, up to the next barrier, until all have ended. Returns the counts that were set.
+    fn run_workgroup(&mut self, position: [u32; 3], tables: &mut Tables) -> Result<[u32; 3], Fault> {
+        let (code, invocations) = (&self.program.code, self.program.invocations());
+        self.prepare_workgroup_memory();
+        self.machine.watchdog.restart();
+        // Each wave's next step and active lanes.
+        let mut parked = [None; MOST_WAVES];
+        let parked = &mut parked[..self.program.waves()];
+        for (index, wave) in parked.iter_mut().enumerate() {
+            *wave = Some((code.entry, first_lanes(invocations - index * WAVE)));
+        }
+        let mut counts = [0; 3];
+        while parked.iter().any(Option::is_some) {
+            for (index, wave) in parked.iter_mut().enumerate() {
+                let (Some((step, active)), mut host) = (*wave, ()) else { continue };
+                let mut context = self.context(if code.has_barrier { index } else { 0 }, active, tables, &mut host);
+                *context.frame.scalar_mut(Operand::system(System::FirstInvocation)) = (index * WAVE) as u64;
+                for axis in 0..3 {
+                    *context.frame.scalar_mut(Operand::system(System::WorkgroupId(axis))) =
+                        position[usize::from(axis)].into();
+                }
+                *wave = context.interpret(step)?.map(|step| (step, context.active));
+                // Where waves disagree, the first invocation's counts are the ones that hold.
+                if counts == [0; 3] || index == 0 && context.counts != [0; 3] {
+                    counts = context.counts;
+                }
+            }
+        }
+        Ok(counts)
+    }
+
+    /// Runs small workgroups side by side, each in `lanes` lanes of a wave.
+    fn run_packed(&mut self, positions: impl Iterator<Item = [u32; 3]>, lanes: usize) -> Result<(), Fault> {
+        let (code, used) = (&self.program.code, first_lanes(self.program.invocations()));
+        let (mut positions, mut tables) = (positions.peekable(), Tables::default());
+        while positions.peek().is_some() {
+            let (mut active, frame) = (0, self.frame(0));
+            for (first, position) in (0..=WAVE - lanes).step_by(lanes).zip(&mut positions) {
+                active |= used << first;
+                for (register, coordinate) in code.frame.packed_workgroup_id.into_iter().zip(position) {
+                    register.inspect(|&register| frame.0[register as usize].0[first..first + lanes].fill(coordinate));
+                }
+            }
+            self.machine.watchdog.restart();
+            self.context(0, active, &mut tables, &mut ()).interpret(code.entry)?;
+        }
+        Ok(())
+    }
+}
