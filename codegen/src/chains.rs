@@ -97,7 +97,12 @@ impl Properties {{
 }
 
 fn stored_type(api: &Api, member: &Declaration) -> Result<String, String> {
-    let base = api.rust_type(&member.base_type).ok_or_else(|| format!("ash has no type for {}", member.base_type))?;
+    let base = match api.rust_type(&member.base_type) {
+        Some(base) => base,
+        // A list of structs that ash lacks can only be empty.
+        None if member.pointers > 0 => "std::convert::Infallible".to_owned(),
+        None => return Err(format!("ash has no type for {}", member.base_type)),
+    };
     Ok(match &member.array {
         Some(length) => format!("[{base}; {}]", api.constant(length)?),
         None => base,

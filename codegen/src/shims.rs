@@ -54,7 +54,7 @@ fn body(api: &Api, name: &str, parameters: &[Declaration]) -> String {
 }
 
 fn call(api: &Api, name: &str, parameters: &[Declaration]) -> String {
-    let unsuffixed = name.trim_end_matches("KHR").trim_end_matches("EXT");
+    let unsuffixed = name.trim_end_matches("KHR").trim_end_matches("EXT").trim_end_matches("AMD");
     let method = unsuffixed.trim_start_matches("vk").trim_start_matches("Cmd").to_snake_case();
     let first = &parameters[0];
     let (callee, rest) = if name.starts_with("vkCmd") {

@@ -46,7 +46,7 @@ pub struct Queue {
     batches: Option<mpsc::Sender<(Batch, Busy)>>,
     thread: Option<JoinHandle<()>>,
     busy: Arc<AtomicUsize>,
-    progress: Arc<Progress>,
+    pub progress: Arc<Progress>,
 }
 
 impl Queue {

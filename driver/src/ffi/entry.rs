@@ -62,6 +62,10 @@ impl Enabled {
         Ok(self)
     }
 
+    pub fn has(&self, extension: &CStr) -> bool {
+        self.extensions.iter().any(|name| name.as_bytes() == extension.to_bytes())
+    }
+
     fn provides(&self, entry: &EntryPoint) -> bool {
         entry.version.is_some_and(|version| version <= self.version)
             || entry.extensions.iter().any(|name| self.extensions.contains(name))

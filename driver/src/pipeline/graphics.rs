@@ -186,6 +186,7 @@ impl GraphicsPipeline {
             // Valid usage makes the pipeline's own locations equal to these.
             attachment.source = set.graphics.blend.attachments[index].source;
         }
+        state.viewports.unrestricted_depth = set.graphics.viewports.unrestricted_depth;
         state.depth_stencil.depth_test &= self.attachments.depth;
         state.depth_stencil.bounds_test &= self.attachments.depth;
         state.depth_stencil.stencil_test &= self.attachments.stencil;

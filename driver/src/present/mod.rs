@@ -9,8 +9,20 @@ pub use presenter::Presentation;
 pub use surface::Surface;
 pub use swapchain::Swapchain;
 
-use crate::{error::Result, memory::Block};
+use crate::{
+    error::{Error, Result},
+    memory::Block,
+};
 use ash::vk;
+use std::fmt::Display;
+
+fn lost(cause: impl Display) -> Error {
+    Error::new(vk::Result::ERROR_SURFACE_LOST_KHR, format!("the window is lost: {cause}"))
+}
+
+fn unavailable(cause: impl Display) -> Error {
+    Error::new(vk::Result::ERROR_INITIALIZATION_FAILED, format!("cannot use the window system: {cause}"))
+}
 
 /// What a window system does for a surface.
 trait Window: Send + Sync {
@@ -20,6 +32,11 @@ trait Window: Send + Sync {
     fn formats(&self) -> &'static [vk::Format];
 
     fn composite_alpha(&self) -> Result<vk::CompositeAlphaFlagsKHR>;
+
+    /// Whether an image must reach the window system before `vkQueuePresentKHR` returns.
+    fn presents_synchronously(&self) -> bool {
+        false
+    }
 
     /// Makes the memory of a swapchain's images, and what shows them.
     fn open(&self, images: &Images) -> Result<(Vec<Block>, Box<dyn Screen>)>;
@@ -37,13 +54,13 @@ struct Images {
 impl Images {
     fn allocate(&self, allocate: fn(usize) -> std::io::Result<Block>) -> Result<Vec<Block>> {
         let blocks = (0..self.count).map(|_| allocate(self.bytes)).collect::<std::io::Result<_>>();
-        blocks.map_err(|error| crate::error::Error::new(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY, error))
+        blocks.map_err(|error| Error::new(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY, error))
     }
 }
 
 trait Screen: Send {
     /// Returns when the image may be drawn to again. An error is out-of-date or surface-lost.
-    fn show(&mut self, index: usize, pixels: texel::Span) -> Result;
+    fn show(&mut self, index: usize, pixels: texel::Span, mode: vk::PresentModeKHR) -> Result;
 }
 
 /// VK_EXT_headless_surface: images are taken, and shown nowhere.
@@ -68,7 +85,7 @@ impl Window for Headless {
 }
 
 impl Screen for Headless {
-    fn show(&mut self, _index: usize, _pixels: texel::Span) -> Result {
+    fn show(&mut self, _index: usize, _pixels: texel::Span, _mode: vk::PresentModeKHR) -> Result {
         Ok(())
     }
 }

@@ -27,8 +27,7 @@ pub struct ChainState {
 pub struct Frame {
     pub index: u32,
     pub present_id: u64,
-    /// A later frame may take its place.
-    pub is_replaceable: bool,
+    pub mode: vk::PresentModeKHR,
     pub fence: Option<Signal>,
     /// Dropping it wakes whoever waits for the image, the fence or the id.
     pub _busy: Busy,
@@ -51,9 +50,10 @@ pub(super) fn run(chain: Arc<Chain>, frames: mpsc::Receiver<Frame>, mut screen: 
     let mut waiting = None;
     while let Some(frame) = waiting.take().or_else(|| frames.recv().ok()) {
         waiting = frames.try_recv().ok();
-        let is_skipped = (frame.is_replaceable && waiting.is_some()) || chain.state.lock().failure.is_some();
+        let is_replaced = frame.mode == vk::PresentModeKHR::MAILBOX && waiting.is_some();
+        let is_skipped = is_replaced || chain.state.lock().failure.is_some();
         let index = frame.index as usize;
-        let failure = if is_skipped { None } else { screen.show(index, chain.memory[index].span()).err() };
+        let failure = if is_skipped { None } else { screen.show(index, chain.memory[index].span(), frame.mode).err() };
         failure.iter().for_each(|error| error.log("vkQueuePresentKHR"));
         let mut state = chain.state.lock();
         state.failure = state.failure.or(failure.map(|error| error.code));

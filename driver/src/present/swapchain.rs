@@ -24,6 +24,7 @@ use texel::{ImageLayout, ImageShape, Span};
 pub struct Swapchain {
     images: Vec<Owned<vk::Image>>,
     chain: Arc<Chain>,
+    presents_synchronously: bool,
     frames: mpsc::Sender<Frame>,
     /// After `frames`, since the thread ends when that is dropped.
     _presenter: Joined,
@@ -87,7 +88,13 @@ impl Device {
         let (frames, receiver) = mpsc::channel();
         let (builder, shared) = (std::thread::Builder::new().name("tuff-present".to_owned()), chain.clone());
         let thread = builder.spawn(move || presenter::run(shared, receiver, screen)).map_err(cannot_start_thread)?;
-        Ok(Swapchain { images, chain, frames, _presenter: Joined(Some(thread)) })
+        Ok(Swapchain {
+            images,
+            chain,
+            presents_synchronously: window.presents_synchronously(),
+            frames,
+            _presenter: Joined(Some(thread)),
+        })
     }
 
     pub fn get_swapchain_images(&self, swapchain: &Swapchain, out: Enumeration<vk::Image>) -> vk::Result {
@@ -151,7 +158,7 @@ impl Queue {
                 .and_then(|ids| ids.present_ids().get(position))
                 .copied()
                 .unwrap_or(0),
-            is_replaceable: state.mode == vk::PresentModeKHR::MAILBOX,
+            mode: state.mode,
             fence: fence.map(Fence::signal),
             _busy: self.busy(),
         };
@@ -168,6 +175,11 @@ impl Queue {
             waits: info.wait_semaphores().iter().map(|semaphore| semaphore.object().wait(0)).collect(),
             ..Default::default()
         })?;
+        for (swapchain, index) in info.swapchains().iter().map(Valid::object).zip(info.image_indices()) {
+            let is_shown =
+                || !swapchain.presents_synchronously || swapchain.chain.state.lock().available.contains(index);
+            self.progress.wait_until(u64::MAX, false, is_shown).map(drop)?;
+        }
         for (result, outcome) in info.results().iter().zip(&outcomes) {
             result.set(outcome.as_ref().map_or_else(|error| error.code, |()| vk::Result::SUCCESS));
         }

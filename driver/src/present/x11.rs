@@ -1,8 +1,8 @@
 //! X11 windows, through the application's own connection. The X libraries are loaded only when one is used.
 
-use super::{Images, Screen, Surface, Window};
+use super::{Images, Screen, Surface, Window, lost, unavailable};
 use crate::{
-    error::{Error, Result},
+    error::Result,
     ffi::{Foreign, Valid},
     instance::Instance,
     memory::Block,
@@ -12,7 +12,6 @@ use ash::vk;
 use libloading::Library;
 use std::{
     ffi::c_void,
-    fmt::Display,
     sync::{Arc, LazyLock},
 };
 use texel::Span;
@@ -27,14 +26,6 @@ use x11rb::{
 
 /// The fixed part of a big PutImage request.
 const PUT_IMAGE_HEADER_BYTES: usize = 28;
-
-fn lost(cause: impl Display) -> Error {
-    Error::new(vk::Result::ERROR_SURFACE_LOST_KHR, format!("the X window is lost: {cause}"))
-}
-
-fn unavailable(cause: impl Display) -> Error {
-    Error::new(vk::Result::ERROR_INITIALIZATION_FAILED, format!("cannot use X11: {cause}"))
-}
 
 fn borrow_xcb(connection: *mut c_void) -> Result<XCBConnection> {
     load_libxcb().map_err(unavailable)?;
@@ -52,7 +43,7 @@ fn borrow_xlib(display: Foreign) -> Result<XCBConnection> {
         LazyLock::new(|| unsafe { Library::new("libX11-xcb.so.1") });
     let library = LIBRARY.as_ref().map_err(unavailable)?;
     // SAFETY: that is the function's type, and the display is live.
-    borrow_xcb(unsafe { library.get::<GetConnection>(b"XGetXCBConnection\0").map_err(unavailable)?(display.as_ptr()) })
+    borrow_xcb(unsafe { library.get::<GetConnection>(c"XGetXCBConnection").map_err(unavailable)?(display.as_ptr()) })
 }
 
 /// Whether the visual's pixels are the bytes blue, green, red, and one more.
@@ -206,7 +197,7 @@ impl X11Screen {
 }
 
 impl Screen for X11Screen {
-    fn show(&mut self, index: usize, pixels: Span) -> Result {
+    fn show(&mut self, index: usize, pixels: Span, _mode: vk::PresentModeKHR) -> Result {
         match self.segments[index] {
             Some(segment) => self.put_shared(segment)?,
             None => self.put_copied(pixels)?,

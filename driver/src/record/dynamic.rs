@@ -64,7 +64,7 @@ fn overwrite<T: Copy + Default>(list: &mut SmallVec<[T; 1]>, first: u32, values:
 
 impl CommandBuffer {
     pub fn set_cull_mode(&mut self, mode: vk::CullModeFlags) -> Result {
-        require(self.queue_flags.contains(vk::QueueFlags::GRAPHICS), || {
+        require(self.origin.queue_flags.contains(vk::QueueFlags::GRAPHICS), || {
             "VUID-vkCmdSetCullMode-commandBuffer-cmdpool: the pool's queue family does not support graphics".to_owned()
         })?;
         require(vk::CullModeFlags::FRONT_AND_BACK.contains(mode), || {
@@ -239,6 +239,7 @@ impl CommandBuffer {
             attachment.equation.color_blend_op = new.advanced_blend_op;
             attachment.equation.alpha_blend_op = new.advanced_blend_op;
             attachment.advanced = advanced_blend(new.src_premultiplied, new.dst_premultiplied, new.blend_overlap);
+            attachment.advanced.clamp_results = new.clamp_results != vk::FALSE;
         });
     }
 

@@ -25,6 +25,15 @@ use spirv_exec::Program;
 use std::sync::Arc;
 use texel::Span;
 
+/// What a command buffer keeps when it is reset.
+#[derive(Clone, Copy, Default)]
+struct Origin {
+    queue_flags: vk::QueueFlags,
+    is_secondary: bool,
+    /// The device enabled VK_EXT_depth_range_unrestricted.
+    unrestricted_depth: bool,
+}
+
 pub struct CommandPool {
     queue_flags: vk::QueueFlags,
     buffers: Pool<vk::CommandBuffer>,
@@ -40,8 +49,7 @@ enum Status {
 
 #[derive(Default)]
 pub struct CommandBuffer {
-    is_secondary: bool,
-    queue_flags: vk::QueueFlags,
+    origin: Origin,
     status: Status,
     /// The first error while recording.
     failure: Option<vk::Result>,
@@ -86,8 +94,7 @@ impl CommandBuffer {
             _ => Vec::new(),
         };
         commands.clear();
-        let CommandBuffer { is_secondary, queue_flags, .. } = *self;
-        *self = CommandBuffer { is_secondary, queue_flags, commands, ..Default::default() };
+        *self = CommandBuffer { origin: self.origin, commands, ..Default::default() };
     }
 
     pub fn reset_command_buffer(&mut self, flags: vk::CommandBufferResetFlags) {
@@ -97,7 +104,8 @@ impl CommandBuffer {
     pub fn begin_command_buffer(&mut self, info: &Valid<vk::CommandBufferBeginInfo>) {
         self.reset(false);
         self.status = Status::Recording;
-        if self.is_secondary && info.flags.contains(vk::CommandBufferUsageFlags::RENDER_PASS_CONTINUE) {
+        self.graphics.update(|state| &mut state.viewports.unrestricted_depth, self.origin.unrestricted_depth);
+        if self.origin.is_secondary && info.flags.contains(vk::CommandBufferUsageFlags::RENDER_PASS_CONTINUE) {
             self.is_rendering = true;
             // SAFETY: a secondary command buffer uses the inheritance info.
             if let Some(locations) = unsafe { info.inheritance_info() }.and_then(Valid::next) {
@@ -138,9 +146,12 @@ impl Device {
         info: &Valid<vk::CommandBufferAllocateInfo>,
         out: &mut [vk::CommandBuffer],
     ) -> Result {
-        let CommandPool { queue_flags, buffers } = info.command_pool();
-        let is_secondary = info.level == vk::CommandBufferLevel::SECONDARY;
-        buffers.allocate(out, |_| Ok(CommandBuffer { is_secondary, queue_flags: *queue_flags, ..Default::default() }))
+        let origin = Origin {
+            queue_flags: info.command_pool().queue_flags,
+            is_secondary: info.level == vk::CommandBufferLevel::SECONDARY,
+            unrestricted_depth: self.enabled.has(vk::EXT_DEPTH_RANGE_UNRESTRICTED_NAME),
+        };
+        info.command_pool().buffers.allocate(out, |_| Ok(CommandBuffer { origin, ..Default::default() }))
     }
 
     pub fn free_command_buffers(&self, pool: &CommandPool, buffers: &[Valid<vk::CommandBuffer>]) {

@@ -43,6 +43,15 @@ impl CommandBuffer {
         self.push_transfer(Transfer::Update { to: buffer.range(offset, bytes.len() as u64), bytes: bytes.into() });
     }
 
+    pub fn write_buffer_marker2(&mut self, buffer: &Buffer, offset: u64, marker: u32) {
+        self.pipeline_barrier2();
+        self.fill_buffer(buffer, offset, 4, marker);
+    }
+
+    pub fn write_buffer_marker(&mut self, buffer: &Buffer, offset: u64, marker: u32) {
+        self.write_buffer_marker2(buffer, offset, marker);
+    }
+
     fn clear_image(&mut self, image: &Image, value: vk::ClearValue, ranges: &[vk::ImageSubresourceRange]) {
         for range in ranges {
             for (level, aspect) in
