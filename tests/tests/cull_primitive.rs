@@ -103,6 +103,9 @@ fn survivors(shader: Shader, groups: u32, pushed: u32) -> String {
     let gpu = Gpu::new();
     let target = gpu.target([4 * groups, 1]);
     let pipeline = gpu.graphics(&target, &Graphics::new(&[shader, white()]));
+    // Some releases of the validator refuse the plain array, citing the very rule that allows it.
+    let errors = gpu.take_errors();
+    assert!(errors.iter().all(|error| error.contains("CullPrimitiveEXT-07036")), "{errors:?}");
     drawn(&gpu.render(&target, |commands| {
         commands.bind(pipeline);
         commands.push(&[pushed]);

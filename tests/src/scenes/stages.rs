@@ -95,6 +95,8 @@ pub fn tessellation(gpu: &Gpu, load: Load) -> Prepared<'_> {
     if gpu.features.tessellation_shader == vk::FALSE {
         return Err("tessellation");
     }
+    // A draw for each chunk of 16 patches, as terrain engines issue them.
+    const CHUNK_VERTICES: u32 = 4 * 16;
     let [side, _] = load.grid([32, 32]);
     let vertex = Shader::vertex(&format!(
         "void main() {{
@@ -136,7 +138,12 @@ pub fn tessellation(gpu: &Gpu, load: Load) -> Prepared<'_> {
     let graphics =
         Graphics { topology: vk::PrimitiveTopology::PATCH_LIST, patch_control_points: 4, ..Graphics::new(&shaders) };
     let set = gpu.descriptors(&[(5, pattern(gpu, vk::Format::R8G8B8A8_UNORM, 512, 2, 4))]);
-    frame(gpu, load, graphics, set, [0.0, 0.8, 1.3], move |commands| commands.draw(4 * side * side, 1, 0, 0))
+    frame(gpu, load, graphics, set, [0.0, 0.8, 1.3], move |commands| {
+        let vertices = 4 * side * side;
+        for first in (0..vertices).step_by(CHUNK_VERTICES as usize) {
+            commands.draw(CHUNK_VERTICES.min(vertices - first), 1, first, 0);
+        }
+    })
 }
 
 /// Each point becomes a bent blade of grass, a strip of three triangles.
