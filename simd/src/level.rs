@@ -51,28 +51,43 @@ impl Level {
     }
 }
 
+/// `TUFF_BUILD_AVX512_ONLY=1` at build time compiles kernels once instead of three times, for quicker edits. Every
+/// level then runs the AVX-512 code.
+#[doc(hidden)]
+pub const AVX512_ONLY: bool =
+    cfg!(target_arch = "x86_64") && matches!(option_env!("TUFF_BUILD_AVX512_ONLY"), Some(value) if !value.is_empty());
+
+#[cfg(target_arch = "x86_64")]
+impl Level {
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn expect_avx512(self) -> crate::Avx512 {
+        match self {
+            Level::Avx512(token) => token,
+            _ => crate::Avx512::detect().expect("this build has AVX-512 code only"),
+        }
+    }
+}
+
 /// `dispatch!(level, simd => kernel(simd, ...))` compiles the expression for every level and runs it on `level`.
 #[macro_export]
 macro_rules! dispatch {
+    (@enter $simd:ident, $body:expr) => {
+        $crate::Simd::enter($simd, #[inline(always)] || $body)
+    };
     ($level:expr, $simd:ident => $body:expr) => {
         match $level {
-            $crate::Level::Baseline($simd) => $crate::Simd::enter(
-                $simd,
-                #[inline(always)]
-                || $body,
-            ),
+            #[cfg(not(target_arch = "x86_64"))]
+            $crate::Level::Baseline($simd) => $crate::dispatch!(@enter $simd, $body),
             #[cfg(target_arch = "x86_64")]
-            $crate::Level::Avx2($simd) => $crate::Simd::enter(
-                $simd,
-                #[inline(always)]
-                || $body,
-            ),
+            $crate::Level::Baseline($simd) if const { !$crate::AVX512_ONLY } => $crate::dispatch!(@enter $simd, $body),
             #[cfg(target_arch = "x86_64")]
-            $crate::Level::Avx512($simd) => $crate::Simd::enter(
-                $simd,
-                #[inline(always)]
-                || $body,
-            ),
+            $crate::Level::Avx2($simd) if const { !$crate::AVX512_ONLY } => $crate::dispatch!(@enter $simd, $body),
+            #[cfg(target_arch = "x86_64")]
+            level => {
+                let $simd = level.expect_avx512();
+                $crate::dispatch!(@enter $simd, $body)
+            }
         }
     };
 }
