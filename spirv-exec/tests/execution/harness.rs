@@ -1,0 +1,92 @@
+//! Tools, buffers and dispatches.
+
+use simd::Level;
+use std::process::Command;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Duration;
+use texel::Span;
+use tuff_spirv_exec::*;
+
+/// Runs `tool ARGUMENTS INPUT -o OUTPUT`.
+fn run_tool(tool: &str, arguments: &[&str], extension: &str, input: &[u8]) -> Vec<u32> {
+    static FILES: AtomicUsize = AtomicUsize::new(0);
+    let name = format!("{}-{}", std::process::id(), FILES.fetch_add(1, Ordering::Relaxed));
+    let stem = std::path::Path::new(env!("CARGO_TARGET_TMPDIR")).join(name);
+    let (source, binary) = (stem.with_extension(extension), stem.with_extension("out"));
+    std::fs::write(&source, input).unwrap();
+    let run = Command::new(tool).args(arguments).arg(&source).arg("-o").arg(&binary).output();
+    let run = run.unwrap_or_else(|error| panic!("{tool} must be installed: {error}"));
+    let messages = [run.stdout, run.stderr].concat();
+    assert!(run.status.success(), "{}\n{}", String::from_utf8_lossy(input), String::from_utf8_lossy(&messages));
+    let bytes = std::fs::read(&binary).unwrap();
+    [source, binary].into_iter().try_for_each(std::fs::remove_file).unwrap();
+    bytes.chunks(4).map(|word| u32::from_ne_bytes(word.try_into().unwrap())).collect()
+}
+
+pub fn glsl(stage: Stage, text: &str) -> Vec<u32> {
+    let extension = ["vert", "tesc", "tese", "geom", "frag", "comp", "task", "mesh"][stage as usize];
+    let text = format!("#version 460\n{text}");
+    run_tool("glslangValidator", &["--quiet", "--target-env", "vulkan1.3"], extension, text.as_bytes())
+}
+
+pub fn assemble(text: &str) -> Vec<u32> {
+    run_tool("spirv-as", &["--target-env", "vulkan1.3"], "spvasm", text.as_bytes())
+}
+
+/// The same module with phis in place of variables.
+pub fn optimized(words: &[u32]) -> Vec<u32> {
+    run_tool("spirv-opt", &["-O", "--target-env=vulkan1.3"], "spv", bytemuck::cast_slice(words))
+}
+
+/// Binding `n` of set 0 starts at descriptor `n`, and may be an array of two.
+pub fn try_compile(stage: Stage, words: &[u32]) -> Result<Program, CompileError> {
+    let place = |set, binding: u32| {
+        let offset = binding.wrapping_mul(size_of::<Descriptor>() as u32);
+        Some(BindingPlace { table: set, offset, count: 2, inline: false })
+    };
+    compile(&Source { words, entry_point: "main", stage, specialization: &[(7, 5)], place: &place })
+}
+
+pub fn program(stage: Stage, text: &str) -> Program {
+    try_compile(stage, &glsl(stage, text)).unwrap()
+}
+
+pub fn configs() -> Vec<Config> {
+    let config = |level| Config { level, timeout: Some(Duration::from_millis(200)), addresses: Arc::default() };
+    Level::available().into_iter().map(config).collect()
+}
+
+pub fn buffer(words: &[u32]) -> Span {
+    let span = Span::leak(size_of_val(words));
+    span.write_bytes(0, bytemuck::cast_slice(words));
+    span
+}
+
+pub fn contents(buffer: Span) -> Vec<u32> {
+    (0..buffer.len() / 4).map(|index| buffer.read(4 * index)).collect()
+}
+
+pub fn bindings(buffers: &[Span]) -> Bindings {
+    let descriptor = |&buffer| Descriptor { buffer, view: std::ptr::null(), sampler: std::ptr::null() };
+    let descriptors = buffers.iter().map(descriptor).collect::<Vec<_>>().leak();
+    let mut tables = [Span::EMPTY; 2 * MAX_SETS];
+    // SAFETY: the descriptors are never freed.
+    tables[0] = unsafe { Span::new(descriptors.as_mut_ptr().cast(), size_of_val(descriptors)) };
+    Bindings { tables, push_constants: std::array::from_fn(|byte| if byte % 4 == 0 { byte as u8 / 4 + 1 } else { 0 }) }
+}
+
+/// Runs `workgroups` workgroups in a row on fresh buffers in every configuration, which must all agree. Returns the
+/// first buffer. Push constant word `n` is `n + 1`.
+pub fn dispatch(program: &Program, workgroups: u32, buffers: &[&[u32]]) -> Vec<u32> {
+    let run = |config: Config| {
+        let buffers: Vec<Span> = buffers.iter().map(|words| buffer(words)).collect();
+        let constants = Constants { workgroup_count: [workgroups, 1, 1], ..Default::default() };
+        Machine::new(&config).bind(program, &bindings(&buffers), constants).run_compute(0..workgroups.into()).unwrap();
+        contents(buffers[0])
+    };
+    let mut results: Vec<_> = configs().into_iter().map(run).collect();
+    results.dedup();
+    assert_eq!(results.len(), 1, "the configurations disagree on\n{program}");
+    results.remove(0)
+}

@@ -1,0 +1,8 @@
+//! Compiles GLSL and SPIR-V assembly with the Khronos tools, and runs the result at every SIMD level.
+
+mod compute;
+mod control_flow;
+mod harness;
+mod listings;
+mod refusals;
+mod stages;

@@ -1,0 +1,80 @@
+//! Modules that must be refused with a reason, quickly and without a panic.
+
+use crate::harness::*;
+use tuff_spirv_exec::Stage;
+
+fn refusal(declarations: &str, body: &str, functions: &str) -> String {
+    let text = format!(
+        "OpCapability Shader
+        OpMemoryModel Logical GLSL450
+        OpEntryPoint GLCompute %main \"main\"
+        OpExecutionMode %main LocalSize 1 1 1
+        %void = OpTypeVoid
+        %signature = OpTypeFunction %void
+        %bool = OpTypeBool
+        %true = OpConstantTrue %bool
+        %uint = OpTypeInt 32 0
+        %huge = OpConstant %uint 4000000000
+        {declarations}
+        %main = OpFunction %void None %signature
+        %entry = OpLabel
+        {body}
+        OpReturn
+        OpFunctionEnd
+        {functions}"
+    );
+    try_compile(Stage::Compute, &assemble(&text)).expect_err("the module is refused").to_string()
+}
+
+#[track_caller]
+fn assert_says(message: String, instruction: &str, reason: &str) {
+    assert!(message.starts_with(instruction) && message.contains(reason), "{message}");
+}
+
+#[test]
+fn errors_name_the_instruction_and_the_cause() {
+    assert_says(refusal("", "%sum = OpIAdd %uint %huge %later", ""), "OpIAdd at word", "not a value");
+    assert_says(refusal("", "%sum = OpFAdd %uint %huge %huge", ""), "OpFAdd", "not made of Float");
+    assert_says(refusal("%event = OpTypeEvent", "", ""), "OpTypeEvent", "not supported");
+    assert_says(refusal("", "%result = OpFunctionCall %void %main", ""), "OpFunctionCall", "recursive");
+    let tangle = "OpBranchConditional %true %a %b %a = OpLabel OpBranch %b %b = OpLabel OpBranch %a %end = OpLabel";
+    assert_says(refusal("", tangle, ""), "OpBranchConditional", "not structured");
+}
+
+#[test]
+fn huge_values_and_exponential_inlining_are_refused() {
+    let array = "%array = OpTypeArray %uint %huge %pointer = OpTypePointer Function %array";
+    assert_says(refusal(array, "%variable = OpVariable %pointer Function", ""), "OpVariable", "words");
+    assert_says(refusal(&format!("{array} %null = OpConstantNull %array"), "", ""), "OpConstantNull", "too large");
+    let function = |level: u32| {
+        let call = |name| format!("%{name}{level} = OpFunctionCall %void %f{}\n", level + 1);
+        let calls = if level < 40 { call("a") + &call("b") } else { String::new() };
+        format!("%f{level} = OpFunction %void None %signature %l{level} = OpLabel {calls} OpReturn OpFunctionEnd\n")
+    };
+    let functions: String = (0..=40).map(function).collect();
+    assert_says(refusal("", "%result = OpFunctionCall %void %f0", &functions), "Op", "too large");
+}
+
+/// `SEEDS` in the environment asks for a longer run.
+#[test]
+fn mutated_modules_compile_or_are_refused() {
+    let rounds = 50 * std::env::var("SEEDS").map_or(40, |seeds| seeds.parse().unwrap());
+    for (stage, _, text) in crate::listings::examples() {
+        let plain = glsl(stage, &text);
+        for original in [optimized(&plain), plain] {
+            let mut random = fastrand::Rng::with_seed(1);
+            let compiles = |_: &u32| {
+                let mut words = original.clone();
+                for _ in 0..random.u32(1..4) {
+                    let (place, other) = (random.usize(5..words.len()), words[random.usize(5..words.len())]);
+                    let nearby = words[place].wrapping_add(random.i32(-3..=3) as u32);
+                    words[place] =
+                        [other, nearby, nearby, random.u32(..), random.u32(..original[3])][random.usize(..5)];
+                }
+                try_compile(stage, &words).is_ok()
+            };
+            let compiled = (0..rounds).filter(compiles).count() as u32;
+            assert!(0 < compiled && compiled < rounds, "the mutations are too mild or too harsh to test anything");
+        }
+    }
+}
