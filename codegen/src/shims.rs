@@ -60,9 +60,9 @@ fn call(api: &Api, name: &str, parameters: &[Declaration]) -> String {
     let (callee, rest) = if name.starts_with("vkCmd") {
         (format!("recorder.{method}"), &parameters[1..])
     } else if first.base_type == "VkCommandBuffer" {
-        (format!("object_mut({}).{method}", first.field()), &parameters[1..])
+        (format!("enter(object_mut({})).{method}", first.field()), &parameters[1..])
     } else if api.is_handle(&first.base_type) && !first.optional {
-        (format!("object({}).{method}", first.field()), &parameters[1..])
+        (format!("enter(object({})).{method}", first.field()), &parameters[1..])
     } else {
         (format!("crate::instance::Instance::{method}"), parameters)
     };

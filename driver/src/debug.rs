@@ -11,11 +11,47 @@ use crate::{
 use ash::vk::{self, DebugUtilsMessageSeverityFlagsEXT as Severity, DebugUtilsMessageTypeFlagsEXT as MessageType};
 use log::{Level, LevelFilter};
 use parking_lot::{Mutex, RwLock};
-use std::{ffi::CString, io::Write, sync::Arc};
+use std::{
+    cell::Cell,
+    ffi::CString,
+    io::Write,
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering},
+    },
+};
 
 static STDERR_LEVEL: Mutex<LevelFilter> = Mutex::new(LevelFilter::Warn);
-/// The log is the process's, so a messenger hears of every instance.
 static LISTENERS: RwLock<Vec<Arc<Listener>>> = RwLock::new(Vec::new());
+
+thread_local! {
+    /// A thread that has entered no instance is heard by the messengers of all.
+    static CURRENT_INSTANCE: Cell<Option<InstanceId>> = const { Cell::new(None) };
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub struct InstanceId(u64);
+
+impl InstanceId {
+    pub fn unique() -> InstanceId {
+        static INSTANCES_MADE: AtomicU64 = AtomicU64::new(0);
+        InstanceId(INSTANCES_MADE.fetch_add(1, Ordering::Relaxed))
+    }
+
+    /// From now on, what this thread logs is about this instance.
+    pub fn enter(self) {
+        CURRENT_INSTANCE.set(Some(self));
+    }
+}
+
+fn broadcast(severity: Severity, kind: MessageType, data: &vk::DebugUtilsMessengerCallbackDataEXT) {
+    let instance = CURRENT_INSTANCE.get();
+    for listener in LISTENERS.read_recursive().iter() {
+        if instance.is_none_or(|instance| instance == listener.instance) {
+            listener.hear(severity, kind, data);
+        }
+    }
+}
 
 struct Log;
 
@@ -50,14 +86,14 @@ impl log::Log for Log {
         let kind = if message.contains("VUID-") { MessageType::VALIDATION } else { MessageType::GENERAL };
         let message = CString::new(message.replace('\0', " ")).unwrap_or_default();
         let data = vk::DebugUtilsMessengerCallbackDataEXT::default().message_id_name(c"Tuff").message(&message);
-        LISTENERS.read_recursive().iter().for_each(|listener| listener.hear(severity, kind, &data));
+        broadcast(severity, kind, &data);
     }
 
     fn flush(&self) {}
 }
 
 struct Listener {
-    instance: usize,
+    instance: InstanceId,
     severities: Severity,
     kinds: MessageType,
     callback: vk::PFN_vkDebugUtilsMessengerCallbackEXT,
@@ -89,7 +125,7 @@ impl Instance {
         info: &Valid<vk::DebugUtilsMessengerCreateInfoEXT>,
     ) -> Result<Messenger> {
         let listener = Arc::new(Listener {
-            instance: std::ptr::from_ref(self).addr(),
+            instance: self.id,
             severities: info.message_severity,
             kinds: info.message_type,
             callback: info.pfn_user_callback,
@@ -105,9 +141,7 @@ impl Instance {
         kind: MessageType,
         data: &Valid<vk::DebugUtilsMessengerCallbackDataEXT>,
     ) {
-        let listeners = LISTENERS.read_recursive();
-        let own = listeners.iter().filter(|listener| listener.instance == std::ptr::from_ref(self).addr());
-        own.for_each(|listener| listener.hear(severity, kind, data));
+        broadcast(severity, kind, data);
     }
 }
 

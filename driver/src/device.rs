@@ -1,6 +1,7 @@
 //! The logical device: its GPU, its queues, and private data.
 
 use crate::{
+    debug::InstanceId,
     error::{Error, Result, require},
     ffi::{Allocator, DEVICE_EXTENSIONS, Enabled, Owned, Valid, check_requested_features, with_annotations},
     physical::{PhysicalDevice, QUEUE_FAMILIES},
@@ -16,6 +17,7 @@ use std::sync::{
 };
 
 pub struct Device {
+    pub instance: InstanceId,
     pub enabled: Enabled,
     pub gpu: Arc<Gpu>,
     pub progress: Arc<Progress>,
@@ -38,13 +40,14 @@ impl PhysicalDevice {
         let threads = settings.threads();
         log::info!("starting a device with {threads} threads and {} instructions", settings.level.name());
         let gpu = Arc::new(Gpu::new(threads, config).map_err(cannot_start_thread)?);
-        let mut device = Device { enabled, gpu, progress: Arc::default(), addresses, queues: Vec::new() };
+        let mut device =
+            Device { instance: self.instance, enabled, gpu, progress: Arc::default(), addresses, queues: Vec::new() };
         for request in info.queue_create_infos() {
             let family = request.queue_family_index;
             let available = QUEUE_FAMILIES.get(family as usize).map_or(0, |family| family.queue_count);
             require(request.queue_count <= available, || format!("queue family {family} has {available} queues"))?;
             for index in 0..request.queue_count {
-                let queue = Queue::start(device.gpu.clone(), device.progress.clone()).map_err(cannot_start_thread)?;
+                let queue = Queue::start(&device).map_err(cannot_start_thread)?;
                 device.queues.push(([family, index], Owned::new(queue, Allocator::default())?));
             }
         }

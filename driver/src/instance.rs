@@ -1,6 +1,7 @@
 //! The instance, and the commands that come before one.
 
 use crate::{
+    debug::InstanceId,
     error::Result,
     ffi::{Allocator, Enabled, Enumeration, Extension, INSTANCE_EXTENSIONS, Owned, Valid},
     physical::{API_VERSION, PhysicalDevice},
@@ -10,6 +11,7 @@ use ash::vk;
 use std::ffi::CStr;
 
 pub struct Instance {
+    pub id: InstanceId,
     pub enabled: Enabled,
     physical_device: Owned<vk::PhysicalDevice>,
 }
@@ -31,12 +33,14 @@ impl Instance {
     }
 
     pub fn create_instance(info: &Valid<vk::InstanceCreateInfo>) -> Result<Instance> {
+        let id = InstanceId::unique();
+        id.enter();
         let settings = Settings::from_environment();
         let version = info.application_info().map_or(0, |application| application.api_version);
         let enabled = Enabled::new(version.max(vk::API_VERSION_1_0));
         let enabled = enabled.with(&info.enabled_extension_names(), INSTANCE_EXTENSIONS)?;
-        let physical_device = PhysicalDevice { settings, enabled: enabled.clone() };
-        Ok(Instance { enabled, physical_device: Owned::new(physical_device, Allocator::default())? })
+        let physical_device = PhysicalDevice { instance: id, settings, enabled: enabled.clone() };
+        Ok(Instance { id, enabled, physical_device: Owned::new(physical_device, Allocator::default())? })
     }
 
     pub fn enumerate_physical_devices(&self, out: Enumeration<vk::PhysicalDevice>) -> vk::Result {

@@ -49,3 +49,26 @@ objects! {
     SurfaceKHR => present::Surface,
     SwapchainKHR => present::Swapchain,
 }
+
+/// An object that commands are called on.
+pub trait Dispatchable {
+    fn instance(&self) -> debug::InstanceId;
+}
+
+macro_rules! dispatchable {
+    ($($object:ty => $($field:ident).+,)*) => {
+        $(impl Dispatchable for $object {
+            fn instance(&self) -> debug::InstanceId {
+                self.$($field).+
+            }
+        })*
+    };
+}
+
+dispatchable! {
+    instance::Instance => id,
+    physical::PhysicalDevice => instance,
+    device::Device => instance,
+    queue::Queue => instance,
+    record::CommandBuffer => origin.instance,
+}

@@ -1,6 +1,8 @@
 //! Queues. Submission returns at once; each queue's own thread waits, executes and signals.
 
 use crate::{
+    debug::InstanceId,
+    device::Device,
     error::{Error, Result},
     ffi::Valid,
     present::Presentation,
@@ -43,6 +45,7 @@ impl Drop for Busy {
 }
 
 pub struct Queue {
+    pub instance: InstanceId,
     batches: Option<mpsc::Sender<(Batch, Busy)>>,
     thread: Option<JoinHandle<()>>,
     busy: Arc<AtomicUsize>,
@@ -50,12 +53,15 @@ pub struct Queue {
 }
 
 impl Queue {
-    pub fn start(gpu: Arc<Gpu>, progress: Arc<Progress>) -> std::io::Result<Queue> {
+    pub fn start(device: &Device) -> std::io::Result<Queue> {
+        let (instance, gpu, progress) = (device.instance, device.gpu.clone(), device.progress.clone());
         let (sender, receiver) = mpsc::channel::<(Batch, Busy)>();
         let builder = std::thread::Builder::new().name("tuff-queue".to_owned()).stack_size(STACK_BYTES);
-        let thread =
-            builder.spawn(move || receiver.iter().for_each(|(batch, busy)| batch.run(&gpu, &busy.progress)))?;
-        Ok(Queue { batches: Some(sender), thread: Some(thread), busy: Arc::default(), progress })
+        let thread = builder.spawn(move || {
+            instance.enter();
+            receiver.iter().for_each(|(batch, busy)| batch.run(&gpu, &busy.progress));
+        })?;
+        Ok(Queue { instance, batches: Some(sender), thread: Some(thread), busy: Arc::default(), progress })
     }
 
     pub fn busy(&self) -> Busy {

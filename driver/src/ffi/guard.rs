@@ -2,10 +2,14 @@
 
 use crate::{
     error::{Error, Result},
+    objects::Dispatchable,
     record::CommandBuffer,
 };
 use ash::vk;
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::{
+    ops::Deref,
+    panic::{AssertUnwindSafe, catch_unwind},
+};
 
 /// What a method may return for a command.
 pub trait Outcome {
@@ -28,6 +32,13 @@ impl<T: Outcome> Outcome for Result<T> {
     fn into_result(self) -> Result<vk::Result> {
         self?.into_result()
     }
+}
+
+/// Directs what this thread logs to the messengers of the object's instance.
+#[inline(always)]
+pub fn enter<T: Deref<Target: Dispatchable>>(object: T) -> T {
+    object.instance().enter();
+    object
 }
 
 #[inline(always)]
@@ -60,6 +71,6 @@ pub fn value<T: Default>(command: &str, action: impl FnOnce() -> T) -> T {
 #[inline(always)]
 pub fn record<T: Outcome>(command: &str, recorder: &mut CommandBuffer, action: impl FnOnce(&mut CommandBuffer) -> T) {
     if let Err(error) = recorder.check_recording(command).and_then(|()| catch(|| action(recorder)).into_result()) {
-        recorder.fail(report(command, error));
+        enter(recorder).fail(report(command, error));
     }
 }

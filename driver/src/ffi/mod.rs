@@ -1,5 +1,7 @@
 //! The border with the loader and the application: the only place that follows their pointers.
 
+#[cfg(test)]
+mod documentation;
 mod entry;
 mod enumeration;
 mod features;
@@ -18,7 +20,14 @@ pub use valid::{Foreign, Untyped, Valid, clear_words};
 #[allow(dead_code, non_snake_case, unused_unsafe, unused_variables, deprecated, mismatched_lifetime_syntaxes)]
 #[allow(clippy::all, clippy::undocumented_unsafe_blocks)]
 mod generated {
-    use super::{entry::*, enumeration::*, features::*, guard, handle::*, valid::*};
+    use super::{
+        entry::*,
+        enumeration::*,
+        features::*,
+        guard::{self, enter},
+        handle::*,
+        valid::*,
+    };
     use ash::vk;
     use std::{
         cell::Cell,

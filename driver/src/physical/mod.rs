@@ -5,10 +5,13 @@ mod formats;
 mod limits;
 mod properties;
 
+#[cfg(test)]
+pub use limits::limits;
 pub use limits::{INLINE_BLOCK_BYTES, MAX_DESCRIPTORS, MAX_DIMENSION};
 pub use properties::{API_VERSION, CACHE_UUID, DEVICE_ID, VENDOR_ID};
 
 use crate::{
+    debug::InstanceId,
     ffi::{self, DEVICE_EXTENSIONS, Enabled, Enumeration, Extension, Valid},
     memory::heap,
     settings::Settings,
@@ -32,6 +35,7 @@ pub const QUEUE_FAMILIES: [vk::QueueFamilyProperties; 3] = [
 ];
 
 pub struct PhysicalDevice {
+    pub instance: InstanceId,
     pub settings: Settings,
     /// What the instance enabled.
     pub enabled: Enabled,

@@ -13,6 +13,7 @@ mod transfer;
 mod vertex;
 
 use crate::{
+    debug::InstanceId,
     device::Device,
     error::{Error, Result, require},
     ffi::Valid,
@@ -27,7 +28,8 @@ use texel::Span;
 
 /// What a command buffer keeps when it is reset.
 #[derive(Clone, Copy, Default)]
-struct Origin {
+pub struct Origin {
+    pub instance: InstanceId,
     queue_flags: vk::QueueFlags,
     is_secondary: bool,
     /// The device enabled VK_EXT_depth_range_unrestricted.
@@ -49,7 +51,7 @@ enum Status {
 
 #[derive(Default)]
 pub struct CommandBuffer {
-    origin: Origin,
+    pub origin: Origin,
     status: Status,
     /// The first error while recording.
     failure: Option<vk::Result>,
@@ -147,6 +149,7 @@ impl Device {
         out: &mut [vk::CommandBuffer],
     ) -> Result {
         let origin = Origin {
+            instance: self.instance,
             queue_flags: info.command_pool().queue_flags,
             is_secondary: info.level == vk::CommandBufferLevel::SECONDARY,
             unrestricted_depth: self.enabled.has(vk::EXT_DEPTH_RANGE_UNRESTRICTED_NAME),
