@@ -35,8 +35,12 @@ impl PhysicalDevice {
         check_requested_features(info)?;
         let addresses = Arc::new(AddressSpace::default());
         let settings = &self.settings;
-        let config =
-            spirv_exec::Config { level: settings.level, timeout: settings.timeout, addresses: addresses.clone() };
+        let config = spirv_exec::Config {
+            level: settings.level,
+            timeout: settings.timeout,
+            addresses: addresses.clone(),
+            jit: settings.jit,
+        };
         let threads = settings.threads();
         log::info!("starting a device with {threads} threads and {} instructions", settings.level.name());
         let gpu = Arc::new(Gpu::new(threads, config).map_err(cannot_start_thread)?);

@@ -3,6 +3,7 @@
 use ash::vk;
 use log::LevelFilter;
 use simd::Level;
+use spirv_exec::Jit;
 use std::time::Duration;
 
 const MAX_THREADS: usize = 1024;
@@ -13,6 +14,7 @@ pub struct Settings {
     /// `None` leaves it to the CPUs that the process may use.
     threads: Option<usize>,
     pub level: Level,
+    pub jit: Jit,
     pub timeout: Option<Duration>,
     pub conformance_version: vk::ConformanceVersion,
 }
@@ -29,6 +31,7 @@ impl Settings {
         Settings {
             threads: read("TUFF_THREADS", &format!("a number from 1 to {MAX_THREADS}"), parse_threads),
             level: read("TUFF_SIMD", &simd_names, Level::named).unwrap_or_else(Level::best),
+            jit: read("TUFF_JIT", "0, 1 or always", parse_jit).unwrap_or_default(),
             timeout: read("TUFF_TIMEOUT", "seconds, or 0 for no limit", parse_timeout).unwrap_or(Some(DEFAULT_TIMEOUT)),
             conformance_version: read("TUFF_CONFORMANCE_VERSION", "four numbers, such as 1.4.0.0", parse_version)
                 .unwrap_or_default(),
@@ -52,6 +55,15 @@ fn read<T>(variable: &str, accepted: &str, parse: impl FnOnce(&str) -> Option<T>
 
 fn parse_threads(text: &str) -> Option<usize> {
     text.parse().ok().filter(|threads| (1..=MAX_THREADS).contains(threads))
+}
+
+fn parse_jit(text: &str) -> Option<Jit> {
+    match text {
+        "0" => Some(Jit::Never),
+        "1" => Some(Jit::WhenHot),
+        "always" => Some(Jit::Always),
+        _ => None,
+    }
 }
 
 fn parse_timeout(text: &str) -> Option<Option<Duration>> {

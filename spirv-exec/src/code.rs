@@ -100,6 +100,17 @@ impl Instruction {
     }
 }
 
+/// When an instruction runs and when its result is last wanted, on a clock that follows the order of the program.
+#[derive(Clone, Copy, Debug)]
+pub struct Lifetime {
+    pub written: u32,
+    pub ends: u32,
+}
+
+impl Lifetime {
+    pub const UNKNOWN: Lifetime = Lifetime { written: 0, ends: u32::MAX };
+}
+
 /// The operands of an effect, in `Code::operands`: its arguments, and then its results.
 #[derive(Clone, Copy, Debug)]
 pub struct Operands {
@@ -185,6 +196,8 @@ pub struct Code {
     pub steps: Vec<Step>,
     pub entry: u32,
     pub instructions: Vec<Instruction>,
+    /// One for each instruction.
+    pub lifetimes: Vec<Lifetime>,
     pub operands: Vec<Operand>,
     pub frame: FrameLayout,
     pub has_barrier: bool,
@@ -195,6 +208,13 @@ impl Code {
     #[inline(always)]
     pub fn operands(&self, Operands { first, arguments, results }: Operands) -> (&[Operand], &[Operand]) {
         self.operands[first as usize..][..usize::from(arguments) + usize::from(results)].split_at(arguments.into())
+    }
+
+    /// The bits of the scalar slot at byte `offset`, if it holds a constant word.
+    pub fn constant(&self, offset: u32) -> Option<u32> {
+        let slot = offset / size_of::<u64>() as u32;
+        let bits = *self.frame.initial.get(slot as usize)?;
+        (slot == 0 || slot >= Operand::FIXED_SLOTS && bits != 0).then_some(bits as u32)
     }
 
     /// The instructions of the run that starts at `first`.

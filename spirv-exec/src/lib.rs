@@ -9,6 +9,8 @@ mod front;
 mod interface;
 mod ir;
 mod limits;
+#[cfg_attr(not(target_arch = "x86_64"), path = "native/absent.rs")]
+mod native;
 mod ops;
 mod passes;
 mod print;
@@ -39,6 +41,7 @@ pub struct Program {
     pub modes: Modes,
     code: code::Code,
     needs: front::Needs,
+    promotion: native::Promotion,
 }
 
 impl Program {
@@ -56,5 +59,12 @@ pub fn compile(source: &Source) -> Result<Program, CompileError> {
     let _environment = simd::FloatEnvironment::enter();
     let mut lowered = front::lower(source)?;
     let code = passes::assemble(&mut lowered, source.stage)?;
-    Ok(Program { stage: source.stage, interface: lowered.interface, modes: lowered.modes, code, needs: lowered.needs })
+    Ok(Program {
+        stage: source.stage,
+        interface: lowered.interface,
+        modes: lowered.modes,
+        code,
+        needs: lowered.needs,
+        promotion: Default::default(),
+    })
 }

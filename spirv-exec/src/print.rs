@@ -13,12 +13,12 @@ impl Code {
             return format!("v{}", register - self.frame.scalar_registers);
         }
         let slot = Operand::scalar(offset / size_of::<u64>() as u32);
-        match (slot, self.frame.initial.get(slot.slot())) {
+        match (slot, self.constant(offset)) {
             (Operand::ZERO, _) => "#0".into(),
             (Operand::TRUE, _) => "true".into(),
             (Operand::ACTIVE, _) => "active".into(),
             (Operand::EDGE, _) => "edge".into(),
-            (_, Some(&bits)) if bits != 0 => format!("#{bits:#x}"),
+            (_, Some(bits)) => format!("#{bits:#x}"),
             _ => format!("s{}", slot.slot()),
         }
     }

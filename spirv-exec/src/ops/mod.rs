@@ -8,7 +8,7 @@ mod word;
 
 pub use math::SIGN;
 pub use wide::Wide;
-pub use word::{Truth, Word};
+pub use word::{Primitive, Recorded, Recorder, Truth, Word};
 
 /// What an operation takes and gives.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -2,10 +2,10 @@
 
 use super::allocate::Allocation;
 use super::divergence::{Class, Divergence, including, later_target};
-use super::intervals::leading_edge;
+use super::intervals::{Intervals, leading_edge};
 use super::moves::{Move, in_sequence};
 use super::schedule::{Schedule, phis};
-use crate::code::{Code, Condition, Instruction, Operand, Operands, Step};
+use crate::code::{Code, Condition, Instruction, Lifetime, Operand, Operands, Step};
 use crate::ir::{ENTRY, Effect, Exit, Function, Op, PROLOGUE, Value};
 use crate::ops::{Alu, Signature};
 
@@ -13,6 +13,7 @@ struct Emitter<'a> {
     function: &'a Function,
     schedule: &'a Schedule,
     divergence: &'a Divergence,
+    intervals: &'a Intervals,
     allocation: &'a Allocation,
     code: Code,
     /// The step of each label. Until the end, steps jump to labels.
@@ -35,6 +36,7 @@ impl Emitter<'_> {
     fn end_run(&mut self) {
         if std::mem::take(&mut self.run_length) != 0 {
             self.code.instructions.push(Instruction::STOP);
+            self.code.lifetimes.push(Lifetime::UNKNOWN);
         }
     }
 
@@ -82,6 +84,7 @@ impl Emitter<'_> {
         let operands = [0, 1, 2].map(|index| operands.get(index).map_or(0, |operand| operand.offset()));
         let code = Instruction::code(alu, form) as u16;
         self.code.instructions.push(Instruction { code, form, uniform, result: result.offset(), operands });
+        self.code.lifetimes.push(Lifetime::UNKNOWN);
     }
 
     fn operands(&mut self, value: Value) -> Operands {
@@ -98,7 +101,10 @@ impl Emitter<'_> {
             [0, 1, 2].map(|index| arguments.get(index).map_or(Operand::ZERO, |&used| self.allocation.home(used)));
         let uniform = self.divergence.class(value) == Class::Uniform;
         match self.function.node(value).op {
-            Op::Alu(alu) => self.instruction(alu, result, &operands[..alu.arity()], uniform),
+            Op::Alu(alu) => {
+                self.instruction(alu, result, &operands[..alu.arity()], uniform);
+                self.code.lifetimes[self.code.instructions.len() - 1] = self.intervals.lifetime(self.function, value);
+            }
             Op::Keep(_) => self.instruction(Alu::Select, result, &[Operand::ACTIVE, operands[0], result], false),
             Op::Spread => self.instruction(Alu::Move, result, &operands[..1], false),
             Op::Wide(wide) => {
@@ -196,10 +202,17 @@ impl Emitter<'_> {
     }
 }
 
-pub fn emit(function: &Function, schedule: &Schedule, divergence: &Divergence, allocation: Allocation) -> Code {
+pub fn emit(
+    function: &Function,
+    schedule: &Schedule,
+    divergence: &Divergence,
+    intervals: &Intervals,
+    allocation: Allocation,
+) -> Code {
     let end = function.blocks.len() as u32;
     let (code, labels) = (Code::default(), vec![0; body(end) as usize]);
-    let mut emitter = Emitter { function, schedule, divergence, allocation: &allocation, code, labels, run_length: 0 };
+    let mut emitter =
+        Emitter { function, schedule, divergence, intervals, allocation: &allocation, code, labels, run_length: 0 };
     emitter.block(PROLOGUE);
     for index in ENTRY..end {
         if index == ENTRY || !function.blocks[index as usize].predecessors.is_empty() {

@@ -5,6 +5,7 @@
 
 use super::divergence::{Divergence, later_target};
 use super::schedule::{Schedule, phis};
+use crate::code::Lifetime;
 use crate::ir::{ENTRY, Exit, Function, Op, PROLOGUE, Value};
 
 const NEVER: u32 = u32::MAX;
@@ -51,6 +52,13 @@ impl Intervals {
     /// For an owner, this covers all the values that share its register.
     pub fn span(&self, value: Value) -> [u32; 2] {
         [self.lives[value.index()].start, self.lives[value.index()].end]
+    }
+
+    /// A value that shares its register counts as wanted for ever, since no move carries it on.
+    pub fn lifetime(&self, function: &Function, value: Value) -> Lifetime {
+        let life = self.lives[value.index()];
+        let is_alone = life.heir_of == value && life.taken_at == NEVER && !is_permanent(function, value);
+        Lifetime { written: life.start, ends: if is_alone { life.end } else { NEVER } }
     }
 
     fn edge_time(&self, function: &Function, from: u32, to: u32) -> u32 {

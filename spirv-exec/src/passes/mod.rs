@@ -47,5 +47,5 @@ pub fn assemble(lowered: &mut Lowered, stage: Stage) -> Result<Code> {
             _ => register(outputs[index]),
         };
     }
-    Ok(emit::emit(function, &schedule, &divergence, allocation))
+    Ok(emit::emit(function, &schedule, &divergence, &intervals, allocation))
 }

@@ -15,6 +15,8 @@ pub struct Move {
 /// No move overwrites what a later one reads. `spare` gives a place like its argument, to break cycles with.
 pub fn in_sequence(mut moves: Vec<Move>, spare: impl Fn(Operand) -> Operand) -> Vec<Move> {
     moves.retain(|step| step.to != step.from);
+    // The varying moves then continue the block's varying operations.
+    moves.sort_by_key(|step| step.uniform);
     if moves.len() <= 16 && moves.iter().all(|writer| moves.iter().all(|reader| reader.from != writer.to)) {
         return moves;
     }

@@ -20,11 +20,14 @@ impl Handlers {
     pub fn of(level: Level) -> &'static Handlers {
         static TABLES: [OnceLock<Box<Handlers>>; 3] = [const { OnceLock::new() }; 3];
         match level {
+            #[cfg(not(target_arch = "x86_64"))]
             Level::Baseline(simd) => TABLES[0].get_or_init(|| build(simd)),
             #[cfg(target_arch = "x86_64")]
-            Level::Avx2(simd) => TABLES[1].get_or_init(|| build(simd)),
+            Level::Baseline(simd) if const { !simd::AVX512_ONLY } => TABLES[0].get_or_init(|| build(simd)),
             #[cfg(target_arch = "x86_64")]
-            Level::Avx512(simd) => TABLES[2].get_or_init(|| build(simd)),
+            Level::Avx2(simd) if const { !simd::AVX512_ONLY } => TABLES[1].get_or_init(|| build(simd)),
+            #[cfg(target_arch = "x86_64")]
+            level => TABLES[2].get_or_init(|| build(level.expect_avx512())),
         }
     }
 

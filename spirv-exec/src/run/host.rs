@@ -10,6 +10,18 @@ pub struct Config {
     /// CPU time that one wave may take.
     pub timeout: Option<Duration>,
     pub addresses: Arc<AddressSpace>,
+    pub jit: Jit,
+}
+
+/// When programs are compiled to machine code, on CPUs and systems where they can be. Results are the same.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Jit {
+    /// No executable memory is ever mapped.
+    Never,
+    /// Once a program has run long enough to repay it.
+    #[default]
+    WhenHot,
+    Always,
 }
 
 /// Built-ins that are the same for everything that runs under one `Machine::bind`.

@@ -8,8 +8,9 @@ use super::transfer;
 use super::watchdog::{Watchdog, read_clock};
 use crate::code::{Code, Condition, Operand, Operands, Step};
 use crate::ir::{Effect, Position};
+use crate::native::Promotion;
 use crate::ops::Wide;
-use crate::{Fault, Host, InterpolateAt, Tables};
+use crate::{Fault, Host, InterpolateAt, Jit, Tables};
 use simd::{Level, VECTORS, vector_bits};
 use std::sync::atomic::{Ordering, fence};
 
@@ -25,6 +26,10 @@ pub struct Context<'a, 'tables> {
     pub counts: [u32; 3],
     pub level: Level,
     pub handlers: &'static Handlers,
+    pub promotion: &'a Promotion,
+    pub jit: Jit,
+    /// Where machine code keeps the values that it has no registers for.
+    pub spills: &'a mut Vec<simd::Lanes>,
     pub resources: &'a mut Resources,
     pub watchdog: &'a mut Watchdog,
     pub image_scratch: &'a mut ImageScratch,
@@ -52,7 +57,22 @@ impl Context<'_, '_> {
         self.active & (self.frame.scalar(mask) ^ crate::ops::truth(!wanted))
     }
 
-    /// Runs the active lanes from step `next`. Returns the step after the barrier, if it stops at one.
+    /// Runs the active lanes from `step`. Returns the step after the barrier, if it stops at one.
+    #[inline(always)]
+    pub fn execute(&mut self, step: u32) -> Result<Option<u32>, Fault> {
+        let promotion = self.promotion;
+        match promotion.native(self.level, self.jit) {
+            Some(native) => native.run(self, step),
+            None => {
+                let countdown = self.watchdog.countdown;
+                let outcome = self.interpret(step);
+                promotion.note_run(self.code, self.level, self.jit, countdown.abs_diff(self.watchdog.countdown));
+                outcome
+            }
+        }
+    }
+
+    /// As `execute`, without the native tier.
     pub fn interpret(&mut self, mut next: u32) -> Result<Option<u32>, Fault> {
         let code = self.code;
         assert_eq!(self.frame.0.len(), code.frame.registers as usize);

@@ -9,15 +9,17 @@ use super::watchdog::Watchdog;
 use crate::bindings::Area;
 use crate::code::Operand;
 use crate::ir::System;
-use crate::{Bindings, Config, Constants, Fault, Host, Program, Tables};
+use crate::{Bindings, Config, Constants, Fault, Host, Jit, Program, Tables};
 use simd::{FloatEnvironment, Lanes, Level};
 
 /// A worker's registers and scratch memory, reused from program to program.
 pub struct Machine {
     level: Level,
+    jit: Jit,
     handlers: &'static Handlers,
     /// One frame for each wave that can be under way.
     frames: Vec<Lanes>,
+    spills: Vec<Lanes>,
     pub(super) workgroup_memory: Vec<Lanes>,
     pub(super) resources: Resources,
     pub(super) watchdog: Watchdog,
@@ -50,8 +52,10 @@ impl Machine {
     pub fn new(config: &Config) -> Machine {
         Machine {
             level: config.level,
+            jit: config.jit,
             handlers: Handlers::of(config.level),
             frames: vec![],
+            spills: vec![],
             workgroup_memory: vec![],
             resources: Resources::new(config.addresses.clone()),
             watchdog: Watchdog::new(config.timeout),
@@ -70,6 +74,9 @@ impl Machine {
         unsafe {
             self.resources.bind(bindings);
             self.resources.lend(Area::Literals, literals);
+        }
+        if self.jit == Jit::Always {
+            program.promotion.promote(&program.code, self.level);
         }
         let mut wave = Wave { machine: self, program, constants };
         wave.run_prologue();
@@ -140,6 +147,9 @@ impl Wave<'_> {
             counts: [0; 3],
             level: machine.level,
             handlers: machine.handlers,
+            promotion: &self.program.promotion,
+            jit: machine.jit,
+            spills: &mut machine.spills,
             resources: &mut machine.resources,
             watchdog: &mut machine.watchdog,
             image_scratch: &mut machine.image_scratch,
@@ -170,7 +180,7 @@ impl Wave<'_> {
         self.machine.watchdog.restart();
         let mut context = self.context(0, active, tables, host);
         context.helpers = helpers;
-        context.interpret(entry)?;
+        context.execute(entry)?;
         Ok(active & !context.helpers)
     }
 }

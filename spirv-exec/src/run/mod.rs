@@ -15,4 +15,5 @@ mod watchdog;
 mod workgroups;
 
 pub use host::*;
+pub(crate) use interpreter::Context;
 pub use machine::{Machine, Wave};

@@ -35,6 +35,11 @@ impl Resources {
         self.sources[Handle::of_area(area).source()] = unsafe { Span::new(bytes.cast(), bytes.len()) };
     }
 
+    /// By `Handle::source`.
+    pub fn sources(&self) -> *const Span {
+        self.sources.as_ptr()
+    }
+
     pub fn withdraw(&mut self, area: Area) {
         self.sources[Handle::of_area(area).source()] = Span::EMPTY;
     }

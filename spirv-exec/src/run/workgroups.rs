@@ -100,7 +100,7 @@ impl Wave<'_> {
                     *context.frame.scalar_mut(Operand::system(System::WorkgroupId(axis))) =
                         position[usize::from(axis)].into();
                 }
-                *wave = context.interpret(step)?.map(|step| (step, context.active));
+                *wave = context.execute(step)?.map(|step| (step, context.active));
                 // Where waves disagree, the first invocation's counts are the ones that hold.
                 if counts == [0; 3] || index == 0 && context.counts != [0; 3] {
                     counts = context.counts;
@@ -123,7 +123,7 @@ impl Wave<'_> {
                 }
             }
             self.machine.watchdog.restart();
-            self.context(0, active, &mut tables, &mut ()).interpret(code.entry)?;
+            self.context(0, active, &mut tables, &mut ()).execute(code.entry)?;
         }
         Ok(())
     }

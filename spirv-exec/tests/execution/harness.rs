@@ -53,8 +53,9 @@ pub fn program(stage: Stage, text: &str) -> Program {
 }
 
 pub fn configs() -> Vec<Config> {
-    let config = |level| Config { level, timeout: Some(Duration::from_millis(200)), addresses: Arc::default() };
-    Level::available().into_iter().map(config).collect()
+    let config =
+        |level, jit| Config { level, timeout: Some(Duration::from_millis(200)), addresses: Arc::default(), jit };
+    Level::available().into_iter().flat_map(|level| [Jit::Never, Jit::Always].map(|jit| config(level, jit))).collect()
 }
 
 pub fn buffer(words: &[u32]) -> Span {

@@ -6,3 +6,4 @@ mod harness;
 mod listings;
 mod refusals;
 mod stages;
+mod tiers;

@@ -1,0 +1,130 @@
+//! Calls into machine code, and back out of it.
+
+use super::assembler::Width;
+use super::executable::Executable;
+use super::steps;
+use crate::Fault;
+use crate::code::{Code, Operand, Step};
+use crate::run::Context;
+use simd::Lanes;
+use std::any::Any;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use texel::Span;
+
+/// What machine code returns, unless it stopped at a barrier and returns the next step.
+pub const ENDED: u32 = u32::MAX;
+const TIMED_OUT: u32 = u32::MAX - 1;
+const PANICKED: u32 = u32::MAX - 2;
+
+/// What machine code can reach.
+#[repr(C)]
+pub struct Arguments {
+    pub frame: *mut Lanes,
+    pub spills: *mut Lanes,
+    pub constants: *const Lanes,
+    pub sources: *const Span,
+    /// The watchdog's.
+    pub countdown: *mut u32,
+    context: *mut (),
+    /// A panic cannot unwind through machine code, so it waits here.
+    panic: Option<Box<dyn Any + Send>>,
+}
+
+#[derive(Debug)]
+pub struct Native {
+    executable: Executable,
+    offsets: Vec<u32>,
+    constants: Vec<Lanes>,
+    spill_registers: usize,
+}
+
+impl Native {
+    pub fn compile(code: &Code, width: Width) -> Option<Native> {
+        let compiled = steps::compile(code, width);
+        let constants = compiled
+            .constants
+            .chunks(simd::WAVE)
+            .map(|words| Lanes::from_fn(|lane| words.get(lane).copied().unwrap_or(0)));
+        Some(Native {
+            executable: Executable::new(&compiled.bytes)?,
+            offsets: compiled.offsets,
+            constants: constants.collect(),
+            spill_registers: (compiled.spill_bytes as usize).div_ceil(size_of::<Lanes>()),
+        })
+    }
+
+    /// As `Context::execute`. The context must be for the code that this was compiled from, and have active lanes.
+    #[inline]
+    pub fn run(&self, context: &mut Context, step: u32) -> Result<Option<u32>, Fault> {
+        assert!(context.frame.0.len() == context.code.frame.registers as usize && context.active != 0);
+        if context.spills.len() < self.spill_registers {
+            context.spills.resize(self.spill_registers, Lanes::ZERO);
+        }
+        *context.frame.scalar_mut(Operand::ACTIVE) = context.active;
+        let mut arguments = Arguments {
+            frame: context.frame.0.as_mut_ptr(),
+            spills: context.spills.as_mut_ptr(),
+            constants: self.constants.as_ptr(),
+            sources: context.resources.sources(),
+            countdown: &raw mut context.watchdog.countdown,
+            context: std::ptr::from_mut(context).cast(),
+            panic: None,
+        };
+        // SAFETY: the code starts with such a function. It was compiled for this CPU and for a frame of this size,
+        // and it checks the bounds of the other memory that it reads.
+        let outcome = unsafe {
+            let enter: extern "sysv64" fn(&mut Arguments, *const u8) -> u32 =
+                std::mem::transmute(self.executable.at(0));
+            enter(&mut arguments, self.executable.at(self.offsets[step as usize]))
+        };
+        context.active = context.frame.scalar(Operand::ACTIVE);
+        match (outcome, arguments.panic) {
+            (_, Some(panic)) => resume_unwind(panic),
+            (ENDED, _) => Ok(None),
+            (TIMED_OUT, _) => Err(Fault::Timeout),
+            (next, _) => Ok(Some(next)),
+        }
+    }
+}
+
+/// Does an effect, or checks the watchdog for a back edge. Returns zero, or an outcome with which to stop.
+pub extern "sysv64" fn interpret_step(arguments: &mut Arguments, index: u32) -> u64 {
+    // SAFETY: `Native::run` lent the context, and does not touch it until the machine code returns.
+    let context = unsafe { &mut *arguments.context.cast::<Context>() };
+    let step = AssertUnwindSafe(|| {
+        context.active = context.frame.scalar(Operand::ACTIVE);
+        match context.code.steps[index as usize] {
+            Step::Effect(ref effect, operands) => context.effect(effect, operands),
+            Step::Wide(wide, operands) => context.wide(wide, operands),
+            _ if context.watchdog.check().is_err() => return TIMED_OUT,
+            _ => {}
+        }
+        0
+    });
+    let keep = |panic| {
+        arguments.panic = Some(panic);
+        PANICKED
+    };
+    catch_unwind(step).unwrap_or_else(keep).into()
+}
+
+/// For each set of idle groups of eight lanes, a byte for each vector that has active lanes: one more than its
+/// offset in a register. The remaining bytes are zero.
+pub fn plans(width: Width) -> &'static [u64; 256] {
+    const fn table(groups: usize) -> [u64; 256] {
+        let (mut plans, mut idle) = ([0; 256], 0);
+        while idle < plans.len() {
+            let mut first = 8;
+            while first != 0 {
+                first -= groups;
+                if !idle >> first & ((1 << groups) - 1) != 0 {
+                    plans[idle] = plans[idle] << 8 | (32 * first + 1) as u64;
+                }
+            }
+            idle += 1;
+        }
+        plans
+    }
+    static PLANS: [[u64; 256]; 2] = [table(1), table(2)];
+    &PLANS[usize::from(width == Width::Avx512)]
+}

@@ -1,0 +1,230 @@
+//! Compiles a program's steps. Each does what `Context::interpret` does for it.
+
+use super::assembler::*;
+use super::encode::*;
+use super::entry::{self, Arguments};
+use super::stretch::{self, Pool};
+use super::trace::trace;
+use crate::Descriptor;
+use crate::bindings::Handle;
+use crate::code::{Code, Condition, Operand, Operands, Step};
+use crate::ir::{Access, Effect};
+use crate::ops::Primitive;
+use std::mem::offset_of;
+use texel::Span;
+
+/// What the System V calling convention makes a function preserve.
+const SAVED: [General; 6] = [RBX, RBP, R12, R13, R14, R15];
+
+pub struct Compiled {
+    /// Starts with a function that takes `&Arguments` and the address of a step.
+    pub bytes: Vec<u8>,
+    /// Where each step starts.
+    pub offsets: Vec<u32>,
+    pub constants: Vec<u32>,
+    pub spill_bytes: u32,
+}
+
+struct Compiler<'a> {
+    code: &'a Code,
+    width: Width,
+    assembler: Assembler,
+    pool: Pool,
+    steps: Vec<Label>,
+    /// Returns with the outcome in `RAX`.
+    exit: Label,
+    /// Steps that sometimes call the interpreter, out of line: where that starts, the step, and where to go on.
+    detours: Vec<(Label, u32, Label)>,
+    spill_places: u32,
+}
+
+fn slot(operand: Operand) -> Place {
+    Place::Memory(FRAME, operand.offset() as i32)
+}
+
+fn argument(offset: usize) -> Place {
+    Place::Memory(ARGUMENTS, offset as i32)
+}
+
+impl Compiler<'_> {
+    fn enter(&mut self) {
+        let assembler = &mut self.assembler;
+        // One more push keeps the stack aligned for calls.
+        SAVED.into_iter().chain([RAX]).for_each(|register| assembler.push(register));
+        assembler.scalar(LOAD, ARGUMENTS, Place::Register(RDI));
+        assembler.scalar(LOAD, FRAME, argument(offset_of!(Arguments, frame)));
+        assembler.scalar(LOAD, SPILLS, argument(offset_of!(Arguments, spills)));
+        assembler.scalar(LOAD, CONSTANTS, argument(offset_of!(Arguments, constants)));
+        assembler.scalar(LOAD, ACTIVE, slot(Operand::ACTIVE));
+        self.activate();
+        self.assembler.jump_to_register(RSI);
+        self.assembler.bind(self.exit);
+        self.assembler.leave_avx();
+        [RCX].into_iter().chain(SAVED.into_iter().rev()).for_each(|register| self.assembler.pop(register));
+        self.assembler.raw(&[0xc3]);
+    }
+
+    /// Records the lanes in `ACTIVE`, and looks up their plan by which of their bytes are zero.
+    fn activate(&mut self) {
+        let assembler = &mut self.assembler;
+        assembler.scalar(STORE, ACTIVE, slot(Operand::ACTIVE));
+        assembler.vector(Width::Uniform, VMOVQ_FROM_GENERAL, 0, 0, Place::Register(ACTIVE));
+        assembler.vector(Width::Uniform, plain(Primitive::Xor), 1, 1, Place::Register(1));
+        assembler.vector(Width::Uniform, VPCMPEQB, 0, 0, Place::Register(1));
+        assembler.vector(Width::Uniform, VPMOVMSKB, RAX, 0, Place::Register(0));
+        assembler.scalar(LOAD_BYTE, RAX, Place::Register(RAX));
+        assembler.shift_left(RAX, 3);
+        assembler.set(RCX, entry::plans(self.width).as_ptr() as u64);
+        assembler.scalar(LOAD, PLAN, Place::Indexed(RCX, RAX, 0));
+    }
+
+    /// Leaves the lanes in `RAX`, and the zero flag set if there are none.
+    fn meeting(&mut self, Condition { mask, wanted }: Condition) {
+        self.assembler.scalar(LOAD, RAX, slot(mask));
+        if !wanted {
+            self.assembler.not(RAX);
+        }
+        self.assembler.scalar(AND, RAX, Place::Register(ACTIVE));
+    }
+
+    fn finish(&mut self, outcome: u32) {
+        self.assembler.set(RAX, outcome.into());
+        self.assembler.jump(None, self.exit);
+    }
+
+    fn call_interpreter(&mut self, step: u32) {
+        let assembler = &mut self.assembler;
+        assembler.leave_avx();
+        assembler.scalar(LOAD, RDI, Place::Register(ARGUMENTS));
+        assembler.set(RSI, step.into());
+        assembler.set(RAX, entry::interpret_step as *const () as u64);
+        assembler.call(RAX);
+        assembler.scalar(TEST, RAX, Place::Register(RAX));
+        assembler.jump(Some(When::NotZero), self.exit);
+    }
+
+    fn detour(&mut self, step: u32, onward: u32) -> Label {
+        let start = self.assembler.label();
+        self.detours.push((start, step, self.steps[onward as usize]));
+        start
+    }
+
+    fn run(&mut self, first: u32) {
+        let length = self.code.run(first).count();
+        let mut start = first as usize;
+        for group in self.code.instructions[start..][..length].chunk_by(|a, b| a.uniform == b.uniform) {
+            let width = if group[0].uniform { Width::Uniform } else { self.width };
+            let trace = trace(self.code, start..start + group.len(), width);
+            self.spill_places =
+                self.spill_places.max(stretch::compile(&mut self.assembler, &mut self.pool, &trace, width));
+            start += group.len();
+        }
+    }
+
+    /// A uniform load of whole words through a constant handle. Anything out of range takes the detour.
+    fn uniform_load(&mut self, step: u32, access: Access, operands: Operands) -> Option<()> {
+        let (address, results) = self.code.operands(operands);
+        let is_simple = access.bytes == 4 && !access.physical && results[0].is_scalar();
+        let handle = Handle(self.code.constant(address[0].offset()).filter(|_| is_simple)?);
+        let (detour, assembler) = (self.detour(step, step + 1), &mut self.assembler);
+        let (base, length) = (Span::BASE_OFFSET as i32, Span::LEN_OFFSET as i32);
+        // Follows the span at `span` past `RDX`, if it has `end` bytes.
+        let check = |assembler: &mut Assembler, end: General, span: i32| {
+            assembler.scalar(COMPARE, end, Place::Memory(RDX, span + length));
+            assembler.jump(Some(When::Above), detour);
+            assembler.scalar(LOAD, RDX, Place::Memory(RDX, span + base));
+        };
+        assembler.scalar(LOAD, RDX, argument(offset_of!(Arguments, sources)));
+        let (mut span, mut start) = ((handle.source() * size_of::<Span>()) as i32, handle.offset() as i32);
+        if !handle.is_direct() {
+            assembler.set(RCX, (handle.offset() + size_of::<Descriptor>()) as u64);
+            check(assembler, RCX, span);
+            (span, start) = (start + offset_of!(Descriptor, buffer) as i32, 0);
+        }
+        assembler.scalar(LOAD_32, RAX, slot(address[1]));
+        assembler.scalar(ADD_32, RAX, slot(address[2]));
+        assembler.scalar(ADDRESS_32, RAX, Place::Memory(RAX, access.offset as i32));
+        assembler.scalar(ADDRESS, RCX, Place::Memory(RAX, start + 4 * results.len() as i32));
+        check(assembler, RCX, span);
+        for (&result, word) in results.iter().zip(0..) {
+            assembler.scalar(LOAD_32, RCX, Place::Indexed(RDX, RAX, start + 4 * word));
+            assembler.scalar(STORE, RCX, slot(result));
+        }
+        Some(())
+    }
+
+    fn jump(&mut self, when: Option<When>, from: u32, to: u32) {
+        if when.is_some() || to != from + 1 {
+            self.assembler.jump(when, self.steps[to as usize]);
+        }
+    }
+
+    fn step(&mut self, index: u32) {
+        match self.code.steps[index as usize] {
+            Step::Run(first) => self.run(first),
+            Step::Effect(Effect::Load(access), operands) if self.uniform_load(index, access, operands).is_some() => {}
+            Step::Effect(Effect::Barrier, _) => self.finish(index + 1),
+            Step::Effect(Effect::Fence, _) => {}
+            Step::Effect(..) | Step::Wide(..) => self.call_interpreter(index),
+            Step::Jump { to } => self.jump(None, index, to),
+            Step::Repeat { to } => {
+                self.assembler.scalar(LOAD, RAX, argument(offset_of!(Arguments, countdown)));
+                self.assembler.decrement_32(Place::Memory(RAX, 0));
+                self.jump(Some(When::NotZero), index, to);
+                let detour = self.detour(index, to);
+                self.assembler.jump(None, detour);
+            }
+            Step::JumpUnless { condition, to } => {
+                self.meeting(condition);
+                self.jump(Some(When::Zero), index, to);
+                self.assembler.scalar(STORE, RAX, slot(Operand::EDGE));
+            }
+            Step::Defer { condition, waiting, to } => {
+                self.meeting(condition);
+                self.assembler.scalar(OR_INTO, RAX, slot(waiting));
+                self.assembler.scalar(XOR, ACTIVE, Place::Register(RAX));
+                self.jump(Some(When::Zero), index, to);
+                self.activate();
+            }
+            Step::Park { waiting, to } => {
+                self.assembler.scalar(OR_INTO, ACTIVE, slot(waiting));
+                self.jump(None, index, to);
+            }
+            Step::Enter { waiting, to } => {
+                self.assembler.scalar(LOAD, ACTIVE, slot(waiting));
+                self.assembler.scalar(TEST, ACTIVE, Place::Register(ACTIVE));
+                self.jump(Some(When::Zero), index, to);
+                self.assembler.clear(slot(waiting));
+                self.activate();
+            }
+            Step::End => self.finish(entry::ENDED),
+        }
+    }
+}
+
+/// The prologue is left to the interpreter.
+pub fn compile(code: &Code, width: Width) -> Compiled {
+    let mut assembler = Assembler::default();
+    let (steps, exit) = (code.steps.iter().map(|_| assembler.label()).collect(), assembler.label());
+    let mut compiler =
+        Compiler { code, width, assembler, pool: Pool::default(), steps, exit, detours: vec![], spill_places: 0 };
+    compiler.enter();
+    for index in code.entry..code.steps.len() as u32 {
+        compiler.assembler.bind(compiler.steps[index as usize]);
+        compiler.step(index);
+    }
+    for (start, step, onward) in std::mem::take(&mut compiler.detours) {
+        compiler.assembler.bind(start);
+        compiler.call_interpreter(step);
+        compiler.assembler.jump(None, onward);
+    }
+    let Compiler { mut assembler, pool, steps, spill_places, .. } = compiler;
+    assembler.resolve_jumps();
+    let offsets = steps.into_iter().map(|label| assembler.offset_of(label)).collect();
+    Compiled {
+        bytes: assembler.bytes,
+        offsets,
+        constants: pool.words,
+        spill_bytes: spill_places * stretch::SPILL_BYTES,
+    }
+}

@@ -1,0 +1,195 @@
+//! Expands instructions into primitives, by running the table of operations on values that record what is done.
+
+use super::assembler::Width;
+use crate::code::{Code, Instruction};
+use crate::ops::{Alu, Primitive, Recorded, Recorder, SIGN, Signature, Word};
+use smallvec::SmallVec;
+use std::cell::RefCell;
+use std::ops::Range;
+
+/// An index into the list of tasks.
+pub type Traced = u32;
+
+/// Memory in which a value can be found.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Home {
+    Constant(u32),
+    /// A byte offset into the frame, for this and the next two.
+    Uniform(u32),
+    Vector(u32),
+    Mask(u32),
+    /// A numbered place in the spill area.
+    Spill(u32),
+}
+
+impl Home {
+    fn frame_offset(self) -> Option<u32> {
+        match self {
+            Home::Uniform(offset) | Home::Vector(offset) | Home::Mask(offset) => Some(offset),
+            _ => None,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Action {
+    /// Makes no code: the value is read when it is needed.
+    Find(Home),
+    /// The same value, no longer tied to memory that may be overwritten.
+    Copy,
+    Apply(Primitive),
+    Store(Home),
+}
+
+#[derive(Clone, Debug)]
+pub struct Task {
+    pub action: Action,
+    pub operands: SmallVec<[Traced; 3]>,
+}
+
+/// The tasks, and the order in which to do them.
+#[derive(Default)]
+pub struct Trace {
+    pub tasks: Vec<Task>,
+    pub order: Vec<Traced>,
+}
+
+struct Tracer<'a> {
+    code: &'a Code,
+    width: Width,
+    tasks: RefCell<Vec<Task>>,
+    /// The values that were found in memory.
+    found: RefCell<Vec<(Home, Traced)>>,
+}
+
+#[derive(Clone, Copy)]
+struct Handle<'a>(&'a Tracer<'a>, Traced);
+
+impl Recorder for Handle<'_> {
+    fn constant(self, bits: u32) -> Self {
+        self.0.find(Home::Constant(bits))
+    }
+
+    fn record(self, primitive: Primitive, others: &[Self]) -> Self {
+        let (first, has_mask_registers) = (Recorded(self), self.0.width == Width::Avx512);
+        match primitive {
+            Primitive::Not if !has_mask_registers => return (first ^ first.bits(u32::MAX)).0,
+            Primitive::ULt if !has_mask_registers => {
+                let sign = first.bits(SIGN);
+                return first.xor(sign).slt(Recorded(others[0]).xor(sign)).0;
+            }
+            _ => {}
+        }
+        // Packing words to halves saturates, unless AVX-512 does it.
+        let first = if primitive == Primitive::WidenHalf && !has_mask_registers {
+            first.and(first.bits(0xffff))
+        } else {
+            first
+        };
+        self.0.push(
+            Action::Apply(primitive),
+            std::iter::once(first.0.1).chain(others.iter().map(|other| other.1)).collect(),
+        )
+    }
+}
+
+impl<'a> Tracer<'a> {
+    fn push(&'a self, action: Action, operands: SmallVec<[Traced; 3]>) -> Handle<'a> {
+        let mut tasks = self.tasks.borrow_mut();
+        tasks.push(Task { action, operands });
+        Handle(self, tasks.len() as Traced - 1)
+    }
+
+    fn find(&'a self, home: Home) -> Handle<'a> {
+        let mut found = self.found.borrow_mut();
+        if let Some(&(_, value)) = found.iter().find(|entry| entry.0 == home) {
+            return Handle(self, value);
+        }
+        let value = self.push(Action::Find(home), SmallVec::new());
+        found.push((home, value.1));
+        value
+    }
+
+    fn home(&self, offset: u32, is_truth: bool) -> Home {
+        match self.width {
+            Width::Uniform => Home::Uniform(offset),
+            _ if is_truth => Home::Mask(offset),
+            _ if offset < self.code.frame.scalar_registers * size_of::<simd::Lanes>() as u32 => Home::Uniform(offset),
+            _ => Home::Vector(offset),
+        }
+    }
+
+    fn expand(&'a self, alu: Alu, instruction: &Instruction, results: &[Outcome]) -> Outcome {
+        let signature = alu.signature();
+        let operand = |index: usize| {
+            let is_truth = signature == Signature::Masks || signature == Signature::Select && index == 0;
+            let offset = instruction.operands[index.min(alu.arity() - 1)];
+            let home = self.home(offset, is_truth);
+            Recorded(match (results.iter().rfind(|result| result.home == home), home, self.code.constant(offset)) {
+                (Some(result), ..) => Handle(self, result.value),
+                (None, Home::Uniform(_), Some(bits)) => self.find(Home::Constant(bits)),
+                _ => self.find(home),
+            })
+        };
+        let operands = [0, 1, 2].map(operand);
+        let Recorded(Handle(_, mut value)) = match signature {
+            Signature::Words => alu.words(operands),
+            Signature::Test => alu.test(operands),
+            Signature::Masks => alu.masks(operands),
+            Signature::Select => Recorded::select(operands[0], operands[1], operands[2]),
+        };
+        if matches!(self.tasks.borrow()[value as usize].action, Action::Find(home) if !matches!(home, Home::Constant(_)))
+        {
+            value = self.push(Action::Copy, [value][..].into()).1;
+        }
+        Outcome { home: self.home(instruction.result, matches!(signature, Signature::Test | Signature::Masks)), value }
+    }
+}
+
+/// An instruction's result.
+#[derive(Clone, Copy)]
+struct Outcome {
+    home: Home,
+    value: Traced,
+}
+
+/// Traces instructions that are all uniform, or all varying. Only results that outlive them are stored.
+pub fn trace(code: &Code, range: Range<usize>, width: Width) -> Trace {
+    let tracer = Tracer { code, width, tasks: RefCell::default(), found: RefCell::default() };
+    let mut results = Vec::with_capacity(range.len());
+    for (alu, instruction) in code.run(range.start as u32).take(range.len()) {
+        results.push(tracer.expand(alu, instruction, &results));
+    }
+    let lifetimes = &code.lifetimes[range];
+    let end = lifetimes.iter().map(|lifetime| lifetime.written).max().unwrap_or(0);
+    let is_wanted = |&(index, result): &(usize, &Outcome)| {
+        let is_last = results[index + 1..].iter().all(|later| later.home != result.home);
+        lifetimes[index].ends > end && is_last
+    };
+    let wanted: Vec<Outcome> = results.iter().enumerate().filter(is_wanted).map(|(_, result)| *result).collect();
+    order(tracer.tasks.take(), &tracer.found.take(), &wanted)
+}
+
+/// Drops unused tasks, and stores each result as soon as what it overwrites has been read for the last time.
+fn order(mut tasks: Vec<Task>, found: &[(Home, Traced)], wanted: &[Outcome]) -> Trace {
+    let mut last_uses = vec![None; tasks.len()];
+    wanted.iter().for_each(|result| last_uses[result.value as usize] = Some(result.value));
+    for (index, task) in tasks.iter().enumerate().rev() {
+        for &operand in task.operands.iter().filter(|_| last_uses[index].is_some()).collect::<SmallVec<[_; 3]>>() {
+            last_uses[operand as usize] = last_uses[operand as usize].max(Some(index as Traced));
+        }
+    }
+    let is_work = |&index: &Traced| {
+        last_uses[index as usize].is_some() && !matches!(tasks[index as usize].action, Action::Find(_))
+    };
+    let mut timed: Vec<(Traced, Traced)> =
+        (0..tasks.len() as Traced).filter(is_work).map(|index| (index, index)).collect();
+    for &Outcome { home, value } in wanted {
+        let overwritten = found.iter().filter(|entry| entry.0.frame_offset() == home.frame_offset());
+        let time = overwritten.filter_map(|entry| last_uses[entry.1 as usize]).fold(value, Traced::max);
+        timed.push((time, tasks.len() as Traced));
+        tasks.push(Task { action: Action::Store(home), operands: [value][..].into() });
+    }
+    timed.sort_unstable();
+    Trace { tasks, order: timed.into_iter().map(|(_, task)| task).collect() }
+}

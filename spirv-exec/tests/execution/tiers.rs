@@ -1,0 +1,64 @@
+//! Random arithmetic gives the same bits at every SIMD level, interpreted and as machine code.
+
+use crate::harness::*;
+use fastrand::Rng;
+use std::fmt::Write;
+use tuff_spirv_exec::Stage;
+
+/// `$a`, `$b` and `$c` stand for earlier floats, and `$i` and `$j` for the bits of the first two.
+const FLOATS: &str = "$a + $b; $a - $b; $a * $b; $a / $b; $a * $b + $c; $a * $b - $c; $c - $a * $b; -$a; abs($a); min($a, $b); max($a, $b);
+    clamp($a, $b, $c); mix($a, $b, $c); sign($a); floor($a); ceil($a); trunc($a); round($a); fract($a); sqrt(abs($a)); exp2($a);
+    inversesqrt(abs($a)); normalize(vec2($a, $b)).x; log2(abs($a)); sin($a); cos($a); atan($a, $b); ldexp($a, int($j) % 9);
+    float($i); float(int($i)); unpackHalf2x16($i & 0xbfffbfffu).y; unpackHalf2x16(packHalf2x16(vec2($a, $b))).x; step($a, $b);
+    mix($a, $b, $a <= $c); mix($a, 2.0, $a == $b || $b < $c); mix(1.0, $b, $i < $j != int($j) < int($i)); mix($a, $b, !($a < $b) && $i != $j)";
+const INTEGERS: &str = "$i + $j; $i - $j; $i * $j; $i & $j; $i | $j; $i ^ $j; $i << $j; $i >> $j; int($i) >> $j; min($i, $j); max($i, $j);
+    min(int($i), int($j)); max(int($i), int($j)); abs(int($i)); $i / ($j >> 9 | 1u); $i % ($j >> 9 | 1u); int($i) / (int($j) >> 9 | 1);
+    bitCount($i); bitfieldReverse($i); findMSB($i); int($a); uint($a)";
+const VALUES: usize = 40;
+
+/// Many values stay alive at once, so that registers spill. A quarter start uniform.
+fn shader(random: &mut Rng) -> String {
+    let mut text = String::from(
+        "layout(local_size_x = 64) in;
+        layout(binding = 0) buffer Results { float results[]; };
+        layout(push_constant) uniform Push { uint counts[64]; };
+        // Keeps NaN, whose bits may differ, out of the results.
+        #define TAME(x) min(max(x, -1e9), 1e9)
+        void main() {
+        uint id = gl_GlobalInvocationID.x;\n",
+    );
+    for index in 0..VALUES {
+        let seed = if index % 4 == 0 { format!("counts[{index}]") } else { format!("(id * {}u) % 64u", 2 * index + 1) };
+        writeln!(text, "float v{index} = (float({seed}) - 20.0) * {:.3};", random.f32()).unwrap();
+    }
+    for opening in ["", "if (id % 24u < 5u)", "for (uint turn = 0u; turn < id / 20u; turn++)"] {
+        writeln!(text, "{opening} {{").unwrap();
+        for _ in 0..80 {
+            let (is_float, step) = (random.u32(..3) != 0, if random.u32(..4) == 0 { 4 } else { 1 });
+            let mut pick = || format!("v{}", random.usize(..VALUES / step) * step);
+            let (target, names) = (pick(), [(); 3].map(|_| pick()));
+            let choices: Vec<_> = if is_float { FLOATS } else { INTEGERS }.split(';').collect();
+            let value = choices[random.usize(..choices.len())];
+            let value = value.replace("$i", "floatBitsToUint($a)").replace("$j", "floatBitsToUint($b)");
+            let value = value.replace("$a", &names[0]).replace("$b", &names[1]).replace("$c", &names[2]);
+            let value =
+                if is_float { format!("TAME({value})") } else { format!("float(int({value}) % 1000003) / 4096.0") };
+            writeln!(text, "{target} = {value};").unwrap();
+        }
+        text += "}\n";
+    }
+    (0..VALUES).for_each(|index| writeln!(text, "results[{index} * 128 + id] = v{index};").unwrap());
+    text + "}"
+}
+
+/// `SEEDS` in the environment asks for a longer run.
+#[test]
+fn random_arithmetic_is_the_same_in_every_configuration() {
+    for seed in 0..std::env::var("SEEDS").map_or(20, |seeds| seeds.parse().unwrap()) {
+        let program = program(Stage::Compute, &shader(&mut Rng::with_seed(seed)));
+        let mut results = dispatch(&program, 2, &[&[0; VALUES * 128]]);
+        results.sort_unstable();
+        results.dedup();
+        assert!(results.len() > 50, "seed {seed} leaves too few distinct values to compare");
+    }
+}
