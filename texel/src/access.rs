@@ -1,7 +1,6 @@
 //! Reads and writes of single texels by integer coordinates.
 
 use crate::format::Encoding;
-use crate::view::Source;
 use crate::{Span, View};
 use ash::vk;
 use simd::{Lanes, Level, Simd, U32, VECTORS, Vector, WIDTH, dispatch};
@@ -24,16 +23,12 @@ pub(crate) static ZERO: Lanes = Lanes::ZERO;
 
 impl View {
     /// `OpImageFetch` and `OpImageRead`. A 64-bit texel comes as its low and high word in R and G.
-    pub fn read(&self, level: Level, at: &TexelAddress, active: u64, rgba: [&mut Lanes; 4]) {
+    pub fn read(&self, level: Level, at: &TexelAddress, active: u64, mut rgba: [&mut Lanes; 4]) {
         let texels = self.texels(at);
-        let (mut words, mut channels) = ([Lanes::ZERO; 4], [Lanes::ZERO; 4]);
+        let mut words = [Lanes::ZERO; 4];
         self.load(level, &texels, active & self.inside(level, &texels), &mut words);
-        self.decoded.unpack(level, &words, &mut channels);
-        dispatch!(level, _simd => {
-            for (values, source) in rgba.into_iter().zip(self.swizzle) {
-                source.copy(&channels, values);
-            }
-        })
+        self.decoded.unpack_into(level, &words, &mut rgba);
+        self.apply_swizzle(rgba);
     }
 
     pub fn write(&self, level: Level, at: &TexelAddress, active: u64, rgba: [&Lanes; 4]) {
@@ -63,6 +58,7 @@ impl View {
     }
 
     /// Column, row and slice, from coordinates in SPIR-V's order.
+    #[inline]
     fn position<T: Copy>(&self, [first, second, third]: [T; 3], zero: T) -> [T; 3] {
         match self.kind {
             vk::ImageViewType::TYPE_1D => [first, zero, zero],
@@ -72,6 +68,7 @@ impl View {
         }
     }
 
+    #[inline]
     fn texels<'a>(&self, at: &TexelAddress<'a>) -> Texels<'a> {
         let position = self.position(at.coordinates, &ZERO);
         Texels { position, levels: at.lod.unwrap_or(&ZERO), sample: at.sample.unwrap_or(&ZERO) }
@@ -134,18 +131,7 @@ impl View {
         });
         self.offsets(level, &Texels { position: [&block_columns, &block_rows, slices], ..*texels }, &mut offsets);
         let words = &mut words[..self.decoded.words()];
-        words.fill(Lanes::ZERO);
-        codec.load(self.format, self.memory, &offsets, &within, active, words);
-    }
-}
-
-impl Source {
-    #[inline(always)]
-    pub(crate) fn copy(self, channels: &[Lanes; 4], values: &mut Lanes) {
-        match self {
-            Source::Channel(channel) => *values = channels[channel],
-            Source::Constant(value) => *values = Lanes::splat(value),
-        }
+        codec.load(level, self.format, self.memory, [&offsets, &within], active, words);
     }
 }
 

@@ -4,7 +4,7 @@ use crate::format::Encoding;
 use crate::sample::Ycbcr;
 use crate::{Format, ImageLayout, Span, Surface, YcbcrConversion};
 use ash::vk;
-use simd::WIDTH;
+use simd::{Lanes, WIDTH};
 use std::sync::LazyLock;
 
 #[derive(Clone, Copy, Debug)]
@@ -53,6 +53,16 @@ pub(crate) struct Mips {
 pub(crate) enum Source {
     Channel(usize),
     Constant(u32),
+}
+
+impl Source {
+    #[inline(always)]
+    pub(crate) fn copy(self, channels: &[Lanes; 4], values: &mut Lanes) {
+        match self {
+            Source::Channel(channel) => *values = channels[channel],
+            Source::Constant(value) => values.0.fill(value),
+        }
+    }
 }
 
 impl View {
@@ -147,6 +157,26 @@ impl View {
 
     pub fn format(&self) -> &'static Format {
         self.format
+    }
+
+    /// Turns the format's channels into the view's components.
+    #[inline]
+    pub(crate) fn apply_swizzle(&self, rgba: [&mut Lanes; 4]) {
+        let is_moved = |(component, source)| matches!(source, Source::Channel(channel) if channel != component);
+        if self.swizzle.into_iter().enumerate().any(is_moved) {
+            return self.move_channels(rgba);
+        }
+        for (values, source) in rgba.into_iter().zip(self.swizzle) {
+            if let Source::Constant(value) = source {
+                values.0.fill(value);
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn move_channels(&self, rgba: [&mut Lanes; 4]) {
+        let channels = rgba.each_ref().map(|values| **values);
+        rgba.into_iter().zip(self.swizzle).for_each(|(values, source)| source.copy(&channels, values));
     }
 
     #[inline(always)]

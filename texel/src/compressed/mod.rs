@@ -6,7 +6,7 @@ mod etc;
 
 use crate::{Format, Numeric, Span};
 use ash::vk;
-use simd::Lanes;
+use simd::{Lanes, Level, Simd, VECTORS, Vector, WIDTH, dispatch, set_bits, vector_bits};
 use std::cell::RefCell;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,7 +29,7 @@ pub(crate) enum Codec {
 
 /// The words of the largest decoded block, ASTC's 12x12.
 const BLOCK_WORDS: usize = 144;
-const CACHE_BITS: u32 = 8;
+const CACHE_BITS: u32 = 9;
 const OPAQUE: u32 = 0xff00_0000;
 
 #[derive(Clone)]
@@ -61,35 +61,43 @@ impl Codec {
     }
 
     /// Reads, for each active lane, the decoded texel numbered `texels` of the block at byte `offsets`.
-    pub fn load(
-        self,
-        format: &Format,
-        memory: Span,
-        offsets: &Lanes,
-        texels: &Lanes,
-        active: u64,
-        words: &mut [Lanes],
-    ) {
+    pub fn load(self, level: Level, format: &Format, memory: Span, at: [&Lanes; 2], active: u64, words: &mut [Lanes]) {
+        let [offsets, texels] = at;
+        let fits_a_vector = format.block == [4, 4] && words.len() == 1;
         CACHE.with_borrow_mut(|cache| {
-            let (mut last_offset, mut slot) = (None, 0);
-            for lane in simd::set_bits(active) {
-                let offset = offsets.0[lane] as usize;
-                if last_offset != Some(offset) {
-                    let contents =
-                        if format.bytes == 8 { memory.read::<u64>(offset).into() } else { memory.read(offset) };
-                    (last_offset, slot) = (Some(offset), slot_of(contents));
-                    let cached = &mut cache[slot];
-                    if cached.format != format.vk || cached.contents != contents {
-                        self.decode(format, contents.to_le_bytes(), &mut cached.words);
-                        (cached.format, cached.contents) = (format.vk, contents);
+            dispatch!(level, simd => {
+                for vector in 0..VECTORS {
+                    for word in &mut *words {
+                        word.set(vector, simd.u32(0));
+                    }
+                    // Neighbouring lanes share a few blocks, and each is looked up once.
+                    let mut pending = vector_bits(active, vector);
+                    while let Some(first) = set_bits(pending).next() {
+                        let offset = offsets.0[vector * WIDTH + first];
+                        let sharing = offsets.u32(simd, vector).eq(offset) & simd.mask(pending);
+                        pending &= !sharing.bits();
+                        let decoded = self.look_up(cache, format, memory, offset as usize);
+                        if fits_a_vector {
+                            let picked = simd.load(decoded).permute(texels.u32(simd, vector));
+                            words[0].set(vector, sharing.select(picked, words[0].u32(simd, vector)));
+                        } else {
+                            pick(decoded, texels, u64::from(sharing.bits()) << (vector * WIDTH), words);
+                        }
                     }
                 }
-                let first = texels.0[lane] as usize * words.len();
-                for (word, &value) in words.iter_mut().zip(&cache[slot].words[first..]) {
-                    word.0[lane] = value;
-                }
-            }
+            })
         });
+    }
+
+    #[inline(always)]
+    fn look_up<'a>(self, cache: &'a mut [CachedBlock], format: &Format, memory: Span, offset: usize) -> &'a [u32] {
+        let contents = if format.bytes == 8 { memory.read::<u64>(offset).into() } else { memory.read(offset) };
+        let cached = &mut cache[slot_of(contents)];
+        if cached.format != format.vk || cached.contents != contents {
+            self.decode(format, contents.to_le_bytes(), &mut cached.words);
+            (cached.format, cached.contents) = (format.vk, contents);
+        }
+        &cached.words
     }
 
     /// Writes the block's texels row by row, in the words of the decoded format.
@@ -129,6 +137,14 @@ impl Codec {
     }
 }
 
+fn pick(decoded: &[u32], texels: &Lanes, lanes: u64, words: &mut [Lanes]) {
+    for lane in set_bits(lanes) {
+        let first = texels.0[lane] as usize * words.len();
+        words.iter_mut().zip(&decoded[first..]).for_each(|(word, &value)| word.0[lane] = value);
+    }
+}
+
+#[inline(always)]
 fn slot_of(contents: u128) -> usize {
     const GOLDEN_RATIO: u64 = 0x9e37_79b9_7f4a_7c15;
     let folded = contents as u64 ^ ((contents >> 64) as u64).rotate_left(29);
@@ -170,7 +186,7 @@ mod tests {
         let format = Format::known(format);
         let Encoding::Compressed(codec) = format.encoding else { panic!("{format:?} is not compressed") };
         let (zero, mut words) = (Lanes([0; 64]), [Lanes([0; 64]); 2]);
-        codec.load(format, memory, &zero, &zero, 1, &mut words[..codec.decoded(format.numeric).words()]);
+        codec.load(Level::best(), format, memory, [&zero; 2], 1, &mut words[..codec.decoded(format.numeric).words()]);
         words[0].0[0]
     }
 

@@ -13,6 +13,11 @@ struct Field {
 
 impl Field {
     #[inline(always)]
+    fn byte(shift: u8) -> Field {
+        Field { word: 0, shift: shift.into(), bits: 8 }
+    }
+
+    #[inline(always)]
     fn unsigned_max(self) -> u32 {
         u32::MAX >> (32 - self.bits)
     }
@@ -41,7 +46,22 @@ impl Field {
 
 impl Format {
     /// Raw texels, a `Lanes` for each word, to RGBA as f32 bits or integers. Missing channels are 0, 0, 0, 1.
+    #[inline]
     pub fn unpack(&self, level: Level, words: &[Lanes], rgba: &mut [Lanes; 4]) {
+        self.unpack_into(level, words, &mut rgba.each_mut());
+    }
+
+    pub(crate) fn unpack_into(&self, level: Level, words: &[Lanes], rgba: &mut [&mut Lanes; 4]) {
+        if self.is_rgba8() && self.numeric == Numeric::Unorm {
+            return dispatch!(level, simd => {
+                for vector in 0..VECTORS {
+                    let word = words[0].u32(simd, vector);
+                    for (values, shift) in rgba.iter_mut().zip(self.shifts) {
+                        values.set(vector, Field::byte(shift).unsigned_float(word) * (1.0 / 255.0));
+                    }
+                }
+            });
+        }
         dispatch!(level, simd => {
             for (channel, values) in rgba.iter_mut().enumerate() {
                 self.unpack_channel(simd, channel, words, values);
@@ -51,6 +71,17 @@ impl Format {
 
     /// The reverse of `unpack`, with clamping, rounding and sRGB encoding.
     pub fn pack(&self, level: Level, rgba: [&Lanes; 4], words: &mut [Lanes]) {
+        if self.is_rgba8() && self.numeric == Numeric::Unorm {
+            return dispatch!(level, simd => {
+                for vector in 0..VECTORS {
+                    let mut word = simd.u32(0);
+                    for (values, shift) in rgba.into_iter().zip(self.shifts) {
+                        word |= unorm(values.f32(simd, vector), 255.0).as_u32() << u32::from(shift);
+                    }
+                    words[0].set(vector, word);
+                }
+            });
+        }
         dispatch!(level, simd => {
             for word in words.iter_mut().take(self.words()) {
                 *word = Lanes::ZERO;
@@ -98,7 +129,7 @@ impl Format {
     }
 
     #[inline(always)]
-    fn unpack_channel<S: Simd>(&self, simd: S, channel: usize, words: &[Lanes], values: &mut Lanes) {
+    pub(crate) fn unpack_channel<S: Simd>(&self, simd: S, channel: usize, words: &[Lanes], values: &mut Lanes) {
         let Some(field) = self.field(channel) else {
             *values = Lanes::splat(if channel == 3 { self.one() } else { 0 });
             return;
@@ -147,7 +178,7 @@ impl Format {
         let (unsigned_scale, signed_scale) = (unsigned_max as f32, signed_max as f32);
         match self.numeric_of(channel) {
             _ if field.bits == 32 => *target = *values,
-            Numeric::Unorm => each!(value => (value.clamp(0.0, 1.0) * unsigned_scale).round_to_i32()),
+            Numeric::Unorm => each!(value => unorm(value, unsigned_scale)),
             Numeric::Srgb => each!(value => srgb::encode(value)),
             Numeric::Snorm => each!(value => (clamp_signed(value, -1.0, 1.0) * signed_scale).round_to_i32()),
             Numeric::Uscaled => each!(value => value.clamp(0.0, unsigned_scale).round_to_i32()),
@@ -158,6 +189,11 @@ impl Format {
             Numeric::Ufloat => each!(value => small_float::encode(value, field.bits)),
         }
     }
+}
+
+#[inline(always)]
+fn unorm<S: Simd>(value: F32<S>, largest: f32) -> I32<S> {
+    (value.clamp(0.0, 1.0) * largest).round_to_i32()
 }
 
 /// NaN becomes zero.

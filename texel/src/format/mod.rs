@@ -2,7 +2,8 @@
 
 mod convert;
 mod features;
-pub(crate) mod memory;
+mod memory;
+pub(crate) mod reads;
 mod small_float;
 pub(crate) mod srgb;
 
@@ -134,12 +135,20 @@ impl Format {
         self.stored_aspects().iter().position(|&stored| stored == aspect).map(|index| &planes[index])
     }
 
+    #[inline]
     pub fn is_compressed(&self) -> bool {
         matches!(self.encoding, Encoding::Compressed(_))
     }
 
+    #[inline]
     pub fn is_integer(&self) -> bool {
         matches!(self.numeric, Numeric::Uint | Numeric::Sint)
+    }
+
+    /// Four UNORM or sRGB bytes.
+    #[inline]
+    pub(crate) fn is_rgba8(&self) -> bool {
+        matches!(self.numeric, Numeric::Unorm | Numeric::Srgb) && self.bits == [8; 4] && self.block == [1, 1]
     }
 
     /// Whether a view of the colour aspect can be sampled only through a Y'CbCr conversion.
@@ -149,11 +158,13 @@ impl Format {
     }
 
     /// The 32-bit words that hold one texel, little-endian; a shorter texel sits in the low bits.
+    #[inline]
     pub fn words(&self) -> usize {
         (self.bytes as usize).div_ceil(4)
     }
 
     /// The value of a missing alpha channel, as f32 bits or an integer.
+    #[inline]
     pub fn one(&self) -> u32 {
         if self.is_integer() { 1 } else { 1f32.to_bits() }
     }

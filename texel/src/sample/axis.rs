@@ -7,10 +7,10 @@ const SUBTEXEL_BITS: i32 = 8;
 pub const SUBTEXELS: i32 = 1 << SUBTEXEL_BITS;
 
 /// Far enough outside any image for every address mode, and near enough for subtexels to fit 32 bits.
-const FARTHEST: f32 = (1 << 20) as f32;
+const FARTHEST: i32 = 1 << 20;
 
 /// How one axis is addressed.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Axis {
     pub mode: Mode,
     pub unnormalized: bool,
@@ -34,27 +34,27 @@ impl Axis {
         offset: Option<I32<S>>,
         linear: Option<Mask<S>>,
     ) -> Neighbors<S> {
-        let scale = if self.unnormalized { size.simd().f32(1.0) } else { size.to_f32() };
+        let scale = if self.unnormalized { size.simd().i32(1) } else { size };
+        let scale = (scale << SUBTEXEL_BITS).to_f32();
         // Whole periods go first, so that far coordinates keep their precision. `max` removes NaN.
         let position = match self.mode {
             Mode::REPEAT => (coordinate - coordinate.floor()).max(0.0) * scale,
             Mode::MIRRORED_REPEAT => (coordinate - (coordinate * 0.5).floor() * 2.0).max(0.0) * scale,
-            _ => (coordinate * scale).clamp(-FARTHEST, FARTHEST),
+            _ => (coordinate * scale).clamp((-FARTHEST * SUBTEXELS) as f32, (FARTHEST * SUBTEXELS) as f32),
         };
-        let mut subtexel = (position * SUBTEXELS as f32).round_to_i32() - SUBTEXELS / 2;
+        let mut subtexel = position.round_to_i32() - SUBTEXELS / 2;
         if let Some(linear) = linear {
-            subtexel = linear.select(subtexel, position.floor().to_i32() << SUBTEXEL_BITS);
+            subtexel = linear.select(subtexel, position.floor().to_i32() & -SUBTEXELS);
         }
         let mut first = subtexel >> SUBTEXEL_BITS;
         if let Some(offset) = offset {
-            first += offset.clamp(-FARTHEST as i32, FARTHEST as i32);
+            first += offset.clamp(-FARTHEST, FARTHEST);
         }
         let texels = if self.mode == Mode::REPEAT {
-            let first = if offset.is_none() && linear.is_none() {
-                // Only -1 is outside, and it is the largest unsigned value.
-                first.as_u32().min((size - 1).as_u32()).as_i32()
-            } else {
-                modulo(first, size)
+            let first = match (offset, linear) {
+                // Only -1 is outside, which is the largest unsigned value.
+                (None, None) => first.as_u32().min((size - 1).as_u32()).as_i32(),
+                _ => modulo(first, size),
             };
             [first, (first + 1).lt(size).select(first + 1, 0)]
         } else {

@@ -16,7 +16,23 @@ pub(super) struct Filter<'a> {
     pub request: &'a Sample<'a>,
     /// Colours are in the units of `rgba8` until the end, so that this path and that one give the same bits.
     pub in_codes: bool,
-    pub may_use_rgba8: bool,
+    pub may_go_direct: bool,
+}
+
+/// The format's four channels.
+pub(super) type Color<'a> = [&'a mut Lanes; 4];
+
+/// One visit to a level.
+#[derive(Clone, Copy)]
+pub(super) struct Pass<'a> {
+    pub levels: &'a Lanes,
+    /// The level of every active lane, where they agree.
+    pub same_level: Option<u32>,
+    /// The lanes that do not take the nearest texel.
+    pub linear: u64,
+    pub active: u64,
+    /// With a share, as f32, the result is mixed into the colour so far.
+    pub share: Option<&'a Lanes>,
 }
 
 /// Where each lane samples.
@@ -28,7 +44,6 @@ pub(super) struct Site<'a> {
 }
 
 /// The two texels that each lane takes along one axis.
-#[derive(Default)]
 struct Extent {
     texels: [Lanes; 2],
     /// The lanes whose texel is past the edge of the level.
@@ -38,6 +53,10 @@ struct Extent {
     weighted: u64,
 }
 
+impl Extent {
+    const NONE: Extent = Extent { texels: [Lanes::ZERO; 2], outside: [0; 2], weight: Lanes::ZERO, weighted: 0 };
+}
+
 struct Footprint<'a> {
     axes: [Extent; 3],
     layer: &'a Lanes,
@@ -45,14 +64,17 @@ struct Footprint<'a> {
 }
 
 impl<'a> Filter<'a> {
+    #[inline]
     pub fn new(level: Level, view: &'a View, sampler: &'a Sampler, request: &'a Sample<'a>) -> Filter<'a> {
-        let format = view.decoded;
-        let has_codes = matches!(format.numeric, Numeric::Unorm | Numeric::Srgb) && format.bits == [8; 4];
         let interpolates = sampler.min_filter == vk::Filter::LINEAR || sampler.mag_filter == vk::Filter::LINEAR;
         let averages = sampler.reduction == vk::SamplerReductionMode::WEIGHTED_AVERAGE;
-        let in_codes = has_codes && interpolates && averages && request.gather.is_none() && request.reference.is_none();
-        let may_use_rgba8 = in_codes && view.dimensions() == 2 && view.format.block == [1, 1] && view.format.bytes == 4;
-        Filter { level, view, sampler, request, in_codes, may_use_rgba8 }
+        let in_codes = view.decoded.is_rgba8()
+            && interpolates
+            && averages
+            && request.gather.is_none()
+            && request.reference.is_none();
+        let may_go_direct = averages && view.dimensions() == 2 && view.format.block == [1, 1];
+        Filter { level, view, sampler, request, in_codes, may_go_direct }
     }
 
     #[inline(always)]
@@ -78,24 +100,28 @@ impl<'a> Filter<'a> {
         Some(self.request.offset?[axis].i32(simd, vector))
     }
 
-    /// `linear` holds the lanes that do not take the nearest texel.
-    pub fn within_level(&self, site: &Site, levels: &Lanes, linear: u64, active: u64, color: &mut [Lanes; 4]) {
-        let is_done = self.may_use_rgba8 && active & !linear == 0 && rgba8::bilinear(self, site, levels, active, color);
-        if !is_done {
-            self.within_any_level(site, levels, linear, active, color);
+    #[inline]
+    pub fn within_level(&self, site: &Site, pass: &Pass, color: &mut Color) {
+        if !self.may_go_direct || self.directly(site, pass, color).is_none() {
+            self.within_any_level(site, pass, color);
         }
     }
 
     #[inline(never)]
-    fn within_any_level(&self, site: &Site, levels: &Lanes, linear: u64, active: u64, color: &mut [Lanes; 4]) {
-        let mut footprint = Footprint { axes: Default::default(), layer: site.layer, levels };
-        self.locate(site, linear, &mut footprint);
-        self.reduce(&footprint, self.view.dimensions(), [0; 3], active, color);
+    fn within_any_level(&self, site: &Site, pass: &Pass, color: &mut Color) {
+        let mut footprint = Footprint { axes: [Extent::NONE; 3], layer: site.layer, levels: pass.levels };
+        self.locate(site, pass.linear, &mut footprint);
+        let mut filtered = [Lanes::ZERO; 4];
+        self.reduce(&footprint, self.view.dimensions(), [0; 3], pass.active, &mut filtered);
+        match pass.share {
+            Some(share) => self.combine(color, &filtered, share),
+            None => color.iter_mut().zip(&filtered).for_each(|(values, filtered)| **values = *filtered),
+        }
     }
 
     #[inline(never)]
     pub fn gather(&self, site: &Site, source: Source, active: u64, result: [&mut Lanes; 4]) {
-        let mut footprint = Footprint { axes: Default::default(), layer: site.layer, levels: &ZERO };
+        let mut footprint = Footprint { axes: [Extent::NONE; 3], layer: site.layer, levels: &ZERO };
         self.locate(site, u64::MAX, &mut footprint);
         let mut color = [Lanes::ZERO; 4];
         for (values, corner) in result.into_iter().zip([[0, 1, 0], [1, 1, 0], [1, 0, 0], [0, 0, 0]]) {
@@ -140,7 +166,7 @@ impl<'a> Filter<'a> {
             corner[axis] = 1;
             let mut second = [Lanes::ZERO; 4];
             self.reduce(footprint, axis, corner, extent.weighted & active, &mut second);
-            self.combine(color, &second, &extent.weight);
+            self.combine(&mut color.each_mut(), &second, &extent.weight);
         }
     }
 
@@ -183,7 +209,7 @@ impl<'a> Filter<'a> {
             for (crossing, share) in [([at_corner, 0], 1.0 / 2.0f32), ([0, at_corner], 1.0 / 3.0)] {
                 read_crossing(crossing, at_corner, &mut other);
                 let weight = Lanes::from_fn(|lane| if at_corner >> lane & 1 != 0 { share.to_bits() } else { 0 });
-                self.combine(color, &other, &weight);
+                self.combine(&mut color.each_mut(), &other, &weight);
             }
         }
     }
@@ -204,16 +230,20 @@ impl<'a> Filter<'a> {
                 set_bits(border).for_each(|lane| values.0[lane] = value);
             }
         }
-        if let (Some(reference), Some(operation)) = (self.request.reference, self.sampler.compare) {
-            let depths = &mut color[0];
-            dispatch!(self.level, simd => {
-                for vector in 0..VECTORS {
-                    let reference = reference.f32(simd, vector);
-                    let reference = if format.numeric == Numeric::Unorm { reference.clamp(0.0, 1.0) } else { reference };
-                    let passes = compare(operation, reference, depths.f32(simd, vector));
-                    depths.set(vector, passes.select(simd.f32(1.0), 0.0));
-                }
-            })
+        if self.request.reference.is_some() {
+            dispatch!(self.level, simd => self.compare(simd, &mut color[0]));
+        }
+    }
+
+    /// Replaces depths with one where the reference passes against them, and zero elsewhere.
+    #[inline(always)]
+    pub fn compare<S: Simd>(&self, simd: S, depths: &mut Lanes) {
+        let (Some(reference), Some(operation)) = (self.request.reference, self.sampler.compare) else { return };
+        for vector in 0..VECTORS {
+            let reference = reference.f32(simd, vector);
+            let is_clamped = self.view.format.numeric == Numeric::Unorm;
+            let reference = if is_clamped { reference.clamp(0.0, 1.0) } else { reference };
+            depths.set(vector, passes(operation, reference, depths.f32(simd, vector)).select(simd.f32(1.0), 0.0));
         }
     }
 
@@ -230,7 +260,7 @@ impl<'a> Filter<'a> {
     }
 
     /// Mixes `second` into `color` as the reduction mode says. Where its weight is zero it has no effect at all.
-    pub fn combine(&self, color: &mut [Lanes; 4], second: &[Lanes; 4], weight: &Lanes) {
+    pub fn combine(&self, color: &mut Color, second: &[Lanes; 4], weight: &Lanes) {
         dispatch!(self.level, simd => {
             for channel in 0..4 {
                 if self.view.format.bits[channel] == 0 {
@@ -242,11 +272,7 @@ impl<'a> Filter<'a> {
                     let mixed = match self.sampler.reduction {
                         vk::SamplerReductionMode::MIN => first.min(second),
                         vk::SamplerReductionMode::MAX => first.max(second),
-                        _ => {
-                            // The difference turns an infinity into NaN; the sum keeps it.
-                            let mixed = (second - first).mul_add(weight, first);
-                            mixed.eq(mixed).select(mixed, first + second)
-                        }
+                        _ => interpolate(first, second, weight),
                     };
                     color[channel].set(vector, weight.eq(0.0).select(first, mixed));
                 }
@@ -255,8 +281,16 @@ impl<'a> Filter<'a> {
     }
 }
 
+/// Where the weight is zero, this is `first` whatever `second` holds.
 #[inline(always)]
-fn compare<S: Simd>(operation: vk::CompareOp, reference: F32<S>, depth: F32<S>) -> Mask<S> {
+pub fn interpolate<S: Simd>(first: F32<S>, second: F32<S>, weight: F32<S>) -> F32<S> {
+    // The difference turns an infinity into NaN; the sum keeps it.
+    let mixed = (second - first).mul_add(weight, first);
+    weight.eq(0.0).select(first, mixed.eq(mixed).select(mixed, first + second))
+}
+
+#[inline(always)]
+fn passes<S: Simd>(operation: vk::CompareOp, reference: F32<S>, depth: F32<S>) -> Mask<S> {
     match operation {
         vk::CompareOp::NEVER => depth.simd().mask(0),
         vk::CompareOp::LESS => reference.lt(depth),

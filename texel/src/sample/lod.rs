@@ -9,16 +9,28 @@ const STEP_BITS: u32 = 8;
 /// The steps between two levels that computed levels of detail and blend weights are rounded to.
 const STEPS: f32 = (1 << STEP_BITS) as f32;
 
-#[derive(Default)]
 pub struct Detail {
     pub finer: Lanes,
     pub coarser: Lanes,
+    /// The finer level, where all lanes agree on it.
+    pub same_level: Option<u32>,
     /// The share of the coarser level, as f32.
     pub fraction: Lanes,
     /// The lanes whose fraction is not zero.
     pub blended: u64,
     /// The lanes that filter linearly within a level.
     pub linear: u64,
+}
+
+impl Detail {
+    pub const NONE: Detail = Detail {
+        finer: Lanes::ZERO,
+        coarser: Lanes::ZERO,
+        fraction: Lanes::ZERO,
+        same_level: None,
+        blended: 0,
+        linear: 0,
+    };
 }
 
 #[derive(Default)]
@@ -33,35 +45,39 @@ pub struct Anisotropy {
 type Derivatives<S> = [[F32<S>; 3]; 2];
 
 impl Filter<'_> {
+    #[inline]
     pub(super) fn needs_detail(&self) -> bool {
         let sampler = self.sampler;
         !sampler.unnormalized
             && (self.view.levels > 1 || sampler.min_filter != sampler.mag_filter || self.is_anisotropic())
     }
 
+    #[inline]
     pub(super) fn is_anisotropic(&self) -> bool {
         let has_derivatives = !matches!(self.request.lod, Lod::Explicit(_));
         self.sampler.max_anisotropy > 1.0 && self.is_linear(self.sampler.min_filter) && has_derivatives
     }
 
     pub(super) fn choose_detail(&self, detail: &mut Detail, anisotropy: Option<&mut Anisotropy>) {
-        let last = self.view.levels - 1;
         let lanes_if = |filter| if self.is_linear(filter) { u64::MAX } else { 0 };
-        let mut minified = 0;
-        let Detail { finer, coarser, fraction, blended, .. } = detail;
+        let Detail { finer, coarser, fraction, .. } = detail;
         self.unclamped_lod(fraction, anisotropy);
-        dispatch!(self.level, simd => {
+        let (blended, minified, differs) = dispatch!(self.level, simd => {
+            let (mut blended, mut minified, mut seen) = (0, 0, [simd.u32(u32::MAX), simd.u32(0)]);
             for vector in 0..VECTORS {
                 let lod = self.clamped_lod(fraction.f32(simd, vector), vector);
                 let steps = (self.accessed_level(lod) * STEPS).round_to_i32().as_u32();
                 let (level, share) = (steps >> STEP_BITS, steps & (STEPS as u32 - 1));
                 finer.set(vector, level);
-                coarser.set(vector, (level + 1).min(last));
+                seen = [seen[0].min(level), seen[1].max(level)];
+                coarser.set(vector, level + 1);
                 fraction.set(vector, share.as_i32().to_f32() * (1.0 / STEPS));
-                *blended |= u64::from(share.ne(0).bits()) << (vector * WIDTH);
+                blended |= u64::from(share.ne(0).bits()) << (vector * WIDTH);
                 minified |= u64::from(lod.gt(0.0).bits()) << (vector * WIDTH);
             }
+            (blended, minified, (seen[0].ne(finer.0[0]) | seen[1].ne(finer.0[0])).any())
         });
+        (detail.blended, detail.same_level) = (blended, (!differs).then_some(detail.finer.0[0]));
         detail.linear = minified & lanes_if(self.sampler.min_filter) | !minified & lanes_if(self.sampler.mag_filter);
     }
 

@@ -3,6 +3,7 @@
 
 mod axis;
 mod cube;
+mod direct;
 mod filter;
 mod lod;
 mod rgba8;
@@ -14,10 +15,9 @@ pub(crate) use ycbcr::Ycbcr;
 pub use ycbcr::YcbcrConversion;
 
 use crate::access::ZERO;
-use crate::view::Source;
 use crate::{Numeric, View};
 use ash::vk;
-use filter::{Filter, Site};
+use filter::{Color, Filter, Pass, Site};
 use lod::{Anisotropy, Detail};
 use simd::{Lanes, Level, Simd, VECTORS, WIDTH, dispatch};
 
@@ -40,6 +40,7 @@ pub struct Sample<'a> {
 
 impl<'a> Sample<'a> {
     /// A request with no optional operands.
+    #[inline]
     pub fn new(coordinates: [&'a Lanes; 4], lod: Lod<'a>) -> Sample<'a> {
         Sample { coordinates, lod, min_lod: None, reference: None, offset: None, gather: None }
     }
@@ -91,7 +92,8 @@ impl View {
 }
 
 impl Filter<'_> {
-    fn sample(&self, active: u64, rgba: [&mut Lanes; 4]) {
+    #[inline]
+    fn sample(&self, active: u64, mut rgba: [&mut Lanes; 4]) {
         let coordinates = self.request.coordinates;
         let mut site = Site { position: [coordinates[0], coordinates[1], coordinates[2]], layer: &ZERO };
         let (faces, layers);
@@ -106,20 +108,24 @@ impl Filter<'_> {
             return self.gather(&site, self.view.swizzle[component as usize % 4], active, rgba);
         }
 
-        let mut color = [Lanes::ZERO; 4];
         if !self.needs_detail() {
             let linear = if self.is_linear(self.sampler.mag_filter) { u64::MAX } else { 0 };
-            self.within_level(&site, &ZERO, linear, active, &mut color);
+            self.within_level(
+                &site,
+                &Pass { levels: &ZERO, same_level: Some(0), linear, active, share: None },
+                &mut rgba,
+            );
         } else if self.is_anisotropic() {
-            let (mut detail, mut anisotropy) = (Detail::default(), Anisotropy::default());
-            self.choose_detail(&mut detail, Some(&mut anisotropy));
-            self.along_major_axis(&site, &detail, &anisotropy, active, &mut color);
+            self.along_major_axis(&site, active, &mut rgba);
         } else {
-            let mut detail = Detail::default();
+            let mut detail = Detail::NONE;
             self.choose_detail(&mut detail, None);
-            self.between_levels(&site, &detail, active, &mut color);
+            self.between_levels(&site, &detail, active, &mut rgba);
         }
-        self.finish(&color, rgba);
+        if self.in_codes {
+            self.scale_codes(&mut rgba);
+        }
+        self.view.apply_swizzle(rgba);
     }
 
     fn layers(&self, coordinate: &Lanes) -> Lanes {
@@ -133,36 +139,33 @@ impl Filter<'_> {
         layers
     }
 
-    fn between_levels(&self, site: &Site, detail: &Detail, active: u64, color: &mut [Lanes; 4]) {
-        self.within_level(site, &detail.finer, detail.linear, active, color);
-        let blended = detail.blended & active;
-        if blended != 0 {
-            let mut coarser = [Lanes::ZERO; 4];
-            self.within_level(site, &detail.coarser, detail.linear, blended, &mut coarser);
-            self.combine(color, &coarser, &detail.fraction);
+    #[inline]
+    fn between_levels(&self, site: &Site, detail: &Detail, active: u64, color: &mut Color) {
+        let Detail { same_level, linear, .. } = *detail;
+        self.within_level(site, &Pass { levels: &detail.finer, same_level, linear, active, share: None }, color);
+        let active = detail.blended & active;
+        if active != 0 {
+            let (same_level, share) = (same_level.map(|level| level + 1), Some(&detail.fraction));
+            self.within_level(site, &Pass { levels: &detail.coarser, same_level, linear, active, share }, color);
         }
     }
 
     /// Averages taps that are spread evenly over the longer side of the footprint.
-    fn along_major_axis(
-        &self,
-        site: &Site,
-        detail: &Detail,
-        anisotropy: &Anisotropy,
-        active: u64,
-        color: &mut [Lanes; 4],
-    ) {
+    #[inline(never)]
+    fn along_major_axis(&self, site: &Site, active: u64, color: &mut Color) {
+        let (mut detail, mut anisotropy) = (Detail::NONE, Anisotropy::default());
+        self.choose_detail(&mut detail, Some(&mut anisotropy));
         let (mut position, mut weight, mut tap_color) = ([Lanes::ZERO; 3], Lanes::ZERO, [Lanes::ZERO; 4]);
         for tap in 0..MAX_ANISOTROPY as u32 {
-            let lanes = active & self.place_tap(site, anisotropy, tap, &mut position, &mut weight);
+            let lanes = active & self.place_tap(site, &anisotropy, tap, &mut position, &mut weight);
             if lanes == 0 {
                 break;
             }
             let site = Site { position: position.each_ref(), layer: site.layer };
             if tap == 0 {
-                self.between_levels(&site, detail, lanes, color);
+                self.between_levels(&site, &detail, lanes, color);
             } else {
-                self.between_levels(&site, detail, lanes, &mut tap_color);
+                self.between_levels(&site, &detail, lanes, &mut tap_color.each_mut());
                 self.combine(color, &tap_color, &weight);
             }
         }
@@ -196,19 +199,15 @@ impl Filter<'_> {
         lanes
     }
 
-    /// Swizzles, and leaves the units of filtering.
-    fn finish(&self, color: &[Lanes; 4], rgba: [&mut Lanes; 4]) {
+    /// Leaves the units of `rgba8`.
+    #[inline]
+    fn scale_codes(&self, color: &mut Color) {
+        let is_srgb = self.view.decoded.numeric == Numeric::Srgb;
         dispatch!(self.level, simd => {
-            for (values, source) in rgba.into_iter().zip(self.view.swizzle) {
-                match source {
-                    Source::Channel(channel) if self.in_codes => {
-                        let is_srgb = self.view.decoded.numeric_of(channel) == Numeric::Srgb;
-                        let scale = if is_srgb { 1.0 / rgba8::SRGB_UNIT } else { 1.0 / rgba8::UNORM_UNIT };
-                        for vector in 0..VECTORS {
-                            values.set(vector, color[channel].f32(simd, vector) * scale);
-                        }
-                    }
-                    _ => source.copy(color, values),
+            for (channel, values) in color.iter_mut().enumerate() {
+                let scale = if is_srgb && channel < 3 { 1.0 / rgba8::SRGB_UNIT } else { 1.0 / rgba8::UNORM_UNIT };
+                for vector in 0..VECTORS {
+                    values.set(vector, values.f32(simd, vector) * scale);
                 }
             }
         })

@@ -77,24 +77,36 @@ fn at(view: &View, sampler: &Sampler, position: [f32; 4]) -> [f32; 4] {
 #[test]
 fn tuned_and_general_paths_give_the_same_bits_at_every_level() {
     let mut random = fastrand::Rng::with_seed(1);
-    for _ in 0..400 {
-        let formats = [vk::Format::R8G8B8A8_UNORM, vk::Format::B8G8R8A8_UNORM, vk::Format::R8G8B8A8_SRGB];
+    for _ in 0..1500 {
+        let formats = [
+            vk::Format::R8G8B8A8_UNORM,
+            vk::Format::B8G8R8A8_UNORM,
+            vk::Format::R8G8B8A8_SRGB,
+            vk::Format::R8_SNORM,
+            vk::Format::R16G16B16_UNORM,
+            vk::Format::R32G32B32A32_UINT,
+            vk::Format::D16_UNORM,
+        ];
         let kind = random.choice([Kind::TYPE_2D, Kind::TYPE_2D_ARRAY, Kind::CUBE]).unwrap();
         let width = random.u32(4..70);
         let extent = [width, if kind == Kind::CUBE { width } else { random.u32(1..40) }, 6];
         let view =
             Image::new(random.choice(formats).unwrap(), kind, extent, random.u32(1..4)).with_noise(&mut random).view();
         let address_modes = [(); 3].map(|()| random.choice(MODES).unwrap());
-        let sampler = Sampler { address_modes, max_anisotropy: random.choice([1.0, 4.0]).unwrap(), ..trilinear() };
+        let [mag_filter, min_filter] = [(); 2].map(|()| vk::Filter::from_raw(random.i32(0..4).min(1)));
+        let (max_anisotropy, compare) = (random.choice([1.0, 4.0]).unwrap(), Some(vk::CompareOp::LESS));
+        let sampler = Sampler { mag_filter, min_filter, address_modes, max_anisotropy, compare, ..trilinear() };
         let spread = random.choice([0.02, 0.2, 3.0]).unwrap();
         let coordinates = [(); 4].map(|()| (random.f32() * 1.5 - 0.25, random.fork()));
         let coordinates = coordinates.map(|(center, mut random)| floats(|_| center + random.f32() * spread));
         let offset = Lanes::from_fn(|_| random.i32(-8..8) as u32);
         let offset = (kind != Kind::CUBE && random.bool()).then_some([&offset; 3]);
-        let request = Sample { offset, ..Sample::new(coordinates.each_ref(), Lod::Implicit { bias: None }) };
-        let run = |level, may_use_rgba8, active| {
+        let reference = (view.format.vk == vk::Format::D16_UNORM).then_some(&coordinates[3]);
+        let request = Sample { offset, reference, ..Sample::new(coordinates.each_ref(), Lod::Implicit { bias: None }) };
+        let run = |level, may_go_direct: bool, active| {
             let mut rgba = [Lanes::ZERO; 4];
-            Filter { may_use_rgba8, ..Filter::new(level, &view, &sampler, &request) }.sample(active, rgba.each_mut());
+            let filter = Filter::new(level, &view, &sampler, &request);
+            Filter { may_go_direct: may_go_direct && filter.may_go_direct, ..filter }.sample(active, rgba.each_mut());
             rgba
         };
         let (expected, active) = (run(Level::BASELINE, false, u64::MAX), random.u64(..));

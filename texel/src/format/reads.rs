@@ -1,0 +1,117 @@
+//! Scattered reads for a whole wave. Scalar loads from offsets in memory are quicker than hardware gathers.
+
+use crate::Span;
+use simd::{Lanes, Simd, U32, VECTORS, Vector, WIDTH, vector_bits};
+
+/// For each lane, a place at which `bytes` bytes are known to be readable.
+#[derive(Clone, Copy)]
+pub struct Reads<'a> {
+    offsets: &'a Lanes,
+    base: *const u8,
+    bytes: usize,
+}
+
+/// Reads of so many bytes fit at offsets below this.
+#[inline(always)]
+pub fn limit(memory: Span, bytes: usize) -> u32 {
+    (memory.len() + 1).saturating_sub(bytes).min(u32::MAX as usize) as u32
+}
+
+impl<'a> Reads<'a> {
+    /// `None` unless the read of every lane fits.
+    #[inline(always)]
+    pub fn new<S: Simd>(simd: S, memory: Span, offsets: &'a Lanes, bytes: usize) -> Option<Reads<'a>> {
+        let highest =
+            offsets.u32(simd, 0).max(offsets.u32(simd, 1)).max(offsets.u32(simd, 2).max(offsets.u32(simd, 3)));
+        // Left to itself, the compiler extracts each offset from a register, which costs more than loading it.
+        let reads = Reads { offsets: std::hint::black_box(offsets), base: memory.as_ptr(), bytes };
+        highest.lt(limit(memory, bytes)).all().then_some(reads)
+    }
+
+    /// A `Lanes` for each word of a texel, with zero outside `lanes`.
+    #[inline(always)]
+    pub fn texels<S: Simd>(&self, simd: S, lanes: u64, words: &mut [Lanes]) {
+        for vector in 0..VECTORS {
+            let wanted = simd.mask(vector_bits(lanes, vector));
+            match words {
+                _ if vector_bits(lanes, vector) == 0 => {
+                    for word in &mut *words {
+                        word.set(vector, simd.u32(0));
+                    }
+                }
+                [only] => only.set(vector, wanted.select(self.words(simd, vector), 0)),
+                [low, high] => {
+                    let [even, odd] = self.pairs(simd, vector);
+                    let [lows, highs] = even.permute_quads([0, 2, 1, 3]).zip_pairs(odd.permute_quads([0, 2, 1, 3]));
+                    low.set(vector, wanted.select(lows, 0));
+                    high.set(vector, wanted.select(highs, 0));
+                }
+                _ => {
+                    let from = self.of_vector::<[u32; 4]>(vector);
+                    let rows = [from.apart(simd, 0), from.apart(simd, 1), from.apart(simd, 2), from.apart(simd, 3)];
+                    for (word, values) in words.iter_mut().zip(U32::transpose_quads(rows)) {
+                        word.set(vector, wanted.select(values, 0));
+                    }
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub fn words<S: Simd>(&self, simd: S, vector: usize) -> U32<S> {
+        let from = self.of_vector::<u32>(vector);
+        simd.quads([from.four(0), from.four(4), from.four(8), from.four(12)])
+    }
+
+    /// Eight bytes a lane. Each quad of the first vector has those of the quad's lanes 0 and 1, the second's 2 and 3.
+    #[inline(always)]
+    pub fn pairs<S: Simd>(&self, simd: S, vector: usize) -> [U32<S>; 2] {
+        let from = self.of_vector::<u64>(vector);
+        [
+            simd.quads([from.two(0), from.two(4), from.two(8), from.two(12)]),
+            simd.quads([from.two(2), from.two(6), from.two(10), from.two(14)]),
+        ]
+    }
+
+    #[inline(always)]
+    fn of_vector<T>(&self, vector: usize) -> Places<'_, T> {
+        assert!(size_of::<T>() <= self.bytes);
+        Places { base: self.base.cast(), offsets: &self.offsets.vectors()[vector % VECTORS] }
+    }
+}
+
+/// Sixteen places at which a `T` can be read.
+struct Places<'a, T> {
+    base: *const T,
+    offsets: &'a [u32; WIDTH],
+}
+
+impl<T: bytemuck::Pod> Places<'_, T> {
+    #[inline(always)]
+    fn read(&self, lane: usize) -> T {
+        // SAFETY: `Reads` has checked that a `T` fits at every offset, and any bytes are a valid `T`.
+        unsafe { self.base.byte_add(self.offsets[lane] as usize).read_unaligned() }
+    }
+}
+
+impl Places<'_, u32> {
+    #[inline(always)]
+    fn four(&self, first: usize) -> [u32; 4] {
+        [self.read(first), self.read(first + 1), self.read(first + 2), self.read(first + 3)]
+    }
+}
+
+impl Places<'_, u64> {
+    #[inline(always)]
+    fn two(&self, first: usize) -> [u32; 4] {
+        bytemuck::must_cast([self.read(first), self.read(first + 1)])
+    }
+}
+
+impl Places<'_, [u32; 4]> {
+    /// What the same lane of each quad reads.
+    #[inline(always)]
+    fn apart<S: Simd>(&self, simd: S, first: usize) -> U32<S> {
+        simd.quads([self.read(first), self.read(first + 4), self.read(first + 8), self.read(first + 12)])
+    }
+}
