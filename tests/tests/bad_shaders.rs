@@ -1,4 +1,4 @@
-//! Malformed and unsupported SPIR-V fails pipeline creation, and the log names the instruction.
+//! Malformed and unsupported SPIR-V fails pipeline creation, with a message that names the instruction.
 
 use crate::common::*;
 
@@ -31,8 +31,14 @@ fn valid() -> Shader {
     storing("OpIAdd %uint %loaded %loaded")
 }
 
+/// The message with which the driver refuses the shader.
+fn refusal(gpu: &Gpu, shader: &Shader) -> String {
+    assert!(gpu.try_compute(shader).is_err(), "{} words were accepted", shader.words.len());
+    gpu.take_errors().pop().expect("a message for the debug messenger")
+}
+
 fn expect_refusal(shader: Shader, named: &str) {
-    let refuse = || assert!(Gpu::unvalidated().try_compute(&shader).is_err());
+    let refuse = || assert!(refusal(&Gpu::unvalidated(), &shader).contains(named));
     in_own_process(&[], refuse, |log| assert!(log.contains(named), "the log does not name {named}:\n{log}"));
 }
 
@@ -56,10 +62,12 @@ fn an_instruction_cut_short() {
 
 #[test]
 fn every_truncation_is_refused_and_the_device_lives_on() {
-    let (gpu, whole) = (Gpu::unvalidated(), valid());
-    for length in 1..whole.words.len() - 1 {
-        let truncated = Shader { words: whole.words[..length].to_vec(), ..whole };
-        assert!(gpu.try_compute(&truncated).is_err(), "the first {length} words were accepted");
-    }
-    assert!(gpu.try_compute(&whole).is_ok());
+    let refuse_all = || {
+        let (gpu, whole) = (Gpu::unvalidated(), valid());
+        for length in 1..whole.words.len() {
+            refusal(&gpu, &Shader { words: whole.words[..length].to_vec(), ..whole });
+        }
+        assert!(gpu.try_compute(&whole).is_ok());
+    };
+    in_own_process(&[], refuse_all, |log| assert!(!log.contains("panic"), "{log}"));
 }
