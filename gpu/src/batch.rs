@@ -13,7 +13,7 @@ pub(crate) type Record = [Group; MAX_GROUPS];
 
 /// The draw that a primitive belongs to, its viewport, and its facing.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Tag(u32);
+pub(crate) struct Tag(pub u32);
 
 impl Tag {
     #[inline(always)]
@@ -42,11 +42,32 @@ impl Tag {
     }
 }
 
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Primitive {
-    /// Where the records start. Flat inputs come from the first. For a clear, the first is the rectangle's number.
-    pub corners: [u32; 3],
-    pub tag: Tag,
+/// Where the three records start, then the `Tag`. Flat inputs come from the first record. For a clear, the first word
+/// is the rectangle's number.
+pub(crate) type Primitive = Group;
+
+/// A vector that can be written past its end, so that whole SIMD vectors can be stored. It never shrinks.
+#[derive(Default)]
+struct Arena {
+    groups: Vec<Group>,
+    used: usize,
+}
+
+impl Arena {
+    #[inline(always)]
+    fn allocate(&mut self, count: usize, spare: usize) -> (u32, &mut [Group]) {
+        let first = self.used;
+        self.used += count;
+        if self.groups.len() < self.used + spare {
+            self.grow(spare);
+        }
+        (first as u32, &mut self.groups[first..first + count + spare])
+    }
+
+    #[cold]
+    fn grow(&mut self, spare: usize) {
+        self.groups.resize((self.used + spare).next_multiple_of(256), [0; 4]);
+    }
 }
 
 /// Consecutive things that belong to one tile: primitives of a batch, or runs of such.
@@ -59,10 +80,9 @@ pub(crate) struct Run {
 
 #[derive(Default)]
 pub(crate) struct Batch {
-    /// Longer than `used_groups` by a whole `Record` at least, and never shortened.
-    groups: Vec<Group>,
-    used_groups: usize,
-    pub primitives: Vec<Primitive>,
+    /// Followed by a whole `Record` at least.
+    records: Arena,
+    primitives: Arena,
     /// After `finish`, by tile and then in submission order.
     pub runs: Vec<Run>,
     /// After `finish`, the runs of each tile.
@@ -72,8 +92,7 @@ pub(crate) struct Batch {
 
 impl Batch {
     pub fn clear(&mut self) {
-        self.used_groups = 0;
-        self.primitives.clear();
+        (self.records.used, self.primitives.used) = (0, 0);
         self.runs.clear();
         self.tiles.clear();
         self.captured.clear();
@@ -81,60 +100,61 @@ impl Batch {
 
     pub fn bytes(&self) -> usize {
         size_of::<Batch>()
-            + self.used_groups * size_of::<Group>()
-            + size_of_val(&*self.primitives)
+            + (self.records.used + self.primitives.used) * size_of::<Group>()
             + size_of_val(&*self.runs)
             + self.captured.bytes()
     }
 
-    /// Takes `count` groups, and returns where they start and the groups themselves with `spare` more to scribble on.
-    #[inline]
+    /// Takes `count` groups for records, and returns where they start and the groups with at least `spare` more.
+    #[inline(always)]
     pub fn allocate(&mut self, count: usize, spare: usize) -> (u32, &mut [Group]) {
-        let first = self.used_groups;
-        self.used_groups += count;
-        let needed = self.used_groups + spare + MAX_GROUPS;
-        if self.groups.len() < needed {
-            self.groups.resize(needed.next_multiple_of(256), [0; 4]);
-        }
-        (first as u32, &mut self.groups[first..first + count + spare])
+        self.records.allocate(count, spare + MAX_GROUPS)
     }
 
     pub fn duplicate(&mut self, record: u32, groups: usize) -> u32 {
         let copy = self.allocate(groups, 0).0;
-        self.groups.copy_within(record as usize..record as usize + groups, copy as usize);
+        self.records.groups.copy_within(record as usize..record as usize + groups, copy as usize);
         copy
     }
 
     #[inline]
     pub fn words_mut(&mut self, record: u32) -> &mut [u32] {
-        self.groups[record as usize..].as_flattened_mut()
+        self.records.groups[record as usize..].as_flattened_mut()
     }
 
     #[inline(always)]
     pub fn record(&self, first: u32) -> &Record {
-        self.groups[first as usize..].first_chunk().expect("records are padded")
+        self.records.groups[first as usize..first as usize + MAX_GROUPS].try_into().expect("the length is right")
     }
 
     #[inline(always)]
-    pub fn add_in_tile(&mut self, primitive: Primitive, tile: u32) {
-        self.primitives.push(primitive);
-        self.bin_last(tile);
+    pub fn primitives(&self, run: &Run) -> &[Primitive] {
+        &self.primitives.groups[run.first as usize..run.end as usize]
+    }
+
+    /// As `allocate`, for primitives, which must then be binned in order.
+    #[inline(always)]
+    pub fn allocate_primitives(&mut self, count: usize, spare: usize) -> (u32, &mut [Primitive]) {
+        self.primitives.allocate(count, spare)
+    }
+
+    pub fn add(&mut self, [a, b, c]: [u32; 3], tag: Tag, grid: &Grid, layer: u32, pixels: Rect) {
+        let (number, place) = self.allocate_primitives(1, 0);
+        place[0] = [a, b, c, tag.0];
+        self.bin_under(number, grid, layer, pixels);
     }
 
     /// `pixels` must lie in the grid's area and not be empty.
-    pub fn add(&mut self, primitive: Primitive, grid: &Grid, layer: u32, pixels: Rect) {
-        self.primitives.push(primitive);
-        for tile in grid.tiles_under(layer, pixels) {
-            self.bin_last(tile);
-        }
+    #[inline]
+    pub fn bin_under(&mut self, primitive: u32, grid: &Grid, layer: u32, pixels: Rect) {
+        grid.for_tiles_under(layer, pixels, |tile| self.bin(primitive..primitive + 1, tile));
     }
 
     #[inline(always)]
-    fn bin_last(&mut self, tile: u32) {
-        let end = self.primitives.len() as u32;
+    pub fn bin(&mut self, primitives: std::ops::Range<u32>, tile: u32) {
         match self.runs.last_mut() {
-            Some(run) if run.tile == tile => run.end = end,
-            _ => self.runs.push(Run { tile, first: end - 1, end }),
+            Some(run) if run.tile == tile => run.end = primitives.end,
+            _ => self.runs.push(Run { tile, first: primitives.start, end: primitives.end }),
         }
     }
 

@@ -1,6 +1,7 @@
 //! The arithmetic of a projected primitive, one to a lane. Culling, rasterization and shading share it, so they agree.
 
 use crate::batch::Group;
+use crate::pass::Rect;
 use simd::{F32, I32, Mask, Simd, U32, Vector, WIDTH};
 
 /// Subpixels in a pixel.
@@ -24,6 +25,12 @@ where
 {
     let (up, down, shift) = (PIXEL - 1 - greatest, -1 - least, crate::SUBPIXEL_BITS as i32);
     [(left + up) >> shift, (top + up) >> shift, (right + down) >> shift, (bottom + down) >> shift]
+}
+
+/// One lane of vectors of left, top, right and bottom pixels, inclusive.
+#[inline(always)]
+pub(crate) fn rect_of([left, top, right, bottom]: &[[i32; WIDTH]; 4], lane: usize) -> Rect {
+    Rect { left: left[lane], top: top[lane], right: right[lane] + 1, bottom: bottom[lane] + 1 }
 }
 
 /// Reads one group for each lane, as four vectors.

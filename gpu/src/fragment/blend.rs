@@ -2,9 +2,9 @@
 
 use super::advanced_blend;
 use crate::{AdvancedBlend, AttachmentBlend};
-use ash::vk::{self, BlendFactor as Factor, BlendOp};
+use ash::vk::{BlendFactor as Factor, BlendOp};
 use simd::{F32, Lanes, Level, Simd, U32, VECTORS, Vector, WAVE, dispatch};
-use texel::{Format, Numeric};
+use texel::Numeric;
 
 #[derive(Clone, Copy)]
 struct Term {
@@ -127,67 +127,51 @@ impl Equation {
     }
 }
 
-/// Conversion and blending without leaving registers: four 8-bit UNORM channels, added with factors that are
-/// constant or linear in the source's alpha.
+/// Blending without leaving registers: four 8-bit UNORM channels, added with factors that are constant or linear in the
+/// source's alpha.
 #[derive(Clone, Copy)]
 pub(super) struct ByteBlend {
-    /// The channel in each byte.
-    order: [usize; 4],
-    /// For colour and alpha, the source's and the destination's factor as a constant and a multiple of alpha.
-    factors: Option<[[[f32; 2]; 2]; 2]>,
+    /// For colour and for alpha, a constant and a multiple of alpha. The source's include the scale to 255.
+    source: [[f32; 2]; 2],
+    destination: [[f32; 2]; 2],
 }
 
-/// A source colour, in the order of the bytes and scaled to 255, and what it keeps of the destination.
+/// A source colour, weighed and scaled to 255, and what it keeps of the destination's colour and alpha.
 pub(super) struct Prepared<S: Simd> {
-    pub added: [F32<S>; 4],
+    added: [F32<S>; 4],
     kept: [F32<S>; 2],
 }
 
 impl ByteBlend {
-    pub fn new(format: &Format, equation: Option<&Equation>) -> Option<ByteBlend> {
-        let order = match format.vk {
-            vk::Format::R8G8B8A8_UNORM | vk::Format::A8B8G8R8_UNORM_PACK32 => [0, 1, 2, 3],
-            vk::Format::B8G8R8A8_UNORM => [2, 1, 0, 3],
-            _ => return None,
-        };
-        let linear = |factor| match factor {
+    pub fn new(Equation { color, alpha, .. }: &Equation) -> Option<ByteBlend> {
+        let linear = |factor, scale: f32| match factor {
             Factor::ZERO => Some([0.0, 0.0]),
-            Factor::ONE => Some([1.0, 0.0]),
-            Factor::SRC_ALPHA => Some([0.0, 1.0]),
-            Factor::ONE_MINUS_SRC_ALPHA => Some([1.0, -1.0]),
+            Factor::ONE => Some([scale, 0.0]),
+            Factor::SRC_ALPHA => Some([0.0, scale]),
+            Factor::ONE_MINUS_SRC_ALPHA => Some([scale, -scale]),
             _ => None,
         };
-        let term = |term: Term| {
-            Some([linear(term.source)?, linear(term.destination)?]).filter(|_| term.operation == BlendOp::ADD)
-        };
-        let factors = match equation {
-            Some(equation) => Some([term(equation.color)?, term(equation.alpha)?]),
-            None => None,
-        };
-        Some(ByteBlend { order, factors })
+        let source = [linear(color.source, 255.0)?, linear(alpha.source, 255.0)?];
+        let destination = [linear(color.destination, 1.0)?, linear(alpha.destination, 1.0)?];
+        ([color.operation, alpha.operation] == [BlendOp::ADD; 2]).then_some(ByteBlend { source, destination })
     }
 
+    /// `color` is already clamped.
     #[inline(always)]
-    pub fn prepare<S: Simd>(&self, simd: S, source: [&Lanes; 4], vector: usize) -> Prepared<S> {
-        let mut added = [simd.f32(0.0); 4];
-        for (byte, channel) in added.iter_mut().zip(self.order) {
-            *byte = source[channel % 4].f32(simd, vector).clamp(0.0, 1.0);
+    pub fn prepare<S: Simd>(&self, [red, green, blue, alpha]: [F32<S>; 4]) -> Prepared<S> {
+        let (mut scales, mut kept) = ([alpha; 2], [alpha; 2]);
+        for index in 0..2 {
+            scales[index] = alpha.mul_add(self.source[index][1], self.source[index][0]);
+            kept[index] = alpha.mul_add(self.destination[index][1], self.destination[index][0]);
         }
-        let (mut scales, mut kept) = ([simd.f32(255.0); 2], [simd.f32(0.0); 2]);
-        for (index, [source, destination]) in self.factors.iter().flatten().enumerate() {
-            scales[index] = added[3].mul_add(source[1] * 255.0, source[0] * 255.0);
-            kept[index] = added[3].mul_add(destination[1], destination[0]);
-        }
-        Prepared {
-            added: [added[0] * scales[0], added[1] * scales[0], added[2] * scales[0], added[3] * scales[1]],
-            kept,
-        }
+        Prepared { added: [red * scales[0], green * scales[0], blue * scales[0], alpha * scales[1]], kept }
     }
+}
 
-    #[inline(always)]
-    pub fn pack<S: Simd>([a, b, c, d]: [F32<S>; 4]) -> U32<S> {
-        (a.round_to_i32() | b.round_to_i32() << 8 | c.round_to_i32() << 16 | d.round_to_i32() << 24).as_u32()
-    }
+/// From values between 0 and 255.
+#[inline(always)]
+pub(super) fn pack_bytes<S: Simd>([a, b, c, d]: [F32<S>; 4]) -> U32<S> {
+    (a.round_to_i32() | b.round_to_i32() << 8 | c.round_to_i32() << 16 | d.round_to_i32() << 24).as_u32()
 }
 
 impl<S: Simd> Prepared<S> {
@@ -198,6 +182,6 @@ impl<S: Simd> Prepared<S> {
             let old = (stored >> (8 * byte as u32) & 0xff).as_i32().to_f32();
             *value = old.mul_add(self.kept[byte / 3], *value).min(255.0);
         }
-        ByteBlend::pack(result)
+        pack_bytes(result)
     }
 }

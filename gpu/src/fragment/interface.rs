@@ -1,7 +1,7 @@
 //! A fragment shader's inputs and outputs, sorted for the code that serves them.
 
 use crate::MAX_COLOR_ATTACHMENTS;
-use crate::pass::Field;
+use crate::pass::{Field, find_or_add};
 use spirv_exec::{Input, Interpolation, Program, Register, Sampling, Slot};
 
 /// Where in the pixel, and how, inputs are interpolated.
@@ -11,37 +11,22 @@ pub(crate) struct Weighting {
     pub perspective: bool,
 }
 
-impl Weighting {
-    pub const COUNT: usize = 6;
-    pub const LINEAR: Weighting = Weighting { sampling: Sampling::Center, perspective: false };
-
-    #[inline(always)]
-    pub fn index(self) -> usize {
-        2 * self.sampling as usize + usize::from(self.perspective)
-    }
-}
-
-/// An input that comes from the vertex records.
+/// The registers that the four words of one group of the vertex records go to.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Varying {
+pub(crate) struct Varyings {
     pub group: usize,
-    pub word: u32,
-    pub register: usize,
-    /// `None` is flat.
-    pub weighting: Option<Weighting>,
+    pub registers: [Option<Register>; 4],
 }
 
 pub(crate) type Color = [Option<Register>; 4];
 
 #[derive(Default)]
 pub(crate) struct FragmentInterface {
-    /// By group.
-    pub varyings: Vec<Varying>,
+    pub flat: Vec<Varyings>,
+    pub interpolated: Vec<(Weighting, Vec<Varyings>)>,
     pub built_ins: Vec<Input>,
-    pub weightings: Vec<Weighting>,
-    /// `FragCoord.z` or `FragCoord.w` is read.
-    pub reads_depth: bool,
-    pub reads_facing: bool,
+    /// Some built-in depends on the primitive.
+    pub reads_primitive: bool,
     /// The shader can tell which samples the primitive covers.
     pub observes_coverage: bool,
     pub colors: [Color; MAX_COLOR_ATTACHMENTS],
@@ -56,7 +41,6 @@ impl FragmentInterface {
         let mut interface =
             FragmentInterface { observes_coverage: !program.interface.interpolated.is_empty(), ..Default::default() };
         program.interface.inputs.iter().for_each(|input| interface.add_input(input, fields));
-        interface.varyings.sort_by_key(|varying| (varying.group, varying.weighting.is_none()));
         for output in &program.interface.outputs {
             let target = match output.slot {
                 Slot::Location(word) => interface.colors.as_flattened_mut().get_mut(usize::from(word)),
@@ -72,23 +56,20 @@ impl FragmentInterface {
     }
 
     fn add_input(&mut self, input: &Input, fields: &[Field]) {
-        let weighting = match fields.iter().position(|field| field.slot == input.slot) {
-            Some(index) => {
-                let how = fields[index].interpolation;
-                let weighting = (how != Interpolation::Flat)
-                    .then_some(Weighting { sampling: input.sampling, perspective: how == Interpolation::Perspective });
-                let register = input.register.0 as usize;
-                self.varyings.push(Varying { group: 1 + index / 4, word: index as u32 % 4, register, weighting });
-                weighting
-            }
-            None => {
-                self.built_ins.push(*input);
-                matches!(input.slot, Slot::PointCoord(_)).then_some(Weighting::LINEAR)
+        self.reads_primitive |= matches!(input.slot, Slot::FragCoord(2 | 3) | Slot::FrontFacing | Slot::PointCoord(_));
+        self.observes_coverage |= input.slot == Slot::SampleMask || input.sampling == Sampling::Centroid;
+        let Some(field) = fields.iter().position(|field| field.slot == input.slot) else {
+            return self.built_ins.push(*input);
+        };
+        let list = match fields[field].interpolation {
+            Interpolation::Flat => &mut self.flat,
+            how => {
+                let weighting = Weighting { sampling: input.sampling, perspective: how == Interpolation::Perspective };
+                &mut find_or_add(&mut self.interpolated, |known| known.0 == weighting, (weighting, Vec::new())).1
             }
         };
-        self.weightings.extend(weighting.filter(|weighting| !self.weightings.contains(weighting)));
-        self.reads_depth |= matches!(input.slot, Slot::FragCoord(2 | 3));
-        self.reads_facing |= input.slot == Slot::FrontFacing;
-        self.observes_coverage |= input.slot == Slot::SampleMask || input.sampling == Sampling::Centroid;
+        let (group, word) = (1 + field / 4, field % 4);
+        let has_room = |known: &Varyings| known.group == group && known.registers[word].is_none();
+        find_or_add(list, has_room, Varyings { group, registers: [None; 4] }).registers[word] = Some(input.register);
     }
 }

@@ -1,140 +1,36 @@
-//! Interpolates a fragment shader's inputs straight from the vertex records.
+//! Fills a fragment shader's inputs, straight from the vertex records.
 
-use super::interface::Weighting;
 use super::quads::{Covered, Quads};
-use crate::batch::{MAX_GROUPS, Record};
-use crate::pass::{Plan, Shape};
-use crate::tile::Corners;
-use crate::triangle::{DepthPlane, Gradients, Outline, PIXEL, load_groups};
-use simd::{F32, Lanes, Level, Mask, Simd, U32, VECTORS, Vector, WIDTH, dispatch, vector_bits};
+use super::sources::{Basis, Sources, mix};
+use crate::pass::Plan;
+use crate::tile::{Corners, LANE_X, LANE_Y};
+use crate::triangle::{DepthPlane, PIXEL};
+use simd::{F32, Lanes, Level, Simd, U32, VECTORS, Vector, WAVE, WIDTH, dispatch, vector_bits};
 use spirv_exec::{Host, InterpolateAt, Interpolation, Sampling, Slot};
-use std::ops::Range;
 
-/// The primitives of a vector: one for all of it, one a quad or one a lane, as `N` is 1, 4 or 16.
-struct Sources<'a, const N: usize>([&'a Corners<'a>; N]);
-
-impl<'a, const N: usize> Sources<'a, N> {
-    #[inline(always)]
-    fn new(primitives: &'a [Corners<'a>], ids: &[u32; WIDTH]) -> Self {
-        let mut sources = [&primitives[ids[0] as usize]; N];
-        for (index, source) in sources.iter_mut().enumerate().skip(1) {
-            *source = &primitives[ids[index * (WIDTH / N)] as usize];
-        }
-        Sources(sources)
-    }
-
-    #[inline(always)]
-    fn record(&self, index: usize, corner: usize) -> &'a Record {
-        self.0[index % N].records[corner]
-    }
-
-    /// One group of one corner, in a form that only `word` understands.
-    #[inline(always)]
-    fn group<S: Simd>(&self, simd: S, corner: usize, group: usize) -> [U32<S>; 4] {
-        let group = group % MAX_GROUPS;
-        if N == WIDTH {
-            return load_groups(
-                simd,
-                #[inline(always)]
-                |lane| self.record(lane, corner)[group],
-            );
-        }
-        let records = [self.record(0, corner), self.record(1, corner), self.record(2, corner), self.record(3, corner)];
-        [simd.quads([records[0][group], records[1][group], records[2][group], records[3][group]]); 4]
-    }
-
-    #[inline(always)]
-    fn word<S: Simd>(group: &[U32<S>; 4], word: u32) -> U32<S> {
-        if N == WIDTH { group[word as usize % 4] } else { group[0].permute_quads([word; 4]) }
-    }
-
-    #[inline(always)]
-    fn positions<S: Simd>(&self, simd: S) -> [[U32<S>; 4]; 3] {
-        let mut positions = [[simd.u32(0); 4]; 3];
-        for (corner, position) in positions.iter_mut().enumerate() {
-            let group = self.group(simd, corner, 0);
-            *position = [Self::word(&group, 0), Self::word(&group, 1), Self::word(&group, 2), Self::word(&group, 3)];
-        }
-        positions
-    }
-
-    #[inline(always)]
-    fn front(&self) -> u16 {
-        let lanes = ((1u32 << (WIDTH / N)) - 1) as u16;
-        self.0
-            .iter()
-            .enumerate()
-            .fold(0, |bits, (index, source)| bits | (lanes * u16::from(source.front)) << (index * (WIDTH / N)))
-    }
-}
-
-/// What turns a place on the screen into weights of the corners.
-struct Basis<S: Simd> {
-    origin: [F32<S>; 2],
-    gradients: Gradients<S>,
-    inverse_w: [F32<S>; 3],
-    /// The lanes whose corners are equally far, where perspective changes nothing.
-    affine: Mask<S>,
-}
-
-impl<S: Simd> Basis<S> {
-    #[inline(always)]
-    fn new(corners: &[[U32<S>; 4]; 3]) -> Self {
-        let outline = Outline::new(corners);
-        let inverse_w = [corners[0][3].as_f32(), corners[1][3].as_f32(), corners[2][3].as_f32()];
-        Basis {
-            origin: [outline.x[0].to_f32(), outline.y[0].to_f32()],
-            gradients: Gradients::new(&outline, outline.area()),
-            inverse_w,
-            affine: inverse_w[0].eq(inverse_w[1]) & inverse_w[0].eq(inverse_w[2]),
-        }
-    }
-
-    #[inline(always)]
-    fn inverse_w(&self, linear: [F32<S>; 2]) -> F32<S> {
-        let [first, second, third] = self.inverse_w;
-        linear[1].mul_add(third - first, linear[0].mul_add(second - first, first))
-    }
-
-    #[inline(always)]
-    fn weights(&self, [x, y]: [F32<S>; 2], perspective: bool) -> [F32<S>; 2] {
-        let linear = self.gradients.weights(x - self.origin[0], y - self.origin[1]);
-        if !perspective || self.affine.all() {
-            return linear;
-        }
-        let w = x.simd().f32(1.0) / self.inverse_w(linear);
-        [
-            self.affine.select(linear[0], linear[0] * self.inverse_w[1] * w),
-            self.affine.select(linear[1], linear[1] * self.inverse_w[2] * w),
-        ]
-    }
-}
-
-/// The first corner's value, and how much the others add.
-#[inline(always)]
-fn mix<S: Simd>([first, second, third]: [F32<S>; 3], weights: [F32<S>; 2]) -> F32<S> {
-    weights[1].mul_add(third, weights[0].mul_add(second, first))
-}
+const CENTRE: [i32; 2] = [PIXEL / 2; 2];
 
 #[inline(always)]
 fn pair<S: Simd>(simd: S, lanes: &[Lanes; 2], vector: usize) -> [F32<S>; 2] {
     [lanes[0].f32(simd, vector), lanes[1].f32(simd, vector)]
 }
 
+#[inline(always)]
+fn spread<S: Simd>(simd: S, [x, y]: [i32; 2]) -> [F32<S>; 2] {
+    [simd.f32(x as f32), simd.f32(y as f32)]
+}
+
 /// What is known of a wave's fragments.
 #[derive(Default)]
 pub(super) struct Fragments {
-    /// Every lane of a vector with an active lane names a real primitive.
-    ids: Lanes,
     /// The corner of each pixel, in subpixels.
-    corners: [Lanes; 2],
-    /// In subpixels, by `Sampling`. Kept up only for those that are used.
-    places: [[Lanes; 2]; 3],
-    weights: [[Lanes; 2]; Weighting::COUNT],
-    /// The `DepthPlane`, and its origin.
+    pixels: [Lanes; 2],
+    /// The rest is kept only if the plan says so. First the `DepthPlane`, and its origin.
     depth: [Lanes; 3],
     depth_origin: [Lanes; 2],
     inverse_w: Lanes,
+    /// From 0 to 1 along and across a point or line.
+    pub in_shape: [Lanes; 2],
     pub front: u64,
 }
 
@@ -143,6 +39,8 @@ pub(super) struct Fragments {
 pub(super) struct Invocation<'a> {
     pub plan: &'a Plan<'a>,
     pub primitives: &'a [Corners<'a>],
+    pub quads: &'a Quads,
+    /// Not zero.
     pub active: u64,
     /// Under sample shading.
     pub sample: Option<usize>,
@@ -151,167 +49,173 @@ pub(super) struct Invocation<'a> {
 }
 
 impl Invocation<'_> {
-    /// Where inputs that ask for `sampling` are interpolated.
+    /// Of `FragCoord` in its pixel.
     #[inline(always)]
-    fn effective(&self, sampling: Sampling) -> Sampling {
-        match (self.sample, sampling) {
-            (Some(_), Sampling::Center) if !self.plan.fragment.inputs_at_sample => Sampling::Center,
-            (Some(_), _) => Sampling::Sample,
-            (None, Sampling::Centroid) if self.plan.fragment.samples > 1 => Sampling::Centroid,
-            (None, _) => Sampling::Center,
+    fn position(&self) -> [i32; 2] {
+        self.sample.map_or(CENTRE, |sample| self.plan.sample_positions[sample])
+    }
+
+    /// Where in the pixel an input is interpolated, unless that depends on the lane.
+    #[inline(always)]
+    fn fixed_offset(&self, sampling: Sampling) -> Option<[i32; 2]> {
+        match sampling {
+            Sampling::Center if !self.plan.fragment.inputs_at_sample => Some(CENTRE),
+            Sampling::Centroid if self.sample.is_none() && self.plan.fragment.samples > 1 => None,
+            _ => Some(self.position()),
         }
+    }
+
+    /// The centre if every sample is covered, else the first that is.
+    #[inline(always)]
+    fn centroid<S: Simd>(&self, simd: S, vector: usize) -> [F32<S>; 2] {
+        let every = self.covered[..self.plan.fragment.samples].iter().fold(u64::MAX, |every, lanes| every & lanes);
+        let mut offset = spread(simd, CENTRE);
+        for (&position, &lanes) in self.plan.sample_positions.iter().zip(self.covered).rev() {
+            let (chosen, [x, y]) = (simd.mask(vector_bits(lanes & !every, vector)), spread(simd, position));
+            offset = [chosen.select(x, offset[0]), chosen.select(y, offset[1])];
+        }
+        offset
     }
 }
 
 impl Fragments {
-    /// Fills the shader's input registers.
     #[inline(always)]
-    pub fn interpolate<S: Simd>(
-        &mut self,
-        simd: S,
-        run: &Invocation,
-        quads: &Quads,
-        origin: [i32; 2],
-        registers: &mut [Lanes],
-    ) {
-        self.locate(simd, run, quads, origin);
+    pub fn interpolate<S: Simd>(&mut self, simd: S, run: &Invocation, origin: [i32; 2], registers: &mut [Lanes]) {
+        let (quad_pixels, ids) = (run.quads.pixels(simd), &run.quads.ids);
+        for (axis, in_block) in [LANE_X, LANE_Y].into_iter().enumerate() {
+            let of_quads = ((quad_pixels[axis].as_i32() + origin[axis]) * PIXEL).to_f32();
+            let in_quad = ((simd.i32s(in_block) & 1) * PIXEL).to_f32();
+            for vector in 0..VECTORS {
+                self.pixels[axis]
+                    .set(vector, of_quads.permute((simd.lane_numbers() >> 2) + 4 * vector as u32) + in_quad);
+            }
+        }
+        let lead = ids.0[run.active.trailing_zeros() as usize % WAVE];
+        let mut others = 0;
+        for vector in 0..VECTORS {
+            others |= ids.u32(simd, vector).ne(lead).bits() & vector_bits(run.active, vector);
+        }
         self.front = 0;
-        let mut vector = 0;
-        while vector < VECTORS {
-            let (first, lanes) = (vector, vector_bits(run.active, vector));
-            vector += 1;
+        if others == 0 {
+            self.vectors::<S, 1, VECTORS>(
+                simd,
+                run,
+                &Sources::single(simd, &run.primitives[lead as usize]),
+                0,
+                registers,
+            );
+        } else {
+            simd.enter(
+                #[inline(always)]
+                || self.mixed_vectors(simd, run, registers),
+            );
+        }
+        for input in &run.plan.linkage.fragment.built_ins {
+            let register = &mut registers[input.register.0 as usize];
+            simd.enter(
+                #[inline(always)]
+                || self.built_in(simd, run, input.slot, register),
+            );
+        }
+    }
+
+    #[inline(always)]
+    fn mixed_vectors<S: Simd>(&mut self, simd: S, run: &Invocation, registers: &mut [Lanes]) {
+        for (vector, ids) in run.quads.ids.vectors().iter().enumerate() {
+            let lanes = vector_bits(run.active, vector);
             if lanes == 0 {
                 continue;
             }
-            let lead = quads.ids.vectors()[first][lanes.trailing_zeros() as usize % WIDTH];
-            let ids = simd.mask(lanes).select(quads.ids.u32(simd, first), lead);
-            self.ids.set(first, ids);
-            if ids.eq(lead).all() {
-                while vector < VECTORS
-                    && quads.ids.u32(simd, vector).ne(lead).bits() & vector_bits(run.active, vector) == 0
-                {
-                    self.ids.set(vector, ids);
-                    vector += 1;
-                }
-                simd.enter(
-                    #[inline(always)]
-                    || self.vectors::<S, 1>(simd, run, first..vector, registers),
-                );
-            } else if ids.eq(ids.permute_quads([0; 4])).all() {
-                simd.enter(
-                    #[inline(always)]
-                    || self.vectors::<S, 4>(simd, run, first..first + 1, registers),
-                );
-            } else {
-                simd.enter(
-                    #[inline(always)]
-                    || self.vectors::<S, WIDTH>(simd, run, first..first + 1, registers),
-                );
-            }
-        }
-        for input in &run.plan.linkage.fragment.built_ins {
-            for vector in 0..VECTORS {
-                registers[input.register.0 as usize].set(vector, self.built_in(simd, run, input.slot, vector));
+            match Sources::few(simd, run.primitives, ids, lanes) {
+                Some(sources) => self.vectors::<S, 4, 1>(simd, run, &sources, vector, registers),
+                None => self.vectors::<S, WIDTH, 1>(
+                    simd,
+                    run,
+                    &Sources::many(simd, run.primitives, ids, lanes),
+                    vector,
+                    registers,
+                ),
             }
         }
     }
 
+    /// `COUNT` vectors from `first` on, which all have the same sources.
     #[inline(always)]
-    fn locate<S: Simd>(&mut self, simd: S, run: &Invocation, quads: &Quads, origin: [i32; 2]) {
-        let positions = run.plan.sample_positions;
-        let centroids = positions.len() > 1 && run.plan.linkage.fragment.observes_coverage;
-        for vector in 0..VECTORS {
-            let pixels = quads.pixels(simd, vector);
-            for axis in 0..2 {
-                let corner = ((pixels[axis].as_i32() + origin[axis]) * PIXEL).to_f32();
-                self.corners[axis].set(vector, corner);
-                self.places[Sampling::Center as usize][axis].set(vector, corner + (PIXEL / 2) as f32);
-                if let Some(sample) = run.sample {
-                    self.places[Sampling::Sample as usize][axis].set(vector, corner + positions[sample][axis] as f32);
-                }
-                if centroids {
-                    // The centre if every sample is covered, else the first that is.
-                    let (mut offset, mut every) = (simd.f32((PIXEL / 2) as f32), u16::MAX);
-                    for (position, &lanes) in positions.iter().zip(run.covered).rev() {
-                        offset = simd.mask(vector_bits(lanes, vector)).select(simd.f32(position[axis] as f32), offset);
-                        every &= vector_bits(lanes, vector);
-                    }
-                    let offset = simd.mask(!every).select(offset, (PIXEL / 2) as f32);
-                    self.places[Sampling::Centroid as usize][axis].set(vector, corner + offset);
-                }
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn place<S: Simd>(&self, simd: S, sampling: Sampling, vector: usize) -> [F32<S>; 2] {
-        pair(simd, &self.places[sampling as usize], vector)
-    }
-
-    /// Vectors that all have the primitives of the first.
-    #[inline(always)]
-    fn vectors<S: Simd, const N: usize>(
+    fn vectors<S: Simd, const N: usize, const COUNT: usize>(
         &mut self,
         simd: S,
         run: &Invocation,
-        vectors: Range<usize>,
+        sources: &Sources<S, N>,
+        first: usize,
         registers: &mut [Lanes],
     ) {
         let (plan, interface) = (run.plan, &run.plan.linkage.fragment);
-        let sources = Sources::<N>::new(run.primitives, &self.ids.vectors()[vectors.start % VECTORS]);
-        let tested = plan.fragment.wave_tests.is_some();
-        if interface.reads_facing || tested {
-            self.front |= vectors.clone().fold(0, |bits, vector| bits | u64::from(sources.front()) << (WIDTH * vector));
-        }
-        let smooth = (plan.shape == Shape::SmoothLine).then_some(&Weighting::LINEAR);
-        if !interface.weightings.is_empty() || smooth.is_some() || interface.reads_depth || tested {
-            let corners = sources.positions(simd);
-            let basis = Basis::new(&corners);
-            for weighting in interface.weightings.iter().chain(smooth) {
-                let sampling = run.effective(weighting.sampling);
-                for vector in vectors.clone() {
-                    let [second, third] = basis.weights(self.place(simd, sampling, vector), weighting.perspective);
-                    self.weights[weighting.index()][0].set(vector, second);
-                    self.weights[weighting.index()][1].set(vector, third);
-                }
-            }
-            if interface.reads_depth || tested {
-                let plane = DepthPlane::new(&corners, &basis.gradients, plan.raster_bias());
-                for vector in vectors.clone() {
-                    self.depth[0].set(vector, plane.first);
-                    self.depth[1].set(vector, plane.across);
-                    self.depth[2].set(vector, plane.down);
-                    self.depth_origin[0].set(vector, basis.origin[0]);
-                    self.depth_origin[1].set(vector, basis.origin[1]);
-                    let linear = basis.weights(self.place(simd, run.effective(Sampling::Sample), vector), false);
-                    self.inverse_w.set(vector, basis.inverse_w(linear));
-                }
-            }
-        }
-        for varyings in interface.varyings.chunk_by(|a, b| a.group == b.group) {
-            let first = sources.group(simd, 0, varyings[0].group);
-            // Flat varyings come last in their group.
-            let others = match varyings[0].weighting {
-                Some(_) => [sources.group(simd, 1, varyings[0].group), sources.group(simd, 2, varyings[0].group)],
-                None => [first; 2],
-            };
-            for varying in varyings {
-                let (register, first) =
-                    (&mut registers[varying.register], Sources::<N>::word(&first, varying.word).as_f32());
-                let second = Sources::<N>::word(&others[0], varying.word).as_f32() - first;
-                let third = Sources::<N>::word(&others[1], varying.word).as_f32() - first;
-                for vector in vectors.clone() {
-                    match varying.weighting {
-                        Some(weighting) => {
-                            register.set(
-                                vector,
-                                mix([first, second, third], pair(simd, &self.weights[weighting.index()], vector)),
-                            );
-                        }
-                        None => register.set(vector, first),
+        for varyings in &interface.flat {
+            let words = sources.group(0, varyings.group);
+            for word in 0..4 {
+                if let Some(register) = varyings.registers[word] {
+                    let register = &mut registers[register.0 as usize];
+                    for vector in first..first + COUNT {
+                        register.set(vector, words[word]);
                     }
                 }
             }
+        }
+        if interface.interpolated.is_empty() && !plan.fragment.keeps_primitive {
+            return;
+        }
+        let positions = sources.corners(0);
+        let basis = Basis::new(&positions);
+        if plan.fragment.keeps_primitive {
+            let (plane, front) = (DepthPlane::new(&positions, &basis.gradients, plan.raster_bias()), sources.front());
+            for vector in first..first + COUNT {
+                self.keep(simd, run, &basis, &plane, vector);
+                self.front |= u64::from(front) << (WIDTH * vector);
+            }
+        }
+        for (weighting, all_varyings) in &interface.interpolated {
+            let mut weights = [[simd.f32(0.0); 2]; COUNT];
+            if let Some(offset) = run.fixed_offset(weighting.sampling) {
+                for (step, weights) in weights.iter_mut().enumerate() {
+                    *weights = basis.linear(pair(simd, &self.pixels, first + step), spread(simd, offset));
+                }
+            } else {
+                for (step, weights) in weights.iter_mut().enumerate() {
+                    *weights = basis.linear(pair(simd, &self.pixels, first + step), run.centroid(simd, first + step));
+                }
+            }
+            if weighting.perspective && !basis.is_affine() {
+                for weights in &mut weights {
+                    *weights = basis.in_perspective(*weights);
+                }
+            }
+            for varyings in all_varyings {
+                let [a, b, c] = sources.corners(varyings.group);
+                for word in 0..4 {
+                    if let Some(register) = varyings.registers[word] {
+                        let register = &mut registers[register.0 as usize];
+                        for (step, &weights) in weights.iter().enumerate() {
+                            register.set(
+                                first + step,
+                                mix([a[word].as_f32(), b[word].as_f32(), c[word].as_f32()], weights),
+                            );
+                        }
+                    }
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn keep<S: Simd>(&mut self, simd: S, run: &Invocation, basis: &Basis<S>, plane: &DepthPlane<S>, vector: usize) {
+        let linear = basis.linear(pair(simd, &self.pixels, vector), spread(simd, run.position()));
+        self.depth[0].set(vector, plane.first);
+        self.depth[1].set(vector, plane.across);
+        self.depth[2].set(vector, plane.down);
+        self.inverse_w.set(vector, basis.inverse_w(linear));
+        for (axis, weight) in linear.into_iter().enumerate() {
+            self.depth_origin[axis].set(vector, basis.origin[axis]);
+            self.in_shape[axis].set(vector, weight);
         }
     }
 
@@ -324,39 +228,41 @@ impl Fragments {
             across: across.f32(simd, vector),
             down: down.f32(simd, vector),
         };
-        let (corner, origin) = (pair(simd, &self.corners, vector), pair(simd, &self.depth_origin, vector));
-        plane.at(corner[0] + x as f32 - origin[0], corner[1] + y as f32 - origin[1])
-    }
-
-    /// From 0 on one side of a line to 1 on the other.
-    pub fn across_line(&self) -> &Lanes {
-        &self.weights[Weighting::LINEAR.index()][1]
+        let (pixel, origin) = (pair(simd, &self.pixels, vector), pair(simd, &self.depth_origin, vector));
+        plane.at(pixel[0] + x as f32 - origin[0], pixel[1] + y as f32 - origin[1])
     }
 
     #[inline(always)]
-    fn built_in<S: Simd>(&self, simd: S, run: &Invocation, slot: Slot, vector: usize) -> U32<S> {
-        let position = run.sample.map_or([PIXEL / 2; 2], |sample| run.plan.sample_positions[sample]);
-        match slot {
-            Slot::FragCoord(axis @ (0 | 1)) => {
-                (self.place(simd, run.effective(Sampling::Sample), vector)[usize::from(axis)] * (1.0 / PIXEL as f32))
-                    .as_u32()
-            }
-            Slot::FragCoord(2) => self.depth_at(simd, position, vector).as_u32(),
-            Slot::FragCoord(_) => self.inverse_w.u32(simd, vector),
-            Slot::PointCoord(axis) => self.weights[Weighting::LINEAR.index()][usize::from(axis) % 2].u32(simd, vector),
-            Slot::FrontFacing => simd.mask(vector_bits(self.front, vector)).select(simd.u32(1), 0),
-            Slot::SampleId => simd.u32(run.sample.unwrap_or(0) as u32),
-            Slot::SamplePosition(axis) => simd.f32(position[usize::from(axis) % 2] as f32 / PIXEL as f32).as_u32(),
-            Slot::SampleMask => {
-                let mut mask = simd.u32(0);
-                for (sample, &lanes) in run.covered[..run.plan.fragment.samples].iter().enumerate() {
-                    mask = simd.mask(vector_bits(lanes, vector)).select(mask | 1 << sample, mask);
+    fn built_in<S: Simd>(&self, simd: S, run: &Invocation, slot: Slot, register: &mut Lanes) {
+        let position = run.position();
+        for vector in 0..VECTORS {
+            let value = match slot {
+                Slot::FragCoord(axis @ (0 | 1)) => {
+                    let subpixels =
+                        self.pixels[usize::from(axis)].f32(simd, vector) + position[usize::from(axis)] as f32;
+                    (subpixels * (1.0 / PIXEL as f32)).as_u32()
                 }
-                mask
-            }
-            _ => simd.u32(0),
+                Slot::FragCoord(2) => self.depth_at(simd, position, vector).as_u32(),
+                Slot::FragCoord(_) => self.inverse_w.u32(simd, vector),
+                Slot::PointCoord(axis) => self.in_shape[usize::from(axis) % 2].u32(simd, vector),
+                Slot::FrontFacing => simd.mask(vector_bits(self.front, vector)).select(simd.u32(1), 0),
+                Slot::SampleId => simd.u32(run.sample.unwrap_or(0) as u32),
+                Slot::SamplePosition(axis) => simd.f32(position[usize::from(axis) % 2] as f32 / PIXEL as f32).as_u32(),
+                Slot::SampleMask => sample_mask(simd, &run.covered[..run.plan.fragment.samples], vector),
+                _ => simd.u32(0),
+            };
+            register.set(vector, value);
         }
     }
+}
+
+#[inline(always)]
+fn sample_mask<S: Simd>(simd: S, covered: &[u64], vector: usize) -> U32<S> {
+    let mut mask = simd.u32(0);
+    for (sample, &lanes) in covered.iter().enumerate() {
+        mask = simd.mask(vector_bits(lanes, vector)).select(mask | 1 << sample, mask);
+    }
+    mask
 }
 
 /// Serves the `InterpolateAt` instructions.
@@ -378,38 +284,42 @@ impl Host for Interpolator<'_> {
 impl Interpolator<'_> {
     #[inline(always)]
     fn field<S: Simd>(&self, simd: S, field: usize, how: Interpolation, at: &InterpolateAt, result: &mut Lanes) {
-        let flat =
-            how == Interpolation::Flat || self.run.plan.linkage.fields[field].interpolation == Interpolation::Flat;
-        for vector in (0..VECTORS).filter(|&vector| vector_bits(self.run.active, vector) != 0) {
-            let sources = Sources::<WIDTH>::new(self.run.primitives, &self.fragments.ids.vectors()[vector]);
-            let mut values = [simd.f32(0.0); 3];
-            for (corner, value) in values.iter_mut().enumerate() {
-                *value = sources.group(simd, corner, 1 + field / 4)[field % 4].as_f32();
+        let run = self.run;
+        let flat = how == Interpolation::Flat || run.plan.linkage.fields[field].interpolation == Interpolation::Flat;
+        for vector in (0..VECTORS).filter(|&vector| vector_bits(run.active, vector) != 0) {
+            let sources =
+                Sources::many(simd, run.primitives, &run.quads.ids.vectors()[vector], vector_bits(run.active, vector));
+            let basis = Basis::new(&sources.corners(0));
+            let mut weights = basis.linear(pair(simd, &self.fragments.pixels, vector), self.offset(simd, at, vector));
+            if how == Interpolation::Perspective {
+                weights = basis.in_perspective(weights);
             }
-            let weights = Basis::new(&sources.positions(simd))
-                .weights(self.place(simd, at, vector), how == Interpolation::Perspective);
-            let [first, second, third] = values;
-            result.set(vector, if flat { first } else { mix([first, second - first, third - first], weights) });
+            let ([a, b, c], word) = (sources.corners(1 + field / 4), field % 4);
+            let values = [a[word].as_f32(), b[word].as_f32(), c[word].as_f32()];
+            result.set(vector, if flat { values[0] } else { mix(values, weights) });
         }
     }
 
     #[inline(always)]
-    fn place<S: Simd>(&self, simd: S, at: &InterpolateAt, vector: usize) -> [F32<S>; 2] {
-        let [x, y] = self.fragments.place(simd, Sampling::Center, vector);
+    fn offset<S: Simd>(&self, simd: S, at: &InterpolateAt, vector: usize) -> [F32<S>; 2] {
+        let mut offset = spread(simd, CENTRE);
         match at {
-            InterpolateAt::Centroid => self.fragments.place(simd, self.run.effective(Sampling::Centroid), vector),
-            InterpolateAt::Offset([right, down]) => {
-                [x + right.f32(simd, vector) * PIXEL as f32, y + down.f32(simd, vector) * PIXEL as f32]
+            InterpolateAt::Centroid => match self.run.fixed_offset(Sampling::Centroid) {
+                Some(fixed) => offset = spread(simd, fixed),
+                None => offset = self.run.centroid(simd, vector),
+            },
+            InterpolateAt::Offset(pixels) => {
+                for axis in 0..2 {
+                    offset[axis] += pixels[axis].f32(simd, vector) * PIXEL as f32;
+                }
             }
             InterpolateAt::Sample(samples) => {
-                let mut place = [x, y];
-                for (sample, position) in (0..).zip(self.run.plan.sample_positions) {
-                    let chosen = samples.u32(simd, vector).eq(sample);
-                    place[0] = chosen.select(x + (position[0] - PIXEL / 2) as f32, place[0]);
-                    place[1] = chosen.select(y + (position[1] - PIXEL / 2) as f32, place[1]);
+                for (sample, &position) in (0..).zip(self.run.plan.sample_positions) {
+                    let (chosen, [x, y]) = (samples.u32(simd, vector).eq(sample), spread(simd, position));
+                    offset = [chosen.select(x, offset[0]), chosen.select(y, offset[1])];
                 }
-                place
             }
         }
+        offset
     }
 }

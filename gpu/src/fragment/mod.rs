@@ -8,6 +8,7 @@ mod interpolate;
 mod plan;
 mod quads;
 mod shade;
+mod sources;
 mod target;
 
 pub(crate) use depth_stencil::{DepthTest, Tests};
@@ -16,47 +17,48 @@ pub(crate) use plan::{FragmentPlan, Timing};
 
 use crate::MAX_SAMPLES;
 use crate::batch::Tag;
-use crate::counts::{Count, Counts};
-use crate::pass::{DrawItem, Viewport};
+use crate::pass::DrawItem;
 use crate::tile::{Attachments, BLOCKS, Block, Corners};
-use simd::{Lanes, Level, Simd, U32, set_bits};
-use spirv_exec::{Constants, Fault, Machine, Modes, Wave};
+use quads::Quads;
+use shade::Shader;
+use simd::{Level, Simd, U32, VECTORS, set_bits};
+use spirv_exec::{Fault, Machine};
 
 /// One worker's buffers.
+#[derive(Default)]
 pub(crate) struct Scratch {
-    quads: quads::Quads,
-    /// For each sample and block, the lanes that are in the wave. Only kept for `add_in_order`.
-    queued: [[u16; BLOCKS]; MAX_SAMPLES],
-    fragments: interpolate::Fragments,
-    /// The first output's alpha, where the fixed function changes it.
-    alpha: Lanes,
-    merge: target::Scratch,
+    queue: Queue,
+    shader: shade::Scratch,
 }
 
-impl Default for Scratch {
+/// The wave that is being filled.
+struct Queue {
+    quads: Quads,
+    /// A wave that is shaded as soon as it is made.
+    express: Quads,
+    /// Changes with every wave, and leaves the low 16 bits free.
+    stamp: u64,
+    /// For each sample and block, the stamp of the last wave that had part of it, and which lanes.
+    claims: [[u64; BLOCKS]; MAX_SAMPLES],
+}
+
+impl Default for Queue {
     fn default() -> Self {
-        Scratch {
-            quads: Default::default(),
-            queued: [[0; BLOCKS]; MAX_SAMPLES],
-            fragments: Default::default(),
-            alpha: Lanes::ZERO,
-            merge: Default::default(),
-        }
+        Queue { quads: Quads::default(), express: Quads::default(), stamp: 0, claims: [[0; BLOCKS]; MAX_SAMPLES] }
     }
 }
 
-/// Runs one draw's fragment shader in one tile.
+impl Queue {
+    #[inline(always)]
+    fn claimed(&self, sample: usize, block: Block) -> u16 {
+        self.claims[sample % MAX_SAMPLES][block.index()].saturating_sub(self.stamp) as u16
+    }
+}
+
+/// Gathers one draw's fragments in one tile into waves, and has them shaded.
 pub(crate) struct Painter<'a> {
-    level: Level,
-    item: &'a DrawItem<'a>,
-    viewport: &'a Viewport,
-    modes: &'a Modes,
-    wave: Wave<'a>,
-    scratch: &'a mut Scratch,
-    ordered: bool,
-    invocations: u64,
-    samples_passed: u64,
-    result: Result<(), Fault>,
+    queue: &'a mut Queue,
+    shader: Shader<'a>,
 }
 
 impl<'a> Painter<'a> {
@@ -69,28 +71,13 @@ impl<'a> Painter<'a> {
         scratch: &'a mut Scratch,
         tile: &Attachments,
     ) -> Option<Self> {
-        let program = item.plan.linkage.programs.fragment?;
-        Some(Painter {
-            level,
-            item,
-            viewport: &item.plan.viewports[tag.viewport()],
-            modes: &program.modes,
-            wave: machine.bind(
-                program,
-                &item.draw.bindings,
-                Constants { attachment_layer: tile.layer, ..item.constants() },
-            ),
-            scratch,
-            ordered: false,
-            invocations: 0,
-            samples_passed: 0,
-            result: Ok(()),
-        })
+        let shader = Shader::new(level, item, tag, machine, &mut scratch.shader, tile.layer)?;
+        Some(Painter { queue: &mut scratch.queue, shader })
     }
 
     /// Whether each quad given to `add` must have a single primitive.
     pub fn needs_whole_quads(&self) -> bool {
-        self.modes.needs_helpers
+        self.shader.modes.needs_helpers
     }
 
     /// Queues fragments that overlap nothing queued before. `covered` has the lanes of each sample.
@@ -105,17 +92,17 @@ impl<'a> Painter<'a> {
     ) {
         let lanes = quads::whole_quads(covered.iter().fold(0, |any, &lanes| any | lanes).into());
         if lanes == u16::MAX.into() {
-            if self.scratch.quads.room() < 4 {
+            if self.queue.quads.room() < 4 {
                 self.flush(primitives, tile);
             }
-            return self.scratch.quads.push_block(block, ids, covered);
+            return self.queue.quads.push_block(block, ids, covered);
         }
         let ids: [[u32; 4]; 4] = bytemuck::must_cast(ids.to_array());
         for quad in set_bits(lanes & 0x1111).map(|lane| lane / 4 % 4) {
-            if self.scratch.quads.room() == 0 {
+            if self.queue.quads.room() == 0 {
                 self.flush(primitives, tile);
             }
-            self.scratch.quads.push_quad(block, quad, ids[quad], covered);
+            self.queue.quads.push_quad(block, quad, ids[quad], covered);
         }
     }
 
@@ -134,34 +121,49 @@ impl<'a> Painter<'a> {
             return;
         }
         // Interlocked fragments may not even share a pixel.
-        let claimed = if self.modes.interlock { &[any][..] } else { covered };
-        if self.scratch.queued.iter().zip(claimed).any(|(queued, lanes)| queued[block.index()] & lanes != 0) {
+        let wanted = if covered.len() > 1 && self.shader.modes.interlock { &[any][..] } else { covered };
+        if wanted.iter().enumerate().any(|(sample, lanes)| self.queue.claimed(sample, block) & lanes != 0) {
             self.flush(primitives, tile);
         }
-        self.ordered = true;
         self.add(block, ids, covered, primitives, tile);
-        self.scratch.queued.iter_mut().zip(claimed).for_each(|(queued, lanes)| queued[block.index()] |= lanes);
+        for (sample, lanes) in wanted.iter().enumerate().take(MAX_SAMPLES) {
+            self.queue.claims[sample][block.index()] =
+                self.queue.stamp | u64::from(self.queue.claimed(sample, block) | lanes);
+        }
     }
 
-    #[inline(never)]
+    /// Shades blocks that one primitive covers completely, after what is queued for them.
+    #[inline(always)]
+    pub fn paint_blocks<S: Simd>(
+        &mut self,
+        simd: S,
+        blocks: [Block; VECTORS],
+        id: u32,
+        samples: usize,
+        primitives: &[Corners],
+        tile: &mut Attachments,
+    ) {
+        let queue = &*self.queue;
+        if !queue.quads.is_empty()
+            && (0..samples).any(|sample| blocks.iter().any(|&block| queue.claimed(sample, block) != 0))
+        {
+            self.flush(primitives, tile);
+        }
+        self.queue.express.fill(simd, blocks, id);
+        self.shader.shade(&self.queue.express, primitives, tile);
+    }
+
+    #[inline(always)]
     fn flush(&mut self, primitives: &[Corners], tile: &mut Attachments) {
-        if self.result.is_ok() && !self.scratch.quads.is_empty() {
-            self.result = self.shade(primitives, tile);
+        if !self.queue.quads.is_empty() {
+            self.shader.shade(&self.queue.quads, primitives, tile);
         }
-        if self.ordered {
-            self.scratch.queued[..self.item.plan.fragment.samples].fill([0; BLOCKS]);
-        }
-        self.scratch.quads.clear();
+        self.queue.quads.clear();
+        self.queue.stamp += 1 << 16;
     }
 
     pub fn finish(mut self, primitives: &[Corners], tile: &mut Attachments) -> Result<(), Fault> {
         self.flush(primitives, tile);
-        if self.item.counts.is_some() {
-            let mut counts = Counts::default();
-            counts[Count::FragmentInvocations] = self.invocations;
-            counts[Count::SamplesPassed] = self.samples_passed;
-            self.item.report(&counts);
-        }
-        self.result
+        self.shader.finish()
     }
 }

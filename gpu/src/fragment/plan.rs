@@ -30,6 +30,10 @@ pub(crate) struct FragmentPlan {
     pub needs_shader: bool,
     /// Its only effect is to replace colours, so it can wait until visibility is settled.
     pub is_opaque: bool,
+    /// Depth, facing or the place in a point or line is needed after rasterization.
+    pub keeps_primitive: bool,
+    /// A sample mask, alpha to coverage or a smooth line follows the shader.
+    pub adjusts_coverage: bool,
     pub per_sample: bool,
     /// The state, not the shader, asks for sample shading: every input is then interpolated at the sample.
     pub inputs_at_sample: bool,
@@ -47,7 +51,7 @@ impl FragmentPlan {
         let modes = linkage.programs.fragment.map_or(&no_shader, |program| &program.modes);
         let tests = Tests::new(&state.depth_stencil, rendering);
         let targets: SmallVec<[Target; 1]> = (rendering.attachments().take(DEPTH).enumerate())
-            .filter_map(|(slot, attachment)| Target::new(slot, attachment?.surface.format, &state.blend, interface))
+            .filter_map(|(slot, attachment)| Target::new(slot, attachment?.surface.format, state, interface, shape))
             .collect();
         let colors = targets.iter().fold(0, |slots, target| slots | 1 << target.slot);
 
@@ -81,6 +85,10 @@ impl FragmentPlan {
                 && shape != Shape::SmoothLine
                 && !(changes_coverage || modes.writes_memory || observes_coverage)
                 && targets.iter().all(Target::replaces),
+            keeps_primitive: interface.reads_primitive
+                || shape == Shape::SmoothLine
+                || tests.is_some() && timing != Timing::OnBlocks,
+            adjusts_coverage: interface.sample_mask.is_some() || alpha_to_coverage || shape == Shape::SmoothLine,
             per_sample: samples > 1 && (inputs_at_sample || modes.per_sample),
             inputs_at_sample,
             channels: targets.iter().fold(0, |bits, target| bits | target.channels.as_raw() << (4 * target.slot)),

@@ -36,10 +36,12 @@ impl Quads {
         QUADS - 4 * self.blocks - self.loose
     }
 
+    #[inline(always)]
     pub fn is_empty(&self) -> bool {
         self.room() == QUADS
     }
 
+    #[inline(always)]
     pub fn clear(&mut self) {
         (self.blocks, self.loose, self.covered) = (0, 0, Covered::default());
     }
@@ -53,6 +55,18 @@ impl Quads {
         for (all, &lanes) in self.covered.iter_mut().zip(covered) {
             *all |= u64::from(lanes) << (16 * vector);
         }
+    }
+
+    /// Becomes four blocks that one primitive covers completely.
+    #[inline(always)]
+    pub fn fill<S: Simd>(&mut self, simd: S, blocks: [Block; VECTORS], id: u32) {
+        (self.blocks, self.loose, self.covered) = (VECTORS, 0, [u64::MAX; MAX_SAMPLES]);
+        for vector in 0..VECTORS {
+            self.ids.set(vector, simd.u32(id));
+        }
+        let (lanes, packed) =
+            (simd.lane_numbers(), u32::from_le_bytes([blocks[0].0, blocks[1].0, blocks[2].0, blocks[3].0]));
+        self.places = ((simd.u32(packed) >> ((lanes >> 2) * 8) & 0xff) << 2 | lanes & 3).to_array();
     }
 
     #[inline(always)]
@@ -105,11 +119,10 @@ impl Quads {
         }
     }
 
-    /// Each lane's pixel, from the tile's corner.
+    /// Each quad's top left pixel, from the tile's corner.
     #[inline(always)]
-    pub fn pixels<S: Simd>(&self, simd: S, vector: usize) -> [U32<S>; 2] {
-        let lanes = simd.lane_numbers();
-        let place = simd.from_array(self.places).permute((lanes >> 2) + 4 * vector as u32);
-        [place & 0x3c | (place & 1) << 1 | lanes & 1, place >> 4 & 0x3c | place & 2 | lanes >> 1 & 1]
+    pub fn pixels<S: Simd>(&self, simd: S) -> [U32<S>; 2] {
+        let place = simd.from_array(self.places);
+        [place & 0x3c | (place & 1) << 1, place >> 4 & 0x3c | place & 2]
     }
 }

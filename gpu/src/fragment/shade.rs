@@ -1,90 +1,164 @@
 //! The fragment operations on one wave, in the specified order.
 
-use super::interpolate::{Interpolator, Invocation};
-use super::quads::{Covered, whole_quads};
-use super::target::Outputs;
-use super::{Painter, Tests, Timing};
-use crate::pass::Shape;
+use super::interpolate::{Fragments, Interpolator, Invocation};
+use super::quads::{Covered, Quads, whole_quads};
+use super::target::{self, Outputs};
+use super::{Tests, Timing};
+use crate::batch::Tag;
+use crate::counts::{Count, Counts};
+use crate::pass::{DrawItem, Plan, Shape, Viewport};
 use crate::primitive::line_width;
 use crate::tile::{Attachments, Corners};
-use simd::{Lanes, Simd, VECTORS, WIDTH, dispatch, vector_bits};
-use spirv_exec::{Fault, Register, Tables};
+use simd::{Lanes, Level, Simd, VECTORS, Vector, WIDTH, dispatch, vector_bits};
+use spirv_exec::{Constants, Fault, Machine, Modes, Register, Tables, Wave};
 
+#[derive(Default)]
+pub(super) struct Scratch {
+    fragments: Fragments,
+    smoothed_alpha: Lanes,
+    merge: target::Scratch,
+}
+
+/// One draw's fragment shader, bound for one tile.
+pub(super) struct Shader<'a> {
+    level: Level,
+    item: &'a DrawItem<'a>,
+    plan: &'a Plan<'a>,
+    viewport: &'a Viewport,
+    pub modes: &'a Modes,
+    wave: Wave<'a>,
+    scratch: &'a mut Scratch,
+    invocations: u64,
+    samples_passed: u64,
+    result: Result<(), Fault>,
+}
+
+#[inline(always)]
 fn any_sample(covered: &[u64]) -> u64 {
     covered.iter().fold(0, |any, lanes| any | lanes)
 }
 
-impl Painter<'_> {
-    pub(super) fn shade(&mut self, primitives: &[Corners], tile: &mut Attachments) -> Result<(), Fault> {
-        let (plan, covered) = (&self.item.plan.fragment, self.scratch.quads.covered);
-        if !plan.per_sample {
-            return self.invoke(None, covered, primitives, tile);
-        }
-        (0..plan.samples).filter(|&sample| covered[sample] != 0).try_for_each(|sample| {
-            let mut one = Covered::default();
-            one[sample] = covered[sample];
-            self.invoke(Some(sample), one, primitives, tile)
+impl<'a> Shader<'a> {
+    #[inline(always)]
+    pub fn new(
+        level: Level,
+        item: &'a DrawItem,
+        tag: Tag,
+        machine: &'a mut Machine,
+        scratch: &'a mut Scratch,
+        layer: u32,
+    ) -> Option<Self> {
+        let (plan, program) = (&*item.plan, item.plan.linkage.programs.fragment?);
+        Some(Shader {
+            level,
+            item,
+            plan,
+            viewport: &plan.viewports[tag.viewport()],
+            modes: &program.modes,
+            wave: machine.bind(program, &item.draw.bindings, Constants { attachment_layer: layer, ..item.constants() }),
+            scratch,
+            invocations: 0,
+            samples_passed: 0,
+            result: Ok(()),
         })
     }
 
-    fn invoke(
-        &mut self,
-        sample: Option<usize>,
-        rasterized: Covered,
-        primitives: &[Corners],
-        tile: &mut Attachments,
-    ) -> Result<(), Fault> {
-        let (plan, level, needs_helpers) = (&*self.item.plan, self.level, self.modes.needs_helpers);
-        let with_helpers = |lanes| if needs_helpers { whole_quads(lanes) } else { lanes };
-        let mut covered = rasterized;
-        let covered = &mut covered[..plan.fragment.samples];
-        let run =
-            Invocation { plan, primitives, active: with_helpers(any_sample(covered)), sample, covered: &rasterized };
-        let (scratch, registers) = (&mut *self.scratch, self.wave.registers_mut());
-        dispatch!(level, simd => scratch.fragments.interpolate(simd, &run, &scratch.quads, tile.origin, registers));
+    pub fn finish(&self) -> Result<(), Fault> {
+        if self.item.counts.is_some() {
+            let mut counts = Counts::default();
+            counts[Count::FragmentInvocations] = self.invocations;
+            counts[Count::SamplesPassed] = self.samples_passed;
+            self.item.report(&counts);
+        }
+        self.result
+    }
+
+    /// Does nothing once a wave has faulted.
+    #[inline(never)]
+    pub fn shade(&mut self, quads: &Quads, primitives: &[Corners], tile: &mut Attachments) {
+        let plan = self.plan;
+        let run = Invocation { plan, primitives, quads, active: 0, sample: None, covered: &quads.covered };
+        if plan.fragment.samples == 1 {
+            return dispatch!(self.level, simd => self.invoke(simd, run, &mut [quads.covered[0]], tile));
+        }
+        if !plan.fragment.per_sample {
+            return self.invoke_multisampled(run, tile);
+        }
+        for sample in (0..plan.fragment.samples).filter(|&sample| quads.covered[sample] != 0) {
+            let mut covered = Covered::default();
+            covered[sample] = quads.covered[sample];
+            self.invoke_multisampled(Invocation { sample: Some(sample), covered: &covered, ..run }, tile);
+        }
+    }
+
+    fn invoke_multisampled(&mut self, run: Invocation, tile: &mut Attachments) {
+        let mut covered = *run.covered;
+        dispatch!(self.level, simd => self.invoke(simd, run, &mut covered[..run.plan.fragment.samples], tile));
+    }
+
+    #[inline(always)]
+    fn with_helpers(&self, lanes: u64) -> u64 {
+        if self.modes.needs_helpers { whole_quads(lanes) } else { lanes }
+    }
+
+    #[inline(always)]
+    fn invoke<S: Simd>(&mut self, simd: S, mut run: Invocation, covered: &mut [u64], tile: &mut Attachments) {
+        let (plan, quads) = (self.plan, run.quads);
+        if self.result.is_err() {
+            return;
+        }
+        run.active = self.with_helpers(any_sample(covered));
+        self.interpolate(simd, &run, tile.origin);
         if plan.fragment.timing == Timing::BeforeShader {
-            self.test_and_count(covered, tile);
+            self.test_and_count(quads, covered, tile);
         }
         let lanes = any_sample(covered);
         if lanes == 0 {
-            return Ok(());
+            return;
         }
         self.invocations += u64::from(lanes.count_ones());
-        let mut host = Interpolator { level, fragments: &self.scratch.fragments, run: &run };
-        let active = with_helpers(lanes);
-        let alive = self.wave.run(active, active & !lanes, &mut Tables::default(), &mut host)?;
-        covered.iter_mut().for_each(|lanes| *lanes &= alive);
-
-        let (interface, multisample) = (&plan.linkage.fragment, &plan.state.multisample);
-        let smooth = plan.shape == Shape::SmoothLine;
-        if interface.sample_mask.is_some() || multisample.alpha_to_coverage || smooth {
-            dispatch!(level, simd => self.adjust_coverage(simd, covered));
+        let active = self.with_helpers(lanes);
+        let mut host = Interpolator { level: self.level, fragments: &self.scratch.fragments, run: &run };
+        match self.wave.run(active, active & !lanes, &mut Tables::default(), &mut host) {
+            Ok(alive) => covered.iter_mut().for_each(|lanes| *lanes &= alive),
+            Err(fault) => return self.result = Err(fault),
+        }
+        if plan.fragment.adjusts_coverage {
+            self.adjust_coverage(covered);
         }
         if plan.fragment.timing == Timing::AfterShader {
-            self.test_and_count(covered, tile);
+            self.test_and_count(quads, covered, tile);
         }
-        if any_sample(covered) != 0 {
-            let scratch = &mut *self.scratch;
-            let outputs = Outputs {
-                registers: self.wave.registers(),
-                first_alpha: smooth.then_some(&scratch.alpha),
-                alpha_to_one: multisample.alpha_to_one,
-                quads: &scratch.quads,
-                covered,
-            };
-            plan.fragment.targets.iter().for_each(|target| target.merge(level, &outputs, &mut scratch.merge, tile));
+        let Scratch { smoothed_alpha, merge, .. } = self.scratch;
+        let outputs = Outputs { registers: self.wave.registers(), smoothed_alpha, quads, covered };
+        for target in &plan.fragment.targets {
+            target.merge(simd, outputs, merge, tile);
         }
-        Ok(())
     }
 
+    #[inline(always)]
+    fn interpolate<S: Simd>(&mut self, simd: S, run: &Invocation, origin: [i32; 2]) {
+        let (fragments, registers) = (&mut self.scratch.fragments, self.wave.registers_mut());
+        simd.enter(
+            #[inline(always)]
+            || fragments.interpolate(simd, run, origin, registers),
+        );
+    }
+
+    #[inline(never)]
+    fn adjust_coverage(&mut self, covered: &mut [u64]) {
+        dispatch!(self.level, simd => self.mask_and_smooth(simd, covered));
+    }
+
+    #[inline(always)]
     fn output(&self, register: Option<Register>) -> Option<&Lanes> {
         register.map(|register| &self.wave.registers()[register.0 as usize])
     }
 
     /// The shader's sample mask, the coverage of smooth lines, and alpha to coverage.
     #[inline(always)]
-    fn adjust_coverage<S: Simd>(&mut self, simd: S, covered: &mut [u64]) {
-        let plan = &*self.item.plan;
+    fn mask_and_smooth<S: Simd>(&mut self, simd: S, covered: &mut [u64]) {
+        let plan = self.plan;
         let interface = &plan.linkage.fragment;
         for vector in 0..VECTORS {
             let mut alpha = match self.output(interface.colors[0][3]) {
@@ -93,10 +167,10 @@ impl Painter<'_> {
             };
             if plan.shape == Shape::SmoothLine {
                 // The line was drawn a pixel wider, and fades out over the outermost pixel of each side.
-                let across = self.scratch.fragments.across_line().f32(simd, vector);
+                let across = self.scratch.fragments.in_shape[1].f32(simd, vector);
                 let from_edge = across.min(-across + 1.0) * (line_width(plan.state.raster.line_width) + 1.0);
                 alpha *= from_edge.clamp(0.0, 1.0);
-                self.scratch.alpha.set(vector, alpha);
+                self.scratch.smoothed_alpha.set(vector, alpha);
             }
             let mut mask = match self.output(interface.sample_mask) {
                 Some(mask) => mask.u32(simd, vector),
@@ -104,7 +178,7 @@ impl Painter<'_> {
             };
             if plan.state.multisample.alpha_to_coverage {
                 let count = (alpha.clamp(0.0, 1.0) * covered.len() as f32 + 0.5).to_i32();
-                mask &= (simd.u32(1) << simd::Vector::as_u32(count)) - 1;
+                mask &= (simd.u32(1) << count.as_u32()) - 1;
             }
             for (sample, lanes) in covered.iter_mut().enumerate() {
                 *lanes &= !(u64::from((mask & 1 << sample).eq(0).bits()) << (WIDTH * vector));
@@ -112,16 +186,17 @@ impl Painter<'_> {
         }
     }
 
-    fn test_and_count(&mut self, covered: &mut [u64], tile: &mut Attachments) {
-        if let Some(tests) = &self.item.plan.fragment.wave_tests {
-            dispatch!(self.level, simd => self.test(simd, tests, covered, tile));
+    #[inline(never)]
+    fn test_and_count(&mut self, quads: &Quads, covered: &mut [u64], tile: &mut Attachments) {
+        if let Some(tests) = &self.plan.fragment.wave_tests {
+            dispatch!(self.level, simd => self.test(simd, tests, quads, covered, tile));
         }
         self.samples_passed += covered.iter().map(|lanes| u64::from(lanes.count_ones())).sum::<u64>();
     }
 
     #[inline(always)]
-    fn test<S: Simd>(&self, simd: S, tests: &Tests, covered: &mut [u64], tile: &mut Attachments) {
-        let (plan, quads, fragments) = (&*self.item.plan, &self.scratch.quads, &self.scratch.fragments);
+    fn test<S: Simd>(&self, simd: S, tests: &Tests, quads: &Quads, covered: &mut [u64], tile: &mut Attachments) {
+        let (plan, fragments) = (self.plan, &self.scratch.fragments);
         let shaded =
             |register: Option<Register>| self.output(register.filter(|_| plan.fragment.timing == Timing::AfterShader));
         let (depths, references) =

@@ -1,12 +1,13 @@
 //! Merges a wave's colours into one attachment.
 
-use super::blend::{ByteBlend, Equation};
+use super::blend::{ByteBlend, Equation, pack_bytes};
 use super::interface::{Color, FragmentInterface};
 use super::quads::Quads;
+use crate::pass::Shape;
 use crate::tile::{Attachments, Plane};
-use crate::{Blend, ColorSource};
+use crate::{ColorSource, GraphicsState};
 use ash::vk;
-use simd::{Lanes, Level, Simd, VECTORS, Vector, dispatch, vector_bits};
+use simd::{F32, Lanes, Level, Simd, VECTORS, dispatch, vector_bits};
 use texel::{Format, Numeric};
 
 static ONES: Lanes = Lanes::splat(1f32.to_bits());
@@ -21,13 +22,36 @@ pub(super) struct Scratch {
 }
 
 /// What the shader left, and where it goes.
+#[derive(Clone, Copy)]
 pub(super) struct Outputs<'a> {
     pub registers: &'a [Lanes],
-    /// Replaces the alpha of location zero.
-    pub first_alpha: Option<&'a Lanes>,
-    pub alpha_to_one: bool,
+    /// The alpha of location zero, times the coverage of a smooth line.
+    pub smoothed_alpha: &'a Lanes,
     pub quads: &'a Quads,
     pub covered: &'a [u64],
+}
+
+#[derive(Clone, Copy)]
+enum Channel {
+    Register(u32),
+    Constant(&'static Lanes),
+    SmoothedAlpha,
+}
+
+impl<'a> Outputs<'a> {
+    #[inline(always)]
+    fn channel(&self, channel: Channel) -> &'a Lanes {
+        match channel {
+            Channel::Register(register) => &self.registers[register as usize],
+            Channel::Constant(lanes) => lanes,
+            Channel::SmoothedAlpha => self.smoothed_alpha,
+        }
+    }
+
+    #[inline(always)]
+    fn color(&self, [red, green, blue, alpha]: [Channel; 4]) -> [&'a Lanes; 4] {
+        [self.channel(red), self.channel(green), self.channel(blue), self.channel(alpha)]
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -35,84 +59,86 @@ enum Operation {
     Replace,
     Logic(vk::LogicOp),
     Blend(Equation),
+    /// These two are for four 8-bit UNORM channels, and take their source in the order of the bytes.
+    ReplaceBytes,
+    BlendBytes(ByteBlend),
 }
 
 pub(crate) struct Target {
     pub slot: usize,
     pub channels: vk::ColorComponentFlags,
     format: &'static Format,
-    location: usize,
-    sources: [Color; 2],
+    sources: [[Channel; 4]; 2],
     /// The bits of each word that are written.
     bits: [u32; 4],
     operation: Operation,
-    /// The same operation in registers, for the usual formats and equations.
-    bytes: Option<ByteBlend>,
 }
 
 impl Target {
     /// `None` if nothing is written to the attachment.
-    pub fn new(slot: usize, format: &'static Format, blend: &Blend, interface: &FragmentInterface) -> Option<Target> {
-        let state = &blend.attachments[slot];
-        let location = match state.source {
+    pub fn new(
+        slot: usize,
+        format: &'static Format,
+        state: &GraphicsState,
+        interface: &FragmentInterface,
+        shape: Shape,
+    ) -> Option<Target> {
+        let (blend, own) = (&state.blend, &state.blend.attachments[slot]);
+        let location = match own.source {
             ColorSource::Own => slot,
             ColorSource::Location(location) => location as usize,
             ColorSource::Unused => return None,
         };
-        let source = *interface.colors.get(location).filter(|color| color.iter().any(Option::is_some))?;
-        let channels = state.equation.color_write_mask & vk::ColorComponentFlags::RGBA;
+        let color = *interface.colors.get(location).filter(|color| color.iter().any(Option::is_some))?;
+        let channels = own.equation.color_write_mask & vk::ColorComponentFlags::RGBA;
         let bits =
             if channels == vk::ColorComponentFlags::RGBA { [u32::MAX; 4] } else { format.channel_mask(channels) };
-        if state.write_disabled || bits == [0; 4] {
+        if own.write_disabled || bits == [0; 4] {
             return None;
         }
-        let operation = match format.numeric {
+        let integer = matches!(format.numeric, Numeric::Uint | Numeric::Sint);
+        let source = |color: Color| {
+            let mut channels =
+                color.map(|register| register.map_or(Channel::Constant(&Lanes::ZERO), |it| Channel::Register(it.0)));
+            if !integer && (state.multisample.alpha_to_one || color[3].is_none()) {
+                channels[3] = Channel::Constant(&ONES);
+            }
+            channels
+        };
+        let mut sources = [source(color), source(interface.second_source)];
+        if shape == Shape::SmoothLine && location == 0 && !integer {
+            sources[0][3] = Channel::SmoothedAlpha;
+        }
+        let mut operation = match format.numeric {
             Numeric::Srgb | Numeric::Ufloat | Numeric::Sfloat if blend.logic_op_enable => Operation::Replace,
             _ if blend.logic_op_enable => Operation::Logic(blend.logic_op),
-            Numeric::Uint | Numeric::Sint => Operation::Replace,
-            _ if state.equation.blend_enable == vk::FALSE => Operation::Replace,
-            numeric => Operation::Blend(Equation::new(state, blend.constants, numeric)),
+            _ if integer || own.equation.blend_enable == vk::FALSE => Operation::Replace,
+            numeric => Operation::Blend(Equation::new(own, blend.constants, numeric)),
         };
-        let bytes = match &operation {
-            Operation::Replace => ByteBlend::new(format, None),
-            Operation::Blend(equation) => ByteBlend::new(format, Some(equation)),
-            Operation::Logic(_) => None,
-        };
-        Some(Target {
-            slot,
-            channels,
-            format,
-            location,
-            sources: [source, interface.second_source],
-            bits,
-            operation,
-            bytes,
-        })
+        if let Some(on_bytes) = operation.on_bytes(format) {
+            operation = on_bytes;
+            sources[0].swap(0, if format.vk == vk::Format::B8G8R8A8_UNORM { 2 } else { 0 });
+        }
+        Some(Target { slot, channels, format, sources, bits, operation })
     }
 
+    #[inline(always)]
     pub fn replaces(&self) -> bool {
-        matches!(self.operation, Operation::Replace)
+        matches!(self.operation, Operation::Replace | Operation::ReplaceBytes)
     }
 
-    fn source<'a>(&self, outputs: &Outputs<'a>, index: usize) -> [&'a Lanes; 4] {
-        let integer = matches!(self.format.numeric, Numeric::Uint | Numeric::Sint);
-        let mut color = self.sources[index].map(|register| match register {
-            Some(register) => &outputs.registers[register.0 as usize],
-            None => &Lanes::ZERO,
-        });
-        if !integer {
-            let changed = outputs.first_alpha.filter(|_| self.location == 0 && index == 0);
-            let one = (outputs.alpha_to_one || self.sources[index][3].is_none()).then_some(&ONES);
-            color[3] = changed.or(one).unwrap_or(color[3]);
+    #[inline(always)]
+    pub(super) fn merge<S: Simd>(&self, simd: S, outputs: Outputs, scratch: &mut Scratch, tile: &mut Attachments) {
+        match self.operation {
+            Operation::ReplaceBytes => self.merge_bytes(simd, None, outputs, tile),
+            Operation::BlendBytes(blend) => self.merge_bytes(simd, Some(blend), outputs, tile),
+            _ => self.merge_any(simd.level(), &outputs, scratch, tile),
         }
-        color
     }
 
-    pub(super) fn merge(&self, level: Level, outputs: &Outputs, scratch: &mut Scratch, tile: &mut Attachments) {
-        let (source, words) = (self.source(outputs, 0), self.format.words());
-        if let Some(bytes) = &self.bytes {
-            return dispatch!(level, simd => self.merge_bytes(simd, bytes, source, outputs, tile));
-        }
+    #[inline(never)]
+    fn merge_any(&self, level: Level, outputs: &Outputs, scratch: &mut Scratch, tile: &mut Attachments) {
+        let (source, words) = (outputs.color(self.sources[0]), self.format.words());
         if !matches!(self.operation, Operation::Blend(_)) {
             let packed = if self.replaces() { &mut scratch.result } else { &mut scratch.source };
             self.format.pack(level, source, &mut packed[..words]);
@@ -138,7 +164,6 @@ impl Target {
     fn combine(&self, level: Level, outputs: &Outputs, source: [&Lanes; 4], scratch: &mut Scratch) {
         let words = self.format.words();
         match &self.operation {
-            Operation::Replace => {}
             Operation::Logic(operation) => {
                 for word in 0..words {
                     let (source, stored) = (&scratch.source[word], &scratch.stored[word]);
@@ -147,9 +172,10 @@ impl Target {
             }
             Operation::Blend(equation) => {
                 self.format.unpack(level, &scratch.stored[..words], &mut scratch.color);
-                equation.blend(level, [source, self.source(outputs, 1)], &mut scratch.color);
+                equation.blend(level, [source, outputs.color(self.sources[1])], &mut scratch.color);
                 self.format.pack(level, scratch.color.each_ref(), &mut scratch.result[..words]);
             }
+            _ => {}
         }
     }
 
@@ -163,33 +189,55 @@ impl Target {
     }
 
     #[inline(always)]
-    fn merge_bytes<S: Simd>(
-        &self,
-        simd: S,
-        blend: &ByteBlend,
-        source: [&Lanes; 4],
-        outputs: &Outputs,
-        tile: &mut Attachments,
-    ) {
-        let (any, quads) = (outputs.covered.iter().fold(0, |any, lanes| any | lanes), outputs.quads);
-        let planes = tile.samples(self.slot);
-        for vector in (0..VECTORS).filter(|&vector| vector_bits(any, vector) != 0) {
-            let prepared = blend.prepare(simd, source, vector);
-            let (mut previous, mut result) = (None, simd.u32(0));
-            if self.replaces() {
-                result = ByteBlend::pack(prepared.added);
+    fn merge_bytes<S: Simd>(&self, simd: S, blend: Option<ByteBlend>, outputs: Outputs, tile: &mut Attachments) {
+        let Outputs { quads, covered, .. } = outputs;
+        let (source, bits) = (outputs.color(self.sources[0]), self.bits[0]);
+        let Some(planes) = tile.samples(self.slot).get_mut(..covered.len()) else { return };
+        let any = covered.iter().fold(0, |any, lanes| any | lanes);
+        for vector in 0..VECTORS {
+            if vector_bits(any, vector) == 0 {
+                continue;
             }
-            for (plane, &lanes) in planes.iter_mut().zip(outputs.covered) {
-                if !self.replaces() {
-                    let stored = quads.load(simd, plane, vector);
-                    if !matches!(previous, Some(previous) if stored.eq(previous).all()) {
-                        (previous, result) = (Some(stored), prepared.over(stored));
-                    }
+            let color @ [a, b, c, d] = clamped(simd, source, vector);
+            let Some(blend) = blend else {
+                let result = pack_bytes([a * 255.0, b * 255.0, c * 255.0, d * 255.0]);
+                for (plane, &lanes) in planes.iter_mut().zip(covered) {
+                    quads.store(plane, vector, result, vector_bits(lanes, vector), bits);
                 }
-                quads.store(plane, vector, result.as_u32(), vector_bits(lanes, vector), self.bits[0]);
+                continue;
+            };
+            let prepared = blend.prepare(color);
+            let (mut previous, mut result) = (simd.u32(0), simd.u32(0));
+            for (sample, (plane, &lanes)) in planes.iter_mut().zip(covered).enumerate() {
+                let stored = quads.load(simd, plane, vector);
+                if sample == 0 || stored.ne(previous).any() {
+                    (previous, result) = (stored, prepared.over(stored));
+                }
+                quads.store(plane, vector, result, vector_bits(lanes, vector), bits);
             }
         }
     }
+}
+
+impl Operation {
+    fn on_bytes(&self, format: &Format) -> Option<Operation> {
+        use vk::Format as F;
+        match self {
+            _ if !matches!(format.vk, F::R8G8B8A8_UNORM | F::A8B8G8R8_UNORM_PACK32 | F::B8G8R8A8_UNORM) => None,
+            Operation::Replace => Some(Operation::ReplaceBytes),
+            Operation::Blend(equation) => ByteBlend::new(equation).map(Operation::BlendBytes),
+            _ => None,
+        }
+    }
+}
+
+#[inline(always)]
+fn clamped<S: Simd>(simd: S, source: [&Lanes; 4], vector: usize) -> [F32<S>; 4] {
+    let mut color = [simd.f32(0.0); 4];
+    for channel in 0..4 {
+        color[channel] = source[channel].f32(simd, vector).clamp(0.0, 1.0);
+    }
+    color
 }
 
 #[inline(always)]

@@ -189,7 +189,8 @@ impl Default for Assembler {
 }
 
 impl Assembler {
-    /// Assembles the first primitives of `left`, and returns how many.
+    /// Assembles the first primitives of `left`, and returns how many. Inlined so that its loops are vectorized.
+    #[inline(always)]
     pub fn assemble(
         &mut self,
         work: &VertexWork,
@@ -238,6 +239,7 @@ impl Assembler {
     }
 
     /// Shading every vertex between the least and the greatest is cheapest, if they are few.
+    #[inline(always)]
     fn take_range(&mut self, indices: &mut [u32], affordable: usize) -> bool {
         let (low, high) = indices.iter().fold((u32::MAX, 0), |(low, high), &index| (low.min(index), high.max(index)));
         if (high - low) as usize >= affordable {

@@ -21,6 +21,7 @@ use crate::batch::{Batch, Run};
 use crate::counts::Counts;
 use crate::pass::{DrawItem, Frame, Item, Work};
 use crate::primitive::{self, PrimitiveStage};
+use simd::{Lanes, dispatch};
 use spirv_exec::{Fault, Machine};
 use std::ops::Range;
 
@@ -28,6 +29,7 @@ use std::ops::Range;
 #[derive(Default)]
 pub(crate) struct Scratch {
     assembler: assembly::Assembler,
+    attribute: [Lanes; 4],
     first: Primitives,
     tessellation: tessellation::Scratch,
     geometry_shader: geometry_shader::Scratch,
@@ -103,8 +105,9 @@ impl Scratch {
                     };
                 let mut left = work.primitives_of(&item.plan, units, &mut sink.counts);
                 while !left.is_empty() {
-                    left.start += self.assembler.assemble(work, item, left.clone(), &mut self.first);
-                    vertex::shade(machine, &self.assembler, work, &mut self.first, sink)?;
+                    let (assembler, first) = (&mut self.assembler, &mut self.first);
+                    left.start += dispatch!(frame.level, _simd => assembler.assemble(work, item, left.clone(), first));
+                    dispatch!(frame.level, simd => vertex::shade(simd, machine, assembler, work, &mut self.attribute, first, sink))?;
                     match programs.tessellation {
                         Some(programs) => self.tessellation.run(machine, programs, &self.first, sink, &mut finish)?,
                         None => finish(machine, &self.first, sink)?,

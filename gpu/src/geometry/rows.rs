@@ -1,7 +1,7 @@
 //! Vertices and primitives between stages.
 
 use crate::pass::row_of;
-use simd::{Lanes, WAVE};
+use simd::{Lanes, Simd, WAVE};
 use spirv_exec::{Output, Slot, Table};
 
 /// A table with a row for each slot and a column for each vertex or primitive. Rows are padded to whole waves.
@@ -43,10 +43,21 @@ impl Rows {
         row.map_or(0, |row| self.row(row)[column])
     }
 
+    #[inline(always)]
+    pub fn wave(&self, row: Option<usize>, wave: usize) -> &Lanes {
+        row.map_or(&Lanes::ZERO, |row| &self.lanes[row * self.waves + wave])
+    }
+
+    #[inline(always)]
+    pub fn waves_of(&self, [a, b, c, d]: [Option<usize>; 4], wave: usize) -> [&Lanes; 4] {
+        [self.wave(a, wave), self.wave(b, wave), self.wave(c, wave), self.wave(d, wave)]
+    }
+
     /// Stores the outputs of a wave, one to a row.
-    pub fn store_wave(&mut self, wave: usize, outputs: &[Output], registers: &[Lanes]) {
+    #[inline(always)]
+    pub fn store_wave<S: Simd>(&mut self, simd: S, wave: usize, outputs: &[Output], registers: &[Lanes]) {
         for (row, output) in outputs.iter().enumerate() {
-            self.lanes[row * self.waves + wave] = registers[output.register.0 as usize];
+            copy_lanes(simd, &registers[output.register.0 as usize], &mut self.lanes[row * self.waves + wave]);
         }
     }
 
@@ -74,6 +85,15 @@ impl Rows {
             first,
             elements: elements as u32,
         }
+    }
+}
+
+/// A plain assignment becomes a call to `memcpy`.
+#[inline(always)]
+pub(super) fn copy_lanes<S: Simd>(simd: S, from: &Lanes, to: &mut Lanes) {
+    let vectors = [from.u32(simd, 0), from.u32(simd, 1), from.u32(simd, 2), from.u32(simd, 3)];
+    for (vector, values) in vectors.into_iter().enumerate() {
+        to.set(vector, values);
     }
 }
 

@@ -4,7 +4,7 @@ use super::tessellator::Pattern;
 use super::{Primitives, Rows, Sink, Tessellation};
 use crate::counts::Count;
 use crate::pass::{row_of, vertex_rows};
-use simd::{Lanes, WAVE, first_lanes};
+use simd::{Lanes, WAVE, dispatch, first_lanes};
 use spirv_exec::{Constants, Fault, Machine, Program, Slot, Tables};
 
 /// Points gathered before they are evaluated, so that small patches share waves.
@@ -141,7 +141,8 @@ impl Scratch {
                 ..Tables::default()
             };
             wave.run(first_lanes(count - number * WAVE), 0, &mut tables, &mut ())?;
-            self.output.vertices.store_wave(number, &interface.outputs, wave.registers());
+            let (level, vertices) = (sink.frame.level, &mut self.output.vertices);
+            dispatch!(level, simd => vertices.store_wave(simd, number, &interface.outputs, wave.registers()));
         }
         Ok(())
     }

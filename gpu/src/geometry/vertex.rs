@@ -1,32 +1,35 @@
 //! Vertex fetch and the vertex shader.
 
 use super::assembly::Assembler;
+use super::rows::copy_lanes;
 use super::{Primitives, Sink, VertexWork};
 use crate::counts::Count;
 use crate::{Attribute, VertexBuffer};
-use simd::{Lanes, Level, Simd, VECTORS, WAVE, dispatch, first_lanes, set_bits};
+use simd::{Lanes, Simd, VECTORS, WAVE, first_lanes, set_bits};
 use spirv_exec::{Fault, Machine, Register, Slot, Tables};
 use texel::Span;
 
-pub(super) fn shade(
+#[inline(always)]
+pub(super) fn shade<S: Simd>(
+    simd: S,
     machine: &mut Machine,
     assembler: &Assembler,
     work: &VertexWork,
+    values: &mut [Lanes; 4],
     primitives: &mut Primitives,
     sink: &mut Sink,
 ) -> Result<(), Fault> {
-    let (item, count, level) = (sink.item, primitives.vertex_count, sink.frame.level);
+    let (item, count) = (sink.item, primitives.vertex_count);
     let Some(program) = item.plan.linkage.programs.vertex else { return Ok(()) };
     sink.counts[Count::VertexInvocations] += count as u64;
     primitives.vertices.resize(program.interface.outputs.len(), count);
     let mut wave = machine.bind(program, &item.draw.bindings, item.constants());
     let waves = assembler.vertices.as_chunks::<WAVE>().0.iter().zip(assembler.instances.as_chunks::<WAVE>().0);
-    let mut values = [Lanes::ZERO; 4];
     for (number, (vertices, instances)) in waves.enumerate() {
         let fetch = Fetch {
-            level,
+            simd,
             active: first_lanes(count - number * WAVE),
-            vertices: dispatch!(level, simd => offset_by(simd, vertices, work.base_vertex)),
+            vertices: offset_by(simd, vertices, work.base_vertex),
             instances,
             first_instance: work.first_instance,
         };
@@ -42,18 +45,18 @@ pub(super) fn shade(
             match item.plan.state.vertex_input.attributes.iter().find(|attribute| covers(attribute, *location)) {
                 Some(attribute) => {
                     let buffer = item.draw.buffers.vertices.get(attribute.binding as usize).copied();
-                    fetch.attribute(attribute, buffer.unwrap_or_default(), *location, &mut values);
+                    fetch.attribute(attribute, buffer.unwrap_or_default(), *location, values);
                 }
-                None => values = [0.0f32, 0.0, 0.0, 1.0].map(|value| Lanes::splat(value.to_bits())),
+                None => *values = [0.0f32, 0.0, 0.0, 1.0].map(|value| Lanes::splat(value.to_bits())),
             }
-            for (target, value) in targets.iter().zip(&values) {
+            for (target, value) in targets.iter().zip(&*values) {
                 if let Some(Register(register)) = target {
-                    registers[*register as usize] = *value;
+                    copy_lanes(simd, value, &mut registers[*register as usize]);
                 }
             }
         }
         wave.run(fetch.active, 0, &mut Tables::default(), &mut ())?;
-        primitives.vertices.store_wave(number, &program.interface.outputs, wave.registers());
+        primitives.vertices.store_wave(simd, number, &program.interface.outputs, wave.registers());
     }
     Ok(())
 }
@@ -63,33 +66,36 @@ fn covers(attribute: &Attribute, location: u32) -> bool {
     location == attribute.location || attribute.format.bytes > 16 && location.wrapping_sub(1) == attribute.location
 }
 
-struct Fetch<'a> {
-    level: Level,
+struct Fetch<'a, S> {
+    simd: S,
     active: u64,
     vertices: Lanes,
     instances: &'a [u32; WAVE],
     first_instance: u32,
 }
 
-impl Fetch<'_> {
+impl<S: Simd> Fetch<'_, S> {
+    #[inline(always)]
     fn elements_by_instance(&self, divisor: u32) -> Lanes {
         match divisor {
             0 => Lanes::splat(self.first_instance),
-            1 => dispatch!(self.level, simd => offset_by(simd, self.instances, self.first_instance)),
+            1 => offset_by(self.simd, self.instances, self.first_instance),
             _ => Lanes(self.instances.map(|instance| self.first_instance.wrapping_add(instance / divisor))),
         }
     }
 
+    #[inline(always)]
     fn attribute(&self, attribute: &Attribute, buffer: VertexBuffer, location: u32, values: &mut [Lanes; 4]) {
-        let by_instance = attribute.instance_divisor.map(|divisor| self.elements_by_instance(divisor));
-        let elements = by_instance.as_ref().unwrap_or(&self.vertices);
-        let offsets = dispatch!(self.level, simd => byte_offsets(simd, elements, buffer.stride));
+        let offsets = match attribute.instance_divisor {
+            Some(divisor) => byte_offsets(self.simd, &self.elements_by_instance(divisor), buffer.stride),
+            None => byte_offsets(self.simd, &self.vertices, buffer.stride),
+        };
         let memory = buffer.memory.skip(attribute.offset as usize);
         if attribute.format.bits[0] == 64 {
             let skipped = 16 * (location - attribute.location) as usize;
             self.words(memory.skip(skipped), usize::from(attribute.format.bytes) - skipped, &offsets, values);
         } else {
-            attribute.format.fetch(self.level, memory, &offsets, self.active, values);
+            attribute.format.fetch(self.simd.level(), memory, &offsets, self.active, values);
         }
     }
 

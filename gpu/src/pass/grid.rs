@@ -90,11 +90,13 @@ impl Grid {
         (row - (self.area.top >> TILE_SHIFT)) * self.columns + column - (self.area.left >> TILE_SHIFT)
     }
 
-    pub fn tiles_under(&self, layer: u32, pixels: Rect) -> impl Iterator<Item = u32> {
-        let base = layer * self.tiles_per_layer();
-        let columns = pixels.left >> TILE_SHIFT..((pixels.right - 1) >> TILE_SHIFT) + 1;
-        (pixels.top >> TILE_SHIFT..((pixels.bottom - 1) >> TILE_SHIFT) + 1)
-            .flat_map(move |row| columns.clone().map(move |column| base + self.number(column, row) as u32))
+    #[inline(always)]
+    pub fn for_tiles_under(&self, layer: u32, pixels: Rect, mut visit: impl FnMut(u32)) {
+        for row in pixels.top >> TILE_SHIFT..((pixels.bottom - 1) >> TILE_SHIFT) + 1 {
+            for column in pixels.left >> TILE_SHIFT..((pixels.right - 1) >> TILE_SHIFT) + 1 {
+                visit(layer * self.tiles_per_layer() + self.number(column, row) as u32);
+            }
+        }
     }
 
     /// A tile's top left pixel and its layer.

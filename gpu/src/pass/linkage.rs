@@ -54,6 +54,14 @@ pub(crate) fn row_of(rows: &[Slot], slot: Slot) -> Option<usize> {
     rows.iter().position(|&row| row == slot)
 }
 
+pub(crate) fn find_or_add<T>(list: &mut Vec<T>, wanted: impl Fn(&T) -> bool, new: T) -> &mut T {
+    let index = list.iter().position(wanted).unwrap_or_else(|| {
+        list.push(new);
+        list.len() - 1
+    });
+    &mut list[index]
+}
+
 /// Where the primitive stage finds a value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Origin {
@@ -78,13 +86,15 @@ pub(crate) struct Linkage<'a> {
     pub attributes: Vec<(u32, [Option<Register>; 4])>,
     pub position: [Option<usize>; 4],
     pub point_size: Option<usize>,
-    pub clip_distances: Vec<usize>,
-    pub cull_distances: Vec<usize>,
+    /// The row of each distance and its element: below 8 for `ClipDistance`, and from 8 on for `CullDistance`.
+    pub distances: Vec<(usize, u8)>,
     pub layer: Origin,
     pub viewport: Origin,
     /// A row of a mesh shader's primitives.
     pub cull_primitive: Option<usize>,
     pub fields: Vec<Field>,
+    /// The rows of the fields that come from the vertices, four at a time.
+    pub group_rows: Vec<[Option<usize>; 4]>,
     /// Some field belongs to the primitive, which therefore needs a first record of its own.
     pub has_primitive_fields: bool,
     pub fragment: FragmentInterface,
@@ -103,14 +113,20 @@ impl<'a> Linkage<'a> {
                 .unwrap_or(if numbered { Origin::PrimitiveNumber } else { Origin::Zero })
         };
         let fields = programs.fragment.map_or(Vec::new(), |fragment| fields(fragment, &origin));
-        let distances = |slot: fn(u8) -> Slot| (0..8).filter_map(|index| row_of(&rows, slot(index))).collect();
+        let distance = |(row, slot): (usize, &Slot)| match *slot {
+            Slot::ClipDistance(element @ ..8) => Some((row, element)),
+            Slot::CullDistance(element @ ..8) => Some((row, 8 + element)),
+            _ => None,
+        };
+        let vertex_row = |field: &Field| if let Origin::VertexRow(row) = field.origin { Some(row) } else { None };
+        let group_rows = |group: &[Field]| [0, 1, 2, 3].map(|word| group.get(word).and_then(vertex_row));
         Some(Linkage {
             programs,
             attributes: programs.vertex.map_or(Vec::new(), attributes),
             position: [0, 1, 2, 3].map(|component| row_of(&rows, Slot::Position(component))),
             point_size: row_of(&rows, Slot::PointSize),
-            clip_distances: distances(Slot::ClipDistance),
-            cull_distances: distances(Slot::CullDistance),
+            distances: rows.iter().enumerate().filter_map(distance).collect(),
+            group_rows: fields.chunks(4).map(group_rows).collect(),
             layer: origin(Slot::Layer),
             viewport: origin(Slot::ViewportIndex),
             cull_primitive: row_of(primitive_rows, Slot::CullPrimitive),
@@ -138,11 +154,8 @@ fn attributes(vertex: &Program) -> Vec<(u32, [Option<Register>; 4])> {
     for input in &vertex.interface.inputs {
         let Slot::Location(word) = input.slot else { continue };
         let location = u32::from(word / 4);
-        let index = attributes.iter().position(|known| known.0 == location).unwrap_or_else(|| {
-            attributes.push((location, [None; 4]));
-            attributes.len() - 1
-        });
-        attributes[index].1[usize::from(word % 4)] = Some(input.register);
+        find_or_add(&mut attributes, |known| known.0 == location, (location, [None; 4])).1[usize::from(word % 4)] =
+            Some(input.register);
     }
     attributes
 }

@@ -9,7 +9,7 @@ mod round;
 
 pub(crate) use grid::{Grid, Rect, TILE, TILE_SHIFT};
 pub(crate) use item::{DrawItem, Item, Work};
-pub(crate) use linkage::{Field, Linkage, Origin, Programs, row_of, vertex_rows};
+pub(crate) use linkage::{Field, Linkage, Origin, Programs, find_or_add, row_of, vertex_rows};
 pub(crate) use plan::{Plan, Shape, Viewport};
 
 use crate::geometry::{Feedback, MeshWork, VertexWork};
@@ -18,13 +18,16 @@ use crate::{ClearAttachments, Draw, DrawKind, Gpu, QueryCommand, Rendering};
 use spirv_exec::Fault;
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 /// What the waiting draws may hold before they are run.
 const PENDING_BUDGET: usize = 32 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Flush {
-    /// The pass goes on: every attachment is left in memory.
+    /// Only to make room: tiles that nothing has touched stay as they are.
+    Overflow,
+    /// The pass goes on, and every attachment is left in memory.
     Partial,
     Last,
 }
@@ -48,8 +51,8 @@ pub(crate) struct Pass<'a> {
     held_back: Vec<(usize, &'a QueryCommand)>,
     linkages: BTreeMap<[usize; 7], Option<Arc<Linkage<'a>>>>,
     last_plan: Option<Arc<Plan<'a>>>,
-    /// The load operations have been applied.
-    started: bool,
+    /// For each tile, whether it has had its load operations. Empty until a round is not the last.
+    started: Vec<AtomicBool>,
     pub feedback: Option<Feedback>,
 }
 
@@ -64,7 +67,7 @@ impl<'a> Pass<'a> {
             held_back: Vec::new(),
             linkages: BTreeMap::new(),
             last_plan: None,
-            started: false,
+            started: Vec::new(),
             feedback: None,
         }
     }
@@ -107,7 +110,7 @@ impl<'a> Pass<'a> {
     fn push(&mut self, item: DrawItem<'a>, bytes: usize, queries: &mut ActiveQueries<'a>) -> Result<(), Fault> {
         self.items.push(Item::Draw(item));
         self.pending_bytes += size_of::<Item>() + bytes;
-        if self.pending_bytes > PENDING_BUDGET { self.flush(Flush::Partial, queries) } else { Ok(()) }
+        if self.pending_bytes > PENDING_BUDGET { self.flush(Flush::Overflow, queries) } else { Ok(()) }
     }
 
     fn plan(&mut self, draw: &'a Draw) -> Option<Arc<Plan<'a>>> {
@@ -138,8 +141,11 @@ impl<'a> Pass<'a> {
                 batches.iter().for_each(|batch| feedback.write(&batch.captured, frame.items));
             }
             let done = binner.is_done(frame.items) || gpu.is_abandoned();
-            round::shade(gpu, &frame, &batches, !self.started, if done { flush } else { Flush::Partial })?;
-            self.started = true;
+            let flush = if done { flush } else { Flush::Overflow };
+            if flush != Flush::Last {
+                self.started.resize_with(self.grid.tiles() as usize, AtomicBool::default);
+            }
+            round::shade(gpu, &frame, &batches, &self.started, flush)?;
             batches.into_iter().rev().for_each(|batch| gpu.batches.put(batch));
             if done {
                 break;

@@ -9,9 +9,10 @@ use crate::tile::{TileWork, Visit};
 use parking_lot::Mutex;
 use spirv_exec::Fault;
 use std::collections::VecDeque;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// When the batches reach this size, they are shaded before geometry goes on.
-const BIN_BUDGET: usize = 24 << 20;
+const BIN_BUDGET: usize = 32 << 20;
 
 /// Runs jobs in parallel and yields their batches in order.
 #[derive(Default)]
@@ -58,8 +59,14 @@ impl Binner {
     }
 }
 
-/// `first` applies the load operations, and `Flush::Last` the stores and resolves.
-pub(super) fn shade(gpu: &Gpu, frame: &Frame, batches: &[Batch], first: bool, flush: Flush) -> Result<(), Fault> {
+/// `started` has a flag for each tile that has had its load operations; it is empty if this is the only round.
+pub(super) fn shade(
+    gpu: &Gpu,
+    frame: &Frame,
+    batches: &[Batch],
+    started: &[AtomicBool],
+    flush: Flush,
+) -> Result<(), Fault> {
     let mut visits = Vec::with_capacity(batches.iter().map(|batch| batch.tiles.len()).sum());
     for (number, batch) in (0..).zip(batches) {
         visits.extend(batch.tiles.iter().map(|&runs| Visit { batch: number, runs }));
@@ -69,8 +76,9 @@ pub(super) fn shade(gpu: &Gpu, frame: &Frame, batches: &[Batch], first: bool, fl
     group_by_tile(visits.iter().map(|visit| visit.runs.tile), &mut touched);
 
     let last = flush == Flush::Last;
+    let clears = flush != Flush::Overflow && (started.is_empty() || started.iter().any(|tile| !tile.load(Relaxed)));
     let everywhere = frame.rendering.attachments().flatten().any(|attachment| {
-        first && matches!(attachment.load, crate::Load::Clear(_)) || last && attachment.resolve.is_some()
+        clears && matches!(attachment.load, crate::Load::Clear(_)) || last && attachment.resolve.is_some()
     });
     let count = if everywhere { frame.grid.tiles() as usize } else { touched.len() };
     let tickets = Tickets::new(count);
@@ -82,6 +90,7 @@ pub(super) fn shade(gpu: &Gpu, frame: &Frame, batches: &[Batch], first: bool, fl
                 .map_or(Run { tile: ticket as u32, first: 0, end: 0 }, |index| touched[index]),
             false => touched[ticket],
         };
+        let first = started.get(tile.tile as usize).is_none_or(|started| !started.swap(true, Relaxed));
         let visits = &visits[tile.first as usize..tile.end as usize];
         scratch.render(machine, &TileWork { frame, tile: tile.tile, batches, visits, first, last }).map(|()| true)
     })

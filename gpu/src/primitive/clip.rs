@@ -157,7 +157,7 @@ impl PrimitiveStage<'_> {
                 planes.push(side(sign, 1.0));
             }
         }
-        planes.extend(plan.linkage.clip_distances.iter().map(|&row| {
+        planes.extend(plan.linkage.distances.iter().filter(|(_, element)| *element < 8).map(|&(row, _)| {
             Plane::Shader(std::array::from_fn(|corner| {
                 vertices.get(corner).map_or(0.0, |&vertex| self.vertex_value(Some(row), vertex))
             }))

@@ -3,9 +3,9 @@
 use super::PrimitiveStage;
 use super::project::Code;
 use crate::SUBPIXEL_BITS;
-use crate::batch::{Primitive, Tag};
-use crate::pass::{Origin, Rect, TILE_SHIFT};
-use crate::triangle::{Edge, Outline, PIXEL, load_groups, pixels_reached};
+use crate::batch::Tag;
+use crate::pass::{Origin, TILE_SHIFT};
+use crate::triangle::{Edge, Outline, PIXEL, load_groups, pixels_reached, rect_of, store_groups};
 use simd::{I32, Mask, Simd, Vector, WIDTH, first_lanes, set_bits};
 
 /// The triangles of a group that are left after culling.
@@ -24,7 +24,8 @@ impl PrimitiveStage<'_> {
         let mut padded = [0; 3 * WIDTH];
         padded[..rest.len()].copy_from_slice(rest);
         for first in (0..self.primitives.len()).step_by(WIDTH) {
-            let indices = groups.get(first / WIDTH).unwrap_or(&padded);
+            // Left to itself, the compiler repeats this choice for every index.
+            let indices = std::hint::black_box(groups.get(first / WIDTH).unwrap_or(&padded));
             let survivors = self.cull(simd, first, indices, any_outside);
             if survivors.whole != 0 && self.records.is_none() {
                 self.records = Some(simd.enter(
@@ -32,13 +33,15 @@ impl PrimitiveStage<'_> {
                     || self.write_records(simd),
                 ));
             }
-            self.bin(first, indices, &survivors);
+            if survivors.whole | survivors.to_clip != 0 {
+                self.bin(simd, first, indices, &survivors);
+            }
         }
     }
 
     #[inline(always)]
     fn cull<S: Simd>(&mut self, simd: S, first: usize, indices: &[u32; 3 * WIDTH], any_outside: bool) -> Survivors<S> {
-        let (plan, screen) = (self.plan, self.scratch.screen.as_slice());
+        let (plan, screen) = (self.plan, &*self.scratch.screen);
         let mut alive = first_lanes(self.primitives.len() - first) as u16;
         if let Some(row) = plan.linkage.cull_primitive {
             alive &= simd.load(&self.primitives.attributes.row(row)[first..]).eq(0).bits();
@@ -48,7 +51,7 @@ impl PrimitiveStage<'_> {
             *group = load_groups(
                 simd,
                 #[inline(always)]
-                |lane| screen[indices[3 * lane + corner] as usize],
+                |lane| screen[usize::from(indices[3 * lane + corner] as u16)],
             );
         }
         let mut to_clip = 0;
@@ -87,31 +90,63 @@ impl PrimitiveStage<'_> {
     }
 
     #[inline(always)]
-    fn bin<S: Simd>(&mut self, first: usize, indices: &[u32; 3 * WIDTH], survivors: &Survivors<S>) {
-        let (plan, grid) = (self.plan, &self.frame.grid);
+    fn bin<S: Simd>(&mut self, simd: S, first: usize, indices: &[u32; 3 * WIDTH], survivors: &Survivors<S>) {
+        let (linkage, whole) = (&*self.plan.linkage, survivors.whole);
+        let mut words = [simd.u32(0); 4];
+        let (low, middle, high) = (simd.load(indices), simd.load(&indices[WIDTH..]), simd.load(&indices[2 * WIDTH..]));
+        let order = if self.plan.state.raster.provoking_last { [2, 0, 1] } else { [0, 1, 2] };
+        for (record, corner) in words.iter_mut().zip(order) {
+            let at = simd.lane_numbers() * 3 + corner;
+            let vertices = at.lt(2 * WIDTH as u32).select(low.permute_two(middle, at), high.permute(at));
+            *record = vertices * linkage.groups() as u32 + self.records.unwrap_or(0);
+        }
+        let [back, front] = [false, true].map(|front| Tag::new(self.number, 0, front).0);
+        words[3] = simd.mask(survivors.front).select(simd.u32(front), back);
         let [left, top, right, bottom] = survivors.pixels;
-        let one_tile = ((left ^ right | top ^ bottom) >> TILE_SHIFT).eq(0).bits();
-        let tiles = ((top >> TILE_SHIFT) * grid.columns + (left >> TILE_SHIFT) + grid.number(0, 0)).to_array();
         let pixels = [left.to_array(), top.to_array(), right.to_array(), bottom.to_array()];
-        let (base, groups) = (self.records.unwrap_or(0), plan.linkage.groups() as u32);
-        let order = if plan.state.raster.provoking_last { [2, 0, 1] } else { [0, 1, 2] };
-        let plain = plan.linkage.layer == Origin::Zero && !plan.linkage.has_primitive_fields && grid.layers > 0;
-        let common_layer = self.view.unwrap_or(0);
-        for lane in set_bits(survivors.whole | survivors.to_clip).map(|lane| lane % WIDTH) {
-            if survivors.to_clip >> lane & 1 != 0 {
-                self.clip_and_expand(first + lane);
-                continue;
-            }
-            let record = |corner: usize| base + indices[3 * lane + order[corner]] * groups;
-            let mut corners = [record(0), record(1), record(2)];
-            let layer = if plain { Some(common_layer) } else { self.individualize(first + lane, &mut corners[0]) };
-            let Some(layer) = layer else { continue };
-            let primitive = Primitive { corners, tag: Tag::new(self.number, 0, survivors.front >> lane & 1 != 0) };
-            if one_tile >> lane & 1 != 0 {
-                self.batch.add_in_tile(primitive, layer * grid.tiles_per_layer() + tiles[lane] as u32);
+        if survivors.to_clip != 0 || linkage.layer != Origin::Zero || linkage.has_primitive_fields {
+            let words = [words[0].to_array(), words[1].to_array(), words[2].to_array(), words[3].to_array()];
+            return self.bin_one_by_one(first, [whole, survivors.to_clip], &words, &pixels);
+        }
+
+        let (grid, layer, count) = (&self.frame.grid, self.view.unwrap_or(0), whole.count_ones());
+        for word in &mut words {
+            *word = if whole == u16::MAX { *word } else { word.compress(whole) };
+        }
+        let (mut number, places) = self.batch.allocate_primitives(count as usize, WIDTH);
+        store_groups(words, places, 1);
+        let first_tile = grid.number(0, 0) + (layer * grid.tiles_per_layer()) as i32;
+        let tiles = ((top >> TILE_SHIFT) * grid.columns + (left >> TILE_SHIFT) + first_tile).as_u32();
+        let one_tile = ((left ^ right | top ^ bottom) >> TILE_SHIFT).eq(0).bits();
+        let (numbers, mut waiting) = (tiles.to_array(), whole);
+        while waiting != 0 {
+            let lane = waiting.trailing_zeros() as usize % WIDTH;
+            let elsewhere = waiting & !(one_tile & tiles.eq(numbers[lane]).bits());
+            let together = waiting & (elsewhere & elsewhere.wrapping_neg()).wrapping_sub(1);
+            if together == 0 {
+                self.batch.bin_under(number, grid, layer, rect_of(&pixels, lane));
+                (number, waiting) = (number + 1, waiting & (waiting - 1));
             } else {
-                let [left, top, right, bottom] = [pixels[0][lane], pixels[1][lane], pixels[2][lane], pixels[3][lane]];
-                self.batch.add(primitive, grid, layer, Rect { left, top, right: right + 1, bottom: bottom + 1 });
+                self.batch.bin(number..number + together.count_ones(), numbers[lane]);
+                (number, waiting) = (number + together.count_ones(), waiting & !together);
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn bin_one_by_one(
+        &mut self,
+        first: usize,
+        [whole, to_clip]: [u16; 2],
+        words: &[[u32; WIDTH]; 4],
+        pixels: &[[i32; WIDTH]; 4],
+    ) {
+        for lane in set_bits(whole | to_clip) {
+            let mut corners = [words[0][lane], words[1][lane], words[2][lane]];
+            if to_clip >> lane & 1 != 0 {
+                self.clip_and_expand(first + lane);
+            } else if let Some(layer) = self.individualize(first + lane, &mut corners[0]) {
+                self.batch.add(corners, Tag(words[3][lane]), &self.frame.grid, layer, rect_of(pixels, lane));
             }
         }
     }

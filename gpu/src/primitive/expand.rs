@@ -3,7 +3,7 @@
 use super::PrimitiveStage;
 use super::clip::Point;
 use super::project::{GUARD_BAND, project_one};
-use crate::batch::{Primitive, Tag};
+use crate::batch::Tag;
 use crate::pass::{Origin, Rect, Shape, Viewport};
 use crate::triangle::{PIXEL, pixels_reached};
 use crate::{MAX_LINE_WIDTH, MAX_POINT_SIZE};
@@ -185,7 +185,7 @@ impl<'a> PrimitiveStage<'a> {
         let pixels = piece.viewport.scissor.intersect(Rect { left, top, right: right + 1, bottom: bottom + 1 });
         if !pixels.is_empty() {
             let tag = Tag::new(self.number, piece.viewport_index, piece.front);
-            self.batch.add(Primitive { corners, tag }, &self.frame.grid, piece.layer, pixels);
+            self.batch.add(corners, tag, &self.frame.grid, piece.layer, pixels);
         }
     }
 

@@ -11,19 +11,29 @@ mod project;
 pub(crate) use expand::line_width;
 
 use crate::ClearAttachments;
-use crate::batch::{Batch, Group, Primitive, Tag};
+use crate::batch::{Batch, Group, Tag};
 use crate::counts::{Count, Counts};
 use crate::geometry::Primitives;
 use crate::pass::{DrawItem, Frame, Origin, Plan, Rect, Shape};
 use project::Code;
 use simd::dispatch;
 
-#[derive(Default)]
+/// No stage submits more vertices at once than 16 bits can number, which saves the checks of their indices.
+type Screen = [Group; (1 << 16) + simd::WAVE];
+
 pub(crate) struct Scratch {
     /// For each vertex: x and y in subpixels, and its `Code`.
-    screen: Vec<Group>,
+    screen: Box<Screen>,
     /// How far the stipple pattern has advanced along the current strip.
     stipple: f64,
+}
+
+impl Default for Scratch {
+    fn default() -> Self {
+        // Zeroed pages cost nothing until they are touched.
+        let screen = vec![[0; 4]; size_of::<Screen>() / size_of::<Group>()].try_into().expect("the length is right");
+        Scratch { screen, stipple: 0.0 }
+    }
 }
 
 pub(crate) struct PrimitiveStage<'a> {
@@ -55,7 +65,8 @@ impl<'a> PrimitiveStage<'a> {
 
     pub fn run(mut self, counts: &mut Counts) {
         counts[Count::ClippingInvocations] += self.primitives.len() as u64;
-        if self.plan.viewports.is_empty() || self.primitives.corners != self.plan.corners {
+        if self.plan.viewports.is_empty() || self.frame.grid.layers == 0 || self.primitives.corners != self.plan.corners
+        {
             return;
         }
         let (every, some) = dispatch!(self.frame.level, simd => self.project(simd));
@@ -121,8 +132,7 @@ pub(crate) fn bin_clear(frame: &Frame, number: usize, clear: &ClearAttachments, 
             views => views >> layer & 1 != 0,
         };
         for layer in (0..frame.grid.layers).filter(cleared).filter(|_| !pixels.is_empty()) {
-            let primitive = Primitive { corners: [index, 0, 0], tag: Tag::new(number, 0, false) };
-            batch.add(primitive, &frame.grid, layer, pixels);
+            batch.add([index, 0, 0], Tag::new(number, 0, false), &frame.grid, layer, pixels);
         }
     }
 }

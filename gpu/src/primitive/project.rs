@@ -1,9 +1,9 @@
 //! From clip coordinates to the screen.
 
 use super::PrimitiveStage;
-use crate::pass::{Origin, Viewport};
+use crate::pass::Viewport;
 use crate::triangle::{PIXEL, store_groups};
-use simd::{F32, Mask, Simd, U32, Vector, WIDTH};
+use simd::{F32, Lanes, Mask, Simd, U32, Vector, WAVE, WIDTH};
 
 /// How far from the origin a vertex may be, in subpixels, for its edges to be exact in 32 bits across a tile.
 pub(super) const GUARD_BAND: f32 = (24576 * PIXEL) as f32;
@@ -20,15 +20,15 @@ impl Code {
     const FAR: u32 = 1 << 5;
     /// The guard band; or it is behind the eye, or not a number.
     const GUARD: u32 = 1 << 6;
-    const FIRST_CLIP_DISTANCE: u32 = 1 << 8;
-    const FIRST_CULL_DISTANCE: u32 = 1 << 16;
+    /// Eight clip distances, then eight cull distances.
+    const FIRST_DISTANCE: u32 = 1 << 8;
 
     /// A primitive whose vertices all share one of these is discarded.
     pub const CULLS: u32 = !Code::GUARD;
     /// These never cut a primitive.
-    pub const ONLY_CULLS: u32 = 0xff * Code::FIRST_CULL_DISTANCE;
+    pub const ONLY_CULLS: u32 = 0xff00 * Code::FIRST_DISTANCE;
     /// A triangle with one of these at any vertex is clipped.
-    pub const CLIPS: u32 = Code::NEAR | Code::FAR | Code::GUARD | (0xff * Code::FIRST_CLIP_DISTANCE);
+    pub const CLIPS: u32 = Code::NEAR | Code::FAR | Code::GUARD | (0xff * Code::FIRST_DISTANCE);
 }
 
 /// The position group of a record, and whether it is inside the guard band. `project_one` must give the same bits.
@@ -49,55 +49,42 @@ pub(super) fn project_one([x, y, z, w]: [f32; 4], viewport: &Viewport) -> [f32; 
     [place(0, x * inverse), place(1, y * inverse), place(2, z / w), inverse]
 }
 
+#[inline(always)]
+fn position_of<S: Simd>(simd: S, rows: [&Lanes; 4], vector: usize) -> [F32<S>; 4] {
+    [rows[0].f32(simd, vector), rows[1].f32(simd, vector), rows[2].f32(simd, vector), rows[3].f32(simd, vector)]
+}
+
 impl PrimitiveStage<'_> {
-    #[inline(always)]
-    fn row<S: Simd>(&self, simd: S, row: Option<usize>, first: usize) -> U32<S> {
-        match row {
-            Some(row) => simd.load(&self.primitives.vertices.row(row)[first..]),
-            None => simd.u32(0),
-        }
-    }
-
-    #[inline(always)]
-    fn position<S: Simd>(&self, simd: S, first: usize) -> [F32<S>; 4] {
-        let mut position = [simd.f32(0.0); 4];
-        for (component, &row) in position.iter_mut().zip(&self.plan.linkage.position) {
-            *component = self.row(simd, row, first).as_f32();
-        }
-        position
-    }
-
     /// Fills `Scratch::screen` for the first viewport. Returns the codes that every vertex has, and that some has.
     #[inline(always)]
     pub(super) fn project<S: Simd>(&mut self, simd: S) -> (u32, u32) {
-        let (plan, count) = (self.plan, self.primitives.vertex_count);
-        if self.scratch.screen.len() < count + WIDTH {
-            self.scratch.screen.resize(count + WIDTH, [0; 4]);
-        }
+        let (plan, linkage, vertices) = (self.plan, &*self.plan.linkage, &self.primitives.vertices);
+        let (viewport, symmetric) = (plan.viewports[0], plan.state.viewports.negative_one_to_one);
+        let depth_codes = if plan.clips_depth { [Code::NEAR, Code::FAR] } else { [0; 2] };
         let (mut every, mut some) = (simd.u32(u32::MAX), simd.u32(0));
-        for first in (0..count).step_by(WIDTH) {
-            let position @ [x, y, z, w] = self.position(simd, first);
-            let (screen, inside) = project(simd, position, &plan.viewports[0]);
-            let mut code = flag(!inside, Code::GUARD, simd.u32(0));
-            code = flag(x.lt(-w), Code::LEFT, flag(x.gt(w), Code::RIGHT, code));
-            code = flag(y.lt(-w), Code::TOP, flag(y.gt(w), Code::BOTTOM, code));
-            if plan.clips_depth {
-                let near = if plan.state.viewports.negative_one_to_one { -w } else { simd.f32(0.0) };
-                code = flag(z.lt(near), Code::NEAR, flag(z.gt(w), Code::FAR, code));
-            }
-            let linkage = &plan.linkage;
-            for (rows, bit) in [
-                (&linkage.clip_distances, Code::FIRST_CLIP_DISTANCE),
-                (&linkage.cull_distances, Code::FIRST_CULL_DISTANCE),
-            ] {
-                for (element, &row) in rows.iter().enumerate() {
-                    code = flag(self.row(simd, Some(row), first).as_f32().lt(0.0), bit << element, code);
+        for (wave, present) in waves(self.primitives.vertex_count) {
+            let rows = vertices.waves_of(linkage.position, wave);
+            for vector in 0..present.div_ceil(WIDTH) {
+                let position @ [x, y, z, w] = position_of(simd, rows, vector);
+                let (screen, inside) = project(simd, position, &viewport);
+                let near = if symmetric { -w } else { simd.f32(0.0) };
+                let mut code = flag(!inside, Code::GUARD, simd.u32(0));
+                code = flag(x.lt(-w), Code::LEFT, flag(x.gt(w), Code::RIGHT, code));
+                code = flag(y.lt(-w), Code::TOP, flag(y.gt(w), Code::BOTTOM, code));
+                code = flag(z.lt(near), depth_codes[0], flag(z.gt(w), depth_codes[1], code));
+                for &(row, bit) in &linkage.distances {
+                    code = flag(
+                        vertices.wave(Some(row), wave).f32(simd, vector).lt(0.0),
+                        Code::FIRST_DISTANCE << bit,
+                        code,
+                    );
                 }
+                let first = wave * WAVE + vector * WIDTH;
+                store_groups([screen[0], screen[1], code, code], &mut self.scratch.screen[first..], 1);
+                let present = simd.lane_numbers().lt((present - vector * WIDTH) as u32);
+                every &= present.select(code, u32::MAX);
+                some |= present.select(code, 0);
             }
-            store_groups([screen[0], screen[1], code, code], &mut self.scratch.screen[first..], 1);
-            let present = simd.lane_numbers().lt((count - first) as u32);
-            every &= present.select(code, u32::MAX);
-            some |= present.select(code, 0);
         }
         (every.to_array().into_iter().fold(u32::MAX, |a, b| a & b), some.to_array().into_iter().fold(0, |a, b| a | b))
     }
@@ -105,26 +92,32 @@ impl PrimitiveStage<'_> {
     /// Writes a record for every vertex, and returns where the first is.
     #[inline(always)]
     pub(super) fn write_records<S: Simd>(&mut self, simd: S) -> u32 {
-        let (plan, count) = (self.plan, self.primitives.vertex_count);
-        let groups = plan.linkage.groups();
-        let start = self.batch.allocate(0, 0).0;
-        for first in (0..count).step_by(WIDTH) {
-            let position = project(simd, self.position(simd, first), &plan.viewports[0]).0;
-            let vertices = &self.primitives.vertices;
-            let records = self.batch.allocate((count - first).min(WIDTH) * groups, WIDTH * groups).1;
-            store_groups(position, records, groups);
-            for (group, fields) in plan.linkage.fields.chunks(4).enumerate() {
-                let mut words = [simd.u32(0); 4];
-                for (word, field) in words.iter_mut().zip(fields) {
-                    if let Origin::VertexRow(row) = field.origin {
-                        *word = simd.load(&vertices.row(row)[first..]);
-                    }
+        let (linkage, vertices, count) = (&*self.plan.linkage, &self.primitives.vertices, self.primitives.vertex_count);
+        let (viewport, groups) = (self.plan.viewports[0], linkage.groups());
+        let (start, records) = self.batch.allocate(count * groups, WIDTH * groups);
+        for (wave, present) in waves(count) {
+            let records = &mut records[wave * WAVE * groups..];
+            let rows = vertices.waves_of(linkage.position, wave);
+            for vector in 0..present.div_ceil(WIDTH) {
+                let position = project(simd, position_of(simd, rows, vector), &viewport).0;
+                store_groups(position, &mut records[vector * WIDTH * groups..], groups);
+            }
+            for (group, &rows) in linkage.group_rows.iter().enumerate() {
+                let [a, b, c, d] = vertices.waves_of(rows, wave);
+                for vector in 0..present.div_ceil(WIDTH) {
+                    let words = [a.u32(simd, vector), b.u32(simd, vector), c.u32(simd, vector), d.u32(simd, vector)];
+                    store_groups(words, &mut records[vector * WIDTH * groups + 1 + group..], groups);
                 }
-                store_groups(words, &mut records[1 + group..], groups);
             }
         }
         start
     }
+}
+
+/// Each wave's number, and how many of `count` vertices it has.
+#[inline(always)]
+fn waves(count: usize) -> impl Iterator<Item = (usize, usize)> {
+    (0..count.div_ceil(WAVE)).map(move |wave| (wave, (count - wave * WAVE).min(WAVE)))
 }
 
 #[inline(always)]

@@ -30,8 +30,9 @@ pub(crate) struct TileWork<'a> {
     pub tile: u32,
     pub batches: &'a [Batch],
     pub visits: &'a [Visit],
-    /// Of the pass's rounds.
+    /// The load operations have yet to be applied to this tile.
     pub first: bool,
+    /// The pass ends.
     pub last: bool,
 }
 
@@ -78,18 +79,19 @@ impl Scratch {
         }
         let mut primitives: Vec<Corners> = std::mem::take(&mut self.primitives);
         let mut stream = Stream::new(work.batches, work.visits);
-        while let Some((_, next)) = stream.peek() {
-            let item = match &frame.items[next.tag.item()] {
+        while let Some((_, &[first_word, .., tag])) = stream.peek() {
+            let tag = Tag(tag);
+            let item = match &frame.items[tag.item()] {
                 Item::Draw(item) => item,
                 Item::Clear(clear) => {
                     visibility.settle(frame, machine, fragment, &mut primitives, &mut tile)?;
-                    let rect = clear.rects[next.corners[0] as usize].rect.into();
+                    let rect = clear.rects[first_word as usize].rect.into();
                     clear.targets.iter().for_each(|&(target, value)| tile.clear(target, value, rect));
                     stream.advance();
                     continue;
                 }
             };
-            let (plan, tag) = (&item.plan.fragment, next.tag);
+            let plan = &item.plan.fragment;
             let signature = (plan.samples, plan.channels);
             let deferred = plan.is_opaque && item.counts.is_none();
             if plan.channels != 0 && !(deferred && visibility.accepts(signature)) {
@@ -188,17 +190,10 @@ impl Drawing<'_, '_> {
         match &mut self.destination {
             Destination::Nowhere => {}
             Destination::Visibility(visibility) => self.seen |= visibility.note(simd, coverage, first_id),
-            Destination::Painter(painter) => {
-                for (entry, &(block, lane)) in coverage.entries[..coverage.len].iter().enumerate() {
-                    let id = simd.u32(first_id + u32::from(lane));
-                    if plan.samples == 1 {
-                        painter.add_in_order(block, id, &coverage.lanes[0][entry..=entry], primitives, tile);
-                    } else {
-                        let covered = coverage.of_entry(entry, plan.samples);
-                        painter.add_in_order(block, id, &covered[..plan.samples], primitives, tile);
-                    }
-                }
+            Destination::Painter(painter) if plan.samples == 1 => {
+                coverage.paint(simd, 1, first_id, painter, primitives, tile)
             }
+            Destination::Painter(painter) => coverage.paint(simd, plan.samples, first_id, painter, primitives, tile),
         }
     }
 }

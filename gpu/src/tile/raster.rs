@@ -1,7 +1,9 @@
 //! Finds the samples that primitives cover, block by block. Edges are exact, with the top-left rule.
 
+use super::attachments::Attachments;
 use super::layout::{BLOCK, BLOCKS, Block, LANE_X, LANE_Y, blocks_under};
-use super::setup::Setup;
+use super::setup::{Corners, Setup};
+use crate::fragment::Painter;
 use crate::pass::TILE;
 use crate::triangle::PIXEL;
 use crate::{MAX_SAMPLES, SUBPIXEL_BITS};
@@ -166,11 +168,34 @@ impl Coverage {
         len
     }
 
+    /// Hands every entry to the painter. `first_id` belongs to lane zero of the setup.
     #[inline(always)]
-    pub fn of_entry(&self, entry: usize, samples: usize) -> [u16; MAX_SAMPLES] {
-        let mut lanes = [0; MAX_SAMPLES];
-        lanes.iter_mut().zip(&self.lanes).take(samples).for_each(|(lanes, all)| *lanes = all[entry % CAPACITY]);
-        lanes
+    pub fn paint<S: Simd>(
+        &self,
+        simd: S,
+        samples: usize,
+        first_id: u32,
+        painter: &mut Painter,
+        primitives: &[Corners],
+        tile: &mut Attachments,
+    ) {
+        let (entries, all_lanes) = (&self.entries[..self.len], &self.lanes[..samples]);
+        let mut entry = 0;
+        while let Some(&(block, lane)) = entries.get(entry) {
+            let id = first_id + u32::from(lane);
+            if let Some(&[a, b, c, d]) = entries[entry..].first_chunk()
+                && d.1 == lane
+                && all_lanes.iter().all(|lanes| lanes[entry..].first_chunk() == Some(&[u16::MAX; 4]))
+            {
+                painter.paint_blocks(simd, [a.0, b.0, c.0, d.0], id, samples, primitives, tile);
+                entry += 4;
+                continue;
+            }
+            let mut covered = [0; MAX_SAMPLES];
+            covered.iter_mut().zip(all_lanes).for_each(|(covered, lanes)| *covered = lanes[entry % CAPACITY]);
+            painter.add_in_order(block, simd.u32(id), &covered[..samples], primitives, tile);
+            entry += 1;
+        }
     }
 }
 

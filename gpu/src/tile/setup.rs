@@ -2,7 +2,7 @@
 
 use crate::batch::Record;
 use crate::pass::{Plan, Rect, Shape, TILE};
-use crate::triangle::{DepthPlane, Edge, Gradients, Outline, PIXEL, load_groups, pixels_reached};
+use crate::triangle::{DepthPlane, Edge, Gradients, Outline, PIXEL, load_groups, pixels_reached, rect_of};
 use simd::{Simd, Vector, WIDTH, first_lanes};
 
 /// A primitive as a tile knows it. Its place in the tile's list is its id.
@@ -112,7 +112,6 @@ impl Setup {
 
     #[inline(always)]
     pub fn bounds(&self, lane: usize) -> Rect {
-        let [left, top, right, bottom] = &self.pixels;
-        Rect { left: left[lane], top: top[lane], right: right[lane] + 1, bottom: bottom[lane] + 1 }
+        rect_of(&self.pixels, lane)
     }
 }

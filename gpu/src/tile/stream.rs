@@ -33,7 +33,7 @@ impl<'a> Stream<'a> {
                 self.runs = &batch.runs[visit.runs.first as usize..visit.runs.end as usize];
             }
             let run = self.runs.split_off_first()?;
-            self.primitives = &self.batch?.primitives[run.first as usize..run.end as usize];
+            self.primitives = self.batch?.primitives(run);
         }
         self.batch.zip(self.primitives.first())
     }
@@ -44,14 +44,24 @@ impl<'a> Stream<'a> {
     }
 
     /// Appends up to a vector's worth of the primitives that share their state with `tag`.
-    #[inline]
+    #[inline(always)]
     pub fn take_group(&mut self, tag: Tag, layer: u32, group: &mut Vec<Corners<'a>>) {
-        for _ in 0..WIDTH {
-            let Some((batch, primitive)) = self.peek().filter(|next| next.1.tag.shares_state_with(tag)) else { break };
-            let [a, b, c] = primitive.corners;
-            let records = [batch.record(a), batch.record(b), batch.record(c)];
-            group.push(Corners { records, front: primitive.tag.is_front(), layer });
-            self.advance();
+        let mut room = WIDTH;
+        while let Some((batch, _)) = self.peek().filter(|next| room > 0 && Tag(next.1[3]).shares_state_with(tag)) {
+            let count = self
+                .primitives
+                .iter()
+                .take(room)
+                .take_while(|primitive| Tag(primitive[3]).shares_state_with(tag))
+                .count();
+            let taken;
+            (taken, self.primitives) = self.primitives.split_at(count);
+            group.extend(taken.iter().map(|&[a, b, c, tag]| Corners {
+                records: [batch.record(a), batch.record(b), batch.record(c)],
+                front: Tag(tag).is_front(),
+                layer,
+            }));
+            room -= count;
         }
     }
 }
