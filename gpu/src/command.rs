@@ -1,6 +1,6 @@
 //! The plain commands that the GPU executes. Every `Span` in them is read when the command runs.
 
-use crate::{DrawBuffers, Event, GraphicsState, MAX_FEEDBACK_BUFFERS, QueryCommand, Transfer};
+use crate::{DrawBuffers, Event, GraphicsState, MAX_FEEDBACK_BUFFERS, Mark, QueryCommand, Transfer};
 use ash::vk;
 use spirv_exec::{Bindings, Program};
 use std::sync::Arc;
@@ -12,6 +12,8 @@ pub enum Command {
     EndRendering,
     /// Finishes the draws so far and makes the attachments readable. Outside rendering, commands already run in order.
     Barrier,
+    /// Asks for the `Outcome` of the next command, a draw or a dispatch.
+    Mark(Mark),
     Draw(Draw),
     ClearAttachments(Box<ClearAttachments>),
     Dispatch(Box<Dispatch>),
@@ -125,12 +127,6 @@ pub struct Predicate {
     /// Starts with the 32-bit value.
     pub value: Span,
     pub inverted: bool,
-}
-
-impl Predicate {
-    pub(crate) fn discards(&self) -> bool {
-        (self.value.read::<u32>(0) == 0) != self.inverted
-    }
 }
 
 #[derive(Clone, Copy, Debug, Default)]

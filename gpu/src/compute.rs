@@ -1,15 +1,17 @@
 //! Dispatches.
 
+use crate::clock::Stopwatch;
 use crate::counts::{Count, Counts};
 use crate::pool::Tickets;
 use crate::stash::Stash;
 use crate::{Dispatch, DispatchSize, Gpu};
 use spirv_exec::{Constants, Fault, Program};
+use std::sync::atomic::{AtomicU64, Ordering};
 
 /// Enough slices that uneven workgroups even out between the workers.
 const SLICES_PER_THREAD: u64 = 32;
 
-pub(crate) fn dispatch(gpu: &Gpu, dispatch: &Dispatch) -> Result<Counts, Fault> {
+pub(crate) fn dispatch(gpu: &Gpu, dispatch: &Dispatch, timed: bool) -> Result<Counts, Fault> {
     let size = match dispatch.size {
         DispatchSize::Direct(size) => size,
         DispatchSize::Indirect(words) => words.read(0),
@@ -19,15 +21,18 @@ pub(crate) fn dispatch(gpu: &Gpu, dispatch: &Dispatch) -> Result<Counts, Fault> 
     let per_wave = (simd::WAVE as u64 / invocations).max(1);
     let slice = workgroups.div_ceil(gpu.pool.threads() as u64 * SLICES_PER_THREAD).max(1).next_multiple_of(per_wave);
     let slices = workgroups.div_ceil(slice) as usize;
-    let tickets = Tickets::new(slices);
+    let (tickets, nanoseconds) = (Tickets::new(slices), AtomicU64::new(0));
     gpu.share(slices, &Stash::<()>::default(), |machine, ()| {
         let Some(ticket) = tickets.take() else { return Ok(false) };
-        let first = ticket as u64 * slice;
+        let (first, stopwatch) = (ticket as u64 * slice, Stopwatch::start(timed));
         let mut wave = machine.bind(&dispatch.program, &dispatch.bindings, constants);
-        wave.run_compute(first..workgroups.min(first + slice)).map(|()| true)
+        wave.run_compute(first..workgroups.min(first + slice))?;
+        nanoseconds.fetch_add(stopwatch.elapsed(), Ordering::Relaxed);
+        Ok(true)
     })?;
     let mut counts = Counts::default();
     counts[Count::ComputeInvocations] = workgroups.wrapping_mul(invocations);
+    counts[Count::Nanoseconds] = nanoseconds.into_inner();
     Ok(counts)
 }
 

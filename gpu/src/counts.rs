@@ -1,6 +1,6 @@
-//! What the stages count, for queries.
+//! What the stages count, for queries and the report.
 
-use crate::MAX_STREAMS;
+use crate::{Fate, MAX_STREAMS};
 use std::ops::{AddAssign, Index, IndexMut};
 
 /// Up to `MeshInvocations`, in the order of `VkQueryPipelineStatisticFlagBits`.
@@ -21,13 +21,21 @@ pub(crate) enum Count {
     MeshInvocations,
     SamplesPassed,
     MeshPrimitives,
+    /// From here on, for the report alone. These five count samples.
+    Covered,
+    Scissored,
+    StencilFailed,
+    DepthFailed,
+    Written,
+    Nanoseconds,
 }
 
-const KINDS: usize = Count::MeshPrimitives as usize + 1;
+const KINDS: usize = Count::Nanoseconds as usize + 1;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Counts {
     values: [u64; KINDS],
+    pub fates: [u64; Fate::Rasterized as usize + 1],
     pub streams: [StreamCounts; MAX_STREAMS],
 }
 
@@ -62,7 +70,7 @@ impl IndexMut<Count> for Counts {
 
 impl AddAssign<&Counts> for Counts {
     fn add_assign(&mut self, other: &Counts) {
-        for (total, value) in self.values.iter_mut().zip(other.values) {
+        for (total, value) in self.values.iter_mut().zip(other.values).chain(self.fates.iter_mut().zip(other.fates)) {
             *total += value;
         }
         for (total, stream) in self.streams.iter_mut().zip(other.streams) {

@@ -1,24 +1,41 @@
 //! Walks a command buffer.
 
+use crate::counts::Counts;
 use crate::geometry::Feedback;
-use crate::pass::{Flush, Pass};
+use crate::pass::{Flush, Listeners, Pass};
 use crate::query::ActiveQueries;
-use crate::{Command, Gpu, Lost, Predicate, QueryCommand, compute};
+use crate::{Command, Gpu, Lost, Mark, Outcome, Predicate, QueryCommand, compute};
 use spirv_exec::Fault;
 
-pub(crate) fn execute(gpu: &Gpu, commands: &[Command]) -> Result<(), Lost> {
-    let mut executor =
-        Executor { gpu, pass: None, predicate: None, queries: ActiveQueries::default(), open_queries: 0 };
+pub(crate) fn execute<'a>(gpu: &'a Gpu, commands: &'a [Command], outcomes: &'a mut Vec<Outcome>) -> Result<(), Lost> {
+    let ledger = Ledger { queries: ActiveQueries::default(), outcomes };
+    let mut executor = Executor { gpu, pass: None, mark: None, predicate: None, ledger, open_queries: 0 };
     executor.run(commands)?;
     Ok(executor.end_rendering()?)
+}
+
+/// Where counts end up.
+pub(crate) struct Ledger<'a> {
+    pub queries: ActiveQueries<'a>,
+    outcomes: &'a mut Vec<Outcome>,
+}
+
+impl Ledger<'_> {
+    pub fn add(&mut self, counts: &Counts, outcome: Option<usize>) {
+        self.queries.add(counts);
+        if let Some(outcome) = outcome {
+            self.outcomes[outcome].counts += counts;
+        }
+    }
 }
 
 struct Executor<'a> {
     gpu: &'a Gpu,
     pass: Option<Pass<'a>>,
+    mark: Option<&'a Mark>,
     predicate: Option<Predicate>,
-    queries: ActiveQueries<'a>,
-    /// Runs ahead of `queries`, because a pass holds query commands back until its draws are done.
+    ledger: Ledger<'a>,
+    /// Runs ahead of the ledger, because a pass holds query commands back until its draws are done.
     open_queries: u32,
 }
 
@@ -30,8 +47,8 @@ impl<'a> Executor<'a> {
     fn step(&mut self, command: &'a Command) -> Result<(), Fault> {
         let gpu = self.gpu;
         match command {
-            Command::Draw(_) | Command::Dispatch(_) | Command::ClearAttachments(_)
-                if self.predicate.is_some_and(|predicate| predicate.discards()) => {}
+            Command::Draw(_) | Command::Dispatch(_) | Command::ClearAttachments(_) => self.conditional(command)?,
+            Command::Mark(mark) => self.mark = Some(mark),
             Command::BeginConditional(predicate) => self.predicate = Some(*predicate),
             Command::EndConditional => self.predicate = None,
             Command::BeginRendering(rendering) => {
@@ -40,13 +57,6 @@ impl<'a> Executor<'a> {
             }
             Command::EndRendering => self.end_rendering()?,
             Command::Barrier => self.flush(Flush::Partial)?,
-            Command::Draw(draw) => {
-                if let Some(pass) = &mut self.pass {
-                    pass.draw(draw, self.open_queries > 0, &mut self.queries)?;
-                }
-            }
-            Command::ClearAttachments(clear) => self.pass.iter_mut().for_each(|pass| pass.clear(clear)),
-            Command::Dispatch(dispatch) => self.queries.add(&compute::dispatch(gpu, dispatch)?),
             Command::Transfer(transfer) => transfer.run(gpu.config.level, &gpu.pool),
             Command::Execute(commands) => self.run(commands)?,
             Command::Query(command) => self.query(command),
@@ -67,6 +77,34 @@ impl<'a> Executor<'a> {
         Ok(())
     }
 
+    /// The commands that conditional rendering governs.
+    fn conditional(&mut self, command: &'a Command) -> Result<(), Fault> {
+        let predicate = self.predicate.map(|predicate| (predicate.value.read::<u32>(0), predicate.inverted));
+        let skipped = predicate.is_some_and(|(value, inverted)| (value == 0) != inverted);
+        let outcome = self.mark.take().map(|mark| {
+            self.ledger.outcomes.push(Outcome {
+                mark: mark.clone(),
+                skipped,
+                predicate: predicate.map(|(value, _)| value),
+                target: self.pass.as_ref().and_then(Pass::first_target),
+                counts: Counts::default(),
+            });
+            self.ledger.outcomes.len() - 1
+        });
+        match (command, &mut self.pass) {
+            _ if skipped => {}
+            (Command::Draw(draw), Some(pass)) => {
+                pass.draw(draw, Listeners { queries: self.open_queries > 0, outcome }, &mut self.ledger)?;
+            }
+            (Command::ClearAttachments(clear), Some(pass)) => pass.clear(clear),
+            (Command::Dispatch(dispatch), _) => {
+                self.ledger.add(&compute::dispatch(self.gpu, dispatch, outcome.is_some())?, outcome)
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
     fn query(&mut self, command: &'a QueryCommand) {
         match command {
             QueryCommand::Begin { .. } => self.open_queries += 1,
@@ -75,7 +113,7 @@ impl<'a> Executor<'a> {
         }
         match &mut self.pass {
             Some(pass) => pass.hold_back(command),
-            None => self.queries.run(command, 1, &|| self.gpu.is_abandoned()),
+            None => self.ledger.queries.run(command, 1, &|| self.gpu.is_abandoned()),
         }
     }
 
@@ -85,7 +123,7 @@ impl<'a> Executor<'a> {
     }
 
     fn flush(&mut self, flush: Flush) -> Result<(), Fault> {
-        self.pass.as_mut().map_or(Ok(()), |pass| pass.flush(flush, &mut self.queries))
+        self.pass.as_mut().map_or(Ok(()), |pass| pass.flush(flush, &mut self.ledger))
     }
 
     fn end_rendering(&mut self) -> Result<(), Fault> {

@@ -3,6 +3,7 @@
 //! A draw goes through `pass`, which orders the work, then `geometry`, `primitive`, a `batch`, `tile` and `fragment`.
 
 mod batch;
+mod clock;
 mod command;
 mod compute;
 mod counts;
@@ -14,6 +15,7 @@ mod pass;
 mod pool;
 mod primitive;
 mod query;
+mod report;
 mod stash;
 mod state;
 mod tile;
@@ -23,6 +25,7 @@ mod triangle;
 pub use command::*;
 pub use event::Event;
 pub use query::{QueryCommand, QueryKind, QueryPool};
+pub use report::{Fate, Fragments, Mark, Outcome};
 pub use state::*;
 pub use transfer::{Place, Transfer};
 
@@ -74,8 +77,13 @@ impl Gpu {
     /// Runs one command buffer to its end. Several queues may call this at once. It never panics, and it sets and
     /// restores the floating-point environment itself.
     pub fn execute(&self, commands: &[Command]) -> Result<(), Lost> {
+        self.execute_and_report(commands, &mut Vec::new())
+    }
+
+    /// As `execute`, and appends an outcome for each draw and dispatch that follows a `Command::Mark`.
+    pub fn execute_and_report(&self, commands: &[Command], outcomes: &mut Vec<Outcome>) -> Result<(), Lost> {
         let _environment = simd::FloatEnvironment::enter();
-        catch_unwind(AssertUnwindSafe(|| executor::execute(self, commands))).unwrap_or_else(|panic| {
+        catch_unwind(AssertUnwindSafe(|| executor::execute(self, commands, outcomes))).unwrap_or_else(|panic| {
             let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
             Err(Lost(format!("internal error: {}", text.unwrap_or("unknown"))))
         })

@@ -22,19 +22,12 @@ impl QueryKind {
         match self {
             QueryKind::Occlusion => vec![counts[Count::SamplesPassed]],
             QueryKind::Statistics(flags) => simd::set_bits(flags.as_raw()).map(|bit| counts.statistic(bit)).collect(),
-            QueryKind::Timestamp => vec![now()],
+            QueryKind::Timestamp => vec![crate::clock::monotonic()],
             QueryKind::TransformFeedback => vec![stream.written, stream.offered],
             QueryKind::PrimitivesGenerated => vec![stream.generated],
             QueryKind::MeshPrimitivesGenerated => vec![counts[Count::MeshPrimitives]],
         }
     }
-}
-
-fn now() -> u64 {
-    let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
-    // SAFETY: the pointer is to a live `timespec`.
-    unsafe { libc::clock_gettime(libc::CLOCK_MONOTONIC, &mut time) };
-    time.tv_sec as u64 * 1_000_000_000 + time.tv_nsec as u64
 }
 
 #[derive(Debug)]

@@ -105,7 +105,7 @@ impl Tests {
         }
     }
 
-    /// Updates `stored`, which is depth and stencil, and returns the lanes that pass.
+    /// Updates `stored`, which is depth and stencil, and returns the lanes that pass and those that fail the stencil test.
     #[inline(always)]
     pub fn apply<S: Simd>(
         &self,
@@ -114,7 +114,7 @@ impl Tests {
         reference: Option<U32<S>>,
         mut lanes: u16,
         stored: &mut [U32<S>; 2],
-    ) -> u16 {
+    ) -> (u16, u16) {
         let (simd, stored_depth) = (depth.simd(), stored[0].as_f32());
         if let Some([least, greatest]) = self.bounds {
             lanes &= (stored_depth.ge(least) & stored_depth.le(greatest)).bits();
@@ -123,17 +123,18 @@ impl Tests {
             Some(test) => test.comparison.spread(simd).holds(depth, stored_depth).bits(),
             None => u16::MAX,
         };
+        let mut stencil_failed = 0;
         for (face, facing) in self.stencil.iter().flatten().zip([front, !front]) {
             if lanes & facing != 0 {
                 let reference = reference.unwrap_or(simd.u32(face.reference)) & 0xff;
-                lanes &= !stencil_test(face, reference, lanes & facing, near_enough, &mut stored[1]);
+                stencil_failed |= stencil_test(face, reference, lanes & facing, near_enough, &mut stored[1]);
             }
         }
-        lanes &= near_enough;
+        lanes &= near_enough & !stencil_failed;
         if self.writes_depth() {
             stored[0] = simd.mask(lanes).select(depth, stored_depth).as_u32();
         }
-        lanes
+        (lanes, stencil_failed)
     }
 }
 

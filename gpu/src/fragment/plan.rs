@@ -46,7 +46,14 @@ pub(crate) struct FragmentPlan {
 }
 
 impl FragmentPlan {
-    pub fn new(state: &GraphicsState, linkage: &Linkage, rendering: &Rendering, samples: usize, shape: Shape) -> Self {
+    pub fn new(
+        state: &GraphicsState,
+        linkage: &Linkage,
+        rendering: &Rendering,
+        samples: usize,
+        shape: Shape,
+        audited: bool,
+    ) -> Self {
         let (interface, multisample, no_shader) = (&linkage.fragment, &state.multisample, Modes::default());
         let modes = linkage.programs.fragment.map_or(&no_shader, |program| &program.modes);
         let tests = Tests::new(&state.depth_stencil, rendering);
@@ -64,7 +71,8 @@ impl FragmentPlan {
             false if changes_coverage || feeds_tests || modes.writes_memory || observes_coverage => Timing::AfterShader,
             _ => Timing::OnBlocks,
         };
-        let forecasts = timing == Timing::AfterShader && !(feeds_tests || modes.writes_memory || observes_coverage);
+        let forecasts =
+            timing == Timing::AfterShader && !(audited || feeds_tests || modes.writes_memory || observes_coverage);
         let inputs_at_sample = multisample.min_sample_shading.is_some_and(|share| share * samples as f32 > 1.0);
         let slots = |depth: fn(&Tests) -> bool, stencil: fn(&Tests) -> bool| {
             tests.map_or(0, |tests| u16::from(depth(&tests)) << DEPTH | u16::from(stencil(&tests)) << STENCIL)

@@ -28,14 +28,19 @@ pub(super) struct Shader<'a> {
     pub modes: &'a Modes,
     wave: Wave<'a>,
     scratch: &'a mut Scratch,
-    invocations: u64,
-    samples_passed: u64,
+    /// Present if someone is listening.
+    counts: Option<Box<Counts>>,
     result: Result<(), Fault>,
 }
 
 #[inline(always)]
 fn any_sample(covered: &[u64]) -> u64 {
     covered.iter().fold(0, |any, lanes| any | lanes)
+}
+
+#[inline(always)]
+fn population(covered: &[u64]) -> u64 {
+    covered.iter().map(|lanes| u64::from(lanes.count_ones())).sum()
 }
 
 impl<'a> Shader<'a> {
@@ -57,19 +62,13 @@ impl<'a> Shader<'a> {
             modes: &program.modes,
             wave: machine.bind(program, &item.draw.bindings, Constants { attachment_layer: layer, ..item.constants() }),
             scratch,
-            invocations: 0,
-            samples_passed: 0,
+            counts: item.counts.is_some().then(Box::default),
             result: Ok(()),
         })
     }
 
     pub fn finish(&self) -> Result<(), Fault> {
-        if self.item.counts.is_some() {
-            let mut counts = Counts::default();
-            counts[Count::FragmentInvocations] = self.invocations;
-            counts[Count::SamplesPassed] = self.samples_passed;
-            self.item.report(&counts);
-        }
+        self.counts.iter().for_each(|counts| self.item.report(counts));
         self.result
     }
 
@@ -97,6 +96,13 @@ impl<'a> Shader<'a> {
     }
 
     #[inline(always)]
+    fn count(&mut self, count: Count, lanes: &[u64]) {
+        if let Some(counts) = &mut self.counts {
+            counts[count] += population(lanes);
+        }
+    }
+
+    #[inline(always)]
     fn with_helpers(&self, lanes: u64) -> u64 {
         if self.modes.needs_helpers { whole_quads(lanes) } else { lanes }
     }
@@ -116,7 +122,7 @@ impl<'a> Shader<'a> {
         if lanes == 0 {
             return;
         }
-        self.invocations += u64::from(lanes.count_ones());
+        self.count(Count::FragmentInvocations, &[lanes]);
         let active = self.with_helpers(lanes);
         let mut host = Interpolator { level: self.level, fragments: &self.scratch.fragments, run: &run };
         match self.wave.run(active, active & !lanes, &mut Tables::default(), &mut host) {
@@ -129,6 +135,7 @@ impl<'a> Shader<'a> {
         if plan.fragment.timing == Timing::AfterShader {
             self.test_and_count(quads, covered, tile);
         }
+        self.count(Count::Written, covered);
         let Scratch { smoothed_alpha, merge, .. } = self.scratch;
         let outputs = Outputs { registers: self.wave.registers(), smoothed_alpha, quads, covered };
         for target in &plan.fragment.targets {
@@ -189,13 +196,20 @@ impl<'a> Shader<'a> {
     #[inline(never)]
     fn test_and_count(&mut self, quads: &Quads, covered: &mut [u64], tile: &mut Attachments) {
         if let Some(tests) = &self.plan.fragment.wave_tests {
-            dispatch!(self.level, simd => self.test(simd, tests, quads, covered, tile));
+            let before = if self.counts.is_some() { population(covered) } else { 0 };
+            let stencil_failed = dispatch!(self.level, simd => self.test(simd, tests, quads, covered, tile));
+            if let Some(counts) = &mut self.counts {
+                counts[Count::StencilFailed] += stencil_failed;
+                counts[Count::DepthFailed] += before - population(covered) - stencil_failed;
+            }
         }
-        self.samples_passed += covered.iter().map(|lanes| u64::from(lanes.count_ones())).sum::<u64>();
+        self.count(Count::SamplesPassed, covered);
     }
 
+    /// Returns how many samples fail the stencil test.
     #[inline(always)]
-    fn test<S: Simd>(&self, simd: S, tests: &Tests, quads: &Quads, covered: &mut [u64], tile: &mut Attachments) {
+    fn test<S: Simd>(&self, simd: S, tests: &Tests, quads: &Quads, covered: &mut [u64], tile: &mut Attachments) -> u64 {
+        let mut stencil_failures = 0;
         let (plan, fragments) = (self.plan, &self.scratch.fragments);
         let shaded =
             |register: Option<Register>| self.output(register.filter(|_| plan.fragment.timing == Timing::AfterShader));
@@ -215,14 +229,17 @@ impl<'a> Shader<'a> {
                 let depth = tests.quantize(depth, self.viewport.depth_limits);
                 let reference = references.map(|references| references.u32(simd, vector));
                 let mut stored = [quads.load(simd, planes[0], vector), quads.load(simd, planes[1], vector)];
-                let passed = tests.apply(depth, vector_bits(fragments.front, vector), reference, lanes, &mut stored);
+                let (passed, stencil_failed) =
+                    tests.apply(depth, vector_bits(fragments.front, vector), reference, lanes, &mut stored);
                 for (index, written) in [tests.writes_depth(), tests.reads_stencil()].into_iter().enumerate() {
                     if written {
                         quads.store(planes[index], vector, stored[index], lanes, u32::MAX);
                     }
                 }
+                stencil_failures += u64::from(stencil_failed.count_ones());
                 *covered &= !(u64::from(lanes & !passed) << (WIDTH * vector));
             }
         }
+        stencil_failures
     }
 }

@@ -17,8 +17,10 @@ pub(crate) use rows::{Primitives, Rows};
 pub(crate) use tessellator::Tessellation;
 pub(crate) use topology::Topology;
 
+use crate::Fate;
 use crate::batch::{Batch, Run};
-use crate::counts::Counts;
+use crate::clock::Stopwatch;
+use crate::counts::{Count, Counts};
 use crate::pass::{DrawItem, Frame, Item, Work};
 use crate::primitive::{self, PrimitiveStage};
 use simd::{Lanes, dispatch};
@@ -56,7 +58,9 @@ impl Sink<'_> {
         }
         let raster = &item.plan.state.raster;
         let shown = if item.plan.linkage.programs.geometry.is_some() { raster.stream as usize } else { 0 };
-        if stream == shown && !raster.discard {
+        if stream == shown && raster.discard {
+            self.counts.fates[Fate::NoCoverage as usize] += primitives.len() as u64;
+        } else if stream == shown {
             PrimitiveStage::new(frame, number, item, primitives, self.batch, self.scratch).run(&mut self.counts);
         }
     }
@@ -91,7 +95,7 @@ impl Scratch {
         units: Range<u64>,
     ) -> Result<(), Fault> {
         let sink = &mut Sink { frame, number, item, batch, scratch: &mut self.primitive, counts: Counts::default() };
-        let programs = item.plan.linkage.programs;
+        let (programs, stopwatch) = (item.plan.linkage.programs, Stopwatch::start(item.plan.audited));
         match &item.work {
             Work::Mesh(work) => work.run(machine, units, &mut self.first, sink)?,
             Work::Vertices(work) => {
@@ -115,6 +119,7 @@ impl Scratch {
                 }
             }
         }
+        sink.counts[Count::Nanoseconds] = stopwatch.elapsed();
         item.report(&sink.counts);
         Ok(())
     }

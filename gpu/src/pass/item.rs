@@ -21,7 +21,9 @@ pub(crate) struct DrawItem<'a> {
     pub draw_index: u32,
     /// Under multiview.
     pub view: Option<u32>,
-    /// Present if a query is listening.
+    /// Its place in the report.
+    pub outcome: Option<usize>,
+    /// Present if a query or the report is listening.
     pub counts: Option<Box<Mutex<Counts>>>,
 }
 

@@ -12,8 +12,8 @@ pub(crate) use item::{DrawItem, Item, Work};
 pub(crate) use linkage::{Field, Linkage, Origin, Programs, find_or_add, row_of, vertex_rows};
 pub(crate) use plan::{Plan, Shape, Viewport};
 
+use crate::executor::Ledger;
 use crate::geometry::{Feedback, MeshWork, VertexWork};
-use crate::query::ActiveQueries;
 use crate::{ClearAttachments, Draw, DrawKind, Gpu, QueryCommand, Rendering};
 use spirv_exec::Fault;
 use std::collections::BTreeMap;
@@ -30,6 +30,13 @@ pub(crate) enum Flush {
     /// The pass goes on, and every attachment is left in memory.
     Partial,
     Last,
+}
+
+/// Who wants a draw's counts.
+#[derive(Clone, Copy)]
+pub(crate) struct Listeners {
+    pub queries: bool,
+    pub outcome: Option<usize>,
 }
 
 /// What the workers share during a flush.
@@ -72,6 +79,15 @@ impl<'a> Pass<'a> {
         }
     }
 
+    pub fn first_target(&self) -> Option<texel::Surface> {
+        self.rendering
+            .colors
+            .iter()
+            .flatten()
+            .next()
+            .map(|color| color.resolve.map_or(color.surface, |resolve| resolve.0))
+    }
+
     pub fn clear(&mut self, clear: &'a ClearAttachments) {
         self.items.push(Item::Clear(clear));
     }
@@ -80,8 +96,9 @@ impl<'a> Pass<'a> {
         self.held_back.push((self.items.len(), command));
     }
 
-    pub fn draw(&mut self, draw: &'a Draw, counted: bool, queries: &mut ActiveQueries<'a>) -> Result<(), Fault> {
-        let Some(plan) = self.plan(draw) else { return Ok(()) };
+    pub fn draw(&mut self, draw: &'a Draw, listeners: Listeners, ledger: &mut Ledger<'a>) -> Result<(), Fault> {
+        let audited = listeners.outcome.is_some();
+        let Some(plan) = self.plan(draw, audited) else { return Ok(()) };
         let view_mask = self.rendering.view_mask;
         for (draw_index, words) in item::arguments(draw) {
             for view in simd::set_bits(view_mask.max(1)).map(|view| (view_mask != 0).then_some(view as u32)) {
@@ -91,41 +108,44 @@ impl<'a> Pass<'a> {
                     work,
                     draw_index,
                     view,
-                    counts: counted.then(Box::default),
+                    outcome: listeners.outcome,
+                    counts: (listeners.queries || audited).then(Box::default),
                 };
                 if draw.kind != DrawKind::Mesh {
-                    self.push(item(Work::Vertices(VertexWork::new(draw, &plan, words))), 0, queries)?;
+                    self.push(item(Work::Vertices(VertexWork::new(draw, &plan, words))), 0, ledger)?;
                     continue;
                 }
                 for work in MeshWork::slices(&plan, [words[0], words[1], words[2]]) {
                     let mut item = item(Work::Mesh(work));
                     let bytes = MeshWork::run_tasks(self.gpu, &mut item)?;
-                    self.push(item, bytes, queries)?;
+                    self.push(item, bytes, ledger)?;
                 }
             }
         }
         Ok(())
     }
 
-    fn push(&mut self, item: DrawItem<'a>, bytes: usize, queries: &mut ActiveQueries<'a>) -> Result<(), Fault> {
+    fn push(&mut self, item: DrawItem<'a>, bytes: usize, ledger: &mut Ledger<'a>) -> Result<(), Fault> {
         self.items.push(Item::Draw(item));
         self.pending_bytes += size_of::<Item>() + bytes;
-        if self.pending_bytes > PENDING_BUDGET { self.flush(Flush::Overflow, queries) } else { Ok(()) }
+        if self.pending_bytes > PENDING_BUDGET { self.flush(Flush::Overflow, ledger) } else { Ok(()) }
     }
 
-    fn plan(&mut self, draw: &'a Draw) -> Option<Arc<Plan<'a>>> {
+    fn plan(&mut self, draw: &'a Draw, audited: bool) -> Option<Arc<Plan<'a>>> {
         let (state, mesh) = (&*draw.state, draw.kind == DrawKind::Mesh);
-        let fits = |plan: &Arc<Plan>| std::ptr::eq(plan.state, state) && plan.linkage.programs.mesh.is_some() == mesh;
+        let fits = |plan: &Arc<Plan>| {
+            std::ptr::eq(plan.state, state) && plan.linkage.programs.mesh.is_some() == mesh && plan.audited == audited
+        };
         if !self.last_plan.as_ref().is_some_and(fits) {
             let programs = Programs::new(&state.stages, mesh);
             let linkage =
                 self.linkages.entry(programs.identity()).or_insert_with(|| Linkage::new(programs).map(Arc::new));
-            self.last_plan = Some(Arc::new(Plan::new(state, linkage.clone()?, self.rendering, &self.grid)));
+            self.last_plan = Some(Arc::new(Plan::new(state, linkage.clone()?, self.rendering, &self.grid, audited)));
         }
         self.last_plan.clone()
     }
 
-    pub fn flush(&mut self, flush: Flush, queries: &mut ActiveQueries<'a>) -> Result<(), Fault> {
+    pub fn flush(&mut self, flush: Flush, ledger: &mut Ledger<'a>) -> Result<(), Fault> {
         let gpu = self.gpu;
         let frame = Frame {
             level: gpu.config.level,
@@ -151,21 +171,21 @@ impl<'a> Pass<'a> {
                 break;
             }
         }
-        self.answer_queries(queries);
+        self.settle_counts(ledger);
         self.items.clear();
         self.pending_bytes = 0;
         Ok(())
     }
 
-    fn answer_queries(&mut self, queries: &mut ActiveQueries<'a>) {
+    fn settle_counts(&mut self, ledger: &mut Ledger<'a>) {
         let views = self.rendering.view_mask.count_ones().max(1);
         let mut commands = self.held_back.drain(..).peekable();
         for position in 0..=self.items.len() {
             while let Some((_, command)) = commands.next_if(|held| held.0 == position) {
-                queries.run(command, views, &|| self.gpu.is_abandoned());
+                ledger.queries.run(command, views, &|| self.gpu.is_abandoned());
             }
-            if let Some(Item::Draw(DrawItem { counts: Some(counts), .. })) = self.items.get(position) {
-                queries.add(&counts.lock());
+            if let Some(Item::Draw(DrawItem { counts: Some(counts), outcome, .. })) = self.items.get(position) {
+                ledger.add(&counts.lock(), *outcome);
             }
         }
     }

@@ -27,11 +27,15 @@ pub(crate) struct Viewport {
     pub offset: [f32; 3],
     /// The pixels that may be written.
     pub scissor: Rect,
+    /// In an audited draw the application's scissor is kept apart, so that what it removes can be counted.
+    pub late_scissor: Option<Rect>,
     pub depth_limits: [f32; 2],
 }
 
 pub(crate) struct Plan<'a> {
     pub state: &'a GraphicsState,
+    /// The report wants to know what becomes of each primitive and sample.
+    pub audited: bool,
     pub linkage: Arc<Linkage<'a>>,
     /// Of the primitives that the last stage produces.
     pub corners: usize,
@@ -47,7 +51,13 @@ pub(crate) struct Plan<'a> {
 }
 
 impl<'a> Plan<'a> {
-    pub fn new(state: &'a GraphicsState, linkage: Arc<Linkage<'a>>, rendering: &Rendering, grid: &Grid) -> Plan<'a> {
+    pub fn new(
+        state: &'a GraphicsState,
+        linkage: Arc<Linkage<'a>>,
+        rendering: &Rendering,
+        grid: &Grid,
+        audited: bool,
+    ) -> Plan<'a> {
         static CENTRES: [[i32; 2]; MAX_SAMPLES] = [[PIXEL / 2; 2]; MAX_SAMPLES];
         let corners = corners(state, &linkage.programs);
         let shape = shape(state, corners);
@@ -60,11 +70,15 @@ impl<'a> Plan<'a> {
         let float_depth = depth.is_none_or(|format| format.numeric == texel::Numeric::Sfloat);
         let viewports = (state.viewports.viewports.iter().zip(&state.viewports.scissors).take(MAX_VIEWPORTS))
             .map(|(viewport, &scissor)| {
-                Viewport::new(state, viewport, grid.area.intersect(scissor.into()), shape, float_depth)
+                let scissor = grid.area.intersect(scissor.into());
+                let early =
+                    Viewport::new(state, viewport, if audited { grid.area } else { scissor }, shape, float_depth);
+                Viewport { late_scissor: audited.then_some(scissor), ..early }
             })
             .collect();
         Plan {
             state,
+            audited,
             corners,
             shape,
             viewports,
@@ -72,7 +86,7 @@ impl<'a> Plan<'a> {
             bias: (state.raster.depth_bias_enable && corners == 3).then(|| bias(state, depth, float_depth)),
             sample_positions,
             sample_reach: coordinates.fold([PIXEL, 0], |[low, high], &value| [low.min(value), high.max(value)]),
-            fragment: FragmentPlan::new(state, &linkage, rendering, sample_positions.len(), shape),
+            fragment: FragmentPlan::new(state, &linkage, rendering, sample_positions.len(), shape, audited),
             linkage,
         }
     }
@@ -156,6 +170,7 @@ impl Viewport {
             scale: [width / 2.0 * pixel, height / 2.0 * pixel, depth_scale],
             offset: [(x + width / 2.0) * pixel, (y + height / 2.0) * pixel, depth_offset],
             scissor: if scissor.is_empty() { Rect::default() } else { scissor },
+            late_scissor: None,
             depth_limits,
         }
     }

@@ -49,7 +49,7 @@ impl Plane {
 }
 
 type Planes = SmallVec<[Plane; 18]>;
-type Polygon = SmallVec<[Point; 8]>;
+pub(super) type Polygon = SmallVec<[Point; 8]>;
 
 fn clip_polygon(mut polygon: Polygon, planes: &[Plane]) -> Polygon {
     for plane in planes {
@@ -84,7 +84,7 @@ fn clip_line([mut from, mut to]: [Point; 2], planes: &[Plane]) -> Option<[Point;
 }
 
 /// Positive for a triangle that is clockwise on the screen, even if part of it is behind the eye.
-fn winding(corners: &[Point], viewport: &Viewport) -> f64 {
+pub(super) fn winding(corners: &[Point], viewport: &Viewport) -> f64 {
     let [a, b, c] = [0, 1, 2].map(|corner| corners[corner].position);
     let volume =
         a[0] * (b[1] * c[3] - b[3] * c[1]) - a[1] * (b[0] * c[3] - b[3] * c[0]) + a[3] * (b[0] * c[1] - b[1] * c[0]);
@@ -92,19 +92,28 @@ fn winding(corners: &[Point], viewport: &Viewport) -> f64 {
 }
 
 impl PrimitiveStage<'_> {
-    #[inline(never)]
-    pub(super) fn clip_and_expand(&mut self, primitive: usize) {
-        let (plan, vertices) = (self.plan, self.primitives.corners_of(primitive));
+    /// None if a position is not finite.
+    pub(super) fn corners(&self, primitive: usize) -> Polygon {
         let corner = |(corner, &vertex): (usize, &u32)| Point {
-            position: plan.linkage.position.map(|row| self.vertex_value(row, vertex)),
+            position: self.plan.linkage.position.map(|row| self.vertex_value(row, vertex)),
             weights: std::array::from_fn(|other| if other == corner { 1.0 } else { 0.0 }),
         };
-        let corners: Polygon = vertices.iter().enumerate().map(corner).collect();
-        let Some(mut piece) = self.piece_of(primitive) else { return };
-        if !corners.iter().flat_map(|corner| corner.position).all(f64::is_finite) {
-            return;
-        }
-        let planes = self.planes(vertices, piece.viewport);
+        let corners: Polygon = self.primitives.corners_of(primitive).iter().enumerate().map(corner).collect();
+        if corners.iter().flat_map(|corner| corner.position).all(f64::is_finite) { corners } else { Polygon::new() }
+    }
+
+    pub(super) fn reaches_clip_volume(&self, primitive: usize) -> bool {
+        let planes =
+            self.planes(self.primitives.corners_of(primitive), &self.plan.viewports[self.viewport(primitive)], true);
+        clip_polygon(self.corners(primitive), &planes).iter().any(|point| point.position[3] > 0.0)
+    }
+
+    #[inline(never)]
+    pub(super) fn clip_and_expand(&mut self, primitive: usize) {
+        let (plan, vertices, corners) = (self.plan, self.primitives.corners_of(primitive), self.corners(primitive));
+        let Some(mut piece) = self.piece_of(primitive).filter(|_| !corners.is_empty()) else { return };
+        // Wide points and lines may reach past the viewport, so the scissor cannot stand in for its sides.
+        let planes = self.planes(vertices, piece.viewport, plan.shape != Shape::Triangle);
         if corners.len() == 3 {
             let winding = winding(&corners, piece.viewport);
             piece.front = if plan.front_is_clockwise() { winding > 0.0 } else { winding < 0.0 };
@@ -136,7 +145,7 @@ impl PrimitiveStage<'_> {
         f32::from_bits(self.primitives.vertices.word(row, vertex as usize)).into()
     }
 
-    fn planes(&self, vertices: &[u32], viewport: &Viewport) -> Planes {
+    fn planes(&self, vertices: &[u32], viewport: &Viewport, with_sides: bool) -> Planes {
         let (plan, mut planes) = (self.plan, Planes::new());
         let codes = vertices.iter().fold(0, |some, &vertex| some | self.scratch.screen[vertex as usize][2]);
         if codes & !Code::ONLY_CULLS == 0 && std::ptr::eq(viewport, &plan.viewports[0]) {
@@ -152,8 +161,7 @@ impl PrimitiveStage<'_> {
             };
             let (scale, offset) = (f64::from(viewport.scale[axis]), f64::from(viewport.offset[axis]));
             planes.push(side(sign * scale, f64::from(GUARD_BAND) + sign * offset));
-            // Wide points and lines may reach past the viewport, so the scissor cannot clip them.
-            if plan.shape != Shape::Triangle {
+            if with_sides {
                 planes.push(side(sign, 1.0));
             }
         }

@@ -1,6 +1,7 @@
 //! Turns one clipped primitive into triangles or parallelograms with records of their own.
 
 use super::PrimitiveStage;
+use super::audit::covers_a_sample;
 use super::clip::Point;
 use super::project::{GUARD_BAND, project_one};
 use crate::batch::Tag;
@@ -69,7 +70,7 @@ fn snap(value: f64) -> i32 {
     (value + SHIFT - SHIFT) as i32
 }
 
-fn area([a, b, c]: [[i32; 2]; 3]) -> i64 {
+pub(super) fn area([a, b, c]: [[i32; 2]; 3]) -> i64 {
     i64::from(b[0] - a[0]) * i64::from(c[1] - a[1]) - i64::from(b[1] - a[1]) * i64::from(c[0] - a[0])
 }
 
@@ -172,7 +173,7 @@ impl<'a> PrimitiveStage<'a> {
             self.batch.words_mut(record)[..2].copy_from_slice(&place.map(i32::cast_unsigned));
         }
         if area(places) != 0 {
-            self.bin_piece(piece, records, &[a, b, c, [b[0] + c[0] - a[0], b[1] + c[1] - a[1]]]);
+            self.bin_piece(piece, records, &[a, b, [b[0] + c[0] - a[0], b[1] + c[1] - a[1]], c]);
         }
     }
 
@@ -184,6 +185,9 @@ impl<'a> PrimitiveStage<'a> {
         let [left, top, right, bottom] = pixels_reached(extremes, self.plan.sample_reach);
         let pixels = piece.viewport.scissor.intersect(Rect { left, top, right: right + 1, bottom: bottom + 1 });
         if !pixels.is_empty() {
+            if self.plan.audited {
+                self.scratch.covering[piece.primitive] |= covers_a_sample(places, pixels, self.plan.sample_positions);
+            }
             let tag = Tag::new(self.number, piece.viewport_index, piece.front);
             self.batch.add(corners, tag, &self.frame.grid, piece.layer, pixels);
         }

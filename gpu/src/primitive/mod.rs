@@ -3,6 +3,7 @@
 //! Filled triangles are handled sixteen at a time in `cull`. Those that need clipping, and all points and lines, go
 //! one by one through `clip` and `expand`.
 
+mod audit;
 mod clip;
 mod cull;
 mod expand;
@@ -10,11 +11,11 @@ mod project;
 
 pub(crate) use expand::line_width;
 
-use crate::ClearAttachments;
 use crate::batch::{Batch, Group, Tag};
 use crate::counts::{Count, Counts};
 use crate::geometry::Primitives;
 use crate::pass::{DrawItem, Frame, Origin, Plan, Rect, Shape};
+use crate::{ClearAttachments, Fate};
 use project::Code;
 use simd::dispatch;
 
@@ -26,13 +27,15 @@ pub(crate) struct Scratch {
     screen: Box<Screen>,
     /// How far the stipple pattern has advanced along the current strip.
     stipple: f64,
+    /// In an audited draw, whether a piece of each primitive has covered a sample.
+    covering: Vec<bool>,
 }
 
 impl Default for Scratch {
     fn default() -> Self {
         // Zeroed pages cost nothing until they are touched.
         let screen = vec![[0; 4]; size_of::<Screen>() / size_of::<Group>()].try_into().expect("the length is right");
-        Scratch { screen, stipple: 0.0 }
+        Scratch { screen, stipple: 0.0, covering: Vec::new() }
     }
 }
 
@@ -67,18 +70,23 @@ impl<'a> PrimitiveStage<'a> {
         counts[Count::ClippingInvocations] += self.primitives.len() as u64;
         if self.plan.viewports.is_empty() || self.frame.grid.layers == 0 || self.primitives.corners != self.plan.corners
         {
+            counts.fates[Fate::NoCoverage as usize] += self.primitives.len() as u64;
             return;
+        }
+        if self.plan.audited {
+            self.scratch.covering.clear();
+            self.scratch.covering.resize(self.primitives.len(), false);
         }
         let (every, some) = dispatch!(self.frame.level, simd => self.project(simd));
-        if every & Code::CULLS != 0 && self.primitives.continues.is_empty() {
-            return;
-        }
-        if self.plan.shape == Shape::Triangle {
-            dispatch!(self.frame.level, simd => self.cull_triangles(simd, some != 0));
-        } else {
+        if self.plan.shape != Shape::Triangle {
             (0..self.primitives.len()).for_each(|primitive| self.expand_if_seen(primitive));
+        } else if every & Code::CULLS == 0 {
+            dispatch!(self.frame.level, simd => self.cull_triangles(simd, some != 0));
         }
         counts[Count::ClippingPrimitives] += self.inside;
+        if self.plan.audited {
+            self.audit(counts);
+        }
     }
 
     fn expand_if_seen(&mut self, primitive: usize) {

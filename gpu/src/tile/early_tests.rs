@@ -16,21 +16,18 @@ pub(super) struct EarlyTests<'a> {
 }
 
 impl EarlyTests<'_> {
+    /// Returns how many samples fail the stencil test.
     #[inline(always)]
-    pub fn run<S: Simd>(&self, simd: S, samples: &[[i32; 2]], coverage: &mut Coverage, tile: &mut Attachments) {
+    pub fn run<S: Simd>(&self, simd: S, samples: &[[i32; 2]], coverage: &mut Coverage, tile: &mut Attachments) -> u64 {
+        let mut stencil_failures = 0;
         for (sample, &position) in samples.iter().enumerate() {
             let [depth, stencil] = tile.depth_and_stencil(sample);
             match self.tests.only_depth() {
-                Some(test) => simd.enter(
-                    #[inline(always)]
-                    || self.depth(simd, test, position, coverage, sample, depth),
-                ),
-                None => simd.enter(
-                    #[inline(always)]
-                    || self.all(simd, position, coverage, sample, [depth, stencil]),
-                ),
+                Some(test) => self.depth(simd, test, position, coverage, sample, depth),
+                None => stencil_failures += self.all(simd, position, coverage, sample, [depth, stencil]),
             }
         }
+        stencil_failures
     }
 
     #[inline(always)]
@@ -73,15 +70,19 @@ impl EarlyTests<'_> {
         coverage: &mut Coverage,
         sample: usize,
         [depths, stencils]: [&mut Plane; 2],
-    ) {
+    ) -> u64 {
+        let mut stencil_failures = 0;
         for (&entry @ (block, lane), lanes) in coverage.entries[..coverage.len].iter().zip(&mut coverage.lanes[sample])
         {
             let depth = self.fragment_depth(simd, entry, position);
             let front = if self.group[usize::from(lane)].front { u16::MAX } else { 0 };
             let mut stored = [depths.get(simd, block), stencils.get(simd, block)];
-            *lanes = self.tests.apply(depth, front, None, *lanes, &mut stored);
+            let stencil_failed;
+            (*lanes, stencil_failed) = self.tests.apply(depth, front, None, *lanes, &mut stored);
+            stencil_failures += u64::from(stencil_failed.count_ones());
             depths.set(block, stored[0]);
             stencils.set(block, stored[1]);
         }
+        stencil_failures
     }
 }

@@ -4,10 +4,11 @@ use super::attachments::Attachments;
 use super::layout::{BLOCK, BLOCKS, Block, LANE_X, LANE_Y, blocks_under};
 use super::setup::{Corners, Setup};
 use crate::fragment::Painter;
-use crate::pass::TILE;
+use crate::pass::{Rect, TILE};
 use crate::triangle::PIXEL;
 use crate::{MAX_SAMPLES, SUBPIXEL_BITS};
 use simd::{Simd, Vector, WIDTH, first_lanes, set_bits};
+use std::ops::Range;
 
 const CAPACITY: usize = 2 * BLOCKS;
 
@@ -63,10 +64,7 @@ impl Coverage {
                 _ => self.small(simd, setup, lane, edges, samples, len),
             };
             if setup.scissored >> lane & 1 != 0 {
-                for entry in first..len {
-                    let inside = self.entries[entry].0.lanes_in(simd, setup.bounds(lane)).bits();
-                    self.lanes[..samples.len()].iter_mut().for_each(|lanes| lanes[entry] &= inside);
-                }
+                self.confine(simd, first..len, samples.len(), setup.bounds(lane));
             }
         }
         self.len = len;
@@ -166,6 +164,24 @@ impl Coverage {
             }
         }
         len
+    }
+
+    #[inline(never)]
+    pub fn population(&self, samples: usize) -> u64 {
+        self.lanes[..samples]
+            .iter()
+            .flat_map(|lanes| &lanes[..self.len])
+            .map(|lanes| u64::from(lanes.count_ones()))
+            .sum()
+    }
+
+    /// Uncovers what the entries have outside `pixels`.
+    #[inline(always)]
+    pub fn confine<S: Simd>(&mut self, simd: S, entries: Range<usize>, samples: usize, pixels: Rect) {
+        for entry in entries {
+            let inside = self.entries[entry].0.lanes_in(simd, pixels).bits();
+            self.lanes[..samples].iter_mut().for_each(|lanes| lanes[entry] &= inside);
+        }
     }
 
     /// Hands every entry to the painter. `first_id` belongs to lane zero of the setup.
