@@ -149,9 +149,11 @@ impl Batch {
         // Each is released before the signals, so that a command buffer can reuse its memory straight after.
         for commands in self.command_buffers {
             if let Err(gpu::Lost(cause)) = gpu.execute(&commands) {
-                if progress.lose() {
+                // The message comes first, since the application may exit as soon as its wait returns.
+                if !progress.is_lost() {
                     log::error!("the device is lost: {cause}");
                 }
+                progress.lose();
                 return gpu.abandon();
             }
         }

@@ -4,13 +4,18 @@ mod common;
 
 mod applications;
 mod bad_shaders;
+mod command_rules;
 mod conditional_rendering;
 mod cull_distance;
 mod cull_mode;
 mod cull_primitive;
 mod determinism;
 mod draws;
+mod external_handles;
 mod fragment_operations;
+mod lifetimes;
+mod pipeline_cache;
+mod presentation;
 mod queries;
 mod synchronization;
 mod textures;

@@ -10,6 +10,7 @@ use crate::{
     ffi::Valid,
 };
 use ash::vk::{self, PipelineCreateFlags2KHR as Flags, PipelineCreationFeedbackFlags as Feedback};
+use spirv::{BuiltIn, Decoration, Op};
 use spirv_exec::Program;
 use std::{sync::Arc, time::Instant};
 
@@ -19,6 +20,26 @@ pub struct Compiler<'a> {
     start: Instant,
     stages: u32,
     cache_hits: u32,
+}
+
+/// Redecorates the `ViewIndex` built-in. A malformed module is left for the compiler to refuse.
+fn with_device_index_as_view_index(words: &[u32]) -> Vec<u32> {
+    const HEADER_WORDS: usize = 5;
+    const BUILT_IN: u32 = Decoration::BuiltIn as u32;
+    let mut patched = words.to_vec();
+    let mut rest = patched.get_mut(HEADER_WORDS..).unwrap_or_default();
+    while let Some(&first) = rest.first()
+        && let Some((instruction, after)) = rest.split_at_mut_checked((first as usize >> 16).max(1))
+    {
+        if matches!(Op::from_u32(first & 0xffff), Some(Op::Decorate | Op::MemberDecorate))
+            && let [.., BUILT_IN, built_in] = instruction
+            && *built_in == BuiltIn::ViewIndex as u32
+        {
+            *built_in = BuiltIn::DeviceIndex as u32;
+        }
+        rest = after;
+    }
+    patched
 }
 
 impl Compiler<'_> {
@@ -33,12 +54,15 @@ impl Compiler<'_> {
     ) -> Result<Arc<Program>> {
         let inline = || info.next::<vk::ShaderModuleCreateInfo>().map(|module| module.code());
         let words = info.module().map(|module| &*module.words).or_else(inline);
+        let words = words.ok_or_else(|| Error::invalid(format!("the {:?} stage has no module", info.stage)))?;
+        let patched =
+            self.flags.contains(Flags::VIEW_INDEX_FROM_DEVICE_INDEX).then(|| with_device_index_as_view_index(words));
         let request = Request {
             stage: info.stage,
             entry_point: info.name().unwrap_or_default().to_string_lossy(),
             specialization: specialization(info.specialization_info())?,
             places: layout.places(),
-            words: words.ok_or_else(|| Error::invalid(format!("the {:?} stage has no module", info.stage)))?,
+            words: patched.as_deref().unwrap_or(words),
         };
         let cached = self.cache.map(|cache| (cache, request.encode()));
         let entry = cached.as_ref().and_then(|(cache, key)| cache.find(key));

@@ -17,6 +17,7 @@ use std::{
 use texel::Span;
 use x11rb::{
     connection::{Connection, RequestConnection},
+    errors::ReplyError,
     protocol::{
         shm::{self, ConnectionExt as _},
         xproto::{self, ConnectionExt as _, ImageFormat},
@@ -74,7 +75,11 @@ impl X11Window {
 
     /// Its size and its depth.
     fn geometry(&self) -> Result<(vk::Extent2D, u8)> {
-        let reply = self.connection.get_geometry(self.id).map_err(lost)?.reply().map_err(lost)?;
+        let reply = self.connection.get_geometry(self.id).map_err(ReplyError::from).and_then(|cookie| cookie.reply());
+        let reply = reply.map_err(|error| match error {
+            ReplyError::X11Error(_) => lost(format_args!("X window {:#x} does not exist", self.id)),
+            ReplyError::ConnectionError(_) => lost("the connection to the X server is broken"),
+        })?;
         Ok((vk::Extent2D { width: reply.width.into(), height: reply.height.into() }, reply.depth))
     }
 

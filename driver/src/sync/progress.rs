@@ -28,11 +28,9 @@ impl Progress {
         self.made.notify_all();
     }
 
-    /// Returns whether this is news.
-    pub fn lose(&self) -> bool {
-        let was_lost = self.lost.swap(true, Ordering::AcqRel);
+    pub fn lose(&self) {
+        self.lost.store(true, Ordering::Release);
         self.announce();
-        !was_lost
     }
 
     pub fn is_lost(&self) -> bool {

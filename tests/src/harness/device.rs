@@ -33,6 +33,8 @@ static LOADER: LazyLock<(ash::Entry, libloading::Library)> = LazyLock::new(|| {
 pub struct Options<'a> {
     /// For benchmarks, and for tests of what the driver does with invalid usage.
     pub skip_validation: bool,
+    /// Beyond debug utilities.
+    pub instance_extensions: &'a [&'a CStr],
     /// Beyond mesh shaders, conditional rendering and extended dynamic state.
     pub extensions: &'a [&'a CStr],
     /// The feature structures of those extensions.
@@ -76,7 +78,7 @@ impl Gpu {
 
     pub fn with(options: Options) -> Gpu {
         let errors = Box::new(Mutex::new(Vec::new()));
-        let (instance, messenger) = create_instance(!options.skip_validation, &errors);
+        let (instance, messenger) = create_instance(&options, &errors);
         // SAFETY: the instance is alive.
         let physical = *unsafe { instance.enumerate_physical_devices() }.unwrap().first().expect("a physical device");
         // SAFETY: the physical device is the instance's.
@@ -99,6 +101,10 @@ impl Gpu {
             messenger,
             errors,
         }
+    }
+
+    pub fn entry(&self) -> &'static ash::Entry {
+        &LOADER.0
     }
 
     pub fn has_extension(&self, name: &CStr) -> bool {
@@ -161,13 +167,15 @@ unsafe extern "system" fn collect_error(
     vk::FALSE
 }
 
-fn create_instance(validate: bool, errors: &Mutex<Vec<String>>) -> (ash::Instance, vk::DebugUtilsMessengerEXT) {
+fn create_instance(options: &Options, errors: &Mutex<Vec<String>>) -> (ash::Instance, vk::DebugUtilsMessengerEXT) {
     let entry = &LOADER.0;
     let application = vk::ApplicationInfo::default().api_version(vk::API_VERSION_1_3);
-    let (layers, extensions) = ([VALIDATION_LAYER.as_ptr()], [ext::debug_utils::NAME.as_ptr()]);
+    let layers = [VALIDATION_LAYER.as_ptr()];
+    let extensions = options.instance_extensions.iter().chain([&ext::debug_utils::NAME]);
+    let extensions: Vec<_> = extensions.map(|name| name.as_ptr()).collect();
     let info = vk::InstanceCreateInfo::default()
         .application_info(&application)
-        .enabled_layer_names(&layers[..usize::from(validate)])
+        .enabled_layer_names(&layers[..usize::from(!options.skip_validation)])
         .enabled_extension_names(&extensions);
     // SAFETY: the information is valid.
     let instance = unsafe { entry.create_instance(&info, None) }.unwrap_or_else(|error| {

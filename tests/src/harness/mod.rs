@@ -11,6 +11,7 @@ pub use resources::{Buffer, Image, ImageInfo, Picture};
 pub use shader::Shader;
 
 /// Creates an object that is destroyed with the `Gpu`. Gives a `VkResult` of its handle.
+#[macro_export]
 macro_rules! create {
     ($gpu:expr, $create:ident, $destroy:ident, $info:expr) => {{
         let info = $info;
@@ -20,4 +21,4 @@ macro_rules! create {
         result.inspect(|&handle| $gpu.on_drop(move |device| unsafe { device.$destroy(handle, None) }))
     }};
 }
-use create;
+use crate::create;

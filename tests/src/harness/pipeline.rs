@@ -138,7 +138,7 @@ impl Gpu {
         Ok(vk::PipelineShaderStageCreateInfo::default().stage(shader.stage).module(module).name(c"main"))
     }
 
-    fn keep(
+    pub fn keep(
         &self,
         created: Result<Vec<vk::Pipeline>, (Vec<vk::Pipeline>, vk::Result)>,
         bind_point: vk::PipelineBindPoint,

@@ -1,0 +1,168 @@
+//! Setting up and tearing down, running out of memory, and losing the device.
+
+use crate::common::*;
+
+fn doubling() -> Shader {
+    Shader::compute(
+        "layout(binding = 0) buffer Words { uint words[]; }; void main() { words[gl_GlobalInvocationID.x] *= 2; }",
+    )
+}
+
+fn draws_a_pixel(gpu: &Gpu) {
+    let target = gpu.target([1, 1]);
+    let pipeline = gpu.graphics(&target, &Graphics::new(&[full_screen(), white()]));
+    let picture = gpu.render(&target, |commands| {
+        commands.bind(pipeline);
+        commands.push(&[0f32; 5]);
+        commands.draw(3, 1, 0, 0);
+    });
+    assert_eq!(picture.pixels, [WHITE]);
+}
+
+fn status_number(key: &str) -> usize {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap();
+    status.lines().find_map(|line| line.strip_prefix(key)).unwrap().split_whitespace().next().unwrap().parse().unwrap()
+}
+
+#[test]
+fn cycles_of_instance_device_and_draw_leave_nothing_behind() {
+    let cycle = || {
+        let usage_after = |cycles| {
+            (0..cycles).for_each(|_| draws_a_pixel(&Gpu::unvalidated()));
+            (status_number("Threads:"), std::fs::read_dir("/proc/self/fd").unwrap().count(), status_number("RssAnon:"))
+        };
+        let (before, after) = (usage_after(50), usage_after(1000));
+        assert_eq!((after.0, after.1), (before.0, before.1), "threads and open files");
+        assert!(after.2 < before.2 + 2048, "memory grew from {} to {} KiB", before.2, after.2);
+    };
+    in_own_process(&[], cycle, |_| {});
+}
+
+#[test]
+fn eight_threads_create_record_and_submit_at_once() {
+    let gpu = Gpu::new();
+    let (device, layout, queue, shader) =
+        (&gpu.device, gpu.pipeline_layout(), std::sync::Mutex::new(gpu.queue), doubling());
+    let buffers: Vec<_> = (0..8u32).map(|value| gpu.buffer(&[value])).collect();
+    let sets: Vec<_> = buffers.iter().map(|&buffer| gpu.storage(&[buffer])).collect();
+    let cache =
+        create!(gpu, create_pipeline_cache, destroy_pipeline_cache, vk::PipelineCacheCreateInfo::default()).unwrap();
+    // SAFETY: each thread has its own pool and set, the queue is locked, and the work ends before its objects do.
+    let double = |set| unsafe {
+        let module =
+            device.create_shader_module(&vk::ShaderModuleCreateInfo::default().code(&shader.words), None).unwrap();
+        let stage = vk::PipelineShaderStageCreateInfo::default().stage(shader.stage).module(module).name(c"main");
+        let info = vk::ComputePipelineCreateInfo::default().stage(stage).layout(layout);
+        let pipeline = device.create_compute_pipelines(cache, &[info], None).unwrap()[0];
+        device.destroy_shader_module(module, None);
+        let pool = device.create_command_pool(&Default::default(), None).unwrap();
+        let info = vk::CommandBufferAllocateInfo::default().command_pool(pool).command_buffer_count(1);
+        let commands = device.allocate_command_buffers(&info).unwrap();
+        device.begin_command_buffer(commands[0], &Default::default()).unwrap();
+        device.cmd_bind_pipeline(commands[0], vk::PipelineBindPoint::COMPUTE, pipeline);
+        device.cmd_bind_descriptor_sets(commands[0], vk::PipelineBindPoint::COMPUTE, layout, 0, &[set], &[]);
+        device.cmd_dispatch(commands[0], 1, 1, 1);
+        device.end_command_buffer(commands[0]).unwrap();
+        let fence = device.create_fence(&Default::default(), None).unwrap();
+        device
+            .queue_submit(*queue.lock().unwrap(), &[vk::SubmitInfo::default().command_buffers(&commands)], fence)
+            .unwrap();
+        device.wait_for_fences(&[fence], true, u64::MAX).unwrap();
+        device.destroy_fence(fence, None);
+        device.destroy_command_pool(pool, None);
+        device.destroy_pipeline(pipeline, None);
+    };
+    std::thread::scope(|scope| {
+        for &set in &sets {
+            scope.spawn(move || (0..10).for_each(|_| double(set)));
+        }
+    });
+    let results: Vec<_> = buffers.iter().map(|buffer| buffer.read::<u32>()[0]).collect();
+    assert_eq!(results, Vec::from_iter((0..8).map(|value| value << 10)));
+}
+
+#[test]
+fn a_process_can_exit_with_work_still_waiting() {
+    let leave = || {
+        let gpu = std::mem::ManuallyDrop::new(Gpu::unvalidated());
+        let (event, stages) = (gpu.event(), vk::PipelineStageFlags::HOST);
+        // SAFETY: nothing is ever destroyed.
+        unsafe {
+            let waiting = [gpu.record(|commands| {
+                gpu.device.cmd_wait_events(commands.handle, &[event], stages, stages, &[], &[], &[])
+            })];
+            gpu.device
+                .queue_submit(gpu.queue, &[vk::SubmitInfo::default().command_buffers(&waiting)], gpu.fence())
+                .unwrap();
+        }
+    };
+    in_own_process(&[], leave, |output| assert!(output.contains("1 passed"), "{output}"));
+}
+
+#[test]
+fn an_endless_shader_loses_the_device_and_a_new_one_works() {
+    let lose = || {
+        let gpu = Gpu::unvalidated();
+        let endless = Shader::compute(
+            "layout(binding = 0) buffer Word { volatile uint word; }; void main() { while (word == 0) {} }",
+        );
+        let (pipeline, set) = (gpu.compute(&endless), gpu.storage(&[gpu.buffer(&[0u32])]));
+        let commands = [gpu.record(|commands| {
+            commands.bind_with(pipeline, set);
+            commands.dispatch(1, 1, 1);
+        })];
+        let (submit, fence) = ([vk::SubmitInfo::default().command_buffers(&commands)], gpu.fence());
+        let timeline = [gpu.semaphore(vk::SemaphoreType::TIMELINE)];
+        // SAFETY: all the handles are this device's.
+        let results = unsafe {
+            gpu.device.queue_submit(gpu.queue, &submit, fence).unwrap();
+            [
+                gpu.device
+                    .wait_semaphores(&vk::SemaphoreWaitInfo::default().semaphores(&timeline).values(&[1]), u64::MAX),
+                gpu.device.wait_for_fences(&[fence], true, u64::MAX),
+                gpu.device.device_wait_idle(),
+                gpu.device.queue_submit(gpu.queue, &submit, vk::Fence::null()),
+            ]
+        };
+        assert_eq!(results, [Err(vk::Result::ERROR_DEVICE_LOST); 4]);
+        assert!(gpu.take_errors().concat().contains("TUFF_TIMEOUT"));
+        drop(gpu);
+        draws_a_pixel(&Gpu::new());
+    };
+    in_own_process(&[("TUFF_TIMEOUT", "0.2")], lose, |log| assert!(log.contains("the device is lost"), "{log}"));
+}
+
+#[test]
+fn what_does_not_fit_is_out_of_device_memory() {
+    let gpu = Gpu::unvalidated();
+    let huge_image = vk::ImageCreateInfo::default()
+        .image_type(vk::ImageType::TYPE_2D)
+        .format(vk::Format::R32G32B32A32_SFLOAT)
+        .extent(vk::Extent3D { width: 16384, height: 16384, depth: 1 })
+        .mip_levels(1)
+        .array_layers(2048)
+        .samples(vk::SampleCountFlags::TYPE_1);
+    let results = [
+        create!(gpu, allocate_memory, free_memory, vk::MemoryAllocateInfo::default().allocation_size(1 << 50)).err(),
+        create!(gpu, allocate_memory, free_memory, vk::MemoryAllocateInfo::default().allocation_size(u64::MAX)).err(),
+        create!(gpu, create_buffer, destroy_buffer, vk::BufferCreateInfo::default().size(u64::MAX)).err(),
+        create!(gpu, create_image, destroy_image, huge_image).err(),
+    ];
+    assert_eq!(results, [Some(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY); 4]);
+    assert_eq!(gpu.take_errors().len(), 4);
+    draws_a_pixel(&gpu);
+}
+
+#[test]
+fn a_bad_setting_is_named_and_ignored() {
+    let variables = [("TUFF_THREADS", "0"), ("TUFF_SIMD", "mmx"), ("TUFF_TIMEOUT", "-1"), ("TUFF_LOG", "loud")];
+    in_own_process(
+        &variables,
+        || draws_a_pixel(&Gpu::new()),
+        |log| {
+            for (variable, value) in variables {
+                assert!(log.contains(&format!("{variable}={value:?} is ignored; it accepts ")), "{log}");
+            }
+        },
+    );
+}

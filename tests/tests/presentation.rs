@@ -1,0 +1,227 @@
+//! Swapchains, on headless surfaces and on an X server of the test's own.
+
+use crate::common::*;
+use ash::{
+    ext::headless_surface,
+    khr::{surface, swapchain, xcb_surface},
+    prelude::VkResult,
+};
+use std::{
+    ffi::CString,
+    io::{BufRead, BufReader},
+    process::{Child, Command, Stdio},
+};
+use x11rb::{
+    connection::Connection,
+    protocol::xproto::{ConfigureWindowAux, ConnectionExt, ImageFormat, WindowClass},
+    xcb_ffi::XCBConnection,
+};
+
+/// An odd width, so that rows are padded.
+const EXTENT: vk::Extent2D = vk::Extent2D { width: 37, height: 5 };
+const IMAGES: u32 = 3;
+
+fn presenting_gpu() -> Gpu {
+    let instance_extensions = &[surface::NAME, headless_surface::NAME, xcb_surface::NAME];
+    Gpu::with(Options { instance_extensions, extensions: &[swapchain::NAME], ..Default::default() })
+}
+
+struct Swapchain<'a> {
+    gpu: &'a Gpu,
+    functions: swapchain::Device,
+    surface: vk::SurfaceKHR,
+    handle: vk::SwapchainKHR,
+}
+
+impl Swapchain<'_> {
+    fn new(gpu: &Gpu, surface: vk::SurfaceKHR, mode: vk::PresentModeKHR) -> Swapchain<'_> {
+        let info = vk::SwapchainCreateInfoKHR::default()
+            .surface(surface)
+            .min_image_count(IMAGES)
+            .image_format(vk::Format::B8G8R8A8_UNORM)
+            .image_extent(EXTENT)
+            .image_array_layers(1)
+            .image_usage(vk::ImageUsageFlags::TRANSFER_DST)
+            .pre_transform(vk::SurfaceTransformFlagsKHR::IDENTITY)
+            .composite_alpha(vk::CompositeAlphaFlagsKHR::OPAQUE)
+            .present_mode(mode);
+        let functions = swapchain::Device::new(&gpu.instance, &gpu.device);
+        // SAFETY: the surface is this instance's.
+        Swapchain { gpu, surface, handle: unsafe { functions.create_swapchain(&info, None) }.unwrap(), functions }
+    }
+
+    fn acquire(&self, nanoseconds: u64) -> VkResult<u32> {
+        let fence = self.gpu.fence();
+        // SAFETY: the fence is new.
+        unsafe {
+            let (index, _) =
+                self.functions.acquire_next_image(self.handle, nanoseconds, vk::Semaphore::null(), fence)?;
+            self.gpu.device.wait_for_fences(&[fence], true, u64::MAX).map(|()| index)
+        }
+    }
+
+    /// Returns the image's index once it has been shown.
+    fn show(&self, pixels: &[u32]) -> VkResult<u32> {
+        use vk::ImageLayout as Layout;
+        // SAFETY: the swapchain is live.
+        let images = unsafe { self.functions.get_swapchain_images(self.handle) }?;
+        let (indices, swapchains) = ([self.acquire(u64::MAX)?], [self.handle]);
+        let handle = images[indices[0] as usize];
+        let info = ImageInfo::new(vk::Format::B8G8R8A8_UNORM, [EXTENT.width, EXTENT.height], Default::default());
+        let image = Image { handle, view: vk::ImageView::null(), info };
+        let region = vk::BufferImageCopy::default().image_subresource(image.level(0)).image_extent(image.extent(0));
+        self.gpu.run(|commands| {
+            let transition = |from, to| {
+                let barrier = vk::ImageMemoryBarrier2::default().image(handle).subresource_range(image.range());
+                commands.pipeline_barrier(
+                    &vk::DependencyInfo::default().image_memory_barriers(&[barrier.old_layout(from).new_layout(to)]),
+                );
+            };
+            transition(Layout::UNDEFINED, Layout::GENERAL);
+            commands.copy_buffer_to_image(self.gpu.buffer(pixels).handle, handle, Layout::GENERAL, &[region]);
+            transition(Layout::GENERAL, Layout::PRESENT_SRC_KHR);
+        });
+        let info = vk::PresentInfoKHR::default().swapchains(&swapchains).image_indices(&indices);
+        // SAFETY: the image was acquired, and its commands have finished.
+        unsafe {
+            self.functions.queue_present(self.gpu.queue, &info)?;
+            self.gpu.device.queue_wait_idle(self.gpu.queue).map(|()| indices[0])
+        }
+    }
+}
+
+impl Drop for Swapchain<'_> {
+    fn drop(&mut self) {
+        // SAFETY: `show` leaves no work pending.
+        unsafe {
+            self.functions.destroy_swapchain(self.handle, None);
+            surface::Instance::new(self.gpu.entry(), &self.gpu.instance).destroy_surface(self.surface, None);
+        }
+    }
+}
+
+fn pattern(frame: u32) -> Vec<u32> {
+    (0..EXTENT.width * EXTENT.height).map(|pixel| frame << 16 | pixel).collect()
+}
+
+#[test]
+fn headless_images_take_turns_and_run_out() {
+    let gpu = presenting_gpu();
+    // SAFETY: the instance has the extension.
+    let surface = unsafe {
+        headless_surface::Instance::new(gpu.entry(), &gpu.instance).create_headless_surface(&Default::default(), None)
+    };
+    let swapchain = Swapchain::new(&gpu, surface.unwrap(), vk::PresentModeKHR::FIFO);
+    assert_eq!([0, 1, 2, 3].map(|frame| swapchain.show(&pattern(frame))), [Ok(0), Ok(1), Ok(2), Ok(0)]);
+    let timeouts = [0, 0, 0, 0, 1000];
+    assert_eq!(
+        timeouts.map(|timeout| swapchain.acquire(timeout)),
+        [Ok(1), Ok(2), Ok(0), Err(vk::Result::NOT_READY), Err(vk::Result::TIMEOUT)]
+    );
+}
+
+struct Server {
+    process: Child,
+    connection: XCBConnection,
+    window: u32,
+}
+
+impl Server {
+    fn start(options: &[&str]) -> Server {
+        let mut command = Command::new("Xvfb");
+        command.args(["-displayfd", "1", "-screen", "0", "64x64x24", "-noreset"]).args(options);
+        let mut process =
+            command.stdout(Stdio::piped()).stderr(Stdio::null()).spawn().expect("Xvfb is missing: run ci/setup");
+        let display = BufReader::new(process.stdout.take().unwrap()).lines().next().unwrap().unwrap();
+        let (connection, _) = XCBConnection::connect(Some(&CString::new(format!(":{display}")).unwrap())).unwrap();
+        let (window, root) = (connection.generate_id().unwrap(), connection.setup().roots[0].root);
+        let (width, height) = (EXTENT.width as u16, EXTENT.height as u16);
+        connection
+            .create_window(0, window, root, 0, 0, width, height, 0, WindowClass::INPUT_OUTPUT, 0, &Default::default())
+            .unwrap();
+        connection.map_window(window).unwrap().check().unwrap();
+        Server { process, connection, window }
+    }
+
+    fn swapchain<'a>(&'a self, gpu: &'a Gpu, mode: vk::PresentModeKHR) -> Swapchain<'a> {
+        let info = vk::XcbSurfaceCreateInfoKHR::default()
+            .connection(self.connection.get_raw_xcb_connection())
+            .window(self.window);
+        // SAFETY: the connection outlives the swapchain, which destroys the surface.
+        let surface = unsafe { xcb_surface::Instance::new(gpu.entry(), &gpu.instance).create_xcb_surface(&info, None) };
+        Swapchain::new(gpu, surface.unwrap(), mode)
+    }
+
+    fn pixels(&self) -> Vec<u32> {
+        let request = self.connection.get_image(
+            ImageFormat::Z_PIXMAP,
+            self.window,
+            0,
+            0,
+            EXTENT.width as u16,
+            EXTENT.height as u16,
+            0xff_ffff,
+        );
+        request.unwrap().reply().unwrap().data.chunks(4).map(bytemuck::pod_read_unaligned).collect()
+    }
+
+    /// Asks the server to end, so that it removes its socket.
+    fn stop(&self) {
+        // SAFETY: the process is this test's child, and has not been waited for.
+        unsafe { libc::kill(self.process.id() as i32, libc::SIGTERM) };
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        self.stop();
+        self.process.wait().unwrap();
+    }
+}
+
+#[test]
+fn a_window_shows_each_frame_with_and_without_shared_memory() {
+    let gpu = presenting_gpu();
+    for options in [&[][..], &["-extension", "MIT-SHM"]] {
+        let server = Server::start(options);
+        for mode in [vk::PresentModeKHR::FIFO, vk::PresentModeKHR::MAILBOX, vk::PresentModeKHR::IMMEDIATE] {
+            let swapchain = server.swapchain(&gpu, mode);
+            for frame in 1..=IMAGES + 1 {
+                swapchain.show(&pattern(frame)).unwrap();
+                assert_eq!(server.pixels(), pattern(frame), "{options:?} {mode:?}");
+            }
+        }
+    }
+}
+
+/// The frame after `change` finds out, so the one after that has the error.
+fn error_after(change: impl FnOnce(&Server)) -> VkResult<u32> {
+    let (gpu, server) = (presenting_gpu(), Server::start(&[]));
+    let swapchain = server.swapchain(&gpu, vk::PresentModeKHR::FIFO);
+    swapchain.show(&pattern(0)).unwrap();
+    change(&server);
+    let result = swapchain.show(&pattern(1)).and_then(|_| swapchain.show(&pattern(2)));
+    let is_lost = result == Err(vk::Result::ERROR_SURFACE_LOST_KHR);
+    assert_eq!(gpu.take_errors().concat().contains("the window is lost"), is_lost);
+    result
+}
+
+#[test]
+fn a_resized_window_is_out_of_date() {
+    let resize =
+        |server: &Server| drop(server.connection.configure_window(server.window, &ConfigureWindowAux::new().width(9)));
+    assert_eq!(error_after(resize), Err(vk::Result::ERROR_OUT_OF_DATE_KHR));
+}
+
+#[test]
+fn a_closed_window_or_a_stopped_server_loses_the_surface() {
+    assert_eq!(
+        error_after(|server| drop(server.connection.destroy_window(server.window))),
+        Err(vk::Result::ERROR_SURFACE_LOST_KHR)
+    );
+    let stop = |server: &Server| {
+        server.stop();
+        while server.connection.wait_for_event().is_ok() {}
+    };
+    assert_eq!(error_after(stop), Err(vk::Result::ERROR_SURFACE_LOST_KHR));
+}
