@@ -195,6 +195,8 @@ pub struct Code {
     /// The prologue, and from `entry` on the shader itself.
     pub steps: Vec<Step>,
     pub entry: u32,
+    /// For each step that is an effect, that of its first result.
+    pub step_lifetimes: Vec<Lifetime>,
     pub instructions: Vec<Instruction>,
     /// One for each instruction.
     pub lifetimes: Vec<Lifetime>,

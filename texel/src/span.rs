@@ -27,12 +27,9 @@ impl Default for Span {
 impl Span {
     pub const EMPTY: Span = Span { base: std::ptr::null_mut(), len: 0 };
 
-    /// Where the fields lie, for generated code.
-    pub const BASE_OFFSET: usize = std::mem::offset_of!(Span, base);
-    pub const LEN_OFFSET: usize = std::mem::offset_of!(Span, len);
-
     /// # Safety
     /// The bytes must stay readable, and writable if they are written, for as long as any copy of the span is used.
+    #[inline(always)]
     pub const unsafe fn new(base: *mut u8, len: usize) -> Span {
         Span { base, len }
     }

@@ -127,6 +127,7 @@ fn shaders(properties: Properties) -> Properties {
 
 fn mesh_shaders(properties: Properties) -> Properties {
     Properties {
+        mesh_and_task_shader_derivatives: true,
         max_task_work_group_total_count: 1 << 22,
         max_task_work_group_count: WORKGROUP_COUNT,
         max_task_work_group_invocations: MESH_INVOCATIONS,

@@ -33,7 +33,7 @@ impl Lowering<'_> {
             BuiltIn::SubgroupSize => self.builder.constant(SUBGROUP_SIZE),
             BuiltIn::NumSubgroups => self.builder.constant(invocations.div_ceil(SUBGROUP_SIZE)),
             BuiltIn::SubgroupId => {
-                let index = self.local_index();
+                let index = self.workgroup_lane();
                 self.builder.with_constant(Alu::UDiv, index, SUBGROUP_SIZE)
             }
             BuiltIn::SubgroupLocalInvocationId => self.subgroup_lane(),
@@ -73,6 +73,25 @@ impl Lowering<'_> {
     }
 
     fn local_index(&mut self) -> Value {
+        let (lane, width) = (self.workgroup_lane(), self.modes.workgroup_size[0]);
+        if !self.square_quads {
+            return lane;
+        }
+        let quad = self.builder.with_constant(Alu::UDiv, lane, 4);
+        let terms = [
+            (self.field(lane, 0, 1, false), 1),
+            (self.field(lane, 1, 1, false), width),
+            (self.small_remainder(quad, width / 2), 2),
+            (self.small_quotient(quad, width / 2), 2 * width),
+        ];
+        terms.into_iter().fold(Value::ZERO, |sum, (count, stride)| {
+            let term = self.builder.with_constant(Alu::IMul, count, stride);
+            self.builder.binary(Alu::IAdd, sum, term)
+        })
+    }
+
+    /// The lane's number, counted through the waves of its workgroup.
+    fn workgroup_lane(&mut self) -> Value {
         let lane = self.builder.pure(Op::LaneNumber, &[]);
         match self.needs.packed_lanes {
             Some(lanes) => self.small_remainder(lane, lanes),

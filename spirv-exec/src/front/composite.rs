@@ -2,6 +2,7 @@
 
 use super::Lowering;
 use super::module::{Id, Instruction};
+use super::types::Kind;
 use super::values::Words;
 use crate::error::{Result, refuse, require};
 use crate::ir::Value;
@@ -12,7 +13,13 @@ use std::ops::Range;
 impl Lowering<'_> {
     pub fn construct(&mut self, instruction: &Instruction) -> Result<()> {
         let mut words = Words::new();
-        for &constituent in instruction.from(2) {
+        let copies = match (instruction.op, self.types.get(instruction.result_type())?.kind) {
+            (Op::CompositeConstruct | Op::ConstantComposite | Op::SpecConstantComposite | Op::SampledImage, _) => 1,
+            (_, Kind::Sequence { count, .. } | Kind::Struct { count, .. }) => count,
+            _ => refuse!("the result type is not a composite"),
+        };
+        self.spend((copies as usize).saturating_mul(instruction.operands.len()) / 4)?;
+        for &constituent in (0..copies).flat_map(|_| instruction.from(2)) {
             let definition = self.values.get(constituent)?;
             self.spend(self.values.words(definition).len())?;
             words.extend_from_slice(self.values.words(definition));

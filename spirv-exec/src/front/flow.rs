@@ -86,8 +86,13 @@ impl Flows {
         let first = range.start + 1;
         let parameters = first..first + module.instructions[first..range.end].iter().take_while(is_parameter).count();
         let mut blocks = order(module, split(module, parameters.end..range.end)?)?;
-        let positions = positions_of(&blocks);
+        let mut positions = positions_of(&blocks);
         find_loops(module, &mut blocks, &positions)?;
+        if !module.has_subgroups && !module.has_locks && blocks.iter().any(|block| block.loop_end.is_some()) {
+            blocks = sink_exits(module, blocks, &positions)?;
+            positions = positions_of(&blocks);
+            find_loops(module, &mut blocks, &positions)?;
+        }
         let mut stores = vec![];
         for block in &mut blocks {
             block.stores.start = stores.len();
@@ -242,8 +247,36 @@ fn find_loops(module: &Module, blocks: &mut [FlowBlock], positions: &[(Id, usize
                 return unstructured(block);
             }
         }
+        require!(open.len() < limits::NESTING as usize, "loops nest over {} deep", limits::NESTING);
         open.extend(block.loop_end.map(|end| (index, end)));
         open.pop_if(|&mut (_, end)| end == index);
     }
     Ok(())
+}
+
+/// Moves the blocks that lead only out of a loop to after it, and forgets the loops.
+///
+/// Such a block then runs once, rather than in every iteration in which some lane leaves. Only subgroup operations
+/// and locks could tell the difference.
+fn sink_exits(module: &Module, blocks: Vec<FlowBlock>, positions: &[(Id, usize)]) -> Result<Vec<FlowBlock>> {
+    let mut predecessors = vec![Successors::new(); blocks.len()];
+    for (index, block) in blocks.iter().enumerate() {
+        successors(module, block, positions)?.into_iter().for_each(|target| predecessors[target].push(index));
+    }
+    let mut order: Vec<usize> = (0..blocks.len()).collect();
+    // The header of the outermost loop, so far, whose back edge each block can reach.
+    let mut repeats = vec![0; blocks.len()];
+    for (header, block) in blocks.iter().enumerate().rev() {
+        let Some(end) = block.loop_end else { continue };
+        let mut pending = vec![end];
+        repeats[header] = header;
+        while let Some(block) = pending.pop() {
+            if std::mem::replace(&mut repeats[block], header) != header {
+                pending.extend(&predecessors[block]);
+            }
+        }
+        order[header..=end].sort_by_key(|&block| repeats[block] != header);
+    }
+    let mut blocks: Vec<_> = blocks.into_iter().map(|block| Some(FlowBlock { loop_end: None, ..block })).collect();
+    Ok(order.into_iter().filter_map(|index| blocks[index].take()).collect())
 }

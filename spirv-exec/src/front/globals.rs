@@ -46,6 +46,7 @@ impl Lowering<'_> {
                 self.declare_scalar(instruction, given.map(|entry| entry.1))
             }
             Op::ConstantComposite | Op::SpecConstantComposite => self.construct(instruction),
+            Op::ConstantCompositeReplicateEXT | Op::SpecConstantCompositeReplicateEXT => self.construct(instruction),
             Op::SpecConstantOp => {
                 let Some(op) = Op::from_u32(instruction.argument(0)) else { refuse!("the operation is unknown") };
                 let operands = [&instruction.operands[..2], instruction.from(3)].concat();

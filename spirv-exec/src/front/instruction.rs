@@ -17,6 +17,7 @@ impl Lowering<'_> {
             CopyObject | CopyLogical | ExpectKHR => {
                 self.define_as(instruction, self.values.get(instruction.argument(0))?)
             }
+            CompositeConstructReplicateEXT => self.construct(instruction),
             Variable => self.declare_local(instruction),
             Load | Store | CopyMemory | ArrayLength => self.lower_memory(instruction),
             AccessChain | InBoundsAccessChain | PtrAccessChain | InBoundsPtrAccessChain => {

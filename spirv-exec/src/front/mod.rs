@@ -88,6 +88,8 @@ struct Lowering<'a> {
     modes: Modes,
     needs: Needs,
     explicit_workgroup_layout: bool,
+    /// Each four lanes are a 2x2 square of the workgroup, for derivatives.
+    square_quads: bool,
     /// The current instruction may not be fused with others.
     exact: bool,
     exact_by_default: bool,
@@ -137,6 +139,7 @@ pub fn lower(source: &Source) -> Result<Lowered> {
             modes: Modes::default(),
             needs: Needs::default(),
             explicit_workgroup_layout: false,
+            square_quads: false,
             exact: false,
             exact_by_default: false,
             depth: 0,

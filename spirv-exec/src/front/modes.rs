@@ -34,6 +34,7 @@ impl Lowering<'_> {
         let invocations = size.iter().fold(1u32, |product, &extent| product.saturating_mul(extent));
         let most = limits::WORKGROUP_INVOCATIONS;
         require!((1..=most).contains(&invocations), "a workgroup of {size:?} does not have 1 to {most} invocations");
+        require!(!self.square_quads || (size[0] | size[1]) & 1 == 0, "a workgroup of {size:?} has no 2x2 quads");
         if self.source.stage == Stage::Compute && invocations <= SUBGROUP_SIZE && !self.module.has_workgroup_memory {
             self.needs.packed_lanes = Some(if self.module.has_subgroups { SUBGROUP_SIZE } else { invocations });
         }
@@ -71,6 +72,7 @@ impl Lowering<'_> {
             PixelInterlockOrderedEXT | PixelInterlockUnorderedEXT => modes.interlock = true,
             SampleInterlockOrderedEXT | SampleInterlockUnorderedEXT => modes.interlock = true,
             RequireFullQuadsKHR | QuadDerivativesKHR => modes.needs_helpers = true,
+            DerivativeGroupQuadsKHR => self.square_quads = true,
             DenormPreserve => self.needs.denormals = true,
             ContractionOff => self.exact_by_default = true,
             FPFastMathDefault => {

@@ -82,6 +82,8 @@ pub struct Module<'a> {
     pub execution_modes: Vec<Instruction<'a>>,
     pub has_workgroup_memory: bool,
     pub has_subgroups: bool,
+    /// It has the atomics with which one invocation might wait for another.
+    pub has_locks: bool,
     roles: Vec<u8>,
 }
 
@@ -106,6 +108,7 @@ impl<'a> Module<'a> {
             execution_modes: vec![],
             has_workgroup_memory: false,
             has_subgroups: false,
+            has_locks: false,
             roles: vec![0; bound],
         };
         let mut offset = HEADER_WORDS;
@@ -199,6 +202,7 @@ impl<'a> Module<'a> {
             Op::Constant | Op::ConstantNull | Op::SpecConstant | Op::SpecConstantOp => {
                 self.give_role(instruction.result(), role::CONSTANT)
             }
+            Op::AtomicLoad | Op::AtomicExchange | Op::AtomicCompareExchange => self.has_locks = true,
             Op::FunctionParameter => self.give_role(instruction.result(), role::LOCAL),
             Op::Variable => match StorageClass::from_u32(instruction.argument(0)) {
                 Some(StorageClass::Function) => self.give_role(instruction.result(), role::LOCAL),

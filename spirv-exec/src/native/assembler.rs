@@ -71,10 +71,12 @@ pub struct Scalar(pub &'static [u8], pub bool);
 pub const LOAD: Scalar = Scalar(&[0x8b], true);
 pub const LOAD_32: Scalar = Scalar(&[0x8b], false);
 pub const LOAD_BYTE: Scalar = Scalar(&[0x0f, 0xb6], false);
+pub const LOAD_SIGNED: Scalar = Scalar(&[0x63], true);
 pub const STORE: Scalar = Scalar(&[0x89], true);
 pub const STORE_BYTE: Scalar = Scalar(&[0x88], false);
 pub const ADDRESS: Scalar = Scalar(&[0x8d], true);
 pub const ADDRESS_32: Scalar = Scalar(&[0x8d], false);
+pub const ADD: Scalar = Scalar(&[0x03], true);
 pub const ADD_32: Scalar = Scalar(&[0x03], false);
 pub const AND: Scalar = Scalar(&[0x23], true);
 pub const XOR: Scalar = Scalar(&[0x33], true);
@@ -82,9 +84,11 @@ pub const OR_INTO: Scalar = Scalar(&[0x09], true);
 pub const COMPARE: Scalar = Scalar(&[0x3b], true);
 pub const TEST: Scalar = Scalar(&[0x85], true);
 pub const MOVE_IF_ZERO: Scalar = Scalar(&[0x0f, 0x44], false);
+pub const MOVE_UNLESS_ZERO: Scalar = Scalar(&[0x0f, 0x45], true);
 
 #[derive(Clone, Copy)]
 pub enum When {
+    NotBelow = 3,
     Zero = 4,
     NotZero = 5,
     Above = 7,

@@ -44,6 +44,13 @@ pub const VPMOVZXWD: Opcode = extended(0x33);
 pub const VPMOVDW: Opcode = Opcode::new(2, 2, 0x33);
 pub const VPACKUSDW: Opcode = extended(0x2b);
 pub const VPERMQ: Opcode = Opcode::new(1, 3, 0x00).wide();
+pub const VMOVD_TO_GENERAL: Opcode = integer(0x7e);
+pub const VPTEST: Opcode = extended(0x17);
+pub const VPTESTMD: Opcode = extended(0x27);
+pub const VPERMD: Opcode = extended(0x36);
+pub const VPERMT2D: Opcode = extended(0x7e);
+pub const VPGATHERDD: Opcode = extended(0x90);
+pub const KORTESTW: Opcode = float(0x98);
 pub const KMOVW: Opcode = float(0x90);
 pub const KMOVW_STORE: Opcode = float(0x91);
 

@@ -1,11 +1,15 @@
 //! Calls into machine code, and back out of it.
 
-use super::assembler::Width;
+use super::assembler::{Place, Width};
+use super::encode::SPILLS;
 use super::executable::Executable;
+use super::loads::WINDOW_BYTES;
 use super::steps;
 use crate::Fault;
+use crate::bindings::{Area, Handle};
 use crate::code::{Code, Operand, Step};
-use crate::run::Context;
+use crate::ir::Effect;
+use crate::run::{AREA_PADDING, Context, MOST_OFFSET};
 use simd::Lanes;
 use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
@@ -22,7 +26,6 @@ pub struct Arguments {
     pub frame: *mut Lanes,
     pub spills: *mut Lanes,
     pub constants: *const Lanes,
-    pub sources: *const Span,
     /// The watchdog's.
     pub countdown: *mut u32,
     context: *mut (),
@@ -30,8 +33,45 @@ pub struct Arguments {
     panic: Option<Box<dyn Any + Send>>,
 }
 
+/// The memory behind a constant handle, in the forms that loads check it in. These lie just below the spill area.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct Reach {
+    pub base: u64,
+    pub len: u64,
+    /// A window can be read at any offset below this.
+    pub window_limit: u64,
+    /// For gathers: the address of offset 2³¹, and the first offset from there that has no whole word.
+    pub middle: u64,
+    pub signed_end: u64,
+}
+
+impl Reach {
+    const WORDS: usize = size_of::<Reach>() / size_of::<u64>();
+
+    /// `padding` zero bytes follow the span.
+    fn words(span: Span, padding: usize) -> [u64; Reach::WORDS] {
+        let (base, len) = (span.as_ptr() as u64, span.len().min(MOST_OFFSET));
+        let [window_limit, end] =
+            [(len + padding + 1).saturating_sub(WINDOW_BYTES), len.saturating_sub(3)].map(|end| end as u64);
+        [base, len as u64, window_limit, base + (1 << 31), end ^ 1 << 31]
+    }
+
+    /// From the start of the spill area.
+    pub fn offset(number: u32) -> i32 {
+        -((number as usize + 1) as i32 * size_of::<Reach>() as i32)
+    }
+
+    pub fn field(number: u32, field: usize) -> Place {
+        Place::Memory(SPILLS, Reach::offset(number) + field as i32)
+    }
+}
+
 #[derive(Debug)]
 pub struct Native {
+    reaches: Vec<(u32, u32)>,
+    /// The size of the reaches.
+    reach_registers: usize,
     executable: Executable,
     offsets: Vec<u32>,
     constants: Vec<Lanes>,
@@ -47,25 +87,38 @@ impl Native {
             .map(|words| Lanes::from_fn(|lane| words.get(lane).copied().unwrap_or(0)));
         Some(Native {
             executable: Executable::new(&compiled.bytes)?,
+            reach_registers: (compiled.reaches.len() * size_of::<Reach>()).div_ceil(size_of::<Lanes>()),
+            reaches: compiled.reaches,
             offsets: compiled.offsets,
             constants: constants.collect(),
             spill_registers: (compiled.spill_bytes as usize).div_ceil(size_of::<Lanes>()),
         })
     }
 
+    /// Makes room for spills, and looks up the constant handles.
+    fn prepare(&self, context: &mut Context) {
+        let registers = context.spills.len().max(self.reach_registers + self.spill_registers);
+        context.spills.resize(registers, Lanes::ZERO);
+        let words: &mut [u64] = bytemuck::must_cast_slice_mut(&mut context.spills[..self.reach_registers]);
+        for &(handle, number) in &self.reaches {
+            let padding = if Handle(handle) == Handle::of_area(Area::Workgroup) { AREA_PADDING } else { 0 };
+            let first = words.len() - (number as usize + 1) * Reach::WORDS;
+            words[first..][..Reach::WORDS].copy_from_slice(&Reach::words(context.resources.buffer(handle), padding));
+        }
+    }
+
     /// As `Context::execute`. The context must be for the code that this was compiled from, and have active lanes.
     #[inline]
     pub fn run(&self, context: &mut Context, step: u32) -> Result<Option<u32>, Fault> {
         assert!(context.frame.0.len() == context.code.frame.registers as usize && context.active != 0);
-        if context.spills.len() < self.spill_registers {
-            context.spills.resize(self.spill_registers, Lanes::ZERO);
+        if std::mem::take(&mut context.resources.changed) {
+            self.prepare(context);
         }
         *context.frame.scalar_mut(Operand::ACTIVE) = context.active;
         let mut arguments = Arguments {
             frame: context.frame.0.as_mut_ptr(),
-            spills: context.spills.as_mut_ptr(),
+            spills: context.spills.as_mut_ptr().wrapping_add(self.reach_registers),
             constants: self.constants.as_ptr(),
-            sources: context.resources.sources(),
             countdown: &raw mut context.watchdog.countdown,
             context: std::ptr::from_mut(context).cast(),
             panic: None,
@@ -94,6 +147,8 @@ pub extern "sysv64" fn interpret_step(arguments: &mut Arguments, index: u32) -> 
     let step = AssertUnwindSafe(|| {
         context.active = context.frame.scalar(Operand::ACTIVE);
         match context.code.steps[index as usize] {
+            Step::Effect(Effect::Load(access), operands) => context.load(access, context.code.operands(operands)),
+            Step::Effect(Effect::Store(access), operands) => context.store(access, context.code.operands(operands).0),
             Step::Effect(ref effect, operands) => context.effect(effect, operands),
             Step::Wide(wide, operands) => context.wide(wide, operands),
             _ if context.watchdog.check().is_err() => return TIMED_OUT,

@@ -7,6 +7,7 @@ mod assembler;
 mod encode;
 mod entry;
 mod executable;
+mod loads;
 mod registers;
 mod steps;
 mod stretch;

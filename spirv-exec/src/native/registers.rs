@@ -10,6 +10,8 @@ pub struct Whereabouts {
     pub home: Option<Home>,
     /// It belongs in one of AVX-512's mask registers.
     pub is_mask: bool,
+    /// A spill place that holds something else about the value.
+    side_place: Option<u32>,
     /// The positions in the order at which it is used, latest first.
     uses: SmallVec<[u32; 4]>,
 }
@@ -32,6 +34,7 @@ impl Registers {
             values[index].is_mask = match task.action {
                 Action::Find(home) => matches!(home, Home::Mask(_)),
                 Action::Apply(primitive) => gives_mask(primitive),
+                Action::Window | Action::Load(_) => false,
                 Action::Copy | Action::Store(_) => values[task.operands[0] as usize].is_mask,
             } && masks != 0;
             values[index].home = if let Action::Find(home) = task.action { Some(home) } else { None };
@@ -98,11 +101,24 @@ impl Registers {
             evicted.home.is_none()
         });
         if let Some(spilled) = spilled {
-            let place = self.free_places.pop().unwrap_or(self.spill_places);
-            self.spill_places = self.spill_places.max(place + 1);
-            self.values[spilled as usize].home = Some(Home::Spill(place));
+            self.values[spilled as usize].home = Some(Home::Spill(self.take_place()));
         }
         (register as u8, spilled)
+    }
+
+    fn take_place(&mut self) -> u32 {
+        let place = self.free_places.pop().unwrap_or(self.spill_places);
+        self.spill_places = self.spill_places.max(place + 1);
+        place
+    }
+
+    pub fn give_side_place(&mut self, value: Traced) -> Home {
+        self.values[value as usize].side_place = Some(self.take_place());
+        self.side_place(value)
+    }
+
+    pub fn side_place(&self, value: Traced) -> Home {
+        Home::Spill(self.of(value).side_place.expect("it was given one"))
     }
 
     /// Hands the register of `operand` to `result`, if the operand is dying and of the same kind.
@@ -125,6 +141,7 @@ impl Registers {
                     self.holders[usize::from(value.is_mask)][usize::from(register)]
                         .take_if(|holder| *holder == operand);
                 }
+                self.free_places.extend(value.side_place.take());
                 if let Some(Home::Spill(place)) = value.home.take() {
                     self.free_places.push(place);
                 }

@@ -2,19 +2,20 @@
 
 use super::assembler::*;
 use super::encode::*;
-use super::entry::{self, Arguments};
+use super::entry::{self, Arguments, Reach};
 use super::stretch::{self, Pool};
-use super::trace::trace;
-use crate::Descriptor;
-use crate::bindings::Handle;
-use crate::code::{Code, Condition, Operand, Operands, Step};
+use super::trace::{Load, Piece, trace};
+use crate::code::{Code, Condition, Lifetime, Operand, Operands, Step};
 use crate::ir::{Access, Effect};
 use crate::ops::Primitive;
+use std::collections::HashMap;
 use std::mem::offset_of;
-use texel::Span;
 
 /// What the System V calling convention makes a function preserve.
 const SAVED: [General; 6] = [RBX, RBP, R12, R13, R14, R15];
+
+/// A stretch takes no more steps once it has this many pieces, so that its second iteration finds it in the caches.
+const LONG_STRETCH: usize = 128;
 
 pub struct Compiled {
     /// Starts with a function that takes `&Arguments` and the address of a step.
@@ -23,6 +24,8 @@ pub struct Compiled {
     pub offsets: Vec<u32>,
     pub constants: Vec<u32>,
     pub spill_bytes: u32,
+    /// Each handle that needs a `Reach`, and its number.
+    pub reaches: Vec<(u32, u32)>,
 }
 
 struct Compiler<'a> {
@@ -36,6 +39,9 @@ struct Compiler<'a> {
     /// Steps that sometimes call the interpreter, out of line: where that starts, the step, and where to go on.
     detours: Vec<(Label, u32, Label)>,
     spill_places: u32,
+    pieces: Vec<(Piece<'a>, Lifetime)>,
+    /// The number of each constant handle's `Reach`.
+    reaches: HashMap<u32, u32>,
 }
 
 fn slot(operand: Operand) -> Place {
@@ -46,7 +52,7 @@ fn argument(offset: usize) -> Place {
     Place::Memory(ARGUMENTS, offset as i32)
 }
 
-impl Compiler<'_> {
+impl<'a> Compiler<'a> {
     fn enter(&mut self) {
         let assembler = &mut self.assembler;
         // One more push keeps the stack aligned for calls.
@@ -109,45 +115,64 @@ impl Compiler<'_> {
         start
     }
 
-    fn run(&mut self, first: u32) {
-        let length = self.code.run(first).count();
-        let mut start = first as usize;
-        for group in self.code.instructions[start..][..length].chunk_by(|a, b| a.uniform == b.uniform) {
-            let width = if group[0].uniform { Width::Uniform } else { self.width };
-            let trace = trace(self.code, start..start + group.len(), width);
-            self.spill_places =
-                self.spill_places.max(stretch::compile(&mut self.assembler, &mut self.pool, &trace, width));
-            start += group.len();
+    /// Compiles the pieces that have been gathered.
+    fn flush(&mut self) {
+        let is_uniform =
+            |(piece, _): &(Piece, Lifetime)| matches!(piece, Piece::Instruction(_, instruction) if instruction.uniform);
+        for pieces in std::mem::take(&mut self.pieces).chunk_by(|a, b| is_uniform(a) == is_uniform(b)) {
+            let width = if is_uniform(&pieces[0]) { Width::Uniform } else { self.width };
+            let places = stretch::compile(&mut self.assembler, &mut self.pool, &trace(self.code, pieces, width), width);
+            self.spill_places = self.spill_places.max(places);
         }
     }
 
-    /// A uniform load of whole words through a constant handle. Anything out of range takes the detour.
-    fn uniform_load(&mut self, step: u32, access: Access, operands: Operands) -> Option<()> {
+    /// For a load of whole words through a constant handle: the number of its `Reach`, its offsets and its results.
+    fn simple_load(&mut self, access: Access, operands: Operands) -> Option<(u32, [Operand; 2], &'a [Operand])> {
         let (address, results) = self.code.operands(operands);
-        let is_simple = access.bytes == 4 && !access.physical && results[0].is_scalar();
-        let handle = Handle(self.code.constant(address[0].offset()).filter(|_| is_simple)?);
-        let (detour, assembler) = (self.detour(step, step + 1), &mut self.assembler);
-        let (base, length) = (Span::BASE_OFFSET as i32, Span::LEN_OFFSET as i32);
-        // Follows the span at `span` past `RDX`, if it has `end` bytes.
-        let check = |assembler: &mut Assembler, end: General, span: i32| {
-            assembler.scalar(COMPARE, end, Place::Memory(RDX, span + length));
-            assembler.jump(Some(When::Above), detour);
-            assembler.scalar(LOAD, RDX, Place::Memory(RDX, span + base));
-        };
-        assembler.scalar(LOAD, RDX, argument(offset_of!(Arguments, sources)));
-        let (mut span, mut start) = ((handle.source() * size_of::<Span>()) as i32, handle.offset() as i32);
-        if !handle.is_direct() {
-            assembler.set(RCX, (handle.offset() + size_of::<Descriptor>()) as u64);
-            check(assembler, RCX, span);
-            (span, start) = (start + offset_of!(Descriptor, buffer) as i32, 0);
+        let handle = self.code.constant(address[0].offset()).filter(|_| access.bytes == 4 && !access.physical)?;
+        let count = self.reaches.len() as u32;
+        Some((*self.reaches.entry(handle).or_insert(count), [address[1], address[2]], results))
+    }
+
+    /// Adds the step to the stretch that is being gathered, if it can be part of one.
+    fn gather(&mut self, index: u32) -> Option<()> {
+        match self.code.steps[index as usize] {
+            Step::Run(first) => {
+                let pieces = self.code.run(first).map(|(alu, instruction)| Piece::Instruction(alu, instruction));
+                self.pieces.extend(pieces.zip(self.code.lifetimes[first as usize..].iter().copied()));
+            }
+            Step::Effect(Effect::Load(access), operands) => {
+                let (reach, mut terms, &[result]) = self.simple_load(access, operands)? else { return None };
+                terms.sort_by_key(|term| term.is_scalar());
+                let [offsets, other] = Some(terms).filter(|terms| !terms[0].is_scalar())?;
+                let (uniform, more_offsets) =
+                    if other.is_scalar() { (other, None) } else { (Operand::ZERO, Some(other)) };
+                let load = Load { reach, uniform, constant: access.offset };
+                self.pieces.push((
+                    Piece::Load { load, offsets, more_offsets, result },
+                    self.code.step_lifetimes[index as usize],
+                ));
+            }
+            _ => return None,
         }
-        assembler.scalar(LOAD_32, RAX, slot(address[1]));
-        assembler.scalar(ADD_32, RAX, slot(address[2]));
+        Some(())
+    }
+
+    /// Anything out of range takes the detour.
+    fn uniform_load(&mut self, step: u32, access: Access, operands: Operands) -> Option<()> {
+        let (reach, terms, results) = self.simple_load(access, operands).filter(|load| load.2[0].is_scalar())?;
+        let (detour, assembler) = (self.detour(step, step + 1), &mut self.assembler);
+        assembler.scalar(LOAD_32, RAX, slot(terms[0]));
+        if terms[1] != Operand::ZERO {
+            assembler.scalar(ADD_32, RAX, slot(terms[1]));
+        }
         assembler.scalar(ADDRESS_32, RAX, Place::Memory(RAX, access.offset as i32));
-        assembler.scalar(ADDRESS, RCX, Place::Memory(RAX, start + 4 * results.len() as i32));
-        check(assembler, RCX, span);
+        assembler.scalar(ADDRESS, RCX, Place::Memory(RAX, 4 * results.len() as i32));
+        assembler.scalar(COMPARE, RCX, Reach::field(reach, offset_of!(Reach, len)));
+        assembler.jump(Some(When::Above), detour);
+        assembler.scalar(ADD, RAX, Reach::field(reach, offset_of!(Reach, base)));
         for (&result, word) in results.iter().zip(0..) {
-            assembler.scalar(LOAD_32, RCX, Place::Indexed(RDX, RAX, start + 4 * word));
+            assembler.scalar(LOAD_32, RCX, Place::Memory(RAX, 4 * word));
             assembler.scalar(STORE, RCX, slot(result));
         }
         Some(())
@@ -161,7 +186,7 @@ impl Compiler<'_> {
 
     fn step(&mut self, index: u32) {
         match self.code.steps[index as usize] {
-            Step::Run(first) => self.run(first),
+            Step::Run(_) => unreachable!("runs are gathered into stretches"),
             Step::Effect(Effect::Load(access), operands) if self.uniform_load(index, access, operands).is_some() => {}
             Step::Effect(Effect::Barrier, _) => self.finish(index + 1),
             Step::Effect(Effect::Fence, _) => {}
@@ -206,25 +231,47 @@ impl Compiler<'_> {
 pub fn compile(code: &Code, width: Width) -> Compiled {
     let mut assembler = Assembler::default();
     let (steps, exit) = (code.steps.iter().map(|_| assembler.label()).collect(), assembler.label());
-    let mut compiler =
-        Compiler { code, width, assembler, pool: Pool::default(), steps, exit, detours: vec![], spill_places: 0 };
+    let mut compiler = Compiler {
+        code,
+        width,
+        assembler,
+        pool: Pool::default(),
+        steps,
+        exit,
+        detours: vec![],
+        spill_places: 0,
+        pieces: vec![],
+        reaches: HashMap::new(),
+    };
     compiler.enter();
+    let mut is_target = vec![false; code.steps.len()];
+    for mut step in code.steps.iter().copied() {
+        step.target_mut().inspect(|target| is_target[**target as usize] = true);
+    }
     for index in code.entry..code.steps.len() as u32 {
+        if is_target[index as usize] || compiler.pieces.len() >= LONG_STRETCH {
+            compiler.flush();
+        }
         compiler.assembler.bind(compiler.steps[index as usize]);
-        compiler.step(index);
+        if compiler.gather(index).is_none() {
+            compiler.flush();
+            compiler.assembler.bind(compiler.steps[index as usize]);
+            compiler.step(index);
+        }
     }
     for (start, step, onward) in std::mem::take(&mut compiler.detours) {
         compiler.assembler.bind(start);
         compiler.call_interpreter(step);
         compiler.assembler.jump(None, onward);
     }
-    let Compiler { mut assembler, pool, steps, spill_places, .. } = compiler;
+    let Compiler { mut assembler, pool, steps, spill_places, reaches, .. } = compiler;
     assembler.resolve_jumps();
     let offsets = steps.into_iter().map(|label| assembler.offset_of(label)).collect();
     Compiled {
         bytes: assembler.bytes,
         offsets,
         constants: pool.words,
+        reaches: reaches.into_iter().collect(),
         spill_bytes: spill_places * stretch::SPILL_BYTES,
     }
 }

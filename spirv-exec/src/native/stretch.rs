@@ -6,6 +6,7 @@
 
 use super::assembler::*;
 use super::encode::{self, *};
+use super::loads::Gather;
 use super::registers::Registers;
 use super::trace::{Action, Home, Task, Trace, Traced};
 use crate::ops::Primitive;
@@ -13,7 +14,7 @@ use std::collections::HashMap;
 
 /// Where each way's lanes lie in vector registers, and in masks.
 const VECTOR_POINTERS: [General; 2] = [RSI, RDI];
-const MASK_POINTERS: [General; 2] = [R8, R9];
+pub const MASK_POINTERS: [General; 2] = [R8, R9];
 /// Vector pointers point this far into the frame, so that short displacements reach twice as many registers.
 const BIAS: i32 = 8192;
 pub const SPILL_BYTES: u32 = 128;
@@ -33,7 +34,7 @@ impl Pool {
         4 * (words.len() - more.len()) as i32
     }
 
-    fn place(&mut self, bits: u32, width: Width) -> Place {
+    pub fn place(&mut self, bits: u32, width: Width) -> Place {
         let is_single = width == Width::Avx512;
         let append = || Pool::append(&mut self.words, &[bits; 8][..if is_single { 1 } else { 8 }]);
         let offset = *self.offsets.entry((bits, is_single)).or_insert_with(append);
@@ -49,19 +50,21 @@ impl Pool {
 }
 
 /// An operand for each way.
-type Places = [Place; 2];
+pub type Places = [Place; 2];
 
-struct Stretch<'a> {
-    assembler: &'a mut Assembler,
-    pool: &'a mut Pool,
-    width: Width,
-    ways: usize,
-    registers: Registers,
+pub struct Stretch<'a> {
+    pub assembler: &'a mut Assembler,
+    pub pool: &'a mut Pool,
+    pub width: Width,
+    pub ways: usize,
+    pub registers: Registers,
+    /// Detours, which are placed after the loop.
+    pub gathers: Vec<Gather>,
     /// The next of the two registers that hold uniform operands for the length of a task.
     next_temporary: u8,
 }
 
-fn number(place: Place) -> u8 {
+pub fn number(place: Place) -> u8 {
     match place {
         Place::Register(register) => register,
         _ => unreachable!("the operand was put in a register"),
@@ -69,16 +72,16 @@ fn number(place: Place) -> u8 {
 }
 
 impl Stretch<'_> {
-    fn emit(&mut self, opcode: Opcode, register: u8, first: u8, place: Place) {
+    pub fn emit(&mut self, opcode: Opcode, register: u8, first: u8, place: Place) {
         self.assembler.vector(self.width, opcode, register, first, place);
     }
 
     /// Register zero is no mask, and the first two vector registers are the temporaries.
-    fn physical(&self, logical: u8) -> Places {
+    pub fn physical(&self, logical: u8) -> Places {
         [0, 1].map(|way| Place::Register(2 + logical * self.ways as u8 + way))
     }
 
-    fn memory(&mut self, home: Home) -> Places {
+    pub fn memory(&mut self, home: Home) -> Places {
         match home {
             Home::Constant(bits) => [self.pool.place(bits, self.width); 2],
             Home::Uniform(offset) => [Place::Broadcast(FRAME, offset as i32); 2],
@@ -90,7 +93,7 @@ impl Stretch<'_> {
         }
     }
 
-    fn transfer(&mut self, is_mask: bool, register: u8, place: Place) {
+    pub fn transfer(&mut self, is_mask: bool, register: u8, place: Place) {
         match place {
             _ if is_mask => self.assembler.vector(Width::Uniform, KMOVW, register, 0, place),
             Place::Broadcast(base, offset) if self.width == Width::Avx512 => {
@@ -101,6 +104,14 @@ impl Stretch<'_> {
         }
     }
 
+    /// Eight bits of a mask as whole lanes.
+    pub fn spread_mask(&mut self, target: u8, source: Place) {
+        let bits = self.pool.lane_bits();
+        self.emit(VPBROADCASTB, target, 0, source);
+        self.emit(plain(Primitive::And), target, target, bits);
+        self.emit(plain(Primitive::IEq), target, target, bits);
+    }
+
     /// Puts `value` in the registers `targets`, from wherever it is.
     fn fetch(&mut self, value: Traced, from: Option<u8>, targets: Places) {
         let (is_mask, home) = (self.registers.of(value).is_mask, self.registers.of(value).home);
@@ -108,10 +119,7 @@ impl Stretch<'_> {
         let sources = sources.unwrap_or_else(|| self.memory(home.expect("a value is in a register or has a home")));
         for (target, source) in targets.into_iter().map(number).zip(sources).take(self.ways) {
             if from.is_none() && !is_mask && matches!(home, Some(Home::Mask(_))) {
-                let bits = self.pool.lane_bits();
-                self.emit(VPBROADCASTB, target, 0, source);
-                self.emit(plain(Primitive::And), target, target, bits);
-                self.emit(plain(Primitive::IEq), target, target, bits);
+                self.spread_mask(target, source);
             } else {
                 self.transfer(is_mask, target, source);
             }
@@ -133,7 +141,7 @@ impl Stretch<'_> {
         }
     }
 
-    fn claim(&mut self, value: Traced) -> Places {
+    pub fn claim(&mut self, value: Traced) -> Places {
         let (register, spilled) = self.registers.claim(value);
         if let Some(spilled) = spilled.map(|spilled| self.registers.of(spilled)) {
             self.store(self.physical(register), spilled.is_mask, spilled.home.expect("it was given one"));
@@ -146,7 +154,7 @@ impl Stretch<'_> {
         found.register.is_none() && matches!(found.home, Some(Home::Constant(_) | Home::Uniform(_)))
     }
 
-    fn in_register(&mut self, value: Traced) -> Places {
+    pub fn in_register(&mut self, value: Traced) -> Places {
         if let Some(register) = self.registers.of(value).register {
             return self.physical(register);
         }
@@ -287,6 +295,8 @@ impl Stretch<'_> {
             Action::Find(_) => {}
             Action::Copy => drop(self.copy(index, operands[0])),
             Action::Apply(primitive) => self.apply(primitive, index, operands),
+            Action::Window => self.window(index, operands[0]),
+            Action::Load(load) => self.load(load, index, [operands[0], operands[1]]),
             Action::Store(home) => {
                 let sources = self.in_register(operands[0]);
                 self.store(sources, self.registers.of(operands[0]).is_mask, home);
@@ -321,13 +331,14 @@ pub fn compile(assembler: &mut Assembler, pool: &mut Pool, trace: &Trace, width:
     let is_paired = width == Width::Avx512 || width == Width::Avx2 && Registers::pressure(trace) <= vectors;
     let ways = 1 + usize::from(is_paired);
     let registers = Registers::new(trace, vectors / ways, masks / ways);
-    let mut stretch = Stretch { assembler, pool, width, ways, registers, next_temporary: 0 };
+    let mut stretch = Stretch { assembler, pool, width, ways, registers, gathers: vec![], next_temporary: 0 };
     let iteration = (width != Width::Uniform).then(|| {
         let iteration = stretch.assembler.label();
         stretch.assembler.scalar(LOAD, RAX, Place::Register(PLAN));
         stretch.assembler.bind(iteration);
-        let touches_mask =
-            |task: &Task| matches!(task.action, Action::Find(Home::Mask(_)) | Action::Store(Home::Mask(_)));
+        let touches_mask = |task: &Task| {
+            matches!(task.action, Action::Find(Home::Mask(_)) | Action::Store(Home::Mask(_)) | Action::Window)
+        };
         stretch.start_iteration(trace.tasks.iter().any(touches_mask));
         iteration
     });
@@ -335,6 +346,12 @@ pub fn compile(assembler: &mut Assembler, pool: &mut Pool, trace: &Trace, width:
     if let Some(iteration) = iteration {
         stretch.assembler.scalar(TEST, RAX, Place::Register(RAX));
         stretch.assembler.jump(Some(When::NotZero), iteration);
+    }
+    if !stretch.gathers.is_empty() {
+        let end = stretch.assembler.label();
+        stretch.assembler.jump(None, end);
+        std::mem::take(&mut stretch.gathers).into_iter().for_each(|gather| stretch.gather(gather));
+        stretch.assembler.bind(end);
     }
     stretch.registers.spill_places
 }

@@ -1,11 +1,10 @@
 //! Expands instructions into primitives, by running the table of operations on values that record what is done.
 
 use super::assembler::Width;
-use crate::code::{Code, Instruction};
+use crate::code::{Code, Instruction, Lifetime, Operand};
 use crate::ops::{Alu, Primitive, Recorded, Recorder, SIGN, Signature, Word};
 use smallvec::SmallVec;
 use std::cell::RefCell;
-use std::ops::Range;
 
 /// An index into the list of tasks.
 pub type Traced = u32;
@@ -38,7 +37,33 @@ pub enum Action {
     /// The same value, no longer tied to memory that may be overwritten.
     Copy,
     Apply(Primitive),
+    /// Offsets to the window that `loads` describes.
+    Window,
+    /// Takes the window and the offsets.
+    Load(Load),
     Store(Home),
+}
+
+/// A load of one word for each lane, at its offset plus `uniform` and `constant`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Load {
+    /// The number of the memory's `Reach`.
+    pub reach: u32,
+    pub uniform: Operand,
+    pub constant: u32,
+}
+
+/// A piece of the wave program that can be part of a stretch.
+#[derive(Clone, Copy)]
+pub enum Piece<'a> {
+    Instruction(Alu, &'a Instruction),
+    /// The offsets are the sum of one or two vector registers.
+    Load {
+        load: Load,
+        offsets: Operand,
+        more_offsets: Option<Operand>,
+        result: Operand,
+    },
 }
 
 #[derive(Clone, Debug)]
@@ -119,17 +144,41 @@ impl<'a> Tracer<'a> {
         }
     }
 
+    fn operand(&'a self, offset: u32, is_truth: bool, results: &[Outcome]) -> Recorded<Handle<'a>> {
+        let home = self.home(offset, is_truth);
+        Recorded(match (results.iter().rfind(|result| result.home == home), home, self.code.constant(offset)) {
+            (Some(result), ..) => Handle(self, result.value),
+            (None, Home::Uniform(_), Some(bits)) => self.find(Home::Constant(bits)),
+            _ => self.find(home),
+        })
+    }
+
+    /// An earlier task that does the same, or a new one.
+    fn shared(&'a self, action: Action, operands: &[Traced]) -> Traced {
+        let earlier =
+            self.tasks.borrow().iter().rposition(|task| task.action == action && task.operands[..] == *operands);
+        earlier.map_or_else(|| self.push(action, operands.into()).1, |index| index as Traced)
+    }
+
+    fn add(&'a self, piece: Piece, results: &[Outcome]) -> Outcome {
+        let (load, offsets, more_offsets, result) = match piece {
+            Piece::Instruction(alu, instruction) => return self.expand(alu, instruction, results),
+            Piece::Load { load, offsets, more_offsets, result } => (load, offsets, more_offsets, result),
+        };
+        let vector = |operand: Operand| self.operand(operand.offset(), false, results).0.1;
+        let offsets = match more_offsets {
+            Some(more) => self.shared(Action::Apply(Primitive::IAdd), &[vector(offsets), vector(more)]),
+            None => vector(offsets),
+        };
+        let value = self.push(Action::Load(load), [self.shared(Action::Window, &[offsets]), offsets][..].into()).1;
+        Outcome { home: Home::Vector(result.offset()), value }
+    }
+
     fn expand(&'a self, alu: Alu, instruction: &Instruction, results: &[Outcome]) -> Outcome {
         let signature = alu.signature();
         let operand = |index: usize| {
             let is_truth = signature == Signature::Masks || signature == Signature::Select && index == 0;
-            let offset = instruction.operands[index.min(alu.arity() - 1)];
-            let home = self.home(offset, is_truth);
-            Recorded(match (results.iter().rfind(|result| result.home == home), home, self.code.constant(offset)) {
-                (Some(result), ..) => Handle(self, result.value),
-                (None, Home::Uniform(_), Some(bits)) => self.find(Home::Constant(bits)),
-                _ => self.find(home),
-            })
+            self.operand(instruction.operands[index.min(alu.arity() - 1)], is_truth, results)
         };
         let operands = [0, 1, 2].map(operand);
         let Recorded(Handle(_, mut value)) = match signature {
@@ -153,18 +202,17 @@ struct Outcome {
     value: Traced,
 }
 
-/// Traces instructions that are all uniform, or all varying. Only results that outlive them are stored.
-pub fn trace(code: &Code, range: Range<usize>, width: Width) -> Trace {
+/// Traces pieces that are all uniform, or all varying. Only results that outlive them are stored.
+pub fn trace(code: &Code, pieces: &[(Piece, Lifetime)], width: Width) -> Trace {
     let tracer = Tracer { code, width, tasks: RefCell::default(), found: RefCell::default() };
-    let mut results = Vec::with_capacity(range.len());
-    for (alu, instruction) in code.run(range.start as u32).take(range.len()) {
-        results.push(tracer.expand(alu, instruction, &results));
+    let mut results = Vec::with_capacity(pieces.len());
+    for &(piece, _) in pieces {
+        results.push(tracer.add(piece, &results));
     }
-    let lifetimes = &code.lifetimes[range];
-    let end = lifetimes.iter().map(|lifetime| lifetime.written).max().unwrap_or(0);
+    let end = pieces.iter().map(|piece| piece.1.written).max().unwrap_or(0);
     let is_wanted = |&(index, result): &(usize, &Outcome)| {
         let is_last = results[index + 1..].iter().all(|later| later.home != result.home);
-        lifetimes[index].ends > end && is_last
+        pieces[index].1.ends > end && is_last
     };
     let wanted: Vec<Outcome> = results.iter().enumerate().filter(is_wanted).map(|(_, result)| *result).collect();
     order(tracer.tasks.take(), &tracer.found.take(), &wanted)

@@ -115,6 +115,8 @@ impl Emitter<'_> {
                 self.code.has_barrier |= effect == Effect::Barrier;
                 let operands = self.operands(value);
                 self.step(Step::Effect(effect, operands));
+                self.code.step_lifetimes.resize(self.code.steps.len() - 1, Lifetime::UNKNOWN);
+                self.code.step_lifetimes.push(self.intervals.lifetime(self.function, value));
             }
             _ => {}
         }

@@ -6,7 +6,7 @@
 use super::divergence::{Divergence, later_target};
 use super::schedule::{Schedule, phis};
 use crate::code::Lifetime;
-use crate::ir::{ENTRY, Exit, Function, Op, PROLOGUE, Value};
+use crate::ir::{ENTRY, Effect, Exit, Function, Op, PROLOGUE, Value};
 
 const NEVER: u32 = u32::MAX;
 
@@ -118,6 +118,8 @@ impl Intervals {
                 match function.node(value).op {
                     Op::Phi => self.note_phi(function, value, &last_exits),
                     op => {
+                        // Images are read straight into the results, while the arguments are still wanted.
+                        let time = time + u32::from(matches!(op, Op::Effect(Effect::Image(_))));
                         function
                             .arguments(value)
                             .iter()

@@ -51,6 +51,7 @@ impl Context<'_, '_> {
         }
     }
 
+    #[inline(never)]
     pub fn atomic(&mut self, Atomic { update, wide, target }: Atomic, arguments: &[Operand], results: &[Operand]) {
         let (address, values) = arguments.split_at(ATOMIC_TARGET_ARGUMENTS);
         if update == Update::Combine(Alu::IAdd) && !wide && address.iter().all(|operand| operand.is_scalar()) {

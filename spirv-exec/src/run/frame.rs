@@ -2,6 +2,7 @@
 
 use crate::code::Operand;
 use simd::{Lanes, Simd, U32, WAVE, set_bits};
+use std::marker::PhantomData;
 
 pub struct Frame<'a>(pub &'a mut [Lanes]);
 
@@ -72,16 +73,57 @@ impl Frame<'_> {
         if operand.is_scalar() { Lanes::splat(self.scalar(operand) as u32) } else { *self.register(operand) }
     }
 
+    #[inline(always)]
+    pub fn reader(&self) -> Reader<'_> {
+        Reader { frame: self.0, lent: [usize::MAX; 4], borrow: PhantomData }
+    }
+
+    /// Four different registers to write, and a way to read the others meanwhile.
+    #[inline(always)]
+    pub fn split(&mut self, [a, b, c, d]: [Operand; 4]) -> (Reader<'_>, [&mut Lanes; 4]) {
+        let ([a, b, c, d], frame) = ([a.register(), b.register(), c.register(), d.register()], &raw mut *self.0);
+        assert!(a != b && a != c && a != d && b != c && b != d && c != d && a.max(b).max(c).max(d) < frame.len());
+        let first = frame.cast::<Lanes>();
+        // SAFETY: the registers are inside the frame and all different, and the reader refuses to touch them.
+        let targets = unsafe { [&mut *first.add(a), &mut *first.add(b), &mut *first.add(c), &mut *first.add(d)] };
+        (Reader { frame, lent: [a, b, c, d], borrow: PhantomData }, targets)
+    }
+
     /// Those of `lanes`, which must not be empty, in which `operand` is what it is in the first of them.
+    #[inline(always)]
     pub fn agreeing(&self, operand: Operand, lanes: u64) -> u64 {
-        if operand.is_scalar() {
-            return lanes;
-        }
+        if operand.is_scalar() { lanes } else { self.agreeing_in_register(operand, lanes) }
+    }
+
+    fn agreeing_in_register(&self, operand: Operand, lanes: u64) -> u64 {
         let (words, first) = (&self.register(operand).0, self.word(operand, lanes.trailing_zeros() as usize));
         if words.iter().fold(0, |differences, word| differences | word ^ first) == 0 {
             return lanes;
         }
         set_bits(lanes).fold(0, |agreeing, lane| agreeing | u64::from(words[lane] == first) << lane)
+    }
+}
+
+/// Reads a frame, except for the registers that are lent out for writing.
+pub struct Reader<'a> {
+    frame: *const [Lanes],
+    lent: [usize; 4],
+    borrow: PhantomData<&'a [Lanes]>,
+}
+
+impl<'a> Reader<'a> {
+    #[inline(always)]
+    pub fn register(&self, operand: Operand) -> &'a Lanes {
+        let (register, [a, b, c, d]) = (operand.register(), self.lent);
+        assert!(register < self.frame.len() && register != a && register != b && register != c && register != d);
+        // SAFETY: the register is inside the borrowed frame, and not one of those that are lent.
+        unsafe { &*self.frame.cast::<Lanes>().add(register) }
+    }
+
+    #[inline(always)]
+    pub fn uniform(&self, operand: Operand) -> u32 {
+        let slots: &[u64; Operand::SLOTS_PER_REGISTER as usize] = bytemuck::must_cast_ref(self.register(operand));
+        slots[operand.slot() % slots.len()] as u32
     }
 }
 

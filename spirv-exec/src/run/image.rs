@@ -1,6 +1,6 @@
 //! Hands image instructions to `texel`, once for each descriptor that the lanes use.
 
-use super::frame::lanes_for;
+use super::frame::{Frame, lanes_for};
 use super::interpreter::Context;
 use crate::code::Operand;
 use crate::ir::{ImageAccess, ImageKind, image};
@@ -10,6 +10,7 @@ use texel::{Lod, Sample, Sampler, TexelAddress, View};
 /// Room for operands that are not in vector registers, and for results.
 #[derive(Default)]
 pub struct ImageScratch {
+    /// Each holds one word in all its lanes.
     operands: [Lanes; image::OPERANDS],
     results: [Lanes; 4],
 }
@@ -17,6 +18,7 @@ pub struct ImageScratch {
 static ZERO: Lanes = Lanes::ZERO;
 
 impl Context<'_, '_> {
+    #[inline(never)]
     pub fn image(&mut self, access: ImageAccess, arguments: &[Operand], results: &[Operand]) {
         if access.kind == ImageKind::Size {
             return self.image_size(access, arguments, results);
@@ -25,33 +27,34 @@ impl Context<'_, '_> {
         let all = if access.kind == ImageKind::Write { self.active & !self.helpers } else { self.active };
         let mut lanes = all;
         while lanes != 0 {
-            let (first, frame, level) = (lanes.trailing_zeros() as usize, &mut self.frame, self.level);
+            let (first, frame) = (lanes.trailing_zeros() as usize, &mut self.frame);
             let group = frame.agreeing(sampler, frame.agreeing(view, lanes));
             lanes &= !group;
+            let descriptors =
+                (self.resources.view(frame.word(view, first)), self.resources.sampler(frame.word(sampler, first)));
             let ImageScratch { operands: spreads, results: texel } = &mut *self.image_scratch;
+            let (reader, targets) = match results.first_chunk() {
+                Some(&results) if group == all => frame.split(results),
+                _ => (frame.reader(), texel.each_mut()),
+            };
             let mut operands = [&ZERO; image::OPERANDS];
             for ((operand, &argument), spread) in
                 operands.iter_mut().zip(arguments).zip(spreads).skip(image::COORDINATES)
             {
                 if !argument.is_scalar() {
-                    *operand = frame.register(argument);
+                    *operand = reader.register(argument);
                 } else if argument != Operand::ZERO {
-                    *spread = frame.spread(argument);
+                    let word = reader.uniform(argument);
+                    if spread.0[0] != word {
+                        *spread = Lanes::splat(word);
+                    }
                     *operand = spread;
                 }
             }
-            let descriptors =
-                (self.resources.view(frame.word(view, first)), self.resources.sampler(frame.word(sampler, first)));
-            perform(level, access, descriptors, &operands, group, texel);
-            // Results may take the registers of operands that later lanes need, so only these lanes are written.
-            let written = if group == all { u64::MAX } else { group };
-            dispatch!(level, simd => for (channel, &result) in texel.iter().zip(results) {
-                let register = frame.register_mut(result);
-                for vector in 0..VECTORS {
-                    let mask = simd.mask(vector_bits(written, vector));
-                    register.set(vector, mask.select(channel.u32(simd, vector), register.u32(simd, vector)));
-                }
-            });
+            perform(self.level, access, descriptors, &operands, group, targets);
+            if group != all {
+                merge(self.level, frame, texel, results, group);
+            }
         }
     }
 
@@ -68,29 +71,45 @@ impl Context<'_, '_> {
     }
 }
 
+#[cold]
+fn merge(level: Level, frame: &mut Frame, texel: &[Lanes; 4], results: &[Operand], lanes: u64) {
+    dispatch!(level, simd => for (channel, &result) in texel.iter().zip(results) {
+        let register = frame.register_mut(result);
+        for vector in 0..VECTORS {
+            let mask = simd.mask(vector_bits(lanes, vector));
+            register.set(vector, mask.select(channel.u32(simd, vector), register.u32(simd, vector)));
+        }
+    });
+}
+
+#[inline(always)]
+fn several<'a, const N: usize>(operands: &[&'a Lanes; image::OPERANDS], first: usize) -> [&'a Lanes; N] {
+    operands[first..].first_chunk().copied().unwrap_or([&ZERO; N])
+}
+
+#[inline(always)]
 fn perform(
     level: Level,
     access: ImageAccess,
     (view, sampler): (&View, Option<&Sampler>),
     operands: &[&Lanes; image::OPERANDS],
     lanes: u64,
-    texel: &mut [Lanes; 4],
+    texel: [&mut Lanes; 4],
 ) {
-    let optional = |position: usize| access.has(position).then_some(operands[position]);
-    let three = |first: usize| [0, 1, 2].map(|index| operands[first + index]);
-    let four = |first: usize| [0, 1, 2, 3].map(|index| operands[first + index]);
-    let address = || TexelAddress {
-        coordinates: three(image::COORDINATES),
-        lod: optional(image::LOD),
-        sample: optional(image::SAMPLE),
-    };
+    let optional = |position: usize| if access.has(position) { Some(operands[position]) } else { None };
     match (access.kind, sampler) {
-        (ImageKind::Read, _) => view.read(level, &address(), lanes, texel.each_mut()),
-        (ImageKind::Write, _) => view.write(level, &address(), lanes, four(image::TEXEL)),
-        (_, None) => *texel = Default::default(),
+        (ImageKind::Read | ImageKind::Write, _) => {
+            let coordinates = several(operands, image::COORDINATES);
+            let address = TexelAddress { coordinates, lod: optional(image::LOD), sample: optional(image::SAMPLE) };
+            match access.kind {
+                ImageKind::Read => view.read(level, &address, lanes, texel),
+                _ => view.write(level, &address, lanes, several(operands, image::TEXEL)),
+            }
+        }
+        (_, None) => texel.into_iter().for_each(|channel| *channel = ZERO),
         (ImageKind::QueryLod, Some(sampler)) => {
             let [accessed, computed, ..] = texel;
-            view.query_lod(level, sampler, four(image::COORDINATES), [accessed, computed]);
+            view.query_lod(level, sampler, several(operands, image::COORDINATES), [accessed, computed]);
         }
         (kind, Some(sampler)) => {
             let gather = if let ImageKind::Gather(component) = kind { Some(component.into()) } else { None };
@@ -98,19 +117,19 @@ fn perform(
                 Some(lod) => Lod::Explicit(lod),
                 None if gather.is_some() => Lod::Explicit(&ZERO),
                 None if access.has(image::GRADIENT_X) => {
-                    Lod::Gradients { x: three(image::GRADIENT_X), y: three(image::GRADIENT_Y) }
+                    Lod::Gradients { x: several(operands, image::GRADIENT_X), y: several(operands, image::GRADIENT_Y) }
                 }
                 None => Lod::Implicit { bias: optional(image::BIAS) },
             };
             let request = Sample {
-                coordinates: four(image::COORDINATES),
+                coordinates: several(operands, image::COORDINATES),
                 lod,
                 min_lod: optional(image::MIN_LOD),
                 reference: optional(image::REFERENCE),
-                offset: access.has(image::OFFSET).then(|| three(image::OFFSET)),
+                offset: access.has(image::OFFSET).then_some(several(operands, image::OFFSET)),
                 gather,
             };
-            view.sample(level, sampler, &request, lanes, texel.each_mut());
+            view.sample(level, sampler, &request, lanes, texel);
         }
     }
 }

@@ -40,7 +40,11 @@ pub struct Context<'a, 'tables> {
 /// A bit for each vector that has active lanes.
 #[inline(always)]
 fn active_vectors(active: u64) -> u32 {
-    (0..VECTORS).fold(0, |vectors, vector| vectors | u32::from(vector_bits(active, vector) != 0) << vector)
+    let mut vectors = 0;
+    for vector in 0..VECTORS {
+        vectors |= u32::from(vector_bits(active, vector) != 0) << vector;
+    }
+    vectors
 }
 
 impl Context<'_, '_> {
@@ -89,10 +93,8 @@ impl Context<'_, '_> {
                         vectors,
                     )
                 },
-                Step::Effect(Effect::Load(access), operands) => {
-                    let (address, results) = code.operands(operands);
-                    self.load(access, address, results);
-                }
+                Step::Effect(Effect::Load(access), operands) => self.load(access, code.operands(operands)),
+                Step::Effect(Effect::Store(access), operands) => self.store(access, code.operands(operands).0),
                 Step::Effect(Effect::Barrier, _) => return Ok(Some(next)),
                 Step::Effect(ref effect, operands) => self.effect(effect, operands),
                 Step::Wide(wide, operands) => self.wide(wide, operands),
@@ -134,12 +136,11 @@ impl Context<'_, '_> {
         }
     }
 
+    /// Any but the loads, stores and barriers, which callers pick out.
     #[inline(never)]
     pub fn effect(&mut self, effect: &Effect, operands: Operands) {
         let (arguments, results) = self.code.operands(operands);
         match *effect {
-            Effect::Load(access) => self.load(access, arguments, results),
-            Effect::Store(access) => self.store(access, arguments),
             Effect::Atomic(atomic) => self.atomic(atomic, arguments, results),
             Effect::BufferSize => {
                 for lane in lanes_for(results[0], self.active) {
@@ -170,7 +171,7 @@ impl Context<'_, '_> {
                 self.counts =
                     [0, 1, 2].map(|index| self.frame.word(arguments[index], self.active.trailing_zeros() as usize));
             }
-            Effect::Barrier | Effect::Outputs => {}
+            Effect::Load(_) | Effect::Store(_) | Effect::Barrier | Effect::Outputs => unreachable!("{effect:?}"),
         }
     }
 

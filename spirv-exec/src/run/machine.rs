@@ -1,5 +1,6 @@
 //! A worker's memory, and a program bound to it.
 
+use super::AREA_PADDING;
 use super::frame::Frame;
 use super::handlers::Handlers;
 use super::image::ImageScratch;
@@ -20,7 +21,7 @@ pub struct Machine {
     /// One frame for each wave that can be under way.
     frames: Vec<Lanes>,
     spills: Vec<Lanes>,
-    pub(super) workgroup_memory: Vec<Lanes>,
+    workgroup_memory: Vec<Lanes>,
     pub(super) resources: Resources,
     pub(super) watchdog: Watchdog,
     image_scratch: Box<ImageScratch>,
@@ -68,12 +69,17 @@ impl Machine {
         let (layout, needs) = (&program.code.frame, &program.needs);
         let (size, waves) = (layout.registers as usize, if program.code.has_barrier { program.waves() } else { 1 });
         grow(&mut self.frames, size * waves);
-        grow(&mut self.workgroup_memory, (needs.workgroup_bytes as usize).div_ceil(size_of::<Lanes>()));
+        let shared = needs.workgroup_bytes as usize;
+        grow(&mut self.workgroup_memory, (shared + AREA_PADDING).div_ceil(size_of::<Lanes>()));
+        let workgroup_memory: &mut [u8] = bytemuck::must_cast_slice_mut(&mut self.workgroup_memory);
+        workgroup_memory[shared..][..AREA_PADDING].fill(0);
+        let workgroup_memory = std::ptr::slice_from_raw_parts_mut(workgroup_memory.as_mut_ptr(), shared);
         let literals = std::ptr::from_ref::<[u8]>(bytemuck::must_cast_slice(&needs.literals)).cast_mut();
-        // SAFETY: the wave borrows both, and only it runs programs. The lowering makes no stores to literals.
+        // SAFETY: the wave borrows all three, and only it runs programs. The lowering makes no stores to literals.
         unsafe {
             self.resources.bind(bindings);
             self.resources.lend(Area::Literals, literals);
+            self.resources.lend(Area::Workgroup, workgroup_memory);
         }
         if self.jit == Jit::Always {
             program.promotion.promote(&program.code, self.level);

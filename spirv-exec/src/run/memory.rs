@@ -4,7 +4,7 @@ use super::interpreter::Context;
 use super::transfer::{self, Transfer};
 use crate::code::Operand;
 use crate::ir::{ADDRESS_ARGUMENTS, Access, Private, TableKind};
-use simd::{Simd, VECTORS, WIDTH, dispatch, set_bits, vector_bits};
+use simd::{Simd, VECTORS, dispatch, set_bits, vector_bits};
 use texel::Span;
 
 fn read(memory: Span, offset: usize, bytes: u8) -> u32 {
@@ -32,10 +32,40 @@ impl Context<'_, '_> {
     }
 
     #[inline(always)]
-    pub fn load(&mut self, access: Access, address: &[Operand], results: &[Operand]) {
+    pub fn load(&mut self, access: Access, (address, results): (&[Operand], &[Operand])) {
         if results[0].is_scalar() {
             self.load_lane(access, address, results, 0);
-        } else if is_scattered(access, address) {
+        } else if let Some(transfer) = self.plain_transfer(access, address, results, self.active) {
+            transfer::load(self.level, &mut self.frame, &transfer);
+        } else {
+            self.load_generally(access, address, results);
+        }
+    }
+
+    /// The usual case: whole words in one buffer, at offsets that are a register plus a uniform amount.
+    #[inline(always)]
+    fn plain_transfer<'a>(
+        &self,
+        access: Access,
+        address: &[Operand],
+        values: &'a [Operand],
+        lanes: u64,
+    ) -> Option<Transfer<'a>> {
+        let &[handle, first, second] = address else { return None };
+        let (uniform, offsets) = if first.is_scalar() { (first, second) } else { (second, first) };
+        let is_plain =
+            handle.is_scalar() & uniform.is_scalar() & !offsets.is_scalar() & (access.bytes == 4) & !access.physical;
+        if !is_plain {
+            return None;
+        }
+        let memory = self.resources.buffer(self.frame.scalar(handle) as u32);
+        let base = access.offset.wrapping_add(self.frame.scalar(uniform) as u32);
+        Some(Transfer { memory, base, offsets, values, lanes, merges: false })
+    }
+
+    #[inline(never)]
+    fn load_generally(&mut self, access: Access, address: &[Operand], results: &[Operand]) {
+        if is_scattered(access, address) {
             set_bits(self.active).for_each(|lane| self.load_lane(access, address, results, lane));
         } else {
             self.transfer(access, address, results, self.active, transfer::load);
@@ -50,8 +80,17 @@ impl Context<'_, '_> {
         }
     }
 
+    #[inline(always)]
     pub fn store(&mut self, access: Access, arguments: &[Operand]) {
-        let ((address, values), mut lanes) = (arguments.split_at(ADDRESS_ARGUMENTS), self.active & !self.helpers);
+        let ((address, values), lanes) = (arguments.split_at(ADDRESS_ARGUMENTS), self.active & !self.helpers);
+        match self.plain_transfer(access, address, values, lanes) {
+            Some(transfer) => transfer::store(self.level, &mut self.frame, &transfer),
+            None => self.store_generally(access, address, values, lanes),
+        }
+    }
+
+    #[inline(never)]
+    fn store_generally(&mut self, access: Access, address: &[Operand], values: &[Operand], mut lanes: u64) {
         if address.iter().all(|operand| operand.is_scalar()) {
             lanes &= lanes.wrapping_neg();
         } else if !is_scattered(access, address) {
@@ -71,14 +110,9 @@ impl Context<'_, '_> {
     }
 
     /// Runs `kernel` once for each buffer that the lanes address.
-    #[inline(always)]
     fn transfer(&mut self, access: Access, address: &[Operand], values: &[Operand], mut lanes: u64, kernel: Kernel) {
-        let (uniform, offsets) = match (address[1], address[2]) {
-            (_, offsets) if access.physical => (Operand::ZERO, offsets),
-            (uniform, offsets) | (offsets, uniform) if uniform.is_scalar() => (uniform, offsets),
-            (first, second) => (Operand::ZERO, self.add_offsets(first, second)),
-        };
-        let (base, merges) = (access.offset.wrapping_add(self.frame.scalar(uniform) as u32), !address[0].is_scalar());
+        let offsets = self.add_offsets(if access.physical { Operand::ZERO } else { address[1] }, address[2]);
+        let (base, merges) = (access.offset, !address[0].is_scalar());
         while lanes != 0 {
             let first = lanes.trailing_zeros() as usize;
             let memory = match access.physical {
@@ -154,8 +188,7 @@ impl Context<'_, '_> {
                 None => simd.u32(0),
             };
             let exists = element.lt(elements) & row.ne(u32::MAX);
-            let nowhere = u32::MAX - 4 * WIDTH as u32;
-            frame.register_mut(offsets).set(vector, exists.select((row * stride + first + element) << 2, nowhere));
+            frame.register_mut(offsets).set(vector, exists.select((row * stride + first + element) << 2, super::MOST_OFFSET as u32));
         });
         // SAFETY: the table's words are borrowed for as long as the span is used.
         let memory = unsafe { Span::new(table.words.as_mut_ptr().cast(), size_of_val(table.words)) };

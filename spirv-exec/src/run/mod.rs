@@ -17,3 +17,8 @@ mod workgroups;
 pub use host::*;
 pub(crate) use interpreter::Context;
 pub use machine::{Machine, Wave};
+
+/// Workgroup memory is followed by this many zero bytes, so that loads near its end need no slower way.
+pub(crate) const AREA_PADDING: usize = 128;
+/// Varying accesses reach no further into a buffer. The offsets above it stand for nowhere.
+pub(crate) const MOST_OFFSET: usize = u32::MAX as usize - 1023;

@@ -12,18 +12,20 @@ pub struct Resources {
     addresses: Arc<AddressSpace>,
     /// The allocations that device addresses led to last.
     recent: [Span; 4],
+    /// Set whenever a handle may have come to mean something else, or another program is bound.
+    pub changed: bool,
 }
 
 impl Resources {
     pub fn new(addresses: Arc<AddressSpace>) -> Resources {
-        Resources { sources: [Span::EMPTY; Handle::SOURCES], addresses, recent: Default::default() }
+        Resources { sources: [Span::EMPTY; Handle::SOURCES], addresses, recent: Default::default(), changed: true }
     }
 
     /// # Safety
     /// `bindings` must outlive every use of these resources until they are bound again.
     pub unsafe fn bind(&mut self, bindings: &Bindings) {
         self.sources[Handle::FIRST_TABLE..][..bindings.tables.len()].copy_from_slice(&bindings.tables);
-        self.recent = Default::default();
+        (self.recent, self.changed) = (Default::default(), true);
         // SAFETY: the caller's promise. The lowering refuses stores to push constants.
         unsafe { self.lend(Area::PushConstants, std::ptr::from_ref(&bindings.push_constants[..]).cast_mut()) }
     }
@@ -32,25 +34,23 @@ impl Resources {
     /// `bytes` must stay valid, and writable if the program writes them, while the program runs.
     pub unsafe fn lend(&mut self, area: Area, bytes: *mut [u8]) {
         // SAFETY: the caller's promise.
-        self.sources[Handle::of_area(area).source()] = unsafe { Span::new(bytes.cast(), bytes.len()) };
-    }
-
-    /// By `Handle::source`.
-    pub fn sources(&self) -> *const Span {
-        self.sources.as_ptr()
+        let span = unsafe { Span::new(bytes.cast(), bytes.len()) };
+        self.changed |= std::mem::replace(&mut self.sources[Handle::of_area(area).source()], span) != span;
     }
 
     pub fn withdraw(&mut self, area: Area) {
-        self.sources[Handle::of_area(area).source()] = Span::EMPTY;
+        (self.sources[Handle::of_area(area).source()], self.changed) = (Span::EMPTY, true);
     }
 
     /// The field at byte `field` of a descriptor; `None` if there is no such descriptor.
     #[inline(always)]
     fn descriptor_field<T>(&self, handle: Handle, field: usize) -> Option<T> {
         let (table, offset) = (self.sources[handle.source()], handle.offset());
+        if handle.is_direct() || !table.contains(offset, size_of::<Descriptor>()) {
+            return None;
+        }
         // SAFETY: the descriptor is inside its table, and all bits are valid in each of its fields.
-        let read = || unsafe { table.as_ptr().add(offset + field).cast::<T>().read_unaligned() };
-        (!handle.is_direct() && table.contains(offset, size_of::<Descriptor>())).then(read)
+        Some(unsafe { table.as_ptr().add(offset + field).cast::<T>().read_unaligned() })
     }
 
     #[inline(always)]

@@ -10,6 +10,7 @@ use simd::{Lanes, Simd, VECTORS, Vector, WAVE, dispatch, first_lanes, set_bits, 
 const SUBGROUP: usize = SUBGROUP_SIZE as usize;
 
 impl Context<'_, '_> {
+    #[inline(never)]
     pub fn ballot(&mut self, mask: Operand, result: Operand) {
         let bits = self.frame.scalar(mask) & self.active;
         *self.frame.register_mut(result) = Lanes::from_fn(|lane| (bits >> (lane / SUBGROUP * SUBGROUP)) as u32);
@@ -29,6 +30,7 @@ impl Context<'_, '_> {
         });
     }
 
+    #[inline(never)]
     pub fn scan(&mut self, scan: Scan, arguments: &[Operand], results: &[Operand]) {
         let (identity, cluster) = (self.frame.pair(&arguments[2..], 0), usize::from(scan.cluster));
         for first in (0..WAVE).step_by(cluster) {

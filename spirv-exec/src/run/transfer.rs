@@ -12,6 +12,7 @@ const VECTOR_BYTES: usize = 4 * WIDTH;
 pub struct Transfer<'a> {
     pub memory: Span,
     pub base: u32,
+    /// A vector register.
     pub offsets: Operand,
     pub values: &'a [Operand],
     pub lanes: u64,
@@ -36,8 +37,8 @@ impl<S: Simd> Targets<S> {
     #[inline(always)]
     fn new(simd: S, frame: &Frame, transfer: &Transfer, vector: usize, bits: u16) -> Self {
         let leader = bits.trailing_zeros();
-        let lead = frame.word(transfer.offsets, vector * WIDTH + leader as usize).wrapping_add(transfer.base);
-        let offsets = frame.vector(simd, transfer.offsets, vector) + transfer.base;
+        let lead = frame.register(transfer.offsets).0[vector * WIDTH + leader as usize].wrapping_add(transfer.base);
+        let offsets = frame.register(transfer.offsets).u32(simd, vector) + transfer.base;
         Targets { simd, memory: transfer.memory, bits, mask: simd.mask(bits), offsets, leader, lead }
     }
 
@@ -58,7 +59,7 @@ impl<S: Simd> Targets<S> {
     /// The lanes whose first `bytes` bytes are inside.
     #[inline(always)]
     fn inside(&self, bytes: usize) -> Mask<S> {
-        let end = (self.memory.len() + 1).saturating_sub(bytes).min(u32::MAX as usize - 16);
+        let end = (self.memory.len().min(super::MOST_OFFSET) + 1).saturating_sub(bytes);
         self.offsets.lt(end as u32)
     }
 
@@ -74,12 +75,8 @@ impl<S: Simd> Targets<S> {
             for (index, word) in words.iter_mut().enumerate() {
                 *word = simd.u32(self.memory.read(self.lead as usize + 4 * index));
             }
-        } else if let Some(start) = self.consecutive(N).filter(|_| N != 3) {
-            let mut rows = [self.offsets; 4];
-            for (index, row) in rows[..N].iter_mut().enumerate() {
-                *row = self.read(start + index * VECTOR_BYTES);
-            }
-            words.copy_from_slice(&deinterleave::<S, N>(rows)[..N]);
+        } else if let Some(start) = self.consecutive(N.next_power_of_two()) {
+            words.copy_from_slice(&load_consecutive::<S, N>(simd, self.memory.skip(start))[..N]);
         } else if N == 1 {
             words[0] = self.load_near().unwrap_or_else(
                 #[inline(always)]
@@ -135,16 +132,9 @@ impl<S: Simd> Targets<S> {
 
     #[inline(always)]
     fn store<const N: usize>(&self, words: [U32<S>; 4]) {
-        let start = self.consecutive(N).filter(|_| N == 1 || N != 3 && self.bits == u16::MAX);
-        if let Some(start) = start {
-            if self.bits != u16::MAX {
-                // SAFETY: the whole vector is inside.
-                return unsafe { words[0].store_masked(self.memory.as_ptr().add(start), self.mask) };
-            }
-            for (index, row) in interleave::<S, N>(words)[..N].iter().enumerate() {
-                self.memory.write(start + index * VECTOR_BYTES, row.to_array());
-            }
-            return;
+        if let Some(start) = self.consecutive(N).filter(|_| N == 1) {
+            // SAFETY: the whole vector is inside.
+            return unsafe { words[0].store_masked(self.memory.as_ptr().add(start), self.mask) };
         }
         let offsets = self.offsets.to_array();
         if N > 1 && self.in_all(self.inside(4 * N)) {
@@ -171,13 +161,13 @@ fn transpose<S: Simd>(vector: U32<S>) -> U32<S> {
     vector.permute(vector.simd().from_array([0, 4, 8, 12, 1, 5, 9, 13, 2, 6, 10, 14, 3, 7, 11, 15]))
 }
 
-/// `N` vectors as memory holds them, to one for each word of a lane.
+/// Vectors as memory holds them, to one for each word of a lane. Three words are taken to be padded to four.
 #[inline(always)]
 fn deinterleave<S: Simd, const N: usize>(rows: [U32<S>; 4]) -> [U32<S>; 4] {
-    let [a, b, c, d] = if N == 4 { U32::transpose_quads(rows) } else { rows };
+    let [a, b, c, d] = if N > 2 { U32::transpose_quads(rows) } else { rows };
     let even = a.simd().lane_numbers() * 2;
     match N {
-        4 => [transpose(a), transpose(b), transpose(c), transpose(d)],
+        3 | 4 => [transpose(a), transpose(b), transpose(c), transpose(d)],
         2 => [a.permute_two(b, even), a.permute_two(b, even + 1), c, d],
         _ => rows,
     }
@@ -196,9 +186,69 @@ fn interleave<S: Simd, const N: usize>(words: [U32<S>; 4]) -> [U32<S>; 4] {
 }
 
 #[inline(always)]
+fn load_consecutive<S: Simd, const N: usize>(simd: S, memory: Span) -> [U32<S>; 4] {
+    let mut rows = [simd.u32(0); 4];
+    for (index, row) in rows[..N.next_power_of_two()].iter_mut().enumerate() {
+        *row = simd.from_array(memory.read(index * VECTOR_BYTES));
+    }
+    deinterleave::<S, N>(rows)
+}
+
+/// The bytes from lane zero's address on, if `stride` words for each of sixteen lanes are inside; and each lane's
+/// distance from there. Idle lanes count too: their offsets usually go on as the others' do, and this is quicker.
+#[inline(always)]
+fn from_lane_zero<S: Simd>(
+    simd: S,
+    frame: &Frame,
+    transfer: &Transfer,
+    vector: usize,
+    stride: usize,
+) -> (Option<Span>, U32<S>) {
+    let offsets = frame.register(transfer.offsets).vectors()[vector];
+    let (start, bytes) = (offsets[0].wrapping_add(transfer.base) as usize, stride * VECTOR_BYTES);
+    let is_inside = start + bytes <= transfer.memory.len().min(super::MOST_OFFSET);
+    // SAFETY: the bytes are inside the transfer's span.
+    let memory = if is_inside { Some(unsafe { Span::new(transfer.memory.as_ptr().add(start), bytes) }) } else { None };
+    (memory, simd.from_array(offsets) - offsets[0])
+}
+
+#[inline(always)]
 fn load_words<S: Simd, const N: usize>(simd: S, frame: &mut Frame, transfer: &Transfer) {
+    let stride = N.next_power_of_two();
+    let Some(&results) = transfer.values.first_chunk::<N>() else { return };
+    let mut irregular = if transfer.merges { transfer.lanes } else { 0 };
     for vector in 0..VECTORS {
-        let bits = vector_bits(transfer.lanes, vector);
+        if vector_bits(transfer.lanes & !irregular, vector) == 0 {
+            continue;
+        }
+        let words = match from_lane_zero(simd, frame, transfer, vector, stride) {
+            (Some(memory), distances) if N == 1 && (distances & !(VECTOR_BYTES as u32 - 4)).eq(0).all() => {
+                [simd.from_array(memory.read(0)).permute(distances >> 2); 4]
+            }
+            (Some(memory), distances) if N > 1 && distances.eq(simd.lane_numbers() * (4 * stride as u32)).all() => {
+                load_consecutive::<S, N>(simd, memory)
+            }
+            _ => {
+                irregular |= transfer.lanes & 0xffff << (vector * WIDTH);
+                continue;
+            }
+        };
+        for index in 0..N {
+            frame.register_mut(results[index]).set(vector, words[index]);
+        }
+    }
+    if irregular != 0 {
+        simd.enter(
+            #[inline(always)]
+            || load_irregular::<S, N>(simd, frame, transfer, irregular),
+        );
+    }
+}
+
+#[inline(always)]
+fn load_irregular<S: Simd, const N: usize>(simd: S, frame: &mut Frame, transfer: &Transfer, lanes: u64) {
+    for vector in 0..VECTORS {
+        let bits = vector_bits(lanes, vector);
         if bits != 0 {
             let targets = Targets::new(simd, frame, transfer, vector, bits);
             let words = targets.load::<N>();
@@ -212,21 +262,48 @@ fn load_words<S: Simd, const N: usize>(simd: S, frame: &mut Frame, transfer: &Tr
 }
 
 #[inline(always)]
+fn stored_values<S: Simd, const N: usize>(simd: S, frame: &Frame, values: [Operand; N], vector: usize) -> [U32<S>; 4] {
+    let mut words = [simd.u32(0); 4];
+    for index in 0..N {
+        words[index] = frame.vector(simd, values[index], vector);
+    }
+    words
+}
+
+#[inline(always)]
 fn store_words<S: Simd, const N: usize>(simd: S, frame: &mut Frame, transfer: &Transfer) {
+    let Some(&values) = transfer.values.first_chunk::<N>() else { return };
+    let mut irregular = 0;
     for vector in 0..VECTORS {
         let bits = vector_bits(transfer.lanes, vector);
-        if bits != 0 {
-            let mut words = [simd.u32(0); 4];
-            for (word, &value) in words[..N].iter_mut().zip(transfer.values) {
-                *word = frame.vector(simd, value, vector);
+        match from_lane_zero(simd, frame, transfer, vector, N) {
+            (Some(memory), distances)
+                if N != 3 && bits == u16::MAX && distances.eq(simd.lane_numbers() * (4 * N as u32)).all() =>
+            {
+                let rows = interleave::<S, N>(stored_values(simd, frame, values, vector));
+                for (index, row) in rows[..N].iter().enumerate() {
+                    memory.write(index * VECTOR_BYTES, row.to_array());
+                }
             }
-            Targets::new(simd, frame, transfer, vector, bits).store::<N>(words);
+            _ => irregular |= u64::from(bits) << (vector * WIDTH),
         }
+    }
+    if irregular != 0 {
+        simd.enter(
+            #[inline(always)]
+            || {
+                for vector in (0..VECTORS).filter(|&vector| vector_bits(irregular, vector) != 0) {
+                    let targets = Targets::new(simd, frame, transfer, vector, vector_bits(irregular, vector));
+                    targets.store::<N>(stored_values(simd, frame, values, vector));
+                }
+            },
+        );
     }
 }
 
 macro_rules! for_each_count {
     ($($name:ident = $kernel:ident;)+) => {$(
+        #[inline(always)]
         pub fn $name(level: simd::Level, frame: &mut Frame, transfer: &Transfer) {
             match transfer.values.len() {
                 1 => simd::dispatch!(level, simd => $kernel::<_, 1>(simd, frame, transfer)),

@@ -1,7 +1,7 @@
 //! Runs the workgroups of compute, task and mesh shaders.
 
 use super::Wave;
-use crate::bindings::Area;
+use crate::bindings::{Area, Handle};
 use crate::code::Operand;
 use crate::ir::System;
 use crate::{Fault, Tables, limits};
@@ -68,21 +68,20 @@ impl Wave<'_> {
         counts
     }
 
-    fn prepare_workgroup_memory(&mut self) {
-        let needs = &self.program.needs;
-        let bytes = &mut bytemuck::must_cast_slice_mut::<Lanes, u8>(&mut self.machine.workgroup_memory)
-            [..needs.workgroup_bytes as usize];
-        if needs.zeroed_workgroup {
-            bytes.fill(0);
-        }
-        // SAFETY: the memory stays as it is until the next bind, and is lent again before every workgroup.
-        unsafe { self.machine.resources.lend(Area::Workgroup, bytes) };
+    #[cold]
+    fn zero_workgroup_memory(&mut self) {
+        let memory = self.machine.resources.buffer(Handle::of_area(Area::Workgroup).0);
+        (0..memory.len())
+            .step_by(size_of::<Lanes>())
+            .for_each(|offset| memory.write_bytes(offset, bytemuck::bytes_of(&Lanes::ZERO)));
     }
 
     /// Runs each wave in turn, up to the next barrier, until all have ended. Returns the counts that were set.
     fn run_workgroup(&mut self, position: [u32; 3], tables: &mut Tables) -> Result<[u32; 3], Fault> {
         let (code, invocations) = (&self.program.code, self.program.invocations());
-        self.prepare_workgroup_memory();
+        if self.program.needs.zeroed_workgroup {
+            self.zero_workgroup_memory();
+        }
         self.machine.watchdog.restart();
         // Each wave's next step and active lanes.
         let mut parked = [None; MOST_WAVES];

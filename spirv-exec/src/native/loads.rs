@@ -1,0 +1,127 @@
+//! Loads of one word for each lane, inside a stretch.
+//!
+//! Most find all their words within a *window* that starts at the first lane's offset: one address, consecutive
+//! words, or a few rows of a tile. Then a permutation does the load. Whether the offsets fit a window is worked out
+//! once, for all the loads that add a uniform amount to them. Any others take a detour through a gather.
+
+use super::assembler::*;
+use super::encode::*;
+use super::entry::Reach;
+use super::stretch::{MASK_POINTERS, Places, Stretch, number};
+use super::trace::{Home, Load, Traced};
+use crate::code::Operand;
+use crate::ops::{Primitive, SIGN};
+use std::mem::offset_of;
+
+/// The most that machine code reads past a word that it needs.
+pub const WINDOW_BYTES: usize = crate::run::AREA_PADDING;
+
+/// One way of a load whose window does not serve.
+pub struct Gather {
+    start: Label,
+    onward: Label,
+    load: Load,
+    way: usize,
+    offsets: Place,
+    result: u8,
+}
+
+/// The mask register that no traced value takes.
+const SCRATCH_MASK: u8 = 1;
+
+impl Stretch<'_> {
+    /// Gives each lane's word number in the window, and leaves the window's offset in memory. Where the lanes do not
+    /// fit, that offset is beyond any buffer.
+    pub fn window(&mut self, result: Traced, offsets: Traced) {
+        let (sources, targets) = (self.in_register(offsets), self.claim(result));
+        let starts = self.registers.give_side_place(result);
+        let (starts, bytes) = (self.memory(starts), if self.width == Width::Avx512 { WINDOW_BYTES as u32 } else { 32 });
+        let [outside, two] = [!(bytes - 4), 2].map(|bits| self.pool.place(bits, self.width));
+        let far = self.pool.place(1 << 30, Width::Avx2);
+        for way in 0..self.ways {
+            let (source, target) = (number(sources[way]), number(targets[way]));
+            self.emit(VBROADCASTSS, 0, 0, sources[way]);
+            self.assembler.vector(Width::Uniform, VMOVD_TO_GENERAL, 0, 0, Place::Register(RCX));
+            self.emit(plain(Primitive::ISub), target, source, Place::Register(0));
+            if self.width == Width::Avx512 {
+                self.emit(VPTESTMD, SCRATCH_MASK, target, outside);
+                self.assembler.vector(Width::Uniform, KORTESTW, SCRATCH_MASK, 0, Place::Register(SCRATCH_MASK));
+            } else {
+                self.emit(VPTEST, target, 0, outside);
+            }
+            self.assembler.scalar(MOVE_UNLESS_ZERO, RCX, far);
+            self.assembler.scalar(STORE, RCX, starts[way]);
+            self.emit(plain(Primitive::Right), target, target, two);
+        }
+    }
+
+    pub fn load(&mut self, load: Load, result: Traced, [window, offsets]: [Traced; 2]) {
+        let (indices, targets) = (self.in_register(window), self.claim(result));
+        let starts = self.memory(self.registers.side_place(window));
+        let offsets: Places = self.wherever(offsets);
+        let is_offset = load.uniform != Operand::ZERO;
+        if is_offset {
+            self.assembler.scalar(LOAD_SIGNED, RDX, Place::Memory(FRAME, load.uniform.offset() as i32));
+        }
+        for way in 0..self.ways {
+            let (result, index) = (number(targets[way]), number(indices[way]));
+            let [start, onward] = [(); 2].map(|_| self.assembler.label());
+            self.gathers.push(Gather { start, onward, load, way, offsets: offsets[way], result });
+            self.assembler.scalar(LOAD, RCX, starts[way]);
+            let displacement = load.constant.cast_signed();
+            let sum = if is_offset { Place::Indexed(RCX, RDX, displacement) } else { Place::Memory(RCX, displacement) };
+            self.assembler.scalar(ADDRESS, RCX, sum);
+            self.assembler.scalar(COMPARE, RCX, Reach::field(load.reach, offset_of!(Reach, window_limit)));
+            self.assembler.jump(Some(When::NotBelow), start);
+            self.assembler.scalar(ADD, RCX, Reach::field(load.reach, offset_of!(Reach, base)));
+            if self.width == Width::Avx512 {
+                self.emit(VMOVUPS, result, 0, Place::Memory(RCX, 0));
+                self.emit(VPERMT2D, result, index, Place::Memory(RCX, 64));
+            } else {
+                self.emit(VPERMD, result, index, Place::Memory(RCX, 0));
+            }
+            self.assembler.bind(onward);
+        }
+    }
+
+    /// Gathers take signed offsets, so these count from the middle of the unsigned range. `RDX` must survive.
+    pub fn gather(&mut self, Gather { start, onward, load, way, offsets, result }: Gather) {
+        const INDICES: u8 = 0;
+        let mask = SCRATCH_MASK;
+        self.assembler.bind(start);
+        self.transfer(false, INDICES, Place::Broadcast(FRAME, load.uniform.offset() as i32));
+        let constant = self.pool.place(load.constant ^ SIGN, self.width);
+        self.emit(plain(Primitive::IAdd), INDICES, INDICES, constant);
+        self.emit(plain(Primitive::IAdd), INDICES, INDICES, offsets);
+        self.transfer(
+            false,
+            result,
+            Place::Broadcast(SPILLS, Reach::offset(load.reach) + offset_of!(Reach, signed_end) as i32),
+        );
+        self.assembler.scalar(LOAD, RCX, Reach::field(load.reach, offset_of!(Reach, middle)));
+        let active = Place::Memory(MASK_POINTERS[way], Operand::ACTIVE.offset() as i32);
+        if self.width == Width::Avx512 {
+            self.transfer(true, mask, active);
+            self.assembler.evex(plain(Primitive::SLt), [mask, result, mask], Place::Register(INDICES), 64);
+        } else {
+            self.emit(plain(Primitive::SLt), mask, result, Place::Register(INDICES));
+            self.spread_mask(result, active);
+            self.emit(plain(Primitive::And), mask, mask, Place::Register(result));
+        }
+        self.emit(plain(Primitive::Xor), result, result, Place::Register(result));
+        match self.width {
+            Width::Avx512 => self.assembler.evex(VPGATHERDD, [result, 0, mask], Place::Indexed(RCX, INDICES, 0), 4),
+            _ => self.emit(VPGATHERDD, result, mask, Place::Indexed(RCX, INDICES, 0)),
+        }
+        self.assembler.jump(None, onward);
+    }
+
+    /// Where a value is now, without moving it.
+    fn wherever(&mut self, value: Traced) -> Places {
+        let found = self.registers.of(value);
+        match (found.register, found.home) {
+            (Some(register), _) => self.physical(register),
+            (None, home) => self.memory(home.unwrap_or(Home::Constant(0))),
+        }
+    }
+}
