@@ -19,7 +19,7 @@ use crate::{Numeric, View};
 use ash::vk;
 use filter::{Color, Filter, Pass, Site};
 use lod::{Anisotropy, Detail};
-use simd::{Lanes, Level, Simd, VECTORS, WIDTH, dispatch};
+use simd::{Lanes, Level, Simd, VECTORS, WIDTH, dispatch, vector_bits};
 
 pub const MAX_LOD_BIAS: f32 = 16.0;
 pub const MAX_ANISOTROPY: f32 = 16.0;
@@ -123,7 +123,7 @@ impl Filter<'_> {
             self.between_levels(&site, &detail, active, &mut rgba);
         }
         if self.in_codes {
-            self.scale_codes(&mut rgba);
+            self.scale_codes(active, &mut rgba);
         }
         self.view.apply_swizzle(rgba);
     }
@@ -201,12 +201,13 @@ impl Filter<'_> {
 
     /// Leaves the units of `rgba8`.
     #[inline]
-    fn scale_codes(&self, color: &mut Color) {
-        let is_srgb = self.view.decoded.numeric == Numeric::Srgb;
+    fn scale_codes(&self, active: u64, color: &mut Color) {
+        let unit = if self.view.decoded.numeric == Numeric::Srgb { rgba8::SRGB_UNIT } else { rgba8::UNORM_UNIT };
+        let scales = [1.0 / unit, 1.0 / unit, 1.0 / unit, 1.0 / rgba8::UNORM_UNIT];
         dispatch!(self.level, simd => {
-            for (channel, values) in color.iter_mut().enumerate() {
-                let scale = if is_srgb && channel < 3 { 1.0 / rgba8::SRGB_UNIT } else { 1.0 / rgba8::UNORM_UNIT };
-                for vector in 0..VECTORS {
+            // Idle vectors hold old results, which repeated scaling would turn into slow denormals.
+            for vector in (0..VECTORS).filter(|&vector| vector_bits(active, vector) != 0) {
+                for (values, scale) in color.iter_mut().zip(scales) {
                     values.set(vector, values.f32(simd, vector) * scale);
                 }
             }
