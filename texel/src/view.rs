@@ -162,6 +162,9 @@ impl View {
     /// Turns the format's channels into the view's components.
     #[inline]
     pub(crate) fn apply_swizzle(&self, rgba: [&mut Lanes; 4]) {
+        if self.swizzle == [0, 1, 2, 3].map(Source::Channel) {
+            return;
+        }
         let is_moved = |(component, source)| matches!(source, Source::Channel(channel) if channel != component);
         if self.swizzle.into_iter().enumerate().any(is_moved) {
             return self.move_channels(rgba);

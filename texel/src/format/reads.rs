@@ -47,9 +47,7 @@ impl<'a> Reads<'a> {
                     high.set(vector, wanted.select(highs, 0));
                 }
                 _ => {
-                    let from = self.of_vector::<[u32; 4]>(vector);
-                    let rows = [from.apart(simd, 0), from.apart(simd, 1), from.apart(simd, 2), from.apart(simd, 3)];
-                    for (word, values) in words.iter_mut().zip(U32::transpose_quads(rows)) {
+                    for (word, values) in words.iter_mut().zip(U32::transpose_quads(self.quads(simd, vector))) {
                         word.set(vector, wanted.select(values, 0));
                     }
                 }
@@ -71,6 +69,13 @@ impl<'a> Reads<'a> {
             simd.quads([from.two(0), from.two(4), from.two(8), from.two(12)]),
             simd.quads([from.two(2), from.two(6), from.two(10), from.two(14)]),
         ]
+    }
+
+    /// Sixteen bytes a lane. Each quad of vector `i` has those of the quad's lane `i`.
+    #[inline(always)]
+    pub fn quads<S: Simd>(&self, simd: S, vector: usize) -> [U32<S>; 4] {
+        let from = self.of_vector::<[u32; 4]>(vector);
+        [from.apart(simd, 0), from.apart(simd, 1), from.apart(simd, 2), from.apart(simd, 3)]
     }
 
     #[inline(always)]

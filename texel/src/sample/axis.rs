@@ -3,7 +3,7 @@
 use ash::vk::SamplerAddressMode as Mode;
 use simd::{F32, I32, Mask, Simd, Vector};
 
-const SUBTEXEL_BITS: i32 = 8;
+pub const SUBTEXEL_BITS: i32 = 8;
 pub const SUBTEXELS: i32 = 1 << SUBTEXEL_BITS;
 
 /// Far enough outside any image for every address mode, and near enough for subtexels to fit 32 bits.

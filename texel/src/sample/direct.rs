@@ -41,6 +41,11 @@ impl Filter<'_> {
         let is_linear = pass.active & !pass.linear == 0;
         let is_nearest = pass.active & pass.linear == 0;
         if is_linear && self.in_codes {
+            if self.request.offset.is_none()
+                && dispatch!(self.level, simd => self.through_windows(simd, site, pass, color)).is_some()
+            {
+                return Some(());
+            }
             dispatch!(self.level, simd => {
                 let mut taps = Taps::NONE;
                 self.aim_linear(simd, site, pass, &mut taps)?;
@@ -170,7 +175,12 @@ impl Filter<'_> {
 impl Pass<'_> {
     /// Each lane's value in tables that have one for each level.
     #[inline(always)]
-    fn look_up<S: Simd, const N: usize>(&self, simd: S, vector: usize, tables: [&[u32; WIDTH]; N]) -> [U32<S>; N] {
+    pub(super) fn look_up<S: Simd, const N: usize>(
+        &self,
+        simd: S,
+        vector: usize,
+        tables: [&[u32; WIDTH]; N],
+    ) -> [U32<S>; N] {
         let mut values = [simd.u32(0); N];
         for (value, table) in values.iter_mut().zip(tables) {
             *value = match self.same_level {

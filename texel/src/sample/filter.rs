@@ -33,6 +33,8 @@ pub(super) struct Pass<'a> {
     pub active: u64,
     /// With a share, as f32, the result is mixed into the colour so far.
     pub share: Option<&'a Lanes>,
+    /// Nothing else is mixed with the result, so it leaves the units of `rgba8` at once.
+    pub is_only: bool,
 }
 
 /// Where each lane samples.
@@ -116,6 +118,9 @@ impl<'a> Filter<'a> {
         match pass.share {
             Some(share) => self.combine(color, &filtered, share),
             None => color.iter_mut().zip(&filtered).for_each(|(values, filtered)| **values = *filtered),
+        }
+        if pass.is_only {
+            self.leave_codes(pass.active, color);
         }
     }
 

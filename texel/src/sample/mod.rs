@@ -9,13 +9,14 @@ mod lod;
 mod rgba8;
 #[cfg(test)]
 mod tests;
+mod window;
 mod ycbcr;
 
 pub(crate) use ycbcr::Ycbcr;
 pub use ycbcr::YcbcrConversion;
 
+use crate::View;
 use crate::access::ZERO;
-use crate::{Numeric, View};
 use ash::vk;
 use filter::{Color, Filter, Pass, Site};
 use lod::{Anisotropy, Detail};
@@ -93,37 +94,45 @@ impl View {
 
 impl Filter<'_> {
     #[inline]
-    fn sample(&self, active: u64, mut rgba: [&mut Lanes; 4]) {
-        let coordinates = self.request.coordinates;
-        let mut site = Site { position: [coordinates[0], coordinates[1], coordinates[2]], layer: &ZERO };
-        let (faces, layers);
-        if self.view.is_cube() {
-            faces = cube::project(self.level, self.view, coordinates);
-            site = Site { position: [&faces.position[0], &faces.position[1], &ZERO], layer: &faces.layer };
-        } else if matches!(self.view.kind, vk::ImageViewType::TYPE_1D_ARRAY | vk::ImageViewType::TYPE_2D_ARRAY) {
-            layers = self.layers(coordinates[self.view.dimensions()]);
-            site.layer = &layers;
+    fn sample(&self, active: u64, rgba: [&mut Lanes; 4]) {
+        let [s, t, r, _] = self.request.coordinates;
+        if matches!(
+            self.view.kind,
+            vk::ImageViewType::TYPE_1D | vk::ImageViewType::TYPE_2D | vk::ImageViewType::TYPE_3D
+        ) {
+            self.sample_at(&Site { position: [s, t, r], layer: &ZERO }, active, rgba);
+        } else {
+            self.sample_layered(active, rgba);
         }
-        if let Some(component) = self.request.gather {
-            return self.gather(&site, self.view.swizzle[component as usize % 4], active, rgba);
-        }
+    }
 
+    #[inline(never)]
+    fn sample_layered(&self, active: u64, rgba: [&mut Lanes; 4]) {
+        let coordinates @ [s, t, ..] = self.request.coordinates;
+        if self.view.is_cube() {
+            let cube::Projected { position: [s, t], layer } = &cube::project(self.level, self.view, coordinates);
+            self.sample_at(&Site { position: [s, t, &ZERO], layer }, active, rgba);
+        } else {
+            let layer = &self.layers(coordinates[self.view.dimensions()]);
+            self.sample_at(&Site { position: [s, t, &ZERO], layer }, active, rgba);
+        }
+    }
+
+    #[inline]
+    fn sample_at(&self, site: &Site, active: u64, mut rgba: [&mut Lanes; 4]) {
+        if let Some(component) = self.request.gather {
+            return self.gather(site, self.view.swizzle[component as usize % 4], active, rgba);
+        }
         if !self.needs_detail() {
             let linear = if self.is_linear(self.sampler.mag_filter) { u64::MAX } else { 0 };
-            self.within_level(
-                &site,
-                &Pass { levels: &ZERO, same_level: Some(0), linear, active, share: None },
-                &mut rgba,
-            );
+            let pass = Pass { levels: &ZERO, same_level: Some(0), linear, active, share: None, is_only: true };
+            self.within_level(site, &pass, &mut rgba);
         } else if self.is_anisotropic() {
-            self.along_major_axis(&site, active, &mut rgba);
+            self.along_major_axis(site, active, &mut rgba);
         } else {
             let mut detail = Detail::NONE;
             self.choose_detail(&mut detail, None);
-            self.between_levels(&site, &detail, active, &mut rgba);
-        }
-        if self.in_codes {
-            self.scale_codes(active, &mut rgba);
+            self.between_levels(site, &detail, active, true, &mut rgba);
         }
         self.view.apply_swizzle(rgba);
     }
@@ -139,14 +148,24 @@ impl Filter<'_> {
         layers
     }
 
+    /// `is_only` is as in `Pass`.
     #[inline]
-    fn between_levels(&self, site: &Site, detail: &Detail, active: u64, color: &mut Color) {
+    fn between_levels(&self, site: &Site, detail: &Detail, active: u64, is_only: bool, color: &mut Color) {
         let Detail { same_level, linear, .. } = *detail;
-        self.within_level(site, &Pass { levels: &detail.finer, same_level, linear, active, share: None }, color);
-        let active = detail.blended & active;
-        if active != 0 {
+        let blended = detail.blended & active;
+        let finer =
+            Pass { levels: &detail.finer, same_level, linear, active, share: None, is_only: is_only && blended == 0 };
+        self.within_level(site, &finer, color);
+        if blended != 0 {
             let (same_level, share) = (same_level.map(|level| level + 1), Some(&detail.fraction));
-            self.within_level(site, &Pass { levels: &detail.coarser, same_level, linear, active, share }, color);
+            self.within_level(
+                site,
+                &Pass { levels: &detail.coarser, same_level, active: blended, share, ..finer },
+                color,
+            );
+            if is_only {
+                self.leave_codes(active, color);
+            }
         }
     }
 
@@ -163,12 +182,13 @@ impl Filter<'_> {
             }
             let site = Site { position: position.each_ref(), layer: site.layer };
             if tap == 0 {
-                self.between_levels(&site, &detail, lanes, color);
+                self.between_levels(&site, &detail, lanes, false, color);
             } else {
-                self.between_levels(&site, &detail, lanes, &mut tap_color.each_mut());
+                self.between_levels(&site, &detail, lanes, false, &mut tap_color.each_mut());
                 self.combine(color, &tap_color, &weight);
             }
         }
+        self.leave_codes(active, color);
     }
 
     /// Returns the lanes that have such a tap. `weight` is its share of the running average.
@@ -201,9 +221,11 @@ impl Filter<'_> {
 
     /// Leaves the units of `rgba8`.
     #[inline]
-    fn scale_codes(&self, active: u64, color: &mut Color) {
-        let unit = if self.view.decoded.numeric == Numeric::Srgb { rgba8::SRGB_UNIT } else { rgba8::UNORM_UNIT };
-        let scales = [1.0 / unit, 1.0 / unit, 1.0 / unit, 1.0 / rgba8::UNORM_UNIT];
+    fn leave_codes(&self, active: u64, color: &mut Color) {
+        if !self.in_codes {
+            return;
+        }
+        let scales = rgba8::scales(self.view.decoded);
         dispatch!(self.level, simd => {
             // Idle vectors hold old results, which repeated scaling would turn into slow denormals.
             for vector in (0..VECTORS).filter(|&vector| vector_bits(active, vector) != 0) {

@@ -8,7 +8,7 @@ use super::direct::Taps;
 use super::filter::{Color, Pass};
 use crate::format::{reads::Reads, srgb};
 use crate::{Format, Numeric, View};
-use simd::{Lanes, Level, Simd, U32, VECTORS, Vector, dispatch, vector_bits};
+use simd::{I32, Lanes, Level, Simd, U32, VECTORS, Vector, dispatch, vector_bits};
 
 /// What stands for 1.0 in a channel.
 pub const UNORM_UNIT: f32 = 255.0 * SUBTEXELS as f32;
@@ -38,41 +38,78 @@ pub fn bilinear<S: Simd>(simd: S, view: &View, taps: &Taps, pass: &Pass, color: 
         taps.right(simd, offsets);
         right = [Reads::new(simd, memory, &offsets[0], 4)?, Reads::new(simd, memory, &offsets[1], 4)?];
     }
-    let [red, green, blue, alpha] = color;
-    let by_byte: Color = if format.shifts[0] == 0 { [red, green, blue, alpha] } else { [blue, green, red, alpha] };
+    let mut output = Output::new(format, pass, color);
     for vector in 0..VECTORS {
         if vector_bits(pass.active, vector) == 0 {
             continue;
         }
-        let (mut above, mut below) = if vector_bits(taps.apart, vector) == 0 {
+        let (above, below) = if vector_bits(taps.apart, vector) == 0 {
             (adjacent(simd, left[0], vector), adjacent(simd, left[1], vector))
         } else {
             (apart(simd, [left[0], right[0]], vector), apart(simd, [left[1], right[1]], vector))
         };
-        if format.numeric == Numeric::Srgb {
-            for byte in 0..3 {
-                (above[byte], below[byte]) = (srgb::decode_pairs(above[byte]), srgb::decode_pairs(below[byte]));
-            }
-        }
-        let right = taps.weights[0].i32(simd, vector);
-        let left_and_right = ((right << 16) - right + SUBTEXELS).as_u32();
-        let lower = taps.weights[1].i32(simd, vector).to_f32() * (1.0 / SUBTEXELS as f32);
-        for byte in 0..4 {
-            let (first, second) =
-                (above[byte].dot16(left_and_right).to_f32(), below[byte].dot16(left_and_right).to_f32());
-            let mut filtered = (second - first).mul_add(lower, first);
-            if let Some(share) = pass.share {
-                let so_far = by_byte[byte].f32(simd, vector);
-                filtered = (filtered - so_far).mul_add(share.f32(simd, vector), so_far);
-            }
-            by_byte[byte].set(vector, filtered);
-        }
+        output.filter(vector, [above, below], [taps.weights[0].i32(simd, vector), taps.weights[1].i32(simd, vector)]);
     }
     Some(())
 }
 
+/// What multiplies each channel to leave the units.
+#[inline(always)]
+pub fn scales(format: &Format) -> [f32; 4] {
+    let color = if format.numeric == Numeric::Srgb { 1.0 / SRGB_UNIT } else { 1.0 / UNORM_UNIT };
+    [color, color, color, 1.0 / UNORM_UNIT]
+}
+
+pub struct Output<'a> {
+    by_byte: Color<'a>,
+    is_srgb: bool,
+    share: Option<&'a Lanes>,
+    scales: [f32; 4],
+}
+
+impl<'a> Output<'a> {
+    #[inline(always)]
+    pub fn new(format: &Format, pass: &Pass<'a>, [red, green, blue, alpha]: &'a mut Color) -> Output<'a> {
+        Output {
+            by_byte: if format.shifts[0] == 0 { [red, green, blue, alpha] } else { [blue, green, red, alpha] },
+            is_srgb: format.numeric == Numeric::Srgb,
+            share: pass.share,
+            scales: if pass.is_only { scales(format) } else { [1.0; 4] },
+        }
+    }
+
+    /// `weights` are the shares of the right and of the lower texels, in subtexels.
+    #[inline(always)]
+    pub fn filter<S: Simd>(&mut self, vector: usize, [mut above, mut below]: [Row<S>; 2], [right, lower]: [I32<S>; 2]) {
+        let simd = right.simd();
+        if self.is_srgb {
+            for byte in 0..3 {
+                (above[byte], below[byte]) = (srgb::decode_pairs(above[byte]), srgb::decode_pairs(below[byte]));
+            }
+        }
+        let left_and_right = ((right << 16) - right + SUBTEXELS).as_u32();
+        let lower = lower.to_f32() * (1.0 / SUBTEXELS as f32);
+        let mut filtered = [lower; 4];
+        for byte in 0..4 {
+            let (first, second) =
+                (above[byte].dot16(left_and_right).to_f32(), below[byte].dot16(left_and_right).to_f32());
+            filtered[byte] = (second - first).mul_add(lower, first);
+        }
+        if let Some(share) = self.share {
+            for (values, filtered) in self.by_byte.iter_mut().zip(filtered) {
+                let so_far = values.f32(simd, vector);
+                values.set(vector, (filtered - so_far).mul_add(share.f32(simd, vector), so_far));
+            }
+        } else {
+            for (byte, values) in self.by_byte.iter_mut().enumerate() {
+                values.set(vector, filtered[byte] * self.scales[byte]);
+            }
+        }
+    }
+}
+
 /// For each byte of a texel, the left texel's in the low half of a lane and the right one's in the high half.
-type Row<S> = [U32<S>; 4];
+pub type Row<S> = [U32<S>; 4];
 
 #[inline(always)]
 fn adjacent<S: Simd>(simd: S, left: Reads, vector: usize) -> Row<S> {
@@ -90,7 +127,7 @@ fn apart<S: Simd>(simd: S, [left, right]: [Reads; 2], vector: usize) -> Row<S> {
 
 /// From the first two bytes of both texels, and their last two.
 #[inline(always)]
-fn spread<S: Simd>([first, last]: [U32<S>; 2]) -> Row<S> {
+pub fn spread<S: Simd>([first, last]: [U32<S>; 2]) -> Row<S> {
     const EVEN: u32 = 0x00ff_00ff;
     [first & EVEN, first >> 8 & EVEN, last & EVEN, last >> 8 & EVEN]
 }

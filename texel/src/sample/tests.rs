@@ -77,7 +77,7 @@ fn at(view: &View, sampler: &Sampler, position: [f32; 4]) -> [f32; 4] {
 #[test]
 fn tuned_and_general_paths_give_the_same_bits_at_every_level() {
     let mut random = fastrand::Rng::with_seed(1);
-    for _ in 0..1500 {
+    for _ in 0..4000 {
         let formats = [
             vk::Format::R8G8B8A8_UNORM,
             vk::Format::B8G8R8A8_UNORM,
@@ -96,11 +96,11 @@ fn tuned_and_general_paths_give_the_same_bits_at_every_level() {
         let [mag_filter, min_filter] = [(); 2].map(|()| vk::Filter::from_raw(random.i32(0..4).min(1)));
         let (max_anisotropy, compare) = (random.choice([1.0, 4.0]).unwrap(), Some(vk::CompareOp::LESS));
         let sampler = Sampler { mag_filter, min_filter, address_modes, max_anisotropy, compare, ..trilinear() };
-        let spread = random.choice([0.02, 0.2, 3.0]).unwrap();
+        let spread = random.choice([0.01, 0.03, 0.06, 0.2, 3.0]).unwrap();
         let coordinates = [(); 4].map(|()| (random.f32() * 1.5 - 0.25, random.fork()));
         let coordinates = coordinates.map(|(center, mut random)| floats(|_| center + random.f32() * spread));
         let offset = Lanes::from_fn(|_| random.i32(-8..8) as u32);
-        let offset = (kind != Kind::CUBE && random.bool()).then_some([&offset; 3]);
+        let offset = (kind != Kind::CUBE && random.u8(..4) == 0).then_some([&offset; 3]);
         let reference = (view.format.vk == vk::Format::D16_UNORM).then_some(&coordinates[3]);
         let request = Sample { offset, reference, ..Sample::new(coordinates.each_ref(), Lod::Implicit { bias: None }) };
         let run = |level, may_go_direct: bool, active| {
@@ -109,7 +109,7 @@ fn tuned_and_general_paths_give_the_same_bits_at_every_level() {
             Filter { may_go_direct: may_go_direct && filter.may_go_direct, ..filter }.sample(active, rgba.each_mut());
             rgba
         };
-        let (expected, active) = (run(Level::BASELINE, false, u64::MAX), random.u64(..));
+        let (expected, active) = (run(Level::BASELINE, false, u64::MAX), random.u64(..) >> random.u32(..40));
         for level in Level::available() {
             let actual = run(level, true, active);
             for lane in simd::set_bits(active) {

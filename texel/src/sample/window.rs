@@ -1,0 +1,108 @@
+//! The quickest way to RGBA8 texels. The lanes of a quad sample close to each other, so four reads of four texels get
+//! all that they need. It holds wherever no texel wraps and the texture is not much finer than the pixels.
+
+use super::axis::{SUBTEXEL_BITS, SUBTEXELS};
+use super::filter::{Color, Filter, Pass, Site};
+use super::rgba8::{self, Row};
+use crate::format::reads::Reads;
+use ash::vk::SamplerAddressMode as Mode;
+use simd::{F32, Lanes, Mask, Simd, U32, VECTORS, Vector, vector_bits};
+
+/// Texels across and down a window.
+const SIDE: u32 = 4;
+const TEXEL: u32 = SUBTEXELS as u32;
+
+struct Windows {
+    /// Lane `i` of a quad has the byte offset of row `i` of the quad's window.
+    rows: Lanes,
+    /// Where each lane's upper left texel lies in its window, across and down, in subtexels.
+    position: [Lanes; 2],
+}
+
+impl Filter<'_> {
+    /// Returns `None`, with `color` untouched, unless each quad's texels fit a window inside the level.
+    #[inline(always)]
+    pub(super) fn through_windows<S: Simd>(&self, simd: S, site: &Site, pass: &Pass, color: &mut Color) -> Option<()> {
+        let mut windows = Windows { rows: Lanes::ZERO, position: [Lanes::ZERO; 2] };
+        self.place_windows(simd, site, pass, &mut windows)?;
+        let reads = Reads::new(simd, self.view.memory, &windows.rows, 4 * SIDE as usize)?;
+        let mut output = rgba8::Output::new(self.view.format, pass, color);
+        for vector in 0..VECTORS {
+            if vector_bits(pass.active, vector) == 0 {
+                continue;
+            }
+            let (x, y) = (windows.position[0].u32(simd, vector), windows.position[1].u32(simd, vector));
+            let [above, below] = pick(reads.quads(simd, vector), x, y);
+            output.filter(vector, [above, below], [(x & (TEXEL - 1)).as_i32(), (y & (TEXEL - 1)).as_i32()]);
+        }
+        Some(())
+    }
+
+    #[inline(always)]
+    fn place_windows<S: Simd>(&self, simd: S, site: &Site, pass: &Pass, windows: &mut Windows) -> Option<()> {
+        let (mips, axes) = (&self.view.mips, [self.axis(0), self.axis(1)]);
+        let is_one_slice = pass.same_level.is_some() && mips.extent[2][0] == 1;
+        let mut misfits = simd.mask(0);
+        for vector in 0..VECTORS {
+            let wanted = simd.mask(vector_bits(pass.active, vector));
+            let tables = [&mips.extent[0], &mips.extent[1], &mips.start, &mips.row_pitch];
+            let [width, height, mut start, row_pitch] = pass.look_up(simd, vector, tables);
+            let mut origin = [width; 2];
+            for (axis, size) in [width, height].into_iter().enumerate() {
+                let scale = if axes[axis].unnormalized { simd.u32(TEXEL) } else { size << SUBTEXEL_BITS as u32 };
+                let subtexel = subtexel(site.position[axis].f32(simd, vector), scale, axes[axis].mode);
+                // A level narrower than a window has none: its rows would wrap.
+                origin[axis] = least_of_quad(subtexel >> SUBTEXEL_BITS as u32, size - SIDE, wanted);
+                let within = subtexel - (origin[axis] << SUBTEXEL_BITS as u32);
+                misfits |= (within.ge((SIDE - 1) * TEXEL) | size.lt(SIDE)) & wanted;
+                windows.position[axis].set(vector, within);
+            }
+            if !is_one_slice {
+                start += site.layer.u32(simd, vector) * pass.look_up(simd, vector, [&mips.slice_pitch])[0];
+                // Every lane of a quad aims at a row, so they must all be in the same slice, even the inactive ones.
+                let in_use = least_of_quad(simd.u32(0), simd.u32(1), wanted).eq(0);
+                misfits |= start.ne(start.permute_quads([0; 4])) & in_use;
+                (start, origin[1]) = (in_use.select(start, 0), in_use.select(origin[1], 0));
+                origin[0] = in_use.select(origin[0], 0);
+            }
+            let row = origin[1] + (simd.lane_numbers() & (SIDE - 1));
+            windows.rows.set(vector, start + row * row_pitch + (origin[0] << 2));
+            if vector == 0 && misfits.any() {
+                return None;
+            }
+        }
+        (!misfits.any()).then_some(())
+    }
+}
+
+/// As `Axis::neighbors` has it wherever the result is inside the level. Anything outside stays outside.
+#[inline(always)]
+fn subtexel<S: Simd>(coordinate: F32<S>, scale: U32<S>, mode: Mode) -> U32<S> {
+    let coordinate = if mode == Mode::REPEAT { coordinate - coordinate.floor() } else { coordinate };
+    (coordinate * scale.as_i32().to_f32()).round_to_i32().as_u32() - TEXEL / 2
+}
+
+/// The least of `bound` and the values in each quad's wanted lanes.
+#[inline(always)]
+fn least_of_quad<S: Simd>(values: U32<S>, bound: U32<S>, wanted: Mask<S>) -> U32<S> {
+    let values = wanted.select(values.min(bound), bound);
+    let values = values.min(values.permute_quads([1, 0, 3, 2]));
+    values.min(values.permute_quads([2, 3, 0, 1]))
+}
+
+/// The two rows of two texels at a position in the window.
+#[inline(always)]
+fn pick<S: Simd>(rows: [U32<S>; 4], x: U32<S>, y: U32<S>) -> [Row<S>; 2] {
+    let simd = x.simd();
+    let second_bytes = (simd.lane_numbers() & 3) * 0x0404_0404 + 0x0101_0101;
+    let first_bytes = (x.shuffle_bytes(second_bytes) << 2) + 0x0504_0100;
+    let (past_first, past_second) = (y.ge(TEXEL), y.ge(2 * TEXEL));
+    let mut halves = [[x; 2]; 2];
+    for (half, bytes) in [first_bytes, first_bytes + 0x0202_0202].into_iter().enumerate() {
+        let [first, second] = [rows[0].shuffle_bytes(bytes), rows[1].shuffle_bytes(bytes)];
+        let [third, fourth] = [rows[2].shuffle_bytes(bytes), rows[3].shuffle_bytes(bytes)];
+        halves[0][half] = past_second.select(third, past_first.select(second, first));
+        halves[1][half] = past_second.select(fourth, past_first.select(third, second));
+    }
+    [rgba8::spread(halves[0]), rgba8::spread(halves[1])]
+}
