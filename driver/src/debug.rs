@@ -6,7 +6,6 @@ use crate::{
     ffi::{Valid, with_annotations},
     instance::Instance,
     queue::Queue,
-    record::CommandBuffer,
 };
 use ash::vk::{self, DebugUtilsMessageSeverityFlagsEXT as Severity, DebugUtilsMessageTypeFlagsEXT as MessageType};
 use log::{Level, LevelFilter};
@@ -163,19 +162,19 @@ impl Device {
     pub fn set_debug_utils_object_tag(&self, _info: &Valid<vk::DebugUtilsObjectTagInfoEXT>) {}
 }
 
-/// Labels are hints for tools, and change nothing that runs.
-impl Queue {
-    pub fn queue_begin_debug_utils_label(&self, _label: &Valid<vk::DebugUtilsLabelEXT>) {}
-
-    pub fn queue_end_debug_utils_label(&self) {}
-
-    pub fn queue_insert_debug_utils_label(&self, _label: &Valid<vk::DebugUtilsLabelEXT>) {}
+pub fn label_text(label: &Valid<vk::DebugUtilsLabelEXT>) -> String {
+    label.label_name().unwrap_or_default().to_string_lossy().into_owned()
 }
 
-impl CommandBuffer {
-    pub fn begin_debug_utils_label(&mut self, _label: &Valid<vk::DebugUtilsLabelEXT>) {}
+impl Queue {
+    pub fn queue_begin_debug_utils_label(&self, label: &Valid<vk::DebugUtilsLabelEXT>) {
+        self.labels.lock().push(label_text(label));
+    }
 
-    pub fn end_debug_utils_label(&mut self) {}
+    pub fn queue_end_debug_utils_label(&self) {
+        self.labels.lock().pop();
+    }
 
-    pub fn insert_debug_utils_label(&mut self, _label: &Valid<vk::DebugUtilsLabelEXT>) {}
+    /// It encloses no command, so the report has no place for it.
+    pub fn queue_insert_debug_utils_label(&self, _label: &Valid<vk::DebugUtilsLabelEXT>) {}
 }

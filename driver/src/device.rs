@@ -6,6 +6,7 @@ use crate::{
     ffi::{Allocator, DEVICE_EXTENSIONS, Enabled, Owned, Valid, check_requested_features, with_annotations},
     physical::{PhysicalDevice, QUEUE_FAMILIES},
     queue::Queue,
+    report::Report,
     sync::Progress,
 };
 use ash::vk;
@@ -22,6 +23,7 @@ pub struct Device {
     pub gpu: Arc<Gpu>,
     pub progress: Arc<Progress>,
     pub addresses: Arc<AddressSpace>,
+    pub report: Option<Arc<Report>>,
     /// With their family and their index in it.
     queues: Vec<([u32; 2], Owned<vk::Queue>)>,
 }
@@ -44,8 +46,16 @@ impl PhysicalDevice {
         let threads = settings.threads();
         log::info!("starting a device with {threads} threads and {} instructions", settings.level.name());
         let gpu = Arc::new(Gpu::new(threads, config).map_err(cannot_start_thread)?);
-        let mut device =
-            Device { instance: self.instance, enabled, gpu, progress: Arc::default(), addresses, queues: Vec::new() };
+        let report = settings.report.as_ref().and_then(Report::open).map(Arc::new);
+        let mut device = Device {
+            instance: self.instance,
+            enabled,
+            gpu,
+            progress: Arc::default(),
+            addresses,
+            report,
+            queues: Vec::new(),
+        };
         for request in info.queue_create_infos() {
             let family = request.queue_family_index;
             let available = QUEUE_FAMILIES.get(family as usize).map_or(0, |family| family.queue_count);

@@ -24,6 +24,7 @@ mod query;
 mod queue;
 mod record;
 mod render_pass;
+mod report;
 mod sampler;
 mod settings;
 mod sync;

@@ -7,10 +7,12 @@ use crate::{
     ffi::Valid,
     present::Presentation,
     record::CommandBuffer,
+    report::Reporter,
     sync::{Fence, Progress, Signal, Wait},
 };
 use ash::vk;
 use gpu::{Command, Gpu};
+use parking_lot::Mutex;
 use std::{
     sync::{
         Arc,
@@ -29,6 +31,8 @@ pub struct Batch {
     pub command_buffers: Vec<Arc<Vec<Command>>>,
     pub presentations: Vec<Presentation>,
     pub signals: Vec<Signal>,
+    /// The queue's debug labels at the time of submission.
+    pub labels: Vec<String>,
 }
 
 /// Keeps a queue from being idle while it lives.
@@ -46,6 +50,7 @@ impl Drop for Busy {
 
 pub struct Queue {
     pub instance: InstanceId,
+    pub labels: Mutex<Vec<String>>,
     batches: Option<mpsc::Sender<(Batch, Busy)>>,
     thread: Option<JoinHandle<()>>,
     busy: Arc<AtomicUsize>,
@@ -55,13 +60,21 @@ pub struct Queue {
 impl Queue {
     pub fn start(device: &Device) -> std::io::Result<Queue> {
         let (instance, gpu, progress) = (device.instance, device.gpu.clone(), device.progress.clone());
+        let mut reporter = device.report.clone().map(Reporter::new);
         let (sender, receiver) = mpsc::channel::<(Batch, Busy)>();
         let builder = std::thread::Builder::new().name("tuff-queue".to_owned()).stack_size(STACK_BYTES);
         let thread = builder.spawn(move || {
             instance.enter();
-            receiver.iter().for_each(|(batch, busy)| batch.run(&gpu, &busy.progress));
+            receiver.iter().for_each(|(batch, busy)| batch.run(&gpu, &busy.progress, &mut reporter));
         })?;
-        Ok(Queue { instance, batches: Some(sender), thread: Some(thread), busy: Arc::default(), progress })
+        Ok(Queue {
+            instance,
+            labels: Mutex::default(),
+            batches: Some(sender),
+            thread: Some(thread),
+            busy: Arc::default(),
+            progress,
+        })
     }
 
     pub fn busy(&self) -> Busy {
@@ -71,6 +84,7 @@ impl Queue {
 
     pub fn send(&self, batch: Batch) -> Result {
         self.progress.check()?;
+        let batch = Batch { labels: self.labels.lock().clone(), ..batch };
         let sent = self.batches.as_ref().and_then(|batches| batches.send((batch, self.busy())).ok());
         Ok(sent.ok_or(vk::Result::ERROR_DEVICE_LOST)?)
     }
@@ -142,13 +156,17 @@ impl Drop for Queue {
 }
 
 impl Batch {
-    fn run(self, gpu: &Gpu, progress: &Progress) {
+    fn run(self, gpu: &Gpu, progress: &Progress, reporter: &mut Option<Reporter>) {
         if progress.wait_for(&self.waits, false, u64::MAX).is_err() {
             return;
         }
         // Each is released before the signals, so that a command buffer can reuse its memory straight after.
         for commands in self.command_buffers {
-            if let Err(gpu::Lost(cause)) = gpu.execute(&commands) {
+            let result = match reporter {
+                Some(reporter) => reporter.execute(gpu, &commands, &self.labels),
+                None => gpu.execute(&commands),
+            };
+            if let Err(gpu::Lost(cause)) = result {
                 // The message comes first, since the application may exit as soon as its wait returns.
                 if !progress.is_lost() {
                     log::error!("the device is lost: {cause}");
@@ -156,6 +174,9 @@ impl Batch {
                 progress.lose();
                 return gpu.abandon();
             }
+        }
+        if let (Some(reporter), Some(presentation)) = (reporter, self.presentations.first()) {
+            reporter.present(gpu, presentation.image);
         }
         self.presentations.into_iter().for_each(Presentation::enqueue);
         self.signals.iter().for_each(Signal::apply);

@@ -4,7 +4,7 @@ use ash::vk;
 use log::LevelFilter;
 use simd::Level;
 use spirv_exec::Jit;
-use std::time::Duration;
+use std::{ops::RangeInclusive, path::PathBuf, time::Duration};
 
 const MAX_THREADS: usize = 1024;
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
@@ -17,6 +17,29 @@ pub struct Settings {
     pub jit: Jit,
     pub timeout: Option<Duration>,
     pub conformance_version: vk::ConformanceVersion,
+    pub report: Option<ReportSettings>,
+}
+
+#[derive(Clone, Debug)]
+pub struct ReportSettings {
+    pub file: PathBuf,
+    pub append: bool,
+    pub frames: Vec<RangeInclusive<u64>>,
+    pub pictures: Option<PathBuf>,
+}
+
+impl ReportSettings {
+    fn from_environment() -> Option<ReportSettings> {
+        let path = |variable| read(variable, "a path in UTF-8", |text| Some(text.to_owned()));
+        let file = path("TUFF_REPORT")?;
+        Some(ReportSettings {
+            file: file.strip_prefix('+').unwrap_or(&file).into(),
+            append: file.starts_with('+'),
+            frames: read("TUFF_REPORT_FRAMES", "frames and ranges, such as 0,5-7,100-", parse_frames)
+                .unwrap_or(vec![0..=u64::MAX]),
+            pictures: path("TUFF_REPORT_PICTURES").map(PathBuf::from),
+        })
+    }
 }
 
 impl Settings {
@@ -35,6 +58,7 @@ impl Settings {
             timeout: read("TUFF_TIMEOUT", "seconds, or 0 for no limit", parse_timeout).unwrap_or(Some(DEFAULT_TIMEOUT)),
             conformance_version: read("TUFF_CONFORMANCE_VERSION", "four numbers, such as 1.4.0.0", parse_version)
                 .unwrap_or_default(),
+            report: ReportSettings::from_environment(),
         }
     }
 
@@ -71,6 +95,15 @@ fn parse_timeout(text: &str) -> Option<Option<Duration>> {
     Some((!timeout.is_zero()).then_some(timeout))
 }
 
+fn parse_frames(text: &str) -> Option<Vec<RangeInclusive<u64>>> {
+    let range = |item: &str| {
+        let (first, last) = item.split_once('-').unwrap_or((item, item));
+        Some(first.parse().ok()?..=if last.is_empty() { u64::MAX } else { last.parse().ok()? })
+            .filter(|range| !range.is_empty())
+    };
+    text.split(',').map(range).collect()
+}
+
 fn parse_version(text: &str) -> Option<vk::ConformanceVersion> {
     let numbers: Vec<u8> = text.split('.').map(|number| number.parse().ok()).collect::<Option<_>>()?;
     let [major, minor, subminor, patch] = numbers.try_into().ok()?;
@@ -84,6 +117,8 @@ mod tests {
     #[test]
     fn values_outside_their_range_are_refused() {
         assert_eq!(["7", "0", "-1", "9999", "two"].map(parse_threads), [Some(7), None, None, None, None]);
+        assert_eq!(parse_frames("0,5-7,100-"), Some(vec![0..=0, 5..=7, 100..=u64::MAX]));
+        assert!(["7-5", "-3", "1,,2"].map(parse_frames).iter().all(Option::is_none));
         assert_eq!(parse_timeout("0"), Some(None));
         assert_eq!(parse_timeout("0.5"), Some(Some(Duration::from_millis(500))));
         assert_eq!(["-1", "nan", "1e99"].map(parse_timeout), [None; 3]);

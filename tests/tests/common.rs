@@ -4,6 +4,8 @@
 use std::process::Command;
 pub use tuff_tests::*;
 
+/// Set in the process that `in_own_process` starts.
+pub const OWN_PROCESS: &str = "TUFF_TESTS_OWN_PROCESS";
 pub const WHITE: [u8; 4] = [255; 4];
 
 /// Takes the position from attribute 0.
@@ -75,11 +77,12 @@ pub fn output_of(command: &mut Command) -> String {
 
 /// Runs `body` in a process of its own with these variables, and gives `check` what it printed: the driver's log too.
 pub fn in_own_process(variables: &[(&str, &str)], body: impl FnOnce(), check: impl FnOnce(&str)) {
-    const MARKER: &str = "TUFF_TESTS_OWN_PROCESS";
-    if std::env::var_os(MARKER).is_some() {
+    if std::env::var_os(OWN_PROCESS).is_some() {
         return body();
     }
     let test = std::thread::current().name().expect("the harness names threads after tests").to_owned();
     let mut command = Command::new(std::env::current_exe().unwrap());
-    check(&output_of(command.args(["--exact", &test, "--nocapture"]).env(MARKER, "1").envs(variables.iter().copied())));
+    check(&output_of(
+        command.args(["--exact", &test, "--nocapture"]).env(OWN_PROCESS, "1").envs(variables.iter().copied()),
+    ));
 }

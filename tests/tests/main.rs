@@ -17,6 +17,7 @@ mod lifetimes;
 mod pipeline_cache;
 mod presentation;
 mod queries;
+mod report;
 mod synchronization;
 mod textures;
 mod transfers;

@@ -69,7 +69,12 @@ pub fn value<T: Default>(command: &str, action: impl FnOnce() -> T) -> T {
 
 /// A command that fails makes `vkEndCommandBuffer` fail.
 #[inline(always)]
-pub fn record<T: Outcome>(command: &str, recorder: &mut CommandBuffer, action: impl FnOnce(&mut CommandBuffer) -> T) {
+pub fn record<T: Outcome>(
+    command: &'static str,
+    recorder: &mut CommandBuffer,
+    action: impl FnOnce(&mut CommandBuffer) -> T,
+) {
+    recorder.command = command;
     if let Err(error) = recorder.check_recording(command).and_then(|()| catch(|| action(recorder)).into_result()) {
         enter(recorder).fail(report(command, error));
     }

@@ -172,3 +172,13 @@ pub unsafe fn with_annotations<T: Default>(handle: u64, action: impl FnOnce(&mut
     let header = unsafe { (handle as *const Header).as_ref() };
     header.map(|header| action(&mut header.annotations.lock())).unwrap_or_default()
 }
+
+/// The name that the application gave to the object.
+///
+/// # Safety
+/// The object must be the one behind a handle.
+pub unsafe fn name_of<H: Handle>(object: &H::Object) -> Option<String> {
+    let handle = std::ptr::from_ref(object).addr() - std::mem::offset_of!(Slot<H::Object>, object);
+    // SAFETY: the caller's promise makes that the address of a live slot.
+    unsafe { with_annotations(handle as u64, |annotations| annotations.name.clone()) }
+}

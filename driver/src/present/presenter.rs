@@ -35,6 +35,7 @@ pub struct Frame {
 
 /// A frame that waits in a queue for its semaphores.
 pub struct Presentation {
+    pub image: texel::Surface,
     pub(super) frame: Frame,
     pub(super) presenter: mpsc::Sender<Frame>,
 }

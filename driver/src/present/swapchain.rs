@@ -162,7 +162,8 @@ impl Queue {
             fence: fence.map(Fence::signal),
             _busy: self.busy(),
         };
-        Ok(Presentation { frame, presenter: swapchain.frames.clone() })
+        let image = swapchain.images[index as usize].surface(vk::ImageAspectFlags::COLOR, 0);
+        Ok(Presentation { image, frame, presenter: swapchain.frames.clone() })
     }
 
     /// The semaphores are waited for and the images handed back even when a swapchain has failed.

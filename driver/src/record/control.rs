@@ -3,9 +3,10 @@
 use super::CommandBuffer;
 use crate::{
     error::{Result, require},
-    ffi::Valid,
+    ffi::{Valid, name_of},
+    report::{Note, PredicateSource},
 };
-use ash::vk;
+use ash::vk::{self, Handle};
 use gpu::{Command, Event, Predicate};
 use std::sync::Arc;
 
@@ -78,6 +79,16 @@ impl CommandBuffer {
     pub fn begin_conditional_rendering(&mut self, info: &Valid<vk::ConditionalRenderingBeginInfoEXT>) -> Result {
         check_predicate(info)?;
         let inverted = info.flags.contains(vk::ConditionalRenderingFlagsEXT::INVERTED);
+        self.note(|_| {
+            // SAFETY: the buffer comes from a handle.
+            let name = unsafe { name_of::<vk::Buffer>(info.buffer()) };
+            Note::BeginConditional(PredicateSource {
+                buffer: info.buffer.as_raw(),
+                name,
+                offset: info.offset,
+                inverted,
+            })
+        });
         self.push(Command::BeginConditional(Predicate { value: info.buffer().from(info.offset), inverted }));
         Ok(())
     }

@@ -52,6 +52,7 @@ impl CommandBuffer {
         require(first_stage.is_some(), || format!("no {name} shader is bound"))?;
         let bindings = self.graphics_bindings.bindings.clone();
         let buffers = self.vertex_buffers.snapshot(self.graphics.strides());
+        self.note_work(Some(&state));
         self.push(Command::Draw(Draw { state, bindings, buffers, kind, arguments }));
         Ok(())
     }
@@ -123,6 +124,7 @@ impl CommandBuffer {
     fn push_dispatch(&mut self, base: [u32; 3], size: DispatchSize) -> Result {
         let program = self.compute_program.clone().ok_or_else(|| Error::invalid("no compute shader is bound"))?;
         let bindings = self.compute_bindings.bindings.clone();
+        self.note_work(None);
         self.push(Command::Dispatch(Box::new(Dispatch { program, bindings, base, size })));
         Ok(())
     }

@@ -75,7 +75,8 @@ impl Graphics {
 }
 
 impl CommandBuffer {
-    pub fn bind_pipeline(&mut self, _point: vk::PipelineBindPoint, pipeline: &Pipeline) {
+    pub fn bind_pipeline(&mut self, point: vk::PipelineBindPoint, pipeline: &Pipeline) {
+        self.note_name::<vk::Pipeline>(point, "pipeline", Some(pipeline));
         match pipeline {
             Pipeline::Compute(program) => self.compute_program = Some(program.clone()),
             Pipeline::Graphics(pipeline) => self.graphics.bind(pipeline),
@@ -88,8 +89,10 @@ impl CommandBuffer {
             let program = shaders.get(index).and_then(Valid::optional).map(|shader| shader.program.clone());
             if stage == vk::ShaderStageFlags::COMPUTE {
                 self.compute_program = program;
+                self.note_name::<vk::Pipeline>(vk::PipelineBindPoint::COMPUTE, "pipeline", None);
             } else {
                 self.graphics.pipeline = None;
+                self.note_name::<vk::Pipeline>(vk::PipelineBindPoint::GRAPHICS, "pipeline", None);
                 set_stage(&mut self.graphics.edit().graphics.stages, stage, program)?;
             }
         }

@@ -6,6 +6,7 @@ mod control;
 mod draw;
 mod dynamic;
 mod graphics;
+mod notes;
 mod query;
 mod rendering;
 mod subpass;
@@ -19,6 +20,7 @@ use crate::{
     ffi::Valid,
     physical::QUEUE_FAMILIES,
     pool::Pool,
+    report::Names,
 };
 use ash::vk;
 use gpu::{Command, MAX_FEEDBACK_BUFFERS};
@@ -32,6 +34,7 @@ pub struct Origin {
     pub instance: InstanceId,
     queue_flags: vk::QueueFlags,
     is_secondary: bool,
+    is_reported: bool,
     /// The device enabled VK_EXT_depth_range_unrestricted.
     unrestricted_depth: bool,
 }
@@ -52,6 +55,8 @@ enum Status {
 #[derive(Default)]
 pub struct CommandBuffer {
     pub origin: Origin,
+    /// The name of the command that is being recorded.
+    pub command: &'static str,
     status: Status,
     /// The first error while recording.
     failure: Option<vk::Result>,
@@ -63,6 +68,8 @@ pub struct CommandBuffer {
     graphics_bindings: bindings::Bound,
     compute_bindings: bindings::Bound,
     compute_program: Option<Arc<Program>>,
+    graphics_names: Names,
+    compute_names: Names,
     is_rendering: bool,
     render_pass: Option<subpass::PassInstance>,
 }
@@ -152,6 +159,7 @@ impl Device {
             instance: self.instance,
             queue_flags: info.command_pool().queue_flags,
             is_secondary: info.level == vk::CommandBufferLevel::SECONDARY,
+            is_reported: self.report.is_some(),
             unrestricted_depth: self.enabled.has(vk::EXT_DEPTH_RANGE_UNRESTRICTED_NAME),
         };
         info.command_pool().buffers.allocate(out, |_| Ok(CommandBuffer { origin, ..Default::default() }))

@@ -70,6 +70,8 @@ impl CommandBuffer {
     }
 
     pub fn begin_rendering(&mut self, info: &Valid<vk::RenderingInfo>) -> Result {
+        let view = info.color_attachments().first().and_then(|color| color.image_view());
+        self.note_name::<vk::ImageView>(vk::PipelineBindPoint::GRAPHICS, "target", view);
         self.push_rendering(Rendering {
             area: info.render_area,
             layers: if info.view_mask == 0 { info.layer_count } else { 1 },

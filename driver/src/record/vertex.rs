@@ -75,6 +75,13 @@ impl CommandBuffer {
         for (binding, memory) in bindings.clone().zip(ranges(buffers, offsets, sizes)) {
             self.vertex_buffers.bind_vertices(binding, memory);
         }
+        if first == 0 {
+            self.note_name::<vk::Buffer>(
+                vk::PipelineBindPoint::GRAPHICS,
+                "vertex_buffer",
+                buffers.first().and_then(Valid::optional),
+            );
+        }
         bindings.zip(strides).for_each(|(binding, &stride)| self.graphics.set_stride(binding, stride as u32));
         Ok(())
     }
@@ -96,6 +103,7 @@ impl CommandBuffer {
             vk::IndexType::UINT32 => 4,
             other => return Err(Error::invalid(format!("index type {other:?} cannot be drawn"))),
         };
+        self.note_name::<vk::Buffer>(vk::PipelineBindPoint::GRAPHICS, "index_buffer", buffer);
         self.vertex_buffers.bind_indices(buffer.map_or(Span::EMPTY, |buffer| buffer.range(offset, size)), index_bytes);
         Ok(())
     }

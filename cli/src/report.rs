@@ -1,0 +1,75 @@
+//! Reads the driver's report.
+
+use crate::Result;
+use serde_json::Value;
+use std::{collections::HashMap, io::BufRead};
+
+const VERSION: u64 = 1;
+
+/// In the order in which the driver applies them.
+pub const CULL_REASONS: [&str; 5] = ["cull_primitive", "cull_distance", "view_volume", "face", "no_coverage"];
+
+pub struct Draw {
+    pub process: u64,
+    pub frame: u64,
+    /// Counts the draws of its frame, from 0.
+    pub index: u64,
+    pub line: Value,
+}
+
+impl Draw {
+    /// The number at a JSON pointer.
+    pub fn count(&self, pointer: &str) -> u64 {
+        self.line.pointer(pointer).and_then(Value::as_u64).unwrap_or(0)
+    }
+
+    pub fn text(&self, pointer: &str) -> &str {
+        self.line.pointer(pointer).and_then(Value::as_str).unwrap_or("")
+    }
+
+    /// The command, with what the application calls it and its objects. Their control characters are escaped.
+    pub fn title(&self) -> String {
+        let mut title = self.text("/command").to_owned();
+        let labels = self.line["labels"].as_array().into_iter().flatten().filter_map(Value::as_str);
+        let labels: Vec<_> = labels.map(|label| format!("{label:?}")).collect();
+        if !labels.is_empty() {
+            title += &format!(" in {}", labels.join(" > "));
+        }
+        for (role, name) in self.line["names"].as_object().into_iter().flatten() {
+            title += &format!(", {} {:?}", role.replace('_', " "), name.as_str().unwrap_or(""));
+        }
+        title
+    }
+}
+
+/// Gives each draw to `visit`, so that a long report is never in memory at once.
+pub fn read(report: impl BufRead, mut visit: impl FnMut(Draw)) -> Result<()> {
+    let mut draws_in_frame = HashMap::new();
+    for text in report.split(b'\n') {
+        let line: Value = match serde_json::from_slice(&text?) {
+            Ok(line) => line,
+            // The application was killed while the driver wrote.
+            Err(error) if error.is_eof() => break,
+            Err(error) => return Err(format!("the report is damaged: {error}").into()),
+        };
+        if line["version"] != VERSION {
+            return Err(format!(
+                "the report has version {}, but this launcher reads version {VERSION}",
+                line["version"]
+            )
+            .into());
+        }
+        if line.get("primitives").is_some() {
+            let [process, frame] = ["process", "frame"].map(|key| line[key].as_u64().unwrap_or(0));
+            let count = draws_in_frame.entry((process, frame)).or_insert(0);
+            visit(Draw { process, frame, index: *count, line });
+            *count += 1;
+        }
+    }
+    Ok(())
+}
+
+/// With commas between the thousands.
+pub fn grouped(number: u64) -> String {
+    if number < 1000 { number.to_string() } else { format!("{},{:03}", grouped(number / 1000), number % 1000) }
+}

@@ -1,0 +1,49 @@
+//! What is recorded only while `TUFF_REPORT` is set.
+
+use super::CommandBuffer;
+use crate::{
+    ffi::{Handle, Valid, name_of},
+    report::{Note, Work},
+};
+use ash::vk::{self, PipelineBindPoint as BindPoint};
+use gpu::{Command, GraphicsState};
+use std::sync::Arc;
+
+impl CommandBuffer {
+    pub(super) fn note(&mut self, note: impl FnOnce(&Self) -> Note) {
+        if self.origin.is_reported {
+            self.push(Command::Mark(Arc::new(note(self))));
+        }
+    }
+
+    /// Comes just before a draw, or a dispatch, which has no state.
+    pub(super) fn note_work(&mut self, state: Option<&Arc<GraphicsState>>) {
+        self.note(|recorder| {
+            let mut names = if state.is_some() { &recorder.graphics_names } else { &recorder.compute_names }.clone();
+            // SAFETY: every command buffer has a handle.
+            names.extend(unsafe { name_of::<vk::CommandBuffer>(recorder) }.map(|name| ("command_buffer", name)));
+            Note::Work(Work { command: recorder.command, names, state: state.cloned() })
+        });
+    }
+
+    /// `object` is a parameter of the current command.
+    pub(super) fn note_name<H: Handle>(&mut self, point: BindPoint, role: &'static str, object: Option<&H::Object>) {
+        if self.origin.is_reported {
+            let names = if point == BindPoint::COMPUTE { &mut self.compute_names } else { &mut self.graphics_names };
+            names.remove(role);
+            // SAFETY: a parameter comes from a handle.
+            names.extend(object.and_then(|object| unsafe { name_of::<H>(object) }).map(|name| (role, name)));
+        }
+    }
+
+    pub fn begin_debug_utils_label(&mut self, label: &Valid<vk::DebugUtilsLabelEXT>) {
+        self.note(|_| Note::BeginLabel(crate::debug::label_text(label)));
+    }
+
+    pub fn end_debug_utils_label(&mut self) {
+        self.note(|_| Note::EndLabel);
+    }
+
+    /// It encloses no command, so the report has no place for it.
+    pub fn insert_debug_utils_label(&mut self, _label: &Valid<vk::DebugUtilsLabelEXT>) {}
+}

@@ -1,0 +1,63 @@
+//! One line of the report.
+
+use super::{PredicateSource, Work};
+use gpu::{Fate, GraphicsState, Outcome};
+use serde_json::{Value, json};
+
+/// Goes up when a member changes its meaning or goes away. New members leave it as it is.
+const VERSION: u32 = 1;
+const CULL_MODES: [&str; 4] = ["NONE", "FRONT", "BACK", "FRONT_AND_BACK"];
+
+pub fn describe(
+    frame: u64,
+    work: &Work,
+    labels: Vec<String>,
+    source: Option<&PredicateSource>,
+    outcome: &Outcome,
+) -> Value {
+    let predicate = source.zip(outcome.predicate).map(|(source, value)| {
+        let PredicateSource { buffer, name, offset, inverted } = source;
+        json!({ "buffer": format!("{buffer:#x}"), "name": name, "offset": offset, "value": value, "inverted": inverted })
+    });
+    let mut line = match &work.state {
+        Some(state) => draw(state, outcome),
+        None => json!({ "invocations": outcome.compute_invocations() }),
+    };
+    line["version"] = VERSION.into();
+    line["process"] = std::process::id().into();
+    line["frame"] = frame.into();
+    line["command"] = work.command.into();
+    line["labels"] = labels.into();
+    line["names"] = json!(work.names);
+    line["skipped"] = outcome.skipped.into();
+    line["predicate"] = predicate.into();
+    line["cpu_nanoseconds"] = (outcome.cpu_time().as_nanos() as u64).into();
+    line
+}
+
+fn draw(state: &GraphicsState, outcome: &Outcome) -> Value {
+    let gpu::Fragments { covered, scissor, discard, stencil, depth, written } = outcome.fragments();
+    let viewport = state.viewports.viewports.first().map(
+        |viewport| json!({ "x": viewport.x, "y": viewport.y, "width": viewport.width, "height": viewport.height }),
+    );
+    json!({
+        "input_primitives": outcome.input_primitives(),
+        "primitives": outcome.primitives(),
+        "rasterized": outcome.primitives_with(Fate::Rasterized),
+        "culled": {
+            "cull_primitive": outcome.primitives_with(Fate::CullPrimitive),
+            "cull_distance": outcome.primitives_with(Fate::CullDistance),
+            "view_volume": outcome.primitives_with(Fate::ViewVolume),
+            "face": outcome.primitives_with(Fate::Face),
+            "no_coverage": outcome.primitives_with(Fate::NoCoverage),
+        },
+        "fragments": {
+            "covered": covered, "scissor": scissor, "discard": discard, "stencil": stencil, "depth": depth, "written": written,
+        },
+        "cull_mode": CULL_MODES[state.raster.cull_mode.as_raw() as usize % CULL_MODES.len()],
+        "cull_mode_source": if state.raster.cull_mode_is_dynamic { "vkCmdSetCullMode" } else { "pipeline" },
+        "front_face": format!("{:?}", state.raster.front_face),
+        "rasterizer_discard": state.raster.discard,
+        "viewport": viewport,
+    })
+}

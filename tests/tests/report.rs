@@ -1,0 +1,117 @@
+//! `TUFF_REPORT`, and the launcher that explains it.
+
+use crate::common::*;
+use serde_json::{Value, json};
+use std::{path::PathBuf, process::Command};
+
+const LABEL: &std::ffi::CStr = c"shadows \"<b>\"\n";
+
+/// Three draws into a strip of four pixels: one partly culled, one wholly, and one skipped. Then a dispatch.
+fn scene() {
+    let gpu = Gpu::new();
+    let debug = ash::ext::debug_utils::Device::new(&gpu.instance, &gpu.device);
+    let target = gpu.target([4, 1]);
+    let mut triangles = [0, 1, 2, 9].map(|cell| cell_triangle(cell, 4));
+    triangles[2].swap(0, 1);
+    let pipeline =
+        white_pipeline(&gpu, &target, |graphics| Graphics { dynamic: &[vk::DynamicState::CULL_MODE], ..graphics });
+    let (vertices, predicate) = (gpu.buffer(&triangles), gpu.buffer(&[1u32, 0]));
+    let compute = gpu.compute(&Shader::compute("layout(local_size_x = 5) in; void main() {}"));
+    let name = vk::DebugUtilsObjectNameInfoEXT::default();
+    // SAFETY: the handles are this device's.
+    unsafe {
+        debug.set_debug_utils_object_name(&name.object_handle(pipeline.handle).object_name(c"terrain")).unwrap();
+        debug.set_debug_utils_object_name(&name.object_handle(predicate.handle).object_name(c"visible")).unwrap();
+    }
+    let draws = gpu.secondary(&target, |commands| {
+        commands.bind(pipeline);
+        commands.bind_vertices(vertices);
+        commands.set_cull_mode(vk::CullModeFlags::BACK);
+        commands.draw(12, 1, 0, 0);
+        commands.set_cull_mode(vk::CullModeFlags::FRONT);
+        commands.draw(6, 1, 0, 0);
+        commands.conditionally(predicate, 4, false, || commands.draw(3, 1, 0, 0));
+    });
+    gpu.run(|commands| {
+        // SAFETY: the buffer is recording, and the label is closed in it.
+        unsafe {
+            debug.cmd_begin_debug_utils_label(commands.handle, &vk::DebugUtilsLabelEXT::default().label_name(LABEL));
+            commands.render_with(&target, vk::RenderingFlags::CONTENTS_SECONDARY_COMMAND_BUFFERS, || {
+                commands.execute(&[draws])
+            });
+            debug.cmd_end_debug_utils_label(commands.handle);
+        }
+        commands.bind(compute);
+        commands.dispatch(2, 3, 1);
+    });
+}
+
+fn scratch_file(name: &str) -> PathBuf {
+    PathBuf::from(env!("CARGO_TARGET_TMPDIR")).join(name)
+}
+
+fn expect_members(line: &Value, expected: Value) {
+    for (key, value) in expected.as_object().unwrap() {
+        assert_eq!(&line[key], value, "{key} of {line}");
+    }
+}
+
+#[test]
+fn each_draw_and_dispatch_has_a_line() {
+    let path = scratch_file("report.jsonl");
+    in_own_process(&[("TUFF_REPORT", path.to_str().unwrap())], scene, |_| {
+        let text = std::fs::read_to_string(&path).unwrap();
+        let lines: Vec<Value> = text.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+        let [partly, wholly, skipped, dispatch] = lines.try_into().unwrap();
+        let expected = json!({
+            "version": 1, "frame": 0, "command": "vkCmdDraw", "skipped": false, "predicate": null,
+            "labels": [LABEL.to_str().unwrap()], "names": { "pipeline": "terrain" },
+            "primitives": 4, "rasterized": 2,
+            "culled": { "cull_primitive": 0, "cull_distance": 0, "view_volume": 1, "face": 1, "no_coverage": 0 },
+            "fragments": { "covered": 2, "scissor": 0, "discard": 0, "stencil": 0, "depth": 0, "written": 2 },
+            "cull_mode": "BACK", "cull_mode_source": "vkCmdSetCullMode",
+        });
+        expect_members(&partly, expected);
+        expect_members(&wholly, json!({ "primitives": 2, "rasterized": 0, "cull_mode": "FRONT" }));
+        expect_members(&skipped, json!({ "skipped": true, "primitives": 0 }));
+        expect_members(&skipped["predicate"], json!({ "name": "visible", "offset": 4, "value": 0, "inverted": false }));
+        expect_members(&dispatch, json!({ "command": "vkCmdDispatch", "invocations": 30, "labels": [], "names": {} }));
+    });
+}
+
+fn launcher(arguments: &[&str]) -> Command {
+    let mut command = Command::new(own_manifest().with_file_name("target/release/tuff"));
+    command
+        .args(arguments)
+        .env("XDG_CACHE_HOME", scratch_file("cache"))
+        .env_remove("VK_ICD_FILENAMES")
+        .env_remove("VK_DRIVER_FILES");
+    command
+}
+
+#[test]
+fn the_launcher_explains_the_draws_that_left_no_pixel() {
+    let (page, tests) = (scratch_file("report.html"), std::env::current_exe().unwrap());
+    let mut command = launcher(&["explain", "--html", page.to_str().unwrap()]);
+    command.arg(tests).args(["--exact", "report::each_draw_and_dispatch_has_a_line"]).env(OWN_PROCESS, "1");
+    let output = output_of(&mut command);
+    let expected = r#"tuff: 2 of 3 draws produced no pixel
+  frame 0, draw 1: vkCmdDraw in "shadows \"<b>\"\n", pipeline "terrain"
+    all 2 triangles face the viewer: cull mode FRONT from vkCmdSetCullMode
+  frame 0, draw 2: vkCmdDraw in "shadows \"<b>\"\n", pipeline "terrain"
+    conditional rendering skipped it: buffer "visible" holds 0 at offset 4
+"#;
+    assert!(output.ends_with(expected), "{output}");
+    let page = std::fs::read_to_string(page).unwrap();
+    assert!(page.contains("4 by 1 pixels\" src=\"data:image/png") && !page.contains("<b>"), "{page}");
+}
+
+#[test]
+fn the_launcher_selects_the_driver_and_passes_on_the_status() {
+    assert!(output_of(&mut launcher(&["run", "vulkaninfo", "--summary"])).contains("Tuff"));
+    let status = |arguments| launcher(arguments).output().unwrap().status.code();
+    assert_eq!(status(&["run", "sh", "-c", "exit 7"]), Some(7));
+    assert_eq!(status(&["explain", "--frames", "3-", "sh", "-c", "kill -TERM $$"]), Some(143));
+    assert_eq!(status(&["run", "./no such program"]), Some(127));
+    assert_eq!(status(&["explain", "--frames", "5-2", "true"]), Some(2));
+}
