@@ -2,6 +2,7 @@
 //!
 //! Each thread caches decoded blocks by their contents, so a write to an image never has anything to invalidate.
 
+mod astc;
 mod etc;
 
 use crate::{Format, Numeric, Span};
@@ -28,8 +29,8 @@ pub(crate) enum Codec {
 }
 
 /// The words of the largest decoded block, ASTC's 12x12.
-const BLOCK_WORDS: usize = 144;
-const CACHE_BITS: u32 = 9;
+const BLOCK_WORDS: usize = 2 * 144;
+const CACHE_BITS: u32 = 8;
 const OPAQUE: u32 = 0xff00_0000;
 
 #[derive(Clone)]
@@ -56,6 +57,7 @@ impl Codec {
             (Codec::Bc5 | Codec::EacRg, _) => vk::Format::R16G16_SNORM,
             (Codec::Bc6h, _) => vk::Format::R16G16B16_SFLOAT,
             (_, Numeric::Srgb) => vk::Format::R8G8B8A8_SRGB,
+            (Codec::Astc, _) => vk::Format::R16G16B16A16_SFLOAT,
             _ => vk::Format::R8G8B8A8_UNORM,
         })
     }
@@ -128,10 +130,12 @@ impl Codec {
             }
             Codec::EacR | Codec::EacRg => interleave(channels, words, |half| etc::eleven_bits(half, signed)),
             Codec::Astc => {
-                let [width, height] = format.block.map(u32::from);
-                astc_decode::astc_decode_block(&block, astc_decode::Footprint::new(width, height), |x, y, color| {
-                    words[(y * width + x) as usize] = u32::from_le_bytes(color);
-                });
+                astc::decode(
+                    u128::from_le_bytes(block),
+                    format.block.map(u32::from),
+                    format.numeric == Numeric::Srgb,
+                    words,
+                );
             }
         }
     }

@@ -55,7 +55,8 @@ impl Filter<'_> {
     #[inline]
     pub(super) fn is_anisotropic(&self) -> bool {
         let has_derivatives = !matches!(self.request.lod, Lod::Explicit(_));
-        self.sampler.max_anisotropy > 1.0 && self.is_linear(self.sampler.min_filter) && has_derivatives
+        let interpolates = self.is_linear(self.sampler.min_filter) || self.is_linear(self.sampler.mag_filter);
+        self.sampler.max_anisotropy > 1.0 && interpolates && has_derivatives
     }
 
     pub(super) fn choose_detail(&self, detail: &mut Detail, anisotropy: Option<&mut Anisotropy>) {

@@ -170,6 +170,21 @@ fn derivatives_pick_and_blend_levels() {
 }
 
 #[test]
+fn anisotropy_keeps_the_detail_across_a_long_footprint() {
+    let stripes: Vec<f32> = (0..16).map(|texel| (texel / 4 % 2) as f32).collect();
+    let image = Image::new(vk::Format::R32_SFLOAT, Kind::TYPE_2D, [4, 4, 1], 3);
+    let view = image.with_level(0, &stripes).with_level(2, &[0.5f32]).view();
+    let [second_row, whole, one_texel] = [0.375, 1.0, 0.25].map(|value| floats(|_| value));
+    let lod = Lod::Gradients { x: [&whole, &ZERO, &ZERO], y: [&ZERO, &one_texel, &ZERO] };
+    for min_filter in [vk::Filter::NEAREST, vk::Filter::LINEAR] {
+        for (max_anisotropy, expected) in [(1.0, 0.5), (4.0, 1.0)] {
+            let sampler = Sampler { min_filter, max_anisotropy, ..trilinear() };
+            assert_eq!(first_lane(&view, &sampler, &Sample::new([&second_row; 4], lod))[0], expected);
+        }
+    }
+}
+
+#[test]
 fn cube_edges_and_corners_mix_the_faces_that_meet_there() {
     let faces: Vec<f32> = [3.0, 30.0, 300.0, 3e3, 3e4, 3e5].into_iter().flat_map(|value| [value; 4]).collect();
     let view = Image::new(vk::Format::R32_SFLOAT, Kind::CUBE, [2, 2, 6], 1).with_level(0, &faces).view();
