@@ -42,6 +42,7 @@ impl PhysicalDevice {
             timeout: settings.timeout,
             addresses: addresses.clone(),
             jit: settings.jit,
+            robust: asks_for_robustness(info),
         };
         let threads = settings.threads();
         log::info!("starting a device with {threads} threads and {} instructions", settings.level.name());
@@ -132,4 +133,14 @@ impl Device {
             })
         };
     }
+}
+
+fn asks_for_robustness(info: &Valid<vk::DeviceCreateInfo>) -> bool {
+    let chained = info.next::<vk::PhysicalDeviceFeatures2>().map(|chained| chained.features.robust_buffer_access);
+    let flags = [
+        chained.or(info.enabled_features().map(|features| features.robust_buffer_access)),
+        info.next::<vk::PhysicalDeviceRobustness2FeaturesEXT>().map(|features| features.null_descriptor),
+        info.next::<vk::PhysicalDevicePipelineRobustnessFeaturesEXT>().map(|features| features.pipeline_robustness),
+    ];
+    flags.contains(&Some(vk::TRUE))
 }

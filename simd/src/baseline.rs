@@ -56,8 +56,8 @@ impl Simd for Baseline {
 
     lanewise! { f32::from_bits;
         sqrt(a) = a.sqrt().to_bits();
-        floor(a) = a.floor().to_bits();
-        ceil(a) = a.ceil().to_bits();
+        floor(a) = flushed(a).floor().to_bits();
+        ceil(a) = flushed(a).ceil().to_bits();
         trunc(a) = a.trunc().to_bits();
         round(a) = a.round_ties_even().to_bits();
         float_to_int(a) = to_int(a);
@@ -174,6 +174,12 @@ impl Simd for Baseline {
 #[inline(always)]
 fn all_if(condition: bool) -> u32 {
     if condition { u32::MAX } else { 0 }
+}
+
+/// Zero if the environment counts `value` as zero, for functions that may work on its bits.
+#[inline(always)]
+pub fn flushed(value: f32) -> f32 {
+    if value == 0.0 { 0f32.copysign(value) } else { value }
 }
 
 #[inline(always)]

@@ -10,7 +10,7 @@ impl FloatEnvironment {
         FloatEnvironment { saved: exchange(DEFAULT) }
     }
 
-    /// As `enter`, but results too small to be normal become zero, which spares x86 CPUs a very slow path.
+    /// As `enter`, but denormal operands and results count as zero, as on GPUs, which also spares x86 CPUs a very slow path.
     pub fn flushing() -> FloatEnvironment {
         FloatEnvironment { saved: exchange(DEFAULT | FLUSH_TO_ZERO) }
     }
@@ -23,7 +23,7 @@ impl Drop for FloatEnvironment {
 }
 
 const DEFAULT: u64 = if cfg!(target_arch = "x86_64") { 0x1f80 } else { 0 };
-const FLUSH_TO_ZERO: u64 = if cfg!(target_arch = "x86_64") { 1 << 15 } else { 1 << 24 };
+const FLUSH_TO_ZERO: u64 = if cfg!(target_arch = "x86_64") { 1 << 15 | 1 << 6 } else { 1 << 24 };
 
 #[cfg(target_arch = "x86_64")]
 fn exchange(control: u64) -> u64 {

@@ -35,7 +35,7 @@ mod memory;
 mod vector;
 
 pub use backend::Simd;
-pub use baseline::{Baseline, f16_to_f32, f32_to_f16};
+pub use baseline::{Baseline, f16_to_f32, f32_to_f16, flushed};
 pub use environment::FloatEnvironment;
 pub use lanes::{Lanes, VECTORS, WAVE, WIDTH, first_lanes, set_bits, vector_bits};
 pub use level::{AVX512_ONLY, Level};

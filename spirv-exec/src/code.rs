@@ -197,6 +197,8 @@ pub struct Code {
     pub entry: u32,
     /// For each step that is an effect, that of its first result.
     pub step_lifetimes: Vec<Lifetime>,
+    /// For each step that is an effect, its `Node::origin`.
+    pub origins: Vec<u32>,
     pub instructions: Vec<Instruction>,
     /// One for each instruction.
     pub lifetimes: Vec<Lifetime>,

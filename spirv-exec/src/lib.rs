@@ -4,6 +4,7 @@
 
 mod bindings;
 mod code;
+mod diagnostics;
 mod error;
 mod front;
 mod interface;
@@ -14,6 +15,7 @@ mod native;
 mod ops;
 mod passes;
 mod print;
+mod printf;
 mod run;
 
 pub use bindings::{AddressSpace, BindingPlace, Bindings, Descriptor, MAX_SETS, PUSH_CONSTANT_BYTES};
@@ -41,6 +43,7 @@ pub struct Program {
     pub modes: Modes,
     code: code::Code,
     needs: front::Needs,
+    diagnostics: diagnostics::Diagnostics,
     promotion: native::Promotion,
 }
 
@@ -58,13 +61,17 @@ impl Program {
 pub fn compile(source: &Source) -> Result<Program, CompileError> {
     let _environment = simd::FloatEnvironment::enter();
     let mut lowered = front::lower(source)?;
-    let code = passes::assemble(&mut lowered, source.stage)?;
-    Ok(Program {
+    let mut code = passes::assemble(&mut lowered, source.stage)?;
+    lowered.diagnostics.set_origins(std::mem::take(&mut code.origins));
+    let program = Program {
         stage: source.stage,
         interface: lowered.interface,
         modes: lowered.modes,
         code,
         needs: lowered.needs,
+        diagnostics: lowered.diagnostics,
         promotion: Default::default(),
-    })
+    };
+    log::trace!("{:?} shader {:?}:\n{program}", source.stage, source.entry_point);
+    Ok(program)
 }

@@ -106,10 +106,7 @@ impl Lowering<'_> {
         let numbers = self.floats(instruction.argument(0))?;
         let results = self.zip([&numbers], |lowering, [a]| match instruction.op {
             Op::IsInf => lowering.is_infinite(a),
-            _ => {
-                let is_number = lowering.test(Alu::FEqual, a, a);
-                lowering.builder.not(is_number)
-            }
+            _ => lowering.is_nan(a),
         })?;
         self.define(instruction, &results)
     }

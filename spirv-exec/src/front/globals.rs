@@ -6,6 +6,7 @@ use super::pointer::Place;
 use super::types::{Kind, Numeric};
 use super::values::Words;
 use crate::bindings::{Area, Handle};
+use crate::diagnostics::BindingName;
 use crate::error::{Result, refuse, require};
 use crate::ir::Value;
 use crate::limits;
@@ -82,6 +83,9 @@ impl Lowering<'_> {
         };
         self.spend(self.module.decorations.count(variable.result()) + self.module.decorations.count(pointee))?;
         let in_interface = self.module.entry.interface.binary_search(&variable.result()).is_ok();
+        if in_interface || !matches!(class, StorageClass::Input | StorageClass::Output) {
+            self.check_cull_rules(variable, class, pointee)?;
+        }
         match class {
             StorageClass::Private => self.declare_local(variable),
             StorageClass::Input | StorageClass::Output if !in_interface => Ok(()),
@@ -128,8 +132,9 @@ impl Lowering<'_> {
 
     fn declare_resource(&mut self, variable: &Instruction, class: StorageClass, ty: Id) -> Result<()> {
         let find = |decoration| self.module.decorations.find(variable.result(), decoration).unwrap_or(0);
-        let binding = (self.source.place)(find(Decoration::DescriptorSet), find(Decoration::Binding));
-        let (handle, count) = binding.map_or((Handle::NULL, 0), Handle::of_binding);
+        let (set, binding) = (find(Decoration::DescriptorSet), find(Decoration::Binding));
+        let (handle, count) = (self.source.place)(set, binding).map_or((Handle::NULL, 0), Handle::of_binding);
+        self.diagnostics.bindings.push(BindingName { first: handle, count, set, binding });
         let is_storage = self.module.decorations.has(self.types.innermost(ty)?, Decoration::BufferBlock);
         let is_array = self.types.array(ty)?.is_some();
         let place = Place {

@@ -77,13 +77,13 @@ impl Lowering<'_> {
             Glsl::Ceil => Alu::Ceil,
             Glsl::Fract => Alu::Fract,
             Glsl::Sqrt => Alu::Sqrt,
-            Glsl::InverseSqrt => Alu::InverseSqrt,
+            Glsl::InverseSqrt => return Some(self.of_positive(Alu::InverseSqrt, x)),
             Glsl::FAbs => return Some(self.magnitude(x)),
             _ if x.wide => return None,
             Glsl::Sin => Alu::Sin,
             Glsl::Cos => Alu::Cos,
             Glsl::Exp2 => Alu::Exp2,
-            Glsl::Log2 => Alu::Log2,
+            Glsl::Log2 => return Some(self.of_positive(Alu::Log2, x)),
             _ => return self.derived_function(function, x),
         };
         Some(self.apply(alu, &[x]))
@@ -95,7 +95,7 @@ impl Lowering<'_> {
     }
 
     fn log(&mut self, x: Number) -> Number {
-        let binary = self.apply(Alu::Log2, &[x]);
+        let binary = self.of_positive(Alu::Log2, x);
         self.apply_real(Alu::FMul, binary, LN_2)
     }
 
@@ -118,11 +118,11 @@ impl Lowering<'_> {
                 let sides = [Alu::Sin, Alu::Cos].map(|alu| self.apply(alu, &[x]));
                 self.apply(Alu::FDiv, &sides)
             }
-            Glsl::Atan => self.apply(Alu::Atan2, &[x, one]),
+            Glsl::Atan => self.arctangent(x, one),
             Glsl::Asin | Glsl::Acos => {
                 let square = self.apply(Alu::Fnma, &[x, x, one]);
                 let other = self.apply(Alu::Sqrt, &[square]);
-                self.apply(Alu::Atan2, &if function == Glsl::Asin { [x, other] } else { [other, x] })
+                if function == Glsl::Asin { self.arctangent(x, other) } else { self.arctangent(other, x) }
             }
             Glsl::Sinh | Glsl::Cosh => {
                 let twice = self.hyperbolic(x)[usize::from(function == Glsl::Cosh)];
@@ -139,7 +139,7 @@ impl Lowering<'_> {
             Glsl::Asinh | Glsl::Acosh => {
                 let square = self.apply(if function == Glsl::Asinh { Alu::Fma } else { Alu::Fms }, &[x, x, one]);
                 let (root, magnitude) = (self.apply(Alu::Sqrt, &[square]), self.magnitude(x));
-                let sum = self.apply(Alu::FAdd, &[magnitude, root]);
+                let sum = self.apply(Alu::FAdd, &[if function == Glsl::Asinh { magnitude } else { x }, root]);
                 let logarithm = self.log(sum);
                 self.with_sign(logarithm, x)
             }
@@ -155,23 +155,18 @@ impl Lowering<'_> {
 
     fn binary_function(&mut self, function: Glsl, x: Number, y: Number) -> Option<Number> {
         Some(match function {
-            Glsl::FMin => self.apply(Alu::FMin, &[x, y]),
-            Glsl::FMax => self.apply(Alu::FMax, &[x, y]),
-            Glsl::NMin | Glsl::NMax => self.ignoring_nan(function == Glsl::NMin, x, y),
+            Glsl::FMin => self.extreme(Alu::FMin, x, y),
+            Glsl::FMax => self.extreme(Alu::FMax, x, y),
+            Glsl::NMin => self.extreme(Alu::NMin, x, y),
+            Glsl::NMax => self.extreme(Alu::NMax, x, y),
             Glsl::Step => {
                 let (below, zero, one) = (self.test(Alu::FLess, y, x), self.real(x, 0.0), self.real(x, 1.0));
                 self.pick(below, zero, one)
             }
-            Glsl::Atan2 if !x.wide => self.apply(Alu::Atan2, &[x, y]),
+            Glsl::Atan2 if !x.wide => self.arctangent(x, y),
             Glsl::Pow if !x.wide => self.power(x, y),
             _ => return None,
         })
-    }
-
-    fn ignoring_nan(&mut self, least: bool, x: Number, y: Number) -> Number {
-        let is_number = !y.wide && self.builder.known(y.low).is_some_and(|bits| !f32::from_bits(bits).is_nan());
-        let choices = if is_number { [Alu::FMax, Alu::FMin] } else { [Alu::NMax, Alu::NMin] };
-        self.apply(choices[usize::from(least)], &[x, y])
     }
 
     fn power(&mut self, base: Number, exponent: Number) -> Number {
@@ -184,19 +179,19 @@ impl Lowering<'_> {
                 if whole >> bit & 1 == 0 { square } else { self.multiply(square, base) }
             });
         }
-        let logarithm = self.apply(Alu::Log2, &[base]);
+        let logarithm = self.of_positive(Alu::Log2, base);
         let scaled = self.apply(Alu::FMulExact, &[logarithm, exponent]);
         self.apply(Alu::Exp2, &[scaled])
     }
 
     fn ternary_function(&mut self, function: Glsl, [x, y, z]: [Number; 3]) -> Option<Number> {
         Some(match function {
-            Glsl::FClamp => self.apply(Alu::FClamp, &[x, y, z]),
+            Glsl::FClamp if !self.careful => self.apply(Alu::FClamp, &[x, y, z]),
             Glsl::FMix => self.apply(Alu::FMix, &[x, y, z]),
             Glsl::Fma => self.apply(Alu::Fma, &[x, y, z]),
-            Glsl::NClamp => {
-                let raised = self.ignoring_nan(false, x, y);
-                self.ignoring_nan(true, raised, z)
+            Glsl::FClamp | Glsl::NClamp => {
+                let raised = self.extreme(Alu::NMax, x, y);
+                self.extreme(Alu::NMin, raised, z)
             }
             Glsl::SmoothStep => {
                 let sides = [z, y].map(|end| self.apply(Alu::FSub, &[end, x]));

@@ -1,7 +1,7 @@
 //! Sends each instruction in a block to the code that lowers it.
 
 use super::Lowering;
-use super::module::Instruction;
+use super::module::{Instruction, role};
 use crate::Stage;
 use crate::error::{Result, refuse, require};
 use crate::ir::{Effect, Value};
@@ -10,6 +10,7 @@ use spirv::{Decoration, FPFastMathMode, Op};
 impl Lowering<'_> {
     pub fn lower_instruction(&mut self, instruction: &Instruction) -> Result<()> {
         use Op::*;
+        self.builder.origin = instruction.offset;
         self.spend(1 + instruction.operands.len() / 4)?;
         match instruction.op {
             SelectionMerge | LoopMerge | AssumeTrueKHR | LifetimeStart | LifetimeStop => Ok(()),
@@ -34,6 +35,9 @@ impl Lowering<'_> {
             Dot | VectorTimesMatrix | MatrixTimesVector | MatrixTimesMatrix | OuterProduct | Transpose => {
                 self.note_exactness(instruction)?;
                 self.lower_linear(instruction)
+            }
+            ExtInst if self.module.has_role(instruction.argument(0), role::PRINTF_SET) => {
+                self.lower_printf(instruction)
             }
             ExtInst => {
                 self.note_exactness(instruction)?;
@@ -75,16 +79,13 @@ impl Lowering<'_> {
     }
 
     fn note_exactness(&mut self, instruction: &Instruction) -> Result<()> {
-        self.exact = self.exact_by_default;
-        for (decoration, operand) in self.module.decorations.of(instruction.result()) {
-            self.work += 1;
-            match decoration {
-                Decoration::NoContraction => self.exact = true,
-                Decoration::FPFastMathMode => self.exact |= operand & FPFastMathMode::ALLOW_CONTRACT.bits() == 0,
-                _ => {}
-            }
-        }
-        self.spend(0)
+        let (id, decorations) = (instruction.result(), &self.module.decorations);
+        let own = decorations.find(id, Decoration::FPFastMathMode).map(FPFastMathMode::from_bits_retain);
+        let freedoms = own.unwrap_or(self.default_freedoms);
+        self.exact =
+            !freedoms.contains(FPFastMathMode::ALLOW_CONTRACT) || decorations.has(id, Decoration::NoContraction);
+        self.careful = !freedoms.contains(FPFastMathMode::NSZ | FPFastMathMode::NOT_INF | FPFastMathMode::NOT_NAN);
+        self.spend(decorations.count(id))
     }
 
     /// Synchronization, and what only some stages can do.

@@ -42,6 +42,8 @@ impl Lowering<'_> {
         let is_patch = matches!(built_in, Some(TessLevelOuter | TessLevelInner))
             || decorations.has(id, Decoration::Patch)
             || decorations.of_members(self.types.innermost(ty)?).any(|member| member.1 == Decoration::Patch);
+        // Some compilers decorate other built-ins with `Patch` too.
+        let is_patch = is_patch && matches!(built_in, None | Some(TessLevelOuter | TessLevelInner));
         let per_vertex = matches!(built_in, None | Some(Position | PointSize | ClipDistance | CullDistance));
         Ok(match (self.source.stage, is_output) {
             (Stage::TessellationControl, true) | (Stage::TessellationEvaluation, false) if is_patch => {

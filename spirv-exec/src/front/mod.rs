@@ -24,17 +24,22 @@ mod number;
 mod packing;
 mod pointer;
 mod ports;
+mod printf;
+mod rules;
+mod special;
 mod subgroup;
 mod types;
 mod values;
 mod variable;
 
+use crate::diagnostics::Diagnostics;
 use crate::error::{Result, require};
 use crate::ir::{Builder, Function};
 use crate::{Interface, Modes, Source, limits};
 use environment::Environment;
 use flow::Flows;
 use module::{Id, Module};
+use spirv::FPFastMathMode;
 use std::collections::HashMap;
 use types::Types;
 use values::Values;
@@ -45,6 +50,7 @@ use variable::Variable;
 pub struct Needs {
     /// The contents of `Area::Literals`.
     pub literals: Vec<u32>,
+    pub formats: Vec<crate::printf::Format>,
     pub private_words: u32,
     pub workgroup_bytes: u32,
     pub zeroed_workgroup: bool,
@@ -59,6 +65,7 @@ pub struct Lowered {
     pub interface: Interface,
     pub modes: Modes,
     pub needs: Needs,
+    pub diagnostics: Diagnostics,
 }
 
 /// Which variables stay in memory. It is learnt by trying: unrolling decides which indices are constant.
@@ -87,12 +94,18 @@ struct Lowering<'a> {
     interface: Interface,
     modes: Modes,
     needs: Needs,
+    diagnostics: Diagnostics,
+    warnings: Vec<String>,
+    has_cull_primitive: bool,
     explicit_workgroup_layout: bool,
     /// Each four lanes are a 2x2 square of the workgroup, for derivatives.
     square_quads: bool,
     /// The current instruction may not be fused with others.
     exact: bool,
-    exact_by_default: bool,
+    /// It must get signed zeroes, infinities and NaN right.
+    careful: bool,
+    /// What instructions may assume and do, unless they are decorated otherwise.
+    default_freedoms: FPFastMathMode,
     depth: u32,
     work: usize,
 }
@@ -138,17 +151,23 @@ pub fn lower(source: &Source) -> Result<Lowered> {
             interface: Interface::default(),
             modes: Modes::default(),
             needs: Needs::default(),
+            diagnostics: Diagnostics::default(),
+            warnings: vec![],
+            has_cull_primitive: false,
             explicit_workgroup_layout: false,
             square_quads: false,
             exact: false,
-            exact_by_default: false,
+            careful: false,
+            default_freedoms: FPFastMathMode::all(),
             depth: 0,
             work: 0,
         };
         lowering.lower()?;
-        let Lowering { builder, interface, modes, needs, newly_demoted, .. } = lowering;
+        let Lowering { builder, interface, modes, needs, mut diagnostics, warnings, newly_demoted, .. } = lowering;
         if newly_demoted.is_empty() {
-            return Ok(Lowered { function: builder.function, interface, modes, needs });
+            warnings.iter().for_each(|warning| log::warn!("{:?} shader: {warning}", source.stage));
+            (diagnostics.files, diagnostics.lines) = (module.files(), module.lines.clone());
+            return Ok(Lowered { function: builder.function, interface, modes, needs, diagnostics });
         }
         require!(!demotions.all_arrays, "an OpAccessChain indexes what is not an array");
         attempts += 1;

@@ -74,10 +74,10 @@ impl Lowering<'_> {
             RequireFullQuadsKHR | QuadDerivativesKHR => modes.needs_helpers = true,
             DerivativeGroupQuadsKHR => self.square_quads = true,
             DenormPreserve => self.needs.denormals = true,
-            ContractionOff => self.exact_by_default = true,
+            ContractionOff => self.default_freedoms -= FPFastMathMode::ALLOW_CONTRACT,
+            SignedZeroInfNanPreserve => self.default_freedoms -= FPFastMathMode::NOT_NAN,
             FPFastMathDefault => {
-                self.exact_by_default |=
-                    self.literal(instruction.argument(1))? & FPFastMathMode::ALLOW_CONTRACT.bits() == 0;
+                self.default_freedoms &= FPFastMathMode::from_bits_retain(self.literal(instruction.argument(1))?);
             }
             DenormFlushToZero | RoundingModeRTZ => refuse!("execution mode {mode:?} is not supported"),
             // The rest are hints, or ask for what always holds.

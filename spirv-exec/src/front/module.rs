@@ -1,9 +1,11 @@
 //! Splits a module into instructions, and indexes what must be known before any of them is lowered.
 
 use super::decorations::Decorations;
+use crate::diagnostics::Line;
 use crate::error::{Result, refuse, require};
 use crate::{CompileError, Source, Stage, limits};
 use spirv::{ExecutionModel, Op, StorageClass};
+use std::collections::HashMap;
 use std::ops::Range;
 
 pub type Id = u32;
@@ -11,7 +13,7 @@ pub type Id = u32;
 #[derive(Clone, Copy)]
 pub struct Instruction<'a> {
     pub op: Op,
-    offset: u32,
+    pub offset: u32,
     pub operands: &'a [u32],
 }
 
@@ -60,6 +62,7 @@ pub mod role {
     pub const GLOBAL: u8 = 16;
     pub const GLSL_SET: u8 = 32;
     pub const NON_SEMANTIC_SET: u8 = 64;
+    pub const PRINTF_SET: u8 = 128;
 }
 
 pub struct EntryPoint<'a> {
@@ -84,6 +87,8 @@ pub struct Module<'a> {
     pub has_subgroups: bool,
     /// It has the atomics with which one invocation might wait for another.
     pub has_locks: bool,
+    pub lines: Vec<Line>,
+    strings: HashMap<Id, &'a [u8]>,
     roles: Vec<u8>,
 }
 
@@ -109,6 +114,8 @@ impl<'a> Module<'a> {
             has_workgroup_memory: false,
             has_subgroups: false,
             has_locks: false,
+            lines: vec![],
+            strings: HashMap::new(),
             roles: vec![0; bound],
         };
         let mut offset = HEADER_WORDS;
@@ -139,6 +146,19 @@ impl<'a> Module<'a> {
         }
     }
 
+    pub fn string(&self, id: Id) -> Result<String> {
+        let Some(bytes) = self.strings.get(&id) else { refuse!("%{id} is not a string") };
+        Ok(String::from_utf8_lossy(bytes).into())
+    }
+
+    /// The names of the files that `lines` refer to.
+    pub fn files(&self) -> Vec<(Id, String)> {
+        let mut ids: Vec<Id> = self.lines.iter().map(|line| line.file).collect();
+        ids.sort_unstable();
+        ids.dedup();
+        ids.into_iter().filter_map(|id| Some((id, self.string(id).ok()?))).collect()
+    }
+
     pub fn function_index(&self, id: Id) -> Result<usize> {
         let found = self.functions.binary_search_by_key(&id, |function| function.0);
         found.map_err(|_| CompileError::new(format_args!("%{id} is not a function")))
@@ -146,7 +166,11 @@ impl<'a> Module<'a> {
 
     fn add(&mut self, instruction: Instruction<'a>, source: &Source) -> Result<()> {
         match instruction.op {
-            Op::Nop | Op::Line | Op::NoLine | Op::String | Op::Name | Op::MemberName | Op::ModuleProcessed => {}
+            Op::Line | Op::NoLine => {
+                self.lines.push(Line { word: instruction.offset, file: instruction.word(0), line: instruction.word(1) })
+            }
+            Op::String => drop(self.strings.insert(instruction.word(0), instruction.string(1).0)),
+            Op::Nop | Op::Name | Op::MemberName | Op::ModuleProcessed => {}
             Op::Source | Op::SourceContinued | Op::SourceExtension | Op::Extension | Op::MemoryModel => {}
             Op::DecorationGroup | Op::DecorateId | Op::DecorateString | Op::MemberDecorateString => {}
             Op::Decorate | Op::MemberDecorate | Op::GroupDecorate | Op::GroupMemberDecorate => {
@@ -155,6 +179,7 @@ impl<'a> Module<'a> {
             Op::Capability => self.add_capability(instruction.word(0))?,
             Op::ExtInstImport => match instruction.string(1).0 {
                 b"GLSL.std.450" => self.give_role(instruction.word(0), role::GLSL_SET),
+                b"NonSemantic.DebugPrintf" => self.give_role(instruction.word(0), role::PRINTF_SET),
                 name if name.starts_with(b"NonSemantic.") => {
                     self.give_role(instruction.word(0), role::NON_SEMANTIC_SET)
                 }

@@ -80,7 +80,7 @@ impl Lowering<'_> {
     }
 
     /// The components of `id` in a form that operations on words can compare and combine.
-    fn subgroup_operand(&mut self, id: Id, signed: bool) -> Result<Numbers> {
+    pub fn components_as_numbers(&mut self, id: Id, signed: bool) -> Result<Numbers> {
         match self.scalar_of(id)?.numeric {
             Numeric::Float => self.floats(id),
             Numeric::Bool => {
@@ -93,7 +93,7 @@ impl Lowering<'_> {
     fn all_equal(&mut self, id: Id) -> Result<Value> {
         let test = if self.scalar_of(id)?.numeric == Numeric::Float { Alu::FEqual } else { Alu::IEqual };
         let (lane, mut equal) = (self.first_lane(), Value::TRUE);
-        for own in self.subgroup_operand(id, false)? {
+        for own in self.components_as_numbers(id, false)? {
             let [low, high] = own.words().map(|word| self.shuffle_word(word, lane));
             let same = self.test(test, own, Number { low, high, ..own });
             equal = self.builder.binary(Alu::Both, equal, same);
@@ -172,7 +172,7 @@ impl Lowering<'_> {
         };
         let scalar = self.scalar_of(value)?;
         let numbers =
-            self.subgroup_operand(value, matches!(instruction.op, GroupNonUniformSMin | GroupNonUniformSMax))?;
+            self.components_as_numbers(value, matches!(instruction.op, GroupNonUniformSMin | GroupNonUniformSMax))?;
         let (like, largest_signed) = (numbers[0], u64::MAX >> (65 - scalar.bits));
         let (combine, identity) = match instruction.op {
             GroupNonUniformIAdd => (Alu::IAdd, self.whole(like, 0)),

@@ -5,6 +5,8 @@ use std::hash::{Hash, Hasher};
 
 pub struct Builder {
     pub function: Function,
+    /// The word of the module that is being lowered.
+    pub origin: u32,
     /// An open-addressed set of pure nodes. Entries are compared in full, so stale ones do no harm.
     numbering: Vec<u32>,
     numbered: usize,
@@ -59,6 +61,7 @@ impl Builder {
         let numbering = vec![NONE; (2 * nodes).next_power_of_two().max(256)];
         let mut builder = Builder {
             function,
+            origin: 0,
             numbering,
             numbered: 0,
             dominators: vec![],
@@ -211,7 +214,15 @@ impl Builder {
 
     /// Adds a node to the current block.
     pub fn pinned(&mut self, op: Op, arguments: &[Value]) -> Value {
-        self.function.push(op, self.current(), arguments)
+        self.push(op, self.current(), arguments)
+    }
+
+    fn push(&mut self, op: Op, block: u32, arguments: &[Value]) -> Value {
+        let value = self.function.push(op, block, arguments);
+        if block == self.current() || self.current() == ENTRY {
+            self.function.nodes[value.index()].origin = self.origin;
+        }
+        value
     }
 
     pub fn effect(&mut self, effect: Effect, arguments: &[Value]) -> Value {
@@ -249,7 +260,7 @@ impl Builder {
             found if self.is_available(Value(found)) => return Value(found),
             _ => {}
         }
-        let value = self.function.push(op, block, arguments);
+        let value = self.push(op, block, arguments);
         self.numbering[slot] = value.0;
         value
     }

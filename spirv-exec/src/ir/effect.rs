@@ -42,6 +42,8 @@ pub enum Effect {
     Interpolate(Slot, Interpolation, Position),
     /// Three counts: mesh workgroups from a task shader, or a mesh shader's vertices and primitives.
     SetCounts,
+    /// The arguments of the format with this number.
+    Print(u32),
     /// The values of `Interface::outputs`, which must survive to the end.
     Outputs,
 }

@@ -92,6 +92,8 @@ impl Op {
 pub struct Node {
     pub op: Op,
     pub block: u32,
+    /// For an effect that runs just where the shader has it: the word of the module that it comes from. Else zero.
+    pub origin: u32,
     first_argument: u32,
     argument_count: u32,
 }
@@ -181,12 +183,13 @@ impl Function {
     pub fn push(&mut self, op: Op, block: u32, arguments: &[Value]) -> Value {
         let value = Value(self.nodes.len() as u32);
         let first_argument = self.arguments.len() as u32;
-        self.nodes.push(Node { op, block, first_argument, argument_count: arguments.len() as u32 });
+        self.nodes.push(Node { op, block, origin: 0, first_argument, argument_count: arguments.len() as u32 });
         self.arguments.extend_from_slice(arguments);
         for _ in 1..op.results() {
             self.nodes.push(Node {
                 op: Op::Part,
                 block,
+                origin: 0,
                 first_argument: self.arguments.len() as u32,
                 argument_count: 1,
             });

@@ -11,6 +11,11 @@ pub const ACTIVE: General = R13;
 pub const PLAN: General = R14;
 pub const CONSTANTS: General = R15;
 
+/// A field of `Arguments`.
+pub fn argument(offset: usize) -> Place {
+    Place::Memory(ARGUMENTS, offset as i32)
+}
+
 const fn float(number: u8) -> Opcode {
     Opcode::new(0, 1, number)
 }
@@ -52,6 +57,7 @@ pub const VPERMT2D: Opcode = extended(0x7e);
 pub const VPGATHERDD: Opcode = extended(0x90);
 pub const KORTESTW: Opcode = float(0x98);
 pub const KMOVW: Opcode = float(0x90);
+pub const KMOVW_TO_GENERAL: Opcode = float(0x93);
 pub const KMOVW_STORE: Opcode = float(0x91);
 
 /// Which operand of a fused multiply-add the result replaces, and which may be in memory.

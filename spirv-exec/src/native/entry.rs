@@ -8,7 +8,9 @@ use super::steps;
 use crate::Fault;
 use crate::bindings::{Area, Handle};
 use crate::code::{Code, Operand, Step};
+use crate::diagnostics::Stray;
 use crate::ir::Effect;
+use crate::ops::SIGN;
 use crate::run::{AREA_PADDING, Context, MOST_OFFSET};
 use simd::Lanes;
 use std::any::Any;
@@ -28,6 +30,10 @@ pub struct Arguments {
     pub constants: *const Lanes,
     /// The watchdog's.
     pub countdown: *mut u32,
+    /// The latest gather that had lanes outside its memory: its step, those lanes, and the offsets as it had them.
+    pub stray_step: u64,
+    pub stray_lanes: u64,
+    pub stray_offsets: [u32; simd::WIDTH],
     context: *mut (),
     /// A panic cannot unwind through machine code, so it waits here.
     panic: Option<Box<dyn Any + Send>>,
@@ -121,6 +127,9 @@ impl Native {
             constants: self.constants.as_ptr(),
             countdown: &raw mut context.watchdog.countdown,
             context: std::ptr::from_mut(context).cast(),
+            stray_step: 0,
+            stray_lanes: 0,
+            stray_offsets: [0; simd::WIDTH],
             panic: None,
         };
         // SAFETY: the code starts with such a function. It was compiled for this CPU and for a frame of this size,
@@ -131,6 +140,9 @@ impl Native {
             enter(&mut arguments, self.executable.at(self.offsets[step as usize]))
         };
         context.active = context.frame.scalar(Operand::ACTIVE);
+        if arguments.stray_lanes != 0 {
+            report_stray(context, &arguments);
+        }
         match (outcome, arguments.panic) {
             (_, Some(panic)) => resume_unwind(panic),
             (ENDED, _) => Ok(None),
@@ -140,12 +152,22 @@ impl Native {
     }
 }
 
+#[cold]
+fn report_stray(context: &mut Context, arguments: &Arguments) {
+    context.step = arguments.stray_step as u32;
+    if let Step::Effect(_, operands) = context.code.steps[context.step as usize] {
+        let handle = context.frame.word(context.code.operands(operands).0[0], 0);
+        let offset = (arguments.stray_offsets[arguments.stray_lanes.trailing_zeros() as usize] ^ SIGN) as usize;
+        context.report(Stray::Memory { handle, offset, size: context.resources.buffer(handle).len() });
+    }
+}
+
 /// Does an effect, or checks the watchdog for a back edge. Returns zero, or an outcome with which to stop.
 pub extern "sysv64" fn interpret_step(arguments: &mut Arguments, index: u32) -> u64 {
     // SAFETY: `Native::run` lent the context, and does not touch it until the machine code returns.
     let context = unsafe { &mut *arguments.context.cast::<Context>() };
     let step = AssertUnwindSafe(|| {
-        context.active = context.frame.scalar(Operand::ACTIVE);
+        (context.step, context.active) = (index, context.frame.scalar(Operand::ACTIVE));
         match context.code.steps[index as usize] {
             Step::Effect(Effect::Load(access), operands) => context.load(access, context.code.operands(operands)),
             Step::Effect(Effect::Store(access), operands) => context.store(access, context.code.operands(operands).0),

@@ -6,7 +6,7 @@
 
 use super::assembler::*;
 use super::encode::*;
-use super::entry::Reach;
+use super::entry::{Arguments, Reach};
 use super::stretch::{MASK_POINTERS, Places, Stretch, number};
 use super::trace::{Home, Load, Traced};
 use crate::code::Operand;
@@ -28,6 +28,8 @@ pub struct Gather {
 
 /// The mask register that no traced value takes.
 const SCRATCH_MASK: u8 = 1;
+/// The temporary that holds a gather's offsets.
+const INDICES: u8 = 0;
 
 impl Stretch<'_> {
     /// Gives each lane's word number in the window, and leaves the window's offset in memory. Where the lanes do not
@@ -86,7 +88,6 @@ impl Stretch<'_> {
 
     /// Gathers take signed offsets, so these count from the middle of the unsigned range. `RDX` must survive.
     pub fn gather(&mut self, Gather { start, onward, load, way, offsets, result }: Gather) {
-        const INDICES: u8 = 0;
         let mask = SCRATCH_MASK;
         self.assembler.bind(start);
         self.transfer(false, INDICES, Place::Broadcast(FRAME, load.uniform.offset() as i32));
@@ -98,7 +99,6 @@ impl Stretch<'_> {
             result,
             Place::Broadcast(SPILLS, Reach::offset(load.reach) + offset_of!(Reach, signed_end) as i32),
         );
-        self.assembler.scalar(LOAD, RCX, Reach::field(load.reach, offset_of!(Reach, middle)));
         let active = Place::Memory(MASK_POINTERS[way], Operand::ACTIVE.offset() as i32);
         if self.width == Width::Avx512 {
             self.transfer(true, mask, active);
@@ -108,12 +108,31 @@ impl Stretch<'_> {
             self.spread_mask(result, active);
             self.emit(plain(Primitive::And), mask, mask, Place::Register(result));
         }
+        self.note_strays(load.step, active);
+        self.assembler.scalar(LOAD, RCX, Reach::field(load.reach, offset_of!(Reach, middle)));
         self.emit(plain(Primitive::Xor), result, result, Place::Register(result));
         match self.width {
             Width::Avx512 => self.assembler.evex(VPGATHERDD, [result, 0, mask], Place::Indexed(RCX, INDICES, 0), 4),
             _ => self.emit(VPGATHERDD, result, mask, Place::Indexed(RCX, INDICES, 0)),
         }
         self.assembler.jump(None, onward);
+    }
+
+    /// Records the `active` lanes that a gather's mask leaves out, if there are any.
+    fn note_strays(&mut self, step: u32, active: Place) {
+        let (none, mask) = (self.assembler.label(), Place::Register(SCRATCH_MASK));
+        match self.width {
+            Width::Avx512 => self.assembler.vector(Width::Uniform, KMOVW_TO_GENERAL, RCX, 0, mask),
+            _ => self.emit(VMOVMSKPS, RCX, 0, mask),
+        }
+        self.assembler.scalar(if self.width == Width::Avx512 { LOAD_16 } else { LOAD_BYTE }, R10, active);
+        self.assembler.scalar(XOR, RCX, Place::Register(R10));
+        self.assembler.jump(Some(When::Zero), none);
+        self.assembler.scalar(STORE, RCX, argument(offset_of!(Arguments, stray_lanes)));
+        self.assembler.set(RCX, step.into());
+        self.assembler.scalar(STORE, RCX, argument(offset_of!(Arguments, stray_step)));
+        self.emit(VMOVUPS_STORE, INDICES, 0, argument(offset_of!(Arguments, stray_offsets)));
+        self.assembler.bind(none);
     }
 
     /// Where a value is now, without moving it.

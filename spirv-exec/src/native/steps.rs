@@ -48,10 +48,6 @@ fn slot(operand: Operand) -> Place {
     Place::Memory(FRAME, operand.offset() as i32)
 }
 
-fn argument(offset: usize) -> Place {
-    Place::Memory(ARGUMENTS, offset as i32)
-}
-
 impl<'a> Compiler<'a> {
     fn enter(&mut self) {
         let assembler = &mut self.assembler;
@@ -147,7 +143,7 @@ impl<'a> Compiler<'a> {
                 let [offsets, other] = Some(terms).filter(|terms| !terms[0].is_scalar())?;
                 let (uniform, more_offsets) =
                     if other.is_scalar() { (other, None) } else { (Operand::ZERO, Some(other)) };
-                let load = Load { reach, uniform, constant: access.offset };
+                let load = Load { step: index, reach, uniform, constant: access.offset };
                 self.pieces.push((
                     Piece::Load { load, offsets, more_offsets, result },
                     self.code.step_lifetimes[index as usize],

@@ -47,6 +47,7 @@ pub enum Action {
 /// A load of one word for each lane, at its offset plus `uniform` and `constant`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Load {
+    pub step: u32,
     /// The number of the memory's `Reach`.
     pub reach: u32,
     pub uniform: Operand,

@@ -1,6 +1,6 @@
 //! The primitives from which every operation is built.
 
-use simd::{Mask, Simd, U32, Vector};
+use simd::{Mask, Simd, U32, Vector, flushed};
 use std::ops::{BitAnd, BitOr, BitXor, Not};
 
 /// A truth value for each lane.
@@ -175,14 +175,14 @@ primitives! {
         FSub fsub(a, b) = real(a) - real(b), (a.as_f32() - b.as_f32());
         FMul fmul(a, b) = real(a) * real(b), (a.as_f32() * b.as_f32());
         FDiv fdiv(a, b) = real(a) / real(b), (a.as_f32() / b.as_f32());
-        FMin fmin(a, b) = if real(a) < real(b) { a } else { b }, a.as_f32().min(b.as_f32());
-        FMax fmax(a, b) = if real(a) > real(b) { a } else { b }, a.as_f32().max(b.as_f32());
+        FMin fmin(a, b) = if real(a) < real(b) { real(a) } else { real(b) }, a.as_f32().min(b.as_f32());
+        FMax fmax(a, b) = if real(a) > real(b) { real(a) } else { real(b) }, a.as_f32().max(b.as_f32());
         Fma fma(a, b, c) = real(a).mul_add(real(b), real(c)), a.as_f32().mul_add(b.as_f32(), c.as_f32());
         Fms fms(a, b, c) = real(a).mul_add(real(b), -real(c)), a.as_f32().mul_sub(b.as_f32(), c.as_f32());
         Fnma fnma(a, b, c) = real(a).mul_add(-real(b), real(c)), a.as_f32().neg_mul_add(b.as_f32(), c.as_f32());
         FSqrt fsqrt(a) = real(a).sqrt(), a.as_f32().sqrt();
-        FFloor ffloor(a) = real(a).floor(), a.as_f32().floor();
-        FCeil fceil(a) = real(a).ceil(), a.as_f32().ceil();
+        FFloor ffloor(a) = flushed(real(a)).floor(), a.as_f32().floor();
+        FCeil fceil(a) = flushed(real(a)).ceil(), a.as_f32().ceil();
         FTrunc ftrunc(a) = real(a).trunc(), a.as_f32().trunc();
         FRound fround(a) = real(a).round_ties_even(), a.as_f32().round();
         ToSigned to_signed(a) = if real(a).abs() < 2147483648.0 { real(a) as i32 } else { i32::MIN }, a.as_f32().to_i32();

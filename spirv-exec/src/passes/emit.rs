@@ -116,6 +116,8 @@ impl Emitter<'_> {
                 let operands = self.operands(value);
                 self.step(Step::Effect(effect, operands));
                 self.code.step_lifetimes.resize(self.code.steps.len() - 1, Lifetime::UNKNOWN);
+                self.code.origins.resize(self.code.steps.len() - 1, 0);
+                self.code.origins.push(self.function.node(value).origin);
                 self.code.step_lifetimes.push(self.intervals.lifetime(self.function, value));
             }
             _ => {}

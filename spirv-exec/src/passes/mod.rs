@@ -1,6 +1,7 @@
 //! From the lowered function to a wave program.
 
 mod allocate;
+mod combine;
 mod dead;
 mod divergence;
 mod emit;
@@ -22,6 +23,7 @@ pub fn assemble(lowered: &mut Lowered, stage: Stage) -> Result<Code> {
     let function = &mut lowered.function;
     phis::remove_trivial(function);
     let mut schedule = dead::live_nodes(function);
+    combine::join_loads(function, &mut schedule);
     threading::bypass_empty_blocks(function, &schedule);
     escapes::keep_values_that_leave_loops(function, &mut schedule);
     let divergence = divergence::analyse(function, &schedule)?;

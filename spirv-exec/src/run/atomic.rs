@@ -1,7 +1,9 @@
 //! Atomic operations, lane after lane.
 
 use super::interpreter::Context;
+use crate::bindings::Handle;
 use crate::code::Operand;
+use crate::diagnostics::Stray;
 use crate::ir::{ATOMIC_TARGET_ARGUMENTS, Atomic, AtomicTarget, Update};
 use crate::ops::{Alu, Wide};
 use simd::set_bits;
@@ -42,13 +44,24 @@ impl Context<'_, '_> {
     /// The memory that one lane's atomic acts on, and whether other threads can reach it.
     fn atomic_memory(&mut self, target: AtomicTarget, address: &[Operand], lane: usize) -> (Span, bool) {
         let word = |index: usize| self.frame.word(address[index], lane);
-        match target {
+        let (handle, offset) = (word(0), word(1) as usize);
+        let (memory, stray) = match target {
             AtomicTarget::Buffer => {
-                (self.resources.buffer(word(0)).skip(word(1) as usize), !crate::bindings::Handle(word(0)).is_direct())
+                let buffer = self.resources.buffer(handle);
+                (buffer.skip(offset), Stray::Memory { handle, offset, size: buffer.len() })
             }
-            AtomicTarget::Texel => (self.resources.view(word(0)).texel([word(1), word(2), word(3)], word(4)), true),
-            AtomicTarget::Physical => (self.resources.physical(self.frame.pair(address, lane)), true),
+            AtomicTarget::Texel => {
+                return (self.resources.view(handle).texel([word(1), word(2), word(3)], word(4)), true);
+            }
+            AtomicTarget::Physical => {
+                let address = self.frame.pair(address, lane);
+                (self.resources.physical(address), Stray::Address(address))
+            }
+        };
+        if memory.len() < size_of::<u32>() {
+            self.report(stray);
         }
+        (memory, target == AtomicTarget::Physical || !Handle(handle).is_direct())
     }
 
     #[inline(never)]

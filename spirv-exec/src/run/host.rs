@@ -11,6 +11,8 @@ pub struct Config {
     pub timeout: Option<Duration>,
     pub addresses: Arc<AddressSpace>,
     pub jit: Jit,
+    /// The application relies on what accesses out of range do, so they get no warning.
+    pub robust: bool,
 }
 
 /// When programs are compiled to machine code, on CPUs and systems where they can be. Results are the same.

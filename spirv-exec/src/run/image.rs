@@ -3,6 +3,7 @@
 use super::frame::{Frame, lanes_for};
 use super::interpreter::Context;
 use crate::code::Operand;
+use crate::diagnostics::Stray;
 use crate::ir::{ImageAccess, ImageKind, image};
 use simd::{Lanes, Level, Simd, VECTORS, dispatch, vector_bits};
 use texel::{Lod, Sample, Sampler, TexelAddress, View};
@@ -54,6 +55,9 @@ impl Context<'_, '_> {
             perform(self.level, access, descriptors, &operands, group, targets);
             if group != all {
                 merge(self.level, frame, texel, results, group);
+            }
+            if std::ptr::eq(descriptors.0, View::null()) {
+                self.report(Stray::Descriptor(self.frame.word(view, first)));
             }
         }
     }

@@ -7,10 +7,10 @@ use super::resources::Resources;
 use super::transfer;
 use super::watchdog::{Watchdog, read_clock};
 use crate::code::{Code, Condition, Operand, Operands, Step};
+use crate::diagnostics::Stray;
 use crate::ir::{Effect, Position};
-use crate::native::Promotion;
 use crate::ops::Wide;
-use crate::{Fault, Host, InterpolateAt, Jit, Tables};
+use crate::{Fault, Host, InterpolateAt, Jit, Program, Tables};
 use simd::{Level, VECTORS, vector_bits};
 use std::sync::atomic::{Ordering, fence};
 
@@ -26,7 +26,10 @@ pub struct Context<'a, 'tables> {
     pub counts: [u32; 3],
     pub level: Level,
     pub handlers: &'static Handlers,
-    pub promotion: &'a Promotion,
+    pub program: &'a Program,
+    /// The step that is running.
+    pub step: u32,
+    pub robust: bool,
     pub jit: Jit,
     /// Where machine code keeps the values that it has no registers for.
     pub spills: &'a mut Vec<simd::Lanes>,
@@ -61,10 +64,18 @@ impl Context<'_, '_> {
         self.active & (self.frame.scalar(mask) ^ crate::ops::truth(!wanted))
     }
 
+    /// Tells of an access by the current step that reached nothing.
+    #[cold]
+    pub fn report(&self, stray: Stray) {
+        if !self.robust {
+            self.program.diagnostics.report(self.program.stage, self.step, stray);
+        }
+    }
+
     /// Runs the active lanes from `step`. Returns the step after the barrier, if it stops at one.
     #[inline(always)]
     pub fn execute(&mut self, step: u32) -> Result<Option<u32>, Fault> {
-        let promotion = self.promotion;
+        let promotion = &self.program.promotion;
         match promotion.native(self.level, self.jit) {
             Some(native) => native.run(self, step),
             None => {
@@ -83,6 +94,7 @@ impl Context<'_, '_> {
         let mut vectors = self.activate(self.active);
         loop {
             let step = &code.steps[next as usize];
+            self.step = next;
             next += 1;
             match *step {
                 // SAFETY: the step and the frame belong to the same code.
@@ -167,11 +179,20 @@ impl Context<'_, '_> {
             Effect::EmitVertex(stream) => self.host.emit_vertex(stream.into(), self.active, self.frame.0),
             Effect::EndPrimitive(stream) => self.host.end_primitive(stream.into(), self.active),
             Effect::Interpolate(slot, how, position) => self.interpolate(slot, how, position, arguments, results[0]),
+            Effect::Print(format) => self.print(format, arguments),
             Effect::SetCounts => {
                 self.counts =
                     [0, 1, 2].map(|index| self.frame.word(arguments[index], self.active.trailing_zeros() as usize));
             }
             Effect::Load(_) | Effect::Store(_) | Effect::Barrier | Effect::Outputs => unreachable!("{effect:?}"),
+        }
+    }
+
+    #[cold]
+    fn print(&self, format: u32, arguments: &[Operand]) {
+        for lane in simd::set_bits(self.active & !self.helpers) {
+            let values = arguments.chunks_exact(2).map(|words| self.frame.pair(words, lane));
+            log::warn!("debugPrintf: {}", self.program.needs.formats[format as usize].apply(values).trim_end());
         }
     }
 

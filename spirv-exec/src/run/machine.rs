@@ -17,6 +17,7 @@ use simd::{FloatEnvironment, Lanes, Level};
 pub struct Machine {
     level: Level,
     jit: Jit,
+    robust: bool,
     handlers: &'static Handlers,
     /// One frame for each wave that can be under way.
     frames: Vec<Lanes>,
@@ -54,6 +55,7 @@ impl Machine {
         Machine {
             level: config.level,
             jit: config.jit,
+            robust: config.robust,
             handlers: Handlers::of(config.level),
             frames: vec![],
             spills: vec![],
@@ -124,7 +126,7 @@ impl Wave<'_> {
         }
     }
 
-    /// Tiny results become zero unless the shader asks otherwise, since denormal numbers are very slow on some CPUs.
+    /// Denormal numbers count as zero unless the shader asks otherwise, since they are very slow on some CPUs.
     pub(super) fn float_environment(&self) -> FloatEnvironment {
         if self.program.needs.denormals { FloatEnvironment::enter() } else { FloatEnvironment::flushing() }
     }
@@ -153,7 +155,9 @@ impl Wave<'_> {
             counts: [0; 3],
             level: machine.level,
             handlers: machine.handlers,
-            promotion: &self.program.promotion,
+            program: self.program,
+            step: 0,
+            robust: machine.robust,
             jit: machine.jit,
             spills: &mut machine.spills,
             resources: &mut machine.resources,

@@ -3,6 +3,7 @@
 use super::interpreter::Context;
 use super::transfer::{self, Transfer};
 use crate::code::Operand;
+use crate::diagnostics::Stray;
 use crate::ir::{ADDRESS_ARGUMENTS, Access, Private, TableKind};
 use simd::{Simd, VECTORS, dispatch, set_bits, vector_bits};
 use texel::Span;
@@ -20,15 +21,41 @@ impl Context<'_, '_> {
         Operand::vector(self.code.frame.spare)
     }
 
+    /// The memory that one lane addresses.
+    #[inline(always)]
+    fn memory_of(&mut self, physical: bool, address: &[Operand], lane: usize) -> Span {
+        match physical {
+            true => self.resources.physical(self.frame.pair(address, lane)),
+            false => self.resources.buffer(self.frame.word(address[0], lane)),
+        }
+    }
+
+    /// What to report of a lane's access at `offset` into `memory`.
+    #[inline(always)]
+    fn stray(&self, physical: bool, address: &[Operand], lane: usize, memory: Span, offset: usize) -> Stray {
+        match physical {
+            true => Stray::Address(self.frame.pair(address, lane).wrapping_add(offset as u64)),
+            false => Stray::Memory { handle: self.frame.word(address[0], lane), offset, size: memory.len() },
+        }
+    }
+
     /// The memory that one lane addresses, and its offset there.
     #[inline(always)]
     fn locate(&mut self, access: Access, address: &[Operand], lane: usize) -> (Span, usize) {
-        let offset = self.frame.word(address[2], lane).wrapping_add(access.offset);
-        if access.physical {
-            return (self.resources.physical(self.frame.pair(address, lane)), offset as usize);
+        let memory = self.memory_of(access.physical, address, lane);
+        let more = if access.physical { 0 } else { self.frame.word(address[1], lane) };
+        let offset = self.frame.word(address[2], lane).wrapping_add(more).wrapping_add(access.offset) as usize;
+        if !memory.contains(offset, usize::from(access.bytes * access.count)) {
+            self.report(self.stray(access.physical, address, lane, memory, offset));
         }
-        let memory = self.resources.buffer(self.frame.word(address[0], lane));
-        (memory, offset.wrapping_add(self.frame.word(address[1], lane)) as usize)
+        (memory, offset)
+    }
+
+    #[inline(always)]
+    fn run_plain(&mut self, kernel: Kernel, address: &[Operand], transfer: &Transfer) {
+        if let Some(offset) = kernel(self.level, &mut self.frame, transfer) {
+            self.report(self.stray(false, address, 0, transfer.memory, offset as usize));
+        }
     }
 
     #[inline(always)]
@@ -36,7 +63,7 @@ impl Context<'_, '_> {
         if results[0].is_scalar() {
             self.load_lane(access, address, results, 0);
         } else if let Some(transfer) = self.plain_transfer(access, address, results, self.active) {
-            transfer::load(self.level, &mut self.frame, &transfer);
+            self.run_plain(transfer::load, address, &transfer);
         } else {
             self.load_generally(access, address, results);
         }
@@ -84,7 +111,7 @@ impl Context<'_, '_> {
     pub fn store(&mut self, access: Access, arguments: &[Operand]) {
         let ((address, values), lanes) = (arguments.split_at(ADDRESS_ARGUMENTS), self.active & !self.helpers);
         match self.plain_transfer(access, address, values, lanes) {
-            Some(transfer) => transfer::store(self.level, &mut self.frame, &transfer),
+            Some(transfer) => self.run_plain(transfer::store, address, &transfer),
             None => self.store_generally(access, address, values, lanes),
         }
     }
@@ -115,12 +142,16 @@ impl Context<'_, '_> {
         let (base, merges) = (access.offset, !address[0].is_scalar());
         while lanes != 0 {
             let first = lanes.trailing_zeros() as usize;
-            let memory = match access.physical {
-                true => self.resources.physical(self.frame.pair(address, first)),
-                false => self.resources.buffer(self.frame.word(address[0], first)),
-            };
+            let (memory, handle) =
+                (self.memory_of(access.physical, address, first), self.frame.word(address[0], first));
             let group = if merges { self.frame.agreeing(address[0], lanes) } else { lanes };
-            kernel(self.level, &mut self.frame, &Transfer { memory, base, offsets, values, lanes: group, merges });
+            let transfer = Transfer { memory, base, offsets, values, lanes: group, merges };
+            // A load may have overwritten varying handles, but never the uniform words of a device address.
+            match kernel(self.level, &mut self.frame, &transfer).map(|offset| offset as usize) {
+                Some(offset) if access.physical => self.report(self.stray(true, address, first, memory, offset)),
+                Some(offset) => self.report(Stray::Memory { handle, offset, size: memory.len() }),
+                None => {}
+            }
             lanes &= !group;
         }
     }
@@ -136,8 +167,11 @@ impl Context<'_, '_> {
 
     /// The register that holds the word at a byte offset into a private variable.
     fn private_register(&self, private: Private, offset: u32) -> Option<Operand> {
-        (offset / 4 < private.words)
-            .then(|| Operand::vector(self.code.frame.first_private + private.first + offset / 4))
+        if offset / 4 >= private.words {
+            self.report(Stray::Variable { offset, size: 4 * private.words });
+            return None;
+        }
+        Some(Operand::vector(self.code.frame.first_private + private.first + offset / 4))
     }
 
     pub fn load_private(&mut self, private: Private, offset: Operand, result: Operand) {
@@ -192,15 +226,14 @@ impl Context<'_, '_> {
         });
         // SAFETY: the table's words are borrowed for as long as the span is used.
         let memory = unsafe { Span::new(table.words.as_mut_ptr().cast(), size_of_val(table.words)) };
-        kernel(
-            self.level,
-            frame,
-            &Transfer { memory, base: 0, offsets, values: &[value], lanes: self.active, merges: false },
-        );
+        let transfer = Transfer { memory, base: 0, offsets, values: &[value], lanes: self.active, merges: false };
+        if kernel(self.level, frame, &transfer).is_some() {
+            self.report(Stray::Element { table: kind, elements });
+        }
     }
 }
 
-pub type Kernel = fn(simd::Level, &mut super::frame::Frame, &Transfer);
+pub type Kernel = fn(simd::Level, &mut super::frame::Frame, &Transfer) -> transfer::Outside;
 
 /// The access goes lane by lane: its values are narrow, or each lane has a device address of its own.
 #[inline(always)]

@@ -20,6 +20,9 @@ pub struct Transfer<'a> {
     pub merges: bool,
 }
 
+/// The offset of some lane whose words were not all inside.
+pub type Outside = Option<u32>;
+
 /// The lanes of one vector, and where they point.
 #[derive(Clone, Copy)]
 struct Targets<S: Simd> {
@@ -61,6 +64,13 @@ impl<S: Simd> Targets<S> {
     fn inside(&self, bytes: usize) -> Mask<S> {
         let end = (self.memory.len().min(super::MOST_OFFSET) + 1).saturating_sub(bytes);
         self.offsets.lt(end as u32)
+    }
+
+    #[inline(always)]
+    fn note_outside(&self, bytes: usize, outside: &mut Outside) {
+        if let strays @ 1.. = self.bits & !self.inside(bytes).bits() {
+            *outside = Some(self.offsets.to_array()[strays.trailing_zeros() as usize % WIDTH]);
+        }
     }
 
     #[inline(always)]
@@ -213,9 +223,9 @@ fn from_lane_zero<S: Simd>(
 }
 
 #[inline(always)]
-fn load_words<S: Simd, const N: usize>(simd: S, frame: &mut Frame, transfer: &Transfer) {
+fn load_words<S: Simd, const N: usize>(simd: S, frame: &mut Frame, transfer: &Transfer) -> Outside {
     let stride = N.next_power_of_two();
-    let Some(&results) = transfer.values.first_chunk::<N>() else { return };
+    let &results = transfer.values.first_chunk::<N>().expect("the count picked this kernel");
     let mut irregular = if transfer.merges { transfer.lanes } else { 0 };
     for vector in 0..VECTORS {
         if vector_bits(transfer.lanes & !irregular, vector) == 0 {
@@ -237,20 +247,24 @@ fn load_words<S: Simd, const N: usize>(simd: S, frame: &mut Frame, transfer: &Tr
             frame.register_mut(results[index]).set(vector, words[index]);
         }
     }
-    if irregular != 0 {
+    if irregular == 0 {
+        None
+    } else {
         simd.enter(
             #[inline(always)]
             || load_irregular::<S, N>(simd, frame, transfer, irregular),
-        );
+        )
     }
 }
 
 #[inline(always)]
-fn load_irregular<S: Simd, const N: usize>(simd: S, frame: &mut Frame, transfer: &Transfer, lanes: u64) {
+fn load_irregular<S: Simd, const N: usize>(simd: S, frame: &mut Frame, transfer: &Transfer, lanes: u64) -> Outside {
+    let mut outside = None;
     for vector in 0..VECTORS {
         let bits = vector_bits(lanes, vector);
         if bits != 0 {
             let targets = Targets::new(simd, frame, transfer, vector, bits);
+            targets.note_outside(4 * N, &mut outside);
             let words = targets.load::<N>();
             for (&word, &result) in words.iter().zip(transfer.values) {
                 let register = frame.register_mut(result);
@@ -259,6 +273,7 @@ fn load_irregular<S: Simd, const N: usize>(simd: S, frame: &mut Frame, transfer:
             }
         }
     }
+    outside
 }
 
 #[inline(always)]
@@ -271,8 +286,8 @@ fn stored_values<S: Simd, const N: usize>(simd: S, frame: &Frame, values: [Opera
 }
 
 #[inline(always)]
-fn store_words<S: Simd, const N: usize>(simd: S, frame: &mut Frame, transfer: &Transfer) {
-    let Some(&values) = transfer.values.first_chunk::<N>() else { return };
+fn store_words<S: Simd, const N: usize>(simd: S, frame: &mut Frame, transfer: &Transfer) -> Outside {
+    let &values = transfer.values.first_chunk::<N>().expect("the count picked this kernel");
     let mut irregular = 0;
     for vector in 0..VECTORS {
         let bits = vector_bits(transfer.lanes, vector);
@@ -288,23 +303,39 @@ fn store_words<S: Simd, const N: usize>(simd: S, frame: &mut Frame, transfer: &T
             _ => irregular |= u64::from(bits) << (vector * WIDTH),
         }
     }
-    if irregular != 0 {
+    if irregular == 0 {
+        None
+    } else {
         simd.enter(
             #[inline(always)]
-            || {
-                for vector in (0..VECTORS).filter(|&vector| vector_bits(irregular, vector) != 0) {
-                    let targets = Targets::new(simd, frame, transfer, vector, vector_bits(irregular, vector));
-                    targets.store::<N>(stored_values(simd, frame, values, vector));
-                }
-            },
-        );
+            || store_irregular(simd, frame, transfer, values, irregular),
+        )
     }
+}
+
+#[inline(always)]
+fn store_irregular<S: Simd, const N: usize>(
+    simd: S,
+    frame: &Frame,
+    transfer: &Transfer,
+    values: [Operand; N],
+    lanes: u64,
+) -> Outside {
+    let mut outside = None;
+    for vector in 0..VECTORS {
+        if let bits @ 1.. = vector_bits(lanes, vector) {
+            let targets = Targets::new(simd, frame, transfer, vector, bits);
+            targets.note_outside(4 * N, &mut outside);
+            targets.store::<N>(stored_values(simd, frame, values, vector));
+        }
+    }
+    outside
 }
 
 macro_rules! for_each_count {
     ($($name:ident = $kernel:ident;)+) => {$(
         #[inline(always)]
-        pub fn $name(level: simd::Level, frame: &mut Frame, transfer: &Transfer) {
+        pub fn $name(level: simd::Level, frame: &mut Frame, transfer: &Transfer) -> Outside {
             match transfer.values.len() {
                 1 => simd::dispatch!(level, simd => $kernel::<_, 1>(simd, frame, transfer)),
                 2 => simd::dispatch!(level, simd => $kernel::<_, 2>(simd, frame, transfer)),

@@ -198,3 +198,17 @@ fn an_endless_loop_times_out() {
         );
     }
 }
+
+#[test]
+fn float_controls_keep_signed_zeroes_infinities_and_nan() {
+    let text = "#extension GL_EXT_spirv_intrinsics : require
+        spirv_execution_mode(capabilities = [4466], 4461, 32); // SignedZeroInfNanPreserve
+        layout(binding = 1) buffer Source { float zero, minus_zero, minus_infinity; };
+        void main() {
+            float angle = atan(minus_infinity, minus_infinity);
+            vec4 found = vec4(min(minus_zero, zero), max(zero, minus_zero), log(minus_infinity), round(angle * 100.0));
+            results[id] = floatBitsToUint(found[id]);
+        }";
+    let found = dispatch(&compute(4, text), 1, &[&[0; 4], &[0.0, -0.0, f32::NEG_INFINITY].map(f32::to_bits)]);
+    assert_eq!(found, [-0.0, 0.0, f32::NAN, -236.0].map(f32::to_bits));
+}

@@ -53,8 +53,13 @@ pub fn program(stage: Stage, text: &str) -> Program {
 }
 
 pub fn configs() -> Vec<Config> {
-    let config =
-        |level, jit| Config { level, timeout: Some(Duration::from_millis(200)), addresses: Arc::default(), jit };
+    let config = |level, jit| Config {
+        level,
+        timeout: Some(Duration::from_millis(200)),
+        addresses: Arc::default(),
+        jit,
+        robust: false,
+    };
     Level::available().into_iter().flat_map(|level| [Jit::Never, Jit::Always].map(|jit| config(level, jit))).collect()
 }
 

@@ -4,6 +4,7 @@ mod compute;
 mod control_flow;
 mod harness;
 mod listings;
+mod messages;
 mod refusals;
 mod stages;
 mod tiers;

@@ -101,3 +101,18 @@ fn mesh_shaders_cull_by_computed_values_and_cannot_write_past_their_outputs() {
         assert_eq!(words, [0, 0, 1, 0, 0, 0, 3, 2, 1, 0, 0, 0]);
     });
 }
+
+#[test]
+fn a_tessellation_coordinate_is_per_invocation_even_if_decorated_as_per_patch() {
+    let words = assemble(
+        "OpCapability Tessellation OpMemoryModel Logical GLSL450
+        OpEntryPoint TessellationEvaluation %main \"main\" %coordinate %result
+        OpDecorate %coordinate BuiltIn TessCoord OpDecorate %coordinate Patch OpDecorate %result Location 0
+        %void = OpTypeVoid %signature = OpTypeFunction %void %float = OpTypeFloat 32 %three = OpTypeVector %float 3
+        %in = OpTypePointer Input %three %coordinate = OpVariable %in Input
+        %out = OpTypePointer Output %three %result = OpVariable %out Output
+        %main = OpFunction %void None %signature %entry = OpLabel OpCopyMemory %result %coordinate OpReturn OpFunctionEnd",
+    );
+    let interface = try_compile(Stage::TessellationEvaluation, &words).unwrap().interface;
+    assert_eq!(interface.inputs.iter().map(|input| input.slot).collect::<Vec<_>>(), [0, 1, 2].map(Slot::TessCoord));
+}

@@ -62,3 +62,16 @@ fn random_arithmetic_is_the_same_in_every_configuration() {
         assert!(results.len() > 50, "seed {seed} leaves too few distinct values to compare");
     }
 }
+
+#[test]
+fn denormal_operands_count_as_zero_in_every_configuration() {
+    let text = "layout(local_size_x = 64) in;
+        layout(binding = 0) buffer Values { float values[]; };
+        void apply(uint from, uint to) {
+            float x = values[from];
+            values[to] = floor(-x) + ceil(x) + float(x != 0.0) + fma(x, 1e38, 0.0) + float(floatBitsToUint(max(x, -1.0)));
+        }
+        void main() { apply(64u, 65u); apply(gl_LocalInvocationIndex, gl_LocalInvocationIndex); }";
+    let results = dispatch(&program(Stage::Compute, text), 1, &[&[1000; 66]]);
+    assert_eq!([results[5], results[65]], [0; 2]);
+}
