@@ -19,7 +19,7 @@ pub(super) struct Equation {
     alpha: Term,
     advanced: AdvancedBlend,
     constants: [f32; 4],
-    /// What inputs and factors are clamped to, for a fixed-point attachment.
+    /// What colours are clamped to, for a fixed-point attachment.
     range: Option<[f32; 2]>,
 }
 
@@ -123,7 +123,8 @@ impl Equation {
             Factor::SRC_ALPHA_SATURATE if channel < 3 => (source[3].min(-destination[3] + 1.0), false),
             _ => return value,
         };
-        value * if inverted { self.clamp(-base + 1.0) } else { base }
+        // For SNORM, one minus a negative value exceeds one. The conformance tests require that it is not clamped again.
+        value * if inverted { -base + 1.0 } else { base }
     }
 }
 

@@ -17,10 +17,11 @@ pub(crate) struct Tessellation {
 impl Tessellation {
     pub fn new([control, evaluation]: [&Program; 2], origin: vk::TessellationDomainOrigin) -> Tessellation {
         let (control, evaluation) = (&control.modes, &evaluation.modes);
-        let clockwise = evaluation.clockwise.or(control.clockwise).unwrap_or(false);
+        // They should agree. Where they do not, glslang has given an HLSL domain shader default modes.
+        let clockwise = control.clockwise.or(evaluation.clockwise).unwrap_or(false);
         Tessellation {
-            domain: evaluation.domain.or(control.domain).unwrap_or(Domain::Triangles),
-            spacing: evaluation.spacing.or(control.spacing).unwrap_or(Spacing::Equal),
+            domain: control.domain.or(evaluation.domain).unwrap_or(Domain::Triangles),
+            spacing: control.spacing.or(evaluation.spacing).unwrap_or(Spacing::Equal),
             positive: clockwise == (origin == vk::TessellationDomainOrigin::UPPER_LEFT),
             points: control.point_mode || evaluation.point_mode,
         }

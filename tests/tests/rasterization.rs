@@ -1,0 +1,139 @@
+//! Coverage and order, against an exact model of the specification's rules.
+
+use crate::common::*;
+use ash::vk;
+
+const SIZE: [u32; 2] = [256, 128];
+
+/// Corners in 256ths of a pixel.
+type Triangle = [[i64; 2]; 3];
+
+/// Tiny, tile-sized and huge ones. Many corners lie on pixel centres, where the top-left rule decides.
+fn random_triangles(seed: u64, count: usize) -> Vec<Triangle> {
+    let mut random = fastrand::Rng::with_seed(seed);
+    let triangle = |_| {
+        let centre = SIZE.map(|side| random.i64(0..256 * i64::from(side)));
+        let reach = [300, 700, 3_000, 3_000, 20_000, 4_000_000][random.usize(..6)];
+        let grain = if random.bool() { 128 } else { 1 };
+        [(); 3].map(|()| centre.map(|middle| (middle + random.i64(-reach..reach)) / grain * grain))
+    };
+    (0..count).map(triangle).collect()
+}
+
+fn covers(triangle: &Triangle, [x, y]: [i64; 2]) -> bool {
+    let side = |from: [i64; 2], to: [i64; 2], at: [i64; 2]| {
+        (to[0] - from[0]) * (at[1] - from[1]) - (to[1] - from[1]) * (at[0] - from[0])
+    };
+    let sign = side(triangle[0], triangle[1], triangle[2]).signum();
+    (0..3).all(|corner| {
+        // A sample on an edge belongs to the side that a step right, or failing that a step down, leads into.
+        let sides =
+            [[x, y], [x + 1, y], [x, y + 1]].map(|at| sign * side(triangle[corner], triangle[(corner + 1) % 3], at));
+        sides.into_iter().find(|&side| side != 0).is_some_and(|side| side > 0)
+    })
+}
+
+/// Draws each triangle in a colour that holds its number, counted from one, and one 255th of blue.
+fn draw(triangles: &[Triangle], blend: vk::PipelineColorBlendAttachmentState) -> Picture {
+    let gpu = Gpu::new();
+    let target = gpu.target(SIZE);
+    let fragment = Shader::fragment(
+        "layout(location = 0) out vec4 color;
+        void main() { color = vec4((gl_PrimitiveID + 1) % 256, (gl_PrimitiveID + 1) / 256, 1, 0) / 255; }",
+    );
+    let shaders = [pass_through(), fragment];
+    let pipeline = gpu.graphics(&target, &Graphics { attributes: &[4], blend, ..Graphics::new(&shaders) });
+    let clip = |[x, y]: [i64; 2]| [x as f32 / 32768.0 - 1.0, y as f32 / 16384.0 - 1.0, 0.0, 1.0];
+    let vertices = gpu.buffer(&triangles.iter().map(|triangle| triangle.map(clip)).collect::<Vec<_>>());
+    gpu.render(&target, |commands| {
+        commands.bind(pipeline);
+        commands.bind_vertices(vertices);
+        commands.draw(3 * triangles.len() as u32, 1, 0, 0);
+    })
+}
+
+fn for_each_pixel(triangles: &[Triangle], mut check: impl FnMut([u32; 2], Vec<usize>)) {
+    for (x, y) in (0..SIZE[1]).flat_map(|y| (0..SIZE[0]).map(move |x| (x, y))) {
+        let centre = [x, y].map(|pixel| 256 * i64::from(pixel) + 128);
+        check([x, y], (0..triangles.len()).filter(|&index| covers(&triangles[index], centre)).collect());
+    }
+}
+
+#[test]
+fn every_covered_pixel_is_blended_exactly_once() {
+    let triangles = random_triangles(1, 250);
+    let add = ALPHA_BLEND.src_color_blend_factor(vk::BlendFactor::ONE).dst_color_blend_factor(vk::BlendFactor::ONE);
+    let picture = draw(&triangles, add);
+    for_each_pixel(&triangles, |[x, y], covering| {
+        assert_eq!(usize::from(picture.at(x, y)[2]), covering.len(), "{x}, {y}")
+    });
+}
+
+#[test]
+fn the_last_triangle_wins_whether_it_replaces_or_blends() {
+    let mut triangles = random_triangles(2, 300);
+    // Largest first, so that the small ones show.
+    triangles.sort_by_key(|[a, b, _]| -(a[0] - b[0]).abs());
+    let replace =
+        ALPHA_BLEND.src_color_blend_factor(vk::BlendFactor::ONE).dst_color_blend_factor(vk::BlendFactor::ZERO);
+    let pictures = [replace, replace.blend_enable(false)].map(|blend| draw(&triangles, blend));
+    for_each_pixel(&triangles, |[x, y], covering| {
+        for [low, high, ..] in pictures.each_ref().map(|picture| picture.at(x, y)) {
+            assert_eq!(
+                usize::from(u16::from_le_bytes([low, high])),
+                covering.last().map_or(0, |last| last + 1),
+                "{x}, {y}"
+            );
+        }
+    });
+}
+
+#[test]
+fn a_triangle_that_passes_behind_the_eye_is_cut_at_the_near_plane() {
+    let gpu = Gpu::new();
+    let target = gpu.target([4, 4]);
+    // A floor half a unit below the eye, whose nearest visible part is at w = 1.
+    let floor = [[-100.0, 0.5, 0.0, 0.0], [100.0, 0.5, 0.0, 0.0], [0.0, 0.5, 0.0, 100.0]]
+        .map(|[x, y, _, w]: [f32; 4]| [x, y, w - 1.0, w]);
+    let picture = gpu.render(&target, |commands| {
+        commands.bind(white_pipeline(&gpu, &target, |plain| plain));
+        commands.bind_vertices(gpu.buffer(&floor));
+        commands.draw(3, 1, 0, 0);
+    });
+    assert_eq!(drawn(&picture), ".... .... #### ....");
+}
+
+#[test]
+fn a_wide_line_is_a_rectangle_and_a_large_point_a_square() {
+    let gpu = Gpu::new();
+    let target = gpu.target([8, 4]);
+    let sized = Shader::vertex("layout(location = 0) in vec4 at; void main() { gl_Position = at; gl_PointSize = 3; }");
+    let shaders = [sized, white()];
+    let picture = |topology, count| {
+        let plain = Graphics { attributes: &[4], topology, ..Graphics::new(&shaders) };
+        let pipeline = gpu.graphics(&target, &Graphics { raster: plain.raster.line_width(2.0), ..plain });
+        gpu.render(&target, |commands| {
+            commands.bind(pipeline);
+            commands.bind_vertices(gpu.buffer(&[[-0.5f32, 0.0, 0.0, 1.0], [0.75, 0.0, 0.0, 1.0]]));
+            commands.draw(count, 1, 0, 0);
+        })
+    };
+    assert_eq!(drawn(&picture(vk::PrimitiveTopology::LINE_LIST, 2)), "........ ..#####. ..#####. ........");
+    assert_eq!(drawn(&picture(vk::PrimitiveTopology::POINT_LIST, 1)), "###..... ###..... ###..... ........");
+}
+
+#[test]
+fn an_inverted_snorm_blend_factor_may_exceed_one() {
+    let gpu = Gpu::new();
+    let target = gpu.target_with([1, 1], vk::Format::R8G8B8A8_SNORM, None, 1);
+    let shaders = [full_screen(), pushed_color()];
+    let blend = ALPHA_BLEND.src_color_blend_factor(vk::BlendFactor::ONE_MINUS_SRC_ALPHA);
+    let pipeline = gpu.graphics(&target, &Graphics { blend, ..Graphics::new(&shaders) });
+    let picture = gpu.render(&target, |commands| {
+        commands.bind(pipeline);
+        commands.push(&[0.4f32, 0.0, 0.0, -0.5, 0.0]);
+        commands.draw(3, 1, 0, 0);
+    });
+    // 0.4 * 1.5 * 127
+    assert_eq!(picture.at(0, 0)[0], 76);
+}
