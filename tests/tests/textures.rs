@@ -55,6 +55,24 @@ fn srgb_is_decoded_before_it_is_filtered() {
 }
 
 #[test]
+fn scaled_formats_are_cleared_blitted_and_sampled_as_floats() {
+    let gpu = Gpu::new();
+    let [from, to] =
+        [vk::Format::R8G8_SSCALED, vk::Format::R16G16_USCALED].map(|format| gpu.texture(format, [1, 1], 1, &[0u32]));
+    gpu.run(|commands| {
+        let color = vk::ClearColorValue { float32: [100.0, -3.0, 0.0, 0.0] };
+        commands.clear_color_image(from.handle, vk::ImageLayout::GENERAL, &color, &[from.range()]);
+        commands.barrier();
+        commands.blit((&from, 0), (&to, 0), vk::Filter::NEAREST);
+    });
+    assert_eq!(gpu.read_image::<[i8; 2]>(&from), [[100, -3]]);
+    assert_eq!(
+        evaluate(&gpu, to, gpu.sampler(vk::Filter::LINEAR), 1, "textureLod(image, vec2(0.5), 0)"),
+        [[100.0, 0.0, 0.0, 1.0]]
+    );
+}
+
+#[test]
 fn compressed_blocks_are_decoded() {
     let gpu = Gpu::new();
     // Red and blue end points, picked in turn along the first row.

@@ -66,8 +66,11 @@ impl Format {
     fn buffer_features(&self) -> Features {
         let is_plain = matches!(self.encoding, Encoding::Plain | Encoding::SharedExponent);
         let is_padded = self.bits[0] > 8 && self.bits[0] < 16 && self.shifts[0] + self.bits[0] == 16;
-        if !is_plain || is_padded || self.aspects != vk::ImageAspectFlags::COLOR || self.numeric == Numeric::Srgb {
+        if !is_plain || is_padded || self.aspects != vk::ImageAspectFlags::COLOR {
             return Features::empty();
+        }
+        if self.numeric == Numeric::Srgb {
+            return Features::UNIFORM_TEXEL_BUFFER;
         }
         let mut features = Features::VERTEX_BUFFER;
         if self.bits[0] < 64 || self.has_atomics() {

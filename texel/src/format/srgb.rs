@@ -48,7 +48,7 @@ pub fn encode<S: Simd>(linear: F32<S>) -> I32<S> {
     let linear = linear.clamp(0.0, 1.0);
     let octave = linear.simd().f32s(OCTAVES).permute(linear.as_u32() >> 23);
     let mantissa = (linear.as_u32() & 0x7f_ffff | 1f32.to_bits()).as_f32();
-    let root = polynomial(mantissa, [-0.011_024_293, 0.090_201_56, -0.320_846_83, 0.831_312_8, 0.410_365_78]);
+    let root = polynomial(mantissa, [-0.011_024_293, 0.090_201_56, -0.320_846_83, 0.831_312_8, 0.410_365_8]);
     linear.gt(0.003_130_8).select(root.mul_add(octave, -0.055 * 255.0), linear * (12.92 * 255.0)).round_to_i32()
 }
 
