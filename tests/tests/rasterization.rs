@@ -137,3 +137,36 @@ fn an_inverted_snorm_blend_factor_may_exceed_one() {
     // 0.4 * 1.5 * 127
     assert_eq!(picture.at(0, 0)[0], 76);
 }
+
+#[test]
+fn a_hundred_million_triangles_need_bounded_memory_and_keep_their_order() {
+    const TRIANGLES: u32 = 100_000_000;
+    let draw = || {
+        let gpu = Gpu::unvalidated();
+        let target = gpu.target([1000, 1]);
+        let vertex = Shader::vertex(&format!(
+            "{} layout(location = 0) flat out uint number;
+            void main() {{
+                number = uint(gl_VertexIndex) / 3;
+                gl_Position = cell_corner(number % 1000, uint(gl_VertexIndex) % 3);
+            }}",
+            cell_corner(1000)
+        ));
+        let fragment = Shader::fragment(
+            "layout(location = 0) flat in uint number; layout(location = 0) out vec4 color;
+            void main() { color = unpackUnorm4x8(number); }",
+        );
+        let pipeline = gpu.graphics(&target, &Graphics::new(&[vertex, fragment]));
+        let picture = gpu.render(&target, |commands| {
+            commands.bind(pipeline);
+            commands.draw(3 * TRIANGLES, 1, 0, 0);
+        });
+        assert_eq!(picture.pixels, (TRIANGLES - 1000..TRIANGLES).map(u32::to_le_bytes).collect::<Vec<_>>());
+        println!("{}", std::fs::read_to_string("/proc/self/status").unwrap());
+    };
+    in_own_process(&[], draw, |status| {
+        let peak = status.split("VmHWM:").nth(1).and_then(|rest| rest.split_whitespace().next()).unwrap();
+        println!("peak: {peak} KiB");
+        assert!(peak.parse::<u64>().unwrap() < 256 << 10);
+    });
+}
