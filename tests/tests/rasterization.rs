@@ -139,6 +139,32 @@ fn an_inverted_snorm_blend_factor_may_exceed_one() {
 }
 
 #[test]
+fn one_unit_of_depth_bias_always_shows() {
+    let gpu = Gpu::new();
+    let sloped = Shader::vertex(
+        "void main() {
+            vec2 corner = vec2(gl_VertexIndex & 1, gl_VertexIndex >> 1);
+            gl_Position = vec4(corner * 4 - 1, 0.1 + 1.7 * corner.x, 1);
+        }",
+    );
+    let shaders = [sloped, pushed_color()];
+    for format in [vk::Format::D16_UNORM, vk::Format::X8_D24_UNORM_PACK32, vk::Format::D32_SFLOAT] {
+        let target = gpu.target_with([500, 1], vk::Format::R8G8B8A8_UNORM, Some(format), 1);
+        let plain = Graphics::new(&shaders);
+        let nearer =
+            Graphics { raster: plain.raster.depth_bias_enable(true).depth_bias_constant_factor(-1.0), ..plain };
+        let picture = gpu.render(&target, |commands| {
+            for (graphics, shade) in [(&plain, 0.0f32), (&nearer, 1.0)] {
+                commands.bind(gpu.graphics(&target, graphics));
+                commands.push(&[shade; 4]);
+                commands.draw(3, 1, 0, 0);
+            }
+        });
+        assert_eq!(picture.count(WHITE), 500, "{format:?}");
+    }
+}
+
+#[test]
 fn a_hundred_million_triangles_need_bounded_memory_and_keep_their_order() {
     const TRIANGLES: u32 = 100_000_000;
     let draw = || {

@@ -17,7 +17,6 @@ pub(crate) struct Tessellation {
 impl Tessellation {
     pub fn new([control, evaluation]: [&Program; 2], origin: vk::TessellationDomainOrigin) -> Tessellation {
         let (control, evaluation) = (&control.modes, &evaluation.modes);
-        // They should agree. Where they do not, glslang has given an HLSL domain shader default modes.
         let clockwise = control.clockwise.or(evaluation.clockwise).unwrap_or(false);
         Tessellation {
             domain: control.domain.or(evaluation.domain).unwrap_or(Domain::Triangles),
@@ -50,12 +49,12 @@ fn snap(coordinate: f64) -> f32 {
 #[derive(Clone, Copy, Debug, PartialEq)]
 struct Division {
     segments: usize,
-    /// The reciprocal of the length of all but the two shorter segments.
-    level: f32,
+    /// Of all but the two shorter segments.
+    length: f64,
 }
 
 impl Division {
-    const WHOLE: Division = Division { segments: 1, level: 1.0 };
+    const WHOLE: Division = Division { segments: 1, length: 1.0 };
 
     fn new(level: f32, spacing: Spacing) -> Division {
         let most = MAX_TESSELLATION_LEVEL as f32;
@@ -67,23 +66,35 @@ impl Division {
         let level = if level > least { level.min(most) } else { least };
         let whole = level.ceil() as usize;
         let segments = match spacing {
-            Spacing::Equal => return Division { segments: whole, level: whole as f32 },
+            Spacing::Equal => whole,
             Spacing::FractionalEven => whole.next_multiple_of(2),
             Spacing::FractionalOdd => whole | 1,
         };
-        // The shorter segments keep a length, so that no two points coincide.
-        Division { segments, level: level.max(segments as f32 - 2.0 + 1.0 / 1024.0) }
+        let count = segments as f64;
+        if spacing == Spacing::Equal || segments <= 2 {
+            return Division { segments, length: 1.0 / count };
+        }
+        // The shorter segments grow evenly with the level. They keep some length, so that no two points coincide.
+        let shorter = (f64::from(level) - (count - 2.0)).max(1.0 / 1024.0) / 2.0 / count;
+        Division { segments, length: (1.0 - 2.0 * shorter) / (count - 2.0) }
+    }
+
+    /// What an inner level of one becomes when another level is greater. Its points lie on the edge if they can.
+    fn just_over_one(spacing: Spacing) -> Division {
+        match spacing {
+            Spacing::FractionalOdd => Division { segments: 3, length: 1.0 },
+            _ => Division::new(2.0, spacing),
+        }
     }
 
     /// Symmetric about the middle, next to which the shorter segments lie.
     fn at(&self, point: usize) -> f32 {
-        let level = f64::from(self.level);
         match self.segments.checked_sub(2 * point) {
             _ if point == 0 => 0.0,
             None => 1.0 - self.at(self.segments - point),
             Some(0) => 0.5,
-            Some(1) => snap(0.5 - 0.5 / level),
-            Some(_) => snap(point as f64 / level),
+            Some(1) => snap(0.5 - 0.5 * self.length),
+            Some(_) => snap(point as f64 * self.length),
         }
     }
 }
@@ -120,7 +131,7 @@ impl Pattern {
             return true;
         }
         if edges.iter().chain(&inside).any(|division| division.segments > 1) {
-            let just_over_one = Division::new(1.0 + f32::EPSILON, modes.spacing);
+            let just_over_one = Division::just_over_one(modes.spacing);
             inside = inside.map(|division| if division.segments == 1 { just_over_one } else { division });
         }
         self.points.clear();
@@ -164,7 +175,7 @@ impl Pattern {
         let (mut on_outer, mut on_inner) = (0, 0);
         while on_outer < outer_segments || on_inner < inner_segments {
             // Take the segment whose middle comes first; the inner side starts and ends one segment in.
-            let outer_first = (2 * on_outer + 1) * (inner_segments + 2) <= (2 * on_inner + 3) * outer_segments;
+            let outer_first = (2 * on_outer + 1) * (inner_segments + 2) < (2 * on_inner + 3) * outer_segments;
             if on_inner == inner_segments || on_outer < outer_segments && outer_first {
                 self.indices.extend([outer[on_outer], outer[on_outer + 1], inner[on_inner]]);
                 on_outer += 1;
@@ -204,7 +215,7 @@ impl Pattern {
             [[along, 0.0], [1.0, along], [1.0 - along, 1.0], [0.0, 1.0 - along]][side]
         });
         if across.segments == 1 {
-            return self.indices.extend([0, 1, 2, 0, 2, 3]);
+            return self.indices.extend([0, 1, 3, 1, 2, 3]);
         }
         let (first, columns, rows) = (self.points.len(), across.segments - 1, down.segments - 1);
         let grid = |column: usize, row: usize| (first + row * columns + column) as u32;
@@ -222,7 +233,12 @@ impl Pattern {
         for row in 1..rows {
             for column in 1..columns {
                 let (near, far) = (grid(column - 1, row - 1), grid(column, row));
-                self.indices.extend([near, near + 1, far, near, far, far - 1]);
+                // Diagonals point at the centre, so that the pattern is symmetric.
+                if (2 * column).cmp(&columns) == (2 * row).cmp(&rows) && 2 * row != rows {
+                    self.indices.extend([near, near + 1, far, near, far, far - 1]);
+                } else {
+                    self.indices.extend([near, near + 1, far - 1, near + 1, far, far - 1]);
+                }
             }
         }
     }
@@ -231,6 +247,7 @@ impl Pattern {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use std::collections::BTreeSet;
 
     #[test]
     fn triangles_tile_the_domain_with_one_winding() {
@@ -246,11 +263,27 @@ mod tests {
             for triangle in pattern.indices.chunks(3) {
                 let [a, b, c] = [0, 1, 2].map(|corner| pattern.points[triangle[corner] as usize].map(f64::from));
                 let area = (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0]);
-                assert!(area > 0.0, "{:?}", pattern.made_for);
+                assert!(area > 0.0 || area == 0.0 && spacing == Spacing::FractionalOdd, "{:?}", pattern.made_for);
                 total += area;
             }
             assert!((total - whole).abs() < 1e-9, "{:?}", pattern.made_for);
         }
+    }
+
+    #[test]
+    fn the_inside_of_a_quad_is_its_own_mirror_image() {
+        let modes = Tessellation { domain: Domain::Quads, spacing: Spacing::Equal, positive: true, points: false };
+        let mut pattern = Pattern::default();
+        pattern.generate(modes, [8.0; 4], [8.0; 2]);
+        let triangles = |mirror: fn(f32) -> f32| {
+            let corner = |index: &u32| pattern.points[*index as usize];
+            let inner = pattern.indices.chunks(3).filter(|triangle| triangle.iter().all(|&index| index >= 32));
+            let corners =
+                |triangle: &[u32]| triangle.iter().map(corner).map(|[u, v]| [mirror(u), v].map(f32::to_bits)).collect();
+            inner.map(corners).collect::<BTreeSet<BTreeSet<_>>>()
+        };
+        assert_eq!(triangles(|u| u).len(), 2 * 6 * 6);
+        assert_eq!(triangles(|u| u), triangles(|u| 1.0 - u));
     }
 
     #[test]

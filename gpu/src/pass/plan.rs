@@ -3,6 +3,7 @@
 use super::{Grid, Linkage, Programs, Rect};
 use crate::fragment::FragmentPlan;
 use crate::geometry::{Tessellation, Topology};
+use crate::tile::depth_scale;
 use crate::triangle::{Bias, PIXEL, sample_positions};
 use crate::{GraphicsState, MAX_SAMPLES, MAX_VIEWPORTS, Rendering};
 use ash::vk;
@@ -136,7 +137,8 @@ fn shape(state: &GraphicsState, corners: usize) -> Shape {
 
 fn bias(state: &GraphicsState, depth: Option<&texel::Format>, float_depth: bool) -> Bias {
     let bias = state.raster.depth_bias;
-    let unit = depth.filter(|_| !float_depth).map_or(1.0, |format| 1.0 / ((1u32 << format.bits[0]) - 1) as f32);
+    // One step of 24-bit depth could be lost to rounding in f32. The specification allows up to two.
+    let unit = depth.and_then(depth_scale).map_or(1.0, |scale| f32::EPSILON.max(1.0 / scale));
     let limits = [
         if bias.clamp < 0.0 { bias.clamp } else { f32::NEG_INFINITY },
         if bias.clamp > 0.0 { bias.clamp } else { f32::INFINITY },
