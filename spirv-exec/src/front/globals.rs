@@ -134,9 +134,10 @@ impl Lowering<'_> {
         let find = |decoration| self.module.decorations.find(variable.result(), decoration).unwrap_or(0);
         let (set, binding) = (find(Decoration::DescriptorSet), find(Decoration::Binding));
         let (handle, count) = (self.source.place)(set, binding).map_or((Handle::NULL, 0), Handle::of_binding);
-        self.diagnostics.bindings.push(BindingName { first: handle, count, set, binding });
         let is_storage = self.module.decorations.has(self.types.innermost(ty)?, Decoration::BufferBlock);
         let is_array = self.types.array(ty)?.is_some();
+        let named = if is_array { count } else { count.min(1) };
+        self.diagnostics.bindings.push(BindingName { first: handle, count: named, set, binding });
         let place = Place {
             read_only: class == StorageClass::Uniform && !is_storage,
             always_valid: !is_array,

@@ -18,7 +18,16 @@ impl Lowering<'_> {
         let Some(function) = Glsl::from_u32(number) else { refuse!("GLSL.std.450 has no instruction {number}") };
         let (operands, first, second) = (instruction.from(4), instruction.word(4), instruction.word(5));
         require!((1..=3).contains(&operands.len()), "{function:?} has the wrong number of operands");
+        let is_half = self.types.get(instruction.result_type())?.scalar.is_some_and(|scalar| scalar.bits == 16);
+        // Half floats overflow so easily that infinities must be expected.
+        self.careful |= is_half && function == Normalize;
         let results = match function {
+            Radians | Degrees => {
+                let factor = if function == Radians { PI / 180.0 } else { 180.0 / PI };
+                let factor = if is_half { simd::f16_to_f32(simd::f32_to_f16(factor as f32)).into() } else { factor };
+                let angles = self.floats(first)?;
+                self.zip([&angles], |lowering, [angle]| lowering.apply_real(Alu::FMul, angle, factor))?
+            }
             SAbs | SSign | UMin | SMin | UMax | SMax | UClamp | SClamp | FindILsb | FindSMsb | FindUMsb => {
                 return self.integer_function(instruction, function, operands);
             }
@@ -110,8 +119,6 @@ impl Lowering<'_> {
     fn derived_function(&mut self, function: Glsl, x: Number) -> Option<Number> {
         let one = self.real(x, 1.0);
         Some(match function {
-            Glsl::Radians => self.apply_real(Alu::FMul, x, PI / 180.0),
-            Glsl::Degrees => self.apply_real(Alu::FMul, x, 180.0 / PI),
             Glsl::Exp => self.exp(x),
             Glsl::Log => self.log(x),
             Glsl::Tan => {

@@ -12,6 +12,9 @@ use crate::ops::Alu;
 use crate::{Capture, Input, Interpolation, Output, Register, Sampling, Slot, Stage};
 use spirv::{BuiltIn, Decoration, StorageClass};
 
+/// One word of an arrayed variable: its table, its row and element, and its port.
+type Cell = (TableKind, [Value; 2], Port);
+
 impl Lowering<'_> {
     pub fn declare_interface(&mut self, instruction: &Instruction, class: StorageClass, ty: Id) -> Result<()> {
         let (id, is_output) = (instruction.result(), class == StorageClass::Output);
@@ -168,8 +171,8 @@ impl Lowering<'_> {
         port.row
     }
 
-    /// For each word behind `pointer`: its table, the arguments that address it, and its port.
-    fn rows(&mut self, pointer: &Pointer, variable: usize) -> Result<Vec<Option<(TableKind, [Value; 2], Port)>>> {
+    /// The words behind `pointer`; `None` for one that has no slot.
+    fn rows(&mut self, pointer: &Pointer, variable: usize) -> Result<Vec<Option<Cell>>> {
         let (elements, count) = match (pointer.place.address, self.types.array(pointer.pointee)?) {
             (Address::Element(element), _) => (vec![element], self.types.get(pointer.pointee)?.words as usize),
             (_, Some((_, elements))) => {
@@ -207,7 +210,7 @@ impl Lowering<'_> {
 
     pub fn load_rows(&mut self, pointer: &Pointer, variable: usize) -> Result<Words> {
         let rows = self.rows(pointer, variable)?;
-        let mut load = |(kind, address, port): (TableKind, [Value; 2], Port)| {
+        let mut load = |(kind, address, port): Cell| {
             let word = self.builder.effect(Effect::TableLoad(kind), &address);
             self.receive(word, port.scalar)
         };

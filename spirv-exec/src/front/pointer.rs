@@ -99,10 +99,15 @@ impl Lowering<'_> {
 
     /// The bytes between neighbours of what `id` points to.
     fn pointer_stride(&self, id: Id) -> Result<u32> {
-        match self.type_of(id)?.kind {
-            Kind::Pointer { class, stride, .. } if self.has_explicit_layout(class) => Ok(stride),
-            _ => Ok(self.types.get(self.pointer(id)?.pointee)?.words.saturating_mul(4)),
-        }
+        let pointer = self.pointer(id)?;
+        let pointee = self.types.get(pointer.pointee)?;
+        // A pointer type without a stride is taken to point into a tightly packed array.
+        Ok(match (self.type_of(id)?.kind, pointee.kind, pointee.scalar) {
+            _ if !self.has_explicit_layout(pointer.class) => pointee.words.saturating_mul(4),
+            (Kind::Pointer { stride: stride @ 1.., .. }, ..) => stride,
+            (_, Kind::Sequence { count, stride, .. }, None) => count.saturating_mul(stride),
+            (.., scalar) => pointee.words.saturating_mul(scalar.map_or(4, |scalar| scalar.bits.min(32) / 8)),
+        })
     }
 
     pub fn access_chain(&mut self, instruction: &Instruction) -> Result<()> {

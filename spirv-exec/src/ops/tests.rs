@@ -91,8 +91,8 @@ fn integer_sequences_match_the_processors_instructions() {
         assert_eq!(apply(Alu::ReverseBits), a.reverse_bits());
         assert_eq!(apply(Alu::HighestBit), a.checked_ilog2().unwrap_or(!0));
         assert_eq!(apply(Alu::UnsignedToFloat), (a as f32).to_bits());
-        if b != 0 {
-            assert_eq!([apply(Alu::UDiv), apply(Alu::URem)], [a / b, a % b], "{a} / {b}");
+        if let Some(quotient) = a.checked_div(b) {
+            assert_eq!([apply(Alu::UDiv), apply(Alu::URem)], [quotient, a % b], "{a} / {b}");
             assert_eq!(apply(Alu::SDiv) as i32, (a as i32).wrapping_div(b as i32));
             assert_eq!(apply(Alu::SRem) as i32, (a as i32).wrapping_rem(b as i32));
         }

@@ -1,7 +1,7 @@
 //! Checked access to one wave's frame.
 
 use crate::code::Operand;
-use simd::{Lanes, Simd, U32, WAVE, set_bits};
+use simd::{Lanes, Level, Simd, U32, VECTORS, WAVE, WIDTH, dispatch, set_bits};
 use std::marker::PhantomData;
 
 pub struct Frame<'a>(pub &'a mut [Lanes]);
@@ -91,17 +91,17 @@ impl Frame<'_> {
 
     /// Those of `lanes`, which must not be empty, in which `operand` is what it is in the first of them.
     #[inline(always)]
-    pub fn agreeing(&self, operand: Operand, lanes: u64) -> u64 {
-        if operand.is_scalar() { lanes } else { self.agreeing_in_register(operand, lanes) }
+    pub fn agreeing(&self, level: Level, operand: Operand, lanes: u64) -> u64 {
+        if operand.is_scalar() { lanes } else { agreeing(level, self.register(operand), lanes) }
     }
+}
 
-    fn agreeing_in_register(&self, operand: Operand, lanes: u64) -> u64 {
-        let (words, first) = (&self.register(operand).0, self.word(operand, lanes.trailing_zeros() as usize));
-        if words.iter().fold(0, |differences, word| differences | word ^ first) == 0 {
-            return lanes;
-        }
-        set_bits(lanes).fold(0, |agreeing, lane| agreeing | u64::from(words[lane] == first) << lane)
-    }
+fn agreeing(level: Level, words: &Lanes, lanes: u64) -> u64 {
+    let (first, mut equal) = (words.0[lanes.trailing_zeros() as usize % WAVE], 0);
+    dispatch!(level, simd => for vector in 0..VECTORS {
+        equal |= u64::from(words.u32(simd, vector).eq(first).bits()) << (vector * WIDTH);
+    });
+    equal & lanes
 }
 
 /// Reads a frame, except for the registers that are lent out for writing.

@@ -29,7 +29,7 @@ impl Context<'_, '_> {
         let mut lanes = all;
         while lanes != 0 {
             let (first, frame) = (lanes.trailing_zeros() as usize, &mut self.frame);
-            let group = frame.agreeing(sampler, frame.agreeing(view, lanes));
+            let group = frame.agreeing(self.level, sampler, frame.agreeing(self.level, view, lanes));
             lanes &= !group;
             let descriptors =
                 (self.resources.view(frame.word(view, first)), self.resources.sampler(frame.word(sampler, first)));

@@ -92,11 +92,8 @@ impl Context<'_, '_> {
 
     #[inline(never)]
     fn load_generally(&mut self, access: Access, address: &[Operand], results: &[Operand]) {
-        if is_scattered(access, address) {
-            set_bits(self.active).for_each(|lane| self.load_lane(access, address, results, lane));
-        } else {
-            self.transfer(access, address, results, self.active, transfer::load);
-        }
+        let scattered = self.transfer(access, address, results, self.active, transfer::load);
+        set_bits(scattered).for_each(|lane| self.load_lane(access, address, results, lane));
     }
 
     #[inline(always)]
@@ -120,8 +117,8 @@ impl Context<'_, '_> {
     fn store_generally(&mut self, access: Access, address: &[Operand], values: &[Operand], mut lanes: u64) {
         if address.iter().all(|operand| operand.is_scalar()) {
             lanes &= lanes.wrapping_neg();
-        } else if !is_scattered(access, address) {
-            return self.transfer(access, address, values, lanes, transfer::store);
+        } else {
+            lanes = self.transfer(access, address, values, lanes, transfer::store);
         }
         for lane in set_bits(lanes) {
             let (memory, offset) = self.locate(access, address, lane);
@@ -136,15 +133,29 @@ impl Context<'_, '_> {
         }
     }
 
-    /// Runs `kernel` once for each buffer that the lanes address.
-    fn transfer(&mut self, access: Access, address: &[Operand], values: &[Operand], mut lanes: u64, kernel: Kernel) {
+    /// Runs `kernel` once for each buffer that the lanes address. Returns the lanes that are better served singly.
+    fn transfer(
+        &mut self,
+        access: Access,
+        address: &[Operand],
+        values: &[Operand],
+        mut lanes: u64,
+        kernel: Kernel,
+    ) -> u64 {
+        const FEW_LANES: u32 = 4;
+        if is_scattered(access, address) {
+            return lanes;
+        }
         let offsets = self.add_offsets(if access.physical { Operand::ZERO } else { address[1] }, address[2]);
         let (base, merges) = (access.offset, !address[0].is_scalar());
         while lanes != 0 {
             let first = lanes.trailing_zeros() as usize;
             let (memory, handle) =
                 (self.memory_of(access.physical, address, first), self.frame.word(address[0], first));
-            let group = if merges { self.frame.agreeing(address[0], lanes) } else { lanes };
+            let group = self.frame.agreeing(self.level, address[0], lanes);
+            if group.count_ones() < FEW_LANES {
+                break;
+            }
             let transfer = Transfer { memory, base, offsets, values, lanes: group, merges };
             // A load may have overwritten varying handles, but never the uniform words of a device address.
             match kernel(self.level, &mut self.frame, &transfer).map(|offset| offset as usize) {
@@ -154,6 +165,7 @@ impl Context<'_, '_> {
             }
             lanes &= !group;
         }
+        lanes
     }
 
     fn add_offsets(&mut self, first: Operand, second: Operand) -> Operand {

@@ -16,7 +16,7 @@ const PREAMBLE: &str = "
 ";
 
 fn compute(size: u32, text: &str) -> Program {
-    program(Stage::Compute, &format!("{PREAMBLE} layout(local_size_x = {size}) in; {text}"))
+    program(Stage::Compute, &format!("{PREAMBLE} layout(local_size_x = {size}) in;\n{text}"))
 }
 
 /// Runs 192 invocations in workgroups of `size`. The second and third buffers hold 0, 1, 2... and 1000, 1001...
@@ -65,7 +65,9 @@ fn stores_of_every_width_and_pattern_stay_inside() {
             );
             let mut expected = vec![0; 501];
             for (id, word) in (0..192).filter(|&id| id != 70).flat_map(|id| (0..words).map(move |word| (id, word))) {
-                expected.get_mut((position(id) * words + word) as usize).map(|slot| *slot = id * 10 + word + 1);
+                if let Some(slot) = expected.get_mut((position(id) * words + word) as usize) {
+                    *slot = id * 10 + word + 1;
+                }
             }
             assert_eq!(dispatch(&compute(64, &text), 3, &[&[0; 501]]), expected, "{text}");
         }
@@ -77,6 +79,9 @@ fn descriptor_arrays_take_any_index() {
     let text = "layout(binding = 1) buffer Source { uint words[]; } sources[];
         void main() { results[id] = sources[nonuniformEXT(id % 3u)].words[id] + sources[id % 3u].words.length(); }";
     check(64, text, |id| [id + 600, id + 1600, 0][id as usize % 3]);
+    let text = "layout(binding = 1) buffer Source { uint words[]; } sources[];
+        void main() { results[id] = sources[nonuniformEXT(id % 64u)].words[id]; }";
+    check(64, text, |id| [id, id + 1000, 0][(id as usize % 64).min(2)]);
 }
 
 #[test]
@@ -211,4 +216,19 @@ fn float_controls_keep_signed_zeroes_infinities_and_nan() {
         }";
     let found = dispatch(&compute(4, text), 1, &[&[0; 4], &[0.0, -0.0, f32::NEG_INFINITY].map(f32::to_bits)]);
     assert_eq!(found, [-0.0, 0.0, f32::NAN, -236.0].map(f32::to_bits));
+}
+
+#[test]
+fn half_float_functions_use_half_float_constants_and_survive_infinity() {
+    let text = "layout(binding = 1) buffer Source { float16_t angle, infinity; };
+        void main() { results[0] = packFloat2x16(f16vec2(degrees(angle), normalize(f16vec2(angle, infinity)).x)); }";
+    // 1008 / 2^24 times 57.28125, which is 180 / pi as a half float, is 1804.36 / 2^19.
+    assert_eq!(dispatch(&compute(1, text), 1, &[&[0], &[0x7c00_03f0]]), [0x1b0c]);
+}
+
+#[test]
+fn components_that_are_read_one_by_one_arrive_in_order() {
+    let text = "layout(binding = 1) buffer Source { uvec4 source[]; };
+        void main() { results[id] = source[id].w * 3u + source[id].y * 2u + source[id].yz.y; }";
+    check(64, text, |id| if id < 150 { 24 * id + 13 } else { 0 });
 }
