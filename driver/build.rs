@@ -43,6 +43,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         version: "1.4",
         extensions: &names(&extensions),
         withheld_features: &names(&withheld_features),
+        with_inert_commands: &["VK_EXT_shader_object"],
         newer_than_ash: NEWER_THAN_ASH,
         ignored_parameter_types: IGNORED_PARAMETER_TYPES,
     };

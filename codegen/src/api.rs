@@ -15,6 +15,8 @@ const ENUMS_PER_EXTENSION: i64 = 1000;
 pub struct Providers<'a> {
     pub version: Option<&'a str>,
     pub extensions: BTreeSet<&'a str>,
+    /// See `Offer::with_inert_commands`.
+    pub is_inert: bool,
 }
 
 #[derive(Default)]
@@ -154,6 +156,7 @@ impl<'a> Api<'a> {
                 continue;
             }
             let offered = self.is_offered(&name) && depends.as_deref().is_none_or(|needs| self.holds(needs));
+            let is_inert = !offered && self.offer.with_inert_commands.contains(&interface.name);
             for item in items {
                 match item {
                     InterfaceItem::Enum(constant) => self.index_constant(constant, interface.extension_number),
@@ -163,8 +166,10 @@ impl<'a> Api<'a> {
                             self.structs.insert(self.canonical(name));
                         }
                     }
-                    InterfaceItem::Command { name, .. } if offered => {
-                        let providers = self.commands.entry(name).or_default();
+                    InterfaceItem::Command { name, .. } if offered || is_inert => {
+                        let providers =
+                            self.commands.entry(name).or_insert(Providers { is_inert, ..Default::default() });
+                        providers.is_inert &= is_inert;
                         match interface.version {
                             Some(version) => providers.version = providers.version.or(Some(version)),
                             None => providers.extensions.extend([interface.name]),

@@ -21,6 +21,9 @@ pub struct Offer<'a> {
     pub extensions: &'a [&'a str],
     /// Every other feature of the version and the extensions is supported.
     pub withheld_features: &'a [&'a str],
+    /// Extensions that hand out even their commands for state of extensions that are not offered. Nothing reads that
+    /// state, so those commands do nothing.
+    pub with_inert_commands: &'a [&'a str],
     /// Versions and extensions that ash does not know. Their types go by an older alias.
     pub newer_than_ash: &'a [&'a str],
     /// Parameters of these types are not passed on to the methods.

@@ -6,7 +6,8 @@ use heck::ToSnakeCase;
 const ALLOCATOR: &str = "VkAllocationCallbacks";
 
 pub fn generate(api: &Api) -> Result<String, String> {
-    let canonical: std::collections::BTreeSet<_> = api.commands.keys().map(|name| api.canonical(name)).collect();
+    let names = api.commands.iter().filter(|(_, providers)| !providers.is_inert).map(|(name, _)| name);
+    let canonical: std::collections::BTreeSet<_> = names.map(|name| api.canonical(name)).collect();
     canonical.into_iter().map(|name| shim(api, name)).collect()
 }
 

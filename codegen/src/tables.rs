@@ -14,7 +14,8 @@ pub fn commands(api: &Api) -> String {
             _ => "Global",
         };
         let version = providers.version.map_or("None".to_owned(), |number| format!("Some({})", version(number)));
-        let (shim, extensions) = (api.canonical(name), Vec::from_iter(&providers.extensions));
+        let shim = if providers.is_inert { "inert_command" } else { api.canonical(name) };
+        let extensions = Vec::from_iter(&providers.extensions);
         rows += &format!(
             "    EntryPoint {{ name: {name:?}, shim: Shim({shim} as *const ()), scope: Scope::{scope}, \
              version: {version}, extensions: &{extensions:?} }},\n"

@@ -201,6 +201,7 @@ fn error_after(change: impl FnOnce(&Server)) -> VkResult<u32> {
     swapchain.show(&pattern(0)).unwrap();
     change(&server);
     let result = swapchain.show(&pattern(1)).and_then(|_| swapchain.show(&pattern(2)));
+    assert_eq!(swapchain.acquire(0), result);
     let is_lost = result == Err(vk::Result::ERROR_SURFACE_LOST_KHR);
     assert_eq!(gpu.take_errors().concat().contains("the window is lost"), is_lost);
     result

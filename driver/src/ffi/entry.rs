@@ -105,6 +105,9 @@ impl EntryPoint {
     }
 }
 
+/// Stands for any command that sets state which nothing reads. The C ABI lets it ignore the other arguments.
+pub(super) extern "system" fn inert_command(_command_buffer: vk::CommandBuffer) {}
+
 fn look_up(name: Option<&CStr>, is_available: impl FnOnce(&EntryPoint) -> bool) -> vk::PFN_vkVoidFunction {
     let name = name?.to_bytes();
     let entry = &ENTRY_POINTS[ENTRY_POINTS.binary_search_by(|entry| entry.name.as_bytes().cmp(name)).ok()?];

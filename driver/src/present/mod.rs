@@ -3,6 +3,7 @@
 mod presenter;
 mod surface;
 mod swapchain;
+mod wayland;
 mod x11;
 
 pub use presenter::Presentation;
@@ -49,6 +50,7 @@ struct Images {
     extent: vk::Extent2D,
     row_pitch: usize,
     bytes: usize,
+    is_opaque: bool,
 }
 
 impl Images {

@@ -44,6 +44,10 @@ impl Swapchain {
         self.chain.memory[index as usize].span()
     }
 
+    fn check_presenting(&self) -> Result {
+        self.check().inspect_err(|_| self.chain.state.lock().presenting_has_failed = true)
+    }
+
     fn check(&self) -> Result {
         self.chain.state.lock().failure.map_or(Ok(()), |code| Err(code.into()))
     }
@@ -75,6 +79,7 @@ impl Device {
             extent: info.image_extent,
             row_pitch: layout.subresource(vk::ImageAspectFlags::COLOR, 0, 0).row_pitch as usize,
             bytes: layout.size(0) as usize,
+            is_opaque: info.composite_alpha == vk::CompositeAlphaFlagsKHR::OPAQUE,
         })?;
         let images = memory.iter().map(|block| {
             let image = Image::new(shape);
@@ -83,7 +88,13 @@ impl Device {
         });
         let images = images.collect::<Result<_>>()?;
         let available = (0..info.min_image_count).collect();
-        let state = Mutex::new(ChainState { available, failure: None, last_present_id: 0, mode: info.present_mode });
+        let state = Mutex::new(ChainState {
+            available,
+            failure: None,
+            presenting_has_failed: false,
+            last_present_id: 0,
+            mode: info.present_mode,
+        });
         let chain = Arc::new(Chain { memory, state });
         let (frames, receiver) = mpsc::channel();
         let (builder, shared) = (std::thread::Builder::new().name("tuff-present".to_owned()), chain.clone());
@@ -112,7 +123,9 @@ impl Device {
     ) -> Result<vk::Result> {
         let state = &swapchain.chain.state;
         let _ = self.progress.wait_until(nanoseconds, false, || !state.lock().available.is_empty())?;
-        swapchain.check()?;
+        if state.lock().presenting_has_failed {
+            swapchain.check()?;
+        }
         let Some(index) = state.lock().available.pop_front() else {
             return Ok(if nanoseconds == 0 { vk::Result::NOT_READY } else { vk::Result::TIMEOUT });
         };
@@ -168,7 +181,8 @@ impl Queue {
 
     /// The semaphores are waited for and the images handed back even when a swapchain has failed.
     pub fn queue_present(&self, info: &Valid<vk::PresentInfoKHR>) -> Result {
-        let outcomes: Vec<_> = info.swapchains().iter().map(|swapchain| swapchain.object().check()).collect();
+        let outcomes: Vec<_> =
+            info.swapchains().iter().map(|swapchain| swapchain.object().check_presenting()).collect();
         self.send(Batch {
             presentations: (0..outcomes.len())
                 .map(|position| self.presentation(info, position))
