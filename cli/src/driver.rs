@@ -5,14 +5,16 @@ use serde_json::Value;
 use std::{
     env, fs,
     hash::{DefaultHasher, Hash, Hasher},
-    path::PathBuf,
+    path::{Path, PathBuf},
 };
 
-const LIBRARY: &str = "libvulkan_tuff.so";
+/// Newer loaders prefer the first, and older ones know only the second.
+pub const VARIABLES: [&str; 2] = ["VK_DRIVER_FILES", "VK_ICD_FILENAMES"];
+pub const LIBRARY: &str = "libvulkan_tuff.so";
 /// Relative to the launcher's folder: as Cargo builds them, and as a package lays them out.
 const LIBRARY_FOLDERS: [&str; 2] = [".", "../lib"];
 
-fn library() -> Result<PathBuf> {
+pub fn library() -> Result<PathBuf> {
     let launcher = env::current_exe()?;
     let found =
         LIBRARY_FOLDERS.iter().find_map(|folder| launcher.with_file_name(folder).join(LIBRARY).canonicalize().ok());
@@ -21,33 +23,36 @@ fn library() -> Result<PathBuf> {
     })?)
 }
 
-fn cache_folder() -> Result<PathBuf> {
+/// A base folder of the XDG specification: what `variable` names, or else `default` in the home folder.
+pub fn user_folder(variable: &str, default: &str) -> Result<PathBuf> {
     let absolute = |variable| env::var_os(variable).map(PathBuf::from).filter(|path| path.is_absolute());
-    let cache = absolute("XDG_CACHE_HOME").or_else(|| Some(absolute("HOME")?.join(".cache")));
-    Ok(cache.ok_or("there is no folder for the driver's manifest: set HOME or XDG_CACHE_HOME")?.join("tuff"))
+    let folder = absolute(variable).or_else(|| Some(absolute("HOME")?.join(default)));
+    Ok(folder.ok_or_else(|| format!("there is no folder for the driver's manifest: set HOME or {variable}"))?)
 }
 
-/// A manifest that names the library by its full path. It outlasts the launcher, which may be replaced by the application.
-fn manifest() -> Result<PathBuf> {
+/// In one step, since another process may be reading the file or have it mapped.
+pub fn replace_file(path: &Path, contents: &[u8]) -> Result<()> {
+    let partial = path.with_extension(std::process::id().to_string());
+    let written = path.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| fs::write(&partial, contents));
+    Ok(written
+        .and_then(|()| fs::rename(&partial, path))
+        .map_err(|error| format!("cannot write {}: {error}", path.display()))?)
+}
+
+pub fn manifest_text(library: &Path) -> Result<String> {
     let mut manifest: Value = serde_json::from_str(include_str!("../../icd.json"))?;
-    manifest["ICD"]["library_path"] = library()?.to_str().ok_or("the driver's path is not UTF-8")?.into();
-    let (text, mut hasher) = (manifest.to_string(), DefaultHasher::new());
-    text.hash(&mut hasher);
-    let folder = cache_folder()?;
-    let path = folder.join(format!("{:016x}.json", hasher.finish()));
-    if !path.exists() {
-        // Another launcher may be reading it by the time that it has this name.
-        let partial = path.with_extension(std::process::id().to_string());
-        let written = fs::create_dir_all(&folder)
-            .and_then(|()| fs::write(&partial, text))
-            .and_then(|()| fs::rename(&partial, &path));
-        written.map_err(|error| format!("cannot write {}: {error}", path.display()))?;
-    }
-    Ok(path)
+    manifest["ICD"]["library_path"] = library.to_str().ok_or("the driver's path is not UTF-8")?.into();
+    Ok(manifest.to_string())
 }
 
-/// Newer loaders prefer the first variable, and older ones know only the second.
+/// The variables that select the driver. Their manifest outlasts the launcher, which the application may replace.
 pub fn variables() -> Result<[(&'static str, String); 2]> {
-    let manifest = manifest()?.into_os_string().into_string().map_err(|_| "the manifest's path is not UTF-8")?;
-    Ok(["VK_DRIVER_FILES", "VK_ICD_FILENAMES"].map(|variable| (variable, manifest.clone())))
+    let (text, mut hasher) = (manifest_text(&library()?)?, DefaultHasher::new());
+    text.hash(&mut hasher);
+    let path = user_folder("XDG_CACHE_HOME", ".cache")?.join(format!("tuff/{:016x}.json", hasher.finish()));
+    if !path.exists() {
+        replace_file(&path, text.as_bytes())?;
+    }
+    let path = path.to_str().ok_or("the manifest's path is not UTF-8")?;
+    Ok(VARIABLES.map(|variable| (variable, path.to_owned())))
 }

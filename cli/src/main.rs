@@ -4,8 +4,11 @@ mod causes;
 mod driver;
 mod explain;
 mod html;
+mod info;
+mod install;
 mod report;
 
+use install::Installation;
 use lexopt::prelude::*;
 use std::{
     error::Error,
@@ -25,6 +28,8 @@ Usage:
   tuff run APP [ARGUMENT...]                 Run APP on Tuff, and pass on its exit status
   tuff explain [OPTION...] APP [ARGUMENT...] Also say which draws produced no pixel, and why
   tuff env                                   Print the variables that select Tuff: eval \"$(tuff env)\"
+  tuff install | uninstall                   Register Tuff with the Vulkan loader for this user, or undo that
+  tuff info                                  Say whether the loader finds Tuff and, if not, why
   tuff --help | --version
 
 Options of explain:
@@ -40,6 +45,9 @@ const NOT_FOUND: u8 = 127;
 enum Action {
     Print(String),
     Environment,
+    Install,
+    Uninstall,
+    Info,
     Run(Command),
     Explain(Command, explain::Options),
 }
@@ -48,20 +56,27 @@ fn parse(mut parser: lexopt::Parser) -> std::result::Result<Action, lexopt::Erro
     let action = match parser.next()?.ok_or("a command is missing")? {
         Short('h') | Long("help") => return Ok(Action::Print(HELP.to_owned())),
         Short('V') | Long("version") => return Ok(Action::Print(format!("tuff {}", env!("CARGO_PKG_VERSION")))),
-        Value(name) if ["run", "explain", "env"].iter().any(|known| name == *known) => name,
+        Value(name) => name.string()?,
         other => return Err(other.unexpected()),
+    };
+    let simple = match action.as_str() {
+        "env" => Some(Action::Environment),
+        "install" => Some(Action::Install),
+        "uninstall" => Some(Action::Uninstall),
+        "info" => Some(Action::Info),
+        "run" | "explain" => None,
+        _ => return Err(format!("{action:?} is not a command").into()),
     };
     let (explains, mut options) = (action == "explain", explain::Options::default());
     loop {
         match parser.next()? {
-            None if action == "env" => return Ok(Action::Environment),
-            None => return Err("the application to run is missing".into()),
+            None => return Ok(simple.ok_or("the application to run is missing")?),
             Some(Short('h') | Long("help")) => return Ok(Action::Print(HELP.to_owned())),
             Some(Long("html")) if explains => options.html = Some(PathBuf::from(parser.value()?)),
             Some(Long("frames")) if explains => {
                 options.frames = Some(parser.value()?.parse_with(explain::check_frames)?)
             }
-            Some(Value(program)) if action != "env" => {
+            Some(Value(program)) if simple.is_none() => {
                 let mut command = Command::new(program);
                 command.args(parser.raw_args()?.collect::<Vec<OsString>>());
                 return Ok(if explains { Action::Explain(command, options) } else { Action::Run(command) });
@@ -84,6 +99,13 @@ fn perform(action: Action) -> Result<u8> {
             for (variable, value) in driver::variables()? {
                 writeln!(io::stdout(), "export {variable}='{}'", value.replace('\'', r"'\''"))?;
             }
+        }
+        Action::Install => writeln!(io::stdout(), "{}", Installation::of_user()?.install()?)?,
+        Action::Uninstall => writeln!(io::stdout(), "{}", Installation::of_user()?.uninstall()?)?,
+        Action::Info => {
+            let (text, is_found) = info::describe()?;
+            writeln!(io::stdout(), "{text}")?;
+            return Ok((!is_found).into());
         }
         Action::Run(mut command) => {
             let error = command.envs(driver::variables()?).exec();

@@ -43,3 +43,24 @@ pub fn generate(registry: &vk_parse::Registry, offer: Offer) -> Result<String, S
     ];
     Ok(parts.join("\n"))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_offer_decides_the_commands_and_a_wrong_one_is_refused() {
+        let registry = registry::load().unwrap();
+        let offering = |extensions, withheld_features| {
+            generate(&registry, Offer { version: "1.1", extensions, withheld_features, ..Default::default() })
+        };
+        let source = offering(&["VK_EXT_extended_dynamic_state"], &[]).unwrap();
+        assert!(source.contains(r#"name: "vkCmdSetCullModeEXT", shim: Shim(vkCmdSetCullMode as"#));
+        assert!(
+            source.contains("recorder.set_cull_mode(cull_mode)") && !source.contains(r#"name: "vkCmdSetCullMode","#)
+        );
+        assert!(offering(&["VK_KHR_swapchain"], &[]).unwrap_err().contains("depends on VK_KHR_surface"));
+        assert!(offering(&["VK_KHR_nothing"], &[]).unwrap_err().contains("not an extension"));
+        assert!(offering(&[], &["meshShader"]).unwrap_err().contains("meshShader"));
+    }
+}

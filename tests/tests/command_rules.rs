@@ -98,3 +98,19 @@ fn a_null_handle_is_an_error_and_only_its_own_instance_hears_of_it() {
     assert!(gpu.take_errors().concat().contains("BUFFER handle is null"));
     assert_eq!(bystander.take_errors(), [""; 0]);
 }
+
+#[test]
+fn a_device_hands_out_the_commands_of_what_it_enabled_and_no_others() {
+    let has = |gpu: &Gpu, name: &std::ffi::CStr| {
+        // SAFETY: the device is live.
+        unsafe { gpu.instance.get_device_proc_addr(gpu.device.handle(), name.as_ptr()) }.is_some()
+    };
+    let extensions = &[ash::ext::shader_object::NAME];
+    let (plain, with_objects) =
+        (Gpu::unvalidated(), Gpu::with(Options { skip_validation: true, extensions, ..Default::default() }));
+    for name in [c"vkCreateShadersEXT", c"vkCmdSetPolygonModeEXT", c"vkCmdSetConservativeRasterizationModeEXT"] {
+        assert!(has(&with_objects, name) && !has(&plain, name), "{name:?}");
+    }
+    // The device asked for Vulkan 1.3.
+    assert!(has(&plain, c"vkCmdSetCullMode") && !has(&plain, c"vkCmdBindIndexBuffer2"));
+}

@@ -9,6 +9,7 @@ use ash::{
 use std::{
     ffi::CString,
     io::{BufRead, BufReader},
+    os::unix::fs::DirBuilderExt,
     process::{Child, Command, Stdio},
 };
 use x11rb::{
@@ -225,4 +226,24 @@ fn a_closed_window_or_a_stopped_server_loses_the_surface() {
         while server.connection.wait_for_event().is_ok() {}
     };
     assert_eq!(error_after(stop), Err(vk::Result::ERROR_SURFACE_LOST_KHR));
+}
+
+#[test]
+fn vkcube_runs_clean_on_wayland_in_every_mode() {
+    // A short path, since it must fit the address of a socket.
+    let folder = std::env::temp_dir().join(format!("tuff-wayland-{}", std::process::id()));
+    std::fs::DirBuilder::new().mode(0o700).create(&folder).unwrap();
+    let script = r#"
+        weston --backend=headless-backend.so --use-pixman --shell=kiosk-shell.so --socket="$WAYLAND_DISPLAY" >/dev/null 2>&1 &
+        trap 'kill $!; wait; rm -r "$XDG_RUNTIME_DIR"' EXIT
+        until [ -S "$XDG_RUNTIME_DIR/$WAYLAND_DISPLAY" ]; do kill -0 $!; sleep 0.05; done
+        cube=$(command -v vkcube-wayland || echo vkcube --wsi wayland)
+        for mode in 0 1 2; do timeout 60 $cube --validate --c 10 --present_mode $mode; done"#;
+    let mut command = Command::new("bash");
+    command.args(["-ec", script]).env("XDG_RUNTIME_DIR", folder).env("WAYLAND_DISPLAY", "tuff");
+    let output = output_of(command.env("VK_ICD_FILENAMES", manifest()).env("VK_DRIVER_FILES", manifest()));
+    assert!(
+        output.matches("Selected GPU").count() == 3 && !output.contains("VUID") && !output.contains("tuff:"),
+        "{output}"
+    );
 }

@@ -115,3 +115,24 @@ fn the_launcher_selects_the_driver_and_passes_on_the_status() {
     assert_eq!(status(&["run", "./no such program"]), Some(127));
     assert_eq!(status(&["explain", "--frames", "5-2", "true"]), Some(2));
 }
+
+#[test]
+fn the_loader_finds_the_driver_only_while_it_is_installed() {
+    let tuff = |command, variables: &[(&str, &str)]| {
+        let output = launcher(&[command])
+            .env("XDG_DATA_HOME", scratch_file("data"))
+            .envs(variables.iter().copied())
+            .output()
+            .unwrap();
+        (String::from_utf8(output.stdout).unwrap(), output.status.success())
+    };
+    let says = |(text, succeeded): (String, bool), words: &str, success| {
+        assert!(text.contains(words) && succeeded == success, "{text}")
+    };
+    says(tuff("install", &[]), "Installed", true);
+    says(tuff("info", &[]), "The loader finds Tuff", true);
+    says(tuff("info", &[("VK_ICD_FILENAMES", "other.json")]), "VK_ICD_FILENAMES is set", false);
+    says(tuff("uninstall", &[]), "Removed", true);
+    says(tuff("info", &[]), "it is not installed", false);
+    says(tuff("uninstall", &[]), "was not installed", true);
+}

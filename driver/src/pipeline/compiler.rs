@@ -91,3 +91,20 @@ impl Compiler<'_> {
         out.pipeline_stage_creation_feedbacks().iter().for_each(|stage| stage.set(Default::default()));
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_the_view_index_decoration_is_replaced() {
+        let module = |built_in: BuiltIn| {
+            let operands = [Decoration::BuiltIn as u32, BuiltIn::ViewIndex as u32];
+            let constant = [5 << 16 | Op::Constant as u32, 1, 2, operands[0], operands[1]];
+            [&[0; 5][..], &constant, &[4 << 16 | Op::Decorate as u32, 3, operands[0], built_in as u32], &[9 << 16]]
+                .concat()
+        };
+        assert_eq!(with_device_index_as_view_index(&module(BuiltIn::ViewIndex)), module(BuiltIn::DeviceIndex));
+        assert_eq!(with_device_index_as_view_index(&module(BuiltIn::Layer)), module(BuiltIn::Layer));
+    }
+}

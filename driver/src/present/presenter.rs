@@ -20,7 +20,7 @@ pub struct ChainState {
     pub available: VecDeque<u32>,
     /// Once the swapchain is out of date or its surface lost, it stays so.
     pub failure: Option<vk::Result>,
-    /// Acquiring fails only once presenting has, so that a run of acquisitions is never cut short by a resize.
+    /// Acquiring is out of date only once presenting has failed, so that a run of acquisitions is never cut short by a resize.
     pub presenting_has_failed: bool,
     pub last_present_id: u64,
     pub mode: vk::PresentModeKHR,

@@ -123,8 +123,10 @@ impl Device {
     ) -> Result<vk::Result> {
         let state = &swapchain.chain.state;
         let _ = self.progress.wait_until(nanoseconds, false, || !state.lock().available.is_empty())?;
-        if state.lock().presenting_has_failed {
-            swapchain.check()?;
+        if let Err(error) = swapchain.check()
+            && (error.code != vk::Result::ERROR_OUT_OF_DATE_KHR || state.lock().presenting_has_failed)
+        {
+            return Err(error);
         }
         let Some(index) = state.lock().available.pop_front() else {
             return Ok(if nanoseconds == 0 { vk::Result::NOT_READY } else { vk::Result::TIMEOUT });

@@ -11,11 +11,14 @@ use crate::{
     physical::PhysicalDevice,
 };
 use ash::vk::{self, CompositeAlphaFlagsKHR as Alpha, PresentModeKHR as Mode};
-use std::os::fd::AsFd;
+use std::{
+    os::fd::{AsFd, AsRawFd},
+    time::{Duration, Instant},
+};
 use texel::Span;
 use wayland_client::{
     Connection, Dispatch, EventQueue, Proxy, QueueHandle,
-    backend::{Backend, ObjectId},
+    backend::{Backend, ObjectId, WaylandError},
     delegate_noop,
     globals::{GlobalListContents, registry_queue_init},
     protocol::{
@@ -30,6 +33,9 @@ use wayland_client::{
 
 /// One on screen, one that the compositor is about to show, and one to fill.
 const MAX_BUFFERS: usize = 3;
+
+/// A compositor asks for no frames of a hidden window, and the application must still make progress.
+const LONGEST_FRAME: Duration = Duration::from_millis(100);
 
 #[derive(Clone)]
 struct WaylandWindow {
@@ -94,6 +100,27 @@ impl WaylandScreen {
         Ok(())
     }
 
+    fn wait_for_frame(&mut self) -> Result {
+        let start = Instant::now();
+        loop {
+            self.events.dispatch_pending(&mut self.compositor).map_err(lost)?;
+            let Some(left) = LONGEST_FRAME.checked_sub(start.elapsed()).filter(|_| self.compositor.is_frame_pending)
+            else {
+                return Ok(());
+            };
+            let Some(reader) = self.events.prepare_read() else { continue };
+            let mut socket = libc::pollfd { fd: reader.connection_fd().as_raw_fd(), events: libc::POLLIN, revents: 0 };
+            // SAFETY: the pointer is to one local.
+            if unsafe { libc::poll(&mut socket, 1, left.as_millis() as i32 + 1) } > 0 {
+                match reader.read() {
+                    // The events were for another queue.
+                    Err(WaylandError::Io(error)) if error.kind() == std::io::ErrorKind::WouldBlock => {}
+                    result => drop(result.map_err(lost)?),
+                }
+            }
+        }
+    }
+
     fn new_buffer(&self) -> Result<SharedBuffer> {
         let Images { extent, row_pitch, bytes, is_opaque, .. } = self.images;
         let memory = Block::shareable(bytes).map_err(lost)?;
@@ -121,9 +148,10 @@ impl WaylandScreen {
 impl Screen for WaylandScreen {
     fn show(&mut self, _index: usize, pixels: Span, mode: Mode) -> Result {
         if matches!(mode, Mode::FIFO | Mode::FIFO_RELAXED) {
-            self.wait_while(|compositor| compositor.is_frame_pending)?;
-            self.window.surface.frame(&self.events.handle(), ());
-            self.compositor.is_frame_pending = true;
+            self.wait_for_frame()?;
+            if !std::mem::replace(&mut self.compositor.is_frame_pending, true) {
+                self.window.surface.frame(&self.events.handle(), ());
+            }
         }
         let index = self.free_buffer()?;
         let (shared, surface) = (&mut self.compositor.buffers[index], &self.window.surface);
