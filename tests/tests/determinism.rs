@@ -34,3 +34,37 @@ fn every_thread_count_and_simd_level_gives_the_same_bytes() {
         assert!(differing.is_empty(), "with {variable}={value} these differ: {differing:?}");
     }
 }
+
+#[cfg(target_arch = "x86_64")]
+#[test]
+fn the_applications_rounding_and_flushing_modes_change_nothing() {
+    const DEFAULT: u32 = 0x1f80;
+    const FLUSH: u32 = 0x8040;
+    let fragment = Shader::fragment(
+        "layout(constant_id = 0) const float third = 3;
+        layout(location = 0) out vec4 color;
+        void main() { color = vec4(gl_FragCoord.xy / 7, sin(gl_FragCoord.x) * (1 / third), 1e-39 * gl_FragCoord.y); }",
+    );
+    let shaders = [full_screen(), fragment];
+    let render = |control: u32| {
+        // SAFETY: the value is a valid MXCSR, and the thread is ours. The driver's threads inherit it.
+        unsafe { std::arch::asm!("ldmxcsr [{}]", in(reg) &control) };
+        let gpu = Gpu::unvalidated();
+        let target = gpu.target_with([300, 200], ash::vk::Format::R32G32B32A32_SFLOAT, None, 1);
+        let pipeline = gpu.graphics(&target, &Graphics::new(&shaders));
+        gpu.run(|commands| {
+            commands.render(&target, || {
+                commands.bind(pipeline);
+                commands.push(&[0u32; 5]);
+                commands.draw(3, 1, 0, 0);
+            })
+        });
+        gpu.read_image::<[u32; 4]>(target.output())
+    };
+    let on_own_thread = |control| std::thread::scope(|scope| scope.spawn(|| render(control)).join().unwrap());
+    let expected = on_own_thread(DEFAULT);
+    assert!((f32::from_bits(expected[0][0]) - 0.5 / 7.0).abs() < 1e-7);
+    for rounding in [0, 0x2000, 0x4000, 0x6000] {
+        assert!(on_own_thread(DEFAULT | FLUSH | rounding) == expected, "rounding mode {rounding:#x}");
+    }
+}

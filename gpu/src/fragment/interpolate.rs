@@ -152,11 +152,11 @@ impl Fragments {
         let (plan, interface) = (run.plan, &run.plan.linkage.fragment);
         for varyings in &interface.flat {
             let words = sources.group(0, varyings.group);
-            for word in 0..4 {
-                if let Some(register) = varyings.registers[word] {
+            for (register, &word) in varyings.registers.iter().zip(&words) {
+                if let Some(register) = register {
                     let register = &mut registers[register.0 as usize];
                     for vector in first..first + COUNT {
-                        register.set(vector, words[word]);
+                        register.set(vector, word);
                     }
                 }
             }
