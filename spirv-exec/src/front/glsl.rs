@@ -19,8 +19,6 @@ impl Lowering<'_> {
         let (operands, first, second) = (instruction.from(4), instruction.word(4), instruction.word(5));
         require!((1..=3).contains(&operands.len()), "{function:?} has the wrong number of operands");
         let is_half = self.types.get(instruction.result_type())?.scalar.is_some_and(|scalar| scalar.bits == 16);
-        // Half floats overflow so easily that infinities must be expected.
-        self.careful |= is_half && function == Normalize;
         let results = match function {
             Radians | Degrees => {
                 let factor = if function == Radians { PI / 180.0 } else { 180.0 / PI };

@@ -47,19 +47,18 @@ pub fn log2<W: Word>(x: W) -> W {
     W::select(x.flt(x.float(f32::MIN_POSITIVE)), x.float(f32::NEG_INFINITY), finite)
 }
 
-/// For positive normal numbers; zero gives a large finite number. Several times quicker than a root and a division.
+/// For positive numbers; zero gives a large finite number. Several times quicker than a root and a division.
 #[inline(always)]
 pub fn inverse_length<W: Word>(x: W) -> W {
     let guess = x.bits(0x5f20_0000).isub(x.right(x.bits(1)));
     let rough = guess.fmul(x.fmul(guess).fmul(guess).fnma(x.float(0.703952009), x.float(1.68191391)));
     let error = x.fmul(rough).fnma(rough, x.float(1.0));
-    rough.fmul(error).fma(polynomial!(error: 0.375, 0.5), rough)
+    W::select(x.feq(x.float(f32::INFINITY)), x.bits(0), rough.fmul(error).fma(polynomial!(error: 0.375, 0.5), rough))
 }
 
 #[inline(always)]
 pub fn inverse_sqrt<W: Word>(x: W) -> W {
-    let positive = W::select(x.feq(x.float(f32::INFINITY)), x.bits(0), inverse_length(x));
-    W::select(x.flt(x.float(f32::MIN_POSITIVE)), x.float(f32::INFINITY).or(sign_bit(x)), positive)
+    W::select(x.flt(x.float(f32::MIN_POSITIVE)), x.float(f32::INFINITY).or(sign_bit(x)), inverse_length(x))
 }
 
 /// The angle less the nearest multiple of pi, and a sign bit that is set for odd multiples.
@@ -68,8 +67,13 @@ fn reduce_angle<W: Word>(x: W) -> (W, W) {
     const PI_REST: f32 = -8.742278e-8;
     let turns = x.fmul(x.float(FRAC_1_PI)).fround();
     let rest = turns.fnma(x.float(PI_REST), turns.fnma(x.float(PI), x));
-    // Angles too large to reduce must still give results within one.
-    (x.float(-2.0).fmax(x.float(2.0).fmin(rest)), turns.to_signed().left(x.bits(31)))
+    (rest, turns.to_signed().left(x.bits(31)))
+}
+
+/// Rounding near a peak, and angles too large to reduce, could go past one. NaN stays.
+#[inline(always)]
+fn within_one<W: Word>(x: W) -> W {
+    x.float(-1.0).fmax(x.float(1.0).fmin(x))
 }
 
 #[inline(always)]
@@ -77,14 +81,14 @@ pub fn sin<W: Word>(x: W) -> W {
     let (angle, sign) = reduce_angle(x);
     let square = angle.fmul(angle);
     let ratio = polynomial!(square: 2.60578895e-6, -0.000198096071, 0.00833306631, -0.166666596, 1.0);
-    ratio.fmul(angle.xor(sign))
+    within_one(ratio.fmul(angle.xor(sign)))
 }
 
 #[inline(always)]
 pub fn cos<W: Word>(x: W) -> W {
     let (angle, sign) = reduce_angle(x);
     let square = angle.fmul(angle);
-    polynomial!(square: 2.31944829e-5, -0.00138559319, 0.0416639902, -0.499999323, 1.0).xor(sign)
+    within_one(polynomial!(square: 2.31944829e-5, -0.00138559319, 0.0416639902, -0.499999323, 1.0).xor(sign))
 }
 
 #[inline(always)]

@@ -179,6 +179,7 @@ operations! {
         quick Fract(a) = a.fsub(a.ffloor());
         slow Sqrt(a) = a.fsqrt();
         slow InverseSqrt(a) = math::inverse_sqrt(a);
+        /// `InverseSqrt` that is finite at zero, so that normalizing a zero vector gives zero.
         slow InverseLength(a) = math::inverse_length(a);
         slow Exp2(a) = math::exp2(a);
         slow Log2(a) = math::log2(a);

@@ -41,7 +41,8 @@ fn inverse_square_roots_are_within_two_units() {
 fn sines_are_accurate_far_from_zero_and_never_exceed_one() {
     for (alu, exact) in [(Alu::Sin, f64::sin as fn(f64) -> f64), (Alu::Cos, f64::cos)] {
         sweep(alu, |random| random.f32() * 2000.0 - 1000.0, exact, |_, _| 4e-7);
-        sweep(alu, positive_normal, |_| 0.0, |_, _| 1.000001);
+        sweep(alu, positive_normal, |_| 0.0, |_, _| 1.0);
+        sweep(alu, |random| 1.57 + random.f32() * 0.002, |_| 0.0, |_, _| 1.0);
     }
 }
 
@@ -72,6 +73,7 @@ fn special_values_are_exact() {
         (Alu::InverseSqrt, 4.0, 0.5),
         (Alu::InverseSqrt, 0.0, infinity),
         (Alu::InverseSqrt, infinity, 0.0),
+        (Alu::InverseLength, infinity, 0.0),
         (Alu::Sin, 0.0, 0.0),
         (Alu::Cos, 0.0, 1.0),
     ] {
