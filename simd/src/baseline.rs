@@ -67,8 +67,6 @@ impl Simd for Baseline {
         float_sub(a, b) = (a - b).to_bits();
         float_mul(a, b) = (a * b).to_bits();
         float_div(a, b) = (a / b).to_bits();
-        float_min(a, b) = if a < b { a } else { b }.to_bits();
-        float_max(a, b) = if a > b { a } else { b }.to_bits();
         mul_add(a, b, c) = a.mul_add(b, c).to_bits();
         mul_sub(a, b, c) = a.mul_add(b, -c).to_bits();
         neg_mul_add(a, b, c) = a.mul_add(-b, c).to_bits();
@@ -76,6 +74,16 @@ impl Simd for Baseline {
         float_lt(a, b) = all_if(a < b);
         float_le(a, b) = all_if(a <= b);
         float_unordered(a, b) = all_if(a.is_nan() || b.is_nan());
+    }
+
+    #[inline]
+    fn float_min(self, a: Raw, b: Raw) -> Raw {
+        self.float_add(self.select(self.float_lt(a, b), a, b), self.splat(opaque_negative_zero().to_bits()))
+    }
+
+    #[inline]
+    fn float_max(self, a: Raw, b: Raw) -> Raw {
+        self.float_add(self.select(self.float_lt(b, a), a, b), self.splat(opaque_negative_zero().to_bits()))
     }
 
     lanewise! { u32::cast_signed;
@@ -179,7 +187,14 @@ fn all_if(condition: bool) -> u32 {
 /// Zero if the environment counts `value` as zero, for functions that may work on its bits.
 #[inline(always)]
 pub fn flushed(value: f32) -> f32 {
-    if value == 0.0 { 0f32.copysign(value) } else { value }
+    value + opaque_negative_zero()
+}
+
+/// Adding it changes nothing but a denormal number under flush-to-zero. The compiler knows nothing of that mode, and
+/// would drop the addition if it could see the value.
+#[inline(always)]
+fn opaque_negative_zero() -> f32 {
+    std::hint::black_box(-0.0)
 }
 
 #[inline(always)]

@@ -8,6 +8,8 @@ fn as_block_member(groups: u32, culling: &str) -> Shader {
         "{}
         layout(local_size_x = 4) in;
         layout(triangles, max_vertices = 12, max_primitives = 4) out;
+        // With the whole default block, older releases of glslang also ask for variable shading rates.
+        perprimitiveEXT out gl_MeshPerPrimitiveEXT {{ bool gl_CullPrimitiveEXT; }} gl_MeshPrimitivesEXT[];
         layout(push_constant) uniform Push {{ uint culled; }};
         void main() {{
             SetMeshOutputsEXT(12, 4);

@@ -98,7 +98,13 @@ impl Device {
         let chain = Arc::new(Chain { memory, state });
         let (frames, receiver) = mpsc::channel();
         let (builder, shared) = (std::thread::Builder::new().name("tuff-present".to_owned()), chain.clone());
-        let thread = builder.spawn(move || presenter::run(shared, receiver, screen)).map_err(cannot_start_thread)?;
+        let instance = self.instance;
+        let thread = builder
+            .spawn(move || {
+                instance.enter();
+                presenter::run(shared, receiver, screen);
+            })
+            .map_err(cannot_start_thread)?;
         Ok(Swapchain {
             images,
             chain,

@@ -175,8 +175,8 @@ primitives! {
         FSub fsub(a, b) = real(a) - real(b), (a.as_f32() - b.as_f32());
         FMul fmul(a, b) = real(a) * real(b), (a.as_f32() * b.as_f32());
         FDiv fdiv(a, b) = real(a) / real(b), (a.as_f32() / b.as_f32());
-        FMin fmin(a, b) = if real(a) < real(b) { real(a) } else { real(b) }, a.as_f32().min(b.as_f32());
-        FMax fmax(a, b) = if real(a) > real(b) { real(a) } else { real(b) }, a.as_f32().max(b.as_f32());
+        FMin fmin(a, b) = flushed(real(if real(a) < real(b) { a } else { b })), a.as_f32().min(b.as_f32());
+        FMax fmax(a, b) = flushed(real(if real(a) > real(b) { a } else { b })), a.as_f32().max(b.as_f32());
         Fma fma(a, b, c) = real(a).mul_add(real(b), real(c)), a.as_f32().mul_add(b.as_f32(), c.as_f32());
         Fms fms(a, b, c) = real(a).mul_add(real(b), -real(c)), a.as_f32().mul_sub(b.as_f32(), c.as_f32());
         Fnma fnma(a, b, c) = real(a).mul_add(-real(b), real(c)), a.as_f32().neg_mul_add(b.as_f32(), c.as_f32());

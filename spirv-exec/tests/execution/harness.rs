@@ -92,7 +92,12 @@ pub fn dispatch(program: &Program, workgroups: u32, buffers: &[&[u32]]) -> Vec<u
         contents(buffers[0])
     };
     let mut results: Vec<_> = configs().into_iter().map(run).collect();
-    results.dedup();
-    assert_eq!(results.len(), 1, "the configurations disagree on\n{program}");
+    for word in 0..results[0].len() {
+        let values: Vec<u32> = results.iter().map(|result| result[word]).collect();
+        assert!(
+            values.iter().all(|&value| value == values[0]),
+            "word {word} is {values:x?} by configuration, in\n{program}"
+        );
+    }
     results.remove(0)
 }
