@@ -1,4 +1,4 @@
-//! The Khronos tools.
+//! The Khronos tools, and the demo.
 
 use crate::common::*;
 use std::process::Command;
@@ -33,4 +33,11 @@ fn vulkaninfo_shows_a_cpu_device_with_the_four_features() {
 fn vkcube_runs_clean_under_validation() {
     let output = under_xvfb(&["vkcube", "--validate", "--c", "10"]);
     assert!(output.contains("Selected GPU") && !output.contains("ERROR") && !output.contains("VUID"), "{output}");
+}
+
+#[test]
+fn the_demo_renders_its_picture_clean_under_validation() {
+    let path = std::path::Path::new(env!("CARGO_TARGET_TMPDIR")).join("demo.png");
+    output_of(Command::new(env!("CARGO_BIN_EXE_tuff-demo")).arg(&path));
+    assert!(std::fs::read(path).unwrap().starts_with(b"\x89PNG"));
 }

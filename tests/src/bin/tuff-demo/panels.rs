@@ -166,6 +166,8 @@ fn cull_primitive(gpu: &Gpu) -> Picture {
         layout(local_size_x = 48) in;
         layout(triangles, max_vertices = 48, max_primitives = 48) out;
         layout(location = 0) out vec3 outward[];
+        // With the whole default block, older releases of glslang also ask for variable shading rates.
+        perprimitiveEXT out gl_MeshPerPrimitiveEXT {{ bool gl_CullPrimitiveEXT; }} gl_MeshPrimitivesEXT[];
         void main() {{
             SetMeshOutputsEXT(48, 48);
             uint lane = gl_LocalInvocationIndex, side = lane & 1;
