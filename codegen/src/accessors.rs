@@ -25,7 +25,13 @@ fn accessor(api: &Api, member: &Declaration) -> Option<String> {
     let (returns, body) = if member.pointers == 0 { by_value(api, member)? } else { by_pointer(api, member)? };
     // The specification lets the application leave such a member dangling, so the caller must know that it is in use.
     let safety = if member.conditional { "unsafe " } else { "" };
-    Some(format!("    pub {safety}fn {}(&self) -> {returns} {{ unsafe {{ {body} }} }}\n", member.plain_name()))
+    Some(format!(
+        "    pub {safety}fn {}(&self) -> {returns} {{
+        // SAFETY: in a valid structure, the members that are in use are live and as long as vk.xml says.
+        unsafe {{ {body} }}
+    }}\n",
+        member.plain_name()
+    ))
 }
 
 fn by_value(api: &Api, member: &Declaration) -> Option<(String, String)> {

@@ -78,7 +78,8 @@ pub fn properties(api: &Api) -> Result<String, String> {
             flat.insert(plain, flat_type);
         }
         arms += &format!(
-            "            {structure_type} => unsafe {{
+            "            // SAFETY: the structure type says that the link has this layout.
+            {structure_type} => unsafe {{
                 #[repr(C)] struct Layout {{ structure_type: i32, next: *mut c_void, {layout}}}
                 let out = &mut *link.cast::<Layout>();\n{copies}            }},\n"
         );
@@ -89,6 +90,7 @@ pub fn properties(api: &Api) -> Result<String, String> {
 pub struct Properties {{\n{fields}}}
 impl Properties {{
     pub(super) unsafe fn write_link(&self, link: *mut vk::BaseOutStructure) {{
+        // SAFETY: the caller gives a link of a valid chain.
         match unsafe {{ (*link).s_type.as_raw() }} {{\n{arms}            _ => {{}}
         }}
     }}

@@ -5,6 +5,8 @@ use heck::ToSnakeCase;
 
 const ALLOCATOR: &str = "VkAllocationCallbacks";
 
+const VALID_USAGE: &str = "valid usage makes the handles live, and the pointers as long as vk.xml says.";
+
 pub fn generate(api: &Api) -> Result<String, String> {
     let names = api.commands.iter().filter(|(_, providers)| !providers.is_inert).map(|(name, _)| name);
     let canonical: std::collections::BTreeSet<_> = names.map(|name| api.canonical(name)).collect();
@@ -17,11 +19,13 @@ fn shim<'a>(api: &Api<'a>, name: &'a str) -> Result<String, String> {
         .iter()
         .map(|parameter| Ok(format!("{}: {}", parameter.field(), raw_type(api, parameter)?)))
         .collect();
-    let body = format!("unsafe {{ {} }}", body(api, name, &parameters));
+    let body =
+        format!("{{\n        // SAFETY: {VALID_USAGE}\n        unsafe {{ {} }}\n    }}", body(api, name, &parameters));
     let (returns, guarded) = match api.definition(name).proto.type_name.as_deref().unwrap_or("void") {
         "void" if name.starts_with("vkCmd") => {
-            let recorder = "unsafe { object_mut(command_buffer) }";
-            ("()".to_owned(), format!("guard::record({name:?}, {recorder}, |recorder| {body})"))
+            let recorder = "// SAFETY: the command buffer is live, and the application synchronizes access to it.
+    let recorder = unsafe { object_mut(command_buffer) };";
+            ("()".to_owned(), format!("{recorder}\n    guard::record({name:?}, recorder, |recorder| {body})"))
         }
         "void" => ("()".to_owned(), format!("guard::value({name:?}, || {body})")),
         "VkResult" => ("vk::Result".to_owned(), format!("guard::status({name:?}, || {body})")),

@@ -18,7 +18,7 @@ pub use valid::{Foreign, Untyped, Valid, clear_words};
 
 // Every struct gets its accessors, used or not, and the shims keep their C names and all their parameters.
 #[allow(dead_code, non_snake_case, unused_unsafe, unused_variables, deprecated, mismatched_lifetime_syntaxes)]
-#[allow(clippy::all, clippy::undocumented_unsafe_blocks)]
+#[allow(clippy::all)]
 mod generated {
     use super::{
         entry::*,
