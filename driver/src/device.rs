@@ -46,17 +46,11 @@ impl PhysicalDevice {
         };
         let threads = settings.threads();
         log::info!("starting a device with {threads} threads and {} instructions", settings.level.name());
-        let gpu = Arc::new(Gpu::new(threads, config).map_err(cannot_start_thread)?);
+        let instance = self.instance;
+        let gpu = Arc::new(Gpu::new(threads, config, move || instance.enter()).map_err(cannot_start_thread)?);
         let report = settings.report.as_ref().and_then(Report::open).map(Arc::new);
-        let mut device = Device {
-            instance: self.instance,
-            enabled,
-            gpu,
-            progress: Arc::default(),
-            addresses,
-            report,
-            queues: Vec::new(),
-        };
+        let mut device =
+            Device { instance, enabled, gpu, progress: Arc::default(), addresses, report, queues: Vec::new() };
         for request in info.queue_create_infos() {
             let family = request.queue_family_index;
             let available = QUEUE_FAMILIES.get(family as usize).map_or(0, |family| family.queue_count);
@@ -140,6 +134,9 @@ fn asks_for_robustness(info: &Valid<vk::DeviceCreateInfo>) -> bool {
     let flags = [
         chained.or(info.enabled_features().map(|features| features.robust_buffer_access)),
         info.next::<vk::PhysicalDeviceRobustness2FeaturesEXT>().map(|features| features.null_descriptor),
+        info.next::<vk::PhysicalDeviceRobustness2FeaturesEXT>().map(|features| features.robust_image_access2),
+        info.next::<vk::PhysicalDeviceImageRobustnessFeatures>().map(|features| features.robust_image_access),
+        info.next::<vk::PhysicalDeviceVulkan13Features>().map(|features| features.robust_image_access),
         info.next::<vk::PhysicalDevicePipelineRobustnessFeaturesEXT>().map(|features| features.pipeline_robustness),
     ];
     flags.contains(&Some(vk::TRUE))

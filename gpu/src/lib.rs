@@ -61,10 +61,15 @@ pub struct Gpu {
 }
 
 impl Gpu {
-    /// The thread that calls `execute` counts as one of `threads`. Dropping the GPU joins the others.
-    pub fn new(threads: usize, config: Config) -> std::io::Result<Gpu> {
+    /// The thread that calls `execute` counts as one of `threads`. Each of the others starts by calling
+    /// `prepare_thread`, and dropping the GPU joins them.
+    pub fn new(
+        threads: usize,
+        config: Config,
+        prepare_thread: impl Fn() + Copy + Send + 'static,
+    ) -> std::io::Result<Gpu> {
         Ok(Gpu {
-            pool: Pool::new(threads)?,
+            pool: Pool::new(threads, prepare_thread)?,
             config,
             abandoned: AtomicBool::new(false),
             machines: Stash::default(),

@@ -41,12 +41,15 @@ struct Job {
 }
 
 impl Pool {
-    /// The caller of `run` is one of the `threads`.
-    pub fn new(threads: usize) -> std::io::Result<Pool> {
+    /// The caller of `run` is one of the `threads`. The others start by calling `prepare_thread`.
+    pub fn new(threads: usize, prepare_thread: impl Fn() + Copy + Send + 'static) -> std::io::Result<Pool> {
         let mut pool = Pool { shared: Arc::default(), workers: Vec::new() };
         for number in 1..threads {
             let shared = pool.shared.clone();
-            pool.workers.push(std::thread::Builder::new().name(format!("tuff-{number}")).spawn(move || shared.work())?);
+            pool.workers.push(std::thread::Builder::new().name(format!("tuff-{number}")).spawn(move || {
+                prepare_thread();
+                shared.work()
+            })?);
         }
         Ok(pool)
     }
@@ -191,7 +194,7 @@ mod tests {
 
     #[test]
     fn concurrent_callers_each_get_every_index_once() {
-        let pool = Pool::new(4).unwrap();
+        let pool = Pool::new(4, || {}).unwrap();
         std::thread::scope(|scope| {
             for _ in 0..3 {
                 scope.spawn(|| {
@@ -208,7 +211,7 @@ mod tests {
 
     #[test]
     fn a_panic_reaches_the_caller_and_the_pool_survives() {
-        let pool = Pool::new(3).unwrap();
+        let pool = Pool::new(3, || {}).unwrap();
         assert!(catch_unwind(AssertUnwindSafe(|| pool.for_each(50, &|index| assert_ne!(index, 40)))).is_err());
         let total = AtomicUsize::new(0);
         pool.for_each(10, &|index| _ = total.fetch_add(index, Ordering::Relaxed));

@@ -1,7 +1,7 @@
-//! Descriptors, and the handles by which programs name memory and images.
+//! Descriptors and device addresses.
 
 use parking_lot::RwLock;
-use std::collections::BTreeMap;
+use std::{any::Any, collections::BTreeMap, sync::Arc};
 use texel::{Sampler, Span, View};
 
 pub const MAX_SETS: usize = 8;
@@ -23,97 +23,56 @@ pub struct BindingPlace {
     pub table: u32,
     /// Bytes from the start of the table.
     pub offset: u32,
-    /// Descriptors in the array (the table's end also bounds it), or bytes if `inline`.
+    /// Descriptors in the array. The table's end also bounds it.
     pub count: u32,
-    /// An inline uniform block: the bytes themselves are in the table.
-    pub inline: bool,
+    /// A descriptor that no invocation comes to use may refer to what has been destroyed.
+    pub partially_bound: bool,
 }
 
 /// What a draw or dispatch has bound. Table `n` is set `n`; table `MAX_SETS + n` holds that set's dynamic buffers,
-/// with their offsets applied.
+/// with their offsets applied. A table holds nothing but descriptors, since a shader may use any element as one.
 #[derive(Clone, Debug)]
 pub struct Bindings {
     pub tables: [Span; 2 * MAX_SETS],
     pub push_constants: [u8; PUSH_CONSTANT_BYTES],
 }
 
+/// Memory that buffer device addresses may reach.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Allocation {
+    pub span: Span,
+    /// A stray address may lead to memory that the application is freeing, so whoever uses the span holds this.
+    pub _owner: Option<Owner>,
+}
+
+/// Keeps the memory of a span.
+pub type Owner = Arc<dyn Any + Send + Sync>;
+
 /// The memory that buffer device addresses may reach. An address is the host pointer.
 #[derive(Debug, Default)]
 pub struct AddressSpace {
     /// By first address and length. The same memory may be imported more than once.
-    spans: RwLock<BTreeMap<(u64, usize), (Span, usize)>>,
+    allocations: RwLock<BTreeMap<(u64, usize), (Allocation, usize)>>,
 }
 
 impl AddressSpace {
-    pub fn insert(&self, memory: Span) {
-        self.spans.write().entry((memory.as_ptr() as u64, memory.len())).or_insert((memory, 0)).1 += 1;
+    pub fn insert(&self, span: Span, owner: Option<Owner>) {
+        let first_use = (Allocation { span, _owner: owner }, 0);
+        self.allocations.write().entry((span.as_ptr() as u64, span.len())).or_insert(first_use).1 += 1;
     }
 
-    pub fn remove(&self, memory: Span) {
-        let (mut spans, key) = (self.spans.write(), (memory.as_ptr() as u64, memory.len()));
-        match spans.get_mut(&key) {
+    pub fn remove(&self, span: Span) {
+        let (mut allocations, key) = (self.allocations.write(), (span.as_ptr() as u64, span.len()));
+        match allocations.get_mut(&key) {
             Some((_, uses)) if *uses > 1 => *uses -= 1,
-            _ => drop(spans.remove(&key)),
+            _ => drop(allocations.remove(&key)),
         }
     }
 
-    /// The allocation that holds `address`; empty if there is none.
-    pub(crate) fn find(&self, address: u64) -> Span {
-        let spans = self.spans.read();
-        let mut below = spans.range(..=(address, usize::MAX)).rev();
-        below.find(|((start, len), _)| address - start < *len as u64).map_or(Span::EMPTY, |(_, (span, _))| *span)
-    }
-}
-
-/// Memory that a program reaches without a descriptor.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Area {
-    PushConstants,
-    /// The program's own constant arrays.
-    Literals,
-    Workgroup,
-    Payload,
-}
-
-/// Names a descriptor or a stretch of memory in one word, so that programs compute with it like any other value.
-/// The top bits pick a table or an area, and the rest is a byte offset into it. Zero names nothing.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Handle(pub u32);
-
-impl Handle {
-    pub const NULL: Handle = Handle(0);
-    pub const SOURCES: usize = 32;
-    pub const FIRST_TABLE: usize = 1;
-    const OFFSET_BITS: u32 = 27;
-    /// Set when the bytes themselves are at the offset, not a descriptor.
-    const DIRECT: u32 = 1;
-
-    pub fn of_area(area: Area) -> Handle {
-        Handle(((Handle::FIRST_TABLE + 2 * MAX_SETS + area as usize) as u32) << Handle::OFFSET_BITS | Handle::DIRECT)
-    }
-
-    /// The first element of a binding, and how many elements handles can name.
-    pub fn of_binding(place: BindingPlace) -> (Handle, u32) {
-        let room = (1u32 << Handle::OFFSET_BITS).saturating_sub(place.offset) / size_of::<Descriptor>() as u32;
-        if place.table as usize >= 2 * MAX_SETS || room == 0 || place.count == 0 {
-            return (Handle::NULL, 0);
-        }
-        let source = (Handle::FIRST_TABLE as u32 + place.table) << Handle::OFFSET_BITS;
-        (Handle(source | place.offset | u32::from(place.inline)), if place.inline { 1 } else { place.count.min(room) })
-    }
-
-    #[inline(always)]
-    pub fn source(self) -> usize {
-        (self.0 >> Handle::OFFSET_BITS) as usize
-    }
-
-    #[inline(always)]
-    pub fn offset(self) -> usize {
-        (self.0 & ((1 << Handle::OFFSET_BITS) - 1) & !Handle::DIRECT) as usize
-    }
-
-    #[inline(always)]
-    pub fn is_direct(self) -> bool {
-        self.0 & Handle::DIRECT != 0
+    /// The allocation that holds `address`.
+    pub(crate) fn find(&self, address: u64) -> Option<Allocation> {
+        let allocations = self.allocations.read();
+        let mut below = allocations.range(..=(address, usize::MAX)).rev();
+        below.find(|((start, len), _)| address - start < *len as u64).map(|(_, (found, _))| found.clone())
     }
 }

@@ -20,7 +20,7 @@ impl Operand {
     pub const EDGE: Operand = Operand::scalar(3);
     pub const SPARE: Operand = Operand::scalar(4);
     const FIRST_SYSTEM_SLOT: u32 = 5;
-    pub const FIXED_SLOTS: u32 = Operand::FIRST_SYSTEM_SLOT + 13;
+    pub const FIXED_SLOTS: u32 = Operand::FIRST_SYSTEM_SLOT + 14;
     pub const SLOTS_PER_REGISTER: u32 = (size_of::<Lanes>() / size_of::<u64>()) as u32;
 
     pub const fn scalar(slot: u32) -> Operand {
@@ -42,6 +42,7 @@ impl Operand {
             System::FirstInvocation => 6,
             System::WorkgroupCount(axis) => 7 + axis as u32,
             System::WorkgroupId(axis) => 10 + axis as u32,
+            System::Strayed => 13,
         };
         Operand::scalar(Operand::FIRST_SYSTEM_SLOT + index)
     }

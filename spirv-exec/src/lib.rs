@@ -7,6 +7,7 @@ mod code;
 mod diagnostics;
 mod error;
 mod front;
+mod handle;
 mod interface;
 mod ir;
 mod limits;
@@ -18,7 +19,8 @@ mod print;
 mod printf;
 mod run;
 
-pub use bindings::{AddressSpace, BindingPlace, Bindings, Descriptor, MAX_SETS, PUSH_CONSTANT_BYTES};
+pub use bindings::{AddressSpace, BindingPlace, Bindings, Descriptor, MAX_SETS, Owner, PUSH_CONSTANT_BYTES};
+pub use diagnostics::StrayFetch;
 pub use error::CompileError;
 pub use interface::*;
 pub use run::*;

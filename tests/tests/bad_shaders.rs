@@ -71,3 +71,82 @@ fn every_truncation_is_refused_and_the_device_lives_on() {
     };
     in_own_process(&[], refuse_all, |log| assert!(!log.contains("panic"), "{log}"));
 }
+
+/// `level(n)` gives the text that makes level `n` from level `n - 1`.
+fn levels(count: u32, level: impl Fn(u32, u32) -> String) -> String {
+    (1..=count).map(|number| level(number, number - 1) + "\n").collect()
+}
+
+/// A compute shader whose entry point runs `body`, and which has an empty function `%f0`.
+fn module(declarations: &str, body: &str, functions: &str) -> Shader {
+    let source = format!(
+        r#"OpCapability Shader
+        OpMemoryModel Logical GLSL450
+        OpEntryPoint GLCompute %main "main"
+        OpExecutionMode %main LocalSize 1 1 1
+        %void = OpTypeVoid %signature = OpTypeFunction %void %bool = OpTypeBool %t0 = OpTypeInt 32 0
+        %to_bool = OpTypePointer Workgroup %bool %shared = OpVariable %to_bool Workgroup
+        {declarations}
+        %main = OpFunction %void None %signature %entry = OpLabel {body} OpReturn OpFunctionEnd
+        %f0 = OpFunction %void None %signature %l0 = OpLabel OpReturn OpFunctionEnd
+        {functions}"#
+    );
+    Shader::assemble(vk::ShaderStageFlags::COMPUTE, &source)
+}
+
+fn nested_types(depth: u32) -> Shader {
+    module(&levels(depth, |outer, inner| format!("%t{outer} = OpTypeStruct %t{inner}")), "", "")
+}
+
+/// Each function calls the next `width` times.
+fn nested_calls(depth: u32, width: u32) -> Shader {
+    let functions = levels(depth, |outer, inner| {
+        let calls = levels(width, |call, _| format!("%c{outer}_{call} = OpFunctionCall %void %f{inner}"));
+        format!("%f{outer} = OpFunction %void None %signature %l{outer} = OpLabel {calls} OpReturn OpFunctionEnd")
+    });
+    module("", &format!("%result = OpFunctionCall %void %f{depth}"), &functions)
+}
+
+fn nested_loops(depth: u32) -> Shader {
+    let heads = levels(depth, |n, _| format!("OpBranch %h{n} %h{n} = OpLabel OpLoopMerge %m{n} %c{n} None"));
+    let tails = levels(depth, |_, done| {
+        let n = depth - done;
+        format!(
+            "OpBranch %c{n} %c{n} = OpLabel %a{n} = OpLoad %bool %shared OpBranchConditional %a{n} %h{n} %m{n} %m{n} = OpLabel"
+        )
+    });
+    module("", &(heads + &tails), "")
+}
+
+fn private_words(count: u32) -> Shader {
+    let array = format!("%n = OpConstant %t0 {count} %array = OpTypeArray %t0 %n %own = OpTypePointer Function %array");
+    module(&array, "%variable = OpVariable %own Function", "")
+}
+
+#[test]
+fn a_shader_past_a_limit_is_refused_and_one_within_it_is_not() {
+    const OP_NOP: u32 = 1 << 16;
+    with_log_checked(&[], || {
+        let gpu = Gpu::unvalidated();
+        let (mut long, mut sparse) = (valid(), valid());
+        long.words.resize((1 << 24) + 1, OP_NOP);
+        sparse.words[3] = (1 << 22) + 1;
+        for (shader, message) in [
+            (long, "the module is longer than 16777216 words"),
+            (sparse, "the module's id bound is above 4194304"),
+            (nested_types(256), "types nest over 256 deep"),
+            (nested_calls(256, 1), "calls nest over 256 deep"),
+            (nested_loops(257), "loops nest over 256 deep"),
+            (nested_calls(40, 2), "the shader is too large"),
+            (private_words(65537), "variables take over 65536 words"),
+        ] {
+            assert_eq!(gpu.try_compute(&shader).err(), Some(vk::Result::ERROR_INVALID_SHADER_NV), "{message}");
+            expect_logged(&gpu.take_errors(), &[message]);
+        }
+        for shader in
+            [nested_types(255), nested_calls(254, 1), nested_loops(255), nested_calls(12, 2), private_words(65536)]
+        {
+            gpu.compute(&shader);
+        }
+    });
+}

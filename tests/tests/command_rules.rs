@@ -28,8 +28,7 @@ fn try_record(gpu: &Gpu, family: u32, record: impl FnOnce(&Commands)) -> Result<
 }
 
 fn expect_message(gpu: &Gpu, text: &str) {
-    let errors = gpu.take_errors();
-    assert!(errors.len() == 1 && errors[0].contains(text), "expected one error with {text:?}, but got {errors:?}");
+    expect_logged(&gpu.take_errors(), &[text]);
 }
 
 #[test]
@@ -42,6 +41,18 @@ fn a_cull_mode_needs_known_bits_a_graphics_pool_and_a_recording_buffer() {
     expect_message(&gpu, "VUID-vkCmdSetCullMode-commandBuffer-cmdpool");
     new_commands(&gpu, 0).set_cull_mode(vk::CullModeFlags::BACK);
     expect_message(&gpu, "VUID-vkCmdSetCullMode-commandBuffer-recording");
+}
+
+#[test]
+fn a_pipeline_needs_a_known_cull_mode_unless_that_is_dynamic() {
+    with_log_checked(&[], || {
+        let gpu = Gpu::unvalidated();
+        let (target, shaders) = (gpu.target([1, 1]), [full_screen(), white()]);
+        let graphics = Graphics::new(&shaders).culling(vk::CullModeFlags::from_raw(4));
+        assert_eq!(gpu.try_graphics(&target, &graphics).map(drop), REFUSED);
+        expect_message(&gpu, "VUID-VkPipelineRasterizationStateCreateInfo-cullMode-parameter: 0x4");
+        gpu.graphics(&target, &Graphics { dynamic: &[vk::DynamicState::CULL_MODE], ..graphics });
+    });
 }
 
 #[test]

@@ -86,3 +86,33 @@ pub fn in_own_process(variables: &[(&str, &str)], body: impl FnOnce(), check: im
         command.args(["--exact", &test, "--nocapture"]).env(OWN_PROCESS, "1").envs(variables.iter().copied()),
     ));
 }
+
+/// What `expect_logged` prints before a message that the log must have too.
+const HEARD: &str = "the messenger heard: ";
+
+/// The messages of a debug messenger must each contain their part. Under `with_log_checked`, so must the log.
+#[track_caller]
+pub fn expect_logged(messages: &[String], parts: &[&str]) {
+    let agree = messages.len() == parts.len() && messages.iter().zip(parts).all(|(text, part)| text.contains(part));
+    assert!(agree, "expected {parts:#?}, but got {messages:#?}");
+    messages.iter().for_each(|message| eprintln!("{HEARD}{message}"));
+}
+
+/// Runs `body` in a process of its own, whose log must have just the messages that were given to `expect_logged`.
+pub fn with_log_checked(variables: &[(&str, &str)], body: impl FnOnce()) {
+    in_own_process(variables, body, |output| {
+        let after = |prefixes: &[&str]| {
+            let rests = output.lines().filter_map(|line| prefixes.iter().find_map(|prefix| line.strip_prefix(prefix)));
+            let mut rests: Vec<_> = rests.collect();
+            rests.sort_unstable();
+            rests
+        };
+        assert_eq!(after(&["tuff: warn: ", "tuff: error: "]), after(&[HEARD]));
+    });
+}
+
+/// As `with_log_checked`, on several threads: once in the interpreter, and once in machine code.
+pub fn in_each_tier(body: impl Fn()) {
+    let tiers = if std::env::var_os(OWN_PROCESS).is_some() { &[""][..] } else { &["0", "always"] };
+    tiers.iter().for_each(|tier| with_log_checked(&[("TUFF_JIT", tier), ("TUFF_THREADS", "4")], &body));
+}

@@ -1,6 +1,7 @@
 //! Setting up and tearing down, running out of memory, and losing the device.
 
 use crate::common::*;
+use std::ffi::c_void;
 
 fn doubling() -> Shader {
     Shader::compute(
@@ -33,6 +34,7 @@ fn cycles_of_instance_device_and_draw_leave_nothing_behind() {
         };
         let (before, after) = (usage_after(50), usage_after(1000));
         assert_eq!((after.0, after.1), (before.0, before.1), "threads and open files");
+        eprintln!("threads, open files and KiB went from {before:?} to {after:?}");
         assert!(after.2 < before.2 + 2048, "memory grew from {} to {} KiB", before.2, after.2);
     };
     in_own_process(&[], cycle, |_| {});
@@ -99,37 +101,127 @@ fn a_process_can_exit_with_work_still_waiting() {
     in_own_process(&[], leave, |output| assert!(output.contains("1 passed"), "{output}"));
 }
 
+/// Runs `work`, which must never end, and tries every way of waiting for it.
+fn expect_loss(work: impl FnOnce(&Gpu, vk::DescriptorSet) -> Box<dyn FnOnce(&Commands)>) {
+    let gpu = Gpu::unvalidated();
+    let record = work(&gpu, gpu.storage(&[gpu.buffer(&[0u32])]));
+    let query = gpu.query_pool(vk::QueryType::TIMESTAMP, 1, Default::default());
+    let commands = [gpu.record(|commands| {
+        record(commands);
+        commands.write_timestamp(vk::PipelineStageFlags2::ALL_COMMANDS, query, 0);
+    })];
+    let (submit, fence) = ([vk::SubmitInfo::default().command_buffers(&commands)], gpu.fence());
+    let timeline = [gpu.semaphore(vk::SemaphoreType::TIMELINE)];
+    // SAFETY: all the handles are this device's.
+    let results = unsafe {
+        gpu.device.queue_submit(gpu.queue, &submit, fence).unwrap();
+        [
+            gpu.device.wait_semaphores(&vk::SemaphoreWaitInfo::default().semaphores(&timeline).values(&[1]), u64::MAX),
+            gpu.device.wait_for_fences(&[fence], true, u64::MAX),
+            gpu.device.get_fence_status(fence).map(drop),
+            gpu.device.get_query_pool_results(query, 0, &mut [0u32], vk::QueryResultFlags::WAIT),
+            gpu.device.queue_wait_idle(gpu.queue),
+            gpu.device.device_wait_idle(),
+            gpu.device.queue_submit(gpu.queue, &submit, vk::Fence::null()),
+        ]
+    };
+    assert_eq!(results, [Err(vk::Result::ERROR_DEVICE_LOST); 7]);
+    expect_logged(&gpu.take_errors(), &["the device is lost: a shader ran for longer than TUFF_TIMEOUT"]);
+}
+
 #[test]
 fn an_endless_shader_loses_the_device_and_a_new_one_works() {
+    const ENDLESS: &str =
+        "layout(binding = 0) buffer Word { volatile uint word; }; void main() { while (word == 0) {} }";
     let lose = || {
-        let gpu = Gpu::unvalidated();
-        let endless = Shader::compute(
-            "layout(binding = 0) buffer Word { volatile uint word; }; void main() { while (word == 0) {} }",
-        );
-        let (pipeline, set) = (gpu.compute(&endless), gpu.storage(&[gpu.buffer(&[0u32])]));
-        let commands = [gpu.record(|commands| {
-            commands.bind_with(pipeline, set);
-            commands.dispatch(1, 1, 1);
-        })];
-        let (submit, fence) = ([vk::SubmitInfo::default().command_buffers(&commands)], gpu.fence());
-        let timeline = [gpu.semaphore(vk::SemaphoreType::TIMELINE)];
-        // SAFETY: all the handles are this device's.
-        let results = unsafe {
-            gpu.device.queue_submit(gpu.queue, &submit, fence).unwrap();
-            [
-                gpu.device
-                    .wait_semaphores(&vk::SemaphoreWaitInfo::default().semaphores(&timeline).values(&[1]), u64::MAX),
-                gpu.device.wait_for_fences(&[fence], true, u64::MAX),
-                gpu.device.device_wait_idle(),
-                gpu.device.queue_submit(gpu.queue, &submit, vk::Fence::null()),
-            ]
-        };
-        assert_eq!(results, [Err(vk::Result::ERROR_DEVICE_LOST); 4]);
-        assert!(gpu.take_errors().concat().contains("TUFF_TIMEOUT"));
-        drop(gpu);
+        expect_loss(|gpu, set| {
+            let pipeline = gpu.compute(&Shader::compute(ENDLESS));
+            Box::new(move |commands| {
+                commands.bind_with(pipeline, set);
+                commands.dispatch(1000, 1, 1);
+            })
+        });
+        expect_loss(|gpu, set| {
+            let target = gpu.target([200, 200]);
+            let shaders = [full_screen(), Shader::fragment(&ENDLESS.replace("{} }", "{} word = 0; }"))];
+            let pipeline = gpu.graphics(&target, &Graphics::new(&shaders));
+            Box::new(move |commands| {
+                commands.bind_with(pipeline, set);
+                commands.push(&[0f32; 5]);
+                commands.render(&target, || commands.draw(3, 1, 0, 0));
+            })
+        });
         draws_a_pixel(&Gpu::new());
     };
-    in_own_process(&[("TUFF_TIMEOUT", "0.2")], lose, |log| assert!(log.contains("the device is lost"), "{log}"));
+    ["0", "always"].iter().for_each(|tier| with_log_checked(&[("TUFF_TIMEOUT", "0.05"), ("TUFF_JIT", tier)], lose));
+}
+
+#[test]
+fn a_long_finite_loop_runs_to_its_end() {
+    const ITERATIONS: u32 = 3_000_000;
+    in_each_tier(|| {
+        let gpu = Gpu::new();
+        let pipeline = gpu.compute(&Shader::compute(
+            "layout(binding = 0) buffer Words { uint count, state; };
+            void main() { uint x = 1; for (uint left = count; left > 0; left--) x = x * 5 + left; state = x; }",
+        ));
+        let words = gpu.buffer(&[ITERATIONS, 0]);
+        gpu.run(|commands| {
+            commands.bind_with(pipeline, gpu.storage(&[words]));
+            commands.dispatch(1, 1, 1);
+        });
+        let expected = (1..=ITERATIONS).rev().fold(1u32, |x, left| x.wrapping_mul(5).wrapping_add(left));
+        assert_eq!(words.read::<u32>()[1], expected);
+    });
+}
+
+#[test]
+fn memory_that_the_system_refuses_is_out_of_device_memory_until_some_is_freed() {
+    const BLOCK: u64 = 64 << 20;
+    with_log_checked(&[], || {
+        let gpu = Gpu::unvalidated();
+        let (info, most) =
+            (vk::MemoryAllocateInfo::default().allocation_size(BLOCK), status_number("VmSize:") as u64 * 1024);
+        let limit = libc::rlimit { rlim_cur: most + 9 * BLOCK / 2, rlim_max: libc::RLIM_INFINITY };
+        // SAFETY: the limit is this process's own, and each allocation is freed once.
+        unsafe {
+            assert_eq!(libc::setrlimit(libc::RLIMIT_AS, &limit), 0);
+            let (mut blocks, mut allocations) =
+                (vec![], std::iter::repeat_with(|| gpu.device.allocate_memory(&info, None)));
+            let refusal = allocations.by_ref().take(8).find_map(|result| result.map(|block| blocks.push(block)).err());
+            assert_eq!(refusal, Some(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY));
+            blocks.into_iter().for_each(|block| gpu.device.free_memory(block, None));
+            gpu.device.free_memory(allocations.next().unwrap().unwrap(), None);
+        }
+        expect_logged(&gpu.take_errors(), &[&format!("vkAllocateMemory: cannot get {BLOCK} bytes")]);
+        draws_a_pixel(&gpu);
+    });
+}
+
+#[test]
+fn an_allocator_that_fails_gives_out_of_host_memory() {
+    extern "system" fn refuse(_: *mut c_void, _: usize, _: usize, _: vk::SystemAllocationScope) -> *mut c_void {
+        std::ptr::null_mut()
+    }
+    with_log_checked(&[], || {
+        let gpu = Gpu::unvalidated();
+        let allocator = vk::AllocationCallbacks::default().pfn_allocation(Some(refuse));
+        // SAFETY: the information is valid, and nothing is made that would have to be freed.
+        let results = unsafe {
+            [
+                gpu.device.create_buffer(&vk::BufferCreateInfo::default().size(4), Some(&allocator)).err(),
+                gpu.device
+                    .allocate_memory(&vk::MemoryAllocateInfo::default().allocation_size(4), Some(&allocator))
+                    .err(),
+            ]
+        };
+        assert_eq!(results, [Some(vk::Result::ERROR_OUT_OF_HOST_MEMORY); 2]);
+        expect_logged(
+            &gpu.take_errors(),
+            &["vkCreateBuffer: there is no host memory", "vkAllocateMemory: there is no host memory"],
+        );
+        draws_a_pixel(&gpu);
+    });
 }
 
 #[test]
@@ -149,7 +241,7 @@ fn what_does_not_fit_is_out_of_device_memory() {
         create!(gpu, create_image, destroy_image, huge_image).err(),
     ];
     assert_eq!(results, [Some(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY); 4]);
-    assert_eq!(gpu.take_errors().len(), 4);
+    expect_logged(&gpu.take_errors(), &["do not fit", "do not fit", "vkCreateBuffer", "vkCreateImage"]);
     draws_a_pixel(&gpu);
 }
 

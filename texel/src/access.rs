@@ -22,24 +22,30 @@ pub(crate) struct Texels<'a> {
 pub(crate) static ZERO: Lanes = Lanes::ZERO;
 
 impl View {
-    /// `OpImageFetch` and `OpImageRead`. A 64-bit texel comes as its low and high word in R and G.
-    pub fn read(&self, level: Level, at: &TexelAddress, active: u64, mut rgba: [&mut Lanes; 4]) {
+    /// `OpImageFetch` and `OpImageRead`. A 64-bit texel comes as its low and high word in R and G. Returns the active
+    /// lanes that are outside.
+    pub fn read(&self, level: Level, at: &TexelAddress, active: u64, mut rgba: [&mut Lanes; 4]) -> u64 {
         let texels = self.texels(at);
         let mut words = [Lanes::ZERO; 4];
-        self.load(level, &texels, active & self.inside(level, &texels), &mut words);
+        let inside = active & self.inside(level, &texels);
+        self.load(level, &texels, inside, &mut words);
         self.decoded.unpack_into(level, &words, &mut rgba);
         self.apply_swizzle(rgba);
+        active & !inside
     }
 
-    pub fn write(&self, level: Level, at: &TexelAddress, active: u64, rgba: [&Lanes; 4]) {
+    /// Returns the active lanes that are outside.
+    pub fn write(&self, level: Level, at: &TexelAddress, active: u64, rgba: [&Lanes; 4]) -> u64 {
         if self.format.block != [1, 1] {
-            return;
+            return 0;
         }
         let texels = self.texels(at);
         let (mut words, mut offsets) = ([Lanes::ZERO; 4], Lanes::ZERO);
         self.format.pack(level, rgba, &mut words);
         self.offsets(level, &texels, &mut offsets);
-        self.format.store(self.memory, &offsets, active & self.inside(level, &texels), &words);
+        let inside = active & self.inside(level, &texels);
+        self.format.store(self.memory, &offsets, inside, &words);
+        active & !inside
     }
 
     /// The bytes of one texel, for atomics; empty when it is outside.

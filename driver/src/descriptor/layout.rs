@@ -1,7 +1,7 @@
 //! Where each binding lies in its set's table.
 
 use crate::{device::Device, error::Result, ffi::Valid, physical::MAX_DESCRIPTORS};
-use ash::vk::{self, DescriptorType as Kind};
+use ash::vk::{self, DescriptorBindingFlags as Flags, DescriptorType as Kind};
 use spirv_exec::{BindingPlace, Descriptor, MAX_SETS};
 use std::sync::Arc;
 use texel::Sampler;
@@ -13,14 +13,23 @@ pub struct Binding {
     pub kind: Kind,
     /// Bytes, for an inline uniform block.
     pub count: u32,
-    offset: usize,
+    flags: Flags,
+    /// Where it starts among the set's descriptors and among its extras.
+    start: Sizes,
     /// Its place among the set's dynamic buffers.
     first_dynamic: usize,
     pub immutable_samplers: Vec<Arc<Sampler>>,
 }
 
+/// The bytes in the two parts of a `Table`.
+#[derive(Clone, Copy, Default)]
+pub struct Sizes {
+    pub descriptors: usize,
+    pub extras: usize,
+}
+
 impl Binding {
-    fn new(info: &Valid<vk::DescriptorSetLayoutBinding>) -> Binding {
+    fn new(info: &Valid<vk::DescriptorSetLayoutBinding>, flags: Flags) -> Binding {
         let samplers = match info.descriptor_type {
             // SAFETY: the array is used for these types.
             Kind::SAMPLER | Kind::COMBINED_IMAGE_SAMPLER => unsafe { info.immutable_samplers() },
@@ -30,7 +39,8 @@ impl Binding {
             number: info.binding,
             kind: info.descriptor_type,
             count: info.descriptor_count,
-            offset: 0,
+            flags,
+            start: Sizes::default(),
             first_dynamic: 0,
             immutable_samplers: samplers.iter().map(|sampler| sampler.object().clone()).collect(),
         }
@@ -44,17 +54,27 @@ impl Binding {
         self.kind == Kind::INLINE_UNIFORM_BLOCK
     }
 
-    pub fn offset_of(&self, element: u32) -> usize {
-        self.offset + element as usize * if self.is_inline() { 1 } else { DESCRIPTOR_BYTES }
+    /// Where an element starts. An inline uniform block uses only its first descriptor, which refers to its bytes, and
+    /// dynamic buffers use none. Both keep their room, since saved shader binaries hold the offsets.
+    pub fn start_of(&self, element: u32) -> Sizes {
+        let bytes = element as usize * DESCRIPTOR_BYTES;
+        let (descriptors, extras) = match () {
+            _ if self.is_inline() => ((element as usize).next_multiple_of(DESCRIPTOR_BYTES), element as usize),
+            _ if self.is_dynamic() => (bytes, bytes),
+            _ => (bytes, 0),
+        };
+        Sizes { descriptors: self.start.descriptors + descriptors, extras: self.start.extras + extras }
     }
 
     /// A set's places do not depend on the other sets, so pipeline libraries link without being compiled again.
     fn place(&self, set: u32) -> BindingPlace {
         let (table, offset) = match self.is_dynamic() {
             true => (MAX_SETS as u32 + set, self.first_dynamic * DESCRIPTOR_BYTES),
-            false => (set, self.offset),
+            false => (set, self.start.descriptors),
         };
-        BindingPlace { table, offset: offset as u32, count: self.count, inline: self.is_inline() }
+        let count = if self.is_inline() { self.count.min(1) } else { self.count };
+        let partially_bound = self.flags.contains(Flags::PARTIALLY_BOUND);
+        BindingPlace { table, offset: offset as u32, count, partially_bound }
     }
 }
 
@@ -68,25 +88,26 @@ pub struct SetLayout {
 
 impl SetLayout {
     fn new(info: &Valid<vk::DescriptorSetLayoutCreateInfo>) -> SetLayout {
-        let mut bindings: Vec<_> = info.bindings().iter().map(Binding::new).collect();
+        let flags = info.next::<vk::DescriptorSetLayoutBindingFlagsCreateInfo>().map(|flags| flags.binding_flags());
+        let flags = flags.unwrap_or_default().iter().copied().chain(std::iter::repeat(Flags::empty()));
+        let mut bindings: Vec<_> =
+            info.bindings().iter().zip(flags).map(|(info, flags)| Binding::new(info, flags)).collect();
         bindings.sort_by_key(|binding| binding.number);
-        let (mut offset, mut dynamic_buffers) = (0, 0);
+        let (mut start, mut dynamic_buffers) = (Sizes::default(), 0);
         for binding in &mut bindings {
-            (binding.offset, binding.first_dynamic) = (offset, dynamic_buffers);
-            offset = binding.offset_of(binding.count).next_multiple_of(DESCRIPTOR_BYTES);
+            (binding.start, binding.first_dynamic) = (start, dynamic_buffers);
+            start = binding.start_of(binding.count);
+            start.extras = start.extras.next_multiple_of(DESCRIPTOR_BYTES);
             dynamic_buffers += if binding.is_dynamic() { binding.count as usize } else { 0 };
         }
-        let flags = info.next::<vk::DescriptorSetLayoutBindingFlagsCreateInfo>().map(|flags| flags.binding_flags());
-        let has_variable_count = flags
-            .unwrap_or_default()
-            .iter()
-            .any(|flags| flags.contains(vk::DescriptorBindingFlags::VARIABLE_DESCRIPTOR_COUNT));
+        let has_variable_count =
+            bindings.iter().any(|binding| binding.flags.contains(Flags::VARIABLE_DESCRIPTOR_COUNT));
         SetLayout { bindings, has_variable_count, dynamic_buffers }
     }
 
-    pub fn table_bytes(&self, variable_count: u32) -> usize {
-        let end = |last: &Binding| last.offset_of(if self.has_variable_count { variable_count } else { last.count });
-        self.bindings.last().map_or(0, end)
+    pub fn sizes(&self, variable_count: u32) -> Sizes {
+        let end = |last: &Binding| last.start_of(if self.has_variable_count { variable_count } else { last.count });
+        self.bindings.last().map(end).unwrap_or_default()
     }
 
     /// The elements from one on. An update that passes the end of a binding continues in the next.

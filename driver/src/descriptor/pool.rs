@@ -19,19 +19,23 @@ pub struct DescriptorPool {
 pub struct DescriptorSet {
     layout: Arc<SetLayout>,
     memory: Block,
+    /// Where the extras start.
+    descriptor_bytes: usize,
 }
 
 impl DescriptorSet {
     fn new(layout: &Arc<SetLayout>, variable_count: u32) -> Result<DescriptorSet> {
-        let memory = Block::new(layout.table_bytes(variable_count));
+        let sizes = layout.sizes(variable_count);
+        let memory = Block::new(sizes.descriptors + sizes.extras);
         let memory = memory.map_err(|error| Error::new(vk::Result::ERROR_OUT_OF_HOST_MEMORY, error))?;
-        let set = DescriptorSet { layout: layout.clone(), memory };
-        set.table().write_immutable_samplers();
+        let set = DescriptorSet { layout: layout.clone(), memory, descriptor_bytes: sizes.descriptors };
+        set.table().write_fixed_descriptors();
         Ok(set)
     }
 
     pub fn table(&self) -> Table<'_> {
-        Table { layout: &self.layout, memory: self.memory.span() }
+        let (memory, split) = (self.memory.span(), self.descriptor_bytes);
+        Table { layout: &self.layout, descriptors: memory.slice(0, split), extras: memory.skip(split) }
     }
 }
 

@@ -9,7 +9,7 @@ use texel::Span;
 
 const NULL: Descriptor = Descriptor { buffer: Span::EMPTY, view: ptr::null(), sampler: ptr::null() };
 
-/// What a table holds in place of a dynamic buffer's descriptor, which is made when the set is bound.
+/// What a table's extras hold in place of a dynamic buffer's descriptor, which is made when the set is bound.
 #[derive(Clone, Copy, Default)]
 struct DynamicBuffer {
     /// From the descriptor's offset to the end of the buffer.
@@ -52,7 +52,10 @@ impl ContentKind {
 #[derive(Clone, Copy)]
 pub struct Table<'a> {
     pub layout: &'a SetLayout,
-    pub memory: Span,
+    /// What shaders see. They may use any element as a descriptor, so it holds nothing else.
+    pub descriptors: Span,
+    /// Dynamic buffers, and the bytes of inline uniform blocks.
+    pub extras: Span,
 }
 
 fn store<T: Copy>(memory: Span, offset: usize, value: T) {
@@ -62,12 +65,12 @@ fn store<T: Copy>(memory: Span, offset: usize, value: T) {
     }
 }
 
-fn load_dynamic(memory: Span, offset: usize) -> DynamicBuffer {
-    if !memory.contains(offset, size_of::<DynamicBuffer>()) {
+fn load_dynamic(element: Span) -> DynamicBuffer {
+    if !element.contains(0, size_of::<DynamicBuffer>()) {
         return DynamicBuffer::default();
     }
     // SAFETY: the range is inside the table, and a dynamic buffer's element holds zeroes or what `put` stored.
-    unsafe { memory.as_ptr().add(offset).cast::<DynamicBuffer>().read_unaligned() }
+    unsafe { element.as_ptr().cast::<DynamicBuffer>().read_unaligned() }
 }
 
 fn image_descriptor(
@@ -86,31 +89,43 @@ fn image_descriptor(
 }
 
 impl Table<'_> {
-    pub fn write_immutable_samplers(self) {
+    /// Those of immutable samplers and inline uniform blocks.
+    pub fn write_fixed_descriptors(self) {
         for binding in &self.layout.bindings {
+            if binding.is_inline() && binding.count != 0 {
+                let start = binding.start_of(0);
+                let buffer = self.extras.slice(start.extras, binding.count as usize);
+                store(self.descriptors, start.descriptors, Descriptor { buffer, ..NULL });
+            }
             (0..binding.immutable_samplers.len() as u32).for_each(|element| self.restore_sampler(binding, element));
         }
     }
 
     fn restore_sampler(self, binding: &Binding, element: u32) {
         if let Some(sampler) = binding.immutable_samplers.get(element as usize) {
-            store(
-                self.memory,
-                binding.offset_of(element) + std::mem::offset_of!(Descriptor, sampler),
-                Arc::as_ptr(sampler),
-            );
+            store(self.element(binding, element), std::mem::offset_of!(Descriptor, sampler), Arc::as_ptr(sampler));
+        }
+    }
+
+    /// The bytes that an update of the element changes.
+    fn element(self, binding: &Binding, element: u32) -> Span {
+        let start = binding.start_of(element);
+        match () {
+            _ if binding.is_inline() => self.extras.slice(start.extras, 1),
+            _ if binding.is_dynamic() => self.extras.slice(start.extras, DESCRIPTOR_BYTES),
+            _ => self.descriptors.slice(start.descriptors, DESCRIPTOR_BYTES),
         }
     }
 
     /// `kind` is the binding's own, unless the binding is mutable.
     pub fn put(self, (binding, element): (&Binding, u32), kind: Kind, content: Content) {
-        let offset = binding.offset_of(element);
+        let target = self.element(binding, element);
         let descriptor = match content {
-            Content::InlineByte(byte) => return self.memory.write(offset, byte),
+            Content::InlineByte(byte) => return target.write(0, byte),
             Content::Buffer(info) => {
                 let memory = info.buffer().map_or(Span::EMPTY, |buffer| buffer.from(info.offset));
                 if binding.is_dynamic() {
-                    return store(self.memory, offset, DynamicBuffer { memory, range: info.range as usize });
+                    return store(target, 0, DynamicBuffer { memory, range: info.range as usize });
                 }
                 Descriptor { buffer: memory.slice(0, info.range as usize), ..NULL }
             }
@@ -119,7 +134,7 @@ impl Table<'_> {
             }
             Content::Image(info) => image_descriptor(kind, info, binding.immutable_samplers.get(element as usize)),
         };
-        store(self.memory, offset, descriptor);
+        store(target, 0, descriptor);
     }
 
     pub fn write(self, write: &Valid<vk::WriteDescriptorSet>) {
@@ -144,9 +159,10 @@ impl Table<'_> {
     /// Fills `target` with the descriptors of the dynamic buffers, each moved by the next of `offsets`.
     pub fn apply_dynamic_offsets(self, offsets: &mut impl Iterator<Item = u32>, target: Span) {
         let bindings = self.layout.bindings.iter().filter(|binding| binding.is_dynamic());
-        let elements = bindings.flat_map(|binding| (0..binding.count).map(|element| binding.offset_of(element)));
+        let elements =
+            bindings.flat_map(|binding| (0..binding.count).map(move |element| self.element(binding, element)));
         for (index, (element, offset)) in elements.zip(offsets).enumerate() {
-            let DynamicBuffer { memory, range } = load_dynamic(self.memory, element);
+            let DynamicBuffer { memory, range } = load_dynamic(element);
             store(
                 target,
                 index * DESCRIPTOR_BYTES,
@@ -165,11 +181,7 @@ fn copy(copy: &Valid<vk::CopyDescriptorSet>) {
     let sources = source.layout.elements_from(copy.src_binding, copy.src_array_element);
     let targets = target.layout.elements_from(copy.dst_binding, copy.dst_array_element);
     for ((from, from_element), (to, to_element)) in sources.zip(targets).take(copy.descriptor_count as usize) {
-        let bytes = if to.is_inline() { 1 } else { DESCRIPTOR_BYTES };
-        target
-            .memory
-            .slice(to.offset_of(to_element), bytes)
-            .copy_from(source.memory.skip(from.offset_of(from_element)));
+        target.element(to, to_element).copy_from(source.element(from, from_element));
         target.restore_sampler(to, to_element);
     }
 }

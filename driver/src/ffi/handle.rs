@@ -1,6 +1,6 @@
 //! A handle is the address of a header that its object follows.
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use ash::vk;
 use parking_lot::Mutex;
 use std::{
@@ -83,7 +83,9 @@ unsafe impl<H: Handle<Object: Sync>> Sync for Owned<H> {}
 impl<H: Handle> Owned<H> {
     pub fn new(object: H::Object, allocator: Allocator) -> Result<Self> {
         let memory = allocator.allocate(Layout::new::<Slot<H::Object>>(), H::TYPE);
-        let slot = NonNull::new(memory.cast()).ok_or(vk::Result::ERROR_OUT_OF_HOST_MEMORY)?;
+        let slot = NonNull::new(memory.cast()).ok_or_else(|| {
+            Error::new(vk::Result::ERROR_OUT_OF_HOST_MEMORY, "there is no host memory for the object")
+        })?;
         let free = (allocator.free, allocator.user_data);
         let header = Header { loader_word: AtomicUsize::new(LOADER_MAGIC), free, annotations: Mutex::default() };
         // SAFETY: the memory is new, and has the slot's layout.

@@ -12,7 +12,7 @@ use crate::{
 };
 use ash::vk;
 use heap::Reservation;
-use spirv_exec::AddressSpace;
+use spirv_exec::{AddressSpace, Owner};
 use std::{ffi::c_void, sync::Arc};
 use texel::Span;
 
@@ -21,7 +21,7 @@ const TYPE_BITS: u32 = 1;
 pub struct Memory {
     span: Span,
     /// Missing where the application lends its own memory.
-    storage: Option<(Block, Reservation)>,
+    storage: Option<(Arc<Block>, Reservation)>,
     /// Where it is listed, if shaders may reach it by address.
     addresses: Option<Arc<AddressSpace>>,
 }
@@ -74,13 +74,15 @@ impl Device {
             Some(import) => (unsafe { import.host_pointer().span(info.allocation_size as usize) }, None),
             None => {
                 let reservation = Reservation::new(info.allocation_size)?;
-                let block = allocate_block(info)?;
+                let block = Arc::new(allocate_block(info)?);
                 (block.span(), Some((block, reservation)))
             }
         };
         let flags = info.next::<vk::MemoryAllocateFlagsInfo>().map(|info| info.flags).unwrap_or_default();
         let addresses = flags.contains(vk::MemoryAllocateFlags::DEVICE_ADDRESS).then(|| self.addresses.clone());
-        addresses.iter().for_each(|addresses| addresses.insert(span));
+        if let Some(addresses) = &addresses {
+            addresses.insert(span, storage.as_ref().map(|(block, _)| block.clone() as Owner));
+        }
         Ok(Memory { span, storage, addresses })
     }
 

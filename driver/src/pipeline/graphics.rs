@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     descriptor::PipelineLayout,
-    error::{Error, Result},
+    error::{Error, Result, require},
     ffi::Valid,
 };
 use ash::vk::{self, DynamicState as Dynamic, GraphicsPipelineLibraryFlagsEXT as Parts};
@@ -120,6 +120,14 @@ impl GraphicsPipeline {
         self.compile_stages(info, compiler, false)?;
         // SAFETY: this part uses the rasterization state.
         if let Some(rasterization) = unsafe { info.rasterization_state() } {
+            let mode = rasterization.cull_mode;
+            require(
+                vk::CullModeFlags::FRONT_AND_BACK.contains(mode) || self.dynamic.contains(&Dynamic::CULL_MODE),
+                || {
+                    let rule = "VUID-VkPipelineRasterizationStateCreateInfo-cullMode-parameter";
+                    format!("{rule}: {:#x} is not a cull mode", mode.as_raw())
+                },
+            )?;
             self.fixed.read_rasterization(rasterization);
         }
         if self.fixed.graphics.stages.tessellation_control.is_some()

@@ -63,7 +63,7 @@ impl Request<'_> {
         push_list(&mut words, self.entry_point.chars().map(|character| [character.into()]));
         push_list(&mut words, self.specialization.iter().map(|&(id, value)| [id, value as u32, (value >> 32) as u32]));
         let place_words = |&([set, binding], place): &([u32; 2], BindingPlace)| {
-            [set, binding, place.table, place.offset, place.count, place.inline.into()]
+            [set, binding, place.table, place.offset, place.count, place.partially_bound.into()]
         };
         push_list(&mut words, self.places.iter().map(place_words));
         words.extend(self.words);
@@ -75,8 +75,8 @@ impl Request<'_> {
         let entry_point: Option<String> =
             take_list(&mut rest)?.iter().map(|&[character]| char::from_u32(character)).collect();
         let constant = |&[id, low, high]: &[u32; 3]| (id, u64::from(high) << 32 | u64::from(low));
-        let place = |&[set, binding, table, offset, count, inline]: &[u32; 6]| {
-            ([set, binding], BindingPlace { table, offset, count, inline: inline != 0 })
+        let place = |&[set, binding, table, offset, count, partially_bound]: &[u32; 6]| {
+            ([set, binding], BindingPlace { table, offset, count, partially_bound: partially_bound != 0 })
         };
         Some(Request {
             stage: vk::ShaderStageFlags::from_raw(stage),
@@ -112,7 +112,7 @@ mod tests {
             stage: vk::ShaderStageFlags::MESH_EXT,
             entry_point: "größe".into(),
             specialization: vec![(3, 0x1234_5678_9abc_def0)],
-            places: vec![([1, 2], BindingPlace { table: 9, offset: 64, count: 5, inline: true })],
+            places: vec![([1, 2], BindingPlace { table: 9, offset: 64, count: 5, partially_bound: true })],
             words: &[7, 8],
         };
         let encoded = request.encode();

@@ -68,7 +68,7 @@ impl CommandBuffer {
                 dynamic_table = self.arena.allocate(table.dynamic_table_bytes())?;
                 table.apply_dynamic_offsets(&mut offsets, dynamic_table);
             }
-            self.bound(point).bind(index, table.memory, dynamic_table);
+            self.bound(point).bind(index, table.descriptors, dynamic_table);
         }
         Ok(())
     }
@@ -101,13 +101,14 @@ impl CommandBuffer {
     /// Binds a new table that starts as a copy of the last one pushed, which earlier commands keep.
     fn push_table<'a>(&mut self, point: BindPoint, layout: &'a PipelineLayout, set: u32) -> Result<Table<'a>> {
         let layout = layout.set(set).ok_or_else(|| Error::invalid(format!("the pipeline layout has no set {set}")))?;
-        let table = Table { layout, memory: self.arena.allocate(layout.table_bytes(0))? };
+        let table =
+            Table { layout, descriptors: self.arena.allocate(layout.sizes(0).descriptors)?, extras: Span::EMPTY };
         let (bound, set) = (self.bound(point), set as usize);
         if bound.pushed_set == Some(set) {
-            table.memory.copy_from(bound.bindings.tables[set]);
+            table.descriptors.copy_from(bound.bindings.tables[set]);
         }
-        table.write_immutable_samplers();
-        bound.bind(set, table.memory, Span::EMPTY);
+        table.write_fixed_descriptors();
+        bound.bind(set, table.descriptors, Span::EMPTY);
         bound.pushed_set = Some(set);
         Ok(table)
     }

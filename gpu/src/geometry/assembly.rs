@@ -6,6 +6,7 @@ use crate::pass::{DrawItem, Plan};
 use crate::{Draw, DrawKind};
 use simd::WAVE;
 use smallvec::SmallVec;
+use spirv_exec::StrayFetch;
 use std::ops::Range;
 use texel::Span;
 
@@ -20,6 +21,8 @@ pub(crate) struct VertexWork {
     /// The first vertex, or what is added to each index.
     pub base_vertex: u32,
     pub first_instance: u32,
+    /// The first index that the index buffer lacks.
+    pub stray_index: Option<StrayFetch>,
     instances: u32,
     /// Those that have a primitive.
     strips: SmallVec<[Strip; 1]>,
@@ -77,11 +80,16 @@ impl VertexWork {
             }
             _ => (None, first, words[3]),
         };
+        let stray_index = indices.filter(|indices| indices.memory.len() < count as usize * bytes).map(|_| {
+            let size = draw.buffers.indices.len();
+            StrayFetch::Index { offset: (first as usize).max(size / bytes) * bytes, size }
+        });
         let mut work = VertexWork {
             topology: Topology::new(plan.state, &plan.linkage.programs),
             indices,
             base_vertex,
             first_instance,
+            stray_index,
             instances,
             strips: SmallVec::new(),
             vertices_per_instance: 0,

@@ -7,7 +7,7 @@ use crate::counts::{Count, Counts};
 use crate::pass::{DrawItem, Plan, Work, row_of};
 use crate::stash::Stash;
 use parking_lot::Mutex;
-use spirv_exec::{Constants, Fault, Machine, Slot, Tables};
+use spirv_exec::{Constants, Fault, Machine, Slot, StrayFetch, Tables};
 use std::ops::Range;
 
 /// What the tasks of one item may leave for their mesh workgroups.
@@ -126,7 +126,9 @@ impl MeshWork {
                 sink.counts[Count::MeshPrimitives] += primitives as u64;
                 output.vertex_count = (vertices as usize).min(most_vertices);
                 if output.vertex_count > 0 && primitives > 0 {
-                    read_indices(&index_rows[..plan.corners], primitives, output);
+                    if let Some(index) = read_indices(&index_rows[..plan.corners], primitives, output) {
+                        wave.report(StrayFetch::MeshVertex { index, vertices: output.vertex_count as u32 });
+                    }
                     sink.submit(output, 0);
                 }
             }
@@ -136,8 +138,9 @@ impl MeshWork {
     }
 }
 
-/// An index past the vertices reads as zero.
-fn read_indices(rows: &[Option<usize>], primitives: usize, output: &mut Primitives) {
+/// An index past the vertices reads as zero. Returns the largest such.
+fn read_indices(rows: &[Option<usize>], primitives: usize, output: &mut Primitives) -> Option<u32> {
+    let mut largest = 0;
     output.clear(rows.len());
     output.numbers.extend(0..primitives as u32);
     output.indices.resize(primitives * rows.len(), 0);
@@ -145,6 +148,8 @@ fn read_indices(rows: &[Option<usize>], primitives: usize, output: &mut Primitiv
         let Some(row) = row.map(|row| output.attributes.row(row)) else { continue };
         for (primitive, &index) in output.indices.chunks_exact_mut(rows.len()).zip(row) {
             primitive[corner] = if (index as usize) < output.vertex_count { index } else { 0 };
+            largest = largest.max(index);
         }
     }
+    Some(largest).filter(|&largest| largest as usize >= output.vertex_count)
 }

@@ -6,7 +6,7 @@ use super::{Primitives, Sink, VertexWork};
 use crate::counts::Count;
 use crate::{Attribute, VertexBuffer};
 use simd::{Lanes, Simd, VECTORS, WAVE, first_lanes, set_bits};
-use spirv_exec::{Fault, Machine, Register, Slot, Tables};
+use spirv_exec::{Fault, Machine, Register, Slot, StrayFetch, Tables};
 use texel::Span;
 
 #[inline(always)]
@@ -24,6 +24,9 @@ pub(super) fn shade<S: Simd>(
     sink.counts[Count::VertexInvocations] += count as u64;
     primitives.vertices.resize(program.interface.outputs.len(), count);
     let mut wave = machine.bind(program, &item.draw.bindings, item.constants());
+    if let Some(stray) = work.stray_index {
+        wave.report(stray);
+    }
     let waves = assembler.vertices.as_chunks::<WAVE>().0.iter().zip(assembler.instances.as_chunks::<WAVE>().0);
     for (number, (vertices, instances)) in waves.enumerate() {
         let fetch = Fetch {
@@ -45,10 +48,13 @@ pub(super) fn shade<S: Simd>(
             match item.plan.state.vertex_input.attributes.iter().find(|attribute| covers(attribute, *location)) {
                 Some(attribute) => {
                     let buffer = item.draw.buffers.vertices.get(attribute.binding as usize).copied();
-                    fetch.attribute(attribute, buffer.unwrap_or_default(), *location, values);
+                    if let Some(stray) = fetch.attribute(attribute, buffer.unwrap_or_default(), *location, values) {
+                        wave.report(stray);
+                    }
                 }
                 None => *values = [0.0f32, 0.0, 0.0, 1.0].map(|value| Lanes::splat(value.to_bits())),
             }
+            let registers = wave.registers_mut();
             for (target, value) in targets.iter().zip(&*values) {
                 if let Some(Register(register)) = target {
                     copy_lanes(simd, value, &mut registers[*register as usize]);
@@ -85,7 +91,13 @@ impl<S: Simd> Fetch<'_, S> {
     }
 
     #[inline(always)]
-    fn attribute(&self, attribute: &Attribute, buffer: VertexBuffer, location: u32, values: &mut [Lanes; 4]) {
+    fn attribute(
+        &self,
+        attribute: &Attribute,
+        buffer: VertexBuffer,
+        location: u32,
+        values: &mut [Lanes; 4],
+    ) -> Option<StrayFetch> {
         let offsets = match attribute.instance_divisor {
             Some(divisor) => byte_offsets(self.simd, &self.elements_by_instance(divisor), buffer.stride),
             None => byte_offsets(self.simd, &self.vertices, buffer.stride),
@@ -97,6 +109,14 @@ impl<S: Simd> Fetch<'_, S> {
         } else {
             attribute.format.fetch(self.simd.level(), memory, &offsets, self.active, values);
         }
+        let end = (memory.len() + 1).saturating_sub(attribute.format.bytes.into()).try_into().unwrap_or(u32::MAX);
+        let mut inside = 0;
+        for vector in 0..VECTORS {
+            inside |= u64::from(offsets.u32(self.simd, vector).lt(end).bits()) << (vector * simd::WIDTH);
+        }
+        let lane = set_bits(self.active & !inside).next()?;
+        let (offset, size) = (offsets.0[lane] as usize + attribute.offset as usize, buffer.memory.len());
+        Some(StrayFetch::Attribute { location: attribute.location, binding: attribute.binding, offset, size })
     }
 
     fn words(&self, memory: Span, bytes: usize, offsets: &Lanes, values: &mut [Lanes; 4]) {

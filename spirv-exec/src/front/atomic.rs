@@ -13,13 +13,13 @@ impl Lowering<'_> {
         let op = instruction.op;
         let operands = instruction.from(if op == Op::AtomicStore { 0 } else { 2 });
         let operand = |index: usize| operands.get(index).copied().unwrap_or(0);
-        let pointer = self.pointer(operand(0))?;
+        let mut pointer = self.pointer(operand(0))?;
         let ty = self.types.get(pointer.pointee)?;
         let Some(scalar) = ty.scalar.filter(|scalar| scalar.bits == 32 * ty.words) else {
             refuse!("only 32- and 64-bit scalars have atomics")
         };
         if op != Op::AtomicLoad {
-            self.note_write(&pointer)?;
+            pointer = self.writable(&pointer)?;
         }
         let update = match op {
             Op::AtomicLoad => Update::Load,

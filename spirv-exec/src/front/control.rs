@@ -109,6 +109,7 @@ impl Lowering<'_> {
 
     /// Continues where `edges` meet, with a phi or a selection for each word on which they differ.
     fn merge(&mut self, mut edges: Vec<Edge>) -> Result<Option<Carried>> {
+        self.bypasses -= edges.len();
         let Some(first) = edges.first_mut() else { return Ok(None) };
         self.environment.restore(std::mem::take(&mut first.variables));
         let (from, mut carried) = (first.from, first.carried.clone());
@@ -159,6 +160,7 @@ impl Lowering<'_> {
         if !header.stays_rolled.get() {
             let (checkpoint, values) = (self.builder.checkpoint(), self.values.checkpoint());
             let (variables, furthest) = (self.environment.snapshot(), std::mem::take(&mut call.furthest));
+            let bypasses = self.bypasses;
             if self.unroll(call, blocks.clone())? {
                 call.furthest = call.furthest.max(furthest);
                 return Ok(());
@@ -169,7 +171,7 @@ impl Lowering<'_> {
             self.environment.restore(variables);
             self.spend(call.edges.len() / 16)?;
             call.edges.iter_mut().for_each(|edges| edges.retain(|edge| edge.from < self.builder.current()));
-            call.furthest = furthest;
+            (call.furthest, self.bypasses) = (furthest, bypasses);
         }
         self.roll(call, blocks, initial)
     }
@@ -212,6 +214,7 @@ impl Lowering<'_> {
         require!(is_last && call.edges[header].is_empty(), "a loop's back edge comes from a switch");
         self.builder.close_loop(back.as_ref().map(|edge| edge.target));
         let Some(back) = back else { return Ok(()) };
+        self.bypasses -= 1;
         for (&word, &phi) in words.iter().zip(&phis) {
             self.builder.function.arguments_mut(phi)[1] = self.environment.get_in(&back.variables, word);
         }
@@ -268,6 +271,14 @@ impl Lowering<'_> {
                 self.builder.end_block(Exit::Jump);
                 self.push_edge(call, call.flow.blocks.len(), 0, carried)?;
             }
+            _ => self.end_lanes(exit)?,
+        }
+        Ok(())
+    }
+
+    fn end_lanes(&mut self, exit: &Instruction) -> Result<()> {
+        self.bypasses += 1;
+        match exit.op {
             Op::Kill | Op::TerminateInvocation => self.demote(),
             Op::EmitMeshTasksEXT => {
                 let counts = [self.word(exit.word(0))?, self.word(exit.word(1))?, self.word(exit.word(2))?];
@@ -340,6 +351,7 @@ impl Lowering<'_> {
         self.spend(1 + variables.chunks() / 4)?;
         call.edges[block].push(Edge { from: self.builder.current(), target, variables, carried });
         call.furthest = call.furthest.max(block);
+        self.bypasses += 1;
         Ok(())
     }
 }

@@ -2,14 +2,14 @@
 
 use super::Lowering;
 use super::module::{Id, Instruction};
-use super::pointer::Place;
+use super::pointer::{Descriptors, Place};
 use super::types::{Kind, Numeric};
 use super::values::Words;
-use crate::bindings::{Area, Handle};
 use crate::diagnostics::BindingName;
 use crate::error::{Result, refuse, require};
+use crate::handle::{Area, Handle};
 use crate::ir::Value;
-use crate::limits;
+use crate::{Stage, limits};
 use spirv::{Decoration, Op, StorageClass};
 
 impl Lowering<'_> {
@@ -93,22 +93,27 @@ impl Lowering<'_> {
             StorageClass::UniformConstant | StorageClass::Uniform | StorageClass::StorageBuffer => {
                 self.declare_resource(variable, class, pointee)
             }
-            StorageClass::PushConstant => self.define_area(variable, Area::PushConstants, 0),
+            StorageClass::PushConstant => self.define_area(variable, Area::PushConstants),
             StorageClass::Workgroup => self.declare_shared(variable, pointee),
             StorageClass::TaskPayloadWorkgroupEXT => {
                 let bytes = self.types.get(pointee)?.words.saturating_mul(4);
                 require!(bytes <= limits::AREA_BYTES, "the payload is over {} bytes", limits::AREA_BYTES);
                 self.modes.payload_bytes = self.modes.payload_bytes.max(if in_interface { bytes } else { 0 });
-                self.define_area(variable, Area::Payload, 0)
+                let is_task = self.source.stage == Stage::Task;
+                self.define_area(variable, if is_task { Area::Payload } else { Area::ReceivedPayload })
             }
             _ => refuse!("storage class {class:?} is not supported"),
         }
     }
 
-    fn define_area(&mut self, variable: &Instruction, area: Area, offset: u32) -> Result<()> {
-        let words = [Handle::of_area(area).0, offset].map(|word| self.builder.constant(word));
+    fn define_area(&mut self, variable: &Instruction, area: Area) -> Result<()> {
         let read_only = area == Area::PushConstants;
-        self.define_with_place(variable, &words, Some(Place { read_only, always_valid: true, ..Place::default() }))
+        self.define_memory(variable, Handle::of_area(area), Place { read_only, always_valid: true, ..Place::default() })
+    }
+
+    fn define_memory(&mut self, variable: &Instruction, handle: Handle, place: Place) -> Result<()> {
+        let handle = self.builder.constant(handle.0);
+        self.define_with_place(variable, &[handle, Value::ZERO], Some(place))
     }
 
     fn declare_shared(&mut self, variable: &Instruction, ty: Id) -> Result<()> {
@@ -127,24 +132,30 @@ impl Lowering<'_> {
             limits::AREA_BYTES
         );
         self.needs.zeroed_workgroup |= !variable.from(3).is_empty();
-        self.define_area(variable, Area::Workgroup, offset)
+        let variables = &mut self.needs.workgroup_variables;
+        if explicit {
+            variables.pop();
+        }
+        variables.push(offset..self.needs.workgroup_bytes);
+        let handle = Handle::of_workgroup_variable(variables.len() - 1);
+        self.define_memory(variable, handle, Place::default())
     }
 
     fn declare_resource(&mut self, variable: &Instruction, class: StorageClass, ty: Id) -> Result<()> {
         let find = |decoration| self.module.decorations.find(variable.result(), decoration).unwrap_or(0);
         let (set, binding) = (find(Decoration::DescriptorSet), find(Decoration::Binding));
-        let (handle, count) = (self.source.place)(set, binding).map_or((Handle::NULL, 0), Handle::of_binding);
+        let (found, missing) = ((self.source.place)(set, binding), Handle::of_missing(self.diagnostics.bindings.len()));
+        let (handle, count) = found.and_then(Handle::of_binding).unwrap_or((missing, 0));
         let is_storage = self.module.decorations.has(self.types.innermost(ty)?, Decoration::BufferBlock);
         let is_array = self.types.array(ty)?.is_some();
         let named = if is_array { count } else { count.min(1) };
         self.diagnostics.bindings.push(BindingName { first: handle, count: named, set, binding });
         let place = Place {
             read_only: class == StorageClass::Uniform && !is_storage,
-            always_valid: !is_array,
-            descriptors: is_array.then_some(count),
+            always_valid: !is_array && found.is_none_or(|found| !found.partially_bound),
+            descriptors: is_array.then_some(Descriptors { count, missing }),
             ..Place::default()
         };
-        let handle = self.builder.constant(handle.0);
-        self.define_with_place(variable, &[handle, Value::ZERO], Some(place))
+        self.define_memory(variable, handle, place)
     }
 }

@@ -7,9 +7,11 @@ use super::pointer::Pointer;
 use super::types::Kind;
 use super::values::Words;
 use crate::error::{Result, refuse, require};
-use crate::ir::{ADDRESS_ARGUMENTS, Access, Effect, Op as Node, Value};
+use crate::handle::{Area, Handle};
+use crate::ir::{ADDRESS_ARGUMENTS, Access, Checked, Effect, Op as Node, System, Value};
 use crate::ops::Alu;
 use spirv::{Op, StorageClass};
+use std::ops::Range;
 
 /// Splits leaves into the runs that one access can move.
 fn runs(mut leaves: &[Leaf]) -> impl Iterator<Item = &[Leaf]> {
@@ -51,18 +53,41 @@ impl Lowering<'_> {
         }
         require!(pointer.place.descriptors.is_none(), "an array of buffers cannot be loaded whole");
         let leaves = self.leaves(pointer.pointee, pointer.place.matrix, self.has_explicit_layout(pointer.class))?;
-        let (address, constant) = self.address(pointer);
-        let mut words = Words::new();
+        let (mut address, constant) = self.address(pointer);
+        if pointer.class == StorageClass::Workgroup {
+            address[0] = self.mark_if_in_range(pointer, &leaves);
+        }
+        let (mut words, mut furthest_early) = (Words::new(), None::<Access>);
         for run in runs(&leaves) {
-            let load = Node::Effect(Effect::Load(access(pointer, constant, run)));
+            let access = access(pointer, constant, run);
+            let load = Node::Effect(Effect::Load(access));
             let first = match (pointer.place.read_only, pointer.place.always_valid) {
                 (true, true) => self.builder.pure(load, &address),
                 (true, false) => self.builder.shared(load, &address),
                 (false, _) => self.builder.pinned(load, &address),
             };
+            let origin = &mut self.builder.function.nodes[first.index()].origin;
+            if *origin == 0 && self.bypasses == 0 {
+                *origin = self.builder.origin;
+            } else if *origin == 0 {
+                furthest_early = furthest_early.filter(|other| other.offset > access.offset).or(Some(access));
+            }
             words.extend(run.iter().enumerate().map(|(index, leaf)| self.unspill(first.part(index), leaf)));
         }
+        if let Some(access) = furthest_early {
+            let strayed = self.system(System::Strayed);
+            self.builder.check(Checked::Load(access), strayed, &address);
+        }
         Ok(words)
+    }
+
+    /// The pointer's handle, with `Handle::IN_RANGE` if the leaves cannot be outside its workgroup variable.
+    fn mark_if_in_range(&mut self, pointer: &Pointer, leaves: &[Leaf]) -> Value {
+        let handle = self.builder.known(pointer.base).map(Handle).filter(|handle| handle.is_workgroup());
+        let size = handle.and_then(|handle| self.needs.workgroup_variables.get(handle.element())).map_or(0, Range::len);
+        let end = leaves.iter().map(|leaf| leaf.offset as usize + usize::from(leaf.bytes)).max().unwrap_or(0);
+        let is_in_range = self.upper_bound(pointer.offset) as usize + end <= size;
+        self.builder.with_constant(Alu::Or, pointer.base, if is_in_range { Handle::IN_RANGE } else { 0 })
     }
 
     pub fn store(&mut self, pointer: &Pointer, words: &[Value]) -> Result<()> {
@@ -70,7 +95,7 @@ impl Lowering<'_> {
         if is_local(pointer.class) {
             return self.store_variable(pointer, words);
         }
-        self.note_write(pointer)?;
+        let pointer = &self.writable(pointer)?;
         let leaves = self.leaves(pointer.pointee, pointer.place.matrix, self.has_explicit_layout(pointer.class))?;
         let (address, constant) = self.address(pointer);
         let mut words = words.iter();
@@ -82,8 +107,8 @@ impl Lowering<'_> {
         Ok(())
     }
 
-    /// Checks that the memory can be written.
-    pub fn note_write(&mut self, pointer: &Pointer) -> Result<()> {
+    /// The pointer for a write. Its type may lie, so a handle of a read-only area is made to name nothing.
+    pub fn writable(&mut self, pointer: &Pointer) -> Result<Pointer> {
         use StorageClass::*;
         match pointer.class {
             Workgroup => {}
@@ -93,7 +118,11 @@ impl Lowering<'_> {
             }
             class => refuse!("this {class:?} memory cannot be written that way"),
         }
-        Ok(())
+        if pointer.is_physical() {
+            return Ok(*pointer);
+        }
+        let base = self.builder.with_constant(Alu::UMin, pointer.base, Handle::of_area(Area::Nothing).0);
+        Ok(Pointer { base, ..*pointer })
     }
 
     /// A word as memory holds it.
@@ -125,7 +154,8 @@ impl Lowering<'_> {
         let mut words = Words::new();
         for index in 0..count {
             let index = self.builder.constant(index);
-            let handle = self.descriptor(pointer.base, index, pointer.place.descriptors.unwrap_or(1));
+            let array = pointer.place.descriptors;
+            let handle = array.map_or(pointer.base, |array| self.descriptor(pointer.base, index, array));
             words.extend((0..element.words).map(|_| handle));
         }
         Ok(words)

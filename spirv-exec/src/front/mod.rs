@@ -2,6 +2,7 @@
 
 mod arithmetic;
 mod atomic;
+mod bounds;
 mod builtin;
 mod composite;
 mod control;
@@ -17,6 +18,7 @@ mod instruction;
 mod integer;
 mod interface;
 mod layout;
+mod lines;
 mod memory;
 mod modes;
 mod module;
@@ -41,6 +43,7 @@ use flow::Flows;
 use module::{Id, Module};
 use spirv::FPFastMathMode;
 use std::collections::HashMap;
+use std::ops::Range;
 use types::Types;
 use values::Values;
 use variable::Variable;
@@ -53,6 +56,8 @@ pub struct Needs {
     pub formats: Vec<crate::printf::Format>,
     pub private_words: u32,
     pub workgroup_bytes: u32,
+    /// The bytes of each.
+    pub workgroup_variables: Vec<Range<u32>>,
     pub zeroed_workgroup: bool,
     pub denormals: bool,
     /// The lanes that each workgroup takes, where a wave holds several.
@@ -106,6 +111,8 @@ struct Lowering<'a> {
     careful: bool,
     /// What instructions may assume and do, unless they are decorated otherwise.
     default_freedoms: FPFastMathMode,
+    /// Edges that wait for their target, and blocks in which lanes end. While there are none, all lanes get here.
+    bypasses: usize,
     depth: u32,
     work: usize,
 }
@@ -159,6 +166,7 @@ pub fn lower(source: &Source) -> Result<Lowered> {
             exact: false,
             careful: false,
             default_freedoms: FPFastMathMode::all(),
+            bypasses: 0,
             depth: 0,
             work: 0,
         };
@@ -166,7 +174,7 @@ pub fn lower(source: &Source) -> Result<Lowered> {
         let Lowering { builder, interface, modes, needs, mut diagnostics, warnings, newly_demoted, .. } = lowering;
         if newly_demoted.is_empty() {
             warnings.iter().for_each(|warning| log::warn!("{:?} shader: {warning}", source.stage));
-            (diagnostics.files, diagnostics.lines) = (module.files(), module.lines.clone());
+            (diagnostics.files, diagnostics.lines) = (module.files(), module.lines.list.clone());
             return Ok(Lowered { function: builder.function, interface, modes, needs, diagnostics });
         }
         require!(!demotions.all_arrays, "an OpAccessChain indexes what is not an array");

@@ -1,7 +1,7 @@
 //! Splits a module into instructions, and indexes what must be known before any of them is lowered.
 
 use super::decorations::Decorations;
-use crate::diagnostics::Line;
+use super::lines::Lines;
 use crate::error::{Result, refuse, require};
 use crate::{CompileError, Source, Stage, limits};
 use spirv::{ExecutionModel, Op, StorageClass};
@@ -87,7 +87,7 @@ pub struct Module<'a> {
     pub has_subgroups: bool,
     /// It has the atomics with which one invocation might wait for another.
     pub has_locks: bool,
-    pub lines: Vec<Line>,
+    pub lines: Lines,
     strings: HashMap<Id, &'a [u8]>,
     roles: Vec<u8>,
 }
@@ -114,7 +114,7 @@ impl<'a> Module<'a> {
             has_workgroup_memory: false,
             has_subgroups: false,
             has_locks: false,
-            lines: vec![],
+            lines: Lines::default(),
             strings: HashMap::new(),
             roles: vec![0; bound],
         };
@@ -153,7 +153,7 @@ impl<'a> Module<'a> {
 
     /// The names of the files that `lines` refer to.
     pub fn files(&self) -> Vec<(Id, String)> {
-        let mut ids: Vec<Id> = self.lines.iter().map(|line| line.file).collect();
+        let mut ids: Vec<Id> = self.lines.list.iter().map(|line| line.file).collect();
         ids.sort_unstable();
         ids.dedup();
         ids.into_iter().filter_map(|id| Some((id, self.string(id).ok()?))).collect()
@@ -165,12 +165,10 @@ impl<'a> Module<'a> {
     }
 
     fn add(&mut self, instruction: Instruction<'a>, source: &Source) -> Result<()> {
+        self.lines.note(&instruction);
         match instruction.op {
-            Op::Line | Op::NoLine => {
-                self.lines.push(Line { word: instruction.offset, file: instruction.word(0), line: instruction.word(1) })
-            }
             Op::String => drop(self.strings.insert(instruction.word(0), instruction.string(1).0)),
-            Op::Nop | Op::Name | Op::MemberName | Op::ModuleProcessed => {}
+            Op::Nop | Op::Line | Op::NoLine | Op::Name | Op::MemberName | Op::ModuleProcessed => {}
             Op::Source | Op::SourceContinued | Op::SourceExtension | Op::Extension | Op::MemoryModel => {}
             Op::DecorationGroup | Op::DecorateId | Op::DecorateString | Op::MemberDecorateString => {}
             Op::Decorate | Op::MemberDecorate | Op::GroupDecorate | Op::GroupMemberDecorate => {
@@ -181,6 +179,9 @@ impl<'a> Module<'a> {
                 b"GLSL.std.450" => self.give_role(instruction.word(0), role::GLSL_SET),
                 b"NonSemantic.DebugPrintf" => self.give_role(instruction.word(0), role::PRINTF_SET),
                 name if name.starts_with(b"NonSemantic.") => {
+                    if name == b"NonSemantic.Shader.DebugInfo.100" {
+                        self.lines.debug_set = Some(instruction.word(0));
+                    }
                     self.give_role(instruction.word(0), role::NON_SEMANTIC_SET)
                 }
                 name => refuse!("the instruction set {:?} is not supported", String::from_utf8_lossy(name)),

@@ -4,8 +4,8 @@ use super::Lowering;
 use super::module::{Id, Instruction};
 use super::number::Number;
 use super::types::{Kind, MatrixLayout};
-use crate::Descriptor;
 use crate::error::{Result, refuse};
+use crate::handle::Handle;
 use crate::ir::{ATOMIC_TARGET_ARGUMENTS, Value};
 use crate::ops::Alu;
 use spirv::{Op, StorageClass};
@@ -32,6 +32,13 @@ pub struct Reach {
     pub end: u32,
 }
 
+#[derive(Clone, Copy, Debug)]
+pub struct Descriptors {
+    pub count: u32,
+    /// Stands for the elements past the end.
+    pub missing: Handle,
+}
+
 /// What is known about a pointer while compiling.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Place {
@@ -40,8 +47,8 @@ pub struct Place {
     pub reach: Reach,
     pub address: Address,
     pub matrix: MatrixLayout,
-    /// It points to an array of so many descriptors.
-    pub descriptors: Option<u32>,
+    /// It points to this whole array.
+    pub descriptors: Option<Descriptors>,
     /// The memory does not change while shaders run.
     pub read_only: bool,
     /// The descriptor is valid even if the shader does not come to use it, so loads may run early.
@@ -140,8 +147,8 @@ impl Lowering<'_> {
         };
         let index = self.integer(index, true)?;
         pointer.pointee = element;
-        if let Some(count) = pointer.place.descriptors.take() {
-            pointer.base = self.descriptor(pointer.base, index.low, count);
+        if let Some(array) = pointer.place.descriptors.take() {
+            pointer.base = self.descriptor(pointer.base, index.low, array);
         } else if let Address::AllElements = pointer.place.address {
             pointer.place.address = Address::Element(index.low);
         } else {
@@ -158,12 +165,14 @@ impl Lowering<'_> {
         Ok(())
     }
 
-    /// Element `index` of an array of `count` descriptors, or the null handle.
-    pub fn descriptor(&mut self, first: Value, index: Value, count: u32) -> Value {
+    /// Element `index` of an array, or a handle that names nothing.
+    pub fn descriptor(&mut self, first: Value, index: Value, Descriptors { count, missing }: Descriptors) -> Value {
         let inside = self.builder.with_constant(Alu::ULess, index, count);
-        let offset = self.builder.with_constant(Alu::IMul, index, size_of::<Descriptor>() as u32);
+        let offset = self.builder.with_constant(Alu::IMul, index, Handle::STEP);
         let handle = self.builder.binary(Alu::IAdd, first, offset);
-        self.builder.select(inside, handle, Value::ZERO)
+        let wanted = self.builder.with_constant(Alu::UMin, index, Handle::MOST_MISSING_INDEX);
+        let missing = self.builder.with_constant(Alu::Or, wanted, missing.0);
+        self.builder.select(inside, handle, missing)
     }
 
     /// Moves by `index` strides. A `far` move may go backward, or beyond what 32 bits reach.

@@ -7,9 +7,9 @@ use super::pointer::{Address, Place, Pointer};
 use super::ports::Port;
 use super::types::Kind;
 use super::values::Words;
-use crate::bindings::{Area, Handle};
 use crate::error::{Result, refuse, require};
-use crate::ir::{Access, Effect, Op, Private, Value};
+use crate::handle::{Area, Handle};
+use crate::ir::{Access, Checked, Effect, Op, Private, Value};
 use crate::limits;
 use crate::ops::Alu;
 
@@ -164,6 +164,7 @@ impl Lowering<'_> {
         count: usize,
         mut read: impl FnMut(&mut Self, usize) -> Value,
     ) -> Result<Words> {
+        self.check_range(pointer, variable, count);
         let mut words = Words::from_elem(Value::ZERO, count);
         for start in self.starts(pointer, variable, count) {
             self.spend(count)?;
@@ -174,6 +175,29 @@ impl Lowering<'_> {
             }
         }
         Ok(words)
+    }
+
+    /// Has the lanes reported in which `pointer` is at none of its `starts`.
+    fn check_range(&mut self, pointer: &Pointer, variable: usize, count: usize) {
+        let (reach, starts) = (pointer.place.reach, self.starts(pointer, variable, count).len() as u32);
+        let outside = match starts.checked_sub(1) {
+            None if count != 0 => Value::TRUE,
+            Some(steps) if reach.step != 0 => {
+                let relative = self.builder.with_constant(Alu::ISub, pointer.offset, reach.first);
+                self.is_above(relative, steps.saturating_mul(reach.step))
+            }
+            _ => return,
+        };
+        let size = self.variables[variable].words.saturating_mul(4);
+        self.builder.check(Checked::Variable { size }, outside, &[pointer.offset]);
+    }
+
+    fn is_above(&mut self, offset: Value, last: u32) -> Value {
+        if self.upper_bound(offset) <= last {
+            return Value::ZERO;
+        }
+        let last = self.builder.constant(last);
+        self.builder.binary(Alu::ULess, last, offset)
     }
 
     fn points_at(&mut self, pointer: &Pointer, word: usize) -> Value {
@@ -195,27 +219,29 @@ impl Lowering<'_> {
             // Any value will do that does not fold.
             return Ok(Words::from_elem(self.builder.effect(Effect::Clock, &[]), leaves.len()));
         };
+        self.check_range(pointer, variable, leaves.len());
         let relative = self.builder.with_constant(Alu::ISub, pointer.offset, reach.first);
         let words = self.look_up(literals, relative, leaves.len());
         Ok(words.iter().zip(&leaves).map(|(&word, leaf)| self.unspill(word, leaf)).collect())
     }
 
-    /// `count` words of `table` from a byte offset on, or zeroes if the offset is outside.
+    /// `count` words of `table` from a byte offset on, or zeroes if the offset is outside. That is not reported.
     pub fn look_up(&mut self, table: Vec<u32>, offset: Value, count: usize) -> Words {
         const NOWHERE: u32 = 1 << 30;
-        let inside = self.builder.with_constant(Alu::ULess, offset, 4 * table.len() as u32);
+        let outside = self.is_above(offset, 4 * table.len().saturating_sub(count) as u32);
         let literals = &mut self.needs.literals;
         let start = *self.literal_offsets.entry(table).or_insert_with_key(|table| {
             literals.extend(table);
             4 * (literals.len() - table.len()) as u32
         });
         let [handle, nowhere] = [Handle::of_area(Area::Literals).0, NOWHERE].map(|word| self.builder.constant(word));
-        let address = [handle, self.builder.select(inside, offset, nowhere), Value::ZERO];
+        let address = [handle, self.builder.select(outside, nowhere, offset), Value::ZERO];
         let mut words = Words::new();
         for done in (0..count).step_by(4) {
             let count = (count - done).min(4);
             let access = Access { offset: start + 4 * done as u32, bytes: 4, count: count as u8, physical: false };
             let first = self.builder.pure(Op::Effect(Effect::Load(access)), &address);
+            self.builder.function.nodes[first.index()].origin = 0;
             words.extend((0..count).map(|index| first.part(index)));
         }
         words
@@ -233,6 +259,7 @@ impl Lowering<'_> {
         match self.variables[index].home {
             Home::Promoted(_) if starts.len() > MOST_CHOICES => self.newly_demoted.push(self.variables[index].id),
             Home::Promoted(first) => {
+                self.check_range(pointer, index, words.len());
                 for start in starts {
                     self.spend(words.len())?;
                     let chosen = self.points_at(pointer, start);

@@ -184,6 +184,7 @@ impl Builder {
     pub fn flatten(&mut self, edges: [(u32, usize); 2]) -> Option<(Value, usize)> {
         /// A divergent branch costs about as much as this many quick operations.
         const MOST_COST: usize = 16;
+        const MOST_CHECKS: usize = 16;
         let blocks = &self.function.blocks;
         let [(head, first_side), (other_head, _)] = edges.map(|(from, target)| match &blocks[from as usize] {
             Block { exit: Exit::Jump, predecessors, .. } if predecessors.len() == 1 => {
@@ -198,18 +199,47 @@ impl Builder {
         if !adjoins || blocks[head as usize..].iter().any(|block| block.inside != inside) {
             return None;
         }
-        let nodes = &mut self.function.nodes[self.first_nodes[head as usize + 1] as usize..];
-        let mut cost = 0;
-        for node in nodes.iter().filter(|node| node.block > head) {
-            let Op::Alu(alu) = node.op else { return None };
-            cost += if alu.is_quick() { 1 } else { 4 };
+        let (first, taken) = (self.first_nodes[head as usize + 1], blocks[head as usize].targets[0]);
+        let nodes = &mut self.function.nodes[first as usize..];
+        let (mut cost, mut checks) = (0, SmallVec::<[(Value, Node); MOST_CHECKS]>::new());
+        for (node, index) in nodes.iter().zip(first..).filter(|(node, _)| node.block > head) {
+            match node.op {
+                Op::Alu(alu) => cost += if alu.is_quick() { 1 } else { 4 },
+                Op::Effect(Effect::Check(_)) if checks.len() < MOST_CHECKS => checks.push((Value(index), *node)),
+                Op::Part => {}
+                _ => return None,
+            }
             if cost > MOST_COST {
                 return None;
             }
         }
         nodes.iter_mut().for_each(|node| node.block = node.block.min(head));
         self.reopen(head);
+        for (value, node) in checks {
+            self.restrict_check(value, condition, node.block == taken);
+        }
         Some((condition, first_side))
+    }
+
+    /// Replaces a check by one for the lanes in which `condition` is as `wanted`.
+    fn restrict_check(&mut self, value: Value, condition: Value, wanted: bool) {
+        let mut arguments = SmallVec::<[Value; 8]>::from_slice(self.function.arguments(value));
+        let (position, alu) = if wanted { (check::WHERE, Alu::Both) } else { (check::UNLESS, Alu::Either) };
+        arguments[position] = self.binary(alu, arguments[position], condition);
+        let Node { op, origin, .. } = *self.function.node(value);
+        // A part that nothing uses is dead.
+        self.function.nodes[value.index()].op = Op::Part;
+        let replacement = self.pinned(op, &arguments);
+        self.function.nodes[replacement.index()].origin = origin;
+    }
+
+    /// Has the `suspect` lanes reported, if they do turn out to be out of range.
+    pub fn check(&mut self, checked: Checked, suspect: Value, address: &[Value]) {
+        let mut arguments = SmallVec::<[Value; 8]>::from_slice(&[suspect, Value::TRUE, Value::ZERO]);
+        arguments.extend_from_slice(address);
+        if suspect != Value::ZERO {
+            self.shared(Op::Effect(Effect::Check(checked)), &arguments);
+        }
     }
 
     /// Adds a node to the current block.
@@ -219,7 +249,7 @@ impl Builder {
 
     fn push(&mut self, op: Op, block: u32, arguments: &[Value]) -> Value {
         let value = self.function.push(op, block, arguments);
-        if block == self.current() || self.current() == ENTRY {
+        if block == self.current() {
             self.function.nodes[value.index()].origin = self.origin;
         }
         value

@@ -44,6 +44,9 @@ pub enum Effect {
     SetCounts,
     /// The arguments of the format with this number.
     Print(u32),
+    /// The operands that `check` lists. Reports an access that is not a step at its own place in the shader. A wave
+    /// jumps over it unless some lane is suspect.
+    Check(Checked),
     /// The values of `Interface::outputs`, which must survive to the end.
     Outputs,
 }
@@ -85,6 +88,25 @@ pub struct Access {
     /// Up to four values, or just one if they are narrower than a word.
     pub count: u8,
     pub physical: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Checked {
+    /// It ran ahead of its condition.
+    Load(Access),
+    /// A selection among values, or a look-up among constants. The address is the offset into these bytes.
+    Variable { size: u32 },
+}
+
+/// The positions of a check's operands.
+pub mod check {
+    /// The lanes that may be out of range.
+    pub const SUSPECT: usize = 0;
+    /// Of the branches around the check that became selections: the lanes that take those entered when true, and the
+    /// lanes that pass by those entered when false.
+    pub const WHERE: usize = 1;
+    pub const UNLESS: usize = 2;
+    pub const ADDRESS: usize = 3;
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -46,6 +46,8 @@ pub enum System {
     WorkgroupId(u8),
     /// The local index of the wave's first lane.
     FirstInvocation,
+    /// A truth that turns true once any access has been out of range. Only `Effect::Check` may use it.
+    Strayed,
 }
 
 impl System {
@@ -92,7 +94,7 @@ impl Op {
 pub struct Node {
     pub op: Op,
     pub block: u32,
-    /// For an effect that runs just where the shader has it: the word of the module that it comes from. Else zero.
+    /// For an effect that runs only if the shader would run it: the word of the module that it comes from. Else zero.
     pub origin: u32,
     first_argument: u32,
     argument_count: u32,

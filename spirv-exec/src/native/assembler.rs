@@ -90,6 +90,7 @@ pub const MOVE_UNLESS_ZERO: Scalar = Scalar(&[0x0f, 0x45], true);
 
 #[derive(Clone, Copy)]
 pub enum When {
+    Below = 2,
     NotBelow = 3,
     Zero = 4,
     NotZero = 5,

@@ -6,12 +6,12 @@ use super::executable::Executable;
 use super::loads::WINDOW_BYTES;
 use super::steps;
 use crate::Fault;
-use crate::bindings::{Area, Handle};
 use crate::code::{Code, Operand, Step};
 use crate::diagnostics::Stray;
+use crate::handle::Handle;
 use crate::ir::Effect;
 use crate::ops::SIGN;
-use crate::run::{AREA_PADDING, Context, MOST_OFFSET};
+use crate::run::{AREA_PADDING, Context, MOST_OFFSET, StrayLoad};
 use simd::Lanes;
 use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
@@ -30,10 +30,9 @@ pub struct Arguments {
     pub constants: *const Lanes,
     /// The watchdog's.
     pub countdown: *mut u32,
-    /// The latest gather that had lanes outside its memory: its step, those lanes, and the offsets as it had them.
-    pub stray_step: u64,
-    pub stray_lanes: u64,
-    pub stray_offsets: [u32; simd::WIDTH],
+    /// One for each step, and a word that is not zero if any of them has been written.
+    pub stray_loads: *mut StrayLoad,
+    pub strayed: u64,
     context: *mut (),
     /// A panic cannot unwind through machine code, so it waits here.
     panic: Option<Box<dyn Any + Send>>,
@@ -47,6 +46,8 @@ pub struct Reach {
     pub len: u64,
     /// A window can be read at any offset below this.
     pub window_limit: u64,
+    /// As `window_limit`, once the lanes are known to be in range.
+    pub padded_limit: u64,
     /// For gathers: the address of offset 2³¹, and the first offset from there that has no whole word.
     pub middle: u64,
     pub signed_end: u64,
@@ -55,12 +56,12 @@ pub struct Reach {
 impl Reach {
     const WORDS: usize = size_of::<Reach>() / size_of::<u64>();
 
-    /// `padding` zero bytes follow the span.
-    fn words(span: Span, padding: usize) -> [u64; Reach::WORDS] {
+    fn words(handle: Handle, span: Span) -> [u64; Reach::WORDS] {
+        let padding = if handle.is_workgroup() && !span.is_empty() { AREA_PADDING } else { 0 };
         let (base, len) = (span.as_ptr() as u64, span.len().min(MOST_OFFSET));
-        let [window_limit, end] =
-            [(len + padding + 1).saturating_sub(WINDOW_BYTES), len.saturating_sub(3)].map(|end| end as u64);
-        [base, len as u64, window_limit, base + (1 << 31), end ^ 1 << 31]
+        let [limit, padded_limit] = [len, len + padding].map(|end| (end + 1).saturating_sub(WINDOW_BYTES) as u64);
+        let window_limit = if handle.0 & Handle::IN_RANGE != 0 { padded_limit } else { limit };
+        [base, len as u64, window_limit, padded_limit, base + (1 << 31), len.saturating_sub(3) as u64 ^ 1 << 31]
     }
 
     /// From the start of the spill area.
@@ -105,11 +106,12 @@ impl Native {
     fn prepare(&self, context: &mut Context) {
         let registers = context.spills.len().max(self.reach_registers + self.spill_registers);
         context.spills.resize(registers, Lanes::ZERO);
+        context.stray_loads.resize(context.stray_loads.len().max(self.offsets.len()), StrayLoad::default());
         let words: &mut [u64] = bytemuck::must_cast_slice_mut(&mut context.spills[..self.reach_registers]);
         for &(handle, number) in &self.reaches {
-            let padding = if Handle(handle) == Handle::of_area(Area::Workgroup) { AREA_PADDING } else { 0 };
             let first = words.len() - (number as usize + 1) * Reach::WORDS;
-            words[first..][..Reach::WORDS].copy_from_slice(&Reach::words(context.resources.buffer(handle), padding));
+            words[first..][..Reach::WORDS]
+                .copy_from_slice(&Reach::words(Handle(handle), context.resources.buffer(handle)));
         }
     }
 
@@ -126,10 +128,9 @@ impl Native {
             spills: context.spills.as_mut_ptr().wrapping_add(self.reach_registers),
             constants: self.constants.as_ptr(),
             countdown: &raw mut context.watchdog.countdown,
+            stray_loads: context.stray_loads.as_mut_ptr(),
+            strayed: 0,
             context: std::ptr::from_mut(context).cast(),
-            stray_step: 0,
-            stray_lanes: 0,
-            stray_offsets: [0; simd::WIDTH],
             panic: None,
         };
         // SAFETY: the code starts with such a function. It was compiled for this CPU and for a frame of this size,
@@ -140,8 +141,8 @@ impl Native {
             enter(&mut arguments, self.executable.at(self.offsets[step as usize]))
         };
         context.active = context.frame.scalar(Operand::ACTIVE);
-        if arguments.stray_lanes != 0 {
-            report_stray(context, &arguments);
+        if arguments.strayed != 0 && !context.robust {
+            report_strays(context);
         }
         match (outcome, arguments.panic) {
             (_, Some(panic)) => resume_unwind(panic),
@@ -153,12 +154,15 @@ impl Native {
 }
 
 #[cold]
-fn report_stray(context: &mut Context, arguments: &Arguments) {
-    context.step = arguments.stray_step as u32;
-    if let Step::Effect(_, operands) = context.code.steps[context.step as usize] {
-        let handle = context.frame.word(context.code.operands(operands).0[0], 0);
-        let offset = (arguments.stray_offsets[arguments.stray_lanes.trailing_zeros() as usize] ^ SIGN) as usize;
-        context.report(Stray::Memory { handle, offset, size: context.resources.buffer(handle).len() });
+fn report_strays(context: &mut Context) {
+    for (index, step) in context.code.steps.iter().enumerate() {
+        let lanes = std::mem::take(&mut context.stray_loads[index].lanes);
+        if let (1.., &Step::Effect(_, operands)) = (lanes, step) {
+            let handle = context.frame.word(context.code.operands(operands).0[0], 0);
+            let offset = (context.stray_loads[index].offsets[lanes.trailing_zeros() as usize] ^ SIGN) as usize;
+            context.step = index as u32;
+            context.report(Stray::Memory { handle, offset, size: context.resources.buffer(handle).len() });
+        }
     }
 }
 

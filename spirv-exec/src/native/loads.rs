@@ -10,7 +10,9 @@ use super::entry::{Arguments, Reach};
 use super::stretch::{MASK_POINTERS, Places, Stretch, number};
 use super::trace::{Home, Load, Traced};
 use crate::code::Operand;
+use crate::ir::System;
 use crate::ops::{Primitive, SIGN};
+use crate::run::StrayLoad;
 use std::mem::offset_of;
 
 /// The most that machine code reads past a word that it needs.
@@ -19,7 +21,10 @@ pub const WINDOW_BYTES: usize = crate::run::AREA_PADDING;
 /// One way of a load whose window does not serve.
 pub struct Gather {
     start: Label,
+    /// Reads the window whose offset is in `RCX`.
+    permute: Label,
     onward: Label,
+    window_start: Place,
     load: Load,
     way: usize,
     offsets: Place,
@@ -61,20 +66,26 @@ impl Stretch<'_> {
         let (indices, targets) = (self.in_register(window), self.claim(result));
         let starts = self.memory(self.registers.side_place(window));
         let offsets: Places = self.wherever(offsets);
-        let is_offset = load.uniform != Operand::ZERO;
-        if is_offset {
+        if load.uniform != Operand::ZERO {
             self.assembler.scalar(LOAD_SIGNED, RDX, Place::Memory(FRAME, load.uniform.offset() as i32));
         }
         for way in 0..self.ways {
             let (result, index) = (number(targets[way]), number(indices[way]));
-            let [start, onward] = [(); 2].map(|_| self.assembler.label());
-            self.gathers.push(Gather { start, onward, load, way, offsets: offsets[way], result });
-            self.assembler.scalar(LOAD, RCX, starts[way]);
-            let displacement = load.constant.cast_signed();
-            let sum = if is_offset { Place::Indexed(RCX, RDX, displacement) } else { Place::Memory(RCX, displacement) };
-            self.assembler.scalar(ADDRESS, RCX, sum);
-            self.assembler.scalar(COMPARE, RCX, Reach::field(load.reach, offset_of!(Reach, window_limit)));
+            let [start, permute, onward] = [(); 3].map(|_| self.assembler.label());
+            let window_start = starts[way];
+            self.gathers.push(Gather {
+                start,
+                permute,
+                onward,
+                window_start,
+                load,
+                way,
+                offsets: offsets[way],
+                result,
+            });
+            self.compare_window(load, window_start, offset_of!(Reach, window_limit));
             self.assembler.jump(Some(When::NotBelow), start);
+            self.assembler.bind(permute);
             self.assembler.scalar(ADD, RCX, Reach::field(load.reach, offset_of!(Reach, base)));
             if self.width == Width::Avx512 {
                 self.emit(VMOVUPS, result, 0, Place::Memory(RCX, 0));
@@ -86,8 +97,20 @@ impl Stretch<'_> {
         }
     }
 
+    /// Leaves the offset of the load's window in `RCX`, and compares it with a field of the load's `Reach`.
+    fn compare_window(&mut self, load: Load, start: Place, limit: usize) {
+        let displacement = load.constant.cast_signed();
+        let sum = match load.uniform {
+            Operand::ZERO => Place::Memory(RCX, displacement),
+            _ => Place::Indexed(RCX, RDX, displacement),
+        };
+        self.assembler.scalar(LOAD, RCX, start);
+        self.assembler.scalar(ADDRESS, RCX, sum);
+        self.assembler.scalar(COMPARE, RCX, Reach::field(load.reach, limit));
+    }
+
     /// Gathers take signed offsets, so these count from the middle of the unsigned range. `RDX` must survive.
-    pub fn gather(&mut self, Gather { start, onward, load, way, offsets, result }: Gather) {
+    pub fn gather(&mut self, Gather { start, permute, onward, window_start, load, way, offsets, result }: Gather) {
         let mask = SCRATCH_MASK;
         self.assembler.bind(start);
         self.transfer(false, INDICES, Place::Broadcast(FRAME, load.uniform.offset() as i32));
@@ -108,7 +131,12 @@ impl Stretch<'_> {
             self.spread_mask(result, active);
             self.emit(plain(Primitive::And), mask, mask, Place::Register(result));
         }
-        self.note_strays(load.step, active);
+        let [strays, gather] = [(); 2].map(|_| self.assembler.label());
+        self.find_strays(active);
+        self.assembler.jump(Some(When::NotZero), strays);
+        self.compare_window(load, window_start, offset_of!(Reach, padded_limit));
+        self.assembler.jump(Some(When::Below), permute);
+        self.assembler.bind(gather);
         self.assembler.scalar(LOAD, RCX, Reach::field(load.reach, offset_of!(Reach, middle)));
         self.emit(plain(Primitive::Xor), result, result, Place::Register(result));
         match self.width {
@@ -116,23 +144,31 @@ impl Stretch<'_> {
             _ => self.emit(VPGATHERDD, result, mask, Place::Indexed(RCX, INDICES, 0)),
         }
         self.assembler.jump(None, onward);
+        self.assembler.bind(strays);
+        self.note_strays(load.step);
+        self.assembler.jump(None, gather);
     }
 
-    /// Records the `active` lanes that a gather's mask leaves out, if there are any.
-    fn note_strays(&mut self, step: u32, active: Place) {
-        let (none, mask) = (self.assembler.label(), Place::Register(SCRATCH_MASK));
+    /// Leaves in `RCX` the `active` lanes that a gather's mask leaves out, and the zero flag set if there are none.
+    fn find_strays(&mut self, active: Place) {
+        let mask = Place::Register(SCRATCH_MASK);
         match self.width {
             Width::Avx512 => self.assembler.vector(Width::Uniform, KMOVW_TO_GENERAL, RCX, 0, mask),
             _ => self.emit(VMOVMSKPS, RCX, 0, mask),
         }
         self.assembler.scalar(if self.width == Width::Avx512 { LOAD_16 } else { LOAD_BYTE }, R10, active);
         self.assembler.scalar(XOR, RCX, Place::Register(R10));
-        self.assembler.jump(Some(When::Zero), none);
-        self.assembler.scalar(STORE, RCX, argument(offset_of!(Arguments, stray_lanes)));
-        self.assembler.set(RCX, step.into());
-        self.assembler.scalar(STORE, RCX, argument(offset_of!(Arguments, stray_step)));
-        self.emit(VMOVUPS_STORE, INDICES, 0, argument(offset_of!(Arguments, stray_offsets)));
-        self.assembler.bind(none);
+    }
+
+    /// Records the lanes in `RCX` and their offsets, to be reported when the machine code returns.
+    fn note_strays(&mut self, step: u32) {
+        let field = |offset: usize| Place::Memory(R10, (step as usize * size_of::<StrayLoad>() + offset) as i32);
+        self.assembler.scalar(LOAD, R10, argument(offset_of!(Arguments, stray_loads)));
+        self.assembler.scalar(STORE, RCX, field(offset_of!(StrayLoad, lanes)));
+        self.emit(VMOVUPS_STORE, INDICES, 0, field(offset_of!(StrayLoad, offsets)));
+        self.assembler.set(RCX, u64::MAX);
+        self.assembler.scalar(STORE, RCX, argument(offset_of!(Arguments, strayed)));
+        self.assembler.scalar(STORE, RCX, Place::Memory(FRAME, Operand::system(System::Strayed).offset() as i32));
     }
 
     /// Where a value is now, without moving it.

@@ -1,7 +1,7 @@
 //! Joins loads of neighbouring words, such as the components of a vector that the source reads one by one.
 
 use super::schedule::Schedule;
-use crate::bindings::{Area, Handle};
+use crate::handle::Handle;
 use crate::ir::{Access, Effect, Function, Op, PROLOGUE, Value};
 use crate::ops::Alu;
 use smallvec::SmallVec;
@@ -41,7 +41,7 @@ fn is_spaced(function: &Function, load: Value) -> bool {
         _ => false,
     };
     let address = function.arguments(load);
-    let is_shared = constant(address[0]) == Some(Handle::of_area(Area::Workgroup).0);
+    let is_shared = constant(address[0]).is_some_and(|handle| Handle(handle).is_workgroup());
     function.node(load).block == PROLOGUE || !is_shared && address[1..].iter().any(is_wide_stride)
 }
 
@@ -51,8 +51,9 @@ fn groups(function: &Function, nodes: &[Value]) -> Vec<Group> {
         match function.node(value).op {
             Op::Effect(Effect::Load(access)) if access.bytes == 4 && is_spaced(function, value) => {
                 let candidates = groups[first_open..].iter_mut().rev().take(REMEMBERED);
-                let mut related =
-                    candidates.filter(|group| function.arguments(group.members[0].0) == function.arguments(value));
+                // A load that may run ahead of its condition has no origin, and must not be reported.
+                let kind = |load| (function.arguments(load), function.node(load).origin == 0);
+                let mut related = candidates.filter(|group| kind(group.members[0].0) == kind(value));
                 match related.find_map(|group| Some((union(group.access, access)?, group))) {
                     Some((joined, group)) => {
                         group.access = joined;
@@ -77,7 +78,10 @@ pub fn join_loads(function: &mut Function, schedule: &mut Schedule) {
             replacements.extend((replacements.len() as u32..function.nodes.len() as u32).map(Value));
             let (block, address) = (function.node(members[0].0).block, function.arguments(members[0].0).to_vec());
             nodes[*position] = function.push(Op::Effect(Effect::Load(*access)), block, &address);
-            function.nodes[nodes[*position].index()].origin = function.node(members[0].0).origin;
+            // If any member is out of range, the one that reaches furthest is.
+            let end = |(_, own): &&(Value, Access)| own.offset.wrapping_sub(access.offset) / 4 + u32::from(own.count);
+            let furthest = members.iter().max_by_key(end).map_or(members[0].0, |member| member.0);
+            function.nodes[nodes[*position].index()].origin = function.node(furthest).origin;
             for &(member, own) in members {
                 let first = own.offset.wrapping_sub(access.offset) as usize / 4;
                 (0..own.count.into())

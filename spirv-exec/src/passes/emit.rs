@@ -6,7 +6,7 @@ use super::intervals::{Intervals, leading_edge};
 use super::moves::{Move, in_sequence};
 use super::schedule::{Schedule, phis};
 use crate::code::{Code, Condition, Instruction, Lifetime, Operand, Operands, Step};
-use crate::ir::{ENTRY, Effect, Exit, Function, Op, PROLOGUE, Value};
+use crate::ir::{ENTRY, Effect, Exit, Function, Op, PROLOGUE, Value, check};
 use crate::ops::{Alu, Signature};
 
 struct Emitter<'a> {
@@ -124,6 +124,24 @@ impl Emitter<'_> {
         }
     }
 
+    /// Waves jump over the checks that suspect no lane.
+    fn nodes(&mut self, values: &[Value]) {
+        let function = self.function;
+        let suspect = |&value: &Value| match function.node(value).op {
+            Op::Effect(Effect::Check(_)) => Some(function.arguments(value)[check::SUSPECT]),
+            _ => None,
+        };
+        for alike in values.chunk_by(|a, b| suspect(a) == suspect(b)) {
+            let onward = suspect(&alike[0]).map(|mask| {
+                let (condition, to) = (Condition { mask: self.allocation.home(mask), wanted: true }, self.new_label());
+                self.step(Step::JumpUnless { condition, to });
+                to
+            });
+            alike.iter().for_each(|&value| self.node(value));
+            onward.into_iter().for_each(|label| self.place(label));
+        }
+    }
+
     fn moves(&self, from: u32, to: u32) -> Vec<Move> {
         let mut phis = phis(self.function, self.schedule, to).peekable();
         if phis.peek().is_none() {
@@ -196,7 +214,7 @@ impl Emitter<'_> {
             self.step(Step::Enter { waiting, to });
         }
         self.place(body(index));
-        self.schedule[index as usize].iter().for_each(|&value| self.node(value));
+        self.nodes(&self.schedule[index as usize]);
         match block.exit {
             Exit::Stop if facts.waiting.is_empty() => self.step(Step::End),
             Exit::Stop => self.step(Step::Jump { to: self.resumption(&facts.waiting) }),

@@ -23,6 +23,7 @@ pub fn assemble(lowered: &mut Lowered, stage: Stage) -> Result<Code> {
     let function = &mut lowered.function;
     phis::remove_trivial(function);
     let mut schedule = dead::live_nodes(function);
+    schedule::checks_last(function, &mut schedule);
     combine::join_loads(function, &mut schedule);
     threading::bypass_empty_blocks(function, &schedule);
     escapes::keep_values_that_leave_loops(function, &mut schedule);

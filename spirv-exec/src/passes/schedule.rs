@@ -1,7 +1,7 @@
 //! The order of the nodes in each block.
 
 use super::divergence::{Class, Divergence};
-use crate::ir::{Effect, Function, Op, Value};
+use crate::ir::{Checked, Effect, Function, Op, Value};
 
 /// For each block, the nodes that run in it. Phis come first.
 pub type Schedule = Vec<Vec<Value>>;
@@ -26,6 +26,36 @@ pub fn uniform_first(function: &Function, schedule: &mut Schedule, divergence: &
         }
         stretch[uniform..].copy_from_slice(&varying);
         varying.clear();
+    }
+}
+
+/// Moves checks to the end of their block, so that they do not break its runs and those of loads share one test.
+pub fn checks_last(function: &Function, schedule: &mut Schedule) {
+    /// Each keeps a register until it has run.
+    const MOST_WAITING_VARIABLES: usize = 8;
+    let (mut variables, mut loads) = (vec![], vec![]);
+    for nodes in schedule {
+        let mut kept = 0;
+        for index in 0..nodes.len() {
+            let (value, op) = (nodes[index], function.node(nodes[index]).op);
+            // Lanes that have been demoted are not reported.
+            if op == Op::Effect(Effect::Demote) || variables.len() == MOST_WAITING_VARIABLES {
+                for check in variables.drain(..).chain(loads.drain(..)) {
+                    nodes[kept] = check;
+                    kept += 1;
+                }
+            }
+            match op {
+                Op::Effect(Effect::Check(Checked::Variable { .. })) => variables.push(value),
+                Op::Effect(Effect::Check(Checked::Load(_))) => loads.push(value),
+                _ => {
+                    nodes[kept] = value;
+                    kept += 1;
+                }
+            }
+        }
+        nodes.truncate(kept);
+        nodes.extend(variables.drain(..).chain(loads.drain(..)));
     }
 }
 

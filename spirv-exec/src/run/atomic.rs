@@ -1,9 +1,9 @@
 //! Atomic operations, lane after lane.
 
 use super::interpreter::Context;
-use crate::bindings::Handle;
 use crate::code::Operand;
 use crate::diagnostics::Stray;
+use crate::handle::Handle;
 use crate::ir::{ATOMIC_TARGET_ARGUMENTS, Atomic, AtomicTarget, Update};
 use crate::ops::{Alu, Wide};
 use simd::set_bits;
@@ -42,7 +42,7 @@ fn modify(memory: Span, wide: bool, shared: bool, update: impl Fn(u64) -> Option
 
 impl Context<'_, '_> {
     /// The memory that one lane's atomic acts on, and whether other threads can reach it.
-    fn atomic_memory(&mut self, target: AtomicTarget, address: &[Operand], lane: usize) -> (Span, bool) {
+    fn atomic_memory(&mut self, target: AtomicTarget, wide: bool, address: &[Operand], lane: usize) -> (Span, bool) {
         let word = |index: usize| self.frame.word(address[index], lane);
         let (handle, offset) = (word(0), word(1) as usize);
         let (memory, stray) = match target {
@@ -51,17 +51,23 @@ impl Context<'_, '_> {
                 (buffer.skip(offset), Stray::Memory { handle, offset, size: buffer.len() })
             }
             AtomicTarget::Texel => {
-                return (self.resources.view(handle).texel([word(1), word(2), word(3)], word(4)), true);
+                let (view, coordinates) = (self.resources.view(handle), [word(1), word(2), word(3)]);
+                let sample = Some(word(4)).filter(|&sample| sample != 0);
+                let stray = match view.levels() {
+                    0 => Stray::Descriptor(handle),
+                    _ => Stray::Texel { handle, coordinates, level: 0, sample },
+                };
+                (view.texel(coordinates, word(4)), stray)
             }
             AtomicTarget::Physical => {
                 let address = self.frame.pair(address, lane);
                 (self.resources.physical(address), Stray::Address(address))
             }
         };
-        if memory.len() < size_of::<u32>() {
+        if memory.len() < size_of::<u32>() << u32::from(wide) && self.helpers >> lane & 1 == 0 {
             self.report(stray);
         }
-        (memory, target == AtomicTarget::Physical || !Handle(handle).is_direct())
+        (memory, target == AtomicTarget::Physical || Handle(handle).is_descriptor())
     }
 
     #[inline(never)]
@@ -71,7 +77,7 @@ impl Context<'_, '_> {
             return self.add_to_counter(target, address, values[0], results[0]);
         }
         for lane in set_bits(self.active) {
-            let (memory, shared) = self.atomic_memory(target, address, lane);
+            let (memory, shared) = self.atomic_memory(target, wide, address, lane);
             let (value, comparator) = (self.frame.pair(values, lane), self.frame.pair(&values[2..], lane));
             let update = if self.helpers >> lane & 1 == 0 { update } else { Update::Load };
             let old = modify(memory, wide, shared, |old| match update {
@@ -88,7 +94,7 @@ impl Context<'_, '_> {
     fn add_to_counter(&mut self, target: AtomicTarget, address: &[Operand], value: Operand, result: Operand) {
         let (amounts, lanes) = (self.frame.spread(value), self.active & !self.helpers);
         let total = set_bits(lanes).fold(0u32, |total, lane| total.wrapping_add(amounts.0[lane]));
-        let (memory, shared) = self.atomic_memory(target, address, 0);
+        let (memory, shared) = self.atomic_memory(target, false, address, lanes.trailing_zeros() as usize % simd::WAVE);
         let mut running = modify(memory, false, shared, |old| Some(old + u64::from(total))) as u32;
         let results = self.frame.register_mut(result);
         *results = simd::Lanes::ZERO;

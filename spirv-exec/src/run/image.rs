@@ -31,8 +31,8 @@ impl Context<'_, '_> {
             let (first, frame) = (lanes.trailing_zeros() as usize, &mut self.frame);
             let group = frame.agreeing(self.level, sampler, frame.agreeing(self.level, view, lanes));
             lanes &= !group;
-            let descriptors =
-                (self.resources.view(frame.word(view, first)), self.resources.sampler(frame.word(sampler, first)));
+            let handles = [frame.word(view, first), frame.word(sampler, first)];
+            let descriptors = (self.resources.view(handles[0]), self.resources.sampler(handles[1]));
             let ImageScratch { operands: spreads, results: texel } = &mut *self.image_scratch;
             let (reader, targets) = match results.first_chunk() {
                 Some(&results) if group == all => frame.split(results),
@@ -52,26 +52,53 @@ impl Context<'_, '_> {
                     *operand = spread;
                 }
             }
-            perform(self.level, access, descriptors, &operands, group, targets);
+            let outside = perform(self.level, access, descriptors, &operands, group, targets) & !self.helpers;
+            let stray = (outside != 0).then(|| stray(access, descriptors.0, handles, &operands, outside));
             if group != all {
                 merge(self.level, frame, texel, results, group);
             }
-            if std::ptr::eq(descriptors.0, View::null()) {
-                self.report(Stray::Descriptor(self.frame.word(view, first)));
+            if let Some(stray) = stray {
+                self.report(stray);
             }
         }
     }
 
     fn image_size(&mut self, access: ImageAccess, arguments: &[Operand], results: &[Operand]) {
         for lane in lanes_for(results[0], self.active) {
-            let view = self.resources.view(self.frame.word(arguments[image::VIEW], lane));
+            let handle = self.frame.word(arguments[image::VIEW], lane);
+            let view = self.resources.view(handle);
             let [width, height, depth] =
                 view.size(arguments.get(image::LOD).map_or(0, |&lod| self.frame.word(lod, lane)));
             let count = if access.has(image::SAMPLE) { view.samples() } else { view.levels() };
             for (&result, word) in results.iter().zip([width, height, depth, count]) {
                 self.frame.set_word(result, lane, word);
             }
+            if view.levels() == 0 {
+                self.report(Stray::Descriptor(handle));
+            }
         }
+    }
+}
+
+/// What to report of the first of the `outside` lanes.
+#[cold]
+fn stray(
+    access: ImageAccess,
+    view: &View,
+    [handle, sampler]: [u32; 2],
+    operands: &[&Lanes; image::OPERANDS],
+    outside: u64,
+) -> Stray {
+    let word = |position: usize| operands[position].0[outside.trailing_zeros() as usize];
+    match access.kind {
+        _ if view.levels() == 0 => Stray::Descriptor(handle),
+        ImageKind::Read | ImageKind::Write => Stray::Texel {
+            handle,
+            coordinates: [0, 1, 2].map(|axis| word(image::COORDINATES + axis)),
+            level: word(image::LOD),
+            sample: access.has(image::SAMPLE).then(|| word(image::SAMPLE)),
+        },
+        _ => Stray::Descriptor(sampler),
     }
 }
 
@@ -91,6 +118,7 @@ fn several<'a, const N: usize>(operands: &[&'a Lanes; image::OPERANDS], first: u
     operands[first..].first_chunk().copied().unwrap_or([&ZERO; N])
 }
 
+/// Returns the lanes that found no texel or no descriptor.
 #[inline(always)]
 fn perform(
     level: Level,
@@ -99,16 +127,16 @@ fn perform(
     operands: &[&Lanes; image::OPERANDS],
     lanes: u64,
     texel: [&mut Lanes; 4],
-) {
+) -> u64 {
     let optional = |position: usize| if access.has(position) { Some(operands[position]) } else { None };
     match (access.kind, sampler) {
         (ImageKind::Read | ImageKind::Write, _) => {
             let coordinates = several(operands, image::COORDINATES);
             let address = TexelAddress { coordinates, lod: optional(image::LOD), sample: optional(image::SAMPLE) };
-            match access.kind {
+            return match access.kind {
                 ImageKind::Read => view.read(level, &address, lanes, texel),
                 _ => view.write(level, &address, lanes, several(operands, image::TEXEL)),
-            }
+            };
         }
         (_, None) => texel.into_iter().for_each(|channel| *channel = ZERO),
         (ImageKind::QueryLod, Some(sampler)) => {
@@ -136,4 +164,5 @@ fn perform(
             view.sample(level, sampler, &request, lanes, texel);
         }
     }
+    if sampler.is_none() || view.levels() == 0 { lanes } else { 0 }
 }

@@ -10,7 +10,7 @@ use crate::code::{Code, Condition, Operand, Operands, Step};
 use crate::diagnostics::Stray;
 use crate::ir::{Effect, Position};
 use crate::ops::Wide;
-use crate::{Fault, Host, InterpolateAt, Jit, Program, Tables};
+use crate::{Fault, Host, InterpolateAt, Jit, Program, Stage, Tables};
 use simd::{Level, VECTORS, vector_bits};
 use std::sync::atomic::{Ordering, fence};
 
@@ -33,11 +33,21 @@ pub struct Context<'a, 'tables> {
     pub jit: Jit,
     /// Where machine code keeps the values that it has no registers for.
     pub spills: &'a mut Vec<simd::Lanes>,
+    /// Where machine code notes the loads that were out of range.
+    pub stray_loads: &'a mut Vec<StrayLoad>,
     pub resources: &'a mut Resources,
     pub watchdog: &'a mut Watchdog,
     pub image_scratch: &'a mut ImageScratch,
     pub tables: &'a mut Tables<'tables>,
     pub host: &'a mut dyn Host,
+}
+
+/// The lanes of one vector that were outside their memory, and its offsets with the top bit flipped.
+#[derive(Clone, Copy, Default)]
+#[repr(C)]
+pub struct StrayLoad {
+    pub lanes: u64,
+    pub offsets: [u32; simd::WIDTH],
 }
 
 /// A bit for each vector that has active lanes.
@@ -62,14 +72,6 @@ impl Context<'_, '_> {
     #[inline(always)]
     fn meeting(&self, Condition { mask, wanted }: Condition) -> u64 {
         self.active & (self.frame.scalar(mask) ^ crate::ops::truth(!wanted))
-    }
-
-    /// Tells of an access by the current step that reached nothing.
-    #[cold]
-    pub fn report(&self, stray: Stray) {
-        if !self.robust {
-            self.program.diagnostics.report(self.program.stage, self.step, stray);
-        }
     }
 
     /// Runs the active lanes from `step`. Returns the step after the barrier, if it stops at one.
@@ -180,11 +182,18 @@ impl Context<'_, '_> {
             Effect::EndPrimitive(stream) => self.host.end_primitive(stream.into(), self.active),
             Effect::Interpolate(slot, how, position) => self.interpolate(slot, how, position, arguments, results[0]),
             Effect::Print(format) => self.print(format, arguments),
-            Effect::SetCounts => {
-                self.counts =
-                    [0, 1, 2].map(|index| self.frame.word(arguments[index], self.active.trailing_zeros() as usize));
-            }
+            Effect::SetCounts => self.set_counts(arguments),
+            Effect::Check(checked) => self.check(checked, arguments),
             Effect::Load(_) | Effect::Store(_) | Effect::Barrier | Effect::Outputs => unreachable!("{effect:?}"),
+        }
+    }
+
+    fn set_counts(&mut self, arguments: &[Operand]) {
+        self.counts = [0, 1, 2].map(|index| self.frame.word(arguments[index], self.active.trailing_zeros() as usize));
+        let ([vertices, primitives, _], modes) = (self.counts, &self.program.modes);
+        let most = [modes.output_vertices, modes.output_primitives];
+        if self.program.stage == Stage::Mesh && (vertices > most[0] || primitives > most[1]) {
+            self.report(Stray::MeshCounts { counts: [vertices, primitives], most });
         }
     }
 

@@ -4,14 +4,15 @@ use super::AREA_PADDING;
 use super::frame::Frame;
 use super::handlers::Handlers;
 use super::image::ImageScratch;
-use super::interpreter::Context;
+use super::interpreter::{Context, StrayLoad};
 use super::resources::Resources;
 use super::watchdog::Watchdog;
-use crate::bindings::Area;
 use crate::code::Operand;
+use crate::handle::Area;
 use crate::ir::System;
-use crate::{Bindings, Config, Constants, Fault, Host, Jit, Program, Tables};
+use crate::{Bindings, Config, Constants, Fault, Host, Jit, Program, StrayFetch, Tables};
 use simd::{FloatEnvironment, Lanes, Level};
+use texel::Span;
 
 /// A worker's registers and scratch memory, reused from program to program.
 pub struct Machine {
@@ -22,6 +23,7 @@ pub struct Machine {
     /// One frame for each wave that can be under way.
     frames: Vec<Lanes>,
     spills: Vec<Lanes>,
+    stray_loads: Vec<StrayLoad>,
     workgroup_memory: Vec<Lanes>,
     pub(super) resources: Resources,
     pub(super) watchdog: Watchdog,
@@ -59,6 +61,7 @@ impl Machine {
             handlers: Handlers::of(config.level),
             frames: vec![],
             spills: vec![],
+            stray_loads: vec![],
             workgroup_memory: vec![],
             resources: Resources::new(config.addresses.clone()),
             watchdog: Watchdog::new(config.timeout),
@@ -73,16 +76,18 @@ impl Machine {
         grow(&mut self.frames, size * waves);
         let shared = needs.workgroup_bytes as usize;
         grow(&mut self.workgroup_memory, (shared + AREA_PADDING).div_ceil(size_of::<Lanes>()));
-        let workgroup_memory: &mut [u8] = bytemuck::must_cast_slice_mut(&mut self.workgroup_memory);
-        workgroup_memory[shared..][..AREA_PADDING].fill(0);
-        let workgroup_memory = std::ptr::slice_from_raw_parts_mut(workgroup_memory.as_mut_ptr(), shared);
         let literals = std::ptr::from_ref::<[u8]>(bytemuck::must_cast_slice(&needs.literals)).cast_mut();
-        // SAFETY: the wave borrows all three, and only it runs programs. The lowering makes no stores to literals.
-        unsafe {
+        // SAFETY: the wave borrows all three, and only it runs programs. The literals are a read-only area.
+        let workgroup_memory = unsafe {
             self.resources.bind(bindings);
             self.resources.lend(Area::Literals, literals);
-            self.resources.lend(Area::Workgroup, workgroup_memory);
-        }
+            Span::new(self.workgroup_memory.as_mut_ptr().cast(), shared)
+        };
+        let variables = needs.workgroup_variables.iter();
+        self.resources.workgroup_variables.clear();
+        (self.resources.workgroup_variables)
+            .extend(variables.map(|bytes| workgroup_memory.slice(bytes.start as usize, bytes.len())));
+        self.watchdog.pace(&program.code);
         if self.jit == Jit::Always {
             program.promotion.promote(&program.code, self.level);
         }
@@ -101,7 +106,22 @@ impl Machine {
     }
 }
 
+impl Drop for Wave<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        self.machine.resources.release_allocations();
+    }
+}
+
 impl Wave<'_> {
+    /// Tells of a read that the caller made for this program.
+    #[cold]
+    pub fn report(&self, stray: StrayFetch) {
+        if !self.machine.robust {
+            self.program.diagnostics.report_fetch(self.program.stage, stray);
+        }
+    }
+
     fn run_prologue(&mut self) {
         let (constants, initial) = (self.constants, &self.program.code.frame.initial);
         let mut frame = self.frame(0);
@@ -160,6 +180,7 @@ impl Wave<'_> {
             robust: machine.robust,
             jit: machine.jit,
             spills: &mut machine.spills,
+            stray_loads: &mut machine.stray_loads,
             resources: &mut machine.resources,
             watchdog: &mut machine.watchdog,
             image_scratch: &mut machine.image_scratch,

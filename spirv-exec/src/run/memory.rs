@@ -178,7 +178,7 @@ impl Context<'_, '_> {
     }
 
     /// The register that holds the word at a byte offset into a private variable.
-    fn private_register(&self, private: Private, offset: u32) -> Option<Operand> {
+    fn private_register(&mut self, private: Private, offset: u32) -> Option<Operand> {
         if offset / 4 >= private.words {
             self.report(Stray::Variable { offset, size: 4 * private.words });
             return None;
@@ -226,7 +226,7 @@ impl Context<'_, '_> {
             TableKind::Primitives => &mut self.tables.primitives,
         };
         let elements = if kind == TableKind::Patch { 1 } else { table.elements };
-        let (stride, first) = (table.stride, table.first);
+        let (stride, first, mut stray) = (table.stride, table.first, None);
         dispatch!(self.level, simd => for vector in 0..VECTORS {
             let (row, element) = (frame.vector(simd, row, vector), frame.vector(simd, element, vector));
             let first = match first {
@@ -234,13 +234,19 @@ impl Context<'_, '_> {
                 None => simd.u32(0),
             };
             let exists = element.lt(elements) & row.ne(u32::MAX);
+            if let missing @ 1.. = vector_bits(self.active, vector) & !exists.bits() {
+                stray = Some(element.to_array()[missing.trailing_zeros() as usize]);
+            }
             frame.register_mut(offsets).set(vector, exists.select((row * stride + first + element) << 2, super::MOST_OFFSET as u32));
         });
         // SAFETY: the table's words are borrowed for as long as the span is used.
         let memory = unsafe { Span::new(table.words.as_mut_ptr().cast(), size_of_val(table.words)) };
         let transfer = Transfer { memory, base: 0, offsets, values: &[value], lanes: self.active, merges: false };
-        if kernel(self.level, frame, &transfer).is_some() {
-            self.report(Stray::Element { table: kind, elements });
+        kernel(self.level, frame, &transfer);
+        match stray {
+            Some(index) if index < elements => self.report(Stray::Row(kind)),
+            Some(index) => self.report(Stray::Element { table: kind, index, elements }),
+            None => {}
         }
     }
 }

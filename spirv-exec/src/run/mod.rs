@@ -1,6 +1,7 @@
 //! Runs wave programs.
 
 mod atomic;
+mod check;
 mod frame;
 mod handlers;
 mod host;
@@ -15,10 +16,10 @@ mod watchdog;
 mod workgroups;
 
 pub use host::*;
-pub(crate) use interpreter::Context;
+pub(crate) use interpreter::{Context, StrayLoad};
 pub use machine::{Machine, Wave};
 
-/// Workgroup memory is followed by this many zero bytes, so that loads near its end need no slower way.
+/// Workgroup memory is followed by this many bytes, so that loads near its end need no slower way.
 pub(crate) const AREA_PADDING: usize = 128;
 /// Varying accesses reach no further into a buffer. The offsets above it stand for nowhere.
 pub(crate) const MOST_OFFSET: usize = u32::MAX as usize - 1023;

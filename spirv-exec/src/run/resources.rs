@@ -1,39 +1,45 @@
 //! What handles lead to.
 
-use crate::bindings::{Area, Handle};
+use crate::bindings::Allocation;
+use crate::handle::{Area, Handle};
 use crate::{AddressSpace, Bindings, Descriptor};
 use std::mem::offset_of;
 use std::sync::Arc;
 use texel::{Sampler, Span, View};
 
+const _: () = assert!(Handle::STEP as usize == size_of::<Descriptor>());
+
 /// The memory that the bound program may reach. `Wave` keeps it borrowed.
 pub struct Resources {
     sources: [Span; Handle::SOURCES],
+    /// Each is followed by at least `AREA_PADDING` bytes that can be read.
+    pub workgroup_variables: Vec<Span>,
     addresses: Arc<AddressSpace>,
-    /// The allocations that device addresses led to last.
-    recent: [Span; 4],
+    /// The allocations that device addresses led to last, the latest first.
+    recent: [Allocation; 4],
     /// Set whenever a handle may have come to mean something else, or another program is bound.
     pub changed: bool,
 }
 
 impl Resources {
     pub fn new(addresses: Arc<AddressSpace>) -> Resources {
-        Resources { sources: [Span::EMPTY; Handle::SOURCES], addresses, recent: Default::default(), changed: true }
+        let (sources, recent) = ([Span::EMPTY; Handle::SOURCES], Default::default());
+        Resources { sources, workgroup_variables: vec![], addresses, recent, changed: true }
     }
 
     /// # Safety
     /// `bindings` must outlive every use of these resources until they are bound again.
     pub unsafe fn bind(&mut self, bindings: &Bindings) {
         self.sources[Handle::FIRST_TABLE..][..bindings.tables.len()].copy_from_slice(&bindings.tables);
-        (self.recent, self.changed) = (Default::default(), true);
-        // SAFETY: the caller's promise. The lowering refuses stores to push constants.
+        self.changed = true;
+        // SAFETY: the caller's promise, and the area is read-only.
         unsafe { self.lend(Area::PushConstants, std::ptr::from_ref(&bindings.push_constants[..]).cast_mut()) }
     }
 
     /// # Safety
-    /// `bytes` must stay valid, and writable if the program writes them, while the program runs.
+    /// `bytes` must stay valid while the program runs, and writable unless the area is read-only.
     pub unsafe fn lend(&mut self, area: Area, bytes: *mut [u8]) {
-        // SAFETY: the caller's promise.
+        // SAFETY: the caller's promise. The lowering passes the handle of every write through `writable`.
         let span = unsafe { Span::new(bytes.cast(), bytes.len()) };
         self.changed |= std::mem::replace(&mut self.sources[Handle::of_area(area).source()], span) != span;
     }
@@ -42,24 +48,33 @@ impl Resources {
         (self.sources[Handle::of_area(area).source()], self.changed) = (Span::EMPTY, true);
     }
 
+    /// Lets the allocations that were reached by address be freed.
+    #[inline]
+    pub fn release_allocations(&mut self) {
+        if !self.recent[0].span.is_empty() {
+            self.recent = Default::default();
+        }
+    }
+
     /// The field at byte `field` of a descriptor; `None` if there is no such descriptor.
     #[inline(always)]
     fn descriptor_field<T>(&self, handle: Handle, field: usize) -> Option<T> {
-        let (table, offset) = (self.sources[handle.source()], handle.offset());
-        if handle.is_direct() || !table.contains(offset, size_of::<Descriptor>()) {
+        let (table, offset) = (self.sources[handle.source()], handle.element() * size_of::<Descriptor>());
+        if !handle.is_descriptor() || !table.contains(offset, size_of::<Descriptor>()) {
             return None;
         }
-        // SAFETY: the descriptor is inside its table, and all bits are valid in each of its fields.
+        // SAFETY: a table is an array of descriptors, and this is a field of one of them.
         Some(unsafe { table.as_ptr().add(offset + field).cast::<T>().read_unaligned() })
     }
 
     #[inline(always)]
     pub fn buffer(&self, handle: u32) -> Span {
-        let handle = Handle(handle);
-        if handle.is_direct() {
-            return self.sources[handle.source()].skip(handle.offset());
+        match Handle(handle) {
+            handle if handle.is_descriptor() => self.descriptor_field(handle, offset_of!(Descriptor, buffer)),
+            handle if handle.is_workgroup() => self.workgroup_variables.get(handle.element()).copied(),
+            handle => Some(self.sources[handle.source()]),
         }
-        self.descriptor_field(handle, offset_of!(Descriptor, buffer)).unwrap_or(Span::EMPTY)
+        .unwrap_or(Span::EMPTY)
     }
 
     #[inline(always)]
@@ -76,15 +91,16 @@ impl Resources {
         unsafe { sampler.as_ref() }
     }
 
-    /// The memory from a device address to the end of its allocation.
+    /// The memory from a device address to the end of its allocation. It stays valid until the next call.
     #[inline]
     pub fn physical(&mut self, address: u64) -> Span {
-        let offset_in = |span: &Span| address.wrapping_sub(span.as_ptr() as u64) as usize;
-        if let Some(span) = self.recent.iter().find(|span| offset_in(span) < span.len()) {
+        let offset_in = |span: Span| address.wrapping_sub(span.as_ptr() as u64) as usize;
+        if let Some(span) = self.recent.iter().map(|known| known.span).find(|&span| offset_in(span) < span.len()) {
             return span.skip(offset_in(span));
         }
+        let Some(found) = self.addresses.find(address) else { return Span::EMPTY };
         self.recent.rotate_right(1);
-        self.recent[0] = self.addresses.find(address);
-        self.recent[0].skip(offset_in(&self.recent[0]))
+        self.recent[0] = found;
+        self.recent[0].span.skip(offset_in(self.recent[0].span))
     }
 }

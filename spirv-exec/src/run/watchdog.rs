@@ -1,13 +1,18 @@
 //! Ends a wave that never finishes. It counts the thread's CPU time, so a busy machine does not set it off.
 
 use crate::Fault;
+use crate::code::Code;
 use std::time::Duration;
 
-/// Back edges between looks at the clock, which is a system call.
-const PATIENCE: u32 = 1 << 15;
+/// The most back edges between looks at the clock, which is a system call.
+const MOST_PATIENCE: u64 = 1 << 15;
+/// About the longest that a wave takes over one.
+const INSTRUCTION_NANOSECONDS: u64 = 20;
+const STEP_NANOSECONDS: u64 = 2000;
 
 pub struct Watchdog {
     limit: Option<Duration>,
+    patience: u32,
     pub countdown: u32,
     /// The first reading of the clock.
     started: Option<Duration>,
@@ -15,12 +20,22 @@ pub struct Watchdog {
 
 impl Watchdog {
     pub fn new(limit: Option<Duration>) -> Watchdog {
-        Watchdog { limit, countdown: PATIENCE, started: None }
+        Watchdog { limit, patience: 1, countdown: 1, started: None }
+    }
+
+    /// Looks at the clock more often in a program so long that a few iterations could use up the limit.
+    #[inline]
+    pub fn pace(&mut self, code: &Code) {
+        let limit = self.limit.map_or(u64::MAX, |limit| limit.as_nanos().try_into().unwrap_or(u64::MAX));
+        let iteration =
+            code.instructions.len() as u64 * INSTRUCTION_NANOSECONDS + code.steps.len() as u64 * STEP_NANOSECONDS;
+        let is_short = iteration * MOST_PATIENCE <= limit;
+        self.patience = if is_short { MOST_PATIENCE } else { (limit / iteration).max(1) } as u32;
     }
 
     #[inline(always)]
     pub fn restart(&mut self) {
-        (self.countdown, self.started) = (PATIENCE, None);
+        (self.countdown, self.started) = (self.patience, None);
     }
 
     #[inline(always)]
@@ -31,7 +46,7 @@ impl Watchdog {
 
     #[cold]
     pub fn check(&mut self) -> Result<(), Fault> {
-        self.countdown = PATIENCE;
+        self.countdown = self.patience;
         let Some(limit) = self.limit else { return Ok(()) };
         let now = read_clock(libc::CLOCK_THREAD_CPUTIME_ID);
         if now.saturating_sub(*self.started.get_or_insert(now)) > limit { Err(Fault::Timeout) } else { Ok(()) }

@@ -1,8 +1,8 @@
 //! Runs the workgroups of compute, task and mesh shaders.
 
 use super::Wave;
-use crate::bindings::{Area, Handle};
 use crate::code::Operand;
+use crate::handle::Area;
 use crate::ir::System;
 use crate::{Fault, Tables, limits};
 use simd::{Lanes, WAVE, first_lanes};
@@ -40,40 +40,43 @@ impl Wave<'_> {
     /// Runs one task workgroup, and returns how many mesh workgroups it launches.
     pub fn run_task(&mut self, workgroup: [u32; 3], payload: &mut [u8]) -> Result<[u32; 3], Fault> {
         // SAFETY: the payload is borrowed for the call.
-        unsafe { self.run_with_payload(workgroup, payload, &mut Tables::default()) }
+        unsafe { self.run_with_payload(workgroup, Area::Payload, payload, &mut Tables::default()) }
     }
 
     /// Runs one mesh workgroup on zeroed tables, and returns its vertex and primitive counts.
     pub fn run_mesh(&mut self, workgroup: [u32; 3], payload: &[u8], tables: &mut Tables) -> Result<[u32; 2], Fault> {
-        // SAFETY: the payload is borrowed for the call, and the lowering refuses a mesh shader's stores to it.
+        let payload = std::ptr::from_ref(payload).cast_mut();
+        // SAFETY: the payload is borrowed for the call, and the area is read-only.
         let [vertices, primitives, _] =
-            unsafe { self.run_with_payload(workgroup, std::ptr::from_ref(payload).cast_mut(), tables) }?;
+            unsafe { self.run_with_payload(workgroup, Area::ReceivedPayload, payload, tables) }?;
         let modes = &self.program.modes;
         Ok([vertices.min(modes.output_vertices), primitives.min(modes.output_primitives)])
     }
 
     /// # Safety
-    /// `payload` must be valid during the call, and writable if the program writes it.
+    /// `payload` must be valid during the call, and writable unless the area is read-only.
     unsafe fn run_with_payload(
         &mut self,
         workgroup: [u32; 3],
+        area: Area,
         payload: *mut [u8],
         tables: &mut Tables,
     ) -> Result<[u32; 3], Fault> {
         let _environment = self.float_environment();
         // SAFETY: the caller's promise; the loan ends below.
-        unsafe { self.machine.resources.lend(Area::Payload, payload) };
+        unsafe { self.machine.resources.lend(area, payload) };
         let counts = self.run_workgroup(workgroup, tables);
-        self.machine.resources.withdraw(Area::Payload);
+        self.machine.resources.withdraw(area);
         counts
     }
 
     #[cold]
     fn zero_workgroup_memory(&mut self) {
-        let memory = self.machine.resources.buffer(Handle::of_area(Area::Workgroup).0);
-        (0..memory.len())
-            .step_by(size_of::<Lanes>())
-            .for_each(|offset| memory.write_bytes(offset, bytemuck::bytes_of(&Lanes::ZERO)));
+        for variable in &self.machine.resources.workgroup_variables {
+            for offset in (0..variable.len()).step_by(size_of::<Lanes>()) {
+                variable.write_bytes(offset, bytemuck::bytes_of(&Lanes::ZERO));
+            }
+        }
     }
 
     /// Runs each wave in turn, up to the next barrier, until all have ended. Returns the counts that were set.

@@ -181,7 +181,7 @@ fn device_addresses_reach_only_registered_memory() {
     let program = compute(64, text);
     for config in configs() {
         let (results, known, unknown) = (buffer(&[0; 64]), buffer(&[5; 40]), buffer(&[9; 64]));
-        config.addresses.insert(known);
+        config.addresses.insert(known, None);
         let addresses = buffer(bytemuck::cast_slice(&[known.as_ptr() as u64, unknown.as_ptr() as u64]));
         Machine::new(&config)
             .bind(&program, &bindings(&[results, addresses]), Constants::default())

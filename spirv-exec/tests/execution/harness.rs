@@ -9,7 +9,7 @@ use texel::Span;
 use tuff_spirv_exec::*;
 
 /// Runs `tool ARGUMENTS INPUT -o OUTPUT`.
-fn run_tool(tool: &str, arguments: &[&str], extension: &str, input: &[u8]) -> Vec<u32> {
+pub fn run_tool(tool: &str, arguments: &[&str], extension: &str, input: &[u8]) -> Vec<u32> {
     static FILES: AtomicUsize = AtomicUsize::new(0);
     let name = format!("{}-{}", std::process::id(), FILES.fetch_add(1, Ordering::Relaxed));
     let stem = std::path::Path::new(env!("CARGO_TARGET_TMPDIR")).join(name);
@@ -43,7 +43,7 @@ pub fn optimized(words: &[u32]) -> Vec<u32> {
 pub fn try_compile(stage: Stage, words: &[u32]) -> Result<Program, CompileError> {
     let place = |set, binding: u32| {
         let offset = binding.wrapping_mul(size_of::<Descriptor>() as u32);
-        Some(BindingPlace { table: set, offset, count: 2, inline: false })
+        Some(BindingPlace { table: set, offset, count: 2, partially_bound: false })
     };
     compile(&Source { words, entry_point: "main", stage, specialization: &[(7, 5)], place: &place })
 }

@@ -1,6 +1,6 @@
 //! The instance, the device and its queue.
 
-use ash::{ext, vk};
+use ash::{ext, vk, vk::DebugUtilsMessageSeverityFlagsEXT as Severity};
 use std::cell::{OnceCell, RefCell};
 use std::ffi::{CStr, c_void};
 use std::path::PathBuf;
@@ -33,12 +33,21 @@ static LOADER: LazyLock<(ash::Entry, libloading::Library)> = LazyLock::new(|| {
 pub struct Options<'a> {
     /// For benchmarks, and for tests of what the driver does with invalid usage.
     pub skip_validation: bool,
+    /// Enables `robustBufferAccess`.
+    pub robust: bool,
     /// Beyond debug utilities.
     pub instance_extensions: &'a [&'a CStr],
     /// Beyond mesh shaders, conditional rendering and extended dynamic state.
     pub extensions: &'a [&'a CStr],
     /// The feature structures of those extensions.
     pub features: Vec<&'a mut dyn vk::ExtendsDeviceCreateInfo>,
+}
+
+/// What the debug messenger has heard.
+#[derive(Default)]
+struct Messages {
+    errors: Vec<String>,
+    warnings: Vec<String>,
 }
 
 type Cleanup = Box<dyn FnOnce(&ash::Device)>;
@@ -57,7 +66,7 @@ pub struct Gpu {
     pub(super) command_pool: OnceCell<vk::CommandPool>,
     extensions: Vec<vk::ExtensionProperties>,
     messenger: vk::DebugUtilsMessengerEXT,
-    errors: Box<Mutex<Vec<String>>>,
+    messages: Box<Mutex<Messages>>,
     cleanups: RefCell<Vec<Cleanup>>,
 }
 
@@ -77,8 +86,8 @@ impl Gpu {
     }
 
     pub fn with(options: Options) -> Gpu {
-        let errors = Box::new(Mutex::new(Vec::new()));
-        let (instance, messenger) = create_instance(&options, &errors);
+        let messages = Box::default();
+        let (instance, messenger) = create_instance(&options, &messages);
         // SAFETY: the instance is alive.
         let physical = *unsafe { instance.enumerate_physical_devices() }.unwrap().first().expect("a physical device");
         // SAFETY: the physical device is the instance's.
@@ -99,7 +108,7 @@ impl Gpu {
             features,
             extensions,
             messenger,
-            errors,
+            messages,
         }
     }
 
@@ -118,7 +127,11 @@ impl Gpu {
 
     /// The errors that the debug messenger has had so far. Those that are not taken fail the test.
     pub fn take_errors(&self) -> Vec<String> {
-        std::mem::take(&mut self.errors.lock().unwrap())
+        std::mem::take(&mut self.messages.lock().unwrap().errors)
+    }
+
+    pub fn take_warnings(&self) -> Vec<String> {
+        std::mem::take(&mut self.messages.lock().unwrap().warnings)
     }
 
     pub(super) fn expect_no_errors(&self) {
@@ -136,7 +149,7 @@ impl Drop for Gpu {
     fn drop(&mut self) {
         // A test that failed may have left the queue waiting for something.
         if std::thread::panicking() {
-            return std::mem::forget(std::mem::take(&mut self.errors));
+            return std::mem::forget(std::mem::take(&mut self.messages));
         }
         // SAFETY: nothing uses the device after this, and children go before their parents.
         unsafe {
@@ -155,19 +168,21 @@ fn is_listed(extensions: &[vk::ExtensionProperties], name: &CStr) -> bool {
     extensions.iter().any(|extension| extension.extension_name_as_c_str() == Ok(name))
 }
 
-unsafe extern "system" fn collect_error(
-    _: vk::DebugUtilsMessageSeverityFlagsEXT,
+unsafe extern "system" fn collect(
+    severity: Severity,
     _: vk::DebugUtilsMessageTypeFlagsEXT,
     data: *const vk::DebugUtilsMessengerCallbackDataEXT,
-    errors: *mut c_void,
+    messages: *mut c_void,
 ) -> vk::Bool32 {
-    // SAFETY: the caller passes valid data, and `errors` is the list that outlives the messenger.
-    let (message, errors) = unsafe { ((*data).message_as_c_str(), &*errors.cast::<Mutex<Vec<String>>>()) };
-    errors.lock().unwrap().push(message.unwrap_or_default().to_string_lossy().into_owned());
+    // SAFETY: the caller passes valid data, and `messages` outlives the messenger.
+    let (message, messages) = unsafe { ((*data).message_as_c_str(), &*messages.cast::<Mutex<Messages>>()) };
+    let Messages { errors, warnings } = &mut *messages.lock().unwrap();
+    let list = if severity == Severity::ERROR { errors } else { warnings };
+    list.push(message.unwrap_or_default().to_string_lossy().into_owned());
     vk::FALSE
 }
 
-fn create_instance(options: &Options, errors: &Mutex<Vec<String>>) -> (ash::Instance, vk::DebugUtilsMessengerEXT) {
+fn create_instance(options: &Options, messages: &Mutex<Messages>) -> (ash::Instance, vk::DebugUtilsMessengerEXT) {
     let entry = &LOADER.0;
     let application = vk::ApplicationInfo::default().api_version(vk::API_VERSION_1_3);
     let layers = [VALIDATION_LAYER.as_ptr()];
@@ -182,11 +197,11 @@ fn create_instance(options: &Options, errors: &Mutex<Vec<String>>) -> (ash::Inst
         panic!("no instance on {} ({error:?}): run ci/setup and cargo build --release", manifest().display())
     });
     let info = vk::DebugUtilsMessengerCreateInfoEXT::default()
-        .message_severity(vk::DebugUtilsMessageSeverityFlagsEXT::ERROR)
+        .message_severity(Severity::ERROR | Severity::WARNING)
         .message_type(vk::DebugUtilsMessageTypeFlagsEXT::GENERAL | vk::DebugUtilsMessageTypeFlagsEXT::VALIDATION)
-        .pfn_user_callback(Some(collect_error))
-        .user_data(std::ptr::from_ref(errors).cast_mut().cast());
-    // SAFETY: the `Gpu` keeps `errors` until it has destroyed the messenger.
+        .pfn_user_callback(Some(collect))
+        .user_data(std::ptr::from_ref(messages).cast_mut().cast());
+    // SAFETY: the `Gpu` keeps `messages` until it has destroyed the messenger.
     let messenger =
         unsafe { ext::debug_utils::Instance::new(entry, &instance).create_debug_utils_messenger(&info, None) };
     (instance, messenger.unwrap())
@@ -220,7 +235,7 @@ fn create_device(
     }
     // SAFETY: the physical device is the instance's, and the chain holds only structures that it knows.
     unsafe { instance.get_physical_device_features2(physical, &mut features) };
-    features.features.robust_buffer_access = vk::FALSE;
+    features.features.robust_buffer_access = options.robust.into();
     let core = features.features;
     // SAFETY: `push_next` linked these structures, which are all alive, and each is cast to the type that it names.
     unsafe {

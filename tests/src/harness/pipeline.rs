@@ -89,13 +89,36 @@ impl Gpu {
                 vk::DescriptorSetLayoutBinding::default().descriptor_count(1).stage_flags(vk::ShaderStageFlags::ALL);
             let bindings: Vec<_> =
                 (0..).zip(binding_types()).map(|(index, kind)| binding.binding(index).descriptor_type(kind)).collect();
-            let info = vk::DescriptorSetLayoutCreateInfo::default().bindings(&bindings);
-            let set = [create!(self, create_descriptor_set_layout, destroy_descriptor_set_layout, info).unwrap()];
-            let push =
-                [vk::PushConstantRange::default().stage_flags(vk::ShaderStageFlags::ALL).size(PUSH_CONSTANT_BYTES)];
-            let info = vk::PipelineLayoutCreateInfo::default().set_layouts(&set).push_constant_ranges(&push);
-            (set[0], create!(self, create_pipeline_layout, destroy_pipeline_layout, info).unwrap())
+            self.create_layouts(&bindings)
         })
+    }
+
+    fn create_layouts(
+        &self,
+        bindings: &[vk::DescriptorSetLayoutBinding],
+    ) -> (vk::DescriptorSetLayout, vk::PipelineLayout) {
+        let info = vk::DescriptorSetLayoutCreateInfo::default().bindings(bindings);
+        let set = [create!(self, create_descriptor_set_layout, destroy_descriptor_set_layout, info).unwrap()];
+        let push = [vk::PushConstantRange::default().stage_flags(vk::ShaderStageFlags::ALL).size(PUSH_CONSTANT_BYTES)];
+        let info = vk::PipelineLayoutCreateInfo::default().set_layouts(&set).push_constant_ranges(&push);
+        (set[0], create!(self, create_pipeline_layout, destroy_pipeline_layout, info).unwrap())
+    }
+
+    /// Gives all pipelines these bindings in place of the usual ones, and returns an unwritten set of them.
+    pub fn use_layout(&self, bindings: &[vk::DescriptorSetLayoutBinding]) -> vk::DescriptorSet {
+        self.layouts.set(self.create_layouts(bindings)).expect("no layout is in use yet");
+        self.allocate_set(bindings.iter().map(|binding| (binding.descriptor_type, binding.descriptor_count)))
+    }
+
+    fn allocate_set(&self, counts: impl Iterator<Item = (vk::DescriptorType, u32)>) -> vk::DescriptorSet {
+        let sizes: Vec<_> =
+            counts.map(|(ty, descriptor_count)| vk::DescriptorPoolSize { ty, descriptor_count }).collect();
+        let info = vk::DescriptorPoolCreateInfo::default().max_sets(1).pool_sizes(&sizes);
+        let pool = create!(self, create_descriptor_pool, destroy_descriptor_pool, info).unwrap();
+        let layouts = [self.layouts().0];
+        let info = vk::DescriptorSetAllocateInfo::default().descriptor_pool(pool).set_layouts(&layouts);
+        // SAFETY: the pool has room for this one set.
+        unsafe { self.device.allocate_descriptor_sets(&info) }.unwrap()[0]
     }
 
     pub fn pipeline_layout(&self) -> vk::PipelineLayout {
@@ -104,13 +127,7 @@ impl Gpu {
 
     /// Each resource with its binding: 0 to 3 are storage buffers, 4 a uniform buffer, 5 to 8 textures, 9 a storage image.
     pub fn descriptors(&self, resources: &[(u32, Resource)]) -> vk::DescriptorSet {
-        let sizes = BINDINGS.map(|(ty, descriptor_count)| vk::DescriptorPoolSize { ty, descriptor_count });
-        let info = vk::DescriptorPoolCreateInfo::default().max_sets(1).pool_sizes(&sizes);
-        let pool = create!(self, create_descriptor_pool, destroy_descriptor_pool, info).unwrap();
-        let layouts = [self.layouts().0];
-        let info = vk::DescriptorSetAllocateInfo::default().descriptor_pool(pool).set_layouts(&layouts);
-        // SAFETY: the pool has room for this one set.
-        let set = unsafe { self.device.allocate_descriptor_sets(&info) }.unwrap()[0];
+        let set = self.allocate_set(BINDINGS.into_iter());
         for &(binding, resource) in resources {
             let mut buffers = [vk::DescriptorBufferInfo::default().range(vk::WHOLE_SIZE)];
             let mut images = [vk::DescriptorImageInfo::default().image_layout(vk::ImageLayout::GENERAL)];

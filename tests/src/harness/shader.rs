@@ -14,7 +14,7 @@ pub struct Shader {
 
 macro_rules! stages {
     ($($name:ident $stage:ident $suffix:literal),+) => {$(
-        /// Compiles GLSL that has no `#version` line.
+        /// Compiles GLSL that has no `#version` line. With a `#line` directive, the module keeps its source lines.
         pub fn $name(source: &str) -> Shader {
             Shader::glsl(Stage::$stage, $suffix, source)
         }
@@ -29,7 +29,8 @@ impl Shader {
     fn glsl(stage: Stage, suffix: &str, source: &str) -> Shader {
         let is_mesh = matches!(stage, Stage::TASK_EXT | Stage::MESH_EXT);
         let extension = if is_mesh { "#extension GL_EXT_mesh_shader : require\n" } else { "" };
-        let arguments = ["--stdin", "-S", suffix, "--target-env", "vulkan1.2"];
+        let mut arguments = vec!["--stdin", "-S", suffix, "--target-env", "vulkan1.2"];
+        arguments.extend(source.contains("#line").then_some("-g"));
         Shader {
             stage,
             words: translate("glslangValidator", &arguments, &format!("#version 460\n{extension}{source}")),
