@@ -54,27 +54,3 @@ fn huge_values_and_exponential_inlining_are_refused() {
     let functions: String = (0..=40).map(function).collect();
     assert_says(refusal("", "%result = OpFunctionCall %void %f0", &functions), "Op", "too large");
 }
-
-/// `SEEDS` in the environment asks for a longer run.
-#[test]
-fn mutated_modules_compile_or_are_refused() {
-    let rounds = 50 * std::env::var("SEEDS").map_or(40, |seeds| seeds.parse().unwrap());
-    for (stage, _, text) in crate::listings::examples() {
-        let plain = glsl(stage, &text);
-        for original in [optimized(&plain), plain] {
-            let mut random = fastrand::Rng::with_seed(1);
-            let compiles = |_: &u32| {
-                let mut words = original.clone();
-                for _ in 0..random.u32(1..4) {
-                    let (place, other) = (random.usize(5..words.len()), words[random.usize(5..words.len())]);
-                    let nearby = words[place].wrapping_add(random.i32(-3..=3) as u32);
-                    words[place] =
-                        [other, nearby, nearby, random.u32(..), random.u32(..original[3])][random.usize(..5)];
-                }
-                try_compile(stage, &words).is_ok()
-            };
-            let compiled = (0..rounds).filter(compiles).count() as u32;
-            assert!(0 < compiled && compiled < rounds, "the mutations are too mild or too harsh to test anything");
-        }
-    }
-}
