@@ -42,7 +42,7 @@ impl Image {
     }
 
     fn described_by(info: &vk::ImageCreateInfo) -> Result<Image> {
-        Ok(Image::new(ImageShape {
+        let mut image = Image::new(ImageShape {
             format: known_format(info.format)?,
             kind: info.image_type,
             extent: [info.extent.width, info.extent.height, info.extent.depth],
@@ -50,7 +50,12 @@ impl Image {
             layers: info.array_layers,
             samples: info.samples.as_raw(),
             disjoint: info.flags.contains(vk::ImageCreateFlags::DISJOINT),
-        }))
+        });
+        // Only copies can write such an image, if it is compressed.
+        image.layout.keeps_decoded = info.tiling == vk::ImageTiling::OPTIMAL
+            && info.usage.contains(vk::ImageUsageFlags::SAMPLED)
+            && !info.flags.contains(vk::ImageCreateFlags::BLOCK_TEXEL_VIEW_COMPATIBLE);
+        Ok(image)
     }
 
     pub fn shape(&self) -> &ImageShape {
@@ -72,6 +77,11 @@ impl Image {
     /// All slices of one level of one aspect.
     pub fn surface(&self, aspect: Aspects, level: u32) -> Surface {
         self.layout.surface(&self.memory(), aspect, level)
+    }
+
+    /// All slices of one level of the decoded texels, if they are kept.
+    pub fn decoded_surface(&self, level: u32) -> Option<Surface> {
+        Some(self.layout.decoded()?.surface(&self.layout.decoded_memory(&self.memory()), Aspects::COLOR, level))
     }
 
     /// Gives `VK_REMAINING_ARRAY_LAYERS` its meaning.
@@ -102,7 +112,7 @@ impl Image {
 impl Device {
     pub fn create_image(&self, info: &Valid<vk::ImageCreateInfo>) -> Result<Image> {
         let image = Image::described_by(info)?;
-        let size = image.layout.size(0);
+        let size = image.layout.own_size(0);
         if size > MAX_IMAGE_BYTES {
             let cause = format!("{size} bytes are more than maxResourceSize, {MAX_IMAGE_BYTES}");
             return Err(Error::new(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY, cause));

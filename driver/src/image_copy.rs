@@ -45,7 +45,15 @@ pub fn between_images<'a>(
     let from = Corner { image: source, layers: region.src_subresource, offset: region.src_offset };
     let to = Corner { image: target, layers: region.dst_subresource, offset: region.dst_offset };
     let extent = from.extent(region.extent);
-    from.pairs(to).map(move |(from, to)| Transfer::Copy { from, to, extent })
+    let decoded = target.decoded_surface(region.dst_subresource.mip_level);
+    from.pairs(to).flat_map(move |(from, to)| copy(from, to, extent, decoded))
+}
+
+/// `decoded` is where the target's decoded texels are kept.
+fn copy(from: Place, to: Place, extent: [u32; 3], decoded: Option<Surface>) -> impl Iterator<Item = Transfer> {
+    let [columns, rows] = from.surface.format.blocks([extent[0], extent[1]]);
+    let decode = decoded.map(|decoded| Transfer::Decode { from: to, to: decoded, blocks: [columns, rows, extent[2]] });
+    std::iter::once(Transfer::Copy { from, to, extent }).chain(decode)
 }
 
 #[derive(Clone, Copy)]
@@ -57,6 +65,7 @@ pub enum Direction {
 /// A region of an image, and how a buffer lays it out.
 pub struct BufferRegion {
     place: Place,
+    decoded: Option<Surface>,
     extent: [u32; 3],
     /// Texels in a row and rows in a slice; zero where they are tightly packed.
     pitch: [u32; 2],
@@ -64,16 +73,17 @@ pub struct BufferRegion {
 
 impl BufferRegion {
     pub fn new(corner: Corner, extent: vk::Extent3D, pitch: [u32; 2]) -> BufferRegion {
-        BufferRegion { place: corner.place(corner.layers.aspect_mask), extent: corner.extent(extent), pitch }
+        let decoded = corner.image.decoded_surface(corner.layers.mip_level);
+        BufferRegion { place: corner.place(corner.layers.aspect_mask), decoded, extent: corner.extent(extent), pitch }
     }
 
-    pub fn transfer(&self, buffer: Span, direction: Direction) -> Transfer {
+    pub fn transfers(&self, buffer: Span, direction: Direction) -> impl Iterator<Item = Transfer> {
         let [row_length, image_height] = self.pitch;
         let surface = Surface::of_buffer(buffer, self.place.surface.format, self.extent, row_length, image_height);
         let buffer = Place { surface, origin: [0; 3] };
         match direction {
-            Direction::ToImage => Transfer::Copy { from: buffer, to: self.place, extent: self.extent },
-            Direction::FromImage => Transfer::Copy { from: self.place, to: buffer, extent: self.extent },
+            Direction::ToImage => copy(buffer, self.place, self.extent, self.decoded),
+            Direction::FromImage => copy(self.place, buffer, self.extent, None),
         }
     }
 }
@@ -92,7 +102,7 @@ impl Device {
     fn copy_with_host(&self, region: BufferRegion, host: Untyped, direction: Direction) {
         // SAFETY: valid usage makes the host memory hold the region, and the transfer ends before the command returns.
         let host = unsafe { host.span(bytes_in_buffer(region.place.surface.format, region.extent, region.pitch)) };
-        self.gpu.transfer(&region.transfer(host, direction));
+        region.transfers(host, direction).for_each(|transfer| self.gpu.transfer(&transfer));
     }
 
     pub fn copy_memory_to_image(&self, info: &Valid<vk::CopyMemoryToImageInfoEXT>) {

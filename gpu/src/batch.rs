@@ -138,6 +138,7 @@ impl Batch {
         self.primitives.allocate(count, spare)
     }
 
+    #[inline]
     pub fn add(&mut self, [a, b, c]: [u32; 3], tag: Tag, grid: &Grid, layer: u32, pixels: Rect) {
         let (number, place) = self.allocate_primitives(1, 0);
         place[0] = [a, b, c, tag.0];

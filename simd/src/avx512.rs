@@ -1,6 +1,6 @@
 //! AVX-512 as Skylake has it: one register a vector.
 
-use crate::{Level, Simd};
+use crate::{Level, Simd, U32, Vector};
 use std::arch::x86_64::*;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -70,6 +70,13 @@ impl Simd for Avx512 {
         }
         // SAFETY: the token proves that the CPU has these features.
         unsafe { avx512(kernel) }
+    }
+
+    #[inline(always)]
+    fn halves(self, halves: [[u32; 8]; 2]) -> U32<Self> {
+        let [low, high] = bytemuck::must_cast::<_, [__m256i; 2]>(halves);
+        // SAFETY: the token proves that the CPU has the instructions.
+        U32::wrap(self, unsafe { _mm512_inserti64x4::<1>(_mm512_castsi256_si512(low), high) })
     }
 
     float! {

@@ -67,6 +67,12 @@ pub trait Simd: Copy + Send + Sync + 'static {
         U32::wrap(self, self.join_quads(quads))
     }
 
+    /// As `quads`.
+    #[inline(always)]
+    fn halves(self, halves: [[u32; 8]; 2]) -> U32<Self> {
+        self.from_array(bytemuck::must_cast(halves))
+    }
+
     /// 0, 1, ... 15.
     #[inline(always)]
     fn lane_numbers(self) -> U32<Self> {

@@ -1,9 +1,10 @@
 //! Reads and writes of single texels by integer coordinates.
 
 use crate::format::Encoding;
+use crate::patch::Seekers;
 use crate::{Span, View};
 use ash::vk;
-use simd::{Lanes, Level, Simd, U32, VECTORS, Vector, WIDTH, dispatch};
+use simd::{Lanes, Level, Simd, U32, VECTORS, Vector, WAVE, WIDTH, dispatch};
 
 /// Integer coordinates as SPIR-V orders them for the view's type; the unused ones are ignored.
 pub struct TexelAddress<'a> {
@@ -26,12 +27,40 @@ impl View {
     /// lanes that are outside.
     pub fn read(&self, level: Level, at: &TexelAddress, active: u64, mut rgba: [&mut Lanes; 4]) -> u64 {
         let texels = self.texels(at);
-        let mut words = [Lanes::ZERO; 4];
-        let inside = active & self.inside(level, &texels);
-        self.load(level, &texels, inside, &mut words);
-        self.decoded.unpack_into(level, &words, &mut rgba);
-        self.apply_swizzle(rgba);
+        let inside = dispatch!(level, simd => {
+            if self.read_nearby(simd, &texels, active, &mut rgba).is_some() {
+                return active;
+            }
+            let (inside, mut words) = (active & self.inside(level, &texels), [Lanes::ZERO; 4]);
+            self.load(level, &texels, inside, &mut words);
+            self.decoded.unpack_into(level, &words, &mut rgba);
+            inside
+        });
+        self.apply_swizzle(level, &mut rgba);
         active & !inside
+    }
+
+    /// `None` unless all the lanes are inside one level, and those of each vector in one patch.
+    #[inline(always)]
+    fn read_nearby<S: Simd>(&self, simd: S, texels: &Texels, active: u64, rgba: &mut [&mut Lanes; 4]) -> Option<()> {
+        let ([x, y, slices], level) = (texels.position, texels.levels.0[active.trailing_zeros() as usize % WAVE]);
+        if !(self.has_patches() && self.samples == 1 && (self.min_lod as u32..self.levels).contains(&level)) {
+            return None;
+        }
+        // With one slice, the search does not look at the lanes' slices.
+        let only_slice = if self.mips.extent[2][0] == 1 { slices } else { &ZERO };
+        let patches = Seekers { view: self, level: level as usize, slices, active, linear: false }.find(
+            simd,
+            #[inline(always)]
+            |vector| {
+                let stray = texels.levels.u32(simd, vector) ^ level
+                    | texels.sample.u32(simd, vector)
+                    | only_slice.u32(simd, vector);
+                [stray.eq(0).select(x.u32(simd, vector), u32::MAX), y.u32(simd, vector)]
+            },
+        )?;
+        self.unpack_patches(simd, &patches, rgba);
+        Some(())
     }
 
     /// Returns the active lanes that are outside.

@@ -76,19 +76,43 @@ pub struct ImageShape {
 #[derive(Clone, Debug)]
 pub struct ImageLayout {
     pub shape: ImageShape,
+    /// A compressed image is followed by its decoded texels, which whoever writes it must keep up to date.
+    pub keeps_decoded: bool,
 }
 
 impl ImageLayout {
     pub const ALIGNMENT: u64 = 64;
     /// Kernels address texels with 32-bit offsets.
     pub const MAX_SIZE: u64 = 1 << 31;
+    const MAX_DECODED_SIZE: u64 = 96 << 20;
 
     pub fn new(shape: ImageShape) -> ImageLayout {
-        ImageLayout { shape }
+        ImageLayout { shape, keeps_decoded: false }
+    }
+
+    /// The layout of the decoded texels, if they are kept.
+    pub fn decoded(&self) -> Option<ImageLayout> {
+        self.decoded_at_any_size().filter(|decoded| decoded.size(0) <= Self::MAX_DECODED_SIZE)
+    }
+
+    fn decoded_at_any_size(&self) -> Option<ImageLayout> {
+        let format = self.shape.format.decoded_as(self.shape.format).filter(|_| self.keeps_decoded)?;
+        Some(ImageLayout::new(ImageShape { format, ..self.shape }))
+    }
+
+    pub fn decoded_memory(&self, memory: &[Span; 3]) -> [Span; 3] {
+        [memory[0].skip(self.own_size(0) as usize); 3]
     }
 
     /// Bytes of memory to bind: for plane `plane` of a disjoint image, else for all of it (`plane` is 0).
     pub fn size(&self, plane: usize) -> u64 {
+        // An image that is too large to be decoded must not need less than a smaller one.
+        self.own_size(plane)
+            + self.decoded_at_any_size().map_or(0, |decoded| decoded.size(0).min(Self::MAX_DECODED_SIZE))
+    }
+
+    /// As `size`, without decoded texels.
+    pub fn own_size(&self, plane: usize) -> u64 {
         let planes = if self.shape.disjoint { plane..plane + 1 } else { 0..self.aspects().len() };
         planes.map(|plane| self.levels_size(plane, self.shape.levels) as u64).sum()
     }

@@ -4,12 +4,13 @@ mod access;
 mod compressed;
 mod format;
 mod layout;
+mod patch;
 mod sample;
 mod span;
 mod view;
 
 pub use access::TexelAddress;
-pub use format::{Format, Numeric};
+pub use format::{Format, Numeric, srgb};
 pub use layout::{ImageLayout, ImageShape, Surface};
 pub use sample::{Lod, MAX_ANISOTROPY, MAX_LOD_BIAS, Sample, Sampler, YcbcrConversion};
 pub use span::Span;

@@ -4,7 +4,7 @@ use crate::format::Encoding;
 use crate::sample::Ycbcr;
 use crate::{Format, ImageLayout, Span, Surface, YcbcrConversion};
 use ash::vk;
-use simd::{Lanes, WIDTH};
+use simd::{Lanes, Level, WIDTH, dispatch};
 use std::sync::LazyLock;
 
 #[derive(Clone, Copy, Debug)]
@@ -33,6 +33,7 @@ pub struct View {
     pub(crate) samples: u32,
     pub(crate) sample_pitch: u32,
     pub(crate) swizzle: [Source; 4],
+    is_swizzled: bool,
     /// Relative to the view's first level.
     pub(crate) min_lod: f32,
     pub(crate) ycbcr: Option<Box<Ycbcr>>,
@@ -67,6 +68,11 @@ impl Source {
 
 impl View {
     pub fn of_image(layout: &ImageLayout, memory: &[Span; 3], shape: &ViewShape) -> View {
+        if let Some((decoded, format)) = layout.decoded().zip(layout.shape.format.decoded_as(shape.format)) {
+            let mut view = View::of_image(&decoded, &layout.decoded_memory(memory), &ViewShape { format, ..*shape });
+            view.set_swizzle(shape.format, shape.components);
+            return view;
+        }
         let range = shape.range;
         let aspect = range.aspect_mask;
         let is_color = !shape.format.aspects.intersects(vk::ImageAspectFlags::DEPTH | vk::ImageAspectFlags::STENCIL);
@@ -79,7 +85,7 @@ impl View {
             if is_color && shape.format.planes() == 1 { surface.viewed_as(shape.format) } else { surface }
         });
         let mut view = View::of_levels(shape.kind, binding, levels);
-        view.swizzle = swizzle(view.format, shape.components);
+        view.set_swizzle(view.format, shape.components);
         view.min_lod = (shape.min_lod - range.base_mip_level as f32).max(0.0);
         if let Some(conversion) = &shape.ycbcr {
             view.ycbcr = Some(Box::new(Ycbcr::new(layout, memory, shape, conversion)));
@@ -115,7 +121,7 @@ impl View {
             Encoding::Compressed(codec) => codec.decoded(view.format.numeric),
             _ => view.format,
         };
-        view.swizzle = swizzle(view.format, vk::ComponentMapping::default());
+        view.set_swizzle(view.format, vk::ComponentMapping::default());
         view
     }
 
@@ -131,6 +137,7 @@ impl View {
             samples: 0,
             sample_pitch: 0,
             swizzle: [Source::Constant(0); 4],
+            is_swizzled: true,
             min_lod: 0.0,
             ycbcr: None,
         });
@@ -160,26 +167,33 @@ impl View {
     }
 
     /// Turns the format's channels into the view's components.
-    #[inline]
-    pub(crate) fn apply_swizzle(&self, rgba: [&mut Lanes; 4]) {
-        if self.swizzle == [0, 1, 2, 3].map(Source::Channel) {
-            return;
+    #[inline(always)]
+    pub(crate) fn apply_swizzle(&self, level: Level, rgba: &mut [&mut Lanes; 4]) {
+        if self.is_swizzled {
+            dispatch!(level, _simd => self.move_channels(rgba));
         }
+    }
+
+    #[inline(always)]
+    fn move_channels(&self, rgba: &mut [&mut Lanes; 4]) {
         let is_moved = |(component, source)| matches!(source, Source::Channel(channel) if channel != component);
         if self.swizzle.into_iter().enumerate().any(is_moved) {
-            return self.move_channels(rgba);
+            let channels = [*rgba[0], *rgba[1], *rgba[2], *rgba[3]];
+            for (values, source) in rgba.iter_mut().zip(self.swizzle) {
+                source.copy(&channels, values);
+            }
+            return;
         }
-        for (values, source) in rgba.into_iter().zip(self.swizzle) {
+        for (values, source) in rgba.iter_mut().zip(self.swizzle) {
             if let Source::Constant(value) = source {
-                values.0.fill(value);
+                **values = Lanes::splat(value);
             }
         }
     }
 
-    #[inline(never)]
-    fn move_channels(&self, rgba: [&mut Lanes; 4]) {
-        let channels = rgba.each_ref().map(|values| **values);
-        rgba.into_iter().zip(self.swizzle).for_each(|(values, source)| source.copy(&channels, values));
+    fn set_swizzle(&mut self, format: &Format, mapping: vk::ComponentMapping) {
+        self.swizzle = swizzle(format, mapping);
+        self.is_swizzled = self.swizzle != [0, 1, 2, 3].map(Source::Channel);
     }
 
     #[inline(always)]

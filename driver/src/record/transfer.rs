@@ -98,7 +98,7 @@ impl CommandBuffer {
     fn copy_with_buffer(&mut self, buffer: &Buffer, image: &Image, copy: &vk::BufferImageCopy2, direction: Direction) {
         let corner = Corner { image, layers: copy.image_subresource, offset: copy.image_offset };
         let region = BufferRegion::new(corner, copy.image_extent, [copy.buffer_row_length, copy.buffer_image_height]);
-        self.push_transfer(region.transfer(buffer.from(copy.buffer_offset), direction));
+        region.transfers(buffer.from(copy.buffer_offset), direction).for_each(|transfer| self.push_transfer(transfer));
     }
 
     fn blit(&mut self, source: &Image, target: &Image, region: &vk::ImageBlit2, filter: vk::Filter) {

@@ -3,30 +3,32 @@
 use super::advanced_blend;
 use crate::{AdvancedBlend, AttachmentBlend};
 use ash::vk::{BlendFactor as Factor, BlendOp};
-use simd::{F32, Lanes, Level, Simd, U32, VECTORS, Vector, WAVE, dispatch};
+use simd::{F32, Lanes, Level, Simd, VECTORS, WAVE, dispatch};
 use texel::Numeric;
 
 #[derive(Clone, Copy)]
-struct Term {
-    source: Factor,
-    destination: Factor,
-    operation: BlendOp,
+pub(super) struct Term {
+    pub source: Factor,
+    pub destination: Factor,
+    pub operation: BlendOp,
 }
 
 #[derive(Clone, Copy)]
 pub(super) struct Equation {
-    color: Term,
-    alpha: Term,
+    pub color: Term,
+    pub alpha: Term,
     advanced: AdvancedBlend,
     constants: [f32; 4],
     /// What colours are clamped to, for a fixed-point attachment.
     range: Option<[f32; 2]>,
 }
 
-/// The operands of one vector.
-struct Operands<S: Simd> {
-    sources: [[F32<S>; 4]; 2],
-    destination: [F32<S>; 4],
+/// What the factors of one channel are made from.
+#[derive(Clone, Copy)]
+struct Operands<'a> {
+    sources: &'a [[&'a Lanes; 4]; 2],
+    destination: &'a [Lanes; 4],
+    channel: usize,
 }
 
 impl Equation {
@@ -55,10 +57,38 @@ impl Equation {
     }
 
     /// Blends the first source, and for dual-source factors the second, into `color`.
-    pub fn blend(&self, level: Level, sources: [[&Lanes; 4]; 2], color: &mut [Lanes; 4]) {
-        if self.color.operation.as_raw() <= BlendOp::MAX.as_raw() {
-            return dispatch!(level, simd => self.blend_vectors(simd, &sources, color));
+    pub fn blend(&self, level: Level, sources: &[[&Lanes; 4]; 2], color: &mut [Lanes; 4]) {
+        let is_over = |term: Term| {
+            matches!(term.source, Factor::ONE | Factor::SRC_ALPHA)
+                && matches!(term.destination, Factor::ONE | Factor::ONE_MINUS_SRC_ALPHA)
+                && term.operation == BlendOp::ADD
+        };
+        if is_over(self.color) && is_over(self.alpha) {
+            dispatch!(level, simd => self.over(simd, &sources[0], color));
+        } else if self.color.operation.as_raw() <= BlendOp::MAX.as_raw() {
+            dispatch!(level, simd => self.blend_vectors(simd, sources, color));
+        } else {
+            self.blend_lanes(sources, color);
         }
+    }
+
+    /// The usual equations: the source, perhaps times its alpha, is added to all or the rest of the destination.
+    #[inline(always)]
+    fn over<S: Simd>(&self, simd: S, source: &[&Lanes; 4], color: &mut [Lanes; 4]) {
+        let all_if = |condition: bool| simd.mask(if condition { u16::MAX } else { 0 });
+        let weighed = [all_if(self.color.source != Factor::ONE), all_if(self.alpha.source != Factor::ONE)];
+        let dimmed = [all_if(self.color.destination != Factor::ONE), all_if(self.alpha.destination != Factor::ONE)];
+        for (vector, alpha) in self.load(simd, source[3]).into_iter().enumerate() {
+            for (channel, values) in color.iter_mut().enumerate() {
+                let (new, old) = (self.clamp(source[channel].f32(simd, vector)), values.f32(simd, vector));
+                let kept = dimmed[channel / 3].select(old * (-alpha + 1.0), old);
+                values.set(vector, weighed[channel / 3].select(new * alpha, new) + kept);
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn blend_lanes(&self, sources: &[[&Lanes; 4]; 2], color: &mut [Lanes; 4]) {
         for lane in 0..WAVE {
             let source = sources[0].map(|channel| f32::from_bits(channel.0[lane]));
             let source = source.map(|value| self.range.map_or(value, |[least, greatest]| value.clamp(least, greatest)));
@@ -76,113 +106,83 @@ impl Equation {
         }
     }
 
+    /// Alpha comes last, so the factors that read the destination's find it unchanged.
     #[inline(always)]
     fn blend_vectors<S: Simd>(&self, simd: S, sources: &[[&Lanes; 4]; 2], color: &mut [Lanes; 4]) {
-        for vector in 0..VECTORS {
-            let mut operands = Operands { sources: [[simd.f32(0.0); 4]; 2], destination: [simd.f32(0.0); 4] };
-            for channel in 0..4 {
-                operands.sources[0][channel] = self.clamp(sources[0][channel].f32(simd, vector));
-                operands.sources[1][channel] = self.clamp(sources[1][channel].f32(simd, vector));
-                operands.destination[channel] = color[channel].f32(simd, vector);
+        for channel in 0..4 {
+            let term = if channel == 3 { self.alpha } else { self.color };
+            let (source, destination) = (sources[0][channel], &color[channel]);
+            let mut results = [simd.f32(0.0); VECTORS];
+            if matches!(term.operation, BlendOp::MIN | BlendOp::MAX) {
+                for (vector, result) in results.iter_mut().enumerate() {
+                    let (new, old) = (self.clamp(source.f32(simd, vector)), destination.f32(simd, vector));
+                    *result = if term.operation == BlendOp::MIN { new.min(old) } else { new.max(old) };
+                }
+            } else {
+                let operands = Operands { sources, destination: color, channel };
+                let added = self.weigh(simd, source, term.source, &operands);
+                let kept = self.weigh(simd, destination, term.destination, &operands);
+                for (vector, result) in results.iter_mut().enumerate() {
+                    *result = match term.operation {
+                        BlendOp::SUBTRACT => added[vector] - kept[vector],
+                        BlendOp::REVERSE_SUBTRACT => kept[vector] - added[vector],
+                        _ => added[vector] + kept[vector],
+                    };
+                }
             }
-            for (channel, result) in color.iter_mut().enumerate() {
-                let term = if channel == 3 { self.alpha } else { self.color };
-                let (source, destination) = (operands.sources[0][channel], operands.destination[channel]);
-                let added = self.weigh(source, term.source, &operands, channel);
-                let kept = self.weigh(destination, term.destination, &operands, channel);
-                let value = match term.operation {
-                    BlendOp::SUBTRACT => added - kept,
-                    BlendOp::REVERSE_SUBTRACT => kept - added,
-                    BlendOp::MIN => source.min(destination),
-                    BlendOp::MAX => source.max(destination),
-                    _ => added + kept,
-                };
-                result.set(vector, value);
+            for (vector, result) in results.into_iter().enumerate() {
+                color[channel].set(vector, result);
             }
         }
+    }
+
+    #[inline(always)]
+    fn load<S: Simd>(&self, simd: S, lanes: &Lanes) -> [F32<S>; VECTORS] {
+        let mut values = [simd.f32(0.0); VECTORS];
+        for (vector, value) in values.iter_mut().enumerate() {
+            *value = self.clamp(lanes.f32(simd, vector));
+        }
+        values
     }
 
     /// A factor of zero drops its operand even if that is infinite or NaN.
     #[inline(always)]
-    fn weigh<S: Simd>(&self, value: F32<S>, factor: Factor, operands: &Operands<S>, channel: usize) -> F32<S> {
-        let (simd, Operands { sources: [source, second], destination }) = (value.simd(), operands);
-        let (base, inverted) = match factor {
-            Factor::ZERO => return simd.f32(0.0),
-            Factor::SRC_COLOR | Factor::ONE_MINUS_SRC_COLOR => (source[channel], factor != Factor::SRC_COLOR),
-            Factor::DST_COLOR | Factor::ONE_MINUS_DST_COLOR => (destination[channel], factor != Factor::DST_COLOR),
-            Factor::SRC_ALPHA | Factor::ONE_MINUS_SRC_ALPHA => (source[3], factor != Factor::SRC_ALPHA),
-            Factor::DST_ALPHA | Factor::ONE_MINUS_DST_ALPHA => (destination[3], factor != Factor::DST_ALPHA),
-            Factor::SRC1_COLOR | Factor::ONE_MINUS_SRC1_COLOR => (second[channel], factor != Factor::SRC1_COLOR),
-            Factor::SRC1_ALPHA | Factor::ONE_MINUS_SRC1_ALPHA => (second[3], factor != Factor::SRC1_ALPHA),
+    fn weigh<S: Simd>(&self, simd: S, value: &Lanes, factor: Factor, operands: &Operands) -> [F32<S>; VECTORS] {
+        let Operands { sources: [source, second], destination, channel } = *operands;
+        let mut values = self.load(simd, value);
+        let (bases, inverted) = match factor {
+            Factor::ZERO => return [simd.f32(0.0); VECTORS],
             Factor::CONSTANT_COLOR | Factor::ONE_MINUS_CONSTANT_COLOR => {
-                (simd.f32(self.constants[channel]), factor != Factor::CONSTANT_COLOR)
+                ([simd.f32(self.constants[channel]); VECTORS], factor != Factor::CONSTANT_COLOR)
             }
             Factor::CONSTANT_ALPHA | Factor::ONE_MINUS_CONSTANT_ALPHA => {
-                (simd.f32(self.constants[3]), factor != Factor::CONSTANT_ALPHA)
+                ([simd.f32(self.constants[3]); VECTORS], factor != Factor::CONSTANT_ALPHA)
             }
-            Factor::SRC_ALPHA_SATURATE if channel < 3 => (source[3].min(-destination[3] + 1.0), false),
-            _ => return value,
+            Factor::SRC_ALPHA_SATURATE if channel < 3 => {
+                let mut bases = self.load(simd, source[3]);
+                for (vector, base) in bases.iter_mut().enumerate() {
+                    *base = base.min(-destination[3].f32(simd, vector) + 1.0);
+                }
+                (bases, false)
+            }
+            _ => {
+                let (base, plain) = match factor {
+                    Factor::SRC_COLOR | Factor::ONE_MINUS_SRC_COLOR => (source[channel], Factor::SRC_COLOR),
+                    Factor::DST_COLOR | Factor::ONE_MINUS_DST_COLOR => (&destination[channel], Factor::DST_COLOR),
+                    Factor::SRC_ALPHA | Factor::ONE_MINUS_SRC_ALPHA => (source[3], Factor::SRC_ALPHA),
+                    Factor::DST_ALPHA | Factor::ONE_MINUS_DST_ALPHA => (&destination[3], Factor::DST_ALPHA),
+                    Factor::SRC1_COLOR | Factor::ONE_MINUS_SRC1_COLOR => (second[channel], Factor::SRC1_COLOR),
+                    Factor::SRC1_ALPHA | Factor::ONE_MINUS_SRC1_ALPHA => (second[3], Factor::SRC1_ALPHA),
+                    _ => return values,
+                };
+                (self.load(simd, base), factor != plain)
+            }
         };
         // For SNORM, one minus a negative value exceeds one. The conformance tests require that it is not clamped again.
-        value * if inverted { -base + 1.0 } else { base }
-    }
-}
-
-/// Blending without leaving registers: four 8-bit UNORM channels, added with factors that are constant or linear in the
-/// source's alpha.
-#[derive(Clone, Copy)]
-pub(super) struct ByteBlend {
-    /// For colour and for alpha, a constant and a multiple of alpha. The source's include the scale to 255.
-    source: [[f32; 2]; 2],
-    destination: [[f32; 2]; 2],
-}
-
-/// A source colour, weighed and scaled to 255, and what it keeps of the destination's colour and alpha.
-pub(super) struct Prepared<S: Simd> {
-    added: [F32<S>; 4],
-    kept: [F32<S>; 2],
-}
-
-impl ByteBlend {
-    pub fn new(Equation { color, alpha, .. }: &Equation) -> Option<ByteBlend> {
-        let linear = |factor, scale: f32| match factor {
-            Factor::ZERO => Some([0.0, 0.0]),
-            Factor::ONE => Some([scale, 0.0]),
-            Factor::SRC_ALPHA => Some([0.0, scale]),
-            Factor::ONE_MINUS_SRC_ALPHA => Some([scale, -scale]),
-            _ => None,
-        };
-        let source = [linear(color.source, 255.0)?, linear(alpha.source, 255.0)?];
-        let destination = [linear(color.destination, 1.0)?, linear(alpha.destination, 1.0)?];
-        ([color.operation, alpha.operation] == [BlendOp::ADD; 2]).then_some(ByteBlend { source, destination })
-    }
-
-    /// `color` is already clamped.
-    #[inline(always)]
-    pub fn prepare<S: Simd>(&self, [red, green, blue, alpha]: [F32<S>; 4]) -> Prepared<S> {
-        let (mut scales, mut kept) = ([alpha; 2], [alpha; 2]);
-        for index in 0..2 {
-            scales[index] = alpha.mul_add(self.source[index][1], self.source[index][0]);
-            kept[index] = alpha.mul_add(self.destination[index][1], self.destination[index][0]);
+        let (slope, offset) = if inverted { (-1.0, 1.0) } else { (1.0, -0.0) };
+        for (value, base) in values.iter_mut().zip(bases) {
+            *value *= base.mul_add(slope, offset);
         }
-        Prepared { added: [red * scales[0], green * scales[0], blue * scales[0], alpha * scales[1]], kept }
-    }
-}
-
-/// From values between 0 and 255.
-#[inline(always)]
-pub(super) fn pack_bytes<S: Simd>([a, b, c, d]: [F32<S>; 4]) -> U32<S> {
-    (a.round_to_i32() | b.round_to_i32() << 8 | c.round_to_i32() << 16 | d.round_to_i32() << 24).as_u32()
-}
-
-impl<S: Simd> Prepared<S> {
-    #[inline(always)]
-    pub fn over(&self, stored: U32<S>) -> U32<S> {
-        let mut result = self.added;
-        for (byte, value) in result.iter_mut().enumerate() {
-            let old = (stored >> (8 * byte as u32) & 0xff).as_i32().to_f32();
-            *value = old.mul_add(self.kept[byte / 3], *value).min(255.0);
-        }
-        pack_bytes(result)
+        values
     }
 }

@@ -1,8 +1,9 @@
 //! Fills a fragment shader's inputs, straight from the vertex records.
 
+use super::interface::Varyings;
 use super::quads::{Covered, Quads};
-use super::sources::{Basis, Sources, mix};
-use crate::pass::Plan;
+use super::sources::{Basis, KeptBasis, Sources, mix};
+use crate::pass::{Plan, Shape};
 use crate::tile::{Corners, LANE_X, LANE_Y};
 use crate::triangle::{DepthPlane, PIXEL};
 use simd::{F32, Lanes, Level, Simd, U32, VECTORS, Vector, WAVE, WIDTH, dispatch, vector_bits};
@@ -32,6 +33,8 @@ pub(super) struct Fragments {
     /// From 0 to 1 along and across a point or line.
     pub in_shape: [Lanes; 2],
     pub front: u64,
+    /// A large primitive fills many waves in a row. Ids are those of one `Shader`, which resets this.
+    pub last_basis: Option<(u32, KeptBasis)>,
 }
 
 /// One run of the shader over a wave.
@@ -49,6 +52,17 @@ pub(super) struct Invocation<'a> {
 }
 
 impl Invocation<'_> {
+    #[inline(always)]
+    fn sole_primitive<S: Simd>(&self, simd: S) -> Option<u32> {
+        let ids = &self.quads.ids;
+        let lead = ids.0[self.active.trailing_zeros() as usize % WAVE];
+        let mut others = 0;
+        for vector in 0..VECTORS {
+            others |= ids.u32(simd, vector).ne(lead).bits() & vector_bits(self.active, vector);
+        }
+        (others == 0).then_some(lead)
+    }
+
     /// Of `FragCoord` in its pixel.
     #[inline(always)]
     fn position(&self) -> [i32; 2] {
@@ -81,7 +95,7 @@ impl Invocation<'_> {
 impl Fragments {
     #[inline(always)]
     pub fn interpolate<S: Simd>(&mut self, simd: S, run: &Invocation, origin: [i32; 2], registers: &mut [Lanes]) {
-        let (quad_pixels, ids) = (run.quads.pixels(simd), &run.quads.ids);
+        let quad_pixels = run.quads.pixels(simd);
         for (axis, in_block) in [LANE_X, LANE_Y].into_iter().enumerate() {
             let of_quads = ((quad_pixels[axis].as_i32() + origin[axis]) * PIXEL).to_f32();
             let in_quad = ((simd.i32s(in_block) & 1) * PIXEL).to_f32();
@@ -90,20 +104,12 @@ impl Fragments {
                     .set(vector, of_quads.permute((simd.lane_numbers() >> 2) + 4 * vector as u32) + in_quad);
             }
         }
-        let lead = ids.0[run.active.trailing_zeros() as usize % WAVE];
-        let mut others = 0;
-        for vector in 0..VECTORS {
-            others |= ids.u32(simd, vector).ne(lead).bits() & vector_bits(run.active, vector);
-        }
         self.front = 0;
-        if others == 0 {
-            self.vectors::<S, 1, VECTORS>(
-                simd,
-                run,
-                &Sources::single(simd, &run.primitives[lead as usize]),
-                0,
-                registers,
-            );
+        if let Some(lead) = run.quads.sole.or_else(
+            #[inline(always)]
+            || run.sole_primitive(simd),
+        ) {
+            self.vectors::<S, 1, VECTORS>(simd, run, &Sources::single(simd, run.primitives, lead), 0, registers);
         } else {
             simd.enter(
                 #[inline(always)]
@@ -149,31 +155,37 @@ impl Fragments {
         first: usize,
         registers: &mut [Lanes],
     ) {
+        let sole = sources.sole;
         let (plan, interface) = (run.plan, &run.plan.linkage.fragment);
         for varyings in &interface.flat {
-            let words = sources.group(0, varyings.group);
-            for (register, &word) in varyings.registers.iter().zip(&words) {
-                if let Some(register) = register {
-                    let register = &mut registers[register.0 as usize];
-                    for vector in first..first + COUNT {
-                        register.set(vector, word);
-                    }
-                }
+            copy::<S, N, COUNT>(sources, varyings, first, registers);
+        }
+        let mut interpolated = &interface.interpolated[..];
+        if plan.shape == Shape::Point {
+            for varyings in std::mem::take(&mut interpolated).iter().flat_map(|weighted| &weighted.1) {
+                copy::<S, N, COUNT>(sources, varyings, first, registers);
             }
         }
-        if interface.interpolated.is_empty() && !plan.fragment.keeps_primitive {
+        if interpolated.is_empty() && !plan.fragment.keeps_primitive {
             return;
         }
-        let positions = sources.corners(0);
-        let basis = Basis::new(&positions);
+        let basis = match (&self.last_basis, sole) {
+            (Some((last, basis)), Some(id)) if *last == id => Basis::spread(simd, basis),
+            _ => {
+                let basis = Basis::new(&sources.corners(0));
+                self.last_basis = sole.map(|id| (id, basis.of_first_lane()));
+                basis
+            }
+        };
         if plan.fragment.keeps_primitive {
-            let (plane, front) = (DepthPlane::new(&positions, &basis.gradients, plan.raster_bias()), sources.front());
+            let (plane, front) =
+                (DepthPlane::new(&sources.corners(0), &basis.gradients, plan.raster_bias()), sources.front());
             for vector in first..first + COUNT {
                 self.keep(simd, run, &basis, &plane, vector);
                 self.front |= u64::from(front) << (WIDTH * vector);
             }
         }
-        for (weighting, all_varyings) in &interface.interpolated {
+        for (weighting, all_varyings) in interpolated {
             let mut weights = [[simd.f32(0.0); 2]; COUNT];
             if let Some(offset) = run.fixed_offset(weighting.sampling) {
                 for (step, weights) in weights.iter_mut().enumerate() {
@@ -256,6 +268,25 @@ impl Fragments {
     }
 }
 
+/// Gives `COUNT` vectors from `first` on the values of their first corners.
+#[inline(always)]
+fn copy<S: Simd, const N: usize, const COUNT: usize>(
+    sources: &Sources<S, N>,
+    varyings: &Varyings,
+    first: usize,
+    registers: &mut [Lanes],
+) {
+    let words = sources.group(0, varyings.group);
+    for (register, &word) in varyings.registers.iter().zip(&words) {
+        if let Some(register) = register {
+            let register = &mut registers[register.0 as usize];
+            for vector in first..first + COUNT {
+                register.set(vector, word);
+            }
+        }
+    }
+}
+
 #[inline(always)]
 fn sample_mask<S: Simd>(simd: S, covered: &[u64], vector: usize) -> U32<S> {
     let mut mask = simd.u32(0);
@@ -285,7 +316,9 @@ impl Interpolator<'_> {
     #[inline(always)]
     fn field<S: Simd>(&self, simd: S, field: usize, how: Interpolation, at: &InterpolateAt, result: &mut Lanes) {
         let run = self.run;
-        let flat = how == Interpolation::Flat || run.plan.linkage.fields[field].interpolation == Interpolation::Flat;
+        let flat = how == Interpolation::Flat
+            || run.plan.shape == Shape::Point
+            || run.plan.linkage.fields[field].interpolation == Interpolation::Flat;
         for vector in (0..VECTORS).filter(|&vector| vector_bits(run.active, vector) != 0) {
             let sources =
                 Sources::many(simd, run.primitives, &run.quads.ids.vectors()[vector], vector_bits(run.active, vector));

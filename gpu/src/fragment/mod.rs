@@ -2,6 +2,7 @@
 
 mod advanced_blend;
 mod blend;
+mod bytes;
 mod depth_stencil;
 mod interface;
 mod interpolate;
@@ -149,8 +150,27 @@ impl<'a> Painter<'a> {
         {
             self.flush(primitives, tile);
         }
-        self.queue.express.fill(simd, blocks, id);
-        self.shader.shade(&self.queue.express, primitives, tile);
+        self.paint_wave(simd, blocks, [simd.u32(id); VECTORS], Some(id), primitives, tile);
+    }
+
+    /// Shades blocks that are covered completely, and overlap nothing that is queued. `sole` is as in `Quads`.
+    #[inline(always)]
+    pub fn paint_wave<S: Simd>(
+        &mut self,
+        simd: S,
+        blocks: [Block; VECTORS],
+        ids: [U32<S>; VECTORS],
+        sole: Option<u32>,
+        primitives: &[Corners],
+        tile: &mut Attachments,
+    ) {
+        let express = &mut self.queue.express;
+        express.fill(simd, blocks);
+        express.sole = sole;
+        for (vector, ids) in ids.into_iter().enumerate() {
+            express.ids.set(vector, ids);
+        }
+        self.shader.shade(express, primitives, tile);
     }
 
     #[inline(always)]

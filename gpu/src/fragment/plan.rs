@@ -32,6 +32,8 @@ pub(crate) struct FragmentPlan {
     pub is_opaque: bool,
     /// Depth, facing or the place in a point or line is needed after rasterization.
     pub keeps_primitive: bool,
+    /// Anything at all must be known of a fragment's primitive or place.
+    pub has_inputs: bool,
     /// A sample mask, alpha to coverage or a smooth line follows the shader.
     pub adjusts_coverage: bool,
     pub per_sample: bool,
@@ -77,6 +79,8 @@ impl FragmentPlan {
         let slots = |depth: fn(&Tests) -> bool, stencil: fn(&Tests) -> bool| {
             tests.map_or(0, |tests| u16::from(depth(&tests)) << DEPTH | u16::from(stencil(&tests)) << STENCIL)
         };
+        let keeps_primitive =
+            interface.reads_primitive || shape == Shape::SmoothLine || tests.is_some() && timing != Timing::OnBlocks;
         FragmentPlan {
             samples,
             masked_samples: !multisample.mask & ((1 << samples) - 1),
@@ -93,9 +97,10 @@ impl FragmentPlan {
                 && shape != Shape::SmoothLine
                 && !(changes_coverage || modes.writes_memory || observes_coverage)
                 && targets.iter().all(Target::replaces),
-            keeps_primitive: interface.reads_primitive
-                || shape == Shape::SmoothLine
-                || tests.is_some() && timing != Timing::OnBlocks,
+            keeps_primitive,
+            has_inputs: keeps_primitive
+                || !linkage.fields.is_empty()
+                || !(interface.flat.is_empty() && interface.interpolated.is_empty() && interface.built_ins.is_empty()),
             adjusts_coverage: interface.sample_mask.is_some() || alpha_to_coverage || shape == Shape::SmoothLine,
             per_sample: samples > 1 && (inputs_at_sample || modes.per_sample),
             inputs_at_sample,

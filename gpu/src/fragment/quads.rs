@@ -19,6 +19,8 @@ pub(super) struct Quads {
     /// Four times the block, plus the quad in it.
     pub places: [u32; QUADS],
     pub covered: Covered,
+    /// The one primitive of all the lanes, where that is known.
+    pub sole: Option<u32>,
     blocks: usize,
     loose: usize,
 }
@@ -57,13 +59,10 @@ impl Quads {
         }
     }
 
-    /// Becomes four blocks that one primitive covers completely.
+    /// Becomes four blocks that are covered completely, by primitives that the caller sets.
     #[inline(always)]
-    pub fn fill<S: Simd>(&mut self, simd: S, blocks: [Block; VECTORS], id: u32) {
+    pub fn fill<S: Simd>(&mut self, simd: S, blocks: [Block; VECTORS]) {
         (self.blocks, self.loose, self.covered) = (VECTORS, 0, [u64::MAX; MAX_SAMPLES]);
-        for vector in 0..VECTORS {
-            self.ids.set(vector, simd.u32(id));
-        }
         let (lanes, packed) =
             (simd.lane_numbers(), u32::from_le_bytes([blocks[0].0, blocks[1].0, blocks[2].0, blocks[3].0]));
         self.places = ((simd.u32(packed) >> ((lanes >> 2) * 8) & 0xff) << 2 | lanes & 3).to_array();
@@ -78,6 +77,13 @@ impl Quads {
         for (all, &lanes) in self.covered.iter_mut().zip(covered) {
             *all |= u64::from(lanes >> (4 * quad) & 15) << (4 * slot);
         }
+    }
+
+    /// The four blocks, if there are no loose quads.
+    #[inline(always)]
+    pub fn whole_blocks(&self) -> Option<[Block; VECTORS]> {
+        let block = |vector: usize| Block((self.places[4 * vector] / 4) as u8);
+        (self.blocks == VECTORS).then(|| [block(0), block(1), block(2), block(3)])
     }
 
     #[inline(always)]

@@ -27,6 +27,8 @@ pub(super) struct Shader<'a> {
     viewport: &'a Viewport,
     pub modes: &'a Modes,
     wave: Wave<'a>,
+    /// Empty.
+    tables: Tables<'a>,
     scratch: &'a mut Scratch,
     /// Present if someone is listening.
     counts: Option<Box<Counts>>,
@@ -54,6 +56,7 @@ impl<'a> Shader<'a> {
         layer: u32,
     ) -> Option<Self> {
         let (plan, program) = (&*item.plan, item.plan.linkage.programs.fragment?);
+        scratch.fragments.last_basis = None;
         Some(Shader {
             level,
             item,
@@ -61,6 +64,7 @@ impl<'a> Shader<'a> {
             viewport: &plan.viewports[tag.viewport()],
             modes: &program.modes,
             wave: machine.bind(program, &item.draw.bindings, Constants { attachment_layer: layer, ..item.constants() }),
+            tables: Tables::default(),
             scratch,
             counts: item.counts.is_some().then(Box::default),
             result: Ok(()),
@@ -76,10 +80,11 @@ impl<'a> Shader<'a> {
     #[inline(never)]
     pub fn shade(&mut self, quads: &Quads, primitives: &[Corners], tile: &mut Attachments) {
         let plan = self.plan;
-        let run = Invocation { plan, primitives, quads, active: 0, sample: None, covered: &quads.covered };
+        let run = || Invocation { plan, primitives, quads, active: 0, sample: None, covered: &quads.covered };
         if plan.fragment.samples == 1 {
-            return dispatch!(self.level, simd => self.invoke(simd, run, &mut [quads.covered[0]], tile));
+            return dispatch!(self.level, simd => self.invoke(simd, run(), &mut [quads.covered[0]], tile));
         }
+        let run = run();
         if !plan.fragment.per_sample {
             return self.invoke_multisampled(run, tile);
         }
@@ -114,7 +119,9 @@ impl<'a> Shader<'a> {
             return;
         }
         run.active = self.with_helpers(any_sample(covered));
-        self.interpolate(simd, &run, tile.origin);
+        if plan.fragment.has_inputs {
+            self.interpolate(simd, &run, tile.origin);
+        }
         if plan.fragment.timing == Timing::BeforeShader {
             self.test_and_count(quads, covered, tile);
         }
@@ -125,7 +132,7 @@ impl<'a> Shader<'a> {
         self.count(Count::FragmentInvocations, &[lanes]);
         let active = self.with_helpers(lanes);
         let mut host = Interpolator { level: self.level, fragments: &self.scratch.fragments, run: &run };
-        match self.wave.run(active, active & !lanes, &mut Tables::default(), &mut host) {
+        match self.wave.run(active, active & !lanes, &mut self.tables, &mut host) {
             Ok(alive) => covered.iter_mut().for_each(|lanes| *lanes &= alive),
             Err(fault) => return self.result = Err(fault),
         }

@@ -10,12 +10,14 @@ pub(super) struct Sources<'a, S: Simd, const N: usize> {
     primitives: [&'a Corners<'a>; N],
     /// Among four, four times the place of each lane's primitive.
     selector: U32<S>,
+    /// The id of a single one.
+    pub sole: Option<u32>,
 }
 
 impl<'a, S: Simd> Sources<'a, S, 1> {
     #[inline(always)]
-    pub fn single(simd: S, primitive: &'a Corners<'a>) -> Self {
-        Sources { primitives: [primitive], selector: simd.u32(0) }
+    pub fn single(simd: S, primitives: &'a [Corners<'a>], id: u32) -> Self {
+        Sources { primitives: [&primitives[id as usize]], selector: simd.u32(0), sole: Some(id) }
     }
 }
 
@@ -32,8 +34,11 @@ impl<'a, S: Simd> Sources<'a, S, 4> {
             lanes &= !same.bits();
         }
         let [a, b, c, d] = found;
-        (lanes == 0)
-            .then(|| Sources { primitives: [&primitives[a], &primitives[b], &primitives[c], &primitives[d]], selector })
+        (lanes == 0).then(|| Sources {
+            primitives: [&primitives[a], &primitives[b], &primitives[c], &primitives[d]],
+            selector,
+            sole: None,
+        })
     }
 }
 
@@ -47,7 +52,7 @@ impl<'a, S: Simd> Sources<'a, S, WIDTH> {
         for lane in 0..WIDTH {
             each[lane] = &primitives[ids[lane] as usize];
         }
-        Sources { primitives: each, selector: simd.u32(0) }
+        Sources { primitives: each, selector: simd.u32(0), sole: None }
     }
 }
 
@@ -84,6 +89,7 @@ impl<S: Simd, const N: usize> Sources<'_, S, N> {
     }
 }
 
+#[derive(Clone, Copy)]
 pub(super) struct Basis<S: Simd> {
     /// The first corner, in subpixels.
     pub origin: [F32<S>; 2],
@@ -93,7 +99,35 @@ pub(super) struct Basis<S: Simd> {
     affine: Mask<S>,
 }
 
+/// The `Basis` of one primitive.
+#[derive(Clone, Copy)]
+pub(super) struct KeptBasis {
+    values: [f32; 9],
+    affine: u16,
+}
+
 impl<S: Simd> Basis<S> {
+    #[inline(always)]
+    pub fn of_first_lane(&self) -> KeptBasis {
+        let (Basis { origin: [x, y], inverse_w: [a, b, c], .. }, Gradients { across, down }) = (*self, self.gradients);
+        let mut values = [0.0; 9];
+        for (value, lanes) in values.iter_mut().zip([x, y, across[0], across[1], down[0], down[1], a, b, c]) {
+            *value = lanes.to_array()[0];
+        }
+        KeptBasis { values, affine: self.affine.bits() }
+    }
+
+    #[inline(always)]
+    pub fn spread(simd: S, KeptBasis { values, affine }: &KeptBasis) -> Self {
+        let mut lanes = [simd.f32(0.0); 9];
+        for (lanes, &value) in lanes.iter_mut().zip(values) {
+            *lanes = simd.f32(value);
+        }
+        let [x, y, across @ .., _, _, a, b, c] = lanes;
+        let gradients = Gradients { across, down: [lanes[4], lanes[5]] };
+        Basis { origin: [x, y], gradients, inverse_w: [a, b, c], affine: simd.mask(*affine) }
+    }
+
     #[inline(always)]
     pub fn new(positions: &[[U32<S>; 4]; 3]) -> Self {
         let outline = Outline::new(positions);

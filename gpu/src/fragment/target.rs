@@ -1,13 +1,14 @@
 //! Merges a wave's colours into one attachment.
 
-use super::blend::{ByteBlend, Equation, pack_bytes};
+use super::blend::Equation;
+use super::bytes::{self, ByteBlend};
 use super::interface::{Color, FragmentInterface};
 use super::quads::Quads;
 use crate::pass::Shape;
 use crate::tile::{Attachments, Plane};
 use crate::{ColorSource, GraphicsState};
 use ash::vk;
-use simd::{F32, Lanes, Level, Simd, VECTORS, dispatch, vector_bits};
+use simd::{F32, Lanes, Level, Simd, VECTORS, vector_bits};
 use texel::{Format, Numeric};
 
 static ONES: Lanes = Lanes::splat(1f32.to_bits());
@@ -59,7 +60,7 @@ enum Operation {
     Replace,
     Logic(vk::LogicOp),
     Blend(Equation),
-    /// These two are for four 8-bit UNORM channels, and take their source in the order of the bytes.
+    /// These two are for four 8-bit channels, UNORM or sRGB, and take their source in the order of the bytes.
     ReplaceBytes,
     BlendBytes(ByteBlend),
 }
@@ -117,7 +118,7 @@ impl Target {
         };
         if let Some(on_bytes) = operation.on_bytes(format) {
             operation = on_bytes;
-            sources[0].swap(0, if format.vk == vk::Format::B8G8R8A8_UNORM { 2 } else { 0 });
+            sources[0].swap(0, usize::from(format.shifts[0] / 8));
         }
         Some(Target { slot, channels, format, sources, bits, operation })
     }
@@ -129,39 +130,62 @@ impl Target {
 
     #[inline(always)]
     pub(super) fn merge<S: Simd>(&self, simd: S, outputs: Outputs, scratch: &mut Scratch, tile: &mut Attachments) {
-        match self.operation {
-            Operation::ReplaceBytes => self.merge_bytes(simd, None, outputs, tile),
-            Operation::BlendBytes(blend) => self.merge_bytes(simd, Some(blend), outputs, tile),
-            _ => self.merge_any(simd.level(), &outputs, scratch, tile),
+        match (&self.operation, self.format.numeric) {
+            (Operation::ReplaceBytes, Numeric::Unorm) => self.merge_bytes::<S, false>(simd, None, outputs, tile),
+            (Operation::BlendBytes(blend), Numeric::Unorm) => {
+                self.merge_bytes::<S, false>(simd, Some(blend), outputs, tile)
+            }
+            (Operation::ReplaceBytes, _) => self.merge_bytes::<S, true>(simd, None, outputs, tile),
+            (Operation::BlendBytes(blend), _) => self.merge_bytes::<S, true>(simd, Some(blend), outputs, tile),
+            _ => self.merge_any(simd, &outputs, scratch, tile),
         }
     }
 
-    #[inline(never)]
-    fn merge_any(&self, level: Level, outputs: &Outputs, scratch: &mut Scratch, tile: &mut Attachments) {
+    #[inline(always)]
+    fn merge_any<S: Simd>(&self, simd: S, outputs: &Outputs, scratch: &mut Scratch, tile: &mut Attachments) {
         let (source, words) = (outputs.color(self.sources[0]), self.format.words());
         if !matches!(self.operation, Operation::Blend(_)) {
             let packed = if self.replaces() { &mut scratch.result } else { &mut scratch.source };
-            self.format.pack(level, source, &mut packed[..words]);
+            self.format.pack(simd.level(), source, &mut packed[..words]);
         }
         let mut has_result = false;
         for (sample, &lanes) in outputs.covered.iter().enumerate().filter(|(_, lanes)| **lanes != 0) {
             let planes = tile.planes(self.slot, sample);
-            if !self.replaces() {
-                dispatch!(level, simd => load(simd, outputs.quads, planes, &mut scratch.stored));
-                // Inside a primitive, the samples of a pixel are usually equal.
-                if !has_result || scratch.stored[..words] != scratch.previous[..words] {
-                    self.combine(level, outputs, source, scratch);
-                    if outputs.covered.len() > 1 {
-                        scratch.previous[..words].copy_from_slice(&scratch.stored[..words]);
-                    }
-                    has_result = true;
-                }
-            }
-            dispatch!(level, simd => self.store(simd, outputs.quads, &scratch.result, lanes, planes));
+            // A function of its own keeps the compiler from preparing for many rounds, where there is usually one.
+            simd.enter(
+                #[inline(always)]
+                || self.merge_sample(simd, outputs, lanes, has_result, scratch, planes),
+            );
+            has_result = true;
         }
     }
 
-    fn combine(&self, level: Level, outputs: &Outputs, source: [&Lanes; 4], scratch: &mut Scratch) {
+    /// With `has_result`, the scratch holds what an earlier sample became.
+    #[inline(always)]
+    fn merge_sample<S: Simd>(
+        &self,
+        simd: S,
+        outputs: &Outputs,
+        lanes: u64,
+        has_result: bool,
+        scratch: &mut Scratch,
+        planes: &mut [Plane],
+    ) {
+        if !self.replaces() {
+            let words = self.format.words();
+            load(simd, outputs.quads, planes, &mut scratch.stored);
+            // Inside a primitive, the samples of a pixel are usually equal.
+            if !has_result || scratch.stored[..words] != scratch.previous[..words] {
+                self.combine(simd.level(), outputs, scratch);
+                if outputs.covered.len() > 1 {
+                    scratch.previous[..words].copy_from_slice(&scratch.stored[..words]);
+                }
+            }
+        }
+        self.store(simd, outputs.quads, &scratch.result, lanes, planes);
+    }
+
+    fn combine(&self, level: Level, outputs: &Outputs, scratch: &mut Scratch) {
         let words = self.format.words();
         match &self.operation {
             Operation::Logic(operation) => {
@@ -172,7 +196,8 @@ impl Target {
             }
             Operation::Blend(equation) => {
                 self.format.unpack(level, &scratch.stored[..words], &mut scratch.color);
-                equation.blend(level, [source, outputs.color(self.sources[1])], &mut scratch.color);
+                let sources = [outputs.color(self.sources[0]), outputs.color(self.sources[1])];
+                equation.blend(level, &sources, &mut scratch.color);
                 self.format.pack(level, scratch.color.each_ref(), &mut scratch.result[..words]);
             }
             _ => {}
@@ -181,7 +206,14 @@ impl Target {
 
     #[inline(always)]
     fn store<S: Simd>(&self, simd: S, quads: &Quads, words: &[Lanes; 4], lanes: u64, planes: &mut [Plane]) {
+        let whole = quads.whole_blocks().filter(|_| lanes == u64::MAX);
         for ((plane, word), bits) in planes.iter_mut().zip(words).zip(self.bits) {
+            if let (Some(blocks), u32::MAX) = (whole, bits) {
+                for (vector, block) in blocks.into_iter().enumerate() {
+                    plane.set(block, word.u32(simd, vector));
+                }
+                continue;
+            }
             for vector in (0..VECTORS).filter(|&vector| vector_bits(lanes, vector) != 0) {
                 quads.store(plane, vector, word.u32(simd, vector), vector_bits(lanes, vector), bits);
             }
@@ -189,24 +221,43 @@ impl Target {
     }
 
     #[inline(always)]
-    fn merge_bytes<S: Simd>(&self, simd: S, blend: Option<ByteBlend>, outputs: Outputs, tile: &mut Attachments) {
+    fn merge_bytes<S: Simd, const SRGB: bool>(
+        &self,
+        simd: S,
+        blend: Option<&ByteBlend>,
+        outputs: Outputs,
+        tile: &mut Attachments,
+    ) {
         let Outputs { quads, covered, .. } = outputs;
         let (source, bits) = (outputs.color(self.sources[0]), self.bits[0]);
         let Some(planes) = tile.samples(self.slot).get_mut(..covered.len()) else { return };
+        if let ([u64::MAX], [plane], Some(blocks), u32::MAX) = (covered, &mut *planes, quads.whole_blocks(), bits) {
+            for (vector, block) in blocks.into_iter().enumerate() {
+                let color = clamped(simd, source, vector);
+                plane.set(
+                    block,
+                    match blend {
+                        Some(blend) => blend.prepare::<S, SRGB>(color).over(plane.get(simd, block)),
+                        None => bytes::pack::<S, SRGB>(color),
+                    },
+                );
+            }
+            return;
+        }
         let any = covered.iter().fold(0, |any, lanes| any | lanes);
         for vector in 0..VECTORS {
             if vector_bits(any, vector) == 0 {
                 continue;
             }
-            let color @ [a, b, c, d] = clamped(simd, source, vector);
+            let color = clamped(simd, source, vector);
             let Some(blend) = blend else {
-                let result = pack_bytes([a * 255.0, b * 255.0, c * 255.0, d * 255.0]);
+                let result = bytes::pack::<S, SRGB>(color);
                 for (plane, &lanes) in planes.iter_mut().zip(covered) {
                     quads.store(plane, vector, result, vector_bits(lanes, vector), bits);
                 }
                 continue;
             };
-            let prepared = blend.prepare(color);
+            let prepared = blend.prepare::<S, SRGB>(color);
             let (mut previous, mut result) = (simd.u32(0), simd.u32(0));
             for (sample, (plane, &lanes)) in planes.iter_mut().zip(covered).enumerate() {
                 let stored = quads.load(simd, plane, vector);
@@ -221,9 +272,8 @@ impl Target {
 
 impl Operation {
     fn on_bytes(&self, format: &Format) -> Option<Operation> {
-        use vk::Format as F;
         match self {
-            _ if !matches!(format.vk, F::R8G8B8A8_UNORM | F::A8B8G8R8_UNORM_PACK32 | F::B8G8R8A8_UNORM) => None,
+            _ if !format.is_rgba8() => None,
             Operation::Replace => Some(Operation::ReplaceBytes),
             Operation::Blend(equation) => ByteBlend::new(equation).map(Operation::BlendBytes),
             _ => None,
@@ -243,6 +293,12 @@ fn clamped<S: Simd>(simd: S, source: [&Lanes; 4], vector: usize) -> [F32<S>; 4] 
 #[inline(always)]
 fn load<S: Simd>(simd: S, quads: &Quads, planes: &[Plane], words: &mut [Lanes; 4]) {
     for (plane, word) in planes.iter().zip(words) {
+        if let Some(blocks) = quads.whole_blocks() {
+            for (vector, block) in blocks.into_iter().enumerate() {
+                word.set(vector, plane.get(simd, block));
+            }
+            continue;
+        }
         for vector in 0..VECTORS {
             word.set(vector, quads.load(simd, plane, vector));
         }

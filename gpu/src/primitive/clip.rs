@@ -129,7 +129,7 @@ impl PrimitiveStage<'_> {
             for (corner, &vertex) in corners.iter().zip(vertices) {
                 if planes.iter().all(|plane| plane.distance(corner) >= 0.0) {
                     let size = plan.linkage.point_size.map_or(1.0, |row| self.vertex_value(Some(row), vertex));
-                    self.add_point(&piece, corner, size);
+                    self.add_point(&piece, corner, size as f32);
                 }
             }
             return;

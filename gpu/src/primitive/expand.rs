@@ -3,11 +3,12 @@
 use super::PrimitiveStage;
 use super::audit::covers_a_sample;
 use super::clip::Point;
+use super::points::half_side;
 use super::project::{GUARD_BAND, project_one};
+use crate::MAX_LINE_WIDTH;
 use crate::batch::Tag;
 use crate::pass::{Origin, Rect, Shape, Viewport};
 use crate::triangle::{PIXEL, pixels_reached};
-use crate::{MAX_LINE_WIDTH, MAX_POINT_SIZE};
 use simd::{Baseline, Simd};
 use smallvec::SmallVec;
 use spirv_exec::Interpolation;
@@ -115,9 +116,9 @@ impl<'a> PrimitiveStage<'a> {
         bias.offset(Baseline.f32(slope as f32), Baseline.f32(largest)).to_array()[0]
     }
 
-    pub(super) fn add_point(&mut self, piece: &Piece, point: &Point, size: f64) {
+    pub(super) fn add_point(&mut self, piece: &Piece, point: &Point, size: f32) {
         let Some(spot) = Spot::new(point, piece.viewport) else { return };
-        let half = snap(if size > 1.0 { size.min(MAX_POINT_SIZE.into()) } else { 1.0 } * UNIT / 2.0);
+        let half = half_side(size);
         let [x, y] = spot.snapped();
         let first = self.add_record(piece, &spot);
         let records = [first, self.copy_record(first), self.copy_record(first)];

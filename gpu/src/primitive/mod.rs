@@ -1,12 +1,13 @@
 //! The one stage that every geometry path feeds: culls, clips and bins primitives.
 //!
-//! Filled triangles are handled sixteen at a time in `cull`. Those that need clipping, and all points and lines, go
-//! one by one through `clip` and `expand`.
+//! Filled triangles are handled sixteen at a time in `cull`, and most points in `points`. What needs clipping, and
+//! all lines, go one by one through `clip` and `expand`.
 
 mod audit;
 mod clip;
 mod cull;
 mod expand;
+mod points;
 mod project;
 
 pub(crate) use expand::line_width;
@@ -78,7 +79,9 @@ impl<'a> PrimitiveStage<'a> {
             self.scratch.covering.resize(self.primitives.len(), false);
         }
         let (every, some) = dispatch!(self.frame.level, simd => self.project(simd));
-        if self.plan.shape != Shape::Triangle {
+        if self.has_plain_points() {
+            dispatch!(self.frame.level, simd => self.bin_points(simd));
+        } else if self.plan.shape != Shape::Triangle {
             (0..self.primitives.len()).for_each(|primitive| self.expand_if_seen(primitive));
         } else if every & Code::CULLS == 0 {
             dispatch!(self.frame.level, simd => self.cull_triangles(simd, some != 0));

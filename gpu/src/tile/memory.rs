@@ -1,7 +1,7 @@
 //! Moves texels between the rows of an image and the planes of a tile.
 
-use super::layout::{Block, LANE_X, LANE_Y, Plane, blocks_under};
-use crate::pass::Rect;
+use super::layout::{BLOCK, Block, LANE_X, LANE_Y, Plane, blocks_under};
+use crate::pass::{Rect, TILE};
 use simd::{Level, Simd, U32, Vector, WIDTH, dispatch, set_bits};
 use texel::{Span, Surface};
 
@@ -12,6 +12,19 @@ const FROM_COLUMNS: [u32; WIDTH] = [0, 4, 1, 5, 8, 12, 9, 13, 2, 6, 3, 7, 10, 14
 const TO_COLUMNS: [u32; WIDTH] = [0, 2, 8, 10, 1, 3, 9, 11, 4, 6, 12, 14, 5, 7, 13, 15];
 /// Two rows of two-word texels, from the first eight lanes of a vector of low words and one of high words.
 const PAIRED_ROWS: [u32; WIDTH] = [0, 16, 1, 17, 4, 20, 5, 21, 2, 18, 3, 19, 6, 22, 7, 23];
+
+/// In blocks.
+const ROWS_AHEAD: i32 = 2;
+
+/// As `map`, which the compiler does not always inline into a kernel.
+#[inline(always)]
+fn converted<T: Copy, U: Copy + Default>(values: [T; WIDTH], convert: impl Fn(T) -> U) -> [U; WIDTH] {
+    let mut results = [U::default(); WIDTH];
+    for lane in 0..WIDTH {
+        results[lane] = convert(values[lane]);
+    }
+    results
+}
 
 /// The part of one sample of one layer that lies under a tile.
 #[derive(Clone, Copy)]
@@ -62,6 +75,59 @@ impl Window {
         [first, first + self.pitch, first + 2 * self.pitch, first + 3 * self.pitch]
     }
 
+    /// Rows lie too far apart for the CPU to fetch them ahead by itself.
+    #[inline(always)]
+    fn prefetch(&self, block_row: i32) {
+        if block_row * BLOCK < self.pixels.bottom {
+            for row in self.rows(Block::at(0, block_row)) {
+                for line in 0..self.bytes {
+                    self.memory.prefetch(row + line * TILE as usize);
+                }
+            }
+        }
+    }
+
+    /// How many strips of four whole blocks a row of blocks starts with.
+    #[inline(always)]
+    fn strips(&self, row: i32) -> i32 {
+        if Block::at(0, row).is_within(self.pixels) { self.pixels.right / (4 * BLOCK) } else { 0 }
+    }
+
+    #[inline(always)]
+    fn load_strip<S: Simd, const BYTES: usize>(&self, simd: S, first: Block, plane: &mut Plane) {
+        let mut rows = [simd.u32(0); 4];
+        for (row, offset) in rows.iter_mut().zip(self.rows(first)) {
+            *row = simd.from_array(match BYTES {
+                1 => converted(self.memory.read::<[u8; WIDTH]>(offset), u32::from),
+                2 => converted(self.memory.read::<[u16; WIDTH]>(offset), u32::from),
+                _ => self.memory.read(offset),
+            });
+        }
+        let ([a, b], [c, d]) = (rows[0].zip_pairs(rows[1]), rows[2].zip_pairs(rows[3]));
+        let quads: [[[u32; 4]; 4]; 4] = bytemuck::must_cast([a.to_array(), b.to_array(), c.to_array(), d.to_array()]);
+        for block in 0..4 {
+            let own = [quads[0][block], quads[1][block], quads[2][block], quads[3][block]];
+            plane.set(Block(first.0 | block as u8), simd.quads(own));
+        }
+    }
+
+    #[inline(always)]
+    fn store_strip<S: Simd, const BYTES: usize>(&self, simd: S, first: Block, plane: &Plane) {
+        let quads = &plane.quads().as_chunks::<WIDTH>().0[first.index() / 4];
+        let mut spread = [simd.u32(0); 4];
+        for (quad, vector) in spread.iter_mut().enumerate() {
+            *vector = simd.quads([quads[quad], quads[4 + quad], quads[8 + quad], quads[12 + quad]]);
+        }
+        let ([a, b], [c, d]) = (spread[0].zip_pairs(spread[1]), spread[2].zip_pairs(spread[3]));
+        for (row, offset) in [a, b, c, d].into_iter().zip(self.rows(first)) {
+            match BYTES {
+                1 => self.memory.write(offset, converted(row.to_array(), |word| word as u8)),
+                2 => self.memory.write(offset, converted(row.to_array(), |word| word as u16)),
+                _ => self.memory.write(offset, row.to_array()),
+            }
+        }
+    }
+
     /// A row of a block whose texels fit a word.
     #[inline(always)]
     fn read<const BYTES: usize>(&self, row: usize) -> [u32; 4] {
@@ -77,7 +143,12 @@ impl Window {
     fn load_blocks<S: Simd, const BYTES: usize>(&self, simd: S, planes: &mut [Plane]) {
         let [columns, rows] = blocks_under(self.pixels);
         for row in rows {
-            for column in columns.clone() {
+            self.prefetch(row + ROWS_AHEAD);
+            let strips = if matches!(BYTES, 1 | 2 | 4) { self.strips(row) } else { 0 };
+            for strip in 0..strips {
+                self.load_strip::<S, BYTES>(simd, Block::at(4 * strip, row), &mut planes[0]);
+            }
+            for column in columns.start + 4 * strips..columns.end {
                 let block = Block::at(column, row);
                 let [a, b, c, d] = self.rows(block);
                 if BYTES == 0 || !block.is_within(self.pixels) {
@@ -111,7 +182,12 @@ impl Window {
     fn store_blocks<S: Simd, const BYTES: usize>(&self, simd: S, planes: &[Plane]) {
         let [columns, rows] = blocks_under(self.pixels);
         for row in rows {
-            for column in columns.clone() {
+            self.prefetch(row + ROWS_AHEAD);
+            let strips = if matches!(BYTES, 1 | 2 | 4) { self.strips(row) } else { 0 };
+            for strip in 0..strips {
+                self.store_strip::<S, BYTES>(simd, Block::at(4 * strip, row), &planes[0]);
+            }
+            for column in columns.start + 4 * strips..columns.end {
                 let block = Block::at(column, row);
                 let offsets = self.rows(block);
                 if BYTES == 0 || !block.is_within(self.pixels) {
@@ -176,10 +252,11 @@ mod tests {
     #[test]
     fn texels_land_in_their_lanes_and_only_the_window_is_stored() {
         let mut random = fastrand::Rng::with_seed(5);
-        for (level, bytes) in
-            Level::available().into_iter().flat_map(|level| [1, 2, 3, 4, 8, 12, 16].map(|n| (level, n)))
+        let cases = [1, 2, 3, 4, 8, 12, 16].into_iter().flat_map(|bytes| [(bytes, 0), (bytes, 3)]);
+        for (level, (bytes, left)) in
+            Level::available().into_iter().flat_map(|level| cases.clone().map(move |case| (level, case)))
         {
-            let (pitch, pixels) = (70 * bytes, Rect { left: 3, top: 2, right: 61, bottom: 23 });
+            let (pitch, pixels) = (70 * bytes, Rect { left, top: 2, right: 61, bottom: 23 });
             let [source, target] = [(); 2].map(|()| Window { memory: Span::leak(64 * pitch), pitch, bytes, pixels });
             (0..source.memory.len()).for_each(|offset| source.memory.write(offset, random.u8(1..)));
             let mut planes = vec![Plane::ZERO; bytes.div_ceil(4)];

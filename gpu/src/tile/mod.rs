@@ -13,6 +13,7 @@ mod visibility;
 
 pub(crate) use attachments::{Attachments, DEPTH, STENCIL, depth_scale};
 pub(crate) use layout::{BLOCKS, Block, LANE_X, LANE_Y, Plane};
+pub(crate) use resolve::{average_bytes, is_bytes};
 pub(crate) use setup::Corners;
 pub(crate) use stream::Visit;
 
@@ -52,6 +53,8 @@ pub(crate) struct Scratch {
 impl Scratch {
     pub fn render(&mut self, machine: &mut Machine, work: &TileWork) -> Result<(), Fault> {
         let Scratch { planes, rasterizer, visibility, fragment, .. } = self;
+        // What nearly every shader asks for, so that waves need not switch.
+        let _environment = simd::FloatEnvironment::flushing();
         let frame = work.frame;
         let mut tile = Attachments::new(planes, work);
         if frame.rendering.view_mask != 0 && frame.rendering.view_mask >> tile.layer & 1 == 0 {

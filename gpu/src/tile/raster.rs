@@ -11,6 +11,8 @@ use simd::{Simd, Vector, WIDTH, first_lanes, set_bits};
 use std::ops::Range;
 
 const CAPACITY: usize = 2 * BLOCKS;
+/// Blocks across a tile.
+const ROW: usize = (TILE / BLOCK) as usize;
 
 /// Blocks with something covered, in the order of their primitives.
 pub(super) struct Coverage {
@@ -144,6 +146,11 @@ impl Coverage {
                 worst |= corners + edge.worst_in_block;
             }
             let full = worst.ge(0).bits();
+            if full & columns == u16::MAX {
+                self.add_row(row, lane, samples.len(), len);
+                len += ROW;
+                continue;
+            }
             for column in set_bits(best.ge(0).bits() & columns) {
                 let block = Block::at(column as i32, row);
                 let mut any = 0;
@@ -164,6 +171,17 @@ impl Coverage {
             }
         }
         len
+    }
+
+    /// A row of blocks that are all covered completely, from entry `first` on.
+    #[inline(always)]
+    fn add_row(&mut self, row: i32, lane: usize, samples: usize, first: usize) {
+        for (column, entry) in (0..).zip(&mut self.entries[first..][..ROW]) {
+            *entry = (Block::at(column, row), lane as u8);
+        }
+        for lanes in self.lanes.iter_mut().take(samples) {
+            lanes[first..][..ROW].copy_from_slice(&[u16::MAX; ROW]);
+        }
     }
 
     #[inline(never)]

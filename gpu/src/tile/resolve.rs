@@ -2,7 +2,7 @@
 
 use super::layout::{BLOCKS, Block, Plane};
 use ash::vk::{ImageAspectFlags, ResolveModeFlags as Mode};
-use simd::{Lanes, Level, Simd, VECTORS, Vector, dispatch};
+use simd::{Lanes, Level, Simd, U32, VECTORS, Vector, dispatch};
 use texel::{Format, Numeric};
 
 /// `source` holds the planes of one sample after another.
@@ -13,11 +13,10 @@ pub(super) fn resolve(level: Level, format: &Format, mode: Mode, source: &[Plane
         target.clone_from_slice(&source[..target.len()]);
     } else if !color {
         dispatch!(level, simd => reduce(simd, mode, integer, source, &mut target[0]));
-    } else if format.numeric == Numeric::Unorm
-        && format.bytes <= 4
-        && format.bits.iter().all(|bits| matches!(bits, 0 | 8))
-    {
-        dispatch!(level, simd => average_bytes(simd, source, &mut target[0]));
+    } else if is_bytes(format) {
+        dispatch!(level, simd => for block in (0..BLOCKS).map(|index| Block(index as u8)) {
+            target[0].set(block, average_bytes(simd, source.len(), #[inline(always)] |sample| source[sample].get(simd, block)));
+        });
     } else {
         average(level, format, source, target);
     }
@@ -46,19 +45,23 @@ fn reduce<S: Simd>(simd: S, mode: Mode, integer: bool, samples: &[Plane], target
     }
 }
 
+/// Whether `average_bytes` serves the format.
+pub(crate) fn is_bytes(format: &Format) -> bool {
+    format.numeric == Numeric::Unorm && format.bytes <= 4 && format.bits.iter().all(|bits| matches!(bits, 0 | 8))
+}
+
+/// The rounded mean of each byte, over a number of samples that is a power of two.
 #[inline(always)]
-fn average_bytes<S: Simd>(simd: S, samples: &[Plane], target: &mut Plane) {
+pub(crate) fn average_bytes<S: Simd>(simd: S, samples: usize, words_of: impl Fn(usize) -> U32<S>) -> U32<S> {
     const EVEN: u32 = 0x00ff_00ff;
-    let (shift, half) = (samples.len().ilog2(), simd.u32(samples.len() as u32 / 2 * 0x0001_0001));
-    for block in (0..BLOCKS).map(|index| Block(index as u8)) {
-        let (mut even, mut odd) = (half, half);
-        for sample in samples {
-            let texels = sample.get(simd, block);
-            even += texels & EVEN;
-            odd += texels >> 8 & EVEN;
-        }
-        target.set(block, even >> shift & EVEN | (odd >> shift & EVEN) << 8);
+    let (shift, half) = (samples.trailing_zeros(), simd.u32(samples as u32 / 2 * 0x0001_0001));
+    let (mut even, mut odd) = (half, half);
+    for sample in 0..samples {
+        let words = words_of(sample);
+        even += words & EVEN;
+        odd += words >> 8 & EVEN;
     }
+    even >> shift & EVEN | (odd >> shift & EVEN) << 8
 }
 
 fn average(level: Level, format: &Format, source: &[Plane], target: &mut [Plane]) {

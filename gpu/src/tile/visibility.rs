@@ -146,6 +146,41 @@ impl Layer {
         (ids - self.first_id).lt(self.end_id - self.first_id).bits()
     }
 
+    /// Shades four blocks in a row as one wave, if they see nothing but this layer.
+    #[inline(always)]
+    fn paint_strip<S: Simd>(
+        &self,
+        simd: S,
+        plane: &Plane,
+        first: Block,
+        painter: &mut Painter,
+        primitives: &[Corners],
+        tile: &mut Attachments,
+    ) -> bool {
+        let blocks = [first, Block(first.0 | 1), Block(first.0 | 2), Block(first.0 | 3)];
+        let mut ids = [simd.u32(0); 4];
+        for (ids, block) in ids.iter_mut().zip(blocks) {
+            *ids = plane.get(simd, block) - 1;
+        }
+        let ([a, b, c, d], lead) = (ids, plane.0[first.index()][0].wrapping_sub(1));
+        // The layer is seen in these blocks, so a sole primitive is one of its own.
+        let sole = (a ^ lead | b ^ lead | c ^ lead | d ^ lead).eq(0).all().then_some(lead);
+        if sole.is_none() {
+            let mut fitting = u16::MAX;
+            for ids in ids {
+                fitting &= self.lanes_of(ids);
+                if painter.needs_whole_quads() {
+                    fitting &= ids.eq(ids.permute_quads([0; 4])).bits();
+                }
+            }
+            if fitting != u16::MAX {
+                return false;
+            }
+        }
+        painter.paint_wave(simd, blocks, ids, sole, primitives, tile);
+        true
+    }
+
     /// Each pixel is shaded once for each primitive that one of its samples sees.
     #[inline(always)]
     fn paint<S: Simd>(
@@ -158,7 +193,15 @@ impl Layer {
     ) {
         let (samples, whole_quads) = (planes.len().min(MAX_SAMPLES), painter.needs_whole_quads());
         for (word, &bits) in self.seen_in.iter().enumerate() {
-            for block in set_bits(bits).map(|bit| Block((64 * word + bit) as u8)) {
+            let mut left = bits;
+            if let [plane] = planes {
+                for first in set_bits(bits & bits >> 1 & bits >> 2 & bits >> 3 & 0x1111_1111_1111_1111) {
+                    if self.paint_strip(simd, plane, Block((64 * word + first) as u8), painter, primitives, tile) {
+                        left &= !(15 << first);
+                    }
+                }
+            }
+            for block in set_bits(left).map(|bit| Block((64 * word + bit) as u8)) {
                 let mut waiting = [0; MAX_SAMPLES];
                 for sample in 0..samples {
                     waiting[sample] = self.lanes_of(planes[sample].get(simd, block) - 1);

@@ -1,8 +1,9 @@
-//! Transfers that compute texels, a wave of one row at a time: blits and resolves.
+//! Transfers that compute texels, a wave of one row at a time: blits, resolves and decoding.
 
 use super::{Place, Workers, copy, in_runs};
+use crate::tile::{average_bytes, is_bytes};
 use ash::vk;
-use simd::{Lanes, Level, VECTORS, WAVE, dispatch, first_lanes};
+use simd::{Lanes, Level, Simd, VECTORS, WAVE, WIDTH, dispatch, first_lanes};
 use std::array::from_fn;
 use texel::{Lod, Sample, Sampler, Surface, TexelAddress, View};
 
@@ -112,10 +113,24 @@ impl Blit {
     }
 }
 
+pub fn decode(workers: Workers, from: Place, to: Surface, [columns, rows, slices]: [u32; 3]) {
+    let format = from.surface.format;
+    let [left, top] = format.blocks([from.origin[0], from.origin[1]]);
+    let cost = columns as usize * usize::from(format.block[0] * format.block[1]) * TEXEL_COST;
+    in_runs(workers, rows as usize * slices as usize, cost, &|run| {
+        for index in run.map(|index| index as u32) {
+            from.surface.decode(left..left + columns, top + index % rows, from.origin[2] + index / rows, &to);
+        }
+    });
+}
+
 pub fn resolve(level: Level, workers: Workers, from: Place, to: Place, extent: [u32; 3]) {
     let Surface { format, samples, .. } = from.surface;
     if format.is_integer() {
         return copy::blocks(workers, Place { surface: Surface { samples: 1, ..from.surface }, ..from }, to, extent);
+    }
+    if is_bytes(format) {
+        return resolve_bytes(level, workers, from, to, extent);
     }
     let offsets = Lanes::from_fn(|lane| lane as u32 * u32::from(format.bytes));
     let memory = from.memory();
@@ -129,6 +144,32 @@ pub fn resolve(level: Level, workers: Workers, from: Place, to: Place, extent: [
                     for vector in 0..VECTORS {
                         sum.set(vector, values.f32(simd, vector).mul_add(1.0 / samples as f32, sum.f32(simd, vector)));
                     }
+                }
+            });
+        }
+    });
+}
+
+fn resolve_bytes(level: Level, workers: Workers, from: Place, to: Place, [width, height, slices]: [u32; 3]) {
+    const STEP: usize = size_of::<[u32; WIDTH]>();
+    let (samples, bytes) = (from.surface.samples as usize, width as usize * usize::from(from.surface.format.bytes));
+    in_runs(workers, height as usize * slices as usize, bytes * samples, &|run| {
+        for row in run.map(|index| [0, index as u32 % height, index as u32 / height]) {
+            let source = from.memory().skip(from.surface.offset(row, 0));
+            let target = to.memory().slice(to.surface.offset(row, 0), bytes);
+            dispatch!(level, simd => for first in (0..bytes).step_by(STEP) {
+                let is_whole = first + STEP <= bytes;
+                let mean = average_bytes(simd, samples, #[inline(always)] |sample| {
+                    let (offset, mut words) = (first + sample * from.surface.sample_pitch, [0; WIDTH]);
+                    if is_whole {
+                        return simd.from_array(source.read(offset));
+                    }
+                    source.read_bytes(offset, bytemuck::bytes_of_mut(&mut words));
+                    simd.from_array(words)
+                });
+                match is_whole {
+                    true => target.write(first, mean.to_array()),
+                    false => target.write_bytes(first, bytemuck::bytes_of(&mean.to_array())),
                 }
             });
         }

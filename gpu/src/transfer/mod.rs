@@ -38,6 +38,12 @@ pub enum Transfer {
         to: Place,
         extent: [u32; 3],
     },
+    /// Brings the decoded copy of a compressed surface up to date, for so many blocks across and down, and slices.
+    Decode {
+        from: Place,
+        to: Surface,
+        blocks: [u32; 3],
+    },
     /// All of the surface; `value` is RGBA as f32 bits or integers, with depth or stencil in the first element.
     Clear {
         surface: Surface,
@@ -74,6 +80,7 @@ impl Transfer {
             Transfer::Fill { to, word } => copy::fill(workers, to.slice(0, to.len() & !3), &word.to_le_bytes()),
             Transfer::Update { to, ref bytes } => to.write_bytes(0, bytes),
             Transfer::Copy { from, to, extent } => copy::blocks(workers, from, to, extent),
+            Transfer::Decode { from, to, blocks } => convert::decode(workers, from, to, blocks),
             Transfer::Clear { surface, value } => {
                 let memory = surface.memory.slice(0, surface.offset([0, 0, surface.extent[2]], 0));
                 let texel = surface.format.pack_one(value);

@@ -17,11 +17,20 @@ pub enum Wide {
 
 impl Wide {
     /// `None` if the operation has no 64-bit form.
+    #[inline(never)]
     pub fn evaluate(self, operands: [u64; 3]) -> Option<u64> {
+        self.evaluate_in_line(operands)
+    }
+
+    #[inline(always)]
+    pub fn evaluate_in_line(self, operands: [u64; 3]) -> Option<u64> {
         let [a, ..] = operands;
         let single = |value: f32| u64::from(value.to_bits());
         Some(match self {
-            Wide::Like(alu) => return integer(alu, operands).or_else(|| float(alu, operands)),
+            Wide::Like(alu) => match integer(alu, operands) {
+                Some(value) => value,
+                None => float(alu, operands)?,
+            },
             Wide::FloatToDouble => f64::from(f32::from_bits(a as u32)).to_bits(),
             Wide::DoubleToFloat => single(f64::from_bits(a) as f32),
             Wide::DoubleToOddFloat => {
@@ -36,6 +45,7 @@ impl Wide {
     }
 }
 
+#[inline(always)]
 fn integer(alu: Alu, [a, b, _]: [u64; 3]) -> Option<u64> {
     let (left, right) = (a.cast_signed(), b.cast_signed());
     let distance = b.min(64) as u32;
@@ -69,8 +79,9 @@ fn integer(alu: Alu, [a, b, _]: [u64; 3]) -> Option<u64> {
     })
 }
 
+#[inline(always)]
 fn float(alu: Alu, operands: [u64; 3]) -> Option<u64> {
-    let [a, b, c] = operands.map(f64::from_bits);
+    let [a, b, c] = [f64::from_bits(operands[0]), f64::from_bits(operands[1]), f64::from_bits(operands[2])];
     let min = |a: f64, b: f64| if a < b { a } else { b };
     let max = |a: f64, b: f64| if a > b { a } else { b };
     let exponent = (operands[0] >> 52 & 0x7ff) as i64;

@@ -5,7 +5,7 @@ use super::interpreter::Context;
 use crate::code::Operand;
 use crate::diagnostics::Stray;
 use crate::ir::{ImageAccess, ImageKind, image};
-use simd::{Lanes, Level, Simd, VECTORS, dispatch, vector_bits};
+use simd::{Lanes, Level, Simd, VECTORS, dispatch, set_bits, vector_bits};
 use texel::{Lod, Sample, Sampler, TexelAddress, View};
 
 /// Room for operands that are not in vector registers, and for results.
@@ -19,7 +19,7 @@ pub struct ImageScratch {
 static ZERO: Lanes = Lanes::ZERO;
 
 impl Context<'_, '_> {
-    #[inline(never)]
+    #[inline(always)]
     pub fn image(&mut self, access: ImageAccess, arguments: &[Operand], results: &[Operand]) {
         if access.kind == ImageKind::Size {
             return self.image_size(access, arguments, results);
@@ -28,38 +28,45 @@ impl Context<'_, '_> {
         let all = if access.kind == ImageKind::Write { self.active & !self.helpers } else { self.active };
         let mut lanes = all;
         while lanes != 0 {
-            let (first, frame) = (lanes.trailing_zeros() as usize, &mut self.frame);
-            let group = frame.agreeing(self.level, sampler, frame.agreeing(self.level, view, lanes));
+            let group = self.frame.agreeing(self.level, sampler, self.frame.agreeing(self.level, view, lanes));
+            self.image_for(group, group == all, access, arguments, results);
             lanes &= !group;
-            let handles = [frame.word(view, first), frame.word(sampler, first)];
-            let descriptors = (self.resources.view(handles[0]), self.resources.sampler(handles[1]));
-            let ImageScratch { operands: spreads, results: texel } = &mut *self.image_scratch;
-            let (reader, targets) = match results.first_chunk() {
-                Some(&results) if group == all => frame.split(results),
-                _ => (frame.reader(), texel.each_mut()),
-            };
-            let mut operands = [&ZERO; image::OPERANDS];
-            for ((operand, &argument), spread) in
-                operands.iter_mut().zip(arguments).zip(spreads).skip(image::COORDINATES)
-            {
-                if !argument.is_scalar() {
-                    *operand = reader.register(argument);
-                } else if argument != Operand::ZERO {
-                    let word = reader.uniform(argument);
-                    if spread.0[0] != word {
-                        *spread = Lanes::splat(word);
-                    }
-                    *operand = spread;
+        }
+    }
+
+    /// For lanes that have the same descriptors. Kept out of the loop, which nearly always has one round.
+    #[inline(never)]
+    fn image_for(&mut self, group: u64, is_all: bool, access: ImageAccess, arguments: &[Operand], results: &[Operand]) {
+        let (view, sampler) = (arguments[image::VIEW], arguments[image::SAMPLER]);
+        let (first, frame) = (group.trailing_zeros() as usize, &mut self.frame);
+        let handles = [frame.word(view, first), frame.word(sampler, first)];
+        let descriptors = (self.resources.view(handles[0]), self.resources.sampler(handles[1]));
+        let ImageScratch { operands: spreads, results: texel } = &mut *self.image_scratch;
+        let (reader, targets) = match results.first_chunk() {
+            Some(&results) if is_all => frame.split(results),
+            _ => (frame.reader(), texel.each_mut()),
+        };
+        let (mut operands, mut uniform) = ([&ZERO; image::OPERANDS], 0u32);
+        for position in set_bits(access.given >> image::COORDINATES << image::COORDINATES) {
+            let argument = arguments[position];
+            if !argument.is_scalar() {
+                operands[position] = reader.register(argument);
+            } else if argument != Operand::ZERO {
+                let word = reader.uniform(argument);
+                if spreads[position].0[0] != word {
+                    spreads[position] = Lanes::splat(word);
                 }
+                uniform |= 1 << position;
             }
-            let outside = perform(self.level, access, descriptors, &operands, group, targets) & !self.helpers;
-            let stray = (outside != 0).then(|| stray(access, descriptors.0, handles, &operands, outside));
-            if group != all {
-                merge(self.level, frame, texel, results, group);
-            }
-            if let Some(stray) = stray {
-                self.report(stray);
-            }
+        }
+        set_bits(uniform).for_each(|position| operands[position] = &spreads[position]);
+        let outside = perform(self.level, access, descriptors, &operands, group, targets) & !self.helpers;
+        let stray = (outside != 0).then(|| stray(access, descriptors.0, handles, &operands, outside));
+        if !is_all {
+            merge(self.level, frame, texel, results, group);
+        }
+        if let Some(stray) = stray {
+            self.report(stray);
         }
     }
 

@@ -9,7 +9,6 @@ use super::watchdog::{Watchdog, read_clock};
 use crate::code::{Code, Condition, Operand, Operands, Step};
 use crate::diagnostics::Stray;
 use crate::ir::{Effect, Position};
-use crate::ops::Wide;
 use crate::{Fault, Host, InterpolateAt, Jit, Program, Stage, Tables};
 use simd::{Level, VECTORS, vector_bits};
 use std::sync::atomic::{Ordering, fence};
@@ -138,15 +137,6 @@ impl Context<'_, '_> {
                 }
                 Step::End => return Ok(None),
             }
-        }
-    }
-
-    #[inline(never)]
-    pub fn wide(&mut self, wide: Wide, operands: Operands) {
-        let (arguments, results) = self.code.operands(operands);
-        for lane in lanes_for(results[0], self.active) {
-            let values = [0, 2, 4].map(|first| self.frame.pair(&arguments[first..], lane));
-            self.frame.set_pair(results, lane, wide.evaluate(values).unwrap_or(0));
         }
     }
 

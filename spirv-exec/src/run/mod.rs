@@ -13,6 +13,7 @@ mod resources;
 mod subgroup;
 mod transfer;
 mod watchdog;
+mod wide;
 mod workgroups;
 
 pub use host::*;

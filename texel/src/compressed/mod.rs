@@ -1,11 +1,12 @@
-//! Block-compressed formats, decoded as they are read.
+//! Block-compressed formats, decoded ahead into a plain image or as they are read.
 //!
 //! Each thread caches decoded blocks by their contents, so a write to an image never has anything to invalidate.
 
 mod astc;
 mod etc;
 
-use crate::{Format, Numeric, Span};
+use crate::format::Encoding;
+use crate::{Format, Numeric, Span, Surface};
 use ash::vk;
 use simd::{Lanes, Level, Simd, VECTORS, Vector, WIDTH, dispatch, set_bits, vector_bits};
 use std::cell::RefCell;
@@ -47,6 +48,39 @@ thread_local! {
     ]);
 }
 
+impl Format {
+    /// The plain format in which this one's decoded texels serve a view, if they do.
+    pub(crate) fn decoded_as(&self, view: &Format) -> Option<&'static Format> {
+        let Encoding::Compressed(codec) = self.encoding else { return None };
+        let decoded = codec.decoded(view.numeric);
+        let is_alike = self == view || self.encoding == view.encoding && codec != Codec::Astc && decoded.is_rgba8();
+        is_alike.then_some(decoded)
+    }
+}
+
+impl Surface {
+    /// Decodes some blocks of one row of blocks, into the same texels of `decoded`.
+    pub fn decode(&self, columns: std::ops::Range<u32>, row: u32, slice: u32, decoded: &Surface) {
+        let Encoding::Compressed(codec) = self.format.encoding else { return };
+        let ([width, height], bytes) = (self.format.block.map(u32::from), usize::from(decoded.format.bytes));
+        let (mut block, mut words, mut narrow) = ([0; 16], [0; BLOCK_WORDS], [0u16; 16]);
+        for column in columns {
+            self.memory.read_bytes(self.offset([column, row, slice], 0), &mut block[..self.format.bytes.into()]);
+            codec.decode(self.format, block, &mut words);
+            let mut texels: &[u8] = bytemuck::bytes_of(&words);
+            if bytes == 2 {
+                narrow.iter_mut().zip(&words).for_each(|(narrow, &word)| *narrow = word as u16);
+                texels = bytemuck::bytes_of(&narrow);
+            }
+            let [x, y] = [column * width, row * height];
+            let inside = width.min(decoded.extent[0].saturating_sub(x)) as usize * bytes;
+            for (y, texels) in (y..decoded.extent[1].min(y + height)).zip(texels.chunks(width as usize * bytes)) {
+                decoded.memory.write_bytes(decoded.offset([x, y, slice], 0), &texels[..inside]);
+            }
+        }
+    }
+}
+
 impl Codec {
     /// The plain format that blocks decode to.
     pub fn decoded(self, numeric: Numeric) -> &'static Format {
@@ -55,7 +89,7 @@ impl Codec {
             (Codec::Bc4 | Codec::EacR, _) => vk::Format::R16_SNORM,
             (Codec::Bc5 | Codec::EacRg, Numeric::Unorm) => vk::Format::R16G16_UNORM,
             (Codec::Bc5 | Codec::EacRg, _) => vk::Format::R16G16_SNORM,
-            (Codec::Bc6h, _) => vk::Format::R16G16B16_SFLOAT,
+            (Codec::Bc6h, _) => vk::Format::R16G16B16A16_SFLOAT,
             (_, Numeric::Srgb) => vk::Format::R8G8B8A8_SRGB,
             (Codec::Astc, _) => vk::Format::R16G16B16A16_SFLOAT,
             _ => vk::Format::R8G8B8A8_UNORM,
@@ -184,7 +218,6 @@ fn bc6h(block: [u8; 16], signed: bool, words: &mut [u32]) {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::format::Encoding;
 
     fn first_texel(format: vk::Format, memory: Span) -> u32 {
         let format = Format::known(format);

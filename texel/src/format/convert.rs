@@ -1,15 +1,26 @@
 //! Raw texels to shader values and back, a wave at a time.
 
 use super::{Encoding, Format, Numeric, small_float, srgb};
+use ash::vk;
 use simd::{F32, I32, Lanes, Level, Simd, U32, VECTORS, Vector, dispatch};
 
 /// Where a channel lies in the words of a texel.
 #[derive(Clone, Copy)]
-struct Field {
-    word: usize,
+pub(crate) struct Field {
+    pub word: usize,
     shift: u32,
-    bits: u32,
+    pub bits: u32,
 }
+
+/// One over the largest code, by the number of bits.
+const INVERSES: [f32; 32] = {
+    let (mut inverses, mut bits) = ([0.0; 32], 1);
+    while bits < inverses.len() {
+        inverses[bits] = 1.0 / ((1u32 << bits) - 1) as f32;
+        bits += 1;
+    }
+    inverses
+};
 
 impl Field {
     #[inline(always)]
@@ -38,6 +49,20 @@ impl Field {
         self.unsigned(word).as_i32().to_f32()
     }
 
+    /// Past eight bits the product needs a correction to be the quotient, which is still quicker than dividing.
+    #[inline(always)]
+    pub fn unorm<S: Simd>(self, word: U32<S>) -> F32<S> {
+        let (code, largest) = (self.unsigned_float(word), self.unsigned_max() as f32);
+        let inverse = INVERSES[self.bits as usize % INVERSES.len()];
+        let estimate = code * inverse;
+        if self.bits == 8 { estimate } else { estimate.neg_mul_add(largest, code).mul_add(inverse, estimate) }
+    }
+
+    #[inline(always)]
+    pub fn half<S: Simd>(self, word: U32<S>) -> F32<S> {
+        (word >> self.shift).half_to_float()
+    }
+
     #[inline(always)]
     fn signed<S: Simd>(self, word: U32<S>) -> I32<S> {
         (word << (32 - self.shift - self.bits)).as_i32() >> (32 - self.bits as i32)
@@ -52,13 +77,15 @@ impl Format {
     }
 
     pub(crate) fn unpack_into(&self, level: Level, words: &[Lanes], rgba: &mut [&mut Lanes; 4]) {
-        if self.is_rgba8() && self.numeric == Numeric::Unorm {
-            return dispatch!(level, simd => {
-                for vector in 0..VECTORS {
-                    let word = words[0].u32(simd, vector);
-                    for (values, shift) in rgba.iter_mut().zip(self.shifts) {
-                        values.set(vector, Field::byte(shift).unsigned_float(word) * (1.0 / 255.0));
-                    }
+        if self.is_unorm_bytes() {
+            return dispatch!(level, simd => for vector in 0..VECTORS {
+                self.unpack_bytes(words[0].u32(simd, vector), vector, rgba);
+            });
+        }
+        if self.vk == vk::Format::R16G16B16A16_SFLOAT {
+            return dispatch!(level, simd => for vector in 0..VECTORS {
+                for (channel, values) in rgba.iter_mut().enumerate() {
+                    values.set(vector, (words[channel / 2].u32(simd, vector) >> (channel as u32 % 2 * 16)).half_to_float());
                 }
             });
         }
@@ -69,9 +96,21 @@ impl Format {
         })
     }
 
+    #[inline(always)]
+    pub(crate) fn is_unorm_bytes(&self) -> bool {
+        self.is_rgba8() && self.numeric == Numeric::Unorm
+    }
+
+    #[inline(always)]
+    pub(crate) fn unpack_bytes<S: Simd>(&self, word: U32<S>, vector: usize, rgba: &mut [&mut Lanes; 4]) {
+        for (values, shift) in rgba.iter_mut().zip(self.shifts) {
+            values.set(vector, Field::byte(shift).unorm(word));
+        }
+    }
+
     /// The reverse of `unpack`, with clamping, rounding and sRGB encoding.
     pub fn pack(&self, level: Level, rgba: [&Lanes; 4], words: &mut [Lanes]) {
-        if self.is_rgba8() && self.numeric == Numeric::Unorm {
+        if self.is_unorm_bytes() {
             return dispatch!(level, simd => {
                 for vector in 0..VECTORS {
                     let mut word = simd.u32(0);
@@ -79,6 +118,13 @@ impl Format {
                         word |= unorm(values.f32(simd, vector), 255.0).as_u32() << u32::from(shift);
                     }
                     words[0].set(vector, word);
+                }
+            });
+        }
+        if self.vk == vk::Format::R16G16B16A16_SFLOAT {
+            return dispatch!(level, simd => for vector in 0..VECTORS {
+                for (word, [low, high]) in words[..2].iter_mut().zip(rgba.as_chunks().0) {
+                    word.set(vector, low.f32(simd, vector).to_half() | high.f32(simd, vector).to_half() << 16);
                 }
             });
         }
@@ -115,7 +161,7 @@ impl Format {
 
     /// `None` for a missing channel. A 64-bit channel counts as two, its low and its high word.
     #[inline(always)]
-    fn field(&self, channel: usize) -> Option<Field> {
+    pub(crate) fn field(&self, channel: usize) -> Option<Field> {
         if self.bits[0] == 64 {
             return (channel < self.words()).then_some(Field { word: channel, shift: 0, bits: 32 });
         }
@@ -145,15 +191,14 @@ impl Format {
         }
         match self.numeric_of(channel) {
             _ if field.bits == 32 => *values = *source,
-            Numeric::Unorm if field.bits == 8 => each!(word => field.unsigned_float(word) * (1.0 / 255.0)),
-            Numeric::Unorm => each!(word => field.unsigned_float(word) / field.unsigned_max() as f32),
+            Numeric::Unorm => each!(word => field.unorm(word)),
             Numeric::Srgb => each!(word => srgb::decode(field.unsigned(word).as_i32())),
             Numeric::Snorm => each!(word => (field.signed(word).to_f32() / field.signed_max() as f32).max(-1.0)),
             Numeric::Uscaled => each!(word => field.unsigned_float(word)),
             Numeric::Sscaled => each!(word => field.signed(word).to_f32()),
             Numeric::Uint => each!(word => field.unsigned(word)),
             Numeric::Sint => each!(word => field.signed(word)),
-            Numeric::Sfloat => each!(word => (word >> field.shift).half_to_float()),
+            Numeric::Sfloat => each!(word => field.half(word)),
             Numeric::Ufloat if field.bits == 9 => each!(word => small_float::decode_shared(word, field.unsigned(word))),
             Numeric::Ufloat => each!(word => small_float::decode(field.unsigned(word), field.bits)),
         }
@@ -205,7 +250,6 @@ fn clamp_signed<S: Simd>(value: F32<S>, low: f32, high: f32) -> F32<S> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use ash::vk;
 
     fn packed(format: vk::Format, rgba: [f32; 4]) -> [u32; 4] {
         Format::known(format).pack_one(rgba.map(f32::to_bits))
@@ -223,6 +267,18 @@ mod tests {
         assert_eq!(packed(vk::Format::B10G11R11_UFLOAT_PACK32, color)[0], 0x3c0 | 0x380 << 11);
         assert_eq!(packed(vk::Format::E5B9G9R9_UFLOAT_PACK32, color)[0], 256 | 128 << 9 | 16 << 27);
         assert_eq!(packed(vk::Format::A8_UNORM_KHR, [0.0, 0.0, 0.0, 1.0])[0], 0xff);
+    }
+
+    #[test]
+    fn unorm_codes_give_their_quotients() {
+        for bits in (1..=16).filter(|&bits| bits != 8).chain([24]) {
+            let field = Field { word: 0, shift: 0, bits };
+            dispatch!(Level::best(), simd => for first in (0..=field.unsigned_max()).step_by(simd::WIDTH) {
+                let codes = simd.lane_numbers() + first;
+                let quotients = field.unsigned_float(codes) / field.unsigned_max() as f32;
+                assert!(field.unorm(codes).eq(quotients).all(), "{bits} bits, from {first}");
+            });
+        }
     }
 
     #[test]

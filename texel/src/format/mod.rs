@@ -5,7 +5,9 @@ mod features;
 mod memory;
 pub(crate) mod reads;
 mod small_float;
-pub(crate) mod srgb;
+pub mod srgb;
+
+pub(crate) use convert::Field;
 
 use crate::compressed::Codec;
 use ash::vk;
@@ -147,7 +149,7 @@ impl Format {
 
     /// Four UNORM or sRGB bytes.
     #[inline]
-    pub(crate) fn is_rgba8(&self) -> bool {
+    pub fn is_rgba8(&self) -> bool {
         matches!(self.numeric, Numeric::Unorm | Numeric::Srgb) && self.bits == [8; 4] && self.block == [1, 1]
     }
 

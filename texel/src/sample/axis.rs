@@ -1,13 +1,15 @@
 //! From a coordinate to the two texels around it, along one axis.
 
 use ash::vk::SamplerAddressMode as Mode;
-use simd::{F32, I32, Mask, Simd, Vector};
+use simd::{F32, I32, Mask, Simd, U32, Vector};
 
 pub const SUBTEXEL_BITS: i32 = 8;
 pub const SUBTEXELS: i32 = 1 << SUBTEXEL_BITS;
 
 /// Far enough outside any image for every address mode, and near enough for subtexels to fit 32 bits.
 const FARTHEST: i32 = 1 << 20;
+/// Far beyond the offsets that are valid.
+pub const LARGEST_OFFSET: i32 = 1 << 10;
 
 /// How one axis is addressed.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -48,12 +50,16 @@ impl Axis {
         }
         let mut first = subtexel >> SUBTEXEL_BITS;
         if let Some(offset) = offset {
-            first += offset.clamp(-FARTHEST, FARTHEST);
+            first += offset;
         }
         let texels = if self.mode == Mode::REPEAT {
             let first = match (offset, linear) {
                 // Only -1 is outside, which is the largest unsigned value.
                 (None, None) => first.as_u32().min((size - 1).as_u32()).as_i32(),
+                // The nearest texel may also be the one after the last.
+                (None, _) => {
+                    first.eq(size).select(size.simd().i32(0), first.as_u32().min((size - 1).as_u32()).as_i32())
+                }
                 _ => modulo(first, size),
             };
             [first, (first + 1).lt(size).select(first + 1, 0)]
@@ -74,6 +80,23 @@ impl Axis {
             }
             _ => texel.clamp(0, size - 1),
         }
+    }
+}
+
+/// In subtexels, the upper left texel's place, or without `LINEAR` the nearest one's. It is as `Axis::neighbors` has
+/// it wherever the result is inside the level, and anything outside stays outside.
+#[inline(always)]
+pub fn unwrapped<S: Simd, const LINEAR: bool>(
+    coordinate: F32<S>,
+    scale: F32<S>,
+    mode: Mode,
+    offset: Option<I32<S>>,
+) -> U32<S> {
+    let position = if mode == Mode::REPEAT { coordinate - coordinate.floor() } else { coordinate } * scale;
+    let subtexel = if LINEAR { position.round_to_i32() - SUBTEXELS / 2 } else { position.floor().to_i32() };
+    match offset {
+        Some(offset) => (subtexel + (offset << SUBTEXEL_BITS)).as_u32(),
+        None => subtexel.as_u32(),
     }
 }
 

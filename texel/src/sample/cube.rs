@@ -60,8 +60,8 @@ pub struct Projected {
 
 pub fn project(level: Level, view: &View, [x, y, z, cube]: [&Lanes; 4]) -> Projected {
     let last_cube = (view.mips.extent[2][0] / 6).saturating_sub(1) as f32;
-    let mut projected = Projected::default();
     dispatch!(level, simd => {
+        let mut projected = Projected::default();
         for vector in 0..VECTORS {
             let direction = [x.f32(simd, vector), y.f32(simd, vector), z.f32(simd, vector)];
             let face = Face::of(direction);
@@ -71,8 +71,8 @@ pub fn project(level: Level, view: &View, [x, y, z, cube]: [&Lanes; 4]) -> Proje
             let cube = cube.f32(simd, vector).clamp(0.0, last_cube).round_to_i32().as_u32();
             projected.layer.set(vector, cube * 6 + face.number());
         }
-    });
-    projected
+        projected
+    })
 }
 
 /// For each face, the directions of its columns, its rows and its normal.

@@ -1,12 +1,12 @@
 //! Filtering within one level, for every format, view and sampler.
 
-use super::axis::{Axis, SUBTEXELS};
+use super::axis::{Axis, LARGEST_OFFSET, SUBTEXELS};
 use super::{Sample, Sampler, cube, rgba8};
 use crate::access::{Texels, ZERO, of_level};
 use crate::view::Source;
 use crate::{Numeric, View};
 use ash::vk;
-use simd::{F32, I32, Lanes, Level, Mask, Simd, VECTORS, Vector, WIDTH, dispatch, set_bits, vector_bits};
+use simd::{F32, I32, Lanes, Level, Simd, VECTORS, Vector, WIDTH, dispatch, set_bits, vector_bits};
 
 /// One sampling instruction at work.
 pub(super) struct Filter<'a> {
@@ -38,6 +38,7 @@ pub(super) struct Pass<'a> {
 }
 
 /// Where each lane samples.
+#[derive(Clone, Copy)]
 pub(super) struct Site<'a> {
     /// As f32. On a cube, within the face.
     pub position: [&'a Lanes; 3],
@@ -75,7 +76,7 @@ impl<'a> Filter<'a> {
             && averages
             && request.gather.is_none()
             && request.reference.is_none();
-        let may_go_direct = averages && view.dimensions() == 2 && view.format.block == [1, 1];
+        let may_go_direct = averages && view.dimensions() > 1 && view.format.block == [1, 1];
         Filter { level, view, sampler, request, in_codes, may_go_direct }
     }
 
@@ -99,10 +100,10 @@ impl<'a> Filter<'a> {
 
     #[inline(always)]
     pub fn offset<S: Simd>(&self, simd: S, axis: usize, vector: usize) -> Option<I32<S>> {
-        Some(self.request.offset?[axis].i32(simd, vector))
+        Some(self.request.offset?[axis].i32(simd, vector).clamp(-LARGEST_OFFSET, LARGEST_OFFSET))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn within_level(&self, site: &Site, pass: &Pass, color: &mut Color) {
         if !self.may_go_direct || self.directly(site, pass, color).is_none() {
             self.within_any_level(site, pass, color);
@@ -113,15 +114,26 @@ impl<'a> Filter<'a> {
     fn within_any_level(&self, site: &Site, pass: &Pass, color: &mut Color) {
         let mut footprint = Footprint { axes: [Extent::NONE; 3], layer: site.layer, levels: pass.levels };
         self.locate(site, pass.linear, &mut footprint);
-        let mut filtered = [Lanes::ZERO; 4];
-        self.reduce(&footprint, self.view.dimensions(), [0; 3], pass.active, &mut filtered);
-        match pass.share {
-            Some(share) => self.combine(color, &filtered, share),
-            None => color.iter_mut().zip(&filtered).for_each(|(values, filtered)| **values = *filtered),
+        self.deliver(pass, color, |color| {
+            self.reduce(&footprint, self.view.dimensions(), [0; 3], pass.active, color);
+            Some(())
+        });
+    }
+
+    /// Completes a pass whose `filter` can only replace a colour.
+    #[inline(always)]
+    pub fn deliver(&self, pass: &Pass, color: &mut Color, filter: impl FnOnce(&mut Color) -> Option<()>) -> Option<()> {
+        if let Some(share) = pass.share {
+            let mut filtered = [Lanes::ZERO; 4];
+            filter(&mut filtered.each_mut())?;
+            self.combine(color, &filtered, share);
+        } else {
+            filter(color)?;
         }
         if pass.is_only {
             self.leave_codes(pass.active, color);
         }
+        Some(())
     }
 
     #[inline(never)]
@@ -132,7 +144,7 @@ impl<'a> Filter<'a> {
         for (values, corner) in result.into_iter().zip([[0, 1, 0], [1, 1, 0], [1, 0, 0], [0, 0, 0]]) {
             // The view's minimum level of detail may rule out the level that gathers read.
             if self.view.min_lod < 1.0 {
-                self.corner(&footprint, corner, active, &mut color);
+                self.corner(&footprint, corner, active, &mut color.each_mut());
             }
             source.copy(&color, values);
         }
@@ -163,19 +175,19 @@ impl<'a> Filter<'a> {
     }
 
     /// Filters along the first `axes` axes. `corner` says which of its two texels each further axis takes.
-    fn reduce(&self, footprint: &Footprint, axes: usize, mut corner: [usize; 3], active: u64, color: &mut [Lanes; 4]) {
+    fn reduce(&self, footprint: &Footprint, axes: usize, mut corner: [usize; 3], active: u64, color: &mut Color) {
         let Some(axis) = axes.checked_sub(1) else { return self.corner(footprint, corner, active, color) };
         self.reduce(footprint, axis, corner, active, color);
         let extent = &footprint.axes[axis];
         if extent.weighted & active != 0 {
             corner[axis] = 1;
             let mut second = [Lanes::ZERO; 4];
-            self.reduce(footprint, axis, corner, extent.weighted & active, &mut second);
-            self.combine(&mut color.each_mut(), &second, &extent.weight);
+            self.reduce(footprint, axis, corner, extent.weighted & active, &mut second.each_mut());
+            self.combine(color, &second, &extent.weight);
         }
     }
 
-    fn corner(&self, footprint: &Footprint, corner: [usize; 3], active: u64, color: &mut [Lanes; 4]) {
+    fn corner(&self, footprint: &Footprint, corner: [usize; 3], active: u64, color: &mut Color) {
         let mut position = [0, 1, 2].map(|axis| &footprint.axes[axis].texels[corner[axis]]);
         if self.view.dimensions() < 3 {
             position[2] = footprint.layer;
@@ -191,9 +203,9 @@ impl<'a> Filter<'a> {
 
     /// A texel past two edges of a face is the average of the three that meet at that corner of the cube.
     #[inline(never)]
-    fn across_edges(&self, texels: &Texels, [past_x, past_y]: [u64; 2], active: u64, color: &mut [Lanes; 4]) {
+    fn across_edges(&self, texels: &Texels, [past_x, past_y]: [u64; 2], active: u64, color: &mut Color) {
         let at_corner = past_x & past_y;
-        let read_crossing = |crossing: [u64; 2], active: u64, color: &mut [Lanes; 4]| {
+        let read_crossing = |crossing: [u64; 2], active: u64, color: &mut Color| {
             let mut moved = texels.position.map(|values| *values);
             for lane in set_bits((past_x | past_y) & active) {
                 let size = self.view.mips.extent[0][texels.levels.0[lane] as usize % WIDTH];
@@ -212,47 +224,73 @@ impl<'a> Filter<'a> {
         if at_corner != 0 && !self.view.format.is_integer() {
             let mut other = [Lanes::ZERO; 4];
             for (crossing, share) in [([at_corner, 0], 1.0 / 2.0f32), ([0, at_corner], 1.0 / 3.0)] {
-                read_crossing(crossing, at_corner, &mut other);
+                read_crossing(crossing, at_corner, &mut other.each_mut());
                 let weight = Lanes::from_fn(|lane| if at_corner >> lane & 1 != 0 { share.to_bits() } else { 0 });
-                self.combine(&mut color.each_mut(), &other, &weight);
+                self.combine(color, &other, &weight);
             }
         }
     }
 
-    /// One texel for each lane, or the border colour, compared with the reference if there is one.
-    fn read(&self, texels: &Texels, active: u64, border: u64, color: &mut [Lanes; 4]) {
-        let format = self.view.decoded;
+    fn read(&self, texels: &Texels, active: u64, border: u64, color: &mut Color) {
         let mut words = [Lanes::ZERO; 4];
         self.view.load(self.level, texels, active & !border, &mut words);
+        self.decode(&words, border, color);
+    }
+
+    /// One texel for each lane, or the border colour, compared with the reference if there is one.
+    pub fn decode(&self, words: &[Lanes], border: u64, color: &mut Color) {
+        let format = self.view.decoded;
         if self.in_codes {
             rgba8::unpack(self.level, format, &words[0], color);
+        } else if self.request.reference.is_some() {
+            dispatch!(self.level, simd => format.unpack_channel(simd, 0, words, color[0]));
         } else {
-            format.unpack(self.level, &words, color);
+            format.unpack_into(self.level, words, color);
         }
         if border != 0 {
-            for (channel, values) in color.iter_mut().enumerate() {
-                let value = self.border(channel);
-                set_bits(border).for_each(|lane| values.0[lane] = value);
-            }
+            dispatch!(self.level, simd => for (channel, values) in color.iter_mut().enumerate() {
+                let value = simd.u32(self.border(channel));
+                for vector in 0..VECTORS {
+                    values.set(vector, simd.mask(vector_bits(border, vector)).select(value, values.u32(simd, vector)));
+                }
+            });
         }
         if self.request.reference.is_some() {
-            dispatch!(self.level, simd => self.compare(simd, &mut color[0]));
+            dispatch!(self.level, simd => for vector in 0..VECTORS {
+                let mut depth = [color[0].f32(simd, vector)];
+                self.compare(vector, &mut depth);
+                color[0].set(vector, depth[0]);
+            });
         }
     }
 
     /// Replaces depths with one where the reference passes against them, and zero elsewhere.
     #[inline(always)]
-    pub fn compare<S: Simd>(&self, simd: S, depths: &mut Lanes) {
+    pub fn compare<S: Simd, const N: usize>(&self, vector: usize, depths: &mut [F32<S>; N]) {
         let (Some(reference), Some(operation)) = (self.request.reference, self.sampler.compare) else { return };
-        for vector in 0..VECTORS {
-            let reference = reference.f32(simd, vector);
-            let is_clamped = self.view.format.numeric == Numeric::Unorm;
-            let reference = if is_clamped { reference.clamp(0.0, 1.0) } else { reference };
-            depths.set(vector, passes(operation, reference, depths.f32(simd, vector)).select(simd.f32(1.0), 0.0));
+        let simd = depths[0].simd();
+        let reference = reference.f32(simd, vector);
+        let reference = if self.view.format.numeric == Numeric::Unorm { reference.clamp(0.0, 1.0) } else { reference };
+        macro_rules! each {
+            ($depth:ident => $passes:expr) => {
+                for $depth in depths {
+                    *$depth = $passes.select(simd.f32(1.0), 0.0);
+                }
+            };
+        }
+        match operation {
+            vk::CompareOp::LESS => each!(depth => reference.lt(*depth)),
+            vk::CompareOp::EQUAL => each!(depth => reference.eq(*depth)),
+            vk::CompareOp::LESS_OR_EQUAL => each!(depth => reference.le(*depth)),
+            vk::CompareOp::GREATER => each!(depth => reference.gt(*depth)),
+            vk::CompareOp::NOT_EQUAL => each!(depth => reference.ne(*depth)),
+            vk::CompareOp::GREATER_OR_EQUAL => each!(depth => reference.ge(*depth)),
+            vk::CompareOp::NEVER => depths.fill(simd.f32(0.0)),
+            _ => depths.fill(simd.f32(1.0)),
         }
     }
 
-    fn border(&self, channel: usize) -> u32 {
+    pub fn border(&self, channel: usize) -> u32 {
         let value = f32::from_bits(self.sampler.border[channel]);
         match self.view.format.numeric_of(channel) {
             Numeric::Srgb if self.in_codes => (value.clamp(0.0, 1.0) * rgba8::SRGB_UNIT).to_bits(),
@@ -292,18 +330,4 @@ pub fn interpolate<S: Simd>(first: F32<S>, second: F32<S>, weight: F32<S>) -> F3
     // The difference turns an infinity into NaN; the sum keeps it.
     let mixed = (second - first).mul_add(weight, first);
     weight.eq(0.0).select(first, mixed.eq(mixed).select(mixed, first + second))
-}
-
-#[inline(always)]
-fn passes<S: Simd>(operation: vk::CompareOp, reference: F32<S>, depth: F32<S>) -> Mask<S> {
-    match operation {
-        vk::CompareOp::NEVER => depth.simd().mask(0),
-        vk::CompareOp::LESS => reference.lt(depth),
-        vk::CompareOp::EQUAL => reference.eq(depth),
-        vk::CompareOp::LESS_OR_EQUAL => reference.le(depth),
-        vk::CompareOp::GREATER => reference.gt(depth),
-        vk::CompareOp::NOT_EQUAL => reference.ne(depth),
-        vk::CompareOp::GREATER_OR_EQUAL => reference.ge(depth),
-        _ => depth.simd().mask(u16::MAX),
-    }
 }

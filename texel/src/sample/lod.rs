@@ -3,7 +3,7 @@
 use super::cube::Face;
 use super::{Filter, Lod, MAX_ANISOTROPY, MAX_LOD_BIAS};
 use ash::vk;
-use simd::{F32, Lanes, Simd, VECTORS, Vector, WIDTH, dispatch};
+use simd::{F32, Lanes, Simd, U32, VECTORS, Vector, WIDTH, dispatch};
 
 const STEP_BITS: u32 = 8;
 /// The steps between two levels that computed levels of detail and blend weights are rounded to.
@@ -31,6 +31,13 @@ impl Detail {
         blended: 0,
         linear: 0,
     };
+
+    #[inline(always)]
+    fn set<S: Simd>(&mut self, vector: usize, level: U32<S>, share: F32<S>) {
+        self.finer.set(vector, level);
+        self.coarser.set(vector, level + 1);
+        self.fraction.set(vector, share);
+    }
 }
 
 #[derive(Default)]
@@ -61,25 +68,57 @@ impl Filter<'_> {
 
     pub(super) fn choose_detail(&self, detail: &mut Detail, anisotropy: Option<&mut Anisotropy>) {
         let lanes_if = |filter| if self.is_linear(filter) { u64::MAX } else { 0 };
-        let Detail { finer, coarser, fraction, .. } = detail;
-        self.unclamped_lod(fraction, anisotropy);
-        let (blended, minified, differs) = dispatch!(self.level, simd => {
-            let (mut blended, mut minified, mut seen) = (0, 0, [simd.u32(u32::MAX), simd.u32(0)]);
-            for vector in 0..VECTORS {
-                let lod = self.clamped_lod(fraction.f32(simd, vector), vector);
-                let steps = (self.accessed_level(lod) * STEPS).round_to_i32().as_u32();
-                let (level, share) = (steps >> STEP_BITS, steps & (STEPS as u32 - 1));
-                finer.set(vector, level);
-                seen = [seen[0].min(level), seen[1].max(level)];
-                coarser.set(vector, level + 1);
-                fraction.set(vector, share.as_i32().to_f32() * (1.0 / STEPS));
-                blended |= u64::from(share.ne(0).bits()) << (vector * WIDTH);
-                minified |= u64::from(lod.gt(0.0).bits()) << (vector * WIDTH);
-            }
-            (blended, minified, (seen[0].ne(finer.0[0]) | seen[1].ne(finer.0[0])).any())
-        });
-        (detail.blended, detail.same_level) = (blended, (!differs).then_some(detail.finer.0[0]));
+        let is_by_quad = anisotropy.is_none()
+            && matches!(self.request.lod, Lod::Implicit { bias: None })
+            && self.request.min_lod.is_none()
+            && !self.view.is_cube();
+        let minified = if is_by_quad {
+            dispatch!(self.level, simd => self.choose_by_quad(simd, detail))
+        } else {
+            self.unclamped_lod(&mut detail.fraction, anisotropy);
+            dispatch!(self.level, simd => self.choose_by_lane(simd, detail))
+        };
         detail.linear = minified & lanes_if(self.sampler.min_filter) | !minified & lanes_if(self.sampler.mag_filter);
+    }
+
+    /// From levels of detail in `detail.fraction`. Returns the lanes that are minified.
+    #[inline(always)]
+    fn choose_by_lane<S: Simd>(&self, simd: S, detail: &mut Detail) -> u64 {
+        let (mut blended, mut minified, mut seen) = (0, 0, [simd.u32(u32::MAX), simd.u32(0)]);
+        for vector in 0..VECTORS {
+            let lod = self.clamped_lod(detail.fraction.f32(simd, vector), vector);
+            let (level, share) = self.level_and_share(lod);
+            detail.set(vector, level, share);
+            seen = [seen[0].min(level), seen[1].max(level)];
+            blended |= u64::from(share.gt(0.0).bits()) << (vector * WIDTH);
+            minified |= u64::from(lod.gt(0.0).bits()) << (vector * WIDTH);
+        }
+        let first = detail.finer.0[0];
+        (detail.blended, detail.same_level) = (blended, (seen[0].eq(first) & seen[1].eq(first)).all().then_some(first));
+        minified
+    }
+
+    /// As `choose_by_lane`, where nothing differs within a quad.
+    #[inline(always)]
+    fn choose_by_quad<S: Simd>(&self, simd: S, detail: &mut Detail) -> u64 {
+        let bias = simd.f32(self.sampler.lod_bias).clamp(-MAX_LOD_BIAS, MAX_LOD_BIAS);
+        let lod = self.clamped_lod(self.lod_of_quads(simd) + bias, 0);
+        let (level, share) = self.level_and_share(lod);
+        for vector in 0..VECTORS {
+            let own = [vector as u32; 4];
+            detail.set(vector, level.permute_quads(own), share.permute_quads(own));
+        }
+        let first = level.to_array()[0];
+        (detail.blended, detail.same_level) =
+            (lanes_of_quads(share.gt(0.0).bits()), level.eq(first).all().then_some(first));
+        lanes_of_quads(lod.gt(0.0).bits())
+    }
+
+    /// The finer level, and the share of the coarser one.
+    #[inline(always)]
+    fn level_and_share<S: Simd>(&self, lod: F32<S>) -> (U32<S>, F32<S>) {
+        let steps = (self.accessed_level(lod) * STEPS).round_to_i32().as_u32();
+        (steps >> STEP_BITS, (steps & (STEPS as u32 - 1)).as_i32().to_f32() * (1.0 / STEPS))
     }
 
     pub(super) fn query_lod(&self, [accessed, computed]: [&mut Lanes; 2]) {
@@ -112,7 +151,6 @@ impl Filter<'_> {
         dispatch!(self.level, simd => {
             match self.request.lod {
                 Lod::Explicit(explicit) => *lod = *explicit,
-                Lod::Implicit { .. } if !self.view.is_cube() && anisotropy.is_none() => self.lod_by_quad(simd, lod),
                 _ => {
                     for vector in 0..VECTORS {
                         let derivatives = self.derivatives(simd, vector);
@@ -134,9 +172,9 @@ impl Filter<'_> {
         })
     }
 
-    /// A wave's sixteen quads fill one vector.
+    /// A wave's sixteen quads fill one vector: lane `4 * quad + vector` stands for that quad of that vector.
     #[inline(always)]
-    fn lod_by_quad<S: Simd>(&self, simd: S, lod: &mut Lanes) {
+    fn lod_of_quads<S: Simd>(&self, simd: S) -> F32<S> {
         let mut derivatives = [[simd.f32(0.0); 3]; 2];
         for (axis, values) in self.request.coordinates.iter().enumerate().take(3) {
             if axis < self.view.dimensions() {
@@ -145,10 +183,7 @@ impl Filter<'_> {
                 (derivatives[0][axis], derivatives[1][axis]) = (right - first, below - first);
             }
         }
-        let by_quad = log2_of_root(self.squared_scale(derivatives[0]).max(self.squared_scale(derivatives[1])));
-        for vector in 0..VECTORS {
-            lod.set(vector, by_quad.permute_quads([vector as u32; 4]));
-        }
+        log2_of_root(self.squared_scale(derivatives[0]).max(self.squared_scale(derivatives[1])))
     }
 
     #[inline(always)]
@@ -196,6 +231,13 @@ impl Filter<'_> {
         }
         major / (ratio * ratio)
     }
+}
+
+/// From a bit for each quad, in the order of `lod_of_quads`.
+#[inline(always)]
+fn lanes_of_quads(quads: u16) -> u64 {
+    let quads = u64::from(quads);
+    ((quads | quads << 15 | quads << 30 | quads << 45) & 0x1111_1111_1111_1111) * 15
 }
 
 /// Exact at powers of two. The rounding keeps a scale of one, give or take rounding errors, from counting as minified.

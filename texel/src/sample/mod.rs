@@ -2,11 +2,14 @@
 //! blend of levels and anisotropic taps.
 
 mod axis;
+mod bilinear;
+mod coarse;
 mod cube;
 mod direct;
 mod filter;
 mod lod;
 mod rgba8;
+mod taps;
 #[cfg(test)]
 mod tests;
 mod window;
@@ -17,6 +20,7 @@ pub use ycbcr::YcbcrConversion;
 
 use crate::View;
 use crate::access::ZERO;
+use crate::view::Source;
 use ash::vk;
 use filter::{Color, Filter, Pass, Site};
 use lod::{Anisotropy, Detail};
@@ -93,32 +97,25 @@ impl View {
 }
 
 impl Filter<'_> {
-    #[inline]
+    #[inline(always)]
     fn sample(&self, active: u64, rgba: [&mut Lanes; 4]) {
-        let [s, t, r, _] = self.request.coordinates;
-        if matches!(
-            self.view.kind,
-            vk::ImageViewType::TYPE_1D | vk::ImageViewType::TYPE_2D | vk::ImageViewType::TYPE_3D
-        ) {
-            self.sample_at(&Site { position: [s, t, r], layer: &ZERO }, active, rgba);
-        } else {
-            self.sample_layered(active, rgba);
-        }
+        let coordinates @ [s, t, r, _] = self.request.coordinates;
+        let (mut projected, mut layers) = (None, None);
+        let site = match self.view.kind {
+            vk::ImageViewType::CUBE | vk::ImageViewType::CUBE_ARRAY => {
+                let cube::Projected { position: [s, t], layer } =
+                    projected.insert(cube::project(self.level, self.view, coordinates));
+                Site { position: [s, t, &ZERO], layer }
+            }
+            vk::ImageViewType::TYPE_1D_ARRAY | vk::ImageViewType::TYPE_2D_ARRAY if self.view.mips.extent[2][0] > 1 => {
+                Site { position: [s, t, &ZERO], layer: layers.insert(self.layers(coordinates[self.view.dimensions()])) }
+            }
+            _ => Site { position: [s, t, r], layer: &ZERO },
+        };
+        self.sample_at(&site, active, rgba);
     }
 
-    #[inline(never)]
-    fn sample_layered(&self, active: u64, rgba: [&mut Lanes; 4]) {
-        let coordinates @ [s, t, ..] = self.request.coordinates;
-        if self.view.is_cube() {
-            let cube::Projected { position: [s, t], layer } = &cube::project(self.level, self.view, coordinates);
-            self.sample_at(&Site { position: [s, t, &ZERO], layer }, active, rgba);
-        } else {
-            let layer = &self.layers(coordinates[self.view.dimensions()]);
-            self.sample_at(&Site { position: [s, t, &ZERO], layer }, active, rgba);
-        }
-    }
-
-    #[inline]
+    #[inline(always)]
     fn sample_at(&self, site: &Site, active: u64, mut rgba: [&mut Lanes; 4]) {
         if let Some(component) = self.request.gather {
             return self.gather(site, self.view.swizzle[component as usize % 4], active, rgba);
@@ -130,22 +127,33 @@ impl Filter<'_> {
         } else if self.is_anisotropic() {
             self.along_major_axis(site, active, &mut rgba);
         } else {
+            self.at_own_detail(site, active, &mut rgba);
+        }
+        // A comparison has only one result.
+        if self.request.reference.is_none() || self.view.swizzle[0] != Source::Channel(0) {
+            self.view.apply_swizzle(self.level, &mut rgba);
+        }
+    }
+
+    #[inline(never)]
+    fn at_own_detail(&self, site: &Site, active: u64, color: &mut Color) {
+        // Wide stores make the zeroes.
+        dispatch!(self.level, _simd => {
             let mut detail = Detail::NONE;
             self.choose_detail(&mut detail, None);
-            self.between_levels(site, &detail, active, true, &mut rgba);
-        }
-        self.view.apply_swizzle(rgba);
+            self.between_levels(site, &detail, active, true, color);
+        });
     }
 
     fn layers(&self, coordinate: &Lanes) -> Lanes {
         let last = self.view.mips.extent[2][0].saturating_sub(1) as f32;
-        let mut layers = Lanes::ZERO;
         dispatch!(self.level, simd => {
+            let mut layers = Lanes::ZERO;
             for vector in 0..VECTORS {
                 layers.set(vector, coordinate.f32(simd, vector).clamp(0.0, last).round_to_i32());
             }
-        });
-        layers
+            layers
+        })
     }
 
     /// `is_only` is as in `Pass`.

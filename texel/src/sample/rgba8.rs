@@ -4,8 +4,8 @@
 //! in the same units. The later steps are the same operations in both.
 
 use super::axis::SUBTEXELS;
-use super::direct::Taps;
 use super::filter::{Color, Pass};
+use super::taps::Taps;
 use crate::format::{reads::Reads, srgb};
 use crate::{Format, Numeric, View};
 use simd::{I32, Lanes, Level, Simd, U32, VECTORS, Vector, dispatch, vector_bits};
@@ -15,7 +15,7 @@ pub const UNORM_UNIT: f32 = 255.0 * SUBTEXELS as f32;
 pub const SRGB_UNIT: f32 = srgb::PAIR_SCALE * SUBTEXELS as f32;
 
 /// Texels in those units, for the general path.
-pub fn unpack(level: Level, format: &Format, words: &Lanes, color: &mut [Lanes; 4]) {
+pub fn unpack(level: Level, format: &Format, words: &Lanes, color: &mut Color) {
     dispatch!(level, simd => {
         for (channel, values) in color.iter_mut().enumerate() {
             for vector in 0..VECTORS {
@@ -121,7 +121,11 @@ fn adjacent<S: Simd>(simd: S, left: Reads, vector: usize) -> Row<S> {
 
 #[inline(always)]
 fn apart<S: Simd>(simd: S, [left, right]: [Reads; 2], vector: usize) -> Row<S> {
-    let (left, right) = (left.words(simd, vector), right.words(simd, vector));
+    row(left.words(simd, vector), right.words(simd, vector))
+}
+
+#[inline(always)]
+pub fn row<S: Simd>(left: U32<S>, right: U32<S>) -> Row<S> {
     spread([left & 0xffff | right << 16, left >> 16 | right & 0xffff_0000])
 }
 

@@ -58,6 +58,10 @@ fn floats(mut value: impl FnMut(usize) -> f32) -> Lanes {
     Lanes::from_fn(|lane| value(lane).to_bits())
 }
 
+fn without_nan_payloads(values: Lanes) -> Lanes {
+    Lanes(values.0.map(|bits| if f32::from_bits(bits).is_nan() { u32::MAX } else { bits }))
+}
+
 fn trilinear() -> Sampler {
     let (filter, mipmap_mode) = (vk::Filter::LINEAR, vk::SamplerMipmapMode::LINEAR);
     Sampler { mag_filter: filter, min_filter: filter, mipmap_mode, max_lod: 100.0, ..Default::default() }
@@ -77,7 +81,7 @@ fn at(view: &View, sampler: &Sampler, position: [f32; 4]) -> [f32; 4] {
 #[test]
 fn tuned_and_general_paths_give_the_same_bits_at_every_level() {
     let mut random = fastrand::Rng::with_seed(1);
-    for _ in 0..4000 {
+    for _ in 0..8000 {
         let formats = [
             vk::Format::R8G8B8A8_UNORM,
             vk::Format::B8G8R8A8_UNORM,
@@ -86,8 +90,13 @@ fn tuned_and_general_paths_give_the_same_bits_at_every_level() {
             vk::Format::R16G16B16_UNORM,
             vk::Format::R32G32B32A32_UINT,
             vk::Format::D16_UNORM,
+            vk::Format::D32_SFLOAT,
+            vk::Format::R8G8_UNORM,
+            vk::Format::R16G16B16A16_SFLOAT,
+            vk::Format::R32G32B32_SFLOAT,
+            vk::Format::B10G11R11_UFLOAT_PACK32,
         ];
-        let kind = random.choice([Kind::TYPE_2D, Kind::TYPE_2D_ARRAY, Kind::CUBE]).unwrap();
+        let kind = random.choice([Kind::TYPE_2D, Kind::TYPE_2D_ARRAY, Kind::TYPE_3D, Kind::CUBE]).unwrap();
         let width = random.u32(4..70);
         let extent = [width, if kind == Kind::CUBE { width } else { random.u32(1..40) }, 6];
         let view =
@@ -95,19 +104,21 @@ fn tuned_and_general_paths_give_the_same_bits_at_every_level() {
         let address_modes = [(); 3].map(|()| random.choice(MODES).unwrap());
         let [mag_filter, min_filter] = [(); 2].map(|()| vk::Filter::from_raw(random.i32(0..4).min(1)));
         let (max_anisotropy, compare) = (random.choice([1.0, 4.0]).unwrap(), Some(vk::CompareOp::LESS));
-        let sampler = Sampler { mag_filter, min_filter, address_modes, max_anisotropy, compare, ..trilinear() };
-        let spread = random.choice([0.01, 0.03, 0.06, 0.2, 3.0]).unwrap();
+        let border = [(); 4].map(|()| random.f32().to_bits());
+        let sampler = Sampler { mag_filter, min_filter, address_modes, max_anisotropy, compare, border, ..trilinear() };
+        let spread = random.choice([0.01, 0.03, 0.06, 0.1, 0.2, 3.0]).unwrap();
         let coordinates = [(); 4].map(|()| (random.f32() * 1.5 - 0.25, random.fork()));
         let coordinates = coordinates.map(|(center, mut random)| floats(|_| center + random.f32() * spread));
         let offset = Lanes::from_fn(|_| random.i32(-8..8) as u32);
         let offset = (kind != Kind::CUBE && random.u8(..4) == 0).then_some([&offset; 3]);
-        let reference = (view.format.vk == vk::Format::D16_UNORM).then_some(&coordinates[3]);
+        let reference = (view.format.aspects == vk::ImageAspectFlags::DEPTH).then_some(&coordinates[3]);
         let request = Sample { offset, reference, ..Sample::new(coordinates.each_ref(), Lod::Implicit { bias: None }) };
         let run = |level, may_go_direct: bool, active| {
             let mut rgba = [Lanes::ZERO; 4];
             let filter = Filter::new(level, &view, &sampler, &request);
             Filter { may_go_direct: may_go_direct && filter.may_go_direct, ..filter }.sample(active, rgba.each_mut());
-            rgba
+            rgba[1..].iter_mut().filter(|_| reference.is_some()).for_each(|unused| *unused = Lanes::ZERO);
+            rgba.map(without_nan_payloads)
         };
         let (expected, active) = (run(Level::BASELINE, false, u64::MAX), random.u64(..) >> random.u32(..40));
         for level in Level::available() {
@@ -115,6 +126,81 @@ fn tuned_and_general_paths_give_the_same_bits_at_every_level() {
             for lane in simd::set_bits(active) {
                 assert_eq!(actual.map(|values| values.0[lane]), expected.map(|values| values.0[lane]), "{sampler:?}");
             }
+        }
+    }
+}
+
+#[test]
+fn a_bias_of_zero_changes_nothing() {
+    let mut random = fastrand::Rng::with_seed(3);
+    let view = Image::new(vk::Format::R8G8B8A8_UNORM, Kind::TYPE_2D, [64, 32, 1], 7).with_noise(&mut random).view();
+    for spread in [0.01, 0.05, 0.3] {
+        let sampler = Sampler { mag_filter: vk::Filter::NEAREST, lod_bias: 0.3, ..trilinear() };
+        let coordinates = [(); 4].map(|()| floats(|_| random.f32() * spread));
+        let [by_quad, by_lane] = [None, Some(&ZERO)].map(|bias| {
+            let (request, mut rgba) = (Sample::new(coordinates.each_ref(), Lod::Implicit { bias }), [Lanes::ZERO; 4]);
+            view.sample(Level::best(), &sampler, &request, u64::MAX, rgba.each_mut());
+            rgba
+        });
+        assert_eq!(by_quad, by_lane);
+    }
+}
+
+#[test]
+fn a_decoded_copy_samples_as_its_blocks_do() {
+    let mut random = fastrand::Rng::with_seed(4);
+    for format in Format::all().iter().filter(|format| format.decoded_as(format).is_some()) {
+        let blocks = Image::new(format.vk, Kind::TYPE_2D_ARRAY, [27, 14, 2], 3).with_noise(&mut random);
+        let layout = ImageLayout { keeps_decoded: true, ..blocks.layout };
+        let both = Image { memory: [Span::leak(layout.size(0) as usize); 3], layout, shape: blocks.shape };
+        both.memory[0].copy_from(blocks.memory[0]);
+        let (decoded, memory) = (both.layout.decoded().unwrap(), both.layout.decoded_memory(&both.memory));
+        for level in 0..3 {
+            let from = both.layout.surface(&both.memory, format.aspects, level);
+            let [columns, rows] = format.blocks([from.extent[0], from.extent[1]]);
+            for (row, slice) in (0..rows).flat_map(|row| [(row, 0), (row, 1)]) {
+                from.decode(0..columns, row, slice, &decoded.surface(&memory, format.aspects, level));
+            }
+        }
+        let (coordinates, lod) = ([(); 4].map(|()| floats(|_| random.f32())), floats(|_| random.f32() * 2.0));
+        let request = Sample::new(coordinates.each_ref(), Lod::Explicit(&lod));
+        let [expected, actual] = [blocks.view(), both.view()].map(|view| {
+            let mut rgba = [Lanes::ZERO; 4];
+            view.sample(Level::best(), &trilinear(), &request, u64::MAX, rgba.each_mut());
+            rgba.map(without_nan_payloads)
+        });
+        assert_eq!(both.view().format.block, [1, 1]);
+        assert_eq!(actual, expected, "{format:?}");
+    }
+}
+
+#[test]
+fn reads_of_nearby_texels_give_what_single_reads_do() {
+    use vk::Format as F;
+    let mut random = fastrand::Rng::with_seed(5);
+    for _ in 0..2000 {
+        let format = random.choice([F::R8_UINT, F::R16_UNORM, F::B8G8R8A8_UNORM, F::R16G16B16A16_UINT]).unwrap();
+        let (kind, slices) =
+            random.choice([(Kind::TYPE_2D_ARRAY, 1), (Kind::TYPE_2D_ARRAY, 2), (Kind::TYPE_3D, 3)]).unwrap();
+        let view = Image::new(format, kind, [40, 30, slices], 2).with_noise(&mut random).view();
+        let [x, y, z, lod] = [(40, 9), (30, 5), (3, 2), (3, 2)].map(|(end, spread)| {
+            let (first, spread) = (random.u32(..end), random.u32(1..=spread));
+            Lanes::from_fn(|_| first + random.u32(..spread))
+        });
+        let (address, active) =
+            (TexelAddress { coordinates: [&x, &y, &z], lod: Some(&lod), sample: None }, random.u64(..));
+        let mut rgba = [Lanes::ZERO; 4];
+        view.read(Level::best(), &address, active, rgba.each_mut());
+        for lane in simd::set_bits(active) {
+            let (level, mut expected) = (lod.0[lane], [Lanes::ZERO; 4]);
+            let position = [x.0[lane], y.0[lane], z.0[lane]];
+            let mut words = [Lanes::ZERO; 4];
+            if level < 2 && position.iter().zip(view.size(level)).all(|(&coordinate, size)| coordinate < size) {
+                let texels = crate::access::Texels { position: [&x, &y, &z], levels: &lod, sample: &ZERO };
+                view.load(Level::best(), &texels, 1 << lane, &mut words);
+            }
+            view.format.unpack(Level::best(), &words, &mut expected);
+            assert_eq!(rgba.map(|values| values.0[lane]), expected.map(|values| values.0[lane]), "{format:?}");
         }
     }
 }
@@ -132,7 +218,7 @@ fn extreme_coordinates_agree_at_every_level() {
         let run = |level| {
             let mut rgba = [Lanes::ZERO; 4];
             view.sample(level, &sampler, &request, u64::MAX, rgba.each_mut());
-            rgba.map(|values| values.0.map(|bits| if f32::from_bits(bits).is_nan() { u32::MAX } else { bits }))
+            rgba.map(without_nan_payloads)
         };
         assert_eq!(run(Level::best()), run(Level::BASELINE), "{format:?}");
     }

@@ -1,12 +1,12 @@
-//! The quickest way to RGBA8 texels. The lanes of a quad sample close to each other, so four reads of four texels get
+//! A quick way to texels of four bytes. The lanes of a quad sample close to each other, so four reads of four texels get
 //! all that they need. It holds wherever no texel wraps and the texture is not much finer than the pixels.
 
-use super::axis::{SUBTEXEL_BITS, SUBTEXELS};
+use super::axis::{SUBTEXEL_BITS, SUBTEXELS, unwrapped};
+use super::bilinear::Corners;
 use super::filter::{Color, Filter, Pass, Site};
-use super::rgba8::{self, Row};
+use super::rgba8;
 use crate::format::reads::Reads;
-use ash::vk::SamplerAddressMode as Mode;
-use simd::{F32, Lanes, Mask, Simd, U32, VECTORS, Vector, vector_bits};
+use simd::{Lanes, Mask, Simd, U32, VECTORS, Vector, vector_bits};
 
 /// Texels across and down a window.
 const SIDE: u32 = 4;
@@ -26,14 +26,32 @@ impl Filter<'_> {
         let mut windows = Windows { rows: Lanes::ZERO, position: [Lanes::ZERO; 2] };
         self.place_windows(simd, site, pass, &mut windows)?;
         let reads = Reads::new(simd, self.view.memory, &windows.rows, 4 * SIDE as usize)?;
+        if !self.in_codes {
+            let (mut words, mut weights) = ([Lanes::ZERO; 4], [Lanes::ZERO; 2]);
+            for vector in 0..VECTORS {
+                let (x, y) = (windows.position[0].u32(simd, vector), windows.position[1].u32(simd, vector));
+                let [[a, c], [b, d]] = pick(reads.quads(simd, vector), x, y, [0x0302_0100, 0x0706_0504]);
+                for (words, corner) in words.iter_mut().zip([a, b, c, d]) {
+                    words.set(vector, corner);
+                }
+                weights[0].set(vector, x & (TEXEL - 1));
+                weights[1].set(vector, y & (TEXEL - 1));
+            }
+            self.mix(simd, &Corners { words: &words, weights: weights.each_ref(), outside: [0; 4] }, pass, color);
+            return Some(());
+        }
         let mut output = rgba8::Output::new(self.view.format, pass, color);
         for vector in 0..VECTORS {
             if vector_bits(pass.active, vector) == 0 {
                 continue;
             }
             let (x, y) = (windows.position[0].u32(simd, vector), windows.position[1].u32(simd, vector));
-            let [above, below] = pick(reads.quads(simd, vector), x, y);
-            output.filter(vector, [above, below], [(x & (TEXEL - 1)).as_i32(), (y & (TEXEL - 1)).as_i32()]);
+            let [[a, c], [b, d]] = pick(reads.quads(simd, vector), x, y, [0x0504_0100, 0x0706_0302]);
+            output.filter(
+                vector,
+                [rgba8::spread([a, b]), rgba8::spread([c, d])],
+                [(x & (TEXEL - 1)).as_i32(), (y & (TEXEL - 1)).as_i32()],
+            );
         }
         Some(())
     }
@@ -50,7 +68,8 @@ impl Filter<'_> {
             let mut origin = [width; 2];
             for (axis, size) in [width, height].into_iter().enumerate() {
                 let scale = if axes[axis].unnormalized { simd.u32(TEXEL) } else { size << SUBTEXEL_BITS as u32 };
-                let subtexel = subtexel(site.position[axis].f32(simd, vector), scale, axes[axis].mode);
+                let (coordinate, offset) = (site.position[axis].f32(simd, vector), self.offset(simd, axis, vector));
+                let subtexel = unwrapped::<S, true>(coordinate, scale.as_i32().to_f32(), axes[axis].mode, offset);
                 // A level narrower than a window has none: its rows would wrap.
                 origin[axis] = least_of_quad(subtexel >> SUBTEXEL_BITS as u32, size - SIDE, wanted);
                 let within = subtexel - (origin[axis] << SUBTEXEL_BITS as u32);
@@ -75,13 +94,6 @@ impl Filter<'_> {
     }
 }
 
-/// As `Axis::neighbors` has it wherever the result is inside the level. Anything outside stays outside.
-#[inline(always)]
-fn subtexel<S: Simd>(coordinate: F32<S>, scale: U32<S>, mode: Mode) -> U32<S> {
-    let coordinate = if mode == Mode::REPEAT { coordinate - coordinate.floor() } else { coordinate };
-    (coordinate * scale.as_i32().to_f32()).round_to_i32().as_u32() - TEXEL / 2
-}
-
 /// The least of `bound` and the values in each quad's wanted lanes.
 #[inline(always)]
 fn least_of_quad<S: Simd>(values: U32<S>, bound: U32<S>, wanted: Mask<S>) -> U32<S> {
@@ -90,19 +102,21 @@ fn least_of_quad<S: Simd>(values: U32<S>, bound: U32<S>, wanted: Mask<S>) -> U32
     values.min(values.permute_quads([2, 3, 0, 1]))
 }
 
-/// The two rows of two texels at a position in the window.
+/// From the two rows of two texels at a position in the window: for each choice of four of a row's eight bytes, those
+/// of the upper row and of the lower.
 #[inline(always)]
-fn pick<S: Simd>(rows: [U32<S>; 4], x: U32<S>, y: U32<S>) -> [Row<S>; 2] {
+fn pick<S: Simd>(rows: [U32<S>; 4], x: U32<S>, y: U32<S>, choices: [u32; 2]) -> [[U32<S>; 2]; 2] {
     let simd = x.simd();
     let second_bytes = (simd.lane_numbers() & 3) * 0x0404_0404 + 0x0101_0101;
-    let first_bytes = (x.shuffle_bytes(second_bytes) << 2) + 0x0504_0100;
+    let first_bytes = x.shuffle_bytes(second_bytes) << 2;
     let (past_first, past_second) = (y.ge(TEXEL), y.ge(2 * TEXEL));
-    let mut halves = [[x; 2]; 2];
-    for (half, bytes) in [first_bytes, first_bytes + 0x0202_0202].into_iter().enumerate() {
+    let mut picked = [[x; 2]; 2];
+    for (picked, choice) in picked.iter_mut().zip(choices) {
+        let bytes = first_bytes + choice;
         let [first, second] = [rows[0].shuffle_bytes(bytes), rows[1].shuffle_bytes(bytes)];
         let [third, fourth] = [rows[2].shuffle_bytes(bytes), rows[3].shuffle_bytes(bytes)];
-        halves[0][half] = past_second.select(third, past_first.select(second, first));
-        halves[1][half] = past_second.select(fourth, past_first.select(third, second));
+        picked[0] = past_second.select(third, past_first.select(second, first));
+        picked[1] = past_second.select(fourth, past_first.select(third, second));
     }
-    [rgba8::spread(halves[0]), rgba8::spread(halves[1])]
+    picked
 }
