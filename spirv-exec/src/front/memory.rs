@@ -1,7 +1,7 @@
 //! Loads and stores of buffers, areas and descriptors.
 
 use super::Lowering;
-use super::layout::Leaf;
+use super::layout::{Leaf, Leaves};
 use super::module::Instruction;
 use super::pointer::Pointer;
 use super::types::Kind;
@@ -21,6 +21,24 @@ fn runs(mut leaves: &[Leaf]) -> impl Iterator<Item = &[Leaf]> {
         };
         leaves.split_off(..1 + leaves.windows(2).take(3).take_while(follows).count())
     })
+}
+
+/// Splits leaves into those that are moved together: narrow ones that fill a word, or else a single one.
+fn bundles(mut leaves: &[Leaf]) -> impl Iterator<Item = &[Leaf]> {
+    std::iter::from_fn(move || {
+        let &Leaf { offset, bytes, .. } = leaves.first()?;
+        let count = 4 / usize::from(bytes);
+        let follows = |(index, leaf): (u32, &Leaf)| {
+            leaf.bytes == bytes && !leaf.is_bool && leaf.offset == offset.wrapping_add(index * u32::from(bytes))
+        };
+        let fills = offset % 4 == 0 && leaves.get(..count).is_some_and(|bundle| (0..).zip(bundle).all(follows));
+        leaves.split_off(..if fills { count } else { 1 })
+    })
+}
+
+/// A leaf for each bundle.
+fn bundled(leaves: &[Leaf]) -> Leaves {
+    bundles(leaves).map(|bundle| Leaf { bytes: bundle[0].bytes * bundle.len() as u8, ..bundle[0] }).collect()
 }
 
 fn is_local(class: StorageClass) -> bool {
@@ -58,7 +76,7 @@ impl Lowering<'_> {
             address[0] = self.mark_if_in_range(pointer, &leaves);
         }
         let (mut words, mut furthest_early) = (Words::new(), None::<Access>);
-        for run in runs(&leaves) {
+        for run in runs(&bundled(&leaves)) {
             let access = access(pointer, constant, run);
             let load = Node::Effect(Effect::Load(access));
             let first = match (pointer.place.read_only, pointer.place.always_valid) {
@@ -72,13 +90,40 @@ impl Lowering<'_> {
             } else if *origin == 0 {
                 furthest_early = furthest_early.filter(|other| other.offset > access.offset).or(Some(access));
             }
-            words.extend(run.iter().enumerate().map(|(index, leaf)| self.unspill(first.part(index), leaf)));
+            words.extend((0..run.len()).map(|index| first.part(index)));
         }
         if let Some(access) = furthest_early {
             let strayed = self.system(System::Strayed);
             self.builder.check(Checked::Load(access), strayed, &address);
         }
-        Ok(words)
+        let mut values = Words::new();
+        for (bundle, word) in bundles(&leaves).zip(words) {
+            self.unbundle(word, bundle, &mut values);
+        }
+        Ok(values)
+    }
+
+    fn unbundle(&mut self, word: Value, bundle: &[Leaf], values: &mut Words) {
+        if let [only] = bundle {
+            return values.push(self.unspill(word, only));
+        }
+        let bits = 32 / bundle.len() as u32;
+        for shift in (0..32).step_by(bits as usize) {
+            let shifted = self.builder.with_constant(Alu::ShiftRight, word, shift);
+            values.push(self.builder.with_constant(Alu::And, shifted, (1 << bits) - 1));
+        }
+    }
+
+    fn bundle(&mut self, values: &[Value], bundle: &[Leaf]) -> Value {
+        if let ([value], [only]) = (values, bundle) {
+            return self.spill(*value, only);
+        }
+        let bits = 32 / bundle.len() as u32;
+        (0..).zip(values).fold(Value::ZERO, |word, (index, &value)| {
+            let narrow = self.builder.with_constant(Alu::And, value, (1 << bits) - 1);
+            let shifted = self.builder.with_constant(Alu::ShiftLeft, narrow, index * bits);
+            self.builder.binary(Alu::Or, word, shifted)
+        })
     }
 
     /// The pointer's handle, with `Handle::IN_RANGE` if the leaves cannot be outside its workgroup variable.
@@ -98,10 +143,14 @@ impl Lowering<'_> {
         let pointer = &self.writable(pointer)?;
         let leaves = self.leaves(pointer.pointee, pointer.place.matrix, self.has_explicit_layout(pointer.class))?;
         let (address, constant) = self.address(pointer);
-        let mut words = words.iter();
-        for run in runs(&leaves) {
+        let (mut left, mut stored) = (words, Words::new());
+        for bundle in bundles(&leaves) {
+            stored.push(self.bundle(left.split_off(..bundle.len()).unwrap_or_default(), bundle));
+        }
+        let mut stored = stored.into_iter();
+        for run in runs(&bundled(&leaves)) {
             let mut arguments = Words::from_slice(&address);
-            arguments.extend(run.iter().zip(&mut words).map(|(leaf, &word)| self.spill(word, leaf)));
+            arguments.extend(stored.by_ref().take(run.len()));
             self.builder.effect(Effect::Store(access(pointer, constant, run)), &arguments);
         }
         Ok(())

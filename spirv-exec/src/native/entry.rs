@@ -175,6 +175,10 @@ pub extern "sysv64" fn interpret_step(arguments: &mut Arguments, index: u32) -> 
         match context.code.steps[index as usize] {
             Step::Effect(Effect::Load(access), operands) => context.load(access, context.code.operands(operands)),
             Step::Effect(Effect::Store(access), operands) => context.store(access, context.code.operands(operands).0),
+            Step::Effect(Effect::Image(access), operands) => {
+                let (arguments, results) = context.code.operands(operands);
+                context.image(access, arguments, results)
+            }
             Step::Effect(ref effect, operands) => context.effect(effect, operands),
             Step::Wide(wide, operands) => context.wide(wide, operands),
             _ if context.watchdog.check().is_err() => return TIMED_OUT,

@@ -76,6 +76,11 @@ impl Context<'_, '_> {
         if update == Update::Combine(Alu::IAdd) && !wide && address.iter().all(|operand| operand.is_scalar()) {
             return self.add_to_counter(target, address, values[0], results[0]);
         }
+        if let (Update::Combine(alu), AtomicTarget::Buffer, false) = (update, target, wide)
+            && self.combine_in_one_buffer(alu, address, values[0], results[0]).is_some()
+        {
+            return;
+        }
         for lane in set_bits(self.active) {
             let (memory, shared) = self.atomic_memory(target, wide, address, lane);
             let (value, comparator) = (self.frame.pair(values, lane), self.frame.pair(&values[2..], lane));
@@ -88,6 +93,27 @@ impl Context<'_, '_> {
             });
             self.frame.set_pair(results, lane, old);
         }
+    }
+
+    /// The usual case, as in a histogram. `None`, with nothing done, if a lane is a helper or is outside.
+    fn combine_in_one_buffer(&mut self, alu: Alu, address: &[Operand], value: Operand, result: Operand) -> Option<()> {
+        let handle = Some(address[0]).filter(|handle| handle.is_scalar() && self.active & self.helpers == 0)?;
+        let handle = self.frame.word(handle, 0);
+        let (memory, shared) = (self.resources.buffer(handle), Handle(handle).is_descriptor());
+        let (offsets, values) = (self.frame.spread(address[1]), self.frame.spread(value));
+        if result.is_scalar() || !set_bits(self.active).all(|lane| memory.contains(offsets.0[lane] as usize, 4)) {
+            return None;
+        }
+        let results = self.frame.register_mut(result);
+        for lane in set_bits(self.active) {
+            let (offset, value) = (offsets.0[lane] as usize, values.0[lane]);
+            results.0[lane] = match (alu, shared) {
+                (Alu::IAdd, true) => memory.atomic_u32(offset).map_or(0, |word| word.fetch_add(value, SeqCst)),
+                _ => modify(memory.skip(offset), false, shared, |old| Some(combine(alu, false, old, value.into())))
+                    as u32,
+            };
+        }
+        Some(())
     }
 
     /// All lanes add to one word, which takes a single update.

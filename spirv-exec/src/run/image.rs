@@ -1,6 +1,6 @@
 //! Hands image instructions to `texel`, once for each descriptor that the lanes use.
 
-use super::frame::{Frame, lanes_for};
+use super::frame::{Frame, Reader, lanes_for};
 use super::interpreter::Context;
 use crate::code::Operand;
 use crate::diagnostics::Stray;
@@ -18,6 +18,43 @@ pub struct ImageScratch {
 
 static ZERO: Lanes = Lanes::ZERO;
 
+/// An instruction's operands, by their position in `image`.
+struct Operands<'a> {
+    access: ImageAccess,
+    arguments: &'a [Operand],
+    reader: Reader<'a>,
+    /// Hold the uniform ones that are not zero.
+    spreads: &'a [Lanes; image::OPERANDS],
+}
+
+impl<'a> Operands<'a> {
+    #[inline(always)]
+    fn get(&self, position: usize) -> Option<&'a Lanes> {
+        if !self.access.has(position) {
+            return None;
+        }
+        Some(match self.arguments[position] {
+            argument if !argument.is_scalar() => self.reader.register(argument),
+            Operand::ZERO => &ZERO,
+            _ => &self.spreads[position],
+        })
+    }
+
+    #[inline(always)]
+    fn or_zero(&self, position: usize) -> &'a Lanes {
+        self.get(position).unwrap_or(&ZERO)
+    }
+
+    #[inline(always)]
+    fn several<const N: usize>(&self, first: usize) -> [&'a Lanes; N] {
+        let mut lanes = [&ZERO; N];
+        for (index, lanes) in lanes.iter_mut().enumerate() {
+            *lanes = self.or_zero(first + index);
+        }
+        lanes
+    }
+}
+
 impl Context<'_, '_> {
     #[inline(always)]
     pub fn image(&mut self, access: ImageAccess, arguments: &[Operand], results: &[Operand]) {
@@ -26,6 +63,15 @@ impl Context<'_, '_> {
         }
         let (view, sampler) = (arguments[image::VIEW], arguments[image::SAMPLER]);
         let all = if access.kind == ImageKind::Write { self.active & !self.helpers } else { self.active };
+        if view.is_scalar() && sampler.is_scalar() && all != 0 {
+            return self.image_for(all, true, access, arguments, results);
+        }
+        self.image_by_descriptor(all, access, arguments, results);
+    }
+
+    #[inline(never)]
+    fn image_by_descriptor(&mut self, all: u64, access: ImageAccess, arguments: &[Operand], results: &[Operand]) {
+        let (view, sampler) = (arguments[image::VIEW], arguments[image::SAMPLER]);
         let mut lanes = all;
         while lanes != 0 {
             let group = self.frame.agreeing(self.level, sampler, self.frame.agreeing(self.level, view, lanes));
@@ -34,7 +80,7 @@ impl Context<'_, '_> {
         }
     }
 
-    /// For lanes that have the same descriptors. Kept out of the loop, which nearly always has one round.
+    /// For lanes that have the same descriptors.
     #[inline(never)]
     fn image_for(&mut self, group: u64, is_all: bool, access: ImageAccess, arguments: &[Operand], results: &[Operand]) {
         let (view, sampler) = (arguments[image::VIEW], arguments[image::SAMPLER]);
@@ -46,20 +92,15 @@ impl Context<'_, '_> {
             Some(&results) if is_all => frame.split(results),
             _ => (frame.reader(), texel.each_mut()),
         };
-        let (mut operands, mut uniform) = ([&ZERO; image::OPERANDS], 0u32);
         for position in set_bits(access.given >> image::COORDINATES << image::COORDINATES) {
-            let argument = arguments[position];
-            if !argument.is_scalar() {
-                operands[position] = reader.register(argument);
-            } else if argument != Operand::ZERO {
-                let word = reader.uniform(argument);
+            if arguments[position].is_scalar() && arguments[position] != Operand::ZERO {
+                let word = reader.uniform(arguments[position]);
                 if spreads[position].0[0] != word {
                     spreads[position] = Lanes::splat(word);
                 }
-                uniform |= 1 << position;
             }
         }
-        set_bits(uniform).for_each(|position| operands[position] = &spreads[position]);
+        let operands = Operands { access, arguments, reader, spreads };
         let outside = perform(self.level, access, descriptors, &operands, group, targets) & !self.helpers;
         let stray = (outside != 0).then(|| stray(access, descriptors.0, handles, &operands, outside));
         if !is_all {
@@ -70,6 +111,7 @@ impl Context<'_, '_> {
         }
     }
 
+    #[inline(never)]
     fn image_size(&mut self, access: ImageAccess, arguments: &[Operand], results: &[Operand]) {
         for lane in lanes_for(results[0], self.active) {
             let handle = self.frame.word(arguments[image::VIEW], lane);
@@ -89,14 +131,8 @@ impl Context<'_, '_> {
 
 /// What to report of the first of the `outside` lanes.
 #[cold]
-fn stray(
-    access: ImageAccess,
-    view: &View,
-    [handle, sampler]: [u32; 2],
-    operands: &[&Lanes; image::OPERANDS],
-    outside: u64,
-) -> Stray {
-    let word = |position: usize| operands[position].0[outside.trailing_zeros() as usize];
+fn stray(access: ImageAccess, view: &View, [handle, sampler]: [u32; 2], operands: &Operands, outside: u64) -> Stray {
+    let word = |position: usize| operands.or_zero(position).0[outside.trailing_zeros() as usize];
     match access.kind {
         _ if view.levels() == 0 => Stray::Descriptor(handle),
         ImageKind::Read | ImageKind::Write => Stray::Texel {
@@ -120,52 +156,47 @@ fn merge(level: Level, frame: &mut Frame, texel: &[Lanes; 4], results: &[Operand
     });
 }
 
-#[inline(always)]
-fn several<'a, const N: usize>(operands: &[&'a Lanes; image::OPERANDS], first: usize) -> [&'a Lanes; N] {
-    operands[first..].first_chunk().copied().unwrap_or([&ZERO; N])
-}
-
 /// Returns the lanes that found no texel or no descriptor.
 #[inline(always)]
 fn perform(
     level: Level,
     access: ImageAccess,
     (view, sampler): (&View, Option<&Sampler>),
-    operands: &[&Lanes; image::OPERANDS],
+    operands: &Operands,
     lanes: u64,
     texel: [&mut Lanes; 4],
 ) -> u64 {
-    let optional = |position: usize| if access.has(position) { Some(operands[position]) } else { None };
     match (access.kind, sampler) {
         (ImageKind::Read | ImageKind::Write, _) => {
-            let coordinates = several(operands, image::COORDINATES);
-            let address = TexelAddress { coordinates, lod: optional(image::LOD), sample: optional(image::SAMPLE) };
+            let coordinates = operands.several(image::COORDINATES);
+            let address =
+                TexelAddress { coordinates, lod: operands.get(image::LOD), sample: operands.get(image::SAMPLE) };
             return match access.kind {
                 ImageKind::Read => view.read(level, &address, lanes, texel),
-                _ => view.write(level, &address, lanes, several(operands, image::TEXEL)),
+                _ => view.write(level, &address, lanes, operands.several(image::TEXEL)),
             };
         }
         (_, None) => texel.into_iter().for_each(|channel| *channel = ZERO),
         (ImageKind::QueryLod, Some(sampler)) => {
             let [accessed, computed, ..] = texel;
-            view.query_lod(level, sampler, several(operands, image::COORDINATES), [accessed, computed]);
+            view.query_lod(level, sampler, operands.several(image::COORDINATES), [accessed, computed]);
         }
         (kind, Some(sampler)) => {
             let gather = if let ImageKind::Gather(component) = kind { Some(component.into()) } else { None };
-            let lod = match optional(image::LOD) {
+            let lod = match operands.get(image::LOD) {
                 Some(lod) => Lod::Explicit(lod),
                 None if gather.is_some() => Lod::Explicit(&ZERO),
                 None if access.has(image::GRADIENT_X) => {
-                    Lod::Gradients { x: several(operands, image::GRADIENT_X), y: several(operands, image::GRADIENT_Y) }
+                    Lod::Gradients { x: operands.several(image::GRADIENT_X), y: operands.several(image::GRADIENT_Y) }
                 }
-                None => Lod::Implicit { bias: optional(image::BIAS) },
+                None => Lod::Implicit { bias: operands.get(image::BIAS) },
             };
             let request = Sample {
-                coordinates: several(operands, image::COORDINATES),
+                coordinates: operands.several(image::COORDINATES),
                 lod,
-                min_lod: optional(image::MIN_LOD),
-                reference: optional(image::REFERENCE),
-                offset: access.has(image::OFFSET).then_some(several(operands, image::OFFSET)),
+                min_lod: operands.get(image::MIN_LOD),
+                reference: operands.get(image::REFERENCE),
+                offset: if access.has(image::OFFSET) { Some(operands.several(image::OFFSET)) } else { None },
                 gather,
             };
             view.sample(level, sampler, &request, lanes, texel);

@@ -1,7 +1,7 @@
 //! Loads and stores: of buffers, device addresses, private variables and tables.
 
 use super::interpreter::Context;
-use super::transfer::{self, Transfer};
+use super::transfer::{self, Kernel, Transfer};
 use crate::code::Operand;
 use crate::diagnostics::Stray;
 use crate::ir::{ADDRESS_ARGUMENTS, Access, Private, TableKind};
@@ -92,7 +92,7 @@ impl Context<'_, '_> {
 
     #[inline(never)]
     fn load_generally(&mut self, access: Access, address: &[Operand], results: &[Operand]) {
-        let scattered = self.transfer(access, address, results, self.active, transfer::load);
+        let scattered = self.transfer(access, address, results, self.active, transfer::loader(access.bytes));
         set_bits(scattered).for_each(|lane| self.load_lane(access, address, results, lane));
     }
 
@@ -118,7 +118,7 @@ impl Context<'_, '_> {
         if address.iter().all(|operand| operand.is_scalar()) {
             lanes &= lanes.wrapping_neg();
         } else {
-            lanes = self.transfer(access, address, values, lanes, transfer::store);
+            lanes = self.transfer(access, address, values, lanes, transfer::storer(access.bytes));
         }
         for lane in set_bits(lanes) {
             let (memory, offset) = self.locate(access, address, lane);
@@ -251,10 +251,8 @@ impl Context<'_, '_> {
     }
 }
 
-pub type Kernel = fn(simd::Level, &mut super::frame::Frame, &Transfer) -> transfer::Outside;
-
-/// The access goes lane by lane: its values are narrow, or each lane has a device address of its own.
+/// The access goes lane by lane: each lane has a device address of its own.
 #[inline(always)]
 fn is_scattered(access: Access, address: &[Operand]) -> bool {
-    access.bytes != 4 || access.physical && !(address[0].is_scalar() && address[1].is_scalar())
+    access.physical && !(address[0].is_scalar() && address[1].is_scalar())
 }

@@ -23,6 +23,8 @@ pub struct Transfer<'a> {
 /// The offset of some lane whose words were not all inside.
 pub type Outside = Option<u32>;
 
+pub type Kernel = fn(simd::Level, &mut Frame, &Transfer) -> Outside;
+
 /// The lanes of one vector, and where they point.
 #[derive(Clone, Copy)]
 struct Targets<S: Simd> {
@@ -59,6 +61,16 @@ impl<S: Simd> Targets<S> {
         (follow && self.memory.contains(start as usize, words * VECTOR_BYTES)).then_some(start as usize)
     }
 
+    /// The offset of each four lanes, if they follow one another at four words each and all sixteen are inside. The
+    /// rows of a workgroup usually do.
+    #[inline(always)]
+    fn rows_of_four(&self) -> Option<[usize; 4]> {
+        let follow = self.offsets.eq(self.offsets.permute_quads([0; 4]) + (self.simd.lane_numbers() & 3) * 16);
+        let offsets = self.offsets.to_array();
+        let start = |lane: usize| offsets[lane] as usize;
+        (follow & self.inside(16)).all().then(|| [start(0), start(4), start(8), start(12)])
+    }
+
     /// The lanes whose first `bytes` bytes are inside.
     #[inline(always)]
     fn inside(&self, bytes: usize) -> Mask<S> {
@@ -92,6 +104,9 @@ impl<S: Simd> Targets<S> {
                 #[inline(always)]
                 || self.gather(0),
             );
+        } else if let Some(starts) = self.rows_of_four().filter(|_| N > 2) {
+            let rows = [self.read(starts[0]), self.read(starts[1]), self.read(starts[2]), self.read(starts[3])];
+            words.copy_from_slice(&deinterleave::<S, N>(rows)[..N]);
         } else if self.in_all(self.inside(16)) {
             words.copy_from_slice(&self.load_quads()[..N]);
         } else {
@@ -145,6 +160,12 @@ impl<S: Simd> Targets<S> {
         if let Some(start) = self.consecutive(N).filter(|_| N == 1) {
             // SAFETY: the whole vector is inside.
             return unsafe { words[0].store_masked(self.memory.as_ptr().add(start), self.mask) };
+        }
+        if let Some(starts) = self.rows_of_four().filter(|_| N == 4 && self.bits == u16::MAX) {
+            for (start, row) in starts.into_iter().zip(interleave::<S, N>(words)) {
+                self.memory.write(start, row.to_array());
+            }
+            return;
         }
         let offsets = self.offsets.to_array();
         if N > 1 && self.in_all(self.inside(4 * N)) {
@@ -330,6 +351,60 @@ fn store_irregular<S: Simd, const N: usize>(
         }
     }
     outside
+}
+
+/// One value of one or two bytes for each lane.
+#[inline(always)]
+fn load_narrow<S: Simd, const BYTES: usize>(simd: S, frame: &mut Frame, transfer: &Transfer) -> Outside {
+    let mut outside = None;
+    for vector in 0..VECTORS {
+        let bits @ 1.. = vector_bits(transfer.lanes, vector) else { continue };
+        let targets = Targets::new(simd, frame, transfer, vector, bits);
+        targets.note_outside(BYTES, &mut outside);
+        let mut values = targets.gather(0) & ((1 << (8 * BYTES)) - 1);
+        for lane in set_bits(bits & !targets.inside(4).bits()) {
+            let mut word = [0; 4];
+            word[..BYTES]
+                .copy_from_slice(&transfer.memory.read::<[u8; BYTES]>(targets.offsets.to_array()[lane] as usize));
+            values = simd.mask(1 << lane).select(simd.u32(u32::from_le_bytes(word)), values);
+        }
+        let register = frame.register_mut(transfer.values[0]);
+        register.set(vector, targets.mask.select(values, register.u32(simd, vector)));
+    }
+    outside
+}
+
+#[inline(always)]
+fn store_narrow<S: Simd, const BYTES: usize>(simd: S, frame: &mut Frame, transfer: &Transfer) -> Outside {
+    let mut outside = None;
+    for vector in 0..VECTORS {
+        let bits @ 1.. = vector_bits(transfer.lanes, vector) else { continue };
+        let targets = Targets::new(simd, frame, transfer, vector, bits);
+        targets.note_outside(BYTES, &mut outside);
+        let (offsets, values) = (targets.offsets.to_array(), frame.vector(simd, transfer.values[0], vector).to_array());
+        for lane in set_bits(bits).map(|lane| lane % WIDTH) {
+            let bytes = values[lane].to_le_bytes();
+            transfer.memory.write::<[u8; BYTES]>(offsets[lane] as usize, std::array::from_fn(|byte| bytes[byte]));
+        }
+    }
+    outside
+}
+
+/// The kernel for values of so many bytes.
+pub fn loader(bytes: u8) -> Kernel {
+    match bytes {
+        1 => |level, frame, transfer| simd::dispatch!(level, simd => load_narrow::<_, 1>(simd, frame, transfer)),
+        2 => |level, frame, transfer| simd::dispatch!(level, simd => load_narrow::<_, 2>(simd, frame, transfer)),
+        _ => load,
+    }
+}
+
+pub fn storer(bytes: u8) -> Kernel {
+    match bytes {
+        1 => |level, frame, transfer| simd::dispatch!(level, simd => store_narrow::<_, 1>(simd, frame, transfer)),
+        2 => |level, frame, transfer| simd::dispatch!(level, simd => store_narrow::<_, 2>(simd, frame, transfer)),
+        _ => store,
+    }
 }
 
 macro_rules! for_each_count {
