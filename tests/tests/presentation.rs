@@ -1,19 +1,26 @@
-//! Swapchains, on headless surfaces and on an X server of the test's own.
+//! Swapchains, on headless surfaces, and on an X server or a Wayland compositor of the test's own.
 
 use crate::common::*;
 use ash::{
     ext::headless_surface,
-    khr::{surface, swapchain, xcb_surface},
+    khr::{surface, swapchain, wayland_surface, xcb_surface},
     prelude::VkResult,
 };
 use std::{
     ffi::CString,
     io::{BufRead, BufReader},
-    os::unix::fs::DirBuilderExt,
+    os::unix::{fs::DirBuilderExt, net::UnixStream},
+    path::PathBuf,
     process::{Child, Command, Stdio},
+};
+use wayland_client::{
+    Dispatch, Proxy, QueueHandle, delegate_noop,
+    globals::{GlobalListContents, registry_queue_init},
+    protocol::{wl_compositor::WlCompositor, wl_registry, wl_surface::WlSurface},
 };
 use x11rb::{
     connection::Connection,
+    protocol::randr::{ConnectionExt as _, ModeInfo, Rotation},
     protocol::xproto::{ConfigureWindowAux, ConnectionExt, ImageFormat, WindowClass},
     xcb_ffi::XCBConnection,
 };
@@ -21,9 +28,11 @@ use x11rb::{
 /// An odd width, so that rows are padded.
 const EXTENT: vk::Extent2D = vk::Extent2D { width: 37, height: 5 };
 const IMAGES: u32 = 3;
+const MODES: [vk::PresentModeKHR; 3] =
+    [vk::PresentModeKHR::FIFO, vk::PresentModeKHR::MAILBOX, vk::PresentModeKHR::IMMEDIATE];
 
 fn presenting_gpu() -> Gpu {
-    let instance_extensions = &[surface::NAME, headless_surface::NAME, xcb_surface::NAME];
+    let instance_extensions = &[surface::NAME, headless_surface::NAME, xcb_surface::NAME, wayland_surface::NAME];
     Gpu::with(Options { instance_extensions, extensions: &[swapchain::NAME], ..Default::default() })
 }
 
@@ -185,7 +194,7 @@ fn a_window_shows_each_frame_with_and_without_shared_memory() {
     let gpu = presenting_gpu();
     for options in [&[][..], &["-extension", "MIT-SHM"]] {
         let server = Server::start(options);
-        for mode in [vk::PresentModeKHR::FIFO, vk::PresentModeKHR::MAILBOX, vk::PresentModeKHR::IMMEDIATE] {
+        for mode in MODES {
             let swapchain = server.swapchain(&gpu, mode);
             for frame in 1..=IMAGES + 1 {
                 swapchain.show(&pattern(frame)).unwrap();
@@ -193,6 +202,33 @@ fn a_window_shows_each_frame_with_and_without_shared_memory() {
             }
         }
     }
+}
+
+#[test]
+fn fifo_follows_the_refresh_rate_of_a_monitor() {
+    let body = || {
+        let (gpu, server) = (presenting_gpu(), Server::start(&[]));
+        drop(server.swapchain(&gpu, vk::PresentModeKHR::FIFO));
+        let (connection, window) = (&server.connection, server.window);
+        let screen = connection.randr_get_screen_resources(window).unwrap().reply().unwrap();
+        let timings = ModeInfo { width: 64, height: 64, htotal: 100, vtotal: 80, ..Default::default() };
+        let mode = connection.randr_create_mode(window, ModeInfo { dot_clock: 600_000, name_len: 2, ..timings }, b"75");
+        let mode = mode.unwrap().reply().unwrap().mode;
+        connection.randr_add_output_mode(screen.outputs[0], mode).unwrap();
+        let (controller, time) = (screen.crtcs[0], screen.config_timestamp);
+        let change =
+            connection.randr_set_crtc_config(controller, 0, time, 0, 0, mode, Rotation::ROTATE0, &screen.outputs);
+        change.unwrap().reply().unwrap();
+        let swapchain = server.swapchain(&gpu, vk::PresentModeKHR::FIFO);
+        for frame in 1..=2 {
+            swapchain.show(&pattern(frame)).unwrap();
+            assert_eq!(server.pixels(), pattern(frame));
+        }
+    };
+    in_own_process(&[("TUFF_LOG", "info")], body, |log| {
+        let (_, later) = log.split_once("FIFO is not paced").expect(log);
+        assert!(later.contains("FIFO shows 75.00 images a second"), "{log}");
+    });
 }
 
 /// The frame after `change` finds out, so the one after that has the error.
@@ -228,22 +264,74 @@ fn a_closed_window_or_a_stopped_server_loses_the_surface() {
     assert_eq!(error_after(stop), Err(vk::Result::ERROR_SURFACE_LOST_KHR));
 }
 
+struct Compositor {
+    process: Child,
+    folder: PathBuf,
+}
+
+impl Compositor {
+    fn start() -> (Compositor, wayland_client::Connection) {
+        // A short path, since it must fit the address of a socket.
+        let folder = std::env::temp_dir().join(format!("tuff-wayland-{:x}", fastrand::u64(..)));
+        std::fs::DirBuilder::new().mode(0o700).create(&folder).unwrap();
+        let mut command = Command::new("weston");
+        command.args(["--backend=headless-backend.so", "--use-pixman", "--shell=kiosk-shell.so", "--socket=tuff"]);
+        let process = command.env("XDG_RUNTIME_DIR", &folder).stdout(Stdio::null()).stderr(Stdio::null()).spawn();
+        let mut compositor = Compositor { process: process.expect("weston is missing: run ci/setup"), folder };
+        loop {
+            if let Ok(socket) = UnixStream::connect(compositor.folder.join("tuff")) {
+                return (compositor, wayland_client::Connection::from_socket(socket).unwrap());
+            }
+            assert_eq!(compositor.process.try_wait().unwrap(), None, "weston has ended");
+            std::thread::sleep(std::time::Duration::from_millis(20));
+        }
+    }
+}
+
+impl Drop for Compositor {
+    fn drop(&mut self) {
+        self.process.kill().and_then(|()| self.process.wait()).unwrap();
+        std::fs::remove_dir_all(&self.folder).unwrap();
+    }
+}
+
+struct NoEvents;
+
+delegate_noop!(NoEvents: WlCompositor);
+delegate_noop!(NoEvents: ignore WlSurface);
+
+impl Dispatch<wl_registry::WlRegistry, GlobalListContents> for NoEvents {
+    fn event(
+        _: &mut Self,
+        _: &wl_registry::WlRegistry,
+        _: wl_registry::Event,
+        _: &GlobalListContents,
+        _: &wayland_client::Connection,
+        _: &QueueHandle<Self>,
+    ) {
+    }
+}
+
+/// The surface has no role, so the compositor never asks for a frame, as with a hidden window.
 #[test]
-fn vkcube_runs_clean_on_wayland_in_every_mode() {
-    // A short path, since it must fit the address of a socket.
-    let folder = std::env::temp_dir().join(format!("tuff-wayland-{}", std::process::id()));
-    std::fs::DirBuilder::new().mode(0o700).create(&folder).unwrap();
-    let script = r#"
-        weston --backend=headless-backend.so --use-pixman --shell=kiosk-shell.so --socket="$WAYLAND_DISPLAY" >/dev/null 2>&1 &
-        trap 'kill $!; wait; rm -r "$XDG_RUNTIME_DIR"' EXIT
-        until [ -S "$XDG_RUNTIME_DIR/$WAYLAND_DISPLAY" ]; do kill -0 $!; sleep 0.05; done
-        cube=$(command -v vkcube-wayland || echo vkcube --wsi wayland)
-        for mode in 0 1 2; do timeout 60 $cube --validate --c 10 --present_mode $mode; done"#;
-    let mut command = Command::new("bash");
-    command.args(["-ec", script]).env("XDG_RUNTIME_DIR", folder).env("WAYLAND_DISPLAY", "tuff");
-    let output = output_of(command.env("VK_ICD_FILENAMES", manifest()).env("VK_DRIVER_FILES", manifest()));
-    assert!(
-        output.matches("Selected GPU").count() == 3 && !output.contains("VUID") && !output.contains("tuff:"),
-        "{output}"
-    );
+fn a_hidden_wayland_surface_takes_frames_until_its_compositor_is_lost() {
+    let gpu = presenting_gpu();
+    for mode in MODES {
+        let (compositor, connection) = Compositor::start();
+        let (globals, events) = registry_queue_init::<NoEvents>(&connection).unwrap();
+        let factory: WlCompositor = globals.bind(&events.handle(), 1..=1, ()).unwrap();
+        let window = factory.create_surface(&events.handle(), ());
+        let info = vk::WaylandSurfaceCreateInfoKHR::default()
+            .display(connection.backend().display_ptr().cast())
+            .surface(window.id().as_ptr().cast());
+        // SAFETY: the connection and the window outlive the swapchain, which destroys the surface.
+        let surface =
+            unsafe { wayland_surface::Instance::new(gpu.entry(), &gpu.instance).create_wayland_surface(&info, None) };
+        let swapchain = Swapchain::new(&gpu, surface.unwrap(), mode);
+        assert_eq!([0, 1, 2, 3].map(|frame| swapchain.show(&pattern(frame))), [Ok(0), Ok(1), Ok(2), Ok(0)], "{mode:?}");
+        drop(compositor);
+        let result = swapchain.show(&pattern(0)).and_then(|_| swapchain.show(&pattern(1)));
+        assert_eq!(result, Err(vk::Result::ERROR_SURFACE_LOST_KHR), "{mode:?}");
+        assert!(gpu.take_errors().concat().contains("the window is lost"));
+    }
 }

@@ -1,5 +1,6 @@
 //! Surfaces and swapchains. A swapchain's own thread shows its images, so a queue never waits for the window system.
 
+mod pacer;
 mod presenter;
 mod surface;
 mod swapchain;

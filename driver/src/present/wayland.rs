@@ -37,6 +37,14 @@ const MAX_BUFFERS: usize = 3;
 /// A compositor asks for no frames of a hidden window, and the application must still make progress.
 const LONGEST_FRAME: Duration = Duration::from_millis(100);
 
+/// A read blocks when the events were for another queue, and a write when the compositor lags: the next flush goes on.
+fn unless_blocked(result: std::result::Result<(), WaylandError>) -> Result {
+    match result {
+        Err(WaylandError::Io(error)) if error.kind() == std::io::ErrorKind::WouldBlock => Ok(()),
+        result => result.map_err(lost),
+    }
+}
+
 #[derive(Clone)]
 struct WaylandWindow {
     connection: Connection,
@@ -112,11 +120,7 @@ impl WaylandScreen {
             let mut socket = libc::pollfd { fd: reader.connection_fd().as_raw_fd(), events: libc::POLLIN, revents: 0 };
             // SAFETY: the pointer is to one local.
             if unsafe { libc::poll(&mut socket, 1, left.as_millis() as i32 + 1) } > 0 {
-                match reader.read() {
-                    // The events were for another queue.
-                    Err(WaylandError::Io(error)) if error.kind() == std::io::ErrorKind::WouldBlock => {}
-                    result => drop(result.map_err(lost)?),
-                }
+                unless_blocked(reader.read().map(drop))?;
             }
         }
     }
@@ -160,7 +164,7 @@ impl Screen for WaylandScreen {
         surface.attach(Some(&shared.buffer), 0, 0);
         surface.damage(0, 0, i32::MAX, i32::MAX);
         surface.commit();
-        self.window.connection.flush().map_err(lost)
+        unless_blocked(self.window.connection.flush())
     }
 }
 

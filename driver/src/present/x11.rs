@@ -1,6 +1,6 @@
 //! X11 windows, through the application's own connection. The X libraries are loaded only when one is used.
 
-use super::{Images, Screen, Surface, Window, lost, unavailable};
+use super::{Images, Screen, Surface, Window, lost, pacer::Pacer, unavailable};
 use crate::{
     error::Result,
     ffi::{Foreign, Valid},
@@ -13,12 +13,14 @@ use libloading::Library;
 use std::{
     ffi::c_void,
     sync::{Arc, LazyLock},
+    time::{Duration, Instant},
 };
 use texel::Span;
 use x11rb::{
     connection::{Connection, RequestConnection},
     errors::ReplyError,
     protocol::{
+        randr::{self, ConnectionExt as _},
         shm::{self, ConnectionExt as _},
         xproto::{self, ConnectionExt as _, ImageFormat},
     },
@@ -56,6 +58,17 @@ fn is_bgra(connection: &XCBConnection, visual: xproto::Visualid) -> bool {
     let mut visuals = depths.flat_map(|depth| &depth.visuals).filter(|candidate| candidate.visual_id == visual);
     setup.image_byte_order == xproto::ImageOrder::LSB_FIRST
         && visuals.any(|visual| [visual.red_mask, visual.green_mask, visual.blue_mask] == [0xff_0000, 0xff00, 0xff])
+}
+
+fn mode_period(mode: &randr::ModeInfo) -> Option<Duration> {
+    let mut dots = u64::from(mode.htotal) * u64::from(mode.vtotal);
+    if mode.mode_flags.contains(randr::ModeFlag::DOUBLE_SCAN) {
+        dots *= 2;
+    }
+    if mode.mode_flags.contains(randr::ModeFlag::INTERLACE) {
+        dots /= 2;
+    }
+    (dots * 1_000_000_000).checked_div(mode.dot_clock.into()).filter(|&period| period > 0).map(Duration::from_nanos)
 }
 
 #[derive(Clone)]
@@ -102,6 +115,21 @@ impl X11Window {
             && version().is_some_and(|version| (version.major_version, version.minor_version) >= (1, 2))
     }
 
+    /// Of the fastest monitor that is on. A server without a monitor, such as Xvfb, has none.
+    fn refresh_period(&self) -> Option<Duration> {
+        let connection = &self.connection;
+        let version = connection.randr_query_version(1, 3).ok()?.reply().ok()?;
+        if (version.major_version, version.minor_version) < (1, 3) {
+            return None;
+        }
+        let resources = connection.randr_get_screen_resources_current(self.id).ok()?.reply().ok()?;
+        let period = |&controller| {
+            let info = connection.randr_get_crtc_info(controller, resources.config_timestamp).ok()?.reply().ok()?;
+            mode_period(resources.modes.iter().find(|mode| mode.id == info.mode)?)
+        };
+        resources.crtcs.iter().filter_map(period).min()
+    }
+
     fn attach(&self, block: &Block) -> Option<shm::Seg> {
         let (segment, file) = (self.connection.generate_id().ok()?, block.file()?.try_clone().ok()?);
         self.connection.shm_attach_fd(segment, file, true).ok()?.check().ok()?;
@@ -130,7 +158,8 @@ impl Window for X11Window {
         let values = xproto::CreateGCAux::new().graphics_exposures(0);
         self.connection.create_gc(context, self.id, &values).map_err(lost)?.check().map_err(lost)?;
         let segments = memory.iter().map(|block| self.attach(block)).collect();
-        Ok((memory, Box::new(X11Screen { window: self.clone(), images: *images, depth, context, segments })))
+        let pacer = Pacer::new(self.refresh_period());
+        Ok((memory, Box::new(X11Screen { window: self.clone(), images: *images, depth, context, segments, pacer })))
     }
 }
 
@@ -142,6 +171,7 @@ struct X11Screen {
     context: xproto::Gcontext,
     /// For each image that the server reads straight from shared memory.
     segments: Vec<Option<shm::Seg>>,
+    pacer: Pacer,
 }
 
 impl X11Screen {
@@ -202,7 +232,8 @@ impl X11Screen {
 }
 
 impl Screen for X11Screen {
-    fn show(&mut self, index: usize, pixels: Span, _mode: vk::PresentModeKHR) -> Result {
+    fn show(&mut self, index: usize, pixels: Span, mode: vk::PresentModeKHR) -> Result {
+        std::thread::sleep(self.pacer.delay(mode, Instant::now()));
         match self.segments[index] {
             Some(segment) => self.put_shared(segment)?,
             None => self.put_copied(pixels)?,
