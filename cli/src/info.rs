@@ -1,10 +1,15 @@
 //! `tuff info`: whether an application that is started here would find the driver.
 
-use crate::{Result, driver, install::Installation};
+use crate::{
+    Result, driver,
+    install::{Installation, system_manifest},
+};
 use ash::vk;
 use libloading::Library;
+use std::error::Error;
 
 const DEVICE_NAME: &str = "Tuff";
+const FILTERS: [&str; 2] = ["VK_LOADER_DRIVERS_SELECT", "VK_LOADER_DRIVERS_DISABLE"];
 
 /// The devices in the loader's order. A loader that finds no driver makes no instance.
 fn device_names(loader: &Library) -> Result<Vec<String>> {
@@ -27,14 +32,20 @@ fn device_names(loader: &Library) -> Result<Vec<String>> {
 }
 
 fn why_missing(installation: &Installation) -> String {
-    let overriding =
-        driver::VARIABLES.iter().find(|variable| std::env::var_os(variable).is_some_and(|value| !value.is_empty()));
-    match overriding {
-        Some(variable) => format!("{variable} is set, and hides every driver that it does not name"),
-        None if !installation.manifest.exists() => "it is not installed; use tuff install, or tuff run".to_owned(),
-        None if !installation.library.exists() => {
-            format!("{} is gone; use tuff install", installation.library.display())
+    if let Some(variable) = driver::VARIABLES.into_iter().find(|variable| driver::is_set(variable)) {
+        return format!("{variable} is set, and hides every driver that it does not name");
+    }
+    if installation.manifest.exists() {
+        // SAFETY: the driver's initializers are harmless.
+        if let Err(error) = unsafe { Library::new(&installation.library) } {
+            let cause = error.source().map_or(error.to_string(), ToString::to_string);
+            return format!("its library does not load ({cause}); use tuff install");
         }
+    } else if system_manifest().is_none() {
+        return "it is not installed; use tuff install, or tuff run".to_owned();
+    }
+    match FILTERS.into_iter().find(|variable| driver::is_set(variable)) {
+        Some(variable) => format!("{variable} is set, and filters the drivers"),
         None => "the loader refuses it; VK_LOADER_DEBUG=driver shows why".to_owned(),
     }
 }

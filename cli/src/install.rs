@@ -1,25 +1,35 @@
 //! Registers the driver with the Vulkan loader for this user, beside the other drivers.
 
 use crate::{Result, driver};
-use std::{fs, io::ErrorKind, path::PathBuf};
+use std::{env, fs, io::ErrorKind, path::PathBuf};
 
 pub struct Installation {
     pub manifest: PathBuf,
     pub library: PathBuf,
 }
 
+/// The launcher's own package's manifest, if it lies where the loader looks.
+pub fn system_manifest() -> Option<PathBuf> {
+    let folders = env::var_os("XDG_DATA_DIRS").filter(|folders| !folders.is_empty());
+    let folders = folders.unwrap_or("/usr/local/share:/usr/share".into());
+    let mut manifests =
+        env::split_paths(&folders).filter_map(|folder| folder.join(driver::MANIFEST).canonicalize().ok());
+    driver::packaged_manifest().filter(|packaged| manifests.any(|manifest| manifest == *packaged))
+}
+
 impl Installation {
     pub fn of_user() -> Result<Installation> {
         let data = driver::user_folder("XDG_DATA_HOME", ".local/share")?;
-        Ok(Installation {
-            manifest: data.join("vulkan/icd.d/tuff_icd.json"),
-            library: data.join("tuff").join(driver::LIBRARY),
-        })
+        Ok(Installation { manifest: data.join(driver::MANIFEST), library: data.join("tuff").join(driver::LIBRARY) })
     }
 
     /// The library is copied, so that the installation outlasts the build folder.
     pub fn install(&self) -> Result<String> {
-        driver::replace_file(&self.library, &fs::read(driver::library()?)?)?;
+        if let Some(manifest) = system_manifest() {
+            // A second manifest would make a second device.
+            return Ok(format!("Tuff is installed for every user already, by {}", manifest.display()));
+        }
+        driver::replace_file(&self.library, &driver::library_contents()?)?;
         driver::replace_file(&self.manifest, driver::manifest_text(&self.library)?.as_bytes())?;
         Ok(format!("Installed {}", self.manifest.display()))
     }
@@ -36,7 +46,7 @@ impl Installation {
         Ok(if was_installed {
             format!("Removed {}", self.manifest.display())
         } else {
-            "Tuff was not installed".to_owned()
+            "Tuff was not installed for this user".to_owned()
         })
     }
 }

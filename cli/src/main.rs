@@ -27,10 +27,16 @@ Runs applications on Tuff, a Vulkan driver whose GPU is the CPU.
 Usage:
   tuff run APP [ARGUMENT...]                 Run APP on Tuff, and pass on its exit status
   tuff explain [OPTION...] APP [ARGUMENT...] Also say which draws produced no pixel, and why
-  tuff env                                   Print the variables that select Tuff: eval \"$(tuff env)\"
+  tuff env [--plain]                         Print the variables that run sets: eval \"$(tuff env)\"
   tuff install | uninstall                   Register Tuff with the Vulkan loader for this user, or undo that
   tuff info                                  Say whether the loader finds Tuff and, if not, why
   tuff --help | --version
+
+run selects Tuff alone. Unless it is set, TUFF_CONFORMANCE_VERSION becomes 1.0.0.0, since wgpu hides a driver that
+reports 0. Khronos has not certified Tuff.
+
+Options of env:
+  --plain        Print NAME=VALUE without quotes, as $GITHUB_ENV and docker's --env-file take it
 
 Options of explain:
   --frames LIST  Look only at these frames, counted from 0, such as 0,5-7,100-
@@ -44,7 +50,7 @@ const NOT_FOUND: u8 = 127;
 
 enum Action {
     Print(String),
-    Environment,
+    Environment { is_plain: bool },
     Install,
     Uninstall,
     Info,
@@ -59,11 +65,12 @@ fn parse(mut parser: lexopt::Parser) -> std::result::Result<Action, lexopt::Erro
         Value(name) => name.string()?,
         other => return Err(other.unexpected()),
     };
-    let simple = match action.as_str() {
-        "env" => Some(Action::Environment),
+    let mut simple = match action.as_str() {
+        "env" => Some(Action::Environment { is_plain: false }),
         "install" => Some(Action::Install),
         "uninstall" => Some(Action::Uninstall),
         "info" => Some(Action::Info),
+        "help" => Some(Action::Print(HELP.to_owned())),
         "run" | "explain" => None,
         _ => return Err(format!("{action:?} is not a command").into()),
     };
@@ -72,6 +79,7 @@ fn parse(mut parser: lexopt::Parser) -> std::result::Result<Action, lexopt::Erro
         match parser.next()? {
             None => return Ok(simple.ok_or("the application to run is missing")?),
             Some(Short('h') | Long("help")) => return Ok(Action::Print(HELP.to_owned())),
+            Some(Long("plain")) if action == "env" => simple = Some(Action::Environment { is_plain: true }),
             Some(Long("html")) if explains => options.html = Some(PathBuf::from(parser.value()?)),
             Some(Long("frames")) if explains => {
                 options.frames = Some(parser.value()?.parse_with(explain::check_frames)?)
@@ -95,9 +103,12 @@ fn perform(action: Action) -> Result<u8> {
     use io::Write;
     match action {
         Action::Print(text) => writeln!(io::stdout(), "{text}")?,
-        Action::Environment => {
+        Action::Environment { is_plain } => {
             for (variable, value) in driver::variables()? {
-                writeln!(io::stdout(), "export {variable}='{}'", value.replace('\'', r"'\''"))?;
+                match is_plain {
+                    true => writeln!(io::stdout(), "{variable}={value}")?,
+                    false => writeln!(io::stdout(), "export {variable}='{}'", value.replace('\'', r"'\''"))?,
+                }
             }
         }
         Action::Install => writeln!(io::stdout(), "{}", Installation::of_user()?.install()?)?,
