@@ -7,6 +7,10 @@ root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 export CARGO_TARGET_DIR=$root/target
 export VK_ICD_FILENAMES=$root/icd.json VK_DRIVER_FILES=$root/icd.json
 
+# One set of packages and features, so that no script rebuilds what another has built.
+# shellcheck disable=SC2034
+everything=(--workspace --features tuff-tests/wgsl)
+
 in_root() {
     (cd "$root" && "$@")
 }
@@ -15,4 +19,17 @@ in_root() {
 prepare() {
     "$root/ci/setup"
     in_root cargo build --release --locked "$@"
+}
+
+# Puts the pinned Python packages of apps/ on the path.
+prepare_python() {
+    local environment=$root/target/apps/python requirements=$root/apps/requirements.txt
+    export PYTHONPYCACHEPREFIX=$root/target/apps/bytecode
+    if ! cmp -s "$requirements" "$environment/requirements.txt" || ! "$environment/bin/python" -c 'import numpy'; then
+        "$root/ci/setup" python3 python3-venv
+        python3 -m venv --clear "$environment"
+        "$environment/bin/pip" install --quiet --no-compile --no-deps --requirement "$requirements"
+        cp "$requirements" "$environment"
+    fi
+    PATH=$environment/bin:$PATH
 }
