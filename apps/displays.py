@@ -29,13 +29,13 @@ def wait_until(condition: Callable[[], object], what: str) -> None:
 
 
 def settled(screenshot: Callable[[], Picture], process: subprocess.Popen[bytes]) -> Picture:
-    """What a program shows that draws one picture over and over."""
+    """What a program shows on a black screen, if it draws one picture over and over."""
     shots = [screenshot()]
 
     def has_settled() -> bool:
         assert process.poll() is None, f"{process.args!r} ended with status {process.returncode}"
         shots[:] = [shots[-1], screenshot()]
-        return not pictures.is_plain(shots[1]) and np.array_equal(shots[0], shots[1])
+        return bool(shots[1].any()) and np.array_equal(shots[0], shots[1])
 
     wait_until(has_settled, f"a picture from {process.args!r}")
     return shots[1]
@@ -101,7 +101,7 @@ class Compositor:
         return picture
 
     def steady_picture(self, driver: Driver, *command: str) -> Picture:
-        wait_until(lambda: pictures.is_plain(self.screenshot()), "the last window to close")
+        wait_until(lambda: not self.screenshot().any(), "the last window to close")
         with driver.setting(self.variables).running(*command) as process:
             return settled(self.screenshot, process)
 

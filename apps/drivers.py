@@ -52,7 +52,8 @@ class Driver:
 
     @contextmanager
     def running(self, *command: Argument) -> Iterator[subprocess.Popen[bytes]]:
-        with stopped_afterwards(subprocess.Popen([*self.prefix, *command], env=self.environment())) as process:
+        process = subprocess.Popen([*self.prefix, *command], env=self.environment(), stdout=subprocess.DEVNULL)
+        with stopped_afterwards(process):
             yield process
 
     def program(self, name: str, *arguments: str) -> dict[str, Any]:

@@ -26,10 +26,14 @@ def is_plain(picture: Picture) -> bool:
     return bool((picture == picture[0, 0]).all())
 
 
+def differences(ours: Picture, theirs: Picture) -> NDArray[np.bool_]:
+    return np.asarray(np.abs(ours.astype(np.int16) - theirs).max(axis=2) > CHANNEL_TOLERANCE)
+
+
 def assert_alike(name: str, ours: Picture, theirs: Picture, tolerance: float = SHARE_TOLERANCE) -> None:
     assert theirs.any(), f"the peer drew nothing for {name}"
     assert ours.shape == theirs.shape
-    differs = np.abs(ours.astype(int) - theirs).max(axis=2) > CHANNEL_TOLERANCE
+    differs = differences(ours, theirs)
     marks = np.dstack([differs.astype(np.uint8) * 255] * 3)
     path = KEPT / (re.sub(r"\W+", "-", name) + ".png")
     KEPT.mkdir(parents=True, exist_ok=True)

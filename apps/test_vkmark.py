@@ -41,8 +41,9 @@ def check(system: str, scene: str, ours: Picture, expected: dict[str, Picture]) 
 
 @pytest.fixture(scope="module")
 def expected(peer: Driver, x11: XServer) -> dict[str, Picture]:
-    command = ["vkmark", "--winsys=xcb", "--present-mode=immediate"]
-    return {scene: x11.last_picture(peer, *command, *one_frame_each(scene)) for scene in SCENES}
+    # lavapipe may drop the last frames of a program that ends.
+    command = ["vkmark", "--winsys=xcb", "--run-forever"]
+    return {scene: x11.steady_picture(peer, *command, *one_frame_each(scene)) for scene in SCENES}
 
 
 @pytest.mark.parametrize("scene", SCENES)
