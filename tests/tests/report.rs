@@ -121,6 +121,7 @@ fn the_loader_finds_the_driver_only_while_it_is_installed() {
     let tuff = |command, variables: &[(&str, &str)]| {
         let output = launcher(&[command])
             .env("XDG_DATA_HOME", scratch_file("data"))
+            .env("XDG_DATA_DIRS", scratch_file("system"))
             .envs(variables.iter().copied())
             .output()
             .unwrap();
