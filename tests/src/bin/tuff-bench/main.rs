@@ -1,6 +1,7 @@
 //! Runs the same scenes on Tuff and on other drivers, and compares their outputs and times.
 
 mod report;
+mod scaling;
 mod worker;
 
 use lexopt::prelude::*;
@@ -25,7 +26,7 @@ Runs each scene on Tuff and on the drivers that the manifests name.
 Reports, in place of the comparison:
       --start-up         time and memory from process start to one triangle
       --memory           peak memory of each scene
-      --scaling          each scene on one thread and on all
+      --scaling          each scene on one thread and on all, and its serial share
       --tenfold          each scene at ten times its size
       --all              the comparison and all of these
 
@@ -105,10 +106,10 @@ fn run() -> Result<bool, Box<dyn Error>> {
             Long("validate") => settings.validate = true,
             Long("start-up") => reports.push(report::start_up),
             Long("memory") => reports.push(report::memory),
-            Long("scaling") => reports.push(report::scaling),
+            Long("scaling") => reports.push(scaling::report),
             Long("tenfold") => reports.push(report::tenfold),
             Long("all") => {
-                (all, reports) = (true, vec![report::start_up, report::memory, report::scaling, report::tenfold])
+                (all, reports) = (true, vec![report::start_up, report::memory, scaling::report, report::tenfold])
             }
             Short('h') | Long("help") => {
                 println!("{USAGE}");

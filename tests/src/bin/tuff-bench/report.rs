@@ -7,7 +7,7 @@ use tuff_tests::scenes::{FIRST_PIXEL, TRIANGLE};
 /// Outputs agree while at most this share of their pixels differs.
 const TOLERATED: f64 = 0.02;
 
-fn row(name: &str, cells: impl IntoIterator<Item = String>) {
+pub fn row(name: &str, cells: impl IntoIterator<Item = String>) {
     println!("{}", cells.into_iter().fold(format!("{name:<14}"), |line, cell| format!("{line} {cell:>17}")).trim_end());
 }
 
@@ -104,38 +104,13 @@ pub fn memory(settings: &Settings) {
     }
 }
 
-/// Prints a row for each scene, from its times under two variations of its job.
-fn contrast(
-    settings: &Settings,
-    title: &str,
-    columns: [&str; 2],
-    vary: impl Fn(Job) -> [Job; 2],
-    describe: impl Fn(f64, f64) -> String,
-) {
-    heading(title, &[], &columns);
-    for job in settings.jobs() {
-        let outcomes = vary(job.clone()).map(|job| job.run_on(&settings.drivers[0].manifest));
-        let times = outcomes.iter().map(|outcome| cell(outcome, |run| format!("{:.1}", run.wall)));
-        let summary =
-            if let [Ok(first), Ok(second)] = &outcomes { Some(describe(first.wall, second.wall)) } else { None };
-        row(job.scene.name, times.chain(summary));
-    }
-}
-
-pub fn scaling(settings: &Settings) {
-    let threads =
-        settings.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(2, usize::from)).max(2);
-    let title = "Milliseconds by threads, with the speed-up and the serial share that Amdahl's law gives for it";
-    let vary = |job: Job| [1, threads].map(|threads| Job { threads: Some(threads), ..job.clone() });
-    contrast(settings, title, ["1", &threads.to_string()], vary, |alone, together| {
-        let serial = (threads as f64 * together / alone - 1.0) / (threads as f64 - 1.0);
-        format!("{:.2}x {:>3.0}%", alone / together, 100.0 * serial.clamp(0.0, 1.0))
-    });
-}
-
 pub fn tenfold(settings: &Settings) {
-    let vary = |job: Job| [job.clone(), Job { scale: 10.0 * job.scale, frames: job.frames.min(2), ..job }];
-    contrast(settings, "Milliseconds by size", ["usual", "ten times"], vary, |usual, large| {
-        format!("{:.1}x", large / usual)
-    });
+    heading("Milliseconds by size", &[], &["usual", "ten times"]);
+    for job in settings.jobs() {
+        let larger = Job { scale: 10.0 * job.scale, frames: job.frames.min(2), ..job.clone() };
+        let outcomes = [&job, &larger].map(|job| job.run_on(&settings.drivers[0].manifest));
+        let times = outcomes.iter().map(|outcome| cell(outcome, |run| format!("{:.1}", run.wall)));
+        let ratio = if let [Ok(usual), Ok(large)] = &outcomes { Some(large.wall / usual.wall) } else { None };
+        row(job.scene.name, times.chain(ratio.map(|ratio| format!("{ratio:.1}x"))));
+    }
 }

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant, SystemTime};
-use tuff_tests::scenes::{Load, Output, Scene};
+use tuff_tests::scenes::{Frame, Load, Output, Scene};
 use tuff_tests::{Gpu, Options, Picture};
 
 /// What the benchmark passes to itself as its first argument.
@@ -94,15 +94,10 @@ pub fn serve(arguments: &[String]) -> Result<(), Box<dyn std::error::Error>> {
         Ok(frame) => frame,
         Err(feature) => return Ok(writeln!(stdout, "lacks {feature}")?),
     };
-    let time_frame = || {
-        let (started, cpu_before) = (Instant::now(), cpu_time());
-        gpu.run(&frame.record);
-        [started.elapsed(), cpu_time() - cpu_before].map(milliseconds)
-    };
-    let warm_up = time_frame();
+    let warm_up = time_frame(&gpu, &frame);
     let first_frame = now();
     let best = (0..frames.parse()?)
-        .map(|_: usize| time_frame())
+        .map(|_: usize| time_frame(&gpu, &frame))
         .reduce(|best, next| [best[0].min(next[0]), best[1].min(next[1])]);
     let ([wall, cpu], peak) = (best.unwrap_or(warm_up), peak_mebibytes()?);
     let ([width, height], words) = match frame.output {
@@ -111,6 +106,13 @@ pub fn serve(arguments: &[String]) -> Result<(), Box<dyn std::error::Error>> {
     };
     writeln!(stdout, "{wall} {cpu} {first_frame} {peak} {width} {height}")?;
     Ok(stdout.write_all(bytemuck::cast_slice(&words))?)
+}
+
+/// Wall and CPU milliseconds.
+pub fn time_frame(gpu: &Gpu, frame: &Frame) -> [f64; 2] {
+    let (started, cpu_before) = (Instant::now(), cpu_time());
+    gpu.run(&frame.record);
+    [started.elapsed(), cpu_time() - cpu_before].map(milliseconds)
 }
 
 fn milliseconds(duration: Duration) -> f64 {
