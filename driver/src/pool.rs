@@ -33,9 +33,13 @@ impl<H: Handle> Pool<H> {
         Ok(())
     }
 
-    pub fn free(&self, handles: &[Valid<H>]) {
+    /// `salvage` sees each object before it is dropped.
+    pub fn free(&self, handles: &[Valid<H>], mut salvage: impl FnMut(&mut H::Object)) {
         let mut members = self.0.lock();
-        handles.iter().for_each(|handle| drop(members.remove(&handle.as_raw())));
+        handles
+            .iter()
+            .filter_map(|handle| members.remove(&handle.as_raw()))
+            .for_each(|mut member| salvage(&mut member));
     }
 
     pub fn free_all(&self) {

@@ -87,6 +87,8 @@ pub(crate) struct Batch {
     pub runs: Vec<Run>,
     /// After `finish`, the runs of each tile.
     pub tiles: Vec<Run>,
+    /// After `finish`, how many primitives each of those tiles has.
+    pub loads: Vec<u32>,
     pub captured: Captured,
 }
 
@@ -95,6 +97,7 @@ impl Batch {
         (self.records.used, self.primitives.used) = (0, 0);
         self.runs.clear();
         self.tiles.clear();
+        self.loads.clear();
         self.captured.clear();
     }
 
@@ -162,6 +165,8 @@ impl Batch {
     pub fn finish(&mut self, spare: &mut Vec<Run>) {
         sort_by_tile(&mut self.runs, spare, |run| run.tile);
         group_by_tile(self.runs.iter().map(|run| run.tile), &mut self.tiles);
+        let runs_of = |tile: &Run| self.runs[tile.first as usize..tile.end as usize].iter();
+        self.loads.extend(self.tiles.iter().map(|tile| runs_of(tile).map(|run| run.end - run.first).sum::<u32>()));
     }
 }
 

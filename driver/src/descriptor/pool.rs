@@ -64,6 +64,6 @@ impl Device {
     }
 
     pub fn free_descriptor_sets(&self, pool: &DescriptorPool, sets: &[Valid<vk::DescriptorSet>]) {
-        pool.sets.free(sets);
+        pool.sets.free(sets, |_| ());
     }
 }

@@ -1,6 +1,6 @@
 //! Descriptor sets, push descriptors and push constants.
 
-use super::CommandBuffer;
+use super::{CommandBuffer, Storage};
 use crate::{
     descriptor::{PipelineLayout, Table, Template},
     error::{Error, Result, require},
@@ -27,10 +27,10 @@ impl Default for Bound {
 }
 
 impl Bound {
-    fn bind(&mut self, set: usize, table: Span, dynamic_table: Span) {
+    fn bind(&mut self, storage: &mut Storage, set: usize, table: Span, dynamic_table: Span) {
         self.pushed_set.take_if(|pushed| *pushed == set);
         if [self.bindings.tables[set], self.bindings.tables[MAX_SETS + set]] != [table, dynamic_table] {
-            let tables = &mut Arc::make_mut(&mut self.bindings).tables;
+            let tables = &mut storage.unshare(&mut self.bindings).tables;
             (tables[set], tables[MAX_SETS + set]) = (table, dynamic_table);
         }
     }
@@ -47,8 +47,9 @@ fn required(layout: Option<&PipelineLayout>) -> Result<&PipelineLayout> {
 }
 
 impl CommandBuffer {
-    fn bound(&mut self, point: BindPoint) -> &mut Bound {
-        if point == BindPoint::COMPUTE { &mut self.compute_bindings } else { &mut self.graphics_bindings }
+    fn bound(&mut self, point: BindPoint) -> (&mut Bound, &mut Storage) {
+        let bound = if point == BindPoint::COMPUTE { &mut self.compute_bindings } else { &mut self.graphics_bindings };
+        (bound, &mut self.storage)
     }
 
     pub fn bind_descriptor_sets(
@@ -68,7 +69,8 @@ impl CommandBuffer {
                 dynamic_table = self.arena.allocate(table.dynamic_table_bytes())?;
                 table.apply_dynamic_offsets(&mut offsets, dynamic_table);
             }
-            self.bound(point).bind(index, table.descriptors, dynamic_table);
+            let (bound, storage) = self.bound(point);
+            bound.bind(storage, index, table.descriptors, dynamic_table);
         }
         Ok(())
     }
@@ -86,9 +88,9 @@ impl CommandBuffer {
             format!("bytes {range:?} pass the {PUSH_CONSTANT_BYTES} of push constants")
         })?;
         for point in bind_points(stages) {
-            let bindings = &mut self.bound(point).bindings;
+            let (Bound { bindings, .. }, storage) = self.bound(point);
             if bindings.push_constants[range.clone()] != *values {
-                Arc::make_mut(bindings).push_constants[range.clone()].copy_from_slice(values);
+                storage.unshare(bindings).push_constants[range.clone()].copy_from_slice(values);
             }
         }
         Ok(())
@@ -103,12 +105,12 @@ impl CommandBuffer {
         let layout = layout.set(set).ok_or_else(|| Error::invalid(format!("the pipeline layout has no set {set}")))?;
         let table =
             Table { layout, descriptors: self.arena.allocate(layout.sizes(0).descriptors)?, extras: Span::EMPTY };
-        let (bound, set) = (self.bound(point), set as usize);
+        let ((bound, storage), set) = (self.bound(point), set as usize);
         if bound.pushed_set == Some(set) {
             table.descriptors.copy_from(bound.bindings.tables[set]);
         }
         table.write_fixed_descriptors();
-        bound.bind(set, table.descriptors, Span::EMPTY);
+        bound.bind(storage, set, table.descriptors, Span::EMPTY);
         bound.pushed_set = Some(set);
         Ok(table)
     }

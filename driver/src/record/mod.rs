@@ -9,6 +9,7 @@ mod graphics;
 mod notes;
 mod query;
 mod rendering;
+mod storage;
 mod subpass;
 mod transfer;
 mod vertex;
@@ -24,8 +25,10 @@ use crate::{
 };
 use ash::vk;
 use gpu::{Command, MAX_FEEDBACK_BUFFERS};
+use parking_lot::Mutex;
 use spirv_exec::Program;
 use std::sync::Arc;
+use storage::Storage;
 use texel::Span;
 
 /// What a command buffer keeps when it is reset.
@@ -42,6 +45,8 @@ pub struct Origin {
 pub struct CommandPool {
     queue_flags: vk::QueueFlags,
     buffers: Pool<vk::CommandBuffer>,
+    /// Of the largest command buffer that was freed, for the next one.
+    spare: Mutex<Storage>,
 }
 
 #[derive(Default)]
@@ -60,7 +65,7 @@ pub struct CommandBuffer {
     status: Status,
     /// The first error while recording.
     failure: Option<vk::Result>,
-    commands: Vec<Command>,
+    storage: Storage,
     arena: arena::Arena,
     graphics: graphics::Graphics,
     vertex_buffers: vertex::VertexBuffers,
@@ -76,7 +81,7 @@ pub struct CommandBuffer {
 
 impl CommandBuffer {
     fn push(&mut self, command: Command) {
-        self.commands.push(command);
+        self.storage.commands.push(command);
     }
 
     #[inline]
@@ -97,13 +102,15 @@ impl CommandBuffer {
     }
 
     fn reset(&mut self, release_memory: bool) {
-        let mut commands = match std::mem::take(&mut self.status) {
-            Status::Executable(commands) if !release_memory => Arc::into_inner(commands).unwrap_or_default(),
-            _ if !release_memory => std::mem::take(&mut self.commands),
-            _ => Vec::new(),
-        };
-        commands.clear();
-        *self = CommandBuffer { origin: self.origin, commands, ..Default::default() };
+        let CommandBuffer { origin, status, mut storage, .. } = std::mem::take(self);
+        self.origin = origin;
+        if !release_memory {
+            if let Status::Executable(commands) = status {
+                storage.commands = Arc::into_inner(commands).unwrap_or_default();
+            }
+            storage.clear();
+            self.storage = storage;
+        }
     }
 
     pub fn reset_command_buffer(&mut self, flags: vk::CommandBufferResetFlags) {
@@ -129,7 +136,7 @@ impl CommandBuffer {
             self.reset(true);
             return Err(code.into());
         }
-        self.status = Status::Executable(Arc::new(std::mem::take(&mut self.commands)));
+        self.status = Status::Executable(Arc::new(std::mem::take(&mut self.storage.commands)));
         Ok(())
     }
 }
@@ -140,15 +147,20 @@ impl Device {
         let family = QUEUE_FAMILIES
             .get(index as usize)
             .ok_or_else(|| Error::invalid(format!("there is no queue family {index}")))?;
-        Ok(CommandPool { queue_flags: family.queue_flags, buffers: Pool::default() })
+        Ok(CommandPool { queue_flags: family.queue_flags, buffers: Pool::default(), spare: Mutex::default() })
     }
 
     pub fn reset_command_pool(&self, pool: &CommandPool, flags: vk::CommandPoolResetFlags) {
-        pool.buffers.for_each(|buffer| buffer.reset(flags.contains(vk::CommandPoolResetFlags::RELEASE_RESOURCES)));
+        let release_memory = flags.contains(vk::CommandPoolResetFlags::RELEASE_RESOURCES);
+        pool.buffers.for_each(|buffer| buffer.reset(release_memory));
+        if release_memory {
+            self.trim_command_pool(pool, vk::CommandPoolTrimFlags::empty());
+        }
     }
 
-    /// Freed command buffers give their memory back at once, so the pool has none to spare.
-    pub fn trim_command_pool(&self, _pool: &CommandPool, _flags: vk::CommandPoolTrimFlags) {}
+    pub fn trim_command_pool(&self, pool: &CommandPool, _flags: vk::CommandPoolTrimFlags) {
+        *pool.spare.lock() = Storage::default();
+    }
 
     pub fn allocate_command_buffers(
         &self,
@@ -162,10 +174,19 @@ impl Device {
             is_reported: self.report.is_some(),
             unrestricted_depth: self.enabled.has(vk::EXT_DEPTH_RANGE_UNRESTRICTED_NAME),
         };
-        info.command_pool().buffers.allocate(out, |_| Ok(CommandBuffer { origin, ..Default::default() }))
+        let CommandPool { buffers, spare, .. } = info.command_pool();
+        buffers.allocate(out, |_| {
+            Ok(CommandBuffer { origin, storage: std::mem::take(&mut spare.lock()), ..Default::default() })
+        })
     }
 
     pub fn free_command_buffers(&self, pool: &CommandPool, buffers: &[Valid<vk::CommandBuffer>]) {
-        pool.buffers.free(buffers);
+        let mut spare = pool.spare.lock();
+        pool.buffers.free(buffers, |buffer| {
+            buffer.reset(false);
+            if buffer.storage.capacity() > spare.capacity() {
+                std::mem::swap(&mut buffer.storage, &mut spare);
+            }
+        });
     }
 }

@@ -69,7 +69,11 @@ pub(super) fn shade(
 ) -> Result<(), Fault> {
     let mut visits = Vec::with_capacity(batches.iter().map(|batch| batch.tiles.len()).sum());
     for (number, batch) in (0..).zip(batches) {
-        visits.extend(batch.tiles.iter().map(|&runs| Visit { batch: number, runs }));
+        visits.extend(batch.tiles.iter().zip(&batch.loads).map(|(&runs, &primitives)| Visit {
+            batch: number,
+            runs,
+            primitives,
+        }));
     }
     sort_by_tile(&mut visits, &mut Vec::new(), |visit| visit.runs.tile);
     let mut touched: Vec<Run> = Vec::new();
@@ -80,18 +84,25 @@ pub(super) fn shade(
     let everywhere = frame.rendering.attachments().flatten().any(|attachment| {
         clears && matches!(attachment.load, crate::Load::Clear(_)) || last && attachment.resolve.is_some()
     });
-    let count = if everywhere { frame.grid.tiles() as usize } else { touched.len() };
-    let tickets = Tickets::new(count);
-    gpu.share(count, &gpu.tiles, |machine, scratch| {
-        let Some(ticket) = tickets.take() else { return Ok(false) };
-        let tile = match everywhere {
-            true => touched
-                .binary_search_by_key(&(ticket as u32), |run| run.tile)
-                .map_or(Run { tile: ticket as u32, first: 0, end: 0 }, |index| touched[index]),
-            false => touched[ticket],
-        };
+    let order = heaviest_first(&touched, &visits, if everywhere { frame.grid.tiles() } else { 0 });
+    let tickets = Tickets::new(order.len());
+    gpu.share(order.len(), &gpu.tiles, |machine, scratch| {
+        let Some(tile) = tickets.take().map(|ticket| order[ticket]) else { return Ok(false) };
         let first = started.get(tile.tile as usize).is_none_or(|started| !started.swap(true, Relaxed));
         let visits = &visits[tile.first as usize..tile.end as usize];
         scratch.render(machine, &TileWork { frame, tile: tile.tile, batches, visits, first, last }).map(|()| true)
     })
+}
+
+/// The touched tiles, then the other ones below `end`. A heavy tile that came last would leave all but one worker idle.
+/// Tiles of about equal weight keep their order, since neighbours share texels and vertices.
+fn heaviest_first(touched: &[Run], visits: &[Visit], end: u32) -> Vec<Run> {
+    let weight = |tile: &Run| {
+        visits[tile.first as usize..tile.end as usize].iter().map(|visit| u64::from(visit.primitives)).sum::<u64>()
+    };
+    let mut order = touched.to_vec();
+    order.sort_by_cached_key(|tile| (weight(tile) | 63).leading_zeros());
+    let is_untouched = |tile: &u32| touched.binary_search_by_key(tile, |run| run.tile).is_err();
+    order.extend((0..end).filter(is_untouched).map(|tile| Run { tile, first: 0, end: 0 }));
+    order
 }

@@ -9,6 +9,7 @@ use simd::WIDTH;
 pub(crate) struct Visit {
     pub batch: u32,
     pub runs: Run,
+    pub primitives: u32,
 }
 
 pub(super) struct Stream<'a> {
