@@ -126,6 +126,22 @@ fn srgb_attachments_blend_as_light() {
 }
 
 #[test]
+fn half_float_attachments_blend_without_clamping_in_whole_and_partial_waves() {
+    let gpu = Gpu::new();
+    let target = gpu.target_with([70, 5], vk::Format::R16G16B16A16_SFLOAT, None, 1);
+    let target = Target { clear: [4.0, -2.0, 0.0, 1.0], ..target };
+    let multiply =
+        ALPHA_BLEND.src_color_blend_factor(vk::BlendFactor::DST_COLOR).dst_color_blend_factor(vk::BlendFactor::ZERO);
+    // 3.25, -1, 2 and 1; then 4, -4, 0 and 1.
+    for (blend, expected) in [(ALPHA_BLEND, [0x4280, 0xbc00, 0x4000, 0x3c00]), (multiply, [0x4400, 0xc400, 0, 0x3c00])]
+    {
+        let pipeline = cover_pipeline(&gpu, &target, |plain| Graphics { blend, ..plain });
+        gpu.run(|commands| commands.render(&target, || cover(commands, pipeline, [1.0, 2.0, 8.0, 0.25], 0.0)));
+        assert_eq!(gpu.read_image::<[u16; 4]>(&target.color), [expected; 350]);
+    }
+}
+
+#[test]
 fn four_samples_lie_at_the_standard_locations() {
     let gpu = Gpu::new();
     let target = gpu.target_with([1, 1], RGBA8, None, 4);

@@ -123,6 +123,35 @@ fn a_wide_line_is_a_rectangle_and_a_large_point_a_square() {
 }
 
 #[test]
+fn points_keep_their_own_inputs_even_when_they_share_a_vertex() {
+    let gpu = Gpu::new();
+    let vertex = Shader::vertex(
+        "layout(location = 0) out float number;
+        void main() {
+            number = gl_VertexIndex + 1;
+            gl_PointSize = 2;
+            gl_Position = vec4(gl_VertexIndex * 0.5 - 0.75, 0, 0, 1) * number;
+        }",
+    );
+    let fragment = Shader::fragment(
+        "layout(location = 0) in float number;
+        layout(location = 0) out vec4 color;
+        void main() { color = vec4(number, gl_PointCoord * 4, 0) / 255; }",
+    );
+    let (target, shaders) = (gpu.target([8, 2]), [vertex, fragment]);
+    let (topology, blend) =
+        (vk::PrimitiveTopology::POINT_LIST, ALPHA_BLEND.src_color_blend_factor(vk::BlendFactor::ONE));
+    let pipeline = gpu.graphics(&target, &Graphics { topology, blend, ..Graphics::new(&shaders) });
+    let picture = gpu.render(&target, |commands| {
+        commands.bind(pipeline);
+        commands.bind_index_buffer(gpu.buffer(&[2u32, 0, 2, 4]).handle, 0, vk::IndexType::UINT32);
+        commands.draw_indexed(4, 1, 0, 0, 0);
+    });
+    assert_eq!(drawn(&picture), "##..##.. ##..##..");
+    assert_eq!([picture.at(1, 0), picture.at(4, 1)], [[1, 3, 1, 0], [6, 2, 6, 0]]);
+}
+
+#[test]
 fn an_inverted_snorm_blend_factor_may_exceed_one() {
     let gpu = Gpu::new();
     let target = gpu.target_with([1, 1], vk::Format::R8G8B8A8_SNORM, None, 1);

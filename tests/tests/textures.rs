@@ -82,6 +82,42 @@ fn compressed_blocks_are_decoded() {
 }
 
 #[test]
+fn every_copy_into_a_compressed_image_shows_in_its_texels() {
+    let (gpu, general) = (Gpu::new(), vk::ImageLayout::GENERAL);
+    let [red, green, blue] = [0xf800u32, 0x07e0, 0x001f].map(|color| [color, 0]);
+    let image = gpu.texture(vk::Format::BC1_RGB_UNORM_BLOCK, [10, 3], 1, &[red; 3]);
+    let (buffer, plain) = (gpu.buffer(&[green]), gpu.texture(vk::Format::R32G32_UINT, [1, 1], 1, &[blue]));
+    let at = |x| vk::Offset3D { x, y: 0, z: 0 };
+    gpu.run(|commands| {
+        let region = vk::BufferImageCopy::default().image_subresource(image.level(0)).image_offset(at(8));
+        let partial_block = vk::Extent3D { width: 2, height: 3, depth: 1 };
+        commands.copy_buffer_to_image(buffer.handle, image.handle, general, &[region.image_extent(partial_block)]);
+    });
+    let whole = gpu.texture(vk::Format::BC1_RGB_UNORM_BLOCK, [8, 4], 1, &[red; 2]);
+    gpu.run(|commands| {
+        let region = vk::ImageCopy::default().src_subresource(plain.level(0)).dst_subresource(whole.level(0));
+        commands.copy_image(
+            plain.handle,
+            general,
+            whole.handle,
+            general,
+            &[region.dst_offset(at(4)).extent(plain.extent(0))],
+        );
+    });
+    let fetch = |image| {
+        evaluate(
+            &gpu,
+            image,
+            gpu.sampler(vk::Filter::NEAREST),
+            2,
+            "texelFetch(image, ivec2(textureSize(image, 0).x - 5 + 4 * i, 2), 0)",
+        )
+    };
+    assert_eq!(fetch(image), [[1.0, 0.0, 0.0, 1.0], [0.0, 1.0, 0.0, 1.0]]);
+    assert_eq!(fetch(whole), [[1.0, 0.0, 0.0, 1.0], [0.0, 0.0, 1.0, 1.0]]);
+}
+
+#[test]
 fn storage_images_convert_what_is_written() {
     let gpu = Gpu::new();
     let image = gpu.image(ImageInfo::new(vk::Format::R8G8B8A8_UNORM, [2, 1], vk::ImageUsageFlags::STORAGE));

@@ -132,6 +132,11 @@ impl Fragments {
             if lanes == 0 {
                 continue;
             }
+            let lead = ids[lanes.trailing_zeros() as usize % WIDTH];
+            if simd.from_array(*ids).ne(lead).bits() & lanes == 0 {
+                self.vectors::<S, 1, 1>(simd, run, &Sources::single(simd, run.primitives, lead), vector, registers);
+                continue;
+            }
             match Sources::few(simd, run.primitives, ids, lanes) {
                 Some(sources) => self.vectors::<S, 4, 1>(simd, run, &sources, vector, registers),
                 None => self.vectors::<S, WIDTH, 1>(
@@ -173,7 +178,9 @@ impl Fragments {
             (Some((last, basis)), Some(id)) if *last == id => Basis::spread(simd, basis),
             _ => {
                 let basis = Basis::new(&sources.corners(0));
-                self.last_basis = sole.map(|id| (id, basis.of_first_lane()));
+                if let Some(id) = sole {
+                    self.last_basis = Some((id, basis.of_first_lane()));
+                }
                 basis
             }
         };

@@ -34,6 +34,16 @@ fn a_copy_turns_compressed_blocks_into_texels() {
 }
 
 #[test]
+fn a_resolve_rounds_the_mean_of_each_byte_and_keeps_to_its_region() {
+    let bytes: Vec<u8> = (0..4 * 80).map(|index| (index / 80 * 3 + index % 80) as u8).collect();
+    let from = Surface { samples: 4, sample_pitch: 80, ..surface(vk::Format::R8G8B8A8_UNORM, [20, 1, 1], &bytes) };
+    let to = surface(vk::Format::R8G8B8A8_UNORM, [20, 1, 1], &[0u32; 20]);
+    let [source, target] = [from, to].map(|surface| Place { surface, origin: [1, 0, 0] });
+    run(Transfer::Resolve { from: source, to: target, extent: [18, 1, 1] });
+    assert!((0..80).all(|byte| to.memory.read::<u8>(byte) == if (4..76).contains(&byte) { byte as u8 + 5 } else { 0 }));
+}
+
+#[test]
 fn a_nearest_blit_mirrors_and_converts() {
     let from = surface(vk::Format::R8_UNORM, [2, 1, 1], &[0u8, 255]);
     let to = surface(vk::Format::R32_SFLOAT, [4, 1, 1], &[9f32; 4]);

@@ -155,6 +155,67 @@ fn narrow_and_wide_types_keep_their_widths() {
 }
 
 #[test]
+fn narrow_values_are_loaded_and_stored_without_touching_their_neighbours() {
+    let declarations = |ty: &str| {
+        format!(
+            "layout(binding = 1, scalar) buffer Source {{ {ty} source[]; }};
+            layout(binding = 0, scalar) buffer Target {{ {ty} target[]; }};"
+        )
+    };
+    let copy = |ty, body: &str, expected: &dyn Fn(u32) -> u32| {
+        check(64, &format!("{} void main() {{ {body}; }}", declarations(ty)), expected)
+    };
+    // The last lanes read the buffer's last values, and then past its end.
+    copy("uint16_t", "target[2 * id + 1] = source[2 * id + 820]", &|id| if id < 190 { (id + 410) << 16 } else { 0 });
+    copy("uint8_t", "target[4 * id + 2] = source[4 * id + 1633]", &|id| (id + 408) >> 8 << 16);
+    copy("u8vec4", "target[id] = source[id + 250].wzyx", &|id| (id + 250).swap_bytes());
+    copy("i16vec2", "target[id] = i16vec2(-source[id].x, source[id].y + 1s)", &|id| {
+        id.wrapping_neg() & 0xffff | 1 << 16
+    });
+    copy("u16vec3", "if (id < 128) target[id] = u16vec3(2, 2, 2) + source[0].xzy", &|id| {
+        [0x3_0002, 0x2_0002, 0x2_0003][id as usize % 3]
+    });
+}
+
+#[test]
+fn rows_of_four_vectors_are_moved_whole() {
+    let text = "layout(binding = 1) buffer Source { uvec4 source[]; };
+        layout(binding = 0) buffer Target { uvec4 target[]; };
+        void main() { if (id < 48) target[id ^ 4] = source[id / 4 * 9 + id % 4].wzyx; }";
+    check(64, text, |word| {
+        let id = (word / 4) ^ 4;
+        4 * (id / 4 * 9 + id % 4) + 3 - word % 4
+    });
+}
+
+#[test]
+fn atomics_on_many_words_count_every_lane() {
+    let text = "shared uint counts[8];
+        void main() {
+            if (id < 8) counts[id] = 0;
+            barrier();
+            atomicAdd(counts[id % 8], id);
+            barrier();
+            atomicAdd(results[id / 2], counts[id % 8]);
+        }";
+    check(192, text, |word| if word < 96 { (0..192).filter(|id| id % 8 / 2 == word % 4).sum() } else { 0 });
+}
+
+#[test]
+fn varying_wide_values_give_what_the_host_computes() {
+    let text = "void main() {
+            uint64_t product = (uint64_t(id) << 29) * 0x100000007ul - 5;
+            precise double value = sqrt(double(id) + 0.1lf) / 3 + floor(double(float(id)) * 0.3lf);
+            results[id] = uint(product >> 31) ^ unpackDouble2x32(value).x ^ uint(value < 20);
+        }";
+    check(64, text, |id| {
+        let product = (u64::from(id) << 29).wrapping_mul(0x1_0000_0007).wrapping_sub(5);
+        let value = (f64::from(id) + 0.1).sqrt() / 3.0 + (f64::from(id) * 0.3).floor();
+        (product >> 31) as u32 ^ value.to_bits() as u32 ^ u32::from(value < 20.0)
+    });
+}
+
+#[test]
 fn row_major_matrices_and_specialized_lengths() {
     let text = "layout(constant_id = 7) const uint LENGTH = 1u;
         layout(binding = 1, row_major) buffer Source { uint skipped[8]; mat3x2 matrix; };

@@ -4,6 +4,7 @@ use super::axis::{SUBTEXEL_BITS, SUBTEXELS, unwrapped};
 use super::bilinear::{Corners, Encoding, weigh};
 use super::filter::{Color, Filter, Pass, Site};
 use super::rgba8;
+use crate::Numeric;
 use crate::patch::{Patch, Seekers};
 use simd::{F32, Lanes, Simd, U32, VECTORS, Vector, WIDTH, vector_bits};
 
@@ -71,8 +72,16 @@ impl Filter<'_> {
     ) -> Option<()> {
         let (format, mut subtexels) = (self.view.format, [[simd.u32(0); 2]; VECTORS]);
         let patches = self.find_patches::<S, true>(simd, site, pass, &mut subtexels)?;
+        let mut any = simd.u32(0);
         for subtexel in subtexels.as_flattened_mut() {
             *subtexel &= SUBTEXELS as u32 - 1;
+            any |= *subtexel;
+        }
+        // Filters over a whole picture usually sample the centres of texels.
+        let is_whole = pass.is_only && self.request.reference.is_none() && format.numeric != Numeric::Srgb;
+        if is_whole && any.eq(0).all() {
+            self.view.unpack_patches(simd, &patches, color);
+            return Some(());
         }
         let in_use = (0..VECTORS).filter(|&vector| vector_bits(pass.active, vector) != 0);
         if self.in_codes {

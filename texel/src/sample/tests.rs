@@ -109,6 +109,12 @@ fn tuned_and_general_paths_give_the_same_bits_at_every_level() {
         let spread = random.choice([0.01, 0.03, 0.06, 0.1, 0.2, 3.0]).unwrap();
         let coordinates = [(); 4].map(|()| (random.f32() * 1.5 - 0.25, random.fork()));
         let coordinates = coordinates.map(|(center, mut random)| floats(|_| center + random.f32() * spread));
+        let centred = |axis: usize| {
+            let size = extent[axis] as f32;
+            floats(|lane| ((f32::from_bits(coordinates[axis].0[lane]) * size).floor() + 0.5) / size)
+        };
+        let coordinates =
+            if random.u8(..4) == 0 { [centred(0), centred(1), ZERO, coordinates[3]] } else { coordinates };
         let offset = Lanes::from_fn(|_| random.i32(-8..8) as u32);
         let offset = (kind != Kind::CUBE && random.u8(..4) == 0).then_some([&offset; 3]);
         let reference = (view.format.aspects == vk::ImageAspectFlags::DEPTH).then_some(&coordinates[3]);
