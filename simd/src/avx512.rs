@@ -57,6 +57,8 @@ impl Simd for Avx512 {
     type Raw = Raw;
     type RawMask = Bits;
 
+    const PERMUTES_AT_ONCE: bool = true;
+
     fn level(self) -> Level {
         Level::Avx512(self)
     }

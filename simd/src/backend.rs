@@ -19,6 +19,9 @@ pub trait Simd: Copy + Send + Sync + 'static {
     #[doc(hidden)]
     type RawMask: Copy;
 
+    /// Whether `permute` is a single instruction.
+    const PERMUTES_AT_ONCE: bool = false;
+
     fn level(self) -> Level;
 
     /// Runs `kernel`, an `#[inline(always)]` closure, in a function of its own that has this instruction set.

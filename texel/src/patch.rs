@@ -101,7 +101,23 @@ impl Seekers<'_> {
             // SAFETY: the bytes are inside the view's memory, as was just checked.
             patch.memory = unsafe { Span::new(view.memory.as_ptr().add(start), size) };
         }
+        prefetch_below(&patches);
         Some(patches)
+    }
+}
+
+/// Asks for the texels of the blocks of pixels below these, which are shaded a few waves later. Neighbours share cache
+/// lines, so each asks for half of its rows.
+#[inline(always)]
+fn prefetch_below<S: Simd>(patches: &[Patch<S>; VECTORS]) {
+    let (Patch { pitch, bytes, .. }, places) = (patches[0], patches[0].places.to_array());
+    // Lane 10 is three pixels below lane 0.
+    let step = |shift: u32| ((places[10] >> shift & 7) as isize - (places[0] >> shift & 7) as isize) * 3 / 2;
+    let ahead = step(16) * pitch as isize + step(0) * bytes as isize;
+    for (vector, patch) in patches.iter().enumerate() {
+        for row in [vector % 2, 2 + vector % 2, 4] {
+            patch.memory.prefetch((row * pitch).wrapping_add_signed(ahead));
+        }
     }
 }
 

@@ -20,12 +20,7 @@ impl Filter<'_> {
     ) -> Option<[Patch<S>; VECTORS]> {
         let level = pass.same_level? as usize % WIDTH;
         let axes = [self.axis(0), self.axis(1)];
-        let mut scales = [simd.f32(SUBTEXELS as f32); 2];
-        if !self.sampler.unnormalized {
-            for (scale, sizes) in scales.iter_mut().zip(&self.view.mips.extent) {
-                *scale *= sizes[level] as i32 as f32;
-            }
-        }
+        let scales = self.scales(simd, level);
         Seekers { view: self.view, level, slices: site.layer, active: pass.active, linear: LINEAR }.find(
             simd,
             #[inline(always)]
@@ -61,6 +56,14 @@ impl Filter<'_> {
         })
     }
 
+    /// A guess from the first vector.
+    #[inline(always)]
+    fn is_centred<S: Simd>(&self, simd: S, site: &Site, pass: &Pass) -> bool {
+        let width = self.view.mips.extent[0][pass.same_level.unwrap_or(0) as usize % WIDTH];
+        let across = site.position[0].f32(simd, 0) * (width << SUBTEXEL_BITS) as i32 as f32;
+        (across.round_to_i32() & (SUBTEXELS - 1)).eq(SUBTEXELS / 2).all()
+    }
+
     /// Returns `None`, with `color` untouched, unless there are patches.
     #[inline(always)]
     pub(super) fn linear_in_patches<S: Simd>(
@@ -71,6 +74,10 @@ impl Filter<'_> {
         color: &mut Color,
     ) -> Option<()> {
         let (format, mut subtexels) = (self.view.format, [[simd.u32(0); 2]; VECTORS]);
+        // Four texels a lane are quicker by the other ways, where a permutation takes many instructions.
+        if !S::PERMUTES_AT_ONCE && !self.is_centred(simd, site, pass) {
+            return None;
+        }
         let patches = self.find_patches::<S, true>(simd, site, pass, &mut subtexels)?;
         let mut any = simd.u32(0);
         for subtexel in subtexels.as_flattened_mut() {

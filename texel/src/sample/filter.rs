@@ -98,6 +98,14 @@ impl<'a> Filter<'a> {
         Axis { mode, unnormalized: self.sampler.unnormalized }
     }
 
+    /// What turns coordinates into subtexels of a level, across and down.
+    #[inline(always)]
+    pub fn scales<S: Simd>(&self, simd: S, level: usize) -> [F32<S>; 2] {
+        let [width, height, _] = &self.view.mips.extent;
+        let sizes = if self.sampler.unnormalized { [1, 1] } else { [width[level] as i32, height[level] as i32] };
+        [simd.i32(sizes[0] * SUBTEXELS).to_f32(), simd.i32(sizes[1] * SUBTEXELS).to_f32()]
+    }
+
     #[inline(always)]
     pub fn offset<S: Simd>(&self, simd: S, axis: usize, vector: usize) -> Option<I32<S>> {
         Some(self.request.offset?[axis].i32(simd, vector).clamp(-LARGEST_OFFSET, LARGEST_OFFSET))

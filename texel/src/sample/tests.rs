@@ -98,7 +98,11 @@ fn tuned_and_general_paths_give_the_same_bits_at_every_level() {
         ];
         let kind = random.choice([Kind::TYPE_2D, Kind::TYPE_2D_ARRAY, Kind::TYPE_3D, Kind::CUBE]).unwrap();
         let width = random.u32(4..70);
-        let extent = [width, if kind == Kind::CUBE { width } else { random.u32(1..40) }, 6];
+        let extent = [
+            width,
+            if kind == Kind::CUBE { width } else { random.u32(1..40) },
+            if kind == Kind::TYPE_2D { 1 } else { 6 },
+        ];
         let view =
             Image::new(random.choice(formats).unwrap(), kind, extent, random.u32(1..4)).with_noise(&mut random).view();
         let address_modes = [(); 3].map(|()| random.choice(MODES).unwrap());
@@ -127,6 +131,7 @@ fn tuned_and_general_paths_give_the_same_bits_at_every_level() {
             rgba.map(without_nan_payloads)
         };
         let (expected, active) = (run(Level::BASELINE, false, u64::MAX), random.u64(..) >> random.u32(..40));
+        let active = if random.bool() { active } else { u64::MAX };
         for level in Level::available() {
             let actual = run(level, true, active);
             for lane in simd::set_bits(active) {

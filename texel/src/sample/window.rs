@@ -6,7 +6,7 @@ use super::bilinear::Corners;
 use super::filter::{Color, Filter, Pass, Site};
 use super::rgba8;
 use crate::format::reads::Reads;
-use simd::{Lanes, Mask, Simd, U32, VECTORS, Vector, vector_bits};
+use simd::{Lanes, Mask, Simd, U32, VECTORS, Vector, WIDTH, vector_bits};
 
 /// Texels across and down a window.
 const SIDE: u32 = 4;
@@ -24,8 +24,16 @@ impl Filter<'_> {
     #[inline(always)]
     pub(super) fn through_windows<S: Simd>(&self, simd: S, site: &Site, pass: &Pass, color: &mut Color) -> Option<()> {
         let mut windows = Windows { rows: Lanes::ZERO, position: [Lanes::ZERO; 2] };
-        self.place_windows(simd, site, pass, &mut windows)?;
+        match pass.same_level {
+            Some(level)
+                if pass.active == u64::MAX && self.request.offset.is_none() && self.view.mips.extent[2][0] == 1 =>
+            {
+                self.place_in_plain_level(simd, site, level as usize % WIDTH, &mut windows)?
+            }
+            _ => self.place_windows(simd, site, pass, &mut windows)?,
+        }
         let reads = Reads::new(simd, self.view.memory, &windows.rows, 4 * SIDE as usize)?;
+        self.prefetch_below(&windows.rows);
         if !self.in_codes {
             let (mut words, mut weights) = ([Lanes::ZERO; 4], [Lanes::ZERO; 2]);
             for vector in 0..VECTORS {
@@ -52,6 +60,47 @@ impl Filter<'_> {
                 [rgba8::spread([a, b]), rgba8::spread([c, d])],
                 [(x & (TEXEL - 1)).as_i32(), (y & (TEXEL - 1)).as_i32()],
             );
+        }
+        Some(())
+    }
+
+    /// Asks for the texels of the blocks of pixels below these, which are shaded a few waves later. Neighbours share
+    /// cache lines, so each asks for a different quad's.
+    #[inline(always)]
+    fn prefetch_below(&self, rows: &Lanes) {
+        let ahead = 2 * rows.0[8].wrapping_sub(rows.0[0]).cast_signed() as isize;
+        // Quads from all over the tile predict nothing.
+        if ahead.unsigned_abs() < 16 * self.view.mips.row_pitch[0] as usize {
+            for quad in [0, 6, 9, 15] {
+                for &row in &rows.0[4 * quad..][..4] {
+                    self.view.memory.prefetch((row as usize).wrapping_add_signed(ahead));
+                }
+            }
+        }
+    }
+
+    /// As `place_windows`, for the usual wave: all lanes are active and in the same slice, and there are no offsets.
+    #[inline(always)]
+    fn place_in_plain_level<S: Simd>(&self, simd: S, site: &Site, level: usize, windows: &mut Windows) -> Option<()> {
+        let (mips, modes) = (&self.view.mips, [self.axis(0).mode, self.axis(1).mode]);
+        let last = [mips.extent[0][level].checked_sub(SIDE)?, mips.extent[1][level].checked_sub(SIDE)?];
+        let (scales, pitch) = (self.scales(simd, level), mips.row_pitch[level]);
+        let first_rows = (simd.lane_numbers() & (SIDE - 1)) * pitch + mips.start[level];
+        let mut furthest = simd.u32(0);
+        for vector in 0..VECTORS {
+            let mut origin = [furthest; 2];
+            for (axis, origin) in origin.iter_mut().enumerate() {
+                let subtexel =
+                    unwrapped::<S, true>(site.position[axis].f32(simd, vector), scales[axis], modes[axis], None);
+                *origin = least_of_four(subtexel >> SUBTEXEL_BITS as u32).min(last[axis]);
+                let within = subtexel - (*origin << SUBTEXEL_BITS as u32);
+                furthest = furthest.max(within);
+                windows.position[axis].set(vector, within);
+            }
+            windows.rows.set(vector, first_rows + origin[1] * pitch + (origin[0] << 2));
+            if (vector == 0 || vector == VECTORS - 1) && furthest.ge((SIDE - 1) * TEXEL).any() {
+                return None;
+            }
         }
         Some(())
     }
@@ -97,7 +146,11 @@ impl Filter<'_> {
 /// The least of `bound` and the values in each quad's wanted lanes.
 #[inline(always)]
 fn least_of_quad<S: Simd>(values: U32<S>, bound: U32<S>, wanted: Mask<S>) -> U32<S> {
-    let values = wanted.select(values.min(bound), bound);
+    least_of_four(wanted.select(values.min(bound), bound))
+}
+
+#[inline(always)]
+fn least_of_four<S: Simd>(values: U32<S>) -> U32<S> {
     let values = values.min(values.permute_quads([1, 0, 3, 2]));
     values.min(values.permute_quads([2, 3, 0, 1]))
 }
