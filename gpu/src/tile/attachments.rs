@@ -145,12 +145,10 @@ impl<'a> Attachments<'a> {
     fn fill(&mut self, index: usize, value: [u32; 4], pixels: Rect) {
         let Some(Slot { attachment, samples, .. }) = self.slots[index] else { return };
         let (level, format) = (self.level, attachment.surface.format);
-        let words = match (index, depth_scale(format)) {
-            (DEPTH, Some(scale)) => [(f32::from_bits(value[0]).clamp(0.0, 1.0) * scale).round_ties_even().to_bits(); 4],
-            (DEPTH, None) => value,
-            (STENCIL, _) => [value[0] & 0xff; 4],
-            _ => format.pack_one(value),
-        };
+        let mut words = clear_texel(level, index, format, value);
+        if index == DEPTH && depth_scale(format).is_some() {
+            words[0] = (words[0] as f32).to_bits();
+        }
         for sample in 0..samples {
             for (plane, word) in self.planes(index, sample).iter_mut().zip(words) {
                 dispatch!(level, simd => fill(simd, plane, word, pixels));
@@ -163,6 +161,16 @@ impl<'a> Attachments<'a> {
             let Some(slot @ Slot { attachment, first_plane, words, samples }) = self.slots[index] else { continue };
             let stores = self.changed >> index & 1 != 0 && (attachment.store || !last);
             let resolve = attachment.resolve.filter(|_| last);
+            if let (Load::Clear(value), true, 0) =
+                (attachment.load, self.apply_load_operations, self.loaded >> index & 1)
+            {
+                // Nothing was drawn, so the planes are not needed.
+                let stored = (0..samples).filter(|_| stores).map(|sample| self.window(&attachment.surface, sample));
+                for window in stored.chain(resolve.map(|(target, _)| self.window(&target, 0))) {
+                    window.fill(self.level, clear_texel(self.level, index, attachment.surface.format, value));
+                }
+                continue;
+            }
             if stores || resolve.is_some() {
                 self.require(1 << index, 0);
             }
@@ -185,6 +193,16 @@ impl<'a> Attachments<'a> {
             first_plane = 1;
         }
         window.store(self.level, &self.planes[first_plane..][..slot.words]);
+    }
+}
+
+/// A clear value as memory holds it.
+fn clear_texel(level: Level, index: usize, format: &Format, value: [u32; 4]) -> [u32; 4] {
+    match (index, depth_scale(format)) {
+        (DEPTH, Some(scale)) => [(f32::from_bits(value[0]).clamp(0.0, 1.0) * scale).round_ties_even() as u32; 4],
+        (DEPTH, None) => value,
+        (STENCIL, _) => [value[0] & 0xff; 4],
+        _ => format.pack_one(level, value),
     }
 }
 

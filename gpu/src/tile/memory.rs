@@ -69,6 +69,31 @@ impl Window {
         })
     }
 
+    /// Repeats one raw texel.
+    pub fn fill(&self, level: Level, texel: [u32; 4]) {
+        const LINE: usize = size_of::<[u32; WIDTH]>();
+        let Rect { left, top, right, bottom } = self.pixels;
+        let (mut row, length) = ([0u8; 16 * TILE as usize], (right - left).max(0) as usize * self.bytes);
+        let mut filled = self.bytes;
+        row[..filled].copy_from_slice(&bytemuck::bytes_of(&texel)[..filled]);
+        while filled < length {
+            let count = filled.min(length - filled);
+            row.copy_within(..count, filled);
+            filled += count;
+        }
+        let (lines, rest) = row[..length].as_chunks::<LINE>();
+        dispatch!(level, _simd => for y in top..bottom {
+            let target = self.memory.skip(y as usize * self.pitch + left as usize * self.bytes);
+            for (index, &line) in lines.iter().enumerate() {
+                target.prefetch(index * LINE + (ROWS_AHEAD * BLOCK) as usize * self.pitch);
+                target.write(index * LINE, line);
+            }
+            if !rest.is_empty() {
+                target.write_bytes(length - rest.len(), rest);
+            }
+        });
+    }
+
     #[inline(always)]
     fn rows(&self, block: Block) -> [usize; 4] {
         let first = block.top() as usize * self.pitch + block.left() as usize * self.bytes;
@@ -262,11 +287,14 @@ mod tests {
             let mut planes = vec![Plane::ZERO; bytes.div_ceil(4)];
             source.load(level, &mut planes);
             target.store(level, &planes);
+            let filled = Window { memory: Span::leak(64 * pitch), ..target };
+            filled.fill(level, [0x0403_0201, 0x0807_0605, 0x0c0b_0a09, 0x100f_0e0d]);
             for offset in 0..source.memory.len() {
                 let (x, y, byte) = ((offset % pitch / bytes) as i32, (offset / pitch) as i32, offset % bytes);
                 let inside = !pixels.intersect(Rect::sized(x, y, 1, 1)).is_empty();
                 let expected = if inside { source.memory.read::<u8>(offset) } else { 0 };
                 assert_eq!(target.memory.read::<u8>(offset), expected);
+                assert_eq!(filled.memory.read::<u8>(offset), if inside { byte as u8 + 1 } else { 0 });
                 if inside {
                     let lane = (0..WIDTH).position(|lane| [LANE_X[lane], LANE_Y[lane]] == [x % 4, y % 4]).unwrap();
                     assert_eq!(

@@ -83,7 +83,7 @@ impl Transfer {
             Transfer::Decode { from, to, blocks } => convert::decode(workers, from, to, blocks),
             Transfer::Clear { surface, value } => {
                 let memory = surface.memory.slice(0, surface.offset([0, 0, surface.extent[2]], 0));
-                let texel = surface.format.pack_one(value);
+                let texel = surface.format.pack_one(level, value);
                 copy::fill(workers, memory, &bytemuck::bytes_of(&texel)[..surface.format.bytes.into()]);
             }
             Transfer::Blit { from, from_corners, to, to_corners, filter, filter_slices } => {

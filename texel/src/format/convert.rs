@@ -146,7 +146,7 @@ impl Format {
     }
 
     /// One value, such as a clear colour, as raw words. Integers lose their high bits, as Vulkan asks of clears.
-    pub fn pack_one(&self, mut rgba: [u32; 4]) -> [u32; 4] {
+    pub fn pack_one(&self, level: Level, mut rgba: [u32; 4]) -> [u32; 4] {
         if self.is_integer() {
             for (value, bits) in rgba.iter_mut().zip(self.bits).filter(|&(_, bits)| (1..32).contains(&bits)) {
                 let spare = 32 - bits;
@@ -155,7 +155,7 @@ impl Format {
             }
         }
         let mut words = [Lanes::ZERO; 4];
-        self.pack(Level::BASELINE, rgba.map(Lanes::splat).each_ref(), &mut words);
+        self.pack(level, rgba.map(Lanes::splat).each_ref(), &mut words);
         words.map(|word| word.0[0])
     }
 
@@ -252,7 +252,7 @@ mod tests {
     use super::*;
 
     fn packed(format: vk::Format, rgba: [f32; 4]) -> [u32; 4] {
-        Format::known(format).pack_one(rgba.map(f32::to_bits))
+        Format::known(format).pack_one(Level::best(), rgba.map(f32::to_bits))
     }
 
     #[test]
@@ -289,7 +289,7 @@ mod tests {
 
     #[test]
     fn clear_values_lose_their_high_bits() {
-        assert_eq!(Format::known(vk::Format::S8_UINT).pack_one([0x1234; 4])[0], 0x34);
+        assert_eq!(Format::known(vk::Format::S8_UINT).pack_one(Level::best(), [0x1234; 4])[0], 0x34);
     }
 
     #[test]
