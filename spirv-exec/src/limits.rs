@@ -5,6 +5,8 @@
 pub const ID_BOUND: u32 = 4_194_304;
 pub const MODULE_WORDS: usize = 1 << 24;
 pub const DECORATIONS: usize = 1 << 22;
+/// Of one id, apart from those of its members. Lowering searches them without counting the work.
+pub const DECORATIONS_OF_ID: u32 = 64;
 /// Of types, and of loops and calls together.
 pub const NESTING: u32 = 256;
 /// Steps of work in lowering: about one for each instruction and each word that it handles, after inlining.
@@ -22,5 +24,7 @@ pub const LOCATIONS: u32 = 128;
 pub const DISTANCES: u32 = 8;
 /// Words in one input or output, for one vertex.
 pub const INTERFACE_WORDS: u32 = 4 * LOCATIONS + 64;
+/// Words in all the outputs that are written, for one vertex. Only overlapping variables can come near it.
+pub const OUTPUT_WORDS: usize = 2 * INTERFACE_WORDS as usize;
 /// Vertices or primitives that one workgroup, patch or invocation may output.
 pub const OUTPUT_ELEMENTS: u32 = 4096;

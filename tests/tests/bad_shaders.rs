@@ -123,6 +123,22 @@ fn private_words(count: u32) -> Shader {
     module(&array, "%variable = OpVariable %own Function", "")
 }
 
+/// Writes outputs of 400 words each, all at the same locations.
+fn overlapping_outputs(count: u32) -> Shader {
+    let source = format!(
+        r#"OpCapability Shader
+        OpMemoryModel Logical GLSL450
+        OpEntryPoint GLCompute %main "main" {}
+        %void = OpTypeVoid %signature = OpTypeFunction %void %uint = OpTypeInt 32 0 %uvec4 = OpTypeVector %uint 4
+        %n = OpConstant %uint 100 %array = OpTypeArray %uvec4 %n %null = OpConstantNull %array
+        %out = OpTypePointer Output %array {}
+        %main = OpFunction %void None %signature %entry = OpLabel OpReturn OpFunctionEnd"#,
+        levels(count, |n, _| format!("%v{n}")),
+        levels(count, |n, _| format!("%v{n} = OpVariable %out Output %null")),
+    );
+    Shader::assemble(vk::ShaderStageFlags::COMPUTE, &source)
+}
+
 #[test]
 fn a_shader_past_a_limit_is_refused_and_one_within_it_is_not() {
     const OP_NOP: u32 = 1 << 16;
@@ -138,6 +154,8 @@ fn a_shader_past_a_limit_is_refused_and_one_within_it_is_not() {
             (nested_calls(256, 1), "calls nest over 256 deep"),
             (nested_loops(257), "loops nest over 256 deep"),
             (nested_calls(40, 2), "the shader is too large"),
+            (overlapping_outputs(3), "its outputs take over 1152 words"),
+            (module(&"OpDecorate %shared Volatile\n".repeat(65), "", ""), "has over 64 decorations"),
             (private_words(65537), "variables take over 65536 words"),
         ] {
             assert_eq!(gpu.try_compute(&shader).err(), Some(vk::Result::ERROR_INVALID_SHADER_NV), "{message}");

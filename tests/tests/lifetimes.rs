@@ -157,6 +157,25 @@ fn an_endless_shader_loses_the_device_and_a_new_one_works() {
 }
 
 #[test]
+fn a_geometry_shader_that_ends_strips_without_end_takes_no_memory_for_them() {
+    let source = "layout(points) in; layout(points, max_vertices = 1) out;
+        layout(binding = 0) buffer Word { volatile uint word; };
+        void main() { for (uint i = 0; i < 1000000 + word; i++) { EndStreamPrimitive(0); EndStreamPrimitive(1); } }";
+    with_log_checked(&[], || {
+        let gpu = Gpu::unvalidated();
+        let (target, shaders) = (gpu.target([1, 1]), [full_screen(), Shader::geometry(source)]);
+        let graphics = Graphics { topology: vk::PrimitiveTopology::POINT_LIST, ..Graphics::new(&shaders) };
+        let (pipeline, before) = (gpu.graphics(&target, &graphics), status_number("RssAnon:"));
+        gpu.render(&target, |commands| {
+            commands.bind_with(pipeline, gpu.storage(&[gpu.buffer(&[0u32])]));
+            commands.draw(1, 1, 0, 0);
+        });
+        let after = status_number("RssAnon:");
+        assert!(after < before + 16 * 1024, "memory grew from {before} to {after} KiB");
+    });
+}
+
+#[test]
 fn a_long_finite_loop_runs_to_its_end() {
     const ITERATIONS: u32 = 3_000_000;
     in_each_tier(|| {

@@ -29,6 +29,8 @@ struct Emitter<'a> {
     outputs: &'a [Output],
     /// How many more vertices each lane may emit.
     allowance: [u32; WAVE],
+    /// For each stream, the lanes that have a strip to end. Ending no others bounds the events, even in an endless loop.
+    open: [u64; MAX_STREAMS],
     events: &'a mut Vec<Event>,
     output: &'a mut Primitives,
 }
@@ -41,13 +43,17 @@ impl Host for Emitter<'_> {
             self.allowance[lane] = self.allowance[lane].saturating_sub(1);
         }
         if lanes != 0 {
+            self.open[stream as usize] |= lanes;
             self.events.push(Event { stream, lanes, first_vertex: Some(self.output.vertex_count as u32) });
             dispatch!(self.level, simd => append(simd, self.outputs, registers, lanes, self.output));
         }
     }
 
-    fn end_primitive(&mut self, stream: u32, lanes: u64) {
+    fn end_primitive(&mut self, stream: u32, active: u64) {
+        let lanes = active & self.open[stream as usize];
+        self.open[stream as usize] &= !active;
         match self.events.last_mut() {
+            _ if lanes == 0 => {}
             Some(last) if last.first_vertex.is_none() && last.stream == stream => last.lanes |= lanes,
             _ => self.events.push(Event { stream, lanes, first_vertex: None }),
         }
@@ -104,6 +110,7 @@ impl Scratch {
                 level: sink.frame.level,
                 outputs: &interface.outputs,
                 allowance: [most_vertices; WAVE],
+                open: [0; MAX_STREAMS],
                 events: &mut self.events,
                 output: &mut self.output,
             };

@@ -40,6 +40,8 @@ struct Call<'a> {
 const UNROLLED_NODES: usize = 400;
 const UNROLLED_NODES_INDEXING: usize = 4000;
 const UNROLLED_ITERATIONS: usize = 64;
+/// Setting up a call takes as long as lowering this many plain instructions.
+const CALL_WORK: usize = 32;
 
 impl Lowering<'_> {
     /// Inlines a function. Returns its result if it has one, or `None` if it never returns.
@@ -51,7 +53,7 @@ impl Lowering<'_> {
             self.define_as(parameter, self.values.get(argument)?)?;
         }
         let exit = flow.blocks.len();
-        self.spend(exit + arguments.len())?;
+        self.spend(CALL_WORK + exit + arguments.len())?;
         let mut call = Call { flow: &flow, edges: (0..=exit).map(|_| vec![]).collect(), furthest: 0 };
         let mark = self.environment.mark();
         self.nested(|lowering| lowering.lower_region(&mut call, 0..=exit - 1, None))?;

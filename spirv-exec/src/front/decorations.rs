@@ -7,25 +7,29 @@ use spirv::{Decoration, Op};
 
 /// Stands for the target itself, rather than one of its members.
 const WHOLE: u32 = u32::MAX;
+const OWN: usize = 0;
+const MEMBERS: usize = 1;
 
 #[derive(Clone, Copy)]
 struct Entry {
     member: u32,
     decoration: Decoration,
     operand: u32,
-    /// One more than the index of the target's previous entry.
+    /// One more than the index of the previous entry of its list.
     previous: u32,
+    /// The entries of its list, up to this one.
+    length: u32,
 }
 
 pub struct Decorations {
-    /// For each id, one more than the index of its latest entry.
-    latest: Vec<u32>,
+    /// Each id has a list for itself and one for its members: one more than the index of the latest entry of each.
+    latest: Vec<[u32; 2]>,
     entries: Vec<Entry>,
 }
 
 impl Decorations {
     pub fn new(bound: usize) -> Decorations {
-        Decorations { latest: vec![0; bound], entries: vec![] }
+        Decorations { latest: vec![[0; 2]; bound], entries: vec![] }
     }
 
     pub fn add(&mut self, instruction: Instruction) -> Result<()> {
@@ -52,27 +56,30 @@ impl Decorations {
 
     fn push(&mut self, target: Id, member: u32, decoration: Decoration, operand: u32) -> Result<()> {
         require!(self.entries.len() < limits::DECORATIONS, "there are over {} decorations", limits::DECORATIONS);
+        let list = if member == WHOLE { OWN } else { MEMBERS };
+        let length = self.entries(target, list).next().map_or(0, |latest| latest.length) + 1;
+        let most = limits::DECORATIONS_OF_ID;
+        require!(list == MEMBERS || length <= most, "%{target} has over {most} decorations");
         let Some(latest) = self.latest.get_mut(target as usize) else { refuse!("%{target} is beyond the id bound") };
-        self.entries.push(Entry { member, decoration, operand, previous: *latest });
-        *latest = self.entries.len() as u32;
+        self.entries.push(Entry { member, decoration, operand, previous: latest[list], length });
+        latest[list] = self.entries.len() as u32;
         Ok(())
     }
 
-    fn entries(&self, target: Id) -> impl Iterator<Item = &Entry> {
+    fn entries(&self, target: Id, list: usize) -> impl Iterator<Item = &Entry> {
         let entry = |link: u32| self.entries.get((link as usize).wrapping_sub(1));
-        let latest = self.latest.get(target as usize).and_then(|&link| entry(link));
+        let latest = self.latest.get(target as usize).and_then(|links| entry(links[list]));
         std::iter::successors(latest, move |later| entry(later.previous))
     }
 
     /// Each decoration with its first operand.
     pub fn of(&self, target: Id) -> impl Iterator<Item = (Decoration, u32)> {
-        self.entries(target).filter(|entry| entry.member == WHOLE).map(|entry| (entry.decoration, entry.operand))
+        self.entries(target, OWN).map(|entry| (entry.decoration, entry.operand))
     }
 
     /// Each member's number, decoration and first operand.
     pub fn of_members(&self, target: Id) -> impl Iterator<Item = (u32, Decoration, u32)> {
-        let members = self.entries(target).filter(|entry| entry.member != WHOLE);
-        members.map(|entry| (entry.member, entry.decoration, entry.operand))
+        self.entries(target, MEMBERS).map(|entry| (entry.member, entry.decoration, entry.operand))
     }
 
     pub fn find(&self, target: Id, wanted: Decoration) -> Option<u32> {
@@ -85,6 +92,10 @@ impl Decorations {
 
     /// How many entries a search of `target` passes.
     pub fn count(&self, target: Id) -> usize {
-        self.entries(target).count()
+        [OWN, MEMBERS]
+            .iter()
+            .filter_map(|&list| self.entries(target, list).next())
+            .map(|last| last.length as usize)
+            .sum()
     }
 }

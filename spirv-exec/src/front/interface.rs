@@ -9,7 +9,7 @@ use super::variable::Home;
 use crate::error::{Result, refuse, require};
 use crate::ir::{Effect, Op, Position, Private, TableKind, Value};
 use crate::ops::Alu;
-use crate::{Capture, Input, Interpolation, Output, Register, Sampling, Slot, Stage};
+use crate::{Capture, Input, Interpolation, Output, Register, Sampling, Slot, Stage, limits};
 use spirv::{BuiltIn, Decoration, StorageClass};
 
 /// One word of an arrayed variable: its table, its row and element, and its port.
@@ -94,9 +94,8 @@ impl Lowering<'_> {
         if self.source.stage == Stage::Geometry {
             port.private_word = self.allocate_private(1)?;
         }
-        let has_feedback = |mode: &Instruction| mode.word(1) == spirv::ExecutionMode::Xfb as u32;
         if let (Some(slot), Some(offset)) = (port.slot, port.capture_offset)
-            && self.module.execution_modes.iter().any(has_feedback)
+            && self.has_feedback
         {
             let strides = &mut self.interface.capture_strides;
             require!((capture_buffer as usize) < strides.len(), "there is no feedback buffer {capture_buffer}");
@@ -141,6 +140,7 @@ impl Lowering<'_> {
             self.interface.outputs.push(Output { slot, register, stream });
             values.push(self.builder.shared(Op::Spread, &[value]));
         }
+        require!(values.len() <= limits::OUTPUT_WORDS, "its outputs take over {} words", limits::OUTPUT_WORDS);
         if self.source.stage != Stage::Geometry && !values.is_empty() {
             self.builder.effect(Effect::Outputs, &values);
         }

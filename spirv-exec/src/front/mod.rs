@@ -102,6 +102,7 @@ struct Lowering<'a> {
     diagnostics: Diagnostics,
     warnings: Vec<String>,
     has_cull_primitive: bool,
+    has_feedback: bool,
     explicit_workgroup_layout: bool,
     /// Each four lanes are a 2x2 square of the workgroup, for derivatives.
     square_quads: bool,
@@ -161,6 +162,7 @@ pub fn lower(source: &Source) -> Result<Lowered> {
             diagnostics: Diagnostics::default(),
             warnings: vec![],
             has_cull_primitive: false,
+            has_feedback: false,
             explicit_workgroup_layout: false,
             square_quads: false,
             exact: false,

@@ -73,6 +73,7 @@ impl Lowering<'_> {
             SampleInterlockOrderedEXT | SampleInterlockUnorderedEXT => modes.interlock = true,
             RequireFullQuadsKHR | QuadDerivativesKHR => modes.needs_helpers = true,
             DerivativeGroupQuadsKHR => self.square_quads = true,
+            Xfb => self.has_feedback = true,
             DenormPreserve => self.needs.denormals = true,
             ContractionOff => self.default_freedoms -= FPFastMathMode::ALLOW_CONTRACT,
             SignedZeroInfNanPreserve => self.default_freedoms -= FPFastMathMode::NOT_NAN,

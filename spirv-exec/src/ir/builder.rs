@@ -93,8 +93,9 @@ impl Builder {
     /// Starts the block to which `edges` lead. Each is a block, and which of its targets this is.
     pub fn start_block(&mut self, edges: &[(u32, usize)]) {
         let block = self.function.blocks.len() as u32;
-        let mut dominator = edges.first().map_or(PROLOGUE, |edge| edge.0);
-        for &(mut other, target) in edges {
+        // From the last edge back, a chain of cases or early returns is climbed only once.
+        let mut dominator = edges.last().map_or(PROLOGUE, |edge| edge.0);
+        for &(mut other, target) in edges.iter().rev() {
             self.function.blocks[other as usize].targets[target] = block;
             while other != dominator {
                 let later = if other > dominator { &mut other } else { &mut dominator };

@@ -100,7 +100,7 @@ impl Divergence {
     fn add_waiting(&mut self, block: u32, more: &[u32]) -> bool {
         let waiting = &mut self.blocks[block as usize].waiting;
         let before = waiting.len();
-        self.work += (before + more.len()) / 8;
+        self.work += before + more.len();
         if waiting[..] != *more {
             waiting.extend_from_slice(more);
             waiting.sort();

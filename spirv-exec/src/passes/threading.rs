@@ -3,13 +3,21 @@
 use super::schedule::Schedule;
 use crate::ir::{Exit, Function};
 
+/// Each bypass searches the predecessors of its target.
+const MOST_PREDECESSORS: usize = 256;
+
 pub fn bypass_empty_blocks(function: &mut Function, schedule: &Schedule) {
     for (index, nodes) in schedule.iter().enumerate() {
         let (block, empty) = (&function.blocks[index], index as u32);
         let (Exit::Jump, &[source], true) = (block.exit, &block.predecessors[..], nodes.is_empty()) else { continue };
         let target = block.targets[0];
         let enters_loop = function.loop_between(target, empty).is_some();
-        if target <= empty || enters_loop || function.blocks[source as usize].successors().contains(&target) {
+        let is_crowded = function.blocks[target as usize].predecessors.len() > MOST_PREDECESSORS;
+        if target <= empty
+            || enters_loop
+            || is_crowded
+            || function.blocks[source as usize].successors().contains(&target)
+        {
             continue;
         }
         let replace = |blocks: &mut [u32], with| {
