@@ -64,6 +64,18 @@ pub fn start_log(level: LevelFilter) {
     log::set_max_level(level.max(LevelFilter::Warn));
 }
 
+/// Shaders print text of their own, which must not steer the terminal.
+fn printable(message: &str) -> String {
+    let mut text = String::with_capacity(message.len());
+    for character in message.chars() {
+        match character.is_control() && !matches!(character, '\n' | '\t') {
+            true => text.extend(character.escape_default()),
+            false => text.push(character),
+        }
+    }
+    text
+}
+
 impl log::Log for Log {
     fn enabled(&self, _metadata: &log::Metadata) -> bool {
         true
@@ -72,7 +84,7 @@ impl log::Log for Log {
     fn log(&self, record: &log::Record) {
         let message = record.args().to_string();
         if record.level() <= *STDERR_LEVEL.lock() {
-            let line = format!("tuff: {}: {message}\n", record.level().as_str().to_lowercase());
+            let line = format!("tuff: {}: {}\n", record.level().as_str().to_lowercase(), printable(&message));
             // There is nowhere left to report a failure of stderr.
             let _ = std::io::stderr().write_all(line.as_bytes());
         }

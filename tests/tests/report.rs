@@ -2,7 +2,10 @@
 
 use crate::common::*;
 use serde_json::{Value, json};
-use std::{path::PathBuf, process::Command};
+use std::{
+    path::{Path, PathBuf},
+    process::Command,
+};
 
 const LABEL: &std::ffi::CStr = c"shadows \"<b>\"\n";
 
@@ -89,12 +92,17 @@ fn launcher(arguments: &[&str]) -> Command {
     command
 }
 
+/// What the launcher prints of the scene of one of these tests.
+fn explain(test: &str, page: &Path) -> String {
+    let mut command = launcher(&["explain", "--html", page.to_str().unwrap()]);
+    command.arg(std::env::current_exe().unwrap()).args(["--exact", &format!("report::{test}")]).env(OWN_PROCESS, "1");
+    output_of(&mut command)
+}
+
 #[test]
 fn the_launcher_explains_the_draws_that_left_no_pixel() {
-    let (page, tests) = (scratch_file("report.html"), std::env::current_exe().unwrap());
-    let mut command = launcher(&["explain", "--html", page.to_str().unwrap()]);
-    command.arg(tests).args(["--exact", "report::each_draw_and_dispatch_has_a_line"]).env(OWN_PROCESS, "1");
-    let output = output_of(&mut command);
+    let page = scratch_file("report.html");
+    let output = explain("each_draw_and_dispatch_has_a_line", &page);
     let expected = r#"tuff: 2 of 3 draws produced no pixel
   frame 0, draw 1: vkCmdDraw in "shadows \"<b>\"\n", pipeline "terrain"
     all 2 triangles face the viewer: cull mode FRONT from vkCmdSetCullMode
@@ -104,6 +112,59 @@ fn the_launcher_explains_the_draws_that_left_no_pixel() {
     assert!(output.ends_with(expected), "{output}");
     let page = std::fs::read_to_string(page).unwrap();
     assert!(page.contains("4 by 1 pixels\" src=\"data:image/png") && !page.contains("<b>"), "{page}");
+}
+
+/// Markup, quotes, terminal escapes in both forms, a reversal of direction, and a byte that is not UTF-8.
+const HOSTILE: &std::ffi::CStr =
+    c"</table><script>document.title='x'</script><img src=x>'\"&lt;\\\x1b[2J\u{9b}31m\u{202e}\r\n\xff";
+
+/// One skipped draw, with that name for everything that can have one, and a shader that prints an escape.
+fn hostile_scene() {
+    let gpu = Gpu::unvalidated();
+    let debug = ash::ext::debug_utils::Device::new(&gpu.instance, &gpu.device);
+    let (target, buffer) = (gpu.target([1, 1]), gpu.buffer(&[0u32; 12]));
+    let pipeline = white_pipeline(&gpu, &target, |plain| plain);
+    let printing = r#"#extension GL_EXT_debug_printf : require
+        void main() { debugPrintfEXT("\x1b[2J"); }"#;
+    let printing = gpu.compute(&Shader::compute(printing));
+    let name = vk::DebugUtilsObjectNameInfoEXT::default().object_name(HOSTILE);
+    // SAFETY: the handles are this device's.
+    unsafe {
+        debug.set_debug_utils_object_name(&name.object_handle(pipeline.handle)).unwrap();
+        debug.set_debug_utils_object_name(&name.object_handle(buffer.handle)).unwrap();
+        debug.queue_begin_debug_utils_label(gpu.queue, &vk::DebugUtilsLabelEXT::default().label_name(HOSTILE));
+    }
+    gpu.render(&target, |commands| {
+        commands.bind(pipeline);
+        commands.bind_vertices(buffer);
+        commands.conditionally(buffer, 0, false, || commands.draw(3, 1, 0, 0));
+    });
+    gpu.run(|commands| {
+        commands.bind(printing);
+        commands.dispatch(1, 1, 1);
+    });
+}
+
+#[test]
+fn hostile_names_stay_text_in_the_report_the_page_and_the_terminal() {
+    let (report, page) = (scratch_file("hostile.jsonl"), scratch_file("hostile.html"));
+    in_own_process(&[("TUFF_REPORT", report.to_str().unwrap())], hostile_scene, |_| {
+        let text = std::fs::read_to_string(&report).unwrap();
+        let (draw, name): (Value, _) =
+            (serde_json::from_str(text.lines().next().unwrap()).unwrap(), HOSTILE.to_string_lossy());
+        expect_members(&draw, json!({ "labels": [name], "names": { "pipeline": name, "vertex_buffer": name } }));
+        assert_eq!(draw["predicate"]["name"], *name);
+        assert!(draw["predicate"]["buffer"].as_str().unwrap().starts_with("0x"));
+
+        let terminal = explain("hostile_names_stay_text_in_the_report_the_page_and_the_terminal", &page);
+        let page = std::fs::read_to_string(&page).unwrap();
+        for text in [&terminal, &page] {
+            assert_eq!(text.matches(r"\u{1b}[2J\u{9b}31m\u{202e}\r\n").count(), 4, "{text}");
+            assert!(!text.contains(['\x1b', '\u{9b}', '\u{202e}', '\r']), "{text:?}");
+        }
+        assert!(terminal.contains(r"debugPrintf: \u{1b}[2J"), "{terminal}");
+        assert!(!page.contains("<script") && !page.contains("<img src=x") && page.contains("&amp;lt;"), "{page}");
+    });
 }
 
 #[test]
