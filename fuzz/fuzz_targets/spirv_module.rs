@@ -5,7 +5,7 @@
 use tuff_fuzz::{exercise, words_of};
 
 #[cfg(fuzzing)]
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| _ = exercise(&words_of(bytes)));
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| drop(exercise(&words_of(bytes))));
 
 // Most of libFuzzer's own mutations shift the words, which leaves nothing to lower.
 #[cfg(fuzzing)]
