@@ -32,7 +32,7 @@ pub fn words_of(bytes: &[u8]) -> Vec<u32> {
 }
 
 /// The words of each instruction, as far as their lengths make sense.
-fn instructions(words: &[u32]) -> impl Iterator<Item = std::ops::Range<usize>> {
+pub fn instructions(words: &[u32]) -> impl Iterator<Item = std::ops::Range<usize>> {
     let at = |start: usize| {
         let end = start + (*words.get(start)? as usize >> 16);
         (start < end && end <= words.len()).then_some(start..end)

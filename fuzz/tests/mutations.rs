@@ -1,8 +1,10 @@
 //! A short run of the fuzzer's mutations, the same every time. `SEEDS` in the environment asks for a longer one.
 
-use std::path::Path;
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
 use std::process::Command;
-use tuff_fuzz::{exercise, mutate, words_of};
+use std::sync::LazyLock;
+use tuff_fuzz::{exercise, instructions, mutate, words_of};
 
 /// As `ci/fuzz` makes its seeds: with variables and source lines, and optimized into phis.
 fn modules(source: &Path) -> [Vec<u32>; 2] {
@@ -19,21 +21,41 @@ fn modules(source: &Path) -> [Vec<u32>; 2] {
     ]
 }
 
+/// Each with the name of its source.
+static SEEDS: LazyLock<Vec<(PathBuf, Vec<u32>)>> = LazyLock::new(|| {
+    let entries = std::fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("seeds")).unwrap();
+    let sources = entries.map(|entry| entry.unwrap().path());
+    sources.flat_map(|source| modules(&source).map(|words| (source.clone(), words))).collect()
+});
+
 #[test]
 fn mutated_modules_are_refused_or_run_without_harm() {
     let rounds = 10 * std::env::var("SEEDS").map_or(40, |seeds| seeds.parse().unwrap());
-    let sources = std::fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("seeds")).unwrap();
-    for source in sources.map(|entry| entry.unwrap().path()) {
-        for original in modules(&source) {
-            exercise(&original).unwrap_or_else(|error| panic!("{source:?} is refused: {error}"));
-            let mut random = fastrand::Rng::with_seed(1);
-            let runs = |_: &usize| {
+    for (source, original) in &*SEEDS {
+        exercise(original).unwrap_or_else(|error| panic!("{source:?} is refused: {error}"));
+        let mut random = fastrand::Rng::with_seed(1);
+        let runs = |_: &usize| {
+            let mut words = original.clone();
+            (0..random.u32(1..4)).for_each(|_| mutate(&mut words, &mut random));
+            exercise(&words).is_ok()
+        };
+        let ran = (0..rounds).filter(runs).count();
+        assert!((rounds / 20..rounds).contains(&ran), "{source:?}: {ran} of {rounds} mutants ran");
+    }
+}
+
+#[test]
+fn any_instruction_may_lack_operands() {
+    let (mut tried, mut refused) = (HashSet::new(), 0);
+    for (_, original) in &*SEEDS {
+        for range in instructions(original).filter(|range| tried.insert(original[range.start])) {
+            for length in 1..range.len().min(12) {
                 let mut words = original.clone();
-                (0..random.u32(1..4)).for_each(|_| mutate(&mut words, &mut random));
-                exercise(&words).is_ok()
-            };
-            let ran = (0..rounds).filter(runs).count();
-            assert!((rounds / 20..rounds).contains(&ran), "{source:?}: {ran} of {rounds} mutants ran");
+                words.drain(range.start + length..range.end);
+                words[range.start] = (length as u32) << 16 | words[range.start] & 0xffff;
+                refused += usize::from(exercise(&words).is_err());
+            }
         }
     }
+    assert!(refused > tried.len(), "only {refused} cuts of {} kinds of instruction were refused", tried.len());
 }

@@ -50,7 +50,7 @@ impl Lowering<'_> {
             Op::ConstantCompositeReplicateEXT | Op::SpecConstantCompositeReplicateEXT => self.construct(instruction),
             Op::SpecConstantOp => {
                 let Some(op) = Op::from_u32(instruction.argument(0)) else { refuse!("the operation is unknown") };
-                let operands = [&instruction.operands[..2], instruction.from(3)].concat();
+                let operands = [&[instruction.result_type(), instruction.result()], instruction.from(3)].concat();
                 let mut inner = *instruction;
                 (inner.op, inner.operands) = (op, &operands);
                 self.lower_instruction(&inner)?;
