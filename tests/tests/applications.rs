@@ -36,6 +36,30 @@ fn vkcube_runs_clean_under_validation() {
 }
 
 #[test]
+fn the_launcher_explains_the_frames_of_vkcube_that_were_picked() {
+    let (tuff, page) =
+        (own_manifest().with_file_name("target/release/tuff"), concat!(env!("CARGO_TARGET_TMPDIR"), "/cube.html"));
+    let cache = concat!("XDG_CACHE_HOME=", env!("CARGO_TARGET_TMPDIR"), "/cache");
+    let output = under_xvfb(&[
+        "env",
+        cache,
+        tuff.to_str().unwrap(),
+        "explain",
+        "--frames",
+        "1,3",
+        "--html",
+        page,
+        "vkcube",
+        "--c",
+        "6",
+    ]);
+    assert!(output.contains("tuff: 0 of 2 draws produced no pixel"), "{output}");
+    let page = std::fs::read_to_string(page).unwrap();
+    assert!(page.contains("<h2>Frame 1</h2>") && page.contains("<h2>Frame 3</h2>"));
+    assert_eq!(page.matches("data:image/png").count(), 2);
+}
+
+#[test]
 fn the_demo_renders_its_picture_clean_under_validation() {
     let path = std::path::Path::new(env!("CARGO_TARGET_TMPDIR")).join("demo.png");
     output_of(Command::new(env!("CARGO_BIN_EXE_tuff-demo")).arg(&path));
