@@ -16,7 +16,7 @@ pub const LIBRARY: &str = "libvulkan_tuff.so";
 const LIBRARY_FOLDERS: [&str; 3] = [".", "../lib/tuff", "../lib"];
 pub const MANIFEST: &str = "vulkan/icd.d/tuff_icd.json";
 /// Empty unless the launcher was built by `cargo install`.
-const CARRIED: &[u8] = include_bytes!(env!("CARRIED_DRIVER"));
+static CARRIED: &[u8] = include_bytes!(env!("CARRIED_DRIVER"));
 
 /// For wgpu, which hides a driver whose conformance version starts with 0. Only some of its applications let it read
 /// the first variable. The second has the lowest value that the others accept.

@@ -31,9 +31,9 @@ const IMAGES: u32 = 3;
 const MODES: [vk::PresentModeKHR; 3] =
     [vk::PresentModeKHR::FIFO, vk::PresentModeKHR::MAILBOX, vk::PresentModeKHR::IMMEDIATE];
 
-fn presenting_gpu() -> Gpu {
+fn presenting() -> Options<'static> {
     let instance_extensions = &[surface::NAME, headless_surface::NAME, xcb_surface::NAME, wayland_surface::NAME];
-    Gpu::with(Options { instance_extensions, extensions: &[swapchain::NAME], ..Default::default() })
+    Options { instance_extensions, extensions: &[swapchain::NAME], ..Default::default() }
 }
 
 struct Swapchain<'a> {
@@ -116,7 +116,7 @@ fn pattern(frame: u32) -> Vec<u32> {
 
 #[test]
 fn headless_images_take_turns_and_run_out() {
-    let gpu = presenting_gpu();
+    let gpu = Gpu::with(presenting());
     // SAFETY: the instance has the extension.
     let surface = unsafe {
         headless_surface::Instance::new(gpu.entry(), &gpu.instance).create_headless_surface(&Default::default(), None)
@@ -191,7 +191,7 @@ impl Drop for Server {
 
 #[test]
 fn a_window_shows_each_frame_with_and_without_shared_memory() {
-    let gpu = presenting_gpu();
+    let gpu = Gpu::with(presenting());
     for options in [&[][..], &["-extension", "MIT-SHM"]] {
         let server = Server::start(options);
         for mode in MODES {
@@ -207,7 +207,7 @@ fn a_window_shows_each_frame_with_and_without_shared_memory() {
 #[test]
 fn fifo_follows_the_refresh_rate_of_a_monitor() {
     let body = || {
-        let (gpu, server) = (presenting_gpu(), Server::start(&[]));
+        let (gpu, server) = (Gpu::with(presenting()), Server::start(&[]));
         drop(server.swapchain(&gpu, vk::PresentModeKHR::FIFO));
         let (connection, window) = (&server.connection, server.window);
         let screen = connection.randr_get_screen_resources(window).unwrap().reply().unwrap();
@@ -233,7 +233,7 @@ fn fifo_follows_the_refresh_rate_of_a_monitor() {
 
 /// The frame after `change` finds out, so the one after that has the error.
 fn error_after(change: impl FnOnce(&Server)) -> VkResult<u32> {
-    let (gpu, server) = (presenting_gpu(), Server::start(&[]));
+    let (gpu, server) = (Gpu::with(presenting()), Server::start(&[]));
     let swapchain = server.swapchain(&gpu, vk::PresentModeKHR::FIFO);
     swapchain.show(&pattern(0)).unwrap();
     change(&server);
@@ -262,6 +262,17 @@ fn a_closed_window_or_a_stopped_server_loses_the_surface() {
         while server.connection.wait_for_event().is_ok() {}
     };
     assert_eq!(error_after(stop), Err(vk::Result::ERROR_SURFACE_LOST_KHR));
+}
+
+#[test]
+fn closing_a_window_under_its_last_frame_logs_nothing() {
+    // The validation layer's own queries would find the window gone.
+    let (gpu, server) = (Gpu::with(Options { skip_validation: true, ..presenting() }), Server::start(&[]));
+    let swapchain = server.swapchain(&gpu, vk::PresentModeKHR::FIFO);
+    server.connection.destroy_window(server.window).unwrap();
+    assert_eq!(swapchain.show(&pattern(0)), Ok(0));
+    drop(swapchain);
+    assert_eq!(gpu.take_errors().concat(), "");
 }
 
 struct Compositor {
@@ -315,7 +326,7 @@ impl Dispatch<wl_registry::WlRegistry, GlobalListContents> for NoEvents {
 /// The surface has no role, so the compositor never asks for a frame, as with a hidden window.
 #[test]
 fn a_hidden_wayland_surface_takes_frames_until_its_compositor_is_lost() {
-    let gpu = presenting_gpu();
+    let gpu = Gpu::with(presenting());
     for mode in MODES {
         let (compositor, connection) = Compositor::start();
         let (globals, events) = registry_queue_init::<NoEvents>(&connection).unwrap();

@@ -1,7 +1,7 @@
 //! The thread that shows a swapchain's images and hands them back.
 
 use super::Screen;
-use crate::{memory::Block, queue::Busy, sync::Signal};
+use crate::{error::Error, memory::Block, queue::Busy, sync::Signal};
 use ash::vk;
 use parking_lot::Mutex;
 use std::{
@@ -19,7 +19,7 @@ pub struct ChainState {
     /// The images that can be acquired, least recently shown first.
     pub available: VecDeque<u32>,
     /// Once the swapchain is out of date or its surface lost, it stays so.
-    pub failure: Option<vk::Result>,
+    pub failure: Option<Error>,
     /// Acquiring is out of date only once presenting has failed, so that a run of acquisitions is never cut short by a resize.
     pub presenting_has_failed: bool,
     pub last_present_id: u64,
@@ -57,9 +57,8 @@ pub(super) fn run(chain: Arc<Chain>, frames: mpsc::Receiver<Frame>, mut screen: 
         let is_skipped = is_replaced || chain.state.lock().failure.is_some();
         let index = frame.index as usize;
         let failure = if is_skipped { None } else { screen.show(index, chain.memory[index].span(), frame.mode).err() };
-        failure.iter().for_each(|error| error.log("vkQueuePresentKHR"));
         let mut state = chain.state.lock();
-        state.failure = state.failure.or(failure.map(|error| error.code));
+        state.failure = state.failure.take().or(failure);
         state.available.push_back(frame.index);
         state.last_present_id = state.last_present_id.max(frame.present_id);
         drop(state);

@@ -48,8 +48,10 @@ impl Swapchain {
         self.check().inspect_err(|_| self.chain.state.lock().presenting_has_failed = true)
     }
 
+    /// The cause is logged once, by the command that first fails. Closing a window under its last frame is no mistake.
     fn check(&self) -> Result {
-        self.chain.state.lock().failure.map_or(Ok(()), |code| Err(code.into()))
+        let mut state = self.chain.state.lock();
+        state.failure.as_mut().map_or(Ok(()), |failure| Err(std::mem::replace(failure, failure.code.into())))
     }
 }
 
@@ -156,7 +158,10 @@ impl Device {
     }
 
     pub fn wait_for_present(&self, swapchain: &Swapchain, present_id: u64, nanoseconds: u64) -> Result<vk::Result> {
-        let is_over = || swapchain.check().is_err() || swapchain.chain.state.lock().last_present_id >= present_id;
+        let is_over = || {
+            let state = swapchain.chain.state.lock();
+            state.failure.is_some() || state.last_present_id >= present_id
+        };
         let status = self.progress.wait_until(nanoseconds, false, is_over)?;
         swapchain.check().map(|()| status)
     }
