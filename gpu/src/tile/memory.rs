@@ -130,8 +130,8 @@ impl Window {
         }
         let ([a, b], [c, d]) = (rows[0].zip_pairs(rows[1]), rows[2].zip_pairs(rows[3]));
         let quads: [[[u32; 4]; 4]; 4] = bytemuck::must_cast([a.to_array(), b.to_array(), c.to_array(), d.to_array()]);
-        for block in 0..4 {
-            let own = [quads[0][block], quads[1][block], quads[2][block], quads[3][block]];
+        for (block, &upper_left) in quads[0].iter().enumerate() {
+            let own = [upper_left, quads[1][block], quads[2][block], quads[3][block]];
             plane.set(Block(first.0 | block as u8), simd.quads(own));
         }
     }
