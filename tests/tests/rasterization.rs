@@ -33,6 +33,10 @@ fn covers(triangle: &Triangle, [x, y]: [i64; 2]) -> bool {
     })
 }
 
+fn to_clip(triangle: &Triangle, depth: f32) -> [[f32; 4]; 3] {
+    triangle.map(|[x, y]| [x as f32 / 32768.0 - 1.0, y as f32 / 16384.0 - 1.0, depth, 1.0])
+}
+
 /// Draws each triangle in a colour that holds its number, counted from one, and one 255th of blue.
 fn draw(triangles: &[Triangle], blend: vk::PipelineColorBlendAttachmentState) -> Picture {
     let gpu = Gpu::new();
@@ -43,8 +47,7 @@ fn draw(triangles: &[Triangle], blend: vk::PipelineColorBlendAttachmentState) ->
     );
     let shaders = [pass_through(), fragment];
     let pipeline = gpu.graphics(&target, &Graphics { attributes: &[4], blend, ..Graphics::new(&shaders) });
-    let clip = |[x, y]: [i64; 2]| [x as f32 / 32768.0 - 1.0, y as f32 / 16384.0 - 1.0, 0.0, 1.0];
-    let vertices = gpu.buffer(&triangles.iter().map(|triangle| triangle.map(clip)).collect::<Vec<_>>());
+    let vertices = gpu.buffer(&triangles.iter().map(|triangle| to_clip(triangle, 0.0)).collect::<Vec<_>>());
     gpu.render(&target, |commands| {
         commands.bind(pipeline);
         commands.bind_vertices(vertices);
@@ -86,6 +89,37 @@ fn the_last_triangle_wins_whether_it_replaces_or_blends() {
             );
         }
     });
+}
+
+#[test]
+fn the_nearest_triangle_wins_across_opaque_and_blended_draws() {
+    let gpu = Gpu::new();
+    let target = gpu.target_with(SIZE, vk::Format::R8G8B8A8_UNORM, Some(vk::Format::D32_SFLOAT), 1);
+    let fragment = Shader::fragment(
+        "layout(location = 0) out vec4 color;
+        void main() { color = vec4(round(gl_FragCoord.z * 256) / 255, 0, 0, 1); }",
+    );
+    let shaders = [pass_through(), fragment];
+    let pipelines = [ALPHA_BLEND.blend_enable(false), ALPHA_BLEND]
+        .map(|blend| gpu.graphics(&target, &Graphics { attributes: &[4], blend, ..Graphics::new(&shaders) }));
+    for seed in 0..8 {
+        let (triangles, mut random) = (random_triangles(seed, 40), fastrand::Rng::with_seed(seed));
+        let depths: Vec<u8> = triangles.iter().map(|_| random.u8(1..)).collect();
+        let placed =
+            triangles.iter().zip(&depths).map(|(triangle, &depth)| to_clip(triangle, f32::from(depth) / 256.0));
+        let vertices = gpu.buffer(&placed.collect::<Vec<_>>());
+        let picture = gpu.render(&target, |commands| {
+            commands.bind_vertices(vertices);
+            for first in (0..3 * triangles.len() as u32).step_by(6) {
+                commands.bind(pipelines[random.usize(..2)]);
+                commands.draw(6, 1, first, 0);
+            }
+        });
+        for_each_pixel(&triangles, |[x, y], covering| {
+            let nearest = covering.into_iter().map(|index| depths[index]).min();
+            assert_eq!(picture.at(x, y)[0], nearest.unwrap_or(0), "{x}, {y} with seed {seed}");
+        });
+    }
 }
 
 #[test]

@@ -26,6 +26,7 @@ struct Layer {
 pub(super) struct Visibility {
     /// For each sample, one more than the id of the primitive that it sees; zero for none.
     planes: Vec<Plane>,
+    /// The blocks in which some sample sees a primitive.
     touched: [bool; BLOCKS],
     layers: Vec<Layer>,
     /// The samples and the colour channels that all the layers write.
@@ -68,7 +69,7 @@ impl Visibility {
             for (&(block, lane), &lanes) in coverage.entries[..coverage.len].iter().zip(lanes) {
                 let id = simd.u32(first_id + u32::from(lane) + 1);
                 plane.set(block, simd.mask(lanes).select(id, plane.get(simd, block)));
-                self.touched[block.index()] = true;
+                self.touched[block.index()] |= lanes != 0;
                 any |= lanes;
             }
         }
