@@ -1,10 +1,10 @@
-//! Loads and stores: of buffers, device addresses, private variables and tables.
+//! Loads and stores: of buffers, device addresses and tables.
 
 use super::interpreter::Context;
 use super::transfer::{self, Kernel, Transfer};
 use crate::code::Operand;
 use crate::diagnostics::Stray;
-use crate::ir::{ADDRESS_ARGUMENTS, Access, Private, TableKind};
+use crate::ir::{ADDRESS_ARGUMENTS, Access, TableKind};
 use simd::{Simd, VECTORS, dispatch, set_bits, vector_bits};
 use texel::Span;
 
@@ -175,45 +175,6 @@ impl Context<'_, '_> {
             frame.register_mut(spare).set(vector, sum);
         });
         spare
-    }
-
-    /// The register that holds the word at a byte offset into a private variable.
-    fn private_register(&mut self, private: Private, offset: u32) -> Option<Operand> {
-        if offset / 4 >= private.words {
-            self.report(Stray::Variable { offset, size: 4 * private.words });
-            return None;
-        }
-        Some(Operand::vector(self.code.frame.first_private + private.first + offset / 4))
-    }
-
-    pub fn load_private(&mut self, private: Private, offset: Operand, result: Operand) {
-        if offset.is_scalar() {
-            let source = self.private_register(private, self.frame.word(offset, 0)).unwrap_or(Operand::ZERO);
-            return self.copy_lanes(source, result, u64::MAX);
-        }
-        for lane in set_bits(self.active) {
-            let source = self.private_register(private, self.frame.word(offset, lane)).unwrap_or(Operand::ZERO);
-            self.frame.set_word(result, lane, self.frame.word(source, lane));
-        }
-    }
-
-    pub fn store_private(&mut self, private: Private, offset: Operand, value: Operand) {
-        for lane in set_bits(if offset.is_scalar() { 1 } else { self.active }) {
-            match self.private_register(private, self.frame.word(offset, lane)) {
-                Some(target) if offset.is_scalar() => self.copy_lanes(value, target, self.active),
-                Some(target) => self.frame.set_word(target, lane, self.frame.word(value, lane)),
-                None => {}
-            }
-        }
-    }
-
-    fn copy_lanes(&mut self, from: Operand, to: Operand, lanes: u64) {
-        let frame = &mut self.frame;
-        dispatch!(self.level, simd => for vector in 0..VECTORS {
-            let mask = simd.mask(vector_bits(lanes, vector));
-            let merged = mask.select(frame.vector(simd, from, vector), frame.vector(simd, to, vector));
-            frame.register_mut(to).set(vector, merged);
-        });
     }
 
     /// Loads or stores one word of each lane's element, as a transfer at offsets into the whole table.

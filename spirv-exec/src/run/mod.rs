@@ -9,6 +9,7 @@ mod image;
 mod interpreter;
 mod machine;
 mod memory;
+mod private;
 mod resources;
 mod subgroup;
 mod transfer;
