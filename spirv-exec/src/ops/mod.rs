@@ -57,7 +57,7 @@ macro_rules! operations {
             Select,
         }
 
-        mod kernel {
+        pub(crate) mod kernel {
             use super::*;
 
             $($(

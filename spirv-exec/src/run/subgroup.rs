@@ -5,7 +5,8 @@ use super::interpreter::Context;
 use crate::SUBGROUP_SIZE;
 use crate::code::Operand;
 use crate::ir::{Scan, ScanKind};
-use simd::{Lanes, Simd, VECTORS, Vector, WAVE, dispatch, first_lanes, set_bits, vector_bits};
+use crate::ops::{Alu, Kernel, Word, kernel};
+use simd::{Lanes, Simd, U32, VECTORS, Vector, WAVE, WIDTH, dispatch, first_lanes, set_bits, vector_bits};
 
 const SUBGROUP: usize = SUBGROUP_SIZE as usize;
 
@@ -32,6 +33,22 @@ impl Context<'_, '_> {
 
     #[inline(never)]
     pub fn scan(&mut self, scan: Scan, arguments: &[Operand], results: &[Operand]) {
+        if scan.wide || results[0].is_scalar() {
+            return self.scan_lanes(scan, arguments, results);
+        }
+        let (frame, active) = (&mut self.frame, self.active);
+        dispatch!(self.level, simd => for first in (0..VECTORS).step_by(2) {
+            let values = [frame.vector(simd, arguments[0], first), frame.vector(simd, arguments[0], first + 1)];
+            let subgroup = Subgroup { values, filled: (active >> (first * WIDTH)) as u32 };
+            if subgroup.filled != 0 {
+                let [low, high] = subgroup.scan(scan, frame.word(arguments[2], 0));
+                frame.register_mut(results[0]).set(first, low);
+                frame.register_mut(results[0]).set(first + 1, high);
+            }
+        });
+    }
+
+    fn scan_lanes(&mut self, scan: Scan, arguments: &[Operand], results: &[Operand]) {
         let (identity, cluster) = (self.frame.pair(&arguments[2..], 0), usize::from(scan.cluster));
         for first in (0..WAVE).step_by(cluster) {
             let lanes = self.active & first_lanes(cluster) << first;
@@ -47,4 +64,70 @@ impl Context<'_, '_> {
             }
         }
     }
+}
+
+/// One word for each lane of a subgroup.
+#[derive(Clone, Copy)]
+struct Subgroup<S: Simd> {
+    values: [U32<S>; 2],
+    /// The lanes that have a value. The identity cannot stand in for the others: adding zero changes a negative zero.
+    filled: u32,
+}
+
+impl<S: Simd> Subgroup<S> {
+    /// Each lane takes the value of the one so far before it in its cluster.
+    #[inline(always)]
+    fn moved_up(self, distance: u32, cluster: u32) -> Self {
+        let [low, high] = self.values;
+        let sources = low.simd().lane_numbers() - distance;
+        let firsts = u32::MAX / (u32::MAX >> (SUBGROUP_SIZE - cluster));
+        Subgroup {
+            values: [low.permute_two(high, sources), low.permute_two(high, sources + WIDTH as u32)],
+            filled: self.filled << distance & !(firsts * ((1 << distance) - 1)),
+        }
+    }
+
+    /// Doubles, step by step, the lanes that each one has combined.
+    #[inline(always)]
+    fn scan(mut self, Scan { combine, kind, cluster, .. }: Scan, identity: u32) -> [U32<S>; 2] {
+        let (simd, cluster) = (self.values[0].simd(), u32::from(cluster));
+        for step in 0..cluster.ilog2() {
+            let earlier = self.moved_up(1 << step, cluster);
+            for half in 0..2 {
+                let (before, own) = (earlier.values[half], self.values[half]);
+                let both = simd.mask(vector_bits(self.filled.into(), half)).select(join(combine, before, own), before);
+                self.values[half] = simd.mask(vector_bits(earlier.filled.into(), half)).select(both, own);
+            }
+            self.filled |= earlier.filled;
+        }
+        let [low, high] = self.values;
+        match kind {
+            ScanKind::Inclusive => self.values,
+            ScanKind::Reduce => {
+                let last = simd.lane_numbers() | (cluster - 1);
+                [low.permute_two(high, last), low.permute_two(high, last | WIDTH as u32)]
+            }
+            ScanKind::Exclusive => {
+                let Subgroup { values: [low, high], filled } = self.moved_up(1, cluster);
+                [
+                    simd.mask(filled as u16).select(low, identity),
+                    simd.mask((filled >> WIDTH) as u16).select(high, identity),
+                ]
+            }
+        }
+    }
+}
+
+/// The operations that a scan can have. Listing them keeps all others out of the kernel.
+#[inline(always)]
+fn join<W: Word>(combine: Alu, before: W, own: W) -> W {
+    macro_rules! one_of {
+        ($($alu:ident)+) => {
+            match combine {
+                $(Alu::$alu => kernel::$alu::words([before, own, own]),)+
+                _ => unreachable!("{combine:?} is no group operation"),
+            }
+        };
+    }
+    one_of!(IAdd FAdd IMul FMul SMin UMin NMin SMax UMax NMax And Or Xor)
 }

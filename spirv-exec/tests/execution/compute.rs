@@ -10,6 +10,7 @@ const PREAMBLE: &str = "
     #extension GL_EXT_buffer_reference : require
     #extension GL_KHR_shader_subgroup_arithmetic : require
     #extension GL_KHR_shader_subgroup_ballot : require
+    #extension GL_KHR_shader_subgroup_clustered : require
     #extension GL_KHR_shader_subgroup_shuffle : require
     layout(binding = 0) buffer Results { uint results[]; };
     #define id gl_GlobalInvocationID.x
@@ -111,6 +112,32 @@ fn subgroups_reconverge_after_branches_and_count_only_active_lanes() {
             results[id] += subgroupBallotBitCount(subgroupBallot(id % 2u == 0u)) * 100u + subgroupShuffleXor(id, 17u) * 10000u;
         }";
     check(64, text, |id| u32::from(id % 4 == 1) * (id % 32 / 4 * 2) + 1600 + (id ^ 17) * 10000);
+}
+
+#[test]
+fn scans_combine_the_active_lanes_in_their_range() {
+    type Range = fn(u32) -> std::ops::Range<u32>;
+    let ranges: [(&str, &str, Range); 5] = [
+        ("", "", |id| id & !31..(id | 31) + 1),
+        ("Inclusive", "", |id| id & !31..id + 1),
+        ("Exclusive", "", |id| id & !31..id),
+        ("Clustered", ", 8", |id| id & !7..(id | 7) + 1),
+        ("Clustered", ", 1", |id| id..id + 1),
+    ];
+    let (is_active, value) = (|id: &u32| id * id % 7 < 3 && id / 16 != 2, |id: u32| id * 37 % 101);
+    for (kind, cluster, range) in ranges {
+        let text = format!(
+            "void main() {{
+                if (id * id % 7u >= 3u || id / 16u == 2u) return;
+                uint value = id * 37u % 101u;
+                results[id] = uint(subgroup{kind}Add(float(value){cluster})) ^ subgroup{kind}Min(value{cluster}) << 16;
+            }}"
+        );
+        check(64, &text, |id| {
+            let values = || range(id).filter(is_active).map(value);
+            if is_active(&id) { values().sum::<u32>() ^ values().min().unwrap_or(u32::MAX) << 16 } else { 0 }
+        });
+    }
 }
 
 #[test]
