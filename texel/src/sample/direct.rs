@@ -6,6 +6,7 @@ use super::filter::{Color, Filter, Pass, Site};
 use super::rgba8;
 use super::taps::Taps;
 use crate::format::reads::Reads;
+use crate::view::Source;
 use ash::vk::SamplerAddressMode as Mode;
 use simd::{Lanes, Simd, VECTORS, Vector, WIDTH, dispatch, vector_bits};
 
@@ -70,6 +71,32 @@ impl Filter<'_> {
         reads.texels(simd, pass.active, &mut words[..format.words().min(4)]);
         self.deliver(pass, color, |color| {
             self.decode(&words, border, color);
+            Some(())
+        })
+    }
+
+    /// Returns `None` if some lane needs the general way.
+    #[inline(always)]
+    pub(super) fn gather_directly(&self, site: &Site, source: Source, active: u64, result: &mut Color) -> Option<()> {
+        let (Source::Channel(channel), format) = (source, self.view.format) else { return None };
+        if self.view.dimensions() != 2 || self.view.min_lod >= 1.0 || self.request.reference.is_some() && channel != 0 {
+            return None;
+        }
+        let pass =
+            Pass { levels: &Lanes::ZERO, same_level: Some(0), linear: u64::MAX, active, share: None, is_only: true };
+        dispatch!(self.level, simd => {
+            let (mut taps, mut right, mut words) = (Taps::NONE, [Lanes::ZERO; 2], [Lanes::ZERO; 4]);
+            self.aim::<_, true>(simd, site, &pass, &mut taps);
+            if taps.outside != [0; 4] {
+                return None;
+            }
+            taps.right(simd, &mut right);
+            for (values, offsets) in result.iter_mut().zip([&taps.left[1], &right[1], &right[0], &taps.left[0]]) {
+                let reads = Reads::new(simd, self.view.memory, offsets, format.read_bytes())?;
+                reads.texels(simd, active, &mut words[..format.words().min(4)]);
+                format.unpack_channel(simd, channel, &words, values);
+                self.compare_all(simd, values);
+            }
             Some(())
         })
     }

@@ -145,7 +145,10 @@ impl<'a> Filter<'a> {
     }
 
     #[inline(never)]
-    pub fn gather(&self, site: &Site, source: Source, active: u64, result: [&mut Lanes; 4]) {
+    pub fn gather(&self, site: &Site, source: Source, active: u64, mut result: [&mut Lanes; 4]) {
+        if self.may_go_direct && self.gather_directly(site, source, active, &mut result).is_some() {
+            return;
+        }
         let mut footprint = Footprint { axes: [Extent::NONE; 3], layer: site.layer, levels: &ZERO };
         self.locate(site, u64::MAX, &mut footprint);
         let mut color = [Lanes::ZERO; 4];
@@ -264,11 +267,16 @@ impl<'a> Filter<'a> {
             });
         }
         if self.request.reference.is_some() {
-            dispatch!(self.level, simd => for vector in 0..VECTORS {
-                let mut depth = [color[0].f32(simd, vector)];
-                self.compare(vector, &mut depth);
-                color[0].set(vector, depth[0]);
-            });
+            dispatch!(self.level, simd => self.compare_all(simd, color[0]));
+        }
+    }
+
+    #[inline(always)]
+    pub fn compare_all<S: Simd>(&self, simd: S, depths: &mut Lanes) {
+        for vector in 0..VECTORS {
+            let mut depth = [depths.f32(simd, vector)];
+            self.compare(vector, &mut depth);
+            depths.set(vector, depth[0]);
         }
     }
 

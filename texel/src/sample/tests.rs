@@ -122,12 +122,17 @@ fn tuned_and_general_paths_give_the_same_bits_at_every_level() {
         let offset = Lanes::from_fn(|_| random.i32(-8..8) as u32);
         let offset = (kind != Kind::CUBE && random.u8(..4) == 0).then_some([&offset; 3]);
         let reference = (view.format.aspects == vk::ImageAspectFlags::DEPTH).then_some(&coordinates[3]);
-        let request = Sample { offset, reference, ..Sample::new(coordinates.each_ref(), Lod::Implicit { bias: None }) };
+        let gather = (kind != Kind::TYPE_3D && random.u8(..6) == 0).then(|| random.u32(..4));
+        let request =
+            Sample { offset, reference, gather, ..Sample::new(coordinates.each_ref(), Lod::Implicit { bias: None }) };
         let run = |level, may_go_direct: bool, active| {
             let mut rgba = [Lanes::ZERO; 4];
             let filter = Filter::new(level, &view, &sampler, &request);
             Filter { may_go_direct: may_go_direct && filter.may_go_direct, ..filter }.sample(active, rgba.each_mut());
-            rgba[1..].iter_mut().filter(|_| reference.is_some()).for_each(|unused| *unused = Lanes::ZERO);
+            rgba[1..]
+                .iter_mut()
+                .filter(|_| reference.is_some() && gather.is_none())
+                .for_each(|unused| *unused = Lanes::ZERO);
             rgba.map(without_nan_payloads)
         };
         let (expected, active) = (run(Level::BASELINE, false, u64::MAX), random.u64(..) >> random.u32(..40));
