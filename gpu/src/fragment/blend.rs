@@ -3,7 +3,7 @@
 use super::advanced_blend;
 use crate::{AdvancedBlend, AttachmentBlend};
 use ash::vk::{BlendFactor as Factor, BlendOp};
-use simd::{F32, Lanes, Level, Simd, VECTORS, WAVE, dispatch};
+use simd::{F32, Lanes, Level, Mask, Simd, VECTORS, WAVE, dispatch};
 use texel::Numeric;
 
 #[derive(Clone, Copy)]
@@ -29,6 +29,21 @@ struct Operands<'a> {
     sources: &'a [[&'a Lanes; 4]; 2],
     destination: &'a [Lanes; 4],
     channel: usize,
+}
+
+/// The usual equations: the source, perhaps times its alpha, is added to all or the rest of the destination. Each
+/// mask is for colour and for alpha, and has all lanes or none.
+pub(super) struct Over<S: Simd> {
+    weighed: [Mask<S>; 2],
+    dimmed: [Mask<S>; 2],
+}
+
+impl<S: Simd> Over<S> {
+    #[inline(always)]
+    pub fn channel(&self, channel: usize, new: F32<S>, alpha: F32<S>, old: F32<S>) -> F32<S> {
+        let kept = self.dimmed[channel / 3].select(old * (-alpha + 1.0), old);
+        self.weighed[channel / 3].select(new * alpha, new) + kept
+    }
 }
 
 impl Equation {
@@ -58,12 +73,7 @@ impl Equation {
 
     /// Blends the first source, and for dual-source factors the second, into `color`.
     pub fn blend(&self, level: Level, sources: &[[&Lanes; 4]; 2], color: &mut [Lanes; 4]) {
-        let is_over = |term: Term| {
-            matches!(term.source, Factor::ONE | Factor::SRC_ALPHA)
-                && matches!(term.destination, Factor::ONE | Factor::ONE_MINUS_SRC_ALPHA)
-                && term.operation == BlendOp::ADD
-        };
-        if is_over(self.color) && is_over(self.alpha) {
+        if self.is_over() {
             dispatch!(level, simd => self.over(simd, &sources[0], color));
         } else if self.color.operation.as_raw() <= BlendOp::MAX.as_raw() {
             dispatch!(level, simd => self.blend_vectors(simd, sources, color));
@@ -72,17 +82,31 @@ impl Equation {
         }
     }
 
-    /// The usual equations: the source, perhaps times its alpha, is added to all or the rest of the destination.
+    pub fn is_over(&self) -> bool {
+        [self.color, self.alpha].iter().all(|term| {
+            matches!(term.source, Factor::ONE | Factor::SRC_ALPHA)
+                && matches!(term.destination, Factor::ONE | Factor::ONE_MINUS_SRC_ALPHA)
+                && term.operation == BlendOp::ADD
+        })
+    }
+
+    /// For an equation that `is_over`.
+    #[inline(always)]
+    pub fn as_over<S: Simd>(&self, simd: S) -> Over<S> {
+        let unless_one = |factor| if factor == Factor::ONE { 0 } else { u16::MAX };
+        Over {
+            weighed: [simd.mask(unless_one(self.color.source)), simd.mask(unless_one(self.alpha.source))],
+            dimmed: [simd.mask(unless_one(self.color.destination)), simd.mask(unless_one(self.alpha.destination))],
+        }
+    }
+
     #[inline(always)]
     fn over<S: Simd>(&self, simd: S, source: &[&Lanes; 4], color: &mut [Lanes; 4]) {
-        let all_if = |condition: bool| simd.mask(if condition { u16::MAX } else { 0 });
-        let weighed = [all_if(self.color.source != Factor::ONE), all_if(self.alpha.source != Factor::ONE)];
-        let dimmed = [all_if(self.color.destination != Factor::ONE), all_if(self.alpha.destination != Factor::ONE)];
+        let over = self.as_over(simd);
         for (vector, alpha) in self.load(simd, source[3]).into_iter().enumerate() {
             for (channel, values) in color.iter_mut().enumerate() {
                 let (new, old) = (self.clamp(source[channel].f32(simd, vector)), values.f32(simd, vector));
-                let kept = dimmed[channel / 3].select(old * (-alpha + 1.0), old);
-                values.set(vector, weighed[channel / 3].select(new * alpha, new) + kept);
+                values.set(vector, over.channel(channel, new, alpha, old));
             }
         }
     }
