@@ -93,8 +93,9 @@ struct Lowering<'a> {
     values: Values,
     variables: Vec<Variable>,
     environment: Environment,
-    /// The private words of each variable in memory, which all calls of its function share.
-    private_homes: HashMap<Id, u32>,
+    /// The private words of each variable in memory, which all calls of its function share. The size is in the key
+    /// because an invalid module may define an id twice.
+    private_homes: HashMap<(Id, u32), u32>,
     literal_offsets: HashMap<Vec<u32>, u32>,
     interface: Interface,
     modes: Modes,

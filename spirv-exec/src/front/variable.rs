@@ -62,11 +62,11 @@ impl Lowering<'_> {
             || self.demotions.all_arrays && words as usize > MOST_CHOICES
             || words > MOST_PROMOTED_WORDS && variable.from(3).is_empty();
         if demoted {
-            let first = match self.private_homes.get(&id) {
+            let first = match self.private_homes.get(&(id, words)) {
                 Some(&first) => first,
                 None => self.allocate_private(words)?,
             };
-            self.private_homes.insert(id, first);
+            self.private_homes.insert((id, words), first);
             return Ok(Home::Private(Private { first, words }));
         }
         self.spend(words as usize)?;

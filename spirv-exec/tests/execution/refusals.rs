@@ -1,9 +1,9 @@
-//! Modules that must be refused with a reason, quickly and without a panic.
+//! Invalid modules: most must be refused with a reason, quickly, and none may cause a panic.
 
 use crate::harness::*;
-use tuff_spirv_exec::Stage;
+use tuff_spirv_exec::{CompileError, Program, Stage};
 
-fn refusal(declarations: &str, body: &str, functions: &str) -> String {
+fn module(declarations: &str, body: &str, functions: &str) -> Result<Program, CompileError> {
     let text = format!(
         "OpCapability Shader
         OpMemoryModel Logical GLSL450
@@ -23,7 +23,11 @@ fn refusal(declarations: &str, body: &str, functions: &str) -> String {
         OpFunctionEnd
         {functions}"
     );
-    try_compile(Stage::Compute, &assemble(&text)).expect_err("the module is refused").to_string()
+    try_compile(Stage::Compute, &assemble(&text))
+}
+
+fn refusal(declarations: &str, body: &str, functions: &str) -> String {
+    module(declarations, body, functions).expect_err("the module is refused").to_string()
 }
 
 #[track_caller]
@@ -53,4 +57,21 @@ fn huge_values_and_exponential_inlining_are_refused() {
     };
     let functions: String = (0..=40).map(function).collect();
     assert_says(refusal("", "%result = OpFunctionCall %void %f0", &functions), "Op", "too large");
+}
+
+#[test]
+fn a_variable_that_is_defined_again_gets_room_for_its_new_type() {
+    let declarations = "%few = OpConstant %uint 5000 %many = OpConstant %uint 20000 %index = OpConstant %uint 19999
+        %short = OpTypeArray %uint %few %to_short = OpTypePointer Function %short
+        %long = OpTypeArray %uint %many %to_long = OpTypePointer Function %long
+        %to_word = OpTypePointer Function %uint";
+    // The assembler would not define an id twice, so the second OpVariable is given as words.
+    let body = "%variable = OpVariable %to_short Function
+        OpNop
+        !0x0004003b %to_long %variable !7
+        %word = OpAccessChain %to_word %variable %index
+        OpStore %word %huge";
+    let program = module(declarations, body, "").unwrap();
+    assert!(program.to_string().contains("first: 5000, words: 20000"), "{program}");
+    assert_eq!(dispatch(&program, 1, &[&[7]]), [7]);
 }
