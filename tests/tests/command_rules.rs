@@ -5,28 +5,6 @@ use crate::common::*;
 const REFUSED: Result<(), vk::Result> = Err(vk::Result::ERROR_VALIDATION_FAILED_EXT);
 const COMPUTE_FAMILY: u32 = 1;
 
-fn new_commands(gpu: &Gpu, family: u32) -> Commands<'_> {
-    let pool = create!(
-        gpu,
-        create_command_pool,
-        destroy_command_pool,
-        vk::CommandPoolCreateInfo::default().queue_family_index(family)
-    );
-    let info = vk::CommandBufferAllocateInfo::default().command_pool(pool.unwrap()).command_buffer_count(1);
-    // SAFETY: the pool is this device's.
-    Commands { gpu, handle: unsafe { gpu.device.allocate_command_buffers(&info) }.unwrap()[0] }
-}
-
-fn try_record(gpu: &Gpu, family: u32, record: impl FnOnce(&Commands)) -> Result<(), vk::Result> {
-    let commands = new_commands(gpu, family);
-    // SAFETY: the buffer is new.
-    unsafe {
-        gpu.device.begin_command_buffer(commands.handle, &Default::default()).unwrap();
-        record(&commands);
-        gpu.device.end_command_buffer(commands.handle)
-    }
-}
-
 fn expect_message(gpu: &Gpu, text: &str) {
     expect_logged(&gpu.take_errors(), &[text]);
 }

@@ -116,3 +116,26 @@ pub fn in_each_tier(body: impl Fn()) {
     let tiers = if std::env::var_os(OWN_PROCESS).is_some() { &[""][..] } else { &["0", "always"] };
     tiers.iter().for_each(|tier| with_log_checked(&[("TUFF_JIT", tier), ("TUFF_THREADS", "4")], &body));
 }
+
+pub fn new_commands(gpu: &Gpu, family: u32) -> Commands<'_> {
+    let pool = create!(
+        gpu,
+        create_command_pool,
+        destroy_command_pool,
+        vk::CommandPoolCreateInfo::default().queue_family_index(family)
+    );
+    let info = vk::CommandBufferAllocateInfo::default().command_pool(pool.unwrap()).command_buffer_count(1);
+    // SAFETY: the pool is this device's.
+    Commands { gpu, handle: unsafe { gpu.device.allocate_command_buffers(&info) }.unwrap()[0] }
+}
+
+/// Returns what `vkEndCommandBuffer` does.
+pub fn try_record(gpu: &Gpu, family: u32, record: impl FnOnce(&Commands)) -> Result<(), vk::Result> {
+    let commands = new_commands(gpu, family);
+    // SAFETY: the buffer is new.
+    unsafe {
+        gpu.device.begin_command_buffer(commands.handle, &Default::default()).unwrap();
+        record(&commands);
+        gpu.device.end_command_buffer(commands.handle)
+    }
+}

@@ -194,17 +194,42 @@ fn a_long_finite_loop_runs_to_its_end() {
     });
 }
 
+/// Limits how much more address space the process can get.
+fn allow_only(bytes: u64) {
+    let limit =
+        libc::rlimit { rlim_cur: status_number("VmSize:") as u64 * 1024 + bytes, rlim_max: libc::RLIM_INFINITY };
+    // SAFETY: the pointer is to a live `rlimit`.
+    assert_eq!(unsafe { libc::setrlimit(libc::RLIMIT_AS, &limit) }, 0);
+}
+
+#[test]
+fn recording_more_than_memory_holds_is_out_of_host_memory() {
+    with_log_checked(&[], || {
+        let gpu = Gpu::unvalidated();
+        let (pipeline, set) = (gpu.compute(&doubling()), gpu.storage(&[gpu.buffer(&[0u32])]));
+        allow_only(200 << 20);
+        let ended = try_record(&gpu, 0, |commands| {
+            commands.bind_with(pipeline, set);
+            for number in 0..2_000_000u32 {
+                commands.push(&[number]);
+                commands.dispatch(1, 1, 1);
+            }
+        });
+        assert_eq!(ended, Err(vk::Result::ERROR_OUT_OF_HOST_MEMORY));
+        expect_logged(&gpu.take_errors(), &["vkCmdDispatch: there is no host memory for more than"]);
+        draws_a_pixel(&gpu);
+    });
+}
+
 #[test]
 fn memory_that_the_system_refuses_is_out_of_device_memory_until_some_is_freed() {
     const BLOCK: u64 = 64 << 20;
     with_log_checked(&[], || {
         let gpu = Gpu::unvalidated();
-        let (info, most) =
-            (vk::MemoryAllocateInfo::default().allocation_size(BLOCK), status_number("VmSize:") as u64 * 1024);
-        let limit = libc::rlimit { rlim_cur: most + 9 * BLOCK / 2, rlim_max: libc::RLIM_INFINITY };
-        // SAFETY: the limit is this process's own, and each allocation is freed once.
+        let info = vk::MemoryAllocateInfo::default().allocation_size(BLOCK);
+        allow_only(9 * BLOCK / 2);
+        // SAFETY: each allocation is freed once.
         unsafe {
-            assert_eq!(libc::setrlimit(libc::RLIMIT_AS, &limit), 0);
             let (mut blocks, mut allocations) =
                 (vec![], std::iter::repeat_with(|| gpu.device.allocate_memory(&info, None)));
             let refusal = allocations.by_ref().take(8).find_map(|result| result.map(|block| blocks.push(block)).err());

@@ -58,7 +58,7 @@ impl CommandBuffer {
     }
 
     pub fn wait_events2(&mut self, events: &[Valid<vk::Event>]) {
-        self.storage.commands.extend(events.iter().map(|event| Command::WaitEvent(event.object().clone())));
+        events.iter().for_each(|event| self.push(Command::WaitEvent(event.object().clone())));
         self.pipeline_barrier2();
     }
 

@@ -81,7 +81,15 @@ pub struct CommandBuffer {
 
 impl CommandBuffer {
     fn push(&mut self, command: Command) {
-        self.storage.commands.push(command);
+        if self.failure.is_some() {
+            return;
+        }
+        if let Err(error) = self.storage.push(command) {
+            self.storage = Storage::default();
+            self.origin.instance.enter();
+            error.log(self.command);
+            self.fail(error.code);
+        }
     }
 
     #[inline]

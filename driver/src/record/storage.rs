@@ -1,9 +1,19 @@
 //! The memory of commands that are no longer wanted. Using it again spares the allocator and the kernel most of the work
 //! of recording, which no other thread can share.
 
+use crate::{
+    error::{Error, Result},
+    memory::Block,
+};
+use ash::vk;
 use gpu::Command;
 use spirv_exec::Bindings;
 use std::sync::Arc;
+
+/// The snapshots that commands hold come from allocations that abort when they fail. So each time that the commands
+/// have grown by this many, the system must have room for that many more.
+const CHECKED_EVERY: usize = 1024;
+const HEADROOM_BYTES: usize = CHECKED_EVERY * (16 << 10);
 
 #[derive(Default)]
 pub struct Storage {
@@ -15,6 +25,24 @@ pub struct Storage {
 impl Storage {
     pub fn capacity(&self) -> usize {
         self.commands.capacity()
+    }
+
+    #[inline(always)]
+    pub fn push(&mut self, command: Command) -> Result {
+        if self.commands.len() % CHECKED_EVERY == CHECKED_EVERY - 1 {
+            self.make_room()?;
+        }
+        self.commands.push(command);
+        Ok(())
+    }
+
+    #[cold]
+    fn make_room(&mut self) -> Result {
+        if self.commands.try_reserve(CHECKED_EVERY).is_ok() && Block::new(HEADROOM_BYTES).is_ok() {
+            return Ok(());
+        }
+        let cause = format!("there is no host memory for more than {} commands", self.commands.len());
+        Err(Error::new(vk::Result::ERROR_OUT_OF_HOST_MEMORY, cause))
     }
 
     /// Drops the commands, and keeps their memory.
