@@ -105,3 +105,24 @@ fn geometry_shader_output_is_ordered_by_primitive_then_instance_then_emission() 
     });
     assert_eq!(picture.pixels, (0..6 * POINTS).map(u32::to_le_bytes).collect::<Vec<_>>());
 }
+
+#[test]
+fn only_the_chosen_stream_is_rasterized_with_or_without_a_geometry_shader() {
+    let mut streams =
+        vk::PhysicalDeviceTransformFeedbackFeaturesEXT::default().transform_feedback(true).geometry_streams(true);
+    let extensions = &[ash::ext::transform_feedback::NAME];
+    let gpu = Gpu::with(Options { extensions, features: vec![&mut streams], ..Default::default() });
+    let target = gpu.target([CELLS, 1]);
+    for shaders in [&[vertex(), white()][..], &[vertex(), geometry(1), white()]] {
+        for (stream, expected) in [(0, "..##"), (1, "....")] {
+            let mut chosen = vk::PipelineRasterizationStateStreamCreateInfoEXT::default().rasterization_stream(stream);
+            let plain = Graphics::new(shaders);
+            let pipeline = gpu.graphics(&target, &Graphics { raster: plain.raster.push_next(&mut chosen), ..plain });
+            let picture = gpu.render(&target, |commands| {
+                commands.bind(pipeline);
+                commands.draw(3 * CELLS, 1, 0, 0);
+            });
+            assert_eq!(drawn(&picture), expected, "stream {stream} of {} stages", shaders.len());
+        }
+    }
+}

@@ -57,7 +57,7 @@ impl Sink<'_> {
             self.batch.captured.add(number, item, primitives, stream);
         }
         let raster = &item.plan.state.raster;
-        let shown = if item.plan.linkage.programs.geometry.is_some() { raster.stream as usize } else { 0 };
+        let shown = raster.stream as usize;
         if stream == shown && raster.discard {
             self.counts.fates[Fate::NoCoverage as usize] += primitives.len() as u64;
         } else if stream == shown {
