@@ -157,6 +157,26 @@ fn a_wide_line_is_a_rectangle_and_a_large_point_a_square() {
 }
 
 #[test]
+fn a_smooth_lines_alpha_is_the_share_of_each_pixel_that_it_covers() {
+    let mut smooth = vk::PhysicalDeviceLineRasterizationFeaturesKHR::default().smooth_lines(true);
+    let extensions = &[ash::ext::line_rasterization::NAME];
+    let gpu = Gpu::with(Options { extensions, features: vec![&mut smooth], ..Default::default() });
+    let (target, shaders) = (gpu.target([4, 2]), [pass_through(), white()]);
+    let mut mode = vk::PipelineRasterizationLineStateCreateInfoKHR::default()
+        .line_rasterization_mode(vk::LineRasterizationModeKHR::RECTANGULAR_SMOOTH);
+    let plain = Graphics { attributes: &[4], topology: vk::PrimitiveTopology::LINE_LIST, ..Graphics::new(&shaders) };
+    let pipeline = gpu.graphics(&target, &Graphics { raster: plain.raster.push_next(&mut mode), ..plain });
+    let picture = gpu.render(&target, |commands| {
+        commands.bind(pipeline);
+        // From (0.75, 0.75) to (2.75, 0.75), in pixels.
+        commands.bind_vertices(gpu.buffer(&[[-0.625f32, -0.25, 0.0, 1.0], [0.375, -0.25, 0.0, 1.0]]));
+        commands.draw(2, 1, 0, 0);
+    });
+    let alphas: Vec<u8> = picture.pixels.iter().map(|pixel| pixel[3]).collect();
+    assert_eq!(alphas, [48, 191, 143, 0, 16, 64, 48, 0]);
+}
+
+#[test]
 fn points_keep_their_own_inputs_even_when_they_share_a_vertex() {
     let gpu = Gpu::new();
     let vertex = Shader::vertex(

@@ -32,6 +32,8 @@ pub(super) struct Fragments {
     inverse_w: Lanes,
     /// From 0 to 1 along and across a point or line.
     pub in_shape: [Lanes; 2],
+    /// Of a smooth line with its fringes, in pixels.
+    pub line_length: Lanes,
     pub front: u64,
     /// A large primitive fills many waves in a row. Ids are those of one `Shader`, which resets this.
     pub last_basis: Option<(u32, KeptBasis)>,
@@ -235,6 +237,10 @@ impl Fragments {
         for (axis, weight) in linear.into_iter().enumerate() {
             self.depth_origin[axis].set(vector, basis.origin[axis]);
             self.in_shape[axis].set(vector, weight);
+        }
+        if run.plan.shape == Shape::SmoothLine {
+            let (across, down) = (basis.gradients.across[0], basis.gradients.down[0]);
+            self.line_length.set(vector, simd.f32(1.0 / PIXEL as f32) / across.mul_add(across, down * down).sqrt());
         }
     }
 

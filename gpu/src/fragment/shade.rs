@@ -180,10 +180,13 @@ impl<'a> Shader<'a> {
                 None => simd.f32(1.0),
             };
             if plan.shape == Shape::SmoothLine {
-                // The line was drawn a pixel wider, and fades out over the outermost pixel of each side.
-                let across = self.scratch.fragments.in_shape[1].f32(simd, vector);
-                let from_edge = across.min(-across + 1.0) * (line_width(plan.state.raster.line_width) + 1.0);
-                alpha *= from_edge.clamp(0.0, 1.0);
+                // The line was drawn a pixel longer and wider, and fades out over the outermost pixel all round.
+                let fragments = &self.scratch.fragments;
+                let width = simd.f32(line_width(plan.state.raster.line_width) + 1.0);
+                for (place, size) in fragments.in_shape.iter().zip([fragments.line_length.f32(simd, vector), width]) {
+                    let place = place.f32(simd, vector);
+                    alpha *= (place.min(-place + 1.0) * size).min(size - 1.0).clamp(0.0, 1.0);
+                }
                 self.scratch.smoothed_alpha.set(vector, alpha);
             }
             let mut mask = match self.output(interface.sample_mask) {

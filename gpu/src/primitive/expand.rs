@@ -134,6 +134,7 @@ impl<'a> PrimitiveStage<'a> {
         }
         let raster = &self.plan.state.raster;
         let width = line_width(raster.line_width);
+        let fringe = if self.plan.shape == Shape::SmoothLine { 1.0 } else { 0.0 };
         // Half the width as a vector, and the length in the units of the stipple pattern.
         let (side, units) = if self.plan.shape == Shape::BresenhamLine {
             let major = usize::from(step[1].abs() > step[0].abs());
@@ -143,13 +144,12 @@ impl<'a> PrimitiveStage<'a> {
             let half = f64::from(snap(width.into())) * UNIT / 2.0;
             (if major == 0 { [0.0, half] } else { [half, 0.0] }, (end - start).abs() / UNIT)
         } else {
-            let fringe = if self.plan.shape == Shape::SmoothLine { 1.0 } else { 0.0 };
             let scale = (f64::from(width) + fringe) * UNIT / 2.0 / length;
             ([-step[1] * scale, step[0] * scale], length / UNIT)
         };
-        let side = side.map(snap);
+        let reach = [side, step.map(|step| step * fringe * UNIT / 2.0 / length)].map(|vector| vector.map(snap));
         if !raster.line_stipple_enable {
-            return self.add_dash(piece, [from, to], side);
+            return self.add_dash(piece, [from, to], reach);
         }
         let (factor, start) = (f64::from(raster.line_stipple_factor.max(1)), self.scratch.stipple);
         let drawn = |bit: u64| raster.line_stipple_pattern >> (bit % 16) & 1 != 0;
@@ -157,16 +157,19 @@ impl<'a> PrimitiveStage<'a> {
         while let Some(first) = (bit..end).find(|&bit| drawn(bit)) {
             bit = (first..end).find(|&bit| !drawn(bit)).unwrap_or(end);
             let spot = |bit: u64| from.towards(&to, ((bit as f64 * factor - start) / units).clamp(0.0, 1.0));
-            self.add_dash(piece, [spot(first), spot(bit)], side);
+            self.add_dash(piece, [spot(first), spot(bit)], reach);
         }
         self.scratch.stipple = (start + units) % (16.0 * factor);
     }
 
-    fn add_dash(&mut self, piece: &Piece, [from, to]: [Spot; 2], side: [i32; 2]) {
-        let beside = |spot: &Spot, sign: i32| [0, 1].map(|axis| spot.snapped()[axis] + sign * side[axis]);
+    /// `side` goes from the middle to an edge, and `cap` from `to` to the end.
+    fn add_dash(&mut self, piece: &Piece, [from, to]: [Spot; 2], [side, cap]: [[i32; 2]; 2]) {
+        let beside = |spot: &Spot, end: i32, sign: i32| {
+            [0, 1].map(|axis| spot.snapped()[axis] + end * cap[axis] + sign * side[axis])
+        };
         let first = self.add_record(piece, &from);
         let records = [first, self.add_record(piece, &to), self.copy_record(first)];
-        self.add_parallelogram(piece, records, [beside(&from, -1), beside(&to, -1), beside(&from, 1)]);
+        self.add_parallelogram(piece, records, [beside(&from, -1, -1), beside(&to, 1, -1), beside(&from, -1, 1)]);
     }
 
     fn add_parallelogram(&mut self, piece: &Piece, records: [u32; 3], places @ [a, b, c]: [[i32; 2]; 3]) {
