@@ -51,8 +51,9 @@ impl Image {
             samples: info.samples.as_raw(),
             disjoint: info.flags.contains(vk::ImageCreateFlags::DISJOINT),
         });
-        // Only copies can write such an image, if it is compressed.
+        // Only copies can give such an image its contents, if it is compressed.
         image.layout.keeps_decoded = info.tiling == vk::ImageTiling::OPTIMAL
+            && info.initial_layout == vk::ImageLayout::UNDEFINED
             && info.usage.contains(vk::ImageUsageFlags::SAMPLED)
             && !info.flags.contains(vk::ImageCreateFlags::BLOCK_TEXEL_VIEW_COMPATIBLE);
         Ok(image)

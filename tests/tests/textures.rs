@@ -82,6 +82,17 @@ fn compressed_blocks_are_decoded() {
 }
 
 #[test]
+fn a_zero_initialized_compressed_image_holds_blocks_of_zeroes() {
+    // Older validation layers, like ash, do not know this layout. All of Tuff's new memory is zero.
+    const ZERO_INITIALIZED: vk::ImageLayout = vk::ImageLayout::from_raw(1_000_620_000);
+    let gpu = Gpu::unvalidated();
+    let info = ImageInfo::new(vk::Format::BC1_RGBA_UNORM_BLOCK, [4, 4], vk::ImageUsageFlags::SAMPLED);
+    let image = gpu.image(ImageInfo { initial_layout: ZERO_INITIALIZED, ..info });
+    let texels = evaluate(&gpu, image, gpu.sampler(vk::Filter::NEAREST), 1, "texelFetch(image, ivec2(1), 0)");
+    assert_eq!(texels, [[0.0, 0.0, 0.0, 1.0]]);
+}
+
+#[test]
 fn every_copy_into_a_compressed_image_shows_in_its_texels() {
     let (gpu, general) = (Gpu::new(), vk::ImageLayout::GENERAL);
     let [red, green, blue] = [0xf800u32, 0x07e0, 0x001f].map(|color| [color, 0]);

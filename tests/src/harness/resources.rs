@@ -35,11 +35,12 @@ pub struct ImageInfo {
     pub samples: u32,
     /// Beyond transfers.
     pub usage: vk::ImageUsageFlags,
+    pub initial_layout: vk::ImageLayout,
 }
 
 impl ImageInfo {
     pub fn new(format: vk::Format, size: [u32; 2], usage: vk::ImageUsageFlags) -> ImageInfo {
-        ImageInfo { format, size, levels: 1, samples: 1, usage }
+        ImageInfo { format, size, levels: 1, samples: 1, usage, initial_layout: vk::ImageLayout::UNDEFINED }
     }
 
     pub fn aspects(&self) -> vk::ImageAspectFlags {
@@ -152,6 +153,7 @@ impl Gpu {
             .extent(image.extent(0))
             .mip_levels(info.levels)
             .array_layers(1)
+            .initial_layout(info.initial_layout)
             .samples(vk::SampleCountFlags::from_raw(info.samples))
             .usage(info.usage | vk::ImageUsageFlags::TRANSFER_SRC | vk::ImageUsageFlags::TRANSFER_DST);
         image.handle = create!(self, create_image, destroy_image, create_info).unwrap();
@@ -168,6 +170,7 @@ impl Gpu {
         image.view = create!(self, create_image_view, destroy_image_view, view_info).unwrap();
         let transition = [vk::ImageMemoryBarrier2::default()
             .dst_stage_mask(vk::PipelineStageFlags2::ALL_COMMANDS)
+            .old_layout(info.initial_layout)
             .new_layout(vk::ImageLayout::GENERAL)
             .image(image.handle)
             .subresource_range(image.range())];
