@@ -106,6 +106,14 @@ pub trait Simd: Copy + Send + Sync + 'static {
         crate::memory::from_array::<Self>(kept)
     }
 
+    #[doc(hidden)]
+    #[inline(always)]
+    fn unzip(self, a: Self::Raw, b: Self::Raw) -> [Self::Raw; 2] {
+        let order = self.from_array(bytemuck::must_cast([[0u32, 2, 1, 3]; 4])).raw;
+        let (a, b) = (self.permute_quads(a, order), self.permute_quads(b, order));
+        [self.zip_low_pairs(a, b), self.zip_high_pairs(a, b)]
+    }
+
     operations! {
         sqrt floor ceil trunc round float_to_int int_to_float round_to_int half_to_float float_to_half: (a: Raw) -> Raw;
         float_add float_sub float_mul float_div float_min float_max: (a: Raw, b: Raw) -> Raw;

@@ -71,6 +71,13 @@ pub trait Vector<S: Simd>: Copy {
         ]
     }
 
+    /// In each quad, `[a0, a2, b0, b2]` and `[a1, a3, b1, b3]`.
+    #[inline(always)]
+    fn unzip_quads([a, b]: [Self; 2]) -> [Self; 2] {
+        let [even, odd] = a.simd().unzip(a.raw(), b.raw());
+        [Self::wrap(a.simd(), even), Self::wrap(a.simd(), odd)]
+    }
+
     /// In each quad, `[a0, a1, b0, b1]` and `[a2, a3, b2, b3]`.
     #[inline(always)]
     fn zip_pairs(self, other: Self) -> [Self; 2] {
@@ -336,6 +343,11 @@ impl<S: Simd> Mask<S> {
     #[inline(always)]
     pub(crate) fn wrap(simd: S, raw: S::RawMask) -> Self {
         Self { simd, raw }
+    }
+
+    #[doc(hidden)]
+    pub fn raw(self) -> S::RawMask {
+        self.raw
     }
 
     #[inline(always)]

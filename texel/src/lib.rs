@@ -12,6 +12,6 @@ mod view;
 pub use access::TexelAddress;
 pub use format::{Format, Numeric, srgb};
 pub use layout::{ImageLayout, ImageShape, Surface};
-pub use sample::{Lod, MAX_ANISOTROPY, MAX_LOD_BIAS, Sample, Sampler, YcbcrConversion};
+pub use sample::{Lod, MAX_ANISOTROPY, MAX_LOD_BIAS, Sample, Sampler, YcbcrConversion, routine};
 pub use span::Span;
 pub use view::{View, ViewShape};

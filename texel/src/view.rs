@@ -41,6 +41,7 @@ pub struct View {
 
 /// A value for each level, so that lanes look theirs up with one permutation. Levels past the last are empty.
 #[derive(Clone, Debug, Default)]
+#[repr(C)]
 pub(crate) struct Mips {
     /// Width, height, and depth or layers.
     pub extent: [[u32; WIDTH]; 3],

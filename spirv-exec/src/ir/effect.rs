@@ -157,6 +157,8 @@ pub struct ImageAccess {
     pub kind: ImageKind,
     /// A bit for each position in `image` whose operand is given.
     pub given: u32,
+    /// A bit for each result that nothing reads, once dead code has been found.
+    pub unused: u8,
 }
 
 impl ImageAccess {

@@ -14,6 +14,7 @@ pub const RDI: General = 7;
 pub const R8: General = 8;
 pub const R9: General = 9;
 pub const R10: General = 10;
+pub const R11: General = 11;
 pub const R12: General = 12;
 pub const R13: General = 13;
 pub const R14: General = 14;
@@ -81,6 +82,8 @@ pub const ADDRESS_32: Scalar = Scalar(&[0x8d], false);
 pub const ADD: Scalar = Scalar(&[0x03], true);
 pub const ADD_32: Scalar = Scalar(&[0x03], false);
 pub const AND: Scalar = Scalar(&[0x23], true);
+pub const AND_32: Scalar = Scalar(&[0x23], false);
+pub const SUBTRACT: Scalar = Scalar(&[0x2b], true);
 pub const XOR: Scalar = Scalar(&[0x33], true);
 pub const OR_INTO: Scalar = Scalar(&[0x09], true);
 pub const COMPARE: Scalar = Scalar(&[0x3b], true);
@@ -94,6 +97,7 @@ pub enum When {
     NotBelow = 3,
     Zero = 4,
     NotZero = 5,
+    NotAbove = 6,
     Above = 7,
 }
 
@@ -210,6 +214,15 @@ impl Assembler {
 
     pub fn call(&mut self, register: General) {
         self.scalar(Scalar(&[0xff], false), 2, Place::Register(register));
+    }
+
+    pub fn ret(&mut self) {
+        self.raw(&[0xc3]);
+    }
+
+    pub fn compare_with(&mut self, register: General, value: i8) {
+        self.scalar(Scalar(&[0x83], true), 7, Place::Register(register));
+        self.bytes.push(value as u8);
     }
 
     pub fn jump_to_register(&mut self, register: General) {

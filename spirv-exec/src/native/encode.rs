@@ -55,6 +55,13 @@ pub const VPTESTMD: Opcode = extended(0x27);
 pub const VPERMD: Opcode = extended(0x36);
 pub const VPERMT2D: Opcode = extended(0x7e);
 pub const VPGATHERDD: Opcode = extended(0x90);
+pub const VMOVD: Opcode = integer(0x6e);
+pub const VMOVQ: Opcode = Opcode::new(2, 1, 0x7e);
+pub const VMOVHPS: Opcode = float(0x16);
+pub const VPINSRB: Opcode = Opcode::new(1, 3, 0x20);
+pub const VPINSRW: Opcode = integer(0xc4);
+pub const VPINSRD: Opcode = Opcode::new(1, 3, 0x22);
+pub const VINSERT_QUAD: Opcode = Opcode::new(1, 3, 0x18);
 pub const KORTESTW: Opcode = float(0x98);
 pub const KMOVW: Opcode = float(0x90);
 pub const KMOVW_TO_GENERAL: Opcode = float(0x93);
@@ -127,6 +134,19 @@ pub fn plain(primitive: Primitive) -> Opcode {
         FEq => float(0xc2).with(0),
         FLt => float(0xc2).with(0x11),
         FLe => float(0xc2).with(0x12),
+        FUnordered => float(0xc2).with(3),
+        RoundToInt => integer(0x5b),
+        Add16 => integer(0xfd),
+        SaturatingSub16 => integer(0xd9),
+        Mul16 => integer(0xd5),
+        MulRound16 => extended(0x0b),
+        Dot16 => integer(0xf5),
+        ShuffleBytes => extended(0x00),
+        ZipLow => integer(0x62),
+        ZipHigh => integer(0x6a),
+        ZipLowPairs => integer(0x6c).wide(),
+        ZipHighPairs => integer(0x6d).wide(),
+        QuadOfTwo(pattern) => float(0xc6).with(pattern),
         Fma | Fms | Fnma | ToHalf | WidenHalf | Select | Not => unreachable!("{primitive:?} has its own sequence"),
     }
 }
@@ -136,7 +156,16 @@ pub fn commutes(primitive: Primitive) -> bool {
     matches!(primitive, IAdd | IMul | And | Or | Xor | UMin | UMax | SMin | SMax | FAdd | FMul | IEq | FEq)
 }
 
+/// AVX-512 repeats a word from memory only for instructions on words.
+pub fn takes_broadcast(primitive: Primitive) -> bool {
+    use Primitive::*;
+    !matches!(
+        primitive,
+        Add16 | SaturatingSub16 | Mul16 | MulRound16 | Dot16 | ShuffleBytes | ZipLowPairs | ZipHighPairs
+    )
+}
+
 pub fn gives_mask(primitive: Primitive) -> bool {
     use Primitive::*;
-    matches!(primitive, IEq | SLt | ULt | FEq | FLt | FLe | Both | Either | Differ | Not)
+    matches!(primitive, IEq | SLt | ULt | FEq | FLt | FLe | FUnordered | Both | Either | Differ | Not)
 }

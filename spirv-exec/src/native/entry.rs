@@ -4,6 +4,7 @@ use super::assembler::{Place, Width};
 use super::encode::SPILLS;
 use super::executable::Executable;
 use super::loads::WINDOW_BYTES;
+use super::sampling::{self, Sites};
 use super::steps;
 use crate::Fault;
 use crate::code::{Code, Operand, Step};
@@ -33,6 +34,9 @@ pub struct Arguments {
     /// One for each step, and a word that is not zero if any of them has been written.
     pub stray_loads: *mut StrayLoad,
     pub strayed: u64,
+    /// The first `sampling::Slot`.
+    pub slots: *mut Lanes,
+    sites: *const Sites,
     context: *mut (),
     /// A panic cannot unwind through machine code, so it waits here.
     panic: Option<Box<dyn Any + Send>>,
@@ -83,31 +87,37 @@ pub struct Native {
     offsets: Vec<u32>,
     constants: Vec<Lanes>,
     spill_registers: usize,
+    sites: Sites,
 }
 
 impl Native {
     pub fn compile(code: &Code, width: Width) -> Option<Native> {
         let compiled = steps::compile(code, width);
-        let constants = compiled
-            .constants
-            .chunks(simd::WAVE)
-            .map(|words| Lanes::from_fn(|lane| words.get(lane).copied().unwrap_or(0)));
+        let routine_bytes = if compiled.sites.slots() == 0 { 0 } else { sampling::SCRATCH_BYTES };
         Some(Native {
             executable: Executable::new(&compiled.bytes)?,
             reach_registers: (compiled.reaches.len() * size_of::<Reach>()).div_ceil(size_of::<Lanes>()),
             reaches: compiled.reaches,
             offsets: compiled.offsets,
-            constants: constants.collect(),
-            spill_registers: (compiled.spill_bytes as usize).div_ceil(size_of::<Lanes>()),
+            constants: compiled.constants.finish(),
+            spill_registers: (compiled.spill_bytes.max(routine_bytes) as usize).div_ceil(size_of::<Lanes>()),
+            sites: compiled.sites,
         })
     }
 
-    /// Makes room for spills, and looks up the constant handles.
+    /// The sampling slots and the reaches come before the spill area.
+    fn first_spill(&self) -> usize {
+        self.sites.slots() + self.reach_registers
+    }
+
+    /// Makes room for spills, and looks up the constant handles of buffers.
     fn prepare(&self, context: &mut Context) {
-        let registers = context.spills.len().max(self.reach_registers + self.spill_registers);
+        let registers = context.spills.len().max(self.first_spill() + self.spill_registers);
         context.spills.resize(registers, Lanes::ZERO);
         context.stray_loads.resize(context.stray_loads.len().max(self.offsets.len()), StrayLoad::default());
-        let words: &mut [u64] = bytemuck::must_cast_slice_mut(&mut context.spills[..self.reach_registers]);
+        let (slots, reaches) = context.spills[..self.first_spill()].split_at_mut(self.sites.slots());
+        slots.iter_mut().for_each(sampling::forget);
+        let words: &mut [u64] = bytemuck::must_cast_slice_mut(reaches);
         for &(handle, number) in &self.reaches {
             let first = words.len() - (number as usize + 1) * Reach::WORDS;
             words[first..][..Reach::WORDS]
@@ -125,11 +135,13 @@ impl Native {
         *context.frame.scalar_mut(Operand::ACTIVE) = context.active;
         let mut arguments = Arguments {
             frame: context.frame.0.as_mut_ptr(),
-            spills: context.spills.as_mut_ptr().wrapping_add(self.reach_registers),
+            spills: context.spills.as_mut_ptr().wrapping_add(self.first_spill()),
             constants: self.constants.as_ptr(),
             countdown: &raw mut context.watchdog.countdown,
             stray_loads: context.stray_loads.as_mut_ptr(),
             strayed: 0,
+            slots: context.spills.as_mut_ptr(),
+            sites: &self.sites,
             context: std::ptr::from_mut(context).cast(),
             panic: None,
         };
@@ -191,6 +203,15 @@ pub extern "sysv64" fn interpret_step(arguments: &mut Arguments, index: u32) -> 
         PANICKED
     };
     catch_unwind(step).unwrap_or_else(keep).into()
+}
+
+/// Fills a sampling slot. After a panic it names no routine, and the panic goes on when the machine code returns.
+pub extern "sysv64" fn fill_slot(arguments: &mut Arguments, number: u32) {
+    // SAFETY: as in `interpret_step`. The sites are those of the code that is running.
+    let (context, sites) = unsafe { (&mut *arguments.context.cast::<Context>(), &*arguments.sites) };
+    if let Err(panic) = catch_unwind(AssertUnwindSafe(|| sites.fill(number as usize, context))) {
+        arguments.panic = Some(panic);
+    }
 }
 
 /// For each set of idle groups of eight lanes, a byte for each vector that has active lanes: one more than its

@@ -9,6 +9,7 @@ mod entry;
 mod executable;
 mod loads;
 mod registers;
+mod sampling;
 mod steps;
 mod stretch;
 mod trace;

@@ -3,10 +3,11 @@
 use super::assembler::*;
 use super::encode::*;
 use super::entry::{self, Arguments, Reach};
-use super::stretch::{self, Pool};
+use super::sampling::Sites;
+use super::stretch::{self, Over, Pool};
 use super::trace::{Load, Piece, trace};
 use crate::code::{Code, Condition, Lifetime, Operand, Operands, Step};
-use crate::ir::{Access, Effect};
+use crate::ir::{Access, Effect, ImageAccess};
 use crate::ops::Primitive;
 use std::collections::HashMap;
 use std::mem::offset_of;
@@ -22,10 +23,11 @@ pub struct Compiled {
     pub bytes: Vec<u8>,
     /// Where each step starts.
     pub offsets: Vec<u32>,
-    pub constants: Vec<u32>,
+    pub constants: Pool,
     pub spill_bytes: u32,
     /// Each handle that needs a `Reach`, and its number.
     pub reaches: Vec<(u32, u32)>,
+    pub sites: Sites,
 }
 
 struct Compiler<'a> {
@@ -42,6 +44,7 @@ struct Compiler<'a> {
     pieces: Vec<(Piece<'a>, Lifetime)>,
     /// The number of each constant handle's `Reach`.
     reaches: HashMap<u32, u32>,
+    sites: Sites,
 }
 
 fn slot(operand: Operand) -> Place {
@@ -63,7 +66,7 @@ impl<'a> Compiler<'a> {
         self.assembler.bind(self.exit);
         self.assembler.leave_avx();
         [RCX].into_iter().chain(SAVED.into_iter().rev()).for_each(|register| self.assembler.pop(register));
-        self.assembler.raw(&[0xc3]);
+        self.assembler.ret();
     }
 
     /// Records the lanes in `ACTIVE`, and looks up their plan by which of their bytes are zero.
@@ -117,7 +120,8 @@ impl<'a> Compiler<'a> {
             |(piece, _): &(Piece, Lifetime)| matches!(piece, Piece::Instruction(_, instruction) if instruction.uniform);
         for pieces in std::mem::take(&mut self.pieces).chunk_by(|a, b| is_uniform(a) == is_uniform(b)) {
             let width = if is_uniform(&pieces[0]) { Width::Uniform } else { self.width };
-            let places = stretch::compile(&mut self.assembler, &mut self.pool, &trace(self.code, pieces, width), width);
+            let trace = trace(self.code, pieces, width);
+            let places = stretch::compile(&mut self.assembler, &mut self.pool, &trace, width, Over::ActiveLanes);
             self.spill_places = self.spill_places.max(places);
         }
     }
@@ -174,6 +178,14 @@ impl<'a> Compiler<'a> {
         Some(())
     }
 
+    /// What has no routine, or what its routine gives up on, takes the detour.
+    fn image(&mut self, step: u32, access: ImageAccess, operands: Operands) -> Option<()> {
+        let site = self.sites.add(self.code, access, self.code.operands(operands), &mut self.pool)?;
+        let detour = self.detour(step, step + 1);
+        site.call(&mut self.assembler, detour);
+        Some(())
+    }
+
     fn jump(&mut self, when: Option<When>, from: u32, to: u32) {
         if when.is_some() || to != from + 1 {
             self.assembler.jump(when, self.steps[to as usize]);
@@ -184,6 +196,7 @@ impl<'a> Compiler<'a> {
         match self.code.steps[index as usize] {
             Step::Run(_) => unreachable!("runs are gathered into stretches"),
             Step::Effect(Effect::Load(access), operands) if self.uniform_load(index, access, operands).is_some() => {}
+            Step::Effect(Effect::Image(access), operands) if self.image(index, access, operands).is_some() => {}
             Step::Effect(Effect::Barrier, _) => self.finish(index + 1),
             Step::Effect(Effect::Fence, _) => {}
             Step::Effect(..) | Step::Wide(..) => self.call_interpreter(index),
@@ -238,6 +251,7 @@ pub fn compile(code: &Code, width: Width) -> Compiled {
         spill_places: 0,
         pieces: vec![],
         reaches: HashMap::new(),
+        sites: Sites::new(width),
     };
     compiler.enter();
     let mut is_target = vec![false; code.steps.len()];
@@ -260,13 +274,14 @@ pub fn compile(code: &Code, width: Width) -> Compiled {
         compiler.call_interpreter(step);
         compiler.assembler.jump(None, onward);
     }
-    let Compiler { mut assembler, pool, steps, spill_places, reaches, .. } = compiler;
+    let Compiler { mut assembler, pool, steps, spill_places, reaches, sites, .. } = compiler;
     assembler.resolve_jumps();
     let offsets = steps.into_iter().map(|label| assembler.offset_of(label)).collect();
     Compiled {
         bytes: assembler.bytes,
         offsets,
-        constants: pool.words,
+        constants: pool,
+        sites,
         reaches: reaches.into_iter().collect(),
         spill_bytes: spill_places * stretch::SPILL_BYTES,
     }

@@ -6,17 +6,20 @@
 
 use super::assembler::*;
 use super::encode::{self, *};
+use super::entry::plans;
 use super::loads::Gather;
 use super::registers::Registers;
+use super::sampling::Access;
 use super::trace::{Action, Home, Task, Trace, Traced};
 use crate::ops::Primitive;
+use simd::Lanes;
 use std::collections::HashMap;
 
 /// Where each way's lanes lie in vector registers, and in masks.
-const VECTOR_POINTERS: [General; 2] = [RSI, RDI];
+pub const VECTOR_POINTERS: [General; 2] = [RSI, RDI];
 pub const MASK_POINTERS: [General; 2] = [R8, R9];
 /// Vector pointers point this far into the frame, so that short displacements reach twice as many registers.
-const BIAS: i32 = 8192;
+pub const BIAS: i32 = 8192;
 pub const SPILL_BYTES: u32 = 128;
 
 /// The constants of a program. Without AVX-512, each fills a vector.
@@ -24,11 +27,12 @@ pub const SPILL_BYTES: u32 = 128;
 pub struct Pool {
     pub words: Vec<u32>,
     offsets: HashMap<(u32, bool), i32>,
+    patterns: HashMap<[u32; 4], i32>,
     lane_bits: Option<i32>,
 }
 
 impl Pool {
-    fn append(words: &mut Vec<u32>, more: &[u32]) -> i32 {
+    pub fn append(words: &mut Vec<u32>, more: &[u32]) -> i32 {
         words.resize(words.len().next_multiple_of(more.len()), 0);
         words.extend(more);
         4 * (words.len() - more.len()) as i32
@@ -39,6 +43,17 @@ impl Pool {
         let append = || Pool::append(&mut self.words, &[bits; 8][..if is_single { 1 } else { 8 }]);
         let offset = *self.offsets.entry((bits, is_single)).or_insert_with(append);
         if is_single { Place::Broadcast(CONSTANTS, offset) } else { Place::Memory(CONSTANTS, offset) }
+    }
+
+    fn pattern(&mut self, quad: [u32; 4]) -> Place {
+        let append = || Pool::append(&mut self.words, [quad; 4].as_flattened());
+        Place::Memory(CONSTANTS, *self.patterns.entry(quad).or_insert_with(append))
+    }
+
+    /// Aligned, as machine code reads them.
+    pub fn finish(self) -> Vec<Lanes> {
+        let lanes = |words: &[u32]| Lanes::from_fn(|lane| words.get(lane).copied().unwrap_or(0));
+        self.words.chunks(simd::WAVE).map(lanes).collect()
     }
 
     fn lane_bits(&mut self) -> Place {
@@ -84,6 +99,8 @@ impl Stretch<'_> {
     pub fn memory(&mut self, home: Home) -> Places {
         match home {
             Home::Constant(bits) => [self.pool.place(bits, self.width); 2],
+            Home::Pattern(quad) => [self.pool.pattern(quad); 2],
+            Home::Word(base, offset) => [Place::Broadcast(base, offset); 2],
             Home::Uniform(offset) => [Place::Broadcast(FRAME, offset as i32); 2],
             Home::Vector(offset) => VECTOR_POINTERS.map(|pointer| Place::Memory(pointer, offset as i32 - BIAS)),
             Home::Mask(offset) => MASK_POINTERS.map(|pointer| Place::Memory(pointer, offset as i32)),
@@ -151,7 +168,8 @@ impl Stretch<'_> {
 
     fn is_uniform(&self, value: Traced) -> bool {
         let found = self.registers.of(value);
-        found.register.is_none() && matches!(found.home, Some(Home::Constant(_) | Home::Uniform(_)))
+        found.register.is_none()
+            && matches!(found.home, Some(Home::Constant(_) | Home::Pattern(_) | Home::Word(..) | Home::Uniform(_)))
     }
 
     pub fn in_register(&mut self, value: Traced) -> Places {
@@ -173,8 +191,8 @@ impl Stretch<'_> {
     fn anywhere(&mut self, value: Traced) -> Places {
         let found = self.registers.of(value);
         let stays = match found.home.filter(|_| found.register.is_none() && !found.is_mask) {
-            Some(Home::Constant(_)) => true,
-            Some(Home::Uniform(_)) => self.width == Width::Avx512,
+            Some(Home::Constant(_) | Home::Pattern(_)) => true,
+            Some(Home::Word(..) | Home::Uniform(_)) => self.width == Width::Avx512,
             Some(Home::Vector(_) | Home::Spill(_)) => {
                 self.registers.is_dying(value) || !self.registers.has_free_vector()
             }
@@ -187,7 +205,7 @@ impl Stretch<'_> {
     }
 
     /// The registers for a task's result: those of a dying operand if there is one.
-    fn result(&mut self, result: Traced, operands: &[Traced]) -> Places {
+    pub fn result(&mut self, result: Traced, operands: &[Traced]) -> Places {
         let inherited = operands.iter().find_map(|&operand| self.registers.pass_on(operand, result));
         inherited.map(|register| self.physical(register)).unwrap_or_else(|| self.claim(result))
     }
@@ -279,7 +297,10 @@ impl Stretch<'_> {
             (_, &[a, b]) => {
                 let swaps = primitive == SLt || commutes(primitive) && self.is_in_memory(a) && !self.is_uniform(b);
                 let (a, b) = if swaps { (b, a) } else { (a, b) };
-                let (first, second) = (self.in_register(a), self.anywhere(b));
+                let (first, mut second) = (self.in_register(a), self.anywhere(b));
+                if matches!(second[0], Place::Broadcast(..)) && !takes_broadcast(primitive) {
+                    second = self.in_register(b);
+                }
                 let targets = self.result(result, operands);
                 self.each_way(plain(primitive), targets, Some(first), second);
             }
@@ -297,6 +318,7 @@ impl Stretch<'_> {
             Action::Apply(primitive) => self.apply(primitive, index, operands),
             Action::Window => self.window(index, operands[0]),
             Action::Load(load) => self.load(load, index, [operands[0], operands[1]]),
+            Action::Sampling(access) => self.sampling_access(access, index, operands),
             Action::Store(home) => {
                 let sources = self.in_register(operands[0]);
                 self.store(sources, self.registers.of(operands[0]).is_mask, home);
@@ -325,19 +347,34 @@ impl Stretch<'_> {
     }
 }
 
+/// The vectors that a stretch works on.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Over {
+    ActiveLanes,
+    FirstSixteenLanes,
+}
+
 /// Returns how many spill places the code uses.
-pub fn compile(assembler: &mut Assembler, pool: &mut Pool, trace: &Trace, width: Width) -> u32 {
+pub fn compile(assembler: &mut Assembler, pool: &mut Pool, trace: &Trace, width: Width, over: Over) -> u32 {
     let (vectors, masks) = if width == Width::Avx512 { (30, 6) } else { (14, 0) };
-    let is_paired = width == Width::Avx512 || width == Width::Avx2 && Registers::pressure(trace) <= vectors;
+    let is_paired = match width {
+        Width::Avx512 => over == Over::ActiveLanes,
+        Width::Avx2 => Registers::pressure(trace) <= vectors,
+        Width::Uniform => false,
+    };
     let ways = 1 + usize::from(is_paired);
     let registers = Registers::new(trace, vectors / ways, masks / ways);
     let mut stretch = Stretch { assembler, pool, width, ways, registers, gathers: vec![], next_temporary: 0 };
     let iteration = (width != Width::Uniform).then(|| {
         let iteration = stretch.assembler.label();
-        stretch.assembler.scalar(LOAD, RAX, Place::Register(PLAN));
+        match over {
+            Over::ActiveLanes => stretch.assembler.scalar(LOAD, RAX, Place::Register(PLAN)),
+            Over::FirstSixteenLanes => stretch.assembler.set(RAX, plans(width)[0b1111_1100]),
+        }
         stretch.assembler.bind(iteration);
         let touches_mask = |task: &Task| {
             matches!(task.action, Action::Find(Home::Mask(_)) | Action::Store(Home::Mask(_)) | Action::Window)
+                || task.action == Action::Sampling(Access::Mark { if_active: true })
         };
         stretch.start_iteration(trace.tasks.iter().any(touches_mask));
         iteration

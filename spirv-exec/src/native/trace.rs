@@ -1,6 +1,7 @@
 //! Expands instructions into primitives, by running the table of operations on values that record what is done.
 
-use super::assembler::Width;
+use super::assembler::{General, Width};
+use super::sampling::Access;
 use crate::code::{Code, Instruction, Lifetime, Operand};
 use crate::ops::{Alu, Primitive, Recorded, Recorder, SIGN, Signature, Word};
 use smallvec::SmallVec;
@@ -10,9 +11,13 @@ use std::cell::RefCell;
 pub type Traced = u32;
 
 /// Memory in which a value can be found.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Home {
     Constant(u32),
+    /// The same constants in each quad.
+    Pattern([u32; 4]),
+    /// One word for all lanes, at a displacement from a register.
+    Word(General, i32),
     /// A byte offset into the frame, for this and the next two.
     Uniform(u32),
     Vector(u32),
@@ -30,7 +35,7 @@ impl Home {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Action {
     /// Makes no code: the value is read when it is needed.
     Find(Home),
@@ -42,10 +47,11 @@ pub enum Action {
     /// Takes the window and the offsets.
     Load(Load),
     Store(Home),
+    Sampling(Access),
 }
 
 /// A load of one word for each lane, at its offset plus `uniform` and `constant`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Load {
     pub step: u32,
     /// The number of the memory's `Reach`.
@@ -67,7 +73,7 @@ pub enum Piece<'a> {
     },
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Task {
     pub action: Action,
     pub operands: SmallVec<[Traced; 3]>,
@@ -97,25 +103,23 @@ impl Recorder for Handle<'_> {
     }
 
     fn record(self, primitive: Primitive, others: &[Self]) -> Self {
-        let (first, has_mask_registers) = (Recorded(self), self.0.width == Width::Avx512);
-        match primitive {
-            Primitive::Not if !has_mask_registers => return (first ^ first.bits(u32::MAX)).0,
-            Primitive::ULt if !has_mask_registers => {
-                let sign = first.bits(SIGN);
-                return first.xor(sign).slt(Recorded(others[0]).xor(sign)).0;
-            }
-            _ => {}
-        }
-        // Packing words to halves saturates, unless AVX-512 does it.
-        let first = if primitive == Primitive::WidenHalf && !has_mask_registers {
-            first.and(first.bits(0xffff))
-        } else {
-            first
-        };
-        self.0.push(
-            Action::Apply(primitive),
-            std::iter::once(first.0.1).chain(others.iter().map(|other| other.1)).collect(),
-        )
+        lower(self.0.width, primitive, self, others, |first| {
+            let operands = std::iter::once(first.1).chain(others.iter().map(|other| other.1));
+            self.0.push(Action::Apply(primitive), operands.collect())
+        })
+    }
+}
+
+/// Records a primitive as others where only AVX-512 has it, and else leaves it to `apply`, with its first operand.
+pub fn lower<R: Recorder>(width: Width, primitive: Primitive, first: R, others: &[R], apply: impl FnOnce(R) -> R) -> R {
+    let word = Recorded(first);
+    match primitive {
+        _ if width == Width::Avx512 => apply(first),
+        Primitive::Not => (word ^ word.bits(u32::MAX)).0,
+        Primitive::ULt => word.xor(word.bits(SIGN)).slt(Recorded(others[0]).xor(word.bits(SIGN))).0,
+        // Packing words to halves saturates.
+        Primitive::WidenHalf => apply(word.and(word.bits(0xffff)).0),
+        _ => apply(first),
     }
 }
 

@@ -77,6 +77,21 @@ macro_rules! primitives {
             Either,
             Differ,
             Not,
+            // These serve only sampling routines. They are the operations of `Simd` that have the same names.
+            RoundToInt,
+            FUnordered,
+            Add16,
+            SaturatingSub16,
+            Mul16,
+            MulRound16,
+            Dot16,
+            ShuffleBytes,
+            ZipLow,
+            ZipHigh,
+            ZipLowPairs,
+            ZipHighPairs,
+            /// Two bits for each lane of a quad: two lanes come from the first operand, and two from the second.
+            QuadOfTwo(u8),
         }
 
         impl<R: Recorder> Word for Recorded<R> {

@@ -17,12 +17,20 @@ pub fn live_nodes(function: &mut Function) -> Schedule {
             pending.extend(function.arguments(value).iter().filter(|argument| !live[argument.index()]));
         }
     }
+    // The first result of an effect is the effect itself, which its other results keep alive.
+    let mut is_read = vec![false; function.nodes.len()];
+    let readers = function.values().filter(|&value| live[value.index()] && function.node(value).op != Op::Part);
+    readers.flat_map(|value| function.arguments(value)).for_each(|argument| is_read[argument.index()] = true);
     let mut schedule = vec![vec![]; function.blocks.len()];
     for (index, node) in function.nodes.iter_mut().enumerate().filter(|&(index, _)| live[index]) {
         if let Op::Effect(Effect::Load(access)) = &mut node.op {
             while !live[index + usize::from(access.count) - 1] {
                 access.count -= 1;
             }
+        }
+        let results = node.op.results();
+        if let Op::Effect(Effect::Image(access)) = &mut node.op {
+            access.unused = (0..results).fold(0, |unused, part| unused | u8::from(!is_read[index + part]) << part);
         }
         if node.op != Op::Part {
             schedule[node.block as usize].push(Value(index as u32));

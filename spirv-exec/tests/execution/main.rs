@@ -6,5 +6,6 @@ mod harness;
 mod listings;
 mod messages;
 mod refusals;
+mod sampling;
 mod stages;
 mod tiers;

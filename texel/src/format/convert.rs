@@ -181,16 +181,26 @@ impl Format {
             return;
         };
         let source = &words[field.word];
+        let mut vectors = [source.u32(simd, 0), source.u32(simd, 1), source.u32(simd, 2), source.u32(simd, 3)];
+        self.unpack_field(channel, field, &mut vectors);
+        for (vector, value) in vectors.into_iter().enumerate() {
+            values.set(vector, value);
+        }
+    }
+
+    /// Replaces the words that hold a channel with its values.
+    #[inline(always)]
+    pub(crate) fn unpack_field<S: Simd, const N: usize>(&self, channel: usize, field: Field, words: &mut [U32<S>; N]) {
         macro_rules! each {
             ($word:ident => $value:expr) => {
-                for vector in 0..VECTORS {
-                    let $word = source.u32(simd, vector);
-                    values.set(vector, $value);
+                for place in words {
+                    let $word = *place;
+                    *place = $value.as_u32();
                 }
             };
         }
         match self.numeric_of(channel) {
-            _ if field.bits == 32 => *values = *source,
+            _ if field.bits == 32 => {}
             Numeric::Unorm => each!(word => field.unorm(word)),
             Numeric::Srgb => each!(word => srgb::decode(field.unsigned(word).as_i32())),
             Numeric::Snorm => each!(word => (field.signed(word).to_f32() / field.signed_max() as f32).max(-1.0)),

@@ -41,8 +41,7 @@ impl<'a> Reads<'a> {
                 }
                 [only] => only.set(vector, wanted.select(self.words(simd, vector), 0)),
                 [low, high] => {
-                    let [even, odd] = self.pairs(simd, vector);
-                    let [lows, highs] = even.permute_quads([0, 2, 1, 3]).zip_pairs(odd.permute_quads([0, 2, 1, 3]));
+                    let [lows, highs] = U32::unzip_quads(self.pairs(simd, vector));
                     low.set(vector, wanted.select(lows, 0));
                     high.set(vector, wanted.select(highs, 0));
                 }

@@ -58,18 +58,25 @@ pub struct Projected {
     pub layer: Lanes,
 }
 
+/// Where a direction meets a cube: the position within the face, and the face's layer.
+#[inline(always)]
+pub fn meet<S: Simd>(direction: [F32<S>; 3], cube: F32<S>) -> ([F32<S>; 2], U32<S>) {
+    let face = Face::of(direction);
+    let [s, t, major] = face.components(direction);
+    let position = [(s / major).mul_add(0.5, 0.5).clamp(0.0, 1.0), (t / major).mul_add(0.5, 0.5).clamp(0.0, 1.0)];
+    (position, cube.round_to_i32().as_u32() * 6 + face.number())
+}
+
 pub fn project(level: Level, view: &View, [x, y, z, cube]: [&Lanes; 4]) -> Projected {
     let last_cube = (view.mips.extent[2][0] / 6).saturating_sub(1) as f32;
     dispatch!(level, simd => {
         let mut projected = Projected::default();
         for vector in 0..VECTORS {
             let direction = [x.f32(simd, vector), y.f32(simd, vector), z.f32(simd, vector)];
-            let face = Face::of(direction);
-            let [s, t, major] = face.components(direction);
-            projected.position[0].set(vector, (s / major).mul_add(0.5, 0.5).clamp(0.0, 1.0));
-            projected.position[1].set(vector, (t / major).mul_add(0.5, 0.5).clamp(0.0, 1.0));
-            let cube = cube.f32(simd, vector).clamp(0.0, last_cube).round_to_i32().as_u32();
-            projected.layer.set(vector, cube * 6 + face.number());
+            let ([s, t], layer) = meet(direction, cube.f32(simd, vector).clamp(0.0, last_cube));
+            projected.position[0].set(vector, s);
+            projected.position[1].set(vector, t);
+            projected.layer.set(vector, layer);
         }
         projected
     })

@@ -4,7 +4,7 @@ use super::axis::{Axis, LARGEST_OFFSET, SUBTEXELS};
 use super::{Sample, Sampler, cube, rgba8};
 use crate::access::{Texels, ZERO, of_level};
 use crate::view::Source;
-use crate::{Numeric, View};
+use crate::{Format, Numeric, View};
 use ash::vk;
 use simd::{F32, I32, Lanes, Level, Simd, VECTORS, Vector, WIDTH, dispatch, set_bits, vector_bits};
 
@@ -69,14 +69,8 @@ struct Footprint<'a> {
 impl<'a> Filter<'a> {
     #[inline]
     pub fn new(level: Level, view: &'a View, sampler: &'a Sampler, request: &'a Sample<'a>) -> Filter<'a> {
-        let interpolates = sampler.min_filter == vk::Filter::LINEAR || sampler.mag_filter == vk::Filter::LINEAR;
-        let averages = sampler.reduction == vk::SamplerReductionMode::WEIGHTED_AVERAGE;
-        let in_codes = view.decoded.is_rgba8()
-            && interpolates
-            && averages
-            && request.gather.is_none()
-            && request.reference.is_none();
-        let may_go_direct = averages && view.dimensions() > 1 && view.format.block == [1, 1];
+        let in_codes = sampler.filters_in_codes(view) && request.gather.is_none() && request.reference.is_none();
+        let may_go_direct = sampler.averages() && view.dimensions() > 1 && view.format.block == [1, 1];
         Filter { level, view, sampler, request, in_codes, may_go_direct }
     }
 
@@ -87,15 +81,12 @@ impl<'a> Filter<'a> {
 
     #[inline(always)]
     pub fn is_seamless(&self) -> bool {
-        self.view.is_cube() && !self.sampler.non_seamless_cubes
+        self.sampler.is_seamless(self.view)
     }
 
     #[inline(always)]
     pub fn axis(&self, axis: usize) -> Axis {
-        // What lies past the edge of a seamless face is looked up later, in place of the border colour.
-        let mode =
-            if self.is_seamless() { vk::SamplerAddressMode::CLAMP_TO_BORDER } else { self.sampler.address_modes[axis] };
-        Axis { mode, unnormalized: self.sampler.unnormalized }
+        Axis { mode: self.sampler.address_mode(self.view, axis), unnormalized: self.sampler.unnormalized }
     }
 
     /// What turns coordinates into subtexels of a level, across and down.
@@ -280,42 +271,16 @@ impl<'a> Filter<'a> {
         }
     }
 
-    /// Replaces depths with one where the reference passes against them, and zero elsewhere.
+    /// Does nothing unless there is a reference to compare with.
     #[inline(always)]
     pub fn compare<S: Simd, const N: usize>(&self, vector: usize, depths: &mut [F32<S>; N]) {
-        let (Some(reference), Some(operation)) = (self.request.reference, self.sampler.compare) else { return };
-        let simd = depths[0].simd();
-        let reference = reference.f32(simd, vector);
-        let reference = if self.view.format.numeric == Numeric::Unorm { reference.clamp(0.0, 1.0) } else { reference };
-        macro_rules! each {
-            ($depth:ident => $passes:expr) => {
-                for $depth in depths {
-                    *$depth = $passes.select(simd.f32(1.0), 0.0);
-                }
-            };
-        }
-        match operation {
-            vk::CompareOp::LESS => each!(depth => reference.lt(*depth)),
-            vk::CompareOp::EQUAL => each!(depth => reference.eq(*depth)),
-            vk::CompareOp::LESS_OR_EQUAL => each!(depth => reference.le(*depth)),
-            vk::CompareOp::GREATER => each!(depth => reference.gt(*depth)),
-            vk::CompareOp::NOT_EQUAL => each!(depth => reference.ne(*depth)),
-            vk::CompareOp::GREATER_OR_EQUAL => each!(depth => reference.ge(*depth)),
-            vk::CompareOp::NEVER => depths.fill(simd.f32(0.0)),
-            _ => depths.fill(simd.f32(1.0)),
+        if let (Some(reference), Some(operation)) = (self.request.reference, self.sampler.compare) {
+            compare(self.view.format, operation, reference.f32(depths[0].simd(), vector), depths);
         }
     }
 
     pub fn border(&self, channel: usize) -> u32 {
-        let value = f32::from_bits(self.sampler.border[channel]);
-        match self.view.format.numeric_of(channel) {
-            Numeric::Srgb if self.in_codes => (value.clamp(0.0, 1.0) * rgba8::SRGB_UNIT).to_bits(),
-            Numeric::Unorm if self.in_codes => (value.clamp(0.0, 1.0) * rgba8::UNORM_UNIT).to_bits(),
-            Numeric::Unorm | Numeric::Srgb => value.clamp(0.0, 1.0).to_bits(),
-            Numeric::Snorm => value.clamp(-1.0, 1.0).to_bits(),
-            Numeric::Ufloat => value.max(0.0).to_bits(),
-            _ => self.sampler.border[channel],
-        }
+        self.sampler.border_in(self.view.format, channel, self.in_codes)
     }
 
     /// Mixes `second` into `color` as the reduction mode says. Where its weight is zero it has no effect at all.
@@ -346,4 +311,33 @@ pub fn interpolate<S: Simd>(first: F32<S>, second: F32<S>, weight: F32<S>) -> F3
     // The difference turns an infinity into NaN; the sum keeps it.
     let mixed = (second - first).mul_add(weight, first);
     weight.eq(0.0).select(first, mixed.eq(mixed).select(mixed, first + second))
+}
+
+/// Replaces depths with one where the reference passes against them, and zero elsewhere.
+#[inline(always)]
+pub fn compare<S: Simd, const N: usize>(
+    format: &Format,
+    operation: vk::CompareOp,
+    reference: F32<S>,
+    depths: &mut [F32<S>; N],
+) {
+    let simd = reference.simd();
+    let reference = if format.numeric == Numeric::Unorm { reference.clamp(0.0, 1.0) } else { reference };
+    macro_rules! each {
+        ($depth:ident => $passes:expr) => {
+            for $depth in depths {
+                *$depth = $passes.select(simd.f32(1.0), 0.0);
+            }
+        };
+    }
+    match operation {
+        vk::CompareOp::LESS => each!(depth => reference.lt(*depth)),
+        vk::CompareOp::EQUAL => each!(depth => reference.eq(*depth)),
+        vk::CompareOp::LESS_OR_EQUAL => each!(depth => reference.le(*depth)),
+        vk::CompareOp::GREATER => each!(depth => reference.gt(*depth)),
+        vk::CompareOp::NOT_EQUAL => each!(depth => reference.ne(*depth)),
+        vk::CompareOp::GREATER_OR_EQUAL => each!(depth => reference.ge(*depth)),
+        vk::CompareOp::NEVER => depths.fill(simd.f32(0.0)),
+        _ => depths.fill(simd.f32(1.0)),
+    }
 }

@@ -1,13 +1,8 @@
 //! Level of detail: from derivatives to levels, their blend, the filter and the anisotropic taps.
 
-use super::cube::Face;
-use super::{Filter, Lod, MAX_ANISOTROPY, MAX_LOD_BIAS};
-use ash::vk;
+use super::scale::{self, Derivatives, Scale};
+use super::{Filter, Lod};
 use simd::{F32, Lanes, Simd, U32, VECTORS, Vector, WIDTH, dispatch};
-
-const STEP_BITS: u32 = 8;
-/// The steps between two levels that computed levels of detail and blend weights are rounded to.
-const STEPS: f32 = (1 << STEP_BITS) as f32;
 
 pub struct Detail {
     pub finer: Lanes,
@@ -48,22 +43,18 @@ pub struct Anisotropy {
     pub major_axis: [Lanes; 3],
 }
 
-/// The change of each coordinate from one pixel to the next, along x and along y.
-type Derivatives<S> = [[F32<S>; 3]; 2];
-
 impl Filter<'_> {
     #[inline]
-    pub(super) fn needs_detail(&self) -> bool {
-        let sampler = self.sampler;
-        !sampler.unnormalized
-            && (self.view.levels > 1 || sampler.min_filter != sampler.mag_filter || self.is_anisotropic())
+    pub(super) fn is_anisotropic(&self) -> bool {
+        self.sampler.is_anisotropic(self.view) && !matches!(self.request.lod, Lod::Explicit(_))
     }
 
-    #[inline]
-    pub(super) fn is_anisotropic(&self) -> bool {
-        let has_derivatives = !matches!(self.request.lod, Lod::Explicit(_));
-        let interpolates = self.is_linear(self.sampler.min_filter) || self.is_linear(self.sampler.mag_filter);
-        self.sampler.max_anisotropy > 1.0 && interpolates && has_derivatives
+    #[inline(always)]
+    fn scale<S: Simd>(&self, simd: S) -> Scale<F32<S>> {
+        Scale::new(self.view, self.sampler).map(
+            #[inline(always)]
+            |value| simd.f32(value),
+        )
     }
 
     pub(super) fn choose_detail(&self, detail: &mut Detail, anisotropy: Option<&mut Anisotropy>) {
@@ -85,9 +76,10 @@ impl Filter<'_> {
     #[inline(always)]
     fn choose_by_lane<S: Simd>(&self, simd: S, detail: &mut Detail) -> u64 {
         let (mut blended, mut minified, mut seen) = (0, 0, [simd.u32(u32::MAX), simd.u32(0)]);
+        let (scale, blends) = (self.scale(simd), self.sampler.blends_levels(self.view));
         for vector in 0..VECTORS {
-            let lod = self.clamped_lod(detail.fraction.f32(simd, vector), vector);
-            let (level, share) = self.level_and_share(lod);
+            let lod = scale.clamped(detail.fraction.f32(simd, vector), optional(simd, self.request.min_lod, vector));
+            let (level, share) = scale.level_and_share(lod, blends);
             detail.set(vector, level, share);
             seen = [seen[0].min(level), seen[1].max(level)];
             blended |= u64::from(share.gt(0.0).bits()) << (vector * WIDTH);
@@ -101,9 +93,9 @@ impl Filter<'_> {
     /// As `choose_by_lane`, where nothing differs within a quad.
     #[inline(always)]
     fn choose_by_quad<S: Simd>(&self, simd: S, detail: &mut Detail) -> u64 {
-        let bias = simd.f32(self.sampler.lod_bias).clamp(-MAX_LOD_BIAS, MAX_LOD_BIAS);
-        let lod = self.clamped_lod(self.lod_of_quads(simd) + bias, 0);
-        let (level, share) = self.level_and_share(lod);
+        let scale = self.scale(simd);
+        let lod = scale.clamped(scale.biased(scale.lod(self.derivatives_of_quads(simd)), None), None);
+        let (level, share) = scale.level_and_share(lod, self.sampler.blends_levels(self.view));
         for vector in 0..VECTORS {
             let own = [vector as u32; 4];
             detail.set(vector, level.permute_quads(own), share.permute_quads(own));
@@ -114,76 +106,50 @@ impl Filter<'_> {
         lanes_of_quads(lod.gt(0.0).bits())
     }
 
-    /// The finer level, and the share of the coarser one.
-    #[inline(always)]
-    fn level_and_share<S: Simd>(&self, lod: F32<S>) -> (U32<S>, F32<S>) {
-        let steps = (self.accessed_level(lod) * STEPS).round_to_i32().as_u32();
-        (steps >> STEP_BITS, (steps & (STEPS as u32 - 1)).as_i32().to_f32() * (1.0 / STEPS))
-    }
-
     pub(super) fn query_lod(&self, [accessed, computed]: [&mut Lanes; 2]) {
         self.unclamped_lod(computed, self.is_anisotropic().then(Anisotropy::default).as_mut());
         dispatch!(self.level, simd => {
+            let scale = self.scale(simd);
             for vector in 0..VECTORS {
-                accessed.set(vector, self.accessed_level(self.clamped_lod(computed.f32(simd, vector), vector)));
+                let lod = scale.clamped(computed.f32(simd, vector), None);
+                accessed.set(vector, scale.accessed_level(lod, self.sampler.blends_levels(self.view)));
             }
         });
     }
 
-    #[inline(always)]
-    fn clamped_lod<S: Simd>(&self, lod: F32<S>, vector: usize) -> F32<S> {
-        let lod = match self.request.min_lod {
-            Some(min_lod) => lod.max(min_lod.f32(lod.simd(), vector)),
-            None => lod,
-        };
-        lod.clamp(self.sampler.min_lod, self.sampler.max_lod)
-    }
-
-    #[inline(always)]
-    fn accessed_level<S: Simd>(&self, lod: F32<S>) -> F32<S> {
-        let level = lod.clamp(self.view.min_lod, (self.view.levels - 1) as f32);
-        let blends = self.sampler.mipmap_mode == vk::SamplerMipmapMode::LINEAR && !self.view.format.is_integer();
-        if blends { level } else { (level + 0.5).ceil() - 1.0 }
-    }
-
     /// The level of detail with its biases, as f32.
-    fn unclamped_lod(&self, lod: &mut Lanes, mut anisotropy: Option<&mut Anisotropy>) {
+    fn unclamped_lod(&self, lods: &mut Lanes, mut anisotropy: Option<&mut Anisotropy>) {
+        let bias = if let Lod::Implicit { bias } = self.request.lod { bias } else { None };
         dispatch!(self.level, simd => {
-            match self.request.lod {
-                Lod::Explicit(explicit) => *lod = *explicit,
-                _ => {
-                    for vector in 0..VECTORS {
-                        let derivatives = self.derivatives(simd, vector);
-                        let squared = match &mut anisotropy {
-                            Some(anisotropy) => self.split_into_taps(derivatives, vector, anisotropy),
-                            None => self.squared_scale(derivatives[0]).max(self.squared_scale(derivatives[1])),
-                        };
-                        lod.set(vector, log2_of_root(squared));
-                    }
-                }
-            }
+            let scale = self.scale(simd);
             for vector in 0..VECTORS {
-                let mut bias = simd.f32(self.sampler.lod_bias);
-                if let Lod::Implicit { bias: Some(from_shader) } = self.request.lod {
-                    bias += from_shader.f32(simd, vector);
-                }
-                lod.set(vector, lod.f32(simd, vector) + bias.clamp(-MAX_LOD_BIAS, MAX_LOD_BIAS));
+                let lod = match (self.request.lod, &mut anisotropy) {
+                    (Lod::Explicit(explicit), _) => explicit.f32(simd, vector),
+                    (_, None) => scale.lod(self.derivatives(simd, vector)),
+                    (_, Some(anisotropy)) => {
+                        let spread = scale.spread(self.derivatives(simd, vector));
+                        anisotropy.taps.set(vector, spread.taps);
+                        for (lanes, along) in anisotropy.major_axis.iter_mut().zip(spread.major_axis) {
+                            lanes.set(vector, along);
+                        }
+                        spread.lod
+                    }
+                };
+                lods.set(vector, scale.biased(lod, optional(simd, bias, vector)));
             }
         })
     }
 
-    /// A wave's sixteen quads fill one vector: lane `4 * quad + vector` stands for that quad of that vector.
     #[inline(always)]
-    fn lod_of_quads<S: Simd>(&self, simd: S) -> F32<S> {
+    fn derivatives_of_quads<S: Simd>(&self, simd: S) -> Derivatives<S> {
         let mut derivatives = [[simd.f32(0.0); 3]; 2];
         for (axis, values) in self.request.coordinates.iter().enumerate().take(3) {
             if axis < self.view.dimensions() {
                 let vectors = [values.f32(simd, 0), values.f32(simd, 1), values.f32(simd, 2), values.f32(simd, 3)];
-                let [first, right, below, _] = F32::transpose_quads(vectors);
-                (derivatives[0][axis], derivatives[1][axis]) = (right - first, below - first);
+                (derivatives[0][axis], derivatives[1][axis]) = scale::in_wave(vectors);
             }
         }
-        log2_of_root(self.squared_scale(derivatives[0]).max(self.squared_scale(derivatives[1])))
+        derivatives
     }
 
     #[inline(always)]
@@ -195,58 +161,22 @@ impl Filter<'_> {
             if axis < self.view.dimensions() || self.view.is_cube() {
                 (derivatives[0][axis], derivatives[1][axis]) = match self.request.lod {
                     Lod::Gradients { x, y } => (x[axis].f32(simd, vector), y[axis].f32(simd, vector)),
-                    _ => {
-                        let first = value.permute_quads([0; 4]);
-                        (value.permute_quads([1; 4]) - first, value.permute_quads([2; 4]) - first)
-                    }
+                    _ => scale::in_quads(value),
                 };
             }
         }
-        if self.view.is_cube() {
-            let face = Face::of(position);
-            derivatives = [face.derivative(position, derivatives[0]), face.derivative(position, derivatives[1])];
-        }
-        derivatives
-    }
-
-    /// The squared length of a derivative, in texels of the first level.
-    #[inline(always)]
-    fn squared_scale<S: Simd>(&self, [s, t, r]: [F32<S>; 3]) -> F32<S> {
-        let [width, height, depth] = &self.view.mips.extent;
-        let (u, v, w) = (s * width[0] as f32, t * height[0] as f32, r * depth[0] as f32);
-        u.mul_add(u, v.mul_add(v, w * w))
-    }
-
-    /// Returns the squared scale of one tap.
-    #[inline(always)]
-    fn split_into_taps<S: Simd>(&self, [x, y]: Derivatives<S>, vector: usize, anisotropy: &mut Anisotropy) -> F32<S> {
-        let (along_x, along_y) = (self.squared_scale(x), self.squared_scale(y));
-        let (major, minor) = (along_x.max(along_y), along_x.min(along_y));
-        // Taps less than a texel apart add nothing.
-        let ratio = (major / minor.max(1.0)).sqrt().clamp(1.0, self.sampler.max_anisotropy.min(MAX_ANISOTROPY));
-        // A footprint that is nearly round takes one tap.
-        anisotropy.taps.set(vector, (ratio - 1.0 / 16.0).ceil());
-        for (axis, major_axis) in anisotropy.major_axis.iter_mut().enumerate() {
-            major_axis.set(vector, along_x.gt(along_y).select(x[axis], y[axis]));
-        }
-        major / (ratio * ratio)
+        if self.view.is_cube() { scale::on_face(position, derivatives) } else { derivatives }
     }
 }
 
-/// From a bit for each quad, in the order of `lod_of_quads`.
+#[inline(always)]
+fn optional<S: Simd>(simd: S, operand: Option<&Lanes>, vector: usize) -> Option<F32<S>> {
+    Some(operand?.f32(simd, vector))
+}
+
+/// From a bit for each quad, in the order of `scale::in_wave`.
 #[inline(always)]
 fn lanes_of_quads(quads: u16) -> u64 {
     let quads = u64::from(quads);
     ((quads | quads << 15 | quads << 30 | quads << 45) & 0x1111_1111_1111_1111) * 15
-}
-
-/// Exact at powers of two. The rounding keeps a scale of one, give or take rounding errors, from counting as minified.
-#[inline(always)]
-fn log2_of_root<S: Simd>(squared: F32<S>) -> F32<S> {
-    let bits = squared.min(f32::MAX).as_i32();
-    let exponent = ((bits >> 23) - 127).to_f32();
-    let fraction = (bits & 0x7f_ffff).to_f32() * (1.0 / (1 << 23) as f32);
-    let bulge = fraction.mul_add(-0.082_129_25, 0.239_056_47).mul_add(fraction, -0.438_725_3);
-    let log2 = exponent + bulge.mul_add(fraction - 1.0, 1.0) * fraction;
-    (log2 * (0.5 * STEPS)).round() * (1.0 / STEPS)
 }

@@ -9,12 +9,16 @@ mod direct;
 mod filter;
 mod lod;
 mod rgba8;
+pub mod routine;
+mod sampler;
+mod scale;
 mod taps;
 #[cfg(test)]
 mod tests;
 mod window;
 mod ycbcr;
 
+pub use sampler::Sampler;
 pub(crate) use ycbcr::Ycbcr;
 pub use ycbcr::YcbcrConversion;
 
@@ -56,25 +60,6 @@ pub enum Lod<'a> {
     Implicit { bias: Option<&'a Lanes> },
     Explicit(&'a Lanes),
     Gradients { x: [&'a Lanes; 3], y: [&'a Lanes; 3] },
-}
-
-#[derive(Clone, Debug, Default)]
-pub struct Sampler {
-    pub mag_filter: vk::Filter,
-    pub min_filter: vk::Filter,
-    pub mipmap_mode: vk::SamplerMipmapMode,
-    pub address_modes: [vk::SamplerAddressMode; 3],
-    pub lod_bias: f32,
-    pub min_lod: f32,
-    pub max_lod: f32,
-    /// 1 or less turns anisotropic filtering off.
-    pub max_anisotropy: f32,
-    pub compare: Option<vk::CompareOp>,
-    /// RGBA as f32 bits or integers, whichever the border colour's kind is.
-    pub border: [u32; 4],
-    pub unnormalized: bool,
-    pub reduction: vk::SamplerReductionMode,
-    pub non_seamless_cubes: bool,
 }
 
 impl View {
@@ -120,7 +105,7 @@ impl Filter<'_> {
         if let Some(component) = self.request.gather {
             return self.gather(site, self.view.swizzle[component as usize % 4], active, rgba);
         }
-        if !self.needs_detail() {
+        if !self.sampler.needs_detail(self.view, self.is_anisotropic()) {
             let linear = if self.is_linear(self.sampler.mag_filter) { u64::MAX } else { 0 };
             let pass = Pass { levels: &ZERO, same_level: Some(0), linear, active, share: None, is_only: true };
             self.within_level(site, &pass, &mut rgba);
@@ -212,12 +197,10 @@ impl Filter<'_> {
         dispatch!(self.level, simd => {
             for vector in 0..VECTORS {
                 let taps = anisotropy.taps.f32(simd, vector);
-                let along = simd.f32(tap as f32 + 0.5) / taps - 0.5;
+                let tap_place = scale::Tap::new(simd.f32(tap as f32), taps);
                 for (axis, moved) in position.iter_mut().enumerate().take(self.view.dimensions()) {
-                    let center = site.position[axis].f32(simd, vector);
-                    let off_center = anisotropy.major_axis[axis].f32(simd, vector).mul_add(along, center);
-                    let off_center = if self.is_seamless() { off_center.clamp(0.0, 1.0) } else { off_center };
-                    moved.set(vector, taps.gt(1.0).select(off_center, center));
+                    let (center, major) = (site.position[axis].f32(simd, vector), anisotropy.major_axis[axis].f32(simd, vector));
+                    moved.set(vector, tap_place.along(center, major, self.is_seamless()));
                 }
                 let has_tap = taps.gt(tap as f32);
                 weight.set(vector, has_tap.select(simd.f32(1.0 / (tap + 1) as f32), 0.0));

@@ -8,7 +8,7 @@ use super::filter::{Color, Pass};
 use super::taps::Taps;
 use crate::format::{reads::Reads, srgb};
 use crate::{Format, Numeric, View};
-use simd::{I32, Lanes, Level, Simd, U32, VECTORS, Vector, dispatch, vector_bits};
+use simd::{F32, I32, Lanes, Level, Simd, U32, VECTORS, Vector, dispatch, vector_bits};
 
 /// What stands for 1.0 in a channel.
 pub const UNORM_UNIT: f32 = 255.0 * SUBTEXELS as f32;
@@ -19,12 +19,17 @@ pub fn unpack(level: Level, format: &Format, words: &Lanes, color: &mut Color) {
     dispatch!(level, simd => {
         for (channel, values) in color.iter_mut().enumerate() {
             for vector in 0..VECTORS {
-                let code = words.u32(simd, vector) >> u32::from(format.shifts[channel]) & 0xff;
-                let linear = if format.numeric_of(channel) == Numeric::Srgb { srgb::decode_pairs(code) } else { code };
-                values.set(vector, linear.as_i32().to_f32() * SUBTEXELS as f32);
+                values.set(vector, unpack_channel(format, channel, words.u32(simd, vector)));
             }
         }
     })
+}
+
+#[inline(always)]
+pub fn unpack_channel<S: Simd>(format: &Format, channel: usize, word: U32<S>) -> F32<S> {
+    let code = word >> u32::from(format.shifts[channel]) & 0xff;
+    let linear = if format.numeric_of(channel) == Numeric::Srgb { srgb::decode_pairs(code) } else { code };
+    linear.as_i32().to_f32() * SUBTEXELS as f32
 }
 
 /// Returns `None`, with `color` untouched, if a read would pass the end of the memory.
@@ -44,7 +49,7 @@ pub fn bilinear<S: Simd>(simd: S, view: &View, taps: &Taps, pass: &Pass, color: 
             continue;
         }
         let (above, below) = if vector_bits(taps.apart, vector) == 0 {
-            (adjacent(simd, left[0], vector), adjacent(simd, left[1], vector))
+            (adjacent(left[0].pairs(simd, vector)), adjacent(left[1].pairs(simd, vector)))
         } else {
             (apart(simd, [left[0], right[0]], vector), apart(simd, [left[1], right[1]], vector))
         };
@@ -87,7 +92,7 @@ impl<'a> Output<'a> {
                 (above[byte], below[byte]) = (srgb::decode_pairs(above[byte]), srgb::decode_pairs(below[byte]));
             }
         }
-        let left_and_right = ((right << 16) - right + SUBTEXELS).as_u32();
+        let left_and_right = left_and_right(right);
         let lower = lower.to_f32() * (1.0 / SUBTEXELS as f32);
         let mut filtered = [lower; 4];
         for byte in 0..4 {
@@ -111,11 +116,17 @@ impl<'a> Output<'a> {
 /// For each byte of a texel, the left texel's in the low half of a lane and the right one's in the high half.
 pub type Row<S> = [U32<S>; 4];
 
+/// The weights of a `Row`, from the share of the right texel in subtexels.
 #[inline(always)]
-fn adjacent<S: Simd>(simd: S, left: Reads, vector: usize) -> Row<S> {
+pub fn left_and_right<S: Simd>(right: I32<S>) -> U32<S> {
+    ((right << 16) - right + SUBTEXELS).as_u32()
+}
+
+/// From both texels of each lane, as `Reads::pairs` has them.
+#[inline(always)]
+pub fn adjacent<S: Simd>([even, odd]: [U32<S>; 2]) -> Row<S> {
     const SPLIT: [u8; 16] = [0, 1, 4, 5, 8, 9, 12, 13, 2, 3, 6, 7, 10, 11, 14, 15];
-    let split = simd.from_array(bytemuck::must_cast([SPLIT; 4]));
-    let [even, odd] = left.pairs(simd, vector);
+    let split = even.simd().from_array(bytemuck::must_cast([SPLIT; 4]));
     spread(even.shuffle_bytes(split).zip_pairs(odd.shuffle_bytes(split)))
 }
 
