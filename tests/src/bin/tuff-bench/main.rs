@@ -1,5 +1,6 @@
 //! Runs the same scenes on Tuff and on other drivers, and compares their outputs and times.
 
+mod machine;
 mod report;
 mod scaling;
 mod worker;

@@ -2,13 +2,14 @@
 //! same load from whatever else shares the machine.
 
 use crate::Settings;
+use crate::machine::{arithmetic_speed_up, stolen_ticks};
 use crate::report::row;
 use crate::worker::time_frame;
 use tuff_tests::Gpu;
 use tuff_tests::scenes::{Load, Scene};
 
 /// Pairs of frames for each frame that the settings ask for.
-const PAIRS: usize = 5;
+const PAIRS: usize = 8;
 
 fn gpu_with(settings: &Settings, threads: usize) -> Gpu {
     // SAFETY: the only other threads are those of an idle device, which never read the environment.
@@ -28,21 +29,45 @@ fn median(values: impl Iterator<Item = f64>) -> f64 {
     values[values.len() / 2]
 }
 
+/// A frame on one thread and one on all, each as wall and CPU milliseconds, and the state of the machine meanwhile.
+struct Pair {
+    alone: [f64; 2],
+    together: [f64; 2],
+    arithmetic_speed_up: f64,
+    stolen_ticks: u64,
+}
+
+/// The quarter of the pairs from which the host took least, and any that tie with them.
+fn least_disturbed(mut pairs: Vec<Pair>) -> Vec<Pair> {
+    pairs.sort_by_key(|pair| pair.stolen_ticks);
+    let limit = pairs[pairs.len() / 4].stolen_ticks;
+    pairs.retain(|pair| pair.stolen_ticks <= limit);
+    pairs
+}
+
 /// The error names what the device lacks.
-fn measure(settings: &Settings, scene: &Scene, threads: usize) -> Result<[String; 4], &'static str> {
+fn measure(settings: &Settings, scene: &Scene, threads: usize) -> Result<[String; 6], &'static str> {
     let ([one, all], load) = ([1, threads].map(|threads| gpu_with(settings, threads)), Load { scale: settings.scale });
-    let (alone, together) = ((scene.prepare)(&one, load)?, (scene.prepare)(&all, load)?);
-    let pair = |_| [time_frame(&one, &alone), time_frame(&all, &together)];
-    let pairs: Vec<_> = (0..=PAIRS * settings.frames.max(1)).map(pair).collect();
-    let of = |figure: &dyn Fn([[f64; 2]; 2]) -> f64| median(pairs[1..].iter().copied().map(figure));
+    let frames = [(scene.prepare)(&one, load)?, (scene.prepare)(&all, load)?];
+    let pair = |_| {
+        let stolen_before = stolen_ticks();
+        let (alone, together) = (time_frame(&one, &frames[0]), time_frame(&all, &frames[1]));
+        let arithmetic_speed_up = arithmetic_speed_up(threads);
+        Pair { alone, together, arithmetic_speed_up, stolen_ticks: stolen_ticks() - stolen_before }
+    };
+    let mut pairs: Vec<_> = (0..=PAIRS * settings.frames.max(1)).map(pair).collect();
+    let pairs = least_disturbed(pairs.split_off(1));
+    let of = |figure: &dyn Fn(&Pair) -> f64| median(pairs.iter().map(figure));
     // While the work is serial, all threads but one are idle.
     let serial = |[wall, cpu]: [f64; 2]| (threads as f64 * wall - cpu) / (threads - 1) as f64 / cpu;
     // What a host takes from a virtual machine looks like idle time, so the least disturbed frame counts.
-    let least_serial = pairs[1..].iter().map(|&[_, together]| serial(together)).fold(1.0, f64::min);
+    let least_serial = pairs.iter().map(|pair| serial(pair.together)).fold(1.0, f64::min);
     Ok([
-        format!("{:.1}", of(&|[[alone, _], _]| alone)),
-        format!("{:.1}", of(&|[_, [together, _]]| together)),
-        format!("{:.2}x", of(&|[[alone, _], [together, _]]| alone / together)),
+        format!("{:.1}", of(&|pair| pair.alone[0])),
+        format!("{:.1}", of(&|pair| pair.together[0])),
+        format!("{:.2}x", of(&|pair| pair.alone[0] / pair.together[0])),
+        format!("{:.2}x", of(&|pair| pair.arithmetic_speed_up)),
+        format!("{:.2}x", of(&|pair| pair.together[1] / pair.alone[1])),
         format!("{:.1}%", 100.0 * least_serial.max(0.0)),
     ])
 }
@@ -50,8 +75,8 @@ fn measure(settings: &Settings, scene: &Scene, threads: usize) -> Result<[String
 pub fn report(settings: &Settings) {
     let threads =
         settings.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(2, usize::from)).max(2);
-    println!("\nMedian milliseconds by threads, and the share of the work during which the other threads are idle");
-    row("", ["1", &threads.to_string(), "speed-up", "serial share"].map(str::to_owned));
+    println!("\nMedian milliseconds by threads. The machine's speed-up is that of plain arithmetic, run in between");
+    row("", ["1", &threads.to_string(), "speed-up", "machine's", "CPU time", "serial share"].map(str::to_owned));
     for scene in &settings.scenes {
         match measure(settings, scene, threads) {
             Ok(cells) => row(scene.name, cells),
