@@ -84,6 +84,7 @@ pub const ADD_32: Scalar = Scalar(&[0x03], false);
 pub const AND: Scalar = Scalar(&[0x23], true);
 pub const AND_32: Scalar = Scalar(&[0x23], false);
 pub const SUBTRACT: Scalar = Scalar(&[0x2b], true);
+pub const SUBTRACT_32: Scalar = Scalar(&[0x2b], false);
 pub const XOR: Scalar = Scalar(&[0x33], true);
 pub const OR_INTO: Scalar = Scalar(&[0x09], true);
 pub const COMPARE: Scalar = Scalar(&[0x3b], true);
@@ -214,6 +215,10 @@ impl Assembler {
 
     pub fn call(&mut self, register: General) {
         self.scalar(Scalar(&[0xff], false), 2, Place::Register(register));
+    }
+
+    pub fn prefetch(&mut self, place: Place) {
+        self.scalar(Scalar(&[0x0f, 0x18], false), 1, place);
     }
 
     pub fn ret(&mut self) {

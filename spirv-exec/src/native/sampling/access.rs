@@ -30,6 +30,9 @@ pub enum Access {
     /// From as many words as a register has lanes, at this byte of the level tables.
     LookUp(u32),
     Fetch(Fetch),
+    Prefetch {
+        places: u32,
+    },
     Mark {
         if_active: bool,
     },
@@ -68,6 +71,7 @@ impl Stretch<'_> {
                 self.assembler.scalar(LOAD, RDX, Place::Memory(SLOT, offset_of!(Slot, memory) as i32));
                 (0..self.ways).for_each(|way| self.fetch_texels(fetch, way, number(targets[way])));
             }
+            Access::Prefetch { places } => (0..self.ways).for_each(|way| self.prefetch_below(places, way)),
             Access::Mark { if_active } => self.mark(operands[0], if_active),
         }
     }
@@ -139,6 +143,23 @@ impl Stretch<'_> {
                 _ => (VMOVUPS, 0),
             };
             self.assembler.vector(Width::Uniform, opcode, register, first, source);
+        }
+    }
+
+    /// The top left lanes of a block's rows are 0, 2, 8 and 10.
+    fn prefetch_below(&mut self, places: u32, way: usize) {
+        let lane = |lane: u32| Place::Memory(VECTOR_POINTERS[way], (places + 4 * lane) as i32 - BIAS);
+        let assembler = &mut self.assembler;
+        assembler.scalar(LOAD_32, RDX, lane(8));
+        assembler.scalar(ADD_32, RDX, lane(10));
+        assembler.scalar(SUBTRACT_32, RDX, lane(0));
+        assembler.scalar(SUBTRACT_32, RDX, lane(2));
+        assembler.scalar(LOAD_SIGNED, RDX, Place::Register(RDX));
+        assembler.scalar(ADD, RDX, Slot::field(offset_of!(Slot, memory)));
+        // The diagonal, so that a turned image is served too.
+        for row in [0, 3, 12, 15] {
+            assembler.scalar(LOAD_32, RCX, lane(row));
+            assembler.prefetch(Place::Indexed(RDX, RCX, 0));
         }
     }
 

@@ -50,7 +50,8 @@ impl Stage {
         for (index, task) in self.tasks.iter().enumerate().rev() {
             is_needed[index] |= matches!(
                 task.action,
-                Action::Store(_) | Action::Sampling(Access::SetResult { .. } | Access::Mark { .. })
+                Action::Store(_)
+                    | Action::Sampling(Access::SetResult { .. } | Access::Mark { .. } | Access::Prefetch { .. })
             );
             if is_needed[index] {
                 task.operands.iter().for_each(|&operand| is_needed[operand as usize] = true);
@@ -286,6 +287,10 @@ impl Emitter for Tracing {
         let size = bytes.next_power_of_two().ilog2() as usize;
         assert!(size < READ_SIZES);
         (self.keep(offsets.min(slot_word(offset_of!(Slot, limits) + 4 * size))), bytes)
+    }
+
+    fn prefetch_below(self, (places, _): (u32, u32)) {
+        Node::new(Action::Sampling(Access::Prefetch { places }), &[]);
     }
 
     fn fetch(self, (places, readable): (u32, u32), skip: u32, bytes: u32, part: u32) -> U32<Self> {

@@ -69,6 +69,8 @@ pub trait Emitter: Simd {
     /// Reads 1, 2, 4, 8 or 16 bytes for each lane, `skip` bytes past its place. More than four come in parts, as they do
     /// from `Reads`; the bits above fewer are unspecified.
     fn fetch(self, places: Self::Places, skip: u32, bytes: u32, part: u32) -> U32<Self>;
+    /// Asks for what the block of pixels below this one will read, a few waves later.
+    fn prefetch_below(self, places: Self::Places);
 }
 
 type Color<E> = [F32<E>; 4];
@@ -178,11 +180,16 @@ impl<E: Emitter> Routine<'_, E> {
     /// Aims at each level, and then runs `filter` as a stage. Texels that wrap take a longer way.
     fn visit(self, site: Site<E>, visits: &[Visit<E>], filter: &dyn Fn(&[Footprint<E>])) {
         let emitter = self.emitter;
+        let is_of_pixels = matches!(self.instruction.lod, LodFrom::Derivatives | LodFrom::BiasedDerivatives);
         let aim = |aim: fn(Self, Site<E>, Visit<E>) -> Footprint<E>| {
             emitter.stage(|| visits.iter().map(|&visit| aim(self, site, visit)).collect::<Vec<_>>())
         };
         let filter = |footprints: Vec<Footprint<E>>| {
-            emitter.stage(|| filter(&footprints));
+            emitter.stage(|| {
+                let lowest_rows = footprints.iter().filter_map(|footprint| footprint.places.last());
+                lowest_rows.filter(|_| is_of_pixels).for_each(|&row| emitter.prefetch_below(row));
+                filter(&footprints)
+            });
             emitter.give_up_if_marked();
         };
         if !self.recipe.may_aim_inside(self.instruction) {
