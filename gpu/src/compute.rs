@@ -2,8 +2,8 @@
 
 use crate::clock::Stopwatch;
 use crate::counts::{Count, Counts};
-use crate::pool::Tickets;
 use crate::stash::Stash;
+use crate::tickets::Tickets;
 use crate::{Dispatch, DispatchSize, Gpu};
 use spirv_exec::{Constants, Fault, Program};
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -22,7 +22,7 @@ pub(crate) fn dispatch(gpu: &Gpu, dispatch: &Dispatch, timed: bool) -> Result<Co
     let slice = workgroups.div_ceil(gpu.pool.threads() as u64 * SLICES_PER_THREAD).max(1).next_multiple_of(per_wave);
     let slices = workgroups.div_ceil(slice) as usize;
     let (tickets, nanoseconds) = (Tickets::new(slices), AtomicU64::new(0));
-    gpu.share(slices, &Stash::<()>::default(), |machine, ()| {
+    gpu.share(slices, &Stash::<()>::default(), |machine, (), ()| {
         let Some(ticket) = tickets.take() else { return Ok(false) };
         let (first, stopwatch) = (ticket as u64 * slice, Stopwatch::start(timed));
         let mut wave = machine.bind(&dispatch.program, &dispatch.bindings, constants);

@@ -18,6 +18,7 @@ mod query;
 mod report;
 mod stash;
 mod state;
+mod tickets;
 mod tile;
 mod transfer;
 mod triangle;
@@ -109,12 +110,13 @@ impl Gpu {
         self.abandoned.load(Ordering::Relaxed)
     }
 
-    /// Runs `step` on up to `width` workers, again and again, until it finds no more work or a shader faults.
-    fn share<T>(
+    /// Runs `step` on up to `width` workers, again and again, until it finds no more work or a shader faults. Each
+    /// worker has scratch from the stash, and a fresh `U` in which to note how far it is.
+    fn share<T, U: Default>(
         &self,
         width: usize,
         stash: &Stash<T>,
-        step: impl Fn(&mut Machine, &mut T) -> Result<bool, Fault> + Sync,
+        step: impl Fn(&mut Machine, &mut T, &mut U) -> Result<bool, Fault> + Sync,
     ) -> Result<(), Fault>
     where
         T: Default + Send,
@@ -122,9 +124,10 @@ impl Gpu {
         let (first_fault, stopped) = (Mutex::new(None), AtomicBool::new(false));
         self.pool.run(width, &|| {
             let mut machine = self.machines.take(|| Box::new(Machine::new(&self.config)));
+            let mut progress = U::default();
             stash.with(T::default, |scratch| {
                 while !stopped.load(Ordering::Relaxed) && !self.is_abandoned() {
-                    match step(&mut machine, scratch) {
+                    match step(&mut machine, scratch, &mut progress) {
                         Ok(true) => {}
                         Ok(false) => break,
                         Err(fault) => {

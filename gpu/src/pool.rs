@@ -1,10 +1,11 @@
 //! The worker pool. A caller works on its own task, and idle workers join it.
 
+use crate::tickets::Tickets;
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
@@ -172,25 +173,10 @@ impl Shared {
     }
 }
 
-/// Hands out each number below a limit once.
-pub(crate) struct Tickets {
-    next: AtomicUsize,
-    count: usize,
-}
-
-impl Tickets {
-    pub fn new(count: usize) -> Tickets {
-        Tickets { next: AtomicUsize::new(0), count }
-    }
-
-    pub fn take(&self) -> Option<usize> {
-        Some(self.next.fetch_add(1, Ordering::Relaxed)).filter(|&ticket| ticket < self.count)
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
+    use std::sync::atomic::AtomicUsize;
 
     #[test]
     fn concurrent_callers_each_get_every_index_once() {

@@ -53,6 +53,25 @@ impl Indices {
         }
     }
 
+    /// Visits the places below `end` that hold `restart`, all of whose bits are set. No other thread shares this work.
+    fn find(&self, restart: u32, end: u32, mut visit: impl FnMut(u32)) {
+        const RUN: u32 = 32;
+        for first in (0..end).step_by(RUN as usize) {
+            let offset = first as usize * self.bytes;
+            let may_hold_one = match self.bytes {
+                _ if end - first < RUN => true,
+                1 => self.memory.read::<[u8; RUN as usize]>(offset).contains(&u8::MAX),
+                2 => self.memory.read::<[u16; RUN as usize]>(offset).contains(&u16::MAX),
+                _ => self.memory.read::<[u32; RUN as usize]>(offset).contains(&u32::MAX),
+            };
+            if may_hold_one {
+                (first..end.min(first.saturating_add(RUN)))
+                    .filter(|&place| self.get(place) == restart)
+                    .for_each(&mut visit);
+            }
+        }
+    }
+
     fn append(&self, places: Range<u32>, values: &mut Vec<u32>) {
         let start = values.len();
         values.resize(start + places.len(), 0);
@@ -99,10 +118,10 @@ impl VertexWork {
         if let Some(indices) = indices.filter(|_| plan.state.assembly.primitive_restart) {
             let restart = u32::MAX >> (32 - 8 * bytes);
             let present = count.min((indices.memory.len() / bytes).try_into().unwrap_or(u32::MAX));
-            for place in (0..present).filter(|&place| indices.get(place) == restart) {
+            indices.find(restart, present, |place| {
                 work.add_strip(start..place);
                 start = place + 1;
-            }
+            });
         }
         work.add_strip(start..count);
         work

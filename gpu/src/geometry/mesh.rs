@@ -68,7 +68,7 @@ impl MeshWork {
         work.payloads = vec![0; tasks * bytes];
         let steps = work.launches.chunks_mut(TASKS_PER_STEP).zip(work.payloads.chunks_mut(TASKS_PER_STEP * bytes));
         let steps = Mutex::new((first..).step_by(TASKS_PER_STEP).zip(steps));
-        gpu.share(tasks.div_ceil(TASKS_PER_STEP), &Stash::<()>::default(), |machine, ()| {
+        gpu.share(tasks.div_ceil(TASKS_PER_STEP), &Stash::<()>::default(), |machine, (), ()| {
             let Some((first, (launches, payloads))) = steps.lock().next() else { return Ok(false) };
             let mut wave = machine.bind(program, &item.draw.bindings, Constants { workgroup_count: grid, ..constants });
             for ((number, launch), payload) in (first..).zip(launches).zip(payloads.chunks_mut(bytes)) {

@@ -4,7 +4,7 @@ use super::jobs::Cursor;
 use super::{Flush, Frame, Item};
 use crate::Gpu;
 use crate::batch::{Batch, Run, group_by_tile, sort_by_tile};
-use crate::pool::Tickets;
+use crate::tickets::Stretches;
 use crate::tile::{TileWork, Visit};
 use parking_lot::Mutex;
 use spirv_exec::Fault;
@@ -33,7 +33,7 @@ impl Binner {
         let mut ahead = self.cursor;
         let width = std::iter::from_fn(|| ahead.next_job(frame.items)).take(gpu.pool.threads()).count();
         let shared = Mutex::new(&mut *self);
-        gpu.share(width, &gpu.geometry, |machine, scratch| {
+        gpu.share(width, &gpu.geometry, |machine, scratch, ()| {
             let mut binner = shared.lock();
             let Some(job) = (binner.bytes < BIN_BUDGET).then(|| binner.cursor.next_job(frame.items)).flatten() else {
                 return Ok(false);
@@ -85,24 +85,26 @@ pub(super) fn shade(
         clears && matches!(attachment.load, crate::Load::Clear(_)) || last && attachment.resolve.is_some()
     });
     let order = heaviest_first(&touched, &visits, if everywhere { frame.grid.tiles() } else { 0 });
-    let tickets = Tickets::new(order.len());
-    gpu.share(order.len(), &gpu.tiles, |machine, scratch| {
-        let Some(tile) = tickets.take().map(|ticket| order[ticket]) else { return Ok(false) };
+    let stretches = Stretches::new(order.chunk_by(|a, b| a.0 == b.0).map(<[_]>::len));
+    gpu.share(order.len(), &gpu.tiles, |machine, scratch, last_piece: &mut Option<usize>| {
+        *last_piece = stretches.take(*last_piece);
+        let Some((_, tile)) = last_piece.map(|piece| order[piece]) else { return Ok(false) };
         let first = started.get(tile.tile as usize).is_none_or(|started| !started.swap(true, Relaxed));
         let visits = &visits[tile.first as usize..tile.end as usize];
         scratch.render(machine, &TileWork { frame, tile: tile.tile, batches, visits, first, last }).map(|()| true)
     })
 }
 
-/// The touched tiles, then the other ones below `end`. A heavy tile that came last would leave all but one worker idle.
-/// Tiles of about equal weight keep their order, since neighbours share texels and vertices.
-fn heaviest_first(touched: &[Run], visits: &[Visit], end: u32) -> Vec<Run> {
-    let weight = |tile: &Run| {
-        visits[tile.first as usize..tile.end as usize].iter().map(|visit| u64::from(visit.primitives)).sum::<u64>()
+/// The touched tiles, then the other ones below `end`, each with a rank that is lower the more primitives it has. A
+/// heavy tile that came last would leave all but one worker idle.
+fn heaviest_first(touched: &[Run], visits: &[Visit], end: u32) -> Vec<(u32, Run)> {
+    let rank = |tile: &Run| {
+        let visits = &visits[tile.first as usize..tile.end as usize];
+        (visits.iter().map(|visit| u64::from(visit.primitives)).sum::<u64>() | 63).leading_zeros()
     };
-    let mut order = touched.to_vec();
-    order.sort_by_cached_key(|tile| (weight(tile) | 63).leading_zeros());
+    let mut order: Vec<_> = touched.iter().map(|tile| (rank(tile), *tile)).collect();
+    order.sort_by_key(|&(rank, _)| rank);
     let is_untouched = |tile: &u32| touched.binary_search_by_key(tile, |run| run.tile).is_err();
-    order.extend((0..end).filter(is_untouched).map(|tile| Run { tile, first: 0, end: 0 }));
+    order.extend((0..end).filter(is_untouched).map(|tile| (u32::MAX, Run { tile, first: 0, end: 0 })));
     order
 }
