@@ -131,6 +131,11 @@ impl Batch {
     }
 
     #[inline(always)]
+    pub fn prefetch_record(&self, first: u32) {
+        simd::prefetch(self.records.groups.as_ptr().wrapping_add(first as usize));
+    }
+
+    #[inline(always)]
     pub fn primitives(&self, run: &Run) -> &[Primitive] {
         &self.primitives.groups[run.first as usize..run.end as usize]
     }

@@ -57,6 +57,8 @@ pub struct Gpu {
     abandoned: AtomicBool,
     machines: Stash<Box<Machine>>,
     batches: Stash<batch::Batch>,
+    /// Always empty.
+    items: Stash<Vec<pass::Item<'static>>>,
     geometry: Stash<Box<geometry::Scratch>>,
     tiles: Stash<Box<tile::Scratch>>,
 }
@@ -75,6 +77,7 @@ impl Gpu {
             abandoned: AtomicBool::new(false),
             machines: Stash::default(),
             batches: Stash::default(),
+            items: Stash::default(),
             geometry: Stash::default(),
             tiles: Stash::default(),
         })

@@ -58,3 +58,24 @@ impl<S: Simd> U32<S> {
         *words.first_chunk_mut().expect("a whole vector") = self.to_array();
     }
 }
+
+/// Hints that the cache lines of a value will be needed soon.
+#[inline(always)]
+pub fn prefetch_whole<T>(value: &T) {
+    const LINE: usize = 64;
+    let first = std::ptr::from_ref(value);
+    (0..size_of::<T>()).step_by(LINE).for_each(|offset| prefetch(first.wrapping_byte_add(offset)));
+    prefetch(first.wrapping_add(1).wrapping_byte_sub(1));
+}
+
+/// Hints that the cache line at an address will be needed soon.
+#[inline(always)]
+pub fn prefetch<T>(address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch never faults, whatever the address.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast())
+    };
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
+}

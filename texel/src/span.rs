@@ -92,13 +92,7 @@ impl Span {
     /// Hints that the cache line at `offset` will be needed soon.
     #[inline(always)]
     pub fn prefetch(self, offset: usize) {
-        #[cfg(target_arch = "x86_64")]
-        // SAFETY: a prefetch never faults, whatever the address.
-        unsafe {
-            std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(self.base.wrapping_add(offset).cast())
-        };
-        #[cfg(not(target_arch = "x86_64"))]
-        let _ = offset;
+        simd::prefetch(self.base.wrapping_add(offset));
     }
 
     /// Fills `bytes` from `offset` on; what lies outside reads as zero.

@@ -15,6 +15,10 @@ use std::sync::Arc;
 const CHECKED_EVERY: usize = 1024;
 const HEADROOM_BYTES: usize = CHECKED_EVERY * (16 << 10);
 
+/// A snapshot has left the cache by the time it is used again, and a change of its count waits for it. So it is asked
+/// for this many draws earlier.
+const AHEAD: usize = 6;
+
 #[derive(Default)]
 pub struct Storage {
     pub commands: Vec<Command>,
@@ -47,7 +51,11 @@ impl Storage {
 
     /// Drops the commands, and keeps their memory.
     pub fn clear(&mut self) {
-        for command in self.commands.drain(..) {
+        let mut commands = self.commands.drain(..);
+        while let Some(command) = commands.next() {
+            if let Some(Command::Draw(later)) = commands.as_slice().get(AHEAD) {
+                prefetch_counts(&later.bindings);
+            }
             if let Command::Draw(draw) = command
                 && Arc::strong_count(&draw.bindings) == 1
             {
@@ -61,9 +69,18 @@ impl Storage {
         if Arc::strong_count(bindings) > 1
             && let Some(mut spare) = self.bindings.pop()
         {
+            if let Some(later) = self.bindings.iter().nth_back(AHEAD) {
+                prefetch_counts(later);
+                simd::prefetch_whole::<Bindings>(later);
+            }
             Arc::make_mut(&mut spare).clone_from(bindings);
             *bindings = spare;
         }
         Arc::make_mut(bindings)
     }
+}
+
+/// The reference counts come just before the value.
+fn prefetch_counts(bindings: &Arc<Bindings>) {
+    simd::prefetch(Arc::as_ptr(bindings).wrapping_byte_sub(size_of::<[usize; 2]>()));
 }

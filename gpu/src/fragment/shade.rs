@@ -63,7 +63,7 @@ impl<'a> Shader<'a> {
             plan,
             viewport: &plan.viewports[tag.viewport()],
             modes: &program.modes,
-            wave: machine.bind(program, &item.draw.bindings, Constants { attachment_layer: layer, ..item.constants() }),
+            wave: machine.bind(program, item.bindings, Constants { attachment_layer: layer, ..item.constants() }),
             tables: Tables::default(),
             scratch,
             counts: item.counts.is_some().then(Box::default),

@@ -90,7 +90,7 @@ impl Scratch {
         let most_vertices = program.modes.output_vertices.min(1024);
         let total = input.len() as u32 * instances;
         sink.counts[Count::GeometryInvocations] += u64::from(total);
-        let mut wave = machine.bind(program, &item.draw.bindings, item.constants());
+        let mut wave = machine.bind(program, item.bindings, item.constants());
         for first in (0..total).step_by(WAVE) {
             let invocations = Lanes::from_fn(|lane| (first + lane as u32).min(total - 1));
             let owners = if instances == 1 { invocations.0 } else { invocations.0.map(|number| number / instances) };

@@ -70,7 +70,7 @@ impl MeshWork {
         let steps = Mutex::new((first..).step_by(TASKS_PER_STEP).zip(steps));
         gpu.share(tasks.div_ceil(TASKS_PER_STEP), &Stash::<()>::default(), |machine, (), ()| {
             let Some((first, (launches, payloads))) = steps.lock().next() else { return Ok(false) };
-            let mut wave = machine.bind(program, &item.draw.bindings, Constants { workgroup_count: grid, ..constants });
+            let mut wave = machine.bind(program, item.bindings, Constants { workgroup_count: grid, ..constants });
             for ((number, launch), payload) in (first..).zip(launches).zip(payloads.chunks_mut(bytes)) {
                 launch.grid = wave.run_task(cell(grid, number), payload)?;
             }
@@ -111,7 +111,7 @@ impl MeshWork {
             let Launch { grid, end } = self.launches[task];
             let payload = self.payloads.get(task * bytes..(task + 1) * bytes).unwrap_or_default();
             let mut wave =
-                machine.bind(program, &item.draw.bindings, Constants { workgroup_count: grid, ..item.constants() });
+                machine.bind(program, item.bindings, Constants { workgroup_count: grid, ..item.constants() });
             for number in left.start..end.min(left.end) {
                 output.vertices.resize_zeroed(interface.vertex_rows.len(), most_vertices);
                 output.attributes.resize_zeroed(interface.primitive_rows.len(), most_primitives);

@@ -76,6 +76,7 @@ impl Scratch {
     ) -> Result<(), Fault> {
         batch.clear();
         for (number, units) in parts {
+            frame.items.get(number + 1).inspect(|next| next.prefetch_bindings());
             match &frame.items[number] {
                 Item::Clear(clear) => primitive::bin_clear(frame, number, clear, batch),
                 Item::Draw(item) => self.draw(batch, machine, frame, number, item, units)?,

@@ -85,7 +85,7 @@ impl Scratch {
         self.control_points.resize_zeroed(interface.vertex_rows.len(), count * size);
         self.patches.resize_zeroed(interface.patch_rows.len(), count);
         let constants = Constants { patch_vertices: patches.corners as u32, ..item.constants() };
-        let mut wave = machine.bind(program, &item.draw.bindings, constants);
+        let mut wave = machine.bind(program, item.bindings, constants);
         for first in (0..count).step_by(WAVE / size) {
             let owners = Lanes::from_fn(|lane| (first + lane / size).min(count - 1) as u32);
             for input in &interface.inputs {
@@ -122,7 +122,7 @@ impl Scratch {
         self.points.resize(count.next_multiple_of(WAVE), [0.0; 2]);
         self.owners.resize(self.points.len(), self.owners[count - 1]);
         let constants = Constants { patch_vertices: size as u32, ..item.constants() };
-        let mut wave = machine.bind(program, &item.draw.bindings, constants);
+        let mut wave = machine.bind(program, item.bindings, constants);
         let waves = self.points.as_chunks::<WAVE>().0.iter().zip(self.owners.as_chunks::<WAVE>().0);
         for (number, (points, owners)) in waves.enumerate() {
             for input in &interface.inputs {

@@ -23,7 +23,7 @@ pub(super) fn shade<S: Simd>(
     let Some(program) = item.plan.linkage.programs.vertex else { return Ok(()) };
     sink.counts[Count::VertexInvocations] += count as u64;
     primitives.vertices.resize(program.interface.outputs.len(), count);
-    let mut wave = machine.bind(program, &item.draw.bindings, item.constants());
+    let mut wave = machine.bind(program, item.bindings, item.constants());
     if let Some(stray) = work.stray_index {
         wave.report(stray);
     }

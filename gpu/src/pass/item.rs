@@ -5,7 +5,7 @@ use crate::counts::Counts;
 use crate::geometry::{MeshWork, VertexWork};
 use crate::{ClearAttachments, Draw, DrawArguments, DrawKind};
 use parking_lot::Mutex;
-use spirv_exec::Constants;
+use spirv_exec::{Bindings, Constants};
 use std::sync::Arc;
 
 pub(crate) enum Item<'a> {
@@ -16,6 +16,8 @@ pub(crate) enum Item<'a> {
 /// One draw for one view.
 pub(crate) struct DrawItem<'a> {
     pub draw: &'a Draw,
+    /// The draw's, so that tiles need not visit it.
+    pub bindings: &'a Bindings,
     pub plan: Arc<Plan<'a>>,
     pub work: Work,
     pub draw_index: u32,
@@ -33,6 +35,13 @@ pub(crate) enum Work {
 }
 
 impl Item<'_> {
+    #[inline(always)]
+    pub fn prefetch_bindings(&self) {
+        if let Item::Draw(item) = self {
+            simd::prefetch_whole(item.bindings);
+        }
+    }
+
     /// Into how many units the geometry can be split, and roughly how many primitives each unit makes.
     pub fn units(&self) -> (u64, u64) {
         match self {

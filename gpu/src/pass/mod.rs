@@ -14,6 +14,7 @@ pub(crate) use plan::{Plan, Shape, Viewport};
 
 use crate::executor::Ledger;
 use crate::geometry::{Feedback, MeshWork, VertexWork};
+use crate::stash::emptied;
 use crate::{ClearAttachments, Draw, DrawKind, Gpu, QueryCommand, Rendering};
 use spirv_exec::Fault;
 use std::collections::BTreeMap;
@@ -69,7 +70,7 @@ impl<'a> Pass<'a> {
             gpu,
             rendering,
             grid: Grid::new(rendering),
-            items: Vec::new(),
+            items: emptied(gpu.items.take(Vec::new)),
             pending_bytes: 0,
             held_back: Vec::new(),
             linkages: BTreeMap::new(),
@@ -98,12 +99,13 @@ impl<'a> Pass<'a> {
 
     pub fn draw(&mut self, draw: &'a Draw, listeners: Listeners, ledger: &mut Ledger<'a>) -> Result<(), Fault> {
         let audited = listeners.outcome.is_some();
-        let Some(plan) = self.plan(draw, audited) else { return Ok(()) };
+        let Some(plan) = self.take_plan(draw, audited) else { return Ok(()) };
         let view_mask = self.rendering.view_mask;
         for (draw_index, words) in item::arguments(draw) {
             for view in simd::set_bits(view_mask.max(1)).map(|view| (view_mask != 0).then_some(view as u32)) {
                 let item = |work| DrawItem {
                     draw,
+                    bindings: &draw.bindings,
                     plan: plan.clone(),
                     work,
                     draw_index,
@@ -122,6 +124,7 @@ impl<'a> Pass<'a> {
                 }
             }
         }
+        self.last_plan = Some(plan);
         Ok(())
     }
 
@@ -131,7 +134,7 @@ impl<'a> Pass<'a> {
         if self.pending_bytes > PENDING_BUDGET { self.flush(Flush::Overflow, ledger) } else { Ok(()) }
     }
 
-    fn plan(&mut self, draw: &'a Draw, audited: bool) -> Option<Arc<Plan<'a>>> {
+    fn take_plan(&mut self, draw: &'a Draw, audited: bool) -> Option<Arc<Plan<'a>>> {
         let (state, mesh) = (&*draw.state, draw.kind == DrawKind::Mesh);
         let fits = |plan: &Arc<Plan>| {
             std::ptr::eq(plan.state, state) && plan.linkage.programs.mesh.is_some() == mesh && plan.audited == audited
@@ -142,7 +145,7 @@ impl<'a> Pass<'a> {
                 self.linkages.entry(programs.identity()).or_insert_with(|| Linkage::new(programs).map(Arc::new));
             self.last_plan = Some(Arc::new(Plan::new(state, linkage.clone()?, self.rendering, &self.grid, audited)));
         }
-        self.last_plan.clone()
+        self.last_plan.take()
     }
 
     pub fn flush(&mut self, flush: Flush, ledger: &mut Ledger<'a>) -> Result<(), Fault> {
@@ -188,5 +191,11 @@ impl<'a> Pass<'a> {
                 ledger.add(&counts.lock(), *outcome);
             }
         }
+    }
+}
+
+impl Drop for Pass<'_> {
+    fn drop(&mut self) {
+        self.gpu.items.put(emptied(std::mem::take(&mut self.items)));
     }
 }

@@ -22,6 +22,7 @@ use crate::clock::Stopwatch;
 use crate::counts::Count;
 use crate::fragment::{self, Painter};
 use crate::pass::{Frame, Item};
+use crate::stash::emptied;
 use drawing::{Destination, Drawing, Rasterizer};
 use simd::dispatch;
 use spirv_exec::{Fault, Machine};
@@ -61,7 +62,7 @@ impl Scratch {
             return Ok(());
         }
         let mut primitives: Vec<Corners> = std::mem::take(&mut self.primitives);
-        let mut stream = Stream::new(work.batches, work.visits);
+        let mut stream = Stream::new(work.batches, work.visits, frame.items);
         while let Some((_, &[first_word, .., tag])) = stream.peek() {
             let tag = Tag(tag);
             let item = match &frame.items[tag.item()] {
@@ -109,8 +110,7 @@ impl Scratch {
         }
         visibility.settle(frame, machine, fragment, &mut primitives, &mut tile)?;
         tile.finish(work.last);
-        // Collecting an empty vector in place hands its allocation to another lifetime.
-        self.primitives = primitives.into_iter().map_while(|_| None).collect();
+        self.primitives = emptied(primitives);
         Ok(())
     }
 }
