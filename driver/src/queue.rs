@@ -11,7 +11,7 @@ use crate::{
     sync::{Fence, Progress, Signal, Wait},
 };
 use ash::vk;
-use gpu::{Command, Gpu};
+use gpu::{Gpu, Recording};
 use parking_lot::Mutex;
 use std::{
     sync::{
@@ -28,7 +28,7 @@ const STACK_BYTES: usize = 8 << 20;
 #[derive(Default)]
 pub struct Batch {
     pub waits: Vec<Wait>,
-    pub command_buffers: Vec<Arc<Vec<Command>>>,
+    pub command_buffers: Vec<Arc<Recording>>,
     pub presentations: Vec<Presentation>,
     pub signals: Vec<Signal>,
     /// The queue's debug labels at the time of submission.
@@ -138,7 +138,7 @@ impl Queue {
     }
 }
 
-fn recorded<'a>(command_buffers: impl Iterator<Item = &'a CommandBuffer>) -> Result<Vec<Arc<Vec<Command>>>> {
+fn recorded<'a>(command_buffers: impl Iterator<Item = &'a CommandBuffer>) -> Result<Vec<Arc<Recording>>> {
     command_buffers.map(CommandBuffer::recorded).collect()
 }
 
@@ -161,10 +161,10 @@ impl Batch {
             return;
         }
         // Each is released before the signals, so that a command buffer can reuse its memory straight after.
-        for commands in self.command_buffers {
+        for recording in self.command_buffers {
             let result = match reporter {
-                Some(reporter) => reporter.execute(gpu, &commands, &self.labels),
-                None => gpu.execute(&commands),
+                Some(reporter) => reporter.execute(gpu, &recording, &self.labels),
+                None => gpu.execute(&recording),
             };
             if let Err(gpu::Lost(cause)) = result {
                 // The message comes first, since the application may exit as soon as its wait returns.

@@ -6,6 +6,17 @@ use spirv_exec::{Bindings, Program};
 use std::sync::Arc;
 use texel::{Span, Surface};
 
+/// A command buffer. Draws and dispatches name their snapshots by place, so that making and dropping one counts no
+/// references: no other thread can share that work.
+#[derive(Debug, Default)]
+pub struct Recording {
+    pub commands: Vec<Command>,
+    /// Draws that share an `Arc` also share the work derived from it, so keep one until its contents change.
+    pub states: Vec<Arc<GraphicsState>>,
+    pub buffers: Vec<Arc<DrawBuffers>>,
+    pub bindings: Vec<Bindings>,
+}
+
 #[derive(Debug)]
 pub enum Command {
     BeginRendering(Box<Rendering>),
@@ -21,7 +32,7 @@ pub enum Command {
     BeginConditional(Predicate),
     EndConditional,
     /// A secondary command buffer. It inherits the rendering, the predicate and the active queries.
-    Execute(Arc<Vec<Command>>),
+    Execute(Arc<Recording>),
     Query(Box<QueryCommand>),
     SetEvent(Arc<Event>, bool),
     WaitEvent(Arc<Event>),
@@ -80,12 +91,12 @@ pub enum ClearTarget {
     Stencil,
 }
 
-/// Draws that share an `Arc` also share the work derived from it, so keep one until its contents change.
-#[derive(Clone, Debug)]
+#[derive(Clone, Copy, Debug)]
 pub struct Draw {
-    pub state: Arc<GraphicsState>,
-    pub bindings: Arc<Bindings>,
-    pub buffers: Arc<DrawBuffers>,
+    /// Places in the `Recording`.
+    pub state: usize,
+    pub bindings: usize,
+    pub buffers: usize,
     pub kind: DrawKind,
     pub arguments: DrawArguments,
 }
@@ -110,7 +121,8 @@ pub enum DrawArguments {
 #[derive(Clone, Debug)]
 pub struct Dispatch {
     pub program: Arc<Program>,
-    pub bindings: Arc<Bindings>,
+    /// A place in the `Recording`.
+    pub bindings: usize,
     pub base: [u32; 3],
     pub size: DispatchSize,
 }

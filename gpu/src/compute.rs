@@ -5,13 +5,13 @@ use crate::counts::{Count, Counts};
 use crate::stash::Stash;
 use crate::tickets::Tickets;
 use crate::{Dispatch, DispatchSize, Gpu};
-use spirv_exec::{Constants, Fault, Program};
+use spirv_exec::{Bindings, Constants, Fault, Program};
 use std::sync::atomic::{AtomicU64, Ordering};
 
 /// Enough slices that uneven workgroups even out between the workers.
 const SLICES_PER_THREAD: u64 = 32;
 
-pub(crate) fn dispatch(gpu: &Gpu, dispatch: &Dispatch, timed: bool) -> Result<Counts, Fault> {
+pub(crate) fn dispatch(gpu: &Gpu, dispatch: &Dispatch, bindings: &Bindings, timed: bool) -> Result<Counts, Fault> {
     let size = match dispatch.size {
         DispatchSize::Direct(size) => size,
         DispatchSize::Indirect(words) => words.read(0),
@@ -25,7 +25,7 @@ pub(crate) fn dispatch(gpu: &Gpu, dispatch: &Dispatch, timed: bool) -> Result<Co
     gpu.share(slices, &Stash::<()>::default(), |machine, (), ()| {
         let Some(ticket) = tickets.take() else { return Ok(false) };
         let (first, stopwatch) = (ticket as u64 * slice, Stopwatch::start(timed));
-        let mut wave = machine.bind(&dispatch.program, &dispatch.bindings, constants);
+        let mut wave = machine.bind(&dispatch.program, bindings, constants);
         wave.run_compute(first..workgroups.min(first + slice))?;
         nanoseconds.fetch_add(stopwatch.elapsed(), Ordering::Relaxed);
         Ok(true)

@@ -4,13 +4,13 @@ use crate::counts::Counts;
 use crate::geometry::Feedback;
 use crate::pass::{Flush, Listeners, Pass};
 use crate::query::ActiveQueries;
-use crate::{Command, Gpu, Lost, Mark, Outcome, Predicate, QueryCommand, compute};
+use crate::{Command, Gpu, Lost, Mark, Outcome, Predicate, QueryCommand, Recording, compute};
 use spirv_exec::Fault;
 
-pub(crate) fn execute<'a>(gpu: &'a Gpu, commands: &'a [Command], outcomes: &'a mut Vec<Outcome>) -> Result<(), Lost> {
+pub(crate) fn execute<'a>(gpu: &'a Gpu, recording: &'a Recording, outcomes: &'a mut Vec<Outcome>) -> Result<(), Lost> {
     let ledger = Ledger { queries: ActiveQueries::default(), outcomes };
     let mut executor = Executor { gpu, pass: None, mark: None, predicate: None, ledger, open_queries: 0 };
-    executor.run(commands)?;
+    executor.run(recording)?;
     Ok(executor.end_rendering()?)
 }
 
@@ -40,14 +40,17 @@ struct Executor<'a> {
 }
 
 impl<'a> Executor<'a> {
-    fn run(&mut self, commands: &'a [Command]) -> Result<(), Fault> {
-        commands.iter().take_while(|_| !self.gpu.is_abandoned()).try_for_each(|command| self.step(command))
+    fn run(&mut self, recording: &'a Recording) -> Result<(), Fault> {
+        let commands = recording.commands.iter();
+        commands.take_while(|_| !self.gpu.is_abandoned()).try_for_each(|command| self.step(recording, command))
     }
 
-    fn step(&mut self, command: &'a Command) -> Result<(), Fault> {
+    fn step(&mut self, recording: &'a Recording, command: &'a Command) -> Result<(), Fault> {
         let gpu = self.gpu;
         match command {
-            Command::Draw(_) | Command::Dispatch(_) | Command::ClearAttachments(_) => self.conditional(command)?,
+            Command::Draw(_) | Command::Dispatch(_) | Command::ClearAttachments(_) => {
+                self.conditional(recording, command)?
+            }
             Command::Mark(mark) => self.mark = Some(mark),
             Command::BeginConditional(predicate) => self.predicate = Some(*predicate),
             Command::EndConditional => self.predicate = None,
@@ -58,7 +61,7 @@ impl<'a> Executor<'a> {
             Command::EndRendering => self.end_rendering()?,
             Command::Barrier => self.flush(Flush::Partial)?,
             Command::Transfer(transfer) => transfer.run(gpu.config.level, &gpu.pool),
-            Command::Execute(commands) => self.run(commands)?,
+            Command::Execute(secondary) => self.run(secondary)?,
             Command::Query(command) => self.query(command),
             Command::SetEvent(event, value) => {
                 self.flush(Flush::Partial)?;
@@ -78,7 +81,7 @@ impl<'a> Executor<'a> {
     }
 
     /// The commands that conditional rendering governs.
-    fn conditional(&mut self, command: &'a Command) -> Result<(), Fault> {
+    fn conditional(&mut self, recording: &'a Recording, command: &'a Command) -> Result<(), Fault> {
         let predicate = self.predicate.map(|predicate| (predicate.value.read::<u32>(0), predicate.inverted));
         let skipped = predicate.is_some_and(|(value, inverted)| (value == 0) != inverted);
         let outcome = self.mark.take().map(|mark| {
@@ -94,12 +97,13 @@ impl<'a> Executor<'a> {
         match (command, &mut self.pass) {
             _ if skipped => {}
             (Command::Draw(draw), Some(pass)) => {
-                pass.draw(draw, Listeners { queries: self.open_queries > 0, outcome }, &mut self.ledger)?;
+                pass.draw(recording, draw, Listeners { queries: self.open_queries > 0, outcome }, &mut self.ledger)?;
             }
             (Command::ClearAttachments(clear), Some(pass)) => pass.clear(clear),
-            (Command::Dispatch(dispatch), _) => {
-                self.ledger.add(&compute::dispatch(self.gpu, dispatch, outcome.is_some())?, outcome)
-            }
+            (Command::Dispatch(dispatch), _) => self.ledger.add(
+                &compute::dispatch(self.gpu, dispatch, &recording.bindings[dispatch.bindings], outcome.is_some())?,
+                outcome,
+            ),
             _ => {}
         }
         Ok(())

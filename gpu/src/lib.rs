@@ -85,14 +85,14 @@ impl Gpu {
 
     /// Runs one command buffer to its end. Several queues may call this at once. It never panics, and it sets and
     /// restores the floating-point environment itself.
-    pub fn execute(&self, commands: &[Command]) -> Result<(), Lost> {
-        self.execute_and_report(commands, &mut Vec::new())
+    pub fn execute(&self, recording: &Recording) -> Result<(), Lost> {
+        self.execute_and_report(recording, &mut Vec::new())
     }
 
     /// As `execute`, and appends an outcome for each draw and dispatch that follows a `Command::Mark`.
-    pub fn execute_and_report(&self, commands: &[Command], outcomes: &mut Vec<Outcome>) -> Result<(), Lost> {
+    pub fn execute_and_report(&self, recording: &Recording, outcomes: &mut Vec<Outcome>) -> Result<(), Lost> {
         let _environment = simd::FloatEnvironment::enter();
-        catch_unwind(AssertUnwindSafe(|| executor::execute(self, commands, outcomes))).unwrap_or_else(|panic| {
+        catch_unwind(AssertUnwindSafe(|| executor::execute(self, recording, outcomes))).unwrap_or_else(|panic| {
             let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
             Err(Lost(format!("internal error: {}", text.unwrap_or("unknown"))))
         })

@@ -31,7 +31,7 @@ pub struct BindingPlace {
 
 /// What a draw or dispatch has bound. Table `n` is set `n`; table `MAX_SETS + n` holds that set's dynamic buffers,
 /// with their offsets applied. A table holds nothing but descriptors, since a shader may use any element as one.
-#[derive(Clone, Debug)]
+#[derive(Clone, Copy, Debug)]
 pub struct Bindings {
     pub tables: [Span; 2 * MAX_SETS],
     pub push_constants: [u8; PUSH_CONSTANT_BYTES],

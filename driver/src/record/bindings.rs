@@ -8,13 +8,13 @@ use crate::{
 };
 use ash::vk::{self, PipelineBindPoint as BindPoint, ShaderStageFlags as Stages};
 use spirv_exec::{Bindings, MAX_SETS, PUSH_CONSTANT_BYTES};
-use std::sync::Arc;
 use texel::Span;
 
 /// What one bind point has bound.
 pub struct Bound {
-    /// Copied on write once a command has captured it.
-    pub bindings: Arc<Bindings>,
+    bindings: Box<Bindings>,
+    /// Where the recording has them, unless they have changed since.
+    place: Option<usize>,
     /// The set that holds push descriptors, which later pushes add to.
     pushed_set: Option<usize>,
 }
@@ -22,15 +22,25 @@ pub struct Bound {
 impl Default for Bound {
     fn default() -> Bound {
         let bindings = Bindings { tables: [Span::EMPTY; 2 * MAX_SETS], push_constants: [0; PUSH_CONSTANT_BYTES] };
-        Bound { bindings: Arc::new(bindings), pushed_set: None }
+        Bound { bindings: Box::new(bindings), place: None, pushed_set: None }
     }
 }
 
 impl Bound {
-    fn bind(&mut self, storage: &mut Storage, set: usize, table: Span, dynamic_table: Span) {
+    #[inline]
+    pub fn snapshot(&mut self, storage: &mut Storage) -> usize {
+        *self.place.get_or_insert_with(|| storage.add_bindings(&self.bindings))
+    }
+
+    fn changed(&mut self) -> &mut Bindings {
+        self.place = None;
+        &mut self.bindings
+    }
+
+    fn bind(&mut self, set: usize, table: Span, dynamic_table: Span) {
         self.pushed_set.take_if(|pushed| *pushed == set);
         if [self.bindings.tables[set], self.bindings.tables[MAX_SETS + set]] != [table, dynamic_table] {
-            let tables = &mut storage.unshare(&mut self.bindings).tables;
+            let tables = &mut self.changed().tables;
             (tables[set], tables[MAX_SETS + set]) = (table, dynamic_table);
         }
     }
@@ -47,9 +57,8 @@ fn required(layout: Option<&PipelineLayout>) -> Result<&PipelineLayout> {
 }
 
 impl CommandBuffer {
-    fn bound(&mut self, point: BindPoint) -> (&mut Bound, &mut Storage) {
-        let bound = if point == BindPoint::COMPUTE { &mut self.compute_bindings } else { &mut self.graphics_bindings };
-        (bound, &mut self.storage)
+    fn bound(&mut self, point: BindPoint) -> &mut Bound {
+        if point == BindPoint::COMPUTE { &mut self.compute_bindings } else { &mut self.graphics_bindings }
     }
 
     pub fn bind_descriptor_sets(
@@ -69,8 +78,7 @@ impl CommandBuffer {
                 dynamic_table = self.arena.allocate(table.dynamic_table_bytes())?;
                 table.apply_dynamic_offsets(&mut offsets, dynamic_table);
             }
-            let (bound, storage) = self.bound(point);
-            bound.bind(storage, index, table.descriptors, dynamic_table);
+            self.bound(point).bind(index, table.descriptors, dynamic_table);
         }
         Ok(())
     }
@@ -88,9 +96,9 @@ impl CommandBuffer {
             format!("bytes {range:?} pass the {PUSH_CONSTANT_BYTES} of push constants")
         })?;
         for point in bind_points(stages) {
-            let (Bound { bindings, .. }, storage) = self.bound(point);
-            if bindings.push_constants[range.clone()] != *values {
-                storage.unshare(bindings).push_constants[range.clone()].copy_from_slice(values);
+            let bound = self.bound(point);
+            if bound.bindings.push_constants[range.clone()] != *values {
+                bound.changed().push_constants[range.clone()].copy_from_slice(values);
             }
         }
         Ok(())
@@ -105,12 +113,12 @@ impl CommandBuffer {
         let layout = layout.set(set).ok_or_else(|| Error::invalid(format!("the pipeline layout has no set {set}")))?;
         let table =
             Table { layout, descriptors: self.arena.allocate(layout.sizes(0).descriptors)?, extras: Span::EMPTY };
-        let ((bound, storage), set) = (self.bound(point), set as usize);
+        let (bound, set) = (self.bound(point), set as usize);
         if bound.pushed_set == Some(set) {
             table.descriptors.copy_from(bound.bindings.tables[set]);
         }
         table.write_fixed_descriptors();
-        bound.bind(storage, set, table.descriptors, Span::EMPTY);
+        bound.bind(set, table.descriptors, Span::EMPTY);
         bound.pushed_set = Some(set);
         Ok(table)
     }

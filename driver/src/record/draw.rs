@@ -50,9 +50,13 @@ impl CommandBuffer {
         let (first_stage, name) =
             if kind == DrawKind::Mesh { (&state.stages.mesh, "mesh") } else { (&state.stages.vertex, "vertex") };
         require(first_stage.is_some(), || format!("no {name} shader is bound"))?;
-        let bindings = self.graphics_bindings.bindings.clone();
-        let buffers = self.vertex_buffers.snapshot(self.graphics.strides());
-        self.note_work(Some(&state));
+        if self.failure.is_some() {
+            return Ok(());
+        }
+        let (state, bindings) =
+            (self.storage.place_of_state(state), self.graphics_bindings.snapshot(&mut self.storage));
+        let buffers = self.storage.place_of_buffers(self.vertex_buffers.snapshot(self.graphics.strides()));
+        self.note_work(Some(state));
         self.push(Command::Draw(Draw { state, bindings, buffers, kind, arguments }));
         Ok(())
     }
@@ -123,7 +127,10 @@ impl CommandBuffer {
 
     fn push_dispatch(&mut self, base: [u32; 3], size: DispatchSize) -> Result {
         let program = self.compute_program.clone().ok_or_else(|| Error::invalid("no compute shader is bound"))?;
-        let bindings = self.compute_bindings.bindings.clone();
+        if self.failure.is_some() {
+            return Ok(());
+        }
+        let bindings = self.compute_bindings.snapshot(&mut self.storage);
         self.note_work(None);
         self.push(Command::Dispatch(Box::new(Dispatch { program, bindings, base, size })));
         Ok(())

@@ -51,12 +51,12 @@ impl Graphics {
         self.pipeline.as_ref().map_or(&self.set.strides, |pipeline| pipeline.strides_with(&self.set))
     }
 
-    pub fn snapshot(&mut self) -> Arc<GraphicsState> {
+    pub fn snapshot(&mut self) -> &Arc<GraphicsState> {
         let Graphics { pipeline, set, snapshot, .. } = self;
         let counted = [vk::DynamicState::VIEWPORT_WITH_COUNT, vk::DynamicState::SCISSOR_WITH_COUNT];
         let compose =
             || pipeline.as_ref().map_or_else(|| set.overlaid(set, &counted), |pipeline| pipeline.state_with(set));
-        snapshot.get_or_insert_with(|| Arc::new(compose())).clone()
+        snapshot.get_or_insert_with(|| Arc::new(compose()))
     }
 
     fn bind(&mut self, pipeline: &Arc<GraphicsPipeline>) {

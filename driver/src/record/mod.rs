@@ -24,7 +24,7 @@ use crate::{
     report::Names,
 };
 use ash::vk;
-use gpu::{Command, MAX_FEEDBACK_BUFFERS};
+use gpu::{Command, MAX_FEEDBACK_BUFFERS, Recording};
 use parking_lot::Mutex;
 use spirv_exec::Program;
 use std::sync::Arc;
@@ -54,7 +54,7 @@ enum Status {
     #[default]
     Initial,
     Recording,
-    Executable(Arc<Vec<Command>>),
+    Executable(Arc<Recording>),
 }
 
 #[derive(Default)]
@@ -102,9 +102,9 @@ impl CommandBuffer {
         self.failure.get_or_insert(code);
     }
 
-    pub fn recorded(&self) -> Result<Arc<Vec<Command>>> {
+    pub fn recorded(&self) -> Result<Arc<Recording>> {
         match &self.status {
-            Status::Executable(commands) => Ok(commands.clone()),
+            Status::Executable(recording) => Ok(recording.clone()),
             _ => Err(Error::invalid("a command buffer was not recorded to its end, or its recording failed")),
         }
     }
@@ -113,8 +113,8 @@ impl CommandBuffer {
         let CommandBuffer { origin, status, mut storage, .. } = std::mem::take(self);
         self.origin = origin;
         if !release_memory {
-            if let Status::Executable(commands) = status {
-                storage.commands = Arc::into_inner(commands).unwrap_or_default();
+            if let Status::Executable(recording) = status {
+                storage.0 = Arc::into_inner(recording).unwrap_or_default();
             }
             storage.clear();
             self.storage = storage;
@@ -144,7 +144,7 @@ impl CommandBuffer {
             self.reset(true);
             return Err(code.into());
         }
-        self.status = Status::Executable(Arc::new(std::mem::take(&mut self.storage.commands)));
+        self.status = Status::Executable(Arc::new(std::mem::take(&mut self.storage.0)));
         Ok(())
     }
 }

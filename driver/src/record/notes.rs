@@ -6,7 +6,7 @@ use crate::{
     report::{Note, Work},
 };
 use ash::vk::{self, PipelineBindPoint as BindPoint};
-use gpu::{Command, GraphicsState};
+use gpu::Command;
 use std::sync::Arc;
 
 impl CommandBuffer {
@@ -17,12 +17,16 @@ impl CommandBuffer {
     }
 
     /// Comes just before a draw, or a dispatch, which has no state.
-    pub(super) fn note_work(&mut self, state: Option<&Arc<GraphicsState>>) {
+    pub(super) fn note_work(&mut self, state: Option<usize>) {
         self.note(|recorder| {
             let mut names = if state.is_some() { &recorder.graphics_names } else { &recorder.compute_names }.clone();
             // SAFETY: every command buffer has a handle.
             names.extend(unsafe { name_of::<vk::CommandBuffer>(recorder) }.map(|name| ("command_buffer", name)));
-            Note::Work(Work { command: recorder.command, names, state: state.cloned() })
+            Note::Work(Work {
+                command: recorder.command,
+                names,
+                state: state.map(|place| recorder.storage.0.states[place].clone()),
+            })
         });
     }
 

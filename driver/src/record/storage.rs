@@ -1,12 +1,12 @@
-//! The memory of commands that are no longer wanted. Using it again spares the allocator and the kernel most of the work
-//! of recording, which no other thread can share.
+//! A recording that is being made. Its memory is used again after a reset, which spares the allocator and the kernel
+//! most of the work of recording.
 
 use crate::{
     error::{Error, Result},
     memory::Block,
 };
 use ash::vk;
-use gpu::Command;
+use gpu::{Command, DrawBuffers, GraphicsState, Recording};
 use spirv_exec::Bindings;
 use std::sync::Arc;
 
@@ -15,72 +15,65 @@ use std::sync::Arc;
 const CHECKED_EVERY: usize = 1024;
 const HEADROOM_BYTES: usize = CHECKED_EVERY * (16 << 10);
 
-/// A snapshot has left the cache by the time it is used again, and a change of its count waits for it. So it is asked
-/// for this many draws earlier.
-const AHEAD: usize = 6;
-
 #[derive(Default)]
-pub struct Storage {
-    pub commands: Vec<Command>,
-    /// Nothing else refers to these.
-    bindings: Vec<Arc<Bindings>>,
-}
+pub struct Storage(pub Recording);
 
 impl Storage {
     pub fn capacity(&self) -> usize {
-        self.commands.capacity()
+        self.0.commands.capacity()
     }
 
     #[inline(always)]
     pub fn push(&mut self, command: Command) -> Result {
-        if self.commands.len() % CHECKED_EVERY == CHECKED_EVERY - 1 {
+        if self.0.commands.len() % CHECKED_EVERY == CHECKED_EVERY - 1 {
             self.make_room()?;
         }
-        self.commands.push(command);
+        self.0.commands.push(command);
         Ok(())
     }
 
     #[cold]
     fn make_room(&mut self) -> Result {
-        if self.commands.try_reserve(CHECKED_EVERY).is_ok() && Block::new(HEADROOM_BYTES).is_ok() {
+        let Recording { commands, states, buffers, bindings } = &mut self.0;
+        let reserved = (commands.try_reserve(CHECKED_EVERY).and(states.try_reserve(CHECKED_EVERY)))
+            .and(buffers.try_reserve(CHECKED_EVERY).and(bindings.try_reserve(CHECKED_EVERY)));
+        if reserved.is_ok() && Block::new(HEADROOM_BYTES).is_ok() {
             return Ok(());
         }
-        let cause = format!("there is no host memory for more than {} commands", self.commands.len());
+        let cause = format!("there is no host memory for more than {} commands", commands.len());
         Err(Error::new(vk::Result::ERROR_OUT_OF_HOST_MEMORY, cause))
     }
 
     /// Drops the commands, and keeps their memory.
     pub fn clear(&mut self) {
-        let mut commands = self.commands.drain(..);
-        while let Some(command) = commands.next() {
-            if let Some(Command::Draw(later)) = commands.as_slice().get(AHEAD) {
-                prefetch_counts(&later.bindings);
-            }
-            if let Command::Draw(draw) = command
-                && Arc::strong_count(&draw.bindings) == 1
-            {
-                self.bindings.push(draw.bindings);
-            }
-        }
+        let Recording { commands, states, buffers, bindings } = &mut self.0;
+        commands.clear();
+        states.clear();
+        buffers.clear();
+        bindings.clear();
     }
 
-    /// As `Arc::make_mut`.
-    pub fn unshare<'a>(&mut self, bindings: &'a mut Arc<Bindings>) -> &'a mut Bindings {
-        if Arc::strong_count(bindings) > 1
-            && let Some(mut spare) = self.bindings.pop()
-        {
-            if let Some(later) = self.bindings.iter().nth_back(AHEAD) {
-                prefetch_counts(later);
-                simd::prefetch_whole::<Bindings>(later);
-            }
-            Arc::make_mut(&mut spare).clone_from(bindings);
-            *bindings = spare;
-        }
-        Arc::make_mut(bindings)
+    #[inline]
+    pub fn place_of_state(&mut self, state: &Arc<GraphicsState>) -> usize {
+        place_of(state, &mut self.0.states)
+    }
+
+    #[inline]
+    pub fn place_of_buffers(&mut self, buffers: &Arc<DrawBuffers>) -> usize {
+        place_of(buffers, &mut self.0.buffers)
+    }
+
+    #[inline]
+    pub fn add_bindings(&mut self, bindings: &Bindings) -> usize {
+        self.0.bindings.extend_from_slice(std::slice::from_ref(bindings));
+        self.0.bindings.len() - 1
     }
 }
 
-/// The reference counts come just before the value.
-fn prefetch_counts(bindings: &Arc<Bindings>) {
-    simd::prefetch(Arc::as_ptr(bindings).wrapping_byte_sub(size_of::<[usize; 2]>()));
+#[inline]
+fn place_of<T>(snapshot: &Arc<T>, all: &mut Vec<Arc<T>>) -> usize {
+    if !all.last().is_some_and(|last| Arc::ptr_eq(last, snapshot)) {
+        all.push(snapshot.clone());
+    }
+    all.len() - 1
 }

@@ -16,7 +16,7 @@ use texel::Span;
 pub struct VertexBuffers(Arc<DrawBuffers>);
 
 impl VertexBuffers {
-    pub fn snapshot(&mut self, strides: &[u32]) -> Arc<DrawBuffers> {
+    pub fn snapshot(&mut self, strides: &[u32]) -> &Arc<DrawBuffers> {
         if self.0.vertices.iter().zip(strides).any(|(buffer, &stride)| buffer.stride != stride) {
             Arc::make_mut(&mut self.0)
                 .vertices
@@ -24,7 +24,7 @@ impl VertexBuffers {
                 .zip(strides)
                 .for_each(|(buffer, &stride)| buffer.stride = stride);
         }
-        self.0.clone()
+        &self.0
     }
 
     fn bind_vertices(&mut self, binding: usize, memory: Span) {

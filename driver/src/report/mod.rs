@@ -4,7 +4,7 @@ mod line;
 mod picture;
 
 use crate::settings::ReportSettings;
-use gpu::{Command, Gpu, GraphicsState, Lost, Outcome};
+use gpu::{Command, Gpu, GraphicsState, Lost, Outcome, Recording};
 use parking_lot::Mutex;
 use std::{
     collections::BTreeMap,
@@ -104,13 +104,13 @@ impl Reporter {
         Reporter { report, labels: Vec::new() }
     }
 
-    pub fn execute(&mut self, gpu: &Gpu, commands: &[Command], queue_labels: &[String]) -> Result<(), Lost> {
+    pub fn execute(&mut self, gpu: &Gpu, recording: &Recording, queue_labels: &[String]) -> Result<(), Lost> {
         let (frame, mut outcomes) = (self.report.wanted_frame(), Vec::new());
-        let result = gpu.execute_and_report(commands, &mut outcomes);
+        let result = gpu.execute_and_report(recording, &mut outcomes);
         outcomes.retain(|outcome| frame.is_some() && matches!(outcome.mark.downcast_ref(), Some(Note::Work(_))));
         let frame = frame.unwrap_or_default();
         let mut walk = Walk { frame, queue_labels, predicate: None, outcomes: outcomes.iter(), text: String::new() };
-        self.follow(commands, &mut walk);
+        self.follow(recording, &mut walk);
         if let Err(error) = self.report.file.lock().write_all(walk.text.as_bytes()) {
             log::warn!("cannot write the report: {error}");
         }
@@ -120,8 +120,8 @@ impl Reporter {
         result
     }
 
-    fn follow<'a>(&mut self, commands: &'a [Command], walk: &mut Walk<'a>) {
-        for command in commands {
+    fn follow<'a>(&mut self, recording: &'a Recording, walk: &mut Walk<'a>) {
+        for command in &recording.commands {
             let note = match command {
                 Command::Mark(mark) => mark.downcast_ref(),
                 Command::Execute(secondary) => {

@@ -3,7 +3,7 @@
 use super::{Primitives, Topology};
 use crate::counts::{Count, Counts};
 use crate::pass::{DrawItem, Plan};
-use crate::{Draw, DrawKind};
+use crate::{DrawBuffers, DrawKind};
 use simd::WAVE;
 use smallvec::SmallVec;
 use spirv_exec::StrayFetch;
@@ -90,17 +90,17 @@ impl Indices {
 }
 
 impl VertexWork {
-    pub fn new(draw: &Draw, plan: &Plan, words: [u32; 5]) -> VertexWork {
+    pub fn new(kind: DrawKind, buffers: &DrawBuffers, plan: &Plan, words: [u32; 5]) -> VertexWork {
         let [count, instances, first, ..] = words;
-        let bytes = draw.buffers.index_bytes.clamp(1, 4) as usize;
-        let (indices, base_vertex, first_instance) = match draw.kind {
+        let bytes = buffers.index_bytes.clamp(1, 4) as usize;
+        let (indices, base_vertex, first_instance) = match kind {
             DrawKind::Indexed => {
-                (Some(Indices { memory: draw.buffers.indices.skip(first as usize * bytes), bytes }), words[3], words[4])
+                (Some(Indices { memory: buffers.indices.skip(first as usize * bytes), bytes }), words[3], words[4])
             }
             _ => (None, first, words[3]),
         };
         let stray_index = indices.filter(|indices| indices.memory.len() < count as usize * bytes).map(|_| {
-            let size = draw.buffers.indices.len();
+            let size = buffers.indices.len();
             StrayFetch::Index { offset: (first as usize).max(size / bytes) * bytes, size }
         });
         let mut work = VertexWork {

@@ -47,7 +47,7 @@ pub(super) fn shade<S: Simd>(
         for (location, targets) in &item.plan.linkage.attributes {
             match item.plan.state.vertex_input.attributes.iter().find(|attribute| covers(attribute, *location)) {
                 Some(attribute) => {
-                    let buffer = item.draw.buffers.vertices.get(attribute.binding as usize).copied();
+                    let buffer = item.buffers.vertices.get(attribute.binding as usize).copied();
                     if let Some(stray) = fetch.attribute(attribute, buffer.unwrap_or_default(), *location, values) {
                         wave.report(stray);
                     }

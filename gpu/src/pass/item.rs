@@ -3,7 +3,7 @@
 use super::Plan;
 use crate::counts::Counts;
 use crate::geometry::{MeshWork, VertexWork};
-use crate::{ClearAttachments, Draw, DrawArguments, DrawKind};
+use crate::{ClearAttachments, Draw, DrawArguments, DrawBuffers, DrawKind};
 use parking_lot::Mutex;
 use spirv_exec::{Bindings, Constants};
 use std::sync::Arc;
@@ -15,9 +15,8 @@ pub(crate) enum Item<'a> {
 
 /// One draw for one view.
 pub(crate) struct DrawItem<'a> {
-    pub draw: &'a Draw,
-    /// The draw's, so that tiles need not visit it.
     pub bindings: &'a Bindings,
+    pub buffers: &'a DrawBuffers,
     pub plan: Arc<Plan<'a>>,
     pub work: Work,
     pub draw_index: u32,

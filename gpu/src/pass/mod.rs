@@ -15,7 +15,7 @@ pub(crate) use plan::{Plan, Shape, Viewport};
 use crate::executor::Ledger;
 use crate::geometry::{Feedback, MeshWork, VertexWork};
 use crate::stash::emptied;
-use crate::{ClearAttachments, Draw, DrawKind, Gpu, QueryCommand, Rendering};
+use crate::{ClearAttachments, Draw, DrawKind, Gpu, GraphicsState, QueryCommand, Recording, Rendering};
 use spirv_exec::Fault;
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -97,15 +97,24 @@ impl<'a> Pass<'a> {
         self.held_back.push((self.items.len(), command));
     }
 
-    pub fn draw(&mut self, draw: &'a Draw, listeners: Listeners, ledger: &mut Ledger<'a>) -> Result<(), Fault> {
+    pub fn draw(
+        &mut self,
+        recording: &'a Recording,
+        draw: &Draw,
+        listeners: Listeners,
+        ledger: &mut Ledger<'a>,
+    ) -> Result<(), Fault> {
         let audited = listeners.outcome.is_some();
-        let Some(plan) = self.take_plan(draw, audited) else { return Ok(()) };
+        let Some(plan) = self.take_plan(&recording.states[draw.state], draw.kind == DrawKind::Mesh, audited) else {
+            return Ok(());
+        };
+        let (bindings, buffers) = (&recording.bindings[draw.bindings], &*recording.buffers[draw.buffers]);
         let view_mask = self.rendering.view_mask;
         for (draw_index, words) in item::arguments(draw) {
             for view in simd::set_bits(view_mask.max(1)).map(|view| (view_mask != 0).then_some(view as u32)) {
                 let item = |work| DrawItem {
-                    draw,
-                    bindings: &draw.bindings,
+                    bindings,
+                    buffers,
                     plan: plan.clone(),
                     work,
                     draw_index,
@@ -114,7 +123,7 @@ impl<'a> Pass<'a> {
                     counts: (listeners.queries || audited).then(Box::default),
                 };
                 if draw.kind != DrawKind::Mesh {
-                    self.push(item(Work::Vertices(VertexWork::new(draw, &plan, words))), 0, ledger)?;
+                    self.push(item(Work::Vertices(VertexWork::new(draw.kind, buffers, &plan, words))), 0, ledger)?;
                     continue;
                 }
                 for work in MeshWork::slices(&plan, [words[0], words[1], words[2]]) {
@@ -134,8 +143,7 @@ impl<'a> Pass<'a> {
         if self.pending_bytes > PENDING_BUDGET { self.flush(Flush::Overflow, ledger) } else { Ok(()) }
     }
 
-    fn take_plan(&mut self, draw: &'a Draw, audited: bool) -> Option<Arc<Plan<'a>>> {
-        let (state, mesh) = (&*draw.state, draw.kind == DrawKind::Mesh);
+    fn take_plan(&mut self, state: &'a GraphicsState, mesh: bool, audited: bool) -> Option<Arc<Plan<'a>>> {
         let fits = |plan: &Arc<Plan>| {
             std::ptr::eq(plan.state, state) && plan.linkage.programs.mesh.is_some() == mesh && plan.audited == audited
         };
