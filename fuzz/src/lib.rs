@@ -98,7 +98,7 @@ fn run(program: &Program, world: &World, random: &mut Rng) {
     let mut tables = Tables { inputs, patch, vertices, primitives };
     let payload = vec![1; program.modes.payload_bytes as usize];
     let mut machine = Machine::new(&config);
-    let mut wave = machine.bind(program, &world.bindings, Constants { workgroup_count: [3; 3], ..Default::default() });
+    let mut wave = machine.bind(program, world.bindings, Constants { workgroup_count: [3; 3], ..Default::default() });
     for input in &interface.inputs {
         wave.registers_mut()[input.register.0 as usize] = Lanes(std::array::from_fn(|_| mutate::number(random)));
     }

@@ -2,7 +2,7 @@
 //! would fault as pointers. Every descriptor is of every type, so that a shader may take it for any.
 
 use ash::vk::{self, Format as Named, ImageViewType as Kind};
-use spirv_exec::{AddressSpace, Bindings, Descriptor, MAX_SETS};
+use spirv_exec::{AddressSpace, Bindings, BoundSet, Descriptor, MAX_SETS};
 use std::sync::Arc;
 use texel::{Format, ImageLayout, ImageShape, Sampler, Span, View, ViewShape};
 
@@ -25,13 +25,13 @@ const IMAGES: [(Named, Kind, [u32; 3], u32, u32); 11] = [
 ];
 
 pub struct World {
-    pub bindings: Bindings,
+    pub bindings: Bindings<'static>,
     pub addresses: Arc<AddressSpace>,
     /// What shaders may write.
     memory: Vec<Span>,
 }
 
-/// Runs `action` on fresh contents, and checks that it leaves the descriptors and push constants alone.
+/// Runs `action` on fresh contents, and checks that it leaves the descriptors alone.
 pub fn with(action: impl FnOnce(&World)) {
     thread_local!(static WORLD: World = World::new());
     WORLD.with(|world| {
@@ -41,9 +41,9 @@ pub fn with(action: impl FnOnce(&World)) {
             memory.write_bytes(0, bytemuck::cast_slice(&words.collect::<Vec<_>>()));
             memory.write(8, address);
         }
-        let before = world.read_only_bytes();
+        let before = world.descriptor_bytes();
         action(world);
-        assert!(world.read_only_bytes() == before, "descriptors or push constants were written");
+        assert!(world.descriptor_bytes() == before, "descriptors were written");
     })
 }
 
@@ -106,14 +106,15 @@ impl World {
         }
         let addresses = Arc::<AddressSpace>::default();
         addresses.insert(memory[0], None);
-        let push_constants = std::array::from_fn(|byte| if byte % 4 == 0 { byte as u8 / 4 + 1 } else { 0 });
-        World { bindings: Bindings { tables: [table; 2 * MAX_SETS], push_constants }, addresses, memory }
+        let sets = vec![BoundSet { descriptors: table, dynamic_buffers: table }; MAX_SETS].leak();
+        let push_constants = bytemuck::cast_slice((1..=64).collect::<Vec<u32>>().leak());
+        World { bindings: Bindings { sets, push_constants }, addresses, memory }
     }
 
-    fn read_only_bytes(&self) -> Vec<u8> {
-        let mut bytes = vec![0; self.bindings.tables[0].len()];
-        self.bindings.tables[0].read_bytes(0, &mut bytes);
-        bytes.extend(std::hint::black_box(&self.bindings).push_constants);
+    fn descriptor_bytes(&self) -> Vec<u8> {
+        let table = self.bindings.sets[0].descriptors;
+        let mut bytes = vec![0; table.len()];
+        table.read_bytes(0, &mut bytes);
         bytes
     }
 }

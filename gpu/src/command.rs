@@ -2,7 +2,7 @@
 
 use crate::{DrawBuffers, Event, GraphicsState, MAX_FEEDBACK_BUFFERS, Mark, QueryCommand, Transfer};
 use ash::vk;
-use spirv_exec::{Bindings, Program};
+use spirv_exec::{Bindings, BoundSet, Program};
 use std::sync::Arc;
 use texel::{Span, Surface};
 
@@ -14,7 +14,26 @@ pub struct Recording {
     /// Draws that share an `Arc` also share the work derived from it, so keep one until its contents change.
     pub states: Vec<Arc<GraphicsState>>,
     pub buffers: Vec<Arc<DrawBuffers>>,
-    pub bindings: Vec<Bindings>,
+    pub sets: Vec<BoundSet>,
+    pub push_constants: Vec<u8>,
+}
+
+/// Where a `Recording` has a command's `Bindings`.
+#[derive(Clone, Copy, Debug)]
+pub struct Bound {
+    pub first_set: usize,
+    pub first_byte: usize,
+    pub sets: u8,
+    pub bytes: u16,
+}
+
+impl Recording {
+    pub(crate) fn bindings(&self, bound: Bound) -> Bindings<'_> {
+        Bindings {
+            sets: &self.sets[bound.first_set..][..bound.sets.into()],
+            push_constants: &self.push_constants[bound.first_byte..][..bound.bytes.into()],
+        }
+    }
 }
 
 #[derive(Debug)]
@@ -95,8 +114,8 @@ pub enum ClearTarget {
 pub struct Draw {
     /// Places in the `Recording`.
     pub state: usize,
-    pub bindings: usize,
     pub buffers: usize,
+    pub bound: Bound,
     pub kind: DrawKind,
     pub arguments: DrawArguments,
 }
@@ -121,8 +140,7 @@ pub enum DrawArguments {
 #[derive(Clone, Debug)]
 pub struct Dispatch {
     pub program: Arc<Program>,
-    /// A place in the `Recording`.
-    pub bindings: usize,
+    pub bound: Bound,
     pub base: [u32; 3],
     pub size: DispatchSize,
 }

@@ -11,7 +11,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 /// Enough slices that uneven workgroups even out between the workers.
 const SLICES_PER_THREAD: u64 = 32;
 
-pub(crate) fn dispatch(gpu: &Gpu, dispatch: &Dispatch, bindings: &Bindings, timed: bool) -> Result<Counts, Fault> {
+pub(crate) fn dispatch(gpu: &Gpu, dispatch: &Dispatch, bindings: Bindings, timed: bool) -> Result<Counts, Fault> {
     let size = match dispatch.size {
         DispatchSize::Direct(size) => size,
         DispatchSize::Indirect(words) => words.read(0),

@@ -101,7 +101,7 @@ impl<'a> Executor<'a> {
             }
             (Command::ClearAttachments(clear), Some(pass)) => pass.clear(clear),
             (Command::Dispatch(dispatch), _) => self.ledger.add(
-                &compute::dispatch(self.gpu, dispatch, &recording.bindings[dispatch.bindings], outcome.is_some())?,
+                &compute::dispatch(self.gpu, dispatch, recording.bindings(dispatch.bound), outcome.is_some())?,
                 outcome,
             ),
             _ => {}

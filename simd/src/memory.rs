@@ -61,11 +61,13 @@ impl<S: Simd> U32<S> {
 
 /// Hints that the cache lines of a value will be needed soon.
 #[inline(always)]
-pub fn prefetch_whole<T>(value: &T) {
+pub fn prefetch_whole<T: ?Sized>(value: &T) {
     const LINE: usize = 64;
-    let first = std::ptr::from_ref(value);
-    (0..size_of::<T>()).step_by(LINE).for_each(|offset| prefetch(first.wrapping_byte_add(offset)));
-    prefetch(first.wrapping_add(1).wrapping_byte_sub(1));
+    let first = std::ptr::from_ref(value).cast::<u8>();
+    let skipped = first.addr() % LINE;
+    (0..skipped + size_of_val(value))
+        .step_by(LINE)
+        .for_each(|offset| prefetch(first.wrapping_sub(skipped).wrapping_add(offset)));
 }
 
 /// Hints that the cache line at an address will be needed soon.

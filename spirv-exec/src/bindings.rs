@@ -17,9 +17,10 @@ pub struct Descriptor {
     pub sampler: *const Sampler,
 }
 
-/// Where a binding lies in `Bindings::tables`.
+/// Where a binding lies.
 #[derive(Clone, Copy, Debug)]
 pub struct BindingPlace {
+    /// The set, or for its dynamic buffers `MAX_SETS` more.
     pub table: u32,
     /// Bytes from the start of the table.
     pub offset: u32,
@@ -29,12 +30,19 @@ pub struct BindingPlace {
     pub partially_bound: bool,
 }
 
-/// What a draw or dispatch has bound. Table `n` is set `n`; table `MAX_SETS + n` holds that set's dynamic buffers,
-/// with their offsets applied. A table holds nothing but descriptors, since a shader may use any element as one.
-#[derive(Clone, Copy, Debug)]
-pub struct Bindings {
-    pub tables: [Span; 2 * MAX_SETS],
-    pub push_constants: [u8; PUSH_CONSTANT_BYTES],
+/// The tables of one set. A table holds nothing but descriptors, since a shader may use any element as one.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct BoundSet {
+    pub descriptors: Span,
+    /// With their offsets applied.
+    pub dynamic_buffers: Span,
+}
+
+/// What a draw or dispatch has bound. Later sets are empty, and later push constants zero.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Bindings<'a> {
+    pub sets: &'a [BoundSet],
+    pub push_constants: &'a [u8],
 }
 
 /// Memory that buffer device addresses may reach.

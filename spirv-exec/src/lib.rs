@@ -19,7 +19,7 @@ mod print;
 mod printf;
 mod run;
 
-pub use bindings::{AddressSpace, BindingPlace, Bindings, Descriptor, MAX_SETS, Owner, PUSH_CONSTANT_BYTES};
+pub use bindings::{AddressSpace, BindingPlace, Bindings, BoundSet, Descriptor, MAX_SETS, Owner, PUSH_CONSTANT_BYTES};
 pub use diagnostics::StrayFetch;
 pub use error::CompileError;
 pub use interface::*;

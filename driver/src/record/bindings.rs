@@ -7,42 +7,60 @@ use crate::{
     ffi::{Untyped, Valid},
 };
 use ash::vk::{self, PipelineBindPoint as BindPoint, ShaderStageFlags as Stages};
-use spirv_exec::{Bindings, MAX_SETS, PUSH_CONSTANT_BYTES};
+use spirv_exec::{BoundSet, MAX_SETS, PUSH_CONSTANT_BYTES};
 use texel::Span;
 
 /// What one bind point has bound.
+#[derive(Default)]
 pub struct Bound {
-    bindings: Box<Bindings>,
-    /// Where the recording has them, unless they have changed since.
-    place: Option<usize>,
+    sets: Captured<BoundSet>,
+    push_constants: Captured<u8>,
     /// The set that holds push descriptors, which later pushes add to.
     pushed_set: Option<usize>,
 }
 
-impl Default for Bound {
-    fn default() -> Bound {
-        let bindings = Bindings { tables: [Span::EMPTY; 2 * MAX_SETS], push_constants: [0; PUSH_CONSTANT_BYTES] };
-        Bound { bindings: Box::new(bindings), place: None, pushed_set: None }
+/// Values of which commands take copies. They reach as far as any has been set.
+#[derive(Default)]
+struct Captured<T> {
+    values: Vec<T>,
+    /// Where the recording has a copy, unless they have changed since.
+    copy: Option<usize>,
+}
+
+impl<T: Copy + Default + PartialEq> Captured<T> {
+    #[inline]
+    fn set(&mut self, first: usize, values: &[T]) {
+        let range = first..first + values.len();
+        if self.values.get(range.clone()) != Some(values) {
+            self.values.resize(self.values.len().max(range.end), T::default());
+            self.values[range].copy_from_slice(values);
+            self.copy = None;
+        }
+    }
+
+    #[inline]
+    fn place_in(&mut self, copies: &mut Vec<T>) -> usize {
+        *self.copy.get_or_insert_with(|| {
+            copies.extend_from_slice(&self.values);
+            copies.len() - self.values.len()
+        })
     }
 }
 
 impl Bound {
     #[inline]
-    pub fn snapshot(&mut self, storage: &mut Storage) -> usize {
-        *self.place.get_or_insert_with(|| storage.add_bindings(&self.bindings))
-    }
-
-    fn changed(&mut self) -> &mut Bindings {
-        self.place = None;
-        &mut self.bindings
-    }
-
-    fn bind(&mut self, set: usize, table: Span, dynamic_table: Span) {
-        self.pushed_set.take_if(|pushed| *pushed == set);
-        if [self.bindings.tables[set], self.bindings.tables[MAX_SETS + set]] != [table, dynamic_table] {
-            let tables = &mut self.changed().tables;
-            (tables[set], tables[MAX_SETS + set]) = (table, dynamic_table);
+    pub fn snapshot(&mut self, Storage(recording): &mut Storage) -> gpu::Bound {
+        gpu::Bound {
+            first_set: self.sets.place_in(&mut recording.sets),
+            first_byte: self.push_constants.place_in(&mut recording.push_constants),
+            sets: self.sets.values.len() as u8,
+            bytes: self.push_constants.values.len() as u16,
         }
+    }
+
+    fn bind(&mut self, set: usize, descriptors: Span, dynamic_buffers: Span) {
+        self.pushed_set.take_if(|pushed| *pushed == set);
+        self.sets.set(set, &[BoundSet { descriptors, dynamic_buffers }]);
     }
 }
 
@@ -95,12 +113,7 @@ impl CommandBuffer {
         require(range.end <= PUSH_CONSTANT_BYTES, || {
             format!("bytes {range:?} pass the {PUSH_CONSTANT_BYTES} of push constants")
         })?;
-        for point in bind_points(stages) {
-            let bound = self.bound(point);
-            if bound.bindings.push_constants[range.clone()] != *values {
-                bound.changed().push_constants[range.clone()].copy_from_slice(values);
-            }
-        }
+        bind_points(stages).for_each(|point| self.bound(point).push_constants.set(range.start, values));
         Ok(())
     }
 
@@ -115,7 +128,7 @@ impl CommandBuffer {
             Table { layout, descriptors: self.arena.allocate(layout.sizes(0).descriptors)?, extras: Span::EMPTY };
         let (bound, set) = (self.bound(point), set as usize);
         if bound.pushed_set == Some(set) {
-            table.descriptors.copy_from(bound.bindings.tables[set]);
+            table.descriptors.copy_from(bound.sets.values[set].descriptors);
         }
         table.write_fixed_descriptors();
         bound.bind(set, table.descriptors, Span::EMPTY);

@@ -53,11 +53,10 @@ impl CommandBuffer {
         if self.failure.is_some() {
             return Ok(());
         }
-        let (state, bindings) =
-            (self.storage.place_of_state(state), self.graphics_bindings.snapshot(&mut self.storage));
+        let (state, bound) = (self.storage.place_of_state(state), self.graphics_bindings.snapshot(&mut self.storage));
         let buffers = self.storage.place_of_buffers(self.vertex_buffers.snapshot(self.graphics.strides()));
         self.note_work(Some(state));
-        self.push(Command::Draw(Draw { state, bindings, buffers, kind, arguments }));
+        self.push(Command::Draw(Draw { state, bound, buffers, kind, arguments }));
         Ok(())
     }
 
@@ -130,9 +129,9 @@ impl CommandBuffer {
         if self.failure.is_some() {
             return Ok(());
         }
-        let bindings = self.compute_bindings.snapshot(&mut self.storage);
+        let bound = self.compute_bindings.snapshot(&mut self.storage);
         self.note_work(None);
-        self.push(Command::Dispatch(Box::new(Dispatch { program, bindings, base, size })));
+        self.push(Command::Dispatch(Box::new(Dispatch { program, bound, base, size })));
         Ok(())
     }
 

@@ -7,7 +7,7 @@ use crate::{
 };
 use ash::vk;
 use gpu::{Command, DrawBuffers, GraphicsState, Recording};
-use spirv_exec::Bindings;
+use spirv_exec::{MAX_SETS, PUSH_CONSTANT_BYTES};
 use std::sync::Arc;
 
 /// The snapshots that commands hold come from allocations that abort when they fail. So each time that the commands
@@ -34,9 +34,10 @@ impl Storage {
 
     #[cold]
     fn make_room(&mut self) -> Result {
-        let Recording { commands, states, buffers, bindings } = &mut self.0;
+        let Recording { commands, states, buffers, sets, push_constants } = &mut self.0;
         let reserved = (commands.try_reserve(CHECKED_EVERY).and(states.try_reserve(CHECKED_EVERY)))
-            .and(buffers.try_reserve(CHECKED_EVERY).and(bindings.try_reserve(CHECKED_EVERY)));
+            .and(buffers.try_reserve(CHECKED_EVERY).and(sets.try_reserve(CHECKED_EVERY * MAX_SETS)))
+            .and(push_constants.try_reserve(CHECKED_EVERY * PUSH_CONSTANT_BYTES));
         if reserved.is_ok() && Block::new(HEADROOM_BYTES).is_ok() {
             return Ok(());
         }
@@ -46,11 +47,12 @@ impl Storage {
 
     /// Drops the commands, and keeps their memory.
     pub fn clear(&mut self) {
-        let Recording { commands, states, buffers, bindings } = &mut self.0;
+        let Recording { commands, states, buffers, sets, push_constants } = &mut self.0;
         commands.clear();
         states.clear();
         buffers.clear();
-        bindings.clear();
+        sets.clear();
+        push_constants.clear();
     }
 
     #[inline]
@@ -61,12 +63,6 @@ impl Storage {
     #[inline]
     pub fn place_of_buffers(&mut self, buffers: &Arc<DrawBuffers>) -> usize {
         place_of(buffers, &mut self.0.buffers)
-    }
-
-    #[inline]
-    pub fn add_bindings(&mut self, bindings: &Bindings) -> usize {
-        self.0.bindings.extend_from_slice(std::slice::from_ref(bindings));
-        self.0.bindings.len() - 1
     }
 }
 

@@ -15,7 +15,7 @@ pub(crate) enum Item<'a> {
 
 /// One draw for one view.
 pub(crate) struct DrawItem<'a> {
-    pub bindings: &'a Bindings,
+    pub bindings: Bindings<'a>,
     pub buffers: &'a DrawBuffers,
     pub plan: Arc<Plan<'a>>,
     pub work: Work,
@@ -37,7 +37,8 @@ impl Item<'_> {
     #[inline(always)]
     pub fn prefetch_bindings(&self) {
         if let Item::Draw(item) = self {
-            simd::prefetch_whole(item.bindings);
+            simd::prefetch_whole(item.bindings.sets);
+            simd::prefetch_whole(item.bindings.push_constants);
         }
     }
 

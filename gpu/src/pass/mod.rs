@@ -108,7 +108,7 @@ impl<'a> Pass<'a> {
         let Some(plan) = self.take_plan(&recording.states[draw.state], draw.kind == DrawKind::Mesh, audited) else {
             return Ok(());
         };
-        let (bindings, buffers) = (&recording.bindings[draw.bindings], &*recording.buffers[draw.buffers]);
+        let (bindings, buffers) = (recording.bindings(draw.bound), &*recording.buffers[draw.buffers]);
         let view_mask = self.rendering.view_mask;
         for (draw_index, words) in item::arguments(draw) {
             for view in simd::set_bits(view_mask.max(1)).map(|view| (view_mask != 0).then_some(view as u32)) {

@@ -70,16 +70,16 @@ impl Machine {
     }
 
     /// Computes what is uniform over the draw. Called for each draw in each tile, so it must be cheap.
-    pub fn bind<'a>(&'a mut self, program: &'a Program, bindings: &'a Bindings, constants: Constants) -> Wave<'a> {
+    pub fn bind<'a>(&'a mut self, program: &'a Program, bindings: Bindings, constants: Constants) -> Wave<'a> {
         let (layout, needs) = (&program.code.frame, &program.needs);
         let (size, waves) = (layout.registers as usize, if program.code.has_barrier { program.waves() } else { 1 });
         grow(&mut self.frames, size * waves);
         let shared = needs.workgroup_bytes as usize;
         grow(&mut self.workgroup_memory, (shared + AREA_PADDING).div_ceil(size_of::<Lanes>()));
         let literals = std::ptr::from_ref::<[u8]>(bytemuck::must_cast_slice(&needs.literals)).cast_mut();
-        // SAFETY: the wave borrows all three, and only it runs programs. The literals are a read-only area.
+        self.resources.bind(bindings);
+        // SAFETY: the wave borrows both, and only it runs programs. The literals are a read-only area.
         let workgroup_memory = unsafe {
-            self.resources.bind(bindings);
             self.resources.lend(Area::Literals, literals);
             Span::new(self.workgroup_memory.as_mut_ptr().cast(), shared)
         };

@@ -2,7 +2,7 @@
 
 use crate::bindings::Allocation;
 use crate::handle::{Area, Handle};
-use crate::{AddressSpace, Bindings, Descriptor};
+use crate::{AddressSpace, Bindings, Descriptor, MAX_SETS, PUSH_CONSTANT_BYTES};
 use std::mem::offset_of;
 use std::sync::Arc;
 use texel::{Sampler, Span, View};
@@ -12,6 +12,10 @@ const _: () = assert!(Handle::STEP as usize == size_of::<Descriptor>());
 /// The memory that the bound program may reach. `Wave` keeps it borrowed.
 pub struct Resources {
     sources: [Span; Handle::SOURCES],
+    push_constants: Box<[u8; PUSH_CONSTANT_BYTES]>,
+    /// The tables and push constants after these are empty and zero.
+    sets_in_use: usize,
+    pushed_bytes: usize,
     /// Each is followed by at least `AREA_PADDING` bytes that can be read.
     pub workgroup_variables: Vec<Span>,
     addresses: Arc<AddressSpace>,
@@ -24,16 +28,33 @@ pub struct Resources {
 impl Resources {
     pub fn new(addresses: Arc<AddressSpace>) -> Resources {
         let (sources, recent) = ([Span::EMPTY; Handle::SOURCES], Default::default());
-        Resources { sources, workgroup_variables: vec![], addresses, recent, changed: true }
+        Resources {
+            sources,
+            push_constants: Box::new([0; _]),
+            sets_in_use: 0,
+            pushed_bytes: 0,
+            workgroup_variables: vec![],
+            addresses,
+            recent,
+            changed: true,
+        }
     }
 
-    /// # Safety
-    /// `bindings` must outlive every use of these resources until they are bound again.
-    pub unsafe fn bind(&mut self, bindings: &Bindings) {
-        self.sources[Handle::FIRST_TABLE..][..bindings.tables.len()].copy_from_slice(&bindings.tables);
-        self.changed = true;
-        // SAFETY: the caller's promise, and the area is read-only.
-        unsafe { self.lend(Area::PushConstants, std::ptr::from_ref(&bindings.push_constants[..]).cast_mut()) }
+    pub fn bind(&mut self, Bindings { sets, push_constants }: Bindings) {
+        for number in 0..sets.len().max(self.sets_in_use).min(MAX_SETS) {
+            let set = sets.get(number).copied().unwrap_or_default();
+            self.sources[Handle::FIRST_TABLE + number] = set.descriptors;
+            self.sources[Handle::FIRST_TABLE + MAX_SETS + number] = set.dynamic_buffers;
+        }
+        (self.sets_in_use, self.changed) = (sets.len(), true);
+        let length = push_constants.len().min(PUSH_CONSTANT_BYTES);
+        if length < std::mem::replace(&mut self.pushed_bytes, length) {
+            self.push_constants[length..].fill(0);
+        }
+        self.push_constants[..length].copy_from_slice(&push_constants[..length]);
+        let bytes = &raw mut self.push_constants[..];
+        // SAFETY: the bytes are on the heap, and live as long as the resources.
+        unsafe { self.lend(Area::PushConstants, bytes) }
     }
 
     /// # Safety

@@ -272,7 +272,7 @@ fn device_addresses_reach_only_registered_memory() {
         config.addresses.insert(known, None);
         let addresses = buffer(bytemuck::cast_slice(&[known.as_ptr() as u64, unknown.as_ptr() as u64]));
         Machine::new(&config)
-            .bind(&program, &bindings(&[results, addresses]), Constants::default())
+            .bind(&program, bindings(&[results, addresses]), Constants::default())
             .run_compute(0..1)
             .unwrap();
         assert_eq!(contents(results), (0..64).map(|id| 5 * (u32::from(id < 40) + 1 - id % 2)).collect::<Vec<_>>());
@@ -286,7 +286,7 @@ fn an_endless_loop_times_out() {
     for config in configs() {
         let bindings = bindings(&[]);
         assert_eq!(
-            Machine::new(&config).bind(&program, &bindings, Constants::default()).run_compute(0..1),
+            Machine::new(&config).bind(&program, bindings, Constants::default()).run_compute(0..1),
             Err(Fault::Timeout)
         );
     }

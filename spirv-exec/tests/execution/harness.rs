@@ -73,13 +73,18 @@ pub fn contents(buffer: Span) -> Vec<u32> {
     (0..buffer.len() / 4).map(|index| buffer.read(4 * index)).collect()
 }
 
-pub fn bindings(buffers: &[Span]) -> Bindings {
+pub fn bindings(buffers: &[Span]) -> Bindings<'static> {
     let descriptor = |&buffer| Descriptor { buffer, view: std::ptr::null(), sampler: std::ptr::null() };
-    let descriptors = buffers.iter().map(descriptor).collect::<Vec<_>>().leak();
-    let mut tables = [Span::EMPTY; 2 * MAX_SETS];
+    bindings_of(buffers.iter().map(descriptor).collect())
+}
+
+pub fn bindings_of(descriptors: Vec<Descriptor>) -> Bindings<'static> {
+    let table = descriptors.leak();
     // SAFETY: the descriptors are never freed.
-    tables[0] = unsafe { Span::new(descriptors.as_mut_ptr().cast(), size_of_val(descriptors)) };
-    Bindings { tables, push_constants: std::array::from_fn(|byte| if byte % 4 == 0 { byte as u8 / 4 + 1 } else { 0 }) }
+    let descriptors = unsafe { Span::new(table.as_mut_ptr().cast(), size_of_val(table)) };
+    let words: Vec<u32> = (1..=PUSH_CONSTANT_BYTES as u32 / 4).collect();
+    let sets = vec![BoundSet { descriptors, dynamic_buffers: Span::EMPTY }].leak();
+    Bindings { sets, push_constants: bytemuck::cast_slice(words.leak()) }
 }
 
 /// Runs `workgroups` workgroups in a row on fresh buffers in every configuration, which must all agree. Returns the
@@ -88,7 +93,7 @@ pub fn dispatch(program: &Program, workgroups: u32, buffers: &[&[u32]]) -> Vec<u
     let run = |config: Config| {
         let buffers: Vec<Span> = buffers.iter().map(|words| buffer(words)).collect();
         let constants = Constants { workgroup_count: [workgroups, 1, 1], ..Default::default() };
-        Machine::new(&config).bind(program, &bindings(&buffers), constants).run_compute(0..workgroups.into()).unwrap();
+        Machine::new(&config).bind(program, bindings(&buffers), constants).run_compute(0..workgroups.into()).unwrap();
         contents(buffers[0])
     };
     let mut results: Vec<_> = configs().into_iter().map(run).collect();

@@ -138,7 +138,7 @@ fn inputs(random: &mut Rng) -> [Lanes; 8] {
 }
 
 /// The colours of each wave's active lanes.
-fn shade(config: &Config, program: &Program, bindings: &Bindings, waves: &[([Lanes; 8], u64)]) -> Vec<[u32; 4]> {
+fn shade(config: &Config, program: &Program, bindings: Bindings, waves: &[([Lanes; 8], u64)]) -> Vec<[u32; 4]> {
     let (mut machine, mut colors) = (Machine::new(config), vec![]);
     let mut wave = machine.bind(program, bindings, Constants::default());
     for (inputs, active) in waves {
@@ -165,18 +165,16 @@ fn random_images_and_samplers_give_the_same_bits_in_every_configuration() {
         let (random, instruction) = (&mut Rng::with_seed(seed), seed as usize % INSTRUCTIONS.len());
         let program = try_compile(Stage::Fragment, &shaders[instruction]).unwrap();
         let images = [(); 2].map(|()| (view(random), sampler(random)));
-        let mut table = images.each_ref().map(|((view, _), sampler)| Descriptor { buffer: Span::EMPTY, view, sampler });
-        let mut bindings = bindings(&[]);
-        // SAFETY: the table outlives the bindings.
-        bindings.tables[0] = unsafe { Span::new(table.as_mut_ptr().cast(), size_of_val(&table)) };
+        let table = images.iter().map(|((view, _), sampler)| Descriptor { buffer: Span::EMPTY, view, sampler });
+        let bindings = bindings_of(table.collect());
         let waves = [0, 0, 1, 1].map(|is_partial| {
             let quads = (random.u64(..) >> random.u32(..50) & !0xf | 1) & 0x1111_1111_1111_1111;
             (inputs(random), if is_partial == 0 { u64::MAX } else { quads * 15 })
         });
         let configs = configs();
-        let expected = shade(&configs[0], &program, &bindings, &waves);
+        let expected = shade(&configs[0], &program, bindings, &waves);
         for config in configs.iter().filter(|config| config.jit == Jit::Always) {
-            let actual = shade(config, &program, &bindings, &waves);
+            let actual = shade(config, &program, bindings, &waves);
             let difference =
                 actual.iter().zip(&expected).enumerate().find(|(_, (actual, expected))| actual != expected);
             let (((view, _), sampler), level) = (&images[0], config.level);
