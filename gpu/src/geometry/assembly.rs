@@ -22,7 +22,7 @@ pub(crate) struct VertexWork {
     pub base_vertex: u32,
     pub first_instance: u32,
     /// The first index that the index buffer lacks.
-    pub stray_index: Option<StrayFetch>,
+    pub stray_index: Option<Box<StrayFetch>>,
     instances: u32,
     /// Those that have a primitive.
     strips: SmallVec<[Strip; 1]>,
@@ -101,7 +101,7 @@ impl VertexWork {
         };
         let stray_index = indices.filter(|indices| indices.memory.len() < count as usize * bytes).map(|_| {
             let size = buffers.indices.len();
-            StrayFetch::Index { offset: (first as usize).max(size / bytes) * bytes, size }
+            Box::new(StrayFetch::Index { offset: (first as usize).max(size / bytes) * bytes, size })
         });
         let mut work = VertexWork {
             topology: Topology::new(plan.state, &plan.linkage.programs),

@@ -24,7 +24,7 @@ pub(super) fn shade<S: Simd>(
     sink.counts[Count::VertexInvocations] += count as u64;
     primitives.vertices.resize(program.interface.outputs.len(), count);
     let mut wave = machine.bind(program, item.bindings, item.constants());
-    if let Some(stray) = work.stray_index {
+    if let Some(&stray) = work.stray_index.as_deref() {
         wave.report(stray);
     }
     let waves = assembler.vertices.as_chunks::<WAVE>().0.iter().zip(assembler.instances.as_chunks::<WAVE>().0);

@@ -5,6 +5,7 @@
 
 mod access;
 mod emitter;
+mod library;
 mod vectors;
 
 pub use access::Access;
@@ -17,24 +18,21 @@ use super::stretch::Pool;
 use crate::code::{Code, Operand};
 use crate::ir::{ImageAccess, ImageKind, image};
 use crate::run::Context;
-use emitter::Routine;
+use library::{Key, Shelf};
 use simd::Lanes;
 use std::mem::offset_of;
-use std::sync::OnceLock;
 use texel::routine::{Instruction, LodFrom, Operation, Recipe, Setting};
 
 /// While a routine runs: the frame offsets of its operands and then of its results, and its `Slot`.
 const OFFSETS: General = R10;
 const SLOT: General = R11;
 
-/// A program that meets more kinds of images leaves the rest to the interpreter.
-const MOST_ROUTINES: usize = 48;
 /// Reads are of a power of two bytes, up to two of the largest texels.
 const READ_SIZES: usize = 6;
 
 /// What a routine's code depends on, of an instruction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-struct Shape {
+pub struct Shape {
     instruction: Instruction,
     /// A bit for each position in `image` whose operand is not known to be zero, and for each that is uniform.
     present: u32,
@@ -82,21 +80,12 @@ struct Users {
     shape: Shape,
 }
 
-#[derive(Debug)]
-struct Made {
-    shape: Shape,
-    recipe: Recipe,
-    /// `None` if the system refused executable memory.
-    routine: Option<Routine>,
-}
-
 /// A program's image instructions, and their routines.
 #[derive(Debug)]
 pub struct Sites {
     width: Width,
     users: Vec<Users>,
-    /// Filled from the front, so that readers need no lock.
-    made: Vec<OnceLock<Made>>,
+    shelf: Box<Shelf>,
 }
 
 /// One instruction.
@@ -137,7 +126,7 @@ impl Shape {
 
 impl Sites {
     pub fn new(width: Width) -> Sites {
-        Sites { width, users: vec![], made: vec![] }
+        Sites { width, users: vec![], shelf: Box::new(Shelf::new()) }
     }
 
     /// Each takes a register.
@@ -160,17 +149,10 @@ impl Sites {
             self.users.push(users);
             self.users.len() - 1
         });
-        self.made.resize_with(MOST_ROUTINES, OnceLock::new);
         let mut offsets = [0; image::OPERANDS + 4];
         let placed = arguments.iter().zip(0..).chain(results.iter().zip(image::OPERANDS..));
         placed.for_each(|(operand, position)| offsets[position] = operand.offset());
         Some(Site { slot: slot as u32, has_constant_handles, offsets: Pool::append(&mut pool.words, &offsets) })
-    }
-
-    fn routine(&self, shape: Shape, recipe: Recipe) -> Option<&Routine> {
-        let make = || Made { shape, recipe, routine: Routine::compile(self.width, shape, &recipe) };
-        let mut all = self.made.iter().map(|made| made.get_or_init(make));
-        all.find(|made| made.shape == shape && made.recipe == recipe)?.routine.as_ref()
     }
 
     /// Sets a slot to what the active lanes need.
@@ -187,7 +169,12 @@ impl Sites {
         let length =
             u32::try_from(view.memory().len()).ok().filter(|length| is_shared && length >> (READ_SIZES - 1) != 0);
         let Some((length, recipe)) = length.zip(Recipe::new(view, sampler, &shape.instruction)) else { return };
-        let Some(routine) = self.routine(*shape, recipe) else { return };
+        let Some(entry) = self.shelf.entry(Key { width: self.width, shape: *shape, recipe }) else { return };
+        let routine = match entry.routine_when_hot(context.jit) {
+            Some(Some(routine)) => routine,
+            Some(None) => return,
+            None => return slot.routine = UNKNOWN,
+        };
         slot.setting.fill(&recipe, view, sampler);
         slot.limits = std::array::from_fn(|size| length - (1 << size));
         (slot.memory, slot.level_tables) = (view.memory().as_ptr() as u64, view.level_tables() as u64);

@@ -45,11 +45,9 @@ impl<E: Emitter> Routine<'_, E> {
     }
 
     fn derivatives(self, of_axis: impl Fn(usize) -> (F32<E>, F32<E>)) -> Derivatives<E> {
-        let mut derivatives = [[self.emitter.f32(0.0); 3]; 2];
-        for axis in 0..if self.recipe.is_cube { 3 } else { self.recipe.dimensions.into() } {
-            (derivatives[0][axis], derivatives[1][axis]) = of_axis(axis);
-        }
-        derivatives
+        let (axes, zero) = (if self.recipe.is_cube { 3 } else { self.recipe.dimensions.into() }, self.emitter.f32(0.0));
+        let changes = [0, 1, 2].map(|axis| if axis < axes { of_axis(axis) } else { (zero, zero) });
+        [changes.map(|change| change.0), changes.map(|change| change.1)]
     }
 
     fn detail_of(self, derivatives: Derivatives<E>) -> Detail<E> {

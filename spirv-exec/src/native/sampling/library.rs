@@ -1,0 +1,76 @@
+//! Routines do not depend on the program, so programs share them. Each is freed with the last that has used it.
+
+use super::Shape;
+use super::emitter::Routine;
+use crate::Jit;
+use crate::native::assembler::Width;
+use parking_lot::Mutex;
+use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::{Arc, OnceLock, Weak};
+use texel::routine::Recipe;
+
+/// A routine takes about as long to compile as it saves on this many waves.
+const HOT_WAVES: u32 = 3000;
+/// A program that meets more kinds of images leaves the rest to the interpreter.
+const MOST_ROUTINES: usize = 48;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Key {
+    pub width: Width,
+    pub shape: Shape,
+    pub recipe: Recipe,
+}
+
+#[derive(Debug)]
+pub struct Entry {
+    key: Key,
+    heat: AtomicU32,
+    /// `None` inside if the system refused executable memory.
+    routine: OnceLock<Option<Routine>>,
+}
+
+static SHARED: Mutex<Vec<(Key, Weak<Entry>)>> = Mutex::new(Vec::new());
+
+impl Entry {
+    fn shared(key: Key) -> Arc<Entry> {
+        let mut shared = SHARED.lock();
+        shared.iter().filter(|known| known.0 == key).find_map(|known| known.1.upgrade()).unwrap_or_else(|| {
+            let entry = Arc::new(Entry { key, heat: AtomicU32::new(0), routine: OnceLock::new() });
+            shared.push((key, Arc::downgrade(&entry)));
+            entry
+        })
+    }
+
+    /// Counts a wave, and is `None` until there have been enough. The thread that makes the routine hot compiles it,
+    /// while the others go on without.
+    #[inline]
+    pub fn routine_when_hot(&self, jit: Jit) -> Option<&Option<Routine>> {
+        let is_due = || jit == Jit::Always || self.heat.fetch_add(1, Ordering::Relaxed) == HOT_WAVES;
+        let compile = || Routine::compile(self.key.width, self.key.shape, &self.key.recipe);
+        self.routine.get().or_else(|| is_due().then(|| self.routine.get_or_init(compile)))
+    }
+}
+
+impl Drop for Entry {
+    fn drop(&mut self) {
+        let mut shared = SHARED.lock();
+        shared.retain(|known| known.1.strong_count() != 0);
+        // Nothing may be left behind when the library is unloaded.
+        shared.shrink_to_fit();
+    }
+}
+
+/// The routines of one program. They fill it from the front, so that readers need no lock.
+#[derive(Debug)]
+pub struct Shelf([OnceLock<Arc<Entry>>; MOST_ROUTINES]);
+
+impl Shelf {
+    pub fn new() -> Shelf {
+        Shelf([const { OnceLock::new() }; _])
+    }
+
+    #[inline]
+    pub fn entry(&self, key: Key) -> Option<&Entry> {
+        self.0.iter().map(|place| &**place.get_or_init(|| Entry::shared(key))).find(|entry| entry.key == key)
+    }
+}
