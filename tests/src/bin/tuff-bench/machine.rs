@@ -1,7 +1,9 @@
 //! What the machine gives to a program that shares nothing between its threads.
 
 use std::hint::black_box;
-use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
+use std::sync::{Arc, Barrier};
+use std::thread::JoinHandle;
 use std::time::Instant;
 
 /// Together about as long as a frame.
@@ -19,24 +21,63 @@ fn slice() {
     black_box(chains);
 }
 
-fn seconds_on(threads: usize) -> f64 {
-    let (started, taken) = (Instant::now(), AtomicU32::new(0));
-    let work = || {
-        while taken.fetch_add(1, Ordering::Relaxed) < SLICES {
-            slice();
-        }
-    };
-    std::thread::scope(|scope| {
-        for _ in 1..threads {
-            scope.spawn(work);
-        }
-        work();
-    });
-    started.elapsed().as_secs_f64()
+/// Threads that sleep between runs, as a driver's do.
+pub struct Arithmetic {
+    shared: Arc<Shared>,
+    helpers: Vec<JoinHandle<()>>,
 }
 
-pub fn arithmetic_speed_up(threads: usize) -> f64 {
-    seconds_on(1) / seconds_on(threads)
+struct Shared {
+    taken: AtomicU32,
+    is_over: AtomicBool,
+    /// All threads meet here before and after a run.
+    meeting: Barrier,
+}
+
+impl Shared {
+    fn work(&self) {
+        while self.taken.fetch_add(1, Ordering::Relaxed) < SLICES {
+            slice();
+        }
+    }
+
+    /// Returns whether there was a run.
+    fn work_together(&self) -> bool {
+        self.meeting.wait();
+        let has_run = !self.is_over.load(Ordering::Relaxed);
+        if has_run {
+            self.work();
+            self.meeting.wait();
+        }
+        has_run
+    }
+}
+
+impl Arithmetic {
+    pub fn new(threads: usize) -> Arithmetic {
+        let shared = Arc::new(Shared { taken: 0.into(), is_over: false.into(), meeting: Barrier::new(threads) });
+        let helper = |shared: Arc<Shared>| std::thread::spawn(move || while shared.work_together() {});
+        Arithmetic { helpers: (1..threads).map(|_| helper(shared.clone())).collect(), shared }
+    }
+
+    /// Of all the threads over one.
+    pub fn speed_up(&self) -> f64 {
+        let seconds = |run: &dyn Fn(&Shared)| {
+            self.shared.taken.store(0, Ordering::Relaxed);
+            let started = Instant::now();
+            run(&self.shared);
+            started.elapsed().as_secs_f64()
+        };
+        seconds(&Shared::work) / seconds(&|shared| _ = shared.work_together())
+    }
+}
+
+impl Drop for Arithmetic {
+    fn drop(&mut self) {
+        self.shared.is_over.store(true, Ordering::Relaxed);
+        self.shared.work_together();
+        self.helpers.drain(..).for_each(|helper| helper.join().expect("arithmetic does not panic"));
+    }
 }
 
 /// How long a host has kept this virtual machine's CPUs waiting. Zero where the kernel does not say.

@@ -2,7 +2,7 @@
 //! same load from whatever else shares the machine.
 
 use crate::Settings;
-use crate::machine::{arithmetic_speed_up, stolen_ticks};
+use crate::machine::{Arithmetic, stolen_ticks};
 use crate::report::row;
 use crate::worker::time_frame;
 use tuff_tests::Gpu;
@@ -49,10 +49,11 @@ fn least_disturbed(mut pairs: Vec<Pair>) -> Vec<Pair> {
 fn measure(settings: &Settings, scene: &Scene, threads: usize) -> Result<[String; 6], &'static str> {
     let ([one, all], load) = ([1, threads].map(|threads| gpu_with(settings, threads)), Load { scale: settings.scale });
     let frames = [(scene.prepare)(&one, load)?, (scene.prepare)(&all, load)?];
+    let arithmetic = Arithmetic::new(threads);
     let pair = |_| {
         let stolen_before = stolen_ticks();
         let (alone, together) = (time_frame(&one, &frames[0]), time_frame(&all, &frames[1]));
-        let arithmetic_speed_up = arithmetic_speed_up(threads);
+        let arithmetic_speed_up = arithmetic.speed_up();
         Pair { alone, together, arithmetic_speed_up, stolen_ticks: stolen_ticks() - stolen_before }
     };
     let mut pairs: Vec<_> = (0..=PAIRS * settings.frames.max(1)).map(pair).collect();
