@@ -23,19 +23,16 @@ pub struct Bound {
 #[derive(Default)]
 struct Captured<T> {
     values: Vec<T>,
-    /// Where the recording has a copy, unless they have changed since.
+    /// Where the recording has a copy, unless they have been set since.
     copy: Option<usize>,
 }
 
-impl<T: Copy + Default + PartialEq> Captured<T> {
+impl<T: Copy + Default> Captured<T> {
     #[inline]
     fn set(&mut self, first: usize, values: &[T]) {
-        let range = first..first + values.len();
-        if self.values.get(range.clone()) != Some(values) {
-            self.values.resize(self.values.len().max(range.end), T::default());
-            self.values[range].copy_from_slice(values);
-            self.copy = None;
-        }
+        self.values.resize(self.values.len().max(first + values.len()), T::default());
+        self.values[first..][..values.len()].copy_from_slice(values);
+        self.copy = None;
     }
 
     #[inline]

@@ -90,6 +90,7 @@ impl Indices {
 }
 
 impl VertexWork {
+    #[inline]
     pub fn new(kind: DrawKind, buffers: &DrawBuffers, plan: &Plan, words: [u32; 5]) -> VertexWork {
         let [count, instances, first, ..] = words;
         let bytes = buffers.index_bytes.clamp(1, 4) as usize;

@@ -55,6 +55,8 @@ pub(crate) struct Pass<'a> {
     grid: Grid,
     items: Vec<Item<'a>>,
     pending_bytes: usize,
+    /// Some item has counts.
+    is_counted: bool,
     /// Each with the number of items before it.
     held_back: Vec<(usize, &'a QueryCommand)>,
     linkages: BTreeMap<[usize; 7], Option<Arc<Linkage<'a>>>>,
@@ -72,6 +74,7 @@ impl<'a> Pass<'a> {
             grid: Grid::new(rendering),
             items: emptied(gpu.items.take(Vec::new)),
             pending_bytes: 0,
+            is_counted: false,
             held_back: Vec::new(),
             linkages: BTreeMap::new(),
             last_plan: None,
@@ -137,7 +140,9 @@ impl<'a> Pass<'a> {
         Ok(())
     }
 
+    #[inline(always)]
     fn push(&mut self, item: DrawItem<'a>, bytes: usize, ledger: &mut Ledger<'a>) -> Result<(), Fault> {
+        self.is_counted |= item.counts.is_some();
         self.items.push(Item::Draw(item));
         self.pending_bytes += size_of::<Item>() + bytes;
         if self.pending_bytes > PENDING_BUDGET { self.flush(Flush::Overflow, ledger) } else { Ok(()) }
@@ -182,7 +187,9 @@ impl<'a> Pass<'a> {
                 break;
             }
         }
-        self.settle_counts(ledger);
+        if std::mem::take(&mut self.is_counted) || !self.held_back.is_empty() {
+            self.settle_counts(ledger);
+        }
         self.items.clear();
         self.pending_bytes = 0;
         Ok(())
