@@ -8,8 +8,11 @@ use crate::worker::time_frame;
 use tuff_tests::Gpu;
 use tuff_tests::scenes::{Load, Scene};
 
-/// Pairs of frames for each frame that the settings ask for.
-const PAIRS: usize = 8;
+/// For each frame that the settings ask for: the pairs that count, and how many may be run to find them.
+const PAIRS: usize = 5;
+const MOST_PAIRS: usize = 40;
+/// Below this share of its threads, the machine's own speed-up shows that it was short of cores.
+const WHOLE_MACHINE: f64 = 0.9;
 
 fn gpu_with(settings: &Settings, threads: usize) -> Gpu {
     // SAFETY: the only other threads are those of an idle device, which never read the environment.
@@ -37,11 +40,17 @@ struct Pair {
     stolen_ticks: u64,
 }
 
-/// The quarter of the pairs from which the host took least, and any that tie with them.
-fn least_disturbed(mut pairs: Vec<Pair>) -> Vec<Pair> {
-    pairs.sort_by_key(|pair| pair.stolen_ticks);
-    let limit = pairs[pairs.len() / 4].stolen_ticks;
-    pairs.retain(|pair| pair.stolen_ticks <= limit);
+/// Runs pairs until enough are undisturbed, or else takes the least disturbed. The scene's own times have no say.
+fn least_disturbed(frames: usize, threads: usize, run: impl Fn() -> Pair) -> Vec<Pair> {
+    let disturbance = |pair: &Pair| (pair.arithmetic_speed_up < WHOLE_MACHINE * threads as f64, pair.stolen_ticks);
+    let mut pairs = vec![];
+    while pairs.len() < MOST_PAIRS * frames
+        && pairs.iter().filter(|pair| disturbance(pair) == (false, 0)).count() < PAIRS * frames
+    {
+        pairs.push(run());
+    }
+    pairs.sort_by_key(disturbance);
+    pairs.truncate(PAIRS * frames);
     pairs
 }
 
@@ -50,14 +59,14 @@ fn measure(settings: &Settings, scene: &Scene, threads: usize) -> Result<[String
     let ([one, all], load) = ([1, threads].map(|threads| gpu_with(settings, threads)), Load { scale: settings.scale });
     let frames = [(scene.prepare)(&one, load)?, (scene.prepare)(&all, load)?];
     let arithmetic = Arithmetic::new(threads);
-    let pair = |_| {
+    let pair = || {
         let stolen_before = stolen_ticks();
         let (alone, together) = (time_frame(&one, &frames[0]), time_frame(&all, &frames[1]));
         let arithmetic_speed_up = arithmetic.speed_up();
         Pair { alone, together, arithmetic_speed_up, stolen_ticks: stolen_ticks() - stolen_before }
     };
-    let mut pairs: Vec<_> = (0..=PAIRS * settings.frames.max(1)).map(pair).collect();
-    let pairs = least_disturbed(pairs.split_off(1));
+    let _warm_up = pair();
+    let pairs = least_disturbed(settings.frames.max(1), threads, pair);
     let of = |figure: &dyn Fn(&Pair) -> f64| median(pairs.iter().map(figure));
     // While the work is serial, all threads but one are idle.
     let serial = |[wall, cpu]: [f64; 2]| (threads as f64 * wall - cpu) / (threads - 1) as f64 / cpu;
