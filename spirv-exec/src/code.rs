@@ -196,8 +196,8 @@ pub struct Code {
     /// The prologue, and from `entry` on the shader itself.
     pub steps: Vec<Step>,
     pub entry: u32,
-    /// For each step that is an effect, that of its first result.
-    pub step_lifetimes: Vec<Lifetime>,
+    /// For each step that is an effect or a 64-bit operation, those of its first two results.
+    pub step_lifetimes: Vec<[Lifetime; 2]>,
     /// For each step that is an effect, its `Node::origin`.
     pub origins: Vec<u32>,
     pub instructions: Vec<Instruction>,

@@ -154,16 +154,7 @@ impl Lowering<'_> {
         if !operands[0].wide {
             return Number::narrow(self.builder.alu(alu, [a[0], b[0], c[0]]));
         }
-        Number::pair(match alu {
-            Alu::And | Alu::Or | Alu::Xor => [0, 1].map(|half| self.builder.binary(alu, a[half], b[half])),
-            Alu::IAdd => {
-                let [low, high] = [0, 1].map(|half| self.builder.binary(alu, a[half], b[half]));
-                let carried = self.builder.binary(Alu::ULess, low, a[0]);
-                let carry = self.builder.as_word(carried);
-                [low, self.builder.binary(alu, high, carry)]
-            }
-            _ => self.builder.wide(Wide::Like(alu), [a, b, c]),
-        })
+        Number::pair(self.builder.on_halves(alu, a, b).unwrap_or_else(|| self.builder.wide(Wide::Like(alu), [a, b, c])))
     }
 
     pub fn apply_whole(&mut self, alu: Alu, a: Number, constant: u64) -> Number {
@@ -185,9 +176,8 @@ impl Lowering<'_> {
     }
 
     pub fn test(&mut self, alu: Alu, a: Number, b: Number) -> Value {
-        if a.wide && alu == Alu::IEqual {
-            let [low, high] = [self.builder.binary(alu, a.low, b.low), self.builder.binary(alu, a.high, b.high)];
-            return self.builder.binary(Alu::Both, low, high);
+        if let Some(truth) = a.wide.then(|| self.builder.test_halves(alu, a.words(), b.words())).flatten() {
+            return truth;
         }
         let result = self.apply(alu, &[a, b]).low;
         if a.wide { self.builder.is_set(result) } else { result }

@@ -6,6 +6,7 @@
 mod builder;
 mod effect;
 mod fold;
+mod halves;
 
 pub use builder::Builder;
 pub use effect::*;

@@ -10,6 +10,8 @@ pub const ACTIVE: General = R13;
 /// The vectors that have active lanes: see `entry::plans`.
 pub const PLAN: General = R14;
 pub const CONSTANTS: General = R15;
+/// The mask register that no traced value takes.
+pub const SCRATCH_MASK: u8 = 1;
 
 /// A field of `Arguments`.
 pub fn argument(offset: usize) -> Place {
@@ -62,6 +64,7 @@ pub const VPINSRB: Opcode = Opcode::new(1, 3, 0x20);
 pub const VPINSRW: Opcode = integer(0xc4);
 pub const VPINSRD: Opcode = Opcode::new(1, 3, 0x22);
 pub const VINSERT_QUAD: Opcode = Opcode::new(1, 3, 0x18);
+pub const VPMOVM2Q: Opcode = Opcode::new(2, 2, 0x38).wide();
 pub const KORTESTW: Opcode = float(0x98);
 pub const KMOVW: Opcode = float(0x90);
 pub const KMOVW_TO_GENERAL: Opcode = float(0x93);

@@ -31,8 +31,6 @@ pub struct Gather {
     result: u8,
 }
 
-/// The mask register that no traced value takes.
-const SCRATCH_MASK: u8 = 1;
 /// The temporary that holds a gather's offsets.
 const INDICES: u8 = 0;
 

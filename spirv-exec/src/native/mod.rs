@@ -4,6 +4,7 @@
 //! becomes one loop over the active vectors, with its values in registers.
 
 mod assembler;
+mod doubles;
 mod encode;
 mod entry;
 mod executable;

@@ -34,7 +34,7 @@ impl Registers {
             values[index].is_mask = match task.action {
                 Action::Find(home) => matches!(home, Home::Mask(_)),
                 Action::Apply(primitive) => gives_mask(primitive),
-                Action::Window | Action::Load(_) | Action::Sampling(_) => false,
+                Action::Double(_) | Action::Window | Action::Load(_) | Action::Sampling(_) => false,
                 Action::Copy | Action::Store(_) => values[task.operands[0] as usize].is_mask,
             } && masks != 0;
             values[index].home = if let Action::Find(home) = task.action { Some(home) } else { None };

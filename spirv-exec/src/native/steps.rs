@@ -1,6 +1,7 @@
 //! Compiles a program's steps. Each does what `Context::interpret` does for it.
 
 use super::assembler::*;
+use super::doubles::Double;
 use super::encode::*;
 use super::entry::{self, Arguments, Reach};
 use super::sampling::Sites;
@@ -150,8 +151,14 @@ impl<'a> Compiler<'a> {
                 let load = Load { step: index, reach, uniform, constant: access.offset };
                 self.pieces.push((
                     Piece::Load { load, offsets, more_offsets, result },
-                    self.code.step_lifetimes[index as usize],
+                    self.code.step_lifetimes[index as usize][0],
                 ));
+            }
+            Step::Wide(wide, operands) => {
+                let (arguments, &[low, high]) = self.code.operands(operands) else { return None };
+                let double = Double::of(wide).filter(|_| !(low.is_scalar() || high.is_scalar()))?;
+                let [lifetime, of_high] = self.code.step_lifetimes[index as usize];
+                self.pieces.push((Piece::Double { double, arguments, results: [low, high], of_high }, lifetime));
             }
             _ => return None,
         }

@@ -188,7 +188,7 @@ impl Stretch<'_> {
     }
 
     /// For the operand that may be in memory.
-    fn anywhere(&mut self, value: Traced) -> Places {
+    pub fn anywhere(&mut self, value: Traced) -> Places {
         let found = self.registers.of(value);
         let stays = match found.home.filter(|_| found.register.is_none() && !found.is_mask) {
             Some(Home::Constant(_) | Home::Pattern(_)) => true,
@@ -316,6 +316,7 @@ impl Stretch<'_> {
             Action::Find(_) => {}
             Action::Copy => drop(self.copy(index, operands[0])),
             Action::Apply(primitive) => self.apply(primitive, index, operands),
+            Action::Double(double) => self.double(double, index, operands),
             Action::Window => self.window(index, operands[0]),
             Action::Load(load) => self.load(load, index, [operands[0], operands[1]]),
             Action::Sampling(access) => self.sampling_access(access, index, operands),

@@ -1,6 +1,7 @@
 //! Expands instructions into primitives, by running the table of operations on values that record what is done.
 
 use super::assembler::{General, Width};
+use super::doubles::Double;
 use super::sampling::Access;
 use crate::code::{Code, Instruction, Lifetime, Operand};
 use crate::ops::{Alu, Primitive, Recorded, Recorder, SIGN, Signature, Word};
@@ -42,6 +43,7 @@ pub enum Action {
     /// The same value, no longer tied to memory that may be overwritten.
     Copy,
     Apply(Primitive),
+    Double(Double),
     /// Offsets to the window that `loads` describes.
     Window,
     /// Takes the window and the offsets.
@@ -49,6 +51,9 @@ pub enum Action {
     Store(Home),
     Sampling(Access),
 }
+
+pub const EVEN_WORDS: Action = Action::Apply(Primitive::QuadOfTwo(0b10_00_10_00));
+pub const ODD_WORDS: Action = Action::Apply(Primitive::QuadOfTwo(0b11_01_11_01));
 
 /// A load of one word for each lane, at its offset plus `uniform` and `constant`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -70,6 +75,13 @@ pub enum Piece<'a> {
         offsets: Operand,
         more_offsets: Option<Operand>,
         result: Operand,
+    },
+    /// Each argument is two words, the low one first.
+    Double {
+        double: Double,
+        arguments: &'a [Operand],
+        results: [Operand; 2],
+        of_high: Lifetime,
     },
 }
 
@@ -165,21 +177,53 @@ impl<'a> Tracer<'a> {
         earlier.map_or_else(|| self.push(action, operands.into()).1, |index| index as Traced)
     }
 
-    fn add(&'a self, piece: Piece, results: &[Outcome]) -> Outcome {
-        let (load, offsets, more_offsets, result) = match piece {
-            Piece::Instruction(alu, instruction) => return self.expand(alu, instruction, results),
-            Piece::Load { load, offsets, more_offsets, result } => (load, offsets, more_offsets, result),
+    fn add(&'a self, piece: Piece, lifetime: Lifetime, results: &mut Vec<Outcome>) {
+        let (home, value) = match piece {
+            Piece::Instruction(alu, instruction) => self.expand(alu, instruction, results),
+            Piece::Load { load, offsets, more_offsets, result } => {
+                (Home::Vector(result.offset()), self.load(load, offsets, more_offsets, results))
+            }
+            Piece::Double { double, arguments, results: [low, high], of_high } => {
+                let words = self.double(double, arguments, results);
+                results.push(Outcome { home: Home::Vector(high.offset()), value: words[1], ends: of_high.ends });
+                (Home::Vector(low.offset()), words[0])
+            }
         };
+        results.push(Outcome { home, value, ends: lifetime.ends });
+    }
+
+    /// From low and high words to two vectors of doubles.
+    fn zip(&'a self, words: [Traced; 2]) -> [Traced; 2] {
+        let [low, high] = words.map(|word| self.tasks.borrow()[word as usize].clone());
+        match (low.action, high.action) {
+            (Action::Find(Home::Constant(low)), Action::Find(Home::Constant(high))) => {
+                [self.find(Home::Pattern([low, high, low, high])).1; 2]
+            }
+            (EVEN_WORDS, ODD_WORDS) if low.operands == high.operands => [low.operands[0], low.operands[1]],
+            _ => [Primitive::ZipLow, Primitive::ZipHigh].map(|zip| self.shared(Action::Apply(zip), &words)),
+        }
+    }
+
+    fn double(&'a self, double: Double, arguments: &[Operand], results: &[Outcome]) -> [Traced; 2] {
+        let words = arguments.as_chunks::<2>().0.iter().take(double.arity());
+        let zipped: SmallVec<[_; 2]> =
+            words.map(|words| self.zip(words.map(|word| self.operand(word.offset(), false, results).0.1))).collect();
+        let halves =
+            [0, 1].map(|half| self.push(Action::Double(double), zipped.iter().map(|both| both[half]).collect()).1);
+        let [low, high] = [EVEN_WORDS, ODD_WORDS].map(|unzip| Recorded(self.push(unzip, halves[..].into())));
+        if double.is_test() { [low.and(low.bits(1)), low.bits(0)] } else { [low, high] }.map(|word| word.0.1)
+    }
+
+    fn load(&'a self, load: Load, offsets: Operand, more_offsets: Option<Operand>, results: &[Outcome]) -> Traced {
         let vector = |operand: Operand| self.operand(operand.offset(), false, results).0.1;
         let offsets = match more_offsets {
             Some(more) => self.shared(Action::Apply(Primitive::IAdd), &[vector(offsets), vector(more)]),
             None => vector(offsets),
         };
-        let value = self.push(Action::Load(load), [self.shared(Action::Window, &[offsets]), offsets][..].into()).1;
-        Outcome { home: Home::Vector(result.offset()), value }
+        self.push(Action::Load(load), [self.shared(Action::Window, &[offsets]), offsets][..].into()).1
     }
 
-    fn expand(&'a self, alu: Alu, instruction: &Instruction, results: &[Outcome]) -> Outcome {
+    fn expand(&'a self, alu: Alu, instruction: &Instruction, results: &[Outcome]) -> (Home, Traced) {
         let signature = alu.signature();
         let operand = |index: usize| {
             let is_truth = signature == Signature::Masks || signature == Signature::Select && index == 0;
@@ -196,7 +240,7 @@ impl<'a> Tracer<'a> {
         {
             value = self.push(Action::Copy, [value][..].into()).1;
         }
-        Outcome { home: self.home(instruction.result, matches!(signature, Signature::Test | Signature::Masks)), value }
+        (self.home(instruction.result, matches!(signature, Signature::Test | Signature::Masks)), value)
     }
 }
 
@@ -205,19 +249,19 @@ impl<'a> Tracer<'a> {
 struct Outcome {
     home: Home,
     value: Traced,
+    /// As in `Lifetime`.
+    ends: u32,
 }
 
 /// Traces pieces that are all uniform, or all varying. Only results that outlive them are stored.
 pub fn trace(code: &Code, pieces: &[(Piece, Lifetime)], width: Width) -> Trace {
     let tracer = Tracer { code, width, tasks: RefCell::default(), found: RefCell::default() };
     let mut results = Vec::with_capacity(pieces.len());
-    for &(piece, _) in pieces {
-        results.push(tracer.add(piece, &results));
-    }
+    pieces.iter().for_each(|&(piece, lifetime)| tracer.add(piece, lifetime, &mut results));
     let end = pieces.iter().map(|piece| piece.1.written).max().unwrap_or(0);
     let is_wanted = |&(index, result): &(usize, &Outcome)| {
         let is_last = results[index + 1..].iter().all(|later| later.home != result.home);
-        pieces[index].1.ends > end && is_last
+        result.ends > end && is_last
     };
     let wanted: Vec<Outcome> = results.iter().enumerate().filter(is_wanted).map(|(_, result)| *result).collect();
     order(tracer.tasks.take(), &tracer.found.take(), &wanted)
@@ -237,7 +281,7 @@ fn order(mut tasks: Vec<Task>, found: &[(Home, Traced)], wanted: &[Outcome]) -> 
     };
     let mut timed: Vec<(Traced, Traced)> =
         (0..tasks.len() as Traced).filter(is_work).map(|index| (index, index)).collect();
-    for &Outcome { home, value } in wanted {
+    for &Outcome { home, value, .. } in wanted {
         let overwritten = found.iter().filter(|entry| entry.0.frame_offset() == home.frame_offset());
         let time = overwritten.filter_map(|entry| last_uses[entry.1 as usize]).fold(value, Traced::max);
         timed.push((time, tasks.len() as Traced));

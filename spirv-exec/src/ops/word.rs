@@ -77,7 +77,7 @@ macro_rules! primitives {
             Either,
             Differ,
             Not,
-            // These serve only sampling routines. They are the operations of `Simd` that have the same names.
+            // Only the native tier has these. They are the operations of `Simd` that have the same names.
             RoundToInt,
             FUnordered,
             Add16,

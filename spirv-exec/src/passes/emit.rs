@@ -95,6 +95,14 @@ impl Emitter<'_> {
         Operands { first, arguments: arguments.len() as u16, results: results as u8 }
     }
 
+    /// For the step that was written last.
+    fn note_lifetimes(&mut self, value: Value) {
+        let last = self.function.node(value).op.results().saturating_sub(1);
+        self.code.step_lifetimes.resize(self.code.steps.len() - 1, [Lifetime::UNKNOWN; 2]);
+        let lifetimes = [0, last.min(1)].map(|index| self.intervals.lifetime(self.function, value.part(index)));
+        self.code.step_lifetimes.push(lifetimes);
+    }
+
     fn node(&mut self, value: Value) {
         let (result, arguments) = (self.allocation.home(value), self.function.arguments(value));
         let operands =
@@ -110,15 +118,15 @@ impl Emitter<'_> {
             Op::Wide(wide) => {
                 let operands = self.operands(value);
                 self.step(Step::Wide(wide, operands));
+                self.note_lifetimes(value);
             }
             Op::Effect(effect) if effect != Effect::Outputs => {
                 self.code.has_barrier |= effect == Effect::Barrier;
                 let operands = self.operands(value);
                 self.step(Step::Effect(effect, operands));
-                self.code.step_lifetimes.resize(self.code.steps.len() - 1, Lifetime::UNKNOWN);
                 self.code.origins.resize(self.code.steps.len() - 1, 0);
                 self.code.origins.push(self.function.node(value).origin);
-                self.code.step_lifetimes.push(self.intervals.lifetime(self.function, value));
+                self.note_lifetimes(value);
             }
             _ => {}
         }

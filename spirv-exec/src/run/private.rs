@@ -35,10 +35,17 @@ impl Context<'_, '_> {
         self.active & inside
     }
 
+    /// The offset, if all the active lanes have the same.
+    #[inline(always)]
+    fn common_offset(&self, offset: Operand) -> Option<u32> {
+        let is_common = self.frame.agreeing(self.level, offset, self.active) == self.active;
+        is_common.then(|| self.frame.word(offset, self.active.trailing_zeros() as usize))
+    }
+
     #[inline(never)]
     pub fn load_private(&mut self, private: Private, offset: Operand, result: Operand) {
-        if offset.is_scalar() {
-            let source = self.private_register(private, self.frame.word(offset, 0)).unwrap_or(Operand::ZERO);
+        if let Some(offset) = self.common_offset(offset) {
+            let source = self.private_register(private, offset).unwrap_or(Operand::ZERO);
             return self.copy_lanes(source, result, u64::MAX);
         }
         let mut places = Lanes::ZERO;
@@ -52,8 +59,8 @@ impl Context<'_, '_> {
 
     #[inline(never)]
     pub fn store_private(&mut self, private: Private, offset: Operand, value: Operand) {
-        if offset.is_scalar() {
-            if let Some(target) = self.private_register(private, self.frame.word(offset, 0)) {
+        if let Some(offset) = self.common_offset(offset) {
+            if let Some(target) = self.private_register(private, offset) {
                 self.copy_lanes(value, target, self.active);
             }
             return;

@@ -27,7 +27,7 @@ impl Context<'_, '_> {
                 };
             }
             vectorize!(FAdd FSub FMul FMulExact FDiv Fma FMin FMax Floor Fract Sqrt InverseSqrt FEqual FLess FLessEqual
-                SignedToFloat IAdd ISub IMul ShiftLeft ShiftRight ShiftRightSigned IEqual SLess ULess;
+                SignedToFloat;
                 FloatToDouble DoubleToFloat);
         }
         for lane in lanes_for(results[0], active) {

@@ -63,6 +63,46 @@ fn random_arithmetic_is_the_same_in_every_configuration() {
     }
 }
 
+/// Each is compared with the same in Rust.
+#[test]
+fn arithmetic_on_64_bits_is_exact_in_every_configuration() {
+    let text = "#extension GL_EXT_shader_explicit_arithmetic_types_int64 : require
+        layout(local_size_x = 64) in;
+        layout(binding = 0) buffer Results { uint64_t results[][16]; };
+        layout(binding = 1) buffer Operands { u64vec2 operands[]; };
+        void main() {
+            uint id = gl_GlobalInvocationID.x;
+            uint64_t a = operands[id].x, b = operands[id].y, shift = b % 64;
+            double x = double(int64_t(a)), y = double(int64_t(b)), same = double(operands[0].x), sum = 0;
+            for (uint turn = 0; turn < id % 5; turn++) sum = sum * 0.75lf + x;
+            results[id] = uint64_t[](a + b, a - b, a * b, a << shift, a >> shift, int64_t(a) >> shift, a << 32, a >> 40,
+                uint(a < b) + 2 * uint(int64_t(a) < int64_t(b)) + 4 * uint(a == b) + 8 * uint(a >= b),
+                uint(x < y) + 2 * uint(x <= y) + 4 * uint(x == y) + 8 * uint(x > same),
+                doubleBitsToUint64(x + y), doubleBitsToUint64(x * y - x), doubleBitsToUint64(x / (y + 0.5lf)),
+                doubleBitsToUint64(sqrt(x * x + same)), doubleBitsToUint64(-(x * 3.1lf) - y), doubleBitsToUint64(sum));
+        }";
+    let mut random = Rng::with_seed(1);
+    let mut half =
+        || if random.bool() { random.u32(..) } else { random.choice([0, 1, 32, 1 << 31, u32::MAX]).unwrap() };
+    let operands: Vec<u32> = (0..4 * 1024).map(|_| half()).collect();
+    let results = dispatch(&program(Stage::Compute, text), 16, &[&[0; 32 * 1024], &operands]);
+    let whole = |words: &[u32]| -> Vec<u64> {
+        words.chunks(2).map(|pair| u64::from(pair[1]) << 32 | u64::from(pair[0])).collect()
+    };
+    let (operands, results) = (whole(&operands), whole(&results));
+    for (id, (&[a, b], actual)) in operands.as_chunks().0.iter().zip(results.chunks(16)).enumerate() {
+        let ([i, j], shift, same) = ([a, b].map(u64::cast_signed), b % 64, operands[0] as f64);
+        let (x, y) = (i as f64, j as f64);
+        let sums = [a.wrapping_add(b), a.wrapping_sub(b), a.wrapping_mul(b)];
+        let shifts = [a << shift, a >> shift, (i >> shift) as u64, a << 32, a >> 40];
+        let tests = [[a < b, i < j, a == b, a >= b], [x < y, x <= y, x == y, x > same]]
+            .map(|tests| tests.iter().rev().fold(0, |bits, &test| bits << 1 | u64::from(test)));
+        let sum = (0..id % 5).fold(0.0, |sum, _| sum * 0.75 + x);
+        let floats = [x + y, x * y - x, x / (y + 0.5), (x * x + same).sqrt(), -(x * 3.1) - y, sum].map(f64::to_bits);
+        assert_eq!(actual, [&sums[..], &shifts, &tests, &floats].concat(), "{a:#x} and {b:#x}");
+    }
+}
+
 #[test]
 fn denormal_operands_count_as_zero_in_every_configuration() {
     let text = "layout(local_size_x = 64) in;

@@ -1,7 +1,7 @@
 //! Vectors that write down what is done to them, as the tasks of one stage of a routine.
 
 use super::emitter::recording;
-use crate::native::trace::{Action, Home, Task, Traced, lower};
+use crate::native::trace::{Action, EVEN_WORDS, Home, ODD_WORDS, Task, Traced, lower};
 use crate::ops::{Primitive, Recorder};
 use simd::{Level, Simd, U32, Vector, WIDTH};
 
@@ -111,7 +111,7 @@ impl Simd for Tracing {
     }
 
     fn unzip(self, a: Raw, b: Raw) -> [Raw; 2] {
-        [0b10_00_10_00, 0b11_01_11_01].map(|pattern| a.0.record(Primitive::QuadOfTwo(pattern), &[b.0]).raw())
+        [EVEN_WORDS, ODD_WORDS].map(|action| Node::new(action, &[a.0, b.0]).raw())
     }
 
     fn mask_of_bits(self, bits: u16) -> Truth {
