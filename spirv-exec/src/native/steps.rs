@@ -81,7 +81,12 @@ impl<'a> Compiler<'a> {
         assembler.scalar(LOAD_BYTE, RAX, Place::Register(RAX));
         assembler.shift_left(RAX, 3);
         assembler.set(RCX, entry::plans(self.width).as_ptr() as u64);
-        assembler.scalar(LOAD, PLAN, Place::Indexed(RCX, RAX, 0));
+        // The plan seldom changes. Behind a branch, the CPU goes on with the old one before it knows the lanes.
+        let (plan, same) = (Place::Indexed(RCX, RAX, 0), assembler.label());
+        assembler.scalar(COMPARE, PLAN, plan);
+        assembler.jump(Some(When::Zero), same);
+        assembler.scalar(LOAD, PLAN, plan);
+        assembler.bind(same);
     }
 
     /// Leaves the lanes in `RAX`, and the zero flag set if there are none.
