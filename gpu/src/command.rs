@@ -21,17 +21,18 @@ pub struct Recording {
 /// Where a `Recording` has a command's `Bindings`.
 #[derive(Clone, Copy, Debug)]
 pub struct Bound {
-    pub first_set: usize,
-    pub first_byte: usize,
+    pub first_set: u32,
+    pub first_byte: u32,
     pub sets: u8,
     pub bytes: u16,
 }
 
 impl Recording {
+    #[inline(always)]
     pub(crate) fn bindings(&self, bound: Bound) -> Bindings<'_> {
         Bindings {
-            sets: &self.sets[bound.first_set..][..bound.sets.into()],
-            push_constants: &self.push_constants[bound.first_byte..][..bound.bytes.into()],
+            sets: &self.sets[bound.first_set as usize..][..bound.sets.into()],
+            push_constants: &self.push_constants[bound.first_byte as usize..][..bound.bytes.into()],
         }
     }
 }
@@ -110,11 +111,11 @@ pub enum ClearTarget {
     Stencil,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct Draw {
     /// Places in the `Recording`.
-    pub state: usize,
-    pub buffers: usize,
+    pub state: u32,
+    pub buffers: u32,
     pub bound: Bound,
     pub kind: DrawKind,
     pub arguments: DrawArguments,
@@ -127,14 +128,35 @@ pub enum DrawKind {
     Mesh,
 }
 
-#[derive(Clone, Copy, Debug)]
+/// The rarer kinds are boxed, to keep every command small.
+#[derive(Clone, Debug)]
 pub enum DrawArguments {
     /// The words of the kind's `VkDraw*IndirectCommand`, padded with zeroes.
-    Direct { words: [u32; 5], draw_index: u32 },
-    /// `count`, where there is one, holds a draw count that `max_draws` limits.
-    Indirect { commands: Span, stride: u32, max_draws: u32, count: Option<Span> },
-    /// `vkCmdDrawIndirectByteCountEXT`.
-    ByteCount { counter: Span, counter_offset: u32, vertex_stride: u32, instances: u32, first_instance: u32 },
+    Direct {
+        words: [u32; 5],
+        draw_index: u32,
+    },
+    Indirect(Box<IndirectDraws>),
+    ByteCount(Box<ByteCountDraw>),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct IndirectDraws {
+    pub commands: Span,
+    pub stride: u32,
+    pub max_draws: u32,
+    /// Holds a draw count that `max_draws` limits.
+    pub count: Option<Span>,
+}
+
+/// `vkCmdDrawIndirectByteCountEXT`.
+#[derive(Clone, Copy, Debug)]
+pub struct ByteCountDraw {
+    pub counter: Span,
+    pub counter_offset: u32,
+    pub vertex_stride: u32,
+    pub instances: u32,
+    pub first_instance: u32,
 }
 
 #[derive(Clone, Debug)]

@@ -58,7 +58,7 @@ pub struct Gpu {
     machines: Stash<Box<Machine>>,
     batches: Stash<batch::Batch>,
     /// Always empty.
-    items: Stash<Vec<pass::Item<'static>>>,
+    items: Stash<pass::Items<'static>>,
     geometry: Stash<Box<geometry::Scratch>>,
     tiles: Stash<Box<tile::Scratch>>,
 }

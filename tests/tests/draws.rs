@@ -67,6 +67,35 @@ fn indirect_draws_follow_their_stride_and_count() {
 }
 
 #[test]
+fn more_draws_than_a_pass_holds_at_once_keep_their_order_and_bindings() {
+    const DRAWS: u32 = 600_000;
+    let gpu = Gpu::new();
+    let vertex = Shader::vertex(&format!(
+        "{} layout(push_constant) uniform Push {{ uint first_number; }};
+        layout(location = 0) flat out uint number;
+        void main() {{
+            number = first_number + gl_DrawID;
+            gl_Position = cell_corner(gl_InstanceIndex, gl_VertexIndex);
+        }}",
+        cell_corner(8)
+    ));
+    let fragment = Shader::fragment(
+        "layout(location = 0) flat in uint number; layout(location = 0) out vec4 color;
+        void main() { color = unpackUnorm4x8(number); }",
+    );
+    let target = gpu.target([8, 1]);
+    let pipeline = gpu.graphics(&target, &Graphics::new(&[vertex, fragment]));
+    let per_cell = DRAWS / 8;
+    let arguments: Vec<[u32; 4]> = (0..DRAWS).map(|draw| [3, 1, 0, draw / per_cell]).collect();
+    let picture = gpu.render(&target, |commands| {
+        commands.bind(pipeline);
+        commands.push(&[1u32]);
+        commands.draw_indirect(gpu.buffer(&arguments).handle, 0, DRAWS, 16);
+    });
+    assert_eq!(picture.pixels, (1..=8).map(|cell| (cell * per_cell).to_le_bytes()).collect::<Vec<_>>());
+}
+
+#[test]
 fn instances_count_from_the_first_instance() {
     let gpu = Gpu::new();
     let source = cell_corner(8) + "void main() { gl_Position = cell_corner(gl_InstanceIndex, gl_VertexIndex); }";

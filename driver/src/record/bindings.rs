@@ -24,7 +24,7 @@ pub struct Bound {
 struct Captured<T> {
     values: Vec<T>,
     /// Where the recording has a copy, unless they have been set since.
-    copy: Option<usize>,
+    copy: Option<u32>,
 }
 
 impl<T: Copy + Default> Captured<T> {
@@ -36,10 +36,10 @@ impl<T: Copy + Default> Captured<T> {
     }
 
     #[inline]
-    fn place_in(&mut self, copies: &mut Vec<T>) -> usize {
+    fn place_in(&mut self, copies: &mut Vec<T>) -> u32 {
         *self.copy.get_or_insert_with(|| {
             copies.extend_from_slice(&self.values);
-            copies.len() - self.values.len()
+            (copies.len() - self.values.len()) as u32
         })
     }
 }

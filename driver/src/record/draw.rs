@@ -6,7 +6,7 @@ use crate::{
     error::{Error, Result, require},
 };
 use ash::vk;
-use gpu::{Command, Dispatch, DispatchSize, Draw, DrawArguments, DrawKind};
+use gpu::{ByteCountDraw, Command, Dispatch, DispatchSize, Draw, DrawArguments, DrawKind, IndirectDraws};
 
 fn direct(words: [u32; 5]) -> DrawArguments {
     DrawArguments::Direct { words, draw_index: 0 }
@@ -17,8 +17,8 @@ macro_rules! indirect_draws {
     ($($kind:ident: $fixed:ident, $counted:ident;)+) => {
         impl CommandBuffer {$(
             pub fn $fixed(&mut self, buffer: &Buffer, offset: u64, max_draws: u32, stride: u32) -> Result {
-                let commands = buffer.from(offset);
-                self.push_draw(DrawKind::$kind, DrawArguments::Indirect { commands, stride, max_draws, count: None })
+                let draws = IndirectDraws { commands: buffer.from(offset), stride, max_draws, count: None };
+                self.push_draw(DrawKind::$kind, DrawArguments::Indirect(Box::new(draws)))
             }
 
             pub fn $counted(
@@ -31,7 +31,8 @@ macro_rules! indirect_draws {
                 stride: u32,
             ) -> Result {
                 let (commands, count) = (buffer.from(offset), Some(count_buffer.from(count_offset)));
-                self.push_draw(DrawKind::$kind, DrawArguments::Indirect { commands, stride, max_draws, count })
+                let draws = IndirectDraws { commands, stride, max_draws, count };
+                self.push_draw(DrawKind::$kind, DrawArguments::Indirect(Box::new(draws)))
             }
         )+}
     };
@@ -117,11 +118,9 @@ impl CommandBuffer {
         counter_offset: u32,
         vertex_stride: u32,
     ) -> Result {
-        let counter = buffer.from(offset);
-        self.push_draw(
-            DrawKind::Vertices,
-            DrawArguments::ByteCount { counter, counter_offset, vertex_stride, instances, first_instance },
-        )
+        let draw =
+            ByteCountDraw { counter: buffer.from(offset), counter_offset, vertex_stride, instances, first_instance };
+        self.push_draw(DrawKind::Vertices, DrawArguments::ByteCount(Box::new(draw)))
     }
 
     fn push_dispatch(&mut self, base: [u32; 3], size: DispatchSize) -> Result {

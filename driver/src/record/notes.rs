@@ -17,7 +17,7 @@ impl CommandBuffer {
     }
 
     /// Comes just before a draw, or a dispatch, which has no state.
-    pub(super) fn note_work(&mut self, state: Option<usize>) {
+    pub(super) fn note_work(&mut self, state: Option<u32>) {
         self.note(|recorder| {
             let mut names = if state.is_some() { &recorder.graphics_names } else { &recorder.compute_names }.clone();
             // SAFETY: every command buffer has a handle.
@@ -25,7 +25,7 @@ impl CommandBuffer {
             Note::Work(Work {
                 command: recorder.command,
                 names,
-                state: state.map(|place| recorder.storage.0.states[place].clone()),
+                state: state.map(|place| recorder.storage.0.states[place as usize].clone()),
             })
         });
     }

@@ -38,7 +38,10 @@ impl Storage {
         let reserved = (commands.try_reserve(CHECKED_EVERY).and(states.try_reserve(CHECKED_EVERY)))
             .and(buffers.try_reserve(CHECKED_EVERY).and(sets.try_reserve(CHECKED_EVERY * MAX_SETS)))
             .and(push_constants.try_reserve(CHECKED_EVERY * PUSH_CONSTANT_BYTES));
-        if reserved.is_ok() && Block::new(HEADROOM_BYTES).is_ok() {
+        // Draws name their snapshots by 32-bit places.
+        let longest = commands.len().max(sets.len()).max(push_constants.len());
+        let has_places = u32::try_from(longest + CHECKED_EVERY * PUSH_CONSTANT_BYTES).is_ok();
+        if has_places && reserved.is_ok() && Block::new(HEADROOM_BYTES).is_ok() {
             return Ok(());
         }
         let cause = format!("there is no host memory for more than {} commands", commands.len());
@@ -56,20 +59,20 @@ impl Storage {
     }
 
     #[inline]
-    pub fn place_of_state(&mut self, state: &Arc<GraphicsState>) -> usize {
+    pub fn place_of_state(&mut self, state: &Arc<GraphicsState>) -> u32 {
         place_of(state, &mut self.0.states)
     }
 
     #[inline]
-    pub fn place_of_buffers(&mut self, buffers: &Arc<DrawBuffers>) -> usize {
+    pub fn place_of_buffers(&mut self, buffers: &Arc<DrawBuffers>) -> u32 {
         place_of(buffers, &mut self.0.buffers)
     }
 }
 
 #[inline]
-fn place_of<T>(snapshot: &Arc<T>, all: &mut Vec<Arc<T>>) -> usize {
+fn place_of<T>(snapshot: &Arc<T>, all: &mut Vec<Arc<T>>) -> u32 {
     if !all.last().is_some_and(|last| Arc::ptr_eq(last, snapshot)) {
         all.push(snapshot.clone());
     }
-    all.len() - 1
+    all.len() as u32 - 1
 }

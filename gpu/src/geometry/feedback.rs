@@ -2,7 +2,7 @@
 
 use super::Primitives;
 use crate::counts::Counts;
-use crate::pass::{DrawItem, Item, row_of, vertex_rows};
+use crate::pass::{DrawItem, Item, Items, row_of, vertex_rows};
 use crate::{FeedbackBuffer, MAX_FEEDBACK_BUFFERS};
 use spirv_exec::Capture;
 use texel::Span;
@@ -59,10 +59,10 @@ impl Feedback {
         counters.iter().zip(&self.0).for_each(|(counter, &(_, offset))| counter.write(0, offset as u32));
     }
 
-    pub fn write(&mut self, captured: &Captured, items: &[Item]) {
+    pub fn write(&mut self, captured: &Captured, items: &Items) {
         let mut words = captured.words.as_slice();
         for part in &captured.parts {
-            let Item::Draw(item) = &items[part.item] else { continue };
+            let Item::Draw(item) = &items.get(part.item) else { continue };
             let Some(program) = item.plan.linkage.programs.last() else { continue };
             let captures = captures(item, part.stream);
             let mut strides = [0; MAX_FEEDBACK_BUFFERS];

@@ -4,10 +4,10 @@ use super::{Primitives, Sink};
 use crate::Gpu;
 use crate::compute::{cell, invocations, volume};
 use crate::counts::{Count, Counts};
-use crate::pass::{DrawItem, Plan, Work, row_of};
+use crate::pass::{Plan, Programs, row_of};
 use crate::stash::Stash;
 use parking_lot::Mutex;
-use spirv_exec::{Constants, Fault, Machine, Slot, StrayFetch, Tables};
+use spirv_exec::{Bindings, Constants, Fault, Machine, Slot, StrayFetch, Tables};
 use std::ops::Range;
 
 /// What the tasks of one item may leave for their mesh workgroups.
@@ -33,8 +33,7 @@ struct Launch {
     end: u64,
 }
 
-fn payload_bytes(plan: &Plan) -> usize {
-    let programs = &plan.linkage.programs;
+fn payload_bytes(programs: &Programs) -> usize {
     programs
         .task
         .into_iter()
@@ -44,10 +43,10 @@ fn payload_bytes(plan: &Plan) -> usize {
 }
 
 impl MeshWork {
-    pub fn slices(plan: &Plan, grid: [u32; 3]) -> impl Iterator<Item = MeshWork> + use<> {
+    pub fn slices(programs: &Programs, grid: [u32; 3]) -> impl Iterator<Item = MeshWork> + use<> {
         let total = Some(volume(grid)).filter(|&total| total <= MAX_LAUNCH).unwrap_or(0);
-        let slice = match plan.linkage.programs.task {
-            Some(_) => (SLICE_BYTES / (payload_bytes(plan) + size_of::<Launch>()) as u64).max(1),
+        let slice = match programs.task {
+            Some(_) => (SLICE_BYTES / (payload_bytes(programs) + size_of::<Launch>()) as u64).max(1),
             None => MAX_LAUNCH,
         };
         (0..total).step_by(slice as usize).map(move |first| MeshWork {
@@ -58,33 +57,40 @@ impl MeshWork {
         })
     }
 
-    /// Returns the bytes that the item now holds.
-    pub fn run_tasks(gpu: &Gpu, item: &mut DrawItem) -> Result<usize, Fault> {
-        let constants = item.constants();
-        let (Work::Mesh(work), Some(program)) = (&mut item.work, item.plan.linkage.programs.task) else { return Ok(0) };
-        let (grid, first, bytes) = (work.grid, work.workgroups.start, payload_bytes(&item.plan));
-        let tasks = (work.workgroups.end - first) as usize;
-        work.launches = vec![Launch::default(); tasks];
-        work.payloads = vec![0; tasks * bytes];
-        let steps = work.launches.chunks_mut(TASKS_PER_STEP).zip(work.payloads.chunks_mut(TASKS_PER_STEP * bytes));
+    pub fn bytes(&self) -> usize {
+        size_of_val(&*self.launches) + self.payloads.len()
+    }
+
+    pub fn run_tasks(
+        &mut self,
+        gpu: &Gpu,
+        programs: &Programs,
+        bindings: Bindings,
+        constants: Constants,
+    ) -> Result<Counts, Fault> {
+        let Some(program) = programs.task else { return Ok(Counts::default()) };
+        let (grid, first, bytes) = (self.grid, self.workgroups.start, payload_bytes(programs));
+        let tasks = (self.workgroups.end - first) as usize;
+        self.launches = vec![Launch::default(); tasks];
+        self.payloads = vec![0; tasks * bytes];
+        let steps = self.launches.chunks_mut(TASKS_PER_STEP).zip(self.payloads.chunks_mut(TASKS_PER_STEP * bytes));
         let steps = Mutex::new((first..).step_by(TASKS_PER_STEP).zip(steps));
         gpu.share(tasks.div_ceil(TASKS_PER_STEP), &Stash::<()>::default(), |machine, (), ()| {
             let Some((first, (launches, payloads))) = steps.lock().next() else { return Ok(false) };
-            let mut wave = machine.bind(program, item.bindings, Constants { workgroup_count: grid, ..constants });
+            let mut wave = machine.bind(program, bindings, Constants { workgroup_count: grid, ..constants });
             for ((number, launch), payload) in (first..).zip(launches).zip(payloads.chunks_mut(bytes)) {
                 launch.grid = wave.run_task(cell(grid, number), payload)?;
             }
             Ok(true)
         })?;
         let mut end = 0;
-        for launch in &mut work.launches {
+        for launch in &mut self.launches {
             end += Some(volume(launch.grid)).filter(|&launched| launched <= MAX_LAUNCH).unwrap_or(0);
             launch.end = end;
         }
         let mut counts = Counts::default();
         counts[Count::TaskInvocations] = tasks as u64 * invocations(program);
-        item.report(&counts);
-        Ok(tasks * (bytes + size_of::<Launch>()))
+        Ok(counts)
     }
 
     pub fn units(&self, plan: &Plan) -> (u64, u64) {
@@ -99,9 +105,9 @@ impl MeshWork {
         output: &mut Primitives,
         sink: &mut Sink,
     ) -> Result<(), Fault> {
-        let (item, plan) = (sink.item, &sink.item.plan);
+        let (item, plan) = (sink.item, sink.item.plan);
         let Some(program) = plan.linkage.programs.mesh else { return Ok(()) };
-        let (interface, bytes) = (&program.interface, payload_bytes(plan));
+        let (interface, bytes) = (&program.interface, payload_bytes(&plan.linkage.programs));
         let [most_vertices, most_primitives] =
             [program.modes.output_vertices, program.modes.output_primitives].map(|most| most.min(MAX_OUTPUTS) as usize);
         let index_rows = [0, 1, 2].map(|corner| row_of(&interface.primitive_rows, Slot::PrimitiveIndex(corner)));

@@ -3,6 +3,7 @@
 mod assembly;
 mod feedback;
 mod geometry_shader;
+mod input;
 mod mesh;
 mod rows;
 mod tessellation;
@@ -10,8 +11,8 @@ mod tessellator;
 mod topology;
 mod vertex;
 
-pub(crate) use assembly::VertexWork;
 pub(crate) use feedback::{Captured, Feedback};
+pub(crate) use input::{Strips, VertexRange};
 pub(crate) use mesh::MeshWork;
 pub(crate) use rows::{Primitives, Rows};
 pub(crate) use tessellator::Tessellation;
@@ -23,6 +24,7 @@ use crate::clock::Stopwatch;
 use crate::counts::{Count, Counts};
 use crate::pass::{DrawItem, Frame, Item, Work};
 use crate::primitive::{self, PrimitiveStage};
+use input::VertexWork;
 use simd::{Lanes, dispatch};
 use spirv_exec::{Fault, Machine};
 use std::ops::Range;
@@ -76,8 +78,8 @@ impl Scratch {
     ) -> Result<(), Fault> {
         batch.clear();
         for (number, units) in parts {
-            frame.items.get(number + 1).inspect(|next| next.prefetch_bindings());
-            match &frame.items[number] {
+            frame.items.prefetch_bindings(number + 1);
+            match &frame.items.get(number) {
                 Item::Clear(clear) => primitive::bin_clear(frame, number, clear, batch),
                 Item::Draw(item) => self.draw(batch, machine, frame, number, item, units)?,
             }
@@ -97,9 +99,10 @@ impl Scratch {
     ) -> Result<(), Fault> {
         let sink = &mut Sink { frame, number, item, batch, scratch: &mut self.primitive, counts: Counts::default() };
         let (programs, stopwatch) = (item.plan.linkage.programs, Stopwatch::start(item.plan.audited));
-        match &item.work {
+        match item.work {
             Work::Mesh(work) => work.run(machine, units, &mut self.first, sink)?,
-            Work::Vertices(work) => {
+            Work::Vertices(range, strips) => {
+                let work = &VertexWork::new(range, strips, item);
                 let mut finish =
                     |machine: &mut Machine, primitives: &Primitives, sink: &mut Sink| match programs.geometry {
                         Some(program) => self.geometry_shader.run(machine, program, primitives, sink),
@@ -108,7 +111,7 @@ impl Scratch {
                             Ok(())
                         }
                     };
-                let mut left = work.primitives_of(&item.plan, units, &mut sink.counts);
+                let mut left = work.primitives_of(units, &mut sink.counts);
                 while !left.is_empty() {
                     let (assembler, first) = (&mut self.assembler, &mut self.first);
                     left.start += dispatch!(frame.level, _simd => assembler.assemble(work, item, left.clone(), first));

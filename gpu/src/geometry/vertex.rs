@@ -24,7 +24,7 @@ pub(super) fn shade<S: Simd>(
     sink.counts[Count::VertexInvocations] += count as u64;
     primitives.vertices.resize(program.interface.outputs.len(), count);
     let mut wave = machine.bind(program, item.bindings, item.constants());
-    if let Some(&stray) = work.stray_index.as_deref() {
+    if let Some(stray) = work.stray_index {
         wave.report(stray);
     }
     let waves = assembler.vertices.as_chunks::<WAVE>().0.iter().zip(assembler.instances.as_chunks::<WAVE>().0);
@@ -32,9 +32,9 @@ pub(super) fn shade<S: Simd>(
         let fetch = Fetch {
             simd,
             active: first_lanes(count - number * WAVE),
-            vertices: offset_by(simd, vertices, work.base_vertex),
+            vertices: offset_by(simd, vertices, work.range.base_vertex),
             instances,
-            first_instance: work.first_instance,
+            first_instance: work.range.first_instance,
         };
         let registers = wave.registers_mut();
         for input in &program.interface.inputs {

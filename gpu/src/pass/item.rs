@@ -2,11 +2,10 @@
 
 use super::Plan;
 use crate::counts::Counts;
-use crate::geometry::{MeshWork, VertexWork};
-use crate::{ClearAttachments, Draw, DrawArguments, DrawBuffers, DrawKind};
+use crate::geometry::{MeshWork, Strips, VertexRange};
+use crate::{ClearAttachments, Draw, DrawArguments, DrawBuffers, DrawKind, IndirectDraws};
 use parking_lot::Mutex;
 use spirv_exec::{Bindings, Constants};
-use std::sync::Arc;
 
 pub(crate) enum Item<'a> {
     Draw(DrawItem<'a>),
@@ -17,47 +16,27 @@ pub(crate) enum Item<'a> {
 pub(crate) struct DrawItem<'a> {
     pub bindings: Bindings<'a>,
     pub buffers: &'a DrawBuffers,
-    pub plan: Arc<Plan<'a>>,
-    pub work: Work,
+    pub plan: &'a Plan<'a>,
+    pub work: Work<'a>,
     pub draw_index: u32,
     /// Under multiview.
     pub view: Option<u32>,
-    /// Its place in the report.
-    pub outcome: Option<usize>,
     /// Present if a query or the report is listening.
-    pub counts: Option<Box<Mutex<Counts>>>,
+    pub counts: Option<&'a Mutex<Counts>>,
 }
 
-pub(crate) enum Work {
-    Vertices(VertexWork),
-    Mesh(MeshWork),
-}
-
-impl Item<'_> {
-    #[inline(always)]
-    pub fn prefetch_bindings(&self) {
-        if let Item::Draw(item) = self {
-            simd::prefetch_whole(item.bindings.sets);
-            simd::prefetch_whole(item.bindings.push_constants);
-        }
-    }
-
-    /// Into how many units the geometry can be split, and roughly how many primitives each unit makes.
-    pub fn units(&self) -> (u64, u64) {
-        match self {
-            Item::Draw(DrawItem { work: Work::Vertices(work), plan, .. }) => work.units(plan),
-            Item::Draw(DrawItem { work: Work::Mesh(work), plan, .. }) => work.units(plan),
-            Item::Clear(_) => (1, 1),
-        }
-    }
+#[derive(Clone, Copy)]
+pub(crate) enum Work<'a> {
+    Vertices(&'a VertexRange, Option<&'a Strips>),
+    Mesh(&'a MeshWork),
 }
 
 impl DrawItem<'_> {
     pub fn constants(&self) -> Constants {
         let mut constants =
             Constants { draw_index: self.draw_index, view_index: self.view.unwrap_or(0), ..Constants::default() };
-        if let Work::Vertices(work) = &self.work {
-            (constants.base_vertex, constants.base_instance) = (work.base_vertex, work.first_instance);
+        if let Work::Vertices(range, _) = self.work {
+            (constants.base_vertex, constants.base_instance) = (range.base_vertex, range.first_instance);
         }
         constants
     }
@@ -72,14 +51,15 @@ impl DrawItem<'_> {
 /// The draw index and the words of each `VkDraw*IndirectCommand` that a command stands for.
 pub(super) fn arguments(draw: &Draw) -> impl Iterator<Item = (u32, [u32; 5])> {
     let count = match draw.arguments {
-        DrawArguments::Indirect { max_draws, count, .. } => {
-            count.map_or(max_draws, |count| max_draws.min(count.read(0)))
+        DrawArguments::Indirect(ref draws) => {
+            draws.count.map_or(draws.max_draws, |count| draws.max_draws.min(count.read(0)))
         }
         _ => 1,
     };
     (0..count).map(|index| match draw.arguments {
         DrawArguments::Direct { words, draw_index } => (draw_index, words),
-        DrawArguments::Indirect { commands, stride, .. } => {
+        DrawArguments::Indirect(ref draws) => {
+            let IndirectDraws { commands, stride, .. } = **draws;
             let length = match draw.kind {
                 DrawKind::Vertices => 4,
                 DrawKind::Indexed => 5,
@@ -88,9 +68,10 @@ pub(super) fn arguments(draw: &Draw) -> impl Iterator<Item = (u32, [u32; 5])> {
             let command = commands.slice(index as usize * stride as usize, 4 * length);
             (index, [0, 1, 2, 3, 4].map(|word| command.read(4 * word)))
         }
-        DrawArguments::ByteCount { counter, counter_offset, vertex_stride, instances, first_instance } => {
-            let vertices = counter.read::<u32>(0).saturating_sub(counter_offset).checked_div(vertex_stride);
-            (0, [vertices.unwrap_or(0), instances, 0, first_instance, 0])
+        DrawArguments::ByteCount(ref draw) => {
+            let vertices =
+                draw.counter.read::<u32>(0).saturating_sub(draw.counter_offset).checked_div(draw.vertex_stride);
+            (0, [vertices.unwrap_or(0), draw.instances, 0, draw.first_instance, 0])
         }
     })
 }

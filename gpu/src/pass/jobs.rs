@@ -1,6 +1,6 @@
 //! Cuts a pass's geometry into jobs of about equal size: parts of a large draw, or many small draws.
 
-use super::Item;
+use super::Items;
 use std::ops::Range;
 
 /// In primitives. It must not depend on the number of threads, or the results of subgroup operations would.
@@ -21,16 +21,18 @@ pub(super) struct Job {
 }
 
 impl Cursor {
-    pub fn is_at_end(&self, items: &[Item]) -> bool {
+    pub fn is_at_end(&self, items: &Items) -> bool {
         self.item >= items.len()
     }
 
-    pub fn next_job(&mut self, items: &[Item]) -> Option<Job> {
+    pub fn next_job(&mut self, items: &Items) -> Option<Job> {
         let start = *self;
         let mut room = JOB_SIZE;
         while room > 0 && !self.is_at_end(items) {
-            let (units, cost) = items[self.item].units();
-            let taken = room.div_ceil(cost).min(units - self.unit);
+            let (units, cost) = items.units(self.item);
+            let left = units - self.unit;
+            // Workers take turns at this, so small draws skip the division.
+            let taken = if left.saturating_mul(cost) <= room { left } else { room.div_ceil(cost) };
             room = room.saturating_sub(taken * cost + ITEM_COST);
             self.unit += taken;
             if self.unit == units {
@@ -43,10 +45,10 @@ impl Cursor {
 
 impl Job {
     /// Each item's number and the units of it that belong to the job.
-    pub fn parts(self, items: &[Item]) -> impl Iterator<Item = (usize, Range<u64>)> {
+    pub fn parts(self, items: &Items) -> impl Iterator<Item = (usize, Range<u64>)> {
         (self.start.item..self.end.item + usize::from(self.end.unit > 0)).map(move |item| {
             let first = if item == self.start.item { self.start.unit } else { 0 };
-            (item, first..if item == self.end.item { self.end.unit } else { items[item].units().0 })
+            (item, first..if item == self.end.item { self.end.unit } else { items.units(item).0 })
         })
     }
 }

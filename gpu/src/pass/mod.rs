@@ -2,6 +2,7 @@
 
 mod grid;
 mod item;
+mod items;
 mod jobs;
 mod linkage;
 mod plan;
@@ -9,14 +10,15 @@ mod round;
 
 pub(crate) use grid::{Grid, Rect, TILE, TILE_SHIFT};
 pub(crate) use item::{DrawItem, Item, Work};
+pub(crate) use items::Items;
 pub(crate) use linkage::{Field, Linkage, Origin, Programs, find_or_add, row_of, vertex_rows};
 pub(crate) use plan::{Plan, Shape, Viewport};
 
 use crate::executor::Ledger;
-use crate::geometry::{Feedback, MeshWork, VertexWork};
-use crate::stash::emptied;
+use crate::geometry::{Feedback, MeshWork};
 use crate::{ClearAttachments, Draw, DrawKind, Gpu, GraphicsState, QueryCommand, Recording, Rendering};
-use spirv_exec::Fault;
+use items::NewDraw;
+use spirv_exec::{Constants, Fault};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
@@ -45,7 +47,7 @@ pub(crate) struct Frame<'a> {
     pub level: simd::Level,
     pub rendering: &'a Rendering,
     pub grid: Grid,
-    pub items: &'a [Item<'a>],
+    pub items: &'a Items<'a>,
     pub captures: bool,
 }
 
@@ -53,14 +55,10 @@ pub(crate) struct Pass<'a> {
     gpu: &'a Gpu,
     rendering: &'a Rendering,
     grid: Grid,
-    items: Vec<Item<'a>>,
-    pending_bytes: usize,
-    /// Some item has counts.
-    is_counted: bool,
+    items: Items<'a>,
     /// Each with the number of items before it.
     held_back: Vec<(usize, &'a QueryCommand)>,
     linkages: BTreeMap<[usize; 7], Option<Arc<Linkage<'a>>>>,
-    last_plan: Option<Arc<Plan<'a>>>,
     /// For each tile, whether it has had its load operations. Empty until a round is not the last.
     started: Vec<AtomicBool>,
     pub feedback: Option<Feedback>,
@@ -72,12 +70,9 @@ impl<'a> Pass<'a> {
             gpu,
             rendering,
             grid: Grid::new(rendering),
-            items: emptied(gpu.items.take(Vec::new)),
-            pending_bytes: 0,
-            is_counted: false,
+            items: gpu.items.take(Items::default).recycled(),
             held_back: Vec::new(),
             linkages: BTreeMap::new(),
-            last_plan: None,
             started: Vec::new(),
             feedback: None,
         }
@@ -93,7 +88,7 @@ impl<'a> Pass<'a> {
     }
 
     pub fn clear(&mut self, clear: &'a ClearAttachments) {
-        self.items.push(Item::Clear(clear));
+        self.items.add_clear(clear);
     }
 
     pub fn hold_back(&mut self, command: &'a QueryCommand) {
@@ -107,58 +102,65 @@ impl<'a> Pass<'a> {
         listeners: Listeners,
         ledger: &mut Ledger<'a>,
     ) -> Result<(), Fault> {
-        let audited = listeners.outcome.is_some();
-        let Some(plan) = self.take_plan(&recording.states[draw.state], draw.kind == DrawKind::Mesh, audited) else {
+        let (state, is_mesh) = (&recording.states[draw.state as usize], draw.kind == DrawKind::Mesh);
+        if !self.prepare_plan(recording, state, is_mesh, listeners.outcome.is_some()) {
             return Ok(());
-        };
-        let (bindings, buffers) = (recording.bindings(draw.bound), &*recording.buffers[draw.buffers]);
+        }
         let view_mask = self.rendering.view_mask;
         for (draw_index, words) in item::arguments(draw) {
-            for view in simd::set_bits(view_mask.max(1)).map(|view| (view_mask != 0).then_some(view as u32)) {
-                let item = |work| DrawItem {
-                    bindings,
-                    buffers,
-                    plan: plan.clone(),
-                    work,
-                    draw_index,
-                    view,
-                    outcome: listeners.outcome,
-                    counts: (listeners.queries || audited).then(Box::default),
-                };
-                if draw.kind != DrawKind::Mesh {
-                    self.push(item(Work::Vertices(VertexWork::new(draw.kind, buffers, &plan, words))), 0, ledger)?;
-                    continue;
-                }
-                for work in MeshWork::slices(&plan, [words[0], words[1], words[2]]) {
-                    let mut item = item(Work::Mesh(work));
-                    let bytes = MeshWork::run_tasks(self.gpu, &mut item)?;
-                    self.push(item, bytes, ledger)?;
+            for view in simd::set_bits(view_mask.max(1)).map(|view| (view_mask != 0).then_some(view as u8)) {
+                let draw = NewDraw { command: draw, draw_index, view, listeners };
+                if is_mesh {
+                    self.draw_mesh(draw, [words[0], words[1], words[2]], ledger)?;
+                } else {
+                    self.items.add_vertices(draw, words);
+                    self.keep_to_budget(ledger)?;
                 }
             }
         }
-        self.last_plan = Some(plan);
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn draw_mesh(&mut self, draw: NewDraw, grid: [u32; 3], ledger: &mut Ledger<'a>) -> Result<(), Fault> {
+        let Some(&(ref plan, recording)) = self.items.last_plan() else { return Ok(()) };
+        let (programs, bindings) = (plan.linkage.programs, recording.bindings(draw.command.bound));
+        let constants = Constants {
+            draw_index: draw.draw_index,
+            view_index: draw.view.map_or(0, u32::from),
+            ..Constants::default()
+        };
+        for mut work in MeshWork::slices(&programs, grid) {
+            let counts = work.run_tasks(self.gpu, &programs, bindings, constants)?;
+            self.items.add_mesh(draw, work, &counts);
+            self.keep_to_budget(ledger)?;
+        }
         Ok(())
     }
 
     #[inline(always)]
-    fn push(&mut self, item: DrawItem<'a>, bytes: usize, ledger: &mut Ledger<'a>) -> Result<(), Fault> {
-        self.is_counted |= item.counts.is_some();
-        self.items.push(Item::Draw(item));
-        self.pending_bytes += size_of::<Item>() + bytes;
-        if self.pending_bytes > PENDING_BUDGET { self.flush(Flush::Overflow, ledger) } else { Ok(()) }
+    fn keep_to_budget(&mut self, ledger: &mut Ledger<'a>) -> Result<(), Fault> {
+        if self.items.bytes() > PENDING_BUDGET { self.flush(Flush::Overflow, ledger) } else { Ok(()) }
     }
 
-    fn take_plan(&mut self, state: &'a GraphicsState, mesh: bool, audited: bool) -> Option<Arc<Plan<'a>>> {
-        let fits = |plan: &Arc<Plan>| {
-            std::ptr::eq(plan.state, state) && plan.linkage.programs.mesh.is_some() == mesh && plan.audited == audited
+    /// Makes the last plan of the items this draw's. Returns false if its stages cannot draw.
+    #[inline(always)]
+    fn prepare_plan(&mut self, recording: &'a Recording, state: &'a GraphicsState, mesh: bool, audited: bool) -> bool {
+        let fits = |&(ref plan, source): &(Plan, &Recording)| {
+            std::ptr::eq(plan.state, state)
+                && std::ptr::eq(source, recording)
+                && (plan.linkage.programs.mesh.is_some(), plan.audited) == (mesh, audited)
         };
-        if !self.last_plan.as_ref().is_some_and(fits) {
-            let programs = Programs::new(&state.stages, mesh);
-            let linkage =
-                self.linkages.entry(programs.identity()).or_insert_with(|| Linkage::new(programs).map(Arc::new));
-            self.last_plan = Some(Arc::new(Plan::new(state, linkage.clone()?, self.rendering, &self.grid, audited)));
-        }
-        self.last_plan.take()
+        self.items.last_plan().is_some_and(fits) || self.add_plan(recording, state, mesh, audited)
+    }
+
+    #[inline(never)]
+    fn add_plan(&mut self, recording: &'a Recording, state: &'a GraphicsState, mesh: bool, audited: bool) -> bool {
+        let programs = Programs::new(&state.stages, mesh);
+        let linkage = self.linkages.entry(programs.identity()).or_insert_with(|| Linkage::new(programs).map(Arc::new));
+        let Some(linkage) = linkage.clone() else { return false };
+        self.items.add_plan(Plan::new(state, linkage, self.rendering, &self.grid, audited), recording);
+        true
     }
 
     pub fn flush(&mut self, flush: Flush, ledger: &mut Ledger<'a>) -> Result<(), Fault> {
@@ -187,11 +189,10 @@ impl<'a> Pass<'a> {
                 break;
             }
         }
-        if std::mem::take(&mut self.is_counted) || !self.held_back.is_empty() {
+        if self.items.is_counted() || !self.held_back.is_empty() {
             self.settle_counts(ledger);
         }
         self.items.clear();
-        self.pending_bytes = 0;
         Ok(())
     }
 
@@ -202,8 +203,8 @@ impl<'a> Pass<'a> {
             while let Some((_, command)) = commands.next_if(|held| held.0 == position) {
                 ledger.queries.run(command, views, &|| self.gpu.is_abandoned());
             }
-            if let Some(Item::Draw(DrawItem { counts: Some(counts), outcome, .. })) = self.items.get(position) {
-                ledger.add(&counts.lock(), *outcome);
+            if let Some(tally) = self.items.tally(position) {
+                ledger.add(&tally.counts.lock(), tally.outcome);
             }
         }
     }
@@ -211,6 +212,6 @@ impl<'a> Pass<'a> {
 
 impl Drop for Pass<'_> {
     fn drop(&mut self) {
-        self.gpu.items.put(emptied(std::mem::take(&mut self.items)));
+        self.gpu.items.put(std::mem::take(&mut self.items).recycled());
     }
 }

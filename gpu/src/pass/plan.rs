@@ -38,6 +38,10 @@ pub(crate) struct Plan<'a> {
     /// The report wants to know what becomes of each primitive and sample.
     pub audited: bool,
     pub linkage: Arc<Linkage<'a>>,
+    pub topology: Topology,
+    pub is_stippled_strip: bool,
+    /// Roughly how many primitives the shaders make of each that is assembled.
+    pub amplification: u64,
     /// Of the primitives that the last stage produces.
     pub corners: usize,
     pub shape: Shape,
@@ -60,7 +64,8 @@ impl<'a> Plan<'a> {
         audited: bool,
     ) -> Plan<'a> {
         static CENTRES: [[i32; 2]; MAX_SAMPLES] = [[PIXEL / 2; 2]; MAX_SAMPLES];
-        let corners = corners(state, &linkage.programs);
+        let topology = Topology::new(state, &linkage.programs);
+        let corners = corners(state, &linkage.programs, topology);
         let shape = shape(state, corners);
         let mut sample_positions = sample_positions(state.multisample.samples as usize);
         if matches!(shape, Shape::BresenhamLine | Shape::SmoothLine) {
@@ -80,6 +85,9 @@ impl<'a> Plan<'a> {
         Plan {
             state,
             audited,
+            topology,
+            is_stippled_strip: state.raster.line_stipple_enable && topology.is_line_strip(),
+            amplification: amplification(&linkage.programs),
             corners,
             shape,
             viewports,
@@ -109,7 +117,17 @@ impl<'a> Plan<'a> {
     }
 }
 
-fn corners(state: &GraphicsState, programs: &Programs) -> usize {
+fn amplification(programs: &Programs) -> u64 {
+    const PRIMITIVES_PER_PATCH: u64 = 128;
+    let tessellated = if programs.tessellation.is_some() { PRIMITIVES_PER_PATCH } else { 1 };
+    // Whole waves of geometry shaders fit in a job, however much they emit.
+    let emitted = programs.geometry.map_or(1, |program| {
+        (u64::from(program.modes.invocations) * u64::from(program.modes.output_vertices / 2)).clamp(1, 32)
+    });
+    tessellated * emitted
+}
+
+fn corners(state: &GraphicsState, programs: &Programs, topology: Topology) -> usize {
     if let Some(program) = programs.mesh.or(programs.geometry) {
         return match program.modes.output_primitive {
             Some(OutputPrimitive::Points) => 1,
@@ -119,7 +137,7 @@ fn corners(state: &GraphicsState, programs: &Programs) -> usize {
     }
     match programs.tessellation {
         Some(programs) => Tessellation::new(programs, state.assembly.domain_origin).corners(),
-        None => Topology::new(state, programs).corners().min(3),
+        None => topology.corners().min(3),
     }
 }
 

@@ -1,7 +1,7 @@
 //! One round of a pass: geometry until the bins are full, then the tiles.
 
 use super::jobs::Cursor;
-use super::{Flush, Frame, Item};
+use super::{Flush, Frame, Items};
 use crate::Gpu;
 use crate::batch::{Batch, Run, group_by_tile, sort_by_tile};
 use crate::tickets::Stretches;
@@ -24,7 +24,7 @@ pub(super) struct Binner {
 }
 
 impl Binner {
-    pub fn is_done(&self, items: &[Item]) -> bool {
+    pub fn is_done(&self, items: &Items) -> bool {
         self.cursor.is_at_end(items) && self.batches.is_empty()
     }
 

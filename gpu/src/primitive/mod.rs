@@ -63,7 +63,7 @@ impl<'a> PrimitiveStage<'a> {
         batch: &'a mut Batch,
         scratch: &'a mut Scratch,
     ) -> Self {
-        let (view, plan) = (item.view, &*item.plan);
+        let (view, plan) = (item.view, item.plan);
         PrimitiveStage { frame, number, view, plan, primitives, batch, scratch, records: None, inside: 0 }
     }
 

@@ -47,7 +47,7 @@ impl Drawing<'_, '_> {
         primitives: &mut Vec<Corners<'a>>,
         tile: &mut Attachments,
     ) {
-        let plan = &*self.item.plan;
+        let plan = self.item.plan;
         let viewport = &plan.viewports[self.tag.viewport()];
         let (scissor, samples) = (viewport.scissor.relative_to(tile.origin), plan.fragment.samples);
         loop {

@@ -2,8 +2,8 @@
 
 use super::setup::Corners;
 use crate::batch::{Batch, Primitive, Run, Tag};
-use crate::pass::Item;
-use simd::{WIDTH, prefetch, prefetch_whole};
+use crate::pass::Items;
+use simd::{WIDTH, prefetch};
 
 /// The runs that one batch has for a tile.
 #[derive(Clone, Copy, Default)]
@@ -20,7 +20,7 @@ const LEADING_PRIMITIVES: usize = 4;
 
 pub(super) struct Stream<'a> {
     batches: &'a [Batch],
-    items: &'a [Item<'a>],
+    items: &'a Items<'a>,
     /// What comes after the window.
     visits: &'a [Visit],
     runs: (Option<&'a Batch>, &'a [Run]),
@@ -32,7 +32,7 @@ pub(super) struct Stream<'a> {
 }
 
 impl<'a> Stream<'a> {
-    pub fn new(batches: &'a [Batch], visits: &'a [Visit], items: &'a [Item<'a>]) -> Self {
+    pub fn new(batches: &'a [Batch], visits: &'a [Visit], items: &'a Items<'a>) -> Self {
         let window = [(None, &[][..]); WINDOW];
         Stream { batches, items, visits, runs: (None, &[]), window, waiting: 0..0, batch: None, primitives: &[] }
     }
@@ -67,12 +67,12 @@ impl<'a> Stream<'a> {
                 primitive[..3].iter().for_each(|&record| batch.prefetch_record(record));
             }
             if let Some(item) = item_of(primitives).filter(|item| items[..distinct].last() != Some(item)) {
-                prefetch_whole(&self.items[item]);
+                self.items.prefetch(item);
                 items[distinct] = item;
                 distinct += 1;
             }
         }
-        items[..distinct].iter().for_each(|&item| self.items[item].prefetch_bindings());
+        items[..distinct].iter().for_each(|&item| self.items.prefetch_bindings(item));
     }
 
     #[inline(always)]
