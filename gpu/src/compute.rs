@@ -3,13 +3,10 @@
 use crate::clock::Stopwatch;
 use crate::counts::{Count, Counts};
 use crate::stash::Stash;
-use crate::tickets::Tickets;
+use crate::tickets::Slices;
 use crate::{Dispatch, DispatchSize, Gpu};
 use spirv_exec::{Bindings, Constants, Fault, Program};
 use std::sync::atomic::{AtomicU64, Ordering};
-
-/// Enough slices that uneven workgroups even out between the workers.
-const SLICES_PER_THREAD: u64 = 32;
 
 pub(crate) fn dispatch(gpu: &Gpu, dispatch: &Dispatch, bindings: Bindings, timed: bool) -> Result<Counts, Fault> {
     let size = match dispatch.size {
@@ -19,14 +16,13 @@ pub(crate) fn dispatch(gpu: &Gpu, dispatch: &Dispatch, bindings: Bindings, timed
     let constants = Constants { workgroup_count: size, workgroup_base: dispatch.base, ..Constants::default() };
     let (workgroups, invocations) = (volume(size), invocations(&dispatch.program));
     let per_wave = (simd::WAVE as u64 / invocations).max(1);
-    let slice = workgroups.div_ceil(gpu.pool.threads() as u64 * SLICES_PER_THREAD).max(1).next_multiple_of(per_wave);
-    let slices = workgroups.div_ceil(slice) as usize;
-    let (tickets, nanoseconds) = (Tickets::new(slices), AtomicU64::new(0));
-    gpu.share(slices, &Stash::<()>::default(), |machine, (), ()| {
-        let Some(ticket) = tickets.take() else { return Ok(false) };
-        let (first, stopwatch) = (ticket as u64 * slice, Stopwatch::start(timed));
+    let waves = workgroups.div_ceil(per_wave);
+    let (slices, nanoseconds) = (Slices::new(waves, gpu.pool.threads()), AtomicU64::new(0));
+    gpu.share(waves.try_into().unwrap_or(usize::MAX), &Stash::<()>::default(), |machine, (), ()| {
+        let Some(slice) = slices.take() else { return Ok(false) };
+        let stopwatch = Stopwatch::start(timed);
         let mut wave = machine.bind(&dispatch.program, bindings, constants);
-        wave.run_compute(first..workgroups.min(first + slice))?;
+        wave.run_compute(slice.start * per_wave..workgroups.min(slice.end * per_wave))?;
         nanoseconds.fetch_add(stopwatch.elapsed(), Ordering::Relaxed);
         Ok(true)
     })?;

@@ -1,6 +1,7 @@
 //! Ways to hand out numbered pieces of work, each once.
 
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 
 /// In order.
 pub(crate) struct Tickets {
@@ -15,6 +16,34 @@ impl Tickets {
 
     pub fn take(&self) -> Option<usize> {
         Some(self.next.fetch_add(1, Relaxed)).filter(|&ticket| ticket < self.count)
+    }
+}
+
+/// In order, many at a time. The last slices are smaller, so that the workers finish together.
+pub(crate) struct Slices {
+    next: AtomicU64,
+    count: u64,
+    workers: u64,
+}
+
+impl Slices {
+    /// Enough that uneven pieces even out between the workers.
+    const PER_WORKER: u64 = 32;
+    /// How many times smaller the last are.
+    const TAPER: u64 = 8;
+
+    pub fn new(count: u64, workers: usize) -> Slices {
+        Slices { next: AtomicU64::new(0), count, workers: workers as u64 }
+    }
+
+    pub fn take(&self) -> Option<Range<u64>> {
+        let largest = self.count.div_ceil(self.workers * Self::PER_WORKER);
+        let end = |first: u64| {
+            let size = ((self.count - first) / (2 * self.workers)).clamp(largest.div_ceil(Self::TAPER), largest);
+            self.count.min(first + size)
+        };
+        let first = self.next.fetch_update(Relaxed, Relaxed, |first| (first < self.count).then(|| end(first))).ok()?;
+        Some(first..end(first))
     }
 }
 
@@ -66,6 +95,17 @@ impl Stretches {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn slices_cover_all_pieces_in_order_and_never_grow() {
+        for (count, workers) in [(0, 2), (1, 64), (63, 2), (1000, 1), (100_003, 7), (1 << 60, 64)] {
+            let slices = Slices::new(count, workers);
+            let all: Vec<_> = std::iter::from_fn(|| slices.take()).collect();
+            assert_eq!(all.iter().try_fold(0, |next, slice| (slice.start == next).then_some(slice.end)), Some(count));
+            assert!(all.is_sorted_by_key(|slice| std::cmp::Reverse(slice.end - slice.start)));
+            assert!(all.len() <= 40 * workers, "{} slices of {count}", all.len());
+        }
+    }
 
     #[test]
     fn two_workers_start_apart_and_keep_to_their_own_stretches() {

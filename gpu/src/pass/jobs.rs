@@ -3,8 +3,11 @@
 use super::Items;
 use std::ops::Range;
 
-/// In primitives. It must not depend on the number of threads, or the results of subgroup operations would.
-const JOB_SIZE: u64 = 2048;
+/// In primitives. The size must not depend on the number of threads, or the results of subgroup operations would.
+const LARGEST_JOB: u64 = 2048;
+const SMALLEST_JOB: u64 = 512;
+/// Little geometry is cut finer, into about this many jobs.
+const WANTED_JOBS: u64 = 16;
 /// What starting on a draw costs, in primitives.
 const ITEM_COST: u64 = 24;
 
@@ -20,14 +23,27 @@ pub(super) struct Job {
     end: Cursor,
 }
 
+pub(super) fn job_size(items: &Items) -> u64 {
+    let (mut total, mut smallest) = (0u64, SMALLEST_JOB);
+    for (units, cost) in (0..items.len()).map(|item| items.units(item)) {
+        total = units.saturating_mul(cost).saturating_add(total + ITEM_COST);
+        // A job should fill a wave.
+        smallest = smallest.max(cost * simd::WAVE as u64);
+        if total >= LARGEST_JOB * WANTED_JOBS {
+            break;
+        }
+    }
+    (total / WANTED_JOBS).max(smallest).min(LARGEST_JOB).next_power_of_two()
+}
+
 impl Cursor {
     pub fn is_at_end(&self, items: &Items) -> bool {
         self.item >= items.len()
     }
 
-    pub fn next_job(&mut self, items: &Items) -> Option<Job> {
+    pub fn next_job(&mut self, items: &Items, size: u64) -> Option<Job> {
         let start = *self;
-        let mut room = JOB_SIZE;
+        let mut room = size;
         while room > 0 && !self.is_at_end(items) {
             let (units, cost) = items.units(self.item);
             let left = units - self.unit;

@@ -1,6 +1,6 @@
 //! One round of a pass: geometry until the bins are full, then the tiles.
 
-use super::jobs::Cursor;
+use super::jobs::{Cursor, job_size};
 use super::{Flush, Frame, Items};
 use crate::Gpu;
 use crate::batch::{Batch, Run, group_by_tile, sort_by_tile};
@@ -30,12 +30,13 @@ impl Binner {
 
     /// Where a round ends depends on the sizes of the batches alone, not on how far the workers got.
     pub fn next_round(&mut self, gpu: &Gpu, frame: &Frame) -> Result<Vec<Batch>, Fault> {
-        let mut ahead = self.cursor;
-        let width = std::iter::from_fn(|| ahead.next_job(frame.items)).take(gpu.pool.threads()).count();
+        let (mut ahead, size) = (self.cursor, job_size(frame.items));
+        let width = std::iter::from_fn(|| ahead.next_job(frame.items, size)).take(gpu.pool.threads()).count();
         let shared = Mutex::new(&mut *self);
         gpu.share(width, &gpu.geometry, |machine, scratch, ()| {
             let mut binner = shared.lock();
-            let Some(job) = (binner.bytes < BIN_BUDGET).then(|| binner.cursor.next_job(frame.items)).flatten() else {
+            let Some(job) = (binner.bytes < BIN_BUDGET).then(|| binner.cursor.next_job(frame.items, size)).flatten()
+            else {
                 return Ok(false);
             };
             let place = binner.batches.len();
