@@ -4,9 +4,10 @@
 use crate::Settings;
 use crate::machine::{Arithmetic, stolen_ticks};
 use crate::report::row;
-use crate::worker::time_frame;
+use crate::worker::{cpu_time, milliseconds, time_frame};
+use std::time::Duration;
 use tuff_tests::Gpu;
-use tuff_tests::scenes::{Load, Scene};
+use tuff_tests::scenes::{Frame, Load, Scene};
 
 /// For each frame that the settings ask for: the pairs that count, and how many may be run to find them.
 const PAIRS: usize = 5;
@@ -30,6 +31,20 @@ fn median(values: impl Iterator<Item = f64>) -> f64 {
     let mut values: Vec<f64> = values.collect();
     values.sort_by(f64::total_cmp);
     values[values.len() / 2]
+}
+
+/// Wall and CPU milliseconds of a frame that follows another, as in the comparison. After a long rest, caches are cold
+/// and the kernel may wake two threads on one core.
+fn steady_frame(gpu: &Gpu, frame: &Frame) -> [f64; 2] {
+    // The kernel adds another thread's time to the process's only when it sleeps, or at a tick.
+    let settled_cpu_time = || {
+        std::thread::sleep(Duration::from_micros(200));
+        cpu_time()
+    };
+    gpu.run(&frame.record);
+    let cpu_before = settled_cpu_time();
+    let [wall, _] = time_frame(gpu, frame);
+    [wall, milliseconds(settled_cpu_time() - cpu_before)]
 }
 
 /// A frame on one thread and one on all, each as wall and CPU milliseconds, and the state of the machine meanwhile.
@@ -61,7 +76,7 @@ fn measure(settings: &Settings, scene: &Scene, threads: usize) -> Result<[String
     let arithmetic = Arithmetic::new(threads);
     let pair = || {
         let stolen_before = stolen_ticks();
-        let (alone, together) = (time_frame(&one, &frames[0]), time_frame(&all, &frames[1]));
+        let (alone, together) = (steady_frame(&one, &frames[0]), steady_frame(&all, &frames[1]));
         let arithmetic_speed_up = arithmetic.speed_up();
         Pair { alone, together, arithmetic_speed_up, stolen_ticks: stolen_ticks() - stolen_before }
     };
