@@ -35,6 +35,7 @@ impl From<vk::Result> for Error {
 }
 
 /// Fails with `cause` unless the rule of valid usage `holds`.
+#[inline(always)]
 pub fn require(holds: bool, cause: impl FnOnce() -> String) -> Result {
     if holds { Ok(()) } else { Err(Error::invalid(cause())) }
 }

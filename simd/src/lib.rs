@@ -39,7 +39,7 @@ pub use baseline::{Baseline, f16_to_f32, f32_to_f16, flushed};
 pub use environment::FloatEnvironment;
 pub use lanes::{Lanes, VECTORS, WAVE, WIDTH, first_lanes, set_bits, vector_bits};
 pub use level::{AVX512_ONLY, Level};
-pub use memory::{prefetch, prefetch_whole};
+pub use memory::{prefetch, prefetch_past_end, prefetch_whole};
 pub use vector::{F32, I32, Mask, U32, Vector};
 #[cfg(target_arch = "x86_64")]
 pub use {avx2::Avx2, avx512::Avx512};

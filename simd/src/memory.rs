@@ -70,6 +70,14 @@ pub fn prefetch_whole<T: ?Sized>(value: &T) {
         .for_each(|offset| prefetch(first.wrapping_sub(skipped).wrapping_add(offset)));
 }
 
+/// For a vector that is filled again after other cores have read it, whose stores would each wait for their line.
+#[inline(always)]
+pub fn prefetch_past_end<T>(filled: &[T]) {
+    let ahead = filled.as_ptr_range().end.cast::<u8>().wrapping_add(1024);
+    prefetch(ahead);
+    prefetch(ahead.wrapping_add(64));
+}
+
 /// Hints that the cache line at an address will be needed soon.
 #[inline(always)]
 pub fn prefetch<T>(address: *const T) {

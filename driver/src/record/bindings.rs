@@ -38,6 +38,7 @@ impl<T: Copy + Default> Captured<T> {
     #[inline]
     fn place_in(&mut self, copies: &mut Vec<T>) -> u32 {
         *self.copy.get_or_insert_with(|| {
+            simd::prefetch_past_end(copies);
             copies.extend_from_slice(&self.values);
             (copies.len() - self.values.len()) as u32
         })

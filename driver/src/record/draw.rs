@@ -45,6 +45,7 @@ indirect_draws! {
 }
 
 impl CommandBuffer {
+    #[inline(always)]
     fn push_draw(&mut self, kind: DrawKind, arguments: DrawArguments) -> Result {
         require(self.is_rendering, || "a draw must be inside a render pass".to_owned())?;
         let state = self.graphics.snapshot();
@@ -57,7 +58,7 @@ impl CommandBuffer {
         let (state, bound) = (self.storage.place_of_state(state), self.graphics_bindings.snapshot(&mut self.storage));
         let buffers = self.storage.place_of_buffers(self.vertex_buffers.snapshot(self.graphics.strides()));
         self.note_work(Some(state));
-        self.push(Command::Draw(Draw { state, bound, buffers, kind, arguments }));
+        self.push_with(|| Command::Draw(Draw { state, bound, buffers, kind, arguments }));
         Ok(())
     }
 

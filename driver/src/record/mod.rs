@@ -81,15 +81,25 @@ pub struct CommandBuffer {
 
 impl CommandBuffer {
     fn push(&mut self, command: Command) {
-        if self.failure.is_some() {
-            return;
+        self.push_with(|| command);
+    }
+
+    /// Makes the command in its place. Reading it back to copy it would wait for every store before it.
+    #[inline(always)]
+    fn push_with(&mut self, command: impl FnOnce() -> Command) {
+        if self.failure.is_none()
+            && let Err(error) = self.storage.push_with(command)
+        {
+            self.run_out_of_memory(error);
         }
-        if let Err(error) = self.storage.push(command) {
-            self.storage = Storage::default();
-            self.origin.instance.enter();
-            error.log(self.command);
-            self.fail(error.code);
-        }
+    }
+
+    #[cold]
+    fn run_out_of_memory(&mut self, error: Error) {
+        self.storage = Storage::default();
+        self.origin.instance.enter();
+        error.log(self.command);
+        self.fail(error.code);
     }
 
     #[inline]

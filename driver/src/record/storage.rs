@@ -24,11 +24,12 @@ impl Storage {
     }
 
     #[inline(always)]
-    pub fn push(&mut self, command: Command) -> Result {
+    pub fn push_with(&mut self, command: impl FnOnce() -> Command) -> Result {
         if self.0.commands.len() % CHECKED_EVERY == CHECKED_EVERY - 1 {
             self.make_room()?;
         }
-        self.0.commands.push(command);
+        simd::prefetch_past_end(&self.0.commands);
+        self.0.commands.extend(std::iter::once_with(command));
         Ok(())
     }
 

@@ -71,6 +71,7 @@ pub(super) struct NewDraw<'a> {
 }
 
 /// Returns the value's place.
+#[inline(always)]
 fn keep<T>(all: &mut Vec<T>, value: T, bytes: &mut usize) -> u32 {
     *bytes += size_of::<T>();
     all.push(value);
@@ -180,6 +181,7 @@ impl<'a> Items<'a> {
         let NewDraw { command: &Draw { buffers, bound, .. }, draw_index, view, listeners } = draw;
         let tally = if listeners.queries || listeners.outcome.is_some() { self.add_tally(listeners) } else { NONE };
         let entry = DrawEntry { plan: self.plans.len() as u32 - 1, buffers, bound, draw_index, view, tally, source };
+        simd::prefetch_past_end(&self.entries);
         keep(&mut self.entries, Line(Entry::Draw(entry)), &mut self.bytes);
     }
 
