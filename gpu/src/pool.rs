@@ -112,12 +112,15 @@ impl Shared {
         board.jobs.push(Job { id, task, seats, running: 0, panic: None });
         drop(board);
         self.changes.fetch_add(1, Ordering::Relaxed);
-        for _ in 0..seats {
-            if !self.posted.notify_one() {
-                break;
-            }
-        }
+        self.wake_for(seats);
         id
+    }
+
+    /// Each who comes wakes two more. Waking is a system call, and one thread would be long over a large pool.
+    fn wake_for(&self, seats: usize) {
+        for _ in 0..seats.min(2) {
+            self.posted.notify_one();
+        }
     }
 
     fn retire(&self, id: u64) -> Option<Box<dyn Any + Send>> {
@@ -144,8 +147,11 @@ impl Shared {
             };
             job.seats -= 1;
             job.running += 1;
-            let (id, task) = (job.id, job.task);
-            let panic = MutexGuard::unlocked(&mut board, || catch_unwind(AssertUnwindSafe(task)).err());
+            let (id, task, seats) = (job.id, job.task, job.seats);
+            let panic = MutexGuard::unlocked(&mut board, || {
+                self.wake_for(seats);
+                catch_unwind(AssertUnwindSafe(task)).err()
+            });
             let position = board.position(id);
             let job = &mut board.jobs[position];
             // A run ends when the source of work is dry.
@@ -193,6 +199,17 @@ mod tests {
                 });
             }
         });
+    }
+
+    #[test]
+    fn every_sleeping_worker_comes_to_a_wide_task() {
+        let (pool, meeting) = (Pool::new(64, || {}).unwrap(), std::sync::Barrier::new(64));
+        let leaders = AtomicUsize::new(0);
+        for _ in 0..5 {
+            std::thread::sleep(20 * LINGER);
+            pool.run(64, &|| _ = leaders.fetch_add(meeting.wait().is_leader().into(), Ordering::Relaxed));
+        }
+        assert_eq!(leaders.into_inner(), 5);
     }
 
     #[test]
