@@ -114,6 +114,7 @@ impl Batch {
         self.records.allocate(count, spare + MAX_GROUPS)
     }
 
+    #[inline(always)]
     pub fn duplicate(&mut self, record: u32, groups: usize) -> u32 {
         let copy = self.allocate(groups, 0).0;
         self.records.groups.copy_within(record as usize..record as usize + groups, copy as usize);

@@ -1,6 +1,6 @@
 //! Vertices and primitives between stages.
 
-use crate::pass::row_of;
+use crate::pass::{Origin, row_of};
 use simd::{Lanes, Simd, WAVE};
 use spirv_exec::{Output, Slot, Table};
 
@@ -124,6 +124,17 @@ impl Primitives {
     #[inline(always)]
     pub fn len(&self) -> usize {
         self.numbers.len()
+    }
+
+    /// A value that is the same all over a primitive.
+    #[inline(always)]
+    pub fn flat(&self, origin: Origin, primitive: usize, provoking_vertex: usize) -> u32 {
+        match origin {
+            Origin::VertexRow(row) => self.vertices.row(row)[provoking_vertex],
+            Origin::PrimitiveRow(row) => self.attributes.row(row)[primitive],
+            Origin::PrimitiveNumber => self.numbers[primitive],
+            Origin::Zero => 0,
+        }
     }
 
     #[inline(always)]

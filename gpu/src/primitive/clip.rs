@@ -84,8 +84,9 @@ fn clip_line([mut from, mut to]: [Point; 2], planes: &[Plane]) -> Option<[Point;
 }
 
 /// Positive for a triangle that is clockwise on the screen, even if part of it is behind the eye.
+#[inline(always)]
 pub(super) fn winding(corners: &[Point], viewport: &Viewport) -> f64 {
-    let [a, b, c] = [0, 1, 2].map(|corner| corners[corner].position);
+    let [a, b, c] = [corners[0].position, corners[1].position, corners[2].position];
     let volume =
         a[0] * (b[1] * c[3] - b[3] * c[1]) - a[1] * (b[0] * c[3] - b[3] * c[0]) + a[3] * (b[0] * c[1] - b[1] * c[0]);
     volume * f64::from(viewport.scale[0]) * f64::from(viewport.scale[1])
@@ -94,10 +95,7 @@ pub(super) fn winding(corners: &[Point], viewport: &Viewport) -> f64 {
 impl PrimitiveStage<'_> {
     /// None if a position is not finite.
     pub(super) fn corners(&self, primitive: usize) -> Polygon {
-        let corner = |(corner, &vertex): (usize, &u32)| Point {
-            position: self.plan.linkage.position.map(|row| self.vertex_value(row, vertex)),
-            weights: std::array::from_fn(|other| if other == corner { 1.0 } else { 0.0 }),
-        };
+        let corner = |(corner, &vertex): (usize, &u32)| self.corner(corner, vertex);
         let corners: Polygon = self.primitives.corners_of(primitive).iter().enumerate().map(corner).collect();
         if corners.iter().flat_map(|corner| corner.position).all(f64::is_finite) { corners } else { Polygon::new() }
     }
@@ -115,8 +113,7 @@ impl PrimitiveStage<'_> {
         // Wide points and lines may reach past the viewport, so the scissor cannot stand in for its sides.
         let planes = self.planes(vertices, piece.viewport, plan.shape != Shape::Triangle);
         if corners.len() == 3 {
-            let winding = winding(&corners, piece.viewport);
-            piece.front = if plan.front_is_clockwise() { winding > 0.0 } else { winding < 0.0 };
+            piece.front = self.faces_front(&corners, piece.viewport);
             if plan.shape == Shape::Triangle {
                 return self.add_polygon(&piece, &clip_polygon(corners, &planes));
             }
@@ -128,19 +125,62 @@ impl PrimitiveStage<'_> {
         if plan.shape == Shape::Point {
             for (corner, &vertex) in corners.iter().zip(vertices) {
                 if planes.iter().all(|plane| plane.distance(corner) >= 0.0) {
-                    let size = plan.linkage.point_size.map_or(1.0, |row| self.vertex_value(Some(row), vertex));
-                    self.add_point(&piece, corner, size as f32);
+                    self.add_point(&piece, corner, vertex);
                 }
             }
             return;
         }
         for from in 0..if corners.len() == 3 { 3 } else { 1 } {
             if let Some(ends) = clip_line([corners[from], corners[(from + 1) % corners.len()]], &planes) {
-                self.add_line(&piece, &ends);
+                self.add_line(&piece, ends.each_ref());
             }
         }
     }
 
+    /// What `clip_and_expand` does for a line, or a triangle that is not filled, when no plane cuts it. Returns false,
+    /// and has done nothing, if there is more to it.
+    #[inline(always)]
+    pub(super) fn expand_unclipped(&mut self, primitive: usize) -> bool {
+        let (plan, vertices) = (self.plan, self.primitives.corners_of(primitive));
+        let (Some(mut piece), &[first, second, ref third @ ..]) = (self.piece_of(primitive), vertices) else {
+            return false;
+        };
+        let (a, b) = (self.corner(0, first), self.corner(1, second));
+        let c = if let [third] = *third { self.corner(2, third) } else { b };
+        // Every other coordinate is finite, or it would be outside something.
+        let is_finite = (a.position[2] + b.position[2] + c.position[2]).is_finite();
+        if !is_finite || plan.bias.is_some() || !std::ptr::eq(piece.viewport, &plan.viewports[0]) {
+            return false;
+        }
+        let (corners, mut pieces) = ([a, b, c], 1);
+        if vertices.len() == 3 {
+            piece.front = self.faces_front(&corners, piece.viewport);
+            pieces = if plan.culls(piece.front) { 0 } else { 3 };
+        }
+        for from in 0..pieces {
+            if plan.shape == Shape::Point {
+                self.add_point(&piece, &corners[from], vertices[from]);
+            } else {
+                self.add_line(&piece, [&corners[from], &corners[(from + 1) % 3]]);
+            }
+        }
+        true
+    }
+
+    #[inline(always)]
+    fn corner(&self, corner: usize, vertex: u32) -> Point {
+        let value = |axis: usize| self.vertex_value(self.plan.linkage.position[axis], vertex);
+        let weight = |other: usize| if other == corner { 1.0 } else { 0.0 };
+        Point { position: [value(0), value(1), value(2), value(3)], weights: [weight(0), weight(1), weight(2)] }
+    }
+
+    #[inline(always)]
+    fn faces_front(&self, corners: &[Point], viewport: &Viewport) -> bool {
+        let winding = winding(corners, viewport);
+        if self.plan.front_is_clockwise() { winding > 0.0 } else { winding < 0.0 }
+    }
+
+    #[inline(always)]
     pub(super) fn vertex_value(&self, row: Option<usize>, vertex: u32) -> f64 {
         f32::from_bits(self.primitives.vertices.word(row, vertex as usize)).into()
     }

@@ -1,16 +1,18 @@
 //! The one stage that every geometry path feeds: culls, clips and bins primitives.
 //!
 //! Filled triangles are handled sixteen at a time in `cull`, and most points in `points`. What needs clipping, and
-//! all lines, go one by one through `clip` and `expand`.
+//! all lines, go one by one through `clip`, `lines` and `expand`.
 
 mod audit;
 mod clip;
 mod cull;
 mod expand;
+mod lines;
 mod points;
 mod project;
+mod spot;
 
-pub(crate) use expand::line_width;
+pub(crate) use lines::line_width;
 
 use crate::batch::{Batch, Group, Tag};
 use crate::counts::{Count, Counts};
@@ -82,7 +84,7 @@ impl<'a> PrimitiveStage<'a> {
         if self.has_plain_points() {
             dispatch!(self.frame.level, simd => self.bin_points(simd));
         } else if self.plan.shape != Shape::Triangle {
-            (0..self.primitives.len()).for_each(|primitive| self.expand_if_seen(primitive));
+            dispatch!(self.frame.level, _simd => for primitive in 0..self.primitives.len() { self.expand_if_seen(primitive) });
         } else if every & Code::CULLS == 0 {
             dispatch!(self.frame.level, simd => self.cull_triangles(simd, some != 0));
         }
@@ -92,15 +94,20 @@ impl<'a> PrimitiveStage<'a> {
         }
     }
 
+    /// Inlined, so that it is compiled with the rounding instructions of the SIMD level.
+    #[inline(always)]
     fn expand_if_seen(&mut self, primitive: usize) {
         if !self.primitives.continues.get(primitive).is_some_and(|&continues| continues) {
             self.scratch.stipple = 0.0;
         }
         let codes = self.primitives.corners_of(primitive).iter().map(|&vertex| self.scratch.screen[vertex as usize][2]);
         let flagged = self.primitives.attributes.word(self.plan.linkage.cull_primitive, primitive) != 0;
-        if !flagged && codes.fold(Code::CULLS, |every, code| every & code) == 0 {
+        let (every, some) = codes.fold((Code::CULLS, 0), |(every, some), code| (every & code, some | code));
+        if !flagged && every == 0 {
             self.inside += 1;
-            self.clip_and_expand(primitive);
+            if some != 0 || !self.expand_unclipped(primitive) {
+                self.clip_and_expand(primitive);
+            }
         }
     }
 
@@ -110,14 +117,11 @@ impl<'a> PrimitiveStage<'a> {
         corners[if self.plan.state.raster.provoking_last { corners.len() - 1 } else { 0 }] as usize
     }
 
-    /// A value that is the same all over a primitive.
     #[inline(always)]
     fn flat(&self, origin: Origin, primitive: usize) -> u32 {
         match origin {
-            Origin::VertexRow(row) => self.primitives.vertices.row(row)[self.provoking_vertex(primitive)],
-            Origin::PrimitiveRow(row) => self.primitives.attributes.row(row)[primitive],
-            Origin::PrimitiveNumber => self.primitives.numbers[primitive],
             Origin::Zero => 0,
+            _ => self.primitives.flat(origin, primitive, self.provoking_vertex(primitive)),
         }
     }
 

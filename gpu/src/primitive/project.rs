@@ -43,6 +43,7 @@ fn project<S: Simd>(simd: S, [x, y, z, w]: [F32<S>; 4], viewport: &Viewport) -> 
 }
 
 /// X and y in subpixels, not yet rounded, then depth and 1/w.
+#[inline(always)]
 pub(super) fn project_one([x, y, z, w]: [f32; 4], viewport: &Viewport) -> [f32; 4] {
     let inverse = 1.0 / w;
     let place = |axis: usize, value: f32| value * viewport.scale[axis] + viewport.offset[axis];
