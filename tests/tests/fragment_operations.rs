@@ -142,6 +142,40 @@ fn half_float_attachments_blend_without_clamping_in_whole_and_partial_waves() {
 }
 
 #[test]
+fn every_float_format_blends_its_own_channels_under_a_write_mask() {
+    use vk::{ColorComponentFlags as Mask, Format};
+    let gpu = Gpu::new();
+    let singles = |values: &[f32]| values.iter().map(|value| value.to_bits()).collect::<Vec<_>>();
+    // Over 4, 2, 0 and 1, the colour gives 3.25, 2.5, 2 and 1.
+    let cases = [
+        (Format::R32_SFLOAT, singles(&[3.25]), singles(&[3.25])),
+        (Format::R32G32_SFLOAT, singles(&[3.25, 2.5]), singles(&[3.25, 2.0])),
+        (Format::R32G32B32A32_SFLOAT, singles(&[3.25, 2.5, 2.0, 1.0]), singles(&[3.25, 2.0, 2.0, 1.0])),
+        (Format::R16G16_SFLOAT, vec![0x4100_4280], vec![0x4000_4280]),
+        (Format::R16G16B16A16_SFLOAT, vec![0x4100_4280, 0x3c00_4000], vec![0x4000_4280, 0x3c00_4000]),
+        (
+            Format::B10G11R11_UFLOAT_PACK32,
+            vec![0x428 | 0x410 << 11 | 0x200 << 22],
+            vec![0x428 | 0x400 << 11 | 0x200 << 22],
+        ),
+    ];
+    for (format, unmasked, without_green) in cases {
+        let target = Target { clear: [4.0, 2.0, 0.0, 1.0], ..gpu.target_with([70, 5], format, None, 1) };
+        for (mask, expected) in [(Mask::RGBA, unmasked), (Mask::RGBA & !Mask::G, without_green)] {
+            let blend = ALPHA_BLEND.color_write_mask(mask);
+            let pipeline = cover_pipeline(&gpu, &target, |plain| Graphics { blend, ..plain });
+            gpu.run(|commands| commands.render(&target, || cover(commands, pipeline, [1.0, 4.0, 8.0, 0.25], 0.0)));
+            let words = match expected.len() {
+                1 => gpu.read_image::<u32>(&target.color),
+                2 => gpu.read_image::<[u32; 2]>(&target.color).into_flattened(),
+                _ => gpu.read_image::<[u32; 4]>(&target.color).into_flattened(),
+            };
+            assert_eq!(words, expected.repeat(350), "{format:?}, {mask:?}");
+        }
+    }
+}
+
+#[test]
 fn four_samples_lie_at_the_standard_locations() {
     let gpu = Gpu::new();
     let target = gpu.target_with([1, 1], RGBA8, None, 4);

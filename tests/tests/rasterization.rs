@@ -177,6 +177,41 @@ fn a_smooth_lines_alpha_is_the_share_of_each_pixel_that_it_covers() {
 }
 
 #[test]
+fn outlines_and_corners_are_the_same_when_they_go_through_the_clipper() {
+    let gpu = Gpu::new();
+    let vertex = Shader::vertex(
+        "layout(location = 0) in vec4 position; layout(location = 0) out float curved;
+        layout(location = 1) noperspective out float straight; layout(location = 2) flat out float constant;
+        void main() {
+            gl_Position = position * (1 + gl_VertexIndex % 5);
+            gl_PointSize = 3;
+            curved = straight = constant = fract(gl_VertexIndex * 0.37);
+        }",
+    );
+    let fragment = Shader::fragment(
+        "layout(location = 0) in float curved; layout(location = 1) noperspective in float straight;
+        layout(location = 2) flat in float constant; layout(location = 0) out vec4 color;
+        void main() { color = vec4(curved, straight, constant, 1); }",
+    );
+    let (target, shaders) = (gpu.target(SIZE), [vertex, fragment]);
+    let triangles: Vec<_> = random_triangles(9, 300).iter().map(|triangle| to_clip(triangle, 0.5)).collect();
+    let plain = Graphics { attributes: &[4], ..Graphics::new(&shaders) }.culling(vk::CullModeFlags::BACK);
+    for mode in [vk::PolygonMode::LINE, vk::PolygonMode::POINT] {
+        // The bias, here zero, is taken from the clipped polygon.
+        let [direct, clipped] = [false, true].map(|has_bias| {
+            let raster = plain.raster.polygon_mode(mode).depth_bias_enable(has_bias);
+            let pipeline = gpu.graphics(&target, &Graphics { raster, ..plain.clone() });
+            gpu.render(&target, |commands| {
+                commands.bind(pipeline);
+                commands.bind_vertices(gpu.buffer(&triangles));
+                commands.draw(900, 1, 0, 0);
+            })
+        });
+        assert!(direct.pixels == clipped.pixels && direct.count([0; 4]) < direct.pixels.len() - 1000, "{mode:?}");
+    }
+}
+
+#[test]
 fn points_keep_their_own_inputs_even_when_they_share_a_vertex() {
     let gpu = Gpu::new();
     let vertex = Shader::vertex(

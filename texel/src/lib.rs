@@ -10,7 +10,7 @@ mod span;
 mod view;
 
 pub use access::TexelAddress;
-pub use format::{Format, Numeric, srgb};
+pub use format::{Format, Numeric, small_float, srgb};
 pub use layout::{ImageLayout, ImageShape, Surface};
 pub use sample::{Lod, MAX_ANISOTROPY, MAX_LOD_BIAS, Sample, Sampler, YcbcrConversion, routine};
 pub use span::Span;

@@ -4,6 +4,7 @@ mod advanced_blend;
 mod blend;
 mod bytes;
 mod depth_stencil;
+mod floats;
 mod interface;
 mod interpolate;
 mod plan;

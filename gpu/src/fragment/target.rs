@@ -2,6 +2,7 @@
 
 use super::blend::Equation;
 use super::bytes::{self, ByteBlend};
+use super::floats::{self, FloatBlend};
 use super::interface::{Color, FragmentInterface};
 use super::quads::Quads;
 use crate::pass::Shape;
@@ -63,8 +64,7 @@ enum Operation {
     /// These two are for four 8-bit channels, UNORM or sRGB, and take their source in the order of the bytes.
     ReplaceBytes,
     BlendBytes(ByteBlend),
-    /// The usual equations on four half floats.
-    OverHalves(Equation),
+    BlendFloats(FloatBlend),
 }
 
 pub(crate) struct Target {
@@ -116,12 +116,10 @@ impl Target {
             Numeric::Srgb | Numeric::Ufloat | Numeric::Sfloat if blend.logic_op_enable => Operation::Replace,
             _ if blend.logic_op_enable => Operation::Logic(blend.logic_op),
             _ if integer || own.equation.blend_enable == vk::FALSE => Operation::Replace,
-            numeric => match Equation::new(own, blend.constants, numeric) {
-                equation if equation.is_over() && format.vk == vk::Format::R16G16B16A16_SFLOAT => {
-                    Operation::OverHalves(equation)
-                }
-                equation => Operation::Blend(equation),
-            },
+            numeric => {
+                let equation = Equation::new(own, blend.constants, numeric);
+                FloatBlend::new(equation, format).map_or(Operation::Blend(equation), Operation::BlendFloats)
+            }
         };
         if let Some(on_bytes) = operation.on_bytes(format) {
             operation = on_bytes;
@@ -144,12 +142,11 @@ impl Target {
             }
             (Operation::ReplaceBytes, _) => self.merge_bytes::<S, true>(simd, None, outputs, tile),
             (Operation::BlendBytes(blend), _) => self.merge_bytes::<S, true>(simd, Some(blend), outputs, tile),
-            (Operation::OverHalves(equation), _) => {
+            (Operation::BlendFloats(blend), _) => {
+                let source = outputs.color(self.sources[0]);
                 for (sample, &lanes) in outputs.covered.iter().enumerate() {
-                    simd.enter(
-                        #[inline(always)]
-                        || self.merge_halves(simd, equation, &outputs, lanes, tile.planes(self.slot, sample)),
-                    );
+                    let wave = floats::Wave { source, quads: outputs.quads, lanes, bits: self.bits };
+                    blend.merge(simd, &wave, tile.planes(self.slot, sample));
                 }
             }
             _ => self.merge_any(simd, &outputs, scratch, tile),
@@ -231,27 +228,6 @@ impl Target {
             }
             for vector in (0..VECTORS).filter(|&vector| vector_bits(lanes, vector) != 0) {
                 quads.store(plane, vector, word.u32(simd, vector), vector_bits(lanes, vector), bits);
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn merge_halves<S: Simd>(&self, simd: S, equation: &Equation, outputs: &Outputs, lanes: u64, planes: &mut [Plane]) {
-        let (source, quads, over) = (outputs.color(self.sources[0]), outputs.quads, equation.as_over(simd));
-        let whole = quads.whole_blocks().filter(|_| lanes == u64::MAX && self.bits[..2] == [u32::MAX; 2]);
-        for vector in (0..VECTORS).filter(|&vector| vector_bits(lanes, vector) != 0) {
-            let alpha = source[3].f32(simd, vector);
-            for (word, plane) in planes.iter_mut().enumerate().take(2) {
-                let stored = quads.load(simd, plane, vector);
-                let mut result = simd.u32(0);
-                for (channel, shift) in [(2 * word, 0), (2 * word + 1, 16)] {
-                    let (new, old) = (source[channel].f32(simd, vector), (stored >> shift).half_to_float());
-                    result |= over.channel(channel, new, alpha, old).to_half() << shift;
-                }
-                match whole {
-                    Some(blocks) => plane.set(blocks[vector], result),
-                    None => quads.store(plane, vector, result, vector_bits(lanes, vector), self.bits[word]),
-                }
             }
         }
     }

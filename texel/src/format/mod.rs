@@ -4,7 +4,7 @@ mod convert;
 mod features;
 mod memory;
 pub(crate) mod reads;
-mod small_float;
+pub mod small_float;
 pub mod srgb;
 
 pub(crate) use convert::Field;
