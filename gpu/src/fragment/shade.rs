@@ -55,7 +55,7 @@ impl<'a> Shader<'a> {
         scratch: &'a mut Scratch,
         layer: u32,
     ) -> Option<Self> {
-        let (plan, program) = (&*item.plan, item.plan.linkage.programs.fragment?);
+        let (plan, program) = (item.plan, item.plan.linkage.programs.fragment?);
         scratch.fragments.last_basis = None;
         Some(Shader {
             level,

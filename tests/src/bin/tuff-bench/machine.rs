@@ -15,7 +15,7 @@ fn slice() {
     let mut chains = black_box([1u64, 2, 3, 4, 5, 6]);
     for step in 0..u64::from(STEPS) {
         for chain in &mut chains {
-            *chain = chain.rotate_left(7).wrapping_add(step) ^ *chain;
+            *chain ^= chain.rotate_left(7).wrapping_add(step);
         }
     }
     black_box(chains);
