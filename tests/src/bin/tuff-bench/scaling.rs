@@ -10,8 +10,8 @@ use tuff_tests::Gpu;
 use tuff_tests::scenes::{Frame, Load, Scene};
 
 /// For each frame that the settings ask for: the pairs that count, and how many may be run to find them.
-const PAIRS: usize = 5;
-const MOST_PAIRS: usize = 40;
+const PAIRS: usize = 15;
+const MOST_PAIRS: usize = 50;
 /// Below this share of its threads, the machine's own speed-up shows that it was short of cores.
 const WHOLE_MACHINE: f64 = 0.9;
 
