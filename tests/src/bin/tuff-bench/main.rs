@@ -107,10 +107,10 @@ fn run() -> Result<bool, Box<dyn Error>> {
             Long("validate") => settings.validate = true,
             Long("start-up") => reports.push(report::start_up),
             Long("memory") => reports.push(report::memory),
-            Long("scaling") => reports.push(scaling::report),
-            Long("tenfold") => reports.push(report::tenfold),
+            Long("scaling") => reports.push(scaling::by_threads),
+            Long("tenfold") => reports.push(scaling::by_size),
             Long("all") => {
-                (all, reports) = (true, vec![report::start_up, report::memory, scaling::report, report::tenfold])
+                (all, reports) = (true, vec![report::start_up, report::memory, scaling::by_threads, scaling::by_size])
             }
             Short('h') | Long("help") => {
                 println!("{USAGE}");

@@ -103,14 +103,3 @@ pub fn memory(settings: &Settings) {
         row(job.scene.name, outcomes.map(|outcome| cell(&outcome, |run| format!("{:.1}", run.peak_mebibytes))));
     }
 }
-
-pub fn tenfold(settings: &Settings) {
-    heading("Milliseconds by size", &[], &["usual", "ten times"]);
-    for job in settings.jobs() {
-        let larger = Job { scale: 10.0 * job.scale, frames: job.frames.min(2), ..job.clone() };
-        let outcomes = [&job, &larger].map(|job| job.run_on(&settings.drivers[0].manifest));
-        let times = outcomes.iter().map(|outcome| cell(outcome, |run| format!("{:.1}", run.wall)));
-        let ratio = if let [Ok(usual), Ok(large)] = &outcomes { Some(large.wall / usual.wall) } else { None };
-        row(job.scene.name, times.chain(ratio.map(|ratio| format!("{ratio:.1}x"))));
-    }
-}

@@ -1,5 +1,5 @@
-//! How each scene gains from threads. Frames on one thread and on all alternate in one process, so that both meet the
-//! same load from whatever else shares the machine.
+//! How each scene's time changes with threads and with its size. The frames that are compared alternate in one process,
+//! so that they meet the same load from whatever else shares the machine.
 
 use crate::Settings;
 use crate::machine::{Arithmetic, stolen_ticks};
@@ -55,22 +55,29 @@ struct Pair {
     stolen_ticks: u64,
 }
 
+impl Pair {
+    fn disturbance(&self, threads: usize) -> (bool, u64) {
+        (self.arithmetic_speed_up < WHOLE_MACHINE * threads as f64, self.stolen_ticks)
+    }
+}
+
+fn undisturbed(pairs: &[Pair], threads: usize) -> usize {
+    pairs.iter().filter(|pair| pair.disturbance(threads) == (false, 0)).count()
+}
+
 /// Runs pairs until enough are undisturbed, or else takes the least disturbed. The scene's own times have no say.
 fn least_disturbed(frames: usize, threads: usize, run: impl Fn() -> Pair) -> Vec<Pair> {
-    let disturbance = |pair: &Pair| (pair.arithmetic_speed_up < WHOLE_MACHINE * threads as f64, pair.stolen_ticks);
     let mut pairs = vec![];
-    while pairs.len() < MOST_PAIRS * frames
-        && pairs.iter().filter(|pair| disturbance(pair) == (false, 0)).count() < PAIRS * frames
-    {
+    while pairs.len() < MOST_PAIRS * frames && undisturbed(&pairs, threads) < PAIRS * frames {
         pairs.push(run());
     }
-    pairs.sort_by_key(disturbance);
+    pairs.sort_by_key(|pair| pair.disturbance(threads));
     pairs.truncate(PAIRS * frames);
     pairs
 }
 
 /// The error names what the device lacks.
-fn measure(settings: &Settings, scene: &Scene, threads: usize) -> Result<[String; 6], &'static str> {
+fn measure(settings: &Settings, scene: &Scene, threads: usize) -> Result<[String; 7], &'static str> {
     let ([one, all], load) = ([1, threads].map(|threads| gpu_with(settings, threads)), Load { scale: settings.scale });
     let frames = [(scene.prepare)(&one, load)?, (scene.prepare)(&all, load)?];
     let arithmetic = Arithmetic::new(threads);
@@ -94,18 +101,46 @@ fn measure(settings: &Settings, scene: &Scene, threads: usize) -> Result<[String
         format!("{:.2}x", of(&|pair| pair.arithmetic_speed_up)),
         format!("{:.2}x", of(&|pair| pair.together[1] / pair.alone[1])),
         format!("{:.1}%", 100.0 * least_serial.max(0.0)),
+        format!("{} of {}", undisturbed(&pairs, threads), pairs.len()),
     ])
 }
 
-pub fn report(settings: &Settings) {
-    let threads =
-        settings.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(2, usize::from)).max(2);
-    println!("\nMedian milliseconds by threads. The machine's speed-up is that of plain arithmetic, run in between");
-    row("", ["1", &threads.to_string(), "speed-up", "machine's", "CPU time", "serial share"].map(str::to_owned));
+fn all_threads(settings: &Settings) -> usize {
+    settings.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(2, usize::from))
+}
+
+fn rows<const N: usize>(settings: &Settings, measure: impl Fn(&Scene) -> Result<[String; N], &'static str>) {
     for scene in &settings.scenes {
-        match measure(settings, scene, threads) {
+        match measure(scene) {
             Ok(cells) => row(scene.name, cells),
             Err(feature) => row(scene.name, [format!("no {feature}")]),
         }
     }
+}
+
+pub fn by_threads(settings: &Settings) {
+    let threads = all_threads(settings).max(2);
+    println!("\nMedian milliseconds by threads. The machine's speed-up is that of plain arithmetic, run in between");
+    row(
+        "",
+        ["1", &threads.to_string(), "speed-up", "machine's", "CPU time", "serial share", "undisturbed"]
+            .map(str::to_owned),
+    );
+    rows(settings, |scene| measure(settings, scene, threads));
+}
+
+/// Ten usual frames alternate with one large one, so that each side lasts about as long.
+pub fn by_size(settings: &Settings) {
+    println!("\nMedian milliseconds by size");
+    row("", ["usual", "ten times", "ratio"].map(str::to_owned));
+    rows(settings, |scene| {
+        let gpu = gpu_with(settings, all_threads(settings));
+        let prepare = |factor: f64| (scene.prepare)(&gpu, Load { scale: factor * settings.scale });
+        let (usual, large) = (prepare(1.0)?, prepare(10.0)?);
+        let round = |_| [(0..10).map(|_| time_frame(&gpu, &usual)[0]).sum::<f64>() / 10.0, time_frame(&gpu, &large)[0]];
+        let _warm_up = round(0);
+        let rounds: Vec<_> = (0..3 * settings.frames.max(1)).map(round).collect();
+        let of = |figure: fn(&[f64; 2]) -> f64| format!("{:.1}", median(rounds.iter().map(figure)));
+        Ok([of(|round| round[0]), of(|round| round[1]), of(|round| round[1] / round[0]) + "x"])
+    });
 }
