@@ -20,15 +20,15 @@ fn outputs(variable: &str, value: &str, options: &[&str]) -> BTreeMap<String, Ve
 }
 
 #[test]
-fn every_thread_count_and_simd_level_gives_the_same_bytes() {
+fn every_thread_count_simd_level_and_tier_gives_the_same_bytes() {
     let expected = outputs("TUFF_THREADS", "1", &["--validate"]);
     assert_eq!(expected.len(), scenes::SCENES.len());
     for (name, bytes) in &expected {
         assert!(bytes.chunks(4).collect::<HashSet<_>>().len() > 200, "{name} is nearly blank");
     }
     let levels = simd::Level::available().into_iter().map(|level| ("TUFF_SIMD", level.name()));
-    for (variable, value) in [("TUFF_THREADS", "2"), ("TUFF_THREADS", "7"), ("TUFF_JIT", "0")].into_iter().chain(levels)
-    {
+    let settings = [("TUFF_THREADS", "2"), ("TUFF_THREADS", "64"), ("TUFF_JIT", "0"), ("TUFF_JIT", "always")];
+    for (variable, value) in settings.into_iter().chain(levels) {
         let actual = outputs(variable, value, &[]);
         let differing: Vec<_> = expected.keys().filter(|&name| actual.get(name) != expected.get(name)).collect();
         assert!(differing.is_empty(), "with {variable}={value} these differ: {differing:?}");
