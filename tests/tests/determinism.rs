@@ -35,20 +35,50 @@ fn every_thread_count_simd_level_and_tier_gives_the_same_bytes() {
     }
 }
 
+/// The usual MXCSR, then flushing with each rounding mode.
+#[cfg(target_arch = "x86_64")]
+const FLOAT_MODES: [u32; 5] = [0x1f80, 0x9fc0, 0xbfc0, 0xdfc0, 0xffc0];
+
+/// Threads that start meanwhile inherit the mode.
+#[cfg(target_arch = "x86_64")]
+fn in_float_mode<T>(mode: u32, action: impl FnOnce() -> T) -> T {
+    // SAFETY: the values are valid for MXCSR, and the thread is the test's own.
+    let set = |mode: u32| unsafe { std::arch::asm!("ldmxcsr [{}]", in(reg) &mode) };
+    set(mode);
+    let result = action();
+    set(FLOAT_MODES[0]);
+    result
+}
+
 #[cfg(target_arch = "x86_64")]
 #[test]
-fn the_applications_rounding_and_flushing_modes_change_nothing() {
-    const DEFAULT: u32 = 0x1f80;
-    const FLUSH: u32 = 0x8040;
+fn no_scene_depends_on_the_float_mode_in_which_its_device_was_made_and_used() {
+    for scene in &scenes::SCENES {
+        let outputs = FLOAT_MODES.map(|mode| {
+            let gpu = in_float_mode(mode, Gpu::unvalidated);
+            // The scene's own arithmetic must stay the same.
+            let frame = (scene.prepare)(&gpu, scenes::Load { scale: 0.01 }).unwrap();
+            let commands = gpu.record(&frame.record);
+            in_float_mode(mode, || gpu.submit(commands));
+            match frame.output {
+                scenes::Output::Image(image) => gpu.read_image::<u32>(&image),
+                scenes::Output::Floats(buffer) => buffer.read(),
+            }
+        });
+        assert!(outputs.iter().all(|output| *output == outputs[0]), "{}", scene.name);
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+#[test]
+fn the_float_mode_in_which_a_shader_is_compiled_and_recorded_changes_nothing() {
     let fragment = Shader::fragment(
         "layout(constant_id = 0) const float third = 3;
         layout(location = 0) out vec4 color;
         void main() { color = vec4(gl_FragCoord.xy / 7, sin(gl_FragCoord.x) * (1 / third), 1e-39 * gl_FragCoord.y); }",
     );
     let shaders = [full_screen(), fragment];
-    let render = |control: u32| {
-        // SAFETY: the value is a valid MXCSR, and the thread is ours. The driver's threads inherit it.
-        unsafe { std::arch::asm!("ldmxcsr [{}]", in(reg) &control) };
+    let render = || {
         let gpu = Gpu::unvalidated();
         let target = gpu.target_with([300, 200], ash::vk::Format::R32G32B32A32_SFLOAT, None, 1);
         let pipeline = gpu.graphics(&target, &Graphics::new(&shaders));
@@ -61,10 +91,7 @@ fn the_applications_rounding_and_flushing_modes_change_nothing() {
         });
         gpu.read_image::<[u32; 4]>(target.output())
     };
-    let on_own_thread = |control| std::thread::scope(|scope| scope.spawn(|| render(control)).join().unwrap());
-    let expected = on_own_thread(DEFAULT);
+    let [expected, others @ ..] = FLOAT_MODES.map(|mode| in_float_mode(mode, render));
     assert!((f32::from_bits(expected[0][0]) - 0.5 / 7.0).abs() < 1e-7);
-    for rounding in [0, 0x2000, 0x4000, 0x6000] {
-        assert!(on_own_thread(DEFAULT | FLUSH | rounding) == expected, "rounding mode {rounding:#x}");
-    }
+    assert_eq!(others.map(|other| other == expected), [true; 4]);
 }
