@@ -31,10 +31,13 @@ pub(crate) enum Work<'a> {
     Mesh(&'a MeshWork),
 }
 
+pub(super) fn draw_constants(draw_index: u32, view: Option<u32>) -> Constants {
+    Constants { draw_index, view_index: view.unwrap_or(0), ..Constants::default() }
+}
+
 impl DrawItem<'_> {
     pub fn constants(&self) -> Constants {
-        let mut constants =
-            Constants { draw_index: self.draw_index, view_index: self.view.unwrap_or(0), ..Constants::default() };
+        let mut constants = draw_constants(self.draw_index, self.view);
         if let Work::Vertices(range, _) = self.work {
             (constants.base_vertex, constants.base_instance) = (range.base_vertex, range.first_instance);
         }

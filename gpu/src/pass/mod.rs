@@ -18,7 +18,7 @@ use crate::executor::Ledger;
 use crate::geometry::{Feedback, MeshWork};
 use crate::{ClearAttachments, Draw, DrawKind, Gpu, GraphicsState, QueryCommand, Recording, Rendering};
 use items::NewDraw;
-use spirv_exec::{Constants, Fault};
+use spirv_exec::Fault;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
@@ -125,11 +125,7 @@ impl<'a> Pass<'a> {
     fn draw_mesh(&mut self, draw: NewDraw, grid: [u32; 3], ledger: &mut Ledger<'a>) -> Result<(), Fault> {
         let Some(&(ref plan, recording)) = self.items.last_plan() else { return Ok(()) };
         let (programs, bindings) = (plan.linkage.programs, recording.bindings(draw.command.bound));
-        let constants = Constants {
-            draw_index: draw.draw_index,
-            view_index: draw.view.map_or(0, u32::from),
-            ..Constants::default()
-        };
+        let constants = item::draw_constants(draw.draw_index, draw.view.map(u32::from));
         for mut work in MeshWork::slices(&programs, grid) {
             let counts = work.run_tasks(self.gpu, &programs, bindings, constants)?;
             self.items.add_mesh(draw, work, &counts);
