@@ -33,6 +33,9 @@ const IGNORED_PARAMETER_TYPES: &[&str] = &[
     "VkSubpassEndInfo",
 ];
 
+const CREATORS_OF_PARENTS: &[&str] =
+    &["vkCreateCommandPool", "vkCreateDescriptorPool", "vkCreateDevice", "vkCreateInstance", "vkCreateSwapchainKHR"];
+
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=api");
     // Applications reload drivers with every instance; the statics and thread-locals here are set up once.
@@ -46,6 +49,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         with_inert_commands: &["VK_EXT_shader_object"],
         newer_than_ash: NEWER_THAN_ASH,
         ignored_parameter_types: IGNORED_PARAMETER_TYPES,
+        creators_of_parents: CREATORS_OF_PARENTS,
     };
     let source = codegen::generate(&registry::load()?, offer)?;
     Ok(fs::write(Path::new(&env::var("OUT_DIR")?).join("generated.rs"), source)?)

@@ -50,15 +50,29 @@ fn body(api: &Api, name: &str, parameters: &[Declaration]) -> String {
     let allocator = parameters.iter().position(|parameter| parameter.base_type == ALLOCATOR);
     match (allocator, parameters) {
         // A command that ends with its allocator destroys the object before that, which `Drop` does.
+        (Some(_), [parent, object, last]) if last.base_type == ALLOCATOR => {
+            format!("enter(object({})); destroy({})", parent.field(), object.field())
+        }
         (Some(_), [.., object, last]) if last.base_type == ALLOCATOR => format!("destroy({})", object.field()),
         (Some(_), [inputs @ .., allocator, result]) if result.length.is_none() => {
-            format!("create({}, {}, || {})", result.field(), allocator.field(), call(api, name, inputs))
+            let (result, allocator) = (result.field(), most_specific_allocator(api, allocator, parameters));
+            let extra = api.offer.creators_of_parents.contains(&name).then_some("allocator");
+            format!("create({result}, {allocator}, |allocator| {})", call(api, name, inputs, extra))
         }
-        _ => call(api, name, parameters),
+        _ => call(api, name, parameters, None),
     }
 }
 
-fn call(api: &Api, name: &str, parameters: &[Declaration]) -> String {
+/// An expression for the command's allocator, or else that of the object that the command is called on.
+fn most_specific_allocator(api: &Api, allocator: &Declaration, all: &[Declaration]) -> String {
+    let parent = match &all[0] {
+        parent if api.is_handle(&parent.base_type) => format!("allocator_of({})", parent.field()),
+        _ => "Allocator::default()".to_owned(),
+    };
+    format!("Allocator::new({}, {parent})", allocator.field())
+}
+
+fn call(api: &Api, name: &str, parameters: &[Declaration], extra_argument: Option<&str>) -> String {
     let unsuffixed = name.trim_end_matches("KHR").trim_end_matches("EXT").trim_end_matches("AMD");
     let method = unsuffixed.trim_start_matches("vk").trim_start_matches("Cmd").to_snake_case();
     let first = &parameters[0];
@@ -79,7 +93,8 @@ fn call(api: &Api, name: &str, parameters: &[Declaration]) -> String {
     };
     let is_ignored = |parameter: &Declaration| api.offer.ignored_parameter_types.contains(&&*parameter.base_type);
     let passed = rest.iter().filter(|parameter| !is_implied(parameter) && !is_ignored(parameter));
-    let arguments: Vec<_> = passed.map(|parameter| argument(api, parameter, parameters)).collect();
+    let arguments: Vec<_> =
+        passed.map(|parameter| argument(api, parameter, parameters)).chain(extra_argument.map(str::to_owned)).collect();
     format!("{callee}({})", arguments.join(", "))
 }
 
@@ -108,7 +123,7 @@ fn argument(api: &Api, parameter: &Declaration, all: &[Declaration]) -> String {
     match parameter.length.as_deref().filter(|length| !length.contains('/')) {
         Some(length) => array_argument(parameter, &pointer, length, all),
         None => match base {
-            ALLOCATOR => format!("Allocator::new({name})"),
+            ALLOCATOR => most_specific_allocator(api, parameter, all),
             "char" => format!("string({name})"),
             "void" if parameter.is_const => format!("Untyped::new({name})"),
             "xcb_connection_t" | "Display" | "wl_display" => format!("Foreign::new({name})"),

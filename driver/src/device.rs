@@ -3,7 +3,9 @@
 use crate::{
     debug::InstanceId,
     error::{Error, Result, require},
-    ffi::{Allocator, DEVICE_EXTENSIONS, Enabled, Owned, Valid, check_requested_features, with_annotations},
+    ffi::{
+        Allocator, CodeNotifier, DEVICE_EXTENSIONS, Enabled, Owned, Valid, check_requested_features, with_annotations,
+    },
     physical::{PhysicalDevice, QUEUE_FAMILIES},
     queue::Queue,
     report::Report,
@@ -24,6 +26,7 @@ pub struct Device {
     pub progress: Arc<Progress>,
     pub addresses: Arc<AddressSpace>,
     pub report: Option<Arc<Report>>,
+    pub code: Arc<CodeNotifier>,
     /// With their family and their index in it.
     queues: Vec<([u32; 2], Owned<vk::Queue>)>,
 }
@@ -32,7 +35,7 @@ pub struct Device {
 pub struct PrivateDataSlot(u64);
 
 impl PhysicalDevice {
-    pub fn create_device(&self, info: &Valid<vk::DeviceCreateInfo>) -> Result<Device> {
+    pub fn create_device(&self, info: &Valid<vk::DeviceCreateInfo>, allocator: Allocator) -> Result<Device> {
         let enabled = self.enabled.clone().with(&info.enabled_extension_names(), DEVICE_EXTENSIONS)?;
         check_requested_features(info)?;
         let addresses = Arc::new(AddressSpace::default());
@@ -44,22 +47,28 @@ impl PhysicalDevice {
             jit: settings.jit,
             robust: asks_for_robustness(info),
         };
-        let threads = settings.threads();
-        log::info!("starting a device with {threads} threads and {} instructions", settings.level.name());
-        let instance = self.instance;
-        let gpu = Arc::new(Gpu::new(threads, config, move || instance.enter()).map_err(cannot_start_thread)?);
-        let report = settings.report.as_ref().and_then(Report::open).map(Arc::new);
-        let mut device =
-            Device { instance, enabled, gpu, progress: Arc::default(), addresses, report, queues: Vec::new() };
+        let mut device = Device {
+            instance: self.instance,
+            enabled,
+            gpu: Arc::new(Gpu::new(config)),
+            progress: Arc::default(),
+            addresses,
+            report: settings.report.as_ref().and_then(Report::open).map(Arc::new),
+            code: Arc::new(CodeNotifier::new(allocator)),
+            queues: Vec::new(),
+        };
         for request in info.queue_create_infos() {
             let family = request.queue_family_index;
             let available = QUEUE_FAMILIES.get(family as usize).map_or(0, |family| family.queue_count);
             require(request.queue_count <= available, || format!("queue family {family} has {available} queues"))?;
             for index in 0..request.queue_count {
                 let queue = Queue::start(&device).map_err(cannot_start_thread)?;
-                device.queues.push(([family, index], Owned::new(queue, Allocator::default())?));
+                device.queues.push(([family, index], Owned::new(queue, allocator)?));
             }
         }
+        // Workers come last, since a device can do without them.
+        let threads = device.gpu.start_workers(settings.threads(), device.thread_setup());
+        log::info!("starting a device with {threads} threads and {} instructions", settings.level.name());
         Ok(device)
     }
 }
@@ -71,12 +80,22 @@ pub fn cannot_start_thread(error: std::io::Error) -> Error {
 impl Drop for Device {
     /// Work that still waits for something gives up, so that the queues can be joined.
     fn drop(&mut self) {
+        self.instance.enter();
         self.progress.lose();
         self.gpu.abandon();
     }
 }
 
 impl Device {
+    /// What each thread that executes commands does first.
+    pub fn thread_setup(&self) -> impl FnOnce() + Clone + Send + 'static {
+        let (instance, meter) = (self.instance, self.code.meter.clone());
+        move || {
+            instance.enter();
+            meter.watch_this_thread();
+        }
+    }
+
     pub fn get_device_queue(&self, family: u32, index: u32, out: &mut vk::Queue) {
         let queue = self.queues.iter().find(|(place, _)| *place == [family, index]);
         *out = queue.map_or(vk::Queue::null(), |(_, queue)| queue.handle());

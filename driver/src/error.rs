@@ -1,6 +1,7 @@
 //! Failures on their way to the application.
 
 use ash::vk;
+use platform::allocation::OutOfMemory;
 
 pub type Result<T = ()> = std::result::Result<T, Error>;
 
@@ -31,6 +32,12 @@ impl Error {
 impl From<vk::Result> for Error {
     fn from(code: vk::Result) -> Error {
         Error { code, cause: None }
+    }
+}
+
+impl From<OutOfMemory> for Error {
+    fn from(refusal: OutOfMemory) -> Error {
+        Error::new(vk::Result::ERROR_OUT_OF_HOST_MEMORY, refusal)
     }
 }
 

@@ -7,7 +7,7 @@ use crate::{
     memory::{self, Memory},
 };
 use ash::vk::{self, ImageAspectFlags as Aspects};
-use parking_lot::RwLock;
+use platform::sync::RwLock;
 use texel::{Format, ImageLayout, ImageShape, Span, Surface};
 
 pub const MAX_IMAGE_BYTES: u64 = 1 << 31;

@@ -32,7 +32,7 @@ impl Instance {
         Extension::enumerate(INSTANCE_EXTENSIONS, layer, out)
     }
 
-    pub fn create_instance(info: &Valid<vk::InstanceCreateInfo>) -> Result<Instance> {
+    pub fn create_instance(info: &Valid<vk::InstanceCreateInfo>, allocator: Allocator) -> Result<Instance> {
         let id = InstanceId::unique();
         id.enter();
         let settings = Settings::from_environment();
@@ -40,7 +40,7 @@ impl Instance {
         let enabled = Enabled::new(version.max(vk::API_VERSION_1_0));
         let enabled = enabled.with(&info.enabled_extension_names(), INSTANCE_EXTENSIONS)?;
         let physical_device = PhysicalDevice { instance: id, settings, enabled: enabled.clone() };
-        Ok(Instance { id, enabled, physical_device: Owned::new(physical_device, Allocator::default())? })
+        Ok(Instance { id, enabled, physical_device: Owned::new(physical_device, allocator)? })
     }
 
     pub fn enumerate_physical_devices(&self, out: Enumeration<vk::PhysicalDevice>) -> vk::Result {

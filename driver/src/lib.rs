@@ -14,6 +14,7 @@ mod image;
 mod image_copy;
 mod image_view;
 mod instance;
+mod log_sink;
 mod memory;
 mod objects;
 mod physical;
@@ -28,3 +29,6 @@ mod report;
 mod sampler;
 mod settings;
 mod sync;
+
+#[global_allocator]
+static ALLOCATOR: platform::allocation::Allocator = platform::allocation::Allocator;

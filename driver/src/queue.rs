@@ -4,22 +4,19 @@ use crate::{
     debug::InstanceId,
     device::Device,
     error::{Error, Result},
-    ffi::Valid,
+    ffi::{CodeNotifier, Valid},
     present::Presentation,
     record::CommandBuffer,
     report::Reporter,
     sync::{Fence, Progress, Signal, Wait},
 };
 use ash::vk;
-use gpu::{Gpu, Recording};
-use parking_lot::Mutex;
-use std::{
-    sync::{
-        Arc,
-        atomic::{AtomicUsize, Ordering},
-        mpsc,
-    },
-    thread::JoinHandle,
+use gpu::{Gpu, Lost, Recording};
+use platform::{sync::Mutex, thread::Thread};
+use std::sync::{
+    Arc,
+    atomic::{AtomicUsize, Ordering},
+    mpsc,
 };
 
 /// Shaders and secondary command buffers nest on this stack.
@@ -51,27 +48,33 @@ impl Drop for Busy {
 pub struct Queue {
     pub instance: InstanceId,
     pub labels: Mutex<Vec<String>>,
-    batches: Option<mpsc::Sender<(Batch, Busy)>>,
-    thread: Option<JoinHandle<()>>,
+    batches: mpsc::Sender<(Batch, Busy)>,
+    /// After `batches`, since the thread ends when that is dropped.
+    _thread: Thread,
+    code: Arc<CodeNotifier>,
     busy: Arc<AtomicUsize>,
     pub progress: Arc<Progress>,
 }
 
 impl Queue {
     pub fn start(device: &Device) -> std::io::Result<Queue> {
-        let (instance, gpu, progress) = (device.instance, device.gpu.clone(), device.progress.clone());
+        let (gpu, progress, set_up) = (device.gpu.clone(), device.progress.clone(), device.thread_setup());
         let mut reporter = device.report.clone().map(Reporter::new);
         let (sender, receiver) = mpsc::channel::<(Batch, Busy)>();
-        let builder = std::thread::Builder::new().name("tuff-queue".to_owned()).stack_size(STACK_BYTES);
-        let thread = builder.spawn(move || {
-            instance.enter();
-            receiver.iter().for_each(|(batch, busy)| batch.run(&gpu, &busy.progress, &mut reporter));
+        let thread = Thread::spawn("tuff-queue", STACK_BYTES, move || {
+            set_up();
+            for (batch, busy) in receiver {
+                if let Err(lost) = Lost::catch(|| batch.run(&gpu, &busy.progress, &mut reporter)) {
+                    lose_device(&gpu, &busy.progress, lost);
+                }
+            }
         })?;
         Ok(Queue {
-            instance,
+            instance: device.instance,
             labels: Mutex::default(),
-            batches: Some(sender),
-            thread: Some(thread),
+            batches: sender,
+            _thread: thread,
+            code: device.code.clone(),
             busy: Arc::default(),
             progress,
         })
@@ -85,11 +88,11 @@ impl Queue {
     pub fn send(&self, batch: Batch) -> Result {
         self.progress.check()?;
         let batch = Batch { labels: self.labels.lock().clone(), ..batch };
-        let sent = self.batches.as_ref().and_then(|batches| batches.send((batch, self.busy())).ok());
-        Ok(sent.ok_or(vk::Result::ERROR_DEVICE_LOST)?)
+        self.batches.send((batch, self.busy())).map_err(|_| vk::Result::ERROR_DEVICE_LOST.into())
     }
 
     fn submit(&self, batches: impl Iterator<Item = Result<Batch>>, fence: Option<&Fence>) -> Result {
+        platform::allocation::try_check()?;
         let mut batches = batches.collect::<Result<Vec<_>>>()?;
         if let Some(fence) = fence {
             if batches.is_empty() {
@@ -134,7 +137,9 @@ impl Queue {
     }
 
     pub fn queue_wait_idle(&self) -> Result {
-        self.progress.wait_until(u64::MAX, false, || self.busy.load(Ordering::Acquire) == 0).map(drop)
+        let result = self.progress.wait_until(u64::MAX, false, || self.busy.load(Ordering::Acquire) == 0);
+        self.code.notify();
+        result.map(drop)
     }
 }
 
@@ -147,32 +152,25 @@ fn with_values<'a, T>(semaphores: &'a [T], values: Option<&'a [u64]>) -> impl It
     semaphores.iter().zip(values.unwrap_or_default().iter().copied().chain(std::iter::repeat(0)))
 }
 
-impl Drop for Queue {
-    fn drop(&mut self) {
-        self.batches = None;
-        // A panic on the thread has been logged already.
-        let _ = self.thread.take().map(JoinHandle::join);
+fn lose_device(gpu: &Gpu, progress: &Progress, Lost(cause): Lost) {
+    // The message comes first, since the application may exit as soon as its wait returns.
+    if !progress.is_lost() {
+        log::error!("the device is lost: {cause}");
     }
+    progress.lose();
+    gpu.abandon();
 }
 
 impl Batch {
-    fn run(self, gpu: &Gpu, progress: &Progress, reporter: &mut Option<Reporter>) {
+    fn run(self, gpu: &Gpu, progress: &Progress, reporter: &mut Option<Reporter>) -> std::result::Result<(), Lost> {
         if progress.wait_for(&self.waits, false, u64::MAX).is_err() {
-            return;
+            return Ok(());
         }
         // Each is released before the signals, so that a command buffer can reuse its memory straight after.
         for recording in self.command_buffers {
-            let result = match reporter {
-                Some(reporter) => reporter.execute(gpu, &recording, &self.labels),
-                None => gpu.execute(&recording),
-            };
-            if let Err(gpu::Lost(cause)) = result {
-                // The message comes first, since the application may exit as soon as its wait returns.
-                if !progress.is_lost() {
-                    log::error!("the device is lost: {cause}");
-                }
-                progress.lose();
-                return gpu.abandon();
+            match reporter {
+                Some(reporter) => reporter.execute(gpu, &recording, &self.labels)?,
+                None => gpu.execute(&recording)?,
             }
         }
         if let (Some(reporter), Some(presentation)) = (reporter, self.presentations.first()) {
@@ -180,5 +178,6 @@ impl Batch {
         }
         self.presentations.into_iter().for_each(Presentation::enqueue);
         self.signals.iter().for_each(Signal::apply);
+        Ok(())
     }
 }

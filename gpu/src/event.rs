@@ -1,6 +1,6 @@
 //! A flag that the host and the queues set and wait for.
 
-use parking_lot::{Condvar, Mutex};
+use platform::sync::{Condvar, Mutex};
 
 #[derive(Debug, Default)]
 pub struct Event {
@@ -22,7 +22,7 @@ impl Event {
     pub(crate) fn wait(&self, abandoned: impl Fn() -> bool) {
         let mut set = self.set.lock();
         while !*set && !abandoned() {
-            self.changed.wait_for(&mut set, crate::ABANDON_POLL);
+            set = self.changed.wait_for(set, crate::ABANDON_POLL);
         }
     }
 }

@@ -30,7 +30,8 @@ pub use report::{Fate, Fragments, Mark, Outcome};
 pub use state::*;
 pub use transfer::{Place, Transfer};
 
-use parking_lot::Mutex;
+use platform::allocation::{self, OutOfMemory};
+use platform::sync::Mutex;
 use pool::Pool;
 use spirv_exec::{Config, Fault, Machine};
 use stash::Stash;
@@ -42,6 +43,19 @@ const ABANDON_POLL: std::time::Duration = std::time::Duration::from_millis(100);
 /// Why the device is lost.
 #[derive(Clone, Debug)]
 pub struct Lost(pub String);
+
+impl Lost {
+    /// Runs `work`, and turns a panic or refused memory in it into the loss of the device.
+    pub fn catch(work: impl FnOnce() -> Result<(), Lost>) -> Result<(), Lost> {
+        catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|cause| {
+            if let Some(refusal) = cause.downcast_ref::<OutOfMemory>() {
+                return Err(Lost(refusal.to_string()));
+            }
+            let text = cause.downcast_ref::<String>().map(String::as_str).or(cause.downcast_ref::<&str>().copied());
+            Err(Lost(format!("internal error: {}", text.unwrap_or("unknown"))))
+        })
+    }
+}
 
 impl From<Fault> for Lost {
     fn from(fault: Fault) -> Lost {
@@ -64,15 +78,10 @@ pub struct Gpu {
 }
 
 impl Gpu {
-    /// The thread that calls `execute` counts as one of `threads`. Each of the others starts by calling
-    /// `prepare_thread`, and dropping the GPU joins them.
-    pub fn new(
-        threads: usize,
-        config: Config,
-        prepare_thread: impl Fn() + Copy + Send + 'static,
-    ) -> std::io::Result<Gpu> {
-        Ok(Gpu {
-            pool: Pool::new(threads, prepare_thread)?,
+    /// A GPU without workers: the thread that calls `execute` does everything.
+    pub fn new(config: Config) -> Gpu {
+        Gpu {
+            pool: Pool::default(),
             config,
             abandoned: AtomicBool::new(false),
             machines: Stash::default(),
@@ -80,7 +89,14 @@ impl Gpu {
             items: Stash::default(),
             geometry: Stash::default(),
             tiles: Stash::default(),
-        })
+        }
+    }
+
+    /// Starts as many workers as the system allows, once, and gives the number of threads that then share a command.
+    /// The thread that calls `execute` is one of `threads`. Each worker calls `set_up` first.
+    pub fn start_workers(&self, threads: usize, set_up: impl FnOnce() + Clone + Send + 'static) -> usize {
+        self.pool.start(threads, set_up);
+        self.pool.threads()
     }
 
     /// Runs one command buffer to its end. Several queues may call this at once. It never panics, and it sets and
@@ -92,10 +108,7 @@ impl Gpu {
     /// As `execute`, and appends an outcome for each draw and dispatch that follows a `Command::Mark`.
     pub fn execute_and_report(&self, recording: &Recording, outcomes: &mut Vec<Outcome>) -> Result<(), Lost> {
         let _environment = simd::FloatEnvironment::enter();
-        catch_unwind(AssertUnwindSafe(|| executor::execute(self, recording, outcomes))).unwrap_or_else(|panic| {
-            let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
-            Err(Lost(format!("internal error: {}", text.unwrap_or("unknown"))))
-        })
+        Lost::catch(|| executor::execute(self, recording, outcomes))
     }
 
     /// Runs one transfer now, for host image copies.
@@ -130,6 +143,7 @@ impl Gpu {
             let mut progress = U::default();
             stash.with(T::default, |scratch| {
                 while !stopped.load(Ordering::Relaxed) && !self.is_abandoned() {
+                    allocation::check();
                     match step(&mut machine, scratch, &mut progress) {
                         Ok(true) => {}
                         Ok(false) => break,

@@ -1,20 +1,28 @@
 //! The worker pool. A caller works on its own task, and idle workers join it.
 
 use crate::tickets::Tickets;
-use parking_lot::{Condvar, Mutex, MutexGuard};
+use platform::fork::Process;
+use platform::sync::{Condvar, Mutex, MutexGuard};
+use platform::thread::Thread;
 use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::thread::JoinHandle;
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 /// The phases of a frame follow each other sooner than a sleeping thread wakes.
 const LINGER: Duration = Duration::from_micros(60);
 
+const STACK_BYTES: usize = 2 << 20;
+/// The address space that a worker takes: its stack, its scratch memory, and the 64 MiB arena of glibc's allocator.
+const WORKER_ADDRESS_SPACE: u64 = 72 << 20;
+
+#[derive(Default)]
 pub(crate) struct Pool {
     shared: Arc<Shared>,
-    workers: Vec<JoinHandle<()>>,
+    workers: OnceLock<Vec<Thread>>,
+    /// Where the workers are.
+    process: Process,
 }
 
 #[derive(Default)]
@@ -30,7 +38,8 @@ struct Shared {
 struct Board {
     jobs: Vec<Job>,
     next_id: u64,
-    closing: bool,
+    /// The workers with this number or a higher one end.
+    first_dismissed: usize,
 }
 
 struct Job {
@@ -42,21 +51,48 @@ struct Job {
 }
 
 impl Pool {
-    /// The caller of `run` is one of the `threads`. The others start by calling `prepare_thread`.
-    pub fn new(threads: usize, prepare_thread: impl Fn() + Copy + Send + 'static) -> std::io::Result<Pool> {
-        let mut pool = Pool { shared: Arc::default(), workers: Vec::new() };
-        for number in 1..threads {
-            let shared = pool.shared.clone();
-            pool.workers.push(std::thread::Builder::new().name(format!("tuff-{number}")).spawn(move || {
-                prepare_thread();
-                shared.work()
-            })?);
+    /// Starts the workers, once. The caller of `run` is one of the `threads`. The others call `set_up` first.
+    pub fn start(&self, threads: usize, set_up: impl FnOnce() + Clone + Send + 'static) {
+        self.workers.get_or_init(|| {
+            let (workers, refusal) = self.spawn_workers(threads.saturating_sub(1), set_up);
+            if let Some(cause) = refusal {
+                log::warn!("going on with {} of {threads} threads: {cause}", workers.len() + 1);
+            }
+            workers
+        });
+    }
+
+    /// Also says why there are fewer than wanted. Under a limit the workers take half, and leave the application the rest.
+    fn spawn_workers(
+        &self,
+        wanted: usize,
+        set_up: impl FnOnce() + Clone + Send + 'static,
+    ) -> (Vec<Thread>, Option<String>) {
+        let affordable =
+            platform::limits::address_space_left().map_or(u64::MAX, |left| left / 2 / WORKER_ADDRESS_SPACE);
+        let count = (wanted as u64).min(affordable) as usize;
+        self.shared.board.lock().first_dismissed = count;
+        let mut workers = Vec::new();
+        for number in 0..count {
+            let (shared, set_up) = (self.shared.clone(), set_up.clone());
+            let work = move || {
+                set_up();
+                shared.work(number)
+            };
+            match Thread::spawn(&format!("tuff-{}", number + 1), STACK_BYTES, work) {
+                Ok(worker) => workers.push(worker),
+                Err(error) => {
+                    self.shared.dismiss_from(number / 2);
+                    workers.truncate(number / 2);
+                    return (workers, Some(format!("the system refused a thread: {error}")));
+                }
+            }
         }
-        Ok(pool)
+        (workers, (count < wanted).then(|| "the limit on address space leaves no room for more".to_owned()))
     }
 
     pub fn threads(&self) -> usize {
-        self.workers.len() + 1
+        self.workers.get().map_or(0, Vec::len) + 1
     }
 
     /// Runs `task` here and on idle workers, `width` times at most, and returns when every run has ended.
@@ -89,11 +125,8 @@ impl Pool {
 
 impl Drop for Pool {
     fn drop(&mut self) {
-        self.shared.board.lock().closing = true;
-        self.shared.posted.notify_all();
-        for worker in self.workers.drain(..) {
-            // Workers catch their tasks' panics, so there is no error to pass on.
-            let _ = worker.join();
+        if self.process.is_current() {
+            self.shared.dismiss_from(0);
         }
     }
 }
@@ -105,6 +138,11 @@ impl Board {
 }
 
 impl Shared {
+    fn dismiss_from(&self, number: usize) {
+        self.board.lock().first_dismissed = number;
+        self.posted.notify_all();
+    }
+
     fn post(&self, task: &'static (dyn Fn() + Sync), seats: usize) -> u64 {
         let mut board = self.board.lock();
         let id = board.next_id;
@@ -132,26 +170,26 @@ impl Shared {
             if board.jobs[position].running == 0 {
                 return board.jobs.remove(position).panic;
             }
-            self.wait(&mut board, &self.left, &mut deadline);
+            board = self.wait(board, &self.left, &mut deadline);
         }
     }
 
-    fn work(&self) {
+    fn work(&self, number: usize) {
         let _environment = simd::FloatEnvironment::enter();
         let mut board = self.board.lock();
         let mut deadline = Some(Instant::now());
-        while !board.closing {
+        while number < board.first_dismissed {
             let Some(job) = board.jobs.iter_mut().find(|job| job.seats > 0) else {
-                self.wait(&mut board, &self.posted, &mut deadline);
+                board = self.wait(board, &self.posted, &mut deadline);
                 continue;
             };
             job.seats -= 1;
             job.running += 1;
             let (id, task, seats) = (job.id, job.task, job.seats);
-            let panic = MutexGuard::unlocked(&mut board, || {
-                self.wake_for(seats);
-                catch_unwind(AssertUnwindSafe(task)).err()
-            });
+            drop(board);
+            self.wake_for(seats);
+            let panic = catch_unwind(AssertUnwindSafe(task)).err();
+            board = self.board.lock();
             let position = board.position(id);
             let job = &mut board.jobs[position];
             // A run ends when the source of work is dry.
@@ -165,17 +203,22 @@ impl Shared {
     }
 
     /// Watches for a change until the deadline, which the first call sets; after it, sleeps.
-    fn wait(&self, board: &mut MutexGuard<Board>, signal: &Condvar, deadline: &mut Option<Instant>) {
+    fn wait<'a>(
+        &'a self,
+        board: MutexGuard<'a, Board>,
+        signal: &Condvar,
+        deadline: &mut Option<Instant>,
+    ) -> MutexGuard<'a, Board> {
         let deadline = *deadline.get_or_insert_with(|| Instant::now() + LINGER);
         if Instant::now() >= deadline {
             return signal.wait(board);
         }
         let seen = self.changes.load(Ordering::Relaxed);
-        MutexGuard::unlocked(board, || {
-            while self.changes.load(Ordering::Relaxed) == seen && Instant::now() < deadline {
-                std::hint::spin_loop();
-            }
-        });
+        drop(board);
+        while self.changes.load(Ordering::Relaxed) == seen && Instant::now() < deadline {
+            std::hint::spin_loop();
+        }
+        self.board.lock()
     }
 }
 
@@ -184,9 +227,15 @@ mod tests {
     use super::*;
     use std::sync::atomic::AtomicUsize;
 
+    fn pool_of(threads: usize) -> Pool {
+        let pool = Pool::default();
+        pool.start(threads, || {});
+        pool
+    }
+
     #[test]
     fn concurrent_callers_each_get_every_index_once() {
-        let pool = Pool::new(4, || {}).unwrap();
+        let pool = pool_of(4);
         std::thread::scope(|scope| {
             for _ in 0..3 {
                 scope.spawn(|| {
@@ -203,7 +252,7 @@ mod tests {
 
     #[test]
     fn every_sleeping_worker_comes_to_a_wide_task() {
-        let (pool, meeting) = (Pool::new(64, || {}).unwrap(), std::sync::Barrier::new(64));
+        let (pool, meeting) = (pool_of(64), std::sync::Barrier::new(64));
         let leaders = AtomicUsize::new(0);
         for _ in 0..5 {
             std::thread::sleep(20 * LINGER);
@@ -214,7 +263,7 @@ mod tests {
 
     #[test]
     fn a_panic_reaches_the_caller_and_the_pool_survives() {
-        let pool = Pool::new(3, || {}).unwrap();
+        let pool = pool_of(3);
         assert!(catch_unwind(AssertUnwindSafe(|| pool.for_each(50, &|index| assert_ne!(index, 40)))).is_err());
         let total = AtomicUsize::new(0);
         pool.for_each(10, &|index| _ = total.fetch_add(index, Ordering::Relaxed));

@@ -2,7 +2,8 @@
 
 use crate::counts::{Count, Counts};
 use ash::vk::{self, QueryResultFlags};
-use parking_lot::{Condvar, Mutex};
+use platform::sync::{Condvar, Mutex};
+use platform::{allocation, fork::Lazy};
 use std::{ops::Range, sync::Arc};
 use texel::Span;
 
@@ -40,7 +41,7 @@ pub struct QueryPool {
 
 impl QueryPool {
     pub fn new(kind: QueryKind, count: u32) -> QueryPool {
-        QueryPool { kind, results: Mutex::new(vec![None; count as usize]), finished: Condvar::new() }
+        QueryPool { kind, results: Mutex::new(allocation::filled(None, count as usize)), finished: Condvar::default() }
     }
 
     pub fn reset(&self, queries: Range<u32>) {
@@ -62,7 +63,7 @@ impl QueryPool {
         let mut all_available = true;
         for (place, query) in (queries.start as usize..results.len().min(queries.end as usize)).enumerate() {
             while flags.contains(QueryResultFlags::WAIT) && results[query].is_none() && !abandoned() {
-                self.finished.wait_for(&mut results, crate::ABANDON_POLL);
+                results = self.finished.wait_for(results, crate::ABANDON_POLL);
             }
             let to = to.skip(place.saturating_mul(stride));
             let write = |index: usize, value: u64| match flags.contains(QueryResultFlags::TYPE_64) {
@@ -91,7 +92,7 @@ impl QueryPool {
     }
 }
 
-static NOTHING: std::sync::LazyLock<Counts> = std::sync::LazyLock::new(Counts::default);
+static NOTHING: Lazy<Counts> = Lazy::new(Counts::default);
 
 /// Inside multiview rendering, `End` and `Timestamp` also make the further queries of the views available.
 #[derive(Debug)]

@@ -1,6 +1,6 @@
 //! Scratch objects kept between uses, so that steady frames allocate nothing.
 
-use parking_lot::Mutex;
+use platform::sync::Mutex;
 
 pub(crate) struct Stash<T>(Mutex<Vec<T>>);
 

@@ -1,6 +1,6 @@
 //! Descriptors and device addresses.
 
-use parking_lot::RwLock;
+use platform::sync::RwLock;
 use std::{any::Any, collections::BTreeMap, sync::Arc};
 use texel::{Sampler, Span, View};
 

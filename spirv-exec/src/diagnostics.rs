@@ -3,7 +3,7 @@
 use crate::Stage;
 use crate::handle::{Area, Handle};
 use crate::ir::TableKind;
-use parking_lot::Mutex;
+use platform::sync::Mutex;
 use std::collections::HashSet;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 

@@ -4,8 +4,8 @@ use crate::format::Encoding;
 use crate::sample::Ycbcr;
 use crate::{Format, ImageLayout, Span, Surface, YcbcrConversion};
 use ash::vk;
+use platform::fork::Lazy;
 use simd::{Lanes, Level, WIDTH, dispatch};
-use std::sync::LazyLock;
 
 #[derive(Clone, Copy, Debug)]
 pub struct ViewShape {
@@ -128,7 +128,7 @@ impl View {
 
     /// What a null descriptor stands for: size zero, reads zero, drops writes.
     pub fn null() -> &'static View {
-        static NULL: LazyLock<View> = LazyLock::new(|| View {
+        static NULL: Lazy<View> = Lazy::new(|| View {
             kind: vk::ImageViewType::TYPE_2D,
             memory: Span::EMPTY,
             format: Format::known(vk::Format::R32_UINT),

@@ -4,7 +4,7 @@ use super::{SetLayout, Table};
 use crate::{
     device::Device,
     error::{Error, Result},
-    ffi::Valid,
+    ffi::{Allocator, Valid},
     memory::Block,
     pool::Pool,
 };
@@ -40,8 +40,12 @@ impl DescriptorSet {
 }
 
 impl Device {
-    pub fn create_descriptor_pool(&self, info: &Valid<vk::DescriptorPoolCreateInfo>) -> Result<DescriptorPool> {
-        Ok(DescriptorPool { max_sets: info.max_sets as usize, sets: Pool::default() })
+    pub fn create_descriptor_pool(
+        &self,
+        info: &Valid<vk::DescriptorPoolCreateInfo>,
+        allocator: Allocator,
+    ) -> Result<DescriptorPool> {
+        Ok(DescriptorPool { max_sets: info.max_sets as usize, sets: Pool::new(allocator) })
     }
 
     pub fn reset_descriptor_pool(&self, pool: &DescriptorPool, _flags: vk::DescriptorPoolResetFlags) {

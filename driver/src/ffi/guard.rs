@@ -2,11 +2,14 @@
 
 use crate::{
     error::{Error, Result},
+    log_sink::leave_instance,
     objects::Dispatchable,
     record::CommandBuffer,
 };
 use ash::vk;
+use platform::allocation::OutOfMemory;
 use std::{
+    any::Any,
     ops::Deref,
     panic::{AssertUnwindSafe, catch_unwind},
 };
@@ -43,12 +46,15 @@ pub fn enter<T: Deref<Target: Dispatchable>>(object: T) -> T {
 
 #[inline(always)]
 fn catch<T>(action: impl FnOnce() -> T) -> Result<T> {
-    catch_unwind(AssertUnwindSafe(action)).map_err(|_| abandoned())
+    catch_unwind(AssertUnwindSafe(action)).map_err(abandoned)
 }
 
 #[cold]
-fn abandoned() -> Error {
-    Error::new(vk::Result::ERROR_UNKNOWN, "the command was abandoned")
+fn abandoned(cause: Box<dyn Any + Send>) -> Error {
+    match cause.downcast::<OutOfMemory>() {
+        Ok(refusal) => Error::from(*refusal),
+        Err(_) => Error::new(vk::Result::ERROR_UNKNOWN, "the command was abandoned"),
+    }
 }
 
 #[cold]
@@ -59,12 +65,16 @@ fn report(command: &str, error: Error) -> vk::Result {
 
 #[inline(always)]
 pub fn status<T: Outcome>(command: &str, action: impl FnOnce() -> T) -> vk::Result {
-    catch(action).into_result().unwrap_or_else(|error| report(command, error))
+    let status = catch(action).into_result().unwrap_or_else(|error| report(command, error));
+    leave_instance();
+    status
 }
 
 #[inline(always)]
 pub fn value<T: Default>(command: &str, action: impl FnOnce() -> T) -> T {
-    catch(action).map_err(|error| report(command, error)).unwrap_or_default()
+    let value = catch(action).map_err(|error| report(command, error)).unwrap_or_default();
+    leave_instance();
+    value
 }
 
 /// A command that fails makes `vkEndCommandBuffer` fail.
@@ -76,6 +86,6 @@ pub fn record<T: Outcome>(
 ) {
     recorder.command = command;
     if let Err(error) = recorder.check_recording(command).and_then(|()| catch(|| action(recorder)).into_result()) {
-        enter(recorder).fail(report(command, error));
+        recorder.fail(error);
     }
 }

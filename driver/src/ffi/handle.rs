@@ -1,11 +1,11 @@
 //! A handle is the address of a header that its object follows.
 
+use super::Allocator;
 use crate::error::{Error, Result};
 use ash::vk;
-use parking_lot::Mutex;
+use platform::sync::Mutex;
 use std::{
-    alloc::{self, Layout},
-    ffi::c_void,
+    alloc::Layout,
     ops::{Deref, DerefMut},
     ptr::NonNull,
     sync::atomic::AtomicUsize,
@@ -31,8 +31,8 @@ pub struct Annotations {
 #[repr(C)]
 struct Header {
     loader_word: AtomicUsize,
-    /// The callback that frees this allocation, with its user data.
-    free: (vk::PFN_vkFreeFunction, *mut c_void),
+    /// Where this slot came from, and where those of the object's children come from by default.
+    allocator: Allocator,
     annotations: Mutex<Annotations>,
 }
 
@@ -40,36 +40,6 @@ struct Header {
 struct Slot<T> {
     header: Header,
     object: T,
-}
-
-/// The application's allocation callbacks, or by default the system's allocator.
-#[derive(Clone, Copy, Default)]
-pub struct Allocator {
-    allocate: vk::PFN_vkAllocationFunction,
-    free: vk::PFN_vkFreeFunction,
-    user_data: *mut c_void,
-}
-
-impl Allocator {
-    pub(super) unsafe fn new(callbacks: *const vk::AllocationCallbacks) -> Allocator {
-        // SAFETY: the pointer is valid or null.
-        let Some(callbacks) = (unsafe { callbacks.as_ref() }) else { return Allocator::default() };
-        Allocator { allocate: callbacks.pfn_allocation, free: callbacks.pfn_free, user_data: callbacks.p_user_data }
-    }
-
-    fn allocate(self, layout: Layout, owner: vk::ObjectType) -> *mut u8 {
-        let scope = match owner {
-            vk::ObjectType::INSTANCE => vk::SystemAllocationScope::INSTANCE,
-            vk::ObjectType::DEVICE => vk::SystemAllocationScope::DEVICE,
-            _ => vk::SystemAllocationScope::OBJECT,
-        };
-        match self.allocate {
-            // SAFETY: the application gave this callback for use during the current command.
-            Some(allocate) => unsafe { allocate(self.user_data, layout.size(), layout.align(), scope).cast() },
-            // SAFETY: the layout holds a header, so its size is not zero.
-            None => unsafe { alloc::alloc(layout) },
-        }
-    }
 }
 
 /// Owns an object that has a handle.
@@ -82,12 +52,12 @@ unsafe impl<H: Handle<Object: Sync>> Sync for Owned<H> {}
 
 impl<H: Handle> Owned<H> {
     pub fn new(object: H::Object, allocator: Allocator) -> Result<Self> {
+        platform::allocation::try_check()?;
         let memory = allocator.allocate(Layout::new::<Slot<H::Object>>(), H::TYPE);
         let slot = NonNull::new(memory.cast()).ok_or_else(|| {
             Error::new(vk::Result::ERROR_OUT_OF_HOST_MEMORY, "there is no host memory for the object")
         })?;
-        let free = (allocator.free, allocator.user_data);
-        let header = Header { loader_word: AtomicUsize::new(LOADER_MAGIC), free, annotations: Mutex::default() };
+        let header = Header { loader_word: AtomicUsize::new(LOADER_MAGIC), allocator, annotations: Mutex::default() };
         // SAFETY: the memory is new, and has the slot's layout.
         unsafe { slot.write(Slot { header, object }) };
         Ok(Owned(slot))
@@ -123,12 +93,9 @@ impl<H: Handle> Drop for Owned<H> {
     fn drop(&mut self) {
         // SAFETY: the slot is live and never used again, and goes back to the allocator that it came from.
         unsafe {
-            let (free, user_data) = self.0.as_ref().header.free;
+            let allocator = self.0.as_ref().header.allocator;
             self.0.drop_in_place();
-            match free {
-                Some(free) => free(user_data, self.0.as_ptr().cast()),
-                None => alloc::dealloc(self.0.as_ptr().cast(), Layout::new::<Slot<H::Object>>()),
-            }
+            allocator.free(self.0.as_ptr().cast(), Layout::new::<Slot<H::Object>>());
         }
     }
 }
@@ -152,14 +119,19 @@ pub(super) unsafe fn object_mut<'a, H: Handle>(handle: H) -> &'a mut H::Object {
     unsafe { &mut (*slot(handle)).object }
 }
 
+pub(super) unsafe fn allocator_of<H: Handle>(handle: H) -> Allocator {
+    // SAFETY: the handle is valid or null.
+    unsafe { slot(handle).as_ref() }.map(|slot| slot.header.allocator).unwrap_or_default()
+}
+
 pub(super) unsafe fn create<H: Handle>(
     result: *mut H,
-    callbacks: *const vk::AllocationCallbacks,
-    make: impl FnOnce() -> Result<H::Object>,
+    allocator: Allocator,
+    make: impl FnOnce(Allocator) -> Result<H::Object>,
 ) -> Result {
-    // SAFETY: both pointers are parameters of the current command.
-    let (result, allocator) = unsafe { (super::valid::required_mut(result), Allocator::new(callbacks)) };
-    *result = Owned::<H>::new(make()?, allocator)?.into_handle();
+    // SAFETY: the pointer is a parameter of the current command.
+    let result = unsafe { super::valid::required_mut(result) };
+    *result = Owned::<H>::new(make(allocator)?, allocator)?.into_handle();
     Ok(())
 }
 

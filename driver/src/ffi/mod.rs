@@ -1,5 +1,6 @@
 //! The border with the loader and the application: the only place that follows their pointers.
 
+mod allocator;
 #[cfg(test)]
 mod documentation;
 mod entry;
@@ -9,11 +10,12 @@ mod guard;
 mod handle;
 mod valid;
 
+pub use allocator::{Allocator, CodeNotifier};
 pub use entry::{Enabled, Extension};
 pub use enumeration::{Enumeration, c_string};
 pub use features::{check_requested_features, core_features, write_features};
 pub use generated::{DEVICE_EXTENSIONS, INSTANCE_EXTENSIONS, Properties};
-pub use handle::{Allocator, Handle, Owned, name_of, with_annotations};
+pub use handle::{Handle, Owned, name_of, with_annotations};
 pub use valid::{Foreign, Untyped, Valid, clear_words};
 
 // Every struct gets its accessors, used or not, and the shims keep their C names and all their parameters.
@@ -21,6 +23,7 @@ pub use valid::{Foreign, Untyped, Valid, clear_words};
 #[allow(clippy::all)]
 mod generated {
     use super::{
+        Allocator,
         entry::*,
         enumeration::*,
         features::*,

@@ -14,7 +14,7 @@ use crate::{
     physical::{CACHE_UUID, DEVICE_ID, VENDOR_ID},
 };
 use ash::vk;
-use parking_lot::Mutex;
+use platform::sync::Mutex;
 use spirv_exec::Program;
 use std::{collections::BTreeMap, sync::Arc};
 

@@ -3,7 +3,7 @@
 use super::Screen;
 use crate::{error::Error, memory::Block, queue::Busy, sync::Signal};
 use ash::vk;
-use parking_lot::Mutex;
+use platform::sync::Mutex;
 use std::{
     collections::VecDeque,
     sync::{Arc, mpsc},

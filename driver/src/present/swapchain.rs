@@ -14,12 +14,11 @@ use crate::{
     sync::{Fence, Semaphore},
 };
 use ash::vk;
-use parking_lot::Mutex;
-use std::{
-    sync::{Arc, mpsc},
-    thread::JoinHandle,
-};
+use platform::{sync::Mutex, thread::Thread};
+use std::sync::{Arc, mpsc};
 use texel::{ImageLayout, ImageShape, Span};
+
+const PRESENTER_STACK_BYTES: usize = 2 << 20;
 
 pub struct Swapchain {
     images: Vec<Owned<vk::Image>>,
@@ -27,16 +26,7 @@ pub struct Swapchain {
     presents_synchronously: bool,
     frames: mpsc::Sender<Frame>,
     /// After `frames`, since the thread ends when that is dropped.
-    _presenter: Joined,
-}
-
-struct Joined(Option<JoinHandle<()>>);
-
-impl Drop for Joined {
-    fn drop(&mut self) {
-        // A panic on the thread has been logged already.
-        let _ = self.0.take().map(JoinHandle::join);
-    }
+    _presenter: Thread,
 }
 
 impl Swapchain {
@@ -71,7 +61,11 @@ fn image_shape(info: &vk::SwapchainCreateInfoKHR) -> Result<ImageShape> {
 }
 
 impl Device {
-    pub fn create_swapchain(&self, info: &Valid<vk::SwapchainCreateInfoKHR>) -> Result<Swapchain> {
+    pub fn create_swapchain(
+        &self,
+        info: &Valid<vk::SwapchainCreateInfoKHR>,
+        allocator: Allocator,
+    ) -> Result<Swapchain> {
         let (window, format) = (&info.surface().0, info.image_format);
         require(window.formats().contains(&format), || format!("the surface cannot show format {format:?}"))?;
         let shape = image_shape(info)?;
@@ -86,7 +80,7 @@ impl Device {
         let images = memory.iter().map(|block| {
             let image = Image::new(shape);
             image.bind(0, block.span());
-            Owned::new(image, Allocator::default())
+            Owned::new(image, allocator)
         });
         let images = images.collect::<Result<_>>()?;
         let available = (0..info.min_image_count).collect();
@@ -99,20 +93,18 @@ impl Device {
         });
         let chain = Arc::new(Chain { memory, state });
         let (frames, receiver) = mpsc::channel();
-        let (builder, shared) = (std::thread::Builder::new().name("tuff-present".to_owned()), chain.clone());
-        let instance = self.instance;
-        let thread = builder
-            .spawn(move || {
-                instance.enter();
-                presenter::run(shared, receiver, screen);
-            })
-            .map_err(cannot_start_thread)?;
+        let (instance, shared) = (self.instance, chain.clone());
+        let thread = Thread::spawn("tuff-present", PRESENTER_STACK_BYTES, move || {
+            instance.enter();
+            presenter::run(shared, receiver, screen);
+        })
+        .map_err(cannot_start_thread)?;
         Ok(Swapchain {
             images,
             chain,
             presents_synchronously: window.presents_synchronously(),
             frames,
-            _presenter: Joined(Some(thread)),
+            _presenter: thread,
         })
     }
 

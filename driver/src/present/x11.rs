@@ -10,9 +10,10 @@ use crate::{
 };
 use ash::vk;
 use libloading::Library;
+use platform::fork::Lazy;
 use std::{
     ffi::c_void,
-    sync::{Arc, LazyLock},
+    sync::Arc,
     time::{Duration, Instant},
 };
 use texel::Span;
@@ -42,8 +43,8 @@ fn borrow_xcb(connection: *mut c_void) -> Result<XCBConnection> {
 fn borrow_xlib(display: Foreign) -> Result<XCBConnection> {
     type GetConnection = unsafe extern "C" fn(*mut c_void) -> *mut c_void;
     // SAFETY: the library's initializers do nothing that could harm.
-    static LIBRARY: LazyLock<std::result::Result<Library, libloading::Error>> =
-        LazyLock::new(|| unsafe { Library::new("libX11-xcb.so.1") });
+    static LIBRARY: Lazy<std::result::Result<Library, libloading::Error>> =
+        Lazy::new(|| unsafe { Library::new("libX11-xcb.so.1") });
     let library = LIBRARY.as_ref().map_err(unavailable)?;
     // SAFETY: that is the function's type, and the display is live.
     borrow_xcb(unsafe { library.get::<GetConnection>(c"XGetXCBConnection").map_err(unavailable)?(display.as_ptr()) })

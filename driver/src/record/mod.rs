@@ -18,14 +18,15 @@ use crate::{
     debug::InstanceId,
     device::Device,
     error::{Error, Result, require},
-    ffi::Valid,
+    ffi::{Allocator, Valid},
+    log_sink::leave_instance,
     physical::QUEUE_FAMILIES,
     pool::Pool,
     report::Names,
 };
 use ash::vk;
 use gpu::{Command, MAX_FEEDBACK_BUFFERS, Recording};
-use parking_lot::Mutex;
+use platform::sync::Mutex;
 use spirv_exec::Program;
 use std::sync::Arc;
 use storage::Storage;
@@ -90,26 +91,30 @@ impl CommandBuffer {
         if self.failure.is_none()
             && let Err(error) = self.storage.push_with(command)
         {
-            self.run_out_of_memory(error);
+            self.fail(error);
         }
-    }
-
-    #[cold]
-    fn run_out_of_memory(&mut self, error: Error) {
-        self.storage = Storage::default();
-        self.origin.instance.enter();
-        error.log(self.command);
-        self.fail(error.code);
     }
 
     #[inline]
     pub fn check_recording(&self, command: &str) -> Result {
         let cause = || format!("VUID-{command}-commandBuffer-recording: the command buffer is not recording");
-        require(matches!(self.status, Status::Recording), cause)
+        require(matches!(self.status, Status::Recording), cause)?;
+        Ok(platform::allocation::try_check()?)
     }
 
-    pub fn fail(&mut self, code: vk::Result) {
-        self.failure.get_or_insert(code);
+    /// Logs the error, and makes `vkEndCommandBuffer` fail.
+    #[cold]
+    pub fn fail(&mut self, error: Error) {
+        let is_out_of_memory = error.code == vk::Result::ERROR_OUT_OF_HOST_MEMORY;
+        if is_out_of_memory {
+            self.storage = Storage::default();
+        }
+        if !is_out_of_memory || self.failure.is_none() {
+            self.origin.instance.enter();
+            error.log(self.command);
+            leave_instance();
+        }
+        self.failure.get_or_insert(error.code);
     }
 
     pub fn recorded(&self) -> Result<Arc<Recording>> {
@@ -160,12 +165,16 @@ impl CommandBuffer {
 }
 
 impl Device {
-    pub fn create_command_pool(&self, info: &Valid<vk::CommandPoolCreateInfo>) -> Result<CommandPool> {
+    pub fn create_command_pool(
+        &self,
+        info: &Valid<vk::CommandPoolCreateInfo>,
+        allocator: Allocator,
+    ) -> Result<CommandPool> {
         let index = info.queue_family_index;
         let family = QUEUE_FAMILIES
             .get(index as usize)
             .ok_or_else(|| Error::invalid(format!("there is no queue family {index}")))?;
-        Ok(CommandPool { queue_flags: family.queue_flags, buffers: Pool::default(), spare: Mutex::default() })
+        Ok(CommandPool { queue_flags: family.queue_flags, buffers: Pool::new(allocator), spare: Mutex::default() })
     }
 
     pub fn reset_command_pool(&self, pool: &CommandPool, flags: vk::CommandPoolResetFlags) {

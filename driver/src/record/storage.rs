@@ -1,19 +1,14 @@
 //! A recording that is being made. Its memory is used again after a reset, which spares the allocator and the kernel
 //! most of the work of recording.
 
-use crate::{
-    error::{Error, Result},
-    memory::Block,
-};
+use crate::error::{Error, Result};
 use ash::vk;
 use gpu::{Command, DrawBuffers, GraphicsState, Recording};
 use spirv_exec::{MAX_SETS, PUSH_CONSTANT_BYTES};
 use std::sync::Arc;
 
-/// The snapshots that commands hold come from allocations that abort when they fail. So each time that the commands
-/// have grown by this many, the system must have room for that many more.
+/// Room is made for this many commands at a time.
 const CHECKED_EVERY: usize = 1024;
-const HEADROOM_BYTES: usize = CHECKED_EVERY * (16 << 10);
 
 #[derive(Default)]
 pub struct Storage(pub Recording);
@@ -42,7 +37,7 @@ impl Storage {
         // Draws name their snapshots by 32-bit places.
         let longest = commands.len().max(sets.len()).max(push_constants.len());
         let has_places = u32::try_from(longest + CHECKED_EVERY * PUSH_CONSTANT_BYTES).is_ok();
-        if has_places && reserved.is_ok() && Block::new(HEADROOM_BYTES).is_ok() {
+        if has_places && reserved.is_ok() {
             return Ok(());
         }
         let cause = format!("there is no host memory for more than {} commands", commands.len());

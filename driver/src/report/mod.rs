@@ -5,7 +5,7 @@ mod picture;
 
 use crate::settings::ReportSettings;
 use gpu::{Command, Gpu, GraphicsState, Lost, Outcome, Recording};
-use parking_lot::Mutex;
+use platform::{fork::Global, sync::Mutex};
 use std::{
     collections::BTreeMap,
     fs::File,
@@ -47,7 +47,7 @@ pub struct PredicateSource {
 /// One device's report.
 pub struct Report {
     settings: ReportSettings,
-    file: Arc<Mutex<File>>,
+    file: Arc<Global<File>>,
     /// How often the device has presented.
     frame: AtomicU64,
     pictures: Mutex<picture::Pictures>,
@@ -56,17 +56,23 @@ pub struct Report {
 impl Report {
     /// All devices of a process share a file, so only the first empties it.
     pub fn open(settings: &ReportSettings) -> Option<Report> {
-        static FILES: Mutex<BTreeMap<PathBuf, Arc<Mutex<File>>>> = Mutex::new(BTreeMap::new());
-        let (mut files, path) = (FILES.lock(), &settings.file);
-        if !files.contains_key(path) {
-            let file =
-                if settings.append { File::options().create(true).append(true).open(path) } else { File::create(path) };
-            let file = file.inspect_err(|error| log::warn!("TUFF_REPORT={path:?} is ignored: {error}")).ok()?;
-            files.insert(path.clone(), Arc::new(Mutex::new(file)));
-        }
+        static FILES: Global<BTreeMap<PathBuf, Arc<Global<File>>>> = Global::new(BTreeMap::new());
+        let path = &settings.file;
+        let file = FILES.with(|files| {
+            if !files.contains_key(path) {
+                let file = File::options()
+                    .create(true)
+                    .write(true)
+                    .append(settings.append)
+                    .truncate(!settings.append)
+                    .open(path)?;
+                files.insert(path.clone(), Arc::new(Global::new(file)));
+            }
+            std::io::Result::Ok(files[path].clone())
+        });
         Some(Report {
             settings: settings.clone(),
-            file: files[path].clone(),
+            file: file.inspect_err(|error| log::warn!("TUFF_REPORT={path:?} is ignored: {error}")).ok()?,
             frame: AtomicU64::new(0),
             pictures: Mutex::default(),
         })
@@ -111,7 +117,7 @@ impl Reporter {
         let frame = frame.unwrap_or_default();
         let mut walk = Walk { frame, queue_labels, predicate: None, outcomes: outcomes.iter(), text: String::new() };
         self.follow(recording, &mut walk);
-        if let Err(error) = self.report.file.lock().write_all(walk.text.as_bytes()) {
+        if let Err(error) = self.report.file.with(|file| file.write_all(walk.text.as_bytes())) {
             log::warn!("cannot write the report: {error}");
         }
         if let Some(target) = outcomes.iter().rev().find_map(|outcome| outcome.target) {

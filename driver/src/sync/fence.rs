@@ -41,7 +41,7 @@ impl Device {
 
     pub fn wait_for_fences(&self, fences: &[Valid<vk::Fence>], all: bool, nanoseconds: u64) -> Result<vk::Result> {
         let waits: Vec<_> = fences.iter().map(|fence| fence.object().wait()).collect();
-        self.progress.wait_for(&waits, !all, nanoseconds)
+        self.progress.wait_for(&waits, !all, nanoseconds).inspect(|_| self.code.notify())
     }
 
     pub fn import_fence_fd(&self, info: &Valid<vk::ImportFenceFdInfoKHR>) -> Result {

@@ -1,9 +1,12 @@
 //! The one place where a device's threads and its application sleep, so that losing the device wakes them all.
 
 use super::Wait;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use ash::vk;
-use parking_lot::{Condvar, Mutex};
+use platform::{
+    fork::Process,
+    sync::{Condvar, Mutex},
+};
 use std::{
     sync::atomic::{AtomicBool, Ordering},
     time::{Duration, Instant},
@@ -18,14 +21,18 @@ pub struct Progress {
     lock: Mutex<()>,
     made: Condvar,
     lost: AtomicBool,
+    /// Where the device's threads are.
+    process: Process,
 }
 
 impl Progress {
     /// Wakes the waiters, after something that they may wait for has changed.
     pub fn announce(&self) {
         // A waiter holds the lock from its last look until it sleeps, so it cannot miss this.
-        drop(self.lock.lock());
-        self.made.notify_all();
+        if self.process.is_current() {
+            drop(self.lock.lock());
+            self.made.notify_all();
+        }
     }
 
     pub fn lose(&self) {
@@ -38,6 +45,10 @@ impl Progress {
     }
 
     pub fn check(&self) -> Result {
+        if !self.process.is_current() {
+            let cause = "the device was made before a fork, and its threads stayed with the parent; make a new one";
+            return Err(Error::new(vk::Result::ERROR_DEVICE_LOST, cause));
+        }
         if self.is_lost() { Err(vk::Result::ERROR_DEVICE_LOST.into()) } else { Ok(()) }
     }
 
@@ -55,6 +66,7 @@ impl Progress {
     ) -> Result<vk::Result> {
         let start = Instant::now();
         let mut look = FIRST_LOOK;
+        self.check()?;
         let mut guard = self.lock.lock();
         loop {
             self.check()?;
@@ -65,7 +77,7 @@ impl Progress {
             if left.is_zero() {
                 return Ok(vk::Result::TIMEOUT);
             }
-            self.made.wait_for(&mut guard, if unannounced { left.min(look) } else { left });
+            guard = self.made.wait_for(guard, if unannounced { left.min(look) } else { left });
             look = RAREST_LOOK.min(look * 2);
         }
     }

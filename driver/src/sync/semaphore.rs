@@ -47,7 +47,8 @@ impl Device {
     pub fn wait_semaphores(&self, info: &Valid<vk::SemaphoreWaitInfo>, nanoseconds: u64) -> Result<vk::Result> {
         let pairs = info.semaphores().iter().zip(info.values());
         let waits: Vec<_> = pairs.map(|(semaphore, &value)| semaphore.object().wait(value)).collect();
-        self.progress.wait_for(&waits, info.flags.contains(vk::SemaphoreWaitFlags::ANY), nanoseconds)
+        let any = info.flags.contains(vk::SemaphoreWaitFlags::ANY);
+        self.progress.wait_for(&waits, any, nanoseconds).inspect(|_| self.code.notify())
     }
 
     pub fn signal_semaphore(&self, info: &Valid<vk::SemaphoreSignalInfo>) {

@@ -5,7 +5,7 @@ use crate::{
     memory::Block,
 };
 use ash::vk;
-use parking_lot::Mutex;
+use platform::sync::Mutex;
 use std::{
     os::fd::RawFd,
     sync::{

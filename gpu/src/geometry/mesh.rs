@@ -6,7 +6,7 @@ use crate::compute::{cell, invocations, volume};
 use crate::counts::{Count, Counts};
 use crate::pass::{Plan, Programs, row_of};
 use crate::stash::Stash;
-use parking_lot::Mutex;
+use platform::sync::Mutex;
 use spirv_exec::{Bindings, Constants, Fault, Machine, Slot, StrayFetch, Tables};
 use std::ops::Range;
 

@@ -4,7 +4,7 @@ use super::Plan;
 use crate::counts::Counts;
 use crate::geometry::{MeshWork, Strips, VertexRange};
 use crate::{ClearAttachments, Draw, DrawArguments, DrawBuffers, DrawKind, IndirectDraws};
-use parking_lot::Mutex;
+use platform::sync::Mutex;
 use spirv_exec::{Bindings, Constants};
 
 pub(crate) enum Item<'a> {

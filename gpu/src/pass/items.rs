@@ -7,7 +7,7 @@ use crate::counts::Counts;
 use crate::geometry::{MeshWork, Strips, VertexRange};
 use crate::stash::emptied;
 use crate::{Bound, ClearAttachments, Draw, Recording};
-use parking_lot::Mutex;
+use platform::sync::Mutex;
 
 #[derive(Default)]
 pub(crate) struct Items<'a> {

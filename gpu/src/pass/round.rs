@@ -6,7 +6,7 @@ use crate::Gpu;
 use crate::batch::{Batch, Run, group_by_tile, sort_by_tile};
 use crate::tickets::Stretches;
 use crate::tile::{TileWork, Visit};
-use parking_lot::Mutex;
+use platform::sync::Mutex;
 use spirv_exec::Fault;
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};

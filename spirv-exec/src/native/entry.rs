@@ -2,7 +2,6 @@
 
 use super::assembler::{Place, Width};
 use super::encode::SPILLS;
-use super::executable::Executable;
 use super::loads::WINDOW_BYTES;
 use super::sampling::{self, Sites};
 use super::steps;
@@ -13,6 +12,7 @@ use crate::handle::Handle;
 use crate::ir::Effect;
 use crate::ops::SIGN;
 use crate::run::{AREA_PADDING, Context, MOST_OFFSET, StrayLoad};
+use platform::executable::Executable;
 use simd::Lanes;
 use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};

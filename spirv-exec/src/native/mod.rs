@@ -7,7 +7,6 @@ mod assembler;
 mod doubles;
 mod encode;
 mod entry;
-mod executable;
 mod loads;
 mod registers;
 mod sampling;

@@ -2,6 +2,7 @@
 
 use crate::code::Instruction;
 use crate::ops::{Alu, Kernel, KernelVisitor, Signature, truth};
+use platform::fork::get_or_init;
 use simd::{Baseline, Level, Simd, U32, VECTORS, WIDTH, set_bits};
 use std::{marker::PhantomData, sync::OnceLock};
 
@@ -21,13 +22,13 @@ impl Handlers {
         static TABLES: [OnceLock<Box<Handlers>>; 3] = [const { OnceLock::new() }; 3];
         match level {
             #[cfg(not(target_arch = "x86_64"))]
-            Level::Baseline(simd) => TABLES[0].get_or_init(|| build(simd)),
+            Level::Baseline(simd) => get_or_init::<Box<_>>(&TABLES[0], || build(simd)),
             #[cfg(target_arch = "x86_64")]
-            Level::Baseline(simd) if const { !simd::AVX512_ONLY } => TABLES[0].get_or_init(|| build(simd)),
+            Level::Baseline(simd) if const { !simd::AVX512_ONLY } => get_or_init::<Box<_>>(&TABLES[0], || build(simd)),
             #[cfg(target_arch = "x86_64")]
-            Level::Avx2(simd) if const { !simd::AVX512_ONLY } => TABLES[1].get_or_init(|| build(simd)),
+            Level::Avx2(simd) if const { !simd::AVX512_ONLY } => get_or_init::<Box<_>>(&TABLES[1], || build(simd)),
             #[cfg(target_arch = "x86_64")]
-            level => TABLES[2].get_or_init(|| build(level.expect_avx512())),
+            level => get_or_init::<Box<_>>(&TABLES[2], || build(level.expect_avx512())),
         }
     }
 

@@ -4,7 +4,7 @@ use super::Shape;
 use super::emitter::Routine;
 use crate::Jit;
 use crate::native::assembler::Width;
-use parking_lot::Mutex;
+use platform::fork::{self, Global};
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, OnceLock, Weak};
 use texel::routine::Recipe;
@@ -29,15 +29,16 @@ pub struct Entry {
     routine: OnceLock<Option<Routine>>,
 }
 
-static SHARED: Mutex<Vec<(Key, Weak<Entry>)>> = Mutex::new(Vec::new());
+static SHARED: Global<Vec<(Key, Weak<Entry>)>> = Global::new(Vec::new());
 
 impl Entry {
     fn shared(key: Key) -> Arc<Entry> {
-        let mut shared = SHARED.lock();
-        shared.iter().filter(|known| known.0 == key).find_map(|known| known.1.upgrade()).unwrap_or_else(|| {
-            let entry = Arc::new(Entry { key, heat: AtomicU32::new(0), routine: OnceLock::new() });
-            shared.push((key, Arc::downgrade(&entry)));
-            entry
+        SHARED.with(|shared| {
+            shared.iter().filter(|known| known.0 == key).find_map(|known| known.1.upgrade()).unwrap_or_else(|| {
+                let entry = Arc::new(Entry { key, heat: AtomicU32::new(0), routine: OnceLock::new() });
+                shared.push((key, Arc::downgrade(&entry)));
+                entry
+            })
         })
     }
 
@@ -47,16 +48,17 @@ impl Entry {
     pub fn routine_when_hot(&self, jit: Jit) -> Option<&Option<Routine>> {
         let is_due = || jit == Jit::Always || self.heat.fetch_add(1, Ordering::Relaxed) == HOT_WAVES;
         let compile = || Routine::compile(self.key.width, self.key.shape, &self.key.recipe);
-        self.routine.get().or_else(|| is_due().then(|| self.routine.get_or_init(compile)))
+        self.routine.get().or_else(|| is_due().then(|| fork::get_or_init(&self.routine, compile)))
     }
 }
 
 impl Drop for Entry {
     fn drop(&mut self) {
-        let mut shared = SHARED.lock();
-        shared.retain(|known| known.1.strong_count() != 0);
-        // Nothing may be left behind when the library is unloaded.
-        shared.shrink_to_fit();
+        SHARED.with(|shared| {
+            shared.retain(|known| known.1.strong_count() != 0);
+            // Nothing may be left behind when the library is unloaded.
+            shared.shrink_to_fit();
+        });
     }
 }
 

@@ -1,0 +1,12 @@
+//! What Tuff needs from the operating system, in forms that suit a guest in someone else's process.
+//!
+//! The modules at the top are portable. They are built on `unix`, which alone calls the C library.
+
+pub mod allocation;
+pub mod executable;
+pub mod fork;
+pub mod sync;
+pub mod thread;
+mod unix;
+
+pub use unix::{limits, write_to_stderr};
