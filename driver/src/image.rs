@@ -4,13 +4,16 @@ use crate::{
     device::Device,
     error::{Error, Result},
     ffi::{Enumeration, Valid},
-    memory::{self, Memory},
+    memory::{self, Memory, heap},
 };
 use ash::vk::{self, ImageAspectFlags as Aspects};
 use platform::sync::RwLock;
 use texel::{Format, ImageLayout, ImageShape, Span, Surface};
 
-pub const MAX_IMAGE_BYTES: u64 = 1 << 31;
+/// `maxResourceSize`. Any image that the heap can hold can be made.
+pub fn max_image_bytes() -> u64 {
+    heap::size().max(1 << 32)
+}
 
 pub struct Image {
     pub layout: ImageLayout,
@@ -113,9 +116,9 @@ impl Image {
 impl Device {
     pub fn create_image(&self, info: &Valid<vk::ImageCreateInfo>) -> Result<Image> {
         let image = Image::described_by(info)?;
-        let size = image.layout.own_size(0);
-        if size > MAX_IMAGE_BYTES {
-            let cause = format!("{size} bytes are more than maxResourceSize, {MAX_IMAGE_BYTES}");
+        let (size, most) = (image.layout.texel_bytes(), max_image_bytes());
+        if size > most {
+            let cause = format!("{size} bytes are more than maxResourceSize, {most}");
             return Err(Error::new(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY, cause));
         }
         Ok(image)

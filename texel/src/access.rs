@@ -4,7 +4,7 @@ use crate::format::Encoding;
 use crate::patch::Seekers;
 use crate::{Span, View};
 use ash::vk;
-use simd::{Lanes, Level, Simd, U32, VECTORS, Vector, WAVE, WIDTH, dispatch};
+use simd::{Lanes, Level, Simd, U32, VECTORS, Vector, WAVE, WIDTH, dispatch, set_bits};
 
 /// Integer coordinates as SPIR-V orders them for the view's type; the unused ones are ignored.
 pub struct TexelAddress<'a> {
@@ -71,9 +71,15 @@ impl View {
         let texels = self.texels(at);
         let (mut words, mut offsets) = ([Lanes::ZERO; 4], Lanes::ZERO);
         self.format.pack(level, rgba, &mut words);
-        self.offsets(level, &texels, &mut offsets);
         let inside = active & self.inside(level, &texels);
-        self.format.store(self.memory, &offsets, inside, &words);
+        if self.huge_levels.is_some() {
+            for lane in set_bits(inside) {
+                self.format.store(self.huge_block(&texels, lane), &ZERO, 1 << lane, &words);
+            }
+        } else {
+            self.offsets(level, &texels, &mut offsets);
+            self.format.store(self.memory, &offsets, inside, &words);
+        }
         active & !inside
     }
 
@@ -85,6 +91,9 @@ impl View {
             return Span::EMPTY;
         }
         let bytes = u32::from(self.format.bytes);
+        if let Some([surface, ..]) = self.huge_levels.as_deref() {
+            return surface.memory.slice(surface.offset(position, sample), bytes as usize);
+        }
         let pitches = [bytes, self.mips.row_pitch[0], self.mips.slice_pitch[0]];
         let offset: usize =
             position.iter().zip(pitches).map(|(&coordinate, pitch)| coordinate as usize * pitch as usize).sum();
@@ -145,12 +154,39 @@ impl View {
         })
     }
 
+    /// The bytes of one lane's block in a huge view, where `texels` counts columns and rows in blocks.
+    fn huge_block(&self, texels: &Texels, lane: usize) -> Span {
+        let surface = self.huge_levels.as_ref().and_then(|levels| levels.get(texels.levels.0[lane] as usize));
+        surface.map_or(Span::EMPTY, |surface| {
+            let offset = surface.offset(texels.position.map(|values| values.0[lane]), texels.sample.0[lane]);
+            surface.memory.slice(offset, self.format.bytes.into())
+        })
+    }
+
+    /// Gives `read` memory, and the offset in it of each active lane's block.
+    #[inline(always)]
+    fn with_blocks(&self, level: Level, texels: &Texels, active: u64, read: impl FnOnce(Span, &Lanes)) {
+        let (mut offsets, mut copies) = (Lanes::ZERO, None);
+        let memory = if self.huge_levels.is_some() {
+            let copies = copies.insert([[0; 16]; WAVE]);
+            for lane in set_bits(active) {
+                self.huge_block(texels, lane).read_bytes(0, &mut copies[lane]);
+                offsets.0[lane] = (lane * size_of_val(&copies[lane])) as u32;
+            }
+            // SAFETY: the copies outlive `read`, which keeps no span.
+            unsafe { Span::new(copies.as_mut_ptr().cast(), size_of_val(copies)) }
+        } else {
+            self.offsets(level, texels, &mut offsets);
+            self.memory
+        };
+        read(memory, &offsets)
+    }
+
     /// Reads texels in the words of the decoded format. Inactive lanes read zero.
     pub(crate) fn load(&self, level: Level, texels: &Texels, active: u64, words: &mut [Lanes; 4]) {
-        let mut offsets = Lanes::ZERO;
         let Encoding::Compressed(codec) = self.format.encoding else {
-            self.offsets(level, texels, &mut offsets);
-            return self.format.load(level, self.memory, &offsets, active, words);
+            let read = |memory, offsets: &Lanes| self.format.load(level, memory, offsets, active, words);
+            return self.with_blocks(level, texels, active, read);
         };
         let [columns, rows, slices] = texels.position;
         let (mut block_columns, mut block_rows, mut within) = (Lanes::ZERO, Lanes::ZERO, Lanes::ZERO);
@@ -164,9 +200,11 @@ impl View {
                 within.set(vector, row * width + column);
             }
         });
-        self.offsets(level, &Texels { position: [&block_columns, &block_rows, slices], ..*texels }, &mut offsets);
+        let blocks = Texels { position: [&block_columns, &block_rows, slices], ..*texels };
         let words = &mut words[..self.decoded.words()];
-        codec.load(level, self.format, self.memory, [&offsets, &within], active, words);
+        self.with_blocks(level, &blocks, active, |memory, offsets| {
+            codec.load(level, self.format, memory, [offsets, &within], active, words);
+        });
     }
 }
 

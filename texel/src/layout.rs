@@ -82,8 +82,6 @@ pub struct ImageLayout {
 
 impl ImageLayout {
     pub const ALIGNMENT: u64 = 64;
-    /// Kernels address texels with 32-bit offsets.
-    pub const MAX_SIZE: u64 = 1 << 31;
     const MAX_DECODED_SIZE: u64 = 96 << 20;
 
     pub fn new(shape: ImageShape) -> ImageLayout {
@@ -111,8 +109,20 @@ impl ImageLayout {
             + self.decoded_at_any_size().map_or(0, |decoded| decoded.size(0).min(Self::MAX_DECODED_SIZE))
     }
 
+    /// The bytes of all the texels, without padding. It saturates, so any shape may be asked about.
+    pub fn texel_bytes(&self) -> u64 {
+        let levels = 0..self.shape.levels.min(u32::BITS);
+        let surfaces =
+            (0..self.aspects().len()).flat_map(|plane| levels.clone().map(move |level| self.unbound(plane, level)));
+        let sizes = surfaces.map(|Surface { format, extent: [width, height, slices], samples, .. }| {
+            let [columns, rows] = format.blocks([width, height]);
+            [columns, rows, slices, samples].into_iter().map(u64::from).fold(format.bytes.into(), u64::saturating_mul)
+        });
+        sizes.fold(0, u64::saturating_add)
+    }
+
     /// As `size`, without decoded texels.
-    pub fn own_size(&self, plane: usize) -> u64 {
+    fn own_size(&self, plane: usize) -> u64 {
         let planes = if self.shape.disjoint { plane..plane + 1 } else { 0..self.aspects().len() };
         planes.map(|plane| self.levels_size(plane, self.shape.levels) as u64).sum()
     }
@@ -176,14 +186,14 @@ impl ImageLayout {
         let (width, height) = (width.div_ceil(across), height.div_ceil(down));
         let [columns, rows] = format.blocks([width, height]);
         let row_pitch = row_pitch(columns as usize, format.bytes.into());
-        let sample_pitch = row_pitch * rows as usize;
+        let sample_pitch = row_pitch.saturating_mul(rows as usize);
         Surface {
             memory: Span::EMPTY,
             format,
             extent: [width, height, if self.is_3d() { depth } else { shape.layers }],
             samples: shape.samples,
             row_pitch,
-            slice_pitch: sample_pitch * shape.samples as usize,
+            slice_pitch: sample_pitch.saturating_mul(shape.samples as usize),
             sample_pitch,
         }
     }

@@ -7,6 +7,9 @@ use ash::vk;
 use platform::fork::Lazy;
 use simd::{Lanes, Level, WIDTH, dispatch};
 
+/// The most memory that kernels address with 32-bit offsets. The margin keeps reads around a texel from wrapping.
+const MOST_NEAR_BYTES: usize = (1 << 32) - (4 << 20);
+
 #[derive(Clone, Copy, Debug)]
 pub struct ViewShape {
     pub kind: vk::ImageViewType,
@@ -24,7 +27,10 @@ pub struct ViewShape {
 #[derive(Clone, Debug)]
 pub struct View {
     pub(crate) kind: vk::ImageViewType,
+    /// What the offsets of `mips` count from. Empty for a huge view, so that every path that uses them declines.
     pub(crate) memory: Span,
+    /// The levels of a huge view: one that 32-bit offsets cannot span. Its texels are found lane by lane.
+    pub(crate) huge_levels: Option<Box<[Surface]>>,
     pub(crate) format: &'static Format,
     /// The format of the words that loads give: `format`, unless that is compressed.
     pub(crate) decoded: &'static Format,
@@ -95,8 +101,7 @@ impl View {
     }
 
     pub fn of_buffer(memory: Span, format: &'static Format) -> View {
-        let memory = memory.slice(0, ImageLayout::MAX_SIZE as usize);
-        let texels = (memory.len() / usize::from(format.bytes)) as u32;
+        let texels = (memory.len() / usize::from(format.bytes)).min(i32::MAX as usize) as u32;
         View::of_surface(vk::ImageViewType::TYPE_1D, Surface::of_buffer(memory, format, [texels, 1, 1], 0, 0))
     }
 
@@ -106,8 +111,10 @@ impl View {
 
     /// The surfaces lie inside `memory`.
     fn of_levels(kind: vk::ImageViewType, memory: Span, levels: impl Iterator<Item = Surface>) -> View {
+        let levels: Box<[Surface]> = levels.take(WIDTH - 1).collect();
+        let memory = if memory.len() > MOST_NEAR_BYTES { narrowed(memory, &levels) } else { memory };
         let mut view = View { kind, memory, ..View::null().clone() };
-        for (level, surface) in levels.take(WIDTH - 1).enumerate() {
+        for (level, surface) in levels.iter().enumerate() {
             for (sizes, size) in view.mips.extent.iter_mut().zip(surface.extent) {
                 sizes[level] = size;
             }
@@ -117,6 +124,9 @@ impl View {
             (view.format, view.samples, view.sample_pitch) =
                 (surface.format, surface.samples, surface.sample_pitch as u32);
             view.levels += 1;
+        }
+        if memory.len() > MOST_NEAR_BYTES {
+            (view.memory, view.huge_levels) = (Span::EMPTY, Some(levels));
         }
         view.decoded = match view.format.encoding {
             Encoding::Compressed(codec) => codec.decoded(view.format.numeric),
@@ -131,6 +141,7 @@ impl View {
         static NULL: Lazy<View> = Lazy::new(|| View {
             kind: vk::ImageViewType::TYPE_2D,
             memory: Span::EMPTY,
+            huge_levels: None,
             format: Format::known(vk::Format::R32_UINT),
             decoded: Format::known(vk::Format::R32_UINT),
             mips: Mips::default(),
@@ -211,6 +222,13 @@ impl View {
             _ => 2,
         }
     }
+}
+
+/// The part of `memory` from the first of the levels to the end of the last.
+fn narrowed(memory: Span, levels: &[Surface]) -> Span {
+    let start = |level: &Surface| level.memory.as_ptr().addr() - memory.as_ptr().addr();
+    let end = levels.last().map_or(0, |last| start(last) + last.memory.len());
+    memory.slice(0, end).skip(levels.first().map_or(0, start))
 }
 
 impl Surface {

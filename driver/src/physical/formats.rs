@@ -7,7 +7,7 @@ use super::{
 use crate::{
     error::Result,
     ffi::{Enumeration, Valid},
-    image::MAX_IMAGE_BYTES,
+    image::max_image_bytes,
 };
 use ash::vk::{self, FormatFeatureFlags2 as Feature, ImageCreateFlags as Create, ImageUsageFlags as Usage};
 use texel::Format;
@@ -93,7 +93,7 @@ fn image_limits(info: &vk::PhysicalDeviceImageFormatInfo2) -> Option<vk::ImageFo
         max_mip_levels: if is_ycbcr { 1 } else { width.ilog2() + 1 },
         max_array_layers,
         sample_counts: if multisampled { SAMPLE_COUNTS } else { vk::SampleCountFlags::TYPE_1 },
-        max_resource_size: MAX_IMAGE_BYTES,
+        max_resource_size: max_image_bytes(),
     })
 }
 
