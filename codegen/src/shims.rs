@@ -57,7 +57,10 @@ fn body(api: &Api, name: &str, parameters: &[Declaration]) -> String {
         (Some(_), [inputs @ .., allocator, result]) if result.length.is_none() => {
             let (result, allocator) = (result.field(), most_specific_allocator(api, allocator, parameters));
             let extra = api.offer.creators_of_parents.contains(&name).then_some("allocator");
-            format!("create({result}, {allocator}, |allocator| {})", call(api, name, inputs, extra))
+            // The allocation comes before the call, and its failure must reach the instance's messengers too.
+            let parent = inputs.first().filter(|parent| api.is_handle(&parent.base_type));
+            let entry = parent.map(|parent| format!("enter(object({})); ", parent.field())).unwrap_or_default();
+            format!("{entry}create({result}, {allocator}, |allocator| {})", call(api, name, inputs, extra))
         }
         _ => call(api, name, parameters, None),
     }

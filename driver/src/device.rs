@@ -4,7 +4,8 @@ use crate::{
     debug::InstanceId,
     error::{Error, Result, require},
     ffi::{
-        Allocator, CodeNotifier, DEVICE_EXTENSIONS, Enabled, Owned, Valid, check_requested_features, with_annotations,
+        Allocator, CodeNotifier, DEVICE_EXTENSIONS, Enabled, Owned, PrivateData, Valid, check_requested_features,
+        with_annotations,
     },
     physical::{PhysicalDevice, QUEUE_FAMILIES},
     queue::Queue,
@@ -14,10 +15,7 @@ use crate::{
 use ash::vk;
 use gpu::Gpu;
 use spirv_exec::AddressSpace;
-use std::sync::{
-    Arc,
-    atomic::{AtomicU64, Ordering},
-};
+use std::sync::Arc;
 
 pub struct Device {
     pub instance: InstanceId,
@@ -31,8 +29,14 @@ pub struct Device {
     queues: Vec<([u32; 2], Owned<vk::Queue>)>,
 }
 
-/// A number that no other slot has had, so values left by a destroyed slot are never found again.
-pub struct PrivateDataSlot(u64);
+/// Objects refer to a slot weakly, so a destroyed slot's values are never found again, and can be dropped.
+pub struct PrivateDataSlot(Arc<()>);
+
+impl PrivateDataSlot {
+    fn owns(&self, data: &PrivateData) -> bool {
+        data.slot.as_ptr() == Arc::as_ptr(&self.0)
+    }
+}
 
 impl PhysicalDevice {
     pub fn create_device(&self, info: &Valid<vk::DeviceCreateInfo>, allocator: Allocator) -> Result<Device> {
@@ -124,16 +128,15 @@ impl Device {
     }
 
     pub fn create_private_data_slot(&self, _info: &Valid<vk::PrivateDataSlotCreateInfo>) -> Result<PrivateDataSlot> {
-        static SLOTS_MADE: AtomicU64 = AtomicU64::new(0);
-        Ok(PrivateDataSlot(SLOTS_MADE.fetch_add(1, Ordering::Relaxed)))
+        Ok(PrivateDataSlot(Arc::new(())))
     }
 
     pub fn set_private_data(&self, _kind: vk::ObjectType, handle: u64, slot: &PrivateDataSlot, value: u64) {
         // SAFETY: valid usage makes it a live handle of this device.
         unsafe {
             with_annotations(handle, |annotations| {
-                annotations.private_data.retain(|&(number, _)| number != slot.0);
-                annotations.private_data.push((slot.0, value));
+                annotations.private_data.retain(|data| data.slot.strong_count() > 0 && !slot.owns(data));
+                annotations.private_data.push(PrivateData { slot: Arc::downgrade(&slot.0), value });
             });
         }
     }
@@ -142,7 +145,7 @@ impl Device {
         // SAFETY: valid usage makes it a live handle of this device.
         *out = unsafe {
             with_annotations(handle, |annotations| {
-                annotations.private_data.iter().find(|&&(number, _)| number == slot.0).map_or(0, |&(_, value)| value)
+                annotations.private_data.iter().find(|data| slot.owns(data)).map_or(0, |data| data.value)
             })
         };
     }

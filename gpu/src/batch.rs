@@ -2,6 +2,7 @@
 
 use crate::geometry::Captured;
 use crate::pass::{Grid, Rect};
+use platform::allocation;
 
 /// Four words of a vertex record. The first group is x and y in subpixels, depth, and 1/w; fragment inputs follow.
 pub(crate) type Group = [u32; 4];
@@ -66,7 +67,7 @@ impl Arena {
 
     #[cold]
     fn grow(&mut self, spare: usize) {
-        self.groups.resize((self.used + spare).next_multiple_of(256), [0; 4]);
+        allocation::resize(&mut self.groups, (self.used + spare).next_multiple_of(256), [0; 4]);
     }
 }
 
@@ -164,13 +165,14 @@ impl Batch {
     pub fn bin(&mut self, primitives: std::ops::Range<u32>, tile: u32) {
         match self.runs.last_mut() {
             Some(run) if run.tile == tile => run.end = primitives.end,
-            _ => self.runs.push(Run { tile, first: primitives.start, end: primitives.end }),
+            _ => allocation::push(&mut self.runs, Run { tile, first: primitives.start, end: primitives.end }),
         }
     }
 
     pub fn finish(&mut self, spare: &mut Vec<Run>) {
         sort_by_tile(&mut self.runs, spare, |run| run.tile);
         group_by_tile(self.runs.iter().map(|run| run.tile), &mut self.tiles);
+        allocation::reserve(&mut self.loads, self.tiles.len());
         let runs_of = |tile: &Run| self.runs[tile.first as usize..tile.end as usize].iter();
         self.loads.extend(self.tiles.iter().map(|tile| runs_of(tile).map(|run| run.end - run.first).sum::<u32>()));
     }
@@ -185,7 +187,7 @@ pub(crate) fn sort_by_tile<T: Copy + Default>(items: &mut Vec<T>, spare: &mut Ve
         let mut places = [0u32; 256];
         items.iter().for_each(|item| places[digit(item)] += 1);
         places.iter_mut().fold(0, |start, place| start + std::mem::replace(place, start));
-        spare.resize(items.len(), T::default());
+        allocation::resize(spare, items.len(), T::default());
         for item in items.iter() {
             let place = &mut places[digit(item)];
             spare[*place as usize] = *item;
@@ -199,7 +201,7 @@ pub(crate) fn group_by_tile(sorted_tiles: impl Iterator<Item = u32>, groups: &mu
     for (index, tile) in (0..).zip(sorted_tiles) {
         match groups.last_mut() {
             Some(group) if group.tile == tile => group.end += 1,
-            _ => groups.push(Run { tile, first: index, end: index + 1 }),
+            _ => allocation::push(groups, Run { tile, first: index, end: index + 1 }),
         }
     }
 }

@@ -5,6 +5,7 @@ use crate::geometry::Feedback;
 use crate::pass::{Flush, Listeners, Pass};
 use crate::query::ActiveQueries;
 use crate::{Command, Gpu, Lost, Mark, Outcome, Predicate, QueryCommand, Recording, compute};
+use platform::allocation;
 use spirv_exec::Fault;
 
 pub(crate) fn execute<'a>(gpu: &'a Gpu, recording: &'a Recording, outcomes: &'a mut Vec<Outcome>) -> Result<(), Lost> {
@@ -47,6 +48,7 @@ impl<'a> Executor<'a> {
 
     fn step(&mut self, recording: &'a Recording, command: &'a Command) -> Result<(), Fault> {
         let gpu = self.gpu;
+        allocation::check();
         match command {
             Command::Draw(_) | Command::Dispatch(_) | Command::ClearAttachments(_) => {
                 self.conditional(recording, command)?
@@ -85,13 +87,16 @@ impl<'a> Executor<'a> {
         let predicate = self.predicate.map(|predicate| (predicate.value.read::<u32>(0), predicate.inverted));
         let skipped = predicate.is_some_and(|(value, inverted)| (value == 0) != inverted);
         let outcome = self.mark.take().map(|mark| {
-            self.ledger.outcomes.push(Outcome {
-                mark: mark.clone(),
-                skipped,
-                predicate: predicate.map(|(value, _)| value),
-                target: self.pass.as_ref().and_then(Pass::first_target),
-                counts: Counts::default(),
-            });
+            allocation::push(
+                self.ledger.outcomes,
+                Outcome {
+                    mark: mark.clone(),
+                    skipped,
+                    predicate: predicate.map(|(value, _)| value),
+                    target: self.pass.as_ref().and_then(Pass::first_target),
+                    counts: Counts::default(),
+                },
+            );
             self.ledger.outcomes.len() - 1
         });
         match (command, &mut self.pass) {

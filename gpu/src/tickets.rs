@@ -1,5 +1,6 @@
 //! Ways to hand out numbered pieces of work, each once.
 
+use platform::allocation;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 
@@ -61,6 +62,7 @@ impl Stretches {
     pub fn new(group_sizes: impl Iterator<Item = usize>) -> Stretches {
         let mut stretches = Stretches { taken: vec![], ends: vec![], starts: vec![] };
         for size in group_sizes {
+            allocation::reserve(&mut stretches.taken, size);
             stretches.taken.resize_with(stretches.taken.len() + size, AtomicBool::default);
             stretches.ends.push(stretches.taken.len());
             stretches.starts.push(Tickets::new(size.next_power_of_two()));

@@ -96,6 +96,14 @@ pub fn filled<T: Clone>(value: T, len: usize) -> Vec<T> {
     vector
 }
 
+/// As `collect`, but unwinds with [`OutOfMemory`].
+pub fn collected<T>(values: impl ExactSizeIterator<Item = T>) -> Vec<T> {
+    let mut vector = Vec::new();
+    reserve(&mut vector, values.len());
+    vector.extend(values);
+    vector
+}
+
 /// As `to_vec`, but unwinds with [`OutOfMemory`].
 pub fn copied<T: Clone>(values: &[T]) -> Vec<T> {
     let mut vector = Vec::new();

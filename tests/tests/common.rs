@@ -139,3 +139,38 @@ pub fn try_record(gpu: &Gpu, family: u32, record: impl FnOnce(&Commands)) -> Res
         gpu.device.end_command_buffer(commands.handle)
     }
 }
+
+pub fn draws_a_pixel(gpu: &Gpu) {
+    draws_a_pixel_with(gpu, &[full_screen(), white()]);
+}
+
+pub fn draws_a_pixel_with(gpu: &Gpu, shaders: &[Shader]) {
+    let target = gpu.target([1, 1]);
+    let pipeline = gpu.graphics(&target, &Graphics::new(shaders));
+    let picture = gpu.render(&target, |commands| {
+        commands.bind(pipeline);
+        commands.push(&[0f32; 5]);
+        commands.draw(3, 1, 0, 0);
+    });
+    assert_eq!(picture.pixels, [WHITE]);
+}
+
+/// The first number on the line that starts with `key`.
+pub fn number_in(text: &str, key: &str) -> usize {
+    text.lines().find_map(|line| line.strip_prefix(key)).unwrap().split_whitespace().next().unwrap().parse().unwrap()
+}
+
+/// A figure of this process, such as `VmSize:`.
+pub fn status_number(key: &str) -> usize {
+    number_in(&std::fs::read_to_string("/proc/self/status").unwrap(), key)
+}
+
+/// Limits how much more address space the process can get.
+pub fn allow_only(bytes: u64) {
+    let set = |rlim_cur| {
+        // SAFETY: the pointer is to a live `rlimit`.
+        assert_eq!(unsafe { libc::setrlimit(libc::RLIMIT_AS, &libc::rlimit { rlim_cur, rlim_max: u64::MAX }) }, 0);
+    };
+    set(libc::RLIM_INFINITY);
+    set(status_number("VmSize:") as u64 * 1024 + bytes);
+}

@@ -9,37 +9,6 @@ fn doubling() -> Shader {
     )
 }
 
-fn draws_a_pixel(gpu: &Gpu) {
-    let target = gpu.target([1, 1]);
-    let pipeline = gpu.graphics(&target, &Graphics::new(&[full_screen(), white()]));
-    let picture = gpu.render(&target, |commands| {
-        commands.bind(pipeline);
-        commands.push(&[0f32; 5]);
-        commands.draw(3, 1, 0, 0);
-    });
-    assert_eq!(picture.pixels, [WHITE]);
-}
-
-fn status_number(key: &str) -> usize {
-    let status = std::fs::read_to_string("/proc/self/status").unwrap();
-    status.lines().find_map(|line| line.strip_prefix(key)).unwrap().split_whitespace().next().unwrap().parse().unwrap()
-}
-
-#[test]
-fn cycles_of_instance_device_and_draw_leave_nothing_behind() {
-    let cycle = || {
-        let usage_after = |cycles| {
-            (0..cycles).for_each(|_| draws_a_pixel(&Gpu::unvalidated()));
-            (status_number("Threads:"), std::fs::read_dir("/proc/self/fd").unwrap().count(), status_number("RssAnon:"))
-        };
-        let (before, after) = (usage_after(50), usage_after(1000));
-        assert_eq!((after.0, after.1), (before.0, before.1), "threads and open files");
-        eprintln!("threads, open files and KiB went from {before:?} to {after:?}");
-        assert!(after.2 < before.2 + 2048, "memory grew from {} to {} KiB", before.2, after.2);
-    };
-    in_own_process(&[], cycle, |_| {});
-}
-
 #[test]
 fn eight_threads_create_record_and_submit_at_once() {
     let gpu = Gpu::new();
@@ -81,6 +50,27 @@ fn eight_threads_create_record_and_submit_at_once() {
     });
     let results: Vec<_> = buffers.iter().map(|buffer| buffer.read::<u32>()[0]).collect();
     assert_eq!(results, Vec::from_iter((0..8).map(|value| value << 10)));
+}
+
+#[test]
+fn eight_threads_on_one_device_get_the_bytes_that_one_does() {
+    let output_of_scene = |gpu: &Gpu, number: usize| {
+        let frame = (scenes::SCENES[number].prepare)(gpu, scenes::Load { scale: 0.01 }).unwrap();
+        gpu.run(&frame.record);
+        match frame.output {
+            scenes::Output::Image(image) => gpu.read_image::<u32>(&image),
+            scenes::Output::Floats(buffer) => buffer.read(),
+        }
+    };
+    in_each_tier(|| {
+        let (gpu, count) = (Gpu::unvalidated(), scenes::SCENES.len());
+        let alone = Vec::from_iter((0..count).map(|number| output_of_scene(&gpu, number)));
+        gpu.on_threads(8, |gpu, thread| {
+            for number in (0..4).map(|step| (2 * thread + step) % count) {
+                assert!(output_of_scene(gpu, number) == alone[number], "{}", scenes::SCENES[number].name);
+            }
+        });
+    });
 }
 
 #[test]
@@ -194,14 +184,6 @@ fn a_long_finite_loop_runs_to_its_end() {
     });
 }
 
-/// Limits how much more address space the process can get.
-fn allow_only(bytes: u64) {
-    let limit =
-        libc::rlimit { rlim_cur: status_number("VmSize:") as u64 * 1024 + bytes, rlim_max: libc::RLIM_INFINITY };
-    // SAFETY: the pointer is to a live `rlimit`.
-    assert_eq!(unsafe { libc::setrlimit(libc::RLIMIT_AS, &limit) }, 0);
-}
-
 #[test]
 fn recording_more_than_memory_holds_is_out_of_host_memory() {
     with_log_checked(&[], || {
@@ -216,7 +198,66 @@ fn recording_more_than_memory_holds_is_out_of_host_memory() {
             }
         });
         assert_eq!(ended, Err(vk::Result::ERROR_OUT_OF_HOST_MEMORY));
-        expect_logged(&gpu.take_errors(), &["vkCmdDispatch: there is no host memory for more than"]);
+        expect_logged(&gpu.take_errors(), &["host memory"]);
+        draws_a_pixel(&gpu);
+    });
+}
+
+#[test]
+fn memory_that_is_refused_while_executing_loses_the_device() {
+    let run = || {
+        let (shaders, mut losses) = ([full_screen(), white()], 0);
+        for room in [0, 1, 4, 16, 40, 100] {
+            let gpu = Gpu::unvalidated();
+            let target = gpu.target_with([16384, 8192], vk::Format::R8_UNORM, None, 1);
+            let pipeline = gpu.graphics(&target, &Graphics::new(&shaders));
+            // Binning notes each of these triangles in each of 32,768 tiles.
+            let work = [gpu.record(|commands| {
+                commands.bind(pipeline);
+                commands.push(&[0f32; 5]);
+                commands.render(&target, || commands.draw(3, 40_000, 0, 0));
+            })];
+            allow_only(room << 20);
+            // SAFETY: the work is complete, and ends before its objects do.
+            let result = unsafe {
+                let submit = vk::SubmitInfo::default().command_buffers(&work);
+                gpu.device.queue_submit(gpu.queue, &[submit], vk::Fence::null()).and(gpu.device.device_wait_idle())
+            };
+            allow_only(1 << 40);
+            losses += u32::from(result == Err(vk::Result::ERROR_DEVICE_LOST));
+            expect_logged(&gpu.take_errors(), &["the device is lost: out of host memory"]);
+        }
+        assert_eq!(losses, 6);
+        draws_a_pixel(&Gpu::new());
+    };
+    with_log_checked(&[("TUFF_THREADS", "4"), ("MALLOC_ARENA_MAX", "1")], run);
+}
+
+#[test]
+fn objects_that_fill_the_memory_are_out_of_host_memory_until_some_are_destroyed() {
+    with_log_checked(&[("MALLOC_ARENA_MAX", "1")], || {
+        let gpu = Gpu::unvalidated();
+        let (mut fences, code) = (Vec::with_capacity(1 << 20), vec![0u32; 16 << 20]);
+        allow_only(20 << 20);
+        // SAFETY: the information is valid, and each fence is destroyed once.
+        let refusals = unsafe {
+            let queries = vk::QueryPoolCreateInfo::default().query_count(50_000_000);
+            let module = vk::ShaderModuleCreateInfo::default().code(&code);
+            let mut attempts = (0..fences.capacity()).map(|_| gpu.device.create_fence(&Default::default(), None));
+            let refusals = [
+                gpu.device.create_query_pool(&queries, None).err(),
+                gpu.device.create_shader_module(&module, None).err(),
+                attempts.find_map(|attempt| attempt.map(|fence| fences.push(fence)).err()),
+            ];
+            fences.into_iter().for_each(|fence| gpu.device.destroy_fence(fence, None));
+            refusals
+        };
+        assert_eq!(refusals, [Some(vk::Result::ERROR_OUT_OF_HOST_MEMORY); 3]);
+        expect_logged(
+            &gpu.take_errors(),
+            &["vkCreateQueryPool: out of", "vkCreateShaderModule: out of", "vkCreateFence"],
+        );
+        allow_only(100 << 20);
         draws_a_pixel(&gpu);
     });
 }

@@ -6,9 +6,10 @@ use ash::vk;
 use platform::sync::Mutex;
 use std::{
     alloc::Layout,
+    mem::ManuallyDrop,
     ops::{Deref, DerefMut},
     ptr::NonNull,
-    sync::atomic::AtomicUsize,
+    sync::{Weak, atomic::AtomicUsize},
 };
 
 /// What the loader expects in the first word of a dispatchable object, before it stores its table there.
@@ -24,8 +25,13 @@ pub type Object<H> = <H as Handle>::Object;
 #[derive(Default)]
 pub struct Annotations {
     pub name: Option<String>,
-    /// Values by the number of their private data slot.
-    pub private_data: Vec<(u64, u64)>,
+    pub private_data: Vec<PrivateData>,
+}
+
+/// An object's value in one private data slot.
+pub struct PrivateData {
+    pub slot: Weak<()>,
+    pub value: u64,
 }
 
 #[repr(C)]
@@ -42,6 +48,29 @@ struct Slot<T> {
     object: T,
 }
 
+/// The memory of a slot whose object is still being made.
+struct EmptySlot {
+    start: NonNull<u8>,
+    layout: Layout,
+    allocator: Allocator,
+}
+
+impl EmptySlot {
+    fn new(allocator: Allocator, layout: Layout, kind: vk::ObjectType) -> Result<EmptySlot> {
+        platform::allocation::try_check()?;
+        let refused = || Error::new(vk::Result::ERROR_OUT_OF_HOST_MEMORY, "there is no host memory for the object");
+        let start = NonNull::new(allocator.allocate(layout, kind)).ok_or_else(refused)?;
+        Ok(EmptySlot { start, layout, allocator })
+    }
+}
+
+impl Drop for EmptySlot {
+    fn drop(&mut self) {
+        // SAFETY: the memory came from this allocator with this layout, and nothing was put in it.
+        unsafe { self.allocator.free(self.start.as_ptr(), self.layout) };
+    }
+}
+
 /// Owns an object that has a handle.
 pub struct Owned<H: Handle>(NonNull<Slot<H::Object>>);
 
@@ -52,12 +81,15 @@ unsafe impl<H: Handle<Object: Sync>> Sync for Owned<H> {}
 
 impl<H: Handle> Owned<H> {
     pub fn new(object: H::Object, allocator: Allocator) -> Result<Self> {
-        platform::allocation::try_check()?;
-        let memory = allocator.allocate(Layout::new::<Slot<H::Object>>(), H::TYPE);
-        let slot = NonNull::new(memory.cast()).ok_or_else(|| {
-            Error::new(vk::Result::ERROR_OUT_OF_HOST_MEMORY, "there is no host memory for the object")
-        })?;
+        Self::new_with(allocator, || Ok(object))
+    }
+
+    /// Nothing fails after `make`, so it may take over what the application hands in, such as a file descriptor.
+    fn new_with(allocator: Allocator, make: impl FnOnce() -> Result<H::Object>) -> Result<Self> {
+        let memory = EmptySlot::new(allocator, Layout::new::<Slot<H::Object>>(), H::TYPE)?;
+        let object = make()?;
         let header = Header { loader_word: AtomicUsize::new(LOADER_MAGIC), allocator, annotations: Mutex::default() };
+        let slot = ManuallyDrop::new(memory).start.cast();
         // SAFETY: the memory is new, and has the slot's layout.
         unsafe { slot.write(Slot { header, object }) };
         Ok(Owned(slot))
@@ -69,7 +101,7 @@ impl<H: Handle> Owned<H> {
 
     /// Gives the object to the application, which destroys it through the handle.
     pub fn into_handle(self) -> H {
-        std::mem::ManuallyDrop::new(self).handle()
+        ManuallyDrop::new(self).handle()
     }
 }
 
@@ -131,7 +163,7 @@ pub(super) unsafe fn create<H: Handle>(
 ) -> Result {
     // SAFETY: the pointer is a parameter of the current command.
     let result = unsafe { super::valid::required_mut(result) };
-    *result = Owned::<H>::new(make(allocator)?, allocator)?.into_handle();
+    *result = Owned::<H>::new_with(allocator, || make(allocator))?.into_handle();
     Ok(())
 }
 

@@ -58,6 +58,10 @@ pub fn report_bound<T: vk::TaggedStructure>(info: &Valid<T>) {
 fn allocate_block(info: &Valid<vk::MemoryAllocateInfo>) -> Result<Block> {
     let len = info.allocation_size as usize;
     if let Some(import) = info.next::<vk::ImportMemoryFdInfoKHR>().filter(|import| !import.handle_type.is_empty()) {
+        if import.handle_type != vk::ExternalMemoryHandleTypeFlags::OPAQUE_FD {
+            let cause = format!("{:?} cannot be imported", import.handle_type);
+            return Err(Error::new(vk::Result::ERROR_INVALID_EXTERNAL_HANDLE, cause));
+        }
         return Block::import(import.fd, len);
     }
     let exportable = info.next::<vk::ExportMemoryAllocateInfo>().is_some_and(|export| !export.handle_types.is_empty());

@@ -14,6 +14,7 @@ use crate::{
     physical::{CACHE_UUID, DEVICE_ID, VENDOR_ID},
 };
 use ash::vk;
+use platform::allocation;
 use platform::sync::Mutex;
 use spirv_exec::Program;
 use std::{collections::BTreeMap, sync::Arc};
@@ -42,12 +43,16 @@ impl PipelineCache {
         let (mut words, mut complete) = (Vec::new(), true);
         for request in self.0.lock().keys() {
             if words.len() + 1 + request.len() <= room / 4 {
+                allocation::reserve(&mut words, 1 + request.len());
                 push_list(&mut words, request.iter().map(|&word| [word]));
             } else {
                 complete = false;
             }
         }
-        ([header(), saved::seal(&words)].concat(), complete)
+        let (mut data, sealed) = (header(), saved::seal(&words));
+        allocation::reserve(&mut data, sealed.len());
+        data.extend(sealed);
+        (data, complete)
     }
 }
 
@@ -60,7 +65,7 @@ fn load(data: &[u8]) -> Option<Entries> {
     let words = saved::open(data.strip_prefix(header().as_slice())?)?;
     let (mut rest, mut entries) = (words.as_slice(), Entries::new());
     while !rest.is_empty() {
-        entries.insert(take_list::<1>(&mut rest)?.as_flattened().to_vec(), None);
+        entries.insert(allocation::copied(take_list::<1>(&mut rest)?.as_flattened()), None);
     }
     Some(entries)
 }
@@ -82,7 +87,9 @@ impl Device {
 
     pub fn merge_pipeline_caches(&self, target: &PipelineCache, sources: &[Valid<vk::PipelineCache>]) {
         for source in sources {
-            let entries = source.object().0.lock().clone();
+            let copy =
+                |(request, program): (&Vec<u32>, &Option<Arc<Program>>)| (allocation::copied(request), program.clone());
+            let entries = allocation::collected(source.object().0.lock().iter().map(copy));
             let mut merged = target.0.lock();
             for (request, program) in entries {
                 let entry = merged.entry(request).or_default();

@@ -1,11 +1,17 @@
 //! The envelope of data that applications keep: a format version and a checksum, then little-endian words.
 
+use platform::allocation;
+
 pub const FORMAT_VERSION: u32 = 1;
 pub const ENVELOPE_BYTES: usize = 8;
 
 pub fn seal(words: &[u32]) -> Vec<u8> {
-    let payload: Vec<u8> = words.iter().flat_map(|word| word.to_le_bytes()).collect();
-    [&FORMAT_VERSION.to_le_bytes()[..], &crc32fast::hash(&payload).to_le_bytes(), &payload].concat()
+    let mut sealed = vec![0; ENVELOPE_BYTES];
+    allocation::reserve(&mut sealed, size_of_val(words));
+    sealed.extend(words.iter().flat_map(|word| word.to_le_bytes()));
+    let envelope = [FORMAT_VERSION, crc32fast::hash(&sealed[ENVELOPE_BYTES..])].map(u32::to_le_bytes);
+    sealed[..ENVELOPE_BYTES].copy_from_slice(envelope.as_flattened());
+    sealed
 }
 
 /// `None` for data that is damaged, or of a format that this release does not know.
@@ -18,7 +24,7 @@ pub fn open(bytes: &[u8]) -> Option<Vec<u32>> {
 }
 
 pub fn little_endian_words(bytes: &[u8]) -> Vec<u32> {
-    bytes.as_chunks().0.iter().map(|&word| u32::from_le_bytes(word)).collect()
+    allocation::collected(bytes.as_chunks().0.iter().map(|&word| u32::from_le_bytes(word)))
 }
 
 #[cfg(test)]

@@ -49,7 +49,7 @@ impl Shader {
 
 impl Device {
     pub fn create_shader_module(&self, info: &Valid<vk::ShaderModuleCreateInfo>) -> Result<ShaderModule> {
-        Ok(ShaderModule { words: info.code().into() })
+        Ok(ShaderModule { words: platform::allocation::copied(info.code()).into() })
     }
 
     /// The first shader that fails, and those after it, get null handles.

@@ -44,6 +44,9 @@ pub struct PredicateSource {
     pub inverted: bool,
 }
 
+/// So much text is collected for one write.
+const WRITE_BYTES: usize = 1 << 20;
+
 /// One device's report.
 pub struct Report {
     settings: ReportSettings,
@@ -83,6 +86,14 @@ impl Report {
         self.settings.frames.iter().any(|range| range.contains(&frame)).then_some(frame)
     }
 
+    /// Writes whole lines, and empties `text`.
+    fn write_out(&self, text: &mut String) {
+        if let Err(error) = self.file.with(|file| file.write_all(text.as_bytes())) {
+            log::warn!("cannot write the report: {error}");
+        }
+        text.clear();
+    }
+
     fn save_picture(&self, gpu: &Gpu, frame: u64, surface: Surface) {
         if let Some(folder) = &self.settings.pictures {
             self.pictures.lock().save(gpu, folder, frame, surface);
@@ -117,9 +128,7 @@ impl Reporter {
         let frame = frame.unwrap_or_default();
         let mut walk = Walk { frame, queue_labels, predicate: None, outcomes: outcomes.iter(), text: String::new() };
         self.follow(recording, &mut walk);
-        if let Err(error) = self.report.file.with(|file| file.write_all(walk.text.as_bytes())) {
-            log::warn!("cannot write the report: {error}");
-        }
+        self.report.write_out(&mut walk.text);
         if let Some(target) = outcomes.iter().rev().find_map(|outcome| outcome.target) {
             self.report.save_picture(gpu, frame, target);
         }
@@ -147,6 +156,9 @@ impl Reporter {
                         .next()
                         .map(|outcome| line::describe(walk.frame, work, labels, walk.predicate, outcome));
                     walk.text.extend(line.map(|line| format!("{line}\n")));
+                    if walk.text.len() >= WRITE_BYTES {
+                        self.report.write_out(&mut walk.text);
+                    }
                 }
                 None => {}
             }

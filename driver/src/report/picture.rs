@@ -3,7 +3,13 @@
 use crate::{image::known_format, memory::Block};
 use ash::vk;
 use gpu::{Gpu, Transfer};
-use std::{collections::BTreeSet, error::Error, path::Path};
+use std::{
+    collections::BTreeSet,
+    error::Error,
+    fs::File,
+    io::{BufWriter, Write},
+    path::Path,
+};
 use texel::{Numeric, Surface};
 
 /// An application that runs for long must not fill the disk.
@@ -34,8 +40,8 @@ fn write(gpu: &Gpu, surface: Surface, path: &Path) -> Result<(), Box<dyn Error>>
     let format =
         if surface.format.numeric == Numeric::Srgb { vk::Format::R8G8B8A8_SRGB } else { vk::Format::R8G8B8A8_UNORM };
     let format = known_format(format).map_err(|error| error.code)?;
-    let mut rgba = vec![0; 4 * width as usize * height as usize];
-    let block = Block::new(rgba.len())?;
+    let pixels = width as usize * height as usize;
+    let block = Block::new(4 * pixels)?;
     let corners = [[0; 3], [width as i32, height as i32, 1]];
     gpu.transfer(&Transfer::Blit {
         from: Surface { samples: 1, ..surface },
@@ -45,8 +51,8 @@ fn write(gpu: &Gpu, surface: Surface, path: &Path) -> Result<(), Box<dyn Error>>
         filter: vk::Filter::NEAREST,
         filter_slices: false,
     });
-    block.span().read_bytes(0, &mut rgba);
-    let mut file = format!("P6\n{width} {height}\n255\n").into_bytes();
-    file.extend(rgba.chunks(4).flat_map(|pixel| &pixel[..3]));
-    Ok(std::fs::write(path, file)?)
+    let mut file = BufWriter::new(File::create(path)?);
+    write!(file, "P6\n{width} {height}\n255\n")?;
+    (0..pixels).try_for_each(|pixel| file.write_all(&block.span().read::<[u8; 3]>(4 * pixel)))?;
+    Ok(file.flush()?)
 }

@@ -45,7 +45,7 @@ impl Progress {
     }
 
     pub fn check(&self) -> Result {
-        if !self.process.is_current() {
+        if !self.process.is_current() && !self.lost.swap(true, Ordering::AcqRel) {
             let cause = "the device was made before a fork, and its threads stayed with the parent; make a new one";
             return Err(Error::new(vk::Result::ERROR_DEVICE_LOST, cause));
         }

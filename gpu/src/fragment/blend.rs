@@ -140,9 +140,7 @@ impl Equation {
             if matches!(term.operation, BlendOp::MIN | BlendOp::MAX) {
                 for (vector, result) in results.iter_mut().enumerate() {
                     let (new, old) = (self.clamp(source.f32(simd, vector)), destination.f32(simd, vector));
-                    let extreme = if term.operation == BlendOp::MIN { new.min(old) } else { new.max(old) };
-                    // A NaN on either side gives way to the other.
-                    *result = old.eq(old).select(extreme, new);
+                    *result = if term.operation == BlendOp::MIN { new.min(old) } else { new.max(old) };
                 }
             } else {
                 let operands = Operands { sources, destination: color, channel };

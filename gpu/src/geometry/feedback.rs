@@ -4,6 +4,7 @@ use super::Primitives;
 use crate::counts::Counts;
 use crate::pass::{DrawItem, Item, Items, row_of, vertex_rows};
 use crate::{FeedbackBuffer, MAX_FEEDBACK_BUFFERS};
+use platform::allocation;
 use spirv_exec::Capture;
 use texel::Span;
 
@@ -41,6 +42,7 @@ impl Captured {
         let offered = item.plan.linkage.programs.last().map_or(Vec::new(), vertex_rows);
         let rows: Vec<_> = captures(item, stream).iter().map(|capture| row_of(&offered, capture.slot)).collect();
         self.parts.push(Part { item: number, stream, corners: primitives.corners, primitives: primitives.len() });
+        allocation::reserve(&mut self.words, primitives.indices.len() * rows.len());
         for &vertex in &primitives.indices {
             self.words.extend(rows.iter().map(|&row| primitives.vertices.word(row, vertex as usize)));
         }

@@ -4,6 +4,7 @@ use super::{Primitives, Topology};
 use crate::counts::{Count, Counts};
 use crate::pass::{DrawItem, Plan};
 use crate::{DrawBuffers, DrawKind};
+use platform::allocation;
 use simd::WAVE;
 use spirv_exec::StrayFetch;
 use std::ops::Range;
@@ -128,7 +129,10 @@ impl Strips {
     fn add(&mut self, vertices: Range<u32>, topology: Topology) {
         let primitives = topology.primitives(vertices.len() as u32);
         if primitives > 0 {
-            self.all.push(Strip { first_vertex: vertices.start, first_primitive: self.primitives, primitives });
+            allocation::push(
+                &mut self.all,
+                Strip { first_vertex: vertices.start, first_primitive: self.primitives, primitives },
+            );
         }
         self.vertices += vertices.len() as u32;
         self.primitives += primitives;

@@ -6,6 +6,7 @@ use crate::compute::{cell, invocations, volume};
 use crate::counts::{Count, Counts};
 use crate::pass::{Plan, Programs, row_of};
 use crate::stash::Stash;
+use platform::allocation;
 use platform::sync::Mutex;
 use spirv_exec::{Bindings, Constants, Fault, Machine, Slot, StrayFetch, Tables};
 use std::ops::Range;
@@ -71,8 +72,8 @@ impl MeshWork {
         let Some(program) = programs.task else { return Ok(Counts::default()) };
         let (grid, first, bytes) = (self.grid, self.workgroups.start, payload_bytes(programs));
         let tasks = (self.workgroups.end - first) as usize;
-        self.launches = vec![Launch::default(); tasks];
-        self.payloads = vec![0; tasks * bytes];
+        self.launches = allocation::filled(Launch::default(), tasks);
+        self.payloads = allocation::filled(0, tasks * bytes);
         let steps = self.launches.chunks_mut(TASKS_PER_STEP).zip(self.payloads.chunks_mut(TASKS_PER_STEP * bytes));
         let steps = Mutex::new((first..).step_by(TASKS_PER_STEP).zip(steps));
         gpu.share(tasks.div_ceil(TASKS_PER_STEP), &Stash::<()>::default(), |machine, (), ()| {

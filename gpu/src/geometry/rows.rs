@@ -1,6 +1,7 @@
 //! Vertices and primitives between stages.
 
 use crate::pass::{Origin, row_of};
+use platform::allocation;
 use simd::{Lanes, Simd, WAVE};
 use spirv_exec::{Output, Slot, Table};
 
@@ -18,7 +19,7 @@ impl Rows {
         // An odd stride spreads a column over the sets of the cache.
         (self.rows, self.waves) = (rows, columns.div_ceil(WAVE) | 1);
         if self.lanes.len() < rows * self.waves {
-            self.lanes.resize(rows * self.waves, Lanes::ZERO);
+            allocation::resize(&mut self.lanes, rows * self.waves, Lanes::ZERO);
         }
     }
 

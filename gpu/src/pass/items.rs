@@ -7,6 +7,7 @@ use crate::counts::Counts;
 use crate::geometry::{MeshWork, Strips, VertexRange};
 use crate::stash::emptied;
 use crate::{Bound, ClearAttachments, Draw, Recording};
+use platform::allocation;
 use platform::sync::Mutex;
 
 #[derive(Default)]
@@ -74,7 +75,7 @@ pub(super) struct NewDraw<'a> {
 #[inline(always)]
 fn keep<T>(all: &mut Vec<T>, value: T, bytes: &mut usize) -> u32 {
     *bytes += size_of::<T>();
-    all.push(value);
+    allocation::push(all, value);
     all.len() as u32 - 1
 }
 

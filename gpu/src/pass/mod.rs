@@ -18,6 +18,7 @@ use crate::executor::Ledger;
 use crate::geometry::{Feedback, MeshWork};
 use crate::{ClearAttachments, Draw, DrawKind, Gpu, GraphicsState, QueryCommand, Recording, Rendering};
 use items::NewDraw;
+use platform::allocation;
 use spirv_exec::Fault;
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -92,7 +93,7 @@ impl<'a> Pass<'a> {
     }
 
     pub fn hold_back(&mut self, command: &'a QueryCommand) {
-        self.held_back.push((self.items.len(), command));
+        allocation::push(&mut self.held_back, (self.items.len(), command));
     }
 
     pub fn draw(
@@ -177,6 +178,8 @@ impl<'a> Pass<'a> {
             let done = binner.is_done(frame.items) || gpu.is_abandoned();
             let flush = if done { flush } else { Flush::Overflow };
             if flush != Flush::Last {
+                let missing = self.grid.tiles() as usize - self.started.len();
+                allocation::reserve(&mut self.started, missing);
                 self.started.resize_with(self.grid.tiles() as usize, AtomicBool::default);
             }
             round::shade(gpu, &frame, &batches, &self.started, flush)?;

@@ -6,6 +6,7 @@ use crate::Gpu;
 use crate::batch::{Batch, Run, group_by_tile, sort_by_tile};
 use crate::tickets::Stretches;
 use crate::tile::{TileWork, Visit};
+use platform::allocation;
 use platform::sync::Mutex;
 use spirv_exec::Fault;
 use std::collections::VecDeque;
@@ -68,7 +69,8 @@ pub(super) fn shade(
     started: &[AtomicBool],
     flush: Flush,
 ) -> Result<(), Fault> {
-    let mut visits = Vec::with_capacity(batches.iter().map(|batch| batch.tiles.len()).sum());
+    let mut visits = Vec::new();
+    allocation::reserve(&mut visits, batches.iter().map(|batch| batch.tiles.len()).sum());
     for (number, batch) in (0..).zip(batches) {
         visits.extend(batch.tiles.iter().zip(&batch.loads).map(|(&runs, &primitives)| Visit {
             batch: number,
@@ -103,8 +105,11 @@ fn heaviest_first(touched: &[Run], visits: &[Visit], end: u32) -> Vec<(u32, Run)
         let visits = &visits[tile.first as usize..tile.end as usize];
         (visits.iter().map(|visit| u64::from(visit.primitives)).sum::<u64>() | 63).leading_zeros()
     };
-    let mut order: Vec<_> = touched.iter().map(|tile| (rank(tile), *tile)).collect();
-    order.sort_by_key(|&(rank, _)| rank);
+    let mut order = Vec::new();
+    allocation::reserve(&mut order, touched.len().max(end as usize));
+    order.extend(touched.iter().map(|tile| (rank(tile), *tile)));
+    // The tile as a second key does what a stable sort would, without its buffer.
+    order.sort_unstable_by_key(|&(rank, tile)| u64::from(rank) << 32 | u64::from(tile.tile));
     let is_untouched = |tile: &u32| touched.binary_search_by_key(tile, |run| run.tile).is_err();
     order.extend((0..end).filter(is_untouched).map(|tile| (u32::MAX, Run { tile, first: 0, end: 0 })));
     order

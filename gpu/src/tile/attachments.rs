@@ -68,7 +68,7 @@ impl<'a> Attachments<'a> {
             used += words * samples;
         }
         if tile.planes.len() < used {
-            tile.planes.resize(used, Plane::ZERO);
+            platform::allocation::resize(&mut tile.planes, used, Plane::ZERO);
         }
         tile
     }

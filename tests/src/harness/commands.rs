@@ -77,6 +77,12 @@ impl Gpu {
         })
     }
 
+    /// A command buffer that may be pending several times at once.
+    pub fn record_for_many_submissions(&self, record: impl FnOnce(&Commands)) -> vk::CommandBuffer {
+        let begin = vk::CommandBufferBeginInfo::default().flags(vk::CommandBufferUsageFlags::SIMULTANEOUS_USE);
+        self.record_at(vk::CommandBufferLevel::PRIMARY, &begin, record)
+    }
+
     /// A secondary command buffer that draws into `target`, and may be executed under conditional rendering.
     pub fn secondary(&self, target: &Target, record: impl FnOnce(&Commands)) -> vk::CommandBuffer {
         let colors = [target.color.info.format];
@@ -102,15 +108,19 @@ impl Gpu {
     pub fn submit(&self, buffer: vk::CommandBuffer) {
         self.expect_no_errors();
         let buffers = [buffer];
-        // SAFETY: the buffer is complete and not pending, and a `Gpu` stays on one thread.
+        // SAFETY: the buffer is complete and not pending, the queue is locked, and the fence is ours alone.
         unsafe {
-            let info = vk::SubmitInfo::default().command_buffers(&buffers);
-            self.device.queue_submit(self.queue, &[info], vk::Fence::null()).unwrap();
-            self.device.queue_wait_idle(self.queue).unwrap();
+            let (info, fence) = (vk::SubmitInfo::default().command_buffers(&buffers), Default::default());
+            let fence = self.device.create_fence(&fence, None).unwrap();
+            let lock = self.queue_lock.lock().unwrap();
+            self.device.queue_submit(self.queue, &[info], fence).unwrap();
+            drop(lock);
+            self.device.wait_for_fences(&[fence], true, u64::MAX).unwrap();
+            self.device.destroy_fence(fence, None);
         }
     }
 
-    fn command_pool(&self) -> vk::CommandPool {
+    pub(super) fn command_pool(&self) -> vk::CommandPool {
         let info = vk::CommandPoolCreateInfo::default();
         *self.command_pool.get_or_init(|| create!(self, create_command_pool, destroy_command_pool, info).unwrap())
     }

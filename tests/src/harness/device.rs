@@ -4,7 +4,7 @@ use ash::{ext, vk, vk::DebugUtilsMessageSeverityFlagsEXT as Severity};
 use std::cell::{OnceCell, RefCell};
 use std::ffi::{CStr, c_void};
 use std::path::PathBuf;
-use std::sync::{LazyLock, Mutex};
+use std::sync::{Arc, LazyLock, Mutex};
 
 const VALIDATION_LAYER: &CStr = c"VK_LAYER_KHRONOS_validation";
 
@@ -41,6 +41,8 @@ pub struct Options<'a> {
     pub extensions: &'a [&'a CStr],
     /// The feature structures of those extensions.
     pub features: Vec<&'a mut dyn vk::ExtendsDeviceCreateInfo>,
+    pub instance_allocator: Option<vk::AllocationCallbacks<'static>>,
+    pub device_allocator: Option<vk::AllocationCallbacks<'static>>,
 }
 
 /// What the debug messenger has heard.
@@ -51,6 +53,13 @@ struct Messages {
 }
 
 type Cleanup = Box<dyn FnOnce(&ash::Device)>;
+
+/// What it takes to destroy the device and the instance.
+struct Ownership {
+    messenger: vk::DebugUtilsMessengerEXT,
+    instance_allocator: Option<vk::AllocationCallbacks<'static>>,
+    device_allocator: Option<vk::AllocationCallbacks<'static>>,
+}
 
 /// A Vulkan 1.3 device with every core feature that it has but robustness.
 pub struct Gpu {
@@ -65,8 +74,10 @@ pub struct Gpu {
     pub(super) layouts: OnceCell<(vk::DescriptorSetLayout, vk::PipelineLayout)>,
     pub(super) command_pool: OnceCell<vk::CommandPool>,
     extensions: Vec<vk::ExtensionProperties>,
-    messenger: vk::DebugUtilsMessengerEXT,
-    messages: Box<Mutex<Messages>>,
+    /// Missing in the copies that `on_threads` lends.
+    ownership: Option<Ownership>,
+    messages: Arc<Mutex<Messages>>,
+    pub(super) queue_lock: Arc<Mutex<()>>,
     cleanups: RefCell<Vec<Cleanup>>,
 }
 
@@ -86,12 +97,13 @@ impl Gpu {
     }
 
     pub fn with(options: Options) -> Gpu {
-        let messages = Box::default();
+        let messages = Arc::<Mutex<Messages>>::default();
         let (instance, messenger) = create_instance(&options, &messages);
         // SAFETY: the instance is alive.
         let physical = *unsafe { instance.enumerate_physical_devices() }.unwrap().first().expect("a physical device");
         // SAFETY: the physical device is the instance's.
         let extensions = unsafe { instance.enumerate_device_extension_properties(physical) }.unwrap();
+        let Options { instance_allocator, device_allocator, .. } = options;
         let (device, features) = create_device(&instance, physical, &extensions, options);
         Gpu {
             // SAFETY: the device was created with this queue.
@@ -107,9 +119,47 @@ impl Gpu {
             device,
             features,
             extensions,
-            messenger,
+            ownership: Some(Ownership { messenger, instance_allocator, device_allocator }),
             messages,
+            queue_lock: Arc::default(),
         }
+    }
+
+    /// Runs `work` on several threads at once. Each gets its number, and this device with pools of its own.
+    pub fn on_threads(&self, threads: usize, work: impl Fn(&Gpu, usize) + Sync) {
+        let Gpu { instance, device, extensions, messages, queue_lock, .. } = self;
+        let Gpu { physical, queue, features, .. } = *self;
+        let (mesh_shader, conditional_rendering) = (&self.mesh_shader, &self.conditional_rendering);
+        let extended_dynamic_state = &self.extended_dynamic_state;
+        let lend = || Gpu {
+            instance: instance.clone(),
+            physical,
+            device: device.clone(),
+            queue,
+            features,
+            mesh_shader: mesh_shader.clone(),
+            conditional_rendering: conditional_rendering.clone(),
+            extended_dynamic_state: extended_dynamic_state.clone(),
+            layouts: OnceCell::new(),
+            command_pool: OnceCell::new(),
+            extensions: extensions.clone(),
+            ownership: None,
+            messages: messages.clone(),
+            queue_lock: queue_lock.clone(),
+            cleanups: RefCell::default(),
+        };
+        let (work, lend) = (&work, &lend);
+        std::thread::scope(|scope| (0..threads).for_each(|thread| _ = scope.spawn(move || work(&lend(), thread))));
+    }
+
+    /// Destroys what `work` creates straight after it. That work must have ended by then.
+    pub fn scoped(&self, work: impl FnOnce()) {
+        // These are made on first use, and must outlive the scope.
+        self.pipeline_layout();
+        self.command_pool();
+        let outer = self.cleanups.take();
+        work();
+        self.cleanups.replace(outer).into_iter().rev().for_each(|cleanup| cleanup(&self.device));
     }
 
     pub fn entry(&self) -> &'static ash::Entry {
@@ -149,16 +199,19 @@ impl Drop for Gpu {
     fn drop(&mut self) {
         // A test that failed may have left the queue waiting for something.
         if std::thread::panicking() {
-            return std::mem::forget(std::mem::take(&mut self.messages));
+            return std::mem::forget(self.messages.clone());
         }
+        if self.ownership.is_some() {
+            // SAFETY: no other thread uses the device any more.
+            let _lost_or_idle = unsafe { self.device.device_wait_idle() };
+        }
+        self.cleanups.take().into_iter().rev().for_each(|cleanup| cleanup(&self.device));
+        let Some(Ownership { messenger, instance_allocator, device_allocator }) = &self.ownership else { return };
         // SAFETY: nothing uses the device after this, and children go before their parents.
         unsafe {
-            let _lost_or_idle = self.device.device_wait_idle();
-            self.cleanups.take().into_iter().rev().for_each(|cleanup| cleanup(&self.device));
-            self.device.destroy_device(None);
-            ext::debug_utils::Instance::new(&LOADER.0, &self.instance)
-                .destroy_debug_utils_messenger(self.messenger, None);
-            self.instance.destroy_instance(None);
+            self.device.destroy_device(device_allocator.as_ref());
+            ext::debug_utils::Instance::new(&LOADER.0, &self.instance).destroy_debug_utils_messenger(*messenger, None);
+            self.instance.destroy_instance(instance_allocator.as_ref());
         }
         self.expect_no_errors();
     }
@@ -193,9 +246,10 @@ fn create_instance(options: &Options, messages: &Mutex<Messages>) -> (ash::Insta
         .enabled_layer_names(&layers[..usize::from(!options.skip_validation)])
         .enabled_extension_names(&extensions);
     // SAFETY: the information is valid.
-    let instance = unsafe { entry.create_instance(&info, None) }.unwrap_or_else(|error| {
-        panic!("no instance on {} ({error:?}): run ci/setup and cargo build --release", manifest().display())
-    });
+    let instance =
+        unsafe { entry.create_instance(&info, options.instance_allocator.as_ref()) }.unwrap_or_else(|error| {
+            panic!("no instance on {} ({error:?}): run ci/setup and cargo build --release", manifest().display())
+        });
     let info = vk::DebugUtilsMessengerCreateInfoEXT::default()
         .message_severity(Severity::ERROR | Severity::WARNING)
         .message_type(vk::DebugUtilsMessageTypeFlagsEXT::GENERAL | vk::DebugUtilsMessageTypeFlagsEXT::VALIDATION)
@@ -257,5 +311,5 @@ fn create_device(
         info = info.push_next(extension_features);
     }
     // SAFETY: as above.
-    (unsafe { instance.create_device(physical, &info, None) }.unwrap(), core)
+    (unsafe { instance.create_device(physical, &info, options.device_allocator.as_ref()) }.unwrap(), core)
 }

@@ -107,18 +107,30 @@ impl Gpu {
     /// Gives all pipelines these bindings in place of the usual ones, and returns an unwritten set of them.
     pub fn use_layout(&self, bindings: &[vk::DescriptorSetLayoutBinding]) -> vk::DescriptorSet {
         self.layouts.set(self.create_layouts(bindings)).expect("no layout is in use yet");
-        self.allocate_set(bindings.iter().map(|binding| (binding.descriptor_type, binding.descriptor_count)))
+        self.allocate_sets(bindings.iter().map(|binding| (binding.descriptor_type, binding.descriptor_count)), 1)[0]
     }
 
-    fn allocate_set(&self, counts: impl Iterator<Item = (vk::DescriptorType, u32)>) -> vk::DescriptorSet {
+    /// Sets from a new pool. `counts` has the descriptors of one.
+    fn allocate_sets(
+        &self,
+        counts: impl Iterator<Item = (vk::DescriptorType, u32)>,
+        sets: u32,
+    ) -> Vec<vk::DescriptorSet> {
         let sizes: Vec<_> =
-            counts.map(|(ty, descriptor_count)| vk::DescriptorPoolSize { ty, descriptor_count }).collect();
-        let info = vk::DescriptorPoolCreateInfo::default().max_sets(1).pool_sizes(&sizes);
+            counts.map(|(ty, count)| vk::DescriptorPoolSize { ty, descriptor_count: count * sets }).collect();
+        let info = vk::DescriptorPoolCreateInfo::default().max_sets(sets).pool_sizes(&sizes);
         let pool = create!(self, create_descriptor_pool, destroy_descriptor_pool, info).unwrap();
-        let layouts = [self.layouts().0];
+        let layouts = vec![self.layouts().0; sets as usize];
         let info = vk::DescriptorSetAllocateInfo::default().descriptor_pool(pool).set_layouts(&layouts);
-        // SAFETY: the pool has room for this one set.
-        unsafe { self.device.allocate_descriptor_sets(&info) }.unwrap()[0]
+        // SAFETY: the pool has room for these sets.
+        unsafe { self.device.allocate_descriptor_sets(&info) }.unwrap()
+    }
+
+    /// Many sets from one pool, each with this storage buffer at binding 0.
+    pub fn storage_sets(&self, buffer: Buffer, count: u32) -> Vec<vk::DescriptorSet> {
+        let sets = self.allocate_sets(BINDINGS.into_iter(), count);
+        sets.iter().for_each(|&set| self.write_descriptors(set, &[(0, Resource::Buffer(buffer))]));
+        sets
     }
 
     pub fn pipeline_layout(&self) -> vk::PipelineLayout {
@@ -127,7 +139,12 @@ impl Gpu {
 
     /// Each resource with its binding: 0 to 3 are storage buffers, 4 a uniform buffer, 5 to 8 textures, 9 a storage image.
     pub fn descriptors(&self, resources: &[(u32, Resource)]) -> vk::DescriptorSet {
-        let set = self.allocate_set(BINDINGS.into_iter());
+        let set = self.allocate_sets(BINDINGS.into_iter(), 1)[0];
+        self.write_descriptors(set, resources);
+        set
+    }
+
+    fn write_descriptors(&self, set: vk::DescriptorSet, resources: &[(u32, Resource)]) {
         for &(binding, resource) in resources {
             let mut buffers = [vk::DescriptorBufferInfo::default().range(vk::WHOLE_SIZE)];
             let mut images = [vk::DescriptorImageInfo::default().image_layout(vk::ImageLayout::GENERAL)];
@@ -141,7 +158,6 @@ impl Gpu {
             // SAFETY: the set is not in use, and the resource is this device's.
             unsafe { self.device.update_descriptor_sets(&[write.buffer_info(&buffers).image_info(&images)], &[]) };
         }
-        set
     }
 
     /// Storage buffers from binding 0 on.
@@ -149,7 +165,7 @@ impl Gpu {
         self.descriptors(&(0..).zip(buffers.iter().copied().map(Resource::Buffer)).collect::<Vec<_>>())
     }
 
-    fn stage(&self, shader: &Shader) -> VkResult<vk::PipelineShaderStageCreateInfo<'static>> {
+    pub fn stage(&self, shader: &Shader) -> VkResult<vk::PipelineShaderStageCreateInfo<'static>> {
         let info = vk::ShaderModuleCreateInfo::default().code(&shader.words);
         let module = create!(self, create_shader_module, destroy_shader_module, info)?;
         Ok(vk::PipelineShaderStageCreateInfo::default().stage(shader.stage).module(module).name(c"main"))

@@ -114,7 +114,7 @@ impl Gpu {
     pub fn buffer<T: Pod>(&self, values: &[T]) -> Buffer<'_> {
         use vk::BufferUsageFlags as Usage;
         let mut usage = Usage::TRANSFER_SRC | Usage::TRANSFER_DST | Usage::UNIFORM_BUFFER | Usage::STORAGE_BUFFER;
-        usage |= Usage::VERTEX_BUFFER | Usage::INDEX_BUFFER | Usage::INDIRECT_BUFFER;
+        usage |= Usage::VERTEX_BUFFER | Usage::INDEX_BUFFER | Usage::INDIRECT_BUFFER | Usage::UNIFORM_TEXEL_BUFFER;
         if self.has_extension(ash::ext::conditional_rendering::NAME) {
             usage |= Usage::CONDITIONAL_RENDERING_EXT;
         }
@@ -132,7 +132,7 @@ impl Gpu {
         buffer
     }
 
-    fn allocate(&self, requirements: vk::MemoryRequirements) -> vk::DeviceMemory {
+    pub fn allocate(&self, requirements: vk::MemoryRequirements) -> vk::DeviceMemory {
         // SAFETY: the physical device is the instance's.
         let properties = unsafe { self.instance.get_physical_device_memory_properties(self.physical) };
         let mappable = vk::MemoryPropertyFlags::HOST_VISIBLE | vk::MemoryPropertyFlags::HOST_COHERENT;
@@ -174,26 +174,6 @@ impl Gpu {
             .new_layout(vk::ImageLayout::GENERAL)
             .image(image.handle)
             .subresource_range(image.range())];
-        self.run(|commands| {
-            commands.pipeline_barrier(&vk::DependencyInfo::default().image_memory_barriers(&transition))
-        });
-        image
-    }
-
-    /// A colour image of any shape, with memory and in the general layout.
-    pub fn bound_image(&self, info: &vk::ImageCreateInfo) -> vk::Image {
-        let image = create!(self, create_image, destroy_image, *info).unwrap();
-        // SAFETY: the image is new, and the memory is made for it.
-        unsafe {
-            let memory = self.allocate(self.device.get_image_memory_requirements(image));
-            self.device.bind_image_memory(image, memory, 0).unwrap();
-        }
-        let all = vk::ImageSubresourceRange::default().level_count(info.mip_levels).layer_count(info.array_layers);
-        let transition = [vk::ImageMemoryBarrier2::default()
-            .dst_stage_mask(vk::PipelineStageFlags2::ALL_COMMANDS)
-            .new_layout(vk::ImageLayout::GENERAL)
-            .image(image)
-            .subresource_range(all.aspect_mask(vk::ImageAspectFlags::COLOR))];
         self.run(|commands| {
             commands.pipeline_barrier(&vk::DependencyInfo::default().image_memory_barriers(&transition))
         });

@@ -3,6 +3,7 @@
 mod compute;
 mod first_pixel;
 mod geometry;
+mod objects;
 mod shading;
 mod stages;
 
@@ -39,9 +40,17 @@ pub const FIRST_PIXEL: &str = "first-pixel";
 /// What start-up time and memory are measured on.
 pub const TRIANGLE: Scene = Scene { name: "triangle", summary: "one triangle", prepare: first_pixel::triangle };
 
+/// What growth is measured on, beside draws, triangles and the length of a shader.
+pub const OBJECT_SCENES: [Scene; 4] = [
+    Scene { name: "sets", summary: "20,000 descriptor sets", prepare: objects::descriptor_sets },
+    Scene { name: "objects", summary: "21,000 live objects", prepare: objects::live_objects },
+    Scene { name: "pipelines", summary: "1,000 pipelines", prepare: objects::pipelines },
+    Scene { name: "submits", summary: "20,000 submissions", prepare: objects::submits },
+];
+
 impl Scene {
     pub fn named(name: &str) -> Option<&'static Scene> {
-        SCENES.iter().chain([&TRIANGLE]).find(|scene| scene.name == name)
+        SCENES.iter().chain([&TRIANGLE]).chain(&OBJECT_SCENES).find(|scene| scene.name == name)
     }
 }
 

@@ -1,5 +1,6 @@
 //! Runs the same scenes on Tuff and on other drivers, and compares their outputs and times.
 
+mod growth;
 mod machine;
 mod report;
 mod scaling;
@@ -29,6 +30,7 @@ Reports, in place of the comparison:
       --memory           peak memory of each scene
       --scaling          each scene on one thread and on all, and its serial share
       --tenfold          each scene at ten times its size
+      --growth           time and peak memory of draws, objects, submits and the report, at ten times the size
       --all              the comparison and all of these
 
 Scenes:";
@@ -109,8 +111,12 @@ fn run() -> Result<bool, Box<dyn Error>> {
             Long("memory") => reports.push(report::memory),
             Long("scaling") => reports.push(scaling::by_threads),
             Long("tenfold") => reports.push(scaling::by_size),
+            Long("growth") => reports.push(growth::report),
             Long("all") => {
-                (all, reports) = (true, vec![report::start_up, report::memory, scaling::by_threads, scaling::by_size])
+                (all, reports) = (
+                    true,
+                    vec![report::start_up, report::memory, scaling::by_threads, scaling::by_size, growth::report],
+                )
             }
             Short('h') | Long("help") => {
                 println!("{USAGE}");
