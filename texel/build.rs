@@ -54,12 +54,18 @@ impl Component<'_> {
     }
 }
 
+/// The bits below each component of an X6 or X4 format.
+fn padding(format: &vk_parse::Format) -> u8 {
+    [("10X6", 6), ("12X4", 4)].into_iter().find(|(tag, _)| format.name.contains(tag)).map_or(0, |(_, bits)| bits)
+}
+
 fn components(format: &vk_parse::Format) -> Vec<Component<'_>> {
     let children = format.children.iter();
     children
         .filter_map(|child| match child {
             FormatChild::Component { name, bits, numericFormat, planeIndex, .. } => {
-                Some(Component { name, bits: bits.parse().unwrap_or(8), numeric: numericFormat, plane: *planeIndex })
+                let bits = bits.parse().unwrap_or(8) + padding(format);
+                Some(Component { name, bits, numeric: numericFormat, plane: *planeIndex })
             }
             _ => None,
         })
@@ -69,8 +75,7 @@ fn components(format: &vk_parse::Format) -> Vec<Component<'_>> {
 /// The bit at which each component starts. vk.xml lists them from the top of a packed word, and else in memory order.
 fn shifts(format: &vk_parse::Format, components: &[Component]) -> Vec<u8> {
     let total = u32::from(format.blockSize) * 8;
-    let is_padded = format.name.contains("X6") || format.name.contains("X4");
-    if format.packed.is_some_and(|bits| u32::from(bits) == total) && !is_padded {
+    if format.packed.is_some_and(|bits| u32::from(bits) == total) {
         (1..=components.len()).map(|next| components[next..].iter().map(|lower| lower.bits).sum()).collect()
     } else {
         let slot = total / components.len() as u32;
@@ -143,8 +148,9 @@ fn describe(format: &vk_parse::Format) -> Result<String, std::num::ParseIntError
     let numeric = title_case(if is_srgb { "SRGB" } else { components[0].numeric });
     Ok(format!(
         "Format {{ vk: {}, bytes: {}, block: {block:?}, numeric: Numeric::{numeric}, bits: {bits:?}, aspects: {aspects}, \
-         shifts: {shifts:?}, encoding: Encoding::{encoding} }}",
+         shifts: {shifts:?}, padding: {}, encoding: Encoding::{encoding} }}",
         constant(&format.name),
         format.blockSize,
+        padding(format),
     ))
 }

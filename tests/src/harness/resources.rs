@@ -180,6 +180,26 @@ impl Gpu {
         image
     }
 
+    /// A colour image of any shape, with memory and in the general layout.
+    pub fn bound_image(&self, info: &vk::ImageCreateInfo) -> vk::Image {
+        let image = create!(self, create_image, destroy_image, *info).unwrap();
+        // SAFETY: the image is new, and the memory is made for it.
+        unsafe {
+            let memory = self.allocate(self.device.get_image_memory_requirements(image));
+            self.device.bind_image_memory(image, memory, 0).unwrap();
+        }
+        let all = vk::ImageSubresourceRange::default().level_count(info.mip_levels).layer_count(info.array_layers);
+        let transition = [vk::ImageMemoryBarrier2::default()
+            .dst_stage_mask(vk::PipelineStageFlags2::ALL_COMMANDS)
+            .new_layout(vk::ImageLayout::GENERAL)
+            .image(image)
+            .subresource_range(all.aspect_mask(vk::ImageAspectFlags::COLOR))];
+        self.run(|commands| {
+            commands.pipeline_barrier(&vk::DependencyInfo::default().image_memory_barriers(&transition))
+        });
+        image
+    }
+
     /// A sampled image with these texels, whose further levels are blitted down from the first.
     pub fn texture<T: Pod>(&self, format: vk::Format, size: [u32; 2], levels: u32, texels: &[T]) -> Image {
         let image = self.image(ImageInfo { levels, ..ImageInfo::new(format, size, vk::ImageUsageFlags::SAMPLED) });

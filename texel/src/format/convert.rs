@@ -272,7 +272,7 @@ mod tests {
         assert_eq!(packed(vk::Format::R8G8B8A8_SRGB, color)[0], 0xff00_bcff);
         assert_eq!(packed(vk::Format::R5G6B5_UNORM_PACK16, color)[0], 0xfc00);
         assert_eq!(packed(vk::Format::A2B10G10R10_UNORM_PACK32, color)[0], 0xc008_03ff);
-        assert_eq!(packed(vk::Format::R10X6G10X6_UNORM_2PACK16, color)[0], 0x8000_ffc0);
+        assert_eq!(packed(vk::Format::R10X6G10X6_UNORM_2PACK16, color)[0], 0x8000_ffff);
         assert_eq!(packed(vk::Format::R16G16B16A16_SFLOAT, color), [0x3800_3c00, 0x3c00_0000, 0, 0]);
         assert_eq!(packed(vk::Format::B10G11R11_UFLOAT_PACK32, color)[0], 0x3c0 | 0x380 << 11);
         assert_eq!(packed(vk::Format::E5B9G9R9_UFLOAT_PACK32, color)[0], 256 | 128 << 9 | 16 << 27);

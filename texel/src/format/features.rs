@@ -65,8 +65,7 @@ impl Format {
 
     fn buffer_features(&self) -> Features {
         let is_plain = matches!(self.encoding, Encoding::Plain | Encoding::SharedExponent);
-        let is_padded = self.bits[0] > 8 && self.bits[0] < 16 && self.shifts[0] + self.bits[0] == 16;
-        if !is_plain || is_padded || self.aspects != vk::ImageAspectFlags::COLOR {
+        if !is_plain || self.padding != 0 || self.aspects != vk::ImageAspectFlags::COLOR {
             return Features::empty();
         }
         if self.numeric == Numeric::Srgb {

@@ -46,6 +46,9 @@ pub struct Format {
     pub aspects: vk::ImageAspectFlags,
     /// The bit of the little-endian texel at which each channel starts.
     pub shifts: [u8; 4],
+    /// How many of each channel's low `bits` Vulkan calls unused: 6 or 4 in the X6 and X4 formats. They are read and
+    /// written like the rest, as on GPUs, because video players keep their samples there.
+    pub(crate) padding: u8,
     pub(crate) encoding: Encoding,
 }
 
@@ -155,7 +158,7 @@ impl Format {
 
     /// Whether a view of the colour aspect can be sampled only through a Y'CbCr conversion.
     pub fn needs_ycbcr_conversion(&self) -> bool {
-        let is_padded_rgba = self.bits == [10; 4] || self.bits == [12; 4];
+        let is_padded_rgba = self.padding != 0 && self.bits[3] != 0;
         is_padded_rgba || matches!(self.encoding, Encoding::Planar(_) | Encoding::LumaPair)
     }
 

@@ -55,12 +55,9 @@ impl Ycbcr {
             }
         }
         let swizzle = swizzle(format, conversion.components);
-        let expansion = [RED, LUMA, BLUE].map(|component| {
-            let bits = match swizzle[component] {
-                Source::Channel(channel) => format.bits[channel],
-                Source::Constant(_) => 8,
-            };
-            expansion(conversion, component, bits)
+        let expansion = [RED, LUMA, BLUE].map(|component| match swizzle[component] {
+            Source::Channel(channel) => expansion(conversion, component, format.bits[channel], format.padding),
+            Source::Constant(_) => expansion(conversion, component, 8, 0),
         });
         Ycbcr { parts, chroma_filter: conversion.chroma_filter, swizzle, expansion, matrix: matrix(conversion.model) }
     }
@@ -122,8 +119,6 @@ fn parts(layout: &ImageLayout, memory: &[Span; 3], shape: &ViewShape) -> Vec<Par
             // Luma is one channel of a two-channel image, and chroma two channels of one half as wide with four.
             let [two, four] = match format.bits[LUMA] {
                 8 => [vk::Format::R8G8_UNORM, vk::Format::R8G8B8A8_UNORM],
-                10 => [vk::Format::R10X6G10X6_UNORM_2PACK16, vk::Format::R10X6G10X6B10X6A10X6_UNORM_4PACK16],
-                12 => [vk::Format::R12X4G12X4_UNORM_2PACK16, vk::Format::R12X4G12X4B12X4A12X4_UNORM_4PACK16],
                 _ => [vk::Format::R16G16_UNORM, vk::Format::R16G16B16A16_UNORM],
             };
             let held = |channel: usize| (usize::from(format.shifts[channel] / (format.bytes * 2)), channel);
@@ -135,14 +130,17 @@ fn parts(layout: &ImageLayout, memory: &[Span; 3], shape: &ViewShape) -> Vec<Par
     }
 }
 
-fn expansion(conversion: &YcbcrConversion, component: usize, bits: u8) -> [f32; 2] {
+/// Scale and bias for a sample that was read as `bits` bits, of which the lowest `padding` are not part of its code.
+fn expansion(conversion: &YcbcrConversion, component: usize, bits: u8, padding: u8) -> [f32; 2] {
     let codes = (1u64 << bits.min(32)) as f64;
+    // The full range ends at the largest code, whose padding is zero.
+    let to_full = (codes - 1.0) / (codes - f64::from(1u32 << padding));
     // The ranges are stated in 8-bit codes.
     let to_codes = (codes - 1.0) / codes * 256.0;
     let [scale, bias] = match (conversion.range, component) {
         _ if conversion.model == vk::SamplerYcbcrModelConversion::RGB_IDENTITY => [1.0, 0.0],
-        (vk::SamplerYcbcrRange::ITU_FULL, LUMA) => [1.0, 0.0],
-        (vk::SamplerYcbcrRange::ITU_FULL, _) => [1.0, -128.0 / to_codes],
+        (vk::SamplerYcbcrRange::ITU_FULL, LUMA) => [to_full, 0.0],
+        (vk::SamplerYcbcrRange::ITU_FULL, _) => [to_full, -128.0 / to_codes * to_full],
         (_, LUMA) => [to_codes / 219.0, -16.0 / 219.0],
         _ => [to_codes / 224.0, -128.0 / 224.0],
     };
