@@ -140,7 +140,9 @@ impl Equation {
             if matches!(term.operation, BlendOp::MIN | BlendOp::MAX) {
                 for (vector, result) in results.iter_mut().enumerate() {
                     let (new, old) = (self.clamp(source.f32(simd, vector)), destination.f32(simd, vector));
-                    *result = if term.operation == BlendOp::MIN { new.min(old) } else { new.max(old) };
+                    let extreme = if term.operation == BlendOp::MIN { new.min(old) } else { new.max(old) };
+                    // A NaN on either side gives way to the other.
+                    *result = old.eq(old).select(extreme, new);
                 }
             } else {
                 let operands = Operands { sources, destination: color, channel };

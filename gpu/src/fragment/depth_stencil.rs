@@ -7,30 +7,48 @@ use simd::{F32, Mask, Simd, U32, Vector};
 
 /// Whether less, equal and greater pass. The low three bits of `VkCompareOp` say just that.
 #[derive(Clone, Copy)]
-pub(crate) struct Comparison<T>([T; 3]);
+pub(crate) struct Comparison([bool; 3]);
 
-impl Comparison<bool> {
+/// A `Comparison` as masks that have all lanes or none.
+pub(crate) struct ComparisonMasks<S: Simd> {
+    less: Mask<S>,
+    equal: Mask<S>,
+    greater: Mask<S>,
+    /// The other three say what fails.
+    negated: Mask<S>,
+}
+
+impl Comparison {
     fn new(operation: CompareOp) -> Self {
         Comparison([1, 2, 4].map(|bit| operation.as_raw() & bit != 0))
     }
 
+    /// `NOT_EQUAL` and `ALWAYS` pass against NaN, so they are the negations of `EQUAL` and `NEVER`.
     #[inline(always)]
-    pub fn spread<S: Simd>(self, simd: S) -> Comparison<Mask<S>> {
-        let [less, equal, greater] = self.0.map(|passes| if passes { u16::MAX } else { 0 });
-        Comparison([simd.mask(less), simd.mask(equal), simd.mask(greater)])
+    pub fn spread<S: Simd>(self, simd: S) -> ComparisonMasks<S> {
+        let [less, equal, greater] = self.0;
+        let negated = less && greater;
+        let [less, equal, greater, negated] =
+            [less != negated, equal != negated, greater != negated, negated].map(|set| if set { u16::MAX } else { 0 });
+        ComparisonMasks {
+            less: simd.mask(less),
+            equal: simd.mask(equal),
+            greater: simd.mask(greater),
+            negated: simd.mask(negated),
+        }
     }
 }
 
-impl<S: Simd> Comparison<Mask<S>> {
+impl<S: Simd> ComparisonMasks<S> {
     #[inline(always)]
     pub fn holds(&self, value: F32<S>, stored: F32<S>) -> Mask<S> {
-        self.0[0] & value.lt(stored) | self.0[1] & value.eq(stored) | self.0[2] & value.gt(stored)
+        (self.less & value.lt(stored) | self.equal & value.eq(stored) | self.greater & value.gt(stored)) ^ self.negated
     }
 }
 
 #[derive(Clone, Copy)]
 pub(crate) struct DepthTest {
-    pub comparison: Comparison<bool>,
+    pub comparison: Comparison,
     pub writes: bool,
 }
 

@@ -22,24 +22,27 @@ pub(super) fn resolve(level: Level, format: &Format, mode: Mode, source: &[Plane
     }
 }
 
-/// Depth, or with `integer`, stencil.
+/// Depth, or with `integer`, stencil. The least and the greatest depth pass over samples that are NaN.
 #[inline(always)]
 fn reduce<S: Simd>(simd: S, mode: Mode, integer: bool, samples: &[Plane], target: &mut Plane) {
+    // Each depth is scaled before it is added, since the sum of unrestricted ones could overflow.
+    let share = 1.0 / samples.len() as f32;
     for block in (0..BLOCKS).map(|index| Block(index as u8)) {
         let mut result = samples[0].get(simd, block);
+        if mode == Mode::AVERAGE && !integer {
+            result = (result.as_f32() * share).as_u32();
+        }
         for sample in &samples[1..] {
             let value = sample.get(simd, block);
+            let (so_far, depth) = (result.as_f32(), value.as_f32());
             result = match (mode, integer) {
                 (Mode::MIN, true) => result.min(value),
                 (Mode::MAX, true) => result.max(value),
                 (_, true) => result,
-                (Mode::MIN, false) => result.as_f32().min(value.as_f32()).as_u32(),
-                (Mode::MAX, false) => result.as_f32().max(value.as_f32()).as_u32(),
-                (_, false) => (result.as_f32() + value.as_f32()).as_u32(),
+                (Mode::MIN, false) => depth.eq(depth).select(so_far.min(depth), so_far).as_u32(),
+                (Mode::MAX, false) => depth.eq(depth).select(so_far.max(depth), so_far).as_u32(),
+                (_, false) => (so_far + depth * share).as_u32(),
             };
-        }
-        if mode == Mode::AVERAGE && !integer {
-            result = (result.as_f32() / samples.len() as f32).as_u32();
         }
         target.set(block, result);
     }
