@@ -29,7 +29,7 @@ pub enum Fate {
     /// Wholly outside the view volume and the half-spaces of `ClipDistance`, or not a number.
     ViewVolume,
     Face,
-    /// It covers no sample of the render area, its layer does not exist, or the rasterizer is off.
+    /// It covers no sample of the render area, or the rasterizer is off.
     NoCoverage,
     Rasterized,
 }

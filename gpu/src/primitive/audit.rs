@@ -33,13 +33,12 @@ impl PrimitiveStage<'_> {
             let viewport = self.viewport(primitive);
             let clockwise = if plan.shape == Shape::Triangle && some & Code::CLIPS == 0 && viewport == 0 {
                 let places = [0, 1, 2].map(|corner| [screen(corner)[0] as i32, screen(corner)[1] as i32]);
-                covers = self.layer(primitive).is_some()
-                    && covers_a_sample(&places, plan.viewports[0].scissor, plan.sample_positions);
+                covers = covers_a_sample(&places, plan.viewports[0].scissor, plan.sample_positions);
                 area(places) as f64
             } else {
                 winding(&self.corners(primitive), &plan.viewports[viewport])
             };
-            if plan.culls(if plan.front_is_clockwise() { clockwise > 0.0 } else { clockwise < 0.0 }) {
+            if plan.culls(self.faces_front(clockwise)) {
                 return Fate::Face;
             }
         }

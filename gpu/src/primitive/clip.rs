@@ -1,95 +1,37 @@
-//! Clips one primitive. It works in f64, so that vertices far outside lose nothing.
+//! Clips one primitive: in f64 if that is precise enough, and otherwise exactly.
 
-use super::PrimitiveStage;
+use super::expand::Piece;
+use super::plane::{self, Imprecise, Plane, Point, Polygon};
 use super::project::{Code, GUARD_BAND};
-use crate::pass::{Shape, Viewport};
+use super::spot::CutVertex;
+use super::{PrimitiveStage, exact};
+use crate::pass::{Origin, Shape, Viewport};
 use smallvec::SmallVec;
-
-/// A point of the primitive.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Point {
-    pub position: [f64; 4],
-    /// Of the primitive's own vertices.
-    pub weights: [f64; 3],
-}
-
-impl Point {
-    pub fn towards(&self, other: &Point, share: f64) -> Point {
-        let mix = |from: f64, to: f64| from + (to - from) * share;
-        Point {
-            position: std::array::from_fn(|axis| mix(self.position[axis], other.position[axis])),
-            weights: std::array::from_fn(|corner| mix(self.weights[corner], other.weights[corner])),
-        }
-    }
-}
-
-/// The inside is where the distance is not negative.
-#[derive(Clone, Copy)]
-enum Plane {
-    /// The factors of x, y, z and w.
-    Fixed([f64; 4]),
-    /// A `ClipDistance` at the primitive's vertices.
-    Shader([f64; 3]),
-}
-
-impl Plane {
-    fn distance(&self, point: &Point) -> f64 {
-        let dot = |factors: &[f64], values: &[f64]| factors.iter().zip(values).map(|(a, b)| a * b).sum();
-        match self {
-            Plane::Fixed(factors) => dot(factors, &point.position),
-            Plane::Shader(distances) => dot(distances, &point.weights),
-        }
-    }
-
-    /// Always measured from the outer end, so that triangles which share the edge get the same point.
-    fn crossing(&self, inner: &Point, outer: &Point) -> Point {
-        let (inside, outside) = (self.distance(inner), self.distance(outer));
-        outer.towards(inner, outside / (outside - inside))
-    }
-}
+use spirv_exec::Interpolation;
 
 type Planes = SmallVec<[Plane; 18]>;
-pub(super) type Polygon = SmallVec<[Point; 8]>;
 
-fn clip_polygon(mut polygon: Polygon, planes: &[Plane]) -> Polygon {
-    for plane in planes {
-        let inside = |point: &Point| plane.distance(point) >= 0.0;
-        if polygon.iter().all(inside) {
-            continue;
-        }
-        let mut kept = Polygon::new();
-        for (from, to) in polygon.iter().zip(polygon.iter().cycle().skip(1)) {
-            match (inside(from), inside(to)) {
-                (true, true) => kept.push(*from),
-                (true, false) => kept.extend([*from, plane.crossing(from, to)]),
-                (false, true) => kept.push(plane.crossing(to, from)),
-                (false, false) => {}
-            }
-        }
-        polygon = kept;
-    }
-    polygon
-}
-
-fn clip_line([mut from, mut to]: [Point; 2], planes: &[Plane]) -> Option<[Point; 2]> {
-    for plane in planes {
-        match (plane.distance(&from) >= 0.0, plane.distance(&to) >= 0.0) {
-            (true, true) => {}
-            (true, false) => to = plane.crossing(&from, &to),
-            (false, true) => from = plane.crossing(&to, &from),
-            (false, false) => return None,
-        }
-    }
-    Some([from, to])
-}
-
-/// Positive for a triangle that is clockwise on the screen, even if part of it is behind the eye.
+/// Positive for a triangle that is clockwise on the screen, even if part of it is behind the eye, and zero for one
+/// without area. Only the sign has a meaning, and it is exact.
 #[inline(always)]
 pub(super) fn winding(corners: &[Point], viewport: &Viewport) -> f64 {
     let [a, b, c] = [corners[0].position, corners[1].position, corners[2].position];
-    let volume =
-        a[0] * (b[1] * c[3] - b[3] * c[1]) - a[1] * (b[0] * c[3] - b[3] * c[0]) + a[3] * (b[0] * c[1] - b[1] * c[0]);
+    // The products of two f32 are exact, so each term is rounded only twice.
+    let terms =
+        [a[0] * (b[1] * c[3] - b[3] * c[1]), a[1] * (b[3] * c[0] - b[0] * c[3]), a[3] * (b[0] * c[1] - b[1] * c[0])];
+    let mut volume = terms[0] + terms[1] + terms[2];
+    if volume.abs() < (terms[0].abs() + terms[1].abs() + terms[2].abs()) * (4.0 * f64::EPSILON) {
+        volume = exact::orientation([a, b, c]);
+    }
     volume * f64::from(viewport.scale[0]) * f64::from(viewport.scale[1])
+}
+
+/// What is left of a primitive, for uses that need only its positions.
+fn clipped_outline(corners: &[Point], planes: &[Plane]) -> Polygon {
+    plane::clip_polygon(corners, planes).unwrap_or_else(|Imprecise| {
+        let point = |weights: &exact::Weights| Point { position: weights.position(corners), weights: [0.0; 3] };
+        exact::clip_polygon(corners, planes).iter().map(point).collect()
+    })
 }
 
 impl PrimitiveStage<'_> {
@@ -103,24 +45,33 @@ impl PrimitiveStage<'_> {
     pub(super) fn reaches_clip_volume(&self, primitive: usize) -> bool {
         let planes =
             self.planes(self.primitives.corners_of(primitive), &self.plan.viewports[self.viewport(primitive)], true);
-        clip_polygon(self.corners(primitive), &planes).iter().any(|point| point.position[3] > 0.0)
+        clipped_outline(&self.corners(primitive), &planes).iter().any(|point| point.position[3] > 0.0)
     }
 
     #[inline(never)]
     pub(super) fn clip_and_expand(&mut self, primitive: usize) {
         let (plan, vertices, corners) = (self.plan, self.primitives.corners_of(primitive), self.corners(primitive));
-        let Some(mut piece) = self.piece_of(primitive).filter(|_| !corners.is_empty()) else { return };
+        if corners.is_empty() {
+            return;
+        }
+        let mut piece = self.piece_of(primitive);
         // Wide points and lines may reach past the viewport, so the scissor cannot stand in for its sides.
         let planes = self.planes(vertices, piece.viewport, plan.shape != Shape::Triangle);
         if corners.len() == 3 {
-            piece.front = self.faces_front(&corners, piece.viewport);
-            if plan.shape == Shape::Triangle {
-                return self.add_polygon(&piece, &clip_polygon(corners, &planes));
-            }
-            if plan.culls(piece.front) {
+            let winding = winding(&corners, piece.viewport);
+            piece.front = self.faces_front(winding);
+            if plan.culls(piece.front) || plan.shape == Shape::Triangle && winding == 0.0 {
                 return;
             }
-            piece.depth_offset = self.polygon_bias(&piece, &clip_polygon(corners.clone(), &planes));
+            if plan.shape == Shape::Triangle {
+                return match plane::clip_polygon(&corners, &planes) {
+                    Ok(polygon) => self.add_polygon(&piece, &polygon),
+                    Err(Imprecise) => self.add_far_triangle(&piece, &corners, &planes),
+                };
+            }
+            if plan.bias.is_some() {
+                piece.depth_offset = self.polygon_bias(&piece, &clipped_outline(&corners, &planes));
+            }
         }
         if plan.shape == Shape::Point {
             for (corner, &vertex) in corners.iter().zip(vertices) {
@@ -131,10 +82,52 @@ impl PrimitiveStage<'_> {
             return;
         }
         for from in 0..if corners.len() == 3 { 3 } else { 1 } {
-            if let Some(ends) = clip_line([corners[from], corners[(from + 1) % corners.len()]], &planes) {
-                self.add_line(&piece, ends.each_ref());
+            let to = (from + 1) % corners.len();
+            match plane::clip_line([corners[from], corners[to]], &planes) {
+                Ok(Some(ends)) => self.add_line(&piece, ends.each_ref()),
+                Ok(None) => {}
+                Err(Imprecise) => self.add_far_line(&piece, &corners, [from, to], &planes),
             }
         }
+    }
+
+    #[cold]
+    fn add_far_triangle(&mut self, piece: &Piece, corners: &[Point], planes: &[Plane]) {
+        let positions = self.cut_vertices(piece, corners, &exact::clip_polygon(corners, planes));
+        let polygon: Polygon =
+            positions.into_iter().map(|position| Point { position, weights: [1.0, 0.0, 0.0] }).collect();
+        self.add_polygon(&Piece { first_cut: Some(0), ..*piece }, &polygon);
+    }
+
+    /// `ends` are two of the corners.
+    #[cold]
+    fn add_far_line(&mut self, piece: &Piece, corners: &[Point], ends: [usize; 2], planes: &[Plane]) {
+        let Some(ends) = exact::clip_line(corners, ends, planes) else { return };
+        let positions = self.cut_vertices(piece, corners, &ends);
+        let from = Point { position: positions[0], weights: [1.0, 0.0, 0.0] };
+        let to = Point { position: positions[1], weights: [0.0, 1.0, 0.0] };
+        self.add_line(&Piece { first_cut: Some(0), ..*piece }, [&from, &to]);
+    }
+
+    /// Fills `Scratch::cut` with a vertex for each of `points`, and returns their positions.
+    fn cut_vertices(&mut self, piece: &Piece, corners: &[Point], points: &[exact::Weights]) -> Vec<[f64; 4]> {
+        let vertices = self.primitives.corners_of(piece.primitive);
+        let positions: Vec<_> = points.iter().map(|weights| weights.position(corners)).collect();
+        let cut_vertex = |(weights, position): (&exact::Weights, &[f64; 4])| {
+            let on_screen = weights.on_screen(corners);
+            let fields = self.plan.linkage.fields.iter().map(|field| {
+                let Origin::VertexRow(row) = field.origin else { return None };
+                let values = vertices.iter().map(|&vertex| self.vertex_value(Some(row), vertex));
+                match field.interpolation {
+                    Interpolation::Flat => None,
+                    Interpolation::Linear => Some(on_screen.mix(values)),
+                    Interpolation::Perspective => Some(weights.mix(values)),
+                }
+            });
+            CutVertex { w: position[3], fields: fields.collect() }
+        };
+        self.scratch.cut = points.iter().zip(&positions).map(cut_vertex).collect();
+        positions
     }
 
     /// What `clip_and_expand` does for a line, or a triangle that is not filled, when no plane cuts it. Returns false,
@@ -142,9 +135,8 @@ impl PrimitiveStage<'_> {
     #[inline(always)]
     pub(super) fn expand_unclipped(&mut self, primitive: usize) -> bool {
         let (plan, vertices) = (self.plan, self.primitives.corners_of(primitive));
-        let (Some(mut piece), &[first, second, ref third @ ..]) = (self.piece_of(primitive), vertices) else {
-            return false;
-        };
+        let &[first, second, ref third @ ..] = vertices else { return false };
+        let mut piece = self.piece_of(primitive);
         let (a, b) = (self.corner(0, first), self.corner(1, second));
         let c = if let [third] = *third { self.corner(2, third) } else { b };
         // Every other coordinate is finite, or it would be outside something.
@@ -154,7 +146,7 @@ impl PrimitiveStage<'_> {
         }
         let (corners, mut pieces) = ([a, b, c], 1);
         if vertices.len() == 3 {
-            piece.front = self.faces_front(&corners, piece.viewport);
+            piece.front = self.faces_front(winding(&corners, piece.viewport));
             pieces = if plan.culls(piece.front) { 0 } else { 3 };
         }
         for from in 0..pieces {
@@ -175,8 +167,7 @@ impl PrimitiveStage<'_> {
     }
 
     #[inline(always)]
-    fn faces_front(&self, corners: &[Point], viewport: &Viewport) -> bool {
-        let winding = winding(corners, viewport);
+    pub(super) fn faces_front(&self, winding: f64) -> bool {
         if self.plan.front_is_clockwise() { winding > 0.0 } else { winding < 0.0 }
     }
 
@@ -207,7 +198,9 @@ impl PrimitiveStage<'_> {
         }
         planes.extend(plan.linkage.distances.iter().filter(|(_, element)| *element < 8).map(|&(row, _)| {
             Plane::Shader(std::array::from_fn(|corner| {
-                vertices.get(corner).map_or(0.0, |&vertex| self.vertex_value(Some(row), vertex))
+                // An infinite distance times a weight of zero would be NaN.
+                let distance = vertices.get(corner).map_or(0.0, |&vertex| self.vertex_value(Some(row), vertex));
+                distance.clamp(f32::MIN.into(), f32::MAX.into())
             }))
         }));
         planes

@@ -1,6 +1,7 @@
 //! Culls and bins filled triangles, sixteen at a time and before any setup.
 
 use super::PrimitiveStage;
+use super::fan::are_needles;
 use super::project::Code;
 use crate::SUBPIXEL_BITS;
 use crate::batch::Tag;
@@ -72,6 +73,10 @@ impl PrimitiveStage<'_> {
         let facing = if plan.culls(true) { 0 } else { front } | if plan.culls(false) { 0 } else { !front };
 
         let extremes = outline.extremes();
+        if any_outside {
+            let length = (extremes[2] - extremes[0]).max(extremes[3] - extremes[1]).to_f32();
+            to_clip |= are_needles(length, area.abs(), &plan.viewports[0]).bits() & facing;
+        }
         let reached = pixels_reached(extremes, plan.sample_reach);
         let scissor = plan.viewports[0].scissor;
         let pixels = [
@@ -145,14 +150,16 @@ impl PrimitiveStage<'_> {
             let mut corners = [words[0][lane], words[1][lane], words[2][lane]];
             if to_clip >> lane & 1 != 0 {
                 self.clip_and_expand(first + lane);
-            } else if let Some(layer) = self.individualize(first + lane, &mut corners[0]) {
+            } else {
+                self.individualize(first + lane, &mut corners[0]);
+                let layer = self.layer(first + lane);
                 self.batch.add(corners, Tag(words[3][lane]), &self.frame.grid, layer, rect_of(pixels, lane));
             }
         }
     }
 
-    /// Gives a primitive a first record of its own if it needs one, and returns its layer.
-    fn individualize(&mut self, primitive: usize, first_record: &mut u32) -> Option<u32> {
+    /// Gives a primitive a first record of its own if it needs one.
+    fn individualize(&mut self, primitive: usize, first_record: &mut u32) {
         let linkage = &self.plan.linkage;
         if linkage.has_primitive_fields {
             *first_record = self.batch.duplicate(*first_record, linkage.groups());
@@ -160,7 +167,6 @@ impl PrimitiveStage<'_> {
                 self.batch.words_mut(*first_record)[4 + index] = self.flat(field.origin, primitive);
             }
         }
-        self.layer(primitive)
     }
 }
 

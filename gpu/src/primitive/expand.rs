@@ -1,8 +1,8 @@
-//! Turns one clipped primitive into triangles or parallelograms with records of their own.
+//! The pieces of one clipped primitive, which have records of their own: what they share, and how they are binned.
 
 use super::PrimitiveStage;
 use super::audit::covers_a_sample;
-use super::clip::Point;
+use super::plane::Point;
 use super::points::half_side;
 use super::spot::Spot;
 use crate::batch::Tag;
@@ -12,13 +12,16 @@ use simd::{Baseline, Simd};
 use smallvec::SmallVec;
 
 /// What all the pieces of a primitive share.
+#[derive(Clone, Copy)]
 pub(super) struct Piece<'a> {
     pub primitive: usize,
-    layer: u32,
-    viewport_index: usize,
+    pub layer: u32,
+    pub viewport_index: usize,
     pub viewport: &'a Viewport,
     pub front: bool,
     pub depth_offset: f32,
+    /// After exact clipping, weights are not of the primitive's own vertices, but of `Scratch::cut` from this one on.
+    pub first_cut: Option<usize>,
 }
 
 #[inline(always)]
@@ -28,30 +31,10 @@ pub(super) fn area([a, b, c]: [[i32; 2]; 3]) -> i64 {
 
 impl<'a> PrimitiveStage<'a> {
     #[inline(always)]
-    pub(super) fn piece_of(&self, primitive: usize) -> Option<Piece<'a>> {
-        let (layer, viewport_index) = (self.layer(primitive)?, self.viewport(primitive));
+    pub(super) fn piece_of(&self, primitive: usize) -> Piece<'a> {
+        let (layer, viewport_index) = (self.layer(primitive), self.viewport(primitive));
         let viewport = &self.plan.viewports[viewport_index];
-        Some(Piece { primitive, layer, viewport_index, viewport, front: true, depth_offset: 0.0 })
-    }
-
-    pub(super) fn add_polygon(&mut self, piece: &Piece, polygon: &[Point]) {
-        let spots: SmallVec<[Spot; 8]> = polygon.iter().filter_map(|point| Spot::new(point, piece.viewport)).collect();
-        if spots.len() < 3 || self.plan.culls(piece.front) {
-            return;
-        }
-        let records: SmallVec<[u32; 8]> =
-            spots.iter().map(|spot| self.add_record(piece, spot, spot.snapped())).collect();
-        let clockwise = piece.front == self.plan.front_is_clockwise();
-        for last in 2..spots.len() {
-            let corners = [0, last - 1, last];
-            let places = corners.map(|corner| spots[corner].snapped());
-            // Snapping can turn a sliver over, and it would then overlap its neighbours.
-            if area(places).signum() == if clockwise { 1 } else { -1 }
-                && let Some(pixels) = self.pixels_under(piece, &places)
-            {
-                self.bin_piece(piece, corners.map(|corner| records[corner]), pixels);
-            }
-        }
+        Piece { primitive, layer, viewport_index, viewport, front: true, depth_offset: 0.0, first_cut: None }
     }
 
     /// The depth bias of a polygon that is drawn as lines or points.
@@ -94,7 +77,7 @@ impl<'a> PrimitiveStage<'a> {
 
     /// `None` if the ring's bounds reach no sample inside the scissor.
     #[inline(always)]
-    fn pixels_under<const N: usize>(&mut self, piece: &Piece, ring: &[[i32; 2]; N]) -> Option<Rect> {
+    pub(super) fn pixels_under<const N: usize>(&mut self, piece: &Piece, ring: &[[i32; 2]; N]) -> Option<Rect> {
         let extremes =
             ring.iter().fold([i32::MAX, i32::MAX, i32::MIN, i32::MIN], |[left, top, right, bottom], &[x, y]| {
                 [left.min(x), top.min(y), right.max(x), bottom.max(y)]
@@ -108,7 +91,7 @@ impl<'a> PrimitiveStage<'a> {
     }
 
     #[inline(always)]
-    fn bin_piece(&mut self, piece: &Piece, corners: [u32; 3], pixels: Rect) {
+    pub(super) fn bin_piece(&mut self, piece: &Piece, corners: [u32; 3], pixels: Rect) {
         let tag = Tag::new(self.number, piece.viewport_index, piece.front);
         self.batch.add(corners, tag, &self.frame.grid, piece.layer, pixels);
     }

@@ -1,8 +1,8 @@
 //! Turns a clipped line into parallelograms, one for each dash.
 
 use super::PrimitiveStage;
-use super::clip::Point;
 use super::expand::Piece;
+use super::plane::Point;
 use super::spot::{Spot, snap};
 use crate::MAX_LINE_WIDTH;
 use crate::pass::Shape;

@@ -1,13 +1,16 @@
 //! The one stage that every geometry path feeds: culls, clips and bins primitives.
 //!
 //! Filled triangles are handled sixteen at a time in `cull`, and most points in `points`. What needs clipping, and
-//! all lines, go one by one through `clip`, `lines` and `expand`.
+//! all lines, go one by one through `clip`, then `fan` or `lines`, and `expand`.
 
 mod audit;
 mod clip;
 mod cull;
+mod exact;
 mod expand;
+mod fan;
 mod lines;
+mod plane;
 mod points;
 mod project;
 mod spot;
@@ -21,6 +24,7 @@ use crate::pass::{DrawItem, Frame, Origin, Plan, Rect, Shape};
 use crate::{ClearAttachments, Fate};
 use project::Code;
 use simd::dispatch;
+use spot::CutVertex;
 
 /// No stage submits more vertices at once than 16 bits can number, which saves the checks of their indices.
 type Screen = [Group; (1 << 16) + simd::WAVE];
@@ -32,13 +36,15 @@ pub(crate) struct Scratch {
     stipple: f64,
     /// In an audited draw, whether a piece of each primitive has covered a sample.
     covering: Vec<bool>,
+    /// What exact clipping left of the current primitive.
+    cut: Vec<CutVertex>,
 }
 
 impl Default for Scratch {
     fn default() -> Self {
         // Zeroed pages cost nothing until they are touched.
         let screen = vec![[0; 4]; size_of::<Screen>() / size_of::<Group>()].try_into().expect("the length is right");
-        Scratch { screen, stipple: 0.0, covering: Vec::new() }
+        Scratch { screen, stipple: 0.0, covering: Vec::new(), cut: Vec::new() }
     }
 }
 
@@ -125,13 +131,14 @@ impl<'a> PrimitiveStage<'a> {
         }
     }
 
-    /// `None` if there is no such layer.
+    /// Vulkan leaves a layer that does not exist undefined. OpenGL ignores the layer if the framebuffer has only one,
+    /// and Zink relies on the driver for that, so such a primitive goes to the last layer.
     #[inline(always)]
-    fn layer(&self, primitive: usize) -> Option<u32> {
-        let layer = self.view.unwrap_or_else(|| self.flat(self.plan.linkage.layer, primitive));
-        (layer < self.frame.grid.layers).then_some(layer)
+    fn layer(&self, primitive: usize) -> u32 {
+        self.view.unwrap_or_else(|| self.flat(self.plan.linkage.layer, primitive)).min(self.frame.grid.layers - 1)
     }
 
+    /// The first stands in for one that does not exist.
     #[inline(always)]
     fn viewport(&self, primitive: usize) -> usize {
         let viewport = self.flat(self.plan.linkage.viewport, primitive) as usize;

@@ -1,16 +1,23 @@
 //! Points of one primitive on the screen, and their vertex records.
 
 use super::PrimitiveStage;
-use super::clip::Point;
 use super::expand::Piece;
+use super::plane::Point;
 use super::project::{GUARD_BAND, project_one};
 use crate::pass::{Origin, Viewport};
 use crate::triangle::PIXEL;
 use spirv_exec::Interpolation;
 
+/// A vertex that exact clipping made. Weights in f64 could not give its values, since those of far corners cancel.
+pub(super) struct CutVertex {
+    pub w: f64,
+    /// A value for each field that is interpolated.
+    pub fields: Vec<Option<f64>>,
+}
+
 #[derive(Clone, Copy)]
 pub(super) struct Spot {
-    /// Of the primitive's own vertices.
+    /// Of the primitive's own vertices, or of those that `Piece::first_cut` names.
     weights: [f64; 3],
     w: f64,
     /// In subpixels.
@@ -93,6 +100,24 @@ impl PrimitiveStage<'_> {
                 (origin, ..) => primitives.flat(origin, piece.primitive, provoking),
             };
         }
+        if let Some(first) = piece.first_cut {
+            self.write_cut_fields(record, first, spot);
+        }
         record
+    }
+
+    #[cold]
+    fn write_cut_fields(&mut self, record: u32, first_cut: usize, spot: &Spot) {
+        let (words, vertices) = (&mut self.batch.words_mut(record)[4..], &self.scratch.cut[first_cut..]);
+        for (index, field) in self.plan.linkage.fields.iter().enumerate() {
+            let weighted = vertices.iter().zip(spot.weights).filter(|&(_, weight)| weight != 0.0);
+            let terms = weighted.map(|(vertex, weight)| {
+                let scale = if field.interpolation == Interpolation::Linear { vertex.w / spot.w } else { 1.0 };
+                Some(weight * scale * vertex.fields[index]?)
+            });
+            if let Some(value) = terms.sum::<Option<f64>>() {
+                words[index] = (value as f32).to_bits();
+            }
+        }
     }
 }
