@@ -89,7 +89,7 @@ impl Lowering<'_> {
             _ if x.wide => return None,
             Glsl::Sin => Alu::Sin,
             Glsl::Cos => Alu::Cos,
-            Glsl::Exp2 => Alu::Exp2,
+            Glsl::Exp2 => return Some(self.exp2(x)),
             Glsl::Log2 => return Some(self.of_positive(Alu::Log2, x)),
             _ => return self.derived_function(function, x),
         };
@@ -98,7 +98,7 @@ impl Lowering<'_> {
 
     fn exp(&mut self, x: Number) -> Number {
         let scaled = self.apply_real(Alu::FMulExact, x, LOG2_E);
-        self.apply(Alu::Exp2, &[scaled])
+        self.exp2(scaled)
     }
 
     fn log(&mut self, x: Number) -> Number {
@@ -186,7 +186,7 @@ impl Lowering<'_> {
         }
         let logarithm = self.of_positive(Alu::Log2, base);
         let scaled = self.apply(Alu::FMulExact, &[logarithm, exponent]);
-        self.apply(Alu::Exp2, &[scaled])
+        self.exp2(scaled)
     }
 
     fn ternary_function(&mut self, function: Glsl, [x, y, z]: [Number; 3]) -> Option<Number> {

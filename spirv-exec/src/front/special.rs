@@ -1,10 +1,14 @@
-//! Functions whose quick forms are loose about signed zeroes, infinities and NaN, as Vulkan allows by default. A
-//! shader that uses float controls to keep those gets the few more operations that it takes.
+//! Functions whose quick forms are loose about signed zeroes, infinities, NaN and denormal numbers, as Vulkan allows
+//! by default. A shader that uses float controls to keep those gets the few more operations that it takes.
 
 use super::Lowering;
 use super::number::Number;
 use crate::ir::Value;
 use crate::ops::Alu;
+
+/// Scaling by two to this power makes every denormal f32 normal. It is even, so that its square root is exact.
+const LIFT: i32 = 24;
+const LIFT_FACTOR: f64 = (1 << LIFT) as f64;
 
 impl Lowering<'_> {
     pub fn is_nan(&mut self, x: Number) -> Value {
@@ -20,14 +24,55 @@ impl Lowering<'_> {
         if !self.careful {
             return result;
         }
-        // Equal numbers differ only if they are the two zeroes.
-        let (equal, zero) = (self.test(Alu::FEqual, x, y), self.apply(if least { Alu::Or } else { Alu::And }, &[x, y]));
-        self.pick(equal, zero, result)
+        // Equal numbers differ only if they count as zeroes, and then only the sign is to be chosen.
+        let (equal, signs) =
+            (self.test(Alu::FEqual, x, y), self.apply(if least { Alu::Or } else { Alu::And }, &[x, y]));
+        let magnitude = self.magnitude(result);
+        let signed = self.with_sign(magnitude, signs);
+        self.pick(equal, signed, result)
     }
 
-    /// A function that is not defined below zero.
+    /// Whether `x` is below `bound`.
+    fn is_below(&mut self, x: Number, bound: f32) -> Value {
+        let bound = self.real(x, bound.into());
+        self.test(Alu::FLess, x, bound)
+    }
+
+    /// `x`, changed by an operation with a constant where `condition` holds.
+    fn adjusted(&mut self, condition: Value, x: Number, alu: Alu, constant: f64) -> Number {
+        let constant = self.real(x, constant);
+        let changed = self.apply(alu, &[x, constant]);
+        self.pick(condition, changed, x)
+    }
+
+    pub fn exp2(&mut self, x: Number) -> Number {
+        if !self.needs.denormals {
+            return self.apply(Alu::Exp2, &[x]);
+        }
+        // `LIFT` alone would lose the results that round up to the least denormal number.
+        let small = self.is_below(x, -126.0);
+        let lifted = self.adjusted(small, x, Alu::FAdd, (2 * LIFT).into());
+        let power = self.apply(Alu::Exp2, &[lifted]);
+        self.adjusted(small, power, Alu::FMulExact, 1.0 / (LIFT_FACTOR * LIFT_FACTOR))
+    }
+
+    /// `Log2`, `InverseSqrt` or `InverseLength`, of a number that may be denormal.
+    pub fn of_small(&mut self, alu: Alu, x: Number) -> Number {
+        if x.wide || !self.needs.denormals {
+            return self.apply(alu, &[x]);
+        }
+        let small = self.is_below(x, f32::MIN_POSITIVE);
+        let lifted = self.adjusted(small, x, Alu::FMulExact, LIFT_FACTOR);
+        let result = self.apply(alu, &[lifted]);
+        match alu {
+            Alu::Log2 => self.adjusted(small, result, Alu::FSub, LIFT.into()),
+            _ => self.adjusted(small, result, Alu::FMulExact, LIFT_FACTOR.sqrt()),
+        }
+    }
+
+    /// `Log2` or `InverseSqrt`, which are not defined below zero.
     pub fn of_positive(&mut self, alu: Alu, x: Number) -> Number {
-        let result = self.apply(alu, &[x]);
+        let result = self.of_small(alu, x);
         if !self.careful {
             return result;
         }
@@ -36,7 +81,13 @@ impl Lowering<'_> {
         self.pick(is_defined, result, nan)
     }
 
-    pub fn arctangent(&mut self, y: Number, x: Number) -> Number {
+    pub fn arctangent(&mut self, mut y: Number, mut x: Number) -> Number {
+        if self.needs.denormals {
+            let sizes = [y, x].map(|side| self.magnitude(side));
+            let larger = self.apply(Alu::FMax, &sizes);
+            let small = self.is_below(larger, f32::MIN_POSITIVE);
+            [y, x] = [y, x].map(|side| self.adjusted(small, side, Alu::FMulExact, LIFT_FACTOR));
+        }
         if !self.careful {
             return self.apply(Alu::Atan2, &[y, x]);
         }

@@ -105,7 +105,8 @@ pub fn atan2<W: Word>(y: W, x: W) -> W {
 
 #[inline(always)]
 pub fn sign<W: Word>(x: W) -> W {
-    W::select(x.feq(x.bits(0)), x, x.float(1.0).or(sign_bit(x)))
+    // A comparison with zero may be compiled into a test of the bits, so `fmin` flushes first.
+    W::select(x.fmin(x).feq(x.bits(0)), x.bits(0), x.float(1.0)).or(sign_bit(x))
 }
 
 #[inline(always)]
@@ -132,21 +133,37 @@ pub fn quantize<W: Word>(x: W) -> W {
     W::select(abs(x).flt(x.float(1.0 / 16384.0)), sign_bit(x), x.to_half().widen_half())
 }
 
-/// Scales in three steps, so that every factor is a normal number.
+/// Scales in three steps, so that every factor is a normal number. The last takes as much as it can: an earlier one
+/// then rounds or overflows only if the result is zero or infinite anyway.
 #[inline(always)]
 pub fn ldexp<W: Word>(x: W, exponent: W) -> W {
-    let exponent = exponent.smax(x.bits(-300i32 as u32)).smin(x.bits(300));
-    let third = exponent.imul(x.bits(21845)).right_signed(x.bits(16));
-    let rest = exponent.isub(third).isub(third);
-    let factor = third.iadd(x.bits(127)).left(x.bits(23));
-    x.fmul(factor).fmul(factor).fmul(rest.iadd(x.bits(127)).left(x.bits(23)))
+    let last = normal_exponent(exponent);
+    let rest = exponent.isub(last);
+    let middle = normal_exponent(rest);
+    let first = normal_exponent(rest.isub(middle));
+    x.fmul(power_of_two(first)).fmul(power_of_two(middle)).fmul(power_of_two(last))
 }
 
-/// The significand in [0.5, 1) and the exponent. Denormal numbers count as zero.
+/// The nearest exponent that a normal number can have.
+#[inline(always)]
+fn normal_exponent<W: Word>(exponent: W) -> W {
+    exponent.smax(exponent.bits(-126i32 as u32)).smin(exponent.bits(127))
+}
+
+#[inline(always)]
+fn power_of_two<W: Word>(exponent: W) -> W {
+    exponent.iadd(exponent.bits(127)).left(exponent.bits(23))
+}
+
+/// The significand in [0.5, 1) and the exponent.
 #[inline(always)]
 pub fn frexp<W: Word>(x: W) -> (W, W) {
-    let exponent = abs(x).right(x.bits(23));
-    let zero = exponent.ieq(x.bits(0));
-    let significand = x.and(x.bits(0x807f_ffff)).or(x.float(0.5));
-    (W::select(zero, sign_bit(x), significand), W::select(zero, x.bits(0), exponent.isub(x.bits(126))))
+    // Scaling makes a denormal number normal, or zero if the environment flushes it.
+    let small = abs(x).slt(x.float(f32::MIN_POSITIVE));
+    let normal = W::select(small, x.fmul(x.float(16777216.0)), x);
+    let biased = abs(normal).right(x.bits(23));
+    let zero = biased.ieq(x.bits(0));
+    let significand = normal.and(x.bits(0x807f_ffff)).or(x.float(0.5));
+    let exponent = biased.isub(W::select(small, x.bits(126 + 24), x.bits(126)));
+    (W::select(zero, sign_bit(x), significand), W::select(zero, x.bits(0), exponent))
 }

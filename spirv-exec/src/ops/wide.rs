@@ -82,9 +82,8 @@ fn integer(alu: Alu, [a, b, _]: [u64; 3]) -> Option<u64> {
 #[inline(always)]
 fn float(alu: Alu, operands: [u64; 3]) -> Option<u64> {
     let [a, b, c] = [f64::from_bits(operands[0]), f64::from_bits(operands[1]), f64::from_bits(operands[2])];
-    let min = |a: f64, b: f64| if a < b { a } else { b };
-    let max = |a: f64, b: f64| if a > b { a } else { b };
-    let exponent = (operands[0] >> 52 & 0x7ff) as i64;
+    let min = |a: f64, b: f64| flushed(if a < b { a } else { b });
+    let max = |a: f64, b: f64| flushed(if a > b { a } else { b });
     let value = match alu {
         Alu::FAdd => a + b,
         Alu::FSub => a - b,
@@ -98,21 +97,19 @@ fn float(alu: Alu, operands: [u64; 3]) -> Option<u64> {
         Alu::NMax => max(a, b),
         Alu::FClamp => min(max(a, b), c),
         Alu::FMix => a * (1.0 - c) + b * c,
-        Alu::FSign if a == 0.0 => a,
-        Alu::FSign => 1f64.copysign(a),
-        Alu::Floor => a.floor(),
-        Alu::Ceil => a.ceil(),
+        Alu::FSign => f64::from(u8::from(flushed(a) != 0.0)).copysign(a),
+        Alu::Floor => flushed(a).floor(),
+        Alu::Ceil => flushed(a).ceil(),
         Alu::Trunc => a.trunc(),
         Alu::Round => a.round_ties_even(),
-        Alu::Fract => a - a.floor(),
+        Alu::Fract => a - flushed(a).floor(),
         Alu::Sqrt => a.sqrt(),
         Alu::InverseSqrt | Alu::InverseLength => 1.0 / a.sqrt(),
         Alu::Ldexp => ldexp(a, operands[1].cast_signed()),
-        Alu::Significand if exponent == 0 => 0f64.copysign(a),
-        Alu::Significand => f64::from_bits(operands[0] & !(0x7ff << 52) | 0.5f64.to_bits()),
+        Alu::Significand => frexp(a).0,
         Alu::SignedToFloat => operands[0].cast_signed() as f64,
         Alu::UnsignedToFloat => operands[0] as f64,
-        Alu::Exponent => return Some(if exponent == 0 { 0 } else { (exponent - 1022) as u64 }),
+        Alu::Exponent => return Some(frexp(a).1 as u64),
         Alu::FloatToSigned => return Some(a as i64 as u64),
         Alu::FloatToUnsigned => return Some(a as u64),
         Alu::FEqual => return Some((a == b).into()),
@@ -123,8 +120,34 @@ fn float(alu: Alu, operands: [u64; 3]) -> Option<u64> {
     Some(value.to_bits())
 }
 
+/// Zero if the environment counts `value` as zero. Without it, an operation that is one instruction at one SIMD level
+/// and works on the bits at another would give two results.
+#[inline(always)]
+fn flushed(value: f64) -> f64 {
+    // The compiler knows nothing of flushing, and would drop anything simpler.
+    if value.abs() < f64::MIN_POSITIVE { value * 2.0 * 0.5 } else { value }
+}
+
+fn power_of_two(exponent: i64) -> f64 {
+    f64::from_bits(((exponent + 1023) as u64) << 52)
+}
+
+/// In the same steps as `math::ldexp`.
 fn ldexp(value: f64, exponent: i64) -> f64 {
-    let exponent = exponent.clamp(-2400, 2400);
-    let power = |exponent: i64| f64::from_bits(((exponent + 1023) as u64) << 52);
-    value * power(exponent / 3) * power(exponent / 3) * power(exponent - exponent / 3 * 2)
+    let normal = |exponent: i64| exponent.clamp(-1022, 1023);
+    let last = normal(exponent);
+    let middle = normal(exponent - last);
+    let first = normal(exponent - last - middle);
+    value * power_of_two(first) * power_of_two(middle) * power_of_two(last)
+}
+
+/// The significand in [0.5, 1) and the exponent.
+fn frexp(value: f64) -> (f64, i64) {
+    const EXPONENT: u64 = 0x7ff << 52;
+    // Scaling makes a denormal number normal, or zero if the environment flushes it.
+    let (normal, scaled_by) = if value.to_bits() & EXPONENT == 0 { (value * power_of_two(53), 53) } else { (value, 0) };
+    match (normal.to_bits() & EXPONENT) >> 52 {
+        0 => (normal, 0),
+        biased => (f64::from_bits(normal.to_bits() & !EXPONENT | 0.5f64.to_bits()), biased as i64 - 1022 - scaled_by),
+    }
 }
