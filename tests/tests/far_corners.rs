@@ -199,8 +199,8 @@ impl Affine {
 /// A triangle without clipping: whatever is linear in clip space, divided by w, is an `Affine` on the screen.
 struct Reference {
     is_front: bool,
-    /// Each is positive inside: the edges, the depth planes and the clip distance.
-    bounds: [Affine; 6],
+    /// Each is positive inside: the edge opposite each corner, the depth planes and the clip distance.
+    bounds: Vec<Affine>,
     inverse_w: Affine,
     value_over_w: Affine,
     value_on_screen: Affine,
@@ -231,7 +231,7 @@ impl Reference {
         let clip_distance = affine(&|row| exact(vertices[row].clip_distance));
         Some(Reference {
             is_front: determinant.is_negative(),
-            bounds: [edge(0), edge(1), edge(2), depth, affine(&|row| &w[row] - &z[row]), clip_distance],
+            bounds: vec![edge(0), edge(1), edge(2), depth, affine(&|row| &w[row] - &z[row]), clip_distance],
             inverse_w: affine(&|_| exact(1.0)),
             value_over_w: affine(&|row| exact(vertices[row].value)),
             value_on_screen: Affine(
@@ -239,6 +239,19 @@ impl Reference {
             ),
             depth,
         })
+    }
+
+    /// A line one pixel wide is a band along a triangle whose third corner is infinitely far to its side.
+    fn of_line([from, to]: [Vertex; 2]) -> Option<Reference> {
+        let [[x0, y0, _, w0], [x1, y1, _, w1]] = [from, to].map(|end| end.position.map(f64::from));
+        let normal = [y0 * w1 - w0 * y1, w0 * x1 - x0 * w1];
+        let [x, y] = normal.map(|value| (value / normal[0].hypot(normal[1])) as f32);
+        let side = x.is_finite().then_some(Vertex { position: [x, y, 0.0, 0.0], clip_distance: 0.0, value: 0.0 })?;
+        let mut band = Reference { is_front: true, ..Reference::new([from, to, side])? };
+        band.inverse_w = Affine(from_fn(|at| band.bounds[0].0[at] + band.bounds[1].0[at]));
+        let (Affine([a, b, c]), half_width) = (band.bounds.swap_remove(2), 1.0 / f64::from(SIDE));
+        band.bounds.extend([Affine([a, b, half_width + c]), Affine([-a, -b, half_width - c])]);
+        Some(band)
     }
 
     fn values(&self, place: [f64; 2]) -> [f64; 3] {
@@ -306,23 +319,41 @@ fn random_triangle(random: &mut Rng) -> [Vertex; 3] {
     vertices
 }
 
-#[test]
-fn random_far_triangles_agree_with_exact_arithmetic() {
-    let gpu = Gpu::new();
-    let canvas = Canvas::triangles(&gpu);
+/// Draws the first `N` vertices of random triangles, and checks all pixels but a `margin` at the viewport's sides.
+fn check_random<const N: usize>(canvas: &Canvas, margin: u32, reference: fn([Vertex; N]) -> Option<Reference>) {
+    const SEEDS: u64 = 1500;
+    let is_checked = |index: usize| {
+        [index as u32 % SIDE, index as u32 / SIDE].iter().all(|place| (margin..SIDE - margin).contains(place))
+    };
     let (mut seen, mut failures) = (0, Vec::new());
-    for seed in 0..1500 {
-        let vertices = random_triangle(&mut Rng::with_seed(seed));
-        let Some(reference) = Reference::new(vertices) else { continue };
-        let inside = canvas.draw(&vertices).into_iter().enumerate().try_fold(false, |any, (index, pixel)| {
+    for seed in 0..SEEDS {
+        let vertices = *random_triangle(&mut Rng::with_seed(seed)).first_chunk().unwrap();
+        let Some(reference) = reference(vertices) else { continue };
+        let mut pixels = canvas.draw(&vertices).into_iter().enumerate().filter(|&(index, _)| is_checked(index));
+        let inside = pixels.try_fold(false, |any, (index, pixel)| {
             let describe = |error| format!("seed {seed}: pixel {index} is {pixel:?}, but {error}: {vertices:?}");
             reference.check(index, pixel).map(|inside| any | inside).map_err(describe)
         });
         match inside {
-            Ok(inside) => seen += usize::from(inside),
+            Ok(inside) => seen += u64::from(inside),
             Err(failure) => failures.push(failure),
         }
     }
     assert!(failures.is_empty(), "{} failed, such as {:#?}", failures.len(), &failures[..failures.len().min(8)]);
-    assert!(seen > 500, "only {seen} triangles were in sight");
+    assert!(seen > SEEDS / 4, "only {seen} were in sight");
+}
+
+#[test]
+fn random_far_triangles_agree_with_exact_arithmetic() {
+    check_random(&Canvas::triangles(&Gpu::new()), 0, Reference::new);
+}
+
+#[test]
+fn random_far_lines_agree_with_exact_arithmetic() {
+    // A line ends where its middle leaves the viewport, which the reference does not know.
+    check_random(
+        &Canvas::new(&Gpu::new(), vk::PrimitiveTopology::LINE_LIST, vk::PolygonMode::FILL),
+        1,
+        Reference::of_line,
+    );
 }
