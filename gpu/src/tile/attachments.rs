@@ -68,7 +68,7 @@ impl<'a> Attachments<'a> {
             used += words * samples;
         }
         if tile.planes.len() < used {
-            platform::allocation::resize(&mut tile.planes, used, Plane::ZERO);
+            platform::allocation::resize(tile.planes, used, Plane::ZERO);
         }
         tile
     }
