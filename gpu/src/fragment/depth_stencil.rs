@@ -5,50 +5,24 @@ use crate::{DepthStencil, Rendering};
 use ash::vk::{self, CompareOp, StencilOp};
 use simd::{F32, Mask, Simd, U32, Vector};
 
-/// Whether less, equal and greater pass. The low three bits of `VkCompareOp` say just that.
-#[derive(Clone, Copy)]
-pub(crate) struct Comparison([bool; 3]);
-
-/// A `Comparison` as masks that have all lanes or none.
-pub(crate) struct ComparisonMasks<S: Simd> {
-    less: Mask<S>,
-    equal: Mask<S>,
-    greater: Mask<S>,
-    /// The other three say what fails.
-    negated: Mask<S>,
-}
-
-impl Comparison {
-    fn new(operation: CompareOp) -> Self {
-        Comparison([1, 2, 4].map(|bit| operation.as_raw() & bit != 0))
-    }
-
-    /// `NOT_EQUAL` and `ALWAYS` pass against NaN, so they are the negations of `EQUAL` and `NEVER`.
-    #[inline(always)]
-    pub fn spread<S: Simd>(self, simd: S) -> ComparisonMasks<S> {
-        let [less, equal, greater] = self.0;
-        let negated = less && greater;
-        let [less, equal, greater, negated] =
-            [less != negated, equal != negated, greater != negated, negated].map(|set| if set { u16::MAX } else { 0 });
-        ComparisonMasks {
-            less: simd.mask(less),
-            equal: simd.mask(equal),
-            greater: simd.mask(greater),
-            negated: simd.mask(negated),
-        }
-    }
-}
-
-impl<S: Simd> ComparisonMasks<S> {
-    #[inline(always)]
-    pub fn holds(&self, value: F32<S>, stored: F32<S>) -> Mask<S> {
-        (self.less & value.lt(stored) | self.equal & value.eq(stored) | self.greater & value.gt(stored)) ^ self.negated
+/// Only `NOT_EQUAL` and `ALWAYS` pass against NaN.
+#[inline(always)]
+pub(crate) fn compare<S: Simd>(operation: CompareOp, value: F32<S>, stored: F32<S>) -> Mask<S> {
+    match operation {
+        CompareOp::NEVER => value.simd().mask(0),
+        CompareOp::LESS => value.lt(stored),
+        CompareOp::EQUAL => value.eq(stored),
+        CompareOp::LESS_OR_EQUAL => value.le(stored),
+        CompareOp::GREATER => value.gt(stored),
+        CompareOp::NOT_EQUAL => value.ne(stored),
+        CompareOp::GREATER_OR_EQUAL => value.ge(stored),
+        _ => value.simd().mask(u16::MAX),
     }
 }
 
 #[derive(Clone, Copy)]
 pub(crate) struct DepthTest {
-    pub comparison: Comparison,
+    pub comparison: CompareOp,
     pub writes: bool,
 }
 
@@ -73,7 +47,7 @@ impl Tests {
             bounds: (has_depth && state.bounds_test).then(|| state.bounds.map(in_tile)),
             stencil: (rendering.stencil.is_some() && state.stencil_test).then_some([state.front, state.back]),
             depth: (has_depth && state.depth_test)
-                .then(|| DepthTest { comparison: Comparison::new(state.depth_compare), writes: state.depth_write }),
+                .then(|| DepthTest { comparison: state.depth_compare, writes: state.depth_write }),
         };
         (tests.reads_depth() || tests.stencil.is_some()).then_some(tests)
     }
@@ -104,8 +78,8 @@ impl Tests {
     /// Tests without effects that fail only what is sure to fail these, whatever earlier fragments of the draw write.
     pub fn forecast(&self) -> Option<Tests> {
         let depth = self.depth.filter(|_| !self.writes_stencil())?;
-        let [less, _, greater] = depth.comparison.0;
-        (!(depth.writes && less && greater)).then_some(Tests {
+        let moves_both_ways = depth.writes && matches!(depth.comparison, CompareOp::NOT_EQUAL | CompareOp::ALWAYS);
+        (!moves_both_ways).then_some(Tests {
             bounds: None,
             stencil: None,
             depth: Some(DepthTest { writes: false, ..depth }),
@@ -138,7 +112,7 @@ impl Tests {
             lanes &= (stored_depth.ge(least) & stored_depth.le(greatest)).bits();
         }
         let near_enough = match self.depth {
-            Some(test) => test.comparison.spread(simd).holds(depth, stored_depth).bits(),
+            Some(test) => compare(test.comparison, depth, stored_depth).bits(),
             None => u16::MAX,
         };
         let mut stencil_failed = 0;
@@ -168,7 +142,7 @@ fn stencil_test<S: Simd>(
     let (simd, old) = (reference.simd(), *stored);
     let (left, right) =
         ((reference & face.compare_mask).as_i32().to_f32(), (old & face.compare_mask).as_i32().to_f32());
-    let passed = Comparison::new(face.compare_op).spread(simd).holds(left, right).bits();
+    let passed = compare(face.compare_op, left, right).bits();
     let outcomes =
         [(face.fail_op, !passed), (face.depth_fail_op, passed & !near_enough), (face.pass_op, passed & near_enough)];
     for (operation, outcome) in outcomes {

@@ -13,7 +13,7 @@ mod shade;
 mod sources;
 mod target;
 
-pub(crate) use depth_stencil::{DepthTest, Tests};
+pub(crate) use depth_stencil::{DepthTest, Tests, compare};
 pub(crate) use interface::FragmentInterface;
 pub(crate) use plan::{FragmentPlan, Timing};
 

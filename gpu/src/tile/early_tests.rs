@@ -4,8 +4,9 @@ use super::attachments::Attachments;
 use super::layout::Plane;
 use super::raster::Coverage;
 use super::setup::{Corners, Setup};
-use crate::fragment::{DepthTest, Tests};
+use crate::fragment::{DepthTest, Tests, compare};
 use crate::triangle::{DepthPlane, PIXEL};
+use ash::vk::CompareOp;
 use simd::{F32, Simd, Vector, WIDTH};
 
 pub(super) struct EarlyTests<'a> {
@@ -23,7 +24,21 @@ impl EarlyTests<'_> {
         for (sample, &position) in samples.iter().enumerate() {
             let [depth, stencil] = tile.depth_and_stencil(sample);
             match self.tests.only_depth() {
-                Some(test) => self.depth(simd, test, position, coverage, sample, depth),
+                Some(test) => {
+                    // The usual comparisons get loops of their own, without the choice in them.
+                    macro_rules! specialized {
+                        ($($usual:ident),+) => {
+                            match test.comparison {
+                                $(CompareOp::$usual => {
+                                    let test = DepthTest { comparison: CompareOp::$usual, ..test };
+                                    self.depth(simd, test, position, coverage, sample, depth)
+                                })+
+                                _ => self.depth(simd, test, position, coverage, sample, depth),
+                            }
+                        };
+                    }
+                    specialized!(LESS, LESS_OR_EQUAL, GREATER, GREATER_OR_EQUAL)
+                }
                 None => stencil_failures += self.all(simd, position, coverage, sample, [depth, stencil]),
             }
         }
@@ -51,10 +66,9 @@ impl EarlyTests<'_> {
         sample: usize,
         plane: &mut Plane,
     ) {
-        let comparison = test.comparison.spread(simd);
         for (&entry, lanes) in coverage.entries[..coverage.len].iter().zip(&mut coverage.lanes[sample]) {
             let (depth, stored) = (self.fragment_depth(simd, entry, position), plane.get(simd, entry.0).as_f32());
-            let passed = simd.mask(*lanes) & comparison.holds(depth, stored);
+            let passed = simd.mask(*lanes) & compare(test.comparison, depth, stored);
             if test.writes {
                 plane.set(entry.0, passed.select(depth, stored));
             }
