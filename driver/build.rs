@@ -49,6 +49,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         with_inert_commands: &["VK_EXT_shader_object"],
         newer_than_ash: NEWER_THAN_ASH,
         ignored_parameter_types: IGNORED_PARAMETER_TYPES,
+        maybe_foreign_handles: &["VkSurfaceKHR"],
         creators_of_parents: CREATORS_OF_PARENTS,
     };
     let source = codegen::generate(&registry::load()?, offer)?;

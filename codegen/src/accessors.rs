@@ -40,7 +40,7 @@ fn by_value(api: &Api, member: &Declaration) -> Option<(String, String)> {
         let body = format!("&*Valid::wrap(&raw const self.{field})");
         return api.refers(&member.base_type).then(|| (format!("&Valid<{path}>"), body));
     }
-    Some(if member.optional || member.conditional {
+    Some(if api.may_lack_object(member) || member.conditional {
         (format!("Option<&Object<{path}>>"), format!("optional_object(self.{field})"))
     } else {
         (format!("&Object<{path}>"), format!("object(self.{field})"))

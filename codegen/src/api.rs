@@ -226,6 +226,11 @@ impl<'a> Api<'a> {
         self.category(name) == Some("handle")
     }
 
+    /// Whether a parameter or member that is a handle may lead to no object of the driver.
+    pub fn may_lack_object(&self, handle: &Declaration) -> bool {
+        handle.optional || self.offer.maybe_foreign_handles.contains(&handle.base_type.as_str())
+    }
+
     pub fn extends(&self, name: &str, base: &str) -> bool {
         let bases = self.find_type(name).and_then(|definition| definition.structextends.as_deref());
         bases.is_some_and(|bases| bases.split(',').any(|name| name == base))

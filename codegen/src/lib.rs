@@ -28,6 +28,8 @@ pub struct Offer<'a> {
     pub newer_than_ash: &'a [&'a str],
     /// Parameters of these types are not passed on to the methods.
     pub ignored_parameter_types: &'a [&'a str],
+    /// Handles of these types may be another's than the driver's, so the methods get them as optional.
+    pub maybe_foreign_handles: &'a [&'a str],
     /// Commands whose object makes handles of its own. Their methods get the object's allocator as a last argument.
     pub creators_of_parents: &'a [&'a str],
 }

@@ -6,6 +6,7 @@ use crate::{
     ffi::{Valid, with_annotations},
     instance::Instance,
     log_sink::broadcast,
+    objects::is_device_object,
     queue::Queue,
 };
 use ash::vk::{self, DebugUtilsMessageSeverityFlagsEXT as Severity, DebugUtilsMessageTypeFlagsEXT as MessageType};
@@ -32,15 +33,12 @@ impl Instance {
 
 impl Device {
     pub fn set_debug_utils_object_name(&self, info: &Valid<vk::DebugUtilsObjectNameInfoEXT>) {
-        // These handles belong to the loader, which passes them on unchanged.
-        if matches!(
-            info.object_type,
-            vk::ObjectType::DEBUG_UTILS_MESSENGER_EXT | vk::ObjectType::DEBUG_REPORT_CALLBACK_EXT
-        ) {
+        // Nothing shows the names of the others.
+        if !is_device_object(info.object_type) {
             return;
         }
         let name = info.object_name().filter(|name| !name.is_empty()).map(|name| name.to_string_lossy().into_owned());
-        // SAFETY: valid usage makes it a live handle.
+        // SAFETY: valid usage makes it a live handle, and its type makes it this driver's.
         unsafe { with_annotations(info.object_handle, |annotations| annotations.name = name) };
     }
 

@@ -7,6 +7,7 @@ use crate::{
         Allocator, CodeNotifier, DEVICE_EXTENSIONS, Enabled, Owned, PrivateData, Valid, check_requested_features,
         with_annotations,
     },
+    objects::is_device_object,
     physical::{PhysicalDevice, QUEUE_FAMILIES},
     queue::Queue,
     report::Report,
@@ -131,7 +132,10 @@ impl Device {
         Ok(PrivateDataSlot(Arc::new(())))
     }
 
-    pub fn set_private_data(&self, _kind: vk::ObjectType, handle: u64, slot: &PrivateDataSlot, value: u64) {
+    pub fn set_private_data(&self, kind: vk::ObjectType, handle: u64, slot: &PrivateDataSlot, value: u64) {
+        if !is_device_object(kind) {
+            return;
+        }
         // SAFETY: valid usage makes it a live handle of this device.
         unsafe {
             with_annotations(handle, |annotations| {
@@ -141,7 +145,11 @@ impl Device {
         }
     }
 
-    pub fn get_private_data(&self, _kind: vk::ObjectType, handle: u64, slot: &PrivateDataSlot, out: &mut u64) {
+    pub fn get_private_data(&self, kind: vk::ObjectType, handle: u64, slot: &PrivateDataSlot, out: &mut u64) {
+        if !is_device_object(kind) {
+            *out = 0;
+            return;
+        }
         // SAFETY: valid usage makes it a live handle of this device.
         *out = unsafe {
             with_annotations(handle, |annotations| {

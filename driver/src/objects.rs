@@ -12,6 +12,8 @@ macro_rules! objects {
         $(impl Handle for vk::$handle {
             type Object = $object;
         })*
+
+        const IMPLEMENTED: &[vk::ObjectType] = &[$(<vk::$handle as vk::Handle>::TYPE),*];
     };
 }
 
@@ -48,6 +50,18 @@ objects! {
     ShaderModule => pipeline::ShaderModule,
     SurfaceKHR => present::Surface,
     SwapchainKHR => present::Swapchain,
+}
+
+/// Whether a handle that comes as a plain number with this type is known to be the driver's own.
+///
+/// That holds for a device and its children. For an instance and its other children, the loader may pass its own
+/// object, depending on its version, the command and the extensions. A type that the driver lacks is a layer's or
+/// another driver's.
+pub fn is_device_object(kind: vk::ObjectType) -> bool {
+    use vk::ObjectType as Type;
+    let is_above_devices =
+        matches!(kind, Type::INSTANCE | Type::PHYSICAL_DEVICE | Type::SURFACE_KHR | Type::DEBUG_UTILS_MESSENGER_EXT);
+    !is_above_devices && IMPLEMENTED.contains(&kind)
 }
 
 /// An object that commands are called on.

@@ -166,6 +166,7 @@ impl Batch {
         if progress.wait_for(&self.waits, false, u64::MAX).is_err() {
             return Ok(());
         }
+        let _executing = progress.activity.begin();
         // Each is released before the signals, so that a command buffer can reuse its memory straight after.
         for recording in self.command_buffers {
             match reporter {

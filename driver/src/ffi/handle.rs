@@ -1,6 +1,6 @@
 //! A handle is the address of a header that its object follows.
 
-use super::Allocator;
+use super::{Allocator, own_surfaces};
 use crate::error::{Error, Result};
 use ash::vk;
 use platform::sync::Mutex;
@@ -92,7 +92,9 @@ impl<H: Handle> Owned<H> {
         let slot = ManuallyDrop::new(memory).start.cast();
         // SAFETY: the memory is new, and has the slot's layout.
         unsafe { slot.write(Slot { header, object }) };
-        Ok(Owned(slot))
+        let owned = Owned::<H>(slot);
+        own_surfaces::note_created(owned.handle());
+        Ok(owned)
     }
 
     pub fn handle(&self) -> H {
@@ -123,6 +125,7 @@ impl<H: Handle> DerefMut for Owned<H> {
 
 impl<H: Handle> Drop for Owned<H> {
     fn drop(&mut self) {
+        own_surfaces::note_destroyed(self.handle());
         // SAFETY: the slot is live and never used again, and goes back to the allocator that it came from.
         unsafe {
             let allocator = self.0.as_ref().header.allocator;
@@ -132,8 +135,9 @@ impl<H: Handle> Drop for Owned<H> {
     }
 }
 
+/// Null for a handle that is not this driver's.
 fn slot<H: Handle>(handle: H) -> *mut Slot<H::Object> {
-    handle.as_raw() as _
+    if own_surfaces::is_foreign(handle) { std::ptr::null_mut() } else { handle.as_raw() as _ }
 }
 
 pub(super) unsafe fn optional_object<'a, H: Handle>(handle: H) -> Option<&'a H::Object> {

@@ -8,6 +8,7 @@ mod enumeration;
 mod features;
 mod guard;
 mod handle;
+mod own_surfaces;
 mod valid;
 
 pub use allocator::{Allocator, CodeNotifier};

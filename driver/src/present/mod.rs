@@ -1,7 +1,9 @@
-//! Surfaces and swapchains. A swapchain's own thread shows its images, so a queue never waits for the window system.
+//! Surfaces and swapchains. A thread for each window shows the images, so a queue never waits for the window system.
 
+mod chain;
 mod pacer;
 mod presenter;
+mod queueing;
 mod surface;
 mod swapchain;
 mod wayland;
@@ -16,7 +18,10 @@ use crate::{
     memory::Block,
 };
 use ash::vk;
-use std::fmt::Display;
+use std::{
+    fmt::Display,
+    sync::atomic::{AtomicU64, Ordering},
+};
 
 fn lost(cause: impl Display) -> Error {
     Error::new(vk::Result::ERROR_SURFACE_LOST_KHR, format!("the window is lost: {cause}"))
@@ -26,8 +31,18 @@ fn unavailable(cause: impl Display) -> Error {
     Error::new(vk::Result::ERROR_INITIALIZATION_FAILED, format!("cannot use the window system: {cause}"))
 }
 
+/// Equal for all surfaces of one native window.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+enum WindowId {
+    Headless { serial: u64 },
+    Wayland { surface: usize },
+    X11 { server: x11::ServerId, window: u32 },
+}
+
 /// What a window system does for a surface.
 trait Window: Send + Sync {
+    fn id(&self) -> WindowId;
+
     /// `None` where the swapchain decides the size.
     fn extent(&self) -> Result<Option<vk::Extent2D>>;
 
@@ -62,14 +77,28 @@ impl Images {
 }
 
 trait Screen: Send {
-    /// Returns when the image may be drawn to again. An error is out-of-date or surface-lost.
+    /// Returns when the image may be drawn to again. An error means that the surface is lost.
     fn show(&mut self, index: usize, pixels: texel::Span, mode: vk::PresentModeKHR) -> Result;
 }
 
 /// VK_EXT_headless_surface: images are taken, and shown nowhere.
-struct Headless;
+#[derive(Clone, Copy)]
+struct Headless {
+    serial: u64,
+}
+
+impl Headless {
+    fn new() -> Headless {
+        static WINDOWS_MADE: AtomicU64 = AtomicU64::new(0);
+        Headless { serial: WINDOWS_MADE.fetch_add(1, Ordering::Relaxed) }
+    }
+}
 
 impl Window for Headless {
+    fn id(&self) -> WindowId {
+        WindowId::Headless { serial: self.serial }
+    }
+
     fn extent(&self) -> Result<Option<vk::Extent2D>> {
         Ok(None)
     }
@@ -83,7 +112,7 @@ impl Window for Headless {
     }
 
     fn open(&self, images: &Images) -> Result<(Vec<Block>, Box<dyn Screen>)> {
-        Ok((images.allocate(Block::new)?, Box::new(Headless)))
+        Ok((images.allocate(Block::new)?, Box::new(*self)))
     }
 }
 

@@ -1,77 +1,101 @@
 //! Surfaces, and what swapchains on them can be.
+//!
+//! The loader has every driver make each surface, and asks every driver about it, even in a program that then uses
+//! another. So neither fails for a surface that Tuff cannot show, or that is not its own (`None` here): such a surface
+//! is unsupported, and has no formats and no modes.
 
-use super::{Headless, Window};
+use super::{Headless, Window, unavailable};
 use crate::{
     device::Device,
-    error::{Error, Result},
+    error::Result,
     ffi::{Enumeration, Valid},
     instance::Instance,
     physical::{MAX_DIMENSION, PhysicalDevice},
 };
 use ash::vk::{self, ImageUsageFlags as Usage, PresentModeKHR as Mode};
+use std::sync::Arc;
 
 /// A swapchain can switch between any of these.
 const MODES: [Mode; 4] = [Mode::IMMEDIATE, Mode::MAILBOX, Mode::FIFO, Mode::FIFO_RELAXED];
 const LARGEST: vk::Extent2D = vk::Extent2D { width: MAX_DIMENSION, height: MAX_DIMENSION };
 
-pub struct Surface(pub(super) Box<dyn Window>);
+/// The error says why the window system cannot be used.
+pub struct Surface(Result<Arc<dyn Window>>);
 
 impl Surface {
-    fn capabilities(&self) -> Result<vk::SurfaceCapabilitiesKHR> {
-        let extent = self.0.extent()?;
-        Ok(vk::SurfaceCapabilitiesKHR {
-            min_image_count: 2,
-            max_image_count: 0,
-            current_extent: extent.unwrap_or(vk::Extent2D { width: u32::MAX, height: u32::MAX }),
-            min_image_extent: extent.unwrap_or(vk::Extent2D { width: 1, height: 1 }),
-            max_image_extent: extent.unwrap_or(LARGEST),
-            max_image_array_layers: 1,
-            supported_transforms: vk::SurfaceTransformFlagsKHR::IDENTITY,
-            current_transform: vk::SurfaceTransformFlagsKHR::IDENTITY,
-            supported_composite_alpha: self.0.composite_alpha()?,
-            supported_usage_flags: Usage::TRANSFER_SRC
-                | Usage::TRANSFER_DST
-                | Usage::SAMPLED
-                | Usage::STORAGE
-                | Usage::COLOR_ATTACHMENT
-                | Usage::INPUT_ATTACHMENT,
-        })
+    pub(super) fn new(window: Result<impl Window + 'static>) -> Surface {
+        if let Some(cause) = window.as_ref().err().and_then(|error| error.cause.as_ref()) {
+            log::warn!("a surface is not supported: {cause}");
+        }
+        Surface(window.map(|window| Arc::new(window) as _))
     }
 
-    fn formats(&self) -> impl Iterator<Item = vk::SurfaceFormatKHR> {
-        self.0
-            .formats()
-            .iter()
-            .map(|&format| vk::SurfaceFormatKHR { format, color_space: vk::ColorSpaceKHR::SRGB_NONLINEAR })
+    pub(super) fn window(surface: Option<&Surface>) -> Result<&Arc<dyn Window>> {
+        let surface = surface.ok_or_else(|| unavailable("the surface is null, or of a platform that Tuff lacks"))?;
+        surface.0.as_ref().map_err(Clone::clone)
     }
 }
 
-fn required(surface: Option<&Surface>) -> Result<&Surface> {
-    surface.ok_or_else(|| Error::new(vk::Result::ERROR_SURFACE_LOST_KHR, "the surface is null"))
+fn supported(surface: Option<&Surface>) -> Option<&dyn Window> {
+    surface?.0.as_deref().ok().filter(|window| !window.formats().is_empty())
 }
 
-fn surface_of<'a>(info: &'a Valid<vk::PhysicalDeviceSurfaceInfo2KHR>) -> Result<&'a Surface> {
-    // SAFETY: the handle is valid or null.
-    required(unsafe { info.surface() })
+fn capabilities(surface: Option<&Surface>) -> Result<vk::SurfaceCapabilitiesKHR> {
+    // Without a window, the size of one that is minimized: no swapchain can be made for that.
+    let (extent, supported_composite_alpha) = match Surface::window(surface) {
+        Ok(window) => (window.extent()?, window.composite_alpha()?),
+        Err(_) => (Some(vk::Extent2D::default()), vk::CompositeAlphaFlagsKHR::OPAQUE),
+    };
+    Ok(vk::SurfaceCapabilitiesKHR {
+        min_image_count: 2,
+        max_image_count: 0,
+        current_extent: extent.unwrap_or(vk::Extent2D { width: u32::MAX, height: u32::MAX }),
+        min_image_extent: extent.unwrap_or(vk::Extent2D { width: 1, height: 1 }),
+        max_image_extent: extent.unwrap_or(LARGEST),
+        max_image_array_layers: 1,
+        supported_transforms: vk::SurfaceTransformFlagsKHR::IDENTITY,
+        current_transform: vk::SurfaceTransformFlagsKHR::IDENTITY,
+        supported_composite_alpha,
+        supported_usage_flags: Usage::TRANSFER_SRC
+            | Usage::TRANSFER_DST
+            | Usage::SAMPLED
+            | Usage::STORAGE
+            | Usage::COLOR_ATTACHMENT
+            | Usage::INPUT_ATTACHMENT,
+    })
+}
+
+fn formats(surface: Option<&Surface>) -> impl Iterator<Item = vk::SurfaceFormatKHR> {
+    let formats = supported(surface).map(Window::formats).unwrap_or_default();
+    formats.iter().map(|&format| vk::SurfaceFormatKHR { format, color_space: vk::ColorSpaceKHR::SRGB_NONLINEAR })
+}
+
+fn modes(surface: Option<&Surface>) -> &'static [Mode] {
+    if supported(surface).is_some() { &MODES } else { &[] }
+}
+
+fn surface_of<'a>(info: &'a Valid<vk::PhysicalDeviceSurfaceInfo2KHR>) -> Option<&'a Surface> {
+    // SAFETY: a surface handle is followed only if it is the driver's own.
+    unsafe { info.surface() }
 }
 
 impl Instance {
     pub fn create_headless_surface(&self, _info: &Valid<vk::HeadlessSurfaceCreateInfoEXT>) -> Result<Surface> {
-        Ok(Surface(Box::new(Headless)))
+        Ok(Surface::new(Ok(Headless::new())))
     }
 }
 
 impl PhysicalDevice {
-    pub fn get_physical_device_surface_support(&self, _family: u32, surface: &Surface, out: &mut vk::Bool32) {
-        *out = (!surface.0.formats().is_empty()).into();
+    pub fn get_physical_device_surface_support(&self, _family: u32, surface: Option<&Surface>, out: &mut vk::Bool32) {
+        *out = supported(surface).is_some().into();
     }
 
     pub fn get_physical_device_surface_capabilities(
         &self,
-        surface: &Surface,
+        surface: Option<&Surface>,
         out: &mut vk::SurfaceCapabilitiesKHR,
     ) -> Result {
-        surface.capabilities().map(|capabilities| *out = capabilities)
+        capabilities(surface).map(|capabilities| *out = capabilities)
     }
 
     pub fn get_physical_device_surface_capabilities2(
@@ -79,7 +103,7 @@ impl PhysicalDevice {
         info: &Valid<vk::PhysicalDeviceSurfaceInfo2KHR>,
         out: &mut Valid<vk::SurfaceCapabilities2KHR>,
     ) -> Result {
-        let capabilities = surface_of(info)?.capabilities()?;
+        let capabilities = capabilities(surface_of(info))?;
         out.surface_capabilities = capabilities;
         if let Some(protected) = out.next_mut::<vk::SurfaceProtectedCapabilitiesKHR>() {
             protected.supports_protected = vk::FALSE;
@@ -93,9 +117,10 @@ impl PhysicalDevice {
         if let Some(compatible) = out.next_mut::<vk::SurfacePresentModeCompatibilityEXT>() {
             // A short list must still hold the mode that was asked about.
             let asked = info.next::<vk::SurfacePresentModeEXT>().map(|asked| asked.present_mode);
-            let mut modes = MODES;
+            let mut modes = modes(surface_of(info)).to_vec();
             modes.sort_by_key(|&mode| Some(mode) != asked);
-            let written = compatible.present_modes().iter().zip(modes).map(|(element, mode)| element.set(mode)).count();
+            let written =
+                compatible.present_modes().iter().zip(&modes).map(|(element, &mode)| element.set(mode)).count();
             compatible.present_mode_count =
                 if compatible.p_present_modes.is_null() { modes.len() } else { written } as u32;
         }
@@ -106,32 +131,33 @@ impl PhysicalDevice {
         &self,
         surface: Option<&Surface>,
         out: Enumeration<vk::SurfaceFormatKHR>,
-    ) -> Result<vk::Result> {
-        Ok(out.fill(required(surface)?.formats()))
+    ) -> vk::Result {
+        out.fill(formats(surface))
     }
 
     pub fn get_physical_device_surface_formats2(
         &self,
         info: &Valid<vk::PhysicalDeviceSurfaceInfo2KHR>,
         out: Enumeration<Valid<vk::SurfaceFormat2KHR>>,
-    ) -> Result<vk::Result> {
-        Ok(out.fill_with(surface_of(info)?.formats(), |out, format| out.surface_format = format))
+    ) -> vk::Result {
+        out.fill_with(formats(surface_of(info)), |out, format| out.surface_format = format)
     }
 
     pub fn get_physical_device_surface_present_modes(
         &self,
-        _surface: Option<&Surface>,
+        surface: Option<&Surface>,
         out: Enumeration<Mode>,
     ) -> vk::Result {
-        out.fill(MODES)
+        out.fill(modes(surface).iter().copied())
     }
 
     pub fn get_physical_device_present_rectangles(
         &self,
-        surface: &Surface,
+        surface: Option<&Surface>,
         out: Enumeration<vk::Rect2D>,
     ) -> Result<vk::Result> {
-        Ok(out.fill([vk::Rect2D::from(surface.0.extent()?.unwrap_or(LARGEST))]))
+        let extent = supported(surface).map(Window::extent).transpose()?;
+        Ok(out.fill(extent.map(|extent| vk::Rect2D::from(extent.unwrap_or(LARGEST)))))
     }
 }
 
@@ -144,9 +170,9 @@ impl Device {
 
     pub fn get_device_group_surface_present_modes(
         &self,
-        _surface: &Surface,
+        surface: Option<&Surface>,
         out: &mut vk::DeviceGroupPresentModeFlagsKHR,
     ) {
-        *out = vk::DeviceGroupPresentModeFlagsKHR::LOCAL;
+        *out = supported(surface).map(|_| vk::DeviceGroupPresentModeFlagsKHR::LOCAL).unwrap_or_default();
     }
 }

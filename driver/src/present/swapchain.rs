@@ -1,32 +1,42 @@
-//! Swapchains: their images, acquiring and presenting.
+//! Swapchains: making and retiring them, acquiring their images, and waiting for their presents.
 
 use super::{
-    Images,
-    presenter::{self, Chain, ChainState, Frame, Presentation},
+    Images, Surface, Window,
+    chain::{Chain, ChainState, FramesInFlight},
+    presenter::Claim,
 };
 use crate::{
-    device::{Device, cannot_start_thread},
+    device::Device,
     error::{Result, require},
     ffi::{Allocator, Enumeration, Owned, Valid},
     image::{Image, known_format},
     physical::MAX_DIMENSION,
-    queue::{Batch, Queue},
-    sync::{Fence, Semaphore},
+    sync::{Fence, Progress, Semaphore},
 };
 use ash::vk;
-use platform::{sync::Mutex, thread::Thread};
-use std::sync::{Arc, mpsc};
+use platform::sync::Mutex;
+use std::sync::Arc;
 use texel::{ImageLayout, ImageShape, Span};
 
-const PRESENTER_STACK_BYTES: usize = 2 << 20;
-
 pub struct Swapchain {
-    images: Vec<Owned<vk::Image>>,
-    chain: Arc<Chain>,
-    presents_synchronously: bool,
-    frames: mpsc::Sender<Frame>,
-    /// After `frames`, since the thread ends when that is dropped.
-    _presenter: Thread,
+    /// First, so that the rest is dropped only when no frame uses it.
+    pub(super) in_flight: FramesInFlight,
+    pub(super) images: Vec<Owned<vk::Image>>,
+    pub(super) chain: Arc<Chain>,
+    pub(super) claim: Claim,
+    pub(super) window: Arc<dyn Window>,
+    extent: vk::Extent2D,
+    /// The size that the window had when the swapchain was made.
+    first_window_extent: Option<vk::Extent2D>,
+}
+
+/// How a swapchain's images fit its window.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Fit {
+    Exact,
+    /// The application asked for another size than the window's, so a new swapchain might fit no better.
+    NeverDid,
+    Resized,
 }
 
 impl Swapchain {
@@ -34,14 +44,19 @@ impl Swapchain {
         self.chain.memory[index as usize].span()
     }
 
-    fn check_presenting(&self) -> Result {
-        self.check().inspect_err(|_| self.chain.state.lock().presenting_has_failed = true)
-    }
-
-    /// The cause is logged once, by the command that first fails. Closing a window under its last frame is no mistake.
-    fn check(&self) -> Result {
-        let mut state = self.chain.state.lock();
-        state.failure.as_mut().map_or(Ok(()), |failure| Err(std::mem::replace(failure, failure.code.into())))
+    /// Asks the window. If that is gone, the swapchain is lost from now on.
+    pub(super) fn fit(&self, progress: &Progress) -> Fit {
+        match self.window.extent() {
+            Ok(extent) if extent.is_none_or(|extent| extent == self.extent) => Fit::Exact,
+            Ok(extent) if extent == self.first_window_extent => Fit::NeverDid,
+            Ok(_) => Fit::Resized,
+            Err(error) => {
+                // A cause that has been logged is not brought back, since `fail` keeps the first loss.
+                self.chain.state.lock().fail(error);
+                progress.announce();
+                Fit::Resized
+            }
+        }
     }
 }
 
@@ -66,9 +81,16 @@ impl Device {
         info: &Valid<vk::SwapchainCreateInfoKHR>,
         allocator: Allocator,
     ) -> Result<Swapchain> {
-        let (window, format) = (&info.surface().0, info.image_format);
+        // It is retired even if the new one cannot be made.
+        if let Some(old) = info.old_swapchain() {
+            old.claim.retire();
+        }
+        self.progress.check()?;
+        let (window, format) = (Surface::window(info.surface())?.clone(), info.image_format);
         require(window.formats().contains(&format), || format!("the surface cannot show format {format:?}"))?;
         let shape = image_shape(info)?;
+        let first_window_extent = window.extent()?;
+        let claim = Claim::new(window.id(), self.instance)?;
         let layout = ImageLayout::new(shape);
         let (memory, screen) = window.open(&Images {
             count: info.min_image_count as usize,
@@ -83,28 +105,15 @@ impl Device {
             Owned::new(image, allocator)
         });
         let images = images.collect::<Result<_>>()?;
-        let available = (0..info.min_image_count).collect();
-        let state = Mutex::new(ChainState {
-            available,
-            failure: None,
-            presenting_has_failed: false,
-            last_present_id: 0,
-            mode: info.present_mode,
-        });
-        let chain = Arc::new(Chain { memory, state });
-        let (frames, receiver) = mpsc::channel();
-        let (instance, shared) = (self.instance, chain.clone());
-        let thread = Thread::spawn("tuff-present", PRESENTER_STACK_BYTES, move || {
-            instance.enter();
-            presenter::run(shared, receiver, screen);
-        })
-        .map_err(cannot_start_thread)?;
+        let state = Mutex::new(ChainState::new(info.min_image_count, info.present_mode));
         Ok(Swapchain {
+            in_flight: FramesInFlight::new(),
             images,
-            chain,
-            presents_synchronously: window.presents_synchronously(),
-            frames,
-            _presenter: thread,
+            chain: Arc::new(Chain { generation: claim.generation, screen: Mutex::new(screen), memory, state }),
+            claim,
+            window,
+            extent: info.image_extent,
+            first_window_extent,
         })
     }
 
@@ -121,13 +130,22 @@ impl Device {
         fence: Option<&Fence>,
         out: &mut u32,
     ) -> Result<vk::Result> {
-        let state = &swapchain.chain.state;
-        let _ = self.progress.wait_until(nanoseconds, false, || !state.lock().available.is_empty())?;
-        if let Err(error) = swapchain.check()
-            && (error.code != vk::Result::ERROR_OUT_OF_DATE_KHR || state.lock().presenting_has_failed)
-        {
-            return Err(error);
+        if swapchain.claim.is_retired() {
+            return Err(vk::Result::ERROR_OUT_OF_DATE_KHR.into());
         }
+        let state = &swapchain.chain.state;
+        let is_over = || {
+            let state = state.lock();
+            !state.available.is_empty() || state.failure().is_some()
+        };
+        let _ = self.progress.wait_until(nanoseconds, false, is_over)?;
+        // A resize is reported before a frame is drawn for the old size.
+        let fit = swapchain.fit(&self.progress);
+        if fit == Fit::Resized {
+            state.lock().fail(vk::Result::ERROR_OUT_OF_DATE_KHR.into());
+            self.progress.announce();
+        }
+        state.lock().check()?;
         let Some(index) = state.lock().available.pop_front() else {
             return Ok(if nanoseconds == 0 { vk::Result::NOT_READY } else { vk::Result::TIMEOUT });
         };
@@ -138,7 +156,7 @@ impl Device {
             .chain(fence.map(Fence::signal))
             .for_each(|signal| signal.apply());
         self.progress.announce();
-        Ok(vk::Result::SUCCESS)
+        Ok(if fit == Fit::Exact { vk::Result::SUCCESS } else { vk::Result::SUBOPTIMAL_KHR })
     }
 
     pub fn acquire_next_image2(&self, info: &Valid<vk::AcquireNextImageInfoKHR>, out: &mut u32) -> Result<vk::Result> {
@@ -149,60 +167,17 @@ impl Device {
         info.swapchain().chain.state.lock().available.extend(info.image_indices());
     }
 
+    /// What has been shown stays shown, whatever became of the swapchain since.
     pub fn wait_for_present(&self, swapchain: &Swapchain, present_id: u64, nanoseconds: u64) -> Result<vk::Result> {
-        let is_over = || {
-            let state = swapchain.chain.state.lock();
-            state.failure.is_some() || state.last_present_id >= present_id
-        };
-        let status = self.progress.wait_until(nanoseconds, false, is_over)?;
-        swapchain.check().map(|()| status)
-    }
-}
-
-impl Queue {
-    fn presentation(&self, info: &Valid<vk::PresentInfoKHR>, position: usize) -> Result<Presentation> {
-        let (swapchain, index) = (info.swapchains()[position].object(), info.image_indices()[position]);
-        require((index as usize) < swapchain.images.len(), || format!("the swapchain has no image {index}"))?;
-        let mut state = swapchain.chain.state.lock();
-        if let Some(modes) = info.next::<vk::SwapchainPresentModeInfoEXT>() {
-            state.mode = modes.present_modes()[position];
+        let state = &swapchain.chain.state;
+        let _ = self.progress.wait_until(nanoseconds, false, || state.lock().has_settled(present_id))?;
+        let mut state = state.lock();
+        if state.shown_id >= present_id {
+            return Ok(vk::Result::SUCCESS);
         }
-        let fence =
-            info.next::<vk::SwapchainPresentFenceInfoEXT>().and_then(|fences| fences.fences()[position].optional());
-        let frame = Frame {
-            index,
-            present_id: info
-                .next::<vk::PresentIdKHR>()
-                .and_then(|ids| ids.present_ids().get(position))
-                .copied()
-                .unwrap_or(0),
-            mode: state.mode,
-            fence: fence.map(Fence::signal),
-            _busy: self.busy(),
-        };
-        let image = swapchain.images[index as usize].surface(vk::ImageAspectFlags::COLOR, 0);
-        Ok(Presentation { image, frame, presenter: swapchain.frames.clone() })
-    }
-
-    /// The semaphores are waited for and the images handed back even when a swapchain has failed.
-    pub fn queue_present(&self, info: &Valid<vk::PresentInfoKHR>) -> Result {
-        let outcomes: Vec<_> =
-            info.swapchains().iter().map(|swapchain| swapchain.object().check_presenting()).collect();
-        self.send(Batch {
-            presentations: (0..outcomes.len())
-                .map(|position| self.presentation(info, position))
-                .collect::<Result<_>>()?,
-            waits: info.wait_semaphores().iter().map(|semaphore| semaphore.object().wait(0)).collect(),
-            ..Default::default()
-        })?;
-        for (swapchain, index) in info.swapchains().iter().map(Valid::object).zip(info.image_indices()) {
-            let is_shown =
-                || !swapchain.presents_synchronously || swapchain.chain.state.lock().available.contains(index);
-            self.progress.wait_until(u64::MAX, false, is_shown).map(drop)?;
+        if state.has_settled(present_id) {
+            state.check()?;
         }
-        for (result, outcome) in info.results().iter().zip(&outcomes) {
-            result.set(outcome.as_ref().map_or_else(|error| error.code, |()| vk::Result::SUCCESS));
-        }
-        outcomes.into_iter().collect()
+        Ok(vk::Result::TIMEOUT)
     }
 }

@@ -1,5 +1,6 @@
 //! Fences, semaphores and events. Fences and binary semaphores are timelines that count their signals.
 
+mod activity;
 mod fence;
 mod progress;
 mod semaphore;

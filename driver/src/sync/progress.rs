@@ -1,6 +1,6 @@
 //! The one place where a device's threads and its application sleep, so that losing the device wakes them all.
 
-use super::Wait;
+use super::{Wait, activity::Activity};
 use crate::error::{Error, Result};
 use ash::vk;
 use platform::{
@@ -18,6 +18,7 @@ const RAREST_LOOK: Duration = Duration::from_millis(10);
 
 #[derive(Default)]
 pub struct Progress {
+    pub activity: Activity,
     lock: Mutex<()>,
     made: Condvar,
     lost: AtomicBool,

@@ -1,6 +1,10 @@
 //! X11 windows, through the application's own connection. The X libraries are loaded only when one is used.
 
-use super::{Images, Screen, Surface, Window, lost, pacer::Pacer, unavailable};
+mod server;
+
+pub use server::ServerId;
+
+use super::{Images, Screen, Surface, Window, WindowId, lost, pacer::Pacer, unavailable};
 use crate::{
     error::Result,
     ffi::{Foreign, Valid},
@@ -45,7 +49,10 @@ fn borrow_xlib(display: Foreign) -> Result<XCBConnection> {
     // SAFETY: the library's initializers do nothing that could harm.
     static LIBRARY: Lazy<std::result::Result<Library, libloading::Error>> =
         Lazy::new(|| unsafe { Library::new("libX11-xcb.so.1") });
-    let library = LIBRARY.as_ref().map_err(unavailable)?;
+    let library = LIBRARY.as_ref().map_err(|_| unavailable("libX11-xcb.so.1 cannot be loaded"))?;
+    if display.as_ptr().is_null() {
+        return Err(unavailable("the display is null"));
+    }
     // SAFETY: that is the function's type, and the display is live.
     borrow_xcb(unsafe { library.get::<GetConnection>(c"XGetXCBConnection").map_err(unavailable)?(display.as_ptr()) })
 }
@@ -80,11 +87,11 @@ struct X11Window {
 }
 
 impl X11Window {
-    fn surface(connection: XCBConnection, id: xproto::Window) -> Surface {
+    fn new(connection: XCBConnection, id: xproto::Window) -> X11Window {
         let attributes = connection.get_window_attributes(id).ok().and_then(|cookie| cookie.reply().ok());
         // A window that is gone already shows itself as a lost surface later, since creation has no such error.
         let can_show = attributes.is_none_or(|attributes| is_bgra(&connection, attributes.visual));
-        Surface(Box::new(X11Window { connection: Arc::new(connection), id, can_show }))
+        X11Window { connection: Arc::new(connection), id, can_show }
     }
 
     /// Its size and its depth.
@@ -99,20 +106,8 @@ impl X11Window {
 
     /// Passing a descriptor breaks a connection that is not local, so that is ruled out first.
     fn can_share_memory(&self) -> bool {
-        use std::os::fd::AsRawFd;
-        let (mut domain, mut size) = (0, size_of::<libc::c_int>() as libc::socklen_t);
-        // SAFETY: both pointers are to locals of the right size.
-        unsafe {
-            libc::getsockopt(
-                self.connection.as_raw_fd(),
-                libc::SOL_SOCKET,
-                libc::SO_DOMAIN,
-                (&raw mut domain).cast(),
-                &mut size,
-            )
-        };
         let version = || self.connection.shm_query_version().ok()?.reply().ok();
-        domain == libc::AF_UNIX
+        ServerId::of(&*self.connection).is_local()
             && version().is_some_and(|version| (version.major_version, version.minor_version) >= (1, 2))
     }
 
@@ -139,6 +134,10 @@ impl X11Window {
 }
 
 impl Window for X11Window {
+    fn id(&self) -> WindowId {
+        WindowId::X11 { server: ServerId::of(&*self.connection), window: self.id }
+    }
+
     fn extent(&self) -> Result<Option<vk::Extent2D>> {
         Ok(Some(self.geometry()?.0))
     }
@@ -240,11 +239,7 @@ impl Screen for X11Screen {
             None => self.put_copied(pixels)?,
         }
         // The server answers in order, so the reply also says that it has read the image.
-        if self.window.geometry()?.0 == self.images.extent {
-            Ok(())
-        } else {
-            Err(vk::Result::ERROR_OUT_OF_DATE_KHR.into())
-        }
+        self.window.geometry().map(drop)
     }
 }
 
@@ -261,12 +256,14 @@ impl Drop for X11Screen {
 impl Instance {
     pub fn create_xcb_surface(&self, info: &Valid<vk::XcbSurfaceCreateInfoKHR>) -> Result<Surface> {
         // SAFETY: the connection is always used.
-        Ok(X11Window::surface(borrow_xcb(unsafe { info.connection() }.as_ptr())?, info.window))
+        let connection = borrow_xcb(unsafe { info.connection() }.as_ptr());
+        Ok(Surface::new(connection.map(|connection| X11Window::new(connection, info.window))))
     }
 
     pub fn create_xlib_surface(&self, info: &Valid<vk::XlibSurfaceCreateInfoKHR>) -> Result<Surface> {
         // SAFETY: the display is always used.
-        Ok(X11Window::surface(borrow_xlib(unsafe { info.dpy() })?, info.window as xproto::Window))
+        let connection = borrow_xlib(unsafe { info.dpy() });
+        Ok(Surface::new(connection.map(|connection| X11Window::new(connection, info.window as xproto::Window))))
     }
 }
 

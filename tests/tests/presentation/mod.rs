@@ -1,0 +1,208 @@
+//! Surfaces and swapchains. This module has what the window systems share, and the tests on headless surfaces.
+
+mod foreign;
+mod wayland;
+mod x11;
+
+use crate::common::*;
+use ash::{
+    ext::headless_surface,
+    khr::{surface, swapchain, wayland_surface, xcb_surface},
+    prelude::VkResult,
+};
+
+/// An odd width, so that rows are padded.
+const EXTENT: vk::Extent2D = vk::Extent2D { width: 37, height: 5 };
+const IMAGES: u32 = 3;
+const FIFO: vk::PresentModeKHR = vk::PresentModeKHR::FIFO;
+const OUT_OF_DATE: vk::Result = vk::Result::ERROR_OUT_OF_DATE_KHR;
+const LOST: vk::Result = vk::Result::ERROR_SURFACE_LOST_KHR;
+/// The validation layer allows a wait without limit only while few images are acquired.
+const AN_HOUR: u64 = 3_600_000_000_000;
+const MODES: [vk::PresentModeKHR; 3] = [FIFO, vk::PresentModeKHR::MAILBOX, vk::PresentModeKHR::IMMEDIATE];
+
+fn presenting() -> Options<'static> {
+    let instance_extensions = &[surface::NAME, headless_surface::NAME, xcb_surface::NAME, wayland_surface::NAME];
+    Options { instance_extensions, extensions: &[swapchain::NAME], ..Default::default() }
+}
+
+/// For tests in which the validation layer would object, or would query the window itself.
+fn unvalidated() -> Options<'static> {
+    Options { skip_validation: true, ..presenting() }
+}
+
+struct Surface<'a> {
+    gpu: &'a Gpu,
+    handle: vk::SurfaceKHR,
+}
+
+impl Surface<'_> {
+    fn headless(gpu: &Gpu) -> Surface<'_> {
+        let functions = headless_surface::Instance::new(gpu.entry(), &gpu.instance);
+        // SAFETY: the instance has the extension.
+        Surface { gpu, handle: unsafe { functions.create_headless_surface(&Default::default(), None) }.unwrap() }
+    }
+
+    fn functions(&self) -> surface::Instance {
+        surface::Instance::new(self.gpu.entry(), &self.gpu.instance)
+    }
+
+    fn swapchain(&self, mode: vk::PresentModeKHR) -> Swapchain<'_> {
+        self.try_swapchain(|info| info.present_mode(mode)).unwrap()
+    }
+
+    fn try_swapchain(
+        &self,
+        adjust: impl FnOnce(vk::SwapchainCreateInfoKHR) -> vk::SwapchainCreateInfoKHR,
+    ) -> VkResult<Swapchain<'_>> {
+        let info = vk::SwapchainCreateInfoKHR::default()
+            .surface(self.handle)
+            .min_image_count(IMAGES)
+            .image_format(vk::Format::B8G8R8A8_UNORM)
+            .image_extent(EXTENT)
+            .image_array_layers(1)
+            .image_usage(vk::ImageUsageFlags::TRANSFER_DST)
+            .pre_transform(vk::SurfaceTransformFlagsKHR::IDENTITY)
+            .composite_alpha(vk::CompositeAlphaFlagsKHR::OPAQUE)
+            .present_mode(FIFO);
+        let functions = swapchain::Device::new(&self.gpu.instance, &self.gpu.device);
+        // SAFETY: the surface is this instance's.
+        let handle = unsafe { functions.create_swapchain(&adjust(info), None) }?;
+        Ok(Swapchain { gpu: self.gpu, handle, functions })
+    }
+}
+
+impl Drop for Surface<'_> {
+    fn drop(&mut self) {
+        // SAFETY: its swapchains borrow it, so they have gone.
+        unsafe { self.functions().destroy_surface(self.handle, None) };
+    }
+}
+
+struct Swapchain<'a> {
+    gpu: &'a Gpu,
+    functions: swapchain::Device,
+    handle: vk::SwapchainKHR,
+}
+
+impl Swapchain<'_> {
+    fn acquire(&self, nanoseconds: u64) -> VkResult<u32> {
+        let fence = self.gpu.fence();
+        // SAFETY: the fence is new.
+        unsafe {
+            let (index, _) =
+                self.functions.acquire_next_image(self.handle, nanoseconds, vk::Semaphore::null(), fence)?;
+            self.gpu.device.wait_for_fences(&[fence], true, u64::MAX).map(|()| index)
+        }
+    }
+
+    /// Acquires an image and fills it.
+    fn draw(&self, pixels: &[u32]) -> VkResult<u32> {
+        use vk::ImageLayout as Layout;
+        // SAFETY: the swapchain is live.
+        let images = unsafe { self.functions.get_swapchain_images(self.handle) }?;
+        let index = self.acquire(AN_HOUR)?;
+        let handle = images[index as usize];
+        let info = ImageInfo::new(vk::Format::B8G8R8A8_UNORM, [EXTENT.width, EXTENT.height], Default::default());
+        let image = Image { handle, view: vk::ImageView::null(), info };
+        let region = vk::BufferImageCopy::default().image_subresource(image.level(0)).image_extent(image.extent(0));
+        self.gpu.run(|commands| {
+            let transition = |from, to| {
+                let barrier = vk::ImageMemoryBarrier2::default().image(handle).subresource_range(image.range());
+                commands.pipeline_barrier(
+                    &vk::DependencyInfo::default().image_memory_barriers(&[barrier.old_layout(from).new_layout(to)]),
+                );
+            };
+            transition(Layout::UNDEFINED, Layout::GENERAL);
+            commands.copy_buffer_to_image(self.gpu.buffer(pixels).handle, handle, Layout::GENERAL, &[region]);
+            transition(Layout::GENERAL, Layout::PRESENT_SRC_KHR);
+        });
+        Ok(index)
+    }
+
+    fn present(&self, index: u32) -> vk::Result {
+        self.present_with(vk::PresentInfoKHR::default().swapchains(&[self.handle]).image_indices(&[index]))
+    }
+
+    fn present_with(&self, info: vk::PresentInfoKHR) -> vk::Result {
+        // SAFETY: the images were acquired, and their commands have finished.
+        unsafe { (self.functions.fp().queue_present_khr)(self.gpu.queue, &info) }
+    }
+
+    fn wait_until_shown(&self) {
+        // SAFETY: the queue is the device's.
+        unsafe { self.gpu.device.queue_wait_idle(self.gpu.queue) }.unwrap();
+    }
+
+    /// Returns the image's index once it has been shown.
+    fn show(&self, pixels: &[u32]) -> VkResult<u32> {
+        let index = self.draw(pixels)?;
+        let result = self.present(index);
+        self.wait_until_shown();
+        result.result_with_success(index)
+    }
+}
+
+impl Drop for Swapchain<'_> {
+    fn drop(&mut self) {
+        // SAFETY: `draw` leaves no commands pending.
+        unsafe { self.functions.destroy_swapchain(self.handle, None) };
+    }
+}
+
+/// Both surfaces are of one native window.
+fn has_one_swapchain_at_a_time(surface: &Surface, other: &Surface) {
+    let expect_in_use = || {
+        assert_eq!(other.try_swapchain(|info| info).err(), Some(vk::Result::ERROR_NATIVE_WINDOW_IN_USE_KHR));
+        assert!(other.gpu.take_errors().concat().contains("the window has a swapchain already"));
+    };
+    let first = surface.swapchain(FIFO);
+    expect_in_use();
+    first.show(&pattern(0)).unwrap();
+    let second = surface.try_swapchain(|info| info.old_swapchain(first.handle)).unwrap();
+    drop(first);
+    expect_in_use();
+
+    // A failed attempt retires the old swapchain too, and so frees the window.
+    assert!(surface.try_swapchain(|info| info.old_swapchain(second.handle).image_format(vk::Format::R8_SINT)).is_err());
+    assert!(surface.gpu.take_errors().concat().contains("cannot show format"));
+    other.swapchain(FIFO).show(&pattern(1)).unwrap();
+    surface.swapchain(FIFO).show(&pattern(2)).unwrap();
+}
+
+fn pattern(frame: u32) -> Vec<u32> {
+    (0..EXTENT.width * EXTENT.height).map(|pixel| frame << 16 | pixel).collect()
+}
+
+#[test]
+fn headless_images_take_turns_and_run_out() {
+    let gpu = Gpu::with(presenting());
+    let surface = Surface::headless(&gpu);
+    let swapchain = surface.swapchain(FIFO);
+    assert_eq!([0, 1, 2, 3].map(|frame| swapchain.show(&pattern(frame))), [Ok(0), Ok(1), Ok(2), Ok(0)]);
+    let timeouts = [0, 0, 0, 0, 1000];
+    assert_eq!(
+        timeouts.map(|timeout| swapchain.acquire(timeout)),
+        [Ok(1), Ok(2), Ok(0), Err(vk::Result::NOT_READY), Err(vk::Result::TIMEOUT)]
+    );
+}
+
+#[test]
+fn a_headless_surface_has_one_swapchain_at_a_time() {
+    let gpu = Gpu::with(unvalidated());
+    let (first, second) = (Surface::headless(&gpu), Surface::headless(&gpu));
+    let _unrelated = second.swapchain(FIFO);
+    has_one_swapchain_at_a_time(&first, &first);
+}
+
+#[test]
+fn a_retired_swapchain_presents_only_until_its_successor_has() {
+    let gpu = Gpu::with(presenting());
+    let surface = Surface::headless(&gpu);
+    let old = surface.swapchain(FIFO);
+    let [early, late] = [0, 1].map(|frame| old.draw(&pattern(frame)).unwrap());
+    let new = surface.try_swapchain(|info| info.old_swapchain(old.handle)).unwrap();
+    assert_eq!(old.present(early), vk::Result::SUCCESS);
+    new.show(&pattern(2)).unwrap();
+    assert_eq!(old.present(late), OUT_OF_DATE);
+}
