@@ -31,6 +31,7 @@ mod queries;
 mod rasterization;
 mod report;
 mod report_counts;
+mod settings;
 mod stages;
 mod stored_values;
 mod synchronization;
