@@ -25,10 +25,19 @@ fn build_driver(folder: &Path) -> Result<PathBuf, Box<dyn Error>> {
     Ok(folder.join(target).join("release/libvulkan_tuff.so"))
 }
 
+fn carries_driver() -> Result<bool, String> {
+    let value = env::var_os("TUFF_BUILD_CARRY_DRIVER").unwrap_or_default();
+    match value.to_string_lossy().trim().to_ascii_lowercase().as_str() {
+        "" | "1" | "on" | "true" | "yes" => Ok(true),
+        "0" | "off" | "false" | "no" => Ok(false),
+        _ => Err(format!("TUFF_BUILD_CARRY_DRIVER={value:?} is not understood; it accepts 0 or 1")),
+    }
+}
+
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-env-changed=TUFF_BUILD_CARRY_DRIVER");
     let folder = PathBuf::from(env::var("OUT_DIR")?);
-    let carried = if env::var_os("TUFF_BUILD_CARRY_DRIVER").is_some_and(|value| value == "0") {
+    let carried = if !carries_driver()? {
         let empty = folder.join("empty");
         fs::write(&empty, [])?;
         empty

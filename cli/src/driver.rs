@@ -1,16 +1,25 @@
 //! Finds the driver, and tells the Vulkan loader about it.
 
-use crate::Result;
+use crate::{Result, folders, system};
 use serde_json::Value;
 use std::{
     borrow::Cow,
     env, fs,
     hash::{DefaultHasher, Hash, Hasher},
+    io,
     path::{Path, PathBuf},
 };
 
 /// Newer loaders prefer the first, and older ones know only the second.
 pub const VARIABLES: [&str; 2] = ["VK_DRIVER_FILES", "VK_ICD_FILENAMES"];
+/// With these the loader leaves out drivers and devices, even those that `VARIABLES` name. Empty, they do nothing.
+pub const FILTERS: [&str; 5] = [
+    "VK_LOADER_DRIVERS_SELECT",
+    "VK_LOADER_DRIVERS_DISABLE",
+    "VK_LOADER_DEVICE_ID_FILTER",
+    "VK_LOADER_VENDOR_ID_FILTER",
+    "VK_LOADER_DRIVER_ID_FILTER",
+];
 pub const LIBRARY: &str = "libvulkan_tuff.so";
 /// Relative to the launcher's folder: as Cargo builds them, and as packages lay them out.
 const LIBRARY_FOLDERS: [&str; 3] = [".", "../lib/tuff", "../lib"];
@@ -48,20 +57,16 @@ pub fn packaged_manifest() -> Option<PathBuf> {
     near_launcher(Path::new("../share").join(MANIFEST)).filter(|_| is_packaged)
 }
 
-/// A base folder of the XDG specification: what `variable` names, or else `default` in the home folder.
-pub fn user_folder(variable: &str, default: &str) -> Result<PathBuf> {
-    let absolute = |variable| env::var_os(variable).map(PathBuf::from).filter(|path| path.is_absolute());
-    let folder = absolute(variable).or_else(|| Some(absolute("HOME")?.join(default)));
-    Ok(folder.ok_or_else(|| format!("there is no folder for the driver's manifest: set HOME or {variable}"))?)
-}
-
-/// In one step, since another process may be reading the file or have it mapped.
-pub fn replace_file(path: &Path, contents: &[u8]) -> Result<()> {
-    let partial = path.with_extension(std::process::id().to_string());
-    let written = path.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| fs::write(&partial, contents));
-    Ok(written
-        .and_then(|()| fs::rename(&partial, path))
-        .map_err(|error| format!("cannot write {}: {error}", path.display()))?)
+/// A manifest's path as a variable holds it, or why none can.
+pub fn listable(manifest: &Path) -> io::Result<&str> {
+    let fault = match manifest.to_str() {
+        None => "the path is not UTF-8",
+        Some(text) if text.contains(':') => "the path has a colon, where the Vulkan loader would split it",
+        // A line break would start another variable in the output of `env --plain`.
+        Some(text) if text.contains(char::is_control) => "the path has a control character",
+        Some(text) => return Ok(text),
+    };
+    Err(io::Error::other(fault))
 }
 
 pub fn manifest_text(library: &Path) -> Result<String> {
@@ -70,35 +75,58 @@ pub fn manifest_text(library: &Path) -> Result<String> {
     Ok(manifest.to_string())
 }
 
-/// A file that is named after its contents, and so is never changed under an application. It outlasts the launcher,
-/// which the application replaces.
-fn cached(contents: &[u8], extension: &str) -> Result<PathBuf> {
+/// Keeps a file in a folder that is named after its contents, so it is never changed under an application. It outlasts
+/// the launcher, which the application replaces.
+fn keep(cache: &Path, name: &str, contents: &[u8]) -> io::Result<PathBuf> {
     let mut hasher = DefaultHasher::new();
     contents.hash(&mut hasher);
-    let path = user_folder("XDG_CACHE_HOME", ".cache")?.join(format!("tuff/{:016x}.{extension}", hasher.finish()));
-    if !path.metadata().is_ok_and(|file| file.len() == contents.len() as u64) {
-        replace_file(&path, contents)?;
+    let path = cache.join(format!("{:016x}", hasher.finish())).join(name);
+    let found = fs::File::open(&path).and_then(|file| file.metadata());
+    if !found.is_ok_and(|file| file.len() == contents.len() as u64) {
+        folders::replace_file(&path, contents)?;
     }
     Ok(path)
 }
 
-fn manifest() -> Result<PathBuf> {
-    if let Some(manifest) = packaged_manifest() {
-        return Ok(manifest);
-    }
-    let library = if CARRIED.is_empty() { library_file()? } else { cached(CARRIED, "so")? };
-    cached(manifest_text(&library)?.as_bytes(), "json")
+fn unpack_library() -> Result<PathBuf> {
+    folders::in_cache("the driver", |cache| {
+        listable(cache)?;
+        fs::create_dir_all(cache)?;
+        match system::forbids_execution(cache) {
+            true => Err(io::Error::other("it is mounted noexec")),
+            false => keep(cache, LIBRARY, CARRIED),
+        }
+    })
 }
 
-/// The variables that select the driver, and those defaults that the user has not set.
+fn manifest() -> Result<String> {
+    if let Some(Ok(manifest)) = packaged_manifest().as_deref().map(listable) {
+        return Ok(manifest.to_owned());
+    }
+    let text = manifest_text(&if CARRIED.is_empty() { library_file()? } else { unpack_library()? })?;
+    folders::in_cache("the driver's manifest", |cache| {
+        listable(cache)?;
+        // The usual name, since that is what a filter such as `*tuff*` is matched against.
+        Ok(listable(&keep(cache, "tuff_icd.json", text.as_bytes())?)?.to_owned())
+    })
+}
+
+/// The variables that select the driver, the filters that have to be emptied, and the defaults that the user has not set.
 pub fn variables() -> Result<Vec<(&'static str, String)>> {
     let manifest = manifest()?;
-    let manifest = manifest.to_str().ok_or("the manifest's path is not UTF-8")?;
-    let variables = VARIABLES.map(|variable| (variable, manifest)).into_iter();
-    let defaults = DEFAULTS.into_iter().filter(|(variable, _)| !is_set(variable));
-    Ok(variables.chain(defaults).map(|(variable, value)| (variable, value.to_owned())).collect())
+    let selection = VARIABLES.map(|variable| (variable, manifest.as_str())).into_iter();
+    let filters = FILTERS.into_iter().filter(|variable| is_set(variable)).map(|variable| (variable, ""));
+    let defaults = DEFAULTS.into_iter().filter(|(variable, _)| is_blank(variable));
+    Ok(selection.chain(filters).chain(defaults).map(|(variable, value)| (variable, value.to_owned())).collect())
 }
 
+/// As the loader sees it.
 pub fn is_set(variable: &str) -> bool {
     env::var_os(variable).is_some_and(|value| !value.is_empty())
+}
+
+/// Unset, as the driver sees it: spaces and quotes around a value do not count.
+fn is_blank(variable: &str) -> bool {
+    let value = env::var_os(variable).unwrap_or_default();
+    value.to_string_lossy().chars().all(|character| character.is_whitespace() || matches!(character, '"' | '\''))
 }

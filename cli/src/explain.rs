@@ -3,17 +3,19 @@
 use crate::{
     Result,
     causes::why_empty,
+    folders::Scratch,
     html::Page,
     report::{self, Draw, grouped},
+    supervisor::Supervisor,
 };
 use std::{
     collections::BTreeMap,
-    fs::{self, DirBuilder, File},
-    io::BufReader,
-    os::unix::{fs::DirBuilderExt, process::ExitStatusExt},
+    ffi::OsString,
+    fs::{self, File},
+    io::{self, BufReader, Write},
+    os::unix::process::ExitStatusExt,
     path::PathBuf,
     process::Command,
-    time::UNIX_EPOCH,
 };
 
 const MAX_FINDINGS: usize = 100;
@@ -28,33 +30,13 @@ pub struct Options {
 
 /// The driver only warns of a list that it cannot read, and then reports every frame.
 pub fn check_frames(list: &str) -> std::result::Result<String, &'static str> {
-    let is_range = |item: &str| match item.split_once('-').unwrap_or((item, "")) {
-        (first, "") => first.parse::<u64>().is_ok(),
-        (first, last) => matches!((first.parse::<u64>(), last.parse()), (Ok(first), Ok(last)) if first <= last),
+    let number = |text: &str| text.trim().parse::<u64>();
+    let is_range = |item: &str| match item.trim().split_once('-').unwrap_or((item, "")) {
+        (first, "") => number(first).is_ok(),
+        (first, last) => matches!((number(first), number(last)), (Ok(first), Ok(last)) if first <= last),
     };
-    list.split(',').all(is_range).then(|| list.to_owned()).ok_or("--frames takes frames and ranges, such as 0,5-7,100-")
-}
-
-/// A private folder that is removed when dropped.
-struct Scratch(PathBuf);
-
-impl Scratch {
-    fn new() -> Result<Scratch> {
-        let path =
-            std::env::temp_dir().join(format!("tuff-{}-{}", std::process::id(), UNIX_EPOCH.elapsed()?.subsec_nanos()));
-        DirBuilder::new()
-            .mode(0o700)
-            .create(&path)
-            .map_err(|error| format!("cannot make {}: {error}", path.display()))?;
-        Ok(Scratch(std::path::absolute(path)?))
-    }
-}
-
-impl Drop for Scratch {
-    fn drop(&mut self) {
-        // What is left is only clutter in the temporary folder.
-        let _ = fs::remove_dir_all(&self.0);
-    }
+    let is_list = list.trim().eq_ignore_ascii_case("all") || list.split(',').all(is_range);
+    is_list.then(|| list.to_owned()).ok_or("--frames takes frames and ranges, such as 0,5-7,100-")
 }
 
 /// The draws that produced no pixel. One that fails alike in frame after frame is one finding.
@@ -109,28 +91,21 @@ impl Summary {
     }
 }
 
-/// Ctrl-C reaches the application too, and the launcher stays to explain. A handler, unlike `SIG_IGN`, is not inherited.
-fn outlive_interrupts() {
-    extern "C" fn carry_on(_signal: libc::c_int) {}
-    // SAFETY: the handler does nothing.
-    unsafe { libc::signal(libc::SIGINT, carry_on as *const () as libc::sighandler_t) };
-}
-
 /// Returns the application's exit status. The findings go to stderr, since stdout is the application's.
 pub fn run(command: &mut Command, options: &Options) -> Result<u8> {
-    let scratch = Scratch::new()?;
-    let path = scratch.0.join("report.jsonl");
+    let supervisor = Supervisor::new();
+    let scratch = Scratch::new("the report")?;
+    let path = scratch.path.join("report.jsonl");
     File::create(&path)?;
     let cannot_write = |path: &PathBuf, error| format!("cannot write {}: {error}", path.display());
     if let Some(html) = &options.html {
         File::create(html).map_err(|error| cannot_write(html, error))?;
-        command.env("TUFF_REPORT_PICTURES", &scratch.0);
+        command.env("TUFF_REPORT_PICTURES", &scratch.path);
     }
-    command
-        .env("TUFF_REPORT", format!("+{}", path.display()))
-        .env("TUFF_REPORT_FRAMES", options.frames.as_deref().unwrap_or(""));
-    outlive_interrupts();
-    let status = match command.status() {
+    let mut appended = OsString::from("+");
+    appended.push(&path);
+    command.env("TUFF_REPORT", appended).env("TUFF_REPORT_FRAMES", options.frames.as_deref().unwrap_or(""));
+    let status = match supervisor.run(command) {
         Ok(status) => status.code().or(status.signal().map(|signal| SIGNALLED + signal)).unwrap_or(1) as u8,
         Err(error) => return Ok(crate::cannot_start(command, error)),
     };
@@ -141,9 +116,10 @@ pub fn run(command: &mut Command, options: &Options) -> Result<u8> {
             page.add(&draw);
         }
     })?;
-    eprint!("{}", summary.text());
+    // A cancelled job may have closed stderr, and the page is still wanted.
+    let _ = io::stderr().write_all(summary.text().as_bytes());
     if let Some(html) = &options.html {
-        fs::write(html, page.render(&command.get_program().to_string_lossy(), &scratch.0))
+        fs::write(html, page.render(&command.get_program().to_string_lossy(), &scratch.path))
             .map_err(|error| cannot_write(html, error))?;
     }
     Ok(status)

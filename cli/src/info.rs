@@ -6,10 +6,9 @@ use crate::{
 };
 use ash::vk;
 use libloading::Library;
-use std::error::Error;
+use std::{env, error::Error, path::Path};
 
 const DEVICE_NAME: &str = "Tuff";
-const FILTERS: [&str; 2] = ["VK_LOADER_DRIVERS_SELECT", "VK_LOADER_DRIVERS_DISABLE"];
 
 /// The devices in the loader's order. A loader that finds no driver makes no instance.
 fn device_names(loader: &Library) -> Result<Vec<String>> {
@@ -31,22 +30,35 @@ fn device_names(loader: &Library) -> Result<Vec<String>> {
     }
 }
 
-fn why_missing(installation: &Installation) -> String {
+/// What is wrong with where the loader is told to look, or with what it finds there.
+fn fault_of_manifest() -> Option<String> {
     if let Some(variable) = driver::VARIABLES.into_iter().find(|variable| driver::is_set(variable)) {
-        return format!("{variable} is set, and hides every driver that it does not name");
+        let value = env::var_os(variable).unwrap_or_default();
+        return Some(match driver::listable(Path::new(&value)) {
+            Err(error) if Path::new(&value).exists() => format!("{variable} is set, and {error}; use tuff run"),
+            _ => format!("{variable} is set, and hides every driver that it does not name"),
+        });
     }
-    if installation.manifest.exists() {
-        // SAFETY: the driver's initializers are harmless.
-        if let Err(error) = unsafe { Library::new(&installation.library) } {
-            let cause = error.source().map_or(error.to_string(), ToString::to_string);
-            return format!("its library does not load ({cause}); use tuff install");
-        }
-    } else if system_manifest().is_none() {
-        return "it is not installed; use tuff install, or tuff run".to_owned();
+    let Some(installation) = Installation::of_user().ok().filter(|installation| installation.manifest.exists()) else {
+        return system_manifest().is_none().then(|| "it is not installed; use tuff install, or tuff run".to_owned());
+    };
+    if let Err(error) = driver::listable(&installation.manifest) {
+        return Some(format!("it is installed as {:?}, but {error}; use tuff run", installation.manifest));
     }
-    match FILTERS.into_iter().find(|variable| driver::is_set(variable)) {
-        Some(variable) => format!("{variable} is set, and filters the drivers"),
-        None => "the loader refuses it; VK_LOADER_DEBUG=driver shows why".to_owned(),
+    // SAFETY: the driver's initializers are harmless.
+    let error = unsafe { Library::new(&installation.library) }.err()?;
+    let cause = error.source().map_or(error.to_string(), ToString::to_string);
+    Some(format!("its library does not load ({cause}); use tuff install"))
+}
+
+/// Every cause that can be seen, since a set-up for another driver often leaves several.
+fn why_missing() -> String {
+    let filters = driver::FILTERS.into_iter().filter(|variable| driver::is_set(variable));
+    let filters = filters.map(|variable| format!("{variable} is set, and filters the drivers"));
+    let causes: Vec<_> = filters.chain(fault_of_manifest()).collect();
+    match causes.is_empty() {
+        true => "the loader refuses it; VK_LOADER_DEBUG=driver shows why".to_owned(),
+        false => causes.join("; "),
     }
 }
 
@@ -66,7 +78,7 @@ pub fn describe() -> Result<(String, bool)> {
     let is_found = names.iter().any(|name| name == DEVICE_NAME);
     let verdict = match is_found {
         true => "The loader finds Tuff".to_owned(),
-        false => format!("The loader does not find Tuff: {}", why_missing(&Installation::of_user()?)),
+        false => format!("The loader does not find Tuff: {}", why_missing()),
     };
     Ok((
         format!("{verdict}\nDevices: {}", if names.is_empty() { "none".to_owned() } else { names.join(", ") }),

@@ -1,7 +1,11 @@
 //! Registers the driver with the Vulkan loader for this user, beside the other drivers.
 
-use crate::{Result, driver};
-use std::{env, fs, io::ErrorKind, path::PathBuf};
+use crate::{Result, driver, folders};
+use std::{
+    env, fs,
+    io::ErrorKind,
+    path::{Path, PathBuf},
+};
 
 pub struct Installation {
     pub manifest: PathBuf,
@@ -17,9 +21,14 @@ pub fn system_manifest() -> Option<PathBuf> {
     driver::packaged_manifest().filter(|packaged| manifests.any(|manifest| manifest == *packaged))
 }
 
+fn write(path: &Path, contents: &[u8]) -> Result<()> {
+    Ok(folders::replace_file(path, contents).map_err(|error| format!("cannot write {}: {error}", path.display()))?)
+}
+
 impl Installation {
     pub fn of_user() -> Result<Installation> {
-        let data = driver::user_folder("XDG_DATA_HOME", ".local/share")?;
+        let data = folders::of_user("XDG_DATA_HOME", ".local/share");
+        let data = data.ok_or("there is no folder for the driver's manifest: set HOME or XDG_DATA_HOME")?;
         Ok(Installation { manifest: data.join(driver::MANIFEST), library: data.join("tuff").join(driver::LIBRARY) })
     }
 
@@ -29,8 +38,11 @@ impl Installation {
             // A second manifest would make a second device.
             return Ok(format!("Tuff is installed for every user already, by {}", manifest.display()));
         }
-        driver::replace_file(&self.library, &driver::library_contents()?)?;
-        driver::replace_file(&self.manifest, driver::manifest_text(&self.library)?.as_bytes())?;
+        driver::listable(&self.manifest).map_err(|error| {
+            format!("cannot install {:?}: {error}; set XDG_DATA_HOME, or use tuff run", self.manifest)
+        })?;
+        write(&self.library, &driver::library_contents()?)?;
+        write(&self.manifest, driver::manifest_text(&self.library)?.as_bytes())?;
         Ok(format!("Installed {}", self.manifest.display()))
     }
 

@@ -3,10 +3,13 @@
 mod causes;
 mod driver;
 mod explain;
+mod folders;
 mod html;
 mod info;
 mod install;
 mod report;
+mod supervisor;
+mod system;
 
 use install::Installation;
 use lexopt::prelude::*;
@@ -32,8 +35,8 @@ Usage:
   tuff info                                  Say whether the loader finds Tuff and, if not, why
   tuff --help | --version
 
-run selects Tuff alone. Unless it is set, TUFF_CONFORMANCE_VERSION becomes 1.0.0.0, since wgpu hides a driver that
-reports 0. Khronos has not certified Tuff.
+run selects Tuff alone, and empties the loader's filters. Unless it is set, TUFF_CONFORMANCE_VERSION becomes 1.0.0.0,
+since wgpu hides a driver that reports 0. Khronos has not certified Tuff.
 
 Options of env:
   --plain        Print NAME=VALUE without quotes, as $GITHUB_ENV and docker's --env-file take it

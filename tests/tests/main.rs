@@ -18,6 +18,7 @@ mod far_corners;
 mod forged_handles;
 mod fragment_operations;
 mod host_process;
+mod launcher;
 mod layers;
 mod lifetimes;
 mod limits;

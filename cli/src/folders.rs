@@ -1,0 +1,115 @@
+//! The folders that the launcher writes to. In a container the home folder is often missing or read-only, so each use
+//! has others to fall back on.
+
+use crate::{Result, system};
+use std::{
+    env,
+    fs::{self, DirBuilder},
+    io,
+    os::unix::fs::{DirBuilderExt, MetadataExt},
+    path::{Path, PathBuf},
+    time::UNIX_EPOCH,
+};
+
+const PRIVATE: u32 = 0o700;
+const WRITABLE_BY_OTHERS: u32 = 0o022;
+
+fn absolute(variable: &str) -> Option<PathBuf> {
+    env::var_os(variable).map(PathBuf::from).filter(|path| path.is_absolute())
+}
+
+/// A base folder of the XDG specification: what `variable` names, or else `default` in the home folder.
+pub fn of_user(variable: &str, default: &str) -> Option<PathBuf> {
+    absolute(variable).or_else(|| Some(absolute("HOME")?.join(default)))
+}
+
+fn cache() -> Option<PathBuf> {
+    Some(of_user("XDG_CACHE_HOME", ".cache")?.join("tuff"))
+}
+
+fn temporary() -> impl Iterator<Item = PathBuf> {
+    let named = env::var_os("TMPDIR").and_then(|path| std::path::absolute(path).ok());
+    named.into_iter().chain(["/tmp", "/var/tmp", "/dev/shm"].map(PathBuf::from)).chain(absolute("XDG_RUNTIME_DIR"))
+}
+
+/// Applications load what is kept there, so a folder that another user could change is refused.
+fn make_private(folder: &Path) -> io::Result<()> {
+    match DirBuilder::new().mode(PRIVATE).create(folder) {
+        Err(error) if error.kind() != io::ErrorKind::AlreadyExists => return Err(error),
+        _ => {}
+    }
+    let found = folder.symlink_metadata()?;
+    match found.is_dir() && found.uid() == system::user_id() && found.mode() & WRITABLE_BY_OTHERS == 0 {
+        true => Ok(()),
+        false => Err(io::Error::other("it is not a private folder of this user")),
+    }
+}
+
+/// What `attempt` makes of the first folder that suits it. The error says what was wrong with each.
+fn first_usable<T>(
+    folders: impl Iterator<Item = PathBuf>,
+    purpose: &str,
+    mut attempt: impl FnMut(&Path) -> io::Result<T>,
+) -> Result<T> {
+    let mut message = format!("there is no folder for {purpose}; set TMPDIR to one that can be written");
+    for folder in folders {
+        match attempt(&folder) {
+            Ok(made) => return Ok(made),
+            Err(error) => message += &format!("\n  {folder:?}: {error}"),
+        }
+    }
+    Err(message.into())
+}
+
+/// Calls `store` with the user's cache folder and, until it succeeds, with the user's own in each temporary folder.
+pub fn in_cache<T>(purpose: &str, store: impl Fn(&Path) -> io::Result<T>) -> Result<T> {
+    let cache = cache();
+    let fallbacks = temporary().map(|folder| folder.join(format!("tuff-cache-{}", system::user_id())));
+    first_usable(cache.clone().into_iter().chain(fallbacks), purpose, |folder| {
+        if cache.as_deref() != Some(folder) {
+            make_private(folder)?;
+        }
+        store(folder)
+    })
+}
+
+/// In one step, since another process may be reading the file or have it mapped.
+pub fn replace_file(path: &Path, contents: &[u8]) -> io::Result<()> {
+    let partial = path.with_extension(unique_name());
+    path.parent().map_or(Ok(()), fs::create_dir_all)?;
+    let replaced = fs::write(&partial, contents).and_then(|()| fs::rename(&partial, path));
+    replaced.inspect_err(|_| drop(fs::remove_file(&partial)))
+}
+
+/// The process id is not enough, since containers that share a folder repeat it.
+fn unique_name() -> String {
+    format!("tuff-{}-{}", std::process::id(), UNIX_EPOCH.elapsed().unwrap_or_default().subsec_nanos())
+}
+
+/// A private folder that is removed when dropped, or when the launcher is killed.
+pub struct Scratch {
+    pub path: PathBuf,
+    /// `None` if the system refused a process.
+    _janitor: Option<system::Janitor>,
+}
+
+impl Scratch {
+    pub fn new(purpose: &str) -> Result<Scratch> {
+        let path = first_usable(temporary(), purpose, |folder| {
+            let path = folder.join(unique_name());
+            DirBuilder::new().mode(PRIVATE).create(&path).map(|()| path)
+        })?;
+        Ok(Scratch { _janitor: system::Janitor::start(|| remove(&path)).ok(), path })
+    }
+}
+
+fn remove(folder: &Path) {
+    // What is left is only clutter in the temporary folder.
+    let _ = fs::remove_dir_all(folder);
+}
+
+impl Drop for Scratch {
+    fn drop(&mut self) {
+        remove(&self.path);
+    }
+}
