@@ -47,7 +47,7 @@ impl Tests {
             bounds: (has_depth && state.bounds_test).then(|| state.bounds.map(in_tile)),
             stencil: (rendering.stencil.is_some() && state.stencil_test).then_some([state.front, state.back]),
             depth: (has_depth && state.depth_test)
-                .then(|| DepthTest { comparison: state.depth_compare, writes: state.depth_write }),
+                .then_some(DepthTest { comparison: state.depth_compare, writes: state.depth_write }),
         };
         (tests.reads_depth() || tests.stencil.is_some()).then_some(tests)
     }
