@@ -51,6 +51,7 @@ impl PhysicalDevice {
             addresses: addresses.clone(),
             jit: settings.jit,
             robust: asks_for_robustness(info),
+            poison: settings.poison,
         };
         let mut device = Device {
             instance: self.instance,

@@ -28,6 +28,7 @@ pub struct Settings {
     threads: Option<usize>,
     pub level: Level,
     pub jit: Jit,
+    pub poison: bool,
     pub timeout: Option<Duration>,
     pub conformance_version: vk::ConformanceVersion,
     pub report: Option<ReportSettings>,
@@ -69,6 +70,7 @@ impl Settings {
                 .flatten(),
             level: read("TUFF_SIMD", &simd_names, parse_simd).unwrap_or_else(Level::best),
             jit: read("TUFF_JIT", "0 (off), 1 (on) or always", parse_jit).unwrap_or_default(),
+            poison: read("TUFF_POISON", "0 (off) or 1 (on)", parse_switch).unwrap_or(false),
             timeout: read("TUFF_TIMEOUT", "seconds, or 0 for no limit", parse_timeout).unwrap_or(Some(DEFAULT_TIMEOUT)),
             conformance_version: read("TUFF_CONFORMANCE_VERSION", "four numbers, such as 1.4.0.0", parse_version)
                 .unwrap_or_default(),
@@ -130,6 +132,10 @@ fn parse_simd(text: &str) -> Option<Level> {
         "sse2" if cfg!(target_arch = "x86_64") => Some(Level::BASELINE),
         _ => Level::named(&text.replace(['-', '_', ' '], "")),
     }
+}
+
+fn parse_switch(text: &str) -> Option<bool> {
+    (ON.contains(&text) || OFF.contains(&text)).then(|| ON.contains(&text))
 }
 
 fn parse_jit(text: &str) -> Option<Jit> {

@@ -89,6 +89,7 @@ fn run(program: &Program, world: &World, random: &mut Rng) {
         addresses: world.addresses.clone(),
         jit: if random.bool() { Jit::Always } else { Jit::Never },
         robust: false,
+        poison: false,
     };
     let interface = &program.interface;
     let mut storage = [&interface.input_rows, &interface.patch_rows, &interface.vertex_rows, &interface.primitive_rows]

@@ -6,6 +6,7 @@
 use crate::ir::{Effect, System};
 use crate::ops::{Alu, Wide};
 use simd::Lanes;
+use std::ops::Range;
 
 /// A place in the frame: a byte offset, with the lowest bit set for a scalar slot.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -182,6 +183,9 @@ pub struct FrameLayout {
     /// The first scalar slots as `Machine::bind` sets them: constants, and empty masks.
     pub initial: Vec<u64>,
     pub scalar_registers: u32,
+    /// The scalar slots that a wave writes before it reads them, and the first such register.
+    pub temporary_slots: Range<u32>,
+    pub first_temporary: u32,
     /// A vector register that no value lives in.
     pub spare: u32,
     pub first_private: u32,

@@ -1,5 +1,6 @@
 //! Why a module is refused.
 
+use platform::allocation;
 use std::fmt;
 
 /// Why a module was refused; names the instruction.
@@ -7,6 +8,7 @@ use std::fmt;
 pub struct CompileError {
     message: Box<str>,
     located: bool,
+    is_out_of_memory: bool,
 }
 
 pub(crate) type Result<T> = std::result::Result<T, CompileError>;
@@ -14,7 +16,12 @@ pub(crate) type Result<T> = std::result::Result<T, CompileError>;
 impl CompileError {
     #[cold]
     pub(crate) fn new(message: impl fmt::Display) -> CompileError {
-        CompileError { message: message.to_string().into(), located: false }
+        CompileError { message: message.to_string().into(), located: false, is_out_of_memory: false }
+    }
+
+    /// Nothing is wrong with the module: the system refused the memory for compiling it.
+    pub fn is_out_of_memory(&self) -> bool {
+        self.is_out_of_memory
     }
 
     /// Names the instruction, unless an inner one is named already.
@@ -23,7 +30,14 @@ impl CompileError {
         if self.located {
             return self;
         }
-        CompileError { message: format!("Op{op:?} at word {word}: {}", self.message).into(), located: true }
+        CompileError { message: format!("Op{op:?} at word {word}: {}", self.message).into(), located: true, ..self }
+    }
+}
+
+impl From<allocation::OutOfMemory> for CompileError {
+    #[cold]
+    fn from(refused: allocation::OutOfMemory) -> CompileError {
+        CompileError { message: refused.to_string().into(), located: true, is_out_of_memory: true }
     }
 }
 

@@ -8,6 +8,7 @@ mod diagnostics;
 mod error;
 mod front;
 mod handle;
+mod headroom;
 mod interface;
 mod ir;
 mod limits;
@@ -24,6 +25,8 @@ pub use diagnostics::StrayFetch;
 pub use error::CompileError;
 pub use interface::*;
 pub use run::*;
+
+use headroom::{Headroom, with_headroom};
 
 pub const SUBGROUP_SIZE: u32 = 32;
 
@@ -62,8 +65,12 @@ impl Program {
 
 pub fn compile(source: &Source) -> Result<Program, CompileError> {
     let _environment = simd::FloatEnvironment::enter();
-    let mut lowered = front::lower(source)?;
-    let mut code = passes::assemble(&mut lowered, source.stage)?;
+    with_headroom(|headroom| build(source, headroom))?
+}
+
+fn build(source: &Source, headroom: &mut Headroom) -> Result<Program, CompileError> {
+    let mut lowered = front::lower(source, headroom)?;
+    let mut code = passes::assemble(&mut lowered, source.stage, headroom)?;
     lowered.diagnostics.set_origins(std::mem::take(&mut code.origins));
     let program = Program {
         stage: source.stage,

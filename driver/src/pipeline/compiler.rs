@@ -26,7 +26,7 @@ pub struct Compiler<'a> {
 fn with_device_index_as_view_index(words: &[u32]) -> Vec<u32> {
     const HEADER_WORDS: usize = 5;
     const BUILT_IN: u32 = Decoration::BuiltIn as u32;
-    let mut patched = words.to_vec();
+    let mut patched = platform::allocation::copied(words);
     let mut rest = patched.get_mut(HEADER_WORDS..).unwrap_or_default();
     while let Some(&first) = rest.first()
         && let Some((instruction, after)) = rest.split_at_mut_checked((first as usize >> 16).max(1))

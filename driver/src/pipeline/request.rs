@@ -54,7 +54,10 @@ impl Request<'_> {
             Source { words: self.words, entry_point, stage, specialization: &self.specialization, place: &place };
         let _environment = simd::FloatEnvironment::enter();
         let program = spirv_exec::compile(&source);
-        program.map(Arc::new).map_err(|error| Error::new(refusal, format!("{stage:?} shader {entry_point:?}: {error}")))
+        program.map(Arc::new).map_err(|error| {
+            let code = if error.is_out_of_memory() { vk::Result::ERROR_OUT_OF_HOST_MEMORY } else { refusal };
+            Error::new(code, format!("{stage:?} shader {entry_point:?}: {error}"))
+        })
     }
 
     /// The stage; three lists, each after its length; then the module.
@@ -66,6 +69,7 @@ impl Request<'_> {
             [set, binding, place.table, place.offset, place.count, place.partially_bound.into()]
         };
         push_list(&mut words, self.places.iter().map(place_words));
+        platform::allocation::reserve(&mut words, self.words.len());
         words.extend(self.words);
         words
     }

@@ -1,4 +1,4 @@
-//! Calls, blocks and loops. Branches on constants are followed rather than emitted, which also unrolls loops.
+//! The edges between a function's blocks, and where they meet. A branch on a constant is followed rather than emitted.
 
 use super::Lowering;
 use super::environment::Snapshot;
@@ -6,105 +6,107 @@ use super::flow::{Flow, cases};
 use super::module::{Id, Instruction};
 use super::number::Number;
 use super::values::{Definition, Words};
-use crate::error::{Result, refuse, require};
+use crate::error::{Result, require};
 use crate::ir::{Builder, Effect, Exit, Op as Node, Value};
-use crate::limits;
 use crate::ops::Alu;
 use smallvec::SmallVec;
 use spirv::Op;
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
+use std::rc::Rc;
 
 /// The values that an edge gives to its target's phis, or returns.
-type Carried = SmallVec<[Definition; 1]>;
+pub type Carried = SmallVec<[Definition; 1]>;
 
 /// An edge whose target has not been lowered yet.
-struct Edge {
-    from: u32,
+pub struct Edge {
+    pub from: u32,
     /// Which of the block's targets it is.
-    target: usize,
-    variables: Snapshot,
+    pub target: usize,
+    pub variables: Snapshot,
     carried: Carried,
 }
 
-/// One inlined call.
-struct Call<'a> {
-    flow: &'a Flow,
+/// The edges of one inlined call.
+pub struct Call {
+    pub flow: Rc<Flow>,
     /// For each block, and then for the return.
     edges: Vec<Vec<Edge>>,
-    /// The latest block to which an edge has led.
+    /// The block to which each edge has led, in order, while there is a checkpoint.
+    log: Vec<u32>,
+    checkpoints: usize,
+    /// The latest block to which an edge has led since the last checkpoint.
     furthest: usize,
 }
 
-/// Nodes that unrolling one loop may make: more where it could spare a variable from being indexed in memory.
-const UNROLLED_NODES: usize = 400;
-const UNROLLED_NODES_INDEXING: usize = 4000;
-const UNROLLED_ITERATIONS: usize = 64;
-/// Setting up a call takes as long as lowering this many plain instructions.
-const CALL_WORK: usize = 32;
+/// A state to which a call can go back. It ends with `Call::commit` or `Call::roll_back`.
+#[derive(Clone, Copy)]
+pub struct CallCheckpoint {
+    logged: usize,
+    furthest: usize,
+}
+
+impl Call {
+    pub fn new(flow: Rc<Flow>) -> Call {
+        let edges = (0..=flow.blocks.len()).map(|_| vec![]).collect();
+        Call { flow, edges, log: vec![], checkpoints: 0, furthest: 0 }
+    }
+
+    pub fn take_edges(&mut self, block: usize) -> Vec<Edge> {
+        std::mem::take(&mut self.edges[block])
+    }
+
+    /// An edge waits for one of the blocks.
+    pub fn is_awaited(&self, blocks: RangeInclusive<usize>) -> bool {
+        self.edges[blocks].iter().any(|edges| !edges.is_empty())
+    }
+
+    /// An edge has led past `block` since the last checkpoint.
+    pub fn has_left(&self, block: usize) -> bool {
+        self.furthest > block
+    }
+
+    pub fn checkpoint(&mut self) -> CallCheckpoint {
+        self.checkpoints += 1;
+        CallCheckpoint { logged: self.log.len(), furthest: std::mem::take(&mut self.furthest) }
+    }
+
+    pub fn commit(&mut self, checkpoint: CallCheckpoint) {
+        self.checkpoints -= 1;
+        self.furthest = self.furthest.max(checkpoint.furthest);
+        if self.checkpoints == 0 {
+            self.log.clear();
+        }
+    }
+
+    /// Drops the edges that were added since, which leave the builder's blocks from `first_undone` on.
+    pub fn roll_back(&mut self, to: CallCheckpoint, first_undone: u32) {
+        for block in self.log.drain(to.logged..) {
+            self.edges[block as usize].pop_if(|edge| edge.from >= first_undone);
+        }
+        self.checkpoints -= 1;
+        self.furthest = to.furthest;
+    }
+}
 
 impl Lowering<'_> {
-    /// Inlines a function. Returns its result if it has one, or `None` if it never returns.
-    pub fn call(&mut self, function: Id, arguments: &[Id]) -> Result<Option<Carried>> {
-        let flow = self.flows.of(self.module, function, 0)?;
-        let parameters = &self.module.instructions[flow.parameters.clone()];
-        require!(parameters.len() == arguments.len(), "function %{function} takes {} arguments", parameters.len());
-        for (parameter, &argument) in parameters.iter().zip(arguments) {
-            self.define_as(parameter, self.values.get(argument)?)?;
-        }
-        let exit = flow.blocks.len();
-        self.spend(CALL_WORK + exit + arguments.len())?;
-        let mut call = Call { flow: &flow, edges: (0..=exit).map(|_| vec![]).collect(), furthest: 0 };
-        let mark = self.environment.mark();
-        self.nested(|lowering| lowering.lower_region(&mut call, 0..=exit - 1, None))?;
+    /// Frees the function's variables, which start at `mark`, and merges its returns. Gives its result if it has one,
+    /// or `None` if it never returns.
+    pub fn finish_call(&mut self, call: &mut Call, mark: usize) -> Result<Option<Carried>> {
+        let mut returns = call.take_edges(call.flow.blocks.len());
         self.environment.release(mark);
-        call.edges[exit].iter_mut().for_each(|edge| edge.variables.truncate(mark));
-        self.merge(std::mem::take(&mut call.edges[exit]))
-    }
-
-    fn nested<T>(&mut self, lower: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        require!(self.depth < limits::NESTING, "loops and calls nest over {} deep", limits::NESTING);
-        self.depth += 1;
-        let result = lower(self);
-        self.depth -= 1;
-        result
-    }
-
-    /// Lowers a function's or loop's blocks, the first of which has been entered. With a limit on nodes it is one
-    /// iteration of unrolling, and returns false as soon as that turns out not to work.
-    fn lower_region(&mut self, call: &mut Call, blocks: RangeInclusive<usize>, limit: Option<usize>) -> Result<bool> {
-        let (first, last) = blocks.clone().into_inner();
-        let mut at = first;
-        self.spend(last - first)?;
-        while at <= last {
-            let inner_loop = call.flow.blocks[at].loop_end.filter(|_| at != first);
-            if at == first || self.enter(call, at)? {
-                match inner_loop {
-                    Some(end) => self.nested(|lowering| lowering.lower_loop(call, at..=end))?,
-                    None => self.lower_block(call, at)?,
-                }
-            }
-            at = inner_loop.unwrap_or(at) + 1;
-            if let Some(limit) = limit {
-                if call.furthest > last {
-                    return Ok(call.edges[blocks].iter().all(Vec::is_empty));
-                }
-                if self.builder.function.nodes.len() > limit {
-                    return Ok(false);
-                }
-            }
-        }
-        Ok(true)
+        returns.iter_mut().for_each(|edge| edge.variables.truncate(mark));
+        self.merge(returns)
     }
 
     /// Starts a block and defines its phis. Returns false if nothing leads to it.
-    fn enter(&mut self, call: &mut Call, block: usize) -> Result<bool> {
-        let Some(carried) = self.merge(std::mem::take(&mut call.edges[block]))? else { return Ok(false) };
+    pub fn enter(&mut self, call: &mut Call, block: usize) -> Result<bool> {
+        let Some(carried) = self.merge(call.take_edges(block))? else { return Ok(false) };
         self.define_phis(call, block, &carried)?;
         Ok(true)
     }
 
-    fn define_phis(&mut self, call: &Call, block: usize, carried: &[Definition]) -> Result<()> {
+    pub fn define_phis(&mut self, call: &Call, block: usize, carried: &[Definition]) -> Result<()> {
         let phis = &self.module.instructions[call.flow.blocks[block].phis.clone()];
         phis.iter().zip(carried).try_for_each(|(phi, &value)| phi.blame(self.define_as(phi, value)))
     }
@@ -151,110 +153,11 @@ impl Lowering<'_> {
         Ok(Some(carried))
     }
 
-    fn carried_word(&self, edge: &Edge, index: usize, position: usize) -> Value {
+    pub fn carried_word(&self, edge: &Edge, index: usize, position: usize) -> Value {
         self.values.words(edge.carried[index]).get(position).copied().unwrap_or(Value::ZERO)
     }
 
-    fn lower_loop(&mut self, call: &mut Call, blocks: RangeInclusive<usize>) -> Result<()> {
-        let header = &call.flow.blocks[*blocks.start()];
-        let phis = &self.module.instructions[header.phis.clone()];
-        let initial = phis.iter().map(|phi| self.values.get(phi.result())).collect::<Result<Carried>>()?;
-        if !header.stays_rolled.get() {
-            let (checkpoint, values) = (self.builder.checkpoint(), self.values.checkpoint());
-            let (variables, furthest) = (self.environment.snapshot(), std::mem::take(&mut call.furthest));
-            let bypasses = self.bypasses;
-            if self.unroll(call, blocks.clone())? {
-                call.furthest = call.furthest.max(furthest);
-                return Ok(());
-            }
-            header.stays_rolled.set(true);
-            self.builder.roll_back(checkpoint);
-            self.values.roll_back(values);
-            self.environment.restore(variables);
-            self.spend(call.edges.len() / 16)?;
-            call.edges.iter_mut().for_each(|edges| edges.retain(|edge| edge.from < self.builder.current()));
-            (call.furthest, self.bypasses) = (furthest, bypasses);
-        }
-        self.roll(call, blocks, initial)
-    }
-
-    /// Lowers one iteration after another, so long as every exit is decided by constants.
-    fn unroll(&mut self, call: &mut Call, blocks: RangeInclusive<usize>) -> Result<bool> {
-        let indexes = call.flow.blocks[blocks.clone()].iter().any(|block| block.indexes_locals);
-        let limit = self.builder.function.nodes.len() + if indexes { UNROLLED_NODES_INDEXING } else { UNROLLED_NODES };
-        for _ in 0..=UNROLLED_ITERATIONS {
-            if !self.lower_region(call, blocks.clone(), Some(limit))? {
-                return Ok(false);
-            }
-            if !self.enter(call, *blocks.start())? {
-                return Ok(true);
-            }
-        }
-        Ok(false)
-    }
-
-    fn roll(&mut self, call: &mut Call, blocks: RangeInclusive<usize>, mut carried: Carried) -> Result<()> {
-        let (header, last) = blocks.clone().into_inner();
-        let stores = &call.flow.stores[call.flow.blocks[header].stores.start..call.flow.blocks[last].stores.end];
-        let words = self.promoted_words(stores)?;
-        self.builder.open_loop();
-        let mut phis = Vec::with_capacity(words.len());
-        for &word in &words {
-            phis.push(self.builder.pinned(Node::Phi, &[self.environment.get(word); 2]));
-            self.environment.set(word, phis[phis.len() - 1]);
-        }
-        for definition in &mut carried {
-            let entering = self.values.words(*definition).iter();
-            let words: Words = entering.map(|&word| self.builder.pinned(Node::Phi, &[word; 2])).collect();
-            *definition = self.values.with_words(*definition, &words);
-        }
-        self.define_phis(call, header, &carried)?;
-        self.lower_region(call, blocks, None)?;
-
-        let back = call.edges[header].pop();
-        let is_last = back.as_ref().is_none_or(|edge| edge.from == self.builder.current());
-        require!(is_last && call.edges[header].is_empty(), "a loop's back edge comes from a switch");
-        self.builder.close_loop(back.as_ref().map(|edge| edge.target));
-        let Some(back) = back else { return Ok(()) };
-        self.bypasses -= 1;
-        for (&word, &phi) in words.iter().zip(&phis) {
-            self.builder.function.arguments_mut(phi)[1] = self.environment.get_in(&back.variables, word);
-        }
-        for (index, &definition) in carried.iter().enumerate() {
-            for (position, &phi) in self.values.words(definition).iter().enumerate() {
-                self.builder.function.arguments_mut(phi)[1] = self.carried_word(&back, index, position);
-            }
-        }
-        Ok(())
-    }
-
-    fn lower_block(&mut self, call: &mut Call, block: usize) -> Result<()> {
-        let body = call.flow.blocks[block].body.clone();
-        for instruction in &self.module.instructions[body.clone()] {
-            let returns = match instruction.op {
-                Op::FunctionCall => self.lower_call(instruction),
-                Op::Variable if block != 0 => Err(crate::CompileError::new("it is not in the function's first block")),
-                _ => self.lower_instruction(instruction).map(|()| true),
-            };
-            if !instruction.blame(returns)? {
-                return Ok(());
-            }
-        }
-        let exit = &self.module.instructions[body.end];
-        exit.blame(self.lower_exit(call, call.flow.blocks[block].label, exit))
-    }
-
-    /// Returns false if the callee never returns.
-    fn lower_call(&mut self, instruction: &Instruction) -> Result<bool> {
-        let Some(result) = self.call(instruction.argument(0), instruction.from(3))? else { return Ok(false) };
-        match result.first() {
-            Some(&value) => self.define_as(instruction, value)?,
-            None => self.define(instruction, &[])?,
-        }
-        Ok(true)
-    }
-
-    fn lower_exit(&mut self, call: &mut Call, label: Id, exit: &Instruction) -> Result<()> {
+    pub fn lower_exit(&mut self, call: &mut Call, label: Id, exit: &Instruction) -> Result<()> {
         match exit.op {
             Op::Branch => self.jump(call, label, exit.word(0))?,
             Op::BranchConditional => {
@@ -335,23 +238,17 @@ impl Lowering<'_> {
         let block = call.flow.position(to)?;
         let mut carried = Carried::new();
         for phi in &self.module.instructions[call.flow.blocks[block].phis.clone()] {
-            self.spend(1 + phi.operands.len() / 16)?;
-            carried.push(phi.blame(self.incoming(phi, from))?);
+            self.spend(1)?;
+            carried.push(phi.blame(call.flow.incoming(phi, from).and_then(|id| self.values.get(id)))?);
         }
         self.push_edge(call, block, target, carried)
-    }
-
-    fn incoming(&self, phi: &Instruction, from: Id) -> Result<Definition> {
-        let Some(pair) = phi.from(2).chunks_exact(2).find(|pair| pair[1] == from) else {
-            refuse!("it has no value for block %{from}")
-        };
-        self.values.get(pair[0])
     }
 
     fn push_edge(&mut self, call: &mut Call, block: usize, target: usize, carried: Carried) -> Result<()> {
         let variables = self.environment.snapshot();
         self.spend(1 + variables.chunks() / 4)?;
         call.edges[block].push(Edge { from: self.builder.current(), target, variables, carried });
+        call.log.extend((call.checkpoints != 0).then_some(block as u32));
         call.furthest = call.furthest.max(block);
         self.bypasses += 1;
         Ok(())

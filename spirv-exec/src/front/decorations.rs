@@ -3,6 +3,7 @@
 use super::module::{Id, Instruction};
 use crate::error::{Result, refuse, require};
 use crate::limits;
+use platform::allocation;
 use spirv::{Decoration, Op};
 
 /// Stands for the target itself, rather than one of its members.
@@ -25,11 +26,14 @@ pub struct Decorations {
     /// Each id has a list for itself and one for its members: one more than the index of the latest entry of each.
     latest: Vec<[u32; 2]>,
     entries: Vec<Entry>,
+    /// Whether anything in the module has each of these.
+    pub has_invariant: bool,
+    pub has_no_contraction: bool,
 }
 
 impl Decorations {
     pub fn new(bound: usize) -> Decorations {
-        Decorations { latest: vec![[0; 2]; bound], entries: vec![] }
+        Decorations { latest: vec![[0; 2]; bound], entries: vec![], has_invariant: false, has_no_contraction: false }
     }
 
     pub fn add(&mut self, instruction: Instruction) -> Result<()> {
@@ -61,7 +65,10 @@ impl Decorations {
         let most = limits::DECORATIONS_OF_ID;
         require!(list == MEMBERS || length <= most, "%{target} has over {most} decorations");
         let Some(latest) = self.latest.get_mut(target as usize) else { refuse!("%{target} is beyond the id bound") };
-        self.entries.push(Entry { member, decoration, operand, previous: latest[list], length });
+        self.has_invariant |= decoration == Decoration::Invariant;
+        self.has_no_contraction |= decoration == Decoration::NoContraction;
+        // Groups make many more entries than the module has words.
+        allocation::push(&mut self.entries, Entry { member, decoration, operand, previous: latest[list], length });
         latest[list] = self.entries.len() as u32;
         Ok(())
     }

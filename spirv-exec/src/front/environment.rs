@@ -1,6 +1,7 @@
 //! The current value of every word of the promoted variables. Chunks are copied on write, so that each edge of the
 //! control flow can keep a snapshot, and a merge looks only at what was written.
 
+use crate::headroom::growth;
 use crate::ir::Value;
 
 pub const CHUNK: usize = 32;
@@ -29,6 +30,11 @@ pub struct Environment {
 }
 
 impl Environment {
+    /// The most that its lists take when they next grow.
+    pub fn growth(&self) -> usize {
+        growth(&self.chunks) + growth(&self.current.0)
+    }
+
     /// Makes room for a variable, which the caller then sets. Returns its first word.
     pub fn allocate(&mut self, words: usize) -> usize {
         self.words += words;

@@ -3,6 +3,7 @@
 use super::module::{Id, Instruction, Module, role};
 use crate::error::{Result, refuse, require};
 use crate::{CompileError, limits};
+use platform::allocation;
 use smallvec::SmallVec;
 use spirv::{GlslStd450Op, Op};
 use std::{cell::Cell, ops::Range, rc::Rc};
@@ -32,11 +33,27 @@ pub struct Flow {
     /// Sorted by label.
     positions: Vec<(Id, usize)>,
     global_stores: Vec<Id>,
+    /// For each `OpPhi` that is too long to search: its place in the module, a block, and the value from there. Sorted.
+    long_phis: Vec<(u32, Id, Id)>,
 }
+
+const LONG_PHI_WORDS: usize = 32;
 
 impl Flow {
     pub fn position(&self, label: Id) -> Result<usize> {
         position(&self.positions, label)
+    }
+
+    /// The value that `phi` takes on the edge from the block `from`.
+    pub fn incoming(&self, phi: &Instruction, from: Id) -> Result<Id> {
+        let value = if phi.operands.len() < LONG_PHI_WORDS {
+            phi.from(2).chunks_exact(2).find(|pair| pair[1] == from).map(|pair| pair[0])
+        } else {
+            let found = self.long_phis.binary_search_by_key(&(phi.offset, from), |&(phi, block, _)| (phi, block));
+            found.ok().map(|index| self.long_phis[index].2)
+        };
+        let Some(value) = value else { refuse!("it has no value for block %{from}") };
+        Ok(value)
     }
 }
 
@@ -62,50 +79,73 @@ pub struct Flows {
     work: usize,
 }
 
+/// A function whose analysis waits for those of its callees.
+struct Pending {
+    function: usize,
+    flow: Flow,
+    /// The calls that are still to be looked at, as indices into the module's instructions, the next one last.
+    calls: Vec<usize>,
+}
+
 impl Flows {
     pub fn new(module: &Module) -> Flows {
         Flows { functions: vec![Analysis::Unseen; module.functions.len()], roots: vec![0; module.bound], work: 0 }
     }
 
-    pub fn of(&mut self, module: &Module, function: Id, depth: u32) -> Result<Rc<Flow>> {
-        let index = module.function_index(function)?;
-        match &self.functions[index] {
-            Analysis::Done(flow) => return Ok(flow.clone()),
-            Analysis::Underway => refuse!("function %{function} is recursive"),
-            Analysis::Unseen => require!(depth < limits::NESTING, "calls nest over {} deep", limits::NESTING),
+    /// Analyses the function after all that it calls. The calls under way are kept in a list, not on the stack.
+    pub fn of(&mut self, module: &Module, function: Id) -> Result<Rc<Flow>> {
+        let mut path = vec![];
+        self.visit(module, function, &mut path)?;
+        while let Some(mut caller) = path.pop() {
+            if let Some(call) = caller.calls.pop().map(|index| &module.instructions[index]) {
+                path.push(caller);
+                call.blame(self.visit(module, call.argument(0), &mut path))?;
+            } else {
+                self.find_stores(module, &mut caller.flow)?;
+                self.functions[caller.function] = Analysis::Done(Rc::new(caller.flow));
+            }
         }
-        self.functions[index] = Analysis::Underway;
-        let range = module.functions[index].1.clone();
-        let flow = Rc::new(module.instructions[range.start].blame(self.analyse(module, range, depth))?);
-        self.functions[index] = Analysis::Done(flow.clone());
-        Ok(flow)
+        self.finished(module, function)
     }
 
-    fn analyse(&mut self, module: &Module, range: Range<usize>, depth: u32) -> Result<Flow> {
-        let is_parameter = |instruction: &&Instruction| instruction.op == Op::FunctionParameter;
-        let first = range.start + 1;
-        let parameters = first..first + module.instructions[first..range.end].iter().take_while(is_parameter).count();
-        let mut blocks = order(module, split(module, parameters.end..range.end)?)?;
-        let mut positions = positions_of(&blocks);
-        find_loops(module, &mut blocks, &positions)?;
-        if !module.has_subgroups && !module.has_locks && blocks.iter().any(|block| block.loop_end.is_some()) {
-            blocks = sink_exits(module, blocks, &positions)?;
-            positions = positions_of(&blocks);
-            find_loops(module, &mut blocks, &positions)?;
+    fn finished(&self, module: &Module, function: Id) -> Result<Rc<Flow>> {
+        match &self.functions[module.function_index(function)?] {
+            Analysis::Done(flow) => Ok(flow.clone()),
+            _ => refuse!("function %{function} is recursive"),
         }
-        let mut stores = vec![];
-        for block in &mut blocks {
+    }
+
+    /// Adds the function to `path`, unless it has been analysed.
+    fn visit(&mut self, module: &Module, function: Id, path: &mut Vec<Pending>) -> Result<()> {
+        let index = module.function_index(function)?;
+        if !matches!(self.functions[index], Analysis::Unseen) {
+            return self.finished(module, function).map(drop);
+        }
+        require!(path.len() < limits::NESTING as usize, "calls nest over {} deep", limits::NESTING);
+        self.functions[index] = Analysis::Underway;
+        let range = module.functions[index].1.clone();
+        let flow = module.instructions[range.start].blame(arrange(module, range))?;
+        let instructions = flow.blocks.iter().flat_map(|block| block.body.clone());
+        let calls = instructions.rev().filter(|&index| module.instructions[index].op == Op::FunctionCall).collect();
+        path.push(Pending { function: index, flow, calls });
+        Ok(())
+    }
+
+    fn find_stores(&mut self, module: &Module, flow: &mut Flow) -> Result<()> {
+        let stores = &mut flow.stores;
+        for block in &mut flow.blocks {
             block.stores.start = stores.len();
             for instruction in &module.instructions[block.body.clone()] {
-                block.indexes_locals |= instruction.blame(self.note(module, instruction, &mut stores, depth))?;
+                block.indexes_locals |= instruction.blame(self.note(module, instruction, stores))?;
             }
             block.stores.end = stores.len();
         }
-        let mut global_stores: Vec<Id> =
-            stores.iter().copied().filter(|&id| module.has_role(id, role::GLOBAL)).collect();
-        global_stores.sort_unstable();
-        global_stores.dedup();
-        Ok(Flow { parameters, blocks, stores, positions, global_stores })
+        for &id in stores.iter().filter(|&&id| module.has_role(id, role::GLOBAL)) {
+            allocation::push(&mut flow.global_stores, id);
+        }
+        flow.global_stores.sort_unstable();
+        flow.global_stores.dedup();
+        Ok(())
     }
 
     fn root(&self, pointer: Id) -> Id {
@@ -113,7 +153,7 @@ impl Flows {
     }
 
     /// Records pointers and stores. Returns whether the instruction indexes a local by a value.
-    fn note(&mut self, module: &Module, instruction: &Instruction, stores: &mut Vec<Id>, depth: u32) -> Result<bool> {
+    fn note(&mut self, module: &Module, instruction: &Instruction, stores: &mut Vec<Id>) -> Result<bool> {
         let has_pointer = [GlslStd450Op::Modf as u32, GlslStd450Op::Frexp as u32];
         let stored = match instruction.op {
             Op::AccessChain | Op::InBoundsAccessChain | Op::CopyObject => {
@@ -127,17 +167,41 @@ impl Flows {
             Op::Store | Op::CopyMemory => instruction.operands.get(..1).unwrap_or_default(),
             Op::ExtInst if has_pointer.contains(&instruction.argument(1)) => instruction.from(5),
             Op::FunctionCall => {
-                let callee = self.of(module, instruction.argument(0), depth + 1)?;
+                let callee = self.finished(module, instruction.argument(0))?;
                 self.work += callee.global_stores.len();
                 require!(self.work < limits::WORK, "the shader is too large");
+                allocation::reserve(stores, callee.global_stores.len());
                 stores.extend(&callee.global_stores);
                 instruction.from(3)
             }
             _ => &[],
         };
+        allocation::reserve(stores, stored.len());
         stores.extend(stored.iter().map(|&id| self.root(id)).filter(|&root| module.has_role(root, role::LOCAL)));
         Ok(false)
     }
+}
+
+/// The flow of the function that has these instructions, as yet without its stores.
+fn arrange(module: &Module, range: Range<usize>) -> Result<Flow> {
+    let is_parameter = |instruction: &&Instruction| instruction.op == Op::FunctionParameter;
+    let first = range.start + 1;
+    let parameters = first..first + module.instructions[first..range.end].iter().take_while(is_parameter).count();
+    let mut blocks = order(module, split(module, parameters.end..range.end)?)?;
+    let mut positions = positions_of(&blocks);
+    find_loops(module, &mut blocks, &positions)?;
+    if !module.has_subgroups && !module.has_locks && blocks.iter().any(|block| block.loop_end.is_some()) {
+        blocks = sink_exits(module, blocks, &positions)?;
+        positions = positions_of(&blocks);
+        find_loops(module, &mut blocks, &positions)?;
+    }
+    let mut long_phis = vec![];
+    let phis = blocks.iter().flat_map(|block| &module.instructions[block.phis.clone()]);
+    for phi in phis.filter(|phi| phi.operands.len() >= LONG_PHI_WORDS) {
+        long_phis.extend(phi.from(2).chunks_exact(2).map(|pair| (phi.offset, pair[1], pair[0])));
+    }
+    long_phis.sort_unstable();
+    Ok(Flow { parameters, blocks, stores: vec![], positions, global_stores: vec![], long_phis })
 }
 
 fn positions_of(blocks: &[FlowBlock]) -> Vec<(Id, usize)> {

@@ -39,12 +39,9 @@ impl Lowering<'_> {
             }
             Op::ConstantTrue | Op::ConstantFalse | Op::Constant => self.declare_scalar(instruction, None),
             Op::SpecConstantTrue | Op::SpecConstantFalse | Op::SpecConstant => {
-                self.spend(
-                    self.module.decorations.count(instruction.result()) + self.source.specialization.len() / 16,
-                )?;
+                self.spend(self.module.decorations.count(instruction.result()))?;
                 let id = self.module.decorations.find(instruction.result(), Decoration::SpecId);
-                let given = self.source.specialization.iter().find(|entry| Some(entry.0) == id);
-                self.declare_scalar(instruction, given.map(|entry| entry.1))
+                self.declare_scalar(instruction, id.and_then(|id| self.specialization.get(&id).copied()))
             }
             Op::ConstantComposite | Op::SpecConstantComposite => self.construct(instruction),
             Op::ConstantCompositeReplicateEXT | Op::SpecConstantCompositeReplicateEXT => self.construct(instruction),

@@ -176,7 +176,8 @@ impl Lowering<'_> {
 
     fn power(&mut self, base: Number, exponent: Number) -> Number {
         // Squaring loses no more precision than the logarithm would.
-        let small_whole = |exponent: &f32| (1.0..=64.0).contains(exponent) && exponent.fract() == 0.0;
+        let small_whole =
+            |exponent: &f32| self.may_specialize && (1.0..=64.0).contains(exponent) && exponent.fract() == 0.0;
         if let Some(whole) = self.builder.known(exponent.low).map(f32::from_bits).filter(small_whole) {
             let whole = whole as u32;
             return (0..whole.ilog2()).rev().fold(base, |power, bit| {

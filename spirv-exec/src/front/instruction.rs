@@ -5,12 +5,13 @@ use super::module::{Instruction, role};
 use crate::Stage;
 use crate::error::{Result, refuse, require};
 use crate::ir::{Effect, Value};
-use spirv::{Decoration, FPFastMathMode, Op};
+use spirv::Op;
 
 impl Lowering<'_> {
     pub fn lower_instruction(&mut self, instruction: &Instruction) -> Result<()> {
         use Op::*;
         self.builder.origin = instruction.offset;
+        self.builder.repeatable = self.module.decorations.has_invariant || self.module.decorations.has_no_contraction;
         self.spend(1 + instruction.operands.len() / 4)?;
         match instruction.op {
             SelectionMerge | LoopMerge | AssumeTrueKHR | LifetimeStart | LifetimeStop => Ok(()),
@@ -76,16 +77,6 @@ impl Lowering<'_> {
             }
             _ => self.lower_stage_operation(instruction),
         }
-    }
-
-    fn note_exactness(&mut self, instruction: &Instruction) -> Result<()> {
-        let (id, decorations) = (instruction.result(), &self.module.decorations);
-        let own = decorations.find(id, Decoration::FPFastMathMode).map(FPFastMathMode::from_bits_retain);
-        let freedoms = own.unwrap_or(self.default_freedoms);
-        self.exact =
-            !freedoms.contains(FPFastMathMode::ALLOW_CONTRACT) || decorations.has(id, Decoration::NoContraction);
-        self.careful = !freedoms.contains(FPFastMathMode::NSZ | FPFastMathMode::NOT_INF | FPFastMathMode::NOT_NAN);
-        self.spend(decorations.count(id))
     }
 
     /// Synchronization, and what only some stages can do.

@@ -16,6 +16,15 @@ pub struct Leaf {
 
 pub type Leaves = SmallVec<[Leaf; 16]>;
 
+/// A part of a value, and how many of its constituents have been listed.
+#[derive(Clone, Copy)]
+struct Part {
+    ty: Id,
+    offset: u32,
+    matrix: MatrixLayout,
+    done: u32,
+}
+
 impl Lowering<'_> {
     /// The bytes between the elements of a vector, matrix or array. Without an explicit layout, every word of the
     /// flat value takes four bytes.
@@ -32,33 +41,39 @@ impl Lowering<'_> {
     pub fn leaves(&mut self, ty: Id, matrix: MatrixLayout, explicit: bool) -> Result<Leaves> {
         let mut leaves = Leaves::new();
         self.spend(self.types.get(ty)?.words as usize)?;
-        self.add_leaves(ty, 0, (matrix, explicit), &mut leaves)?;
+        // Types nest deeply, so the parts that are under way are kept in a list, not on the stack.
+        let mut open = SmallVec::<[Part; 4]>::new();
+        open.push(Part { ty, offset: 0, matrix, done: 0 });
+        self.spend(1)?;
+        while let Some(part) = open.last_mut() {
+            let (Part { offset, matrix, done, .. }, ty) = (*part, self.types.get(part.ty)?);
+            part.done += 1;
+            let (inner, distance, matrix) = match ty.kind {
+                Kind::Sequence { element, count, .. } if done < count => {
+                    (element, done.wrapping_mul(self.element_stride(ty, matrix, explicit)?), matrix)
+                }
+                Kind::Struct { count, .. } if done < count => {
+                    let member = self.types.members(ty)[done as usize];
+                    (member.ty, if explicit { member.offset } else { 4 * member.first_word }, member.matrix)
+                }
+                kind => {
+                    if !matches!(kind, Kind::Sequence { .. } | Kind::Struct { .. }) {
+                        leaves.extend(own_leaves(ty, offset, explicit));
+                    }
+                    open.pop();
+                    continue;
+                }
+            };
+            self.spend(1)?;
+            open.push(Part { ty: inner, offset: offset.wrapping_add(distance), matrix, done: 0 });
+        }
         Ok(leaves)
     }
+}
 
-    fn add_leaves(&mut self, id: Id, offset: u32, layout: (MatrixLayout, bool), leaves: &mut Leaves) -> Result<()> {
-        let (ty, (matrix, explicit)) = (self.types.get(id)?, layout);
-        self.spend(1)?;
-        match ty.kind {
-            Kind::Sequence { element, count, .. } => {
-                let stride = self.element_stride(ty, matrix, explicit)?;
-                for index in 0..count {
-                    self.add_leaves(element, offset.wrapping_add(index.wrapping_mul(stride)), layout, leaves)?;
-                }
-            }
-            Kind::Struct { count, .. } => {
-                for index in 0..count as usize {
-                    let member = self.types.members(ty)[index];
-                    let start = offset.wrapping_add(if explicit { member.offset } else { 4 * member.first_word });
-                    self.add_leaves(member.ty, start, (member.matrix, explicit), leaves)?;
-                }
-            }
-            _ => {
-                let bytes = ty.scalar.filter(|_| explicit).map_or(4, |scalar| scalar.bits.min(32) / 8) as u8;
-                let is_bool = ty.scalar.is_some_and(|scalar| scalar.numeric == Numeric::Bool);
-                leaves.extend((0..ty.words).map(|word| Leaf { offset: offset.wrapping_add(4 * word), bytes, is_bool }));
-            }
-        }
-        Ok(())
-    }
+/// The words of a type that has no constituents.
+fn own_leaves(ty: Type, offset: u32, explicit: bool) -> impl Iterator<Item = Leaf> {
+    let bytes = ty.scalar.filter(|_| explicit).map_or(4, |scalar| scalar.bits.min(32) / 8) as u8;
+    let is_bool = ty.scalar.is_some_and(|scalar| scalar.numeric == Numeric::Bool);
+    (0..ty.words).map(move |word| Leaf { offset: offset.wrapping_add(4 * word), bytes, is_bool })
 }

@@ -3,12 +3,12 @@
 use super::Lowering;
 use super::layout::{Leaf, Leaves};
 use super::module::Instruction;
-use super::pointer::Pointer;
+use super::pointer::{DeviceAddress, Pointer};
 use super::types::Kind;
 use super::values::Words;
 use crate::error::{Result, refuse, require};
 use crate::handle::{Area, Handle};
-use crate::ir::{ADDRESS_ARGUMENTS, Access, Checked, Effect, Op as Node, System, Value};
+use crate::ir::{Access, Checked, Effect, Op as Node, System, Value};
 use crate::ops::Alu;
 use spirv::{Op, StorageClass};
 use std::ops::Range;
@@ -184,15 +184,14 @@ impl Lowering<'_> {
     }
 
     /// The arguments of an access, and its constant offset. A sum stays apart, since one term is often uniform.
-    fn address(&mut self, pointer: &Pointer) -> ([Value; ADDRESS_ARGUMENTS], u32) {
+    fn address(&mut self, pointer: &Pointer) -> (Words, u32) {
         if pointer.is_physical() {
-            let [low, high, offset] = pointer.based();
-            let (offset, constant) = self.builder.split_constant(offset);
-            return ([low, high, offset], constant);
+            let DeviceAddress { base: [low, high], index, stride, constant } = pointer.device_address();
+            return (Words::from_slice(&[low, high, index, self.builder.constant(stride)]), constant);
         }
         let (offset, constant) = self.builder.split_constant(pointer.offset);
         let [first, second] = self.builder.made_by(offset, Alu::IAdd).unwrap_or([offset, Value::ZERO]);
-        ([pointer.base, first, second], constant)
+        (Words::from_slice(&[pointer.base, first, second]), constant)
     }
 
     fn load_handles(&mut self, pointer: &Pointer) -> Result<Words> {

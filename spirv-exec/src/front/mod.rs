@@ -19,6 +19,7 @@ mod integer;
 mod interface;
 mod layout;
 mod lines;
+mod loops;
 mod memory;
 mod modes;
 mod module;
@@ -27,20 +28,24 @@ mod packing;
 mod pointer;
 mod ports;
 mod printf;
+mod repeatable;
 mod rules;
 mod special;
 mod subgroup;
 mod types;
 mod values;
 mod variable;
+mod walk;
 
 use crate::diagnostics::Diagnostics;
 use crate::error::{Result, require};
+use crate::headroom::{Headroom, growth};
 use crate::ir::{Builder, Function};
 use crate::{Interface, Modes, Source, limits};
 use environment::Environment;
 use flow::Flows;
 use module::{Id, Module};
+use simd::FloatEnvironment;
 use spirv::FPFastMathMode;
 use std::collections::HashMap;
 use std::ops::Range;
@@ -64,6 +69,14 @@ pub struct Needs {
     pub packed_lanes: Option<u32>,
 }
 
+impl Needs {
+    /// Denormal numbers count as zero unless the shader asks otherwise, since they are very slow on some CPUs.
+    #[inline]
+    pub fn float_environment(&self) -> FloatEnvironment {
+        if self.denormals { FloatEnvironment::enter() } else { FloatEnvironment::flushing() }
+    }
+}
+
 pub struct Lowered {
     pub function: Function,
     /// Lists every declared input, and has no registers yet. A geometry shader's outputs name private words.
@@ -84,7 +97,12 @@ struct Demotions {
 struct Lowering<'a> {
     source: &'a Source<'a>,
     module: &'a Module<'a>,
+    /// By `SpecId`.
+    specialization: &'a HashMap<u32, u64>,
     flows: &'a mut Flows,
+    headroom: &'a mut Headroom,
+    /// The `progress` up to which there is headroom.
+    headroom_until: usize,
     demotions: &'a Demotions,
     /// Variables that turned out to need memory. The result is void unless this stays empty.
     newly_demoted: Vec<Id>,
@@ -111,6 +129,10 @@ struct Lowering<'a> {
     exact: bool,
     /// It must get signed zeroes, infinities and NaN right.
     careful: bool,
+    /// It may use another formula where its last operand turns out to be a constant.
+    may_specialize: bool,
+    /// The widths that have `SignedZeroInfNanPreserve`, each of which is one bit.
+    preserved_widths: u32,
     /// What instructions may assume and do, unless they are decorated otherwise.
     default_freedoms: FPFastMathMode,
     /// Edges that wait for their target, and blocks in which lanes end. While there are none, all lanes get here.
@@ -119,35 +141,78 @@ struct Lowering<'a> {
     work: usize,
 }
 
+/// Headroom is made sure of for this much progress at a time.
+const PROGRESS_BATCH: usize = 4096;
+/// The most that lowering allocates for each step of progress, apart from the growth of its long lists.
+const BYTES_PER_STEP: usize = 112;
+/// For the growth of the lists that follow the module: types, names of bindings, the edges that wait at a block.
+const OTHER_BYTES_PER_INSTRUCTION: usize = 64;
+/// The most that it allocates up front, and for analysing the flow of functions.
+const BYTES_PER_ID: usize = 24;
+const BYTES_PER_INSTRUCTION: usize = 320;
+
 impl Lowering<'_> {
     /// Accounts for work that is about to be done.
     fn spend(&mut self, steps: usize) -> Result<()> {
-        self.work = self.work.saturating_add(steps);
-        require!(self.work < limits::WORK && self.builder.size() < limits::NODES, "the shader is too large");
+        let work = self.work.saturating_add(steps);
+        require!(work < limits::WORK && self.builder.size() < limits::NODES, "the shader is too large");
+        self.keep_headroom(steps);
+        self.work = work;
         Ok(())
+    }
+
+    fn progress(&self) -> usize {
+        self.work + self.builder.size()
+    }
+
+    /// Makes sure of the memory for this many more steps.
+    #[inline]
+    fn keep_headroom(&mut self, steps: usize) {
+        if self.progress() + steps >= self.headroom_until {
+            self.renew_headroom(steps);
+        }
+    }
+
+    #[cold]
+    fn renew_headroom(&mut self, steps: usize) {
+        let lists = self.builder.growth() + self.values.growth() + self.environment.growth();
+        let lists = lists + growth(&self.variables) + growth(&self.needs.literals);
+        let others = self.module.instructions.len() * OTHER_BYTES_PER_INSTRUCTION;
+        self.headroom_until = self.progress() + steps + PROGRESS_BATCH;
+        self.headroom.require(lists + others + (steps + PROGRESS_BATCH) * BYTES_PER_STEP);
     }
 
     fn lower(&mut self) -> Result<()> {
         self.declare_globals()?;
-        let entry = &self.module.entry;
-        if entry.instruction.blame(self.call(entry.function, &[]))?.is_some() {
-            entry.instruction.blame(self.finish_outputs())?;
+        // Constants must fold to what the shader would compute.
+        let _environment = self.needs.float_environment();
+        if self.walk_entry_point()? {
+            self.module.entry.instruction.blame(self.finish_outputs())?;
         }
         Ok(())
     }
 }
 
-pub fn lower(source: &Source) -> Result<Lowered> {
+pub fn lower(source: &Source, headroom: &mut Headroom) -> Result<Lowered> {
     const PRECISE_ATTEMPTS: usize = 3;
-    let module = Module::read(source)?;
+    let module = Module::read(source, headroom)?;
+    let up_front = BYTES_PER_ID * module.bound + BYTES_PER_INSTRUCTION * module.instructions.len();
+    headroom.require(up_front + size_of_val(source.words) * 2);
+    // Of two entries for one constant, the first holds.
+    let specialization = source.specialization.iter().rev().copied().collect();
     let mut flows = Flows::new(&module);
+    module.entry.instruction.blame(flows.of(&module, module.entry.function))?;
     let mut demotions = Demotions::default();
     let mut attempts = 0;
     loop {
+        headroom.require(up_front);
         let mut lowering = Lowering {
             source,
             module: &module,
+            specialization: &specialization,
             flows: &mut flows,
+            headroom,
+            headroom_until: PROGRESS_BATCH,
             demotions: &demotions,
             newly_demoted: vec![],
             builder: Builder::new(2 * module.instructions.len()),
@@ -168,6 +233,8 @@ pub fn lower(source: &Source) -> Result<Lowered> {
             square_quads: false,
             exact: false,
             careful: false,
+            may_specialize: true,
+            preserved_widths: 0,
             default_freedoms: FPFastMathMode::all(),
             bypasses: 0,
             depth: 0,
@@ -177,6 +244,7 @@ pub fn lower(source: &Source) -> Result<Lowered> {
         let Lowering { builder, interface, modes, needs, mut diagnostics, warnings, newly_demoted, .. } = lowering;
         if newly_demoted.is_empty() {
             warnings.iter().for_each(|warning| log::warn!("{:?} shader: {warning}", source.stage));
+            headroom.require(2 * (growth(&module.lines.list) + size_of_val(source.words)));
             (diagnostics.files, diagnostics.lines) = (module.files(), module.lines.list.clone());
             return Ok(Lowered { function: builder.function, interface, modes, needs, diagnostics });
         }

@@ -74,9 +74,10 @@ impl Lowering<'_> {
             RequireFullQuadsKHR | QuadDerivativesKHR => modes.needs_helpers = true,
             DerivativeGroupQuadsKHR => self.square_quads = true,
             Xfb => self.has_feedback = true,
-            DenormPreserve => self.needs.denormals = true,
+            // Half floats are computed as 32 bits, where none of them is denormal.
+            DenormPreserve => self.needs.denormals |= operand != 16,
             ContractionOff => self.default_freedoms -= FPFastMathMode::ALLOW_CONTRACT,
-            SignedZeroInfNanPreserve => self.default_freedoms -= FPFastMathMode::NOT_NAN,
+            SignedZeroInfNanPreserve => self.preserved_widths |= operand,
             FPFastMathDefault => {
                 self.default_freedoms &= FPFastMathMode::from_bits_retain(self.literal(instruction.argument(1))?);
             }

@@ -3,6 +3,7 @@
 use super::decorations::Decorations;
 use super::lines::Lines;
 use crate::error::{Result, refuse, require};
+use crate::headroom::Headroom;
 use crate::{CompileError, Source, Stage, limits};
 use spirv::{ExecutionModel, Op, StorageClass};
 use std::collections::HashMap;
@@ -93,15 +94,19 @@ pub struct Module<'a> {
 }
 
 const HEADER_WORDS: usize = 5;
+/// The most that reading a module allocates.
+const BYTES_PER_WORD: usize = 48;
+const BYTES_PER_ID: usize = 9;
 
 impl<'a> Module<'a> {
-    pub fn read(source: &Source<'a>) -> Result<Module<'a>> {
+    pub fn read(source: &Source<'a>, headroom: &mut Headroom) -> Result<Module<'a>> {
         let words = source.words;
         require!(words.len() >= HEADER_WORDS && words[0] == spirv::MAGIC_NUMBER, "the module has no SPIR-V header");
         require!(words.len() <= limits::MODULE_WORDS, "the module is longer than {} words", limits::MODULE_WORDS);
         require!(words[1] < 0x0001_0700, "the module's SPIR-V version {:#x} is later than 1.6", words[1]);
         require!(words[3] <= limits::ID_BOUND, "the module's id bound is above {}", limits::ID_BOUND);
         let bound = words[3] as usize;
+        headroom.require(BYTES_PER_WORD * words.len() + BYTES_PER_ID * bound);
         let missing = Instruction { op: Op::Nop, offset: 0, operands: &[] };
         let mut module = Module {
             bound,
@@ -225,9 +230,12 @@ impl<'a> Module<'a> {
         }
         match instruction.op {
             Op::TypeInt if instruction.word(1) == 64 => self.give_role(instruction.word(0), role::WIDE_INTEGER_TYPE),
-            Op::Constant | Op::ConstantNull | Op::SpecConstant | Op::SpecConstantOp => {
-                self.give_role(instruction.result(), role::CONSTANT)
-            }
+            Op::Constant
+            | Op::ConstantNull
+            | Op::ConstantComposite
+            | Op::SpecConstant
+            | Op::SpecConstantOp
+            | Op::SpecConstantComposite => self.give_role(instruction.result(), role::CONSTANT),
             Op::AtomicLoad | Op::AtomicExchange | Op::AtomicCompareExchange => self.has_locks = true,
             Op::FunctionParameter => self.give_role(instruction.result(), role::LOCAL),
             Op::Variable => match StorageClass::from_u32(instruction.argument(0)) {

@@ -18,10 +18,23 @@ pub enum Address {
     /// An arrayed input or output, before its vertex or primitive is chosen.
     AllElements,
     Element(Value),
-    /// A device address as the words of a base, and an offset. The base is often uniform when the sum is not.
-    Based([Value; 3]),
+    Device(DeviceAddress),
     Texel([Value; ATOMIC_TARGET_ARGUMENTS]),
 }
+
+/// The device address `base + index * stride + constant`. The base is often uniform when the sum is not, and accesses
+/// that differ only in the constant share the rest.
+#[derive(Clone, Copy, Debug)]
+pub struct DeviceAddress {
+    pub base: [Value; 2],
+    /// It has 32 bits, and is signed like every index in SPIR-V.
+    pub index: Value,
+    pub stride: u32,
+    pub constant: u32,
+}
+
+/// `DeviceAddress::constant` stays below this, so that adding the offsets inside a value cannot wrap it round.
+const CONSTANT_OFFSETS: u64 = 1 << 30;
 
 /// The byte offsets that a pointer into a variable may have: from `first` in steps of `step`, below `end`.
 #[derive(Clone, Copy, Debug, Default)]
@@ -78,11 +91,10 @@ impl Pointer {
         self.class == StorageClass::PhysicalStorageBuffer
     }
 
-    /// The base and offset of a device address.
-    pub fn based(&self) -> [Value; 3] {
+    pub fn device_address(&self) -> DeviceAddress {
         match self.place.address {
-            Address::Based(parts) => parts,
-            _ => [self.base, self.offset, Value::ZERO],
+            Address::Device(terms) => terms,
+            _ => DeviceAddress { base: [self.base, self.offset], index: Value::ZERO, stride: 0, constant: 0 },
         }
     }
 }
@@ -123,11 +135,16 @@ impl Lowering<'_> {
         if matches!(instruction.op, Op::PtrAccessChain | Op::InBoundsPtrAccessChain) {
             let stride = self.pointer_stride(instruction.argument(0))?;
             let element = self.integer(instruction.argument(1), true)?;
-            self.advance(&mut pointer, element, stride, true);
+            self.advance(&mut pointer, element, stride);
             indices = instruction.from(4);
         }
         for &index in indices {
             self.descend(&mut pointer, index)?;
+        }
+        if pointer.is_physical() {
+            let DeviceAddress { base, index, stride, constant } = pointer.device_address();
+            let (sum, one) = (self.add_scaled(base, Number::narrow(index), stride), self.builder.constant(1));
+            [pointer.base, pointer.offset] = self.add_scaled(sum, Number::narrow(one), constant);
         }
         self.define_with_place(instruction, &[pointer.base, pointer.offset], Some(pointer.place))
     }
@@ -141,7 +158,7 @@ impl Lowering<'_> {
             };
             let offset = if explicit { member.offset } else { member.first_word.saturating_mul(4) };
             let one = Number::narrow(self.builder.constant(1));
-            self.advance(pointer, one, offset, false);
+            self.advance(pointer, one, offset);
             (pointer.pointee, pointer.place.matrix) = (member.ty, member.matrix);
             return Ok(());
         };
@@ -160,7 +177,7 @@ impl Lowering<'_> {
                 }
                 reach.step = greatest_common_divisor(reach.step, stride);
             }
-            self.advance(pointer, index, stride, index.wide);
+            self.advance(pointer, index, stride);
         }
         Ok(())
     }
@@ -175,29 +192,42 @@ impl Lowering<'_> {
         self.builder.select(inside, handle, missing)
     }
 
-    /// Moves by `index` strides. A `far` move may go backward, or beyond what 32 bits reach.
-    fn advance(&mut self, pointer: &mut Pointer, index: Number, stride: u32, far: bool) {
+    /// Moves by `index` strides. Of a device address only the terms change, not yet the pointer's words.
+    fn advance(&mut self, pointer: &mut Pointer, index: Number, stride: u32) {
+        if pointer.is_physical() {
+            let mut terms = pointer.device_address();
+            let known = index.words().map(|word| self.builder.known(word));
+            let small = known[0].filter(|&low| low < 1 << 31 && known[1] == Some(0));
+            match small.map(|low| u64::from(low) * u64::from(stride) + u64::from(terms.constant)) {
+                Some(constant @ ..CONSTANT_OFFSETS) => terms.constant = constant as u32,
+                _ if index.wide || known[0].is_some() => terms.base = self.add_scaled(terms.base, index, stride),
+                _ => {
+                    let base = self.add_scaled(terms.base, Number::narrow(terms.index), terms.stride);
+                    terms = DeviceAddress { base, index: index.low, stride, ..terms };
+                }
+            }
+            pointer.place.address = Address::Device(terms);
+            return;
+        }
         let (varying, constant) = self.builder.split_constant(index.low);
         let scaled = self.builder.with_constant(Alu::IMul, varying, stride);
         let distance = self.builder.with_constant(Alu::IAdd, scaled, constant.wrapping_mul(stride));
-        if !pointer.is_physical() {
-            pointer.offset = self.builder.binary(Alu::IAdd, pointer.offset, distance);
-            let reach = &mut pointer.place.reach;
-            reach.first = reach.first.saturating_add(self.builder.known(distance).unwrap_or(0));
-            return;
+        pointer.offset = self.builder.binary(Alu::IAdd, pointer.offset, distance);
+        let reach = &mut pointer.place.reach;
+        reach.first = reach.first.saturating_add(self.builder.known(distance).unwrap_or(0));
+    }
+
+    /// `base + index * stride` in 64 bits, with a signed index.
+    fn add_scaled(&mut self, base: [Value; 2], index: Number, stride: u32) -> [Value; 2] {
+        if stride == 0 {
+            return base;
         }
-        let (base, distance) = if far {
-            pointer.place.address = Address::Plain;
-            let index = self.resize(index, true, true);
-            let stride = self.whole(index, stride.into());
-            ([pointer.base, pointer.offset], self.apply(Alu::IMul, &[index, stride]))
-        } else {
-            let [low, high, offset] = pointer.based();
-            let offset = self.builder.binary(Alu::IAdd, offset, distance);
-            pointer.place.address = Address::Based([low, high, offset]);
-            ([low, high], Number::pair([offset, Value::ZERO]))
+        let index = self.resize(index, true, true);
+        let distance = match stride.is_power_of_two() {
+            true => self.apply_whole(Alu::ShiftLeft, index, stride.ilog2().into()),
+            false => self.apply_whole(Alu::IMul, index, stride.into()),
         };
-        [pointer.base, pointer.offset] = self.apply(Alu::IAdd, &[Number::pair(base), distance]).words();
+        self.apply(Alu::IAdd, &[Number::pair(base), distance]).words()
     }
 
     pub fn compare_pointers(&mut self, instruction: &Instruction) -> Result<()> {

@@ -2,11 +2,12 @@
 
 use super::Lowering;
 use super::module::Id;
-use super::types::{Kind, Numeric, Scalar, Sequence};
+use super::types::{Kind, Numeric, Scalar, Sequence, Type};
 use crate::error::{Result, refuse, require};
 use crate::ir::{TableKind, Value};
 use crate::ops::Alu;
 use crate::{Interpolation, Sampling, Slot, limits};
+use smallvec::SmallVec;
 use spirv::{BuiltIn, Decoration};
 
 /// The decorations in force on part of a variable.
@@ -50,6 +51,15 @@ struct Cursor {
     ports: Vec<Port>,
 }
 
+/// A part of a variable, and how many of its constituents have their ports.
+#[derive(Clone, Copy)]
+struct Part {
+    id: Id,
+    qualifiers: Qualifiers,
+    capture_start: Option<u32>,
+    done: u32,
+}
+
 impl Cursor {
     fn apply(&mut self, qualifiers: &mut Qualifiers, decorations: impl Iterator<Item = (Decoration, u32)>) {
         for (decoration, operand) in decorations {
@@ -84,61 +94,61 @@ impl Lowering<'_> {
         require!(self.types.get(ty)?.words <= limits::INTERFACE_WORDS, "it is too large for an input or output");
         let (mut cursor, mut qualifiers) = (Cursor::default(), Qualifiers::default());
         cursor.apply(&mut qualifiers, self.module.decorations.of(variable));
-        self.add_ports(ty, qualifiers, &mut cursor)?;
+        // Types nest deeply, so the parts that are under way are kept in a list, not on the stack.
+        let mut open = SmallVec::<[Part; 4]>::new();
+        open.push(self.open_part(ty, qualifiers, &mut cursor)?);
+        while let Some(part) = open.last_mut() {
+            match self.next_constituent(part, &mut cursor)? {
+                Some((inner, qualifiers)) => open.push(self.open_part(inner, qualifiers, &mut cursor)?),
+                None => drop(open.pop()),
+            }
+        }
         Ok(cursor.ports)
     }
 
-    fn add_ports(&mut self, id: Id, mut qualifiers: Qualifiers, cursor: &mut Cursor) -> Result<()> {
-        let (ty, decorations) = (self.types.get(id)?, &self.module.decorations);
+    fn open_part(&mut self, id: Id, qualifiers: Qualifiers, cursor: &mut Cursor) -> Result<Part> {
+        let ty = self.types.get(id)?;
         self.spend(1)?;
+        if matches!(ty.kind, Kind::Struct { .. }) {
+            cursor.capture_offset = cursor.capture_offset.map(|offset| align_capture(offset, ty));
+        }
+        Ok(Part { id, qualifiers, capture_start: cursor.capture_offset, done: 0 })
+    }
+
+    /// Moves the cursor to the part's next constituent. Without one, it finishes the part: a vector gets its ports.
+    fn next_constituent(&mut self, part: &mut Part, cursor: &mut Cursor) -> Result<Option<(Id, Qualifiers)>> {
+        let Part { id, mut qualifiers, capture_start: start, done } = *part;
+        let (ty, decorations) = (self.types.get(id)?, &self.module.decorations);
+        part.done += 1;
         match (ty.kind, ty.scalar) {
-            (Kind::Struct { count, .. }, _) => {
-                let (is_block, aligned) = (decorations.has(id, Decoration::Block), self.has_wide_scalar(id)?);
-                let align = |offset: u32| if aligned { offset.saturating_add(7) & !7 } else { offset };
-                let start = cursor.capture_offset.map(align);
-                cursor.capture_offset = start;
-                for index in 0..count {
-                    self.spend(decorations.count(id))?;
-                    let mut inner = qualifiers;
-                    if is_block && start.is_none() {
-                        cursor.capture_offset = None;
-                    }
-                    // Offsets in a structure inside a block count from its start, as packing them in order gives.
-                    let applies = |&(member, decoration, _): &(u32, Decoration, u32)| {
-                        member == index && (decoration != Decoration::Offset || start.is_none())
-                    };
-                    let own = decorations.of_members(id).filter(applies);
-                    cursor.apply(&mut inner, own.map(|(_, decoration, operand)| (decoration, operand)));
-                    self.add_ports(self.types.members(ty)[index as usize].ty, inner, cursor)?;
+            (Kind::Struct { count, .. }, _) if done < count => {
+                self.spend(decorations.count(id))?;
+                if decorations.has(id, Decoration::Block) && start.is_none() {
+                    cursor.capture_offset = None;
                 }
-                cursor.capture_offset = start.and(cursor.capture_offset).map(align);
+                // Offsets in a structure inside a block count from its start, as packing them in order gives.
+                let applies = |&(member, decoration, _): &(u32, Decoration, u32)| {
+                    member == done && (decoration != Decoration::Offset || start.is_none())
+                };
+                let own = decorations.of_members(id).filter(applies);
+                cursor.apply(&mut qualifiers, own.map(|(_, decoration, operand)| (decoration, operand)));
+                return Ok(Some((self.types.members(ty)[done as usize].ty, qualifiers)));
+            }
+            (Kind::Struct { .. }, _) => {
+                cursor.capture_offset = start.and(cursor.capture_offset).map(|offset| align_capture(offset, ty));
             }
             (Kind::Sequence { kind: Sequence::Array | Sequence::Matrix, element, count, .. }, _) => {
-                let (of_blocks, start) = (decorations.has(element, Decoration::Block), cursor.capture_offset);
-                for _ in 0..count {
-                    self.add_ports(element, qualifiers, cursor)?;
-                    if of_blocks {
-                        // Each block of an array is captured to a buffer of its own.
-                        (qualifiers.capture_buffer, cursor.capture_offset) =
-                            (qualifiers.capture_buffer.saturating_add(1), start);
-                    }
+                if decorations.has(element, Decoration::Block) {
+                    // Each block of an array is captured to a buffer of its own.
+                    qualifiers.capture_buffer = qualifiers.capture_buffer.saturating_add(done);
+                    cursor.capture_offset = start;
                 }
+                return Ok((done < count).then_some((element, qualifiers)));
             }
             (_, Some(scalar)) => add_vector(scalar, ty.words, qualifiers, cursor)?,
             _ => refuse!("type %{id} cannot be an input or output"),
         }
-        Ok(())
-    }
-
-    fn has_wide_scalar(&mut self, id: Id) -> Result<bool> {
-        let ty = self.types.get(self.types.innermost(id)?)?;
-        self.spend(1)?;
-        for index in 0..self.types.members(ty).len() {
-            if self.has_wide_scalar(self.types.members(ty)[index].ty)? {
-                return Ok(true);
-            }
-        }
-        Ok(ty.scalar.is_some_and(Scalar::is_wide))
+        Ok(None)
     }
 
     /// A word as it passes between stages, to the form that its type has inside a shader.
@@ -159,6 +169,11 @@ impl Lowering<'_> {
             _ => word,
         }
     }
+}
+
+/// A structure that holds 64-bit values starts and ends at a multiple of eight in a feedback buffer.
+fn align_capture(offset: u32, structure: Type) -> u32 {
+    if structure.has_wide_scalar { offset.saturating_add(7) & !7 } else { offset }
 }
 
 fn add_vector(scalar: Scalar, words: u32, mut qualifiers: Qualifiers, cursor: &mut Cursor) -> Result<()> {

@@ -94,6 +94,8 @@ pub struct Type {
     pub words: u32,
     /// What a scalar, vector, matrix or physical pointer is made of.
     pub scalar: Option<Scalar>,
+    /// There is a 64-bit scalar somewhere in it.
+    pub has_wide_scalar: bool,
     depth: u32,
 }
 
@@ -174,10 +176,14 @@ impl Lowering<'_> {
 
     fn read_type(&mut self, instruction: &Instruction) -> Result<Type> {
         let (id, first, second) = (instruction.word(0), instruction.word(1), instruction.word(2));
-        let plain = |kind, words| Type { kind, words, scalar: None, depth: 0 };
+        let plain = |kind, words| Type { kind, words, scalar: None, has_wide_scalar: false, depth: 0 };
         let number = |numeric, bits| {
             let scalar = Scalar { numeric, bits };
-            Type { scalar: Some(scalar), ..plain(Kind::Scalar, scalar.words() as u32) }
+            Type {
+                scalar: Some(scalar),
+                has_wide_scalar: scalar.is_wide(),
+                ..plain(Kind::Scalar, scalar.words() as u32)
+            }
         };
         let stride = self.module.decorations.find(id, Decoration::ArrayStride).unwrap_or(0);
         Ok(match instruction.op {
@@ -202,14 +208,19 @@ impl Lowering<'_> {
                 let element = self.types.get(first)?;
                 let count = if instruction.op == Op::TypeArray { self.literal(second)? } else { 0 };
                 let kind = Kind::Sequence { kind: Sequence::Array, element: first, count, stride };
-                Type { depth: element.depth + 1, ..plain(kind, element.words.saturating_mul(count)) }
+                let words = element.words.saturating_mul(count);
+                Type { kind, words, scalar: None, depth: element.depth + 1, ..element }
             }
             Op::TypeStruct => self.read_struct(id, instruction.from(1))?,
             Op::TypePointer | Op::TypeForwardPointer => {
                 let Some(class) = StorageClass::from_u32(first) else { refuse!("storage class {first} is unknown") };
                 let address = Scalar { numeric: Numeric::Unsigned, bits: 64 };
                 let scalar = (class == StorageClass::PhysicalStorageBuffer).then_some(address);
-                Type { scalar, ..plain(Kind::Pointer { class, pointee: second, stride }, 2) }
+                Type {
+                    scalar,
+                    has_wide_scalar: scalar.is_some(),
+                    ..plain(Kind::Pointer { class, pointee: second, stride }, 2)
+                }
             }
             Op::TypeImage => {
                 let Some(dimension) = Dim::from_u32(second) else { refuse!("dimension {second} is unknown") };
@@ -226,11 +237,12 @@ impl Lowering<'_> {
 
     fn read_struct(&mut self, id: Id, member_types: &[Id]) -> Result<Type> {
         let first = self.types.members.len();
-        let (mut words, mut depth) = (0u32, 0);
+        let (mut words, mut depth, mut has_wide_scalar) = (0u32, 0, false);
         for &ty in member_types {
             let member = self.types.get(ty)?;
             self.types.members.push(Member { ty, first_word: words, ..Default::default() });
             (words, depth) = (words.saturating_add(member.words), depth.max(member.depth + 1));
+            has_wide_scalar |= member.has_wide_scalar;
         }
         for (index, decoration, operand) in self.module.decorations.of_members(id) {
             match (self.types.members[first..].get_mut(index as usize), decoration) {
@@ -247,7 +259,7 @@ impl Lowering<'_> {
             }
         }
         let kind = Kind::Struct { first: first as u32, count: member_types.len() as u32 };
-        Ok(Type { kind, words, scalar: None, depth })
+        Ok(Type { kind, words, scalar: None, has_wide_scalar, depth })
     }
 }
 

@@ -5,6 +5,7 @@ use super::module::{Id, Instruction};
 use super::pointer::Place;
 use super::types::Type;
 use crate::error::{Result, refuse, require};
+use crate::headroom::growth;
 use crate::ir::Value;
 use smallvec::SmallVec;
 
@@ -30,6 +31,11 @@ pub struct Values {
 impl Values {
     pub fn new(bound: usize) -> Values {
         Values { definitions: vec![[0; 4]; bound], words: vec![], places: vec![Place::default()] }
+    }
+
+    /// The most that its lists take when they next grow.
+    pub fn growth(&self) -> usize {
+        growth(&self.words) + growth(&self.places)
     }
 
     pub fn checkpoint(&self) -> [usize; 2] {
@@ -92,9 +98,10 @@ impl Lowering<'_> {
     }
 
     pub fn words(&mut self, id: Id) -> Result<Words> {
-        let words = Words::from_slice(self.values.words(self.values.get(id)?));
-        self.work += words.len() / 4;
-        Ok(words)
+        let definition = self.values.get(id)?;
+        self.keep_headroom(definition.words as usize / 4);
+        self.work += definition.words as usize / 4;
+        Ok(Words::from_slice(self.values.words(definition)))
     }
 
     /// The only word of a bool or a narrow scalar.

@@ -1,23 +1,36 @@
 //! Builds a function block by block. Pure nodes are shared, and placed as far out of loops as their arguments allow.
 
 use super::*;
+use crate::headroom::growth;
 use std::hash::{Hash, Hasher};
 
 pub struct Builder {
     pub function: Function,
     /// The word of the module that is being lowered.
     pub origin: u32,
+    /// A node's bits must not depend on how its arguments were made, or on whether they are constants.
+    pub repeatable: bool,
     /// An open-addressed set of pure nodes. Entries are compared in full, so stale ones do no harm.
     numbering: Vec<u32>,
     numbered: usize,
-    /// Each block's immediate dominator, and its depth in the dominator tree.
-    dominators: Vec<(u32, u32)>,
+    dominators: Vec<Dominance>,
+    /// How many blocks have been started, with those that were dropped again.
+    starts: u32,
     /// How many nodes there were when each block was started.
     first_nodes: Vec<u32>,
     /// The current block's dominators, by depth.
     chain: Vec<u32>,
     /// The loops around the current block, outermost first.
     open_loops: Vec<u32>,
+}
+
+/// A block's place in the dominator tree.
+#[derive(Clone, Copy)]
+struct Dominance {
+    parent: u32,
+    depth: u32,
+    /// The value of `Builder::starts` when a search for a common dominator last climbed past the block.
+    climbed: u32,
 }
 
 /// A state to which the builder can go back.
@@ -62,9 +75,11 @@ impl Builder {
         let mut builder = Builder {
             function,
             origin: 0,
+            repeatable: false,
             numbering,
             numbered: 0,
             dominators: vec![],
+            starts: 0,
             first_nodes: vec![],
             chain: vec![],
             open_loops: vec![],
@@ -84,6 +99,13 @@ impl Builder {
         self.function.nodes.len() + self.function.arguments.len() / 4 + self.function.blocks.len()
     }
 
+    /// The most that its lists take when they next grow.
+    pub fn growth(&self) -> usize {
+        let Function { nodes, arguments, blocks, loops } = &self.function;
+        let of_blocks = growth(blocks) + growth(&self.dominators) + growth(&self.first_nodes) + growth(&self.chain);
+        growth(nodes) + growth(arguments) + growth(loops) + growth(&self.numbering) + of_blocks
+    }
+
     pub fn end_block(&mut self, exit: Exit) {
         let current = self.current();
         let block = &mut self.function.blocks[current as usize];
@@ -93,17 +115,19 @@ impl Builder {
     /// Starts the block to which `edges` lead. Each is a block, and which of its targets this is.
     pub fn start_block(&mut self, edges: &[(u32, usize)]) {
         let block = self.function.blocks.len() as u32;
-        // From the last edge back, a chain of cases or early returns is climbed only once.
+        self.starts += 1;
         let mut dominator = edges.last().map_or(PROLOGUE, |edge| edge.0);
         for &(mut other, target) in edges.iter().rev() {
             self.function.blocks[other as usize].targets[target] = block;
-            while other != dominator {
+            // What has been climbed past lies below `dominator`, so a chain of cases or exits is climbed only once.
+            while other != dominator && self.dominators[other as usize].climbed != self.starts {
                 let later = if other > dominator { &mut other } else { &mut dominator };
-                *later = self.dominators[*later as usize].0;
+                let passed = &mut self.dominators[*later as usize];
+                (*later, passed.climbed) = (passed.parent, self.starts);
             }
         }
-        let depth = self.dominators.get(dominator as usize).map_or(0, |&(_, depth)| depth + 1);
-        self.dominators.push((dominator, depth));
+        let depth = self.dominators.get(dominator as usize).map_or(0, |parent| parent.depth + 1);
+        self.dominators.push(Dominance { parent: dominator, depth, climbed: 0 });
         self.first_nodes.push(self.function.nodes.len() as u32);
         let inside = self.open_loops.last().copied().unwrap_or(NONE);
         let predecessors = edges.iter().map(|edge| edge.0).collect();
@@ -113,13 +137,13 @@ impl Builder {
 
     fn follow_dominators(&mut self) {
         let mut block = self.current();
-        self.chain.resize(self.dominators[block as usize].1 as usize + 1, NONE);
+        self.chain.resize(self.dominators[block as usize].depth as usize + 1, NONE);
         for link in self.chain.iter_mut().rev() {
             if *link == block {
                 break;
             }
             *link = block;
-            block = self.dominators[block as usize].0;
+            block = self.dominators[block as usize].parent;
         }
     }
 
@@ -162,11 +186,19 @@ impl Builder {
     }
 
     pub fn roll_back(&mut self, to: Checkpoint) {
+        // Every attempt at a loop may make the same nodes, whose stale entries would pile up in one place.
+        for value in (to.nodes as u32..self.function.nodes.len() as u32).rev().map(Value) {
+            let slot = self.find(self.function.node(value).op, self.function.arguments(value));
+            if self.numbering[slot] == value.0 {
+                self.numbering[slot] = NONE;
+                self.numbered -= 1;
+            }
+        }
         self.function.nodes.truncate(to.nodes);
         self.function.arguments.truncate(to.arguments);
         self.function.loops.truncate(to.loops);
         self.open_loops.truncate(to.open_loops);
-        self.chain.clear();
+        self.chain.truncate(self.chain.partition_point(|&block| (block as usize) < to.blocks));
         self.reopen(to.blocks as u32 - 1);
     }
 
@@ -329,7 +361,7 @@ impl Builder {
     fn is_available(&self, value: Value) -> bool {
         let block = self.function.node(value).block;
         let inside = self.function.blocks[block as usize].inside;
-        self.chain.get(self.dominators[block as usize].1 as usize) == Some(&block)
+        self.chain.get(self.dominators[block as usize].depth as usize) == Some(&block)
             && (inside == NONE || self.open_loops.contains(&inside))
     }
 }

@@ -76,9 +76,6 @@ impl Effect {
     }
 }
 
-/// The arguments that make an address: a handle and two byte offsets, or a device address's words and an offset.
-pub const ADDRESS_ARGUMENTS: usize = 3;
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Access {
     /// Added to the address.
@@ -88,6 +85,14 @@ pub struct Access {
     /// Up to four values, or just one if they are narrower than a word.
     pub count: u8,
     pub physical: bool,
+}
+
+impl Access {
+    /// The arguments that make its address: a handle and two byte offsets, or the two words of a device address, a
+    /// signed index and its constant stride.
+    pub fn address_arguments(self) -> usize {
+        if self.physical { 4 } else { 3 }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

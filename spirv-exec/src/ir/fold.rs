@@ -1,4 +1,5 @@
-//! Constant folding and algebraic identities, applied as nodes are made. Apart from `contract`, all are exact.
+//! Constant folding and algebraic identities, applied as nodes are made. All are exact, apart from `contract`
+//! and dropping a factor of one, which spares a denormal from being flushed. `Builder::repeatable` turns both off.
 
 use super::*;
 use crate::ops::{SIGN, Signature};
@@ -103,7 +104,8 @@ impl Builder {
         Some(match (alu, constant) {
             (IAdd | Or | Xor | ShiftLeft | ShiftRight | ShiftRightSigned | Either | Differ, 0) => a,
             (IMul | And | Both, 0) => Value::ZERO,
-            (And | Both, u32::MAX) | (SDiv, 1) | (FMul | FMulExact | FDiv, ONE) => a,
+            (And | Both, u32::MAX) | (SDiv, 1) => a,
+            (FMul | FMulExact | FDiv, ONE) if !self.repeatable => a,
             (Or | Either, u32::MAX) => b,
             (Differ, u32::MAX) => self.not(a),
             (ISub, _) => self.with_constant(IAdd, a, constant.wrapping_neg()),
@@ -133,9 +135,11 @@ impl Builder {
                 let (inner, first) = self.made_with_constant(a, ShiftLeft).filter(|&(_, first)| first < 32)?;
                 self.with_constant(ShiftLeft, inner, first + constant)
             }
-            (FDiv, _) if constant << 9 == 0 && (1..253).contains(&(constant >> 23 & 0xff)) => {
-                self.with_constant(FMul, a, (1.0 / f32::from_bits(constant)).to_bits())
-            }
+            (FDiv, _) if constant << 9 == 0 && (1..253).contains(&(constant >> 23 & 0xff)) => self.with_constant(
+                if self.repeatable { FMulExact } else { FMul },
+                a,
+                (1.0 / f32::from_bits(constant)).to_bits(),
+            ),
             (Fma, ONE) => self.binary(FAdd, a, c),
             (Fms, ONE) => self.binary(FSub, a, c),
             (Fnma, ONE) => self.binary(FSub, c, a),
@@ -169,10 +173,12 @@ impl Builder {
         })
     }
 
-    /// `FAdd` or `FSub`, fused with a product among its arguments. The choice depends on the expression alone and not
-    /// on other uses of the product, so equal expressions in two shaders give equal bits.
+    /// `FAdd` or `FSub`, fused with a product among its arguments. The choice does not depend on other uses of the
+    /// product, but a phi or a variable in memory hides one.
     pub fn contract(&mut self, alu: Alu, a: Value, b: Value) -> Value {
-        if let Some([x, y]) = self.made_by(b, Alu::FMul) {
+        if self.repeatable {
+            self.binary(alu, a, b)
+        } else if let Some([x, y]) = self.made_by(b, Alu::FMul) {
             self.alu(if alu == Alu::FAdd { Alu::Fma } else { Alu::Fnma }, [x, y, a])
         } else if let Some([x, y]) = self.made_by(a, Alu::FMul) {
             self.alu(if alu == Alu::FAdd { Alu::Fma } else { Alu::Fms }, [x, y, b])

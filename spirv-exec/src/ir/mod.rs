@@ -8,7 +8,7 @@ mod effect;
 mod fold;
 mod halves;
 
-pub use builder::Builder;
+pub use builder::{Builder, Checkpoint};
 pub use effect::*;
 
 use crate::ops::{Alu, Wide};
@@ -171,6 +171,10 @@ impl Function {
 
     pub fn values(&self) -> impl DoubleEndedIterator<Item = Value> + use<> {
         (0..self.nodes.len() as u32).map(Value)
+    }
+
+    pub fn argument_count(&self) -> usize {
+        self.arguments.len()
     }
 
     pub fn arguments(&self, value: Value) -> &[Value] {

@@ -21,6 +21,10 @@ impl Promotion {
 }
 
 impl Native {
+    pub fn is_ready(&self, _: &mut Context) -> bool {
+        match *self {}
+    }
+
     pub fn run(&self, _: &mut Context, _: u32) -> Result<Option<u32>, Fault> {
         match *self {}
     }

@@ -9,12 +9,14 @@ use crate::Fault;
 use crate::code::{Code, Operand, Step};
 use crate::diagnostics::Stray;
 use crate::handle::Handle;
+use crate::headroom::with_headroom;
 use crate::ir::Effect;
 use crate::ops::SIGN;
 use crate::run::{AREA_PADDING, Context, MOST_OFFSET, StrayLoad};
 use platform::executable::Executable;
 use simd::Lanes;
 use std::any::Any;
+use std::collections::TryReserveError;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use texel::Span;
 
@@ -91,15 +93,17 @@ pub struct Native {
 }
 
 impl Native {
+    /// `None` if the system refuses memory.
     pub fn compile(code: &Code, width: Width) -> Option<Native> {
-        let compiled = steps::compile(code, width);
+        let compiled = with_headroom(|headroom| steps::compile(code, width, headroom)).ok()?;
         let routine_bytes = if compiled.sites.slots() == 0 { 0 } else { sampling::SCRATCH_BYTES };
+        let constants = compiled.constants.finish();
         Some(Native {
             executable: Executable::new(&compiled.bytes)?,
             reach_registers: (compiled.reaches.len() * size_of::<Reach>()).div_ceil(size_of::<Lanes>()),
             reaches: compiled.reaches,
             offsets: compiled.offsets,
-            constants: compiled.constants.finish(),
+            constants,
             spill_registers: (compiled.spill_bytes.max(routine_bytes) as usize).div_ceil(size_of::<Lanes>()),
             sites: compiled.sites,
         })
@@ -110,9 +114,20 @@ impl Native {
         self.sites.slots() + self.reach_registers
     }
 
+    /// Must be true before each `run`. It is false if the system refuses the memory that the code works in.
+    #[inline]
+    pub fn is_ready(&self, context: &mut Context) -> bool {
+        if context.resources.changed {
+            context.resources.changed = self.prepare(context).is_err();
+        }
+        !context.resources.changed
+    }
+
     /// Makes room for spills, and looks up the constant handles of buffers.
-    fn prepare(&self, context: &mut Context) {
+    fn prepare(&self, context: &mut Context) -> Result<(), TryReserveError> {
         let registers = context.spills.len().max(self.first_spill() + self.spill_registers);
+        context.spills.try_reserve(registers - context.spills.len())?;
+        context.stray_loads.try_reserve(self.offsets.len().saturating_sub(context.stray_loads.len()))?;
         context.spills.resize(registers, Lanes::ZERO);
         context.stray_loads.resize(context.stray_loads.len().max(self.offsets.len()), StrayLoad::default());
         let (slots, reaches) = context.spills[..self.first_spill()].split_at_mut(self.sites.slots());
@@ -123,15 +138,14 @@ impl Native {
             words[first..][..Reach::WORDS]
                 .copy_from_slice(&Reach::words(Handle(handle), context.resources.buffer(handle)));
         }
+        Ok(())
     }
 
     /// As `Context::execute`. The context must be for the code that this was compiled from, and have active lanes.
     #[inline]
     pub fn run(&self, context: &mut Context, step: u32) -> Result<Option<u32>, Fault> {
         assert!(context.frame.0.len() == context.code.frame.registers as usize && context.active != 0);
-        if std::mem::take(&mut context.resources.changed) {
-            self.prepare(context);
-        }
+        assert!(!context.resources.changed);
         *context.frame.scalar_mut(Operand::ACTIVE) = context.active;
         let mut arguments = Arguments {
             frame: context.frame.0.as_mut_ptr(),

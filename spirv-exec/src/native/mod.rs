@@ -32,7 +32,7 @@ const ITERATIONS_PER_WAVE: u32 = 4;
 #[derive(Debug, Default)]
 pub struct Promotion {
     heat: AtomicU32,
-    /// For each width; `None` inside if the system refused executable memory.
+    /// For each width; `None` inside if the system refused the memory for it.
     compiled: [OnceLock<Option<Native>>; 2],
 }
 

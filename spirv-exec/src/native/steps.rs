@@ -8,6 +8,7 @@ use super::sampling::Sites;
 use super::stretch::{self, Over, Pool};
 use super::trace::{Load, Piece, trace};
 use crate::code::{Code, Condition, Lifetime, Operand, Operands, Step};
+use crate::headroom::{Headroom, growth};
 use crate::ir::{Access, Effect, ImageAccess};
 use crate::ops::Primitive;
 use std::collections::HashMap;
@@ -18,6 +19,12 @@ const SAVED: [General; 6] = [RBX, RBP, R12, R13, R14, R15];
 
 /// A stretch takes no more steps once it has this many pieces, so that its second iteration finds it in the caches.
 const LONG_STRETCH: usize = 128;
+
+/// Headroom is made sure of each time this many bytes of code have been written.
+const CODE_BATCH: usize = 32 << 10;
+/// The most that compiling allocates, apart from the growth of the code and its lists of labels and jumps.
+const BYTES_PER_BATCH: usize = 2 << 20;
+const BYTES_PER_STEP: usize = 256;
 
 pub struct Compiled {
     /// Starts with a function that takes `&Arguments` and the address of a step.
@@ -249,7 +256,10 @@ impl<'a> Compiler<'a> {
 }
 
 /// The prologue is left to the interpreter.
-pub fn compile(code: &Code, width: Width) -> Compiled {
+pub fn compile(code: &Code, width: Width, headroom: &mut Headroom) -> Compiled {
+    let mut headroom_until = CODE_BATCH;
+    let for_steps = BYTES_PER_STEP * code.steps.len();
+    headroom.require(for_steps);
     let mut assembler = Assembler::default();
     let (steps, exit) = (code.steps.iter().map(|_| assembler.label()).collect(), assembler.label());
     let mut compiler = Compiler {
@@ -271,6 +281,11 @@ pub fn compile(code: &Code, width: Width) -> Compiled {
         step.target_mut().inspect(|target| is_target[**target as usize] = true);
     }
     for index in code.entry..code.steps.len() as u32 {
+        let bytes = &compiler.assembler.bytes;
+        if bytes.len() >= headroom_until {
+            headroom_until = bytes.len() + CODE_BATCH;
+            headroom.require(for_steps + 2 * growth(bytes) + BYTES_PER_BATCH);
+        }
         if is_target[index as usize] || compiler.pieces.len() >= LONG_STRETCH {
             compiler.flush();
         }

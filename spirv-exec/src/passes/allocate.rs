@@ -65,6 +65,7 @@ pub fn allocate(
     }
     let mut counts = Counts([initial.len() as u32, 0]);
     permanent.iter().for_each(|&value| numbers[value.index()] = counts.take(divergence.class(value)));
+    let [permanent_slots, permanent_vectors] = counts.0;
     scan(&passing, intervals, divergence, &mut counts, &mut numbers);
 
     let [slots, vectors] = counts.0;
@@ -72,7 +73,16 @@ pub fn allocate(
     let scalar_registers = slots.div_ceil(Operand::SLOTS_PER_REGISTER);
     let (spare, first_private) = (scalar_registers + vectors, scalar_registers + vectors + 1);
     let registers = first_private + private_words;
-    let mut frame = FrameLayout { initial, scalar_registers, spare, first_private, registers, ..Default::default() };
+    let mut frame = FrameLayout {
+        initial,
+        scalar_registers,
+        temporary_slots: permanent_slots..slots,
+        first_temporary: scalar_registers + permanent_vectors,
+        spare,
+        first_private,
+        registers,
+        ..Default::default()
+    };
     let mut homes = vec![Operand::ZERO; function.nodes.len()];
     for value in values {
         let number = numbers[intervals.owner(value).index()];

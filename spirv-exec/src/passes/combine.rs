@@ -49,7 +49,9 @@ fn groups(function: &Function, nodes: &[Value]) -> Vec<Group> {
     let (mut groups, mut first_open) = (Vec::<Group>::new(), 0);
     for (position, &value) in nodes.iter().enumerate() {
         match function.node(value).op {
-            Op::Effect(Effect::Load(access)) if access.bytes == 4 && is_spaced(function, value) => {
+            Op::Effect(Effect::Load(access))
+                if access.bytes == 4 && (access.physical || is_spaced(function, value)) =>
+            {
                 let candidates = groups[first_open..].iter_mut().rev().take(REMEMBERED);
                 // A load that may run ahead of its condition has no origin, and must not be reported.
                 let kind = |load| (function.arguments(load), function.node(load).origin == 0);

@@ -2,6 +2,7 @@
 
 use super::schedule::Schedule;
 use crate::ir::{Effect, Exit, Function, Op, Value};
+use platform::allocation;
 
 /// Lists the nodes that something observable depends on. Loads lose their unused values at the end.
 pub fn live_nodes(function: &mut Function) -> Schedule {
@@ -33,7 +34,7 @@ pub fn live_nodes(function: &mut Function) -> Schedule {
             access.unused = (0..results).fold(0, |unused, part| unused | u8::from(!is_read[index + part]) << part);
         }
         if node.op != Op::Part {
-            schedule[node.block as usize].push(Value(index as u32));
+            allocation::push(&mut schedule[node.block as usize], Value(index as u32));
         }
     }
     schedule

@@ -3,12 +3,13 @@
 //! The two depend on each other: a branch on a varying value leaves lanes waiting, and a phi varies if lanes can
 //! reach its block at different times.
 
-use super::schedule::Schedule;
+use super::block_sets::{BlockSet, BlockSets};
+use super::schedule::{Schedule, phis};
+use super::users::Users;
 use crate::error::{Result, require};
-use crate::ir::{ENTRY, Effect, Exit, Function, Op, Value};
+use crate::ir::{Block, Effect, Exit, Function, Loop, Op, Value};
 use crate::limits;
 use crate::ops::{Alu, Signature};
-use smallvec::SmallVec;
 
 /// Where a value is held.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,16 +21,16 @@ pub enum Class {
     Vector,
 }
 
+/// Most loops settle after this many further visits, which cost less than listing the users of every value.
+const USUAL_REPEATS: u32 = 3;
+
 const VARIES: u8 = 1;
 const IS_TRUTH: u8 = 2;
-
-/// Blocks in ascending order.
-pub type Waiting = SmallVec<[u32; 4]>;
 
 #[derive(Clone, Default)]
 pub struct BlockFacts {
     /// The later blocks at which lanes may be waiting while this one runs.
-    pub waiting: Waiting,
+    waiting: BlockSet,
     /// Lanes may have to wait here.
     pub is_awaited: bool,
     /// Lanes may arrive while others wait here.
@@ -39,20 +40,12 @@ pub struct BlockFacts {
 pub struct Divergence {
     flags: Vec<u8>,
     pub blocks: Vec<BlockFacts>,
+    sets: BlockSets,
     /// For each loop: some lanes may go round again after others have left.
     divergent_loops: Vec<bool>,
-    /// Something changed that earlier blocks depend on.
+    /// Something changed that the loop which has just ended depends on.
     stale: bool,
     work: usize,
-}
-
-/// `waiting` with `block` added.
-pub fn including(waiting: &[u32], block: u32) -> Waiting {
-    let mut all = Waiting::from_slice(waiting);
-    if let Err(place) = all.binary_search(&block) {
-        all.insert(place, block);
-    }
-    all
 }
 
 /// Which of a branch's targets comes later, and so waits while the other runs.
@@ -96,76 +89,95 @@ impl Divergence {
         }
     }
 
+    /// The earliest block at which lanes may be waiting while `block` runs.
+    pub fn first_waiting(&self, block: u32) -> Option<u32> {
+        self.sets.first(self.blocks[block as usize].waiting)
+    }
+
     /// Adds to the blocks at which lanes may wait while `block` runs. Returns whether that changed them.
-    fn add_waiting(&mut self, block: u32, more: &[u32]) -> bool {
+    fn add_waiting(&mut self, block: u32, more: BlockSet) -> bool {
         let waiting = &mut self.blocks[block as usize].waiting;
-        let before = waiting.len();
-        self.work += before + more.len();
-        if waiting[..] != *more {
-            waiting.extend_from_slice(more);
-            waiting.sort();
-            waiting.dedup();
-        }
-        waiting.len() != before
+        let all = self.sets.union(*waiting, more);
+        std::mem::replace(waiting, all) != all
     }
 
     /// No lanes are active, so the wave goes on at the first block where some may wait.
-    fn resume(&mut self, waiting: &[u32]) {
-        if let Some((&next, rest)) = waiting.split_first() {
+    fn resume(&mut self, waiting: BlockSet) {
+        if let Some(next) = self.sets.first(waiting) {
+            let rest = self.sets.without(waiting, next);
             self.add_waiting(next, rest);
         }
     }
 
     /// Returns where lanes may wait, now that some do at `target`.
-    fn defer(&mut self, waiting: &[u32], target: u32) -> Waiting {
+    fn defer(&mut self, waiting: BlockSet, target: u32) -> BlockSet {
         let facts = &mut self.blocks[target as usize];
         facts.is_awaited = true;
-        facts.joins_apart |= waiting.contains(&target);
-        let all = including(waiting, target);
-        self.resume(&all);
+        facts.joins_apart |= self.sets.contains(waiting, target);
+        let all = self.sets.with(waiting, target);
+        self.resume(all);
         all
     }
 
     /// All active lanes go from `block` to `target`.
-    fn follow(&mut self, function: &Function, schedule: &Schedule, waiting: &[u32], [block, target]: [u32; 2]) {
+    fn follow(&mut self, function: &Function, schedule: &Schedule, waiting: BlockSet, [block, target]: [u32; 2]) {
         if target > block {
-            match waiting.first() {
-                Some(&first) if first <= target => drop(self.defer(waiting, target)),
+            match self.sets.first(waiting) {
+                Some(first) if first <= target => drop(self.defer(waiting, target)),
                 _ => drop(self.add_waiting(target, waiting)),
             }
             return;
         }
         let index = function.blocks[target as usize].inside as usize;
-        let leaves_loop = |&exit: &u32| {
-            function.blocks[exit as usize].predecessors.iter().any(|from| (target..=block).contains(from))
-        };
-        if !self.divergent_loops[index] && waiting.iter().any(leaves_loop) {
+        let mut targets = function.blocks[target as usize..=block as usize].iter().flat_map(Block::successors);
+        if !self.divergent_loops[index] && targets.any(|&exit| exit > block && self.sets.contains(waiting, exit)) {
             (self.divergent_loops[index], self.stale) = (true, true);
         }
         self.stale |= self.add_waiting(target, waiting);
-        let mut phis = schedule[target as usize].iter().take_while(|&&value| function.node(value).op == Op::Phi);
-        self.stale |= phis.any(|&phi| self.flags_of(function, phi) & !self.flags[phi.index()] != 0);
+        self.stale |=
+            phis(function, schedule, target).any(|phi| self.flags_of(function, phi) & !self.flags[phi.index()] != 0);
+    }
+
+    /// Returns whether that changed them.
+    fn update_flags(&mut self, function: &Function, value: Value) -> bool {
+        let old = self.flags[value.index()];
+        let flags = old | self.flags_of(function, value);
+        self.flags[value.index()..][..function.node(value).op.results().max(1)].fill(flags);
+        flags != old
+    }
+
+    /// Carries what is new about a loop's phis to all that depends on them in the loop. Visits alone would take one
+    /// for each step of a chain that runs backward, as in a shift register.
+    fn propagate(&mut self, function: &Function, schedule: &Schedule, users: &Users, the_loop: Loop) {
+        let mut pending: Vec<Value> = phis(function, schedule, the_loop.header).collect();
+        while let Some(value) = pending.pop() {
+            self.work += 1 + function.arguments(value).len();
+            if self.update_flags(function, value) {
+                let results = (0..function.node(value).op.results()).map(|index| value.part(index));
+                let inside = |user: &Value| the_loop.contains(function.node(*user).block);
+                pending.extend(results.flat_map(|result| users.of(result)).filter(inside));
+            }
+        }
     }
 
     fn visit(&mut self, function: &Function, schedule: &Schedule, index: u32) {
         self.work += 1 + schedule[index as usize].len();
         for &value in &schedule[index as usize] {
-            let flags = self.flags[value.index()] | self.flags_of(function, value);
-            self.flags[value.index()..][..function.node(value).op.results().max(1)].fill(flags);
+            self.update_flags(function, value);
         }
         let (block, facts) = (&function.blocks[index as usize], &self.blocks[index as usize]);
-        let waiting = facts.waiting.clone();
+        let waiting = facts.waiting;
         if facts.is_awaited || block.exit == Exit::Stop {
-            self.resume(&waiting);
+            self.resume(waiting);
         }
         match block.exit {
             Exit::Branch(condition) if self.class(condition) != Class::Uniform => {
                 let later = later_target(block.targets);
-                let waiting = self.defer(&waiting, block.targets[later]);
-                self.follow(function, schedule, &waiting, [index, block.targets[1 - later]]);
+                let waiting = self.defer(waiting, block.targets[later]);
+                self.follow(function, schedule, waiting, [index, block.targets[1 - later]]);
             }
             _ => {
-                block.successors().iter().for_each(|&target| self.follow(function, schedule, &waiting, [index, target]))
+                block.successors().iter().for_each(|&target| self.follow(function, schedule, waiting, [index, target]))
             }
         }
     }
@@ -176,17 +188,29 @@ pub fn analyse(function: &Function, schedule: &Schedule) -> Result<Divergence> {
         flags: vec![0; function.nodes.len()],
         blocks: vec![BlockFacts::default(); function.blocks.len()],
         divergent_loops: vec![false; function.loops.len()],
-        stale: true,
+        sets: BlockSets::new(function.blocks.len()),
+        stale: false,
         work: 0,
     };
     divergence.flags[Value::TRUE.index()] = IS_TRUTH;
-    let mut first = 0;
-    while std::mem::take(&mut divergence.stale) {
-        for block in first..function.blocks.len() as u32 {
-            divergence.visit(function, schedule, block);
-            require!(divergence.work < 8 * limits::WORK, "the OpEntryPoint's control flow is too complex");
+    // Each loop settles before the blocks after it are visited, so that a row of loops takes one pass.
+    let (mut block, mut repeats, mut users) = (0, vec![0; function.loops.len()], None);
+    while let Some(visited) = function.blocks.get(block as usize) {
+        divergence.visit(function, schedule, block);
+        let work = divergence.work + divergence.sets.work;
+        require!(work < 8 * limits::WORK, "the OpEntryPoint's control flow is too complex");
+        block += 1;
+        if std::mem::take(&mut divergence.stale) {
+            let (the_loop, repeats) = (function.loops[visited.inside as usize], &mut repeats[visited.inside as usize]);
+            (block, *repeats) = (the_loop.header, *repeats + 1);
+            if *repeats > USUAL_REPEATS {
+                let users = users.get_or_insert_with(|| {
+                    let uses = |&user| function.arguments(user).iter().map(move |&used| (used, user));
+                    schedule.iter().flatten().flat_map(uses).collect()
+                });
+                divergence.propagate(function, schedule, users, the_loop);
+            }
         }
-        first = function.loops.first().map_or(ENTRY, |first| first.header);
     }
     Ok(divergence)
 }

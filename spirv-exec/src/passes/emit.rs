@@ -1,8 +1,9 @@
 //! Writes out the steps and instructions.
 
 use super::allocate::Allocation;
-use super::divergence::{Class, Divergence, including, later_target};
-use super::intervals::{Intervals, leading_edge};
+use super::divergence::{Class, Divergence, later_target};
+use super::edges::Edges;
+use super::intervals::Intervals;
 use super::moves::{Move, in_sequence};
 use super::schedule::{Schedule, phis};
 use crate::code::{Code, Condition, Instruction, Lifetime, Operand, Operands, Step};
@@ -13,6 +14,7 @@ struct Emitter<'a> {
     function: &'a Function,
     schedule: &'a Schedule,
     divergence: &'a Divergence,
+    edges: Edges,
     intervals: &'a Intervals,
     allocation: &'a Allocation,
     code: Code,
@@ -56,11 +58,6 @@ impl Emitter<'_> {
         }
         self.end_run();
         self.labels[label as usize] = self.code.steps.len() as u32;
-    }
-
-    /// Where to go when no lanes are active.
-    fn resumption(&self, waiting: &[u32]) -> u32 {
-        entrance(waiting.first().copied().unwrap_or(self.function.blocks.len() as u32))
     }
 
     fn instruction(&mut self, mut alu: Alu, result: Operand, operands: &[Operand], uniform: bool) {
@@ -155,11 +152,11 @@ impl Emitter<'_> {
         if phis.peek().is_none() {
             return vec![];
         }
-        let edge = self.function.blocks[to as usize].predecessors.iter().position(|&source| source == from);
-        let masked = self.divergence.blocks[to as usize].joins_apart && leading_edge(self.function, to) != edge;
+        let edge = self.edges.position(self.function, from, to);
+        let masked = self.divergence.blocks[to as usize].joins_apart && self.edges.leading(to) != Some(edge);
         let moves = phis.map(|phi| Move {
             to: self.allocation.home(phi),
-            from: self.allocation.home(self.function.arguments(phi)[edge.unwrap_or(0)]),
+            from: self.allocation.home(self.function.arguments(phi)[edge]),
             masked,
             uniform: self.divergence.class(phi) == Class::Uniform,
         });
@@ -176,30 +173,31 @@ impl Emitter<'_> {
         }
     }
 
-    /// All active lanes go from one block to another.
-    fn edge(&mut self, from: u32, to: u32, waiting: &[u32]) {
+    /// All active lanes go from one block to another, while others may wait at `first_waiting` or later.
+    fn edge(&mut self, from: u32, to: u32, first_waiting: Option<u32>) {
         self.write_moves(&self.moves(from, to), Operand::ACTIVE);
-        self.step(match waiting.first() {
+        self.step(match first_waiting {
             _ if to <= from => Step::Repeat { to: body(to) },
-            Some(&first) if first <= to => {
+            Some(first) if first <= to => {
                 Step::Park { waiting: self.allocation.waiting[to as usize], to: entrance(first) }
             }
             _ => Step::Jump { to: body(to) },
         });
     }
 
-    fn branch(&mut self, from: u32, condition: Value, waiting: &[u32]) {
+    fn branch(&mut self, from: u32, condition: Value, first_waiting: Option<u32>) {
         let targets = self.function.blocks[from as usize].targets;
         let side = later_target(targets);
         let (later, sooner) = (targets[side], targets[1 - side]);
         let leaves = Condition { mask: self.allocation.home(condition), wanted: side == 0 };
         let (moves, stay) = (self.moves(from, later), self.new_label());
+        let first_after_deferring = first_waiting.map_or(later, |first| first.min(later));
         let is_uniform = self.divergence.class(condition) == Class::Uniform;
-        if is_uniform && moves.is_empty() && waiting.first().is_none_or(|&first| first > later) {
+        if is_uniform && moves.is_empty() && first_waiting.is_none_or(|first| first > later) {
             self.step(Step::JumpUnless { condition: Condition { wanted: !leaves.wanted, ..leaves }, to: body(later) });
         } else if is_uniform {
             self.step(Step::JumpUnless { condition: leaves, to: stay });
-            self.edge(from, later, waiting);
+            self.edge(from, later, first_waiting);
         } else {
             let mut condition = leaves;
             if !moves.is_empty() {
@@ -207,27 +205,29 @@ impl Emitter<'_> {
                 self.write_moves(&moves, Operand::EDGE);
                 condition = Condition { mask: Operand::EDGE, wanted: true };
             }
-            let to = self.resumption(&including(waiting, later));
+            let to = entrance(first_after_deferring);
             self.step(Step::Defer { condition, waiting: self.allocation.waiting[later as usize], to });
         }
         self.place(stay);
-        self.edge(from, sooner, &if is_uniform { waiting.into() } else { including(waiting, later) });
+        self.edge(from, sooner, if is_uniform { first_waiting } else { Some(first_after_deferring) });
     }
 
     fn block(&mut self, index: u32) {
         let (block, facts) = (&self.function.blocks[index as usize], &self.divergence.blocks[index as usize]);
+        let first_waiting = self.divergence.first_waiting(index);
+        // Where to go when no lanes are active.
+        let resumption = entrance(first_waiting.unwrap_or(self.function.blocks.len() as u32));
         if facts.is_awaited {
             self.place(entrance(index));
-            let (waiting, to) = (self.allocation.waiting[index as usize], self.resumption(&facts.waiting));
-            self.step(Step::Enter { waiting, to });
+            self.step(Step::Enter { waiting: self.allocation.waiting[index as usize], to: resumption });
         }
         self.place(body(index));
         self.nodes(&self.schedule[index as usize]);
         match block.exit {
-            Exit::Stop if facts.waiting.is_empty() => self.step(Step::End),
-            Exit::Stop => self.step(Step::Jump { to: self.resumption(&facts.waiting) }),
-            Exit::Jump => self.edge(index, block.targets[0], &facts.waiting),
-            Exit::Branch(condition) => self.branch(index, condition, &facts.waiting),
+            Exit::Stop if first_waiting.is_none() => self.step(Step::End),
+            Exit::Stop => self.step(Step::Jump { to: resumption }),
+            Exit::Jump => self.edge(index, block.targets[0], first_waiting),
+            Exit::Branch(condition) => self.branch(index, condition, first_waiting),
         }
     }
 }
@@ -241,8 +241,17 @@ pub fn emit(
 ) -> Code {
     let end = function.blocks.len() as u32;
     let (code, labels) = (Code::default(), vec![0; body(end) as usize]);
-    let mut emitter =
-        Emitter { function, schedule, divergence, intervals, allocation: &allocation, code, labels, run_length: 0 };
+    let mut emitter = Emitter {
+        function,
+        schedule,
+        divergence,
+        edges: Edges::new(function),
+        intervals,
+        allocation: &allocation,
+        code,
+        labels,
+        run_length: 0,
+    };
     emitter.block(PROLOGUE);
     for index in ENTRY..end {
         if index == ENTRY || !function.blocks[index as usize].predecessors.is_empty() {

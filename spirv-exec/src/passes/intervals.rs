@@ -4,6 +4,7 @@
 //! register of an argument. A phi is written on the edges that lead to it.
 
 use super::divergence::{Divergence, later_target};
+use super::edges::leading_edge;
 use super::schedule::{Schedule, phis};
 use crate::code::Lifetime;
 use crate::ir::{ENTRY, Effect, Exit, Function, Op, PROLOGUE, Value};
@@ -32,12 +33,6 @@ pub struct Intervals {
 pub fn is_permanent(function: &Function, value: Value) -> bool {
     let node = function.node(value);
     node.block == PROLOGUE || matches!(node.op, Op::System(_) | Op::LaneNumber | Op::PackedWorkgroupId(_))
-}
-
-/// The predecessor whose edge into `block` is taken first, unless a loop may take it again after others.
-pub fn leading_edge(function: &Function, block: u32) -> Option<usize> {
-    let (index, &from) = function.blocks[block as usize].predecessors.iter().enumerate().min_by_key(|edge| edge.1)?;
-    function.loop_between(from, block).is_none().then_some(index)
 }
 
 impl Intervals {

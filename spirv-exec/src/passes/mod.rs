@@ -1,9 +1,11 @@
 //! From the lowered function to a wave program.
 
 mod allocate;
+mod block_sets;
 mod combine;
 mod dead;
 mod divergence;
+mod edges;
 mod emit;
 mod escapes;
 mod intervals;
@@ -11,23 +13,35 @@ mod moves;
 mod phis;
 mod schedule;
 mod threading;
+mod users;
+mod zeroes;
 
 use crate::code::Code;
 use crate::error::Result;
 use crate::front::Lowered;
-use crate::ir::{Effect, Op};
+use crate::headroom::Headroom;
+use crate::ir::{Effect, Function, Op};
 use crate::{Input, Register, Stage};
 
+/// The most that any run of the passes below allocates, apart from what they reserve for themselves.
+fn working_bytes(function: &Function) -> usize {
+    160 * function.nodes.len() + 64 * function.argument_count() + 320 * function.blocks.len()
+}
+
 /// Also gives the interface its registers.
-pub fn assemble(lowered: &mut Lowered, stage: Stage) -> Result<Code> {
+pub fn assemble(lowered: &mut Lowered, stage: Stage, headroom: &mut Headroom) -> Result<Code> {
     let function = &mut lowered.function;
+    headroom.require(working_bytes(function));
+    zeroes::remove_choices(function);
     phis::remove_trivial(function);
     let mut schedule = dead::live_nodes(function);
+    headroom.require(working_bytes(function));
     schedule::checks_last(function, &mut schedule);
     combine::join_loads(function, &mut schedule);
     threading::bypass_empty_blocks(function, &schedule);
     escapes::keep_values_that_leave_loops(function, &mut schedule);
     let divergence = divergence::analyse(function, &schedule)?;
+    headroom.require(working_bytes(function));
     escapes::remove_needless_copies(function, &mut schedule, &divergence);
     schedule::uniform_first(function, &mut schedule, &divergence);
     let intervals = intervals::find(function, &schedule, &divergence);
@@ -50,5 +64,6 @@ pub fn assemble(lowered: &mut Lowered, stage: Stage) -> Result<Code> {
             _ => register(outputs[index]),
         };
     }
+    headroom.require(working_bytes(function));
     Ok(emit::emit(function, &schedule, &divergence, &intervals, allocation))
 }

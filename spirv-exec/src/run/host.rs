@@ -13,6 +13,8 @@ pub struct Config {
     pub jit: Jit,
     /// The application relies on what accesses out of range do, so they get no warning.
     pub robust: bool,
+    /// Registers, variables and workgroup memory start each wave or workgroup holding junk.
+    pub poison: bool,
 }
 
 /// When programs are compiled to machine code, on CPUs and systems where they can be. Results are the same.

@@ -78,8 +78,8 @@ impl Context<'_, '_> {
     pub fn execute(&mut self, step: u32) -> Result<Option<u32>, Fault> {
         let promotion = &self.program.promotion;
         match promotion.native(self.level, self.jit) {
-            Some(native) => native.run(self, step),
-            None => {
+            Some(native) if native.is_ready(self) => native.run(self, step),
+            _ => {
                 let countdown = self.watchdog.countdown;
                 let outcome = self.interpret(step);
                 promotion.note_run(self.code, self.level, self.jit, countdown.abs_diff(self.watchdog.countdown));

@@ -11,6 +11,7 @@ use crate::code::Operand;
 use crate::handle::Area;
 use crate::ir::System;
 use crate::{Bindings, Config, Constants, Fault, Host, Jit, Program, StrayFetch, Tables};
+use platform::allocation;
 use simd::{FloatEnvironment, Lanes, Level};
 use texel::Span;
 
@@ -19,6 +20,7 @@ pub struct Machine {
     level: Level,
     jit: Jit,
     robust: bool,
+    pub(super) poison: bool,
     handlers: &'static Handlers,
     /// One frame for each wave that can be under way.
     frames: Vec<Lanes>,
@@ -46,9 +48,10 @@ static LANE_NUMBERS: Lanes = {
     lanes
 };
 
+/// Unwinds if the system refuses.
 fn grow(memory: &mut Vec<Lanes>, registers: usize) {
     if memory.len() < registers {
-        memory.resize(registers, Lanes::ZERO);
+        allocation::resize(memory, registers, Lanes::ZERO);
     }
 }
 
@@ -58,6 +61,7 @@ impl Machine {
             level: config.level,
             jit: config.jit,
             robust: config.robust,
+            poison: config.poison,
             handlers: Handlers::of(config.level),
             frames: vec![],
             spills: vec![],
@@ -146,9 +150,8 @@ impl Wave<'_> {
         }
     }
 
-    /// Denormal numbers count as zero unless the shader asks otherwise, since they are very slow on some CPUs.
     pub(super) fn float_environment(&self) -> FloatEnvironment {
-        if self.program.needs.denormals { FloatEnvironment::enter() } else { FloatEnvironment::flushing() }
+        self.program.needs.float_environment()
     }
 
     #[inline(always)]
@@ -208,6 +211,9 @@ impl Wave<'_> {
             return Ok(0);
         }
         let (_environment, entry) = (self.float_environment(), self.program.code.entry);
+        if self.machine.poison {
+            self.poison_frame(0);
+        }
         self.machine.watchdog.restart();
         let mut context = self.context(0, active, tables, host);
         context.helpers = helpers;

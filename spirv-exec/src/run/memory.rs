@@ -4,9 +4,12 @@ use super::interpreter::Context;
 use super::transfer::{self, Kernel, Transfer};
 use crate::code::Operand;
 use crate::diagnostics::Stray;
-use crate::ir::{ADDRESS_ARGUMENTS, Access, TableKind};
+use crate::ir::{Access, TableKind};
 use simd::{Simd, VECTORS, dispatch, set_bits, vector_bits};
 use texel::Span;
+
+/// Fewer lanes than this are served one by one.
+pub const FEW_LANES: u32 = 4;
 
 fn read(memory: Span, offset: usize, bytes: u8) -> u32 {
     match bytes {
@@ -17,36 +20,24 @@ fn read(memory: Span, offset: usize, bytes: u8) -> u32 {
 }
 
 impl Context<'_, '_> {
-    fn spare(&self) -> Operand {
+    pub fn spare(&self) -> Operand {
         Operand::vector(self.code.frame.spare)
-    }
-
-    /// The memory that one lane addresses.
-    #[inline(always)]
-    fn memory_of(&mut self, physical: bool, address: &[Operand], lane: usize) -> Span {
-        match physical {
-            true => self.resources.physical(self.frame.pair(address, lane)),
-            false => self.resources.buffer(self.frame.word(address[0], lane)),
-        }
-    }
-
-    /// What to report of a lane's access at `offset` into `memory`.
-    #[inline(always)]
-    fn stray(&self, physical: bool, address: &[Operand], lane: usize, memory: Span, offset: usize) -> Stray {
-        match physical {
-            true => Stray::Address(self.frame.pair(address, lane).wrapping_add(offset as u64)),
-            false => Stray::Memory { handle: self.frame.word(address[0], lane), offset, size: memory.len() },
-        }
     }
 
     /// The memory that one lane addresses, and its offset there.
     #[inline(always)]
     fn locate(&mut self, access: Access, address: &[Operand], lane: usize) -> (Span, usize) {
-        let memory = self.memory_of(access.physical, address, lane);
-        let more = if access.physical { 0 } else { self.frame.word(address[1], lane) };
-        let offset = self.frame.word(address[2], lane).wrapping_add(more).wrapping_add(access.offset) as usize;
+        let (memory, offset, stray) = if access.physical {
+            let address = self.device_address(access, address, lane);
+            (self.resources.physical(address), 0, Stray::Address(address))
+        } else {
+            let [handle, first, second] = [0, 1, 2].map(|index| self.frame.word(address[index], lane));
+            let offset = first.wrapping_add(second).wrapping_add(access.offset) as usize;
+            let memory = self.resources.buffer(handle);
+            (memory, offset, Stray::Memory { handle, offset, size: memory.len() })
+        };
         if !memory.contains(offset, usize::from(access.bytes * access.count)) {
-            self.report(self.stray(access.physical, address, lane, memory, offset));
+            self.report(stray);
         }
         (memory, offset)
     }
@@ -54,7 +45,8 @@ impl Context<'_, '_> {
     #[inline(always)]
     fn run_plain(&mut self, kernel: Kernel, address: &[Operand], transfer: &Transfer) {
         if let Some(offset) = kernel(self.level, &mut self.frame, transfer) {
-            self.report(self.stray(false, address, 0, transfer.memory, offset as usize));
+            let handle = self.frame.word(address[0], 0);
+            self.report(Stray::Memory { handle, offset: offset as usize, size: transfer.memory.len() });
         }
     }
 
@@ -80,8 +72,7 @@ impl Context<'_, '_> {
     ) -> Option<Transfer<'a>> {
         let &[handle, first, second] = address else { return None };
         let (uniform, offsets) = if first.is_scalar() { (first, second) } else { (second, first) };
-        let is_plain =
-            handle.is_scalar() & uniform.is_scalar() & !offsets.is_scalar() & (access.bytes == 4) & !access.physical;
+        let is_plain = handle.is_scalar() & uniform.is_scalar() & !offsets.is_scalar() & (access.bytes == 4);
         if !is_plain {
             return None;
         }
@@ -106,7 +97,7 @@ impl Context<'_, '_> {
 
     #[inline(always)]
     pub fn store(&mut self, access: Access, arguments: &[Operand]) {
-        let ((address, values), lanes) = (arguments.split_at(ADDRESS_ARGUMENTS), self.active & !self.helpers);
+        let ((address, values), lanes) = (arguments.split_at(access.address_arguments()), self.active & !self.helpers);
         match self.plain_transfer(access, address, values, lanes) {
             Some(transfer) => self.run_plain(transfer::store, address, &transfer),
             None => self.store_generally(access, address, values, lanes),
@@ -142,26 +133,21 @@ impl Context<'_, '_> {
         mut lanes: u64,
         kernel: Kernel,
     ) -> u64 {
-        const FEW_LANES: u32 = 4;
-        if is_scattered(access, address) {
-            return lanes;
+        if access.physical {
+            return self.transfer_by_address(access, address, values, lanes, kernel);
         }
-        let offsets = self.add_offsets(if access.physical { Operand::ZERO } else { address[1] }, address[2]);
+        let offsets = self.add_offsets(address[1], address[2]);
         let (base, merges) = (access.offset, !address[0].is_scalar());
         while lanes != 0 {
-            let first = lanes.trailing_zeros() as usize;
-            let (memory, handle) =
-                (self.memory_of(access.physical, address, first), self.frame.word(address[0], first));
+            let handle = self.frame.word(address[0], lanes.trailing_zeros() as usize);
+            let memory = self.resources.buffer(handle);
             let group = self.frame.agreeing(self.level, address[0], lanes);
             if group.count_ones() < FEW_LANES {
                 break;
             }
             let transfer = Transfer { memory, base, offsets, values, lanes: group, merges };
-            // A load may have overwritten varying handles, but never the uniform words of a device address.
-            match kernel(self.level, &mut self.frame, &transfer).map(|offset| offset as usize) {
-                Some(offset) if access.physical => self.report(self.stray(true, address, first, memory, offset)),
-                Some(offset) => self.report(Stray::Memory { handle, offset, size: memory.len() }),
-                None => {}
+            if let Some(offset) = kernel(self.level, &mut self.frame, &transfer) {
+                self.report(Stray::Memory { handle, offset: offset as usize, size: memory.len() });
             }
             lanes &= !group;
         }
@@ -210,10 +196,4 @@ impl Context<'_, '_> {
             None => {}
         }
     }
-}
-
-/// The access goes lane by lane: each lane has a device address of its own.
-#[inline(always)]
-fn is_scattered(access: Access, address: &[Operand]) -> bool {
-    access.physical && !(address[0].is_scalar() && address[1].is_scalar())
 }

@@ -2,6 +2,7 @@
 
 mod atomic;
 mod check;
+mod device_address;
 mod frame;
 mod handlers;
 mod host;
@@ -9,6 +10,7 @@ mod image;
 mod interpreter;
 mod machine;
 mod memory;
+mod poison;
 mod private;
 mod resources;
 mod subgroup;

@@ -112,16 +112,23 @@ impl Resources {
         unsafe { sampler.as_ref() }
     }
 
-    /// The memory from a device address to the end of its allocation. It stays valid until the next call.
+    /// The allocation that holds a device address, or an empty span. It stays valid until the next call.
     #[inline]
-    pub fn physical(&mut self, address: u64) -> Span {
-        let offset_in = |span: Span| address.wrapping_sub(span.as_ptr() as u64) as usize;
-        if let Some(span) = self.recent.iter().map(|known| known.span).find(|&span| offset_in(span) < span.len()) {
-            return span.skip(offset_in(span));
+    pub fn allocation(&mut self, address: u64) -> Span {
+        let holds = |span: &Span| address.wrapping_sub(span.as_ptr() as u64) < span.len() as u64;
+        if let Some(span) = self.recent.iter().map(|known| known.span).find(holds) {
+            return span;
         }
         let Some(found) = self.addresses.find(address) else { return Span::EMPTY };
         self.recent.rotate_right(1);
         self.recent[0] = found;
-        self.recent[0].span.skip(offset_in(self.recent[0].span))
+        self.recent[0].span
+    }
+
+    /// The memory from a device address to the end of its allocation. It stays valid until the next call.
+    #[inline]
+    pub fn physical(&mut self, address: u64) -> Span {
+        let allocation = self.allocation(address);
+        allocation.skip(address.wrapping_sub(allocation.as_ptr() as u64) as usize)
     }
 }

@@ -70,11 +70,12 @@ impl Wave<'_> {
         counts
     }
 
+    /// `contents` gives each 256 bytes of a variable by their number.
     #[cold]
-    fn zero_workgroup_memory(&mut self) {
+    pub(super) fn fill_workgroup_memory(&mut self, contents: fn(usize) -> Lanes) {
         for variable in &self.machine.resources.workgroup_variables {
-            for offset in (0..variable.len()).step_by(size_of::<Lanes>()) {
-                variable.write_bytes(offset, bytemuck::bytes_of(&Lanes::ZERO));
+            for (number, offset) in (0..variable.len()).step_by(size_of::<Lanes>()).enumerate() {
+                variable.write_bytes(offset, bytemuck::bytes_of(&contents(number)));
             }
         }
     }
@@ -83,7 +84,9 @@ impl Wave<'_> {
     fn run_workgroup(&mut self, position: [u32; 3], tables: &mut Tables) -> Result<[u32; 3], Fault> {
         let (code, invocations) = (&self.program.code, self.program.invocations());
         if self.program.needs.zeroed_workgroup {
-            self.zero_workgroup_memory();
+            self.fill_workgroup_memory(|_| Lanes::ZERO);
+        } else if self.machine.poison {
+            self.poison_workgroup_memory();
         }
         self.machine.watchdog.restart();
         // Each wave's next step and active lanes.
@@ -96,7 +99,11 @@ impl Wave<'_> {
         while parked.iter().any(Option::is_some) {
             for (index, wave) in parked.iter_mut().enumerate() {
                 let (Some((step, active)), mut host) = (*wave, ()) else { continue };
-                let mut context = self.context(if code.has_barrier { index } else { 0 }, active, tables, &mut host);
+                let frame = if code.has_barrier { index } else { 0 };
+                if self.machine.poison && step == code.entry {
+                    self.poison_frame(frame);
+                }
+                let mut context = self.context(frame, active, tables, &mut host);
                 *context.frame.scalar_mut(Operand::system(System::FirstInvocation)) = (index * WAVE) as u64;
                 for axis in 0..3 {
                     *context.frame.scalar_mut(Operand::system(System::WorkgroupId(axis))) =
@@ -123,6 +130,9 @@ impl Wave<'_> {
                 for (register, coordinate) in code.frame.packed_workgroup_id.into_iter().zip(position) {
                     register.inspect(|&register| frame.0[register as usize].0[first..first + lanes].fill(coordinate));
                 }
+            }
+            if self.machine.poison {
+                self.poison_frame(0);
             }
             self.machine.watchdog.restart();
             self.context(0, active, &mut tables, &mut ()).execute(code.entry)?;

@@ -59,6 +59,7 @@ pub fn configs() -> Vec<Config> {
         addresses: Arc::default(),
         jit,
         robust: false,
+        poison: true,
     };
     Level::available().into_iter().flat_map(|level| [Jit::Never, Jit::Always].map(|jit| config(level, jit))).collect()
 }

@@ -1,0 +1,37 @@
+//! Fills what a wave has not written with junk, for `Config::poison`, so that reading it shows in the results.
+
+use super::Wave;
+use crate::code::Operand;
+use simd::Lanes;
+
+/// The same on every run, and unlike any value that a shader is likely to want. As a mask it has half its bits set.
+fn junk(register: usize) -> Lanes {
+    Lanes::from_fn(|lane| {
+        let mixed = ((register * simd::WAVE + lane + 1) as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        ((mixed ^ mixed >> 32).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as u32
+    })
+}
+
+impl Wave<'_> {
+    /// Spares only the inputs, and what is set once for each bind.
+    #[cold]
+    pub(super) fn poison_frame(&mut self, index: usize) {
+        let (layout, inputs) = (&self.program.code.frame, &self.program.interface.inputs);
+        let mut frame = self.frame(index);
+        let slots = layout.temporary_slots.clone().map(Operand::scalar).chain([Operand::EDGE, Operand::SPARE]);
+        for slot in slots {
+            let Lanes([low, high, ..]) = junk(slot.slot());
+            *frame.scalar_mut(slot) = u64::from(high) << 32 | u64::from(low);
+        }
+        for register in layout.first_temporary..layout.registers {
+            if inputs.iter().all(|input| input.register.0 != register) {
+                frame.0[register as usize] = junk(register as usize);
+            }
+        }
+    }
+
+    #[cold]
+    pub(super) fn poison_workgroup_memory(&mut self) {
+        self.fill_workgroup_memory(junk);
+    }
+}
