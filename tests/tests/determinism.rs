@@ -27,7 +27,13 @@ fn every_thread_count_simd_level_and_tier_gives_the_same_bytes() {
         assert!(bytes.chunks(4).collect::<HashSet<_>>().len() > 200, "{name} is nearly blank");
     }
     let levels = simd::Level::available().into_iter().map(|level| ("TUFF_SIMD", level.name()));
-    let settings = [("TUFF_THREADS", "2"), ("TUFF_THREADS", "64"), ("TUFF_JIT", "0"), ("TUFF_JIT", "always")];
+    let settings = [
+        ("TUFF_THREADS", "2"),
+        ("TUFF_THREADS", "64"),
+        ("TUFF_JIT", "0"),
+        ("TUFF_JIT", "always"),
+        ("TUFF_POISON", "1"),
+    ];
     for (variable, value) in settings.into_iter().chain(levels) {
         let actual = outputs(variable, value, &[]);
         let differing: Vec<_> = expected.keys().filter(|&name| actual.get(name) != expected.get(name)).collect();

@@ -31,14 +31,28 @@ impl Shader {
         let extension = if is_mesh { "#extension GL_EXT_mesh_shader : require\n" } else { "" };
         let mut arguments = vec!["--stdin", "-S", suffix, "--target-env", "vulkan1.2"];
         arguments.extend(source.contains("#line").then_some("-g"));
-        Shader {
-            stage,
-            words: translate("glslangValidator", &arguments, &format!("#version 460\n{extension}{source}")),
-        }
+        Shader { stage, words: translate("glslangValidator", &arguments, format!("#version 460\n{extension}{source}")) }
     }
 
     pub fn assemble(stage: Stage, source: &str) -> Shader {
         Shader { stage, words: translate("spirv-as", &["--target-env", "vulkan1.2", "-"], source) }
+    }
+
+    /// After `spirv-opt -O`, which inlines calls and turns variables into phis.
+    pub fn optimized(&self) -> Shader {
+        let arguments = ["-O", "--target-env=vulkan1.2", "-"];
+        Shader { stage: self.stage, words: translate("spirv-opt", &arguments, bytemuck::cast_slice(&self.words)) }
+    }
+
+    /// With another default for its first specialization constant, which must have 32 bits.
+    pub fn specialized(&self, value: u32) -> Shader {
+        const OP_SPEC_CONSTANT: u32 = 4 << 16 | 50;
+        let (mut shader, mut start) = (self.clone(), 5);
+        while shader.words[start] != OP_SPEC_CONSTANT {
+            start += shader.words[start] as usize >> 16;
+        }
+        shader.words[start + 3] = value;
+        shader
     }
 
     #[cfg(feature = "wgsl")]
@@ -53,7 +67,8 @@ impl Shader {
 }
 
 /// Runs a tool that reads the source and writes SPIR-V to `-o`. Results are kept beside the executable, in `target/`.
-fn translate(tool: &str, arguments: &[&str], source: &str) -> Vec<u32> {
+fn translate(tool: &str, arguments: &[&str], source: impl AsRef<[u8]>) -> Vec<u32> {
+    let source = source.as_ref();
     let mut hasher = DefaultHasher::new();
     (tool, arguments, source).hash(&mut hasher);
     let cache = std::env::current_exe().unwrap().with_file_name("shaders");
@@ -64,9 +79,10 @@ fn translate(tool: &str, arguments: &[&str], source: &str) -> Vec<u32> {
         let mut command = Command::new(tool);
         command.args(arguments).arg("-o").arg(&partial).stdin(Stdio::piped()).stdout(Stdio::piped());
         let mut child = command.spawn().unwrap_or_else(|error| panic!("cannot run {tool} ({error}): run ci/setup"));
-        child.stdin.take().unwrap().write_all(source.as_bytes()).unwrap();
+        child.stdin.take().unwrap().write_all(source).unwrap();
         let output = child.wait_with_output().unwrap();
-        assert!(output.status.success(), "{tool} failed:\n{}\n{source}", String::from_utf8_lossy(&output.stdout));
+        let [messages, source] = [&output.stdout, source].map(String::from_utf8_lossy);
+        assert!(output.status.success(), "{tool} failed:\n{messages}\n{source}");
         std::fs::rename(partial, &path).unwrap();
     }
     std::fs::read(path).unwrap().chunks_exact(4).map(bytemuck::pod_read_unaligned).collect()
