@@ -51,7 +51,7 @@ impl Generator {
             3 | 4 if loops != 0 => Word::Counter(self.random.usize(..loops)),
             5 if self.workgroup.has_memory && self.chance(50) => Word::Shared,
             5 => Word::Global,
-            ..10 => Word::Variable(self.random.usize(..WORDS)),
+            3 | 4 | 6..10 => Word::Variable(self.random.usize(..WORDS)),
             10 => Word::Element(Box::new(self.word(loops, 0))),
             11..14 => Word::Select(Box::new(self.flag(loops, depth - 1)), self.words(loops, depth - 1)),
             _ => {
@@ -111,7 +111,7 @@ impl Generator {
             6 => Statement::SwapFlags(flag, self.random.usize(..FLAGS)),
             7 | 8 => Statement::Trace(self.word(loops, 1)),
             9 | 10 if !scope.functions.is_empty() => self.call(scope),
-            ..15 => Statement::SetWord(word, self.word(loops, 2)),
+            3 | 4 | 9..15 => Statement::SetWord(word, self.word(loops, 2)),
             _ => Statement::SetFlag(flag, self.stored_flag(loops)),
         }
     }
