@@ -30,6 +30,7 @@ mod oracle;
 mod out_of_range;
 mod padded_formats;
 mod pipeline_cache;
+mod pointer_casts;
 mod precision;
 mod presentation;
 mod queries;

@@ -56,6 +56,7 @@ impl Lowering<'_> {
             op if (IEqual as u32..=FUnordGreaterThanEqual as u32).contains(&(op as u32)) => self.compare(instruction),
             ConvertFToU | ConvertFToS | ConvertSToF | ConvertUToF | UConvert | SConvert | FConvert | ConvertPtrToU
             | ConvertUToPtr => self.convert(instruction),
+            Bitcast if self.is_logical_pointer(instruction.argument(0)) => self.cast_pointer(instruction),
             Bitcast => self.bitcast(instruction),
             ImageTexelPointer => self.texel_pointer(instruction),
             op if (ImageSampleImplicitLod as u32..=ImageQuerySamples as u32).contains(&(op as u32)) => {

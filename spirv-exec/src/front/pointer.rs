@@ -3,8 +3,8 @@
 use super::Lowering;
 use super::module::{Id, Instruction};
 use super::number::Number;
-use super::types::{Kind, MatrixLayout};
-use crate::error::{Result, refuse};
+use super::types::{Kind, MatrixLayout, Type};
+use crate::error::{Result, refuse, require};
 use crate::handle::Handle;
 use crate::ir::{ATOMIC_TARGET_ARGUMENTS, Value};
 use crate::ops::Alu;
@@ -108,6 +108,27 @@ impl Lowering<'_> {
             }
             _ => refuse!("%{id} is not a pointer"),
         }
+    }
+
+    pub fn is_logical_pointer(&self, id: Id) -> bool {
+        let is_logical = |class| class != StorageClass::PhysicalStorageBuffer;
+        self.type_of(id).is_ok_and(|ty| matches!(ty.kind, Kind::Pointer { class, .. } if is_logical(class)))
+    }
+
+    /// SPIR-V has no cast of a logical pointer, but validators and other drivers accept one, and OpenGL layers use it
+    /// for float atomics on integer memory. The pointee keeps its shape, so what is known of the place still holds.
+    pub fn cast_pointer(&mut self, instruction: &Instruction) -> Result<()> {
+        let pointer = self.pointer(instruction.argument(0))?;
+        let Kind::Pointer { class, pointee, .. } = self.types.get(instruction.result_type())?.kind else {
+            refuse!("a logical pointer has no numerical value")
+        };
+        let width = |ty: Type| ty.scalar.filter(|_| matches!(ty.kind, Kind::Scalar)).map(|scalar| scalar.bits);
+        let (from, to) = (width(self.types.get(pointer.pointee)?), width(self.types.get(pointee)?));
+        require!(
+            class == pointer.class && from.is_some() && from == to,
+            "a logical pointer can be cast only between scalars of one width and storage class"
+        );
+        self.define_with_place(instruction, &[pointer.base, pointer.offset], Some(pointer.place))
     }
 
     pub fn has_explicit_layout(&self, class: StorageClass) -> bool {
