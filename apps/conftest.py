@@ -11,6 +11,7 @@ import drivers
 
 def pytest_addoption(parser: pytest.Parser) -> None:
     parser.addoption("--peer", type=Path, help="the manifest of the driver to compare with; default: lavapipe's")
+    parser.addoption("--piglit-seed", type=int, default=1, help="picks the sample of Piglit's tests; default: 1")
 
 
 @pytest.fixture(scope="session")

@@ -35,7 +35,7 @@ class Driver:
         unwanted = ("DISPLAY", "WAYLAND_DISPLAY", "VK_DRIVER_FILES", "VK_ICD_FILENAMES")
         return {name: value for name, value in os.environ.items() if name not in unwanted} | dict(self.variables)
 
-    def run(self, *command: Argument) -> str:
+    def run(self, *command: Argument, seconds: int = LONGEST_RUN_SECONDS) -> str:
         """All that the program prints. It must succeed, and the driver must log no error."""
         result = subprocess.run(
             [*self.prefix, *command],
@@ -45,7 +45,7 @@ class Driver:
             stderr=subprocess.STDOUT,
             text=True,
             errors="replace",
-            timeout=LONGEST_RUN_SECONDS,
+            timeout=seconds,
         )
         # Zink presents from a thread of its own, which may go on after the program has closed its window.
         if result.returncode != 0 or re.search("tuff: error(?!.*the window is lost)", result.stdout):

@@ -1,10 +1,11 @@
 """OpenGL through Mesa's Zink."""
 
-import json
 import re
 from collections import Counter
-from pathlib import Path
 
+import pytest
+
+import piglit
 from displays import XServer
 from drivers import ZINK, Driver
 
@@ -25,20 +26,28 @@ def test_glmark2_validates(tuff: Driver, peer: Driver, x11: XServer) -> None:
     assert ours.count("Success") >= theirs.count("Success") > 0
 
 
-def piglit(driver: Driver, folder: Path) -> dict[str, str]:
-    topics = [f"--include-tests={topic}" for topic in PIGLIT_TOPICS]
-    options = ["--platform=glx", "--all-concurrent", "--log-level=dummy", "--timeout=120"]
-    driver.setting({"PIGLIT_COMPRESSION": "none"}).run("piglit", "run", *options, *topics, "quick", folder)
-    tests = json.loads((folder / "results.json").read_text())["tests"]
-    return {name: test["result"] for name, test in tests.items()}
+def passed_as_on_the_peer(tuff: Driver, peer: Driver, x11: XServer, tests: list[str]) -> list[str]:
+    """The tests that Tuff passes. The peer runs the others, and must pass none of them."""
+    ours = piglit.run(tuff.setting(x11.variables), tests)
+    theirs = piglit.run(peer.setting(x11.variables), [name for name in tests if not ours[name].is_clean()])
+    pairs = Counter(f"{ours[name].result}/{outcome.result}" for name, outcome in theirs.items())
+    print(f"piglit: {dict(Counter(outcome.result for outcome in ours.values()))}; Tuff/peer: {dict(pairs)}")
+    worse = {name: piglit.shortfalls(ours[name], outcome) for name, outcome in theirs.items()}
+    failures = [f"{name}: {parts}\n{ours[name].output}" for name, parts in worse.items() if parts]
+    assert not failures, "\n\n".join(failures)
+    return [name for name in tests if ours[name].result == "pass"]
 
 
-def test_piglit_does_as_well_as_on_the_peer(tuff: Driver, peer: Driver, x11: XServer, tmp_path: Path) -> None:
-    ours = piglit(tuff.setting(ZINK | x11.variables), tmp_path / "ours")
-    theirs = piglit(peer.setting(ZINK | x11.variables), tmp_path / "theirs")
-    print(f"piglit: {dict(Counter(ours.values()))}, and {dict(Counter(theirs.values()))} on the peer")
-    passed = [name for name, result in theirs.items() if result == "pass"]
+def test_piglit_on_culling_does_as_well_as_on_the_peer(tuff: Driver, peer: Driver, x11: XServer) -> None:
+    tests = piglit.matching(PIGLIT_TOPICS)
+    passed = passed_as_on_the_peer(tuff, peer, x11, tests)
     # Without wflinfo, Piglit skips most tests and calls that a success.
-    assert len(passed) > 0.75 * len(theirs)
+    assert len(passed) > 0.75 * len(tests)
     assert all(any(re.search(topic, name) for name in passed) for topic in PIGLIT_TOPICS)
-    assert {name: ours[name] for name in passed if ours[name] != "pass"} == {}
+
+
+def test_a_sample_of_piglit_does_as_well_as_on_the_peer(
+    tuff: Driver, peer: Driver, x11: XServer, pytestconfig: pytest.Config
+) -> None:
+    tests = piglit.sample(pytestconfig.getoption("piglit_seed"))
+    assert len(passed_as_on_the_peer(tuff, peer, x11, tests)) >= 1000
