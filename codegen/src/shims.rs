@@ -110,7 +110,10 @@ fn argument(api: &Api, parameter: &Declaration, all: &[Declaration]) -> String {
     if parameter.pointers == 0 {
         return match base {
             "VkBool32" => format!("{name} != vk::FALSE"),
-            _ if api.is_handle(base) && api.may_lack_object(parameter) => format!("optional_object({name})"),
+            _ if api.is_handle(base) && api.may_lack_object(parameter) => {
+                // Wrapping it again lets the method take the object with its handle or without.
+                format!("match optional_object({name}) {{ Some(object) => Some(object), None => None }}")
+            }
             _ if api.is_handle(base) => format!("object({name})"),
             _ => name,
         };

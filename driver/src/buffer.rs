@@ -5,32 +5,45 @@ use crate::{
     error::{Error, Result},
     ffi::Valid,
     image::known_format,
-    memory::{self, Memory},
+    memory::{self, Binding, Memory},
 };
 use ash::vk;
+use resources::{BlockRange, Label, OwnedView, Registration, Resource, ResourceRange};
 use std::sync::OnceLock;
-use texel::{Span, View};
+use texel::{ByteRange, View};
 
 pub const MAX_BUFFER_SIZE: u64 = 1 << 32;
 
 pub struct Buffer {
     pub size: u64,
     pub usage: vk::BufferUsageFlags2KHR,
-    memory: OnceLock<Span>,
+    memory: OnceLock<Binding>,
 }
 
 impl Buffer {
     /// The part of the range that lies in the buffer, which also gives `VK_WHOLE_SIZE` its meaning.
-    pub fn range(&self, offset: u64, size: u64) -> Span {
-        self.memory.get().map_or(Span::EMPTY, |memory| memory.slice(offset as usize, size as usize))
+    pub fn range(&self, offset: u64, size: u64) -> ResourceRange {
+        self.memory.get().map_or(ResourceRange::EMPTY, |memory| memory.range().slice(offset as usize, size as usize))
     }
 
-    pub fn from(&self, offset: u64) -> Span {
+    pub fn from(&self, offset: u64) -> ResourceRange {
         self.range(offset, vk::WHOLE_SIZE)
     }
 
     pub fn is_bound(&self) -> bool {
         self.memory.get().is_some()
+    }
+
+    pub fn destroy(&self, label: Label) {
+        self.memory.get().inspect(|memory| memory.registration.destroy(label));
+    }
+}
+
+pub struct BufferView(pub Registration);
+
+impl BufferView {
+    pub fn destroy(&self, label: Label) {
+        self.0.destroy(label);
     }
 }
 
@@ -66,7 +79,7 @@ impl Device {
     }
 
     pub fn bind_buffer_memory(&self, buffer: &Buffer, memory: &Memory, offset: u64) -> Result {
-        let bound = buffer.memory.set(memory.from(offset).slice(0, buffer.size as usize));
+        let bound = buffer.memory.set(memory.bind(offset, buffer.size));
         bound.map_err(|_| Error::invalid("the buffer is already bound"))
     }
 
@@ -79,7 +92,7 @@ impl Device {
     }
 
     pub fn get_buffer_device_address(&self, info: &Valid<vk::BufferDeviceAddressInfo>) -> vk::DeviceAddress {
-        info.buffer().from(0).as_ptr() as u64
+        info.buffer().memory.get().map_or(0, |memory| memory.address)
     }
 
     /// Zero says that addresses cannot be captured for replay.
@@ -87,7 +100,12 @@ impl Device {
         0
     }
 
-    pub fn create_buffer_view(&self, info: &Valid<vk::BufferViewCreateInfo>) -> Result<View> {
-        Ok(View::of_buffer(info.buffer().range(info.offset, info.range), known_format(info.format)?))
+    pub fn create_buffer_view(&self, info: &Valid<vk::BufferViewCreateInfo>) -> Result<BufferView> {
+        let (range, format) = (info.buffer().range(info.offset, info.range), known_format(info.format)?);
+        let bytes = self.resources.bytes_of(range.id).slice(range.offset, range.len);
+        let view = OwnedView::new([bytes, BlockRange::default(), BlockRange::default()], |[memory, ..]| {
+            View::of_buffer(*memory, format)
+        });
+        Ok(BufferView(self.resources.insert(Resource::View { view, bytes: BlockRange::default() }, &[range.id])))
     }
 }

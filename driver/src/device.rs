@@ -15,7 +15,7 @@ use crate::{
 };
 use ash::vk;
 use gpu::Gpu;
-use spirv_exec::AddressSpace;
+use resources::ResourceTable;
 use std::sync::Arc;
 
 pub struct Device {
@@ -23,7 +23,7 @@ pub struct Device {
     pub enabled: Enabled,
     pub gpu: Arc<Gpu>,
     pub progress: Arc<Progress>,
-    pub addresses: Arc<AddressSpace>,
+    pub resources: Arc<ResourceTable>,
     pub report: Option<Arc<Report>>,
     pub code: Arc<CodeNotifier>,
     /// With their family and their index in it.
@@ -43,12 +43,10 @@ impl PhysicalDevice {
     pub fn create_device(&self, info: &Valid<vk::DeviceCreateInfo>, allocator: Allocator) -> Result<Device> {
         let enabled = self.enabled.clone().with(&info.enabled_extension_names(), DEVICE_EXTENSIONS)?;
         check_requested_features(info)?;
-        let addresses = Arc::new(AddressSpace::default());
         let settings = &self.settings;
         let config = spirv_exec::Config {
             level: settings.level,
             timeout: settings.timeout,
-            addresses: addresses.clone(),
             jit: settings.jit,
             robust: asks_for_robustness(info),
             poison: settings.poison,
@@ -58,7 +56,7 @@ impl PhysicalDevice {
             enabled,
             gpu: Arc::new(Gpu::new(config)),
             progress: Arc::default(),
-            addresses,
+            resources: Arc::default(),
             report: settings.report.as_ref().and_then(Report::open).map(Arc::new),
             code: Arc::new(CodeNotifier::new(allocator)),
             queues: Vec::new(),

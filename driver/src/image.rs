@@ -4,11 +4,12 @@ use crate::{
     device::Device,
     error::{Error, Result},
     ffi::{Enumeration, Valid},
-    memory::{self, Memory, heap},
+    memory::{self, Binding, Memory, heap},
 };
 use ash::vk::{self, ImageAspectFlags as Aspects};
-use platform::sync::RwLock;
-use texel::{Format, ImageLayout, ImageShape, Span, Surface};
+use resources::{Label, ResourceRange, SurfaceRef};
+use std::sync::OnceLock;
+use texel::{Format, ImageLayout, ImageShape};
 
 /// `maxResourceSize`. Any image that the heap can hold can be made.
 pub fn max_image_bytes() -> u64 {
@@ -18,7 +19,7 @@ pub fn max_image_bytes() -> u64 {
 pub struct Image {
     pub layout: ImageLayout,
     /// By plane; only the first unless the image is disjoint.
-    memory: RwLock<[Span; 3]>,
+    memory: [OnceLock<Binding>; 3],
 }
 
 pub fn known_format(format: vk::Format) -> Result<&'static Format> {
@@ -41,7 +42,7 @@ fn plane_index(aspect: Aspects) -> usize {
 
 impl Image {
     pub fn new(shape: ImageShape) -> Image {
-        Image { layout: ImageLayout::new(shape), memory: RwLock::default() }
+        Image { layout: ImageLayout::new(shape), memory: Default::default() }
     }
 
     fn described_by(info: &vk::ImageCreateInfo) -> Result<Image> {
@@ -70,21 +71,27 @@ impl Image {
         self.shape().kind == vk::ImageType::TYPE_3D
     }
 
-    pub fn memory(&self) -> [Span; 3] {
-        *self.memory.read()
+    /// By plane. A plane that is not bound is empty.
+    pub fn memory(&self) -> [ResourceRange; 3] {
+        self.memory.each_ref().map(|plane| plane.get().map(Binding::range).unwrap_or_default())
     }
 
-    pub fn bind(&self, plane: usize, memory: Span) {
-        self.memory.write()[plane] = memory.slice(0, self.layout.size(plane) as usize);
+    pub fn bind(&self, plane: usize, memory: &Memory, offset: u64) -> Result {
+        let bound = self.memory[plane].set(memory.bind(offset, self.layout.size(plane)));
+        bound.map_err(|_| Error::invalid("the image is already bound"))
+    }
+
+    pub fn destroy(&self, label: Label) {
+        self.memory.iter().filter_map(OnceLock::get).for_each(|plane| plane.registration.destroy(label.clone()));
     }
 
     /// All slices of one level of one aspect.
-    pub fn surface(&self, aspect: Aspects, level: u32) -> Surface {
+    pub fn surface(&self, aspect: Aspects, level: u32) -> SurfaceRef {
         self.layout.surface(&self.memory(), aspect, level)
     }
 
     /// All slices of one level of the decoded texels, if they are kept.
-    pub fn decoded_surface(&self, level: u32) -> Option<Surface> {
+    pub fn decoded_surface(&self, level: u32) -> Option<SurfaceRef> {
         Some(self.layout.decoded()?.surface(&self.layout.decoded_memory(&self.memory()), Aspects::COLOR, level))
     }
 
@@ -105,7 +112,7 @@ impl Image {
     fn write_layout(&self, which: &vk::ImageSubresource, out: &mut Valid<vk::SubresourceLayout2KHR>) {
         out.subresource_layout = self.layout.subresource(which.aspect_mask, which.mip_level, which.array_layer);
         if let Some(raw_copy) = out.next_mut::<vk::SubresourceHostMemcpySizeEXT>() {
-            let Surface { format, extent: [width, height, slices], .. } =
+            let SurfaceRef { format, extent: [width, height, slices], .. } =
                 self.surface(which.aspect_mask, which.mip_level);
             let extent = [width, height, if self.is_3d() { slices } else { 1 }];
             raw_copy.size = crate::image_copy::bytes_in_buffer(format, extent, [0, 0]) as u64;
@@ -147,20 +154,21 @@ impl Device {
         memory::write_requirements(size, out);
     }
 
-    pub fn bind_image_memory(&self, image: &Image, memory: &Memory, offset: u64) {
-        image.bind(0, memory.from(offset));
+    pub fn bind_image_memory(&self, image: &Image, memory: &Memory, offset: u64) -> Result {
+        image.bind(0, memory, offset)
     }
 
     pub fn bind_image_memory2(&self, infos: &[Valid<vk::BindImageMemoryInfo>]) -> Result {
         for info in infos {
             let memory = match info.next::<vk::BindImageMemorySwapchainInfoKHR>() {
-                Some(swapchain) => Some(swapchain.swapchain().memory_of_image(swapchain.image_index)),
+                Some(swapchain) => Some((swapchain.swapchain().memory_of_image(swapchain.image_index), 0)),
                 // SAFETY: the handle is used unless a swapchain gives the memory.
-                None => unsafe { info.memory() }.map(|memory| memory.from(info.memory_offset)),
+                None => unsafe { info.memory() }.map(|memory| (&**memory, info.memory_offset)),
             };
             let plane = info.next::<vk::BindImagePlaneMemoryInfo>().filter(|_| info.image().shape().disjoint);
             let plane = plane.map_or(0, |plane| plane_index(plane.plane_aspect));
-            info.image().bind(plane, memory.ok_or_else(|| Error::invalid("the memory handle is null"))?);
+            let (memory, offset) = memory.ok_or_else(|| Error::invalid("the memory handle is null"))?;
+            info.image().bind(plane, memory, offset)?;
             memory::report_bound(info);
         }
         Ok(())

@@ -7,7 +7,8 @@ use crate::{
 };
 use ash::vk;
 use gpu::{Place, Transfer};
-use texel::{Format, Span, Surface};
+use resources::{ResourceRange, SurfaceRef};
+use texel::{ByteRange, Format, Span, Surface, SurfaceIn};
 
 /// A corner of a region in an image.
 #[derive(Clone, Copy)]
@@ -19,7 +20,7 @@ pub struct Corner<'a> {
 
 impl Corner<'_> {
     /// Array layers and the depth of a 3D image are both slices.
-    pub fn place(&self, aspect: vk::ImageAspectFlags) -> Place {
+    pub fn place(&self, aspect: vk::ImageAspectFlags) -> Place<ResourceRange> {
         let slice = if self.image.is_3d() { self.offset.z as u32 } else { self.layers.base_array_layer };
         let origin = [self.offset.x as u32, self.offset.y as u32, slice];
         Place { surface: self.image.surface(aspect, self.layers.mip_level), origin }
@@ -31,26 +32,35 @@ impl Corner<'_> {
     }
 
     /// The places of each aspect, paired with those of another corner.
-    pub fn pairs(self, to: Self) -> impl Iterator<Item = (Place, Place)> {
+    pub fn pairs(self, to: Self) -> impl Iterator<Item = (Place<ResourceRange>, Place<ResourceRange>)> {
         let aspects = each_aspect(self.layers.aspect_mask).zip(each_aspect(to.layers.aspect_mask));
         aspects.map(move |(source, target)| (self.place(source), to.place(target)))
     }
 }
 
-pub fn between_images<'a>(
+/// `memory` gives what the transfers know an image's memory by.
+pub fn between_images<'a, M: ByteRange>(
     source: &'a Image,
     target: &'a Image,
     region: &vk::ImageCopy2,
-) -> impl Iterator<Item = Transfer> + use<'a> {
+    memory: impl Fn(ResourceRange) -> M + Copy,
+) -> impl Iterator<Item = Transfer<M>> {
     let from = Corner { image: source, layers: region.src_subresource, offset: region.src_offset };
     let to = Corner { image: target, layers: region.dst_subresource, offset: region.dst_offset };
     let extent = from.extent(region.extent);
     let decoded = target.decoded_surface(region.dst_subresource.mip_level);
-    from.pairs(to).flat_map(move |(from, to)| copy(from, to, extent, decoded))
+    from.pairs(to).flat_map(move |(from, to)| {
+        copy(from.map(memory), to.map(memory), extent, decoded.map(|decoded| decoded.map(memory)))
+    })
 }
 
 /// `decoded` is where the target's decoded texels are kept.
-fn copy(from: Place, to: Place, extent: [u32; 3], decoded: Option<Surface>) -> impl Iterator<Item = Transfer> {
+fn copy<M: ByteRange>(
+    from: Place<M>,
+    to: Place<M>,
+    extent: [u32; 3],
+    decoded: Option<SurfaceIn<M>>,
+) -> impl Iterator<Item = Transfer<M>> {
     let [columns, rows] = from.surface.format.blocks([extent[0], extent[1]]);
     let decode = decoded.map(|decoded| Transfer::Decode { from: to, to: decoded, blocks: [columns, rows, extent[2]] });
     std::iter::once(Transfer::Copy { from, to, extent }).chain(decode)
@@ -64,8 +74,8 @@ pub enum Direction {
 
 /// A region of an image, and how a buffer lays it out.
 pub struct BufferRegion {
-    place: Place,
-    decoded: Option<Surface>,
+    place: Place<ResourceRange>,
+    decoded: Option<SurfaceRef>,
     extent: [u32; 3],
     /// Texels in a row and rows in a slice; zero where they are tightly packed.
     pitch: [u32; 2],
@@ -77,13 +87,21 @@ impl BufferRegion {
         BufferRegion { place: corner.place(corner.layers.aspect_mask), decoded, extent: corner.extent(extent), pitch }
     }
 
-    pub fn transfers(&self, buffer: Span, direction: Direction) -> impl Iterator<Item = Transfer> {
+    /// `memory` is as for `between_images`.
+    pub fn transfers<M: ByteRange>(
+        &self,
+        buffer: M,
+        direction: Direction,
+        memory: impl Fn(ResourceRange) -> M + Copy,
+    ) -> impl Iterator<Item = Transfer<M>> {
         let [row_length, image_height] = self.pitch;
-        let surface = Surface::of_buffer(buffer, self.place.surface.format, self.extent, row_length, image_height);
+        let surface = SurfaceIn::of_buffer(buffer, self.place.surface.format, self.extent, row_length, image_height);
         let buffer = Place { surface, origin: [0; 3] };
         match direction {
-            Direction::ToImage => copy(buffer, self.place, self.extent, self.decoded),
-            Direction::FromImage => copy(self.place, buffer, self.extent, None),
+            Direction::ToImage => {
+                copy(buffer, self.place.map(memory), self.extent, self.decoded.map(|decoded| decoded.map(memory)))
+            }
+            Direction::FromImage => copy(self.place.map(memory), buffer, self.extent, None),
         }
     }
 }
@@ -97,12 +115,17 @@ pub fn bytes_in_buffer(format: &'static Format, extent: [u32; 3], [row_length, i
         + blocks(0) * usize::from(format.bytes)
 }
 
+const HOST_COPY: &str = "a copy by the host";
+
 /// `VK_HOST_IMAGE_COPY_MEMCPY` leaves the layout in host memory to the driver, which packs it tightly as usual.
 impl Device {
     fn copy_with_host(&self, region: BufferRegion, host: Untyped, direction: Direction) {
         // SAFETY: valid usage makes the host memory hold the region, and the transfer ends before the command returns.
         let host = unsafe { host.span(bytes_in_buffer(region.place.surface.format, region.extent, region.pitch)) };
-        region.transfers(host, direction).for_each(|transfer| self.gpu.transfer(&transfer));
+        let pinned = self.resources.pin();
+        region
+            .transfers(host, direction, |range| pinned.bytes_for(range, HOST_COPY))
+            .for_each(|transfer| self.gpu.transfer(&transfer));
     }
 
     pub fn copy_memory_to_image(&self, info: &Valid<vk::CopyMemoryToImageInfoEXT>) {
@@ -124,8 +147,10 @@ impl Device {
     }
 
     pub fn copy_image_to_image(&self, info: &Valid<vk::CopyImageToImageInfoEXT>) {
+        let pinned = self.resources.pin();
+        let memory = |range| pinned.bytes_for(range, HOST_COPY);
         let transfers =
-            info.regions().iter().flat_map(|region| between_images(info.src_image(), info.dst_image(), region));
+            info.regions().iter().flat_map(|region| between_images(info.src_image(), info.dst_image(), region, memory));
         transfers.for_each(|transfer| self.gpu.transfer(&transfer));
     }
 }

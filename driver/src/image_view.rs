@@ -7,25 +7,26 @@ use crate::{
     image::{Image, known_format},
 };
 use ash::vk::{self, ImageAspectFlags as Aspects};
-use texel::{Surface, View, ViewShape};
+use resources::{Label, OwnedView, Registration, Resource, ResourceId, ResourceRange, SurfaceRef};
+use texel::{View, ViewShape};
 
 pub struct ImageView {
-    whole: View,
+    whole: Registration,
     /// VK_EXT_image_sliced_view_of_3d narrows only storage descriptors.
-    sliced: Option<Box<View>>,
+    sliced: Option<Registration>,
     pub target: Target,
 }
 
 /// The first level of a view, by aspect. An attachment has all aspects of its image, whatever the view's mask says.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Target {
-    color: Option<Surface>,
-    depth: Option<Surface>,
-    stencil: Option<Surface>,
+    color: Option<SurfaceRef>,
+    depth: Option<SurfaceRef>,
+    stencil: Option<SurfaceRef>,
 }
 
 impl Target {
-    pub fn surface(&self, aspect: Aspects) -> Option<Surface> {
+    pub fn surface(&self, aspect: Aspects) -> Option<SurfaceRef> {
         match aspect {
             Aspects::DEPTH => self.depth,
             Aspects::STENCIL => self.stencil,
@@ -33,10 +34,15 @@ impl Target {
         }
     }
 
-    fn new(image: &Image, shape: &ViewShape) -> Target {
-        let range = &shape.range;
-        let surface =
-            |aspect| image.surface(aspect, range.base_mip_level).slices(range.base_array_layer, range.layer_count);
+    /// The surfaces are named through `view`, so that they are lost with it.
+    fn new(image: &Image, view: ResourceId, shape: &ViewShape) -> Target {
+        let (range, memory) = (&shape.range, [ResourceRange { id: view, offset: 0, len: usize::MAX }; 3]);
+        let surface = |aspect| {
+            image
+                .layout
+                .surface(&memory, aspect, range.base_mip_level)
+                .slices(range.base_array_layer, range.layer_count)
+        };
         let format = image.shape().format;
         if format.aspects.intersects(Aspects::DEPTH | Aspects::STENCIL) {
             let of = |aspect| format.aspects.contains(aspect).then(|| surface(aspect));
@@ -50,8 +56,13 @@ impl Target {
 }
 
 impl ImageView {
-    pub fn for_descriptor(&self, kind: vk::DescriptorType) -> &View {
-        self.sliced.as_deref().filter(|_| kind == vk::DescriptorType::STORAGE_IMAGE).unwrap_or(&self.whole)
+    pub fn for_descriptor(&self, kind: vk::DescriptorType) -> ResourceId {
+        self.sliced.as_ref().filter(|_| kind == vk::DescriptorType::STORAGE_IMAGE).unwrap_or(&self.whole).id()
+    }
+
+    /// The sliced view is lost with the whole.
+    pub fn destroy(&self, label: Label) {
+        self.whole.destroy(label);
     }
 }
 
@@ -77,16 +88,23 @@ impl Device {
             range,
             sliced: false,
             min_lod: info.next::<vk::ImageViewMinLodCreateInfoEXT>().map_or(0.0, |limit| limit.min_lod),
-            ycbcr: info.next::<vk::SamplerYcbcrConversionInfo>().map(|ycbcr| *ycbcr.conversion()),
+            ycbcr: info.next::<vk::SamplerYcbcrConversionInfo>().map(|ycbcr| **ycbcr.conversion()),
         };
         let _environment = simd::FloatEnvironment::enter();
-        let view = |shape| View::of_image(&image.layout, &image.memory(), &shape);
+        let planes = image.memory().map(|plane| plane.id);
+        let register = |shape: ViewShape, parents: &[ResourceId]| {
+            let memory = planes.map(|plane| self.resources.bytes_of(plane));
+            let bytes = memory[image.layout.binding_of(range.aspect_mask)].clone();
+            let view = OwnedView::new(memory, |memory| View::of_image(&image.layout, memory, &shape));
+            self.resources.insert(Resource::View { view, bytes }, parents)
+        };
+        let whole = register(shape, &planes);
         let sliced = info.next::<vk::ImageViewSlicedCreateInfoEXT>().filter(|_| is_3d_view).map(|slices| {
             let range = with_slices(image, range, slices.slice_offset, slices.slice_count);
-            Box::new(view(ViewShape { range, sliced: true, ..shape }))
+            register(ViewShape { range, sliced: true, ..shape }, &[whole.id()])
         });
         // As an attachment, a 3D view has all of its depth as layers.
         let layers = if is_3d_view { with_slices(image, range, 0, u32::MAX) } else { range };
-        Ok(ImageView { whole: view(shape), sliced, target: Target::new(image, &ViewShape { range: layers, ..shape }) })
+        Ok(ImageView { target: Target::new(image, whole.id(), &ViewShape { range: layers, ..shape }), whole, sliced })
     }
 }

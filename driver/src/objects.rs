@@ -8,9 +8,12 @@ use ash::vk;
 use std::sync::Arc;
 
 macro_rules! objects {
-    ($($handle:ident => $object:ty,)*) => {
+    ($($handle:ident => $object:ty $(: $destroy:ident)?,)*) => {
         $(impl Handle for vk::$handle {
             type Object = $object;
+            $(fn before_drop(object: &$object, label: impl FnOnce() -> resources::Label) {
+                object.$destroy(label());
+            })?
         })*
 
         const IMPLEMENTED: &[vk::ObjectType] = &[$(<vk::$handle as vk::Handle>::TYPE),*];
@@ -18,22 +21,22 @@ macro_rules! objects {
 }
 
 objects! {
-    Buffer => buffer::Buffer,
-    BufferView => texel::View,
+    Buffer => buffer::Buffer: destroy,
+    BufferView => buffer::BufferView: destroy,
     CommandBuffer => record::CommandBuffer,
     CommandPool => record::CommandPool,
     DebugUtilsMessengerEXT => debug::Messenger,
     DescriptorPool => descriptor::DescriptorPool,
-    DescriptorSet => descriptor::DescriptorSet,
+    DescriptorSet => descriptor::DescriptorSet: destroy,
     DescriptorSetLayout => Arc<descriptor::SetLayout>,
     DescriptorUpdateTemplate => descriptor::Template,
     Device => device::Device,
-    DeviceMemory => memory::Memory,
+    DeviceMemory => memory::Memory: destroy,
     Event => Arc<gpu::Event>,
     Fence => sync::Fence,
     Framebuffer => render_pass::Framebuffer,
-    Image => image::Image,
-    ImageView => image_view::ImageView,
+    Image => image::Image: destroy,
+    ImageView => image_view::ImageView: destroy,
     Instance => instance::Instance,
     PhysicalDevice => physical::PhysicalDevice,
     Pipeline => pipeline::Pipeline,
@@ -43,7 +46,7 @@ objects! {
     QueryPool => Arc<gpu::QueryPool>,
     Queue => queue::Queue,
     RenderPass => Arc<render_pass::RenderPass>,
-    Sampler => Arc<texel::Sampler>,
+    Sampler => crate::sampler::Sampler: destroy,
     SamplerYcbcrConversion => texel::YcbcrConversion,
     Semaphore => sync::Semaphore,
     ShaderEXT => pipeline::Shader,

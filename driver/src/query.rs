@@ -8,6 +8,7 @@ use crate::{
 };
 use ash::vk;
 use gpu::{QueryKind, QueryPool};
+use platform::clock;
 use std::sync::Arc;
 use texel::Span;
 
@@ -16,11 +17,8 @@ const TIME_DOMAINS: [vk::TimeDomainKHR; 3] =
     [vk::TimeDomainKHR::DEVICE, vk::TimeDomainKHR::CLOCK_MONOTONIC, vk::TimeDomainKHR::CLOCK_MONOTONIC_RAW];
 
 fn nanoseconds(domain: vk::TimeDomainKHR) -> u64 {
-    let raw = domain == vk::TimeDomainKHR::CLOCK_MONOTONIC_RAW;
-    let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
-    // SAFETY: the pointer is to a local.
-    unsafe { libc::clock_gettime(if raw { libc::CLOCK_MONOTONIC_RAW } else { libc::CLOCK_MONOTONIC }, &mut time) };
-    time.tv_sec as u64 * 1_000_000_000 + time.tv_nsec as u64
+    let is_raw = domain == vk::TimeDomainKHR::CLOCK_MONOTONIC_RAW;
+    if is_raw { clock::monotonic_raw() } else { clock::monotonic() }.as_nanos() as u64
 }
 
 impl PhysicalDevice {

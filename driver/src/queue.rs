@@ -4,15 +4,15 @@ use crate::{
     debug::InstanceId,
     device::Device,
     error::{Error, Result},
-    ffi::{CodeNotifier, Valid},
+    ffi::{CodeNotifier, Object, Valid},
     present::Presentation,
-    record::CommandBuffer,
     report::Reporter,
     sync::{Fence, Progress, Signal, Wait},
 };
 use ash::vk;
 use gpu::{Gpu, Lost, Recording};
 use platform::{sync::Mutex, thread::Thread};
+use resources::ResourceTable;
 use std::sync::{
     Arc,
     atomic::{AtomicUsize, Ordering},
@@ -59,12 +59,13 @@ pub struct Queue {
 impl Queue {
     pub fn start(device: &Device) -> std::io::Result<Queue> {
         let (gpu, progress, set_up) = (device.gpu.clone(), device.progress.clone(), device.thread_setup());
+        let resources = device.resources.clone();
         let mut reporter = device.report.clone().map(Reporter::new);
         let (sender, receiver) = mpsc::channel::<(Batch, Busy)>();
         let thread = Thread::spawn("tuff-queue", STACK_BYTES, move || {
             set_up();
             for (batch, busy) in receiver {
-                if let Err(lost) = Lost::catch(|| batch.run(&gpu, &busy.progress, &mut reporter)) {
+                if let Err(lost) = Lost::catch(|| batch.run(&gpu, &resources, &busy.progress, &mut reporter)) {
                     lose_device(&gpu, &busy.progress, lost);
                 }
             }
@@ -143,8 +144,8 @@ impl Queue {
     }
 }
 
-fn recorded<'a>(command_buffers: impl Iterator<Item = &'a CommandBuffer>) -> Result<Vec<Arc<Recording>>> {
-    command_buffers.map(CommandBuffer::recorded).collect()
+fn recorded<'a>(command_buffers: impl Iterator<Item = &'a Object<vk::CommandBuffer>>) -> Result<Vec<Arc<Recording>>> {
+    command_buffers.map(|buffer| buffer.recorded()).collect()
 }
 
 /// Binary semaphores need no value, so the values may be missing.
@@ -162,20 +163,27 @@ fn lose_device(gpu: &Gpu, progress: &Progress, Lost(cause): Lost) {
 }
 
 impl Batch {
-    fn run(self, gpu: &Gpu, progress: &Progress, reporter: &mut Option<Reporter>) -> std::result::Result<(), Lost> {
+    fn run(
+        self,
+        gpu: &Gpu,
+        resources: &Arc<ResourceTable>,
+        progress: &Progress,
+        reporter: &mut Option<Reporter>,
+    ) -> std::result::Result<(), Lost> {
         if progress.wait_for(&self.waits, false, u64::MAX).is_err() {
             return Ok(());
         }
         let _executing = progress.activity.begin();
         // Each is released before the signals, so that a command buffer can reuse its memory straight after.
         for recording in self.command_buffers {
+            let pinned = resources.pin();
             match reporter {
-                Some(reporter) => reporter.execute(gpu, &recording, &self.labels)?,
-                None => gpu.execute(&recording)?,
+                Some(reporter) => reporter.execute(gpu, &recording, &pinned, &self.labels)?,
+                None => gpu.execute(&recording, &pinned)?,
             }
         }
         if let (Some(reporter), Some(presentation)) = (reporter, self.presentations.first()) {
-            reporter.present(gpu, presentation.image);
+            reporter.present(gpu, &resources.pin(), presentation.image);
         }
         self.presentations.into_iter().for_each(Presentation::enqueue);
         self.signals.iter().for_each(Signal::apply);

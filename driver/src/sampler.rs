@@ -6,8 +6,27 @@ use crate::{
     ffi::{Valid, clear_words},
 };
 use ash::vk;
-use std::sync::Arc;
-use texel::{Sampler, YcbcrConversion};
+use resources::{Label, Registration, Resource};
+use std::sync::{Arc, OnceLock};
+use texel::YcbcrConversion;
+
+pub struct Sampler {
+    pub registration: Registration,
+    state: texel::Sampler,
+    immutable: OnceLock<Arc<Registration>>,
+}
+
+impl Sampler {
+    /// A copy for set layouts, which lives on with them, since some applications destroy an immutable sampler early.
+    pub fn immutable(&self) -> Arc<Registration> {
+        let copy = || Arc::new(self.registration.table().insert(Resource::Sampler(self.state.clone()), &[]));
+        self.immutable.get_or_init(copy).clone()
+    }
+
+    pub fn destroy(&self, label: Label) {
+        self.registration.destroy(label);
+    }
+}
 
 fn border(info: &Valid<vk::SamplerCreateInfo>) -> [u32; 4] {
     const ONE: u32 = 1.0f32.to_bits();
@@ -25,9 +44,9 @@ fn border(info: &Valid<vk::SamplerCreateInfo>) -> [u32; 4] {
 }
 
 impl Device {
-    pub fn create_sampler(&self, info: &Valid<vk::SamplerCreateInfo>) -> Result<Arc<Sampler>> {
+    pub fn create_sampler(&self, info: &Valid<vk::SamplerCreateInfo>) -> Result<Sampler> {
         let reduction = info.next::<vk::SamplerReductionModeCreateInfo>();
-        Ok(Arc::new(Sampler {
+        let state = texel::Sampler {
             mag_filter: info.mag_filter,
             min_filter: info.min_filter,
             mipmap_mode: info.mipmap_mode,
@@ -41,7 +60,9 @@ impl Device {
             unnormalized: info.unnormalized_coordinates != vk::FALSE,
             reduction: reduction.map(|reduction| reduction.reduction_mode).unwrap_or_default(),
             non_seamless_cubes: info.flags.contains(vk::SamplerCreateFlags::NON_SEAMLESS_CUBE_MAP_EXT),
-        }))
+        };
+        let registration = self.resources.insert(Resource::Sampler(state.clone()), &[]);
+        Ok(Sampler { registration, state, immutable: OnceLock::new() })
     }
 
     pub fn create_sampler_ycbcr_conversion(

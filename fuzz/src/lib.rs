@@ -10,6 +10,7 @@ use simd::{Lanes, Level};
 use spirv::{ExecutionModel, Op};
 use spirv_exec::*;
 use std::time::Duration;
+use texel::Span;
 use world::World;
 
 const HEADER_WORDS: usize = 5;
@@ -71,7 +72,7 @@ pub fn exercise(words: &[u32]) -> Result<(), CompileError> {
         (0..random.u32(..4)).map(|_| (random.u32(..8), u64::from(mutate::number(&mut random)))).collect();
     let (shift, partially_bound) = (random.u32(..), random.u32(..4) == 0);
     let place = |set: u32, binding: u32| {
-        let offset = binding.wrapping_add(shift) % world::DESCRIPTORS * size_of::<Descriptor>() as u32;
+        let offset = binding.wrapping_add(shift) % world::DESCRIPTORS * size_of::<resources::Descriptor>() as u32;
         (binding < 32).then_some(BindingPlace { table: set, offset, count: 3, partially_bound })
     };
     let program =
@@ -86,7 +87,6 @@ fn run(program: &Program, world: &World, random: &mut Rng) {
     let config = Config {
         level: levels[random.usize(..levels.len())],
         timeout: Some(Duration::from_millis(1)),
-        addresses: world.addresses.clone(),
         jit: if random.bool() { Jit::Always } else { Jit::Never },
         robust: false,
         poison: false,
@@ -97,17 +97,17 @@ fn run(program: &Program, world: &World, random: &mut Rng) {
     let [inputs, patch, vertices, primitives] =
         storage.each_mut().map(|words| Table { words, stride: ELEMENTS, first: None, elements: ELEMENTS });
     let mut tables = Tables { inputs, patch, vertices, primitives };
-    let payload = vec![1; program.modes.payload_bytes as usize];
+    let mut payload = vec![1u8; program.modes.payload_bytes as usize];
     let mut machine = Machine::new(&config);
-    let mut wave = machine.bind(program, world.bindings, Constants { workgroup_count: [3; 3], ..Default::default() });
+    let mut wave = machine.bind(program, world.bindings(), Constants { workgroup_count: [3; 3], ..Default::default() });
     for input in &interface.inputs {
         wave.registers_mut()[input.register.0 as usize] = Lanes(std::array::from_fn(|_| mutate::number(random)));
     }
     // An endless loop is no harm, so long as it times out.
     let _timed_out = match program.stage {
         Stage::Compute => wave.run_compute(0..2).is_err(),
-        Stage::Task => wave.run_task([1; 3], &mut payload.clone()).is_err(),
-        Stage::Mesh => wave.run_mesh([1; 3], &payload, &mut tables).is_err(),
+        Stage::Task => wave.run_task([1; 3], Span::of_slice(&mut payload.clone())).is_err(),
+        Stage::Mesh => wave.run_mesh([1; 3], Span::of_slice(&mut payload), &mut tables).is_err(),
         _ => wave.run(random.u64(..) | random.u64(..), 0x88, &mut tables, &mut ()).is_err(),
     };
     assert!(interface.outputs.iter().all(|output| (output.register.0 as usize) < wave.registers().len()));

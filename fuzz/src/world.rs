@@ -2,9 +2,13 @@
 //! would fault as pointers. Every descriptor is of every type, so that a shader may take it for any.
 
 use ash::vk::{self, Format as Named, ImageViewType as Kind};
-use spirv_exec::{AddressSpace, Bindings, BoundSet, Descriptor, MAX_SETS};
+use resources::{
+    Block, BlockRange, BoundSet, Descriptor, DescriptorRange, OwnedView, Pinned, Registration, Resource, ResourceRange,
+    ResourceTable,
+};
+use spirv_exec::{Bindings, MAX_SETS};
 use std::sync::Arc;
-use texel::{Format, ImageLayout, ImageShape, Sampler, Span, View, ViewShape};
+use texel::{Format, ImageLayout, ImageShape, Sampler, View, ViewShape};
 
 /// In each table. The last is null.
 pub const DESCRIPTORS: u32 = IMAGES.len() as u32 + 2;
@@ -25,30 +29,31 @@ const IMAGES: [(Named, Kind, [u32; 3], u32, u32); 11] = [
 ];
 
 pub struct World {
-    pub bindings: Bindings<'static>,
-    pub addresses: Arc<AddressSpace>,
-    /// What shaders may write.
-    memory: Vec<Span>,
+    resources: Pinned,
+    descriptors: Vec<Descriptor>,
+    sets: Vec<BoundSet>,
+    push_constants: Vec<u32>,
+    /// What shaders may write. The first has a device address.
+    memory: Vec<BlockRange>,
+    _registrations: Vec<Registration>,
 }
 
-/// Runs `action` on fresh contents, and checks that it leaves the descriptors alone.
+/// Runs `action` on fresh contents.
 pub fn with(action: impl FnOnce(&World)) {
     thread_local!(static WORLD: World = World::new());
     WORLD.with(|world| {
-        let address = world.memory[0].as_ptr() as u64;
-        for memory in &world.memory {
+        let address = world.memory[0].span().as_ptr() as u64;
+        for memory in world.memory.iter().map(BlockRange::span) {
             let words = (0..memory.len().div_ceil(4) as u32).map(|index| index % 7 + 1);
             memory.write_bytes(0, bytemuck::cast_slice(&words.collect::<Vec<_>>()));
             memory.write(8, address);
         }
-        let before = world.descriptor_bytes();
         action(world);
-        assert!(world.descriptor_bytes() == before, "descriptors were written");
     })
 }
 
 /// Memory that is never freed.
-fn guarded(len: usize) -> Span {
+fn guarded(len: usize) -> BlockRange {
     /// A multiple of every page size.
     const PAGE: usize = 1 << 16;
     assert!(len <= PAGE);
@@ -58,11 +63,13 @@ fn guarded(len: usize) -> Span {
         let first = libc::mmap(std::ptr::null_mut(), 3 * PAGE, libc::PROT_NONE, flags, -1, 0);
         assert!(first != libc::MAP_FAILED);
         assert_eq!(libc::mprotect(first.byte_add(PAGE), PAGE, libc::PROT_READ | libc::PROT_WRITE), 0);
-        Span::new(first.byte_add(2 * PAGE - len).cast(), len)
+        BlockRange::new(Block::lent(first.byte_add(2 * PAGE - len).cast(), len).into())
     }
 }
 
-fn image((format, kind, [width, height, slices], levels, samples): (Named, Kind, [u32; 3], u32, u32)) -> (View, Span) {
+fn image(
+    (format, kind, [width, height, slices], levels, samples): (Named, Kind, [u32; 3], u32, u32),
+) -> (OwnedView, BlockRange) {
     let format = Format::get(format).unwrap();
     let (dimensions, depth, layers) =
         if kind == Kind::TYPE_3D { (vk::ImageType::TYPE_3D, slices, 1) } else { (vk::ImageType::TYPE_2D, 1, slices) };
@@ -73,7 +80,7 @@ fn image((format, kind, [width, height, slices], levels, samples): (Named, Kind,
     let (range, components) = (range.aspect_mask(format.aspects), Default::default());
     let memory = guarded(layout.size(0) as usize);
     let shape = ViewShape { kind, format, components, range, sliced: false, min_lod: 0.0, ycbcr: None };
-    (View::of_image(&layout, &[memory; 3], &shape), memory)
+    (OwnedView::new([(); 3].map(|()| memory.clone()), |memory| View::of_image(&layout, memory, &shape)), memory)
 }
 
 fn sampler(number: usize) -> Sampler {
@@ -93,28 +100,37 @@ fn sampler(number: usize) -> Sampler {
 
 impl World {
     fn new() -> World {
-        let texels = guarded(40);
-        let texel_buffer = (View::of_buffer(texels, Format::get(Named::R32_SINT).unwrap()), texels);
-        let views = IMAGES.into_iter().map(image).chain([texel_buffer]);
-        let (table, mut memory) = (guarded(DESCRIPTORS as usize * size_of::<Descriptor>()), vec![]);
+        let (table, texels) = (Arc::<ResourceTable>::default(), guarded(40));
+        let format = Format::get(Named::R32_SINT).unwrap();
+        let texel_buffer =
+            OwnedView::new([(); 3].map(|()| texels.clone()), |[memory, ..]| View::of_buffer(*memory, format));
+        let views = IMAGES.into_iter().map(image).chain([(texel_buffer, texels)]);
+        let (mut descriptors, mut memory, mut registrations) = (vec![], vec![], vec![]);
         for (number, (view, texels)) in views.enumerate() {
-            let buffer = guarded([1024, 256, 20, 132][number % 4]);
-            let (view, sampler) = (Box::leak(Box::new(view)), Box::leak(Box::new(sampler(number))));
-            // SAFETY: the table is aligned, and has room for a descriptor more than there are views.
-            unsafe { table.as_ptr().cast::<Descriptor>().add(number).write(Descriptor { buffer, view, sampler }) };
-            memory.extend([buffer, texels]);
+            let bytes = guarded([1024, 256, 20, 132][number % 4]);
+            memory.extend([bytes.clone(), texels]);
+            let [view, sampler] = [Resource::View { view, bytes }, Resource::Sampler(sampler(number))]
+                .map(|resource| table.insert(resource, &[]));
+            let resource = ResourceRange { id: view.id(), offset: 0, len: usize::MAX };
+            descriptors.push(Descriptor { resource, sampler: sampler.id() });
+            registrations.extend([view, sampler]);
         }
-        let addresses = Arc::<AddressSpace>::default();
-        addresses.insert(memory[0], None);
-        let sets = vec![BoundSet { descriptors: table, dynamic_buffers: table }; MAX_SETS].leak();
-        let push_constants = bytemuck::cast_slice((1..=64).collect::<Vec<u32>>().leak());
-        World { bindings: Bindings { sets, push_constants }, addresses, memory }
+        registrations.push(table.insert_addressable(memory[0].clone()));
+        descriptors.push(Descriptor::default());
+        let all = DescriptorRange { first: 0, count: DESCRIPTORS };
+        let set = BoundSet { descriptors: all, dynamic_buffers: all, ..Default::default() };
+        World {
+            resources: table.pin(),
+            descriptors,
+            sets: vec![set; MAX_SETS],
+            push_constants: (1..=64).collect(),
+            memory,
+            _registrations: registrations,
+        }
     }
 
-    fn descriptor_bytes(&self) -> Vec<u8> {
-        let table = self.bindings.sets[0].descriptors;
-        let mut bytes = vec![0; table.len()];
-        table.read_bytes(0, &mut bytes);
-        bytes
+    pub fn bindings(&self) -> Bindings<'_> {
+        let push_constants = bytemuck::cast_slice(&self.push_constants);
+        Bindings { resources: &self.resources, sets: &self.sets, descriptors: &self.descriptors, push_constants }
     }
 }

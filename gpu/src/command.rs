@@ -1,10 +1,10 @@
-//! The plain commands that the GPU executes. Every `Span` in them is read when the command runs.
+//! The plain commands that the GPU executes. The memory that they name is looked up and read when they run.
 
 use crate::{DrawBuffers, Event, GraphicsState, MAX_FEEDBACK_BUFFERS, Mark, QueryCommand, Transfer};
 use ash::vk;
-use spirv_exec::{Bindings, BoundSet, Program};
+use resources::{BoundSet, Descriptor, Pinned, ResourceRange, SurfaceRef};
+use spirv_exec::{Bindings, Program};
 use std::sync::Arc;
-use texel::{Span, Surface};
 
 /// A command buffer. Draws and dispatches name their snapshots by place, so that making and dropping one counts no
 /// references: no other thread can share that work.
@@ -15,6 +15,8 @@ pub struct Recording {
     pub states: Vec<Arc<GraphicsState>>,
     pub buffers: Vec<Arc<DrawBuffers>>,
     pub sets: Vec<BoundSet>,
+    /// Push descriptors and dynamic buffers, which `sets` refer to.
+    pub descriptors: Vec<Descriptor>,
     pub push_constants: Vec<u8>,
 }
 
@@ -29,11 +31,29 @@ pub struct Bound {
 
 impl Recording {
     #[inline(always)]
-    pub(crate) fn bindings(&self, bound: Bound) -> Bindings<'_> {
+    pub(crate) fn bindings<'a>(&'a self, bound: Bound, resources: &'a Pinned) -> Bindings<'a> {
         Bindings {
-            sets: &self.sets[bound.first_set as usize..][..bound.sets.into()],
-            push_constants: &self.push_constants[bound.first_byte as usize..][..bound.bytes.into()],
+            resources,
+            descriptors: &self.descriptors,
+            sets: self.sets_of(bound),
+            push_constants: self.push_constants_of(bound),
         }
+    }
+
+    #[inline(always)]
+    pub(crate) fn prefetch_bindings(&self, bound: Bound) {
+        simd::prefetch_whole(self.sets_of(bound));
+        simd::prefetch_whole(self.push_constants_of(bound));
+    }
+
+    #[inline(always)]
+    fn sets_of(&self, bound: Bound) -> &[BoundSet] {
+        &self.sets[bound.first_set as usize..][..bound.sets.into()]
+    }
+
+    #[inline(always)]
+    fn push_constants_of(&self, bound: Bound) -> &[u8] {
+        &self.push_constants[bound.first_byte as usize..][..bound.bytes.into()]
     }
 }
 
@@ -48,7 +68,7 @@ pub enum Command {
     Draw(Draw),
     ClearAttachments(Box<ClearAttachments>),
     Dispatch(Box<Dispatch>),
-    Transfer(Box<Transfer>),
+    Transfer(Box<Transfer<ResourceRange>>),
     BeginConditional(Predicate),
     EndConditional,
     /// A secondary command buffer. It inherits the rendering, the predicate and the active queries.
@@ -58,7 +78,7 @@ pub enum Command {
     WaitEvent(Arc<Event>),
     BeginTransformFeedback(Box<[FeedbackBuffer; MAX_FEEDBACK_BUFFERS]>),
     /// Stores each buffer's byte offset in its counter, which may be empty.
-    EndTransformFeedback(Box<[Span; MAX_FEEDBACK_BUFFERS]>),
+    EndTransformFeedback(Box<[ResourceRange; MAX_FEEDBACK_BUFFERS]>),
 }
 
 #[derive(Clone, Debug, Default)]
@@ -82,11 +102,11 @@ impl Rendering {
 #[derive(Clone, Copy, Debug)]
 pub struct Attachment {
     /// One aspect, in the view's format, starting at the view's first layer.
-    pub surface: Surface,
+    pub surface: SurfaceRef,
     pub load: Load,
     /// False leaves the memory as it is, or partly rendered.
     pub store: bool,
-    pub resolve: Option<(Surface, vk::ResolveModeFlags)>,
+    pub resolve: Option<(SurfaceRef, vk::ResolveModeFlags)>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -142,17 +162,17 @@ pub enum DrawArguments {
 
 #[derive(Clone, Copy, Debug)]
 pub struct IndirectDraws {
-    pub commands: Span,
+    pub commands: ResourceRange,
     pub stride: u32,
     pub max_draws: u32,
     /// Holds a draw count that `max_draws` limits.
-    pub count: Option<Span>,
+    pub count: Option<ResourceRange>,
 }
 
 /// `vkCmdDrawIndirectByteCountEXT`.
 #[derive(Clone, Copy, Debug)]
 pub struct ByteCountDraw {
-    pub counter: Span,
+    pub counter: ResourceRange,
     pub counter_offset: u32,
     pub vertex_stride: u32,
     pub instances: u32,
@@ -170,20 +190,20 @@ pub struct Dispatch {
 #[derive(Clone, Copy, Debug)]
 pub enum DispatchSize {
     Direct([u32; 3]),
-    Indirect(Span),
+    Indirect(ResourceRange),
 }
 
 /// Governs draws, dispatches and `ClearAttachments`, and nothing else.
 #[derive(Clone, Copy, Debug)]
 pub struct Predicate {
     /// Starts with the 32-bit value.
-    pub value: Span,
+    pub value: ResourceRange,
     pub inverted: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct FeedbackBuffer {
-    pub memory: Span,
+    pub memory: ResourceRange,
     /// Holds the byte offset to resume at; empty to start at zero.
-    pub counter: Span,
+    pub counter: ResourceRange,
 }

@@ -11,7 +11,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 pub(crate) fn dispatch(gpu: &Gpu, dispatch: &Dispatch, bindings: Bindings, timed: bool) -> Result<Counts, Fault> {
     let size = match dispatch.size {
         DispatchSize::Direct(size) => size,
-        DispatchSize::Indirect(words) => words.read(0),
+        DispatchSize::Indirect(words) => bindings.resources.bytes_for(words, "an indirect dispatch").read(0),
     };
     let constants = Constants { workgroup_count: size, workgroup_base: dispatch.base, ..Constants::default() };
     let (workgroups, invocations) = (volume(size), invocations(&dispatch.program));

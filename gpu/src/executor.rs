@@ -6,11 +6,17 @@ use crate::pass::{Flush, Listeners, Pass};
 use crate::query::ActiveQueries;
 use crate::{Command, Gpu, Lost, Mark, Outcome, Predicate, QueryCommand, Recording, compute};
 use platform::allocation;
+use resources::Pinned;
 use spirv_exec::Fault;
 
-pub(crate) fn execute<'a>(gpu: &'a Gpu, recording: &'a Recording, outcomes: &'a mut Vec<Outcome>) -> Result<(), Lost> {
+pub(crate) fn execute<'a>(
+    gpu: &'a Gpu,
+    recording: &'a Recording,
+    resources: &'a Pinned,
+    outcomes: &'a mut Vec<Outcome>,
+) -> Result<(), Lost> {
     let ledger = Ledger { queries: ActiveQueries::default(), outcomes };
-    let mut executor = Executor { gpu, pass: None, mark: None, predicate: None, ledger, open_queries: 0 };
+    let mut executor = Executor { gpu, resources, pass: None, mark: None, predicate: None, ledger, open_queries: 0 };
     executor.run(recording)?;
     Ok(executor.end_rendering()?)
 }
@@ -32,6 +38,7 @@ impl Ledger<'_> {
 
 struct Executor<'a> {
     gpu: &'a Gpu,
+    resources: &'a Pinned,
     pass: Option<Pass<'a>>,
     mark: Option<&'a Mark>,
     predicate: Option<Predicate>,
@@ -47,7 +54,7 @@ impl<'a> Executor<'a> {
     }
 
     fn step(&mut self, recording: &'a Recording, command: &'a Command) -> Result<(), Fault> {
-        let gpu = self.gpu;
+        let (gpu, resources) = (self.gpu, self.resources);
         allocation::check();
         match command {
             Command::Draw(_) | Command::Dispatch(_) | Command::ClearAttachments(_) => {
@@ -58,11 +65,13 @@ impl<'a> Executor<'a> {
             Command::EndConditional => self.predicate = None,
             Command::BeginRendering(rendering) => {
                 self.end_rendering()?;
-                self.pass = Some(Pass::new(gpu, rendering));
+                self.pass = Some(Pass::new(gpu, resources, rendering));
             }
             Command::EndRendering => self.end_rendering()?,
             Command::Barrier => self.flush(Flush::Partial)?,
-            Command::Transfer(transfer) => transfer.run(gpu.config.level, &gpu.pool),
+            Command::Transfer(transfer) => {
+                transfer.run(gpu.config.level, &gpu.pool, &|memory, user| resources.bytes_for(memory, user))
+            }
             Command::Execute(secondary) => self.run(secondary)?,
             Command::Query(command) => self.query(command),
             Command::SetEvent(event, value) => {
@@ -71,11 +80,11 @@ impl<'a> Executor<'a> {
             }
             Command::WaitEvent(event) => event.wait(|| gpu.is_abandoned()),
             Command::BeginTransformFeedback(buffers) => {
-                self.swap_feedback(Some(Feedback::new(buffers)))?;
+                self.swap_feedback(Some(Feedback::new(buffers, resources)))?;
             }
             Command::EndTransformFeedback(counters) => {
                 if let Some(feedback) = self.swap_feedback(None)? {
-                    feedback.store_counters(counters);
+                    feedback.store_counters(counters, resources);
                 }
             }
         }
@@ -84,7 +93,8 @@ impl<'a> Executor<'a> {
 
     /// The commands that conditional rendering governs.
     fn conditional(&mut self, recording: &'a Recording, command: &'a Command) -> Result<(), Fault> {
-        let predicate = self.predicate.map(|predicate| (predicate.value.read::<u32>(0), predicate.inverted));
+        let read = |value| self.resources.bytes_for(value, "conditional rendering").read::<u32>(0);
+        let predicate = self.predicate.map(|predicate| (read(predicate.value), predicate.inverted));
         let skipped = predicate.is_some_and(|(value, inverted)| (value == 0) != inverted);
         let outcome = self.mark.take().map(|mark| {
             allocation::push(
@@ -106,7 +116,12 @@ impl<'a> Executor<'a> {
             }
             (Command::ClearAttachments(clear), Some(pass)) => pass.clear(clear),
             (Command::Dispatch(dispatch), _) => self.ledger.add(
-                &compute::dispatch(self.gpu, dispatch, recording.bindings(dispatch.bound), outcome.is_some())?,
+                &compute::dispatch(
+                    self.gpu,
+                    dispatch,
+                    recording.bindings(dispatch.bound, self.resources),
+                    outcome.is_some(),
+                )?,
                 outcome,
             ),
             _ => {}
@@ -122,7 +137,7 @@ impl<'a> Executor<'a> {
         }
         match &mut self.pass {
             Some(pass) => pass.hold_back(command),
-            None => self.ledger.queries.run(command, 1, &|| self.gpu.is_abandoned()),
+            None => self.ledger.queries.run(command, 1, self.resources, &|| self.gpu.is_abandoned()),
         }
     }
 

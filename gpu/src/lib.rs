@@ -33,6 +33,7 @@ pub use transfer::{Place, Transfer};
 use platform::allocation::{self, OutOfMemory};
 use platform::sync::Mutex;
 use pool::Pool;
+use resources::Pinned;
 use spirv_exec::{Config, Fault, Machine};
 use stash::Stash;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -101,20 +102,25 @@ impl Gpu {
 
     /// Runs one command buffer to its end. Several queues may call this at once. It never panics, and it sets and
     /// restores the floating-point environment itself.
-    pub fn execute(&self, recording: &Recording) -> Result<(), Lost> {
-        self.execute_and_report(recording, &mut Vec::new())
+    pub fn execute(&self, recording: &Recording, resources: &Pinned) -> Result<(), Lost> {
+        self.execute_and_report(recording, resources, &mut Vec::new())
     }
 
     /// As `execute`, and appends an outcome for each draw and dispatch that follows a `Command::Mark`.
-    pub fn execute_and_report(&self, recording: &Recording, outcomes: &mut Vec<Outcome>) -> Result<(), Lost> {
+    pub fn execute_and_report(
+        &self,
+        recording: &Recording,
+        resources: &Pinned,
+        outcomes: &mut Vec<Outcome>,
+    ) -> Result<(), Lost> {
         let _environment = simd::FloatEnvironment::enter();
-        Lost::catch(|| executor::execute(self, recording, outcomes))
+        Lost::catch(|| executor::execute(self, recording, resources, outcomes))
     }
 
     /// Runs one transfer now, for host image copies.
-    pub fn transfer(&self, transfer: &Transfer) {
+    pub fn transfer(&self, transfer: &Transfer<texel::Span>) {
         let _environment = simd::FloatEnvironment::enter();
-        transfer.run(self.config.level, &self.pool);
+        transfer.run(self.config.level, &self.pool, &|memory, _| memory);
     }
 
     /// Makes every wait inside `execute` give up, for a device that is lost or being destroyed.

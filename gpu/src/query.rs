@@ -4,6 +4,7 @@ use crate::counts::{Count, Counts};
 use ash::vk::{self, QueryResultFlags};
 use platform::sync::{Condvar, Mutex};
 use platform::{allocation, fork::Lazy};
+use resources::{Pinned, ResourceRange};
 use std::{ops::Range, sync::Arc};
 use texel::Span;
 
@@ -23,7 +24,7 @@ impl QueryKind {
         match self {
             QueryKind::Occlusion => vec![counts[Count::SamplesPassed]],
             QueryKind::Statistics(flags) => simd::set_bits(flags.as_raw()).map(|bit| counts.statistic(bit)).collect(),
-            QueryKind::Timestamp => vec![crate::clock::monotonic()],
+            QueryKind::Timestamp => vec![platform::clock::monotonic().as_nanos() as u64],
             QueryKind::TransformFeedback => vec![stream.written, stream.offered],
             QueryKind::PrimitivesGenerated => vec![stream.generated],
             QueryKind::MeshPrimitivesGenerated => vec![counts[Count::MeshPrimitives]],
@@ -118,7 +119,7 @@ pub enum QueryCommand {
     Copy {
         pool: Arc<QueryPool>,
         queries: Range<u32>,
-        to: Span,
+        to: ResourceRange,
         stride: usize,
         flags: QueryResultFlags,
     },
@@ -140,7 +141,7 @@ impl<'a> ActiveQueries<'a> {
         self.0.iter_mut().for_each(|active| active.counts += counts);
     }
 
-    pub fn run(&mut self, command: &'a QueryCommand, views: u32, abandoned: &dyn Fn() -> bool) {
+    pub fn run(&mut self, command: &'a QueryCommand, views: u32, resources: &Pinned, abandoned: &dyn Fn() -> bool) {
         match command {
             &QueryCommand::Begin { ref pool, query, stream } => {
                 self.0.push(Active { pool, query, stream, counts: Counts::default() });
@@ -154,7 +155,8 @@ impl<'a> ActiveQueries<'a> {
             QueryCommand::Timestamp { pool, query } => pool.finish(*query, views, &NOTHING, 0),
             QueryCommand::Reset { pool, queries } => pool.reset(queries.clone()),
             QueryCommand::Copy { pool, queries, to, stride, flags } => {
-                pool.read(queries.clone(), *to, *stride, *flags, abandoned);
+                let to = resources.bytes_for(*to, "a copy of query results");
+                pool.read(queries.clone(), to, *stride, *flags, abandoned);
             }
         }
     }

@@ -1,10 +1,10 @@
 //! What became of each draw and dispatch, for those who ask why a triangle is missing.
 
 use crate::counts::{Count, Counts};
+use resources::SurfaceRef;
 use std::any::Any;
 use std::sync::Arc;
 use std::time::Duration;
-use texel::Surface;
 
 /// The caller's own description of a command, which comes back with its outcome.
 pub type Mark = Arc<dyn Any + Send + Sync>;
@@ -17,7 +17,7 @@ pub struct Outcome {
     /// The value that conditional rendering read, if it was active.
     pub predicate: Option<u32>,
     /// Where a draw's first colour attachment ends up: its resolve target, if it has one.
-    pub target: Option<Surface>,
+    pub target: Option<SurfaceRef>,
     pub(crate) counts: Counts,
 }
 

@@ -1,10 +1,11 @@
 //! Graphics state. All of it is dynamic: no change here ever compiles anything.
 
 use ash::vk;
+use resources::ResourceRange;
 use smallvec::SmallVec;
 use spirv_exec::Program;
 use std::sync::Arc;
-use texel::{Format, Span};
+use texel::Format;
 
 pub const MAX_COLOR_ATTACHMENTS: usize = 8;
 pub const MAX_VIEWPORTS: usize = 16;
@@ -168,13 +169,13 @@ pub struct AdvancedBlend {
 pub struct DrawBuffers {
     /// By binding number. A missing one reads as zeroes.
     pub vertices: SmallVec<[VertexBuffer; 2]>,
-    pub indices: Span,
+    pub indices: ResourceRange,
     /// 1, 2 or 4.
     pub index_bytes: u32,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct VertexBuffer {
-    pub memory: Span,
+    pub memory: ResourceRange,
     pub stride: u32,
 }

@@ -2,7 +2,7 @@
 
 #![forbid(unsafe_code)]
 
-use crate::unix::CodePages;
+use crate::unix::memory::CodePages;
 use std::cell::RefCell;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};

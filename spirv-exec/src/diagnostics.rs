@@ -116,6 +116,17 @@ impl Diagnostics {
         }
     }
 
+    /// Whether a step may run where the shader would not, so that its strays are no mistake of the shader's.
+    pub fn is_speculative(&self, step: u32) -> bool {
+        self.origins.get(step as usize).is_none_or(|&origin| origin == 0)
+    }
+
+    /// Names a descriptor, and the place in the shader at which a step uses it.
+    pub fn describe_use(&self, stage: Stage, step: u32, handle: Handle) -> String {
+        let origin = self.origins.get(step as usize).copied().unwrap_or(0);
+        format!("{stage:?} shader, {}: {}", self.place(origin), self.name(handle))
+    }
+
     #[cold]
     pub fn report_fetch(&self, stage: Stage, stray: StrayFetch) {
         let bit = 1

@@ -20,7 +20,7 @@ mod print;
 mod printf;
 mod run;
 
-pub use bindings::{AddressSpace, BindingPlace, Bindings, BoundSet, Descriptor, MAX_SETS, Owner, PUSH_CONSTANT_BYTES};
+pub use bindings::{BindingPlace, Bindings, MAX_SETS, PUSH_CONSTANT_BYTES};
 pub use diagnostics::StrayFetch;
 pub use error::CompileError;
 pub use interface::*;
@@ -48,6 +48,8 @@ pub struct Program {
     pub modes: Modes,
     code: code::Code,
     needs: front::Needs,
+    /// The constant arrays, in memory that a span can be made of.
+    literals: resources::BlockRange,
     diagnostics: diagnostics::Diagnostics,
     promotion: native::Promotion,
 }
@@ -77,10 +79,22 @@ fn build(source: &Source, headroom: &mut Headroom) -> Result<Program, CompileErr
         interface: lowered.interface,
         modes: lowered.modes,
         code,
+        literals: literal_memory(std::mem::take(&mut lowered.needs.literals)),
         needs: lowered.needs,
         diagnostics: lowered.diagnostics,
         promotion: Default::default(),
     };
     log::trace!("{:?} shader {:?}:\n{program}", source.stage, source.entry_point);
     Ok(program)
+}
+
+fn literal_memory(words: Vec<u32>) -> resources::BlockRange {
+    let bytes: &[u8] = bytemuck::must_cast_slice(&words);
+    if bytes.is_empty() {
+        return resources::BlockRange::default();
+    }
+    let refused = |_| platform::allocation::OutOfMemory { bytes: bytes.len() }.unwind();
+    let block = resources::Block::new(bytes.len()).unwrap_or_else(refused);
+    block.span().write_bytes(0, bytes);
+    resources::BlockRange::new(block.into())
 }

@@ -11,6 +11,7 @@ mod cull_distance;
 mod cull_mode;
 mod cull_primitive;
 mod culling_rules;
+mod destroyed_objects;
 mod determinism;
 mod device_addresses;
 mod draws;

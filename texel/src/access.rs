@@ -22,7 +22,7 @@ pub(crate) struct Texels<'a> {
 
 pub(crate) static ZERO: Lanes = Lanes::ZERO;
 
-impl View {
+impl<'a> View<'a> {
     /// `OpImageFetch` and `OpImageRead`. A 64-bit texel comes as its low and high word in R and G. Returns the active
     /// lanes that are outside.
     pub fn read(&self, level: Level, at: &TexelAddress, active: u64, mut rgba: [&mut Lanes; 4]) -> u64 {
@@ -84,7 +84,7 @@ impl View {
     }
 
     /// The bytes of one texel, for atomics; empty when it is outside.
-    pub fn texel(&self, coordinates: [u32; 3], sample: u32) -> Span {
+    pub fn texel(&self, coordinates: [u32; 3], sample: u32) -> Span<'a> {
         let position = self.position(coordinates, 0);
         let is_inside = position.iter().zip(&self.mips.extent).all(|(&coordinate, sizes)| coordinate < sizes[0]);
         if !is_inside || sample >= self.samples {
@@ -113,7 +113,7 @@ impl View {
     }
 
     #[inline]
-    fn texels<'a>(&self, at: &TexelAddress<'a>) -> Texels<'a> {
+    fn texels<'b>(&self, at: &TexelAddress<'b>) -> Texels<'b> {
         let position = self.position(at.coordinates, &ZERO);
         Texels { position, levels: at.lod.unwrap_or(&ZERO), sample: at.sample.unwrap_or(&ZERO) }
     }
@@ -155,7 +155,7 @@ impl View {
     }
 
     /// The bytes of one lane's block in a huge view, where `texels` counts columns and rows in blocks.
-    fn huge_block(&self, texels: &Texels, lane: usize) -> Span {
+    fn huge_block(&self, texels: &Texels, lane: usize) -> Span<'a> {
         let surface = self.huge_levels.as_ref().and_then(|levels| levels.get(texels.levels.0[lane] as usize));
         surface.map_or(Span::EMPTY, |surface| {
             let offset = surface.offset(texels.position.map(|values| values.0[lane]), texels.sample.0[lane]);
@@ -173,8 +173,7 @@ impl View {
                 self.huge_block(texels, lane).read_bytes(0, &mut copies[lane]);
                 offsets.0[lane] = (lane * size_of_val(&copies[lane])) as u32;
             }
-            // SAFETY: the copies outlive `read`, which keeps no span.
-            unsafe { Span::new(copies.as_mut_ptr().cast(), size_of_val(copies)) }
+            Span::of_slice(copies)
         } else {
             self.offsets(level, texels, &mut offsets);
             self.memory
@@ -185,7 +184,7 @@ impl View {
     /// Reads texels in the words of the decoded format. Inactive lanes read zero.
     pub(crate) fn load(&self, level: Level, texels: &Texels, active: u64, words: &mut [Lanes; 4]) {
         let Encoding::Compressed(codec) = self.format.encoding else {
-            let read = |memory, offsets: &Lanes| self.format.load(level, memory, offsets, active, words);
+            let read = |memory: Span, offsets: &Lanes| self.format.load(level, memory, offsets, active, words);
             return self.with_blocks(level, texels, active, read);
         };
         let [columns, rows, slices] = texels.position;

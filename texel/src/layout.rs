@@ -1,14 +1,15 @@
 //! Where the texels of an image lie in memory.
 
-use crate::{Format, Span};
+use crate::{ByteRange, Format, Span};
 use ash::vk;
 
 /// One mip level of one aspect or plane, or an image laid out in a buffer. Rows are linear.
 ///
 /// Block (x, y) of slice z, sample s is at `z * slice_pitch + s * sample_pitch + y * row_pitch + x * format.bytes`.
 #[derive(Clone, Copy, Debug)]
-pub struct Surface {
-    pub memory: Span,
+pub struct SurfaceIn<M> {
+    /// The bytes, or a name for them.
+    pub memory: M,
     pub format: &'static Format,
     /// Texels across and down, and slices: array layers, or the depth of a 3D image.
     pub extent: [u32; 3],
@@ -18,27 +19,31 @@ pub struct Surface {
     pub sample_pitch: usize,
 }
 
-impl Surface {
+/// A surface whose texels can be read and written.
+pub type Surface<'a> = SurfaceIn<Span<'a>>;
+
+impl<M: ByteRange> SurfaceIn<M> {
+    /// The same layout over other memory, such as the bytes that a name stands for.
+    #[inline]
+    pub fn map<N>(self, convert: impl FnOnce(M) -> N) -> SurfaceIn<N> {
+        let SurfaceIn { memory, format, extent, samples, row_pitch, slice_pitch, sample_pitch } = self;
+        SurfaceIn { memory: convert(memory), format, extent, samples, row_pitch, slice_pitch, sample_pitch }
+    }
+
     /// An image laid out as `VkBufferImageCopy` says: a zero `row_length` or `image_height` means tightly packed.
-    pub fn of_buffer(
-        memory: Span,
-        format: &'static Format,
-        extent: [u32; 3],
-        row_length: u32,
-        image_height: u32,
-    ) -> Surface {
+    pub fn of_buffer(memory: M, format: &'static Format, extent: [u32; 3], row_length: u32, image_height: u32) -> Self {
         let [across, down] = format.blocks([row_length.max(extent[0]), image_height.max(extent[1])]);
         let row_pitch = across as usize * format.bytes as usize;
         let slice_pitch = row_pitch.saturating_mul(down as usize);
-        Surface { memory, format, extent, samples: 1, row_pitch, slice_pitch, sample_pitch: slice_pitch }
+        SurfaceIn { memory, format, extent, samples: 1, row_pitch, slice_pitch, sample_pitch: slice_pitch }
     }
 
     /// The same surface from slice `first` on, with at most `count` slices.
-    pub fn slices(self, first: u32, count: u32) -> Surface {
+    pub fn slices(self, first: u32, count: u32) -> Self {
         let [width, height, slices] = self.extent;
         let count = count.min(slices.saturating_sub(first));
         let memory = self.memory.slice(first as usize * self.slice_pitch, count as usize * self.slice_pitch);
-        Surface { memory, extent: [width, height, count], ..self }
+        SurfaceIn { memory, extent: [width, height, count], ..self }
     }
 
     /// The byte offset of a block.
@@ -98,7 +103,7 @@ impl ImageLayout {
         Some(ImageLayout::new(ImageShape { format, ..self.shape }))
     }
 
-    pub fn decoded_memory(&self, memory: &[Span; 3]) -> [Span; 3] {
+    pub fn decoded_memory<M: ByteRange>(&self, memory: &[M; 3]) -> [M; 3] {
         [memory[0].skip(self.own_size(0) as usize); 3]
     }
 
@@ -141,16 +146,16 @@ impl ImageLayout {
     }
 
     /// All slices of one level. `memory` is what was bound, by plane; only the first unless disjoint.
-    pub fn surface(&self, memory: &[Span; 3], aspect: vk::ImageAspectFlags, level: u32) -> Surface {
+    pub fn surface<M: ByteRange>(&self, memory: &[M; 3], aspect: vk::ImageAspectFlags, level: u32) -> SurfaceIn<M> {
         let plane = self.plane_of(aspect);
         let surface = self.unbound(plane, level);
         let size = surface.slice_pitch * surface.extent[2] as usize;
-        Surface { memory: self.binding(memory, aspect).slice(self.start(plane, level), size), ..surface }
+        surface.map(|_| memory[self.binding_of(aspect)].slice(self.start(plane, level), size))
     }
 
-    /// The memory that the offsets of `subresource` are relative to.
-    pub(crate) fn binding(&self, memory: &[Span; 3], aspect: vk::ImageAspectFlags) -> Span {
-        memory[if self.shape.disjoint { self.plane_of(aspect) } else { 0 }]
+    /// Which of the bound memories an aspect lies in. The offsets of `subresource` count from its start.
+    pub fn binding_of(&self, aspect: vk::ImageAspectFlags) -> usize {
+        if self.shape.disjoint { self.plane_of(aspect) } else { 0 }
     }
 
     pub(crate) fn is_3d(&self) -> bool {
@@ -177,7 +182,7 @@ impl ImageLayout {
         sizes.map(|size| size.next_multiple_of(Self::ALIGNMENT as usize)).sum()
     }
 
-    fn unbound(&self, plane: usize, level: u32) -> Surface {
+    fn unbound(&self, plane: usize, level: u32) -> Surface<'static> {
         let shape = &self.shape;
         let aspect = self.aspects().get(plane).copied().unwrap_or_default();
         let format = shape.format.of_aspect(aspect);

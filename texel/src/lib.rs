@@ -11,7 +11,7 @@ mod view;
 
 pub use access::TexelAddress;
 pub use format::{Format, Numeric, small_float, srgb};
-pub use layout::{ImageLayout, ImageShape, Surface};
+pub use layout::{ImageLayout, ImageShape, Surface, SurfaceIn};
 pub use sample::{Lod, MAX_ANISOTROPY, MAX_LOD_BIAS, Sample, Sampler, YcbcrConversion, routine};
-pub use span::Span;
+pub use span::{ByteRange, Span};
 pub use view::{View, ViewShape};

@@ -10,9 +10,9 @@ const ROWS: u32 = 4;
 
 /// The patch of one vector.
 #[derive(Clone, Copy)]
-pub struct Patch<S: Simd> {
+pub struct Patch<'a, S: Simd> {
     /// Holds `ROWS + 1` rows of sixteen words, `pitch` bytes apart.
-    memory: Span,
+    memory: Span<'a>,
     pitch: usize,
     bytes: u32,
     /// Each lane's row in the high half and its column in the low.
@@ -22,7 +22,7 @@ pub struct Patch<S: Simd> {
 /// The lanes that want texels of one level.
 #[derive(Clone, Copy)]
 pub struct Seekers<'a> {
-    pub view: &'a View,
+    pub view: &'a View<'a>,
     pub level: usize,
     pub slices: &'a Lanes,
     pub active: u64,
@@ -30,7 +30,7 @@ pub struct Seekers<'a> {
     pub linear: bool,
 }
 
-impl View {
+impl<'a> View<'a> {
     #[inline(always)]
     pub(crate) fn has_patches(&self) -> bool {
         matches!(self.format.bytes, 1 | 2 | 4 | 8) && self.format.block == [1, 1] && self.mips.extent[0][0] < 1 << 15
@@ -64,11 +64,15 @@ impl View {
     }
 }
 
-impl Seekers<'_> {
+impl<'a> Seekers<'a> {
     /// `texels` gives the column and the row for a vector. `None` unless all the active lanes are inside the level,
     /// and those of each vector in one patch.
     #[inline(always)]
-    pub fn find<S: Simd>(&self, simd: S, mut texels: impl FnMut(usize) -> [U32<S>; 2]) -> Option<[Patch<S>; VECTORS]> {
+    pub fn find<S: Simd>(
+        &self,
+        simd: S,
+        mut texels: impl FnMut(usize) -> [U32<S>; 2],
+    ) -> Option<[Patch<'a, S>; VECTORS]> {
         let (view, mips, level) = (self.view, &self.view.mips, self.level % WIDTH);
         let (pitch, bytes) = (mips.row_pitch[level] as usize, u32::from(view.format.bytes));
         let more = u32::from(self.linear);
@@ -131,7 +135,7 @@ fn least<S: Simd>(values: U32<S>, wanted: Mask<S>) -> U32<S> {
     values.min(values.permute(lanes ^ 8))
 }
 
-impl<S: Simd> Patch<S> {
+impl<S: Simd> Patch<'_, S> {
     #[inline(always)]
     fn row<const WORDS: usize>(&self, row: usize) -> [u32; WORDS] {
         assert!(row <= ROWS as usize && WORDS <= WIDTH);

@@ -1,43 +1,77 @@
 //! Device memory: bytes that the application and every worker may touch at once.
+//!
+//! Vulkan leaves it to the application to order those accesses, and a shader may race on purpose. So the bytes are only
+//! ever copied through raw pointers, no reference to them is made, and nothing that is read is trusted.
 
 use bytemuck::Pod;
+use std::marker::PhantomData;
 use std::sync::atomic::{AtomicU32, AtomicU64};
 
-/// A range of device memory. Every access is checked: reads outside give zero and writes outside are dropped.
-///
-/// All zeroes is the empty span, so it can stand in a null descriptor.
+/// A range of bytes, or a name for one, that can be narrowed.
+pub trait ByteRange: Copy {
+    /// No bytes.
+    const EMPTY: Self;
+
+    /// The part of `offset..offset + len` that lies inside.
+    fn slice(self, offset: usize, len: usize) -> Self;
+
+    /// What lies from `offset` on.
+    #[inline(always)]
+    fn skip(self, offset: usize) -> Self {
+        self.slice(offset, usize::MAX)
+    }
+}
+
+/// Borrowed device memory. Every access is checked: reads outside give zero and writes outside are dropped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[repr(C)]
-pub struct Span {
+pub struct Span<'a> {
     base: *mut u8,
     len: usize,
+    owner: PhantomData<&'a ()>,
 }
 
 // SAFETY: a span never hands out references to plain bytes, and Vulkan makes the application order its accesses.
-unsafe impl Send for Span {}
+unsafe impl Send for Span<'_> {}
 // SAFETY: as for `Send`.
-unsafe impl Sync for Span {}
+unsafe impl Sync for Span<'_> {}
 
-impl Default for Span {
+impl Default for Span<'_> {
     fn default() -> Self {
         Self::EMPTY
     }
 }
 
-impl Span {
-    pub const EMPTY: Span = Span { base: std::ptr::null_mut(), len: 0 };
+impl ByteRange for Span<'_> {
+    const EMPTY: Self = Span::EMPTY;
+
+    #[inline(always)]
+    fn slice(self, offset: usize, len: usize) -> Self {
+        Span::slice(self, offset, len)
+    }
+}
+
+impl<'a> Span<'a> {
+    /// No bytes.
+    pub const EMPTY: Span<'a> = Span { base: std::ptr::null_mut(), len: 0, owner: PhantomData };
 
     /// # Safety
-    /// The bytes must stay readable, and writable if they are written, for as long as any copy of the span is used.
+    /// For all of `'a`, the bytes must be readable, and writable if any copy of the span is written through. No
+    /// reference to them may be in use meanwhile, unless neither it nor the span writes.
     #[inline(always)]
-    pub const unsafe fn new(base: *mut u8, len: usize) -> Span {
-        Span { base, len }
+    pub const unsafe fn new(base: *mut u8, len: usize) -> Span<'a> {
+        Span { base, len, owner: PhantomData }
+    }
+
+    /// The bytes of a slice.
+    #[inline(always)]
+    pub fn of_slice<T: Pod>(values: &'a mut [T]) -> Span<'a> {
+        Span { len: size_of_val(values), base: values.as_mut_ptr().cast(), owner: PhantomData }
     }
 
     /// Zeroed memory that is never freed, aligned to 64 bytes. For tests.
-    pub fn leak(len: usize) -> Span {
+    pub fn leak(len: usize) -> Span<'a> {
         let lanes = vec![simd::Lanes([0; 64]); len.div_ceil(size_of::<simd::Lanes>())].leak();
-        Span { base: lanes.as_mut_ptr().cast(), len }
+        Span::of_slice(lanes).slice(0, len)
     }
 
     #[inline(always)]
@@ -62,13 +96,13 @@ impl Span {
 
     /// The part of `offset..offset + len` that lies inside.
     #[inline(always)]
-    pub fn slice(self, offset: usize, len: usize) -> Span {
+    pub fn slice(self, offset: usize, len: usize) -> Span<'a> {
         let offset = offset.min(self.len);
-        Span { base: self.base.wrapping_add(offset), len: len.min(self.len - offset) }
+        Span { base: self.base.wrapping_add(offset), len: len.min(self.len - offset), ..self }
     }
 
     #[inline(always)]
-    pub fn skip(self, offset: usize) -> Span {
+    pub fn skip(self, offset: usize) -> Span<'a> {
         self.slice(offset, usize::MAX)
     }
 
@@ -118,9 +152,19 @@ impl Span {
         unsafe { std::ptr::copy(source.base, self.base, self.len.min(source.len)) };
     }
 
+    /// As [`copy_from`](Self::copy_from), and zeroes what the source lacks, as reading it would give.
+    #[inline]
+    pub fn fill_from(self, source: Span) {
+        self.copy_from(source);
+        if source.len < self.len {
+            // SAFETY: the range is inside the span.
+            unsafe { self.base.add(source.len).write_bytes(0, self.len - source.len) };
+        }
+    }
+
     /// `None` when the word is outside or misaligned.
     #[inline(always)]
-    pub fn atomic_u32(&self, offset: usize) -> Option<&AtomicU32> {
+    pub fn atomic_u32(self, offset: usize) -> Option<&'a AtomicU32> {
         let word = self.base.wrapping_add(offset).cast::<u32>();
         // SAFETY: the word is inside the span and aligned.
         (self.contains(offset, 4) && word.is_aligned()).then(|| unsafe { AtomicU32::from_ptr(word) })
@@ -128,7 +172,7 @@ impl Span {
 
     /// `None` when the word is outside or misaligned.
     #[inline(always)]
-    pub fn atomic_u64(&self, offset: usize) -> Option<&AtomicU64> {
+    pub fn atomic_u64(self, offset: usize) -> Option<&'a AtomicU64> {
         let word = self.base.wrapping_add(offset).cast::<u64>();
         // SAFETY: the word is inside the span and aligned.
         (self.contains(offset, 8) && word.is_aligned()).then(|| unsafe { AtomicU64::from_ptr(word) })

@@ -2,7 +2,7 @@
 
 use crate::format::Encoding;
 use crate::sample::Ycbcr;
-use crate::{Format, ImageLayout, Span, Surface, YcbcrConversion};
+use crate::{Format, ImageLayout, Span, Surface, SurfaceIn, YcbcrConversion};
 use ash::vk;
 use platform::fork::Lazy;
 use simd::{Lanes, Level, WIDTH, dispatch};
@@ -23,14 +23,14 @@ pub struct ViewShape {
     pub ycbcr: Option<YcbcrConversion>,
 }
 
-/// An image view or a texel buffer, as shaders see it. Descriptors point at it.
+/// An image view or a texel buffer, as shaders see it.
 #[derive(Clone, Debug)]
-pub struct View {
+pub struct View<'a> {
     pub(crate) kind: vk::ImageViewType,
     /// What the offsets of `mips` count from. Empty for a huge view, so that every path that uses them declines.
-    pub(crate) memory: Span,
+    pub(crate) memory: Span<'a>,
     /// The levels of a huge view: one that 32-bit offsets cannot span. Its texels are found lane by lane.
-    pub(crate) huge_levels: Option<Box<[Surface]>>,
+    pub(crate) huge_levels: Option<Box<[Surface<'a>]>>,
     pub(crate) format: &'static Format,
     /// The format of the words that loads give: `format`, unless that is compressed.
     pub(crate) decoded: &'static Format,
@@ -42,7 +42,7 @@ pub struct View {
     is_swizzled: bool,
     /// Relative to the view's first level.
     pub(crate) min_lod: f32,
-    pub(crate) ycbcr: Option<Box<Ycbcr>>,
+    pub(crate) ycbcr: Option<Box<Ycbcr<'a>>>,
 }
 
 /// A value for each level, so that lanes look theirs up with one permutation. Levels past the last are empty.
@@ -73,8 +73,8 @@ impl Source {
     }
 }
 
-impl View {
-    pub fn of_image(layout: &ImageLayout, memory: &[Span; 3], shape: &ViewShape) -> View {
+impl<'a> View<'a> {
+    pub fn of_image(layout: &ImageLayout, memory: &[Span<'a>; 3], shape: &ViewShape) -> Self {
         if let Some((decoded, format)) = layout.decoded().zip(layout.shape.format.decoded_as(shape.format)) {
             let mut view = View::of_image(&decoded, &layout.decoded_memory(memory), &ViewShape { format, ..*shape });
             view.set_swizzle(shape.format, shape.components);
@@ -83,7 +83,7 @@ impl View {
         let range = shape.range;
         let aspect = range.aspect_mask;
         let is_color = !shape.format.aspects.intersects(vk::ImageAspectFlags::DEPTH | vk::ImageAspectFlags::STENCIL);
-        let binding = layout.binding(memory, aspect);
+        let binding = memory[layout.binding_of(aspect)];
         let levels = (0..range.level_count).map(|level| {
             let mut surface = layout.surface(memory, aspect, range.base_mip_level + level);
             if shape.kind != vk::ImageViewType::TYPE_3D || shape.sliced {
@@ -100,17 +100,17 @@ impl View {
         view
     }
 
-    pub fn of_buffer(memory: Span, format: &'static Format) -> View {
+    pub fn of_buffer(memory: Span<'a>, format: &'static Format) -> Self {
         let texels = (memory.len() / usize::from(format.bytes)).min(i32::MAX as usize) as u32;
         View::of_surface(vk::ImageViewType::TYPE_1D, Surface::of_buffer(memory, format, [texels, 1, 1], 0, 0))
     }
 
-    pub fn of_surface(kind: vk::ImageViewType, surface: Surface) -> View {
+    pub fn of_surface(kind: vk::ImageViewType, surface: Surface<'a>) -> Self {
         View::of_levels(kind, surface.memory, [surface].into_iter())
     }
 
     /// The surfaces lie inside `memory`.
-    fn of_levels(kind: vk::ImageViewType, memory: Span, levels: impl Iterator<Item = Surface>) -> View {
+    fn of_levels(kind: vk::ImageViewType, memory: Span<'a>, levels: impl Iterator<Item = Surface<'a>>) -> Self {
         let levels: Box<[Surface]> = levels.take(WIDTH - 1).collect();
         let memory = if memory.len() > MOST_NEAR_BYTES { narrowed(memory, &levels) } else { memory };
         let mut view = View { kind, memory, ..View::null().clone() };
@@ -137,7 +137,7 @@ impl View {
     }
 
     /// What a null descriptor stands for: size zero, reads zero, drops writes.
-    pub fn null() -> &'static View {
+    pub fn null() -> &'static View<'static> {
         static NULL: Lazy<View> = Lazy::new(|| View {
             kind: vk::ImageViewType::TYPE_2D,
             memory: Span::EMPTY,
@@ -225,21 +225,21 @@ impl View {
 }
 
 /// The part of `memory` from the first of the levels to the end of the last.
-fn narrowed(memory: Span, levels: &[Surface]) -> Span {
+fn narrowed<'a>(memory: Span<'a>, levels: &[Surface]) -> Span<'a> {
     let start = |level: &Surface| level.memory.as_ptr().addr() - memory.as_ptr().addr();
     let end = levels.last().map_or(0, |last| start(last) + last.memory.len());
     memory.slice(0, end).skip(levels.first().map_or(0, start))
 }
 
-impl Surface {
+impl<M> SurfaceIn<M> {
     /// The same bytes in a format with blocks of the same size. An uncompressed view has a texel for each block.
-    pub fn viewed_as(self, format: &'static Format) -> Surface {
+    pub fn viewed_as(self, format: &'static Format) -> Self {
         let [mut width, mut height, slices] = self.extent;
         if format.block != self.format.block {
             let [across, down] = self.format.blocks([width, height]);
             (width, height) = (across * u32::from(format.block[0]), down * u32::from(format.block[1]));
         }
-        Surface { format, extent: [width, height, slices], ..self }
+        SurfaceIn { format, extent: [width, height, slices], ..self }
     }
 }
 

@@ -2,9 +2,9 @@
 
 use crate::{device::Device, error::Result, ffi::Valid, physical::MAX_DESCRIPTORS};
 use ash::vk::{self, DescriptorBindingFlags as Flags, DescriptorType as Kind};
-use spirv_exec::{BindingPlace, Descriptor, MAX_SETS};
+use resources::{Descriptor, Registration};
+use spirv_exec::{BindingPlace, MAX_SETS};
 use std::sync::Arc;
-use texel::Sampler;
 
 pub const DESCRIPTOR_BYTES: usize = size_of::<Descriptor>();
 
@@ -18,7 +18,7 @@ pub struct Binding {
     start: Sizes,
     /// Its place among the set's dynamic buffers.
     first_dynamic: usize,
-    pub immutable_samplers: Vec<Arc<Sampler>>,
+    pub immutable_samplers: Vec<Arc<Registration>>,
 }
 
 /// The bytes in the two parts of a `Table`.
@@ -42,7 +42,7 @@ impl Binding {
             flags,
             start: Sizes::default(),
             first_dynamic: 0,
-            immutable_samplers: samplers.iter().map(|sampler| sampler.object().clone()).collect(),
+            immutable_samplers: samplers.iter().map(|sampler| sampler.object().immutable()).collect(),
         }
     }
 
@@ -127,7 +127,7 @@ pub struct PipelineLayout(Vec<Option<Arc<SetLayout>>>);
 
 impl PipelineLayout {
     pub fn new(sets: &[Valid<vk::DescriptorSetLayout>]) -> PipelineLayout {
-        PipelineLayout(sets.iter().map(|set| set.optional().cloned()).collect())
+        PipelineLayout(sets.iter().map(|set| set.optional().map(|layout| Arc::clone(layout))).collect())
     }
 
     pub fn set(&self, index: u32) -> Option<&SetLayout> {

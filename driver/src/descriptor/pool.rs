@@ -1,6 +1,6 @@
 //! Descriptor pools and sets. Each set has memory of its own, so a pool limits only their number.
 
-use super::{SetLayout, Table};
+use super::{SetLayout, Table, layout::DESCRIPTOR_BYTES};
 use crate::{
     device::Device,
     error::{Error, Result},
@@ -9,6 +9,7 @@ use crate::{
     pool::Pool,
 };
 use ash::vk;
+use resources::{BlockRange, DescriptorRange, Label, Registration, Resource, ResourceId, ResourceRange, ResourceTable};
 use std::sync::Arc;
 
 pub struct DescriptorPool {
@@ -18,24 +19,40 @@ pub struct DescriptorPool {
 
 pub struct DescriptorSet {
     layout: Arc<SetLayout>,
-    memory: Block,
+    registration: Registration,
+    memory: Arc<Block>,
     /// Where the extras start.
     descriptor_bytes: usize,
 }
 
 impl DescriptorSet {
-    fn new(layout: &Arc<SetLayout>, variable_count: u32) -> Result<DescriptorSet> {
+    fn new(resources: &Arc<ResourceTable>, layout: &Arc<SetLayout>, variable_count: u32) -> Result<DescriptorSet> {
         let sizes = layout.sizes(variable_count);
         let memory = Block::new(sizes.descriptors + sizes.extras);
-        let memory = memory.map_err(|error| Error::new(vk::Result::ERROR_OUT_OF_HOST_MEMORY, error))?;
-        let set = DescriptorSet { layout: layout.clone(), memory, descriptor_bytes: sizes.descriptors };
+        let memory = Arc::new(memory.map_err(|error| Error::new(vk::Result::ERROR_OUT_OF_HOST_MEMORY, error))?);
+        let registration = resources.insert(Resource::Bytes(BlockRange::new(memory.clone())), &[]);
+        let set = DescriptorSet { layout: layout.clone(), registration, memory, descriptor_bytes: sizes.descriptors };
         set.table().write_fixed_descriptors();
         Ok(set)
     }
 
     pub fn table(&self) -> Table<'_> {
         let (memory, split) = (self.memory.span(), self.descriptor_bytes);
-        Table { layout: &self.layout, descriptors: memory.slice(0, split), extras: memory.skip(split) }
+        let extras_range = ResourceRange { id: self.id(), offset: split, len: memory.len() - split };
+        Table { layout: &self.layout, descriptors: memory.slice(0, split), extras: memory.skip(split), extras_range }
+    }
+
+    pub fn id(&self) -> ResourceId {
+        self.registration.id()
+    }
+
+    /// The descriptors at the start of the set's memory.
+    pub fn descriptors(&self) -> DescriptorRange {
+        DescriptorRange { first: 0, count: (self.descriptor_bytes / DESCRIPTOR_BYTES) as u32 }
+    }
+
+    pub fn destroy(&self, label: Label) {
+        self.registration.destroy(label);
     }
 }
 
@@ -62,7 +79,11 @@ impl Device {
         let counts = info.next::<vk::DescriptorSetVariableDescriptorCountAllocateInfo>();
         let counts = counts.map(|counts| counts.descriptor_counts()).unwrap_or_default();
         pool.sets.allocate(out, |index| match index < room {
-            true => DescriptorSet::new(info.set_layouts()[index].object(), counts.get(index).copied().unwrap_or(0)),
+            true => DescriptorSet::new(
+                &self.resources,
+                info.set_layouts()[index].object(),
+                counts.get(index).copied().unwrap_or(0),
+            ),
             false => Err(vk::Result::ERROR_OUT_OF_POOL_MEMORY.into()),
         })
     }

@@ -3,21 +3,8 @@
 use super::layout::{Binding, DESCRIPTOR_BYTES, SetLayout};
 use crate::{device::Device, ffi::Valid};
 use ash::vk::{self, DescriptorType as Kind};
-use spirv_exec::Descriptor;
-use std::{ptr, sync::Arc};
-use texel::Span;
-
-const NULL: Descriptor = Descriptor { buffer: Span::EMPTY, view: ptr::null(), sampler: ptr::null() };
-
-/// What a table's extras hold in place of a dynamic buffer's descriptor, which is made when the set is bound.
-#[derive(Clone, Copy, Default)]
-struct DynamicBuffer {
-    /// From the descriptor's offset to the end of the buffer.
-    memory: Span,
-    range: usize,
-}
-
-const _: () = assert!(size_of::<DynamicBuffer>() <= DESCRIPTOR_BYTES);
+use resources::{Descriptor, ResourceId, ResourceRange};
+use texel::{ByteRange, Span};
 
 /// What an update puts into one element.
 pub enum Content<'a> {
@@ -53,49 +40,39 @@ impl ContentKind {
 pub struct Table<'a> {
     pub layout: &'a SetLayout,
     /// What shaders see. They may use any element as a descriptor, so it holds nothing else.
-    pub descriptors: Span,
-    /// Dynamic buffers, and the bytes of inline uniform blocks.
-    pub extras: Span,
+    pub descriptors: Span<'a>,
+    /// Dynamic buffers before their offsets are applied, and the bytes of inline uniform blocks.
+    pub extras: Span<'a>,
+    /// What descriptors name the extras by.
+    pub extras_range: ResourceRange,
 }
 
-fn store<T: Copy>(memory: Span, offset: usize, value: T) {
-    if memory.contains(offset, size_of::<T>()) {
-        // SAFETY: the range is inside the table.
-        unsafe { memory.as_ptr().add(offset).cast::<T>().write_unaligned(value) }
-    }
+fn view_descriptor(view: Option<ResourceId>, sampler: Option<ResourceId>) -> Descriptor {
+    let resource = ResourceRange { id: view.unwrap_or_default(), ..ResourceRange::EMPTY };
+    Descriptor { resource, sampler: sampler.unwrap_or_default() }
 }
 
-fn load_dynamic(element: Span) -> DynamicBuffer {
-    if !element.contains(0, size_of::<DynamicBuffer>()) {
-        return DynamicBuffer::default();
-    }
-    // SAFETY: the range is inside the table, and a dynamic buffer's element holds zeroes or what `put` stored.
-    unsafe { element.as_ptr().cast::<DynamicBuffer>().read_unaligned() }
-}
-
-fn image_descriptor(
-    kind: Kind,
-    info: &Valid<vk::DescriptorImageInfo>,
-    immutable: Option<&Arc<texel::Sampler>>,
-) -> Descriptor {
-    let has_sampler = matches!(kind, Kind::SAMPLER | Kind::COMBINED_IMAGE_SAMPLER);
+fn image_descriptor(kind: Kind, info: &Valid<vk::DescriptorImageInfo>, immutable: Option<ResourceId>) -> Descriptor {
+    let takes_sampler = matches!(kind, Kind::SAMPLER | Kind::COMBINED_IMAGE_SAMPLER) && immutable.is_none();
     // SAFETY: the view is used by every type but `SAMPLER`, and the sampler where the layout gives none.
     let (view, sampler) = unsafe {
-        let view = if kind == Kind::SAMPLER { None } else { info.image_view() };
-        (view, if has_sampler && immutable.is_none() { info.sampler() } else { immutable })
+        (
+            if kind == Kind::SAMPLER { None } else { info.image_view() },
+            if takes_sampler { info.sampler() } else { None },
+        )
     };
-    let view = view.map_or(ptr::null(), |view| ptr::from_ref(view.for_descriptor(kind)));
-    Descriptor { view, sampler: sampler.map_or(ptr::null(), Arc::as_ptr), ..NULL }
+    let sampler = sampler.map(|sampler| sampler.registration.id());
+    view_descriptor(view.map(|view| view.for_descriptor(kind)), immutable.or(sampler))
 }
 
-impl Table<'_> {
+impl<'a> Table<'a> {
     /// Those of immutable samplers and inline uniform blocks.
     pub fn write_fixed_descriptors(self) {
         for binding in &self.layout.bindings {
             if binding.is_inline() && binding.count != 0 {
                 let start = binding.start_of(0);
-                let buffer = self.extras.slice(start.extras, binding.count as usize);
-                store(self.descriptors, start.descriptors, Descriptor { buffer, ..NULL });
+                let resource = self.extras_range.slice(start.extras, binding.count as usize);
+                self.descriptors.write(start.descriptors, Descriptor { resource, ..Default::default() });
             }
             (0..binding.immutable_samplers.len() as u32).for_each(|element| self.restore_sampler(binding, element));
         }
@@ -103,12 +80,12 @@ impl Table<'_> {
 
     fn restore_sampler(self, binding: &Binding, element: u32) {
         if let Some(sampler) = binding.immutable_samplers.get(element as usize) {
-            store(self.element(binding, element), std::mem::offset_of!(Descriptor, sampler), Arc::as_ptr(sampler));
+            self.element(binding, element).write(std::mem::offset_of!(Descriptor, sampler), sampler.id());
         }
     }
 
     /// The bytes that an update of the element changes.
-    fn element(self, binding: &Binding, element: u32) -> Span {
+    fn element(self, binding: &Binding, element: u32) -> Span<'a> {
         let start = binding.start_of(element);
         match () {
             _ if binding.is_inline() => self.extras.slice(start.extras, 1),
@@ -123,18 +100,18 @@ impl Table<'_> {
         let descriptor = match content {
             Content::InlineByte(byte) => return target.write(0, byte),
             Content::Buffer(info) => {
-                let memory = info.buffer().map_or(Span::EMPTY, |buffer| buffer.from(info.offset));
-                if binding.is_dynamic() {
-                    return store(target, 0, DynamicBuffer { memory, range: info.range as usize });
-                }
-                Descriptor { buffer: memory.slice(0, info.range as usize), ..NULL }
+                // The range is cut to the buffer when it is looked up, which is after a dynamic offset has moved it.
+                let id = info.buffer().map(|buffer| buffer.from(0).id).unwrap_or_default();
+                let resource = ResourceRange { id, offset: info.offset as usize, len: info.range as usize };
+                Descriptor { resource, ..Default::default() }
             }
-            Content::TexelBuffer(view) => {
-                Descriptor { view: view.optional().map_or(ptr::null(), ptr::from_ref), ..NULL }
+            Content::TexelBuffer(view) => view_descriptor(view.optional().map(|view| view.0.id()), None),
+            Content::Image(info) => {
+                let immutable = binding.immutable_samplers.get(element as usize);
+                image_descriptor(kind, info, immutable.map(|sampler| sampler.id()))
             }
-            Content::Image(info) => image_descriptor(kind, info, binding.immutable_samplers.get(element as usize)),
         };
-        store(target, 0, descriptor);
+        target.write(0, descriptor);
     }
 
     pub fn write(self, write: &Valid<vk::WriteDescriptorSet>) {
@@ -156,23 +133,16 @@ impl Table<'_> {
         }
     }
 
-    /// Fills `target` with the descriptors of the dynamic buffers, each moved by the next of `offsets`.
-    pub fn apply_dynamic_offsets(self, offsets: &mut impl Iterator<Item = u32>, target: Span) {
+    /// The descriptors of the dynamic buffers, each moved by the next of `offsets`.
+    pub fn dynamic_buffers(self, offsets: &mut impl Iterator<Item = u32>) -> impl Iterator<Item = Descriptor> {
         let bindings = self.layout.bindings.iter().filter(|binding| binding.is_dynamic());
         let elements =
-            bindings.flat_map(|binding| (0..binding.count).map(move |element| self.element(binding, element)));
-        for (index, (element, offset)) in elements.zip(offsets).enumerate() {
-            let DynamicBuffer { memory, range } = load_dynamic(element);
-            store(
-                target,
-                index * DESCRIPTOR_BYTES,
-                Descriptor { buffer: memory.slice(offset as usize, range), ..NULL },
-            );
-        }
-    }
-
-    pub fn dynamic_table_bytes(self) -> usize {
-        self.layout.dynamic_buffers * DESCRIPTOR_BYTES
+            bindings.flat_map(move |binding| (0..binding.count).map(move |element| self.element(binding, element)));
+        elements.zip(offsets).map(|(element, offset)| {
+            let mut descriptor: Descriptor = element.read(0);
+            descriptor.resource.offset = descriptor.resource.offset.saturating_add(offset as usize);
+            descriptor
+        })
     }
 }
 

@@ -150,7 +150,7 @@ unsafe extern "system" fn vk_icdGetInstanceProcAddr(
 ) -> vk::PFN_vkVoidFunction {
     // SAFETY: the loader passes a string, and a live instance or none.
     let (instance, name) = unsafe { (optional_object(instance), string(name)) };
-    Instance::get_instance_proc_addr(instance, name)
+    Instance::get_instance_proc_addr(instance.map(|instance| &**instance), name)
 }
 
 #[unsafe(no_mangle)]

@@ -1,5 +1,6 @@
 //! Keeps panics from crossing the API, and logs the causes of errors.
 
+use super::{Handle, Object};
 use crate::{
     error::{Error, Result},
     log_sink::leave_instance,
@@ -39,7 +40,7 @@ impl<T: Outcome> Outcome for Result<T> {
 
 /// Directs what this thread logs to the messengers of the object's instance.
 #[inline(always)]
-pub fn enter<T: Deref<Target: Dispatchable>>(object: T) -> T {
+pub fn enter<H: Handle<Object: Dispatchable>, T: Deref<Target = Object<H>>>(object: T) -> T {
     object.instance().enter();
     object
 }
@@ -53,7 +54,10 @@ fn catch<T>(action: impl FnOnce() -> T) -> Result<T> {
 fn abandoned(cause: Box<dyn Any + Send>) -> Error {
     match cause.downcast::<OutOfMemory>() {
         Ok(refusal) => Error::from(*refusal),
-        Err(_) => Error::new(vk::Result::ERROR_UNKNOWN, "the command was abandoned"),
+        Err(panic) => {
+            let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+            Error::new(vk::Result::ERROR_UNKNOWN, format!("the command was abandoned: {}", text.unwrap_or("unknown")))
+        }
     }
 }
 
@@ -81,10 +85,13 @@ pub fn value<T: Default>(command: &str, action: impl FnOnce() -> T) -> T {
 #[inline(always)]
 pub fn record<T: Outcome>(
     command: &'static str,
-    recorder: &mut CommandBuffer,
+    recorder: &mut Object<vk::CommandBuffer>,
     action: impl FnOnce(&mut CommandBuffer) -> T,
 ) {
     recorder.command = command;
+    if recorder.origin.is_reported {
+        recorder.name = recorder.name();
+    }
     if let Err(error) = recorder.check_recording(command).and_then(|()| catch(|| action(recorder)).into_result()) {
         recorder.fail(error);
     }

@@ -4,6 +4,7 @@ use super::{Allocator, own_surfaces};
 use crate::error::{Error, Result};
 use ash::vk;
 use platform::sync::Mutex;
+use resources::Label;
 use std::{
     alloc::Layout,
     mem::ManuallyDrop,
@@ -15,11 +16,14 @@ use std::{
 /// What the loader expects in the first word of a dispatchable object, before it stores its table there.
 const LOADER_MAGIC: usize = 0x01CD_C0DE;
 
+/// A type of handle.
 pub trait Handle: vk::Handle + Copy {
+    /// What is behind it.
     type Object;
-}
 
-pub type Object<H> = <H as Handle>::Object;
+    /// Tells an object, just before it is dropped, what the application knows it as.
+    fn before_drop(_object: &Self::Object, _label: impl FnOnce() -> Label) {}
+}
 
 /// What the application has attached to an object.
 #[derive(Default)]
@@ -42,10 +46,34 @@ struct Header {
     annotations: Mutex<Annotations>,
 }
 
+/// What a handle points at. It dereferences to the driver's own object.
 #[repr(C)]
-struct Slot<T> {
+pub struct Object<H: Handle> {
     header: Header,
-    object: T,
+    object: H::Object,
+}
+
+impl<H: Handle> Object<H> {
+    /// The name that the application gave it.
+    pub fn name(&self) -> Option<String> {
+        self.header.annotations.lock().name.clone()
+    }
+}
+
+impl<H: Handle> Deref for Object<H> {
+    type Target = H::Object;
+
+    #[inline(always)]
+    fn deref(&self) -> &H::Object {
+        &self.object
+    }
+}
+
+impl<H: Handle> DerefMut for Object<H> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut H::Object {
+        &mut self.object
+    }
 }
 
 /// The memory of a slot whose object is still being made.
@@ -72,7 +100,7 @@ impl Drop for EmptySlot {
 }
 
 /// Owns an object that has a handle.
-pub struct Owned<H: Handle>(NonNull<Slot<H::Object>>);
+pub struct Owned<H: Handle>(NonNull<Object<H>>);
 
 // SAFETY: it owns the object as a `Box` would, and Vulkan lets any thread call the allocation callbacks.
 unsafe impl<H: Handle<Object: Send>> Send for Owned<H> {}
@@ -86,12 +114,12 @@ impl<H: Handle> Owned<H> {
 
     /// Nothing fails after `make`, so it may take over what the application hands in, such as a file descriptor.
     fn new_with(allocator: Allocator, make: impl FnOnce() -> Result<H::Object>) -> Result<Self> {
-        let memory = EmptySlot::new(allocator, Layout::new::<Slot<H::Object>>(), H::TYPE)?;
+        let memory = EmptySlot::new(allocator, Layout::new::<Object<H>>(), H::TYPE)?;
         let object = make()?;
         let header = Header { loader_word: AtomicUsize::new(LOADER_MAGIC), allocator, annotations: Mutex::default() };
         let slot = ManuallyDrop::new(memory).start.cast();
         // SAFETY: the memory is new, and has the slot's layout.
-        unsafe { slot.write(Slot { header, object }) };
+        unsafe { slot.write(Object { header, object }) };
         let owned = Owned::<H>(slot);
         own_surfaces::note_created(owned.handle());
         Ok(owned)
@@ -126,33 +154,36 @@ impl<H: Handle> DerefMut for Owned<H> {
 impl<H: Handle> Drop for Owned<H> {
     fn drop(&mut self) {
         own_surfaces::note_destroyed(self.handle());
+        // SAFETY: the slot is live.
+        let object = unsafe { self.0.as_ref() };
+        H::before_drop(object, || Label { kind: H::TYPE, handle: self.handle().as_raw(), name: object.name() });
         // SAFETY: the slot is live and never used again, and goes back to the allocator that it came from.
         unsafe {
             let allocator = self.0.as_ref().header.allocator;
             self.0.drop_in_place();
-            allocator.free(self.0.as_ptr().cast(), Layout::new::<Slot<H::Object>>());
+            allocator.free(self.0.as_ptr().cast(), Layout::new::<Object<H>>());
         }
     }
 }
 
 /// Null for a handle that is not this driver's.
-fn slot<H: Handle>(handle: H) -> *mut Slot<H::Object> {
+fn slot<H: Handle>(handle: H) -> *mut Object<H> {
     if own_surfaces::is_foreign(handle) { std::ptr::null_mut() } else { handle.as_raw() as _ }
 }
 
-pub(super) unsafe fn optional_object<'a, H: Handle>(handle: H) -> Option<&'a H::Object> {
+pub(super) unsafe fn optional_object<'a, H: Handle>(handle: H) -> Option<&'a Object<H>> {
     // SAFETY: the handle is valid or null.
-    unsafe { slot(handle).as_ref() }.map(|slot| &slot.object)
+    unsafe { slot(handle).as_ref() }
 }
 
-pub(super) unsafe fn object<'a, H: Handle>(handle: H) -> &'a H::Object {
+pub(super) unsafe fn object<'a, H: Handle>(handle: H) -> &'a Object<H> {
     // SAFETY: the handle is valid or null.
     unsafe { optional_object(handle) }.unwrap_or_else(|| panic!("a required {:?} handle is null", H::TYPE))
 }
 
-pub(super) unsafe fn object_mut<'a, H: Handle>(handle: H) -> &'a mut H::Object {
+pub(super) unsafe fn object_mut<'a, H: Handle>(handle: H) -> &'a mut Object<H> {
     // SAFETY: the handle is valid, and the application synchronizes its use.
-    unsafe { &mut (*slot(handle)).object }
+    unsafe { &mut *slot(handle) }
 }
 
 pub(super) unsafe fn allocator_of<H: Handle>(handle: H) -> Allocator {
@@ -181,14 +212,4 @@ pub unsafe fn with_annotations<T: Default>(handle: u64, action: impl FnOnce(&mut
     // SAFETY: every slot starts with a header.
     let header = unsafe { (handle as *const Header).as_ref() };
     header.map(|header| action(&mut header.annotations.lock())).unwrap_or_default()
-}
-
-/// The name that the application gave to the object.
-///
-/// # Safety
-/// The object must be the one behind a handle.
-pub unsafe fn name_of<H: Handle>(object: &H::Object) -> Option<String> {
-    let handle = std::ptr::from_ref(object).addr() - std::mem::offset_of!(Slot<H::Object>, object);
-    // SAFETY: the caller's promise makes that the address of a live slot.
-    unsafe { with_annotations(handle as u64, |annotations| annotations.name.clone()) }
 }

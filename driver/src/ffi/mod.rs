@@ -16,7 +16,7 @@ pub use entry::{Enabled, Extension};
 pub use enumeration::{Enumeration, c_string};
 pub use features::{check_requested_features, core_features, write_features};
 pub use generated::{DEVICE_EXTENSIONS, INSTANCE_EXTENSIONS, Properties};
-pub use handle::{Handle, Owned, PrivateData, name_of, with_annotations};
+pub use handle::{Handle, Object, Owned, PrivateData, with_annotations};
 pub use valid::{Foreign, Untyped, Valid, clear_words};
 
 // Every struct gets its accessors, used or not, and the shims keep their C names and all their parameters.

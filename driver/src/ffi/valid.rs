@@ -89,7 +89,7 @@ impl Untyped {
 
     /// # Safety
     /// The memory must hold `len` bytes for as long as the span is used.
-    pub unsafe fn span(self, len: usize) -> Span {
+    pub unsafe fn span<'a>(self, len: usize) -> Span<'a> {
         // SAFETY: the caller's promise.
         unsafe { Span::new(self.0.cast_mut().cast(), len) }
     }

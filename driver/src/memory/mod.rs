@@ -1,9 +1,9 @@
 //! Device memory. There is one type: local, visible, coherent, cached, and always mapped.
 
-mod block;
+pub mod external;
 pub mod heap;
 
-pub use block::{ALIGNMENT, Block};
+pub use resources::Block;
 
 use crate::{
     device::Device,
@@ -12,29 +12,52 @@ use crate::{
 };
 use ash::vk;
 use heap::Reservation;
-use spirv_exec::{AddressSpace, Owner};
+use resources::{BlockRange, Label, Registration, Resource, ResourceRange, ResourceTable};
 use std::{ffi::c_void, sync::Arc};
-use texel::Span;
 
+pub const ALIGNMENT: usize = Block::ALIGNMENT;
 const TYPE_BITS: u32 = 1;
 
 pub struct Memory {
-    span: Span,
-    /// Missing where the application lends its own memory.
-    storage: Option<(Arc<Block>, Reservation)>,
-    /// Where it is listed, if shaders may reach it by address.
-    addresses: Option<Arc<AddressSpace>>,
+    registration: Registration,
+    block: Arc<Block>,
+    /// Missing where the application lends its own memory, or a swapchain has made it.
+    _reservation: Option<Reservation>,
 }
 
-impl Memory {
-    pub fn from(&self, offset: u64) -> Span {
-        self.span.skip(offset as usize)
+/// The part of an allocation that a buffer or a plane of an image is bound to.
+pub struct Binding {
+    pub registration: Registration,
+    len: usize,
+    /// Of the first byte.
+    pub address: vk::DeviceAddress,
+}
+
+impl Binding {
+    /// All the bytes.
+    #[inline]
+    pub fn range(&self) -> ResourceRange {
+        ResourceRange { id: self.registration.id(), offset: 0, len: self.len }
     }
 }
 
-impl Drop for Memory {
-    fn drop(&mut self) {
-        self.addresses.iter().for_each(|addresses| addresses.remove(self.span));
+impl Memory {
+    /// The memory of a swapchain's image.
+    pub fn of_block(resources: &Arc<ResourceTable>, block: Arc<Block>) -> Memory {
+        let registration = resources.insert(Resource::Bytes(BlockRange::new(block.clone())), &[]);
+        Memory { registration, block, _reservation: None }
+    }
+
+    /// The binding is lost when the memory is freed.
+    pub fn bind(&self, offset: u64, len: u64) -> Binding {
+        let bytes = BlockRange::new(self.block.clone()).slice(offset as usize, len as usize);
+        let (address, len) = (bytes.span().as_ptr() as u64, bytes.span().len());
+        let registration = self.registration.table().insert(Resource::Bytes(bytes), &[self.registration.id()]);
+        Binding { registration, len, address }
+    }
+
+    pub fn destroy(&self, label: Label) {
+        self.registration.destroy(label);
     }
 }
 
@@ -62,7 +85,8 @@ fn allocate_block(info: &Valid<vk::MemoryAllocateInfo>) -> Result<Block> {
             let cause = format!("{:?} cannot be imported", import.handle_type);
             return Err(Error::new(vk::Result::ERROR_INVALID_EXTERNAL_HANDLE, cause));
         }
-        return Block::import(import.fd, len);
+        // SAFETY: the descriptor is handed over for import.
+        return unsafe { external::import(import.fd, len) };
     }
     let exportable = info.next::<vk::ExportMemoryAllocateInfo>().is_some_and(|export| !export.handle_types.is_empty());
     let block = if exportable { Block::shareable(len) } else { Block::new(len) };
@@ -73,21 +97,18 @@ fn allocate_block(info: &Valid<vk::MemoryAllocateInfo>) -> Result<Block> {
 impl Device {
     pub fn allocate_memory(&self, info: &Valid<vk::MemoryAllocateInfo>) -> Result<Memory> {
         let lent = info.next::<vk::ImportMemoryHostPointerInfoEXT>().filter(|import| !import.handle_type.is_empty());
-        let (span, storage) = match lent {
-            // SAFETY: the application keeps the range valid for the life of the memory object.
-            Some(import) => (unsafe { import.host_pointer().span(info.allocation_size as usize) }, None),
-            None => {
-                let reservation = Reservation::new(info.allocation_size)?;
-                let block = Arc::new(allocate_block(info)?);
-                (block.span(), Some((block, reservation)))
-            }
+        let (reservation, block) = match lent {
+            // SAFETY: the application keeps the range valid until the memory is freed and the work that uses it has ended.
+            Some(import) => (None, unsafe { Block::lent(import.p_host_pointer.cast(), info.allocation_size as usize) }),
+            None => (Some(Reservation::new(info.allocation_size)?), allocate_block(info)?),
         };
+        let block = Arc::new(block);
         let flags = info.next::<vk::MemoryAllocateFlagsInfo>().map(|info| info.flags).unwrap_or_default();
-        let addresses = flags.contains(vk::MemoryAllocateFlags::DEVICE_ADDRESS).then(|| self.addresses.clone());
-        if let Some(addresses) = &addresses {
-            addresses.insert(span, storage.as_ref().map(|(block, _)| block.clone() as Owner));
-        }
-        Ok(Memory { span, storage, addresses })
+        let registration = match flags.contains(vk::MemoryAllocateFlags::DEVICE_ADDRESS) {
+            true => self.resources.insert_addressable(BlockRange::new(block.clone())),
+            false => self.resources.insert(Resource::Bytes(BlockRange::new(block.clone())), &[]),
+        };
+        Ok(Memory { registration, block, _reservation: reservation })
     }
 
     pub fn map_memory(
@@ -98,7 +119,7 @@ impl Device {
         _flags: vk::MemoryMapFlags,
         out: &mut *mut c_void,
     ) {
-        *out = memory.from(offset).as_ptr().cast();
+        *out = memory.block.span().skip(offset as usize).as_ptr().cast();
     }
 
     pub fn map_memory2(&self, info: &Valid<vk::MemoryMapInfoKHR>, out: &mut *mut c_void) {
@@ -106,13 +127,11 @@ impl Device {
     }
 
     pub fn get_device_memory_commitment(&self, memory: &Memory, out: &mut u64) {
-        *out = memory.span.len() as u64;
+        *out = memory.block.span().len() as u64;
     }
 
     pub fn get_memory_fd(&self, info: &Valid<vk::MemoryGetFdInfoKHR>, out: &mut i32) -> Result {
-        let (block, _) =
-            info.memory().storage.as_ref().ok_or_else(|| Error::invalid("host memory cannot be exported"))?;
-        block.export().map(|descriptor| *out = descriptor)
+        external::export(&info.memory().block).map(|descriptor| *out = descriptor)
     }
 
     /// It may not be asked about opaque descriptors, and those are the only kind.

@@ -67,7 +67,7 @@ impl GraphicsPipeline {
         let libraries =
             info.next::<vk::PipelineLibraryCreateInfoKHR>().map(|linked| linked.libraries()).unwrap_or_default();
         for library in libraries {
-            match library.object() {
+            match &**library.object() {
                 Pipeline::Graphics(library) => pipeline.link(library),
                 Pipeline::Compute(_) => return Err(Error::invalid("a compute pipeline is not a graphics library")),
             }
@@ -110,7 +110,7 @@ impl GraphicsPipeline {
         // SAFETY: the callers read a part that has shaders, and those use the stages and the layout.
         let (stages, layout) = unsafe { (info.stages(), info.layout()) };
         for stage in stages.iter().filter(|stage| (stage.stage == vk::ShaderStageFlags::FRAGMENT) == fragment) {
-            let program = compiler.compile(stage, layout.unwrap_or(&PipelineLayout::default()))?;
+            let program = compiler.compile(stage, layout.map_or(&PipelineLayout::default(), |layout| layout))?;
             set_stage(&mut self.fixed.graphics.stages, stage.stage, Some(program))?;
         }
         Ok(())

@@ -45,7 +45,9 @@ impl CreateInfo for vk::ComputePipelineCreateInfo<'_> {
     }
 
     fn build(info: &Valid<Self>, compiler: &mut Compiler) -> Result<Pipeline> {
-        compiler.compile(info.stage(), info.layout().unwrap_or(&Default::default())).map(Pipeline::Compute)
+        compiler
+            .compile(info.stage(), info.layout().map_or(&Default::default(), |layout| layout))
+            .map(Pipeline::Compute)
     }
 }
 

@@ -19,7 +19,7 @@ pub struct Chain {
     /// Counts the swapchains of its window, from 1.
     pub generation: u64,
     pub screen: Mutex<Box<dyn Screen>>,
-    pub memory: Vec<Block>,
+    pub memory: Vec<Arc<Block>>,
     pub state: Mutex<ChainState>,
 }
 

@@ -105,7 +105,7 @@ impl Claim {
         self.presenter.newest_presented.fetch_max(self.generation, Ordering::Relaxed) <= self.generation
     }
 
-    pub fn presentation(&self, frame: Frame, image: texel::Surface) -> Presentation {
+    pub fn presentation(&self, frame: Frame, image: resources::SurfaceRef) -> Presentation {
         Presentation { image, frame, presenter: self.presenter.frames.clone() }
     }
 }
@@ -118,7 +118,7 @@ impl Drop for Claim {
 
 /// A frame that waits in a queue for its semaphores.
 pub struct Presentation {
-    pub image: texel::Surface,
+    pub image: resources::SurfaceRef,
     frame: Frame,
     presenter: mpsc::Sender<Frame>,
 }

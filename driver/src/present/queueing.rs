@@ -9,7 +9,6 @@ use crate::{
     error::{Result, require},
     ffi::Valid,
     queue::{Batch, Queue},
-    sync::Fence,
 };
 use ash::vk;
 
@@ -50,7 +49,7 @@ fn presentation(queue: &Queue, info: &Valid<vk::PresentInfoKHR>, position: usize
         present_id,
         mode: state.mode,
         is_rejected,
-        fence: fence.map(Fence::signal),
+        fence: fence.map(|fence| fence.signal()),
         _busy: queue.busy(),
         _in_flight: swapchain.in_flight.token(),
     };
@@ -59,7 +58,9 @@ fn presentation(queue: &Queue, info: &Valid<vk::PresentInfoKHR>, position: usize
 
 impl Queue {
     pub fn queue_present(&self, info: &Valid<vk::PresentInfoKHR>) -> Result<vk::Result> {
-        let targets = || info.swapchains().iter().map(Valid::object).zip(info.image_indices().iter().copied());
+        let targets = || {
+            info.swapchains().iter().map(|swapchain| &**swapchain.object()).zip(info.image_indices().iter().copied())
+        };
         for (swapchain, index) in targets() {
             require((index as usize) < swapchain.images.len(), || format!("the swapchain has no image {index}"))?;
         }

@@ -76,7 +76,7 @@ fn modes(surface: Option<&Surface>) -> &'static [Mode] {
 
 fn surface_of<'a>(info: &'a Valid<vk::PhysicalDeviceSurfaceInfo2KHR>) -> Option<&'a Surface> {
     // SAFETY: a surface handle is followed only if it is the driver's own.
-    unsafe { info.surface() }
+    unsafe { info.surface() }.map(|surface| &**surface)
 }
 
 impl Instance {

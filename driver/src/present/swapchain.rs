@@ -10,18 +10,21 @@ use crate::{
     error::{Result, require},
     ffi::{Allocator, Enumeration, Owned, Valid},
     image::{Image, known_format},
+    memory::Memory,
     physical::MAX_DIMENSION,
     sync::{Fence, Progress, Semaphore},
 };
 use ash::vk;
 use platform::sync::Mutex;
-use std::sync::Arc;
-use texel::{ImageLayout, ImageShape, Span};
+use std::{ops::Deref, sync::Arc};
+use texel::{ImageLayout, ImageShape};
 
 pub struct Swapchain {
     /// First, so that the rest is dropped only when no frame uses it.
     pub(super) in_flight: FramesInFlight,
     pub(super) images: Vec<Owned<vk::Image>>,
+    /// What the images are bound to.
+    memory: Vec<Memory>,
     pub(super) chain: Arc<Chain>,
     pub(super) claim: Claim,
     pub(super) window: Arc<dyn Window>,
@@ -40,8 +43,8 @@ pub(super) enum Fit {
 }
 
 impl Swapchain {
-    pub fn memory_of_image(&self, index: u32) -> Span {
-        self.chain.memory[index as usize].span()
+    pub fn memory_of_image(&self, index: u32) -> &Memory {
+        &self.memory[index as usize]
     }
 
     /// Asks the window. If that is gone, the swapchain is lost from now on.
@@ -86,22 +89,24 @@ impl Device {
             old.claim.retire();
         }
         self.progress.check()?;
-        let (window, format) = (Surface::window(info.surface())?.clone(), info.image_format);
+        let (window, format) = (Surface::window(info.surface().map(Deref::deref))?.clone(), info.image_format);
         require(window.formats().contains(&format), || format!("the surface cannot show format {format:?}"))?;
         let shape = image_shape(info)?;
         let first_window_extent = window.extent()?;
         let claim = Claim::new(window.id(), self.instance)?;
         let layout = ImageLayout::new(shape);
-        let (memory, screen) = window.open(&Images {
+        let (blocks, screen) = window.open(&Images {
             count: info.min_image_count as usize,
             extent: info.image_extent,
             row_pitch: layout.subresource(vk::ImageAspectFlags::COLOR, 0, 0).row_pitch as usize,
             bytes: layout.size(0) as usize,
             is_opaque: info.composite_alpha == vk::CompositeAlphaFlagsKHR::OPAQUE,
         })?;
-        let images = memory.iter().map(|block| {
+        let blocks: Vec<_> = blocks.into_iter().map(Arc::new).collect();
+        let memory: Vec<_> = blocks.iter().map(|block| Memory::of_block(&self.resources, block.clone())).collect();
+        let images = memory.iter().map(|memory| {
             let image = Image::new(shape);
-            image.bind(0, block.span());
+            image.bind(0, memory, 0)?;
             Owned::new(image, allocator)
         });
         let images = images.collect::<Result<_>>()?;
@@ -109,7 +114,8 @@ impl Device {
         Ok(Swapchain {
             in_flight: FramesInFlight::new(),
             images,
-            chain: Arc::new(Chain { generation: claim.generation, screen: Mutex::new(screen), memory, state }),
+            chain: Arc::new(Chain { generation: claim.generation, screen: Mutex::new(screen), memory: blocks, state }),
+            memory,
             claim,
             window,
             extent: info.image_extent,
@@ -160,7 +166,13 @@ impl Device {
     }
 
     pub fn acquire_next_image2(&self, info: &Valid<vk::AcquireNextImageInfoKHR>, out: &mut u32) -> Result<vk::Result> {
-        self.acquire_next_image(info.swapchain(), info.timeout, info.semaphore(), info.fence(), out)
+        self.acquire_next_image(
+            info.swapchain(),
+            info.timeout,
+            info.semaphore().map(Deref::deref),
+            info.fence().map(Deref::deref),
+            out,
+        )
     }
 
     pub fn release_swapchain_images(&self, info: &Valid<vk::ReleaseSwapchainImagesInfoEXT>) {

@@ -4,10 +4,11 @@ use super::{CommandBuffer, Storage};
 use crate::{
     descriptor::{PipelineLayout, Table, Template},
     error::{Error, Result, require},
-    ffi::{Untyped, Valid},
+    ffi::{Object, Untyped, Valid},
 };
 use ash::vk::{self, PipelineBindPoint as BindPoint, ShaderStageFlags as Stages};
-use spirv_exec::{BoundSet, MAX_SETS, PUSH_CONSTANT_BYTES};
+use resources::{BoundSet, Descriptor, DescriptorRange, ResourceRange};
+use spirv_exec::{MAX_SETS, PUSH_CONSTANT_BYTES};
 use texel::Span;
 
 /// What one bind point has bound.
@@ -56,9 +57,9 @@ impl Bound {
         }
     }
 
-    fn bind(&mut self, set: usize, descriptors: Span, dynamic_buffers: Span) {
+    fn bind(&mut self, set: usize, bound: BoundSet) {
         self.pushed_set.take_if(|pushed| *pushed == set);
-        self.sets.set(set, &[BoundSet { descriptors, dynamic_buffers }]);
+        self.sets.set(set, &[bound]);
     }
 }
 
@@ -68,8 +69,8 @@ fn bind_points(stages: Stages) -> impl Iterator<Item = BindPoint> {
     points.into_iter().filter(move |&(own, _)| stages.intersects(own)).map(|(_, point)| point)
 }
 
-fn required(layout: Option<&PipelineLayout>) -> Result<&PipelineLayout> {
-    layout.ok_or_else(|| Error::invalid("the pipeline layout is null"))
+fn required(layout: Option<&Object<vk::PipelineLayout>>) -> Result<&PipelineLayout> {
+    layout.map(|layout| &**layout).ok_or_else(|| Error::invalid("the pipeline layout is null"))
 }
 
 impl CommandBuffer {
@@ -88,13 +89,15 @@ impl CommandBuffer {
         require(first as usize + sets.len() <= MAX_SETS, || format!("at most {MAX_SETS} sets can be bound"))?;
         let mut offsets = dynamic_offsets.iter().copied();
         for (index, set) in (first as usize..).zip(sets) {
-            let Some(table) = set.optional().map(|set| set.table()) else { continue };
-            let mut dynamic_table = Span::EMPTY;
-            if table.dynamic_table_bytes() > 0 {
-                dynamic_table = self.arena.allocate(table.dynamic_table_bytes())?;
-                table.apply_dynamic_offsets(&mut offsets, dynamic_table);
+            let Some(set) = set.optional() else { continue };
+            let (table, mut dynamic_buffers) = (set.table(), DescriptorRange::default());
+            if table.layout.dynamic_buffers > 0 {
+                dynamic_buffers = self.storage.add_descriptors(table.layout.dynamic_buffers)?;
+                let targets = &mut self.storage.0.descriptors[dynamic_buffers.indices()];
+                targets.iter_mut().zip(table.dynamic_buffers(&mut offsets)).for_each(|(target, moved)| *target = moved);
             }
-            self.bound(point).bind(index, table.descriptors, dynamic_table);
+            self.bound(point)
+                .bind(index, BoundSet { memory: set.id(), descriptors: set.descriptors(), dynamic_buffers });
         }
         Ok(())
     }
@@ -120,17 +123,23 @@ impl CommandBuffer {
     }
 
     /// Binds a new table that starts as a copy of the last one pushed, which earlier commands keep.
-    fn push_table<'a>(&mut self, point: BindPoint, layout: &'a PipelineLayout, set: u32) -> Result<Table<'a>> {
+    fn push_table<'a>(&'a mut self, point: BindPoint, layout: &'a PipelineLayout, set: u32) -> Result<Table<'a>> {
         let layout = layout.set(set).ok_or_else(|| Error::invalid(format!("the pipeline layout has no set {set}")))?;
-        let table =
-            Table { layout, descriptors: self.arena.allocate(layout.sizes(0).descriptors)?, extras: Span::EMPTY };
+        let descriptors = self.storage.add_descriptors(layout.sizes(0).descriptors / size_of::<Descriptor>())?;
         let (bound, set) = (self.bound(point), set as usize);
-        if bound.pushed_set == Some(set) {
-            table.descriptors.copy_from(bound.sets.values[set].descriptors);
-        }
-        table.write_fixed_descriptors();
-        bound.bind(set, table.descriptors, Span::EMPTY);
+        let last = (bound.pushed_set == Some(set)).then(|| bound.sets.values[set].descriptors);
+        bound.bind(set, BoundSet { descriptors, ..Default::default() });
         bound.pushed_set = Some(set);
+        let (earlier, new) = self.storage.0.descriptors.split_at_mut(descriptors.first as usize);
+        let last = last.and_then(|last| earlier.get(last.indices())).unwrap_or_default();
+        new.iter_mut().zip(last).for_each(|(new, last)| *new = *last);
+        let table = Table {
+            layout,
+            descriptors: Span::of_slice(new),
+            extras: Span::EMPTY,
+            extras_range: ResourceRange::default(),
+        };
+        table.write_fixed_descriptors();
         Ok(table)
     }
 

@@ -3,7 +3,7 @@
 use super::CommandBuffer;
 use crate::{
     error::{Result, require},
-    ffi::{Valid, name_of},
+    ffi::Valid,
     report::{Note, PredicateSource},
 };
 use ash::vk::{self, Handle};
@@ -58,7 +58,7 @@ impl CommandBuffer {
     }
 
     pub fn wait_events2(&mut self, events: &[Valid<vk::Event>]) {
-        events.iter().for_each(|event| self.push(Command::WaitEvent(event.object().clone())));
+        events.iter().for_each(|event| self.push(Command::WaitEvent(Arc::clone(event.object()))));
         self.pipeline_barrier2();
     }
 
@@ -80,11 +80,9 @@ impl CommandBuffer {
         check_predicate(info)?;
         let inverted = info.flags.contains(vk::ConditionalRenderingFlagsEXT::INVERTED);
         self.note(|_| {
-            // SAFETY: the buffer comes from a handle.
-            let name = unsafe { name_of::<vk::Buffer>(info.buffer()) };
             Note::BeginConditional(PredicateSource {
                 buffer: info.buffer.as_raw(),
-                name,
+                name: info.buffer().name(),
                 offset: info.offset,
                 inverted,
             })

@@ -3,7 +3,7 @@
 use super::CommandBuffer;
 use crate::{
     error::Result,
-    ffi::Valid,
+    ffi::{Object, Valid},
     pipeline::{GraphicsPipeline, Pipeline, State, set_stage},
 };
 use ash::vk;
@@ -75,9 +75,9 @@ impl Graphics {
 }
 
 impl CommandBuffer {
-    pub fn bind_pipeline(&mut self, point: vk::PipelineBindPoint, pipeline: &Pipeline) {
+    pub fn bind_pipeline(&mut self, point: vk::PipelineBindPoint, pipeline: &Object<vk::Pipeline>) {
         self.note_name::<vk::Pipeline>(point, "pipeline", Some(pipeline));
-        match pipeline {
+        match &**pipeline {
             Pipeline::Compute(program) => self.compute_program = Some(program.clone()),
             Pipeline::Graphics(pipeline) => self.graphics.bind(pipeline),
         }

@@ -1,6 +1,5 @@
 //! Command buffers: each is a vector of plain commands, and the state that later commands will capture.
 
-mod arena;
 mod bindings;
 mod control;
 mod draw;
@@ -27,10 +26,10 @@ use crate::{
 use ash::vk;
 use gpu::{Command, MAX_FEEDBACK_BUFFERS, Recording};
 use platform::sync::Mutex;
+use resources::ResourceRange;
 use spirv_exec::Program;
 use std::sync::Arc;
 use storage::Storage;
-use texel::Span;
 
 /// What a command buffer keeps when it is reset.
 #[derive(Clone, Copy, Default)]
@@ -38,7 +37,7 @@ pub struct Origin {
     pub instance: InstanceId,
     queue_flags: vk::QueueFlags,
     is_secondary: bool,
-    is_reported: bool,
+    pub is_reported: bool,
     /// The device enabled VK_EXT_depth_range_unrestricted.
     unrestricted_depth: bool,
 }
@@ -63,14 +62,15 @@ pub struct CommandBuffer {
     pub origin: Origin,
     /// The name of the command that is being recorded.
     pub command: &'static str,
+    /// What the application has named it, while `TUFF_REPORT` is set.
+    pub name: Option<String>,
     status: Status,
     /// The first error while recording.
     failure: Option<vk::Result>,
     storage: Storage,
-    arena: arena::Arena,
     graphics: graphics::Graphics,
     vertex_buffers: vertex::VertexBuffers,
-    feedback_buffers: [Span; MAX_FEEDBACK_BUFFERS],
+    feedback_buffers: [ResourceRange; MAX_FEEDBACK_BUFFERS],
     graphics_bindings: bindings::Bound,
     compute_bindings: bindings::Bound,
     compute_program: Option<Arc<Program>>,
@@ -201,7 +201,7 @@ impl Device {
             is_reported: self.report.is_some(),
             unrestricted_depth: self.enabled.has(vk::EXT_DEPTH_RANGE_UNRESTRICTED_NAME),
         };
-        let CommandPool { buffers, spare, .. } = info.command_pool();
+        let CommandPool { buffers, spare, .. } = &**info.command_pool();
         buffers.allocate(out, |_| {
             Ok(CommandBuffer { origin, storage: std::mem::take(&mut spare.lock()), ..Default::default() })
         })

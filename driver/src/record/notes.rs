@@ -2,7 +2,7 @@
 
 use super::CommandBuffer;
 use crate::{
-    ffi::{Handle, Valid, name_of},
+    ffi::{Handle, Object, Valid},
     report::{Note, Work},
 };
 use ash::vk::{self, PipelineBindPoint as BindPoint};
@@ -20,8 +20,7 @@ impl CommandBuffer {
     pub(super) fn note_work(&mut self, state: Option<u32>) {
         self.note(|recorder| {
             let mut names = if state.is_some() { &recorder.graphics_names } else { &recorder.compute_names }.clone();
-            // SAFETY: every command buffer has a handle.
-            names.extend(unsafe { name_of::<vk::CommandBuffer>(recorder) }.map(|name| ("command_buffer", name)));
+            names.extend(recorder.name.clone().map(|name| ("command_buffer", name)));
             Note::Work(Work {
                 command: recorder.command,
                 names,
@@ -30,13 +29,11 @@ impl CommandBuffer {
         });
     }
 
-    /// `object` is a parameter of the current command.
-    pub(super) fn note_name<H: Handle>(&mut self, point: BindPoint, role: &'static str, object: Option<&H::Object>) {
+    pub(super) fn note_name<H: Handle>(&mut self, point: BindPoint, role: &'static str, object: Option<&Object<H>>) {
         if self.origin.is_reported {
             let names = if point == BindPoint::COMPUTE { &mut self.compute_names } else { &mut self.graphics_names };
             names.remove(role);
-            // SAFETY: a parameter comes from a handle.
-            names.extend(object.and_then(|object| unsafe { name_of::<H>(object) }).map(|name| (role, name)));
+            names.extend(object.and_then(Object::name).map(|name| (role, name)));
         }
     }
 

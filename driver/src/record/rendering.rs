@@ -10,7 +10,7 @@ use crate::{
 };
 use ash::vk::{self, ImageAspectFlags as Aspects};
 use gpu::{Attachment, ClearAttachments, ClearTarget, Command, Load, MAX_COLOR_ATTACHMENTS, Rendering};
-use texel::Surface;
+use resources::SurfaceRef;
 
 /// The value of one aspect, in the first word for depth and for stencil.
 pub fn clear_value(value: vk::ClearValue, aspect: Aspects) -> [u32; 4] {
@@ -33,7 +33,7 @@ pub fn resolve(
     target: Option<&Target>,
     aspect: Aspects,
     mode: vk::ResolveModeFlags,
-) -> Option<(Surface, vk::ResolveModeFlags)> {
+) -> Option<(SurfaceRef, vk::ResolveModeFlags)> {
     Some((target.filter(|_| !mode.is_empty())?.surface(aspect)?, mode))
 }
 

@@ -4,6 +4,7 @@
 use crate::error::{Error, Result};
 use ash::vk;
 use gpu::{Command, DrawBuffers, GraphicsState, Recording};
+use resources::{Descriptor, DescriptorRange};
 use spirv_exec::{MAX_SETS, PUSH_CONSTANT_BYTES};
 use std::sync::Arc;
 
@@ -30,7 +31,7 @@ impl Storage {
 
     #[cold]
     fn make_room(&mut self) -> Result {
-        let Recording { commands, states, buffers, sets, push_constants } = &mut self.0;
+        let Recording { commands, states, buffers, sets, push_constants, .. } = &mut self.0;
         let reserved = (commands.try_reserve(CHECKED_EVERY).and(states.try_reserve(CHECKED_EVERY)))
             .and(buffers.try_reserve(CHECKED_EVERY).and(sets.try_reserve(CHECKED_EVERY * MAX_SETS)))
             .and(push_constants.try_reserve(CHECKED_EVERY * PUSH_CONSTANT_BYTES));
@@ -44,10 +45,21 @@ impl Storage {
         Err(Error::new(vk::Result::ERROR_OUT_OF_HOST_MEMORY, cause))
     }
 
+    /// Appends null descriptors.
+    pub fn add_descriptors(&mut self, count: usize) -> Result<DescriptorRange> {
+        let first = self.0.descriptors.len();
+        let too_many =
+            |_| Error::new(vk::Result::ERROR_OUT_OF_HOST_MEMORY, "the command buffer has too many descriptors");
+        let end = u32::try_from(first + count).map_err(too_many)?;
+        platform::allocation::resize(&mut self.0.descriptors, end as usize, Descriptor::default());
+        Ok(DescriptorRange { first: first as u32, count: count as u32 })
+    }
+
     /// Drops the commands, and keeps their memory.
     pub fn clear(&mut self) {
-        let Recording { commands, states, buffers, sets, push_constants } = &mut self.0;
+        let Recording { commands, states, buffers, sets, descriptors, push_constants } = &mut self.0;
         commands.clear();
+        descriptors.clear();
         states.clear();
         buffers.clear();
         sets.clear();

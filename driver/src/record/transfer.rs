@@ -9,6 +9,7 @@ use crate::{
 };
 use ash::vk;
 use gpu::{Command, Transfer};
+use resources::ResourceRange;
 
 /// Turns a region of Vulkan 1.0 into its second version, whose members have the same names.
 macro_rules! upgrade {
@@ -30,13 +31,12 @@ fn blit_corners(image: &Image, layers: &vk::ImageSubresourceLayers, offsets: [vk
 }
 
 impl CommandBuffer {
-    fn push_transfer(&mut self, transfer: Transfer) {
+    fn push_transfer(&mut self, transfer: Transfer<ResourceRange>) {
         self.push(Command::Transfer(Box::new(transfer)));
     }
 
     pub fn fill_buffer(&mut self, buffer: &Buffer, offset: u64, size: u64, word: u32) {
-        let range = buffer.range(offset, size);
-        self.push_transfer(Transfer::Fill { to: range.slice(0, range.len() & !3), word });
+        self.push_transfer(Transfer::Fill { to: buffer.range(offset, size), word });
     }
 
     pub fn update_buffer(&mut self, buffer: &Buffer, offset: u64, bytes: &[u8]) {
@@ -92,13 +92,15 @@ impl CommandBuffer {
     }
 
     fn copy_texels(&mut self, source: &Image, target: &Image, region: &vk::ImageCopy2) {
-        between_images(source, target, region).for_each(|transfer| self.push_transfer(transfer));
+        between_images(source, target, region, |range| range).for_each(|transfer| self.push_transfer(transfer));
     }
 
     fn copy_with_buffer(&mut self, buffer: &Buffer, image: &Image, copy: &vk::BufferImageCopy2, direction: Direction) {
         let corner = Corner { image, layers: copy.image_subresource, offset: copy.image_offset };
         let region = BufferRegion::new(corner, copy.image_extent, [copy.buffer_row_length, copy.buffer_image_height]);
-        region.transfers(buffer.from(copy.buffer_offset), direction).for_each(|transfer| self.push_transfer(transfer));
+        region
+            .transfers(buffer.from(copy.buffer_offset), direction, |range| range)
+            .for_each(|transfer| self.push_transfer(transfer));
     }
 
     fn blit(&mut self, source: &Image, target: &Image, region: &vk::ImageBlit2, filter: vk::Filter) {

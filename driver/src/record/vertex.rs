@@ -2,14 +2,14 @@
 
 use super::CommandBuffer;
 use crate::{
-    buffer::Buffer,
     error::{Error, Result, require},
-    ffi::Valid,
+    ffi::{Object, Valid},
 };
 use ash::vk;
 use gpu::{Command, DrawBuffers, FeedbackBuffer, MAX_FEEDBACK_BUFFERS, MAX_VERTEX_BUFFERS};
+use resources::ResourceRange;
 use std::sync::Arc;
-use texel::Span;
+use texel::ByteRange;
 
 /// Copied on write once a draw has captured it.
 #[derive(Default)]
@@ -27,7 +27,7 @@ impl VertexBuffers {
         &self.0
     }
 
-    fn bind_vertices(&mut self, binding: usize, memory: Span) {
+    fn bind_vertices(&mut self, binding: usize, memory: ResourceRange) {
         if self.0.vertices.get(binding).is_none_or(|bound| bound.memory != memory) {
             let vertices = &mut Arc::make_mut(&mut self.0).vertices;
             vertices.resize(vertices.len().max(binding + 1), Default::default());
@@ -35,7 +35,7 @@ impl VertexBuffers {
         }
     }
 
-    fn bind_indices(&mut self, memory: Span, index_bytes: u32) {
+    fn bind_indices(&mut self, memory: ResourceRange, index_bytes: u32) {
         if (self.0.indices, self.0.index_bytes) != (memory, index_bytes) {
             let buffers = Arc::make_mut(&mut self.0);
             (buffers.indices, buffers.index_bytes) = (memory, index_bytes);
@@ -44,20 +44,20 @@ impl VertexBuffers {
 }
 
 /// A null buffer is empty. Missing offsets are zero, and missing sizes reach the end.
-fn ranges(buffers: &[Valid<vk::Buffer>], offsets: &[u64], sizes: &[u64]) -> impl Iterator<Item = Span> {
+fn ranges(buffers: &[Valid<vk::Buffer>], offsets: &[u64], sizes: &[u64]) -> impl Iterator<Item = ResourceRange> {
     buffers.iter().enumerate().map(|(index, buffer)| {
         let (offset, size) = (offsets.get(index).unwrap_or(&0), sizes.get(index).unwrap_or(&vk::WHOLE_SIZE));
-        buffer.optional().map_or(Span::EMPTY, |buffer| buffer.range(*offset, *size))
+        buffer.optional().map_or(ResourceRange::EMPTY, |buffer| buffer.range(*offset, *size))
     })
 }
 
-fn counters(first: u32, buffers: &[Valid<vk::Buffer>], offsets: &[u64]) -> [Span; MAX_FEEDBACK_BUFFERS] {
-    let mut counters = [Span::EMPTY; MAX_FEEDBACK_BUFFERS];
+fn counters(first: u32, buffers: &[Valid<vk::Buffer>], offsets: &[u64]) -> [ResourceRange; MAX_FEEDBACK_BUFFERS] {
+    let mut counters = [ResourceRange::EMPTY; MAX_FEEDBACK_BUFFERS];
     counters
         .iter_mut()
         .skip(first as usize)
         .zip(ranges(buffers, offsets, &[]))
-        .for_each(|(counter, span)| *counter = span);
+        .for_each(|(counter, range)| *counter = range);
     counters
 }
 
@@ -92,7 +92,7 @@ impl CommandBuffer {
 
     pub fn bind_index_buffer2(
         &mut self,
-        buffer: Option<&Buffer>,
+        buffer: Option<&Object<vk::Buffer>>,
         offset: u64,
         size: u64,
         kind: vk::IndexType,
@@ -104,11 +104,17 @@ impl CommandBuffer {
             other => return Err(Error::invalid(format!("index type {other:?} cannot be drawn"))),
         };
         self.note_name::<vk::Buffer>(vk::PipelineBindPoint::GRAPHICS, "index_buffer", buffer);
-        self.vertex_buffers.bind_indices(buffer.map_or(Span::EMPTY, |buffer| buffer.range(offset, size)), index_bytes);
+        self.vertex_buffers
+            .bind_indices(buffer.map_or(ResourceRange::EMPTY, |buffer| buffer.range(offset, size)), index_bytes);
         Ok(())
     }
 
-    pub fn bind_index_buffer(&mut self, buffer: Option<&Buffer>, offset: u64, kind: vk::IndexType) -> Result {
+    pub fn bind_index_buffer(
+        &mut self,
+        buffer: Option<&Object<vk::Buffer>>,
+        offset: u64,
+        kind: vk::IndexType,
+    ) -> Result {
         self.bind_index_buffer2(buffer, offset, vk::WHOLE_SIZE, kind)
     }
 

@@ -6,6 +6,7 @@ mod picture;
 use crate::settings::ReportSettings;
 use gpu::{Command, Gpu, GraphicsState, Lost, Outcome, Recording};
 use platform::{fork::Global, sync::Mutex};
+use resources::{Pinned, SurfaceRef};
 use std::{
     collections::BTreeMap,
     fs::File,
@@ -16,7 +17,6 @@ use std::{
         atomic::{AtomicU64, Ordering},
     },
 };
-use texel::Surface;
 
 /// The names that the application gave to the objects of a command, by the role of the object.
 pub type Names = BTreeMap<&'static str, String>;
@@ -94,9 +94,14 @@ impl Report {
         text.clear();
     }
 
-    fn save_picture(&self, gpu: &Gpu, frame: u64, surface: Surface) {
+    fn save_picture(&self, gpu: &Gpu, resources: &Pinned, frame: u64, surface: SurfaceRef) {
         if let Some(folder) = &self.settings.pictures {
-            self.pictures.lock().save(gpu, folder, frame, surface);
+            self.pictures.lock().save(
+                gpu,
+                folder,
+                frame,
+                surface.map(|memory| resources.bytes(memory).unwrap_or_default()),
+            );
         }
     }
 }
@@ -121,16 +126,22 @@ impl Reporter {
         Reporter { report, labels: Vec::new() }
     }
 
-    pub fn execute(&mut self, gpu: &Gpu, recording: &Recording, queue_labels: &[String]) -> Result<(), Lost> {
+    pub fn execute(
+        &mut self,
+        gpu: &Gpu,
+        recording: &Recording,
+        resources: &Pinned,
+        queue_labels: &[String],
+    ) -> Result<(), Lost> {
         let (frame, mut outcomes) = (self.report.wanted_frame(), Vec::new());
-        let result = gpu.execute_and_report(recording, &mut outcomes);
+        let result = gpu.execute_and_report(recording, resources, &mut outcomes);
         outcomes.retain(|outcome| frame.is_some() && matches!(outcome.mark.downcast_ref(), Some(Note::Work(_))));
         let frame = frame.unwrap_or_default();
         let mut walk = Walk { frame, queue_labels, predicate: None, outcomes: outcomes.iter(), text: String::new() };
         self.follow(recording, &mut walk);
         self.report.write_out(&mut walk.text);
         if let Some(target) = outcomes.iter().rev().find_map(|outcome| outcome.target) {
-            self.report.save_picture(gpu, frame, target);
+            self.report.save_picture(gpu, resources, frame, target);
         }
         result
     }
@@ -166,9 +177,9 @@ impl Reporter {
     }
 
     /// Ends the frame.
-    pub fn present(&self, gpu: &Gpu, image: Surface) {
+    pub fn present(&self, gpu: &Gpu, resources: &Pinned, image: SurfaceRef) {
         if let Some(frame) = self.report.wanted_frame() {
-            self.report.save_picture(gpu, frame, image);
+            self.report.save_picture(gpu, resources, frame, image);
         }
         self.report.frame.fetch_add(1, Ordering::Relaxed);
     }

@@ -28,7 +28,7 @@ impl Device {
     }
 
     pub fn reset_fences(&self, fences: &[Valid<vk::Fence>]) {
-        for Fence(payload) in fences.iter().map(Valid::object) {
+        for Fence(payload) in fences.iter().map(|fence| &**fence.object()) {
             payload.restore_permanent();
             payload.current().consume_all();
         }
@@ -47,7 +47,8 @@ impl Device {
     pub fn import_fence_fd(&self, info: &Valid<vk::ImportFenceFdInfoKHR>) -> Result {
         let kind = info.handle_type;
         require(kind == vk::ExternalFenceHandleTypeFlags::OPAQUE_FD, || format!("{kind:?} cannot be imported"))?;
-        info.fence().0.import(info.fd, info.flags.contains(vk::FenceImportFlags::TEMPORARY))
+        // SAFETY: the descriptor is handed over for import.
+        unsafe { info.fence().0.import(info.fd, info.flags.contains(vk::FenceImportFlags::TEMPORARY)) }
     }
 
     pub fn get_fence_fd(&self, info: &Valid<vk::FenceGetFdInfoKHR>, out: &mut i32) -> Result {

@@ -59,7 +59,8 @@ impl Device {
     pub fn import_semaphore_fd(&self, info: &Valid<vk::ImportSemaphoreFdInfoKHR>) -> Result {
         let kind = info.handle_type;
         require(kind == vk::ExternalSemaphoreHandleTypeFlags::OPAQUE_FD, || format!("{kind:?} cannot be imported"))?;
-        info.semaphore().payload.import(info.fd, info.flags.contains(vk::SemaphoreImportFlags::TEMPORARY))
+        // SAFETY: the descriptor is handed over for import.
+        unsafe { info.semaphore().payload.import(info.fd, info.flags.contains(vk::SemaphoreImportFlags::TEMPORARY)) }
     }
 
     pub fn get_semaphore_fd(&self, info: &Valid<vk::SemaphoreGetFdInfoKHR>, out: &mut i32) -> Result {

@@ -2,7 +2,7 @@
 
 use crate::{
     error::{Error, Result},
-    memory::Block,
+    memory::{Block, external},
 };
 use ash::vk;
 use platform::sync::Mutex;
@@ -23,7 +23,7 @@ pub struct Timeline(Block);
 
 impl Timeline {
     fn counter(&self, offset: usize) -> &AtomicU64 {
-        self.0.span_ref().atomic_u64(offset).expect("a block is aligned and holds both counters")
+        self.0.span().atomic_u64(offset).expect("a block is aligned and holds both counters")
     }
 
     pub fn value(&self) -> u64 {
@@ -102,8 +102,11 @@ impl Payload {
         self.0.lock().temporary = None;
     }
 
-    pub fn import(&self, descriptor: RawFd, temporary: bool) -> Result {
-        let timeline = Arc::new(Timeline(Block::import(descriptor, BYTES)?));
+    /// # Safety
+    /// As for `external::import`.
+    pub unsafe fn import(&self, descriptor: RawFd, temporary: bool) -> Result {
+        // SAFETY: the caller's promise.
+        let timeline = Arc::new(Timeline(unsafe { external::import(descriptor, BYTES) }?));
         let mut timelines = self.0.lock();
         if temporary {
             timelines.temporary = Some(timeline);
@@ -114,7 +117,7 @@ impl Payload {
     }
 
     pub fn export(&self) -> Result<RawFd> {
-        let descriptor = self.current().0.export()?;
+        let descriptor = external::export(&self.current().0)?;
         self.restore_permanent();
         Ok(descriptor)
     }

@@ -2,11 +2,11 @@
 
 use super::Primitives;
 use crate::counts::Counts;
-use crate::pass::{DrawItem, Item, Items, row_of, vertex_rows};
+use crate::pass::{DrawItem, Frame, Item, row_of, vertex_rows};
 use crate::{FeedbackBuffer, MAX_FEEDBACK_BUFFERS};
 use platform::allocation;
+use resources::{Pinned, ResourceRange};
 use spirv_exec::Capture;
-use texel::Span;
 
 #[derive(Default)]
 pub(crate) struct Captured {
@@ -49,39 +49,50 @@ impl Captured {
     }
 }
 
+const COUNTER: &str = "a counter of transform feedback";
+
 /// The bound buffers, each with the offset of its next vertex.
-pub(crate) struct Feedback([(Span, usize); MAX_FEEDBACK_BUFFERS]);
+pub(crate) struct Feedback([(ResourceRange, usize); MAX_FEEDBACK_BUFFERS]);
 
 impl Feedback {
-    pub fn new(buffers: &[FeedbackBuffer; MAX_FEEDBACK_BUFFERS]) -> Feedback {
-        Feedback(buffers.map(|buffer| (buffer.memory, buffer.counter.read::<u32>(0) as usize)))
+    pub fn new(buffers: &[FeedbackBuffer; MAX_FEEDBACK_BUFFERS], resources: &Pinned) -> Feedback {
+        Feedback(
+            buffers.map(|buffer| (buffer.memory, resources.bytes_for(buffer.counter, COUNTER).read::<u32>(0) as usize)),
+        )
     }
 
-    pub fn store_counters(&self, counters: &[Span; MAX_FEEDBACK_BUFFERS]) {
-        counters.iter().zip(&self.0).for_each(|(counter, &(_, offset))| counter.write(0, offset as u32));
+    pub fn store_counters(&self, counters: &[ResourceRange; MAX_FEEDBACK_BUFFERS], resources: &Pinned) {
+        counters
+            .iter()
+            .zip(&self.0)
+            .for_each(|(&counter, &(_, offset))| resources.bytes_for(counter, COUNTER).write(0, offset as u32));
     }
 
-    pub fn write(&mut self, captured: &Captured, items: &Items) {
+    pub fn write(&mut self, captured: &Captured, frame: &Frame) {
         let mut words = captured.words.as_slice();
         for part in &captured.parts {
-            let Item::Draw(item) = &items.get(part.item) else { continue };
+            let Item::Draw(item) = &frame.item(part.item) else { continue };
             let Some(program) = item.plan.linkage.programs.last() else { continue };
             let captures = captures(item, part.stream);
             let mut strides = [0; MAX_FEEDBACK_BUFFERS];
             for buffer in captures.iter().map(|capture| usize::from(capture.buffer)) {
                 strides[buffer] = program.interface.capture_strides[buffer] as usize;
             }
+            let memories: [_; MAX_FEEDBACK_BUFFERS] = std::array::from_fn(|buffer| {
+                let range = if strides[buffer] == 0 { ResourceRange::default() } else { self.0[buffer].0 };
+                item.bindings.resources.bytes_for(range, format_args!("transform feedback buffer {buffer}"))
+            });
             // A primitive is written whole to every buffer of its stream, or to none.
             let room = self.0.iter().zip(strides).filter_map(|(&(memory, offset), stride)| {
-                memory.len().saturating_sub(offset).checked_div(stride * part.corners)
+                memory.len.saturating_sub(offset).checked_div(stride * part.corners)
             });
             let written = room.fold(part.primitives, usize::min);
             let own;
             (own, words) = words.split_at(part.primitives * part.corners * captures.len());
             for vertex in own.chunks(captures.len().max(1)).take(written * part.corners) {
                 for (capture, &word) in captures.iter().zip(vertex) {
-                    let (memory, offset) = self.0[usize::from(capture.buffer)];
-                    memory.write(offset + capture.offset as usize, word);
+                    let buffer = usize::from(capture.buffer);
+                    memories[buffer].write(self.0[buffer].1 + capture.offset as usize, word);
                 }
                 self.0.iter_mut().zip(strides).for_each(|((_, offset), stride)| *offset += stride);
             }

@@ -5,6 +5,7 @@ use crate::counts::{Count, Counts};
 use crate::pass::{DrawItem, Plan};
 use crate::{DrawBuffers, DrawKind};
 use platform::allocation;
+use resources::Pinned;
 use simd::WAVE;
 use spirv_exec::StrayFetch;
 use std::ops::Range;
@@ -48,20 +49,20 @@ pub(super) struct VertexWork<'a> {
     /// The first index that the index buffer lacks.
     pub stray_index: Option<StrayFetch>,
     plan: &'a Plan<'a>,
-    indices: Option<Indices>,
+    indices: Option<Indices<'a>>,
     strips: Option<&'a Strips>,
 }
 
 #[derive(Clone, Copy)]
-struct Indices {
-    memory: Span,
+struct Indices<'a> {
+    memory: Span<'a>,
     bytes: usize,
 }
 
-impl Indices {
-    fn new(buffers: &DrawBuffers, first: u32) -> Indices {
+impl<'a> Indices<'a> {
+    fn new(buffers: &DrawBuffers, first: u32, resources: &'a Pinned) -> Indices<'a> {
         let bytes = buffers.index_bytes.clamp(1, 4) as usize;
-        Indices { memory: buffers.indices.skip(first as usize * bytes), bytes }
+        Indices { memory: resources.bytes_for(buffers.indices, "the index buffer").skip(first as usize * bytes), bytes }
     }
 
     #[inline(always)]
@@ -145,12 +146,19 @@ impl Strips {
 
 impl VertexRange {
     #[inline(always)]
-    pub fn new(kind: DrawKind, buffers: &DrawBuffers, plan: &Plan, words: [u32; 5]) -> (VertexRange, Option<Strips>) {
+    pub fn new(
+        kind: DrawKind,
+        buffers: &DrawBuffers,
+        plan: &Plan,
+        words: [u32; 5],
+        resources: &Pinned,
+    ) -> (VertexRange, Option<Strips>) {
         let (is_indexed, [count, instances, first, ..]) = (kind == DrawKind::Indexed, words);
         let [first_index, base_vertex, first_instance] =
             if is_indexed { [first, words[3], words[4]] } else { [0, first, words[3]] };
         let restarts = is_indexed && plan.state.assembly.primitive_restart;
-        let strips = if restarts { Strips::find(Indices::new(buffers, first), count, plan.topology) } else { None };
+        let strips =
+            if restarts { Strips::find(Indices::new(buffers, first, resources), count, plan.topology) } else { None };
         let primitives_per_instance =
             strips.as_ref().map_or(plan.topology.primitives(count), |strips| strips.primitives);
         (
@@ -182,12 +190,14 @@ impl VertexRange {
 impl<'a> VertexWork<'a> {
     #[inline]
     pub fn new(range: &VertexRange, strips: Option<&'a Strips>, item: &DrawItem<'a>) -> VertexWork<'a> {
-        let indices = range.is_indexed.then(|| Indices::new(item.buffers, range.first_index));
+        let resources = item.bindings.resources;
+        let indices = range.is_indexed.then(|| Indices::new(item.buffers, range.first_index, resources));
         let too_few = indices.filter(|indices| indices.memory.len() < range.count as usize * indices.bytes);
-        let stray_index = too_few.map(|Indices { bytes, .. }| {
-            let size = item.buffers.indices.len();
-            StrayFetch::Index { offset: (range.first_index as usize).max(size / bytes) * bytes, size }
-        });
+        let stray_index =
+            too_few.filter(|_| !resources.is_destroyed(item.buffers.indices.id)).map(|Indices { bytes, .. }| {
+                let size = item.buffers.indices.len;
+                StrayFetch::Index { offset: (range.first_index as usize).max(size / bytes) * bytes, size }
+            });
         VertexWork { range: *range, stray_index, plan: item.plan, indices, strips }
     }
 

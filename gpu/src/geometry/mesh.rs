@@ -8,6 +8,7 @@ use crate::pass::{Plan, Programs, row_of};
 use crate::stash::Stash;
 use platform::allocation;
 use platform::sync::Mutex;
+use resources::{Block, BlockRange};
 use spirv_exec::{Bindings, Constants, Fault, Machine, Slot, StrayFetch, Tables};
 use std::ops::Range;
 
@@ -23,7 +24,8 @@ pub(crate) struct MeshWork {
     /// Of the task shader, if there is one.
     workgroups: Range<u64>,
     launches: Vec<Launch>,
-    payloads: Vec<u8>,
+    /// One for each task.
+    payloads: BlockRange,
 }
 
 /// The mesh workgroups of one task, or of a draw without tasks.
@@ -54,12 +56,12 @@ impl MeshWork {
             grid,
             workgroups: first..total.min(first + slice),
             launches: vec![Launch { grid, end: total }],
-            payloads: Vec::new(),
+            payloads: BlockRange::default(),
         })
     }
 
     pub fn bytes(&self) -> usize {
-        size_of_val(&*self.launches) + self.payloads.len()
+        size_of_val(&*self.launches) + self.payloads.span().len()
     }
 
     pub fn run_tasks(
@@ -73,14 +75,15 @@ impl MeshWork {
         let (grid, first, bytes) = (self.grid, self.workgroups.start, payload_bytes(programs));
         let tasks = (self.workgroups.end - first) as usize;
         self.launches = allocation::filled(Launch::default(), tasks);
-        self.payloads = allocation::filled(0, tasks * bytes);
-        let steps = self.launches.chunks_mut(TASKS_PER_STEP).zip(self.payloads.chunks_mut(TASKS_PER_STEP * bytes));
-        let steps = Mutex::new((first..).step_by(TASKS_PER_STEP).zip(steps));
+        let refused = |_| allocation::OutOfMemory { bytes: tasks * bytes }.unwind();
+        self.payloads = BlockRange::new(Block::new(tasks * bytes).unwrap_or_else(refused).into());
+        let payloads = self.payloads.span();
+        let steps = Mutex::new((0..).step_by(TASKS_PER_STEP).zip(self.launches.chunks_mut(TASKS_PER_STEP)));
         gpu.share(tasks.div_ceil(TASKS_PER_STEP), &Stash::<()>::default(), |machine, (), ()| {
-            let Some((first, (launches, payloads))) = steps.lock().next() else { return Ok(false) };
+            let Some((first_task, launches)) = steps.lock().next() else { return Ok(false) };
             let mut wave = machine.bind(program, bindings, Constants { workgroup_count: grid, ..constants });
-            for ((number, launch), payload) in (first..).zip(launches).zip(payloads.chunks_mut(bytes)) {
-                launch.grid = wave.run_task(cell(grid, number), payload)?;
+            for (task, launch) in (first_task..).zip(launches) {
+                launch.grid = wave.run_task(cell(grid, first + task as u64), payloads.slice(task * bytes, bytes))?;
             }
             Ok(true)
         })?;
@@ -116,7 +119,7 @@ impl MeshWork {
         while !left.is_empty() {
             let task = self.launches.partition_point(|launch| launch.end <= left.start);
             let Launch { grid, end } = self.launches[task];
-            let payload = self.payloads.get(task * bytes..(task + 1) * bytes).unwrap_or_default();
+            let payload = self.payloads.span().slice(task * bytes, bytes);
             let mut wave =
                 machine.bind(program, item.bindings, Constants { workgroup_count: grid, ..item.constants() });
             for number in left.start..end.min(left.end) {

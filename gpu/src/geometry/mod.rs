@@ -79,7 +79,7 @@ impl Scratch {
         batch.clear();
         for (number, units) in parts {
             frame.items.prefetch_bindings(number + 1);
-            match &frame.items.get(number) {
+            match &frame.item(number) {
                 Item::Clear(clear) => primitive::bin_clear(frame, number, clear, batch),
                 Item::Draw(item) => self.draw(batch, machine, frame, number, item, units)?,
             }

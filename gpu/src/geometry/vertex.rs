@@ -3,8 +3,8 @@
 use super::assembly::Assembler;
 use super::rows::copy_lanes;
 use super::{Primitives, Sink, VertexWork};
+use crate::Attribute;
 use crate::counts::Count;
-use crate::{Attribute, VertexBuffer};
 use simd::{Lanes, Simd, VECTORS, WAVE, first_lanes, set_bits};
 use spirv_exec::{Fault, Machine, Register, Slot, StrayFetch, Tables};
 use texel::Span;
@@ -20,6 +20,7 @@ pub(super) fn shade<S: Simd>(
     sink: &mut Sink,
 ) -> Result<(), Fault> {
     let (item, count) = (sink.item, primitives.vertex_count);
+    let resources = item.bindings.resources;
     let Some(program) = item.plan.linkage.programs.vertex else { return Ok(()) };
     sink.counts[Count::VertexInvocations] += count as u64;
     primitives.vertices.resize(program.interface.outputs.len(), count);
@@ -47,9 +48,16 @@ pub(super) fn shade<S: Simd>(
         for (location, targets) in &item.plan.linkage.attributes {
             match item.plan.state.vertex_input.attributes.iter().find(|attribute| covers(attribute, *location)) {
                 Some(attribute) => {
-                    let buffer = item.buffers.vertices.get(attribute.binding as usize).copied();
-                    if let Some(stray) = fetch.attribute(attribute, buffer.unwrap_or_default(), *location, values) {
-                        wave.report(stray);
+                    let buffer = item.buffers.vertices.get(attribute.binding as usize).copied().unwrap_or_default();
+                    let memory = resources.bytes(buffer.memory).unwrap_or_default();
+                    match fetch.attribute(attribute, memory, buffer.stride, *location, values) {
+                        Some(_) if resources.is_destroyed(buffer.memory.id) => {
+                            resources.report_destroyed(buffer.memory.id, &|| {
+                                format!("vertex binding {}", attribute.binding)
+                            });
+                        }
+                        Some(stray) => wave.report(stray),
+                        None => {}
                     }
                 }
                 None => *values = [0.0f32, 0.0, 0.0, 1.0].map(|value| Lanes::splat(value.to_bits())),
@@ -94,15 +102,16 @@ impl<S: Simd> Fetch<'_, S> {
     fn attribute(
         &self,
         attribute: &Attribute,
-        buffer: VertexBuffer,
+        buffer: Span,
+        stride: u32,
         location: u32,
         values: &mut [Lanes; 4],
     ) -> Option<StrayFetch> {
         let offsets = match attribute.instance_divisor {
-            Some(divisor) => byte_offsets(self.simd, &self.elements_by_instance(divisor), buffer.stride),
-            None => byte_offsets(self.simd, &self.vertices, buffer.stride),
+            Some(divisor) => byte_offsets(self.simd, &self.elements_by_instance(divisor), stride),
+            None => byte_offsets(self.simd, &self.vertices, stride),
         };
-        let memory = buffer.memory.skip(attribute.offset as usize);
+        let memory = buffer.skip(attribute.offset as usize);
         if attribute.format.bits[0] == 64 {
             let skipped = 16 * (location - attribute.location) as usize;
             self.words(memory.skip(skipped), usize::from(attribute.format.bytes) - skipped, &offsets, values);
@@ -115,7 +124,7 @@ impl<S: Simd> Fetch<'_, S> {
             inside |= u64::from(offsets.u32(self.simd, vector).lt(end).bits()) << (vector * simd::WIDTH);
         }
         let lane = set_bits(self.active & !inside).next()?;
-        let (offset, size) = (offsets.0[lane] as usize + attribute.offset as usize, buffer.memory.len());
+        let (offset, size) = (offsets.0[lane] as usize + attribute.offset as usize, buffer.len());
         Some(StrayFetch::Attribute { location: attribute.location, binding: attribute.binding, offset, size })
     }
 

@@ -5,6 +5,7 @@ use crate::counts::Counts;
 use crate::geometry::{MeshWork, Strips, VertexRange};
 use crate::{ClearAttachments, Draw, DrawArguments, DrawBuffers, DrawKind, IndirectDraws};
 use platform::sync::Mutex;
+use resources::Pinned;
 use spirv_exec::{Bindings, Constants};
 
 pub(crate) enum Item<'a> {
@@ -52,10 +53,11 @@ impl DrawItem<'_> {
 }
 
 /// The draw index and the words of each `VkDraw*IndirectCommand` that a command stands for.
-pub(super) fn arguments(draw: &Draw) -> impl Iterator<Item = (u32, [u32; 5])> {
+pub(super) fn arguments<'a>(draw: &'a Draw, resources: &'a Pinned) -> impl Iterator<Item = (u32, [u32; 5])> {
     let count = match draw.arguments {
         DrawArguments::Indirect(ref draws) => {
-            draws.count.map_or(draws.max_draws, |count| draws.max_draws.min(count.read(0)))
+            let count = draws.count.map(|count| resources.bytes_for(count, "the count of indirect draws").read(0));
+            count.map_or(draws.max_draws, |count| draws.max_draws.min(count))
         }
         _ => 1,
     };
@@ -68,12 +70,13 @@ pub(super) fn arguments(draw: &Draw) -> impl Iterator<Item = (u32, [u32; 5])> {
                 DrawKind::Indexed => 5,
                 DrawKind::Mesh => 3,
             };
+            let commands = resources.bytes_for(commands, "an indirect draw");
             let command = commands.slice(index as usize * stride as usize, 4 * length);
             (index, [0, 1, 2, 3, 4].map(|word| command.read(4 * word)))
         }
         DrawArguments::ByteCount(ref draw) => {
-            let vertices =
-                draw.counter.read::<u32>(0).saturating_sub(draw.counter_offset).checked_div(draw.vertex_stride);
+            let bytes: u32 = resources.bytes_for(draw.counter, "a draw by byte count").read(0);
+            let vertices = bytes.saturating_sub(draw.counter_offset).checked_div(draw.vertex_stride);
             (0, [vertices.unwrap_or(0), draw.instances, 0, draw.first_instance, 0])
         }
     })

@@ -9,6 +9,7 @@ use crate::stash::emptied;
 use crate::{Bound, ClearAttachments, Draw, Recording};
 use platform::allocation;
 use platform::sync::Mutex;
+use resources::Pinned;
 
 #[derive(Default)]
 pub(crate) struct Items<'a> {
@@ -85,14 +86,14 @@ impl<'a> Items<'a> {
     }
 
     #[inline(always)]
-    pub fn get(&self, number: usize) -> Item<'_> {
+    pub fn get<'b>(&'b self, number: usize, resources: &'b Pinned) -> Item<'b> {
         let entry = match &self.entries[number].0 {
             Entry::Draw(entry) => entry,
             Entry::Clear(clear) => return Item::Clear(self.clears[*clear as usize]),
         };
         let (plan, recording) = &self.plans[entry.plan as usize];
         Item::Draw(DrawItem {
-            bindings: recording.bindings(entry.bound),
+            bindings: recording.bindings(entry.bound, resources),
             buffers: &recording.buffers[entry.buffers as usize],
             plan,
             work: match &entry.source {
@@ -124,9 +125,7 @@ impl<'a> Items<'a> {
     #[inline(always)]
     pub fn prefetch_bindings(&self, number: usize) {
         if let Some(Line(Entry::Draw(entry))) = self.entries.get(number) {
-            let bindings = self.plans[entry.plan as usize].1.bindings(entry.bound);
-            simd::prefetch_whole(bindings.sets);
-            simd::prefetch_whole(bindings.push_constants);
+            self.plans[entry.plan as usize].1.prefetch_bindings(entry.bound);
         }
     }
 
@@ -159,10 +158,10 @@ impl<'a> Items<'a> {
 
     /// `words` are those of the draw's `VkDraw*IndirectCommand`.
     #[inline(always)]
-    pub(super) fn add_vertices(&mut self, draw: NewDraw, words: [u32; 5]) {
+    pub(super) fn add_vertices(&mut self, draw: NewDraw, words: [u32; 5], resources: &Pinned) {
         let Some((plan, recording)) = self.plans.last() else { return };
         let buffers = &recording.buffers[draw.command.buffers as usize];
-        let (range, strips) = VertexRange::new(draw.command.kind, buffers, plan, words);
+        let (range, strips) = VertexRange::new(draw.command.kind, buffers, plan, words, resources);
         let strips = strips.map_or(NONE, |strips| {
             self.bytes += strips.bytes();
             keep(&mut self.strips, strips, &mut self.bytes)

@@ -19,6 +19,7 @@ use crate::geometry::{Feedback, MeshWork};
 use crate::{ClearAttachments, Draw, DrawKind, Gpu, GraphicsState, QueryCommand, Recording, Rendering};
 use items::NewDraw;
 use platform::allocation;
+use resources::{Pinned, SurfaceRef};
 use spirv_exec::Fault;
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -49,11 +50,20 @@ pub(crate) struct Frame<'a> {
     pub rendering: &'a Rendering,
     pub grid: Grid,
     pub items: &'a Items<'a>,
+    pub resources: &'a Pinned,
     pub captures: bool,
+}
+
+impl<'a> Frame<'a> {
+    #[inline(always)]
+    pub fn item(&self, number: usize) -> Item<'a> {
+        self.items.get(number, self.resources)
+    }
 }
 
 pub(crate) struct Pass<'a> {
     gpu: &'a Gpu,
+    resources: &'a Pinned,
     rendering: &'a Rendering,
     grid: Grid,
     items: Items<'a>,
@@ -66,9 +76,10 @@ pub(crate) struct Pass<'a> {
 }
 
 impl<'a> Pass<'a> {
-    pub fn new(gpu: &'a Gpu, rendering: &'a Rendering) -> Pass<'a> {
+    pub fn new(gpu: &'a Gpu, resources: &'a Pinned, rendering: &'a Rendering) -> Pass<'a> {
         Pass {
             gpu,
+            resources,
             rendering,
             grid: Grid::new(rendering),
             items: gpu.items.take(Items::default).recycled(),
@@ -79,7 +90,7 @@ impl<'a> Pass<'a> {
         }
     }
 
-    pub fn first_target(&self) -> Option<texel::Surface> {
+    pub fn first_target(&self) -> Option<SurfaceRef> {
         self.rendering
             .colors
             .iter()
@@ -108,13 +119,13 @@ impl<'a> Pass<'a> {
             return Ok(());
         }
         let view_mask = self.rendering.view_mask;
-        for (draw_index, words) in item::arguments(draw) {
+        for (draw_index, words) in item::arguments(draw, self.resources) {
             for view in simd::set_bits(view_mask.max(1)).map(|view| (view_mask != 0).then_some(view as u8)) {
                 let draw = NewDraw { command: draw, draw_index, view, listeners };
                 if is_mesh {
                     self.draw_mesh(draw, [words[0], words[1], words[2]], ledger)?;
                 } else {
-                    self.items.add_vertices(draw, words);
+                    self.items.add_vertices(draw, words, self.resources);
                     self.keep_to_budget(ledger)?;
                 }
             }
@@ -125,7 +136,7 @@ impl<'a> Pass<'a> {
     #[inline(never)]
     fn draw_mesh(&mut self, draw: NewDraw, grid: [u32; 3], ledger: &mut Ledger<'a>) -> Result<(), Fault> {
         let Some(&(ref plan, recording)) = self.items.last_plan() else { return Ok(()) };
-        let (programs, bindings) = (plan.linkage.programs, recording.bindings(draw.command.bound));
+        let (programs, bindings) = (plan.linkage.programs, recording.bindings(draw.command.bound, self.resources));
         let constants = item::draw_constants(draw.draw_index, draw.view.map(u32::from));
         for mut work in MeshWork::slices(&programs, grid) {
             let counts = work.run_tasks(self.gpu, &programs, bindings, constants)?;
@@ -167,13 +178,14 @@ impl<'a> Pass<'a> {
             rendering: self.rendering,
             grid: self.grid,
             items: &self.items,
+            resources: self.resources,
             captures: self.feedback.is_some(),
         };
         let mut binner = round::Binner::default();
         loop {
             let batches = binner.next_round(gpu, &frame)?;
             if let Some(feedback) = &mut self.feedback {
-                batches.iter().for_each(|batch| feedback.write(&batch.captured, frame.items));
+                batches.iter().for_each(|batch| feedback.write(&batch.captured, &frame));
             }
             let done = binner.is_done(frame.items) || gpu.is_abandoned();
             let flush = if done { flush } else { Flush::Overflow };
@@ -200,7 +212,7 @@ impl<'a> Pass<'a> {
         let mut commands = self.held_back.drain(..).peekable();
         for position in 0..=self.items.len() {
             while let Some((_, command)) = commands.next_if(|held| held.0 == position) {
-                ledger.queries.run(command, views, &|| self.gpu.is_abandoned());
+                ledger.queries.run(command, views, self.resources, &|| self.gpu.is_abandoned());
             }
             if let Some(tally) = self.items.tally(position) {
                 ledger.add(&tally.counts.lock(), tally.outcome);

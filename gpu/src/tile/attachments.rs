@@ -8,8 +8,9 @@ use super::memory::Window;
 use super::{TileWork, resolve};
 use crate::pass::{Rect, TILE};
 use crate::{Attachment, ClearTarget, Load, MAX_COLOR_ATTACHMENTS, MAX_SAMPLES};
+use resources::{Pinned, SurfaceRef};
 use simd::{Level, Simd, Vector, dispatch, set_bits};
-use texel::{Format, Numeric, Surface};
+use texel::{Format, Numeric};
 
 pub(crate) const DEPTH: usize = MAX_COLOR_ATTACHMENTS;
 pub(crate) const STENCIL: usize = DEPTH + 1;
@@ -31,6 +32,7 @@ struct Slot<'a> {
 
 pub(crate) struct Attachments<'a> {
     level: Level,
+    resources: &'a Pinned,
     planes: &'a mut Vec<Plane>,
     slots: [Option<Slot<'a>>; STENCIL + 1],
     pub origin: [i32; 2],
@@ -49,6 +51,7 @@ impl<'a> Attachments<'a> {
         let (origin, layer) = frame.grid.locate(work.tile);
         let mut tile = Attachments {
             level: frame.level,
+            resources: frame.resources,
             planes,
             slots: [None; STENCIL + 1],
             origin,
@@ -125,8 +128,9 @@ impl<'a> Attachments<'a> {
         }
     }
 
-    fn window(&self, surface: &Surface, sample: usize) -> Window {
-        Window::new(surface, self.origin, self.layer, sample, self.pixels)
+    fn window(&self, surface: &SurfaceRef, sample: usize) -> Window<'a> {
+        let surface = surface.map(|memory| self.resources.bytes_for(memory, "an attachment"));
+        Window::new(&surface, self.origin, self.layer, sample, self.pixels)
     }
 
     pub(super) fn clear(&mut self, target: ClearTarget, value: [u32; 4], rect: Rect) {

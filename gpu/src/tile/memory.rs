@@ -28,17 +28,17 @@ fn converted<T: Copy, U: Copy + Default>(values: [T; WIDTH], convert: impl Fn(T)
 
 /// The part of one sample of one layer that lies under a tile.
 #[derive(Clone, Copy)]
-pub(super) struct Window {
+pub(super) struct Window<'a> {
     /// From the tile's corner.
-    memory: Span,
+    memory: Span<'a>,
     pitch: usize,
     bytes: usize,
     /// The pixels to move, from the tile's corner.
     pixels: Rect,
 }
 
-impl Window {
-    pub fn new(surface: &Surface, [x, y]: [i32; 2], layer: u32, sample: usize, pixels: Rect) -> Window {
+impl<'a> Window<'a> {
+    pub fn new(surface: &Surface<'a>, [x, y]: [i32; 2], layer: u32, sample: usize, pixels: Rect) -> Self {
         let (bytes, pitch) = (usize::from(surface.format.bytes), surface.row_pitch);
         let corner = layer as usize * surface.slice_pitch + sample * surface.sample_pitch + y as usize * pitch;
         let memory =

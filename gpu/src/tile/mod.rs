@@ -65,7 +65,7 @@ impl Scratch {
         let mut stream = Stream::new(work.batches, work.visits, frame.items);
         while let Some((_, &[first_word, .., tag])) = stream.peek() {
             let tag = Tag(tag);
-            let item = &match frame.items.get(tag.item()) {
+            let item = &match frame.item(tag.item()) {
                 Item::Draw(item) => item,
                 Item::Clear(clear) => {
                     visibility.settle(frame, machine, fragment, &mut primitives, &mut tile)?;

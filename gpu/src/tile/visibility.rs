@@ -90,7 +90,7 @@ impl Visibility {
         dispatch!(frame.level, simd => self.find_layers(simd, primitives));
         let planes = &self.planes[..self.signature.0];
         for layer in self.layers.iter().filter(|layer| layer.seen_in != Blocks::default()) {
-            let Item::Draw(item) = &frame.items.get(layer.tag.item()) else { continue };
+            let Item::Draw(item) = &frame.item(layer.tag.item()) else { continue };
             let Some(mut painter) = Painter::new(frame.level, item, layer.tag, machine, scratch, tile) else {
                 continue;
             };

@@ -5,7 +5,7 @@ use crate::tile::{average_bytes, is_bytes};
 use ash::vk;
 use simd::{Lanes, Level, Simd, VECTORS, WAVE, WIDTH, dispatch, first_lanes};
 use std::array::from_fn;
-use texel::{Lod, Sample, Sampler, Surface, TexelAddress, View};
+use texel::{Lod, Sample, Sampler, Span, Surface, TexelAddress, View};
 
 /// Converting a texel takes about as long as copying this many bytes.
 const TEXEL_COST: usize = 32;
@@ -13,7 +13,7 @@ const TEXEL_COST: usize = 32;
 /// Computes RGBA for the active lanes of a wave, given the position of its first texel within the region.
 type Shade<'a> = &'a (dyn Fn([u32; 3], u64, &mut [Lanes; 4]) + Sync);
 
-fn fill_region(level: Level, workers: Workers, to: Place, [width, height, slices]: [u32; 3], shade: Shade) {
+fn fill_region(level: Level, workers: Workers, to: Place<Span>, [width, height, slices]: [u32; 3], shade: Shade) {
     let (format, memory) = (to.surface.format, to.memory());
     let bytes = usize::from(format.bytes);
     let offsets = Lanes::from_fn(|lane| (lane * bytes) as u32);
@@ -36,16 +36,16 @@ fn fill_region(level: Level, workers: Workers, to: Place, [width, height, slices
     });
 }
 
-pub struct Blit {
-    pub from: Surface,
+pub struct Blit<'a> {
+    pub from: Surface<'a>,
     pub from_corners: [[i32; 3]; 2],
-    pub to: Surface,
+    pub to: Surface<'a>,
     pub to_corners: [[i32; 3]; 2],
     pub filter: vk::Filter,
     pub filter_slices: bool,
 }
 
-impl Blit {
+impl Blit<'_> {
     pub fn run(&self, level: Level, workers: Workers) {
         let [first, second] = self.to_corners;
         let lowest = |[first, second]: [[i32; 3]; 2]| from_fn(|axis| first[axis].min(second[axis]).max(0) as u32);
@@ -113,7 +113,7 @@ impl Blit {
     }
 }
 
-pub fn decode(workers: Workers, from: Place, to: Surface, [columns, rows, slices]: [u32; 3]) {
+pub fn decode(workers: Workers, from: Place<Span>, to: Surface, [columns, rows, slices]: [u32; 3]) {
     let format = from.surface.format;
     let [left, top] = format.blocks([from.origin[0], from.origin[1]]);
     let cost = columns as usize * usize::from(format.block[0] * format.block[1]) * TEXEL_COST;
@@ -124,7 +124,7 @@ pub fn decode(workers: Workers, from: Place, to: Surface, [columns, rows, slices
     });
 }
 
-pub fn resolve(level: Level, workers: Workers, from: Place, to: Place, extent: [u32; 3]) {
+pub fn resolve(level: Level, workers: Workers, from: Place<Span>, to: Place<Span>, extent: [u32; 3]) {
     let Surface { format, samples, .. } = from.surface;
     if format.is_integer() {
         return copy::blocks(workers, Place { surface: Surface { samples: 1, ..from.surface }, ..from }, to, extent);
@@ -150,7 +150,13 @@ pub fn resolve(level: Level, workers: Workers, from: Place, to: Place, extent: [
     });
 }
 
-fn resolve_bytes(level: Level, workers: Workers, from: Place, to: Place, [width, height, slices]: [u32; 3]) {
+fn resolve_bytes(
+    level: Level,
+    workers: Workers,
+    from: Place<Span>,
+    to: Place<Span>,
+    [width, height, slices]: [u32; 3],
+) {
     const STEP: usize = size_of::<[u32; WIDTH]>();
     let (samples, bytes) = (from.surface.samples as usize, width as usize * usize::from(from.surface.format.bytes));
     in_runs(workers, height as usize * slices as usize, bytes * samples, &|run| {

@@ -4,9 +4,7 @@ use super::{Place, Workers, in_runs};
 use texel::Span;
 
 pub fn bytes(workers: Workers, from: Span, to: Span) {
-    in_runs(workers, from.len().min(to.len()), 1, &|run| {
-        to.slice(run.start, run.len()).copy_from(from.skip(run.start))
-    });
+    in_runs(workers, to.len(), 1, &|run| to.slice(run.start, run.len()).fill_from(from.skip(run.start)));
 }
 
 /// Repeats a word or a texel.
@@ -20,7 +18,7 @@ pub fn fill(workers: Workers, to: Span, pattern: &[u8]) {
     });
 }
 
-pub fn blocks(workers: Workers, from: Place, to: Place, [width, height, slices]: [u32; 3]) {
+pub fn blocks(workers: Workers, from: Place<Span>, to: Place<Span>, [width, height, slices]: [u32; 3]) {
     let [columns, rows] = from.surface.format.blocks([width, height]).map(|count| count as usize);
     let row_bytes = columns * usize::from(from.surface.format.bytes);
     let samples = from.surface.samples as usize;
@@ -28,15 +26,15 @@ pub fn blocks(workers: Workers, from: Place, to: Place, [width, height, slices]:
     in_runs(workers, rows * samples * slices as usize, row_bytes, &|run| {
         for index in run {
             let (row, sample, slice) = (index % rows, index / rows % samples, index / rows / samples);
-            let offset = |place: &Place| place.surface.offset([0, row as u32, slice as u32], sample as u32);
-            target.slice(offset(&to), row_bytes).copy_from(source.skip(offset(&from)));
+            let offset = |place: &Place<Span>| place.surface.offset([0, row as u32, slice as u32], sample as u32);
+            target.slice(offset(&to), row_bytes).fill_from(source.skip(offset(&from)));
         }
     });
 }
 
-impl Place {
+impl<'a> Place<Span<'a>> {
     /// The surface's memory from the block at the origin on.
-    pub(super) fn memory(&self) -> Span {
+    pub(super) fn memory(&self) -> Span<'a> {
         let [x, y, slice] = self.origin;
         let [column, row] = self.surface.format.blocks([x, y]);
         self.surface.memory.skip(self.surface.offset([column, row, slice], 0))

@@ -1,15 +1,15 @@
 use super::*;
-use texel::Format;
+use texel::{Format, Surface};
 
-fn surface<T: bytemuck::Pod>(format: vk::Format, extent: [u32; 3], texels: &[T]) -> Surface {
+fn surface<T: bytemuck::Pod>(format: vk::Format, extent: [u32; 3], texels: &[T]) -> Surface<'static> {
     let memory = Span::leak(size_of_val(texels));
     memory.write_bytes(0, bytemuck::cast_slice(texels));
     Surface::of_buffer(memory, Format::get(format).unwrap(), extent, 0, 0)
 }
 
 /// Runs the tasks backwards: their order must not matter.
-fn run(transfer: Transfer) {
-    transfer.run_on(Level::best(), &|count, task| (0..count).rev().for_each(task));
+fn run(transfer: Transfer<Span>) {
+    transfer.run_on(Level::best(), &|count, task| (0..count).rev().for_each(task), &|memory, _| memory);
 }
 
 fn blit(from: Surface, from_corners: [[i32; 3]; 2], to: Surface, filter: vk::Filter) {

@@ -1,8 +1,8 @@
 //! The calls into the C library on Linux.
 
+pub mod clock;
 pub mod limits;
-mod pages;
+pub mod memory;
 mod process;
 
-pub use pages::{CodePages, Pages};
 pub use process::{on_fork, with_signals_blocked, write_to_stderr};

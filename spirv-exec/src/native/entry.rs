@@ -117,10 +117,10 @@ impl Native {
     /// Must be true before each `run`. It is false if the system refuses the memory that the code works in.
     #[inline]
     pub fn is_ready(&self, context: &mut Context) -> bool {
-        if context.resources.changed {
-            context.resources.changed = self.prepare(context).is_err();
+        if context.resources.is_changed() && self.prepare(context).is_ok() {
+            context.resources.note_unchanged();
         }
-        !context.resources.changed
+        !context.resources.is_changed()
     }
 
     /// Makes room for spills, and looks up the constant handles of buffers.
@@ -145,7 +145,7 @@ impl Native {
     #[inline]
     pub fn run(&self, context: &mut Context, step: u32) -> Result<Option<u32>, Fault> {
         assert!(context.frame.0.len() == context.code.frame.registers as usize && context.active != 0);
-        assert!(!context.resources.changed);
+        assert!(!context.resources.is_changed());
         *context.frame.scalar_mut(Operand::ACTIVE) = context.active;
         let mut arguments = Arguments {
             frame: context.frame.0.as_mut_ptr(),
@@ -167,7 +167,7 @@ impl Native {
             enter(&mut arguments, self.executable.at(self.offsets[step as usize]))
         };
         context.active = context.frame.scalar(Operand::ACTIVE);
-        if arguments.strayed != 0 && !context.robust {
+        if arguments.strayed != 0 && context.reports_strays() {
             report_strays(context);
         }
         match (outcome, arguments.panic) {

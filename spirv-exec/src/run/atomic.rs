@@ -40,9 +40,15 @@ fn modify(memory: Span, wide: bool, shared: bool, update: impl Fn(u64) -> Option
     }
 }
 
-impl Context<'_, '_> {
+impl<'a> Context<'a, '_> {
     /// The memory that one lane's atomic acts on, and whether other threads can reach it.
-    fn atomic_memory(&mut self, target: AtomicTarget, wide: bool, address: &[Operand], lane: usize) -> (Span, bool) {
+    fn atomic_memory(
+        &mut self,
+        target: AtomicTarget,
+        wide: bool,
+        address: &[Operand],
+        lane: usize,
+    ) -> (Span<'a>, bool) {
         let word = |index: usize| self.frame.word(address[index], lane);
         let (handle, offset) = (word(0), word(1) as usize);
         let (memory, stray) = match target {

@@ -1,15 +1,14 @@
 //! What the caller gives a running program.
 
-use crate::{AddressSpace, Interpolation, Slot};
+use crate::{Interpolation, Slot};
 use simd::{Lanes, Level};
-use std::{sync::Arc, time::Duration};
+use std::time::Duration;
 
 #[derive(Clone, Debug)]
 pub struct Config {
     pub level: Level,
     /// CPU time that one wave may take.
     pub timeout: Option<Duration>,
-    pub addresses: Arc<AddressSpace>,
     pub jit: Jit,
     /// The application relies on what accesses out of range do, so they get no warning.
     pub robust: bool,

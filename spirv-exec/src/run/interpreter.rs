@@ -5,7 +5,7 @@ use super::handlers::Handlers;
 use super::image::ImageScratch;
 use super::resources::Resources;
 use super::transfer;
-use super::watchdog::{Watchdog, read_clock};
+use super::watchdog::Watchdog;
 use crate::code::{Code, Condition, Operand, Operands, Step};
 use crate::diagnostics::Stray;
 use crate::ir::{Effect, Position};
@@ -34,7 +34,7 @@ pub struct Context<'a, 'tables> {
     pub spills: &'a mut Vec<simd::Lanes>,
     /// Where machine code notes the loads that were out of range.
     pub stray_loads: &'a mut Vec<StrayLoad>,
-    pub resources: &'a mut Resources,
+    pub resources: Resources<'a>,
     pub watchdog: &'a mut Watchdog,
     pub image_scratch: &'a mut ImageScratch,
     pub tables: &'a mut Tables<'tables>,
@@ -167,7 +167,7 @@ impl Context<'_, '_> {
             Effect::Helpers => *self.frame.scalar_mut(results[0]) = self.helpers,
             Effect::Demote => self.helpers |= self.active,
             Effect::Fence => fence(Ordering::AcqRel),
-            Effect::Clock => self.frame.set_pair(results, 0, read_clock(libc::CLOCK_MONOTONIC).as_nanos() as u64),
+            Effect::Clock => self.frame.set_pair(results, 0, platform::clock::monotonic().as_nanos() as u64),
             Effect::EmitVertex(stream) => self.host.emit_vertex(stream.into(), self.active, self.frame.0),
             Effect::EndPrimitive(stream) => self.host.end_primitive(stream.into(), self.active),
             Effect::Interpolate(slot, how, position) => self.interpolate(slot, how, position, arguments, results[0]),

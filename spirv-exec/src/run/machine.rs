@@ -1,22 +1,25 @@
 //! A worker's memory, and a program bound to it.
 
-use super::AREA_PADDING;
 use super::frame::Frame;
 use super::handlers::Handlers;
 use super::image::ImageScratch;
 use super::interpreter::{Context, StrayLoad};
-use super::resources::Resources;
+use super::resources::{ResourceStore, Resources};
 use super::watchdog::Watchdog;
 use crate::code::Operand;
-use crate::handle::Area;
 use crate::ir::System;
 use crate::{Bindings, Config, Constants, Fault, Host, Jit, Program, StrayFetch, Tables};
 use platform::allocation;
 use simd::{FloatEnvironment, Lanes, Level};
-use texel::Span;
 
 /// A worker's registers and scratch memory, reused from program to program.
 pub struct Machine {
+    core: Core,
+    store: ResourceStore,
+}
+
+/// All of a machine but what handles lead to.
+pub(super) struct Core {
     level: Level,
     jit: Jit,
     robust: bool,
@@ -26,15 +29,14 @@ pub struct Machine {
     frames: Vec<Lanes>,
     spills: Vec<Lanes>,
     stray_loads: Vec<StrayLoad>,
-    workgroup_memory: Vec<Lanes>,
-    pub(super) resources: Resources,
     pub(super) watchdog: Watchdog,
     image_scratch: Box<ImageScratch>,
 }
 
 /// A program ready to run, any number of times.
 pub struct Wave<'a> {
-    pub(super) machine: &'a mut Machine,
+    pub(super) machine: &'a mut Core,
+    pub(super) resources: Resources<'a>,
     pub(super) program: &'a Program,
     pub(super) constants: Constants,
 }
@@ -57,7 +59,7 @@ fn grow(memory: &mut Vec<Lanes>, registers: usize) {
 
 impl Machine {
     pub fn new(config: &Config) -> Machine {
-        Machine {
+        let core = Core {
             level: config.level,
             jit: config.jit,
             robust: config.robust,
@@ -66,36 +68,25 @@ impl Machine {
             frames: vec![],
             spills: vec![],
             stray_loads: vec![],
-            workgroup_memory: vec![],
-            resources: Resources::new(config.addresses.clone()),
             watchdog: Watchdog::new(config.timeout),
             image_scratch: Box::default(),
-        }
+        };
+        Machine { core, store: ResourceStore::default() }
     }
 
     /// Computes what is uniform over the draw. Called for each draw in each tile, so it must be cheap.
-    pub fn bind<'a>(&'a mut self, program: &'a Program, bindings: Bindings, constants: Constants) -> Wave<'a> {
+    pub fn bind<'a>(&'a mut self, program: &'a Program, bindings: Bindings<'a>, constants: Constants) -> Wave<'a> {
         let (layout, needs) = (&program.code.frame, &program.needs);
         let (size, waves) = (layout.registers as usize, if program.code.has_barrier { program.waves() } else { 1 });
-        grow(&mut self.frames, size * waves);
-        let shared = needs.workgroup_bytes as usize;
-        grow(&mut self.workgroup_memory, (shared + AREA_PADDING).div_ceil(size_of::<Lanes>()));
-        let literals = std::ptr::from_ref::<[u8]>(bytemuck::must_cast_slice(&needs.literals)).cast_mut();
-        self.resources.bind(bindings);
-        // SAFETY: the wave borrows both, and only it runs programs. The literals are a read-only area.
-        let workgroup_memory = unsafe {
-            self.resources.lend(Area::Literals, literals);
-            Span::new(self.workgroup_memory.as_mut_ptr().cast(), shared)
-        };
-        let variables = needs.workgroup_variables.iter();
-        self.resources.workgroup_variables.clear();
-        (self.resources.workgroup_variables)
-            .extend(variables.map(|bytes| workgroup_memory.slice(bytes.start as usize, bytes.len())));
-        self.watchdog.pace(&program.code);
-        if self.jit == Jit::Always {
-            program.promotion.promote(&program.code, self.level);
+        let Machine { core, store } = self;
+        grow(&mut core.frames, size * waves);
+        let resources =
+            store.bind(bindings, program.literals.span(), needs.workgroup_bytes as usize, &needs.workgroup_variables);
+        core.watchdog.pace(&program.code);
+        if core.jit == Jit::Always {
+            program.promotion.promote(&program.code, core.level);
         }
-        let mut wave = Wave { machine: self, program, constants };
+        let mut wave = Wave { machine: core, resources, program, constants };
         wave.run_prologue();
         let frames = &mut wave.machine.frames;
         for first in (0..waves).map(|index| index * size) {
@@ -107,13 +98,6 @@ impl Machine {
             }
         }
         wave
-    }
-}
-
-impl Drop for Wave<'_> {
-    #[inline]
-    fn drop(&mut self) {
-        self.machine.resources.release_allocations();
     }
 }
 
@@ -184,7 +168,7 @@ impl Wave<'_> {
             jit: machine.jit,
             spills: &mut machine.spills,
             stray_loads: &mut machine.stray_loads,
-            resources: &mut machine.resources,
+            resources: self.resources.reborrow(),
             watchdog: &mut machine.watchdog,
             image_scratch: &mut machine.image_scratch,
             tables,

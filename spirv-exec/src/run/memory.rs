@@ -19,14 +19,14 @@ fn read(memory: Span, offset: usize, bytes: u8) -> u32 {
     }
 }
 
-impl Context<'_, '_> {
+impl<'c> Context<'c, '_> {
     pub fn spare(&self) -> Operand {
         Operand::vector(self.code.frame.spare)
     }
 
     /// The memory that one lane addresses, and its offset there.
     #[inline(always)]
-    fn locate(&mut self, access: Access, address: &[Operand], lane: usize) -> (Span, usize) {
+    fn locate(&mut self, access: Access, address: &[Operand], lane: usize) -> (Span<'c>, usize) {
         let (memory, offset, stray) = if access.physical {
             let address = self.device_address(access, address, lane);
             (self.resources.physical(address), 0, Stray::Address(address))
@@ -69,7 +69,10 @@ impl Context<'_, '_> {
         address: &[Operand],
         values: &'a [Operand],
         lanes: u64,
-    ) -> Option<Transfer<'a>> {
+    ) -> Option<Transfer<'a>>
+    where
+        'c: 'a,
+    {
         let &[handle, first, second] = address else { return None };
         let (uniform, offsets) = if first.is_scalar() { (first, second) } else { (second, first) };
         let is_plain = handle.is_scalar() & uniform.is_scalar() & !offsets.is_scalar() & (access.bytes == 4);
@@ -186,8 +189,7 @@ impl Context<'_, '_> {
             }
             frame.register_mut(offsets).set(vector, exists.select((row * stride + first + element) << 2, super::MOST_OFFSET as u32));
         });
-        // SAFETY: the table's words are borrowed for as long as the span is used.
-        let memory = unsafe { Span::new(table.words.as_mut_ptr().cast(), size_of_val(table.words)) };
+        let memory = Span::of_slice(table.words);
         let transfer = Transfer { memory, base: 0, offsets, values: &[value], lanes: self.active, merges: false };
         kernel(self.level, frame, &transfer);
         match stray {

@@ -1,134 +1,306 @@
-//! What handles lead to.
+//! What handles lead to: descriptors, the areas that a program has without one, and device addresses.
+//!
+//! A worker keeps one [`ResourceStore`] from program to program, so the lifetimes of what it holds are erased.
+//! [`Resources`] puts them back: it is the only way in, and making one replaces or checks everything that is stale.
 
-use crate::bindings::Allocation;
+use super::AREA_PADDING;
+use crate::bindings::{Bindings, MAX_SETS, PUSH_CONSTANT_BYTES};
 use crate::handle::{Area, Handle};
-use crate::{AddressSpace, Bindings, Descriptor, MAX_SETS, PUSH_CONSTANT_BYTES};
-use std::mem::offset_of;
-use std::sync::Arc;
+use platform::allocation;
+use resources::{BoundSet, Descriptor, Pinned, Resource, ResourceId, ResourceRange, Snapshot};
+use simd::Lanes;
+use std::cell::Cell;
+use std::ops::Range;
+use std::ptr;
 use texel::{Sampler, Span, View};
 
 const _: () = assert!(Handle::STEP as usize == size_of::<Descriptor>());
 
-/// The memory that the bound program may reach. `Wave` keeps it borrowed.
-pub struct Resources {
-    sources: [Span; Handle::SOURCES],
-    push_constants: Box<[u8; PUSH_CONSTANT_BYTES]>,
-    /// The tables and push constants after these are empty and zero.
-    sets_in_use: usize,
-    pushed_bytes: usize,
-    /// Each is followed by at least `AREA_PADDING` bytes that can be read.
-    pub workgroup_variables: Vec<Span>,
-    addresses: Arc<AddressSpace>,
-    /// The allocations that device addresses led to last, the latest first.
-    recent: [Allocation; 4],
-    /// Set whenever a handle may have come to mean something else, or another program is bound.
-    pub changed: bool,
+const CACHE_LINES: usize = 32;
+
+/// What one descriptor was found to lead to.
+#[derive(Clone, Copy)]
+struct CacheLine {
+    /// The store's stamp at the time, above the handle.
+    key: u64,
+    buffer: Span<'static>,
+    /// Never null.
+    view: *const View<'static>,
+    sampler: *const Sampler,
 }
 
-impl Resources {
-    pub fn new(addresses: Arc<AddressSpace>) -> Resources {
-        let (sources, recent) = ([Span::EMPTY; Handle::SOURCES], Default::default());
-        Resources {
-            sources,
-            push_constants: Box::new([0; _]),
-            sets_in_use: 0,
+/// A worker's memory for push constants and workgroup variables, and its cache of lookups.
+pub struct ResourceStore {
+    /// By the source of a handle. Only the areas are used.
+    areas: [Span<'static>; Handle::SOURCES],
+    push_constants: Vec<u8>,
+    /// The push constants after these are zero.
+    pushed_bytes: usize,
+    workgroup_memory: Vec<Lanes>,
+    /// Each is followed by at least `AREA_PADDING` bytes that can be read.
+    workgroup_variables: Vec<Span<'static>>,
+    /// What the cache was filled from. The stamp changes whenever one of these does.
+    snapshot: Snapshot,
+    sets: Vec<BoundSet>,
+    recorded: *const [Descriptor],
+    stamp: u32,
+    cache: [Cell<CacheLine>; CACHE_LINES],
+    /// The allocations that device addresses led to last, the latest first.
+    allocations: [Span<'static>; 4],
+    has_met_destroyed: Cell<bool>,
+    /// A handle may have come to mean something else, or another program is bound.
+    is_changed: bool,
+}
+
+// SAFETY: the pointers are to values that are `Sync`.
+unsafe impl Send for ResourceStore {}
+
+impl Default for ResourceStore {
+    fn default() -> ResourceStore {
+        ResourceStore {
+            areas: [Span::EMPTY; Handle::SOURCES],
+            push_constants: vec![0; PUSH_CONSTANT_BYTES],
             pushed_bytes: 0,
-            workgroup_variables: vec![],
-            addresses,
-            recent,
-            changed: true,
+            workgroup_memory: Vec::new(),
+            workgroup_variables: Vec::new(),
+            snapshot: Snapshot::default(),
+            sets: Vec::new(),
+            recorded: &[],
+            stamp: 1,
+            cache: empty_cache(),
+            allocations: Default::default(),
+            has_met_destroyed: Cell::new(false),
+            is_changed: true,
         }
     }
+}
 
-    pub fn bind(&mut self, Bindings { sets, push_constants }: Bindings) {
-        for number in 0..sets.len().max(self.sets_in_use).min(MAX_SETS) {
-            let set = sets.get(number).copied().unwrap_or_default();
-            self.sources[Handle::FIRST_TABLE + number] = set.descriptors;
-            self.sources[Handle::FIRST_TABLE + MAX_SETS + number] = set.dynamic_buffers;
-        }
-        (self.sets_in_use, self.changed) = (sets.len(), true);
-        let length = push_constants.len().min(PUSH_CONSTANT_BYTES);
-        if length < std::mem::replace(&mut self.pushed_bytes, length) {
-            self.push_constants[length..].fill(0);
-        }
-        self.push_constants[..length].copy_from_slice(&push_constants[..length]);
-        let bytes = &raw mut self.push_constants[..];
-        // SAFETY: the bytes are on the heap, and live as long as the resources.
-        unsafe { self.lend(Area::PushConstants, bytes) }
-    }
+/// No stamp is zero, so no handle finds these lines.
+fn empty_cache() -> [Cell<CacheLine>; CACHE_LINES] {
+    let empty = CacheLine { key: 0, buffer: Span::EMPTY, view: View::null(), sampler: ptr::null() };
+    std::array::from_fn(|_| Cell::new(empty))
+}
 
-    /// # Safety
-    /// `bytes` must stay valid while the program runs, and writable unless the area is read-only.
-    pub unsafe fn lend(&mut self, area: Area, bytes: *mut [u8]) {
-        // SAFETY: the caller's promise. The lowering passes the handle of every write through `writable`.
-        let span = unsafe { Span::new(bytes.cast(), bytes.len()) };
-        self.changed |= std::mem::replace(&mut self.sources[Handle::of_area(area).source()], span) != span;
-    }
+/// # Safety
+/// The span may only be used while it would have been valid.
+#[inline(always)]
+unsafe fn erased(span: Span) -> Span<'static> {
+    // SAFETY: the caller's promise.
+    unsafe { Span::new(span.as_ptr(), span.len()) }
+}
 
-    pub fn withdraw(&mut self, area: Area) {
-        (self.sources[Handle::of_area(area).source()], self.changed) = (Span::EMPTY, true);
-    }
-
-    /// Lets the allocations that were reached by address be freed.
+impl ResourceStore {
+    /// `workgroup_variables` are ranges of the `workgroup_bytes`.
     #[inline]
-    pub fn release_allocations(&mut self) {
-        if !self.recent[0].span.is_empty() {
-            self.recent = Default::default();
+    pub fn bind<'a>(
+        &'a mut self,
+        bindings: Bindings<'a>,
+        literals: Span<'a>,
+        workgroup_bytes: usize,
+        workgroup_variables: &[Range<u32>],
+    ) -> Resources<'a> {
+        let Bindings { resources: pinned, sets, descriptors: recorded, push_constants } = bindings;
+        let snapshot = pinned.snapshot();
+        if snapshot != self.snapshot || sets != self.sets || !ptr::eq(recorded, self.recorded) {
+            self.forget_lookups();
+            (self.snapshot, self.recorded) = (snapshot, recorded);
+            self.sets.clear();
+            self.sets.extend_from_slice(sets);
         }
+        let pushed_bytes = push_constants.len().min(PUSH_CONSTANT_BYTES);
+        if pushed_bytes < std::mem::replace(&mut self.pushed_bytes, pushed_bytes) {
+            self.push_constants[pushed_bytes..].fill(0);
+        }
+        self.push_constants[..pushed_bytes].copy_from_slice(&push_constants[..pushed_bytes]);
+        let registers = (workgroup_bytes + AREA_PADDING).div_ceil(size_of::<Lanes>());
+        if self.workgroup_memory.len() < registers {
+            allocation::resize(&mut self.workgroup_memory, registers, Lanes::ZERO);
+        }
+        // SAFETY: only the `Resources` hands these spans out, for no longer than `'a`. The vectors are not touched
+        // again before the next call, which replaces the spans.
+        let workgroup_memory = unsafe {
+            self.areas[Handle::of_area(Area::Literals).source()] = erased(literals);
+            self.areas[Handle::of_area(Area::PushConstants).source()] =
+                erased(Span::of_slice(&mut self.push_constants));
+            erased(Span::of_slice(&mut self.workgroup_memory).slice(0, workgroup_bytes))
+        };
+        let variable = |bytes: &Range<u32>| workgroup_memory.slice(bytes.start as usize, bytes.len());
+        self.workgroup_variables.clear();
+        self.workgroup_variables.extend(workgroup_variables.iter().map(variable));
+        self.is_changed = true;
+        Resources { store: self, pinned, recorded }
     }
 
-    /// The field at byte `field` of a descriptor; `None` if there is no such descriptor.
-    #[inline(always)]
-    fn descriptor_field<T>(&self, handle: Handle, field: usize) -> Option<T> {
-        let (table, offset) = (self.sources[handle.source()], handle.element() * size_of::<Descriptor>());
-        if !handle.is_descriptor() || !table.contains(offset, size_of::<Descriptor>()) {
-            return None;
+    fn forget_lookups(&mut self) {
+        if self.stamp == u32::MAX {
+            (self.stamp, self.cache) = (0, empty_cache());
         }
-        // SAFETY: a table is an array of descriptors, and this is a field of one of them.
-        Some(unsafe { table.as_ptr().add(offset + field).cast::<T>().read_unaligned() })
+        self.stamp += 1;
+        self.allocations = Default::default();
+        self.has_met_destroyed.set(false);
+    }
+}
+
+/// All the memory, views and samplers that the bound program can reach.
+pub struct Resources<'a> {
+    /// Its spans, and the lines of its cache that have its stamp, are valid for `'a`.
+    store: &'a mut ResourceStore,
+    pinned: &'a Pinned,
+    recorded: &'a [Descriptor],
+}
+
+impl<'a> Resources<'a> {
+    #[inline(always)]
+    pub fn reborrow(&mut self) -> Resources<'_> {
+        Resources { store: self.store, pinned: self.pinned, recorded: self.recorded }
+    }
+
+    /// Lets `work` reach a payload through the handle of an area.
+    #[inline]
+    pub fn with_payload<R>(&mut self, area: Area, payload: Span, work: impl FnOnce(Resources) -> R) -> R {
+        struct Loan<'b>(Resources<'b>, usize);
+        impl Drop for Loan<'_> {
+            fn drop(&mut self) {
+                (self.0.store.areas[self.1], self.0.store.is_changed) = (Span::EMPTY, true);
+            }
+        }
+        let mut loan = Loan(self.reborrow(), Handle::of_area(area).source());
+        // SAFETY: the span is withdrawn before this returns or unwinds, and what `work` gets cannot outlive the call.
+        (loan.0.store.areas[loan.1], loan.0.store.is_changed) = (unsafe { erased(payload) }, true);
+        work(loan.0.reborrow())
+    }
+
+    /// True from when a handle may have come to mean something else, until `note_unchanged`.
+    #[inline(always)]
+    pub fn is_changed(&self) -> bool {
+        self.store.is_changed
+    }
+
+    pub fn note_unchanged(&mut self) {
+        self.store.is_changed = false;
+    }
+
+    pub fn workgroup_variables(&self) -> &[Span<'a>] {
+        &self.store.workgroup_variables
     }
 
     #[inline(always)]
-    pub fn buffer(&self, handle: u32) -> Span {
+    pub fn buffer(&self, handle: u32) -> Span<'a> {
         match Handle(handle) {
-            handle if handle.is_descriptor() => self.descriptor_field(handle, offset_of!(Descriptor, buffer)),
-            handle if handle.is_workgroup() => self.workgroup_variables.get(handle.element()).copied(),
-            handle => Some(self.sources[handle.source()]),
+            handle if handle.is_descriptor() => self.look_up(handle).buffer,
+            handle if handle.is_workgroup() => {
+                self.workgroup_variables().get(handle.element()).copied().unwrap_or_default()
+            }
+            handle => self.store.areas[handle.source()],
         }
-        .unwrap_or(Span::EMPTY)
+    }
+
+    /// The null view, if the handle leads to no other.
+    #[inline(always)]
+    pub fn view(&self, handle: u32) -> &'a View<'a> {
+        // SAFETY: the line has the store's stamp, so it is from the pin that `self` borrows.
+        unsafe { &*self.look_up(Handle(handle)).view }
     }
 
     #[inline(always)]
-    pub fn view(&self, handle: u32) -> &View {
-        let view: Option<*const View> = self.descriptor_field(Handle(handle), offset_of!(Descriptor, view));
-        // SAFETY: a descriptor's view is null or live while a shader uses it.
-        view.and_then(|view| unsafe { view.as_ref() }).unwrap_or_else(|| View::null())
-    }
-
-    #[inline(always)]
-    pub fn sampler(&self, handle: u32) -> Option<&Sampler> {
-        let sampler: *const Sampler = self.descriptor_field(Handle(handle), offset_of!(Descriptor, sampler))?;
+    pub fn sampler(&self, handle: u32) -> Option<&'a Sampler> {
         // SAFETY: as for views.
-        unsafe { sampler.as_ref() }
+        unsafe { self.look_up(Handle(handle)).sampler.as_ref() }
     }
 
-    /// The allocation that holds a device address, or an empty span. It stays valid until the next call.
+    /// The allocation that holds a device address, or an empty span.
     #[inline]
-    pub fn allocation(&mut self, address: u64) -> Span {
+    pub fn allocation(&mut self, address: u64) -> Span<'a> {
         let holds = |span: &Span| address.wrapping_sub(span.as_ptr() as u64) < span.len() as u64;
-        if let Some(span) = self.recent.iter().map(|known| known.span).find(holds) {
+        if let Some(span) = self.store.allocations.into_iter().find(holds) {
             return span;
         }
-        let Some(found) = self.addresses.find(address) else { return Span::EMPTY };
-        self.recent.rotate_right(1);
-        self.recent[0] = found;
-        self.recent[0].span
+        let Some(found) = self.pinned.allocation_at(address) else { return Span::EMPTY };
+        self.store.allocations.rotate_right(1);
+        // SAFETY: it is valid for as long as the pin, and a store that is bound to another pin forgets it.
+        self.store.allocations[0] = unsafe { erased(found) };
+        found
     }
 
-    /// The memory from a device address to the end of its allocation. It stays valid until the next call.
+    /// The memory from a device address to the end of its allocation.
     #[inline]
-    pub fn physical(&mut self, address: u64) -> Span {
+    pub fn physical(&mut self, address: u64) -> Span<'a> {
         let allocation = self.allocation(address);
         allocation.skip(address.wrapping_sub(allocation.as_ptr() as u64) as usize)
+    }
+
+    /// Whether some lookup has come upon a destroyed object.
+    #[inline]
+    pub fn has_met_destroyed(&self) -> bool {
+        self.store.has_met_destroyed.get()
+    }
+
+    /// The destroyed set, resource or, if it is wanted, sampler that a handle leads to.
+    #[cold]
+    pub fn destroyed(&self, handle: Handle, wants_sampler: bool) -> Option<ResourceId> {
+        let ids = match self.descriptor(handle) {
+            Ok(Descriptor { resource, sampler }) => {
+                [resource.id, if wants_sampler { sampler } else { ResourceId::NULL }]
+            }
+            Err(set) => [set, ResourceId::NULL],
+        };
+        ids.into_iter().find(|&id| self.pinned.is_destroyed(id))
+    }
+
+    pub fn pinned(&self) -> &'a Pinned {
+        self.pinned
+    }
+
+    /// The null descriptor if the handle names none. The error is a set that has been freed.
+    fn descriptor(&self, handle: Handle) -> Result<Descriptor, ResourceId> {
+        let table = handle.source().checked_sub(Handle::FIRST_TABLE).filter(|_| handle.is_descriptor());
+        let Some((table, set)) = table.and_then(|table| Some((table, self.store.sets.get(table % MAX_SETS)?))) else {
+            return Ok(Descriptor::default());
+        };
+        let is_dynamic = table >= MAX_SETS;
+        let Some(index) =
+            if is_dynamic { set.dynamic_buffers } else { set.descriptors }.indices().nth(handle.element())
+        else {
+            return Ok(Descriptor::default());
+        };
+        let in_set =
+            ResourceRange { id: set.memory, offset: index * size_of::<Descriptor>(), len: size_of::<Descriptor>() };
+        match self.pinned.bytes(in_set) {
+            None if set.memory != ResourceId::NULL => Err(set.memory),
+            Some(bytes) if !is_dynamic => Ok(bytes.read(0)),
+            _ => Ok(self.recorded.get(index).copied().unwrap_or_default()),
+        }
+    }
+
+    #[inline(always)]
+    fn look_up(&self, handle: Handle) -> CacheLine {
+        let key = u64::from(self.store.stamp) << 32 | u64::from(handle.0);
+        // The odd factor keeps the first elements of different sets apart.
+        let line = &self.store.cache[(handle.element() + 11 * handle.source()) % CACHE_LINES];
+        if line.get().key != key {
+            self.fill(line, key, handle);
+        }
+        line.get()
+    }
+
+    #[inline(never)]
+    fn fill(&self, line: &Cell<CacheLine>, key: u64, handle: Handle) {
+        let descriptor = self.descriptor(handle);
+        let Descriptor { resource, sampler } = descriptor.unwrap_or_default();
+        let found = self.pinned.get(resource.id);
+        let (buffer, view) =
+            (found.map(|found| found.span().slice(resource.offset, resource.len)), found.and_then(Resource::view));
+        let found_sampler = if sampler == ResourceId::NULL { None } else { self.pinned.sampler(sampler) };
+        let lacks_resource = resource.id != ResourceId::NULL && found.is_none();
+        if descriptor.is_err() || lacks_resource || (sampler != ResourceId::NULL && found_sampler.is_none()) {
+            self.store.has_met_destroyed.set(true);
+        }
+        line.set(CacheLine {
+            key,
+            // SAFETY: it is valid for as long as the pin, and a store that is bound to another pin changes its stamp.
+            buffer: unsafe { erased(buffer.unwrap_or_default()) },
+            view: ptr::from_ref(view.unwrap_or(View::null())).cast(),
+            sampler: found_sampler.map_or(ptr::null(), ptr::from_ref),
+        });
     }
 }

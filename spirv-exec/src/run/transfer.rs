@@ -10,7 +10,7 @@ const VECTOR_BYTES: usize = 4 * WIDTH;
 /// Up to four consecutive words for each lane, at `base` plus the lane's offset.
 #[derive(Clone, Copy)]
 pub struct Transfer<'a> {
-    pub memory: Span,
+    pub memory: Span<'a>,
     pub base: u32,
     /// A vector register.
     pub offsets: Operand,
@@ -27,9 +27,9 @@ pub type Kernel = fn(simd::Level, &mut Frame, &Transfer) -> Outside;
 
 /// The lanes of one vector, and where they point.
 #[derive(Clone, Copy)]
-struct Targets<S: Simd> {
+struct Targets<'a, S: Simd> {
     simd: S,
-    memory: Span,
+    memory: Span<'a>,
     bits: u16,
     mask: Mask<S>,
     offsets: U32<S>,
@@ -38,9 +38,9 @@ struct Targets<S: Simd> {
     lead: u32,
 }
 
-impl<S: Simd> Targets<S> {
+impl<'a, S: Simd> Targets<'a, S> {
     #[inline(always)]
-    fn new(simd: S, frame: &Frame, transfer: &Transfer, vector: usize, bits: u16) -> Self {
+    fn new(simd: S, frame: &Frame, transfer: &Transfer<'a>, vector: usize, bits: u16) -> Self {
         let leader = bits.trailing_zeros();
         let lead = frame.register(transfer.offsets).0[vector * WIDTH + leader as usize].wrapping_add(transfer.base);
         let offsets = frame.register(transfer.offsets).u32(simd, vector) + transfer.base;
@@ -228,13 +228,13 @@ fn load_consecutive<S: Simd, const N: usize>(simd: S, memory: Span) -> [U32<S>; 
 /// The bytes from lane zero's address on, if `stride` words for each of sixteen lanes are inside; and each lane's
 /// distance from there. Idle lanes count too: their offsets usually go on as the others' do, and this is quicker.
 #[inline(always)]
-fn from_lane_zero<S: Simd>(
+fn from_lane_zero<'a, S: Simd>(
     simd: S,
     frame: &Frame,
-    transfer: &Transfer,
+    transfer: &Transfer<'a>,
     vector: usize,
     stride: usize,
-) -> (Option<Span>, U32<S>) {
+) -> (Option<Span<'a>>, U32<S>) {
     let offsets = frame.register(transfer.offsets).vectors()[vector];
     let (start, bytes) = (offsets[0].wrapping_add(transfer.base) as usize, stride * VECTOR_BYTES);
     let is_inside = start + bytes <= transfer.memory.len().min(super::MOST_OFFSET);

@@ -48,14 +48,7 @@ impl Watchdog {
     pub fn check(&mut self) -> Result<(), Fault> {
         self.countdown = self.patience;
         let Some(limit) = self.limit else { return Ok(()) };
-        let now = read_clock(libc::CLOCK_THREAD_CPUTIME_ID);
+        let now = platform::clock::thread_cpu_time();
         if now.saturating_sub(*self.started.get_or_insert(now)) > limit { Err(Fault::Timeout) } else { Ok(()) }
     }
-}
-
-pub fn read_clock(clock: libc::clockid_t) -> Duration {
-    let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
-    // SAFETY: the pointer is to a live `timespec`.
-    unsafe { libc::clock_gettime(clock, &mut time) };
-    Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
 }

@@ -7,6 +7,7 @@ use crate::ir::System;
 use crate::{Fault, Tables, limits};
 use simd::{Lanes, WAVE, first_lanes};
 use std::ops::Range;
+use texel::Span;
 
 const MOST_WAVES: usize = limits::WORKGROUP_INVOCATIONS as usize / WAVE;
 
@@ -38,42 +39,35 @@ impl Wave<'_> {
     }
 
     /// Runs one task workgroup, and returns how many mesh workgroups it launches.
-    pub fn run_task(&mut self, workgroup: [u32; 3], payload: &mut [u8]) -> Result<[u32; 3], Fault> {
-        // SAFETY: the payload is borrowed for the call.
-        unsafe { self.run_with_payload(workgroup, Area::Payload, payload, &mut Tables::default()) }
+    pub fn run_task(&mut self, workgroup: [u32; 3], payload: Span) -> Result<[u32; 3], Fault> {
+        self.run_with_payload(workgroup, Area::Payload, payload, &mut Tables::default())
     }
 
-    /// Runs one mesh workgroup on zeroed tables, and returns its vertex and primitive counts.
-    pub fn run_mesh(&mut self, workgroup: [u32; 3], payload: &[u8], tables: &mut Tables) -> Result<[u32; 2], Fault> {
-        let payload = std::ptr::from_ref(payload).cast_mut();
-        // SAFETY: the payload is borrowed for the call, and the area is read-only.
-        let [vertices, primitives, _] =
-            unsafe { self.run_with_payload(workgroup, Area::ReceivedPayload, payload, tables) }?;
+    /// Runs one mesh workgroup on zeroed tables, and returns its vertex and primitive counts. It only reads the payload.
+    pub fn run_mesh(&mut self, workgroup: [u32; 3], payload: Span, tables: &mut Tables) -> Result<[u32; 2], Fault> {
+        let [vertices, primitives, _] = self.run_with_payload(workgroup, Area::ReceivedPayload, payload, tables)?;
         let modes = &self.program.modes;
         Ok([vertices.min(modes.output_vertices), primitives.min(modes.output_primitives)])
     }
 
-    /// # Safety
-    /// `payload` must be valid during the call, and writable unless the area is read-only.
-    unsafe fn run_with_payload(
+    fn run_with_payload(
         &mut self,
         workgroup: [u32; 3],
         area: Area,
-        payload: *mut [u8],
+        payload: Span,
         tables: &mut Tables,
     ) -> Result<[u32; 3], Fault> {
         let _environment = self.float_environment();
-        // SAFETY: the caller's promise; the loan ends below.
-        unsafe { self.machine.resources.lend(area, payload) };
-        let counts = self.run_workgroup(workgroup, tables);
-        self.machine.resources.withdraw(area);
-        counts
+        let (machine, program, constants) = (&mut *self.machine, self.program, self.constants);
+        self.resources.with_payload(area, payload, |resources| {
+            Wave { machine, resources, program, constants }.run_workgroup(workgroup, tables)
+        })
     }
 
     /// `contents` gives each 256 bytes of a variable by their number.
     #[cold]
     pub(super) fn fill_workgroup_memory(&mut self, contents: fn(usize) -> Lanes) {
-        for variable in &self.machine.resources.workgroup_variables {
+        for variable in self.resources.workgroup_variables() {
             for (number, offset) in (0..variable.len()).step_by(size_of::<Lanes>()).enumerate() {
                 variable.write_bytes(offset, bytemuck::bytes_of(&contents(number)));
             }

@@ -268,9 +268,8 @@ fn device_addresses_reach_only_registered_memory() {
         void main() { results[id] = known.words[id] + (id % 2u == 0u ? known : unknown).words[1]; unknown.words[id] = 1u; }";
     let program = compute(64, text);
     for config in configs() {
-        let (results, known, unknown) = (buffer(&[0; 64]), buffer(&[5; 40]), buffer(&[9; 64]));
-        config.addresses.insert(known, None);
-        let addresses = buffer(bytemuck::cast_slice(&[known.as_ptr() as u64, unknown.as_ptr() as u64]));
+        let (results, known, unknown) = (buffer(&[0; 64]), addressable_buffer(&[5; 40]), buffer(&[9; 64]));
+        let addresses = buffer(bytemuck::cast_slice(&[known.bytes.as_ptr() as u64, unknown.bytes.as_ptr() as u64]));
         Machine::new(&config)
             .bind(&program, bindings(&[results, addresses]), Constants::default())
             .run_compute(0..1)

@@ -1,9 +1,12 @@
 //! Tools, buffers and dispatches.
 
+use resources::{
+    Block, BlockRange, BoundSet, Descriptor, DescriptorRange, Resource, ResourceId, ResourceRange, ResourceTable,
+};
 use simd::Level;
 use std::process::Command;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 use texel::Span;
 use tuff_spirv_exec::*;
@@ -53,46 +56,72 @@ pub fn program(stage: Stage, text: &str) -> Program {
 }
 
 pub fn configs() -> Vec<Config> {
-    let config = |level, jit| Config {
-        level,
-        timeout: Some(Duration::from_millis(200)),
-        addresses: Arc::default(),
-        jit,
-        robust: false,
-        poison: true,
-    };
+    let config =
+        |level, jit| Config { level, timeout: Some(Duration::from_millis(200)), jit, robust: false, poison: true };
     Level::available().into_iter().flat_map(|level| [Jit::Never, Jit::Always].map(|jit| config(level, jit))).collect()
 }
 
-pub fn buffer(words: &[u32]) -> Span {
-    let span = Span::leak(size_of_val(words));
-    span.write_bytes(0, bytemuck::cast_slice(words));
-    span
+/// Nothing is ever taken out of it.
+static RESOURCES: LazyLock<Arc<ResourceTable>> = LazyLock::new(Arc::default);
+
+#[derive(Clone, Copy)]
+pub struct Buffer {
+    id: ResourceId,
+    pub bytes: Span<'static>,
 }
 
-pub fn contents(buffer: Span) -> Vec<u32> {
-    (0..buffer.len() / 4).map(|index| buffer.read(4 * index)).collect()
+pub fn register(resource: Resource) -> ResourceId {
+    std::mem::ManuallyDrop::new(RESOURCES.insert(resource, &[])).id()
 }
 
-pub fn bindings(buffers: &[Span]) -> Bindings<'static> {
-    let descriptor = |&buffer| Descriptor { buffer, view: std::ptr::null(), sampler: std::ptr::null() };
-    bindings_of(buffers.iter().map(descriptor).collect())
+pub fn memory_with(bytes: &[u8]) -> BlockRange {
+    let memory = BlockRange::new(Block::new(bytes.len()).unwrap().into());
+    memory.span().write_bytes(0, bytes);
+    memory
+}
+
+pub fn buffer(words: &[u32]) -> Buffer {
+    let memory = Box::leak(Box::new(memory_with(bytemuck::cast_slice(words))));
+    Buffer { id: register(Resource::Bytes(memory.clone())), bytes: memory.span() }
+}
+
+/// One that device addresses reach.
+pub fn addressable_buffer(words: &[u32]) -> Buffer {
+    let buffer = buffer(words);
+    std::mem::forget(RESOURCES.insert_addressable(RESOURCES.bytes_of(buffer.id)));
+    buffer
+}
+
+pub fn contents(buffer: Buffer) -> Vec<u32> {
+    (0..buffer.bytes.len() / 4).map(|index| buffer.bytes.read(4 * index)).collect()
+}
+
+pub fn bindings(buffers: &[Buffer]) -> Bindings<'static> {
+    let whole = |buffer: &Buffer| ResourceRange { id: buffer.id, offset: 0, len: usize::MAX };
+    bindings_of(buffers.iter().map(|buffer| Descriptor { resource: whole(buffer), ..Default::default() }).collect())
 }
 
 pub fn bindings_of(descriptors: Vec<Descriptor>) -> Bindings<'static> {
-    let table = descriptors.leak();
-    // SAFETY: the descriptors are never freed.
-    let descriptors = unsafe { Span::new(table.as_mut_ptr().cast(), size_of_val(table)) };
+    static PINNED: LazyLock<resources::Pinned> = LazyLock::new(|| RESOURCES.pin());
     let words: Vec<u32> = (1..=PUSH_CONSTANT_BYTES as u32 / 4).collect();
-    let sets = vec![BoundSet { descriptors, dynamic_buffers: Span::EMPTY }].leak();
-    Bindings { sets, push_constants: bytemuck::cast_slice(words.leak()) }
+    let sets = vec![BoundSet {
+        descriptors: DescriptorRange { first: 0, count: descriptors.len() as u32 },
+        ..Default::default()
+    }]
+    .leak();
+    Bindings {
+        resources: &PINNED,
+        sets,
+        descriptors: descriptors.leak(),
+        push_constants: bytemuck::cast_slice(words.leak()),
+    }
 }
 
 /// Runs `workgroups` workgroups in a row on fresh buffers in every configuration, which must all agree. Returns the
 /// first buffer. Push constant word `n` is `n + 1`.
 pub fn dispatch(program: &Program, workgroups: u32, buffers: &[&[u32]]) -> Vec<u32> {
     let run = |config: Config| {
-        let buffers: Vec<Span> = buffers.iter().map(|words| buffer(words)).collect();
+        let buffers: Vec<Buffer> = buffers.iter().map(|words| buffer(words)).collect();
         let constants = Constants { workgroup_count: [workgroups, 1, 1], ..Default::default() };
         Machine::new(&config).bind(program, bindings(&buffers), constants).run_compute(0..workgroups.into()).unwrap();
         contents(buffers[0])

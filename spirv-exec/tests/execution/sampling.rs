@@ -3,8 +3,9 @@
 use crate::harness::*;
 use ash::vk::{self, Format as Named, ImageViewType as Kind, SamplerAddressMode as Mode};
 use fastrand::Rng;
+use resources::{Descriptor, OwnedView, Resource, ResourceRange};
 use simd::{Lanes, WAVE};
-use texel::{Format, ImageLayout, ImageShape, Sampler, Span, View, ViewShape};
+use texel::{Format, ImageLayout, ImageShape, Sampler, View, ViewShape};
 use tuff_spirv_exec::*;
 
 /// `at` is near its neighbours, `other` is anything from 0 to 1, and `counts` is uniform.
@@ -67,8 +68,7 @@ fn fill(random: &mut Rng, bytes: &mut [u8]) {
     }
 }
 
-/// The view is of the bytes.
-fn view(random: &mut Rng) -> (View, Vec<u8>) {
+fn view(random: &mut Rng) -> OwnedView {
     let is_plain =
         |format: &&Format| format.block == [1, 1] && format.bits[0] < 64 && format.stored_aspects().len() == 1;
     let any = random.choice(Format::all().iter().filter(is_plain).collect::<Vec<_>>());
@@ -90,8 +90,7 @@ fn view(random: &mut Rng) -> (View, Vec<u8>) {
         ImageLayout::new(ImageShape { format, kind: dimensions, extent, levels, layers, samples, disjoint: false });
     let mut bytes = vec![0; layout.size(0) as usize];
     fill(random, &mut bytes);
-    // SAFETY: the caller keeps the bytes for as long as the view.
-    let memory = unsafe { Span::new(bytes.as_mut_ptr(), bytes.len()) };
+    let memory = memory_with(&bytes);
     let swizzles = if random.u8(..4) == 0 { 7 } else { 1 };
     let [r, g, b, a] = [(); 4].map(|()| vk::ComponentSwizzle::from_raw(random.i32(0..swizzles)));
     let range =
@@ -99,7 +98,7 @@ fn view(random: &mut Rng) -> (View, Vec<u8>) {
     let min_lod = if random.u8(..8) == 0 { random.f32() * (levels - 1) as f32 } else { 0.0 };
     let components = vk::ComponentMapping { r, g, b, a };
     let shape = ViewShape { kind, format, components, range, sliced: false, min_lod, ycbcr: None };
-    (View::of_image(&layout, &[memory; 3], &shape), bytes)
+    OwnedView::new([(); 3].map(|()| memory.clone()), |memory| View::of_image(&layout, memory, &shape))
 }
 
 fn sampler(random: &mut Rng) -> Sampler {
@@ -165,8 +164,14 @@ fn random_images_and_samplers_give_the_same_bits_in_every_configuration() {
         let (random, instruction) = (&mut Rng::with_seed(seed), seed as usize % INSTRUCTIONS.len());
         let program = try_compile(Stage::Fragment, &shaders[instruction]).unwrap();
         let images = [(); 2].map(|()| (view(random), sampler(random)));
-        let table = images.iter().map(|((view, _), sampler)| Descriptor { buffer: Span::EMPTY, view, sampler });
-        let bindings = bindings_of(table.collect());
+        let table = images.map(|(view, sampler)| Descriptor {
+            resource: ResourceRange {
+                id: register(Resource::View { view, bytes: Default::default() }),
+                ..Default::default()
+            },
+            sampler: register(Resource::Sampler(sampler)),
+        });
+        let bindings = bindings_of(table.to_vec());
         let waves = [0, 0, 1, 1].map(|is_partial| {
             let quads = (random.u64(..) >> random.u32(..50) & !0xf | 1) & 0x1111_1111_1111_1111;
             (inputs(random), if is_partial == 0 { u64::MAX } else { quads * 15 })
@@ -177,7 +182,8 @@ fn random_images_and_samplers_give_the_same_bits_in_every_configuration() {
             let actual = shade(config, &program, bindings, &waves);
             let difference =
                 actual.iter().zip(&expected).enumerate().find(|(_, (actual, expected))| actual != expected);
-            let (((view, _), sampler), level) = (&images[0], config.level);
+            let (resources, level) = (bindings.resources, config.level);
+            let (view, sampler) = (resources.get(table[0].resource.id), resources.sampler(table[0].sampler));
             assert_eq!(
                 difference, None,
                 "seed {seed}, {level:?}: {:?} of {view:?} by {sampler:?}",

@@ -95,7 +95,11 @@ fn mesh_shaders_cull_by_computed_values_and_cannot_write_past_their_outputs() {
         let mut words = [0; 12];
         let primitives = Table { words: &mut words, stride: 6, first: None, elements: 4 };
         assert_eq!(
-            wave.run_mesh([0; 3], &2u32.to_ne_bytes(), &mut Tables { primitives, ..Default::default() }),
+            wave.run_mesh(
+                [0; 3],
+                texel::Span::of_slice(&mut 2u32.to_ne_bytes()),
+                &mut Tables { primitives, ..Default::default() }
+            ),
             Ok([4, 3])
         );
         assert_eq!(words, [0, 0, 1, 0, 0, 0, 3, 2, 1, 0, 0, 0]);

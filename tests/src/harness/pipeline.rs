@@ -107,7 +107,7 @@ impl Gpu {
     /// Gives all pipelines these bindings in place of the usual ones, and returns an unwritten set of them.
     pub fn use_layout(&self, bindings: &[vk::DescriptorSetLayoutBinding]) -> vk::DescriptorSet {
         self.layouts.set(self.create_layouts(bindings)).expect("no layout is in use yet");
-        self.allocate_sets(bindings.iter().map(|binding| (binding.descriptor_type, binding.descriptor_count)), 1)[0]
+        self.allocate_sets(bindings.iter().map(|binding| (binding.descriptor_type, binding.descriptor_count)), 1).1[0]
     }
 
     /// Sets from a new pool. `counts` has the descriptors of one.
@@ -115,20 +115,28 @@ impl Gpu {
         &self,
         counts: impl Iterator<Item = (vk::DescriptorType, u32)>,
         sets: u32,
-    ) -> Vec<vk::DescriptorSet> {
+    ) -> (vk::DescriptorPool, Vec<vk::DescriptorSet>) {
         let sizes: Vec<_> =
             counts.map(|(ty, count)| vk::DescriptorPoolSize { ty, descriptor_count: count * sets }).collect();
         let info = vk::DescriptorPoolCreateInfo::default().max_sets(sets).pool_sizes(&sizes);
+        let info = info.flags(vk::DescriptorPoolCreateFlags::FREE_DESCRIPTOR_SET);
         let pool = create!(self, create_descriptor_pool, destroy_descriptor_pool, info).unwrap();
         let layouts = vec![self.layouts().0; sets as usize];
         let info = vk::DescriptorSetAllocateInfo::default().descriptor_pool(pool).set_layouts(&layouts);
         // SAFETY: the pool has room for these sets.
-        unsafe { self.device.allocate_descriptor_sets(&info) }.unwrap()
+        (pool, unsafe { self.device.allocate_descriptor_sets(&info) }.unwrap())
+    }
+
+    /// As `descriptors`, with the pool, from which the caller may free the set.
+    pub fn own_set(&self, resources: &[(u32, Resource)]) -> (vk::DescriptorPool, vk::DescriptorSet) {
+        let (pool, sets) = self.allocate_sets(BINDINGS.into_iter(), 1);
+        self.write_descriptors(sets[0], resources);
+        (pool, sets[0])
     }
 
     /// Many sets from one pool, each with this storage buffer at binding 0.
     pub fn storage_sets(&self, buffer: Buffer, count: u32) -> Vec<vk::DescriptorSet> {
-        let sets = self.allocate_sets(BINDINGS.into_iter(), count);
+        let (_, sets) = self.allocate_sets(BINDINGS.into_iter(), count);
         sets.iter().for_each(|&set| self.write_descriptors(set, &[(0, Resource::Buffer(buffer))]));
         sets
     }
@@ -139,9 +147,7 @@ impl Gpu {
 
     /// Each resource with its binding: 0 to 3 are storage buffers, 4 a uniform buffer, 5 to 8 textures, 9 a storage image.
     pub fn descriptors(&self, resources: &[(u32, Resource)]) -> vk::DescriptorSet {
-        let set = self.allocate_sets(BINDINGS.into_iter(), 1)[0];
-        self.write_descriptors(set, resources);
-        set
+        self.own_set(resources).1
     }
 
     fn write_descriptors(&self, set: vk::DescriptorSet, resources: &[(u32, Resource)]) {

@@ -58,7 +58,7 @@ impl Format {
     }
 }
 
-impl Surface {
+impl Surface<'_> {
     /// Decodes some blocks of one row of blocks, into the same texels of `decoded`.
     pub fn decode(&self, columns: std::ops::Range<u32>, row: u32, slice: u32, decoded: &Surface) {
         let Encoding::Compressed(codec) = self.format.encoding else { return };

@@ -20,7 +20,7 @@ pub fn limit(memory: Span, bytes: usize) -> u32 {
 impl<'a> Reads<'a> {
     /// `None` unless the read of every lane fits.
     #[inline(always)]
-    pub fn new<S: Simd>(simd: S, memory: Span, offsets: &'a Lanes, bytes: usize) -> Option<Reads<'a>> {
+    pub fn new<S: Simd>(simd: S, memory: Span<'a>, offsets: &'a Lanes, bytes: usize) -> Option<Reads<'a>> {
         let highest =
             offsets.u32(simd, 0).max(offsets.u32(simd, 1)).max(offsets.u32(simd, 2).max(offsets.u32(simd, 3)));
         // Left to itself, the compiler extracts each offset from a register, which costs more than loading it.

@@ -11,13 +11,13 @@ use simd::{F32, Lanes, Simd, U32, VECTORS, Vector, WIDTH, vector_bits};
 impl Filter<'_> {
     /// `subtexels` gets, for each vector and axis, the place of the upper left texel, or of the nearest one, in subtexels.
     #[inline(always)]
-    fn find_patches<S: Simd, const LINEAR: bool>(
-        &self,
+    fn find_patches<'b, S: Simd, const LINEAR: bool>(
+        &'b self,
         simd: S,
-        site: &Site,
+        site: &'b Site,
         pass: &Pass,
         subtexels: &mut [[U32<S>; 2]; VECTORS],
-    ) -> Option<[Patch<S>; VECTORS]> {
+    ) -> Option<[Patch<'b, S>; VECTORS]> {
         let level = pass.same_level? as usize % WIDTH;
         let axes = [self.axis(0), self.axis(1)];
         let scales = self.scales(simd, level);

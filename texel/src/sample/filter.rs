@@ -11,7 +11,7 @@ use simd::{F32, I32, Lanes, Level, Simd, VECTORS, Vector, WIDTH, dispatch, set_b
 /// One sampling instruction at work.
 pub(super) struct Filter<'a> {
     pub level: Level,
-    pub view: &'a View,
+    pub view: &'a View<'a>,
     pub sampler: &'a Sampler,
     pub request: &'a Sample<'a>,
     /// Colours are in the units of `rgba8` until the end, so that this path and that one give the same bits.
@@ -68,7 +68,7 @@ struct Footprint<'a> {
 
 impl<'a> Filter<'a> {
     #[inline]
-    pub fn new(level: Level, view: &'a View, sampler: &'a Sampler, request: &'a Sample<'a>) -> Filter<'a> {
+    pub fn new(level: Level, view: &'a View<'a>, sampler: &'a Sampler, request: &'a Sample<'a>) -> Filter<'a> {
         let in_codes = sampler.filters_in_codes(view) && request.gather.is_none() && request.reference.is_none();
         let may_go_direct = sampler.averages() && view.dimensions() > 1 && view.format.block == [1, 1];
         Filter { level, view, sampler, request, in_codes, may_go_direct }

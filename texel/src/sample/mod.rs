@@ -62,7 +62,7 @@ pub enum Lod<'a> {
     Gradients { x: [&'a Lanes; 3], y: [&'a Lanes; 3] },
 }
 
-impl View {
+impl<'a> View<'a> {
     pub fn sample(&self, level: Level, sampler: &Sampler, request: &Sample, active: u64, rgba: [&mut Lanes; 4]) {
         match &self.ycbcr {
             Some(ycbcr) => ycbcr.sample(level, sampler, request, active, rgba),

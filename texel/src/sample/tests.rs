@@ -7,7 +7,7 @@ const MODES: [Mode; 5] =
 
 struct Image {
     layout: ImageLayout,
-    memory: [Span; 3],
+    memory: [Span<'static>; 3],
     shape: ViewShape,
 }
 
@@ -49,7 +49,7 @@ impl Image {
         self
     }
 
-    fn view(&self) -> View {
+    fn view(&self) -> View<'static> {
         View::of_image(&self.layout, &self.memory, &self.shape)
     }
 }

@@ -22,8 +22,8 @@ pub struct YcbcrConversion {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct Ycbcr {
-    parts: Vec<Part>,
+pub(crate) struct Ycbcr<'a> {
+    parts: Vec<Part<'a>>,
     chroma_filter: vk::Filter,
     swizzle: [Source; 4],
     /// Scale and bias of Cr, Y' and Cb.
@@ -34,8 +34,8 @@ pub(crate) struct Ycbcr {
 
 /// The channels that have one resolution and lie together.
 #[derive(Clone, Debug)]
-struct Part {
-    view: View,
+struct Part<'a> {
+    view: View<'a>,
     /// Pairs of a channel of `view` and the image's channel that it holds.
     channels: Vec<(usize, usize)>,
     divisors: [u32; 2],
@@ -43,8 +43,8 @@ struct Part {
     shift: [f32; 2],
 }
 
-impl Ycbcr {
-    pub fn new(layout: &ImageLayout, memory: &[Span; 3], shape: &ViewShape, conversion: &YcbcrConversion) -> Ycbcr {
+impl<'a> Ycbcr<'a> {
+    pub fn new(layout: &ImageLayout, memory: &[Span<'a>; 3], shape: &ViewShape, conversion: &YcbcrConversion) -> Self {
         let format = shape.format;
         let mut parts = parts(layout, memory, shape);
         for part in &mut parts {
@@ -98,7 +98,7 @@ impl Ycbcr {
     }
 }
 
-fn parts(layout: &ImageLayout, memory: &[Span; 3], shape: &ViewShape) -> Vec<Part> {
+fn parts<'a>(layout: &ImageLayout, memory: &[Span<'a>; 3], shape: &ViewShape) -> Vec<Part<'a>> {
     let format = shape.format;
     let part = |aspect_mask, format, channels, divisors| {
         let range = vk::ImageSubresourceRange { aspect_mask, ..shape.range };

@@ -197,10 +197,10 @@ impl Setting {
     }
 }
 
-impl View {
+impl<'a> View<'a> {
     /// What `Emitter::fetch` reads.
     #[inline]
-    pub fn memory(&self) -> Span {
+    pub fn memory(&self) -> Span<'a> {
         self.memory
     }
 

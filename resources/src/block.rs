@@ -1,0 +1,124 @@
+//! Allocations of device memory: from the heap, from anonymous pages, from a shareable file, or lent by the host.
+
+use platform::memory::{Pages, SharedFile};
+use std::alloc::{self, Layout};
+use std::io;
+use std::sync::Arc;
+use texel::Span;
+
+/// From this size on, fresh pages beat clearing heap memory, and cost nothing until they are touched.
+const SMALLEST_MAPPING: usize = 64 << 10;
+
+/// Bytes that any thread may read and write through a [`Span`].
+#[derive(Debug)]
+pub struct Block {
+    /// Only ever lent for as long as the block is borrowed.
+    span: Span<'static>,
+    origin: Origin,
+}
+
+#[derive(Debug)]
+enum Origin {
+    Heap(Layout),
+    Mapped { _pages: Pages, file: Option<SharedFile> },
+    Lent,
+}
+
+impl Block {
+    /// What the start of a block is a multiple of, unless it is lent: a cache line.
+    pub const ALIGNMENT: usize = 64;
+
+    /// Zeroed bytes.
+    pub fn new(len: usize) -> io::Result<Block> {
+        if len >= SMALLEST_MAPPING {
+            return Ok(Block::of_pages(Pages::zeroed(len)?, None));
+        }
+        let layout = Layout::from_size_align(len.max(1), Block::ALIGNMENT).map_err(io::Error::other)?;
+        // SAFETY: the size is not zero.
+        let start = unsafe { alloc::alloc_zeroed(layout) };
+        if start.is_null() {
+            return Err(io::ErrorKind::OutOfMemory.into());
+        }
+        // SAFETY: the block owns the bytes until it is dropped.
+        Ok(Block { span: unsafe { Span::new(start, len) }, origin: Origin::Heap(layout) })
+    }
+
+    /// Zeroed bytes that can be shared through [`file`](Self::file).
+    pub fn shareable(len: usize) -> io::Result<Block> {
+        Block::of_file(SharedFile::new(len)?, len).map_err(|(error, _)| error)
+    }
+
+    /// The first `len` bytes of a file. On failure the file comes back, still open.
+    pub fn of_file(file: SharedFile, len: usize) -> Result<Block, (io::Error, SharedFile)> {
+        match file.map(len) {
+            Ok(pages) => Ok(Block::of_pages(pages, Some(file))),
+            Err(error) => Err((error, file)),
+        }
+    }
+
+    /// Memory that stays its owner's.
+    ///
+    /// # Safety
+    /// The bytes must stay readable and writable for as long as any span of the block is used.
+    pub unsafe fn lent(start: *mut u8, len: usize) -> Block {
+        // SAFETY: the caller's promise.
+        Block { span: unsafe { Span::new(start, len) }, origin: Origin::Lent }
+    }
+
+    fn of_pages(pages: Pages, file: Option<SharedFile>) -> Block {
+        pages.prefer_huge_pages();
+        // SAFETY: the pages are writable, and the block owns them until it is dropped.
+        let span = unsafe { Span::new(pages.start(), pages.byte_len()) };
+        Block { span, origin: Origin::Mapped { _pages: pages, file } }
+    }
+
+    /// The file behind a block that is shareable or was made of one.
+    pub fn file(&self) -> Option<&SharedFile> {
+        match &self.origin {
+            Origin::Mapped { file, .. } => file.as_ref(),
+            _ => None,
+        }
+    }
+
+    /// All the bytes.
+    #[inline]
+    pub fn span(&self) -> Span<'_> {
+        self.span
+    }
+}
+
+impl Drop for Block {
+    fn drop(&mut self) {
+        if let Origin::Heap(layout) = self.origin {
+            // SAFETY: the bytes came from the allocator with this layout, and no span outlives the block.
+            unsafe { alloc::dealloc(self.span.as_ptr(), layout) };
+        }
+    }
+}
+
+/// Part of a block, which it keeps alive. The default is empty.
+#[derive(Clone, Debug, Default)]
+pub struct BlockRange {
+    block: Option<Arc<Block>>,
+    offset: usize,
+    len: usize,
+}
+
+impl BlockRange {
+    /// All of the block.
+    pub fn new(block: Arc<Block>) -> BlockRange {
+        BlockRange { len: block.span().len(), block: Some(block), offset: 0 }
+    }
+
+    /// The part of `offset..offset + len` that lies inside.
+    pub fn slice(self, offset: usize, len: usize) -> BlockRange {
+        let offset = offset.min(self.len);
+        BlockRange { block: self.block, offset: self.offset + offset, len: len.min(self.len - offset) }
+    }
+
+    /// The bytes.
+    #[inline]
+    pub fn span(&self) -> Span<'_> {
+        self.block.as_ref().map_or(Span::EMPTY, |block| block.span().slice(self.offset, self.len))
+    }
+}
