@@ -1,0 +1,29 @@
+//! A flag that the host and the queues set and wait for.
+
+use crate::schedule::gpu::ABANDON_POLL;
+use platform::sync::{Condvar, Mutex};
+
+#[derive(Debug, Default)]
+pub struct Event {
+    set: Mutex<bool>,
+    changed: Condvar,
+}
+
+impl Event {
+    pub fn set(&self, value: bool) {
+        *self.set.lock() = value;
+        self.changed.notify_all();
+    }
+
+    pub fn is_set(&self) -> bool {
+        *self.set.lock()
+    }
+
+    /// Returns when the event is set, or soon after `abandoned` turns true.
+    pub(crate) fn wait(&self, abandoned: impl Fn() -> bool) {
+        let mut set = self.set.lock();
+        while !*set && !abandoned() {
+            set = self.changed.wait_for(set, ABANDON_POLL);
+        }
+    }
+}

@@ -1,0 +1,83 @@
+//! What the stages count, for queries and the report.
+
+use super::outcome::Fate;
+use crate::command::state::MAX_STREAMS;
+use std::ops::{AddAssign, Index, IndexMut};
+
+/// Up to `MeshInvocations`, in the order of `VkQueryPipelineStatisticFlagBits`.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Count {
+    InputVertices,
+    InputPrimitives,
+    VertexInvocations,
+    GeometryInvocations,
+    GeometryPrimitives,
+    ClippingInvocations,
+    ClippingPrimitives,
+    FragmentInvocations,
+    Patches,
+    EvaluationInvocations,
+    ComputeInvocations,
+    TaskInvocations,
+    MeshInvocations,
+    SamplesPassed,
+    MeshPrimitives,
+    /// From here on, for the report alone. These five count samples.
+    Covered,
+    Scissored,
+    StencilFailed,
+    DepthFailed,
+    Written,
+    Nanoseconds,
+}
+
+const KINDS: usize = Count::Nanoseconds as usize + 1;
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Counts {
+    values: [u64; KINDS],
+    pub fates: [u64; Fate::Rasterized as usize + 1],
+    pub streams: [StreamCounts; MAX_STREAMS],
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct StreamCounts {
+    pub generated: u64,
+    /// Primitives that reached active transform feedback, and those of them that fitted.
+    pub offered: u64,
+    pub written: u64,
+}
+
+impl Counts {
+    /// The count for one bit of `VkQueryPipelineStatisticFlags`.
+    pub fn statistic(&self, bit: usize) -> u64 {
+        self.values[..=Count::MeshInvocations as usize].get(bit).copied().unwrap_or(0)
+    }
+}
+
+impl Index<Count> for Counts {
+    type Output = u64;
+
+    fn index(&self, count: Count) -> &u64 {
+        &self.values[count as usize]
+    }
+}
+
+impl IndexMut<Count> for Counts {
+    fn index_mut(&mut self, count: Count) -> &mut u64 {
+        &mut self.values[count as usize]
+    }
+}
+
+impl AddAssign<&Counts> for Counts {
+    fn add_assign(&mut self, other: &Counts) {
+        for (total, value) in self.values.iter_mut().zip(other.values).chain(self.fates.iter_mut().zip(other.fates)) {
+            *total += value;
+        }
+        for (total, stream) in self.streams.iter_mut().zip(other.streams) {
+            total.generated += stream.generated;
+            total.offered += stream.offered;
+            total.written += stream.written;
+        }
+    }
+}

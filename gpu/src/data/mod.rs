@@ -1,0 +1,12 @@
+//! What the stages hand to each other.
+
+pub(crate) mod batch;
+pub(crate) mod counts;
+pub(crate) mod grid;
+pub(crate) mod outcome;
+pub(crate) mod pass;
+pub(crate) mod plan;
+pub(crate) mod primitives;
+pub(crate) mod stopwatch;
+pub(crate) mod tile;
+pub(crate) mod triangle;

@@ -1,0 +1,4 @@
+//! What a render pass has collected.
+
+pub(crate) mod item;
+pub(crate) mod items;

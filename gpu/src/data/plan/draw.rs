@@ -1,0 +1,200 @@
+//! What follows from a draw's state, worked out once for all the draws that share it.
+
+use super::fragment::FragmentPlan;
+use super::linkage::{Linkage, Programs};
+use super::topology::Topology;
+use crate::command::recording::Rendering;
+use crate::command::state::{GraphicsState, MAX_SAMPLES, MAX_VIEWPORTS};
+use crate::data::grid::{Grid, Rect};
+use crate::data::tile::attachments::depth_scale;
+use crate::data::triangle::{Bias, PIXEL, sample_positions};
+use crate::stages::geometry::tessellator::Tessellation;
+use ash::vk;
+use smallvec::SmallVec;
+use spirv_exec::OutputPrimitive;
+use std::sync::Arc;
+
+/// What the rasterizer is given. All but triangles are parallelograms, whose first corner lies between the other two.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Shape {
+    Triangle,
+    Point,
+    RectangularLine,
+    BresenhamLine,
+    SmoothLine,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Viewport {
+    /// From normalized device coordinates to subpixels and depth.
+    pub scale: [f32; 3],
+    pub offset: [f32; 3],
+    /// The pixels that may be written.
+    pub scissor: Rect,
+    /// In an audited draw the application's scissor is kept apart, so that what it removes can be counted.
+    pub late_scissor: Option<Rect>,
+    pub depth_limits: [f32; 2],
+}
+
+pub(crate) struct Plan<'a> {
+    pub state: &'a GraphicsState,
+    /// The report wants to know what becomes of each primitive and sample.
+    pub audited: bool,
+    pub linkage: Arc<Linkage<'a>>,
+    pub topology: Topology,
+    pub is_stippled_strip: bool,
+    /// Roughly how many primitives the shaders make of each that is assembled.
+    pub amplification: u64,
+    /// Of the primitives that the last stage produces.
+    pub corners: usize,
+    pub shape: Shape,
+    pub viewports: SmallVec<[Viewport; 1]>,
+    pub clips_depth: bool,
+    pub bias: Option<Bias>,
+    /// Where each sample's coverage is decided.
+    pub sample_positions: &'static [[i32; 2]],
+    /// The least and the greatest coordinate among them.
+    pub sample_reach: [i32; 2],
+    pub fragment: FragmentPlan,
+}
+
+impl<'a> Plan<'a> {
+    pub fn new(
+        state: &'a GraphicsState,
+        linkage: Arc<Linkage<'a>>,
+        rendering: &Rendering,
+        grid: &Grid,
+        audited: bool,
+    ) -> Plan<'a> {
+        static CENTRES: [[i32; 2]; MAX_SAMPLES] = [[PIXEL / 2; 2]; MAX_SAMPLES];
+        let topology = Topology::new(state, &linkage.programs);
+        let corners = corners(state, &linkage.programs, topology);
+        let shape = shape(state, corners);
+        let mut sample_positions = sample_positions(state.multisample.samples as usize);
+        if matches!(shape, Shape::BresenhamLine | Shape::SmoothLine) {
+            sample_positions = &CENTRES[..sample_positions.len()];
+        }
+        let coordinates = sample_positions.as_flattened().iter();
+        let depth = rendering.depth.map(|depth| depth.surface.format);
+        let float_depth = depth.is_none_or(|format| format.numeric == texel::Numeric::Sfloat);
+        let viewports = (state.viewports.viewports.iter().zip(&state.viewports.scissors).take(MAX_VIEWPORTS))
+            .map(|(viewport, &scissor)| {
+                let scissor = grid.area.intersect(scissor.into());
+                let early =
+                    Viewport::new(state, viewport, if audited { grid.area } else { scissor }, shape, float_depth);
+                Viewport { late_scissor: audited.then_some(scissor), ..early }
+            })
+            .collect();
+        Plan {
+            state,
+            audited,
+            topology,
+            is_stippled_strip: state.raster.line_stipple_enable && topology.is_line_strip(),
+            amplification: amplification(&linkage.programs),
+            corners,
+            shape,
+            viewports,
+            clips_depth: state.raster.depth_clip.unwrap_or(!state.raster.depth_clamp),
+            bias: (state.raster.depth_bias_enable && corners == 3).then(|| bias(state, depth, float_depth)),
+            sample_positions,
+            sample_reach: coordinates.fold([PIXEL, 0], |[low, high], &value| [low.min(value), high.max(value)]),
+            fragment: FragmentPlan::new(state, &linkage, rendering, sample_positions.len(), shape, audited),
+            linkage,
+        }
+    }
+
+    /// The bias that the rasterizer adds. Outlines and corners of polygons have theirs in their vertices.
+    #[inline(always)]
+    pub fn raster_bias(&self) -> Option<&Bias> {
+        self.bias.as_ref().filter(|_| self.shape == Shape::Triangle)
+    }
+
+    #[inline(always)]
+    pub fn culls(&self, front: bool) -> bool {
+        self.state.raster.cull_mode.contains(if front { vk::CullModeFlags::FRONT } else { vk::CullModeFlags::BACK })
+    }
+
+    #[inline(always)]
+    pub fn front_is_clockwise(&self) -> bool {
+        self.state.raster.front_face == vk::FrontFace::CLOCKWISE
+    }
+}
+
+fn amplification(programs: &Programs) -> u64 {
+    const PRIMITIVES_PER_PATCH: u64 = 128;
+    let tessellated = if programs.tessellation.is_some() { PRIMITIVES_PER_PATCH } else { 1 };
+    // Whole waves of geometry shaders fit in a job, however much they emit.
+    let emitted = programs.geometry.map_or(1, |program| {
+        (u64::from(program.modes.invocations) * u64::from(program.modes.output_vertices / 2)).clamp(1, 32)
+    });
+    tessellated * emitted
+}
+
+fn corners(state: &GraphicsState, programs: &Programs, topology: Topology) -> usize {
+    if let Some(program) = programs.mesh.or(programs.geometry) {
+        return match program.modes.output_primitive {
+            Some(OutputPrimitive::Points) => 1,
+            Some(OutputPrimitive::Lines) => 2,
+            _ => 3,
+        };
+    }
+    match programs.tessellation {
+        Some(programs) => Tessellation::new(programs, state.assembly.domain_origin).corners(),
+        None => topology.corners().min(3),
+    }
+}
+
+fn shape(state: &GraphicsState, corners: usize) -> Shape {
+    match (corners, state.raster.polygon_mode) {
+        (1, _) | (3, vk::PolygonMode::POINT) => Shape::Point,
+        (2, _) | (3, vk::PolygonMode::LINE) => match state.raster.line_mode {
+            vk::LineRasterizationModeKHR::BRESENHAM => Shape::BresenhamLine,
+            vk::LineRasterizationModeKHR::RECTANGULAR_SMOOTH => Shape::SmoothLine,
+            _ => Shape::RectangularLine,
+        },
+        _ => Shape::Triangle,
+    }
+}
+
+fn bias(state: &GraphicsState, depth: Option<&texel::Format>, float_depth: bool) -> Bias {
+    let bias = state.raster.depth_bias;
+    // One step of 24-bit depth could be lost to rounding in f32. The specification allows up to two.
+    let unit = depth.and_then(depth_scale).map_or(1.0, |scale| f32::EPSILON.max(1.0 / scale));
+    let limits = [
+        if bias.clamp < 0.0 { bias.clamp } else { f32::NEG_INFINITY },
+        if bias.clamp > 0.0 { bias.clamp } else { f32::INFINITY },
+    ];
+    Bias { constant: bias.constant * unit, float_depth, slope: bias.slope, limits }
+}
+
+impl Viewport {
+    fn new(state: &GraphicsState, viewport: &vk::Viewport, mut scissor: Rect, shape: Shape, float_depth: bool) -> Self {
+        let &vk::Viewport { x, y, width, height, min_depth: near, max_depth: far } = viewport;
+        if shape == Shape::Triangle {
+            // Triangles are clipped to the guard band only, so the scissor stands in for the sides of the view volume.
+            let pixel = |edge: f32| (edge - 0.5).ceil() as i32;
+            let (top, bottom) = (pixel(y.min(y + height)), pixel(y.max(y + height)));
+            scissor = scissor.intersect(Rect { left: pixel(x), top, right: pixel(x + width), bottom });
+        }
+        let mut depth_limits = if float_depth && state.viewports.unrestricted_depth {
+            [f32::NEG_INFINITY, f32::INFINITY]
+        } else {
+            [0.0, 1.0]
+        };
+        if state.raster.depth_clamp {
+            depth_limits = [near.min(far), near.max(far)].map(|limit| limit.clamp(depth_limits[0], depth_limits[1]));
+        }
+        let (depth_scale, depth_offset) = match state.viewports.negative_one_to_one {
+            true => ((far - near) / 2.0, (far + near) / 2.0),
+            false => (far - near, near),
+        };
+        let pixel = PIXEL as f32;
+        Viewport {
+            scale: [width / 2.0 * pixel, height / 2.0 * pixel, depth_scale],
+            offset: [(x + width / 2.0) * pixel, (y + height / 2.0) * pixel, depth_offset],
+            scissor: if scissor.is_empty() { Rect::default() } else { scissor },
+            late_scissor: None,
+            depth_limits,
+        }
+    }
+}

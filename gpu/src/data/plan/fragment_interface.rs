@@ -1,0 +1,75 @@
+//! A fragment shader's inputs and outputs, sorted for the code that serves them.
+
+use super::linkage::{Field, find_or_add};
+use crate::command::state::MAX_COLOR_ATTACHMENTS;
+use spirv_exec::{Input, Interpolation, Program, Register, Sampling, Slot};
+
+/// Where in the pixel, and how, inputs are interpolated.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Weighting {
+    pub sampling: Sampling,
+    pub perspective: bool,
+}
+
+/// The registers that the four words of one group of the vertex records go to.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Varyings {
+    pub group: usize,
+    pub registers: [Option<Register>; 4],
+}
+
+pub(crate) type Color = [Option<Register>; 4];
+
+#[derive(Default)]
+pub(crate) struct FragmentInterface {
+    pub flat: Vec<Varyings>,
+    pub interpolated: Vec<(Weighting, Vec<Varyings>)>,
+    pub built_ins: Vec<Input>,
+    /// Some built-in depends on the primitive.
+    pub reads_primitive: bool,
+    /// The shader can tell which samples the primitive covers.
+    pub observes_coverage: bool,
+    pub colors: [Color; MAX_COLOR_ATTACHMENTS],
+    pub second_source: Color,
+    pub depth: Option<Register>,
+    pub stencil_reference: Option<Register>,
+    pub sample_mask: Option<Register>,
+}
+
+impl FragmentInterface {
+    pub fn new(program: &Program, fields: &[Field]) -> FragmentInterface {
+        let mut interface =
+            FragmentInterface { observes_coverage: !program.interface.interpolated.is_empty(), ..Default::default() };
+        program.interface.inputs.iter().for_each(|input| interface.add_input(input, fields));
+        for output in &program.interface.outputs {
+            let target = match output.slot {
+                Slot::Location(word) => interface.colors.as_flattened_mut().get_mut(usize::from(word)),
+                Slot::SecondSource(word) => interface.second_source.get_mut(usize::from(word)),
+                Slot::FragDepth => Some(&mut interface.depth),
+                Slot::FragStencilRef => Some(&mut interface.stencil_reference),
+                Slot::SampleMask => Some(&mut interface.sample_mask),
+                _ => None,
+            };
+            target.into_iter().for_each(|target| *target = Some(output.register));
+        }
+        interface
+    }
+
+    fn add_input(&mut self, input: &Input, fields: &[Field]) {
+        self.reads_primitive |= matches!(input.slot, Slot::FragCoord(2 | 3) | Slot::FrontFacing | Slot::PointCoord(_));
+        self.observes_coverage |= input.slot == Slot::SampleMask || input.sampling == Sampling::Centroid;
+        let Some(field) = fields.iter().position(|field| field.slot == input.slot) else {
+            return self.built_ins.push(*input);
+        };
+        let list = match fields[field].interpolation {
+            Interpolation::Flat => &mut self.flat,
+            how => {
+                let weighting = Weighting { sampling: input.sampling, perspective: how == Interpolation::Perspective };
+                &mut find_or_add(&mut self.interpolated, |known| known.0 == weighting, (weighting, Vec::new())).1
+            }
+        };
+        let (group, word) = (1 + field / 4, field % 4);
+        let has_room = |known: &Varyings| known.group == group && known.registers[word].is_none();
+        find_or_add(list, has_room, Varyings { group, registers: [None; 4] }).registers[word] = Some(input.register);
+    }
+}

@@ -1,0 +1,245 @@
+//! A tile's own copy of the attachments: loaded or cleared when first needed, stored or resolved at the end.
+//!
+//! Colour and stencil are kept as raw texels. Depth is kept as floats, so that one comparison serves every format:
+//! a fixed-point depth is the float equal to its integer.
+
+use super::layout::{BLOCKS, Block, Plane, blocks_under};
+use super::resolve;
+use super::surface_tile::Window;
+use crate::command::recording::{Attachment, ClearTarget, Load};
+use crate::command::state::{MAX_COLOR_ATTACHMENTS, MAX_SAMPLES};
+use crate::data::grid::{Rect, TILE};
+use crate::stages::raster::TileWork;
+use resources::{Pinned, SurfaceRef};
+use simd::{Level, Simd, Vector, dispatch, set_bits};
+use texel::{Format, Numeric};
+
+pub(crate) const DEPTH: usize = MAX_COLOR_ATTACHMENTS;
+pub(crate) const STENCIL: usize = DEPTH + 1;
+/// Room for one sample on its way to memory.
+const SPARE_PLANES: usize = 4;
+
+/// What depth 1.0 is in the tile, for a fixed-point format.
+pub(crate) fn depth_scale(format: &Format) -> Option<f32> {
+    (format.numeric == Numeric::Unorm).then(|| ((1u32 << format.bits[0]) - 1) as f32)
+}
+
+#[derive(Clone, Copy)]
+struct Slot<'a> {
+    attachment: &'a Attachment,
+    first_plane: usize,
+    words: usize,
+    samples: usize,
+}
+
+pub(crate) struct Attachments<'a> {
+    level: Level,
+    resources: &'a Pinned,
+    planes: &'a mut Vec<Plane>,
+    slots: [Option<Slot<'a>>; STENCIL + 1],
+    pub origin: [i32; 2],
+    pub layer: u32,
+    /// The render area, from the tile's corner.
+    pixels: Rect,
+    /// A bit for each slot: its planes hold its contents; memory does not.
+    loaded: u16,
+    changed: u16,
+    apply_load_operations: bool,
+}
+
+impl<'a> Attachments<'a> {
+    pub(crate) fn new(planes: &'a mut Vec<Plane>, work: &TileWork<'a>) -> Self {
+        let frame = work.frame;
+        let (origin, layer) = frame.grid.locate(work.tile);
+        let mut tile = Attachments {
+            level: frame.level,
+            resources: frame.resources,
+            planes,
+            slots: [None; STENCIL + 1],
+            origin,
+            layer,
+            pixels: frame.grid.area.relative_to(origin).intersect(Rect::sized(0, 0, TILE as u32, TILE as u32)),
+            loaded: 0,
+            changed: 0,
+            apply_load_operations: work.first,
+        };
+        let mut used = SPARE_PLANES;
+        for (index, attachment) in frame.rendering.attachments().enumerate() {
+            let Some(attachment) = attachment else { continue };
+            let words = attachment.surface.format.words().min(SPARE_PLANES);
+            let samples = (attachment.surface.samples as usize).clamp(1, MAX_SAMPLES);
+            tile.slots[index] = Some(Slot { attachment, first_plane: used, words, samples });
+            tile.changed |= u16::from(work.first && matches!(attachment.load, Load::Clear(_))) << index;
+            used += words * samples;
+        }
+        if tile.planes.len() < used {
+            platform::allocation::resize(tile.planes, used, Plane::ZERO);
+        }
+        tile
+    }
+
+    /// The planes of one sample; none if the attachment has no such sample.
+    #[inline(always)]
+    pub fn planes(&mut self, slot: usize, sample: usize) -> &mut [Plane] {
+        match self.slots[slot] {
+            Some(slot) if sample < slot.samples => {
+                &mut self.planes[slot.first_plane + sample * slot.words..][..slot.words]
+            }
+            _ => &mut [],
+        }
+    }
+
+    /// The planes of every sample, one sample after another.
+    #[inline(always)]
+    pub fn samples(&mut self, slot: usize) -> &mut [Plane] {
+        match self.slots[slot] {
+            Some(slot) => &mut self.planes[slot.first_plane..][..slot.words * slot.samples],
+            None => &mut [],
+        }
+    }
+
+    /// A missing one is stood in for by a spare plane.
+    #[inline(always)]
+    pub fn depth_and_stencil(&mut self, sample: usize) -> [&mut Plane; 2] {
+        let plane =
+            |slot: Option<Slot>, spare| slot.map_or(spare, |slot| slot.first_plane + sample.min(slot.samples - 1));
+        let indices = [plane(self.slots[DEPTH], 0), plane(self.slots[STENCIL], 1)];
+        self.planes.get_disjoint_mut(indices).expect("attachments have planes of their own")
+    }
+
+    /// Takes a bit for each slot that is read or written, and for each that is written.
+    #[inline]
+    pub(crate) fn require(&mut self, used: u16, written: u16) {
+        set_bits(used & !self.loaded).for_each(|index| self.load(index));
+        self.changed |= written;
+    }
+
+    fn load(&mut self, index: usize) {
+        self.loaded |= 1 << index;
+        let Some(Slot { attachment, samples, .. }) = self.slots[index] else { return };
+        if let (Load::Clear(value), true) = (attachment.load, self.apply_load_operations) {
+            return self.fill(index, value, Rect::sized(0, 0, TILE as u32, TILE as u32));
+        }
+        for sample in 0..samples {
+            let (level, window) = (self.level, self.window(&attachment.surface, sample));
+            let planes = self.planes(index, sample);
+            window.load(level, planes);
+            if let (DEPTH, Some(scale)) = (index, depth_scale(attachment.surface.format)) {
+                dispatch!(level, simd => integers_to_floats(simd, &mut planes[0], scale as u32));
+            }
+        }
+    }
+
+    fn window(&self, surface: &SurfaceRef, sample: usize) -> Window<'a> {
+        let surface = surface.map(|memory| self.resources.bytes_for(memory, "an attachment"));
+        Window::new(&surface, self.origin, self.layer, sample, self.pixels)
+    }
+
+    pub(crate) fn clear(&mut self, target: ClearTarget, value: [u32; 4], rect: Rect) {
+        let index = match target {
+            ClearTarget::Color(index) if (index as usize) < DEPTH => index as usize,
+            ClearTarget::Color(_) => return,
+            ClearTarget::Depth => DEPTH,
+            ClearTarget::Stencil => STENCIL,
+        };
+        let pixels = self.pixels.intersect(rect.relative_to(self.origin));
+        self.loaded |= u16::from(pixels == self.pixels) << index;
+        self.require(1 << index, 1 << index);
+        self.fill(index, value, pixels);
+    }
+
+    fn fill(&mut self, index: usize, value: [u32; 4], pixels: Rect) {
+        let Some(Slot { attachment, samples, .. }) = self.slots[index] else { return };
+        let (level, format) = (self.level, attachment.surface.format);
+        let mut words = clear_texel(level, index, format, value);
+        if index == DEPTH && depth_scale(format).is_some() {
+            words[0] = (words[0] as f32).to_bits();
+        }
+        for sample in 0..samples {
+            for (plane, word) in self.planes(index, sample).iter_mut().zip(words) {
+                dispatch!(level, simd => fill(simd, plane, word, pixels));
+            }
+        }
+    }
+
+    pub(crate) fn finish(mut self, last: bool) {
+        for index in 0..self.slots.len() {
+            let Some(slot @ Slot { attachment, first_plane, words, samples }) = self.slots[index] else { continue };
+            let stores = self.changed >> index & 1 != 0 && (attachment.store || !last);
+            let resolve = attachment.resolve.filter(|_| last);
+            if let (Load::Clear(value), true, 0) =
+                (attachment.load, self.apply_load_operations, self.loaded >> index & 1)
+            {
+                // Nothing was drawn, so the planes are not needed.
+                let stored = (0..samples).filter(|_| stores).map(|sample| self.window(&attachment.surface, sample));
+                for window in stored.chain(resolve.map(|(target, _)| self.window(&target, 0))) {
+                    window.fill(self.level, clear_texel(self.level, index, attachment.surface.format, value));
+                }
+                continue;
+            }
+            if stores || resolve.is_some() {
+                self.require(1 << index, 0);
+            }
+            for sample in (0..samples).filter(|_| stores) {
+                self.store(index, slot, first_plane + sample * words, self.window(&attachment.surface, sample));
+            }
+            if let Some((target, mode)) = resolve {
+                let (spare, rest) = self.planes.split_at_mut(SPARE_PLANES);
+                let source = &rest[first_plane - SPARE_PLANES..][..words * samples];
+                resolve::resolve(self.level, attachment.surface.format, mode, source, &mut spare[..words]);
+                self.store(index, slot, 0, self.window(&target, 0));
+            }
+        }
+    }
+
+    fn store(&mut self, index: usize, slot: Slot, mut first_plane: usize, window: Window) {
+        if index == DEPTH && depth_scale(slot.attachment.surface.format).is_some() {
+            let [depth, integers] = self.planes.get_disjoint_mut([first_plane, 1]).expect("plane 1 is spare");
+            dispatch!(self.level, simd => floats_to_integers(simd, depth, integers));
+            first_plane = 1;
+        }
+        window.store(self.level, &self.planes[first_plane..][..slot.words]);
+    }
+}
+
+/// A clear value as memory holds it.
+fn clear_texel(level: Level, index: usize, format: &Format, value: [u32; 4]) -> [u32; 4] {
+    match (index, depth_scale(format)) {
+        (DEPTH, Some(scale)) => [(f32::from_bits(value[0]).clamp(0.0, 1.0) * scale).round_ties_even() as u32; 4],
+        (DEPTH, None) => value,
+        (STENCIL, _) => [value[0] & 0xff; 4],
+        _ => format.pack_one(level, value),
+    }
+}
+
+#[inline(always)]
+fn fill<S: Simd>(simd: S, plane: &mut Plane, word: u32, pixels: Rect) {
+    let value = simd.u32(word);
+    if pixels == Rect::sized(0, 0, TILE as u32, TILE as u32) {
+        for block in &mut plane.0 {
+            *block = value.to_array();
+        }
+        return;
+    }
+    let [columns, rows] = blocks_under(pixels);
+    for row in rows {
+        for column in columns.clone() {
+            let block = Block::at(column, row);
+            plane.set(block, block.lanes_in(simd, pixels).select(value, plane.get(simd, block)));
+        }
+    }
+}
+
+#[inline(always)]
+fn integers_to_floats<S: Simd>(simd: S, plane: &mut Plane, bits: u32) {
+    for block in (0..BLOCKS).map(|index| Block(index as u8)) {
+        plane.set(block, (plane.get(simd, block) & bits).as_i32().to_f32());
+    }
+}
+
+#[inline(always)]
+fn floats_to_integers<S: Simd>(simd: S, floats: &Plane, integers: &mut Plane) {
+    for block in (0..BLOCKS).map(|index| Block(index as u8)) {
+        integers.set(block, floats.get(simd, block).as_f32().round_to_i32());
+    }
+}

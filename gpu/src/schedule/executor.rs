@@ -1,0 +1,161 @@
+//! Walks a command buffer.
+
+use super::gpu::{Gpu, Lost};
+use super::pass::{Flush, Listeners, Pass};
+use crate::command::query::{ActiveQueries, QueryCommand};
+use crate::command::recording::{Command, Predicate, Recording};
+use crate::data::counts::Counts;
+use crate::data::outcome::{Mark, Outcome};
+use crate::stages::compute;
+use crate::stages::geometry::feedback::Feedback;
+use platform::allocation;
+use resources::Pinned;
+use spirv_exec::Fault;
+
+pub(crate) fn execute<'a>(
+    gpu: &'a Gpu,
+    recording: &'a Recording,
+    resources: &'a Pinned,
+    outcomes: &'a mut Vec<Outcome>,
+) -> Result<(), Lost> {
+    let ledger = Ledger { queries: ActiveQueries::default(), outcomes };
+    let mut executor = Executor { gpu, resources, pass: None, mark: None, predicate: None, ledger, open_queries: 0 };
+    executor.run(recording)?;
+    Ok(executor.end_rendering()?)
+}
+
+/// Where counts end up.
+pub(crate) struct Ledger<'a> {
+    pub queries: ActiveQueries<'a>,
+    outcomes: &'a mut Vec<Outcome>,
+}
+
+impl Ledger<'_> {
+    pub fn add(&mut self, counts: &Counts, outcome: Option<usize>) {
+        self.queries.add(counts);
+        if let Some(outcome) = outcome {
+            self.outcomes[outcome].counts += counts;
+        }
+    }
+}
+
+struct Executor<'a> {
+    gpu: &'a Gpu,
+    resources: &'a Pinned,
+    pass: Option<Pass<'a>>,
+    mark: Option<&'a Mark>,
+    predicate: Option<Predicate>,
+    ledger: Ledger<'a>,
+    /// Runs ahead of the ledger, because a pass holds query commands back until its draws are done.
+    open_queries: u32,
+}
+
+impl<'a> Executor<'a> {
+    fn run(&mut self, recording: &'a Recording) -> Result<(), Fault> {
+        let commands = recording.commands.iter();
+        commands.take_while(|_| !self.gpu.is_abandoned()).try_for_each(|command| self.step(recording, command))
+    }
+
+    fn step(&mut self, recording: &'a Recording, command: &'a Command) -> Result<(), Fault> {
+        let (gpu, resources) = (self.gpu, self.resources);
+        allocation::check();
+        match command {
+            Command::Draw(_) | Command::Dispatch(_) | Command::ClearAttachments(_) => {
+                self.conditional(recording, command)?
+            }
+            Command::Mark(mark) => self.mark = Some(mark),
+            Command::BeginConditional(predicate) => self.predicate = Some(*predicate),
+            Command::EndConditional => self.predicate = None,
+            Command::BeginRendering(rendering) => {
+                self.end_rendering()?;
+                self.pass = Some(Pass::new(gpu, resources, rendering));
+            }
+            Command::EndRendering => self.end_rendering()?,
+            Command::Barrier => self.flush(Flush::Partial)?,
+            Command::Transfer(transfer) => {
+                transfer.run(gpu.config.level, &gpu.pool, &|memory, user| resources.bytes_for(memory, user))
+            }
+            Command::Execute(secondary) => self.run(secondary)?,
+            Command::Query(command) => self.query(command),
+            Command::SetEvent(event, value) => {
+                self.flush(Flush::Partial)?;
+                event.set(*value);
+            }
+            Command::WaitEvent(event) => event.wait(|| gpu.is_abandoned()),
+            Command::BeginTransformFeedback(buffers) => {
+                self.swap_feedback(Some(Feedback::new(buffers, resources)))?;
+            }
+            Command::EndTransformFeedback(counters) => {
+                if let Some(feedback) = self.swap_feedback(None)? {
+                    feedback.store_counters(counters, resources);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The commands that conditional rendering governs.
+    fn conditional(&mut self, recording: &'a Recording, command: &'a Command) -> Result<(), Fault> {
+        let read = |value| self.resources.bytes_for(value, "conditional rendering").read::<u32>(0);
+        let predicate = self.predicate.map(|predicate| (read(predicate.value), predicate.inverted));
+        let skipped = predicate.is_some_and(|(value, inverted)| (value == 0) != inverted);
+        let outcome = self.mark.take().map(|mark| {
+            allocation::push(
+                self.ledger.outcomes,
+                Outcome {
+                    mark: mark.clone(),
+                    skipped,
+                    predicate: predicate.map(|(value, _)| value),
+                    target: self.pass.as_ref().and_then(Pass::first_target),
+                    counts: Counts::default(),
+                },
+            );
+            self.ledger.outcomes.len() - 1
+        });
+        match (command, &mut self.pass) {
+            _ if skipped => {}
+            (Command::Draw(draw), Some(pass)) => {
+                pass.draw(recording, draw, Listeners { queries: self.open_queries > 0, outcome }, &mut self.ledger)?;
+            }
+            (Command::ClearAttachments(clear), Some(pass)) => pass.clear(clear),
+            (Command::Dispatch(dispatch), _) => self.ledger.add(
+                &compute::dispatch(
+                    self.gpu,
+                    dispatch,
+                    recording.bindings(dispatch.bound, self.resources),
+                    outcome.is_some(),
+                )?,
+                outcome,
+            ),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn query(&mut self, command: &'a QueryCommand) {
+        match command {
+            QueryCommand::Begin { .. } => self.open_queries += 1,
+            QueryCommand::End { .. } => self.open_queries = self.open_queries.saturating_sub(1),
+            _ => {}
+        }
+        match &mut self.pass {
+            Some(pass) => pass.hold_back(command),
+            None => self.ledger.queries.run(command, 1, self.resources, &|| self.gpu.is_abandoned()),
+        }
+    }
+
+    fn swap_feedback(&mut self, feedback: Option<Feedback>) -> Result<Option<Feedback>, Fault> {
+        self.flush(Flush::Partial)?;
+        Ok(self.pass.as_mut().and_then(|pass| std::mem::replace(&mut pass.feedback, feedback)))
+    }
+
+    fn flush(&mut self, flush: Flush) -> Result<(), Fault> {
+        self.pass.as_mut().map_or(Ok(()), |pass| pass.flush(flush, &mut self.ledger))
+    }
+
+    fn end_rendering(&mut self) -> Result<(), Fault> {
+        self.flush(Flush::Last)?;
+        self.pass = None;
+        Ok(())
+    }
+}

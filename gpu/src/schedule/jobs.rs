@@ -1,0 +1,70 @@
+//! Cuts a pass's geometry into jobs of about equal size: parts of a large draw, or many small draws.
+
+use crate::data::pass::items::Items;
+use std::ops::Range;
+
+/// In primitives. The size must not depend on the number of threads, or the results of subgroup operations would.
+const LARGEST_JOB: u64 = 2048;
+const SMALLEST_JOB: u64 = 512;
+/// Little geometry is cut finer, into about this many jobs.
+const WANTED_JOBS: u64 = 16;
+/// What starting on a draw costs, in primitives.
+const ITEM_COST: u64 = 24;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Cursor {
+    item: usize,
+    unit: u64,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Job {
+    start: Cursor,
+    end: Cursor,
+}
+
+pub(super) fn job_size(items: &Items) -> u64 {
+    let (mut total, mut smallest) = (0u64, SMALLEST_JOB);
+    for (units, cost) in (0..items.len()).map(|item| items.units(item)) {
+        total = units.saturating_mul(cost).saturating_add(total + ITEM_COST);
+        // A job should fill a wave.
+        smallest = smallest.max(cost * simd::WAVE as u64);
+        if total >= LARGEST_JOB * WANTED_JOBS {
+            break;
+        }
+    }
+    (total / WANTED_JOBS).max(smallest).min(LARGEST_JOB).next_power_of_two()
+}
+
+impl Cursor {
+    pub fn is_at_end(&self, items: &Items) -> bool {
+        self.item >= items.len()
+    }
+
+    pub fn next_job(&mut self, items: &Items, size: u64) -> Option<Job> {
+        let start = *self;
+        let mut room = size;
+        while room > 0 && !self.is_at_end(items) {
+            let (units, cost) = items.units(self.item);
+            let left = units - self.unit;
+            // Workers take turns at this, so small draws skip the division.
+            let taken = if left.saturating_mul(cost) <= room { left } else { room.div_ceil(cost) };
+            room = room.saturating_sub(taken * cost + ITEM_COST);
+            self.unit += taken;
+            if self.unit == units {
+                *self = Cursor { item: self.item + 1, unit: 0 };
+            }
+        }
+        (!start.is_at_end(items)).then_some(Job { start, end: *self })
+    }
+}
+
+impl Job {
+    /// Each item's number and the units of it that belong to the job.
+    pub fn parts(self, items: &Items) -> impl Iterator<Item = (usize, Range<u64>)> {
+        (self.start.item..self.end.item + usize::from(self.end.unit > 0)).map(move |item| {
+            let first = if item == self.start.item { self.start.unit } else { 0 };
+            (item, first..if item == self.end.item { self.end.unit } else { items.units(item).0 })
+        })
+    }
+}

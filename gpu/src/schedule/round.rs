@@ -1,0 +1,121 @@
+//! One round of a pass: geometry until the bins are full, then the tiles.
+
+use super::gpu::Gpu;
+use super::jobs::{Cursor, job_size};
+use super::pass::{Flush, Frame};
+use super::work_queues::Stretches;
+use crate::command::recording::Load;
+use crate::data::batch::{Batch, Run, group_by_tile, sort_by_tile};
+use crate::data::pass::items::Items;
+use crate::stages::raster::TileWork;
+use crate::stages::raster::bin_reader::Visit;
+use platform::allocation;
+use platform::sync::Mutex;
+use spirv_exec::Fault;
+use std::collections::VecDeque;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+
+/// When the batches reach this size, they are shaded before geometry goes on.
+const BIN_BUDGET: usize = 32 << 20;
+
+/// Runs jobs in parallel and yields their batches in order.
+#[derive(Default)]
+pub(super) struct Binner {
+    cursor: Cursor,
+    /// In job order; `None` while a job runs.
+    batches: VecDeque<Option<Batch>>,
+    bytes: usize,
+}
+
+impl Binner {
+    pub fn is_done(&self, items: &Items) -> bool {
+        self.cursor.is_at_end(items) && self.batches.is_empty()
+    }
+
+    /// Where a round ends depends on the sizes of the batches alone, not on how far the workers got.
+    pub fn next_round(&mut self, gpu: &Gpu, frame: &Frame) -> Result<Vec<Batch>, Fault> {
+        let (mut ahead, size) = (self.cursor, job_size(frame.items));
+        let width = std::iter::from_fn(|| ahead.next_job(frame.items, size)).take(gpu.pool.threads()).count();
+        let shared = Mutex::new(&mut *self);
+        gpu.share(width, &gpu.geometry, |machine, scratch, ()| {
+            let mut binner = shared.lock();
+            let Some(job) = (binner.bytes < BIN_BUDGET).then(|| binner.cursor.next_job(frame.items, size)).flatten()
+            else {
+                return Ok(false);
+            };
+            let place = binner.batches.len();
+            binner.batches.push_back(None);
+            drop(binner);
+            let mut batch = gpu.batches.take(Batch::default);
+            scratch.fill(&mut batch, machine, frame, &mut job.parts(frame.items))?;
+            let mut binner = shared.lock();
+            binner.bytes += batch.bytes();
+            binner.batches[place] = Some(batch);
+            Ok(true)
+        })?;
+        let (mut round, mut bytes) = (Vec::new(), 0);
+        while bytes < BIN_BUDGET {
+            let Some(batch) = self.batches.pop_front().flatten() else { break };
+            bytes += batch.bytes();
+            round.push(batch);
+        }
+        self.bytes -= bytes;
+        Ok(round)
+    }
+}
+
+/// `started` has a flag for each tile that has had its load operations; it is empty if this is the only round.
+pub(super) fn shade(
+    gpu: &Gpu,
+    frame: &Frame,
+    batches: &[Batch],
+    started: &[AtomicBool],
+    flush: Flush,
+) -> Result<(), Fault> {
+    let mut visits = Vec::new();
+    allocation::reserve(&mut visits, batches.iter().map(|batch| batch.tiles.len()).sum());
+    for (number, batch) in (0..).zip(batches) {
+        visits.extend(batch.tiles.iter().zip(&batch.loads).map(|(&runs, &primitives)| Visit {
+            batch: number,
+            runs,
+            primitives,
+        }));
+    }
+    sort_by_tile(&mut visits, &mut Vec::new(), |visit| visit.runs.tile);
+    let mut touched: Vec<Run> = Vec::new();
+    group_by_tile(visits.iter().map(|visit| visit.runs.tile), &mut touched);
+
+    let last = flush == Flush::Last;
+    let clears = flush != Flush::Overflow && (started.is_empty() || started.iter().any(|tile| !tile.load(Relaxed)));
+    let everywhere =
+        frame.rendering.attachments().flatten().any(|attachment| {
+            clears && matches!(attachment.load, Load::Clear(_)) || last && attachment.resolve.is_some()
+        });
+    let order = heaviest_first(&touched, &visits, if everywhere { frame.grid.tiles() } else { 0 });
+    let stretches = Stretches::new(order.chunk_by(|a, b| a.0 == b.0).map(<[_]>::len));
+    gpu.share(order.len(), &gpu.tiles, |machine, scratch, last_piece: &mut Option<usize>| {
+        *last_piece = stretches.take(*last_piece);
+        let Some((_, tile)) = last_piece.map(|piece| order[piece]) else { return Ok(false) };
+        let first = started.get(tile.tile as usize).is_none_or(|started| !started.swap(true, Relaxed));
+        let visits = &visits[tile.first as usize..tile.end as usize];
+        scratch.render(machine, &TileWork { frame, tile: tile.tile, batches, visits, first, last }).map(|()| true)
+    })
+}
+
+/// The touched tiles, then the other ones below `end`, each with a rank that is lower the more primitives it has. A
+/// heavy tile that came last would leave all but one worker idle.
+fn heaviest_first(touched: &[Run], visits: &[Visit], end: u32) -> Vec<(u32, Run)> {
+    let rank = |tile: &Run| {
+        let visits = &visits[tile.first as usize..tile.end as usize];
+        (visits.iter().map(|visit| u64::from(visit.primitives)).sum::<u64>() | 63).leading_zeros()
+    };
+    let mut order = Vec::new();
+    allocation::reserve(&mut order, touched.len().max(end as usize));
+    order.extend(touched.iter().map(|tile| (rank(tile), *tile)));
+    // The tile as a second key does what a stable sort would, without its buffer.
+    order.sort_unstable_by_key(|&(rank, tile)| u64::from(rank) << 32 | u64::from(tile.tile));
+    let is_untouched = |tile: &u32| touched.binary_search_by_key(tile, |run| run.tile).is_err();
+    order.extend((0..end).filter(is_untouched).map(|tile| (u32::MAX, Run { tile, first: 0, end: 0 })));
+    order
+}

@@ -1,0 +1,372 @@
+//! Fills a fragment shader's inputs, straight from the vertex records.
+
+use super::quads::{Covered, Quads};
+use super::sources::{Basis, KeptBasis, Sources, mix};
+use crate::data::plan::draw::{Plan, Shape};
+use crate::data::plan::fragment_interface::Varyings;
+use crate::data::tile::layout::{LANE_X, LANE_Y};
+use crate::data::triangle::{DepthPlane, PIXEL};
+use crate::stages::raster::setup::Corners;
+use simd::{F32, Lanes, Level, Simd, U32, VECTORS, Vector, WAVE, WIDTH, dispatch, vector_bits};
+use spirv_exec::{Host, InterpolateAt, Interpolation, Sampling, Slot};
+
+const CENTRE: [i32; 2] = [PIXEL / 2; 2];
+
+#[inline(always)]
+fn pair<S: Simd>(simd: S, lanes: &[Lanes; 2], vector: usize) -> [F32<S>; 2] {
+    [lanes[0].f32(simd, vector), lanes[1].f32(simd, vector)]
+}
+
+#[inline(always)]
+fn spread<S: Simd>(simd: S, [x, y]: [i32; 2]) -> [F32<S>; 2] {
+    [simd.f32(x as f32), simd.f32(y as f32)]
+}
+
+/// What is known of a wave's fragments.
+#[derive(Default)]
+pub(super) struct Fragments {
+    /// The corner of each pixel, in subpixels.
+    pixels: [Lanes; 2],
+    /// The rest is kept only if the plan says so. First the `DepthPlane`, and its origin.
+    depth: [Lanes; 3],
+    depth_origin: [Lanes; 2],
+    inverse_w: Lanes,
+    /// From 0 to 1 along and across a point or line.
+    pub in_shape: [Lanes; 2],
+    /// Of a smooth line with its fringes, in pixels.
+    pub line_length: Lanes,
+    pub front: u64,
+    /// A large primitive fills many waves in a row. Ids are those of one `Shader`, which resets this.
+    pub last_basis: Option<(u32, KeptBasis)>,
+}
+
+/// One run of the shader over a wave.
+#[derive(Clone, Copy)]
+pub(super) struct Invocation<'a> {
+    pub plan: &'a Plan<'a>,
+    pub primitives: &'a [Corners<'a>],
+    pub quads: &'a Quads,
+    /// Not zero.
+    pub active: u64,
+    /// Under sample shading.
+    pub sample: Option<usize>,
+    /// As the shader sees it.
+    pub covered: &'a Covered,
+}
+
+impl Invocation<'_> {
+    #[inline(always)]
+    fn sole_primitive<S: Simd>(&self, simd: S) -> Option<u32> {
+        let ids = &self.quads.ids;
+        let lead = ids.0[self.active.trailing_zeros() as usize % WAVE];
+        let mut others = 0;
+        for vector in 0..VECTORS {
+            others |= ids.u32(simd, vector).ne(lead).bits() & vector_bits(self.active, vector);
+        }
+        (others == 0).then_some(lead)
+    }
+
+    /// Of `FragCoord` in its pixel.
+    #[inline(always)]
+    fn position(&self) -> [i32; 2] {
+        self.sample.map_or(CENTRE, |sample| self.plan.sample_positions[sample])
+    }
+
+    /// Where in the pixel an input is interpolated, unless that depends on the lane.
+    #[inline(always)]
+    fn fixed_offset(&self, sampling: Sampling) -> Option<[i32; 2]> {
+        match sampling {
+            Sampling::Center if !self.plan.fragment.inputs_at_sample => Some(CENTRE),
+            Sampling::Centroid if self.sample.is_none() && self.plan.fragment.samples > 1 => None,
+            _ => Some(self.position()),
+        }
+    }
+
+    /// The centre if every sample is covered, else the first that is.
+    #[inline(always)]
+    fn centroid<S: Simd>(&self, simd: S, vector: usize) -> [F32<S>; 2] {
+        let every = self.covered[..self.plan.fragment.samples].iter().fold(u64::MAX, |every, lanes| every & lanes);
+        let mut offset = spread(simd, CENTRE);
+        for (&position, &lanes) in self.plan.sample_positions.iter().zip(self.covered).rev() {
+            let (chosen, [x, y]) = (simd.mask(vector_bits(lanes & !every, vector)), spread(simd, position));
+            offset = [chosen.select(x, offset[0]), chosen.select(y, offset[1])];
+        }
+        offset
+    }
+}
+
+impl Fragments {
+    #[inline(always)]
+    pub fn interpolate<S: Simd>(&mut self, simd: S, run: &Invocation, origin: [i32; 2], registers: &mut [Lanes]) {
+        let quad_pixels = run.quads.pixels(simd);
+        for (axis, in_block) in [LANE_X, LANE_Y].into_iter().enumerate() {
+            let of_quads = ((quad_pixels[axis].as_i32() + origin[axis]) * PIXEL).to_f32();
+            let in_quad = ((simd.i32s(in_block) & 1) * PIXEL).to_f32();
+            for vector in 0..VECTORS {
+                self.pixels[axis]
+                    .set(vector, of_quads.permute((simd.lane_numbers() >> 2) + 4 * vector as u32) + in_quad);
+            }
+        }
+        self.front = 0;
+        if let Some(lead) = run.quads.sole.or_else(
+            #[inline(always)]
+            || run.sole_primitive(simd),
+        ) {
+            self.vectors::<S, 1, VECTORS>(simd, run, &Sources::single(simd, run.primitives, lead), 0, registers);
+        } else {
+            simd.enter(
+                #[inline(always)]
+                || self.mixed_vectors(simd, run, registers),
+            );
+        }
+        for input in &run.plan.linkage.fragment.built_ins {
+            let register = &mut registers[input.register.0 as usize];
+            simd.enter(
+                #[inline(always)]
+                || self.built_in(simd, run, input.slot, register),
+            );
+        }
+    }
+
+    #[inline(always)]
+    fn mixed_vectors<S: Simd>(&mut self, simd: S, run: &Invocation, registers: &mut [Lanes]) {
+        for (vector, ids) in run.quads.ids.vectors().iter().enumerate() {
+            let lanes = vector_bits(run.active, vector);
+            if lanes == 0 {
+                continue;
+            }
+            let lead = ids[lanes.trailing_zeros() as usize % WIDTH];
+            if simd.from_array(*ids).ne(lead).bits() & lanes == 0 {
+                self.vectors::<S, 1, 1>(simd, run, &Sources::single(simd, run.primitives, lead), vector, registers);
+                continue;
+            }
+            match Sources::few(simd, run.primitives, ids, lanes) {
+                Some(sources) => self.vectors::<S, 4, 1>(simd, run, &sources, vector, registers),
+                None => self.vectors::<S, WIDTH, 1>(
+                    simd,
+                    run,
+                    &Sources::many(simd, run.primitives, ids, lanes),
+                    vector,
+                    registers,
+                ),
+            }
+        }
+    }
+
+    /// `COUNT` vectors from `first` on, which all have the same sources.
+    #[inline(always)]
+    fn vectors<S: Simd, const N: usize, const COUNT: usize>(
+        &mut self,
+        simd: S,
+        run: &Invocation,
+        sources: &Sources<S, N>,
+        first: usize,
+        registers: &mut [Lanes],
+    ) {
+        let sole = sources.sole;
+        let (plan, interface) = (run.plan, &run.plan.linkage.fragment);
+        for varyings in &interface.flat {
+            copy::<S, N, COUNT>(sources, varyings, first, registers);
+        }
+        let mut interpolated = &interface.interpolated[..];
+        if plan.shape == Shape::Point {
+            for varyings in std::mem::take(&mut interpolated).iter().flat_map(|weighted| &weighted.1) {
+                copy::<S, N, COUNT>(sources, varyings, first, registers);
+            }
+        }
+        if interpolated.is_empty() && !plan.fragment.keeps_primitive {
+            return;
+        }
+        let basis = match (&self.last_basis, sole) {
+            (Some((last, basis)), Some(id)) if *last == id => Basis::spread(simd, basis),
+            _ => {
+                let basis = Basis::new(&sources.corners(0));
+                if let Some(id) = sole {
+                    self.last_basis = Some((id, basis.of_first_lane()));
+                }
+                basis
+            }
+        };
+        if plan.fragment.keeps_primitive {
+            let (plane, front) =
+                (DepthPlane::new(&sources.corners(0), &basis.gradients, plan.raster_bias()), sources.front());
+            for vector in first..first + COUNT {
+                self.keep(simd, run, &basis, &plane, vector);
+                self.front |= u64::from(front) << (WIDTH * vector);
+            }
+        }
+        for (weighting, all_varyings) in interpolated {
+            let mut weights = [[simd.f32(0.0); 2]; COUNT];
+            if let Some(offset) = run.fixed_offset(weighting.sampling) {
+                for (step, weights) in weights.iter_mut().enumerate() {
+                    *weights = basis.linear(pair(simd, &self.pixels, first + step), spread(simd, offset));
+                }
+            } else {
+                for (step, weights) in weights.iter_mut().enumerate() {
+                    *weights = basis.linear(pair(simd, &self.pixels, first + step), run.centroid(simd, first + step));
+                }
+            }
+            if weighting.perspective && !basis.is_affine() {
+                for weights in &mut weights {
+                    *weights = basis.in_perspective(*weights);
+                }
+            }
+            for varyings in all_varyings {
+                let [a, b, c] = sources.corners(varyings.group);
+                for word in 0..4 {
+                    if let Some(register) = varyings.registers[word] {
+                        let register = &mut registers[register.0 as usize];
+                        for (step, &weights) in weights.iter().enumerate() {
+                            register.set(
+                                first + step,
+                                mix([a[word].as_f32(), b[word].as_f32(), c[word].as_f32()], weights),
+                            );
+                        }
+                    }
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn keep<S: Simd>(&mut self, simd: S, run: &Invocation, basis: &Basis<S>, plane: &DepthPlane<S>, vector: usize) {
+        let linear = basis.linear(pair(simd, &self.pixels, vector), spread(simd, run.position()));
+        self.depth[0].set(vector, plane.first);
+        self.depth[1].set(vector, plane.across);
+        self.depth[2].set(vector, plane.down);
+        self.inverse_w.set(vector, basis.inverse_w(linear));
+        for (axis, weight) in linear.into_iter().enumerate() {
+            self.depth_origin[axis].set(vector, basis.origin[axis]);
+            self.in_shape[axis].set(vector, weight);
+        }
+        if run.plan.shape == Shape::SmoothLine {
+            let (across, down) = (basis.gradients.across[0], basis.gradients.down[0]);
+            self.line_length.set(vector, simd.f32(1.0 / PIXEL as f32) / across.mul_add(across, down * down).sqrt());
+        }
+    }
+
+    /// Unclamped, at a position in the pixel.
+    #[inline(always)]
+    pub fn depth_at<S: Simd>(&self, simd: S, [x, y]: [i32; 2], vector: usize) -> F32<S> {
+        let [first, across, down] = &self.depth;
+        let plane = DepthPlane {
+            first: first.f32(simd, vector),
+            across: across.f32(simd, vector),
+            down: down.f32(simd, vector),
+        };
+        let (pixel, origin) = (pair(simd, &self.pixels, vector), pair(simd, &self.depth_origin, vector));
+        plane.at(pixel[0] + x as f32 - origin[0], pixel[1] + y as f32 - origin[1])
+    }
+
+    #[inline(always)]
+    fn built_in<S: Simd>(&self, simd: S, run: &Invocation, slot: Slot, register: &mut Lanes) {
+        let position = run.position();
+        for vector in 0..VECTORS {
+            let value = match slot {
+                Slot::FragCoord(axis @ (0 | 1)) => {
+                    let subpixels =
+                        self.pixels[usize::from(axis)].f32(simd, vector) + position[usize::from(axis)] as f32;
+                    (subpixels * (1.0 / PIXEL as f32)).as_u32()
+                }
+                Slot::FragCoord(2) => self.depth_at(simd, position, vector).as_u32(),
+                Slot::FragCoord(_) => self.inverse_w.u32(simd, vector),
+                Slot::PointCoord(axis) => self.in_shape[usize::from(axis) % 2].u32(simd, vector),
+                Slot::FrontFacing => simd.mask(vector_bits(self.front, vector)).select(simd.u32(1), 0),
+                Slot::SampleId => simd.u32(run.sample.unwrap_or(0) as u32),
+                Slot::SamplePosition(axis) => simd.f32(position[usize::from(axis) % 2] as f32 / PIXEL as f32).as_u32(),
+                Slot::SampleMask => sample_mask(simd, &run.covered[..run.plan.fragment.samples], vector),
+                _ => simd.u32(0),
+            };
+            register.set(vector, value);
+        }
+    }
+}
+
+/// Gives `COUNT` vectors from `first` on the values of their first corners.
+#[inline(always)]
+fn copy<S: Simd, const N: usize, const COUNT: usize>(
+    sources: &Sources<S, N>,
+    varyings: &Varyings,
+    first: usize,
+    registers: &mut [Lanes],
+) {
+    let words = sources.group(0, varyings.group);
+    for (register, &word) in varyings.registers.iter().zip(&words) {
+        if let Some(register) = register {
+            let register = &mut registers[register.0 as usize];
+            for vector in first..first + COUNT {
+                register.set(vector, word);
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn sample_mask<S: Simd>(simd: S, covered: &[u64], vector: usize) -> U32<S> {
+    let mut mask = simd.u32(0);
+    for (sample, &lanes) in covered.iter().enumerate() {
+        mask = simd.mask(vector_bits(lanes, vector)).select(mask | 1 << sample, mask);
+    }
+    mask
+}
+
+/// Serves the `InterpolateAt` instructions.
+pub(super) struct Interpolator<'a> {
+    pub level: Level,
+    pub fragments: &'a Fragments,
+    pub run: &'a Invocation<'a>,
+}
+
+impl Host for Interpolator<'_> {
+    fn interpolate(&mut self, slot: Slot, how: Interpolation, at: InterpolateAt, result: &mut Lanes) {
+        match self.run.plan.linkage.fields.iter().position(|field| field.slot == slot) {
+            Some(field) => dispatch!(self.level, simd => self.field(simd, field, how, &at, result)),
+            None => *result = Lanes::ZERO,
+        }
+    }
+}
+
+impl Interpolator<'_> {
+    #[inline(always)]
+    fn field<S: Simd>(&self, simd: S, field: usize, how: Interpolation, at: &InterpolateAt, result: &mut Lanes) {
+        let run = self.run;
+        let flat = how == Interpolation::Flat
+            || run.plan.shape == Shape::Point
+            || run.plan.linkage.fields[field].interpolation == Interpolation::Flat;
+        for vector in (0..VECTORS).filter(|&vector| vector_bits(run.active, vector) != 0) {
+            let sources =
+                Sources::many(simd, run.primitives, &run.quads.ids.vectors()[vector], vector_bits(run.active, vector));
+            let basis = Basis::new(&sources.corners(0));
+            let mut weights = basis.linear(pair(simd, &self.fragments.pixels, vector), self.offset(simd, at, vector));
+            if how == Interpolation::Perspective {
+                weights = basis.in_perspective(weights);
+            }
+            let ([a, b, c], word) = (sources.corners(1 + field / 4), field % 4);
+            let values = [a[word].as_f32(), b[word].as_f32(), c[word].as_f32()];
+            result.set(vector, if flat { values[0] } else { mix(values, weights) });
+        }
+    }
+
+    #[inline(always)]
+    fn offset<S: Simd>(&self, simd: S, at: &InterpolateAt, vector: usize) -> [F32<S>; 2] {
+        let mut offset = spread(simd, CENTRE);
+        match at {
+            InterpolateAt::Centroid => match self.run.fixed_offset(Sampling::Centroid) {
+                Some(fixed) => offset = spread(simd, fixed),
+                None => offset = self.run.centroid(simd, vector),
+            },
+            InterpolateAt::Offset(pixels) => {
+                for axis in 0..2 {
+                    offset[axis] += pixels[axis].f32(simd, vector) * PIXEL as f32;
+                }
+            }
+            InterpolateAt::Sample(samples) => {
+                for (sample, &position) in (0..).zip(self.run.plan.sample_positions) {
+                    let (chosen, [x, y]) = (samples.u32(simd, vector).eq(sample), spread(simd, position));
+                    offset = [chosen.select(x, offset[0]), chosen.select(y, offset[1])];
+                }
+            }
+        }
+        offset
+    }
+}

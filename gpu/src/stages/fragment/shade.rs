@@ -1,0 +1,259 @@
+//! The fragment operations on one wave, in the specified order.
+
+use super::depth_stencil::Tests;
+use super::interpolate::{Fragments, Interpolator, Invocation};
+use super::merge;
+use super::merge::Outputs;
+use super::quads::{Covered, Quads, whole_quads};
+use crate::data::batch::Tag;
+use crate::data::counts::{Count, Counts};
+use crate::data::pass::item::DrawItem;
+use crate::data::plan::draw::{Plan, Shape, Viewport};
+use crate::data::plan::fragment::Timing;
+use crate::data::tile::attachments::Attachments;
+use crate::stages::primitive::lines::line_width;
+use crate::stages::raster::setup::Corners;
+use simd::{Lanes, Level, Simd, VECTORS, Vector, WIDTH, dispatch, vector_bits};
+use spirv_exec::{Constants, Fault, Machine, Modes, Register, Tables, Wave};
+
+#[derive(Default)]
+pub(super) struct Scratch {
+    fragments: Fragments,
+    smoothed_alpha: Lanes,
+    merge: merge::Scratch,
+}
+
+/// One draw's fragment shader, bound for one tile.
+pub(super) struct Shader<'a> {
+    level: Level,
+    item: &'a DrawItem<'a>,
+    plan: &'a Plan<'a>,
+    viewport: &'a Viewport,
+    pub modes: &'a Modes,
+    wave: Wave<'a>,
+    /// Empty.
+    tables: Tables<'a>,
+    scratch: &'a mut Scratch,
+    /// Present if someone is listening.
+    counts: Option<Box<Counts>>,
+    result: Result<(), Fault>,
+}
+
+#[inline(always)]
+fn any_sample(covered: &[u64]) -> u64 {
+    covered.iter().fold(0, |any, lanes| any | lanes)
+}
+
+#[inline(always)]
+fn population(covered: &[u64]) -> u64 {
+    covered.iter().map(|lanes| u64::from(lanes.count_ones())).sum()
+}
+
+impl<'a> Shader<'a> {
+    #[inline(always)]
+    pub fn new(
+        level: Level,
+        item: &'a DrawItem,
+        tag: Tag,
+        machine: &'a mut Machine,
+        scratch: &'a mut Scratch,
+        layer: u32,
+    ) -> Option<Self> {
+        let (plan, program) = (item.plan, item.plan.linkage.programs.fragment?);
+        scratch.fragments.last_basis = None;
+        Some(Shader {
+            level,
+            item,
+            plan,
+            viewport: &plan.viewports[tag.viewport()],
+            modes: &program.modes,
+            wave: machine.bind(program, item.bindings, Constants { attachment_layer: layer, ..item.constants() }),
+            tables: Tables::default(),
+            scratch,
+            counts: item.counts.is_some().then(Box::default),
+            result: Ok(()),
+        })
+    }
+
+    pub fn finish(&self) -> Result<(), Fault> {
+        self.counts.iter().for_each(|counts| self.item.report(counts));
+        self.result
+    }
+
+    /// Does nothing once a wave has faulted.
+    #[inline(never)]
+    pub fn shade(&mut self, quads: &Quads, primitives: &[Corners], tile: &mut Attachments) {
+        let plan = self.plan;
+        let run = || Invocation { plan, primitives, quads, active: 0, sample: None, covered: &quads.covered };
+        if plan.fragment.samples == 1 {
+            return dispatch!(self.level, simd => self.invoke(simd, run(), &mut [quads.covered[0]], tile));
+        }
+        let run = run();
+        if !plan.fragment.per_sample {
+            return self.invoke_multisampled(run, tile);
+        }
+        for sample in (0..plan.fragment.samples).filter(|&sample| quads.covered[sample] != 0) {
+            let mut covered = Covered::default();
+            covered[sample] = quads.covered[sample];
+            self.invoke_multisampled(Invocation { sample: Some(sample), covered: &covered, ..run }, tile);
+        }
+    }
+
+    fn invoke_multisampled(&mut self, run: Invocation, tile: &mut Attachments) {
+        let mut covered = *run.covered;
+        dispatch!(self.level, simd => self.invoke(simd, run, &mut covered[..run.plan.fragment.samples], tile));
+    }
+
+    #[inline(always)]
+    fn count(&mut self, count: Count, lanes: &[u64]) {
+        if let Some(counts) = &mut self.counts {
+            counts[count] += population(lanes);
+        }
+    }
+
+    #[inline(always)]
+    fn with_helpers(&self, lanes: u64) -> u64 {
+        if self.modes.needs_helpers { whole_quads(lanes) } else { lanes }
+    }
+
+    #[inline(always)]
+    fn invoke<S: Simd>(&mut self, simd: S, mut run: Invocation, covered: &mut [u64], tile: &mut Attachments) {
+        let (plan, quads) = (self.plan, run.quads);
+        if self.result.is_err() {
+            return;
+        }
+        run.active = self.with_helpers(any_sample(covered));
+        if plan.fragment.has_inputs {
+            self.interpolate(simd, &run, tile.origin);
+        }
+        if plan.fragment.timing == Timing::BeforeShader {
+            self.test_and_count(quads, covered, tile);
+        }
+        let lanes = any_sample(covered);
+        if lanes == 0 {
+            return;
+        }
+        self.count(Count::FragmentInvocations, &[lanes]);
+        let active = self.with_helpers(lanes);
+        let mut host = Interpolator { level: self.level, fragments: &self.scratch.fragments, run: &run };
+        match self.wave.run(active, active & !lanes, &mut self.tables, &mut host) {
+            Ok(alive) => covered.iter_mut().for_each(|lanes| *lanes &= alive),
+            Err(fault) => return self.result = Err(fault),
+        }
+        if plan.fragment.adjusts_coverage {
+            self.adjust_coverage(covered);
+        }
+        if plan.fragment.timing == Timing::AfterShader {
+            self.test_and_count(quads, covered, tile);
+        }
+        self.count(Count::Written, covered);
+        let Scratch { smoothed_alpha, merge, .. } = self.scratch;
+        let outputs = Outputs { registers: self.wave.registers(), smoothed_alpha, quads, covered };
+        for target in &plan.fragment.targets {
+            target.merge(simd, outputs, merge, tile);
+        }
+    }
+
+    #[inline(always)]
+    fn interpolate<S: Simd>(&mut self, simd: S, run: &Invocation, origin: [i32; 2]) {
+        let (fragments, registers) = (&mut self.scratch.fragments, self.wave.registers_mut());
+        simd.enter(
+            #[inline(always)]
+            || fragments.interpolate(simd, run, origin, registers),
+        );
+    }
+
+    #[inline(never)]
+    fn adjust_coverage(&mut self, covered: &mut [u64]) {
+        dispatch!(self.level, simd => self.mask_and_smooth(simd, covered));
+    }
+
+    #[inline(always)]
+    fn output(&self, register: Option<Register>) -> Option<&Lanes> {
+        register.map(|register| &self.wave.registers()[register.0 as usize])
+    }
+
+    /// The shader's sample mask, the coverage of smooth lines, and alpha to coverage.
+    #[inline(always)]
+    fn mask_and_smooth<S: Simd>(&mut self, simd: S, covered: &mut [u64]) {
+        let plan = self.plan;
+        let interface = &plan.linkage.fragment;
+        for vector in 0..VECTORS {
+            let mut alpha = match self.output(interface.colors[0][3]) {
+                Some(alpha) => alpha.f32(simd, vector),
+                None => simd.f32(1.0),
+            };
+            if plan.shape == Shape::SmoothLine {
+                // The line was drawn a pixel longer and wider, and fades out over the outermost pixel all round.
+                let fragments = &self.scratch.fragments;
+                let width = simd.f32(line_width(plan.state.raster.line_width) + 1.0);
+                for (place, size) in fragments.in_shape.iter().zip([fragments.line_length.f32(simd, vector), width]) {
+                    let place = place.f32(simd, vector);
+                    alpha *= (place.min(-place + 1.0) * size).min(size - 1.0).clamp(0.0, 1.0);
+                }
+                self.scratch.smoothed_alpha.set(vector, alpha);
+            }
+            let mut mask = match self.output(interface.sample_mask) {
+                Some(mask) => mask.u32(simd, vector),
+                None => simd.u32(u32::MAX),
+            };
+            if plan.state.multisample.alpha_to_coverage {
+                let count = (alpha.clamp(0.0, 1.0) * covered.len() as f32 + 0.5).to_i32();
+                mask &= (simd.u32(1) << count.as_u32()) - 1;
+            }
+            for (sample, lanes) in covered.iter_mut().enumerate() {
+                *lanes &= !(u64::from((mask & 1 << sample).eq(0).bits()) << (WIDTH * vector));
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn test_and_count(&mut self, quads: &Quads, covered: &mut [u64], tile: &mut Attachments) {
+        if let Some(tests) = &self.plan.fragment.wave_tests {
+            let before = if self.counts.is_some() { population(covered) } else { 0 };
+            let stencil_failed = dispatch!(self.level, simd => self.test(simd, tests, quads, covered, tile));
+            if let Some(counts) = &mut self.counts {
+                counts[Count::StencilFailed] += stencil_failed;
+                counts[Count::DepthFailed] += before - population(covered) - stencil_failed;
+            }
+        }
+        self.count(Count::SamplesPassed, covered);
+    }
+
+    /// Returns how many samples fail the stencil test.
+    #[inline(always)]
+    fn test<S: Simd>(&self, simd: S, tests: &Tests, quads: &Quads, covered: &mut [u64], tile: &mut Attachments) -> u64 {
+        let mut stencil_failures = 0;
+        let (plan, fragments) = (self.plan, &self.scratch.fragments);
+        let shaded =
+            |register: Option<Register>| self.output(register.filter(|_| plan.fragment.timing == Timing::AfterShader));
+        let (depths, references) =
+            (shaded(plan.linkage.fragment.depth), shaded(plan.linkage.fragment.stencil_reference));
+        for (sample, covered) in covered.iter_mut().enumerate() {
+            let planes = tile.depth_and_stencil(sample);
+            for vector in 0..VECTORS {
+                let lanes = vector_bits(*covered, vector);
+                if lanes == 0 {
+                    continue;
+                }
+                let depth = match depths {
+                    Some(depths) => depths.f32(simd, vector),
+                    None => fragments.depth_at(simd, plan.sample_positions[sample], vector),
+                };
+                let depth = tests.quantize(depth, self.viewport.depth_limits);
+                let reference = references.map(|references| references.u32(simd, vector));
+                let mut stored = [quads.load(simd, planes[0], vector), quads.load(simd, planes[1], vector)];
+                let (passed, stencil_failed) =
+                    tests.apply(depth, vector_bits(fragments.front, vector), reference, lanes, &mut stored);
+                for (index, written) in [tests.writes_depth(), tests.reads_stencil()].into_iter().enumerate() {
+                    if written {
+                        quads.store(planes[index], vector, stored[index], lanes, u32::MAX);
+                    }
+                }
+                stencil_failures += u64::from(stencil_failed.count_ones());
+                *covered &= !(u64::from(lanes & !passed) << (WIDTH * vector));
+            }
+        }
+        stencil_failures
+    }
+}

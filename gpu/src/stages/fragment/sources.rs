@@ -1,0 +1,173 @@
+//! Reads the vertex records of a vector's primitives, and turns places on the screen into weights of their corners.
+
+use crate::data::batch::MAX_GROUPS;
+use crate::data::triangle::{Gradients, Outline, load_groups};
+use crate::stages::raster::setup::Corners;
+use simd::{F32, Mask, Simd, U32, Vector, WIDTH};
+
+/// The primitives of a vector: a single one, up to four, or one a lane, as `N` is 1, 4 or 16.
+pub(super) struct Sources<'a, S: Simd, const N: usize> {
+    primitives: [&'a Corners<'a>; N],
+    /// Among four, four times the place of each lane's primitive.
+    selector: U32<S>,
+    /// The id of a single one.
+    pub sole: Option<u32>,
+}
+
+impl<'a, S: Simd> Sources<'a, S, 1> {
+    #[inline(always)]
+    pub fn single(simd: S, primitives: &'a [Corners<'a>], id: u32) -> Self {
+        Sources { primitives: [&primitives[id as usize]], selector: simd.u32(0), sole: Some(id) }
+    }
+}
+
+impl<'a, S: Simd> Sources<'a, S, 4> {
+    /// `None` if `lanes`, of which there must be one, have more than four primitives.
+    #[inline(always)]
+    pub fn few(simd: S, primitives: &'a [Corners<'a>], ids: &[u32; WIDTH], mut lanes: u16) -> Option<Self> {
+        let (mut found, mut selector) = ([0; 4], simd.u32(0));
+        let lead = lanes.trailing_zeros();
+        for (place, id) in (0..).zip(&mut found) {
+            *id = ids[if lanes == 0 { lead } else { lanes.trailing_zeros() } as usize % WIDTH] as usize;
+            let same = simd.from_array(*ids).eq(*id as u32);
+            selector = same.select(simd.u32(4 * place), selector);
+            lanes &= !same.bits();
+        }
+        let [a, b, c, d] = found;
+        (lanes == 0).then(|| Sources {
+            primitives: [&primitives[a], &primitives[b], &primitives[c], &primitives[d]],
+            selector,
+            sole: None,
+        })
+    }
+}
+
+impl<'a, S: Simd> Sources<'a, S, WIDTH> {
+    /// There must be one of `lanes`, whose primitive the other lanes borrow.
+    #[inline(always)]
+    pub fn many(simd: S, primitives: &'a [Corners<'a>], ids: &[u32; WIDTH], lanes: u16) -> Self {
+        let lead = ids[lanes.trailing_zeros() as usize % WIDTH];
+        let ids = simd.mask(lanes).select(simd.from_array(*ids), lead).to_array();
+        let mut each = [&primitives[lead as usize]; WIDTH];
+        for lane in 0..WIDTH {
+            each[lane] = &primitives[ids[lane] as usize];
+        }
+        Sources { primitives: each, selector: simd.u32(0), sole: None }
+    }
+}
+
+impl<S: Simd, const N: usize> Sources<'_, S, N> {
+    /// The four words of one group of one corner.
+    #[inline(always)]
+    pub fn group(&self, corner: usize, group: usize) -> [U32<S>; 4] {
+        let (simd, selector, group) = (self.selector.simd(), self.selector, group % MAX_GROUPS);
+        if N == WIDTH {
+            return load_groups(
+                simd,
+                #[inline(always)]
+                |lane| self.primitives[lane % N].records[corner][group],
+            );
+        }
+        let first = &self.primitives[0].records[corner][group];
+        if N == 1 {
+            return [simd.u32(first[0]), simd.u32(first[1]), simd.u32(first[2]), simd.u32(first[3])];
+        }
+        let [b, c, d] = [self.primitives[1 % N], self.primitives[2 % N], self.primitives[3 % N]];
+        let all = simd.quads([*first, b.records[corner][group], c.records[corner][group], d.records[corner][group]]);
+        [all.permute(selector), all.permute(selector + 1), all.permute(selector + 2), all.permute(selector + 3)]
+    }
+
+    #[inline(always)]
+    pub fn corners(&self, group: usize) -> [[U32<S>; 4]; 3] {
+        [self.group(0, group), self.group(1, group), self.group(2, group)]
+    }
+
+    #[inline(always)]
+    pub fn front(&self) -> u16 {
+        let each = self.primitives.iter().rev().fold(0, |bits, primitive| bits << 1 | u32::from(primitive.front));
+        if N == WIDTH { each as u16 } else { (self.selector.simd().u32(each) >> (self.selector >> 2) & 1).ne(0).bits() }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Basis<S: Simd> {
+    /// The first corner, in subpixels.
+    pub origin: [F32<S>; 2],
+    pub gradients: Gradients<S>,
+    inverse_w: [F32<S>; 3],
+    /// The lanes whose corners are equally far, where perspective changes nothing.
+    affine: Mask<S>,
+}
+
+/// The `Basis` of one primitive.
+#[derive(Clone, Copy)]
+pub(super) struct KeptBasis {
+    values: [f32; 9],
+    affine: u16,
+}
+
+impl<S: Simd> Basis<S> {
+    #[inline(always)]
+    pub fn of_first_lane(&self) -> KeptBasis {
+        let (Basis { origin: [x, y], inverse_w: [a, b, c], .. }, Gradients { across, down }) = (*self, self.gradients);
+        let mut values = [0.0; 9];
+        for (value, lanes) in values.iter_mut().zip([x, y, across[0], across[1], down[0], down[1], a, b, c]) {
+            *value = lanes.to_array()[0];
+        }
+        KeptBasis { values, affine: self.affine.bits() }
+    }
+
+    #[inline(always)]
+    pub fn spread(simd: S, KeptBasis { values, affine }: &KeptBasis) -> Self {
+        let mut lanes = [simd.f32(0.0); 9];
+        for (lanes, &value) in lanes.iter_mut().zip(values) {
+            *lanes = simd.f32(value);
+        }
+        let [x, y, across @ .., _, _, a, b, c] = lanes;
+        let gradients = Gradients { across, down: [lanes[4], lanes[5]] };
+        Basis { origin: [x, y], gradients, inverse_w: [a, b, c], affine: simd.mask(*affine) }
+    }
+
+    #[inline(always)]
+    pub fn new(positions: &[[U32<S>; 4]; 3]) -> Self {
+        let outline = Outline::new(positions);
+        let inverse_w = [positions[0][3].as_f32(), positions[1][3].as_f32(), positions[2][3].as_f32()];
+        Basis {
+            origin: [outline.x[0].to_f32(), outline.y[0].to_f32()],
+            gradients: Gradients::new(&outline, outline.area()),
+            inverse_w,
+            affine: inverse_w[0].eq(inverse_w[1]) & inverse_w[0].eq(inverse_w[2]),
+        }
+    }
+
+    #[inline(always)]
+    pub fn is_affine(&self) -> bool {
+        self.affine.all()
+    }
+
+    /// The weights of the second and third corner on the screen, at `offset` from `place`.
+    #[inline(always)]
+    pub fn linear(&self, place: [F32<S>; 2], offset: [F32<S>; 2]) -> [F32<S>; 2] {
+        self.gradients.weights(place[0] - (self.origin[0] - offset[0]), place[1] - (self.origin[1] - offset[1]))
+    }
+
+    #[inline(always)]
+    pub fn inverse_w(&self, linear: [F32<S>; 2]) -> F32<S> {
+        mix(self.inverse_w, linear)
+    }
+
+    #[inline(always)]
+    pub fn in_perspective(&self, linear: [F32<S>; 2]) -> [F32<S>; 2] {
+        let w = linear[0].simd().f32(1.0) / self.inverse_w(linear);
+        [
+            self.affine.select(linear[0], linear[0] * self.inverse_w[1] * w),
+            self.affine.select(linear[1], linear[1] * self.inverse_w[2] * w),
+        ]
+    }
+}
+
+/// A value that is the same at all corners comes out exactly.
+#[inline(always)]
+pub(super) fn mix<S: Simd>([first, second, third]: [F32<S>; 3], weights: [F32<S>; 2]) -> F32<S> {
+    weights[1].mul_add(third - first, weights[0].mul_add(second - first, first))
+}

@@ -1,0 +1,246 @@
+//! Input assembly: from a draw's arguments and indices to its primitives.
+
+use crate::command::recording::DrawKind;
+use crate::command::state::DrawBuffers;
+use crate::data::counts::{Count, Counts};
+use crate::data::pass::item::DrawItem;
+use crate::data::plan::draw::Plan;
+use crate::data::plan::topology::Topology;
+use crate::data::primitives::Primitives;
+use platform::allocation;
+use resources::Pinned;
+use simd::WAVE;
+use spirv_exec::StrayFetch;
+use std::ops::Range;
+use texel::Span;
+
+/// Indices assembled at once: enough for vertices to be reused, few enough to stay in the cache.
+pub(super) const CHUNK: usize = 3072;
+
+/// A draw of vertices. Its primitives are numbered through all its instances.
+#[derive(Clone, Copy)]
+pub(crate) struct VertexRange {
+    pub is_indexed: bool,
+    first_index: u32,
+    count: u32,
+    /// The first vertex, or what is added to each index.
+    pub base_vertex: u32,
+    pub first_instance: u32,
+    instances: u32,
+    pub primitives_per_instance: u32,
+}
+
+/// How restarts divide a draw.
+#[derive(Default)]
+pub(crate) struct Strips {
+    /// Those that have a primitive.
+    all: Vec<Strip>,
+    vertices: u32,
+    primitives: u32,
+}
+
+#[derive(Clone, Copy)]
+struct Strip {
+    first_vertex: u32,
+    first_primitive: u32,
+    primitives: u32,
+}
+
+/// A draw of vertices, as a worker reads it.
+pub(super) struct VertexWork<'a> {
+    pub range: VertexRange,
+    /// The first index that the index buffer lacks.
+    pub stray_index: Option<StrayFetch>,
+    plan: &'a Plan<'a>,
+    indices: Option<Indices<'a>>,
+    strips: Option<&'a Strips>,
+}
+
+#[derive(Clone, Copy)]
+struct Indices<'a> {
+    memory: Span<'a>,
+    bytes: usize,
+}
+
+impl<'a> Indices<'a> {
+    fn new(buffers: &DrawBuffers, first: u32, resources: &'a Pinned) -> Indices<'a> {
+        let bytes = buffers.index_bytes.clamp(1, 4) as usize;
+        Indices { memory: resources.bytes_for(buffers.indices, "the index buffer").skip(first as usize * bytes), bytes }
+    }
+
+    #[inline(always)]
+    fn get(&self, place: u32) -> u32 {
+        match self.bytes {
+            1 => self.memory.read::<u8>(place as usize).into(),
+            2 => self.memory.read::<u16>(2 * place as usize).into(),
+            _ => self.memory.read(4 * place as usize),
+        }
+    }
+
+    /// Visits the places below `end` whose bits are all set. No other thread shares this work.
+    fn find_restarts(&self, end: u32, mut visit: impl FnMut(u32)) {
+        const RUN: u32 = 32;
+        let restart = u32::MAX >> (32 - 8 * self.bytes);
+        let end = end.min((self.memory.len() / self.bytes).try_into().unwrap_or(u32::MAX));
+        for first in (0..end).step_by(RUN as usize) {
+            let offset = first as usize * self.bytes;
+            let may_hold_one = match self.bytes {
+                _ if end - first < RUN => true,
+                1 => self.memory.read::<[u8; RUN as usize]>(offset).contains(&u8::MAX),
+                2 => self.memory.read::<[u16; RUN as usize]>(offset).contains(&u16::MAX),
+                _ => self.memory.read::<[u32; RUN as usize]>(offset).contains(&u32::MAX),
+            };
+            if may_hold_one {
+                (first..end.min(first.saturating_add(RUN)))
+                    .filter(|&place| self.get(place) == restart)
+                    .for_each(&mut visit);
+            }
+        }
+    }
+
+    fn append(&self, places: Range<u32>, values: &mut Vec<u32>) {
+        let start = values.len();
+        values.resize(start + places.len(), 0);
+        let values = &mut values[start..];
+        if self.bytes == 4 {
+            self.memory.read_bytes(4 * places.start as usize, bytemuck::must_cast_slice_mut(values));
+        } else if self.bytes == 2 && values.len() > WAVE {
+            let mut narrow = [0u16; CHUNK];
+            let narrow = &mut narrow[..values.len()];
+            self.memory.read_bytes(2 * places.start as usize, bytemuck::must_cast_slice_mut(narrow));
+            values.iter_mut().zip(narrow).for_each(|(value, narrow)| *value = (*narrow).into());
+        } else {
+            values.iter_mut().zip(places).for_each(|(value, place)| *value = self.get(place));
+        }
+    }
+}
+
+impl Strips {
+    /// `None` if there is no restart.
+    #[inline(never)]
+    fn find(indices: Indices, count: u32, topology: Topology) -> Option<Strips> {
+        let (mut strips, mut start) = (Strips::default(), 0);
+        indices.find_restarts(count, |place| {
+            strips.add(start..place, topology);
+            start = place + 1;
+        });
+        (start > 0).then(|| {
+            strips.add(start..count, topology);
+            strips
+        })
+    }
+
+    fn add(&mut self, vertices: Range<u32>, topology: Topology) {
+        let primitives = topology.primitives(vertices.len() as u32);
+        if primitives > 0 {
+            allocation::push(
+                &mut self.all,
+                Strip { first_vertex: vertices.start, first_primitive: self.primitives, primitives },
+            );
+        }
+        self.vertices += vertices.len() as u32;
+        self.primitives += primitives;
+    }
+
+    pub fn bytes(&self) -> usize {
+        size_of_val(&*self.all)
+    }
+}
+
+impl VertexRange {
+    #[inline(always)]
+    pub fn new(
+        kind: DrawKind,
+        buffers: &DrawBuffers,
+        plan: &Plan,
+        words: [u32; 5],
+        resources: &Pinned,
+    ) -> (VertexRange, Option<Strips>) {
+        let (is_indexed, [count, instances, first, ..]) = (kind == DrawKind::Indexed, words);
+        let [first_index, base_vertex, first_instance] =
+            if is_indexed { [first, words[3], words[4]] } else { [0, first, words[3]] };
+        let restarts = is_indexed && plan.state.assembly.primitive_restart;
+        let strips =
+            if restarts { Strips::find(Indices::new(buffers, first, resources), count, plan.topology) } else { None };
+        let primitives_per_instance =
+            strips.as_ref().map_or(plan.topology.primitives(count), |strips| strips.primitives);
+        (
+            VertexRange {
+                is_indexed,
+                first_index,
+                count,
+                base_vertex,
+                first_instance,
+                instances,
+                primitives_per_instance,
+            },
+            strips,
+        )
+    }
+
+    /// A stipple pattern runs along a whole strip, so such an instance is not split.
+    fn primitives_per_unit(&self, plan: &Plan) -> u64 {
+        if plan.is_stippled_strip { self.primitives_per_instance.max(1).into() } else { 1 }
+    }
+
+    #[inline]
+    pub fn units(&self, plan: &Plan) -> (u64, u64) {
+        let per_instance = self.primitives_per_instance.min(if plan.is_stippled_strip { 1 } else { u32::MAX });
+        (u64::from(per_instance) * u64::from(self.instances), self.primitives_per_unit(plan) * plan.amplification)
+    }
+}
+
+impl<'a> VertexWork<'a> {
+    #[inline]
+    pub fn new(range: &VertexRange, strips: Option<&'a Strips>, item: &DrawItem<'a>) -> VertexWork<'a> {
+        let resources = item.bindings.resources;
+        let indices = range.is_indexed.then(|| Indices::new(item.buffers, range.first_index, resources));
+        let too_few = indices.filter(|indices| indices.memory.len() < range.count as usize * indices.bytes);
+        let stray_index =
+            too_few.filter(|_| !resources.is_destroyed(item.buffers.indices.id)).map(|Indices { bytes, .. }| {
+                let size = item.buffers.indices.len;
+                StrayFetch::Index { offset: (range.first_index as usize).max(size / bytes) * bytes, size }
+            });
+        VertexWork { range: *range, stray_index, plan: item.plan, indices, strips }
+    }
+
+    pub fn primitives_of(&self, units: Range<u64>, counts: &mut Counts) -> Range<u64> {
+        let VertexRange { count, instances, primitives_per_instance, .. } = self.range;
+        if units.start == 0 {
+            let vertices = self.strips.map_or(count, |strips| strips.vertices);
+            counts[Count::InputVertices] += u64::from(vertices) * u64::from(instances);
+            counts[Count::InputPrimitives] += u64::from(primitives_per_instance) * u64::from(instances);
+        }
+        let per_unit = self.range.primitives_per_unit(self.plan);
+        units.start * per_unit..units.end * per_unit
+    }
+
+    /// Appends the index of each corner of some primitives of an instance.
+    pub fn read(&self, wanted: Range<u32>, primitives: &mut Primitives) {
+        let whole = [Strip { first_vertex: 0, first_primitive: 0, primitives: self.range.primitives_per_instance }];
+        let (strips, topology) = (self.strips.map_or(&whole[..], |strips| &strips.all), self.plan.topology);
+        let first_strip = strips.partition_point(|strip| strip.first_primitive <= wanted.start) - 1;
+        for strip in strips[first_strip..].iter().take_while(|strip| strip.first_primitive < wanted.end) {
+            let part = wanted.start.saturating_sub(strip.first_primitive)
+                ..strip.primitives.min(wanted.end - strip.first_primitive);
+            let values = &mut primitives.indices;
+            if topology.is_list() {
+                let place = |primitive| strip.first_vertex + primitive * primitives.corners as u32;
+                match self.indices {
+                    Some(indices) => indices.append(place(part.start)..place(part.end), values),
+                    None => values.extend(place(part.start)..place(part.end)),
+                }
+                continue;
+            }
+            let start = values.len();
+            part.clone().for_each(|primitive| topology.push(primitive, strip.primitives, strip.first_vertex, values));
+            if let Some(indices) = self.indices {
+                values[start..].iter_mut().for_each(|value| *value = indices.get(*value));
+            }
+            if self.plan.is_stippled_strip {
+                primitives.continues.extend(part.map(|primitive| primitive > 0));
+            }
+        }
+        primitives.numbers.extend(wanted);
+    }
+}

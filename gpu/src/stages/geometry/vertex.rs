@@ -1,0 +1,158 @@
+//! Vertex fetch and the vertex shader.
+
+use super::Sink;
+use super::assembly::Assembler;
+use super::input::VertexWork;
+use crate::command::state::Attribute;
+use crate::data::counts::Count;
+use crate::data::primitives::{Primitives, copy_lanes};
+use simd::{Lanes, Simd, VECTORS, WAVE, first_lanes, set_bits};
+use spirv_exec::{Fault, Machine, Register, Slot, StrayFetch, Tables};
+use texel::Span;
+
+#[inline(always)]
+pub(super) fn shade<S: Simd>(
+    simd: S,
+    machine: &mut Machine,
+    assembler: &Assembler,
+    work: &VertexWork,
+    values: &mut [Lanes; 4],
+    primitives: &mut Primitives,
+    sink: &mut Sink,
+) -> Result<(), Fault> {
+    let (item, count) = (sink.item, primitives.vertex_count);
+    let resources = item.bindings.resources;
+    let Some(program) = item.plan.linkage.programs.vertex else { return Ok(()) };
+    sink.counts[Count::VertexInvocations] += count as u64;
+    primitives.vertices.resize(program.interface.outputs.len(), count);
+    let mut wave = machine.bind(program, item.bindings, item.constants());
+    if let Some(stray) = work.stray_index {
+        wave.report(stray);
+    }
+    let waves = assembler.vertices.as_chunks::<WAVE>().0.iter().zip(assembler.instances.as_chunks::<WAVE>().0);
+    for (number, (vertices, instances)) in waves.enumerate() {
+        let fetch = Fetch {
+            simd,
+            active: first_lanes(count - number * WAVE),
+            vertices: offset_by(simd, vertices, work.range.base_vertex),
+            instances,
+            first_instance: work.range.first_instance,
+        };
+        let registers = wave.registers_mut();
+        for input in &program.interface.inputs {
+            match input.slot {
+                Slot::VertexIndex => registers[input.register.0 as usize] = fetch.vertices,
+                Slot::InstanceIndex => registers[input.register.0 as usize] = fetch.elements_by_instance(1),
+                _ => {}
+            }
+        }
+        for (location, targets) in &item.plan.linkage.attributes {
+            match item.plan.state.vertex_input.attributes.iter().find(|attribute| covers(attribute, *location)) {
+                Some(attribute) => {
+                    let buffer = item.buffers.vertices.get(attribute.binding as usize).copied().unwrap_or_default();
+                    let memory = resources.bytes(buffer.memory).unwrap_or_default();
+                    match fetch.attribute(attribute, memory, buffer.stride, *location, values) {
+                        Some(_) if resources.is_destroyed(buffer.memory.id) => {
+                            resources.report_destroyed(buffer.memory.id, &|| {
+                                format!("vertex binding {}", attribute.binding)
+                            });
+                        }
+                        Some(stray) => wave.report(stray),
+                        None => {}
+                    }
+                }
+                None => *values = [0.0f32, 0.0, 0.0, 1.0].map(|value| Lanes::splat(value.to_bits())),
+            }
+            let registers = wave.registers_mut();
+            for (target, value) in targets.iter().zip(&*values) {
+                if let Some(Register(register)) = target {
+                    copy_lanes(simd, value, &mut registers[*register as usize]);
+                }
+            }
+        }
+        wave.run(fetch.active, 0, &mut Tables::default(), &mut ())?;
+        primitives.vertices.store_wave(simd, number, &program.interface.outputs, wave.registers());
+    }
+    Ok(())
+}
+
+/// Three or four 64-bit components take two locations.
+fn covers(attribute: &Attribute, location: u32) -> bool {
+    location == attribute.location || attribute.format.bytes > 16 && location.wrapping_sub(1) == attribute.location
+}
+
+struct Fetch<'a, S> {
+    simd: S,
+    active: u64,
+    vertices: Lanes,
+    instances: &'a [u32; WAVE],
+    first_instance: u32,
+}
+
+impl<S: Simd> Fetch<'_, S> {
+    #[inline(always)]
+    fn elements_by_instance(&self, divisor: u32) -> Lanes {
+        match divisor {
+            0 => Lanes::splat(self.first_instance),
+            1 => offset_by(self.simd, self.instances, self.first_instance),
+            _ => Lanes(self.instances.map(|instance| self.first_instance.wrapping_add(instance / divisor))),
+        }
+    }
+
+    #[inline(always)]
+    fn attribute(
+        &self,
+        attribute: &Attribute,
+        buffer: Span,
+        stride: u32,
+        location: u32,
+        values: &mut [Lanes; 4],
+    ) -> Option<StrayFetch> {
+        let offsets = match attribute.instance_divisor {
+            Some(divisor) => byte_offsets(self.simd, &self.elements_by_instance(divisor), stride),
+            None => byte_offsets(self.simd, &self.vertices, stride),
+        };
+        let memory = buffer.skip(attribute.offset as usize);
+        if attribute.format.bits[0] == 64 {
+            let skipped = 16 * (location - attribute.location) as usize;
+            self.words(memory.skip(skipped), usize::from(attribute.format.bytes) - skipped, &offsets, values);
+        } else {
+            attribute.format.fetch(self.simd.level(), memory, &offsets, self.active, values);
+        }
+        let end = (memory.len() + 1).saturating_sub(attribute.format.bytes.into()).try_into().unwrap_or(u32::MAX);
+        let mut inside = 0;
+        for vector in 0..VECTORS {
+            inside |= u64::from(offsets.u32(self.simd, vector).lt(end).bits()) << (vector * simd::WIDTH);
+        }
+        let lane = set_bits(self.active & !inside).next()?;
+        let (offset, size) = (offsets.0[lane] as usize + attribute.offset as usize, buffer.len());
+        Some(StrayFetch::Attribute { location: attribute.location, binding: attribute.binding, offset, size })
+    }
+
+    fn words(&self, memory: Span, bytes: usize, offsets: &Lanes, values: &mut [Lanes; 4]) {
+        for lane in set_bits(self.active) {
+            let element = memory.slice(offsets.0[lane] as usize, bytes);
+            (0..4).for_each(|word| values[word].0[lane] = element.read(4 * word));
+        }
+    }
+}
+
+#[inline(always)]
+fn offset_by<S: Simd>(simd: S, numbers: &[u32; WAVE], offset: u32) -> Lanes {
+    let mut sums = Lanes::ZERO;
+    for vector in 0..VECTORS {
+        sums.set(vector, simd.load(&numbers[vector * simd::WIDTH..]) + offset);
+    }
+    sums
+}
+
+/// An offset that would overflow stays out of range.
+#[inline(always)]
+fn byte_offsets<S: Simd>(simd: S, elements: &Lanes, stride: u32) -> Lanes {
+    let last = u32::MAX / stride.max(1);
+    let mut offsets = Lanes::ZERO;
+    for vector in 0..VECTORS {
+        offsets.set(vector, elements.u32(simd, vector).min(last) * stride);
+    }
+    offsets
+}

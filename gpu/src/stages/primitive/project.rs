@@ -1,0 +1,127 @@
+//! From clip coordinates to the screen.
+
+use super::PrimitiveStage;
+use crate::data::plan::draw::Viewport;
+use crate::data::triangle::{PIXEL, store_groups};
+use simd::{F32, Lanes, Mask, Simd, U32, Vector, WAVE, WIDTH};
+
+/// How far from the origin a vertex may be, in subpixels, for its edges to be exact in 32 bits across a tile.
+pub(super) const GUARD_BAND: f32 = (24576 * PIXEL) as f32;
+
+/// What a vertex is outside of.
+pub(super) struct Code;
+
+impl Code {
+    const LEFT: u32 = 1;
+    const RIGHT: u32 = 1 << 1;
+    const TOP: u32 = 1 << 2;
+    const BOTTOM: u32 = 1 << 3;
+    const NEAR: u32 = 1 << 4;
+    const FAR: u32 = 1 << 5;
+    /// The guard band; or it is behind the eye, or not a number.
+    const GUARD: u32 = 1 << 6;
+    /// Eight clip distances, then eight cull distances.
+    const FIRST_DISTANCE: u32 = 1 << 8;
+
+    /// A primitive whose vertices all share one of these is discarded.
+    pub const CULLS: u32 = !Code::GUARD;
+    /// These never cut a primitive.
+    pub const ONLY_CULLS: u32 = 0xff00 * Code::FIRST_DISTANCE;
+    /// A triangle with one of these at any vertex is clipped.
+    pub const CLIPS: u32 = Code::NEAR | Code::FAR | Code::GUARD | (0xff * Code::FIRST_DISTANCE);
+}
+
+/// The position group of a record, and whether it is inside the guard band. `project_one` must give the same bits.
+#[inline(always)]
+fn project<S: Simd>(simd: S, [x, y, z, w]: [F32<S>; 4], viewport: &Viewport) -> ([U32<S>; 4], Mask<S>) {
+    let inverse = simd.f32(1.0) / w;
+    let x = x * inverse * viewport.scale[0] + viewport.offset[0];
+    let y = y * inverse * viewport.scale[1] + viewport.offset[1];
+    let depth = z / w * viewport.scale[2] + viewport.offset[2];
+    let inside = x.abs().le(GUARD_BAND) & y.abs().le(GUARD_BAND) & inverse.gt(0.0) & depth.eq(depth);
+    ([x.round_to_i32().as_u32(), y.round_to_i32().as_u32(), depth.as_u32(), inverse.as_u32()], inside)
+}
+
+/// X and y in subpixels, not yet rounded, then depth and 1/w.
+#[inline(always)]
+pub(super) fn project_one([x, y, z, w]: [f32; 4], viewport: &Viewport) -> [f32; 4] {
+    let inverse = 1.0 / w;
+    let place = |axis: usize, value: f32| value * viewport.scale[axis] + viewport.offset[axis];
+    [place(0, x * inverse), place(1, y * inverse), place(2, z / w), inverse]
+}
+
+#[inline(always)]
+fn position_of<S: Simd>(simd: S, rows: [&Lanes; 4], vector: usize) -> [F32<S>; 4] {
+    [rows[0].f32(simd, vector), rows[1].f32(simd, vector), rows[2].f32(simd, vector), rows[3].f32(simd, vector)]
+}
+
+impl PrimitiveStage<'_> {
+    /// Fills `Scratch::screen` for the first viewport. Returns the codes that every vertex has, and that some has.
+    #[inline(always)]
+    pub(super) fn project<S: Simd>(&mut self, simd: S) -> (u32, u32) {
+        let (plan, linkage, vertices) = (self.plan, &*self.plan.linkage, &self.primitives.vertices);
+        let (viewport, symmetric) = (plan.viewports[0], plan.state.viewports.negative_one_to_one);
+        let depth_codes = if plan.clips_depth { [Code::NEAR, Code::FAR] } else { [0; 2] };
+        let (mut every, mut some) = (simd.u32(u32::MAX), simd.u32(0));
+        for (wave, present) in waves(self.primitives.vertex_count) {
+            let rows = vertices.waves_of(linkage.position, wave);
+            for vector in 0..present.div_ceil(WIDTH) {
+                let position @ [x, y, z, w] = position_of(simd, rows, vector);
+                let (screen, inside) = project(simd, position, &viewport);
+                let near = if symmetric { -w } else { simd.f32(0.0) };
+                let mut code = flag(!inside, Code::GUARD, simd.u32(0));
+                code = flag(x.lt(-w), Code::LEFT, flag(x.gt(w), Code::RIGHT, code));
+                code = flag(y.lt(-w), Code::TOP, flag(y.gt(w), Code::BOTTOM, code));
+                code = flag(z.lt(near), depth_codes[0], flag(z.gt(w), depth_codes[1], code));
+                for &(row, bit) in &linkage.distances {
+                    code = flag(
+                        vertices.wave(Some(row), wave).f32(simd, vector).lt(0.0),
+                        Code::FIRST_DISTANCE << bit,
+                        code,
+                    );
+                }
+                let first = wave * WAVE + vector * WIDTH;
+                store_groups([screen[0], screen[1], code, code], &mut self.scratch.screen[first..], 1);
+                let present = simd.lane_numbers().lt((present - vector * WIDTH) as u32);
+                every &= present.select(code, u32::MAX);
+                some |= present.select(code, 0);
+            }
+        }
+        (every.to_array().into_iter().fold(u32::MAX, |a, b| a & b), some.to_array().into_iter().fold(0, |a, b| a | b))
+    }
+
+    /// Writes a record for every vertex, and returns where the first is.
+    #[inline(always)]
+    pub(super) fn write_records<S: Simd>(&mut self, simd: S) -> u32 {
+        let (linkage, vertices, count) = (&*self.plan.linkage, &self.primitives.vertices, self.primitives.vertex_count);
+        let (viewport, groups) = (self.plan.viewports[0], linkage.groups());
+        let (start, records) = self.batch.allocate(count * groups, WIDTH * groups);
+        for (wave, present) in waves(count) {
+            let records = &mut records[wave * WAVE * groups..];
+            let rows = vertices.waves_of(linkage.position, wave);
+            for vector in 0..present.div_ceil(WIDTH) {
+                let position = project(simd, position_of(simd, rows, vector), &viewport).0;
+                store_groups(position, &mut records[vector * WIDTH * groups..], groups);
+            }
+            for (group, &rows) in linkage.group_rows.iter().enumerate() {
+                let [a, b, c, d] = vertices.waves_of(rows, wave);
+                for vector in 0..present.div_ceil(WIDTH) {
+                    let words = [a.u32(simd, vector), b.u32(simd, vector), c.u32(simd, vector), d.u32(simd, vector)];
+                    store_groups(words, &mut records[vector * WIDTH * groups + 1 + group..], groups);
+                }
+            }
+        }
+        start
+    }
+}
+
+/// Each wave's number, and how many of `count` vertices it has.
+#[inline(always)]
+fn waves(count: usize) -> impl Iterator<Item = (usize, usize)> {
+    (0..count.div_ceil(WAVE)).map(move |wave| (wave, (count - wave * WAVE).min(WAVE)))
+}
+
+#[inline(always)]
+fn flag<S: Simd>(set: Mask<S>, bit: u32, code: U32<S>) -> U32<S> {
+    set.select(code | bit, code)
+}

@@ -1,0 +1,102 @@
+//! The depth and stencil tests on whole blocks, before any shading.
+
+use super::coverage::Coverage;
+use super::setup::{Corners, Setup};
+use crate::data::tile::attachments::Attachments;
+use crate::data::tile::layout::{Block, LANE_X, LANE_Y, Plane};
+use crate::data::triangle::{DepthPlane, PIXEL};
+use crate::stages::fragment::depth_stencil::{DepthTest, Tests, compare};
+use ash::vk::CompareOp;
+use simd::{F32, Simd, Vector, WIDTH};
+
+pub(super) struct EarlyTests<'a> {
+    pub tests: &'a Tests,
+    pub depth_limits: [f32; 2],
+    pub setup: &'a Setup,
+    pub group: &'a [Corners<'a>],
+}
+
+impl EarlyTests<'_> {
+    /// Returns how many samples fail the stencil test.
+    #[inline(always)]
+    pub fn run<S: Simd>(&self, simd: S, samples: &[[i32; 2]], coverage: &mut Coverage, tile: &mut Attachments) -> u64 {
+        let mut stencil_failures = 0;
+        for (sample, &position) in samples.iter().enumerate() {
+            let [depth, stencil] = tile.depth_and_stencil(sample);
+            match self.tests.only_depth() {
+                Some(test) => {
+                    // The usual comparisons get loops of their own, without the choice in them.
+                    macro_rules! specialized {
+                        ($($usual:ident),+) => {
+                            match test.comparison {
+                                $(CompareOp::$usual => {
+                                    let test = DepthTest { comparison: CompareOp::$usual, ..test };
+                                    self.depth(simd, test, position, coverage, sample, depth)
+                                })+
+                                _ => self.depth(simd, test, position, coverage, sample, depth),
+                            }
+                        };
+                    }
+                    specialized!(LESS, LESS_OR_EQUAL, GREATER, GREATER_OR_EQUAL)
+                }
+                None => stencil_failures += self.all(simd, position, coverage, sample, [depth, stencil]),
+            }
+        }
+        stencil_failures
+    }
+
+    #[inline(always)]
+    fn fragment_depth<S: Simd>(&self, simd: S, (block, lane): (Block, u8), [x, y]: [i32; 2]) -> F32<S> {
+        let (setup, lane) = (self.setup, usize::from(lane) % WIDTH);
+        let [first, across, down] = &setup.depth;
+        let plane =
+            DepthPlane { first: simd.f32(first[lane]), across: simd.f32(across[lane]), down: simd.f32(down[lane]) };
+        let x = simd.i32s(LANE_X) * PIXEL + (block.left() * PIXEL + x - setup.x[0][lane]);
+        let y = simd.i32s(LANE_Y) * PIXEL + (block.top() * PIXEL + y - setup.y[0][lane]);
+        self.tests.quantize(plane.at(x.to_f32(), y.to_f32()), self.depth_limits)
+    }
+
+    #[inline(always)]
+    fn depth<S: Simd>(
+        &self,
+        simd: S,
+        test: DepthTest,
+        position: [i32; 2],
+        coverage: &mut Coverage,
+        sample: usize,
+        plane: &mut Plane,
+    ) {
+        for (&entry, lanes) in coverage.entries[..coverage.len].iter().zip(&mut coverage.lanes[sample]) {
+            let (depth, stored) = (self.fragment_depth(simd, entry, position), plane.get(simd, entry.0).as_f32());
+            let passed = simd.mask(*lanes) & compare(test.comparison, depth, stored);
+            if test.writes {
+                plane.set(entry.0, passed.select(depth, stored));
+            }
+            *lanes = passed.bits();
+        }
+    }
+
+    #[inline(always)]
+    fn all<S: Simd>(
+        &self,
+        simd: S,
+        position: [i32; 2],
+        coverage: &mut Coverage,
+        sample: usize,
+        [depths, stencils]: [&mut Plane; 2],
+    ) -> u64 {
+        let mut stencil_failures = 0;
+        for (&entry @ (block, lane), lanes) in coverage.entries[..coverage.len].iter().zip(&mut coverage.lanes[sample])
+        {
+            let depth = self.fragment_depth(simd, entry, position);
+            let front = if self.group[usize::from(lane)].front { u16::MAX } else { 0 };
+            let mut stored = [depths.get(simd, block), stencils.get(simd, block)];
+            let stencil_failed;
+            (*lanes, stencil_failed) = self.tests.apply(depth, front, None, *lanes, &mut stored);
+            stencil_failures += u64::from(stencil_failed.count_ones());
+            depths.set(block, stored[0]);
+            stencils.set(block, stored[1]);
+        }
+        stencil_failures
+    }
+}

@@ -1,0 +1,118 @@
+//! Prepares sixteen primitives at once for rasterization in one tile.
+
+use crate::data::batch::Record;
+use crate::data::grid::{Rect, TILE};
+use crate::data::plan::draw::{Plan, Shape};
+use crate::data::triangle::{DepthPlane, Edge, Gradients, Outline, PIXEL, load_groups, pixels_reached, rect_of};
+use simd::{Simd, Vector, WIDTH, first_lanes};
+
+/// A primitive as a tile knows it. Its place in the tile's list is its id.
+#[derive(Clone, Copy)]
+pub(crate) struct Corners<'a> {
+    pub records: [&'a Record; 3],
+    pub front: bool,
+    /// The `Visibility` layer that it belongs to.
+    pub layer: u32,
+}
+
+/// Beyond this many blocks, skipping and filling whole blocks is quicker than testing each.
+const SMALL_BLOCKS: i32 = 12;
+
+/// Each array has a lane for each primitive. Coordinates are from the tile's corner.
+#[derive(Default)]
+#[repr(C, align(64))]
+pub(super) struct Setup {
+    /// In subpixels, in order around the primitive.
+    pub x: [[i32; WIDTH]; 4],
+    pub y: [[i32; WIDTH]; 4],
+    /// For small primitives, each `Edge`: `a` and `b` as the halves of a word, and the threshold.
+    pub factors: [[u32; WIDTH]; 4],
+    pub thresholds: [[i32; WIDTH]; 4],
+    /// Left, top, right and bottom pixel, inclusive.
+    pub pixels: [[i32; WIDTH]; 4],
+    /// Each `DepthPlane`.
+    pub depth: [[f32; WIDTH]; 3],
+    pub edges: usize,
+    pub clockwise: u16,
+    pub small: u16,
+    /// The scissor cuts them inside the tile.
+    pub scissored: u16,
+}
+
+impl Setup {
+    /// Returns the lanes that may cover something. `scissor` is from the tile's corner.
+    #[inline(always)]
+    pub fn prepare<S: Simd>(
+        &mut self,
+        simd: S,
+        group: &[Corners],
+        plan: &Plan,
+        origin: [i32; 2],
+        scissor: Rect,
+    ) -> u16 {
+        let mut corners = [[simd.u32(0); 4]; 3];
+        if let Some(group) = group.first_chunk::<WIDTH>() {
+            for (corner, position) in corners.iter_mut().enumerate() {
+                *position = load_groups(
+                    simd,
+                    #[inline(always)]
+                    |lane| group[lane].records[corner][0],
+                );
+            }
+        } else {
+            let last = group.len() - 1;
+            for (corner, position) in corners.iter_mut().enumerate() {
+                *position = load_groups(
+                    simd,
+                    #[inline(always)]
+                    |lane| group[lane.min(last)].records[corner][0],
+                );
+            }
+        }
+        let outline = Outline::new(&corners).relative_to(simd.i32(origin[0] * PIXEL), simd.i32(origin[1] * PIXEL));
+        let area = outline.area();
+        let clockwise = area.gt(0.0);
+        let (a, b, c) = (outline.corner(0), outline.corner(1), outline.corner(2));
+        let mut extremes = outline.extremes();
+        let ring = if plan.shape == Shape::Triangle {
+            self.edges = 3;
+            [a, b, c, a]
+        } else {
+            let [x, y] = [b[0] + c[0] - a[0], b[1] + c[1] - a[1]];
+            extremes = [extremes[0].min(x), extremes[1].min(y), extremes[2].max(x), extremes[3].max(y)];
+            self.edges = 4;
+            [a, b, [x, y], c]
+        };
+        for from in 0..4 {
+            if from < self.edges {
+                let edge = Edge::new(ring[from], ring[(from + 1) % 4], clockwise);
+                (self.x[from], self.y[from]) = (ring[from][0].to_array(), ring[from][1].to_array());
+                self.factors[from] = (edge.a & 0xffff | edge.b << 16).as_u32().to_array();
+                self.thresholds[from] = edge.threshold.to_array();
+            }
+        }
+
+        let reached = pixels_reached(extremes, plan.sample_reach);
+        let in_tile = [reached[0].max(0), reached[1].max(0), reached[2].min(TILE - 1), reached[3].min(TILE - 1)];
+        let [left, top] = [in_tile[0].max(scissor.left), in_tile[1].max(scissor.top)];
+        let [right, bottom] = [in_tile[2].min(scissor.right - 1), in_tile[3].min(scissor.bottom - 1)];
+        self.pixels = [left.to_array(), top.to_array(), right.to_array(), bottom.to_array()];
+        self.scissored =
+            (left.ne(in_tile[0]) | top.ne(in_tile[1]) | right.ne(in_tile[2]) | bottom.ne(in_tile[3])).bits();
+        let size = (extremes[2] - extremes[0]).max(extremes[3] - extremes[1]);
+        let blocks = ((right >> 2) - (left >> 2) + 1) * ((bottom >> 2) - (top >> 2) + 1);
+        self.small = (size.lt(TILE * PIXEL) & blocks.le(SMALL_BLOCKS)).bits();
+        self.clockwise = clockwise.bits();
+
+        if plan.fragment.block_tests.is_some() {
+            let plane = DepthPlane::new(&corners, &Gradients::new(&outline, area), plan.raster_bias());
+            self.depth = [plane.first.to_array(), plane.across.to_array(), plane.down.to_array()];
+        }
+        first_lanes(group.len()) as u16 & (left.le(right) & top.le(bottom)).bits()
+    }
+
+    #[inline(always)]
+    pub fn bounds(&self, lane: usize) -> Rect {
+        rect_of(&self.pixels, lane)
+    }
+}

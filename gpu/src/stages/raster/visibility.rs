@@ -1,0 +1,237 @@
+//! Visibility before shading. An opaque draw only notes which primitive each sample sees; the samples are shaded when
+//! something depends on their colour, and what was covered up in the meantime is never shaded at all.
+
+use super::coverage::Coverage;
+use super::setup::Corners;
+use crate::command::state::MAX_SAMPLES;
+use crate::data::batch::Tag;
+use crate::data::pass::item::Item;
+use crate::data::tile::attachments::Attachments;
+use crate::data::tile::layout::{BLOCKS, Block, Plane};
+use crate::schedule::pass::Frame;
+use crate::stages::fragment;
+use crate::stages::fragment::Painter;
+use simd::{Simd, U32, Vector, dispatch, set_bits};
+use spirv_exec::{Fault, Machine};
+
+/// One bit a block.
+type Blocks = [u64; BLOCKS / 64];
+
+/// The primitives of one draw and viewport, whose ids are consecutive.
+struct Layer {
+    tag: Tag,
+    first_id: u32,
+    end_id: u32,
+    seen_in: Blocks,
+}
+
+pub(super) struct Visibility {
+    /// For each sample, one more than the id of the primitive that it sees; zero for none.
+    planes: Vec<Plane>,
+    /// The blocks in which some sample sees a primitive.
+    touched: [bool; BLOCKS],
+    layers: Vec<Layer>,
+    /// The samples and the colour channels that all the layers write.
+    signature: (usize, u32),
+}
+
+impl Default for Visibility {
+    fn default() -> Self {
+        Visibility { planes: Vec::new(), touched: [false; BLOCKS], layers: Vec::new(), signature: (0, 0) }
+    }
+}
+
+impl Visibility {
+    /// Whether such a draw would hide the pending ones completely where it is seen.
+    pub fn accepts(&self, signature: (usize, u32)) -> bool {
+        self.layers.is_empty() || self.signature == signature
+    }
+
+    /// The number that the next layer will have.
+    pub fn next_layer(&self) -> u32 {
+        self.layers.len() as u32
+    }
+
+    pub fn prepare(&mut self, signature: (usize, u32)) {
+        self.signature = signature;
+        if self.planes.len() < signature.0 {
+            self.planes.resize(signature.0, Plane::ZERO);
+        }
+    }
+
+    pub fn add_layer(&mut self, tag: Tag, ids: std::ops::Range<usize>) {
+        self.layers.push(Layer { tag, first_id: ids.start as u32, end_id: ids.end as u32, seen_in: Blocks::default() });
+    }
+
+    /// `first_id` belongs to lane zero of the setup. Returns whether anything was covered.
+    #[inline(always)]
+    pub fn note<S: Simd>(&mut self, simd: S, coverage: &Coverage, first_id: u32) -> bool {
+        let mut any = 0;
+        for (plane, lanes) in self.planes[..self.signature.0].iter_mut().zip(&coverage.lanes) {
+            for (&(block, lane), &lanes) in coverage.entries[..coverage.len].iter().zip(lanes) {
+                let id = simd.u32(first_id + u32::from(lane) + 1);
+                plane.set(block, simd.mask(lanes).select(id, plane.get(simd, block)));
+                self.touched[block.index()] |= lanes != 0;
+                any |= lanes;
+            }
+        }
+        any != 0
+    }
+
+    pub fn settle(
+        &mut self,
+        frame: &Frame,
+        machine: &mut Machine,
+        scratch: &mut fragment::Scratch,
+        primitives: &mut Vec<Corners>,
+        tile: &mut Attachments,
+    ) -> Result<(), Fault> {
+        if self.layers.is_empty() {
+            return Ok(());
+        }
+        dispatch!(frame.level, simd => self.find_layers(simd, primitives));
+        let planes = &self.planes[..self.signature.0];
+        for layer in self.layers.iter().filter(|layer| layer.seen_in != Blocks::default()) {
+            let Item::Draw(item) = &frame.item(layer.tag.item()) else { continue };
+            let Some(mut painter) = Painter::new(frame.level, item, layer.tag, machine, scratch, tile) else {
+                continue;
+            };
+            match planes {
+                [plane] => {
+                    dispatch!(frame.level, simd => layer.paint(simd, std::slice::from_ref(plane), &mut painter, primitives, tile))
+                }
+                _ => dispatch!(frame.level, simd => layer.paint(simd, planes, &mut painter, primitives, tile)),
+            }
+            painter.finish(primitives, tile)?;
+        }
+        dispatch!(frame.level, simd => self.forget(simd));
+        self.layers.clear();
+        primitives.clear();
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn find_layers<S: Simd>(&mut self, simd: S, primitives: &[Corners]) {
+        if let [only] = &mut self.layers[..] {
+            for (bits, touched) in only.seen_in.iter_mut().zip(self.touched.as_chunks::<64>().0) {
+                *bits = touched.iter().rev().fold(0, |bits, &touched| bits << 1 | u64::from(touched));
+            }
+            return;
+        }
+        for index in (0..BLOCKS).filter(|&index| self.touched[index]) {
+            for plane in &self.planes[..self.signature.0] {
+                let ids = plane.get(simd, Block(index as u8));
+                let mut unknown = ids.ne(0).bits();
+                while unknown != 0 {
+                    let id = plane.0[index][unknown.trailing_zeros() as usize % simd::WIDTH] - 1;
+                    let layer = &mut self.layers[primitives[id as usize].layer as usize];
+                    layer.seen_in[index / 64] |= 1 << (index % 64);
+                    unknown &= !layer.lanes_of(ids - 1);
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn forget<S: Simd>(&mut self, simd: S) {
+        for plane in &mut self.planes[..self.signature.0] {
+            for index in (0..BLOCKS).filter(|&index| self.touched[index]) {
+                plane.set(Block(index as u8), simd.u32(0));
+            }
+        }
+        self.touched = [false; BLOCKS];
+    }
+}
+
+impl Layer {
+    #[inline(always)]
+    fn lanes_of<S: Simd>(&self, ids: U32<S>) -> u16 {
+        (ids - self.first_id).lt(self.end_id - self.first_id).bits()
+    }
+
+    /// Shades four blocks in a row as one wave, if they see nothing but this layer.
+    #[inline(always)]
+    fn paint_strip<S: Simd>(
+        &self,
+        simd: S,
+        plane: &Plane,
+        first: Block,
+        painter: &mut Painter,
+        primitives: &[Corners],
+        tile: &mut Attachments,
+    ) -> bool {
+        let blocks = [first, Block(first.0 | 1), Block(first.0 | 2), Block(first.0 | 3)];
+        let mut ids = [simd.u32(0); 4];
+        for (ids, block) in ids.iter_mut().zip(blocks) {
+            *ids = plane.get(simd, block) - 1;
+        }
+        let ([a, b, c, d], lead) = (ids, plane.0[first.index()][0].wrapping_sub(1));
+        // The layer is seen in these blocks, so a sole primitive is one of its own.
+        let sole = (a ^ lead | b ^ lead | c ^ lead | d ^ lead).eq(0).all().then_some(lead);
+        if sole.is_none() {
+            let mut fitting = u16::MAX;
+            for ids in ids {
+                fitting &= self.lanes_of(ids);
+                if painter.needs_whole_quads() {
+                    fitting &= ids.eq(ids.permute_quads([0; 4])).bits();
+                }
+            }
+            if fitting != u16::MAX {
+                return false;
+            }
+        }
+        painter.paint_wave(simd, blocks, ids, sole, primitives, tile);
+        true
+    }
+
+    /// Each pixel is shaded once for each primitive that one of its samples sees.
+    #[inline(always)]
+    fn paint<S: Simd>(
+        &self,
+        simd: S,
+        planes: &[Plane],
+        painter: &mut Painter,
+        primitives: &[Corners],
+        tile: &mut Attachments,
+    ) {
+        let (samples, whole_quads) = (planes.len().min(MAX_SAMPLES), painter.needs_whole_quads());
+        for (word, &bits) in self.seen_in.iter().enumerate() {
+            let mut left = bits;
+            if let [plane] = planes {
+                for first in set_bits(bits & bits >> 1 & bits >> 2 & bits >> 3 & 0x1111_1111_1111_1111) {
+                    if self.paint_strip(simd, plane, Block((64 * word + first) as u8), painter, primitives, tile) {
+                        left &= !(15 << first);
+                    }
+                }
+            }
+            for block in set_bits(left).map(|bit| Block((64 * word + bit) as u8)) {
+                let mut waiting = [0; MAX_SAMPLES];
+                for sample in 0..samples {
+                    waiting[sample] = self.lanes_of(planes[sample].get(simd, block) - 1);
+                }
+                for first in 0..samples {
+                    while waiting[first] != 0 {
+                        let mut chosen = planes[first].get(simd, block);
+                        if whole_quads {
+                            chosen = first_in_each_quad(chosen, waiting[first]);
+                        }
+                        let mut covered = [0; MAX_SAMPLES];
+                        for sample in first..samples {
+                            covered[sample] = waiting[sample] & planes[sample].get(simd, block).eq(chosen).bits();
+                            waiting[sample] &= !covered[sample];
+                        }
+                        painter.add(block, chosen - 1, &covered[..samples], primitives, tile);
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// Gives all of each quad the least value among its `lanes`, and `u32::MAX` if it has none.
+#[inline(always)]
+fn first_in_each_quad<S: Simd>(values: U32<S>, lanes: u16) -> U32<S> {
+    let values = values.simd().mask(lanes).select(values, u32::MAX);
+    let values = values.min(values.permute_quads([1, 0, 3, 2]));
+    values.min(values.permute_quads([2, 3, 0, 1]))
+}
