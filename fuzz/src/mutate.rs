@@ -1,6 +1,6 @@
 //! Changes to a module that mostly keep its instructions whole, so that they get past the reader.
 
-use crate::{HEADER_WORDS, SEED_WORD, STAGES, instructions, model_word};
+use crate::module::{HEADER_WORDS, SEED_WORD, STAGES, instructions, model_word};
 use fastrand::Rng;
 
 /// The core instructions of shaders have opcodes below this.
@@ -18,6 +18,7 @@ pub(crate) fn number(random: &mut Rng) -> u32 {
     }
 }
 
+/// Makes one random change to an operand, an opcode, an instruction, the seed or the stage.
 pub fn mutate(words: &mut Vec<u32>, random: &mut Rng) {
     let ranges: Vec<_> = instructions(words).collect();
     if ranges.is_empty() {

@@ -32,3 +32,17 @@ pub struct Bindings<'a> {
     /// From offset zero.
     pub push_constants: &'a [u8],
 }
+
+/// Built-ins that are the same for everything that runs under one `Machine::bind`.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Constants {
+    pub base_vertex: u32,
+    pub base_instance: u32,
+    pub draw_index: u32,
+    pub view_index: u32,
+    pub patch_vertices: u32,
+    /// The layer of input attachments that a fragment shader reads.
+    pub attachment_layer: u32,
+    pub workgroup_count: [u32; 3],
+    pub workgroup_base: [u32; 3],
+}

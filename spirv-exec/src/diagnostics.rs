@@ -1,7 +1,7 @@
 //! Messages about accesses that are out of range, each given once for its place in the shader.
 
-use crate::Stage;
 use crate::handle::{Area, Handle};
+use crate::interface::Stage;
 use crate::ir::TableKind;
 use platform::sync::Mutex;
 use std::collections::HashSet;

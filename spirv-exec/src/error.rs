@@ -1,4 +1,4 @@
-//! Why a module is refused.
+//! Why a module is refused, and why a wave does not finish.
 
 use platform::allocation;
 use std::fmt;
@@ -49,9 +49,15 @@ impl fmt::Display for CompileError {
 
 impl std::error::Error for CompileError {}
 
+/// Why a wave did not finish.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fault {
+    Timeout,
+}
+
 /// Returns a `CompileError` with a formatted message.
 macro_rules! refuse {
-    ($($message:tt)+) => { return Err($crate::CompileError::new(format_args!($($message)+))) };
+    ($($message:tt)+) => { return Err($crate::error::CompileError::new(format_args!($($message)+))) };
 }
 
 /// Refuses unless the condition holds.

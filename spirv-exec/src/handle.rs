@@ -3,7 +3,7 @@
 //! Programs compute with handles like any other value, and an invalid module can make one out of anything. So every
 //! word is a safe handle: it names a whole descriptor of a bound table, memory that the machine lends, or nothing.
 
-use crate::{BindingPlace, MAX_SETS};
+use crate::bindings::{BindingPlace, MAX_SETS};
 use resources::Descriptor;
 
 /// Memory that a program reaches without a descriptor.

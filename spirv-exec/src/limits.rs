@@ -1,6 +1,9 @@
 //! Bounds on what is compiled, far above what real shaders need. They keep hostile modules from taking much time or
 //! memory.
 
+/// The invocations of a subgroup: half a wave.
+pub const SUBGROUP_SIZE: u32 = 32;
+
 /// SPIR-V's own limit.
 pub const ID_BOUND: u32 = 4_194_304;
 pub const MODULE_WORDS: usize = 1 << 24;

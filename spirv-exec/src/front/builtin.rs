@@ -1,9 +1,9 @@
 //! The built-in inputs that a shader works out for itself.
 
 use super::Lowering;
-use crate::SUBGROUP_SIZE;
 use crate::error::{Result, refuse};
 use crate::ir::{Op, System, Value};
+use crate::limits::SUBGROUP_SIZE;
 use crate::ops::Alu;
 use spirv::BuiltIn;
 

@@ -1,8 +1,8 @@
 //! Puts a function's blocks in the order in which waves visit them, and finds its loops and what they store to.
 
 use super::module::{Id, Instruction, Module, role};
-use crate::error::{Result, refuse, require};
-use crate::{CompileError, limits};
+use crate::error::{CompileError, Result, refuse, require};
+use crate::limits;
 use platform::allocation;
 use smallvec::SmallVec;
 use spirv::{GlslStd450Op, Op};

@@ -8,8 +8,9 @@ use super::values::Words;
 use crate::diagnostics::BindingName;
 use crate::error::{Result, refuse, require};
 use crate::handle::{Area, Handle};
+use crate::interface::Stage;
 use crate::ir::Value;
-use crate::{Stage, limits};
+use crate::limits;
 use spirv::{Decoration, Op, StorageClass};
 
 impl Lowering<'_> {

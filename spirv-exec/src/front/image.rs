@@ -7,9 +7,9 @@ use super::pointer::{Address, Place};
 use super::types::{ImageType, Kind, Numeric};
 use super::values::Words;
 use crate::error::{Result, refuse, require};
+use crate::interface::{Slot, Stage};
 use crate::ir::{Effect, ImageAccess, ImageKind, System, Value, image};
 use crate::ops::Alu;
-use crate::{Slot, Stage};
 use spirv::{Dim, ImageOperands, Op};
 
 /// The operands of one image effect.

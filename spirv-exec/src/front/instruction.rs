@@ -2,8 +2,8 @@
 
 use super::Lowering;
 use super::module::{Instruction, role};
-use crate::Stage;
 use crate::error::{Result, refuse, require};
+use crate::interface::Stage;
 use crate::ir::{Effect, Value};
 use spirv::Op;
 

@@ -1,15 +1,16 @@
 //! Inputs and outputs: in registers, or in the rows of tables where they are arrayed.
 
 use super::Lowering;
+use super::io_components::{Port, Qualifiers};
 use super::module::{Id, Instruction};
 use super::pointer::{Address, Place, Pointer};
-use super::ports::{Port, Qualifiers};
 use super::values::Words;
 use super::variable::Home;
 use crate::error::{Result, refuse, require};
+use crate::interface::{Capture, Input, Interpolation, Output, Register, Sampling, Slot, Stage};
 use crate::ir::{Effect, Op, Position, Private, TableKind, Value};
+use crate::limits;
 use crate::ops::Alu;
-use crate::{Capture, Input, Interpolation, Output, Register, Sampling, Slot, Stage, limits};
 use spirv::{BuiltIn, Decoration, StorageClass};
 
 /// One word of an arrayed variable: its table, its row and element, and its port.

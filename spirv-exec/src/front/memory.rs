@@ -8,6 +8,7 @@ use super::types::Kind;
 use super::values::Words;
 use crate::error::{Result, refuse, require};
 use crate::handle::{Area, Handle};
+use crate::interface::Stage;
 use crate::ir::{Access, Checked, Effect, Op as Node, System, Value};
 use crate::ops::Alu;
 use spirv::{Op, StorageClass};
@@ -161,7 +162,7 @@ impl Lowering<'_> {
         use StorageClass::*;
         match pointer.class {
             Workgroup => {}
-            TaskPayloadWorkgroupEXT if self.source.stage == crate::Stage::Task => {}
+            TaskPayloadWorkgroupEXT if self.source.stage == Stage::Task => {}
             Uniform | StorageBuffer | PhysicalStorageBuffer | Image if !pointer.place.read_only => {
                 self.modes.writes_memory = true
             }

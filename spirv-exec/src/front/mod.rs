@@ -17,6 +17,7 @@ mod image;
 mod instruction;
 mod integer;
 mod interface;
+mod io_components;
 mod layout;
 mod lines;
 mod loops;
@@ -26,7 +27,6 @@ mod module;
 mod number;
 mod packing;
 mod pointer;
-mod ports;
 mod printf;
 mod repeatable;
 mod rules;
@@ -40,42 +40,19 @@ mod walk;
 use crate::diagnostics::Diagnostics;
 use crate::error::{Result, require};
 use crate::headroom::{Headroom, growth};
+use crate::interface::{Interface, Modes};
 use crate::ir::{Builder, Function};
-use crate::{Interface, Modes, Source, limits};
+use crate::limits;
+use crate::requirements::Needs;
+use crate::source::Source;
 use environment::Environment;
 use flow::Flows;
 use module::{Id, Module};
-use simd::FloatEnvironment;
 use spirv::FPFastMathMode;
 use std::collections::HashMap;
-use std::ops::Range;
 use types::Types;
 use values::Values;
 use variable::Variable;
-
-/// What a program needs from the machine, besides its registers.
-#[derive(Clone, Debug, Default)]
-pub struct Needs {
-    /// The contents of `Area::Literals`.
-    pub literals: Vec<u32>,
-    pub formats: Vec<crate::printf::Format>,
-    pub private_words: u32,
-    pub workgroup_bytes: u32,
-    /// The bytes of each.
-    pub workgroup_variables: Vec<Range<u32>>,
-    pub zeroed_workgroup: bool,
-    pub denormals: bool,
-    /// The lanes that each workgroup takes, where a wave holds several.
-    pub packed_lanes: Option<u32>,
-}
-
-impl Needs {
-    /// Denormal numbers count as zero unless the shader asks otherwise, since they are very slow on some CPUs.
-    #[inline]
-    pub fn float_environment(&self) -> FloatEnvironment {
-        if self.denormals { FloatEnvironment::enter() } else { FloatEnvironment::flushing() }
-    }
-}
 
 pub struct Lowered {
     pub function: Function,

@@ -3,7 +3,8 @@
 use super::Lowering;
 use super::module::Instruction;
 use crate::error::{Result, refuse, require};
-use crate::{Domain, OutputPrimitive, SUBGROUP_SIZE, Spacing, Stage, limits};
+use crate::interface::{Domain, OutputPrimitive, Spacing, Stage};
+use crate::limits::{self, SUBGROUP_SIZE};
 use spirv::{ExecutionMode, FPFastMathMode};
 
 impl Lowering<'_> {

@@ -2,9 +2,11 @@
 
 use super::decorations::Decorations;
 use super::lines::Lines;
-use crate::error::{Result, refuse, require};
+use crate::error::{CompileError, Result, refuse, require};
 use crate::headroom::Headroom;
-use crate::{CompileError, Source, Stage, limits};
+use crate::interface::Stage;
+use crate::limits;
+use crate::source::Source;
 use spirv::{ExecutionModel, Op, StorageClass};
 use std::collections::HashMap;
 use std::ops::Range;

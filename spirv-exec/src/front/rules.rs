@@ -3,8 +3,8 @@
 use super::Lowering;
 use super::module::{Id, Instruction};
 use super::types::{Kind, Numeric, Scalar};
-use crate::Stage;
 use crate::error::{Result, require};
+use crate::interface::Stage;
 use spirv::{BuiltIn, Decoration, StorageClass};
 
 /// A variable, or a member of one, that is decorated as a built-in.

@@ -5,9 +5,9 @@ use super::module::{Id, Instruction};
 use super::number::{Number, Numbers};
 use super::types::Numeric;
 use super::values::Words;
-use crate::SUBGROUP_SIZE;
 use crate::error::{Result, refuse, require};
 use crate::ir::{Effect, Scan, ScanKind, Value};
+use crate::limits::SUBGROUP_SIZE;
 use crate::ops::Alu;
 use spirv::{GroupOperation, Op};
 

@@ -1,10 +1,10 @@
 //! Variables of one invocation. Most are promoted to values; those that are indexed by values stay in memory.
 
 use super::Lowering;
+use super::io_components::Port;
 use super::layout::Leaf;
 use super::module::{Id, Instruction};
 use super::pointer::{Address, Place, Pointer};
-use super::ports::Port;
 use super::types::Kind;
 use super::values::Words;
 use crate::error::{Result, refuse, require};

@@ -6,8 +6,8 @@ use super::Lowering;
 use super::control::Call;
 use super::loops::{Loop, Progress};
 use super::module::{Id, Instruction};
-use crate::error::{Result, require};
-use crate::{CompileError, limits};
+use crate::error::{CompileError, Result, require};
+use crate::limits;
 use spirv::Op;
 
 /// Setting up a call takes as long as lowering this many plain instructions.

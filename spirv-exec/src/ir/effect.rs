@@ -1,7 +1,7 @@
 //! The operations that reach beyond a lane's own values. Each comment gives the arguments and then the results.
 
+use crate::interface::{Interpolation, Slot};
 use crate::ops::Alu;
-use crate::{Interpolation, Slot};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Effect {

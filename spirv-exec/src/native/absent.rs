@@ -1,31 +1,29 @@
-//! Stands for the native tier on CPUs that have none: nothing is ever promoted.
+//! Stands for the native tier on CPUs that have none: no level has a target, so nothing is ever compiled.
 
-use crate::code::Code;
-use crate::run::Context;
-use crate::{Fault, Jit};
+use crate::code::VerifiedCode;
+use crate::config::Jit;
+use crate::error::Fault;
+use crate::interpreter::Context;
 use simd::Level;
 
-#[derive(Debug, Default)]
-pub struct Promotion;
+pub const TARGETS: usize = 0;
 
+pub fn target(_: Level) -> Option<usize> {
+    None
+}
+
+#[derive(Default)]
+pub struct Scratch {}
+
+#[derive(Debug)]
 pub enum Native {}
 
-impl Promotion {
-    pub fn native(&self, _: Level, _: Jit) -> Option<&Native> {
+impl Native {
+    pub fn compile(_: &VerifiedCode, _: Level) -> Option<Native> {
         None
     }
 
-    pub fn note_run(&self, _: &Code, _: Level, _: Jit, _: u32) {}
-
-    pub fn promote(&self, _: &Code, _: Level) {}
-}
-
-impl Native {
-    pub fn is_ready(&self, _: &mut Context) -> bool {
-        match *self {}
-    }
-
-    pub fn run(&self, _: &mut Context, _: u32) -> Result<Option<u32>, Fault> {
+    pub fn run(&self, _: &mut Context, _: &mut Scratch, _: Jit, _: u32) -> Option<Result<Option<u32>, Fault>> {
         match *self {}
     }
 }

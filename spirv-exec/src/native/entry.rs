@@ -5,25 +5,71 @@ use super::encode::SPILLS;
 use super::loads::WINDOW_BYTES;
 use super::sampling::{self, Sites};
 use super::steps;
-use crate::Fault;
-use crate::code::{Code, Operand, Step};
+use crate::code::{Operand, Step, VerifiedCode};
+use crate::config::Jit;
 use crate::diagnostics::Stray;
+use crate::error::Fault;
 use crate::handle::Handle;
 use crate::headroom::with_headroom;
+use crate::interpreter::{AREA_PADDING, Context, Epoch, MOST_OFFSET, Resources};
 use crate::ir::Effect;
 use crate::ops::SIGN;
-use crate::run::{AREA_PADDING, Context, MOST_OFFSET, StrayLoad};
 use platform::executable::Executable;
-use simd::Lanes;
+use simd::{Lanes, Level};
 use std::any::Any;
 use std::collections::TryReserveError;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::atomic::{AtomicU64, Ordering};
 use texel::Span;
 
 /// What machine code returns, unless it stopped at a barrier and returns the next step.
 pub const ENDED: u32 = u32::MAX;
 const TIMED_OUT: u32 = u32::MAX - 1;
 const PANICKED: u32 = u32::MAX - 2;
+
+/// How many instruction sets a program can be compiled for.
+pub const TARGETS: usize = 2;
+
+/// Which of the [`TARGETS`] a level runs, if any.
+#[inline(always)]
+pub fn target(level: Level) -> Option<usize> {
+    width(level).map(|width| usize::from(width == Width::Avx512))
+}
+
+#[inline(always)]
+fn width(level: Level) -> Option<Width> {
+    match level {
+        Level::Baseline(_) => None,
+        Level::Avx2(_) => Some(Width::Avx2),
+        Level::Avx512(_) => Some(Width::Avx512),
+    }
+}
+
+/// The lanes of one vector that were outside their memory, and its offsets with the top bit flipped.
+#[derive(Clone, Copy, Default)]
+#[repr(C)]
+pub struct StrayLoad {
+    pub lanes: u64,
+    pub offsets: [u32; simd::WIDTH],
+}
+
+/// A worker's memory for machine code, reused from program to program. Only this module can change it.
+#[derive(Default)]
+pub struct Scratch {
+    /// The sampling slots, the reaches and the spill area, in that order.
+    registers: Vec<Lanes>,
+    /// Where machine code notes the loads that were out of range, by step.
+    stray_loads: Vec<StrayLoad>,
+    /// Whose layout and addresses the registers hold.
+    owner: Option<Owner>,
+}
+
+/// A [`Native`], and the meaning that handles had when it was prepared.
+#[derive(Clone, Copy, PartialEq)]
+struct Owner {
+    serial: u64,
+    epoch: Epoch,
+}
 
 /// What machine code can reach.
 #[repr(C)]
@@ -40,6 +86,8 @@ pub struct Arguments {
     pub slots: *mut Lanes,
     sites: *const Sites,
     context: *mut (),
+    jit: Jit,
+    epoch: Epoch,
     /// A panic cannot unwind through machine code, so it waits here.
     panic: Option<Box<dyn Any + Send>>,
 }
@@ -80,29 +128,45 @@ impl Reach {
     }
 }
 
+/// One program's machine code, for one instruction set that the CPU has.
 #[derive(Debug)]
 pub struct Native {
+    /// No other `Native` of the process has it.
+    serial: u64,
+    /// The size of the frame that it was compiled for.
+    frame_registers: usize,
     reaches: Vec<(u32, u32)>,
     /// The size of the reaches.
     reach_registers: usize,
     executable: Executable,
-    offsets: Vec<u32>,
+    /// For each step at which a wave can start or resume, where its code is.
+    entry_points: Vec<Option<u32>>,
     constants: Vec<Lanes>,
     spill_registers: usize,
     sites: Sites,
 }
 
 impl Native {
-    /// `None` if the system refuses memory.
-    pub fn compile(code: &Code, width: Width) -> Option<Native> {
+    /// `None` if the level has no [`target`], or the system refuses memory.
+    pub fn compile(code: &VerifiedCode, level: Level) -> Option<Native> {
+        static SERIALS: AtomicU64 = AtomicU64::new(0);
+        let width = width(level)?;
         let compiled = with_headroom(|headroom| steps::compile(code, width, headroom)).ok()?;
         let routine_bytes = if compiled.sites.slots() == 0 { 0 } else { sampling::SCRATCH_BYTES };
         let constants = compiled.constants.finish();
+        let (entry, mut entry_points) = (code.entry as usize, Vec::new());
+        entry_points.try_reserve_exact(code.steps.len()).ok()?;
+        entry_points.extend((0..code.steps.len()).map(|step| {
+            let follows_barrier = matches!(code.steps[..step].last(), Some(Step::Effect(Effect::Barrier, _)));
+            (step == entry || step > entry && follows_barrier).then(|| compiled.offsets[step])
+        }));
         Some(Native {
+            serial: SERIALS.fetch_add(1, Ordering::Relaxed),
+            frame_registers: code.frame.registers as usize,
             executable: Executable::new(&compiled.bytes)?,
             reach_registers: (compiled.reaches.len() * size_of::<Reach>()).div_ceil(size_of::<Lanes>()),
             reaches: compiled.reaches,
-            offsets: compiled.offsets,
+            entry_points,
             constants,
             spill_registers: (compiled.spill_bytes.max(routine_bytes) as usize).div_ceil(size_of::<Lanes>()),
             sites: compiled.sites,
@@ -114,78 +178,90 @@ impl Native {
         self.sites.slots() + self.reach_registers
     }
 
-    /// Must be true before each `run`. It is false if the system refuses the memory that the code works in.
-    #[inline]
-    pub fn is_ready(&self, context: &mut Context) -> bool {
-        if context.resources.is_changed() && self.prepare(context).is_ok() {
-            context.resources.note_unchanged();
-        }
-        !context.resources.is_changed()
-    }
-
     /// Makes room for spills, and looks up the constant handles of buffers.
-    fn prepare(&self, context: &mut Context) -> Result<(), TryReserveError> {
-        let registers = context.spills.len().max(self.first_spill() + self.spill_registers);
-        context.spills.try_reserve(registers - context.spills.len())?;
-        context.stray_loads.try_reserve(self.offsets.len().saturating_sub(context.stray_loads.len()))?;
-        context.spills.resize(registers, Lanes::ZERO);
-        context.stray_loads.resize(context.stray_loads.len().max(self.offsets.len()), StrayLoad::default());
-        let (slots, reaches) = context.spills[..self.first_spill()].split_at_mut(self.sites.slots());
+    fn prepare(&self, scratch: &mut Scratch, resources: &Resources) -> Result<(), TryReserveError> {
+        let Scratch { registers, stray_loads, owner } = scratch;
+        *owner = None;
+        let size = registers.len().max(self.first_spill() + self.spill_registers);
+        let steps = stray_loads.len().max(self.entry_points.len());
+        registers.try_reserve(size - registers.len())?;
+        stray_loads.try_reserve(steps - stray_loads.len())?;
+        registers.resize(size, Lanes::ZERO);
+        stray_loads.resize(steps, StrayLoad::default());
+        let (slots, reaches) = registers[..self.first_spill()].split_at_mut(self.sites.slots());
         slots.iter_mut().for_each(sampling::forget);
         let words: &mut [u64] = bytemuck::must_cast_slice_mut(reaches);
         for &(handle, number) in &self.reaches {
             let first = words.len() - (number as usize + 1) * Reach::WORDS;
-            words[first..][..Reach::WORDS]
-                .copy_from_slice(&Reach::words(Handle(handle), context.resources.buffer(handle)));
+            words[first..][..Reach::WORDS].copy_from_slice(&Reach::words(Handle(handle), resources.buffer(handle)));
         }
+        *owner = Some(Owner { serial: self.serial, epoch: resources.epoch() });
         Ok(())
     }
 
-    /// As `Context::execute`. The context must be for the code that this was compiled from, and have active lanes.
+    /// As `Context::interpret`. `None`, with nothing done, if the system refuses the memory that the code works in.
+    ///
+    /// Panics unless the context has active lanes and a frame of the right size, and `step` is the entry or follows a
+    /// barrier. `jit` says when sampling routines are compiled.
     #[inline]
-    pub fn run(&self, context: &mut Context, step: u32) -> Result<Option<u32>, Fault> {
-        assert!(context.frame.0.len() == context.code.frame.registers as usize && context.active != 0);
-        assert!(!context.resources.is_changed());
+    pub fn run(
+        &self,
+        context: &mut Context,
+        scratch: &mut Scratch,
+        jit: Jit,
+        step: u32,
+    ) -> Option<Result<Option<u32>, Fault>> {
+        let epoch = context.resources.epoch();
+        if scratch.owner != Some(Owner { serial: self.serial, epoch }) {
+            self.prepare(scratch, &context.resources).ok()?;
+        }
+        assert!(context.frame.registers().len() == self.frame_registers && context.active != 0);
+        let entry_point = self.entry_points[step as usize].expect("a wave starts at the entry or after a barrier");
         *context.frame.scalar_mut(Operand::ACTIVE) = context.active;
+        let slots = scratch.registers.as_mut_ptr();
         let mut arguments = Arguments {
-            frame: context.frame.0.as_mut_ptr(),
-            spills: context.spills.as_mut_ptr().wrapping_add(self.first_spill()),
+            frame: context.frame.registers_mut().as_mut_ptr(),
+            spills: slots.wrapping_add(self.first_spill()),
             constants: self.constants.as_ptr(),
             countdown: &raw mut context.watchdog.countdown,
-            stray_loads: context.stray_loads.as_mut_ptr(),
+            stray_loads: scratch.stray_loads.as_mut_ptr(),
             strayed: 0,
-            slots: context.spills.as_mut_ptr(),
+            slots,
             sites: &self.sites,
             context: std::ptr::from_mut(context).cast(),
+            jit,
+            epoch,
             panic: None,
         };
-        // SAFETY: the code starts with such a function. It was compiled for this CPU and for a frame of this size,
-        // and it checks the bounds of the other memory that it reads.
+        // SAFETY: the code starts with such a function. It was compiled from verified code, for a level that this CPU
+        // has and for a frame of this size. The scratch was prepared for it in this epoch, so the addresses there are
+        // valid, and it checks its reads against their bounds. The kernels that it calls cannot reach the scratch, and
+        // all else is borrowed by the context for longer than this call.
         let outcome = unsafe {
             let enter: extern "sysv64" fn(&mut Arguments, *const u8) -> u32 =
                 std::mem::transmute(self.executable.at(0));
-            enter(&mut arguments, self.executable.at(self.offsets[step as usize]))
+            enter(&mut arguments, self.executable.at(entry_point))
         };
         context.active = context.frame.scalar(Operand::ACTIVE);
         if arguments.strayed != 0 && context.reports_strays() {
-            report_strays(context);
+            report_strays(context, &mut scratch.stray_loads);
         }
-        match (outcome, arguments.panic) {
+        Some(match (outcome, arguments.panic) {
             (_, Some(panic)) => resume_unwind(panic),
             (ENDED, _) => Ok(None),
             (TIMED_OUT, _) => Err(Fault::Timeout),
             (next, _) => Ok(Some(next)),
-        }
+        })
     }
 }
 
 #[cold]
-fn report_strays(context: &mut Context) {
+fn report_strays(context: &mut Context, stray_loads: &mut [StrayLoad]) {
     for (index, step) in context.code.steps.iter().enumerate() {
-        let lanes = std::mem::take(&mut context.stray_loads[index].lanes);
+        let lanes = std::mem::take(&mut stray_loads[index].lanes);
         if let (1.., &Step::Effect(_, operands)) = (lanes, step) {
             let handle = context.frame.word(context.code.operands(operands).0[0], 0);
-            let offset = (context.stray_loads[index].offsets[lanes.trailing_zeros() as usize] ^ SIGN) as usize;
+            let offset = (stray_loads[index].offsets[lanes.trailing_zeros() as usize] ^ SIGN) as usize;
             context.step = index as u32;
             context.report(Stray::Memory { handle, offset, size: context.resources.buffer(handle).len() });
         }
@@ -193,7 +269,10 @@ fn report_strays(context: &mut Context) {
 }
 
 /// Does an effect, or checks the watchdog for a back edge. Returns zero, or an outcome with which to stop.
-pub extern "sysv64" fn interpret_step(arguments: &mut Arguments, index: u32) -> u64 {
+///
+/// # Safety
+/// Only machine code may call it, with the arguments that `Native::run` gave it.
+pub unsafe extern "sysv64" fn interpret_step(arguments: &mut Arguments, index: u32) -> u64 {
     // SAFETY: `Native::run` lent the context, and does not touch it until the machine code returns.
     let context = unsafe { &mut *arguments.context.cast::<Context>() };
     let step = AssertUnwindSafe(|| {
@@ -220,10 +299,21 @@ pub extern "sysv64" fn interpret_step(arguments: &mut Arguments, index: u32) -> 
 }
 
 /// Fills a sampling slot. After a panic it names no routine, and the panic goes on when the machine code returns.
-pub extern "sysv64" fn fill_slot(arguments: &mut Arguments, number: u32) {
-    // SAFETY: as in `interpret_step`. The sites are those of the code that is running.
-    let (context, sites) = unsafe { (&mut *arguments.context.cast::<Context>(), &*arguments.sites) };
-    if let Err(panic) = catch_unwind(AssertUnwindSafe(|| sites.fill(number as usize, context))) {
+///
+/// # Safety
+/// As for `interpret_step`, and `number` must be one of the running code's slots.
+pub unsafe extern "sysv64" fn fill_slot(arguments: &mut Arguments, number: u32) {
+    let number = number as usize;
+    // SAFETY: as in `interpret_step`. The sites are those of the code that is running, and `prepare` made room for
+    // their slots.
+    let (context, sites, slot) =
+        unsafe { (&*arguments.context.cast::<Context>(), &*arguments.sites, &mut *arguments.slots.add(number)) };
+    let fill = AssertUnwindSafe(|| {
+        // The slot keeps addresses for as long as the scratch keeps its epoch.
+        assert!(context.resources.epoch() == arguments.epoch);
+        sites.fill(number, slot, context, arguments.jit)
+    });
+    if let Err(panic) = catch_unwind(fill) {
         arguments.panic = Some(panic);
     }
 }

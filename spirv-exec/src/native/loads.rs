@@ -6,17 +6,16 @@
 
 use super::assembler::*;
 use super::encode::*;
-use super::entry::{Arguments, Reach};
+use super::entry::{Arguments, Reach, StrayLoad};
 use super::stretch::{MASK_POINTERS, Places, Stretch, number};
 use super::trace::{Home, Load, Traced};
 use crate::code::Operand;
 use crate::ir::System;
 use crate::ops::{Primitive, SIGN};
-use crate::run::StrayLoad;
 use std::mem::offset_of;
 
 /// The most that machine code reads past a word that it needs.
-pub const WINDOW_BYTES: usize = crate::run::AREA_PADDING;
+pub const WINDOW_BYTES: usize = crate::interpreter::AREA_PADDING;
 
 /// One way of a load whose window does not serve.
 pub struct Gather {

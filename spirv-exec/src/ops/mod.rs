@@ -57,8 +57,9 @@ macro_rules! operations {
             Select,
         }
 
-        pub(crate) mod kernel {
-            use super::*;
+        /// A type for each operation.
+        pub mod kernel {
+            use crate::ops::{Alu, Kernel, Truth, Word, integer, math};
 
             $($(
                 pub struct $name;

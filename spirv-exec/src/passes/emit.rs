@@ -4,7 +4,7 @@ use super::allocate::Allocation;
 use super::divergence::{Class, Divergence, later_target};
 use super::edges::Edges;
 use super::intervals::Intervals;
-use super::moves::{Move, in_sequence};
+use super::parallel_moves::{Move, in_sequence};
 use super::schedule::{Schedule, phis};
 use crate::code::{Code, Condition, Instruction, Lifetime, Operand, Operands, Step};
 use crate::ir::{ENTRY, Effect, Exit, Function, Op, PROLOGUE, Value, check};

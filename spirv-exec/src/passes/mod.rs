@@ -2,26 +2,25 @@
 
 mod allocate;
 mod block_sets;
-mod combine;
-mod dead;
+mod dead_code;
 mod divergence;
 mod edges;
 mod emit;
-mod escapes;
 mod intervals;
-mod moves;
+mod jump_threading;
+mod loop_exits;
+mod merge_loads;
+mod parallel_moves;
 mod phis;
 mod schedule;
-mod threading;
 mod users;
 mod zeroes;
 
 use crate::code::Code;
 use crate::error::Result;
-use crate::front::Lowered;
 use crate::headroom::Headroom;
+use crate::interface::{Input, Interface, Register, Stage};
 use crate::ir::{Effect, Function, Op};
-use crate::{Input, Register, Stage};
 
 /// The most that any run of the passes below allocates, apart from what they reserve for themselves.
 fn working_bytes(function: &Function) -> usize {
@@ -29,25 +28,29 @@ fn working_bytes(function: &Function) -> usize {
 }
 
 /// Also gives the interface its registers.
-pub fn assemble(lowered: &mut Lowered, stage: Stage, headroom: &mut Headroom) -> Result<Code> {
-    let function = &mut lowered.function;
+pub fn assemble(
+    function: &mut Function,
+    interface: &mut Interface,
+    stage: Stage,
+    private_words: u32,
+    headroom: &mut Headroom,
+) -> Result<Code> {
     headroom.require(working_bytes(function));
     zeroes::remove_choices(function);
     phis::remove_trivial(function);
-    let mut schedule = dead::live_nodes(function);
+    let mut schedule = dead_code::live_nodes(function);
     headroom.require(working_bytes(function));
     schedule::checks_last(function, &mut schedule);
-    combine::join_loads(function, &mut schedule);
-    threading::bypass_empty_blocks(function, &schedule);
-    escapes::keep_values_that_leave_loops(function, &mut schedule);
+    merge_loads::join_loads(function, &mut schedule);
+    jump_threading::bypass_empty_blocks(function, &schedule);
+    loop_exits::keep_values_that_leave_loops(function, &mut schedule);
     let divergence = divergence::analyse(function, &schedule)?;
     headroom.require(working_bytes(function));
-    escapes::remove_needless_copies(function, &mut schedule, &divergence);
+    loop_exits::remove_needless_copies(function, &mut schedule, &divergence);
     schedule::uniform_first(function, &mut schedule, &divergence);
     let intervals = intervals::find(function, &schedule, &divergence);
-    let allocation = allocate::allocate(function, &schedule, &divergence, &intervals, lowered.needs.private_words)?;
+    let allocation = allocate::allocate(function, &schedule, &divergence, &intervals, private_words)?;
 
-    let interface = &mut lowered.interface;
     let declared = std::mem::take(&mut interface.inputs);
     let register = |value| Register(allocation.home(value).register() as u32);
     let mut outputs = &[][..];

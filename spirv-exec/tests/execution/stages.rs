@@ -117,6 +117,6 @@ fn a_tessellation_coordinate_is_per_invocation_even_if_decorated_as_per_patch() 
         %out = OpTypePointer Output %three %result = OpVariable %out Output
         %main = OpFunction %void None %signature %entry = OpLabel OpCopyMemory %result %coordinate OpReturn OpFunctionEnd",
     );
-    let interface = try_compile(Stage::TessellationEvaluation, &words).unwrap().interface;
+    let interface = &try_compile(Stage::TessellationEvaluation, &words).unwrap().interface;
     assert_eq!(interface.inputs.iter().map(|input| input.slot).collect::<Vec<_>>(), [0, 1, 2].map(Slot::TessCoord));
 }

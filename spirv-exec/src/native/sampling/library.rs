@@ -2,7 +2,7 @@
 
 use super::Shape;
 use super::emitter::Routine;
-use crate::Jit;
+use crate::config::Jit;
 use crate::native::assembler::Width;
 use platform::fork::{self, Global};
 use std::sync::atomic::{AtomicU32, Ordering};

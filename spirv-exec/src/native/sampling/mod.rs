@@ -3,8 +3,11 @@
 //! `texel::routine` says what a routine does. The first wave that comes to an instruction after a bind fills a *slot*
 //! with the routine and the facts that it reads; later waves go straight there.
 
+#[forbid(unsafe_code)]
 mod access;
+#[forbid(unsafe_code)]
 mod emitter;
+#[forbid(unsafe_code)]
 mod library;
 mod vectors;
 
@@ -16,8 +19,9 @@ use super::encode::*;
 use super::entry::{self, Arguments};
 use super::stretch::Pool;
 use crate::code::{Code, Operand};
+use crate::config::Jit;
+use crate::interpreter::Context;
 use crate::ir::{ImageAccess, ImageKind, image};
-use crate::run::Context;
 use library::{Key, Shelf};
 use simd::Lanes;
 use std::mem::offset_of;
@@ -156,9 +160,9 @@ impl Sites {
     }
 
     /// Sets a slot to what the active lanes need.
-    pub fn fill(&self, number: usize, context: &mut Context) {
+    pub fn fill(&self, number: usize, slot: &mut Lanes, context: &Context, jit: Jit) {
         let (Users { handles, shape }, frame) = (&self.users[number], &context.frame);
-        let (slot, active) = (Slot::of(&mut context.spills[number]), frame.scalar(Operand::ACTIVE));
+        let (slot, active) = (Slot::of(slot), frame.scalar(Operand::ACTIVE));
         let is_shared = handles.iter().all(|&handle| frame.agreeing(context.level, handle, active) == active);
         let handles = handles.map(|handle| frame.word(handle, active.trailing_zeros() as usize));
         if is_shared && slot.routine > NO_ROUTINE && slot.handles == handles {
@@ -170,7 +174,7 @@ impl Sites {
             u32::try_from(view.memory().len()).ok().filter(|length| is_shared && length >> (READ_SIZES - 1) != 0);
         let Some((length, recipe)) = length.zip(Recipe::new(view, sampler, &shape.instruction)) else { return };
         let Some(entry) = self.shelf.entry(Key { width: self.width, shape: *shape, recipe }) else { return };
-        let routine = match entry.routine_when_hot(context.jit) {
+        let routine = match entry.routine_when_hot(jit) {
             Some(Some(routine)) => routine,
             Some(None) => return,
             None => return slot.routine = UNKNOWN,

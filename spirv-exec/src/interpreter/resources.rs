@@ -3,7 +3,6 @@
 //! A worker keeps one [`ResourceStore`] from program to program, so the lifetimes of what it holds are erased.
 //! [`Resources`] puts them back: it is the only way in, and making one replaces or checks everything that is stale.
 
-use super::AREA_PADDING;
 use crate::bindings::{Bindings, MAX_SETS, PUSH_CONSTANT_BYTES};
 use crate::handle::{Area, Handle};
 use platform::allocation;
@@ -12,11 +11,30 @@ use simd::Lanes;
 use std::cell::Cell;
 use std::ops::Range;
 use std::ptr;
+use std::sync::atomic::{AtomicU64, Ordering};
 use texel::{Sampler, Span, View};
 
 const _: () = assert!(Handle::STEP as usize == size_of::<Descriptor>());
 
+/// Workgroup memory is followed by this many bytes, so that loads near its end need no slower way.
+pub const AREA_PADDING: usize = 128;
+
 const CACHE_LINES: usize = 32;
+
+/// A period in which no handle changes its meaning. No two periods of the process have equal epochs, so what was
+/// looked up through a [`Resources`] is still valid for any other that has the same one.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Epoch {
+    store: u64,
+    changes: u64,
+}
+
+impl Epoch {
+    fn of_new_store() -> Epoch {
+        static STORES: AtomicU64 = AtomicU64::new(0);
+        Epoch { store: STORES.fetch_add(1, Ordering::Relaxed), changes: 0 }
+    }
+}
 
 /// What one descriptor was found to lead to.
 #[derive(Clone, Copy)]
@@ -48,8 +66,8 @@ pub struct ResourceStore {
     /// The allocations that device addresses led to last, the latest first.
     allocations: [Span<'static>; 4],
     has_met_destroyed: Cell<bool>,
-    /// A handle may have come to mean something else, or another program is bound.
-    is_changed: bool,
+    /// Advances at each bind, and when a payload is lent or withdrawn.
+    epoch: Epoch,
 }
 
 // SAFETY: the pointers are to values that are `Sync`.
@@ -70,7 +88,7 @@ impl Default for ResourceStore {
             cache: empty_cache(),
             allocations: Default::default(),
             has_met_destroyed: Cell::new(false),
-            is_changed: true,
+            epoch: Epoch::of_new_store(),
         }
     }
 }
@@ -96,7 +114,7 @@ impl ResourceStore {
         &'a mut self,
         bindings: Bindings<'a>,
         literals: Span<'a>,
-        workgroup_bytes: usize,
+        workgroup_bytes: u32,
         workgroup_variables: &[Range<u32>],
     ) -> Resources<'a> {
         let Bindings { resources: pinned, sets, descriptors: recorded, push_constants } = bindings;
@@ -112,6 +130,7 @@ impl ResourceStore {
             self.push_constants[pushed_bytes..].fill(0);
         }
         self.push_constants[..pushed_bytes].copy_from_slice(&push_constants[..pushed_bytes]);
+        let workgroup_bytes = workgroup_bytes as usize;
         let registers = (workgroup_bytes + AREA_PADDING).div_ceil(size_of::<Lanes>());
         if self.workgroup_memory.len() < registers {
             allocation::resize(&mut self.workgroup_memory, registers, Lanes::ZERO);
@@ -127,7 +146,7 @@ impl ResourceStore {
         let variable = |bytes: &Range<u32>| workgroup_memory.slice(bytes.start as usize, bytes.len());
         self.workgroup_variables.clear();
         self.workgroup_variables.extend(workgroup_variables.iter().map(variable));
-        self.is_changed = true;
+        self.epoch.changes += 1;
         Resources { store: self, pinned, recorded }
     }
 
@@ -158,26 +177,28 @@ impl<'a> Resources<'a> {
     /// Lets `work` reach a payload through the handle of an area.
     #[inline]
     pub fn with_payload<R>(&mut self, area: Area, payload: Span, work: impl FnOnce(Resources) -> R) -> R {
-        struct Loan<'b>(Resources<'b>, usize);
+        struct Loan<'b> {
+            resources: Resources<'b>,
+            source: usize,
+        }
         impl Drop for Loan<'_> {
             fn drop(&mut self) {
-                (self.0.store.areas[self.1], self.0.store.is_changed) = (Span::EMPTY, true);
+                self.resources.store.areas[self.source] = Span::EMPTY;
+                self.resources.store.epoch.changes += 1;
             }
         }
-        let mut loan = Loan(self.reborrow(), Handle::of_area(area).source());
+        let mut loan = Loan { resources: self.reborrow(), source: Handle::of_area(area).source() };
         // SAFETY: the span is withdrawn before this returns or unwinds, and what `work` gets cannot outlive the call.
-        (loan.0.store.areas[loan.1], loan.0.store.is_changed) = (unsafe { erased(payload) }, true);
-        work(loan.0.reborrow())
+        loan.resources.store.areas[loan.source] = unsafe { erased(payload) };
+        loan.resources.store.epoch.changes += 1;
+        work(loan.resources.reborrow())
     }
 
-    /// True from when a handle may have come to mean something else, until `note_unchanged`.
+    /// For those who keep the addresses that handles led to.
     #[inline(always)]
-    pub fn is_changed(&self) -> bool {
-        self.store.is_changed
-    }
-
-    pub fn note_unchanged(&mut self) {
-        self.store.is_changed = false;
+    #[cfg_attr(not(target_arch = "x86_64"), expect(dead_code, reason = "only the native tier keeps addresses"))]
+    pub fn epoch(&self) -> Epoch {
+        self.store.epoch
     }
 
     pub fn workgroup_variables(&self) -> &[Span<'a>] {

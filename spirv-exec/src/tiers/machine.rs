@@ -1,14 +1,16 @@
 //! A worker's memory, and a program bound to it.
 
-use super::frame::Frame;
-use super::handlers::Handlers;
-use super::image::ImageScratch;
-use super::interpreter::{Context, StrayLoad};
-use super::resources::{ResourceStore, Resources};
-use super::watchdog::Watchdog;
+use super::execution::Execution;
+use super::program::Program;
+use crate::bindings::{Bindings, Constants};
 use crate::code::Operand;
+use crate::config::{Config, Jit};
+use crate::diagnostics::StrayFetch;
+use crate::error::Fault;
+use crate::fixed_function::{Host, Tables};
+use crate::interpreter::{Context, Frame, Handlers, ImageScratch, ResourceStore, Resources, Watchdog};
 use crate::ir::System;
-use crate::{Bindings, Config, Constants, Fault, Host, Jit, Program, StrayFetch, Tables};
+use crate::native;
 use platform::allocation;
 use simd::{FloatEnvironment, Lanes, Level};
 
@@ -27,8 +29,7 @@ pub(super) struct Core {
     handlers: &'static Handlers,
     /// One frame for each wave that can be under way.
     frames: Vec<Lanes>,
-    spills: Vec<Lanes>,
-    stray_loads: Vec<StrayLoad>,
+    native_scratch: native::Scratch,
     pub(super) watchdog: Watchdog,
     image_scratch: Box<ImageScratch>,
 }
@@ -66,8 +67,7 @@ impl Machine {
             poison: config.poison,
             handlers: Handlers::of(config.level),
             frames: vec![],
-            spills: vec![],
-            stray_loads: vec![],
+            native_scratch: native::Scratch::default(),
             watchdog: Watchdog::new(config.timeout),
             image_scratch: Box::default(),
         };
@@ -81,7 +81,7 @@ impl Machine {
         let Machine { core, store } = self;
         grow(&mut core.frames, size * waves);
         let resources =
-            store.bind(bindings, program.literals.span(), needs.workgroup_bytes as usize, &needs.workgroup_variables);
+            store.bind(bindings, program.literals.span(), needs.workgroup_bytes, &needs.workgroup_variables);
         core.watchdog.pace(&program.code);
         if core.jit == Jit::Always {
             program.promotion.promote(&program.code, core.level);
@@ -130,7 +130,7 @@ impl Wave<'_> {
         if self.program.code.entry > 1 {
             let _environment = self.float_environment();
             // The prologue has no loops, so it cannot fault.
-            let _ = self.context(0, 1, &mut Tables::default(), &mut ()).interpret(0);
+            let _ = self.execution(0, 1, &mut Tables::default(), &mut ()).context.interpret(0);
         }
     }
 
@@ -141,38 +141,41 @@ impl Wave<'_> {
     #[inline(always)]
     pub(super) fn frame(&mut self, index: usize) -> Frame<'_> {
         let size = self.program.code.frame.registers as usize;
-        Frame(&mut self.machine.frames[index * size..][..size])
+        Frame::new(&mut self.machine.frames[index * size..][..size])
     }
 
     #[inline(always)]
-    pub(super) fn context<'b, 'tables>(
+    pub(super) fn execution<'b, 'tables>(
         &'b mut self,
         frame: usize,
         active: u64,
         tables: &'b mut Tables<'tables>,
         host: &'b mut dyn Host,
-    ) -> Context<'b, 'tables> {
+    ) -> Execution<'b, 'tables> {
         let (code, machine) = (&self.program.code, &mut *self.machine);
         let size = code.frame.registers as usize;
-        Context {
+        let context = Context {
             code,
-            frame: Frame(&mut machine.frames[frame * size..][..size]),
+            frame: Frame::new(&mut machine.frames[frame * size..][..size]),
             active,
             helpers: 0,
             counts: [0; 3],
             level: machine.level,
             handlers: machine.handlers,
-            program: self.program,
+            shader: self.program,
             step: 0,
             robust: machine.robust,
-            jit: machine.jit,
-            spills: &mut machine.spills,
-            stray_loads: &mut machine.stray_loads,
             resources: self.resources.reborrow(),
             watchdog: &mut machine.watchdog,
             image_scratch: &mut machine.image_scratch,
             tables,
             host,
+        };
+        Execution {
+            context,
+            promotion: &self.program.promotion,
+            jit: machine.jit,
+            native_scratch: &mut machine.native_scratch,
         }
     }
 
@@ -184,7 +187,7 @@ impl Wave<'_> {
 
     #[inline]
     pub fn registers_mut(&mut self) -> &mut [Lanes] {
-        self.frame(0).0
+        &mut self.machine.frames[..self.program.code.frame.registers as usize]
     }
 
     /// Runs a vertex, tessellation, geometry or fragment shader on the `active` lanes, of which `helpers` are helper
@@ -199,9 +202,9 @@ impl Wave<'_> {
             self.poison_frame(0);
         }
         self.machine.watchdog.restart();
-        let mut context = self.context(0, active, tables, host);
-        context.helpers = helpers;
-        context.execute(entry)?;
-        Ok(active & !context.helpers)
+        let mut execution = self.execution(0, active, tables, host);
+        execution.context.helpers = helpers;
+        execution.run(entry)?;
+        Ok(active & !execution.context.helpers)
     }
 }

@@ -1,6 +1,6 @@
 //! Tells of accesses that are out of range. Nothing here runs while all are in range.
 
-use super::interpreter::Context;
+use super::context::Context;
 use crate::code::Operand;
 use crate::diagnostics::Stray;
 use crate::handle::Handle;
@@ -23,7 +23,7 @@ impl Context<'_, '_> {
             return;
         }
         *self.frame.scalar_mut(Operand::system(System::Strayed)) = u64::MAX;
-        let (diagnostics, stage) = (&self.program.diagnostics, self.program.stage);
+        let (diagnostics, stage) = (&self.shader.diagnostics, self.shader.stage);
         if let Some((handle, id)) = self.destroyed_object(stray) {
             if !diagnostics.is_speculative(self.step) {
                 self.resources.pinned().report_destroyed(id, &|| diagnostics.describe_use(stage, self.step, handle));

@@ -1,6 +1,7 @@
 //! Runs of instructions, as threaded code: each handler does one operation for the whole wave and jumps to the next.
 
-use crate::code::Instruction;
+use super::frame::Frame;
+use crate::code::{Instruction, VerifiedCode};
 use crate::ops::{Alu, Kernel, KernelVisitor, Signature, truth};
 use platform::fork::get_or_init;
 use simd::{Baseline, Level, Simd, U32, VECTORS, WIDTH, set_bits};
@@ -32,11 +33,14 @@ impl Handlers {
         }
     }
 
-    /// # Safety
-    /// `instruction` must start a run of a `Code`, and `frame` must be a frame of that code's size.
+    /// Does the run that starts at instruction `first`, for each vector that has a bit in `vectors`.
     #[inline(always)]
-    pub unsafe fn run(&self, frame: *mut u8, mut instruction: *const Instruction, vectors: u32) {
-        // SAFETY: the caller's promise. A run ends with a stop, which no handler passes.
+    pub fn run(&self, code: &VerifiedCode, first: u32, frame: &mut Frame, vectors: u32) {
+        let (frame, instructions) = (frame.registers_mut(), &code.instructions[first as usize..]);
+        assert!(frame.len() == code.frame.registers as usize && !instructions.is_empty());
+        let (frame, mut instruction) = (frame.as_mut_ptr().cast(), instructions.as_ptr());
+        // SAFETY: the code is verified and the frame has its size, so all offsets are inside. The instructions end
+        // with a stop, which no handler passes.
         unsafe {
             instruction = self.dispatch(frame, instruction, vectors);
             while !CHAINED && (*instruction).code != 0 {
@@ -46,7 +50,7 @@ impl Handlers {
     }
 
     /// # Safety
-    /// As for `run`, from anywhere in a run.
+    /// `instruction` must be one of a `VerifiedCode`, and `frame` must be a writable frame of that code's size.
     #[inline(always)]
     unsafe fn dispatch(&self, frame: *mut u8, instruction: *const Instruction, vectors: u32) -> *const Instruction {
         // SAFETY: the caller's promise, and a table exists only for instruction sets that the CPU has.
@@ -143,11 +147,11 @@ const fn is_specialized(alu: Alu, form: u8) -> bool {
 }
 
 /// # Safety
-/// The instruction's offsets must lie inside the frame.
+/// The instruction's offsets must be multiples of eight that lie inside the frame.
 #[inline(always)]
 unsafe fn scalar<K: Kernel>(frame: *mut u8, Instruction { result, operands: [a, b, c], .. }: Instruction) {
     let slot = |offset: u32| frame.wrapping_add(offset as usize).cast::<u64>();
-    // SAFETY: the caller's promise; offsets are multiples of eight.
+    // SAFETY: the caller's promise.
     let slots = unsafe { [slot(a).read(), slot(b).read(), slot(c).read()] };
     let words = [slots[0] as u32, slots[1] as u32, slots[2] as u32];
     let value = match K::ALU.signature() {
@@ -173,7 +177,7 @@ struct Operation<S: Simd, K, const FORM: u8> {
 
 impl<S: Simd, K: Kernel, const FORM: u8> Operation<S, K, FORM> {
     /// # Safety
-    /// The instruction's offsets must lie inside the frame, with room for what its form says is there.
+    /// The instruction's offsets must lie inside the frame, each with room for a register, for as long as the result lives.
     #[inline(always)]
     unsafe fn new(simd: S, frame: *mut u8, instruction: Instruction) -> Self {
         let [a, b, c] = instruction.operands;
@@ -193,28 +197,33 @@ impl<S: Simd, K: Kernel, const FORM: u8> Operation<S, K, FORM> {
         self.frame.wrapping_add(offset as usize).cast::<[u32; WIDTH]>().wrapping_add(vector)
     }
 
+    /// # Safety
+    /// `vector` must be below `VECTORS`.
     #[inline(always)]
-    fn operand(&self, index: usize, vector: usize) -> U32<S> {
+    unsafe fn operand(&self, index: usize, vector: usize) -> U32<S> {
         let form = if FORM == ANY_FORM { self.instruction.form } else { FORM };
         if index >= const { K::ALU.arity() } || form >> index & 1 != 0 {
             return self.uniform[index];
         }
-        // SAFETY: `new`'s promise: this operand is a whole register.
+        // SAFETY: by `new`'s promise a register fits at the offset, and by the caller's the vector is in it.
         self.simd.from_array(unsafe { self.vector_at(self.instruction.operands[index], vector).read() })
     }
 
+    /// # Safety
+    /// `vector` must be below `VECTORS`.
     #[inline(always)]
-    fn on_vector(&mut self, vector: usize) {
-        let (b, c) = (self.operand(1, vector), self.operand(2, vector));
+    unsafe fn on_vector(&mut self, vector: usize) {
+        // SAFETY: the caller's promise.
+        let [a, b, c] = unsafe { [self.operand(0, vector), self.operand(1, vector), self.operand(2, vector)] };
         let value = if const { matches!(K::ALU.signature(), Signature::Select) } {
             self.simd.mask(simd::vector_bits(self.mask, vector)).select(b, c)
         } else if const { matches!(K::ALU.signature(), Signature::Test) } {
-            self.mask |= u64::from(K::test([self.operand(0, vector), b, c]).bits()) << (vector * WIDTH);
+            self.mask |= u64::from(K::test([a, b, c]).bits()) << (vector * WIDTH);
             return;
         } else {
-            K::words([self.operand(0, vector), b, c])
+            K::words([a, b, c])
         };
-        // SAFETY: `new`'s promise: the result is a whole register.
+        // SAFETY: as in `operand`.
         unsafe { self.vector_at(self.instruction.result, vector).write(value.to_array()) }
     }
 
@@ -222,15 +231,17 @@ impl<S: Simd, K: Kernel, const FORM: u8> Operation<S, K, FORM> {
     fn on_wave(mut self, vectors: u32) {
         if FORM != ANY_FORM && vectors == ALL_VECTORS {
             for vector in 0..VECTORS {
-                self.on_vector(vector);
+                // SAFETY: the vector is below `VECTORS`.
+                unsafe { self.on_vector(vector) };
             }
         } else {
             for vector in set_bits(vectors % (1 << VECTORS)) {
-                self.on_vector(vector);
+                // SAFETY: the vector is below `VECTORS`.
+                unsafe { self.on_vector(vector) };
             }
         }
         if K::ALU.signature() == Signature::Test {
-            // SAFETY: `new`'s promise: the result is a scalar slot.
+            // SAFETY: `new`'s promise.
             unsafe { self.frame.add(self.instruction.result as usize).cast::<u64>().write(self.mask) }
         }
     }

@@ -4,9 +4,10 @@ use super::Lowering;
 use super::module::Id;
 use super::types::{Kind, Numeric, Scalar, Sequence, Type};
 use crate::error::{Result, refuse, require};
+use crate::interface::{Interpolation, Sampling, Slot};
 use crate::ir::{TableKind, Value};
+use crate::limits;
 use crate::ops::Alu;
-use crate::{Interpolation, Sampling, Slot, limits};
 use smallvec::SmallVec;
 use spirv::{BuiltIn, Decoration};
 

@@ -1,9 +1,10 @@
 //! What fuzzed shaders have bound. Each piece of memory ends at a page that faults, and is filled with words that
 //! would fault as pointers. Every descriptor is of every type, so that a shader may take it for any.
 
+use crate::guard_pages::guarded;
 use ash::vk::{self, Format as Named, ImageViewType as Kind};
 use resources::{
-    Block, BlockRange, BoundSet, Descriptor, DescriptorRange, OwnedView, Pinned, Registration, Resource, ResourceRange,
+    BlockRange, BoundSet, Descriptor, DescriptorRange, OwnedView, Pinned, Registration, Resource, ResourceRange,
     ResourceTable,
 };
 use spirv_exec::{Bindings, MAX_SETS};
@@ -13,22 +14,31 @@ use texel::{Format, ImageLayout, ImageShape, Sampler, View, ViewShape};
 /// In each table. The last is null.
 pub const DESCRIPTORS: u32 = IMAGES.len() as u32 + 2;
 
-/// With their extent, levels and samples.
-const IMAGES: [(Named, Kind, [u32; 3], u32, u32); 11] = [
-    (Named::R8G8B8A8_UNORM, Kind::TYPE_2D, [8, 8, 1], 4, 1),
-    (Named::R32_UINT, Kind::TYPE_2D, [5, 3, 1], 1, 1),
-    (Named::D16_UNORM, Kind::TYPE_2D_ARRAY, [4, 4, 2], 2, 1),
-    (Named::R16G16B16A16_SFLOAT, Kind::CUBE, [4, 4, 6], 3, 1),
-    (Named::R8G8B8A8_SRGB, Kind::CUBE_ARRAY, [2, 2, 12], 1, 1),
-    (Named::R32G32B32A32_SFLOAT, Kind::TYPE_3D, [3, 2, 4], 2, 1),
-    (Named::R8_SNORM, Kind::TYPE_1D_ARRAY, [7, 1, 3], 1, 1),
-    (Named::R8G8B8A8_UNORM, Kind::TYPE_2D, [4, 4, 1], 1, 4),
-    (Named::BC1_RGB_UNORM_BLOCK, Kind::TYPE_2D, [6, 5, 1], 3, 1),
-    (Named::R64_UINT, Kind::TYPE_2D, [3, 3, 1], 1, 1),
-    (Named::S8_UINT, Kind::TYPE_2D, [1, 1, 1], 1, 1),
+struct Image {
+    format: Named,
+    kind: Kind,
+    /// The third is the depth of a 3D image, and the layers of any other.
+    extent: [u32; 3],
+    levels: u32,
+    samples: u32,
+}
+
+const IMAGES: [Image; 11] = [
+    Image { format: Named::R8G8B8A8_UNORM, kind: Kind::TYPE_2D, extent: [8, 8, 1], levels: 4, samples: 1 },
+    Image { format: Named::R32_UINT, kind: Kind::TYPE_2D, extent: [5, 3, 1], levels: 1, samples: 1 },
+    Image { format: Named::D16_UNORM, kind: Kind::TYPE_2D_ARRAY, extent: [4, 4, 2], levels: 2, samples: 1 },
+    Image { format: Named::R16G16B16A16_SFLOAT, kind: Kind::CUBE, extent: [4, 4, 6], levels: 3, samples: 1 },
+    Image { format: Named::R8G8B8A8_SRGB, kind: Kind::CUBE_ARRAY, extent: [2, 2, 12], levels: 1, samples: 1 },
+    Image { format: Named::R32G32B32A32_SFLOAT, kind: Kind::TYPE_3D, extent: [3, 2, 4], levels: 2, samples: 1 },
+    Image { format: Named::R8_SNORM, kind: Kind::TYPE_1D_ARRAY, extent: [7, 1, 3], levels: 1, samples: 1 },
+    Image { format: Named::R8G8B8A8_UNORM, kind: Kind::TYPE_2D, extent: [4, 4, 1], levels: 1, samples: 4 },
+    Image { format: Named::BC1_RGB_UNORM_BLOCK, kind: Kind::TYPE_2D, extent: [6, 5, 1], levels: 3, samples: 1 },
+    Image { format: Named::R64_UINT, kind: Kind::TYPE_2D, extent: [3, 3, 1], levels: 1, samples: 1 },
+    Image { format: Named::S8_UINT, kind: Kind::TYPE_2D, extent: [1, 1, 1], levels: 1, samples: 1 },
 ];
 
-pub struct World {
+/// The descriptors, memory and push constants of every run on one thread.
+pub struct Fixture {
     resources: Pinned,
     descriptors: Vec<Descriptor>,
     sets: Vec<BoundSet>,
@@ -39,37 +49,20 @@ pub struct World {
 }
 
 /// Runs `action` on fresh contents.
-pub fn with(action: impl FnOnce(&World)) {
-    thread_local!(static WORLD: World = World::new());
-    WORLD.with(|world| {
-        let address = world.memory[0].span().as_ptr() as u64;
-        for memory in world.memory.iter().map(BlockRange::span) {
+pub fn with(action: impl FnOnce(&Fixture)) {
+    thread_local!(static FIXTURE: Fixture = Fixture::new());
+    FIXTURE.with(|fixture| {
+        let address = fixture.memory[0].span().as_ptr() as u64;
+        for memory in fixture.memory.iter().map(BlockRange::span) {
             let words = (0..memory.len().div_ceil(4) as u32).map(|index| index % 7 + 1);
             memory.write_bytes(0, bytemuck::cast_slice(&words.collect::<Vec<_>>()));
             memory.write(8, address);
         }
-        action(world);
+        action(fixture);
     })
 }
 
-/// Memory that is never freed.
-fn guarded(len: usize) -> BlockRange {
-    /// A multiple of every page size.
-    const PAGE: usize = 1 << 16;
-    assert!(len <= PAGE);
-    // SAFETY: the kernel picks the range, and the span lies in the middle page of it, which is made accessible.
-    unsafe {
-        let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS;
-        let first = libc::mmap(std::ptr::null_mut(), 3 * PAGE, libc::PROT_NONE, flags, -1, 0);
-        assert!(first != libc::MAP_FAILED);
-        assert_eq!(libc::mprotect(first.byte_add(PAGE), PAGE, libc::PROT_READ | libc::PROT_WRITE), 0);
-        BlockRange::new(Block::lent(first.byte_add(2 * PAGE - len).cast(), len).into())
-    }
-}
-
-fn image(
-    (format, kind, [width, height, slices], levels, samples): (Named, Kind, [u32; 3], u32, u32),
-) -> (OwnedView, BlockRange) {
+fn image(Image { format, kind, extent: [width, height, slices], levels, samples }: Image) -> (OwnedView, BlockRange) {
     let format = Format::get(format).unwrap();
     let (dimensions, depth, layers) =
         if kind == Kind::TYPE_3D { (vk::ImageType::TYPE_3D, slices, 1) } else { (vk::ImageType::TYPE_2D, 1, slices) };
@@ -98,8 +91,8 @@ fn sampler(number: usize) -> Sampler {
     }
 }
 
-impl World {
-    fn new() -> World {
+impl Fixture {
+    fn new() -> Fixture {
         let (table, texels) = (Arc::<ResourceTable>::default(), guarded(40));
         let format = Format::get(Named::R32_SINT).unwrap();
         let texel_buffer =
@@ -119,7 +112,7 @@ impl World {
         descriptors.push(Descriptor::default());
         let all = DescriptorRange { first: 0, count: DESCRIPTORS };
         let set = BoundSet { descriptors: all, dynamic_buffers: all, ..Default::default() };
-        World {
+        Fixture {
             resources: table.pin(),
             descriptors,
             sets: vec![set; MAX_SETS],

@@ -6,18 +6,23 @@ use super::image::ImageScratch;
 use super::resources::Resources;
 use super::transfer;
 use super::watchdog::Watchdog;
-use crate::code::{Code, Condition, Operand, Operands, Step};
+use crate::code::{Condition, Operand, Operands, Step, VerifiedCode};
 use crate::diagnostics::Stray;
+use crate::error::Fault;
+use crate::fixed_function::{Host, InterpolateAt, Tables};
+use crate::interface::{Interpolation, Slot, Stage};
 use crate::ir::{Effect, Position};
-use crate::{Fault, Host, InterpolateAt, Jit, Program, Stage, Tables};
+use crate::shader::CompiledShader;
 use simd::{Level, VECTORS, vector_bits};
 use std::sync::atomic::{Ordering, fence};
 
-/// Everything that a running wave touches.
+/// Everything that a running wave touches. No unsafe code relies on how its fields relate.
 pub struct Context<'a, 'tables> {
-    pub code: &'a Code,
-    /// Exactly as long as the code's layout says.
+    /// The shader's, without the indirection.
+    pub code: &'a VerifiedCode,
+    /// As long as the code's layout says, or running it panics.
     pub frame: Frame<'a>,
+    /// The lanes that are running.
     pub active: u64,
     /// Helper invocations, and the lanes that have been discarded.
     pub helpers: u64,
@@ -25,28 +30,16 @@ pub struct Context<'a, 'tables> {
     pub counts: [u32; 3],
     pub level: Level,
     pub handlers: &'static Handlers,
-    pub program: &'a Program,
+    pub shader: &'a CompiledShader,
     /// The step that is running.
     pub step: u32,
+    /// As `Config::robust`.
     pub robust: bool,
-    pub jit: Jit,
-    /// Where machine code keeps the values that it has no registers for.
-    pub spills: &'a mut Vec<simd::Lanes>,
-    /// Where machine code notes the loads that were out of range.
-    pub stray_loads: &'a mut Vec<StrayLoad>,
     pub resources: Resources<'a>,
     pub watchdog: &'a mut Watchdog,
     pub image_scratch: &'a mut ImageScratch,
     pub tables: &'a mut Tables<'tables>,
     pub host: &'a mut dyn Host,
-}
-
-/// The lanes of one vector that were outside their memory, and its offsets with the top bit flipped.
-#[derive(Clone, Copy, Default)]
-#[repr(C)]
-pub struct StrayLoad {
-    pub lanes: u64,
-    pub offsets: [u32; simd::WIDTH],
 }
 
 /// A bit for each vector that has active lanes.
@@ -73,39 +66,16 @@ impl Context<'_, '_> {
         self.active & (self.frame.scalar(mask) ^ crate::ops::truth(!wanted))
     }
 
-    /// Runs the active lanes from `step`. Returns the step after the barrier, if it stops at one.
-    #[inline(always)]
-    pub fn execute(&mut self, step: u32) -> Result<Option<u32>, Fault> {
-        let promotion = &self.program.promotion;
-        match promotion.native(self.level, self.jit) {
-            Some(native) if native.is_ready(self) => native.run(self, step),
-            _ => {
-                let countdown = self.watchdog.countdown;
-                let outcome = self.interpret(step);
-                promotion.note_run(self.code, self.level, self.jit, countdown.abs_diff(self.watchdog.countdown));
-                outcome
-            }
-        }
-    }
-
-    /// As `execute`, without the native tier.
+    /// Runs the active lanes from the step `next`. Returns the step after the barrier, if it stops at one.
     pub fn interpret(&mut self, mut next: u32) -> Result<Option<u32>, Fault> {
         let code = self.code;
-        assert_eq!(self.frame.0.len(), code.frame.registers as usize);
         let mut vectors = self.activate(self.active);
         loop {
             let step = &code.steps[next as usize];
             self.step = next;
             next += 1;
             match *step {
-                // SAFETY: the step and the frame belong to the same code.
-                Step::Run(first) => unsafe {
-                    self.handlers.run(
-                        self.frame.0.as_mut_ptr().cast(),
-                        code.instructions.as_ptr().add(first as usize),
-                        vectors,
-                    )
-                },
+                Step::Run(first) => self.handlers.run(code, first, &mut self.frame, vectors),
                 Step::Effect(Effect::Load(access), operands) => self.load(access, code.operands(operands)),
                 Step::Effect(Effect::Store(access), operands) => self.store(access, code.operands(operands).0),
                 Step::Effect(Effect::Barrier, _) => return Ok(Some(next)),
@@ -168,7 +138,7 @@ impl Context<'_, '_> {
             Effect::Demote => self.helpers |= self.active,
             Effect::Fence => fence(Ordering::AcqRel),
             Effect::Clock => self.frame.set_pair(results, 0, platform::clock::monotonic().as_nanos() as u64),
-            Effect::EmitVertex(stream) => self.host.emit_vertex(stream.into(), self.active, self.frame.0),
+            Effect::EmitVertex(stream) => self.host.emit_vertex(stream.into(), self.active, self.frame.registers()),
             Effect::EndPrimitive(stream) => self.host.end_primitive(stream.into(), self.active),
             Effect::Interpolate(slot, how, position) => self.interpolate(slot, how, position, arguments, results[0]),
             Effect::Print(format) => self.print(format, arguments),
@@ -180,9 +150,9 @@ impl Context<'_, '_> {
 
     fn set_counts(&mut self, arguments: &[Operand]) {
         self.counts = [0, 1, 2].map(|index| self.frame.word(arguments[index], self.active.trailing_zeros() as usize));
-        let ([vertices, primitives, _], modes) = (self.counts, &self.program.modes);
+        let ([vertices, primitives, _], modes) = (self.counts, &self.shader.modes);
         let most = [modes.output_vertices, modes.output_primitives];
-        if self.program.stage == Stage::Mesh && (vertices > most[0] || primitives > most[1]) {
+        if self.shader.stage == Stage::Mesh && (vertices > most[0] || primitives > most[1]) {
             self.report(Stray::MeshCounts { counts: [vertices, primitives], most });
         }
     }
@@ -191,19 +161,12 @@ impl Context<'_, '_> {
     fn print(&self, format: u32, arguments: &[Operand]) {
         for lane in simd::set_bits(self.active & !self.helpers) {
             let values = arguments.chunks_exact(2).map(|words| self.frame.pair(words, lane));
-            log::warn!("debugPrintf: {}", self.program.needs.formats[format as usize].apply(values).trim_end());
+            log::warn!("debugPrintf: {}", self.shader.needs.formats[format as usize].apply(values).trim_end());
         }
     }
 
     #[inline(never)]
-    fn interpolate(
-        &mut self,
-        slot: crate::Slot,
-        how: crate::Interpolation,
-        position: Position,
-        at: &[Operand],
-        result: Operand,
-    ) {
+    fn interpolate(&mut self, slot: Slot, how: Interpolation, position: Position, at: &[Operand], result: Operand) {
         let [first, second] = [0, 1].map(|index| self.frame.spread(at[index]));
         let at = match position {
             Position::Centroid => InterpolateAt::Centroid,

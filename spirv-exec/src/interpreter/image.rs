@@ -1,7 +1,7 @@
 //! Hands image instructions to `texel`, once for each descriptor that the lanes use.
 
+use super::context::Context;
 use super::frame::{Frame, Reader, lanes_for};
-use super::interpreter::Context;
 use crate::code::Operand;
 use crate::diagnostics::Stray;
 use crate::ir::{ImageAccess, ImageKind, image};

@@ -1,7 +1,8 @@
 //! Loads and stores: of buffers, device addresses and tables.
 
-use super::interpreter::Context;
+use super::context::Context;
 use super::transfer::{self, Kernel, Transfer};
+use super::vector_memory::MOST_OFFSET;
 use crate::code::Operand;
 use crate::diagnostics::Stray;
 use crate::ir::{Access, TableKind};
@@ -187,7 +188,7 @@ impl<'c> Context<'c, '_> {
             if let missing @ 1.. = vector_bits(self.active, vector) & !exists.bits() {
                 stray = Some(element.to_array()[missing.trailing_zeros() as usize]);
             }
-            frame.register_mut(offsets).set(vector, exists.select((row * stride + first + element) << 2, super::MOST_OFFSET as u32));
+            frame.register_mut(offsets).set(vector, exists.select((row * stride + first + element) << 2, MOST_OFFSET as u32));
         });
         let memory = Span::of_slice(table.words);
         let transfer = Transfer { memory, base: 0, offsets, values: &[value], lanes: self.active, merges: false };

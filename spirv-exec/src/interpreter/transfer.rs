@@ -1,11 +1,10 @@
 //! Moves words between memory and a wave's registers. Each vector takes the quickest way that its offsets allow.
 
 use super::frame::Frame;
+use super::vector_memory::{self, VECTOR_BYTES};
 use crate::code::Operand;
 use simd::{Mask, Simd, U32, VECTORS, Vector, WIDTH, set_bits, vector_bits};
 use texel::Span;
-
-const VECTOR_BYTES: usize = 4 * WIDTH;
 
 /// Up to four consecutive words for each lane, at `base` plus the lane's offset.
 #[derive(Clone, Copy)]
@@ -74,8 +73,7 @@ impl<'a, S: Simd> Targets<'a, S> {
     /// The lanes whose first `bytes` bytes are inside.
     #[inline(always)]
     fn inside(&self, bytes: usize) -> Mask<S> {
-        let end = (self.memory.len().min(super::MOST_OFFSET) + 1).saturating_sub(bytes);
-        self.offsets.lt(end as u32)
+        vector_memory::inside(self.memory, self.offsets, bytes)
     }
 
     #[inline(always)]
@@ -107,8 +105,8 @@ impl<'a, S: Simd> Targets<'a, S> {
         } else if let Some(starts) = self.rows_of_four().filter(|_| N > 2) {
             let rows = [self.read(starts[0]), self.read(starts[1]), self.read(starts[2]), self.read(starts[3])];
             words.copy_from_slice(&deinterleave::<S, N>(rows)[..N]);
-        } else if self.in_all(self.inside(16)) {
-            words.copy_from_slice(&self.load_quads()[..N]);
+        } else if let Some(quads) = self.load_quads() {
+            words.copy_from_slice(&quads[..N]);
         } else {
             for (index, word) in words.iter_mut().enumerate() {
                 *word = self.gather(index);
@@ -128,38 +126,21 @@ impl<'a, S: Simd> Targets<'a, S> {
         Some(self.read(start).permute_two(self.read(start + VECTOR_BYTES), distances >> 2))
     }
 
-    /// Four words each. All active lanes must have them inside.
+    /// Four words each, if all active lanes have them inside. Idle lanes read those of the first active one.
     #[inline(always)]
-    fn load_quads(&self) -> [U32<S>; 4] {
-        let offsets = self.mask.select(self.offsets, self.lead).to_array();
-        let mut rows = [self.offsets; 4];
-        for (index, row) in rows.iter_mut().enumerate() {
-            let mut quads = [[0; 4]; 4];
-            for (place, quad) in quads.iter_mut().enumerate() {
-                // SAFETY: the caller checked the active lanes, and the others were given the first one's offset.
-                *quad = unsafe {
-                    self.memory.as_ptr().add(offsets[4 * place + index] as usize).cast::<[u32; 4]>().read_unaligned()
-                };
-            }
-            *row = self.simd.quads(quads);
-        }
-        U32::transpose_quads(rows)
+    fn load_quads(&self) -> Option<[U32<S>; 4]> {
+        vector_memory::load_quads(self.memory, self.mask.select(self.offsets, self.lead))
     }
 
     #[inline(always)]
     fn gather(&self, word: usize) -> U32<S> {
-        // Gathers take signed offsets, so they count from the middle of the unsigned range.
-        const MIDDLE: u32 = 1 << 31;
-        let base = self.memory.as_ptr().wrapping_add(MIDDLE as usize + 4 * word);
-        // SAFETY: only lanes whose word is inside are read.
-        unsafe { U32::gather(base, self.offsets ^ MIDDLE, self.inside(4 * word + 4) & self.mask) }
+        vector_memory::gather(self.memory, self.offsets, word as u8, self.mask)
     }
 
     #[inline(always)]
     fn store<const N: usize>(&self, words: [U32<S>; 4]) {
         if let Some(start) = self.consecutive(N).filter(|_| N == 1) {
-            // SAFETY: the whole vector is inside.
-            return unsafe { words[0].store_masked(self.memory.as_ptr().add(start), self.mask) };
+            return vector_memory::store_masked(self.memory, start, words[0], self.mask);
         }
         if let Some(starts) = self.rows_of_four().filter(|_| N == 4 && self.bits == u16::MAX) {
             for (start, row) in starts.into_iter().zip(interleave::<S, N>(words)) {
@@ -236,10 +217,8 @@ fn from_lane_zero<'a, S: Simd>(
     stride: usize,
 ) -> (Option<Span<'a>>, U32<S>) {
     let offsets = frame.register(transfer.offsets).vectors()[vector];
-    let (start, bytes) = (offsets[0].wrapping_add(transfer.base) as usize, stride * VECTOR_BYTES);
-    let is_inside = start + bytes <= transfer.memory.len().min(super::MOST_OFFSET);
-    // SAFETY: the bytes are inside the transfer's span.
-    let memory = if is_inside { Some(unsafe { Span::new(transfer.memory.as_ptr().add(start), bytes) }) } else { None };
+    let start = offsets[0].wrapping_add(transfer.base);
+    let memory = vector_memory::exactly(transfer.memory, start, (stride * VECTOR_BYTES) as u32);
     (memory, simd.from_array(offsets) - offsets[0])
 }
 

@@ -1,19 +1,25 @@
 //! A wave program as text: `v` is a vector register, `s` a scalar slot, and `#` a constant.
 
-use crate::Program;
 use crate::code::{Code, Condition, Instruction, Operand, Step};
+use crate::interface::{Interface, Register};
 use crate::ops::{Alu, Signature};
 use std::fmt::{self, Display, Formatter};
 
-impl Code {
+/// Displays the inputs, the steps and the outputs, one to a line.
+pub struct Listing<'a> {
+    pub code: &'a Code,
+    pub interface: &'a Interface,
+}
+
+impl Listing<'_> {
     /// The frame's byte `offset`.
     fn name(&self, offset: u32) -> String {
         let register = offset / size_of::<simd::Lanes>() as u32;
-        if register >= self.frame.scalar_registers {
-            return format!("v{}", register - self.frame.scalar_registers);
+        if register >= self.code.frame.scalar_registers {
+            return format!("v{}", register - self.code.frame.scalar_registers);
         }
         let slot = Operand::scalar(offset / size_of::<u64>() as u32);
-        match (slot, self.constant(offset)) {
+        match (slot, self.code.constant(offset)) {
             (Operand::ZERO, _) => "#0".into(),
             (Operand::TRUE, _) => "true".into(),
             (Operand::ACTIVE, _) => "active".into(),
@@ -35,7 +41,7 @@ impl Code {
 
     fn step_text(&self, step: Step) -> String {
         let call = |name: &dyn fmt::Debug, operands| {
-            let (arguments, results) = self.operands(operands);
+            let (arguments, results) = self.code.operands(operands);
             let [arguments, results] =
                 [arguments, results].map(|list| self.names(list.iter().map(|operand| operand.offset())));
             format!("{results}{}{name:?} {arguments}", if results.is_empty() { "" } else { " = " })
@@ -45,7 +51,7 @@ impl Code {
         match step {
             Step::Run(first) => {
                 let lines: Vec<_> =
-                    self.run(first).map(|(alu, instruction)| self.instruction_text(alu, instruction)).collect();
+                    self.code.run(first).map(|(alu, instruction)| self.instruction_text(alu, instruction)).collect();
                 lines.join("\n      ")
             }
             Step::Effect(effect, operands) => call(&effect, operands),
@@ -63,14 +69,14 @@ impl Code {
     }
 }
 
-impl Display for Program {
+impl Display for Listing<'_> {
     fn fmt(&self, formatter: &mut Formatter) -> fmt::Result {
-        let name = |register: crate::Register| self.code.name(Operand::vector(register.0).offset());
+        let name = |register: Register| self.name(Operand::vector(register.0).offset());
         for input in &self.interface.inputs {
             writeln!(formatter, "in    {} = {:?}", name(input.register), input.slot)?;
         }
         for (index, &step) in self.code.steps.iter().enumerate() {
-            writeln!(formatter, "{index:<5} {}", self.code.step_text(step).trim_end())?;
+            writeln!(formatter, "{index:<5} {}", self.step_text(step).trim_end())?;
         }
         for output in &self.interface.outputs {
             writeln!(formatter, "out   {:?} = {}", output.slot, name(output.register))?;

@@ -1,10 +1,10 @@
 //! Operations across the lanes of a subgroup.
 
 use super::atomic::combine;
-use super::interpreter::Context;
-use crate::SUBGROUP_SIZE;
+use super::context::Context;
 use crate::code::Operand;
 use crate::ir::{Scan, ScanKind};
+use crate::limits::SUBGROUP_SIZE;
 use crate::ops::{Alu, Kernel, Word, kernel};
 use simd::{Lanes, Simd, U32, VECTORS, Vector, WAVE, WIDTH, dispatch, first_lanes, set_bits, vector_bits};
 

@@ -1,6 +1,6 @@
 //! Loads and stores of private variables that are indexed by a value. Each word of a variable is a register.
 
-use super::interpreter::Context;
+use super::context::Context;
 use crate::code::Operand;
 use crate::diagnostics::Stray;
 use crate::ir::Private;
@@ -52,7 +52,7 @@ impl Context<'_, '_> {
         let (lanes, frame) = (self.locate_private(private, offset, &mut places), &mut self.frame);
         dispatch!(self.level, simd => for vector in (0..VECTORS).filter(|&vector| vector_bits(self.active, vector) != 0) {
             let places = simd.mask(vector_bits(lanes, vector)).select(places.u32(simd, vector), u32::MAX);
-            let words = places.look_up(bytemuck::must_cast_slice(frame.0));
+            let words = places.look_up(bytemuck::must_cast_slice(frame.registers()));
             frame.register_mut(result).set(vector, words);
         });
     }
@@ -67,7 +67,7 @@ impl Context<'_, '_> {
         }
         let mut places = Lanes::ZERO;
         let (lanes, values) = (self.locate_private(private, offset, &mut places), self.frame.spread(value));
-        let words: &mut [u32] = bytemuck::must_cast_slice_mut(self.frame.0);
+        let words: &mut [u32] = bytemuck::must_cast_slice_mut(self.frame.registers_mut());
         set_bits(lanes).for_each(|lane| words[places.0[lane % WAVE] as usize] = values.0[lane % WAVE]);
     }
 

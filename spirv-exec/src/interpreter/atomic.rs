@@ -1,6 +1,6 @@
 //! Atomic operations, lane after lane.
 
-use super::interpreter::Context;
+use super::context::Context;
 use crate::code::Operand;
 use crate::diagnostics::Stray;
 use crate::handle::Handle;

@@ -1,7 +1,7 @@
 //! Runs operations on 64-bit values: the usual ones a vector at a time, and the rest lane by lane.
 
+use super::context::Context;
 use super::frame::{Frame, lanes_for};
-use super::interpreter::Context;
 use crate::code::{Operand, Operands};
 use crate::ops::{Alu, Wide};
 use simd::{Simd, VECTORS, WIDTH, dispatch, vector_bits};

@@ -4,9 +4,25 @@ use crate::code::Operand;
 use simd::{Lanes, Level, Simd, U32, VECTORS, WAVE, WIDTH, dispatch, set_bits};
 use std::marker::PhantomData;
 
-pub struct Frame<'a>(pub &'a mut [Lanes]);
+/// One wave's scalar slots, vector registers and private memory. An operand that is outside it panics.
+pub struct Frame<'a>(&'a mut [Lanes]);
 
-impl Frame<'_> {
+impl<'a> Frame<'a> {
+    #[inline(always)]
+    pub fn new(registers: &'a mut [Lanes]) -> Frame<'a> {
+        Frame(registers)
+    }
+
+    #[inline(always)]
+    pub fn registers(&self) -> &[Lanes] {
+        self.0
+    }
+
+    #[inline(always)]
+    pub fn registers_mut(&mut self) -> &mut [Lanes] {
+        self.0
+    }
+
     #[inline(always)]
     pub fn scalar(&self, operand: Operand) -> u64 {
         bytemuck::must_cast_slice::<_, u64>(self.0)[operand.slot()]

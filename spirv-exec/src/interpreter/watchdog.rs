@@ -1,7 +1,7 @@
 //! Ends a wave that never finishes. It counts the thread's CPU time, so a busy machine does not set it off.
 
-use crate::Fault;
 use crate::code::Code;
+use crate::error::Fault;
 use std::time::Duration;
 
 /// The most back edges between looks at the clock, which is a system call.

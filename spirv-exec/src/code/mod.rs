@@ -3,6 +3,10 @@
 //! A wave's frame is an array of `Lanes`. The first ones are divided into 64-bit scalar slots, each of which holds a
 //! uniform word or a mask of lanes. Vector registers follow, and then private memory.
 
+mod verify;
+
+pub use verify::VerifiedCode;
+
 use crate::ir::{Effect, System};
 use crate::ops::{Alu, Wide};
 use simd::Lanes;
@@ -194,7 +198,7 @@ pub struct FrameLayout {
     pub packed_workgroup_id: [Option<u32>; 3],
 }
 
-/// Every offset in it lies inside a frame of `frame.registers` registers, with room for what is accessed there.
+/// A wave program as the passes write it. The tiers take it only as a [`VerifiedCode`].
 #[derive(Clone, Debug, Default)]
 pub struct Code {
     /// The prologue, and from `entry` on the shader itself.

@@ -1,6 +1,6 @@
 //! Fills what a wave has not written with junk, for `Config::poison`, so that reading it shows in the results.
 
-use super::Wave;
+use super::machine::Wave;
 use crate::code::Operand;
 use simd::Lanes;
 
@@ -25,7 +25,7 @@ impl Wave<'_> {
         }
         for register in layout.first_temporary..layout.registers {
             if inputs.iter().all(|input| input.register.0 != register) {
-                frame.0[register as usize] = junk(register as usize);
+                frame.registers_mut()[register as usize] = junk(register as usize);
             }
         }
     }

@@ -1,6 +1,6 @@
 //! Loads and stores by device address. Only the final address counts: its terms may lie anywhere.
 
-use super::interpreter::Context;
+use super::context::Context;
 use super::memory::FEW_LANES;
 use super::transfer::{Kernel, Transfer};
 use crate::code::Operand;

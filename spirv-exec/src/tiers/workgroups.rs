@@ -1,15 +1,25 @@
 //! Runs the workgroups of compute, task and mesh shaders.
 
-use super::Wave;
+use super::machine::Wave;
 use crate::code::Operand;
+use crate::error::Fault;
+use crate::fixed_function::Tables;
 use crate::handle::Area;
 use crate::ir::System;
-use crate::{Fault, Tables, limits};
+use crate::limits;
 use simd::{Lanes, WAVE, first_lanes};
 use std::ops::Range;
 use texel::Span;
 
 const MOST_WAVES: usize = limits::WORKGROUP_INVOCATIONS as usize / WAVE;
+
+/// A wave that has yet to start, or that waits at a barrier.
+#[derive(Clone, Copy)]
+struct Suspended {
+    /// Where it goes on.
+    step: u32,
+    active: u64,
+}
 
 /// The workgroups with the given numbers, x fastest.
 fn positions(numbers: Range<u64>, count: [u32; 3], base: [u32; 3]) -> impl Iterator<Item = [u32; 3]> {
@@ -83,27 +93,27 @@ impl Wave<'_> {
             self.poison_workgroup_memory();
         }
         self.machine.watchdog.restart();
-        // Each wave's next step and active lanes.
-        let mut parked = [None; MOST_WAVES];
-        let parked = &mut parked[..self.program.waves()];
-        for (index, wave) in parked.iter_mut().enumerate() {
-            *wave = Some((code.entry, first_lanes(invocations - index * WAVE)));
+        let mut waves = [None; MOST_WAVES];
+        let waves = &mut waves[..self.program.waves()];
+        for (index, wave) in waves.iter_mut().enumerate() {
+            *wave = Some(Suspended { step: code.entry, active: first_lanes(invocations - index * WAVE) });
         }
         let mut counts = [0; 3];
-        while parked.iter().any(Option::is_some) {
-            for (index, wave) in parked.iter_mut().enumerate() {
-                let (Some((step, active)), mut host) = (*wave, ()) else { continue };
+        while waves.iter().any(Option::is_some) {
+            for (index, wave) in waves.iter_mut().enumerate() {
+                let (Some(Suspended { step, active }), mut host) = (*wave, ()) else { continue };
                 let frame = if code.has_barrier { index } else { 0 };
                 if self.machine.poison && step == code.entry {
                     self.poison_frame(frame);
                 }
-                let mut context = self.context(frame, active, tables, &mut host);
-                *context.frame.scalar_mut(Operand::system(System::FirstInvocation)) = (index * WAVE) as u64;
+                let mut execution = self.execution(frame, active, tables, &mut host);
+                let slots = &mut execution.context.frame;
+                *slots.scalar_mut(Operand::system(System::FirstInvocation)) = (index * WAVE) as u64;
                 for axis in 0..3 {
-                    *context.frame.scalar_mut(Operand::system(System::WorkgroupId(axis))) =
-                        position[usize::from(axis)].into();
+                    *slots.scalar_mut(Operand::system(System::WorkgroupId(axis))) = position[usize::from(axis)].into();
                 }
-                *wave = context.execute(step)?.map(|step| (step, context.active));
+                let (resume_at, context) = (execution.run(step)?, &execution.context);
+                *wave = resume_at.map(|step| Suspended { step, active: context.active });
                 // Where waves disagree, the first invocation's counts are the ones that hold.
                 if counts == [0; 3] || index == 0 && context.counts != [0; 3] {
                     counts = context.counts;
@@ -118,18 +128,18 @@ impl Wave<'_> {
         let (code, used) = (&self.program.code, first_lanes(self.program.invocations()));
         let (mut positions, mut tables) = (positions.peekable(), Tables::default());
         while positions.peek().is_some() {
-            let (mut active, frame) = (0, self.frame(0));
+            let (mut active, registers) = (0, self.registers_mut());
             for (first, position) in (0..=WAVE - lanes).step_by(lanes).zip(&mut positions) {
                 active |= used << first;
                 for (register, coordinate) in code.frame.packed_workgroup_id.into_iter().zip(position) {
-                    register.inspect(|&register| frame.0[register as usize].0[first..first + lanes].fill(coordinate));
+                    register.inspect(|&register| registers[register as usize].0[first..first + lanes].fill(coordinate));
                 }
             }
             if self.machine.poison {
                 self.poison_frame(0);
             }
             self.machine.watchdog.restart();
-            self.context(0, active, &mut tables, &mut ()).execute(code.entry)?;
+            self.execution(0, active, &mut tables, &mut ()).run(code.entry)?;
         }
         Ok(())
     }

@@ -1,0 +1,39 @@
+//! The compiler from end to end: lowers a module, runs the passes and verifies their output.
+
+use crate::code::VerifiedCode;
+use crate::error::CompileError;
+use crate::front::{self, Lowered};
+use crate::headroom::{Headroom, with_headroom};
+use crate::passes;
+use crate::shader::CompiledShader;
+use crate::source::Source;
+use crate::tiers::Program;
+
+/// Compiles one entry point. The module may be invalid in any way: it is then refused, or runs without harm.
+pub fn compile(source: &Source) -> Result<Program, CompileError> {
+    let _environment = simd::FloatEnvironment::enter();
+    with_headroom(|headroom| build(source, headroom))?
+}
+
+fn build(source: &Source, headroom: &mut Headroom) -> Result<Program, CompileError> {
+    let Lowered { mut function, mut interface, modes, mut needs, mut diagnostics } = front::lower(source, headroom)?;
+    let stage = source.stage;
+    let mut code = passes::assemble(&mut function, &mut interface, stage, needs.private_words, headroom)?;
+    diagnostics.set_origins(std::mem::take(&mut code.origins));
+    let code = VerifiedCode::new(code)?;
+    let literals = literal_memory(std::mem::take(&mut needs.literals));
+    let program = Program::new(CompiledShader { stage, interface, modes, code, needs, literals, diagnostics });
+    log::trace!("{stage:?} shader {:?}:\n{program}", source.entry_point);
+    Ok(program)
+}
+
+fn literal_memory(words: Vec<u32>) -> resources::BlockRange {
+    let bytes: &[u8] = bytemuck::must_cast_slice(&words);
+    if bytes.is_empty() {
+        return resources::BlockRange::default();
+    }
+    let refused = |_| platform::allocation::OutOfMemory { bytes: bytes.len() }.unwind();
+    let block = resources::Block::new(bytes.len()).unwrap_or_else(refused);
+    block.span().write_bytes(0, bytes);
+    resources::BlockRange::new(block.into())
+}

@@ -1,0 +1,46 @@
+//! The interpreter: runs one wave through a wave program, and so defines what the program does.
+//!
+//! `context` steps through the program. Arithmetic goes to `handlers`, and each kind of effect has a module of its own.
+//! Those effects are also the kernels that the native tier calls.
+
+#[forbid(unsafe_code)]
+mod atomic;
+#[forbid(unsafe_code)]
+mod context;
+#[forbid(unsafe_code)]
+mod device_address;
+#[allow(unsafe_code)]
+mod frame;
+#[allow(unsafe_code)]
+mod handlers;
+#[forbid(unsafe_code)]
+mod image;
+#[forbid(unsafe_code)]
+mod memory;
+#[forbid(unsafe_code)]
+mod private;
+#[forbid(unsafe_code)]
+mod report;
+#[allow(unsafe_code)]
+mod resources;
+#[forbid(unsafe_code)]
+mod subgroup;
+#[forbid(unsafe_code)]
+mod transfer;
+#[allow(unsafe_code)]
+mod vector_memory;
+#[forbid(unsafe_code)]
+mod watchdog;
+#[forbid(unsafe_code)]
+mod wide;
+
+pub use context::Context;
+pub use frame::Frame;
+pub use handlers::Handlers;
+pub use image::ImageScratch;
+#[cfg(target_arch = "x86_64")]
+pub use resources::{AREA_PADDING, Epoch};
+pub use resources::{ResourceStore, Resources};
+#[cfg(target_arch = "x86_64")]
+pub use vector_memory::MOST_OFFSET;
+pub use watchdog::Watchdog;
