@@ -1,6 +1,6 @@
 //! Generates the entry points and tables of what `api/` offers.
 
-use std::{env, error::Error, fs, path::Path};
+use std::{env, error::Error, fs, path::PathBuf};
 
 const NEWER_THAN_ASH: &[&str] = &[
     "VK_VERSION_1_4",
@@ -52,8 +52,9 @@ fn main() -> Result<(), Box<dyn Error>> {
         maybe_foreign_handles: &["VkSurfaceKHR"],
         creators_of_parents: CREATORS_OF_PARENTS,
     };
-    let source = codegen::generate(&registry::load()?, offer)?;
-    Ok(fs::write(Path::new(&env::var("OUT_DIR")?).join("generated.rs"), source)?)
+    let (sources, folder) = (codegen::generate(&registry::load()?, offer)?, PathBuf::from(env::var("OUT_DIR")?));
+    fs::write(folder.join("structs.rs"), sources.structs)?;
+    Ok(fs::write(folder.join("shims.rs"), sources.shims)?)
 }
 
 fn names(list: &str) -> Vec<&str> {

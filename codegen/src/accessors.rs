@@ -9,13 +9,52 @@ pub fn generate(api: &Api) -> String {
     let mut text = String::new();
     for name in &api.structs {
         let Some(path) = api.rust_type(name) else { continue };
-        let methods: String = api.members(name).iter().filter_map(|member| accessor(api, member)).collect();
+        let members = api.members(name);
+        let mut methods: String = members.iter().filter_map(|member| accessor(api, member)).collect();
+        if is_output(api, name, &members) {
+            methods.extend(members.iter().filter_map(|member| setter(api, member, &members)));
+        }
         if !methods.is_empty() {
             let lifetime = if api.has_pointers(name) { "<'_>" } else { "" };
             text += &format!("impl Valid<{path}{lifetime}> {{\n{methods}}}\n");
         }
     }
     text
+}
+
+/// Features and properties are written through tables instead.
+fn is_output(api: &Api, name: &str, members: &[Declaration]) -> bool {
+    let is_tabled =
+        ["VkPhysicalDeviceFeatures2", "VkPhysicalDeviceProperties2"].iter().any(|base| api.extends(name, base));
+    !is_tabled && members.iter().any(|member| member.name == "pNext" && !member.is_const)
+}
+
+/// `set_NAME` for a plain member, and `enumerate_NAME` for an array with its count.
+fn setter(api: &Api, member: &Declaration, all: &[Declaration]) -> Option<String> {
+    let is_count = all.iter().any(|other| other.pointers > 0 && other.length.as_ref() == Some(&member.name));
+    let has_accessor = member.array.is_none() && api.refers(&member.base_type);
+    if member.is_chain_header() || is_count || has_accessor {
+        return None;
+    }
+    let (field, element) = (member.field(), api.rust_type(&member.base_type)?);
+    let (signature, body) = match (member.pointers, &member.length, &member.array) {
+        (0, _, None) => (format!("set_{field}(&mut self, value: {element})"), format!("members.{field} = value")),
+        (0, _, Some(length)) => {
+            let length = api.constant(length).ok()?;
+            (format!("set_{field}(&mut self, value: [{element}; {length}])"), format!("members.{field} = value"))
+        }
+        (1, Some(count), None) if !member.is_const && member.base_type != "void" => (
+            format!("enumerate_{}(&mut self) -> Enumeration<'_, {element}>", member.plain_name()),
+            format!("Enumeration::new(&raw mut members.{}, members.{field})", field_name(count)),
+        ),
+        _ => return None,
+    };
+    Some(format!(
+        "    pub fn {signature} {{
+        // SAFETY: no pointer changes, and a count never grows past its array.
+        unsafe {{ let members = self.members_mut(); {body} }}
+    }}\n"
+    ))
 }
 
 fn accessor(api: &Api, member: &Declaration) -> Option<String> {

@@ -1,6 +1,6 @@
 //! The part of the registry that the driver offers, indexed by name.
 
-use crate::{Offer, declaration::Declaration, depends};
+use crate::{declaration::Declaration, depends, offer::Offer};
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use vk_parse::{
     Command, CommandDefinition, Enum, EnumSpec, EnumsChild, Extension, ExtensionChild, InterfaceItem, Registry,

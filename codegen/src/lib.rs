@@ -1,51 +1,39 @@
-//! Turns vk.xml into the Rust that stands between the loader and the driver's safe methods.
+//! Turns vk.xml into the Rust that stands between the loader and the driver's safe functions.
 //!
-//! Each command becomes a shim that calls the method of the same name on its first parameter's object, so an offered
-//! extension with a command missing does not compile.
+//! Each command becomes a shim that calls the function of the same name, so an offered extension with a command missing
+//! does not compile.
+
+#![forbid(unsafe_code)]
+#![warn(missing_docs)]
 
 mod accessors;
 mod api;
 mod chains;
 mod declaration;
 mod depends;
+mod offer;
 mod shims;
 mod tables;
 
+pub use offer::Offer;
+
 use api::Api;
 
-/// What the driver implements.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Offer<'a> {
-    /// The highest core version, such as "1.4".
-    pub version: &'a str,
-    pub extensions: &'a [&'a str],
-    /// Every other feature of the version and the extensions is supported.
-    pub withheld_features: &'a [&'a str],
-    /// Extensions that hand out even their commands for state of extensions that are not offered. Nothing reads that
-    /// state, so those commands do nothing.
-    pub with_inert_commands: &'a [&'a str],
-    /// Versions and extensions that ash does not know. Their types go by an older alias.
-    pub newer_than_ash: &'a [&'a str],
-    /// Parameters of these types are not passed on to the methods.
-    pub ignored_parameter_types: &'a [&'a str],
-    /// Handles of these types may be another's than the driver's, so the methods get them as optional.
-    pub maybe_foreign_handles: &'a [&'a str],
-    /// Commands whose object makes handles of its own. Their methods get the object's allocator as a last argument.
-    pub creators_of_parents: &'a [&'a str],
+/// The generated source text.
+#[derive(Debug)]
+pub struct Sources {
+    /// The accessors of structs, and the tables of extensions, features and properties. They call no command.
+    pub structs: String,
+    /// The shims, and the table of their names.
+    pub shims: String,
 }
 
-/// Returns the source text, or says what is wrong with the offer.
-pub fn generate(registry: &vk_parse::Registry, offer: Offer) -> Result<String, String> {
+/// The error says what is wrong with the offer.
+pub fn generate(registry: &vk_parse::Registry, offer: Offer) -> Result<Sources, String> {
     let api = Api::new(registry, offer)?;
-    let parts = [
-        shims::generate(&api)?,
-        accessors::generate(&api),
-        tables::commands(&api),
-        tables::extensions(&api)?,
-        chains::features(&api)?,
-        chains::properties(&api)?,
-    ];
-    Ok(parts.join("\n"))
+    let structs =
+        [accessors::generate(&api), tables::extensions(&api)?, chains::features(&api)?, chains::properties(&api)?];
+    Ok(Sources { structs: structs.join("\n"), shims: [shims::generate(&api)?, tables::commands(&api)].join("\n") })
 }
 
 #[cfg(test)]
@@ -58,7 +46,7 @@ mod tests {
         let offering = |extensions, withheld_features| {
             generate(&registry, Offer { version: "1.1", extensions, withheld_features, ..Default::default() })
         };
-        let source = offering(&["VK_EXT_extended_dynamic_state"], &[]).unwrap();
+        let source = offering(&["VK_EXT_extended_dynamic_state"], &[]).unwrap().shims;
         assert!(source.contains(r#"name: "vkCmdSetCullModeEXT", shim: Shim(vkCmdSetCullMode as"#));
         assert!(
             source.contains("recorder.set_cull_mode(cull_mode)") && !source.contains(r#"name: "vkCmdSetCullMode","#)

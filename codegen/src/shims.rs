@@ -1,4 +1,4 @@
-//! The `extern "system"` functions: each turns raw parameters into safe ones and calls a method under a panic guard.
+//! The `extern "system"` functions: each turns raw parameters into safe ones and calls a function under a panic guard.
 
 use crate::{api::Api, declaration::Declaration};
 use heck::ToSnakeCase;
@@ -79,14 +79,14 @@ fn call(api: &Api, name: &str, parameters: &[Declaration], extra_argument: Optio
     let unsuffixed = name.trim_end_matches("KHR").trim_end_matches("EXT").trim_end_matches("AMD");
     let method = unsuffixed.trim_start_matches("vk").trim_start_matches("Cmd").to_snake_case();
     let first = &parameters[0];
-    let (callee, rest) = if name.starts_with("vkCmd") {
-        (format!("recorder.{method}"), &parameters[1..])
+    let (callee, receiver, rest) = if name.starts_with("vkCmd") {
+        (format!("recorder.{method}"), None, &parameters[1..])
     } else if first.base_type == "VkCommandBuffer" {
-        (format!("enter(object_mut({})).{method}", first.field()), &parameters[1..])
+        (format!("enter_mut(object_mut({})).{method}", first.field()), None, &parameters[1..])
     } else if api.is_handle(&first.base_type) && !first.optional {
-        (format!("enter(object({})).{method}", first.field()), &parameters[1..])
+        (format!("functions::{method}"), Some(format!("enter(object({}))", first.field())), &parameters[1..])
     } else {
-        (format!("crate::instance::Instance::{method}"), parameters)
+        (format!("functions::{method}"), None, parameters)
     };
     let is_implied = |parameter: &Declaration| {
         let name = Some(&parameter.name);
@@ -96,8 +96,8 @@ fn call(api: &Api, name: &str, parameters: &[Declaration], extra_argument: Optio
     };
     let is_ignored = |parameter: &Declaration| api.offer.ignored_parameter_types.contains(&&*parameter.base_type);
     let passed = rest.iter().filter(|parameter| !is_implied(parameter) && !is_ignored(parameter));
-    let arguments: Vec<_> =
-        passed.map(|parameter| argument(api, parameter, parameters)).chain(extra_argument.map(str::to_owned)).collect();
+    let passed = passed.map(|parameter| argument(api, parameter, parameters));
+    let arguments = Vec::from_iter(receiver.into_iter().chain(passed).chain(extra_argument.map(str::to_owned)));
     format!("{callee}({})", arguments.join(", "))
 }
 

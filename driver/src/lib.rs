@@ -1,34 +1,25 @@
 //! The Vulkan driver: handles, objects, command recording, queues and presentation.
 //!
-//! The loader calls the generated shims in `ffi`. Each calls the method that bears its command's name, on the object of
-//! its first parameter: `vkCreateBuffer` is `Device::create_buffer`, and `vkCmdDraw` is `CommandBuffer::draw`.
-//! Destroying an object drops it.
+//! The modules are floors, and each imports only those below it:
+//!
+//! | Floor | Job |
+//! |---|---|
+//! | `entry` | What the loader calls: the generated shims, and the table of objects behind handles |
+//! | `commands` | Instances, devices, pipelines, recording, queues and presentation |
+//! | `objects` | Memory, buffers, images, descriptors and synchronization, each with the commands that make and query it |
+//! | `context` | What every object needs from its device: the GPU, the log, settings and limits |
+//! | `ffi` | Handles, checked pointers, `pNext` chains and errors. It knows no object. |
+//!
+//! A shim calls the function that bears its command's name: `vkCreateBuffer` is `create_buffer`. The commands of a
+//! command buffer are its methods: `vkCmdDraw` is `CommandBuffer::draw`. Destroying an object drops it.
 
-mod buffer;
-mod debug;
-mod descriptor;
-mod device;
-mod error;
+//DENY
+
+mod commands;
+mod context;
+mod entry;
 mod ffi;
-mod image;
-mod image_copy;
-mod image_view;
-mod instance;
-mod log_sink;
-mod memory;
 mod objects;
-mod physical;
-mod pipeline;
-mod pool;
-mod present;
-mod query;
-mod queue;
-mod record;
-mod render_pass;
-mod report;
-mod sampler;
-mod settings;
-mod sync;
 
 #[global_allocator]
 static ALLOCATOR: platform::allocation::Allocator = platform::allocation::Allocator;

@@ -9,4 +9,4 @@ pub mod sync;
 pub mod thread;
 mod unix;
 
-pub use unix::{clock, limits, memory, write_to_stderr};
+pub use unix::{clock, limits, memory, socket, write_to_stderr};

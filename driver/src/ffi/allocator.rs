@@ -31,8 +31,8 @@ impl Allocator {
     /// The most specific allocator there is: the one given to the command, or else that of the object's parent.
     ///
     /// # Safety
-    /// The pointer must be null or valid.
-    pub(super) unsafe fn new(callbacks: *const vk::AllocationCallbacks, parent: Allocator) -> Allocator {
+    /// The pointer must be null or valid. No copy of the result may be used after the object that it is for.
+    pub unsafe fn new(callbacks: *const vk::AllocationCallbacks, parent: Allocator) -> Allocator {
         // SAFETY: the caller's promise.
         let Some(callbacks) = (unsafe { callbacks.as_ref() }) else { return parent };
         Allocator {

@@ -62,3 +62,8 @@ pub fn c_string<const N: usize>(text: &str) -> [c_char; N] {
     characters[..N - 1].iter_mut().zip(text.bytes()).for_each(|(character, byte)| *character = byte as c_char);
     characters
 }
+
+/// Fills a struct's array of fixed size, whose elements past `first` are unused.
+pub fn padded<T: Copy + Default, const N: usize>(first: &[T]) -> [T; N] {
+    std::array::from_fn(|index| first.get(index).copied().unwrap_or_default())
+}

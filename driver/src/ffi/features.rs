@@ -1,15 +1,15 @@
 //! Reads and writes the feature structs, each of which is a row of `VkBool32`.
 
 use super::{Valid, generated::FEATURE_STRUCTS};
-use crate::error::{Error, Result};
+use crate::ffi::{Error, Result};
 use ash::vk;
 
-pub(super) struct Feature {
+pub struct Feature {
     pub name: &'static str,
     pub supported: bool,
 }
 
-pub(super) struct FeatureStruct {
+pub struct FeatureStruct {
     pub name: &'static str,
     pub structure_type: i32,
     pub features: &'static [Feature],
@@ -63,7 +63,7 @@ pub fn core_features() -> vk::PhysicalDeviceFeatures {
 }
 
 pub fn write_features(chain: &mut Valid<vk::PhysicalDeviceFeatures2>) {
-    chain.features = core_features();
+    chain.set_features(core_features());
     // SAFETY: `rows` pairs each struct with its own row, and an output chain is writable.
     rows(chain).for_each(|(known, row)| unsafe { known.write(row) });
 }

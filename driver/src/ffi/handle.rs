@@ -1,7 +1,7 @@
 //! A handle is the address of a header that its object follows.
 
 use super::{Allocator, own_surfaces};
-use crate::error::{Error, Result};
+use crate::ffi::{Error, Result};
 use ash::vk;
 use platform::sync::Mutex;
 use resources::Label;
@@ -171,27 +171,37 @@ fn slot<H: Handle>(handle: H) -> *mut Object<H> {
     if own_surfaces::is_foreign(handle) { std::ptr::null_mut() } else { handle.as_raw() as _ }
 }
 
-pub(super) unsafe fn optional_object<'a, H: Handle>(handle: H) -> Option<&'a Object<H>> {
+/// # Safety
+/// The handle must be null, or live for `'a` and not borrowed mutably meanwhile.
+pub unsafe fn optional_object<'a, H: Handle>(handle: H) -> Option<&'a Object<H>> {
     // SAFETY: the handle is valid or null.
     unsafe { slot(handle).as_ref() }
 }
 
-pub(super) unsafe fn object<'a, H: Handle>(handle: H) -> &'a Object<H> {
+/// # Safety
+/// As for `optional_object`. A null handle panics.
+pub unsafe fn object<'a, H: Handle>(handle: H) -> &'a Object<H> {
     // SAFETY: the handle is valid or null.
     unsafe { optional_object(handle) }.unwrap_or_else(|| panic!("a required {:?} handle is null", H::TYPE))
 }
 
-pub(super) unsafe fn object_mut<'a, H: Handle>(handle: H) -> &'a mut Object<H> {
+/// # Safety
+/// The handle must be live for `'a`, and not borrowed otherwise meanwhile.
+pub unsafe fn object_mut<'a, H: Handle>(handle: H) -> &'a mut Object<H> {
     // SAFETY: the handle is valid, and the application synchronizes its use.
     unsafe { &mut *slot(handle) }
 }
 
-pub(super) unsafe fn allocator_of<H: Handle>(handle: H) -> Allocator {
+/// # Safety
+/// The handle must be null or live.
+pub unsafe fn allocator_of<H: Handle>(handle: H) -> Allocator {
     // SAFETY: the handle is valid or null.
     unsafe { slot(handle).as_ref() }.map(|slot| slot.header.allocator).unwrap_or_default()
 }
 
-pub(super) unsafe fn create<H: Handle>(
+/// # Safety
+/// `result` must be writable.
+pub unsafe fn create<H: Handle>(
     result: *mut H,
     allocator: Allocator,
     make: impl FnOnce(Allocator) -> Result<H::Object>,
@@ -202,7 +212,9 @@ pub(super) unsafe fn create<H: Handle>(
     Ok(())
 }
 
-pub(super) unsafe fn destroy<H: Handle>(handle: H) {
+/// # Safety
+/// The handle must be null or one that the application owns, and must never be followed again.
+pub unsafe fn destroy<H: Handle>(handle: H) {
     drop(NonNull::new(slot(handle)).map(Owned::<H>));
 }
 

@@ -1,44 +1,41 @@
-//! The border with the loader and the application: the only place that follows their pointers.
+//! The border with the application: handles, checked pointers, `pNext` chains and errors. It knows no object.
 
 mod allocator;
-#[cfg(test)]
-mod documentation;
-mod entry;
 mod enumeration;
+mod error;
+mod extensions;
 mod features;
-mod guard;
 mod handle;
 mod own_surfaces;
 mod valid;
 
 pub use allocator::{Allocator, CodeNotifier};
-pub use entry::{Enabled, Extension};
-pub use enumeration::{Enumeration, c_string};
+pub use enumeration::{Enumeration, c_string, padded};
+pub use error::{Error, Result, require};
+pub use extensions::{Enabled, Extension};
 pub use features::{check_requested_features, core_features, write_features};
+#[cfg(test)]
+pub use generated::FEATURE_STRUCTS;
 pub use generated::{DEVICE_EXTENSIONS, INSTANCE_EXTENSIONS, Properties};
 pub use handle::{Handle, Object, Owned, PrivateData, with_annotations};
 pub use valid::{Foreign, Untyped, Valid, clear_words};
 
-// Every struct gets its accessors, used or not, and the shims keep their C names and all their parameters.
-#[allow(dead_code, non_snake_case, unused_unsafe, unused_variables, deprecated, mismatched_lifetime_syntaxes)]
+// What turns raw parameters into safe ones, for the shims.
+pub use handle::{allocator_of, create, destroy, object, object_mut, optional_object};
+pub use valid::{required, required_mut, slice, slice_mut, strided, string};
+
+// Every struct gets its accessors, used or not.
+#[allow(dead_code, unused_unsafe, deprecated, mismatched_lifetime_syntaxes)]
 #[allow(clippy::all)]
 mod generated {
-    use super::{
-        Allocator,
-        entry::*,
-        enumeration::*,
-        features::*,
-        guard::{self, enter},
-        handle::*,
-        valid::*,
-    };
+    use super::{enumeration::*, extensions::*, features::*, handle::*, valid::*};
     use ash::vk;
     use std::{
         cell::Cell,
         ffi::{CStr, c_char, c_void},
     };
 
-    include!(concat!(env!("OUT_DIR"), "/generated.rs"));
+    include!(concat!(env!("OUT_DIR"), "/structs.rs"));
 }
 
 impl Properties {

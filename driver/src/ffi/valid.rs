@@ -4,17 +4,18 @@ use super::handle::{Handle, Object, object, optional_object};
 use ash::vk::{self, TaggedStructure};
 use std::{
     ffi::{CStr, c_char, c_void},
-    ops::{Deref, DerefMut},
+    ops::Deref,
 };
 use texel::Span;
 
 /// A value that obeys Vulkan's rules of valid usage, so what it points at can be read. `codegen` gives it an accessor
-/// for each pointer and handle. The accessor is `unsafe` where the specification may ignore the member.
+/// for each pointer and handle. The accessor is `unsafe` where the specification may ignore the member. An
+/// output struct gets a setter for each plain member, so that safe code cannot change a pointer or a count.
 #[repr(transparent)]
 pub struct Valid<T>(T);
 
 impl<T> Valid<T> {
-    pub(super) fn wrap(pointer: *const T) -> *const Valid<T> {
+    pub fn wrap(pointer: *const T) -> *const Valid<T> {
         pointer.cast()
     }
 }
@@ -27,9 +28,12 @@ impl<T> Deref for Valid<T> {
     }
 }
 
-/// Only output structs are ever borrowed mutably.
-impl<T> DerefMut for Valid<T> {
-    fn deref_mut(&mut self) -> &mut T {
+impl<T> Valid<T> {
+    /// For the generated setters of output structs.
+    ///
+    /// # Safety
+    /// The struct's type, its pointers and their counts must be left as they are.
+    pub(super) unsafe fn members_mut(&mut self) -> &mut T {
         &mut self.0
     }
 }
@@ -76,7 +80,7 @@ impl<T: TaggedStructure> Valid<T> {
 pub struct Untyped(*const c_void);
 
 impl Untyped {
-    pub(super) fn new(pointer: *const c_void) -> Untyped {
+    pub fn new(pointer: *const c_void) -> Untyped {
         Untyped(pointer)
     }
 
@@ -100,7 +104,9 @@ impl Untyped {
 pub struct Foreign(*mut c_void);
 
 impl Foreign {
-    pub(super) fn new(pointer: *mut c_void) -> Foreign {
+    /// # Safety
+    /// The pointer must be null or a live object, which the application gave to the current command.
+    pub unsafe fn new(pointer: *mut c_void) -> Foreign {
         Foreign(pointer)
     }
 
@@ -117,18 +123,25 @@ pub fn clear_words(value: vk::ClearValue) -> [u32; 4] {
 
 const NULL_POINTER: &str = "a required pointer is null";
 
-pub(super) unsafe fn required<'a, T>(pointer: *const T) -> &'a T {
+/// # Safety
+/// The pointer must be null, which panics, or valid for `'a`.
+pub unsafe fn required<'a, T>(pointer: *const T) -> &'a T {
     // SAFETY: the pointer is valid or null.
     unsafe { pointer.as_ref() }.expect(NULL_POINTER)
 }
 
-pub(super) unsafe fn required_mut<'a, T>(pointer: *mut T) -> &'a mut T {
+/// # Safety
+/// The pointer must be null, which panics, or valid and not otherwise used for `'a`.
+pub unsafe fn required_mut<'a, T>(pointer: *mut T) -> &'a mut T {
     // SAFETY: the pointer is valid and writable, or null.
     unsafe { pointer.as_mut() }.expect(NULL_POINTER)
 }
 
 /// An optional array that is missing is empty.
-pub(super) unsafe fn slice<'a, T>(pointer: *const T, count: usize) -> &'a [T] {
+///
+/// # Safety
+/// The pointer must be null, or lead to `count` elements that are valid for `'a`.
+pub unsafe fn slice<'a, T>(pointer: *const T, count: usize) -> &'a [T] {
     if pointer.is_null() || count == 0 {
         return &[];
     }
@@ -136,7 +149,9 @@ pub(super) unsafe fn slice<'a, T>(pointer: *const T, count: usize) -> &'a [T] {
     unsafe { std::slice::from_raw_parts(pointer, count) }
 }
 
-pub(super) unsafe fn slice_mut<'a, T>(pointer: *mut T, count: usize) -> &'a mut [T] {
+/// # Safety
+/// As for `slice`, and the elements must not be used otherwise.
+pub unsafe fn slice_mut<'a, T>(pointer: *mut T, count: usize) -> &'a mut [T] {
     if pointer.is_null() || count == 0 {
         return &mut [];
     }
@@ -144,17 +159,23 @@ pub(super) unsafe fn slice_mut<'a, T>(pointer: *mut T, count: usize) -> &'a mut 
     unsafe { std::slice::from_raw_parts_mut(pointer, count) }
 }
 
-pub(super) unsafe fn strided<T>(pointer: *const T, count: u32, stride: u32) -> impl Iterator<Item = T> {
+/// # Safety
+/// The pointer must lead to `count` elements, `stride` bytes apart, for as long as the iterator is used.
+pub unsafe fn strided<T>(pointer: *const T, count: u32, stride: u32) -> impl Iterator<Item = T> {
     // SAFETY: the pointer leads to `count` elements, `stride` bytes apart.
     (0..count as usize).map(move |index| unsafe { pointer.byte_add(index * stride as usize).read_unaligned() })
 }
 
-pub(super) unsafe fn string<'a>(pointer: *const c_char) -> Option<&'a CStr> {
+/// # Safety
+/// The pointer must be null, or lead to a terminated string that is valid for `'a`.
+pub unsafe fn string<'a>(pointer: *const c_char) -> Option<&'a CStr> {
     // SAFETY: a string that is given is terminated.
     (!pointer.is_null()).then(|| unsafe { CStr::from_ptr(pointer) })
 }
 
-pub(super) unsafe fn strings<'a>(pointers: *const *const c_char, count: usize) -> Vec<&'a CStr> {
+/// # Safety
+/// As for `slice`, and each element as for `string`.
+pub unsafe fn strings<'a>(pointers: *const *const c_char, count: usize) -> Vec<&'a CStr> {
     // SAFETY: the array holds `count` strings.
     unsafe { slice(pointers, count).iter().filter_map(|&pointer| string(pointer)).collect() }
 }

@@ -1,0 +1,125 @@
+//! The logical device: a context, and the queues that work in it.
+
+use crate::{
+    commands::{
+        physical::PhysicalDevice,
+        queue::{Queue, queue_wait_idle},
+        report::Report,
+    },
+    context::{Context, cannot_start_thread, limits::QUEUE_FAMILIES},
+    ffi::{Allocator, CodeNotifier, DEVICE_EXTENSIONS, Owned, Result, Valid, check_requested_features, require},
+};
+use ash::vk;
+use gpu::Gpu;
+use std::{ops::Deref, sync::Arc};
+
+pub struct Device {
+    /// First, so that their threads have ended when the context is dropped.
+    queues: Vec<DeviceQueue>,
+    context: Arc<Context>,
+}
+
+struct DeviceQueue {
+    family: u32,
+    index: u32,
+    queue: Owned<vk::Queue>,
+}
+
+/// This lets a command that needs no queue take a `&Context`.
+impl Deref for Device {
+    type Target = Context;
+
+    fn deref(&self) -> &Context {
+        &self.context
+    }
+}
+
+pub fn create_device(
+    physical: &PhysicalDevice,
+    info: &Valid<vk::DeviceCreateInfo>,
+    allocator: Allocator,
+) -> Result<Device> {
+    let enabled = physical.enabled.clone().with(&info.enabled_extension_names(), DEVICE_EXTENSIONS)?;
+    check_requested_features(info)?;
+    let settings = &physical.settings;
+    let config = spirv_exec::Config {
+        level: settings.level,
+        timeout: settings.timeout,
+        jit: settings.jit,
+        robust: asks_for_robustness(info),
+        poison: settings.poison,
+    };
+    let report = settings.report.as_ref().and_then(Report::open).map(Arc::new);
+    let context = Context {
+        instance: physical.instance,
+        enabled,
+        gpu: Gpu::new(config),
+        resources: Arc::default(),
+        progress: Arc::default(),
+        code: CodeNotifier::new(allocator),
+        is_reported: report.is_some(),
+    };
+    let mut device = Device { queues: Vec::new(), context: Arc::new(context) };
+    for request in info.queue_create_infos() {
+        let family = request.queue_family_index;
+        let available = QUEUE_FAMILIES.get(family as usize).map_or(0, |family| family.queue_count);
+        require(request.queue_count <= available, || format!("queue family {family} has {available} queues"))?;
+        for index in 0..request.queue_count {
+            let queue = Queue::start(device.context.clone(), report.clone()).map_err(cannot_start_thread)?;
+            device.queues.push(DeviceQueue { family, index, queue: Owned::new(queue, allocator)? });
+        }
+    }
+    // Workers come last, since a device can do without them.
+    let threads = device.gpu.start_workers(settings.threads(), device.thread_setup());
+    log::info!("starting a device with {threads} threads and {} instructions", settings.level.name());
+    Ok(device)
+}
+
+impl Drop for Device {
+    /// Work that still waits for something gives up, so that the queues can be joined.
+    fn drop(&mut self) {
+        self.instance.enter();
+        self.progress.lose();
+        self.gpu.abandon();
+    }
+}
+
+pub fn get_device_queue(device: &Device, family: u32, index: u32, out: &mut vk::Queue) {
+    let queue = device.queues.iter().find(|queue| (queue.family, queue.index) == (family, index));
+    *out = queue.map_or(vk::Queue::null(), |found| found.queue.handle());
+}
+
+pub fn get_device_queue2(device: &Device, info: &Valid<vk::DeviceQueueInfo2>, out: &mut vk::Queue) {
+    *out = vk::Queue::null();
+    if info.flags.is_empty() {
+        get_device_queue(device, info.queue_family_index, info.queue_index, out);
+    }
+}
+
+pub fn device_wait_idle(device: &Device) -> Result {
+    device.queues.iter().try_for_each(|each| queue_wait_idle(&each.queue))
+}
+
+pub fn get_device_group_peer_memory_features(
+    _: &Device,
+    _heap: u32,
+    _local_device: u32,
+    _remote_device: u32,
+    out: &mut vk::PeerMemoryFeatureFlags,
+) {
+    use vk::PeerMemoryFeatureFlags as Peer;
+    *out = Peer::COPY_SRC | Peer::COPY_DST | Peer::GENERIC_SRC | Peer::GENERIC_DST;
+}
+
+fn asks_for_robustness(info: &Valid<vk::DeviceCreateInfo>) -> bool {
+    let chained = info.next::<vk::PhysicalDeviceFeatures2>().map(|chained| chained.features.robust_buffer_access);
+    let flags = [
+        chained.or(info.enabled_features().map(|features| features.robust_buffer_access)),
+        info.next::<vk::PhysicalDeviceRobustness2FeaturesEXT>().map(|features| features.null_descriptor),
+        info.next::<vk::PhysicalDeviceRobustness2FeaturesEXT>().map(|features| features.robust_image_access2),
+        info.next::<vk::PhysicalDeviceImageRobustnessFeatures>().map(|features| features.robust_image_access),
+        info.next::<vk::PhysicalDeviceVulkan13Features>().map(|features| features.robust_image_access),
+        info.next::<vk::PhysicalDevicePipelineRobustnessFeaturesEXT>().map(|features| features.pipeline_robustness),
+    ];
+    flags.contains(&Some(vk::TRUE))
+}

@@ -1,0 +1,109 @@
+//! Compiles the stages of one pipeline, through its cache.
+
+use super::{
+    PipelineCache,
+    request::{Request, specialization},
+};
+use crate::{
+    ffi::{Error, Result, Valid},
+    objects::descriptor::PipelineLayout,
+};
+use ash::vk::{self, PipelineCreateFlags2KHR as Flags, PipelineCreationFeedbackFlags as Feedback};
+use spirv::{BuiltIn, Decoration, Op};
+use spirv_exec::Program;
+use std::{sync::Arc, time::Instant};
+
+pub struct Compiler<'a> {
+    cache: Option<&'a PipelineCache>,
+    pub flags: Flags,
+    start: Instant,
+    stages: u32,
+    cache_hits: u32,
+}
+
+/// Redecorates the `ViewIndex` built-in. A malformed module is left for the compiler to refuse.
+fn with_device_index_as_view_index(words: &[u32]) -> Vec<u32> {
+    const HEADER_WORDS: usize = 5;
+    const BUILT_IN: u32 = Decoration::BuiltIn as u32;
+    let mut patched = platform::allocation::copied(words);
+    let mut rest = patched.get_mut(HEADER_WORDS..).unwrap_or_default();
+    while let Some(&first) = rest.first()
+        && let Some((instruction, after)) = rest.split_at_mut_checked((first as usize >> 16).max(1))
+    {
+        if matches!(Op::from_u32(first & 0xffff), Some(Op::Decorate | Op::MemberDecorate))
+            && let [.., BUILT_IN, built_in] = instruction
+            && *built_in == BuiltIn::ViewIndex as u32
+        {
+            *built_in = BuiltIn::DeviceIndex as u32;
+        }
+        rest = after;
+    }
+    patched
+}
+
+impl Compiler<'_> {
+    pub fn new(cache: Option<&PipelineCache>, flags: Flags) -> Compiler<'_> {
+        Compiler { cache, flags, start: Instant::now(), stages: 0, cache_hits: 0 }
+    }
+
+    pub fn compile(
+        &mut self,
+        info: &Valid<vk::PipelineShaderStageCreateInfo>,
+        layout: &PipelineLayout,
+    ) -> Result<Arc<Program>> {
+        let inline = || info.next::<vk::ShaderModuleCreateInfo>().map(|module| module.code());
+        let words = info.module().map(|module| &*module.words).or_else(inline);
+        let words = words.ok_or_else(|| Error::invalid(format!("the {:?} stage has no module", info.stage)))?;
+        let patched =
+            self.flags.contains(Flags::VIEW_INDEX_FROM_DEVICE_INDEX).then(|| with_device_index_as_view_index(words));
+        let request = Request {
+            stage: info.stage,
+            entry_point: info.name().unwrap_or_default().to_string_lossy(),
+            specialization: specialization(info.specialization_info())?,
+            places: layout.places(),
+            words: patched.as_deref().unwrap_or(words),
+        };
+        let cached = self.cache.map(|cache| (cache, request.encode()));
+        let entry = cached.as_ref().and_then(|(cache, key)| cache.find(key));
+        self.stages += 1;
+        self.cache_hits += u32::from(entry.is_some());
+        match entry {
+            Some(Some(program)) => return Ok(program),
+            None if self.flags.contains(Flags::FAIL_ON_PIPELINE_COMPILE_REQUIRED) => {
+                return Err(vk::Result::PIPELINE_COMPILE_REQUIRED.into());
+            }
+            _ => {}
+        }
+        let program = request.compile(vk::Result::ERROR_INVALID_SHADER_NV)?;
+        cached.into_iter().for_each(|(cache, key)| cache.insert(key, program.clone()));
+        Ok(program)
+    }
+
+    pub fn write_feedback(&self, out: &Valid<vk::PipelineCreationFeedbackCreateInfo>) {
+        let mut flags = Feedback::VALID;
+        if self.stages > 0 && self.cache_hits == self.stages {
+            flags |= Feedback::APPLICATION_PIPELINE_CACHE_HIT;
+        }
+        let duration = self.start.elapsed().as_nanos() as u64;
+        out.pipeline_creation_feedback().set(vk::PipelineCreationFeedback { flags, duration });
+        // Without the `VALID` flag these say that there is no feedback for single stages.
+        out.pipeline_stage_creation_feedbacks().iter().for_each(|stage| stage.set(Default::default()));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_the_view_index_decoration_is_replaced() {
+        let module = |built_in: BuiltIn| {
+            let operands = [Decoration::BuiltIn as u32, BuiltIn::ViewIndex as u32];
+            let constant = [5 << 16 | Op::Constant as u32, 1, 2, operands[0], operands[1]];
+            [&[0; 5][..], &constant, &[4 << 16 | Op::Decorate as u32, 3, operands[0], built_in as u32], &[9 << 16]]
+                .concat()
+        };
+        assert_eq!(with_device_index_as_view_index(&module(BuiltIn::ViewIndex)), module(BuiltIn::DeviceIndex));
+        assert_eq!(with_device_index_as_view_index(&module(BuiltIn::Layer)), module(BuiltIn::Layer));
+    }
+}

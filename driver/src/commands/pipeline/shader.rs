@@ -1,0 +1,80 @@
+//! Shader modules, and the shader objects of VK_EXT_shader_object.
+
+use super::{
+    request::{Request, specialization},
+    saved,
+};
+use crate::{
+    context::Context,
+    ffi::{Allocator, Enumeration, Error, Owned, Result, Valid},
+    objects::descriptor::PipelineLayout,
+};
+use ash::vk;
+use spirv_exec::Program;
+use std::sync::Arc;
+
+/// It is read only when a pipeline is made, since specialization decides what it means.
+pub struct ShaderModule {
+    pub(super) words: Box<[u32]>,
+}
+
+pub struct Shader {
+    pub program: Arc<Program>,
+    encoded_request: Vec<u32>,
+}
+
+impl Shader {
+    fn from_spirv(info: &Valid<vk::ShaderCreateInfoEXT>) -> Result<Shader> {
+        let request = Request {
+            stage: info.stage,
+            entry_point: info.name().unwrap_or_default().to_string_lossy(),
+            specialization: specialization(info.specialization_info())?,
+            places: PipelineLayout::new(info.set_layouts()).places(),
+            words: &saved::little_endian_words(info.code()),
+        };
+        Ok(Shader {
+            program: request.compile(vk::Result::ERROR_INITIALIZATION_FAILED)?,
+            encoded_request: request.encode(),
+        })
+    }
+
+    fn from_binary(info: &Valid<vk::ShaderCreateInfoEXT>) -> Result<Shader> {
+        let incompatible = vk::Result::INCOMPATIBLE_SHADER_BINARY_EXT;
+        let encoded_request = saved::open(info.code()).ok_or(incompatible)?;
+        let request = Request::decode(&encoded_request).filter(|request| request.stage == info.stage);
+        Ok(Shader { program: request.ok_or(incompatible)?.compile(incompatible)?, encoded_request })
+    }
+}
+
+pub fn create_shader_module(_: &Context, info: &Valid<vk::ShaderModuleCreateInfo>) -> Result<ShaderModule> {
+    Ok(ShaderModule { words: platform::allocation::copied(info.code()).into() })
+}
+
+/// The first shader that fails, and those after it, get null handles.
+pub fn create_shaders(
+    _: &Context,
+    infos: &[Valid<vk::ShaderCreateInfoEXT>],
+    allocator: Allocator,
+    out: &mut [vk::ShaderEXT],
+) -> Result {
+    out.fill(vk::ShaderEXT::null());
+    for (info, handle) in infos.iter().zip(out) {
+        let shader = match info.code_type {
+            vk::ShaderCodeTypeEXT::SPIRV => Shader::from_spirv(info),
+            vk::ShaderCodeTypeEXT::BINARY => Shader::from_binary(info),
+            other => Err(Error::invalid(format!("code type {other:?} is not supported"))),
+        };
+        *handle = Owned::<vk::ShaderEXT>::new(shader?, allocator)?.into_handle();
+    }
+    Ok(())
+}
+
+/// A binary is written whole or not at all.
+pub fn get_shader_binary_data(_: &Context, shader: &Shader, out: Enumeration<u8, usize>) -> vk::Result {
+    let binary = saved::seal(&shader.encoded_request);
+    if out.capacity().is_some_and(|capacity| capacity < binary.len()) {
+        let _ = out.fill_none();
+        return vk::Result::INCOMPLETE;
+    }
+    out.fill(binary)
+}

@@ -1,0 +1,122 @@
+//! Surfaces and swapchains. A thread for each window shows the images, so a queue never waits for the window system.
+
+mod chain;
+mod pacer;
+mod presenter;
+pub mod queueing;
+pub mod surface;
+pub mod swapchain;
+pub mod wayland;
+pub mod x11;
+
+pub use surface::Surface;
+pub use swapchain::Swapchain;
+
+use crate::{
+    ffi::{Error, Result},
+    objects::memory::Block,
+};
+use ash::vk;
+use std::{
+    fmt::Display,
+    sync::atomic::{AtomicU64, Ordering},
+};
+
+fn lost(cause: impl Display) -> Error {
+    Error::new(vk::Result::ERROR_SURFACE_LOST_KHR, format!("the window is lost: {cause}"))
+}
+
+fn unavailable(cause: impl Display) -> Error {
+    Error::new(vk::Result::ERROR_INITIALIZATION_FAILED, format!("cannot use the window system: {cause}"))
+}
+
+/// Equal for all surfaces of one native window.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+enum WindowId {
+    Headless { serial: u64 },
+    Wayland { surface: usize },
+    X11 { server: platform::socket::Peer, window: u32 },
+}
+
+/// What a window system does for a surface.
+trait Window: Send + Sync {
+    fn id(&self) -> WindowId;
+
+    /// `None` where the swapchain decides the size.
+    fn extent(&self) -> Result<Option<vk::Extent2D>>;
+
+    fn formats(&self) -> &'static [vk::Format];
+
+    fn composite_alpha(&self) -> Result<vk::CompositeAlphaFlagsKHR>;
+
+    /// Whether an image must reach the window system before `vkQueuePresentKHR` returns.
+    fn presents_synchronously(&self) -> bool {
+        false
+    }
+
+    /// Makes the memory of a swapchain's images, and what shows them.
+    fn open(&self, images: &Images) -> Result<(Vec<Block>, Box<dyn Screen>)>;
+}
+
+/// The images of a swapchain. Each has four bytes to a pixel.
+#[derive(Clone, Copy)]
+struct Images {
+    count: usize,
+    extent: vk::Extent2D,
+    row_pitch: usize,
+    bytes: usize,
+    is_opaque: bool,
+}
+
+impl Images {
+    fn allocate(&self, allocate: fn(usize) -> std::io::Result<Block>) -> Result<Vec<Block>> {
+        let blocks = (0..self.count).map(|_| allocate(self.bytes)).collect::<std::io::Result<_>>();
+        blocks.map_err(|error| Error::new(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY, error))
+    }
+}
+
+trait Screen: Send {
+    /// Returns when the image may be drawn to again. An error means that the surface is lost.
+    fn show(&mut self, index: usize, pixels: texel::Span, mode: vk::PresentModeKHR) -> Result;
+}
+
+/// VK_EXT_headless_surface: images are taken, and shown nowhere.
+#[derive(Clone, Copy)]
+struct Headless {
+    serial: u64,
+}
+
+impl Headless {
+    fn new() -> Headless {
+        static WINDOWS_MADE: AtomicU64 = AtomicU64::new(0);
+        Headless { serial: WINDOWS_MADE.fetch_add(1, Ordering::Relaxed) }
+    }
+}
+
+impl Window for Headless {
+    fn id(&self) -> WindowId {
+        WindowId::Headless { serial: self.serial }
+    }
+
+    fn extent(&self) -> Result<Option<vk::Extent2D>> {
+        Ok(None)
+    }
+
+    fn formats(&self) -> &'static [vk::Format] {
+        &[vk::Format::B8G8R8A8_SRGB, vk::Format::B8G8R8A8_UNORM, vk::Format::R8G8B8A8_SRGB, vk::Format::R8G8B8A8_UNORM]
+    }
+
+    fn composite_alpha(&self) -> Result<vk::CompositeAlphaFlagsKHR> {
+        Ok(vk::CompositeAlphaFlagsKHR::OPAQUE | vk::CompositeAlphaFlagsKHR::PRE_MULTIPLIED)
+    }
+
+    fn open(&self, images: &Images) -> Result<(Vec<Block>, Box<dyn Screen>)> {
+        Ok((images.allocate(Block::new)?, Box::new(*self)))
+    }
+}
+
+impl Screen for Headless {
+    fn show(&mut self, _index: usize, _pixels: texel::Span, _mode: vk::PresentModeKHR) -> Result {
+        Ok(())
+    }
+}

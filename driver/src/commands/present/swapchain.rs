@@ -1,0 +1,203 @@
+//! Swapchains: making and retiring them, acquiring their images, and waiting for their presents.
+
+use super::{
+    Images, Surface, Window,
+    chain::{Chain, ChainState, FramesInFlight},
+    presenter::Claim,
+};
+use crate::{
+    context::{Context, limits::MAX_DIMENSION, progress::Progress},
+    ffi::{Allocator, Enumeration, Owned, Result, Valid, require},
+    objects::{
+        image::{Image, known_format},
+        memory::Memory,
+        sync::{Fence, Semaphore},
+    },
+};
+use ash::vk;
+use platform::sync::Mutex;
+use std::{ops::Deref, sync::Arc};
+use texel::{ImageLayout, ImageShape};
+
+pub struct Swapchain {
+    /// First, so that the rest is dropped only when no frame uses it.
+    pub(super) in_flight: FramesInFlight,
+    pub(super) images: Vec<Owned<vk::Image>>,
+    /// What the images are bound to.
+    memory: Vec<Memory>,
+    pub(super) chain: Arc<Chain>,
+    pub(super) claim: Claim,
+    pub(super) window: Arc<dyn Window>,
+    extent: vk::Extent2D,
+    /// The size that the window had when the swapchain was made.
+    first_window_extent: Option<vk::Extent2D>,
+}
+
+/// How a swapchain's images fit its window.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Fit {
+    Exact,
+    /// The application asked for another size than the window's, so a new swapchain might fit no better.
+    NeverDid,
+    Resized,
+}
+
+impl Swapchain {
+    pub fn memory_of_image(&self, index: u32) -> &Memory {
+        &self.memory[index as usize]
+    }
+
+    /// Asks the window. If that is gone, the swapchain is lost from now on.
+    pub(super) fn fit(&self, progress: &Progress) -> Fit {
+        match self.window.extent() {
+            Ok(extent) if extent.is_none_or(|extent| extent == self.extent) => Fit::Exact,
+            Ok(extent) if extent == self.first_window_extent => Fit::NeverDid,
+            Ok(_) => Fit::Resized,
+            Err(error) => {
+                // A cause that has been logged is not brought back, since `fail` keeps the first loss.
+                self.chain.state.lock().fail(error);
+                progress.announce();
+                Fit::Resized
+            }
+        }
+    }
+}
+
+fn image_shape(info: &vk::SwapchainCreateInfoKHR) -> Result<ImageShape> {
+    let vk::Extent2D { width, height } = info.image_extent;
+    let fits = [width, height].iter().all(|side| (1..=MAX_DIMENSION).contains(side));
+    require(fits, || format!("images of {width}x{height} pixels cannot be made"))?;
+    Ok(ImageShape {
+        format: known_format(info.image_format)?,
+        kind: vk::ImageType::TYPE_2D,
+        extent: [width, height, 1],
+        levels: 1,
+        layers: 1,
+        samples: 1,
+        disjoint: false,
+    })
+}
+
+pub fn create_swapchain(
+    context: &Context,
+    info: &Valid<vk::SwapchainCreateInfoKHR>,
+    allocator: Allocator,
+) -> Result<Swapchain> {
+    // It is retired even if the new one cannot be made.
+    if let Some(old) = info.old_swapchain() {
+        old.claim.retire();
+    }
+    context.progress.check()?;
+    let (window, format) = (Surface::window(info.surface().map(Deref::deref))?.clone(), info.image_format);
+    require(window.formats().contains(&format), || format!("the surface cannot show format {format:?}"))?;
+    let shape = image_shape(info)?;
+    let first_window_extent = window.extent()?;
+    let claim = Claim::new(window.id(), context.instance)?;
+    let layout = ImageLayout::new(shape);
+    let (blocks, screen) = window.open(&Images {
+        count: info.min_image_count as usize,
+        extent: info.image_extent,
+        row_pitch: layout.subresource(vk::ImageAspectFlags::COLOR, 0, 0).row_pitch as usize,
+        bytes: layout.size(0) as usize,
+        is_opaque: info.composite_alpha == vk::CompositeAlphaFlagsKHR::OPAQUE,
+    })?;
+    let blocks: Vec<_> = blocks.into_iter().map(Arc::new).collect();
+    let memory: Vec<_> = blocks.iter().map(|block| Memory::of_block(&context.resources, block.clone())).collect();
+    let images = memory.iter().map(|memory| {
+        let image = Image::new(shape);
+        image.bind(0, memory, 0)?;
+        Owned::new(image, allocator)
+    });
+    let images = images.collect::<Result<_>>()?;
+    let state = Mutex::new(ChainState::new(info.min_image_count, info.present_mode));
+    Ok(Swapchain {
+        in_flight: FramesInFlight::new(),
+        images,
+        chain: Arc::new(Chain { generation: claim.generation, screen: Mutex::new(screen), memory: blocks, state }),
+        memory,
+        claim,
+        window,
+        extent: info.image_extent,
+        first_window_extent,
+    })
+}
+
+pub fn get_swapchain_images(_: &Context, swapchain: &Swapchain, out: Enumeration<vk::Image>) -> vk::Result {
+    out.fill(swapchain.images.iter().map(Owned::handle))
+}
+
+/// An image is handed out only when it is ready, so the semaphore and the fence are signalled at once.
+pub fn acquire_next_image(
+    context: &Context,
+    swapchain: &Swapchain,
+    nanoseconds: u64,
+    semaphore: Option<&Semaphore>,
+    fence: Option<&Fence>,
+    out: &mut u32,
+) -> Result<vk::Result> {
+    if swapchain.claim.is_retired() {
+        return Err(vk::Result::ERROR_OUT_OF_DATE_KHR.into());
+    }
+    let state = &swapchain.chain.state;
+    let is_over = || {
+        let state = state.lock();
+        !state.available.is_empty() || state.failure().is_some()
+    };
+    let _ = context.progress.wait_until(nanoseconds, false, is_over)?;
+    // A resize is reported before a frame is drawn for the old size.
+    let fit = swapchain.fit(&context.progress);
+    if fit == Fit::Resized {
+        state.lock().fail(vk::Result::ERROR_OUT_OF_DATE_KHR.into());
+        context.progress.announce();
+    }
+    state.lock().check()?;
+    let Some(index) = state.lock().available.pop_front() else {
+        return Ok(if nanoseconds == 0 { vk::Result::NOT_READY } else { vk::Result::TIMEOUT });
+    };
+    *out = index;
+    semaphore
+        .map(|semaphore| semaphore.signal(0))
+        .into_iter()
+        .chain(fence.map(Fence::signal))
+        .for_each(|signal| signal.apply());
+    context.progress.announce();
+    Ok(if fit == Fit::Exact { vk::Result::SUCCESS } else { vk::Result::SUBOPTIMAL_KHR })
+}
+
+pub fn acquire_next_image2(
+    context: &Context,
+    info: &Valid<vk::AcquireNextImageInfoKHR>,
+    out: &mut u32,
+) -> Result<vk::Result> {
+    acquire_next_image(
+        context,
+        info.swapchain(),
+        info.timeout,
+        info.semaphore().map(Deref::deref),
+        info.fence().map(Deref::deref),
+        out,
+    )
+}
+
+pub fn release_swapchain_images(_: &Context, info: &Valid<vk::ReleaseSwapchainImagesInfoEXT>) {
+    info.swapchain().chain.state.lock().available.extend(info.image_indices());
+}
+
+/// What has been shown stays shown, whatever became of the swapchain since.
+pub fn wait_for_present(
+    context: &Context,
+    swapchain: &Swapchain,
+    present_id: u64,
+    nanoseconds: u64,
+) -> Result<vk::Result> {
+    let state = &swapchain.chain.state;
+    let _ = context.progress.wait_until(nanoseconds, false, || state.lock().has_settled(present_id))?;
+    let mut state = state.lock();
+    if state.shown_id >= present_id {
+        return Ok(vk::Result::SUCCESS);
+    }
+    if state.has_settled(present_id) {
+        state.check()?;
+    }
+    Ok(vk::Result::TIMEOUT)
+}

@@ -1,0 +1,93 @@
+//! Wayland surfaces. libwayland-client is loaded only when one is used.
+
+mod link;
+mod screen;
+
+use super::{Images, Screen, Surface, Window, WindowId, unavailable};
+use crate::{
+    commands::{instance::Instance, physical::PhysicalDevice},
+    ffi::{Foreign, Result, Valid},
+    objects::memory::Block,
+};
+use ash::vk::{self, CompositeAlphaFlagsKHR as Alpha};
+use link::Link;
+use platform::sync::Mutex;
+use screen::WaylandScreen;
+use std::{
+    ffi::c_void,
+    sync::Arc,
+    sync::atomic::{AtomicPtr, Ordering},
+};
+
+struct WaylandWindow {
+    /// The application's `wl_display` and `wl_surface`. They need to be alive only while there is a swapchain.
+    display: AtomicPtr<c_void>,
+    surface: AtomicPtr<c_void>,
+    /// Made for the first swapchain, so that the connection of a program that uses another driver is never touched.
+    link: Mutex<Option<Arc<Link>>>,
+}
+
+impl WaylandWindow {
+    fn link(&self) -> Result<Arc<Link>> {
+        let mut link = self.link.lock();
+        if let Some(link) = &*link {
+            return Ok(link.clone());
+        }
+        let [display, surface] = [&self.display, &self.surface].map(|pointer| pointer.load(Ordering::Relaxed));
+        // SAFETY: the library was found when the window was made, and a swapchain is being made, so both are alive.
+        Ok(link.insert(Arc::new(unsafe { Link::new(display, surface) }?)).clone())
+    }
+}
+
+impl Window for WaylandWindow {
+    fn id(&self) -> WindowId {
+        WindowId::Wayland { surface: self.surface.load(Ordering::Relaxed).addr() }
+    }
+
+    fn extent(&self) -> Result<Option<vk::Extent2D>> {
+        self.link.lock().as_deref().map_or(Ok(()), Link::check).map(|()| None)
+    }
+
+    fn formats(&self) -> &'static [vk::Format] {
+        &[vk::Format::B8G8R8A8_SRGB, vk::Format::B8G8R8A8_UNORM]
+    }
+
+    fn composite_alpha(&self) -> Result<Alpha> {
+        Ok(Alpha::OPAQUE | Alpha::PRE_MULTIPLIED)
+    }
+
+    /// The specification lets applications rely on the commit having been sent.
+    fn presents_synchronously(&self) -> bool {
+        true
+    }
+
+    fn open(&self, images: &Images) -> Result<(Vec<Block>, Box<dyn Screen>)> {
+        Ok((images.allocate(Block::new)?, Box::new(WaylandScreen::new(self.link()?, *images))))
+    }
+}
+
+/// # Safety
+/// Both must be null, or alive whenever the window has a swapchain or is given one.
+unsafe fn window(display: Foreign, surface: Foreign) -> Result<WaylandWindow> {
+    if !wayland_sys::client::is_lib_available() {
+        return Err(unavailable("libwayland-client.so.0 cannot be loaded"));
+    }
+    if display.as_ptr().is_null() || surface.as_ptr().is_null() {
+        return Err(unavailable("the wl_display or the wl_surface is null"));
+    }
+    Ok(WaylandWindow { display: display.as_ptr().into(), surface: surface.as_ptr().into(), link: Mutex::default() })
+}
+
+pub fn create_wayland_surface(_: &Instance, info: &Valid<vk::WaylandSurfaceCreateInfoKHR>) -> Result<Surface> {
+    // SAFETY: both are always used, and Vulkan has the application keep them alive for its swapchains.
+    Ok(Surface::new(unsafe { window(info.display(), info.surface()) }))
+}
+
+/// Every compositor has `wl_shm` with the two formats that are used.
+pub fn get_physical_device_wayland_presentation_support(
+    _: &PhysicalDevice,
+    _family: u32,
+    _display: Foreign,
+) -> vk::Bool32 {
+    wayland_sys::client::is_lib_available().into()
+}

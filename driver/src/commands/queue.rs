@@ -1,0 +1,179 @@
+//! Queues. Submission returns at once; each queue's own thread waits, executes and signals.
+
+use crate::{
+    commands::report::{Report, Reporter},
+    context::{Context, progress::Progress},
+    ffi::{Error, Object, Result, Valid},
+    objects::sync::{Fence, Signal, Wait, wait_for},
+};
+use ash::vk;
+use gpu::{Lost, Recording};
+use platform::{sync::Mutex, thread::Thread};
+use resources::SurfaceRef;
+use std::sync::{
+    Arc,
+    atomic::{AtomicUsize, Ordering},
+    mpsc,
+};
+
+/// Shaders and secondary command buffers nest on this stack.
+const STACK_BYTES: usize = 8 << 20;
+
+#[derive(Default)]
+pub struct Batch {
+    pub waits: Vec<Wait>,
+    pub command_buffers: Vec<Arc<Recording>>,
+    pub presentations: Vec<Presentation>,
+    pub signals: Vec<Signal>,
+    /// The queue's debug labels at the time of submission.
+    pub labels: Vec<String>,
+}
+
+/// An image that waits in a queue for its semaphores.
+pub struct Presentation {
+    /// For the report's pictures.
+    pub image: SurfaceRef,
+    /// Hands the image to whoever shows it.
+    pub send: Box<dyn FnOnce() + Send>,
+}
+
+/// Keeps a queue from being idle while it lives.
+pub struct Busy {
+    count: Arc<AtomicUsize>,
+    progress: Arc<Progress>,
+}
+
+impl Drop for Busy {
+    fn drop(&mut self) {
+        self.count.fetch_sub(1, Ordering::Release);
+        self.progress.announce();
+    }
+}
+
+pub struct Queue {
+    pub context: Arc<Context>,
+    pub labels: Mutex<Vec<String>>,
+    batches: mpsc::Sender<(Batch, Busy)>,
+    /// After `batches`, since the thread ends when that is dropped.
+    _thread: Thread,
+    busy: Arc<AtomicUsize>,
+}
+
+impl Queue {
+    pub fn start(context: Arc<Context>, report: Option<Arc<Report>>) -> std::io::Result<Queue> {
+        let (shared, mut reporter) = (context.clone(), report.map(Reporter::new));
+        let (batches, receiver) = mpsc::channel::<(Batch, Busy)>();
+        let thread = Thread::spawn("tuff-queue", STACK_BYTES, move || {
+            shared.thread_setup()();
+            for (batch, _busy) in receiver {
+                if let Err(lost) = Lost::catch(|| batch.run(&shared, &mut reporter)) {
+                    lose_device(&shared, lost);
+                }
+            }
+        })?;
+        Ok(Queue { context, labels: Mutex::default(), batches, _thread: thread, busy: Arc::default() })
+    }
+
+    pub fn busy(&self) -> Busy {
+        self.busy.fetch_add(1, Ordering::Relaxed);
+        Busy { count: self.busy.clone(), progress: self.context.progress.clone() }
+    }
+
+    pub fn send(&self, batch: Batch) -> Result {
+        self.context.progress.check()?;
+        let batch = Batch { labels: self.labels.lock().clone(), ..batch };
+        self.batches.send((batch, self.busy())).map_err(|_| vk::Result::ERROR_DEVICE_LOST.into())
+    }
+
+    fn submit(&self, batches: impl Iterator<Item = Result<Batch>>, fence: Option<&Fence>) -> Result {
+        platform::allocation::try_check()?;
+        let mut batches = batches.collect::<Result<Vec<_>>>()?;
+        if let Some(fence) = fence {
+            if batches.is_empty() {
+                batches.push(Batch::default());
+            }
+            batches.last_mut().into_iter().for_each(|last| last.signals.push(fence.signal()));
+        }
+        batches.into_iter().try_for_each(|batch| self.send(batch))
+    }
+}
+
+pub fn queue_submit2(queue: &Queue, submits: &[Valid<vk::SubmitInfo2>], fence: Option<&Fence>) -> Result {
+    let batch = |submit: &Valid<vk::SubmitInfo2>| {
+        let (waits, signals) = (submit.wait_semaphore_infos().iter(), submit.signal_semaphore_infos().iter());
+        Ok(Batch {
+            command_buffers: recorded(submit.command_buffer_infos().iter().map(|info| info.command_buffer()))?,
+            waits: waits.map(|info| info.semaphore().wait(info.value)).collect(),
+            signals: signals.map(|info| info.semaphore().signal(info.value)).collect(),
+            ..Default::default()
+        })
+    };
+    queue.submit(submits.iter().map(batch), fence)
+}
+
+pub fn queue_submit(queue: &Queue, submits: &[Valid<vk::SubmitInfo>], fence: Option<&Fence>) -> Result {
+    let batch = |submit: &Valid<vk::SubmitInfo>| {
+        let values = submit.next::<vk::TimelineSemaphoreSubmitInfo>();
+        let waits = with_values(submit.wait_semaphores(), values.map(|values| values.wait_semaphore_values()));
+        let signals = with_values(submit.signal_semaphores(), values.map(|values| values.signal_semaphore_values()));
+        Ok(Batch {
+            command_buffers: recorded(submit.command_buffers().iter().map(Valid::object))?,
+            waits: waits.map(|(semaphore, value)| semaphore.object().wait(value)).collect(),
+            signals: signals.map(|(semaphore, value)| semaphore.object().signal(value)).collect(),
+            ..Default::default()
+        })
+    };
+    queue.submit(submits.iter().map(batch), fence)
+}
+
+pub fn queue_bind_sparse(_: &Queue, _binds: &[Valid<vk::BindSparseInfo>], _fence: Option<&Fence>) -> Result {
+    Err(Error::invalid("no queue family supports sparse binding"))
+}
+
+pub fn queue_wait_idle(queue: &Queue) -> Result {
+    let result = queue.context.progress.wait_until(u64::MAX, false, || queue.busy.load(Ordering::Acquire) == 0);
+    queue.context.code.notify();
+    result.map(drop)
+}
+
+fn recorded<'a>(command_buffers: impl Iterator<Item = &'a Object<vk::CommandBuffer>>) -> Result<Vec<Arc<Recording>>> {
+    command_buffers.map(|buffer| buffer.recorded()).collect()
+}
+
+/// Binary semaphores need no value, so the values may be missing.
+fn with_values<'a, T>(semaphores: &'a [T], values: Option<&'a [u64]>) -> impl Iterator<Item = (&'a T, u64)> {
+    semaphores.iter().zip(values.unwrap_or_default().iter().copied().chain(std::iter::repeat(0)))
+}
+
+fn lose_device(Context { gpu, progress, .. }: &Context, Lost(cause): Lost) {
+    // The message comes first, since the application may exit as soon as its wait returns.
+    if !progress.is_lost() {
+        log::error!("the device is lost: {cause}");
+    }
+    progress.lose();
+    gpu.abandon();
+}
+
+impl Batch {
+    fn run(self, context: &Context, reporter: &mut Option<Reporter>) -> std::result::Result<(), Lost> {
+        let Context { gpu, resources, progress, .. } = context;
+        if wait_for(progress, &self.waits, false, u64::MAX).is_err() {
+            return Ok(());
+        }
+        let _executing = progress.activity.begin();
+        // Each is released before the signals, so that a command buffer can reuse its memory straight after.
+        for recording in self.command_buffers {
+            let pinned = resources.pin();
+            match reporter {
+                Some(reporter) => reporter.execute(gpu, &recording, &pinned, &self.labels)?,
+                None => gpu.execute(&recording, &pinned)?,
+            }
+        }
+        if let (Some(reporter), Some(presentation)) = (reporter, self.presentations.first()) {
+            reporter.present(gpu, &resources.pin(), presentation.image);
+        }
+        self.presentations.into_iter().for_each(|presentation| (presentation.send)());
+        self.signals.iter().for_each(Signal::apply);
+        Ok(())
+    }
+}

@@ -1,0 +1,184 @@
+//! Descriptor sets, push descriptors and push constants.
+
+use super::{CommandBuffer, Storage};
+use crate::{
+    ffi::{Error, Object, Result, Untyped, Valid, require},
+    objects::descriptor::{PipelineLayout, Table, Template},
+};
+use ash::vk::{self, PipelineBindPoint as BindPoint, ShaderStageFlags as Stages};
+use resources::{BoundSet, Descriptor, DescriptorRange, ResourceRange};
+use spirv_exec::{MAX_SETS, PUSH_CONSTANT_BYTES};
+use texel::Span;
+
+/// What one bind point has bound.
+#[derive(Default)]
+pub struct Bound {
+    sets: Captured<BoundSet>,
+    push_constants: Captured<u8>,
+    /// The set that holds push descriptors, which later pushes add to.
+    pushed_set: Option<usize>,
+}
+
+/// Values of which commands take copies. They reach as far as any has been set.
+#[derive(Default)]
+struct Captured<T> {
+    values: Vec<T>,
+    /// Where the recording has a copy, unless they have been set since.
+    copy: Option<u32>,
+}
+
+impl<T: Copy + Default> Captured<T> {
+    #[inline]
+    fn set(&mut self, first: usize, values: &[T]) {
+        self.values.resize(self.values.len().max(first + values.len()), T::default());
+        self.values[first..][..values.len()].copy_from_slice(values);
+        self.copy = None;
+    }
+
+    #[inline]
+    fn place_in(&mut self, copies: &mut Vec<T>) -> u32 {
+        *self.copy.get_or_insert_with(|| {
+            simd::prefetch_past_end(copies);
+            copies.extend_from_slice(&self.values);
+            (copies.len() - self.values.len()) as u32
+        })
+    }
+}
+
+impl Bound {
+    #[inline]
+    pub fn snapshot(&mut self, Storage(recording): &mut Storage) -> gpu::Bound {
+        gpu::Bound {
+            first_set: self.sets.place_in(&mut recording.sets),
+            first_byte: self.push_constants.place_in(&mut recording.push_constants),
+            sets: self.sets.values.len() as u8,
+            bytes: self.push_constants.values.len() as u16,
+        }
+    }
+
+    fn bind(&mut self, set: usize, bound: BoundSet) {
+        self.pushed_set.take_if(|pushed| *pushed == set);
+        self.sets.set(set, &[bound]);
+    }
+}
+
+fn bind_points(stages: Stages) -> impl Iterator<Item = BindPoint> {
+    let graphics = Stages::ALL_GRAPHICS | Stages::TASK_EXT | Stages::MESH_EXT;
+    let points = [(graphics, BindPoint::GRAPHICS), (Stages::COMPUTE, BindPoint::COMPUTE)];
+    points.into_iter().filter(move |&(own, _)| stages.intersects(own)).map(|(_, point)| point)
+}
+
+fn required(layout: Option<&Object<vk::PipelineLayout>>) -> Result<&PipelineLayout> {
+    layout.map(|layout| &**layout).ok_or_else(|| Error::invalid("the pipeline layout is null"))
+}
+
+impl CommandBuffer {
+    fn bound(&mut self, point: BindPoint) -> &mut Bound {
+        if point == BindPoint::COMPUTE { &mut self.compute_bindings } else { &mut self.graphics_bindings }
+    }
+
+    pub fn bind_descriptor_sets(
+        &mut self,
+        point: BindPoint,
+        _layout: &PipelineLayout,
+        first: u32,
+        sets: &[Valid<vk::DescriptorSet>],
+        dynamic_offsets: &[u32],
+    ) -> Result {
+        require(first as usize + sets.len() <= MAX_SETS, || format!("at most {MAX_SETS} sets can be bound"))?;
+        let mut offsets = dynamic_offsets.iter().copied();
+        for (index, set) in (first as usize..).zip(sets) {
+            let Some(set) = set.optional() else { continue };
+            let (table, mut dynamic_buffers) = (set.table(), DescriptorRange::default());
+            if table.layout.dynamic_buffers > 0 {
+                dynamic_buffers = self.storage.add_descriptors(table.layout.dynamic_buffers)?;
+                let targets = &mut self.storage.0.descriptors[dynamic_buffers.indices()];
+                targets.iter_mut().zip(table.dynamic_buffers(&mut offsets)).for_each(|(target, moved)| *target = moved);
+            }
+            self.bound(point)
+                .bind(index, BoundSet { memory: set.id(), descriptors: set.descriptors(), dynamic_buffers });
+        }
+        Ok(())
+    }
+
+    pub fn bind_descriptor_sets2(&mut self, info: &Valid<vk::BindDescriptorSetsInfoKHR>) -> Result {
+        let (layout, sets) = (required(info.layout())?, info.descriptor_sets());
+        bind_points(info.stage_flags).try_for_each(|point| {
+            self.bind_descriptor_sets(point, layout, info.first_set, sets, info.dynamic_offsets())
+        })
+    }
+
+    pub fn push_constants(&mut self, _layout: &PipelineLayout, stages: Stages, offset: u32, values: &[u8]) -> Result {
+        let range = offset as usize..offset as usize + values.len();
+        require(range.end <= PUSH_CONSTANT_BYTES, || {
+            format!("bytes {range:?} pass the {PUSH_CONSTANT_BYTES} of push constants")
+        })?;
+        bind_points(stages).for_each(|point| self.bound(point).push_constants.set(range.start, values));
+        Ok(())
+    }
+
+    pub fn push_constants2(&mut self, info: &Valid<vk::PushConstantsInfoKHR>) -> Result {
+        self.push_constants(required(info.layout())?, info.stage_flags, info.offset, info.values())
+    }
+
+    /// Binds a new table that starts as a copy of the last one pushed, which earlier commands keep.
+    fn push_table<'a>(&'a mut self, point: BindPoint, layout: &'a PipelineLayout, set: u32) -> Result<Table<'a>> {
+        let layout = layout.set(set).ok_or_else(|| Error::invalid(format!("the pipeline layout has no set {set}")))?;
+        let descriptors = self.storage.add_descriptors(layout.sizes(0).descriptors / size_of::<Descriptor>())?;
+        let (bound, set) = (self.bound(point), set as usize);
+        let last = (bound.pushed_set == Some(set)).then(|| bound.sets.values[set].descriptors);
+        bound.bind(set, BoundSet { descriptors, ..Default::default() });
+        bound.pushed_set = Some(set);
+        let (earlier, new) = self.storage.0.descriptors.split_at_mut(descriptors.first as usize);
+        let last = last.and_then(|last| earlier.get(last.indices())).unwrap_or_default();
+        new.iter_mut().zip(last).for_each(|(new, last)| *new = *last);
+        let table = Table {
+            layout,
+            descriptors: Span::of_slice(new),
+            extras: Span::EMPTY,
+            extras_range: ResourceRange::default(),
+        };
+        table.write_fixed_descriptors();
+        Ok(table)
+    }
+
+    pub fn push_descriptor_set(
+        &mut self,
+        point: BindPoint,
+        layout: &PipelineLayout,
+        set: u32,
+        writes: &[Valid<vk::WriteDescriptorSet>],
+    ) -> Result {
+        let table = self.push_table(point, layout, set)?;
+        writes.iter().for_each(|write| table.write(write));
+        Ok(())
+    }
+
+    pub fn push_descriptor_set2(&mut self, info: &Valid<vk::PushDescriptorSetInfoKHR>) -> Result {
+        let layout = required(info.layout())?;
+        bind_points(info.stage_flags)
+            .try_for_each(|point| self.push_descriptor_set(point, layout, info.set, info.descriptor_writes()))
+    }
+
+    pub fn push_descriptor_set_with_template(
+        &mut self,
+        template: &Template,
+        layout: &PipelineLayout,
+        set: u32,
+        data: Untyped,
+    ) -> Result {
+        self.push_table(template.bind_point, layout, set).map(|table| template.apply(table, data))
+    }
+
+    pub fn push_descriptor_set_with_template2(
+        &mut self,
+        info: &Valid<vk::PushDescriptorSetWithTemplateInfoKHR>,
+    ) -> Result {
+        self.push_descriptor_set_with_template(
+            info.descriptor_update_template(),
+            required(info.layout())?,
+            info.set,
+            info.data(),
+        )
+    }
+}

@@ -1,0 +1,153 @@
+//! Command buffers: each is a vector of plain commands, and the state that later commands will capture.
+
+mod bindings;
+mod control;
+mod draw;
+mod dynamic;
+mod graphics;
+mod notes;
+pub mod pool;
+mod query;
+mod rendering;
+mod storage;
+mod subpass;
+mod transfer;
+mod vertex;
+
+use crate::{
+    commands::report::Names,
+    context::log::{InstanceId, leave_instance},
+    ffi::{Error, Result, Valid, require},
+};
+use ash::vk;
+use gpu::{Command, MAX_FEEDBACK_BUFFERS, Recording};
+use resources::ResourceRange;
+use spirv_exec::Program;
+use std::sync::Arc;
+use storage::Storage;
+
+/// What a command buffer keeps when it is reset.
+#[derive(Clone, Copy, Default)]
+pub struct Origin {
+    pub instance: InstanceId,
+    queue_flags: vk::QueueFlags,
+    is_secondary: bool,
+    pub is_reported: bool,
+    /// The device enabled VK_EXT_depth_range_unrestricted.
+    unrestricted_depth: bool,
+}
+
+#[derive(Default)]
+enum Status {
+    #[default]
+    Initial,
+    Recording,
+    Executable(Arc<Recording>),
+}
+
+#[derive(Default)]
+pub struct CommandBuffer {
+    pub origin: Origin,
+    /// The name of the command that is being recorded.
+    pub command: &'static str,
+    /// What the application has named it, while `TUFF_REPORT` is set.
+    pub name: Option<String>,
+    status: Status,
+    /// The first error while recording.
+    failure: Option<vk::Result>,
+    storage: Storage,
+    graphics: graphics::Graphics,
+    vertex_buffers: vertex::VertexBuffers,
+    feedback_buffers: [ResourceRange; MAX_FEEDBACK_BUFFERS],
+    graphics_bindings: bindings::Bound,
+    compute_bindings: bindings::Bound,
+    compute_program: Option<Arc<Program>>,
+    graphics_names: Names,
+    compute_names: Names,
+    is_rendering: bool,
+    render_pass: Option<subpass::PassInstance>,
+}
+
+impl CommandBuffer {
+    fn push(&mut self, command: Command) {
+        self.push_with(|| command);
+    }
+
+    /// Makes the command in its place. Reading it back to copy it would wait for every store before it.
+    #[inline(always)]
+    fn push_with(&mut self, command: impl FnOnce() -> Command) {
+        if self.failure.is_none()
+            && let Err(error) = self.storage.push_with(command)
+        {
+            self.fail(error);
+        }
+    }
+
+    #[inline]
+    pub fn check_recording(&self, command: &str) -> Result {
+        let cause = || format!("VUID-{command}-commandBuffer-recording: the command buffer is not recording");
+        require(matches!(self.status, Status::Recording), cause)?;
+        Ok(platform::allocation::try_check()?)
+    }
+
+    /// Logs the error, and makes `vkEndCommandBuffer` fail.
+    #[cold]
+    pub fn fail(&mut self, error: Error) {
+        let is_out_of_memory = error.code == vk::Result::ERROR_OUT_OF_HOST_MEMORY;
+        if is_out_of_memory {
+            self.storage = Storage::default();
+        }
+        if !is_out_of_memory || self.failure.is_none() {
+            self.origin.instance.enter();
+            error.log(self.command);
+            leave_instance();
+        }
+        self.failure.get_or_insert(error.code);
+    }
+
+    pub fn recorded(&self) -> Result<Arc<Recording>> {
+        match &self.status {
+            Status::Executable(recording) => Ok(recording.clone()),
+            _ => Err(Error::invalid("a command buffer was not recorded to its end, or its recording failed")),
+        }
+    }
+
+    fn reset(&mut self, release_memory: bool) {
+        let CommandBuffer { origin, status, mut storage, .. } = std::mem::take(self);
+        self.origin = origin;
+        if !release_memory {
+            if let Status::Executable(recording) = status {
+                storage.0 = Arc::into_inner(recording).unwrap_or_default();
+            }
+            storage.clear();
+            self.storage = storage;
+        }
+    }
+
+    pub fn reset_command_buffer(&mut self, flags: vk::CommandBufferResetFlags) {
+        self.reset(flags.contains(vk::CommandBufferResetFlags::RELEASE_RESOURCES));
+    }
+
+    pub fn begin_command_buffer(&mut self, info: &Valid<vk::CommandBufferBeginInfo>) {
+        self.reset(false);
+        self.status = Status::Recording;
+        self.graphics.update(|state| &mut state.viewports.unrestricted_depth, self.origin.unrestricted_depth);
+        if self.origin.is_secondary && info.flags.contains(vk::CommandBufferUsageFlags::RENDER_PASS_CONTINUE) {
+            self.is_rendering = true;
+            // SAFETY: a secondary command buffer uses the inheritance info.
+            if let Some(locations) = unsafe { info.inheritance_info() }.and_then(Valid::next) {
+                self.set_rendering_attachment_locations(locations);
+            }
+        }
+    }
+
+    pub fn end_command_buffer(&mut self) -> Result {
+        self.check_recording("vkEndCommandBuffer")?;
+        if let Some(code) = self.failure {
+            self.reset(true);
+            return Err(code.into());
+        }
+        self.status = Status::Executable(Arc::new(std::mem::take(&mut self.storage.0)));
+        Ok(())
+    }
+}

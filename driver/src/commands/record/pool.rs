@@ -1,0 +1,72 @@
+//! Command pools.
+
+use super::{CommandBuffer, Origin, storage::Storage};
+use crate::{
+    context::{Context, limits::QUEUE_FAMILIES},
+    ffi::{Allocator, Error, Result, Valid},
+    objects::pool::Pool,
+};
+use ash::vk;
+use platform::sync::Mutex;
+
+pub struct CommandPool {
+    queue_flags: vk::QueueFlags,
+    buffers: Pool<vk::CommandBuffer>,
+    /// Of the largest command buffer that was freed, for the next one.
+    spare: Mutex<Storage>,
+}
+
+pub fn create_command_pool(
+    _: &Context,
+    info: &Valid<vk::CommandPoolCreateInfo>,
+    allocator: Allocator,
+) -> Result<CommandPool> {
+    let index = info.queue_family_index;
+    let family = QUEUE_FAMILIES
+        .get(index as usize)
+        .ok_or_else(|| Error::invalid(format!("there is no queue family {index}")))?;
+    Ok(CommandPool { queue_flags: family.queue_flags, buffers: Pool::new(allocator), spare: Mutex::default() })
+}
+
+pub fn reset_command_pool(context: &Context, pool: &CommandPool, flags: vk::CommandPoolResetFlags) {
+    let release_memory = flags.contains(vk::CommandPoolResetFlags::RELEASE_RESOURCES);
+    // SAFETY: nothing else may use the pool's command buffers during this command.
+    unsafe { pool.buffers.for_each(|buffer| buffer.reset(release_memory)) };
+    if release_memory {
+        trim_command_pool(context, pool, vk::CommandPoolTrimFlags::empty());
+    }
+}
+
+pub fn trim_command_pool(_: &Context, pool: &CommandPool, _flags: vk::CommandPoolTrimFlags) {
+    *pool.spare.lock() = Storage::default();
+}
+
+pub fn allocate_command_buffers(
+    context: &Context,
+    info: &Valid<vk::CommandBufferAllocateInfo>,
+    out: &mut [vk::CommandBuffer],
+) -> Result {
+    let origin = Origin {
+        instance: context.instance,
+        queue_flags: info.command_pool().queue_flags,
+        is_secondary: info.level == vk::CommandBufferLevel::SECONDARY,
+        is_reported: context.is_reported,
+        unrestricted_depth: context.enabled.has(vk::EXT_DEPTH_RANGE_UNRESTRICTED_NAME),
+    };
+    let CommandPool { buffers, spare, .. } = &**info.command_pool();
+    buffers.allocate(out, |_| {
+        Ok(CommandBuffer { origin, storage: std::mem::take(&mut spare.lock()), ..Default::default() })
+    })
+}
+
+pub fn free_command_buffers(_: &Context, pool: &CommandPool, buffers: &[Valid<vk::CommandBuffer>]) {
+    let mut spare = pool.spare.lock();
+    let keep_storage = |buffer: &mut CommandBuffer| {
+        buffer.reset(false);
+        if buffer.storage.capacity() > spare.capacity() {
+            std::mem::swap(&mut buffer.storage, &mut spare);
+        }
+    };
+    // SAFETY: this command ends the lives of the command buffers.
+    unsafe { pool.buffers.free(buffers, keep_storage) };
+}

@@ -1,0 +1,124 @@
+//! Dynamic rendering, which render passes are also turned into.
+
+use super::CommandBuffer;
+use crate::{
+    commands::pipeline::color_source,
+    ffi::{Result, Valid, clear_words, require},
+    objects::{image::each_aspect, image_view::Target},
+};
+use ash::vk::{self, ImageAspectFlags as Aspects};
+use gpu::{Attachment, ClearAttachments, ClearTarget, Command, Load, MAX_COLOR_ATTACHMENTS, Rendering};
+use resources::SurfaceRef;
+
+/// The value of one aspect, in the first word for depth and for stencil.
+pub fn clear_value(value: vk::ClearValue, aspect: Aspects) -> [u32; 4] {
+    match (aspect, clear_words(value)) {
+        (Aspects::DEPTH, [depth, ..]) => [depth, 0, 0, 0],
+        (Aspects::STENCIL, [_, stencil, ..]) => [stencil & 0xff, 0, 0, 0],
+        (_, color) => color,
+    }
+}
+
+pub fn load(operation: vk::AttachmentLoadOp, value: vk::ClearValue, aspect: Aspects) -> Load {
+    match operation {
+        vk::AttachmentLoadOp::CLEAR => Load::Clear(clear_value(value, aspect)),
+        vk::AttachmentLoadOp::DONT_CARE => Load::DontCare,
+        _ => Load::Keep,
+    }
+}
+
+pub fn resolve(
+    target: Option<&Target>,
+    aspect: Aspects,
+    mode: vk::ResolveModeFlags,
+) -> Option<(SurfaceRef, vk::ResolveModeFlags)> {
+    Some((target.filter(|_| !mode.is_empty())?.surface(aspect)?, mode))
+}
+
+/// A suspended rendering stores everything and resolves nothing, and the one that resumes it loads everything.
+fn attachment(
+    info: &Valid<vk::RenderingAttachmentInfo>,
+    aspect: Aspects,
+    flags: vk::RenderingFlags,
+) -> Option<Attachment> {
+    let (resuming, suspending) =
+        (flags.contains(vk::RenderingFlags::RESUMING), flags.contains(vk::RenderingFlags::SUSPENDING));
+    let resolves = !suspending && !info.resolve_mode.is_empty();
+    Some(Attachment {
+        surface: info.image_view()?.target.surface(aspect)?,
+        load: if resuming { Load::Keep } else { load(info.load_op, info.clear_value, aspect) },
+        store: suspending || info.store_op == vk::AttachmentStoreOp::STORE,
+        resolve: resolves
+            .then(|| resolve(info.resolve_image_view().map(|view| &view.target), aspect, info.resolve_mode))
+            .flatten(),
+    })
+}
+
+impl CommandBuffer {
+    pub(super) fn push_rendering(&mut self, rendering: Rendering) -> Result {
+        require(!self.is_rendering, || "a render pass is already active".to_owned())?;
+        let colors = rendering.colors.len();
+        require(colors <= MAX_COLOR_ATTACHMENTS, || {
+            format!("{colors} colour attachments are more than {MAX_COLOR_ATTACHMENTS}")
+        })?;
+        self.is_rendering = true;
+        self.set_color_sources(&[]);
+        self.push(Command::BeginRendering(Box::new(rendering)));
+        Ok(())
+    }
+
+    pub fn begin_rendering(&mut self, info: &Valid<vk::RenderingInfo>) -> Result {
+        let view = info.color_attachments().first().and_then(|color| color.image_view());
+        self.note_name::<vk::ImageView>(vk::PipelineBindPoint::GRAPHICS, "target", view);
+        self.push_rendering(Rendering {
+            area: info.render_area,
+            layers: if info.view_mask == 0 { info.layer_count } else { 1 },
+            view_mask: info.view_mask,
+            colors: info
+                .color_attachments()
+                .iter()
+                .map(|color| attachment(color, Aspects::COLOR, info.flags))
+                .collect(),
+            depth: info.depth_attachment().and_then(|depth| attachment(depth, Aspects::DEPTH, info.flags)),
+            stencil: info.stencil_attachment().and_then(|stencil| attachment(stencil, Aspects::STENCIL, info.flags)),
+        })
+    }
+
+    pub fn end_rendering(&mut self) -> Result {
+        require(self.is_rendering, || "no render pass is active".to_owned())?;
+        self.is_rendering = false;
+        self.push(Command::EndRendering);
+        Ok(())
+    }
+
+    fn set_color_sources(&mut self, locations: &[u32]) {
+        for index in 0..MAX_COLOR_ATTACHMENTS {
+            self.graphics.update(|state| &mut state.blend.attachments[index].source, color_source(locations, index));
+        }
+    }
+
+    pub fn set_rendering_attachment_locations(&mut self, info: &Valid<vk::RenderingAttachmentLocationInfoKHR>) {
+        // SAFETY: the array is null, or has a location for each attachment.
+        self.set_color_sources(unsafe { info.color_attachment_locations() });
+    }
+
+    /// Shaders read input attachments through their descriptors, so the indices decide nothing.
+    pub fn set_rendering_input_attachment_indices(&mut self, _info: &Valid<vk::RenderingInputAttachmentIndexInfoKHR>) {}
+
+    pub fn clear_attachments(&mut self, clears: &[vk::ClearAttachment], rects: &[vk::ClearRect]) -> Result {
+        require(self.is_rendering, || "attachments can be cleared only inside a render pass".to_owned())?;
+        let mut targets = Vec::new();
+        for clear in clears {
+            for aspect in each_aspect(clear.aspect_mask) {
+                let target = match aspect {
+                    Aspects::DEPTH => ClearTarget::Depth,
+                    Aspects::STENCIL => ClearTarget::Stencil,
+                    _ => ClearTarget::Color(clear.color_attachment),
+                };
+                targets.push((target, clear_value(clear.clear_value, aspect)));
+            }
+        }
+        self.push(Command::ClearAttachments(Box::new(ClearAttachments { targets, rects: rects.to_vec() })));
+        Ok(())
+    }
+}

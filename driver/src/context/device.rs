@@ -1,0 +1,38 @@
+//! What every object needs from its device.
+
+use super::{log::InstanceId, progress::Progress};
+use crate::ffi::{CodeNotifier, Enabled, Error};
+use ash::vk;
+use gpu::Gpu;
+use resources::ResourceTable;
+use std::sync::Arc;
+
+/// A device without its queues. It is all that most commands get of their `VkDevice`.
+pub struct Context {
+    /// Whose messengers hear of this device.
+    pub instance: InstanceId,
+    /// With what the instance enabled.
+    pub enabled: Enabled,
+    pub gpu: Gpu,
+    /// The buffers, images, views, samplers and sets that descriptors and commands refer to.
+    pub resources: Arc<ResourceTable>,
+    pub progress: Arc<Progress>,
+    pub code: CodeNotifier,
+    /// `TUFF_REPORT` names a file that could be opened.
+    pub is_reported: bool,
+}
+
+impl Context {
+    /// What each thread that executes commands does first.
+    pub fn thread_setup(&self) -> impl FnOnce() + Clone + Send + 'static {
+        let (instance, meter) = (self.instance, self.code.meter.clone());
+        move || {
+            instance.enter();
+            meter.watch_this_thread();
+        }
+    }
+}
+
+pub fn cannot_start_thread(error: std::io::Error) -> Error {
+    Error::new(vk::Result::ERROR_INITIALIZATION_FAILED, format!("cannot start a thread: {error}"))
+}

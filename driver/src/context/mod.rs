@@ -1,0 +1,12 @@
+//! What every object needs from its device and its process: the GPU, the log, settings and limits.
+
+mod activity;
+mod device;
+pub mod heap;
+pub mod identity;
+pub mod limits;
+pub mod log;
+pub mod progress;
+pub mod settings;
+
+pub use device::{Context, cannot_start_thread};

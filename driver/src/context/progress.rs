@@ -1,0 +1,80 @@
+//! The one place where a device's threads and its application sleep, so that losing the device wakes them all.
+
+use super::activity::Activity;
+use crate::ffi::{Error, Result};
+use ash::vk;
+use platform::{
+    fork::Process,
+    sync::{Condvar, Mutex},
+};
+use std::{
+    sync::atomic::{AtomicBool, Ordering},
+    time::{Duration, Instant},
+};
+
+/// Another device cannot wake this one, so a wait for a shared timeline looks again, ever less often.
+const FIRST_LOOK: Duration = Duration::from_micros(50);
+const RAREST_LOOK: Duration = Duration::from_millis(10);
+
+#[derive(Default)]
+pub struct Progress {
+    pub activity: Activity,
+    lock: Mutex<()>,
+    made: Condvar,
+    lost: AtomicBool,
+    /// Where the device's threads are.
+    process: Process,
+}
+
+impl Progress {
+    /// Wakes the waiters, after something that they may wait for has changed.
+    pub fn announce(&self) {
+        // A waiter holds the lock from its last look until it sleeps, so it cannot miss this.
+        if self.process.is_current() {
+            drop(self.lock.lock());
+            self.made.notify_all();
+        }
+    }
+
+    pub fn lose(&self) {
+        self.lost.store(true, Ordering::Release);
+        self.announce();
+    }
+
+    pub fn is_lost(&self) -> bool {
+        self.lost.load(Ordering::Acquire)
+    }
+
+    pub fn check(&self) -> Result {
+        if !self.process.is_current() && !self.lost.swap(true, Ordering::AcqRel) {
+            let cause = "the device was made before a fork, and its threads stayed with the parent; make a new one";
+            return Err(Error::new(vk::Result::ERROR_DEVICE_LOST, cause));
+        }
+        if self.is_lost() { Err(vk::Result::ERROR_DEVICE_LOST.into()) } else { Ok(()) }
+    }
+
+    /// Gives `SUCCESS` or `TIMEOUT`. `unannounced` says that `is_over` may turn true without an announcement.
+    pub fn wait_until(
+        &self,
+        nanoseconds: u64,
+        unannounced: bool,
+        mut is_over: impl FnMut() -> bool,
+    ) -> Result<vk::Result> {
+        let start = Instant::now();
+        let mut look = FIRST_LOOK;
+        self.check()?;
+        let mut guard = self.lock.lock();
+        loop {
+            self.check()?;
+            if is_over() {
+                return Ok(vk::Result::SUCCESS);
+            }
+            let left = Duration::from_nanos(nanoseconds).saturating_sub(start.elapsed());
+            if left.is_zero() {
+                return Ok(vk::Result::TIMEOUT);
+            }
+            guard = self.made.wait_for(guard, if unannounced { left.min(look) } else { left });
+            look = RAREST_LOOK.min(look * 2);
+        }
+    }
+}

@@ -1,0 +1,62 @@
+//! Keeps docs/features.md equal to what the driver reports.
+
+use crate::ffi::{DEVICE_EXTENSIONS, Extension, FEATURE_STRUCTS, INSTANCE_EXTENSIONS};
+use std::collections::BTreeSet;
+
+const PAGE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/features.md");
+const UPDATE: &str = "UPDATE_DOCS=1 cargo test --release -p tuff-driver documentation";
+
+fn extension_table(extensions: &[Extension]) -> String {
+    let rows: String =
+        extensions.iter().map(|Extension { name, revision }| format!("| {name} | {revision} |\n")).collect();
+    format!("| Extension | Revision |\n|---|---|\n{rows}")
+}
+
+/// Each feature appears once, under its core version if it has one.
+fn feature_table() -> String {
+    let mut structs = Vec::from_iter(FEATURE_STRUCTS);
+    structs[1..].sort_by_key(|known| !known.name.starts_with("VkPhysicalDeviceVulkan1"));
+    let mut seen = BTreeSet::new();
+    let mut table = "| Struct | Supported | Not supported |\n|---|---|---|\n".to_owned();
+    for known in structs {
+        let new: Vec<_> = known.features.iter().filter(|feature| seen.insert(feature.name)).collect();
+        let names = |supported| {
+            Vec::from_iter(new.iter().filter(|feature| feature.supported == supported).map(|feature| feature.name))
+                .join(", ")
+        };
+        if !new.is_empty() {
+            table += &format!("| {} | {} | {} |\n", known.name, names(true), names(false));
+        }
+    }
+    table
+}
+
+fn limit_table() -> String {
+    let listing =
+        format!("{:#?}", crate::context::limits::limits()).replace("\n        ", " ").replace(",\n    ]", " ]");
+    let pairs = listing.lines().filter_map(|line| line.trim().trim_end_matches(',').split_once(": "));
+    let rows: String = pairs.map(|(name, value)| format!("| {name} | {} |\n", value.replace(" |", ","))).collect();
+    format!("| Limit | Value |\n|---|---|\n{rows}")
+}
+
+#[test]
+fn the_features_page_is_current() {
+    let page = format!(
+        "# Features, extensions and limits\n\n\
+         Tuff implements Vulkan 1.4. This page is generated from the driver, which reads its offer from `driver/api/`:\n\n\
+         ```\n{UPDATE}\n```\n\n\
+         `vulkaninfo` also prints the properties of extensions, and `vulkaninfo --show-formats` the formats.\n\n\
+         ## Features\n\n{}\n## Instance extensions\n\n{}\n## Device extensions\n\n{}\n## Limits\n\n{}",
+        feature_table(),
+        extension_table(INSTANCE_EXTENSIONS),
+        extension_table(DEVICE_EXTENSIONS),
+        limit_table(),
+    );
+    if std::env::var_os("UPDATE_DOCS").is_some() {
+        std::fs::write(PAGE, &page).unwrap();
+    }
+    assert!(
+        std::fs::read_to_string(PAGE).is_ok_and(|committed| committed == page),
+        "docs/features.md is stale: {UPDATE}"
+    );
+}

@@ -1,0 +1,53 @@
+//! What the loader calls: a generated shim for each command, and the table of the objects behind handles.
+
+mod annotations;
+#[cfg(test)]
+mod documentation;
+mod guard;
+mod handles;
+mod lookup;
+
+// The shims keep their C names and all their parameters.
+#[allow(non_snake_case, unused_unsafe, unused_variables, deprecated, mismatched_lifetime_syntaxes)]
+#[allow(clippy::all)]
+mod generated {
+    use super::{
+        guard::{self, enter, enter_mut},
+        lookup::*,
+    };
+    use crate::ffi::*;
+    use ash::vk;
+    use std::ffi::{c_char, c_void};
+
+    /// Every function that a shim calls. A new file of commands is added here.
+    mod functions {
+        pub(super) use crate::commands::{
+            bind_image::*,
+            clock::*,
+            debug::*,
+            device::*,
+            host_copy::*,
+            instance::*,
+            physical::{external::*, formats::*, *},
+            pipeline::{cache::*, shader::*, *},
+            present::{queueing::*, surface::*, swapchain::*, wayland::*, x11::*},
+            queue::*,
+            record::pool::*,
+        };
+        pub(super) use crate::entry::{annotations::*, lookup::*};
+        pub(super) use crate::objects::{
+            buffer::*,
+            descriptor::{layout::*, pool::*, table::*, template::*},
+            image::*,
+            image_view::*,
+            memory::*,
+            private_data::*,
+            query::*,
+            render_pass::*,
+            sampler::*,
+            sync::{event::*, fence::*, semaphore::*},
+        };
+    }
+
+    include!(concat!(env!("OUT_DIR"), "/shims.rs"));
+}

@@ -1,0 +1,110 @@
+//! Buffers and their texel views.
+
+use crate::{
+    context::Context,
+    ffi::{Error, Result, Valid},
+    objects::{
+        image::known_format,
+        memory::{self, Binding, Memory},
+    },
+};
+use ash::vk;
+use resources::{BlockRange, Label, OwnedView, Registration, Resource, ResourceRange};
+use std::sync::OnceLock;
+use texel::{ByteRange, View};
+
+pub const MAX_BUFFER_SIZE: u64 = 1 << 32;
+
+pub struct Buffer {
+    pub size: u64,
+    pub usage: vk::BufferUsageFlags2KHR,
+    memory: OnceLock<Binding>,
+}
+
+impl Buffer {
+    /// The part of the range that lies in the buffer, which also gives `VK_WHOLE_SIZE` its meaning.
+    pub fn range(&self, offset: u64, size: u64) -> ResourceRange {
+        self.memory.get().map_or(ResourceRange::EMPTY, |memory| memory.range().slice(offset as usize, size as usize))
+    }
+
+    pub fn from(&self, offset: u64) -> ResourceRange {
+        self.range(offset, vk::WHOLE_SIZE)
+    }
+
+    pub fn is_bound(&self) -> bool {
+        self.memory.get().is_some()
+    }
+
+    pub fn destroy(&self, label: Label) {
+        self.memory.get().inspect(|memory| memory.registration.destroy(label));
+    }
+}
+
+pub struct BufferView(pub Registration);
+
+impl BufferView {
+    pub fn destroy(&self, label: Label) {
+        self.0.destroy(label);
+    }
+}
+
+pub fn create_buffer(_: &Context, info: &Valid<vk::BufferCreateInfo>) -> Result<Buffer> {
+    if info.size > MAX_BUFFER_SIZE {
+        let cause = format!("{} bytes are more than maxBufferSize, {MAX_BUFFER_SIZE}", info.size);
+        return Err(Error::new(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY, cause));
+    }
+    let old_usage = vk::BufferUsageFlags2KHR::from_raw(info.usage.as_raw().into());
+    let usage = info.next::<vk::BufferUsageFlags2CreateInfoKHR>().map_or(old_usage, |newer| newer.usage);
+    Ok(Buffer { size: info.size, usage, memory: OnceLock::new() })
+}
+
+pub fn get_buffer_memory_requirements(_: &Context, buffer: &Buffer, out: &mut vk::MemoryRequirements) {
+    *out = memory::requirements(buffer.size);
+}
+
+pub fn get_buffer_memory_requirements2(
+    _: &Context,
+    info: &Valid<vk::BufferMemoryRequirementsInfo2>,
+    out: &mut Valid<vk::MemoryRequirements2>,
+) {
+    memory::write_requirements(info.buffer().size, out);
+}
+
+pub fn get_device_buffer_memory_requirements(
+    _: &Context,
+    info: &Valid<vk::DeviceBufferMemoryRequirements>,
+    out: &mut Valid<vk::MemoryRequirements2>,
+) {
+    memory::write_requirements(info.create_info().size, out);
+}
+
+pub fn bind_buffer_memory(_: &Context, buffer: &Buffer, memory: &Memory, offset: u64) -> Result {
+    let bound = buffer.memory.set(memory.bind(offset, buffer.size));
+    bound.map_err(|_| Error::invalid("the buffer is already bound"))
+}
+
+pub fn bind_buffer_memory2(context: &Context, infos: &[Valid<vk::BindBufferMemoryInfo>]) -> Result {
+    for info in infos {
+        bind_buffer_memory(context, info.buffer(), info.memory(), info.memory_offset)?;
+        memory::report_bound(info);
+    }
+    Ok(())
+}
+
+pub fn get_buffer_device_address(_: &Context, info: &Valid<vk::BufferDeviceAddressInfo>) -> vk::DeviceAddress {
+    info.buffer().memory.get().map_or(0, |memory| memory.address)
+}
+
+/// Zero says that addresses cannot be captured for replay.
+pub fn get_buffer_opaque_capture_address(_: &Context, _info: &Valid<vk::BufferDeviceAddressInfo>) -> u64 {
+    0
+}
+
+pub fn create_buffer_view(context: &Context, info: &Valid<vk::BufferViewCreateInfo>) -> Result<BufferView> {
+    let (range, format) = (info.buffer().range(info.offset, info.range), known_format(info.format)?);
+    let bytes = context.resources.bytes_of(range.id).slice(range.offset, range.len);
+    let view = OwnedView::new([bytes, BlockRange::default(), BlockRange::default()], |[memory, ..]| {
+        View::of_buffer(*memory, format)
+    });
+    Ok(BufferView(context.resources.insert(Resource::View { view, bytes: BlockRange::default() }, &[range.id])))
+}

@@ -1,0 +1,51 @@
+//! Descriptor update templates.
+
+use super::{
+    DescriptorSet, Table,
+    table::{Content, ContentKind},
+};
+use crate::{
+    context::Context,
+    ffi::{Result, Untyped, Valid},
+};
+use ash::vk;
+
+pub struct Template {
+    entries: Vec<vk::DescriptorUpdateTemplateEntry>,
+    /// Where push descriptors go.
+    pub bind_point: vk::PipelineBindPoint,
+}
+
+impl Template {
+    pub fn apply(&self, table: Table, data: Untyped) {
+        for entry in &self.entries {
+            let kind = entry.descriptor_type;
+            let elements = table.layout.elements_from(entry.dst_binding, entry.dst_array_element);
+            for (index, element) in elements.take(entry.descriptor_count as usize).enumerate() {
+                let offset = entry.offset.wrapping_add(index.wrapping_mul(entry.stride));
+                // SAFETY: valid usage makes the data hold what each entry describes.
+                unsafe {
+                    match ContentKind::of(kind) {
+                        ContentKind::Image => table.put(element, kind, Content::Image(&data.read(offset))),
+                        ContentKind::Buffer => table.put(element, kind, Content::Buffer(&data.read(offset))),
+                        ContentKind::TexelBuffer => table.put(element, kind, Content::TexelBuffer(&data.read(offset))),
+                        ContentKind::InlineBytes => {
+                            table.put(element, kind, Content::InlineByte(*data.read(entry.offset + index)))
+                        }
+                    }
+                }
+            }
+        }
+    }
+}
+
+pub fn create_descriptor_update_template(
+    _: &Context,
+    info: &Valid<vk::DescriptorUpdateTemplateCreateInfo>,
+) -> Result<Template> {
+    Ok(Template { entries: info.descriptor_update_entries().to_vec(), bind_point: info.pipeline_bind_point })
+}
+
+pub fn update_descriptor_set_with_template(_: &Context, set: &DescriptorSet, template: &Template, data: Untyped) {
+    template.apply(set.table(), data);
+}

@@ -1,0 +1,218 @@
+//! Images: their layout in memory, and what is bound to them.
+
+use crate::{
+    context::{Context, heap},
+    ffi::{Enumeration, Error, Result, Valid},
+    objects::memory::{self, Binding, Memory},
+};
+use ash::vk::{self, ImageAspectFlags as Aspects};
+use resources::{Label, ResourceRange, SurfaceRef};
+use std::sync::OnceLock;
+use texel::{Format, ImageLayout, ImageShape, Span, Surface};
+
+/// `maxResourceSize`. Any image that the heap can hold can be made.
+pub fn max_image_bytes() -> u64 {
+    heap::size().max(1 << 32)
+}
+
+pub struct Image {
+    pub layout: ImageLayout,
+    /// By plane; only the first unless the image is disjoint.
+    memory: [OnceLock<Binding>; 3],
+}
+
+pub fn known_format(format: vk::Format) -> Result<&'static Format> {
+    let unknown = || Error::new(vk::Result::ERROR_FORMAT_NOT_SUPPORTED, format!("format {format:?} is not supported"));
+    Format::get(format).ok_or_else(unknown)
+}
+
+pub fn each_aspect(mask: Aspects) -> impl Iterator<Item = Aspects> {
+    let all = [Aspects::COLOR, Aspects::DEPTH, Aspects::STENCIL, Aspects::PLANE_0, Aspects::PLANE_1, Aspects::PLANE_2];
+    all.into_iter().filter(move |&aspect| mask.contains(aspect))
+}
+
+/// The bytes from the first block of a region to the end of its last.
+pub fn bytes_in_buffer(format: &'static Format, extent: [u32; 3], [row_length, image_height]: [u32; 2]) -> usize {
+    let surface = Surface::of_buffer(Span::EMPTY, format, extent, row_length, image_height);
+    let blocks = |axis: usize| extent[axis].div_ceil(format.block[axis].into()) as usize;
+    (extent[2] as usize).saturating_sub(1) * surface.slice_pitch
+        + blocks(1).saturating_sub(1) * surface.row_pitch
+        + blocks(0) * usize::from(format.bytes)
+}
+
+pub fn plane_index(aspect: Aspects) -> usize {
+    match aspect {
+        Aspects::PLANE_1 => 1,
+        Aspects::PLANE_2 => 2,
+        _ => 0,
+    }
+}
+
+impl Image {
+    pub fn new(shape: ImageShape) -> Image {
+        Image { layout: ImageLayout::new(shape), memory: Default::default() }
+    }
+
+    fn described_by(info: &vk::ImageCreateInfo) -> Result<Image> {
+        let mut image = Image::new(ImageShape {
+            format: known_format(info.format)?,
+            kind: info.image_type,
+            extent: [info.extent.width, info.extent.height, info.extent.depth],
+            levels: info.mip_levels,
+            layers: info.array_layers,
+            samples: info.samples.as_raw(),
+            disjoint: info.flags.contains(vk::ImageCreateFlags::DISJOINT),
+        });
+        // Only copies can give such an image its contents, if it is compressed.
+        image.layout.keeps_decoded = info.tiling == vk::ImageTiling::OPTIMAL
+            && info.initial_layout == vk::ImageLayout::UNDEFINED
+            && info.usage.contains(vk::ImageUsageFlags::SAMPLED)
+            && !info.flags.contains(vk::ImageCreateFlags::BLOCK_TEXEL_VIEW_COMPATIBLE);
+        Ok(image)
+    }
+
+    pub fn shape(&self) -> &ImageShape {
+        &self.layout.shape
+    }
+
+    pub fn is_3d(&self) -> bool {
+        self.shape().kind == vk::ImageType::TYPE_3D
+    }
+
+    /// By plane. A plane that is not bound is empty.
+    pub fn memory(&self) -> [ResourceRange; 3] {
+        self.memory.each_ref().map(|plane| plane.get().map(Binding::range).unwrap_or_default())
+    }
+
+    pub fn bind(&self, plane: usize, memory: &Memory, offset: u64) -> Result {
+        let bound = self.memory[plane].set(memory.bind(offset, self.layout.size(plane)));
+        bound.map_err(|_| Error::invalid("the image is already bound"))
+    }
+
+    pub fn destroy(&self, label: Label) {
+        self.memory.iter().filter_map(OnceLock::get).for_each(|plane| plane.registration.destroy(label.clone()));
+    }
+
+    /// All slices of one level of one aspect.
+    pub fn surface(&self, aspect: Aspects, level: u32) -> SurfaceRef {
+        self.layout.surface(&self.memory(), aspect, level)
+    }
+
+    /// All slices of one level of the decoded texels, if they are kept.
+    pub fn decoded_surface(&self, level: u32) -> Option<SurfaceRef> {
+        Some(self.layout.decoded()?.surface(&self.layout.decoded_memory(&self.memory()), Aspects::COLOR, level))
+    }
+
+    /// Gives `VK_REMAINING_ARRAY_LAYERS` its meaning.
+    pub fn layer_count(&self, first: u32, count: u32) -> u32 {
+        count.min(self.shape().layers.saturating_sub(first))
+    }
+
+    /// Gives `VK_REMAINING_MIP_LEVELS` its meaning.
+    pub fn levels(&self, range: &vk::ImageSubresourceRange) -> std::ops::Range<u32> {
+        range.base_mip_level..range.base_mip_level.saturating_add(range.level_count).min(self.shape().levels)
+    }
+
+    fn size_of(&self, plane: Aspects) -> u64 {
+        self.layout.size(if self.shape().disjoint { plane_index(plane) } else { 0 })
+    }
+
+    fn write_layout(&self, which: &vk::ImageSubresource, out: &mut Valid<vk::SubresourceLayout2KHR>) {
+        out.set_subresource_layout(self.layout.subresource(which.aspect_mask, which.mip_level, which.array_layer));
+        if let Some(raw_copy) = out.next_mut::<vk::SubresourceHostMemcpySizeEXT>() {
+            let SurfaceRef { format, extent: [width, height, slices], .. } =
+                self.surface(which.aspect_mask, which.mip_level);
+            let extent = [width, height, if self.is_3d() { slices } else { 1 }];
+            raw_copy.set_size(bytes_in_buffer(format, extent, [0, 0]) as u64);
+        }
+    }
+}
+
+pub fn create_image(_: &Context, info: &Valid<vk::ImageCreateInfo>) -> Result<Image> {
+    let image = Image::described_by(info)?;
+    let (size, most) = (image.layout.texel_bytes(), max_image_bytes());
+    if size > most {
+        let cause = format!("{size} bytes are more than maxResourceSize, {most}");
+        return Err(Error::new(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY, cause));
+    }
+    Ok(image)
+}
+
+pub fn get_image_memory_requirements(_: &Context, image: &Image, out: &mut vk::MemoryRequirements) {
+    *out = memory::requirements(image.layout.size(0));
+}
+
+pub fn get_image_memory_requirements2(
+    _: &Context,
+    info: &Valid<vk::ImageMemoryRequirementsInfo2>,
+    out: &mut Valid<vk::MemoryRequirements2>,
+) {
+    let plane = info.next::<vk::ImagePlaneMemoryRequirementsInfo>().map_or(Aspects::NONE, |plane| plane.plane_aspect);
+    memory::write_requirements(info.image().size_of(plane), out);
+}
+
+pub fn get_device_image_memory_requirements(
+    _: &Context,
+    info: &Valid<vk::DeviceImageMemoryRequirements>,
+    out: &mut Valid<vk::MemoryRequirements2>,
+) {
+    let size = Image::described_by(info.create_info()).map_or(0, |image| image.size_of(info.plane_aspect));
+    memory::write_requirements(size, out);
+}
+
+pub fn get_image_subresource_layout(
+    _: &Context,
+    image: &Image,
+    which: &vk::ImageSubresource,
+    out: &mut vk::SubresourceLayout,
+) {
+    *out = image.layout.subresource(which.aspect_mask, which.mip_level, which.array_layer);
+}
+
+pub fn get_image_subresource_layout2(
+    _: &Context,
+    image: &Image,
+    which: &Valid<vk::ImageSubresource2KHR>,
+    out: &mut Valid<vk::SubresourceLayout2KHR>,
+) {
+    image.write_layout(&which.image_subresource, out);
+}
+
+pub fn get_device_image_subresource_layout(
+    _: &Context,
+    info: &Valid<vk::DeviceImageSubresourceInfoKHR>,
+    out: &mut Valid<vk::SubresourceLayout2KHR>,
+) {
+    if let Ok(image) = Image::described_by(info.create_info()) {
+        image.write_layout(&info.subresource().image_subresource, out);
+    }
+}
+
+/// Every layout is the same in memory.
+pub fn transition_image_layout(_: &Context, _transitions: &[Valid<vk::HostImageLayoutTransitionInfoEXT>]) {}
+
+// No image is sparse.
+
+pub fn get_image_sparse_memory_requirements(
+    _: &Context,
+    _image: &Image,
+    out: Enumeration<vk::SparseImageMemoryRequirements>,
+) {
+    let _ = out.fill_none();
+}
+
+pub fn get_image_sparse_memory_requirements2(
+    _: &Context,
+    _info: &Valid<vk::ImageSparseMemoryRequirementsInfo2>,
+    out: Enumeration<Valid<vk::SparseImageMemoryRequirements2>>,
+) {
+    let _ = out.fill_none();
+}
+
+pub fn get_device_image_sparse_memory_requirements(
+    _: &Context,
+    _info: &Valid<vk::DeviceImageMemoryRequirements>,
+    out: Enumeration<Valid<vk::SparseImageMemoryRequirements2>>,
+) {
+    let _ = out.fill_none();
+}

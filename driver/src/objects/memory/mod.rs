@@ -1,0 +1,170 @@
+//! Device memory. There is one type: local, visible, coherent, cached, and always mapped.
+
+pub mod external;
+
+pub use resources::Block;
+
+use crate::{
+    context::{Context, heap::Reservation},
+    ffi::{Error, Result, Untyped, Valid},
+};
+use ash::vk;
+use resources::{BlockRange, Label, Registration, Resource, ResourceRange, ResourceTable};
+use std::{ffi::c_void, sync::Arc};
+
+pub const ALIGNMENT: usize = Block::ALIGNMENT;
+const TYPE_BITS: u32 = 1;
+
+pub struct Memory {
+    registration: Registration,
+    block: Arc<Block>,
+    /// Missing where the application lends its own memory, or a swapchain has made it.
+    _reservation: Option<Reservation>,
+}
+
+/// The part of an allocation that a buffer or a plane of an image is bound to.
+pub struct Binding {
+    pub registration: Registration,
+    len: usize,
+    /// Of the first byte.
+    pub address: vk::DeviceAddress,
+}
+
+impl Binding {
+    /// All the bytes.
+    #[inline]
+    pub fn range(&self) -> ResourceRange {
+        ResourceRange { id: self.registration.id(), offset: 0, len: self.len }
+    }
+}
+
+impl Memory {
+    /// The memory of a swapchain's image.
+    pub fn of_block(resources: &Arc<ResourceTable>, block: Arc<Block>) -> Memory {
+        let registration = resources.insert(Resource::Bytes(BlockRange::new(block.clone())), &[]);
+        Memory { registration, block, _reservation: None }
+    }
+
+    /// The binding is lost when the memory is freed.
+    pub fn bind(&self, offset: u64, len: u64) -> Binding {
+        let bytes = BlockRange::new(self.block.clone()).slice(offset as usize, len as usize);
+        let (address, len) = (bytes.span().as_ptr() as u64, bytes.span().len());
+        let registration = self.registration.table().insert(Resource::Bytes(bytes), &[self.registration.id()]);
+        Binding { registration, len, address }
+    }
+
+    pub fn destroy(&self, label: Label) {
+        self.registration.destroy(label);
+    }
+}
+
+pub fn requirements(size: u64) -> vk::MemoryRequirements {
+    vk::MemoryRequirements { size, alignment: ALIGNMENT as u64, memory_type_bits: TYPE_BITS }
+}
+
+pub fn write_requirements(size: u64, out: &mut Valid<vk::MemoryRequirements2>) {
+    out.set_memory_requirements(requirements(size));
+    if let Some(dedicated) = out.next_mut::<vk::MemoryDedicatedRequirements>() {
+        dedicated.set_prefers_dedicated_allocation(vk::FALSE);
+        dedicated.set_requires_dedicated_allocation(vk::FALSE);
+    }
+}
+
+/// Binding cannot fail, and `VkBindMemoryStatus` says so.
+pub fn report_bound<T: vk::TaggedStructure>(info: &Valid<T>) {
+    info.next::<vk::BindMemoryStatusKHR>().into_iter().for_each(|status| status.result().set(vk::Result::SUCCESS));
+}
+
+fn allocate_block(info: &Valid<vk::MemoryAllocateInfo>) -> Result<Block> {
+    let len = info.allocation_size as usize;
+    if let Some(import) = info.next::<vk::ImportMemoryFdInfoKHR>().filter(|import| !import.handle_type.is_empty()) {
+        if import.handle_type != vk::ExternalMemoryHandleTypeFlags::OPAQUE_FD {
+            let cause = format!("{:?} cannot be imported", import.handle_type);
+            return Err(Error::new(vk::Result::ERROR_INVALID_EXTERNAL_HANDLE, cause));
+        }
+        // SAFETY: the descriptor is handed over for import.
+        return unsafe { external::import(import.fd, len) };
+    }
+    let exportable = info.next::<vk::ExportMemoryAllocateInfo>().is_some_and(|export| !export.handle_types.is_empty());
+    let block = if exportable { Block::shareable(len) } else { Block::new(len) };
+    block
+        .map_err(|error| Error::new(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY, format!("cannot get {len} bytes: {error}")))
+}
+
+pub fn allocate_memory(context: &Context, info: &Valid<vk::MemoryAllocateInfo>) -> Result<Memory> {
+    let lent = info.next::<vk::ImportMemoryHostPointerInfoEXT>().filter(|import| !import.handle_type.is_empty());
+    let (reservation, block) = match lent {
+        // SAFETY: the application keeps the range valid until the memory is freed and the work that uses it has ended.
+        Some(import) => (None, unsafe { Block::lent(import.p_host_pointer.cast(), info.allocation_size as usize) }),
+        None => (Some(Reservation::new(info.allocation_size)?), allocate_block(info)?),
+    };
+    let block = Arc::new(block);
+    let flags = info.next::<vk::MemoryAllocateFlagsInfo>().map(|info| info.flags).unwrap_or_default();
+    let registration = match flags.contains(vk::MemoryAllocateFlags::DEVICE_ADDRESS) {
+        true => context.resources.insert_addressable(BlockRange::new(block.clone())),
+        false => context.resources.insert(Resource::Bytes(BlockRange::new(block.clone())), &[]),
+    };
+    Ok(Memory { registration, block, _reservation: reservation })
+}
+
+pub fn map_memory(
+    _: &Context,
+    memory: &Memory,
+    offset: u64,
+    _size: u64,
+    _flags: vk::MemoryMapFlags,
+    out: &mut *mut c_void,
+) {
+    *out = memory.block.span().skip(offset as usize).as_ptr().cast();
+}
+
+pub fn map_memory2(context: &Context, info: &Valid<vk::MemoryMapInfoKHR>, out: &mut *mut c_void) {
+    map_memory(context, info.memory(), info.offset, info.size, info.flags, out);
+}
+
+pub fn get_device_memory_commitment(_: &Context, memory: &Memory, out: &mut u64) {
+    *out = memory.block.span().len() as u64;
+}
+
+pub fn get_memory_fd(_: &Context, info: &Valid<vk::MemoryGetFdInfoKHR>, out: &mut i32) -> Result {
+    external::export(&info.memory().block).map(|descriptor| *out = descriptor)
+}
+
+/// It may not be asked about opaque descriptors, and those are the only kind.
+pub fn get_memory_fd_properties(
+    _: &Context,
+    _kind: vk::ExternalMemoryHandleTypeFlags,
+    _descriptor: i32,
+    _out: &mut Valid<vk::MemoryFdPropertiesKHR>,
+) -> vk::Result {
+    vk::Result::ERROR_INVALID_EXTERNAL_HANDLE
+}
+
+pub fn get_memory_host_pointer_properties(
+    _: &Context,
+    _kind: vk::ExternalMemoryHandleTypeFlags,
+    _pointer: Untyped,
+    out: &mut Valid<vk::MemoryHostPointerPropertiesEXT>,
+) {
+    out.set_memory_type_bits(TYPE_BITS);
+}
+
+/// Zero says that addresses cannot be captured for replay.
+pub fn get_device_memory_opaque_capture_address(
+    _: &Context,
+    _info: &Valid<vk::DeviceMemoryOpaqueCaptureAddressInfo>,
+) -> u64 {
+    0
+}
+
+// Memory that is coherent, always mapped and paged by the system needs none of these.
+
+pub fn unmap_memory(_: &Context, _memory: &Memory) {}
+
+pub fn unmap_memory2(_: &Context, _info: &Valid<vk::MemoryUnmapInfoKHR>) {}
+
+pub fn flush_mapped_memory_ranges(_: &Context, _ranges: &[Valid<vk::MappedMemoryRange>]) {}
+
+pub fn invalidate_mapped_memory_ranges(_: &Context, _ranges: &[Valid<vk::MappedMemoryRange>]) {}
+
+pub fn set_device_memory_priority(_: &Context, _memory: &Memory, _priority: f32) {}

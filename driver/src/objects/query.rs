@@ -1,0 +1,41 @@
+//! Query pools, as the host sees them.
+
+use crate::{
+    context::Context,
+    ffi::{Error, Result, Valid},
+};
+use ash::vk;
+use gpu::{QueryKind, QueryPool};
+use std::sync::Arc;
+use texel::Span;
+
+pub fn create_query_pool(_: &Context, info: &Valid<vk::QueryPoolCreateInfo>) -> Result<Arc<QueryPool>> {
+    let kind = match info.query_type {
+        vk::QueryType::OCCLUSION => QueryKind::Occlusion,
+        vk::QueryType::PIPELINE_STATISTICS => QueryKind::Statistics(info.pipeline_statistics),
+        vk::QueryType::TIMESTAMP => QueryKind::Timestamp,
+        vk::QueryType::TRANSFORM_FEEDBACK_STREAM_EXT => QueryKind::TransformFeedback,
+        vk::QueryType::PRIMITIVES_GENERATED_EXT => QueryKind::PrimitivesGenerated,
+        vk::QueryType::MESH_PRIMITIVES_GENERATED_EXT => QueryKind::MeshPrimitivesGenerated,
+        other => return Err(Error::invalid(format!("query type {other:?} is not supported"))),
+    };
+    Ok(Arc::new(QueryPool::new(kind, info.query_count)))
+}
+
+pub fn reset_query_pool(_: &Context, pool: &QueryPool, first: u32, count: u32) {
+    pool.reset(first..first + count);
+}
+
+pub fn get_query_pool_results(
+    context: &Context,
+    pool: &QueryPool,
+    first: u32,
+    count: u32,
+    out: Span,
+    stride: u64,
+    flags: vk::QueryResultFlags,
+) -> Result<vk::Result> {
+    let available = pool.read(first..first + count, out, stride as usize, flags, &|| context.progress.is_lost());
+    context.progress.check()?;
+    Ok(if available { vk::Result::SUCCESS } else { vk::Result::NOT_READY })
+}

@@ -1,0 +1,126 @@
+//! Render passes and framebuffers, reduced to what turning each subpass into a rendering needs.
+
+use crate::{
+    context::Context,
+    ffi::{Result, Valid},
+    objects::image_view::Target,
+};
+use ash::vk;
+use std::sync::Arc;
+
+/// Attachments are named by their index.
+pub struct RenderPass {
+    pub attachments: Vec<AttachmentOperations>,
+    pub subpasses: Vec<Subpass>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Operations {
+    pub load: vk::AttachmentLoadOp,
+    pub store: vk::AttachmentStoreOp,
+}
+
+#[derive(Clone, Copy)]
+pub struct AttachmentOperations {
+    pub color_or_depth: Operations,
+    pub stencil: Operations,
+    pub may_alias: bool,
+}
+
+#[derive(Default)]
+pub struct Subpass {
+    pub view_mask: u32,
+    pub inputs: Vec<Option<usize>>,
+    pub colors: Vec<Option<usize>>,
+    /// Empty, or one for each colour attachment.
+    pub color_resolves: Vec<Option<usize>>,
+    pub depth_stencil: Option<usize>,
+    pub depth_stencil_resolve: Option<usize>,
+    pub depth_resolve_mode: vk::ResolveModeFlags,
+    pub stencil_resolve_mode: vk::ResolveModeFlags,
+}
+
+impl Subpass {
+    pub fn reads(&self, attachment: usize) -> bool {
+        self.inputs.contains(&Some(attachment))
+    }
+
+    pub fn renders_to(&self, attachment: usize) -> bool {
+        self.colors.contains(&Some(attachment)) || self.depth_stencil == Some(attachment)
+    }
+
+    pub fn uses(&self, attachment: usize) -> bool {
+        self.reads(attachment)
+            || self.renders_to(attachment)
+            || self.color_resolves.contains(&Some(attachment))
+            || self.depth_stencil_resolve == Some(attachment)
+    }
+}
+
+pub struct Framebuffer {
+    /// Empty where the views are given when the pass begins.
+    pub targets: Vec<Target>,
+    pub layers: u32,
+}
+
+fn used(attachment: u32) -> Option<usize> {
+    (attachment != vk::ATTACHMENT_UNUSED).then_some(attachment as usize)
+}
+
+/// The two versions of the create info name their members alike, but share no type.
+macro_rules! read_render_pass {
+    ($info:expr) => {{
+        let attachments = $info.attachments().iter().map(|attachment| AttachmentOperations {
+            color_or_depth: Operations { load: attachment.load_op, store: attachment.store_op },
+            stencil: Operations { load: attachment.stencil_load_op, store: attachment.stencil_store_op },
+            may_alias: attachment.flags.contains(vk::AttachmentDescriptionFlags::MAY_ALIAS),
+        });
+        let subpasses = $info.subpasses().iter().map(|subpass| Subpass {
+            inputs: subpass.input_attachments().iter().map(|reference| used(reference.attachment)).collect(),
+            colors: subpass.color_attachments().iter().map(|reference| used(reference.attachment)).collect(),
+            color_resolves: subpass.resolve_attachments().iter().map(|reference| used(reference.attachment)).collect(),
+            depth_stencil: subpass.depth_stencil_attachment().and_then(|reference| used(reference.attachment)),
+            ..Default::default()
+        });
+        RenderPass { attachments: attachments.collect(), subpasses: subpasses.collect() }
+    }};
+}
+
+const GRANULARITY: vk::Extent2D = vk::Extent2D { width: 1, height: 1 };
+
+pub fn create_render_pass2(_: &Context, info: &Valid<vk::RenderPassCreateInfo2>) -> Result<Arc<RenderPass>> {
+    let mut pass = read_render_pass!(info);
+    for (subpass, description) in pass.subpasses.iter_mut().zip(info.subpasses()) {
+        subpass.view_mask = description.view_mask;
+        if let Some(resolve) = description.next::<vk::SubpassDescriptionDepthStencilResolve>() {
+            let reference = resolve.depth_stencil_resolve_attachment();
+            subpass.depth_stencil_resolve = reference.and_then(|reference| used(reference.attachment));
+            subpass.depth_resolve_mode = resolve.depth_resolve_mode;
+            subpass.stencil_resolve_mode = resolve.stencil_resolve_mode;
+        }
+    }
+    Ok(Arc::new(pass))
+}
+
+pub fn create_render_pass(_: &Context, info: &Valid<vk::RenderPassCreateInfo>) -> Result<Arc<RenderPass>> {
+    let mut pass = read_render_pass!(info);
+    if let Some(multiview) = info.next::<vk::RenderPassMultiviewCreateInfo>() {
+        pass.subpasses.iter_mut().zip(multiview.view_masks()).for_each(|(subpass, &mask)| subpass.view_mask = mask);
+    }
+    Ok(Arc::new(pass))
+}
+
+pub fn create_framebuffer(_: &Context, info: &Valid<vk::FramebufferCreateInfo>) -> Result<Framebuffer> {
+    let imageless = info.flags.contains(vk::FramebufferCreateFlags::IMAGELESS);
+    // SAFETY: the views are used unless the framebuffer is imageless.
+    let views = if imageless { &[] } else { unsafe { info.attachments() } };
+    Ok(Framebuffer { targets: views.iter().map(|view| view.object().target).collect(), layers: info.layers })
+}
+
+pub fn get_render_area_granularity(_: &Context, _pass: &RenderPass, out: &mut vk::Extent2D) {
+    *out = GRANULARITY;
+}
+
+pub fn get_rendering_area_granularity(_: &Context, _info: &Valid<vk::RenderingAreaInfoKHR>, out: &mut vk::Extent2D) {
+    *out = GRANULARITY;
+}

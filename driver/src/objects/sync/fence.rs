@@ -1,0 +1,59 @@
+//! Fences.
+
+use super::timeline::{Payload, Signal, Wait, wait_for};
+use crate::{
+    context::Context,
+    ffi::{Result, Valid, require},
+};
+use ash::vk;
+
+pub struct Fence(Payload);
+
+impl Fence {
+    pub fn signal(&self) -> Signal {
+        Signal { timeline: self.0.current(), value: None }
+    }
+
+    fn wait(&self) -> Wait {
+        let timeline = self.0.current();
+        Wait { value: timeline.next_signal(), timeline }
+    }
+}
+
+pub fn create_fence(_: &Context, info: &Valid<vk::FenceCreateInfo>) -> Result<Fence> {
+    let exportable = info.next::<vk::ExportFenceCreateInfo>().is_some_and(|export| !export.handle_types.is_empty());
+    Payload::new(info.flags.contains(vk::FenceCreateFlags::SIGNALED).into(), exportable).map(Fence)
+}
+
+pub fn reset_fences(_: &Context, fences: &[Valid<vk::Fence>]) {
+    for Fence(payload) in fences.iter().map(|fence| &**fence.object()) {
+        payload.restore_permanent();
+        payload.current().consume_all();
+    }
+}
+
+pub fn get_fence_status(context: &Context, fence: &Fence) -> Result<vk::Result> {
+    context.progress.check()?;
+    Ok(if fence.wait().is_over() { vk::Result::SUCCESS } else { vk::Result::NOT_READY })
+}
+
+pub fn wait_for_fences(
+    context: &Context,
+    fences: &[Valid<vk::Fence>],
+    all: bool,
+    nanoseconds: u64,
+) -> Result<vk::Result> {
+    let waits: Vec<_> = fences.iter().map(|fence| fence.object().wait()).collect();
+    wait_for(&context.progress, &waits, !all, nanoseconds).inspect(|_| context.code.notify())
+}
+
+pub fn import_fence_fd(_: &Context, info: &Valid<vk::ImportFenceFdInfoKHR>) -> Result {
+    let kind = info.handle_type;
+    require(kind == vk::ExternalFenceHandleTypeFlags::OPAQUE_FD, || format!("{kind:?} cannot be imported"))?;
+    // SAFETY: the descriptor is handed over for import.
+    unsafe { info.fence().0.import(info.fd, info.flags.contains(vk::FenceImportFlags::TEMPORARY)) }
+}
+
+pub fn get_fence_fd(_: &Context, info: &Valid<vk::FenceGetFdInfoKHR>, out: &mut i32) -> Result {
+    info.fence().0.export().map(|descriptor| *out = descriptor)
+}
