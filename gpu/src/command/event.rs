@@ -1,7 +1,7 @@
 //! A flag that the host and the queues set and wait for.
 
-use crate::schedule::gpu::ABANDON_POLL;
 use platform::sync::{Condvar, Mutex};
+use std::time::Duration;
 
 #[derive(Debug, Default)]
 pub struct Event {
@@ -27,3 +27,6 @@ impl Event {
         }
     }
 }
+
+/// How often a wait looks whether the device was abandoned.
+pub(super) const ABANDON_POLL: Duration = Duration::from_millis(100);

@@ -1,13 +1,11 @@
 //! Query pools and the commands on them.
 
-use crate::data::counts::{Count, Counts};
-use crate::schedule::gpu::ABANDON_POLL;
+use super::event::ABANDON_POLL;
 use ash::vk;
 use ash::vk::QueryResultFlags;
 use platform::allocation;
-use platform::fork::Lazy;
 use platform::sync::{Condvar, Mutex};
-use resources::{Pinned, ResourceRange};
+use resources::ResourceRange;
 use std::ops::Range;
 use std::sync::Arc;
 use texel::Span;
@@ -23,15 +21,12 @@ pub enum QueryKind {
 }
 
 impl QueryKind {
-    fn values(self, counts: &Counts, stream: usize) -> Vec<u64> {
-        let stream = counts.streams.get(stream).copied().unwrap_or_default();
+    /// How many values a result has, without its availability.
+    fn value_count(self) -> usize {
         match self {
-            QueryKind::Occlusion => vec![counts[Count::SamplesPassed]],
-            QueryKind::Statistics(flags) => simd::set_bits(flags.as_raw()).map(|bit| counts.statistic(bit)).collect(),
-            QueryKind::Timestamp => vec![platform::clock::monotonic().as_nanos() as u64],
-            QueryKind::TransformFeedback => vec![stream.written, stream.offered],
-            QueryKind::PrimitivesGenerated => vec![stream.generated],
-            QueryKind::MeshPrimitivesGenerated => vec![counts[Count::MeshPrimitives]],
+            QueryKind::Statistics(flags) => flags.as_raw().count_ones() as usize,
+            QueryKind::TransformFeedback => 2,
+            _ => 1,
         }
     }
 }
@@ -63,7 +58,7 @@ impl QueryPool {
         flags: QueryResultFlags,
         abandoned: &dyn Fn() -> bool,
     ) -> bool {
-        let partial = vec![0; self.kind.values(&Counts::default(), 0).len()];
+        let partial = vec![0; self.kind.value_count()];
         let mut results = self.results.lock();
         let mut all_available = true;
         for (place, query) in (queries.start as usize..results.len().min(queries.end as usize)).enumerate() {
@@ -87,17 +82,19 @@ impl QueryPool {
         all_available
     }
 
-    /// With several views, the first query holds the total and the others nothing.
-    fn finish(&self, query: u32, views: u32, counts: &Counts, stream: usize) {
+    pub(crate) fn kind(&self) -> QueryKind {
+        self.kind
+    }
+
+    /// Makes a query available for each view, from `query` on, with the values that `result_of` gives for that view.
+    pub(crate) fn publish(&self, query: u32, views: u32, result_of: impl Fn(usize) -> Vec<u64>) {
         let mut results = self.results.lock();
         for (view, result) in results.iter_mut().skip(query as usize).take(views as usize).enumerate() {
-            *result = Some(self.kind.values(if view == 0 { counts } else { &NOTHING }, stream));
+            *result = Some(result_of(view));
         }
         self.finished.notify_all();
     }
 }
-
-static NOTHING: Lazy<Counts> = Lazy::new(Counts::default);
 
 /// Inside multiview rendering, `End` and `Timestamp` also make the further queries of the views available.
 #[derive(Debug)]
@@ -127,41 +124,4 @@ pub enum QueryCommand {
         stride: usize,
         flags: QueryResultFlags,
     },
-}
-
-/// The queries that a command buffer has begun and not ended.
-#[derive(Default)]
-pub(crate) struct ActiveQueries<'a>(Vec<Active<'a>>);
-
-struct Active<'a> {
-    pool: &'a Arc<QueryPool>,
-    query: u32,
-    stream: u32,
-    counts: Counts,
-}
-
-impl<'a> ActiveQueries<'a> {
-    pub fn add(&mut self, counts: &Counts) {
-        self.0.iter_mut().for_each(|active| active.counts += counts);
-    }
-
-    pub fn run(&mut self, command: &'a QueryCommand, views: u32, resources: &Pinned, abandoned: &dyn Fn() -> bool) {
-        match command {
-            &QueryCommand::Begin { ref pool, query, stream } => {
-                self.0.push(Active { pool, query, stream, counts: Counts::default() });
-            }
-            QueryCommand::End { pool, query } => {
-                let ended = |active: &mut Active| Arc::ptr_eq(active.pool, pool) && active.query == *query;
-                for active in self.0.extract_if(.., ended) {
-                    pool.finish(*query, views, &active.counts, active.stream as usize);
-                }
-            }
-            QueryCommand::Timestamp { pool, query } => pool.finish(*query, views, &NOTHING, 0),
-            QueryCommand::Reset { pool, queries } => pool.reset(queries.clone()),
-            QueryCommand::Copy { pool, queries, to, stride, flags } => {
-                let to = resources.bytes_for(*to, "a copy of query results");
-                pool.read(queries.clone(), to, *stride, *flags, abandoned);
-            }
-        }
-    }
 }

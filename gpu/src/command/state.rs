@@ -1,22 +1,12 @@
 //! Graphics state. All of it is dynamic: no change here ever compiles anything.
 
+use super::limits::MAX_COLOR_ATTACHMENTS;
 use ash::vk;
 use resources::ResourceRange;
 use smallvec::SmallVec;
 use spirv_exec::Program;
 use std::sync::Arc;
 use texel::Format;
-
-pub const MAX_COLOR_ATTACHMENTS: usize = 8;
-pub const MAX_VIEWPORTS: usize = 16;
-pub const MAX_VERTEX_BUFFERS: usize = 32;
-pub const MAX_SAMPLES: usize = 8;
-pub const MAX_STREAMS: usize = 4;
-pub const MAX_FEEDBACK_BUFFERS: usize = 4;
-pub const MAX_TESSELLATION_LEVEL: u32 = 64;
-pub const MAX_POINT_SIZE: f32 = 256.0;
-pub const MAX_LINE_WIDTH: f32 = 64.0;
-pub const SUBPIXEL_BITS: u32 = 8;
 
 #[derive(Clone, Debug, Default)]
 pub struct GraphicsState {

@@ -1,30 +1,26 @@
 //! What geometry hands to the tiles: vertex records, primitives, and which tiles each primitive touches.
 
+use super::captured::Captured;
 use super::grid::{Grid, Rect};
-use crate::stages::geometry::feedback::Captured;
+use super::pass::item::ItemIndex;
+use super::record::{Group, MAX_GROUPS, Record};
+use bytemuck::{Pod, Zeroable};
 use platform::allocation;
 
-/// Four words of a vertex record. The first group is x and y in subpixels, depth, and 1/w; fragment inputs follow.
-pub(crate) type Group = [u32; 4];
-
-pub(crate) const MAX_GROUPS: usize = 64;
-
-/// A vertex record and whatever follows it. One size for all makes the reference thin and its indexing free.
-pub(crate) type Record = [Group; MAX_GROUPS];
-
 /// The draw that a primitive belongs to, its viewport, and its facing.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
+#[repr(transparent)]
 pub(crate) struct Tag(pub u32);
 
 impl Tag {
     #[inline(always)]
-    pub fn new(item: usize, viewport: usize, front: bool) -> Tag {
-        Tag((item << 5 | viewport << 1) as u32 | u32::from(front))
+    pub fn new(item: ItemIndex, viewport: usize, front: bool) -> Tag {
+        Tag((item.0 << 5 | viewport << 1) as u32 | u32::from(front))
     }
 
     #[inline(always)]
-    pub fn item(self) -> usize {
-        self.0 as usize >> 5
+    pub fn item(self) -> ItemIndex {
+        ItemIndex(self.0 as usize >> 5)
     }
 
     #[inline(always)]
@@ -43,9 +39,22 @@ impl Tag {
     }
 }
 
-/// Where the three records start, then the `Tag`. Flat inputs come from the first record. For a clear, the first word
-/// is the rectangle's number.
-pub(crate) type Primitive = Group;
+/// A primitive in a batch, or one rectangle of a clear.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct BinnedPrimitive {
+    /// Where the three vertex records start. Flat inputs come from the first. See also `clear_rect`.
+    pub records: [u32; 3],
+    pub tag: Tag,
+}
+
+impl BinnedPrimitive {
+    /// For a clear, which has no records: the index of its rectangle.
+    #[inline(always)]
+    pub fn clear_rect(&self) -> usize {
+        self.records[0] as usize
+    }
+}
 
 /// A vector that can be written past its end, so that whole SIMD vectors can be stored. It never shrinks.
 #[derive(Default)]
@@ -77,6 +86,14 @@ pub(crate) struct Run {
     pub tile: u32,
     pub first: u32,
     pub end: u32,
+}
+
+/// The runs that one batch has for a tile.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Visit {
+    pub batch: u32,
+    pub runs: Run,
+    pub primitives: u32,
 }
 
 #[derive(Default)]
@@ -138,21 +155,21 @@ impl Batch {
     }
 
     #[inline(always)]
-    pub fn primitives(&self, run: &Run) -> &[Primitive] {
-        &self.primitives.groups[run.first as usize..run.end as usize]
+    pub fn primitives(&self, run: &Run) -> &[BinnedPrimitive] {
+        bytemuck::must_cast_slice(&self.primitives.groups[run.first as usize..run.end as usize])
     }
 
-    /// As `allocate`, for primitives, which must then be binned in order.
+    /// As `allocate`, for the words of `BinnedPrimitive`s, which must then be binned in order.
     #[inline(always)]
-    pub fn allocate_primitives(&mut self, count: usize, spare: usize) -> (u32, &mut [Primitive]) {
+    pub fn allocate_primitives(&mut self, count: usize, spare: usize) -> (u32, &mut [Group]) {
         self.primitives.allocate(count, spare)
     }
 
     #[inline]
-    pub fn add(&mut self, [a, b, c]: [u32; 3], tag: Tag, grid: &Grid, layer: u32, pixels: Rect) {
-        let (number, place) = self.allocate_primitives(1, 0);
-        place[0] = [a, b, c, tag.0];
-        self.bin_under(number, grid, layer, pixels);
+    pub fn add(&mut self, records: [u32; 3], tag: Tag, grid: &Grid, layer: u32, pixels: Rect) {
+        let (index, words) = self.allocate_primitives(1, 0);
+        words[0] = bytemuck::must_cast(BinnedPrimitive { records, tag });
+        self.bin_under(index, grid, layer, pixels);
     }
 
     /// `pixels` must lie in the grid's area and not be empty.

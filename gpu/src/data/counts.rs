@@ -1,7 +1,6 @@
 //! What the stages count, for queries and the report.
 
-use super::outcome::Fate;
-use crate::command::state::MAX_STREAMS;
+use crate::command::limits::MAX_STREAMS;
 use std::ops::{AddAssign, Index, IndexMut};
 
 /// Up to `MeshInvocations`, in the order of `VkQueryPipelineStatisticFlagBits`.
@@ -80,4 +79,17 @@ impl AddAssign<&Counts> for Counts {
             total.written += stream.written;
         }
     }
+}
+
+/// Each primitive of the last stage before rasterization is counted once, under the first of these that applies.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fate {
+    CullPrimitive,
+    CullDistance,
+    /// Wholly outside the view volume and the half-spaces of `ClipDistance`, or not a number.
+    ViewVolume,
+    Face,
+    /// It covers no sample of the render area, or the rasterizer is off.
+    NoCoverage,
+    Rasterized,
 }

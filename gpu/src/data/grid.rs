@@ -1,6 +1,6 @@
 //! Rectangles of pixels, and the tiles of a render area.
 
-use crate::command::recording::Rendering;
+use crate::command::rendering::Rendering;
 use ash::vk;
 
 pub(crate) const TILE_SHIFT: i32 = 6;
@@ -99,11 +99,14 @@ impl Grid {
         }
     }
 
-    /// A tile's top left pixel and its layer.
-    pub fn locate(&self, tile: u32) -> ([i32; 2], u32) {
+    /// A tile's top left pixel.
+    pub fn origin_of(&self, tile: u32) -> [i32; 2] {
         let number = (tile % self.tiles_per_layer()) as i32;
         let corner = |start: i32, index: i32| ((start >> TILE_SHIFT) + index) << TILE_SHIFT;
-        let origin = [corner(self.area.left, number % self.columns), corner(self.area.top, number / self.columns)];
-        (origin, tile / self.tiles_per_layer())
+        [corner(self.area.left, number % self.columns), corner(self.area.top, number / self.columns)]
+    }
+
+    pub fn layer_of(&self, tile: u32) -> u32 {
+        tile / self.tiles_per_layer()
     }
 }

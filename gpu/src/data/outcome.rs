@@ -1,13 +1,9 @@
 //! What became of each draw and dispatch, for those who ask why a triangle is missing.
 
-use super::counts::{Count, Counts};
+use super::counts::{Count, Counts, Fate};
+use crate::command::recording::Mark;
 use resources::SurfaceRef;
-use std::any::Any;
-use std::sync::Arc;
 use std::time::Duration;
-
-/// The caller's own description of a command, which comes back with its outcome.
-pub type Mark = Arc<dyn Any + Send + Sync>;
 
 #[derive(Clone, Debug)]
 pub struct Outcome {
@@ -19,19 +15,6 @@ pub struct Outcome {
     /// Where a draw's first colour attachment ends up: its resolve target, if it has one.
     pub target: Option<SurfaceRef>,
     pub(crate) counts: Counts,
-}
-
-/// Each primitive of the last stage before rasterization is counted once, under the first of these that applies.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Fate {
-    CullPrimitive,
-    CullDistance,
-    /// Wholly outside the view volume and the half-spaces of `ClipDistance`, or not a number.
-    ViewVolume,
-    Face,
-    /// It covers no sample of the render area, or the rasterizer is off.
-    NoCoverage,
-    Rasterized,
 }
 
 /// What became of the samples that primitives covered. The last five add up to the first.
@@ -84,3 +67,7 @@ impl Outcome {
         Duration::from_nanos(self.counts[Count::Nanoseconds])
     }
 }
+
+/// An index into the outcomes of one command buffer.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct OutcomeIndex(pub usize);

@@ -1,6 +1,7 @@
 //! Vertices and primitives between stages.
 
-use super::plan::linkage::{Origin, row_of};
+use super::plan::programs::row_of;
+use super::plan::varying::Origin;
 use platform::allocation;
 use simd::{Lanes, Simd, WAVE};
 use spirv_exec::{Output, Slot, Table};

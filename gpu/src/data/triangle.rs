@@ -1,8 +1,7 @@
 //! The arithmetic of a projected primitive, one to a lane. Culling, rasterization and shading share it, so they agree.
 
-use super::batch::Group;
 use super::grid::Rect;
-use crate::command::state::SUBPIXEL_BITS;
+use crate::command::limits::SUBPIXEL_BITS;
 use simd::{F32, I32, Mask, Simd, U32, Vector, WIDTH};
 
 /// Subpixels in a pixel.
@@ -32,29 +31,6 @@ where
 #[inline(always)]
 pub(crate) fn rect_of([left, top, right, bottom]: &[[i32; WIDTH]; 4], lane: usize) -> Rect {
     Rect { left: left[lane], top: top[lane], right: right[lane] + 1, bottom: bottom[lane] + 1 }
-}
-
-/// Reads one group for each lane, as four vectors.
-#[inline(always)]
-pub(crate) fn load_groups<S: Simd>(simd: S, group: impl Fn(usize) -> Group) -> [U32<S>; 4] {
-    let mut rows = [simd.u32(0); 4];
-    for (lane, row) in rows.iter_mut().enumerate() {
-        *row = simd.quads([group(lane), group(lane + 4), group(lane + 8), group(lane + 12)]);
-    }
-    U32::transpose_quads(rows)
-}
-
-/// Writes one group for each lane, `stride` groups apart.
-#[inline(always)]
-pub(crate) fn store_groups<S: Simd>(components: [U32<S>; 4], groups: &mut [Group], stride: usize) {
-    let groups = &mut groups[..(WIDTH - 1) * stride + 1];
-    let rows = U32::transpose_quads(components);
-    for lane in 0..4 {
-        let quads: [Group; 4] = bytemuck::must_cast(rows[lane].to_array());
-        for quad in 0..4 {
-            groups[(4 * quad + lane) * stride] = quads[quad];
-        }
-    }
 }
 
 /// Corners in subpixels. Differences between them fit 24 bits, and so are exact as floats.

@@ -1,63 +1,53 @@
 //! Walks a command buffer.
 
-use super::gpu::{Gpu, Lost};
-use super::pass::{Flush, Listeners, Pass};
-use crate::command::query::{ActiveQueries, QueryCommand};
-use crate::command::recording::{Command, Predicate, Recording};
+use super::pass::Pass;
+use super::queries::CountCollector;
+use super::round::Flush;
+use super::unordered::{run_dispatch, run_transfer};
+use super::workers::Workers;
+use crate::command::draw::Predicate;
+use crate::command::query::QueryCommand;
+use crate::command::recording::{Command, Mark, Recording};
 use crate::data::counts::Counts;
-use crate::data::outcome::{Mark, Outcome};
-use crate::stages::compute;
+use crate::data::outcome::Outcome;
+use crate::data::pass::items::Listeners;
 use crate::stages::geometry::feedback::Feedback;
 use platform::allocation;
 use resources::Pinned;
 use spirv_exec::Fault;
 
-pub(crate) fn execute<'a>(
-    gpu: &'a Gpu,
+pub(super) fn execute<'a>(
+    workers: &'a Workers,
     recording: &'a Recording,
     resources: &'a Pinned,
     outcomes: &'a mut Vec<Outcome>,
-) -> Result<(), Lost> {
-    let ledger = Ledger { queries: ActiveQueries::default(), outcomes };
-    let mut executor = Executor { gpu, resources, pass: None, mark: None, predicate: None, ledger, open_queries: 0 };
+) -> Result<(), Fault> {
+    let collector = CountCollector::new(outcomes);
+    let mut executor =
+        Executor { workers, resources, pass: None, mark: None, predicate: None, collector, open_queries: 0 };
     executor.run(recording)?;
-    Ok(executor.end_rendering()?)
-}
-
-/// Where counts end up.
-pub(crate) struct Ledger<'a> {
-    pub queries: ActiveQueries<'a>,
-    outcomes: &'a mut Vec<Outcome>,
-}
-
-impl Ledger<'_> {
-    pub fn add(&mut self, counts: &Counts, outcome: Option<usize>) {
-        self.queries.add(counts);
-        if let Some(outcome) = outcome {
-            self.outcomes[outcome].counts += counts;
-        }
-    }
+    executor.end_rendering()
 }
 
 struct Executor<'a> {
-    gpu: &'a Gpu,
+    workers: &'a Workers,
     resources: &'a Pinned,
     pass: Option<Pass<'a>>,
     mark: Option<&'a Mark>,
     predicate: Option<Predicate>,
-    ledger: Ledger<'a>,
-    /// Runs ahead of the ledger, because a pass holds query commands back until its draws are done.
+    collector: CountCollector<'a>,
+    /// Runs ahead of the collector, because a pass holds query commands back until its draws are done.
     open_queries: u32,
 }
 
 impl<'a> Executor<'a> {
     fn run(&mut self, recording: &'a Recording) -> Result<(), Fault> {
         let commands = recording.commands.iter();
-        commands.take_while(|_| !self.gpu.is_abandoned()).try_for_each(|command| self.step(recording, command))
+        commands.take_while(|_| !self.workers.is_abandoned()).try_for_each(|command| self.step(recording, command))
     }
 
     fn step(&mut self, recording: &'a Recording, command: &'a Command) -> Result<(), Fault> {
-        let (gpu, resources) = (self.gpu, self.resources);
+        let (workers, resources) = (self.workers, self.resources);
         allocation::check();
         match command {
             Command::Draw(_) | Command::Dispatch(_) | Command::ClearAttachments(_) => {
@@ -68,12 +58,12 @@ impl<'a> Executor<'a> {
             Command::EndConditional => self.predicate = None,
             Command::BeginRendering(rendering) => {
                 self.end_rendering()?;
-                self.pass = Some(Pass::new(gpu, resources, rendering));
+                self.pass = Some(Pass::new(workers, resources, rendering));
             }
             Command::EndRendering => self.end_rendering()?,
             Command::Barrier => self.flush(Flush::Partial)?,
             Command::Transfer(transfer) => {
-                transfer.run(gpu.config.level, &gpu.pool, &|memory, user| resources.bytes_for(memory, user))
+                run_transfer(workers, transfer, &|memory, user| resources.bytes_for(memory, user))
             }
             Command::Execute(secondary) => self.run(secondary)?,
             Command::Query(command) => self.query(command),
@@ -81,7 +71,7 @@ impl<'a> Executor<'a> {
                 self.flush(Flush::Partial)?;
                 event.set(*value);
             }
-            Command::WaitEvent(event) => event.wait(|| gpu.is_abandoned()),
+            Command::WaitEvent(event) => event.wait(|| workers.is_abandoned()),
             Command::BeginTransformFeedback(buffers) => {
                 self.swap_feedback(Some(Feedback::new(buffers, resources)))?;
             }
@@ -100,33 +90,24 @@ impl<'a> Executor<'a> {
         let predicate = self.predicate.map(|predicate| (read(predicate.value), predicate.inverted));
         let skipped = predicate.is_some_and(|(value, inverted)| (value == 0) != inverted);
         let outcome = self.mark.take().map(|mark| {
-            allocation::push(
-                self.ledger.outcomes,
-                Outcome {
-                    mark: mark.clone(),
-                    skipped,
-                    predicate: predicate.map(|(value, _)| value),
-                    target: self.pass.as_ref().and_then(Pass::first_target),
-                    counts: Counts::default(),
-                },
-            );
-            self.ledger.outcomes.len() - 1
+            self.collector.add_outcome(Outcome {
+                mark: mark.clone(),
+                skipped,
+                predicate: predicate.map(|(value, _)| value),
+                target: self.pass.as_ref().and_then(Pass::first_target),
+                counts: Counts::default(),
+            })
         });
         match (command, &mut self.pass) {
             _ if skipped => {}
             (Command::Draw(draw), Some(pass)) => {
-                pass.draw(recording, draw, Listeners { queries: self.open_queries > 0, outcome }, &mut self.ledger)?;
+                pass.draw(recording, draw, Listeners { queries: self.open_queries > 0, outcome }, &mut self.collector)?;
             }
             (Command::ClearAttachments(clear), Some(pass)) => pass.clear(clear),
-            (Command::Dispatch(dispatch), _) => self.ledger.add(
-                &compute::dispatch(
-                    self.gpu,
-                    dispatch,
-                    recording.bindings(dispatch.bound, self.resources),
-                    outcome.is_some(),
-                )?,
-                outcome,
-            ),
+            (Command::Dispatch(dispatch), _) => {
+                let bindings = recording.bindings(dispatch.bound, self.resources);
+                self.collector.add(&run_dispatch(self.workers, dispatch, bindings, outcome.is_some())?, outcome);
+            }
             _ => {}
         }
         Ok(())
@@ -140,7 +121,7 @@ impl<'a> Executor<'a> {
         }
         match &mut self.pass {
             Some(pass) => pass.hold_back(command),
-            None => self.ledger.queries.run(command, 1, self.resources, &|| self.gpu.is_abandoned()),
+            None => self.collector.queries.run(command, 1, self.resources, &|| self.workers.is_abandoned()),
         }
     }
 
@@ -150,7 +131,7 @@ impl<'a> Executor<'a> {
     }
 
     fn flush(&mut self, flush: Flush) -> Result<(), Fault> {
-        self.pass.as_mut().map_or(Ok(()), |pass| pass.flush(flush, &mut self.ledger))
+        self.pass.as_mut().map_or(Ok(()), |pass| pass.flush(flush, &mut self.collector))
     }
 
     fn end_rendering(&mut self) -> Result<(), Fault> {

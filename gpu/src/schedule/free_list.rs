@@ -2,7 +2,7 @@
 
 use platform::sync::Mutex;
 
-pub(crate) struct Stash<T>(Mutex<Vec<T>>);
+pub(super) struct Stash<T>(Mutex<Vec<T>>);
 
 impl<T> Default for Stash<T> {
     fn default() -> Self {
@@ -26,10 +26,4 @@ impl<T> Stash<T> {
         self.put(item);
         result
     }
-}
-
-/// Hands a vector's allocation to elements of the same size, such as the same type with another lifetime.
-pub(crate) fn emptied<T, U>(vector: Vec<T>) -> Vec<U> {
-    // Collecting happens in place.
-    vector.into_iter().map_while(|_| None).collect()
 }

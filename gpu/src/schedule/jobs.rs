@@ -1,7 +1,8 @@
 //! Cuts a pass's geometry into jobs of about equal size: parts of a large draw, or many small draws.
 
+use crate::data::pass::item::{ItemIndex, ItemPart};
 use crate::data::pass::items::Items;
-use std::ops::Range;
+use crate::data::pass::work_size::WorkSize;
 
 /// In primitives. The size must not depend on the number of threads, or the results of subgroup operations would.
 const LARGEST_JOB: u64 = 2048;
@@ -13,7 +14,7 @@ const ITEM_COST: u64 = 24;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Cursor {
-    item: usize,
+    item: ItemIndex,
     unit: u64,
 }
 
@@ -25,7 +26,7 @@ pub(super) struct Job {
 
 pub(super) fn job_size(items: &Items) -> u64 {
     let (mut total, mut smallest) = (0u64, SMALLEST_JOB);
-    for (units, cost) in (0..items.len()).map(|item| items.units(item)) {
+    for WorkSize { units, unit_cost: cost } in (0..items.len()).map(|item| items.units(ItemIndex(item))) {
         total = units.saturating_mul(cost).saturating_add(total + ITEM_COST);
         // A job should fill a wave.
         smallest = smallest.max(cost * simd::WAVE as u64);
@@ -38,21 +39,21 @@ pub(super) fn job_size(items: &Items) -> u64 {
 
 impl Cursor {
     pub fn is_at_end(&self, items: &Items) -> bool {
-        self.item >= items.len()
+        self.item.0 >= items.len()
     }
 
     pub fn next_job(&mut self, items: &Items, size: u64) -> Option<Job> {
         let start = *self;
         let mut room = size;
         while room > 0 && !self.is_at_end(items) {
-            let (units, cost) = items.units(self.item);
+            let WorkSize { units, unit_cost: cost } = items.units(self.item);
             let left = units - self.unit;
             // Workers take turns at this, so small draws skip the division.
             let taken = if left.saturating_mul(cost) <= room { left } else { room.div_ceil(cost) };
             room = room.saturating_sub(taken * cost + ITEM_COST);
             self.unit += taken;
             if self.unit == units {
-                *self = Cursor { item: self.item + 1, unit: 0 };
+                *self = Cursor { item: self.item.next(), unit: 0 };
             }
         }
         (!start.is_at_end(items)).then_some(Job { start, end: *self })
@@ -60,11 +61,12 @@ impl Cursor {
 }
 
 impl Job {
-    /// Each item's number and the units of it that belong to the job.
-    pub fn parts(self, items: &Items) -> impl Iterator<Item = (usize, Range<u64>)> {
-        (self.start.item..self.end.item + usize::from(self.end.unit > 0)).map(move |item| {
+    /// The units of each item that belong to the job.
+    pub fn parts(self, items: &Items) -> impl Iterator<Item = ItemPart> {
+        (self.start.item.0..self.end.item.0 + usize::from(self.end.unit > 0)).map(ItemIndex).map(move |item| {
             let first = if item == self.start.item { self.start.unit } else { 0 };
-            (item, first..if item == self.end.item { self.end.unit } else { items.units(item).0 })
+            let end = if item == self.end.item { self.end.unit } else { items.units(item).units };
+            ItemPart { item, units: first..end }
         })
     }
 }

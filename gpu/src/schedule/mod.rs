@@ -1,10 +1,30 @@
 //! Decides what runs when, and on which thread.
 
-pub(crate) mod executor;
-pub(crate) mod free_list;
+#[forbid(unsafe_code)]
+mod executor;
+#[forbid(unsafe_code)]
+mod free_list;
+#[forbid(unsafe_code)]
 pub(crate) mod gpu;
-pub(crate) mod jobs;
-pub(crate) mod pass;
-pub(crate) mod pool;
-pub(crate) mod round;
-pub(crate) mod work_queues;
+#[forbid(unsafe_code)]
+mod indirect;
+#[forbid(unsafe_code)]
+mod jobs;
+#[allow(unsafe_code)]
+mod lend;
+#[forbid(unsafe_code)]
+pub(crate) mod lost;
+#[forbid(unsafe_code)]
+mod pass;
+#[forbid(unsafe_code)]
+mod pool;
+#[forbid(unsafe_code)]
+mod queries;
+#[forbid(unsafe_code)]
+mod round;
+#[forbid(unsafe_code)]
+mod unordered;
+#[forbid(unsafe_code)]
+mod work_queues;
+#[forbid(unsafe_code)]
+mod workers;

@@ -1,18 +1,27 @@
 //! A render pass instance: collects draws, and runs them when their results are needed.
 
-use super::executor::Ledger;
-use super::gpu::Gpu;
+use super::indirect::draws_of;
+use super::queries::CountCollector;
 use super::round;
+use super::round::{Binner, Flush};
+use super::unordered::run_tasks;
+use super::workers::Workers;
+use crate::command::draw::{Draw, DrawKind, DrawParameters};
 use crate::command::query::QueryCommand;
-use crate::command::recording::{ClearAttachments, Draw, DrawKind, Recording, Rendering};
+use crate::command::recording::Recording;
+use crate::command::rendering::{ClearAttachments, Rendering};
 use crate::command::state::GraphicsState;
+use crate::data::counts::Counts;
 use crate::data::grid::Grid;
-use crate::data::pass::item::{Item, arguments, draw_constants};
-use crate::data::pass::items::{Items, NewDraw};
+use crate::data::pass::context::Frame;
+use crate::data::pass::item::{ItemIndex, draw_constants};
+use crate::data::pass::items::{Items, Listeners, NewDraw, RecordedPlan};
 use crate::data::plan::draw::Plan;
-use crate::data::plan::linkage::{Linkage, Programs};
+use crate::data::plan::linkage::Linkage;
+use crate::data::plan::programs::Programs;
 use crate::stages::geometry::feedback::Feedback;
-use crate::stages::geometry::mesh::MeshWork;
+use crate::stages::geometry::input::{indexed_range, plain_range};
+use crate::stages::geometry::task::{TaskStage, mesh_slices};
 use platform::allocation;
 use resources::{Pinned, SurfaceRef};
 use spirv_exec::Fault;
@@ -23,47 +32,20 @@ use std::sync::atomic::AtomicBool;
 /// What the waiting draws may hold before they are run.
 const PENDING_BUDGET: usize = 32 << 20;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Flush {
-    /// Only to make room: tiles that nothing has touched stay as they are.
-    Overflow,
-    /// The pass goes on, and every attachment is left in memory.
-    Partial,
-    Last,
+/// A query command that waits for the draws before it.
+struct DeferredQuery<'a> {
+    /// The first item that comes after it.
+    before: ItemIndex,
+    command: &'a QueryCommand,
 }
 
-/// Who wants a draw's counts.
-#[derive(Clone, Copy)]
-pub(crate) struct Listeners {
-    pub queries: bool,
-    pub outcome: Option<usize>,
-}
-
-/// What the workers share during a flush.
-pub(crate) struct Frame<'a> {
-    pub level: simd::Level,
-    pub rendering: &'a Rendering,
-    pub grid: Grid,
-    pub items: &'a Items<'a>,
-    pub resources: &'a Pinned,
-    pub captures: bool,
-}
-
-impl<'a> Frame<'a> {
-    #[inline(always)]
-    pub fn item(&self, number: usize) -> Item<'a> {
-        self.items.get(number, self.resources)
-    }
-}
-
-pub(crate) struct Pass<'a> {
-    gpu: &'a Gpu,
+pub(super) struct Pass<'a> {
+    workers: &'a Workers,
     resources: &'a Pinned,
     rendering: &'a Rendering,
     grid: Grid,
     items: Items<'a>,
-    /// Each with the number of items before it.
-    held_back: Vec<(usize, &'a QueryCommand)>,
+    held_back: Vec<DeferredQuery<'a>>,
     linkages: BTreeMap<[usize; 7], Option<Arc<Linkage<'a>>>>,
     /// For each tile, whether it has had its load operations. Empty until a round is not the last.
     started: Vec<AtomicBool>,
@@ -71,13 +53,13 @@ pub(crate) struct Pass<'a> {
 }
 
 impl<'a> Pass<'a> {
-    pub fn new(gpu: &'a Gpu, resources: &'a Pinned, rendering: &'a Rendering) -> Pass<'a> {
+    pub fn new(workers: &'a Workers, resources: &'a Pinned, rendering: &'a Rendering) -> Pass<'a> {
         Pass {
-            gpu,
+            workers,
             resources,
             rendering,
             grid: Grid::new(rendering),
-            items: gpu.items.take(Items::default).recycled(),
+            items: workers.items.take(Items::default).recycled(),
             held_back: Vec::new(),
             linkages: BTreeMap::new(),
             started: Vec::new(),
@@ -99,7 +81,7 @@ impl<'a> Pass<'a> {
     }
 
     pub fn hold_back(&mut self, command: &'a QueryCommand) {
-        allocation::push(&mut self.held_back, (self.items.len(), command));
+        allocation::push(&mut self.held_back, DeferredQuery { before: ItemIndex(self.items.len()), command });
     }
 
     pub fn draw(
@@ -107,49 +89,59 @@ impl<'a> Pass<'a> {
         recording: &'a Recording,
         draw: &Draw,
         listeners: Listeners,
-        ledger: &mut Ledger<'a>,
+        collector: &mut CountCollector<'a>,
     ) -> Result<(), Fault> {
         let (state, is_mesh) = (&recording.states[draw.state as usize], draw.kind == DrawKind::Mesh);
         if !self.prepare_plan(recording, state, is_mesh, listeners.outcome.is_some()) {
             return Ok(());
         }
         let view_mask = self.rendering.view_mask;
-        for (draw_index, words) in arguments(draw, self.resources) {
+        for (draw_index, parameters) in draws_of(draw, self.resources) {
             for view in simd::set_bits(view_mask.max(1)).map(|view| (view_mask != 0).then_some(view as u8)) {
                 let draw = NewDraw { command: draw, draw_index, view, listeners };
-                if is_mesh {
-                    self.draw_mesh(draw, [words[0], words[1], words[2]], ledger)?;
-                } else {
-                    self.items.add_vertices(draw, words, self.resources);
-                    self.keep_to_budget(ledger)?;
-                }
+                let Some(RecordedPlan { plan, .. }) = self.items.last_plan() else { return Ok(()) };
+                let (range, strips) = match parameters {
+                    DrawParameters::Vertices(vertices) => (plain_range(vertices, plan), None),
+                    DrawParameters::Indexed(indices) => {
+                        indexed_range(indices, &recording.buffers[draw.command.buffers as usize], plan, self.resources)
+                    }
+                    DrawParameters::Mesh(grid) => {
+                        self.draw_mesh(draw, [grid.group_count_x, grid.group_count_y, grid.group_count_z], collector)?;
+                        continue;
+                    }
+                };
+                self.items.add_vertices(draw, range, strips);
+                self.keep_to_budget(collector)?;
             }
         }
         Ok(())
     }
 
     #[inline(never)]
-    fn draw_mesh(&mut self, draw: NewDraw, grid: [u32; 3], ledger: &mut Ledger<'a>) -> Result<(), Fault> {
-        let Some(&(ref plan, recording)) = self.items.last_plan() else { return Ok(()) };
+    fn draw_mesh(&mut self, draw: NewDraw, grid: [u32; 3], collector: &mut CountCollector<'a>) -> Result<(), Fault> {
+        let Some(&RecordedPlan { ref plan, recording }) = self.items.last_plan() else { return Ok(()) };
         let (programs, bindings) = (plan.linkage.programs, recording.bindings(draw.command.bound, self.resources));
         let constants = draw_constants(draw.draw_index, draw.view.map(u32::from));
-        for mut work in MeshWork::slices(&programs, grid) {
-            let counts = work.run_tasks(self.gpu, &programs, bindings, constants)?;
+        for mut work in mesh_slices(&programs, grid) {
+            let counts = match TaskStage::new(&work, &programs, bindings, constants) {
+                Some(stage) => run_tasks(self.workers, &stage, &mut work)?,
+                None => Counts::default(),
+            };
             self.items.add_mesh(draw, work, &counts);
-            self.keep_to_budget(ledger)?;
+            self.keep_to_budget(collector)?;
         }
         Ok(())
     }
 
     #[inline(always)]
-    fn keep_to_budget(&mut self, ledger: &mut Ledger<'a>) -> Result<(), Fault> {
-        if self.items.bytes() > PENDING_BUDGET { self.flush(Flush::Overflow, ledger) } else { Ok(()) }
+    fn keep_to_budget(&mut self, collector: &mut CountCollector<'a>) -> Result<(), Fault> {
+        if self.items.bytes() > PENDING_BUDGET { self.flush(Flush::Overflow, collector) } else { Ok(()) }
     }
 
     /// Makes the last plan of the items this draw's. Returns false if its stages cannot draw.
     #[inline(always)]
     fn prepare_plan(&mut self, recording: &'a Recording, state: &'a GraphicsState, mesh: bool, audited: bool) -> bool {
-        let fits = |&(ref plan, source): &(Plan, &Recording)| {
+        let fits = |&RecordedPlan { ref plan, recording: source }: &RecordedPlan| {
             std::ptr::eq(plan.state, state)
                 && std::ptr::eq(source, recording)
                 && (plan.linkage.programs.mesh.is_some(), plan.audited) == (mesh, audited)
@@ -166,51 +158,51 @@ impl<'a> Pass<'a> {
         true
     }
 
-    pub fn flush(&mut self, flush: Flush, ledger: &mut Ledger<'a>) -> Result<(), Fault> {
-        let gpu = self.gpu;
+    pub fn flush(&mut self, flush: Flush, collector: &mut CountCollector<'a>) -> Result<(), Fault> {
+        let workers = self.workers;
         let frame = Frame {
-            level: gpu.config.level,
+            level: workers.config.level,
             rendering: self.rendering,
             grid: self.grid,
             items: &self.items,
             resources: self.resources,
             captures: self.feedback.is_some(),
         };
-        let mut binner = round::Binner::default();
+        let mut binner = Binner::default();
         loop {
-            let batches = binner.next_round(gpu, &frame)?;
+            let batches = binner.next_round(workers, &frame)?;
             if let Some(feedback) = &mut self.feedback {
                 batches.iter().for_each(|batch| feedback.write(&batch.captured, &frame));
             }
-            let done = binner.is_done(frame.items) || gpu.is_abandoned();
+            let done = binner.is_done(frame.items) || workers.is_abandoned();
             let flush = if done { flush } else { Flush::Overflow };
             if flush != Flush::Last {
                 let missing = self.grid.tiles() as usize - self.started.len();
                 allocation::reserve(&mut self.started, missing);
                 self.started.resize_with(self.grid.tiles() as usize, AtomicBool::default);
             }
-            round::shade(gpu, &frame, &batches, &self.started, flush)?;
-            batches.into_iter().rev().for_each(|batch| gpu.batches.put(batch));
+            round::shade(workers, &frame, &batches, &self.started, flush)?;
+            batches.into_iter().rev().for_each(|batch| workers.batches.put(batch));
             if done {
                 break;
             }
         }
         if self.items.is_counted() || !self.held_back.is_empty() {
-            self.settle_counts(ledger);
+            self.settle_counts(collector);
         }
         self.items.clear();
         Ok(())
     }
 
-    fn settle_counts(&mut self, ledger: &mut Ledger<'a>) {
+    fn settle_counts(&mut self, collector: &mut CountCollector<'a>) {
         let views = self.rendering.view_mask.count_ones().max(1);
         let mut commands = self.held_back.drain(..).peekable();
-        for position in 0..=self.items.len() {
-            while let Some((_, command)) = commands.next_if(|held| held.0 == position) {
-                ledger.queries.run(command, views, self.resources, &|| self.gpu.is_abandoned());
+        for item in (0..=self.items.len()).map(ItemIndex) {
+            while let Some(DeferredQuery { command, .. }) = commands.next_if(|query| query.before == item) {
+                collector.queries.run(command, views, self.resources, &|| self.workers.is_abandoned());
             }
-            if let Some(tally) = self.items.tally(position) {
-                ledger.add(&tally.counts.lock(), tally.outcome);
+            if let Some(tally) = self.items.tally(item) {
+                collector.add(&tally.counts.lock(), tally.outcome);
             }
         }
     }
@@ -218,6 +210,6 @@ impl<'a> Pass<'a> {
 
 impl Drop for Pass<'_> {
     fn drop(&mut self) {
-        self.gpu.items.put(std::mem::take(&mut self.items).recycled());
+        self.workers.items.put(std::mem::take(&mut self.items).recycled());
     }
 }

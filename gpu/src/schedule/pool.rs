@@ -1,5 +1,6 @@
 //! The worker pool. A caller works on its own task, and idle workers join it.
 
+use super::lend::{LentTask, lend};
 use super::work_queues::Tickets;
 use platform::fork::Process;
 use platform::sync::{Condvar, Mutex, MutexGuard};
@@ -18,7 +19,7 @@ const STACK_BYTES: usize = 2 << 20;
 const WORKER_ADDRESS_SPACE: u64 = 72 << 20;
 
 #[derive(Default)]
-pub(crate) struct Pool {
+pub(super) struct Pool {
     shared: Arc<Shared>,
     workers: OnceLock<Vec<Thread>>,
     /// Where the workers are.
@@ -44,7 +45,7 @@ struct Board {
 
 struct Job {
     id: u64,
-    task: &'static (dyn Fn() + Sync),
+    task: LentTask,
     seats: usize,
     running: usize,
     panic: Option<Box<dyn Any + Send>>,
@@ -102,12 +103,12 @@ impl Pool {
         if seats == 0 {
             return task();
         }
-        // SAFETY: only the lifetime changes. Workers use the task while they are counted in `running`, and `retire`
-        // waits for that count to reach zero before this function returns or unwinds.
-        let shared_task = unsafe { std::mem::transmute::<&(dyn Fn() + Sync), &'static (dyn Fn() + Sync)>(task) };
-        let id = self.shared.post(shared_task, seats);
-        let own_panic = catch_unwind(AssertUnwindSafe(task)).err();
-        if let Some(panic) = self.shared.retire(id).or(own_panic) {
+        let panic = lend(task, |lent| {
+            let id = self.shared.post(lent, seats);
+            let own_panic = catch_unwind(AssertUnwindSafe(task)).err();
+            self.shared.retire(id).or(own_panic)
+        });
+        if let Some(panic) = panic {
             resume_unwind(panic);
         }
     }
@@ -143,7 +144,7 @@ impl Shared {
         self.posted.notify_all();
     }
 
-    fn post(&self, task: &'static (dyn Fn() + Sync), seats: usize) -> u64 {
+    fn post(&self, task: LentTask, seats: usize) -> u64 {
         let mut board = self.board.lock();
         let id = board.next_id;
         board.next_id += 1;
@@ -185,10 +186,10 @@ impl Shared {
             };
             job.seats -= 1;
             job.running += 1;
-            let (id, task, seats) = (job.id, job.task, job.seats);
+            let (id, task, seats) = (job.id, job.task.clone(), job.seats);
             drop(board);
             self.wake_for(seats);
-            let panic = catch_unwind(AssertUnwindSafe(task)).err();
+            let panic = catch_unwind(AssertUnwindSafe(move || task.call())).err();
             board = self.board.lock();
             let position = board.position(id);
             let job = &mut board.jobs[position];

@@ -1,14 +1,13 @@
 //! One round of a pass: geometry until the bins are full, then the tiles.
 
-use super::gpu::Gpu;
 use super::jobs::{Cursor, job_size};
-use super::pass::{Flush, Frame};
 use super::work_queues::Stretches;
-use crate::command::recording::Load;
-use crate::data::batch::{Batch, Run, group_by_tile, sort_by_tile};
+use super::workers::Workers;
+use crate::command::rendering::Load;
+use crate::data::batch::{Batch, Run, Visit, group_by_tile, sort_by_tile};
+use crate::data::pass::context::Frame;
 use crate::data::pass::items::Items;
 use crate::stages::raster::TileWork;
-use crate::stages::raster::bin_reader::Visit;
 use platform::allocation;
 use platform::sync::Mutex;
 use spirv_exec::Fault;
@@ -18,6 +17,15 @@ use std::sync::atomic::Ordering::Relaxed;
 
 /// When the batches reach this size, they are shaded before geometry goes on.
 const BIN_BUDGET: usize = 32 << 20;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Flush {
+    /// Only to make room: tiles that nothing has touched stay as they are.
+    Overflow,
+    /// The pass goes on, and every attachment is left in memory.
+    Partial,
+    Last,
+}
 
 /// Runs jobs in parallel and yields their batches in order.
 #[derive(Default)]
@@ -34,11 +42,11 @@ impl Binner {
     }
 
     /// Where a round ends depends on the sizes of the batches alone, not on how far the workers got.
-    pub fn next_round(&mut self, gpu: &Gpu, frame: &Frame) -> Result<Vec<Batch>, Fault> {
+    pub fn next_round(&mut self, workers: &Workers, frame: &Frame) -> Result<Vec<Batch>, Fault> {
         let (mut ahead, size) = (self.cursor, job_size(frame.items));
-        let width = std::iter::from_fn(|| ahead.next_job(frame.items, size)).take(gpu.pool.threads()).count();
+        let width = std::iter::from_fn(|| ahead.next_job(frame.items, size)).take(workers.pool.threads()).count();
         let shared = Mutex::new(&mut *self);
-        gpu.share(width, &gpu.geometry, |machine, scratch, ()| {
+        workers.share(width, &workers.geometry, |machine, scratch, ()| {
             let mut binner = shared.lock();
             let Some(job) = (binner.bytes < BIN_BUDGET).then(|| binner.cursor.next_job(frame.items, size)).flatten()
             else {
@@ -47,7 +55,7 @@ impl Binner {
             let place = binner.batches.len();
             binner.batches.push_back(None);
             drop(binner);
-            let mut batch = gpu.batches.take(Batch::default);
+            let mut batch = workers.batches.take(Batch::default);
             scratch.fill(&mut batch, machine, frame, &mut job.parts(frame.items))?;
             let mut binner = shared.lock();
             binner.bytes += batch.bytes();
@@ -67,7 +75,7 @@ impl Binner {
 
 /// `started` has a flag for each tile that has had its load operations; it is empty if this is the only round.
 pub(super) fn shade(
-    gpu: &Gpu,
+    workers: &Workers,
     frame: &Frame,
     batches: &[Batch],
     started: &[AtomicBool],
@@ -93,29 +101,39 @@ pub(super) fn shade(
             clears && matches!(attachment.load, Load::Clear(_)) || last && attachment.resolve.is_some()
         });
     let order = heaviest_first(&touched, &visits, if everywhere { frame.grid.tiles() } else { 0 });
-    let stretches = Stretches::new(order.chunk_by(|a, b| a.0 == b.0).map(<[_]>::len));
-    gpu.share(order.len(), &gpu.tiles, |machine, scratch, last_piece: &mut Option<usize>| {
+    let stretches = Stretches::new(order.chunk_by(|a, b| a.rank == b.rank).map(<[_]>::len));
+    workers.share(order.len(), &workers.tiles, |machine, scratch, last_piece: &mut Option<usize>| {
         *last_piece = stretches.take(*last_piece);
-        let Some((_, tile)) = last_piece.map(|piece| order[piece]) else { return Ok(false) };
+        let Some(RankedTile { tile, .. }) = last_piece.map(|piece| order[piece]) else { return Ok(false) };
         let first = started.get(tile.tile as usize).is_none_or(|started| !started.swap(true, Relaxed));
         let visits = &visits[tile.first as usize..tile.end as usize];
         scratch.render(machine, &TileWork { frame, tile: tile.tile, batches, visits, first, last }).map(|()| true)
     })
 }
 
+#[derive(Clone, Copy)]
+struct RankedTile {
+    /// Lower ranks are rendered first.
+    rank: u32,
+    /// The tile, and which of the sorted bins are its own.
+    tile: Run,
+}
+
 /// The touched tiles, then the other ones below `end`, each with a rank that is lower the more primitives it has. A
 /// heavy tile that came last would leave all but one worker idle.
-fn heaviest_first(touched: &[Run], visits: &[Visit], end: u32) -> Vec<(u32, Run)> {
+fn heaviest_first(touched: &[Run], visits: &[Visit], end: u32) -> Vec<RankedTile> {
     let rank = |tile: &Run| {
         let visits = &visits[tile.first as usize..tile.end as usize];
         (visits.iter().map(|visit| u64::from(visit.primitives)).sum::<u64>() | 63).leading_zeros()
     };
     let mut order = Vec::new();
     allocation::reserve(&mut order, touched.len().max(end as usize));
-    order.extend(touched.iter().map(|tile| (rank(tile), *tile)));
+    order.extend(touched.iter().map(|tile| RankedTile { rank: rank(tile), tile: *tile }));
     // The tile as a second key does what a stable sort would, without its buffer.
-    order.sort_unstable_by_key(|&(rank, tile)| u64::from(rank) << 32 | u64::from(tile.tile));
+    order.sort_unstable_by_key(|&RankedTile { rank, tile }| u64::from(rank) << 32 | u64::from(tile.tile));
     let is_untouched = |tile: &u32| touched.binary_search_by_key(tile, |run| run.tile).is_err();
-    order.extend((0..end).filter(is_untouched).map(|tile| (u32::MAX, Run { tile, first: 0, end: 0 })));
+    order.extend(
+        (0..end).filter(is_untouched).map(|tile| RankedTile { rank: u32::MAX, tile: Run { tile, first: 0, end: 0 } }),
+    );
     order
 }

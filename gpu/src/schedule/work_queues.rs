@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 
 /// In order.
-pub(crate) struct Tickets {
+pub(super) struct Tickets {
     next: AtomicUsize,
     count: usize,
 }
@@ -22,7 +22,7 @@ impl Tickets {
 }
 
 /// In order, many at a time. The last slices are smaller, so that the workers finish together.
-pub(crate) struct Slices {
+pub(super) struct Slices {
     next: AtomicU64,
     count: u64,
     workers: u64,
@@ -51,7 +51,7 @@ impl Slices {
 
 /// For work whose neighbouring pieces share cache lines, or lines that a CPU fetches ahead. A worker goes on to the
 /// next piece while that is free, and else starts afresh, far from where the others did.
-pub(crate) struct Stretches {
+pub(super) struct Stretches {
     taken: Vec<AtomicBool>,
     /// The ends of groups, each of which is handed out before the next.
     ends: Vec<usize>,

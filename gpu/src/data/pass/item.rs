@@ -1,14 +1,25 @@
 //! The entries of a pass: draws with their arguments read, and clears.
 
-use crate::command::recording::{ClearAttachments, Draw, DrawArguments, DrawKind, IndirectDraws};
+use super::mesh_work::MeshWork;
+use super::vertex_range::{Strips, VertexRange};
+use crate::command::rendering::ClearAttachments;
 use crate::command::state::DrawBuffers;
 use crate::data::counts::Counts;
 use crate::data::plan::draw::Plan;
-use crate::stages::geometry::input::{Strips, VertexRange};
-use crate::stages::geometry::mesh::MeshWork;
 use platform::sync::Mutex;
-use resources::Pinned;
 use spirv_exec::{Bindings, Constants};
+use std::ops::Range;
+
+/// An index into the items of a pass, which are in submission order.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct ItemIndex(pub usize);
+
+impl ItemIndex {
+    #[inline(always)]
+    pub fn next(self) -> ItemIndex {
+        ItemIndex(self.0 + 1)
+    }
+}
 
 pub(crate) enum Item<'a> {
     Draw(DrawItem<'a>),
@@ -30,7 +41,7 @@ pub(crate) struct DrawItem<'a> {
 
 #[derive(Clone, Copy)]
 pub(crate) enum Work<'a> {
-    Vertices(&'a VertexRange, Option<&'a Strips>),
+    Vertices { range: &'a VertexRange, strips: Option<&'a Strips> },
     Mesh(&'a MeshWork),
 }
 
@@ -41,7 +52,7 @@ pub(crate) fn draw_constants(draw_index: u32, view: Option<u32>) -> Constants {
 impl DrawItem<'_> {
     pub fn constants(&self) -> Constants {
         let mut constants = draw_constants(self.draw_index, self.view);
-        if let Work::Vertices(range, _) = self.work {
+        if let Work::Vertices { range, .. } = self.work {
             (constants.base_vertex, constants.base_instance) = (range.base_vertex, range.first_instance);
         }
         constants
@@ -54,32 +65,8 @@ impl DrawItem<'_> {
     }
 }
 
-/// The draw index and the words of each `VkDraw*IndirectCommand` that a command stands for.
-pub(crate) fn arguments<'a>(draw: &'a Draw, resources: &'a Pinned) -> impl Iterator<Item = (u32, [u32; 5])> {
-    let count = match draw.arguments {
-        DrawArguments::Indirect(ref draws) => {
-            let count = draws.count.map(|count| resources.bytes_for(count, "the count of indirect draws").read(0));
-            count.map_or(draws.max_draws, |count| draws.max_draws.min(count))
-        }
-        _ => 1,
-    };
-    (0..count).map(|index| match draw.arguments {
-        DrawArguments::Direct { words, draw_index } => (draw_index, words),
-        DrawArguments::Indirect(ref draws) => {
-            let IndirectDraws { commands, stride, .. } = **draws;
-            let length = match draw.kind {
-                DrawKind::Vertices => 4,
-                DrawKind::Indexed => 5,
-                DrawKind::Mesh => 3,
-            };
-            let commands = resources.bytes_for(commands, "an indirect draw");
-            let command = commands.slice(index as usize * stride as usize, 4 * length);
-            (index, [0, 1, 2, 3, 4].map(|word| command.read(4 * word)))
-        }
-        DrawArguments::ByteCount(ref draw) => {
-            let bytes: u32 = resources.bytes_for(draw.counter, "a draw by byte count").read(0);
-            let vertices = bytes.saturating_sub(draw.counter_offset).checked_div(draw.vertex_stride);
-            (0, [vertices.unwrap_or(0), draw.instances, 0, draw.first_instance, 0])
-        }
-    })
+/// Some of the units of one item.
+pub(crate) struct ItemPart {
+    pub item: ItemIndex,
+    pub units: Range<u64>,
 }

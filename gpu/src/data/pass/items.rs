@@ -1,23 +1,28 @@
 //! What a pass has collected. One thread fills the list while the others wait, and each tile reads it again, so an
 //! entry is one cache line of plain data. What few draws need lies beside it.
 
-use super::item::{DrawItem, Item, Work};
-use crate::command::recording::{Bound, ClearAttachments, Draw, Recording};
+use super::item::{DrawItem, Item, ItemIndex, Work};
+use super::mesh_work::MeshWork;
+use super::vertex_range::{Strips, VertexRange};
+use super::work_size::WorkSize;
+use crate::command::bindings::Bound;
+use crate::command::draw::Draw;
+use crate::command::recording::Recording;
+use crate::command::rendering::ClearAttachments;
 use crate::data::counts::Counts;
+use crate::data::outcome::OutcomeIndex;
 use crate::data::plan::draw::Plan;
-use crate::schedule::free_list::emptied;
-use crate::schedule::pass::Listeners;
-use crate::stages::geometry::input::{Strips, VertexRange};
-use crate::stages::geometry::mesh::MeshWork;
+use crate::data::recycle::emptied;
 use platform::allocation;
 use platform::sync::Mutex;
 use resources::Pinned;
+use std::marker::PhantomData;
 
 #[derive(Default)]
 pub(crate) struct Items<'a> {
     entries: Vec<Line>,
-    /// Each with the recording that its draws come from. The last is that of the next draw.
-    plans: Vec<(Plan<'a>, &'a Recording)>,
+    /// The last is that of the next draw.
+    plans: Vec<RecordedPlan<'a>>,
     clears: Vec<&'a ClearAttachments>,
     strips: Vec<Strips>,
     meshes: Vec<MeshWork>,
@@ -31,38 +36,74 @@ struct Line(Entry);
 
 const _: () = assert!(size_of::<Line>() == 64);
 
-/// Numbers are places in the vectors of `Items`, or of the recording.
 #[derive(Clone, Copy)]
 enum Entry {
     Draw(DrawEntry),
-    Clear(u32),
+    Clear(Id<&'static ClearAttachments>),
 }
 
 #[derive(Clone, Copy)]
 struct DrawEntry {
-    plan: u32,
+    plan: Id<RecordedPlan<'static>>,
     buffers: u32,
     bound: Bound,
     draw_index: u32,
     view: Option<u8>,
-    tally: u32,
+    tally: Id<Tally>,
     source: Source,
 }
 
 #[derive(Clone, Copy)]
 enum Source {
-    Vertices { range: VertexRange, strips: u32 },
-    Mesh(u32),
+    Vertices { range: VertexRange, strips: Id<Strips> },
+    Mesh(Id<MeshWork>),
 }
 
-/// A place that no vector has.
-const NONE: u32 = u32::MAX;
+/// An index into the vector of `Items` that holds `T`.
+struct Id<T>(u32, PhantomData<fn() -> T>);
+
+impl<T> Id<T> {
+    /// Past the end of every vector. An `Option` would not fit the cache line.
+    const NONE: Id<T> = Id(u32::MAX, PhantomData);
+
+    #[inline(always)]
+    fn of_last<U>(all: &[U]) -> Id<T> {
+        Id(all.len() as u32 - 1, PhantomData)
+    }
+
+    #[inline(always)]
+    fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+impl<T> Clone for Id<T> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<T> Copy for Id<T> {}
+
+/// A plan, and the recording that its draws come from.
+pub(crate) struct RecordedPlan<'a> {
+    pub plan: Plan<'a>,
+    pub recording: &'a Recording,
+}
+
+/// Who wants a draw's counts.
+#[derive(Clone, Copy)]
+pub(crate) struct Listeners {
+    /// Some query is active.
+    pub queries: bool,
+    /// The report has an outcome for the draw.
+    pub outcome: Option<OutcomeIndex>,
+}
 
 /// The counts of a draw that someone listens to.
 pub(crate) struct Tally {
     pub counts: Mutex<Counts>,
-    /// Its place in the report.
-    pub outcome: Option<usize>,
+    pub outcome: Option<OutcomeIndex>,
 }
 
 /// One of the draws that a command stands for, in one view.
@@ -74,12 +115,11 @@ pub(crate) struct NewDraw<'a> {
     pub listeners: Listeners,
 }
 
-/// Returns the value's place.
+/// Pushes a value, and adds its size to `bytes`.
 #[inline(always)]
-fn keep<T>(all: &mut Vec<T>, value: T, bytes: &mut usize) -> u32 {
+fn keep<T>(all: &mut Vec<T>, value: T, bytes: &mut usize) {
     *bytes += size_of::<T>();
     allocation::push(all, value);
-    all.len() as u32 - 1
 }
 
 impl<'a> Items<'a> {
@@ -88,46 +128,45 @@ impl<'a> Items<'a> {
     }
 
     #[inline(always)]
-    pub fn get<'b>(&'b self, number: usize, resources: &'b Pinned) -> Item<'b> {
-        let entry = match &self.entries[number].0 {
+    pub fn get<'b>(&'b self, index: ItemIndex, resources: &'b Pinned) -> Item<'b> {
+        let entry = match &self.entries[index.0].0 {
             Entry::Draw(entry) => entry,
-            Entry::Clear(clear) => return Item::Clear(self.clears[*clear as usize]),
+            Entry::Clear(clear) => return Item::Clear(self.clears[clear.index()]),
         };
-        let (plan, recording) = &self.plans[entry.plan as usize];
+        let RecordedPlan { plan, recording } = &self.plans[entry.plan.index()];
         Item::Draw(DrawItem {
             bindings: recording.bindings(entry.bound, resources),
             buffers: &recording.buffers[entry.buffers as usize],
             plan,
             work: match &entry.source {
-                Source::Vertices { range, strips } => Work::Vertices(range, self.strips.get(*strips as usize)),
-                Source::Mesh(mesh) => Work::Mesh(&self.meshes[*mesh as usize]),
+                Source::Vertices { range, strips } => Work::Vertices { range, strips: self.strips.get(strips.index()) },
+                Source::Mesh(mesh) => Work::Mesh(&self.meshes[mesh.index()]),
             },
             draw_index: entry.draw_index,
             view: entry.view.map(u32::from),
-            counts: self.tallies.get(entry.tally as usize).map(|tally| &tally.counts),
+            counts: self.tallies.get(entry.tally.index()).map(|tally| &tally.counts),
         })
     }
 
-    /// Into how many units an item's geometry can be split, and roughly how many primitives each unit makes.
     #[inline]
-    pub fn units(&self, number: usize) -> (u64, u64) {
-        let Entry::Draw(entry) = &self.entries[number].0 else { return (1, 1) };
-        let plan = &self.plans[entry.plan as usize].0;
+    pub fn units(&self, index: ItemIndex) -> WorkSize {
+        let Entry::Draw(entry) = &self.entries[index.0].0 else { return WorkSize { units: 1, unit_cost: 1 } };
+        let plan = &self.plans[entry.plan.index()].plan;
         match entry.source {
             Source::Vertices { range, .. } => range.units(plan),
-            Source::Mesh(mesh) => self.meshes[mesh as usize].units(plan),
+            Source::Mesh(mesh) => self.meshes[mesh.index()].units(plan),
         }
     }
 
     #[inline(always)]
-    pub fn prefetch(&self, number: usize) {
-        simd::prefetch(self.entries.as_ptr().wrapping_add(number));
+    pub fn prefetch(&self, index: ItemIndex) {
+        simd::prefetch(self.entries.as_ptr().wrapping_add(index.0));
     }
 
     #[inline(always)]
-    pub fn prefetch_bindings(&self, number: usize) {
-        if let Some(Line(Entry::Draw(entry))) = self.entries.get(number) {
-            self.plans[entry.plan as usize].1.prefetch_bindings(entry.bound);
+    pub fn prefetch_bindings(&self, index: ItemIndex) {
+        if let Some(Line(Entry::Draw(entry))) = self.entries.get(index.0) {
+            self.plans[entry.plan.index()].recording.prefetch_bindings(entry.bound);
         }
     }
 
@@ -140,56 +179,54 @@ impl<'a> Items<'a> {
         !self.tallies.is_empty()
     }
 
-    pub(crate) fn tally(&self, number: usize) -> Option<&Tally> {
-        let Line(Entry::Draw(entry)) = self.entries.get(number)? else { return None };
-        self.tallies.get(entry.tally as usize)
+    pub(crate) fn tally(&self, index: ItemIndex) -> Option<&Tally> {
+        let Line(Entry::Draw(entry)) = self.entries.get(index.0)? else { return None };
+        self.tallies.get(entry.tally.index())
     }
 
-    pub(crate) fn last_plan(&self) -> Option<&(Plan<'a>, &'a Recording)> {
+    pub(crate) fn last_plan(&self) -> Option<&RecordedPlan<'a>> {
         self.plans.last()
     }
 
     pub(crate) fn add_plan(&mut self, plan: Plan<'a>, recording: &'a Recording) {
-        keep(&mut self.plans, (plan, recording), &mut self.bytes);
+        keep(&mut self.plans, RecordedPlan { plan, recording }, &mut self.bytes);
     }
 
     pub(crate) fn add_clear(&mut self, clear: &'a ClearAttachments) {
-        let clear = keep(&mut self.clears, clear, &mut self.bytes);
-        keep(&mut self.entries, Line(Entry::Clear(clear)), &mut self.bytes);
+        keep(&mut self.clears, clear, &mut self.bytes);
+        keep(&mut self.entries, Line(Entry::Clear(Id::of_last(&self.clears))), &mut self.bytes);
     }
 
-    /// `words` are those of the draw's `VkDraw*IndirectCommand`.
     #[inline(always)]
-    pub(crate) fn add_vertices(&mut self, draw: NewDraw, words: [u32; 5], resources: &Pinned) {
-        let Some((plan, recording)) = self.plans.last() else { return };
-        let buffers = &recording.buffers[draw.command.buffers as usize];
-        let (range, strips) = VertexRange::new(draw.command.kind, buffers, plan, words, resources);
-        let strips = strips.map_or(NONE, |strips| {
+    pub fn add_vertices(&mut self, draw: NewDraw, range: VertexRange, strips: Option<Strips>) {
+        let strips = strips.map_or(Id::NONE, |strips| {
             self.bytes += strips.bytes();
-            keep(&mut self.strips, strips, &mut self.bytes)
+            keep(&mut self.strips, strips, &mut self.bytes);
+            Id::of_last(&self.strips)
         });
         self.add_draw(draw, Source::Vertices { range, strips });
     }
 
     pub(crate) fn add_mesh(&mut self, draw: NewDraw, work: MeshWork, task_counts: &Counts) {
         self.bytes += work.bytes();
-        let mesh = keep(&mut self.meshes, work, &mut self.bytes);
-        self.add_draw(draw, Source::Mesh(mesh));
-        self.tally(self.len() - 1).inspect(|tally| *tally.counts.lock() += task_counts);
+        keep(&mut self.meshes, work, &mut self.bytes);
+        self.add_draw(draw, Source::Mesh(Id::of_last(&self.meshes)));
+        self.tally(ItemIndex(self.len() - 1)).inspect(|tally| *tally.counts.lock() += task_counts);
     }
 
     #[inline(always)]
     fn add_draw(&mut self, draw: NewDraw, source: Source) {
         let NewDraw { command: &Draw { buffers, bound, .. }, draw_index, view, listeners } = draw;
-        let tally = if listeners.queries || listeners.outcome.is_some() { self.add_tally(listeners) } else { NONE };
-        let entry = DrawEntry { plan: self.plans.len() as u32 - 1, buffers, bound, draw_index, view, tally, source };
+        let tally = if listeners.queries || listeners.outcome.is_some() { self.add_tally(listeners) } else { Id::NONE };
+        let entry = DrawEntry { plan: Id::of_last(&self.plans), buffers, bound, draw_index, view, tally, source };
         simd::prefetch_past_end(&self.entries);
         keep(&mut self.entries, Line(Entry::Draw(entry)), &mut self.bytes);
     }
 
     #[inline(never)]
-    fn add_tally(&mut self, Listeners { outcome, .. }: Listeners) -> u32 {
-        keep(&mut self.tallies, Tally { counts: Mutex::default(), outcome }, &mut self.bytes)
+    fn add_tally(&mut self, Listeners { outcome, .. }: Listeners) -> Id<Tally> {
+        keep(&mut self.tallies, Tally { counts: Mutex::default(), outcome }, &mut self.bytes);
+        Id::of_last(&self.tallies)
     }
 
     /// The last plan stays, since its command may stand for more draws.

@@ -1,40 +1,22 @@
 //! What follows from a draw's state, worked out once for all the draws that share it.
 
 use super::fragment::FragmentPlan;
-use super::linkage::{Linkage, Programs};
+use super::linkage::Linkage;
+use super::programs::Programs;
+use super::shape::{Shape, shape_of};
+use super::tessellation::Tessellation;
 use super::topology::Topology;
-use crate::command::recording::Rendering;
-use crate::command::state::{GraphicsState, MAX_SAMPLES, MAX_VIEWPORTS};
-use crate::data::grid::{Grid, Rect};
+use super::viewport::Viewport;
+use crate::command::limits::{MAX_SAMPLES, MAX_VIEWPORTS};
+use crate::command::rendering::Rendering;
+use crate::command::state::GraphicsState;
+use crate::data::grid::Grid;
 use crate::data::tile::attachments::depth_scale;
 use crate::data::triangle::{Bias, PIXEL, sample_positions};
-use crate::stages::geometry::tessellator::Tessellation;
 use ash::vk;
 use smallvec::SmallVec;
 use spirv_exec::OutputPrimitive;
 use std::sync::Arc;
-
-/// What the rasterizer is given. All but triangles are parallelograms, whose first corner lies between the other two.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Shape {
-    Triangle,
-    Point,
-    RectangularLine,
-    BresenhamLine,
-    SmoothLine,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Viewport {
-    /// From normalized device coordinates to subpixels and depth.
-    pub scale: [f32; 3],
-    pub offset: [f32; 3],
-    /// The pixels that may be written.
-    pub scissor: Rect,
-    /// In an audited draw the application's scissor is kept apart, so that what it removes can be counted.
-    pub late_scissor: Option<Rect>,
-    pub depth_limits: [f32; 2],
-}
 
 pub(crate) struct Plan<'a> {
     pub state: &'a GraphicsState,
@@ -69,7 +51,7 @@ impl<'a> Plan<'a> {
         static CENTRES: [[i32; 2]; MAX_SAMPLES] = [[PIXEL / 2; 2]; MAX_SAMPLES];
         let topology = Topology::new(state, &linkage.programs);
         let corners = corners(state, &linkage.programs, topology);
-        let shape = shape(state, corners);
+        let shape = shape_of(state, corners);
         let mut sample_positions = sample_positions(state.multisample.samples as usize);
         if matches!(shape, Shape::BresenhamLine | Shape::SmoothLine) {
             sample_positions = &CENTRES[..sample_positions.len()];
@@ -144,18 +126,6 @@ fn corners(state: &GraphicsState, programs: &Programs, topology: Topology) -> us
     }
 }
 
-fn shape(state: &GraphicsState, corners: usize) -> Shape {
-    match (corners, state.raster.polygon_mode) {
-        (1, _) | (3, vk::PolygonMode::POINT) => Shape::Point,
-        (2, _) | (3, vk::PolygonMode::LINE) => match state.raster.line_mode {
-            vk::LineRasterizationModeKHR::BRESENHAM => Shape::BresenhamLine,
-            vk::LineRasterizationModeKHR::RECTANGULAR_SMOOTH => Shape::SmoothLine,
-            _ => Shape::RectangularLine,
-        },
-        _ => Shape::Triangle,
-    }
-}
-
 fn bias(state: &GraphicsState, depth: Option<&texel::Format>, float_depth: bool) -> Bias {
     let bias = state.raster.depth_bias;
     // One step of 24-bit depth could be lost to rounding in f32. The specification allows up to two.
@@ -165,36 +135,4 @@ fn bias(state: &GraphicsState, depth: Option<&texel::Format>, float_depth: bool)
         if bias.clamp > 0.0 { bias.clamp } else { f32::INFINITY },
     ];
     Bias { constant: bias.constant * unit, float_depth, slope: bias.slope, limits }
-}
-
-impl Viewport {
-    fn new(state: &GraphicsState, viewport: &vk::Viewport, mut scissor: Rect, shape: Shape, float_depth: bool) -> Self {
-        let &vk::Viewport { x, y, width, height, min_depth: near, max_depth: far } = viewport;
-        if shape == Shape::Triangle {
-            // Triangles are clipped to the guard band only, so the scissor stands in for the sides of the view volume.
-            let pixel = |edge: f32| (edge - 0.5).ceil() as i32;
-            let (top, bottom) = (pixel(y.min(y + height)), pixel(y.max(y + height)));
-            scissor = scissor.intersect(Rect { left: pixel(x), top, right: pixel(x + width), bottom });
-        }
-        let mut depth_limits = if float_depth && state.viewports.unrestricted_depth {
-            [f32::NEG_INFINITY, f32::INFINITY]
-        } else {
-            [0.0, 1.0]
-        };
-        if state.raster.depth_clamp {
-            depth_limits = [near.min(far), near.max(far)].map(|limit| limit.clamp(depth_limits[0], depth_limits[1]));
-        }
-        let (depth_scale, depth_offset) = match state.viewports.negative_one_to_one {
-            true => ((far - near) / 2.0, (far + near) / 2.0),
-            false => (far - near, near),
-        };
-        let pixel = PIXEL as f32;
-        Viewport {
-            scale: [width / 2.0 * pixel, height / 2.0 * pixel, depth_scale],
-            offset: [(x + width / 2.0) * pixel, (y + height / 2.0) * pixel, depth_offset],
-            scissor: if scissor.is_empty() { Rect::default() } else { scissor },
-            late_scissor: None,
-            depth_limits,
-        }
-    }
 }

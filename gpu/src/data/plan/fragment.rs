@@ -1,12 +1,12 @@
 //! Decides, once for a state, in which order the fragment operations run and which of them can be left out.
 
-use super::draw::Shape;
+use super::color_target::Target;
+use super::depth_stencil::Tests;
 use super::linkage::Linkage;
-use crate::command::recording::Rendering;
+use super::shape::Shape;
+use crate::command::rendering::Rendering;
 use crate::command::state::GraphicsState;
 use crate::data::tile::attachments::{DEPTH, STENCIL};
-use crate::stages::fragment::depth_stencil::Tests;
-use crate::stages::fragment::merge::Target;
 use smallvec::SmallVec;
 use spirv_exec::Modes;
 

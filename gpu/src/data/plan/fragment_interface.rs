@@ -1,7 +1,7 @@
 //! A fragment shader's inputs and outputs, sorted for the code that serves them.
 
-use super::linkage::{Field, find_or_add};
-use crate::command::state::MAX_COLOR_ATTACHMENTS;
+use super::varying::{Field, find_or_add};
+use crate::command::limits::MAX_COLOR_ATTACHMENTS;
 use spirv_exec::{Input, Interpolation, Program, Register, Sampling, Slot};
 
 /// Where in the pixel, and how, inputs are interpolated.
@@ -18,12 +18,18 @@ pub(crate) struct Varyings {
     pub registers: [Option<Register>; 4],
 }
 
+/// The inputs that share one set of barycentric weights.
+pub(crate) struct InterpolatedInputs {
+    pub weighting: Weighting,
+    pub inputs: Vec<Varyings>,
+}
+
 pub(crate) type Color = [Option<Register>; 4];
 
 #[derive(Default)]
 pub(crate) struct FragmentInterface {
     pub flat: Vec<Varyings>,
-    pub interpolated: Vec<(Weighting, Vec<Varyings>)>,
+    pub interpolated: Vec<InterpolatedInputs>,
     pub built_ins: Vec<Input>,
     /// Some built-in depends on the primitive.
     pub reads_primitive: bool,
@@ -65,7 +71,8 @@ impl FragmentInterface {
             Interpolation::Flat => &mut self.flat,
             how => {
                 let weighting = Weighting { sampling: input.sampling, perspective: how == Interpolation::Perspective };
-                &mut find_or_add(&mut self.interpolated, |known| known.0 == weighting, (weighting, Vec::new())).1
+                let new = InterpolatedInputs { weighting, inputs: Vec::new() };
+                &mut find_or_add(&mut self.interpolated, |known| known.weighting == weighting, new).inputs
             }
         };
         let (group, word) = (1 + field / 4, field % 4);

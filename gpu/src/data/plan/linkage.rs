@@ -1,93 +1,32 @@
 //! How the stages of a draw connect: which row of one is which input of the next.
 
 use super::fragment_interface::FragmentInterface;
-use crate::command::state::Stages;
-use crate::data::batch::MAX_GROUPS;
-use spirv_exec::{Interpolation, Program, Register, Slot};
+use super::programs::{Programs, row_of, vertex_rows};
+use super::varying::{Field, Origin, find_or_add, varyings_of};
+use spirv_exec::{Program, Register, Slot};
 
-/// The shaders that a draw runs.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Programs<'a> {
-    pub vertex: Option<&'a Program>,
-    /// Control and evaluation.
-    pub tessellation: Option<[&'a Program; 2]>,
-    pub geometry: Option<&'a Program>,
-    pub task: Option<&'a Program>,
-    pub mesh: Option<&'a Program>,
-    pub fragment: Option<&'a Program>,
+/// A location that the vertex shader reads.
+pub(crate) struct AttributeInput {
+    pub location: u32,
+    /// For each component that is read.
+    pub registers: [Option<Register>; 4],
 }
 
-impl<'a> Programs<'a> {
-    pub fn new(stages: &'a Stages, mesh: bool) -> Programs<'a> {
-        let common = Programs { fragment: stages.fragment.as_deref(), ..Programs::default() };
-        if mesh {
-            return Programs { task: stages.task.as_deref(), mesh: stages.mesh.as_deref(), ..common };
-        }
-        let tessellation = stages.tessellation_control.as_deref().zip(stages.tessellation_evaluation.as_deref());
-        Programs {
-            vertex: stages.vertex.as_deref(),
-            tessellation: tessellation.map(Into::into),
-            geometry: stages.geometry.as_deref(),
-            ..common
-        }
-    }
-
-    pub fn identity(&self) -> [usize; 7] {
-        let [control, evaluation] = self.tessellation.map_or([None; 2], |programs| programs.map(Some));
-        [self.vertex, control, evaluation, self.geometry, self.task, self.mesh, self.fragment]
-            .map(|program| program.map_or(0, |program| std::ptr::from_ref(program).addr()))
-    }
-
-    /// The last stage before rasterization.
-    pub fn last(&self) -> Option<&'a Program> {
-        self.mesh.or(self.geometry).or(self.tessellation.map(|[_, evaluation]| evaluation)).or(self.vertex)
-    }
+/// A clip or cull distance that the last stage writes.
+#[derive(Clone, Copy)]
+pub(crate) struct Distance {
+    pub row: usize,
+    /// Below 8 for `ClipDistance`, and from 8 on for `CullDistance`.
+    pub element: u8,
 }
 
-/// The rows of the vertices that a stage produces.
-pub(crate) fn vertex_rows(program: &Program) -> Vec<Slot> {
-    let interface = &program.interface;
-    interface.vertex_rows.iter().copied().chain(interface.outputs.iter().map(|output| output.slot)).collect()
-}
-
-pub(crate) fn row_of(rows: &[Slot], slot: Slot) -> Option<usize> {
-    rows.iter().position(|&row| row == slot)
-}
-
-pub(crate) fn find_or_add<T>(list: &mut Vec<T>, wanted: impl Fn(&T) -> bool, new: T) -> &mut T {
-    let index = list.iter().position(wanted).unwrap_or_else(|| {
-        list.push(new);
-        list.len() - 1
-    });
-    &mut list[index]
-}
-
-/// Where the primitive stage finds a value.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Origin {
-    VertexRow(usize),
-    PrimitiveRow(usize),
-    /// The primitive's number in its instance.
-    PrimitiveNumber,
-    Zero,
-}
-
-/// One word of a vertex record after the position.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Field {
-    pub slot: Slot,
-    pub origin: Origin,
-    pub interpolation: Interpolation,
-}
-
+/// What follows from a draw's shaders alone. A row is one of the last stage's outputs, and `None` if it is not written.
 pub(crate) struct Linkage<'a> {
     pub programs: Programs<'a>,
-    /// The vertex shader's registers for each location that it reads.
-    pub attributes: Vec<(u32, [Option<Register>; 4])>,
+    pub attributes: Vec<AttributeInput>,
     pub position: [Option<usize>; 4],
     pub point_size: Option<usize>,
-    /// The row of each distance and its element: below 8 for `ClipDistance`, and from 8 on for `CullDistance`.
-    pub distances: Vec<(usize, u8)>,
+    pub distances: Vec<Distance>,
     pub layer: Origin,
     pub viewport: Origin,
     /// A row of a mesh shader's primitives.
@@ -112,10 +51,10 @@ impl<'a> Linkage<'a> {
                 .or(row_of(&rows, slot).map(Origin::VertexRow))
                 .unwrap_or(if numbered { Origin::PrimitiveNumber } else { Origin::Zero })
         };
-        let fields = programs.fragment.map_or(Vec::new(), |fragment| fields(fragment, &origin));
+        let fields = programs.fragment.map_or(Vec::new(), |fragment| varyings_of(fragment, &origin));
         let distance = |(row, slot): (usize, &Slot)| match *slot {
-            Slot::ClipDistance(element @ ..8) => Some((row, element)),
-            Slot::CullDistance(element @ ..8) => Some((row, 8 + element)),
+            Slot::ClipDistance(element @ ..8) => Some(Distance { row, element }),
+            Slot::CullDistance(element @ ..8) => Some(Distance { row, element: 8 + element }),
             _ => None,
         };
         let vertex_row = |field: &Field| if let Origin::VertexRow(row) = field.origin { Some(row) } else { None };
@@ -143,40 +82,14 @@ impl<'a> Linkage<'a> {
     }
 }
 
-impl Field {
-    pub fn is_per_primitive(&self) -> bool {
-        matches!(self.origin, Origin::PrimitiveRow(_) | Origin::PrimitiveNumber)
-    }
-}
-
-fn attributes(vertex: &Program) -> Vec<(u32, [Option<Register>; 4])> {
-    let mut attributes: Vec<(u32, [Option<Register>; 4])> = Vec::new();
+fn attributes(vertex: &Program) -> Vec<AttributeInput> {
+    let mut attributes: Vec<AttributeInput> = Vec::new();
     for input in &vertex.interface.inputs {
         let Slot::Location(word) = input.slot else { continue };
         let location = u32::from(word / 4);
-        find_or_add(&mut attributes, |known| known.0 == location, (location, [None; 4])).1[usize::from(word % 4)] =
+        let new = AttributeInput { location, registers: [None; 4] };
+        find_or_add(&mut attributes, |known| known.location == location, new).registers[usize::from(word % 4)] =
             Some(input.register);
     }
     attributes
-}
-
-fn fields(fragment: &Program, origin: &dyn Fn(Slot) -> Origin) -> Vec<Field> {
-    let declared = fragment.interface.inputs.iter().map(|input| (input.slot, input.interpolation));
-    let on_demand = fragment.interface.interpolated.iter().map(|&slot| (slot, Interpolation::Perspective));
-    let mut fields: Vec<Field> = Vec::new();
-    for (slot, interpolation) in declared.chain(on_demand) {
-        let interpolation = match slot {
-            Slot::Location(_) | Slot::ClipDistance(_) | Slot::CullDistance(_) => interpolation,
-            Slot::Layer | Slot::ViewportIndex | Slot::PrimitiveId => Interpolation::Flat,
-            _ => continue,
-        };
-        let mut field = Field { slot, origin: origin(slot), interpolation };
-        if field.is_per_primitive() {
-            field.interpolation = Interpolation::Flat;
-        }
-        if fields.len() < 4 * (MAX_GROUPS - 1) && fields.iter().all(|known| known.slot != slot) {
-            fields.push(field);
-        }
-    }
-    fields
 }

@@ -1,6 +1,6 @@
 //! Which vertices of a strip make each primitive.
 
-use super::linkage::Programs;
+use super::programs::Programs;
 use crate::command::state::GraphicsState;
 use ash::vk::PrimitiveTopology as Kind;
 

@@ -6,10 +6,9 @@
 use super::layout::{BLOCKS, Block, Plane, blocks_under};
 use super::resolve;
 use super::surface_tile::Window;
-use crate::command::recording::{Attachment, ClearTarget, Load};
-use crate::command::state::{MAX_COLOR_ATTACHMENTS, MAX_SAMPLES};
-use crate::data::grid::{Rect, TILE};
-use crate::stages::raster::TileWork;
+use crate::command::limits::{MAX_COLOR_ATTACHMENTS, MAX_SAMPLES};
+use crate::command::rendering::{Attachment, ClearTarget, Load, Rendering};
+use crate::data::grid::{Grid, Rect, TILE};
 use resources::{Pinned, SurfaceRef};
 use simd::{Level, Simd, Vector, dispatch, set_bits};
 use texel::{Format, Numeric};
@@ -18,6 +17,12 @@ pub(crate) const DEPTH: usize = MAX_COLOR_ATTACHMENTS;
 pub(crate) const STENCIL: usize = DEPTH + 1;
 /// Room for one sample on its way to memory.
 const SPARE_PLANES: usize = 4;
+
+/// A pair of planes, or of vectors from them.
+pub(crate) struct DepthAndStencil<T> {
+    pub depth: T,
+    pub stencil: T,
+}
 
 /// What depth 1.0 is in the tile, for a fixed-point format.
 pub(crate) fn depth_scale(format: &Format) -> Option<f32> {
@@ -32,6 +37,19 @@ struct Slot<'a> {
     samples: usize,
 }
 
+/// Where a tile's contents come from and go to.
+pub(crate) struct TileSource<'a> {
+    pub level: Level,
+    pub resources: &'a Pinned,
+    pub rendering: &'a Rendering,
+    pub grid: &'a Grid,
+    /// The tile's number in the grid.
+    pub tile: u32,
+    /// False if an earlier round has left the tile's contents in memory.
+    pub apply_load_operations: bool,
+}
+
+/// The attachments of one tile. A slot is the index of a colour attachment, `DEPTH` or `STENCIL`.
 pub(crate) struct Attachments<'a> {
     level: Level,
     resources: &'a Pinned,
@@ -48,28 +66,29 @@ pub(crate) struct Attachments<'a> {
 }
 
 impl<'a> Attachments<'a> {
-    pub(crate) fn new(planes: &'a mut Vec<Plane>, work: &TileWork<'a>) -> Self {
-        let frame = work.frame;
-        let (origin, layer) = frame.grid.locate(work.tile);
+    /// Loads nothing yet. `planes` is the worker's memory, of which the contents do not matter.
+    pub fn new(planes: &'a mut Vec<Plane>, source: TileSource<'a>) -> Self {
+        let TileSource { level, resources, rendering, grid, tile, apply_load_operations } = source;
+        let (origin, layer) = (grid.origin_of(tile), grid.layer_of(tile));
         let mut tile = Attachments {
-            level: frame.level,
-            resources: frame.resources,
+            level,
+            resources,
             planes,
             slots: [None; STENCIL + 1],
             origin,
             layer,
-            pixels: frame.grid.area.relative_to(origin).intersect(Rect::sized(0, 0, TILE as u32, TILE as u32)),
+            pixels: grid.area.relative_to(origin).intersect(Rect::sized(0, 0, TILE as u32, TILE as u32)),
             loaded: 0,
             changed: 0,
-            apply_load_operations: work.first,
+            apply_load_operations,
         };
         let mut used = SPARE_PLANES;
-        for (index, attachment) in frame.rendering.attachments().enumerate() {
+        for (index, attachment) in rendering.attachments().enumerate() {
             let Some(attachment) = attachment else { continue };
             let words = attachment.surface.format.words().min(SPARE_PLANES);
             let samples = (attachment.surface.samples as usize).clamp(1, MAX_SAMPLES);
             tile.slots[index] = Some(Slot { attachment, first_plane: used, words, samples });
-            tile.changed |= u16::from(work.first && matches!(attachment.load, Load::Clear(_))) << index;
+            tile.changed |= u16::from(apply_load_operations && matches!(attachment.load, Load::Clear(_))) << index;
             used += words * samples;
         }
         if tile.planes.len() < used {
@@ -100,11 +119,12 @@ impl<'a> Attachments<'a> {
 
     /// A missing one is stood in for by a spare plane.
     #[inline(always)]
-    pub fn depth_and_stencil(&mut self, sample: usize) -> [&mut Plane; 2] {
+    pub fn depth_and_stencil(&mut self, sample: usize) -> DepthAndStencil<&mut Plane> {
         let plane =
             |slot: Option<Slot>, spare| slot.map_or(spare, |slot| slot.first_plane + sample.min(slot.samples - 1));
         let indices = [plane(self.slots[DEPTH], 0), plane(self.slots[STENCIL], 1)];
-        self.planes.get_disjoint_mut(indices).expect("attachments have planes of their own")
+        let [depth, stencil] = self.planes.get_disjoint_mut(indices).expect("attachments have planes of their own");
+        DepthAndStencil { depth, stencil }
     }
 
     /// Takes a bit for each slot that is read or written, and for each that is written.

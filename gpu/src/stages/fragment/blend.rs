@@ -1,27 +1,9 @@
 //! Blend equations.
 
 use super::advanced_blend;
-use crate::command::state::{AdvancedBlend, AttachmentBlend};
+use crate::data::plan::blend::Equation;
 use ash::vk::{BlendFactor as Factor, BlendOp};
 use simd::{F32, Lanes, Level, Mask, Simd, VECTORS, WAVE, dispatch};
-use texel::Numeric;
-
-#[derive(Clone, Copy)]
-pub(super) struct Term {
-    pub source: Factor,
-    pub destination: Factor,
-    pub operation: BlendOp,
-}
-
-#[derive(Clone, Copy)]
-pub(super) struct Equation {
-    pub color: Term,
-    pub alpha: Term,
-    advanced: AdvancedBlend,
-    constants: [f32; 4],
-    /// What colours are clamped to, for a fixed-point attachment.
-    range: Option<[f32; 2]>,
-}
 
 /// What the factors of one channel are made from.
 #[derive(Clone, Copy)]
@@ -46,169 +28,141 @@ impl<S: Simd> Over<S> {
     }
 }
 
-impl Equation {
-    pub fn new(state: &AttachmentBlend, constants: [f32; 4], numeric: Numeric) -> Equation {
-        let range = match numeric {
-            Numeric::Unorm | Numeric::Srgb => Some([0.0, 1.0]),
-            Numeric::Snorm => Some([-1.0, 1.0]),
-            _ => None,
-        };
-        let given = &state.equation;
-        Equation {
-            color: Term {
-                source: given.src_color_blend_factor,
-                destination: given.dst_color_blend_factor,
-                operation: given.color_blend_op,
-            },
-            alpha: Term {
-                source: given.src_alpha_blend_factor,
-                destination: given.dst_alpha_blend_factor,
-                operation: given.alpha_blend_op,
-            },
-            advanced: state.advanced,
-            constants: constants.map(|value| range.map_or(value, |[least, greatest]| value.clamp(least, greatest))),
-            range,
+/// Blends the first source, and for dual-source factors the second, into `color`.
+pub(super) fn blend_colors(equation: &Equation, level: Level, sources: &[[&Lanes; 4]; 2], color: &mut [Lanes; 4]) {
+    if equation.is_over() {
+        dispatch!(level, simd => blend_over(equation, simd, &sources[0], color));
+    } else if equation.color.operation.as_raw() <= BlendOp::MAX.as_raw() {
+        dispatch!(level, simd => blend_vectors(equation, simd, sources, color));
+    } else {
+        blend_lanes(equation, sources, color);
+    }
+}
+
+/// For an equation that `is_over`.
+#[inline(always)]
+pub(super) fn as_over<S: Simd>(equation: &Equation, simd: S) -> Over<S> {
+    let unless_one = |factor| if factor == Factor::ONE { 0 } else { u16::MAX };
+    Over {
+        weighed: [simd.mask(unless_one(equation.color.source)), simd.mask(unless_one(equation.alpha.source))],
+        dimmed: [simd.mask(unless_one(equation.color.destination)), simd.mask(unless_one(equation.alpha.destination))],
+    }
+}
+
+#[inline(always)]
+fn blend_over<S: Simd>(equation: &Equation, simd: S, source: &[&Lanes; 4], color: &mut [Lanes; 4]) {
+    let over = as_over(equation, simd);
+    for (vector, alpha) in load_clamped(equation, simd, source[3]).into_iter().enumerate() {
+        for (channel, values) in color.iter_mut().enumerate() {
+            let (new, old) = (clamp_to_range(equation, source[channel].f32(simd, vector)), values.f32(simd, vector));
+            values.set(vector, over.channel(channel, new, alpha, old));
         }
     }
+}
 
-    /// Blends the first source, and for dual-source factors the second, into `color`.
-    pub fn blend(&self, level: Level, sources: &[[&Lanes; 4]; 2], color: &mut [Lanes; 4]) {
-        if self.is_over() {
-            dispatch!(level, simd => self.over(simd, &sources[0], color));
-        } else if self.color.operation.as_raw() <= BlendOp::MAX.as_raw() {
-            dispatch!(level, simd => self.blend_vectors(simd, sources, color));
+#[inline(never)]
+fn blend_lanes(equation: &Equation, sources: &[[&Lanes; 4]; 2], color: &mut [Lanes; 4]) {
+    for lane in 0..WAVE {
+        let source = sources[0].map(|channel| f32::from_bits(channel.0[lane]));
+        let source = source.map(|value| equation.range.map_or(value, |[least, greatest]| value.clamp(least, greatest)));
+        let destination = color.each_ref().map(|channel| f32::from_bits(channel.0[lane]));
+        let result = advanced_blend::blend(equation.color.operation, equation.advanced, source, destination);
+        color.iter_mut().zip(result).for_each(|(channel, value)| channel.0[lane] = value.to_bits());
+    }
+}
+
+#[inline(always)]
+fn clamp_to_range<S: Simd>(equation: &Equation, value: F32<S>) -> F32<S> {
+    match equation.range {
+        Some([least, greatest]) => value.clamp(least, greatest),
+        None => value,
+    }
+}
+
+/// Alpha comes last, so the factors that read the destination's find it unchanged.
+#[inline(always)]
+fn blend_vectors<S: Simd>(equation: &Equation, simd: S, sources: &[[&Lanes; 4]; 2], color: &mut [Lanes; 4]) {
+    for channel in 0..4 {
+        let term = if channel == 3 { equation.alpha } else { equation.color };
+        let (source, destination) = (sources[0][channel], &color[channel]);
+        let mut results = [simd.f32(0.0); VECTORS];
+        if matches!(term.operation, BlendOp::MIN | BlendOp::MAX) {
+            for (vector, result) in results.iter_mut().enumerate() {
+                let (new, old) = (clamp_to_range(equation, source.f32(simd, vector)), destination.f32(simd, vector));
+                let extreme = if term.operation == BlendOp::MIN { new.min(old) } else { new.max(old) };
+                // A NaN on either side gives way to the other.
+                *result = old.eq(old).select(extreme, new);
+            }
         } else {
-            self.blend_lanes(sources, color);
-        }
-    }
-
-    pub fn is_over(&self) -> bool {
-        [self.color, self.alpha].iter().all(|term| {
-            matches!(term.source, Factor::ONE | Factor::SRC_ALPHA)
-                && matches!(term.destination, Factor::ONE | Factor::ONE_MINUS_SRC_ALPHA)
-                && term.operation == BlendOp::ADD
-        })
-    }
-
-    /// For an equation that `is_over`.
-    #[inline(always)]
-    pub fn as_over<S: Simd>(&self, simd: S) -> Over<S> {
-        let unless_one = |factor| if factor == Factor::ONE { 0 } else { u16::MAX };
-        Over {
-            weighed: [simd.mask(unless_one(self.color.source)), simd.mask(unless_one(self.alpha.source))],
-            dimmed: [simd.mask(unless_one(self.color.destination)), simd.mask(unless_one(self.alpha.destination))],
-        }
-    }
-
-    #[inline(always)]
-    fn over<S: Simd>(&self, simd: S, source: &[&Lanes; 4], color: &mut [Lanes; 4]) {
-        let over = self.as_over(simd);
-        for (vector, alpha) in self.load(simd, source[3]).into_iter().enumerate() {
-            for (channel, values) in color.iter_mut().enumerate() {
-                let (new, old) = (self.clamp(source[channel].f32(simd, vector)), values.f32(simd, vector));
-                values.set(vector, over.channel(channel, new, alpha, old));
-            }
-        }
-    }
-
-    #[inline(never)]
-    fn blend_lanes(&self, sources: &[[&Lanes; 4]; 2], color: &mut [Lanes; 4]) {
-        for lane in 0..WAVE {
-            let source = sources[0].map(|channel| f32::from_bits(channel.0[lane]));
-            let source = source.map(|value| self.range.map_or(value, |[least, greatest]| value.clamp(least, greatest)));
-            let destination = color.each_ref().map(|channel| f32::from_bits(channel.0[lane]));
-            let result = advanced_blend::blend(self.color.operation, self.advanced, source, destination);
-            color.iter_mut().zip(result).for_each(|(channel, value)| channel.0[lane] = value.to_bits());
-        }
-    }
-
-    #[inline(always)]
-    fn clamp<S: Simd>(&self, value: F32<S>) -> F32<S> {
-        match self.range {
-            Some([least, greatest]) => value.clamp(least, greatest),
-            None => value,
-        }
-    }
-
-    /// Alpha comes last, so the factors that read the destination's find it unchanged.
-    #[inline(always)]
-    fn blend_vectors<S: Simd>(&self, simd: S, sources: &[[&Lanes; 4]; 2], color: &mut [Lanes; 4]) {
-        for channel in 0..4 {
-            let term = if channel == 3 { self.alpha } else { self.color };
-            let (source, destination) = (sources[0][channel], &color[channel]);
-            let mut results = [simd.f32(0.0); VECTORS];
-            if matches!(term.operation, BlendOp::MIN | BlendOp::MAX) {
-                for (vector, result) in results.iter_mut().enumerate() {
-                    let (new, old) = (self.clamp(source.f32(simd, vector)), destination.f32(simd, vector));
-                    let extreme = if term.operation == BlendOp::MIN { new.min(old) } else { new.max(old) };
-                    // A NaN on either side gives way to the other.
-                    *result = old.eq(old).select(extreme, new);
-                }
-            } else {
-                let operands = Operands { sources, destination: color, channel };
-                let added = self.weigh(simd, source, term.source, &operands);
-                let kept = self.weigh(simd, destination, term.destination, &operands);
-                for (vector, result) in results.iter_mut().enumerate() {
-                    *result = match term.operation {
-                        BlendOp::SUBTRACT => added[vector] - kept[vector],
-                        BlendOp::REVERSE_SUBTRACT => kept[vector] - added[vector],
-                        _ => added[vector] + kept[vector],
-                    };
-                }
-            }
-            for (vector, result) in results.into_iter().enumerate() {
-                color[channel].set(vector, result);
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn load<S: Simd>(&self, simd: S, lanes: &Lanes) -> [F32<S>; VECTORS] {
-        let mut values = [simd.f32(0.0); VECTORS];
-        for (vector, value) in values.iter_mut().enumerate() {
-            *value = self.clamp(lanes.f32(simd, vector));
-        }
-        values
-    }
-
-    /// A factor of zero drops its operand even if that is infinite or NaN.
-    #[inline(always)]
-    fn weigh<S: Simd>(&self, simd: S, value: &Lanes, factor: Factor, operands: &Operands) -> [F32<S>; VECTORS] {
-        let Operands { sources: [source, second], destination, channel } = *operands;
-        let mut values = self.load(simd, value);
-        let (bases, inverted) = match factor {
-            Factor::ZERO => return [simd.f32(0.0); VECTORS],
-            Factor::CONSTANT_COLOR | Factor::ONE_MINUS_CONSTANT_COLOR => {
-                ([simd.f32(self.constants[channel]); VECTORS], factor != Factor::CONSTANT_COLOR)
-            }
-            Factor::CONSTANT_ALPHA | Factor::ONE_MINUS_CONSTANT_ALPHA => {
-                ([simd.f32(self.constants[3]); VECTORS], factor != Factor::CONSTANT_ALPHA)
-            }
-            Factor::SRC_ALPHA_SATURATE if channel < 3 => {
-                let mut bases = self.load(simd, source[3]);
-                for (vector, base) in bases.iter_mut().enumerate() {
-                    *base = base.min(-destination[3].f32(simd, vector) + 1.0);
-                }
-                (bases, false)
-            }
-            _ => {
-                let (base, plain) = match factor {
-                    Factor::SRC_COLOR | Factor::ONE_MINUS_SRC_COLOR => (source[channel], Factor::SRC_COLOR),
-                    Factor::DST_COLOR | Factor::ONE_MINUS_DST_COLOR => (&destination[channel], Factor::DST_COLOR),
-                    Factor::SRC_ALPHA | Factor::ONE_MINUS_SRC_ALPHA => (source[3], Factor::SRC_ALPHA),
-                    Factor::DST_ALPHA | Factor::ONE_MINUS_DST_ALPHA => (&destination[3], Factor::DST_ALPHA),
-                    Factor::SRC1_COLOR | Factor::ONE_MINUS_SRC1_COLOR => (second[channel], Factor::SRC1_COLOR),
-                    Factor::SRC1_ALPHA | Factor::ONE_MINUS_SRC1_ALPHA => (second[3], Factor::SRC1_ALPHA),
-                    _ => return values,
+            let operands = Operands { sources, destination: color, channel };
+            let added = weigh(equation, simd, source, term.source, &operands);
+            let kept = weigh(equation, simd, destination, term.destination, &operands);
+            for (vector, result) in results.iter_mut().enumerate() {
+                *result = match term.operation {
+                    BlendOp::SUBTRACT => added[vector] - kept[vector],
+                    BlendOp::REVERSE_SUBTRACT => kept[vector] - added[vector],
+                    _ => added[vector] + kept[vector],
                 };
-                (self.load(simd, base), factor != plain)
             }
-        };
-        // For SNORM, one minus a negative value exceeds one. The conformance tests require that it is not clamped again.
-        let (slope, offset) = if inverted { (-1.0, 1.0) } else { (1.0, -0.0) };
-        for (value, base) in values.iter_mut().zip(bases) {
-            *value *= base.mul_add(slope, offset);
         }
-        values
+        for (vector, result) in results.into_iter().enumerate() {
+            color[channel].set(vector, result);
+        }
     }
+}
+
+#[inline(always)]
+fn load_clamped<S: Simd>(equation: &Equation, simd: S, lanes: &Lanes) -> [F32<S>; VECTORS] {
+    let mut values = [simd.f32(0.0); VECTORS];
+    for (vector, value) in values.iter_mut().enumerate() {
+        *value = clamp_to_range(equation, lanes.f32(simd, vector));
+    }
+    values
+}
+
+/// A factor of zero drops its operand even if that is infinite or NaN.
+#[inline(always)]
+fn weigh<S: Simd>(
+    equation: &Equation,
+    simd: S,
+    value: &Lanes,
+    factor: Factor,
+    operands: &Operands,
+) -> [F32<S>; VECTORS] {
+    let Operands { sources: [source, second], destination, channel } = *operands;
+    let mut values = load_clamped(equation, simd, value);
+    let (bases, inverted) = match factor {
+        Factor::ZERO => return [simd.f32(0.0); VECTORS],
+        Factor::CONSTANT_COLOR | Factor::ONE_MINUS_CONSTANT_COLOR => {
+            ([simd.f32(equation.constants[channel]); VECTORS], factor != Factor::CONSTANT_COLOR)
+        }
+        Factor::CONSTANT_ALPHA | Factor::ONE_MINUS_CONSTANT_ALPHA => {
+            ([simd.f32(equation.constants[3]); VECTORS], factor != Factor::CONSTANT_ALPHA)
+        }
+        Factor::SRC_ALPHA_SATURATE if channel < 3 => {
+            let mut bases = load_clamped(equation, simd, source[3]);
+            for (vector, base) in bases.iter_mut().enumerate() {
+                *base = base.min(-destination[3].f32(simd, vector) + 1.0);
+            }
+            (bases, false)
+        }
+        _ => {
+            let (base, plain) = match factor {
+                Factor::SRC_COLOR | Factor::ONE_MINUS_SRC_COLOR => (source[channel], Factor::SRC_COLOR),
+                Factor::DST_COLOR | Factor::ONE_MINUS_DST_COLOR => (&destination[channel], Factor::DST_COLOR),
+                Factor::SRC_ALPHA | Factor::ONE_MINUS_SRC_ALPHA => (source[3], Factor::SRC_ALPHA),
+                Factor::DST_ALPHA | Factor::ONE_MINUS_DST_ALPHA => (&destination[3], Factor::DST_ALPHA),
+                Factor::SRC1_COLOR | Factor::ONE_MINUS_SRC1_COLOR => (second[channel], Factor::SRC1_COLOR),
+                Factor::SRC1_ALPHA | Factor::ONE_MINUS_SRC1_ALPHA => (second[3], Factor::SRC1_ALPHA),
+                _ => return values,
+            };
+            (load_clamped(equation, simd, base), factor != plain)
+        }
+    };
+    // For SNORM, one minus a negative value exceeds one. The conformance tests require that it is not clamped again.
+    let (slope, offset) = if inverted { (-1.0, 1.0) } else { (1.0, -0.0) };
+    for (value, base) in values.iter_mut().zip(bases) {
+        *value *= base.mul_add(slope, offset);
+    }
+    values
 }

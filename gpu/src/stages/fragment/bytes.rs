@@ -1,48 +1,13 @@
 //! Colours into four 8-bit channels, UNORM or sRGB, without leaving registers.
 
-use super::blend::Equation;
-use ash::vk::{BlendFactor as Factor, BlendOp};
+use crate::data::plan::blend::ByteBlend;
 use simd::{F32, I32, Simd, U32, Vector};
 use texel::srgb;
-
-/// A sum whose factors are constant or linear in the source's alpha.
-#[derive(Clone, Copy)]
-pub(super) struct ByteBlend {
-    /// For colour and for alpha, a constant and a multiple of alpha. The source's include the scale to 255.
-    source: [[f32; 2]; 2],
-    destination: [[f32; 2]; 2],
-}
 
 /// A source colour, weighed and scaled to 255, and what it keeps of the destination's colour and alpha.
 pub(super) struct Prepared<S: Simd, const SRGB: bool> {
     added: [F32<S>; 4],
     kept: [F32<S>; 2],
-}
-
-impl ByteBlend {
-    pub fn new(Equation { color, alpha, .. }: &Equation) -> Option<ByteBlend> {
-        let linear = |factor, scale: f32| match factor {
-            Factor::ZERO => Some([0.0, 0.0]),
-            Factor::ONE => Some([scale, 0.0]),
-            Factor::SRC_ALPHA => Some([0.0, scale]),
-            Factor::ONE_MINUS_SRC_ALPHA => Some([scale, -scale]),
-            _ => None,
-        };
-        let source = [linear(color.source, 255.0)?, linear(alpha.source, 255.0)?];
-        let destination = [linear(color.destination, 1.0)?, linear(alpha.destination, 1.0)?];
-        ([color.operation, alpha.operation] == [BlendOp::ADD; 2]).then_some(ByteBlend { source, destination })
-    }
-
-    /// `color` is already clamped.
-    #[inline(always)]
-    pub fn prepare<S: Simd, const SRGB: bool>(&self, [red, green, blue, alpha]: [F32<S>; 4]) -> Prepared<S, SRGB> {
-        let (mut scales, mut kept) = ([alpha; 2], [alpha; 2]);
-        for index in 0..2 {
-            scales[index] = alpha.mul_add(self.source[index][1], self.source[index][0]);
-            kept[index] = alpha.mul_add(self.destination[index][1], self.destination[index][0]);
-        }
-        Prepared { added: [red * scales[0], green * scales[0], blue * scales[0], alpha * scales[1]], kept }
-    }
 }
 
 /// From values between 0 and 1.
@@ -75,4 +40,18 @@ impl<S: Simd, const SRGB: bool> Prepared<S, SRGB> {
         }
         join(codes)
     }
+}
+
+/// `color` is already clamped.
+#[inline(always)]
+pub(super) fn prepare<S: Simd, const SRGB: bool>(
+    blend: &ByteBlend,
+    [red, green, blue, alpha]: [F32<S>; 4],
+) -> Prepared<S, SRGB> {
+    let (mut scales, mut kept) = ([alpha; 2], [alpha; 2]);
+    for index in 0..2 {
+        scales[index] = alpha.mul_add(blend.source[index].per_alpha, blend.source[index].constant);
+        kept[index] = alpha.mul_add(blend.destination[index].per_alpha, blend.destination[index].constant);
+    }
+    Prepared { added: [red * scales[0], green * scales[0], blue * scales[0], alpha * scales[1]], kept }
 }

@@ -1,29 +1,11 @@
 //! The usual blend equations on the usual float formats, in one pass over the tile's words.
 
-use super::blend::{Equation, Over};
+use super::blend::{Over, as_over};
 use super::quads::Quads;
+use crate::data::plan::blend::{FloatBlend, Packing};
 use crate::data::tile::layout::Plane;
-use ash::vk;
 use simd::{F32, Lanes, Simd, U32, VECTORS, Vector, vector_bits};
-use texel::{Format, small_float};
-
-#[derive(Clone, Copy)]
-enum Packing {
-    Singles,
-    Halves,
-    ElevenElevenTen,
-}
-
-impl Packing {
-    #[inline(always)]
-    fn most_words(self) -> usize {
-        match self {
-            Packing::Singles => 4,
-            Packing::Halves => 2,
-            Packing::ElevenElevenTen => 1,
-        }
-    }
-}
+use texel::small_float;
 
 /// A shader's colours, for one sample.
 pub(super) struct Wave<'a> {
@@ -32,12 +14,6 @@ pub(super) struct Wave<'a> {
     pub lanes: u64,
     /// The bits of each word that are written.
     pub bits: [u32; 4],
-}
-
-#[derive(Clone, Copy)]
-pub(super) struct FloatBlend {
-    equation: Equation,
-    packing: Packing,
 }
 
 /// One vector of a shader's colours, and how they are blended.
@@ -76,50 +52,38 @@ impl<S: Simd> Incoming<'_, S> {
     }
 }
 
-impl FloatBlend {
-    pub fn new(equation: Equation, format: &Format) -> Option<FloatBlend> {
-        let packing = match format.vk {
-            vk::Format::R32_SFLOAT | vk::Format::R32G32_SFLOAT | vk::Format::R32G32B32A32_SFLOAT => Packing::Singles,
-            vk::Format::R16G16_SFLOAT | vk::Format::R16G16B16A16_SFLOAT => Packing::Halves,
-            vk::Format::B10G11R11_UFLOAT_PACK32 => Packing::ElevenElevenTen,
-            _ => return None,
-        };
-        equation.is_over().then_some(FloatBlend { equation, packing })
+#[inline(always)]
+pub(super) fn merge_floats<S: Simd>(blend: &FloatBlend, simd: S, wave: &Wave, planes: &mut [Plane]) {
+    match blend.packing {
+        Packing::Singles => simd.enter(
+            #[inline(always)]
+            || merge_as(blend, simd, Packing::Singles, wave, planes),
+        ),
+        Packing::Halves => simd.enter(
+            #[inline(always)]
+            || merge_as(blend, simd, Packing::Halves, wave, planes),
+        ),
+        Packing::ElevenElevenTen => simd.enter(
+            #[inline(always)]
+            || merge_as(blend, simd, Packing::ElevenElevenTen, wave, planes),
+        ),
     }
+}
 
-    #[inline(always)]
-    pub fn merge<S: Simd>(&self, simd: S, wave: &Wave, planes: &mut [Plane]) {
-        match self.packing {
-            Packing::Singles => simd.enter(
-                #[inline(always)]
-                || self.merge_as(simd, Packing::Singles, wave, planes),
-            ),
-            Packing::Halves => simd.enter(
-                #[inline(always)]
-                || self.merge_as(simd, Packing::Halves, wave, planes),
-            ),
-            Packing::ElevenElevenTen => simd.enter(
-                #[inline(always)]
-                || self.merge_as(simd, Packing::ElevenElevenTen, wave, planes),
-            ),
+#[inline(always)]
+fn merge_as<S: Simd>(blend: &FloatBlend, simd: S, packing: Packing, wave: &Wave, planes: &mut [Plane]) {
+    let &Wave { ref source, quads, lanes, bits } = wave;
+    let (over, whole) = (&as_over(&blend.equation, simd), quads.whole_blocks().filter(|_| lanes == u64::MAX));
+    for (word, plane) in planes.iter_mut().enumerate().take(packing.most_words()) {
+        if let (Some(blocks), u32::MAX) = (whole, bits[word]) {
+            for (vector, block) in blocks.into_iter().enumerate() {
+                plane.set(block, Incoming { over, source, vector }.word(packing, word, plane.get(simd, block)));
+            }
+            continue;
         }
-    }
-
-    #[inline(always)]
-    fn merge_as<S: Simd>(&self, simd: S, packing: Packing, wave: &Wave, planes: &mut [Plane]) {
-        let &Wave { ref source, quads, lanes, bits } = wave;
-        let (over, whole) = (&self.equation.as_over(simd), quads.whole_blocks().filter(|_| lanes == u64::MAX));
-        for (word, plane) in planes.iter_mut().enumerate().take(packing.most_words()) {
-            if let (Some(blocks), u32::MAX) = (whole, bits[word]) {
-                for (vector, block) in blocks.into_iter().enumerate() {
-                    plane.set(block, Incoming { over, source, vector }.word(packing, word, plane.get(simd, block)));
-                }
-                continue;
-            }
-            for vector in (0..VECTORS).filter(|&vector| vector_bits(lanes, vector) != 0) {
-                let result = Incoming { over, source, vector }.word(packing, word, quads.load(simd, plane, vector));
-                quads.store(plane, vector, result, vector_bits(lanes, vector), bits[word]);
-            }
+        for vector in (0..VECTORS).filter(|&vector| vector_bits(lanes, vector) != 0) {
+            let result = Incoming { over, source, vector }.word(packing, word, quads.load(simd, plane, vector));
+            quads.store(plane, vector, result, vector_bits(lanes, vector), bits[word]);
         }
     }
 }

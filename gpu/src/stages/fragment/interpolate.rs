@@ -2,11 +2,12 @@
 
 use super::quads::{Covered, Quads};
 use super::sources::{Basis, KeptBasis, Sources, mix};
-use crate::data::plan::draw::{Plan, Shape};
-use crate::data::plan::fragment_interface::Varyings;
+use crate::data::plan::draw::Plan;
+use crate::data::plan::fragment_interface::{InterpolatedInputs, Varyings};
+use crate::data::plan::shape::Shape;
 use crate::data::tile::layout::{LANE_X, LANE_Y};
+use crate::data::tile::primitive::Corners;
 use crate::data::triangle::{DepthPlane, PIXEL};
-use crate::stages::raster::setup::Corners;
 use simd::{F32, Lanes, Level, Simd, U32, VECTORS, Vector, WAVE, WIDTH, dispatch, vector_bits};
 use spirv_exec::{Host, InterpolateAt, Interpolation, Sampling, Slot};
 
@@ -37,7 +38,12 @@ pub(super) struct Fragments {
     pub line_length: Lanes,
     pub front: u64,
     /// A large primitive fills many waves in a row. Ids are those of one `Shader`, which resets this.
-    pub last_basis: Option<(u32, KeptBasis)>,
+    pub last_basis: Option<CachedBasis>,
+}
+
+pub(super) struct CachedBasis {
+    primitive: u32,
+    basis: KeptBasis,
 }
 
 /// One run of the shader over a wave.
@@ -170,7 +176,7 @@ impl Fragments {
         }
         let mut interpolated = &interface.interpolated[..];
         if plan.shape == Shape::Point {
-            for varyings in std::mem::take(&mut interpolated).iter().flat_map(|weighted| &weighted.1) {
+            for varyings in std::mem::take(&mut interpolated).iter().flat_map(|weighted| &weighted.inputs) {
                 copy::<S, N, COUNT>(sources, varyings, first, registers);
             }
         }
@@ -178,11 +184,11 @@ impl Fragments {
             return;
         }
         let basis = match (&self.last_basis, sole) {
-            (Some((last, basis)), Some(id)) if *last == id => Basis::spread(simd, basis),
+            (Some(last), Some(id)) if last.primitive == id => Basis::spread(simd, &last.basis),
             _ => {
                 let basis = Basis::new(&sources.corners(0));
                 if let Some(id) = sole {
-                    self.last_basis = Some((id, basis.of_first_lane()));
+                    self.last_basis = Some(CachedBasis { primitive: id, basis: basis.of_first_lane() });
                 }
                 basis
             }
@@ -195,7 +201,7 @@ impl Fragments {
                 self.front |= u64::from(front) << (WIDTH * vector);
             }
         }
-        for (weighting, all_varyings) in interpolated {
+        for InterpolatedInputs { weighting, inputs } in interpolated {
             let mut weights = [[simd.f32(0.0); 2]; COUNT];
             if let Some(offset) = run.fixed_offset(weighting.sampling) {
                 for (step, weights) in weights.iter_mut().enumerate() {
@@ -211,7 +217,7 @@ impl Fragments {
                     *weights = basis.in_perspective(*weights);
                 }
             }
-            for varyings in all_varyings {
+            for varyings in inputs {
                 let [a, b, c] = sources.corners(varyings.group);
                 for word in 0..4 {
                     if let Some(register) = varyings.registers[word] {

@@ -1,23 +1,18 @@
 //! Merges a wave's colours into one attachment.
 
-use super::blend::Equation;
-use super::bytes::ByteBlend;
-use super::floats::FloatBlend;
+use super::blend::blend_colors;
 use super::quads::Quads;
 use super::{bytes, floats};
-use crate::command::state::{ColorSource, GraphicsState};
-use crate::data::plan::draw::Shape;
-use crate::data::plan::fragment_interface::{Color, FragmentInterface};
+use crate::data::plan::blend::ByteBlend;
+use crate::data::plan::color_target::{Channel, Operation, Target};
 use crate::data::tile::attachments::Attachments;
 use crate::data::tile::layout::Plane;
 use ash::vk;
 use simd::{F32, Lanes, Level, Simd, VECTORS, vector_bits};
-use texel::{Format, Numeric};
-
-static ONES: Lanes = Lanes::splat(1f32.to_bits());
+use texel::Numeric;
 
 #[derive(Default)]
-pub(super) struct Scratch {
+pub(super) struct MergeScratch {
     source: [Lanes; 4],
     stored: [Lanes; 4],
     previous: [Lanes; 4],
@@ -33,13 +28,6 @@ pub(super) struct Outputs<'a> {
     pub smoothed_alpha: &'a Lanes,
     pub quads: &'a Quads,
     pub covered: &'a [u64],
-}
-
-#[derive(Clone, Copy)]
-enum Channel {
-    Register(u32),
-    Constant(&'static Lanes),
-    SmoothedAlpha,
 }
 
 impl<'a> Outputs<'a> {
@@ -58,239 +46,156 @@ impl<'a> Outputs<'a> {
     }
 }
 
-#[derive(Clone, Copy)]
-enum Operation {
-    Replace,
-    Logic(vk::LogicOp),
-    Blend(Equation),
-    /// These two are for four 8-bit channels, UNORM or sRGB, and take their source in the order of the bytes.
-    ReplaceBytes,
-    BlendBytes(ByteBlend),
-    BlendFloats(FloatBlend),
+#[inline(always)]
+pub(super) fn merge_color<S: Simd>(
+    target: &Target,
+    simd: S,
+    outputs: Outputs,
+    scratch: &mut MergeScratch,
+    tile: &mut Attachments,
+) {
+    match (&target.operation, target.format.numeric) {
+        (Operation::ReplaceBytes, Numeric::Unorm) => merge_bytes::<S, false>(target, simd, None, outputs, tile),
+        (Operation::BlendBytes(blend), Numeric::Unorm) => {
+            merge_bytes::<S, false>(target, simd, Some(blend), outputs, tile)
+        }
+        (Operation::ReplaceBytes, _) => merge_bytes::<S, true>(target, simd, None, outputs, tile),
+        (Operation::BlendBytes(blend), _) => merge_bytes::<S, true>(target, simd, Some(blend), outputs, tile),
+        (Operation::BlendFloats(blend), _) => {
+            let source = outputs.color(target.sources[0]);
+            for (sample, &lanes) in outputs.covered.iter().enumerate() {
+                let wave = floats::Wave { source, quads: outputs.quads, lanes, bits: target.bits };
+                floats::merge_floats(blend, simd, &wave, tile.planes(target.slot, sample));
+            }
+        }
+        _ => merge_any(target, simd, &outputs, scratch, tile),
+    }
 }
 
-pub(crate) struct Target {
-    pub slot: usize,
-    pub channels: vk::ColorComponentFlags,
-    format: &'static Format,
-    sources: [[Channel; 4]; 2],
-    /// The bits of each word that are written.
-    bits: [u32; 4],
-    operation: Operation,
+#[inline(always)]
+fn merge_any<S: Simd>(target: &Target, simd: S, outputs: &Outputs, scratch: &mut MergeScratch, tile: &mut Attachments) {
+    let (source, words) = (outputs.color(target.sources[0]), target.format.words());
+    if !matches!(target.operation, Operation::Blend(_)) {
+        let packed = if target.replaces() { &mut scratch.result } else { &mut scratch.source };
+        target.format.pack(simd.level(), source, &mut packed[..words]);
+    }
+    let mut has_result = false;
+    for (sample, &lanes) in outputs.covered.iter().enumerate().filter(|(_, lanes)| **lanes != 0) {
+        let planes = tile.planes(target.slot, sample);
+        // A function of its own keeps the compiler from preparing for many rounds, where there is usually one.
+        simd.enter(
+            #[inline(always)]
+            || merge_sample(target, simd, outputs, lanes, has_result, scratch, planes),
+        );
+        has_result = true;
+    }
 }
 
-impl Target {
-    /// `None` if nothing is written to the attachment.
-    pub fn new(
-        slot: usize,
-        format: &'static Format,
-        state: &GraphicsState,
-        interface: &FragmentInterface,
-        shape: Shape,
-    ) -> Option<Target> {
-        let (blend, own) = (&state.blend, &state.blend.attachments[slot]);
-        let location = match own.source {
-            ColorSource::Own => slot,
-            ColorSource::Location(location) => location as usize,
-            ColorSource::Unused => return None,
-        };
-        let color = *interface.colors.get(location).filter(|color| color.iter().any(Option::is_some))?;
-        let channels = own.equation.color_write_mask & vk::ColorComponentFlags::RGBA;
-        let bits =
-            if channels == vk::ColorComponentFlags::RGBA { [u32::MAX; 4] } else { format.channel_mask(channels) };
-        if own.write_disabled || bits == [0; 4] {
-            return None;
-        }
-        let integer = matches!(format.numeric, Numeric::Uint | Numeric::Sint);
-        let source = |color: Color| {
-            let mut channels =
-                color.map(|register| register.map_or(Channel::Constant(&Lanes::ZERO), |it| Channel::Register(it.0)));
-            if !integer && (state.multisample.alpha_to_one || color[3].is_none()) {
-                channels[3] = Channel::Constant(&ONES);
-            }
-            channels
-        };
-        let mut sources = [source(color), source(interface.second_source)];
-        if shape == Shape::SmoothLine && location == 0 && !integer {
-            sources[0][3] = Channel::SmoothedAlpha;
-        }
-        let mut operation = match format.numeric {
-            Numeric::Srgb | Numeric::Ufloat | Numeric::Sfloat if blend.logic_op_enable => Operation::Replace,
-            _ if blend.logic_op_enable => Operation::Logic(blend.logic_op),
-            _ if integer || own.equation.blend_enable == vk::FALSE => Operation::Replace,
-            numeric => {
-                let equation = Equation::new(own, blend.constants, numeric);
-                FloatBlend::new(equation, format).map_or(Operation::Blend(equation), Operation::BlendFloats)
-            }
-        };
-        if let Some(on_bytes) = operation.on_bytes(format) {
-            operation = on_bytes;
-            sources[0].swap(0, usize::from(format.shifts[0] / 8));
-        }
-        Some(Target { slot, channels, format, sources, bits, operation })
-    }
-
-    #[inline(always)]
-    pub fn replaces(&self) -> bool {
-        matches!(self.operation, Operation::Replace | Operation::ReplaceBytes)
-    }
-
-    #[inline(always)]
-    pub(super) fn merge<S: Simd>(&self, simd: S, outputs: Outputs, scratch: &mut Scratch, tile: &mut Attachments) {
-        match (&self.operation, self.format.numeric) {
-            (Operation::ReplaceBytes, Numeric::Unorm) => self.merge_bytes::<S, false>(simd, None, outputs, tile),
-            (Operation::BlendBytes(blend), Numeric::Unorm) => {
-                self.merge_bytes::<S, false>(simd, Some(blend), outputs, tile)
-            }
-            (Operation::ReplaceBytes, _) => self.merge_bytes::<S, true>(simd, None, outputs, tile),
-            (Operation::BlendBytes(blend), _) => self.merge_bytes::<S, true>(simd, Some(blend), outputs, tile),
-            (Operation::BlendFloats(blend), _) => {
-                let source = outputs.color(self.sources[0]);
-                for (sample, &lanes) in outputs.covered.iter().enumerate() {
-                    let wave = floats::Wave { source, quads: outputs.quads, lanes, bits: self.bits };
-                    blend.merge(simd, &wave, tile.planes(self.slot, sample));
-                }
-            }
-            _ => self.merge_any(simd, &outputs, scratch, tile),
-        }
-    }
-
-    #[inline(always)]
-    fn merge_any<S: Simd>(&self, simd: S, outputs: &Outputs, scratch: &mut Scratch, tile: &mut Attachments) {
-        let (source, words) = (outputs.color(self.sources[0]), self.format.words());
-        if !matches!(self.operation, Operation::Blend(_)) {
-            let packed = if self.replaces() { &mut scratch.result } else { &mut scratch.source };
-            self.format.pack(simd.level(), source, &mut packed[..words]);
-        }
-        let mut has_result = false;
-        for (sample, &lanes) in outputs.covered.iter().enumerate().filter(|(_, lanes)| **lanes != 0) {
-            let planes = tile.planes(self.slot, sample);
-            // A function of its own keeps the compiler from preparing for many rounds, where there is usually one.
-            simd.enter(
-                #[inline(always)]
-                || self.merge_sample(simd, outputs, lanes, has_result, scratch, planes),
-            );
-            has_result = true;
-        }
-    }
-
-    /// With `has_result`, the scratch holds what an earlier sample became.
-    #[inline(always)]
-    fn merge_sample<S: Simd>(
-        &self,
-        simd: S,
-        outputs: &Outputs,
-        lanes: u64,
-        has_result: bool,
-        scratch: &mut Scratch,
-        planes: &mut [Plane],
-    ) {
-        if !self.replaces() {
-            let words = self.format.words();
-            load(simd, outputs.quads, planes, &mut scratch.stored);
-            // Inside a primitive, the samples of a pixel are usually equal.
-            if !has_result || scratch.stored[..words] != scratch.previous[..words] {
-                self.combine(simd.level(), outputs, scratch);
-                if outputs.covered.len() > 1 {
-                    scratch.previous[..words].copy_from_slice(&scratch.stored[..words]);
-                }
-            }
-        }
-        self.store(simd, outputs.quads, &scratch.result, lanes, planes);
-    }
-
-    fn combine(&self, level: Level, outputs: &Outputs, scratch: &mut Scratch) {
-        let words = self.format.words();
-        match &self.operation {
-            Operation::Logic(operation) => {
-                for word in 0..words {
-                    let (source, stored) = (&scratch.source[word], &scratch.stored[word]);
-                    scratch.result[word] = Lanes::from_fn(|lane| logic(*operation, source.0[lane], stored.0[lane]));
-                }
-            }
-            Operation::Blend(equation) => {
-                self.format.unpack(level, &scratch.stored[..words], &mut scratch.color);
-                let sources = [outputs.color(self.sources[0]), outputs.color(self.sources[1])];
-                equation.blend(level, &sources, &mut scratch.color);
-                self.format.pack(level, scratch.color.each_ref(), &mut scratch.result[..words]);
-            }
-            _ => {}
-        }
-    }
-
-    #[inline(always)]
-    fn store<S: Simd>(&self, simd: S, quads: &Quads, words: &[Lanes; 4], lanes: u64, planes: &mut [Plane]) {
-        let whole = quads.whole_blocks().filter(|_| lanes == u64::MAX);
-        for ((plane, word), bits) in planes.iter_mut().zip(words).zip(self.bits) {
-            if let (Some(blocks), u32::MAX) = (whole, bits) {
-                for (vector, block) in blocks.into_iter().enumerate() {
-                    plane.set(block, word.u32(simd, vector));
-                }
-                continue;
-            }
-            for vector in (0..VECTORS).filter(|&vector| vector_bits(lanes, vector) != 0) {
-                quads.store(plane, vector, word.u32(simd, vector), vector_bits(lanes, vector), bits);
+/// With `has_result`, the scratch holds what an earlier sample became.
+#[inline(always)]
+fn merge_sample<S: Simd>(
+    target: &Target,
+    simd: S,
+    outputs: &Outputs,
+    lanes: u64,
+    has_result: bool,
+    scratch: &mut MergeScratch,
+    planes: &mut [Plane],
+) {
+    if !target.replaces() {
+        let words = target.format.words();
+        load(simd, outputs.quads, planes, &mut scratch.stored);
+        // Inside a primitive, the samples of a pixel are usually equal.
+        if !has_result || scratch.stored[..words] != scratch.previous[..words] {
+            combine(target, simd.level(), outputs, scratch);
+            if outputs.covered.len() > 1 {
+                scratch.previous[..words].copy_from_slice(&scratch.stored[..words]);
             }
         }
     }
+    store(target, simd, outputs.quads, &scratch.result, lanes, planes);
+}
 
-    #[inline(always)]
-    fn merge_bytes<S: Simd, const SRGB: bool>(
-        &self,
-        simd: S,
-        blend: Option<&ByteBlend>,
-        outputs: Outputs,
-        tile: &mut Attachments,
-    ) {
-        let Outputs { quads, covered, .. } = outputs;
-        let (source, bits) = (outputs.color(self.sources[0]), self.bits[0]);
-        let Some(planes) = tile.samples(self.slot).get_mut(..covered.len()) else { return };
-        if let ([u64::MAX], [plane], Some(blocks), u32::MAX) = (covered, &mut *planes, quads.whole_blocks(), bits) {
+fn combine(target: &Target, level: Level, outputs: &Outputs, scratch: &mut MergeScratch) {
+    let words = target.format.words();
+    match &target.operation {
+        Operation::Logic(operation) => {
+            for word in 0..words {
+                let (source, stored) = (&scratch.source[word], &scratch.stored[word]);
+                scratch.result[word] = Lanes::from_fn(|lane| logic(*operation, source.0[lane], stored.0[lane]));
+            }
+        }
+        Operation::Blend(equation) => {
+            target.format.unpack(level, &scratch.stored[..words], &mut scratch.color);
+            let sources = [outputs.color(target.sources[0]), outputs.color(target.sources[1])];
+            blend_colors(equation, level, &sources, &mut scratch.color);
+            target.format.pack(level, scratch.color.each_ref(), &mut scratch.result[..words]);
+        }
+        _ => {}
+    }
+}
+
+#[inline(always)]
+fn store<S: Simd>(target: &Target, simd: S, quads: &Quads, words: &[Lanes; 4], lanes: u64, planes: &mut [Plane]) {
+    let whole = quads.whole_blocks().filter(|_| lanes == u64::MAX);
+    for ((plane, word), bits) in planes.iter_mut().zip(words).zip(target.bits) {
+        if let (Some(blocks), u32::MAX) = (whole, bits) {
             for (vector, block) in blocks.into_iter().enumerate() {
-                let color = clamped(simd, source, vector);
-                plane.set(
-                    block,
-                    match blend {
-                        Some(blend) => blend.prepare::<S, SRGB>(color).over(plane.get(simd, block)),
-                        None => bytes::pack::<S, SRGB>(color),
-                    },
-                );
+                plane.set(block, word.u32(simd, vector));
             }
-            return;
+            continue;
         }
-        let any = covered.iter().fold(0, |any, lanes| any | lanes);
-        for vector in 0..VECTORS {
-            if vector_bits(any, vector) == 0 {
-                continue;
-            }
+        for vector in (0..VECTORS).filter(|&vector| vector_bits(lanes, vector) != 0) {
+            quads.store(plane, vector, word.u32(simd, vector), vector_bits(lanes, vector), bits);
+        }
+    }
+}
+
+#[inline(always)]
+fn merge_bytes<S: Simd, const SRGB: bool>(
+    target: &Target,
+    simd: S,
+    blend: Option<&ByteBlend>,
+    outputs: Outputs,
+    tile: &mut Attachments,
+) {
+    let Outputs { quads, covered, .. } = outputs;
+    let (source, bits) = (outputs.color(target.sources[0]), target.bits[0]);
+    let Some(planes) = tile.samples(target.slot).get_mut(..covered.len()) else { return };
+    if let ([u64::MAX], [plane], Some(blocks), u32::MAX) = (covered, &mut *planes, quads.whole_blocks(), bits) {
+        for (vector, block) in blocks.into_iter().enumerate() {
             let color = clamped(simd, source, vector);
-            let Some(blend) = blend else {
-                let result = bytes::pack::<S, SRGB>(color);
-                for (plane, &lanes) in planes.iter_mut().zip(covered) {
-                    quads.store(plane, vector, result, vector_bits(lanes, vector), bits);
-                }
-                continue;
-            };
-            let prepared = blend.prepare::<S, SRGB>(color);
-            let (mut previous, mut result) = (simd.u32(0), simd.u32(0));
-            for (sample, (plane, &lanes)) in planes.iter_mut().zip(covered).enumerate() {
-                let stored = quads.load(simd, plane, vector);
-                if sample == 0 || stored.ne(previous).any() {
-                    (previous, result) = (stored, prepared.over(stored));
-                }
+            plane.set(
+                block,
+                match blend {
+                    Some(blend) => bytes::prepare::<S, SRGB>(blend, color).over(plane.get(simd, block)),
+                    None => bytes::pack::<S, SRGB>(color),
+                },
+            );
+        }
+        return;
+    }
+    let any = covered.iter().fold(0, |any, lanes| any | lanes);
+    for vector in 0..VECTORS {
+        if vector_bits(any, vector) == 0 {
+            continue;
+        }
+        let color = clamped(simd, source, vector);
+        let Some(blend) = blend else {
+            let result = bytes::pack::<S, SRGB>(color);
+            for (plane, &lanes) in planes.iter_mut().zip(covered) {
                 quads.store(plane, vector, result, vector_bits(lanes, vector), bits);
             }
-        }
-    }
-}
-
-impl Operation {
-    fn on_bytes(&self, format: &Format) -> Option<Operation> {
-        match self {
-            _ if !format.is_rgba8() => None,
-            Operation::Replace => Some(Operation::ReplaceBytes),
-            Operation::Blend(equation) => ByteBlend::new(equation).map(Operation::BlendBytes),
-            _ => None,
+            continue;
+        };
+        let prepared = bytes::prepare::<S, SRGB>(blend, color);
+        let (mut previous, mut result) = (simd.u32(0), simd.u32(0));
+        for (sample, (plane, &lanes)) in planes.iter_mut().zip(covered).enumerate() {
+            let stored = quads.load(simd, plane, vector);
+            if sample == 0 || stored.ne(previous).any() {
+                (previous, result) = (stored, prepared.over(stored));
+            }
+            quads.store(plane, vector, result, vector_bits(lanes, vector), bits);
         }
     }
 }

@@ -3,7 +3,7 @@
 //! No sample is in a wave twice, so its order does not matter. Whole blocks fill it from the front, where they move
 //! as vectors, and loose quads from the back.
 
-use crate::command::state::MAX_SAMPLES;
+use crate::command::limits::MAX_SAMPLES;
 use crate::data::tile::layout::{BLOCKS, Block, Plane};
 use simd::{Lanes, Simd, U32, VECTORS, Vector, WAVE};
 

@@ -1,26 +1,27 @@
 //! The fragment operations on one wave, in the specified order.
 
-use super::depth_stencil::Tests;
+use super::depth_stencil::{TestResult, quantize_depth, test_samples};
 use super::interpolate::{Fragments, Interpolator, Invocation};
-use super::merge;
-use super::merge::Outputs;
+use super::merge::{MergeScratch, Outputs, merge_color};
 use super::quads::{Covered, Quads, whole_quads};
 use crate::data::batch::Tag;
 use crate::data::counts::{Count, Counts};
 use crate::data::pass::item::DrawItem;
-use crate::data::plan::draw::{Plan, Shape, Viewport};
+use crate::data::plan::depth_stencil::Tests;
+use crate::data::plan::draw::Plan;
 use crate::data::plan::fragment::Timing;
-use crate::data::tile::attachments::Attachments;
-use crate::stages::primitive::lines::line_width;
-use crate::stages::raster::setup::Corners;
+use crate::data::plan::shape::{Shape, line_width};
+use crate::data::plan::viewport::Viewport;
+use crate::data::tile::attachments::{Attachments, DepthAndStencil};
+use crate::data::tile::primitive::Corners;
 use simd::{Lanes, Level, Simd, VECTORS, Vector, WIDTH, dispatch, vector_bits};
 use spirv_exec::{Constants, Fault, Machine, Modes, Register, Tables, Wave};
 
 #[derive(Default)]
-pub(super) struct Scratch {
+pub(super) struct ShaderScratch {
     fragments: Fragments,
     smoothed_alpha: Lanes,
-    merge: merge::Scratch,
+    merge: MergeScratch,
 }
 
 /// One draw's fragment shader, bound for one tile.
@@ -33,7 +34,7 @@ pub(super) struct Shader<'a> {
     wave: Wave<'a>,
     /// Empty.
     tables: Tables<'a>,
-    scratch: &'a mut Scratch,
+    scratch: &'a mut ShaderScratch,
     /// Present if someone is listening.
     counts: Option<Box<Counts>>,
     result: Result<(), Fault>,
@@ -56,7 +57,7 @@ impl<'a> Shader<'a> {
         item: &'a DrawItem,
         tag: Tag,
         machine: &'a mut Machine,
-        scratch: &'a mut Scratch,
+        scratch: &'a mut ShaderScratch,
         layer: u32,
     ) -> Option<Self> {
         let (plan, program) = (item.plan, item.plan.linkage.programs.fragment?);
@@ -147,10 +148,10 @@ impl<'a> Shader<'a> {
             self.test_and_count(quads, covered, tile);
         }
         self.count(Count::Written, covered);
-        let Scratch { smoothed_alpha, merge, .. } = self.scratch;
+        let ShaderScratch { smoothed_alpha, merge, .. } = self.scratch;
         let outputs = Outputs { registers: self.wave.registers(), smoothed_alpha, quads, covered };
         for target in &plan.fragment.targets {
-            target.merge(simd, outputs, merge, tile);
+            merge_color(target, simd, outputs, merge, tile);
         }
     }
 
@@ -240,15 +241,19 @@ impl<'a> Shader<'a> {
                     Some(depths) => depths.f32(simd, vector),
                     None => fragments.depth_at(simd, plan.sample_positions[sample], vector),
                 };
-                let depth = tests.quantize(depth, self.viewport.depth_limits);
+                let depth = quantize_depth(tests, depth, self.viewport.depth_limits);
                 let reference = references.map(|references| references.u32(simd, vector));
-                let mut stored = [quads.load(simd, planes[0], vector), quads.load(simd, planes[1], vector)];
-                let (passed, stencil_failed) =
-                    tests.apply(depth, vector_bits(fragments.front, vector), reference, lanes, &mut stored);
-                for (index, written) in [tests.writes_depth(), tests.reads_stencil()].into_iter().enumerate() {
-                    if written {
-                        quads.store(planes[index], vector, stored[index], lanes, u32::MAX);
-                    }
+                let mut stored = DepthAndStencil {
+                    depth: quads.load(simd, planes.depth, vector),
+                    stencil: quads.load(simd, planes.stencil, vector),
+                };
+                let TestResult { passed, stencil_failed } =
+                    test_samples(tests, depth, vector_bits(fragments.front, vector), reference, lanes, &mut stored);
+                if tests.writes_depth() {
+                    quads.store(planes.depth, vector, stored.depth, lanes, u32::MAX);
+                }
+                if tests.reads_stencil() {
+                    quads.store(planes.stencil, vector, stored.stencil, lanes, u32::MAX);
                 }
                 stencil_failures += u64::from(stencil_failed.count_ones());
                 *covered &= !(u64::from(lanes & !passed) << (WIDTH * vector));

@@ -1,8 +1,8 @@
 //! Reads the vertex records of a vector's primitives, and turns places on the screen into weights of their corners.
 
-use crate::data::batch::MAX_GROUPS;
-use crate::data::triangle::{Gradients, Outline, load_groups};
-use crate::stages::raster::setup::Corners;
+use crate::data::record::{MAX_GROUPS, load_groups};
+use crate::data::tile::primitive::Corners;
+use crate::data::triangle::{Gradients, Outline};
 use simd::{F32, Mask, Simd, U32, Vector, WIDTH};
 
 /// The primitives of a vector: a single one, up to four, or one a lane, as `N` is 1, 4 or 16.

@@ -1,29 +1,16 @@
 //! Transform feedback. Workers keep what they capture in their batches, and it is written out in order afterwards.
 
-use crate::command::recording::FeedbackBuffer;
-use crate::command::state::MAX_FEEDBACK_BUFFERS;
+use crate::command::draw::FeedbackBuffer;
+use crate::command::limits::MAX_FEEDBACK_BUFFERS;
+use crate::data::captured::{Captured, Part};
 use crate::data::counts::Counts;
-use crate::data::pass::item::{DrawItem, Item};
-use crate::data::plan::linkage::{row_of, vertex_rows};
+use crate::data::pass::context::Frame;
+use crate::data::pass::item::{DrawItem, Item, ItemIndex};
+use crate::data::plan::programs::{row_of, vertex_rows};
 use crate::data::primitives::Primitives;
-use crate::schedule::pass::Frame;
 use platform::allocation;
 use resources::{Pinned, ResourceRange};
 use spirv_exec::Capture;
-
-#[derive(Default)]
-pub(crate) struct Captured {
-    parts: Vec<Part>,
-    /// Vertex after vertex, a word for each capture of the part's stream.
-    words: Vec<u32>,
-}
-
-struct Part {
-    item: usize,
-    stream: usize,
-    corners: usize,
-    primitives: usize,
-}
 
 fn captures<'a>(item: &DrawItem<'a>, stream: usize) -> Vec<&'a Capture> {
     let all = item.plan.linkage.programs.last().into_iter().flat_map(|program| &program.interface.captures);
@@ -31,44 +18,50 @@ fn captures<'a>(item: &DrawItem<'a>, stream: usize) -> Vec<&'a Capture> {
         .collect()
 }
 
-impl Captured {
-    pub fn clear(&mut self) {
-        self.parts.clear();
-        self.words.clear();
-    }
-
-    pub fn bytes(&self) -> usize {
-        size_of_val(&*self.parts) + size_of_val(&*self.words)
-    }
-
-    pub(super) fn add(&mut self, number: usize, item: &DrawItem, primitives: &Primitives, stream: usize) {
-        let offered = item.plan.linkage.programs.last().map_or(Vec::new(), vertex_rows);
-        let rows: Vec<_> = captures(item, stream).iter().map(|capture| row_of(&offered, capture.slot)).collect();
-        self.parts.push(Part { item: number, stream, corners: primitives.corners, primitives: primitives.len() });
-        allocation::reserve(&mut self.words, primitives.indices.len() * rows.len());
-        for &vertex in &primitives.indices {
-            self.words.extend(rows.iter().map(|&row| primitives.vertices.word(row, vertex as usize)));
-        }
+/// Appends the captured outputs of some primitives of one stream.
+pub(super) fn capture_primitives(
+    captured: &mut Captured,
+    number: ItemIndex,
+    item: &DrawItem,
+    primitives: &Primitives,
+    stream: usize,
+) {
+    let offered = item.plan.linkage.programs.last().map_or(Vec::new(), vertex_rows);
+    let rows: Vec<_> = captures(item, stream).iter().map(|capture| row_of(&offered, capture.slot)).collect();
+    captured.parts.push(Part { item: number, stream, corners: primitives.corners, primitives: primitives.len() });
+    allocation::reserve(&mut captured.words, primitives.indices.len() * rows.len());
+    for &vertex in &primitives.indices {
+        captured.words.extend(rows.iter().map(|&row| primitives.vertices.word(row, vertex as usize)));
     }
 }
 
 const COUNTER: &str = "a counter of transform feedback";
 
-/// The bound buffers, each with the offset of its next vertex.
-pub(crate) struct Feedback([(ResourceRange, usize); MAX_FEEDBACK_BUFFERS]);
+/// Active transform feedback.
+pub(crate) struct Feedback {
+    buffers: [BufferCursor; MAX_FEEDBACK_BUFFERS],
+}
+
+#[derive(Clone, Copy)]
+struct BufferCursor {
+    memory: ResourceRange,
+    /// Where the next vertex goes, in bytes.
+    offset: usize,
+}
 
 impl Feedback {
     pub fn new(buffers: &[FeedbackBuffer; MAX_FEEDBACK_BUFFERS], resources: &Pinned) -> Feedback {
-        Feedback(
-            buffers.map(|buffer| (buffer.memory, resources.bytes_for(buffer.counter, COUNTER).read::<u32>(0) as usize)),
-        )
+        let cursor = |buffer: FeedbackBuffer| BufferCursor {
+            memory: buffer.memory,
+            offset: resources.bytes_for(buffer.counter, COUNTER).read::<u32>(0) as usize,
+        };
+        Feedback { buffers: buffers.map(cursor) }
     }
 
     pub fn store_counters(&self, counters: &[ResourceRange; MAX_FEEDBACK_BUFFERS], resources: &Pinned) {
-        counters
-            .iter()
-            .zip(&self.0)
-            .for_each(|(&counter, &(_, offset))| resources.bytes_for(counter, COUNTER).write(0, offset as u32));
+        for (&counter, buffer) in counters.iter().zip(&self.buffers) {
+            resources.bytes_for(counter, COUNTER).write(0, buffer.offset as u32);
+        }
     }
 
     pub fn write(&mut self, captured: &Captured, frame: &Frame) {
@@ -82,11 +75,11 @@ impl Feedback {
                 strides[buffer] = program.interface.capture_strides[buffer] as usize;
             }
             let memories: [_; MAX_FEEDBACK_BUFFERS] = std::array::from_fn(|buffer| {
-                let range = if strides[buffer] == 0 { ResourceRange::default() } else { self.0[buffer].0 };
+                let range = if strides[buffer] == 0 { ResourceRange::default() } else { self.buffers[buffer].memory };
                 item.bindings.resources.bytes_for(range, format_args!("transform feedback buffer {buffer}"))
             });
             // A primitive is written whole to every buffer of its stream, or to none.
-            let room = self.0.iter().zip(strides).filter_map(|(&(memory, offset), stride)| {
+            let room = self.buffers.iter().zip(strides).filter_map(|(&BufferCursor { memory, offset }, stride)| {
                 memory.len.saturating_sub(offset).checked_div(stride * part.corners)
             });
             let written = room.fold(part.primitives, usize::min);
@@ -95,9 +88,9 @@ impl Feedback {
             for vertex in own.chunks(captures.len().max(1)).take(written * part.corners) {
                 for (capture, &word) in captures.iter().zip(vertex) {
                     let buffer = usize::from(capture.buffer);
-                    memories[buffer].write(self.0[buffer].1 + capture.offset as usize, word);
+                    memories[buffer].write(self.buffers[buffer].offset + capture.offset as usize, word);
                 }
-                self.0.iter_mut().zip(strides).for_each(|((_, offset), stride)| *offset += stride);
+                self.buffers.iter_mut().zip(strides).for_each(|(buffer, stride)| buffer.offset += stride);
             }
             let mut counts = Counts::default();
             counts.streams[part.stream].offered = part.primitives as u64;

@@ -1,16 +1,16 @@
 //! The geometry shader. Lanes emit side by side, and their strips are put back in order afterwards.
 
-use super::Sink;
-use crate::command::state::MAX_STREAMS;
+use super::sink::Sink;
+use crate::command::limits::MAX_STREAMS;
 use crate::data::counts::Count;
-use crate::data::plan::linkage::vertex_rows;
+use crate::data::plan::programs::vertex_rows;
 use crate::data::plan::topology::strip_triangle;
 use crate::data::primitives::{Primitives, Rows};
 use simd::{Lanes, Level, Simd, VECTORS, Vector, WAVE, dispatch, first_lanes, set_bits, vector_bits};
 use spirv_exec::{Fault, Host, Machine, Output, Program, Slot, Tables};
 
 #[derive(Default)]
-pub(super) struct Scratch {
+pub(super) struct GeometryShaderScratch {
     inputs: Rows,
     events: Vec<Event>,
     output: Primitives,
@@ -74,7 +74,7 @@ fn append<S: Simd>(simd: S, outputs: &[Output], registers: &[Lanes], lanes: u64,
     }
 }
 
-impl Scratch {
+impl GeometryShaderScratch {
     pub fn run(
         &mut self,
         machine: &mut Machine,
@@ -84,7 +84,7 @@ impl Scratch {
     ) -> Result<(), Fault> {
         let (item, interface) = (sink.item, &program.interface);
         let programs = &item.plan.linkage.programs;
-        let before = programs.tessellation.map(|[_, evaluation]| evaluation).or(programs.vertex);
+        let before = programs.tessellation.map(|programs| programs.evaluation).or(programs.vertex);
         let offered = before.map_or(Vec::new(), vertex_rows);
         self.inputs.gather(&interface.input_rows, (&input.vertices, &offered), input.indices.iter().copied());
         let instances = program.modes.invocations.clamp(1, 256);

@@ -1,13 +1,13 @@
 //! Input assembly: from a draw's arguments and indices to its primitives.
 
-use crate::command::recording::DrawKind;
 use crate::command::state::DrawBuffers;
 use crate::data::counts::{Count, Counts};
 use crate::data::pass::item::DrawItem;
+use crate::data::pass::vertex_range::{Strip, Strips, VertexRange};
 use crate::data::plan::draw::Plan;
 use crate::data::plan::topology::Topology;
 use crate::data::primitives::Primitives;
-use platform::allocation;
+use ash::vk;
 use resources::Pinned;
 use simd::WAVE;
 use spirv_exec::StrayFetch;
@@ -16,35 +16,6 @@ use texel::Span;
 
 /// Indices assembled at once: enough for vertices to be reused, few enough to stay in the cache.
 pub(super) const CHUNK: usize = 3072;
-
-/// A draw of vertices. Its primitives are numbered through all its instances.
-#[derive(Clone, Copy)]
-pub(crate) struct VertexRange {
-    pub is_indexed: bool,
-    first_index: u32,
-    count: u32,
-    /// The first vertex, or what is added to each index.
-    pub base_vertex: u32,
-    pub first_instance: u32,
-    instances: u32,
-    pub primitives_per_instance: u32,
-}
-
-/// How restarts divide a draw.
-#[derive(Default)]
-pub(crate) struct Strips {
-    /// Those that have a primitive.
-    all: Vec<Strip>,
-    vertices: u32,
-    primitives: u32,
-}
-
-#[derive(Clone, Copy)]
-struct Strip {
-    first_vertex: u32,
-    first_primitive: u32,
-    primitives: u32,
-}
 
 /// A draw of vertices, as a worker reads it.
 pub(super) struct VertexWork<'a> {
@@ -115,79 +86,57 @@ impl<'a> Indices<'a> {
     }
 }
 
-impl Strips {
-    /// `None` if there is no restart.
-    #[inline(never)]
-    fn find(indices: Indices, count: u32, topology: Topology) -> Option<Strips> {
-        let (mut strips, mut start) = (Strips::default(), 0);
-        indices.find_restarts(count, |place| {
-            strips.add(start..place, topology);
-            start = place + 1;
-        });
-        (start > 0).then(|| {
-            strips.add(start..count, topology);
-            strips
-        })
-    }
+/// `None` if there is no restart.
+#[inline(never)]
+fn find_strips(indices: Indices, count: u32, topology: Topology) -> Option<Strips> {
+    let (mut strips, mut start) = (Strips::default(), 0);
+    indices.find_restarts(count, |place| {
+        strips.add(start..place, topology);
+        start = place + 1;
+    });
+    (start > 0).then(|| {
+        strips.add(start..count, topology);
+        strips
+    })
+}
 
-    fn add(&mut self, vertices: Range<u32>, topology: Topology) {
-        let primitives = topology.primitives(vertices.len() as u32);
-        if primitives > 0 {
-            allocation::push(
-                &mut self.all,
-                Strip { first_vertex: vertices.start, first_primitive: self.primitives, primitives },
-            );
-        }
-        self.vertices += vertices.len() as u32;
-        self.primitives += primitives;
-    }
-
-    pub fn bytes(&self) -> usize {
-        size_of_val(&*self.all)
+/// The range of a draw without indices.
+#[inline(always)]
+pub(crate) fn plain_range(draw: vk::DrawIndirectCommand, plan: &Plan) -> VertexRange {
+    VertexRange {
+        is_indexed: false,
+        first_index: 0,
+        count: draw.vertex_count,
+        base_vertex: draw.first_vertex,
+        first_instance: draw.first_instance,
+        instances: draw.instance_count,
+        primitives_per_instance: plan.topology.primitives(draw.vertex_count),
     }
 }
 
-impl VertexRange {
-    #[inline(always)]
-    pub fn new(
-        kind: DrawKind,
-        buffers: &DrawBuffers,
-        plan: &Plan,
-        words: [u32; 5],
-        resources: &Pinned,
-    ) -> (VertexRange, Option<Strips>) {
-        let (is_indexed, [count, instances, first, ..]) = (kind == DrawKind::Indexed, words);
-        let [first_index, base_vertex, first_instance] =
-            if is_indexed { [first, words[3], words[4]] } else { [0, first, words[3]] };
-        let restarts = is_indexed && plan.state.assembly.primitive_restart;
-        let strips =
-            if restarts { Strips::find(Indices::new(buffers, first, resources), count, plan.topology) } else { None };
-        let primitives_per_instance =
-            strips.as_ref().map_or(plan.topology.primitives(count), |strips| strips.primitives);
-        (
-            VertexRange {
-                is_indexed,
-                first_index,
-                count,
-                base_vertex,
-                first_instance,
-                instances,
-                primitives_per_instance,
-            },
-            strips,
-        )
-    }
-
-    /// A stipple pattern runs along a whole strip, so such an instance is not split.
-    fn primitives_per_unit(&self, plan: &Plan) -> u64 {
-        if plan.is_stippled_strip { self.primitives_per_instance.max(1).into() } else { 1 }
-    }
-
-    #[inline]
-    pub fn units(&self, plan: &Plan) -> (u64, u64) {
-        let per_instance = self.primitives_per_instance.min(if plan.is_stippled_strip { 1 } else { u32::MAX });
-        (u64::from(per_instance) * u64::from(self.instances), self.primitives_per_unit(plan) * plan.amplification)
-    }
+/// The range of an indexed draw, and its strips if it has a restart. Reads all the indices if restarts are enabled.
+#[inline(always)]
+pub(crate) fn indexed_range(
+    draw: vk::DrawIndexedIndirectCommand,
+    buffers: &DrawBuffers,
+    plan: &Plan,
+    resources: &Pinned,
+) -> (VertexRange, Option<Strips>) {
+    let (first_index, count) = (draw.first_index, draw.index_count);
+    let strips = match plan.state.assembly.primitive_restart {
+        true => find_strips(Indices::new(buffers, first_index, resources), count, plan.topology),
+        false => None,
+    };
+    let range = VertexRange {
+        is_indexed: true,
+        first_index,
+        count,
+        base_vertex: draw.vertex_offset as u32,
+        first_instance: draw.first_instance,
+        instances: draw.instance_count,
+        primitives_per_instance: strips.as_ref().map_or(plan.topology.primitives(count), |strips| strips.primitives),
+    };
+    (range, strips)
 }
 
 impl<'a> VertexWork<'a> {

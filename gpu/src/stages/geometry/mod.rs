@@ -1,78 +1,55 @@
 //! The shader stages before rasterization. Each turns `Primitives` into `Primitives`, and the last feeds the sink.
 
-pub(crate) mod assembly;
+mod assembly;
 pub(crate) mod feedback;
-pub(crate) mod geometry_shader;
+mod geometry_shader;
 pub(crate) mod input;
-pub(crate) mod mesh;
-pub(crate) mod tessellation;
-pub(crate) mod tessellator;
-pub(crate) mod vertex;
+mod mesh;
+mod sink;
+pub(crate) mod task;
+mod tessellation;
+mod tessellator;
+mod vertex;
 
 use super::primitive;
-use super::primitive::PrimitiveStage;
+use super::primitive::stage::PrimitiveScratch;
 use crate::data::batch::{Batch, Run};
 use crate::data::counts::{Count, Counts};
-use crate::data::outcome::Fate;
-use crate::data::pass::item::{DrawItem, Item, Work};
+use crate::data::pass::context::Frame;
+use crate::data::pass::item::{DrawItem, Item, ItemIndex, ItemPart, Work};
 use crate::data::primitives::Primitives;
 use crate::data::stopwatch::Stopwatch;
-use crate::schedule::pass::Frame;
+use geometry_shader::GeometryShaderScratch;
 use input::VertexWork;
 use simd::{Lanes, dispatch};
+use sink::Sink;
 use spirv_exec::{Fault, Machine};
 use std::ops::Range;
+use tessellation::TessellationScratch;
 
 /// One worker's buffers.
 #[derive(Default)]
-pub(crate) struct Scratch {
+pub(crate) struct GeometryScratch {
     assembler: assembly::Assembler,
     attribute: [Lanes; 4],
     first: Primitives,
-    tessellation: tessellation::Scratch,
-    geometry_shader: geometry_shader::Scratch,
-    primitive: primitive::Scratch,
+    tessellation: TessellationScratch,
+    geometry_shader: GeometryShaderScratch,
+    primitive: PrimitiveScratch,
     runs: Vec<Run>,
 }
 
-/// Where a draw's finished primitives go.
-struct Sink<'a> {
-    frame: &'a Frame<'a>,
-    number: usize,
-    item: &'a DrawItem<'a>,
-    batch: &'a mut Batch,
-    scratch: &'a mut primitive::Scratch,
-    counts: Counts,
-}
-
-impl Sink<'_> {
-    fn submit(&mut self, primitives: &Primitives, stream: usize) {
-        let Sink { frame, number, item, .. } = *self;
-        self.counts.streams[stream].generated += primitives.len() as u64;
-        if frame.captures {
-            self.batch.captured.add(number, item, primitives, stream);
-        }
-        let raster = &item.plan.state.raster;
-        let shown = raster.stream as usize;
-        if stream == shown && raster.discard {
-            self.counts.fates[Fate::NoCoverage as usize] += primitives.len() as u64;
-        } else if stream == shown {
-            PrimitiveStage::new(frame, number, item, primitives, self.batch, self.scratch).run(&mut self.counts);
-        }
-    }
-}
-
-impl Scratch {
+impl GeometryScratch {
     pub fn fill(
         &mut self,
         batch: &mut Batch,
         machine: &mut Machine,
         frame: &Frame,
-        parts: &mut dyn Iterator<Item = (usize, Range<u64>)>,
+        parts: &mut dyn Iterator<Item = ItemPart>,
     ) -> Result<(), Fault> {
         batch.clear();
-        for (number, units) in parts {
-            frame.items.prefetch_bindings(number + 1);
+        for ItemPart { item: number, units } in parts {
+            frame.items.prefetch_bindings(number.next());
             match &frame.item(number) {
                 Item::Clear(clear) => primitive::bin_clear(frame, number, clear, batch),
                 Item::Draw(item) => self.draw(batch, machine, frame, number, item, units)?,
@@ -87,15 +64,15 @@ impl Scratch {
         batch: &mut Batch,
         machine: &mut Machine,
         frame: &Frame,
-        number: usize,
+        number: ItemIndex,
         item: &DrawItem,
         units: Range<u64>,
     ) -> Result<(), Fault> {
         let sink = &mut Sink { frame, number, item, batch, scratch: &mut self.primitive, counts: Counts::default() };
         let (programs, stopwatch) = (item.plan.linkage.programs, Stopwatch::start(item.plan.audited));
         match item.work {
-            Work::Mesh(work) => work.run(machine, units, &mut self.first, sink)?,
-            Work::Vertices(range, strips) => {
+            Work::Mesh(work) => mesh::run_mesh_shader(work, machine, units, &mut self.first, sink)?,
+            Work::Vertices { range, strips } => {
                 let work = &VertexWork::new(range, strips, item);
                 let mut finish =
                     |machine: &mut Machine, primitives: &Primitives, sink: &mut Sink| match programs.geometry {

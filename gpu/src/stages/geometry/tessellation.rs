@@ -1,9 +1,10 @@
 //! The tessellation control and evaluation shaders.
 
-use super::Sink;
-use super::tessellator::{Pattern, Tessellation};
+use super::sink::Sink;
+use super::tessellator::Pattern;
 use crate::data::counts::Count;
-use crate::data::plan::linkage::{row_of, vertex_rows};
+use crate::data::plan::programs::{TessellationPrograms, row_of, vertex_rows};
+use crate::data::plan::tessellation::Tessellation;
 use crate::data::primitives::{Primitives, Rows};
 use simd::{Lanes, WAVE, dispatch, first_lanes};
 use spirv_exec::{Constants, Fault, Machine, Program, Slot, Tables};
@@ -12,7 +13,7 @@ use spirv_exec::{Constants, Fault, Machine, Program, Slot, Tables};
 const CHUNK: usize = 768;
 
 #[derive(Default)]
-pub(super) struct Scratch {
+pub(super) struct TessellationScratch {
     /// What the control shader writes.
     control_points: Rows,
     patches: Rows,
@@ -28,15 +29,16 @@ pub(super) struct Scratch {
 
 type Next<'a> = dyn FnMut(&mut Machine, &Primitives, &mut Sink) -> Result<(), Fault> + 'a;
 
-impl Scratch {
+impl TessellationScratch {
     pub fn run(
         &mut self,
         machine: &mut Machine,
-        programs @ [control, evaluation]: [&Program; 2],
+        programs: TessellationPrograms,
         patches: &Primitives,
         sink: &mut Sink,
         next: &mut Next,
     ) -> Result<(), Fault> {
+        let TessellationPrograms { control, evaluation } = programs;
         let size = control.modes.output_vertices.max(evaluation.modes.output_vertices).clamp(1, 32) as usize;
         self.control(machine, control, size, patches, sink)?;
         let (written, read, count) = (&control.interface, &evaluation.interface, patches.len() as u32);

@@ -1,43 +1,8 @@
 //! The fixed-function tessellator: from levels to points of the domain and the primitives between them.
 
-use crate::command::state::MAX_TESSELLATION_LEVEL;
-use ash::vk;
-use spirv_exec::{Domain, Program, Spacing};
-
-/// The modes of both tessellation shaders together.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Tessellation {
-    domain: Domain,
-    spacing: Spacing,
-    /// Triangles have a positive area in (u, v).
-    positive: bool,
-    points: bool,
-}
-
-impl Tessellation {
-    pub fn new([control, evaluation]: [&Program; 2], origin: vk::TessellationDomainOrigin) -> Tessellation {
-        let (control, evaluation) = (&control.modes, &evaluation.modes);
-        let clockwise = control.clockwise.or(evaluation.clockwise).unwrap_or(false);
-        Tessellation {
-            domain: control.domain.or(evaluation.domain).unwrap_or(Domain::Triangles),
-            spacing: control.spacing.or(evaluation.spacing).unwrap_or(Spacing::Equal),
-            positive: clockwise == (origin == vk::TessellationDomainOrigin::UPPER_LEFT),
-            points: control.point_mode || evaluation.point_mode,
-        }
-    }
-
-    pub fn corners(&self) -> usize {
-        match (self.points, self.domain) {
-            (true, _) => 1,
-            (false, Domain::Isolines) => 2,
-            (false, _) => 3,
-        }
-    }
-
-    pub fn has_third_coordinate(&self) -> bool {
-        self.domain == Domain::Triangles
-    }
-}
+use crate::command::limits::MAX_TESSELLATION_LEVEL;
+use crate::data::plan::tessellation::Tessellation;
+use spirv_exec::{Domain, Spacing};
 
 /// Coordinates are multiples of 2^-23, so that `1 - u - v` is exact and neighbouring patches meet.
 fn snap(coordinate: f64) -> f32 {

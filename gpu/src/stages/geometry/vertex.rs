@@ -1,10 +1,11 @@
 //! Vertex fetch and the vertex shader.
 
-use super::Sink;
 use super::assembly::Assembler;
 use super::input::VertexWork;
+use super::sink::Sink;
 use crate::command::state::Attribute;
 use crate::data::counts::Count;
+use crate::data::plan::linkage::AttributeInput;
 use crate::data::primitives::{Primitives, copy_lanes};
 use simd::{Lanes, Simd, VECTORS, WAVE, first_lanes, set_bits};
 use spirv_exec::{Fault, Machine, Register, Slot, StrayFetch, Tables};
@@ -46,7 +47,7 @@ pub(super) fn shade<S: Simd>(
                 _ => {}
             }
         }
-        for (location, targets) in &item.plan.linkage.attributes {
+        for AttributeInput { location, registers: targets } in &item.plan.linkage.attributes {
             match item.plan.state.vertex_input.attributes.iter().find(|attribute| covers(attribute, *location)) {
                 Some(attribute) => {
                     let buffer = item.buffers.vertices.get(attribute.binding as usize).copied().unwrap_or_default();

@@ -1,12 +1,14 @@
 //! Clips one primitive: in f64 if that is precise enough, and otherwise exactly.
 
-use super::expand::Piece;
+use super::outcode::Code;
 use super::plane::{Imprecise, Plane, Point, Polygon};
-use super::project::{Code, GUARD_BAND};
-use super::screen_vertex::CutVertex;
-use super::{PrimitiveStage, exact, plane};
-use crate::data::plan::draw::{Shape, Viewport};
-use crate::data::plan::linkage::Origin;
+use super::project::GUARD_BAND;
+use super::stage::{CutVertex, Piece, PrimitiveStage};
+use super::{exact, plane};
+use crate::data::plan::linkage::Distance;
+use crate::data::plan::shape::Shape;
+use crate::data::plan::varying::Origin;
+use crate::data::plan::viewport::Viewport;
 use smallvec::SmallVec;
 use spirv_exec::Interpolation;
 
@@ -110,7 +112,7 @@ impl PrimitiveStage<'_> {
         self.add_line(&Piece { first_cut: Some(0), ..*piece }, [&from, &to]);
     }
 
-    /// Fills `Scratch::cut` with a vertex for each of `points`, and returns their positions.
+    /// Fills `PrimitiveScratch::cut` with a vertex for each of `points`, and returns their positions.
     fn cut_vertices(&mut self, piece: &Piece, corners: &[Point], points: &[exact::Weights]) -> Vec<[f64; 4]> {
         let vertices = self.primitives.corners_of(piece.primitive);
         let positions: Vec<_> = points.iter().map(|weights| weights.position(corners)).collect();
@@ -167,19 +169,9 @@ impl PrimitiveStage<'_> {
         Point { position: [value(0), value(1), value(2), value(3)], weights: [weight(0), weight(1), weight(2)] }
     }
 
-    #[inline(always)]
-    pub(super) fn faces_front(&self, winding: f64) -> bool {
-        if self.plan.front_is_clockwise() { winding > 0.0 } else { winding < 0.0 }
-    }
-
-    #[inline(always)]
-    pub(super) fn vertex_value(&self, row: Option<usize>, vertex: u32) -> f64 {
-        f32::from_bits(self.primitives.vertices.word(row, vertex as usize)).into()
-    }
-
     fn planes(&self, vertices: &[u32], viewport: &Viewport, with_sides: bool) -> Planes {
         let (plan, mut planes) = (self.plan, Planes::new());
-        let codes = vertices.iter().fold(0, |some, &vertex| some | self.scratch.screen[vertex as usize][2]);
+        let codes = vertices.iter().fold(0, |some, &vertex| some | self.outcode(vertex));
         if codes & !Code::ONLY_CULLS == 0 && std::ptr::eq(viewport, &plan.viewports[0]) {
             return planes;
         }
@@ -197,13 +189,15 @@ impl PrimitiveStage<'_> {
                 planes.push(side(sign, 1.0));
             }
         }
-        planes.extend(plan.linkage.distances.iter().filter(|(_, element)| *element < 8).map(|&(row, _)| {
-            Plane::Shader(std::array::from_fn(|corner| {
-                // An infinite distance times a weight of zero would be NaN.
-                let distance = vertices.get(corner).map_or(0.0, |&vertex| self.vertex_value(Some(row), vertex));
-                distance.clamp(f32::MIN.into(), f32::MAX.into())
-            }))
-        }));
+        planes.extend(plan.linkage.distances.iter().filter(|distance| distance.element < 8).map(
+            |&Distance { row, .. }| {
+                Plane::Shader(std::array::from_fn(|corner| {
+                    // An infinite distance times a weight of zero would be NaN.
+                    let distance = vertices.get(corner).map_or(0.0, |&vertex| self.vertex_value(Some(row), vertex));
+                    distance.clamp(f32::MIN.into(), f32::MAX.into())
+                }))
+            },
+        ));
         planes
     }
 }

@@ -1,13 +1,14 @@
 //! Culls and bins filled triangles, sixteen at a time and before any setup.
 
-use super::PrimitiveStage;
 use super::fan::are_needles;
-use super::project::Code;
-use crate::command::state::SUBPIXEL_BITS;
+use super::outcode::Code;
+use super::stage::PrimitiveStage;
+use crate::command::limits::SUBPIXEL_BITS;
 use crate::data::batch::Tag;
 use crate::data::grid::TILE_SHIFT;
-use crate::data::plan::linkage::Origin;
-use crate::data::triangle::{Edge, Outline, PIXEL, load_groups, pixels_reached, rect_of, store_groups};
+use crate::data::plan::varying::Origin;
+use crate::data::record::{load_groups, store_groups};
+use crate::data::triangle::{Edge, Outline, PIXEL, pixels_reached, rect_of};
 use simd::{I32, Mask, Simd, Vector, WIDTH, first_lanes, set_bits};
 
 /// The triangles of a group that are left after culling.
@@ -112,7 +113,7 @@ impl PrimitiveStage<'_> {
         let pixels = [left.to_array(), top.to_array(), right.to_array(), bottom.to_array()];
         if survivors.to_clip != 0 || linkage.layer != Origin::Zero || linkage.has_primitive_fields {
             let words = [words[0].to_array(), words[1].to_array(), words[2].to_array(), words[3].to_array()];
-            return self.bin_one_by_one(first, [whole, survivors.to_clip], &words, &pixels);
+            return self.bin_one_by_one(first, whole, survivors.to_clip, &words, &pixels);
         }
 
         let (grid, layer, count) = (&self.frame.grid, self.view.unwrap_or(0), whole.count_ones());
@@ -143,7 +144,8 @@ impl PrimitiveStage<'_> {
     fn bin_one_by_one(
         &mut self,
         first: usize,
-        [whole, to_clip]: [u16; 2],
+        whole: u16,
+        to_clip: u16,
         words: &[[u32; WIDTH]; 4],
         pixels: &[[i32; WIDTH]; 4],
     ) {

@@ -1,43 +1,17 @@
 //! The pieces of one clipped primitive, which have records of their own: what they share, and how they are binned.
 
-use super::PrimitiveStage;
-use super::fate::covers_a_sample;
 use super::plane::Point;
-use super::points::half_side;
+use super::polygon::{area, covers_a_sample};
 use super::screen_vertex::Spot;
+use super::stage::{Piece, PrimitiveStage};
+use crate::command::limits::MAX_POINT_SIZE;
 use crate::data::batch::Tag;
 use crate::data::grid::Rect;
-use crate::data::plan::draw::Viewport;
-use crate::data::triangle::pixels_reached;
+use crate::data::triangle::{PIXEL, pixels_reached};
 use simd::{Baseline, Simd};
 use smallvec::SmallVec;
 
-/// What all the pieces of a primitive share.
-#[derive(Clone, Copy)]
-pub(super) struct Piece<'a> {
-    pub primitive: usize,
-    pub layer: u32,
-    pub viewport_index: usize,
-    pub viewport: &'a Viewport,
-    pub front: bool,
-    pub depth_offset: f32,
-    /// After exact clipping, weights are not of the primitive's own vertices, but of `Scratch::cut` from this one on.
-    pub first_cut: Option<usize>,
-}
-
-#[inline(always)]
-pub(super) fn area([a, b, c]: [[i32; 2]; 3]) -> i64 {
-    i64::from(b[0] - a[0]) * i64::from(c[1] - a[1]) - i64::from(b[1] - a[1]) * i64::from(c[0] - a[0])
-}
-
 impl<'a> PrimitiveStage<'a> {
-    #[inline(always)]
-    pub(super) fn piece_of(&self, primitive: usize) -> Piece<'a> {
-        let (layer, viewport_index) = (self.layer(primitive), self.viewport(primitive));
-        let viewport = &self.plan.viewports[viewport_index];
-        Piece { primitive, layer, viewport_index, viewport, front: true, depth_offset: 0.0, first_cut: None }
-    }
-
     /// The depth bias of a polygon that is drawn as lines or points.
     pub(super) fn polygon_bias(&self, piece: &Piece, polygon: &[Point]) -> f32 {
         let Some(bias) = &self.plan.bias else { return 0.0 };
@@ -96,4 +70,10 @@ impl<'a> PrimitiveStage<'a> {
         let tag = Tag::new(self.number, piece.viewport_index, piece.front);
         self.batch.add(corners, tag, &self.frame.grid, piece.layer, pixels);
     }
+}
+
+/// Half a point's side, in subpixels.
+#[inline(always)]
+pub(super) fn half_side(size: f32) -> i32 {
+    (if size > 1.0 { size.min(MAX_POINT_SIZE) } else { 1.0 } * (PIXEL / 2) as f32).round_ties_even() as i32
 }

@@ -4,12 +4,12 @@
 //! reaches far beyond the viewport. A polygon that has one is fanned out from a *hub*, a new vertex in its visible
 //! part. The outline stays the same, so no cracks open between it and its neighbours.
 
-use super::PrimitiveStage;
-use super::expand::{Piece, area};
 use super::plane::Point;
+use super::polygon::area;
 use super::screen_vertex::{Spot, snap};
-use crate::data::plan::draw::Viewport;
-use crate::data::plan::linkage::Origin;
+use super::stage::{Piece, PrimitiveStage};
+use crate::data::plan::varying::Origin;
+use crate::data::plan::viewport::Viewport;
 use simd::{F32, Mask, Simd};
 use smallvec::SmallVec;
 use spirv_exec::Interpolation;

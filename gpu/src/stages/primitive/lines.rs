@@ -1,11 +1,9 @@
 //! Turns a clipped line into parallelograms, one for each dash.
 
-use super::PrimitiveStage;
-use super::expand::Piece;
 use super::plane::Point;
 use super::screen_vertex::{Spot, snap};
-use crate::command::state::MAX_LINE_WIDTH;
-use crate::data::plan::draw::Shape;
+use super::stage::{Piece, PrimitiveStage};
+use crate::data::plan::shape::{Shape, line_width};
 use crate::data::triangle::PIXEL;
 
 const UNIT: f64 = PIXEL as f64;
@@ -80,10 +78,6 @@ impl PrimitiveStage<'_> {
         let (from, to) = (ends[0].snapped(), ends[1].snapped());
         self.add_parallelogram(piece, ends, [beside(from, -1, -1), beside(to, 1, -1), beside(from, -1, 1)]);
     }
-}
-
-pub(crate) fn line_width(requested: f32) -> f32 {
-    if requested > 1.0 { requested.min(MAX_LINE_WIDTH) } else { 1.0 }
 }
 
 /// Along the major axis, the outer edges of the first and the last pixel whose diamond the line leaves.

@@ -1,20 +1,14 @@
 //! Points that need no clipping. A point's inputs are all flat, so its second and third record hold only a position.
 
-use super::PrimitiveStage;
-use super::project::Code;
-use crate::command::state::MAX_POINT_SIZE;
+use super::expand::half_side;
+use super::outcode::Code;
+use super::stage::PrimitiveStage;
 use crate::data::batch::Tag;
 use crate::data::grid::Rect;
-use crate::data::plan::draw::Shape;
-use crate::data::plan::linkage::Origin;
-use crate::data::triangle::{PIXEL, pixels_reached};
+use crate::data::plan::shape::Shape;
+use crate::data::plan::varying::Origin;
+use crate::data::triangle::pixels_reached;
 use simd::Simd;
-
-/// Half a point's side, in subpixels.
-#[inline(always)]
-pub(super) fn half_side(size: f32) -> i32 {
-    (if size > 1.0 { size.min(MAX_POINT_SIZE) } else { 1.0 } * (PIXEL / 2) as f32).round_ties_even() as i32
-}
 
 impl PrimitiveStage<'_> {
     /// Whether the primitives are points that have nothing of their own but their vertex.

@@ -1,35 +1,15 @@
 //! From clip coordinates to the screen.
 
-use super::PrimitiveStage;
-use crate::data::plan::draw::Viewport;
-use crate::data::triangle::{PIXEL, store_groups};
+use super::outcode::{Code, CombinedOutcodes};
+use super::stage::PrimitiveStage;
+use crate::data::plan::linkage::Distance;
+use crate::data::plan::viewport::Viewport;
+use crate::data::record::store_groups;
+use crate::data::triangle::PIXEL;
 use simd::{F32, Lanes, Mask, Simd, U32, Vector, WAVE, WIDTH};
 
 /// How far from the origin a vertex may be, in subpixels, for its edges to be exact in 32 bits across a tile.
 pub(super) const GUARD_BAND: f32 = (24576 * PIXEL) as f32;
-
-/// What a vertex is outside of.
-pub(super) struct Code;
-
-impl Code {
-    const LEFT: u32 = 1;
-    const RIGHT: u32 = 1 << 1;
-    const TOP: u32 = 1 << 2;
-    const BOTTOM: u32 = 1 << 3;
-    const NEAR: u32 = 1 << 4;
-    const FAR: u32 = 1 << 5;
-    /// The guard band; or it is behind the eye, or not a number.
-    const GUARD: u32 = 1 << 6;
-    /// Eight clip distances, then eight cull distances.
-    const FIRST_DISTANCE: u32 = 1 << 8;
-
-    /// A primitive whose vertices all share one of these is discarded.
-    pub const CULLS: u32 = !Code::GUARD;
-    /// These never cut a primitive.
-    pub const ONLY_CULLS: u32 = 0xff00 * Code::FIRST_DISTANCE;
-    /// A triangle with one of these at any vertex is clipped.
-    pub const CLIPS: u32 = Code::NEAR | Code::FAR | Code::GUARD | (0xff * Code::FIRST_DISTANCE);
-}
 
 /// The position group of a record, and whether it is inside the guard band. `project_one` must give the same bits.
 #[inline(always)]
@@ -56,9 +36,9 @@ fn position_of<S: Simd>(simd: S, rows: [&Lanes; 4], vector: usize) -> [F32<S>; 4
 }
 
 impl PrimitiveStage<'_> {
-    /// Fills `Scratch::screen` for the first viewport. Returns the codes that every vertex has, and that some has.
+    /// Fills `PrimitiveScratch::screen` for the first viewport.
     #[inline(always)]
-    pub(super) fn project<S: Simd>(&mut self, simd: S) -> (u32, u32) {
+    pub(super) fn project<S: Simd>(&mut self, simd: S) -> CombinedOutcodes {
         let (plan, linkage, vertices) = (self.plan, &*self.plan.linkage, &self.primitives.vertices);
         let (viewport, symmetric) = (plan.viewports[0], plan.state.viewports.negative_one_to_one);
         let depth_codes = if plan.clips_depth { [Code::NEAR, Code::FAR] } else { [0; 2] };
@@ -73,10 +53,10 @@ impl PrimitiveStage<'_> {
                 code = flag(x.lt(-w), Code::LEFT, flag(x.gt(w), Code::RIGHT, code));
                 code = flag(y.lt(-w), Code::TOP, flag(y.gt(w), Code::BOTTOM, code));
                 code = flag(z.lt(near), depth_codes[0], flag(z.gt(w), depth_codes[1], code));
-                for &(row, bit) in &linkage.distances {
+                for &Distance { row, element } in &linkage.distances {
                     code = flag(
                         vertices.wave(Some(row), wave).f32(simd, vector).lt(0.0),
-                        Code::FIRST_DISTANCE << bit,
+                        Code::FIRST_DISTANCE << element,
                         code,
                     );
                 }
@@ -87,7 +67,10 @@ impl PrimitiveStage<'_> {
                 some |= present.select(code, 0);
             }
         }
-        (every.to_array().into_iter().fold(u32::MAX, |a, b| a & b), some.to_array().into_iter().fold(0, |a, b| a | b))
+        CombinedOutcodes {
+            every: every.to_array().into_iter().fold(u32::MAX, |a, b| a & b),
+            some: some.to_array().into_iter().fold(0, |a, b| a | b),
+        }
     }
 
     /// Writes a record for every vertex, and returns where the first is.

@@ -1,20 +1,12 @@
 //! Points of one primitive on the screen, and their vertex records.
 
-use super::PrimitiveStage;
-use super::expand::Piece;
 use super::plane::Point;
 use super::project::{GUARD_BAND, project_one};
-use crate::data::plan::draw::Viewport;
-use crate::data::plan::linkage::Origin;
+use super::stage::{Piece, PrimitiveStage};
+use crate::data::plan::varying::Origin;
+use crate::data::plan::viewport::Viewport;
 use crate::data::triangle::PIXEL;
 use spirv_exec::Interpolation;
-
-/// A vertex that exact clipping made. Weights in f64 could not give its values, since those of far corners cancel.
-pub(super) struct CutVertex {
-    pub w: f64,
-    /// A value for each field that is interpolated.
-    pub fields: Vec<Option<f64>>,
-}
 
 #[derive(Clone, Copy)]
 pub(super) struct Spot {

@@ -1,45 +1,59 @@
 //! The primitives of one tile, in submission order.
 
-use super::setup::Corners;
-use crate::data::batch::{Batch, Primitive, Run, Tag};
+use crate::data::batch::{Batch, BinnedPrimitive, Run, Tag, Visit};
+use crate::data::pass::item::ItemIndex;
 use crate::data::pass::items::Items;
+use crate::data::tile::primitive::Corners;
 use simd::{WIDTH, prefetch};
-
-/// The runs that one batch has for a tile.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Visit {
-    pub batch: u32,
-    pub runs: Run,
-    pub primitives: u32,
-}
 
 /// Runs are looked up this many at a time.
 const WINDOW: usize = 32;
 /// Further into a run, the CPU fetches ahead by itself.
 const LEADING_PRIMITIVES: usize = 4;
 
+/// Some of the runs or primitives of a batch.
+#[derive(Clone, Copy)]
+struct BatchSlice<'a, T> {
+    /// `None` only if there are no elements.
+    batch: Option<&'a Batch>,
+    elements: &'a [T],
+}
+
+impl<T> BatchSlice<'_, T> {
+    const EMPTY: Self = BatchSlice { batch: None, elements: &[] };
+}
+
+/// Walks the bins of one tile, and prefetches what their primitives lead to.
 pub(super) struct Stream<'a> {
     batches: &'a [Batch],
     items: &'a Items<'a>,
-    /// What comes after the window.
+    /// The bins that have not been opened.
     visits: &'a [Visit],
-    runs: (Option<&'a Batch>, &'a [Run]),
-    window: [(Option<&'a Batch>, &'a [Primitive]); WINDOW],
+    /// What is left of the open bin.
+    runs: BatchSlice<'a, Run>,
+    /// The runs that have been prefetched, of which those in `waiting` are still to be read.
+    window: [BatchSlice<'a, BinnedPrimitive>; WINDOW],
     waiting: std::ops::Range<usize>,
     /// What is left of the current run.
-    batch: Option<&'a Batch>,
-    primitives: &'a [Primitive],
+    current: BatchSlice<'a, BinnedPrimitive>,
 }
 
 impl<'a> Stream<'a> {
     pub fn new(batches: &'a [Batch], visits: &'a [Visit], items: &'a Items<'a>) -> Self {
-        let window = [(None, &[][..]); WINDOW];
-        Stream { batches, items, visits, runs: (None, &[]), window, waiting: 0..0, batch: None, primitives: &[] }
+        Stream {
+            batches,
+            items,
+            visits,
+            runs: BatchSlice::EMPTY,
+            window: [BatchSlice::EMPTY; WINDOW],
+            waiting: 0..0,
+            current: BatchSlice::EMPTY,
+        }
     }
 
-    fn runs_of(&self, visit: &Visit) -> (Option<&'a Batch>, &'a [Run]) {
+    fn runs_of(&self, visit: &Visit) -> BatchSlice<'a, Run> {
         let batch = &self.batches[visit.batch as usize];
-        (Some(batch), &batch.runs[visit.runs.first as usize..visit.runs.end as usize])
+        BatchSlice { batch: Some(batch), elements: &batch.runs[visit.runs.first as usize..visit.runs.end as usize] }
     }
 
     /// Small draws and sprites lie all over memory, and each leads through several pointers. Following one step for the
@@ -48,9 +62,9 @@ impl<'a> Stream<'a> {
     fn move_window(&mut self) {
         let mut count = 0;
         while count < WINDOW {
-            if let (Some(batch), Some(run)) = (self.runs.0, self.runs.1.split_off_first()) {
-                self.window[count] = (Some(batch), batch.primitives(run));
-                prefetch(self.window[count].1.as_ptr());
+            if let (Some(batch), Some(run)) = (self.runs.batch, self.runs.elements.split_off_first()) {
+                self.window[count] = BatchSlice { batch: Some(batch), elements: batch.primitives(run) };
+                prefetch(self.window[count].elements.as_ptr());
                 count += 1;
             } else if let Some(visit) = self.visits.split_off_first() {
                 self.runs = self.runs_of(visit);
@@ -59,12 +73,12 @@ impl<'a> Stream<'a> {
             }
         }
         self.waiting = 0..count;
-        let window = self.window[..count].iter().filter_map(|&(batch, primitives)| batch.zip(Some(primitives)));
-        let item_of = |primitives: &[Primitive]| primitives.first().map(|primitive| Tag(primitive[3]).item());
-        let (mut items, mut distinct) = ([0; WINDOW], 0);
+        let window = self.window[..count].iter().filter_map(|run| run.batch.zip(Some(run.elements)));
+        let item_of = |primitives: &[BinnedPrimitive]| primitives.first().map(|primitive| primitive.tag.item());
+        let (mut items, mut distinct) = ([ItemIndex::default(); WINDOW], 0);
         for (batch, primitives) in window {
             for primitive in primitives.iter().take(LEADING_PRIMITIVES) {
-                primitive[..3].iter().for_each(|&record| batch.prefetch_record(record));
+                primitive.records.iter().for_each(|&record| batch.prefetch_record(record));
             }
             if let Some(item) = item_of(primitives).filter(|item| items[..distinct].last() != Some(item)) {
                 self.items.prefetch(item);
@@ -76,37 +90,38 @@ impl<'a> Stream<'a> {
     }
 
     #[inline(always)]
-    pub fn peek(&mut self) -> Option<(&'a Batch, &'a Primitive)> {
-        if self.primitives.is_empty() {
+    pub fn peek(&mut self) -> Option<(&'a Batch, &'a BinnedPrimitive)> {
+        if self.current.elements.is_empty() {
             if self.waiting.is_empty() {
                 self.move_window();
             }
-            (self.batch, self.primitives) = self.window[self.waiting.next()? % WINDOW];
+            self.current = self.window[self.waiting.next()? % WINDOW];
         }
-        self.batch.zip(self.primitives.first())
+        self.current.batch.zip(self.current.elements.first())
     }
 
     #[inline(always)]
     pub fn advance(&mut self) {
-        self.primitives.split_off_first();
+        self.current.elements.split_off_first();
     }
 
     /// Appends up to a vector's worth of the primitives that share their state with `tag`.
     #[inline(always)]
     pub fn take_group(&mut self, tag: Tag, layer: u32, group: &mut Vec<Corners<'a>>) {
         let mut room = WIDTH;
-        while let Some((batch, _)) = self.peek().filter(|next| room > 0 && Tag(next.1[3]).shares_state_with(tag)) {
+        while let Some((batch, _)) = self.peek().filter(|(_, next)| room > 0 && next.tag.shares_state_with(tag)) {
             let count = self
-                .primitives
+                .current
+                .elements
                 .iter()
                 .take(room)
-                .take_while(|primitive| Tag(primitive[3]).shares_state_with(tag))
+                .take_while(|primitive| primitive.tag.shares_state_with(tag))
                 .count();
             let taken;
-            (taken, self.primitives) = self.primitives.split_at(count);
-            group.extend(taken.iter().map(|&[a, b, c, tag]| Corners {
+            (taken, self.current.elements) = self.current.elements.split_at(count);
+            group.extend(taken.iter().map(|&BinnedPrimitive { records: [a, b, c], tag }| Corners {
                 records: [batch.record(a), batch.record(b), batch.record(c)],
-                front: Tag(tag).is_front(),
+                front: tag.is_front(),
                 layer,
             }));
             room -= count;

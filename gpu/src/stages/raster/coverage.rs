@@ -1,12 +1,13 @@
 //! Finds the samples that primitives cover, block by block. Edges are exact, with the top-left rule.
 
-use super::setup::{Corners, Setup};
-use crate::command::state::{MAX_SAMPLES, SUBPIXEL_BITS};
+use super::setup::Setup;
+use crate::command::limits::{MAX_SAMPLES, SUBPIXEL_BITS};
 use crate::data::grid::{Rect, TILE};
 use crate::data::tile::attachments::Attachments;
 use crate::data::tile::layout::{BLOCK, BLOCKS, Block, LANE_X, LANE_Y, blocks_under};
+use crate::data::tile::primitive::Corners;
 use crate::data::triangle::PIXEL;
-use crate::stages::fragment::Painter;
+use crate::stages::fragment::wave_builder::Painter;
 use simd::{Simd, Vector, WIDTH, first_lanes, set_bits};
 use std::ops::Range;
 
@@ -14,17 +15,24 @@ const CAPACITY: usize = 2 * BLOCKS;
 /// Blocks across a tile.
 const ROW: usize = (TILE / BLOCK) as usize;
 
+/// A block that a primitive covers some of.
+#[derive(Clone, Copy, Default)]
+pub(super) struct CoveredBlock {
+    pub block: Block,
+    /// The primitive's lane in the `Setup`.
+    pub lane: u8,
+}
+
 /// Blocks with something covered, in the order of their primitives.
 pub(super) struct Coverage {
     pub len: usize,
-    /// The block, and the primitive's lane in the `Setup`.
-    pub entries: [(Block, u8); CAPACITY],
+    pub entries: [CoveredBlock; CAPACITY],
     pub lanes: [[u16; CAPACITY]; MAX_SAMPLES],
 }
 
 impl Default for Coverage {
     fn default() -> Self {
-        Coverage { len: 0, entries: [(Block(0), 0); CAPACITY], lanes: [[0; CAPACITY]; MAX_SAMPLES] }
+        Coverage { len: 0, entries: [CoveredBlock::default(); CAPACITY], lanes: [[0; CAPACITY]; MAX_SAMPLES] }
     }
 }
 
@@ -100,7 +108,7 @@ impl Coverage {
                 lanes[len % CAPACITY] = inside.bits();
                 any |= inside.bits();
             }
-            self.entries[len % CAPACITY] = (Block::at(column, row), lane as u8);
+            self.entries[len % CAPACITY] = CoveredBlock { block: Block::at(column, row), lane: lane as u8 };
             len += usize::from(any != 0);
             let wraps = column + 1 == columns.end;
             column = std::hint::select_unpredictable(wraps, columns.start, column + 1);
@@ -166,7 +174,7 @@ impl Coverage {
                     self.lanes[sample][len % CAPACITY] = lanes;
                     any |= lanes;
                 }
-                self.entries[len % CAPACITY] = (block, lane as u8);
+                self.entries[len % CAPACITY] = CoveredBlock { block, lane: lane as u8 };
                 len += usize::from(any != 0);
             }
         }
@@ -177,7 +185,7 @@ impl Coverage {
     #[inline(always)]
     fn add_row(&mut self, row: i32, lane: usize, samples: usize, first: usize) {
         for (column, entry) in (0..).zip(&mut self.entries[first..][..ROW]) {
-            *entry = (Block::at(column, row), lane as u8);
+            *entry = CoveredBlock { block: Block::at(column, row), lane: lane as u8 };
         }
         for lanes in self.lanes.iter_mut().take(samples) {
             lanes[first..][..ROW].copy_from_slice(&[u16::MAX; ROW]);
@@ -197,7 +205,7 @@ impl Coverage {
     #[inline(always)]
     pub fn confine<S: Simd>(&mut self, simd: S, entries: Range<usize>, samples: usize, pixels: Rect) {
         for entry in entries {
-            let inside = self.entries[entry].0.lanes_in(simd, pixels).bits();
+            let inside = self.entries[entry].block.lanes_in(simd, pixels).bits();
             self.lanes[..samples].iter_mut().for_each(|lanes| lanes[entry] &= inside);
         }
     }
@@ -215,13 +223,13 @@ impl Coverage {
     ) {
         let (entries, all_lanes) = (&self.entries[..self.len], &self.lanes[..samples]);
         let mut entry = 0;
-        while let Some(&(block, lane)) = entries.get(entry) {
+        while let Some(&CoveredBlock { block, lane }) = entries.get(entry) {
             let id = first_id + u32::from(lane);
             if let Some(&[a, b, c, d]) = entries[entry..].first_chunk()
-                && d.1 == lane
+                && d.lane == lane
                 && all_lanes.iter().all(|lanes| lanes[entry..].first_chunk() == Some(&[u16::MAX; 4]))
             {
-                painter.paint_blocks(simd, [a.0, b.0, c.0, d.0], id, samples, primitives, tile);
+                painter.paint_blocks(simd, [a.block, b.block, c.block, d.block], id, samples, primitives, tile);
                 entry += 4;
                 continue;
             }

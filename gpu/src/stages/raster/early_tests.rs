@@ -1,11 +1,13 @@
 //! The depth and stencil tests on whole blocks, before any shading.
 
-use super::coverage::Coverage;
-use super::setup::{Corners, Setup};
-use crate::data::tile::attachments::Attachments;
-use crate::data::tile::layout::{Block, LANE_X, LANE_Y, Plane};
+use super::coverage::{Coverage, CoveredBlock};
+use super::setup::Setup;
+use crate::data::plan::depth_stencil::{DepthTest, Tests};
+use crate::data::tile::attachments::{Attachments, DepthAndStencil};
+use crate::data::tile::layout::{LANE_X, LANE_Y, Plane};
+use crate::data::tile::primitive::Corners;
 use crate::data::triangle::{DepthPlane, PIXEL};
-use crate::stages::fragment::depth_stencil::{DepthTest, Tests, compare};
+use crate::stages::fragment::depth_stencil::{TestResult, compare, quantize_depth, test_samples};
 use ash::vk::CompareOp;
 use simd::{F32, Simd, Vector, WIDTH};
 
@@ -22,7 +24,7 @@ impl EarlyTests<'_> {
     pub fn run<S: Simd>(&self, simd: S, samples: &[[i32; 2]], coverage: &mut Coverage, tile: &mut Attachments) -> u64 {
         let mut stencil_failures = 0;
         for (sample, &position) in samples.iter().enumerate() {
-            let [depth, stencil] = tile.depth_and_stencil(sample);
+            let planes = tile.depth_and_stencil(sample);
             match self.tests.only_depth() {
                 Some(test) => {
                     // The usual comparisons get loops of their own, without the choice in them.
@@ -31,29 +33,29 @@ impl EarlyTests<'_> {
                             match test.comparison {
                                 $(CompareOp::$usual => {
                                     let test = DepthTest { comparison: CompareOp::$usual, ..test };
-                                    self.depth(simd, test, position, coverage, sample, depth)
+                                    self.depth(simd, test, position, coverage, sample, planes.depth)
                                 })+
-                                _ => self.depth(simd, test, position, coverage, sample, depth),
+                                _ => self.depth(simd, test, position, coverage, sample, planes.depth),
                             }
                         };
                     }
                     specialized!(LESS, LESS_OR_EQUAL, GREATER, GREATER_OR_EQUAL)
                 }
-                None => stencil_failures += self.all(simd, position, coverage, sample, [depth, stencil]),
+                None => stencil_failures += self.all(simd, position, coverage, sample, planes),
             }
         }
         stencil_failures
     }
 
     #[inline(always)]
-    fn fragment_depth<S: Simd>(&self, simd: S, (block, lane): (Block, u8), [x, y]: [i32; 2]) -> F32<S> {
+    fn fragment_depth<S: Simd>(&self, simd: S, CoveredBlock { block, lane }: CoveredBlock, [x, y]: [i32; 2]) -> F32<S> {
         let (setup, lane) = (self.setup, usize::from(lane) % WIDTH);
         let [first, across, down] = &setup.depth;
         let plane =
             DepthPlane { first: simd.f32(first[lane]), across: simd.f32(across[lane]), down: simd.f32(down[lane]) };
         let x = simd.i32s(LANE_X) * PIXEL + (block.left() * PIXEL + x - setup.x[0][lane]);
         let y = simd.i32s(LANE_Y) * PIXEL + (block.top() * PIXEL + y - setup.y[0][lane]);
-        self.tests.quantize(plane.at(x.to_f32(), y.to_f32()), self.depth_limits)
+        quantize_depth(self.tests, plane.at(x.to_f32(), y.to_f32()), self.depth_limits)
     }
 
     #[inline(always)]
@@ -67,10 +69,10 @@ impl EarlyTests<'_> {
         plane: &mut Plane,
     ) {
         for (&entry, lanes) in coverage.entries[..coverage.len].iter().zip(&mut coverage.lanes[sample]) {
-            let (depth, stored) = (self.fragment_depth(simd, entry, position), plane.get(simd, entry.0).as_f32());
+            let (depth, stored) = (self.fragment_depth(simd, entry, position), plane.get(simd, entry.block).as_f32());
             let passed = simd.mask(*lanes) & compare(test.comparison, depth, stored);
             if test.writes {
-                plane.set(entry.0, passed.select(depth, stored));
+                plane.set(entry.block, passed.select(depth, stored));
             }
             *lanes = passed.bits();
         }
@@ -83,19 +85,22 @@ impl EarlyTests<'_> {
         position: [i32; 2],
         coverage: &mut Coverage,
         sample: usize,
-        [depths, stencils]: [&mut Plane; 2],
+        planes: DepthAndStencil<&mut Plane>,
     ) -> u64 {
         let mut stencil_failures = 0;
-        for (&entry @ (block, lane), lanes) in coverage.entries[..coverage.len].iter().zip(&mut coverage.lanes[sample])
+        for (&entry @ CoveredBlock { block, lane }, lanes) in
+            coverage.entries[..coverage.len].iter().zip(&mut coverage.lanes[sample])
         {
             let depth = self.fragment_depth(simd, entry, position);
             let front = if self.group[usize::from(lane)].front { u16::MAX } else { 0 };
-            let mut stored = [depths.get(simd, block), stencils.get(simd, block)];
-            let stencil_failed;
-            (*lanes, stencil_failed) = self.tests.apply(depth, front, None, *lanes, &mut stored);
+            let mut stored =
+                DepthAndStencil { depth: planes.depth.get(simd, block), stencil: planes.stencil.get(simd, block) };
+            let TestResult { passed, stencil_failed } =
+                test_samples(self.tests, depth, front, None, *lanes, &mut stored);
+            *lanes = passed;
             stencil_failures += u64::from(stencil_failed.count_ones());
-            depths.set(block, stored[0]);
-            stencils.set(block, stored[1]);
+            planes.depth.set(block, stored.depth);
+            planes.stencil.set(block, stored.stencil);
         }
         stencil_failures
     }

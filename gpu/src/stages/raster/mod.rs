@@ -1,28 +1,27 @@
 //! Renders one tile. One worker owns it meanwhile, so nothing here locks.
 
-pub(crate) mod bin_reader;
-pub(crate) mod coverage;
-pub(crate) mod early_tests;
-pub(crate) mod setup;
-pub(crate) mod tile_draw;
-pub(crate) mod visibility;
+mod bin_reader;
+mod coverage;
+mod early_tests;
+mod setup;
+mod tile_draw;
+mod visibility;
 
-use super::fragment;
-use super::fragment::Painter;
-use crate::data::batch::{Batch, Tag};
+use super::fragment::wave_builder::{FragmentScratch, Painter};
+use crate::data::batch::{Batch, Visit};
 use crate::data::counts::Count;
+use crate::data::pass::context::Frame;
 use crate::data::pass::item::Item;
+use crate::data::recycle::emptied;
 use crate::data::stopwatch::Stopwatch;
-use crate::data::tile::attachments::Attachments;
+use crate::data::tile::attachments::{Attachments, TileSource};
 use crate::data::tile::layout::Plane;
-use crate::schedule::free_list::emptied;
-use crate::schedule::pass::Frame;
-use bin_reader::{Stream, Visit};
-use setup::Corners;
+use crate::data::tile::primitive::Corners;
+use bin_reader::Stream;
 use simd::dispatch;
 use spirv_exec::{Fault, Machine};
 use tile_draw::{Destination, Drawing, Rasterizer};
-use visibility::Visibility;
+use visibility::{OutputMask, Visibility};
 
 pub(crate) struct TileWork<'a> {
     pub frame: &'a Frame<'a>,
@@ -37,41 +36,49 @@ pub(crate) struct TileWork<'a> {
 
 /// One worker's buffers.
 #[derive(Default)]
-pub(crate) struct Scratch {
+pub(crate) struct TileScratch {
     planes: Vec<Plane>,
     /// Always empty: it keeps the allocation.
     primitives: Vec<Corners<'static>>,
     rasterizer: Rasterizer,
     visibility: Visibility,
-    fragment: fragment::Scratch,
+    fragment: FragmentScratch,
 }
 
-impl Scratch {
+impl TileScratch {
     pub fn render(&mut self, machine: &mut Machine, work: &TileWork) -> Result<(), Fault> {
-        let Scratch { planes, rasterizer, visibility, fragment, .. } = self;
+        let TileScratch { planes, rasterizer, visibility, fragment, .. } = self;
         // What nearly every shader asks for, so that waves need not switch.
         let _environment = simd::FloatEnvironment::flushing();
         let frame = work.frame;
-        let mut tile = Attachments::new(planes, work);
+        let source = TileSource {
+            level: frame.level,
+            resources: frame.resources,
+            rendering: frame.rendering,
+            grid: &frame.grid,
+            tile: work.tile,
+            apply_load_operations: work.first,
+        };
+        let mut tile = Attachments::new(planes, source);
         if frame.rendering.view_mask != 0 && frame.rendering.view_mask >> tile.layer & 1 == 0 {
             return Ok(());
         }
         let mut primitives: Vec<Corners> = std::mem::take(&mut self.primitives);
         let mut stream = Stream::new(work.batches, work.visits, frame.items);
-        while let Some((_, &[first_word, .., tag])) = stream.peek() {
-            let tag = Tag(tag);
+        while let Some((_, &next)) = stream.peek() {
+            let tag = next.tag;
             let item = &match frame.item(tag.item()) {
                 Item::Draw(item) => item,
                 Item::Clear(clear) => {
                     visibility.settle(frame, machine, fragment, &mut primitives, &mut tile)?;
-                    let rect = clear.rects[first_word as usize].rect.into();
+                    let rect = clear.rects[next.clear_rect()].rect.into();
                     clear.targets.iter().for_each(|&(target, value)| tile.clear(target, value, rect));
                     stream.advance();
                     continue;
                 }
             };
             let plan = &item.plan.fragment;
-            let signature = (plan.samples, plan.channels);
+            let signature = OutputMask { samples: plan.samples, channels: plan.channels };
             let deferred = plan.is_opaque && item.counts.is_none();
             if plan.channels != 0 && !(deferred && visibility.accepts(signature)) {
                 visibility.settle(frame, machine, fragment, &mut primitives, &mut tile)?;

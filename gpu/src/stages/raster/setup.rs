@@ -1,19 +1,12 @@
 //! Prepares sixteen primitives at once for rasterization in one tile.
 
-use crate::data::batch::Record;
 use crate::data::grid::{Rect, TILE};
-use crate::data::plan::draw::{Plan, Shape};
-use crate::data::triangle::{DepthPlane, Edge, Gradients, Outline, PIXEL, load_groups, pixels_reached, rect_of};
+use crate::data::plan::draw::Plan;
+use crate::data::plan::shape::Shape;
+use crate::data::record::load_groups;
+use crate::data::tile::primitive::Corners;
+use crate::data::triangle::{DepthPlane, Edge, Gradients, Outline, PIXEL, pixels_reached, rect_of};
 use simd::{Simd, Vector, WIDTH, first_lanes};
-
-/// A primitive as a tile knows it. Its place in the tile's list is its id.
-#[derive(Clone, Copy)]
-pub(crate) struct Corners<'a> {
-    pub records: [&'a Record; 3],
-    pub front: bool,
-    /// The `Visibility` layer that it belongs to.
-    pub layer: u32,
-}
 
 /// Beyond this many blocks, skipping and filling whole blocks is quicker than testing each.
 const SMALL_BLOCKS: i32 = 12;

@@ -3,14 +3,15 @@
 use super::bin_reader::Stream;
 use super::coverage::Coverage;
 use super::early_tests::EarlyTests;
-use super::setup::{Corners, Setup};
+use super::setup::Setup;
 use super::visibility::Visibility;
 use crate::data::batch::Tag;
 use crate::data::counts::{Count, Counts};
 use crate::data::pass::item::DrawItem;
 use crate::data::plan::fragment::Timing;
 use crate::data::tile::attachments::Attachments;
-use crate::stages::fragment::Painter;
+use crate::data::tile::primitive::Corners;
+use crate::stages::fragment::wave_builder::Painter;
 use simd::Simd;
 
 #[derive(Default)]

@@ -1,16 +1,15 @@
 //! Visibility before shading. An opaque draw only notes which primitive each sample sees; the samples are shaded when
 //! something depends on their colour, and what was covered up in the meantime is never shaded at all.
 
-use super::coverage::Coverage;
-use super::setup::Corners;
-use crate::command::state::MAX_SAMPLES;
+use super::coverage::{Coverage, CoveredBlock};
+use crate::command::limits::MAX_SAMPLES;
 use crate::data::batch::Tag;
+use crate::data::pass::context::Frame;
 use crate::data::pass::item::Item;
 use crate::data::tile::attachments::Attachments;
 use crate::data::tile::layout::{BLOCKS, Block, Plane};
-use crate::schedule::pass::Frame;
-use crate::stages::fragment;
-use crate::stages::fragment::Painter;
+use crate::data::tile::primitive::Corners;
+use crate::stages::fragment::wave_builder::{FragmentScratch, Painter};
 use simd::{Simd, U32, Vector, dispatch, set_bits};
 use spirv_exec::{Fault, Machine};
 
@@ -25,25 +24,40 @@ struct Layer {
     seen_in: Blocks,
 }
 
+/// What a draw writes where it is seen.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) struct OutputMask {
+    /// How many samples a pixel has.
+    pub samples: usize,
+    /// As in `FragmentPlan`.
+    pub channels: u32,
+}
+
+/// The visibility buffer of one tile.
 pub(super) struct Visibility {
     /// For each sample, one more than the id of the primitive that it sees; zero for none.
     planes: Vec<Plane>,
     /// The blocks in which some sample sees a primitive.
     touched: [bool; BLOCKS],
     layers: Vec<Layer>,
-    /// The samples and the colour channels that all the layers write.
-    signature: (usize, u32),
+    /// The same for all the pending draws.
+    signature: OutputMask,
 }
 
 impl Default for Visibility {
     fn default() -> Self {
-        Visibility { planes: Vec::new(), touched: [false; BLOCKS], layers: Vec::new(), signature: (0, 0) }
+        Visibility {
+            planes: Vec::new(),
+            touched: [false; BLOCKS],
+            layers: Vec::new(),
+            signature: OutputMask::default(),
+        }
     }
 }
 
 impl Visibility {
     /// Whether such a draw would hide the pending ones completely where it is seen.
-    pub fn accepts(&self, signature: (usize, u32)) -> bool {
+    pub fn accepts(&self, signature: OutputMask) -> bool {
         self.layers.is_empty() || self.signature == signature
     }
 
@@ -52,10 +66,10 @@ impl Visibility {
         self.layers.len() as u32
     }
 
-    pub fn prepare(&mut self, signature: (usize, u32)) {
+    pub fn prepare(&mut self, signature: OutputMask) {
         self.signature = signature;
-        if self.planes.len() < signature.0 {
-            self.planes.resize(signature.0, Plane::ZERO);
+        if self.planes.len() < signature.samples {
+            self.planes.resize(signature.samples, Plane::ZERO);
         }
     }
 
@@ -67,8 +81,8 @@ impl Visibility {
     #[inline(always)]
     pub fn note<S: Simd>(&mut self, simd: S, coverage: &Coverage, first_id: u32) -> bool {
         let mut any = 0;
-        for (plane, lanes) in self.planes[..self.signature.0].iter_mut().zip(&coverage.lanes) {
-            for (&(block, lane), &lanes) in coverage.entries[..coverage.len].iter().zip(lanes) {
+        for (plane, lanes) in self.planes[..self.signature.samples].iter_mut().zip(&coverage.lanes) {
+            for (&CoveredBlock { block, lane }, &lanes) in coverage.entries[..coverage.len].iter().zip(lanes) {
                 let id = simd.u32(first_id + u32::from(lane) + 1);
                 plane.set(block, simd.mask(lanes).select(id, plane.get(simd, block)));
                 self.touched[block.index()] |= lanes != 0;
@@ -82,7 +96,7 @@ impl Visibility {
         &mut self,
         frame: &Frame,
         machine: &mut Machine,
-        scratch: &mut fragment::Scratch,
+        scratch: &mut FragmentScratch,
         primitives: &mut Vec<Corners>,
         tile: &mut Attachments,
     ) -> Result<(), Fault> {
@@ -90,7 +104,7 @@ impl Visibility {
             return Ok(());
         }
         dispatch!(frame.level, simd => self.find_layers(simd, primitives));
-        let planes = &self.planes[..self.signature.0];
+        let planes = &self.planes[..self.signature.samples];
         for layer in self.layers.iter().filter(|layer| layer.seen_in != Blocks::default()) {
             let Item::Draw(item) = &frame.item(layer.tag.item()) else { continue };
             let Some(mut painter) = Painter::new(frame.level, item, layer.tag, machine, scratch, tile) else {
@@ -119,7 +133,7 @@ impl Visibility {
             return;
         }
         for index in (0..BLOCKS).filter(|&index| self.touched[index]) {
-            for plane in &self.planes[..self.signature.0] {
+            for plane in &self.planes[..self.signature.samples] {
                 let ids = plane.get(simd, Block(index as u8));
                 let mut unknown = ids.ne(0).bits();
                 while unknown != 0 {
@@ -134,7 +148,7 @@ impl Visibility {
 
     #[inline(always)]
     fn forget<S: Simd>(&mut self, simd: S) {
-        for plane in &mut self.planes[..self.signature.0] {
+        for plane in &mut self.planes[..self.signature.samples] {
             for index in (0..BLOCKS).filter(|&index| self.touched[index]) {
                 plane.set(Block(index as u8), simd.u32(0));
             }

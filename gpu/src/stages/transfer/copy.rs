@@ -1,42 +1,63 @@
 //! Transfers that move bytes as they are.
 
-use super::{Place, Workers, in_runs};
+use super::region::{Region, TransferSize};
+use crate::command::transfer::Place;
+use std::ops::Range;
 use texel::Span;
 
-pub(super) fn bytes(workers: Workers, from: Span, to: Span) {
-    in_runs(workers, to.len(), 1, &|run| to.slice(run.start, run.len()).fill_from(from.skip(run.start)));
-}
+/// A multiple of every texel size.
+const FILL_UNIT: usize = 3072;
 
 /// Repeats a word or a texel.
-pub(super) fn fill(workers: Workers, to: Span, pattern: &[u8]) {
-    /// A multiple of every texel size.
-    const PIECE: usize = 3072;
-    let mut piece = [0; PIECE];
-    piece[..to.len().min(PIECE)].iter_mut().zip(pattern.iter().cycle()).for_each(|(byte, &value)| *byte = value);
-    in_runs(workers, to.len().div_ceil(PIECE), PIECE, &|run| {
-        run.for_each(|index| to.write_bytes(index * PIECE, &piece))
-    });
+pub(super) struct Fill<'a> {
+    to: Span<'a>,
+    /// The pattern, repeated over one unit.
+    unit: Vec<u8>,
 }
 
-pub(super) fn blocks(workers: Workers, from: Place<Span>, to: Place<Span>, [width, height, slices]: [u32; 3]) {
-    let [columns, rows] = from.surface.format.blocks([width, height]).map(|count| count as usize);
-    let row_bytes = columns * usize::from(from.surface.format.bytes);
-    let samples = from.surface.samples as usize;
-    let (source, target) = (from.memory(), to.memory());
-    in_runs(workers, rows * samples * slices as usize, row_bytes, &|run| {
-        for index in run {
+impl<'a> Fill<'a> {
+    pub fn new(to: Span<'a>, pattern: &[u8]) -> Self {
+        let mut unit = vec![0; to.len().min(FILL_UNIT)];
+        unit.iter_mut().zip(pattern.iter().cycle()).for_each(|(byte, &value)| *byte = value);
+        Fill { to, unit }
+    }
+
+    pub fn size(&self) -> TransferSize {
+        TransferSize { units: self.to.len().div_ceil(FILL_UNIT), unit_bytes: FILL_UNIT }
+    }
+
+    pub fn run(&self, units: Range<usize>) {
+        units.for_each(|index| self.to.write_bytes(index * FILL_UNIT, &self.unit));
+    }
+}
+
+/// Copies blocks of equal size, with all their samples.
+pub(super) struct CopyBlocks<'a>(pub Region<'a>);
+
+impl CopyBlocks<'_> {
+    /// The blocks across and down one slice.
+    fn blocks(&self) -> [usize; 2] {
+        let [width, height, _] = self.0.extent;
+        self.0.from.surface.format.blocks([width, height]).map(|count| count as usize)
+    }
+
+    pub fn size(&self) -> TransferSize {
+        let ([columns, rows], Region { from, extent: [.., slices], .. }) = (self.blocks(), &self.0);
+        TransferSize {
+            units: rows * from.surface.samples as usize * *slices as usize,
+            unit_bytes: columns * usize::from(from.surface.format.bytes),
+        }
+    }
+
+    pub fn run(&self, units: Range<usize>) {
+        let ([columns, rows], Region { from, to, .. }) = (self.blocks(), self.0);
+        let row_bytes = columns * usize::from(from.surface.format.bytes);
+        let samples = from.surface.samples as usize;
+        let (source, target) = (from.memory(), to.memory());
+        for index in units {
             let (row, sample, slice) = (index % rows, index / rows % samples, index / rows / samples);
-            let offset = |place: &Place<Span>| place.surface.offset([0, row as u32, slice as u32], sample as u32);
+            let offset = |side: &Place<Span>| side.surface.offset([0, row as u32, slice as u32], sample as u32);
             target.slice(offset(&to), row_bytes).fill_from(source.skip(offset(&from)));
         }
-    });
-}
-
-impl<'a> Place<Span<'a>> {
-    /// The surface's memory from the block at the origin on.
-    pub(super) fn memory(&self) -> Span<'a> {
-        let [x, y, slice] = self.origin;
-        let [column, row] = self.surface.format.blocks([x, y]);
-        self.surface.memory.skip(self.surface.offset([column, row, slice], 0))
     }
 }

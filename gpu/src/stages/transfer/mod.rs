@@ -1,125 +1,122 @@
 //! Copies, fills, clears, blits and resolves.
 
+mod blit;
 mod convert;
 mod copy;
+mod region;
+mod resolve;
 #[cfg(test)]
 mod tests;
 
-use crate::schedule::pool::Pool;
-use ash::vk;
+use crate::command::transfer::Transfer;
+use blit::{Blit, BlitRegion};
+use convert::Decode;
+use copy::{CopyBlocks, Fill};
+use region::{Region, TransferSize};
+use resolve::ResolveImage;
 use simd::Level;
 use std::ops::Range;
-use texel::{ByteRange, Span, SurfaceIn};
+use texel::{ByteRange, Span};
 
-/// A place in a surface: texels across and down, and the slice.
-#[derive(Clone, Copy, Debug)]
-pub struct Place<M> {
-    pub surface: SurfaceIn<M>,
-    pub origin: [u32; 3],
-}
-
-impl<M: ByteRange> Place<M> {
-    /// The same place in other memory, such as the bytes that a name stands for.
-    pub fn map<N>(self, convert: impl FnOnce(M) -> N) -> Place<N> {
-        Place { surface: self.surface.map(convert), origin: self.origin }
-    }
-}
-
-/// A transfer between memories of type `M`: names in a command buffer, and spans for the host's own copies.
-#[derive(Debug)]
-pub enum Transfer<M> {
-    CopyBytes {
-        from: M,
-        to: M,
-    },
-    Fill {
-        to: M,
-        word: u32,
-    },
-    Update {
-        to: M,
-        bytes: Box<[u8]>,
-    },
-    /// Copies blocks of equal size, with all their samples. `extent` is in texels of `from`.
-    Copy {
-        from: Place<M>,
-        to: Place<M>,
-        extent: [u32; 3],
-    },
-    /// Brings the decoded copy of a compressed surface up to date, for so many blocks across and down, and slices.
-    Decode {
-        from: Place<M>,
-        to: SurfaceIn<M>,
-        blocks: [u32; 3],
-    },
-    /// All of the surface; `value` is RGBA as f32 bits or integers, with depth or stencil in the first element.
-    Clear {
-        surface: SurfaceIn<M>,
-        value: [u32; 4],
-    },
-    /// Corners as in `VkImageBlit`, with array layers as z. `filter_slices` is set where the source is a 3D image.
-    Blit {
-        from: SurfaceIn<M>,
-        from_corners: [[i32; 3]; 2],
-        to: SurfaceIn<M>,
-        to_corners: [[i32; 3]; 2],
-        filter: vk::Filter,
-        filter_slices: bool,
-    },
-    /// Averages, or takes sample zero of an integer format.
-    Resolve {
-        from: Place<M>,
-        to: Place<M>,
-        extent: [u32; 3],
-    },
-}
-
-/// Calls a task for every index below a count, perhaps on several threads.
-type Workers<'a> = &'a dyn Fn(usize, &(dyn Fn(usize) + Sync));
+/// A part moves enough bytes to be worth waking a worker for.
+const PART_BYTES: usize = 256 << 10;
 
 /// Gives the bytes of a memory, which is told what needs them for the sake of messages.
-type LookUp<'a, 'b, M> = &'a dyn Fn(M, &str) -> Span<'b>;
+pub(crate) type LookUp<'a, 'b, M> = &'a dyn Fn(M, &str) -> Span<'b>;
 
-impl<M: ByteRange> Transfer<M> {
-    pub(crate) fn run(&self, level: Level, pool: &Pool, look_up: LookUp<M>) {
-        self.run_on(level, &|count, task| pool.for_each(count, task), look_up);
+/// A transfer whose memory has been looked up. Its parts can run in any order, on any thread.
+pub(crate) struct TransferStage<'a> {
+    level: Level,
+    kernel: Kernel<'a>,
+    units: usize,
+    units_per_part: usize,
+}
+
+impl<'a> TransferStage<'a> {
+    pub fn new<M: ByteRange>(transfer: &'a Transfer<M>, level: Level, look_up: LookUp<'_, 'a, M>) -> Self {
+        let kernel = Kernel::new(transfer, level, look_up);
+        let TransferSize { units, unit_bytes } = kernel.size();
+        TransferStage { level, kernel, units, units_per_part: (PART_BYTES / unit_bytes.max(1)).max(1) }
     }
 
-    fn run_on(&self, level: Level, workers: Workers, look_up: LookUp<M>) {
+    pub fn parts(&self) -> usize {
+        self.units.div_ceil(self.units_per_part)
+    }
+
+    pub fn run(&self, part: usize) {
+        self.kernel.run(self.level, part * self.units_per_part..self.units.min((part + 1) * self.units_per_part));
+    }
+}
+
+enum Kernel<'a> {
+    CopyBytes { from: Span<'a>, to: Span<'a> },
+    Update { to: Span<'a>, bytes: &'a [u8] },
+    Fill(Fill<'a>),
+    CopyBlocks(CopyBlocks<'a>),
+    Decode(Decode<'a>),
+    Blit(Box<Blit<'a>>),
+    Resolve(ResolveImage<'a>),
+}
+
+impl<'a> Kernel<'a> {
+    fn new<M: ByteRange>(transfer: &'a Transfer<M>, level: Level, look_up: LookUp<'_, 'a, M>) -> Self {
         let source = |memory| look_up(memory, "the source of a transfer");
         let target = |memory| look_up(memory, "the destination of a transfer");
-        match *self {
-            Transfer::CopyBytes { from, to } => copy::bytes(workers, source(from), target(to)),
+        let copy = |region| Kernel::CopyBlocks(CopyBlocks(region));
+        match *transfer {
+            Transfer::CopyBytes { from, to } => Kernel::CopyBytes { from: source(from), to: target(to) },
             Transfer::Fill { to, word } => {
                 let to = target(to);
-                copy::fill(workers, to.slice(0, to.len() & !3), &word.to_le_bytes());
+                Kernel::Fill(Fill::new(to.slice(0, to.len() & !3), &word.to_le_bytes()))
             }
-            Transfer::Update { to, ref bytes } => target(to).write_bytes(0, bytes),
-            Transfer::Copy { from, to, extent } => copy::blocks(workers, from.map(source), to.map(target), extent),
-            Transfer::Decode { from, to, blocks } => convert::decode(workers, from.map(target), to.map(target), blocks),
+            Transfer::Update { to, ref bytes } => Kernel::Update { to: target(to), bytes },
+            Transfer::Copy { from, to, extent } => copy(Region { from: from.map(source), to: to.map(target), extent }),
+            Transfer::Decode { from, to, blocks } => {
+                Kernel::Decode(Decode { from: from.map(target), to: to.map(target), blocks })
+            }
             Transfer::Clear { surface, value } => {
                 let memory = target(surface.memory).slice(0, surface.offset([0, 0, surface.extent[2]], 0));
                 let texel = surface.format.pack_one(level, value);
-                copy::fill(workers, memory, &bytemuck::bytes_of(&texel)[..surface.format.bytes.into()]);
+                Kernel::Fill(Fill::new(memory, &bytemuck::bytes_of(&texel)[..surface.format.bytes.into()]))
             }
             Transfer::Blit { from, from_corners, to, to_corners, filter, filter_slices } => {
                 let (from, to) = (from.map(source), to.map(target));
-                convert::Blit { from, from_corners, to, to_corners, filter, filter_slices }.run(level, workers);
+                let region = BlitRegion { from, from_corners, to, to_corners, filter, filter_slices };
+                region.as_copy().map_or_else(|| Kernel::Blit(Box::new(Blit::new(region))), copy)
             }
             Transfer::Resolve { from, to, extent } => {
-                convert::resolve(level, workers, from.map(source), to.map(target), extent);
+                let mut region = Region { from: from.map(source), to: to.map(target), extent };
+                if !region.from.surface.format.is_integer() {
+                    return Kernel::Resolve(ResolveImage(region));
+                }
+                // Integers are not averaged: sample zero is copied.
+                region.from.surface.samples = 1;
+                copy(region)
             }
         }
     }
-}
 
-/// Splits `count` items into runs that each move enough bytes to be worth waking a worker for.
-fn in_runs(workers: Workers, count: usize, item_bytes: usize, task: &(dyn Fn(Range<usize>) + Sync)) {
-    const RUN_BYTES: usize = 256 << 10;
-    let run = (RUN_BYTES / item_bytes.max(1)).max(1);
-    if count <= run {
-        task(0..count);
-    } else {
-        workers(count.div_ceil(run), &|index| task(index * run..count.min((index + 1) * run)));
+    fn size(&self) -> TransferSize {
+        match self {
+            Kernel::CopyBytes { to, .. } => TransferSize { units: to.len(), unit_bytes: 1 },
+            Kernel::Update { bytes, .. } => TransferSize { units: 1, unit_bytes: bytes.len() },
+            Kernel::Fill(fill) => fill.size(),
+            Kernel::CopyBlocks(copy) => copy.size(),
+            Kernel::Decode(decode) => decode.size(),
+            Kernel::Blit(blit) => blit.size(),
+            Kernel::Resolve(resolve) => resolve.size(),
+        }
+    }
+
+    fn run(&self, level: Level, units: Range<usize>) {
+        match self {
+            Kernel::CopyBytes { from, to } => to.slice(units.start, units.len()).fill_from(from.skip(units.start)),
+            Kernel::Update { to, bytes } => to.write_bytes(0, bytes),
+            Kernel::Fill(fill) => fill.run(units),
+            Kernel::CopyBlocks(copy) => copy.run(units),
+            Kernel::Decode(decode) => decode.run(units),
+            Kernel::Blit(blit) => blit.run(level, units),
+            Kernel::Resolve(resolve) => resolve.run(level, units),
+        }
     }
 }

@@ -1,5 +1,8 @@
-use super::*;
-use texel::{Format, Surface};
+use super::TransferStage;
+use crate::command::transfer::{Place, Transfer};
+use ash::vk;
+use simd::Level;
+use texel::{Format, Span, Surface};
 
 fn surface<T: bytemuck::Pod>(format: vk::Format, extent: [u32; 3], texels: &[T]) -> Surface<'static> {
     let memory = Span::leak(size_of_val(texels));
@@ -7,9 +10,10 @@ fn surface<T: bytemuck::Pod>(format: vk::Format, extent: [u32; 3], texels: &[T])
     Surface::of_buffer(memory, Format::get(format).unwrap(), extent, 0, 0)
 }
 
-/// Runs the tasks backwards: their order must not matter.
+/// Runs the parts backwards: their order must not matter.
 fn run(transfer: Transfer<Span>) {
-    transfer.run_on(Level::best(), &|count, task| (0..count).rev().for_each(task), &|memory, _| memory);
+    let stage = TransferStage::new(&transfer, Level::best(), &|memory, _| memory);
+    (0..stage.parts()).rev().for_each(|part| stage.run(part));
 }
 
 fn blit(from: Surface, from_corners: [[i32; 3]; 2], to: Surface, filter: vk::Filter) {

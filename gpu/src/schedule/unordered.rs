@@ -1,0 +1,60 @@
+//! Shares out the stages whose parts need no order: compute, task shaders and transfers.
+
+use super::free_list::Stash;
+use super::work_queues::Slices;
+use super::workers::Workers;
+use crate::command::draw::Dispatch;
+use crate::command::transfer::Transfer;
+use crate::data::counts::{Count, Counts};
+use crate::data::pass::mesh_work::MeshWork;
+use crate::data::stopwatch::Stopwatch;
+use crate::stages::compute::ComputeStage;
+use crate::stages::geometry::task::TaskStage;
+use crate::stages::transfer::{LookUp, TransferStage};
+use platform::sync::Mutex;
+use spirv_exec::{Bindings, Fault};
+use std::sync::atomic::{AtomicU64, Ordering};
+use texel::ByteRange;
+
+/// With `timed`, the counts include the CPU time.
+pub(super) fn run_dispatch(
+    workers: &Workers,
+    dispatch: &Dispatch,
+    bindings: Bindings,
+    timed: bool,
+) -> Result<Counts, Fault> {
+    let stage = ComputeStage::new(dispatch, bindings);
+    let (chunks, nanoseconds) = (Slices::new(stage.waves(), workers.pool.threads()), AtomicU64::new(0));
+    workers.share(stage.waves().try_into().unwrap_or(usize::MAX), &Stash::<()>::default(), |machine, (), ()| {
+        let Some(waves) = chunks.take() else { return Ok(false) };
+        let stopwatch = Stopwatch::start(timed);
+        stage.run(machine, waves)?;
+        nanoseconds.fetch_add(stopwatch.elapsed(), Ordering::Relaxed);
+        Ok(true)
+    })?;
+    let mut counts = Counts::default();
+    counts[Count::ComputeInvocations] = stage.total_invocations();
+    counts[Count::Nanoseconds] = nanoseconds.into_inner();
+    Ok(counts)
+}
+
+/// Fills in the launches and the payloads of `work`.
+pub(super) fn run_tasks(workers: &Workers, stage: &TaskStage, work: &mut MeshWork) -> Result<Counts, Fault> {
+    {
+        let chunks = stage.begin(work);
+        let (width, chunks) = (chunks.len(), Mutex::new(chunks));
+        workers.share(width, &Stash::<()>::default(), |machine, (), ()| {
+            let Some(chunk) = chunks.lock().next() else { return Ok(false) };
+            stage.run(machine, chunk).map(|()| true)
+        })?;
+    }
+    Ok(stage.finish(work))
+}
+
+pub(super) fn run_transfer<'a, M: ByteRange>(workers: &Workers, transfer: &'a Transfer<M>, look_up: LookUp<'_, 'a, M>) {
+    let stage = TransferStage::new(transfer, workers.config.level, look_up);
+    match stage.parts() {
+        1 => stage.run(0),
+        parts => workers.pool.for_each(parts, &|part| stage.run(part)),
+    }
+}

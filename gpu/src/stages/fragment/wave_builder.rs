@@ -1,0 +1,175 @@
+//! Gathers the fragments of one draw in one tile into waves, and has each wave shaded.
+
+use super::quads::{Quads, whole_quads};
+use super::shade::{Shader, ShaderScratch};
+use crate::command::limits::MAX_SAMPLES;
+use crate::data::batch::Tag;
+use crate::data::pass::item::DrawItem;
+use crate::data::tile::attachments::Attachments;
+use crate::data::tile::layout::{BLOCKS, Block};
+use crate::data::tile::primitive::Corners;
+use simd::{Level, Simd, U32, VECTORS, set_bits};
+use spirv_exec::{Fault, Machine};
+
+/// One worker's buffers.
+#[derive(Default)]
+pub(crate) struct FragmentScratch {
+    queue: Queue,
+    shader: ShaderScratch,
+}
+
+/// The wave that is being filled.
+struct Queue {
+    quads: Quads,
+    /// A wave that is shaded as soon as it is made.
+    express: Quads,
+    /// Changes with every wave, and leaves the low 16 bits free.
+    stamp: u64,
+    /// For each sample and block, the stamp of the last wave that had part of it, and which lanes.
+    claims: [[u64; BLOCKS]; MAX_SAMPLES],
+}
+
+impl Default for Queue {
+    fn default() -> Self {
+        Queue { quads: Quads::default(), express: Quads::default(), stamp: 0, claims: [[0; BLOCKS]; MAX_SAMPLES] }
+    }
+}
+
+impl Queue {
+    #[inline(always)]
+    fn claimed(&self, sample: usize, block: Block) -> u16 {
+        self.claims[sample % MAX_SAMPLES][block.index()].saturating_sub(self.stamp) as u16
+    }
+}
+
+/// Gathers one draw's fragments in one tile into waves, and has them shaded.
+pub(crate) struct Painter<'a> {
+    queue: &'a mut Queue,
+    shader: Shader<'a>,
+}
+
+impl<'a> Painter<'a> {
+    /// `None` if the draw has no fragment shader.
+    pub fn new(
+        level: Level,
+        item: &'a DrawItem,
+        tag: Tag,
+        machine: &'a mut Machine,
+        scratch: &'a mut FragmentScratch,
+        tile: &Attachments,
+    ) -> Option<Self> {
+        let shader = Shader::new(level, item, tag, machine, &mut scratch.shader, tile.layer)?;
+        Some(Painter { queue: &mut scratch.queue, shader })
+    }
+
+    /// Whether each quad given to `add` must have a single primitive.
+    pub fn needs_whole_quads(&self) -> bool {
+        self.shader.modes.needs_helpers
+    }
+
+    /// Queues fragments that overlap nothing queued before. `covered` has the lanes of each sample.
+    #[inline(always)]
+    pub fn add<S: Simd>(
+        &mut self,
+        block: Block,
+        ids: U32<S>,
+        covered: &[u16],
+        primitives: &[Corners],
+        tile: &mut Attachments,
+    ) {
+        let lanes = whole_quads(covered.iter().fold(0, |any, &lanes| any | lanes).into());
+        if lanes == u16::MAX.into() {
+            if self.queue.quads.room() < 4 {
+                self.flush(primitives, tile);
+            }
+            return self.queue.quads.push_block(block, ids, covered);
+        }
+        let ids: [[u32; 4]; 4] = bytemuck::must_cast(ids.to_array());
+        for quad in set_bits(lanes & 0x1111).map(|lane| lane / 4 % 4) {
+            if self.queue.quads.room() == 0 {
+                self.flush(primitives, tile);
+            }
+            self.queue.quads.push_quad(block, quad, ids[quad], covered);
+        }
+    }
+
+    /// Queues fragments that must follow the earlier ones that they overlap.
+    #[inline(always)]
+    pub fn add_in_order<S: Simd>(
+        &mut self,
+        block: Block,
+        ids: U32<S>,
+        covered: &[u16],
+        primitives: &[Corners],
+        tile: &mut Attachments,
+    ) {
+        let any = covered.iter().fold(0, |any, &lanes| any | lanes);
+        if any == 0 {
+            return;
+        }
+        // Interlocked fragments may not even share a pixel.
+        let wanted = if covered.len() > 1 && self.shader.modes.interlock { &[any][..] } else { covered };
+        if wanted.iter().enumerate().any(|(sample, lanes)| self.queue.claimed(sample, block) & lanes != 0) {
+            self.flush(primitives, tile);
+        }
+        self.add(block, ids, covered, primitives, tile);
+        for (sample, lanes) in wanted.iter().enumerate().take(MAX_SAMPLES) {
+            self.queue.claims[sample][block.index()] =
+                self.queue.stamp | u64::from(self.queue.claimed(sample, block) | lanes);
+        }
+    }
+
+    /// Shades blocks that one primitive covers completely, after what is queued for them.
+    #[inline(always)]
+    pub fn paint_blocks<S: Simd>(
+        &mut self,
+        simd: S,
+        blocks: [Block; VECTORS],
+        id: u32,
+        samples: usize,
+        primitives: &[Corners],
+        tile: &mut Attachments,
+    ) {
+        let queue = &*self.queue;
+        if !queue.quads.is_empty()
+            && (0..samples).any(|sample| blocks.iter().any(|&block| queue.claimed(sample, block) != 0))
+        {
+            self.flush(primitives, tile);
+        }
+        self.paint_wave(simd, blocks, [simd.u32(id); VECTORS], Some(id), primitives, tile);
+    }
+
+    /// Shades blocks that are covered completely, and overlap nothing that is queued. `sole` is as in `Quads`.
+    #[inline(always)]
+    pub fn paint_wave<S: Simd>(
+        &mut self,
+        simd: S,
+        blocks: [Block; VECTORS],
+        ids: [U32<S>; VECTORS],
+        sole: Option<u32>,
+        primitives: &[Corners],
+        tile: &mut Attachments,
+    ) {
+        let express = &mut self.queue.express;
+        express.fill(simd, blocks);
+        express.sole = sole;
+        for (vector, ids) in ids.into_iter().enumerate() {
+            express.ids.set(vector, ids);
+        }
+        self.shader.shade(express, primitives, tile);
+    }
+
+    #[inline(always)]
+    fn flush(&mut self, primitives: &[Corners], tile: &mut Attachments) {
+        if !self.queue.quads.is_empty() {
+            self.shader.shade(&self.queue.quads, primitives, tile);
+        }
+        self.queue.quads.clear();
+        self.queue.stamp += 1 << 16;
+    }
+
+    pub fn finish(mut self, primitives: &[Corners], tile: &mut Attachments) -> Result<(), Fault> {
+        self.flush(primitives, tile);
+        self.shader.finish()
+    }
+}

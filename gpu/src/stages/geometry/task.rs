@@ -1,0 +1,97 @@
+//! The task shader. Tasks run before the rest of a draw, so that the mesh workgroups they launch can be shared evenly.
+
+use crate::data::counts::{Count, Counts};
+use crate::data::pass::mesh_work::{Launch, MeshWork, payload_bytes};
+use crate::data::plan::programs::Programs;
+use crate::data::workgroups::{cell, invocations, volume};
+use platform::allocation;
+use resources::{Block, BlockRange};
+use spirv_exec::{Bindings, Constants, Fault, Machine, Program};
+use texel::Span;
+
+/// What the tasks of one item may leave for their mesh workgroups.
+const SLICE_BYTES: u64 = 8 << 20;
+
+/// Well past the advertised limits: a launch beyond it is a shader's mistake, and draws nothing.
+const MAX_LAUNCH: u64 = 1 << 24;
+
+const TASKS_PER_CHUNK: usize = 16;
+
+/// Cuts a mesh draw into parts whose payloads fit the budget. Their tasks have yet to run.
+pub(crate) fn mesh_slices(programs: &Programs, grid: [u32; 3]) -> impl Iterator<Item = MeshWork> + use<> {
+    let total = Some(volume(grid)).filter(|&total| total <= MAX_LAUNCH).unwrap_or(0);
+    let slice = match programs.task {
+        Some(_) => (SLICE_BYTES / (payload_bytes(programs) + size_of::<Launch>()) as u64).max(1),
+        None => MAX_LAUNCH,
+    };
+    (0..total).step_by(slice as usize).map(move |first| MeshWork {
+        grid,
+        workgroups: first..total.min(first + slice),
+        launches: vec![Launch { grid, end: total }],
+        payloads: BlockRange::default(),
+    })
+}
+
+/// The task shader of one `MeshWork`. Call `begin`, then `run` for every chunk in any order, then `finish`.
+pub(crate) struct TaskStage<'a> {
+    program: &'a Program,
+    bindings: Bindings<'a>,
+    constants: Constants,
+    first_workgroup: u64,
+    tasks: usize,
+    payload_bytes: usize,
+}
+
+/// Consecutive tasks, and where their results go.
+pub(crate) struct TaskChunk<'a> {
+    first_task: usize,
+    launches: &'a mut [Launch],
+    /// Of all the tasks.
+    payloads: Span<'a>,
+}
+
+impl<'a> TaskStage<'a> {
+    /// `None` if the draw has no task shader.
+    pub fn new(work: &MeshWork, programs: &Programs<'a>, bindings: Bindings<'a>, constants: Constants) -> Option<Self> {
+        Some(TaskStage {
+            program: programs.task?,
+            bindings,
+            constants: Constants { workgroup_count: work.grid, ..constants },
+            first_workgroup: work.workgroups.start,
+            tasks: (work.workgroups.end - work.workgroups.start) as usize,
+            payload_bytes: payload_bytes(programs),
+        })
+    }
+
+    /// Makes room for the results.
+    pub fn begin<'w>(&self, work: &'w mut MeshWork) -> impl ExactSizeIterator<Item = TaskChunk<'w>> + use<'w> {
+        let bytes = self.tasks * self.payload_bytes;
+        work.launches = allocation::filled(Launch::default(), self.tasks);
+        let refused = |_| allocation::OutOfMemory { bytes }.unwind();
+        work.payloads = BlockRange::new(Block::new(bytes).unwrap_or_else(refused).into());
+        let (payloads, chunks) = (work.payloads.span(), work.launches.chunks_mut(TASKS_PER_CHUNK).enumerate());
+        chunks.map(move |(index, launches)| TaskChunk { first_task: index * TASKS_PER_CHUNK, launches, payloads })
+    }
+
+    pub fn run(&self, machine: &mut Machine, chunk: TaskChunk) -> Result<(), Fault> {
+        let mut wave = machine.bind(self.program, self.bindings, self.constants);
+        for (task, launch) in (chunk.first_task..).zip(chunk.launches) {
+            let workgroup = cell(self.constants.workgroup_count, self.first_workgroup + task as u64);
+            let payload = chunk.payloads.slice(task * self.payload_bytes, self.payload_bytes);
+            launch.grid = wave.run_task(workgroup, payload)?;
+        }
+        Ok(())
+    }
+
+    /// Numbers the mesh workgroups through all the launches.
+    pub fn finish(&self, work: &mut MeshWork) -> Counts {
+        let mut end = 0;
+        for launch in &mut work.launches {
+            end += Some(volume(launch.grid)).filter(|&launched| launched <= MAX_LAUNCH).unwrap_or(0);
+            launch.end = end;
+        }
+        let mut counts = Counts::default();
+        counts[Count::TaskInvocations] = self.tasks as u64 * invocations(self.program);
+        counts
+    }
+}

@@ -1,0 +1,131 @@
+//! The state of the primitive stage, and what all its steps ask about a primitive.
+
+use crate::data::batch::Batch;
+use crate::data::pass::context::Frame;
+use crate::data::pass::item::{DrawItem, ItemIndex};
+use crate::data::plan::draw::Plan;
+use crate::data::plan::varying::Origin;
+use crate::data::plan::viewport::Viewport;
+use crate::data::primitives::Primitives;
+use crate::data::record::Group;
+
+/// No stage submits more vertices at once than 16 bits can number, which saves the checks of their indices.
+pub(super) type Screen = [Group; (1 << 16) + simd::WAVE];
+
+/// A vertex that exact clipping made. Weights in f64 could not give its values, since those of far corners cancel.
+pub(super) struct CutVertex {
+    pub w: f64,
+    /// A value for each field that is interpolated.
+    pub fields: Vec<Option<f64>>,
+}
+
+pub(crate) struct PrimitiveScratch {
+    /// For each vertex: x and y in subpixels, and its `Code`.
+    pub(super) screen: Box<Screen>,
+    /// How far the stipple pattern has advanced along the current strip.
+    pub(super) stipple: f64,
+    /// In an audited draw, whether a piece of each primitive has covered a sample.
+    pub(super) covering: Vec<bool>,
+    /// What exact clipping left of the current primitive.
+    pub(super) cut: Vec<CutVertex>,
+}
+
+impl Default for PrimitiveScratch {
+    fn default() -> Self {
+        // Zeroed pages cost nothing until they are touched.
+        let screen = vec![[0; 4]; size_of::<Screen>() / size_of::<Group>()].try_into().expect("the length is right");
+        PrimitiveScratch { screen, stipple: 0.0, covering: Vec::new(), cut: Vec::new() }
+    }
+}
+
+/// What all the pieces of a primitive share.
+#[derive(Clone, Copy)]
+pub(super) struct Piece<'a> {
+    pub primitive: usize,
+    pub layer: u32,
+    pub viewport_index: usize,
+    pub viewport: &'a Viewport,
+    pub front: bool,
+    pub depth_offset: f32,
+    /// After exact clipping, weights are not of the primitive's own vertices, but of `PrimitiveScratch::cut` from this one on.
+    pub first_cut: Option<usize>,
+}
+
+pub(crate) struct PrimitiveStage<'a> {
+    pub(super) frame: &'a Frame<'a>,
+    pub(super) number: ItemIndex,
+    pub(super) view: Option<u32>,
+    pub(super) plan: &'a Plan<'a>,
+    pub(super) primitives: &'a Primitives,
+    pub(super) batch: &'a mut Batch,
+    pub(super) scratch: &'a mut PrimitiveScratch,
+    /// Where the records of the vertices start, once a surviving primitive has needed them.
+    pub(super) records: Option<u32>,
+    /// Primitives that were not wholly outside the clip volume.
+    pub(super) inside: u64,
+}
+
+impl<'a> PrimitiveStage<'a> {
+    pub fn new(
+        frame: &'a Frame,
+        number: ItemIndex,
+        item: &'a DrawItem,
+        primitives: &'a Primitives,
+        batch: &'a mut Batch,
+        scratch: &'a mut PrimitiveScratch,
+    ) -> Self {
+        let (view, plan) = (item.view, item.plan);
+        PrimitiveStage { frame, number, view, plan, primitives, batch, scratch, records: None, inside: 0 }
+    }
+
+    #[inline(always)]
+    pub(super) fn provoking_vertex(&self, primitive: usize) -> usize {
+        let corners = self.primitives.corners_of(primitive);
+        corners[if self.plan.state.raster.provoking_last { corners.len() - 1 } else { 0 }] as usize
+    }
+
+    #[inline(always)]
+    pub(super) fn flat(&self, origin: Origin, primitive: usize) -> u32 {
+        match origin {
+            Origin::Zero => 0,
+            _ => self.primitives.flat(origin, primitive, self.provoking_vertex(primitive)),
+        }
+    }
+
+    /// Vulkan leaves a layer that does not exist undefined. OpenGL ignores the layer if the framebuffer has only one,
+    /// and Zink relies on the driver for that, so such a primitive goes to the last layer.
+    #[inline(always)]
+    pub(super) fn layer(&self, primitive: usize) -> u32 {
+        self.view.unwrap_or_else(|| self.flat(self.plan.linkage.layer, primitive)).min(self.frame.grid.layers - 1)
+    }
+
+    /// The first stands in for one that does not exist.
+    #[inline(always)]
+    pub(super) fn viewport(&self, primitive: usize) -> usize {
+        let viewport = self.flat(self.plan.linkage.viewport, primitive) as usize;
+        if viewport < self.plan.viewports.len() { viewport } else { 0 }
+    }
+
+    #[inline(always)]
+    pub(super) fn piece_of(&self, primitive: usize) -> Piece<'a> {
+        let (layer, viewport_index) = (self.layer(primitive), self.viewport(primitive));
+        let viewport = &self.plan.viewports[viewport_index];
+        Piece { primitive, layer, viewport_index, viewport, front: true, depth_offset: 0.0, first_cut: None }
+    }
+
+    #[inline(always)]
+    pub(super) fn faces_front(&self, winding: f64) -> bool {
+        if self.plan.front_is_clockwise() { winding > 0.0 } else { winding < 0.0 }
+    }
+
+    #[inline(always)]
+    pub(super) fn vertex_value(&self, row: Option<usize>, vertex: u32) -> f64 {
+        f32::from_bits(self.primitives.vertices.word(row, vertex as usize)).into()
+    }
+
+    /// The `Code` of a vertex, once `project` has run.
+    #[inline(always)]
+    pub(super) fn outcode(&self, vertex: u32) -> u32 {
+        self.scratch.screen[vertex as usize][2]
+    }
+}

@@ -1,0 +1,134 @@
+//! Blits: copies that scale, mirror and convert.
+
+use super::convert::{conversion_size, write_rows};
+use super::region::{Region, TransferSize};
+use crate::command::transfer::Place;
+use ash::vk;
+use simd::{Lanes, Level, WAVE};
+use std::array::from_fn;
+use std::ops::Range;
+use texel::{Lod, Sample, Sampler, Span, Surface, TexelAddress, View};
+
+/// A blit as the command gives it.
+pub(super) struct BlitRegion<'a> {
+    pub from: Surface<'a>,
+    pub from_corners: [[i32; 3]; 2],
+    pub to: Surface<'a>,
+    pub to_corners: [[i32; 3]; 2],
+    pub filter: vk::Filter,
+    pub filter_slices: bool,
+}
+
+fn lowest_corner([first, second]: [[i32; 3]; 2]) -> [u32; 3] {
+    from_fn(|axis| first[axis].min(second[axis]).max(0) as u32)
+}
+
+impl<'a> BlitRegion<'a> {
+    /// The copy that does the same, if nothing is scaled or converted.
+    pub fn as_copy(&self) -> Option<Region<'a>> {
+        let from = Place { surface: self.from, origin: lowest_corner(self.from_corners) };
+        (self.is_unscaled() && self.from.format == self.to.format).then(|| Region {
+            from,
+            to: self.destination(),
+            extent: self.extent(),
+        })
+    }
+
+    fn destination(&self) -> Place<Span<'a>> {
+        Place { surface: self.to, origin: lowest_corner(self.to_corners) }
+    }
+
+    /// In texels of the destination.
+    fn extent(&self) -> [u32; 3] {
+        let [first, second] = self.to_corners;
+        from_fn(|axis| first[axis].abs_diff(second[axis]).min(self.to.extent[axis]))
+    }
+
+    fn is_unscaled(&self) -> bool {
+        (0..3).all(|axis| self.scale(axis) == 1.0)
+    }
+
+    /// Source texels for each destination texel; negative where the image is mirrored.
+    fn scale(&self, axis: usize) -> f64 {
+        let length = |corners: [[i32; 3]; 2]| f64::from(corners[1][axis]) - f64::from(corners[0][axis]);
+        length(self.from_corners) / length(self.to_corners)
+    }
+
+    fn source_position(&self, axis: usize, texel: u32) -> f64 {
+        let from_corner = f64::from(texel) + 0.5 - f64::from(self.to_corners[0][axis]);
+        from_corner * self.scale(axis) + f64::from(self.from_corners[0][axis])
+    }
+}
+
+/// Samples the source for each texel of the destination.
+pub(super) struct Blit<'a> {
+    region: BlitRegion<'a>,
+    to: Place<Span<'a>>,
+    view: View<'a>,
+    sampler: Sampler,
+    is_linear: bool,
+    is_3d: bool,
+    /// The source coordinate of each column, which is the same in every row.
+    columns: Vec<Lanes>,
+}
+
+impl<'a> Blit<'a> {
+    pub fn new(region: BlitRegion<'a>) -> Self {
+        let is_linear = region.filter == vk::Filter::LINEAR && !region.is_unscaled();
+        let is_3d = region.filter_slices && region.from.extent[2] > 1;
+        let view = View::of_surface(
+            if is_3d { vk::ImageViewType::TYPE_3D } else { vk::ImageViewType::TYPE_2D_ARRAY },
+            region.from,
+        );
+        let sampler = Sampler {
+            mag_filter: region.filter,
+            min_filter: region.filter,
+            address_modes: [vk::SamplerAddressMode::CLAMP_TO_EDGE; 3],
+            unnormalized: true,
+            ..Default::default()
+        };
+        let mut blit = Blit { to: region.destination(), region, view, sampler, is_linear, is_3d, columns: Vec::new() };
+        let waves = (0..blit.region.extent()[0]).step_by(WAVE);
+        blit.columns = waves.map(|x| Lanes::from_fn(|lane| blit.coordinate(0, x + lane as u32))).collect();
+        blit
+    }
+
+    /// Where a texel of the region lies in the source: an integer to read at, or the bits of a float to sample at.
+    fn coordinate(&self, axis: usize, texel: u32) -> u32 {
+        let position = self.region.source_position(axis, self.to.origin[axis] + texel);
+        let nearest = (position as u32).min(self.region.from.extent[axis].saturating_sub(1));
+        match self.is_linear {
+            false => nearest,
+            true if axis == 2 && !self.is_3d => (nearest as f32).to_bits(),
+            true => (position as f32).to_bits(),
+        }
+    }
+
+    pub fn size(&self) -> TransferSize {
+        conversion_size(self.region.extent())
+    }
+
+    pub fn run(&self, level: Level, rows: Range<usize>) {
+        let Blit { view, sampler, columns, .. } = self;
+        write_rows(level, self.to, self.region.extent(), rows, &|[x, y, z], active, rgba| {
+            let (y, z) = (&Lanes::splat(self.coordinate(1, y)), &Lanes::splat(self.coordinate(2, z)));
+            let x = &columns[x as usize / WAVE];
+            if self.is_linear {
+                view.sample(
+                    level,
+                    sampler,
+                    &Sample::new([x, y, z, z], Lod::Explicit(&Lanes::ZERO)),
+                    active,
+                    rgba.each_mut(),
+                );
+            } else {
+                view.read(
+                    level,
+                    &TexelAddress { coordinates: [x, y, z], lod: None, sample: None },
+                    active,
+                    rgba.each_mut(),
+                );
+            }
+        });
+    }
+}
