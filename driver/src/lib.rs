@@ -13,11 +13,12 @@
 //! A shim calls the function that bears its command's name: `vkCreateBuffer` is `create_buffer`. The commands of a
 //! command buffer are its methods: `vkCmdDraw` is `CommandBuffer::draw`. Destroying an object drops it.
 
-//DENY
+#![deny(unsafe_code)]
 
 mod commands;
 mod context;
 mod entry;
+#[expect(unsafe_code, reason = "it follows the application's pointers")]
 mod ffi;
 mod objects;
 

@@ -1,5 +1,8 @@
 //! Finds and parses the Vulkan registry, for build scripts.
 
+#![forbid(unsafe_code)]
+#![warn(missing_docs)]
+
 use std::path::PathBuf;
 
 /// Parses the file that `VK_XML` names, or else the copy in the `vulkan-registry` crate, and tells Cargo to watch it.

@@ -5,6 +5,7 @@
 //! long as that pin. Destroying a resource makes its id stale at once, and frees it when the older pins are gone.
 
 #![deny(unsafe_code)]
+#![warn(missing_docs)]
 
 mod address_space;
 #[expect(unsafe_code, reason = "it owns raw memory")]

@@ -1,6 +1,6 @@
 //! The image copies that the host runs at once, for VK_EXT_host_image_copy.
 
-use super::image_copy::{BufferRegion, Corner, Direction, between_images};
+use super::image_copy::{BufferRegion, Direction, ImageRegionStart, between_images};
 use crate::{
     context::Context,
     ffi::{Untyped, Valid},
@@ -22,16 +22,18 @@ fn copy_with_host(context: &Context, region: BufferRegion, host: Untyped, direct
 
 pub fn copy_memory_to_image(context: &Context, info: &Valid<vk::CopyMemoryToImageInfoEXT>) {
     for copy in info.regions() {
-        let corner = Corner { image: info.dst_image(), layers: copy.image_subresource, offset: copy.image_offset };
-        let region = BufferRegion::new(corner, copy.image_extent, [copy.memory_row_length, copy.memory_image_height]);
+        let start =
+            ImageRegionStart { image: info.dst_image(), layers: copy.image_subresource, offset: copy.image_offset };
+        let region = BufferRegion::new(start, copy.image_extent, [copy.memory_row_length, copy.memory_image_height]);
         copy_with_host(context, region, copy.host_pointer(), Direction::ToImage);
     }
 }
 
 pub fn copy_image_to_memory(context: &Context, info: &Valid<vk::CopyImageToMemoryInfoEXT>) {
     for copy in info.regions() {
-        let corner = Corner { image: info.src_image(), layers: copy.image_subresource, offset: copy.image_offset };
-        let region = BufferRegion::new(corner, copy.image_extent, [copy.memory_row_length, copy.memory_image_height]);
+        let start =
+            ImageRegionStart { image: info.src_image(), layers: copy.image_subresource, offset: copy.image_offset };
+        let region = BufferRegion::new(start, copy.image_extent, [copy.memory_row_length, copy.memory_image_height]);
         copy_with_host(context, region, copy.host_pointer(), Direction::FromImage);
     }
 }

@@ -6,15 +6,15 @@ use gpu::{Place, Transfer};
 use resources::{ResourceRange, SurfaceRef};
 use texel::{ByteRange, SurfaceIn};
 
-/// A corner of a region in an image.
+/// Where a region of a copy starts in an image.
 #[derive(Clone, Copy)]
-pub struct Corner<'a> {
+pub struct ImageRegionStart<'a> {
     pub image: &'a Image,
     pub layers: vk::ImageSubresourceLayers,
     pub offset: vk::Offset3D,
 }
 
-impl Corner<'_> {
+impl ImageRegionStart<'_> {
     /// Array layers and the depth of a 3D image are both slices.
     pub fn place(&self, aspect: vk::ImageAspectFlags) -> Place<ResourceRange> {
         let slice = if self.image.is_3d() { self.offset.z as u32 } else { self.layers.base_array_layer };
@@ -27,7 +27,7 @@ impl Corner<'_> {
         [extent.width, extent.height, if self.image.is_3d() { extent.depth } else { layers }]
     }
 
-    /// The places of each aspect, paired with those of another corner.
+    /// The places of each aspect, paired with those of another image.
     pub fn pairs(self, to: Self) -> impl Iterator<Item = (Place<ResourceRange>, Place<ResourceRange>)> {
         let aspects = each_aspect(self.layers.aspect_mask).zip(each_aspect(to.layers.aspect_mask));
         aspects.map(move |(source, target)| (self.place(source), to.place(target)))
@@ -41,8 +41,8 @@ pub fn between_images<'a, M: ByteRange>(
     region: &vk::ImageCopy2,
     memory: impl Fn(ResourceRange) -> M + Copy,
 ) -> impl Iterator<Item = Transfer<M>> {
-    let from = Corner { image: source, layers: region.src_subresource, offset: region.src_offset };
-    let to = Corner { image: target, layers: region.dst_subresource, offset: region.dst_offset };
+    let from = ImageRegionStart { image: source, layers: region.src_subresource, offset: region.src_offset };
+    let to = ImageRegionStart { image: target, layers: region.dst_subresource, offset: region.dst_offset };
     let extent = from.extent(region.extent);
     let decoded = target.decoded_surface(region.dst_subresource.mip_level);
     from.pairs(to).flat_map(move |(from, to)| {
@@ -78,9 +78,9 @@ pub struct BufferRegion {
 }
 
 impl BufferRegion {
-    pub fn new(corner: Corner, extent: vk::Extent3D, pitch: [u32; 2]) -> BufferRegion {
-        let decoded = corner.image.decoded_surface(corner.layers.mip_level);
-        BufferRegion { place: corner.place(corner.layers.aspect_mask), decoded, extent: corner.extent(extent), pitch }
+    pub fn new(start: ImageRegionStart, extent: vk::Extent3D, pitch: [u32; 2]) -> BufferRegion {
+        let decoded = start.image.decoded_surface(start.layers.mip_level);
+        BufferRegion { place: start.place(start.layers.aspect_mask), decoded, extent: start.extent(extent), pitch }
     }
 
     /// From the first block of the region to the end of its last.

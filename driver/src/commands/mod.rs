@@ -1,10 +1,12 @@
 //! What Vulkan's commands do with objects: compiling, recording, submitting and presenting, and the instance and the
 //! devices that all of it starts from.
 
+#[expect(unsafe_code, reason = "it reads members that Vulkan lets dangle when they are unused")]
 pub mod bind_image;
 pub mod clock;
 pub mod debug;
 pub mod device;
+#[expect(unsafe_code, reason = "it copies untyped memory of the application")]
 pub mod host_copy;
 mod image_copy;
 pub mod instance;

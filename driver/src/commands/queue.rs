@@ -46,7 +46,7 @@ pub struct Busy {
 impl Drop for Busy {
     fn drop(&mut self) {
         self.count.fetch_sub(1, Ordering::Release);
-        self.progress.announce();
+        self.progress.notify_all();
     }
 }
 

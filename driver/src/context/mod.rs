@@ -5,6 +5,7 @@ mod device;
 pub mod heap;
 pub mod identity;
 pub mod limits;
+#[expect(unsafe_code, reason = "it calls the application's messengers")]
 pub mod log;
 pub mod progress;
 pub mod settings;

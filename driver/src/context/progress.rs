@@ -28,7 +28,7 @@ pub struct Progress {
 
 impl Progress {
     /// Wakes the waiters, after something that they may wait for has changed.
-    pub fn announce(&self) {
+    pub fn notify_all(&self) {
         // A waiter holds the lock from its last look until it sleeps, so it cannot miss this.
         if self.process.is_current() {
             drop(self.lock.lock());
@@ -38,7 +38,7 @@ impl Progress {
 
     pub fn lose(&self) {
         self.lost.store(true, Ordering::Release);
-        self.announce();
+        self.notify_all();
     }
 
     pub fn is_lost(&self) -> bool {
@@ -53,11 +53,11 @@ impl Progress {
         if self.is_lost() { Err(vk::Result::ERROR_DEVICE_LOST.into()) } else { Ok(()) }
     }
 
-    /// Gives `SUCCESS` or `TIMEOUT`. `unannounced` says that `is_over` may turn true without an announcement.
+    /// Gives `SUCCESS` or `TIMEOUT`. `must_poll` says that `is_over` may turn true without `notify_all`.
     pub fn wait_until(
         &self,
         nanoseconds: u64,
-        unannounced: bool,
+        must_poll: bool,
         mut is_over: impl FnMut() -> bool,
     ) -> Result<vk::Result> {
         let start = Instant::now();
@@ -73,7 +73,7 @@ impl Progress {
             if left.is_zero() {
                 return Ok(vk::Result::TIMEOUT);
             }
-            guard = self.made.wait_for(guard, if unannounced { left.min(look) } else { left });
+            guard = self.made.wait_for(guard, if must_poll { left.min(look) } else { left });
             look = RAREST_LOOK.min(look * 2);
         }
     }

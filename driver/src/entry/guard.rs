@@ -94,7 +94,7 @@ pub fn record<T: Outcome>(
     action: impl FnOnce(&mut CommandBuffer) -> T,
 ) {
     recorder.command = command;
-    if recorder.origin.is_reported {
+    if recorder.config.is_reported {
         recorder.name = recorder.name();
     }
     if let Err(error) = recorder.check_recording(command).and_then(|()| catch(|| action(recorder)).into_result()) {

@@ -89,5 +89,5 @@ dispatchable! {
     physical::PhysicalDevice => instance,
     device::Device => instance,
     queue::Queue => context.instance,
-    record::CommandBuffer => origin.instance,
+    record::CommandBuffer => config.instance,
 }

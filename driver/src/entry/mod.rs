@@ -1,15 +1,18 @@
 //! What the loader calls: a generated shim for each command, and the table of the objects behind handles.
 
+#[expect(unsafe_code, reason = "it follows untyped handles")]
 mod annotations;
 #[cfg(test)]
 mod documentation;
 mod guard;
 mod handles;
+#[expect(unsafe_code, reason = "it exports functions to the loader")]
 mod lookup;
 
 // The shims keep their C names and all their parameters.
 #[allow(non_snake_case, unused_unsafe, unused_variables, deprecated, mismatched_lifetime_syntaxes)]
 #[allow(clippy::all)]
+#[expect(unsafe_code, reason = "it follows the application's pointers")]
 mod generated {
     use super::{
         guard::{self, enter, enter_mut},

@@ -13,18 +13,18 @@ pub struct ImageView {
     whole: Registration,
     /// VK_EXT_image_sliced_view_of_3d narrows only storage descriptors.
     sliced: Option<Registration>,
-    pub target: Target,
+    pub target: AttachmentSurfaces,
 }
 
 /// The first level of a view, by aspect. An attachment has all aspects of its image, whatever the view's mask says.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Target {
+pub struct AttachmentSurfaces {
     color: Option<SurfaceRef>,
     depth: Option<SurfaceRef>,
     stencil: Option<SurfaceRef>,
 }
 
-impl Target {
+impl AttachmentSurfaces {
     pub fn surface(&self, aspect: Aspects) -> Option<SurfaceRef> {
         match aspect {
             Aspects::DEPTH => self.depth,
@@ -34,7 +34,7 @@ impl Target {
     }
 
     /// The surfaces are named through `view`, so that they are lost with it.
-    fn new(image: &Image, view: ResourceId, shape: &ViewShape) -> Target {
+    fn new(image: &Image, view: ResourceId, shape: &ViewShape) -> AttachmentSurfaces {
         let (range, memory) = (&shape.range, [ResourceRange { id: view, offset: 0, len: usize::MAX }; 3]);
         let surface = |aspect| {
             image
@@ -45,12 +45,12 @@ impl Target {
         let format = image.shape().format;
         if format.aspects.intersects(Aspects::DEPTH | Aspects::STENCIL) {
             let of = |aspect| format.aspects.contains(aspect).then(|| surface(aspect));
-            return Target { color: None, depth: of(Aspects::DEPTH), stencil: of(Aspects::STENCIL) };
+            return AttachmentSurfaces { color: None, depth: of(Aspects::DEPTH), stencil: of(Aspects::STENCIL) };
         }
         if shape.format.planes() > 1 {
-            return Target::default();
+            return AttachmentSurfaces::default();
         }
-        Target { color: Some(surface(range.aspect_mask).viewed_as(shape.format)), ..Default::default() }
+        AttachmentSurfaces { color: Some(surface(range.aspect_mask).viewed_as(shape.format)), ..Default::default() }
     }
 }
 
@@ -103,5 +103,9 @@ pub fn create_image_view(context: &Context, info: &Valid<vk::ImageViewCreateInfo
     });
     // As an attachment, a 3D view has all of its depth as layers.
     let layers = if is_3d_view { with_slices(image, range, 0, u32::MAX) } else { range };
-    Ok(ImageView { target: Target::new(image, whole.id(), &ViewShape { range: layers, ..shape }), whole, sliced })
+    Ok(ImageView {
+        target: AttachmentSurfaces::new(image, whole.id(), &ViewShape { range: layers, ..shape }),
+        whole,
+        sliced,
+    })
 }

@@ -6,9 +6,11 @@ pub mod descriptor;
 pub mod image;
 pub mod image_view;
 pub mod memory;
+#[expect(unsafe_code, reason = "it frees objects that have handles")]
 pub mod pool;
 pub mod private_data;
 pub mod query;
+#[expect(unsafe_code, reason = "it reads members that Vulkan lets dangle when they are unused")]
 pub mod render_pass;
 pub mod sampler;
 pub mod sync;

@@ -3,7 +3,7 @@
 use crate::{
     context::Context,
     ffi::{Result, Valid},
-    objects::image_view::Target,
+    objects::image_view::AttachmentSurfaces,
 };
 use ash::vk;
 use std::sync::Arc;
@@ -59,7 +59,7 @@ impl Subpass {
 
 pub struct Framebuffer {
     /// Empty where the views are given when the pass begins.
-    pub targets: Vec<Target>,
+    pub targets: Vec<AttachmentSurfaces>,
     pub layers: u32,
 }
 

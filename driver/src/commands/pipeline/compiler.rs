@@ -2,7 +2,7 @@
 
 use super::{
     PipelineCache,
-    request::{Request, specialization},
+    request::{CompileRequest, specialization},
 };
 use crate::{
     ffi::{Error, Result, Valid},
@@ -56,7 +56,7 @@ impl Compiler<'_> {
         let words = words.ok_or_else(|| Error::invalid(format!("the {:?} stage has no module", info.stage)))?;
         let patched =
             self.flags.contains(Flags::VIEW_INDEX_FROM_DEVICE_INDEX).then(|| with_device_index_as_view_index(words));
-        let request = Request {
+        let request = CompileRequest {
             stage: info.stage,
             entry_point: info.name().unwrap_or_default().to_string_lossy(),
             specialization: specialization(info.specialization_info())?,

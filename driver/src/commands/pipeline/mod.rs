@@ -2,7 +2,9 @@
 
 pub mod cache;
 mod compiler;
+#[expect(unsafe_code, reason = "it reads members that Vulkan lets dangle when they are unused")]
 mod fixed_state;
+#[expect(unsafe_code, reason = "it reads members that Vulkan lets dangle when they are unused")]
 mod graphics;
 mod request;
 mod saved;

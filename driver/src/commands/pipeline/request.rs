@@ -5,7 +5,7 @@ use ash::vk;
 use spirv_exec::{BindingPlace, Program, Source, Stage};
 use std::{borrow::Cow, sync::Arc};
 
-pub struct Request<'a> {
+pub struct CompileRequest<'a> {
     pub stage: vk::ShaderStageFlags,
     pub entry_point: Cow<'a, str>,
     pub specialization: Vec<(u32, u64)>,
@@ -39,7 +39,7 @@ pub fn stage(flag: vk::ShaderStageFlags) -> Result<Stage> {
     })
 }
 
-impl Request<'_> {
+impl CompileRequest<'_> {
     /// A module that is refused gives the error code `refusal`.
     pub fn compile(&self, refusal: vk::Result) -> Result<Arc<Program>> {
         let place = |set, binding| {
@@ -71,7 +71,7 @@ impl Request<'_> {
         words
     }
 
-    pub fn decode(encoded: &[u32]) -> Option<Request<'_>> {
+    pub fn decode(encoded: &[u32]) -> Option<CompileRequest<'_>> {
         let (&stage, mut rest) = encoded.split_first()?;
         let entry_point: Option<String> =
             take_list(&mut rest)?.iter().map(|&[character]| char::from_u32(character)).collect();
@@ -79,7 +79,7 @@ impl Request<'_> {
         let place = |&[set, binding, table, offset, count, partially_bound]: &[u32; 6]| {
             ([set, binding], BindingPlace { table, offset, count, partially_bound: partially_bound != 0 })
         };
-        Some(Request {
+        Some(CompileRequest {
             stage: vk::ShaderStageFlags::from_raw(stage),
             entry_point: entry_point?.into(),
             specialization: take_list(&mut rest)?.iter().map(constant).collect(),
@@ -109,7 +109,7 @@ mod tests {
 
     #[test]
     fn a_request_survives_encoding_and_a_cut_one_is_refused() {
-        let request = Request {
+        let request = CompileRequest {
             stage: vk::ShaderStageFlags::MESH_EXT,
             entry_point: "größe".into(),
             specialization: vec![(3, 0x1234_5678_9abc_def0)],
@@ -117,10 +117,10 @@ mod tests {
             words: &[7, 8],
         };
         let encoded = request.encode();
-        let decoded = Request::decode(&encoded).unwrap();
+        let decoded = CompileRequest::decode(&encoded).unwrap();
         assert_eq!((&*decoded.entry_point, decoded.words), ("größe", request.words));
         assert_eq!(decoded.specialization, request.specialization);
         assert_eq!(decoded.encode(), encoded);
-        assert!((0..encoded.len() - 2).all(|len| Request::decode(&encoded[..len]).is_none()));
+        assert!((0..encoded.len() - 2).all(|len| CompileRequest::decode(&encoded[..len]).is_none()));
     }
 }

@@ -1,7 +1,7 @@
 //! Shader modules, and the shader objects of VK_EXT_shader_object.
 
 use super::{
-    request::{Request, specialization},
+    request::{CompileRequest, specialization},
     saved,
 };
 use crate::{
@@ -25,7 +25,7 @@ pub struct Shader {
 
 impl Shader {
     fn from_spirv(info: &Valid<vk::ShaderCreateInfoEXT>) -> Result<Shader> {
-        let request = Request {
+        let request = CompileRequest {
             stage: info.stage,
             entry_point: info.name().unwrap_or_default().to_string_lossy(),
             specialization: specialization(info.specialization_info())?,
@@ -41,7 +41,7 @@ impl Shader {
     fn from_binary(info: &Valid<vk::ShaderCreateInfoEXT>) -> Result<Shader> {
         let incompatible = vk::Result::INCOMPATIBLE_SHADER_BINARY_EXT;
         let encoded_request = saved::open(info.code()).ok_or(incompatible)?;
-        let request = Request::decode(&encoded_request).filter(|request| request.stage == info.stage);
+        let request = CompileRequest::decode(&encoded_request).filter(|request| request.stage == info.stage);
         Ok(Shader { program: request.ok_or(incompatible)?.compile(incompatible)?, encoded_request })
     }
 }

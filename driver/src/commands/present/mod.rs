@@ -1,12 +1,14 @@
 //! Surfaces and swapchains. A thread for each window shows the images, so a queue never waits for the window system.
 
-mod chain;
 mod pacer;
 mod presenter;
 pub mod queueing;
+mod shared;
+#[expect(unsafe_code, reason = "it reads members that Vulkan lets dangle when they are unused")]
 pub mod surface;
 pub mod swapchain;
 pub mod wayland;
+#[expect(unsafe_code, reason = "it borrows the application's connection")]
 pub mod x11;
 
 pub use surface::Surface;
@@ -55,12 +57,12 @@ trait Window: Send + Sync {
     }
 
     /// Makes the memory of a swapchain's images, and what shows them.
-    fn open(&self, images: &Images) -> Result<(Vec<Block>, Box<dyn Screen>)>;
+    fn open(&self, images: &ImageSetDescription) -> Result<(Vec<Block>, Box<dyn PresentTarget>)>;
 }
 
 /// The images of a swapchain. Each has four bytes to a pixel.
 #[derive(Clone, Copy)]
-struct Images {
+struct ImageSetDescription {
     count: usize,
     extent: vk::Extent2D,
     row_pitch: usize,
@@ -68,14 +70,14 @@ struct Images {
     is_opaque: bool,
 }
 
-impl Images {
+impl ImageSetDescription {
     fn allocate(&self, allocate: fn(usize) -> std::io::Result<Block>) -> Result<Vec<Block>> {
         let blocks = (0..self.count).map(|_| allocate(self.bytes)).collect::<std::io::Result<_>>();
         blocks.map_err(|error| Error::new(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY, error))
     }
 }
 
-trait Screen: Send {
+trait PresentTarget: Send {
     /// Returns when the image may be drawn to again. An error means that the surface is lost.
     fn show(&mut self, index: usize, pixels: texel::Span, mode: vk::PresentModeKHR) -> Result;
 }
@@ -110,12 +112,12 @@ impl Window for Headless {
         Ok(vk::CompositeAlphaFlagsKHR::OPAQUE | vk::CompositeAlphaFlagsKHR::PRE_MULTIPLIED)
     }
 
-    fn open(&self, images: &Images) -> Result<(Vec<Block>, Box<dyn Screen>)> {
+    fn open(&self, images: &ImageSetDescription) -> Result<(Vec<Block>, Box<dyn PresentTarget>)> {
         Ok((images.allocate(Block::new)?, Box::new(*self)))
     }
 }
 
-impl Screen for Headless {
+impl PresentTarget for Headless {
     fn show(&mut self, _index: usize, _pixels: texel::Span, _mode: vk::PresentModeKHR) -> Result {
         Ok(())
     }

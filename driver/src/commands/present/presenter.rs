@@ -2,7 +2,7 @@
 //!
 //! All swapchains of a native window share the thread, so a retired one's frames are shown before its successor's.
 
-use super::{WindowId, chain::Frame};
+use super::{WindowId, shared::Frame};
 use crate::{
     commands::queue::Presentation,
     context::{cannot_start_thread, log::InstanceId},
@@ -75,20 +75,20 @@ impl Drop for Presenter {
 }
 
 /// A swapchain's hold on its native window, which is exclusive until the swapchain is retired or destroyed.
-pub struct Claim {
+pub struct WindowOwnership {
     presenter: Arc<Presenter>,
     pub generation: u64,
 }
 
-impl Claim {
-    pub fn new(window: WindowId, instance: InstanceId) -> Result<Claim> {
+impl WindowOwnership {
+    pub fn new(window: WindowId, instance: InstanceId) -> Result<WindowOwnership> {
         let presenter = Presenter::of(window, instance)?;
         let generation = presenter.generations.fetch_add(1, Ordering::Relaxed) + 1;
         if presenter.owner.compare_exchange(NOBODY, generation, Ordering::Relaxed, Ordering::Relaxed).is_err() {
             let cause = "the window has a swapchain already; destroy that, or pass it as oldSwapchain";
             return Err(Error::new(vk::Result::ERROR_NATIVE_WINDOW_IN_USE_KHR, cause));
         }
-        Ok(Claim { presenter, generation })
+        Ok(WindowOwnership { presenter, generation })
     }
 
     pub fn retire(&self) {
@@ -112,7 +112,7 @@ impl Claim {
     }
 }
 
-impl Drop for Claim {
+impl Drop for WindowOwnership {
     fn drop(&mut self) {
         self.retire();
     }
@@ -124,27 +124,27 @@ fn show_frames(frames: &mpsc::Receiver<Frame>) {
         waiting = frames.try_recv().ok();
         let has_successor = waiting.as_ref().is_some_and(|next: &Frame| !next.is_rejected);
         // An old swapchain's frame arrives late if it was held up in another queue.
-        let is_stale = frame.chain.generation < newest_shown;
+        let is_stale = frame.shared.generation < newest_shown;
         let is_replaced = is_stale || (frame.mode == vk::PresentModeKHR::MAILBOX && has_successor);
         if !frame.is_rejected && !is_replaced {
-            newest_shown = frame.chain.generation;
+            newest_shown = frame.shared.generation;
             show(&frame);
         }
         hand_back(frame);
     }
 }
 
-fn show(Frame { chain, index, mode, .. }: &Frame) {
-    if chain.state.lock().is_lost() {
+fn show(Frame { shared, index, mode, .. }: &Frame) {
+    if shared.state.lock().is_lost() {
         return;
     }
     let index = *index as usize;
-    let shown = chain.screen.lock().show(index, chain.memory[index].span(), *mode);
-    shown.unwrap_or_else(|error| chain.state.lock().fail(error));
+    let shown = shared.target.lock().show(index, shared.memory[index].span(), *mode);
+    shown.unwrap_or_else(|error| shared.state.lock().fail(error));
 }
 
 fn hand_back(frame: Frame) {
-    let mut state = frame.chain.state.lock();
+    let mut state = frame.shared.state.lock();
     state.available.push_back(frame.index);
     if !frame.is_rejected && !state.is_lost() {
         state.shown_id = state.shown_id.max(frame.present_id);

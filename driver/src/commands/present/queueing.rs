@@ -1,8 +1,8 @@
 //! `vkQueuePresentKHR`: sends frames through a queue to their windows, and says how each swapchain fares.
 
 use super::{
-    chain::Frame,
-    swapchain::{Fit, Swapchain},
+    shared::Frame,
+    swapchain::{Swapchain, WindowFit},
 };
 use crate::{
     commands::queue::{Batch, Presentation, Queue},
@@ -30,11 +30,11 @@ fn presentation(queue: &Queue, info: &Valid<vk::PresentInfoKHR>, position: usize
     let fence = info.next::<vk::SwapchainPresentFenceInfoEXT>().and_then(|fences| fences.fences()[position].optional());
     let present_id =
         info.next::<vk::PresentIdKHR>().and_then(|ids| ids.present_ids().get(position)).map_or(0, |&id| id);
-    let mut state = swapchain.chain.state.lock();
+    let mut state = swapchain.shared.state.lock();
     if let Some(modes) = info.next::<vk::SwapchainPresentModeInfoEXT>() {
         state.mode = modes.present_modes()[position];
     }
-    if state.failure().is_none() && !swapchain.claim.try_present() {
+    if state.failure().is_none() && !swapchain.ownership.try_present() {
         state.fail(vk::Result::ERROR_OUT_OF_DATE_KHR.into());
     }
     let is_rejected = state.failure().is_some();
@@ -42,7 +42,7 @@ fn presentation(queue: &Queue, info: &Valid<vk::PresentInfoKHR>, position: usize
         state.accepted_id = state.accepted_id.max(present_id);
     }
     let frame = Frame {
-        chain: swapchain.chain.clone(),
+        shared: swapchain.shared.clone(),
         index,
         present_id,
         mode: state.mode,
@@ -51,7 +51,7 @@ fn presentation(queue: &Queue, info: &Valid<vk::PresentInfoKHR>, position: usize
         _busy: queue.busy(),
         _in_flight: swapchain.in_flight.token(),
     };
-    swapchain.claim.presentation(frame, swapchain.images[index as usize].surface(vk::ImageAspectFlags::COLOR, 0))
+    swapchain.ownership.presentation(frame, swapchain.images[index as usize].surface(vk::ImageAspectFlags::COLOR, 0))
 }
 
 pub fn queue_present(queue: &Queue, info: &Valid<vk::PresentInfoKHR>) -> Result<vk::Result> {
@@ -60,7 +60,7 @@ pub fn queue_present(queue: &Queue, info: &Valid<vk::PresentInfoKHR>) -> Result<
     for (swapchain, index) in targets() {
         require((index as usize) < swapchain.images.len(), || format!("the swapchain has no image {index}"))?;
     }
-    let were_lost: Vec<_> = targets().map(|(swapchain, _)| swapchain.chain.state.lock().is_lost()).collect();
+    let were_lost: Vec<_> = targets().map(|(swapchain, _)| swapchain.shared.state.lock().is_lost()).collect();
     let sent = send_frames(queue, info);
     let outcome =
         |((swapchain, index), was_lost)| sent.clone().and_then(|()| outcome(queue, swapchain, index, was_lost));
@@ -86,19 +86,19 @@ fn outcome(queue: &Queue, swapchain: &Swapchain, index: u32, was_lost: bool) -> 
         wait_until_shown(queue, swapchain, index)?;
     }
     let fit = swapchain.fit(&queue.context.progress);
-    let mut state = swapchain.chain.state.lock();
+    let mut state = swapchain.shared.state.lock();
     if state.is_lost() && !was_lost {
         // Closing a window under its last frame is no mistake, so the cause is left for the next command to log.
         return Err(vk::Result::ERROR_SURFACE_LOST_KHR.into());
     }
     state.check()?;
-    Ok(if fit == Fit::Exact { vk::Result::SUCCESS } else { vk::Result::SUBOPTIMAL_KHR })
+    Ok(if fit == WindowFit::Exact { vk::Result::SUCCESS } else { vk::Result::SUBOPTIMAL_KHR })
 }
 
 /// A present must return in finite time. Rendering may take any time, but a device that does nothing is waiting
 /// for something that may never come, or only after the present. The frame is then shown later.
 fn wait_until_shown(queue: &Queue, swapchain: &Swapchain, index: u32) -> Result {
-    let is_shown = || swapchain.chain.state.lock().available.contains(&index);
+    let is_shown = || swapchain.shared.state.lock().available.contains(&index);
     loop {
         let before = queue.context.progress.activity.snapshot();
         let status = queue.context.progress.wait_until(LONGEST_STALL_NANOSECONDS, false, is_shown)?;

@@ -1,9 +1,9 @@
 //! Swapchains: making and retiring them, acquiring their images, and waiting for their presents.
 
 use super::{
-    Images, Surface, Window,
-    chain::{Chain, ChainState, FramesInFlight},
-    presenter::Claim,
+    ImageSetDescription, Surface, Window,
+    presenter::WindowOwnership,
+    shared::{FramesInFlight, SharedSwapchain, SwapchainState},
 };
 use crate::{
     context::{Context, limits::MAX_DIMENSION, progress::Progress},
@@ -25,8 +25,8 @@ pub struct Swapchain {
     pub(super) images: Vec<Owned<vk::Image>>,
     /// What the images are bound to.
     memory: Vec<Memory>,
-    pub(super) chain: Arc<Chain>,
-    pub(super) claim: Claim,
+    pub(super) shared: Arc<SharedSwapchain>,
+    pub(super) ownership: WindowOwnership,
     pub(super) window: Arc<dyn Window>,
     extent: vk::Extent2D,
     /// The size that the window had when the swapchain was made.
@@ -35,7 +35,7 @@ pub struct Swapchain {
 
 /// How a swapchain's images fit its window.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Fit {
+pub(super) enum WindowFit {
     Exact,
     /// The application asked for another size than the window's, so a new swapchain might fit no better.
     NeverDid,
@@ -48,16 +48,16 @@ impl Swapchain {
     }
 
     /// Asks the window. If that is gone, the swapchain is lost from now on.
-    pub(super) fn fit(&self, progress: &Progress) -> Fit {
+    pub(super) fn fit(&self, progress: &Progress) -> WindowFit {
         match self.window.extent() {
-            Ok(extent) if extent.is_none_or(|extent| extent == self.extent) => Fit::Exact,
-            Ok(extent) if extent == self.first_window_extent => Fit::NeverDid,
-            Ok(_) => Fit::Resized,
+            Ok(extent) if extent.is_none_or(|extent| extent == self.extent) => WindowFit::Exact,
+            Ok(extent) if extent == self.first_window_extent => WindowFit::NeverDid,
+            Ok(_) => WindowFit::Resized,
             Err(error) => {
                 // A cause that has been logged is not brought back, since `fail` keeps the first loss.
-                self.chain.state.lock().fail(error);
-                progress.announce();
-                Fit::Resized
+                self.shared.state.lock().fail(error);
+                progress.notify_all();
+                WindowFit::Resized
             }
         }
     }
@@ -85,16 +85,16 @@ pub fn create_swapchain(
 ) -> Result<Swapchain> {
     // It is retired even if the new one cannot be made.
     if let Some(old) = info.old_swapchain() {
-        old.claim.retire();
+        old.ownership.retire();
     }
     context.progress.check()?;
     let (window, format) = (Surface::window(info.surface().map(Deref::deref))?.clone(), info.image_format);
     require(window.formats().contains(&format), || format!("the surface cannot show format {format:?}"))?;
     let shape = image_shape(info)?;
     let first_window_extent = window.extent()?;
-    let claim = Claim::new(window.id(), context.instance)?;
+    let ownership = WindowOwnership::new(window.id(), context.instance)?;
     let layout = ImageLayout::new(shape);
-    let (blocks, screen) = window.open(&Images {
+    let (blocks, target) = window.open(&ImageSetDescription {
         count: info.min_image_count as usize,
         extent: info.image_extent,
         row_pitch: layout.subresource(vk::ImageAspectFlags::COLOR, 0, 0).row_pitch as usize,
@@ -109,13 +109,18 @@ pub fn create_swapchain(
         Owned::new(image, allocator)
     });
     let images = images.collect::<Result<_>>()?;
-    let state = Mutex::new(ChainState::new(info.min_image_count, info.present_mode));
+    let state = Mutex::new(SwapchainState::new(info.min_image_count, info.present_mode));
     Ok(Swapchain {
         in_flight: FramesInFlight::new(),
         images,
-        chain: Arc::new(Chain { generation: claim.generation, screen: Mutex::new(screen), memory: blocks, state }),
+        shared: Arc::new(SharedSwapchain {
+            generation: ownership.generation,
+            target: Mutex::new(target),
+            memory: blocks,
+            state,
+        }),
         memory,
-        claim,
+        ownership,
         window,
         extent: info.image_extent,
         first_window_extent,
@@ -135,10 +140,10 @@ pub fn acquire_next_image(
     fence: Option<&Fence>,
     out: &mut u32,
 ) -> Result<vk::Result> {
-    if swapchain.claim.is_retired() {
+    if swapchain.ownership.is_retired() {
         return Err(vk::Result::ERROR_OUT_OF_DATE_KHR.into());
     }
-    let state = &swapchain.chain.state;
+    let state = &swapchain.shared.state;
     let is_over = || {
         let state = state.lock();
         !state.available.is_empty() || state.failure().is_some()
@@ -146,9 +151,9 @@ pub fn acquire_next_image(
     let _ = context.progress.wait_until(nanoseconds, false, is_over)?;
     // A resize is reported before a frame is drawn for the old size.
     let fit = swapchain.fit(&context.progress);
-    if fit == Fit::Resized {
+    if fit == WindowFit::Resized {
         state.lock().fail(vk::Result::ERROR_OUT_OF_DATE_KHR.into());
-        context.progress.announce();
+        context.progress.notify_all();
     }
     state.lock().check()?;
     let Some(index) = state.lock().available.pop_front() else {
@@ -160,8 +165,8 @@ pub fn acquire_next_image(
         .into_iter()
         .chain(fence.map(Fence::signal))
         .for_each(|signal| signal.apply());
-    context.progress.announce();
-    Ok(if fit == Fit::Exact { vk::Result::SUCCESS } else { vk::Result::SUBOPTIMAL_KHR })
+    context.progress.notify_all();
+    Ok(if fit == WindowFit::Exact { vk::Result::SUCCESS } else { vk::Result::SUBOPTIMAL_KHR })
 }
 
 pub fn acquire_next_image2(
@@ -180,7 +185,7 @@ pub fn acquire_next_image2(
 }
 
 pub fn release_swapchain_images(_: &Context, info: &Valid<vk::ReleaseSwapchainImagesInfoEXT>) {
-    info.swapchain().chain.state.lock().available.extend(info.image_indices());
+    info.swapchain().shared.state.lock().available.extend(info.image_indices());
 }
 
 /// What has been shown stays shown, whatever became of the swapchain since.
@@ -190,7 +195,7 @@ pub fn wait_for_present(
     present_id: u64,
     nanoseconds: u64,
 ) -> Result<vk::Result> {
-    let state = &swapchain.chain.state;
+    let state = &swapchain.shared.state;
     let _ = context.progress.wait_until(nanoseconds, false, || state.lock().has_settled(present_id))?;
     let mut state = state.lock();
     if state.shown_id >= present_id {

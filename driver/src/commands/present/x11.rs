@@ -1,6 +1,6 @@
 //! X11 windows, through the application's own connection. The X libraries are loaded only when one is used.
 
-use super::{Images, Screen, Surface, Window, WindowId, lost, pacer::Pacer, unavailable};
+use super::{ImageSetDescription, PresentTarget, Surface, Window, WindowId, lost, pacer::Pacer, unavailable};
 use crate::{
     commands::{instance::Instance, physical::PhysicalDevice},
     ffi::{Foreign, Result, Valid},
@@ -155,7 +155,7 @@ impl Window for X11Window {
         Ok(Alpha::INHERIT | if self.geometry()?.1 == 32 { Alpha::PRE_MULTIPLIED } else { Alpha::OPAQUE })
     }
 
-    fn open(&self, images: &Images) -> Result<(Vec<Block>, Box<dyn Screen>)> {
+    fn open(&self, images: &ImageSetDescription) -> Result<(Vec<Block>, Box<dyn PresentTarget>)> {
         let depth = self.geometry()?.1;
         let memory = images.allocate(if self.can_share_memory() { Block::shareable } else { Block::new })?;
         let context = self.connection.generate_id().map_err(lost)?;
@@ -163,14 +163,14 @@ impl Window for X11Window {
         self.connection.create_gc(context, self.id, &values).map_err(lost)?.check().map_err(lost)?;
         let segments = memory.iter().map(|block| self.attach(block)).collect();
         let pacer = Pacer::new(self.refresh_period());
-        Ok((memory, Box::new(X11Screen { window: self.clone(), images: *images, depth, context, segments, pacer })))
+        Ok((memory, Box::new(X11Target { window: self.clone(), images: *images, depth, context, segments, pacer })))
     }
 }
 
 /// The errors of its requests are dropped, or they would reach the application's event queue.
-struct X11Screen {
+struct X11Target {
     window: X11Window,
-    images: Images,
+    images: ImageSetDescription,
     depth: u8,
     context: xproto::Gcontext,
     /// For each image that the server reads straight from shared memory.
@@ -178,14 +178,14 @@ struct X11Screen {
     pacer: Pacer,
 }
 
-impl X11Screen {
+impl X11Target {
     /// Padding at the end of a row falls outside the window.
     fn row_pixels(&self) -> u16 {
         (self.images.row_pitch / 4) as u16
     }
 
     fn put_shared(&self, segment: shm::Seg) -> Result {
-        let X11Screen { window: X11Window { connection, id, .. }, depth, context, .. } = self;
+        let X11Target { window: X11Window { connection, id, .. }, depth, context, .. } = self;
         let (width, height, format) =
             (self.images.extent.width as u16, self.images.extent.height as u16, ImageFormat::Z_PIXMAP.into());
         let request = connection.shm_put_image(
@@ -209,7 +209,7 @@ impl X11Screen {
     }
 
     fn put_copied(&self, pixels: Span) -> Result {
-        let X11Screen { window: X11Window { connection, id, .. }, depth, context, .. } = self;
+        let X11Target { window: X11Window { connection, id, .. }, depth, context, .. } = self;
         let (height, pitch) = (self.images.extent.height as usize, self.images.row_pitch);
         let band_rows = ((connection.maximum_request_bytes() - PUT_IMAGE_HEADER_BYTES) / pitch).max(1);
         let mut band = Vec::new();
@@ -235,7 +235,7 @@ impl X11Screen {
     }
 }
 
-impl Screen for X11Screen {
+impl PresentTarget for X11Target {
     fn show(&mut self, index: usize, pixels: Span, mode: vk::PresentModeKHR) -> Result {
         std::thread::sleep(self.pacer.delay(mode, Instant::now()));
         match self.segments[index] {
@@ -247,7 +247,7 @@ impl Screen for X11Screen {
     }
 }
 
-impl Drop for X11Screen {
+impl Drop for X11Target {
     fn drop(&mut self) {
         let connection = &self.window.connection;
         let detached = self.segments.iter().flatten().map(|&segment| connection.shm_detach(segment));

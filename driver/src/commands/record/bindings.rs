@@ -1,9 +1,9 @@
 //! Descriptor sets, push descriptors and push constants.
 
-use super::{CommandBuffer, Storage};
+use super::{CommandBuffer, RecordingBuilder};
 use crate::{
     ffi::{Error, Object, Result, Untyped, Valid, require},
-    objects::descriptor::{PipelineLayout, Table, Template},
+    objects::descriptor::{DescriptorTable, PipelineLayout, Template},
 };
 use ash::vk::{self, PipelineBindPoint as BindPoint, ShaderStageFlags as Stages};
 use resources::{BoundSet, Descriptor, DescriptorRange, ResourceRange};
@@ -12,22 +12,22 @@ use texel::Span;
 
 /// What one bind point has bound.
 #[derive(Default)]
-pub struct Bound {
-    sets: Captured<BoundSet>,
-    push_constants: Captured<u8>,
+pub struct BindPointState {
+    sets: SnapshotValues<BoundSet>,
+    push_constants: SnapshotValues<u8>,
     /// The set that holds push descriptors, which later pushes add to.
     pushed_set: Option<usize>,
 }
 
 /// Values of which commands take copies. They reach as far as any has been set.
 #[derive(Default)]
-struct Captured<T> {
+struct SnapshotValues<T> {
     values: Vec<T>,
     /// Where the recording has a copy, unless they have been set since.
     copy: Option<u32>,
 }
 
-impl<T: Copy + Default> Captured<T> {
+impl<T: Copy + Default> SnapshotValues<T> {
     #[inline]
     fn set(&mut self, first: usize, values: &[T]) {
         self.values.resize(self.values.len().max(first + values.len()), T::default());
@@ -36,7 +36,7 @@ impl<T: Copy + Default> Captured<T> {
     }
 
     #[inline]
-    fn place_in(&mut self, copies: &mut Vec<T>) -> u32 {
+    fn index_in(&mut self, copies: &mut Vec<T>) -> u32 {
         *self.copy.get_or_insert_with(|| {
             simd::prefetch_past_end(copies);
             copies.extend_from_slice(&self.values);
@@ -45,12 +45,12 @@ impl<T: Copy + Default> Captured<T> {
     }
 }
 
-impl Bound {
+impl BindPointState {
     #[inline]
-    pub fn snapshot(&mut self, Storage(recording): &mut Storage) -> gpu::Bound {
+    pub fn snapshot(&mut self, RecordingBuilder(recording): &mut RecordingBuilder) -> gpu::Bound {
         gpu::Bound {
-            first_set: self.sets.place_in(&mut recording.sets),
-            first_byte: self.push_constants.place_in(&mut recording.push_constants),
+            first_set: self.sets.index_in(&mut recording.sets),
+            first_byte: self.push_constants.index_in(&mut recording.push_constants),
             sets: self.sets.values.len() as u8,
             bytes: self.push_constants.values.len() as u16,
         }
@@ -73,7 +73,7 @@ fn required(layout: Option<&Object<vk::PipelineLayout>>) -> Result<&PipelineLayo
 }
 
 impl CommandBuffer {
-    fn bound(&mut self, point: BindPoint) -> &mut Bound {
+    fn bindings(&mut self, point: BindPoint) -> &mut BindPointState {
         if point == BindPoint::COMPUTE { &mut self.compute_bindings } else { &mut self.graphics_bindings }
     }
 
@@ -91,11 +91,11 @@ impl CommandBuffer {
             let Some(set) = set.optional() else { continue };
             let (table, mut dynamic_buffers) = (set.table(), DescriptorRange::default());
             if table.layout.dynamic_buffers > 0 {
-                dynamic_buffers = self.storage.add_descriptors(table.layout.dynamic_buffers)?;
-                let targets = &mut self.storage.0.descriptors[dynamic_buffers.indices()];
+                dynamic_buffers = self.builder.add_descriptors(table.layout.dynamic_buffers)?;
+                let targets = &mut self.builder.0.descriptors[dynamic_buffers.indices()];
                 targets.iter_mut().zip(table.dynamic_buffers(&mut offsets)).for_each(|(target, moved)| *target = moved);
             }
-            self.bound(point)
+            self.bindings(point)
                 .bind(index, BoundSet { memory: set.id(), descriptors: set.descriptors(), dynamic_buffers });
         }
         Ok(())
@@ -113,7 +113,7 @@ impl CommandBuffer {
         require(range.end <= PUSH_CONSTANT_BYTES, || {
             format!("bytes {range:?} pass the {PUSH_CONSTANT_BYTES} of push constants")
         })?;
-        bind_points(stages).for_each(|point| self.bound(point).push_constants.set(range.start, values));
+        bind_points(stages).for_each(|point| self.bindings(point).push_constants.set(range.start, values));
         Ok(())
     }
 
@@ -122,17 +122,22 @@ impl CommandBuffer {
     }
 
     /// Binds a new table that starts as a copy of the last one pushed, which earlier commands keep.
-    fn push_table<'a>(&'a mut self, point: BindPoint, layout: &'a PipelineLayout, set: u32) -> Result<Table<'a>> {
+    fn push_table<'a>(
+        &'a mut self,
+        point: BindPoint,
+        layout: &'a PipelineLayout,
+        set: u32,
+    ) -> Result<DescriptorTable<'a>> {
         let layout = layout.set(set).ok_or_else(|| Error::invalid(format!("the pipeline layout has no set {set}")))?;
-        let descriptors = self.storage.add_descriptors(layout.sizes(0).descriptors / size_of::<Descriptor>())?;
-        let (bound, set) = (self.bound(point), set as usize);
+        let descriptors = self.builder.add_descriptors(layout.sizes(0).descriptors / size_of::<Descriptor>())?;
+        let (bound, set) = (self.bindings(point), set as usize);
         let last = (bound.pushed_set == Some(set)).then(|| bound.sets.values[set].descriptors);
         bound.bind(set, BoundSet { descriptors, ..Default::default() });
         bound.pushed_set = Some(set);
-        let (earlier, new) = self.storage.0.descriptors.split_at_mut(descriptors.first as usize);
+        let (earlier, new) = self.builder.0.descriptors.split_at_mut(descriptors.first as usize);
         let last = last.and_then(|last| earlier.get(last.indices())).unwrap_or_default();
         new.iter_mut().zip(last).for_each(|(new, last)| *new = *last);
-        let table = Table {
+        let table = DescriptorTable {
             layout,
             descriptors: Span::of_slice(new),
             extras: Span::EMPTY,

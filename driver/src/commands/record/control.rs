@@ -2,7 +2,7 @@
 
 use super::CommandBuffer;
 use crate::{
-    commands::report::{Note, PredicateSource},
+    commands::report::{PredicateSource, ReportEvent},
     ffi::{Result, Valid, require},
 };
 use ash::vk::{self, Handle};
@@ -79,7 +79,7 @@ impl CommandBuffer {
         check_predicate(info)?;
         let inverted = info.flags.contains(vk::ConditionalRenderingFlagsEXT::INVERTED);
         self.note(|_| {
-            Note::BeginConditional(PredicateSource {
+            ReportEvent::BeginConditional(PredicateSource {
                 buffer: info.buffer.as_raw(),
                 name: info.buffer().name(),
                 offset: info.offset,

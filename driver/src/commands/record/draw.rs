@@ -55,8 +55,8 @@ impl CommandBuffer {
         if self.failure.is_some() {
             return Ok(());
         }
-        let (state, bound) = (self.storage.place_of_state(state), self.graphics_bindings.snapshot(&mut self.storage));
-        let buffers = self.storage.place_of_buffers(self.vertex_buffers.snapshot(self.graphics.strides()));
+        let (state, bound) = (self.builder.index_of_state(state), self.graphics_bindings.snapshot(&mut self.builder));
+        let buffers = self.builder.index_of_buffers(self.vertex_buffers.snapshot(self.graphics.strides()));
         self.note_work(Some(state));
         self.push_with(|| Command::Draw(Draw { state, bound, buffers, kind, arguments }));
         Ok(())
@@ -129,7 +129,7 @@ impl CommandBuffer {
         if self.failure.is_some() {
             return Ok(());
         }
-        let bound = self.compute_bindings.snapshot(&mut self.storage);
+        let bound = self.compute_bindings.snapshot(&mut self.builder);
         self.note_work(None);
         self.push(Command::Dispatch(Box::new(Dispatch { program, bound, base, size })));
         Ok(())

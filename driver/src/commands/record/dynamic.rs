@@ -63,7 +63,7 @@ fn overwrite<T: Copy + Default>(list: &mut SmallVec<[T; 1]>, first: u32, values:
 
 impl CommandBuffer {
     pub fn set_cull_mode(&mut self, mode: vk::CullModeFlags) -> Result {
-        require(self.origin.queue_flags.contains(vk::QueueFlags::GRAPHICS), || {
+        require(self.config.queue_flags.contains(vk::QueueFlags::GRAPHICS), || {
             "VUID-vkCmdSetCullMode-commandBuffer-cmdpool: the pool's queue family does not support graphics".to_owned()
         })?;
         require(vk::CullModeFlags::FRONT_AND_BACK.contains(mode), || {

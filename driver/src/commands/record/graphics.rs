@@ -13,7 +13,7 @@ use std::sync::Arc;
 const REMEMBERED_PIPELINES: usize = 16;
 
 #[derive(Default)]
-pub struct Graphics {
+pub struct GraphicsTracker {
     /// Without one, all state is dynamic and the stages are shader objects.
     pipeline: Option<Arc<GraphicsPipeline>>,
     /// What commands have set. Binding a pipeline leaves it as it is.
@@ -23,7 +23,7 @@ pub struct Graphics {
     earlier: Vec<(Arc<GraphicsPipeline>, Arc<GraphicsState>)>,
 }
 
-impl Graphics {
+impl GraphicsTracker {
     pub fn current(&self) -> &State {
         &self.set
     }
@@ -51,7 +51,7 @@ impl Graphics {
     }
 
     pub fn snapshot(&mut self) -> &Arc<GraphicsState> {
-        let Graphics { pipeline, set, snapshot, .. } = self;
+        let GraphicsTracker { pipeline, set, snapshot, .. } = self;
         let counted = [vk::DynamicState::VIEWPORT_WITH_COUNT, vk::DynamicState::SCISSOR_WITH_COUNT];
         let compose =
             || pipeline.as_ref().map_or_else(|| set.overlaid(set, &counted), |pipeline| pipeline.state_with(set));

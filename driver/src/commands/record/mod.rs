@@ -1,15 +1,18 @@
 //! Command buffers: each is a vector of plain commands, and the state that later commands will capture.
 
 mod bindings;
+mod builder;
 mod control;
 mod draw;
 mod dynamic;
 mod graphics;
 mod notes;
+#[expect(unsafe_code, reason = "it frees command buffers that have handles")]
 pub mod pool;
 mod query;
+#[expect(unsafe_code, reason = "it reads members that Vulkan lets dangle when they are unused")]
 mod rendering;
-mod storage;
+#[expect(unsafe_code, reason = "it reads members that Vulkan lets dangle when they are unused")]
 mod subpass;
 mod transfer;
 mod vertex;
@@ -20,15 +23,15 @@ use crate::{
     ffi::{Error, Result, Valid, require},
 };
 use ash::vk;
+use builder::RecordingBuilder;
 use gpu::{Command, MAX_FEEDBACK_BUFFERS, Recording};
 use resources::ResourceRange;
 use spirv_exec::Program;
 use std::sync::Arc;
-use storage::Storage;
 
 /// What a command buffer keeps when it is reset.
 #[derive(Clone, Copy, Default)]
-pub struct Origin {
+pub struct CommandBufferConfig {
     pub instance: InstanceId,
     queue_flags: vk::QueueFlags,
     is_secondary: bool,
@@ -47,7 +50,7 @@ enum Status {
 
 #[derive(Default)]
 pub struct CommandBuffer {
-    pub origin: Origin,
+    pub config: CommandBufferConfig,
     /// The name of the command that is being recorded.
     pub command: &'static str,
     /// What the application has named it, while `TUFF_REPORT` is set.
@@ -55,17 +58,17 @@ pub struct CommandBuffer {
     status: Status,
     /// The first error while recording.
     failure: Option<vk::Result>,
-    storage: Storage,
-    graphics: graphics::Graphics,
+    builder: RecordingBuilder,
+    graphics: graphics::GraphicsTracker,
     vertex_buffers: vertex::VertexBuffers,
     feedback_buffers: [ResourceRange; MAX_FEEDBACK_BUFFERS],
-    graphics_bindings: bindings::Bound,
-    compute_bindings: bindings::Bound,
+    graphics_bindings: bindings::BindPointState,
+    compute_bindings: bindings::BindPointState,
     compute_program: Option<Arc<Program>>,
     graphics_names: Names,
     compute_names: Names,
     is_rendering: bool,
-    render_pass: Option<subpass::PassInstance>,
+    render_pass: Option<subpass::RenderPassInstance>,
 }
 
 impl CommandBuffer {
@@ -77,7 +80,7 @@ impl CommandBuffer {
     #[inline(always)]
     fn push_with(&mut self, command: impl FnOnce() -> Command) {
         if self.failure.is_none()
-            && let Err(error) = self.storage.push_with(command)
+            && let Err(error) = self.builder.push_with(command)
         {
             self.fail(error);
         }
@@ -95,10 +98,10 @@ impl CommandBuffer {
     pub fn fail(&mut self, error: Error) {
         let is_out_of_memory = error.code == vk::Result::ERROR_OUT_OF_HOST_MEMORY;
         if is_out_of_memory {
-            self.storage = Storage::default();
+            self.builder = RecordingBuilder::default();
         }
         if !is_out_of_memory || self.failure.is_none() {
-            self.origin.instance.enter();
+            self.config.instance.enter();
             error.log(self.command);
             leave_instance();
         }
@@ -113,14 +116,14 @@ impl CommandBuffer {
     }
 
     fn reset(&mut self, release_memory: bool) {
-        let CommandBuffer { origin, status, mut storage, .. } = std::mem::take(self);
-        self.origin = origin;
+        let CommandBuffer { config, status, mut builder, .. } = std::mem::take(self);
+        self.config = config;
         if !release_memory {
             if let Status::Executable(recording) = status {
-                storage.0 = Arc::into_inner(recording).unwrap_or_default();
+                builder.0 = Arc::into_inner(recording).unwrap_or_default();
             }
-            storage.clear();
-            self.storage = storage;
+            builder.clear();
+            self.builder = builder;
         }
     }
 
@@ -128,11 +131,12 @@ impl CommandBuffer {
         self.reset(flags.contains(vk::CommandBufferResetFlags::RELEASE_RESOURCES));
     }
 
+    #[expect(unsafe_code, reason = "it reads members that Vulkan lets dangle when they are unused")]
     pub fn begin_command_buffer(&mut self, info: &Valid<vk::CommandBufferBeginInfo>) {
         self.reset(false);
         self.status = Status::Recording;
-        self.graphics.update(|state| &mut state.viewports.unrestricted_depth, self.origin.unrestricted_depth);
-        if self.origin.is_secondary && info.flags.contains(vk::CommandBufferUsageFlags::RENDER_PASS_CONTINUE) {
+        self.graphics.update(|state| &mut state.viewports.unrestricted_depth, self.config.unrestricted_depth);
+        if self.config.is_secondary && info.flags.contains(vk::CommandBufferUsageFlags::RENDER_PASS_CONTINUE) {
             self.is_rendering = true;
             // SAFETY: a secondary command buffer uses the inheritance info.
             if let Some(locations) = unsafe { info.inheritance_info() }.and_then(Valid::next) {
@@ -147,7 +151,7 @@ impl CommandBuffer {
             self.reset(true);
             return Err(code.into());
         }
-        self.status = Status::Executable(Arc::new(std::mem::take(&mut self.storage.0)));
+        self.status = Status::Executable(Arc::new(std::mem::take(&mut self.builder.0)));
         Ok(())
     }
 }

@@ -2,7 +2,7 @@
 
 use super::CommandBuffer;
 use crate::{
-    commands::report::{Note, Work},
+    commands::report::{ReportEvent, Work},
     ffi::{Handle, Object, Valid},
 };
 use ash::vk::{self, PipelineBindPoint as BindPoint};
@@ -10,8 +10,8 @@ use gpu::Command;
 use std::sync::Arc;
 
 impl CommandBuffer {
-    pub(super) fn note(&mut self, note: impl FnOnce(&Self) -> Note) {
-        if self.origin.is_reported {
+    pub(super) fn note(&mut self, note: impl FnOnce(&Self) -> ReportEvent) {
+        if self.config.is_reported {
             self.push(Command::Mark(Arc::new(note(self))));
         }
     }
@@ -21,16 +21,16 @@ impl CommandBuffer {
         self.note(|recorder| {
             let mut names = if state.is_some() { &recorder.graphics_names } else { &recorder.compute_names }.clone();
             names.extend(recorder.name.clone().map(|name| ("command_buffer", name)));
-            Note::Work(Work {
+            ReportEvent::Work(Work {
                 command: recorder.command,
                 names,
-                state: state.map(|place| recorder.storage.0.states[place as usize].clone()),
+                state: state.map(|index| recorder.builder.0.states[index as usize].clone()),
             })
         });
     }
 
     pub(super) fn note_name<H: Handle>(&mut self, point: BindPoint, role: &'static str, object: Option<&Object<H>>) {
-        if self.origin.is_reported {
+        if self.config.is_reported {
             let names = if point == BindPoint::COMPUTE { &mut self.compute_names } else { &mut self.graphics_names };
             names.remove(role);
             names.extend(object.and_then(Object::name).map(|name| (role, name)));
@@ -38,11 +38,11 @@ impl CommandBuffer {
     }
 
     pub fn begin_debug_utils_label(&mut self, label: &Valid<vk::DebugUtilsLabelEXT>) {
-        self.note(|_| Note::BeginLabel(crate::commands::report::label_text(label)));
+        self.note(|_| ReportEvent::BeginLabel(crate::commands::report::label_text(label)));
     }
 
     pub fn end_debug_utils_label(&mut self) {
-        self.note(|_| Note::EndLabel);
+        self.note(|_| ReportEvent::EndLabel);
     }
 
     /// It encloses no command, so the report has no place for it.

@@ -1,6 +1,6 @@
 //! Command pools.
 
-use super::{CommandBuffer, Origin, storage::Storage};
+use super::{CommandBuffer, CommandBufferConfig, builder::RecordingBuilder};
 use crate::{
     context::{Context, limits::QUEUE_FAMILIES},
     ffi::{Allocator, Error, Result, Valid},
@@ -13,7 +13,7 @@ pub struct CommandPool {
     queue_flags: vk::QueueFlags,
     buffers: Pool<vk::CommandBuffer>,
     /// Of the largest command buffer that was freed, for the next one.
-    spare: Mutex<Storage>,
+    spare: Mutex<RecordingBuilder>,
 }
 
 pub fn create_command_pool(
@@ -38,7 +38,7 @@ pub fn reset_command_pool(context: &Context, pool: &CommandPool, flags: vk::Comm
 }
 
 pub fn trim_command_pool(_: &Context, pool: &CommandPool, _flags: vk::CommandPoolTrimFlags) {
-    *pool.spare.lock() = Storage::default();
+    *pool.spare.lock() = RecordingBuilder::default();
 }
 
 pub fn allocate_command_buffers(
@@ -46,7 +46,7 @@ pub fn allocate_command_buffers(
     info: &Valid<vk::CommandBufferAllocateInfo>,
     out: &mut [vk::CommandBuffer],
 ) -> Result {
-    let origin = Origin {
+    let config = CommandBufferConfig {
         instance: context.instance,
         queue_flags: info.command_pool().queue_flags,
         is_secondary: info.level == vk::CommandBufferLevel::SECONDARY,
@@ -55,7 +55,7 @@ pub fn allocate_command_buffers(
     };
     let CommandPool { buffers, spare, .. } = &**info.command_pool();
     buffers.allocate(out, |_| {
-        Ok(CommandBuffer { origin, storage: std::mem::take(&mut spare.lock()), ..Default::default() })
+        Ok(CommandBuffer { config, builder: std::mem::take(&mut spare.lock()), ..Default::default() })
     })
 }
 
@@ -63,8 +63,8 @@ pub fn free_command_buffers(_: &Context, pool: &CommandPool, buffers: &[Valid<vk
     let mut spare = pool.spare.lock();
     let keep_storage = |buffer: &mut CommandBuffer| {
         buffer.reset(false);
-        if buffer.storage.capacity() > spare.capacity() {
-            std::mem::swap(&mut buffer.storage, &mut spare);
+        if buffer.builder.capacity() > spare.capacity() {
+            std::mem::swap(&mut buffer.builder, &mut spare);
         }
     };
     // SAFETY: this command ends the lives of the command buffers.

@@ -4,7 +4,7 @@ use super::CommandBuffer;
 use crate::{
     commands::pipeline::color_source,
     ffi::{Result, Valid, clear_words, require},
-    objects::{image::each_aspect, image_view::Target},
+    objects::{image::each_aspect, image_view::AttachmentSurfaces},
 };
 use ash::vk::{self, ImageAspectFlags as Aspects};
 use gpu::{Attachment, ClearAttachments, ClearTarget, Command, Load, MAX_COLOR_ATTACHMENTS, Rendering};
@@ -28,7 +28,7 @@ pub fn load(operation: vk::AttachmentLoadOp, value: vk::ClearValue, aspect: Aspe
 }
 
 pub fn resolve(
-    target: Option<&Target>,
+    target: Option<&AttachmentSurfaces>,
     aspect: Aspects,
     mode: vk::ResolveModeFlags,
 ) -> Option<(SurfaceRef, vk::ResolveModeFlags)> {

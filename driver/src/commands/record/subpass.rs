@@ -7,7 +7,7 @@ use super::{
 use crate::{
     ffi::{Error, Result, Valid, require},
     objects::{
-        image_view::Target,
+        image_view::AttachmentSurfaces,
         render_pass::{Operations, RenderPass, Subpass},
     },
 };
@@ -15,9 +15,9 @@ use ash::vk::{self, ImageAspectFlags as Aspects};
 use gpu::{Attachment, Load, Rendering};
 use std::sync::Arc;
 
-pub struct PassInstance {
+pub struct RenderPassInstance {
     pass: Arc<RenderPass>,
-    targets: Vec<Target>,
+    targets: Vec<AttachmentSurfaces>,
     clear_values: Vec<vk::ClearValue>,
     area: vk::Rect2D,
     layers: u32,
@@ -29,7 +29,7 @@ fn views(subpass: &Subpass) -> u32 {
     subpass.view_mask.max(1)
 }
 
-impl PassInstance {
+impl RenderPassInstance {
     fn subpass(&self) -> &Subpass {
         &self.pass.subpasses[self.subpass_index]
     }
@@ -119,7 +119,7 @@ impl PassInstance {
 }
 
 impl CommandBuffer {
-    fn begin_subpass(&mut self, instance: PassInstance) -> Result {
+    fn begin_subpass(&mut self, instance: RenderPassInstance) -> Result {
         let subpasses = instance.pass.subpasses.len();
         require(instance.subpass_index < subpasses, || format!("the render pass has only {subpasses} subpasses"))?;
         for clear in (0..instance.pass.attachments.len()).filter_map(|attachment| instance.early_clear(attachment)) {
@@ -131,7 +131,7 @@ impl CommandBuffer {
         Ok(())
     }
 
-    fn end_subpass(&mut self) -> Result<PassInstance> {
+    fn end_subpass(&mut self) -> Result<RenderPassInstance> {
         self.end_rendering()?;
         self.render_pass.take().ok_or_else(|| Error::invalid("the rendering was not begun with a render pass"))
     }
@@ -152,12 +152,12 @@ impl CommandBuffer {
         // SAFETY: the values are used if an attachment is cleared.
         let clear_values = if clears { unsafe { info.clear_values() }.to_vec() } else { Vec::new() };
         let (area, layers) = (info.render_area, framebuffer.layers);
-        self.begin_subpass(PassInstance { pass, targets, clear_values, area, layers, subpass_index: 0 })
+        self.begin_subpass(RenderPassInstance { pass, targets, clear_values, area, layers, subpass_index: 0 })
     }
 
     pub fn next_subpass2(&mut self) -> Result {
         let instance = self.end_subpass()?;
-        self.begin_subpass(PassInstance { subpass_index: instance.subpass_index + 1, ..instance })
+        self.begin_subpass(RenderPassInstance { subpass_index: instance.subpass_index + 1, ..instance })
     }
 
     pub fn end_render_pass2(&mut self) -> Result {

@@ -2,7 +2,7 @@
 
 use super::{CommandBuffer, rendering::clear_value};
 use crate::{
-    commands::image_copy::{BufferRegion, Corner, Direction, between_images},
+    commands::image_copy::{BufferRegion, Direction, ImageRegionStart, between_images},
     ffi::Valid,
     objects::{
         buffer::Buffer,
@@ -98,7 +98,7 @@ impl CommandBuffer {
     }
 
     fn copy_with_buffer(&mut self, buffer: &Buffer, image: &Image, copy: &vk::BufferImageCopy2, direction: Direction) {
-        let corner = Corner { image, layers: copy.image_subresource, offset: copy.image_offset };
+        let corner = ImageRegionStart { image, layers: copy.image_subresource, offset: copy.image_offset };
         let region = BufferRegion::new(corner, copy.image_extent, [copy.buffer_row_length, copy.buffer_image_height]);
         region
             .transfers(buffer.from(copy.buffer_offset), direction, |range| range)
@@ -119,8 +119,8 @@ impl CommandBuffer {
     }
 
     fn resolve(&mut self, source: &Image, target: &Image, region: &vk::ImageResolve2) {
-        let from = Corner { image: source, layers: region.src_subresource, offset: region.src_offset };
-        let to = Corner { image: target, layers: region.dst_subresource, offset: region.dst_offset };
+        let from = ImageRegionStart { image: source, layers: region.src_subresource, offset: region.src_offset };
+        let to = ImageRegionStart { image: target, layers: region.dst_subresource, offset: region.dst_offset };
         let extent = from.extent(region.extent);
         from.pairs(to).for_each(|(from, to)| self.push_transfer(Transfer::Resolve { from, to, extent }));
     }

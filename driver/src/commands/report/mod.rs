@@ -24,7 +24,7 @@ pub type Names = BTreeMap<&'static str, String>;
 
 /// What a command buffer records for the report. Labels and predicates reach into secondary command buffers, and labels
 /// also into later ones, so they are followed when the commands have run.
-pub enum Note {
+pub enum ReportEvent {
     Work(Work),
     BeginLabel(String),
     EndLabel,
@@ -119,7 +119,7 @@ pub struct Reporter {
 }
 
 /// Where a walk through a command buffer has got to.
-struct Walk<'a> {
+struct ReportCursor<'a> {
     frame: u64,
     queue_labels: &'a [String],
     predicate: Option<&'a PredicateSource>,
@@ -141,9 +141,10 @@ impl Reporter {
     ) -> Result<(), Lost> {
         let (frame, mut outcomes) = (self.report.wanted_frame(), Vec::new());
         let result = gpu.execute_and_report(recording, resources, &mut outcomes);
-        outcomes.retain(|outcome| frame.is_some() && matches!(outcome.mark.downcast_ref(), Some(Note::Work(_))));
+        outcomes.retain(|outcome| frame.is_some() && matches!(outcome.mark.downcast_ref(), Some(ReportEvent::Work(_))));
         let frame = frame.unwrap_or_default();
-        let mut walk = Walk { frame, queue_labels, predicate: None, outcomes: outcomes.iter(), text: String::new() };
+        let mut walk =
+            ReportCursor { frame, queue_labels, predicate: None, outcomes: outcomes.iter(), text: String::new() };
         self.follow(recording, &mut walk);
         self.report.write_out(&mut walk.text);
         if let Some(target) = outcomes.iter().rev().find_map(|outcome| outcome.target) {
@@ -152,7 +153,7 @@ impl Reporter {
         result
     }
 
-    fn follow<'a>(&mut self, recording: &'a Recording, walk: &mut Walk<'a>) {
+    fn follow<'a>(&mut self, recording: &'a Recording, walk: &mut ReportCursor<'a>) {
         for command in &recording.commands {
             let note = match command {
                 Command::Mark(mark) => mark.downcast_ref(),
@@ -163,10 +164,10 @@ impl Reporter {
                 _ => None,
             };
             match note {
-                Some(Note::BeginLabel(label)) => self.labels.push(label.clone()),
-                Some(Note::EndLabel) => drop(self.labels.pop()),
-                Some(Note::BeginConditional(source)) => walk.predicate = Some(source),
-                Some(Note::Work(work)) => {
+                Some(ReportEvent::BeginLabel(label)) => self.labels.push(label.clone()),
+                Some(ReportEvent::EndLabel) => drop(self.labels.pop()),
+                Some(ReportEvent::BeginConditional(source)) => walk.predicate = Some(source),
+                Some(ReportEvent::Work(work)) => {
                     let labels = [walk.queue_labels, &self.labels].concat();
                     let line = walk
                         .outcomes

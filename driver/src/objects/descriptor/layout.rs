@@ -18,15 +18,15 @@ pub struct Binding {
     pub count: u32,
     flags: Flags,
     /// Where it starts among the set's descriptors and among its extras.
-    start: Sizes,
+    start: TableSizes,
     /// Its place among the set's dynamic buffers.
     first_dynamic: usize,
     pub immutable_samplers: Vec<Arc<Registration>>,
 }
 
-/// The bytes in the two parts of a `Table`.
+/// The bytes in the two parts of a `DescriptorTable`.
 #[derive(Clone, Copy, Default)]
-pub struct Sizes {
+pub struct TableSizes {
     pub descriptors: usize,
     pub extras: usize,
 }
@@ -43,7 +43,7 @@ impl Binding {
             kind: info.descriptor_type,
             count: info.descriptor_count,
             flags,
-            start: Sizes::default(),
+            start: TableSizes::default(),
             first_dynamic: 0,
             immutable_samplers: samplers.iter().map(|sampler| sampler.object().immutable()).collect(),
         }
@@ -59,14 +59,14 @@ impl Binding {
 
     /// Where an element starts. An inline uniform block uses only its first descriptor, which refers to its bytes, and
     /// dynamic buffers use none. Both keep their room, since saved shader binaries hold the offsets.
-    pub fn start_of(&self, element: u32) -> Sizes {
+    pub fn start_of(&self, element: u32) -> TableSizes {
         let bytes = element as usize * DESCRIPTOR_BYTES;
         let (descriptors, extras) = match () {
             _ if self.is_inline() => ((element as usize).next_multiple_of(DESCRIPTOR_BYTES), element as usize),
             _ if self.is_dynamic() => (bytes, bytes),
             _ => (bytes, 0),
         };
-        Sizes { descriptors: self.start.descriptors + descriptors, extras: self.start.extras + extras }
+        TableSizes { descriptors: self.start.descriptors + descriptors, extras: self.start.extras + extras }
     }
 
     /// A set's places do not depend on the other sets, so pipeline libraries link without being compiled again.
@@ -96,7 +96,7 @@ impl SetLayout {
         let mut bindings: Vec<_> =
             info.bindings().iter().zip(flags).map(|(info, flags)| Binding::new(info, flags)).collect();
         bindings.sort_by_key(|binding| binding.number);
-        let (mut start, mut dynamic_buffers) = (Sizes::default(), 0);
+        let (mut start, mut dynamic_buffers) = (TableSizes::default(), 0);
         for binding in &mut bindings {
             (binding.start, binding.first_dynamic) = (start, dynamic_buffers);
             start = binding.start_of(binding.count);
@@ -108,7 +108,7 @@ impl SetLayout {
         SetLayout { bindings, has_variable_count, dynamic_buffers }
     }
 
-    pub fn sizes(&self, variable_count: u32) -> Sizes {
+    pub fn sizes(&self, variable_count: u32) -> TableSizes {
         let end = |last: &Binding| last.start_of(if self.has_variable_count { variable_count } else { last.count });
         self.bindings.last().map(end).unwrap_or_default()
     }

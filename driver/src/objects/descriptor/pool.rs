@@ -1,6 +1,6 @@
 //! Descriptor pools and sets. Each set has memory of its own, so a pool limits only their number.
 
-use super::{SetLayout, Table, layout::DESCRIPTOR_BYTES};
+use super::{DescriptorTable, SetLayout, layout::DESCRIPTOR_BYTES};
 use crate::{
     context::Context,
     ffi::{Allocator, Error, Result, Valid},
@@ -34,10 +34,15 @@ impl DescriptorSet {
         Ok(set)
     }
 
-    pub fn table(&self) -> Table<'_> {
+    pub fn table(&self) -> DescriptorTable<'_> {
         let (memory, split) = (self.memory.span(), self.descriptor_bytes);
         let extras_range = ResourceRange { id: self.id(), offset: split, len: memory.len() - split };
-        Table { layout: &self.layout, descriptors: memory.slice(0, split), extras: memory.skip(split), extras_range }
+        DescriptorTable {
+            layout: &self.layout,
+            descriptors: memory.slice(0, split),
+            extras: memory.skip(split),
+            extras_range,
+        }
     }
 
     pub fn id(&self) -> ResourceId {

@@ -7,37 +7,37 @@ use resources::{Descriptor, ResourceId, ResourceRange};
 use texel::{ByteRange, Span};
 
 /// What an update puts into one element.
-pub enum Content<'a> {
+pub enum DescriptorInfo<'a> {
     Image(&'a Valid<vk::DescriptorImageInfo>),
     Buffer(&'a Valid<vk::DescriptorBufferInfo>),
     TexelBuffer(&'a Valid<vk::BufferView>),
     InlineByte(u8),
 }
 
-/// The `Content` that a type of descriptor takes.
-pub enum ContentKind {
+/// The `DescriptorInfo` that a type of descriptor takes.
+pub enum DescriptorInfoKind {
     Image,
     Buffer,
     TexelBuffer,
     InlineBytes,
 }
 
-impl ContentKind {
-    pub fn of(kind: Kind) -> ContentKind {
+impl DescriptorInfoKind {
+    pub fn of(kind: Kind) -> DescriptorInfoKind {
         match kind {
             Kind::UNIFORM_BUFFER
             | Kind::STORAGE_BUFFER
             | Kind::UNIFORM_BUFFER_DYNAMIC
-            | Kind::STORAGE_BUFFER_DYNAMIC => ContentKind::Buffer,
-            Kind::UNIFORM_TEXEL_BUFFER | Kind::STORAGE_TEXEL_BUFFER => ContentKind::TexelBuffer,
-            Kind::INLINE_UNIFORM_BLOCK => ContentKind::InlineBytes,
-            _ => ContentKind::Image,
+            | Kind::STORAGE_BUFFER_DYNAMIC => DescriptorInfoKind::Buffer,
+            Kind::UNIFORM_TEXEL_BUFFER | Kind::STORAGE_TEXEL_BUFFER => DescriptorInfoKind::TexelBuffer,
+            Kind::INLINE_UNIFORM_BLOCK => DescriptorInfoKind::InlineBytes,
+            _ => DescriptorInfoKind::Image,
         }
     }
 }
 
 #[derive(Clone, Copy)]
-pub struct Table<'a> {
+pub struct DescriptorTable<'a> {
     pub layout: &'a SetLayout,
     /// What shaders see. They may use any element as a descriptor, so it holds nothing else.
     pub descriptors: Span<'a>,
@@ -65,7 +65,7 @@ fn image_descriptor(kind: Kind, info: &Valid<vk::DescriptorImageInfo>, immutable
     view_descriptor(view.map(|view| view.for_descriptor(kind)), immutable.or(sampler))
 }
 
-impl<'a> Table<'a> {
+impl<'a> DescriptorTable<'a> {
     /// Those of immutable samplers and inline uniform blocks.
     pub fn write_fixed_descriptors(self) {
         for binding in &self.layout.bindings {
@@ -95,18 +95,18 @@ impl<'a> Table<'a> {
     }
 
     /// `kind` is the binding's own, unless the binding is mutable.
-    pub fn put(self, (binding, element): (&Binding, u32), kind: Kind, content: Content) {
+    pub fn put(self, (binding, element): (&Binding, u32), kind: Kind, content: DescriptorInfo) {
         let target = self.element(binding, element);
         let descriptor = match content {
-            Content::InlineByte(byte) => return target.write(0, byte),
-            Content::Buffer(info) => {
+            DescriptorInfo::InlineByte(byte) => return target.write(0, byte),
+            DescriptorInfo::Buffer(info) => {
                 // The range is cut to the buffer when it is looked up, which is after a dynamic offset has moved it.
                 let id = info.buffer().map(|buffer| buffer.from(0).id).unwrap_or_default();
                 let resource = ResourceRange { id, offset: info.offset as usize, len: info.range as usize };
                 Descriptor { resource, ..Default::default() }
             }
-            Content::TexelBuffer(view) => view_descriptor(view.optional().map(|view| view.0.id()), None),
-            Content::Image(info) => {
+            DescriptorInfo::TexelBuffer(view) => view_descriptor(view.optional().map(|view| view.0.id()), None),
+            DescriptorInfo::Image(info) => {
                 let immutable = binding.immutable_samplers.get(element as usize);
                 image_descriptor(kind, info, immutable.map(|sampler| sampler.id()))
             }
@@ -122,11 +122,11 @@ impl<'a> Table<'a> {
         for (index, element) in elements.take(write.descriptor_count as usize).enumerate() {
             // SAFETY: the type of descriptor selects the array that is used.
             let content = unsafe {
-                match ContentKind::of(kind) {
-                    ContentKind::Image => Content::Image(&write.image_info()[index]),
-                    ContentKind::Buffer => Content::Buffer(&write.buffer_info()[index]),
-                    ContentKind::TexelBuffer => Content::TexelBuffer(&write.texel_buffer_view()[index]),
-                    ContentKind::InlineBytes => Content::InlineByte(inline_bytes()[index]),
+                match DescriptorInfoKind::of(kind) {
+                    DescriptorInfoKind::Image => DescriptorInfo::Image(&write.image_info()[index]),
+                    DescriptorInfoKind::Buffer => DescriptorInfo::Buffer(&write.buffer_info()[index]),
+                    DescriptorInfoKind::TexelBuffer => DescriptorInfo::TexelBuffer(&write.texel_buffer_view()[index]),
+                    DescriptorInfoKind::InlineBytes => DescriptorInfo::InlineByte(inline_bytes()[index]),
                 }
             };
             self.put(element, kind, content);

@@ -1,8 +1,8 @@
 //! Descriptor update templates.
 
 use super::{
-    DescriptorSet, Table,
-    table::{Content, ContentKind},
+    DescriptorSet, DescriptorTable,
+    table::{DescriptorInfo, DescriptorInfoKind},
 };
 use crate::{
     context::Context,
@@ -17,7 +17,7 @@ pub struct Template {
 }
 
 impl Template {
-    pub fn apply(&self, table: Table, data: Untyped) {
+    pub fn apply(&self, table: DescriptorTable, data: Untyped) {
         for entry in &self.entries {
             let kind = entry.descriptor_type;
             let elements = table.layout.elements_from(entry.dst_binding, entry.dst_array_element);
@@ -25,12 +25,18 @@ impl Template {
                 let offset = entry.offset.wrapping_add(index.wrapping_mul(entry.stride));
                 // SAFETY: valid usage makes the data hold what each entry describes.
                 unsafe {
-                    match ContentKind::of(kind) {
-                        ContentKind::Image => table.put(element, kind, Content::Image(&data.read(offset))),
-                        ContentKind::Buffer => table.put(element, kind, Content::Buffer(&data.read(offset))),
-                        ContentKind::TexelBuffer => table.put(element, kind, Content::TexelBuffer(&data.read(offset))),
-                        ContentKind::InlineBytes => {
-                            table.put(element, kind, Content::InlineByte(*data.read(entry.offset + index)))
+                    match DescriptorInfoKind::of(kind) {
+                        DescriptorInfoKind::Image => {
+                            table.put(element, kind, DescriptorInfo::Image(&data.read(offset)))
+                        }
+                        DescriptorInfoKind::Buffer => {
+                            table.put(element, kind, DescriptorInfo::Buffer(&data.read(offset)))
+                        }
+                        DescriptorInfoKind::TexelBuffer => {
+                            table.put(element, kind, DescriptorInfo::TexelBuffer(&data.read(offset)))
+                        }
+                        DescriptorInfoKind::InlineBytes => {
+                            table.put(element, kind, DescriptorInfo::InlineByte(*data.read(entry.offset + index)))
                         }
                     }
                 }

@@ -1,5 +1,6 @@
 //! Device memory. There is one type: local, visible, coherent, cached, and always mapped.
 
+#[expect(unsafe_code, reason = "it takes over a file descriptor")]
 pub mod external;
 
 pub use resources::Block;
@@ -75,6 +76,7 @@ pub fn report_bound<T: vk::TaggedStructure>(info: &Valid<T>) {
     info.next::<vk::BindMemoryStatusKHR>().into_iter().for_each(|status| status.result().set(vk::Result::SUCCESS));
 }
 
+#[expect(unsafe_code, reason = "it imports the application's memory")]
 fn allocate_block(info: &Valid<vk::MemoryAllocateInfo>) -> Result<Block> {
     let len = info.allocation_size as usize;
     if let Some(import) = info.next::<vk::ImportMemoryFdInfoKHR>().filter(|import| !import.handle_type.is_empty()) {
@@ -91,6 +93,7 @@ fn allocate_block(info: &Valid<vk::MemoryAllocateInfo>) -> Result<Block> {
         .map_err(|error| Error::new(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY, format!("cannot get {len} bytes: {error}")))
 }
 
+#[expect(unsafe_code, reason = "it imports the application's memory")]
 pub fn allocate_memory(context: &Context, info: &Valid<vk::MemoryAllocateInfo>) -> Result<Memory> {
     let lent = info.next::<vk::ImportMemoryHostPointerInfoEXT>().filter(|import| !import.handle_type.is_empty());
     let (reservation, block) = match lent {

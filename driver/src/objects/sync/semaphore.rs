@@ -51,7 +51,7 @@ pub fn wait_semaphores(context: &Context, info: &Valid<vk::SemaphoreWaitInfo>, n
 
 pub fn signal_semaphore(context: &Context, info: &Valid<vk::SemaphoreSignalInfo>) {
     info.semaphore().signal(info.value).apply();
-    context.progress.announce();
+    context.progress.notify_all();
 }
 
 pub fn import_semaphore_fd(_: &Context, info: &Valid<vk::ImportSemaphoreFdInfoKHR>) -> Result {

@@ -71,7 +71,7 @@ pub struct Signal {
 }
 
 impl Signal {
-    /// The caller announces it.
+    /// The caller wakes the waiters.
     pub fn apply(&self) {
         let counter = self.timeline.counter(VALUE);
         match self.value {

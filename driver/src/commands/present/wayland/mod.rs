@@ -1,41 +1,43 @@
 //! Wayland surfaces. libwayland-client is loaded only when one is used.
 
-mod link;
-mod screen;
+#[expect(unsafe_code, reason = "it borrows the application's connection")]
+mod compositor;
+mod target;
 
-use super::{Images, Screen, Surface, Window, WindowId, unavailable};
+use super::{ImageSetDescription, PresentTarget, Surface, Window, WindowId, unavailable};
 use crate::{
     commands::{instance::Instance, physical::PhysicalDevice},
     ffi::{Foreign, Result, Valid},
     objects::memory::Block,
 };
 use ash::vk::{self, CompositeAlphaFlagsKHR as Alpha};
-use link::Link;
+use compositor::CompositorConnection;
 use platform::sync::Mutex;
-use screen::WaylandScreen;
 use std::{
     ffi::c_void,
     sync::Arc,
     sync::atomic::{AtomicPtr, Ordering},
 };
+use target::WaylandTarget;
 
 struct WaylandWindow {
     /// The application's `wl_display` and `wl_surface`. They need to be alive only while there is a swapchain.
     display: AtomicPtr<c_void>,
     surface: AtomicPtr<c_void>,
     /// Made for the first swapchain, so that the connection of a program that uses another driver is never touched.
-    link: Mutex<Option<Arc<Link>>>,
+    compositor: Mutex<Option<Arc<CompositorConnection>>>,
 }
 
 impl WaylandWindow {
-    fn link(&self) -> Result<Arc<Link>> {
-        let mut link = self.link.lock();
-        if let Some(link) = &*link {
-            return Ok(link.clone());
+    #[expect(unsafe_code, reason = "it borrows the application's connection")]
+    fn compositor(&self) -> Result<Arc<CompositorConnection>> {
+        let mut compositor = self.compositor.lock();
+        if let Some(compositor) = &*compositor {
+            return Ok(compositor.clone());
         }
         let [display, surface] = [&self.display, &self.surface].map(|pointer| pointer.load(Ordering::Relaxed));
         // SAFETY: the library was found when the window was made, and a swapchain is being made, so both are alive.
-        Ok(link.insert(Arc::new(unsafe { Link::new(display, surface) }?)).clone())
+        Ok(compositor.insert(Arc::new(unsafe { CompositorConnection::new(display, surface) }?)).clone())
     }
 }
 
@@ -45,7 +47,7 @@ impl Window for WaylandWindow {
     }
 
     fn extent(&self) -> Result<Option<vk::Extent2D>> {
-        self.link.lock().as_deref().map_or(Ok(()), Link::check).map(|()| None)
+        self.compositor.lock().as_deref().map_or(Ok(()), CompositorConnection::check).map(|()| None)
     }
 
     fn formats(&self) -> &'static [vk::Format] {
@@ -61,13 +63,14 @@ impl Window for WaylandWindow {
         true
     }
 
-    fn open(&self, images: &Images) -> Result<(Vec<Block>, Box<dyn Screen>)> {
-        Ok((images.allocate(Block::new)?, Box::new(WaylandScreen::new(self.link()?, *images))))
+    fn open(&self, images: &ImageSetDescription) -> Result<(Vec<Block>, Box<dyn PresentTarget>)> {
+        Ok((images.allocate(Block::new)?, Box::new(WaylandTarget::new(self.compositor()?, *images))))
     }
 }
 
 /// # Safety
 /// Both must be null, or alive whenever the window has a swapchain or is given one.
+#[expect(unsafe_code, reason = "it borrows the application's connection")]
 unsafe fn window(display: Foreign, surface: Foreign) -> Result<WaylandWindow> {
     if !wayland_sys::client::is_lib_available() {
         return Err(unavailable("libwayland-client.so.0 cannot be loaded"));
@@ -75,9 +78,14 @@ unsafe fn window(display: Foreign, surface: Foreign) -> Result<WaylandWindow> {
     if display.as_ptr().is_null() || surface.as_ptr().is_null() {
         return Err(unavailable("the wl_display or the wl_surface is null"));
     }
-    Ok(WaylandWindow { display: display.as_ptr().into(), surface: surface.as_ptr().into(), link: Mutex::default() })
+    Ok(WaylandWindow {
+        display: display.as_ptr().into(),
+        surface: surface.as_ptr().into(),
+        compositor: Mutex::default(),
+    })
 }
 
+#[expect(unsafe_code, reason = "it borrows the application's connection")]
 pub fn create_wayland_surface(_: &Instance, info: &Valid<vk::WaylandSurfaceCreateInfoKHR>) -> Result<Surface> {
     // SAFETY: both are always used, and Vulkan has the application keep them alive for its swapchains.
     Ok(Surface::new(unsafe { window(info.display(), info.surface()) }))

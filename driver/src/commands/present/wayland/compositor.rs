@@ -46,7 +46,7 @@ impl Pending {
 /// Handles the queue's events, each of which clears the `Pending` of its object.
 pub struct Events;
 
-pub struct Link {
+pub struct CompositorConnection {
     pub connection: Connection,
     pub surface: WlSurface,
     pub shm: WlShm,
@@ -64,11 +64,11 @@ fn unless_blocked(result: std::result::Result<(), WaylandError>) -> Result {
     }
 }
 
-impl Link {
+impl CompositorConnection {
     /// # Safety
     /// libwayland-client must be available, and the pointers must be a `wl_display` and a `wl_surface` that are alive
-    /// whenever the link is used.
-    pub unsafe fn new(display: *mut c_void, surface: *mut c_void) -> Result<Link> {
+    /// whenever the result is used.
+    pub unsafe fn new(display: *mut c_void, surface: *mut c_void) -> Result<CompositorConnection> {
         // SAFETY: the caller's promise.
         let (backend, id) = unsafe {
             (Backend::from_foreign_display(display.cast()), ObjectId::from_ptr(WlSurface::interface(), surface.cast()))
@@ -80,7 +80,7 @@ impl Link {
         // Only a compositor with `wl_fixes` can free its side.
         globals.destroy();
         let (queue, frame) = (events.handle(), Pending::default());
-        Ok(Link { connection, surface, shm, queue, frame, events: Mutex::new(events) })
+        Ok(CompositorConnection { connection, surface, shm, queue, frame, events: Mutex::new(events) })
     }
 
     pub fn check(&self) -> Result {

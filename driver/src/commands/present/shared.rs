@@ -1,6 +1,6 @@
 //! What a swapchain shares with the thread that shows its images, and the frames that pass between them.
 
-use super::Screen;
+use super::PresentTarget;
 use crate::{
     commands::queue::Busy,
     ffi::{Error, Result},
@@ -14,15 +14,15 @@ use std::{
     sync::{Arc, mpsc},
 };
 
-pub struct Chain {
+pub struct SharedSwapchain {
     /// Counts the swapchains of its window, from 1.
     pub generation: u64,
-    pub screen: Mutex<Box<dyn Screen>>,
+    pub target: Mutex<Box<dyn PresentTarget>>,
     pub memory: Vec<Arc<Block>>,
-    pub state: Mutex<ChainState>,
+    pub state: Mutex<SwapchainState>,
 }
 
-pub struct ChainState {
+pub struct SwapchainState {
     /// The images that can be acquired, least recently shown first.
     pub available: VecDeque<u32>,
     pub mode: vk::PresentModeKHR,
@@ -34,9 +34,9 @@ pub struct ChainState {
     pub shown_id: u64,
 }
 
-impl ChainState {
-    pub fn new(images: u32, mode: vk::PresentModeKHR) -> ChainState {
-        ChainState { available: (0..images).collect(), mode, failure: None, accepted_id: 0, shown_id: 0 }
+impl SwapchainState {
+    pub fn new(images: u32, mode: vk::PresentModeKHR) -> SwapchainState {
+        SwapchainState { available: (0..images).collect(), mode, failure: None, accepted_id: 0, shown_id: 0 }
     }
 
     pub fn fail(&mut self, error: Error) {
@@ -66,7 +66,7 @@ impl ChainState {
 
 /// One image on its way to the window.
 pub struct Frame {
-    pub chain: Arc<Chain>,
+    pub shared: Arc<SharedSwapchain>,
     pub index: u32,
     pub present_id: u64,
     pub mode: vk::PresentModeKHR,
@@ -75,7 +75,7 @@ pub struct Frame {
     pub fence: Option<Signal>,
     /// Dropping it wakes whoever waits for the image, the fence or the id.
     pub _busy: Busy,
-    /// After `chain`, so that the swapchain is the last to let go of that.
+    /// After `shared`, so that the swapchain is the last to let go of that.
     pub _in_flight: mpsc::Sender<Infallible>,
 }
 

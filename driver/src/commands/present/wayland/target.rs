@@ -2,9 +2,9 @@
 //!
 //! A compositor may keep a buffer until the next one arrives, so it gets a copy and the image goes straight back.
 
-use super::link::{Link, Pending};
+use super::compositor::{CompositorConnection, Pending};
 use crate::{
-    commands::present::{Images, Screen, lost},
+    commands::present::{ImageSetDescription, PresentTarget, lost},
     ffi::Result,
     objects::memory::Block,
 };
@@ -32,9 +32,9 @@ struct SharedBuffer {
     held: Pending,
 }
 
-pub struct WaylandScreen {
-    link: Arc<Link>,
-    images: Images,
+pub struct WaylandTarget {
+    compositor: Arc<CompositorConnection>,
+    images: ImageSetDescription,
     buffers: Vec<SharedBuffer>,
     /// The buffer of the last commit.
     newest: usize,
@@ -42,17 +42,17 @@ pub struct WaylandScreen {
     receipt: Pending,
 }
 
-impl WaylandScreen {
-    pub fn new(link: Arc<Link>, images: Images) -> WaylandScreen {
-        WaylandScreen { link, images, buffers: Vec::new(), newest: 0, receipt: Pending::default() }
+impl WaylandTarget {
+    pub fn new(compositor: Arc<CompositorConnection>, images: ImageSetDescription) -> WaylandTarget {
+        WaylandTarget { compositor, images, buffers: Vec::new(), newest: 0, receipt: Pending::default() }
     }
 
     fn new_buffer(&self) -> Result<SharedBuffer> {
-        let Images { extent, row_pitch, bytes, is_opaque, .. } = self.images;
+        let ImageSetDescription { extent, row_pitch, bytes, is_opaque, .. } = self.images;
         let memory = Block::shareable(bytes).map_err(lost)?;
         let file = memory.file().ok_or_else(|| lost("its memory cannot be shared"))?;
-        let (queue, held) = (&self.link.queue, Pending::default());
-        let pool = self.link.shm.create_pool(file.as_fd(), bytes as i32, queue, ());
+        let (queue, held) = (&self.compositor.queue, Pending::default());
+        let pool = self.compositor.shm.create_pool(file.as_fd(), bytes as i32, queue, ());
         let format = if is_opaque { Format::Xrgb8888 } else { Format::Argb8888 };
         let (width, height) = (extent.width as i32, extent.height as i32);
         let buffer = pool.create_buffer(0, width, height, row_pitch as i32, format, queue, held.clone());
@@ -63,7 +63,7 @@ impl WaylandScreen {
     /// `None` if the compositor still holds all that there may be.
     fn free_buffer(&mut self, deadline: Instant) -> Result<Option<usize>> {
         let free = || self.buffers.iter().position(|buffer| !buffer.held.get());
-        self.link.wait_until(deadline, || self.buffers.len() < USUAL_BUFFERS || free().is_some())?;
+        self.compositor.wait_until(deadline, || self.buffers.len() < USUAL_BUFFERS || free().is_some())?;
         let found = free();
         if found.is_some() || self.buffers.len() == MAX_BUFFERS {
             return Ok(found);
@@ -73,7 +73,8 @@ impl WaylandScreen {
     }
 
     fn commit(&self, is_paced: bool) {
-        let (Link { surface, queue, frame, .. }, shared) = (&*self.link, &self.buffers[self.newest]);
+        let (CompositorConnection { surface, queue, frame, .. }, shared) =
+            (&*self.compositor, &self.buffers[self.newest]);
         if is_paced && !frame.get() {
             frame.set(true);
             surface.frame(queue, frame.clone());
@@ -85,11 +86,11 @@ impl WaylandScreen {
     }
 }
 
-impl Screen for WaylandScreen {
+impl PresentTarget for WaylandTarget {
     fn show(&mut self, _index: usize, pixels: Span, mode: Mode) -> Result {
         let (deadline, is_paced) = (Instant::now() + LONGEST_FRAME, matches!(mode, Mode::FIFO | Mode::FIFO_RELAXED));
         if is_paced {
-            self.link.wait_until(deadline, || !self.link.frame.get())?;
+            self.compositor.wait_until(deadline, || !self.compositor.frame.get())?;
         }
         // Without a free buffer the newest is overwritten. That may tear, but the last frame is never lost.
         let free = self.free_buffer(deadline)?;
@@ -101,16 +102,16 @@ impl Screen for WaylandScreen {
             // One commit at a time, since a compositor that hangs reads none, and a full socket ends the connection.
             self.commit(is_paced);
             self.receipt.set(true);
-            self.link.connection.display().sync(&self.link.queue, self.receipt.clone());
+            self.compositor.connection.display().sync(&self.compositor.queue, self.receipt.clone());
         }
-        self.link.flush()
+        self.compositor.flush()
     }
 }
 
-impl Drop for WaylandScreen {
+impl Drop for WaylandTarget {
     fn drop(&mut self) {
         self.buffers.iter().for_each(|shared| shared.buffer.destroy());
         // If the connection is broken, the compositor has freed everything already.
-        let _ = self.link.flush();
+        let _ = self.compositor.flush();
     }
 }

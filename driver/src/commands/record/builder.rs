@@ -12,9 +12,9 @@ use std::sync::Arc;
 const CHECKED_EVERY: usize = 1024;
 
 #[derive(Default)]
-pub struct Storage(pub Recording);
+pub struct RecordingBuilder(pub Recording);
 
-impl Storage {
+impl RecordingBuilder {
     pub fn capacity(&self) -> usize {
         self.0.commands.capacity()
     }
@@ -35,10 +35,10 @@ impl Storage {
         let reserved = (commands.try_reserve(CHECKED_EVERY).and(states.try_reserve(CHECKED_EVERY)))
             .and(buffers.try_reserve(CHECKED_EVERY).and(sets.try_reserve(CHECKED_EVERY * MAX_SETS)))
             .and(push_constants.try_reserve(CHECKED_EVERY * PUSH_CONSTANT_BYTES));
-        // Draws name their snapshots by 32-bit places.
+        // Draws name their snapshots by 32-bit indices.
         let longest = commands.len().max(sets.len()).max(push_constants.len());
-        let has_places = u32::try_from(longest + CHECKED_EVERY * PUSH_CONSTANT_BYTES).is_ok();
-        if has_places && reserved.is_ok() {
+        let fits_indices = u32::try_from(longest + CHECKED_EVERY * PUSH_CONSTANT_BYTES).is_ok();
+        if fits_indices && reserved.is_ok() {
             return Ok(());
         }
         let cause = format!("there is no host memory for more than {} commands", commands.len());
@@ -67,18 +67,18 @@ impl Storage {
     }
 
     #[inline]
-    pub fn place_of_state(&mut self, state: &Arc<GraphicsState>) -> u32 {
-        place_of(state, &mut self.0.states)
+    pub fn index_of_state(&mut self, state: &Arc<GraphicsState>) -> u32 {
+        index_of(state, &mut self.0.states)
     }
 
     #[inline]
-    pub fn place_of_buffers(&mut self, buffers: &Arc<DrawBuffers>) -> u32 {
-        place_of(buffers, &mut self.0.buffers)
+    pub fn index_of_buffers(&mut self, buffers: &Arc<DrawBuffers>) -> u32 {
+        index_of(buffers, &mut self.0.buffers)
     }
 }
 
 #[inline]
-fn place_of<T>(snapshot: &Arc<T>, all: &mut Vec<Arc<T>>) -> u32 {
+fn index_of<T>(snapshot: &Arc<T>, all: &mut Vec<Arc<T>>) -> u32 {
     if !all.last().is_some_and(|last| Arc::ptr_eq(last, snapshot)) {
         all.push(snapshot.clone());
     }
