@@ -61,11 +61,11 @@ impl QueryPool {
         let partial = vec![0; self.kind.value_count()];
         let mut results = self.results.lock();
         let mut all_available = true;
-        for (place, query) in (queries.start as usize..results.len().min(queries.end as usize)).enumerate() {
+        for (position, query) in (queries.start as usize..results.len().min(queries.end as usize)).enumerate() {
             while flags.contains(QueryResultFlags::WAIT) && results[query].is_none() && !abandoned() {
                 results = self.finished.wait_for(results, ABANDON_POLL);
             }
-            let to = to.skip(place.saturating_mul(stride));
+            let to = to.skip(position.saturating_mul(stride));
             let write = |index: usize, value: u64| match flags.contains(QueryResultFlags::TYPE_64) {
                 true => to.write(8 * index, value),
                 false => to.write(4 * index, value as u32),

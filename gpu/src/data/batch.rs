@@ -3,19 +3,19 @@
 use super::captured::Captured;
 use super::grid::{Grid, Rect};
 use super::pass::item::ItemIndex;
-use super::record::{Group, MAX_GROUPS, Record};
+use super::record::{MAX_RECORD_LEN, Vec4, VertexRecord};
 use bytemuck::{Pod, Zeroable};
 use platform::allocation;
 
 /// The draw that a primitive belongs to, its viewport, and its facing.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
 #[repr(transparent)]
-pub(crate) struct Tag(pub u32);
+pub(crate) struct PrimitiveTag(pub u32);
 
-impl Tag {
+impl PrimitiveTag {
     #[inline(always)]
-    pub fn new(item: ItemIndex, viewport: usize, front: bool) -> Tag {
-        Tag((item.0 << 5 | viewport << 1) as u32 | u32::from(front))
+    pub fn new(item: ItemIndex, viewport: usize, front: bool) -> PrimitiveTag {
+        PrimitiveTag((item.0 << 5 | viewport << 1) as u32 | u32::from(front))
     }
 
     #[inline(always)]
@@ -34,7 +34,7 @@ impl Tag {
     }
 
     #[inline(always)]
-    pub fn shares_state_with(self, other: Tag) -> bool {
+    pub fn shares_state_with(self, other: PrimitiveTag) -> bool {
         self.0 ^ other.0 <= 1
     }
 }
@@ -45,7 +45,7 @@ impl Tag {
 pub(crate) struct BinnedPrimitive {
     /// Where the three vertex records start. Flat inputs come from the first. See also `clear_rect`.
     pub records: [u32; 3],
-    pub tag: Tag,
+    pub tag: PrimitiveTag,
 }
 
 impl BinnedPrimitive {
@@ -59,30 +59,30 @@ impl BinnedPrimitive {
 /// A vector that can be written past its end, so that whole SIMD vectors can be stored. It never shrinks.
 #[derive(Default)]
 struct Arena {
-    groups: Vec<Group>,
+    vec4s: Vec<Vec4>,
     used: usize,
 }
 
 impl Arena {
     #[inline(always)]
-    fn allocate(&mut self, count: usize, spare: usize) -> (u32, &mut [Group]) {
+    fn allocate(&mut self, count: usize, spare: usize) -> (u32, &mut [Vec4]) {
         let first = self.used;
         self.used += count;
-        if self.groups.len() < self.used + spare {
+        if self.vec4s.len() < self.used + spare {
             self.grow(spare);
         }
-        (first as u32, &mut self.groups[first..first + count + spare])
+        (first as u32, &mut self.vec4s[first..first + count + spare])
     }
 
     #[cold]
     fn grow(&mut self, spare: usize) {
-        allocation::resize(&mut self.groups, (self.used + spare).next_multiple_of(256), [0; 4]);
+        allocation::resize(&mut self.vec4s, (self.used + spare).next_multiple_of(256), [0; 4]);
     }
 }
 
 /// Consecutive things that belong to one tile: primitives of a batch, or runs of such.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Run {
+pub(crate) struct TileRun {
     pub tile: u32,
     pub first: u32,
     pub end: u32,
@@ -90,23 +90,23 @@ pub(crate) struct Run {
 
 /// The runs that one batch has for a tile.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Visit {
+pub(crate) struct Bin {
     pub batch: u32,
-    pub runs: Run,
+    pub runs: TileRun,
     pub primitives: u32,
 }
 
 #[derive(Default)]
 pub(crate) struct Batch {
-    /// Followed by a whole `Record` at least.
+    /// Followed by a whole `VertexRecord` at least.
     records: Arena,
     primitives: Arena,
     /// After `finish`, by tile and then in submission order.
-    pub runs: Vec<Run>,
+    pub runs: Vec<TileRun>,
     /// After `finish`, the runs of each tile.
-    pub tiles: Vec<Run>,
+    pub tiles: Vec<TileRun>,
     /// After `finish`, how many primitives each of those tiles has.
-    pub loads: Vec<u32>,
+    pub primitive_counts: Vec<u32>,
     pub captured: Captured,
 }
 
@@ -115,58 +115,58 @@ impl Batch {
         (self.records.used, self.primitives.used) = (0, 0);
         self.runs.clear();
         self.tiles.clear();
-        self.loads.clear();
+        self.primitive_counts.clear();
         self.captured.clear();
     }
 
     pub fn bytes(&self) -> usize {
         size_of::<Batch>()
-            + (self.records.used + self.primitives.used) * size_of::<Group>()
+            + (self.records.used + self.primitives.used) * size_of::<Vec4>()
             + size_of_val(&*self.runs)
             + self.captured.bytes()
     }
 
-    /// Takes `count` groups for records, and returns where they start and the groups with at least `spare` more.
+    /// Takes `count` vec4s for records, and returns where they start and the vec4s with at least `spare` more.
     #[inline(always)]
-    pub fn allocate(&mut self, count: usize, spare: usize) -> (u32, &mut [Group]) {
-        self.records.allocate(count, spare + MAX_GROUPS)
+    pub fn allocate(&mut self, count: usize, spare: usize) -> (u32, &mut [Vec4]) {
+        self.records.allocate(count, spare + MAX_RECORD_LEN)
     }
 
     #[inline(always)]
-    pub fn duplicate(&mut self, record: u32, groups: usize) -> u32 {
-        let copy = self.allocate(groups, 0).0;
-        self.records.groups.copy_within(record as usize..record as usize + groups, copy as usize);
+    pub fn duplicate(&mut self, record: u32, record_len: usize) -> u32 {
+        let copy = self.allocate(record_len, 0).0;
+        self.records.vec4s.copy_within(record as usize..record as usize + record_len, copy as usize);
         copy
     }
 
     #[inline]
     pub fn words_mut(&mut self, record: u32) -> &mut [u32] {
-        self.records.groups[record as usize..].as_flattened_mut()
+        self.records.vec4s[record as usize..].as_flattened_mut()
     }
 
     #[inline(always)]
-    pub fn record(&self, first: u32) -> &Record {
-        self.records.groups[first as usize..first as usize + MAX_GROUPS].try_into().expect("the length is right")
+    pub fn record(&self, first: u32) -> &VertexRecord {
+        self.records.vec4s[first as usize..first as usize + MAX_RECORD_LEN].try_into().expect("the length is right")
     }
 
     #[inline(always)]
     pub fn prefetch_record(&self, first: u32) {
-        simd::prefetch(self.records.groups.as_ptr().wrapping_add(first as usize));
+        simd::prefetch(self.records.vec4s.as_ptr().wrapping_add(first as usize));
     }
 
     #[inline(always)]
-    pub fn primitives(&self, run: &Run) -> &[BinnedPrimitive] {
-        bytemuck::must_cast_slice(&self.primitives.groups[run.first as usize..run.end as usize])
+    pub fn primitives(&self, run: &TileRun) -> &[BinnedPrimitive] {
+        bytemuck::must_cast_slice(&self.primitives.vec4s[run.first as usize..run.end as usize])
     }
 
     /// As `allocate`, for the words of `BinnedPrimitive`s, which must then be binned in order.
     #[inline(always)]
-    pub fn allocate_primitives(&mut self, count: usize, spare: usize) -> (u32, &mut [Group]) {
+    pub fn allocate_primitives(&mut self, count: usize, spare: usize) -> (u32, &mut [Vec4]) {
         self.primitives.allocate(count, spare)
     }
 
     #[inline]
-    pub fn add(&mut self, records: [u32; 3], tag: Tag, grid: &Grid, layer: u32, pixels: Rect) {
+    pub fn add(&mut self, records: [u32; 3], tag: PrimitiveTag, grid: &Grid, layer: u32, pixels: Rect) {
         let (index, words) = self.allocate_primitives(1, 0);
         words[0] = bytemuck::must_cast(BinnedPrimitive { records, tag });
         self.bin_under(index, grid, layer, pixels);
@@ -182,16 +182,17 @@ impl Batch {
     pub fn bin(&mut self, primitives: std::ops::Range<u32>, tile: u32) {
         match self.runs.last_mut() {
             Some(run) if run.tile == tile => run.end = primitives.end,
-            _ => allocation::push(&mut self.runs, Run { tile, first: primitives.start, end: primitives.end }),
+            _ => allocation::push(&mut self.runs, TileRun { tile, first: primitives.start, end: primitives.end }),
         }
     }
 
-    pub fn finish(&mut self, spare: &mut Vec<Run>) {
+    pub fn finish(&mut self, spare: &mut Vec<TileRun>) {
         sort_by_tile(&mut self.runs, spare, |run| run.tile);
         group_by_tile(self.runs.iter().map(|run| run.tile), &mut self.tiles);
-        allocation::reserve(&mut self.loads, self.tiles.len());
-        let runs_of = |tile: &Run| self.runs[tile.first as usize..tile.end as usize].iter();
-        self.loads.extend(self.tiles.iter().map(|tile| runs_of(tile).map(|run| run.end - run.first).sum::<u32>()));
+        allocation::reserve(&mut self.primitive_counts, self.tiles.len());
+        let runs_of = |tile: &TileRun| self.runs[tile.first as usize..tile.end as usize].iter();
+        self.primitive_counts
+            .extend(self.tiles.iter().map(|tile| runs_of(tile).map(|run| run.end - run.first).sum::<u32>()));
     }
 }
 
@@ -201,24 +202,24 @@ pub(crate) fn sort_by_tile<T: Copy + Default>(items: &mut Vec<T>, spare: &mut Ve
     let varying = items.iter().fold(0, |bits, item| bits | tile(item) ^ first);
     for shift in (0..32).step_by(8).filter(|shift| (varying >> shift) as u8 != 0) {
         let digit = |item: &T| usize::from((tile(item) >> shift) as u8);
-        let mut places = [0u32; 256];
-        items.iter().for_each(|item| places[digit(item)] += 1);
-        places.iter_mut().fold(0, |start, place| start + std::mem::replace(place, start));
+        let mut offsets = [0u32; 256];
+        items.iter().for_each(|item| offsets[digit(item)] += 1);
+        offsets.iter_mut().fold(0, |start, offset| start + std::mem::replace(offset, start));
         allocation::resize(spare, items.len(), T::default());
         for item in items.iter() {
-            let place = &mut places[digit(item)];
-            spare[*place as usize] = *item;
-            *place += 1;
+            let offset = &mut offsets[digit(item)];
+            spare[*offset as usize] = *item;
+            *offset += 1;
         }
         std::mem::swap(items, spare);
     }
 }
 
-pub(crate) fn group_by_tile(sorted_tiles: impl Iterator<Item = u32>, groups: &mut Vec<Run>) {
+pub(crate) fn group_by_tile(sorted_tiles: impl Iterator<Item = u32>, groups: &mut Vec<TileRun>) {
     for (index, tile) in (0..).zip(sorted_tiles) {
         match groups.last_mut() {
             Some(group) if group.tile == tile => group.end += 1,
-            _ => allocation::push(groups, Run { tile, first: index, end: index + 1 }),
+            _ => allocation::push(groups, TileRun { tile, first: index, end: index + 1 }),
         }
     }
 }

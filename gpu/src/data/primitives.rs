@@ -1,7 +1,7 @@
 //! Vertices and primitives between stages.
 
 use super::plan::programs::row_of;
-use super::plan::varying::Origin;
+use super::plan::varying::ValueSource;
 use platform::allocation;
 use simd::{Lanes, Simd, WAVE};
 use spirv_exec::{Output, Slot, Table};
@@ -130,12 +130,12 @@ impl Primitives {
 
     /// A value that is the same all over a primitive.
     #[inline(always)]
-    pub fn flat(&self, origin: Origin, primitive: usize, provoking_vertex: usize) -> u32 {
-        match origin {
-            Origin::VertexRow(row) => self.vertices.row(row)[provoking_vertex],
-            Origin::PrimitiveRow(row) => self.attributes.row(row)[primitive],
-            Origin::PrimitiveNumber => self.numbers[primitive],
-            Origin::Zero => 0,
+    pub fn flat(&self, source: ValueSource, primitive: usize, provoking_vertex: usize) -> u32 {
+        match source {
+            ValueSource::VertexRow(row) => self.vertices.row(row)[provoking_vertex],
+            ValueSource::PrimitiveRow(row) => self.attributes.row(row)[primitive],
+            ValueSource::PrimitiveNumber => self.numbers[primitive],
+            ValueSource::Zero => 0,
         }
     }
 

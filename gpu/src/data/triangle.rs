@@ -19,7 +19,7 @@ pub(crate) fn sample_positions(samples: usize) -> &'static [[i32; 2]] {
 
 /// The first and last column and row that have a sample between the extremes, whose right and bottom are exclusive.
 #[inline(always)]
-pub(crate) fn pixels_reached<T>([left, top, right, bottom]: [T; 4], [least, greatest]: [i32; 2]) -> [T; 4]
+pub(crate) fn pixel_bounds<T>([left, top, right, bottom]: [T; 4], [least, greatest]: [i32; 2]) -> [T; 4]
 where
     T: std::ops::Add<i32, Output = T> + std::ops::Shr<i32, Output = T>,
 {
@@ -35,7 +35,7 @@ pub(crate) fn rect_of([left, top, right, bottom]: &[[i32; WIDTH]; 4], lane: usiz
 
 /// Corners in subpixels. Differences between them fit 24 bits, and so are exact as floats.
 #[derive(Clone, Copy)]
-pub(crate) struct Outline<S: Simd> {
+pub(crate) struct ScreenTriangle<S: Simd> {
     pub x: [I32<S>; 3],
     pub y: [I32<S>; 3],
 }
@@ -49,10 +49,10 @@ pub(crate) struct Edge<S: Simd> {
     pub threshold: I32<S>,
 }
 
-impl<S: Simd> Outline<S> {
+impl<S: Simd> ScreenTriangle<S> {
     #[inline(always)]
     pub fn new(corners: &[[U32<S>; 4]; 3]) -> Self {
-        Outline {
+        ScreenTriangle {
             x: [corners[0][0].as_i32(), corners[1][0].as_i32(), corners[2][0].as_i32()],
             y: [corners[0][1].as_i32(), corners[1][1].as_i32(), corners[2][1].as_i32()],
         }
@@ -60,8 +60,8 @@ impl<S: Simd> Outline<S> {
 
     #[inline(always)]
     pub fn relative_to(self, left: I32<S>, top: I32<S>) -> Self {
-        let Outline { x, y } = self;
-        Outline { x: [x[0] - left, x[1] - left, x[2] - left], y: [y[0] - top, y[1] - top, y[2] - top] }
+        let ScreenTriangle { x, y } = self;
+        ScreenTriangle { x: [x[0] - left, x[1] - left, x[2] - left], y: [y[0] - top, y[1] - top, y[2] - top] }
     }
 
     #[inline(always)]
@@ -80,7 +80,7 @@ impl<S: Simd> Outline<S> {
     /// Left, top, right and bottom.
     #[inline(always)]
     pub fn extremes(&self) -> [I32<S>; 4] {
-        let Outline { x, y } = *self;
+        let ScreenTriangle { x, y } = *self;
         [x[0].min(x[1]).min(x[2]), y[0].min(y[1]).min(y[2]), x[0].max(x[1]).max(x[2]), y[0].max(y[1]).max(y[2])]
     }
 
@@ -109,8 +109,8 @@ pub(crate) struct Gradients<S: Simd> {
 
 impl<S: Simd> Gradients<S> {
     #[inline(always)]
-    pub fn new(outline: &Outline<S>, area: F32<S>) -> Self {
-        let ([x1, y1], [x2, y2]) = (outline.side(1), outline.side(2));
+    pub fn new(triangle: &ScreenTriangle<S>, area: F32<S>) -> Self {
+        let ([x1, y1], [x2, y2]) = (triangle.side(1), triangle.side(2));
         let scale = area.simd().f32(1.0) / area;
         Gradients { across: [y2 * scale, -y1 * scale], down: [-x2 * scale, x1 * scale] }
     }

@@ -10,8 +10,8 @@ use crate::command::query::QueryCommand;
 use crate::command::recording::{Command, Mark, Recording};
 use crate::data::counts::Counts;
 use crate::data::outcome::Outcome;
-use crate::data::pass::items::Listeners;
-use crate::stages::geometry::feedback::Feedback;
+use crate::data::pass::items::CountRequest;
+use crate::stages::geometry::feedback::FeedbackWriter;
 use platform::allocation;
 use resources::Pinned;
 use spirv_exec::Fault;
@@ -73,7 +73,7 @@ impl<'a> Executor<'a> {
             }
             Command::WaitEvent(event) => event.wait(|| workers.is_abandoned()),
             Command::BeginTransformFeedback(buffers) => {
-                self.swap_feedback(Some(Feedback::new(buffers, resources)))?;
+                self.swap_feedback(Some(FeedbackWriter::new(buffers, resources)))?;
             }
             Command::EndTransformFeedback(counters) => {
                 if let Some(feedback) = self.swap_feedback(None)? {
@@ -101,7 +101,12 @@ impl<'a> Executor<'a> {
         match (command, &mut self.pass) {
             _ if skipped => {}
             (Command::Draw(draw), Some(pass)) => {
-                pass.draw(recording, draw, Listeners { queries: self.open_queries > 0, outcome }, &mut self.collector)?;
+                pass.draw(
+                    recording,
+                    draw,
+                    CountRequest { queries: self.open_queries > 0, outcome },
+                    &mut self.collector,
+                )?;
             }
             (Command::ClearAttachments(clear), Some(pass)) => pass.clear(clear),
             (Command::Dispatch(dispatch), _) => {
@@ -120,12 +125,12 @@ impl<'a> Executor<'a> {
             _ => {}
         }
         match &mut self.pass {
-            Some(pass) => pass.hold_back(command),
+            Some(pass) => pass.defer_query(command),
             None => self.collector.queries.run(command, 1, self.resources, &|| self.workers.is_abandoned()),
         }
     }
 
-    fn swap_feedback(&mut self, feedback: Option<Feedback>) -> Result<Option<Feedback>, Fault> {
+    fn swap_feedback(&mut self, feedback: Option<FeedbackWriter>) -> Result<Option<FeedbackWriter>, Fault> {
         self.flush(Flush::Partial)?;
         Ok(self.pass.as_mut().and_then(|pass| std::mem::replace(&mut pass.feedback, feedback)))
     }

@@ -2,15 +2,15 @@
 
 use platform::sync::Mutex;
 
-pub(super) struct Stash<T>(Mutex<Vec<T>>);
+pub(super) struct FreeList<T>(Mutex<Vec<T>>);
 
-impl<T> Default for Stash<T> {
+impl<T> Default for FreeList<T> {
     fn default() -> Self {
-        Stash(Mutex::default())
+        FreeList(Mutex::default())
     }
 }
 
-impl<T> Stash<T> {
+impl<T> FreeList<T> {
     pub fn take(&self, create: impl FnOnce() -> T) -> T {
         let kept = self.0.lock().pop();
         kept.unwrap_or_else(create)

@@ -1,7 +1,7 @@
 //! Cuts a pass's geometry into jobs of about equal size: parts of a large draw, or many small draws.
 
 use crate::data::pass::item::{ItemIndex, ItemPart};
-use crate::data::pass::items::Items;
+use crate::data::pass::items::PassItems;
 use crate::data::pass::work_size::WorkSize;
 
 /// In primitives. The size must not depend on the number of threads, or the results of subgroup operations would.
@@ -24,7 +24,7 @@ pub(super) struct Job {
     end: Cursor,
 }
 
-pub(super) fn job_size(items: &Items) -> u64 {
+pub(super) fn job_size(items: &PassItems) -> u64 {
     let (mut total, mut smallest) = (0u64, SMALLEST_JOB);
     for WorkSize { units, unit_cost: cost } in (0..items.len()).map(|item| items.units(ItemIndex(item))) {
         total = units.saturating_mul(cost).saturating_add(total + ITEM_COST);
@@ -38,11 +38,11 @@ pub(super) fn job_size(items: &Items) -> u64 {
 }
 
 impl Cursor {
-    pub fn is_at_end(&self, items: &Items) -> bool {
+    pub fn is_at_end(&self, items: &PassItems) -> bool {
         self.item.0 >= items.len()
     }
 
-    pub fn next_job(&mut self, items: &Items, size: u64) -> Option<Job> {
+    pub fn next_job(&mut self, items: &PassItems, size: u64) -> Option<Job> {
         let start = *self;
         let mut room = size;
         while room > 0 && !self.is_at_end(items) {
@@ -62,7 +62,7 @@ impl Cursor {
 
 impl Job {
     /// The units of each item that belong to the job.
-    pub fn parts(self, items: &Items) -> impl Iterator<Item = ItemPart> {
+    pub fn parts(self, items: &PassItems) -> impl Iterator<Item = ItemPart> {
         (self.start.item.0..self.end.item.0 + usize::from(self.end.unit > 0)).map(ItemIndex).map(move |item| {
             let first = if item == self.start.item { self.start.unit } else { 0 };
             let end = if item == self.end.item { self.end.unit } else { items.units(item).units };

@@ -13,13 +13,13 @@ use crate::command::rendering::{ClearAttachments, Rendering};
 use crate::command::state::GraphicsState;
 use crate::data::counts::Counts;
 use crate::data::grid::Grid;
-use crate::data::pass::context::Frame;
+use crate::data::pass::context::PassContext;
 use crate::data::pass::item::{ItemIndex, draw_constants};
-use crate::data::pass::items::{Items, Listeners, NewDraw, RecordedPlan};
-use crate::data::plan::draw::Plan;
+use crate::data::pass::items::{CountRequest, NewDraw, PassItems, RecordedPlan};
+use crate::data::plan::draw::DrawPlan;
 use crate::data::plan::linkage::Linkage;
 use crate::data::plan::programs::Programs;
-use crate::stages::geometry::feedback::Feedback;
+use crate::stages::geometry::feedback::FeedbackWriter;
 use crate::stages::geometry::input::{indexed_range, plain_range};
 use crate::stages::geometry::task::{TaskStage, mesh_slices};
 use platform::allocation;
@@ -44,12 +44,12 @@ pub(super) struct Pass<'a> {
     resources: &'a Pinned,
     rendering: &'a Rendering,
     grid: Grid,
-    items: Items<'a>,
-    held_back: Vec<DeferredQuery<'a>>,
+    items: PassItems<'a>,
+    deferred_queries: Vec<DeferredQuery<'a>>,
     linkages: BTreeMap<[usize; 7], Option<Arc<Linkage<'a>>>>,
     /// For each tile, whether it has had its load operations. Empty until a round is not the last.
     started: Vec<AtomicBool>,
-    pub feedback: Option<Feedback>,
+    pub feedback: Option<FeedbackWriter>,
 }
 
 impl<'a> Pass<'a> {
@@ -59,8 +59,8 @@ impl<'a> Pass<'a> {
             resources,
             rendering,
             grid: Grid::new(rendering),
-            items: workers.items.take(Items::default).recycled(),
-            held_back: Vec::new(),
+            items: workers.items.take(PassItems::default).recycled(),
+            deferred_queries: Vec::new(),
             linkages: BTreeMap::new(),
             started: Vec::new(),
             feedback: None,
@@ -80,25 +80,25 @@ impl<'a> Pass<'a> {
         self.items.add_clear(clear);
     }
 
-    pub fn hold_back(&mut self, command: &'a QueryCommand) {
-        allocation::push(&mut self.held_back, DeferredQuery { before: ItemIndex(self.items.len()), command });
+    pub fn defer_query(&mut self, command: &'a QueryCommand) {
+        allocation::push(&mut self.deferred_queries, DeferredQuery { before: ItemIndex(self.items.len()), command });
     }
 
     pub fn draw(
         &mut self,
         recording: &'a Recording,
         draw: &Draw,
-        listeners: Listeners,
+        count_request: CountRequest,
         collector: &mut CountCollector<'a>,
     ) -> Result<(), Fault> {
         let (state, is_mesh) = (&recording.states[draw.state as usize], draw.kind == DrawKind::Mesh);
-        if !self.prepare_plan(recording, state, is_mesh, listeners.outcome.is_some()) {
+        if !self.prepare_plan(recording, state, is_mesh, count_request.outcome.is_some()) {
             return Ok(());
         }
         let view_mask = self.rendering.view_mask;
         for (draw_index, parameters) in draws_of(draw, self.resources) {
             for view in simd::set_bits(view_mask.max(1)).map(|view| (view_mask != 0).then_some(view as u8)) {
-                let draw = NewDraw { command: draw, draw_index, view, listeners };
+                let draw = NewDraw { command: draw, draw_index, view, count_request };
                 let Some(RecordedPlan { plan, .. }) = self.items.last_plan() else { return Ok(()) };
                 let (range, strips) = match parameters {
                     DrawParameters::Vertices(vertices) => (plain_range(vertices, plan), None),
@@ -140,27 +140,27 @@ impl<'a> Pass<'a> {
 
     /// Makes the last plan of the items this draw's. Returns false if its stages cannot draw.
     #[inline(always)]
-    fn prepare_plan(&mut self, recording: &'a Recording, state: &'a GraphicsState, mesh: bool, audited: bool) -> bool {
+    fn prepare_plan(&mut self, recording: &'a Recording, state: &'a GraphicsState, mesh: bool, reported: bool) -> bool {
         let fits = |&RecordedPlan { ref plan, recording: source }: &RecordedPlan| {
             std::ptr::eq(plan.state, state)
                 && std::ptr::eq(source, recording)
-                && (plan.linkage.programs.mesh.is_some(), plan.audited) == (mesh, audited)
+                && (plan.linkage.programs.mesh.is_some(), plan.reported) == (mesh, reported)
         };
-        self.items.last_plan().is_some_and(fits) || self.add_plan(recording, state, mesh, audited)
+        self.items.last_plan().is_some_and(fits) || self.add_plan(recording, state, mesh, reported)
     }
 
     #[inline(never)]
-    fn add_plan(&mut self, recording: &'a Recording, state: &'a GraphicsState, mesh: bool, audited: bool) -> bool {
+    fn add_plan(&mut self, recording: &'a Recording, state: &'a GraphicsState, mesh: bool, reported: bool) -> bool {
         let programs = Programs::new(&state.stages, mesh);
         let linkage = self.linkages.entry(programs.identity()).or_insert_with(|| Linkage::new(programs).map(Arc::new));
         let Some(linkage) = linkage.clone() else { return false };
-        self.items.add_plan(Plan::new(state, linkage, self.rendering, &self.grid, audited), recording);
+        self.items.add_plan(DrawPlan::new(state, linkage, self.rendering, &self.grid, reported), recording);
         true
     }
 
     pub fn flush(&mut self, flush: Flush, collector: &mut CountCollector<'a>) -> Result<(), Fault> {
         let workers = self.workers;
-        let frame = Frame {
+        let context = PassContext {
             level: workers.config.level,
             rendering: self.rendering,
             grid: self.grid,
@@ -170,39 +170,39 @@ impl<'a> Pass<'a> {
         };
         let mut binner = Binner::default();
         loop {
-            let batches = binner.next_round(workers, &frame)?;
+            let batches = binner.next_round(workers, &context)?;
             if let Some(feedback) = &mut self.feedback {
-                batches.iter().for_each(|batch| feedback.write(&batch.captured, &frame));
+                batches.iter().for_each(|batch| feedback.write(&batch.captured, &context));
             }
-            let done = binner.is_done(frame.items) || workers.is_abandoned();
+            let done = binner.is_done(context.items) || workers.is_abandoned();
             let flush = if done { flush } else { Flush::Overflow };
             if flush != Flush::Last {
                 let missing = self.grid.tiles() as usize - self.started.len();
                 allocation::reserve(&mut self.started, missing);
                 self.started.resize_with(self.grid.tiles() as usize, AtomicBool::default);
             }
-            round::shade(workers, &frame, &batches, &self.started, flush)?;
+            round::shade(workers, &context, &batches, &self.started, flush)?;
             batches.into_iter().rev().for_each(|batch| workers.batches.put(batch));
             if done {
                 break;
             }
         }
-        if self.items.is_counted() || !self.held_back.is_empty() {
-            self.settle_counts(collector);
+        if self.items.is_counted() || !self.deferred_queries.is_empty() {
+            self.collect_counts(collector);
         }
         self.items.clear();
         Ok(())
     }
 
-    fn settle_counts(&mut self, collector: &mut CountCollector<'a>) {
+    fn collect_counts(&mut self, collector: &mut CountCollector<'a>) {
         let views = self.rendering.view_mask.count_ones().max(1);
-        let mut commands = self.held_back.drain(..).peekable();
+        let mut commands = self.deferred_queries.drain(..).peekable();
         for item in (0..=self.items.len()).map(ItemIndex) {
             while let Some(DeferredQuery { command, .. }) = commands.next_if(|query| query.before == item) {
                 collector.queries.run(command, views, self.resources, &|| self.workers.is_abandoned());
             }
-            if let Some(tally) = self.items.tally(item) {
-                collector.add(&tally.counts.lock(), tally.outcome);
+            if let Some(draw) = self.items.counts_of(item) {
+                collector.add(&draw.counts.lock(), draw.outcome);
             }
         }
     }

@@ -1,7 +1,7 @@
 //! The worker pool. A caller works on its own task, and idle workers join it.
 
 use super::lend::{LentTask, lend};
-use super::work_queues::Tickets;
+use super::work_queues::IndexCounter;
 use platform::fork::Process;
 use platform::sync::{Condvar, Mutex, MutexGuard};
 use platform::thread::Thread;
@@ -12,7 +12,7 @@ use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 /// The phases of a frame follow each other sooner than a sleeping thread wakes.
-const LINGER: Duration = Duration::from_micros(60);
+const SPIN_TIME: Duration = Duration::from_micros(60);
 
 const STACK_BYTES: usize = 2 << 20;
 /// The address space that a worker takes: its stack, its scratch memory, and the 64 MiB arena of glibc's allocator.
@@ -28,25 +28,25 @@ pub(super) struct Pool {
 
 #[derive(Default)]
 struct Shared {
-    board: Mutex<Board>,
-    posted: Condvar,
-    left: Condvar,
-    /// Counts changes to the board, for threads that linger without the lock.
+    list: Mutex<TaskList>,
+    task_posted: Condvar,
+    worker_left: Condvar,
+    /// Counts changes to the list, for threads that spin without the lock.
     changes: AtomicU64,
 }
 
 #[derive(Default)]
-struct Board {
-    jobs: Vec<Job>,
+struct TaskList {
+    tasks: Vec<PostedTask>,
     next_id: u64,
     /// The workers with this number or a higher one end.
     first_dismissed: usize,
 }
 
-struct Job {
+struct PostedTask {
     id: u64,
     task: LentTask,
-    seats: usize,
+    vacancies: usize,
     running: usize,
     panic: Option<Box<dyn Any + Send>>,
 }
@@ -72,7 +72,7 @@ impl Pool {
         let affordable =
             platform::limits::address_space_left().map_or(u64::MAX, |left| left / 2 / WORKER_ADDRESS_SPACE);
         let count = (wanted as u64).min(affordable) as usize;
-        self.shared.board.lock().first_dismissed = count;
+        self.shared.list.lock().first_dismissed = count;
         let mut workers = Vec::new();
         for number in 0..count {
             let (shared, set_up) = (self.shared.clone(), set_up.clone());
@@ -99,12 +99,12 @@ impl Pool {
     /// Runs `task` here and on idle workers, `width` times at most, and returns when every run has ended.
     /// Each run must take work from a common source until there is none.
     pub fn run(&self, width: usize, task: &(dyn Fn() + Sync)) {
-        let seats = width.min(self.threads()).saturating_sub(1);
-        if seats == 0 {
+        let vacancies = width.min(self.threads()).saturating_sub(1);
+        if vacancies == 0 {
             return task();
         }
         let panic = lend(task, |lent| {
-            let id = self.shared.post(lent, seats);
+            let id = self.shared.post(lent, vacancies);
             let own_panic = catch_unwind(AssertUnwindSafe(task)).err();
             self.shared.retire(id).or(own_panic)
         });
@@ -115,9 +115,9 @@ impl Pool {
 
     /// Calls `task(i)` for every `i < count` on all workers, the caller included, and returns when all are done.
     pub fn for_each(&self, count: usize, task: &(dyn Fn(usize) + Sync)) {
-        let tickets = Tickets::new(count);
+        let counter = IndexCounter::new(count);
         self.run(count, &|| {
-            while let Some(index) = tickets.take() {
+            while let Some(index) = counter.take() {
                 task(index);
             }
         });
@@ -132,73 +132,73 @@ impl Drop for Pool {
     }
 }
 
-impl Board {
+impl TaskList {
     fn position(&self, id: u64) -> usize {
-        self.jobs.iter().position(|job| job.id == id).expect("a job stays posted while it runs")
+        self.tasks.iter().position(|posted| posted.id == id).expect("a task stays posted while it runs")
     }
 }
 
 impl Shared {
     fn dismiss_from(&self, number: usize) {
-        self.board.lock().first_dismissed = number;
-        self.posted.notify_all();
+        self.list.lock().first_dismissed = number;
+        self.task_posted.notify_all();
     }
 
-    fn post(&self, task: LentTask, seats: usize) -> u64 {
-        let mut board = self.board.lock();
-        let id = board.next_id;
-        board.next_id += 1;
-        board.jobs.push(Job { id, task, seats, running: 0, panic: None });
-        drop(board);
+    fn post(&self, task: LentTask, vacancies: usize) -> u64 {
+        let mut list = self.list.lock();
+        let id = list.next_id;
+        list.next_id += 1;
+        list.tasks.push(PostedTask { id, task, vacancies, running: 0, panic: None });
+        drop(list);
         self.changes.fetch_add(1, Ordering::Relaxed);
-        self.wake_for(seats);
+        self.wake_for(vacancies);
         id
     }
 
     /// Each who comes wakes two more. Waking is a system call, and one thread would be long over a large pool.
-    fn wake_for(&self, seats: usize) {
-        for _ in 0..seats.min(2) {
-            self.posted.notify_one();
+    fn wake_for(&self, vacancies: usize) {
+        for _ in 0..vacancies.min(2) {
+            self.task_posted.notify_one();
         }
     }
 
     fn retire(&self, id: u64) -> Option<Box<dyn Any + Send>> {
-        let mut board = self.board.lock();
+        let mut list = self.list.lock();
         let mut deadline = None;
         loop {
-            let position = board.position(id);
-            board.jobs[position].seats = 0;
-            if board.jobs[position].running == 0 {
-                return board.jobs.remove(position).panic;
+            let position = list.position(id);
+            list.tasks[position].vacancies = 0;
+            if list.tasks[position].running == 0 {
+                return list.tasks.remove(position).panic;
             }
-            board = self.wait(board, &self.left, &mut deadline);
+            list = self.wait(list, &self.worker_left, &mut deadline);
         }
     }
 
     fn work(&self, number: usize) {
         let _environment = simd::FloatEnvironment::enter();
-        let mut board = self.board.lock();
+        let mut list = self.list.lock();
         let mut deadline = Some(Instant::now());
-        while number < board.first_dismissed {
-            let Some(job) = board.jobs.iter_mut().find(|job| job.seats > 0) else {
-                board = self.wait(board, &self.posted, &mut deadline);
+        while number < list.first_dismissed {
+            let Some(posted) = list.tasks.iter_mut().find(|posted| posted.vacancies > 0) else {
+                list = self.wait(list, &self.task_posted, &mut deadline);
                 continue;
             };
-            job.seats -= 1;
-            job.running += 1;
-            let (id, task, seats) = (job.id, job.task.clone(), job.seats);
-            drop(board);
-            self.wake_for(seats);
+            posted.vacancies -= 1;
+            posted.running += 1;
+            let (id, task, vacancies) = (posted.id, posted.task.clone(), posted.vacancies);
+            drop(list);
+            self.wake_for(vacancies);
             let panic = catch_unwind(AssertUnwindSafe(move || task.call())).err();
-            board = self.board.lock();
-            let position = board.position(id);
-            let job = &mut board.jobs[position];
+            list = self.list.lock();
+            let position = list.position(id);
+            let posted = &mut list.tasks[position];
             // A run ends when the source of work is dry.
-            job.seats = 0;
-            job.running -= 1;
-            job.panic = job.panic.take().or(panic);
+            posted.vacancies = 0;
+            posted.running -= 1;
+            posted.panic = posted.panic.take().or(panic);
             self.changes.fetch_add(1, Ordering::Relaxed);
-            self.left.notify_all();
+            self.worker_left.notify_all();
             deadline = None;
         }
     }
@@ -206,20 +206,20 @@ impl Shared {
     /// Watches for a change until the deadline, which the first call sets; after it, sleeps.
     fn wait<'a>(
         &'a self,
-        board: MutexGuard<'a, Board>,
+        list: MutexGuard<'a, TaskList>,
         signal: &Condvar,
         deadline: &mut Option<Instant>,
-    ) -> MutexGuard<'a, Board> {
-        let deadline = *deadline.get_or_insert_with(|| Instant::now() + LINGER);
+    ) -> MutexGuard<'a, TaskList> {
+        let deadline = *deadline.get_or_insert_with(|| Instant::now() + SPIN_TIME);
         if Instant::now() >= deadline {
-            return signal.wait(board);
+            return signal.wait(list);
         }
         let seen = self.changes.load(Ordering::Relaxed);
-        drop(board);
+        drop(list);
         while self.changes.load(Ordering::Relaxed) == seen && Instant::now() < deadline {
             std::hint::spin_loop();
         }
-        self.board.lock()
+        self.list.lock()
     }
 }
 
@@ -256,7 +256,7 @@ mod tests {
         let (pool, meeting) = (pool_of(64), std::sync::Barrier::new(64));
         let leaders = AtomicUsize::new(0);
         for _ in 0..5 {
-            std::thread::sleep(20 * LINGER);
+            std::thread::sleep(20 * SPIN_TIME);
             pool.run(64, &|| _ = leaders.fetch_add(meeting.wait().is_leader().into(), Ordering::Relaxed));
         }
         assert_eq!(leaders.into_inner(), 5);

@@ -1,12 +1,12 @@
 //! One round of a pass: geometry until the bins are full, then the tiles.
 
 use super::jobs::{Cursor, job_size};
-use super::work_queues::Stretches;
+use super::work_queues::AffinityQueue;
 use super::workers::Workers;
 use crate::command::rendering::Load;
-use crate::data::batch::{Batch, Run, Visit, group_by_tile, sort_by_tile};
-use crate::data::pass::context::Frame;
-use crate::data::pass::items::Items;
+use crate::data::batch::{Batch, Bin, TileRun, group_by_tile, sort_by_tile};
+use crate::data::pass::context::PassContext;
+use crate::data::pass::items::PassItems;
 use crate::stages::raster::TileWork;
 use platform::allocation;
 use platform::sync::Mutex;
@@ -37,29 +37,29 @@ pub(super) struct Binner {
 }
 
 impl Binner {
-    pub fn is_done(&self, items: &Items) -> bool {
+    pub fn is_done(&self, items: &PassItems) -> bool {
         self.cursor.is_at_end(items) && self.batches.is_empty()
     }
 
     /// Where a round ends depends on the sizes of the batches alone, not on how far the workers got.
-    pub fn next_round(&mut self, workers: &Workers, frame: &Frame) -> Result<Vec<Batch>, Fault> {
-        let (mut ahead, size) = (self.cursor, job_size(frame.items));
-        let width = std::iter::from_fn(|| ahead.next_job(frame.items, size)).take(workers.pool.threads()).count();
+    pub fn next_round(&mut self, workers: &Workers, pass: &PassContext) -> Result<Vec<Batch>, Fault> {
+        let (mut ahead, size) = (self.cursor, job_size(pass.items));
+        let width = std::iter::from_fn(|| ahead.next_job(pass.items, size)).take(workers.pool.threads()).count();
         let shared = Mutex::new(&mut *self);
         workers.share(width, &workers.geometry, |machine, scratch, ()| {
             let mut binner = shared.lock();
-            let Some(job) = (binner.bytes < BIN_BUDGET).then(|| binner.cursor.next_job(frame.items, size)).flatten()
+            let Some(job) = (binner.bytes < BIN_BUDGET).then(|| binner.cursor.next_job(pass.items, size)).flatten()
             else {
                 return Ok(false);
             };
-            let place = binner.batches.len();
+            let slot = binner.batches.len();
             binner.batches.push_back(None);
             drop(binner);
             let mut batch = workers.batches.take(Batch::default);
-            scratch.fill(&mut batch, machine, frame, &mut job.parts(frame.items))?;
+            scratch.fill(&mut batch, machine, pass, &mut job.parts(pass.items))?;
             let mut binner = shared.lock();
             binner.bytes += batch.bytes();
-            binner.batches[place] = Some(batch);
+            binner.batches[slot] = Some(batch);
             Ok(true)
         })?;
         let (mut round, mut bytes) = (Vec::new(), 0);
@@ -76,38 +76,38 @@ impl Binner {
 /// `started` has a flag for each tile that has had its load operations; it is empty if this is the only round.
 pub(super) fn shade(
     workers: &Workers,
-    frame: &Frame,
+    pass: &PassContext,
     batches: &[Batch],
     started: &[AtomicBool],
     flush: Flush,
 ) -> Result<(), Fault> {
-    let mut visits = Vec::new();
-    allocation::reserve(&mut visits, batches.iter().map(|batch| batch.tiles.len()).sum());
+    let mut bins = Vec::new();
+    allocation::reserve(&mut bins, batches.iter().map(|batch| batch.tiles.len()).sum());
     for (number, batch) in (0..).zip(batches) {
-        visits.extend(batch.tiles.iter().zip(&batch.loads).map(|(&runs, &primitives)| Visit {
+        bins.extend(batch.tiles.iter().zip(&batch.primitive_counts).map(|(&runs, &primitives)| Bin {
             batch: number,
             runs,
             primitives,
         }));
     }
-    sort_by_tile(&mut visits, &mut Vec::new(), |visit| visit.runs.tile);
-    let mut touched: Vec<Run> = Vec::new();
-    group_by_tile(visits.iter().map(|visit| visit.runs.tile), &mut touched);
+    sort_by_tile(&mut bins, &mut Vec::new(), |bin| bin.runs.tile);
+    let mut touched: Vec<TileRun> = Vec::new();
+    group_by_tile(bins.iter().map(|bin| bin.runs.tile), &mut touched);
 
     let last = flush == Flush::Last;
     let clears = flush != Flush::Overflow && (started.is_empty() || started.iter().any(|tile| !tile.load(Relaxed)));
     let everywhere =
-        frame.rendering.attachments().flatten().any(|attachment| {
+        pass.rendering.attachments().flatten().any(|attachment| {
             clears && matches!(attachment.load, Load::Clear(_)) || last && attachment.resolve.is_some()
         });
-    let order = heaviest_first(&touched, &visits, if everywhere { frame.grid.tiles() } else { 0 });
-    let stretches = Stretches::new(order.chunk_by(|a, b| a.rank == b.rank).map(<[_]>::len));
-    workers.share(order.len(), &workers.tiles, |machine, scratch, last_piece: &mut Option<usize>| {
-        *last_piece = stretches.take(*last_piece);
-        let Some(RankedTile { tile, .. }) = last_piece.map(|piece| order[piece]) else { return Ok(false) };
+    let order = heaviest_first(&touched, &bins, if everywhere { pass.grid.tiles() } else { 0 });
+    let queue = AffinityQueue::new(order.chunk_by(|a, b| a.rank == b.rank).map(<[_]>::len));
+    workers.share(order.len(), &workers.tiles, |machine, scratch, last_position: &mut Option<usize>| {
+        *last_position = queue.take(*last_position);
+        let Some(RankedTile { tile, .. }) = last_position.map(|position| order[position]) else { return Ok(false) };
         let first = started.get(tile.tile as usize).is_none_or(|started| !started.swap(true, Relaxed));
-        let visits = &visits[tile.first as usize..tile.end as usize];
-        scratch.render(machine, &TileWork { frame, tile: tile.tile, batches, visits, first, last }).map(|()| true)
+        let bins = &bins[tile.first as usize..tile.end as usize];
+        scratch.render(machine, &TileWork { pass, tile: tile.tile, batches, bins, first, last }).map(|()| true)
     })
 }
 
@@ -116,15 +116,15 @@ struct RankedTile {
     /// Lower ranks are rendered first.
     rank: u32,
     /// The tile, and which of the sorted bins are its own.
-    tile: Run,
+    tile: TileRun,
 }
 
 /// The touched tiles, then the other ones below `end`, each with a rank that is lower the more primitives it has. A
 /// heavy tile that came last would leave all but one worker idle.
-fn heaviest_first(touched: &[Run], visits: &[Visit], end: u32) -> Vec<RankedTile> {
-    let rank = |tile: &Run| {
-        let visits = &visits[tile.first as usize..tile.end as usize];
-        (visits.iter().map(|visit| u64::from(visit.primitives)).sum::<u64>() | 63).leading_zeros()
+fn heaviest_first(touched: &[TileRun], bins: &[Bin], end: u32) -> Vec<RankedTile> {
+    let rank = |tile: &TileRun| {
+        let bins = &bins[tile.first as usize..tile.end as usize];
+        (bins.iter().map(|bin| u64::from(bin.primitives)).sum::<u64>() | 63).leading_zeros()
     };
     let mut order = Vec::new();
     allocation::reserve(&mut order, touched.len().max(end as usize));
@@ -133,7 +133,9 @@ fn heaviest_first(touched: &[Run], visits: &[Visit], end: u32) -> Vec<RankedTile
     order.sort_unstable_by_key(|&RankedTile { rank, tile }| u64::from(rank) << 32 | u64::from(tile.tile));
     let is_untouched = |tile: &u32| touched.binary_search_by_key(tile, |run| run.tile).is_err();
     order.extend(
-        (0..end).filter(is_untouched).map(|tile| RankedTile { rank: u32::MAX, tile: Run { tile, first: 0, end: 0 } }),
+        (0..end)
+            .filter(is_untouched)
+            .map(|tile| RankedTile { rank: u32::MAX, tile: TileRun { tile, first: 0, end: 0 } }),
     );
     order
 }

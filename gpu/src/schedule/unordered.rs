@@ -1,7 +1,7 @@
 //! Shares out the stages whose parts need no order: compute, task shaders and transfers.
 
-use super::free_list::Stash;
-use super::work_queues::Slices;
+use super::free_list::FreeList;
+use super::work_queues::GuidedChunks;
 use super::workers::Workers;
 use crate::command::draw::Dispatch;
 use crate::command::transfer::Transfer;
@@ -24,8 +24,8 @@ pub(super) fn run_dispatch(
     timed: bool,
 ) -> Result<Counts, Fault> {
     let stage = ComputeStage::new(dispatch, bindings);
-    let (chunks, nanoseconds) = (Slices::new(stage.waves(), workers.pool.threads()), AtomicU64::new(0));
-    workers.share(stage.waves().try_into().unwrap_or(usize::MAX), &Stash::<()>::default(), |machine, (), ()| {
+    let (chunks, nanoseconds) = (GuidedChunks::new(stage.waves(), workers.pool.threads()), AtomicU64::new(0));
+    workers.share(stage.waves().try_into().unwrap_or(usize::MAX), &FreeList::<()>::default(), |machine, (), ()| {
         let Some(waves) = chunks.take() else { return Ok(false) };
         let stopwatch = Stopwatch::start(timed);
         stage.run(machine, waves)?;
@@ -43,7 +43,7 @@ pub(super) fn run_tasks(workers: &Workers, stage: &TaskStage, work: &mut MeshWor
     {
         let chunks = stage.begin(work);
         let (width, chunks) = (chunks.len(), Mutex::new(chunks));
-        workers.share(width, &Stash::<()>::default(), |machine, (), ()| {
+        workers.share(width, &FreeList::<()>::default(), |machine, (), ()| {
             let Some(chunk) = chunks.lock().next() else { return Ok(false) };
             stage.run(machine, chunk).map(|()| true)
         })?;

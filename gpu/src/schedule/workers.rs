@@ -1,9 +1,9 @@
 //! The threads of a GPU, and the scratch memory that they keep between commands.
 
-use super::free_list::Stash;
+use super::free_list::FreeList;
 use super::pool::Pool;
 use crate::data::batch::Batch;
-use crate::data::pass::items::Items;
+use crate::data::pass::items::PassItems;
 use crate::stages::geometry::GeometryScratch;
 use crate::stages::raster::TileScratch;
 use platform::allocation;
@@ -15,12 +15,12 @@ pub(super) struct Workers {
     pub pool: Pool,
     pub config: Config,
     abandoned: AtomicBool,
-    machines: Stash<Box<Machine>>,
-    pub batches: Stash<Batch>,
-    /// Always empty: they keep their allocations.
-    pub items: Stash<Items<'static>>,
-    pub geometry: Stash<Box<GeometryScratch>>,
-    pub tiles: Stash<Box<TileScratch>>,
+    machines: FreeList<Box<Machine>>,
+    pub batches: FreeList<Batch>,
+    /// Always empty: they are kept for their allocations.
+    pub items: FreeList<PassItems<'static>>,
+    pub geometry: FreeList<Box<GeometryScratch>>,
+    pub tiles: FreeList<Box<TileScratch>>,
 }
 
 impl Workers {
@@ -29,11 +29,11 @@ impl Workers {
             pool: Pool::default(),
             config,
             abandoned: AtomicBool::new(false),
-            machines: Stash::default(),
-            batches: Stash::default(),
-            items: Stash::default(),
-            geometry: Stash::default(),
-            tiles: Stash::default(),
+            machines: FreeList::default(),
+            batches: FreeList::default(),
+            items: FreeList::default(),
+            geometry: FreeList::default(),
+            tiles: FreeList::default(),
         }
     }
 
@@ -46,11 +46,11 @@ impl Workers {
     }
 
     /// Runs `step` on up to `width` workers, again and again, until it finds no more work or a shader faults. Each
-    /// worker has scratch from the stash, and a fresh `U` in which to note how far it is.
+    /// worker has scratch from the free list, and a fresh `U` in which to keep its progress.
     pub fn share<T, U: Default>(
         &self,
         width: usize,
-        stash: &Stash<T>,
+        free_list: &FreeList<T>,
         step: impl Fn(&mut Machine, &mut T, &mut U) -> Result<bool, Fault> + Sync,
     ) -> Result<(), Fault>
     where
@@ -60,7 +60,7 @@ impl Workers {
         self.pool.run(width, &|| {
             let mut machine = self.machines.take(|| Box::new(Machine::new(&self.config)));
             let mut progress = U::default();
-            stash.with(T::default, |scratch| {
+            free_list.with(T::default, |scratch| {
                 while !stopped.load(Ordering::Relaxed) && !self.is_abandoned() {
                     allocation::check();
                     match step(&mut machine, scratch, &mut progress) {

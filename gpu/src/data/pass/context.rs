@@ -1,24 +1,24 @@
 //! What the workers share while a pass runs.
 
-use super::item::{Item, ItemIndex};
-use super::items::Items;
+use super::item::{ItemIndex, PassItem};
+use super::items::PassItems;
 use crate::command::rendering::Rendering;
 use crate::data::grid::Grid;
 use resources::Pinned;
 
 /// What the workers share during a flush.
-pub(crate) struct Frame<'a> {
+pub(crate) struct PassContext<'a> {
     pub level: simd::Level,
     pub rendering: &'a Rendering,
     pub grid: Grid,
-    pub items: &'a Items<'a>,
+    pub items: &'a PassItems<'a>,
     pub resources: &'a Pinned,
     pub captures: bool,
 }
 
-impl<'a> Frame<'a> {
+impl<'a> PassContext<'a> {
     #[inline(always)]
-    pub fn item(&self, index: ItemIndex) -> Item<'a> {
+    pub fn item(&self, index: ItemIndex) -> PassItem<'a> {
         self.items.get(index, self.resources)
     }
 }

@@ -5,7 +5,7 @@ use super::vertex_range::{Strips, VertexRange};
 use crate::command::rendering::ClearAttachments;
 use crate::command::state::DrawBuffers;
 use crate::data::counts::Counts;
-use crate::data::plan::draw::Plan;
+use crate::data::plan::draw::DrawPlan;
 use platform::sync::Mutex;
 use spirv_exec::{Bindings, Constants};
 use std::ops::Range;
@@ -21,7 +21,7 @@ impl ItemIndex {
     }
 }
 
-pub(crate) enum Item<'a> {
+pub(crate) enum PassItem<'a> {
     Draw(DrawItem<'a>),
     Clear(&'a ClearAttachments),
 }
@@ -30,17 +30,17 @@ pub(crate) enum Item<'a> {
 pub(crate) struct DrawItem<'a> {
     pub bindings: Bindings<'a>,
     pub buffers: &'a DrawBuffers,
-    pub plan: &'a Plan<'a>,
-    pub work: Work<'a>,
+    pub plan: &'a DrawPlan<'a>,
+    pub work: DrawWork<'a>,
     pub draw_index: u32,
     /// Under multiview.
     pub view: Option<u32>,
-    /// Present if a query or the report is listening.
+    /// Present if a query or the report wants counts.
     pub counts: Option<&'a Mutex<Counts>>,
 }
 
 #[derive(Clone, Copy)]
-pub(crate) enum Work<'a> {
+pub(crate) enum DrawWork<'a> {
     Vertices { range: &'a VertexRange, strips: Option<&'a Strips> },
     Mesh(&'a MeshWork),
 }
@@ -52,7 +52,7 @@ pub(crate) fn draw_constants(draw_index: u32, view: Option<u32>) -> Constants {
 impl DrawItem<'_> {
     pub fn constants(&self) -> Constants {
         let mut constants = draw_constants(self.draw_index, self.view);
-        if let Work::Vertices { range, .. } = self.work {
+        if let DrawWork::Vertices { range, .. } = self.work {
             (constants.base_vertex, constants.base_instance) = (range.base_vertex, range.first_instance);
         }
         constants

@@ -1,7 +1,7 @@
 //! What a pass has collected. One thread fills the list while the others wait, and each tile reads it again, so an
 //! entry is one cache line of plain data. What few draws need lies beside it.
 
-use super::item::{DrawItem, Item, ItemIndex, Work};
+use super::item::{DrawItem, DrawWork, ItemIndex, PassItem};
 use super::mesh_work::MeshWork;
 use super::vertex_range::{Strips, VertexRange};
 use super::work_size::WorkSize;
@@ -11,30 +11,30 @@ use crate::command::recording::Recording;
 use crate::command::rendering::ClearAttachments;
 use crate::data::counts::Counts;
 use crate::data::outcome::OutcomeIndex;
-use crate::data::plan::draw::Plan;
-use crate::data::recycle::emptied;
+use crate::data::plan::draw::DrawPlan;
+use crate::data::recycle::reuse_allocation;
 use platform::allocation;
 use platform::sync::Mutex;
 use resources::Pinned;
 use std::marker::PhantomData;
 
 #[derive(Default)]
-pub(crate) struct Items<'a> {
-    entries: Vec<Line>,
+pub(crate) struct PassItems<'a> {
+    entries: Vec<AlignedEntry>,
     /// The last is that of the next draw.
     plans: Vec<RecordedPlan<'a>>,
     clears: Vec<&'a ClearAttachments>,
     strips: Vec<Strips>,
     meshes: Vec<MeshWork>,
-    tallies: Vec<Tally>,
+    draw_counts: Vec<DrawCounts>,
     bytes: usize,
 }
 
 #[derive(Clone, Copy)]
 #[repr(align(64))]
-struct Line(Entry);
+struct AlignedEntry(Entry);
 
-const _: () = assert!(size_of::<Line>() == 64);
+const _: () = assert!(size_of::<AlignedEntry>() == 64);
 
 #[derive(Clone, Copy)]
 enum Entry {
@@ -49,17 +49,17 @@ struct DrawEntry {
     bound: Bound,
     draw_index: u32,
     view: Option<u8>,
-    tally: Id<Tally>,
-    source: Source,
+    counts: Id<DrawCounts>,
+    work: EntryWork,
 }
 
 #[derive(Clone, Copy)]
-enum Source {
+enum EntryWork {
     Vertices { range: VertexRange, strips: Id<Strips> },
     Mesh(Id<MeshWork>),
 }
 
-/// An index into the vector of `Items` that holds `T`.
+/// An index into the vector of `PassItems` that holds `T`.
 struct Id<T>(u32, PhantomData<fn() -> T>);
 
 impl<T> Id<T> {
@@ -87,21 +87,21 @@ impl<T> Copy for Id<T> {}
 
 /// A plan, and the recording that its draws come from.
 pub(crate) struct RecordedPlan<'a> {
-    pub plan: Plan<'a>,
+    pub plan: DrawPlan<'a>,
     pub recording: &'a Recording,
 }
 
 /// Who wants a draw's counts.
 #[derive(Clone, Copy)]
-pub(crate) struct Listeners {
+pub(crate) struct CountRequest {
     /// Some query is active.
     pub queries: bool,
     /// The report has an outcome for the draw.
     pub outcome: Option<OutcomeIndex>,
 }
 
-/// The counts of a draw that someone listens to.
-pub(crate) struct Tally {
+/// The counts of a draw that a query or the report wants.
+pub(crate) struct DrawCounts {
     pub counts: Mutex<Counts>,
     pub outcome: Option<OutcomeIndex>,
 }
@@ -112,7 +112,7 @@ pub(crate) struct NewDraw<'a> {
     pub command: &'a Draw,
     pub draw_index: u32,
     pub view: Option<u8>,
-    pub listeners: Listeners,
+    pub count_request: CountRequest,
 }
 
 /// Pushes a value, and adds its size to `bytes`.
@@ -122,29 +122,31 @@ fn keep<T>(all: &mut Vec<T>, value: T, bytes: &mut usize) {
     allocation::push(all, value);
 }
 
-impl<'a> Items<'a> {
+impl<'a> PassItems<'a> {
     pub fn len(&self) -> usize {
         self.entries.len()
     }
 
     #[inline(always)]
-    pub fn get<'b>(&'b self, index: ItemIndex, resources: &'b Pinned) -> Item<'b> {
+    pub fn get<'b>(&'b self, index: ItemIndex, resources: &'b Pinned) -> PassItem<'b> {
         let entry = match &self.entries[index.0].0 {
             Entry::Draw(entry) => entry,
-            Entry::Clear(clear) => return Item::Clear(self.clears[clear.index()]),
+            Entry::Clear(clear) => return PassItem::Clear(self.clears[clear.index()]),
         };
         let RecordedPlan { plan, recording } = &self.plans[entry.plan.index()];
-        Item::Draw(DrawItem {
+        PassItem::Draw(DrawItem {
             bindings: recording.bindings(entry.bound, resources),
             buffers: &recording.buffers[entry.buffers as usize],
             plan,
-            work: match &entry.source {
-                Source::Vertices { range, strips } => Work::Vertices { range, strips: self.strips.get(strips.index()) },
-                Source::Mesh(mesh) => Work::Mesh(&self.meshes[mesh.index()]),
+            work: match &entry.work {
+                EntryWork::Vertices { range, strips } => {
+                    DrawWork::Vertices { range, strips: self.strips.get(strips.index()) }
+                }
+                EntryWork::Mesh(mesh) => DrawWork::Mesh(&self.meshes[mesh.index()]),
             },
             draw_index: entry.draw_index,
             view: entry.view.map(u32::from),
-            counts: self.tallies.get(entry.tally.index()).map(|tally| &tally.counts),
+            counts: self.draw_counts.get(entry.counts.index()).map(|draw| &draw.counts),
         })
     }
 
@@ -152,9 +154,9 @@ impl<'a> Items<'a> {
     pub fn units(&self, index: ItemIndex) -> WorkSize {
         let Entry::Draw(entry) = &self.entries[index.0].0 else { return WorkSize { units: 1, unit_cost: 1 } };
         let plan = &self.plans[entry.plan.index()].plan;
-        match entry.source {
-            Source::Vertices { range, .. } => range.units(plan),
-            Source::Mesh(mesh) => self.meshes[mesh.index()].units(plan),
+        match entry.work {
+            EntryWork::Vertices { range, .. } => range.units(plan),
+            EntryWork::Mesh(mesh) => self.meshes[mesh.index()].units(plan),
         }
     }
 
@@ -165,7 +167,7 @@ impl<'a> Items<'a> {
 
     #[inline(always)]
     pub fn prefetch_bindings(&self, index: ItemIndex) {
-        if let Some(Line(Entry::Draw(entry))) = self.entries.get(index.0) {
+        if let Some(AlignedEntry(Entry::Draw(entry))) = self.entries.get(index.0) {
             self.plans[entry.plan.index()].recording.prefetch_bindings(entry.bound);
         }
     }
@@ -176,25 +178,25 @@ impl<'a> Items<'a> {
     }
 
     pub(crate) fn is_counted(&self) -> bool {
-        !self.tallies.is_empty()
+        !self.draw_counts.is_empty()
     }
 
-    pub(crate) fn tally(&self, index: ItemIndex) -> Option<&Tally> {
-        let Line(Entry::Draw(entry)) = self.entries.get(index.0)? else { return None };
-        self.tallies.get(entry.tally.index())
+    pub(crate) fn counts_of(&self, index: ItemIndex) -> Option<&DrawCounts> {
+        let AlignedEntry(Entry::Draw(entry)) = self.entries.get(index.0)? else { return None };
+        self.draw_counts.get(entry.counts.index())
     }
 
     pub(crate) fn last_plan(&self) -> Option<&RecordedPlan<'a>> {
         self.plans.last()
     }
 
-    pub(crate) fn add_plan(&mut self, plan: Plan<'a>, recording: &'a Recording) {
+    pub(crate) fn add_plan(&mut self, plan: DrawPlan<'a>, recording: &'a Recording) {
         keep(&mut self.plans, RecordedPlan { plan, recording }, &mut self.bytes);
     }
 
     pub(crate) fn add_clear(&mut self, clear: &'a ClearAttachments) {
         keep(&mut self.clears, clear, &mut self.bytes);
-        keep(&mut self.entries, Line(Entry::Clear(Id::of_last(&self.clears))), &mut self.bytes);
+        keep(&mut self.entries, AlignedEntry(Entry::Clear(Id::of_last(&self.clears))), &mut self.bytes);
     }
 
     #[inline(always)]
@@ -204,29 +206,33 @@ impl<'a> Items<'a> {
             keep(&mut self.strips, strips, &mut self.bytes);
             Id::of_last(&self.strips)
         });
-        self.add_draw(draw, Source::Vertices { range, strips });
+        self.add_draw(draw, EntryWork::Vertices { range, strips });
     }
 
     pub(crate) fn add_mesh(&mut self, draw: NewDraw, work: MeshWork, task_counts: &Counts) {
         self.bytes += work.bytes();
         keep(&mut self.meshes, work, &mut self.bytes);
-        self.add_draw(draw, Source::Mesh(Id::of_last(&self.meshes)));
-        self.tally(ItemIndex(self.len() - 1)).inspect(|tally| *tally.counts.lock() += task_counts);
+        self.add_draw(draw, EntryWork::Mesh(Id::of_last(&self.meshes)));
+        self.counts_of(ItemIndex(self.len() - 1)).inspect(|draw| *draw.counts.lock() += task_counts);
     }
 
     #[inline(always)]
-    fn add_draw(&mut self, draw: NewDraw, source: Source) {
-        let NewDraw { command: &Draw { buffers, bound, .. }, draw_index, view, listeners } = draw;
-        let tally = if listeners.queries || listeners.outcome.is_some() { self.add_tally(listeners) } else { Id::NONE };
-        let entry = DrawEntry { plan: Id::of_last(&self.plans), buffers, bound, draw_index, view, tally, source };
+    fn add_draw(&mut self, draw: NewDraw, work: EntryWork) {
+        let NewDraw { command: &Draw { buffers, bound, .. }, draw_index, view, count_request } = draw;
+        let counts = if count_request.queries || count_request.outcome.is_some() {
+            self.add_counts(count_request)
+        } else {
+            Id::NONE
+        };
+        let entry = DrawEntry { plan: Id::of_last(&self.plans), buffers, bound, draw_index, view, counts, work };
         simd::prefetch_past_end(&self.entries);
-        keep(&mut self.entries, Line(Entry::Draw(entry)), &mut self.bytes);
+        keep(&mut self.entries, AlignedEntry(Entry::Draw(entry)), &mut self.bytes);
     }
 
     #[inline(never)]
-    fn add_tally(&mut self, Listeners { outcome, .. }: Listeners) -> Id<Tally> {
-        keep(&mut self.tallies, Tally { counts: Mutex::default(), outcome }, &mut self.bytes);
-        Id::of_last(&self.tallies)
+    fn add_counts(&mut self, CountRequest { outcome, .. }: CountRequest) -> Id<DrawCounts> {
+        keep(&mut self.draw_counts, DrawCounts { counts: Mutex::default(), outcome }, &mut self.bytes);
+        Id::of_last(&self.draw_counts)
     }
 
     /// The last plan stays, since its command may stand for more draws.
@@ -236,14 +242,22 @@ impl<'a> Items<'a> {
         self.clears.clear();
         self.strips.clear();
         self.meshes.clear();
-        self.tallies.clear();
+        self.draw_counts.clear();
         self.bytes = 0;
     }
 
     /// An empty list with the memory of this one.
-    pub(crate) fn recycled<'b>(mut self) -> Items<'b> {
+    pub(crate) fn recycled<'b>(mut self) -> PassItems<'b> {
         self.clear();
-        let Items { entries, plans, clears, strips, meshes, tallies, bytes } = self;
-        Items { entries, plans: emptied(plans), clears: emptied(clears), strips, meshes, tallies, bytes }
+        let PassItems { entries, plans, clears, strips, meshes, draw_counts, bytes } = self;
+        PassItems {
+            entries,
+            plans: reuse_allocation(plans),
+            clears: reuse_allocation(clears),
+            strips,
+            meshes,
+            draw_counts,
+            bytes,
+        }
     }
 }

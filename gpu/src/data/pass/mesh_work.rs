@@ -1,7 +1,7 @@
 //! The workgroups of a mesh draw: what its task shaders launched, and the payloads that they left.
 
 use super::work_size::WorkSize;
-use crate::data::plan::draw::Plan;
+use crate::data::plan::draw::DrawPlan;
 use crate::data::plan::programs::Programs;
 use resources::BlockRange;
 use std::ops::Range;
@@ -30,7 +30,7 @@ impl MeshWork {
         size_of_val(&*self.launches) + self.payloads.span().len()
     }
 
-    pub fn units(&self, plan: &Plan) -> WorkSize {
+    pub fn units(&self, plan: &DrawPlan) -> WorkSize {
         let cost = plan.linkage.programs.mesh.map_or(0, |program| program.modes.output_primitives);
         WorkSize {
             units: self.launches.last().map_or(0, |launch| launch.end),

@@ -1,7 +1,7 @@
 //! The vertices or indices of a draw, and how restarts divide them.
 
 use super::work_size::WorkSize;
-use crate::data::plan::draw::Plan;
+use crate::data::plan::draw::DrawPlan;
 use crate::data::plan::topology::Topology;
 use platform::allocation;
 use std::ops::Range;
@@ -55,12 +55,12 @@ impl Strips {
 
 impl VertexRange {
     /// A stipple pattern runs along a whole strip, so such an instance is not split.
-    pub fn primitives_per_unit(&self, plan: &Plan) -> u64 {
+    pub fn primitives_per_unit(&self, plan: &DrawPlan) -> u64 {
         if plan.is_stippled_strip { self.primitives_per_instance.max(1).into() } else { 1 }
     }
 
     #[inline]
-    pub fn units(&self, plan: &Plan) -> WorkSize {
+    pub fn units(&self, plan: &DrawPlan) -> WorkSize {
         let per_instance = self.primitives_per_instance.min(if plan.is_stippled_strip { 1 } else { u32::MAX });
         WorkSize {
             units: u64::from(per_instance) * u64::from(self.instances),

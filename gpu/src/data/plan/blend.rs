@@ -6,37 +6,37 @@ use ash::vk::{BlendFactor as Factor, BlendOp};
 use texel::{Format, Numeric};
 
 #[derive(Clone, Copy)]
-pub(crate) struct Term {
+pub(crate) struct BlendTerm {
     pub source: Factor,
     pub destination: Factor,
     pub operation: BlendOp,
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct Equation {
-    pub color: Term,
-    pub alpha: Term,
+pub(crate) struct BlendEquation {
+    pub color: BlendTerm,
+    pub alpha: BlendTerm,
     pub advanced: AdvancedBlend,
     pub constants: [f32; 4],
     /// What colours are clamped to, for a fixed-point attachment.
     pub range: Option<[f32; 2]>,
 }
 
-impl Equation {
-    pub fn new(state: &AttachmentBlend, constants: [f32; 4], numeric: Numeric) -> Equation {
+impl BlendEquation {
+    pub fn new(state: &AttachmentBlend, constants: [f32; 4], numeric: Numeric) -> BlendEquation {
         let range = match numeric {
             Numeric::Unorm | Numeric::Srgb => Some([0.0, 1.0]),
             Numeric::Snorm => Some([-1.0, 1.0]),
             _ => None,
         };
         let given = &state.equation;
-        Equation {
-            color: Term {
+        BlendEquation {
+            color: BlendTerm {
                 source: given.src_color_blend_factor,
                 destination: given.dst_color_blend_factor,
                 operation: given.color_blend_op,
             },
-            alpha: Term {
+            alpha: BlendTerm {
                 source: given.src_alpha_blend_factor,
                 destination: given.dst_alpha_blend_factor,
                 operation: given.alpha_blend_op,
@@ -72,7 +72,7 @@ pub(crate) struct ByteBlend {
 }
 
 impl ByteBlend {
-    pub fn new(Equation { color, alpha, .. }: &Equation) -> Option<ByteBlend> {
+    pub fn new(BlendEquation { color, alpha, .. }: &BlendEquation) -> Option<ByteBlend> {
         let linear = |factor, scale: f32| match factor {
             Factor::ZERO => Some(LinearFactor { constant: 0.0, per_alpha: 0.0 }),
             Factor::ONE => Some(LinearFactor { constant: scale, per_alpha: 0.0 }),
@@ -106,12 +106,12 @@ impl Packing {
 
 #[derive(Clone, Copy)]
 pub(crate) struct FloatBlend {
-    pub equation: Equation,
+    pub equation: BlendEquation,
     pub packing: Packing,
 }
 
 impl FloatBlend {
-    pub fn new(equation: Equation, format: &Format) -> Option<FloatBlend> {
+    pub fn new(equation: BlendEquation, format: &Format) -> Option<FloatBlend> {
         let packing = match format.vk {
             vk::Format::R32_SFLOAT | vk::Format::R32G32_SFLOAT | vk::Format::R32G32B32A32_SFLOAT => Packing::Singles,
             vk::Format::R16G16_SFLOAT | vk::Format::R16G16B16A16_SFLOAT => Packing::Halves,

@@ -1,7 +1,7 @@
 //! Decides how the colours of a draw are merged into each attachment.
 
-use super::blend::{ByteBlend, Equation, FloatBlend};
-use super::fragment_interface::{Color, FragmentInterface};
+use super::blend::{BlendEquation, ByteBlend, FloatBlend};
+use super::fragment_interface::{ColorRegisters, FragmentInterface};
 use super::shape::Shape;
 use crate::command::state::{ColorSource, GraphicsState};
 use ash::vk;
@@ -18,27 +18,27 @@ pub(crate) enum Channel {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) enum Operation {
+pub(crate) enum MergeOperation {
     Replace,
     Logic(vk::LogicOp),
-    Blend(Equation),
+    Blend(BlendEquation),
     /// These two are for four 8-bit channels, UNORM or sRGB, and take their source in the order of the bytes.
     ReplaceBytes,
     BlendBytes(ByteBlend),
     BlendFloats(FloatBlend),
 }
 
-pub(crate) struct Target {
+pub(crate) struct ColorTarget {
     pub slot: usize,
     pub channels: vk::ColorComponentFlags,
     pub format: &'static Format,
     pub sources: [[Channel; 4]; 2],
     /// The bits of each word that are written.
     pub bits: [u32; 4],
-    pub operation: Operation,
+    pub operation: MergeOperation,
 }
 
-impl Target {
+impl ColorTarget {
     /// `None` if nothing is written to the attachment.
     pub fn new(
         slot: usize,
@@ -46,7 +46,7 @@ impl Target {
         state: &GraphicsState,
         interface: &FragmentInterface,
         shape: Shape,
-    ) -> Option<Target> {
+    ) -> Option<ColorTarget> {
         let (blend, own) = (&state.blend, &state.blend.attachments[slot]);
         let location = match own.source {
             ColorSource::Own => slot,
@@ -61,7 +61,7 @@ impl Target {
             return None;
         }
         let integer = matches!(format.numeric, Numeric::Uint | Numeric::Sint);
-        let source = |color: Color| {
+        let source = |color: ColorRegisters| {
             let mut channels =
                 color.map(|register| register.map_or(Channel::Constant(&Lanes::ZERO), |it| Channel::Register(it.0)));
             if !integer && (state.multisample.alpha_to_one || color[3].is_none()) {
@@ -74,33 +74,33 @@ impl Target {
             sources[0][3] = Channel::SmoothedAlpha;
         }
         let mut operation = match format.numeric {
-            Numeric::Srgb | Numeric::Ufloat | Numeric::Sfloat if blend.logic_op_enable => Operation::Replace,
-            _ if blend.logic_op_enable => Operation::Logic(blend.logic_op),
-            _ if integer || own.equation.blend_enable == vk::FALSE => Operation::Replace,
+            Numeric::Srgb | Numeric::Ufloat | Numeric::Sfloat if blend.logic_op_enable => MergeOperation::Replace,
+            _ if blend.logic_op_enable => MergeOperation::Logic(blend.logic_op),
+            _ if integer || own.equation.blend_enable == vk::FALSE => MergeOperation::Replace,
             numeric => {
-                let equation = Equation::new(own, blend.constants, numeric);
-                FloatBlend::new(equation, format).map_or(Operation::Blend(equation), Operation::BlendFloats)
+                let equation = BlendEquation::new(own, blend.constants, numeric);
+                FloatBlend::new(equation, format).map_or(MergeOperation::Blend(equation), MergeOperation::BlendFloats)
             }
         };
         if let Some(on_bytes) = operation.on_bytes(format) {
             operation = on_bytes;
             sources[0].swap(0, usize::from(format.shifts[0] / 8));
         }
-        Some(Target { slot, channels, format, sources, bits, operation })
+        Some(ColorTarget { slot, channels, format, sources, bits, operation })
     }
 
     #[inline(always)]
     pub fn replaces(&self) -> bool {
-        matches!(self.operation, Operation::Replace | Operation::ReplaceBytes)
+        matches!(self.operation, MergeOperation::Replace | MergeOperation::ReplaceBytes)
     }
 }
 
-impl Operation {
-    fn on_bytes(&self, format: &Format) -> Option<Operation> {
+impl MergeOperation {
+    fn on_bytes(&self, format: &Format) -> Option<MergeOperation> {
         match self {
             _ if !format.is_rgba8() => None,
-            Operation::Replace => Some(Operation::ReplaceBytes),
-            Operation::Blend(equation) => ByteBlend::new(equation).map(Operation::BlendBytes),
+            MergeOperation::Replace => Some(MergeOperation::ReplaceBytes),
+            MergeOperation::Blend(equation) => ByteBlend::new(equation).map(MergeOperation::BlendBytes),
             _ => None,
         }
     }

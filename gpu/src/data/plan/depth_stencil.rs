@@ -13,7 +13,7 @@ pub(crate) struct DepthTest {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct Tests {
+pub(crate) struct DepthStencilTests {
     pub scale: Option<f32>,
     /// In the tile's units.
     pub bounds: Option<[f32; 2]>,
@@ -22,13 +22,13 @@ pub(crate) struct Tests {
     pub depth: Option<DepthTest>,
 }
 
-impl Tests {
+impl DepthStencilTests {
     /// `None` if every sample passes and nothing is written.
-    pub fn new(state: &DepthStencil, rendering: &Rendering) -> Option<Tests> {
+    pub fn new(state: &DepthStencil, rendering: &Rendering) -> Option<DepthStencilTests> {
         let has_depth = rendering.depth.is_some();
         let scale = rendering.depth.and_then(|depth| depth_scale(depth.surface.format));
         let in_tile = |depth: f32| scale.map_or(depth, |scale| (depth * scale).round_ties_even());
-        let tests = Tests {
+        let tests = DepthStencilTests {
             scale,
             bounds: (has_depth && state.bounds_test).then(|| state.bounds.map(in_tile)),
             stencil: (rendering.stencil.is_some() && state.stencil_test).then_some([state.front, state.back]),
@@ -62,10 +62,10 @@ impl Tests {
     }
 
     /// Tests without effects that fail only what is sure to fail these, whatever earlier fragments of the draw write.
-    pub fn forecast(&self) -> Option<Tests> {
+    pub fn conservative(&self) -> Option<DepthStencilTests> {
         let depth = self.depth.filter(|_| !self.writes_stencil())?;
         let moves_both_ways = depth.writes && matches!(depth.comparison, CompareOp::NOT_EQUAL | CompareOp::ALWAYS);
-        (!moves_both_ways).then_some(Tests {
+        (!moves_both_ways).then_some(DepthStencilTests {
             bounds: None,
             stencil: None,
             depth: Some(DepthTest { writes: false, ..depth }),

@@ -4,7 +4,7 @@ use super::fragment::FragmentPlan;
 use super::linkage::Linkage;
 use super::programs::Programs;
 use super::shape::{Shape, shape_of};
-use super::tessellation::Tessellation;
+use super::tessellation::TessellationModes;
 use super::topology::Topology;
 use super::viewport::Viewport;
 use crate::command::limits::{MAX_SAMPLES, MAX_VIEWPORTS};
@@ -18,10 +18,10 @@ use smallvec::SmallVec;
 use spirv_exec::OutputPrimitive;
 use std::sync::Arc;
 
-pub(crate) struct Plan<'a> {
+pub(crate) struct DrawPlan<'a> {
     pub state: &'a GraphicsState,
     /// The report wants to know what becomes of each primitive and sample.
-    pub audited: bool,
+    pub reported: bool,
     pub linkage: Arc<Linkage<'a>>,
     pub topology: Topology,
     pub is_stippled_strip: bool,
@@ -36,18 +36,18 @@ pub(crate) struct Plan<'a> {
     /// Where each sample's coverage is decided.
     pub sample_positions: &'static [[i32; 2]],
     /// The least and the greatest coordinate among them.
-    pub sample_reach: [i32; 2],
+    pub sample_bounds: [i32; 2],
     pub fragment: FragmentPlan,
 }
 
-impl<'a> Plan<'a> {
+impl<'a> DrawPlan<'a> {
     pub fn new(
         state: &'a GraphicsState,
         linkage: Arc<Linkage<'a>>,
         rendering: &Rendering,
         grid: &Grid,
-        audited: bool,
-    ) -> Plan<'a> {
+        reported: bool,
+    ) -> DrawPlan<'a> {
         static CENTRES: [[i32; 2]; MAX_SAMPLES] = [[PIXEL / 2; 2]; MAX_SAMPLES];
         let topology = Topology::new(state, &linkage.programs);
         let corners = corners(state, &linkage.programs, topology);
@@ -63,13 +63,13 @@ impl<'a> Plan<'a> {
             .map(|(viewport, &scissor)| {
                 let scissor = grid.area.intersect(scissor.into());
                 let early =
-                    Viewport::new(state, viewport, if audited { grid.area } else { scissor }, shape, float_depth);
-                Viewport { late_scissor: audited.then_some(scissor), ..early }
+                    Viewport::new(state, viewport, if reported { grid.area } else { scissor }, shape, float_depth);
+                Viewport { late_scissor: reported.then_some(scissor), ..early }
             })
             .collect();
-        Plan {
+        DrawPlan {
             state,
-            audited,
+            reported,
             topology,
             is_stippled_strip: state.raster.line_stipple_enable && topology.is_line_strip(),
             amplification: amplification(&linkage.programs),
@@ -79,8 +79,8 @@ impl<'a> Plan<'a> {
             clips_depth: state.raster.depth_clip.unwrap_or(!state.raster.depth_clamp),
             bias: (state.raster.depth_bias_enable && corners == 3).then(|| bias(state, depth, float_depth)),
             sample_positions,
-            sample_reach: coordinates.fold([PIXEL, 0], |[low, high], &value| [low.min(value), high.max(value)]),
-            fragment: FragmentPlan::new(state, &linkage, rendering, sample_positions.len(), shape, audited),
+            sample_bounds: coordinates.fold([PIXEL, 0], |[low, high], &value| [low.min(value), high.max(value)]),
+            fragment: FragmentPlan::new(state, &linkage, rendering, sample_positions.len(), shape, reported),
             linkage,
         }
     }
@@ -121,7 +121,7 @@ fn corners(state: &GraphicsState, programs: &Programs, topology: Topology) -> us
         };
     }
     match programs.tessellation {
-        Some(programs) => Tessellation::new(programs, state.assembly.domain_origin).corners(),
+        Some(programs) => TessellationModes::new(programs, state.assembly.domain_origin).corners(),
         None => topology.corners().min(3),
     }
 }

@@ -1,7 +1,7 @@
 //! Decides, once for a state, in which order the fragment operations run and which of them can be left out.
 
-use super::color_target::Target;
-use super::depth_stencil::Tests;
+use super::color_target::ColorTarget;
+use super::depth_stencil::DepthStencilTests;
 use super::linkage::Linkage;
 use super::shape::Shape;
 use crate::command::rendering::Rendering;
@@ -12,7 +12,7 @@ use spirv_exec::Modes;
 
 /// When the depth and stencil tests run and samples are counted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Timing {
+pub(crate) enum TestTiming {
     /// Straight after rasterization.
     OnBlocks,
     /// The shader asks for early tests, yet must see the coverage from before them.
@@ -24,24 +24,24 @@ pub(crate) struct FragmentPlan {
     pub samples: usize,
     /// A bit for each sample that the sample mask turns off.
     pub masked_samples: u32,
-    pub timing: Timing,
-    /// The real tests, or a forecast of late ones.
-    pub block_tests: Option<Tests>,
-    pub wave_tests: Option<Tests>,
+    pub timing: TestTiming,
+    /// The real tests, or a conservative form of late ones.
+    pub block_tests: Option<DepthStencilTests>,
+    pub wave_tests: Option<DepthStencilTests>,
     /// The shader has some effect.
     pub needs_shader: bool,
-    /// Its only effect is to replace colours, so it can wait until visibility is settled.
+    /// Its only effect is to replace colours, so it can wait until visibility is known.
     pub is_opaque: bool,
-    /// Depth, facing or the place in a point or line is needed after rasterization.
+    /// Depth, facing or the position in a point or line is needed after rasterization.
     pub keeps_primitive: bool,
-    /// Anything at all must be known of a fragment's primitive or place.
+    /// Anything at all must be known of a fragment's primitive or position.
     pub has_inputs: bool,
     /// A sample mask, alpha to coverage or a smooth line follows the shader.
     pub adjusts_coverage: bool,
     pub per_sample: bool,
     /// The state, not the shader, asks for sample shading: every input is then interpolated at the sample.
     pub inputs_at_sample: bool,
-    pub targets: SmallVec<[Target; 1]>,
+    pub targets: SmallVec<[ColorTarget; 1]>,
     /// Four bits for each colour attachment: the channels that are written.
     pub channels: u32,
     /// A bit for each slot of the tile.
@@ -56,13 +56,15 @@ impl FragmentPlan {
         rendering: &Rendering,
         samples: usize,
         shape: Shape,
-        audited: bool,
+        reported: bool,
     ) -> Self {
         let (interface, multisample, no_shader) = (&linkage.fragment, &state.multisample, Modes::default());
         let modes = linkage.programs.fragment.map_or(&no_shader, |program| &program.modes);
-        let tests = Tests::new(&state.depth_stencil, rendering);
-        let targets: SmallVec<[Target; 1]> = (rendering.attachments().take(DEPTH).enumerate())
-            .filter_map(|(slot, attachment)| Target::new(slot, attachment?.surface.format, state, interface, shape))
+        let tests = DepthStencilTests::new(&state.depth_stencil, rendering);
+        let targets: SmallVec<[ColorTarget; 1]> = (rendering.attachments().take(DEPTH).enumerate())
+            .filter_map(|(slot, attachment)| {
+                ColorTarget::new(slot, attachment?.surface.format, state, interface, shape)
+            })
             .collect();
         let colors = targets.iter().fold(0, |slots, target| slots | 1 << target.slot);
 
@@ -71,45 +73,48 @@ impl FragmentPlan {
         let feeds_tests = tests.is_some() && (interface.depth.is_some() || interface.stencil_reference.is_some());
         let observes_coverage = samples > 1 && interface.observes_coverage;
         let timing = match modes.early_fragment_tests {
-            true if observes_coverage && !modes.post_depth_coverage => Timing::BeforeShader,
-            false if changes_coverage || feeds_tests || modes.writes_memory || observes_coverage => Timing::AfterShader,
-            _ => Timing::OnBlocks,
+            true if observes_coverage && !modes.post_depth_coverage => TestTiming::BeforeShader,
+            false if changes_coverage || feeds_tests || modes.writes_memory || observes_coverage => {
+                TestTiming::AfterShader
+            }
+            _ => TestTiming::OnBlocks,
         };
-        let forecasts =
-            timing == Timing::AfterShader && !(audited || feeds_tests || modes.writes_memory || observes_coverage);
+        let tests_early_too =
+            timing == TestTiming::AfterShader && !(reported || feeds_tests || modes.writes_memory || observes_coverage);
         let inputs_at_sample = multisample.min_sample_shading.is_some_and(|share| share * samples as f32 > 1.0);
-        let slots = |depth: fn(&Tests) -> bool, stencil: fn(&Tests) -> bool| {
+        let slots = |depth: fn(&DepthStencilTests) -> bool, stencil: fn(&DepthStencilTests) -> bool| {
             tests.map_or(0, |tests| u16::from(depth(&tests)) << DEPTH | u16::from(stencil(&tests)) << STENCIL)
         };
-        let keeps_primitive =
-            interface.reads_primitive || shape == Shape::SmoothLine || tests.is_some() && timing != Timing::OnBlocks;
+        let keeps_primitive = interface.reads_primitive
+            || shape == Shape::SmoothLine
+            || tests.is_some() && timing != TestTiming::OnBlocks;
         FragmentPlan {
             samples,
             masked_samples: !multisample.mask & ((1 << samples) - 1),
             timing,
-            block_tests: if timing == Timing::OnBlocks {
+            block_tests: if timing == TestTiming::OnBlocks {
                 tests
             } else {
-                tests.filter(|_| forecasts).and_then(|tests| tests.forecast())
+                tests.filter(|_| tests_early_too).and_then(|tests| tests.conservative())
             },
-            wave_tests: tests.filter(|_| timing != Timing::OnBlocks),
-            needs_shader: colors != 0 || timing != Timing::OnBlocks || modes.writes_memory,
+            wave_tests: tests.filter(|_| timing != TestTiming::OnBlocks),
+            needs_shader: colors != 0 || timing != TestTiming::OnBlocks || modes.writes_memory,
             is_opaque: colors != 0
-                && timing == Timing::OnBlocks
+                && timing == TestTiming::OnBlocks
                 && shape != Shape::SmoothLine
                 && !(changes_coverage || modes.writes_memory || observes_coverage)
-                && targets.iter().all(Target::replaces),
+                && targets.iter().all(ColorTarget::replaces),
             keeps_primitive,
             has_inputs: keeps_primitive
-                || !linkage.fields.is_empty()
+                || !linkage.varyings.is_empty()
                 || !(interface.flat.is_empty() && interface.interpolated.is_empty() && interface.built_ins.is_empty()),
             adjusts_coverage: interface.sample_mask.is_some() || alpha_to_coverage || shape == Shape::SmoothLine,
             per_sample: samples > 1 && (inputs_at_sample || modes.per_sample),
             inputs_at_sample,
             channels: targets.iter().fold(0, |bits, target| bits | target.channels.as_raw() << (4 * target.slot)),
             targets,
-            attachments_used: colors | slots(Tests::reads_depth, Tests::reads_stencil),
-            attachments_written: colors | slots(Tests::writes_depth, Tests::writes_stencil),
+            attachments_used: colors | slots(DepthStencilTests::reads_depth, DepthStencilTests::reads_stencil),
+            attachments_written: colors | slots(DepthStencilTests::writes_depth, DepthStencilTests::writes_stencil),
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use super::fragment_interface::FragmentInterface;
 use super::programs::{Programs, row_of, vertex_rows};
-use super::varying::{Field, Origin, find_or_add, varyings_of};
+use super::varying::{ValueSource, Varying, find_or_add, varyings_of};
 use spirv_exec::{Program, Register, Slot};
 
 /// A location that the vertex shader reads.
@@ -27,15 +27,15 @@ pub(crate) struct Linkage<'a> {
     pub position: [Option<usize>; 4],
     pub point_size: Option<usize>,
     pub distances: Vec<Distance>,
-    pub layer: Origin,
-    pub viewport: Origin,
+    pub layer: ValueSource,
+    pub viewport: ValueSource,
     /// A row of a mesh shader's primitives.
     pub cull_primitive: Option<usize>,
-    pub fields: Vec<Field>,
-    /// The rows of the fields that come from the vertices, four at a time.
-    pub group_rows: Vec<[Option<usize>; 4]>,
-    /// Some field belongs to the primitive, which therefore needs a first record of its own.
-    pub has_primitive_fields: bool,
+    pub varyings: Vec<Varying>,
+    /// The rows of the varyings that come from the vertices, four at a time.
+    pub vec4_rows: Vec<[Option<usize>; 4]>,
+    /// Some varying belongs to the primitive, which therefore needs a first record of its own.
+    pub has_primitive_varyings: bool,
     pub fragment: FragmentInterface,
 }
 
@@ -45,40 +45,41 @@ impl<'a> Linkage<'a> {
         programs.vertex.or(programs.mesh)?;
         let last = programs.last()?;
         let (rows, primitive_rows) = (vertex_rows(last), &last.interface.primitive_rows);
-        let origin = |slot| {
+        let source = |slot| {
             let numbered = slot == Slot::PrimitiveId && programs.geometry.is_none();
-            (row_of(primitive_rows, slot).map(Origin::PrimitiveRow))
-                .or(row_of(&rows, slot).map(Origin::VertexRow))
-                .unwrap_or(if numbered { Origin::PrimitiveNumber } else { Origin::Zero })
+            (row_of(primitive_rows, slot).map(ValueSource::PrimitiveRow))
+                .or(row_of(&rows, slot).map(ValueSource::VertexRow))
+                .unwrap_or(if numbered { ValueSource::PrimitiveNumber } else { ValueSource::Zero })
         };
-        let fields = programs.fragment.map_or(Vec::new(), |fragment| varyings_of(fragment, &origin));
+        let varyings = programs.fragment.map_or(Vec::new(), |fragment| varyings_of(fragment, &source));
         let distance = |(row, slot): (usize, &Slot)| match *slot {
             Slot::ClipDistance(element @ ..8) => Some(Distance { row, element }),
             Slot::CullDistance(element @ ..8) => Some(Distance { row, element: 8 + element }),
             _ => None,
         };
-        let vertex_row = |field: &Field| if let Origin::VertexRow(row) = field.origin { Some(row) } else { None };
-        let group_rows = |group: &[Field]| [0, 1, 2, 3].map(|word| group.get(word).and_then(vertex_row));
+        let vertex_row =
+            |varying: &Varying| if let ValueSource::VertexRow(row) = varying.source { Some(row) } else { None };
+        let vec4_rows = |vec4: &[Varying]| [0, 1, 2, 3].map(|word| vec4.get(word).and_then(vertex_row));
         Some(Linkage {
             programs,
             attributes: programs.vertex.map_or(Vec::new(), attributes),
             position: [0, 1, 2, 3].map(|component| row_of(&rows, Slot::Position(component))),
             point_size: row_of(&rows, Slot::PointSize),
             distances: rows.iter().enumerate().filter_map(distance).collect(),
-            group_rows: fields.chunks(4).map(group_rows).collect(),
-            layer: origin(Slot::Layer),
-            viewport: origin(Slot::ViewportIndex),
+            vec4_rows: varyings.chunks(4).map(vec4_rows).collect(),
+            layer: source(Slot::Layer),
+            viewport: source(Slot::ViewportIndex),
             cull_primitive: row_of(primitive_rows, Slot::CullPrimitive),
-            has_primitive_fields: fields.iter().any(Field::is_per_primitive),
-            fragment: programs.fragment.map(|fragment| FragmentInterface::new(fragment, &fields)).unwrap_or_default(),
-            fields,
+            has_primitive_varyings: varyings.iter().any(Varying::is_per_primitive),
+            fragment: programs.fragment.map(|fragment| FragmentInterface::new(fragment, &varyings)).unwrap_or_default(),
+            varyings,
         })
     }
 
     /// The length of a vertex record.
     #[inline(always)]
-    pub fn groups(&self) -> usize {
-        1 + self.fields.len().div_ceil(4)
+    pub fn record_len(&self) -> usize {
+        1 + self.varyings.len().div_ceil(4)
     }
 }
 

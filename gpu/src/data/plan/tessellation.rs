@@ -6,7 +6,7 @@ use spirv_exec::{Domain, Spacing};
 
 /// The modes of both tessellation shaders together.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Tessellation {
+pub(crate) struct TessellationModes {
     pub domain: Domain,
     pub spacing: Spacing,
     /// Triangles have a positive area in (u, v).
@@ -14,11 +14,11 @@ pub(crate) struct Tessellation {
     pub points: bool,
 }
 
-impl Tessellation {
-    pub fn new(programs: TessellationPrograms, origin: vk::TessellationDomainOrigin) -> Tessellation {
+impl TessellationModes {
+    pub fn new(programs: TessellationPrograms, origin: vk::TessellationDomainOrigin) -> TessellationModes {
         let (control, evaluation) = (&programs.control.modes, &programs.evaluation.modes);
         let clockwise = control.clockwise.or(evaluation.clockwise).unwrap_or(false);
-        Tessellation {
+        TessellationModes {
             domain: control.domain.or(evaluation.domain).unwrap_or(Domain::Triangles),
             spacing: control.spacing.or(evaluation.spacing).unwrap_or(Spacing::Equal),
             positive: clockwise == (origin == vk::TessellationDomainOrigin::UPPER_LEFT),

@@ -56,13 +56,13 @@ impl Topology {
         vertices.checked_sub(self.span).map_or(0, |rest| rest / self.step + 1)
     }
 
-    /// Appends the places of the vertices of one primitive of a strip that has `total` primitives and starts at `base`.
+    /// Appends the positions of the vertices of one primitive of a strip that has `total` primitives and starts at `base`.
     #[inline]
-    pub fn push(&self, primitive: u32, total: u32, base: u32, places: &mut Vec<u32>) {
+    pub fn push(&self, primitive: u32, total: u32, base: u32, positions: &mut Vec<u32>) {
         let (at, odd, last) = (base + primitive * self.step, primitive % 2 == 1, self.provoking_last);
         match self.kind {
-            Kind::TRIANGLE_STRIP => places.extend(strip_triangle([at, at + 1, at + 2], odd, last)),
-            Kind::TRIANGLE_FAN => places.extend(if last { [base, at + 1, at + 2] } else { [at + 1, at + 2, base] }),
+            Kind::TRIANGLE_STRIP => positions.extend(strip_triangle([at, at + 1, at + 2], odd, last)),
+            Kind::TRIANGLE_FAN => positions.extend(if last { [base, at + 1, at + 2] } else { [at + 1, at + 2, base] }),
             Kind::TRIANGLE_STRIP_WITH_ADJACENCY => {
                 let before = if primitive == 0 { at + 1 } else { at - 2 };
                 let after = if primitive + 1 == total { at + 5 } else { at + 6 };
@@ -71,11 +71,11 @@ impl Topology {
                     (true, false) => [at, at + 3, at + 4, after, at + 2, before],
                     (true, true) => [at + 2, before, at, at + 3, at + 4, after],
                 };
-                places.extend(vertices.into_iter().step_by(1 + usize::from(self.drops_adjacent)));
+                positions.extend(vertices.into_iter().step_by(1 + usize::from(self.drops_adjacent)));
             }
-            _ if !self.drops_adjacent => places.extend(at..at + self.span),
-            Kind::TRIANGLE_LIST_WITH_ADJACENCY => places.extend([at, at + 2, at + 4]),
-            _ => places.extend([at + 1, at + 2]),
+            _ if !self.drops_adjacent => positions.extend(at..at + self.span),
+            Kind::TRIANGLE_LIST_WITH_ADJACENCY => positions.extend([at, at + 2, at + 4]),
+            _ => positions.extend([at + 1, at + 2]),
         }
     }
 }
@@ -96,9 +96,9 @@ mod tests {
 
     fn assembled(kind: Kind, vertices: u32, keeps_adjacent: bool, provoking_last: bool) -> Vec<u32> {
         let topology = Topology::of(kind, 1, keeps_adjacent, provoking_last);
-        let (total, mut places) = (topology.primitives(vertices), Vec::new());
-        (0..total).for_each(|primitive| topology.push(primitive, total, 0, &mut places));
-        places
+        let (total, mut positions) = (topology.primitives(vertices), Vec::new());
+        (0..total).for_each(|primitive| topology.push(primitive, total, 0, &mut positions));
+        positions
     }
 
     #[test]

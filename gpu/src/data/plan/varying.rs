@@ -1,11 +1,11 @@
 //! The values that a vertex record carries to the fragment shader.
 
-use crate::data::record::MAX_GROUPS;
+use crate::data::record::MAX_RECORD_LEN;
 use spirv_exec::{Interpolation, Program, Slot};
 
 /// Where the primitive stage finds a value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Origin {
+pub(crate) enum ValueSource {
     VertexRow(usize),
     PrimitiveRow(usize),
     /// The primitive's number in its instance.
@@ -15,38 +15,38 @@ pub(crate) enum Origin {
 
 /// One word of a vertex record after the position.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Field {
+pub(crate) struct Varying {
     pub slot: Slot,
-    pub origin: Origin,
+    pub source: ValueSource,
     pub interpolation: Interpolation,
 }
 
-impl Field {
+impl Varying {
     pub fn is_per_primitive(&self) -> bool {
-        matches!(self.origin, Origin::PrimitiveRow(_) | Origin::PrimitiveNumber)
+        matches!(self.source, ValueSource::PrimitiveRow(_) | ValueSource::PrimitiveNumber)
     }
 }
 
 /// What the fragment shader reads, each value once. `origin` finds it among the outputs of the last stage.
-pub(super) fn varyings_of(fragment: &Program, origin: &dyn Fn(Slot) -> Origin) -> Vec<Field> {
+pub(super) fn varyings_of(fragment: &Program, source: &dyn Fn(Slot) -> ValueSource) -> Vec<Varying> {
     let declared = fragment.interface.inputs.iter().map(|input| (input.slot, input.interpolation));
     let on_demand = fragment.interface.interpolated.iter().map(|&slot| (slot, Interpolation::Perspective));
-    let mut fields: Vec<Field> = Vec::new();
+    let mut varyings: Vec<Varying> = Vec::new();
     for (slot, interpolation) in declared.chain(on_demand) {
         let interpolation = match slot {
             Slot::Location(_) | Slot::ClipDistance(_) | Slot::CullDistance(_) => interpolation,
             Slot::Layer | Slot::ViewportIndex | Slot::PrimitiveId => Interpolation::Flat,
             _ => continue,
         };
-        let mut field = Field { slot, origin: origin(slot), interpolation };
-        if field.is_per_primitive() {
-            field.interpolation = Interpolation::Flat;
+        let mut varying = Varying { slot, source: source(slot), interpolation };
+        if varying.is_per_primitive() {
+            varying.interpolation = Interpolation::Flat;
         }
-        if fields.len() < 4 * (MAX_GROUPS - 1) && fields.iter().all(|known| known.slot != slot) {
-            fields.push(field);
+        if varyings.len() < 4 * (MAX_RECORD_LEN - 1) && varyings.iter().all(|known| known.slot != slot) {
+            varyings.push(varying);
         }
     }
-    fields
+    varyings
 }
 
 pub(super) fn find_or_add<T>(list: &mut Vec<T>, wanted: impl Fn(&T) -> bool, new: T) -> &mut T {

@@ -13,7 +13,7 @@ pub(crate) struct Viewport {
     pub offset: [f32; 3],
     /// The pixels that may be written.
     pub scissor: Rect,
-    /// In an audited draw the application's scissor is kept apart, so that what it removes can be counted.
+    /// In a reported draw the application's scissor is kept apart, so that what it removes can be counted.
     pub late_scissor: Option<Rect>,
     pub depth_limits: [f32; 2],
 }

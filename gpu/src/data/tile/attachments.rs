@@ -5,7 +5,7 @@
 
 use super::layout::{BLOCKS, Block, Plane, blocks_under};
 use super::resolve;
-use super::surface_tile::Window;
+use super::surface_tile::SurfaceTile;
 use crate::command::limits::{MAX_COLOR_ATTACHMENTS, MAX_SAMPLES};
 use crate::command::rendering::{Attachment, ClearTarget, Load, Rendering};
 use crate::data::grid::{Grid, Rect, TILE};
@@ -30,7 +30,7 @@ pub(crate) fn depth_scale(format: &Format) -> Option<f32> {
 }
 
 #[derive(Clone, Copy)]
-struct Slot<'a> {
+struct AttachmentPlanes<'a> {
     attachment: &'a Attachment,
     first_plane: usize,
     words: usize,
@@ -54,7 +54,7 @@ pub(crate) struct Attachments<'a> {
     level: Level,
     resources: &'a Pinned,
     planes: &'a mut Vec<Plane>,
-    slots: [Option<Slot<'a>>; STENCIL + 1],
+    slots: [Option<AttachmentPlanes<'a>>; STENCIL + 1],
     pub origin: [i32; 2],
     pub layer: u32,
     /// The render area, from the tile's corner.
@@ -87,7 +87,7 @@ impl<'a> Attachments<'a> {
             let Some(attachment) = attachment else { continue };
             let words = attachment.surface.format.words().min(SPARE_PLANES);
             let samples = (attachment.surface.samples as usize).clamp(1, MAX_SAMPLES);
-            tile.slots[index] = Some(Slot { attachment, first_plane: used, words, samples });
+            tile.slots[index] = Some(AttachmentPlanes { attachment, first_plane: used, words, samples });
             tile.changed |= u16::from(apply_load_operations && matches!(attachment.load, Load::Clear(_))) << index;
             used += words * samples;
         }
@@ -120,8 +120,9 @@ impl<'a> Attachments<'a> {
     /// A missing one is stood in for by a spare plane.
     #[inline(always)]
     pub fn depth_and_stencil(&mut self, sample: usize) -> DepthAndStencil<&mut Plane> {
-        let plane =
-            |slot: Option<Slot>, spare| slot.map_or(spare, |slot| slot.first_plane + sample.min(slot.samples - 1));
+        let plane = |slot: Option<AttachmentPlanes>, spare| {
+            slot.map_or(spare, |slot| slot.first_plane + sample.min(slot.samples - 1))
+        };
         let indices = [plane(self.slots[DEPTH], 0), plane(self.slots[STENCIL], 1)];
         let [depth, stencil] = self.planes.get_disjoint_mut(indices).expect("attachments have planes of their own");
         DepthAndStencil { depth, stencil }
@@ -136,23 +137,23 @@ impl<'a> Attachments<'a> {
 
     fn load(&mut self, index: usize) {
         self.loaded |= 1 << index;
-        let Some(Slot { attachment, samples, .. }) = self.slots[index] else { return };
+        let Some(AttachmentPlanes { attachment, samples, .. }) = self.slots[index] else { return };
         if let (Load::Clear(value), true) = (attachment.load, self.apply_load_operations) {
             return self.fill(index, value, Rect::sized(0, 0, TILE as u32, TILE as u32));
         }
         for sample in 0..samples {
-            let (level, window) = (self.level, self.window(&attachment.surface, sample));
+            let (level, surface_tile) = (self.level, self.surface_tile(&attachment.surface, sample));
             let planes = self.planes(index, sample);
-            window.load(level, planes);
+            surface_tile.load(level, planes);
             if let (DEPTH, Some(scale)) = (index, depth_scale(attachment.surface.format)) {
                 dispatch!(level, simd => integers_to_floats(simd, &mut planes[0], scale as u32));
             }
         }
     }
 
-    fn window(&self, surface: &SurfaceRef, sample: usize) -> Window<'a> {
+    fn surface_tile(&self, surface: &SurfaceRef, sample: usize) -> SurfaceTile<'a> {
         let surface = surface.map(|memory| self.resources.bytes_for(memory, "an attachment"));
-        Window::new(&surface, self.origin, self.layer, sample, self.pixels)
+        SurfaceTile::new(&surface, self.origin, self.layer, sample, self.pixels)
     }
 
     pub(crate) fn clear(&mut self, target: ClearTarget, value: [u32; 4], rect: Rect) {
@@ -169,7 +170,7 @@ impl<'a> Attachments<'a> {
     }
 
     fn fill(&mut self, index: usize, value: [u32; 4], pixels: Rect) {
-        let Some(Slot { attachment, samples, .. }) = self.slots[index] else { return };
+        let Some(AttachmentPlanes { attachment, samples, .. }) = self.slots[index] else { return };
         let (level, format) = (self.level, attachment.surface.format);
         let mut words = clear_texel(level, index, format, value);
         if index == DEPTH && depth_scale(format).is_some() {
@@ -184,16 +185,19 @@ impl<'a> Attachments<'a> {
 
     pub(crate) fn finish(mut self, last: bool) {
         for index in 0..self.slots.len() {
-            let Some(slot @ Slot { attachment, first_plane, words, samples }) = self.slots[index] else { continue };
+            let Some(slot @ AttachmentPlanes { attachment, first_plane, words, samples }) = self.slots[index] else {
+                continue;
+            };
             let stores = self.changed >> index & 1 != 0 && (attachment.store || !last);
             let resolve = attachment.resolve.filter(|_| last);
             if let (Load::Clear(value), true, 0) =
                 (attachment.load, self.apply_load_operations, self.loaded >> index & 1)
             {
                 // Nothing was drawn, so the planes are not needed.
-                let stored = (0..samples).filter(|_| stores).map(|sample| self.window(&attachment.surface, sample));
-                for window in stored.chain(resolve.map(|(target, _)| self.window(&target, 0))) {
-                    window.fill(self.level, clear_texel(self.level, index, attachment.surface.format, value));
+                let stored =
+                    (0..samples).filter(|_| stores).map(|sample| self.surface_tile(&attachment.surface, sample));
+                for surface_tile in stored.chain(resolve.map(|(target, _)| self.surface_tile(&target, 0))) {
+                    surface_tile.fill(self.level, clear_texel(self.level, index, attachment.surface.format, value));
                 }
                 continue;
             }
@@ -201,24 +205,24 @@ impl<'a> Attachments<'a> {
                 self.require(1 << index, 0);
             }
             for sample in (0..samples).filter(|_| stores) {
-                self.store(index, slot, first_plane + sample * words, self.window(&attachment.surface, sample));
+                self.store(index, slot, first_plane + sample * words, self.surface_tile(&attachment.surface, sample));
             }
             if let Some((target, mode)) = resolve {
                 let (spare, rest) = self.planes.split_at_mut(SPARE_PLANES);
                 let source = &rest[first_plane - SPARE_PLANES..][..words * samples];
                 resolve::resolve(self.level, attachment.surface.format, mode, source, &mut spare[..words]);
-                self.store(index, slot, 0, self.window(&target, 0));
+                self.store(index, slot, 0, self.surface_tile(&target, 0));
             }
         }
     }
 
-    fn store(&mut self, index: usize, slot: Slot, mut first_plane: usize, window: Window) {
+    fn store(&mut self, index: usize, slot: AttachmentPlanes, mut first_plane: usize, surface_tile: SurfaceTile) {
         if index == DEPTH && depth_scale(slot.attachment.surface.format).is_some() {
             let [depth, integers] = self.planes.get_disjoint_mut([first_plane, 1]).expect("plane 1 is spare");
             dispatch!(self.level, simd => floats_to_integers(simd, depth, integers));
             first_plane = 1;
         }
-        window.store(self.level, &self.planes[first_plane..][..slot.words]);
+        surface_tile.store(self.level, &self.planes[first_plane..][..slot.words]);
     }
 }
 

@@ -1,12 +1,12 @@
 //! A primitive as the rasterizer and the fragment stage of one tile know it.
 
-use crate::data::record::Record;
+use crate::data::record::VertexRecord;
 
-/// A primitive as a tile knows it. Its place in the tile's list is its id.
+/// A primitive as a tile knows it. Its index in the tile's list is its id.
 #[derive(Clone, Copy)]
-pub(crate) struct Corners<'a> {
-    pub records: [&'a Record; 3],
+pub(crate) struct TilePrimitive<'a> {
+    pub records: [&'a VertexRecord; 3],
     pub front: bool,
-    /// The `Visibility` layer that it belongs to.
-    pub layer: u32,
+    /// The index of its draw among those that wait in the visibility buffer.
+    pub deferred_draw: u32,
 }

@@ -13,7 +13,7 @@ pub(crate) fn resolve(level: Level, format: &Format, mode: Mode, source: &[Plane
         target.clone_from_slice(&source[..target.len()]);
     } else if !color {
         dispatch!(level, simd => reduce(simd, mode, integer, source, &mut target[0]));
-    } else if is_bytes(format) {
+    } else if has_unorm8_channels(format) {
         dispatch!(level, simd => for block in (0..BLOCKS).map(|index| Block(index as u8)) {
             target[0].set(block, average_bytes(simd, source.len(), #[inline(always)] |sample| source[sample].get(simd, block)));
         });
@@ -49,7 +49,7 @@ fn reduce<S: Simd>(simd: S, mode: Mode, integer: bool, samples: &[Plane], target
 }
 
 /// Whether `average_bytes` serves the format.
-pub(crate) fn is_bytes(format: &Format) -> bool {
+pub(crate) fn has_unorm8_channels(format: &Format) -> bool {
     format.numeric == Numeric::Unorm && format.bytes <= 4 && format.bits.iter().all(|bits| matches!(bits, 0 | 8))
 }
 

@@ -28,7 +28,7 @@ fn converted<T: Copy, U: Copy + Default>(values: [T; WIDTH], convert: impl Fn(T)
 
 /// The part of one sample of one layer that lies under a tile.
 #[derive(Clone, Copy)]
-pub(crate) struct Window<'a> {
+pub(crate) struct SurfaceTile<'a> {
     /// From the tile's corner.
     memory: Span<'a>,
     pitch: usize,
@@ -37,14 +37,14 @@ pub(crate) struct Window<'a> {
     pixels: Rect,
 }
 
-impl<'a> Window<'a> {
+impl<'a> SurfaceTile<'a> {
     pub fn new(surface: &Surface<'a>, [x, y]: [i32; 2], layer: u32, sample: usize, pixels: Rect) -> Self {
         let (bytes, pitch) = (usize::from(surface.format.bytes), surface.row_pitch);
         let corner = layer as usize * surface.slice_pitch + sample * surface.sample_pitch + y as usize * pitch;
         let memory =
             if layer < surface.extent[2] { surface.memory.skip(corner + x as usize * bytes) } else { Span::EMPTY };
         let image = Rect::sized(0, 0, surface.extent[0], surface.extent[1]).relative_to([x, y]);
-        Window { memory, pitch, bytes, pixels: pixels.intersect(image) }
+        SurfaceTile { memory, pitch, bytes, pixels: pixels.intersect(image) }
     }
 
     pub fn load(&self, level: Level, planes: &mut [Plane]) {
@@ -275,19 +275,20 @@ mod tests {
     use super::*;
 
     #[test]
-    fn texels_land_in_their_lanes_and_only_the_window_is_stored() {
+    fn texels_land_in_their_lanes_and_only_the_rectangle_is_stored() {
         let mut random = fastrand::Rng::with_seed(5);
         let cases = [1, 2, 3, 4, 8, 12, 16].into_iter().flat_map(|bytes| [(bytes, 0), (bytes, 3)]);
         for (level, (bytes, left)) in
             Level::available().into_iter().flat_map(|level| cases.clone().map(move |case| (level, case)))
         {
             let (pitch, pixels) = (70 * bytes, Rect { left, top: 2, right: 61, bottom: 23 });
-            let [source, target] = [(); 2].map(|()| Window { memory: Span::leak(64 * pitch), pitch, bytes, pixels });
+            let [source, target] =
+                [(); 2].map(|()| SurfaceTile { memory: Span::leak(64 * pitch), pitch, bytes, pixels });
             (0..source.memory.len()).for_each(|offset| source.memory.write(offset, random.u8(1..)));
             let mut planes = vec![Plane::ZERO; bytes.div_ceil(4)];
             source.load(level, &mut planes);
             target.store(level, &planes);
-            let filled = Window { memory: Span::leak(64 * pitch), ..target };
+            let filled = SurfaceTile { memory: Span::leak(64 * pitch), ..target };
             filled.fill(level, [0x0403_0201, 0x0807_0605, 0x0c0b_0a09, 0x100f_0e0d]);
             for offset in 0..source.memory.len() {
                 let (x, y, byte) = ((offset % pitch / bytes) as i32, (offset / pitch) as i32, offset % bytes);

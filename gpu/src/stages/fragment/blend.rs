@@ -1,7 +1,7 @@
 //! Blend equations.
 
 use super::advanced_blend;
-use crate::data::plan::blend::Equation;
+use crate::data::plan::blend::BlendEquation;
 use ash::vk::{BlendFactor as Factor, BlendOp};
 use simd::{F32, Lanes, Level, Mask, Simd, VECTORS, WAVE, dispatch};
 
@@ -29,7 +29,7 @@ impl<S: Simd> Over<S> {
 }
 
 /// Blends the first source, and for dual-source factors the second, into `color`.
-pub(super) fn blend_colors(equation: &Equation, level: Level, sources: &[[&Lanes; 4]; 2], color: &mut [Lanes; 4]) {
+pub(super) fn blend_colors(equation: &BlendEquation, level: Level, sources: &[[&Lanes; 4]; 2], color: &mut [Lanes; 4]) {
     if equation.is_over() {
         dispatch!(level, simd => blend_over(equation, simd, &sources[0], color));
     } else if equation.color.operation.as_raw() <= BlendOp::MAX.as_raw() {
@@ -41,7 +41,7 @@ pub(super) fn blend_colors(equation: &Equation, level: Level, sources: &[[&Lanes
 
 /// For an equation that `is_over`.
 #[inline(always)]
-pub(super) fn as_over<S: Simd>(equation: &Equation, simd: S) -> Over<S> {
+pub(super) fn as_over<S: Simd>(equation: &BlendEquation, simd: S) -> Over<S> {
     let unless_one = |factor| if factor == Factor::ONE { 0 } else { u16::MAX };
     Over {
         weighed: [simd.mask(unless_one(equation.color.source)), simd.mask(unless_one(equation.alpha.source))],
@@ -50,7 +50,7 @@ pub(super) fn as_over<S: Simd>(equation: &Equation, simd: S) -> Over<S> {
 }
 
 #[inline(always)]
-fn blend_over<S: Simd>(equation: &Equation, simd: S, source: &[&Lanes; 4], color: &mut [Lanes; 4]) {
+fn blend_over<S: Simd>(equation: &BlendEquation, simd: S, source: &[&Lanes; 4], color: &mut [Lanes; 4]) {
     let over = as_over(equation, simd);
     for (vector, alpha) in load_clamped(equation, simd, source[3]).into_iter().enumerate() {
         for (channel, values) in color.iter_mut().enumerate() {
@@ -61,7 +61,7 @@ fn blend_over<S: Simd>(equation: &Equation, simd: S, source: &[&Lanes; 4], color
 }
 
 #[inline(never)]
-fn blend_lanes(equation: &Equation, sources: &[[&Lanes; 4]; 2], color: &mut [Lanes; 4]) {
+fn blend_lanes(equation: &BlendEquation, sources: &[[&Lanes; 4]; 2], color: &mut [Lanes; 4]) {
     for lane in 0..WAVE {
         let source = sources[0].map(|channel| f32::from_bits(channel.0[lane]));
         let source = source.map(|value| equation.range.map_or(value, |[least, greatest]| value.clamp(least, greatest)));
@@ -72,7 +72,7 @@ fn blend_lanes(equation: &Equation, sources: &[[&Lanes; 4]; 2], color: &mut [Lan
 }
 
 #[inline(always)]
-fn clamp_to_range<S: Simd>(equation: &Equation, value: F32<S>) -> F32<S> {
+fn clamp_to_range<S: Simd>(equation: &BlendEquation, value: F32<S>) -> F32<S> {
     match equation.range {
         Some([least, greatest]) => value.clamp(least, greatest),
         None => value,
@@ -81,7 +81,7 @@ fn clamp_to_range<S: Simd>(equation: &Equation, value: F32<S>) -> F32<S> {
 
 /// Alpha comes last, so the factors that read the destination's find it unchanged.
 #[inline(always)]
-fn blend_vectors<S: Simd>(equation: &Equation, simd: S, sources: &[[&Lanes; 4]; 2], color: &mut [Lanes; 4]) {
+fn blend_vectors<S: Simd>(equation: &BlendEquation, simd: S, sources: &[[&Lanes; 4]; 2], color: &mut [Lanes; 4]) {
     for channel in 0..4 {
         let term = if channel == 3 { equation.alpha } else { equation.color };
         let (source, destination) = (sources[0][channel], &color[channel]);
@@ -112,7 +112,7 @@ fn blend_vectors<S: Simd>(equation: &Equation, simd: S, sources: &[[&Lanes; 4]; 
 }
 
 #[inline(always)]
-fn load_clamped<S: Simd>(equation: &Equation, simd: S, lanes: &Lanes) -> [F32<S>; VECTORS] {
+fn load_clamped<S: Simd>(equation: &BlendEquation, simd: S, lanes: &Lanes) -> [F32<S>; VECTORS] {
     let mut values = [simd.f32(0.0); VECTORS];
     for (vector, value) in values.iter_mut().enumerate() {
         *value = clamp_to_range(equation, lanes.f32(simd, vector));
@@ -123,7 +123,7 @@ fn load_clamped<S: Simd>(equation: &Equation, simd: S, lanes: &Lanes) -> [F32<S>
 /// A factor of zero drops its operand even if that is infinite or NaN.
 #[inline(always)]
 fn weigh<S: Simd>(
-    equation: &Equation,
+    equation: &BlendEquation,
     simd: S,
     value: &Lanes,
     factor: Factor,

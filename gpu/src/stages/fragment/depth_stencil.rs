@@ -1,6 +1,6 @@
 //! The depth bounds, stencil and depth tests.
 
-use crate::data::plan::depth_stencil::Tests;
+use crate::data::plan::depth_stencil::DepthStencilTests;
 use crate::data::tile::attachments::DepthAndStencil;
 use ash::vk;
 use ash::vk::{CompareOp, StencilOp};
@@ -29,7 +29,7 @@ pub(crate) struct TestResult {
 
 /// A fragment's depth in the tile's units.
 #[inline(always)]
-pub(crate) fn quantize_depth<S: Simd>(tests: &Tests, depth: F32<S>, [least, greatest]: [f32; 2]) -> F32<S> {
+pub(crate) fn quantize_depth<S: Simd>(tests: &DepthStencilTests, depth: F32<S>, [least, greatest]: [f32; 2]) -> F32<S> {
     let depth = depth.clamp(least, greatest);
     match tests.scale {
         Some(scale) => (depth * scale).round(),
@@ -40,7 +40,7 @@ pub(crate) fn quantize_depth<S: Simd>(tests: &Tests, depth: F32<S>, [least, grea
 /// Tests `lanes`, and updates `stored`. `front` has the front-facing lanes, and `reference` is the shader's own.
 #[inline(always)]
 pub(crate) fn test_samples<S: Simd>(
-    tests: &Tests,
+    tests: &DepthStencilTests,
     depth: F32<S>,
     front: u16,
     reference: Option<U32<S>>,

@@ -8,7 +8,7 @@ use simd::{F32, Lanes, Simd, U32, VECTORS, Vector, vector_bits};
 use texel::small_float;
 
 /// A shader's colours, for one sample.
-pub(super) struct Wave<'a> {
+pub(super) struct BlendInput<'a> {
     pub source: [&'a Lanes; 4],
     pub quads: &'a Quads,
     pub lanes: u64,
@@ -53,7 +53,7 @@ impl<S: Simd> Incoming<'_, S> {
 }
 
 #[inline(always)]
-pub(super) fn merge_floats<S: Simd>(blend: &FloatBlend, simd: S, wave: &Wave, planes: &mut [Plane]) {
+pub(super) fn merge_floats<S: Simd>(blend: &FloatBlend, simd: S, wave: &BlendInput, planes: &mut [Plane]) {
     match blend.packing {
         Packing::Singles => simd.enter(
             #[inline(always)]
@@ -71,8 +71,8 @@ pub(super) fn merge_floats<S: Simd>(blend: &FloatBlend, simd: S, wave: &Wave, pl
 }
 
 #[inline(always)]
-fn merge_as<S: Simd>(blend: &FloatBlend, simd: S, packing: Packing, wave: &Wave, planes: &mut [Plane]) {
-    let &Wave { ref source, quads, lanes, bits } = wave;
+fn merge_as<S: Simd>(blend: &FloatBlend, simd: S, packing: Packing, wave: &BlendInput, planes: &mut [Plane]) {
+    let &BlendInput { ref source, quads, lanes, bits } = wave;
     let (over, whole) = (&as_over(&blend.equation, simd), quads.whole_blocks().filter(|_| lanes == u64::MAX));
     for (word, plane) in planes.iter_mut().enumerate().take(packing.most_words()) {
         if let (Some(blocks), u32::MAX) = (whole, bits[word]) {

@@ -1,12 +1,12 @@
 //! Fills a fragment shader's inputs, straight from the vertex records.
 
-use super::quads::{Covered, Quads};
-use super::sources::{Basis, KeptBasis, Sources, mix};
-use crate::data::plan::draw::Plan;
-use crate::data::plan::fragment_interface::{InterpolatedInputs, Varyings};
+use super::gather::{BarycentricSetup, RecordGather, ScalarSetup, mix};
+use super::quads::{Quads, SampleCoverage};
+use crate::data::plan::draw::DrawPlan;
+use crate::data::plan::fragment_interface::{InputVec4, InterpolatedInputs};
 use crate::data::plan::shape::Shape;
 use crate::data::tile::layout::{LANE_X, LANE_Y};
-use crate::data::tile::primitive::Corners;
+use crate::data::tile::primitive::TilePrimitive;
 use crate::data::triangle::{DepthPlane, PIXEL};
 use simd::{F32, Lanes, Level, Simd, U32, VECTORS, Vector, WAVE, WIDTH, dispatch, vector_bits};
 use spirv_exec::{Host, InterpolateAt, Interpolation, Sampling, Slot};
@@ -25,7 +25,7 @@ fn spread<S: Simd>(simd: S, [x, y]: [i32; 2]) -> [F32<S>; 2] {
 
 /// What is known of a wave's fragments.
 #[derive(Default)]
-pub(super) struct Fragments {
+pub(super) struct Interpolants {
     /// The corner of each pixel, in subpixels.
     pixels: [Lanes; 2],
     /// The rest is kept only if the plan says so. First the `DepthPlane`, and its origin.
@@ -37,30 +37,30 @@ pub(super) struct Fragments {
     /// Of a smooth line with its fringes, in pixels.
     pub line_length: Lanes,
     pub front: u64,
-    /// A large primitive fills many waves in a row. Ids are those of one `Shader`, which resets this.
-    pub last_basis: Option<CachedBasis>,
+    /// A large primitive fills many waves in a row. Ids are those of one `FragmentShader`, which resets this.
+    pub last_setup: Option<CachedSetup>,
 }
 
-pub(super) struct CachedBasis {
+pub(super) struct CachedSetup {
     primitive: u32,
-    basis: KeptBasis,
+    setup: ScalarSetup,
 }
 
 /// One run of the shader over a wave.
 #[derive(Clone, Copy)]
-pub(super) struct Invocation<'a> {
-    pub plan: &'a Plan<'a>,
-    pub primitives: &'a [Corners<'a>],
+pub(super) struct ShaderRun<'a> {
+    pub plan: &'a DrawPlan<'a>,
+    pub primitives: &'a [TilePrimitive<'a>],
     pub quads: &'a Quads,
     /// Not zero.
     pub active: u64,
     /// Under sample shading.
     pub sample: Option<usize>,
     /// As the shader sees it.
-    pub covered: &'a Covered,
+    pub covered: &'a SampleCoverage,
 }
 
-impl Invocation<'_> {
+impl ShaderRun<'_> {
     #[inline(always)]
     fn sole_primitive<S: Simd>(&self, simd: S) -> Option<u32> {
         let ids = &self.quads.ids;
@@ -101,9 +101,9 @@ impl Invocation<'_> {
     }
 }
 
-impl Fragments {
+impl Interpolants {
     #[inline(always)]
-    pub fn interpolate<S: Simd>(&mut self, simd: S, run: &Invocation, origin: [i32; 2], registers: &mut [Lanes]) {
+    pub fn interpolate<S: Simd>(&mut self, simd: S, run: &ShaderRun, origin: [i32; 2], registers: &mut [Lanes]) {
         let quad_pixels = run.quads.pixels(simd);
         for (axis, in_block) in [LANE_X, LANE_Y].into_iter().enumerate() {
             let of_quads = ((quad_pixels[axis].as_i32() + origin[axis]) * PIXEL).to_f32();
@@ -118,7 +118,7 @@ impl Fragments {
             #[inline(always)]
             || run.sole_primitive(simd),
         ) {
-            self.vectors::<S, 1, VECTORS>(simd, run, &Sources::single(simd, run.primitives, lead), 0, registers);
+            self.vectors::<S, 1, VECTORS>(simd, run, &RecordGather::single(simd, run.primitives, lead), 0, registers);
         } else {
             simd.enter(
                 #[inline(always)]
@@ -135,7 +135,7 @@ impl Fragments {
     }
 
     #[inline(always)]
-    fn mixed_vectors<S: Simd>(&mut self, simd: S, run: &Invocation, registers: &mut [Lanes]) {
+    fn mixed_vectors<S: Simd>(&mut self, simd: S, run: &ShaderRun, registers: &mut [Lanes]) {
         for (vector, ids) in run.quads.ids.vectors().iter().enumerate() {
             let lanes = vector_bits(run.active, vector);
             if lanes == 0 {
@@ -143,15 +143,21 @@ impl Fragments {
             }
             let lead = ids[lanes.trailing_zeros() as usize % WIDTH];
             if simd.from_array(*ids).ne(lead).bits() & lanes == 0 {
-                self.vectors::<S, 1, 1>(simd, run, &Sources::single(simd, run.primitives, lead), vector, registers);
+                self.vectors::<S, 1, 1>(
+                    simd,
+                    run,
+                    &RecordGather::single(simd, run.primitives, lead),
+                    vector,
+                    registers,
+                );
                 continue;
             }
-            match Sources::few(simd, run.primitives, ids, lanes) {
-                Some(sources) => self.vectors::<S, 4, 1>(simd, run, &sources, vector, registers),
+            match RecordGather::few(simd, run.primitives, ids, lanes) {
+                Some(gather) => self.vectors::<S, 4, 1>(simd, run, &gather, vector, registers),
                 None => self.vectors::<S, WIDTH, 1>(
                     simd,
                     run,
-                    &Sources::many(simd, run.primitives, ids, lanes),
+                    &RecordGather::many(simd, run.primitives, ids, lanes),
                     vector,
                     registers,
                 ),
@@ -164,63 +170,63 @@ impl Fragments {
     fn vectors<S: Simd, const N: usize, const COUNT: usize>(
         &mut self,
         simd: S,
-        run: &Invocation,
-        sources: &Sources<S, N>,
+        run: &ShaderRun,
+        gather: &RecordGather<S, N>,
         first: usize,
         registers: &mut [Lanes],
     ) {
-        let sole = sources.sole;
+        let sole = gather.sole;
         let (plan, interface) = (run.plan, &run.plan.linkage.fragment);
-        for varyings in &interface.flat {
-            copy::<S, N, COUNT>(sources, varyings, first, registers);
+        for input in &interface.flat {
+            copy::<S, N, COUNT>(gather, input, first, registers);
         }
         let mut interpolated = &interface.interpolated[..];
         if plan.shape == Shape::Point {
-            for varyings in std::mem::take(&mut interpolated).iter().flat_map(|weighted| &weighted.inputs) {
-                copy::<S, N, COUNT>(sources, varyings, first, registers);
+            for input in std::mem::take(&mut interpolated).iter().flat_map(|weighted| &weighted.inputs) {
+                copy::<S, N, COUNT>(gather, input, first, registers);
             }
         }
         if interpolated.is_empty() && !plan.fragment.keeps_primitive {
             return;
         }
-        let basis = match (&self.last_basis, sole) {
-            (Some(last), Some(id)) if last.primitive == id => Basis::spread(simd, &last.basis),
+        let setup = match (&self.last_setup, sole) {
+            (Some(last), Some(id)) if last.primitive == id => BarycentricSetup::spread(simd, &last.setup),
             _ => {
-                let basis = Basis::new(&sources.corners(0));
+                let setup = BarycentricSetup::new(&gather.corners(0));
                 if let Some(id) = sole {
-                    self.last_basis = Some(CachedBasis { primitive: id, basis: basis.of_first_lane() });
+                    self.last_setup = Some(CachedSetup { primitive: id, setup: setup.of_first_lane() });
                 }
-                basis
+                setup
             }
         };
         if plan.fragment.keeps_primitive {
             let (plane, front) =
-                (DepthPlane::new(&sources.corners(0), &basis.gradients, plan.raster_bias()), sources.front());
+                (DepthPlane::new(&gather.corners(0), &setup.gradients, plan.raster_bias()), gather.front());
             for vector in first..first + COUNT {
-                self.keep(simd, run, &basis, &plane, vector);
+                self.keep(simd, run, &setup, &plane, vector);
                 self.front |= u64::from(front) << (WIDTH * vector);
             }
         }
-        for InterpolatedInputs { weighting, inputs } in interpolated {
+        for InterpolatedInputs { barycentrics, inputs } in interpolated {
             let mut weights = [[simd.f32(0.0); 2]; COUNT];
-            if let Some(offset) = run.fixed_offset(weighting.sampling) {
+            if let Some(offset) = run.fixed_offset(barycentrics.sampling) {
                 for (step, weights) in weights.iter_mut().enumerate() {
-                    *weights = basis.linear(pair(simd, &self.pixels, first + step), spread(simd, offset));
+                    *weights = setup.linear(pair(simd, &self.pixels, first + step), spread(simd, offset));
                 }
             } else {
                 for (step, weights) in weights.iter_mut().enumerate() {
-                    *weights = basis.linear(pair(simd, &self.pixels, first + step), run.centroid(simd, first + step));
+                    *weights = setup.linear(pair(simd, &self.pixels, first + step), run.centroid(simd, first + step));
                 }
             }
-            if weighting.perspective && !basis.is_affine() {
+            if barycentrics.perspective && !setup.is_affine() {
                 for weights in &mut weights {
-                    *weights = basis.in_perspective(*weights);
+                    *weights = setup.in_perspective(*weights);
                 }
             }
-            for varyings in inputs {
-                let [a, b, c] = sources.corners(varyings.group);
+            for input in inputs {
+                let [a, b, c] = gather.corners(input.vec4);
                 for word in 0..4 {
-                    if let Some(register) = varyings.registers[word] {
+                    if let Some(register) = input.registers[word] {
                         let register = &mut registers[register.0 as usize];
                         for (step, &weights) in weights.iter().enumerate() {
                             register.set(
@@ -235,18 +241,25 @@ impl Fragments {
     }
 
     #[inline(always)]
-    fn keep<S: Simd>(&mut self, simd: S, run: &Invocation, basis: &Basis<S>, plane: &DepthPlane<S>, vector: usize) {
-        let linear = basis.linear(pair(simd, &self.pixels, vector), spread(simd, run.position()));
+    fn keep<S: Simd>(
+        &mut self,
+        simd: S,
+        run: &ShaderRun,
+        setup: &BarycentricSetup<S>,
+        plane: &DepthPlane<S>,
+        vector: usize,
+    ) {
+        let linear = setup.linear(pair(simd, &self.pixels, vector), spread(simd, run.position()));
         self.depth[0].set(vector, plane.first);
         self.depth[1].set(vector, plane.across);
         self.depth[2].set(vector, plane.down);
-        self.inverse_w.set(vector, basis.inverse_w(linear));
+        self.inverse_w.set(vector, setup.inverse_w(linear));
         for (axis, weight) in linear.into_iter().enumerate() {
-            self.depth_origin[axis].set(vector, basis.origin[axis]);
+            self.depth_origin[axis].set(vector, setup.origin[axis]);
             self.in_shape[axis].set(vector, weight);
         }
         if run.plan.shape == Shape::SmoothLine {
-            let (across, down) = (basis.gradients.across[0], basis.gradients.down[0]);
+            let (across, down) = (setup.gradients.across[0], setup.gradients.down[0]);
             self.line_length.set(vector, simd.f32(1.0 / PIXEL as f32) / across.mul_add(across, down * down).sqrt());
         }
     }
@@ -265,7 +278,7 @@ impl Fragments {
     }
 
     #[inline(always)]
-    fn built_in<S: Simd>(&self, simd: S, run: &Invocation, slot: Slot, register: &mut Lanes) {
+    fn built_in<S: Simd>(&self, simd: S, run: &ShaderRun, slot: Slot, register: &mut Lanes) {
         let position = run.position();
         for vector in 0..VECTORS {
             let value = match slot {
@@ -291,13 +304,13 @@ impl Fragments {
 /// Gives `COUNT` vectors from `first` on the values of their first corners.
 #[inline(always)]
 fn copy<S: Simd, const N: usize, const COUNT: usize>(
-    sources: &Sources<S, N>,
-    varyings: &Varyings,
+    gather: &RecordGather<S, N>,
+    input: &InputVec4,
     first: usize,
     registers: &mut [Lanes],
 ) {
-    let words = sources.group(0, varyings.group);
-    for (register, &word) in varyings.registers.iter().zip(&words) {
+    let words = gather.vec4(0, input.vec4);
+    for (register, &word) in input.registers.iter().zip(&words) {
         if let Some(register) = register {
             let register = &mut registers[register.0 as usize];
             for vector in first..first + COUNT {
@@ -319,14 +332,14 @@ fn sample_mask<S: Simd>(simd: S, covered: &[u64], vector: usize) -> U32<S> {
 /// Serves the `InterpolateAt` instructions.
 pub(super) struct Interpolator<'a> {
     pub level: Level,
-    pub fragments: &'a Fragments,
-    pub run: &'a Invocation<'a>,
+    pub interpolants: &'a Interpolants,
+    pub run: &'a ShaderRun<'a>,
 }
 
 impl Host for Interpolator<'_> {
     fn interpolate(&mut self, slot: Slot, how: Interpolation, at: InterpolateAt, result: &mut Lanes) {
-        match self.run.plan.linkage.fields.iter().position(|field| field.slot == slot) {
-            Some(field) => dispatch!(self.level, simd => self.field(simd, field, how, &at, result)),
+        match self.run.plan.linkage.varyings.iter().position(|varying| varying.slot == slot) {
+            Some(varying) => dispatch!(self.level, simd => self.varying(simd, varying, how, &at, result)),
             None => *result = Lanes::ZERO,
         }
     }
@@ -334,20 +347,25 @@ impl Host for Interpolator<'_> {
 
 impl Interpolator<'_> {
     #[inline(always)]
-    fn field<S: Simd>(&self, simd: S, field: usize, how: Interpolation, at: &InterpolateAt, result: &mut Lanes) {
+    fn varying<S: Simd>(&self, simd: S, varying: usize, how: Interpolation, at: &InterpolateAt, result: &mut Lanes) {
         let run = self.run;
         let flat = how == Interpolation::Flat
             || run.plan.shape == Shape::Point
-            || run.plan.linkage.fields[field].interpolation == Interpolation::Flat;
+            || run.plan.linkage.varyings[varying].interpolation == Interpolation::Flat;
         for vector in (0..VECTORS).filter(|&vector| vector_bits(run.active, vector) != 0) {
-            let sources =
-                Sources::many(simd, run.primitives, &run.quads.ids.vectors()[vector], vector_bits(run.active, vector));
-            let basis = Basis::new(&sources.corners(0));
-            let mut weights = basis.linear(pair(simd, &self.fragments.pixels, vector), self.offset(simd, at, vector));
+            let gather = RecordGather::many(
+                simd,
+                run.primitives,
+                &run.quads.ids.vectors()[vector],
+                vector_bits(run.active, vector),
+            );
+            let setup = BarycentricSetup::new(&gather.corners(0));
+            let mut weights =
+                setup.linear(pair(simd, &self.interpolants.pixels, vector), self.offset(simd, at, vector));
             if how == Interpolation::Perspective {
-                weights = basis.in_perspective(weights);
+                weights = setup.in_perspective(weights);
             }
-            let ([a, b, c], word) = (sources.corners(1 + field / 4), field % 4);
+            let ([a, b, c], word) = (gather.corners(1 + varying / 4), varying % 4);
             let values = [a[word].as_f32(), b[word].as_f32(), c[word].as_f32()];
             result.set(vector, if flat { values[0] } else { mix(values, weights) });
         }

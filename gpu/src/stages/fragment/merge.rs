@@ -4,7 +4,7 @@ use super::blend::blend_colors;
 use super::quads::Quads;
 use super::{bytes, floats};
 use crate::data::plan::blend::ByteBlend;
-use crate::data::plan::color_target::{Channel, Operation, Target};
+use crate::data::plan::color_target::{Channel, ColorTarget, MergeOperation};
 use crate::data::tile::attachments::Attachments;
 use crate::data::tile::layout::Plane;
 use ash::vk;
@@ -48,23 +48,23 @@ impl<'a> Outputs<'a> {
 
 #[inline(always)]
 pub(super) fn merge_color<S: Simd>(
-    target: &Target,
+    target: &ColorTarget,
     simd: S,
     outputs: Outputs,
     scratch: &mut MergeScratch,
     tile: &mut Attachments,
 ) {
     match (&target.operation, target.format.numeric) {
-        (Operation::ReplaceBytes, Numeric::Unorm) => merge_bytes::<S, false>(target, simd, None, outputs, tile),
-        (Operation::BlendBytes(blend), Numeric::Unorm) => {
+        (MergeOperation::ReplaceBytes, Numeric::Unorm) => merge_bytes::<S, false>(target, simd, None, outputs, tile),
+        (MergeOperation::BlendBytes(blend), Numeric::Unorm) => {
             merge_bytes::<S, false>(target, simd, Some(blend), outputs, tile)
         }
-        (Operation::ReplaceBytes, _) => merge_bytes::<S, true>(target, simd, None, outputs, tile),
-        (Operation::BlendBytes(blend), _) => merge_bytes::<S, true>(target, simd, Some(blend), outputs, tile),
-        (Operation::BlendFloats(blend), _) => {
+        (MergeOperation::ReplaceBytes, _) => merge_bytes::<S, true>(target, simd, None, outputs, tile),
+        (MergeOperation::BlendBytes(blend), _) => merge_bytes::<S, true>(target, simd, Some(blend), outputs, tile),
+        (MergeOperation::BlendFloats(blend), _) => {
             let source = outputs.color(target.sources[0]);
             for (sample, &lanes) in outputs.covered.iter().enumerate() {
-                let wave = floats::Wave { source, quads: outputs.quads, lanes, bits: target.bits };
+                let wave = floats::BlendInput { source, quads: outputs.quads, lanes, bits: target.bits };
                 floats::merge_floats(blend, simd, &wave, tile.planes(target.slot, sample));
             }
         }
@@ -73,9 +73,15 @@ pub(super) fn merge_color<S: Simd>(
 }
 
 #[inline(always)]
-fn merge_any<S: Simd>(target: &Target, simd: S, outputs: &Outputs, scratch: &mut MergeScratch, tile: &mut Attachments) {
+fn merge_any<S: Simd>(
+    target: &ColorTarget,
+    simd: S,
+    outputs: &Outputs,
+    scratch: &mut MergeScratch,
+    tile: &mut Attachments,
+) {
     let (source, words) = (outputs.color(target.sources[0]), target.format.words());
-    if !matches!(target.operation, Operation::Blend(_)) {
+    if !matches!(target.operation, MergeOperation::Blend(_)) {
         let packed = if target.replaces() { &mut scratch.result } else { &mut scratch.source };
         target.format.pack(simd.level(), source, &mut packed[..words]);
     }
@@ -94,7 +100,7 @@ fn merge_any<S: Simd>(target: &Target, simd: S, outputs: &Outputs, scratch: &mut
 /// With `has_result`, the scratch holds what an earlier sample became.
 #[inline(always)]
 fn merge_sample<S: Simd>(
-    target: &Target,
+    target: &ColorTarget,
     simd: S,
     outputs: &Outputs,
     lanes: u64,
@@ -116,16 +122,16 @@ fn merge_sample<S: Simd>(
     store(target, simd, outputs.quads, &scratch.result, lanes, planes);
 }
 
-fn combine(target: &Target, level: Level, outputs: &Outputs, scratch: &mut MergeScratch) {
+fn combine(target: &ColorTarget, level: Level, outputs: &Outputs, scratch: &mut MergeScratch) {
     let words = target.format.words();
     match &target.operation {
-        Operation::Logic(operation) => {
+        MergeOperation::Logic(operation) => {
             for word in 0..words {
                 let (source, stored) = (&scratch.source[word], &scratch.stored[word]);
                 scratch.result[word] = Lanes::from_fn(|lane| logic(*operation, source.0[lane], stored.0[lane]));
             }
         }
-        Operation::Blend(equation) => {
+        MergeOperation::Blend(equation) => {
             target.format.unpack(level, &scratch.stored[..words], &mut scratch.color);
             let sources = [outputs.color(target.sources[0]), outputs.color(target.sources[1])];
             blend_colors(equation, level, &sources, &mut scratch.color);
@@ -136,7 +142,7 @@ fn combine(target: &Target, level: Level, outputs: &Outputs, scratch: &mut Merge
 }
 
 #[inline(always)]
-fn store<S: Simd>(target: &Target, simd: S, quads: &Quads, words: &[Lanes; 4], lanes: u64, planes: &mut [Plane]) {
+fn store<S: Simd>(target: &ColorTarget, simd: S, quads: &Quads, words: &[Lanes; 4], lanes: u64, planes: &mut [Plane]) {
     let whole = quads.whole_blocks().filter(|_| lanes == u64::MAX);
     for ((plane, word), bits) in planes.iter_mut().zip(words).zip(target.bits) {
         if let (Some(blocks), u32::MAX) = (whole, bits) {
@@ -153,7 +159,7 @@ fn store<S: Simd>(target: &Target, simd: S, quads: &Quads, words: &[Lanes; 4], l
 
 #[inline(always)]
 fn merge_bytes<S: Simd, const SRGB: bool>(
-    target: &Target,
+    target: &ColorTarget,
     simd: S,
     blend: Option<&ByteBlend>,
     outputs: Outputs,

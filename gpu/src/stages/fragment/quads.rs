@@ -10,15 +10,15 @@ use simd::{Lanes, Simd, U32, VECTORS, Vector, WAVE};
 const QUADS: usize = WAVE / 4;
 
 /// For each sample, the lanes that cover it.
-pub(super) type Covered = [u64; MAX_SAMPLES];
+pub(super) type SampleCoverage = [u64; MAX_SAMPLES];
 
 #[derive(Default)]
 pub(super) struct Quads {
     /// Each lane's primitive; unspecified in lanes that need none.
     pub ids: Lanes,
     /// Four times the block, plus the quad in it.
-    pub places: [u32; QUADS],
-    pub covered: Covered,
+    pub indices: [u32; QUADS],
+    pub covered: SampleCoverage,
     /// The one primitive of all the lanes, where that is known.
     pub sole: Option<u32>,
     blocks: usize,
@@ -45,7 +45,7 @@ impl Quads {
 
     #[inline(always)]
     pub fn clear(&mut self) {
-        (self.blocks, self.loose, self.covered) = (0, 0, Covered::default());
+        (self.blocks, self.loose, self.covered) = (0, 0, SampleCoverage::default());
     }
 
     #[inline(always)]
@@ -53,7 +53,7 @@ impl Quads {
         let (vector, first) = (self.blocks % VECTORS, 4 * u32::from(block.0));
         self.blocks += 1;
         self.ids.set(vector, ids);
-        self.places.as_chunks_mut::<4>().0[vector] = [first, first + 1, first + 2, first + 3];
+        self.indices.as_chunks_mut::<4>().0[vector] = [first, first + 1, first + 2, first + 3];
         for (all, &lanes) in self.covered.iter_mut().zip(covered) {
             *all |= u64::from(lanes) << (16 * vector);
         }
@@ -65,7 +65,7 @@ impl Quads {
         (self.blocks, self.loose, self.covered) = (VECTORS, 0, [u64::MAX; MAX_SAMPLES]);
         let (lanes, packed) =
             (simd.lane_numbers(), u32::from_le_bytes([blocks[0].0, blocks[1].0, blocks[2].0, blocks[3].0]));
-        self.places = ((simd.u32(packed) >> ((lanes >> 2) * 8) & 0xff) << 2 | lanes & 3).to_array();
+        self.indices = ((simd.u32(packed) >> ((lanes >> 2) * 8) & 0xff) << 2 | lanes & 3).to_array();
     }
 
     #[inline(always)]
@@ -73,7 +73,7 @@ impl Quads {
         self.loose += 1;
         let slot = (QUADS - self.loose) % QUADS;
         self.ids.0.as_chunks_mut::<4>().0[slot] = ids;
-        self.places[slot] = 4 * u32::from(block.0) + quad as u32;
+        self.indices[slot] = 4 * u32::from(block.0) + quad as u32;
         for (all, &lanes) in self.covered.iter_mut().zip(covered) {
             *all |= u64::from(lanes >> (4 * quad) & 15) << (4 * slot);
         }
@@ -82,20 +82,20 @@ impl Quads {
     /// The four blocks, if there are no loose quads.
     #[inline(always)]
     pub fn whole_blocks(&self) -> Option<[Block; VECTORS]> {
-        let block = |vector: usize| Block((self.places[4 * vector] / 4) as u8);
+        let block = |vector: usize| Block((self.indices[4 * vector] / 4) as u8);
         (self.blocks == VECTORS).then(|| [block(0), block(1), block(2), block(3)])
     }
 
     #[inline(always)]
-    fn places_of(&self, vector: usize) -> [usize; 4] {
-        let [a, b, c, d] = self.places.as_chunks::<4>().0[vector % VECTORS];
-        let place = |place: u32| place as usize % (4 * BLOCKS);
-        [place(a), place(b), place(c), place(d)]
+    fn indices_of(&self, vector: usize) -> [usize; 4] {
+        let [a, b, c, d] = self.indices.as_chunks::<4>().0[vector % VECTORS];
+        let index = |index: u32| index as usize % (4 * BLOCKS);
+        [index(a), index(b), index(c), index(d)]
     }
 
     #[inline(always)]
     pub fn load<S: Simd>(&self, simd: S, plane: &Plane, vector: usize) -> U32<S> {
-        let ([a, b, c, d], quads) = (self.places_of(vector), plane.quads());
+        let ([a, b, c, d], quads) = (self.indices_of(vector), plane.quads());
         if vector < self.blocks {
             plane.get(simd, Block((a / 4) as u8))
         } else {
@@ -106,29 +106,29 @@ impl Quads {
     /// Writes the given `bits` of the given `lanes`.
     #[inline(always)]
     pub fn store<S: Simd>(&self, plane: &mut Plane, vector: usize, value: U32<S>, lanes: u16, bits: u32) {
-        let (simd, places) = (value.simd(), self.places_of(vector));
+        let (simd, indices) = (value.simd(), self.indices_of(vector));
         let written = simd.mask(lanes).select(simd.u32(bits), 0);
         if vector < self.blocks {
-            let block = Block((places[0] / 4) as u8);
+            let block = Block((indices[0] / 4) as u8);
             let old = plane.get(simd, block);
             return plane.set(block, old ^ (old ^ value) & written);
         }
         // Two of these quads may be the same one, so each is merged on its own.
         let [values, written]: [[[u32; 4]; 4]; 2] = bytemuck::must_cast([value.to_array(), written.to_array()]);
         for quad in 0..4 {
-            let old = plane.quads()[places[quad]];
+            let old = plane.quads()[indices[quad]];
             let mut new = [0; 4];
             for lane in 0..4 {
                 new[lane] = old[lane] ^ (old[lane] ^ values[quad][lane]) & written[quad][lane];
             }
-            plane.quads_mut()[places[quad]] = new;
+            plane.quads_mut()[indices[quad]] = new;
         }
     }
 
     /// Each quad's top left pixel, from the tile's corner.
     #[inline(always)]
     pub fn pixels<S: Simd>(&self, simd: S) -> [U32<S>; 2] {
-        let place = simd.from_array(self.places);
-        [place & 0x3c | (place & 1) << 1, place >> 4 & 0x3c | place & 2]
+        let index = simd.from_array(self.indices);
+        [index & 0x3c | (index & 1) << 1, index >> 4 & 0x3c | index & 2]
     }
 }

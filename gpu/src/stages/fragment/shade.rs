@@ -1,41 +1,41 @@
 //! The fragment operations on one wave, in the specified order.
 
 use super::depth_stencil::{TestResult, quantize_depth, test_samples};
-use super::interpolate::{Fragments, Interpolator, Invocation};
+use super::interpolate::{Interpolants, Interpolator, ShaderRun};
 use super::merge::{MergeScratch, Outputs, merge_color};
-use super::quads::{Covered, Quads, whole_quads};
-use crate::data::batch::Tag;
+use super::quads::{Quads, SampleCoverage, whole_quads};
+use crate::data::batch::PrimitiveTag;
 use crate::data::counts::{Count, Counts};
 use crate::data::pass::item::DrawItem;
-use crate::data::plan::depth_stencil::Tests;
-use crate::data::plan::draw::Plan;
-use crate::data::plan::fragment::Timing;
+use crate::data::plan::depth_stencil::DepthStencilTests;
+use crate::data::plan::draw::DrawPlan;
+use crate::data::plan::fragment::TestTiming;
 use crate::data::plan::shape::{Shape, line_width};
 use crate::data::plan::viewport::Viewport;
 use crate::data::tile::attachments::{Attachments, DepthAndStencil};
-use crate::data::tile::primitive::Corners;
+use crate::data::tile::primitive::TilePrimitive;
 use simd::{Lanes, Level, Simd, VECTORS, Vector, WIDTH, dispatch, vector_bits};
 use spirv_exec::{Constants, Fault, Machine, Modes, Register, Tables, Wave};
 
 #[derive(Default)]
 pub(super) struct ShaderScratch {
-    fragments: Fragments,
+    interpolants: Interpolants,
     smoothed_alpha: Lanes,
     merge: MergeScratch,
 }
 
 /// One draw's fragment shader, bound for one tile.
-pub(super) struct Shader<'a> {
+pub(super) struct FragmentShader<'a> {
     level: Level,
     item: &'a DrawItem<'a>,
-    plan: &'a Plan<'a>,
+    plan: &'a DrawPlan<'a>,
     viewport: &'a Viewport,
     pub modes: &'a Modes,
     wave: Wave<'a>,
     /// Empty.
     tables: Tables<'a>,
     scratch: &'a mut ShaderScratch,
-    /// Present if someone is listening.
+    /// Present if a query or the report wants counts.
     counts: Option<Box<Counts>>,
     result: Result<(), Fault>,
 }
@@ -46,23 +46,23 @@ fn any_sample(covered: &[u64]) -> u64 {
 }
 
 #[inline(always)]
-fn population(covered: &[u64]) -> u64 {
+fn count_samples(covered: &[u64]) -> u64 {
     covered.iter().map(|lanes| u64::from(lanes.count_ones())).sum()
 }
 
-impl<'a> Shader<'a> {
+impl<'a> FragmentShader<'a> {
     #[inline(always)]
     pub fn new(
         level: Level,
         item: &'a DrawItem,
-        tag: Tag,
+        tag: PrimitiveTag,
         machine: &'a mut Machine,
         scratch: &'a mut ShaderScratch,
         layer: u32,
     ) -> Option<Self> {
         let (plan, program) = (item.plan, item.plan.linkage.programs.fragment?);
-        scratch.fragments.last_basis = None;
-        Some(Shader {
+        scratch.interpolants.last_setup = None;
+        Some(FragmentShader {
             level,
             item,
             plan,
@@ -83,9 +83,9 @@ impl<'a> Shader<'a> {
 
     /// Does nothing once a wave has faulted.
     #[inline(never)]
-    pub fn shade(&mut self, quads: &Quads, primitives: &[Corners], tile: &mut Attachments) {
+    pub fn shade(&mut self, quads: &Quads, primitives: &[TilePrimitive], tile: &mut Attachments) {
         let plan = self.plan;
-        let run = || Invocation { plan, primitives, quads, active: 0, sample: None, covered: &quads.covered };
+        let run = || ShaderRun { plan, primitives, quads, active: 0, sample: None, covered: &quads.covered };
         if plan.fragment.samples == 1 {
             return dispatch!(self.level, simd => self.invoke(simd, run(), &mut [quads.covered[0]], tile));
         }
@@ -94,13 +94,13 @@ impl<'a> Shader<'a> {
             return self.invoke_multisampled(run, tile);
         }
         for sample in (0..plan.fragment.samples).filter(|&sample| quads.covered[sample] != 0) {
-            let mut covered = Covered::default();
+            let mut covered = SampleCoverage::default();
             covered[sample] = quads.covered[sample];
-            self.invoke_multisampled(Invocation { sample: Some(sample), covered: &covered, ..run }, tile);
+            self.invoke_multisampled(ShaderRun { sample: Some(sample), covered: &covered, ..run }, tile);
         }
     }
 
-    fn invoke_multisampled(&mut self, run: Invocation, tile: &mut Attachments) {
+    fn invoke_multisampled(&mut self, run: ShaderRun, tile: &mut Attachments) {
         let mut covered = *run.covered;
         dispatch!(self.level, simd => self.invoke(simd, run, &mut covered[..run.plan.fragment.samples], tile));
     }
@@ -108,7 +108,7 @@ impl<'a> Shader<'a> {
     #[inline(always)]
     fn count(&mut self, count: Count, lanes: &[u64]) {
         if let Some(counts) = &mut self.counts {
-            counts[count] += population(lanes);
+            counts[count] += count_samples(lanes);
         }
     }
 
@@ -118,7 +118,7 @@ impl<'a> Shader<'a> {
     }
 
     #[inline(always)]
-    fn invoke<S: Simd>(&mut self, simd: S, mut run: Invocation, covered: &mut [u64], tile: &mut Attachments) {
+    fn invoke<S: Simd>(&mut self, simd: S, mut run: ShaderRun, covered: &mut [u64], tile: &mut Attachments) {
         let (plan, quads) = (self.plan, run.quads);
         if self.result.is_err() {
             return;
@@ -127,7 +127,7 @@ impl<'a> Shader<'a> {
         if plan.fragment.has_inputs {
             self.interpolate(simd, &run, tile.origin);
         }
-        if plan.fragment.timing == Timing::BeforeShader {
+        if plan.fragment.timing == TestTiming::BeforeShader {
             self.test_and_count(quads, covered, tile);
         }
         let lanes = any_sample(covered);
@@ -136,7 +136,7 @@ impl<'a> Shader<'a> {
         }
         self.count(Count::FragmentInvocations, &[lanes]);
         let active = self.with_helpers(lanes);
-        let mut host = Interpolator { level: self.level, fragments: &self.scratch.fragments, run: &run };
+        let mut host = Interpolator { level: self.level, interpolants: &self.scratch.interpolants, run: &run };
         match self.wave.run(active, active & !lanes, &mut self.tables, &mut host) {
             Ok(alive) => covered.iter_mut().for_each(|lanes| *lanes &= alive),
             Err(fault) => return self.result = Err(fault),
@@ -144,7 +144,7 @@ impl<'a> Shader<'a> {
         if plan.fragment.adjusts_coverage {
             self.adjust_coverage(covered);
         }
-        if plan.fragment.timing == Timing::AfterShader {
+        if plan.fragment.timing == TestTiming::AfterShader {
             self.test_and_count(quads, covered, tile);
         }
         self.count(Count::Written, covered);
@@ -156,11 +156,11 @@ impl<'a> Shader<'a> {
     }
 
     #[inline(always)]
-    fn interpolate<S: Simd>(&mut self, simd: S, run: &Invocation, origin: [i32; 2]) {
-        let (fragments, registers) = (&mut self.scratch.fragments, self.wave.registers_mut());
+    fn interpolate<S: Simd>(&mut self, simd: S, run: &ShaderRun, origin: [i32; 2]) {
+        let (interpolants, registers) = (&mut self.scratch.interpolants, self.wave.registers_mut());
         simd.enter(
             #[inline(always)]
-            || fragments.interpolate(simd, run, origin, registers),
+            || interpolants.interpolate(simd, run, origin, registers),
         );
     }
 
@@ -186,11 +186,13 @@ impl<'a> Shader<'a> {
             };
             if plan.shape == Shape::SmoothLine {
                 // The line was drawn a pixel longer and wider, and fades out over the outermost pixel all round.
-                let fragments = &self.scratch.fragments;
+                let interpolants = &self.scratch.interpolants;
                 let width = simd.f32(line_width(plan.state.raster.line_width) + 1.0);
-                for (place, size) in fragments.in_shape.iter().zip([fragments.line_length.f32(simd, vector), width]) {
-                    let place = place.f32(simd, vector);
-                    alpha *= (place.min(-place + 1.0) * size).min(size - 1.0).clamp(0.0, 1.0);
+                for (fraction, size) in
+                    interpolants.in_shape.iter().zip([interpolants.line_length.f32(simd, vector), width])
+                {
+                    let fraction = fraction.f32(simd, vector);
+                    alpha *= (fraction.min(-fraction + 1.0) * size).min(size - 1.0).clamp(0.0, 1.0);
                 }
                 self.scratch.smoothed_alpha.set(vector, alpha);
             }
@@ -211,11 +213,11 @@ impl<'a> Shader<'a> {
     #[inline(never)]
     fn test_and_count(&mut self, quads: &Quads, covered: &mut [u64], tile: &mut Attachments) {
         if let Some(tests) = &self.plan.fragment.wave_tests {
-            let before = if self.counts.is_some() { population(covered) } else { 0 };
+            let before = if self.counts.is_some() { count_samples(covered) } else { 0 };
             let stencil_failed = dispatch!(self.level, simd => self.test(simd, tests, quads, covered, tile));
             if let Some(counts) = &mut self.counts {
                 counts[Count::StencilFailed] += stencil_failed;
-                counts[Count::DepthFailed] += before - population(covered) - stencil_failed;
+                counts[Count::DepthFailed] += before - count_samples(covered) - stencil_failed;
             }
         }
         self.count(Count::SamplesPassed, covered);
@@ -223,11 +225,19 @@ impl<'a> Shader<'a> {
 
     /// Returns how many samples fail the stencil test.
     #[inline(always)]
-    fn test<S: Simd>(&self, simd: S, tests: &Tests, quads: &Quads, covered: &mut [u64], tile: &mut Attachments) -> u64 {
+    fn test<S: Simd>(
+        &self,
+        simd: S,
+        tests: &DepthStencilTests,
+        quads: &Quads,
+        covered: &mut [u64],
+        tile: &mut Attachments,
+    ) -> u64 {
         let mut stencil_failures = 0;
-        let (plan, fragments) = (self.plan, &self.scratch.fragments);
-        let shaded =
-            |register: Option<Register>| self.output(register.filter(|_| plan.fragment.timing == Timing::AfterShader));
+        let (plan, interpolants) = (self.plan, &self.scratch.interpolants);
+        let shaded = |register: Option<Register>| {
+            self.output(register.filter(|_| plan.fragment.timing == TestTiming::AfterShader))
+        };
         let (depths, references) =
             (shaded(plan.linkage.fragment.depth), shaded(plan.linkage.fragment.stencil_reference));
         for (sample, covered) in covered.iter_mut().enumerate() {
@@ -239,7 +249,7 @@ impl<'a> Shader<'a> {
                 }
                 let depth = match depths {
                     Some(depths) => depths.f32(simd, vector),
-                    None => fragments.depth_at(simd, plan.sample_positions[sample], vector),
+                    None => interpolants.depth_at(simd, plan.sample_positions[sample], vector),
                 };
                 let depth = quantize_depth(tests, depth, self.viewport.depth_limits);
                 let reference = references.map(|references| references.u32(simd, vector));
@@ -248,7 +258,7 @@ impl<'a> Shader<'a> {
                     stencil: quads.load(simd, planes.stencil, vector),
                 };
                 let TestResult { passed, stencil_failed } =
-                    test_samples(tests, depth, vector_bits(fragments.front, vector), reference, lanes, &mut stored);
+                    test_samples(tests, depth, vector_bits(interpolants.front, vector), reference, lanes, &mut stored);
                 if tests.writes_depth() {
                     quads.store(planes.depth, vector, stored.depth, lanes, u32::MAX);
                 }

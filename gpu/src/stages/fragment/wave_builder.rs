@@ -1,41 +1,41 @@
 //! Gathers the fragments of one draw in one tile into waves, and has each wave shaded.
 
 use super::quads::{Quads, whole_quads};
-use super::shade::{Shader, ShaderScratch};
+use super::shade::{FragmentShader, ShaderScratch};
 use crate::command::limits::MAX_SAMPLES;
-use crate::data::batch::Tag;
+use crate::data::batch::PrimitiveTag;
 use crate::data::pass::item::DrawItem;
 use crate::data::tile::attachments::Attachments;
 use crate::data::tile::layout::{BLOCKS, Block};
-use crate::data::tile::primitive::Corners;
+use crate::data::tile::primitive::TilePrimitive;
 use simd::{Level, Simd, U32, VECTORS, set_bits};
 use spirv_exec::{Fault, Machine};
 
 /// One worker's buffers.
 #[derive(Default)]
 pub(crate) struct FragmentScratch {
-    queue: Queue,
+    queue: WaveQueue,
     shader: ShaderScratch,
 }
 
 /// The wave that is being filled.
-struct Queue {
+struct WaveQueue {
     quads: Quads,
     /// A wave that is shaded as soon as it is made.
-    express: Quads,
+    immediate: Quads,
     /// Changes with every wave, and leaves the low 16 bits free.
     stamp: u64,
     /// For each sample and block, the stamp of the last wave that had part of it, and which lanes.
     claims: [[u64; BLOCKS]; MAX_SAMPLES],
 }
 
-impl Default for Queue {
+impl Default for WaveQueue {
     fn default() -> Self {
-        Queue { quads: Quads::default(), express: Quads::default(), stamp: 0, claims: [[0; BLOCKS]; MAX_SAMPLES] }
+        WaveQueue { quads: Quads::default(), immediate: Quads::default(), stamp: 0, claims: [[0; BLOCKS]; MAX_SAMPLES] }
     }
 }
 
-impl Queue {
+impl WaveQueue {
     #[inline(always)]
     fn claimed(&self, sample: usize, block: Block) -> u16 {
         self.claims[sample % MAX_SAMPLES][block.index()].saturating_sub(self.stamp) as u16
@@ -43,23 +43,23 @@ impl Queue {
 }
 
 /// Gathers one draw's fragments in one tile into waves, and has them shaded.
-pub(crate) struct Painter<'a> {
-    queue: &'a mut Queue,
-    shader: Shader<'a>,
+pub(crate) struct WaveBuilder<'a> {
+    queue: &'a mut WaveQueue,
+    shader: FragmentShader<'a>,
 }
 
-impl<'a> Painter<'a> {
+impl<'a> WaveBuilder<'a> {
     /// `None` if the draw has no fragment shader.
     pub fn new(
         level: Level,
         item: &'a DrawItem,
-        tag: Tag,
+        tag: PrimitiveTag,
         machine: &'a mut Machine,
         scratch: &'a mut FragmentScratch,
         tile: &Attachments,
     ) -> Option<Self> {
-        let shader = Shader::new(level, item, tag, machine, &mut scratch.shader, tile.layer)?;
-        Some(Painter { queue: &mut scratch.queue, shader })
+        let shader = FragmentShader::new(level, item, tag, machine, &mut scratch.shader, tile.layer)?;
+        Some(WaveBuilder { queue: &mut scratch.queue, shader })
     }
 
     /// Whether each quad given to `add` must have a single primitive.
@@ -74,7 +74,7 @@ impl<'a> Painter<'a> {
         block: Block,
         ids: U32<S>,
         covered: &[u16],
-        primitives: &[Corners],
+        primitives: &[TilePrimitive],
         tile: &mut Attachments,
     ) {
         let lanes = whole_quads(covered.iter().fold(0, |any, &lanes| any | lanes).into());
@@ -100,7 +100,7 @@ impl<'a> Painter<'a> {
         block: Block,
         ids: U32<S>,
         covered: &[u16],
-        primitives: &[Corners],
+        primitives: &[TilePrimitive],
         tile: &mut Attachments,
     ) {
         let any = covered.iter().fold(0, |any, &lanes| any | lanes);
@@ -121,13 +121,13 @@ impl<'a> Painter<'a> {
 
     /// Shades blocks that one primitive covers completely, after what is queued for them.
     #[inline(always)]
-    pub fn paint_blocks<S: Simd>(
+    pub fn shade_blocks<S: Simd>(
         &mut self,
         simd: S,
         blocks: [Block; VECTORS],
         id: u32,
         samples: usize,
-        primitives: &[Corners],
+        primitives: &[TilePrimitive],
         tile: &mut Attachments,
     ) {
         let queue = &*self.queue;
@@ -136,31 +136,31 @@ impl<'a> Painter<'a> {
         {
             self.flush(primitives, tile);
         }
-        self.paint_wave(simd, blocks, [simd.u32(id); VECTORS], Some(id), primitives, tile);
+        self.shade_wave(simd, blocks, [simd.u32(id); VECTORS], Some(id), primitives, tile);
     }
 
     /// Shades blocks that are covered completely, and overlap nothing that is queued. `sole` is as in `Quads`.
     #[inline(always)]
-    pub fn paint_wave<S: Simd>(
+    pub fn shade_wave<S: Simd>(
         &mut self,
         simd: S,
         blocks: [Block; VECTORS],
         ids: [U32<S>; VECTORS],
         sole: Option<u32>,
-        primitives: &[Corners],
+        primitives: &[TilePrimitive],
         tile: &mut Attachments,
     ) {
-        let express = &mut self.queue.express;
-        express.fill(simd, blocks);
-        express.sole = sole;
+        let immediate = &mut self.queue.immediate;
+        immediate.fill(simd, blocks);
+        immediate.sole = sole;
         for (vector, ids) in ids.into_iter().enumerate() {
-            express.ids.set(vector, ids);
+            immediate.ids.set(vector, ids);
         }
-        self.shader.shade(express, primitives, tile);
+        self.shader.shade(immediate, primitives, tile);
     }
 
     #[inline(always)]
-    fn flush(&mut self, primitives: &[Corners], tile: &mut Attachments) {
+    fn flush(&mut self, primitives: &[TilePrimitive], tile: &mut Attachments) {
         if !self.queue.quads.is_empty() {
             self.shader.shade(&self.queue.quads, primitives, tile);
         }
@@ -168,7 +168,7 @@ impl<'a> Painter<'a> {
         self.queue.stamp += 1 << 16;
     }
 
-    pub fn finish(mut self, primitives: &[Corners], tile: &mut Attachments) -> Result<(), Fault> {
+    pub fn finish(mut self, primitives: &[TilePrimitive], tile: &mut Attachments) -> Result<(), Fault> {
         self.flush(primitives, tile);
         self.shader.finish()
     }

@@ -91,12 +91,12 @@ impl Assembler {
         let mut count = 0;
         for index in indices {
             let recent = &mut self.recent[(*index ^ *index >> 12) as usize % REUSE_TABLE];
-            // Put in the next place beforehand, a new index finds itself there, and the loop needs no branch.
+            // Put in the next position beforehand, a new index finds itself there, and the loop needs no branch.
             self.vertices[count] = *index;
             let candidate = usize::from(*recent).min(count);
-            let place = std::hint::select_unpredictable(self.vertices[candidate] == *index, candidate, count);
-            count += usize::from(place == count);
-            (*recent, *index) = (place as u16, place as u32);
+            let position = std::hint::select_unpredictable(self.vertices[candidate] == *index, candidate, count);
+            count += usize::from(position == count);
+            (*recent, *index) = (position as u16, position as u32);
         }
         self.vertices.truncate(count);
     }

@@ -4,8 +4,8 @@ use crate::command::draw::FeedbackBuffer;
 use crate::command::limits::MAX_FEEDBACK_BUFFERS;
 use crate::data::captured::{Captured, Part};
 use crate::data::counts::Counts;
-use crate::data::pass::context::Frame;
-use crate::data::pass::item::{DrawItem, Item, ItemIndex};
+use crate::data::pass::context::PassContext;
+use crate::data::pass::item::{DrawItem, ItemIndex, PassItem};
 use crate::data::plan::programs::{row_of, vertex_rows};
 use crate::data::primitives::Primitives;
 use platform::allocation;
@@ -21,14 +21,14 @@ fn captures<'a>(item: &DrawItem<'a>, stream: usize) -> Vec<&'a Capture> {
 /// Appends the captured outputs of some primitives of one stream.
 pub(super) fn capture_primitives(
     captured: &mut Captured,
-    number: ItemIndex,
+    item_index: ItemIndex,
     item: &DrawItem,
     primitives: &Primitives,
     stream: usize,
 ) {
     let offered = item.plan.linkage.programs.last().map_or(Vec::new(), vertex_rows);
     let rows: Vec<_> = captures(item, stream).iter().map(|capture| row_of(&offered, capture.slot)).collect();
-    captured.parts.push(Part { item: number, stream, corners: primitives.corners, primitives: primitives.len() });
+    captured.parts.push(Part { item: item_index, stream, corners: primitives.corners, primitives: primitives.len() });
     allocation::reserve(&mut captured.words, primitives.indices.len() * rows.len());
     for &vertex in &primitives.indices {
         captured.words.extend(rows.iter().map(|&row| primitives.vertices.word(row, vertex as usize)));
@@ -38,7 +38,7 @@ pub(super) fn capture_primitives(
 const COUNTER: &str = "a counter of transform feedback";
 
 /// Active transform feedback.
-pub(crate) struct Feedback {
+pub(crate) struct FeedbackWriter {
     buffers: [BufferCursor; MAX_FEEDBACK_BUFFERS],
 }
 
@@ -49,13 +49,13 @@ struct BufferCursor {
     offset: usize,
 }
 
-impl Feedback {
-    pub fn new(buffers: &[FeedbackBuffer; MAX_FEEDBACK_BUFFERS], resources: &Pinned) -> Feedback {
+impl FeedbackWriter {
+    pub fn new(buffers: &[FeedbackBuffer; MAX_FEEDBACK_BUFFERS], resources: &Pinned) -> FeedbackWriter {
         let cursor = |buffer: FeedbackBuffer| BufferCursor {
             memory: buffer.memory,
             offset: resources.bytes_for(buffer.counter, COUNTER).read::<u32>(0) as usize,
         };
-        Feedback { buffers: buffers.map(cursor) }
+        FeedbackWriter { buffers: buffers.map(cursor) }
     }
 
     pub fn store_counters(&self, counters: &[ResourceRange; MAX_FEEDBACK_BUFFERS], resources: &Pinned) {
@@ -64,10 +64,10 @@ impl Feedback {
         }
     }
 
-    pub fn write(&mut self, captured: &Captured, frame: &Frame) {
+    pub fn write(&mut self, captured: &Captured, pass: &PassContext) {
         let mut words = captured.words.as_slice();
         for part in &captured.parts {
-            let Item::Draw(item) = &frame.item(part.item) else { continue };
+            let PassItem::Draw(item) = &pass.item(part.item) else { continue };
             let Some(program) = item.plan.linkage.programs.last() else { continue };
             let captures = captures(item, part.stream);
             let mut strides = [0; MAX_FEEDBACK_BUFFERS];

@@ -1,6 +1,6 @@
 //! The geometry shader. Lanes emit side by side, and their strips are put back in order afterwards.
 
-use super::sink::Sink;
+use super::sink::PrimitiveSink;
 use crate::command::limits::MAX_STREAMS;
 use crate::data::counts::Count;
 use crate::data::plan::programs::vertex_rows;
@@ -12,13 +12,13 @@ use spirv_exec::{Fault, Host, Machine, Output, Program, Slot, Tables};
 #[derive(Default)]
 pub(super) struct GeometryShaderScratch {
     inputs: Rows,
-    events: Vec<Event>,
+    events: Vec<EmitEvent>,
     output: Primitives,
 }
 
 /// One `OpEmitVertex` or `OpEndPrimitive` of a wave.
 #[derive(Clone, Copy)]
-struct Event {
+struct EmitEvent {
     stream: u32,
     lanes: u64,
     /// The lanes' vertices are consecutive from this one. `None` ends their strips.
@@ -32,7 +32,7 @@ struct Emitter<'a> {
     allowance: [u32; WAVE],
     /// For each stream, the lanes that have a strip to end. Ending no others bounds the events, even in an endless loop.
     open: [u64; MAX_STREAMS],
-    events: &'a mut Vec<Event>,
+    events: &'a mut Vec<EmitEvent>,
     output: &'a mut Primitives,
 }
 
@@ -45,7 +45,7 @@ impl Host for Emitter<'_> {
         }
         if lanes != 0 {
             self.open[stream as usize] |= lanes;
-            self.events.push(Event { stream, lanes, first_vertex: Some(self.output.vertex_count as u32) });
+            self.events.push(EmitEvent { stream, lanes, first_vertex: Some(self.output.vertex_count as u32) });
             dispatch!(self.level, simd => append(simd, self.outputs, registers, lanes, self.output));
         }
     }
@@ -56,7 +56,7 @@ impl Host for Emitter<'_> {
         match self.events.last_mut() {
             _ if lanes == 0 => {}
             Some(last) if last.first_vertex.is_none() && last.stream == stream => last.lanes |= lanes,
-            _ => self.events.push(Event { stream, lanes, first_vertex: None }),
+            _ => self.events.push(EmitEvent { stream, lanes, first_vertex: None }),
         }
     }
 }
@@ -80,7 +80,7 @@ impl GeometryShaderScratch {
         machine: &mut Machine,
         program: &Program,
         input: &Primitives,
-        sink: &mut Sink,
+        sink: &mut PrimitiveSink,
     ) -> Result<(), Fault> {
         let (item, interface) = (sink.item, &program.interface);
         let programs = &item.plan.linkage.programs;
@@ -108,7 +108,7 @@ impl GeometryShaderScratch {
             let read = Lanes(owners.map(|primitive| primitive * input.corners as u32));
             let mut tables = Tables { inputs: self.inputs.table(Some(&read), input.corners), ..Tables::default() };
             let mut emitter = Emitter {
-                level: sink.frame.level,
+                level: sink.pass.level,
                 outputs: &interface.outputs,
                 allowance: [most_vertices; WAVE],
                 open: [0; MAX_STREAMS],
@@ -127,7 +127,7 @@ impl GeometryShaderScratch {
         Ok(())
     }
 
-    fn assemble(&mut self, stream: u32, numbers: &[u32; WAVE], sink: &Sink) {
+    fn assemble(&mut self, stream: u32, numbers: &[u32; WAVE], sink: &PrimitiveSink) {
         let (plan, output) = (&sink.item.plan, &mut self.output);
         let events = || self.events.iter().filter(|event| event.stream == stream);
         output.clear(plan.corners);

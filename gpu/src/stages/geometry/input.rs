@@ -4,7 +4,7 @@ use crate::command::state::DrawBuffers;
 use crate::data::counts::{Count, Counts};
 use crate::data::pass::item::DrawItem;
 use crate::data::pass::vertex_range::{Strip, Strips, VertexRange};
-use crate::data::plan::draw::Plan;
+use crate::data::plan::draw::DrawPlan;
 use crate::data::plan::topology::Topology;
 use crate::data::primitives::Primitives;
 use ash::vk;
@@ -22,7 +22,7 @@ pub(super) struct VertexWork<'a> {
     pub range: VertexRange,
     /// The first index that the index buffer lacks.
     pub stray_index: Option<StrayFetch>,
-    plan: &'a Plan<'a>,
+    plan: &'a DrawPlan<'a>,
     indices: Option<Indices<'a>>,
     strips: Option<&'a Strips>,
 }
@@ -40,15 +40,15 @@ impl<'a> Indices<'a> {
     }
 
     #[inline(always)]
-    fn get(&self, place: u32) -> u32 {
+    fn get(&self, position: u32) -> u32 {
         match self.bytes {
-            1 => self.memory.read::<u8>(place as usize).into(),
-            2 => self.memory.read::<u16>(2 * place as usize).into(),
-            _ => self.memory.read(4 * place as usize),
+            1 => self.memory.read::<u8>(position as usize).into(),
+            2 => self.memory.read::<u16>(2 * position as usize).into(),
+            _ => self.memory.read(4 * position as usize),
         }
     }
 
-    /// Visits the places below `end` whose bits are all set. No other thread shares this work.
+    /// Visits the positions below `end` whose bits are all set. No other thread shares this work.
     fn find_restarts(&self, end: u32, mut visit: impl FnMut(u32)) {
         const RUN: u32 = 32;
         let restart = u32::MAX >> (32 - 8 * self.bytes);
@@ -63,25 +63,25 @@ impl<'a> Indices<'a> {
             };
             if may_hold_one {
                 (first..end.min(first.saturating_add(RUN)))
-                    .filter(|&place| self.get(place) == restart)
+                    .filter(|&position| self.get(position) == restart)
                     .for_each(&mut visit);
             }
         }
     }
 
-    fn append(&self, places: Range<u32>, values: &mut Vec<u32>) {
+    fn append(&self, positions: Range<u32>, values: &mut Vec<u32>) {
         let start = values.len();
-        values.resize(start + places.len(), 0);
+        values.resize(start + positions.len(), 0);
         let values = &mut values[start..];
         if self.bytes == 4 {
-            self.memory.read_bytes(4 * places.start as usize, bytemuck::must_cast_slice_mut(values));
+            self.memory.read_bytes(4 * positions.start as usize, bytemuck::must_cast_slice_mut(values));
         } else if self.bytes == 2 && values.len() > WAVE {
             let mut narrow = [0u16; CHUNK];
             let narrow = &mut narrow[..values.len()];
-            self.memory.read_bytes(2 * places.start as usize, bytemuck::must_cast_slice_mut(narrow));
+            self.memory.read_bytes(2 * positions.start as usize, bytemuck::must_cast_slice_mut(narrow));
             values.iter_mut().zip(narrow).for_each(|(value, narrow)| *value = (*narrow).into());
         } else {
-            values.iter_mut().zip(places).for_each(|(value, place)| *value = self.get(place));
+            values.iter_mut().zip(positions).for_each(|(value, position)| *value = self.get(position));
         }
     }
 }
@@ -90,9 +90,9 @@ impl<'a> Indices<'a> {
 #[inline(never)]
 fn find_strips(indices: Indices, count: u32, topology: Topology) -> Option<Strips> {
     let (mut strips, mut start) = (Strips::default(), 0);
-    indices.find_restarts(count, |place| {
-        strips.add(start..place, topology);
-        start = place + 1;
+    indices.find_restarts(count, |position| {
+        strips.add(start..position, topology);
+        start = position + 1;
     });
     (start > 0).then(|| {
         strips.add(start..count, topology);
@@ -102,7 +102,7 @@ fn find_strips(indices: Indices, count: u32, topology: Topology) -> Option<Strip
 
 /// The range of a draw without indices.
 #[inline(always)]
-pub(crate) fn plain_range(draw: vk::DrawIndirectCommand, plan: &Plan) -> VertexRange {
+pub(crate) fn plain_range(draw: vk::DrawIndirectCommand, plan: &DrawPlan) -> VertexRange {
     VertexRange {
         is_indexed: false,
         first_index: 0,
@@ -119,7 +119,7 @@ pub(crate) fn plain_range(draw: vk::DrawIndirectCommand, plan: &Plan) -> VertexR
 pub(crate) fn indexed_range(
     draw: vk::DrawIndexedIndirectCommand,
     buffers: &DrawBuffers,
-    plan: &Plan,
+    plan: &DrawPlan,
     resources: &Pinned,
 ) -> (VertexRange, Option<Strips>) {
     let (first_index, count) = (draw.first_index, draw.index_count);
@@ -174,10 +174,10 @@ impl<'a> VertexWork<'a> {
                 ..strip.primitives.min(wanted.end - strip.first_primitive);
             let values = &mut primitives.indices;
             if topology.is_list() {
-                let place = |primitive| strip.first_vertex + primitive * primitives.corners as u32;
+                let position = |primitive| strip.first_vertex + primitive * primitives.corners as u32;
                 match self.indices {
-                    Some(indices) => indices.append(place(part.start)..place(part.end), values),
-                    None => values.extend(place(part.start)..place(part.end)),
+                    Some(indices) => indices.append(position(part.start)..position(part.end), values),
+                    None => values.extend(position(part.start)..position(part.end)),
                 }
                 continue;
             }

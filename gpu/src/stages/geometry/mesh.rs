@@ -1,6 +1,6 @@
 //! The mesh shader, one workgroup at a time.
 
-use super::sink::Sink;
+use super::sink::PrimitiveSink;
 use crate::data::counts::Count;
 use crate::data::pass::mesh_work::{Launch, MAX_OUTPUTS, MeshWork, payload_bytes};
 use crate::data::plan::programs::row_of;
@@ -15,7 +15,7 @@ pub(super) fn run_mesh_shader(
     machine: &mut Machine,
     mut left: Range<u64>,
     output: &mut Primitives,
-    sink: &mut Sink,
+    sink: &mut PrimitiveSink,
 ) -> Result<(), Fault> {
     let (item, plan) = (sink.item, sink.item.plan);
     let Some(program) = plan.linkage.programs.mesh else { return Ok(()) };

@@ -13,16 +13,16 @@ mod vertex;
 
 use super::primitive;
 use super::primitive::stage::PrimitiveScratch;
-use crate::data::batch::{Batch, Run};
+use crate::data::batch::{Batch, TileRun};
 use crate::data::counts::{Count, Counts};
-use crate::data::pass::context::Frame;
-use crate::data::pass::item::{DrawItem, Item, ItemIndex, ItemPart, Work};
+use crate::data::pass::context::PassContext;
+use crate::data::pass::item::{DrawItem, DrawWork, ItemIndex, ItemPart, PassItem};
 use crate::data::primitives::Primitives;
 use crate::data::stopwatch::Stopwatch;
 use geometry_shader::GeometryShaderScratch;
 use input::VertexWork;
 use simd::{Lanes, dispatch};
-use sink::Sink;
+use sink::PrimitiveSink;
 use spirv_exec::{Fault, Machine};
 use std::ops::Range;
 use tessellation::TessellationScratch;
@@ -36,7 +36,7 @@ pub(crate) struct GeometryScratch {
     tessellation: TessellationScratch,
     geometry_shader: GeometryShaderScratch,
     primitive: PrimitiveScratch,
-    runs: Vec<Run>,
+    runs: Vec<TileRun>,
 }
 
 impl GeometryScratch {
@@ -44,15 +44,15 @@ impl GeometryScratch {
         &mut self,
         batch: &mut Batch,
         machine: &mut Machine,
-        frame: &Frame,
+        pass: &PassContext,
         parts: &mut dyn Iterator<Item = ItemPart>,
     ) -> Result<(), Fault> {
         batch.clear();
-        for ItemPart { item: number, units } in parts {
-            frame.items.prefetch_bindings(number.next());
-            match &frame.item(number) {
-                Item::Clear(clear) => primitive::bin_clear(frame, number, clear, batch),
-                Item::Draw(item) => self.draw(batch, machine, frame, number, item, units)?,
+        for ItemPart { item: item_index, units } in parts {
+            pass.items.prefetch_bindings(item_index.next());
+            match &pass.item(item_index) {
+                PassItem::Clear(clear) => primitive::bin_clear(pass, item_index, clear, batch),
+                PassItem::Draw(item) => self.draw(batch, machine, pass, item_index, item, units)?,
             }
         }
         batch.finish(&mut self.runs);
@@ -63,30 +63,38 @@ impl GeometryScratch {
         &mut self,
         batch: &mut Batch,
         machine: &mut Machine,
-        frame: &Frame,
-        number: ItemIndex,
+        pass: &PassContext,
+        item_index: ItemIndex,
         item: &DrawItem,
         units: Range<u64>,
     ) -> Result<(), Fault> {
-        let sink = &mut Sink { frame, number, item, batch, scratch: &mut self.primitive, counts: Counts::default() };
-        let (programs, stopwatch) = (item.plan.linkage.programs, Stopwatch::start(item.plan.audited));
+        let sink = &mut PrimitiveSink {
+            pass,
+            item_index,
+            item,
+            batch,
+            scratch: &mut self.primitive,
+            counts: Counts::default(),
+        };
+        let (programs, stopwatch) = (item.plan.linkage.programs, Stopwatch::start(item.plan.reported));
         match item.work {
-            Work::Mesh(work) => mesh::run_mesh_shader(work, machine, units, &mut self.first, sink)?,
-            Work::Vertices { range, strips } => {
+            DrawWork::Mesh(work) => mesh::run_mesh_shader(work, machine, units, &mut self.first, sink)?,
+            DrawWork::Vertices { range, strips } => {
                 let work = &VertexWork::new(range, strips, item);
-                let mut finish =
-                    |machine: &mut Machine, primitives: &Primitives, sink: &mut Sink| match programs.geometry {
+                let mut finish = |machine: &mut Machine, primitives: &Primitives, sink: &mut PrimitiveSink| {
+                    match programs.geometry {
                         Some(program) => self.geometry_shader.run(machine, program, primitives, sink),
                         None => {
                             sink.submit(primitives, 0);
                             Ok(())
                         }
-                    };
+                    }
+                };
                 let mut left = work.primitives_of(units, &mut sink.counts);
                 while !left.is_empty() {
                     let (assembler, first) = (&mut self.assembler, &mut self.first);
-                    left.start += dispatch!(frame.level, _simd => assembler.assemble(work, item, left.clone(), first));
-                    dispatch!(frame.level, simd => vertex::shade(simd, machine, assembler, work, &mut self.attribute, first, sink))?;
+                    left.start += dispatch!(pass.level, _simd => assembler.assemble(work, item, left.clone(), first));
+                    dispatch!(pass.level, simd => vertex::shade(simd, machine, assembler, work, &mut self.attribute, first, sink))?;
                     match programs.tessellation {
                         Some(programs) => self.tessellation.run(machine, programs, &self.first, sink, &mut finish)?,
                         None => finish(machine, &self.first, sink)?,

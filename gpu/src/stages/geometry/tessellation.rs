@@ -1,10 +1,10 @@
 //! The tessellation control and evaluation shaders.
 
-use super::sink::Sink;
-use super::tessellator::Pattern;
+use super::sink::PrimitiveSink;
+use super::tessellator::TessellatedPatch;
 use crate::data::counts::Count;
 use crate::data::plan::programs::{TessellationPrograms, row_of, vertex_rows};
-use crate::data::plan::tessellation::Tessellation;
+use crate::data::plan::tessellation::TessellationModes;
 use crate::data::primitives::{Primitives, Rows};
 use simd::{Lanes, WAVE, dispatch, first_lanes};
 use spirv_exec::{Constants, Fault, Machine, Program, Slot, Tables};
@@ -20,14 +20,14 @@ pub(super) struct TessellationScratch {
     /// What the running shader reads.
     inputs: Rows,
     patch_inputs: Rows,
-    pattern: Pattern,
+    pattern: TessellatedPatch,
     /// Coordinates waiting for evaluation, and the patch of each.
     points: Vec<[f32; 2]>,
     owners: Vec<u32>,
     output: Primitives,
 }
 
-type Next<'a> = dyn FnMut(&mut Machine, &Primitives, &mut Sink) -> Result<(), Fault> + 'a;
+type Next<'a> = dyn FnMut(&mut Machine, &Primitives, &mut PrimitiveSink) -> Result<(), Fault> + 'a;
 
 impl TessellationScratch {
     pub fn run(
@@ -35,7 +35,7 @@ impl TessellationScratch {
         machine: &mut Machine,
         programs: TessellationPrograms,
         patches: &Primitives,
-        sink: &mut Sink,
+        sink: &mut PrimitiveSink,
         next: &mut Next,
     ) -> Result<(), Fault> {
         let TessellationPrograms { control, evaluation } = programs;
@@ -45,7 +45,7 @@ impl TessellationScratch {
         self.inputs.gather(&read.input_rows, (&self.control_points, &written.vertex_rows), 0..count * size as u32);
         self.patch_inputs.gather(&read.patch_rows, (&self.patches, &written.patch_rows), 0..count);
 
-        let modes = Tessellation::new(programs, sink.item.plan.state.assembly.domain_origin);
+        let modes = TessellationModes::new(programs, sink.item.plan.state.assembly.domain_origin);
         let outer = [0, 1, 2, 3].map(|edge| row_of(&written.patch_rows, Slot::TessLevelOuter(edge)));
         let inner = [0, 1].map(|axis| row_of(&written.patch_rows, Slot::TessLevelInner(axis)));
         self.begin_chunk(modes);
@@ -67,7 +67,7 @@ impl TessellationScratch {
         Ok(())
     }
 
-    fn begin_chunk(&mut self, modes: Tessellation) {
+    fn begin_chunk(&mut self, modes: TessellationModes) {
         self.points.clear();
         self.owners.clear();
         self.output.clear(modes.corners());
@@ -79,7 +79,7 @@ impl TessellationScratch {
         program: &Program,
         size: usize,
         patches: &Primitives,
-        sink: &mut Sink,
+        sink: &mut PrimitiveSink,
     ) -> Result<(), Fault> {
         let (item, interface, count) = (sink.item, &program.interface, patches.len());
         sink.counts[Count::Patches] += count as u64;
@@ -113,10 +113,10 @@ impl TessellationScratch {
         &mut self,
         machine: &mut Machine,
         program: &Program,
-        modes: Tessellation,
+        modes: TessellationModes,
         size: usize,
         numbers: &[u32],
-        sink: &mut Sink,
+        sink: &mut PrimitiveSink,
     ) -> Result<(), Fault> {
         let (item, interface, count) = (sink.item, &program.interface, self.points.len());
         sink.counts[Count::EvaluationInvocations] += count as u64;
@@ -144,7 +144,7 @@ impl TessellationScratch {
                 ..Tables::default()
             };
             wave.run(first_lanes(count - number * WAVE), 0, &mut tables, &mut ())?;
-            let (level, vertices) = (sink.frame.level, &mut self.output.vertices);
+            let (level, vertices) = (sink.pass.level, &mut self.output.vertices);
             dispatch!(level, simd => vertices.store_wave(simd, number, &interface.outputs, wave.registers()));
         }
         Ok(())

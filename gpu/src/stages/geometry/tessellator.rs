@@ -1,7 +1,7 @@
 //! The fixed-function tessellator: from levels to points of the domain and the primitives between them.
 
 use crate::command::limits::MAX_TESSELLATION_LEVEL;
-use crate::data::plan::tessellation::Tessellation;
+use crate::data::plan::tessellation::TessellationModes;
 use spirv_exec::{Domain, Spacing};
 
 /// Coordinates are multiples of 2^-23, so that `1 - u - v` is exact and neighbouring patches meet.
@@ -65,19 +65,19 @@ impl Division {
 }
 
 /// The points along one side of a ring, both corners included.
-type Side = smallvec::SmallVec<[u32; MAX_TESSELLATION_LEVEL as usize + 1]>;
+type RingSide = smallvec::SmallVec<[u32; MAX_TESSELLATION_LEVEL as usize + 1]>;
 
 #[derive(Default)]
-pub(super) struct Pattern {
+pub(super) struct TessellatedPatch {
     pub points: Vec<[f32; 2]>,
     pub indices: Vec<u32>,
     /// Neighbouring patches often round to the same levels.
-    made_for: Option<(Tessellation, [Division; 4], [Division; 2])>,
+    made_for: Option<(TessellationModes, [Division; 4], [Division; 2])>,
 }
 
-impl Pattern {
+impl TessellatedPatch {
     /// Returns false if the patch is discarded.
-    pub fn generate(&mut self, modes: Tessellation, outer: [f32; 4], inner: [f32; 2]) -> bool {
+    pub fn generate(&mut self, modes: TessellationModes, outer: [f32; 4], inner: [f32; 2]) -> bool {
         let (outer_used, inner_used) = match modes.domain {
             Domain::Isolines => (2, 0),
             Domain::Triangles => (3, 1),
@@ -124,7 +124,11 @@ impl Pattern {
     }
 
     /// Adds a closed ring whose sides have the given numbers of segments.
-    fn ring<const N: usize>(&mut self, segments: [usize; N], point: impl Fn(usize, usize) -> [f32; 2]) -> [Side; N] {
+    fn ring<const N: usize>(
+        &mut self,
+        segments: [usize; N],
+        point: impl Fn(usize, usize) -> [f32; 2],
+    ) -> [RingSide; N] {
         let first = self.points.len() as u32;
         std::array::from_fn(|side| {
             let start = self.points.len() as u32;
@@ -153,15 +157,16 @@ impl Pattern {
 
     /// `edges` are v = 0, w = 0 and u = 0.
     fn triangles(&mut self, edges: [Division; 3], inside: Division) {
-        let place = |side: usize, along: f32, inset: f32| {
+        let coordinates = |side: usize, along: f32, inset: f32| {
             let (rising, falling) = (along - inset / 2.0, 1.0 - along - inset / 2.0);
             [[rising, inset], [falling, rising], [inset, falling]][side]
         };
-        let mut outer = self.ring(edges.map(|edge| edge.segments), |side, step| place(side, edges[side].at(step), 0.0));
+        let mut outer =
+            self.ring(edges.map(|edge| edge.segments), |side, step| coordinates(side, edges[side].at(step), 0.0));
         for depth in 1..=inside.segments / 2 {
             let segments = inside.segments - 2 * depth;
             let inset = 2.0 * snap(f64::from(inside.at(depth)) / 3.0);
-            let inner = self.ring([segments; 3], |side, step| place(side, inside.at(depth + step), inset));
+            let inner = self.ring([segments; 3], |side, step| coordinates(side, inside.at(depth + step), inset));
             if segments == 0 {
                 self.points.push([snap(1.0 / 3.0); 2]);
             }
@@ -188,7 +193,7 @@ impl Pattern {
         for v in (1..=rows).map(|row| down.at(row)) {
             self.points.extend(steps.iter().map(|&u| [u, v]));
         }
-        let inner: [Side; 4] = [
+        let inner: [RingSide; 4] = [
             (0..columns).map(|column| grid(column, 0)).collect(),
             (0..rows).map(|row| grid(columns - 1, row)).collect(),
             (0..columns).rev().map(|column| grid(column, rows - 1)).collect(),
@@ -217,12 +222,12 @@ mod tests {
     #[test]
     fn triangles_tile_the_domain_with_one_winding() {
         let mut random = fastrand::Rng::with_seed(4);
-        let mut pattern = Pattern::default();
+        let mut pattern = TessellatedPatch::default();
         for _ in 0..600 {
             let (domain, whole) = [(Domain::Triangles, 1.0), (Domain::Quads, 2.0)][random.usize(..2)];
             let spacing = [Spacing::Equal, Spacing::FractionalEven, Spacing::FractionalOdd][random.usize(..3)];
             let mut level = |()| 0.1 + random.f32().powi(4) * 70.0;
-            let modes = Tessellation { domain, spacing, positive: true, points: false };
+            let modes = TessellationModes { domain, spacing, positive: true, points: false };
             assert!(pattern.generate(modes, [(); 4].map(&mut level), [(); 2].map(&mut level)));
             let mut total = 0.0;
             for triangle in pattern.indices.chunks(3) {
@@ -237,8 +242,8 @@ mod tests {
 
     #[test]
     fn the_inside_of_a_quad_is_its_own_mirror_image() {
-        let modes = Tessellation { domain: Domain::Quads, spacing: Spacing::Equal, positive: true, points: false };
-        let mut pattern = Pattern::default();
+        let modes = TessellationModes { domain: Domain::Quads, spacing: Spacing::Equal, positive: true, points: false };
+        let mut pattern = TessellatedPatch::default();
         pattern.generate(modes, [8.0; 4], [8.0; 2]);
         let triangles = |mirror: fn(f32) -> f32| {
             let corner = |index: &u32| pattern.points[*index as usize];
@@ -253,10 +258,10 @@ mod tests {
 
     #[test]
     fn a_level_that_is_not_positive_discards_the_patch_only_if_the_domain_uses_it() {
-        let modes = |domain| Tessellation { domain, spacing: Spacing::Equal, positive: true, points: false };
+        let modes = |domain| TessellationModes { domain, spacing: Spacing::Equal, positive: true, points: false };
         for bad in [0.0, -1.0, f32::NAN] {
-            assert!(!Pattern::default().generate(modes(Domain::Quads), [1.0, 1.0, 1.0, bad], [1.0; 2]));
-            assert!(Pattern::default().generate(modes(Domain::Triangles), [1.0, 1.0, 1.0, bad], [bad; 2]));
+            assert!(!TessellatedPatch::default().generate(modes(Domain::Quads), [1.0, 1.0, 1.0, bad], [1.0; 2]));
+            assert!(TessellatedPatch::default().generate(modes(Domain::Triangles), [1.0, 1.0, 1.0, bad], [bad; 2]));
         }
     }
 }

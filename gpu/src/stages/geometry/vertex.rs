@@ -2,7 +2,7 @@
 
 use super::assembly::Assembler;
 use super::input::VertexWork;
-use super::sink::Sink;
+use super::sink::PrimitiveSink;
 use crate::command::state::Attribute;
 use crate::data::counts::Count;
 use crate::data::plan::linkage::AttributeInput;
@@ -19,7 +19,7 @@ pub(super) fn shade<S: Simd>(
     work: &VertexWork,
     values: &mut [Lanes; 4],
     primitives: &mut Primitives,
-    sink: &mut Sink,
+    sink: &mut PrimitiveSink,
 ) -> Result<(), Fault> {
     let (item, count) = (sink.item, primitives.vertex_count);
     let resources = item.bindings.resources;

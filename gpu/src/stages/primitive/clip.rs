@@ -1,23 +1,23 @@
 //! Clips one primitive: in f64 if that is precise enough, and otherwise exactly.
 
-use super::outcode::Code;
-use super::plane::{Imprecise, Plane, Point, Polygon};
+use super::clip_plane::{ClipPlane, ClipVertex, Imprecise, Polygon};
+use super::outcode::Outcode;
 use super::project::GUARD_BAND;
-use super::stage::{CutVertex, Piece, PrimitiveStage};
-use super::{exact, plane};
+use super::stage::{CutVertex, PrimitiveInfo, PrimitiveStage};
+use super::{clip_plane, exact};
 use crate::data::plan::linkage::Distance;
 use crate::data::plan::shape::Shape;
-use crate::data::plan::varying::Origin;
+use crate::data::plan::varying::ValueSource;
 use crate::data::plan::viewport::Viewport;
 use smallvec::SmallVec;
 use spirv_exec::Interpolation;
 
-type Planes = SmallVec<[Plane; 18]>;
+type Planes = SmallVec<[ClipPlane; 18]>;
 
 /// Positive for a triangle that is clockwise on the screen, even if part of it is behind the eye, and zero for one
 /// without area. Only the sign has a meaning, and it is exact.
 #[inline(always)]
-pub(super) fn winding(corners: &[Point], viewport: &Viewport) -> f64 {
+pub(super) fn winding(corners: &[ClipVertex], viewport: &Viewport) -> f64 {
     let [a, b, c] = [corners[0].position, corners[1].position, corners[2].position];
     // The products of two f32 are exact, so each term is rounded only twice.
     let terms =
@@ -30,9 +30,9 @@ pub(super) fn winding(corners: &[Point], viewport: &Viewport) -> f64 {
 }
 
 /// What is left of a primitive, for uses that need only its positions.
-fn clipped_outline(corners: &[Point], planes: &[Plane]) -> Polygon {
-    plane::clip_polygon(corners, planes).unwrap_or_else(|Imprecise| {
-        let point = |weights: &exact::Weights| Point { position: weights.position(corners), weights: [0.0; 3] };
+fn clipped_outline(corners: &[ClipVertex], planes: &[ClipPlane]) -> Polygon {
+    clip_plane::clip_polygon(corners, planes).unwrap_or_else(|Imprecise| {
+        let point = |weights: &exact::Weights| ClipVertex { position: weights.position(corners), weights: [0.0; 3] };
         exact::clip_polygon(corners, planes).iter().map(point).collect()
     })
 }
@@ -45,7 +45,7 @@ impl PrimitiveStage<'_> {
         if corners.iter().flat_map(|corner| corner.position).all(f64::is_finite) { corners } else { Polygon::new() }
     }
 
-    pub(super) fn reaches_clip_volume(&self, primitive: usize) -> bool {
+    pub(super) fn touches_clip_volume(&self, primitive: usize) -> bool {
         let planes =
             self.planes(self.primitives.corners_of(primitive), &self.plan.viewports[self.viewport(primitive)], true);
         clipped_outline(&self.corners(primitive), &planes).iter().any(|point| point.position[3] > 0.0)
@@ -57,77 +57,82 @@ impl PrimitiveStage<'_> {
         if corners.is_empty() {
             return;
         }
-        let mut piece = self.piece_of(primitive);
+        let mut info = self.info_of(primitive);
         // Wide points and lines may reach past the viewport, so the scissor cannot stand in for its sides.
-        let planes = self.planes(vertices, piece.viewport, plan.shape != Shape::Triangle);
+        let planes = self.planes(vertices, info.viewport, plan.shape != Shape::Triangle);
         if corners.len() == 3 {
-            let winding = winding(&corners, piece.viewport);
-            piece.front = self.faces_front(winding);
-            if plan.culls(piece.front) || plan.shape == Shape::Triangle && winding == 0.0 {
+            let winding = winding(&corners, info.viewport);
+            info.front = self.faces_front(winding);
+            if plan.culls(info.front) || plan.shape == Shape::Triangle && winding == 0.0 {
                 return;
             }
             if plan.shape == Shape::Triangle {
-                return match plane::clip_polygon(&corners, &planes) {
-                    Ok(polygon) => self.add_polygon(&piece, &polygon),
-                    Err(Imprecise) => self.add_far_triangle(&piece, &corners, &planes),
+                return match clip_plane::clip_polygon(&corners, &planes) {
+                    Ok(polygon) => self.add_polygon(&info, &polygon),
+                    Err(Imprecise) => self.add_far_triangle(&info, &corners, &planes),
                 };
             }
             if plan.bias.is_some() {
-                piece.depth_offset = self.polygon_bias(&piece, &clipped_outline(&corners, &planes));
+                info.depth_offset = self.polygon_bias(&info, &clipped_outline(&corners, &planes));
             }
         }
         if plan.shape == Shape::Point {
             for (corner, &vertex) in corners.iter().zip(vertices) {
                 if planes.iter().all(|plane| plane.distance(corner) >= 0.0) {
-                    self.add_point(&piece, corner, vertex);
+                    self.add_point(&info, corner, vertex);
                 }
             }
             return;
         }
         for from in 0..if corners.len() == 3 { 3 } else { 1 } {
             let to = (from + 1) % corners.len();
-            match plane::clip_line([corners[from], corners[to]], &planes) {
-                Ok(Some(ends)) => self.add_line(&piece, ends.each_ref()),
+            match clip_plane::clip_line([corners[from], corners[to]], &planes) {
+                Ok(Some(ends)) => self.add_line(&info, ends.each_ref()),
                 Ok(None) => {}
-                Err(Imprecise) => self.add_far_line(&piece, &corners, [from, to], &planes),
+                Err(Imprecise) => self.add_far_line(&info, &corners, [from, to], &planes),
             }
         }
     }
 
     #[cold]
-    fn add_far_triangle(&mut self, piece: &Piece, corners: &[Point], planes: &[Plane]) {
-        let positions = self.cut_vertices(piece, corners, &exact::clip_polygon(corners, planes));
+    fn add_far_triangle(&mut self, info: &PrimitiveInfo, corners: &[ClipVertex], planes: &[ClipPlane]) {
+        let positions = self.cut_vertices(info, corners, &exact::clip_polygon(corners, planes));
         let polygon: Polygon =
-            positions.into_iter().map(|position| Point { position, weights: [1.0, 0.0, 0.0] }).collect();
-        self.add_polygon(&Piece { first_cut: Some(0), ..*piece }, &polygon);
+            positions.into_iter().map(|position| ClipVertex { position, weights: [1.0, 0.0, 0.0] }).collect();
+        self.add_polygon(&PrimitiveInfo { first_cut: Some(0), ..*info }, &polygon);
     }
 
     /// `ends` are two of the corners.
     #[cold]
-    fn add_far_line(&mut self, piece: &Piece, corners: &[Point], ends: [usize; 2], planes: &[Plane]) {
+    fn add_far_line(&mut self, info: &PrimitiveInfo, corners: &[ClipVertex], ends: [usize; 2], planes: &[ClipPlane]) {
         let Some(ends) = exact::clip_line(corners, ends, planes) else { return };
-        let positions = self.cut_vertices(piece, corners, &ends);
-        let from = Point { position: positions[0], weights: [1.0, 0.0, 0.0] };
-        let to = Point { position: positions[1], weights: [0.0, 1.0, 0.0] };
-        self.add_line(&Piece { first_cut: Some(0), ..*piece }, [&from, &to]);
+        let positions = self.cut_vertices(info, corners, &ends);
+        let from = ClipVertex { position: positions[0], weights: [1.0, 0.0, 0.0] };
+        let to = ClipVertex { position: positions[1], weights: [0.0, 1.0, 0.0] };
+        self.add_line(&PrimitiveInfo { first_cut: Some(0), ..*info }, [&from, &to]);
     }
 
     /// Fills `PrimitiveScratch::cut` with a vertex for each of `points`, and returns their positions.
-    fn cut_vertices(&mut self, piece: &Piece, corners: &[Point], points: &[exact::Weights]) -> Vec<[f64; 4]> {
-        let vertices = self.primitives.corners_of(piece.primitive);
+    fn cut_vertices(
+        &mut self,
+        info: &PrimitiveInfo,
+        corners: &[ClipVertex],
+        points: &[exact::Weights],
+    ) -> Vec<[f64; 4]> {
+        let vertices = self.primitives.corners_of(info.primitive);
         let positions: Vec<_> = points.iter().map(|weights| weights.position(corners)).collect();
         let cut_vertex = |(weights, position): (&exact::Weights, &[f64; 4])| {
             let on_screen = weights.on_screen(corners);
-            let fields = self.plan.linkage.fields.iter().map(|field| {
-                let Origin::VertexRow(row) = field.origin else { return None };
+            let varyings = self.plan.linkage.varyings.iter().map(|varying| {
+                let ValueSource::VertexRow(row) = varying.source else { return None };
                 let values = vertices.iter().map(|&vertex| self.vertex_value(Some(row), vertex));
-                match field.interpolation {
+                match varying.interpolation {
                     Interpolation::Flat => None,
                     Interpolation::Linear => Some(on_screen.mix(values)),
                     Interpolation::Perspective => Some(weights.mix(values)),
                 }
             });
-            CutVertex { w: position[3], fields: fields.collect() }
+            CutVertex { w: position[3], varyings: varyings.collect() }
         };
         self.scratch.cut = points.iter().zip(&positions).map(cut_vertex).collect();
         positions
@@ -139,49 +144,49 @@ impl PrimitiveStage<'_> {
     pub(super) fn expand_unclipped(&mut self, primitive: usize) -> bool {
         let (plan, vertices) = (self.plan, self.primitives.corners_of(primitive));
         let &[first, second, ref third @ ..] = vertices else { return false };
-        let mut piece = self.piece_of(primitive);
+        let mut info = self.info_of(primitive);
         let (a, b) = (self.corner(0, first), self.corner(1, second));
         let c = if let [third] = *third { self.corner(2, third) } else { b };
         // Every other coordinate is finite, or it would be outside something.
         let is_finite = (a.position[2] + b.position[2] + c.position[2]).is_finite();
-        if !is_finite || plan.bias.is_some() || !std::ptr::eq(piece.viewport, &plan.viewports[0]) {
+        if !is_finite || plan.bias.is_some() || !std::ptr::eq(info.viewport, &plan.viewports[0]) {
             return false;
         }
-        let (corners, mut pieces) = ([a, b, c], 1);
+        let (corners, mut count) = ([a, b, c], 1);
         if vertices.len() == 3 {
-            piece.front = self.faces_front(winding(&corners, piece.viewport));
-            pieces = if plan.culls(piece.front) { 0 } else { 3 };
+            info.front = self.faces_front(winding(&corners, info.viewport));
+            count = if plan.culls(info.front) { 0 } else { 3 };
         }
-        for from in 0..pieces {
+        for from in 0..count {
             if plan.shape == Shape::Point {
-                self.add_point(&piece, &corners[from], vertices[from]);
+                self.add_point(&info, &corners[from], vertices[from]);
             } else {
-                self.add_line(&piece, [&corners[from], &corners[(from + 1) % 3]]);
+                self.add_line(&info, [&corners[from], &corners[(from + 1) % 3]]);
             }
         }
         true
     }
 
     #[inline(always)]
-    fn corner(&self, corner: usize, vertex: u32) -> Point {
+    fn corner(&self, corner: usize, vertex: u32) -> ClipVertex {
         let value = |axis: usize| self.vertex_value(self.plan.linkage.position[axis], vertex);
         let weight = |other: usize| if other == corner { 1.0 } else { 0.0 };
-        Point { position: [value(0), value(1), value(2), value(3)], weights: [weight(0), weight(1), weight(2)] }
+        ClipVertex { position: [value(0), value(1), value(2), value(3)], weights: [weight(0), weight(1), weight(2)] }
     }
 
     fn planes(&self, vertices: &[u32], viewport: &Viewport, with_sides: bool) -> Planes {
         let (plan, mut planes) = (self.plan, Planes::new());
         let codes = vertices.iter().fold(0, |some, &vertex| some | self.outcode(vertex));
-        if codes & !Code::ONLY_CULLS == 0 && std::ptr::eq(viewport, &plan.viewports[0]) {
+        if codes & !Outcode::ONLY_CULLS == 0 && std::ptr::eq(viewport, &plan.viewports[0]) {
             return planes;
         }
         if plan.clips_depth {
             let near = if plan.state.viewports.negative_one_to_one { 1.0 } else { 0.0 };
-            planes.extend([[0.0, 0.0, 1.0, near], [0.0, 0.0, -1.0, 1.0]].map(Plane::Fixed));
+            planes.extend([[0.0, 0.0, 1.0, near], [0.0, 0.0, -1.0, 1.0]].map(ClipPlane::Fixed));
         }
         for (axis, sign) in [(0, 1.0), (0, -1.0), (1, 1.0), (1, -1.0)] {
             let side = |factor: f64, limit: f64| {
-                Plane::Fixed(if axis == 0 { [factor, 0.0, 0.0, limit] } else { [0.0, factor, 0.0, limit] })
+                ClipPlane::Fixed(if axis == 0 { [factor, 0.0, 0.0, limit] } else { [0.0, factor, 0.0, limit] })
             };
             let (scale, offset) = (f64::from(viewport.scale[axis]), f64::from(viewport.offset[axis]));
             planes.push(side(sign * scale, f64::from(GUARD_BAND) + sign * offset));
@@ -191,7 +196,7 @@ impl PrimitiveStage<'_> {
         }
         planes.extend(plan.linkage.distances.iter().filter(|distance| distance.element < 8).map(
             |&Distance { row, .. }| {
-                Plane::Shader(std::array::from_fn(|corner| {
+                ClipPlane::Shader(std::array::from_fn(|corner| {
                     // An infinite distance times a weight of zero would be NaN.
                     let distance = vertices.get(corner).map_or(0.0, |&vertex| self.vertex_value(Some(row), vertex));
                     distance.clamp(f32::MIN.into(), f32::MAX.into())

@@ -1,17 +1,17 @@
 //! Culls and bins filled triangles, sixteen at a time and before any setup.
 
 use super::fan::are_needles;
-use super::outcode::Code;
+use super::outcode::Outcode;
 use super::stage::PrimitiveStage;
 use crate::command::limits::SUBPIXEL_BITS;
-use crate::data::batch::Tag;
+use crate::data::batch::PrimitiveTag;
 use crate::data::grid::TILE_SHIFT;
-use crate::data::plan::varying::Origin;
-use crate::data::record::{load_groups, store_groups};
-use crate::data::triangle::{Edge, Outline, PIXEL, pixels_reached, rect_of};
+use crate::data::plan::varying::ValueSource;
+use crate::data::record::{load_vec4s, store_vec4s};
+use crate::data::triangle::{Edge, PIXEL, ScreenTriangle, pixel_bounds, rect_of};
 use simd::{I32, Mask, Simd, Vector, WIDTH, first_lanes, set_bits};
 
-/// The triangles of a group that are left after culling.
+/// The triangles of a vector that are left after culling.
 struct Survivors<S: Simd> {
     whole: u16,
     to_clip: u16,
@@ -23,12 +23,12 @@ struct Survivors<S: Simd> {
 impl PrimitiveStage<'_> {
     #[inline(always)]
     pub(super) fn cull_triangles<S: Simd>(&mut self, simd: S, any_outside: bool) {
-        let (groups, rest) = self.primitives.indices.as_chunks::<{ 3 * WIDTH }>();
+        let (vectors, rest) = self.primitives.indices.as_chunks::<{ 3 * WIDTH }>();
         let mut padded = [0; 3 * WIDTH];
         padded[..rest.len()].copy_from_slice(rest);
         for first in (0..self.primitives.len()).step_by(WIDTH) {
             // Left to itself, the compiler repeats this choice for every index.
-            let indices = std::hint::black_box(groups.get(first / WIDTH).unwrap_or(&padded));
+            let indices = std::hint::black_box(vectors.get(first / WIDTH).unwrap_or(&padded));
             let survivors = self.cull(simd, first, indices, any_outside);
             if survivors.whole != 0 && self.records.is_none() {
                 self.records = Some(simd.enter(
@@ -50,8 +50,8 @@ impl PrimitiveStage<'_> {
             alive &= simd.load(&self.primitives.attributes.row(row)[first..]).eq(0).bits();
         }
         let mut corners = [[simd.u32(0); 4]; 3];
-        for (corner, group) in corners.iter_mut().enumerate() {
-            *group = load_groups(
+        for (corner, position) in corners.iter_mut().enumerate() {
+            *position = load_vec4s(
                 simd,
                 #[inline(always)]
                 |lane| screen[usize::from(indices[3 * lane + corner] as u16)],
@@ -59,39 +59,39 @@ impl PrimitiveStage<'_> {
         }
         let mut to_clip = 0;
         if any_outside {
-            alive &= (corners[0][2] & corners[1][2] & corners[2][2] & Code::CULLS).eq(0).bits();
-            to_clip = ((corners[0][2] | corners[1][2] | corners[2][2]) & Code::CLIPS).ne(0).bits();
+            alive &= (corners[0][2] & corners[1][2] & corners[2][2] & Outcode::CULLS).eq(0).bits();
+            to_clip = ((corners[0][2] | corners[1][2] | corners[2][2]) & Outcode::CLIPS).ne(0).bits();
         }
-        if plan.linkage.viewport != Origin::Zero {
+        if plan.linkage.viewport != ValueSource::Zero {
             // The vertices were projected for the first viewport.
             to_clip |= set_bits(alive).fold(0, |bits, lane| bits | u16::from(self.viewport(first + lane) != 0) << lane);
         }
         self.inside += u64::from(alive.count_ones());
 
-        let outline = Outline::new(&corners);
-        let area = outline.area();
+        let triangle = ScreenTriangle::new(&corners);
+        let area = triangle.area();
         let clockwise = area.gt(0.0);
         let front = if plan.front_is_clockwise() { clockwise.bits() } else { !clockwise.bits() };
         let facing = if plan.culls(true) { 0 } else { front } | if plan.culls(false) { 0 } else { !front };
 
-        let extremes = outline.extremes();
+        let extremes = triangle.extremes();
         if any_outside {
             let length = (extremes[2] - extremes[0]).max(extremes[3] - extremes[1]).to_f32();
             to_clip |= are_needles(length, area.abs(), &plan.viewports[0]).bits() & facing;
         }
-        let reached = pixels_reached(extremes, plan.sample_reach);
+        let bounds = pixel_bounds(extremes, plan.sample_bounds);
         let scissor = plan.viewports[0].scissor;
         let pixels = [
-            reached[0].max(scissor.left),
-            reached[1].max(scissor.top),
-            reached[2].min(scissor.right - 1),
-            reached[3].min(scissor.bottom - 1),
+            bounds[0].max(scissor.left),
+            bounds[1].max(scissor.top),
+            bounds[2].min(scissor.right - 1),
+            bounds[3].min(scissor.bottom - 1),
         ];
         let mut whole =
             alive & !to_clip & facing & (area.ne(0.0) & pixels[0].le(pixels[2]) & pixels[1].le(pixels[3])).bits();
-        let tiny = ((reached[2] - reached[0]).lt(2) & (reached[3] - reached[1]).lt(2)).bits();
+        let tiny = ((bounds[2] - bounds[0]).lt(2) & (bounds[3] - bounds[1]).lt(2)).bits();
         if plan.sample_positions.len() == 1 && whole & tiny != 0 {
-            whole &= !tiny | covers_one_of_four(&outline, clockwise, [reached[0], reached[1]]).bits();
+            whole &= !tiny | covers_one_of_four(&triangle, clockwise, [bounds[0], bounds[1]]).bits();
         }
         Survivors { whole, to_clip: alive & to_clip, front, pixels }
     }
@@ -105,37 +105,37 @@ impl PrimitiveStage<'_> {
         for (record, corner) in words.iter_mut().zip(order) {
             let at = simd.lane_numbers() * 3 + corner;
             let vertices = at.lt(2 * WIDTH as u32).select(low.permute_two(middle, at), high.permute(at));
-            *record = vertices * linkage.groups() as u32 + self.records.unwrap_or(0);
+            *record = vertices * linkage.record_len() as u32 + self.records.unwrap_or(0);
         }
-        let [back, front] = [false, true].map(|front| Tag::new(self.number, 0, front).0);
+        let [back, front] = [false, true].map(|front| PrimitiveTag::new(self.item_index, 0, front).0);
         words[3] = simd.mask(survivors.front).select(simd.u32(front), back);
         let [left, top, right, bottom] = survivors.pixels;
         let pixels = [left.to_array(), top.to_array(), right.to_array(), bottom.to_array()];
-        if survivors.to_clip != 0 || linkage.layer != Origin::Zero || linkage.has_primitive_fields {
+        if survivors.to_clip != 0 || linkage.layer != ValueSource::Zero || linkage.has_primitive_varyings {
             let words = [words[0].to_array(), words[1].to_array(), words[2].to_array(), words[3].to_array()];
             return self.bin_one_by_one(first, whole, survivors.to_clip, &words, &pixels);
         }
 
-        let (grid, layer, count) = (&self.frame.grid, self.view.unwrap_or(0), whole.count_ones());
+        let (grid, layer, count) = (&self.pass.grid, self.view.unwrap_or(0), whole.count_ones());
         for word in &mut words {
             *word = if whole == u16::MAX { *word } else { word.compress(whole) };
         }
-        let (mut number, places) = self.batch.allocate_primitives(count as usize, WIDTH);
-        store_groups(words, places, 1);
+        let (mut index, output) = self.batch.allocate_primitives(count as usize, WIDTH);
+        store_vec4s(words, output, 1);
         let first_tile = grid.number(0, 0) + (layer * grid.tiles_per_layer()) as i32;
         let tiles = ((top >> TILE_SHIFT) * grid.columns + (left >> TILE_SHIFT) + first_tile).as_u32();
         let one_tile = ((left ^ right | top ^ bottom) >> TILE_SHIFT).eq(0).bits();
-        let (numbers, mut waiting) = (tiles.to_array(), whole);
+        let (tile_numbers, mut waiting) = (tiles.to_array(), whole);
         while waiting != 0 {
             let lane = waiting.trailing_zeros() as usize % WIDTH;
-            let elsewhere = waiting & !(one_tile & tiles.eq(numbers[lane]).bits());
+            let elsewhere = waiting & !(one_tile & tiles.eq(tile_numbers[lane]).bits());
             let together = waiting & (elsewhere & elsewhere.wrapping_neg()).wrapping_sub(1);
             if together == 0 {
-                self.batch.bin_under(number, grid, layer, rect_of(&pixels, lane));
-                (number, waiting) = (number + 1, waiting & (waiting - 1));
+                self.batch.bin_under(index, grid, layer, rect_of(&pixels, lane));
+                (index, waiting) = (index + 1, waiting & (waiting - 1));
             } else {
-                self.batch.bin(number..number + together.count_ones(), numbers[lane]);
-                (number, waiting) = (number + together.count_ones(), waiting & !together);
+                self.batch.bin(index..index + together.count_ones(), tile_numbers[lane]);
+                (index, waiting) = (index + together.count_ones(), waiting & !together);
             }
         }
     }
@@ -154,20 +154,22 @@ impl PrimitiveStage<'_> {
             if to_clip >> lane & 1 != 0 {
                 self.clip_and_expand(first + lane);
             } else {
-                self.individualize(first + lane, &mut corners[0]);
+                self.give_own_record(first + lane, &mut corners[0]);
                 let layer = self.layer(first + lane);
-                self.batch.add(corners, Tag(words[3][lane]), &self.frame.grid, layer, rect_of(pixels, lane));
+                self.batch.add(corners, PrimitiveTag(words[3][lane]), &self.pass.grid, layer, rect_of(pixels, lane));
             }
         }
     }
 
     /// Gives a primitive a first record of its own if it needs one.
-    fn individualize(&mut self, primitive: usize, first_record: &mut u32) {
+    fn give_own_record(&mut self, primitive: usize, first_record: &mut u32) {
         let linkage = &self.plan.linkage;
-        if linkage.has_primitive_fields {
-            *first_record = self.batch.duplicate(*first_record, linkage.groups());
-            for (index, field) in linkage.fields.iter().enumerate().filter(|(_, field)| field.is_per_primitive()) {
-                self.batch.words_mut(*first_record)[4 + index] = self.flat(field.origin, primitive);
+        if linkage.has_primitive_varyings {
+            *first_record = self.batch.duplicate(*first_record, linkage.record_len());
+            for (index, varying) in
+                linkage.varyings.iter().enumerate().filter(|(_, varying)| varying.is_per_primitive())
+            {
+                self.batch.words_mut(*first_record)[4 + index] = self.flat(varying.source, primitive);
             }
         }
     }
@@ -175,13 +177,13 @@ impl PrimitiveStage<'_> {
 
 /// Tests the centres of the 2x2 pixels from `corner` on. The result is right for triangles within a few pixels of it.
 #[inline(always)]
-fn covers_one_of_four<S: Simd>(outline: &Outline<S>, clockwise: Mask<S>, corner: [I32<S>; 2]) -> Mask<S> {
+fn covers_one_of_four<S: Simd>(triangle: &ScreenTriangle<S>, clockwise: Mask<S>, corner: [I32<S>; 2]) -> Mask<S> {
     let simd = corner[0].simd();
     let shift = SUBPIXEL_BITS as i32;
-    let outline = outline.relative_to((corner[0] << shift) + PIXEL / 2, (corner[1] << shift) + PIXEL / 2);
+    let triangle = triangle.relative_to((corner[0] << shift) + PIXEL / 2, (corner[1] << shift) + PIXEL / 2);
     let mut inside = [simd.mask(u16::MAX); 4];
     for from in 0..3 {
-        let edge = Edge::new(outline.corner(from), outline.corner((from + 1) % 3), clockwise);
+        let edge = Edge::new(triangle.corner(from), triangle.corner((from + 1) % 3), clockwise);
         let (right, down) = (edge.a << shift, edge.b << shift);
         inside[0] &= edge.threshold.lt(0);
         inside[1] &= edge.threshold.lt(right);

@@ -4,7 +4,7 @@
 //! new point is where two planes or edges meet, which is their cross product, so the integers do not grow from cut to
 //! cut. Results are rounded once, and so primitives that share an edge get the same points on it.
 
-use super::plane::{Plane, Point};
+use super::clip_plane::{ClipPlane, ClipVertex};
 use num_bigint::BigInt;
 use num_traits::{FromPrimitive, Signed, ToPrimitive, Zero};
 use std::array::from_fn;
@@ -77,32 +77,32 @@ impl Weights {
     }
 
     /// In clip coordinates, scaled up if 1/w would not fit an f32.
-    pub fn position(&self, corners: &[Point]) -> [f64; 4] {
+    pub fn position(&self, corners: &[ClipVertex]) -> [f64; 4] {
         let position: [f64; 4] = from_fn(|axis| self.mix(corners.iter().map(|corner| corner.position[axis])));
         let (w, least) = (position[3], f64::from(f32::MIN_POSITIVE));
         if w > 0.0 && w < least { position.map(|value| value / w * least) } else { position }
     }
 
     /// The weights for what is interpolated without perspective.
-    pub fn on_screen(&self, corners: &[Point]) -> Weights {
+    pub fn on_screen(&self, corners: &[ClipVertex]) -> Weights {
         let w = coordinate(corners, 3);
         Weights(from_fn(|corner| &self.0[corner] * &w[corner]))
     }
 }
 
-fn coordinate(corners: &[Point], axis: usize) -> Triple {
+fn coordinate(corners: &[ClipVertex], axis: usize) -> Triple {
     triple(corners.iter().map(|corner| corner.position[axis]))
 }
 
 /// Each plane's distances at the corners.
-fn distances<'a>(corners: &[Point], planes: &'a [Plane]) -> impl Iterator<Item = Triple> + use<'a> {
+fn distances<'a>(corners: &[ClipVertex], planes: &'a [ClipPlane]) -> impl Iterator<Item = Triple> + use<'a> {
     let coordinates: [Triple; 4] = from_fn(|axis| coordinate(corners, axis));
     planes.iter().map(move |plane| match plane {
-        Plane::Fixed(factors) => {
+        ClipPlane::Fixed(factors) => {
             let factors = factors.map(fixed);
             from_fn(|corner| factors.iter().zip(&coordinates).map(|(factor, values)| factor * &values[corner]).sum())
         }
-        Plane::Shader(distances) => distances.map(fixed),
+        ClipPlane::Shader(distances) => distances.map(fixed),
     })
 }
 
@@ -118,7 +118,7 @@ struct Vertex {
     side: Triple,
 }
 
-pub(super) fn clip_polygon(corners: &[Point], planes: &[Plane]) -> Vec<Weights> {
+pub(super) fn clip_polygon(corners: &[ClipVertex], planes: &[ClipPlane]) -> Vec<Weights> {
     let vertex = |corner| Vertex { weights: Weights(unit(corner)), side: edge(corner, (corner + 1) % corners.len()) };
     let mut polygon: Vec<Vertex> = (0..corners.len()).map(vertex).collect();
     for plane in distances(corners, planes) {
@@ -140,7 +140,7 @@ pub(super) fn clip_polygon(corners: &[Point], planes: &[Plane]) -> Vec<Weights> 
 }
 
 /// Clips the line between two of the corners. `None` if nothing is left.
-pub(super) fn clip_line(corners: &[Point], [from, to]: [usize; 2], planes: &[Plane]) -> Option<[Weights; 2]> {
+pub(super) fn clip_line(corners: &[ClipVertex], [from, to]: [usize; 2], planes: &[ClipPlane]) -> Option<[Weights; 2]> {
     let (line, mut ends) = (edge(from, to), [from, to].map(|corner| Weights(unit(corner))));
     for plane in distances(corners, planes) {
         match ends.each_ref().map(|end| end.is_inside(&plane)) {

@@ -1,14 +1,14 @@
 //! Gives each primitive its `Fate`, for the report. It only looks on, so pictures are the same with and without it.
 
 use super::clip::winding;
-use super::outcode::Code;
+use super::outcode::Outcode;
 use super::polygon::{area, covers_a_sample};
 use super::stage::PrimitiveStage;
 use crate::data::counts::{Counts, Fate};
 use crate::data::plan::shape::Shape;
 
 impl PrimitiveStage<'_> {
-    pub(super) fn audit(&self, counts: &mut Counts) {
+    pub(super) fn count_fates(&self, counts: &mut Counts) {
         (0..self.primitives.len()).for_each(|primitive| counts.fates[self.fate(primitive) as usize] += 1);
     }
 
@@ -20,19 +20,19 @@ impl PrimitiveStage<'_> {
         if self.primitives.attributes.word(plan.linkage.cull_primitive, primitive) != 0 {
             return Fate::CullPrimitive;
         }
-        if every & Code::ONLY_CULLS != 0 {
+        if every & Outcode::ONLY_CULLS != 0 {
             return Fate::CullDistance;
         }
-        if every & Code::CULLS != 0 || some & !Code::ONLY_CULLS != 0 && !self.reaches_clip_volume(primitive) {
+        if every & Outcode::CULLS != 0 || some & !Outcode::ONLY_CULLS != 0 && !self.touches_clip_volume(primitive) {
             return Fate::ViewVolume;
         }
         let mut covers = self.scratch.covering[primitive];
         if vertices.len() == 3 {
             let viewport = self.viewport(primitive);
-            let clockwise = if plan.shape == Shape::Triangle && some & Code::CLIPS == 0 && viewport == 0 {
-                let places = [0, 1, 2].map(|corner| [screen(corner)[0] as i32, screen(corner)[1] as i32]);
-                covers = covers_a_sample(&places, plan.viewports[0].scissor, plan.sample_positions);
-                area(places) as f64
+            let clockwise = if plan.shape == Shape::Triangle && some & Outcode::CLIPS == 0 && viewport == 0 {
+                let positions = [0, 1, 2].map(|corner| [screen(corner)[0] as i32, screen(corner)[1] as i32]);
+                covers = covers_a_sample(&positions, plan.viewports[0].scissor, plan.sample_positions);
+                area(positions) as f64
             } else {
                 winding(&self.corners(primitive), &plan.viewports[viewport])
             };

@@ -1,8 +1,8 @@
 //! Turns a clipped line into parallelograms, one for each dash.
 
-use super::plane::Point;
-use super::screen_vertex::{Spot, snap};
-use super::stage::{Piece, PrimitiveStage};
+use super::clip_plane::ClipVertex;
+use super::screen_vertex::{ScreenVertex, snap};
+use super::stage::{PrimitiveInfo, PrimitiveStage};
 use crate::data::plan::shape::{Shape, line_width};
 use crate::data::triangle::PIXEL;
 
@@ -10,22 +10,22 @@ const UNIT: f64 = PIXEL as f64;
 
 /// From the middle of a line to an edge, and from its last point to its end.
 #[derive(Clone, Copy)]
-struct Reach {
+struct LineOffsets {
     side: [i32; 2],
     cap: [i32; 2],
 }
 
 impl PrimitiveStage<'_> {
     #[inline(always)]
-    pub(super) fn add_line(&mut self, piece: &Piece, [from, to]: [&Point; 2]) {
-        if let (Some(from), Some(to)) = (Spot::new(from, piece.viewport), Spot::new(to, piece.viewport)) {
-            self.add_projected_line(piece, from, to);
+    pub(super) fn add_line(&mut self, info: &PrimitiveInfo, [from, to]: [&ClipVertex; 2]) {
+        if let (Some(from), Some(to)) = (ScreenVertex::new(from, info.viewport), ScreenVertex::new(to, info.viewport)) {
+            self.add_projected_line(info, from, to);
         }
     }
 
     #[inline(always)]
-    fn add_projected_line(&mut self, piece: &Piece, mut from: Spot, mut to: Spot) {
-        let step = [to.place[0] - from.place[0], to.place[1] - from.place[1]];
+    fn add_projected_line(&mut self, info: &PrimitiveInfo, mut from: ScreenVertex, mut to: ScreenVertex) {
+        let step = [to.xy[0] - from.xy[0], to.xy[1] - from.xy[1]];
         if step == [0.0; 2] {
             return;
         }
@@ -34,8 +34,8 @@ impl PrimitiveStage<'_> {
         // Half the width as a vector, and the length in the units of the stipple pattern.
         let (side, units) = if self.plan.shape == Shape::BresenhamLine {
             let major = usize::from(step[1].abs() > step[0].abs());
-            let Some([start, end]) = diamond_exit_ends(from.place, to.place, major) else { return };
-            let share = |place: f64| (place - from.place[major]) / step[major];
+            let Some([start, end]) = diamond_exit_ends(from.xy, to.xy, major) else { return };
+            let share = |along: f64| (along - from.xy[major]) / step[major];
             (from, to) = (from.towards(&to, share(start)), from.towards(&to, share(end)));
             let half = f64::from(snap(width.into())) * UNIT / 2.0;
             (if major == 0 { [0.0, half] } else { [half, 0.0] }, (end - start).abs() / UNIT)
@@ -48,35 +48,35 @@ impl PrimitiveStage<'_> {
             let scale = width * UNIT / 2.0 / length;
             ([-step[1] * scale, step[0] * scale], length / UNIT)
         };
-        let reach = Reach { side: [snap(side[0]), snap(side[1])], cap };
+        let offsets = LineOffsets { side: [snap(side[0]), snap(side[1])], cap };
         if raster.line_stipple_enable {
-            self.add_dashes(piece, [from, to], reach, units);
+            self.add_dashes(info, [from, to], offsets, units);
         } else {
-            self.add_dash(piece, [&from, &to], reach);
+            self.add_dash(info, [&from, &to], offsets);
         }
     }
 
     #[inline(never)]
-    fn add_dashes(&mut self, piece: &Piece, [from, to]: [Spot; 2], reach: Reach, units: f64) {
+    fn add_dashes(&mut self, info: &PrimitiveInfo, [from, to]: [ScreenVertex; 2], offsets: LineOffsets, units: f64) {
         let raster = &self.plan.state.raster;
         let (factor, start) = (f64::from(raster.line_stipple_factor.max(1)), self.scratch.stipple);
         let drawn = |bit: u64| raster.line_stipple_pattern >> (bit % 16) & 1 != 0;
         let (mut bit, end) = ((start / factor) as u64, ((start + units) / factor).ceil() as u64);
         while let Some(first) = (bit..end).find(|&bit| drawn(bit)) {
             bit = (first..end).find(|&bit| !drawn(bit)).unwrap_or(end);
-            let spot = |bit: u64| from.towards(&to, ((bit as f64 * factor - start) / units).clamp(0.0, 1.0));
-            self.add_dash(piece, [&spot(first), &spot(bit)], reach);
+            let vertex_at = |bit: u64| from.towards(&to, ((bit as f64 * factor - start) / units).clamp(0.0, 1.0));
+            self.add_dash(info, [&vertex_at(first), &vertex_at(bit)], offsets);
         }
         self.scratch.stipple = (start + units) % (16.0 * factor);
     }
 
     #[inline(always)]
-    fn add_dash(&mut self, piece: &Piece, ends: [&Spot; 2], Reach { side, cap }: Reach) {
+    fn add_dash(&mut self, info: &PrimitiveInfo, ends: [&ScreenVertex; 2], LineOffsets { side, cap }: LineOffsets) {
         let beside = |[x, y]: [i32; 2], end: i32, sign: i32| {
             [x + end * cap[0] + sign * side[0], y + end * cap[1] + sign * side[1]]
         };
         let (from, to) = (ends[0].snapped(), ends[1].snapped());
-        self.add_parallelogram(piece, ends, [beside(from, -1, -1), beside(to, 1, -1), beside(from, -1, 1)]);
+        self.add_parallelogram(info, ends, [beside(from, -1, -1), beside(to, 1, -1), beside(from, -1, 1)]);
     }
 }
 

@@ -4,6 +4,7 @@
 //! all lines, go one by one through `clip`, then `fan` or `lines`, and `expand`.
 
 mod clip;
+mod clip_plane;
 mod cull;
 mod exact;
 mod expand;
@@ -11,7 +12,6 @@ mod fan;
 mod fate;
 mod lines;
 mod outcode;
-mod plane;
 mod points;
 mod polygon;
 mod project;
@@ -19,39 +19,39 @@ mod screen_vertex;
 pub(crate) mod stage;
 
 use crate::command::rendering::ClearAttachments;
-use crate::data::batch::{Batch, Tag};
+use crate::data::batch::{Batch, PrimitiveTag};
 use crate::data::counts::{Count, Counts, Fate};
 use crate::data::grid::Rect;
-use crate::data::pass::context::Frame;
+use crate::data::pass::context::PassContext;
 use crate::data::pass::item::ItemIndex;
 use crate::data::plan::shape::Shape;
-use outcode::{Code, CombinedOutcodes};
+use outcode::{CombinedOutcodes, Outcode};
 use simd::dispatch;
 use stage::PrimitiveStage;
 
 impl PrimitiveStage<'_> {
     pub fn run(mut self, counts: &mut Counts) {
         counts[Count::ClippingInvocations] += self.primitives.len() as u64;
-        if self.plan.viewports.is_empty() || self.frame.grid.layers == 0 || self.primitives.corners != self.plan.corners
+        if self.plan.viewports.is_empty() || self.pass.grid.layers == 0 || self.primitives.corners != self.plan.corners
         {
             counts.fates[Fate::NoCoverage as usize] += self.primitives.len() as u64;
             return;
         }
-        if self.plan.audited {
+        if self.plan.reported {
             self.scratch.covering.clear();
             self.scratch.covering.resize(self.primitives.len(), false);
         }
-        let CombinedOutcodes { every, some } = dispatch!(self.frame.level, simd => self.project(simd));
+        let CombinedOutcodes { every, some } = dispatch!(self.pass.level, simd => self.project(simd));
         if self.has_plain_points() {
-            dispatch!(self.frame.level, simd => self.bin_points(simd));
+            dispatch!(self.pass.level, simd => self.bin_points(simd));
         } else if self.plan.shape != Shape::Triangle {
-            dispatch!(self.frame.level, _simd => for primitive in 0..self.primitives.len() { self.expand_if_seen(primitive) });
-        } else if every & Code::CULLS == 0 {
-            dispatch!(self.frame.level, simd => self.cull_triangles(simd, some != 0));
+            dispatch!(self.pass.level, _simd => for primitive in 0..self.primitives.len() { self.expand_if_seen(primitive) });
+        } else if every & Outcode::CULLS == 0 {
+            dispatch!(self.pass.level, simd => self.cull_triangles(simd, some != 0));
         }
         counts[Count::ClippingPrimitives] += self.inside;
-        if self.plan.audited {
-            self.audit(counts);
+        if self.plan.reported {
+            self.count_fates(counts);
         }
     }
 
@@ -63,7 +63,7 @@ impl PrimitiveStage<'_> {
         }
         let codes = self.primitives.corners_of(primitive).iter().map(|&vertex| self.outcode(vertex));
         let flagged = self.primitives.attributes.word(self.plan.linkage.cull_primitive, primitive) != 0;
-        let (every, some) = codes.fold((Code::CULLS, 0), |(every, some), code| (every & code, some | code));
+        let (every, some) = codes.fold((Outcode::CULLS, 0), |(every, some), code| (every & code, some | code));
         if !flagged && every == 0 {
             self.inside += 1;
             if some != 0 || !self.expand_unclipped(primitive) {
@@ -73,15 +73,15 @@ impl PrimitiveStage<'_> {
     }
 }
 
-pub(crate) fn bin_clear(frame: &Frame, number: ItemIndex, clear: &ClearAttachments, batch: &mut Batch) {
+pub(crate) fn bin_clear(pass: &PassContext, item_index: ItemIndex, clear: &ClearAttachments, batch: &mut Batch) {
     for (index, rect) in (0..).zip(&clear.rects) {
-        let pixels = frame.grid.area.intersect(Rect::from(rect.rect));
-        let cleared = |layer: &u32| match frame.rendering.view_mask {
+        let pixels = pass.grid.area.intersect(Rect::from(rect.rect));
+        let cleared = |layer: &u32| match pass.rendering.view_mask {
             0 => layer.checked_sub(rect.base_array_layer).is_some_and(|above| above < rect.layer_count),
             views => views >> layer & 1 != 0,
         };
-        for layer in (0..frame.grid.layers).filter(cleared).filter(|_| !pixels.is_empty()) {
-            batch.add([index, 0, 0], Tag::new(number, 0, false), &frame.grid, layer, pixels);
+        for layer in (0..pass.grid.layers).filter(cleared).filter(|_| !pixels.is_empty()) {
+            batch.add([index, 0, 0], PrimitiveTag::new(item_index, 0, false), &pass.grid, layer, pixels);
         }
     }
 }

@@ -1,9 +1,9 @@
 //! Outcodes: a bit for each boundary that a vertex is outside of.
 
 /// What a vertex is outside of.
-pub(super) struct Code;
+pub(super) struct Outcode;
 
-impl Code {
+impl Outcode {
     pub const LEFT: u32 = 1;
     pub const RIGHT: u32 = 1 << 1;
     pub const TOP: u32 = 1 << 2;
@@ -16,11 +16,11 @@ impl Code {
     pub const FIRST_DISTANCE: u32 = 1 << 8;
 
     /// A primitive whose vertices all share one of these is discarded.
-    pub const CULLS: u32 = !Code::GUARD;
+    pub const CULLS: u32 = !Outcode::GUARD;
     /// These never cut a primitive.
-    pub const ONLY_CULLS: u32 = 0xff00 * Code::FIRST_DISTANCE;
+    pub const ONLY_CULLS: u32 = 0xff00 * Outcode::FIRST_DISTANCE;
     /// A triangle with one of these at any vertex is clipped.
-    pub const CLIPS: u32 = Code::NEAR | Code::FAR | Code::GUARD | (0xff * Code::FIRST_DISTANCE);
+    pub const CLIPS: u32 = Outcode::NEAR | Outcode::FAR | Outcode::GUARD | (0xff * Outcode::FIRST_DISTANCE);
 }
 
 /// The outcodes of several vertices.

@@ -1,13 +1,13 @@
 //! Points that need no clipping. A point's inputs are all flat, so its second and third record hold only a position.
 
 use super::expand::half_side;
-use super::outcode::Code;
+use super::outcode::Outcode;
 use super::stage::PrimitiveStage;
-use crate::data::batch::Tag;
+use crate::data::batch::PrimitiveTag;
 use crate::data::grid::Rect;
 use crate::data::plan::shape::Shape;
-use crate::data::plan::varying::Origin;
-use crate::data::triangle::pixels_reached;
+use crate::data::plan::varying::ValueSource;
+use crate::data::triangle::pixel_bounds;
 use simd::Simd;
 
 impl PrimitiveStage<'_> {
@@ -16,8 +16,8 @@ impl PrimitiveStage<'_> {
         let (plan, linkage) = (self.plan, &self.plan.linkage);
         plan.shape == Shape::Point
             && plan.corners == 1
-            && !(plan.audited || linkage.has_primitive_fields || linkage.cull_primitive.is_some())
-            && [linkage.layer, linkage.viewport] == [Origin::Zero; 2]
+            && !(plan.reported || linkage.has_primitive_varyings || linkage.cull_primitive.is_some())
+            && [linkage.layer, linkage.viewport] == [ValueSource::Zero; 2]
     }
 
     #[inline(always)]
@@ -27,11 +27,11 @@ impl PrimitiveStage<'_> {
             #[inline(always)]
             || self.write_records(simd),
         );
-        let (groups, tag) = (plan.linkage.groups() as u32, Tag::new(self.number, 0, true));
+        let (record_len, tag) = (plan.linkage.record_len() as u32, PrimitiveTag::new(self.item_index, 0, true));
         let sizes = plan.linkage.point_size.map(|row| primitives.vertices.row(row));
         for (primitive, &vertex) in primitives.indices.iter().enumerate() {
             let [x, y, code, _] = self.scratch.screen[usize::from(vertex as u16)];
-            if code & Code::CULLS != 0 {
+            if code & Outcode::CULLS != 0 {
                 continue;
             }
             self.inside += 1;
@@ -41,18 +41,18 @@ impl PrimitiveStage<'_> {
             }
             let half = half_side(sizes.map_or(1.0, |sizes| f32::from_bits(sizes[vertex as usize])));
             let square = [x as i32 - half, y as i32 - half, x as i32 + half, y as i32 + half];
-            let [left, top, right, bottom] = pixels_reached(square, plan.sample_reach);
+            let [left, top, right, bottom] = pixel_bounds(square, plan.sample_bounds);
             let pixels = plan.viewports[0].scissor.intersect(Rect { left, top, right: right + 1, bottom: bottom + 1 });
             if pixels.is_empty() {
                 continue;
             }
-            let ([left, top, right, bottom], first) = (square.map(i32::cast_unsigned), records + vertex * groups);
+            let ([left, top, right, bottom], first) = (square.map(i32::cast_unsigned), records + vertex * record_len);
             let position = self.batch.words_mut(first);
             let [depth, inverse_w] = [position[2], position[3]];
             position[..2].copy_from_slice(&[left, top]);
             let (second, others) = self.batch.allocate(2, 0);
             others[..2].copy_from_slice(&[[right, top, depth, inverse_w], [left, bottom, depth, inverse_w]]);
-            self.batch.add([first, second, second + 1], tag, &self.frame.grid, self.view.unwrap_or(0), pixels);
+            self.batch.add([first, second, second + 1], tag, &self.pass.grid, self.view.unwrap_or(0), pixels);
         }
     }
 }

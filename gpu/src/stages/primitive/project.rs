@@ -1,17 +1,17 @@
 //! From clip coordinates to the screen.
 
-use super::outcode::{Code, CombinedOutcodes};
+use super::outcode::{CombinedOutcodes, Outcode};
 use super::stage::PrimitiveStage;
 use crate::data::plan::linkage::Distance;
 use crate::data::plan::viewport::Viewport;
-use crate::data::record::store_groups;
+use crate::data::record::store_vec4s;
 use crate::data::triangle::PIXEL;
 use simd::{F32, Lanes, Mask, Simd, U32, Vector, WAVE, WIDTH};
 
 /// How far from the origin a vertex may be, in subpixels, for its edges to be exact in 32 bits across a tile.
 pub(super) const GUARD_BAND: f32 = (24576 * PIXEL) as f32;
 
-/// The position group of a record, and whether it is inside the guard band. `project_one` must give the same bits.
+/// The position vec4 of a record, and whether it is inside the guard band. `project_one` must give the same bits.
 #[inline(always)]
 fn project<S: Simd>(simd: S, [x, y, z, w]: [F32<S>; 4], viewport: &Viewport) -> ([U32<S>; 4], Mask<S>) {
     let inverse = simd.f32(1.0) / w;
@@ -26,8 +26,8 @@ fn project<S: Simd>(simd: S, [x, y, z, w]: [F32<S>; 4], viewport: &Viewport) -> 
 #[inline(always)]
 pub(super) fn project_one([x, y, z, w]: [f32; 4], viewport: &Viewport) -> [f32; 4] {
     let inverse = 1.0 / w;
-    let place = |axis: usize, value: f32| value * viewport.scale[axis] + viewport.offset[axis];
-    [place(0, x * inverse), place(1, y * inverse), place(2, z / w), inverse]
+    let transform = |axis: usize, value: f32| value * viewport.scale[axis] + viewport.offset[axis];
+    [transform(0, x * inverse), transform(1, y * inverse), transform(2, z / w), inverse]
 }
 
 #[inline(always)]
@@ -41,7 +41,7 @@ impl PrimitiveStage<'_> {
     pub(super) fn project<S: Simd>(&mut self, simd: S) -> CombinedOutcodes {
         let (plan, linkage, vertices) = (self.plan, &*self.plan.linkage, &self.primitives.vertices);
         let (viewport, symmetric) = (plan.viewports[0], plan.state.viewports.negative_one_to_one);
-        let depth_codes = if plan.clips_depth { [Code::NEAR, Code::FAR] } else { [0; 2] };
+        let depth_codes = if plan.clips_depth { [Outcode::NEAR, Outcode::FAR] } else { [0; 2] };
         let (mut every, mut some) = (simd.u32(u32::MAX), simd.u32(0));
         for (wave, present) in waves(self.primitives.vertex_count) {
             let rows = vertices.waves_of(linkage.position, wave);
@@ -49,19 +49,19 @@ impl PrimitiveStage<'_> {
                 let position @ [x, y, z, w] = position_of(simd, rows, vector);
                 let (screen, inside) = project(simd, position, &viewport);
                 let near = if symmetric { -w } else { simd.f32(0.0) };
-                let mut code = flag(!inside, Code::GUARD, simd.u32(0));
-                code = flag(x.lt(-w), Code::LEFT, flag(x.gt(w), Code::RIGHT, code));
-                code = flag(y.lt(-w), Code::TOP, flag(y.gt(w), Code::BOTTOM, code));
+                let mut code = flag(!inside, Outcode::GUARD, simd.u32(0));
+                code = flag(x.lt(-w), Outcode::LEFT, flag(x.gt(w), Outcode::RIGHT, code));
+                code = flag(y.lt(-w), Outcode::TOP, flag(y.gt(w), Outcode::BOTTOM, code));
                 code = flag(z.lt(near), depth_codes[0], flag(z.gt(w), depth_codes[1], code));
                 for &Distance { row, element } in &linkage.distances {
                     code = flag(
                         vertices.wave(Some(row), wave).f32(simd, vector).lt(0.0),
-                        Code::FIRST_DISTANCE << element,
+                        Outcode::FIRST_DISTANCE << element,
                         code,
                     );
                 }
                 let first = wave * WAVE + vector * WIDTH;
-                store_groups([screen[0], screen[1], code, code], &mut self.scratch.screen[first..], 1);
+                store_vec4s([screen[0], screen[1], code, code], &mut self.scratch.screen[first..], 1);
                 let present = simd.lane_numbers().lt((present - vector * WIDTH) as u32);
                 every &= present.select(code, u32::MAX);
                 some |= present.select(code, 0);
@@ -77,20 +77,20 @@ impl PrimitiveStage<'_> {
     #[inline(always)]
     pub(super) fn write_records<S: Simd>(&mut self, simd: S) -> u32 {
         let (linkage, vertices, count) = (&*self.plan.linkage, &self.primitives.vertices, self.primitives.vertex_count);
-        let (viewport, groups) = (self.plan.viewports[0], linkage.groups());
-        let (start, records) = self.batch.allocate(count * groups, WIDTH * groups);
+        let (viewport, record_len) = (self.plan.viewports[0], linkage.record_len());
+        let (start, records) = self.batch.allocate(count * record_len, WIDTH * record_len);
         for (wave, present) in waves(count) {
-            let records = &mut records[wave * WAVE * groups..];
+            let records = &mut records[wave * WAVE * record_len..];
             let rows = vertices.waves_of(linkage.position, wave);
             for vector in 0..present.div_ceil(WIDTH) {
                 let position = project(simd, position_of(simd, rows, vector), &viewport).0;
-                store_groups(position, &mut records[vector * WIDTH * groups..], groups);
+                store_vec4s(position, &mut records[vector * WIDTH * record_len..], record_len);
             }
-            for (group, &rows) in linkage.group_rows.iter().enumerate() {
+            for (vec4, &rows) in linkage.vec4_rows.iter().enumerate() {
                 let [a, b, c, d] = vertices.waves_of(rows, wave);
                 for vector in 0..present.div_ceil(WIDTH) {
                     let words = [a.u32(simd, vector), b.u32(simd, vector), c.u32(simd, vector), d.u32(simd, vector)];
-                    store_groups(words, &mut records[vector * WIDTH * groups + 1 + group..], groups);
+                    store_vec4s(words, &mut records[vector * WIDTH * record_len + 1 + vec4..], record_len);
                 }
             }
         }

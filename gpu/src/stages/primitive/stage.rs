@@ -1,30 +1,30 @@
 //! The state of the primitive stage, and what all its steps ask about a primitive.
 
 use crate::data::batch::Batch;
-use crate::data::pass::context::Frame;
+use crate::data::pass::context::PassContext;
 use crate::data::pass::item::{DrawItem, ItemIndex};
-use crate::data::plan::draw::Plan;
-use crate::data::plan::varying::Origin;
+use crate::data::plan::draw::DrawPlan;
+use crate::data::plan::varying::ValueSource;
 use crate::data::plan::viewport::Viewport;
 use crate::data::primitives::Primitives;
-use crate::data::record::Group;
+use crate::data::record::Vec4;
 
 /// No stage submits more vertices at once than 16 bits can number, which saves the checks of their indices.
-pub(super) type Screen = [Group; (1 << 16) + simd::WAVE];
+pub(super) type Screen = [Vec4; (1 << 16) + simd::WAVE];
 
 /// A vertex that exact clipping made. Weights in f64 could not give its values, since those of far corners cancel.
 pub(super) struct CutVertex {
     pub w: f64,
-    /// A value for each field that is interpolated.
-    pub fields: Vec<Option<f64>>,
+    /// A value for each varying that is interpolated.
+    pub varyings: Vec<Option<f64>>,
 }
 
 pub(crate) struct PrimitiveScratch {
-    /// For each vertex: x and y in subpixels, and its `Code`.
+    /// For each vertex: x and y in subpixels, and its `Outcode`.
     pub(super) screen: Box<Screen>,
     /// How far the stipple pattern has advanced along the current strip.
     pub(super) stipple: f64,
-    /// In an audited draw, whether a piece of each primitive has covered a sample.
+    /// In a reported draw, whether some part of each primitive has covered a sample.
     pub(super) covering: Vec<bool>,
     /// What exact clipping left of the current primitive.
     pub(super) cut: Vec<CutVertex>,
@@ -33,14 +33,14 @@ pub(crate) struct PrimitiveScratch {
 impl Default for PrimitiveScratch {
     fn default() -> Self {
         // Zeroed pages cost nothing until they are touched.
-        let screen = vec![[0; 4]; size_of::<Screen>() / size_of::<Group>()].try_into().expect("the length is right");
+        let screen = vec![[0; 4]; size_of::<Screen>() / size_of::<Vec4>()].try_into().expect("the length is right");
         PrimitiveScratch { screen, stipple: 0.0, covering: Vec::new(), cut: Vec::new() }
     }
 }
 
-/// What all the pieces of a primitive share.
+/// What all the triangles or parallelograms made from one primitive share.
 #[derive(Clone, Copy)]
-pub(super) struct Piece<'a> {
+pub(super) struct PrimitiveInfo<'a> {
     pub primitive: usize,
     pub layer: u32,
     pub viewport_index: usize,
@@ -52,10 +52,10 @@ pub(super) struct Piece<'a> {
 }
 
 pub(crate) struct PrimitiveStage<'a> {
-    pub(super) frame: &'a Frame<'a>,
-    pub(super) number: ItemIndex,
+    pub(super) pass: &'a PassContext<'a>,
+    pub(super) item_index: ItemIndex,
     pub(super) view: Option<u32>,
-    pub(super) plan: &'a Plan<'a>,
+    pub(super) plan: &'a DrawPlan<'a>,
     pub(super) primitives: &'a Primitives,
     pub(super) batch: &'a mut Batch,
     pub(super) scratch: &'a mut PrimitiveScratch,
@@ -67,15 +67,15 @@ pub(crate) struct PrimitiveStage<'a> {
 
 impl<'a> PrimitiveStage<'a> {
     pub fn new(
-        frame: &'a Frame,
-        number: ItemIndex,
+        pass: &'a PassContext,
+        item_index: ItemIndex,
         item: &'a DrawItem,
         primitives: &'a Primitives,
         batch: &'a mut Batch,
         scratch: &'a mut PrimitiveScratch,
     ) -> Self {
         let (view, plan) = (item.view, item.plan);
-        PrimitiveStage { frame, number, view, plan, primitives, batch, scratch, records: None, inside: 0 }
+        PrimitiveStage { pass, item_index, view, plan, primitives, batch, scratch, records: None, inside: 0 }
     }
 
     #[inline(always)]
@@ -85,10 +85,10 @@ impl<'a> PrimitiveStage<'a> {
     }
 
     #[inline(always)]
-    pub(super) fn flat(&self, origin: Origin, primitive: usize) -> u32 {
-        match origin {
-            Origin::Zero => 0,
-            _ => self.primitives.flat(origin, primitive, self.provoking_vertex(primitive)),
+    pub(super) fn flat(&self, source: ValueSource, primitive: usize) -> u32 {
+        match source {
+            ValueSource::Zero => 0,
+            _ => self.primitives.flat(source, primitive, self.provoking_vertex(primitive)),
         }
     }
 
@@ -96,7 +96,7 @@ impl<'a> PrimitiveStage<'a> {
     /// and Zink relies on the driver for that, so such a primitive goes to the last layer.
     #[inline(always)]
     pub(super) fn layer(&self, primitive: usize) -> u32 {
-        self.view.unwrap_or_else(|| self.flat(self.plan.linkage.layer, primitive)).min(self.frame.grid.layers - 1)
+        self.view.unwrap_or_else(|| self.flat(self.plan.linkage.layer, primitive)).min(self.pass.grid.layers - 1)
     }
 
     /// The first stands in for one that does not exist.
@@ -107,10 +107,10 @@ impl<'a> PrimitiveStage<'a> {
     }
 
     #[inline(always)]
-    pub(super) fn piece_of(&self, primitive: usize) -> Piece<'a> {
+    pub(super) fn info_of(&self, primitive: usize) -> PrimitiveInfo<'a> {
         let (layer, viewport_index) = (self.layer(primitive), self.viewport(primitive));
         let viewport = &self.plan.viewports[viewport_index];
-        Piece { primitive, layer, viewport_index, viewport, front: true, depth_offset: 0.0, first_cut: None }
+        PrimitiveInfo { primitive, layer, viewport_index, viewport, front: true, depth_offset: 0.0, first_cut: None }
     }
 
     #[inline(always)]
@@ -123,7 +123,7 @@ impl<'a> PrimitiveStage<'a> {
         f32::from_bits(self.primitives.vertices.word(row, vertex as usize)).into()
     }
 
-    /// The `Code` of a vertex, once `project` has run.
+    /// The `Outcode` of a vertex, once `project` has run.
     #[inline(always)]
     pub(super) fn outcode(&self, vertex: u32) -> u32 {
         self.scratch.screen[vertex as usize][2]

@@ -1,13 +1,13 @@
 //! The primitives of one tile, in submission order.
 
-use crate::data::batch::{Batch, BinnedPrimitive, Run, Tag, Visit};
+use crate::data::batch::{Batch, Bin, BinnedPrimitive, PrimitiveTag, TileRun};
 use crate::data::pass::item::ItemIndex;
-use crate::data::pass::items::Items;
-use crate::data::tile::primitive::Corners;
+use crate::data::pass::items::PassItems;
+use crate::data::tile::primitive::TilePrimitive;
 use simd::{WIDTH, prefetch};
 
 /// Runs are looked up this many at a time.
-const WINDOW: usize = 32;
+const LOOKAHEAD: usize = 32;
 /// Further into a run, the CPU fetches ahead by itself.
 const LEADING_PRIMITIVES: usize = 4;
 
@@ -24,59 +24,59 @@ impl<T> BatchSlice<'_, T> {
 }
 
 /// Walks the bins of one tile, and prefetches what their primitives lead to.
-pub(super) struct Stream<'a> {
+pub(super) struct BinReader<'a> {
     batches: &'a [Batch],
-    items: &'a Items<'a>,
+    items: &'a PassItems<'a>,
     /// The bins that have not been opened.
-    visits: &'a [Visit],
+    bins: &'a [Bin],
     /// What is left of the open bin.
-    runs: BatchSlice<'a, Run>,
+    runs: BatchSlice<'a, TileRun>,
     /// The runs that have been prefetched, of which those in `waiting` are still to be read.
-    window: [BatchSlice<'a, BinnedPrimitive>; WINDOW],
+    lookahead: [BatchSlice<'a, BinnedPrimitive>; LOOKAHEAD],
     waiting: std::ops::Range<usize>,
     /// What is left of the current run.
     current: BatchSlice<'a, BinnedPrimitive>,
 }
 
-impl<'a> Stream<'a> {
-    pub fn new(batches: &'a [Batch], visits: &'a [Visit], items: &'a Items<'a>) -> Self {
-        Stream {
+impl<'a> BinReader<'a> {
+    pub fn new(batches: &'a [Batch], bins: &'a [Bin], items: &'a PassItems<'a>) -> Self {
+        BinReader {
             batches,
             items,
-            visits,
+            bins,
             runs: BatchSlice::EMPTY,
-            window: [BatchSlice::EMPTY; WINDOW],
+            lookahead: [BatchSlice::EMPTY; LOOKAHEAD],
             waiting: 0..0,
             current: BatchSlice::EMPTY,
         }
     }
 
-    fn runs_of(&self, visit: &Visit) -> BatchSlice<'a, Run> {
-        let batch = &self.batches[visit.batch as usize];
-        BatchSlice { batch: Some(batch), elements: &batch.runs[visit.runs.first as usize..visit.runs.end as usize] }
+    fn runs_of(&self, bin: &Bin) -> BatchSlice<'a, TileRun> {
+        let batch = &self.batches[bin.batch as usize];
+        BatchSlice { batch: Some(batch), elements: &batch.runs[bin.runs.first as usize..bin.runs.end as usize] }
     }
 
     /// Small draws and sprites lie all over memory, and each leads through several pointers. Following one step for the
-    /// whole window before the next lets the cache misses overlap.
+    /// whole lookahead before the next lets the cache misses overlap.
     #[inline(never)]
-    fn move_window(&mut self) {
+    fn look_ahead(&mut self) {
         let mut count = 0;
-        while count < WINDOW {
+        while count < LOOKAHEAD {
             if let (Some(batch), Some(run)) = (self.runs.batch, self.runs.elements.split_off_first()) {
-                self.window[count] = BatchSlice { batch: Some(batch), elements: batch.primitives(run) };
-                prefetch(self.window[count].elements.as_ptr());
+                self.lookahead[count] = BatchSlice { batch: Some(batch), elements: batch.primitives(run) };
+                prefetch(self.lookahead[count].elements.as_ptr());
                 count += 1;
-            } else if let Some(visit) = self.visits.split_off_first() {
-                self.runs = self.runs_of(visit);
+            } else if let Some(bin) = self.bins.split_off_first() {
+                self.runs = self.runs_of(bin);
             } else {
                 break;
             }
         }
         self.waiting = 0..count;
-        let window = self.window[..count].iter().filter_map(|run| run.batch.zip(Some(run.elements)));
+        let lookahead = self.lookahead[..count].iter().filter_map(|run| run.batch.zip(Some(run.elements)));
         let item_of = |primitives: &[BinnedPrimitive]| primitives.first().map(|primitive| primitive.tag.item());
-        let (mut items, mut distinct) = ([ItemIndex::default(); WINDOW], 0);
-        for (batch, primitives) in window {
+        let (mut items, mut distinct) = ([ItemIndex::default(); LOOKAHEAD], 0);
+        for (batch, primitives) in lookahead {
             for primitive in primitives.iter().take(LEADING_PRIMITIVES) {
                 primitive.records.iter().for_each(|&record| batch.prefetch_record(record));
             }
@@ -93,9 +93,9 @@ impl<'a> Stream<'a> {
     pub fn peek(&mut self) -> Option<(&'a Batch, &'a BinnedPrimitive)> {
         if self.current.elements.is_empty() {
             if self.waiting.is_empty() {
-                self.move_window();
+                self.look_ahead();
             }
-            self.current = self.window[self.waiting.next()? % WINDOW];
+            self.current = self.lookahead[self.waiting.next()? % LOOKAHEAD];
         }
         self.current.batch.zip(self.current.elements.first())
     }
@@ -107,7 +107,7 @@ impl<'a> Stream<'a> {
 
     /// Appends up to a vector's worth of the primitives that share their state with `tag`.
     #[inline(always)]
-    pub fn take_group(&mut self, tag: Tag, layer: u32, group: &mut Vec<Corners<'a>>) {
+    pub fn take_group(&mut self, tag: PrimitiveTag, deferred_draw: u32, group: &mut Vec<TilePrimitive<'a>>) {
         let mut room = WIDTH;
         while let Some((batch, _)) = self.peek().filter(|(_, next)| room > 0 && next.tag.shares_state_with(tag)) {
             let count = self
@@ -119,10 +119,10 @@ impl<'a> Stream<'a> {
                 .count();
             let taken;
             (taken, self.current.elements) = self.current.elements.split_at(count);
-            group.extend(taken.iter().map(|&BinnedPrimitive { records: [a, b, c], tag }| Corners {
+            group.extend(taken.iter().map(|&BinnedPrimitive { records: [a, b, c], tag }| TilePrimitive {
                 records: [batch.record(a), batch.record(b), batch.record(c)],
                 front: tag.is_front(),
-                layer,
+                deferred_draw,
             }));
             room -= count;
         }

@@ -5,9 +5,9 @@ use crate::command::limits::{MAX_SAMPLES, SUBPIXEL_BITS};
 use crate::data::grid::{Rect, TILE};
 use crate::data::tile::attachments::Attachments;
 use crate::data::tile::layout::{BLOCK, BLOCKS, Block, LANE_X, LANE_Y, blocks_under};
-use crate::data::tile::primitive::Corners;
+use crate::data::tile::primitive::TilePrimitive;
 use crate::data::triangle::PIXEL;
-use crate::stages::fragment::wave_builder::Painter;
+use crate::stages::fragment::wave_builder::WaveBuilder;
 use simd::{Simd, Vector, WIDTH, first_lanes, set_bits};
 use std::ops::Range;
 
@@ -74,7 +74,7 @@ impl Coverage {
                 _ => self.small(simd, setup, lane, edges, samples, len),
             };
             if setup.scissored >> lane & 1 != 0 {
-                self.confine(simd, first..len, samples.len(), setup.bounds(lane));
+                self.apply_scissor(simd, first..len, samples.len(), setup.bounds(lane));
             }
         }
         self.len = len;
@@ -100,10 +100,10 @@ impl Coverage {
             let pixels = in_block + ((column | row << 16) * BLOCK * PIXEL) as u32;
             let mut any = 0;
             for (lanes, [x, y]) in self.lanes.iter_mut().zip(samples) {
-                let places = pixels + (x | y << 16) as u32;
-                let mut inside = places.dot16(setup.factors[0][lane]).gt(setup.thresholds[0][lane]);
+                let positions = pixels + (x | y << 16) as u32;
+                let mut inside = positions.dot16(setup.factors[0][lane]).gt(setup.thresholds[0][lane]);
                 for edge in 1..edges {
-                    inside &= places.dot16(setup.factors[edge][lane]).gt(setup.thresholds[edge][lane]);
+                    inside &= positions.dot16(setup.factors[edge][lane]).gt(setup.thresholds[edge][lane]);
                 }
                 lanes[len % CAPACITY] = inside.bits();
                 any |= inside.bits();
@@ -132,9 +132,9 @@ impl Coverage {
         let mut count = 0;
         for from in 0..edges {
             match TileEdge::classify(setup, lane, [from, if from + 1 == edges { 0 } else { from + 1 }], samples) {
-                Side::Outside => return len,
-                Side::Inside => {}
-                Side::Both(edge) => (crossing[count % 4], count) = (edge, count + 1),
+                TileSide::Outside => return len,
+                TileSide::Inside => {}
+                TileSide::Both(edge) => (crossing[count % 4], count) = (edge, count + 1),
             }
         }
         // An edge that stays at its default lets everything through.
@@ -193,7 +193,7 @@ impl Coverage {
     }
 
     #[inline(never)]
-    pub fn population(&self, samples: usize) -> u64 {
+    pub fn count_samples(&self, samples: usize) -> u64 {
         self.lanes[..samples]
             .iter()
             .flat_map(|lanes| &lanes[..self.len])
@@ -203,22 +203,22 @@ impl Coverage {
 
     /// Uncovers what the entries have outside `pixels`.
     #[inline(always)]
-    pub fn confine<S: Simd>(&mut self, simd: S, entries: Range<usize>, samples: usize, pixels: Rect) {
+    pub fn apply_scissor<S: Simd>(&mut self, simd: S, entries: Range<usize>, samples: usize, pixels: Rect) {
         for entry in entries {
             let inside = self.entries[entry].block.lanes_in(simd, pixels).bits();
             self.lanes[..samples].iter_mut().for_each(|lanes| lanes[entry] &= inside);
         }
     }
 
-    /// Hands every entry to the painter. `first_id` belongs to lane zero of the setup.
+    /// Hands every entry to the wave builder. `first_id` belongs to lane zero of the setup.
     #[inline(always)]
-    pub fn paint<S: Simd>(
+    pub fn emit_fragments<S: Simd>(
         &self,
         simd: S,
         samples: usize,
         first_id: u32,
-        painter: &mut Painter,
-        primitives: &[Corners],
+        builder: &mut WaveBuilder,
+        primitives: &[TilePrimitive],
         tile: &mut Attachments,
     ) {
         let (entries, all_lanes) = (&self.entries[..self.len], &self.lanes[..samples]);
@@ -229,13 +229,13 @@ impl Coverage {
                 && d.lane == lane
                 && all_lanes.iter().all(|lanes| lanes[entry..].first_chunk() == Some(&[u16::MAX; 4]))
             {
-                painter.paint_blocks(simd, [a.block, b.block, c.block, d.block], id, samples, primitives, tile);
+                builder.shade_blocks(simd, [a.block, b.block, c.block, d.block], id, samples, primitives, tile);
                 entry += 4;
                 continue;
             }
             let mut covered = [0; MAX_SAMPLES];
             covered.iter_mut().zip(all_lanes).for_each(|(covered, lanes)| *covered = lanes[entry % CAPACITY]);
-            painter.add_in_order(block, simd.u32(id), &covered[..samples], primitives, tile);
+            builder.add_in_order(block, simd.u32(id), &covered[..samples], primitives, tile);
             entry += 1;
         }
     }
@@ -253,7 +253,7 @@ struct TileEdge {
 }
 
 /// Where the tile lies.
-enum Side {
+enum TileSide {
     Outside,
     Inside,
     Both(TileEdge),
@@ -262,7 +262,7 @@ enum Side {
 impl TileEdge {
     /// An edge that crosses the tile stays within 32 bits all over it, which is what the guard band is sized for.
     #[inline(always)]
-    fn classify(setup: &Setup, lane: usize, [from, to]: [usize; 2], samples: &[[i32; 2]]) -> Side {
+    fn classify(setup: &Setup, lane: usize, [from, to]: [usize; 2], samples: &[[i32; 2]]) -> TileSide {
         let sign = if setup.clockwise >> lane & 1 != 0 { 1 } else { -1 };
         let (x, y) = (i64::from(setup.x[from][lane]), i64::from(setup.y[from][lane]));
         let (a, b) = (sign * (y - i64::from(setup.y[to][lane])), sign * (i64::from(setup.x[to][lane]) - x));
@@ -275,11 +275,11 @@ impl TileEdge {
         let best = |side: i32| greatest + (a.max(0) + b.max(0)) * i64::from(side - 1);
         let worst = |side: i32| least + (a.min(0) + b.min(0)) * i64::from(side - 1);
         if best(TILE) < 0 {
-            Side::Outside
+            TileSide::Outside
         } else if worst(TILE) >= 0 {
-            Side::Inside
+            TileSide::Inside
         } else {
-            Side::Both(TileEdge {
+            TileSide::Both(TileEdge {
                 a: a as i32,
                 b: b as i32,
                 c,

@@ -2,20 +2,20 @@
 
 use super::coverage::{Coverage, CoveredBlock};
 use super::setup::Setup;
-use crate::data::plan::depth_stencil::{DepthTest, Tests};
+use crate::data::plan::depth_stencil::{DepthStencilTests, DepthTest};
 use crate::data::tile::attachments::{Attachments, DepthAndStencil};
 use crate::data::tile::layout::{LANE_X, LANE_Y, Plane};
-use crate::data::tile::primitive::Corners;
+use crate::data::tile::primitive::TilePrimitive;
 use crate::data::triangle::{DepthPlane, PIXEL};
 use crate::stages::fragment::depth_stencil::{TestResult, compare, quantize_depth, test_samples};
 use ash::vk::CompareOp;
 use simd::{F32, Simd, Vector, WIDTH};
 
 pub(super) struct EarlyTests<'a> {
-    pub tests: &'a Tests,
+    pub tests: &'a DepthStencilTests,
     pub depth_limits: [f32; 2],
     pub setup: &'a Setup,
-    pub group: &'a [Corners<'a>],
+    pub group: &'a [TilePrimitive<'a>],
 }
 
 impl EarlyTests<'_> {

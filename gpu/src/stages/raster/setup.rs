@@ -1,11 +1,11 @@
 //! Prepares sixteen primitives at once for rasterization in one tile.
 
 use crate::data::grid::{Rect, TILE};
-use crate::data::plan::draw::Plan;
+use crate::data::plan::draw::DrawPlan;
 use crate::data::plan::shape::Shape;
-use crate::data::record::load_groups;
-use crate::data::tile::primitive::Corners;
-use crate::data::triangle::{DepthPlane, Edge, Gradients, Outline, PIXEL, pixels_reached, rect_of};
+use crate::data::record::load_vec4s;
+use crate::data::tile::primitive::TilePrimitive;
+use crate::data::triangle::{DepthPlane, Edge, Gradients, PIXEL, ScreenTriangle, pixel_bounds, rect_of};
 use simd::{Simd, Vector, WIDTH, first_lanes};
 
 /// Beyond this many blocks, skipping and filling whole blocks is quicker than testing each.
@@ -38,15 +38,15 @@ impl Setup {
     pub fn prepare<S: Simd>(
         &mut self,
         simd: S,
-        group: &[Corners],
-        plan: &Plan,
+        group: &[TilePrimitive],
+        plan: &DrawPlan,
         origin: [i32; 2],
         scissor: Rect,
     ) -> u16 {
         let mut corners = [[simd.u32(0); 4]; 3];
         if let Some(group) = group.first_chunk::<WIDTH>() {
             for (corner, position) in corners.iter_mut().enumerate() {
-                *position = load_groups(
+                *position = load_vec4s(
                     simd,
                     #[inline(always)]
                     |lane| group[lane].records[corner][0],
@@ -55,18 +55,19 @@ impl Setup {
         } else {
             let last = group.len() - 1;
             for (corner, position) in corners.iter_mut().enumerate() {
-                *position = load_groups(
+                *position = load_vec4s(
                     simd,
                     #[inline(always)]
                     |lane| group[lane.min(last)].records[corner][0],
                 );
             }
         }
-        let outline = Outline::new(&corners).relative_to(simd.i32(origin[0] * PIXEL), simd.i32(origin[1] * PIXEL));
-        let area = outline.area();
+        let triangle =
+            ScreenTriangle::new(&corners).relative_to(simd.i32(origin[0] * PIXEL), simd.i32(origin[1] * PIXEL));
+        let area = triangle.area();
         let clockwise = area.gt(0.0);
-        let (a, b, c) = (outline.corner(0), outline.corner(1), outline.corner(2));
-        let mut extremes = outline.extremes();
+        let (a, b, c) = (triangle.corner(0), triangle.corner(1), triangle.corner(2));
+        let mut extremes = triangle.extremes();
         let ring = if plan.shape == Shape::Triangle {
             self.edges = 3;
             [a, b, c, a]
@@ -85,8 +86,8 @@ impl Setup {
             }
         }
 
-        let reached = pixels_reached(extremes, plan.sample_reach);
-        let in_tile = [reached[0].max(0), reached[1].max(0), reached[2].min(TILE - 1), reached[3].min(TILE - 1)];
+        let bounds = pixel_bounds(extremes, plan.sample_bounds);
+        let in_tile = [bounds[0].max(0), bounds[1].max(0), bounds[2].min(TILE - 1), bounds[3].min(TILE - 1)];
         let [left, top] = [in_tile[0].max(scissor.left), in_tile[1].max(scissor.top)];
         let [right, bottom] = [in_tile[2].min(scissor.right - 1), in_tile[3].min(scissor.bottom - 1)];
         self.pixels = [left.to_array(), top.to_array(), right.to_array(), bottom.to_array()];
@@ -98,7 +99,7 @@ impl Setup {
         self.clockwise = clockwise.bits();
 
         if plan.fragment.block_tests.is_some() {
-            let plane = DepthPlane::new(&corners, &Gradients::new(&outline, area), plan.raster_bias());
+            let plane = DepthPlane::new(&corners, &Gradients::new(&triangle, area), plan.raster_bias());
             self.depth = [plane.first.to_array(), plane.across.to_array(), plane.down.to_array()];
         }
         first_lanes(group.len()) as u16 & (left.le(right) & top.le(bottom)).bits()

@@ -1,17 +1,17 @@
 //! Takes one draw's primitives in one tile through setup, rasterization and the early tests.
 
-use super::bin_reader::Stream;
+use super::bin_reader::BinReader;
 use super::coverage::Coverage;
 use super::early_tests::EarlyTests;
 use super::setup::Setup;
 use super::visibility::Visibility;
-use crate::data::batch::Tag;
+use crate::data::batch::PrimitiveTag;
 use crate::data::counts::{Count, Counts};
 use crate::data::pass::item::DrawItem;
-use crate::data::plan::fragment::Timing;
+use crate::data::plan::fragment::TestTiming;
 use crate::data::tile::attachments::Attachments;
-use crate::data::tile::primitive::Corners;
-use crate::stages::fragment::wave_builder::Painter;
+use crate::data::tile::primitive::TilePrimitive;
+use crate::stages::fragment::wave_builder::WaveBuilder;
 use simd::Simd;
 
 #[derive(Default)]
@@ -24,29 +24,29 @@ pub(super) struct Rasterizer {
 pub(super) enum Destination<'a, 'b> {
     Nowhere,
     Visibility(&'a mut Visibility),
-    Painter(&'a mut Painter<'b>),
+    WaveBuilder(&'a mut WaveBuilder<'b>),
 }
 
 /// The state of one draw in one tile.
-pub(super) struct Drawing<'a, 'b> {
+pub(super) struct TileDraw<'a, 'b> {
     pub item: &'a DrawItem<'a>,
-    pub tag: Tag,
+    pub tag: PrimitiveTag,
     pub destination: Destination<'a, 'b>,
-    /// Present if someone is listening.
+    /// Present if a query or the report wants counts.
     pub counts: Option<Box<Counts>>,
-    /// Something was noted in the visibility planes.
+    /// The draw has written to the visibility buffer.
     pub seen: bool,
 }
 
-impl Drawing<'_, '_> {
+impl TileDraw<'_, '_> {
     #[inline(always)]
     pub fn run<'a, S: Simd>(
         &mut self,
         simd: S,
         Rasterizer { setup, coverage }: &mut Rasterizer,
-        stream: &mut Stream<'a>,
-        layer: u32,
-        primitives: &mut Vec<Corners<'a>>,
+        reader: &mut BinReader<'a>,
+        deferred_draw: u32,
+        primitives: &mut Vec<TilePrimitive<'a>>,
         tile: &mut Attachments,
     ) {
         let plan = self.item.plan;
@@ -54,7 +54,7 @@ impl Drawing<'_, '_> {
         let (scissor, samples) = (viewport.scissor.relative_to(tile.origin), plan.fragment.samples);
         loop {
             let first_id = primitives.len();
-            stream.take_group(self.tag, layer, primitives);
+            reader.take_group(self.tag, deferred_draw, primitives);
             let group = &primitives[first_id..];
             if group.is_empty() {
                 return;
@@ -67,15 +67,15 @@ impl Drawing<'_, '_> {
                 waiting = coverage.rasterize(simd, setup, waiting, plan.sample_positions);
                 self.count(Count::Covered, coverage);
                 if let (Some(scissor), Some(counts)) = (viewport.late_scissor, &mut self.counts) {
-                    let before = coverage.population(samples);
-                    coverage.confine(simd, 0..coverage.len, samples, scissor.relative_to(tile.origin));
-                    counts[Count::Scissored] += before - coverage.population(samples);
+                    let before = coverage.count_samples(samples);
+                    coverage.apply_scissor(simd, 0..coverage.len, samples, scissor.relative_to(tile.origin));
+                    counts[Count::Scissored] += before - coverage.count_samples(samples);
                 }
                 for sample in simd::set_bits(plan.fragment.masked_samples) {
                     coverage.lanes[sample][..coverage.len].fill(0);
                 }
                 if let Some(tests) = &plan.fragment.block_tests {
-                    let before = if self.counts.is_some() { coverage.population(samples) } else { 0 };
+                    let before = if self.counts.is_some() { coverage.count_samples(samples) } else { 0 };
                     let early = EarlyTests { tests, depth_limits: viewport.depth_limits, setup, group };
                     let stencil_failed = simd.enter(
                         #[inline(always)]
@@ -83,7 +83,7 @@ impl Drawing<'_, '_> {
                     );
                     if let Some(counts) = &mut self.counts {
                         counts[Count::StencilFailed] += stencil_failed;
-                        counts[Count::DepthFailed] += before - coverage.population(samples) - stencil_failed;
+                        counts[Count::DepthFailed] += before - coverage.count_samples(samples) - stencil_failed;
                     }
                 }
                 self.deliver(simd, coverage, first_id as u32, primitives, tile);
@@ -97,7 +97,7 @@ impl Drawing<'_, '_> {
     #[inline(always)]
     fn count(&mut self, count: Count, coverage: &Coverage) {
         if let Some(counts) = &mut self.counts {
-            counts[count] += coverage.population(self.item.plan.fragment.samples);
+            counts[count] += coverage.count_samples(self.item.plan.fragment.samples);
         }
     }
 
@@ -107,20 +107,22 @@ impl Drawing<'_, '_> {
         simd: S,
         coverage: &Coverage,
         first_id: u32,
-        primitives: &[Corners],
+        primitives: &[TilePrimitive],
         tile: &mut Attachments,
     ) {
         let plan = &self.item.plan.fragment;
-        if plan.timing == Timing::OnBlocks {
+        if plan.timing == TestTiming::OnBlocks {
             self.count(Count::SamplesPassed, coverage);
         }
         match &mut self.destination {
             Destination::Nowhere => self.count(Count::Written, coverage),
-            Destination::Visibility(visibility) => self.seen |= visibility.note(simd, coverage, first_id),
-            Destination::Painter(painter) if plan.samples == 1 => {
-                coverage.paint(simd, 1, first_id, painter, primitives, tile)
+            Destination::Visibility(visibility) => self.seen |= visibility.write_ids(simd, coverage, first_id),
+            Destination::WaveBuilder(builder) if plan.samples == 1 => {
+                coverage.emit_fragments(simd, 1, first_id, builder, primitives, tile)
             }
-            Destination::Painter(painter) => coverage.paint(simd, plan.samples, first_id, painter, primitives, tile),
+            Destination::WaveBuilder(builder) => {
+                coverage.emit_fragments(simd, plan.samples, first_id, builder, primitives, tile)
+            }
         }
     }
 }

@@ -3,13 +3,13 @@
 
 use super::coverage::{Coverage, CoveredBlock};
 use crate::command::limits::MAX_SAMPLES;
-use crate::data::batch::Tag;
-use crate::data::pass::context::Frame;
-use crate::data::pass::item::Item;
+use crate::data::batch::PrimitiveTag;
+use crate::data::pass::context::PassContext;
+use crate::data::pass::item::PassItem;
 use crate::data::tile::attachments::Attachments;
 use crate::data::tile::layout::{BLOCKS, Block, Plane};
-use crate::data::tile::primitive::Corners;
-use crate::stages::fragment::wave_builder::{FragmentScratch, Painter};
+use crate::data::tile::primitive::TilePrimitive;
+use crate::stages::fragment::wave_builder::{FragmentScratch, WaveBuilder};
 use simd::{Simd, U32, Vector, dispatch, set_bits};
 use spirv_exec::{Fault, Machine};
 
@@ -17,8 +17,8 @@ use spirv_exec::{Fault, Machine};
 type Blocks = [u64; BLOCKS / 64];
 
 /// The primitives of one draw and viewport, whose ids are consecutive.
-struct Layer {
-    tag: Tag,
+struct DeferredDraw {
+    tag: PrimitiveTag,
     first_id: u32,
     end_id: u32,
     seen_in: Blocks,
@@ -39,9 +39,9 @@ pub(super) struct Visibility {
     planes: Vec<Plane>,
     /// The blocks in which some sample sees a primitive.
     touched: [bool; BLOCKS],
-    layers: Vec<Layer>,
+    draws: Vec<DeferredDraw>,
     /// The same for all the pending draws.
-    signature: OutputMask,
+    output_mask: OutputMask,
 }
 
 impl Default for Visibility {
@@ -49,39 +49,44 @@ impl Default for Visibility {
         Visibility {
             planes: Vec::new(),
             touched: [false; BLOCKS],
-            layers: Vec::new(),
-            signature: OutputMask::default(),
+            draws: Vec::new(),
+            output_mask: OutputMask::default(),
         }
     }
 }
 
 impl Visibility {
     /// Whether such a draw would hide the pending ones completely where it is seen.
-    pub fn accepts(&self, signature: OutputMask) -> bool {
-        self.layers.is_empty() || self.signature == signature
+    pub fn accepts(&self, output_mask: OutputMask) -> bool {
+        self.draws.is_empty() || self.output_mask == output_mask
     }
 
-    /// The number that the next layer will have.
-    pub fn next_layer(&self) -> u32 {
-        self.layers.len() as u32
+    /// The number that the next draw will have.
+    pub fn next_draw(&self) -> u32 {
+        self.draws.len() as u32
     }
 
-    pub fn prepare(&mut self, signature: OutputMask) {
-        self.signature = signature;
-        if self.planes.len() < signature.samples {
-            self.planes.resize(signature.samples, Plane::ZERO);
+    pub fn prepare(&mut self, output_mask: OutputMask) {
+        self.output_mask = output_mask;
+        if self.planes.len() < output_mask.samples {
+            self.planes.resize(output_mask.samples, Plane::ZERO);
         }
     }
 
-    pub fn add_layer(&mut self, tag: Tag, ids: std::ops::Range<usize>) {
-        self.layers.push(Layer { tag, first_id: ids.start as u32, end_id: ids.end as u32, seen_in: Blocks::default() });
+    pub fn add_draw(&mut self, tag: PrimitiveTag, ids: std::ops::Range<usize>) {
+        self.draws.push(DeferredDraw {
+            tag,
+            first_id: ids.start as u32,
+            end_id: ids.end as u32,
+            seen_in: Blocks::default(),
+        });
     }
 
     /// `first_id` belongs to lane zero of the setup. Returns whether anything was covered.
     #[inline(always)]
-    pub fn note<S: Simd>(&mut self, simd: S, coverage: &Coverage, first_id: u32) -> bool {
+    pub fn write_ids<S: Simd>(&mut self, simd: S, coverage: &Coverage, first_id: u32) -> bool {
         let mut any = 0;
-        for (plane, lanes) in self.planes[..self.signature.samples].iter_mut().zip(&coverage.lanes) {
+        for (plane, lanes) in self.planes[..self.output_mask.samples].iter_mut().zip(&coverage.lanes) {
             for (&CoveredBlock { block, lane }, &lanes) in coverage.entries[..coverage.len].iter().zip(lanes) {
                 let id = simd.u32(first_id + u32::from(lane) + 1);
                 plane.set(block, simd.mask(lanes).select(id, plane.get(simd, block)));
@@ -92,63 +97,63 @@ impl Visibility {
         any != 0
     }
 
-    pub fn settle(
+    pub fn shade_pending(
         &mut self,
-        frame: &Frame,
+        pass: &PassContext,
         machine: &mut Machine,
         scratch: &mut FragmentScratch,
-        primitives: &mut Vec<Corners>,
+        primitives: &mut Vec<TilePrimitive>,
         tile: &mut Attachments,
     ) -> Result<(), Fault> {
-        if self.layers.is_empty() {
+        if self.draws.is_empty() {
             return Ok(());
         }
-        dispatch!(frame.level, simd => self.find_layers(simd, primitives));
-        let planes = &self.planes[..self.signature.samples];
-        for layer in self.layers.iter().filter(|layer| layer.seen_in != Blocks::default()) {
-            let Item::Draw(item) = &frame.item(layer.tag.item()) else { continue };
-            let Some(mut painter) = Painter::new(frame.level, item, layer.tag, machine, scratch, tile) else {
+        dispatch!(pass.level, simd => self.find_visible_draws(simd, primitives));
+        let planes = &self.planes[..self.output_mask.samples];
+        for draw in self.draws.iter().filter(|draw| draw.seen_in != Blocks::default()) {
+            let PassItem::Draw(item) = &pass.item(draw.tag.item()) else { continue };
+            let Some(mut builder) = WaveBuilder::new(pass.level, item, draw.tag, machine, scratch, tile) else {
                 continue;
             };
             match planes {
                 [plane] => {
-                    dispatch!(frame.level, simd => layer.paint(simd, std::slice::from_ref(plane), &mut painter, primitives, tile))
+                    dispatch!(pass.level, simd => draw.shade(simd, std::slice::from_ref(plane), &mut builder, primitives, tile))
                 }
-                _ => dispatch!(frame.level, simd => layer.paint(simd, planes, &mut painter, primitives, tile)),
+                _ => dispatch!(pass.level, simd => draw.shade(simd, planes, &mut builder, primitives, tile)),
             }
-            painter.finish(primitives, tile)?;
+            builder.finish(primitives, tile)?;
         }
-        dispatch!(frame.level, simd => self.forget(simd));
-        self.layers.clear();
+        dispatch!(pass.level, simd => self.clear(simd));
+        self.draws.clear();
         primitives.clear();
         Ok(())
     }
 
     #[inline(always)]
-    fn find_layers<S: Simd>(&mut self, simd: S, primitives: &[Corners]) {
-        if let [only] = &mut self.layers[..] {
+    fn find_visible_draws<S: Simd>(&mut self, simd: S, primitives: &[TilePrimitive]) {
+        if let [only] = &mut self.draws[..] {
             for (bits, touched) in only.seen_in.iter_mut().zip(self.touched.as_chunks::<64>().0) {
                 *bits = touched.iter().rev().fold(0, |bits, &touched| bits << 1 | u64::from(touched));
             }
             return;
         }
         for index in (0..BLOCKS).filter(|&index| self.touched[index]) {
-            for plane in &self.planes[..self.signature.samples] {
+            for plane in &self.planes[..self.output_mask.samples] {
                 let ids = plane.get(simd, Block(index as u8));
                 let mut unknown = ids.ne(0).bits();
                 while unknown != 0 {
                     let id = plane.0[index][unknown.trailing_zeros() as usize % simd::WIDTH] - 1;
-                    let layer = &mut self.layers[primitives[id as usize].layer as usize];
-                    layer.seen_in[index / 64] |= 1 << (index % 64);
-                    unknown &= !layer.lanes_of(ids - 1);
+                    let draw = &mut self.draws[primitives[id as usize].deferred_draw as usize];
+                    draw.seen_in[index / 64] |= 1 << (index % 64);
+                    unknown &= !draw.lanes_of(ids - 1);
                 }
             }
         }
     }
 
     #[inline(always)]
-    fn forget<S: Simd>(&mut self, simd: S) {
-        for plane in &mut self.planes[..self.signature.samples] {
+    fn clear<S: Simd>(&mut self, simd: S) {
+        for plane in &mut self.planes[..self.output_mask.samples] {
             for index in (0..BLOCKS).filter(|&index| self.touched[index]) {
                 plane.set(Block(index as u8), simd.u32(0));
             }
@@ -157,21 +162,21 @@ impl Visibility {
     }
 }
 
-impl Layer {
+impl DeferredDraw {
     #[inline(always)]
     fn lanes_of<S: Simd>(&self, ids: U32<S>) -> u16 {
         (ids - self.first_id).lt(self.end_id - self.first_id).bits()
     }
 
-    /// Shades four blocks in a row as one wave, if they see nothing but this layer.
+    /// Shades four blocks in a row as one wave, if they see nothing but this draw.
     #[inline(always)]
-    fn paint_strip<S: Simd>(
+    fn shade_strip<S: Simd>(
         &self,
         simd: S,
         plane: &Plane,
         first: Block,
-        painter: &mut Painter,
-        primitives: &[Corners],
+        builder: &mut WaveBuilder,
+        primitives: &[TilePrimitive],
         tile: &mut Attachments,
     ) -> bool {
         let blocks = [first, Block(first.0 | 1), Block(first.0 | 2), Block(first.0 | 3)];
@@ -180,13 +185,13 @@ impl Layer {
             *ids = plane.get(simd, block) - 1;
         }
         let ([a, b, c, d], lead) = (ids, plane.0[first.index()][0].wrapping_sub(1));
-        // The layer is seen in these blocks, so a sole primitive is one of its own.
+        // The draw is seen in these blocks, so a sole primitive is one of its own.
         let sole = (a ^ lead | b ^ lead | c ^ lead | d ^ lead).eq(0).all().then_some(lead);
         if sole.is_none() {
             let mut fitting = u16::MAX;
             for ids in ids {
                 fitting &= self.lanes_of(ids);
-                if painter.needs_whole_quads() {
+                if builder.needs_whole_quads() {
                     fitting &= ids.eq(ids.permute_quads([0; 4])).bits();
                 }
             }
@@ -194,26 +199,26 @@ impl Layer {
                 return false;
             }
         }
-        painter.paint_wave(simd, blocks, ids, sole, primitives, tile);
+        builder.shade_wave(simd, blocks, ids, sole, primitives, tile);
         true
     }
 
     /// Each pixel is shaded once for each primitive that one of its samples sees.
     #[inline(always)]
-    fn paint<S: Simd>(
+    fn shade<S: Simd>(
         &self,
         simd: S,
         planes: &[Plane],
-        painter: &mut Painter,
-        primitives: &[Corners],
+        builder: &mut WaveBuilder,
+        primitives: &[TilePrimitive],
         tile: &mut Attachments,
     ) {
-        let (samples, whole_quads) = (planes.len().min(MAX_SAMPLES), painter.needs_whole_quads());
+        let (samples, whole_quads) = (planes.len().min(MAX_SAMPLES), builder.needs_whole_quads());
         for (word, &bits) in self.seen_in.iter().enumerate() {
             let mut left = bits;
             if let [plane] = planes {
                 for first in set_bits(bits & bits >> 1 & bits >> 2 & bits >> 3 & 0x1111_1111_1111_1111) {
-                    if self.paint_strip(simd, plane, Block((64 * word + first) as u8), painter, primitives, tile) {
+                    if self.shade_strip(simd, plane, Block((64 * word + first) as u8), builder, primitives, tile) {
                         left &= !(15 << first);
                     }
                 }
@@ -234,7 +239,7 @@ impl Layer {
                             covered[sample] = waiting[sample] & planes[sample].get(simd, block).eq(chosen).bits();
                             waiting[sample] &= !covered[sample];
                         }
-                        painter.add(block, chosen - 1, &covered[..samples], primitives, tile);
+                        builder.add(block, chosen - 1, &covered[..samples], primitives, tile);
                     }
                 }
             }

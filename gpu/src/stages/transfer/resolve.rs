@@ -3,7 +3,7 @@
 use super::convert::{conversion_size, write_rows};
 use super::region::{Region, TransferSize};
 use crate::command::transfer::Place;
-use crate::data::tile::resolve::{average_bytes, is_bytes};
+use crate::data::tile::resolve::{average_bytes, has_unorm8_channels};
 use simd::{Lanes, Level, Simd, VECTORS, WIDTH, dispatch};
 use std::ops::Range;
 use texel::Surface;
@@ -15,11 +15,11 @@ impl ResolveImage<'_> {
         let Region { from: Place { surface, .. }, extent, .. } = self.0;
         let size = conversion_size(extent);
         let unit_bytes = extent[0] as usize * usize::from(surface.format.bytes) * surface.samples as usize;
-        if is_bytes(surface.format) { TransferSize { unit_bytes, ..size } } else { size }
+        if has_unorm8_channels(surface.format) { TransferSize { unit_bytes, ..size } } else { size }
     }
 
     pub fn run(&self, level: Level, rows: Range<usize>) {
-        match is_bytes(self.0.from.surface.format) {
+        match has_unorm8_channels(self.0.from.surface.format) {
             true => resolve_bytes(level, self.0, rows),
             false => resolve_floats(level, self.0, rows),
         }

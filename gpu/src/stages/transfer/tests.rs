@@ -32,8 +32,8 @@ fn a_large_clear_repeats_a_three_byte_texel_without_seams() {
 fn a_copy_turns_compressed_blocks_into_texels() {
     let from = surface(vk::Format::BC1_RGB_UNORM_BLOCK, [6, 6, 1], &[1u64, 2, 3, 4]);
     let to = surface(vk::Format::R32G32_UINT, [2, 2, 1], &[0u64; 4]);
-    let (from, place) = (Place { surface: from, origin: [4, 0, 0] }, Place { surface: to, origin: [0; 3] });
-    run(Transfer::Copy { from, to: place, extent: [2, 6, 1] });
+    let (from, target) = (Place { surface: from, origin: [4, 0, 0] }, Place { surface: to, origin: [0; 3] });
+    run(Transfer::Copy { from, to: target, extent: [2, 6, 1] });
     assert_eq!(to.memory.read::<[u64; 4]>(0), [2, 0, 4, 0]);
 }
 

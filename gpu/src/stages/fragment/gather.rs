@@ -1,40 +1,40 @@
-//! Reads the vertex records of a vector's primitives, and turns places on the screen into weights of their corners.
+//! Reads the vertex records of a vector's primitives, and turns positions on the screen into weights of their corners.
 
-use crate::data::record::{MAX_GROUPS, load_groups};
-use crate::data::tile::primitive::Corners;
-use crate::data::triangle::{Gradients, Outline};
+use crate::data::record::{MAX_RECORD_LEN, load_vec4s};
+use crate::data::tile::primitive::TilePrimitive;
+use crate::data::triangle::{Gradients, ScreenTriangle};
 use simd::{F32, Mask, Simd, U32, Vector, WIDTH};
 
 /// The primitives of a vector: a single one, up to four, or one a lane, as `N` is 1, 4 or 16.
-pub(super) struct Sources<'a, S: Simd, const N: usize> {
-    primitives: [&'a Corners<'a>; N],
-    /// Among four, four times the place of each lane's primitive.
+pub(super) struct RecordGather<'a, S: Simd, const N: usize> {
+    primitives: [&'a TilePrimitive<'a>; N],
+    /// Among four, four times the index of each lane's primitive.
     selector: U32<S>,
     /// The id of a single one.
     pub sole: Option<u32>,
 }
 
-impl<'a, S: Simd> Sources<'a, S, 1> {
+impl<'a, S: Simd> RecordGather<'a, S, 1> {
     #[inline(always)]
-    pub fn single(simd: S, primitives: &'a [Corners<'a>], id: u32) -> Self {
-        Sources { primitives: [&primitives[id as usize]], selector: simd.u32(0), sole: Some(id) }
+    pub fn single(simd: S, primitives: &'a [TilePrimitive<'a>], id: u32) -> Self {
+        RecordGather { primitives: [&primitives[id as usize]], selector: simd.u32(0), sole: Some(id) }
     }
 }
 
-impl<'a, S: Simd> Sources<'a, S, 4> {
+impl<'a, S: Simd> RecordGather<'a, S, 4> {
     /// `None` if `lanes`, of which there must be one, have more than four primitives.
     #[inline(always)]
-    pub fn few(simd: S, primitives: &'a [Corners<'a>], ids: &[u32; WIDTH], mut lanes: u16) -> Option<Self> {
+    pub fn few(simd: S, primitives: &'a [TilePrimitive<'a>], ids: &[u32; WIDTH], mut lanes: u16) -> Option<Self> {
         let (mut found, mut selector) = ([0; 4], simd.u32(0));
         let lead = lanes.trailing_zeros();
-        for (place, id) in (0..).zip(&mut found) {
+        for (index, id) in (0..).zip(&mut found) {
             *id = ids[if lanes == 0 { lead } else { lanes.trailing_zeros() } as usize % WIDTH] as usize;
             let same = simd.from_array(*ids).eq(*id as u32);
-            selector = same.select(simd.u32(4 * place), selector);
+            selector = same.select(simd.u32(4 * index), selector);
             lanes &= !same.bits();
         }
         let [a, b, c, d] = found;
-        (lanes == 0).then(|| Sources {
+        (lanes == 0).then(|| RecordGather {
             primitives: [&primitives[a], &primitives[b], &primitives[c], &primitives[d]],
             selector,
             sole: None,
@@ -42,44 +42,44 @@ impl<'a, S: Simd> Sources<'a, S, 4> {
     }
 }
 
-impl<'a, S: Simd> Sources<'a, S, WIDTH> {
+impl<'a, S: Simd> RecordGather<'a, S, WIDTH> {
     /// There must be one of `lanes`, whose primitive the other lanes borrow.
     #[inline(always)]
-    pub fn many(simd: S, primitives: &'a [Corners<'a>], ids: &[u32; WIDTH], lanes: u16) -> Self {
+    pub fn many(simd: S, primitives: &'a [TilePrimitive<'a>], ids: &[u32; WIDTH], lanes: u16) -> Self {
         let lead = ids[lanes.trailing_zeros() as usize % WIDTH];
         let ids = simd.mask(lanes).select(simd.from_array(*ids), lead).to_array();
         let mut each = [&primitives[lead as usize]; WIDTH];
         for lane in 0..WIDTH {
             each[lane] = &primitives[ids[lane] as usize];
         }
-        Sources { primitives: each, selector: simd.u32(0), sole: None }
+        RecordGather { primitives: each, selector: simd.u32(0), sole: None }
     }
 }
 
-impl<S: Simd, const N: usize> Sources<'_, S, N> {
-    /// The four words of one group of one corner.
+impl<S: Simd, const N: usize> RecordGather<'_, S, N> {
+    /// The four words of one vec4 of one corner.
     #[inline(always)]
-    pub fn group(&self, corner: usize, group: usize) -> [U32<S>; 4] {
-        let (simd, selector, group) = (self.selector.simd(), self.selector, group % MAX_GROUPS);
+    pub fn vec4(&self, corner: usize, vec4: usize) -> [U32<S>; 4] {
+        let (simd, selector, vec4) = (self.selector.simd(), self.selector, vec4 % MAX_RECORD_LEN);
         if N == WIDTH {
-            return load_groups(
+            return load_vec4s(
                 simd,
                 #[inline(always)]
-                |lane| self.primitives[lane % N].records[corner][group],
+                |lane| self.primitives[lane % N].records[corner][vec4],
             );
         }
-        let first = &self.primitives[0].records[corner][group];
+        let first = &self.primitives[0].records[corner][vec4];
         if N == 1 {
             return [simd.u32(first[0]), simd.u32(first[1]), simd.u32(first[2]), simd.u32(first[3])];
         }
         let [b, c, d] = [self.primitives[1 % N], self.primitives[2 % N], self.primitives[3 % N]];
-        let all = simd.quads([*first, b.records[corner][group], c.records[corner][group], d.records[corner][group]]);
+        let all = simd.quads([*first, b.records[corner][vec4], c.records[corner][vec4], d.records[corner][vec4]]);
         [all.permute(selector), all.permute(selector + 1), all.permute(selector + 2), all.permute(selector + 3)]
     }
 
     #[inline(always)]
-    pub fn corners(&self, group: usize) -> [[U32<S>; 4]; 3] {
-        [self.group(0, group), self.group(1, group), self.group(2, group)]
+    pub fn corners(&self, vec4: usize) -> [[U32<S>; 4]; 3] {
+        [self.vec4(0, vec4), self.vec4(1, vec4), self.vec4(2, vec4)]
     }
 
     #[inline(always)]
@@ -90,7 +90,7 @@ impl<S: Simd, const N: usize> Sources<'_, S, N> {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Basis<S: Simd> {
+pub(super) struct BarycentricSetup<S: Simd> {
     /// The first corner, in subpixels.
     pub origin: [F32<S>; 2],
     pub gradients: Gradients<S>,
@@ -99,42 +99,43 @@ pub(super) struct Basis<S: Simd> {
     affine: Mask<S>,
 }
 
-/// The `Basis` of one primitive.
+/// The `BarycentricSetup` of one primitive.
 #[derive(Clone, Copy)]
-pub(super) struct KeptBasis {
+pub(super) struct ScalarSetup {
     values: [f32; 9],
     affine: u16,
 }
 
-impl<S: Simd> Basis<S> {
+impl<S: Simd> BarycentricSetup<S> {
     #[inline(always)]
-    pub fn of_first_lane(&self) -> KeptBasis {
-        let (Basis { origin: [x, y], inverse_w: [a, b, c], .. }, Gradients { across, down }) = (*self, self.gradients);
+    pub fn of_first_lane(&self) -> ScalarSetup {
+        let (BarycentricSetup { origin: [x, y], inverse_w: [a, b, c], .. }, Gradients { across, down }) =
+            (*self, self.gradients);
         let mut values = [0.0; 9];
         for (value, lanes) in values.iter_mut().zip([x, y, across[0], across[1], down[0], down[1], a, b, c]) {
             *value = lanes.to_array()[0];
         }
-        KeptBasis { values, affine: self.affine.bits() }
+        ScalarSetup { values, affine: self.affine.bits() }
     }
 
     #[inline(always)]
-    pub fn spread(simd: S, KeptBasis { values, affine }: &KeptBasis) -> Self {
+    pub fn spread(simd: S, ScalarSetup { values, affine }: &ScalarSetup) -> Self {
         let mut lanes = [simd.f32(0.0); 9];
         for (lanes, &value) in lanes.iter_mut().zip(values) {
             *lanes = simd.f32(value);
         }
         let [x, y, across @ .., _, _, a, b, c] = lanes;
         let gradients = Gradients { across, down: [lanes[4], lanes[5]] };
-        Basis { origin: [x, y], gradients, inverse_w: [a, b, c], affine: simd.mask(*affine) }
+        BarycentricSetup { origin: [x, y], gradients, inverse_w: [a, b, c], affine: simd.mask(*affine) }
     }
 
     #[inline(always)]
     pub fn new(positions: &[[U32<S>; 4]; 3]) -> Self {
-        let outline = Outline::new(positions);
+        let triangle = ScreenTriangle::new(positions);
         let inverse_w = [positions[0][3].as_f32(), positions[1][3].as_f32(), positions[2][3].as_f32()];
-        Basis {
-            origin: [outline.x[0].to_f32(), outline.y[0].to_f32()],
-            gradients: Gradients::new(&outline, outline.area()),
+        BarycentricSetup {
+            origin: [triangle.x[0].to_f32(), triangle.y[0].to_f32()],
+            gradients: Gradients::new(&triangle, triangle.area()),
             inverse_w,
             affine: inverse_w[0].eq(inverse_w[1]) & inverse_w[0].eq(inverse_w[2]),
         }
@@ -145,10 +146,10 @@ impl<S: Simd> Basis<S> {
         self.affine.all()
     }
 
-    /// The weights of the second and third corner on the screen, at `offset` from `place`.
+    /// The weights of the second and third corner on the screen, at `offset` from `pixel`.
     #[inline(always)]
-    pub fn linear(&self, place: [F32<S>; 2], offset: [F32<S>; 2]) -> [F32<S>; 2] {
-        self.gradients.weights(place[0] - (self.origin[0] - offset[0]), place[1] - (self.origin[1] - offset[1]))
+    pub fn linear(&self, pixel: [F32<S>; 2], offset: [F32<S>; 2]) -> [F32<S>; 2] {
+        self.gradients.weights(pixel[0] - (self.origin[0] - offset[0]), pixel[1] - (self.origin[1] - offset[1]))
     }
 
     #[inline(always)]
