@@ -16,10 +16,14 @@ pub struct Draw {
     pub arguments: DrawArguments,
 }
 
+/// Where a draw's vertices come from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum DrawKind {
+    /// Consecutive vertices.
     Vertices,
+    /// The vertices that the index buffer names.
     Indexed,
+    /// A mesh shader.
     Mesh,
 }
 
@@ -35,49 +39,68 @@ pub enum DrawArguments {
     ByteCount(Box<ByteCountDraw>),
 }
 
+/// Draws whose parameters are read from a buffer when they run.
 #[derive(Clone, Copy, Debug)]
 pub struct IndirectDraws {
+    /// Starts with the first `VkDraw*IndirectCommand`. Words past its end read as zero.
     pub commands: ResourceRange,
+    /// The bytes from one command to the next.
     pub stride: u32,
+    /// How many commands there are, unless `count` says fewer.
     pub max_draws: u32,
     /// Holds a draw count that `max_draws` limits.
     pub count: Option<ResourceRange>,
 }
 
-/// `vkCmdDrawIndirectByteCountEXT`.
+/// `vkCmdDrawIndirectByteCountEXT`: draws the vertices that transform feedback captured.
 #[derive(Clone, Copy, Debug)]
 pub struct ByteCountDraw {
+    /// Starts with the 32-bit count of bytes.
     pub counter: ResourceRange,
+    /// What is subtracted from that count.
     pub counter_offset: u32,
+    /// The bytes of one vertex. Zero draws nothing.
     pub vertex_stride: u32,
+    /// How often the vertices are drawn.
     pub instances: u32,
+    /// The `InstanceIndex` of the first.
     pub first_instance: u32,
 }
 
+/// A grid of compute workgroups.
 #[derive(Clone, Debug)]
 pub struct Dispatch {
+    /// Must be a compute shader.
     pub program: Arc<Program>,
     pub bound: Bound,
+    /// The `WorkgroupId` of the first workgroup.
     pub base: [u32; 3],
+    /// How many workgroups run.
     pub size: DispatchSize,
 }
 
+/// The workgroups of a dispatch in x, y and z.
 #[derive(Clone, Copy, Debug)]
 pub enum DispatchSize {
+    /// Known when the command was recorded.
     Direct([u32; 3]),
+    /// Read from a `VkDispatchIndirectCommand` when the command runs.
     Indirect(ResourceRange),
 }
 
-/// Governs draws, dispatches and `ClearAttachments`, and nothing else.
+/// The condition of conditional rendering. It governs draws, dispatches and `ClearAttachments`, and nothing else.
 #[derive(Clone, Copy, Debug)]
 pub struct Predicate {
-    /// Starts with the 32-bit value.
+    /// Starts with the 32-bit value, which is read for each command. Zero discards the command.
     pub value: ResourceRange,
+    /// Any value but zero discards the command instead.
     pub inverted: bool,
 }
 
+/// One binding of transform feedback. The default is unbound.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct FeedbackBuffer {
+    /// Where vertices go. A primitive that does not fit whole is dropped.
     pub memory: ResourceRange,
     /// Holds the byte offset to resume at; empty to start at zero.
     pub counter: ResourceRange,

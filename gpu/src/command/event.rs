@@ -3,6 +3,7 @@
 use platform::sync::{Condvar, Mutex};
 use std::time::Duration;
 
+/// A `VkEvent`. It starts unset.
 #[derive(Debug, Default)]
 pub struct Event {
     set: Mutex<bool>,
@@ -10,11 +11,13 @@ pub struct Event {
 }
 
 impl Event {
+    /// Sets or resets the event, and wakes the queues that wait for it.
     pub fn set(&self, value: bool) {
         *self.set.lock() = value;
         self.changed.notify_all();
     }
 
+    /// The state now, without waiting.
     pub fn is_set(&self) -> bool {
         *self.set.lock()
     }

@@ -1,4 +1,7 @@
-//! Commands and state, as the driver gives them.
+//! Commands and state, as the driver gives them. This is the lowest floor: nothing here knows how a command runs.
+//!
+//! Commands name memory by `ResourceRange`, which is looked up when they run. Values that Vulkan forbids may draw
+//! nonsense or lose the device, but cannot break memory.
 
 pub(crate) mod bindings;
 pub(crate) mod draw;

@@ -1,4 +1,4 @@
-//! Query pools and the commands on them.
+//! Query pools, and the commands on them.
 
 use super::event::ABANDON_POLL;
 use ash::vk;
@@ -10,13 +10,20 @@ use std::ops::Range;
 use std::sync::Arc;
 use texel::Span;
 
+/// What the queries of a pool count, and so which values a result has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum QueryKind {
+    /// The samples that passed the depth and stencil tests. Always precise.
     Occlusion,
+    /// A value for each flag, from the lowest bit up.
     Statistics(vk::QueryPipelineStatisticFlags),
+    /// Nanoseconds of `CLOCK_MONOTONIC`.
     Timestamp,
+    /// The primitives of a stream that were written, then those that were offered.
     TransformFeedback,
+    /// The primitives that the last stage before rasterization sent to a stream.
     PrimitivesGenerated,
+    /// The primitives that mesh shaders made.
     MeshPrimitivesGenerated,
 }
 
@@ -31,6 +38,7 @@ impl QueryKind {
     }
 }
 
+/// A `VkQueryPool`, which the host and the queues share. Queries past its end are ignored.
 #[derive(Debug)]
 pub struct QueryPool {
     kind: QueryKind,
@@ -40,10 +48,12 @@ pub struct QueryPool {
 }
 
 impl QueryPool {
+    /// A pool of `count` queries, all unavailable. Unwinds with `OutOfMemory` if there is no room for them.
     pub fn new(kind: QueryKind, count: u32) -> QueryPool {
         QueryPool { kind, results: Mutex::new(allocation::filled(None, count as usize)), finished: Condvar::default() }
     }
 
+    /// Makes the queries unavailable.
     pub fn reset(&self, queries: Range<u32>) {
         self.results.lock().iter_mut().skip(queries.start as usize).take(queries.len()).for_each(|query| *query = None);
     }
@@ -96,32 +106,52 @@ impl QueryPool {
     }
 }
 
+/// A command on a pool. Inside a pass, it takes effect when the draws before it have run.
+///
 /// Inside multiview rendering, `End` and `Timestamp` also make the further queries of the views available.
 #[derive(Debug)]
 pub enum QueryCommand {
+    /// Starts counting from zero.
     Begin {
+        /// Must not be a pool of timestamps.
         pool: Arc<QueryPool>,
+        /// The index in the pool.
         query: u32,
+        /// The vertex stream, for the kinds that count one.
         stream: u32,
     },
+    /// Makes the counts since `Begin` available. Does nothing if the query is not active.
     End {
+        /// As in `Begin`.
         pool: Arc<QueryPool>,
+        /// As in `Begin`.
         query: u32,
     },
-    /// Nanoseconds of `CLOCK_MONOTONIC`.
+    /// Makes the present time available.
     Timestamp {
+        /// Must be a pool of timestamps.
         pool: Arc<QueryPool>,
+        /// The index in the pool.
         query: u32,
     },
+    /// As [`QueryPool::reset`].
     Reset {
+        /// The pool that holds the queries.
         pool: Arc<QueryPool>,
+        /// Indices in the pool.
         queries: Range<u32>,
     },
+    /// As [`QueryPool::read`], into a buffer.
     Copy {
+        /// The pool that holds the queries.
         pool: Arc<QueryPool>,
+        /// Indices in the pool.
         queries: Range<u32>,
+        /// Starts with the first query's result.
         to: ResourceRange,
+        /// The bytes from one result to the next.
         stride: usize,
+        /// The width of the values, and what to do about unavailable queries.
         flags: QueryResultFlags,
     },
 }

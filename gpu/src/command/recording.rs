@@ -1,4 +1,4 @@
-//! The plain commands that the GPU executes. The memory that they name is looked up and read when they run.
+//! Command buffers. The memory that a command names is looked up and read when it runs.
 
 use super::bindings::Bound;
 use super::draw::{Dispatch, Draw, FeedbackBuffer, Predicate};
@@ -13,17 +13,22 @@ use spirv_exec::Bindings;
 use std::any::Any;
 use std::sync::Arc;
 
-/// A command buffer. Draws and dispatches name their snapshots by place, so that making and dropping one counts no
-/// references: no other thread can share that work.
+/// A command buffer. Draws and dispatches name their snapshots by index, so that making and dropping one counts no
+/// references: no other thread can share that work. An index that is out of range loses the device.
 #[derive(Debug, Default)]
 pub struct Recording {
+    /// In the order in which they run.
     pub commands: Vec<Command>,
-    /// Draws that share an `Arc` also share the work derived from it, so keep one until its contents change.
+    /// Snapshots of the graphics state. Draws that share one also share the work derived from it, so keep one until its
+    /// contents change.
     pub states: Vec<Arc<GraphicsState>>,
+    /// Snapshots of the bound vertex and index buffers.
     pub buffers: Vec<Arc<DrawBuffers>>,
+    /// Snapshots of the bound descriptor sets, one after another.
     pub sets: Vec<BoundSet>,
     /// Push descriptors and dynamic buffers, which `sets` refer to.
     pub descriptors: Vec<Descriptor>,
+    /// Snapshots of the push constants, one after another.
     pub push_constants: Vec<u8>,
 }
 
@@ -55,25 +60,38 @@ impl Recording {
     }
 }
 
+/// One step of a command buffer. Large and rare payloads are boxed, so that a draw sets the size.
 #[derive(Debug)]
 pub enum Command {
+    /// Starts a pass, and ends the one before it if that is still open.
     BeginRendering(Box<Rendering>),
+    /// Runs the pass's remaining draws, and stores and resolves its attachments.
     EndRendering,
     /// Finishes the draws so far and makes the attachments readable. Outside rendering, commands already run in order.
     Barrier,
-    /// Asks for the `Outcome` of the next command, a draw or a dispatch.
+    /// Asks for the [`Outcome`](crate::Outcome) of the next command, a draw or a dispatch.
     Mark(Mark),
+    /// Ignored outside a pass.
     Draw(Draw),
+    /// Runs in order with the draws. Ignored outside a pass.
     ClearAttachments(Box<ClearAttachments>),
+    /// Runs a compute shader to its end.
     Dispatch(Box<Dispatch>),
+    /// Runs at once, so it must be outside a pass.
     Transfer(Box<Transfer<ResourceRange>>),
+    /// Makes the commands up to `EndConditional` depend on a value in memory.
     BeginConditional(Predicate),
+    /// Ends conditional rendering.
     EndConditional,
     /// A secondary command buffer. It inherits the rendering, the predicate and the active queries.
     Execute(Arc<Recording>),
+    /// Begins, ends, resets or copies queries.
     Query(Box<QueryCommand>),
+    /// Sets or resets an event, once the draws before it have finished.
     SetEvent(Arc<Event>, bool),
+    /// Blocks the queue until the event is set, or the GPU is abandoned.
     WaitEvent(Arc<Event>),
+    /// Captures the draws that follow into these buffers. Ignored outside a pass.
     BeginTransformFeedback(Box<[FeedbackBuffer; MAX_FEEDBACK_BUFFERS]>),
     /// Stores each buffer's byte offset in its counter, which may be empty.
     EndTransformFeedback(Box<[ResourceRange; MAX_FEEDBACK_BUFFERS]>),

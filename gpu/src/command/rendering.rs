@@ -4,13 +4,20 @@ use super::limits::MAX_COLOR_ATTACHMENTS;
 use ash::vk;
 use resources::SurfaceRef;
 
+/// A render pass instance, as in `VkRenderingInfo`.
 #[derive(Clone, Debug, Default)]
 pub struct Rendering {
+    /// The pixels that may change. What lies outside an attachment is left out.
     pub area: vk::Rect2D,
+    /// How many layers are rendered, unless there is a `view_mask`.
     pub layers: u32,
+    /// For multiview, a bit for each layer that every draw is repeated on. Otherwise zero.
     pub view_mask: u32,
+    /// By attachment index. Those past `MAX_COLOR_ATTACHMENTS` are ignored.
     pub colors: Vec<Option<Attachment>>,
+    /// Without it, the depth tests pass.
     pub depth: Option<Attachment>,
+    /// Without it, the stencil test passes.
     pub stencil: Option<Attachment>,
 }
 
@@ -22,34 +29,46 @@ impl Rendering {
     }
 }
 
+/// One aspect of an image that a pass renders to.
 #[derive(Clone, Copy, Debug)]
 pub struct Attachment {
     /// One aspect, in the view's format, starting at the view's first layer.
     pub surface: SurfaceRef,
+    /// What the render area holds when the pass begins.
     pub load: Load,
     /// False leaves the memory as it is, or partly rendered.
     pub store: bool,
+    /// Where the samples are resolved to when the pass ends.
     pub resolve: Option<(SurfaceRef, vk::ResolveModeFlags)>,
 }
 
+/// The load operation of an attachment.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Load {
+    /// The contents of the image.
     Keep,
     /// RGBA as f32 bits or integers; depth and stencil are in the first element.
     Clear([u32; 4]),
+    /// Anything.
     DontCare,
 }
 
+/// `vkCmdClearAttachments`: clears every rectangle of every target.
 #[derive(Clone, Debug)]
 pub struct ClearAttachments {
     /// Each with its value, as in `Load::Clear`.
     pub targets: Vec<(ClearTarget, [u32; 4])>,
+    /// Under multiview, the pass's views stand in for the layers.
     pub rects: Vec<vk::ClearRect>,
 }
 
+/// An attachment of the current pass. Clearing one that the pass lacks does nothing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ClearTarget {
+    /// By index into [`Rendering::colors`].
     Color(u32),
+    /// [`Rendering::depth`].
     Depth,
+    /// [`Rendering::stencil`].
     Stencil,
 }

@@ -1,4 +1,4 @@
-//! What geometry hands to the tiles: vertex records, primitives, and which tiles each primitive touches.
+//! What a geometry job hands to the tiles: vertex records, primitives, and which tiles each primitive touches.
 
 use super::captured::Captured;
 use super::grid::{Grid, Rect};
@@ -80,7 +80,7 @@ impl Arena {
     }
 }
 
-/// Consecutive things that belong to one tile: primitives of a batch, or runs of such.
+/// Consecutive elements of some list that belong to one tile: primitives, runs of primitives, or bins.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct TileRun {
     pub tile: u32,
@@ -88,14 +88,18 @@ pub(crate) struct TileRun {
     pub end: u32,
 }
 
-/// The runs that one batch has for a tile.
+/// What one batch has for one tile.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Bin {
+    /// An index into the batches of the round.
     pub batch: u32,
+    /// The tile, and its part of the batch's `runs`.
     pub runs: TileRun,
+    /// How many those runs hold.
     pub primitives: u32,
 }
 
+/// The output of one geometry job.
 #[derive(Default)]
 pub(crate) struct Batch {
     /// Followed by a whole `VertexRecord` at least.
@@ -132,6 +136,7 @@ impl Batch {
         self.records.allocate(count, spare + MAX_RECORD_LEN)
     }
 
+    /// Copies a record, and returns where the copy starts.
     #[inline(always)]
     pub fn duplicate(&mut self, record: u32, record_len: usize) -> u32 {
         let copy = self.allocate(record_len, 0).0;
@@ -165,6 +170,7 @@ impl Batch {
         self.primitives.allocate(count, spare)
     }
 
+    /// Adds a primitive, and bins it in every tile under `pixels`.
     #[inline]
     pub fn add(&mut self, records: [u32; 3], tag: PrimitiveTag, grid: &Grid, layer: u32, pixels: Rect) {
         let (index, words) = self.allocate_primitives(1, 0);
@@ -186,6 +192,7 @@ impl Batch {
         }
     }
 
+    /// Sorts the runs by tile. `spare` is scratch memory.
     pub fn finish(&mut self, spare: &mut Vec<TileRun>) {
         sort_by_tile(&mut self.runs, spare, |run| run.tile);
         group_by_tile(self.runs.iter().map(|run| run.tile), &mut self.tiles);
@@ -215,6 +222,7 @@ pub(crate) fn sort_by_tile<T: Copy + Default>(items: &mut Vec<T>, spare: &mut Ve
     }
 }
 
+/// Appends a run for each sequence of equal tile numbers.
 pub(crate) fn group_by_tile(sorted_tiles: impl Iterator<Item = u32>, groups: &mut Vec<TileRun>) {
     for (index, tile) in (0..).zip(sorted_tiles) {
         match groups.last_mut() {

@@ -9,6 +9,7 @@ pub(crate) struct Captured {
     pub words: Vec<u32>,
 }
 
+/// The primitives of one item and stream that were submitted together.
 pub(crate) struct Part {
     pub item: ItemIndex,
     pub stream: usize,

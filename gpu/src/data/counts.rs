@@ -3,7 +3,7 @@
 use crate::command::limits::MAX_STREAMS;
 use std::ops::{AddAssign, Index, IndexMut};
 
-/// Up to `MeshInvocations`, in the order of `VkQueryPipelineStatisticFlagBits`.
+/// What is counted. Up to `MeshInvocations`, in the order of `VkQueryPipelineStatisticFlagBits`.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Count {
     InputVertices,
@@ -32,6 +32,7 @@ pub(crate) enum Count {
 
 const KINDS: usize = Count::Nanoseconds as usize + 1;
 
+/// The counts of one draw or dispatch, or of a part of one.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Counts {
     values: [u64; KINDS],
@@ -81,15 +82,20 @@ impl AddAssign<&Counts> for Counts {
     }
 }
 
-/// Each primitive of the last stage before rasterization is counted once, under the first of these that applies.
+/// What became of a primitive. Each one of the last stage before rasterization is counted once, under the first of
+/// these that applies.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Fate {
+    /// The mesh shader set its `CullPrimitiveEXT`.
     CullPrimitive,
+    /// One `CullDistance` is negative at all its vertices.
     CullDistance,
     /// Wholly outside the view volume and the half-spaces of `ClipDistance`, or not a number.
     ViewVolume,
+    /// The cull mode discards its face.
     Face,
     /// It covers no sample of the render area, or the rasterizer is off.
     NoCoverage,
+    /// It covers a sample, which may yet fail a test.
     Rasterized,
 }

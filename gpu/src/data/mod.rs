@@ -1,4 +1,8 @@
-//! What the stages hand to each other.
+//! What the stages hand to each other. Nothing here runs a shader, or knows which stage reads it.
+//!
+//! A draw is an item of a `pass`, with a `plan`. Geometry makes `primitives` of it, and the primitive stage puts them
+//! in a `batch`, as a `record` for each vertex and a bin for each tile of the `grid`. The raster and fragment stages
+//! then write to a `tile`. All of them add to `counts`.
 
 pub(crate) mod batch;
 pub(crate) mod captured;

@@ -5,8 +5,10 @@ use crate::command::recording::Mark;
 use resources::SurfaceRef;
 use std::time::Duration;
 
+/// What became of one draw or dispatch that followed a [`Command::Mark`](crate::Command::Mark).
 #[derive(Clone, Debug)]
 pub struct Outcome {
+    /// What that command held.
     pub mark: Mark,
     /// Conditional rendering discarded the command.
     pub skipped: bool,
@@ -20,21 +22,27 @@ pub struct Outcome {
 /// What became of the samples that primitives covered. The last five add up to the first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Fragments {
+    /// All the samples of the render area that primitives covered.
     pub covered: u64,
+    /// Removed by the scissor.
     pub scissor: u64,
-    /// By the shader, a sample mask or alpha to coverage.
+    /// Removed by the shader, a sample mask or alpha to coverage.
     pub discard: u64,
+    /// Removed by the stencil test.
     pub stencil: u64,
-    /// By the depth test or the depth bounds test.
+    /// Removed by the depth test or the depth bounds test.
     pub depth: u64,
+    /// Passed every test.
     pub written: u64,
 }
 
 impl Outcome {
+    /// How many primitives the last stage before rasterization made.
     pub fn primitives(&self) -> u64 {
         self.counts.fates.iter().sum()
     }
 
+    /// How many of [`primitives`](Self::primitives) met this fate.
     pub fn primitives_with(&self, fate: Fate) -> u64 {
         self.counts.fates[fate as usize]
     }
@@ -44,10 +52,12 @@ impl Outcome {
         self.counts[Count::InputPrimitives]
     }
 
+    /// The invocations of a dispatch. Zero for a draw.
     pub fn compute_invocations(&self) -> u64 {
         self.counts[Count::ComputeInvocations]
     }
 
+    /// What became of a draw's samples. All zero for a dispatch.
     pub fn fragments(&self) -> Fragments {
         let [covered, scissor, stencil, depth, written] =
             [Count::Covered, Count::Scissored, Count::StencilFailed, Count::DepthFailed, Count::Written]
@@ -62,7 +72,7 @@ impl Outcome {
         }
     }
 
-    /// Over all threads.
+    /// The time that the command took, summed over all threads.
     pub fn cpu_time(&self) -> Duration {
         Duration::from_nanos(self.counts[Count::Nanoseconds])
     }

@@ -99,6 +99,7 @@ pub(crate) fn copy_lanes<S: Simd>(simd: S, from: &Lanes, to: &mut Lanes) {
     }
 }
 
+/// What one geometry stage hands to the next, and the last to the primitive stage.
 #[derive(Default)]
 pub(crate) struct Primitives {
     pub vertices: Rows,

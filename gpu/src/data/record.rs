@@ -2,9 +2,10 @@
 
 use simd::{Simd, U32, Vector, WIDTH};
 
-/// Four words of a vertex record. The first vec4 is x and y in subpixels, depth, and 1/w; fragment inputs follow.
+/// Four words of a vertex record. The first vec4 is x and y in subpixels, depth, and 1/w; the varyings follow.
 pub(crate) type Vec4 = [u32; 4];
 
+/// In vec4s.
 pub(crate) const MAX_RECORD_LEN: usize = 64;
 
 /// A vertex record and whatever follows it. One size for all makes the reference thin and its indexing free.

@@ -33,7 +33,7 @@ pub(crate) fn rect_of([left, top, right, bottom]: &[[i32; WIDTH]; 4], lane: usiz
     Rect { left: left[lane], top: top[lane], right: right[lane] + 1, bottom: bottom[lane] + 1 }
 }
 
-/// Corners in subpixels. Differences between them fit 24 bits, and so are exact as floats.
+/// A triangle in each lane, in subpixels. Differences between corners fit 24 bits, and so are exact as floats.
 #[derive(Clone, Copy)]
 pub(crate) struct ScreenTriangle<S: Simd> {
     pub x: [I32<S>; 3],
@@ -142,6 +142,7 @@ impl Bias {
     }
 }
 
+/// Depth at the first corner, and its change with each subpixel across and down.
 #[derive(Clone, Copy)]
 pub(crate) struct DepthPlane<S: Simd> {
     pub first: F32<S>,

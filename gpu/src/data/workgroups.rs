@@ -13,6 +13,7 @@ pub(crate) fn cell(size: [u32; 3], number: u64) -> [u32; 3] {
     [number % width, number / width % height, number / width / height].map(|coordinate| coordinate as u32)
 }
 
+/// The invocations of one workgroup. Never zero.
 pub(crate) fn invocations(program: &Program) -> u64 {
     volume(program.modes.workgroup_size).max(1)
 }

@@ -1,4 +1,4 @@
-//! Walks a command buffer.
+//! Walks a command buffer, and hands each command to the pass or to the workers.
 
 use super::pass::Pass;
 use super::queries::CountCollector;
@@ -16,6 +16,7 @@ use platform::allocation;
 use resources::Pinned;
 use spirv_exec::Fault;
 
+/// Returns when every command has finished, or the GPU is abandoned.
 pub(super) fn execute<'a>(
     workers: &'a Workers,
     recording: &'a Recording,

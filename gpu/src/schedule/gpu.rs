@@ -1,4 +1,4 @@
-//! The GPU: the pool, the scratch memory that outlives a command, and the entry points.
+//! The entry points of the crate.
 
 use super::executor;
 use super::lost::Lost;
@@ -10,6 +10,7 @@ use crate::data::outcome::Outcome;
 use resources::Pinned;
 use spirv_exec::Config;
 
+/// Executes commands. One serves all the queues of a device, and dropping it ends its workers.
 pub struct Gpu {
     workers: Workers,
 }

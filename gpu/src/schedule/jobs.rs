@@ -12,21 +12,24 @@ const WANTED_JOBS: u64 = 16;
 /// What starting on a draw costs, in primitives.
 const ITEM_COST: u64 = 24;
 
+/// The first unit that no job has taken.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Cursor {
     item: ItemIndex,
     unit: u64,
 }
 
+/// The geometry that one worker turns into one batch.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Job {
     start: Cursor,
     end: Cursor,
 }
 
+/// The size of the jobs of these items, in primitives.
 pub(super) fn job_size(items: &PassItems) -> u64 {
     let (mut total, mut smallest) = (0u64, SMALLEST_JOB);
-    for WorkSize { units, unit_cost: cost } in (0..items.len()).map(|item| items.units(ItemIndex(item))) {
+    for WorkSize { units, unit_cost: cost } in (0..items.len()).map(|item| items.size(ItemIndex(item))) {
         total = units.saturating_mul(cost).saturating_add(total + ITEM_COST);
         // A job should fill a wave.
         smallest = smallest.max(cost * simd::WAVE as u64);
@@ -46,7 +49,7 @@ impl Cursor {
         let start = *self;
         let mut room = size;
         while room > 0 && !self.is_at_end(items) {
-            let WorkSize { units, unit_cost: cost } = items.units(self.item);
+            let WorkSize { units, unit_cost: cost } = items.size(self.item);
             let left = units - self.unit;
             // Workers take turns at this, so small draws skip the division.
             let taken = if left.saturating_mul(cost) <= room { left } else { room.div_ceil(cost) };
@@ -65,7 +68,7 @@ impl Job {
     pub fn parts(self, items: &PassItems) -> impl Iterator<Item = ItemPart> {
         (self.start.item.0..self.end.item.0 + usize::from(self.end.unit > 0)).map(ItemIndex).map(move |item| {
             let first = if item == self.start.item { self.start.unit } else { 0 };
-            let end = if item == self.end.item { self.end.unit } else { items.units(item).units };
+            let end = if item == self.end.item { self.end.unit } else { items.size(item).units };
             ItemPart { item, units: first..end }
         })
     }

@@ -4,7 +4,7 @@ use platform::allocation::OutOfMemory;
 use spirv_exec::Fault;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-/// Why the device is lost.
+/// Why the device is lost, in words for the application's developer.
 #[derive(Clone, Debug)]
 pub struct Lost(pub String);
 

@@ -1,4 +1,7 @@
-//! Decides what runs when, and on which thread.
+//! Decides what runs when, and on which thread. This is the top floor, and the only one that knows the pool.
+//!
+//! `gpu` takes a command buffer and `executor` walks it. Draws wait in a `pass`, which cuts them into `jobs` and runs
+//! them in each `round`. Other commands go to `unordered`. Both reach the `pool` through `workers`.
 
 #[forbid(unsafe_code)]
 mod executor;

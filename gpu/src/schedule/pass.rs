@@ -2,8 +2,7 @@
 
 use super::indirect::draws_of;
 use super::queries::CountCollector;
-use super::round;
-use super::round::{Binner, Flush};
+use super::round::{Binner, Flush, render_tiles};
 use super::unordered::run_tasks;
 use super::workers::Workers;
 use crate::command::draw::{Draw, DrawKind, DrawParameters};
@@ -39,6 +38,7 @@ struct DeferredQuery<'a> {
     command: &'a QueryCommand,
 }
 
+/// A render pass instance that has begun.
 pub(super) struct Pass<'a> {
     workers: &'a Workers,
     resources: &'a Pinned,
@@ -67,6 +67,7 @@ impl<'a> Pass<'a> {
         }
     }
 
+    /// Where the first colour attachment ends up, for the report.
     pub fn first_target(&self) -> Option<SurfaceRef> {
         self.rendering
             .colors
@@ -84,6 +85,8 @@ impl<'a> Pass<'a> {
         allocation::push(&mut self.deferred_queries, DeferredQuery { before: ItemIndex(self.items.len()), command });
     }
 
+    /// Adds an item for each draw and view that the command stands for. Only task shaders run now, unless the pass is
+    /// full.
     pub fn draw(
         &mut self,
         recording: &'a Recording,
@@ -158,6 +161,7 @@ impl<'a> Pass<'a> {
         true
     }
 
+    /// Runs all the items, round after round, and forgets them.
     pub fn flush(&mut self, flush: Flush, collector: &mut CountCollector<'a>) -> Result<(), Fault> {
         let workers = self.workers;
         let context = PassContext {
@@ -181,7 +185,7 @@ impl<'a> Pass<'a> {
                 allocation::reserve(&mut self.started, missing);
                 self.started.resize_with(self.grid.tiles() as usize, AtomicBool::default);
             }
-            round::shade(workers, &context, &batches, &self.started, flush)?;
+            render_tiles(workers, &context, &batches, &self.started, flush)?;
             batches.into_iter().rev().for_each(|batch| workers.batches.put(batch));
             if done {
                 break;
@@ -194,6 +198,7 @@ impl<'a> Pass<'a> {
         Ok(())
     }
 
+    /// Replays the deferred query commands in order with the counts of the draws between them.
     fn collect_counts(&mut self, collector: &mut CountCollector<'a>) {
         let views = self.rendering.view_mask.count_ones().max(1);
         let mut commands = self.deferred_queries.drain(..).peekable();

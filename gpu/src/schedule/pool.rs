@@ -35,6 +35,7 @@ struct Shared {
     changes: AtomicU64,
 }
 
+/// What the workers choose from.
 #[derive(Default)]
 struct TaskList {
     tasks: Vec<PostedTask>,
@@ -43,11 +44,15 @@ struct TaskList {
     first_dismissed: usize,
 }
 
+/// A call of `Pool::run` that is in progress.
 struct PostedTask {
     id: u64,
     task: LentTask,
+    /// How many more workers may join.
     vacancies: usize,
+    /// The workers that are in it now.
     running: usize,
+    /// The first panic of a worker, which the caller resumes.
     panic: Option<Box<dyn Any + Send>>,
 }
 
@@ -63,7 +68,8 @@ impl Pool {
         });
     }
 
-    /// Also says why there are fewer than wanted. Under a limit the workers take half, and leave the application the rest.
+    /// Also says why there are fewer than wanted.
+    /// Under a limit the workers take half, and leave the application the rest.
     fn spawn_workers(
         &self,
         wanted: usize,

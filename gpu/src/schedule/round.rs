@@ -18,12 +18,14 @@ use std::sync::atomic::Ordering::Relaxed;
 /// When the batches reach this size, they are shaded before geometry goes on.
 const BIN_BUDGET: usize = 32 << 20;
 
+/// Why a pass runs its items.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Flush {
     /// Only to make room: tiles that nothing has touched stay as they are.
     Overflow,
     /// The pass goes on, and every attachment is left in memory.
     Partial,
+    /// The pass ends: attachments are stored or dropped as they ask, and resolved.
     Last,
 }
 
@@ -73,8 +75,10 @@ impl Binner {
     }
 }
 
+/// Renders every tile that the batches touch, and the others too where a clear or a resolve needs it.
+///
 /// `started` has a flag for each tile that has had its load operations; it is empty if this is the only round.
-pub(super) fn shade(
+pub(super) fn render_tiles(
     workers: &Workers,
     pass: &PassContext,
     batches: &[Batch],

@@ -1,11 +1,11 @@
-//! Ways to hand out numbered indices of work, each once.
+//! Ways to hand out the indices of some work to several threads, each index once.
 
 use platform::allocation;
 use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 
-/// In order.
+/// One index at a time, in order.
 pub(super) struct IndexCounter {
     next: AtomicUsize,
     count: usize,
@@ -21,7 +21,7 @@ impl IndexCounter {
     }
 }
 
-/// In order, many at a time. The last chunks are smaller, so that the workers finish together.
+/// Many indices at a time, in order. The last chunks are smaller, so that the workers finish together.
 pub(super) struct GuidedChunks {
     next: AtomicU64,
     count: u64,
@@ -29,7 +29,7 @@ pub(super) struct GuidedChunks {
 }
 
 impl GuidedChunks {
-    /// Enough that uneven indices even out between the workers.
+    /// Enough that uneven work evens out between the workers.
     const PER_WORKER: u64 = 32;
     /// How many times smaller the last are.
     const TAPER: u64 = 8;
@@ -49,7 +49,7 @@ impl GuidedChunks {
     }
 }
 
-/// For work whose neighbouring indices share cache lines, or lines that a CPU fetches ahead. A worker goes on to the
+/// For work whose neighbouring items share cache lines, or lines that a CPU fetches ahead. A worker goes on to the
 /// next index while that is free, and else starts afresh, far from where the others did.
 pub(super) struct AffinityQueue {
     taken: Vec<AtomicBool>,

@@ -1,4 +1,8 @@
-//! The stages of the pipeline.
+//! The stages of the pipeline. Each turns plain data into plain data, and does not know who calls it or on which
+//! thread.
+//!
+//! A draw goes through `geometry`, which feeds `primitive`, and later through `raster`, which feeds `fragment`.
+//! `compute` and `transfer` stand alone.
 
 pub(crate) mod compute;
 pub(crate) mod fragment;

@@ -6,13 +6,14 @@ use crate::command::rendering::Rendering;
 use crate::data::grid::Grid;
 use resources::Pinned;
 
-/// What the workers share during a flush.
+/// All that the stages may know of the pass. It does not change during a flush.
 pub(crate) struct PassContext<'a> {
     pub level: simd::Level,
     pub rendering: &'a Rendering,
     pub grid: Grid,
     pub items: &'a PassItems<'a>,
     pub resources: &'a Pinned,
+    /// Transform feedback is active.
     pub captures: bool,
 }
 

@@ -1,4 +1,4 @@
-//! The entries of a pass: draws with their arguments read, and clears.
+//! One item of a pass: a draw whose arguments have been read, or a clear.
 
 use super::mesh_work::MeshWork;
 use super::vertex_range::{Strips, VertexRange};
@@ -39,6 +39,7 @@ pub(crate) struct DrawItem<'a> {
     pub counts: Option<&'a Mutex<Counts>>,
 }
 
+/// Where a draw's primitives come from.
 #[derive(Clone, Copy)]
 pub(crate) enum DrawWork<'a> {
     Vertices { range: &'a VertexRange, strips: Option<&'a Strips> },
@@ -58,6 +59,7 @@ impl DrawItem<'_> {
         constants
     }
 
+    /// Adds to the draw's counts, if anyone wants them.
     pub fn report(&self, counts: &Counts) {
         if let Some(total) = &self.counts {
             *total.lock() += counts;

@@ -18,6 +18,7 @@ use platform::sync::Mutex;
 use resources::Pinned;
 use std::marker::PhantomData;
 
+/// The items that wait for a flush, in submission order.
 #[derive(Default)]
 pub(crate) struct PassItems<'a> {
     entries: Vec<AlignedEntry>,
@@ -59,15 +60,15 @@ enum EntryWork {
     Mesh(Id<MeshWork>),
 }
 
-/// An index into the vector of `PassItems` that holds `T`.
-struct Id<T>(u32, PhantomData<fn() -> T>);
+/// An index into the vector of `PassItems` that holds `T`. It borrows nothing, so `T` may be named with `'static`.
+struct Id<T>(u32, PhantomData<fn(T)>);
 
 impl<T> Id<T> {
     /// Past the end of every vector. An `Option` would not fit the cache line.
     const NONE: Id<T> = Id(u32::MAX, PhantomData);
 
     #[inline(always)]
-    fn of_last<U>(all: &[U]) -> Id<T> {
+    fn of_last(all: &[T]) -> Id<T> {
         Id(all.len() as u32 - 1, PhantomData)
     }
 
@@ -151,12 +152,12 @@ impl<'a> PassItems<'a> {
     }
 
     #[inline]
-    pub fn units(&self, index: ItemIndex) -> WorkSize {
+    pub fn size(&self, index: ItemIndex) -> WorkSize {
         let Entry::Draw(entry) = &self.entries[index.0].0 else { return WorkSize { units: 1, unit_cost: 1 } };
         let plan = &self.plans[entry.plan.index()].plan;
         match entry.work {
-            EntryWork::Vertices { range, .. } => range.units(plan),
-            EntryWork::Mesh(mesh) => self.meshes[mesh.index()].units(plan),
+            EntryWork::Vertices { range, .. } => range.size(plan),
+            EntryWork::Mesh(mesh) => self.meshes[mesh.index()].size(plan),
         }
     }
 
@@ -173,32 +174,33 @@ impl<'a> PassItems<'a> {
     }
 
     /// Roughly what the list holds.
-    pub(crate) fn bytes(&self) -> usize {
+    pub fn bytes(&self) -> usize {
         self.bytes
     }
 
-    pub(crate) fn is_counted(&self) -> bool {
+    pub fn is_counted(&self) -> bool {
         !self.draw_counts.is_empty()
     }
 
-    pub(crate) fn counts_of(&self, index: ItemIndex) -> Option<&DrawCounts> {
+    pub fn counts_of(&self, index: ItemIndex) -> Option<&DrawCounts> {
         let AlignedEntry(Entry::Draw(entry)) = self.entries.get(index.0)? else { return None };
         self.draw_counts.get(entry.counts.index())
     }
 
-    pub(crate) fn last_plan(&self) -> Option<&RecordedPlan<'a>> {
+    pub fn last_plan(&self) -> Option<&RecordedPlan<'a>> {
         self.plans.last()
     }
 
-    pub(crate) fn add_plan(&mut self, plan: DrawPlan<'a>, recording: &'a Recording) {
+    pub fn add_plan(&mut self, plan: DrawPlan<'a>, recording: &'a Recording) {
         keep(&mut self.plans, RecordedPlan { plan, recording }, &mut self.bytes);
     }
 
-    pub(crate) fn add_clear(&mut self, clear: &'a ClearAttachments) {
+    pub fn add_clear(&mut self, clear: &'a ClearAttachments) {
         keep(&mut self.clears, clear, &mut self.bytes);
         keep(&mut self.entries, AlignedEntry(Entry::Clear(Id::of_last(&self.clears))), &mut self.bytes);
     }
 
+    /// Adds a draw that uses the last plan.
     #[inline(always)]
     pub fn add_vertices(&mut self, draw: NewDraw, range: VertexRange, strips: Option<Strips>) {
         let strips = strips.map_or(Id::NONE, |strips| {
@@ -209,7 +211,7 @@ impl<'a> PassItems<'a> {
         self.add_draw(draw, EntryWork::Vertices { range, strips });
     }
 
-    pub(crate) fn add_mesh(&mut self, draw: NewDraw, work: MeshWork, task_counts: &Counts) {
+    pub fn add_mesh(&mut self, draw: NewDraw, work: MeshWork, task_counts: &Counts) {
         self.bytes += work.bytes();
         keep(&mut self.meshes, work, &mut self.bytes);
         self.add_draw(draw, EntryWork::Mesh(Id::of_last(&self.meshes)));
@@ -236,7 +238,7 @@ impl<'a> PassItems<'a> {
     }
 
     /// The last plan stays, since its command may stand for more draws.
-    pub(crate) fn clear(&mut self) {
+    pub fn clear(&mut self) {
         self.plans.drain(..self.plans.len().saturating_sub(1));
         self.entries.clear();
         self.clears.clear();
@@ -247,7 +249,7 @@ impl<'a> PassItems<'a> {
     }
 
     /// An empty list with the memory of this one.
-    pub(crate) fn recycled<'b>(mut self) -> PassItems<'b> {
+    pub fn recycled<'b>(mut self) -> PassItems<'b> {
         self.clear();
         let PassItems { entries, plans, clears, strips, meshes, draw_counts, bytes } = self;
         PassItems {

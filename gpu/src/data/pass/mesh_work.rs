@@ -6,9 +6,12 @@ use crate::data::plan::programs::Programs;
 use resources::BlockRange;
 use std::ops::Range;
 
+/// The most vertices, and the most primitives, that are taken from one mesh workgroup.
 pub(crate) const MAX_OUTPUTS: u32 = 1024;
 
+/// A mesh draw, or a part of one whose payloads would be too large.
 pub(crate) struct MeshWork {
+    /// The workgroups of the whole draw.
     pub grid: [u32; 3],
     /// Of the task shader, if there is one.
     pub workgroups: Range<u64>,
@@ -30,7 +33,7 @@ impl MeshWork {
         size_of_val(&*self.launches) + self.payloads.span().len()
     }
 
-    pub fn units(&self, plan: &DrawPlan) -> WorkSize {
+    pub fn size(&self, plan: &DrawPlan) -> WorkSize {
         let cost = plan.linkage.programs.mesh.map_or(0, |program| program.modes.output_primitives);
         WorkSize {
             units: self.launches.last().map_or(0, |launch| launch.end),

@@ -1,4 +1,4 @@
-//! What a render pass has collected.
+//! The draws and clears that a render pass has collected, as the workers read them.
 
 pub(crate) mod context;
 pub(crate) mod item;

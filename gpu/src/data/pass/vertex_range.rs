@@ -28,6 +28,7 @@ pub(crate) struct Strips {
     pub primitives: u32,
 }
 
+/// The vertices between two restarts.
 #[derive(Clone, Copy)]
 pub(crate) struct Strip {
     pub first_vertex: u32,
@@ -60,7 +61,7 @@ impl VertexRange {
     }
 
     #[inline]
-    pub fn units(&self, plan: &DrawPlan) -> WorkSize {
+    pub fn size(&self, plan: &DrawPlan) -> WorkSize {
         let per_instance = self.primitives_per_instance.min(if plan.is_stippled_strip { 1 } else { u32::MAX });
         WorkSize {
             units: u64::from(per_instance) * u64::from(self.instances),

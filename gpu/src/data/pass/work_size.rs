@@ -1,5 +1,6 @@
 //! How much geometry an item has, for cutting it into jobs.
 
+/// An item is cut only between units.
 #[derive(Clone, Copy)]
 pub(crate) struct WorkSize {
     /// The parts that can run apart: primitives, instances of a stippled strip, or mesh workgroups.

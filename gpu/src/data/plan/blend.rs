@@ -5,6 +5,7 @@ use ash::vk;
 use ash::vk::{BlendFactor as Factor, BlendOp};
 use texel::{Format, Numeric};
 
+/// The factors and the operation for colour, or for alpha.
 #[derive(Clone, Copy)]
 pub(crate) struct BlendTerm {
     pub source: Factor,
@@ -12,6 +13,7 @@ pub(crate) struct BlendTerm {
     pub operation: BlendOp,
 }
 
+/// The blend state of one attachment.
 #[derive(Clone, Copy)]
 pub(crate) struct BlendEquation {
     pub color: BlendTerm,
@@ -47,6 +49,7 @@ impl BlendEquation {
         }
     }
 
+    /// Whether the source, perhaps times its alpha, is added to all or the rest of the destination.
     pub fn is_over(&self) -> bool {
         [self.color, self.alpha].iter().all(|term| {
             matches!(term.source, Factor::ONE | Factor::SRC_ALPHA)
@@ -86,6 +89,7 @@ impl ByteBlend {
     }
 }
 
+/// How float channels lie in the words of a texel.
 #[derive(Clone, Copy)]
 pub(crate) enum Packing {
     Singles,
@@ -104,6 +108,7 @@ impl Packing {
     }
 }
 
+/// An equation that `is_over`, on a common float format.
 #[derive(Clone, Copy)]
 pub(crate) struct FloatBlend {
     pub equation: BlendEquation,

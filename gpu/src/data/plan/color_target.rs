@@ -10,6 +10,7 @@ use texel::{Format, Numeric};
 
 static ONES: Lanes = Lanes::splat(1f32.to_bits());
 
+/// Where a channel of the source colour comes from.
 #[derive(Clone, Copy)]
 pub(crate) enum Channel {
     Register(u32),
@@ -17,6 +18,7 @@ pub(crate) enum Channel {
     SmoothedAlpha,
 }
 
+/// The kernel that merges colours into the attachment.
 #[derive(Clone, Copy)]
 pub(crate) enum MergeOperation {
     Replace,
@@ -28,10 +30,12 @@ pub(crate) enum MergeOperation {
     BlendFloats(FloatBlend),
 }
 
+/// A colour attachment that a draw writes.
 pub(crate) struct ColorTarget {
     pub slot: usize,
     pub channels: vk::ColorComponentFlags,
     pub format: &'static Format,
+    /// The first source colour, and the second for dual-source blending.
     pub sources: [[Channel; 4]; 2],
     /// The bits of each word that are written.
     pub bits: [u32; 4],
@@ -89,6 +93,7 @@ impl ColorTarget {
         Some(ColorTarget { slot, channels, format, sources, bits, operation })
     }
 
+    /// The result does not depend on what the attachment held.
     #[inline(always)]
     pub fn replaces(&self) -> bool {
         matches!(self.operation, MergeOperation::Replace | MergeOperation::ReplaceBytes)

@@ -12,8 +12,10 @@ pub(crate) struct DepthTest {
     pub writes: bool,
 }
 
+/// The tests that can fail a sample or write something.
 #[derive(Clone, Copy)]
 pub(crate) struct DepthStencilTests {
+    /// What depth 1.0 is in the tile, for a fixed-point format.
     pub scale: Option<f32>,
     /// In the tile's units.
     pub bounds: Option<[f32; 2]>,

@@ -18,6 +18,7 @@ use smallvec::SmallVec;
 use spirv_exec::OutputPrimitive;
 use std::sync::Arc;
 
+/// The state of a draw, in the form that the stages use.
 pub(crate) struct DrawPlan<'a> {
     pub state: &'a GraphicsState,
     /// The report wants to know what becomes of each primitive and sample.

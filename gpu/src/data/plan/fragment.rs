@@ -20,6 +20,7 @@ pub(crate) enum TestTiming {
     AfterShader,
 }
 
+/// The part of a draw's plan that the raster and fragment stages use.
 pub(crate) struct FragmentPlan {
     pub samples: usize,
     /// A bit for each sample that the sample mask turns off.
@@ -27,6 +28,7 @@ pub(crate) struct FragmentPlan {
     pub timing: TestTiming,
     /// The real tests, or a conservative form of late ones.
     pub block_tests: Option<DepthStencilTests>,
+    /// The tests that run around the shader, and not on blocks.
     pub wave_tests: Option<DepthStencilTests>,
     /// The shader has some effect.
     pub needs_shader: bool,
@@ -38,6 +40,7 @@ pub(crate) struct FragmentPlan {
     pub has_inputs: bool,
     /// A sample mask, alpha to coverage or a smooth line follows the shader.
     pub adjusts_coverage: bool,
+    /// The shader runs for each sample.
     pub per_sample: bool,
     /// The state, not the shader, asks for sample shading: every input is then interpolated at the sample.
     pub inputs_at_sample: bool,

@@ -24,6 +24,7 @@ pub(crate) struct InterpolatedInputs {
     pub inputs: Vec<InputVec4>,
 }
 
+/// The register of each of red, green, blue and alpha that the shader writes.
 pub(crate) type ColorRegisters = [Option<Register>; 4];
 
 #[derive(Default)]

@@ -1,4 +1,6 @@
-//! What follows from the state of a draw.
+//! What follows from a draw's shaders and state, worked out once for all the draws that share them.
+//!
+//! `draw` has the whole plan. Its `linkage` depends on the shaders alone, and so lasts through changes of state.
 
 pub(crate) mod blend;
 pub(crate) mod color_target;

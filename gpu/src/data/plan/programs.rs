@@ -29,6 +29,7 @@ impl<'a> Programs<'a> {
         }
     }
 
+    /// A key that is equal for the same shaders, while they live.
     pub fn identity(&self) -> [usize; 7] {
         let control = self.tessellation.map(|programs| programs.control);
         let evaluation = self.tessellation.map(|programs| programs.evaluation);

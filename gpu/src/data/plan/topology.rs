@@ -56,7 +56,7 @@ impl Topology {
         vertices.checked_sub(self.span).map_or(0, |rest| rest / self.step + 1)
     }
 
-    /// Appends the positions of the vertices of one primitive of a strip that has `total` primitives and starts at `base`.
+    /// Appends the vertex positions of one primitive, in a strip that has `total` primitives and starts at `base`.
     #[inline]
     pub fn push(&self, primitive: u32, total: u32, base: u32, positions: &mut Vec<u32>) {
         let (at, odd, last) = (base + primitive * self.step, primitive % 2 == 1, self.provoking_last);

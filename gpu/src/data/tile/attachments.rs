@@ -29,6 +29,7 @@ pub(crate) fn depth_scale(format: &Format) -> Option<f32> {
     (format.numeric == Numeric::Unorm).then(|| ((1u32 << format.bits[0]) - 1) as f32)
 }
 
+/// Where an attachment lies among the planes: one for each word of each sample.
 #[derive(Clone, Copy)]
 struct AttachmentPlanes<'a> {
     attachment: &'a Attachment,
@@ -130,7 +131,7 @@ impl<'a> Attachments<'a> {
 
     /// Takes a bit for each slot that is read or written, and for each that is written.
     #[inline]
-    pub(crate) fn require(&mut self, used: u16, written: u16) {
+    pub fn require(&mut self, used: u16, written: u16) {
         set_bits(used & !self.loaded).for_each(|index| self.load(index));
         self.changed |= written;
     }
@@ -156,7 +157,7 @@ impl<'a> Attachments<'a> {
         SurfaceTile::new(&surface, self.origin, self.layer, sample, self.pixels)
     }
 
-    pub(crate) fn clear(&mut self, target: ClearTarget, value: [u32; 4], rect: Rect) {
+    pub fn clear(&mut self, target: ClearTarget, value: [u32; 4], rect: Rect) {
         let index = match target {
             ClearTarget::Color(index) if (index as usize) < DEPTH => index as usize,
             ClearTarget::Color(_) => return,
@@ -183,7 +184,8 @@ impl<'a> Attachments<'a> {
         }
     }
 
-    pub(crate) fn finish(mut self, last: bool) {
+    /// Stores what has changed. If the pass ends with this round, also resolves, and drops what is not to be stored.
+    pub fn finish(mut self, last: bool) {
         for index in 0..self.slots.len() {
             let Some(slot @ AttachmentPlanes { attachment, first_plane, words, samples }) = self.slots[index] else {
                 continue;

@@ -1,4 +1,4 @@
-//! Tile memory.
+//! Tile memory: a worker's copy of 64x64 pixels of each attachment, and how it is loaded, stored and resolved.
 
 pub(crate) mod attachments;
 pub(crate) mod layout;

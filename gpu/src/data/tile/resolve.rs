@@ -15,7 +15,8 @@ pub(crate) fn resolve(level: Level, format: &Format, mode: Mode, source: &[Plane
         dispatch!(level, simd => reduce(simd, mode, integer, source, &mut target[0]));
     } else if has_unorm8_channels(format) {
         dispatch!(level, simd => for block in (0..BLOCKS).map(|index| Block(index as u8)) {
-            target[0].set(block, average_bytes(simd, source.len(), #[inline(always)] |sample| source[sample].get(simd, block)));
+            let mean = average_bytes(simd, source.len(), #[inline(always)] |sample| source[sample].get(simd, block));
+            target[0].set(block, mean);
         });
     } else {
         average(level, format, source, target);

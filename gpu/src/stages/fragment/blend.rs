@@ -1,4 +1,4 @@
-//! Blend equations.
+//! Blends colours as floats: the kernels for any equation on any format.
 
 use super::advanced_blend;
 use crate::data::plan::blend::BlendEquation;
@@ -159,7 +159,8 @@ fn weigh<S: Simd>(
             (load_clamped(equation, simd, base), factor != plain)
         }
     };
-    // For SNORM, one minus a negative value exceeds one. The conformance tests require that it is not clamped again.
+    // For SNORM, one minus a negative value exceeds one.
+    // The conformance tests require that it is not clamped again.
     let (slope, offset) = if inverted { (-1.0, 1.0) } else { (1.0, -0.0) };
     for (value, base) in values.iter_mut().zip(bases) {
         *value *= base.mul_add(slope, offset);

@@ -89,6 +89,7 @@ impl<S: Simd, const N: usize> RecordGather<'_, S, N> {
     }
 }
 
+/// What turns a position on the screen into weights, for the primitive of each lane.
 #[derive(Clone, Copy)]
 pub(super) struct BarycentricSetup<S: Simd> {
     /// The first corner, in subpixels.

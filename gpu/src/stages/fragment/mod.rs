@@ -1,4 +1,7 @@
 //! Shades fragments a wave at a time, and merges the results into the tile.
+//!
+//! `wave_builder` gathers `quads`. For each wave, `shade` has `interpolate` fill the inputs, runs the shader and the
+//! late tests, and has `merge` blend the colours.
 
 mod advanced_blend;
 mod blend;

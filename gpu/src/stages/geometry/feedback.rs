@@ -64,6 +64,7 @@ impl FeedbackWriter {
         }
     }
 
+    /// Appends what one batch captured. Batches must come in order.
     pub fn write(&mut self, captured: &Captured, pass: &PassContext) {
         let mut words = captured.words.as_slice();
         for part in &captured.parts {

@@ -30,7 +30,8 @@ struct Emitter<'a> {
     outputs: &'a [Output],
     /// How many more vertices each lane may emit.
     allowance: [u32; WAVE],
-    /// For each stream, the lanes that have a strip to end. Ending no others bounds the events, even in an endless loop.
+    /// For each stream, the lanes that have a strip to end.
+    /// Ending no others bounds the events, even in an endless loop.
     open: [u64; MAX_STREAMS],
     events: &'a mut Vec<EmitEvent>,
     output: &'a mut Primitives,

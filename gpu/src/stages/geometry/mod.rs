@@ -1,4 +1,4 @@
-//! The shader stages before rasterization. Each turns `Primitives` into `Primitives`, and the last feeds the sink.
+//! The shader stages before rasterization. Each turns `Primitives` into `Primitives`, and the last feeds the `sink`.
 
 mod assembly;
 pub(crate) mod feedback;
@@ -40,6 +40,7 @@ pub(crate) struct GeometryScratch {
 }
 
 impl GeometryScratch {
+    /// Runs one job: replaces the contents of `batch` with the primitives of `parts`.
     pub fn fill(
         &mut self,
         batch: &mut Batch,
@@ -94,7 +95,9 @@ impl GeometryScratch {
                 while !left.is_empty() {
                     let (assembler, first) = (&mut self.assembler, &mut self.first);
                     left.start += dispatch!(pass.level, _simd => assembler.assemble(work, item, left.clone(), first));
-                    dispatch!(pass.level, simd => vertex::shade(simd, machine, assembler, work, &mut self.attribute, first, sink))?;
+                    dispatch!(pass.level, simd => {
+                        vertex::shade(simd, machine, assembler, work, &mut self.attribute, first, sink)
+                    })?;
                     match programs.tessellation {
                         Some(programs) => self.tessellation.run(machine, programs, &self.first, sink, &mut finish)?,
                         None => finish(machine, &self.first, sink)?,

@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 /// coordinate, the error on the screen is well below a subpixel.
 const LEAST_W_SHARE: f64 = 1.0 / (1 << 24) as f64;
 
-/// A point of the primitive.
+/// A point of the primitive, in clip coordinates.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct ClipVertex {
     pub position: [f64; 4],

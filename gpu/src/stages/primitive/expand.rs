@@ -1,4 +1,4 @@
-//! The pieces of one clipped primitive, which have records of their own: what they share, and how they are binned.
+//! Expands points and lines into parallelograms with records of their own, and bins what clipping leaves.
 
 use super::clip_plane::ClipVertex;
 use super::polygon::{area, covers_a_sample};

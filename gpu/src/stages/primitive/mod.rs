@@ -1,7 +1,8 @@
 //! The one stage that every geometry path feeds: culls, clips and bins primitives.
 //!
-//! Filled triangles are handled sixteen at a time in `cull`, and most points in `points`. What needs clipping, and
-//! all lines, go one by one through `clip`, then `fan` or `lines`, and `expand`.
+//! Filled triangles are handled sixteen at a time in `cull`, and most points in `points`. What needs clipping, and all
+//! lines, go one by one through `clip`, then `fan` or `lines`, and `expand`. Each of these adds its methods to the
+//! `PrimitiveStage` of `stage`.
 
 mod clip;
 mod clip_plane;
@@ -30,6 +31,7 @@ use simd::dispatch;
 use stage::PrimitiveStage;
 
 impl PrimitiveStage<'_> {
+    /// Adds what is left of the primitives to the batch.
     pub fn run(mut self, counts: &mut Counts) {
         counts[Count::ClippingInvocations] += self.primitives.len() as u64;
         if self.plan.viewports.is_empty() || self.pass.grid.layers == 0 || self.primitives.corners != self.plan.corners
@@ -45,7 +47,9 @@ impl PrimitiveStage<'_> {
         if self.has_plain_points() {
             dispatch!(self.pass.level, simd => self.bin_points(simd));
         } else if self.plan.shape != Shape::Triangle {
-            dispatch!(self.pass.level, _simd => for primitive in 0..self.primitives.len() { self.expand_if_seen(primitive) });
+            dispatch!(self.pass.level, _simd => for primitive in 0..self.primitives.len() {
+                self.expand_if_seen(primitive)
+            });
         } else if every & Outcode::CULLS == 0 {
             dispatch!(self.pass.level, simd => self.cull_triangles(simd, some != 0));
         }
@@ -73,6 +77,7 @@ impl PrimitiveStage<'_> {
     }
 }
 
+/// Bins each rectangle of a clear like a primitive, so that tiles meet it in order with the draws.
 pub(crate) fn bin_clear(pass: &PassContext, item_index: ItemIndex, clear: &ClearAttachments, batch: &mut Batch) {
     for (index, rect) in (0..).zip(&clear.rects) {
         let pixels = pass.grid.area.intersect(Rect::from(rect.rect));

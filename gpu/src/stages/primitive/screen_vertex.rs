@@ -1,4 +1,4 @@
-//! Points of one primitive on the screen, and their vertex records.
+//! Projects the vertices that clipping leaves, one at a time, and writes their records.
 
 use super::clip_plane::ClipVertex;
 use super::project::{GUARD_BAND, project_one};
@@ -8,6 +8,7 @@ use crate::data::plan::viewport::Viewport;
 use crate::data::triangle::PIXEL;
 use spirv_exec::Interpolation;
 
+/// A point of one primitive, after the viewport transform.
 #[derive(Clone, Copy)]
 pub(super) struct ScreenVertex {
     /// Of the primitive's own vertices, or of those that `PrimitiveInfo::first_cut` names.

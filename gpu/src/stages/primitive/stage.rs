@@ -47,10 +47,11 @@ pub(super) struct PrimitiveInfo<'a> {
     pub viewport: &'a Viewport,
     pub front: bool,
     pub depth_offset: f32,
-    /// After exact clipping, weights are not of the primitive's own vertices, but of `PrimitiveScratch::cut` from this one on.
+    /// After exact clipping, weights are of `PrimitiveScratch::cut` from this one on, not of the primitive's vertices.
     pub first_cut: Option<usize>,
 }
 
+/// Takes one `Primitives` of one draw into a batch.
 pub(crate) struct PrimitiveStage<'a> {
     pub(super) pass: &'a PassContext<'a>,
     pub(super) item_index: ItemIndex,

@@ -1,4 +1,6 @@
-//! Renders one tile. One worker owns it meanwhile, so nothing here locks.
+//! Renders one tile: reads its bins, rasterizes, tests, and passes what is left to the fragment stage.
+//!
+//! One worker owns the tile meanwhile, so nothing here locks.
 
 mod bin_reader;
 mod coverage;
@@ -23,10 +25,12 @@ use spirv_exec::{Fault, Machine};
 use tile_draw::{Destination, Rasterizer, TileDraw};
 use visibility::{OutputMask, Visibility};
 
+/// One tile in one round.
 pub(crate) struct TileWork<'a> {
     pub pass: &'a PassContext<'a>,
     pub tile: u32,
     pub batches: &'a [Batch],
+    /// The tile's own, in the order of the batches.
     pub bins: &'a [Bin],
     /// The load operations have yet to be applied to this tile.
     pub first: bool,
@@ -46,6 +50,7 @@ pub(crate) struct TileScratch {
 }
 
 impl TileScratch {
+    /// Runs the tile's draws and clears in order, and leaves the attachments in memory.
     pub fn render(&mut self, machine: &mut Machine, work: &TileWork) -> Result<(), Fault> {
         let TileScratch { planes, rasterizer, visibility, fragment, .. } = self;
         // What nearly every shader asks for, so that waves need not switch.
@@ -97,7 +102,9 @@ impl TileScratch {
             };
             let mut draw =
                 TileDraw { item, tag, destination, counts: item.counts.is_some().then(Box::default), seen: false };
-            dispatch!(pass.level, simd => draw.run(simd, rasterizer, &mut reader, deferred_draw, &mut primitives, &mut tile));
+            dispatch!(pass.level, simd => {
+                draw.run(simd, rasterizer, &mut reader, deferred_draw, &mut primitives, &mut tile)
+            });
             let TileDraw { counts, seen, .. } = draw;
             builder.map_or(Ok(()), |builder| builder.finish(&primitives, &mut tile))?;
             if seen {

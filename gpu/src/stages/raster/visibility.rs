@@ -1,4 +1,4 @@
-//! Visibility before shading. An opaque draw only notes which primitive each sample sees; the samples are shaded when
+//! A visibility buffer. An opaque draw only writes which primitive each sample sees. The samples are shaded when
 //! something depends on their colour, and what was covered up in the meantime is never shaded at all.
 
 use super::coverage::{Coverage, CoveredBlock};
@@ -16,7 +16,7 @@ use spirv_exec::{Fault, Machine};
 /// One bit a block.
 type Blocks = [u64; BLOCKS / 64];
 
-/// The primitives of one draw and viewport, whose ids are consecutive.
+/// The primitives of one draw and viewport that wait to be shaded. Their ids are consecutive.
 struct DeferredDraw {
     tag: PrimitiveTag,
     first_id: u32,
@@ -97,6 +97,7 @@ impl Visibility {
         any != 0
     }
 
+    /// Shades what is visible of every deferred draw, and empties the buffer.
     pub fn shade_pending(
         &mut self,
         pass: &PassContext,
@@ -116,9 +117,9 @@ impl Visibility {
                 continue;
             };
             match planes {
-                [plane] => {
-                    dispatch!(pass.level, simd => draw.shade(simd, std::slice::from_ref(plane), &mut builder, primitives, tile))
-                }
+                [plane] => dispatch!(pass.level, simd => {
+                    draw.shade(simd, std::slice::from_ref(plane), &mut builder, primitives, tile)
+                }),
                 _ => dispatch!(pass.level, simd => draw.shade(simd, planes, &mut builder, primitives, tile)),
             }
             builder.finish(primitives, tile)?;

@@ -1,4 +1,4 @@
-//! Copies, fills, clears, blits and resolves.
+//! Copies, fills, clears, blits and resolves. Each picks a kernel, whose work is cut into independent parts.
 
 mod blit;
 mod convert;

@@ -1,3 +1,5 @@
+//! Runs transfers on surfaces of their own, without a pool.
+
 use super::TransferStage;
 use crate::command::transfer::{Place, Transfer};
 use ash::vk;
