@@ -36,13 +36,20 @@ pub struct Bindings<'a> {
 /// Built-ins that are the same for everything that runs under one `Machine::bind`.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Constants {
+    /// `BaseVertex`: the draw's first vertex, or its vertex offset.
     pub base_vertex: u32,
+    /// `BaseInstance`: the draw's first instance.
     pub base_instance: u32,
+    /// `DrawIndex`: the number of the draw in a multi-draw or indirect command.
     pub draw_index: u32,
+    /// `ViewIndex`: zero without multiview.
     pub view_index: u32,
+    /// `PatchVertices`: the vertices of an input patch.
     pub patch_vertices: u32,
     /// The layer of input attachments that a fragment shader reads.
     pub attachment_layer: u32,
+    /// `NumWorkgroups`.
     pub workgroup_count: [u32; 3],
+    /// Added to each compute workgroup's id, for `vkCmdDispatchBase`.
     pub workgroup_base: [u32; 3],
 }

@@ -16,13 +16,14 @@ pub fn compile(source: &Source) -> Result<Program, CompileError> {
 }
 
 fn build(source: &Source, headroom: &mut Headroom) -> Result<Program, CompileError> {
-    let Lowered { mut function, mut interface, modes, mut needs, mut diagnostics } = front::lower(source, headroom)?;
+    let Lowered { mut function, mut interface, modes, mut requirements, mut diagnostics } =
+        front::lower(source, headroom)?;
     let stage = source.stage;
-    let mut code = passes::assemble(&mut function, &mut interface, stage, needs.private_words, headroom)?;
+    let mut code = passes::assemble(&mut function, &mut interface, stage, requirements.private_words, headroom)?;
     diagnostics.set_origins(std::mem::take(&mut code.origins));
     let code = VerifiedCode::new(code)?;
-    let literals = literal_memory(std::mem::take(&mut needs.literals));
-    let program = Program::new(CompiledShader { stage, interface, modes, code, needs, literals, diagnostics });
+    let literals = literal_memory(std::mem::take(&mut requirements.literals));
+    let program = Program::new(CompiledShader { stage, interface, modes, code, requirements, literals, diagnostics });
     log::trace!("{stage:?} shader {:?}:\n{program}", source.entry_point);
     Ok(program)
 }

@@ -3,11 +3,14 @@
 use simd::Level;
 use std::time::Duration;
 
+/// How a worker runs every program. None of it changes what a correct shader computes.
 #[derive(Clone, Debug)]
 pub struct Config {
+    /// The SIMD instruction set of both tiers.
     pub level: Level,
     /// CPU time that one wave may take.
     pub timeout: Option<Duration>,
+    /// When the native tier takes over.
     pub jit: Jit,
     /// The application relies on what accesses out of range do, so they get no warning.
     pub robust: bool,
@@ -23,5 +26,6 @@ pub enum Jit {
     /// Once a program has run long enough to repay it.
     #[default]
     WhenHot,
+    /// When a program is first bound, and a sampling routine first wanted.
     Always,
 }

@@ -1,65 +1,59 @@
 //! Messages about accesses that are out of range, each given once for its place in the shader.
 
-use crate::handle::{Area, Handle};
-use crate::interface::Stage;
-use crate::ir::TableKind;
+use crate::handle::{Handle, Segment};
+use crate::interface::{MeshCounts, Stage};
+use crate::ir::IoTableKind;
 use platform::sync::Mutex;
 use std::collections::HashSet;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 /// An access by a shader that reached nothing.
 #[derive(Clone, Copy, Debug)]
-pub enum Stray {
+pub enum OutOfRange {
     /// It starts at `offset`, and ends past the `size` bytes behind a handle.
-    Memory {
-        handle: u32,
-        offset: usize,
-        size: usize,
-    },
+    Memory { handle: u32, offset: usize, size: usize },
+    /// A device address that is in no allocation.
     Address(u64),
-    Variable {
-        offset: u32,
-        size: u32,
-    },
-    Element {
-        table: TableKind,
-        index: u32,
-        elements: u32,
-    },
+    /// A byte offset past the `size` bytes of a private or function variable.
+    Variable { offset: u32, size: u32 },
+    /// A vertex or primitive past the `elements` of an arrayed input or output.
+    Element { table: IoTableKind, index: u32, elements: u32 },
     /// A row of a table, picked by an index into an array inside the element.
-    Row(TableKind),
-    Texel {
-        handle: u32,
-        coordinates: [u32; 3],
-        level: u32,
-        sample: Option<u32>,
-    },
-    /// An image or sampler that is missing.
+    Row(IoTableKind),
+    /// A texel outside the view that `handle` names.
+    Texel { handle: u32, coordinates: [u32; 3], level: u32, sample: Option<u32> },
+    /// The handle of an image or sampler that is missing.
     Descriptor(u32),
     /// More vertices or primitives than the mesh shader declares.
-    MeshCounts {
-        counts: [u32; 2],
-        most: [u32; 2],
-    },
+    MeshCounts { counts: MeshCounts, most: MeshCounts },
 }
 
 /// A read that fixed-function work makes for a shader, and that reached nothing.
 #[derive(Clone, Copy, Debug)]
 pub enum StrayFetch {
-    /// The offset and the size count from where the buffer is bound.
+    /// A vertex attribute.
     Attribute {
+        /// Its `Location` in the shader.
         location: u32,
+        /// The vertex binding that it is read from.
         binding: u32,
+        /// In bytes from where the buffer is bound.
         offset: usize,
+        /// The bytes that are bound.
         size: usize,
     },
+    /// An index of an indexed draw.
     Index {
+        /// In bytes from where the buffer is bound.
         offset: usize,
+        /// The bytes that are bound.
         size: usize,
     },
     /// A corner of a mesh shader's primitive.
     MeshVertex {
+        /// The vertex that it names.
         index: u32,
+        /// How many the workgroup has output.
         vertices: u32,
     },
 }
@@ -82,6 +76,7 @@ pub struct Line {
     pub line: u32,
 }
 
+/// What a program keeps of its module in order to word its messages, and which of them it has given.
 #[derive(Debug, Default)]
 pub struct Diagnostics {
     pub bindings: Vec<BindingName>,
@@ -90,7 +85,7 @@ pub struct Diagnostics {
     pub files: Vec<(u32, String)>,
     /// For each step, the word of the module that it comes from; zero if it may run where the shader would not.
     origins: Vec<u32>,
-    /// Lets a step that strays all the time pass without the lock.
+    /// Lets a step that is always out of range pass without the lock.
     seen: Vec<AtomicBool>,
     reported: Mutex<HashSet<u32>>,
     /// A bit for each kind of `StrayFetch`, and for each attribute.
@@ -100,23 +95,24 @@ pub struct Diagnostics {
 const OUTCOME: &str = "reads give zero and writes are dropped";
 
 impl Diagnostics {
+    /// Takes `Code::origins`. Until then nothing is reported.
     pub fn set_origins(&mut self, origins: Vec<u32>) {
         self.seen = origins.iter().map(|&origin| AtomicBool::new(origin == 0)).collect();
         self.origins = origins;
     }
 
-    /// `view` is the image of a stray texel.
+    /// `view` is the image of a texel that is outside.
     #[cold]
-    pub fn report(&self, stage: Stage, step: u32, stray: Stray, view: &texel::View) {
+    pub fn report(&self, stage: Stage, step: u32, access: OutOfRange, view: &texel::View) {
         let Some(seen) = self.seen.get(step as usize).filter(|seen| !seen.load(Ordering::Relaxed)) else { return };
         seen.store(true, Ordering::Relaxed);
         let origin = self.origins[step as usize];
         if self.reported.lock().insert(origin) {
-            log::warn!("{stage:?} shader, {}: {}", self.place(origin), self.describe(stray, view));
+            log::warn!("{stage:?} shader, {}: {}", self.location_of(origin), self.describe(access, view));
         }
     }
 
-    /// Whether a step may run where the shader would not, so that its strays are no mistake of the shader's.
+    /// Whether a step may run where the shader would not, so that being out of range is no mistake there.
     pub fn is_speculative(&self, step: u32) -> bool {
         self.origins.get(step as usize).is_none_or(|&origin| origin == 0)
     }
@@ -124,13 +120,13 @@ impl Diagnostics {
     /// Names a descriptor, and the place in the shader at which a step uses it.
     pub fn describe_use(&self, stage: Stage, step: u32, handle: Handle) -> String {
         let origin = self.origins.get(step as usize).copied().unwrap_or(0);
-        format!("{stage:?} shader, {}: {}", self.place(origin), self.name(handle))
+        format!("{stage:?} shader, {}: {}", self.location_of(origin), self.name(handle))
     }
 
     #[cold]
-    pub fn report_fetch(&self, stage: Stage, stray: StrayFetch) {
+    pub fn report_fetch(&self, stage: Stage, access: StrayFetch) {
         let bit = 1
-            << match stray {
+            << match access {
                 StrayFetch::Index { .. } => 0,
                 StrayFetch::MeshVertex { .. } => 1,
                 StrayFetch::Attribute { location, .. } => 2 + location.min(u64::BITS - 3),
@@ -139,7 +135,7 @@ impl Diagnostics {
         if reported.load(Ordering::Relaxed) & bit != 0 || reported.fetch_or(bit, Ordering::Relaxed) & bit != 0 {
             return;
         }
-        let text = match stray {
+        let text = match access {
             StrayFetch::Attribute { location, binding, offset, size } => format!(
                 "location {location}: the attribute at offset {offset} is outside the {size} bytes of vertex \
                 binding {binding}; it reads as zero"
@@ -156,7 +152,7 @@ impl Diagnostics {
         log::warn!("{stage:?} shader, {text}");
     }
 
-    fn place(&self, word: u32) -> String {
+    fn location_of(&self, word: u32) -> String {
         let line =
             self.lines[..self.lines.partition_point(|line| line.word < word)].last().filter(|line| line.line != 0);
         let Some(Line { file, line, .. }) = line else { return format!("instruction at word {word}") };
@@ -164,24 +160,26 @@ impl Diagnostics {
         format!("{}:{line}", name.escape_debug())
     }
 
-    fn describe(&self, stray: Stray, view: &texel::View) -> String {
-        let mistake = match stray {
-            Stray::Memory { handle, size: 0, .. } if Handle(handle).is_descriptor() => self.absence(Handle(handle)),
-            Stray::Descriptor(handle) => self.absence(Handle(handle)),
-            Stray::Memory { handle, offset, size } => {
+    fn describe(&self, access: OutOfRange, view: &texel::View) -> String {
+        let mistake = match access {
+            OutOfRange::Memory { handle, size: 0, .. } if Handle(handle).is_descriptor() => {
+                self.absence(Handle(handle))
+            }
+            OutOfRange::Descriptor(handle) => self.absence(Handle(handle)),
+            OutOfRange::Memory { handle, offset, size } => {
                 // Of several words, the first that is outside.
                 let offset = offset.max(size & !3);
                 format!("offset {offset} is outside the {size} bytes of {}", self.name(Handle(handle)))
             }
-            Stray::Address(address) => format!("device address {address:#x} is in no allocation"),
-            Stray::Variable { offset, size } => {
+            OutOfRange::Address(address) => format!("device address {address:#x} is in no allocation"),
+            OutOfRange::Variable { offset, size } => {
                 format!("offset {} is outside the {size} bytes of a variable", offset.cast_signed())
             }
-            Stray::Element { table, index, elements } => {
+            OutOfRange::Element { table, index, elements } => {
                 format!("index {} is outside the {elements} {}", index.cast_signed(), elements_name(table))
             }
-            Stray::Row(table) => format!("an index is outside an array that its {} have", elements_name(table)),
-            Stray::Texel { handle, coordinates, level, sample } => {
+            OutOfRange::Row(table) => format!("an index is outside an array that its {} have", elements_name(table)),
+            OutOfRange::Texel { handle, coordinates, level, sample } => {
                 let ([x, y, z], [width, height, depth]) = (coordinates.map(u32::cast_signed), view.size(0));
                 let (level, levels, name) = (level.cast_signed(), view.levels(), self.name(Handle(handle)));
                 let [sample, samples] = [("sample", sample), ("samples", sample.map(|_| view.samples()))]
@@ -191,7 +189,8 @@ impl Diagnostics {
                     (size {width}x{height}x{depth}, levels {levels}{samples})"
                 )
             }
-            Stray::MeshCounts { counts: [vertices, primitives], most: [most_vertices, most_primitives] } => {
+            OutOfRange::MeshCounts { counts: MeshCounts { vertices, primitives }, most } => {
+                let MeshCounts { vertices: most_vertices, primitives: most_primitives } = most;
                 return format!(
                     "{vertices} vertices and {primitives} primitives are more than the {most_vertices} and \
                     {most_primitives} that it declares; the rest are dropped"
@@ -217,16 +216,16 @@ impl Diagnostics {
     }
 
     fn name(&self, handle: Handle) -> String {
-        let areas = [
-            (Area::PushConstants, "push constants"),
-            (Area::Payload, "the payload"),
-            (Area::ReceivedPayload, "the payload"),
+        let segments = [
+            (Segment::PushConstants, "push constants"),
+            (Segment::Payload, "the payload"),
+            (Segment::ReceivedPayload, "the payload"),
         ];
         let element = |&BindingName { first, count, set, binding }: &BindingName| {
             let index = handle.0.wrapping_sub(first.0) / Handle::STEP;
             (index < count).then(|| format!("set {set}, binding {binding}, element {index}"))
         };
-        match areas.into_iter().find(|&(area, _)| Handle::of_area(area) == handle) {
+        match segments.into_iter().find(|&(segment, _)| Handle::of_segment(segment) == handle) {
             Some((_, name)) => name.into(),
             None if handle.is_workgroup() => "a workgroup variable".into(),
             None => self.bindings.iter().find_map(element).unwrap_or_else(|| "an undeclared resource".into()),
@@ -234,11 +233,11 @@ impl Diagnostics {
     }
 }
 
-fn elements_name(table: TableKind) -> &'static str {
+fn elements_name(table: IoTableKind) -> &'static str {
     match table {
-        TableKind::Inputs => "input vertices",
-        TableKind::Patch => "patches",
-        TableKind::Vertices => "output vertices",
-        TableKind::Primitives => "output primitives",
+        IoTableKind::Inputs => "input vertices",
+        IoTableKind::Patch => "patches",
+        IoTableKind::Vertices => "output vertices",
+        IoTableKind::Primitives => "output primitives",
     }
 }

@@ -52,6 +52,7 @@ impl std::error::Error for CompileError {}
 /// Why a wave did not finish.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Fault {
+    /// It took more CPU time than `Config::timeout` allows. What it has written stays written.
     Timeout,
 }
 

@@ -17,6 +17,7 @@
 //! | the rest | the table of operations (`ops`), and plain data that the floors share |
 
 #![deny(unsafe_code)]
+#![warn(missing_docs)]
 
 #[forbid(unsafe_code)]
 mod bindings;

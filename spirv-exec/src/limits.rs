@@ -21,7 +21,7 @@ pub const PRIVATE_WORDS: u32 = 1 << 16;
 /// Values alive at once.
 pub const REGISTERS: u32 = 1 << 16;
 /// Of workgroup memory, and of a task payload. Values narrower than a word take a whole one.
-pub const AREA_BYTES: u32 = 1 << 20;
+pub const SHARED_BYTES: u32 = 1 << 20;
 pub const WORKGROUP_INVOCATIONS: u32 = 1024;
 pub const LOCATIONS: u32 = 128;
 pub const DISTANCES: u32 = 8;

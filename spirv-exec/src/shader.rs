@@ -3,7 +3,7 @@
 use crate::code::VerifiedCode;
 use crate::diagnostics::Diagnostics;
 use crate::interface::{Interface, Modes, Stage};
-use crate::requirements::Needs;
+use crate::requirements::Requirements;
 use resources::BlockRange;
 
 /// The output of the compiler. It never changes once it is made.
@@ -16,7 +16,7 @@ pub struct CompiledShader {
     /// Its execution modes, and what the pipeline must know of its behaviour.
     pub modes: Modes,
     pub(crate) code: VerifiedCode,
-    pub(crate) needs: Needs,
+    pub(crate) requirements: Requirements,
     /// The constant arrays, in memory that a span can be made of.
     pub(crate) literals: BlockRange,
     pub(crate) diagnostics: Diagnostics,

@@ -3,9 +3,13 @@
 use crate::bindings::BindingPlace;
 use crate::interface::Stage;
 
+/// One entry point of a module, and all else that its code depends on.
 pub struct Source<'a> {
+    /// The module, in the byte order of this CPU. It need not be valid.
     pub words: &'a [u32],
+    /// The name in its `OpEntryPoint`.
     pub entry_point: &'a str,
+    /// Picks among entry points of one name.
     pub stage: Stage,
     /// `SpecId` and value, zero-extended.
     pub specialization: &'a [(u32, u64)],

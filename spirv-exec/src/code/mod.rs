@@ -12,19 +12,23 @@ use crate::ops::{Alu, Wide};
 use simd::Lanes;
 use std::ops::Range;
 
-/// A place in the frame: a byte offset, with the lowest bit set for a scalar slot.
+/// A location in the frame: a byte offset, with the lowest bit set for a scalar slot.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Operand(u32);
 
 impl Operand {
+    /// The word zero, and the empty mask.
     pub const ZERO: Operand = Operand::scalar(0);
+    /// The full mask.
     pub const TRUE: Operand = Operand::scalar(1);
     /// The lanes that are running.
     pub const ACTIVE: Operand = Operand::scalar(2);
     /// The lanes that take the edge whose moves are running.
     pub const EDGE: Operand = Operand::scalar(3);
+    /// Holds a scalar while a cycle of moves is broken.
     pub const SPARE: Operand = Operand::scalar(4);
     const FIRST_SYSTEM_SLOT: u32 = 5;
+    /// The slots above and those of the system values, which every frame starts with.
     pub const FIXED_SLOTS: u32 = Operand::FIRST_SYSTEM_SLOT + 14;
     pub const SLOTS_PER_REGISTER: u32 = (size_of::<Lanes>() / size_of::<u64>()) as u32;
 
@@ -36,6 +40,7 @@ impl Operand {
         Operand(register * size_of::<Lanes>() as u32)
     }
 
+    /// The fixed slot of a system value.
     pub const fn system(system: System) -> Operand {
         let index = match system {
             System::BaseVertex => 0,
@@ -47,7 +52,7 @@ impl Operand {
             System::FirstInvocation => 6,
             System::WorkgroupCount(axis) => 7 + axis as u32,
             System::WorkgroupId(axis) => 10 + axis as u32,
-            System::Strayed => 13,
+            System::AnyOutOfRange => 13,
         };
         Operand::scalar(Operand::FIRST_SYSTEM_SLOT + index)
     }
@@ -57,6 +62,7 @@ impl Operand {
         self.0 & 1 != 0
     }
 
+    /// In bytes from the start of the frame.
     #[inline(always)]
     pub fn offset(self) -> u32 {
         self.0 & !1
@@ -85,17 +91,21 @@ pub struct Instruction {
     pub uniform: bool,
     /// Byte offsets into the frame.
     pub result: u32,
+    /// Likewise. Those past the arity are zero.
     pub operands: [u32; 3],
 }
 
 impl Instruction {
+    /// One for each mix of scalar and vector operands.
     pub const FORMS: usize = 8;
     /// The form of an operation on scalar slots alone.
     pub const SCALAR: u8 = 7;
+    /// Ends a run.
     pub const STOP: Instruction = Instruction { code: 0, form: 0, uniform: false, result: 0, operands: [0; 3] };
     /// Bounds the depth of calls, should the compiler not turn a handler's last call into a jump.
     pub const LONGEST_RUN: usize = 256;
 
+    /// The index of the handler.
     pub fn code(alu: Alu, form: u8) -> usize {
         (alu as usize + 1) * Instruction::FORMS + usize::from(form)
     }
@@ -109,26 +119,34 @@ impl Instruction {
 /// When an instruction runs and when its result is last wanted, on a clock that follows the order of the program.
 #[derive(Clone, Copy, Debug)]
 pub struct Lifetime {
+    /// When the result is made.
     pub written: u32,
+    /// When it is last read.
     pub ends: u32,
 }
 
 impl Lifetime {
+    /// Wanted for ever.
     pub const UNKNOWN: Lifetime = Lifetime { written: 0, ends: u32::MAX };
 }
 
 /// The operands of an effect, in `Code::operands`: its arguments, and then its results.
 #[derive(Clone, Copy, Debug)]
 pub struct Operands {
+    /// The index of the first argument.
     pub first: u32,
+    /// How many.
     pub arguments: u16,
+    /// How many follow them.
     pub results: u8,
 }
 
 /// The active lanes in which a mask is set, or is clear.
 #[derive(Clone, Copy, Debug)]
 pub struct Condition {
+    /// A scalar slot.
     pub mask: Operand,
+    /// True for the lanes in which it is set.
     pub wanted: bool,
 }
 
@@ -138,40 +156,28 @@ pub struct Condition {
 pub enum Step {
     /// The instructions from this one on, up to a stop.
     Run(u32),
+    /// Does the effect for the active lanes. Never `Effect::Outputs`.
     Effect(Effect, Operands),
+    /// As `Op::Wide`.
     Wide(Wide, Operands),
-    Jump {
-        to: u32,
-    },
-    /// A loop's back edge.
-    Repeat {
-        to: u32,
-    },
+    /// Goes on at step `to`, with the same lanes.
+    Jump { to: u32 },
+    /// A jump along a loop's back edge, which the watchdog counts.
+    Repeat { to: u32 },
     /// Puts the lanes that meet the condition in `Operand::EDGE`, and jumps if there are none.
-    JumpUnless {
-        condition: Condition,
-        to: u32,
-    },
-    /// The lanes that meet the condition go to wait. Jumps if none is left.
-    Defer {
-        condition: Condition,
-        waiting: Operand,
-        to: u32,
-    },
-    /// All active lanes go to wait.
-    Park {
-        waiting: Operand,
-        to: u32,
-    },
-    /// The waiting lanes become the active ones. Jumps if there are none.
-    Enter {
-        waiting: Operand,
-        to: u32,
-    },
+    JumpUnless { condition: Condition, to: u32 },
+    /// The lanes that meet the condition join the mask `waiting`. Jumps if none is left.
+    Defer { condition: Condition, waiting: Operand, to: u32 },
+    /// All active lanes join the mask `waiting`. Jumps to an `Enter`.
+    Park { waiting: Operand, to: u32 },
+    /// The lanes of the mask `waiting` leave it, and become the active ones. Jumps if there are none.
+    Enter { waiting: Operand, to: u32 },
+    /// No lane is active or waiting: the wave, or the prologue, is finished.
     End,
 }
 
 impl Step {
+    /// The step that it may jump to.
     pub fn target_mut(&mut self) -> Option<&mut u32> {
         match self {
             Step::Jump { to } | Step::Repeat { to } | Step::JumpUnless { to, .. } => Some(to),
@@ -181,20 +187,26 @@ impl Step {
     }
 }
 
-/// The registers that the machine fills, as well as the size of the frame.
+/// The size of a frame, and where its parts are. Registers are counted from its start.
 #[derive(Clone, Debug, Default)]
 pub struct FrameLayout {
     /// The first scalar slots as `Machine::bind` sets them: constants, and empty masks.
     pub initial: Vec<u64>,
+    /// How many registers are divided into scalar slots.
     pub scalar_registers: u32,
-    /// The scalar slots that a wave writes before it reads them, and the first such register.
+    /// The scalar slots that a wave writes before it reads them.
     pub temporary_slots: Range<u32>,
+    /// The first vector register that a wave writes before it reads it.
     pub first_temporary: u32,
     /// A vector register that no value lives in.
     pub spare: u32,
+    /// Where private memory starts. It ends with the frame.
     pub first_private: u32,
+    /// The size of the frame.
     pub registers: u32,
+    /// The register of `Op::LaneNumber`, if that is used.
     pub lane_numbers: Option<u32>,
+    /// The register of each `Op::PackedWorkgroupId` that is used.
     pub packed_workgroup_id: [Option<u32>; 3],
 }
 
@@ -203,16 +215,21 @@ pub struct FrameLayout {
 pub struct Code {
     /// The prologue, and from `entry` on the shader itself.
     pub steps: Vec<Step>,
+    /// The step at which a wave starts.
     pub entry: u32,
     /// For each step that is an effect or a 64-bit operation, those of its first two results.
     pub step_lifetimes: Vec<[Lifetime; 2]>,
     /// For each step that is an effect, its `Node::origin`.
     pub origins: Vec<u32>,
+    /// The runs, each of which ends with a stop.
     pub instructions: Vec<Instruction>,
     /// One for each instruction.
     pub lifetimes: Vec<Lifetime>,
+    /// What `Operands` index.
     pub operands: Vec<Operand>,
+    /// Where the operands lie.
     pub frame: FrameLayout,
+    /// The waves of a workgroup then need a frame each.
     pub has_barrier: bool,
 }
 

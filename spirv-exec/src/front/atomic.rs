@@ -4,7 +4,7 @@ use super::Lowering;
 use super::module::{Id, Instruction};
 use super::pointer::Address;
 use crate::error::{Result, refuse, require};
-use crate::ir::{Atomic, AtomicTarget, Effect, Update, Value};
+use crate::ir::{Atomic, AtomicOp, AtomicTarget, Effect, Value};
 use crate::ops::Alu;
 use spirv::Op;
 
@@ -22,30 +22,30 @@ impl Lowering<'_> {
             pointer = self.writable(&pointer)?;
         }
         let update = match op {
-            Op::AtomicLoad => Update::Load,
-            Op::AtomicStore | Op::AtomicExchange => Update::Exchange,
-            Op::AtomicCompareExchange | Op::AtomicCompareExchangeWeak => Update::CompareExchange,
-            Op::AtomicIIncrement | Op::AtomicIAdd => Update::Combine(Alu::IAdd),
-            Op::AtomicIDecrement | Op::AtomicISub => Update::Combine(Alu::ISub),
-            Op::AtomicSMin => Update::Combine(Alu::SMin),
-            Op::AtomicUMin => Update::Combine(Alu::UMin),
-            Op::AtomicSMax => Update::Combine(Alu::SMax),
-            Op::AtomicUMax => Update::Combine(Alu::UMax),
-            Op::AtomicAnd => Update::Combine(Alu::And),
-            Op::AtomicOr => Update::Combine(Alu::Or),
-            Op::AtomicXor => Update::Combine(Alu::Xor),
-            Op::AtomicFAddEXT => Update::Combine(Alu::FAdd),
-            Op::AtomicFMinEXT => Update::Combine(Alu::NMin),
-            _ => Update::Combine(Alu::NMax),
+            Op::AtomicLoad => AtomicOp::Load,
+            Op::AtomicStore | Op::AtomicExchange => AtomicOp::Exchange,
+            Op::AtomicCompareExchange | Op::AtomicCompareExchangeWeak => AtomicOp::CompareExchange,
+            Op::AtomicIIncrement | Op::AtomicIAdd => AtomicOp::Combine(Alu::IAdd),
+            Op::AtomicIDecrement | Op::AtomicISub => AtomicOp::Combine(Alu::ISub),
+            Op::AtomicSMin => AtomicOp::Combine(Alu::SMin),
+            Op::AtomicUMin => AtomicOp::Combine(Alu::UMin),
+            Op::AtomicSMax => AtomicOp::Combine(Alu::SMax),
+            Op::AtomicUMax => AtomicOp::Combine(Alu::UMax),
+            Op::AtomicAnd => AtomicOp::Combine(Alu::And),
+            Op::AtomicOr => AtomicOp::Combine(Alu::Or),
+            Op::AtomicXor => AtomicOp::Combine(Alu::Xor),
+            Op::AtomicFAddEXT => AtomicOp::Combine(Alu::FAdd),
+            Op::AtomicFMinEXT => AtomicOp::Combine(Alu::NMin),
+            _ => AtomicOp::Combine(Alu::NMax),
         };
         let none = [Value::ZERO; 2];
         let values = match (op, update) {
-            (_, Update::Load) => [none; 2],
+            (_, AtomicOp::Load) => [none; 2],
             (Op::AtomicIIncrement | Op::AtomicIDecrement, _) => [[self.builder.constant(1), Value::ZERO], none],
-            (_, Update::CompareExchange) => [self.word_pair(operand(4))?, self.word_pair(operand(5))?],
+            (_, AtomicOp::CompareExchange) => [self.word_pair(operand(4))?, self.word_pair(operand(5))?],
             _ => [self.word_pair(operand(3))?, none],
         };
-        let (target, address) = match pointer.place.address {
+        let (target, address) = match pointer.info.address {
             Address::Texel(texel) => (AtomicTarget::Texel, texel),
             _ => {
                 let target = if pointer.is_physical() { AtomicTarget::Physical } else { AtomicTarget::Buffer };
@@ -54,7 +54,7 @@ impl Lowering<'_> {
         };
         let atomic = Atomic { update, wide: scalar.is_wide(), target };
         let old = self.builder.effect(Effect::Atomic(atomic), &[&address[..], values.as_flattened()].concat());
-        if op == Op::AtomicStore { Ok(()) } else { self.define(instruction, &[old, old.part(1)][..scalar.words()]) }
+        if op == Op::AtomicStore { Ok(()) } else { self.define(instruction, &[old, old.result(1)][..scalar.words()]) }
     }
 
     fn word_pair(&mut self, id: Id) -> Result<[Value; 2]> {

@@ -1,4 +1,4 @@
-//! What is known of an index while compiling, which spares the accesses that cannot stray their checks.
+//! What is known of an index while compiling, which spares their checks to accesses that must be in range.
 
 use super::Lowering;
 use crate::ir::{Op, System, Value};

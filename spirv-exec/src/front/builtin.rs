@@ -66,7 +66,7 @@ impl Lowering<'_> {
     }
 
     fn workgroup_id(&mut self, axis: u8) -> Value {
-        match self.needs.packed_lanes {
+        match self.requirements.packed_lanes {
             Some(_) => self.builder.pure(Op::PackedWorkgroupId(axis), &[]),
             None => self.system(System::WorkgroupId(axis)),
         }
@@ -93,7 +93,7 @@ impl Lowering<'_> {
     /// The lane's number, counted through the waves of its workgroup.
     fn workgroup_lane(&mut self) -> Value {
         let lane = self.builder.pure(Op::LaneNumber, &[]);
-        match self.needs.packed_lanes {
+        match self.requirements.packed_lanes {
             Some(lanes) => self.small_remainder(lane, lanes),
             None if self.modes.workgroup_size.iter().product::<u32>() <= simd::WAVE as u32 => lane,
             None => {

@@ -7,7 +7,7 @@ use super::module::{Id, Instruction};
 use super::number::Number;
 use super::values::{Definition, Words};
 use crate::error::{Result, require};
-use crate::ir::{Builder, Effect, Exit, Op as Node, Value};
+use crate::ir::{Builder, Edge, Effect, Flattened, Op as Node, Terminator, Value};
 use crate::ops::Alu;
 use smallvec::SmallVec;
 use spirv::Op;
@@ -19,7 +19,7 @@ use std::rc::Rc;
 pub type Carried = SmallVec<[Definition; 1]>;
 
 /// An edge whose target has not been lowered yet.
-pub struct Edge {
+pub struct PendingEdge {
     pub from: u32,
     /// Which of the block's targets it is.
     pub target: usize,
@@ -31,7 +31,7 @@ pub struct Edge {
 pub struct Call {
     pub flow: Rc<Flow>,
     /// For each block, and then for the return.
-    edges: Vec<Vec<Edge>>,
+    edges: Vec<Vec<PendingEdge>>,
     /// The block to which each edge has led, in order, while there is a checkpoint.
     log: Vec<u32>,
     checkpoints: usize,
@@ -52,7 +52,7 @@ impl Call {
         Call { flow, edges, log: vec![], checkpoints: 0, furthest: 0 }
     }
 
-    pub fn take_edges(&mut self, block: usize) -> Vec<Edge> {
+    pub fn take_edges(&mut self, block: usize) -> Vec<PendingEdge> {
         std::mem::take(&mut self.edges[block])
     }
 
@@ -112,23 +112,24 @@ impl Lowering<'_> {
     }
 
     /// Continues where `edges` meet, with a phi or a selection for each word on which they differ.
-    fn merge(&mut self, mut edges: Vec<Edge>) -> Result<Option<Carried>> {
+    fn merge(&mut self, mut edges: Vec<PendingEdge>) -> Result<Option<Carried>> {
         self.bypasses -= edges.len();
         let Some(first) = edges.first_mut() else { return Ok(None) };
         self.environment.restore(std::mem::take(&mut first.variables));
         let (from, mut carried) = (first.from, first.carried.clone());
-        let only_jumps = edges.len() == 1 && self.builder.function.blocks[from as usize].exit == Exit::Jump;
+        let only_jumps = edges.len() == 1 && self.builder.function.blocks[from as usize].terminator == Terminator::Jump;
         if only_jumps && from == self.builder.current() && self.builder.is_open() {
-            self.builder.end_block(Exit::Stop);
+            self.builder.end_block(Terminator::Stop);
             return Ok(Some(carried));
         }
-        let sources: SmallVec<[_; 4]> = edges.iter().map(|edge| (edge.from, edge.target)).collect();
+        let sources: SmallVec<[_; 4]> =
+            edges.iter().map(|edge| Edge { from: edge.from, target: edge.target }).collect();
         let flattened = sources[..].try_into().ok().and_then(|pair| self.builder.flatten(pair));
         if flattened.is_none() {
             self.builder.start_block(&sources);
         }
         let join = |builder: &mut Builder, incoming: &[Value]| match flattened {
-            Some((condition, taken)) => builder.select(condition, incoming[taken], incoming[1 - taken]),
+            Some(Flattened { condition, taken }) => builder.select(condition, incoming[taken], incoming[1 - taken]),
             None => builder.pinned(Node::Phi, incoming),
         };
         let others = &edges[1..];
@@ -153,15 +154,15 @@ impl Lowering<'_> {
         Ok(Some(carried))
     }
 
-    pub fn carried_word(&self, edge: &Edge, index: usize, position: usize) -> Value {
+    pub fn carried_word(&self, edge: &PendingEdge, index: usize, position: usize) -> Value {
         self.values.words(edge.carried[index]).get(position).copied().unwrap_or(Value::ZERO)
     }
 
-    pub fn lower_exit(&mut self, call: &mut Call, label: Id, exit: &Instruction) -> Result<()> {
-        match exit.op {
-            Op::Branch => self.jump(call, label, exit.word(0))?,
+    pub fn lower_terminator(&mut self, call: &mut Call, label: Id, terminator: &Instruction) -> Result<()> {
+        match terminator.op {
+            Op::Branch => self.jump(call, label, terminator.word(0))?,
             Op::BranchConditional => {
-                let (condition, targets) = (self.word(exit.word(0))?, [exit.word(1), exit.word(2)]);
+                let (condition, targets) = (self.word(terminator.word(0))?, [terminator.word(1), terminator.word(2)]);
                 match self.builder.known(condition) {
                     None if targets[0] != targets[1] => {
                         let sides = self.branch(condition);
@@ -170,23 +171,25 @@ impl Lowering<'_> {
                     known => self.jump(call, label, targets[usize::from(known == Some(0))])?,
                 }
             }
-            Op::Switch => self.lower_switch(call, label, exit)?,
+            Op::Switch => self.lower_switch(call, label, terminator)?,
             Op::Return | Op::ReturnValue => {
-                let carried = exit.operands.iter().take(1).map(|&id| self.values.get(id)).collect::<Result<_>>()?;
-                self.builder.end_block(Exit::Jump);
+                let carried =
+                    terminator.operands.iter().take(1).map(|&id| self.values.get(id)).collect::<Result<_>>()?;
+                self.builder.end_block(Terminator::Jump);
                 self.push_edge(call, call.flow.blocks.len(), 0, carried)?;
             }
-            _ => self.end_lanes(exit)?,
+            _ => self.end_lanes(terminator)?,
         }
         Ok(())
     }
 
-    fn end_lanes(&mut self, exit: &Instruction) -> Result<()> {
+    fn end_lanes(&mut self, terminator: &Instruction) -> Result<()> {
         self.bypasses += 1;
-        match exit.op {
+        match terminator.op {
             Op::Kill | Op::TerminateInvocation => self.demote(),
             Op::EmitMeshTasksEXT => {
-                let counts = [self.word(exit.word(0))?, self.word(exit.word(1))?, self.word(exit.word(2))?];
+                let counts =
+                    [self.word(terminator.word(0))?, self.word(terminator.word(1))?, self.word(terminator.word(2))?];
                 self.builder.effect(Effect::SetCounts, &counts);
             }
             _ => {}
@@ -202,12 +205,12 @@ impl Lowering<'_> {
     /// Ends the block with a branch. Returns which of its targets is taken if `condition` is true, and if false.
     fn branch(&mut self, condition: Value) -> [usize; 2] {
         let inverse = self.builder.made_by(condition, Alu::Not).map(|arguments| arguments[0]);
-        self.builder.end_block(Exit::Branch(inverse.unwrap_or(condition)));
+        self.builder.end_block(Terminator::Branch(inverse.unwrap_or(condition)));
         if inverse.is_some() { [1, 0] } else { [0, 1] }
     }
 
     fn jump(&mut self, call: &mut Call, from: Id, to: Id) -> Result<()> {
-        self.builder.end_block(Exit::Jump);
+        self.builder.end_block(Terminator::Jump);
         self.add_edge(call, from, to, 0)
     }
 
@@ -229,7 +232,7 @@ impl Lowering<'_> {
             }
             let [taken, passed] = self.branch(condition);
             self.add_edge(call, label, target, taken)?;
-            self.builder.start_block(&[(self.builder.current(), passed)]);
+            self.builder.start_block(&[Edge { from: self.builder.current(), target: passed }]);
         }
         self.jump(call, label, default)
     }
@@ -247,7 +250,7 @@ impl Lowering<'_> {
     fn push_edge(&mut self, call: &mut Call, block: usize, target: usize, carried: Carried) -> Result<()> {
         let variables = self.environment.snapshot();
         self.spend(1 + variables.chunks() / 4)?;
-        call.edges[block].push(Edge { from: self.builder.current(), target, variables, carried });
+        call.edges[block].push(PendingEdge { from: self.builder.current(), target, variables, carried });
         call.log.extend((call.checkpoints != 0).then_some(block as u32));
         call.furthest = call.furthest.max(block);
         self.bypasses += 1;

@@ -33,7 +33,7 @@ pub struct Flow {
     /// Sorted by label.
     positions: Vec<(Id, usize)>,
     global_stores: Vec<Id>,
-    /// For each `OpPhi` that is too long to search: its place in the module, a block, and the value from there. Sorted.
+    /// For each `OpPhi` that is too long to search: where it is in the module, a block, and the value from there. Sorted.
     long_phis: Vec<(u32, Id, Id)>,
 }
 
@@ -242,14 +242,14 @@ pub fn cases<'a>(module: &Module, switch: &Instruction<'a>) -> impl Iterator<Ite
 type Successors = SmallVec<[usize; 4]>;
 
 fn successors(module: &Module, block: &FlowBlock, positions: &[(Id, usize)]) -> Result<Successors> {
-    let exit = &module.instructions[block.body.end];
-    let labels: SmallVec<[Id; 4]> = match exit.op {
-        Op::Branch => [exit.word(0)][..].into(),
-        Op::BranchConditional => [exit.word(1), exit.word(2)][..].into(),
-        Op::Switch => cases(module, exit).map(|case| case.1).chain([exit.word(1)]).collect(),
+    let terminator = &module.instructions[block.body.end];
+    let labels: SmallVec<[Id; 4]> = match terminator.op {
+        Op::Branch => [terminator.word(0)][..].into(),
+        Op::BranchConditional => [terminator.word(1), terminator.word(2)][..].into(),
+        Op::Switch => cases(module, terminator).map(|case| case.1).chain([terminator.word(1)]).collect(),
         _ => SmallVec::new(),
     };
-    exit.blame(labels.iter().map(|&label| position(positions, label)).collect())
+    terminator.blame(labels.iter().map(|&label| position(positions, label)).collect())
 }
 
 /// The reachable blocks in reverse post-order, where a header leads first to its merge block and continue target.

@@ -137,7 +137,8 @@ impl Lowering<'_> {
             }
             (Glsl::Normalize, [x]) => {
                 let square = self.dot(x, x);
-                let factor = self.of_small(if self.careful { Alu::InverseSqrt } else { Alu::InverseLength }, square);
+                let factor = self
+                    .of_small(if self.keeps_special_values { Alu::InverseSqrt } else { Alu::InverseLength }, square);
                 self.scaled(x, factor)
             }
             (Glsl::Cross, [a, b]) if a.len() == 3 => {

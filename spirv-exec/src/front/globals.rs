@@ -2,12 +2,12 @@
 
 use super::Lowering;
 use super::module::{Id, Instruction};
-use super::pointer::{Descriptors, Place};
+use super::pointer::{DescriptorArray, PointerInfo};
 use super::types::{Kind, Numeric};
 use super::values::Words;
 use crate::diagnostics::BindingName;
 use crate::error::{Result, refuse, require};
-use crate::handle::{Area, Handle};
+use crate::handle::{Handle, Segment};
 use crate::interface::Stage;
 use crate::ir::Value;
 use crate::limits;
@@ -91,27 +91,31 @@ impl Lowering<'_> {
             StorageClass::UniformConstant | StorageClass::Uniform | StorageClass::StorageBuffer => {
                 self.declare_resource(variable, class, pointee)
             }
-            StorageClass::PushConstant => self.define_area(variable, Area::PushConstants),
+            StorageClass::PushConstant => self.define_segment(variable, Segment::PushConstants),
             StorageClass::Workgroup => self.declare_shared(variable, pointee),
             StorageClass::TaskPayloadWorkgroupEXT => {
                 let bytes = self.types.get(pointee)?.words.saturating_mul(4);
-                require!(bytes <= limits::AREA_BYTES, "the payload is over {} bytes", limits::AREA_BYTES);
+                require!(bytes <= limits::SHARED_BYTES, "the payload is over {} bytes", limits::SHARED_BYTES);
                 self.modes.payload_bytes = self.modes.payload_bytes.max(if in_interface { bytes } else { 0 });
                 let is_task = self.source.stage == Stage::Task;
-                self.define_area(variable, if is_task { Area::Payload } else { Area::ReceivedPayload })
+                self.define_segment(variable, if is_task { Segment::Payload } else { Segment::ReceivedPayload })
             }
             _ => refuse!("storage class {class:?} is not supported"),
         }
     }
 
-    fn define_area(&mut self, variable: &Instruction, area: Area) -> Result<()> {
-        let read_only = area == Area::PushConstants;
-        self.define_memory(variable, Handle::of_area(area), Place { read_only, always_valid: true, ..Place::default() })
+    fn define_segment(&mut self, variable: &Instruction, segment: Segment) -> Result<()> {
+        let read_only = segment == Segment::PushConstants;
+        self.define_memory(
+            variable,
+            Handle::of_segment(segment),
+            PointerInfo { read_only, always_valid: true, ..PointerInfo::default() },
+        )
     }
 
-    fn define_memory(&mut self, variable: &Instruction, handle: Handle, place: Place) -> Result<()> {
+    fn define_memory(&mut self, variable: &Instruction, handle: Handle, info: PointerInfo) -> Result<()> {
         let handle = self.builder.constant(handle.0);
-        self.define_with_place(variable, &[handle, Value::ZERO], Some(place))
+        self.define_pointer(variable, &[handle, Value::ZERO], Some(info))
     }
 
     fn declare_shared(&mut self, variable: &Instruction, ty: Id) -> Result<()> {
@@ -119,24 +123,25 @@ impl Lowering<'_> {
         let explicit = self.module.decorations.has(ty, Decoration::Block);
         self.explicit_workgroup_layout |= explicit;
         let words = self.types.get(ty)?.words;
-        require!(words <= limits::AREA_BYTES, "it is too large for workgroup memory");
-        let offset = if explicit { 0 } else { self.needs.workgroup_bytes.next_multiple_of(64) };
+        require!(words <= limits::SHARED_BYTES, "it is too large for workgroup memory");
+        let offset = if explicit { 0 } else { self.requirements.workgroup_bytes.next_multiple_of(64) };
         let leaves = if explicit { self.leaves(ty, Default::default(), true)? } else { Default::default() };
         let explicit_end = leaves.iter().map(|leaf| leaf.offset.saturating_add(leaf.bytes.into())).max();
-        self.needs.workgroup_bytes = self.needs.workgroup_bytes.max(explicit_end.unwrap_or(offset + 4 * words));
+        self.requirements.workgroup_bytes =
+            self.requirements.workgroup_bytes.max(explicit_end.unwrap_or(offset + 4 * words));
         require!(
-            self.needs.workgroup_bytes <= limits::AREA_BYTES,
+            self.requirements.workgroup_bytes <= limits::SHARED_BYTES,
             "workgroup memory is over {} bytes",
-            limits::AREA_BYTES
+            limits::SHARED_BYTES
         );
-        self.needs.zeroed_workgroup |= !variable.from(3).is_empty();
-        let variables = &mut self.needs.workgroup_variables;
+        self.requirements.zeroed_workgroup |= !variable.from(3).is_empty();
+        let variables = &mut self.requirements.workgroup_variables;
         if explicit {
             variables.pop();
         }
-        variables.push(offset..self.needs.workgroup_bytes);
+        variables.push(offset..self.requirements.workgroup_bytes);
         let handle = Handle::of_workgroup_variable(variables.len() - 1);
-        self.define_memory(variable, handle, Place::default())
+        self.define_memory(variable, handle, PointerInfo::default())
     }
 
     fn declare_resource(&mut self, variable: &Instruction, class: StorageClass, ty: Id) -> Result<()> {
@@ -148,12 +153,12 @@ impl Lowering<'_> {
         let is_array = self.types.array(ty)?.is_some();
         let named = if is_array { count } else { count.min(1) };
         self.diagnostics.bindings.push(BindingName { first: handle, count: named, set, binding });
-        let place = Place {
+        let info = PointerInfo {
             read_only: class == StorageClass::Uniform && !is_storage,
             always_valid: !is_array && found.is_none_or(|found| !found.partially_bound),
-            descriptors: is_array.then_some(Descriptors { count, missing }),
-            ..Place::default()
+            descriptors: is_array.then_some(DescriptorArray { count, missing }),
+            ..PointerInfo::default()
         };
-        self.define_memory(variable, handle, place)
+        self.define_memory(variable, handle, info)
     }
 }

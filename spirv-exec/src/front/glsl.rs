@@ -4,7 +4,7 @@ use super::Lowering;
 use super::module::{Id, Instruction, role};
 use super::number::{Number, Numbers};
 use crate::error::{Result, refuse, require};
-use crate::ir::Position;
+use crate::ir::{InterpolationPoint, Value};
 use crate::ops::Alu;
 use smallvec::SmallVec;
 use spirv::GlslStd450Op as Glsl;
@@ -31,14 +31,13 @@ impl Lowering<'_> {
             }
             Modf | ModfStruct | Frexp | FrexpStruct => return self.split_float(instruction, function),
             InterpolateAtCentroid | InterpolateAtSample | InterpolateAtOffset => {
-                let (position, arguments) = match function {
-                    InterpolateAtCentroid => (Position::Centroid, Numbers::new()),
-                    InterpolateAtSample => (Position::Sample, self.integers(second, false)?),
-                    _ => (Position::Offset, self.floats(second)?),
+                let (point, arguments) = match function {
+                    InterpolateAtCentroid => (InterpolationPoint::Centroid, Numbers::new()),
+                    InterpolateAtSample => (InterpolationPoint::Sample, self.integers(second, false)?),
+                    _ => (InterpolationPoint::Offset, self.floats(second)?),
                 };
-                let arguments =
-                    [0, 1].map(|index| arguments.get(index).map_or(crate::ir::Value::ZERO, |number| number.low));
-                let words = self.interpolate(first, position, &arguments)?;
+                let arguments = [0, 1].map(|index| arguments.get(index).map_or(Value::ZERO, |number| number.low));
+                let words = self.interpolate(first, point, &arguments)?;
                 return self.define(instruction, &words);
             }
             _ if (PackSnorm4x8 as u32..=UnpackDouble2x32 as u32).contains(&number) => {
@@ -192,7 +191,7 @@ impl Lowering<'_> {
 
     fn ternary_function(&mut self, function: Glsl, [x, y, z]: [Number; 3]) -> Option<Number> {
         Some(match function {
-            Glsl::FClamp if !self.careful => self.apply(Alu::FClamp, &[x, y, z]),
+            Glsl::FClamp if !self.keeps_special_values => self.apply(Alu::FClamp, &[x, y, z]),
             Glsl::FMix => self.apply(Alu::FMix, &[x, y, z]),
             Glsl::Fma => self.apply(Alu::Fma, &[x, y, z]),
             Glsl::FClamp | Glsl::NClamp => {

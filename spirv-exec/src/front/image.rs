@@ -3,7 +3,7 @@
 use super::Lowering;
 use super::module::{Id, Instruction};
 use super::number::Number;
-use super::pointer::{Address, Place};
+use super::pointer::{Address, PointerInfo};
 use super::types::{ImageType, Kind, Numeric};
 use super::values::Words;
 use crate::error::{Result, refuse, require};
@@ -32,7 +32,7 @@ impl Lowering<'_> {
     fn issue(&mut self, request: &Request) -> [Value; 4] {
         let count = request.access.given.ilog2() as usize + 1;
         let first = self.builder.effect(Effect::Image(request.access), &request.operands[..count]);
-        [0, 1, 2, 3].map(|index| first.part(index))
+        [0, 1, 2, 3].map(|index| first.result(index))
     }
 
     /// The components of a float or integer operand, at 32 bits.
@@ -89,7 +89,7 @@ impl Lowering<'_> {
         let explicit = request.access.has(image::LOD) || request.access.has(image::GRADIENT_X);
         self.modes.needs_helpers |= matches!(request.access.kind, ImageKind::Sample | ImageKind::QueryLod) && !explicit;
         if request.access.kind == ImageKind::Read {
-            self.place_texel(&mut request, ty)?;
+            self.offset_texel(&mut request, ty)?;
         }
         let texel = match offsets {
             None => self.issue(&request),
@@ -142,7 +142,7 @@ impl Lowering<'_> {
     }
 
     /// Adds the offset to integer coordinates, and for an input attachment the fragment's position.
-    fn place_texel(&mut self, request: &mut Request, ty: ImageType) -> Result<()> {
+    fn offset_texel(&mut self, request: &mut Request, ty: ImageType) -> Result<()> {
         let mut shifts = [0, 1, 2].map(|axis| request.operands[image::OFFSET + axis]);
         if ty.dimension == Dim::DimSubpassData {
             require!(self.source.stage == Stage::Fragment, "only a fragment shader has input attachments");
@@ -194,7 +194,7 @@ impl Lowering<'_> {
         let (coordinates, sample) =
             (self.image_operand(instruction.argument(1))?, self.integer(instruction.argument(2), false)?);
         let [x, y, z] = [0, 1, 2].map(|axis| coordinates.get(axis).copied().unwrap_or(Value::ZERO));
-        let place = Place { address: Address::Texel([handle, x, y, z, sample.low]), ..Place::default() };
-        self.define_with_place(instruction, &[Value::ZERO; 2], Some(place))
+        let info = PointerInfo { address: Address::Texel([handle, x, y, z, sample.low]), ..PointerInfo::default() };
+        self.define_pointer(instruction, &[Value::ZERO; 2], Some(info))
     }
 }

@@ -100,7 +100,7 @@ impl Lowering<'_> {
             }
             Op::ReadClockKHR => {
                 let clock = self.builder.effect(Effect::Clock, &[]);
-                self.define(instruction, &[clock, clock.part(1)])?;
+                self.define(instruction, &[clock, clock.result(1)])?;
             }
             Op::SetMeshOutputsEXT => {
                 let counts = [self.word(instruction.word(0))?, self.word(instruction.word(1))?, Value::ZERO];

@@ -1,41 +1,55 @@
 //! Inputs and outputs: in registers, or in the rows of tables where they are arrayed.
 
 use super::Lowering;
-use super::io_components::{Port, Qualifiers};
+use super::io_components::{IoComponent, Qualifiers};
 use super::module::{Id, Instruction};
-use super::pointer::{Address, Place, Pointer};
+use super::pointer::{Address, Pointer, PointerInfo};
 use super::values::Words;
-use super::variable::Home;
+use super::variable::Storage;
 use crate::error::{Result, refuse, require};
 use crate::interface::{Capture, Input, Interpolation, Output, Register, Sampling, Slot, Stage};
-use crate::ir::{Effect, Op, Position, Private, TableKind, Value};
+use crate::ir::{Effect, InterpolationPoint, IoTableKind, Op, Private, Value};
 use crate::limits;
 use crate::ops::Alu;
 use spirv::{BuiltIn, Decoration, StorageClass};
 
-/// One word of an arrayed variable: its table, its row and element, and its port.
-type Cell = (TableKind, [Value; 2], Port);
+/// One word of an arrayed variable, and where its table has it.
+#[derive(Clone, Copy)]
+struct TableWord {
+    table: IoTableKind,
+    row: Value,
+    element: Value,
+    component: IoComponent,
+}
+
+/// One word of an output that is in a register.
+struct OutputWord {
+    component: IoComponent,
+    slot: Slot,
+    /// As the next stage takes it.
+    value: Value,
+}
 
 impl Lowering<'_> {
     pub fn declare_interface(&mut self, instruction: &Instruction, class: StorageClass, ty: Id) -> Result<()> {
         let (id, is_output) = (instruction.result(), class == StorageClass::Output);
         let built_in = self.module.decorations.find(id, Decoration::BuiltIn).and_then(BuiltIn::from_u32);
-        let (home, ty, address) = match (self.arrangement(id, ty, is_output, built_in)?, self.types.array(ty)?) {
-            (Some(Address::AllElements), Some((element, _))) => (Home::Table, element, Address::AllElements),
+        let (storage, ty, address) = match (self.arrangement(id, ty, is_output, built_in)?, self.types.array(ty)?) {
+            (Some(Address::AllElements), Some((element, _))) => (Storage::Table, element, Address::AllElements),
             (Some(Address::AllElements), None) => refuse!("in this stage it must be an array"),
-            (Some(address), _) => (Home::Table, ty, address),
-            (None, _) if built_in == Some(BuiltIn::HelperInvocation) => (Home::HelperInvocation, ty, Address::Plain),
-            (None, _) => (self.find_home(instruction, ty)?, ty, Address::Plain),
+            (Some(address), _) => (Storage::Table, ty, address),
+            (None, _) if built_in == Some(BuiltIn::HelperInvocation) => (Storage::HelperInvocation, ty, Address::Plain),
+            (None, _) => (self.choose_storage(instruction, ty)?, ty, Address::Plain),
         };
-        let mut ports = self.ports(id, ty)?;
-        let index = self.add_variable(instruction, ty, home, address)?;
+        let mut io_components = self.io_components(id, ty)?;
+        let index = self.add_variable(instruction, ty, storage, address)?;
         if is_output {
-            ports.iter_mut().try_for_each(|port| self.declare_output(port))?;
-        } else if matches!(home, Home::Promoted(_) | Home::Private(_)) {
-            let words = ports.iter().map(|port| self.read_input(port)).collect::<Result<Words>>()?;
+            io_components.iter_mut().try_for_each(|component| self.declare_output(component))?;
+        } else if matches!(storage, Storage::Promoted(_) | Storage::Private(_)) {
+            let words = io_components.iter().map(|component| self.read_input(component)).collect::<Result<Words>>()?;
             self.store_variable(&self.whole_variable(index), &words)?;
         }
-        (self.variables[index].ports, self.variables[index].is_output) = (ports, is_output);
+        (self.variables[index].io_components, self.variables[index].is_output) = (io_components, is_output);
         self.initialize(instruction)
     }
 
@@ -62,17 +76,17 @@ impl Lowering<'_> {
     }
 
     fn whole_variable(&self, index: usize) -> Pointer {
-        let place = Place { variable: Some(index as u32), ..Place::default() };
+        let info = PointerInfo { variable: Some(index as u32), ..PointerInfo::default() };
         let pointee = self.variables[index].ty;
-        Pointer { class: StorageClass::Private, pointee, base: Value::ZERO, offset: Value::ZERO, place }
+        Pointer { class: StorageClass::Private, pointee, base: Value::ZERO, offset: Value::ZERO, info }
     }
 
-    fn read_input(&mut self, port: &Port) -> Result<Value> {
-        let word = match (port.slot, port.qualifiers.built_in) {
-            (Some(slot), _) => self.input(slot, port.qualifiers.interpolation, port.qualifiers.sampling),
-            (None, built_in) => self.computed_built_in(built_in.unwrap_or(BuiltIn::DeviceIndex), port.index)?,
+    fn read_input(&mut self, component: &IoComponent) -> Result<Value> {
+        let word = match (component.slot, component.qualifiers.built_in) {
+            (Some(slot), _) => self.input(slot, component.qualifiers.interpolation, component.qualifiers.sampling),
+            (None, built_in) => self.computed_built_in(built_in.unwrap_or(BuiltIn::DeviceIndex), component.index)?,
         };
-        Ok(self.receive(word, port.scalar))
+        Ok(self.receive(word, component.scalar))
     }
 
     pub fn input(&mut self, slot: Slot, mut interpolation: Interpolation, mut sampling: Sampling) -> Value {
@@ -90,33 +104,37 @@ impl Lowering<'_> {
         self.builder.pure(Op::Input(index as u32), &[])
     }
 
-    fn declare_output(&mut self, port: &mut Port) -> Result<()> {
-        let Qualifiers { stream, capture_buffer, capture_stride, .. } = port.qualifiers;
+    fn declare_output(&mut self, component: &mut IoComponent) -> Result<()> {
+        let Qualifiers { stream, capture_buffer, capture_stride, .. } = component.qualifiers;
         if self.source.stage == Stage::Geometry {
-            port.private_word = self.allocate_private(1)?;
+            component.private_word = self.allocate_private(1)?;
         }
-        if let (Some(slot), Some(offset)) = (port.slot, port.capture_offset)
+        if let (Some(slot), Some(offset)) = (component.slot, component.capture_offset)
             && self.has_feedback
         {
             let strides = &mut self.interface.capture_strides;
             require!((capture_buffer as usize) < strides.len(), "there is no feedback buffer {capture_buffer}");
             strides[capture_buffer as usize] = capture_stride.unwrap_or(strides[capture_buffer as usize]);
             self.interface.captures.push(Capture { slot, stream, buffer: capture_buffer as u8, offset });
-            port.written = true;
+            component.written = true;
         }
         Ok(())
     }
 
-    /// The outputs that are in registers, and their values as the next stage takes them.
-    fn output_values(&mut self) -> Result<Vec<(Port, Slot, Value)>> {
+    /// The outputs that are in registers.
+    fn output_values(&mut self) -> Result<Vec<OutputWord>> {
         let mut outputs = vec![];
         // Inputs and outputs are declared before the variables of any function.
         for index in 0..self.variables.len().min(self.module.globals.len()) {
             self.spend(1)?;
-            if self.variables[index].is_output && !matches!(self.variables[index].home, Home::Table) {
+            if self.variables[index].is_output && !matches!(self.variables[index].storage, Storage::Table) {
                 let words = self.load_variable(&self.whole_variable(index))?;
-                for (port, word) in self.variables[index].ports.clone().into_iter().zip(words) {
-                    outputs.extend(port.slot.map(|slot| (port, slot, self.send(word, port.scalar))));
+                for (component, word) in self.variables[index].io_components.clone().into_iter().zip(words) {
+                    outputs.extend(component.slot.map(|slot| OutputWord {
+                        component,
+                        slot,
+                        value: self.send(word, component.scalar),
+                    }));
                 }
             }
         }
@@ -124,9 +142,10 @@ impl Lowering<'_> {
     }
 
     pub fn emit_vertex(&mut self, stream: u8) -> Result<()> {
-        for (port, _, value) in self.output_values()?.into_iter().filter(|output| output.0.qualifiers.stream == stream)
+        for OutputWord { component, value, .. } in
+            self.output_values()?.into_iter().filter(|output| output.component.qualifiers.stream == stream)
         {
-            let private = Private { first: port.private_word, words: 1 };
+            let private = Private { first: component.private_word, words: 1 };
             self.builder.effect(Effect::PrivateStore(private), &[Value::ZERO, value]);
         }
         self.builder.effect(Effect::EmitVertex(stream), &[]);
@@ -136,10 +155,12 @@ impl Lowering<'_> {
     /// Lists the outputs, where the entry point returns.
     pub fn finish_outputs(&mut self) -> Result<()> {
         let mut values = vec![];
-        for (port, slot, value) in self.output_values()?.into_iter().filter(|output| output.0.written) {
-            let (register, stream) = (Register(port.private_word), port.qualifiers.stream);
+        for OutputWord { component, slot, value } in
+            self.output_values()?.into_iter().filter(|output| output.component.written)
+        {
+            let (register, stream) = (Register(component.private_word), component.qualifiers.stream);
             self.interface.outputs.push(Output { slot, register, stream });
-            values.push(self.builder.shared(Op::Spread, &[value]));
+            values.push(self.builder.shared(Op::Broadcast, &[value]));
         }
         require!(values.len() <= limits::OUTPUT_WORDS, "its outputs take over {} words", limits::OUTPUT_WORDS);
         if self.source.stage != Stage::Geometry && !values.is_empty() {
@@ -149,32 +170,32 @@ impl Lowering<'_> {
     }
 
     /// The table and row of one word of an arrayed variable, given when first used.
-    fn row(&mut self, variable: usize, word: usize, per_patch: bool) -> Option<(TableKind, u32)> {
+    fn row(&mut self, variable: usize, word: usize, per_patch: bool) -> Option<(IoTableKind, u32)> {
         let is_output = self.variables[variable].is_output;
-        let port = &mut self.variables[variable].ports[word];
-        if let (None, Some(slot)) = (port.row, port.slot) {
+        let component = &mut self.variables[variable].io_components[word];
+        if let (None, Some(slot)) = (component.row, component.slot) {
             let always_per_primitive = matches!(slot, Slot::PrimitiveIndex(_) | Slot::CullPrimitive)
                 || matches!(slot, Slot::PrimitiveId | Slot::Layer | Slot::ViewportIndex);
             let per_primitive =
-                self.source.stage == Stage::Mesh && (port.qualifiers.per_primitive || always_per_primitive);
+                self.source.stage == Stage::Mesh && (component.qualifiers.per_primitive || always_per_primitive);
             let (table, rows) = match () {
-                _ if per_patch => (TableKind::Patch, &mut self.interface.patch_rows),
-                _ if !is_output => (TableKind::Inputs, &mut self.interface.input_rows),
-                _ if per_primitive => (TableKind::Primitives, &mut self.interface.primitive_rows),
-                _ => (TableKind::Vertices, &mut self.interface.vertex_rows),
+                _ if per_patch => (IoTableKind::Patch, &mut self.interface.patch_rows),
+                _ if !is_output => (IoTableKind::Inputs, &mut self.interface.input_rows),
+                _ if per_primitive => (IoTableKind::Primitives, &mut self.interface.primitive_rows),
+                _ => (IoTableKind::Vertices, &mut self.interface.vertex_rows),
             };
             let row = rows.iter().position(|&other| other == slot).unwrap_or_else(|| {
                 rows.push(slot);
                 rows.len() - 1
             });
-            port.row = Some((table, row as u32));
+            component.row = Some((table, row as u32));
         }
-        port.row
+        component.row
     }
 
     /// The words behind `pointer`; `None` for one that has no slot.
-    fn rows(&mut self, pointer: &Pointer, variable: usize) -> Result<Vec<Option<Cell>>> {
-        let (elements, count) = match (pointer.place.address, self.types.array(pointer.pointee)?) {
+    fn rows(&mut self, pointer: &Pointer, variable: usize) -> Result<Vec<Option<TableWord>>> {
+        let (elements, count) = match (pointer.info.address, self.types.array(pointer.pointee)?) {
             (Address::Element(element), _) => (vec![element], self.types.get(pointer.pointee)?.words as usize),
             (_, Some((_, elements))) => {
                 self.spend(elements as usize)?;
@@ -183,7 +204,7 @@ impl Lowering<'_> {
             }
             _ => refuse!("the pointer does not fit its variable"),
         };
-        let per_patch = !matches!(self.pointer(self.variables[variable].id)?.place.address, Address::AllElements);
+        let per_patch = !matches!(self.pointer(self.variables[variable].id)?.info.address, Address::AllElements);
         let starts: Vec<usize> = self.starts(pointer, variable, count).collect();
         self.spend(count.saturating_mul(elements.len() + self.variables[variable].words as usize / 4))?;
         let mut rows = vec![];
@@ -194,26 +215,28 @@ impl Lowering<'_> {
             for &start in &starts {
                 if let Some((kind, row)) = self.row(variable, start + word, per_patch) {
                     table[start] = row + 1;
-                    found.get_or_insert((kind, row, self.variables[variable].ports[start + word]));
+                    found.get_or_insert((kind, row, self.variables[variable].io_components[start + word]));
                 }
             }
-            rows.push(found.map(|(kind, row, port)| {
-                if pointer.place.reach.step == 0 {
-                    return (kind, self.builder.constant(row), port);
+            rows.push(found.map(|(kind, row, component)| {
+                if pointer.info.offsets.step == 0 {
+                    return (kind, self.builder.constant(row), component);
                 }
                 let entry = self.look_up(table, pointer.offset, 1)[0];
-                (kind, self.builder.with_constant(Alu::ISub, entry, 1), port)
+                (kind, self.builder.with_constant(Alu::ISub, entry, 1), component)
             }));
         }
-        let at = |element| rows.iter().map(move |row| row.map(|(kind, row, port)| (kind, [row, element], port)));
+        let at = |element| {
+            rows.iter().map(move |row| row.map(|(table, row, component)| TableWord { table, row, element, component }))
+        };
         Ok(elements.into_iter().flat_map(at).collect())
     }
 
     pub fn load_rows(&mut self, pointer: &Pointer, variable: usize) -> Result<Words> {
         let rows = self.rows(pointer, variable)?;
-        let mut load = |(kind, address, port): Cell| {
-            let word = self.builder.effect(Effect::TableLoad(kind), &address);
-            self.receive(word, port.scalar)
+        let mut load = |TableWord { table, row, element, component }| {
+            let word = self.builder.effect(Effect::TableLoad(table), &[row, element]);
+            self.receive(word, component.scalar)
         };
         Ok(rows.into_iter().map(|row| row.map_or(Value::ZERO, &mut load)).collect())
     }
@@ -221,29 +244,28 @@ impl Lowering<'_> {
     pub fn store_rows(&mut self, pointer: &Pointer, variable: usize, words: &[Value]) -> Result<()> {
         require!(self.variables[variable].is_output, "an input cannot be stored to");
         for (row, &word) in self.rows(pointer, variable)?.into_iter().zip(words) {
-            if let Some((kind, [row, element], port)) = row {
-                let word = self.send(word, port.scalar);
-                self.builder.effect(Effect::TableStore(kind), &[row, element, word]);
+            if let Some(TableWord { table, row, element, component }) = row {
+                let word = self.send(word, component.scalar);
+                self.builder.effect(Effect::TableStore(table), &[row, element, word]);
             }
         }
         Ok(())
     }
 
     /// `InterpolateAtCentroid` and its kin.
-    pub fn interpolate(&mut self, interpolant: Id, position: Position, arguments: &[Value]) -> Result<Words> {
+    pub fn interpolate(&mut self, interpolant: Id, point: InterpolationPoint, arguments: &[Value]) -> Result<Words> {
         let pointer = self.pointer(interpolant)?;
         let variable = self.variable_of(&pointer)?;
-        let is_input = pointer.class == StorageClass::Input && !self.variables[variable].ports.is_empty();
+        let is_input = pointer.class == StorageClass::Input && !self.variables[variable].io_components.is_empty();
         require!(is_input && self.source.stage == Stage::Fragment, "the interpolant is not a fragment shader's input");
         let count = self.types.get(pointer.pointee)?.words as usize;
         self.choose(&pointer, variable, count, |lowering, word| {
-            let Port { slot, qualifiers, scalar, .. } = lowering.variables[variable].ports[word];
+            let IoComponent { slot, qualifiers, scalar, .. } = lowering.variables[variable].io_components[word];
             let Some(slot) = slot else { return Value::ZERO };
             if !lowering.interface.interpolated.contains(&slot) {
                 lowering.interface.interpolated.push(slot);
             }
-            let word =
-                lowering.builder.effect(Effect::Interpolate(slot, qualifiers.interpolation, position), arguments);
+            let word = lowering.builder.effect(Effect::Interpolate(slot, qualifiers.interpolation, point), arguments);
             lowering.receive(word, scalar)
         })
     }

@@ -1,11 +1,11 @@
-//! Gives each word of an input or output its slot.
+//! Splits an input or output variable into 32-bit components, and gives each its slot.
 
 use super::Lowering;
 use super::module::Id;
 use super::types::{Kind, Numeric, Scalar, Sequence, Type};
 use crate::error::{Result, refuse, require};
 use crate::interface::{Interpolation, Sampling, Slot};
-use crate::ir::{TableKind, Value};
+use crate::ir::{IoTableKind, Value};
 use crate::limits;
 use crate::ops::Alu;
 use smallvec::SmallVec;
@@ -28,7 +28,7 @@ pub struct Qualifiers {
 
 /// One word of an input or output.
 #[derive(Clone, Copy)]
-pub struct Port {
+pub struct IoComponent {
     /// `None` for a built-in that the shader computes, or that nothing consumes.
     pub slot: Option<Slot>,
     /// Which word of its built-in this is.
@@ -38,7 +38,7 @@ pub struct Port {
     pub capture_offset: Option<u32>,
     pub written: bool,
     /// Its table and row once it has one, for an arrayed variable.
-    pub row: Option<(TableKind, u32)>,
+    pub row: Option<(IoTableKind, u32)>,
     /// Where a geometry shader puts it when emitting a vertex.
     pub private_word: u32,
 }
@@ -49,10 +49,10 @@ struct Cursor {
     location: u32,
     built_in_word: u32,
     capture_offset: Option<u32>,
-    ports: Vec<Port>,
+    io_components: Vec<IoComponent>,
 }
 
-/// A part of a variable, and how many of its constituents have their ports.
+/// A part of a variable, and how many of its constituents have their components.
 #[derive(Clone, Copy)]
 struct Part {
     id: Id,
@@ -90,8 +90,8 @@ impl Cursor {
 }
 
 impl Lowering<'_> {
-    /// The ports of `variable`, or of one element of it if it is arrayed; `ty` is the type of either.
-    pub fn ports(&mut self, variable: Id, ty: Id) -> Result<Vec<Port>> {
+    /// The components of `variable`, or of one element of it if it is arrayed; `ty` is the type of either.
+    pub fn io_components(&mut self, variable: Id, ty: Id) -> Result<Vec<IoComponent>> {
         require!(self.types.get(ty)?.words <= limits::INTERFACE_WORDS, "it is too large for an input or output");
         let (mut cursor, mut qualifiers) = (Cursor::default(), Qualifiers::default());
         cursor.apply(&mut qualifiers, self.module.decorations.of(variable));
@@ -104,7 +104,7 @@ impl Lowering<'_> {
                 None => drop(open.pop()),
             }
         }
-        Ok(cursor.ports)
+        Ok(cursor.io_components)
     }
 
     fn open_part(&mut self, id: Id, qualifiers: Qualifiers, cursor: &mut Cursor) -> Result<Part> {
@@ -116,7 +116,7 @@ impl Lowering<'_> {
         Ok(Part { id, qualifiers, capture_start: cursor.capture_offset, done: 0 })
     }
 
-    /// Moves the cursor to the part's next constituent. Without one, it finishes the part: a vector gets its ports.
+    /// Moves the cursor to the part's next constituent. Without one, it finishes the part: a vector gets its components.
     fn next_constituent(&mut self, part: &mut Part, cursor: &mut Cursor) -> Result<Option<(Id, Qualifiers)>> {
         let Part { id, mut qualifiers, capture_start: start, done } = *part;
         let (ty, decorations) = (self.types.get(id)?, &self.module.decorations);
@@ -194,7 +194,7 @@ fn add_vector(scalar: Scalar, words: u32, mut qualifiers: Qualifiers, cursor: &m
             }
         };
         let capture_offset = cursor.capture_offset;
-        cursor.ports.push(Port {
+        cursor.io_components.push(IoComponent {
             slot,
             index,
             scalar,

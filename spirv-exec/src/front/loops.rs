@@ -4,7 +4,7 @@
 use super::Lowering;
 use super::control::{Call, CallCheckpoint, Carried};
 use super::environment::Snapshot;
-use super::values::Words;
+use super::values::{ValuesCheckpoint, Words};
 use crate::error::{Result, require};
 use crate::ir::{Checkpoint, Op, Value};
 
@@ -33,7 +33,7 @@ struct Attempt {
     iterations: usize,
     most_nodes: usize,
     builder: Checkpoint,
-    values: [usize; 2],
+    values: ValuesCheckpoint,
     variables: Snapshot,
     call: CallCheckpoint,
     bypasses: usize,
@@ -83,7 +83,7 @@ impl Lowering<'_> {
             }
             Form::Unrolling(attempt) => attempt,
         };
-        if let Some(progress) = self.continue_unrolling(call, attempt, [header, last], block)? {
+        if let Some(progress) = self.continue_unrolling(call, attempt, header, last, block)? {
             return Ok(progress);
         }
         call.flow.blocks[header].stays_rolled.set(true);
@@ -102,7 +102,8 @@ impl Lowering<'_> {
         &mut self,
         call: &mut Call,
         attempt: &mut Attempt,
-        [header, last]: [usize; 2],
+        header: usize,
+        last: usize,
         block: usize,
     ) -> Result<Option<Progress>> {
         if call.has_left(last) {

@@ -1,4 +1,4 @@
-//! Loads and stores of buffers, areas and descriptors.
+//! Loads and stores of buffers, segments and descriptors.
 
 use super::Lowering;
 use super::layout::{Leaf, Leaves};
@@ -7,9 +7,9 @@ use super::pointer::{DeviceAddress, Pointer};
 use super::types::Kind;
 use super::values::Words;
 use crate::error::{Result, refuse, require};
-use crate::handle::{Area, Handle};
+use crate::handle::{Handle, Segment};
 use crate::interface::Stage;
-use crate::ir::{Access, Checked, Effect, Op as Node, System, Value};
+use crate::ir::{Access, CheckedAccess, Effect, Op as Node, System, Value, buffer_address};
 use crate::ops::Alu;
 use spirv::{Op, StorageClass};
 use std::ops::Range;
@@ -70,17 +70,17 @@ impl Lowering<'_> {
         if pointer.class == StorageClass::UniformConstant {
             return self.load_handles(pointer);
         }
-        require!(pointer.place.descriptors.is_none(), "an array of buffers cannot be loaded whole");
-        let leaves = self.leaves(pointer.pointee, pointer.place.matrix, self.has_explicit_layout(pointer.class))?;
+        require!(pointer.info.descriptors.is_none(), "an array of buffers cannot be loaded whole");
+        let leaves = self.leaves(pointer.pointee, pointer.info.matrix, self.has_explicit_layout(pointer.class))?;
         let (mut address, constant) = self.address(pointer);
         if pointer.class == StorageClass::Workgroup {
-            address[0] = self.mark_if_in_range(pointer, &leaves);
+            address[buffer_address::HANDLE] = self.mark_if_in_range(pointer, &leaves);
         }
         let (mut words, mut furthest_early) = (Words::new(), None::<Access>);
         for run in runs(&bundled(&leaves)) {
             let access = access(pointer, constant, run);
             let load = Node::Effect(Effect::Load(access));
-            let first = match (pointer.place.read_only, pointer.place.always_valid) {
+            let first = match (pointer.info.read_only, pointer.info.always_valid) {
                 (true, true) => self.builder.pure(load, &address),
                 (true, false) => self.builder.shared(load, &address),
                 (false, _) => self.builder.pinned(load, &address),
@@ -91,11 +91,11 @@ impl Lowering<'_> {
             } else if *origin == 0 {
                 furthest_early = furthest_early.filter(|other| other.offset > access.offset).or(Some(access));
             }
-            words.extend((0..run.len()).map(|index| first.part(index)));
+            words.extend((0..run.len()).map(|index| first.result(index)));
         }
         if let Some(access) = furthest_early {
-            let strayed = self.system(System::Strayed);
-            self.builder.check(Checked::Load(access), strayed, &address);
+            let suspect = self.system(System::AnyOutOfRange);
+            self.builder.check(CheckedAccess::Load(access), suspect, &address);
         }
         let mut values = Words::new();
         for (bundle, word) in bundles(&leaves).zip(words) {
@@ -106,7 +106,7 @@ impl Lowering<'_> {
 
     fn unbundle(&mut self, word: Value, bundle: &[Leaf], values: &mut Words) {
         if let [only] = bundle {
-            return values.push(self.unspill(word, only));
+            return values.push(self.decode_word(word, only));
         }
         let bits = 32 / bundle.len() as u32;
         for shift in (0..32).step_by(bits as usize) {
@@ -117,7 +117,7 @@ impl Lowering<'_> {
 
     fn bundle(&mut self, values: &[Value], bundle: &[Leaf]) -> Value {
         if let ([value], [only]) = (values, bundle) {
-            return self.spill(*value, only);
+            return self.encode_word(*value, only);
         }
         let bits = 32 / bundle.len() as u32;
         (0..).zip(values).fold(Value::ZERO, |word, (index, &value)| {
@@ -130,7 +130,8 @@ impl Lowering<'_> {
     /// The pointer's handle, with `Handle::IN_RANGE` if the leaves cannot be outside its workgroup variable.
     fn mark_if_in_range(&mut self, pointer: &Pointer, leaves: &[Leaf]) -> Value {
         let handle = self.builder.known(pointer.base).map(Handle).filter(|handle| handle.is_workgroup());
-        let size = handle.and_then(|handle| self.needs.workgroup_variables.get(handle.element())).map_or(0, Range::len);
+        let size =
+            handle.and_then(|handle| self.requirements.workgroup_variables.get(handle.element())).map_or(0, Range::len);
         let end = leaves.iter().map(|leaf| leaf.offset as usize + usize::from(leaf.bytes)).max().unwrap_or(0);
         let is_in_range = self.upper_bound(pointer.offset) as usize + end <= size;
         self.builder.with_constant(Alu::Or, pointer.base, if is_in_range { Handle::IN_RANGE } else { 0 })
@@ -142,7 +143,7 @@ impl Lowering<'_> {
             return self.store_variable(pointer, words);
         }
         let pointer = &self.writable(pointer)?;
-        let leaves = self.leaves(pointer.pointee, pointer.place.matrix, self.has_explicit_layout(pointer.class))?;
+        let leaves = self.leaves(pointer.pointee, pointer.info.matrix, self.has_explicit_layout(pointer.class))?;
         let (address, constant) = self.address(pointer);
         let (mut left, mut stored) = (words, Words::new());
         for bundle in bundles(&leaves) {
@@ -157,13 +158,13 @@ impl Lowering<'_> {
         Ok(())
     }
 
-    /// The pointer for a write. Its type may lie, so a handle of a read-only area is made to name nothing.
+    /// The pointer for a write. Its type may lie, so a handle of a read-only segment is made to name nothing.
     pub fn writable(&mut self, pointer: &Pointer) -> Result<Pointer> {
         use StorageClass::*;
         match pointer.class {
             Workgroup => {}
             TaskPayloadWorkgroupEXT if self.source.stage == Stage::Task => {}
-            Uniform | StorageBuffer | PhysicalStorageBuffer | Image if !pointer.place.read_only => {
+            Uniform | StorageBuffer | PhysicalStorageBuffer | Image if !pointer.info.read_only => {
                 self.modes.writes_memory = true
             }
             class => refuse!("this {class:?} memory cannot be written that way"),
@@ -171,16 +172,16 @@ impl Lowering<'_> {
         if pointer.is_physical() {
             return Ok(*pointer);
         }
-        let base = self.builder.with_constant(Alu::UMin, pointer.base, Handle::of_area(Area::Nothing).0);
+        let base = self.builder.with_constant(Alu::UMin, pointer.base, Handle::of_segment(Segment::Nothing).0);
         Ok(Pointer { base, ..*pointer })
     }
 
     /// A word as memory holds it.
-    pub fn spill(&mut self, word: Value, leaf: &Leaf) -> Value {
+    pub fn encode_word(&mut self, word: Value, leaf: &Leaf) -> Value {
         if leaf.is_bool { self.builder.as_word(word) } else { word }
     }
 
-    pub fn unspill(&mut self, word: Value, leaf: &Leaf) -> Value {
+    pub fn decode_word(&mut self, word: Value, leaf: &Leaf) -> Value {
         if leaf.is_bool { self.builder.is_set(word) } else { word }
     }
 
@@ -203,7 +204,7 @@ impl Lowering<'_> {
         let mut words = Words::new();
         for index in 0..count {
             let index = self.builder.constant(index);
-            let array = pointer.place.descriptors;
+            let array = pointer.info.descriptors;
             let handle = array.map_or(pointer.base, |array| self.descriptor(pointer.base, index, array));
             words.extend((0..element.words).map(|_| handle));
         }
@@ -217,7 +218,7 @@ impl Lowering<'_> {
         let stride = self.element_stride(self.types.get(member.ty)?, member.matrix, true)?;
         require!(stride != 0, "the member is not an array with a stride");
         let size = Node::Effect(Effect::BufferSize);
-        let size = match pointer.place.always_valid {
+        let size = match pointer.info.always_valid {
             true => self.builder.pure(size, &[pointer.base]),
             false => self.builder.shared(size, &[pointer.base]),
         };

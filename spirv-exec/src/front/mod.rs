@@ -43,7 +43,7 @@ use crate::headroom::{Headroom, growth};
 use crate::interface::{Interface, Modes};
 use crate::ir::{Builder, Function};
 use crate::limits;
-use crate::requirements::Needs;
+use crate::requirements::Requirements;
 use crate::source::Source;
 use environment::Environment;
 use flow::Flows;
@@ -54,23 +54,25 @@ use types::Types;
 use values::Values;
 use variable::Variable;
 
+/// An entry point as IR, with all else that the front end found out about it.
 pub struct Lowered {
     pub function: Function,
     /// Lists every declared input, and has no registers yet. A geometry shader's outputs name private words.
     pub interface: Interface,
     pub modes: Modes,
-    pub needs: Needs,
+    pub requirements: Requirements,
     pub diagnostics: Diagnostics,
 }
 
 /// Which variables stay in memory. It is learnt by trying: unrolling decides which indices are constant.
 #[derive(Default)]
-struct Demotions {
+struct MemoryVariables {
     variables: Vec<Id>,
     /// Every variable that is indexed by a value anywhere.
     all_arrays: bool,
 }
 
+/// The state of one walk over the entry point. Each module of the front end adds the methods for its instructions.
 struct Lowering<'a> {
     source: &'a Source<'a>,
     module: &'a Module<'a>,
@@ -80,9 +82,9 @@ struct Lowering<'a> {
     headroom: &'a mut Headroom,
     /// The `progress` up to which there is headroom.
     headroom_until: usize,
-    demotions: &'a Demotions,
+    memory_variables: &'a MemoryVariables,
     /// Variables that turned out to need memory. The result is void unless this stays empty.
-    newly_demoted: Vec<Id>,
+    newly_in_memory: Vec<Id>,
     builder: Builder,
     types: Types,
     values: Values,
@@ -90,11 +92,11 @@ struct Lowering<'a> {
     environment: Environment,
     /// The private words of each variable in memory, which all calls of its function share. The size is in the key
     /// because an invalid module may define an id twice.
-    private_homes: HashMap<(Id, u32), u32>,
+    private_offsets: HashMap<(Id, u32), u32>,
     literal_offsets: HashMap<Vec<u32>, u32>,
     interface: Interface,
     modes: Modes,
-    needs: Needs,
+    requirements: Requirements,
     diagnostics: Diagnostics,
     warnings: Vec<String>,
     has_cull_primitive: bool,
@@ -105,13 +107,13 @@ struct Lowering<'a> {
     /// The current instruction may not be fused with others.
     exact: bool,
     /// It must get signed zeroes, infinities and NaN right.
-    careful: bool,
+    keeps_special_values: bool,
     /// It may use another formula where its last operand turns out to be a constant.
     may_specialize: bool,
     /// The widths that have `SignedZeroInfNanPreserve`, each of which is one bit.
     preserved_widths: u32,
     /// What instructions may assume and do, unless they are decorated otherwise.
-    default_freedoms: FPFastMathMode,
+    default_fast_math: FPFastMathMode,
     /// Edges that wait for their target, and blocks in which lanes end. While there are none, all lanes get here.
     bypasses: usize,
     depth: u32,
@@ -153,7 +155,7 @@ impl Lowering<'_> {
     #[cold]
     fn renew_headroom(&mut self, steps: usize) {
         let lists = self.builder.growth() + self.values.growth() + self.environment.growth();
-        let lists = lists + growth(&self.variables) + growth(&self.needs.literals);
+        let lists = lists + growth(&self.variables) + growth(&self.requirements.literals);
         let others = self.module.instructions.len() * OTHER_BYTES_PER_INSTRUCTION;
         self.headroom_until = self.progress() + steps + PROGRESS_BATCH;
         self.headroom.require(lists + others + (steps + PROGRESS_BATCH) * BYTES_PER_STEP);
@@ -162,7 +164,7 @@ impl Lowering<'_> {
     fn lower(&mut self) -> Result<()> {
         self.declare_globals()?;
         // Constants must fold to what the shader would compute.
-        let _environment = self.needs.float_environment();
+        let _environment = self.requirements.float_environment();
         if self.walk_entry_point()? {
             self.module.entry.instruction.blame(self.finish_outputs())?;
         }
@@ -170,6 +172,7 @@ impl Lowering<'_> {
     }
 }
 
+/// Walks the entry point, and again if that shows that more variables must stay in memory.
 pub fn lower(source: &Source, headroom: &mut Headroom) -> Result<Lowered> {
     const PRECISE_ATTEMPTS: usize = 3;
     let module = Module::read(source, headroom)?;
@@ -179,7 +182,7 @@ pub fn lower(source: &Source, headroom: &mut Headroom) -> Result<Lowered> {
     let specialization = source.specialization.iter().rev().copied().collect();
     let mut flows = Flows::new(&module);
     module.entry.instruction.blame(flows.of(&module, module.entry.function))?;
-    let mut demotions = Demotions::default();
+    let mut memory_variables = MemoryVariables::default();
     let mut attempts = 0;
     loop {
         headroom.require(up_front);
@@ -190,18 +193,18 @@ pub fn lower(source: &Source, headroom: &mut Headroom) -> Result<Lowered> {
             flows: &mut flows,
             headroom,
             headroom_until: PROGRESS_BATCH,
-            demotions: &demotions,
-            newly_demoted: vec![],
+            memory_variables: &memory_variables,
+            newly_in_memory: vec![],
             builder: Builder::new(2 * module.instructions.len()),
             types: Types::new(module.bound),
             values: Values::new(module.bound),
             variables: vec![],
             environment: Environment::default(),
-            private_homes: HashMap::new(),
+            private_offsets: HashMap::new(),
             literal_offsets: HashMap::new(),
             interface: Interface::default(),
             modes: Modes::default(),
-            needs: Needs::default(),
+            requirements: Requirements::default(),
             diagnostics: Diagnostics::default(),
             warnings: vec![],
             has_cull_primitive: false,
@@ -209,26 +212,27 @@ pub fn lower(source: &Source, headroom: &mut Headroom) -> Result<Lowered> {
             explicit_workgroup_layout: false,
             square_quads: false,
             exact: false,
-            careful: false,
+            keeps_special_values: false,
             may_specialize: true,
             preserved_widths: 0,
-            default_freedoms: FPFastMathMode::all(),
+            default_fast_math: FPFastMathMode::all(),
             bypasses: 0,
             depth: 0,
             work: 0,
         };
         lowering.lower()?;
-        let Lowering { builder, interface, modes, needs, mut diagnostics, warnings, newly_demoted, .. } = lowering;
-        if newly_demoted.is_empty() {
+        let Lowering { builder, interface, modes, requirements, mut diagnostics, warnings, newly_in_memory, .. } =
+            lowering;
+        if newly_in_memory.is_empty() {
             warnings.iter().for_each(|warning| log::warn!("{:?} shader: {warning}", source.stage));
             headroom.require(2 * (growth(&module.lines.list) + size_of_val(source.words)));
             (diagnostics.files, diagnostics.lines) = (module.files(), module.lines.list.clone());
-            return Ok(Lowered { function: builder.function, interface, modes, needs, diagnostics });
+            return Ok(Lowered { function: builder.function, interface, modes, requirements, diagnostics });
         }
-        require!(!demotions.all_arrays, "an OpAccessChain indexes what is not an array");
+        require!(!memory_variables.all_arrays, "an OpAccessChain indexes what is not an array");
         attempts += 1;
-        demotions.variables.extend(newly_demoted);
-        demotions.variables.sort_unstable();
-        demotions.all_arrays = attempts == PRECISE_ATTEMPTS;
+        memory_variables.variables.extend(newly_in_memory);
+        memory_variables.variables.sort_unstable();
+        memory_variables.all_arrays = attempts == PRECISE_ATTEMPTS;
     }
 }

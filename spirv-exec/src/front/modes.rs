@@ -37,7 +37,7 @@ impl Lowering<'_> {
         require!((1..=most).contains(&invocations), "a workgroup of {size:?} does not have 1 to {most} invocations");
         require!(!self.square_quads || (size[0] | size[1]) & 1 == 0, "a workgroup of {size:?} has no 2x2 quads");
         if self.source.stage == Stage::Compute && invocations <= SUBGROUP_SIZE && !self.module.has_workgroup_memory {
-            self.needs.packed_lanes = Some(if self.module.has_subgroups { SUBGROUP_SIZE } else { invocations });
+            self.requirements.packed_lanes = Some(if self.module.has_subgroups { SUBGROUP_SIZE } else { invocations });
         }
         Ok(())
     }
@@ -76,11 +76,11 @@ impl Lowering<'_> {
             DerivativeGroupQuadsKHR => self.square_quads = true,
             Xfb => self.has_feedback = true,
             // Half floats are computed as 32 bits, where none of them is denormal.
-            DenormPreserve => self.needs.denormals |= operand != 16,
-            ContractionOff => self.default_freedoms -= FPFastMathMode::ALLOW_CONTRACT,
+            DenormPreserve => self.requirements.denormals |= operand != 16,
+            ContractionOff => self.default_fast_math -= FPFastMathMode::ALLOW_CONTRACT,
             SignedZeroInfNanPreserve => self.preserved_widths |= operand,
             FPFastMathDefault => {
-                self.default_freedoms &= FPFastMathMode::from_bits_retain(self.literal(instruction.argument(1))?);
+                self.default_fast_math &= FPFastMathMode::from_bits_retain(self.literal(instruction.argument(1))?);
             }
             DenormFlushToZero | RoundingModeRTZ => refuse!("execution mode {mode:?} is not supported"),
             // The rest are hints, or ask for what always holds.

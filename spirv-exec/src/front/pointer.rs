@@ -6,7 +6,7 @@ use super::number::Number;
 use super::types::{Kind, MatrixLayout, Type};
 use crate::error::{Result, refuse, require};
 use crate::handle::Handle;
-use crate::ir::{ATOMIC_TARGET_ARGUMENTS, Value};
+use crate::ir::{Value, atomic};
 use crate::ops::Alu;
 use spirv::{Op, StorageClass};
 
@@ -19,7 +19,7 @@ pub enum Address {
     AllElements,
     Element(Value),
     Device(DeviceAddress),
-    Texel([Value; ATOMIC_TARGET_ARGUMENTS]),
+    Texel([Value; atomic::TARGET_OPERANDS]),
 }
 
 /// The device address `base + index * stride + constant`. The base is often uniform when the sum is not, and accesses
@@ -38,15 +38,16 @@ const CONSTANT_OFFSETS: u64 = 1 << 30;
 
 /// The byte offsets that a pointer into a variable may have: from `first` in steps of `step`, below `end`.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Reach {
+pub struct OffsetRange {
     pub first: u32,
     /// Zero while every index has been constant.
     pub step: u32,
     pub end: u32,
 }
 
+/// A binding that the shader declares as an array.
 #[derive(Clone, Copy, Debug)]
-pub struct Descriptors {
+pub struct DescriptorArray {
     pub count: u32,
     /// Stands for the elements past the end.
     pub missing: Handle,
@@ -54,27 +55,30 @@ pub struct Descriptors {
 
 /// What is known about a pointer while compiling.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Place {
+pub struct PointerInfo {
     /// An index into `Lowering::variables`.
     pub variable: Option<u32>,
-    pub reach: Reach,
+    /// Where in that variable it may point.
+    pub offsets: OffsetRange,
     pub address: Address,
+    /// Of the matrices in the member that it points into.
     pub matrix: MatrixLayout,
     /// It points to this whole array.
-    pub descriptors: Option<Descriptors>,
+    pub descriptors: Option<DescriptorArray>,
     /// The memory does not change while shaders run.
     pub read_only: bool,
     /// The descriptor is valid even if the shader does not come to use it, so loads may run early.
     pub always_valid: bool,
 }
 
-impl Place {
+impl PointerInfo {
     /// What still holds of a choice between pointers like this one.
-    pub fn without_address(self) -> Place {
-        Place { matrix: self.matrix, descriptors: self.descriptors, ..Place::default() }
+    pub fn without_address(self) -> PointerInfo {
+        PointerInfo { matrix: self.matrix, descriptors: self.descriptors, ..PointerInfo::default() }
     }
 }
 
+/// A pointer's type, its two words, and what is known about it.
 #[derive(Clone, Copy)]
 pub struct Pointer {
     pub class: StorageClass,
@@ -83,7 +87,7 @@ pub struct Pointer {
     pub base: Value,
     /// In bytes, or a device address's high word.
     pub offset: Value,
-    pub place: Place,
+    pub info: PointerInfo,
 }
 
 impl Pointer {
@@ -92,7 +96,7 @@ impl Pointer {
     }
 
     pub fn device_address(&self) -> DeviceAddress {
-        match self.place.address {
+        match self.info.address {
             Address::Device(terms) => terms,
             _ => DeviceAddress { base: [self.base, self.offset], index: Value::ZERO, stride: 0, constant: 0 },
         }
@@ -104,7 +108,7 @@ impl Lowering<'_> {
         let definition = self.values.get(id)?;
         match (self.types.get(definition.ty)?.kind, self.values.words(definition)) {
             (Kind::Pointer { class, pointee, .. }, &[base, offset]) => {
-                Ok(Pointer { class, pointee, base, offset, place: self.values.place(definition) })
+                Ok(Pointer { class, pointee, base, offset, info: self.values.info(definition) })
             }
             _ => refuse!("%{id} is not a pointer"),
         }
@@ -116,7 +120,7 @@ impl Lowering<'_> {
     }
 
     /// SPIR-V has no cast of a logical pointer, but validators and other drivers accept one, and OpenGL layers use it
-    /// for float atomics on integer memory. The pointee keeps its shape, so what is known of the place still holds.
+    /// for float atomics on integer memory. The pointee keeps its shape, so what is known of the pointer still holds.
     pub fn cast_pointer(&mut self, instruction: &Instruction) -> Result<()> {
         let pointer = self.pointer(instruction.argument(0))?;
         let Kind::Pointer { class, pointee, .. } = self.types.get(instruction.result_type())?.kind else {
@@ -128,7 +132,7 @@ impl Lowering<'_> {
             class == pointer.class && from.is_some() && from == to,
             "a logical pointer can be cast only between scalars of one width and storage class"
         );
-        self.define_with_place(instruction, &[pointer.base, pointer.offset], Some(pointer.place))
+        self.define_pointer(instruction, &[pointer.base, pointer.offset], Some(pointer.info))
     }
 
     pub fn has_explicit_layout(&self, class: StorageClass) -> bool {
@@ -167,7 +171,7 @@ impl Lowering<'_> {
             let (sum, one) = (self.add_scaled(base, Number::narrow(index), stride), self.builder.constant(1));
             [pointer.base, pointer.offset] = self.add_scaled(sum, Number::narrow(one), constant);
         }
-        self.define_with_place(instruction, &[pointer.base, pointer.offset], Some(pointer.place))
+        self.define_pointer(instruction, &[pointer.base, pointer.offset], Some(pointer.info))
     }
 
     fn descend(&mut self, pointer: &mut Pointer, index: Id) -> Result<()> {
@@ -180,23 +184,23 @@ impl Lowering<'_> {
             let offset = if explicit { member.offset } else { member.first_word.saturating_mul(4) };
             let one = Number::narrow(self.builder.constant(1));
             self.advance(pointer, one, offset);
-            (pointer.pointee, pointer.place.matrix) = (member.ty, member.matrix);
+            (pointer.pointee, pointer.info.matrix) = (member.ty, member.matrix);
             return Ok(());
         };
         let index = self.integer(index, true)?;
         pointer.pointee = element;
-        if let Some(array) = pointer.place.descriptors.take() {
+        if let Some(array) = pointer.info.descriptors.take() {
             pointer.base = self.descriptor(pointer.base, index.low, array);
-        } else if let Address::AllElements = pointer.place.address {
-            pointer.place.address = Address::Element(index.low);
+        } else if let Address::AllElements = pointer.info.address {
+            pointer.info.address = Address::Element(index.low);
         } else {
-            let stride = self.element_stride(ty, pointer.place.matrix, explicit)?;
-            let reach = &mut pointer.place.reach;
+            let stride = self.element_stride(ty, pointer.info.matrix, explicit)?;
+            let offsets = &mut pointer.info.offsets;
             if self.builder.known(index.low).is_none() {
-                if reach.step == 0 {
-                    reach.end = reach.first.saturating_add(ty.words.saturating_mul(4));
+                if offsets.step == 0 {
+                    offsets.end = offsets.first.saturating_add(ty.words.saturating_mul(4));
                 }
-                reach.step = greatest_common_divisor(reach.step, stride);
+                offsets.step = greatest_common_divisor(offsets.step, stride);
             }
             self.advance(pointer, index, stride);
         }
@@ -204,7 +208,12 @@ impl Lowering<'_> {
     }
 
     /// Element `index` of an array, or a handle that names nothing.
-    pub fn descriptor(&mut self, first: Value, index: Value, Descriptors { count, missing }: Descriptors) -> Value {
+    pub fn descriptor(
+        &mut self,
+        first: Value,
+        index: Value,
+        DescriptorArray { count, missing }: DescriptorArray,
+    ) -> Value {
         let inside = self.builder.with_constant(Alu::ULess, index, count);
         let offset = self.builder.with_constant(Alu::IMul, index, Handle::STEP);
         let handle = self.builder.binary(Alu::IAdd, first, offset);
@@ -227,15 +236,15 @@ impl Lowering<'_> {
                     terms = DeviceAddress { base, index: index.low, stride, ..terms };
                 }
             }
-            pointer.place.address = Address::Device(terms);
+            pointer.info.address = Address::Device(terms);
             return;
         }
         let (varying, constant) = self.builder.split_constant(index.low);
         let scaled = self.builder.with_constant(Alu::IMul, varying, stride);
         let distance = self.builder.with_constant(Alu::IAdd, scaled, constant.wrapping_mul(stride));
         pointer.offset = self.builder.binary(Alu::IAdd, pointer.offset, distance);
-        let reach = &mut pointer.place.reach;
-        reach.first = reach.first.saturating_add(self.builder.known(distance).unwrap_or(0));
+        let offsets = &mut pointer.info.offsets;
+        offsets.first = offsets.first.saturating_add(self.builder.known(distance).unwrap_or(0));
     }
 
     /// `base + index * stride` in 64 bits, with a signed index.

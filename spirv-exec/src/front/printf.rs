@@ -29,8 +29,8 @@ impl Lowering<'_> {
         }
         // Printing must not be skipped for fragments that are hidden later.
         self.modes.writes_memory = true;
-        self.builder.effect(Effect::Print(self.needs.formats.len() as u32), &words);
-        self.needs.formats.push(Format { text, arguments });
+        self.builder.effect(Effect::Print(self.requirements.formats.len() as u32), &words);
+        self.requirements.formats.push(Format { text, arguments });
         Ok(())
     }
 }

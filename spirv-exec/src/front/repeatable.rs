@@ -15,10 +15,11 @@ impl Lowering<'_> {
     pub fn note_exactness(&mut self, instruction: &Instruction) -> Result<()> {
         let (id, decorations) = (instruction.result(), &self.module.decorations);
         let own = decorations.find(id, Decoration::FPFastMathMode).map(FPFastMathMode::from_bits_retain);
-        let freedoms = own.unwrap_or(self.default_freedoms);
+        let fast_math = own.unwrap_or(self.default_fast_math);
         self.exact =
-            !freedoms.contains(FPFastMathMode::ALLOW_CONTRACT) || decorations.has(id, Decoration::NoContraction);
-        self.careful = !freedoms.contains(FPFastMathMode::NSZ | FPFastMathMode::NOT_INF | FPFastMathMode::NOT_NAN)
+            !fast_math.contains(FPFastMathMode::ALLOW_CONTRACT) || decorations.has(id, Decoration::NoContraction);
+        self.keeps_special_values = !fast_math
+            .contains(FPFastMathMode::NSZ | FPFastMathMode::NOT_INF | FPFastMathMode::NOT_NAN)
             || own.is_none() && self.preserves_special_values(instruction);
         // Compilers put `NoContraction` on the plain sums and products of a precise expression, and on little else.
         let is_plain =

@@ -21,7 +21,7 @@ impl Lowering<'_> {
         let least = matches!(alu, Alu::FMin | Alu::NMin);
         let is_number = !y.wide && self.builder.known(y.low).is_some_and(|bits| !f32::from_bits(bits).is_nan());
         let result = self.apply(if is_number { [Alu::FMax, Alu::FMin][usize::from(least)] } else { alu }, &[x, y]);
-        if !self.careful {
+        if !self.keeps_special_values {
             return result;
         }
         // Equal numbers differ only if they count as zeroes, and then only the sign is to be chosen.
@@ -46,7 +46,7 @@ impl Lowering<'_> {
     }
 
     pub fn exp2(&mut self, x: Number) -> Number {
-        if !self.needs.denormals {
+        if !self.requirements.denormals {
             return self.apply(Alu::Exp2, &[x]);
         }
         // `LIFT` alone would lose the results that round up to the least denormal number.
@@ -58,7 +58,7 @@ impl Lowering<'_> {
 
     /// `Log2`, `InverseSqrt` or `InverseLength`, of a number that may be denormal.
     pub fn of_small(&mut self, alu: Alu, x: Number) -> Number {
-        if x.wide || !self.needs.denormals {
+        if x.wide || !self.requirements.denormals {
             return self.apply(alu, &[x]);
         }
         let small = self.is_below(x, f32::MIN_POSITIVE);
@@ -73,7 +73,7 @@ impl Lowering<'_> {
     /// `Log2` or `InverseSqrt`, which are not defined below zero.
     pub fn of_positive(&mut self, alu: Alu, x: Number) -> Number {
         let result = self.of_small(alu, x);
-        if !self.careful {
+        if !self.keeps_special_values {
             return result;
         }
         let [zero, nan] = [0.0, f64::NAN].map(|value| self.real(x, value));
@@ -82,13 +82,13 @@ impl Lowering<'_> {
     }
 
     pub fn arctangent(&mut self, mut y: Number, mut x: Number) -> Number {
-        if self.needs.denormals {
+        if self.requirements.denormals {
             let sizes = [y, x].map(|side| self.magnitude(side));
             let larger = self.apply(Alu::FMax, &sizes);
             let small = self.is_below(larger, f32::MIN_POSITIVE);
             [y, x] = [y, x].map(|side| self.adjusted(small, side, Alu::FMulExact, LIFT_FACTOR));
         }
-        if !self.careful {
+        if !self.keeps_special_values {
             return self.apply(Alu::Atan2, &[y, x]);
         }
         let [y_infinite, x_infinite] = [y, x].map(|side| self.is_infinite(side));

@@ -154,9 +154,9 @@ impl Lowering<'_> {
         let leaves = self.leaves(self.values.get(id)?.ty, Default::default(), false)?;
         let mut words = self.words(id)?;
         for (word, leaf) in words.iter_mut().zip(&leaves) {
-            let spilled = self.spill(*word, leaf);
-            let shuffled = self.shuffle_word(spilled, lane);
-            *word = self.unspill(shuffled, leaf);
+            let encoded = self.encode_word(*word, leaf);
+            let shuffled = self.shuffle_word(encoded, lane);
+            *word = self.decode_word(shuffled, leaf);
         }
         Ok(words)
     }
@@ -192,7 +192,7 @@ impl Lowering<'_> {
         let scan = Effect::Scan(Scan { combine, wide: like.wide, kind, cluster: cluster as u8 });
         let results = self.zip([&numbers], |lowering, [number]| {
             let low = lowering.builder.effect(scan, [number.words(), identity.words()].as_flattened());
-            if like.wide { Number::pair([low, low.part(1)]) } else { Number::narrow(low) }
+            if like.wide { Number::pair([low, low.result(1)]) } else { Number::narrow(low) }
         })?;
         let words = match scalar.numeric {
             Numeric::Float => self.float_words(&results, scalar),

@@ -46,9 +46,9 @@ pub struct MatrixLayout {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Member {
     pub ty: Id,
-    /// Its place in the flat value.
+    /// Where it starts in the flat value.
     pub first_word: u32,
-    /// Its place in an explicit layout.
+    /// Its bytes from the start, in an explicit layout.
     pub offset: u32,
     pub matrix: MatrixLayout,
 }

@@ -2,7 +2,7 @@
 
 use super::Lowering;
 use super::module::{Id, Instruction};
-use super::pointer::Place;
+use super::pointer::PointerInfo;
 use super::types::Type;
 use crate::error::{Result, refuse, require};
 use crate::headroom::growth;
@@ -17,53 +17,61 @@ pub struct Definition {
     pub ty: Id,
     first_word: u32,
     words: u32,
-    /// For a pointer, an index into `Values::places`.
-    place: u32,
+    /// For a pointer, an index into `Values::pointer_infos`.
+    info: u32,
 }
 
+/// The lengths to which the lists of [`Values`] can be cut back.
+#[derive(Clone, Copy)]
+pub struct ValuesCheckpoint {
+    words: usize,
+    pointer_infos: usize,
+}
+
+/// The definition of every id.
 pub struct Values {
     /// Each `Definition` as plain words, which the allocator can zero without touching them.
     definitions: Vec<[u32; 4]>,
     words: Vec<Value>,
-    places: Vec<Place>,
+    pointer_infos: Vec<PointerInfo>,
 }
 
 impl Values {
     pub fn new(bound: usize) -> Values {
-        Values { definitions: vec![[0; 4]; bound], words: vec![], places: vec![Place::default()] }
+        Values { definitions: vec![[0; 4]; bound], words: vec![], pointer_infos: vec![PointerInfo::default()] }
     }
 
     /// The most that its lists take when they next grow.
     pub fn growth(&self) -> usize {
-        growth(&self.words) + growth(&self.places)
+        growth(&self.words) + growth(&self.pointer_infos)
     }
 
-    pub fn checkpoint(&self) -> [usize; 2] {
-        [self.words.len(), self.places.len()]
+    pub fn checkpoint(&self) -> ValuesCheckpoint {
+        ValuesCheckpoint { words: self.words.len(), pointer_infos: self.pointer_infos.len() }
     }
 
-    pub fn roll_back(&mut self, [words, places]: [usize; 2]) {
+    pub fn roll_back(&mut self, ValuesCheckpoint { words, pointer_infos }: ValuesCheckpoint) {
         self.words.truncate(words);
-        self.places.truncate(places);
+        self.pointer_infos.truncate(pointer_infos);
     }
 
     #[inline]
     pub fn get(&self, id: Id) -> Result<Definition> {
         match self.definitions.get(id as usize) {
-            Some(&[ty, first_word, words, place])
+            Some(&[ty, first_word, words, info])
                 if ty != 0
                     && (first_word + words) as usize <= self.words.len()
-                    && (place as usize) < self.places.len() =>
+                    && (info as usize) < self.pointer_infos.len() =>
             {
-                Ok(Definition { ty, first_word, words, place })
+                Ok(Definition { ty, first_word, words, info })
             }
             _ => refuse!("%{id} is not a value that is defined here"),
         }
     }
 
-    pub fn set(&mut self, id: Id, Definition { ty, first_word, words, place }: Definition) -> Result<()> {
+    pub fn set(&mut self, id: Id, Definition { ty, first_word, words, info }: Definition) -> Result<()> {
         let Some(entry) = self.definitions.get_mut(id as usize) else { refuse!("%{id} is beyond the id bound") };
-        *entry = [ty, first_word, words, place];
+        *entry = [ty, first_word, words, info];
         Ok(())
     }
 
@@ -71,8 +79,8 @@ impl Values {
         &self.words[definition.first_word as usize..][..definition.words as usize]
     }
 
-    pub fn place(&self, definition: Definition) -> Place {
-        self.places[definition.place as usize]
+    pub fn info(&self, definition: Definition) -> PointerInfo {
+        self.pointer_infos[definition.info as usize]
     }
 
     /// `like`, with other words. What was known about a pointer's address no longer holds.
@@ -80,15 +88,15 @@ impl Values {
         if self.words(like) == words {
             return like;
         }
-        let place = (like.place != 0).then(|| self.place(like).without_address());
-        self.store(like.ty, words, place)
+        let info = (like.info != 0).then(|| self.info(like).without_address());
+        self.store(like.ty, words, info)
     }
 
-    pub fn store(&mut self, ty: Id, words: &[Value], place: Option<Place>) -> Definition {
-        let (first_word, index) = (self.words.len() as u32, place.map_or(0, |_| self.places.len() as u32));
+    pub fn store(&mut self, ty: Id, words: &[Value], info: Option<PointerInfo>) -> Definition {
+        let (first_word, index) = (self.words.len() as u32, info.map_or(0, |_| self.pointer_infos.len() as u32));
         self.words.extend_from_slice(words);
-        self.places.extend(place);
-        Definition { ty, first_word, words: words.len() as u32, place: index }
+        self.pointer_infos.extend(info);
+        Definition { ty, first_word, words: words.len() as u32, info: index }
     }
 }
 
@@ -130,19 +138,19 @@ impl Lowering<'_> {
 
     /// Gives the instruction its result.
     pub fn define(&mut self, instruction: &Instruction, words: &[Value]) -> Result<()> {
-        self.define_with_place(instruction, words, None)
+        self.define_pointer(instruction, words, None)
     }
 
-    pub fn define_with_place(
+    pub fn define_pointer(
         &mut self,
         instruction: &Instruction,
         words: &[Value],
-        place: Option<Place>,
+        info: Option<PointerInfo>,
     ) -> Result<()> {
         let ty = instruction.result_type();
         require!(self.types.get(ty)?.words as usize == words.len(), "the operands do not fit the result type %{ty}");
         self.spend(words.len())?;
-        let definition = self.values.store(ty, words, place);
+        let definition = self.values.store(ty, words, info);
         self.values.set(instruction.result(), definition)
     }
 

@@ -153,7 +153,7 @@ impl<'a> Lowering<'a> {
                 _ => self.lower_instruction(instruction),
             })?;
         }
-        instructions[end].blame(self.lower_exit(call, label, &instructions[end]))?;
+        instructions[end].blame(self.lower_terminator(call, label, &instructions[end]))?;
         Ok(None)
     }
 }

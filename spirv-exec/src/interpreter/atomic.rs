@@ -2,9 +2,9 @@
 
 use super::context::Context;
 use crate::code::Operand;
-use crate::diagnostics::Stray;
+use crate::diagnostics::OutOfRange;
 use crate::handle::Handle;
-use crate::ir::{ATOMIC_TARGET_ARGUMENTS, Atomic, AtomicTarget, Update};
+use crate::ir::{Atomic, AtomicOp, AtomicTarget, atomic};
 use crate::ops::{Alu, Wide};
 use simd::set_bits;
 use std::sync::atomic::Ordering::SeqCst;
@@ -50,52 +50,54 @@ impl<'a> Context<'a, '_> {
         lane: usize,
     ) -> (Span<'a>, bool) {
         let word = |index: usize| self.frame.word(address[index], lane);
-        let (handle, offset) = (word(0), word(1) as usize);
-        let (memory, stray) = match target {
+        let (handle, offset) = (word(atomic::HANDLE), word(atomic::OFFSET) as usize);
+        let (memory, out_of_range) = match target {
             AtomicTarget::Buffer => {
                 let buffer = self.resources.buffer(handle);
-                (buffer.skip(offset), Stray::Memory { handle, offset, size: buffer.len() })
+                (buffer.skip(offset), OutOfRange::Memory { handle, offset, size: buffer.len() })
             }
             AtomicTarget::Texel => {
-                let (view, coordinates) = (self.resources.view(handle), [word(1), word(2), word(3)]);
-                let sample = Some(word(4)).filter(|&sample| sample != 0);
-                let stray = match view.levels() {
-                    0 => Stray::Descriptor(handle),
-                    _ => Stray::Texel { handle, coordinates, level: 0, sample },
+                let (view, coordinates) =
+                    (self.resources.view(handle), [0, 1, 2].map(|axis| word(atomic::COORDINATES + axis)));
+                let sample = Some(word(atomic::SAMPLE)).filter(|&sample| sample != 0);
+                let out_of_range = match view.levels() {
+                    0 => OutOfRange::Descriptor(handle),
+                    _ => OutOfRange::Texel { handle, coordinates, level: 0, sample },
                 };
-                (view.texel(coordinates, word(4)), stray)
+                (view.texel(coordinates, word(atomic::SAMPLE)), out_of_range)
             }
             AtomicTarget::Physical => {
                 let address = self.frame.pair(address, lane);
-                (self.resources.physical(address), Stray::Address(address))
+                (self.resources.physical(address), OutOfRange::Address(address))
             }
         };
         if memory.len() < size_of::<u32>() << u32::from(wide) && self.helpers >> lane & 1 == 0 {
-            self.report(stray);
+            self.report(out_of_range);
         }
         (memory, target == AtomicTarget::Physical || Handle(handle).is_descriptor())
     }
 
     #[inline(never)]
     pub fn atomic(&mut self, Atomic { update, wide, target }: Atomic, arguments: &[Operand], results: &[Operand]) {
-        let (address, values) = arguments.split_at(ATOMIC_TARGET_ARGUMENTS);
-        if update == Update::Combine(Alu::IAdd) && !wide && address.iter().all(|operand| operand.is_scalar()) {
+        let address = &arguments[..atomic::TARGET_OPERANDS];
+        let (values, comparators) = (&arguments[atomic::VALUE..], &arguments[atomic::COMPARATOR..]);
+        if update == AtomicOp::Combine(Alu::IAdd) && !wide && address.iter().all(|operand| operand.is_scalar()) {
             return self.add_to_counter(target, address, values[0], results[0]);
         }
-        if let (Update::Combine(alu), AtomicTarget::Buffer, false) = (update, target, wide)
+        if let (AtomicOp::Combine(alu), AtomicTarget::Buffer, false) = (update, target, wide)
             && self.combine_in_one_buffer(alu, address, values[0], results[0]).is_some()
         {
             return;
         }
         for lane in set_bits(self.active) {
             let (memory, shared) = self.atomic_memory(target, wide, address, lane);
-            let (value, comparator) = (self.frame.pair(values, lane), self.frame.pair(&values[2..], lane));
-            let update = if self.helpers >> lane & 1 == 0 { update } else { Update::Load };
+            let (value, comparator) = (self.frame.pair(values, lane), self.frame.pair(comparators, lane));
+            let update = if self.helpers >> lane & 1 == 0 { update } else { AtomicOp::Load };
             let old = modify(memory, wide, shared, |old| match update {
-                Update::Load => None,
-                Update::Exchange => Some(value),
-                Update::CompareExchange => (old == comparator).then_some(value),
-                Update::Combine(alu) => Some(combine(alu, wide, old, value)),
+                AtomicOp::Load => None,
+                AtomicOp::Exchange => Some(value),
+                AtomicOp::CompareExchange => (old == comparator).then_some(value),
+                AtomicOp::Combine(alu) => Some(combine(alu, wide, old, value)),
             });
             self.frame.set_pair(results, lane, old);
         }
@@ -103,10 +105,11 @@ impl<'a> Context<'a, '_> {
 
     /// The usual case, as in a histogram. `None`, with nothing done, if a lane is a helper or is outside.
     fn combine_in_one_buffer(&mut self, alu: Alu, address: &[Operand], value: Operand, result: Operand) -> Option<()> {
-        let handle = Some(address[0]).filter(|handle| handle.is_scalar() && self.active & self.helpers == 0)?;
+        let handle =
+            Some(address[atomic::HANDLE]).filter(|handle| handle.is_scalar() && self.active & self.helpers == 0)?;
         let handle = self.frame.word(handle, 0);
         let (memory, shared) = (self.resources.buffer(handle), Handle(handle).is_descriptor());
-        let (offsets, values) = (self.frame.spread(address[1]), self.frame.spread(value));
+        let (offsets, values) = (self.frame.broadcast(address[atomic::OFFSET]), self.frame.broadcast(value));
         if result.is_scalar() || !set_bits(self.active).all(|lane| memory.contains(offsets.0[lane] as usize, 4)) {
             return None;
         }
@@ -124,7 +127,7 @@ impl<'a> Context<'a, '_> {
 
     /// All lanes add to one word, which takes a single update.
     fn add_to_counter(&mut self, target: AtomicTarget, address: &[Operand], value: Operand, result: Operand) {
-        let (amounts, lanes) = (self.frame.spread(value), self.active & !self.helpers);
+        let (amounts, lanes) = (self.frame.broadcast(value), self.active & !self.helpers);
         let total = set_bits(lanes).fold(0u32, |total, lane| total.wrapping_add(amounts.0[lane]));
         let (memory, shared) = self.atomic_memory(target, false, address, lanes.trailing_zeros() as usize % simd::WAVE);
         let mut running = modify(memory, false, shared, |old| Some(old + u64::from(total))) as u32;

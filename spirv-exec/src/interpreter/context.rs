@@ -7,11 +7,11 @@ use super::resources::Resources;
 use super::transfer;
 use super::watchdog::Watchdog;
 use crate::code::{Condition, Operand, Operands, Step, VerifiedCode};
-use crate::diagnostics::Stray;
+use crate::diagnostics::OutOfRange;
 use crate::error::Fault;
 use crate::fixed_function::{Host, InterpolateAt, Tables};
-use crate::interface::{Interpolation, Slot, Stage};
-use crate::ir::{Effect, Position};
+use crate::interface::{Interpolation, MeshCounts, Slot, Stage};
+use crate::ir::{Effect, InterpolationPoint};
 use crate::shader::CompiledShader;
 use simd::{Level, VECTORS, vector_bits};
 use std::sync::atomic::{Ordering, fence};
@@ -52,6 +52,12 @@ fn active_vectors(active: u64) -> u32 {
     vectors
 }
 
+/// The first operands of an effect, so that a pattern can name them.
+#[inline(always)]
+fn leading<const N: usize>(operands: &[Operand]) -> [Operand; N] {
+    *operands.first_chunk().expect("the front end gives an effect all its operands")
+}
+
 impl Context<'_, '_> {
     /// Returns which vectors the lanes are in.
     #[inline(always)]
@@ -62,7 +68,7 @@ impl Context<'_, '_> {
     }
 
     #[inline(always)]
-    fn meeting(&self, Condition { mask, wanted }: Condition) -> u64 {
+    fn lanes_where(&self, Condition { mask, wanted }: Condition) -> u64 {
         self.active & (self.frame.scalar(mask) ^ crate::ops::truth(!wanted))
     }
 
@@ -86,12 +92,12 @@ impl Context<'_, '_> {
                     self.watchdog.back_edge()?;
                     next = to;
                 }
-                Step::JumpUnless { condition, to } => match self.meeting(condition) {
+                Step::JumpUnless { condition, to } => match self.lanes_where(condition) {
                     0 => next = to,
                     lanes => *self.frame.scalar_mut(Operand::EDGE) = lanes,
                 },
                 Step::Defer { condition, waiting, to } => {
-                    let leaving = self.meeting(condition);
+                    let leaving = self.lanes_where(condition);
                     *self.frame.scalar_mut(waiting) |= leaving;
                     vectors = self.activate(self.active & !leaving);
                     next = if vectors == 0 { to } else { next };
@@ -123,16 +129,24 @@ impl Context<'_, '_> {
                 }
             }
             Effect::PrivateLoad(private) => self.load_private(private, arguments[0], results[0]),
-            Effect::PrivateStore(private) => self.store_private(private, arguments[0], arguments[1]),
+            Effect::PrivateStore(private) => {
+                let [offset, value] = leading(arguments);
+                self.store_private(private, offset, value)
+            }
             Effect::TableLoad(kind) => {
-                self.access_table(kind, [arguments[0], arguments[1]], results[0], transfer::load)
+                let [row, element] = leading(arguments);
+                self.access_table(kind, row, element, results[0], transfer::load)
             }
             Effect::TableStore(kind) => {
-                self.access_table(kind, [arguments[0], arguments[1]], arguments[2], transfer::store)
+                let [row, element, value] = leading(arguments);
+                self.access_table(kind, row, element, value, transfer::store)
             }
             Effect::Image(access) => self.image(access, arguments, results),
             Effect::Ballot => self.ballot(arguments[0], results[0]),
-            Effect::Shuffle => self.shuffle(arguments[0], arguments[1], results[0]),
+            Effect::Shuffle => {
+                let [value, lane] = leading(arguments);
+                self.shuffle(value, lane, results[0])
+            }
             Effect::Scan(scan) => self.scan(scan, arguments, results),
             Effect::Helpers => *self.frame.scalar_mut(results[0]) = self.helpers,
             Effect::Demote => self.helpers |= self.active,
@@ -140,7 +154,7 @@ impl Context<'_, '_> {
             Effect::Clock => self.frame.set_pair(results, 0, platform::clock::monotonic().as_nanos() as u64),
             Effect::EmitVertex(stream) => self.host.emit_vertex(stream.into(), self.active, self.frame.registers()),
             Effect::EndPrimitive(stream) => self.host.end_primitive(stream.into(), self.active),
-            Effect::Interpolate(slot, how, position) => self.interpolate(slot, how, position, arguments, results[0]),
+            Effect::Interpolate(slot, how, point) => self.interpolate(slot, how, point, arguments, results[0]),
             Effect::Print(format) => self.print(format, arguments),
             Effect::SetCounts => self.set_counts(arguments),
             Effect::Check(checked) => self.check(checked, arguments),
@@ -149,11 +163,11 @@ impl Context<'_, '_> {
     }
 
     fn set_counts(&mut self, arguments: &[Operand]) {
-        self.counts = [0, 1, 2].map(|index| self.frame.word(arguments[index], self.active.trailing_zeros() as usize));
+        self.counts = leading(arguments).map(|count| self.frame.word(count, self.active.trailing_zeros() as usize));
         let ([vertices, primitives, _], modes) = (self.counts, &self.shader.modes);
-        let most = [modes.output_vertices, modes.output_primitives];
-        if self.shader.stage == Stage::Mesh && (vertices > most[0] || primitives > most[1]) {
-            self.report(Stray::MeshCounts { counts: [vertices, primitives], most });
+        let most = MeshCounts { vertices: modes.output_vertices, primitives: modes.output_primitives };
+        if self.shader.stage == Stage::Mesh && (vertices > most.vertices || primitives > most.primitives) {
+            self.report(OutOfRange::MeshCounts { counts: MeshCounts { vertices, primitives }, most });
         }
     }
 
@@ -161,17 +175,24 @@ impl Context<'_, '_> {
     fn print(&self, format: u32, arguments: &[Operand]) {
         for lane in simd::set_bits(self.active & !self.helpers) {
             let values = arguments.chunks_exact(2).map(|words| self.frame.pair(words, lane));
-            log::warn!("debugPrintf: {}", self.shader.needs.formats[format as usize].apply(values).trim_end());
+            log::warn!("debugPrintf: {}", self.shader.requirements.formats[format as usize].apply(values).trim_end());
         }
     }
 
     #[inline(never)]
-    fn interpolate(&mut self, slot: Slot, how: Interpolation, position: Position, at: &[Operand], result: Operand) {
-        let [first, second] = [0, 1].map(|index| self.frame.spread(at[index]));
-        let at = match position {
-            Position::Centroid => InterpolateAt::Centroid,
-            Position::Sample => InterpolateAt::Sample(&first),
-            Position::Offset => InterpolateAt::Offset([&first, &second]),
+    fn interpolate(
+        &mut self,
+        slot: Slot,
+        how: Interpolation,
+        point: InterpolationPoint,
+        at: &[Operand],
+        result: Operand,
+    ) {
+        let [first, second] = leading(at).map(|operand| self.frame.broadcast(operand));
+        let at = match point {
+            InterpolationPoint::Centroid => InterpolateAt::Centroid,
+            InterpolationPoint::Sample => InterpolateAt::Sample(&first),
+            InterpolationPoint::Offset => InterpolateAt::Offset([&first, &second]),
         };
         self.host.interpolate(slot, how, at, self.frame.register_mut(result));
     }

@@ -2,9 +2,10 @@
 
 use super::context::Context;
 use super::memory::FEW_LANES;
-use super::transfer::{Kernel, Transfer};
+use super::transfer::{Transfer, TransferKernel};
 use crate::code::Operand;
 use crate::ir::Access;
+use crate::ir::device_address::{BASE_HIGH, BASE_LOW, INDEX, STRIDE};
 use simd::{VECTORS, WIDTH, dispatch};
 
 /// Lanes are served together if their bases, and their scaled indices, are this near the first lane's. Then their
@@ -14,7 +15,8 @@ const NEAR: u32 = 1 << 29;
 impl Context<'_, '_> {
     #[inline(always)]
     pub fn device_address(&self, access: Access, address: &[Operand], lane: usize) -> u64 {
-        let (index, stride) = (self.frame.word(address[2], lane).cast_signed(), self.frame.word(address[3], lane));
+        let (index, stride) =
+            (self.frame.word(address[INDEX], lane).cast_signed(), self.frame.word(address[STRIDE], lane));
         let offset = i64::from(index) * i64::from(stride) + i64::from(access.offset);
         self.frame.pair(address, lane).wrapping_add_signed(offset)
     }
@@ -27,7 +29,7 @@ impl Context<'_, '_> {
         address: &[Operand],
         values: &[Operand],
         mut lanes: u64,
-        kernel: Kernel,
+        kernel: TransferKernel,
     ) -> u64 {
         while lanes != 0 {
             let leader = lanes.trailing_zeros() as usize;
@@ -55,18 +57,18 @@ impl Context<'_, '_> {
     #[inline(always)]
     fn offsets_near(&mut self, address: &[Operand], leader: usize, leader_offset: u32, end: u32) -> u64 {
         let (spare, frame) = (self.spare(), &mut self.frame);
-        let (index, stride) = (frame.word(address[2], leader), frame.word(address[3], leader));
-        let reach = NEAR.unbounded_shr(u32::BITS - stride.leading_zeros());
-        let least = index.cast_signed().saturating_sub_unsigned(reach).cast_unsigned();
-        let indices = index.cast_signed().saturating_add_unsigned(reach).cast_unsigned().wrapping_sub(least) + 1;
+        let (index, stride) = (frame.word(address[INDEX], leader), frame.word(address[STRIDE], leader));
+        let radius = NEAR.unbounded_shr(u32::BITS - stride.leading_zeros());
+        let least = index.cast_signed().saturating_sub_unsigned(radius).cast_unsigned();
+        let indices = index.cast_signed().saturating_add_unsigned(radius).cast_unsigned().wrapping_sub(least) + 1;
         let least_base = frame.pair(address, leader).wrapping_sub(NEAR.into());
         let (at_zero, mut inside) = (leader_offset.wrapping_sub(index.wrapping_mul(stride)), 0);
-        let base_varies = !(address[0].is_scalar() && address[1].is_scalar());
+        let base_varies = !(address[BASE_LOW].is_scalar() && address[BASE_HIGH].is_scalar());
         dispatch!(self.level, simd => for vector in 0..VECTORS {
-            let index = frame.vector(simd, address[2], vector);
+            let index = frame.vector(simd, address[INDEX], vector);
             let (mut offsets, mut is_near) = (index * stride + at_zero, (index - least).lt(indices));
             if base_varies {
-                let (low, high) = (frame.vector(simd, address[0], vector), frame.vector(simd, address[1], vector));
+                let (low, high) = (frame.vector(simd, address[BASE_LOW], vector), frame.vector(simd, address[BASE_HIGH], vector));
                 let (distance, high) = (low - least_base as u32, low.lt(least_base as u32).select(high - 1, high));
                 is_near = is_near & high.eq((least_base >> 32) as u32) & distance.lt(2 * NEAR);
                 offsets = offsets + distance - NEAR;

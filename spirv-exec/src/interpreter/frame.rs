@@ -85,7 +85,7 @@ impl<'a> Frame<'a> {
 
     /// A copy of all lanes of a uniform or varying word.
     #[inline(always)]
-    pub fn spread(&self, operand: Operand) -> Lanes {
+    pub fn broadcast(&self, operand: Operand) -> Lanes {
         if operand.is_scalar() { Lanes::splat(self.scalar(operand) as u32) } else { *self.register(operand) }
     }
 

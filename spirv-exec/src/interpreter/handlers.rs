@@ -19,6 +19,7 @@ const ANY_FORM: u8 = u8::MAX;
 pub struct Handlers([Handler; CODES]);
 
 impl Handlers {
+    /// Built on first use. A level is proof that the CPU has its instructions.
     pub fn of(level: Level) -> &'static Handlers {
         static TABLES: [OnceLock<Box<Handlers>>; 3] = [const { OnceLock::new() }; 3];
         match level {
@@ -112,11 +113,14 @@ instruction_set!(simd::Avx2, true, "avx2,fma,f16c,bmi1,bmi2,lzcnt,popcnt");
 instruction_set!(simd::Avx512, true, "avx512f,avx512bw,avx512dq,avx512vl,avx2,fma,f16c,bmi1,bmi2,lzcnt,popcnt");
 
 fn build<S: InstructionSet>(_: S) -> Box<Handlers> {
-    struct Lister<S>(Box<Handlers>, PhantomData<S>);
+    struct TableBuilder<S> {
+        table: Box<Handlers>,
+        set: PhantomData<S>,
+    }
 
-    impl<S: InstructionSet> KernelVisitor for Lister<S> {
+    impl<S: InstructionSet> KernelVisitor for TableBuilder<S> {
         fn visit<K: Kernel>(&mut self) {
-            let forms = &mut self.0.0[Instruction::code(K::ALU, 0)..][..Instruction::FORMS];
+            let forms = &mut self.table.0[Instruction::code(K::ALU, 0)..][..Instruction::FORMS];
             macro_rules! specialize {
                 ($($form:literal)+) => {$(
                     if const { S::SPECIALIZED && is_specialized(K::ALU, $form) } {
@@ -131,9 +135,9 @@ fn build<S: InstructionSet>(_: S) -> Box<Handlers> {
         }
     }
 
-    let mut lister = Lister::<S>(Box::new(Handlers([stop; CODES])), PhantomData);
-    Alu::visit_all(&mut lister);
-    lister.0
+    let mut builder = TableBuilder::<S> { table: Box::new(Handlers([stop; CODES])), set: PhantomData };
+    Alu::visit_all(&mut builder);
+    builder.table
 }
 
 /// The operation is quick, and the form is one that the emitter gives it.

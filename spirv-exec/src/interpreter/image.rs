@@ -3,7 +3,7 @@
 use super::context::Context;
 use super::frame::{Frame, Reader, lanes_for};
 use crate::code::Operand;
-use crate::diagnostics::Stray;
+use crate::diagnostics::OutOfRange;
 use crate::ir::{ImageAccess, ImageKind, image};
 use simd::{Lanes, Level, Simd, VECTORS, dispatch, set_bits, vector_bits};
 use texel::{Lod, Sample, Sampler, TexelAddress, View};
@@ -16,18 +16,25 @@ pub struct ImageScratch {
     results: [Lanes; 4],
 }
 
+/// The descriptors that a group of lanes has in common.
+#[derive(Clone, Copy)]
+struct Handles {
+    view: u32,
+    sampler: u32,
+}
+
 static ZERO: Lanes = Lanes::ZERO;
 
 /// An instruction's operands, by their position in `image`.
-struct Operands<'a> {
+struct ImageOperands<'a> {
     access: ImageAccess,
     arguments: &'a [Operand],
     reader: Reader<'a>,
     /// Hold the uniform ones that are not zero.
-    spreads: &'a [Lanes; image::OPERANDS],
+    broadcasts: &'a [Lanes; image::OPERANDS],
 }
 
-impl<'a> Operands<'a> {
+impl<'a> ImageOperands<'a> {
     #[inline(always)]
     fn get(&self, position: usize) -> Option<&'a Lanes> {
         if !self.access.has(position) {
@@ -36,7 +43,7 @@ impl<'a> Operands<'a> {
         Some(match self.arguments[position] {
             argument if !argument.is_scalar() => self.reader.register(argument),
             Operand::ZERO => &ZERO,
-            _ => &self.spreads[position],
+            _ => &self.broadcasts[position],
         })
     }
 
@@ -85,9 +92,9 @@ impl Context<'_, '_> {
     fn image_for(&mut self, group: u64, is_all: bool, access: ImageAccess, arguments: &[Operand], results: &[Operand]) {
         let (view, sampler) = (arguments[image::VIEW], arguments[image::SAMPLER]);
         let (first, frame) = (group.trailing_zeros() as usize, &mut self.frame);
-        let handles = [frame.word(view, first), frame.word(sampler, first)];
-        let descriptors = (self.resources.view(handles[0]), self.resources.sampler(handles[1]));
-        let ImageScratch { operands: spreads, results: texel } = &mut *self.image_scratch;
+        let handles = Handles { view: frame.word(view, first), sampler: frame.word(sampler, first) };
+        let (view, sampler) = (self.resources.view(handles.view), self.resources.sampler(handles.sampler));
+        let ImageScratch { operands: broadcasts, results: texel } = &mut *self.image_scratch;
         let (reader, targets) = match results.first_chunk() {
             Some(&results) if is_all => frame.split(results),
             _ => (frame.reader(), texel.each_mut()),
@@ -95,19 +102,19 @@ impl Context<'_, '_> {
         for position in set_bits(access.given >> image::COORDINATES << image::COORDINATES) {
             if arguments[position].is_scalar() && arguments[position] != Operand::ZERO {
                 let word = reader.uniform(arguments[position]);
-                if spreads[position].0[0] != word {
-                    spreads[position] = Lanes::splat(word);
+                if broadcasts[position].0[0] != word {
+                    broadcasts[position] = Lanes::splat(word);
                 }
             }
         }
-        let operands = Operands { access, arguments, reader, spreads };
-        let outside = perform(self.level, access, descriptors, &operands, group, targets) & !self.helpers;
-        let stray = (outside != 0).then(|| stray(access, descriptors.0, handles, &operands, outside));
+        let operands = ImageOperands { access, arguments, reader, broadcasts };
+        let outside = perform(self.level, access, view, sampler, &operands, group, targets) & !self.helpers;
+        let out_of_range = (outside != 0).then(|| first_out_of_range(access, view, handles, &operands, outside));
         if !is_all {
             merge(self.level, frame, texel, results, group);
         }
-        if let Some(stray) = stray {
-            self.report(stray);
+        if let Some(out_of_range) = out_of_range {
+            self.report(out_of_range);
         }
     }
 
@@ -123,7 +130,7 @@ impl Context<'_, '_> {
                 self.frame.set_word(result, lane, word);
             }
             if view.levels() == 0 {
-                self.report(Stray::Descriptor(handle));
+                self.report(OutOfRange::Descriptor(handle));
             }
         }
     }
@@ -131,17 +138,23 @@ impl Context<'_, '_> {
 
 /// What to report of the first of the `outside` lanes.
 #[cold]
-fn stray(access: ImageAccess, view: &View, [handle, sampler]: [u32; 2], operands: &Operands, outside: u64) -> Stray {
+fn first_out_of_range(
+    access: ImageAccess,
+    view: &View,
+    Handles { view: handle, sampler }: Handles,
+    operands: &ImageOperands,
+    outside: u64,
+) -> OutOfRange {
     let word = |position: usize| operands.or_zero(position).0[outside.trailing_zeros() as usize];
     match access.kind {
-        _ if view.levels() == 0 => Stray::Descriptor(handle),
-        ImageKind::Read | ImageKind::Write => Stray::Texel {
+        _ if view.levels() == 0 => OutOfRange::Descriptor(handle),
+        ImageKind::Read | ImageKind::Write => OutOfRange::Texel {
             handle,
             coordinates: [0, 1, 2].map(|axis| word(image::COORDINATES + axis)),
             level: word(image::LOD),
             sample: access.has(image::SAMPLE).then(|| word(image::SAMPLE)),
         },
-        _ => Stray::Descriptor(sampler),
+        _ => OutOfRange::Descriptor(sampler),
     }
 }
 
@@ -161,8 +174,9 @@ fn merge(level: Level, frame: &mut Frame, texel: &[Lanes; 4], results: &[Operand
 fn perform(
     level: Level,
     access: ImageAccess,
-    (view, sampler): (&View, Option<&Sampler>),
-    operands: &Operands,
+    view: &View,
+    sampler: Option<&Sampler>,
+    operands: &ImageOperands,
     lanes: u64,
     texel: [&mut Lanes; 4],
 ) -> u64 {

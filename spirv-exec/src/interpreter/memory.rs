@@ -1,11 +1,12 @@
 //! Loads and stores: of buffers, device addresses and tables.
 
 use super::context::Context;
-use super::transfer::{self, Kernel, Transfer};
+use super::transfer::{self, Transfer, TransferKernel};
 use super::vector_memory::MOST_OFFSET;
 use crate::code::Operand;
-use crate::diagnostics::Stray;
-use crate::ir::{Access, TableKind};
+use crate::diagnostics::OutOfRange;
+use crate::ir::buffer_address::{FIRST_OFFSET, HANDLE, SECOND_OFFSET};
+use crate::ir::{Access, IoTableKind};
 use simd::{Simd, VECTORS, dispatch, set_bits, vector_bits};
 use texel::Span;
 
@@ -21,6 +22,7 @@ fn read(memory: Span, offset: usize, bytes: u8) -> u32 {
 }
 
 impl<'c> Context<'c, '_> {
+    /// The register in which a kernel may keep offsets.
     pub fn spare(&self) -> Operand {
         Operand::vector(self.code.frame.spare)
     }
@@ -28,26 +30,27 @@ impl<'c> Context<'c, '_> {
     /// The memory that one lane addresses, and its offset there.
     #[inline(always)]
     fn locate(&mut self, access: Access, address: &[Operand], lane: usize) -> (Span<'c>, usize) {
-        let (memory, offset, stray) = if access.physical {
+        let (memory, offset, out_of_range) = if access.physical {
             let address = self.device_address(access, address, lane);
-            (self.resources.physical(address), 0, Stray::Address(address))
+            (self.resources.physical(address), 0, OutOfRange::Address(address))
         } else {
-            let [handle, first, second] = [0, 1, 2].map(|index| self.frame.word(address[index], lane));
+            let [handle, first, second] =
+                [HANDLE, FIRST_OFFSET, SECOND_OFFSET].map(|position| self.frame.word(address[position], lane));
             let offset = first.wrapping_add(second).wrapping_add(access.offset) as usize;
             let memory = self.resources.buffer(handle);
-            (memory, offset, Stray::Memory { handle, offset, size: memory.len() })
+            (memory, offset, OutOfRange::Memory { handle, offset, size: memory.len() })
         };
         if !memory.contains(offset, usize::from(access.bytes * access.count)) {
-            self.report(stray);
+            self.report(out_of_range);
         }
         (memory, offset)
     }
 
     #[inline(always)]
-    fn run_plain(&mut self, kernel: Kernel, address: &[Operand], transfer: &Transfer) {
+    fn run_plain(&mut self, kernel: TransferKernel, address: &[Operand], transfer: &Transfer) {
         if let Some(offset) = kernel(self.level, &mut self.frame, transfer) {
-            let handle = self.frame.word(address[0], 0);
-            self.report(Stray::Memory { handle, offset: offset as usize, size: transfer.memory.len() });
+            let handle = self.frame.word(address[HANDLE], 0);
+            self.report(OutOfRange::Memory { handle, offset: offset as usize, size: transfer.memory.len() });
         }
     }
 
@@ -135,23 +138,23 @@ impl<'c> Context<'c, '_> {
         address: &[Operand],
         values: &[Operand],
         mut lanes: u64,
-        kernel: Kernel,
+        kernel: TransferKernel,
     ) -> u64 {
         if access.physical {
             return self.transfer_by_address(access, address, values, lanes, kernel);
         }
-        let offsets = self.add_offsets(address[1], address[2]);
-        let (base, merges) = (access.offset, !address[0].is_scalar());
+        let offsets = self.add_offsets(address[FIRST_OFFSET], address[SECOND_OFFSET]);
+        let (base, merges) = (access.offset, !address[HANDLE].is_scalar());
         while lanes != 0 {
-            let handle = self.frame.word(address[0], lanes.trailing_zeros() as usize);
+            let handle = self.frame.word(address[HANDLE], lanes.trailing_zeros() as usize);
             let memory = self.resources.buffer(handle);
-            let group = self.frame.agreeing(self.level, address[0], lanes);
+            let group = self.frame.agreeing(self.level, address[HANDLE], lanes);
             if group.count_ones() < FEW_LANES {
                 break;
             }
             let transfer = Transfer { memory, base, offsets, values, lanes: group, merges };
             if let Some(offset) = kernel(self.level, &mut self.frame, &transfer) {
-                self.report(Stray::Memory { handle, offset: offset as usize, size: memory.len() });
+                self.report(OutOfRange::Memory { handle, offset: offset as usize, size: memory.len() });
             }
             lanes &= !group;
         }
@@ -168,16 +171,23 @@ impl<'c> Context<'c, '_> {
     }
 
     /// Loads or stores one word of each lane's element, as a transfer at offsets into the whole table.
-    pub fn access_table(&mut self, kind: TableKind, [row, element]: [Operand; 2], value: Operand, kernel: Kernel) {
+    pub fn access_table(
+        &mut self,
+        kind: IoTableKind,
+        row: Operand,
+        element: Operand,
+        value: Operand,
+        kernel: TransferKernel,
+    ) {
         let (offsets, frame) = (self.spare(), &mut self.frame);
         let table = match kind {
-            TableKind::Inputs => &mut self.tables.inputs,
-            TableKind::Patch => &mut self.tables.patch,
-            TableKind::Vertices => &mut self.tables.vertices,
-            TableKind::Primitives => &mut self.tables.primitives,
+            IoTableKind::Inputs => &mut self.tables.inputs,
+            IoTableKind::Patch => &mut self.tables.patch,
+            IoTableKind::Vertices => &mut self.tables.vertices,
+            IoTableKind::Primitives => &mut self.tables.primitives,
         };
-        let elements = if kind == TableKind::Patch { 1 } else { table.elements };
-        let (stride, first, mut stray) = (table.stride, table.first, None);
+        let elements = if kind == IoTableKind::Patch { 1 } else { table.elements };
+        let (stride, first, mut out_of_range) = (table.stride, table.first, None);
         dispatch!(self.level, simd => for vector in 0..VECTORS {
             let (row, element) = (frame.vector(simd, row, vector), frame.vector(simd, element, vector));
             let first = match first {
@@ -186,16 +196,16 @@ impl<'c> Context<'c, '_> {
             };
             let exists = element.lt(elements) & row.ne(u32::MAX);
             if let missing @ 1.. = vector_bits(self.active, vector) & !exists.bits() {
-                stray = Some(element.to_array()[missing.trailing_zeros() as usize]);
+                out_of_range = Some(element.to_array()[missing.trailing_zeros() as usize]);
             }
             frame.register_mut(offsets).set(vector, exists.select((row * stride + first + element) << 2, MOST_OFFSET as u32));
         });
         let memory = Span::of_slice(table.words);
         let transfer = Transfer { memory, base: 0, offsets, values: &[value], lanes: self.active, merges: false };
         kernel(self.level, frame, &transfer);
-        match stray {
-            Some(index) if index < elements => self.report(Stray::Row(kind)),
-            Some(index) => self.report(Stray::Element { table: kind, index, elements }),
+        match out_of_range {
+            Some(index) if index < elements => self.report(OutOfRange::Row(kind)),
+            Some(index) => self.report(OutOfRange::Element { table: kind, index, elements }),
             None => {}
         }
     }

@@ -39,7 +39,7 @@ pub use frame::Frame;
 pub use handlers::Handlers;
 pub use image::ImageScratch;
 #[cfg(target_arch = "x86_64")]
-pub use resources::{AREA_PADDING, Epoch};
+pub use resources::{Epoch, WORKGROUP_PADDING};
 pub use resources::{ResourceStore, Resources};
 #[cfg(target_arch = "x86_64")]
 pub use vector_memory::MOST_OFFSET;

@@ -2,7 +2,7 @@
 
 use super::context::Context;
 use crate::code::Operand;
-use crate::diagnostics::Stray;
+use crate::diagnostics::OutOfRange;
 use crate::ir::Private;
 use simd::{Lanes, Simd, VECTORS, WAVE, WIDTH, dispatch, set_bits, vector_bits};
 
@@ -14,7 +14,7 @@ impl Context<'_, '_> {
     /// The register that holds the word at a byte offset into a private variable.
     fn private_register(&mut self, private: Private, offset: u32) -> Option<Operand> {
         if offset / 4 >= private.words {
-            self.report(Stray::Variable { offset, size: 4 * private.words });
+            self.report(OutOfRange::Variable { offset, size: 4 * private.words });
             return None;
         }
         Some(Operand::vector(self.first_register(private) + offset / 4))
@@ -22,15 +22,15 @@ impl Context<'_, '_> {
 
     /// Finds which word of the frame each lane addresses. Returns the active lanes that are inside the variable.
     #[inline(always)]
-    fn locate_private(&mut self, private: Private, offsets: Operand, places: &mut Lanes) -> u64 {
+    fn locate_private(&mut self, private: Private, offsets: Operand, indices: &mut Lanes) -> u64 {
         let (first, frame, mut inside) = (self.first_register(private), &self.frame, 0);
         dispatch!(self.level, simd => for vector in 0..VECTORS {
             let words = frame.register(offsets).u32(simd, vector) >> 2;
             inside |= u64::from(words.lt(private.words).bits()) << (vector * WIDTH);
-            places.set(vector, ((words + first) << WAVE.ilog2()) + simd.lane_numbers() + (vector * WIDTH) as u32);
+            indices.set(vector, ((words + first) << WAVE.ilog2()) + simd.lane_numbers() + (vector * WIDTH) as u32);
         });
         if let Some(lane) = set_bits(self.active & !inside).next() {
-            self.report(Stray::Variable { offset: self.frame.word(offsets, lane), size: 4 * private.words });
+            self.report(OutOfRange::Variable { offset: self.frame.word(offsets, lane), size: 4 * private.words });
         }
         self.active & inside
     }
@@ -48,11 +48,11 @@ impl Context<'_, '_> {
             let source = self.private_register(private, offset).unwrap_or(Operand::ZERO);
             return self.copy_lanes(source, result, u64::MAX);
         }
-        let mut places = Lanes::ZERO;
-        let (lanes, frame) = (self.locate_private(private, offset, &mut places), &mut self.frame);
+        let mut indices = Lanes::ZERO;
+        let (lanes, frame) = (self.locate_private(private, offset, &mut indices), &mut self.frame);
         dispatch!(self.level, simd => for vector in (0..VECTORS).filter(|&vector| vector_bits(self.active, vector) != 0) {
-            let places = simd.mask(vector_bits(lanes, vector)).select(places.u32(simd, vector), u32::MAX);
-            let words = places.look_up(bytemuck::must_cast_slice(frame.registers()));
+            let indices = simd.mask(vector_bits(lanes, vector)).select(indices.u32(simd, vector), u32::MAX);
+            let words = indices.look_up(bytemuck::must_cast_slice(frame.registers()));
             frame.register_mut(result).set(vector, words);
         });
     }
@@ -65,10 +65,10 @@ impl Context<'_, '_> {
             }
             return;
         }
-        let mut places = Lanes::ZERO;
-        let (lanes, values) = (self.locate_private(private, offset, &mut places), self.frame.spread(value));
+        let mut indices = Lanes::ZERO;
+        let (lanes, values) = (self.locate_private(private, offset, &mut indices), self.frame.broadcast(value));
         let words: &mut [u32] = bytemuck::must_cast_slice_mut(self.frame.registers_mut());
-        set_bits(lanes).for_each(|lane| words[places.0[lane % WAVE] as usize] = values.0[lane % WAVE]);
+        set_bits(lanes).for_each(|lane| words[indices.0[lane % WAVE] as usize] = values.0[lane % WAVE]);
     }
 
     fn copy_lanes(&mut self, from: Operand, to: Operand, lanes: u64) {

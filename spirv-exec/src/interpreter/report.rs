@@ -2,9 +2,10 @@
 
 use super::context::Context;
 use crate::code::Operand;
-use crate::diagnostics::Stray;
+use crate::diagnostics::OutOfRange;
 use crate::handle::Handle;
-use crate::ir::{Checked, System, check};
+use crate::ir::buffer_address::{FIRST_OFFSET, HANDLE, SECOND_OFFSET};
+use crate::ir::{CheckedAccess, System, check};
 use resources::ResourceId;
 use simd::set_bits;
 use texel::View;
@@ -12,60 +13,62 @@ use texel::View;
 impl Context<'_, '_> {
     /// An application that asks for robustness relies on accesses out of range, but never on destroyed objects.
     #[inline]
-    pub fn reports_strays(&self) -> bool {
+    pub fn reports_out_of_range(&self) -> bool {
         !self.robust || self.resources.has_met_destroyed()
     }
 
     /// Tells of an access by the current step that reached nothing.
     #[cold]
-    pub fn report(&mut self, stray: Stray) {
-        if !self.reports_strays() {
+    pub fn report(&mut self, access: OutOfRange) {
+        if !self.reports_out_of_range() {
             return;
         }
-        *self.frame.scalar_mut(Operand::system(System::Strayed)) = u64::MAX;
+        *self.frame.scalar_mut(Operand::system(System::AnyOutOfRange)) = u64::MAX;
         let (diagnostics, stage) = (&self.shader.diagnostics, self.shader.stage);
-        if let Some((handle, id)) = self.destroyed_object(stray) {
+        if let Some((handle, id)) = self.destroyed_object(access) {
             if !diagnostics.is_speculative(self.step) {
                 self.resources.pinned().report_destroyed(id, &|| diagnostics.describe_use(stage, self.step, handle));
             }
         } else if !self.robust {
-            let view = if let Stray::Texel { handle, .. } = stray { self.resources.view(handle) } else { View::null() };
-            diagnostics.report(stage, self.step, stray, view);
+            let view =
+                if let OutOfRange::Texel { handle, .. } = access { self.resources.view(handle) } else { View::null() };
+            diagnostics.report(stage, self.step, access, view);
         }
     }
 
     /// The descriptor that an access went through, and what it refers to, if that has been destroyed.
-    fn destroyed_object(&self, stray: Stray) -> Option<(Handle, ResourceId)> {
-        let (handle, wants_sampler) = match stray {
+    fn destroyed_object(&self, access: OutOfRange) -> Option<(Handle, ResourceId)> {
+        let (handle, wants_sampler) = match access {
             _ if !self.resources.has_met_destroyed() => return None,
-            Stray::Memory { handle, size: 0, .. } => (Handle(handle), false),
-            Stray::Descriptor(handle) => (Handle(handle), true),
+            OutOfRange::Memory { handle, size: 0, .. } => (Handle(handle), false),
+            OutOfRange::Descriptor(handle) => (Handle(handle), true),
             _ => return None,
         };
         Some((handle, self.resources.destroyed(handle, wants_sampler)?))
     }
 
+    /// Does an `Effect::Check`: reports the first suspect lane that is indeed out of range.
     #[cold]
-    pub fn check(&mut self, checked: Checked, arguments: &[Operand]) {
+    pub fn check(&mut self, checked: CheckedAccess, arguments: &[Operand]) {
         let mask = |position: usize| self.frame.scalar(arguments[position]);
         let lanes = self.active & !self.helpers & mask(check::SUSPECT) & mask(check::WHERE) & !mask(check::UNLESS);
         let address = &arguments[check::ADDRESS..];
         // One lane stands for all where the address is uniform.
         let lanes =
             if address.iter().all(|operand| operand.is_scalar()) { lanes & lanes.wrapping_neg() } else { lanes };
-        let stray = set_bits(if self.reports_strays() { lanes } else { 0 }).find_map(|lane| {
+        let access = set_bits(if self.reports_out_of_range() { lanes } else { 0 }).find_map(|lane| {
             let word = |index: usize| self.frame.word(address[index], lane);
             match checked {
-                Checked::Variable { size } => Some(Stray::Variable { offset: word(0), size }),
-                Checked::Load(access) => {
-                    let (handle, offset) =
-                        (word(0), word(1).wrapping_add(word(2)).wrapping_add(access.offset) as usize);
+                CheckedAccess::Variable { size } => Some(OutOfRange::Variable { offset: word(0), size }),
+                CheckedAccess::Load(load) => {
+                    let (handle, terms) = (word(HANDLE), word(FIRST_OFFSET).wrapping_add(word(SECOND_OFFSET)));
+                    let offset = terms.wrapping_add(load.offset) as usize;
                     let memory = self.resources.buffer(handle);
-                    let is_inside = memory.contains(offset, usize::from(access.bytes * access.count));
-                    (!is_inside).then_some(Stray::Memory { handle, offset, size: memory.len() })
+                    let is_inside = memory.contains(offset, usize::from(load.bytes * load.count));
+                    (!is_inside).then_some(OutOfRange::Memory { handle, offset, size: memory.len() })
                 }
             }
         });
-        stray.into_iter().for_each(|stray| self.report(stray));
+        access.into_iter().for_each(|access| self.report(access));
     }
 }

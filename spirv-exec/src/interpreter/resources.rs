@@ -1,10 +1,10 @@
-//! What handles lead to: descriptors, the areas that a program has without one, and device addresses.
+//! What handles lead to: descriptors, the segments that a program has without one, and device addresses.
 //!
 //! A worker keeps one [`ResourceStore`] from program to program, so the lifetimes of what it holds are erased.
 //! [`Resources`] puts them back: it is the only way in, and making one replaces or checks everything that is stale.
 
 use crate::bindings::{Bindings, MAX_SETS, PUSH_CONSTANT_BYTES};
-use crate::handle::{Area, Handle};
+use crate::handle::{Handle, Segment};
 use platform::allocation;
 use resources::{BoundSet, Descriptor, Pinned, Resource, ResourceId, ResourceRange, Snapshot};
 use simd::Lanes;
@@ -17,7 +17,7 @@ use texel::{Sampler, Span, View};
 const _: () = assert!(Handle::STEP as usize == size_of::<Descriptor>());
 
 /// Workgroup memory is followed by this many bytes, so that loads near its end need no slower way.
-pub const AREA_PADDING: usize = 128;
+pub const WORKGROUP_PADDING: usize = 128;
 
 const CACHE_LINES: usize = 32;
 
@@ -49,13 +49,13 @@ struct CacheLine {
 
 /// A worker's memory for push constants and workgroup variables, and its cache of lookups.
 pub struct ResourceStore {
-    /// By the source of a handle. Only the areas are used.
-    areas: [Span<'static>; Handle::SOURCES],
+    /// By the space of a handle. Only those of segments are used.
+    segments: [Span<'static>; Handle::SPACES],
     push_constants: Vec<u8>,
     /// The push constants after these are zero.
     pushed_bytes: usize,
     workgroup_memory: Vec<Lanes>,
-    /// Each is followed by at least `AREA_PADDING` bytes that can be read.
+    /// Each is followed by at least `WORKGROUP_PADDING` bytes that can be read.
     workgroup_variables: Vec<Span<'static>>,
     /// What the cache was filled from. The stamp changes whenever one of these does.
     snapshot: Snapshot,
@@ -76,7 +76,7 @@ unsafe impl Send for ResourceStore {}
 impl Default for ResourceStore {
     fn default() -> ResourceStore {
         ResourceStore {
-            areas: [Span::EMPTY; Handle::SOURCES],
+            segments: [Span::EMPTY; Handle::SPACES],
             push_constants: vec![0; PUSH_CONSTANT_BYTES],
             pushed_bytes: 0,
             workgroup_memory: Vec::new(),
@@ -131,15 +131,15 @@ impl ResourceStore {
         }
         self.push_constants[..pushed_bytes].copy_from_slice(&push_constants[..pushed_bytes]);
         let workgroup_bytes = workgroup_bytes as usize;
-        let registers = (workgroup_bytes + AREA_PADDING).div_ceil(size_of::<Lanes>());
+        let registers = (workgroup_bytes + WORKGROUP_PADDING).div_ceil(size_of::<Lanes>());
         if self.workgroup_memory.len() < registers {
             allocation::resize(&mut self.workgroup_memory, registers, Lanes::ZERO);
         }
         // SAFETY: only the `Resources` hands these spans out, for no longer than `'a`. The vectors are not touched
         // again before the next call, which replaces the spans.
         let workgroup_memory = unsafe {
-            self.areas[Handle::of_area(Area::Literals).source()] = erased(literals);
-            self.areas[Handle::of_area(Area::PushConstants).source()] =
+            self.segments[Handle::of_segment(Segment::Literals).space()] = erased(literals);
+            self.segments[Handle::of_segment(Segment::PushConstants).space()] =
                 erased(Span::of_slice(&mut self.push_constants));
             erased(Span::of_slice(&mut self.workgroup_memory).slice(0, workgroup_bytes))
         };
@@ -174,22 +174,22 @@ impl<'a> Resources<'a> {
         Resources { store: self.store, pinned: self.pinned, recorded: self.recorded }
     }
 
-    /// Lets `work` reach a payload through the handle of an area.
+    /// Lets `work` reach a payload through the handle of a segment.
     #[inline]
-    pub fn with_payload<R>(&mut self, area: Area, payload: Span, work: impl FnOnce(Resources) -> R) -> R {
+    pub fn with_payload<R>(&mut self, segment: Segment, payload: Span, work: impl FnOnce(Resources) -> R) -> R {
         struct Loan<'b> {
             resources: Resources<'b>,
-            source: usize,
+            space: usize,
         }
         impl Drop for Loan<'_> {
             fn drop(&mut self) {
-                self.resources.store.areas[self.source] = Span::EMPTY;
+                self.resources.store.segments[self.space] = Span::EMPTY;
                 self.resources.store.epoch.changes += 1;
             }
         }
-        let mut loan = Loan { resources: self.reborrow(), source: Handle::of_area(area).source() };
+        let mut loan = Loan { resources: self.reborrow(), space: Handle::of_segment(segment).space() };
         // SAFETY: the span is withdrawn before this returns or unwinds, and what `work` gets cannot outlive the call.
-        loan.resources.store.areas[loan.source] = unsafe { erased(payload) };
+        loan.resources.store.segments[loan.space] = unsafe { erased(payload) };
         loan.resources.store.epoch.changes += 1;
         work(loan.resources.reborrow())
     }
@@ -201,10 +201,12 @@ impl<'a> Resources<'a> {
         self.store.epoch
     }
 
+    /// By their number in handles.
     pub fn workgroup_variables(&self) -> &[Span<'a>] {
         &self.store.workgroup_variables
     }
 
+    /// The bytes that a handle names, which are none if it names nothing.
     #[inline(always)]
     pub fn buffer(&self, handle: u32) -> Span<'a> {
         match Handle(handle) {
@@ -212,7 +214,7 @@ impl<'a> Resources<'a> {
             handle if handle.is_workgroup() => {
                 self.workgroup_variables().get(handle.element()).copied().unwrap_or_default()
             }
-            handle => self.store.areas[handle.source()],
+            handle => self.store.segments[handle.space()],
         }
     }
 
@@ -274,7 +276,7 @@ impl<'a> Resources<'a> {
 
     /// The null descriptor if the handle names none. The error is a set that has been freed.
     fn descriptor(&self, handle: Handle) -> Result<Descriptor, ResourceId> {
-        let table = handle.source().checked_sub(Handle::FIRST_TABLE).filter(|_| handle.is_descriptor());
+        let table = handle.space().checked_sub(Handle::FIRST_TABLE).filter(|_| handle.is_descriptor());
         let Some((table, set)) = table.and_then(|table| Some((table, self.store.sets.get(table % MAX_SETS)?))) else {
             return Ok(Descriptor::default());
         };
@@ -297,7 +299,7 @@ impl<'a> Resources<'a> {
     fn look_up(&self, handle: Handle) -> CacheLine {
         let key = u64::from(self.store.stamp) << 32 | u64::from(handle.0);
         // The odd factor keeps the first elements of different sets apart.
-        let line = &self.store.cache[(handle.element() + 11 * handle.source()) % CACHE_LINES];
+        let line = &self.store.cache[(handle.element() + 11 * handle.space()) % CACHE_LINES];
         if line.get().key != key {
             self.fill(line, key, handle);
         }

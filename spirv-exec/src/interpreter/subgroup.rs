@@ -3,7 +3,7 @@
 use super::atomic::combine;
 use super::context::Context;
 use crate::code::Operand;
-use crate::ir::{Scan, ScanKind};
+use crate::ir::{Scan, ScanKind, scan};
 use crate::limits::SUBGROUP_SIZE;
 use crate::ops::{Alu, Kernel, Word, kernel};
 use simd::{Lanes, Simd, U32, VECTORS, Vector, WAVE, WIDTH, dispatch, first_lanes, set_bits, vector_bits};
@@ -38,10 +38,10 @@ impl Context<'_, '_> {
         }
         let (frame, active) = (&mut self.frame, self.active);
         dispatch!(self.level, simd => for first in (0..VECTORS).step_by(2) {
-            let values = [frame.vector(simd, arguments[0], first), frame.vector(simd, arguments[0], first + 1)];
+            let values = [frame.vector(simd, arguments[scan::VALUE], first), frame.vector(simd, arguments[scan::VALUE], first + 1)];
             let subgroup = Subgroup { values, filled: (active >> (first * WIDTH)) as u32 };
             if subgroup.filled != 0 {
-                let [low, high] = subgroup.scan(scan, frame.word(arguments[2], 0));
+                let [low, high] = subgroup.scan(scan, frame.word(arguments[scan::IDENTITY], 0));
                 frame.register_mut(results[0]).set(first, low);
                 frame.register_mut(results[0]).set(first + 1, high);
             }
@@ -49,7 +49,7 @@ impl Context<'_, '_> {
     }
 
     fn scan_lanes(&mut self, scan: Scan, arguments: &[Operand], results: &[Operand]) {
-        let (identity, cluster) = (self.frame.pair(&arguments[2..], 0), usize::from(scan.cluster));
+        let (identity, cluster) = (self.frame.pair(&arguments[scan::IDENTITY..], 0), usize::from(scan.cluster));
         for first in (0..WAVE).step_by(cluster) {
             let lanes = self.active & first_lanes(cluster) << first;
             let mut total = None;

@@ -13,6 +13,7 @@ pub struct Transfer<'a> {
     pub base: u32,
     /// A vector register.
     pub offsets: Operand,
+    /// Where a load puts its words, or a store takes them.
     pub values: &'a [Operand],
     pub lanes: u64,
     /// A load must leave the other lanes as they are.
@@ -20,13 +21,14 @@ pub struct Transfer<'a> {
 }
 
 /// The offset of some lane whose words were not all inside.
-pub type Outside = Option<u32>;
+pub type OutsideOffset = Option<u32>;
 
-pub type Kernel = fn(simd::Level, &mut Frame, &Transfer) -> Outside;
+/// A load or a store, for all the lanes of a transfer.
+pub type TransferKernel = fn(simd::Level, &mut Frame, &Transfer) -> OutsideOffset;
 
 /// The lanes of one vector, and where they point.
 #[derive(Clone, Copy)]
-struct Targets<'a, S: Simd> {
+struct Addresses<'a, S: Simd> {
     simd: S,
     memory: Span<'a>,
     bits: u16,
@@ -34,16 +36,17 @@ struct Targets<'a, S: Simd> {
     offsets: U32<S>,
     /// The first active lane, and its offset.
     leader: u32,
-    lead: u32,
+    leader_offset: u32,
 }
 
-impl<'a, S: Simd> Targets<'a, S> {
+impl<'a, S: Simd> Addresses<'a, S> {
     #[inline(always)]
     fn new(simd: S, frame: &Frame, transfer: &Transfer<'a>, vector: usize, bits: u16) -> Self {
         let leader = bits.trailing_zeros();
-        let lead = frame.register(transfer.offsets).0[vector * WIDTH + leader as usize].wrapping_add(transfer.base);
+        let leader_offset =
+            frame.register(transfer.offsets).0[vector * WIDTH + leader as usize].wrapping_add(transfer.base);
         let offsets = frame.register(transfer.offsets).u32(simd, vector) + transfer.base;
-        Targets { simd, memory: transfer.memory, bits, mask: simd.mask(bits), offsets, leader, lead }
+        Addresses { simd, memory: transfer.memory, bits, mask: simd.mask(bits), offsets, leader, leader_offset }
     }
 
     #[inline(always)]
@@ -55,7 +58,7 @@ impl<'a, S: Simd> Targets<'a, S> {
     #[inline(always)]
     fn consecutive(&self, words: usize) -> Option<usize> {
         let stride = 4 * words as u32;
-        let start = self.lead.wrapping_sub(self.leader * stride);
+        let start = self.leader_offset.wrapping_sub(self.leader * stride);
         let follow = self.in_all(self.offsets.eq(self.simd.lane_numbers() * stride + start));
         (follow && self.memory.contains(start as usize, words * VECTOR_BYTES)).then_some(start as usize)
     }
@@ -77,9 +80,9 @@ impl<'a, S: Simd> Targets<'a, S> {
     }
 
     #[inline(always)]
-    fn note_outside(&self, bytes: usize, outside: &mut Outside) {
-        if let strays @ 1.. = self.bits & !self.inside(bytes).bits() {
-            *outside = Some(self.offsets.to_array()[strays.trailing_zeros() as usize % WIDTH]);
+    fn note_outside(&self, bytes: usize, outside: &mut OutsideOffset) {
+        if let lanes @ 1.. = self.bits & !self.inside(bytes).bits() {
+            *outside = Some(self.offsets.to_array()[lanes.trailing_zeros() as usize % WIDTH]);
         }
     }
 
@@ -91,9 +94,9 @@ impl<'a, S: Simd> Targets<'a, S> {
     #[inline(always)]
     fn load<const N: usize>(&self) -> [U32<S>; N] {
         let (simd, mut words) = (self.simd, [self.offsets; N]);
-        if self.in_all(self.offsets.eq(self.lead)) {
+        if self.in_all(self.offsets.eq(self.leader_offset)) {
             for (index, word) in words.iter_mut().enumerate() {
-                *word = simd.u32(self.memory.read(self.lead as usize + 4 * index));
+                *word = simd.u32(self.memory.read(self.leader_offset as usize + 4 * index));
             }
         } else if let Some(start) = self.consecutive(N.next_power_of_two()) {
             words.copy_from_slice(&load_consecutive::<S, N>(simd, self.memory.skip(start))[..N]);
@@ -118,7 +121,7 @@ impl<'a, S: Simd> Targets<'a, S> {
     /// One word each, if all lie within two vectors from the first.
     #[inline(always)]
     fn load_near(&self) -> Option<U32<S>> {
-        let start = (self.lead as usize).min(self.memory.len().checked_sub(2 * VECTOR_BYTES)?);
+        let start = (self.leader_offset as usize).min(self.memory.len().checked_sub(2 * VECTOR_BYTES)?);
         let distances = self.offsets - start as u32;
         if !self.in_all((distances & !(2 * VECTOR_BYTES as u32 - 4)).eq(0)) {
             return None;
@@ -129,7 +132,7 @@ impl<'a, S: Simd> Targets<'a, S> {
     /// Four words each, if all active lanes have them inside. Idle lanes read those of the first active one.
     #[inline(always)]
     fn load_quads(&self) -> Option<[U32<S>; 4]> {
-        vector_memory::load_quads(self.memory, self.mask.select(self.offsets, self.lead))
+        vector_memory::load_quads(self.memory, self.mask.select(self.offsets, self.leader_offset))
     }
 
     #[inline(always)]
@@ -223,7 +226,7 @@ fn from_lane_zero<'a, S: Simd>(
 }
 
 #[inline(always)]
-fn load_words<S: Simd, const N: usize>(simd: S, frame: &mut Frame, transfer: &Transfer) -> Outside {
+fn load_words<S: Simd, const N: usize>(simd: S, frame: &mut Frame, transfer: &Transfer) -> OutsideOffset {
     let stride = N.next_power_of_two();
     let &results = transfer.values.first_chunk::<N>().expect("the count picked this kernel");
     let mut irregular = if transfer.merges { transfer.lanes } else { 0 };
@@ -258,17 +261,22 @@ fn load_words<S: Simd, const N: usize>(simd: S, frame: &mut Frame, transfer: &Tr
 }
 
 #[inline(always)]
-fn load_irregular<S: Simd, const N: usize>(simd: S, frame: &mut Frame, transfer: &Transfer, lanes: u64) -> Outside {
+fn load_irregular<S: Simd, const N: usize>(
+    simd: S,
+    frame: &mut Frame,
+    transfer: &Transfer,
+    lanes: u64,
+) -> OutsideOffset {
     let mut outside = None;
     for vector in 0..VECTORS {
         let bits = vector_bits(lanes, vector);
         if bits != 0 {
-            let targets = Targets::new(simd, frame, transfer, vector, bits);
-            targets.note_outside(4 * N, &mut outside);
-            let words = targets.load::<N>();
+            let addresses = Addresses::new(simd, frame, transfer, vector, bits);
+            addresses.note_outside(4 * N, &mut outside);
+            let words = addresses.load::<N>();
             for (&word, &result) in words.iter().zip(transfer.values) {
                 let register = frame.register_mut(result);
-                let word = if transfer.merges { targets.mask.select(word, register.u32(simd, vector)) } else { word };
+                let word = if transfer.merges { addresses.mask.select(word, register.u32(simd, vector)) } else { word };
                 register.set(vector, word);
             }
         }
@@ -286,7 +294,7 @@ fn stored_values<S: Simd, const N: usize>(simd: S, frame: &Frame, values: [Opera
 }
 
 #[inline(always)]
-fn store_words<S: Simd, const N: usize>(simd: S, frame: &mut Frame, transfer: &Transfer) -> Outside {
+fn store_words<S: Simd, const N: usize>(simd: S, frame: &mut Frame, transfer: &Transfer) -> OutsideOffset {
     let &values = transfer.values.first_chunk::<N>().expect("the count picked this kernel");
     let mut irregular = 0;
     for vector in 0..VECTORS {
@@ -320,13 +328,13 @@ fn store_irregular<S: Simd, const N: usize>(
     transfer: &Transfer,
     values: [Operand; N],
     lanes: u64,
-) -> Outside {
+) -> OutsideOffset {
     let mut outside = None;
     for vector in 0..VECTORS {
         if let bits @ 1.. = vector_bits(lanes, vector) {
-            let targets = Targets::new(simd, frame, transfer, vector, bits);
-            targets.note_outside(4 * N, &mut outside);
-            targets.store::<N>(stored_values(simd, frame, values, vector));
+            let addresses = Addresses::new(simd, frame, transfer, vector, bits);
+            addresses.note_outside(4 * N, &mut outside);
+            addresses.store::<N>(stored_values(simd, frame, values, vector));
         }
     }
     outside
@@ -334,33 +342,34 @@ fn store_irregular<S: Simd, const N: usize>(
 
 /// One value of one or two bytes for each lane.
 #[inline(always)]
-fn load_narrow<S: Simd, const BYTES: usize>(simd: S, frame: &mut Frame, transfer: &Transfer) -> Outside {
+fn load_narrow<S: Simd, const BYTES: usize>(simd: S, frame: &mut Frame, transfer: &Transfer) -> OutsideOffset {
     let mut outside = None;
     for vector in 0..VECTORS {
         let bits @ 1.. = vector_bits(transfer.lanes, vector) else { continue };
-        let targets = Targets::new(simd, frame, transfer, vector, bits);
-        targets.note_outside(BYTES, &mut outside);
-        let mut values = targets.gather(0) & ((1 << (8 * BYTES)) - 1);
-        for lane in set_bits(bits & !targets.inside(4).bits()) {
+        let addresses = Addresses::new(simd, frame, transfer, vector, bits);
+        addresses.note_outside(BYTES, &mut outside);
+        let mut values = addresses.gather(0) & ((1 << (8 * BYTES)) - 1);
+        for lane in set_bits(bits & !addresses.inside(4).bits()) {
             let mut word = [0; 4];
             word[..BYTES]
-                .copy_from_slice(&transfer.memory.read::<[u8; BYTES]>(targets.offsets.to_array()[lane] as usize));
+                .copy_from_slice(&transfer.memory.read::<[u8; BYTES]>(addresses.offsets.to_array()[lane] as usize));
             values = simd.mask(1 << lane).select(simd.u32(u32::from_le_bytes(word)), values);
         }
         let register = frame.register_mut(transfer.values[0]);
-        register.set(vector, targets.mask.select(values, register.u32(simd, vector)));
+        register.set(vector, addresses.mask.select(values, register.u32(simd, vector)));
     }
     outside
 }
 
 #[inline(always)]
-fn store_narrow<S: Simd, const BYTES: usize>(simd: S, frame: &mut Frame, transfer: &Transfer) -> Outside {
+fn store_narrow<S: Simd, const BYTES: usize>(simd: S, frame: &mut Frame, transfer: &Transfer) -> OutsideOffset {
     let mut outside = None;
     for vector in 0..VECTORS {
         let bits @ 1.. = vector_bits(transfer.lanes, vector) else { continue };
-        let targets = Targets::new(simd, frame, transfer, vector, bits);
-        targets.note_outside(BYTES, &mut outside);
-        let (offsets, values) = (targets.offsets.to_array(), frame.vector(simd, transfer.values[0], vector).to_array());
+        let addresses = Addresses::new(simd, frame, transfer, vector, bits);
+        addresses.note_outside(BYTES, &mut outside);
+        let (offsets, values) =
+            (addresses.offsets.to_array(), frame.vector(simd, transfer.values[0], vector).to_array());
         for lane in set_bits(bits).map(|lane| lane % WIDTH) {
             let bytes = values[lane].to_le_bytes();
             transfer.memory.write::<[u8; BYTES]>(offsets[lane] as usize, std::array::from_fn(|byte| bytes[byte]));
@@ -370,7 +379,7 @@ fn store_narrow<S: Simd, const BYTES: usize>(simd: S, frame: &mut Frame, transfe
 }
 
 /// The kernel for values of so many bytes.
-pub fn loader(bytes: u8) -> Kernel {
+pub fn loader(bytes: u8) -> TransferKernel {
     match bytes {
         1 => |level, frame, transfer| simd::dispatch!(level, simd => load_narrow::<_, 1>(simd, frame, transfer)),
         2 => |level, frame, transfer| simd::dispatch!(level, simd => load_narrow::<_, 2>(simd, frame, transfer)),
@@ -378,7 +387,7 @@ pub fn loader(bytes: u8) -> Kernel {
     }
 }
 
-pub fn storer(bytes: u8) -> Kernel {
+pub fn storer(bytes: u8) -> TransferKernel {
     match bytes {
         1 => |level, frame, transfer| simd::dispatch!(level, simd => store_narrow::<_, 1>(simd, frame, transfer)),
         2 => |level, frame, transfer| simd::dispatch!(level, simd => store_narrow::<_, 2>(simd, frame, transfer)),
@@ -389,7 +398,7 @@ pub fn storer(bytes: u8) -> Kernel {
 macro_rules! for_each_count {
     ($($name:ident = $kernel:ident;)+) => {$(
         #[inline(always)]
-        pub fn $name(level: simd::Level, frame: &mut Frame, transfer: &Transfer) -> Outside {
+        pub fn $name(level: simd::Level, frame: &mut Frame, transfer: &Transfer) -> OutsideOffset {
             match transfer.values.len() {
                 1 => simd::dispatch!(level, simd => $kernel::<_, 1>(simd, frame, transfer)),
                 2 => simd::dispatch!(level, simd => $kernel::<_, 2>(simd, frame, transfer)),

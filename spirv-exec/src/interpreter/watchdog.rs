@@ -5,14 +5,16 @@ use crate::error::Fault;
 use std::time::Duration;
 
 /// The most back edges between looks at the clock, which is a system call.
-const MOST_PATIENCE: u64 = 1 << 15;
+const LONGEST_INTERVAL: u64 = 1 << 15;
 /// About the longest that a wave takes over one.
 const INSTRUCTION_NANOSECONDS: u64 = 20;
 const STEP_NANOSECONDS: u64 = 2000;
 
+/// Counts back edges, and reads the clock after each `interval` of them.
 pub struct Watchdog {
     limit: Option<Duration>,
-    patience: u32,
+    interval: u32,
+    /// The back edges until the next reading. Machine code counts it down too.
     pub countdown: u32,
     /// The first reading of the clock.
     started: Option<Duration>,
@@ -20,7 +22,7 @@ pub struct Watchdog {
 
 impl Watchdog {
     pub fn new(limit: Option<Duration>) -> Watchdog {
-        Watchdog { limit, patience: 1, countdown: 1, started: None }
+        Watchdog { limit, interval: 1, countdown: 1, started: None }
     }
 
     /// Looks at the clock more often in a program so long that a few iterations could use up the limit.
@@ -29,13 +31,13 @@ impl Watchdog {
         let limit = self.limit.map_or(u64::MAX, |limit| limit.as_nanos().try_into().unwrap_or(u64::MAX));
         let iteration =
             code.instructions.len() as u64 * INSTRUCTION_NANOSECONDS + code.steps.len() as u64 * STEP_NANOSECONDS;
-        let is_short = iteration * MOST_PATIENCE <= limit;
-        self.patience = if is_short { MOST_PATIENCE } else { (limit / iteration).max(1) } as u32;
+        let is_short = iteration * LONGEST_INTERVAL <= limit;
+        self.interval = if is_short { LONGEST_INTERVAL } else { (limit / iteration).max(1) } as u32;
     }
 
     #[inline(always)]
     pub fn restart(&mut self) {
-        (self.countdown, self.started) = (self.patience, None);
+        (self.countdown, self.started) = (self.interval, None);
     }
 
     #[inline(always)]
@@ -46,7 +48,7 @@ impl Watchdog {
 
     #[cold]
     pub fn check(&mut self) -> Result<(), Fault> {
-        self.countdown = self.patience;
+        self.countdown = self.interval;
         let Some(limit) = self.limit else { return Ok(()) };
         let now = platform::clock::thread_cpu_time();
         if now.saturating_sub(*self.started.get_or_insert(now)) > limit { Err(Fault::Timeout) } else { Ok(()) }

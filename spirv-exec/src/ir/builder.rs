@@ -4,7 +4,9 @@ use super::*;
 use crate::headroom::growth;
 use std::hash::{Hash, Hasher};
 
+/// A function under construction. New nodes go into its last block, unless they are pure.
 pub struct Builder {
+    /// What has been built so far.
     pub function: Function,
     /// The word of the module that is being lowered.
     pub origin: u32,
@@ -24,7 +26,7 @@ pub struct Builder {
     open_loops: Vec<u32>,
 }
 
-/// A block's place in the dominator tree.
+/// A block's position in the dominator tree.
 #[derive(Clone, Copy)]
 struct Dominance {
     parent: u32,
@@ -33,9 +35,28 @@ struct Dominance {
     climbed: u32,
 }
 
+/// A control-flow edge, named by where it starts.
+#[derive(Clone, Copy)]
+pub struct Edge {
+    /// The block that it leaves.
+    pub from: u32,
+    /// Which of that block's `targets` it is.
+    pub target: usize,
+}
+
+/// A branch whose sides now both run, so that a selection can stand for each phi.
+#[derive(Clone, Copy)]
+pub struct Flattened {
+    /// The mask that the branch tested.
+    pub condition: Value,
+    /// Which of the two edges lanes took where the condition was true.
+    pub taken: usize,
+}
+
 /// A state to which the builder can go back.
 #[derive(Clone, Copy)]
 pub struct Checkpoint {
+    /// How many there were, as for the other lists.
     pub nodes: usize,
     arguments: usize,
     pub blocks: usize,
@@ -43,6 +64,7 @@ pub struct Checkpoint {
     open_loops: usize,
 }
 
+/// A quick hash for value numbering.
 struct Mixer(u64);
 
 impl Hasher for Mixer {
@@ -91,10 +113,12 @@ impl Builder {
         builder
     }
 
+    /// The block that is being built.
     pub fn current(&self) -> u32 {
         self.function.blocks.len() as u32 - 1
     }
 
+    /// About one for each node and block, for the limits on a shader.
     pub fn size(&self) -> usize {
         self.function.nodes.len() + self.function.arguments.len() / 4 + self.function.blocks.len()
     }
@@ -106,18 +130,19 @@ impl Builder {
         growth(nodes) + growth(arguments) + growth(loops) + growth(&self.numbering) + of_blocks
     }
 
-    pub fn end_block(&mut self, exit: Exit) {
+    /// Sets the current block's terminator. Its targets are filled in as they are started.
+    pub fn end_block(&mut self, terminator: Terminator) {
         let current = self.current();
         let block = &mut self.function.blocks[current as usize];
-        (block.exit, block.targets) = (exit, [NONE; 2]);
+        (block.terminator, block.targets) = (terminator, [NONE; 2]);
     }
 
-    /// Starts the block to which `edges` lead. Each is a block, and which of its targets this is.
-    pub fn start_block(&mut self, edges: &[(u32, usize)]) {
+    /// Starts the block to which `edges` lead.
+    pub fn start_block(&mut self, edges: &[Edge]) {
         let block = self.function.blocks.len() as u32;
         self.starts += 1;
-        let mut dominator = edges.last().map_or(PROLOGUE, |edge| edge.0);
-        for &(mut other, target) in edges.iter().rev() {
+        let mut dominator = edges.last().map_or(PROLOGUE, |edge| edge.from);
+        for &Edge { from: mut other, target } in edges.iter().rev() {
             self.function.blocks[other as usize].targets[target] = block;
             // What has been climbed past lies below `dominator`, so a chain of cases or exits is climbed only once.
             while other != dominator && self.dominators[other as usize].climbed != self.starts {
@@ -130,8 +155,13 @@ impl Builder {
         self.dominators.push(Dominance { parent: dominator, depth, climbed: 0 });
         self.first_nodes.push(self.function.nodes.len() as u32);
         let inside = self.open_loops.last().copied().unwrap_or(NONE);
-        let predecessors = edges.iter().map(|edge| edge.0).collect();
-        self.function.blocks.push(Block { exit: Exit::Stop, targets: [NONE; 2], predecessors, inside });
+        let predecessors = edges.iter().map(|edge| edge.from).collect();
+        self.function.blocks.push(Block {
+            terminator: Terminator::Stop,
+            targets: [NONE; 2],
+            predecessors,
+            innermost_loop: inside,
+        });
         self.follow_dominators();
     }
 
@@ -150,11 +180,11 @@ impl Builder {
     /// Ends the current block and starts a loop's header.
     pub fn open_loop(&mut self) {
         let preheader = self.current();
-        self.end_block(Exit::Jump);
+        self.end_block(Terminator::Jump);
         let parent = self.open_loops.last().copied().unwrap_or(NONE);
         self.open_loops.push(self.function.loops.len() as u32);
         self.function.loops.push(Loop { header: preheader + 1, last: NONE, parent });
-        self.start_block(&[(preheader, 0)]);
+        self.start_block(&[Edge { from: preheader, target: 0 }]);
     }
 
     /// Ends the innermost loop at the current block, whose target `back` leads to the header.
@@ -171,7 +201,7 @@ impl Builder {
 
     /// More nodes may go into the current block: it is not part of a loop that has been closed.
     pub fn is_open(&self) -> bool {
-        self.function.blocks[self.current() as usize].inside == self.open_loops.last().copied().unwrap_or(NONE)
+        self.function.blocks[self.current() as usize].innermost_loop == self.open_loops.last().copied().unwrap_or(NONE)
     }
 
     pub fn checkpoint(&self) -> Checkpoint {
@@ -185,6 +215,7 @@ impl Builder {
         }
     }
 
+    /// Undoes all that was built since the checkpoint, as when a loop turns out too long to unroll.
     pub fn roll_back(&mut self, to: Checkpoint) {
         // Every attempt at a loop may make the same nodes, whose stale entries would pile up in one place.
         for value in (to.nodes as u32..self.function.nodes.len() as u32).rev().map(Value) {
@@ -209,27 +240,26 @@ impl Builder {
         self.dominators.truncate(count);
         self.first_nodes.truncate(count);
         self.follow_dominators();
-        self.end_block(Exit::Stop);
+        self.end_block(Terminator::Stop);
     }
 
     /// If two edges close a branch whose sides are short and pure, runs both sides in the branch's own block.
-    /// Returns its condition, and which edge is taken when that is true.
-    pub fn flatten(&mut self, edges: [(u32, usize); 2]) -> Option<(Value, usize)> {
+    pub fn flatten(&mut self, edges: [Edge; 2]) -> Option<Flattened> {
         /// A divergent branch costs about as much as this many quick operations.
         const MOST_COST: usize = 16;
         const MOST_CHECKS: usize = 16;
         let blocks = &self.function.blocks;
-        let [(head, first_side), (other_head, _)] = edges.map(|(from, target)| match &blocks[from as usize] {
-            Block { exit: Exit::Jump, predecessors, .. } if predecessors.len() == 1 => {
+        let [(head, first_side), (other_head, _)] = edges.map(|Edge { from, target }| match &blocks[from as usize] {
+            Block { terminator: Terminator::Jump, predecessors, .. } if predecessors.len() == 1 => {
                 (predecessors[0], usize::from(blocks[predecessors[0] as usize].targets[0] != from))
             }
             _ => (from, target),
         });
-        let Exit::Branch(condition) = blocks[head as usize].exit else { return None };
-        let sides = edges.iter().filter(|edge| edge.0 != head).count() as u32;
+        let Terminator::Branch(condition) = blocks[head as usize].terminator else { return None };
+        let sides = edges.iter().filter(|edge| edge.from != head).count() as u32;
         let inside = self.open_loops.last().copied().unwrap_or(NONE);
         let adjoins = head == other_head && sides != 0 && head + sides == self.current();
-        if !adjoins || blocks[head as usize..].iter().any(|block| block.inside != inside) {
+        if !adjoins || blocks[head as usize..].iter().any(|block| block.innermost_loop != inside) {
             return None;
         }
         let (first, taken) = (self.first_nodes[head as usize + 1], blocks[head as usize].targets[0]);
@@ -239,7 +269,7 @@ impl Builder {
             match node.op {
                 Op::Alu(alu) => cost += if alu.is_quick() { 1 } else { 4 },
                 Op::Effect(Effect::Check(_)) if checks.len() < MOST_CHECKS => checks.push((Value(index), *node)),
-                Op::Part => {}
+                Op::Projection => {}
                 _ => return None,
             }
             if cost > MOST_COST {
@@ -251,7 +281,7 @@ impl Builder {
         for (value, node) in checks {
             self.restrict_check(value, condition, node.block == taken);
         }
-        Some((condition, first_side))
+        Some(Flattened { condition, taken: first_side })
     }
 
     /// Replaces a check by one for the lanes in which `condition` is as `wanted`.
@@ -260,14 +290,14 @@ impl Builder {
         let (position, alu) = if wanted { (check::WHERE, Alu::Both) } else { (check::UNLESS, Alu::Either) };
         arguments[position] = self.binary(alu, arguments[position], condition);
         let Node { op, origin, .. } = *self.function.node(value);
-        // A part that nothing uses is dead.
-        self.function.nodes[value.index()].op = Op::Part;
+        // A projection that nothing uses is dead.
+        self.function.nodes[value.index()].op = Op::Projection;
         let replacement = self.pinned(op, &arguments);
         self.function.nodes[replacement.index()].origin = origin;
     }
 
     /// Has the `suspect` lanes reported, if they do turn out to be out of range.
-    pub fn check(&mut self, checked: Checked, suspect: Value, address: &[Value]) {
+    pub fn check(&mut self, checked: CheckedAccess, suspect: Value, address: &[Value]) {
         let mut arguments = SmallVec::<[Value; 8]>::from_slice(&[suspect, Value::TRUE, Value::ZERO]);
         arguments.extend_from_slice(address);
         if suspect != Value::ZERO {
@@ -288,6 +318,7 @@ impl Builder {
         value
     }
 
+    /// Adds an effect to the current block. It is neither shared nor moved.
     pub fn effect(&mut self, effect: Effect, arguments: &[Value]) -> Value {
         self.pinned(Op::Effect(effect), arguments)
     }
@@ -360,7 +391,7 @@ impl Builder {
     /// The value's block dominates the current one, and is not in a finished loop.
     fn is_available(&self, value: Value) -> bool {
         let block = self.function.node(value).block;
-        let inside = self.function.blocks[block as usize].inside;
+        let inside = self.function.blocks[block as usize].innermost_loop;
         self.chain.get(self.dominators[block as usize].depth as usize) == Some(&block)
             && (inside == NONE || self.open_loops.contains(&inside))
     }

@@ -1,57 +1,70 @@
 //! The operations that reach beyond a lane's own values. Each comment gives the arguments and then the results.
 
+use super::operands::{buffer_address, device_address};
 use crate::interface::{Interpolation, Slot};
 use crate::ops::Alu;
 
+/// An operation on memory, on other lanes or on the pipeline, done for the active lanes.
+///
+/// An access that is out of range is reported; it reads zero, or writes nothing. Helper lanes never write to buffers,
+/// workgroup memory or images.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Effect {
-    /// An address → consecutive values.
+    /// An address → `count` consecutive values, each zero-extended to a word.
     Load(Access),
-    /// An address, then consecutive values.
+    /// An address, then `count` words → nothing. Writes the low bytes of each, consecutively.
     Store(Access),
-    /// An address or texel, a value, a comparator (two words each) → the old value (two words).
+    /// The arguments that [`atomic`](super::atomic) lists → the old value, as two words. Sequentially consistent.
     Atomic(Atomic),
-    /// A handle → the bytes that it reaches.
+    /// A handle → how many bytes it names, saturated to a word.
     BufferSize,
-    /// A byte offset into the variable → a word.
+    /// A byte offset into the variable → the word there.
     PrivateLoad(Private),
-    /// A byte offset into the variable, and a word.
+    /// A byte offset into the variable, and a word → nothing.
     PrivateStore(Private),
-    /// Row, element → a word.
-    TableLoad(TableKind),
-    /// Row, element, a word.
-    TableStore(TableKind),
-    /// The operands that `image` lists → four words.
+    /// A row and an element → the word of an arrayed input or output. A row of all ones is out of range.
+    TableLoad(IoTableKind),
+    /// A row, an element and a word → nothing.
+    TableStore(IoTableKind),
+    /// The arguments that [`image`](super::image) lists → four words, or nothing for a write.
     Image(ImageAccess),
-    /// A mask → its active bits in the lane's subgroup.
+    /// A mask → a word with a bit for each active lane of the lane's subgroup in which it is set.
     Ballot,
-    /// A word, a lane of the subgroup → that lane's word, or zero if it is idle.
+    /// A word, and the number of a lane of the subgroup → that lane's word, or zero if it is idle.
     Shuffle,
-    /// A value, the identity (two words each) → two words.
+    /// The arguments that [`scan`](super::scan) lists → two words, of which only a wide scan defines the second.
     Scan(Scan),
-    /// Nothing → a mask.
+    /// Nothing → the mask of the lanes that are helpers, or have been demoted.
     Helpers,
+    /// Nothing → nothing. The active lanes become helpers.
     Demote,
+    /// Nothing → nothing. The wave waits until the others of its workgroup have come to a barrier, or ended.
     Barrier,
+    /// Nothing → nothing. Orders memory accesses against other threads, and against the passes.
     Fence,
-    /// Nothing → two words.
+    /// Nothing → monotonic nanoseconds, as two uniform words.
     Clock,
+    /// Nothing → nothing. Emits a vertex to this stream, from the private words that the outputs were stored to.
     EmitVertex(u8),
+    /// Nothing → nothing. Ends the current strip of this stream.
     EndPrimitive(u8),
-    /// A sample number or an offset → a word.
-    Interpolate(Slot, Interpolation, Position),
-    /// Three counts: mesh workgroups from a task shader, or a mesh shader's vertices and primitives.
+    /// Two words, which the point describes → a fragment shader's input, evaluated there.
+    Interpolate(Slot, Interpolation, InterpolationPoint),
+    /// Three counts, taken from the first active lane → nothing. They are a task shader's mesh workgroups on each
+    /// axis, or a mesh shader's vertices, its primitives and zero.
     SetCounts,
-    /// The arguments of the format with this number.
+    /// Two words for each component that the format of this number prints → nothing. Logs a line for each lane.
     Print(u32),
-    /// The operands that `check` lists. Reports an access that is not a step at its own place in the shader. A wave
-    /// jumps over it unless some lane is suspect.
-    Check(Checked),
-    /// The values of `Interface::outputs`, which must survive to the end.
+    /// The arguments that [`check`](super::check) lists → nothing. Reports an access that has no step of its own where
+    /// the shader has it. A wave jumps over it unless some lane is suspect.
+    Check(CheckedAccess),
+    /// A varying word for each of `Interface::outputs` → nothing. It only keeps them alive to the end, and becomes no
+    /// step. A function has at most one.
     Outputs,
 }
 
 impl Effect {
+    /// How many values it gives.
     pub fn results(self) -> usize {
         match self {
             Effect::Load(access) => access.count.into(),
@@ -76,60 +89,60 @@ impl Effect {
     }
 }
 
+/// The shape of a load or a store.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Access {
-    /// Added to the address.
+    /// Bytes that are added to the address.
     pub offset: u32,
     /// The size of each value: 1, 2 or 4.
     pub bytes: u8,
     /// Up to four values, or just one if they are narrower than a word.
     pub count: u8,
+    /// The address is a [`device_address`], and not a [`buffer_address`].
     pub physical: bool,
 }
 
 impl Access {
-    /// The arguments that make its address: a handle and two byte offsets, or the two words of a device address, a
-    /// signed index and its constant stride.
+    /// How many of the first arguments make its address.
     pub fn address_arguments(self) -> usize {
-        if self.physical { 4 } else { 3 }
+        if self.physical { device_address::OPERANDS } else { buffer_address::OPERANDS }
     }
 }
 
+/// The access that an `Effect::Check` stands for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Checked {
-    /// It ran ahead of its condition.
+pub enum CheckedAccess {
+    /// A load that ran ahead of its condition. The address is its [`buffer_address`].
     Load(Access),
-    /// A selection among values, or a look-up among constants. The address is the offset into these bytes.
+    /// A selection among values, or a look-up among constants. The address is one byte offset into `size` bytes.
     Variable { size: u32 },
 }
 
-/// The positions of a check's operands.
-pub mod check {
-    /// The lanes that may be out of range.
-    pub const SUSPECT: usize = 0;
-    /// Of the branches around the check that became selections: the lanes that take those entered when true, and the
-    /// lanes that pass by those entered when false.
-    pub const WHERE: usize = 1;
-    pub const UNLESS: usize = 2;
-    pub const ADDRESS: usize = 3;
-}
-
+/// A read-modify-write of one scalar for each lane, in the order of the lanes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Atomic {
-    pub update: Update,
+    /// How the new value comes from the old.
+    pub update: AtomicOp,
+    /// The scalar has 64 bits, and not 32.
     pub wide: bool,
+    /// Where the scalar is.
     pub target: AtomicTarget,
 }
 
+/// What an atomic leaves in memory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Update {
+pub enum AtomicOp {
+    /// The old value.
     Load,
+    /// The given value. An atomic store is one whose result is not used.
     Exchange,
+    /// The given value, if the old one equals the comparator.
     CompareExchange,
+    /// This operation of the old value and the given one.
     Combine(Alu),
 }
 
-/// Every target takes `ATOMIC_TARGET_ARGUMENTS` arguments.
+/// What an atomic acts on, which gives its first arguments their meaning.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum AtomicTarget {
     /// A handle and a byte offset.
@@ -140,25 +153,32 @@ pub enum AtomicTarget {
     Texel,
 }
 
-pub const ATOMIC_TARGET_ARGUMENTS: usize = 5;
-
 /// A variable that stays in memory: word `w` of every lane is private register `first + w`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Private {
+    /// Counted from `FrameLayout::first_private`.
     pub first: u32,
+    /// Its size. All of it lies within `Requirements::private_words`.
     pub words: u32,
 }
 
+/// One of the tables in which arrayed inputs and outputs lie. `Interface` lists the rows of each.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum TableKind {
+pub enum IoTableKind {
+    /// The vertices of the input patch or primitive.
     Inputs,
+    /// Per-patch values. It has one element.
     Patch,
+    /// The vertices that a tessellation control or mesh shader outputs.
     Vertices,
+    /// The primitives that a mesh shader outputs.
     Primitives,
 }
 
+/// What an image instruction does, and which operands it has.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct ImageAccess {
+    /// The operation.
     pub kind: ImageKind,
     /// A bit for each position in `image` whose operand is given.
     pub given: u32,
@@ -167,60 +187,61 @@ pub struct ImageAccess {
 }
 
 impl ImageAccess {
+    /// The operand at this position in [`image`](super::image) is given.
     pub fn has(self, position: usize) -> bool {
         self.given >> position & 1 != 0
     }
 }
 
+/// An operation on an image, and what its four results are.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub enum ImageKind {
+    /// A filtered texel, or the result of a depth comparison in the first.
     #[default]
     Sample,
+    /// This component, below four, of each of the four texels that a linear filter would use.
     Gather(u8),
+    /// The level that would be accessed, and the level of detail before clamping. The other two are undefined.
     QueryLod,
+    /// One texel, without a sampler: a fetch, or a read of a storage image or an input attachment.
     Read,
+    /// Stores one texel, and has no results.
     Write,
     /// Three extents, and then the levels, or the samples if that operand is given.
     Size,
 }
 
-/// The positions of an image instruction's operands. Trailing ones that are not given are left out.
-pub mod image {
-    pub const VIEW: usize = 0;
-    pub const SAMPLER: usize = 1;
-    pub const COORDINATES: usize = 2;
-    pub const LOD: usize = 6;
-    pub const BIAS: usize = 7;
-    pub const SAMPLE: usize = 8;
-    pub const REFERENCE: usize = 9;
-    pub const MIN_LOD: usize = 10;
-    pub const OFFSET: usize = 11;
-    pub const GRADIENT_X: usize = 14;
-    pub const GRADIENT_Y: usize = 17;
-    pub const TEXEL: usize = 14;
-    pub const OPERANDS: usize = 20;
-}
-
+/// Combines the values of the active lanes of each cluster.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Scan {
+    /// A sum, a product, a minimum, a maximum or a bitwise operation.
     pub combine: Alu,
+    /// The values have 64 bits, and not 32.
     pub wide: bool,
+    /// Which lanes go into each result.
     pub kind: ScanKind,
     /// Lanes that are combined: a power of two, up to a subgroup.
     pub cluster: u8,
 }
 
+/// The active lanes of its cluster that a lane's result covers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum ScanKind {
+    /// All of them.
     Reduce,
+    /// Those up to and including itself.
     Inclusive,
+    /// Those before it.
     Exclusive,
 }
 
-/// Where an input is interpolated.
+/// Where an input is interpolated, and what the two arguments of `Effect::Interpolate` are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Position {
+pub enum InterpolationPoint {
+    /// At some point that the primitive covers. Neither argument is used.
     Centroid,
+    /// At the sample whose number is the first.
     Sample,
+    /// At those float distances in x and y from the pixel's centre.
     Offset,
 }

@@ -195,6 +195,6 @@ impl Builder {
             return [self.constant(result as u32), self.constant((result >> 32) as u32)];
         }
         let result = self.pure(Op::Wide(wide), arguments.as_flattened());
-        [result, result.part(1)]
+        [result, result.result(1)]
     }
 }

@@ -2,14 +2,22 @@
 //!
 //! Blocks are numbered in the order in which a wave visits them: every construct comes before the block where it
 //! merges, and the only backward edge of a loop leaves its last block.
+//!
+//! A value is a *word*, 32 bits for each lane, or a *mask*, one bit for each. Nothing records which: the operation that
+//! makes it tells. Comments give a node's arguments and then its results, as in "a handle → a word".
+//!
+//! Blocks and loops are named by their indices in the [`Function`]. An argument's block dominates its user's, or for
+//! a phi the predecessor's.
 
 mod builder;
 mod effect;
 mod fold;
 mod halves;
+mod operands;
 
-pub use builder::{Builder, Checkpoint};
+pub use builder::{Builder, Checkpoint, Edge, Flattened};
 pub use effect::*;
+pub use operands::*;
 
 use crate::ops::{Alu, Wide};
 use smallvec::SmallVec;
@@ -22,66 +30,87 @@ pub struct Value(pub u32);
 impl Value {
     /// The word zero, and false.
     pub const ZERO: Value = Value(0);
+    /// The full mask.
     pub const TRUE: Value = Value(1);
 
+    /// Into `Function::nodes`, and any table beside it.
     pub fn index(self) -> usize {
         self.0 as usize
     }
 
-    /// A later result of the same node.
-    pub fn part(self, result: usize) -> Value {
-        Value(self.0 + result as u32)
+    /// One of the node's results, whose projections follow it.
+    pub fn result(self, index: usize) -> Value {
+        Value(self.0 + index as u32)
     }
 }
 
-/// Uniform values that the machine provides. Each has a fixed scalar slot.
+/// System values: uniform words that come from outside the shader. Each has a fixed scalar slot.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum System {
+    /// `Constants::base_vertex`.
     BaseVertex,
+    /// `Constants::base_instance`.
     BaseInstance,
+    /// `Constants::draw_index`.
     DrawIndex,
+    /// `Constants::view_index`.
     ViewIndex,
+    /// `Constants::patch_vertices`.
     PatchVertices,
+    /// `Constants::attachment_layer`.
     AttachmentLayer,
+    /// This axis, below three, of `Constants::workgroup_count`.
     WorkgroupCount(u8),
+    /// This axis of the running workgroup's id. Where workgroups share a wave, `Op::PackedWorkgroupId` stands for it.
     WorkgroupId(u8),
     /// The local index of the wave's first lane.
     FirstInvocation,
-    /// A truth that turns true once any access has been out of range. Only `Effect::Check` may use it.
-    Strayed,
+    /// A mask that turns true once any access has been out of range. Only `Effect::Check` may use it.
+    AnyOutOfRange,
 }
 
 impl System {
+    /// The prologue may use it.
     pub fn is_constant_over_bind(self) -> bool {
         !matches!(self, System::WorkgroupId(_) | System::FirstInvocation)
     }
 }
 
+/// What a node computes. Those that are not described with arguments have none.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Op {
+    /// This word, in every lane. Zero is also the empty mask.
     Constant(u32),
+    /// The full mask.
     True,
+    /// A system value.
     System(System),
+    /// Each lane's position in the wave, from 0 to 63.
     LaneNumber,
-    /// An index into the inputs that the front end lists.
+    /// The word of the input at this index of `Interface::inputs`, as the front end lists them.
     Input(u32),
-    /// One component of each lane's workgroup, where a wave holds several.
+    /// This axis of each lane's workgroup id, where a wave holds several workgroups.
     PackedWorkgroupId(u8),
-    /// An argument for each of the block's predecessors.
+    /// A value for each of the block's predecessors, in their order → the one for the edge by which each lane came.
+    /// Phis come before the other nodes of their block.
     Phi,
-    /// A later result of the node that is its argument.
-    Part,
-    /// Holds its argument for the lanes that leave the given loop, while others go round again.
-    Keep(u32),
-    /// Its argument, in a vector register even if it is uniform.
-    Spread,
+    /// A node with several results → one of them. Result `n` is the node that comes `n` after its argument.
+    Projection,
+    /// A value → the same, held for the lanes that leave the loop of this index while others go round again. Only the
+    /// passes make it, in the block of its argument.
+    LoopExit(u32),
+    /// A word → the same, in a vector register even if it is uniform.
+    Broadcast,
+    /// As many values as the operation's arity → one value, of the kinds that its signature says.
     Alu(Alu),
-    /// Two words for each of three operands → two words.
+    /// Three operands of two words each, low word first → two words. Operands that are not used are zero.
     Wide(Wide),
+    /// Whatever the effect says.
     Effect(Effect),
 }
 
 impl Op {
+    /// How many values a node with this operation gives: up to four.
     pub fn results(self) -> usize {
         match self {
             Op::Effect(effect) => effect.results(),
@@ -91,12 +120,16 @@ impl Op {
     }
 }
 
+/// One operation, with its arguments and its block.
 #[derive(Clone, Copy, Debug)]
 pub struct Node {
+    /// What it computes.
     pub op: Op,
+    /// Where it runs. Within a block, nodes run in the order of their numbers until the passes schedule them.
     pub block: u32,
     /// For an effect that runs only if the shader would run it: the word of the module that it comes from. Else zero.
     pub origin: u32,
+    /// Its arguments are this stretch of `Function::arguments`.
     first_argument: u32,
     argument_count: u32,
 }
@@ -109,11 +142,12 @@ impl Node {
 
 /// How a block ends.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Exit {
+pub enum Terminator {
     /// The lanes are finished.
     Stop,
+    /// All lanes go to the first target.
     Jump,
-    /// To the first target if true.
+    /// To the first target in the lanes where the mask is set, and to the second in the others.
     Branch(Value),
 }
 
@@ -121,23 +155,29 @@ pub enum Exit {
 pub const NONE: u32 = u32::MAX;
 /// The block that runs once for each `Machine::bind`.
 pub const PROLOGUE: u32 = 0;
+/// The block in which each wave starts. No edge leads to it.
 pub const ENTRY: u32 = 1;
 
+/// A basic block. Its nodes are those that name it.
 #[derive(Clone, Debug)]
 pub struct Block {
-    pub exit: Exit,
+    /// Says how many of the targets count.
+    pub terminator: Terminator,
+    /// The blocks that come next; `NONE` if unused, or not started yet.
     pub targets: [u32; 2],
+    /// The blocks with an edge to this one, in the order of its phis' arguments. A back edge comes last.
     pub predecessors: SmallVec<[u32; 2]>,
-    /// The innermost loop around the block.
-    pub inside: u32,
+    /// `NONE` outside all loops.
+    pub innermost_loop: u32,
 }
 
 impl Block {
+    /// The targets that the terminator uses.
     pub fn successors(&self) -> &[u32] {
-        match self.exit {
-            Exit::Stop => &[],
-            Exit::Jump => &self.targets[..1],
-            Exit::Branch(_) => &self.targets,
+        match self.terminator {
+            Terminator::Stop => &[],
+            Terminator::Jump => &self.targets[..1],
+            Terminator::Branch(_) => &self.targets,
         }
     }
 }
@@ -145,22 +185,31 @@ impl Block {
 /// The blocks `header..=last`. The block before the header is its only other predecessor.
 #[derive(Clone, Copy, Debug)]
 pub struct Loop {
+    /// The block that each iteration starts in.
     pub header: u32,
+    /// The block that the back edge leaves, if there is one.
     pub last: u32,
+    /// The loop around this one, which has a lower index, or `NONE`.
     pub parent: u32,
 }
 
 impl Loop {
+    /// True of the blocks of inner loops too.
     pub fn contains(&self, block: u32) -> bool {
         (self.header..=self.last).contains(&block)
     }
 }
 
+/// A whole entry point, with every call inlined. It starts with `Value::ZERO` and `Value::TRUE`.
 #[derive(Debug, Default)]
 pub struct Function {
+    /// By `Value`. Dead ones are never removed: the passes leave them out of the schedule.
     pub nodes: Vec<Node>,
+    /// Those of all nodes, end to end.
     arguments: Vec<Value>,
+    /// `PROLOGUE`, `ENTRY` and then the rest, in the order in which a wave visits them.
     pub blocks: Vec<Block>,
+    /// In the order of their headers.
     pub loops: Vec<Loop>,
 }
 
@@ -169,10 +218,12 @@ impl Function {
         &self.nodes[value.index()]
     }
 
+    /// Every node, dead or alive.
     pub fn values(&self) -> impl DoubleEndedIterator<Item = Value> + use<> {
         (0..self.nodes.len() as u32).map(Value)
     }
 
+    /// Of all nodes together.
     pub fn argument_count(&self) -> usize {
         self.arguments.len()
     }
@@ -186,7 +237,7 @@ impl Function {
         &mut self.arguments[range]
     }
 
-    /// Adds a node, and a `Part` for each further result.
+    /// Adds a node, and a `Projection` for each further result.
     pub fn push(&mut self, op: Op, block: u32, arguments: &[Value]) -> Value {
         let value = Value(self.nodes.len() as u32);
         let first_argument = self.arguments.len() as u32;
@@ -194,7 +245,7 @@ impl Function {
         self.arguments.extend_from_slice(arguments);
         for _ in 1..op.results() {
             self.nodes.push(Node {
-                op: Op::Part,
+                op: Op::Projection,
                 block,
                 origin: 0,
                 first_argument: self.arguments.len() as u32,
@@ -211,7 +262,7 @@ impl Function {
             *argument = replacement(*argument);
         }
         for block in &mut self.blocks {
-            if let Exit::Branch(condition) = &mut block.exit {
+            if let Terminator::Branch(condition) = &mut block.terminator {
                 *condition = replacement(*condition);
             }
         }
@@ -220,7 +271,7 @@ impl Function {
     /// The loops around `block`, innermost first.
     pub fn loops_around(&self, block: u32) -> impl Iterator<Item = u32> {
         let exists = |index: u32| (index != NONE).then_some(index);
-        let innermost = exists(self.blocks[block as usize].inside);
+        let innermost = exists(self.blocks[block as usize].innermost_loop);
         std::iter::successors(innermost, move |&inner| exists(self.loops[inner as usize].parent))
     }
 

@@ -7,11 +7,11 @@ use super::sampling::{self, Sites};
 use super::steps;
 use crate::code::{Operand, Step, VerifiedCode};
 use crate::config::Jit;
-use crate::diagnostics::Stray;
+use crate::diagnostics::OutOfRange;
 use crate::error::Fault;
 use crate::handle::Handle;
 use crate::headroom::with_headroom;
-use crate::interpreter::{AREA_PADDING, Context, Epoch, MOST_OFFSET, Resources};
+use crate::interpreter::{Context, Epoch, MOST_OFFSET, Resources, WORKGROUP_PADDING};
 use crate::ir::Effect;
 use crate::ops::SIGN;
 use platform::executable::Executable;
@@ -111,7 +111,7 @@ impl Reach {
     const WORDS: usize = size_of::<Reach>() / size_of::<u64>();
 
     fn words(handle: Handle, span: Span) -> [u64; Reach::WORDS] {
-        let padding = if handle.is_workgroup() && !span.is_empty() { AREA_PADDING } else { 0 };
+        let padding = if handle.is_workgroup() && !span.is_empty() { WORKGROUP_PADDING } else { 0 };
         let (base, len) = (span.as_ptr() as u64, span.len().min(MOST_OFFSET));
         let [limit, padded_limit] = [len, len + padding].map(|end| (end + 1).saturating_sub(WINDOW_BYTES) as u64);
         let window_limit = if handle.0 & Handle::IN_RANGE != 0 { padded_limit } else { limit };
@@ -243,7 +243,7 @@ impl Native {
             enter(&mut arguments, self.executable.at(entry_point))
         };
         context.active = context.frame.scalar(Operand::ACTIVE);
-        if arguments.strayed != 0 && context.reports_strays() {
+        if arguments.strayed != 0 && context.reports_out_of_range() {
             report_strays(context, &mut scratch.stray_loads);
         }
         Some(match (outcome, arguments.panic) {
@@ -263,7 +263,7 @@ fn report_strays(context: &mut Context, stray_loads: &mut [StrayLoad]) {
             let handle = context.frame.word(context.code.operands(operands).0[0], 0);
             let offset = (stray_loads[index].offsets[lanes.trailing_zeros() as usize] ^ SIGN) as usize;
             context.step = index as u32;
-            context.report(Stray::Memory { handle, offset, size: context.resources.buffer(handle).len() });
+            context.report(OutOfRange::Memory { handle, offset, size: context.resources.buffer(handle).len() });
         }
     }
 }

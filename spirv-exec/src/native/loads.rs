@@ -15,7 +15,7 @@ use crate::ops::{Primitive, SIGN};
 use std::mem::offset_of;
 
 /// The most that machine code reads past a word that it needs.
-pub const WINDOW_BYTES: usize = crate::interpreter::AREA_PADDING;
+pub const WINDOW_BYTES: usize = crate::interpreter::WORKGROUP_PADDING;
 
 /// One way of a load whose window does not serve.
 pub struct Gather {
@@ -165,7 +165,7 @@ impl Stretch<'_> {
         self.emit(VMOVUPS_STORE, INDICES, 0, field(offset_of!(StrayLoad, offsets)));
         self.assembler.set(RCX, u64::MAX);
         self.assembler.scalar(STORE, RCX, argument(offset_of!(Arguments, strayed)));
-        self.assembler.scalar(STORE, RCX, Place::Memory(FRAME, Operand::system(System::Strayed).offset() as i32));
+        self.assembler.scalar(STORE, RCX, Place::Memory(FRAME, Operand::system(System::AnyOutOfRange).offset() as i32));
     }
 
     /// Where a value is now, without moving it.

@@ -13,9 +13,11 @@ pub use word::{Primitive, Recorded, Recorder, Truth, Word};
 /// What an operation takes and gives.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Signature {
+    /// Words to a word.
     Words,
     /// Words to a mask.
     Test,
+    /// Masks to a mask.
     Masks,
     /// A mask and two words to a word.
     Select,
@@ -50,10 +52,11 @@ macro_rules! operations {
             $(#[$doc:meta])* $speed:ident $name:ident($($operand:ident),+) = $value:expr;
         )+}
     )+) => {
-        /// An operation on up to three values, lane by lane.
+        /// An operation on up to three values, lane by lane. Its line in the table is its definition.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
         pub enum Alu {
             $($($(#[$doc])* $name,)+)+
+            /// `b` in the lanes where the mask `a` is set, and `c` in the others.
             Select,
         }
 
@@ -128,7 +131,9 @@ macro_rules! operations {
 
 operations! {
     Words words<W: Word> -> W {
+        /// A copy. The emitter makes these for phis and broadcasts.
         quick Move(a) = a;
+        /// Integer arithmetic wraps.
         quick IAdd(a, b) = a.iadd(b);
         quick ISub(a, b) = a.isub(b);
         quick IMul(a, b) = a.imul(b);
@@ -138,26 +143,35 @@ operations! {
         /// Shifts by 32 or more leave zero, or the sign.
         quick ShiftLeft(a, b) = a.left(b);
         quick ShiftRight(a, b) = a.right(b);
+        /// Shifts in copies of the sign.
         slow ShiftRightSigned(a, b) = a.right_signed(b);
+        /// `U` takes words as unsigned, and `S` as signed.
         slow UMin(a, b) = a.umin(b);
         slow UMax(a, b) = a.umax(b);
         slow SMin(a, b) = a.smin(b);
         slow SMax(a, b) = a.smax(b);
         slow SAbs(a) = integer::abs(a);
+        /// No division traps, whatever its operands.
         slow UDiv(a, b) = integer::divide(a, b).0;
         slow URem(a, b) = integer::divide(a, b).1;
+        /// Rounds toward zero.
         slow SDiv(a, b) = integer::with_sign(integer::divide(integer::abs(a), integer::abs(b)).0, a.xor(b));
+        /// Has the sign of `a`.
         slow SRem(a, b) = integer::with_sign(integer::divide(integer::abs(a), integer::abs(b)).1, a);
+        /// The upper word of the 64-bit product.
         slow UMulHigh(a, b) = integer::multiply_high(a, b);
         slow CountBits(a) = integer::count_bits(a);
         slow ReverseBits(a) = integer::reverse_bits(a);
+        /// The number of the highest bit that is set, or all ones if none is.
         slow HighestBit(a) = integer::highest_bit(a);
         quick FAdd(a, b) = a.fadd(b);
         quick FSub(a, b) = a.fsub(b);
         /// A product that may be fused with an addition.
         quick FMul(a, b) = a.fmul(b);
+        /// A product that is never fused.
         slow FMulExact(a, b) = a.fmul(b);
         slow FDiv(a, b) = a.fdiv(b);
+        /// `a * b + c`, with one rounding.
         quick Fma(a, b, c) = a.fma(b, c);
         /// `a * b - c`.
         quick Fms(a, b, c) = a.fms(b, c);
@@ -169,6 +183,7 @@ operations! {
         /// The operand that is not NaN, if there is one.
         slow NMin(a, b) = W::select(b.feq(b), a.fmin(b), a);
         slow NMax(a, b) = W::select(b.feq(b), a.fmax(b), a);
+        /// `a`, held between `b` and `c`.
         quick FClamp(a, b, c) = a.fmax(b).fmin(c);
         /// `a * (1 - c) + b * c`, exact at both ends.
         slow FMix(a, b, c) = b.fma(c, a.fnma(c, a));
@@ -176,7 +191,9 @@ operations! {
         quick Floor(a) = a.ffloor();
         slow Ceil(a) = a.fceil();
         slow Trunc(a) = a.ftrunc();
+        /// To nearest, with ties to even.
         slow Round(a) = a.fround();
+        /// `a - floor(a)`.
         quick Fract(a) = a.fsub(a.ffloor());
         slow Sqrt(a) = a.fsqrt();
         slow InverseSqrt(a) = math::inverse_sqrt(a);
@@ -187,19 +204,28 @@ operations! {
         slow Sin(a) = math::sin(a);
         slow Cos(a) = math::cos(a);
         slow Atan2(a, b) = math::atan2(a, b);
+        /// `a` times two to the integer `b`.
         slow Ldexp(a, b) = math::ldexp(a, b);
+        /// The float part of `frexp`.
         slow Significand(a) = math::frexp(a).0;
+        /// The integer part of `frexp`.
         slow Exponent(a) = math::frexp(a).1;
+        /// Conversions to integers round toward zero.
         quick FloatToSigned(a) = a.to_signed();
         quick SignedToFloat(a) = a.signed_to_float();
         slow FloatToUnsigned(a) = math::float_to_unsigned(a);
         slow UnsignedToFloat(a) = math::unsigned_to_float(a);
+        /// The bits of the nearest half float.
         slow FloatToHalf(a) = a.to_half();
+        /// Likewise, rounded toward zero.
         slow TruncateToHalf(a) = math::truncate_to_half(a);
         slow HalfToFloat(a) = a.widen_half();
+        /// `OpQuantizeToF16`.
         slow Quantize(a) = math::quantize(a);
+        /// Derivatives are differences within each quad of lanes: fine ones in the lane's own row or column.
         slow FineDx(a) = a.quad([1, 1, 3, 3]).fsub(a.quad([0, 0, 2, 2]));
         slow FineDy(a) = a.quad([2, 3, 2, 3]).fsub(a.quad([0, 1, 0, 1]));
+        /// Coarse ones are taken at the quad's first lane.
         slow CoarseDx(a) = a.quad([1; 4]).fsub(a.quad([0; 4]));
         slow CoarseDy(a) = a.quad([2; 4]).fsub(a.quad([0; 4]));
     }
@@ -207,16 +233,22 @@ operations! {
         quick IEqual(a, b) = a.ieq(b);
         quick SLess(a, b) = a.slt(b);
         quick ULess(a, b) = a.ult(b);
+        /// Tests of floats are ordered: false if either is NaN.
         slow FEqual(a, b) = a.feq(b);
         quick FLess(a, b) = a.flt(b);
         quick FLessEqual(a, b) = a.fle(b);
     }
     Masks masks<M: Truth> -> M {
+        /// A copy of a whole scalar slot.
         quick MaskMove(a) = a;
         quick Not(a) = !a;
+        /// And.
         quick Both(a, b) = a & b;
+        /// `a` and not `b`.
         quick BothNot(a, b) = a & !b;
+        /// Or.
         quick Either(a, b) = a | b;
+        /// Exclusive or.
         quick Differ(a, b) = a ^ b;
         /// `Select` on masks, and on uniform values of either kind.
         quick Blend(a, b, c) = a & b | !a & c;
@@ -235,6 +267,7 @@ impl Alu {
         }
     }
 
+    /// Its first two operands can be swapped.
     pub fn commutes(self) -> bool {
         use Alu::*;
         matches!(self, IAdd | IMul | And | Or | Xor | FAdd | FMul | FMulExact | Fma | Fms | Fnma | IEqual | FEqual)
@@ -242,6 +275,7 @@ impl Alu {
     }
 }
 
+/// A bool as the mask that has it in every lane.
 #[inline(always)]
 pub fn truth(value: bool) -> u64 {
     if value { u64::MAX } else { 0 }

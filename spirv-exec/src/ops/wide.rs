@@ -7,11 +7,15 @@ use super::Alu;
 pub enum Wide {
     /// The 64-bit form of an operation. Tests give one or zero.
     Like(Alu),
+    /// Exact.
     FloatToDouble,
+    /// Rounds to nearest.
     DoubleToFloat,
     /// Sets the lowest bit if inexact, so that rounding further to a half float is the only rounding.
     DoubleToOddFloat,
+    /// A signed 64-bit integer to a 32-bit float, with one rounding.
     SignedToSingle,
+    /// Likewise for an unsigned one.
     UnsignedToSingle,
 }
 

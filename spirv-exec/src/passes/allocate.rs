@@ -1,6 +1,6 @@
-//! Gives every value a place in the frame. The register freed last is reused first, to keep the working set small.
+//! Register allocation: gives every value a location in the frame. The register freed last is reused first, to keep the working set small.
 
-use super::divergence::{Class, Divergence};
+use super::divergence::{Divergence, RegisterClass};
 use super::intervals::{Intervals, is_permanent};
 use super::schedule::Schedule;
 use crate::code::{FrameLayout, Operand};
@@ -8,25 +8,30 @@ use crate::error::{Result, require};
 use crate::ir::{Function, Op, Value};
 use crate::limits;
 
+/// Where each value and each mask of waiting lanes is.
 pub struct Allocation {
-    homes: Vec<Operand>,
+    locations: Vec<Operand>,
     /// For each block at which lanes may wait, their mask.
     pub waiting: Vec<Operand>,
     pub frame: FrameLayout,
 }
 
 impl Allocation {
-    pub fn home(&self, value: Value) -> Operand {
-        self.homes[value.index()]
+    pub fn location(&self, value: Value) -> Operand {
+        self.locations[value.index()]
     }
 }
 
 /// Counts the scalar slots and the vector registers.
-struct Counts([u32; 2]);
+#[derive(Clone, Copy)]
+struct Counts {
+    slots: u32,
+    vectors: u32,
+}
 
 impl Counts {
-    fn take(&mut self, class: Class) -> u32 {
-        let count = &mut self.0[usize::from(class == Class::Vector)];
+    fn take(&mut self, class: RegisterClass) -> u32 {
+        let count = if class == RegisterClass::Vector { &mut self.vectors } else { &mut self.slots };
         *count += 1;
         *count - 1
     }
@@ -39,7 +44,7 @@ pub fn allocate(
     intervals: &Intervals,
     private_words: u32,
 ) -> Result<Allocation> {
-    let results = |&value: &Value| (0..function.node(value).op.results()).map(move |index| value.part(index));
+    let results = |&value: &Value| (0..function.node(value).op.results()).map(move |index| value.result(index));
     let values: Vec<Value> = schedule.iter().flatten().flat_map(results).collect();
     let mut numbers = vec![0; function.nodes.len()];
 
@@ -51,7 +56,7 @@ pub fn allocate(
     };
     let mask = |awaited| if awaited { Operand::scalar(add_initial(0)) } else { Operand::ZERO };
     let waiting = divergence.blocks.iter().map(|facts| facts.is_awaited).map(mask).collect();
-    let (mut permanent, mut passing) = (vec![], vec![]);
+    let (mut permanent, mut temporary) = (vec![], vec![]);
     for &value in &values {
         match function.node(value).op {
             Op::Constant(0) => numbers[value.index()] = Operand::ZERO.slot() as u32,
@@ -59,16 +64,16 @@ pub fn allocate(
             Op::Constant(bits) => numbers[value.index()] = add_initial(bits.into()),
             Op::System(system) => numbers[value.index()] = Operand::system(system).slot() as u32,
             _ if is_permanent(function, value) => permanent.push(value),
-            _ if intervals.owner(value) == value => passing.push(value),
+            _ if intervals.owner(value) == value => temporary.push(value),
             _ => {}
         }
     }
-    let mut counts = Counts([initial.len() as u32, 0]);
+    let mut counts = Counts { slots: initial.len() as u32, vectors: 0 };
     permanent.iter().for_each(|&value| numbers[value.index()] = counts.take(divergence.class(value)));
-    let [permanent_slots, permanent_vectors] = counts.0;
-    scan(&passing, intervals, divergence, &mut counts, &mut numbers);
+    let Counts { slots: permanent_slots, vectors: permanent_vectors } = counts;
+    scan(&temporary, intervals, divergence, &mut counts, &mut numbers);
 
-    let [slots, vectors] = counts.0;
+    let Counts { slots, vectors } = counts;
     require!(vectors <= limits::REGISTERS, "the OpEntryPoint has over {} values alive at once", limits::REGISTERS);
     let scalar_registers = slots.div_ceil(Operand::SLOTS_PER_REGISTER);
     let (spare, first_private) = (scalar_registers + vectors, scalar_registers + vectors + 1);
@@ -83,11 +88,11 @@ pub fn allocate(
         registers,
         ..Default::default()
     };
-    let mut homes = vec![Operand::ZERO; function.nodes.len()];
+    let mut locations = vec![Operand::ZERO; function.nodes.len()];
     for value in values {
         let number = numbers[intervals.owner(value).index()];
-        homes[value.index()] = match divergence.class(value) {
-            Class::Vector => Operand::vector(scalar_registers + number),
+        locations[value.index()] = match divergence.class(value) {
+            RegisterClass::Vector => Operand::vector(scalar_registers + number),
             _ => Operand::scalar(number),
         };
         match function.node(value).op {
@@ -98,13 +103,13 @@ pub fn allocate(
             _ => {}
         }
     }
-    Ok(Allocation { homes, waiting, frame })
+    Ok(Allocation { locations, waiting, frame })
 }
 
 /// Linear scan, with a pool for each class.
 fn scan(values: &[Value], intervals: &Intervals, divergence: &Divergence, counts: &mut Counts, numbers: &mut [u32]) {
-    let [starts, ends] = [0, 1].map(|side| {
-        let mut events: Vec<(u32, Value)> = values.iter().map(|&value| (intervals.span(value)[side], value)).collect();
+    let [starts, ends] = [Intervals::start, Intervals::end].map(|time_of| {
+        let mut events: Vec<(u32, Value)> = values.iter().map(|&value| (time_of(intervals, value), value)).collect();
         events.sort_by_key(|event| event.0);
         events
     });

@@ -1,15 +1,15 @@
-//! Finds the nodes that matter.
+//! Dead code elimination: finds the nodes that something observable depends on.
 
 use super::schedule::Schedule;
-use crate::ir::{Effect, Exit, Function, Op, Value};
+use crate::ir::{Effect, Function, Op, Terminator, Value};
 use platform::allocation;
 
 /// Lists the nodes that something observable depends on. Loads lose their unused values at the end.
 pub fn live_nodes(function: &mut Function) -> Schedule {
     let is_root = |&value: &Value| matches!(function.node(value).op, Op::Effect(effect) if effect.is_observable());
     let mut pending: Vec<Value> = function.values().filter(is_root).collect();
-    pending.extend(function.blocks.iter().filter_map(|block| match block.exit {
-        Exit::Branch(condition) => Some(condition),
+    pending.extend(function.blocks.iter().filter_map(|block| match block.terminator {
+        Terminator::Branch(condition) => Some(condition),
         _ => None,
     }));
     let mut live = vec![false; function.nodes.len()];
@@ -20,7 +20,7 @@ pub fn live_nodes(function: &mut Function) -> Schedule {
     }
     // The first result of an effect is the effect itself, which its other results keep alive.
     let mut is_read = vec![false; function.nodes.len()];
-    let readers = function.values().filter(|&value| live[value.index()] && function.node(value).op != Op::Part);
+    let readers = function.values().filter(|&value| live[value.index()] && function.node(value).op != Op::Projection);
     readers.flat_map(|value| function.arguments(value)).for_each(|argument| is_read[argument.index()] = true);
     let mut schedule = vec![vec![]; function.blocks.len()];
     for (index, node) in function.nodes.iter_mut().enumerate().filter(|&(index, _)| live[index]) {
@@ -33,7 +33,7 @@ pub fn live_nodes(function: &mut Function) -> Schedule {
         if let Op::Effect(Effect::Image(access)) = &mut node.op {
             access.unused = (0..results).fold(0, |unused, part| unused | u8::from(!is_read[index + part]) << part);
         }
-        if node.op != Op::Part {
+        if node.op != Op::Projection {
             allocation::push(&mut schedule[node.block as usize], Value(index as u32));
         }
     }

@@ -1,4 +1,4 @@
-//! Which values are the same in all active lanes, and where lanes may be waiting while each block runs.
+//! Divergence analysis: which values are the same in all active lanes, and where lanes may wait while a block runs.
 //!
 //! The two depend on each other: a branch on a varying value leaves lanes waiting, and a phi varies if lanes can
 //! reach its block at different times.
@@ -7,13 +7,13 @@ use super::block_sets::{BlockSet, BlockSets};
 use super::schedule::{Schedule, phis};
 use super::users::Users;
 use crate::error::{Result, require};
-use crate::ir::{Block, Effect, Exit, Function, Loop, Op, Value};
+use crate::ir::{Block, Effect, Function, Loop, Op, Terminator, Value};
 use crate::limits;
 use crate::ops::{Alu, Signature};
 
 /// Where a value is held.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Class {
+pub enum RegisterClass {
     /// A word or a truth, in a scalar slot.
     Uniform,
     /// A bit for each lane, in a scalar slot.
@@ -54,11 +54,11 @@ pub fn later_target(targets: [u32; 2]) -> usize {
 }
 
 impl Divergence {
-    pub fn class(&self, value: Value) -> Class {
+    pub fn class(&self, value: Value) -> RegisterClass {
         match self.flags[value.index()] {
-            VARIES => Class::Vector,
-            flags if flags & VARIES != 0 => Class::Mask,
-            _ => Class::Uniform,
+            VARIES => RegisterClass::Vector,
+            flags if flags & VARIES != 0 => RegisterClass::Mask,
+            _ => RegisterClass::Uniform,
         }
     }
 
@@ -79,7 +79,7 @@ impl Divergence {
             Op::Constant(_) | Op::System(_) => 0,
             Op::True => IS_TRUTH,
             Op::Phi => any(arguments) | varies_if(self.blocks[node.block as usize].joins_apart),
-            Op::Keep(left) => any(arguments) | varies_if(self.leaves_apart(function, node.block, left)),
+            Op::LoopExit(left) => any(arguments) | varies_if(self.leaves_apart(function, node.block, left)),
             Op::Alu(Alu::Select) => any(&arguments[..1]) & VARIES | any(&arguments[1..]),
             Op::Alu(alu) if alu.signature() != Signature::Words => any(arguments) | IS_TRUTH,
             Op::Alu(_) | Op::Wide(_) => any(arguments) & VARIES,
@@ -120,7 +120,7 @@ impl Divergence {
     }
 
     /// All active lanes go from `block` to `target`.
-    fn follow(&mut self, function: &Function, schedule: &Schedule, waiting: BlockSet, [block, target]: [u32; 2]) {
+    fn follow(&mut self, function: &Function, schedule: &Schedule, waiting: BlockSet, block: u32, target: u32) {
         if target > block {
             match self.sets.first(waiting) {
                 Some(first) if first <= target => drop(self.defer(waiting, target)),
@@ -128,7 +128,7 @@ impl Divergence {
             }
             return;
         }
-        let index = function.blocks[target as usize].inside as usize;
+        let index = function.blocks[target as usize].innermost_loop as usize;
         let mut targets = function.blocks[target as usize..=block as usize].iter().flat_map(Block::successors);
         if !self.divergent_loops[index] && targets.any(|&exit| exit > block && self.sets.contains(waiting, exit)) {
             (self.divergent_loops[index], self.stale) = (true, true);
@@ -153,7 +153,7 @@ impl Divergence {
         while let Some(value) = pending.pop() {
             self.work += 1 + function.arguments(value).len();
             if self.update_flags(function, value) {
-                let results = (0..function.node(value).op.results()).map(|index| value.part(index));
+                let results = (0..function.node(value).op.results()).map(|index| value.result(index));
                 let inside = |user: &Value| the_loop.contains(function.node(*user).block);
                 pending.extend(results.flat_map(|result| users.of(result)).filter(inside));
             }
@@ -167,18 +167,16 @@ impl Divergence {
         }
         let (block, facts) = (&function.blocks[index as usize], &self.blocks[index as usize]);
         let waiting = facts.waiting;
-        if facts.is_awaited || block.exit == Exit::Stop {
+        if facts.is_awaited || block.terminator == Terminator::Stop {
             self.resume(waiting);
         }
-        match block.exit {
-            Exit::Branch(condition) if self.class(condition) != Class::Uniform => {
+        match block.terminator {
+            Terminator::Branch(condition) if self.class(condition) != RegisterClass::Uniform => {
                 let later = later_target(block.targets);
                 let waiting = self.defer(waiting, block.targets[later]);
-                self.follow(function, schedule, waiting, [index, block.targets[1 - later]]);
+                self.follow(function, schedule, waiting, index, block.targets[1 - later]);
             }
-            _ => {
-                block.successors().iter().for_each(|&target| self.follow(function, schedule, waiting, [index, target]))
-            }
+            _ => block.successors().iter().for_each(|&target| self.follow(function, schedule, waiting, index, target)),
         }
     }
 }
@@ -201,7 +199,8 @@ pub fn analyse(function: &Function, schedule: &Schedule) -> Result<Divergence> {
         require!(work < 8 * limits::WORK, "the OpEntryPoint's control flow is too complex");
         block += 1;
         if std::mem::take(&mut divergence.stale) {
-            let (the_loop, repeats) = (function.loops[visited.inside as usize], &mut repeats[visited.inside as usize]);
+            let (the_loop, repeats) =
+                (function.loops[visited.innermost_loop as usize], &mut repeats[visited.innermost_loop as usize]);
             (block, *repeats) = (the_loop.header, *repeats + 1);
             if *repeats > USUAL_REPEATS {
                 let users = users.get_or_insert_with(|| {

@@ -1,13 +1,13 @@
 //! Writes out the steps and instructions.
 
 use super::allocate::Allocation;
-use super::divergence::{Class, Divergence, later_target};
+use super::divergence::{Divergence, RegisterClass, later_target};
 use super::edges::Edges;
 use super::intervals::Intervals;
 use super::parallel_moves::{Move, in_sequence};
 use super::schedule::{Schedule, phis};
 use crate::code::{Code, Condition, Instruction, Lifetime, Operand, Operands, Step};
-use crate::ir::{ENTRY, Effect, Exit, Function, Op, PROLOGUE, Value, check};
+use crate::ir::{ENTRY, Effect, Function, Op, PROLOGUE, Terminator, Value, check};
 use crate::ops::{Alu, Signature};
 
 struct Emitter<'a> {
@@ -52,7 +52,7 @@ impl Emitter<'_> {
         self.labels.len() as u32 - 1
     }
 
-    fn place(&mut self, label: u32) {
+    fn bind(&mut self, label: u32) {
         if matches!(self.code.steps.last(), Some(&Step::Jump { to }) if to == label) {
             self.code.steps.pop();
         }
@@ -87,8 +87,8 @@ impl Emitter<'_> {
     fn operands(&mut self, value: Value) -> Operands {
         let (arguments, results) = (self.function.arguments(value), self.function.node(value).op.results());
         let first = self.code.operands.len() as u32;
-        let values = arguments.iter().copied().chain((0..results).map(|index| value.part(index)));
-        self.code.operands.extend(values.map(|value| self.allocation.home(value)));
+        let values = arguments.iter().copied().chain((0..results).map(|index| value.result(index)));
+        self.code.operands.extend(values.map(|value| self.allocation.location(value)));
         Operands { first, arguments: arguments.len() as u16, results: results as u8 }
     }
 
@@ -96,22 +96,22 @@ impl Emitter<'_> {
     fn note_lifetimes(&mut self, value: Value) {
         let last = self.function.node(value).op.results().saturating_sub(1);
         self.code.step_lifetimes.resize(self.code.steps.len() - 1, [Lifetime::UNKNOWN; 2]);
-        let lifetimes = [0, last.min(1)].map(|index| self.intervals.lifetime(self.function, value.part(index)));
+        let lifetimes = [0, last.min(1)].map(|index| self.intervals.lifetime(self.function, value.result(index)));
         self.code.step_lifetimes.push(lifetimes);
     }
 
     fn node(&mut self, value: Value) {
-        let (result, arguments) = (self.allocation.home(value), self.function.arguments(value));
+        let (result, arguments) = (self.allocation.location(value), self.function.arguments(value));
         let operands =
-            [0, 1, 2].map(|index| arguments.get(index).map_or(Operand::ZERO, |&used| self.allocation.home(used)));
-        let uniform = self.divergence.class(value) == Class::Uniform;
+            [0, 1, 2].map(|index| arguments.get(index).map_or(Operand::ZERO, |&used| self.allocation.location(used)));
+        let uniform = self.divergence.class(value) == RegisterClass::Uniform;
         match self.function.node(value).op {
             Op::Alu(alu) => {
                 self.instruction(alu, result, &operands[..alu.arity()], uniform);
                 self.code.lifetimes[self.code.instructions.len() - 1] = self.intervals.lifetime(self.function, value);
             }
-            Op::Keep(_) => self.instruction(Alu::Select, result, &[Operand::ACTIVE, operands[0], result], false),
-            Op::Spread => self.instruction(Alu::Move, result, &operands[..1], false),
+            Op::LoopExit(_) => self.instruction(Alu::Select, result, &[Operand::ACTIVE, operands[0], result], false),
+            Op::Broadcast => self.instruction(Alu::Move, result, &operands[..1], false),
             Op::Wide(wide) => {
                 let operands = self.operands(value);
                 self.step(Step::Wide(wide, operands));
@@ -138,12 +138,13 @@ impl Emitter<'_> {
         };
         for alike in values.chunk_by(|a, b| suspect(a) == suspect(b)) {
             let onward = suspect(&alike[0]).map(|mask| {
-                let (condition, to) = (Condition { mask: self.allocation.home(mask), wanted: true }, self.new_label());
+                let (condition, to) =
+                    (Condition { mask: self.allocation.location(mask), wanted: true }, self.new_label());
                 self.step(Step::JumpUnless { condition, to });
                 to
             });
             alike.iter().for_each(|&value| self.node(value));
-            onward.into_iter().for_each(|label| self.place(label));
+            onward.into_iter().for_each(|label| self.bind(label));
         }
     }
 
@@ -155,10 +156,10 @@ impl Emitter<'_> {
         let edge = self.edges.position(self.function, from, to);
         let masked = self.divergence.blocks[to as usize].joins_apart && self.edges.leading(to) != Some(edge);
         let moves = phis.map(|phi| Move {
-            to: self.allocation.home(phi),
-            from: self.allocation.home(self.function.arguments(phi)[edge]),
+            to: self.allocation.location(phi),
+            from: self.allocation.location(self.function.arguments(phi)[edge]),
             masked,
-            uniform: self.divergence.class(phi) == Class::Uniform,
+            uniform: self.divergence.class(phi) == RegisterClass::Uniform,
         });
         let spare = Operand::vector(self.allocation.frame.spare);
         in_sequence(moves.collect(), |like| if like.is_scalar() { Operand::SPARE } else { spare })
@@ -189,10 +190,10 @@ impl Emitter<'_> {
         let targets = self.function.blocks[from as usize].targets;
         let side = later_target(targets);
         let (later, sooner) = (targets[side], targets[1 - side]);
-        let leaves = Condition { mask: self.allocation.home(condition), wanted: side == 0 };
+        let leaves = Condition { mask: self.allocation.location(condition), wanted: side == 0 };
         let (moves, stay) = (self.moves(from, later), self.new_label());
         let first_after_deferring = first_waiting.map_or(later, |first| first.min(later));
-        let is_uniform = self.divergence.class(condition) == Class::Uniform;
+        let is_uniform = self.divergence.class(condition) == RegisterClass::Uniform;
         if is_uniform && moves.is_empty() && first_waiting.is_none_or(|first| first > later) {
             self.step(Step::JumpUnless { condition: Condition { wanted: !leaves.wanted, ..leaves }, to: body(later) });
         } else if is_uniform {
@@ -208,7 +209,7 @@ impl Emitter<'_> {
             let to = entrance(first_after_deferring);
             self.step(Step::Defer { condition, waiting: self.allocation.waiting[later as usize], to });
         }
-        self.place(stay);
+        self.bind(stay);
         self.edge(from, sooner, if is_uniform { first_waiting } else { Some(first_after_deferring) });
     }
 
@@ -218,16 +219,16 @@ impl Emitter<'_> {
         // Where to go when no lanes are active.
         let resumption = entrance(first_waiting.unwrap_or(self.function.blocks.len() as u32));
         if facts.is_awaited {
-            self.place(entrance(index));
+            self.bind(entrance(index));
             self.step(Step::Enter { waiting: self.allocation.waiting[index as usize], to: resumption });
         }
-        self.place(body(index));
+        self.bind(body(index));
         self.nodes(&self.schedule[index as usize]);
-        match block.exit {
-            Exit::Stop if first_waiting.is_none() => self.step(Step::End),
-            Exit::Stop => self.step(Step::Jump { to: resumption }),
-            Exit::Jump => self.edge(index, block.targets[0], first_waiting),
-            Exit::Branch(condition) => self.branch(index, condition, first_waiting),
+        match block.terminator {
+            Terminator::Stop if first_waiting.is_none() => self.step(Step::End),
+            Terminator::Stop => self.step(Step::Jump { to: resumption }),
+            Terminator::Jump => self.edge(index, block.targets[0], first_waiting),
+            Terminator::Branch(condition) => self.branch(index, condition, first_waiting),
         }
     }
 }
@@ -258,7 +259,7 @@ pub fn emit(
             emitter.block(index);
         }
     }
-    emitter.place(entrance(end));
+    emitter.bind(entrance(end));
     emitter.step(Step::End);
     let Emitter { mut code, labels, .. } = emitter;
     code.steps.iter_mut().filter_map(Step::target_mut).for_each(|target| *target = labels[*target as usize]);

@@ -1,4 +1,5 @@
-//! When each value needs its register, and which values can share one so that a phi needs no move.
+//! Live intervals and coalescing: when each value needs its register, and which values can share one so that a
+//! phi needs no move.
 //!
 //! Time is the order of the blocks. A node reads at an even time and writes just after, so a result may take the
 //! register of an argument. A phi is written on the edges that lead to it.
@@ -7,29 +8,37 @@ use super::divergence::{Divergence, later_target};
 use super::edges::leading_edge;
 use super::schedule::{Schedule, phis};
 use crate::code::Lifetime;
-use crate::ir::{ENTRY, Effect, Exit, Function, Op, PROLOGUE, Value};
+use crate::ir::{ENTRY, Effect, Function, Op, PROLOGUE, Terminator, Value};
+use std::ops::Range;
 
 const NEVER: u32 = u32::MAX;
 
 #[derive(Clone, Copy)]
-struct Life {
+struct Interval {
     start: u32,
     end: u32,
     /// For a loop's phi: the last time in an iteration at which its value may still be wanted.
     last_in_loop: u32,
     /// The value whose register this one takes over, or itself.
-    heir_of: Value,
+    coalesced_with: Value,
     /// When another value takes the register over.
     taken_at: u32,
 }
 
-pub struct Intervals {
-    lives: Vec<Life>,
-    /// When each block starts, and when it takes its first edge. Its second is taken two later.
-    blocks: Vec<[u32; 2]>,
+#[derive(Clone, Copy)]
+struct BlockTimes {
+    start: u32,
+    /// When the block takes its first edge. Its second is taken two later.
+    first_edge: u32,
 }
 
-/// Has a register to itself from the bind on, or is filled by the machine.
+/// The live interval of every value, after coalescing.
+pub struct Intervals {
+    values: Vec<Interval>,
+    blocks: Vec<BlockTimes>,
+}
+
+/// Has a register to itself from the bind on, or is filled before the wave starts.
 pub fn is_permanent(function: &Function, value: Value) -> bool {
     let node = function.node(value);
     node.block == PROLOGUE || matches!(node.op, Op::System(_) | Op::LaneNumber | Op::PackedWorkgroupId(_))
@@ -38,33 +47,39 @@ pub fn is_permanent(function: &Function, value: Value) -> bool {
 impl Intervals {
     /// The first of the values that share `value`'s register.
     pub fn owner(&self, mut value: Value) -> Value {
-        while self.lives[value.index()].heir_of != value {
-            value = self.lives[value.index()].heir_of;
+        while self.values[value.index()].coalesced_with != value {
+            value = self.values[value.index()].coalesced_with;
         }
         value
     }
 
-    /// For an owner, this covers all the values that share its register.
-    pub fn span(&self, value: Value) -> [u32; 2] {
-        [self.lives[value.index()].start, self.lives[value.index()].end]
+    /// When the value's register is first written. For an owner, this covers all the values that share it.
+    pub fn start(&self, value: Value) -> u32 {
+        self.values[value.index()].start
+    }
+
+    /// When it is last read, likewise.
+    pub fn end(&self, value: Value) -> u32 {
+        self.values[value.index()].end
     }
 
     /// A value that shares its register counts as wanted for ever, since no move carries it on.
     pub fn lifetime(&self, function: &Function, value: Value) -> Lifetime {
-        let life = self.lives[value.index()];
-        let is_alone = life.heir_of == value && life.taken_at == NEVER && !is_permanent(function, value);
-        Lifetime { written: life.start, ends: if is_alone { life.end } else { NEVER } }
+        let interval = self.values[value.index()];
+        let is_alone = interval.coalesced_with == value && interval.taken_at == NEVER && !is_permanent(function, value);
+        Lifetime { written: interval.start, ends: if is_alone { interval.end } else { NEVER } }
     }
 
     fn edge_time(&self, function: &Function, from: u32, to: u32) -> u32 {
         let block = &function.blocks[from as usize];
-        let goes_first = matches!(block.exit, Exit::Branch(_)) && block.targets[later_target(block.targets)] == to;
-        self.blocks[from as usize][1] + if goes_first { 0 } else { 2 }
+        let goes_first =
+            matches!(block.terminator, Terminator::Branch(_)) && block.targets[later_target(block.targets)] == to;
+        self.blocks[from as usize].first_edge + if goes_first { 0 } else { 2 }
     }
 
-    fn loop_span(&self, function: &Function, index: u32) -> [u32; 2] {
+    fn loop_span(&self, function: &Function, index: u32) -> Range<u32> {
         let the_loop = function.loops[index as usize];
-        [self.blocks[the_loop.header as usize][0], self.blocks[the_loop.last as usize][1] + 3]
+        self.blocks[the_loop.header as usize].start..self.blocks[the_loop.last as usize].first_edge + 3
     }
 
     fn number(&mut self, function: &Function, schedule: &Schedule) {
@@ -75,27 +90,27 @@ impl Intervals {
                 time += 2;
                 let op = function.node(value).op;
                 let written = if matches!(op, Op::Input(_)) { 0 } else { time + 1 };
-                for life in &mut self.lives[value.index()..][..op.results().max(1)] {
-                    (life.start, life.end) = (written, time + 1);
+                for interval in &mut self.values[value.index()..][..op.results().max(1)] {
+                    (interval.start, interval.end) = (written, time + 1);
                 }
             }
-            self.blocks.push([start, time + 2]);
+            self.blocks.push(BlockTimes { start, first_edge: time + 2 });
             time += 6;
         }
     }
 
     fn note_use(&mut self, function: &Function, value: Value, block: u32, mut time: u32, last_exits: &[u32]) {
-        let home = function.node(value).block;
-        if let Some(entered) = function.loop_between(block, home) {
-            time = self.loop_span(function, entered)[1];
+        let defined_in = function.node(value).block;
+        if let Some(entered) = function.loop_between(block, defined_in) {
+            time = self.loop_span(function, entered).end;
         }
-        let inside = function.blocks[home as usize].inside as usize;
+        let inside = function.blocks[defined_in as usize].innermost_loop as usize;
         let in_loop = match function.loops.get(inside) {
             Some(the_loop) if !the_loop.contains(block) => last_exits[inside],
             _ => time,
         };
-        let life = &mut self.lives[value.index()];
-        (life.end, life.last_in_loop) = (life.end.max(time), life.last_in_loop.max(in_loop));
+        let interval = &mut self.values[value.index()];
+        (interval.end, interval.last_in_loop) = (interval.end.max(time), interval.last_in_loop.max(in_loop));
     }
 
     fn note_uses(&mut self, function: &Function, schedule: &Schedule) {
@@ -104,11 +119,11 @@ impl Intervals {
             for &to in block.successors() {
                 let left =
                     function.loops_around(from).take_while(|&index| !function.loops[index as usize].contains(to));
-                left.for_each(|index| last_exits[index as usize] = self.blocks[from as usize][1] + 2);
+                left.for_each(|index| last_exits[index as usize] = self.blocks[from as usize].first_edge + 2);
             }
         }
         for (nodes, block) in schedule.iter().zip(0..).skip(ENTRY as usize) {
-            let [start, end] = self.blocks[block as usize];
+            let BlockTimes { start, first_edge } = self.blocks[block as usize];
             for (&value, time) in nodes.iter().zip((start + 2..).step_by(2)) {
                 match function.node(value).op {
                     Op::Phi => self.note_phi(function, value, &last_exits),
@@ -119,14 +134,14 @@ impl Intervals {
                             .arguments(value)
                             .iter()
                             .for_each(|&used| self.note_use(function, used, block, time, &last_exits));
-                        if let Op::Keep(left) = op {
-                            self.lives[value.index()].start = self.loop_span(function, left)[0];
+                        if let Op::LoopExit(left) = op {
+                            self.values[value.index()].start = self.loop_span(function, left).start;
                         }
                     }
                 }
             }
-            if let Exit::Branch(condition) = function.blocks[block as usize].exit {
-                self.note_use(function, condition, block, end, &last_exits);
+            if let Terminator::Branch(condition) = function.blocks[block as usize].terminator {
+                self.note_use(function, condition, block, first_edge, &last_exits);
             }
         }
     }
@@ -138,71 +153,82 @@ impl Intervals {
             self.note_use(function, argument, from, time, last_exits);
             // Lanes that leave a loop early hold their values through its later iterations.
             let held_from =
-                function.loop_between(from, block).map_or(time + 1, |left| self.loop_span(function, left)[0]);
-            let life = &mut self.lives[phi.index()];
-            (life.start, life.end) = (life.start.min(held_from), life.end.max(time + 1));
+                function.loop_between(from, block).map_or(time + 1, |left| self.loop_span(function, left).start);
+            let interval = &mut self.values[phi.index()];
+            (interval.start, interval.end) = (interval.start.min(held_from), interval.end.max(time + 1));
         }
     }
 
     /// Nothing wants `value` once `time` has passed, until it is written anew.
-    fn is_spent(&self, function: &Function, value: Value, time: u32) -> bool {
-        let (life, node) = (self.lives[value.index()], function.node(value));
-        let inside = function.blocks[node.block as usize].inside;
+    fn is_dead(&self, function: &Function, value: Value, time: u32) -> bool {
+        let (interval, node) = (self.values[value.index()], function.node(value));
+        let inside = function.blocks[node.block as usize].innermost_loop;
         let carried =
             node.op == Op::Phi && function.loops.get(inside as usize).is_some_and(|found| found.header == node.block);
-        time >= if carried && time < self.loop_span(function, inside)[1] { life.last_in_loop } else { life.end }
+        time >= if carried && time < self.loop_span(function, inside).end {
+            interval.last_in_loop
+        } else {
+            interval.end
+        }
     }
 
-    /// Lets a phi take over the register of the value on its leading edge, if that is spent before any other edge.
-    fn inherit(&mut self, function: &Function, divergence: &Divergence, phi: Value) {
+    /// Lets a phi take over the register of the value on its leading edge, if that is dead before any other edge.
+    fn coalesce_phi(&mut self, function: &Function, divergence: &Divergence, phi: Value) {
         let block = function.node(phi).block;
         let Some(leading) = leading_edge(function, block) else { return };
         let (sources, value) = (&function.blocks[block as usize].predecessors, function.arguments(phi)[leading]);
         let others = sources.iter().filter(|&&from| from != sources[leading]);
         // Inside a loop that this edge enters or skips, the value would have to outlive the writes.
         let written = |&from: &u32| match function.loop_between(from, sources[leading]) {
-            Some(entered) => self.loop_span(function, entered)[0],
+            Some(entered) => self.loop_span(function, entered).start,
             None => self.edge_time(function, from, block),
         };
         let Some(time) = others.map(written).min() else { return };
-        let is_free = self.lives[value.index()].taken_at == NEVER && !is_permanent(function, value);
-        if is_free && divergence.class(value) == divergence.class(phi) && self.is_spent(function, value, time) {
-            self.lives[value.index()].taken_at = time;
-            self.lives[phi.index()].heir_of = self.owner(value);
+        let is_free = self.values[value.index()].taken_at == NEVER && !is_permanent(function, value);
+        if is_free && divergence.class(value) == divergence.class(phi) && self.is_dead(function, value, time) {
+            self.values[value.index()].taken_at = time;
+            self.values[phi.index()].coalesced_with = self.owner(value);
         }
     }
 
     /// Lets the value that a loop carries round be computed straight into its phi's register.
-    fn update_in_place(&mut self, function: &Function, divergence: &Divergence, phi: Value, [start, end]: [u32; 2]) {
+    fn update_in_place(
+        &mut self,
+        function: &Function,
+        divergence: &Divergence,
+        phi: Value,
+        Range { start, end }: Range<u32>,
+    ) {
         let value = function.arguments(phi)[1];
-        let life = self.lives[value.index()];
-        let is_fresh = matches!(function.node(value).op, Op::Alu(_)) && life.heir_of == value && life.start > start;
-        let is_free = self.lives[phi.index()].taken_at > end && self.is_spent(function, phi, life.start);
+        let interval = self.values[value.index()];
+        let is_fresh =
+            matches!(function.node(value).op, Op::Alu(_)) && interval.coalesced_with == value && interval.start > start;
+        let is_free = self.values[phi.index()].taken_at > end && self.is_dead(function, phi, interval.start);
         if is_fresh && is_free && divergence.class(value) == divergence.class(phi) {
-            self.lives[phi.index()].taken_at = life.start;
-            self.lives[value.index()].heir_of = self.owner(phi);
+            self.values[phi.index()].taken_at = interval.start;
+            self.values[value.index()].coalesced_with = self.owner(phi);
         }
     }
 }
 
 pub fn find(function: &Function, schedule: &Schedule, divergence: &Divergence) -> Intervals {
-    let unused = |value| Life { start: NEVER, end: 0, last_in_loop: 0, heir_of: value, taken_at: NEVER };
-    let mut intervals = Intervals { lives: function.values().map(unused).collect(), blocks: vec![] };
+    let unused = |value| Interval { start: NEVER, end: 0, last_in_loop: 0, coalesced_with: value, taken_at: NEVER };
+    let mut intervals = Intervals { values: function.values().map(unused).collect(), blocks: vec![] };
     intervals.number(function, schedule);
     intervals.note_uses(function, schedule);
     for block in 0..function.blocks.len() as u32 {
-        phis(function, schedule, block).for_each(|phi| intervals.inherit(function, divergence, phi));
+        phis(function, schedule, block).for_each(|phi| intervals.coalesce_phi(function, divergence, phi));
     }
     for (the_loop, index) in function.loops.iter().zip(0..) {
         let span = intervals.loop_span(function, index);
         phis(function, schedule, the_loop.header)
-            .for_each(|phi| intervals.update_in_place(function, divergence, phi, span));
+            .for_each(|phi| intervals.update_in_place(function, divergence, phi, span.clone()));
     }
     for value in function.values() {
-        let (owner, life) = (intervals.owner(value), intervals.lives[value.index()]);
-        intervals.lives[value.index()].heir_of = owner;
-        let shared = &mut intervals.lives[owner.index()];
-        (shared.start, shared.end) = (shared.start.min(life.start), shared.end.max(life.end));
+        let (owner, interval) = (intervals.owner(value), intervals.values[value.index()]);
+        intervals.values[value.index()].coalesced_with = owner;
+        let shared = &mut intervals.values[owner.index()];
+        (shared.start, shared.end) = (shared.start.min(interval.start), shared.end.max(interval.end));
     }
     intervals
 }

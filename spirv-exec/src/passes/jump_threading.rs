@@ -1,7 +1,7 @@
 //! Sends branches straight to where an empty side leads, as in `if (done) break;`.
 
 use super::schedule::Schedule;
-use crate::ir::{Exit, Function};
+use crate::ir::{Function, Terminator};
 
 /// Each bypass searches the predecessors of its target.
 const MOST_PREDECESSORS: usize = 256;
@@ -9,7 +9,9 @@ const MOST_PREDECESSORS: usize = 256;
 pub fn bypass_empty_blocks(function: &mut Function, schedule: &Schedule) {
     for (index, nodes) in schedule.iter().enumerate() {
         let (block, empty) = (&function.blocks[index], index as u32);
-        let (Exit::Jump, &[source], true) = (block.exit, &block.predecessors[..], nodes.is_empty()) else { continue };
+        let (Terminator::Jump, &[source], true) = (block.terminator, &block.predecessors[..], nodes.is_empty()) else {
+            continue;
+        };
         let target = block.targets[0];
         let enters_loop = function.loop_between(target, empty).is_some();
         let is_crowded = function.blocks[target as usize].predecessors.len() > MOST_PREDECESSORS;
@@ -25,7 +27,7 @@ pub fn bypass_empty_blocks(function: &mut Function, schedule: &Schedule) {
         };
         replace(&mut function.blocks[source as usize].targets, target);
         replace(&mut function.blocks[target as usize].predecessors, source);
-        function.blocks[index].exit = Exit::Stop;
+        function.blocks[index].terminator = Terminator::Stop;
         function.blocks[index].predecessors.clear();
     }
 }

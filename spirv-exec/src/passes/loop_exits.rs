@@ -1,62 +1,62 @@
-//! Values that are used after the loop that makes them.
+//! Puts the function in loop-closed form: a value that is used after its loop leaves it through an `Op::LoopExit`.
 //!
 //! Operations write all lanes, so a lane that has left a loop would lose its values to the next iteration. Such a
 //! value gets a copy that is written only in active lanes.
 
-use super::divergence::{Class, Divergence};
+use super::divergence::{Divergence, RegisterClass};
 use super::schedule::Schedule;
-use crate::ir::{Exit, Function, Op, Value};
+use crate::ir::{Function, Op, Terminator, Value};
 use std::collections::HashMap;
 
-struct Keeper {
+struct ExitCopies {
     /// By the value, and the outermost loop that it leaves. In the order in which they were made.
     copies: HashMap<(Value, u32), Value>,
     made: Vec<Value>,
 }
 
-impl Keeper {
+impl ExitCopies {
     /// What a use of `value` in `block` must read.
     fn seen_from(&mut self, function: &mut Function, value: Value, block: u32) -> Value {
-        let home = function.node(value).block;
-        let Some(left) = function.loop_between(home, block) else { return value };
+        let defined_in = function.node(value).block;
+        let Some(left) = function.loop_between(defined_in, block) else { return value };
         *self.copies.entry((value, left)).or_insert_with(|| {
-            self.made.push(function.push(Op::Keep(left), home, &[value]));
+            self.made.push(function.push(Op::LoopExit(left), defined_in, &[value]));
             self.made[self.made.len() - 1]
         })
     }
 }
 
-pub fn keep_values_that_leave_loops(function: &mut Function, schedule: &mut Schedule) {
+pub fn insert_copies(function: &mut Function, schedule: &mut Schedule) {
     let Some(first_loop) = function.loops.first().map(|first| first.header as usize) else { return };
-    let mut keeper = Keeper { copies: HashMap::new(), made: vec![] };
+    let mut copies = ExitCopies { copies: HashMap::new(), made: vec![] };
     for (block, nodes) in schedule.iter().enumerate().skip(first_loop) {
         for &user in nodes {
             for index in 0..function.arguments(user).len() {
-                let place = match function.node(user).op {
+                let used_in = match function.node(user).op {
                     Op::Phi => function.blocks[block].predecessors.get(index).copied().unwrap_or(block as u32),
                     _ => block as u32,
                 };
                 let argument = function.arguments(user)[index];
-                function.arguments_mut(user)[index] = keeper.seen_from(function, argument, place);
+                function.arguments_mut(user)[index] = copies.seen_from(function, argument, used_in);
             }
         }
-        if let Exit::Branch(condition) = function.blocks[block].exit {
-            function.blocks[block].exit = Exit::Branch(keeper.seen_from(function, condition, block as u32));
+        if let Terminator::Branch(condition) = function.blocks[block].terminator {
+            function.blocks[block].terminator = Terminator::Branch(copies.seen_from(function, condition, block as u32));
         }
     }
-    for copy in keeper.made {
+    for copy in copies.made {
         schedule[function.node(copy).block as usize].push(copy);
     }
 }
 
-/// Drops the copies out of loops that all lanes leave together, and the spreading of what is varying already.
+/// Drops the copies out of loops that all lanes leave together, and the broadcasts of what is varying already.
 pub fn remove_needless_copies(function: &mut Function, schedule: &mut Schedule, divergence: &Divergence) {
     let mut replacements: Vec<Value> = function.values().collect();
     for nodes in schedule {
         nodes.retain(|&value| {
             let needless = match function.node(value).op {
-                Op::Keep(left) => !divergence.leaves_apart(function, function.node(value).block, left),
-                Op::Spread => divergence.class(function.arguments(value)[0]) == Class::Vector,
+                Op::LoopExit(left) => !divergence.leaves_apart(function, function.node(value).block, left),
+                Op::Broadcast => divergence.class(function.arguments(value)[0]) == RegisterClass::Vector,
                 _ => false,
             };
             if needless {

@@ -72,7 +72,8 @@ fn groups(function: &Function, nodes: &[Value]) -> Vec<Group> {
     groups
 }
 
-pub fn join_loads(function: &mut Function, schedule: &mut Schedule) {
+/// Replaces each group by one wider load, where its first member was.
+pub fn run(function: &mut Function, schedule: &mut Schedule) {
     let mut replacements = vec![];
     for nodes in schedule {
         let groups = groups(function, nodes);
@@ -87,7 +88,7 @@ pub fn join_loads(function: &mut Function, schedule: &mut Schedule) {
             for &(member, own) in members {
                 let first = own.offset.wrapping_sub(access.offset) as usize / 4;
                 (0..own.count.into())
-                    .for_each(|word| replacements[member.part(word).index()] = nodes[*position].part(first + word));
+                    .for_each(|word| replacements[member.result(word).index()] = nodes[*position].result(first + word));
             }
         }
         nodes.retain(|value| replacements.get(value.index()).is_none_or(|replacement| replacement == value));

@@ -1,4 +1,4 @@
-//! From the lowered function to a wave program.
+//! From the IR to a wave program: simplifies it, finds what is uniform, allocates registers and emits the steps.
 
 mod allocate;
 mod block_sets;
@@ -27,7 +27,7 @@ fn working_bytes(function: &Function) -> usize {
     160 * function.nodes.len() + 64 * function.argument_count() + 320 * function.blocks.len()
 }
 
-/// Also gives the interface its registers.
+/// Runs every pass in order. Also gives `interface` its registers, and drops the inputs that nothing reads.
 pub fn assemble(
     function: &mut Function,
     interface: &mut Interface,
@@ -41,9 +41,9 @@ pub fn assemble(
     let mut schedule = dead_code::live_nodes(function);
     headroom.require(working_bytes(function));
     schedule::checks_last(function, &mut schedule);
-    merge_loads::join_loads(function, &mut schedule);
+    merge_loads::run(function, &mut schedule);
     jump_threading::bypass_empty_blocks(function, &schedule);
-    loop_exits::keep_values_that_leave_loops(function, &mut schedule);
+    loop_exits::insert_copies(function, &mut schedule);
     let divergence = divergence::analyse(function, &schedule)?;
     headroom.require(working_bytes(function));
     loop_exits::remove_needless_copies(function, &mut schedule, &divergence);
@@ -52,7 +52,7 @@ pub fn assemble(
     let allocation = allocate::allocate(function, &schedule, &divergence, &intervals, private_words)?;
 
     let declared = std::mem::take(&mut interface.inputs);
-    let register = |value| Register(allocation.home(value).register() as u32);
+    let register = |value| Register(allocation.location(value).register() as u32);
     let mut outputs = &[][..];
     for &value in schedule.iter().flatten() {
         match function.node(value).op {

@@ -12,7 +12,7 @@ pub struct Move {
     pub uniform: bool,
 }
 
-/// No move overwrites what a later one reads. `spare` gives a place like its argument, to break cycles with.
+/// No move overwrites what a later one reads. `spare` gives a location like its argument, to break cycles with.
 pub fn in_sequence(mut moves: Vec<Move>, spare: impl Fn(Operand) -> Operand) -> Vec<Move> {
     moves.retain(|step| step.to != step.from);
     // The varying moves then continue the block's varying operations.

@@ -1,7 +1,7 @@
 //! The order of the nodes in each block.
 
-use super::divergence::{Class, Divergence};
-use crate::ir::{Checked, Effect, Function, Op, Value};
+use super::divergence::{Divergence, RegisterClass};
+use crate::ir::{CheckedAccess, Effect, Function, Op, Value};
 
 /// For each block, the nodes that run in it. Phis come first.
 pub type Schedule = Vec<Vec<Value>>;
@@ -17,7 +17,7 @@ pub fn uniform_first(function: &Function, schedule: &mut Schedule, divergence: &
     for stretch in schedule.iter_mut().flat_map(|nodes| nodes.split_mut(is_fixed)) {
         let mut uniform = 0;
         for index in 0..stretch.len() {
-            if divergence.class(stretch[index]) == Class::Uniform {
+            if divergence.class(stretch[index]) == RegisterClass::Uniform {
                 stretch[uniform] = stretch[index];
                 uniform += 1;
             } else {
@@ -46,8 +46,8 @@ pub fn checks_last(function: &Function, schedule: &mut Schedule) {
                 }
             }
             match op {
-                Op::Effect(Effect::Check(Checked::Variable { .. })) => variables.push(value),
-                Op::Effect(Effect::Check(Checked::Load(_))) => loads.push(value),
+                Op::Effect(Effect::Check(CheckedAccess::Variable { .. })) => variables.push(value),
+                Op::Effect(Effect::Check(CheckedAccess::Load(_))) => loads.push(value),
                 _ => {
                     nodes[kept] = value;
                     kept += 1;

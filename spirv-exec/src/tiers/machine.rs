@@ -16,12 +16,12 @@ use simd::{FloatEnvironment, Lanes, Level};
 
 /// A worker's registers and scratch memory, reused from program to program.
 pub struct Machine {
-    core: Core,
+    state: WaveState,
     store: ResourceStore,
 }
 
 /// All of a machine but what handles lead to.
-pub(super) struct Core {
+pub(super) struct WaveState {
     level: Level,
     jit: Jit,
     robust: bool,
@@ -34,9 +34,9 @@ pub(super) struct Core {
     image_scratch: Box<ImageScratch>,
 }
 
-/// A program ready to run, any number of times.
+/// A bound program, ready to run one wave or workgroup after another.
 pub struct Wave<'a> {
-    pub(super) machine: &'a mut Core,
+    pub(super) state: &'a mut WaveState,
     pub(super) resources: Resources<'a>,
     pub(super) program: &'a Program,
     pub(super) constants: Constants,
@@ -59,8 +59,9 @@ fn grow(memory: &mut Vec<Lanes>, registers: usize) {
 }
 
 impl Machine {
+    /// Memory for registers is allocated as programs need it.
     pub fn new(config: &Config) -> Machine {
-        let core = Core {
+        let state = WaveState {
             level: config.level,
             jit: config.jit,
             robust: config.robust,
@@ -71,24 +72,30 @@ impl Machine {
             watchdog: Watchdog::new(config.timeout),
             image_scratch: Box::default(),
         };
-        Machine { core, store: ResourceStore::default() }
+        Machine { state, store: ResourceStore::default() }
     }
 
     /// Computes what is uniform over the draw. Called for each draw in each tile, so it must be cheap.
+    ///
+    /// Unwinds with `platform::allocation::OutOfMemory` if the system refuses memory for the registers.
     pub fn bind<'a>(&'a mut self, program: &'a Program, bindings: Bindings<'a>, constants: Constants) -> Wave<'a> {
-        let (layout, needs) = (&program.code.frame, &program.needs);
+        let (layout, requirements) = (&program.code.frame, &program.requirements);
         let (size, waves) = (layout.registers as usize, if program.code.has_barrier { program.waves() } else { 1 });
-        let Machine { core, store } = self;
-        grow(&mut core.frames, size * waves);
-        let resources =
-            store.bind(bindings, program.literals.span(), needs.workgroup_bytes, &needs.workgroup_variables);
-        core.watchdog.pace(&program.code);
-        if core.jit == Jit::Always {
-            program.promotion.promote(&program.code, core.level);
+        let Machine { state, store } = self;
+        grow(&mut state.frames, size * waves);
+        let resources = store.bind(
+            bindings,
+            program.literals.span(),
+            requirements.workgroup_bytes,
+            &requirements.workgroup_variables,
+        );
+        state.watchdog.pace(&program.code);
+        if state.jit == Jit::Always {
+            program.promotion.promote(&program.code, state.level);
         }
-        let mut wave = Wave { machine: core, resources, program, constants };
+        let mut wave = Wave { state, resources, program, constants };
         wave.run_prologue();
-        let frames = &mut wave.machine.frames;
+        let frames = &mut wave.state.frames;
         for first in (0..waves).map(|index| index * size) {
             if first != 0 {
                 frames.copy_within(..layout.scalar_registers as usize, first);
@@ -104,9 +111,9 @@ impl Machine {
 impl Wave<'_> {
     /// Tells of a read that the caller made for this program.
     #[cold]
-    pub fn report(&self, stray: StrayFetch) {
-        if !self.machine.robust {
-            self.program.diagnostics.report_fetch(self.program.stage, stray);
+    pub fn report(&self, fetch: StrayFetch) {
+        if !self.state.robust {
+            self.program.diagnostics.report_fetch(self.program.stage, fetch);
         }
     }
 
@@ -135,13 +142,13 @@ impl Wave<'_> {
     }
 
     pub(super) fn float_environment(&self) -> FloatEnvironment {
-        self.program.needs.float_environment()
+        self.program.requirements.float_environment()
     }
 
     #[inline(always)]
     pub(super) fn frame(&mut self, index: usize) -> Frame<'_> {
         let size = self.program.code.frame.registers as usize;
-        Frame::new(&mut self.machine.frames[index * size..][..size])
+        Frame::new(&mut self.state.frames[index * size..][..size])
     }
 
     #[inline(always)]
@@ -152,42 +159,43 @@ impl Wave<'_> {
         tables: &'b mut Tables<'tables>,
         host: &'b mut dyn Host,
     ) -> Execution<'b, 'tables> {
-        let (code, machine) = (&self.program.code, &mut *self.machine);
+        let (code, state) = (&self.program.code, &mut *self.state);
         let size = code.frame.registers as usize;
         let context = Context {
             code,
-            frame: Frame::new(&mut machine.frames[frame * size..][..size]),
+            frame: Frame::new(&mut state.frames[frame * size..][..size]),
             active,
             helpers: 0,
             counts: [0; 3],
-            level: machine.level,
-            handlers: machine.handlers,
+            level: state.level,
+            handlers: state.handlers,
             shader: self.program,
             step: 0,
-            robust: machine.robust,
+            robust: state.robust,
             resources: self.resources.reborrow(),
-            watchdog: &mut machine.watchdog,
-            image_scratch: &mut machine.image_scratch,
+            watchdog: &mut state.watchdog,
+            image_scratch: &mut state.image_scratch,
             tables,
             host,
         };
         Execution {
             context,
             promotion: &self.program.promotion,
-            jit: machine.jit,
-            native_scratch: &mut machine.native_scratch,
+            jit: state.jit,
+            native_scratch: &mut state.native_scratch,
         }
     }
 
-    /// Indexed by `Register`.
+    /// Indexed by `Register`. After a run, those of `Interface::outputs` hold the results.
     #[inline]
     pub fn registers(&self) -> &[Lanes] {
-        &self.machine.frames[..self.program.code.frame.registers as usize]
+        &self.state.frames[..self.program.code.frame.registers as usize]
     }
 
+    /// For filling the inputs before a run. Only the registers of `Interface::inputs` may be changed.
     #[inline]
     pub fn registers_mut(&mut self) -> &mut [Lanes] {
-        &mut self.machine.frames[..self.program.code.frame.registers as usize]
+        &mut self.state.frames[..self.program.code.frame.registers as usize]
     }
 
     /// Runs a vertex, tessellation, geometry or fragment shader on the `active` lanes, of which `helpers` are helper
@@ -198,10 +206,10 @@ impl Wave<'_> {
             return Ok(0);
         }
         let (_environment, entry) = (self.float_environment(), self.program.code.entry);
-        if self.machine.poison {
+        if self.state.poison {
             self.poison_frame(0);
         }
-        self.machine.watchdog.restart();
+        self.state.watchdog.restart();
         let mut execution = self.execution(0, active, tables, host);
         execution.context.helpers = helpers;
         execution.run(entry)?;

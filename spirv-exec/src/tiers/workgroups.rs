@@ -4,7 +4,7 @@ use super::machine::Wave;
 use crate::code::Operand;
 use crate::error::Fault;
 use crate::fixed_function::Tables;
-use crate::handle::Area;
+use crate::handle::Segment;
 use crate::ir::System;
 use crate::limits;
 use simd::{Lanes, WAVE, first_lanes};
@@ -42,7 +42,7 @@ impl Wave<'_> {
         let _environment = self.float_environment();
         let mut positions = positions(workgroups, self.constants.workgroup_count, self.constants.workgroup_base);
         let mut tables = Tables::default();
-        match self.program.needs.packed_lanes {
+        match self.program.requirements.packed_lanes {
             Some(lanes) => self.run_packed(positions, lanes as usize),
             None => positions.try_for_each(|position| self.run_workgroup(position, &mut tables).map(drop)),
         }
@@ -50,12 +50,12 @@ impl Wave<'_> {
 
     /// Runs one task workgroup, and returns how many mesh workgroups it launches.
     pub fn run_task(&mut self, workgroup: [u32; 3], payload: Span) -> Result<[u32; 3], Fault> {
-        self.run_with_payload(workgroup, Area::Payload, payload, &mut Tables::default())
+        self.run_with_payload(workgroup, Segment::Payload, payload, &mut Tables::default())
     }
 
     /// Runs one mesh workgroup on zeroed tables, and returns its vertex and primitive counts. It only reads the payload.
     pub fn run_mesh(&mut self, workgroup: [u32; 3], payload: Span, tables: &mut Tables) -> Result<[u32; 2], Fault> {
-        let [vertices, primitives, _] = self.run_with_payload(workgroup, Area::ReceivedPayload, payload, tables)?;
+        let [vertices, primitives, _] = self.run_with_payload(workgroup, Segment::ReceivedPayload, payload, tables)?;
         let modes = &self.program.modes;
         Ok([vertices.min(modes.output_vertices), primitives.min(modes.output_primitives)])
     }
@@ -63,14 +63,14 @@ impl Wave<'_> {
     fn run_with_payload(
         &mut self,
         workgroup: [u32; 3],
-        area: Area,
+        segment: Segment,
         payload: Span,
         tables: &mut Tables,
     ) -> Result<[u32; 3], Fault> {
         let _environment = self.float_environment();
-        let (machine, program, constants) = (&mut *self.machine, self.program, self.constants);
-        self.resources.with_payload(area, payload, |resources| {
-            Wave { machine, resources, program, constants }.run_workgroup(workgroup, tables)
+        let (state, program, constants) = (&mut *self.state, self.program, self.constants);
+        self.resources.with_payload(segment, payload, |resources| {
+            Wave { state, resources, program, constants }.run_workgroup(workgroup, tables)
         })
     }
 
@@ -87,12 +87,12 @@ impl Wave<'_> {
     /// Runs each wave in turn, up to the next barrier, until all have ended. Returns the counts that were set.
     fn run_workgroup(&mut self, position: [u32; 3], tables: &mut Tables) -> Result<[u32; 3], Fault> {
         let (code, invocations) = (&self.program.code, self.program.invocations());
-        if self.program.needs.zeroed_workgroup {
+        if self.program.requirements.zeroed_workgroup {
             self.fill_workgroup_memory(|_| Lanes::ZERO);
-        } else if self.machine.poison {
+        } else if self.state.poison {
             self.poison_workgroup_memory();
         }
-        self.machine.watchdog.restart();
+        self.state.watchdog.restart();
         let mut waves = [None; MOST_WAVES];
         let waves = &mut waves[..self.program.waves()];
         for (index, wave) in waves.iter_mut().enumerate() {
@@ -103,7 +103,7 @@ impl Wave<'_> {
             for (index, wave) in waves.iter_mut().enumerate() {
                 let (Some(Suspended { step, active }), mut host) = (*wave, ()) else { continue };
                 let frame = if code.has_barrier { index } else { 0 };
-                if self.machine.poison && step == code.entry {
+                if self.state.poison && step == code.entry {
                     self.poison_frame(frame);
                 }
                 let mut execution = self.execution(frame, active, tables, &mut host);
@@ -135,10 +135,10 @@ impl Wave<'_> {
                     register.inspect(|&register| registers[register as usize].0[first..first + lanes].fill(coordinate));
                 }
             }
-            if self.machine.poison {
+            if self.state.poison {
                 self.poison_frame(0);
             }
-            self.machine.watchdog.restart();
+            self.state.watchdog.restart();
             self.execution(0, active, &mut tables, &mut ()).run(code.entry)?;
         }
         Ok(())
