@@ -33,7 +33,8 @@ pub struct Flow {
     /// Sorted by label.
     positions: Vec<(Id, usize)>,
     global_stores: Vec<Id>,
-    /// For each `OpPhi` that is too long to search: where it is in the module, a block, and the value from there. Sorted.
+    /// For each `OpPhi` that is too long to search: where it is in the module, a block, and the value from there.
+    /// Sorted.
     long_phis: Vec<(u32, Id, Id)>,
 }
 

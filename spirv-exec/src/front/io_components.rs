@@ -116,7 +116,8 @@ impl Lowering<'_> {
         Ok(Part { id, qualifiers, capture_start: cursor.capture_offset, done: 0 })
     }
 
-    /// Moves the cursor to the part's next constituent. Without one, it finishes the part: a vector gets its components.
+    /// Moves the cursor to the part's next constituent. Without one, it finishes the part: a vector gets its
+    /// components.
     fn next_constituent(&mut self, part: &mut Part, cursor: &mut Cursor) -> Result<Option<(Id, Qualifiers)>> {
         let Part { id, mut qualifiers, capture_start: start, done } = *part;
         let (ty, decorations) = (self.types.get(id)?, &self.module.decorations);

@@ -68,7 +68,8 @@ impl Context<'_, '_> {
             let index = frame.vector(simd, address[INDEX], vector);
             let (mut offsets, mut is_near) = (index * stride + at_zero, (index - least).lt(indices));
             if base_varies {
-                let (low, high) = (frame.vector(simd, address[BASE_LOW], vector), frame.vector(simd, address[BASE_HIGH], vector));
+                let low = frame.vector(simd, address[BASE_LOW], vector);
+                let high = frame.vector(simd, address[BASE_HIGH], vector);
                 let (distance, high) = (low - least_base as u32, low.lt(least_base as u32).select(high - 1, high));
                 is_near = is_near & high.eq((least_base >> 32) as u32) & distance.lt(2 * NEAR);
                 offsets = offsets + distance - NEAR;

@@ -181,7 +181,8 @@ struct Operation<S: Simd, K, const FORM: u8> {
 
 impl<S: Simd, K: Kernel, const FORM: u8> Operation<S, K, FORM> {
     /// # Safety
-    /// The instruction's offsets must lie inside the frame, each with room for a register, for as long as the result lives.
+    /// The instruction's offsets must lie inside the frame, each with room for a register, for as long as the result
+    /// lives.
     #[inline(always)]
     unsafe fn new(simd: S, frame: *mut u8, instruction: Instruction) -> Self {
         let [a, b, c] = instruction.operands;

@@ -198,7 +198,8 @@ impl<'c> Context<'c, '_> {
             if let missing @ 1.. = vector_bits(self.active, vector) & !exists.bits() {
                 out_of_range = Some(element.to_array()[missing.trailing_zeros() as usize]);
             }
-            frame.register_mut(offsets).set(vector, exists.select((row * stride + first + element) << 2, MOST_OFFSET as u32));
+            let bytes = exists.select((row * stride + first + element) << 2, MOST_OFFSET as u32);
+            frame.register_mut(offsets).set(vector, bytes);
         });
         let memory = Span::of_slice(table.words);
         let transfer = Transfer { memory, base: 0, offsets, values: &[value], lanes: self.active, merges: false };

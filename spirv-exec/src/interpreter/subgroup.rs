@@ -38,7 +38,8 @@ impl Context<'_, '_> {
         }
         let (frame, active) = (&mut self.frame, self.active);
         dispatch!(self.level, simd => for first in (0..VECTORS).step_by(2) {
-            let values = [frame.vector(simd, arguments[scan::VALUE], first), frame.vector(simd, arguments[scan::VALUE], first + 1)];
+            let value = arguments[scan::VALUE];
+            let values = [frame.vector(simd, value, first), frame.vector(simd, value, first + 1)];
             let subgroup = Subgroup { values, filled: (active >> (first * WIDTH)) as u32 };
             if subgroup.filled != 0 {
                 let [low, high] = subgroup.scan(scan, frame.word(arguments[scan::IDENTITY], 0));

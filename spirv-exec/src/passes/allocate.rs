@@ -1,4 +1,5 @@
-//! Register allocation: gives every value a location in the frame. The register freed last is reused first, to keep the working set small.
+//! Register allocation: gives every value a location in the frame. The register freed last is reused first,
+//! to keep the working set small.
 
 use super::divergence::{Divergence, RegisterClass};
 use super::intervals::{Intervals, is_permanent};

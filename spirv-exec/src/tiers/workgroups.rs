@@ -53,7 +53,8 @@ impl Wave<'_> {
         self.run_with_payload(workgroup, Segment::Payload, payload, &mut Tables::default())
     }
 
-    /// Runs one mesh workgroup on zeroed tables, and returns its vertex and primitive counts. It only reads the payload.
+    /// Runs one mesh workgroup on zeroed tables, and returns its counts, which are no more than it declares. It only
+    /// reads the payload.
     pub fn run_mesh(&mut self, workgroup: [u32; 3], payload: Span, tables: &mut Tables) -> Result<[u32; 2], Fault> {
         let [vertices, primitives, _] = self.run_with_payload(workgroup, Segment::ReceivedPayload, payload, tables)?;
         let modes = &self.program.modes;
