@@ -57,8 +57,8 @@ fn run(program: &Program, fixture: &Fixture, random: &mut Rng) {
     let mut storage = [&interface.input_rows, &interface.patch_rows, &interface.vertex_rows, &interface.primitive_rows]
         .map(|rows| vec![1; rows.len() * ELEMENTS as usize]);
     let [inputs, patch, vertices, primitives] =
-        storage.each_mut().map(|words| Table { words, stride: ELEMENTS, first: None, elements: ELEMENTS });
-    let mut tables = Tables { inputs, patch, vertices, primitives };
+        storage.each_mut().map(|words| IoTable { words, stride: ELEMENTS, first: None, elements: ELEMENTS });
+    let mut tables = IoTables { inputs, patch, vertices, primitives };
     let mut payload = vec![1u8; program.modes.payload_bytes as usize];
     let mut machine = Machine::new(&config);
     let mut wave =

@@ -30,7 +30,7 @@ pub enum OutOfRange {
 
 /// A read that fixed-function work makes for a shader, and that reached nothing.
 #[derive(Clone, Copy, Debug)]
-pub enum StrayFetch {
+pub enum OutOfRangeFetch {
     /// A vertex attribute.
     Attribute {
         /// Its `Location` in the shader.
@@ -88,7 +88,7 @@ pub struct Diagnostics {
     /// Lets a step that is always out of range pass without the lock.
     seen: Vec<AtomicBool>,
     reported: Mutex<HashSet<u32>>,
-    /// A bit for each kind of `StrayFetch`, and for each attribute.
+    /// A bit for each kind of `OutOfRangeFetch`, and for each attribute.
     reported_fetches: AtomicU64,
 }
 
@@ -124,28 +124,28 @@ impl Diagnostics {
     }
 
     #[cold]
-    pub fn report_fetch(&self, stage: Stage, access: StrayFetch) {
+    pub fn report_fetch(&self, stage: Stage, access: OutOfRangeFetch) {
         let bit = 1
             << match access {
-                StrayFetch::Index { .. } => 0,
-                StrayFetch::MeshVertex { .. } => 1,
-                StrayFetch::Attribute { location, .. } => 2 + location.min(u64::BITS - 3),
+                OutOfRangeFetch::Index { .. } => 0,
+                OutOfRangeFetch::MeshVertex { .. } => 1,
+                OutOfRangeFetch::Attribute { location, .. } => 2 + location.min(u64::BITS - 3),
             };
         let reported = &self.reported_fetches;
         if reported.load(Ordering::Relaxed) & bit != 0 || reported.fetch_or(bit, Ordering::Relaxed) & bit != 0 {
             return;
         }
         let text = match access {
-            StrayFetch::Attribute { location, binding, offset, size } => format!(
+            OutOfRangeFetch::Attribute { location, binding, offset, size } => format!(
                 "location {location}: the attribute at offset {offset} is outside the {size} bytes of vertex \
                 binding {binding}; it reads as zero"
             ),
-            StrayFetch::Index { offset, size } => {
+            OutOfRangeFetch::Index { offset, size } => {
                 format!(
                     "index fetch: offset {offset} is outside the {size} bytes of the index buffer; it reads as zero"
                 )
             }
-            StrayFetch::MeshVertex { index, vertices } => format!(
+            OutOfRangeFetch::MeshVertex { index, vertices } => format!(
                 "primitive indices: index {index} is outside the {vertices} vertices that were output; it reads as zero"
             ),
         };

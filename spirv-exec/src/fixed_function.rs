@@ -5,7 +5,7 @@ use simd::Lanes;
 
 /// Arrayed inputs or outputs. Element `i` of row `r` is `words[r * stride + first + i]`, for `i < elements`.
 #[derive(Default)]
-pub struct Table<'a> {
+pub struct IoTable<'a> {
     /// An access beyond them reads zero, or is dropped.
     pub words: &'a mut [u32],
     /// Words from one row to the next.
@@ -18,15 +18,15 @@ pub struct Table<'a> {
 
 /// The tables whose rows `Interface` lists. The patch table has one element a patch.
 #[derive(Default)]
-pub struct Tables<'a> {
+pub struct IoTables<'a> {
     /// Per-vertex inputs of tessellation and geometry shaders.
-    pub inputs: Table<'a>,
+    pub inputs: IoTable<'a>,
     /// Per-patch values, which tessellation control writes and evaluation reads.
-    pub patch: Table<'a>,
+    pub patch: IoTable<'a>,
     /// Per-vertex outputs of tessellation control and mesh shaders.
-    pub vertices: Table<'a>,
+    pub vertices: IoTable<'a>,
     /// Per-primitive outputs of mesh shaders.
-    pub primitives: Table<'a>,
+    pub primitives: IoTable<'a>,
 }
 
 /// Where an `InterpolateAt*` instruction wants an input evaluated.
@@ -40,7 +40,7 @@ pub enum InterpolateAt<'a> {
 }
 
 /// The fixed-function work that a running shader can ask for.
-pub trait Host {
+pub trait FixedFunction {
     /// Evaluates one of `Interface::interpolated` for every lane of a fragment shader's wave.
     fn interpolate(&mut self, _slot: Slot, _how: Interpolation, _at: InterpolateAt, _result: &mut Lanes) {}
     /// Each active lane of a geometry shader emits a vertex. `registers` is indexed by `Output::register`.
@@ -50,4 +50,4 @@ pub trait Host {
 }
 
 /// For stages that ask for nothing.
-impl Host for () {}
+impl FixedFunction for () {}

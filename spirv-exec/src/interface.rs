@@ -97,7 +97,7 @@ pub struct Input {
     pub sampling: Sampling,
 }
 
-/// A register that holds a result after a run, or at `Host::emit_vertex`. Outputs may share a register.
+/// A register that holds a result after a run, or at `FixedFunction::emit_vertex`. Outputs may share a register.
 #[derive(Clone, Copy, Debug)]
 pub struct Output {
     /// What it holds.
@@ -128,15 +128,15 @@ pub struct Interface {
     pub inputs: Vec<Input>,
     /// Those that are not arrayed.
     pub outputs: Vec<Output>,
-    /// Slots that a fragment shader reads through `Host::interpolate`.
+    /// Slots that a fragment shader reads through `FixedFunction::interpolate`.
     pub interpolated: Vec<Slot>,
-    /// The rows of `Tables::inputs`: per-vertex inputs of tessellation and geometry shaders.
+    /// The rows of `IoTables::inputs`: per-vertex inputs of tessellation and geometry shaders.
     pub input_rows: Vec<Slot>,
-    /// The rows of `Tables::patch`: written by tessellation control, read by evaluation. Includes the levels.
+    /// The rows of `IoTables::patch`: written by tessellation control, read by evaluation. Includes the levels.
     pub patch_rows: Vec<Slot>,
-    /// The rows of `Tables::vertices`: per-vertex outputs of tessellation control and mesh shaders.
+    /// The rows of `IoTables::vertices`: per-vertex outputs of tessellation control and mesh shaders.
     pub vertex_rows: Vec<Slot>,
-    /// The rows of `Tables::primitives`: per-primitive outputs of mesh shaders, with the indices.
+    /// The rows of `IoTables::primitives`: per-primitive outputs of mesh shaders, with the indices.
     pub primitive_rows: Vec<Slot>,
     /// Empty unless the entry point has the `Xfb` mode.
     pub captures: Vec<Capture>,

@@ -68,12 +68,12 @@ mod tiers;
 pub use bindings::{BindingPlace, Bindings, Constants, MAX_SETS, PUSH_CONSTANT_BYTES};
 pub use compile::compile;
 pub use config::{Config, Jit};
-pub use diagnostics::StrayFetch;
+pub use diagnostics::OutOfRangeFetch;
 pub use error::{CompileError, Fault};
-pub use fixed_function::{Host, InterpolateAt, Table, Tables};
+pub use fixed_function::{FixedFunction, InterpolateAt, IoTable, IoTables};
 pub use interface::{
-    Capture, Domain, Input, Interface, Interpolation, Modes, Output, OutputPrimitive, Register, Sampling, Slot,
-    Spacing, Stage,
+    Capture, Domain, Input, Interface, Interpolation, MeshCounts, Modes, Output, OutputPrimitive, Register, Sampling,
+    Slot, Spacing, Stage,
 };
 pub use limits::SUBGROUP_SIZE;
 pub use shader::CompiledShader;

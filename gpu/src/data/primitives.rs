@@ -4,7 +4,7 @@ use super::plan::programs::row_of;
 use super::plan::varying::ValueSource;
 use platform::allocation;
 use simd::{Lanes, Simd, WAVE};
-use spirv_exec::{Output, Slot, Table};
+use spirv_exec::{IoTable, Output, Slot};
 
 /// A table with a row for each slot and a column for each vertex or primitive. Rows are padded to whole waves.
 #[derive(Default)]
@@ -80,8 +80,8 @@ impl Rows {
         }
     }
 
-    pub fn table<'a>(&'a mut self, first: Option<&'a Lanes>, elements: usize) -> Table<'a> {
-        Table {
+    pub fn table<'a>(&'a mut self, first: Option<&'a Lanes>, elements: usize) -> IoTable<'a> {
+        IoTable {
             words: bytemuck::must_cast_slice_mut(&mut self.lanes[..self.rows * self.waves]),
             stride: (self.waves * WAVE) as u32,
             first,

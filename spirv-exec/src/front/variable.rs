@@ -20,7 +20,7 @@ pub enum Storage {
     Promoted(usize),
     /// In the private memory of the frame.
     Private(Private),
-    /// Rows of `Tables`.
+    /// Rows of `IoTables`.
     Table,
     /// The built-in that demotion changes.
     HelperInvocation,

@@ -9,7 +9,7 @@ use super::watchdog::Watchdog;
 use crate::code::{Condition, Operand, Operands, Step, VerifiedCode};
 use crate::diagnostics::OutOfRange;
 use crate::error::Fault;
-use crate::fixed_function::{Host, InterpolateAt, Tables};
+use crate::fixed_function::{FixedFunction, InterpolateAt, IoTables};
 use crate::interface::{Interpolation, MeshCounts, Slot, Stage};
 use crate::ir::{Effect, InterpolationPoint};
 use crate::shader::CompiledShader;
@@ -38,8 +38,8 @@ pub struct Context<'a, 'tables> {
     pub resources: Resources<'a>,
     pub watchdog: &'a mut Watchdog,
     pub image_scratch: &'a mut ImageScratch,
-    pub tables: &'a mut Tables<'tables>,
-    pub host: &'a mut dyn Host,
+    pub tables: &'a mut IoTables<'tables>,
+    pub fixed_function: &'a mut dyn FixedFunction,
 }
 
 /// A bit for each vector that has active lanes.
@@ -152,8 +152,10 @@ impl Context<'_, '_> {
             Effect::Demote => self.helpers |= self.active,
             Effect::Fence => fence(Ordering::AcqRel),
             Effect::Clock => self.frame.set_pair(results, 0, platform::clock::monotonic().as_nanos() as u64),
-            Effect::EmitVertex(stream) => self.host.emit_vertex(stream.into(), self.active, self.frame.registers()),
-            Effect::EndPrimitive(stream) => self.host.end_primitive(stream.into(), self.active),
+            Effect::EmitVertex(stream) => {
+                self.fixed_function.emit_vertex(stream.into(), self.active, self.frame.registers())
+            }
+            Effect::EndPrimitive(stream) => self.fixed_function.end_primitive(stream.into(), self.active),
             Effect::Interpolate(slot, how, point) => self.interpolate(slot, how, point, arguments, results[0]),
             Effect::Print(format) => self.print(format, arguments),
             Effect::SetCounts => self.set_counts(arguments),
@@ -194,6 +196,6 @@ impl Context<'_, '_> {
             InterpolationPoint::Sample => InterpolateAt::Sample(&first),
             InterpolationPoint::Offset => InterpolateAt::Offset([&first, &second]),
         };
-        self.host.interpolate(slot, how, at, self.frame.register_mut(result));
+        self.fixed_function.interpolate(slot, how, at, self.frame.register_mut(result));
     }
 }

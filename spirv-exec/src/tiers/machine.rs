@@ -5,9 +5,9 @@ use super::program::Program;
 use crate::bindings::{Bindings, Constants};
 use crate::code::Operand;
 use crate::config::{Config, Jit};
-use crate::diagnostics::StrayFetch;
+use crate::diagnostics::OutOfRangeFetch;
 use crate::error::Fault;
-use crate::fixed_function::{Host, Tables};
+use crate::fixed_function::{FixedFunction, IoTables};
 use crate::interpreter::{Context, Frame, Handlers, ImageScratch, ResourceStore, Resources, Watchdog};
 use crate::ir::System;
 use crate::native;
@@ -111,7 +111,7 @@ impl Machine {
 impl Wave<'_> {
     /// Tells of a read that the caller made for this program.
     #[cold]
-    pub fn report(&self, fetch: StrayFetch) {
+    pub fn report(&self, fetch: OutOfRangeFetch) {
         if !self.state.robust {
             self.program.diagnostics.report_fetch(self.program.stage, fetch);
         }
@@ -137,7 +137,7 @@ impl Wave<'_> {
         if self.program.code.entry > 1 {
             let _environment = self.float_environment();
             // The prologue has no loops, so it cannot fault.
-            let _ = self.execution(0, 1, &mut Tables::default(), &mut ()).context.interpret(0);
+            let _ = self.execution(0, 1, &mut IoTables::default(), &mut ()).context.interpret(0);
         }
     }
 
@@ -156,8 +156,8 @@ impl Wave<'_> {
         &'b mut self,
         frame: usize,
         active: u64,
-        tables: &'b mut Tables<'tables>,
-        host: &'b mut dyn Host,
+        tables: &'b mut IoTables<'tables>,
+        fixed_function: &'b mut dyn FixedFunction,
     ) -> Execution<'b, 'tables> {
         let (code, state) = (&self.program.code, &mut *self.state);
         let size = code.frame.registers as usize;
@@ -176,7 +176,7 @@ impl Wave<'_> {
             watchdog: &mut state.watchdog,
             image_scratch: &mut state.image_scratch,
             tables,
-            host,
+            fixed_function,
         };
         Execution {
             context,
@@ -201,7 +201,13 @@ impl Wave<'_> {
     /// Runs a vertex, tessellation, geometry or fragment shader on the `active` lanes, of which `helpers` are helper
     /// invocations. Fragment lanes are `4 * quad + 2 * y + x`. A wave holds whole tessellation control patches.
     /// Returns the lanes that are not helpers and were not discarded.
-    pub fn run(&mut self, active: u64, helpers: u64, tables: &mut Tables, host: &mut dyn Host) -> Result<u64, Fault> {
+    pub fn run(
+        &mut self,
+        active: u64,
+        helpers: u64,
+        tables: &mut IoTables,
+        fixed_function: &mut dyn FixedFunction,
+    ) -> Result<u64, Fault> {
         if active == 0 {
             return Ok(0);
         }
@@ -210,7 +216,7 @@ impl Wave<'_> {
             self.poison_frame(0);
         }
         self.state.watchdog.restart();
-        let mut execution = self.execution(0, active, tables, host);
+        let mut execution = self.execution(0, active, tables, fixed_function);
         execution.context.helpers = helpers;
         execution.run(entry)?;
         Ok(active & !execution.context.helpers)

@@ -3,8 +3,9 @@
 use super::machine::Wave;
 use crate::code::Operand;
 use crate::error::Fault;
-use crate::fixed_function::Tables;
+use crate::fixed_function::IoTables;
 use crate::handle::Segment;
+use crate::interface::MeshCounts;
 use crate::ir::System;
 use crate::limits;
 use simd::{Lanes, WAVE, first_lanes};
@@ -41,7 +42,7 @@ impl Wave<'_> {
     pub fn run_compute(&mut self, workgroups: Range<u64>) -> Result<(), Fault> {
         let _environment = self.float_environment();
         let mut positions = positions(workgroups, self.constants.workgroup_count, self.constants.workgroup_base);
-        let mut tables = Tables::default();
+        let mut tables = IoTables::default();
         match self.program.requirements.packed_lanes {
             Some(lanes) => self.run_packed(positions, lanes as usize),
             None => positions.try_for_each(|position| self.run_workgroup(position, &mut tables).map(drop)),
@@ -50,15 +51,18 @@ impl Wave<'_> {
 
     /// Runs one task workgroup, and returns how many mesh workgroups it launches.
     pub fn run_task(&mut self, workgroup: [u32; 3], payload: Span) -> Result<[u32; 3], Fault> {
-        self.run_with_payload(workgroup, Segment::Payload, payload, &mut Tables::default())
+        self.run_with_payload(workgroup, Segment::Payload, payload, &mut IoTables::default())
     }
 
     /// Runs one mesh workgroup on zeroed tables, and returns its counts, which are no more than it declares. It only
     /// reads the payload.
-    pub fn run_mesh(&mut self, workgroup: [u32; 3], payload: Span, tables: &mut Tables) -> Result<[u32; 2], Fault> {
+    pub fn run_mesh(&mut self, workgroup: [u32; 3], payload: Span, tables: &mut IoTables) -> Result<MeshCounts, Fault> {
         let [vertices, primitives, _] = self.run_with_payload(workgroup, Segment::ReceivedPayload, payload, tables)?;
         let modes = &self.program.modes;
-        Ok([vertices.min(modes.output_vertices), primitives.min(modes.output_primitives)])
+        Ok(MeshCounts {
+            vertices: vertices.min(modes.output_vertices),
+            primitives: primitives.min(modes.output_primitives),
+        })
     }
 
     fn run_with_payload(
@@ -66,7 +70,7 @@ impl Wave<'_> {
         workgroup: [u32; 3],
         segment: Segment,
         payload: Span,
-        tables: &mut Tables,
+        tables: &mut IoTables,
     ) -> Result<[u32; 3], Fault> {
         let _environment = self.float_environment();
         let (state, program, constants) = (&mut *self.state, self.program, self.constants);
@@ -86,7 +90,7 @@ impl Wave<'_> {
     }
 
     /// Runs each wave in turn, up to the next barrier, until all have ended. Returns the counts that were set.
-    fn run_workgroup(&mut self, position: [u32; 3], tables: &mut Tables) -> Result<[u32; 3], Fault> {
+    fn run_workgroup(&mut self, position: [u32; 3], tables: &mut IoTables) -> Result<[u32; 3], Fault> {
         let (code, invocations) = (&self.program.code, self.program.invocations());
         if self.program.requirements.zeroed_workgroup {
             self.fill_workgroup_memory(|_| Lanes::ZERO);
@@ -102,12 +106,12 @@ impl Wave<'_> {
         let mut counts = [0; 3];
         while waves.iter().any(Option::is_some) {
             for (index, wave) in waves.iter_mut().enumerate() {
-                let (Some(Suspended { step, active }), mut host) = (*wave, ()) else { continue };
+                let (Some(Suspended { step, active }), mut fixed_function) = (*wave, ()) else { continue };
                 let frame = if code.has_barrier { index } else { 0 };
                 if self.state.poison && step == code.entry {
                     self.poison_frame(frame);
                 }
-                let mut execution = self.execution(frame, active, tables, &mut host);
+                let mut execution = self.execution(frame, active, tables, &mut fixed_function);
                 let slots = &mut execution.context.frame;
                 *slots.scalar_mut(Operand::system(System::FirstInvocation)) = (index * WAVE) as u64;
                 for axis in 0..3 {
@@ -127,7 +131,7 @@ impl Wave<'_> {
     /// Runs small workgroups side by side, each in `lanes` lanes of a wave.
     fn run_packed(&mut self, positions: impl Iterator<Item = [u32; 3]>, lanes: usize) -> Result<(), Fault> {
         let (code, used) = (&self.program.code, first_lanes(self.program.invocations()));
-        let (mut positions, mut tables) = (positions.peekable(), Tables::default());
+        let (mut positions, mut tables) = (positions.peekable(), IoTables::default());
         while positions.peek().is_some() {
             let (mut active, registers) = (0, self.registers_mut());
             for (first, position) in (0..=WAVE - lanes).step_by(lanes).zip(&mut positions) {

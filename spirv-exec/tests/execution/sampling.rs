@@ -145,7 +145,7 @@ fn shade(config: &Config, program: &Program, bindings: Bindings, waves: &[([Lane
             let Slot::Location(component) = input.slot else { unreachable!() };
             wave.registers_mut()[input.register.0 as usize] = inputs[component as usize];
         }
-        wave.run(*active, 0, &mut Tables::default(), &mut ()).unwrap();
+        wave.run(*active, 0, &mut IoTables::default(), &mut ()).unwrap();
         colors.extend(simd::set_bits(*active).map(|lane| {
             let bits =
                 |component: usize| wave.registers()[program.interface.outputs[component].register.0 as usize].0[lane];

@@ -46,7 +46,7 @@ fn fragments_take_derivatives_and_can_be_killed_in_functions() {
     with_wave(&program, |wave| {
         wave.registers_mut()[program.interface.inputs[0].register.0 as usize] =
             Lanes::from_fn(|lane| (3.0 * lane as f32).to_bits());
-        assert_eq!(wave.run(u64::MAX, 0b10, &mut Tables::default(), &mut ()), Ok(simd::first_lanes(34) & !0b10));
+        assert_eq!(wave.run(u64::MAX, 0b10, &mut IoTables::default(), &mut ()), Ok(simd::first_lanes(34) & !0b10));
         let slopes = [0, 1].map(|component| wave.registers()[output(&program, Slot::Location(component))].0[5]);
         assert_eq!(slopes.map(f32::from_bits), [3.0, 6.0]);
     });
@@ -55,7 +55,7 @@ fn fragments_take_derivatives_and_can_be_killed_in_functions() {
 #[test]
 fn geometry_shaders_read_rows_and_emit_in_order() {
     struct Emitted(usize, Vec<(u64, u32)>);
-    impl Host for Emitted {
+    impl FixedFunction for Emitted {
         fn emit_vertex(&mut self, _: u32, active: u64, registers: &[Lanes]) {
             self.1.push((active, registers[self.0].0[1]));
         }
@@ -69,9 +69,9 @@ fn geometry_shaders_read_rows_and_emit_in_order() {
     assert_eq!(program.interface.input_rows, [Slot::Location(0)]);
     with_wave(&program, |wave| {
         let (mut words, first) = ([10, 11, 12, 13], Lanes::from_fn(|lane| 2 * lane as u32));
-        let inputs = Table { words: &mut words, stride: 4, first: Some(&first), elements: 2 };
+        let inputs = IoTable { words: &mut words, stride: 4, first: Some(&first), elements: 2 };
         let mut emitted = Emitted(output(&program, Slot::Location(0)), vec![]);
-        wave.run(0b11, 0, &mut Tables { inputs, ..Default::default() }, &mut emitted).unwrap();
+        wave.run(0b11, 0, &mut IoTables { inputs, ..Default::default() }, &mut emitted).unwrap();
         assert_eq!(emitted.1, [(0b10, 12), (0b11, 13)]);
     });
 }
@@ -93,14 +93,14 @@ fn mesh_shaders_cull_by_computed_values_and_cannot_write_past_their_outputs() {
     assert_eq!(program.interface.primitive_rows, [Slot::CullPrimitive, Slot::PrimitiveIndex(0)]);
     with_wave(&program, |wave| {
         let mut words = [0; 12];
-        let primitives = Table { words: &mut words, stride: 6, first: None, elements: 4 };
+        let primitives = IoTable { words: &mut words, stride: 6, first: None, elements: 4 };
         assert_eq!(
             wave.run_mesh(
                 [0; 3],
                 texel::Span::of_slice(&mut 2u32.to_ne_bytes()),
-                &mut Tables { primitives, ..Default::default() }
+                &mut IoTables { primitives, ..Default::default() }
             ),
-            Ok([4, 3])
+            Ok(MeshCounts { vertices: 4, primitives: 3 })
         );
         assert_eq!(words, [0, 0, 1, 0, 0, 0, 3, 2, 1, 0, 0, 0]);
     });

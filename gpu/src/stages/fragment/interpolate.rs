@@ -9,7 +9,7 @@ use crate::data::tile::layout::{LANE_X, LANE_Y};
 use crate::data::tile::primitive::TilePrimitive;
 use crate::data::triangle::{DepthPlane, PIXEL};
 use simd::{F32, Lanes, Level, Simd, U32, VECTORS, Vector, WAVE, WIDTH, dispatch, vector_bits};
-use spirv_exec::{Host, InterpolateAt, Interpolation, Sampling, Slot};
+use spirv_exec::{FixedFunction, InterpolateAt, Interpolation, Sampling, Slot};
 
 const CENTRE: [i32; 2] = [PIXEL / 2; 2];
 
@@ -336,7 +336,7 @@ pub(super) struct Interpolator<'a> {
     pub run: &'a ShaderRun<'a>,
 }
 
-impl Host for Interpolator<'_> {
+impl FixedFunction for Interpolator<'_> {
     fn interpolate(&mut self, slot: Slot, how: Interpolation, at: InterpolateAt, result: &mut Lanes) {
         match self.run.plan.linkage.varyings.iter().position(|varying| varying.slot == slot) {
             Some(varying) => dispatch!(self.level, simd => self.varying(simd, varying, how, &at, result)),

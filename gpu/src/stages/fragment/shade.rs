@@ -15,7 +15,7 @@ use crate::data::plan::viewport::Viewport;
 use crate::data::tile::attachments::{Attachments, DepthAndStencil};
 use crate::data::tile::primitive::TilePrimitive;
 use simd::{Lanes, Level, Simd, VECTORS, Vector, WIDTH, dispatch, vector_bits};
-use spirv_exec::{Constants, Fault, Machine, Modes, Register, Tables, Wave};
+use spirv_exec::{Constants, Fault, IoTables, Machine, Modes, Register, Wave};
 
 #[derive(Default)]
 pub(super) struct ShaderScratch {
@@ -33,7 +33,7 @@ pub(super) struct FragmentShader<'a> {
     pub modes: &'a Modes,
     wave: Wave<'a>,
     /// Empty.
-    tables: Tables<'a>,
+    tables: IoTables<'a>,
     scratch: &'a mut ShaderScratch,
     /// Present if a query or the report wants counts.
     counts: Option<Box<Counts>>,
@@ -69,7 +69,7 @@ impl<'a> FragmentShader<'a> {
             viewport: &plan.viewports[tag.viewport()],
             modes: &program.modes,
             wave: machine.bind(program, item.bindings, Constants { attachment_layer: layer, ..item.constants() }),
-            tables: Tables::default(),
+            tables: IoTables::default(),
             scratch,
             counts: item.counts.is_some().then(Box::default),
             result: Ok(()),

@@ -7,7 +7,7 @@ use crate::data::plan::programs::vertex_rows;
 use crate::data::plan::topology::strip_triangle;
 use crate::data::primitives::{Primitives, Rows};
 use simd::{Lanes, Level, Simd, VECTORS, Vector, WAVE, dispatch, first_lanes, set_bits, vector_bits};
-use spirv_exec::{Fault, Host, Machine, Output, Program, Slot, Tables};
+use spirv_exec::{Fault, FixedFunction, IoTables, Machine, Output, Program, Slot};
 
 #[derive(Default)]
 pub(super) struct GeometryShaderScratch {
@@ -37,7 +37,7 @@ struct Emitter<'a> {
     output: &'a mut Primitives,
 }
 
-impl Host for Emitter<'_> {
+impl FixedFunction for Emitter<'_> {
     fn emit_vertex(&mut self, stream: u32, active: u64, registers: &[Lanes]) {
         let mut lanes = active;
         for lane in set_bits(active) {
@@ -107,7 +107,7 @@ impl GeometryShaderScratch {
             self.output.vertex_count = 0;
             self.output.vertices.resize(interface.outputs.len(), (most_vertices as usize + 1) * WAVE);
             let read = Lanes(owners.map(|primitive| primitive * input.corners as u32));
-            let mut tables = Tables { inputs: self.inputs.table(Some(&read), input.corners), ..Tables::default() };
+            let mut tables = IoTables { inputs: self.inputs.table(Some(&read), input.corners), ..IoTables::default() };
             let mut emitter = Emitter {
                 level: sink.pass.level,
                 outputs: &interface.outputs,

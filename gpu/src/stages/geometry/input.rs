@@ -10,7 +10,7 @@ use crate::data::primitives::Primitives;
 use ash::vk;
 use resources::Pinned;
 use simd::WAVE;
-use spirv_exec::StrayFetch;
+use spirv_exec::OutOfRangeFetch;
 use std::ops::Range;
 use texel::Span;
 
@@ -21,7 +21,7 @@ pub(super) const CHUNK: usize = 3072;
 pub(super) struct VertexWork<'a> {
     pub range: VertexRange,
     /// The first index that the index buffer lacks.
-    pub stray_index: Option<StrayFetch>,
+    pub out_of_range_index: Option<OutOfRangeFetch>,
     plan: &'a DrawPlan<'a>,
     indices: Option<Indices<'a>>,
     strips: Option<&'a Strips>,
@@ -145,12 +145,12 @@ impl<'a> VertexWork<'a> {
         let resources = item.bindings.resources;
         let indices = range.is_indexed.then(|| Indices::new(item.buffers, range.first_index, resources));
         let too_few = indices.filter(|indices| indices.memory.len() < range.count as usize * indices.bytes);
-        let stray_index =
+        let out_of_range_index =
             too_few.filter(|_| !resources.is_destroyed(item.buffers.indices.id)).map(|Indices { bytes, .. }| {
                 let size = item.buffers.indices.len;
-                StrayFetch::Index { offset: (range.first_index as usize).max(size / bytes) * bytes, size }
+                OutOfRangeFetch::Index { offset: (range.first_index as usize).max(size / bytes) * bytes, size }
             });
-        VertexWork { range: *range, stray_index, plan: item.plan, indices, strips }
+        VertexWork { range: *range, out_of_range_index, plan: item.plan, indices, strips }
     }
 
     pub fn primitives_of(&self, units: Range<u64>, counts: &mut Counts) -> Range<u64> {

@@ -6,7 +6,7 @@ use crate::data::pass::mesh_work::{Launch, MAX_OUTPUTS, MeshWork, payload_bytes}
 use crate::data::plan::programs::row_of;
 use crate::data::primitives::Primitives;
 use crate::data::workgroups::{cell, invocations, volume};
-use spirv_exec::{Constants, Fault, Machine, Slot, StrayFetch, Tables};
+use spirv_exec::{Constants, Fault, IoTables, Machine, MeshCounts, OutOfRangeFetch, Slot};
 use std::ops::Range;
 
 /// Runs the mesh workgroups in `left`, and submits the primitives of each.
@@ -32,19 +32,19 @@ pub(super) fn run_mesh_shader(
         for number in left.start..end.min(left.end) {
             output.vertices.resize_zeroed(interface.vertex_rows.len(), most_vertices);
             output.attributes.resize_zeroed(interface.primitive_rows.len(), most_primitives);
-            let mut tables = Tables {
+            let mut tables = IoTables {
                 vertices: output.vertices.table(None, most_vertices),
                 primitives: output.attributes.table(None, most_primitives),
-                ..Tables::default()
+                ..IoTables::default()
             };
-            let [vertices, primitives] =
+            let MeshCounts { vertices, primitives } =
                 wave.run_mesh(cell(grid, number - (end - volume(grid))), payload, &mut tables)?;
             let primitives = (primitives as usize).min(most_primitives);
             sink.counts[Count::MeshPrimitives] += primitives as u64;
             output.vertex_count = (vertices as usize).min(most_vertices);
             if output.vertex_count > 0 && primitives > 0 {
                 if let Some(index) = read_indices(&index_rows[..plan.corners], primitives, output) {
-                    wave.report(StrayFetch::MeshVertex { index, vertices: output.vertex_count as u32 });
+                    wave.report(OutOfRangeFetch::MeshVertex { index, vertices: output.vertex_count as u32 });
                 }
                 sink.submit(output, 0);
             }

@@ -7,7 +7,7 @@ use crate::data::plan::programs::{TessellationPrograms, row_of, vertex_rows};
 use crate::data::plan::tessellation::TessellationModes;
 use crate::data::primitives::{Primitives, Rows};
 use simd::{Lanes, WAVE, dispatch, first_lanes};
-use spirv_exec::{Constants, Fault, Machine, Program, Slot, Tables};
+use spirv_exec::{Constants, Fault, IoTables, Machine, Program, Slot};
 
 /// Points gathered before they are evaluated, so that small patches share waves.
 const CHUNK: usize = 768;
@@ -98,11 +98,11 @@ impl TessellationScratch {
                 };
             }
             let [read, written] = [patches.corners, size].map(|size| Lanes(owners.0.map(|patch| patch * size as u32)));
-            let mut tables = Tables {
+            let mut tables = IoTables {
                 inputs: self.inputs.table(Some(&read), patches.corners),
                 patch: self.patches.table(Some(&owners), 1),
                 vertices: self.control_points.table(Some(&written), size),
-                ..Tables::default()
+                ..IoTables::default()
             };
             wave.run(first_lanes((count - first).min(WAVE / size) * size), 0, &mut tables, &mut ())?;
         }
@@ -138,10 +138,10 @@ impl TessellationScratch {
                 });
             }
             let (first, owners) = (Lanes(owners.map(|patch| patch * size as u32)), Lanes(*owners));
-            let mut tables = Tables {
+            let mut tables = IoTables {
                 inputs: self.inputs.table(Some(&first), size),
                 patch: self.patch_inputs.table(Some(&owners), 1),
-                ..Tables::default()
+                ..IoTables::default()
             };
             wave.run(first_lanes(count - number * WAVE), 0, &mut tables, &mut ())?;
             let (level, vertices) = (sink.pass.level, &mut self.output.vertices);

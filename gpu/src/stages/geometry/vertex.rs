@@ -8,7 +8,7 @@ use crate::data::counts::Count;
 use crate::data::plan::linkage::AttributeInput;
 use crate::data::primitives::{Primitives, copy_lanes};
 use simd::{Lanes, Simd, VECTORS, WAVE, first_lanes, set_bits};
-use spirv_exec::{Fault, Machine, Register, Slot, StrayFetch, Tables};
+use spirv_exec::{Fault, IoTables, Machine, OutOfRangeFetch, Register, Slot};
 use texel::Span;
 
 #[inline(always)]
@@ -27,8 +27,8 @@ pub(super) fn shade<S: Simd>(
     sink.counts[Count::VertexInvocations] += count as u64;
     primitives.vertices.resize(program.interface.outputs.len(), count);
     let mut wave = machine.bind(program, item.bindings, item.constants());
-    if let Some(stray) = work.stray_index {
-        wave.report(stray);
+    if let Some(out_of_range) = work.out_of_range_index {
+        wave.report(out_of_range);
     }
     let waves = assembler.vertices.as_chunks::<WAVE>().0.iter().zip(assembler.instances.as_chunks::<WAVE>().0);
     for (number, (vertices, instances)) in waves.enumerate() {
@@ -58,7 +58,7 @@ pub(super) fn shade<S: Simd>(
                                 format!("vertex binding {}", attribute.binding)
                             });
                         }
-                        Some(stray) => wave.report(stray),
+                        Some(out_of_range) => wave.report(out_of_range),
                         None => {}
                     }
                 }
@@ -71,7 +71,7 @@ pub(super) fn shade<S: Simd>(
                 }
             }
         }
-        wave.run(fetch.active, 0, &mut Tables::default(), &mut ())?;
+        wave.run(fetch.active, 0, &mut IoTables::default(), &mut ())?;
         primitives.vertices.store_wave(simd, number, &program.interface.outputs, wave.registers());
     }
     Ok(())
@@ -108,7 +108,7 @@ impl<S: Simd> Fetch<'_, S> {
         stride: u32,
         location: u32,
         values: &mut [Lanes; 4],
-    ) -> Option<StrayFetch> {
+    ) -> Option<OutOfRangeFetch> {
         let offsets = match attribute.instance_divisor {
             Some(divisor) => byte_offsets(self.simd, &self.elements_by_instance(divisor), stride),
             None => byte_offsets(self.simd, &self.vertices, stride),
@@ -127,7 +127,7 @@ impl<S: Simd> Fetch<'_, S> {
         }
         let lane = set_bits(self.active & !inside).next()?;
         let (offset, size) = (offsets.0[lane] as usize + attribute.offset as usize, buffer.len());
-        Some(StrayFetch::Attribute { location: attribute.location, binding: attribute.binding, offset, size })
+        Some(OutOfRangeFetch::Attribute { location: attribute.location, binding: attribute.binding, offset, size })
     }
 
     fn words(&self, memory: Span, bytes: usize, offsets: &Lanes, values: &mut [Lanes; 4]) {
