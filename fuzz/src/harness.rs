@@ -33,12 +33,17 @@ pub fn exercise(words: &[u32]) -> Result<(), CompileError> {
     let specialization: Vec<_> =
         (0..random.u32(..4)).map(|_| (random.u32(..8), u64::from(mutate::number(&mut random)))).collect();
     let (shift, partially_bound) = (random.u32(..), random.u32(..4) == 0);
-    let place = |set: u32, binding: u32| {
+    let binding_layout = |set: u32, binding: u32| {
         let offset = binding.wrapping_add(shift) % fixture::DESCRIPTORS * size_of::<resources::Descriptor>() as u32;
-        (binding < 32).then_some(BindingPlace { table: set, offset, count: 3, partially_bound })
+        (binding < 32).then_some(BindingLayout { table: set, offset, count: 3, partially_bound })
     };
-    let program =
-        compile(&Source { words, entry_point: "main", stage, specialization: &specialization, place: &place })?;
+    let program = compile(&Source {
+        words,
+        entry_point: "main",
+        stage,
+        specialization: &specialization,
+        binding_layout: &binding_layout,
+    })?;
     fixture::with(|fixture| run(&program, fixture, &mut random));
     Ok(())
 }

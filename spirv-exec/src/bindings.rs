@@ -9,7 +9,7 @@ pub const PUSH_CONSTANT_BYTES: usize = 256;
 
 /// Where a binding lies.
 #[derive(Clone, Copy, Debug)]
-pub struct BindingPlace {
+pub struct BindingLayout {
     /// The set, or for its dynamic buffers `MAX_SETS` more.
     pub table: u32,
     /// Bytes from the start of the table.

@@ -3,7 +3,7 @@
 //! Programs compute with handles like any other value, and an invalid module can make one out of anything. So every
 //! word is a safe handle: it names a whole descriptor of a bound table, a workgroup variable, a segment, or nothing.
 
-use crate::bindings::{BindingPlace, MAX_SETS};
+use crate::bindings::{BindingLayout, MAX_SETS};
 use resources::Descriptor;
 
 /// Memory that a program reaches without a descriptor.
@@ -55,7 +55,7 @@ impl Handle {
     }
 
     /// The first element of a binding, and how many elements handles can name.
-    pub fn of_binding(layout: BindingPlace) -> Option<(Handle, u32)> {
+    pub fn of_binding(layout: BindingLayout) -> Option<(Handle, u32)> {
         let count = layout.count.min((1u32 << Handle::OFFSET_BITS).saturating_sub(layout.offset) / Handle::STEP);
         let exists = (layout.table as usize) < 2 * MAX_SETS && count != 0;
         exists.then(|| (Handle::new(Handle::FIRST_TABLE + layout.table as usize, layout.offset), count))

@@ -65,7 +65,7 @@ mod source;
 #[forbid(unsafe_code)]
 mod tiers;
 
-pub use bindings::{BindingPlace, Bindings, Constants, MAX_SETS, PUSH_CONSTANT_BYTES};
+pub use bindings::{BindingLayout, Bindings, Constants, MAX_SETS, PUSH_CONSTANT_BYTES};
 pub use compile::compile;
 pub use config::{Config, Jit};
 pub use diagnostics::OutOfRangeFetch;

@@ -1,6 +1,6 @@
 //! The input of the compiler.
 
-use crate::bindings::BindingPlace;
+use crate::bindings::BindingLayout;
 use crate::interface::Stage;
 
 /// One entry point of a module, and all else that its code depends on.
@@ -14,5 +14,5 @@ pub struct Source<'a> {
     /// `SpecId` and value, zero-extended.
     pub specialization: &'a [(u32, u64)],
     /// Finds a set and binding. One that is not found acts as a null descriptor.
-    pub place: &'a dyn Fn(u32, u32) -> Option<BindingPlace>,
+    pub binding_layout: &'a dyn Fn(u32, u32) -> Option<BindingLayout>,
 }

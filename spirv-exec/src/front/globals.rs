@@ -147,7 +147,8 @@ impl Lowering<'_> {
     fn declare_resource(&mut self, variable: &Instruction, class: StorageClass, ty: Id) -> Result<()> {
         let find = |decoration| self.module.decorations.find(variable.result(), decoration).unwrap_or(0);
         let (set, binding) = (find(Decoration::DescriptorSet), find(Decoration::Binding));
-        let (found, missing) = ((self.source.place)(set, binding), Handle::of_missing(self.diagnostics.bindings.len()));
+        let (found, missing) =
+            ((self.source.binding_layout)(set, binding), Handle::of_missing(self.diagnostics.bindings.len()));
         let (handle, count) = found.and_then(Handle::of_binding).unwrap_or((missing, 0));
         let is_storage = self.module.decorations.has(self.types.innermost(ty)?, Decoration::BufferBlock);
         let is_array = self.types.array(ty)?.is_some();

@@ -44,11 +44,11 @@ pub fn optimized(words: &[u32]) -> Vec<u32> {
 
 /// Binding `n` of set 0 starts at descriptor `n`, and may be an array of two.
 pub fn try_compile(stage: Stage, words: &[u32]) -> Result<Program, CompileError> {
-    let place = |set, binding: u32| {
+    let binding_layout = |set, binding: u32| {
         let offset = binding.wrapping_mul(size_of::<Descriptor>() as u32);
-        Some(BindingPlace { table: set, offset, count: 2, partially_bound: false })
+        Some(BindingLayout { table: set, offset, count: 2, partially_bound: false })
     };
-    compile(&Source { words, entry_point: "main", stage, specialization: &[(7, 5)], place: &place })
+    compile(&Source { words, entry_point: "main", stage, specialization: &[(7, 5)], binding_layout: &binding_layout })
 }
 
 pub fn program(stage: Stage, text: &str) -> Program {

@@ -60,7 +60,7 @@ impl Compiler<'_> {
             stage: info.stage,
             entry_point: info.name().unwrap_or_default().to_string_lossy(),
             specialization: specialization(info.specialization_info())?,
-            places: layout.places(),
+            bindings: layout.binding_layouts(),
             words: patched.as_deref().unwrap_or(words),
         };
         let cached = self.cache.map(|cache| (cache, request.encode()));

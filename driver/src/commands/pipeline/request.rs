@@ -2,7 +2,7 @@
 
 use crate::ffi::{Error, Result, Valid};
 use ash::vk;
-use spirv_exec::{BindingPlace, Program, Source, Stage};
+use spirv_exec::{BindingLayout, Program, Source, Stage};
 use std::{borrow::Cow, sync::Arc};
 
 pub struct CompileRequest<'a> {
@@ -10,7 +10,7 @@ pub struct CompileRequest<'a> {
     pub entry_point: Cow<'a, str>,
     pub specialization: Vec<(u32, u64)>,
     /// Sorted by set and binding.
-    pub places: Vec<([u32; 2], BindingPlace)>,
+    pub bindings: Vec<([u32; 2], BindingLayout)>,
     pub words: &'a [u32],
 }
 
@@ -42,13 +42,18 @@ pub fn stage(flag: vk::ShaderStageFlags) -> Result<Stage> {
 impl CompileRequest<'_> {
     /// A module that is refused gives the error code `refusal`.
     pub fn compile(&self, refusal: vk::Result) -> Result<Arc<Program>> {
-        let place = |set, binding| {
-            let index = self.places.binary_search_by_key(&[set, binding], |&(key, _)| key).ok()?;
-            Some(self.places[index].1)
+        let binding_layout = |set, binding| {
+            let index = self.bindings.binary_search_by_key(&[set, binding], |&(key, _)| key).ok()?;
+            Some(self.bindings[index].1)
         };
         let (stage, entry_point) = (stage(self.stage)?, &*self.entry_point);
-        let source =
-            Source { words: self.words, entry_point, stage, specialization: &self.specialization, place: &place };
+        let source = Source {
+            words: self.words,
+            entry_point,
+            stage,
+            specialization: &self.specialization,
+            binding_layout: &binding_layout,
+        };
         let _environment = simd::FloatEnvironment::enter();
         let program = spirv_exec::compile(&source);
         program.map(Arc::new).map_err(|error| {
@@ -62,10 +67,10 @@ impl CompileRequest<'_> {
         let mut words = vec![self.stage.as_raw()];
         push_list(&mut words, self.entry_point.chars().map(|character| [character.into()]));
         push_list(&mut words, self.specialization.iter().map(|&(id, value)| [id, value as u32, (value >> 32) as u32]));
-        let place_words = |&([set, binding], place): &([u32; 2], BindingPlace)| {
-            [set, binding, place.table, place.offset, place.count, place.partially_bound.into()]
+        let binding_words = |&([set, binding], layout): &([u32; 2], BindingLayout)| {
+            [set, binding, layout.table, layout.offset, layout.count, layout.partially_bound.into()]
         };
-        push_list(&mut words, self.places.iter().map(place_words));
+        push_list(&mut words, self.bindings.iter().map(binding_words));
         platform::allocation::reserve(&mut words, self.words.len());
         words.extend(self.words);
         words
@@ -76,14 +81,14 @@ impl CompileRequest<'_> {
         let entry_point: Option<String> =
             take_list(&mut rest)?.iter().map(|&[character]| char::from_u32(character)).collect();
         let constant = |&[id, low, high]: &[u32; 3]| (id, u64::from(high) << 32 | u64::from(low));
-        let place = |&[set, binding, table, offset, count, partially_bound]: &[u32; 6]| {
-            ([set, binding], BindingPlace { table, offset, count, partially_bound: partially_bound != 0 })
+        let read_binding = |&[set, binding, table, offset, count, partially_bound]: &[u32; 6]| {
+            ([set, binding], BindingLayout { table, offset, count, partially_bound: partially_bound != 0 })
         };
         Some(CompileRequest {
             stage: vk::ShaderStageFlags::from_raw(stage),
             entry_point: entry_point?.into(),
             specialization: take_list(&mut rest)?.iter().map(constant).collect(),
-            places: take_list(&mut rest)?.iter().map(place).collect(),
+            bindings: take_list(&mut rest)?.iter().map(read_binding).collect(),
             words: rest,
         })
     }
@@ -113,7 +118,7 @@ mod tests {
             stage: vk::ShaderStageFlags::MESH_EXT,
             entry_point: "größe".into(),
             specialization: vec![(3, 0x1234_5678_9abc_def0)],
-            places: vec![([1, 2], BindingPlace { table: 9, offset: 64, count: 5, partially_bound: true })],
+            bindings: vec![([1, 2], BindingLayout { table: 9, offset: 64, count: 5, partially_bound: true })],
             words: &[7, 8],
         };
         let encoded = request.encode();

@@ -29,7 +29,7 @@ impl Shader {
             stage: info.stage,
             entry_point: info.name().unwrap_or_default().to_string_lossy(),
             specialization: specialization(info.specialization_info())?,
-            places: PipelineLayout::new(info.set_layouts()).places(),
+            bindings: PipelineLayout::new(info.set_layouts()).binding_layouts(),
             words: &saved::little_endian_words(info.code()),
         };
         Ok(Shader {

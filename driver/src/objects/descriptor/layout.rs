@@ -6,7 +6,7 @@ use crate::{
 };
 use ash::vk::{self, DescriptorBindingFlags as Flags, DescriptorType as Kind};
 use resources::{Descriptor, Registration};
-use spirv_exec::{BindingPlace, MAX_SETS};
+use spirv_exec::{BindingLayout, MAX_SETS};
 use std::sync::Arc;
 
 pub const DESCRIPTOR_BYTES: usize = size_of::<Descriptor>();
@@ -69,15 +69,15 @@ impl Binding {
         TableSizes { descriptors: self.start.descriptors + descriptors, extras: self.start.extras + extras }
     }
 
-    /// A set's places do not depend on the other sets, so pipeline libraries link without being compiled again.
-    fn place(&self, set: u32) -> BindingPlace {
+    /// Where a set's bindings lie does not depend on the other sets, so pipeline libraries link without being compiled again.
+    fn layout_in(&self, set: u32) -> BindingLayout {
         let (table, offset) = match self.is_dynamic() {
             true => (MAX_SETS as u32 + set, self.first_dynamic * DESCRIPTOR_BYTES),
             false => (set, self.start.descriptors),
         };
         let count = if self.is_inline() { self.count.min(1) } else { self.count };
         let partially_bound = self.flags.contains(Flags::PARTIALLY_BOUND);
-        BindingPlace { table, offset: offset as u32, count, partially_bound }
+        BindingLayout { table, offset: offset as u32, count, partially_bound }
     }
 }
 
@@ -137,11 +137,11 @@ impl PipelineLayout {
         self.0.get(index as usize)?.as_deref()
     }
 
-    /// Every binding's place, in order of set and binding number.
-    pub fn places(&self) -> Vec<([u32; 2], BindingPlace)> {
+    /// Where every binding lies, in order of set and binding number.
+    pub fn binding_layouts(&self) -> Vec<([u32; 2], BindingLayout)> {
         let sets = (0..).zip(&self.0).filter_map(|(set, layout)| Some((set, layout.as_ref()?)));
         sets.flat_map(|(set, layout)| {
-            layout.bindings.iter().map(move |binding| ([set, binding.number], binding.place(set)))
+            layout.bindings.iter().map(move |binding| ([set, binding.number], binding.layout_in(set)))
         })
         .collect()
     }
