@@ -65,9 +65,9 @@ fn run(program: &Program, fixture: &Fixture, random: &mut Rng) {
         storage.each_mut().map(|words| IoTable { words, stride: ELEMENTS, first: None, elements: ELEMENTS });
     let mut tables = IoTables { inputs, patch, vertices, primitives };
     let mut payload = vec![1u8; program.modes.payload_bytes as usize];
-    let mut machine = Machine::new(&config);
+    let mut shader_core = ShaderCore::new(&config);
     let mut wave =
-        machine.bind(program, fixture.bindings(), Constants { workgroup_count: [3; 3], ..Default::default() });
+        shader_core.bind(program, fixture.bindings(), Constants { workgroup_count: [3; 3], ..Default::default() });
     for input in &interface.inputs {
         wave.registers_mut()[input.register.0 as usize] = Lanes(std::array::from_fn(|_| mutate::number(random)));
     }

@@ -33,7 +33,7 @@ pub struct Bindings<'a> {
     pub push_constants: &'a [u8],
 }
 
-/// Built-ins that are the same for everything that runs under one `Machine::bind`.
+/// Built-ins that are the same for everything that runs under one `ShaderCore::bind`.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Constants {
     /// `BaseVertex`: the draw's first vertex, or its vertex offset.

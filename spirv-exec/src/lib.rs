@@ -1,6 +1,6 @@
 //! Compiles SPIR-V to wave programs and runs them, 64 invocations an instruction.
 //!
-//! [`compile()`] makes a [`Program`]. Each worker thread has a [`Machine`], and binds a program to it to get a
+//! [`compile()`] makes a [`Program`]. Each worker thread has a [`ShaderCore`], and binds a program to it to get a
 //! [`Wave`], which runs invocations or workgroups.
 //!
 //! Each floor imports only from those below it:
@@ -78,4 +78,4 @@ pub use interface::{
 pub use limits::SUBGROUP_SIZE;
 pub use shader::CompiledShader;
 pub use source::Source;
-pub use tiers::{Machine, Program, Wave};
+pub use tiers::{Program, ShaderCore, Wave};

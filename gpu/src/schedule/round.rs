@@ -48,7 +48,7 @@ impl Binner {
         let (mut ahead, size) = (self.cursor, job_size(pass.items));
         let width = std::iter::from_fn(|| ahead.next_job(pass.items, size)).take(workers.pool.threads()).count();
         let shared = Mutex::new(&mut *self);
-        workers.share(width, &workers.geometry, |machine, scratch, ()| {
+        workers.share(width, &workers.geometry, |shader_core, scratch, ()| {
             let mut binner = shared.lock();
             let Some(job) = (binner.bytes < BIN_BUDGET).then(|| binner.cursor.next_job(pass.items, size)).flatten()
             else {
@@ -58,7 +58,7 @@ impl Binner {
             binner.batches.push_back(None);
             drop(binner);
             let mut batch = workers.batches.take(Batch::default);
-            scratch.fill(&mut batch, machine, pass, &mut job.parts(pass.items))?;
+            scratch.fill(&mut batch, shader_core, pass, &mut job.parts(pass.items))?;
             let mut binner = shared.lock();
             binner.bytes += batch.bytes();
             binner.batches[slot] = Some(batch);
@@ -106,12 +106,12 @@ pub(super) fn render_tiles(
         });
     let order = heaviest_first(&touched, &bins, if everywhere { pass.grid.tiles() } else { 0 });
     let queue = AffinityQueue::new(order.chunk_by(|a, b| a.rank == b.rank).map(<[_]>::len));
-    workers.share(order.len(), &workers.tiles, |machine, scratch, last_position: &mut Option<usize>| {
+    workers.share(order.len(), &workers.tiles, |shader_core, scratch, last_position: &mut Option<usize>| {
         *last_position = queue.take(*last_position);
         let Some(RankedTile { tile, .. }) = last_position.map(|position| order[position]) else { return Ok(false) };
         let first = started.get(tile.tile as usize).is_none_or(|started| !started.swap(true, Relaxed));
         let bins = &bins[tile.first as usize..tile.end as usize];
-        scratch.render(machine, &TileWork { pass, tile: tile.tile, batches, bins, first, last }).map(|()| true)
+        scratch.render(shader_core, &TileWork { pass, tile: tile.tile, batches, bins, first, last }).map(|()| true)
     })
 }
 

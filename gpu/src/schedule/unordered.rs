@@ -25,13 +25,17 @@ pub(super) fn run_dispatch(
 ) -> Result<Counts, Fault> {
     let stage = ComputeStage::new(dispatch, bindings);
     let (chunks, nanoseconds) = (GuidedChunks::new(stage.waves(), workers.pool.threads()), AtomicU64::new(0));
-    workers.share(stage.waves().try_into().unwrap_or(usize::MAX), &FreeList::<()>::default(), |machine, (), ()| {
-        let Some(waves) = chunks.take() else { return Ok(false) };
-        let stopwatch = Stopwatch::start(timed);
-        stage.run(machine, waves)?;
-        nanoseconds.fetch_add(stopwatch.elapsed(), Ordering::Relaxed);
-        Ok(true)
-    })?;
+    workers.share(
+        stage.waves().try_into().unwrap_or(usize::MAX),
+        &FreeList::<()>::default(),
+        |shader_core, (), ()| {
+            let Some(waves) = chunks.take() else { return Ok(false) };
+            let stopwatch = Stopwatch::start(timed);
+            stage.run(shader_core, waves)?;
+            nanoseconds.fetch_add(stopwatch.elapsed(), Ordering::Relaxed);
+            Ok(true)
+        },
+    )?;
     let mut counts = Counts::default();
     counts[Count::ComputeInvocations] = stage.total_invocations();
     counts[Count::Nanoseconds] = nanoseconds.into_inner();
@@ -43,9 +47,9 @@ pub(super) fn run_tasks(workers: &Workers, stage: &TaskStage, work: &mut MeshWor
     {
         let chunks = stage.begin(work);
         let (width, chunks) = (chunks.len(), Mutex::new(chunks));
-        workers.share(width, &FreeList::<()>::default(), |machine, (), ()| {
+        workers.share(width, &FreeList::<()>::default(), |shader_core, (), ()| {
             let Some(chunk) = chunks.lock().next() else { return Ok(false) };
-            stage.run(machine, chunk).map(|()| true)
+            stage.run(shader_core, chunk).map(|()| true)
         })?;
     }
     Ok(stage.finish(work))

@@ -8,14 +8,14 @@ use crate::stages::geometry::GeometryScratch;
 use crate::stages::raster::TileScratch;
 use platform::allocation;
 use platform::sync::Mutex;
-use spirv_exec::{Config, Fault, Machine};
+use spirv_exec::{Config, Fault, ShaderCore};
 use std::sync::atomic::{AtomicBool, Ordering};
 
 pub(super) struct Workers {
     pub pool: Pool,
     pub config: Config,
     abandoned: AtomicBool,
-    machines: FreeList<Box<Machine>>,
+    shader_cores: FreeList<Box<ShaderCore>>,
     pub batches: FreeList<Batch>,
     /// Always empty: they are kept for their allocations.
     pub items: FreeList<PassItems<'static>>,
@@ -29,7 +29,7 @@ impl Workers {
             pool: Pool::default(),
             config,
             abandoned: AtomicBool::new(false),
-            machines: FreeList::default(),
+            shader_cores: FreeList::default(),
             batches: FreeList::default(),
             items: FreeList::default(),
             geometry: FreeList::default(),
@@ -51,19 +51,19 @@ impl Workers {
         &self,
         width: usize,
         free_list: &FreeList<T>,
-        step: impl Fn(&mut Machine, &mut T, &mut U) -> Result<bool, Fault> + Sync,
+        step: impl Fn(&mut ShaderCore, &mut T, &mut U) -> Result<bool, Fault> + Sync,
     ) -> Result<(), Fault>
     where
         T: Default + Send,
     {
         let (first_fault, stopped) = (Mutex::new(None), AtomicBool::new(false));
         self.pool.run(width, &|| {
-            let mut machine = self.machines.take(|| Box::new(Machine::new(&self.config)));
+            let mut shader_core = self.shader_cores.take(|| Box::new(ShaderCore::new(&self.config)));
             let mut progress = U::default();
             free_list.with(T::default, |scratch| {
                 while !stopped.load(Ordering::Relaxed) && !self.is_abandoned() {
                     allocation::check();
-                    match step(&mut machine, scratch, &mut progress) {
+                    match step(&mut shader_core, scratch, &mut progress) {
                         Ok(true) => {}
                         Ok(false) => break,
                         Err(fault) => {
@@ -73,7 +73,7 @@ impl Workers {
                     }
                 }
             });
-            self.machines.put(machine);
+            self.shader_cores.put(shader_core);
         });
         first_fault.into_inner().map_or(Ok(()), Err)
     }

@@ -2,7 +2,7 @@
 
 use crate::command::draw::{Dispatch, DispatchSize};
 use crate::data::workgroups::{invocations, volume};
-use spirv_exec::{Bindings, Constants, Fault, Machine, Program};
+use spirv_exec::{Bindings, Constants, Fault, Program, ShaderCore};
 use std::ops::Range;
 
 /// A dispatch whose size has been read. Its waves can run in any order, on any thread.
@@ -38,9 +38,9 @@ impl<'a> ComputeStage<'a> {
         self.workgroups.wrapping_mul(invocations(self.program))
     }
 
-    pub fn run(&self, machine: &mut Machine, waves: Range<u64>) -> Result<(), Fault> {
+    pub fn run(&self, shader_core: &mut ShaderCore, waves: Range<u64>) -> Result<(), Fault> {
         let per_wave = self.workgroups_per_wave;
-        let mut wave = machine.bind(self.program, self.bindings, self.constants);
+        let mut wave = shader_core.bind(self.program, self.bindings, self.constants);
         wave.run_compute(waves.start * per_wave..self.workgroups.min(waves.end * per_wave))
     }
 }

@@ -190,7 +190,7 @@ impl Step {
 /// The size of a frame, and where its parts are. Registers are counted from its start.
 #[derive(Clone, Debug, Default)]
 pub struct FrameLayout {
-    /// The first scalar slots as `Machine::bind` sets them: constants, and empty masks.
+    /// The first scalar slots as `ShaderCore::bind` sets them: constants, and empty masks.
     pub initial: Vec<u64>,
     /// How many registers are divided into scalar slots.
     pub scalar_registers: u32,

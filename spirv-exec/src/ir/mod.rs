@@ -153,7 +153,7 @@ pub enum Terminator {
 
 /// No block, or no loop.
 pub const NONE: u32 = u32::MAX;
-/// The block that runs once for each `Machine::bind`.
+/// The block that runs once for each `ShaderCore::bind`.
 pub const PROLOGUE: u32 = 0;
 /// The block in which each wave starts. No edge leads to it.
 pub const ENTRY: u32 = 1;

@@ -3,11 +3,11 @@
 //! Only this module knows both tiers, and when a program is promoted from the interpreter to machine code.
 
 mod execution;
-mod machine;
 mod poison;
 mod program;
 mod promotion;
+mod shader_core;
 mod workgroups;
 
-pub use machine::{Machine, Wave};
 pub use program::Program;
+pub use shader_core::{ShaderCore, Wave};

@@ -1,6 +1,6 @@
 //! Fills what a wave has not written with junk, for `Config::poison`, so that reading it shows in the results.
 
-use super::machine::Wave;
+use super::shader_core::Wave;
 use crate::code::Operand;
 use simd::Lanes;
 

@@ -1,6 +1,6 @@
 //! Runs the workgroups of compute, task and mesh shaders.
 
-use super::machine::Wave;
+use super::shader_core::Wave;
 use crate::code::Operand;
 use crate::error::Fault;
 use crate::fixed_function::IoTables;

@@ -270,7 +270,7 @@ fn device_addresses_reach_only_registered_memory() {
     for config in configs() {
         let (results, known, unknown) = (buffer(&[0; 64]), addressable_buffer(&[5; 40]), buffer(&[9; 64]));
         let addresses = buffer(bytemuck::cast_slice(&[known.bytes.as_ptr() as u64, unknown.bytes.as_ptr() as u64]));
-        Machine::new(&config)
+        ShaderCore::new(&config)
             .bind(&program, bindings(&[results, addresses]), Constants::default())
             .run_compute(0..1)
             .unwrap();
@@ -285,7 +285,7 @@ fn an_endless_loop_times_out() {
     for config in configs() {
         let bindings = bindings(&[]);
         assert_eq!(
-            Machine::new(&config).bind(&program, bindings, Constants::default()).run_compute(0..1),
+            ShaderCore::new(&config).bind(&program, bindings, Constants::default()).run_compute(0..1),
             Err(Fault::Timeout)
         );
     }

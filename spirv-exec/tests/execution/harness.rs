@@ -123,7 +123,10 @@ pub fn dispatch(program: &Program, workgroups: u32, buffers: &[&[u32]]) -> Vec<u
     let run = |config: Config| {
         let buffers: Vec<Buffer> = buffers.iter().map(|words| buffer(words)).collect();
         let constants = Constants { workgroup_count: [workgroups, 1, 1], ..Default::default() };
-        Machine::new(&config).bind(program, bindings(&buffers), constants).run_compute(0..workgroups.into()).unwrap();
+        ShaderCore::new(&config)
+            .bind(program, bindings(&buffers), constants)
+            .run_compute(0..workgroups.into())
+            .unwrap();
         contents(buffers[0])
     };
     let mut results: Vec<_> = configs().into_iter().map(run).collect();

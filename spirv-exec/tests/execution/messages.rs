@@ -31,7 +31,7 @@ fn logged(action: impl FnOnce()) -> Vec<String> {
 fn messages(config: &Config, words: &[u32]) -> Vec<String> {
     let (program, bindings) =
         (try_compile(Stage::Compute, words).unwrap(), bindings(&[buffer(&[0; 64]), buffer(&[0; 64])]));
-    logged(|| Machine::new(config).bind(&program, bindings, Constants::default()).run_compute(0..2).unwrap())
+    logged(|| ShaderCore::new(config).bind(&program, bindings, Constants::default()).run_compute(0..2).unwrap())
 }
 
 fn shader(body: &str) -> Vec<u32> {

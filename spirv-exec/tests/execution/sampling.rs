@@ -138,8 +138,8 @@ fn inputs(random: &mut Rng) -> [Lanes; 8] {
 
 /// The colours of each wave's active lanes.
 fn shade(config: &Config, program: &Program, bindings: Bindings, waves: &[([Lanes; 8], u64)]) -> Vec<[u32; 4]> {
-    let (mut machine, mut colors) = (Machine::new(config), vec![]);
-    let mut wave = machine.bind(program, bindings, Constants::default());
+    let (mut shader_core, mut colors) = (ShaderCore::new(config), vec![]);
+    let mut wave = shader_core.bind(program, bindings, Constants::default());
     for (inputs, active) in waves {
         for input in &program.interface.inputs {
             let Slot::Location(component) = input.slot else { unreachable!() };

@@ -12,7 +12,7 @@ fn output(program: &Program, slot: Slot) -> usize {
 fn with_wave(program: &Program, check: impl Fn(&mut Wave)) {
     configs()
         .iter()
-        .for_each(|config| check(&mut Machine::new(config).bind(program, bindings(&[]), Constants::default())));
+        .for_each(|config| check(&mut ShaderCore::new(config).bind(program, bindings(&[]), Constants::default())));
 }
 
 #[test]

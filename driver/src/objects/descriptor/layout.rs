@@ -69,7 +69,8 @@ impl Binding {
         TableSizes { descriptors: self.start.descriptors + descriptors, extras: self.start.extras + extras }
     }
 
-    /// Where a set's bindings lie does not depend on the other sets, so pipeline libraries link without being compiled again.
+    /// Where a set's bindings lie does not depend on the other sets, so pipeline libraries link without being
+    /// compiled again.
     fn layout_in(&self, set: u32) -> BindingLayout {
         let (table, offset) = match self.is_dynamic() {
             true => (MAX_SETS as u32 + set, self.first_dynamic * DESCRIPTOR_BYTES),

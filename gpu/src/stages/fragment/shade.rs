@@ -15,7 +15,7 @@ use crate::data::plan::viewport::Viewport;
 use crate::data::tile::attachments::{Attachments, DepthAndStencil};
 use crate::data::tile::primitive::TilePrimitive;
 use simd::{Lanes, Level, Simd, VECTORS, Vector, WIDTH, dispatch, vector_bits};
-use spirv_exec::{Constants, Fault, IoTables, Machine, Modes, Register, Wave};
+use spirv_exec::{Constants, Fault, IoTables, Modes, Register, ShaderCore, Wave};
 
 #[derive(Default)]
 pub(super) struct ShaderScratch {
@@ -56,7 +56,7 @@ impl<'a> FragmentShader<'a> {
         level: Level,
         item: &'a DrawItem,
         tag: PrimitiveTag,
-        machine: &'a mut Machine,
+        shader_core: &'a mut ShaderCore,
         scratch: &'a mut ShaderScratch,
         layer: u32,
     ) -> Option<Self> {
@@ -68,7 +68,7 @@ impl<'a> FragmentShader<'a> {
             plan,
             viewport: &plan.viewports[tag.viewport()],
             modes: &program.modes,
-            wave: machine.bind(program, item.bindings, Constants { attachment_layer: layer, ..item.constants() }),
+            wave: shader_core.bind(program, item.bindings, Constants { attachment_layer: layer, ..item.constants() }),
             tables: IoTables::default(),
             scratch,
             counts: item.counts.is_some().then(Box::default),

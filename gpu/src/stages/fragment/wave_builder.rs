@@ -9,7 +9,7 @@ use crate::data::tile::attachments::Attachments;
 use crate::data::tile::layout::{BLOCKS, Block};
 use crate::data::tile::primitive::TilePrimitive;
 use simd::{Level, Simd, U32, VECTORS, set_bits};
-use spirv_exec::{Fault, Machine};
+use spirv_exec::{Fault, ShaderCore};
 
 /// One worker's buffers.
 #[derive(Default)]
@@ -54,11 +54,11 @@ impl<'a> WaveBuilder<'a> {
         level: Level,
         item: &'a DrawItem,
         tag: PrimitiveTag,
-        machine: &'a mut Machine,
+        shader_core: &'a mut ShaderCore,
         scratch: &'a mut FragmentScratch,
         tile: &Attachments,
     ) -> Option<Self> {
-        let shader = FragmentShader::new(level, item, tag, machine, &mut scratch.shader, tile.layer)?;
+        let shader = FragmentShader::new(level, item, tag, shader_core, &mut scratch.shader, tile.layer)?;
         Some(WaveBuilder { queue: &mut scratch.queue, shader })
     }
 

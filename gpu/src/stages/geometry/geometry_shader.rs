@@ -7,7 +7,7 @@ use crate::data::plan::programs::vertex_rows;
 use crate::data::plan::topology::strip_triangle;
 use crate::data::primitives::{Primitives, Rows};
 use simd::{Lanes, Level, Simd, VECTORS, Vector, WAVE, dispatch, first_lanes, set_bits, vector_bits};
-use spirv_exec::{Fault, FixedFunction, IoTables, Machine, Output, Program, Slot};
+use spirv_exec::{Fault, FixedFunction, IoTables, Output, Program, ShaderCore, Slot};
 
 #[derive(Default)]
 pub(super) struct GeometryShaderScratch {
@@ -78,7 +78,7 @@ fn append<S: Simd>(simd: S, outputs: &[Output], registers: &[Lanes], lanes: u64,
 impl GeometryShaderScratch {
     pub fn run(
         &mut self,
-        machine: &mut Machine,
+        shader_core: &mut ShaderCore,
         program: &Program,
         input: &Primitives,
         sink: &mut PrimitiveSink,
@@ -92,7 +92,7 @@ impl GeometryShaderScratch {
         let most_vertices = program.modes.output_vertices.min(1024);
         let total = input.len() as u32 * instances;
         sink.counts[Count::GeometryInvocations] += u64::from(total);
-        let mut wave = machine.bind(program, item.bindings, item.constants());
+        let mut wave = shader_core.bind(program, item.bindings, item.constants());
         for first in (0..total).step_by(WAVE) {
             let invocations = Lanes::from_fn(|lane| (first + lane as u32).min(total - 1));
             let owners = if instances == 1 { invocations.0 } else { invocations.0.map(|number| number / instances) };

@@ -6,13 +6,13 @@ use crate::data::pass::mesh_work::{Launch, MAX_OUTPUTS, MeshWork, payload_bytes}
 use crate::data::plan::programs::row_of;
 use crate::data::primitives::Primitives;
 use crate::data::workgroups::{cell, invocations, volume};
-use spirv_exec::{Constants, Fault, IoTables, Machine, MeshCounts, OutOfRangeFetch, Slot};
+use spirv_exec::{Constants, Fault, IoTables, MeshCounts, OutOfRangeFetch, ShaderCore, Slot};
 use std::ops::Range;
 
 /// Runs the mesh workgroups in `left`, and submits the primitives of each.
 pub(super) fn run_mesh_shader(
     work: &MeshWork,
-    machine: &mut Machine,
+    shader_core: &mut ShaderCore,
     mut left: Range<u64>,
     output: &mut Primitives,
     sink: &mut PrimitiveSink,
@@ -28,7 +28,8 @@ pub(super) fn run_mesh_shader(
         let task = work.launches.partition_point(|launch| launch.end <= left.start);
         let Launch { grid, end } = work.launches[task];
         let payload = work.payloads.span().slice(task * bytes, bytes);
-        let mut wave = machine.bind(program, item.bindings, Constants { workgroup_count: grid, ..item.constants() });
+        let mut wave =
+            shader_core.bind(program, item.bindings, Constants { workgroup_count: grid, ..item.constants() });
         for number in left.start..end.min(left.end) {
             output.vertices.resize_zeroed(interface.vertex_rows.len(), most_vertices);
             output.attributes.resize_zeroed(interface.primitive_rows.len(), most_primitives);

@@ -23,7 +23,7 @@ use geometry_shader::GeometryShaderScratch;
 use input::VertexWork;
 use simd::{Lanes, dispatch};
 use sink::PrimitiveSink;
-use spirv_exec::{Fault, Machine};
+use spirv_exec::{Fault, ShaderCore};
 use std::ops::Range;
 use tessellation::TessellationScratch;
 
@@ -44,7 +44,7 @@ impl GeometryScratch {
     pub fn fill(
         &mut self,
         batch: &mut Batch,
-        machine: &mut Machine,
+        shader_core: &mut ShaderCore,
         pass: &PassContext,
         parts: &mut dyn Iterator<Item = ItemPart>,
     ) -> Result<(), Fault> {
@@ -53,7 +53,7 @@ impl GeometryScratch {
             pass.items.prefetch_bindings(item_index.next());
             match &pass.item(item_index) {
                 PassItem::Clear(clear) => primitive::bin_clear(pass, item_index, clear, batch),
-                PassItem::Draw(item) => self.draw(batch, machine, pass, item_index, item, units)?,
+                PassItem::Draw(item) => self.draw(batch, shader_core, pass, item_index, item, units)?,
             }
         }
         batch.finish(&mut self.runs);
@@ -63,7 +63,7 @@ impl GeometryScratch {
     fn draw(
         &mut self,
         batch: &mut Batch,
-        machine: &mut Machine,
+        shader_core: &mut ShaderCore,
         pass: &PassContext,
         item_index: ItemIndex,
         item: &DrawItem,
@@ -79,28 +79,31 @@ impl GeometryScratch {
         };
         let (programs, stopwatch) = (item.plan.linkage.programs, Stopwatch::start(item.plan.reported));
         match item.work {
-            DrawWork::Mesh(work) => mesh::run_mesh_shader(work, machine, units, &mut self.first, sink)?,
+            DrawWork::Mesh(work) => mesh::run_mesh_shader(work, shader_core, units, &mut self.first, sink)?,
             DrawWork::Vertices { range, strips } => {
                 let work = &VertexWork::new(range, strips, item);
-                let mut finish = |machine: &mut Machine, primitives: &Primitives, sink: &mut PrimitiveSink| {
-                    match programs.geometry {
-                        Some(program) => self.geometry_shader.run(machine, program, primitives, sink),
+                let mut finish =
+                    |shader_core: &mut ShaderCore, primitives: &Primitives, sink: &mut PrimitiveSink| match programs
+                        .geometry
+                    {
+                        Some(program) => self.geometry_shader.run(shader_core, program, primitives, sink),
                         None => {
                             sink.submit(primitives, 0);
                             Ok(())
                         }
-                    }
-                };
+                    };
                 let mut left = work.primitives_of(units, &mut sink.counts);
                 while !left.is_empty() {
                     let (assembler, first) = (&mut self.assembler, &mut self.first);
                     left.start += dispatch!(pass.level, _simd => assembler.assemble(work, item, left.clone(), first));
                     dispatch!(pass.level, simd => {
-                        vertex::shade(simd, machine, assembler, work, &mut self.attribute, first, sink)
+                        vertex::shade(simd, shader_core, assembler, work, &mut self.attribute, first, sink)
                     })?;
                     match programs.tessellation {
-                        Some(programs) => self.tessellation.run(machine, programs, &self.first, sink, &mut finish)?,
-                        None => finish(machine, &self.first, sink)?,
+                        Some(programs) => {
+                            self.tessellation.run(shader_core, programs, &self.first, sink, &mut finish)?
+                        }
+                        None => finish(shader_core, &self.first, sink)?,
                     }
                 }
             }

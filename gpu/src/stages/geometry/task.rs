@@ -6,7 +6,7 @@ use crate::data::plan::programs::Programs;
 use crate::data::workgroups::{cell, invocations, volume};
 use platform::allocation;
 use resources::{Block, BlockRange};
-use spirv_exec::{Bindings, Constants, Fault, Machine, Program};
+use spirv_exec::{Bindings, Constants, Fault, Program, ShaderCore};
 use texel::Span;
 
 /// What the tasks of one item may leave for their mesh workgroups.
@@ -73,8 +73,8 @@ impl<'a> TaskStage<'a> {
         chunks.map(move |(index, launches)| TaskChunk { first_task: index * TASKS_PER_CHUNK, launches, payloads })
     }
 
-    pub fn run(&self, machine: &mut Machine, chunk: TaskChunk) -> Result<(), Fault> {
-        let mut wave = machine.bind(self.program, self.bindings, self.constants);
+    pub fn run(&self, shader_core: &mut ShaderCore, chunk: TaskChunk) -> Result<(), Fault> {
+        let mut wave = shader_core.bind(self.program, self.bindings, self.constants);
         for (task, launch) in (chunk.first_task..).zip(chunk.launches) {
             let workgroup = cell(self.constants.workgroup_count, self.first_workgroup + task as u64);
             let payload = chunk.payloads.slice(task * self.payload_bytes, self.payload_bytes);

@@ -7,7 +7,7 @@ use crate::data::plan::programs::{TessellationPrograms, row_of, vertex_rows};
 use crate::data::plan::tessellation::TessellationModes;
 use crate::data::primitives::{Primitives, Rows};
 use simd::{Lanes, WAVE, dispatch, first_lanes};
-use spirv_exec::{Constants, Fault, IoTables, Machine, Program, Slot};
+use spirv_exec::{Constants, Fault, IoTables, Program, ShaderCore, Slot};
 
 /// Points gathered before they are evaluated, so that small patches share waves.
 const CHUNK: usize = 768;
@@ -27,12 +27,12 @@ pub(super) struct TessellationScratch {
     output: Primitives,
 }
 
-type Next<'a> = dyn FnMut(&mut Machine, &Primitives, &mut PrimitiveSink) -> Result<(), Fault> + 'a;
+type Next<'a> = dyn FnMut(&mut ShaderCore, &Primitives, &mut PrimitiveSink) -> Result<(), Fault> + 'a;
 
 impl TessellationScratch {
     pub fn run(
         &mut self,
-        machine: &mut Machine,
+        shader_core: &mut ShaderCore,
         programs: TessellationPrograms,
         patches: &Primitives,
         sink: &mut PrimitiveSink,
@@ -40,7 +40,7 @@ impl TessellationScratch {
     ) -> Result<(), Fault> {
         let TessellationPrograms { control, evaluation } = programs;
         let size = control.modes.output_vertices.max(evaluation.modes.output_vertices).clamp(1, 32) as usize;
-        self.control(machine, control, size, patches, sink)?;
+        self.control(shader_core, control, size, patches, sink)?;
         let (written, read, count) = (&control.interface, &evaluation.interface, patches.len() as u32);
         self.inputs.gather(&read.input_rows, (&self.control_points, &written.vertex_rows), 0..count * size as u32);
         self.patch_inputs.gather(&read.patch_rows, (&self.patches, &written.patch_rows), 0..count);
@@ -59,8 +59,8 @@ impl TessellationScratch {
                 self.output.numbers.resize(self.output.indices.len() / modes.corners(), patches.numbers[patch]);
             }
             if self.points.len() >= CHUNK || patch + 1 == patches.len() && !self.points.is_empty() {
-                self.evaluate(machine, evaluation, modes, size, &patches.numbers, sink)?;
-                next(machine, &self.output, sink)?;
+                self.evaluate(shader_core, evaluation, modes, size, &patches.numbers, sink)?;
+                next(shader_core, &self.output, sink)?;
                 self.begin_chunk(modes);
             }
         }
@@ -75,7 +75,7 @@ impl TessellationScratch {
 
     fn control(
         &mut self,
-        machine: &mut Machine,
+        shader_core: &mut ShaderCore,
         program: &Program,
         size: usize,
         patches: &Primitives,
@@ -88,7 +88,7 @@ impl TessellationScratch {
         self.control_points.resize_zeroed(interface.vertex_rows.len(), count * size);
         self.patches.resize_zeroed(interface.patch_rows.len(), count);
         let constants = Constants { patch_vertices: patches.corners as u32, ..item.constants() };
-        let mut wave = machine.bind(program, item.bindings, constants);
+        let mut wave = shader_core.bind(program, item.bindings, constants);
         for first in (0..count).step_by(WAVE / size) {
             let owners = Lanes::from_fn(|lane| (first + lane / size).min(count - 1) as u32);
             for input in &interface.inputs {
@@ -111,7 +111,7 @@ impl TessellationScratch {
 
     fn evaluate(
         &mut self,
-        machine: &mut Machine,
+        shader_core: &mut ShaderCore,
         program: &Program,
         modes: TessellationModes,
         size: usize,
@@ -125,7 +125,7 @@ impl TessellationScratch {
         self.points.resize(count.next_multiple_of(WAVE), [0.0; 2]);
         self.owners.resize(self.points.len(), self.owners[count - 1]);
         let constants = Constants { patch_vertices: size as u32, ..item.constants() };
-        let mut wave = machine.bind(program, item.bindings, constants);
+        let mut wave = shader_core.bind(program, item.bindings, constants);
         let waves = self.points.as_chunks::<WAVE>().0.iter().zip(self.owners.as_chunks::<WAVE>().0);
         for (number, (points, owners)) in waves.enumerate() {
             for input in &interface.inputs {

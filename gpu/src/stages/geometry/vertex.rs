@@ -8,13 +8,13 @@ use crate::data::counts::Count;
 use crate::data::plan::linkage::AttributeInput;
 use crate::data::primitives::{Primitives, copy_lanes};
 use simd::{Lanes, Simd, VECTORS, WAVE, first_lanes, set_bits};
-use spirv_exec::{Fault, IoTables, Machine, OutOfRangeFetch, Register, Slot};
+use spirv_exec::{Fault, IoTables, OutOfRangeFetch, Register, ShaderCore, Slot};
 use texel::Span;
 
 #[inline(always)]
 pub(super) fn shade<S: Simd>(
     simd: S,
-    machine: &mut Machine,
+    shader_core: &mut ShaderCore,
     assembler: &Assembler,
     work: &VertexWork,
     values: &mut [Lanes; 4],
@@ -26,7 +26,7 @@ pub(super) fn shade<S: Simd>(
     let Some(program) = item.plan.linkage.programs.vertex else { return Ok(()) };
     sink.counts[Count::VertexInvocations] += count as u64;
     primitives.vertices.resize(program.interface.outputs.len(), count);
-    let mut wave = machine.bind(program, item.bindings, item.constants());
+    let mut wave = shader_core.bind(program, item.bindings, item.constants());
     if let Some(out_of_range) = work.out_of_range_index {
         wave.report(out_of_range);
     }

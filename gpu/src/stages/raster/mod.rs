@@ -21,7 +21,7 @@ use crate::data::tile::layout::Plane;
 use crate::data::tile::primitive::TilePrimitive;
 use bin_reader::BinReader;
 use simd::dispatch;
-use spirv_exec::{Fault, Machine};
+use spirv_exec::{Fault, ShaderCore};
 use tile_draw::{Destination, Rasterizer, TileDraw};
 use visibility::{OutputMask, Visibility};
 
@@ -51,7 +51,7 @@ pub(crate) struct TileScratch {
 
 impl TileScratch {
     /// Runs the tile's draws and clears in order, and leaves the attachments in memory.
-    pub fn render(&mut self, machine: &mut Machine, work: &TileWork) -> Result<(), Fault> {
+    pub fn render(&mut self, shader_core: &mut ShaderCore, work: &TileWork) -> Result<(), Fault> {
         let TileScratch { planes, rasterizer, visibility, fragment, .. } = self;
         // What nearly every shader asks for, so that waves need not switch.
         let _environment = simd::FloatEnvironment::flushing();
@@ -75,7 +75,7 @@ impl TileScratch {
             let item = &match pass.item(tag.item()) {
                 PassItem::Draw(item) => item,
                 PassItem::Clear(clear) => {
-                    visibility.shade_pending(pass, machine, fragment, &mut primitives, &mut tile)?;
+                    visibility.shade_pending(pass, shader_core, fragment, &mut primitives, &mut tile)?;
                     let rect = clear.rects[next.clear_rect()].rect.into();
                     clear.targets.iter().for_each(|&(target, value)| tile.clear(target, value, rect));
                     reader.advance();
@@ -86,14 +86,14 @@ impl TileScratch {
             let output_mask = OutputMask { samples: plan.samples, channels: plan.channels };
             let deferred = plan.is_opaque && item.counts.is_none();
             if plan.channels != 0 && !(deferred && visibility.accepts(output_mask)) {
-                visibility.shade_pending(pass, machine, fragment, &mut primitives, &mut tile)?;
+                visibility.shade_pending(pass, shader_core, fragment, &mut primitives, &mut tile)?;
             }
             let stopwatch = Stopwatch::start(item.plan.reported);
             tile.require(plan.attachments_used, plan.attachments_written);
             let (first_id, deferred_draw) = (primitives.len(), visibility.next_draw());
             let shades = !deferred && (plan.needs_shader || item.counts.is_some());
             let mut builder =
-                if shades { WaveBuilder::new(pass.level, item, tag, machine, fragment, &tile) } else { None };
+                if shades { WaveBuilder::new(pass.level, item, tag, shader_core, fragment, &tile) } else { None };
             let destination = if deferred {
                 visibility.prepare(output_mask);
                 Destination::Visibility(visibility)
@@ -117,7 +117,7 @@ impl TileScratch {
                 item.report(&counts);
             }
         }
-        visibility.shade_pending(pass, machine, fragment, &mut primitives, &mut tile)?;
+        visibility.shade_pending(pass, shader_core, fragment, &mut primitives, &mut tile)?;
         tile.finish(work.last);
         self.primitives = reuse_allocation(primitives);
         Ok(())

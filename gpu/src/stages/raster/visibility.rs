@@ -11,7 +11,7 @@ use crate::data::tile::layout::{BLOCKS, Block, Plane};
 use crate::data::tile::primitive::TilePrimitive;
 use crate::stages::fragment::wave_builder::{FragmentScratch, WaveBuilder};
 use simd::{Simd, U32, Vector, dispatch, set_bits};
-use spirv_exec::{Fault, Machine};
+use spirv_exec::{Fault, ShaderCore};
 
 /// One bit a block.
 type Blocks = [u64; BLOCKS / 64];
@@ -101,7 +101,7 @@ impl Visibility {
     pub fn shade_pending(
         &mut self,
         pass: &PassContext,
-        machine: &mut Machine,
+        shader_core: &mut ShaderCore,
         scratch: &mut FragmentScratch,
         primitives: &mut Vec<TilePrimitive>,
         tile: &mut Attachments,
@@ -113,7 +113,7 @@ impl Visibility {
         let planes = &self.planes[..self.output_mask.samples];
         for draw in self.draws.iter().filter(|draw| draw.seen_in != Blocks::default()) {
             let PassItem::Draw(item) = &pass.item(draw.tag.item()) else { continue };
-            let Some(mut builder) = WaveBuilder::new(pass.level, item, draw.tag, machine, scratch, tile) else {
+            let Some(mut builder) = WaveBuilder::new(pass.level, item, draw.tag, shader_core, scratch, tile) else {
                 continue;
             };
             match planes {

@@ -15,12 +15,12 @@ use platform::allocation;
 use simd::{FloatEnvironment, Lanes, Level};
 
 /// A worker's registers and scratch memory, reused from program to program.
-pub struct Machine {
+pub struct ShaderCore {
     state: WaveState,
     store: ResourceStore,
 }
 
-/// All of a machine but what handles lead to.
+/// All of a shader core but what handles lead to.
 pub(super) struct WaveState {
     level: Level,
     jit: Jit,
@@ -58,9 +58,9 @@ fn grow(memory: &mut Vec<Lanes>, registers: usize) {
     }
 }
 
-impl Machine {
+impl ShaderCore {
     /// Memory for registers is allocated as programs need it.
-    pub fn new(config: &Config) -> Machine {
+    pub fn new(config: &Config) -> ShaderCore {
         let state = WaveState {
             level: config.level,
             jit: config.jit,
@@ -72,7 +72,7 @@ impl Machine {
             watchdog: Watchdog::new(config.timeout),
             image_scratch: Box::default(),
         };
-        Machine { state, store: ResourceStore::default() }
+        ShaderCore { state, store: ResourceStore::default() }
     }
 
     /// Computes what is uniform over the draw. Called for each draw in each tile, so it must be cheap.
@@ -81,7 +81,7 @@ impl Machine {
     pub fn bind<'a>(&'a mut self, program: &'a Program, bindings: Bindings<'a>, constants: Constants) -> Wave<'a> {
         let (layout, requirements) = (&program.code.frame, &program.requirements);
         let (size, waves) = (layout.registers as usize, if program.code.has_barrier { program.waves() } else { 1 });
-        let Machine { state, store } = self;
+        let ShaderCore { state, store } = self;
         grow(&mut state.frames, size * waves);
         let resources = store.bind(
             bindings,
