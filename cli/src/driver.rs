@@ -1,6 +1,9 @@
 //! Finds the driver, and tells the Vulkan loader about it.
 
-use crate::{Result, folders, system};
+use crate::{
+    failure::Result,
+    unix::{self, LIBRARY, LIBRARY_FOLDERS, MANIFEST, PACKAGE_DATA_FOLDER, PACKAGE_LIBRARY_FOLDER, folders},
+};
 use serde_json::Value;
 use std::{
     borrow::Cow,
@@ -20,10 +23,6 @@ pub const FILTERS: [&str; 5] = [
     "VK_LOADER_VENDOR_ID_FILTER",
     "VK_LOADER_DRIVER_ID_FILTER",
 ];
-pub const LIBRARY: &str = "libvulkan_tuff.so";
-/// Relative to the launcher's folder: as Cargo builds them, and as packages lay them out.
-const LIBRARY_FOLDERS: [&str; 3] = [".", "../lib/tuff", "../lib"];
-pub const MANIFEST: &str = "vulkan/icd.d/tuff_icd.json";
 /// Empty unless the launcher was built by `cargo install`.
 static CARRIED: &[u8] = include_bytes!(env!("CARRIED_DRIVER"));
 
@@ -40,8 +39,8 @@ fn library_file() -> Result<PathBuf> {
     let found = LIBRARY_FOLDERS.iter().find_map(|folder| near_launcher(Path::new(folder).join(LIBRARY)));
     Ok(found.ok_or_else(|| {
         format!(
-            "{LIBRARY} is neither beside the launcher nor in ../lib/tuff; in a checkout, run cargo build --release, \
-             or TUFF_BUILD_CARRY_DRIVER=1 cargo install --locked --path cli"
+            "{LIBRARY} is neither beside the launcher nor in {PACKAGE_LIBRARY_FOLDER}; in a checkout, \
+             run cargo build --release, or TUFF_BUILD_CARRY_DRIVER=1 cargo install --locked --path cli"
         )
     })?)
 }
@@ -53,15 +52,17 @@ pub fn library_contents() -> Result<Cow<'static, [u8]>> {
 /// The manifest of the package that the launcher came in.
 pub fn packaged_manifest() -> Option<PathBuf> {
     let is_packaged =
-        CARRIED.is_empty() && library_file().ok() == near_launcher(Path::new("../lib/tuff").join(LIBRARY));
-    near_launcher(Path::new("../share").join(MANIFEST)).filter(|_| is_packaged)
+        CARRIED.is_empty() && library_file().ok() == near_launcher(Path::new(PACKAGE_LIBRARY_FOLDER).join(LIBRARY));
+    near_launcher(Path::new(PACKAGE_DATA_FOLDER).join(MANIFEST)).filter(|_| is_packaged)
 }
 
 /// A manifest's path as a variable holds it, or why none can.
 pub fn listable(manifest: &Path) -> io::Result<&str> {
     let fault = match manifest.to_str() {
         None => "the path is not UTF-8",
-        Some(text) if text.contains(':') => "the path has a colon, where the Vulkan loader would split it",
+        Some(text) if text.contains(unix::PATH_SEPARATOR) => {
+            "the path has a colon, where the Vulkan loader would split it"
+        }
         // A line break would start another variable in the output of `env --plain`.
         Some(text) if text.contains(char::is_control) => "the path has a control character",
         Some(text) => return Ok(text),
@@ -92,7 +93,7 @@ fn unpack_library() -> Result<PathBuf> {
     folders::in_cache("the driver", |cache| {
         listable(cache)?;
         fs::create_dir_all(cache)?;
-        match system::forbids_execution(cache) {
+        match unix::forbids_execution(cache) {
             true => Err(io::Error::other("it is mounted noexec")),
             false => keep(cache, LIBRARY, CARRIED),
         }

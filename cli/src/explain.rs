@@ -1,26 +1,22 @@
 //! `tuff explain`: runs an application with the report on, and sums the report up.
 
 use crate::{
-    Result,
     causes::why_empty,
-    folders::Scratch,
+    failure::{Result, cannot_start},
     html::Page,
     report::{self, Draw, grouped},
-    supervisor::Supervisor,
+    unix::{self, folders::Scratch, supervisor::Supervisor},
 };
 use std::{
     collections::BTreeMap,
     ffi::OsString,
     fs::{self, File},
     io::{self, BufReader, Write},
-    os::unix::process::ExitStatusExt,
     path::PathBuf,
     process::Command,
 };
 
 const MAX_FINDINGS: usize = 100;
-/// Shells report a death by signal as this plus the signal's number.
-const SIGNALLED: i32 = 128;
 
 #[derive(Default)]
 pub struct Options {
@@ -106,8 +102,8 @@ pub fn run(command: &mut Command, options: &Options) -> Result<u8> {
     appended.push(&path);
     command.env("TUFF_REPORT", appended).env("TUFF_REPORT_FRAMES", options.frames.as_deref().unwrap_or(""));
     let status = match supervisor.run(command) {
-        Ok(status) => status.code().or(status.signal().map(|signal| SIGNALLED + signal)).unwrap_or(1) as u8,
-        Err(error) => return Ok(crate::cannot_start(command, error)),
+        Ok(status) => unix::exit_code(status),
+        Err(error) => return Ok(cannot_start(command, error)),
     };
     let (mut summary, mut page) = (Summary::default(), Page::default());
     report::read(BufReader::new(File::open(&path)?), |draw| {

@@ -1,34 +1,15 @@
 //! `tuff info`: whether an application that is started here would find the driver.
 
 use crate::{
-    Result, driver,
+    driver,
+    failure::Result,
     install::{Installation, system_manifest},
+    loader::{self, Loader},
+    unix::LOADER,
 };
-use ash::vk;
-use libloading::Library;
 use std::{env, error::Error, path::Path};
 
 const DEVICE_NAME: &str = "Tuff";
-
-/// The devices in the loader's order. A loader that finds no driver makes no instance.
-fn device_names(loader: &Library) -> Result<Vec<String>> {
-    // SAFETY: the symbol has the type that Vulkan gives it, and the instance is used only while it and the loader live.
-    unsafe {
-        let entry = ash::Entry::from_static_fn(ash::StaticFn {
-            get_instance_proc_addr: *loader.get(c"vkGetInstanceProcAddr")?,
-        });
-        let Ok(instance) = entry.create_instance(&vk::InstanceCreateInfo::default(), None) else {
-            return Ok(Vec::new());
-        };
-        let name = |device| {
-            let properties = instance.get_physical_device_properties(device);
-            properties.device_name_as_c_str().unwrap_or_default().to_string_lossy().into_owned()
-        };
-        let names = instance.enumerate_physical_devices().unwrap_or_default().into_iter().map(name).collect();
-        instance.destroy_instance(None);
-        Ok(names)
-    }
-}
 
 /// What is wrong with where the loader is told to look, or with what it finds there.
 fn fault_of_manifest() -> Option<String> {
@@ -45,8 +26,7 @@ fn fault_of_manifest() -> Option<String> {
     if let Err(error) = driver::listable(&installation.manifest) {
         return Some(format!("it is installed as {:?}, but {error}; use tuff run", installation.manifest));
     }
-    // SAFETY: the driver's initializers are harmless.
-    let error = unsafe { Library::new(&installation.library) }.err()?;
+    let error = loader::try_loading_driver(&installation).err()?;
     let cause = error.source().map_or(error.to_string(), ToString::to_string);
     Some(format!("its library does not load ({cause}); use tuff install"))
 }
@@ -62,26 +42,24 @@ fn why_missing() -> String {
     }
 }
 
-/// The text to print, and whether the loader finds the driver.
-pub fn describe() -> Result<(String, bool)> {
-    // SAFETY: the loader's initializers are harmless.
-    let loader = match unsafe { Library::new("libvulkan.so.1") } {
-        Ok(loader) => loader,
-        Err(_) => {
-            return Ok((
-                "The Vulkan loader, libvulkan.so.1, is missing; Debian's package is libvulkan1".to_owned(),
-                false,
-            ));
-        }
+pub struct Description {
+    /// What to print.
+    pub text: String,
+    /// The loader finds the driver.
+    pub is_found: bool,
+}
+
+pub fn describe() -> Result<Description> {
+    let Some(loader) = Loader::open() else {
+        let text = format!("The Vulkan loader, {LOADER}, is missing; Debian's package is libvulkan1");
+        return Ok(Description { text, is_found: false });
     };
-    let names = device_names(&loader)?;
+    let names = loader.device_names()?;
     let is_found = names.iter().any(|name| name == DEVICE_NAME);
     let verdict = match is_found {
         true => "The loader finds Tuff".to_owned(),
         false => format!("The loader does not find Tuff: {}", why_missing()),
     };
-    Ok((
-        format!("{verdict}\nDevices: {}", if names.is_empty() { "none".to_owned() } else { names.join(", ") }),
-        is_found,
-    ))
+    let devices = if names.is_empty() { "none".to_owned() } else { names.join(", ") };
+    Ok(Description { text: format!("{verdict}\nDevices: {devices}"), is_found })
 }

@@ -1,8 +1,15 @@
 //! Registers the driver with the Vulkan loader for this user, beside the other drivers.
 
-use crate::{Result, driver, folders};
+use crate::{
+    driver,
+    failure::Result,
+    unix::{
+        LIBRARY, MANIFEST,
+        folders::{self, USER_DATA_VARIABLE},
+    },
+};
 use std::{
-    env, fs,
+    fs,
     io::ErrorKind,
     path::{Path, PathBuf},
 };
@@ -14,10 +21,8 @@ pub struct Installation {
 
 /// The launcher's own package's manifest, if it lies where the loader looks.
 pub fn system_manifest() -> Option<PathBuf> {
-    let folders = env::var_os("XDG_DATA_DIRS").filter(|folders| !folders.is_empty());
-    let folders = folders.unwrap_or("/usr/local/share:/usr/share".into());
     let mut manifests =
-        env::split_paths(&folders).filter_map(|folder| folder.join(driver::MANIFEST).canonicalize().ok());
+        folders::system_data().into_iter().filter_map(|folder| folder.join(MANIFEST).canonicalize().ok());
     driver::packaged_manifest().filter(|packaged| manifests.any(|manifest| manifest == *packaged))
 }
 
@@ -27,9 +32,8 @@ fn write(path: &Path, contents: &[u8]) -> Result<()> {
 
 impl Installation {
     pub fn of_user() -> Result<Installation> {
-        let data = folders::of_user("XDG_DATA_HOME", ".local/share");
-        let data = data.ok_or("there is no folder for the driver's manifest: set HOME or XDG_DATA_HOME")?;
-        Ok(Installation { manifest: data.join(driver::MANIFEST), library: data.join("tuff").join(driver::LIBRARY) })
+        let data = folders::user_data()?;
+        Ok(Installation { manifest: data.join(MANIFEST), library: data.join("tuff").join(LIBRARY) })
     }
 
     /// The library is copied, so that the installation outlasts the build folder.
@@ -39,7 +43,7 @@ impl Installation {
             return Ok(format!("Tuff is installed for every user already, by {}", manifest.display()));
         }
         driver::listable(&self.manifest).map_err(|error| {
-            format!("cannot install {:?}: {error}; set XDG_DATA_HOME, or use tuff run", self.manifest)
+            format!("cannot install {:?}: {error}; set {USER_DATA_VARIABLE}, or use tuff run", self.manifest)
         })?;
         write(&self.library, &driver::library_contents()?)?;
         write(&self.manifest, driver::manifest_text(&self.library)?.as_bytes())?;

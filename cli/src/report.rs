@@ -1,6 +1,6 @@
 //! Reads the driver's report.
 
-use crate::Result;
+use crate::failure::Result;
 use serde_json::Value;
 use std::{collections::HashMap, io::BufRead};
 

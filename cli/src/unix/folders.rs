@@ -1,7 +1,8 @@
 //! The folders that the launcher writes to. In a container the home folder is often missing or read-only, so each use
 //! has others to fall back on.
 
-use crate::{Result, system};
+use super::system;
+use crate::failure::Result;
 use std::{
     env,
     fs::{self, DirBuilder},
@@ -11,6 +12,9 @@ use std::{
     time::UNIX_EPOCH,
 };
 
+/// The variable that moves `user_data`.
+pub const USER_DATA_VARIABLE: &str = "XDG_DATA_HOME";
+
 const PRIVATE: u32 = 0o700;
 const WRITABLE_BY_OTHERS: u32 = 0o022;
 
@@ -19,8 +23,20 @@ fn absolute(variable: &str) -> Option<PathBuf> {
 }
 
 /// A base folder of the XDG specification: what `variable` names, or else `default` in the home folder.
-pub fn of_user(variable: &str, default: &str) -> Option<PathBuf> {
+fn of_user(variable: &str, default: &str) -> Option<PathBuf> {
     absolute(variable).or_else(|| Some(absolute("HOME")?.join(default)))
+}
+
+/// Where the loader looks for this user's manifests.
+pub fn user_data() -> Result<PathBuf> {
+    let data = of_user(USER_DATA_VARIABLE, ".local/share");
+    Ok(data.ok_or("there is no folder for the driver's manifest: set HOME or XDG_DATA_HOME")?)
+}
+
+/// Where the loader looks for every user's manifests.
+pub fn system_data() -> Vec<PathBuf> {
+    let folders = env::var_os("XDG_DATA_DIRS").filter(|folders| !folders.is_empty());
+    env::split_paths(&folders.unwrap_or("/usr/local/share:/usr/share".into())).collect()
 }
 
 fn cache() -> Option<PathBuf> {

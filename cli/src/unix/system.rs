@@ -98,12 +98,17 @@ pub fn children() -> Vec<pid_t> {
     list.split_whitespace().filter_map(|child| child.parse().ok()).collect()
 }
 
+pub struct Ended {
+    pub child: pid_t,
+    pub status: ExitStatus,
+}
+
 /// A child that has ended, if there is one.
-pub fn reap() -> Option<(pid_t, ExitStatus)> {
+pub fn reap() -> Option<Ended> {
     let mut status = 0;
     // SAFETY: the pointer is to a local.
     let child = unsafe { libc::waitpid(-1, &mut status, libc::WNOHANG) };
-    (child > 0).then(|| (child, ExitStatus::from_raw(status)))
+    (child > 0).then(|| Ended { child, status: ExitStatus::from_raw(status) })
 }
 
 pub fn send(child: pid_t, signal: c_int) {

@@ -1,6 +1,6 @@
 //! Runs an application to its end, and outlives the signals that cancel a job, so that there is time to explain.
 
-use crate::system::{self, Signal, Signals};
+use super::system::{self, Signal, Signals};
 use libc::{SIGALRM, SIGHUP, SIGINT, SIGKILL, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, c_int, pid_t};
 use std::{
     io::{self, Write},
@@ -45,8 +45,8 @@ impl Supervisor {
             if let Some(signal) = self.signals.wait(self.time_left()) {
                 self.forward(signal, application);
             }
-            if let Some((_, status)) = std::iter::from_fn(system::reap).find(|&(child, _)| child == application) {
-                return status;
+            if let Some(ended) = std::iter::from_fn(system::reap).find(|ended| ended.child == application) {
+                return ended.status;
             }
             if self.time_left() == Some(Duration::ZERO) {
                 let _ = writeln!(io::stderr(), "tuff: the application is killed: it outlasted SIGTERM by {GRACE:?}");

@@ -1,0 +1,74 @@
+//! Reads the command line.
+
+use crate::explain;
+use lexopt::prelude::*;
+use std::{ffi::OsString, path::PathBuf, process::Command};
+
+const HELP: &str = "\
+Runs applications on Tuff, a Vulkan driver whose GPU is the CPU.
+
+Usage:
+  tuff run APP [ARGUMENT...]                 Run APP on Tuff, and pass on its exit status
+  tuff explain [OPTION...] APP [ARGUMENT...] Also say which draws produced no pixel, and why
+  tuff env [--plain]                         Print the variables that run sets: eval \"$(tuff env)\"
+  tuff install | uninstall                   Register Tuff with the Vulkan loader for this user, or undo that
+  tuff info                                  Say whether the loader finds Tuff and, if not, why
+  tuff --help | --version
+
+run selects Tuff alone, and empties the loader's filters. Unless it is set, TUFF_CONFORMANCE_VERSION becomes 1.0.0.0,
+since wgpu hides a driver that reports 0. Khronos has not certified Tuff.
+
+Options of env:
+  --plain        Print NAME=VALUE without quotes, as $GITHUB_ENV and docker's --env-file take it
+
+Options of explain:
+  --frames LIST  Look only at these frames, counted from 0, such as 0,5-7,100-
+  --html FILE    Write a page with each frame's picture, and where each draw's primitives went";
+
+/// What the command line asks for.
+pub enum Action {
+    Print(String),
+    Environment { is_plain: bool },
+    Install,
+    Uninstall,
+    Info,
+    Run(Command),
+    Explain(Command, explain::Options),
+}
+
+/// Whatever follows the name of the application is left for it.
+pub fn parse(mut parser: lexopt::Parser) -> Result<Action, lexopt::Error> {
+    let action = match parser.next()?.ok_or("a command is missing")? {
+        Short('h') | Long("help") => return Ok(Action::Print(HELP.to_owned())),
+        Short('V') | Long("version") => return Ok(Action::Print(format!("tuff {}", env!("CARGO_PKG_VERSION")))),
+        Value(name) => name.string()?,
+        other => return Err(other.unexpected()),
+    };
+    let mut simple = match action.as_str() {
+        "env" => Some(Action::Environment { is_plain: false }),
+        "install" => Some(Action::Install),
+        "uninstall" => Some(Action::Uninstall),
+        "info" => Some(Action::Info),
+        "help" => Some(Action::Print(HELP.to_owned())),
+        "run" | "explain" => None,
+        _ => return Err(format!("{action:?} is not a command").into()),
+    };
+    let (explains, mut options) = (action == "explain", explain::Options::default());
+    loop {
+        match parser.next()? {
+            None => return Ok(simple.ok_or("the application to run is missing")?),
+            Some(Short('h') | Long("help")) => return Ok(Action::Print(HELP.to_owned())),
+            Some(Long("plain")) if action == "env" => simple = Some(Action::Environment { is_plain: true }),
+            Some(Long("html")) if explains => options.html = Some(PathBuf::from(parser.value()?)),
+            Some(Long("frames")) if explains => {
+                options.frames = Some(parser.value()?.parse_with(explain::check_frames)?)
+            }
+            Some(Value(program)) if simple.is_none() => {
+                let mut command = Command::new(program);
+                command.args(parser.raw_args()?.collect::<Vec<OsString>>());
+                return Ok(if explains { Action::Explain(command, options) } else { Action::Run(command) });
+            }
+            Some(other) => return Err(other.unexpected()),
+        }
+    }
+}

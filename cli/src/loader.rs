@@ -1,0 +1,40 @@
+//! Loads the system's Vulkan loader, or the installed driver, to see what an application would.
+
+use crate::{failure::Result, install::Installation, unix};
+use ash::vk;
+use libloading::Library;
+
+pub struct Loader(Library);
+
+impl Loader {
+    /// `None` if the system has none.
+    pub fn open() -> Option<Loader> {
+        // SAFETY: the loader's initializers are harmless.
+        unsafe { Library::new(unix::LOADER) }.ok().map(Loader)
+    }
+
+    /// The devices in the loader's order. A loader that finds no driver makes no instance.
+    pub fn device_names(&self) -> Result<Vec<String>> {
+        // SAFETY: the symbol has the type that Vulkan gives it, and the instance is used only while it and the loader live.
+        unsafe {
+            let entry = ash::Entry::from_static_fn(ash::StaticFn {
+                get_instance_proc_addr: *self.0.get(c"vkGetInstanceProcAddr")?,
+            });
+            let Ok(instance) = entry.create_instance(&vk::InstanceCreateInfo::default(), None) else {
+                return Ok(Vec::new());
+            };
+            let name = |device| {
+                let properties = instance.get_physical_device_properties(device);
+                properties.device_name_as_c_str().unwrap_or_default().to_string_lossy().into_owned()
+            };
+            let names = instance.enumerate_physical_devices().unwrap_or_default().into_iter().map(name).collect();
+            instance.destroy_instance(None);
+            Ok(names)
+        }
+    }
+}
+
+pub fn try_loading_driver(installation: &Installation) -> std::result::Result<(), libloading::Error> {
+    // SAFETY: the driver's initializers are harmless.
+    unsafe { Library::new(&installation.library) }.map(drop)
+}

@@ -1,0 +1,47 @@
+//! All that the launcher does that is particular to Unix: file names, folders, processes and signals.
+
+#[forbid(unsafe_code)]
+pub mod folders;
+#[forbid(unsafe_code)]
+pub mod supervisor;
+#[allow(unsafe_code, reason = "it calls the C library")]
+mod system;
+
+pub use system::forbids_execution;
+
+use std::{
+    io,
+    os::unix::process::{CommandExt, ExitStatusExt},
+    process::{Command, ExitStatus},
+};
+
+/// The file name of the driver's library.
+pub const LIBRARY: &str = "libvulkan_tuff.so";
+/// Relative to the launcher's folder: as Cargo builds them, and as packages lay them out.
+pub const LIBRARY_FOLDERS: [&str; 3] = [".", PACKAGE_LIBRARY_FOLDER, "../lib"];
+/// Where Tuff's own packages put the library, relative to the launcher's folder.
+pub const PACKAGE_LIBRARY_FOLDER: &str = "../lib/tuff";
+/// Their data folder, likewise.
+pub const PACKAGE_DATA_FOLDER: &str = "../share";
+/// Where the loader finds the driver's manifest, within a data folder.
+pub const MANIFEST: &str = "vulkan/icd.d/tuff_icd.json";
+/// The file name of the Vulkan loader.
+pub const LOADER: &str = "libvulkan.so.1";
+/// The loader splits its lists of paths here.
+pub const PATH_SEPARATOR: char = ':';
+
+/// The application takes over the launcher's process, so this returns only if it cannot start.
+pub fn replace_process(command: &mut Command) -> io::Error {
+    command.exec()
+}
+
+/// As a shell would report it.
+pub fn exit_code(status: ExitStatus) -> u8 {
+    const SIGNALLED: i32 = 128;
+    status.code().or(status.signal().map(|signal| SIGNALLED + signal)).unwrap_or(1) as u8
+}
+
+/// The shell command that sets a variable.
+pub fn export(variable: &str, value: &str) -> String {
+    format!("export {variable}='{}'", value.replace('\'', r"'\''"))
+}
