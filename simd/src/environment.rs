@@ -1,36 +1,51 @@
 //! The floating-point environment that all results assume.
 
+use std::marker::PhantomData;
+
 /// While this lives, the thread rounds to nearest, keeps denormals and traps nothing, whatever the application set.
+///
+/// The compiler assumes the default mode. So where denormals are flushed, check an index after it has become an integer.
+/// The guard restores the thread that made it, and so cannot leave that thread:
+///
+/// ```compile_fail
+/// let environment = tuff_simd::FloatEnvironment::enter();
+/// std::thread::spawn(move || drop(environment));
+/// ```
 pub struct FloatEnvironment {
     /// `None` if the thread had this environment already.
     saved: Option<u64>,
+    not_send: PhantomData<*const ()>,
 }
 
 impl FloatEnvironment {
+    /// Sets the default mode. Guards are to be dropped in the reverse order of their making.
     #[inline]
     pub fn enter() -> FloatEnvironment {
-        FloatEnvironment::of(DEFAULT)
+        FloatEnvironment::of::<false>()
     }
 
     /// As `enter`, but denormal operands and results count as zero, as on GPUs, which also spares x86 CPUs a very slow path.
     #[inline]
     pub fn flushing() -> FloatEnvironment {
-        FloatEnvironment::of(DEFAULT | FLUSH_TO_ZERO)
+        FloatEnvironment::of::<true>()
     }
 
     /// Changing the register stalls the CPU, and reading it does not.
     #[inline]
-    fn of(control: u64) -> FloatEnvironment {
+    fn of<const FLUSHES: bool>() -> FloatEnvironment {
+        let control = if FLUSHES { DEFAULT | FLUSH_TO_ZERO } else { DEFAULT };
         let saved = Some(read()).filter(|old| old & !STATUS != control);
-        saved.inspect(|_| write(control));
-        FloatEnvironment { saved }
+        // SAFETY: both values mask every exception, and set no reserved bit.
+        saved.inspect(|_| unsafe { write(control) });
+        FloatEnvironment { saved, not_send: PhantomData }
     }
 }
 
 impl Drop for FloatEnvironment {
     #[inline]
     fn drop(&mut self) {
-        self.saved.inspect(|&saved| write(saved));
+        // SAFETY: this thread's register held the value.
+        self.saved.inspect(|&saved| unsafe { write(saved) });
     }
 }
 
@@ -48,10 +63,12 @@ fn read() -> u64 {
     control.into()
 }
 
+/// # Safety
+/// The value must trap nothing and set no reserved bit, or be one that this thread's register held.
 #[cfg(target_arch = "x86_64")]
 #[inline]
-fn write(control: u64) {
-    // SAFETY: the pointer is to a live word, whose value is the default or one that the register held.
+unsafe fn write(control: u64) {
+    // SAFETY: the pointer is to a live word, and the caller vouches for its value.
     unsafe { std::arch::asm!("ldmxcsr [{}]", in(reg) &(control as u32), options(nostack)) };
 }
 
@@ -64,10 +81,12 @@ fn read() -> u64 {
     control
 }
 
+/// # Safety
+/// The value must trap nothing and set no reserved bit, or be one that this thread's register held.
 #[cfg(target_arch = "aarch64")]
 #[inline]
-fn write(control: u64) {
-    // SAFETY: the value is the default or one that the register held.
+unsafe fn write(control: u64) {
+    // SAFETY: the caller's promise.
     unsafe { std::arch::asm!("msr fpcr, {}", in(reg) control, options(nostack)) };
 }
 
@@ -77,4 +96,4 @@ fn read() -> u64 {
 }
 
 #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
-fn write(_control: u64) {}
+unsafe fn write(_control: u64) {}

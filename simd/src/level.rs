@@ -1,32 +1,75 @@
-//! The choice of instruction set.
+//! Which instruction sets the CPU has, and the tokens that prove it.
 
-use crate::Baseline;
+/// The token of the level that every CPU has.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Baseline;
+
+/// Proof that the CPU has AVX2, FMA, F16C, BMI1, BMI2, LZCNT and POPCNT.
+#[cfg(target_arch = "x86_64")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Avx2(());
+
+#[cfg(target_arch = "x86_64")]
+impl Avx2 {
+    /// The only way to the token. `None` if the CPU lacks a feature.
+    pub fn detect() -> Option<Avx2> {
+        let found = is_x86_feature_detected!("avx2")
+            && is_x86_feature_detected!("fma")
+            && is_x86_feature_detected!("f16c")
+            && is_x86_feature_detected!("bmi1")
+            && is_x86_feature_detected!("bmi2")
+            && is_x86_feature_detected!("lzcnt")
+            && is_x86_feature_detected!("popcnt");
+        found.then_some(Avx2(()))
+    }
+}
+
+/// Proof that the CPU has AVX-512 F, BW, DQ and VL, and all that [`Avx2`] proves.
+#[cfg(target_arch = "x86_64")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Avx512(());
+
+#[cfg(target_arch = "x86_64")]
+impl Avx512 {
+    /// The only way to the token. `None` if the CPU lacks a feature.
+    pub fn detect() -> Option<Avx512> {
+        let found = is_x86_feature_detected!("avx512f")
+            && is_x86_feature_detected!("avx512bw")
+            && is_x86_feature_detected!("avx512dq")
+            && is_x86_feature_detected!("avx512vl");
+        Avx2::detect().and(found.then_some(Avx512(())))
+    }
+}
 
 /// The instruction set that kernels run on. Holding one proves that the CPU has it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Level {
     /// Whatever the compiler makes of plain arrays: SSE2 on x86-64, NEON on AArch64.
     Baseline(Baseline),
+    /// Two registers a vector.
     #[cfg(target_arch = "x86_64")]
-    Avx2(crate::Avx2),
+    Avx2(Avx2),
+    /// One register a vector.
     #[cfg(target_arch = "x86_64")]
-    Avx512(crate::Avx512),
+    Avx512(Avx512),
 }
 
 impl Level {
+    /// The level whose results define the others'.
     pub const BASELINE: Level = Level::Baseline(Baseline);
 
     /// The levels that this CPU has, slowest first.
     pub fn available() -> Vec<Level> {
         let optional: &[Option<Level>] = &[
             #[cfg(target_arch = "x86_64")]
-            crate::Avx2::detect().map(Level::Avx2),
+            Avx2::detect().map(Level::Avx2),
             #[cfg(target_arch = "x86_64")]
-            crate::Avx512::detect().map(Level::Avx512),
+            Avx512::detect().map(Level::Avx512),
         ];
         std::iter::once(Level::BASELINE).chain(optional.iter().flatten().copied()).collect()
     }
 
+    /// The quickest level that this CPU has.
     pub fn best() -> Level {
         Level::available().pop().unwrap_or(Level::BASELINE)
     }
@@ -40,6 +83,7 @@ impl Level {
         }
     }
 
+    /// What [`named`](Self::named) takes, and `TUFF_SIMD`.
     pub fn name(self) -> &'static str {
         match self {
             Level::Baseline(_) => "baseline",
@@ -61,33 +105,10 @@ pub const AVX512_ONLY: bool =
 impl Level {
     #[doc(hidden)]
     #[inline(always)]
-    pub fn expect_avx512(self) -> crate::Avx512 {
+    pub fn expect_avx512(self) -> Avx512 {
         match self {
             Level::Avx512(token) => token,
-            _ => crate::Avx512::detect().expect("this build has AVX-512 code only"),
+            _ => Avx512::detect().expect("this build has AVX-512 code only"),
         }
     }
-}
-
-/// `dispatch!(level, simd => kernel(simd, ...))` compiles the expression for every level and runs it on `level`.
-#[macro_export]
-macro_rules! dispatch {
-    (@enter $simd:ident, $body:expr) => {
-        $crate::Simd::enter($simd, #[inline(always)] || $body)
-    };
-    ($level:expr, $simd:ident => $body:expr) => {
-        match $level {
-            #[cfg(not(target_arch = "x86_64"))]
-            $crate::Level::Baseline($simd) => $crate::dispatch!(@enter $simd, $body),
-            #[cfg(target_arch = "x86_64")]
-            $crate::Level::Baseline($simd) if const { !$crate::AVX512_ONLY } => $crate::dispatch!(@enter $simd, $body),
-            #[cfg(target_arch = "x86_64")]
-            $crate::Level::Avx2($simd) if const { !$crate::AVX512_ONLY } => $crate::dispatch!(@enter $simd, $body),
-            #[cfg(target_arch = "x86_64")]
-            level => {
-                let $simd = level.expect_avx512();
-                $crate::dispatch!(@enter $simd, $body)
-            }
-        }
-    };
 }

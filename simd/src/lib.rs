@@ -22,24 +22,33 @@
 //! be avoided: the result would be right, and slow. To keep a large kernel out of line, give it its own
 //! [`Simd::enter`].
 
-#[cfg(target_arch = "x86_64")]
-mod avx2;
-#[cfg(target_arch = "x86_64")]
-mod avx512;
-mod backend;
-mod baseline;
-mod environment;
-mod lanes;
-mod level;
-mod memory;
-mod vector;
+#![deny(unsafe_code)]
+#![warn(missing_docs)]
 
-pub use backend::Simd;
-pub use baseline::{Baseline, f16_to_f32, f32_to_f16, flushed};
+#[allow(unsafe_code, reason = "intrinsics")]
+mod backend;
+#[forbid(unsafe_code)]
+mod dispatch;
+#[allow(unsafe_code, reason = "it sets a control register")]
+mod environment;
+#[forbid(unsafe_code)]
+mod lanes;
+#[forbid(unsafe_code)]
+mod level;
+#[allow(unsafe_code, reason = "an intrinsic")]
+mod prefetch;
+#[forbid(unsafe_code)]
+mod scalar;
+mod vector;
+#[forbid(unsafe_code)]
+mod wave;
+
 pub use environment::FloatEnvironment;
-pub use lanes::{Lanes, VECTORS, WAVE, WIDTH, first_lanes, set_bits, vector_bits};
-pub use level::{AVX512_ONLY, Level};
-pub use memory::{prefetch, prefetch_past_end, prefetch_whole};
-pub use vector::{F32, I32, Mask, U32, Vector};
+pub use lanes::Lanes;
+pub use level::{AVX512_ONLY, Baseline, Level};
 #[cfg(target_arch = "x86_64")]
-pub use {avx2::Avx2, avx512::Avx512};
+pub use level::{Avx2, Avx512};
+pub use prefetch::{prefetch, prefetch_past_end, prefetch_whole};
+pub use scalar::{f16_to_f32, f32_to_f16, flushed};
+pub use vector::{F32, I32, Mask, Simd, U32, Vector};
+pub use wave::{VECTORS, WAVE, WIDTH, first_lanes, set_bits, vector_bits};

@@ -87,7 +87,8 @@ macro_rules! unused {
     )+};
 }
 
-impl Simd for Tracing {
+// SAFETY: `Raw` is sixteen words, the token needs no instructions, and what would let a result decide an access panics.
+unsafe impl Simd for Tracing {
     type Raw = Raw;
     type RawMask = Truth;
 

@@ -1,6 +1,10 @@
-//! What each instruction set provides. `baseline.rs` defines every operation's result.
+//! What each instruction set provides. `backend/baseline.rs` defines every operation's result.
 
-use crate::{F32, I32, Level, Mask, U32, Vector, WIDTH};
+use super::mask::Mask;
+use super::memory;
+use super::typed::{F32, I32, U32, Vector};
+use crate::level::Level;
+use crate::wave::{WIDTH, set_bits};
 
 /// Declares operations on raw vectors.
 macro_rules! operations {
@@ -12,8 +16,14 @@ macro_rules! operations {
 }
 
 /// A token for an instruction set. Kernels use the constructors here, and the methods of the vector types.
-pub trait Simd: Copy + Send + Sync + 'static {
-    /// Exactly 64 bytes, any of whose values is valid.
+///
+/// # Safety
+/// - `Raw` must be 64 bytes without padding, any of whose values is valid.
+/// - Bounds checks are made with vectors, so every operation must give the baseline's result. A token that only records
+///   operations must instead panic in `bits_of_mask`, `gather`, `load_masked` and `store_masked`, through which alone a
+///   comparison can decide an access.
+/// - Safe code must be unable to get a token on a CPU that lacks its instructions.
+pub unsafe trait Simd: Copy + Send + Sync + 'static {
     #[doc(hidden)]
     type Raw: Copy;
     #[doc(hidden)]
@@ -22,37 +32,44 @@ pub trait Simd: Copy + Send + Sync + 'static {
     /// Whether `permute` is a single instruction.
     const PERMUTES_AT_ONCE: bool = false;
 
+    /// For calling a kernel that has a `dispatch!` of its own.
     fn level(self) -> Level;
 
     /// Runs `kernel`, an `#[inline(always)]` closure, in a function of its own that has this instruction set.
     fn enter<R>(self, kernel: impl FnOnce() -> R) -> R;
 
+    /// `value` in every lane.
     #[inline(always)]
     fn u32(self, value: u32) -> U32<Self> {
         U32::wrap(self, self.splat(value))
     }
 
+    /// `value` in every lane.
     #[inline(always)]
     fn i32(self, value: i32) -> I32<Self> {
         self.u32(value as u32).as_i32()
     }
 
+    /// `value` in every lane.
     #[inline(always)]
     fn f32(self, value: f32) -> F32<Self> {
         self.u32(value.to_bits()).as_f32()
     }
 
+    /// Lane `i` is `values[i]`.
     #[inline(always)]
     #[allow(clippy::wrong_self_convention, reason = "the token is the proof that the conversion is possible")]
     fn from_array(self, values: [u32; WIDTH]) -> U32<Self> {
-        U32::wrap(self, crate::memory::from_array::<Self>(values))
+        U32::wrap(self, memory::from_array::<Self>(values))
     }
 
+    /// Lane `i` is `values[i]`.
     #[inline(always)]
     fn f32s(self, values: [f32; WIDTH]) -> F32<Self> {
         self.from_array(bytemuck::must_cast(values)).as_f32()
     }
 
+    /// Lane `i` is `values[i]`.
     #[inline(always)]
     fn i32s(self, values: [i32; WIDTH]) -> I32<Self> {
         self.from_array(bytemuck::must_cast(values)).as_i32()
@@ -82,6 +99,7 @@ pub trait Simd: Copy + Send + Sync + 'static {
         self.from_array([0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15])
     }
 
+    /// Lane `i` is set if bit `i` is.
     #[inline(always)]
     fn mask(self, bits: u16) -> Mask<Self> {
         Mask::wrap(self, self.mask_of_bits(bits))
@@ -98,12 +116,12 @@ pub trait Simd: Copy + Send + Sync + 'static {
     #[doc(hidden)]
     #[inline(always)]
     fn compress(self, a: Self::Raw, keep: u16) -> Self::Raw {
-        let values = crate::memory::to_array::<Self>(a);
+        let values = memory::to_array::<Self>(a);
         let mut kept = [0; WIDTH];
-        for (place, lane) in kept.iter_mut().zip(crate::set_bits(keep)) {
-            *place = values[lane];
+        for (slot, lane) in kept.iter_mut().zip(set_bits(keep)) {
+            *slot = values[lane];
         }
-        crate::memory::from_array::<Self>(kept)
+        memory::from_array::<Self>(kept)
     }
 
     #[doc(hidden)]

@@ -1,6 +1,9 @@
 //! The typed vectors. Integer arithmetic wraps, and a scalar operand stands for itself in every lane.
 
-use crate::{Simd, WIDTH};
+use super::mask::Mask;
+use super::memory;
+use super::token::Simd;
+use crate::wave::WIDTH;
 use std::ops;
 
 /// What all vectors of 32-bit lanes share.
@@ -9,6 +12,7 @@ pub trait Vector<S: Simd>: Copy {
     fn wrap(simd: S, raw: S::Raw) -> Self;
     #[doc(hidden)]
     fn raw(self) -> S::Raw;
+    /// The token, from which further vectors can be made.
     fn simd(self) -> S;
 
     /// The same bits.
@@ -89,15 +93,17 @@ pub trait Vector<S: Simd>: Copy {
 
 /// A vector of type `V`, or a scalar to repeat.
 pub trait Operand<S: Simd, V>: Copy {
-    fn spread(self, simd: S) -> S::Raw;
+    /// The vector itself, or the scalar in every lane.
+    fn to_raw(self, simd: S) -> S::Raw;
 }
 
 macro_rules! vector_type {
     ($($name:ident $scalar:ident),+) => {$(
+        #[doc = concat!("Sixteen lanes of `", stringify!($scalar), "`.")]
         #[derive(Clone, Copy)]
         pub struct $name<S: Simd> {
-            pub(crate) simd: S,
-            pub(crate) raw: S::Raw,
+            pub(super) simd: S,
+            pub(super) raw: S::Raw,
         }
 
         impl<S: Simd> Vector<S> for $name<S> {
@@ -116,16 +122,19 @@ macro_rules! vector_type {
         }
 
         impl<S: Simd> $name<S> {
+            /// The lanes, in order.
             #[inline(always)]
             pub fn to_array(self) -> [$scalar; WIDTH] {
-                bytemuck::must_cast(crate::memory::to_array::<S>(self.raw))
+                bytemuck::must_cast(memory::to_array::<S>(self.raw))
             }
 
+            /// The opposite of `eq`, so it holds where a float is NaN.
             #[inline(always)]
             pub fn ne(self, other: impl Operand<S, Self>) -> Mask<S> {
                 !self.eq(other)
             }
 
+            /// `max` with `low`, and then `min` with `high`.
             #[inline(always)]
             pub fn clamp(self, low: impl Operand<S, Self>, high: impl Operand<S, Self>) -> Self {
                 self.max(low).min(high)
@@ -134,14 +143,14 @@ macro_rules! vector_type {
 
         impl<S: Simd> Operand<S, $name<S>> for $name<S> {
             #[inline(always)]
-            fn spread(self, _: S) -> S::Raw {
+            fn to_raw(self, _: S) -> S::Raw {
                 self.raw
             }
         }
 
         impl<S: Simd> Operand<S, $name<S>> for $scalar {
             #[inline(always)]
-            fn spread(self, simd: S) -> S::Raw {
+            fn to_raw(self, simd: S) -> S::Raw {
                 simd.$scalar(self).raw
             }
         }
@@ -156,14 +165,14 @@ macro_rules! operators {
             type Output = Self;
             #[inline(always)]
             fn $method(self, other: O) -> Self {
-                Self::wrap(self.simd, self.simd.$operation(self.raw, other.spread(self.simd)))
+                Self::wrap(self.simd, self.simd.$operation(self.raw, other.to_raw(self.simd)))
             }
         }
 
         impl<S: Simd, O: Operand<S, Self>> ops::$assign_trait<O> for $name<S> {
             #[inline(always)]
             fn $assign(&mut self, other: O) {
-                self.raw = self.simd.$operation(self.raw, other.spread(self.simd));
+                self.raw = self.simd.$operation(self.raw, other.to_raw(self.simd));
             }
         }
     )+};
@@ -175,7 +184,7 @@ macro_rules! methods {
             $(#[$doc])*
             #[inline(always)]
             pub fn $method(self, $($operand: impl Operand<S, Self>),*) -> $result<S> {
-                $result::wrap(self.simd, self.simd.$operation(self.raw, $($operand.spread(self.simd)),*))
+                $result::wrap(self.simd, self.simd.$operation(self.raw, $($operand.to_raw(self.simd)),*))
             }
         )+}
     };
@@ -198,16 +207,19 @@ macro_rules! integer_type {
         }
 
         impl<S: Simd> $name<S> {
+            /// Where `self < other`.
             #[inline(always)]
             pub fn lt(self, other: impl Operand<S, Self>) -> Mask<S> {
-                Self::wrap(self.simd, other.spread(self.simd)).gt(self)
+                Self::wrap(self.simd, other.to_raw(self.simd)).gt(self)
             }
 
+            /// Where `self <= other`.
             #[inline(always)]
             pub fn le(self, other: impl Operand<S, Self>) -> Mask<S> {
                 !self.gt(other)
             }
 
+            /// Where `self >= other`.
             #[inline(always)]
             pub fn ge(self, other: impl Operand<S, Self>) -> Mask<S> {
                 !self.lt(other)
@@ -222,9 +234,13 @@ operators!(F32: Add add AddAssign add_assign => float_add, Sub sub SubAssign sub
     Mul mul MulAssign mul_assign => float_mul, Div div DivAssign div_assign => float_div);
 
 methods! { U32:
+    /// The lesser in each lane.
     min(other) -> U32 = unsigned_min;
+    /// The greater in each lane.
     max(other) -> U32 = unsigned_max;
+    /// Where `self == other`.
     eq(other) -> Mask = eq;
+    /// Where `self > other`.
     gt(other) -> Mask = unsigned_gt;
     /// The half float in the low 16 bits.
     half_to_float() -> F32 = half_to_float;
@@ -247,10 +263,15 @@ methods! { U32:
 }
 
 methods! { I32:
+    /// The lesser in each lane.
     min(other) -> I32 = signed_min;
+    /// The greater in each lane.
     max(other) -> I32 = signed_max;
+    /// Where `self == other`.
     eq(other) -> Mask = eq;
+    /// Where `self > other`.
     gt(other) -> Mask = signed_gt;
+    /// Rounds to nearest, ties to even.
     to_f32() -> F32 = int_to_float;
 }
 
@@ -259,8 +280,11 @@ methods! { F32:
     min(other) -> F32 = float_min;
     /// `other` where either is NaN or they are equal. So `clamp` turns NaN into its lower bound.
     max(other) -> F32 = float_max;
+    /// Where `self == other`, which NaN never is.
     eq(other) -> Mask = float_eq;
+    /// Where `self < other`, which NaN never is.
     lt(other) -> Mask = float_lt;
+    /// Where `self <= other`, which NaN never is.
     le(other) -> Mask = float_le;
     /// Either is NaN.
     unordered(other) -> Mask = float_unordered;
@@ -270,9 +294,13 @@ methods! { F32:
     mul_sub(factor, term) -> F32 = mul_sub;
     /// `term - self * factor`, rounded once.
     neg_mul_add(factor, term) -> F32 = neg_mul_add;
+    /// Correctly rounded.
     sqrt() -> F32 = sqrt;
+    /// Rounds down to a whole number.
     floor() -> F32 = floor;
+    /// Rounds up to a whole number.
     ceil() -> F32 = ceil;
+    /// Rounds toward zero.
     trunc() -> F32 = trunc;
     /// Ties go to even.
     round() -> F32 = round;
@@ -285,16 +313,19 @@ methods! { F32:
 }
 
 impl<S: Simd> F32<S> {
+    /// Where `self > other`, which NaN never is.
     #[inline(always)]
     pub fn gt(self, other: impl Operand<S, Self>) -> Mask<S> {
-        Self::wrap(self.simd, other.spread(self.simd)).lt(self)
+        Self::wrap(self.simd, other.to_raw(self.simd)).lt(self)
     }
 
+    /// Where `self >= other`, which NaN never is.
     #[inline(always)]
     pub fn ge(self, other: impl Operand<S, Self>) -> Mask<S> {
-        Self::wrap(self.simd, other.spread(self.simd)).le(self)
+        Self::wrap(self.simd, other.to_raw(self.simd)).le(self)
     }
 
+    /// Clears the sign bit, even of NaN.
     #[inline(always)]
     pub fn abs(self) -> Self {
         (self.as_u32() & 0x7fff_ffff).as_f32()
@@ -310,6 +341,7 @@ impl<S: Simd> ops::Neg for F32<S> {
 }
 
 impl<S: Simd> I32<S> {
+    /// `i32::MIN` stays as it is.
     #[inline(always)]
     pub fn abs(self) -> Self {
         self.max(-self)
@@ -325,78 +357,10 @@ impl<S: Simd> ops::Neg for I32<S> {
 }
 
 impl<S: Simd> U32<S> {
+    /// Rounds to nearest, ties to even. Slower than from `I32`.
     #[inline(always)]
     pub fn to_f32(self) -> F32<S> {
         // Both halves and the scaling are exact, so the sum is the only rounding.
         (self >> 16).as_i32().to_f32() * 65536.0 + (self & 0xffff).as_i32().to_f32()
-    }
-}
-
-/// A bool for each lane.
-#[derive(Clone, Copy)]
-pub struct Mask<S: Simd> {
-    pub(crate) simd: S,
-    pub(crate) raw: S::RawMask,
-}
-
-impl<S: Simd> Mask<S> {
-    #[inline(always)]
-    pub(crate) fn wrap(simd: S, raw: S::RawMask) -> Self {
-        Self { simd, raw }
-    }
-
-    #[doc(hidden)]
-    pub fn raw(self) -> S::RawMask {
-        self.raw
-    }
-
-    #[inline(always)]
-    pub fn bits(self) -> u16 {
-        self.simd.bits_of_mask(self.raw)
-    }
-
-    #[inline(always)]
-    pub fn any(self) -> bool {
-        self.bits() != 0
-    }
-
-    #[inline(always)]
-    pub fn all(self) -> bool {
-        self.bits() == u16::MAX
-    }
-
-    #[inline(always)]
-    pub fn select<V: Vector<S>>(self, if_set: V, if_clear: impl Operand<S, V>) -> V {
-        V::wrap(self.simd, self.simd.select(self.raw, if_set.raw(), if_clear.spread(self.simd)))
-    }
-}
-
-macro_rules! mask_operators {
-    ($($trait:ident $method:ident $assign_trait:ident $assign:ident => $operation:ident),+) => {$(
-        impl<S: Simd> ops::$trait for Mask<S> {
-            type Output = Self;
-            #[inline(always)]
-            fn $method(self, other: Self) -> Self {
-                Self::wrap(self.simd, self.simd.$operation(self.raw, other.raw))
-            }
-        }
-
-        impl<S: Simd> ops::$assign_trait for Mask<S> {
-            #[inline(always)]
-            fn $assign(&mut self, other: Self) {
-                self.raw = self.simd.$operation(self.raw, other.raw);
-            }
-        }
-    )+};
-}
-
-mask_operators!(BitAnd bitand BitAndAssign bitand_assign => mask_and, BitOr bitor BitOrAssign bitor_assign => mask_or,
-    BitXor bitxor BitXorAssign bitxor_assign => mask_xor);
-
-impl<S: Simd> ops::Not for Mask<S> {
-    type Output = Self;
-    #[inline(always)]
-    fn not(self) -> Self {
-        self ^ self.simd.mask(u16::MAX)
     }
 }

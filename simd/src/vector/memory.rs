@@ -1,17 +1,21 @@
 //! Moves between vectors and memory.
 
-use crate::{Mask, Simd, U32, Vector, WIDTH};
+use super::mask::Mask;
+use super::token::Simd;
+use super::typed::{U32, Vector};
+use crate::wave::WIDTH;
 
 #[inline(always)]
-pub(crate) fn from_array<S: Simd>(values: [u32; WIDTH]) -> S::Raw {
+pub(super) fn from_array<S: Simd>(values: [u32; WIDTH]) -> S::Raw {
     const { assert!(size_of::<S::Raw>() == size_of::<[u32; WIDTH]>()) };
-    // SAFETY: the sizes are equal, and any bytes are a valid raw vector.
+    // SAFETY: the sizes are equal, and `Simd` promises that any bytes are a valid raw vector.
     unsafe { std::mem::transmute_copy(&values) }
 }
 
 #[inline(always)]
-pub(crate) fn to_array<S: Simd>(raw: S::Raw) -> [u32; WIDTH] {
-    // SAFETY: as in `from_array`.
+pub(super) fn to_array<S: Simd>(raw: S::Raw) -> [u32; WIDTH] {
+    const { assert!(size_of::<S::Raw>() == size_of::<[u32; WIDTH]>()) };
+    // SAFETY: the sizes are equal, and `Simd` promises that a raw vector has no padding.
     unsafe { std::mem::transmute_copy(&raw) }
 }
 
@@ -44,6 +48,8 @@ impl<S: Simd> U32<S> {
         U32::wrap(mask.simd, unsafe { mask.simd.load_masked(base, mask.raw) })
     }
 
+    /// Writes the lanes in `mask` to consecutive words, which need not be aligned.
+    ///
     /// # Safety
     /// The word of every lane in `mask` must be writable.
     #[inline(always)]
@@ -57,35 +63,4 @@ impl<S: Simd> U32<S> {
     pub fn store(self, words: &mut [u32]) {
         *words.first_chunk_mut().expect("a whole vector") = self.to_array();
     }
-}
-
-/// Hints that the cache lines of a value will be needed soon.
-#[inline(always)]
-pub fn prefetch_whole<T: ?Sized>(value: &T) {
-    const LINE: usize = 64;
-    let first = std::ptr::from_ref(value).cast::<u8>();
-    let skipped = first.addr() % LINE;
-    (0..skipped + size_of_val(value))
-        .step_by(LINE)
-        .for_each(|offset| prefetch(first.wrapping_sub(skipped).wrapping_add(offset)));
-}
-
-/// For a vector that is filled again after other cores have read it, whose stores would each wait for their line.
-#[inline(always)]
-pub fn prefetch_past_end<T>(filled: &[T]) {
-    let ahead = filled.as_ptr_range().end.cast::<u8>().wrapping_add(1024);
-    prefetch(ahead);
-    prefetch(ahead.wrapping_add(64));
-}
-
-/// Hints that the cache line at an address will be needed soon.
-#[inline(always)]
-pub fn prefetch<T>(address: *const T) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: a prefetch never faults, whatever the address.
-    unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast())
-    };
-    #[cfg(not(target_arch = "x86_64"))]
-    let _ = address;
 }

@@ -1,20 +1,8 @@
 //! AVX-512 as Skylake has it: one register a vector.
 
-use crate::{Level, Simd, U32, Vector};
+use crate::level::{Avx512, Level};
+use crate::vector::{Simd, U32, Vector};
 use std::arch::x86_64::*;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Avx512(());
-
-impl Avx512 {
-    pub fn detect() -> Option<Avx512> {
-        let found = is_x86_feature_detected!("avx512f")
-            && is_x86_feature_detected!("avx512bw")
-            && is_x86_feature_detected!("avx512dq")
-            && is_x86_feature_detected!("avx512vl");
-        crate::Avx2::detect().and(found.then_some(Avx512(())))
-    }
-}
 
 type Raw = __m512i;
 type Bits = u16;
@@ -53,7 +41,8 @@ macro_rules! compare {
     };
 }
 
-impl Simd for Avx512 {
+// SAFETY: a raw vector is 64 plain bytes, and a test compares the operations with the baseline's.
+unsafe impl Simd for Avx512 {
     type Raw = Raw;
     type RawMask = Bits;
 

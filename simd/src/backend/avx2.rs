@@ -1,23 +1,8 @@
 //! AVX2 with FMA: two registers a vector.
 
-use crate::{Level, Simd};
+use crate::level::{Avx2, Level};
+use crate::vector::Simd;
 use std::arch::x86_64::*;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Avx2(());
-
-impl Avx2 {
-    pub fn detect() -> Option<Avx2> {
-        let found = is_x86_feature_detected!("avx2")
-            && is_x86_feature_detected!("fma")
-            && is_x86_feature_detected!("f16c")
-            && is_x86_feature_detected!("bmi1")
-            && is_x86_feature_detected!("bmi2")
-            && is_x86_feature_detected!("lzcnt")
-            && is_x86_feature_detected!("popcnt");
-        found.then_some(Avx2(()))
-    }
-}
 
 type Raw = [__m256i; 2];
 
@@ -51,7 +36,8 @@ macro_rules! float {
     };
 }
 
-impl Simd for Avx2 {
+// SAFETY: a raw vector is 64 plain bytes, and a test compares the operations with the baseline's.
+unsafe impl Simd for Avx2 {
     type Raw = Raw;
     type RawMask = Raw;
 
@@ -149,19 +135,31 @@ impl Simd for Avx2 {
             let [a, b, c, d] = bytemuck::must_cast::<_, [__m128i; 4]>(quads);
             [_mm256_setr_m128i(a, b), _mm256_setr_m128i(c, d)]
         };
-        mask_of_bits(bits: u16) -> Raw = {
-            let low = _mm256_setr_epi32(1, 2, 4, 8, 16, 32, 64, 128);
-            let lane_bits = [low, _mm256_slli_epi32::<8>(low)];
-            Avx2(()).eq(Avx2(()).and(Avx2(()).splat(bits.into()), lane_bits), lane_bits)
-        };
         bits_of_mask(mask: Raw) -> u16 =
             (_mm256_movemask_ps(_mm256_castsi256_ps(mask[0])) | _mm256_movemask_ps(_mm256_castsi256_ps(mask[1])) << 8) as u16;
-        permute(a: Raw, indices: Raw) -> Raw = {
-            let low = [_mm256_permutevar8x32_epi32(a[0], indices[0]), _mm256_permutevar8x32_epi32(a[0], indices[1])];
-            let high = [_mm256_permutevar8x32_epi32(a[1], indices[0]), _mm256_permutevar8x32_epi32(a[1], indices[1])];
-            // Selection looks at the sign bit alone.
-            Avx2(()).select(Avx2(()).shl(indices, Avx2(()).splat(28)), high, low)
+    }
+
+    #[inline(always)]
+    fn mask_of_bits(self, bits: u16) -> Raw {
+        // SAFETY: the token proves that the CPU has the instructions.
+        let lane_bits = unsafe {
+            let low = _mm256_setr_epi32(1, 2, 4, 8, 16, 32, 64, 128);
+            [low, _mm256_slli_epi32::<8>(low)]
         };
+        self.eq(self.and(self.splat(bits.into()), lane_bits), lane_bits)
+    }
+
+    #[inline(always)]
+    fn permute(self, a: Raw, indices: Raw) -> Raw {
+        // SAFETY: the token proves that the CPU has the instructions.
+        let (low, high) = unsafe {
+            (
+                [_mm256_permutevar8x32_epi32(a[0], indices[0]), _mm256_permutevar8x32_epi32(a[0], indices[1])],
+                [_mm256_permutevar8x32_epi32(a[1], indices[0]), _mm256_permutevar8x32_epi32(a[1], indices[1])],
+            )
+        };
+        // Selection looks at the sign bit alone.
+        self.select(self.shl(indices, self.splat(28)), high, low)
     }
 
     #[inline(always)]

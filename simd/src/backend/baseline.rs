@@ -1,10 +1,10 @@
 //! Plain arrays: the definition of every operation, and the level for CPUs that have no other.
 
-use crate::{Level, Simd, WIDTH, set_bits};
+use crate::level::{Baseline, Level};
+use crate::scalar::{f16_to_f32, f32_to_f16, flushed, opaque_negative_zero};
+use crate::vector::Simd;
+use crate::wave::{WIDTH, set_bits};
 use std::array::from_fn;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Baseline;
 
 type Raw = [u32; WIDTH];
 
@@ -23,7 +23,8 @@ macro_rules! lanewise {
     )+};
 }
 
-impl Simd for Baseline {
+// SAFETY: a raw vector is sixteen words, and these operations are the definition.
+unsafe impl Simd for Baseline {
     type Raw = Raw;
     type RawMask = Raw;
 
@@ -184,19 +185,6 @@ fn all_if(condition: bool) -> u32 {
     if condition { u32::MAX } else { 0 }
 }
 
-/// Zero if the environment counts `value` as zero, for functions that may work on its bits.
-#[inline(always)]
-pub fn flushed(value: f32) -> f32 {
-    value + opaque_negative_zero()
-}
-
-/// Adding it changes nothing but a denormal number under flush-to-zero. The compiler knows nothing of that mode, and
-/// would drop the addition if it could see the value.
-#[inline(always)]
-fn opaque_negative_zero() -> f32 {
-    std::hint::black_box(-0.0)
-}
-
 #[inline(always)]
 fn to_int(value: f32) -> u32 {
     (if value.abs() < 2147483648.0 { value as i32 } else { i32::MIN }) as u32
@@ -215,15 +203,4 @@ fn signed_product(a: u16, b: u16) -> i32 {
 #[inline(always)]
 fn mix_quads(a: Raw, b: Raw, pattern: [usize; 4]) -> Raw {
     from_fn(|lane| [&a, &b][pattern[lane % 4] / 4][lane & !3 | (pattern[lane % 4] % 4)])
-}
-
-#[inline]
-pub fn f16_to_f32(bits: u16) -> f32 {
-    half::f16::from_bits(bits).to_f32_const()
-}
-
-/// Rounds to nearest, ties to even.
-#[inline]
-pub fn f32_to_f16(value: f32) -> u16 {
-    half::f16::from_f32_const(value).to_bits()
 }
