@@ -1,17 +1,34 @@
 //! Formats, image layout, block decoding and sampling.
+//!
+//! Each module imports only from those after it:
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `sample` | Samplers, levels of detail and filtering |
+//! | `view` | Image views and texel buffers, and their texels by integer coordinates |
+//! | `layout` | Where an image's texels lie |
+//! | `format` | The format table, and conversion between stored texels and shader values |
+//! | `compressed` | Block decoders |
+//! | `span` | Checked access to device memory |
+//!
+//! Functions that work on a wave take the `simd::Level` to run on, and most a mask with a bit for each active lane.
 
-mod access;
+#![deny(unsafe_code)]
+#![warn(missing_docs)]
+
+#[forbid(unsafe_code)]
 mod compressed;
 mod format;
+#[forbid(unsafe_code)]
 mod layout;
-mod patch;
+#[forbid(unsafe_code)]
 mod sample;
+#[allow(unsafe_code, reason = "device memory is reached through pointers")]
 mod span;
 mod view;
 
-pub use access::TexelAddress;
 pub use format::{Format, Numeric, small_float, srgb};
 pub use layout::{ImageLayout, ImageShape, Surface, SurfaceIn};
-pub use sample::{Lod, MAX_ANISOTROPY, MAX_LOD_BIAS, Sample, Sampler, YcbcrConversion, routine};
+pub use sample::{Lod, MAX_ANISOTROPY, MAX_LOD_BIAS, Sample, Sampler, routine};
 pub use span::{ByteRange, Span};
-pub use view::{View, ViewShape};
+pub use view::{TexelAddress, View, ViewShape, YcbcrConversion};

@@ -74,21 +74,25 @@ impl<'a> Span<'a> {
         Span::of_slice(lanes).slice(0, len)
     }
 
+    /// In bytes.
     #[inline(always)]
     pub fn len(self) -> usize {
         self.len
     }
 
+    /// Whether every read gives zero and every write is dropped.
     #[inline(always)]
     pub fn is_empty(self) -> bool {
         self.len == 0
     }
 
+    /// Valid for `len` bytes and for `'a`. Null for [`EMPTY`](Self::EMPTY).
     #[inline(always)]
     pub fn as_ptr(self) -> *mut u8 {
         self.base
     }
 
+    /// Whether all of `offset..offset + len` is inside. It does not overflow.
     #[inline(always)]
     pub fn contains(self, offset: usize, len: usize) -> bool {
         offset <= self.len && len <= self.len - offset
@@ -101,11 +105,13 @@ impl<'a> Span<'a> {
         Span { base: self.base.wrapping_add(offset), len: len.min(self.len - offset), ..self }
     }
 
+    /// What lies from `offset` on.
     #[inline(always)]
     pub fn skip(self, offset: usize) -> Span<'a> {
         self.slice(offset, usize::MAX)
     }
 
+    /// Zero unless the whole value is inside. It need not be aligned.
     #[inline(always)]
     pub fn read<T: Pod>(self, offset: usize) -> T {
         if !self.contains(offset, size_of::<T>()) {
@@ -115,6 +121,7 @@ impl<'a> Span<'a> {
         unsafe { self.base.add(offset).cast::<T>().read_unaligned() }
     }
 
+    /// Dropped unless the whole value is inside. It need not be aligned.
     #[inline(always)]
     pub fn write<T: Pod>(self, offset: usize, value: T) {
         if self.contains(offset, size_of::<T>()) {
@@ -138,6 +145,7 @@ impl<'a> Span<'a> {
         bytes[source.len..].fill(0);
     }
 
+    /// Writes from `offset` on; what lies outside is dropped.
     #[inline]
     pub fn write_bytes(self, offset: usize, bytes: &[u8]) {
         let target = self.slice(offset, bytes.len());

@@ -1,16 +1,16 @@
-//! Block-compressed formats, decoded ahead into a plain image or as they are read.
+//! Decoders of compressed blocks, which run ahead to fill a plain image, or as texels are read.
 //!
 //! Each thread caches decoded blocks by their contents, so a write to an image never has anything to invalidate.
 
 mod astc;
 mod etc;
 
-use crate::format::Encoding;
-use crate::{Format, Numeric, Span, Surface};
+use crate::span::Span;
 use ash::vk;
 use simd::{Lanes, Level, Simd, VECTORS, Vector, WIDTH, dispatch, set_bits, vector_bits};
 use std::cell::RefCell;
 
+/// A way to compress blocks. The build script derives the names from vk.xml's compatibility classes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Codec {
     Bc1Rgb,
@@ -29,8 +29,22 @@ pub(crate) enum Codec {
     Astc,
 }
 
+/// All that decoding needs to know of a compressed format.
+#[derive(Clone, Copy)]
+pub(crate) struct Decoder {
+    pub codec: Codec,
+    /// Tells cached blocks apart, so it must determine the other fields.
+    pub format: vk::Format,
+    /// Texels in a block, across and down.
+    pub block: [u8; 2],
+    /// Bytes in a block: 8 or 16.
+    pub bytes: u8,
+    pub is_signed: bool,
+    pub is_srgb: bool,
+}
+
 /// The words of the largest decoded block, ASTC's 12x12.
-const BLOCK_WORDS: usize = 2 * 144;
+pub(crate) const BLOCK_WORDS: usize = 2 * 144;
 const CACHE_BITS: u32 = 8;
 const OPAQUE: u32 = 0xff00_0000;
 
@@ -48,60 +62,20 @@ thread_local! {
     ]);
 }
 
-impl Format {
-    /// The plain format in which this one's decoded texels serve a view, if they do.
-    pub(crate) fn decoded_as(&self, view: &Format) -> Option<&'static Format> {
-        let Encoding::Compressed(codec) = self.encoding else { return None };
-        let decoded = codec.decoded(view.numeric);
-        let is_alike = self == view || self.encoding == view.encoding && codec != Codec::Astc && decoded.is_rgba8();
-        is_alike.then_some(decoded)
-    }
-}
-
-impl Surface<'_> {
-    /// Decodes some blocks of one row of blocks, into the same texels of `decoded`.
-    pub fn decode(&self, columns: std::ops::Range<u32>, row: u32, slice: u32, decoded: &Surface) {
-        let Encoding::Compressed(codec) = self.format.encoding else { return };
-        let ([width, height], bytes) = (self.format.block.map(u32::from), usize::from(decoded.format.bytes));
-        let (mut block, mut words, mut narrow) = ([0; 16], [0; BLOCK_WORDS], [0u16; 16]);
-        for column in columns {
-            self.memory.read_bytes(self.offset([column, row, slice], 0), &mut block[..self.format.bytes.into()]);
-            codec.decode(self.format, block, &mut words);
-            let mut texels: &[u8] = bytemuck::bytes_of(&words);
-            if bytes == 2 {
-                narrow.iter_mut().zip(&words).for_each(|(narrow, &word)| *narrow = word as u16);
-                texels = bytemuck::bytes_of(&narrow);
-            }
-            let [x, y] = [column * width, row * height];
-            let inside = width.min(decoded.extent[0].saturating_sub(x)) as usize * bytes;
-            for (y, texels) in (y..decoded.extent[1].min(y + height)).zip(texels.chunks(width as usize * bytes)) {
-                decoded.memory.write_bytes(decoded.offset([x, y, slice], 0), &texels[..inside]);
-            }
-        }
-    }
-}
-
-impl Codec {
-    /// The plain format that blocks decode to.
-    pub fn decoded(self, numeric: Numeric) -> &'static Format {
-        Format::known(match (self, numeric) {
-            (Codec::Bc4 | Codec::EacR, Numeric::Unorm) => vk::Format::R16_UNORM,
-            (Codec::Bc4 | Codec::EacR, _) => vk::Format::R16_SNORM,
-            (Codec::Bc5 | Codec::EacRg, Numeric::Unorm) => vk::Format::R16G16_UNORM,
-            (Codec::Bc5 | Codec::EacRg, _) => vk::Format::R16G16_SNORM,
-            (Codec::Bc6h, _) => vk::Format::R16G16B16A16_SFLOAT,
-            (_, Numeric::Srgb) => vk::Format::R8G8B8A8_SRGB,
-            (Codec::Astc, _) => vk::Format::R16G16B16A16_SFLOAT,
-            _ => vk::Format::R8G8B8A8_UNORM,
-        })
-    }
-
+impl Decoder {
     /// Reads, for each active lane, the decoded texel numbered `texels` of the block at byte `offsets`.
-    pub fn load(self, level: Level, format: &Format, memory: Span, at: [&Lanes; 2], active: u64, words: &mut [Lanes]) {
-        let [offsets, texels] = at;
-        let fits_a_vector = format.block == [4, 4] && words.len() == 1;
+    pub fn load(
+        &self,
+        simd_level: Level,
+        memory: Span,
+        offsets: &Lanes,
+        texels: &Lanes,
+        active: u64,
+        words: &mut [Lanes],
+    ) {
+        let fits_a_vector = self.block == [4, 4] && words.len() == 1;
         CACHE.with_borrow_mut(|cache| {
-            dispatch!(level, simd => {
+            dispatch!(simd_level, simd => {
                 for vector in 0..VECTORS {
                     for word in &mut *words {
                         word.set(vector, simd.u32(0));
@@ -112,7 +86,7 @@ impl Codec {
                         let offset = offsets.0[vector * WIDTH + first];
                         let sharing = offsets.u32(simd, vector).eq(offset) & simd.mask(pending);
                         pending &= !sharing.bits();
-                        let decoded = self.look_up(cache, format, memory, offset as usize);
+                        let decoded = self.look_up(cache, memory, offset as usize);
                         if fits_a_vector {
                             let picked = simd.load(decoded).permute(texels.u32(simd, vector));
                             words[0].set(vector, sharing.select(picked, words[0].u32(simd, vector)));
@@ -126,23 +100,23 @@ impl Codec {
     }
 
     #[inline(always)]
-    fn look_up<'a>(self, cache: &'a mut [CachedBlock], format: &Format, memory: Span, offset: usize) -> &'a [u32] {
-        let contents = if format.bytes == 8 { memory.read::<u64>(offset).into() } else { memory.read(offset) };
+    fn look_up<'a>(&self, cache: &'a mut [CachedBlock], memory: Span, offset: usize) -> &'a [u32] {
+        let contents = if self.bytes == 8 { memory.read::<u64>(offset).into() } else { memory.read(offset) };
         let cached = &mut cache[slot_of(contents)];
-        if cached.format != format.vk || cached.contents != contents {
-            self.decode(format, contents.to_le_bytes(), &mut cached.words);
-            (cached.format, cached.contents) = (format.vk, contents);
+        if cached.format != self.format || cached.contents != contents {
+            self.decode(contents.to_le_bytes(), &mut cached.words);
+            (cached.format, cached.contents) = (self.format, contents);
         }
         &cached.words
     }
 
     /// Writes the block's texels row by row, in the words of the decoded format.
     #[inline(never)]
-    fn decode(self, format: &Format, block: [u8; 16], words: &mut [u32; BLOCK_WORDS]) {
-        let signed = matches!(format.numeric, Numeric::Snorm | Numeric::Sfloat);
+    pub fn decode(&self, block: [u8; 16], words: &mut [u32; BLOCK_WORDS]) {
+        let signed = self.is_signed;
         let halves: [[u8; 8]; 2] = bytemuck::cast(block);
-        let channels = &halves[..usize::from(format.bytes / 8)];
-        match self {
+        let channels = &halves[..usize::from(self.bytes / 8)];
+        match self.codec {
             Codec::Bc1Rgb => {
                 bcdec_rs::bc1(&block, bytemuck::cast_slice_mut(words), 16);
                 words[..16].iter_mut().for_each(|texel| *texel |= OPAQUE);
@@ -154,7 +128,7 @@ impl Codec {
             Codec::Bc6h => bc6h(block, signed, words),
             Codec::Bc7 => bcdec_rs::bc7(&block, bytemuck::cast_slice_mut(words), 16),
             Codec::Etc2Rgb | Codec::Etc2Rgba => {
-                words[..16].copy_from_slice(&etc::color(halves[0], self == Codec::Etc2Rgba))
+                words[..16].copy_from_slice(&etc::color(halves[0], self.codec == Codec::Etc2Rgba))
             }
             Codec::Etc2EacRgba => {
                 let texels = etc::color(halves[1], false).into_iter().zip(etc::alpha(halves[0]));
@@ -164,12 +138,7 @@ impl Codec {
             }
             Codec::EacR | Codec::EacRg => interleave(channels, words, |half| etc::eleven_bits(half, signed)),
             Codec::Astc => {
-                astc::decode(
-                    u128::from_le_bytes(block),
-                    format.block.map(u32::from),
-                    format.numeric == Numeric::Srgb,
-                    words,
-                );
+                astc::decode(u128::from_le_bytes(block), self.block.map(u32::from), self.is_srgb, words);
             }
         }
     }
@@ -212,45 +181,5 @@ fn bc6h(block: [u8; 16], signed: bool, words: &mut [u32]) {
     for (texel, rgb) in words.chunks_exact_mut(2).zip(halves.chunks_exact(3)) {
         texel[0] = u32::from(rgb[0]) | u32::from(rgb[1]) << 16;
         texel[1] = rgb[2].into();
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn first_texel(format: vk::Format, memory: Span) -> u32 {
-        let format = Format::known(format);
-        let Encoding::Compressed(codec) = format.encoding else { panic!("{format:?} is not compressed") };
-        let (zero, mut words) = (Lanes([0; 64]), [Lanes([0; 64]); 2]);
-        codec.load(Level::best(), format, memory, [&zero; 2], 1, &mut words[..codec.decoded(format.numeric).words()]);
-        words[0].0[0]
-    }
-
-    #[test]
-    fn the_cache_follows_the_contents_and_the_format() {
-        let memory = Span::leak(16);
-        // Equal end points select the mode in which index 3 is transparent black.
-        memory.write(0, [0xf800_f800u32, 0]);
-        assert_eq!(first_texel(vk::Format::BC1_RGBA_UNORM_BLOCK, memory), 0xff00_00ff);
-        memory.write(4, 3u32);
-        assert_eq!(first_texel(vk::Format::BC1_RGBA_UNORM_BLOCK, memory), 0);
-        assert_eq!(first_texel(vk::Format::BC1_RGB_UNORM_BLOCK, memory), OPAQUE);
-    }
-
-    #[test]
-    fn any_bytes_decode_the_same_way_twice() {
-        let mut random = fastrand::Rng::with_seed(1);
-        for format in Format::all() {
-            let Encoding::Compressed(codec) = format.encoding else { continue };
-            let used = usize::from(format.block[0] * format.block[1]) * codec.decoded(format.numeric).words();
-            for _ in 0..2000 {
-                let block = random.u128(..).to_le_bytes();
-                let (mut over_zeroes, mut over_ones) = ([0; BLOCK_WORDS], [u32::MAX; BLOCK_WORDS]);
-                codec.decode(format, block, &mut over_zeroes);
-                codec.decode(format, block, &mut over_ones);
-                assert_eq!(over_zeroes[..used], over_ones[..used], "{format:?} {block:x?}");
-            }
-        }
     }
 }

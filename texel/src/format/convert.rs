@@ -6,7 +6,7 @@ use simd::{F32, I32, Lanes, Level, Simd, U32, VECTORS, Vector, dispatch};
 
 /// Where a channel lies in the words of a texel.
 #[derive(Clone, Copy)]
-pub(crate) struct Field {
+pub(crate) struct BitField {
     pub word: usize,
     shift: u32,
     pub bits: u32,
@@ -22,10 +22,10 @@ const INVERSES: [f32; 32] = {
     inverses
 };
 
-impl Field {
+impl BitField {
     #[inline(always)]
-    fn byte(shift: u8) -> Field {
-        Field { word: 0, shift: shift.into(), bits: 8 }
+    fn byte(shift: u8) -> BitField {
+        BitField { word: 0, shift: shift.into(), bits: 8 }
     }
 
     #[inline(always)]
@@ -72,24 +72,24 @@ impl Field {
 impl Format {
     /// Raw texels, a `Lanes` for each word, to RGBA as f32 bits or integers. Missing channels are 0, 0, 0, 1.
     #[inline]
-    pub fn unpack(&self, level: Level, words: &[Lanes], rgba: &mut [Lanes; 4]) {
-        self.unpack_into(level, words, &mut rgba.each_mut());
+    pub fn unpack(&self, simd_level: Level, words: &[Lanes], rgba: &mut [Lanes; 4]) {
+        self.unpack_into(simd_level, words, &mut rgba.each_mut());
     }
 
-    pub(crate) fn unpack_into(&self, level: Level, words: &[Lanes], rgba: &mut [&mut Lanes; 4]) {
+    pub(crate) fn unpack_into(&self, simd_level: Level, words: &[Lanes], rgba: &mut [&mut Lanes; 4]) {
         if self.is_unorm_bytes() {
-            return dispatch!(level, simd => for vector in 0..VECTORS {
+            return dispatch!(simd_level, simd => for vector in 0..VECTORS {
                 self.unpack_bytes(words[0].u32(simd, vector), vector, rgba);
             });
         }
         if self.vk == vk::Format::R16G16B16A16_SFLOAT {
-            return dispatch!(level, simd => for vector in 0..VECTORS {
+            return dispatch!(simd_level, simd => for vector in 0..VECTORS {
                 for (channel, values) in rgba.iter_mut().enumerate() {
                     values.set(vector, (words[channel / 2].u32(simd, vector) >> (channel as u32 % 2 * 16)).half_to_float());
                 }
             });
         }
-        dispatch!(level, simd => {
+        dispatch!(simd_level, simd => {
             for (channel, values) in rgba.iter_mut().enumerate() {
                 self.unpack_channel(simd, channel, words, values);
             }
@@ -104,14 +104,14 @@ impl Format {
     #[inline(always)]
     pub(crate) fn unpack_bytes<S: Simd>(&self, word: U32<S>, vector: usize, rgba: &mut [&mut Lanes; 4]) {
         for (values, shift) in rgba.iter_mut().zip(self.shifts) {
-            values.set(vector, Field::byte(shift).unorm(word));
+            values.set(vector, BitField::byte(shift).unorm(word));
         }
     }
 
     /// The reverse of `unpack`, with clamping, rounding and sRGB encoding.
-    pub fn pack(&self, level: Level, rgba: [&Lanes; 4], words: &mut [Lanes]) {
+    pub fn pack(&self, simd_level: Level, rgba: [&Lanes; 4], words: &mut [Lanes]) {
         if self.is_unorm_bytes() {
-            return dispatch!(level, simd => {
+            return dispatch!(simd_level, simd => {
                 for vector in 0..VECTORS {
                     let mut word = simd.u32(0);
                     for (values, shift) in rgba.into_iter().zip(self.shifts) {
@@ -122,13 +122,13 @@ impl Format {
             });
         }
         if self.vk == vk::Format::R16G16B16A16_SFLOAT {
-            return dispatch!(level, simd => for vector in 0..VECTORS {
+            return dispatch!(simd_level, simd => for vector in 0..VECTORS {
                 for (word, [low, high]) in words[..2].iter_mut().zip(rgba.as_chunks().0) {
                     word.set(vector, low.f32(simd, vector).to_half() | high.f32(simd, vector).to_half() << 16);
                 }
             });
         }
-        dispatch!(level, simd => {
+        dispatch!(simd_level, simd => {
             for word in words.iter_mut().take(self.words()) {
                 *word = Lanes::ZERO;
             }
@@ -146,7 +146,7 @@ impl Format {
     }
 
     /// One value, such as a clear colour, as raw words. Integers lose their high bits, as Vulkan asks of clears.
-    pub fn pack_one(&self, level: Level, mut rgba: [u32; 4]) -> [u32; 4] {
+    pub fn pack_one(&self, simd_level: Level, mut rgba: [u32; 4]) -> [u32; 4] {
         if self.is_integer() {
             for (value, bits) in rgba.iter_mut().zip(self.bits).filter(|&(_, bits)| (1..32).contains(&bits)) {
                 let spare = 32 - bits;
@@ -155,18 +155,18 @@ impl Format {
             }
         }
         let mut words = [Lanes::ZERO; 4];
-        self.pack(level, rgba.map(Lanes::splat).each_ref(), &mut words);
+        self.pack(simd_level, rgba.map(Lanes::splat).each_ref(), &mut words);
         words.map(|word| word.0[0])
     }
 
     /// `None` for a missing channel. A 64-bit channel counts as two, its low and its high word.
     #[inline(always)]
-    pub(crate) fn field(&self, channel: usize) -> Option<Field> {
+    pub(crate) fn field(&self, channel: usize) -> Option<BitField> {
         if self.bits[0] == 64 {
-            return (channel < self.words()).then_some(Field { word: channel, shift: 0, bits: 32 });
+            return (channel < self.words()).then_some(BitField { word: channel, shift: 0, bits: 32 });
         }
         let (shift, bits) = (u32::from(self.shifts[channel]), u32::from(self.bits[channel]));
-        (bits != 0).then_some(Field { word: shift as usize / 32, shift: shift % 32, bits })
+        (bits != 0).then_some(BitField { word: shift as usize / 32, shift: shift % 32, bits })
     }
 
     #[inline(always)]
@@ -190,12 +190,17 @@ impl Format {
 
     /// Replaces the words that hold a channel with its values.
     #[inline(always)]
-    pub(crate) fn unpack_field<S: Simd, const N: usize>(&self, channel: usize, field: Field, words: &mut [U32<S>; N]) {
+    pub(crate) fn unpack_field<S: Simd, const N: usize>(
+        &self,
+        channel: usize,
+        field: BitField,
+        words: &mut [U32<S>; N],
+    ) {
         macro_rules! each {
             ($word:ident => $value:expr) => {
-                for place in words {
-                    let $word = *place;
-                    *place = $value.as_u32();
+                for slot in words {
+                    let $word = *slot;
+                    *slot = $value.as_u32();
                 }
             };
         }
@@ -282,7 +287,7 @@ mod tests {
     #[test]
     fn unorm_codes_give_their_quotients() {
         for bits in (1..=16).filter(|&bits| bits != 8).chain([24]) {
-            let field = Field { word: 0, shift: 0, bits };
+            let field = BitField { word: 0, shift: 0, bits };
             dispatch!(Level::best(), simd => for first in (0..=field.unsigned_max()).step_by(simd::WIDTH) {
                 let codes = simd.lane_numbers() + first;
                 let quotients = field.unsigned_float(codes) / field.unsigned_max() as f32;

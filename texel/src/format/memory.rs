@@ -1,17 +1,17 @@
 //! Raw texels between memory and lanes.
 
 use super::Format;
-use super::reads::{Reads, limit};
-use crate::Span;
+use super::loads::{CheckedLoads, limit};
+use crate::span::Span;
 use simd::{Lanes, Level, Simd, VECTORS, WIDTH, dispatch, set_bits, vector_bits};
 
 impl Format {
     /// Reads the texels at byte `offsets`, for vertex fetch. One outside `memory` is unpacked from zeroes.
     /// 64-bit formats are not asked for here: the caller reads them as 32-bit words.
-    pub fn fetch(&self, level: Level, memory: Span, offsets: &Lanes, active: u64, rgba: &mut [Lanes; 4]) {
+    pub fn fetch(&self, simd_level: Level, memory: Span, offsets: &Lanes, active: u64, rgba: &mut [Lanes; 4]) {
         if self.bits[0] >= 32 {
-            self.load(level, memory, offsets, active, rgba);
-            dispatch!(level, _simd => {
+            self.load(simd_level, memory, offsets, active, rgba);
+            dispatch!(simd_level, _simd => {
                 for (channel, values) in rgba.iter_mut().enumerate() {
                     if channel >= self.words() {
                         *values = Lanes::splat(if channel == 3 { self.one() } else { 0 });
@@ -20,17 +20,17 @@ impl Format {
             })
         } else {
             let mut words = [Lanes::ZERO; 2];
-            self.load(level, memory, offsets, active, &mut words);
-            self.unpack(level, &words, rgba);
+            self.load(simd_level, memory, offsets, active, &mut words);
+            self.unpack(simd_level, &words, rgba);
         }
     }
 
     /// Reads raw texels of up to 16 bytes; zero for lanes that are inactive or outside `memory`.
     /// The bits above a texel in its last word are unspecified.
-    pub fn load(&self, level: Level, memory: Span, offsets: &Lanes, active: u64, words: &mut [Lanes]) {
+    pub fn load(&self, simd_level: Level, memory: Span, offsets: &Lanes, active: u64, words: &mut [Lanes]) {
         let bytes = usize::from(self.bytes).min(16);
         let words = &mut words[..bytes.div_ceil(4)];
-        let near_the_end = dispatch!(level, simd => {
+        let near_the_end = dispatch!(simd_level, simd => {
             let (mut fitting, mut inside) = (Lanes::ZERO, 0);
             for vector in 0..VECTORS {
                 let offsets = offsets.u32(simd, vector);
@@ -38,8 +38,8 @@ impl Format {
                 fitting.set(vector, fits.select(offsets, 0));
                 inside |= u64::from(fits.bits()) << (vector * WIDTH);
             }
-            match Reads::new(simd, memory, &fitting, self.read_bytes()) {
-                Some(reads) => reads.texels(simd, inside, words),
+            match CheckedLoads::new(simd, memory, &fitting, self.read_bytes()) {
+                Some(loads) => loads.texels(simd, inside, words),
                 None => words.fill(Lanes::ZERO),
             }
             active & !inside

@@ -1,13 +1,21 @@
 //! The format table, and conversion between stored texels and shader values.
 
+#[forbid(unsafe_code)]
 mod convert;
+#[forbid(unsafe_code)]
+mod decoding;
+#[forbid(unsafe_code)]
 mod features;
+#[allow(unsafe_code, reason = "one bounds check covers the loads of a whole wave")]
+pub(crate) mod loads;
+#[forbid(unsafe_code)]
 mod memory;
-pub(crate) mod reads;
+#[forbid(unsafe_code)]
 pub mod small_float;
+#[forbid(unsafe_code)]
 pub mod srgb;
 
-pub(crate) use convert::Field;
+pub(crate) use convert::BitField;
 
 use crate::compressed::Codec;
 use ash::vk;
@@ -22,27 +30,39 @@ include!(concat!(env!("OUT_DIR"), "/formats.rs"));
 /// How a format's channels appear in a shader.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Numeric {
+    /// Floats from 0 to 1.
     Unorm,
+    /// Floats from -1 to 1.
     Snorm,
+    /// Unsigned integers, converted to floats.
     Uscaled,
+    /// Signed integers, converted to floats.
     Sscaled,
+    /// Floats from 0 to 1, stored through the sRGB transfer function. Alpha is as `Unorm`.
     Srgb,
+    /// Floats without a sign: 10 or 11 bits, a shared exponent, or BC6H.
     Ufloat,
+    /// IEEE floats of 16, 32 or 64 bits, or signed BC6H.
     Sfloat,
+    /// Unsigned integers, which are never filtered.
     Uint,
+    /// Signed integers, which are never filtered.
     Sint,
 }
 
 /// A format. Depth is channel 0 of D16_UNORM, X8_D24_UNORM_PACK32 or D32_SFLOAT, and stencil channel 0 of S8_UINT.
 pub struct Format {
+    /// Vulkan's name for it, which alone decides equality.
     pub vk: vk::Format,
     /// Bytes in a texel block.
     pub bytes: u8,
     /// Texels in a block, across and down.
     pub block: [u8; 2],
+    /// Of the colour channels, or of depth where there is stencil too.
     pub numeric: Numeric,
     /// Bits of R, G, B and A; zero for a missing channel.
     pub bits: [u8; 4],
+    /// Colour, or depth and stencil as it has them. Never a plane.
     pub aspects: vk::ImageAspectFlags,
     /// The bit of the little-endian texel at which each channel starts.
     pub shifts: [u8; 4],
@@ -52,6 +72,7 @@ pub struct Format {
     pub(crate) encoding: Encoding,
 }
 
+/// How a texel block holds its channels.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Encoding {
     /// Each channel is a field of bits.
@@ -64,6 +85,7 @@ pub(crate) enum Encoding {
     DepthAndStencil,
 }
 
+/// One plane of a multi-planar format.
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) struct Plane {
     pub format: vk::Format,
@@ -87,6 +109,7 @@ impl PartialEq for Format {
 impl Eq for Format {}
 
 impl Format {
+    /// `None` for a format that the table lacks.
     pub fn get(format: vk::Format) -> Option<&'static Format> {
         index_of(format).map(|index| &FORMATS[index])
     }
@@ -96,6 +119,7 @@ impl Format {
         Format::get(format).expect("the table holds every core format")
     }
 
+    /// Every core format but HDR ASTC, in the order of vk.xml.
     pub fn all() -> &'static [Format] {
         &FORMATS
     }
@@ -124,6 +148,11 @@ impl Format {
         self.plane(aspect).map_or([1, 1], |plane| plane.divisors)
     }
 
+    /// The blocks across and down that cover so many texels.
+    pub fn blocks(&self, [width, height]: [u32; 2]) -> [u32; 2] {
+        [width.div_ceil(self.block[0].into()), height.div_ceil(self.block[1].into())]
+    }
+
     /// The aspects that are stored apart from each other, in memory order.
     pub fn stored_aspects(&self) -> &[vk::ImageAspectFlags] {
         const PLANES: [vk::ImageAspectFlags; 3] =
@@ -140,11 +169,13 @@ impl Format {
         self.stored_aspects().iter().position(|&stored| stored == aspect).map(|index| &planes[index])
     }
 
+    /// BC, ETC2, EAC or ASTC. The 4:2:2 formats have blocks too, but do not count.
     #[inline]
     pub fn is_compressed(&self) -> bool {
         matches!(self.encoding, Encoding::Compressed(_))
     }
 
+    /// Whether a shader sees integers, not floats.
     #[inline]
     pub fn is_integer(&self) -> bool {
         matches!(self.numeric, Numeric::Uint | Numeric::Sint)

@@ -11,6 +11,7 @@ fn power_of_two<S: Simd>(exponent: I32<S>) -> F32<S> {
     ((exponent + 127) << 23).as_f32()
 }
 
+/// `field` holds a float of `bits` bits, 10 or 11, and zeroes above it.
 #[inline(always)]
 pub fn decode<S: Simd>(field: U32<S>, bits: u32) -> F32<S> {
     (field << (15 - bits)).half_to_float()
@@ -31,11 +32,13 @@ pub fn encode<S: Simd>(value: F32<S>, bits: u32) -> U32<S> {
     value.unordered(value).select(simd.i32(infinity | 1 << (mantissa_bits - 1)), encoded).as_u32()
 }
 
+/// One channel of `E5B9G9R9`: `word` is the whole texel, and `field` the channel's mantissa.
 #[inline(always)]
 pub fn decode_shared<S: Simd>(word: U32<S>, field: U32<S>) -> F32<S> {
     field.as_i32().to_f32() * power_of_two((word >> 27).as_i32() - (EXPONENT_BIAS + SHARED_MANTISSA_BITS))
 }
 
+/// A texel of `E5B9G9R9`, rounded as Vulkan specifies. NaN and negative values become zero.
 #[inline(always)]
 pub fn encode_shared<S: Simd>([red, green, blue]: [F32<S>; 3]) -> U32<S> {
     const LARGEST: f32 = 65408.0;

@@ -22,7 +22,7 @@ pub struct Axis {
 pub struct Neighbors<S: Simd> {
     /// Inside the level, except under `CLAMP_TO_BORDER`.
     pub texels: [I32<S>; 2],
-    /// The share of the second texel, in subtexels. Zero where the filter is nearest.
+    /// The weight of the second texel, in subtexels. Zero where the filter is nearest.
     pub weight: I32<S>,
 }
 
@@ -83,7 +83,7 @@ impl Axis {
     }
 }
 
-/// In subtexels, the upper left texel's place, or without `LINEAR` the nearest one's. It is as `Axis::neighbors` has
+/// In subtexels, the upper left texel's position, or without `LINEAR` the nearest one's. It is as `Axis::neighbors` has
 /// it wherever the result is inside the level, and anything outside stays outside.
 #[inline(always)]
 pub fn unwrapped<S: Simd, const LINEAR: bool>(

@@ -1,10 +1,10 @@
 //! Bilinear filtering of any plain format, in floats.
 
+use super::address::CornerAddresses;
 use super::axis::SUBTEXELS;
-use super::filter::{Color, Filter, Pass, interpolate};
-use super::taps::Taps;
-use crate::format::{Field, reads::Reads};
-use crate::{Format, Numeric};
+use super::filter::{Color, MipSample, SampleOp, interpolate};
+use crate::format::loads::CheckedLoads;
+use crate::format::{BitField, Format, Numeric};
 use simd::{F32, Lanes, Simd, U32, VECTORS, Vector, vector_bits};
 
 /// The raw texels around each lane, in reading order.
@@ -12,63 +12,63 @@ use simd::{F32, Lanes, Simd, U32, VECTORS, Vector, vector_bits};
 pub(super) struct Corners<'a> {
     /// All the words of one corner, and then the next one's.
     pub words: &'a [Lanes],
-    /// As in `Taps`.
+    /// As in `CornerAddresses`.
     pub weights: [&'a Lanes; 2],
     pub outside: [u64; 4],
 }
 
-impl Filter<'_> {
+impl SampleOp<'_> {
     /// `LANES` is four times the words that are read for a texel. Returns `None` if a read would pass the end.
     #[inline(always)]
     pub(super) fn bilinear<S: Simd, const LANES: usize>(
         &self,
         simd: S,
-        taps: &Taps,
-        pass: &Pass,
+        addresses: &CornerAddresses,
+        mip: &MipSample,
         color: &mut Color,
     ) -> Option<()> {
         let (format, memory, each) = (self.view.format, self.view.memory, LANES / 4);
         let mut words = [Lanes::ZERO; LANES];
         let rows = words.chunks_exact_mut(2 * each);
-        if taps.apart == 0 && matches!(format.bytes, 1 | 2) {
-            for (left, row) in taps.left.iter().zip(rows) {
-                Reads::new(simd, memory, left, 4)?.texels(simd, pass.active, &mut row[..1]);
+        if addresses.apart == 0 && matches!(format.bytes, 1 | 2) {
+            for (left, row) in addresses.left.iter().zip(rows) {
+                CheckedLoads::new(simd, memory, left, 4)?.texels(simd, mip.active, &mut row[..1]);
                 for vector in 0..VECTORS {
                     let both = row[0].u32(simd, vector);
                     row[1].set(vector, both >> (8 * u32::from(format.bytes)));
                 }
             }
-        } else if taps.apart == 0 && matches!(format.bytes, 4 | 8) && each <= 2 {
-            for (left, row) in taps.left.iter().zip(rows) {
-                Reads::new(simd, memory, left, 8 * each)?.texels(simd, pass.active, row);
+        } else if addresses.apart == 0 && matches!(format.bytes, 4 | 8) && each <= 2 {
+            for (left, row) in addresses.left.iter().zip(rows) {
+                CheckedLoads::new(simd, memory, left, 8 * each)?.texels(simd, mip.active, row);
             }
         } else {
             let mut right = [Lanes::ZERO; 2];
-            taps.right(simd, &mut right);
-            let offsets = [&taps.left[0], &right[0], &taps.left[1], &right[1]];
+            addresses.right(simd, &mut right);
+            let offsets = [&addresses.left[0], &right[0], &addresses.left[1], &right[1]];
             for (offsets, words) in offsets.into_iter().zip(words.chunks_exact_mut(each)) {
-                Reads::new(simd, memory, offsets, 4 * each)?.texels(simd, pass.active, words);
+                CheckedLoads::new(simd, memory, offsets, 4 * each)?.texels(simd, mip.active, words);
             }
         }
         self.mix(
             simd,
-            &Corners { words: &words, weights: taps.weights.each_ref(), outside: taps.outside },
-            pass,
+            &Corners { words: &words, weights: addresses.weights.each_ref(), outside: addresses.outside },
+            mip,
             color,
         );
         Some(())
     }
 
     #[inline(always)]
-    pub(super) fn mix<S: Simd>(&self, simd: S, corners: &Corners, pass: &Pass, color: &mut Color) {
+    pub(super) fn mix<S: Simd>(&self, simd: S, corners: &Corners, mip: &MipSample, color: &mut Color) {
         simd.enter(
             #[inline(always)]
-            || self.mix_channels(simd, corners, pass, color),
+            || self.mix_channels(simd, corners, mip, color),
         )
     }
 
     #[inline(always)]
-    fn mix_channels<S: Simd>(&self, simd: S, corners: &Corners, pass: &Pass, color: &mut Color) {
+    fn mix_channels<S: Simd>(&self, simd: S, corners: &Corners, mip: &MipSample, color: &mut Color) {
         let (format, each) = (self.view.format, corners.words.len() / 4);
         let mut weights = [[simd.f32(0.0); 2]; VECTORS];
         for (vector, weights) in weights.iter_mut().enumerate() {
@@ -80,18 +80,20 @@ impl Filter<'_> {
             let Some(field) = format.field(channel) else { continue };
             let words = &corners.words[field.word..];
             let words = [&words[0], &words[each], &words[2 * each], &words[3 * each]];
-            let is_plain = corners.outside == [0; 4] && pass.share.is_none() && self.request.reference.is_none();
-            let mut job = Channel { channel, words, weights: &weights, outside: corners.outside, values };
-            match Encoding::of(format, field) {
-                Some(half @ Encoding::Half(_)) if is_plain => self.mix_channel::<S, true>(simd, half, &mut job, pass),
-                Some(encoding) => self.mix_channel::<S, false>(simd, encoding, &mut job, pass),
+            let is_plain = corners.outside == [0; 4] && mip.blend_weight.is_none() && self.request.reference.is_none();
+            let mut job = ChannelFilter { channel, words, weights: &weights, outside: corners.outside, values };
+            match ChannelEncoding::of(format, field) {
+                Some(half @ ChannelEncoding::Half(_)) if is_plain => {
+                    self.mix_channel::<S, true>(simd, half, &mut job, mip)
+                }
+                Some(encoding) => self.mix_channel::<S, false>(simd, encoding, &mut job, mip),
                 None => {
                     let mut unpacked = [Lanes::ZERO; 4];
                     for (values, words) in unpacked.iter_mut().zip(corners.words.chunks_exact(each)) {
                         format.unpack_channel(simd, channel, words, values);
                     }
-                    let mut job = Channel { words: unpacked.each_ref(), ..job };
-                    self.mix_channel::<S, false>(simd, Encoding::Float, &mut job, pass);
+                    let mut job = ChannelFilter { words: unpacked.each_ref(), ..job };
+                    self.mix_channel::<S, false>(simd, ChannelEncoding::Float, &mut job, mip);
                 }
             }
         }
@@ -99,10 +101,16 @@ impl Filter<'_> {
 
     /// With `PLAIN`, there is no border, comparison or earlier level.
     #[inline(always)]
-    fn mix_channel<S: Simd, const PLAIN: bool>(&self, simd: S, encoding: Encoding, job: &mut Channel<S>, pass: &Pass) {
+    fn mix_channel<S: Simd, const PLAIN: bool>(
+        &self,
+        simd: S,
+        encoding: ChannelEncoding,
+        job: &mut ChannelFilter<S>,
+        mip: &MipSample,
+    ) {
         let border = if PLAIN || job.outside == [0; 4] { None } else { Some(self.border(job.channel)) };
         for vector in 0..VECTORS {
-            if vector_bits(pass.active, vector) == 0 {
+            if vector_bits(mip.active, vector) == 0 {
                 continue;
             }
             let [a, b, c, d] = job.words;
@@ -117,8 +125,8 @@ impl Filter<'_> {
                 self.compare(vector, &mut texels);
             }
             let mut filtered = weigh(texels, job.weights[vector]);
-            if let (Some(share), false) = (pass.share, PLAIN) {
-                filtered = interpolate(job.values.f32(simd, vector), filtered, share.f32(simd, vector));
+            if let (Some(blend_weight), false) = (mip.blend_weight, PLAIN) {
+                filtered = interpolate(job.values.f32(simd, vector), filtered, blend_weight.f32(simd, vector));
             }
             job.values.set(vector, filtered);
         }
@@ -126,7 +134,7 @@ impl Filter<'_> {
 }
 
 /// One channel on its way through the filter.
-struct Channel<'a, S: Simd> {
+struct ChannelFilter<'a, S: Simd> {
     channel: usize,
     /// Of each corner.
     words: [&'a Lanes; 4],
@@ -137,35 +145,35 @@ struct Channel<'a, S: Simd> {
 
 /// The channels that are decoded on their way into the filter.
 #[derive(Clone, Copy)]
-pub(super) enum Encoding {
+pub(super) enum ChannelEncoding {
     Float,
-    Half(Field),
-    Unorm(Field),
+    Half(BitField),
+    Unorm(BitField),
 }
 
-impl Encoding {
+impl ChannelEncoding {
     #[inline(always)]
-    fn of(format: &Format, field: Field) -> Option<Encoding> {
+    fn of(format: &Format, field: BitField) -> Option<ChannelEncoding> {
         match format.numeric {
-            _ if field.bits == 32 => Some(Encoding::Float),
-            Numeric::Sfloat => Some(Encoding::Half(field)),
-            Numeric::Unorm => Some(Encoding::Unorm(field)),
+            _ if field.bits == 32 => Some(ChannelEncoding::Float),
+            Numeric::Sfloat => Some(ChannelEncoding::Half(field)),
+            Numeric::Unorm => Some(ChannelEncoding::Unorm(field)),
             _ => None,
         }
     }
 
     /// For a format that has nothing but a first channel, in one word.
     #[inline(always)]
-    pub fn of_only_channel(format: &Format) -> Option<Encoding> {
-        Encoding::of(format, format.field(0).filter(|_| matches!(format.bits, [..=32, 0, 0, 0]))?)
+    pub fn of_only_channel(format: &Format) -> Option<ChannelEncoding> {
+        ChannelEncoding::of(format, format.field(0).filter(|_| matches!(format.bits, [..=32, 0, 0, 0]))?)
     }
 
     #[inline(always)]
     pub fn decode<S: Simd>(self, [a, b, c, d]: [U32<S>; 4]) -> [F32<S>; 4] {
         match self {
-            Encoding::Float => [a.as_f32(), b.as_f32(), c.as_f32(), d.as_f32()],
-            Encoding::Half(field) => [field.half(a), field.half(b), field.half(c), field.half(d)],
-            Encoding::Unorm(field) => [field.unorm(a), field.unorm(b), field.unorm(c), field.unorm(d)],
+            ChannelEncoding::Float => [a.as_f32(), b.as_f32(), c.as_f32(), d.as_f32()],
+            ChannelEncoding::Half(field) => [field.half(a), field.half(b), field.half(c), field.half(d)],
+            ChannelEncoding::Unorm(field) => [field.unorm(a), field.unorm(b), field.unorm(c), field.unorm(d)],
         }
     }
 }

@@ -2,44 +2,44 @@
 
 use super::axis::{Axis, LARGEST_OFFSET, SUBTEXELS};
 use super::{Sample, Sampler, cube, rgba8};
-use crate::access::{Texels, ZERO, of_level};
-use crate::view::Source;
-use crate::{Format, Numeric, View};
+use crate::format::{Format, Numeric};
+use crate::view::{SwizzleSource, TexelCoords, View, ZERO, look_up_level};
 use ash::vk;
 use simd::{F32, I32, Lanes, Level, Simd, VECTORS, Vector, WIDTH, dispatch, set_bits, vector_bits};
 
 /// One sampling instruction at work.
-pub(super) struct Filter<'a> {
-    pub level: Level,
+pub(super) struct SampleOp<'a> {
+    pub simd_level: Level,
     pub view: &'a View<'a>,
     pub sampler: &'a Sampler,
     pub request: &'a Sample<'a>,
-    /// Colours are in the units of `rgba8` until the end, so that this path and that one give the same bits.
-    pub in_codes: bool,
-    pub may_go_direct: bool,
+    /// Colours stay scaled as `rgba8` has them until the end, so that this path and that one give the same bits.
+    pub fixed_point: bool,
+    /// The view and the sampler suit `fast_paths`; a wave may still need the general path.
+    pub allows_fast_paths: bool,
 }
 
 /// The format's four channels.
 pub(super) type Color<'a> = [&'a mut Lanes; 4];
 
-/// One visit to a level.
+/// The part of a sample that is filtered within one mip level.
 #[derive(Clone, Copy)]
-pub(super) struct Pass<'a> {
+pub(super) struct MipSample<'a> {
     pub levels: &'a Lanes,
     /// The level of every active lane, where they agree.
     pub same_level: Option<u32>,
     /// The lanes that do not take the nearest texel.
     pub linear: u64,
     pub active: u64,
-    /// With a share, as f32, the result is mixed into the colour so far.
-    pub share: Option<&'a Lanes>,
-    /// Nothing else is mixed with the result, so it leaves the units of `rgba8` at once.
-    pub is_only: bool,
+    /// With a weight, as f32, the result is mixed into the colour so far.
+    pub blend_weight: Option<&'a Lanes>,
+    /// Nothing else is mixed with the result, so it is normalized at once.
+    pub is_unblended: bool,
 }
 
 /// Where each lane samples.
 #[derive(Clone, Copy)]
-pub(super) struct Site<'a> {
+pub(super) struct SampleCoords<'a> {
     /// As f32. On a cube, within the face.
     pub position: [&'a Lanes; 3],
     /// On a cube, the layer of the face.
@@ -47,31 +47,33 @@ pub(super) struct Site<'a> {
 }
 
 /// The two texels that each lane takes along one axis.
-struct Extent {
+struct AxisTexels {
     texels: [Lanes; 2],
     /// The lanes whose texel is past the edge of the level.
     outside: [u64; 2],
-    /// The share of the second texel, as f32.
+    /// The weight of the second texel, as f32.
     weight: Lanes,
     weighted: u64,
 }
 
-impl Extent {
-    const NONE: Extent = Extent { texels: [Lanes::ZERO; 2], outside: [0; 2], weight: Lanes::ZERO, weighted: 0 };
+impl AxisTexels {
+    const NONE: AxisTexels = AxisTexels { texels: [Lanes::ZERO; 2], outside: [0; 2], weight: Lanes::ZERO, weighted: 0 };
 }
 
+/// The texels around each lane in one level.
 struct Footprint<'a> {
-    axes: [Extent; 3],
+    axes: [AxisTexels; 3],
     layer: &'a Lanes,
     levels: &'a Lanes,
 }
 
-impl<'a> Filter<'a> {
+impl<'a> SampleOp<'a> {
     #[inline]
-    pub fn new(level: Level, view: &'a View<'a>, sampler: &'a Sampler, request: &'a Sample<'a>) -> Filter<'a> {
-        let in_codes = sampler.filters_in_codes(view) && request.gather.is_none() && request.reference.is_none();
-        let may_go_direct = sampler.averages() && view.dimensions() > 1 && view.format.block == [1, 1];
-        Filter { level, view, sampler, request, in_codes, may_go_direct }
+    pub fn new(simd_level: Level, view: &'a View<'a>, sampler: &'a Sampler, request: &'a Sample<'a>) -> SampleOp<'a> {
+        let fixed_point =
+            sampler.filters_in_fixed_point(view) && request.gather.is_none() && request.reference.is_none();
+        let allows_fast_paths = sampler.averages() && view.dimensions() > 1 && view.format.block == [1, 1];
+        SampleOp { simd_level, view, sampler, request, fixed_point, allows_fast_paths }
     }
 
     #[inline(always)]
@@ -103,45 +105,50 @@ impl<'a> Filter<'a> {
     }
 
     #[inline(always)]
-    pub fn within_level(&self, site: &Site, pass: &Pass, color: &mut Color) {
-        if !self.may_go_direct || self.directly(site, pass, color).is_none() {
-            self.within_any_level(site, pass, color);
+    pub fn within_level(&self, coords: &SampleCoords, mip: &MipSample, color: &mut Color) {
+        if !self.allows_fast_paths || self.through_fast_paths(coords, mip, color).is_none() {
+            self.within_any_level(coords, mip, color);
         }
     }
 
     #[inline(never)]
-    fn within_any_level(&self, site: &Site, pass: &Pass, color: &mut Color) {
-        let mut footprint = Footprint { axes: [Extent::NONE; 3], layer: site.layer, levels: pass.levels };
-        self.locate(site, pass.linear, &mut footprint);
-        self.deliver(pass, color, |color| {
-            self.reduce(&footprint, self.view.dimensions(), [0; 3], pass.active, color);
+    fn within_any_level(&self, coords: &SampleCoords, mip: &MipSample, color: &mut Color) {
+        let mut footprint = Footprint { axes: [AxisTexels::NONE; 3], layer: coords.layer, levels: mip.levels };
+        self.locate(coords, mip.linear, &mut footprint);
+        self.accumulate(mip, color, |color| {
+            self.reduce(&footprint, self.view.dimensions(), [0; 3], mip.active, color);
             Some(())
         });
     }
 
-    /// Completes a pass whose `filter` can only replace a colour.
+    /// Runs a `filter` that can only replace a colour, and blends or normalizes its result as `mip` asks.
     #[inline(always)]
-    pub fn deliver(&self, pass: &Pass, color: &mut Color, filter: impl FnOnce(&mut Color) -> Option<()>) -> Option<()> {
-        if let Some(share) = pass.share {
+    pub fn accumulate(
+        &self,
+        mip: &MipSample,
+        color: &mut Color,
+        filter: impl FnOnce(&mut Color) -> Option<()>,
+    ) -> Option<()> {
+        if let Some(blend_weight) = mip.blend_weight {
             let mut filtered = [Lanes::ZERO; 4];
             filter(&mut filtered.each_mut())?;
-            self.combine(color, &filtered, share);
+            self.combine(color, &filtered, blend_weight);
         } else {
             filter(color)?;
         }
-        if pass.is_only {
-            self.leave_codes(pass.active, color);
+        if mip.is_unblended {
+            self.normalize(mip.active, color);
         }
         Some(())
     }
 
     #[inline(never)]
-    pub fn gather(&self, site: &Site, source: Source, active: u64, mut result: [&mut Lanes; 4]) {
-        if self.may_go_direct && self.gather_directly(site, source, active, &mut result).is_some() {
+    pub fn gather(&self, coords: &SampleCoords, source: SwizzleSource, active: u64, mut result: [&mut Lanes; 4]) {
+        if self.allows_fast_paths && self.gather_fast(coords, source, active, &mut result).is_some() {
             return;
         }
-        let mut footprint = Footprint { axes: [Extent::NONE; 3], layer: site.layer, levels: &ZERO };
-        self.locate(site, u64::MAX, &mut footprint);
+        let mut footprint = Footprint { axes: [AxisTexels::NONE; 3], layer: coords.layer, levels: &ZERO };
+        self.locate(coords, u64::MAX, &mut footprint);
         let mut color = [Lanes::ZERO; 4];
         for (values, corner) in result.into_iter().zip([[0, 1, 0], [1, 1, 0], [1, 0, 0], [0, 0, 0]]) {
             // The view's minimum level of detail may rule out the level that gathers read.
@@ -152,25 +159,25 @@ impl<'a> Filter<'a> {
         }
     }
 
-    fn locate(&self, site: &Site, linear: u64, footprint: &mut Footprint) {
-        dispatch!(self.level, simd => {
-            for (axis, extent) in footprint.axes.iter_mut().enumerate().take(self.view.dimensions()) {
+    fn locate(&self, coords: &SampleCoords, linear: u64, footprint: &mut Footprint) {
+        dispatch!(self.simd_level, simd => {
+            for (axis, along) in footprint.axes.iter_mut().enumerate().take(self.view.dimensions()) {
                 for vector in 0..VECTORS {
-                    let size = of_level(&self.view.mips.extent[axis], footprint.levels.u32(simd, vector)).as_i32();
+                    let size = look_up_level(&self.view.mips.extent[axis], footprint.levels.u32(simd, vector)).as_i32();
                     let offset = self.offset(simd, axis, vector);
                     let is_linear = simd.mask(vector_bits(linear, vector));
-                    let coordinate = site.position[axis].f32(simd, vector);
+                    let coordinate = coords.position[axis].f32(simd, vector);
                     let mixed = if linear == u64::MAX { None } else { Some(is_linear) };
                     let mut neighbors = self.axis(axis).neighbors(coordinate, size, offset, mixed);
                     if self.is_seamless() {
                         neighbors.texels[0] = is_linear.select(neighbors.texels[0], neighbors.texels[0].min(size - 1));
                     }
                     for (side, texel) in neighbors.texels.into_iter().enumerate() {
-                        extent.texels[side].set(vector, texel);
-                        extent.outside[side] |= u64::from(texel.as_u32().ge(size.as_u32()).bits()) << (vector * WIDTH);
+                        along.texels[side].set(vector, texel);
+                        along.outside[side] |= u64::from(texel.as_u32().ge(size.as_u32()).bits()) << (vector * WIDTH);
                     }
-                    extent.weight.set(vector, neighbors.weight.to_f32() * (1.0 / SUBTEXELS as f32));
-                    extent.weighted |= u64::from(neighbors.weight.ne(0).bits()) << (vector * WIDTH);
+                    along.weight.set(vector, neighbors.weight.to_f32() * (1.0 / SUBTEXELS as f32));
+                    along.weighted |= u64::from(neighbors.weight.ne(0).bits()) << (vector * WIDTH);
                 }
             }
         })
@@ -180,12 +187,12 @@ impl<'a> Filter<'a> {
     fn reduce(&self, footprint: &Footprint, axes: usize, mut corner: [usize; 3], active: u64, color: &mut Color) {
         let Some(axis) = axes.checked_sub(1) else { return self.corner(footprint, corner, active, color) };
         self.reduce(footprint, axis, corner, active, color);
-        let extent = &footprint.axes[axis];
-        if extent.weighted & active != 0 {
+        let along = &footprint.axes[axis];
+        if along.weighted & active != 0 {
             corner[axis] = 1;
             let mut second = [Lanes::ZERO; 4];
-            self.reduce(footprint, axis, corner, extent.weighted & active, &mut second.each_mut());
-            self.combine(color, &second, &extent.weight);
+            self.reduce(footprint, axis, corner, along.weighted & active, &mut second.each_mut());
+            self.combine(color, &second, &along.weight);
         }
     }
 
@@ -194,7 +201,7 @@ impl<'a> Filter<'a> {
         if self.view.dimensions() < 3 {
             position[2] = footprint.layer;
         }
-        let texels = Texels { position, levels: footprint.levels, sample: &ZERO };
+        let texels = TexelCoords { position, levels: footprint.levels, sample: &ZERO };
         let [past_x, past_y, past_z] = [0, 1, 2].map(|axis| footprint.axes[axis].outside[corner[axis]] & active);
         if self.is_seamless() && past_x | past_y != 0 {
             self.across_edges(&texels, [past_x, past_y], active, color);
@@ -205,7 +212,7 @@ impl<'a> Filter<'a> {
 
     /// A texel past two edges of a face is the average of the three that meet at that corner of the cube.
     #[inline(never)]
-    fn across_edges(&self, texels: &Texels, [past_x, past_y]: [u64; 2], active: u64, color: &mut Color) {
+    fn across_edges(&self, texels: &TexelCoords, [past_x, past_y]: [u64; 2], active: u64, color: &mut Color) {
         let at_corner = past_x & past_y;
         let read_crossing = |crossing: [u64; 2], active: u64, color: &mut Color| {
             let mut moved = texels.position.map(|values| *values);
@@ -220,37 +227,37 @@ impl<'a> Filter<'a> {
                 }
                 moved.iter_mut().zip(texel).for_each(|(values, value)| values.0[lane] = value);
             }
-            self.read(&Texels { position: moved.each_ref(), ..*texels }, active, 0, color);
+            self.read(&TexelCoords { position: moved.each_ref(), ..*texels }, active, 0, color);
         };
         read_crossing([past_x & !at_corner, past_y & !at_corner], active, color);
         if at_corner != 0 && !self.view.format.is_integer() {
             let mut other = [Lanes::ZERO; 4];
-            for (crossing, share) in [([at_corner, 0], 1.0 / 2.0f32), ([0, at_corner], 1.0 / 3.0)] {
+            for (crossing, blend_weight) in [([at_corner, 0], 1.0 / 2.0f32), ([0, at_corner], 1.0 / 3.0)] {
                 read_crossing(crossing, at_corner, &mut other.each_mut());
-                let weight = Lanes::from_fn(|lane| if at_corner >> lane & 1 != 0 { share.to_bits() } else { 0 });
+                let weight = Lanes::from_fn(|lane| if at_corner >> lane & 1 != 0 { blend_weight.to_bits() } else { 0 });
                 self.combine(color, &other, &weight);
             }
         }
     }
 
-    fn read(&self, texels: &Texels, active: u64, border: u64, color: &mut Color) {
+    fn read(&self, texels: &TexelCoords, active: u64, border: u64, color: &mut Color) {
         let mut words = [Lanes::ZERO; 4];
-        self.view.load(self.level, texels, active & !border, &mut words);
+        self.view.load(self.simd_level, texels, active & !border, &mut words);
         self.decode(&words, border, color);
     }
 
     /// One texel for each lane, or the border colour, compared with the reference if there is one.
     pub fn decode(&self, words: &[Lanes], border: u64, color: &mut Color) {
         let format = self.view.decoded;
-        if self.in_codes {
-            rgba8::unpack(self.level, format, &words[0], color);
+        if self.fixed_point {
+            rgba8::unpack(self.simd_level, format, &words[0], color);
         } else if self.request.reference.is_some() {
-            dispatch!(self.level, simd => format.unpack_channel(simd, 0, words, color[0]));
+            dispatch!(self.simd_level, simd => format.unpack_channel(simd, 0, words, color[0]));
         } else {
-            format.unpack_into(self.level, words, color);
+            format.unpack_into(self.simd_level, words, color);
         }
         if border != 0 {
-            dispatch!(self.level, simd => for (channel, values) in color.iter_mut().enumerate() {
+            dispatch!(self.simd_level, simd => for (channel, values) in color.iter_mut().enumerate() {
                 let value = simd.u32(self.border(channel));
                 for vector in 0..VECTORS {
                     values.set(vector, simd.mask(vector_bits(border, vector)).select(value, values.u32(simd, vector)));
@@ -258,7 +265,7 @@ impl<'a> Filter<'a> {
             });
         }
         if self.request.reference.is_some() {
-            dispatch!(self.level, simd => self.compare_all(simd, color[0]));
+            dispatch!(self.simd_level, simd => self.compare_all(simd, color[0]));
         }
     }
 
@@ -280,12 +287,12 @@ impl<'a> Filter<'a> {
     }
 
     pub fn border(&self, channel: usize) -> u32 {
-        self.sampler.border_in(self.view.format, channel, self.in_codes)
+        self.sampler.border_in(self.view.format, channel, self.fixed_point)
     }
 
     /// Mixes `second` into `color` as the reduction mode says. Where its weight is zero it has no effect at all.
     pub fn combine(&self, color: &mut Color, second: &[Lanes; 4], weight: &Lanes) {
-        dispatch!(self.level, simd => {
+        dispatch!(self.simd_level, simd => {
             for channel in 0..4 {
                 if self.view.format.bits[channel] == 0 {
                     continue;

@@ -3,11 +3,12 @@
 //! Rows are filtered in integers and are exact, and so is the same step of the general path in floats, once it counts
 //! in the same units. The later steps are the same operations in both.
 
+use super::address::CornerAddresses;
 use super::axis::SUBTEXELS;
-use super::filter::{Color, Pass};
-use super::taps::Taps;
-use crate::format::{reads::Reads, srgb};
-use crate::{Format, Numeric, View};
+use super::filter::{Color, MipSample};
+use crate::format::loads::CheckedLoads;
+use crate::format::{Format, Numeric, srgb};
+use crate::view::View;
 use simd::{F32, I32, Lanes, Level, Simd, U32, VECTORS, Vector, dispatch, vector_bits};
 
 /// What stands for 1.0 in a channel.
@@ -15,8 +16,8 @@ pub const UNORM_UNIT: f32 = 255.0 * SUBTEXELS as f32;
 pub const SRGB_UNIT: f32 = srgb::PAIR_SCALE * SUBTEXELS as f32;
 
 /// Texels in those units, for the general path.
-pub fn unpack(level: Level, format: &Format, words: &Lanes, color: &mut Color) {
-    dispatch!(level, simd => {
+pub fn unpack(simd_level: Level, format: &Format, words: &Lanes, color: &mut Color) {
+    dispatch!(simd_level, simd => {
         for (channel, values) in color.iter_mut().enumerate() {
             for vector in 0..VECTORS {
                 values.set(vector, unpack_channel(format, channel, words.u32(simd, vector)));
@@ -34,31 +35,44 @@ pub fn unpack_channel<S: Simd>(format: &Format, channel: usize, word: U32<S>) ->
 
 /// Returns `None`, with `color` untouched, if a read would pass the end of the memory.
 #[inline(always)]
-pub fn bilinear<S: Simd>(simd: S, view: &View, taps: &Taps, pass: &Pass, color: &mut Color) -> Option<()> {
+pub fn bilinear<S: Simd>(
+    simd: S,
+    view: &View,
+    addresses: &CornerAddresses,
+    mip: &MipSample,
+    color: &mut Color,
+) -> Option<()> {
     let (format, memory) = (view.format, view.memory);
-    let left = [Reads::new(simd, memory, &taps.left[0], 8)?, Reads::new(simd, memory, &taps.left[1], 8)?];
+    let left = [
+        CheckedLoads::new(simd, memory, &addresses.left[0], 8)?,
+        CheckedLoads::new(simd, memory, &addresses.left[1], 8)?,
+    ];
     let (mut right, mut right_offsets) = (left, None);
-    if taps.apart != 0 {
+    if addresses.apart != 0 {
         let offsets = right_offsets.insert([Lanes::ZERO; 2]);
-        taps.right(simd, offsets);
-        right = [Reads::new(simd, memory, &offsets[0], 4)?, Reads::new(simd, memory, &offsets[1], 4)?];
+        addresses.right(simd, offsets);
+        right = [CheckedLoads::new(simd, memory, &offsets[0], 4)?, CheckedLoads::new(simd, memory, &offsets[1], 4)?];
     }
-    let mut output = Output::new(format, pass, color);
+    let mut output = Output::new(format, mip, color);
     for vector in 0..VECTORS {
-        if vector_bits(pass.active, vector) == 0 {
+        if vector_bits(mip.active, vector) == 0 {
             continue;
         }
-        let (above, below) = if vector_bits(taps.apart, vector) == 0 {
+        let (above, below) = if vector_bits(addresses.apart, vector) == 0 {
             (adjacent(left[0].pairs(simd, vector)), adjacent(left[1].pairs(simd, vector)))
         } else {
             (apart(simd, [left[0], right[0]], vector), apart(simd, [left[1], right[1]], vector))
         };
-        output.filter(vector, [above, below], [taps.weights[0].i32(simd, vector), taps.weights[1].i32(simd, vector)]);
+        output.filter(
+            vector,
+            [above, below],
+            [addresses.weights[0].i32(simd, vector), addresses.weights[1].i32(simd, vector)],
+        );
     }
     Some(())
 }
 
-/// What multiplies each channel to leave the units.
+/// What multiplies each channel to normalize it.
 #[inline(always)]
 pub fn scales(format: &Format) -> [f32; 4] {
     let color = if format.numeric == Numeric::Srgb { 1.0 / SRGB_UNIT } else { 1.0 / UNORM_UNIT };
@@ -68,22 +82,22 @@ pub fn scales(format: &Format) -> [f32; 4] {
 pub struct Output<'a> {
     by_byte: Color<'a>,
     is_srgb: bool,
-    share: Option<&'a Lanes>,
+    blend_weight: Option<&'a Lanes>,
     scales: [f32; 4],
 }
 
 impl<'a> Output<'a> {
     #[inline(always)]
-    pub fn new(format: &Format, pass: &Pass<'a>, [red, green, blue, alpha]: &'a mut Color) -> Output<'a> {
+    pub fn new(format: &Format, mip: &MipSample<'a>, [red, green, blue, alpha]: &'a mut Color) -> Output<'a> {
         Output {
             by_byte: if format.shifts[0] == 0 { [red, green, blue, alpha] } else { [blue, green, red, alpha] },
             is_srgb: format.numeric == Numeric::Srgb,
-            share: pass.share,
-            scales: if pass.is_only { scales(format) } else { [1.0; 4] },
+            blend_weight: mip.blend_weight,
+            scales: if mip.is_unblended { scales(format) } else { [1.0; 4] },
         }
     }
 
-    /// `weights` are the shares of the right and of the lower texels, in subtexels.
+    /// `weights` are the weights of the right and of the lower texels, in subtexels.
     #[inline(always)]
     pub fn filter<S: Simd>(&mut self, vector: usize, [mut above, mut below]: [Row<S>; 2], [right, lower]: [I32<S>; 2]) {
         let simd = right.simd();
@@ -100,10 +114,10 @@ impl<'a> Output<'a> {
                 (above[byte].dot16(left_and_right).to_f32(), below[byte].dot16(left_and_right).to_f32());
             filtered[byte] = (second - first).mul_add(lower, first);
         }
-        if let Some(share) = self.share {
+        if let Some(blend_weight) = self.blend_weight {
             for (values, filtered) in self.by_byte.iter_mut().zip(filtered) {
                 let so_far = values.f32(simd, vector);
-                values.set(vector, (filtered - so_far).mul_add(share.f32(simd, vector), so_far));
+                values.set(vector, (filtered - so_far).mul_add(blend_weight.f32(simd, vector), so_far));
             }
         } else {
             for (byte, values) in self.by_byte.iter_mut().enumerate() {
@@ -116,13 +130,13 @@ impl<'a> Output<'a> {
 /// For each byte of a texel, the left texel's in the low half of a lane and the right one's in the high half.
 pub type Row<S> = [U32<S>; 4];
 
-/// The weights of a `Row`, from the share of the right texel in subtexels.
+/// The weights of a `Row`, from the weight of the right texel in subtexels.
 #[inline(always)]
 pub fn left_and_right<S: Simd>(right: I32<S>) -> U32<S> {
     ((right << 16) - right + SUBTEXELS).as_u32()
 }
 
-/// From both texels of each lane, as `Reads::pairs` has them.
+/// From both texels of each lane, as `CheckedLoads::pairs` has them.
 #[inline(always)]
 pub fn adjacent<S: Simd>([even, odd]: [U32<S>; 2]) -> Row<S> {
     const SPLIT: [u8; 16] = [0, 1, 4, 5, 8, 9, 12, 13, 2, 3, 6, 7, 10, 11, 14, 15];
@@ -131,7 +145,7 @@ pub fn adjacent<S: Simd>([even, odd]: [U32<S>; 2]) -> Row<S> {
 }
 
 #[inline(always)]
-fn apart<S: Simd>(simd: S, [left, right]: [Reads; 2], vector: usize) -> Row<S> {
+fn apart<S: Simd>(simd: S, [left, right]: [CheckedLoads; 2], vector: usize) -> Row<S> {
     row(left.words(simd, vector), right.words(simd, vector))
 }
 

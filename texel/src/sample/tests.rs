@@ -1,5 +1,8 @@
 use super::*;
-use crate::{Format, ImageLayout, ImageShape, Span, TexelAddress, ViewShape};
+use crate::format::Format;
+use crate::layout::{ImageLayout, ImageShape};
+use crate::span::Span;
+use crate::view::{TexelAddress, TexelCoords, ViewShape, YcbcrConversion};
 use vk::{ImageViewType as Kind, SamplerAddressMode as Mode};
 
 const MODES: [Mode; 5] =
@@ -125,10 +128,11 @@ fn tuned_and_general_paths_give_the_same_bits_at_every_level() {
         let gather = (kind != Kind::TYPE_3D && random.u8(..6) == 0).then(|| random.u32(..4));
         let request =
             Sample { offset, reference, gather, ..Sample::new(coordinates.each_ref(), Lod::Implicit { bias: None }) };
-        let run = |level, may_go_direct: bool, active| {
+        let run = |level, allows_fast_paths: bool, active| {
             let mut rgba = [Lanes::ZERO; 4];
-            let filter = Filter::new(level, &view, &sampler, &request);
-            Filter { may_go_direct: may_go_direct && filter.may_go_direct, ..filter }.sample(active, rgba.each_mut());
+            let filter = SampleOp::new(level, &view, &sampler, &request);
+            SampleOp { allows_fast_paths: allows_fast_paths && filter.allows_fast_paths, ..filter }
+                .sample(active, rgba.each_mut());
             rgba[1..]
                 .iter_mut()
                 .filter(|_| reference.is_some() && gather.is_none())
@@ -212,7 +216,7 @@ fn reads_of_nearby_texels_give_what_single_reads_do() {
             let position = [x.0[lane], y.0[lane], z.0[lane]];
             let mut words = [Lanes::ZERO; 4];
             if level < 2 && position.iter().zip(view.size(level)).all(|(&coordinate, size)| coordinate < size) {
-                let texels = crate::access::Texels { position: [&x, &y, &z], levels: &lod, sample: &ZERO };
+                let texels = TexelCoords { position: [&x, &y, &z], levels: &lod, sample: &ZERO };
                 view.load(Level::best(), &texels, 1 << lane, &mut words);
             }
             view.format.unpack(Level::best(), &words, &mut expected);

@@ -1,22 +1,22 @@
 //! A routine's reading, decoding and mixing of texels. What reaches no result is dropped when the code is made.
 
-use super::aim::Footprint;
+use super::address::Footprint;
 use super::{Color, Emitter, Input, Routine};
+use crate::format::{Numeric, srgb};
 use crate::sample::axis::SUBTEXELS;
 use crate::sample::{filter, rgba8};
-use crate::{Numeric, srgb};
 use simd::{F32, U32, Vector};
 
 /// Those past the texel's end are unspecified.
 type Words<E> = [U32<E>; 4];
 
 impl<E: Emitter> Routine<'_, E> {
-    fn pairs(self, places: E::Places) -> [U32<E>; 2] {
-        [0, 1].map(|part| self.emitter.fetch(places, 0, 8, part))
+    fn pairs(self, offsets: E::Places) -> [U32<E>; 2] {
+        [0, 1].map(|part| self.emitter.fetch(offsets, 0, 8, part))
     }
 
-    fn words(self, places: E::Places, skip: u32, bytes: u32) -> Words<E> {
-        let part = |part| self.emitter.fetch(places, skip, bytes, part);
+    fn words(self, offsets: E::Places, skip: u32, bytes: u32) -> Words<E> {
+        let part = |part| self.emitter.fetch(offsets, skip, bytes, part);
         match bytes {
             16 => U32::transpose_quads([0, 1, 2, 3].map(part)),
             8 => {
@@ -27,20 +27,20 @@ impl<E: Emitter> Routine<'_, E> {
         }
     }
 
-    pub(super) fn texel(self, places: E::Places) -> Words<E> {
-        self.words(places, 0, self.recipe.format.bytes.into())
+    pub(super) fn texel(self, offsets: E::Places) -> Words<E> {
+        self.words(offsets, 0, self.recipe.format.bytes.into())
     }
 
     /// The left and the right texel of a row.
     fn both_texels(self, footprint: &Footprint<E>, row: usize) -> [Words<E>; 2] {
         let bytes = u32::from(self.recipe.format.bytes);
         if !footprint.is_in_rows {
-            return [0, 1].map(|side| self.texel(footprint.places[2 * row + side]));
+            return [0, 1].map(|side| self.texel(footprint.offsets[2 * row + side]));
         }
         if bytes == 16 {
-            return [0, bytes].map(|skip| self.words(footprint.places[row], skip, bytes));
+            return [0, bytes].map(|skip| self.words(footprint.offsets[row], skip, bytes));
         }
-        let both = self.words(footprint.places[row], 0, 2 * bytes);
+        let both = self.words(footprint.offsets[row], 0, 2 * bytes);
         let right = if bytes < 4 {
             [both[0] >> (8 * bytes); 4]
         } else {
@@ -52,7 +52,7 @@ impl<E: Emitter> Routine<'_, E> {
     pub(super) fn unpack(self, words: Words<E>) -> Color<E> {
         let format = self.recipe.format;
         std::array::from_fn(|channel| match format.field(channel) {
-            _ if self.recipe.in_codes => rgba8::unpack_channel(format, channel, words[0]),
+            _ if self.recipe.fixed_point => rgba8::unpack_channel(format, channel, words[0]),
             Some(field) => {
                 let mut value = [words[field.word]];
                 format.unpack_field(channel, field, &mut value);
@@ -62,7 +62,7 @@ impl<E: Emitter> Routine<'_, E> {
         })
     }
 
-    /// As `Filter::decode`.
+    /// As `SampleOp::decode`.
     fn decode(self, footprint: &Footprint<E>, corner: usize, words: Words<E>) -> Color<E> {
         let mut color = self.unpack(words);
         if let Some(outside) = footprint.outside {
@@ -84,10 +84,10 @@ impl<E: Emitter> Routine<'_, E> {
 
     /// A row of `rgba8` is filtered in integers.
     fn across_bytes(self, footprint: &Footprint<E>, row: usize) -> Color<E> {
-        let (format, places) = (self.recipe.format, &footprint.places);
+        let (format, offsets) = (self.recipe.format, &footprint.offsets);
         let bytes = match footprint.is_in_rows {
-            true => rgba8::adjacent(self.pairs(places[row])),
-            false => rgba8::row(self.texel(places[2 * row])[0], self.texel(places[2 * row + 1])[0]),
+            true => rgba8::adjacent(self.pairs(offsets[row])),
+            false => rgba8::row(self.texel(offsets[2 * row])[0], self.texel(offsets[2 * row + 1])[0]),
         };
         let weights = rgba8::left_and_right(self.emitter.kept(footprint.weights[0]).as_i32());
         std::array::from_fn(|channel| {
@@ -97,7 +97,7 @@ impl<E: Emitter> Routine<'_, E> {
         })
     }
 
-    fn share(self, footprint: &Footprint<E>, axis: usize) -> F32<E> {
+    fn axis_weight(self, footprint: &Footprint<E>, axis: usize) -> F32<E> {
         self.emitter.kept(footprint.weights[axis]).as_i32().to_f32() * (1.0 / SUBTEXELS as f32)
     }
 
@@ -105,24 +105,26 @@ impl<E: Emitter> Routine<'_, E> {
     fn reduce(self, footprint: &Footprint<E>, axis: usize, first: usize) -> Color<E> {
         let [near, far] = match axis.checked_sub(1) {
             Some(inner) => [first, first + (1 << inner)].map(|first| self.reduce(footprint, inner, first)),
-            None if self.recipe.in_codes && footprint.outside.is_none() => return self.across_bytes(footprint, first),
+            None if self.recipe.fixed_point && footprint.outside.is_none() => {
+                return self.across_bytes(footprint, first);
+            }
             None => self.row(footprint, first),
         };
-        self.mix(near, far, self.share(footprint, axis))
+        self.mix(near, far, self.axis_weight(footprint, axis))
     }
 
     pub(super) fn filter(self, footprint: &Footprint<E>) -> Color<E> {
         match footprint.weights.len().checked_sub(1) {
             Some(last_axis) => self.reduce(footprint, last_axis, 0),
-            None => self.decode(footprint, 0, self.texel(footprint.places[0])),
+            None => self.decode(footprint, 0, self.texel(footprint.offsets[0])),
         }
     }
 
     /// As `filter::interpolate`, wherever the result is not NaN.
-    pub(super) fn mix(self, first: Color<E>, second: Color<E>, share: F32<E>) -> Color<E> {
+    pub(super) fn mix(self, first: Color<E>, second: Color<E>, blend_weight: F32<E>) -> Color<E> {
         std::array::from_fn(|channel| {
-            let mixed = (second[channel] - first[channel]).mul_add(share, first[channel]);
-            if self.recipe.has_special_values() { share.gt(0.0).select(mixed, first[channel]) } else { mixed }
+            let mixed = (second[channel] - first[channel]).mul_add(blend_weight, first[channel]);
+            if self.recipe.has_special_values() { blend_weight.gt(0.0).select(mixed, first[channel]) } else { mixed }
         })
     }
 }

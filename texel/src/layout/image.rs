@@ -1,75 +1,24 @@
-//! Where the texels of an image lie in memory.
+//! An image's size in memory, and where each of its planes and levels starts.
 
-use crate::{ByteRange, Format, Span};
+use super::surface::{Surface, SurfaceIn};
+use crate::format::Format;
+use crate::span::{ByteRange, Span};
 use ash::vk;
 
-/// One mip level of one aspect or plane, or an image laid out in a buffer. Rows are linear.
-///
-/// Block (x, y) of slice z, sample s is at `z * slice_pitch + s * sample_pitch + y * row_pitch + x * format.bytes`.
-#[derive(Clone, Copy, Debug)]
-pub struct SurfaceIn<M> {
-    /// The bytes, or a name for them.
-    pub memory: M,
-    pub format: &'static Format,
-    /// Texels across and down, and slices: array layers, or the depth of a 3D image.
-    pub extent: [u32; 3],
-    pub samples: u32,
-    pub row_pitch: usize,
-    pub slice_pitch: usize,
-    pub sample_pitch: usize,
-}
-
-/// A surface whose texels can be read and written.
-pub type Surface<'a> = SurfaceIn<Span<'a>>;
-
-impl<M: ByteRange> SurfaceIn<M> {
-    /// The same layout over other memory, such as the bytes that a name stands for.
-    #[inline]
-    pub fn map<N>(self, convert: impl FnOnce(M) -> N) -> SurfaceIn<N> {
-        let SurfaceIn { memory, format, extent, samples, row_pitch, slice_pitch, sample_pitch } = self;
-        SurfaceIn { memory: convert(memory), format, extent, samples, row_pitch, slice_pitch, sample_pitch }
-    }
-
-    /// An image laid out as `VkBufferImageCopy` says: a zero `row_length` or `image_height` means tightly packed.
-    pub fn of_buffer(memory: M, format: &'static Format, extent: [u32; 3], row_length: u32, image_height: u32) -> Self {
-        let [across, down] = format.blocks([row_length.max(extent[0]), image_height.max(extent[1])]);
-        let row_pitch = across as usize * format.bytes as usize;
-        let slice_pitch = row_pitch.saturating_mul(down as usize);
-        SurfaceIn { memory, format, extent, samples: 1, row_pitch, slice_pitch, sample_pitch: slice_pitch }
-    }
-
-    /// The same surface from slice `first` on, with at most `count` slices.
-    pub fn slices(self, first: u32, count: u32) -> Self {
-        let [width, height, slices] = self.extent;
-        let count = count.min(slices.saturating_sub(first));
-        let memory = self.memory.slice(first as usize * self.slice_pitch, count as usize * self.slice_pitch);
-        SurfaceIn { memory, extent: [width, height, count], ..self }
-    }
-
-    /// The byte offset of a block.
-    #[inline]
-    pub fn offset(&self, [x, y, slice]: [u32; 3], sample: u32) -> usize {
-        slice as usize * self.slice_pitch
-            + sample as usize * self.sample_pitch
-            + y as usize * self.row_pitch
-            + x as usize * self.format.bytes as usize
-    }
-}
-
-impl Format {
-    /// The blocks across and down that cover so many texels.
-    pub fn blocks(&self, [width, height]: [u32; 2]) -> [u32; 2] {
-        [width.div_ceil(self.block[0].into()), height.div_ceil(self.block[1].into())]
-    }
-}
-
+/// The part of `VkImageCreateInfo` that decides the layout.
 #[derive(Clone, Copy, Debug)]
 pub struct ImageShape {
+    /// Of the whole image, with all its aspects and planes.
     pub format: &'static Format,
+    /// Only 3D differs from the others: its slices are depth, and halve with each level.
     pub kind: vk::ImageType,
+    /// Width, height and depth of the first level, in texels.
     pub extent: [u32; 3],
+    /// Mip levels; one or more.
     pub levels: u32,
+    /// Array layers, counting each face of a cube; one for a 3D image.
     pub layers: u32,
+    /// For each texel; one or more.
     pub samples: u32,
     /// Each plane is bound to memory of its own, and so starts at offset zero.
     pub disjoint: bool,
@@ -80,15 +29,18 @@ pub struct ImageShape {
 /// A plane holds its levels in order, a level its slices, a slice its samples, and a sample its rows.
 #[derive(Clone, Debug)]
 pub struct ImageLayout {
+    /// Everything else is computed from it on demand.
     pub shape: ImageShape,
     /// A compressed image is followed by its decoded texels, which whoever writes it must keep up to date.
     pub keeps_decoded: bool,
 }
 
 impl ImageLayout {
+    /// Of every plane and level, in bytes: a cache line.
     pub const ALIGNMENT: u64 = 64;
     const MAX_DECODED_SIZE: u64 = 96 << 20;
 
+    /// A layout that keeps no decoded texels.
     pub fn new(shape: ImageShape) -> ImageLayout {
         ImageLayout { shape, keeps_decoded: false }
     }
@@ -103,6 +55,7 @@ impl ImageLayout {
         Some(ImageLayout::new(ImageShape { format, ..self.shape }))
     }
 
+    /// The memory to use with the layout from [`decoded`](Self::decoded), given what the image is bound to.
     pub fn decoded_memory<M: ByteRange>(&self, memory: &[M; 3]) -> [M; 3] {
         [memory[0].skip(self.own_size(0) as usize); 3]
     }
@@ -132,6 +85,7 @@ impl ImageLayout {
         planes.map(|plane| self.levels_size(plane, self.shape.levels) as u64).sum()
     }
 
+    /// What `vkGetImageSubresourceLayout` reports.
     pub fn subresource(&self, aspect: vk::ImageAspectFlags, level: u32, layer: u32) -> vk::SubresourceLayout {
         let plane = self.plane_of(aspect);
         let surface = self.unbound(plane, level);

@@ -1,60 +1,64 @@
-//! A quick way to texels of four bytes. The lanes of a quad sample close to each other, so four reads of four texels get
-//! all that they need. It holds wherever no texel wraps and the texture is not much finer than the pixels.
+//! Sampling texels of four bytes through one window for each quad. A quad's lanes sample close to each other, so four
+//! reads of four texels get all that they need, wherever no texel wraps and the level is not much finer than the pixels.
 
 use super::axis::{SUBTEXEL_BITS, SUBTEXELS, unwrapped};
 use super::bilinear::Corners;
-use super::filter::{Color, Filter, Pass, Site};
+use super::filter::{Color, MipSample, SampleCoords, SampleOp};
 use super::rgba8;
-use crate::format::reads::Reads;
+use crate::format::loads::CheckedLoads;
 use simd::{Lanes, Mask, Simd, U32, VECTORS, Vector, WIDTH, vector_bits};
 
 /// Texels across and down a window.
 const SIDE: u32 = 4;
 const TEXEL: u32 = SUBTEXELS as u32;
 
-struct Windows {
+struct QuadWindows {
     /// Lane `i` of a quad has the byte offset of row `i` of the quad's window.
     rows: Lanes,
     /// Where each lane's upper left texel lies in its window, across and down, in subtexels.
     position: [Lanes; 2],
 }
 
-impl Filter<'_> {
+impl SampleOp<'_> {
     /// Returns `None`, with `color` untouched, unless each quad's texels fit a window inside the level.
     #[inline(always)]
-    pub(super) fn through_windows<S: Simd>(&self, simd: S, site: &Site, pass: &Pass, color: &mut Color) -> Option<()> {
-        let mut windows = Windows { rows: Lanes::ZERO, position: [Lanes::ZERO; 2] };
-        match pass.same_level {
-            Some(level)
-                if pass.active == u64::MAX && self.request.offset.is_none() && self.view.mips.extent[2][0] == 1 =>
-            {
-                self.place_in_plain_level(simd, site, level as usize % WIDTH, &mut windows)?
+    pub(super) fn linear_in_quad_windows<S: Simd>(
+        &self,
+        simd: S,
+        coords: &SampleCoords,
+        mip: &MipSample,
+        color: &mut Color,
+    ) -> Option<()> {
+        let mut windows = QuadWindows { rows: Lanes::ZERO, position: [Lanes::ZERO; 2] };
+        match mip.same_level {
+            Some(level) if mip.active == u64::MAX && self.request.offset.is_none() && self.view.mips.slices() == 1 => {
+                self.place_in_plain_level(simd, coords, level as usize % WIDTH, &mut windows)?
             }
-            _ => self.place_windows(simd, site, pass, &mut windows)?,
+            _ => self.place_windows(simd, coords, mip, &mut windows)?,
         }
-        let reads = Reads::new(simd, self.view.memory, &windows.rows, 4 * SIDE as usize)?;
+        let loads = CheckedLoads::new(simd, self.view.memory, &windows.rows, 4 * SIDE as usize)?;
         self.prefetch_below(&windows.rows);
-        if !self.in_codes {
+        if !self.fixed_point {
             let (mut words, mut weights) = ([Lanes::ZERO; 4], [Lanes::ZERO; 2]);
             for vector in 0..VECTORS {
                 let (x, y) = (windows.position[0].u32(simd, vector), windows.position[1].u32(simd, vector));
-                let [[a, c], [b, d]] = pick(reads.quads(simd, vector), x, y, [0x0302_0100, 0x0706_0504]);
+                let [[a, c], [b, d]] = pick(loads.quads(simd, vector), x, y, [0x0302_0100, 0x0706_0504]);
                 for (words, corner) in words.iter_mut().zip([a, b, c, d]) {
                     words.set(vector, corner);
                 }
                 weights[0].set(vector, x & (TEXEL - 1));
                 weights[1].set(vector, y & (TEXEL - 1));
             }
-            self.mix(simd, &Corners { words: &words, weights: weights.each_ref(), outside: [0; 4] }, pass, color);
+            self.mix(simd, &Corners { words: &words, weights: weights.each_ref(), outside: [0; 4] }, mip, color);
             return Some(());
         }
-        let mut output = rgba8::Output::new(self.view.format, pass, color);
+        let mut output = rgba8::Output::new(self.view.format, mip, color);
         for vector in 0..VECTORS {
-            if vector_bits(pass.active, vector) == 0 {
+            if vector_bits(mip.active, vector) == 0 {
                 continue;
             }
             let (x, y) = (windows.position[0].u32(simd, vector), windows.position[1].u32(simd, vector));
-            let [[a, c], [b, d]] = pick(reads.quads(simd, vector), x, y, [0x0504_0100, 0x0706_0302]);
+            let [[a, c], [b, d]] = pick(loads.quads(simd, vector), x, y, [0x0504_0100, 0x0706_0302]);
             output.filter(
                 vector,
                 [rgba8::spread([a, b]), rgba8::spread([c, d])],
@@ -81,7 +85,13 @@ impl Filter<'_> {
 
     /// As `place_windows`, for the usual wave: all lanes are active and in the same slice, and there are no offsets.
     #[inline(always)]
-    fn place_in_plain_level<S: Simd>(&self, simd: S, site: &Site, level: usize, windows: &mut Windows) -> Option<()> {
+    fn place_in_plain_level<S: Simd>(
+        &self,
+        simd: S,
+        coords: &SampleCoords,
+        level: usize,
+        windows: &mut QuadWindows,
+    ) -> Option<()> {
         let (mips, modes) = (&self.view.mips, [self.axis(0).mode, self.axis(1).mode]);
         let last = [mips.extent[0][level].checked_sub(SIDE)?, mips.extent[1][level].checked_sub(SIDE)?];
         let (scales, pitch) = (self.scales(simd, level), mips.row_pitch[level]);
@@ -91,7 +101,7 @@ impl Filter<'_> {
             let mut origin = [furthest; 2];
             for (axis, origin) in origin.iter_mut().enumerate() {
                 let subtexel =
-                    unwrapped::<S, true>(site.position[axis].f32(simd, vector), scales[axis], modes[axis], None);
+                    unwrapped::<S, true>(coords.position[axis].f32(simd, vector), scales[axis], modes[axis], None);
                 *origin = least_of_four(subtexel >> SUBTEXEL_BITS as u32).min(last[axis]);
                 let within = subtexel - (*origin << SUBTEXEL_BITS as u32);
                 furthest = furthest.max(within);
@@ -106,18 +116,24 @@ impl Filter<'_> {
     }
 
     #[inline(always)]
-    fn place_windows<S: Simd>(&self, simd: S, site: &Site, pass: &Pass, windows: &mut Windows) -> Option<()> {
+    fn place_windows<S: Simd>(
+        &self,
+        simd: S,
+        coords: &SampleCoords,
+        mip: &MipSample,
+        windows: &mut QuadWindows,
+    ) -> Option<()> {
         let (mips, axes) = (&self.view.mips, [self.axis(0), self.axis(1)]);
-        let is_one_slice = pass.same_level.is_some() && mips.extent[2][0] == 1;
+        let is_one_slice = mip.same_level.is_some() && mips.slices() == 1;
         let mut misfits = simd.mask(0);
         for vector in 0..VECTORS {
-            let wanted = simd.mask(vector_bits(pass.active, vector));
+            let wanted = simd.mask(vector_bits(mip.active, vector));
             let tables = [&mips.extent[0], &mips.extent[1], &mips.start, &mips.row_pitch];
-            let [width, height, mut start, row_pitch] = pass.look_up(simd, vector, tables);
+            let [width, height, mut start, row_pitch] = mip.look_up(simd, vector, tables);
             let mut origin = [width; 2];
             for (axis, size) in [width, height].into_iter().enumerate() {
                 let scale = if axes[axis].unnormalized { simd.u32(TEXEL) } else { size << SUBTEXEL_BITS as u32 };
-                let (coordinate, offset) = (site.position[axis].f32(simd, vector), self.offset(simd, axis, vector));
+                let (coordinate, offset) = (coords.position[axis].f32(simd, vector), self.offset(simd, axis, vector));
                 let subtexel = unwrapped::<S, true>(coordinate, scale.as_i32().to_f32(), axes[axis].mode, offset);
                 // A level narrower than a window has none: its rows would wrap.
                 origin[axis] = least_of_quad(subtexel >> SUBTEXEL_BITS as u32, size - SIDE, wanted);
@@ -126,8 +142,8 @@ impl Filter<'_> {
                 windows.position[axis].set(vector, within);
             }
             if !is_one_slice {
-                start += site.layer.u32(simd, vector) * pass.look_up(simd, vector, [&mips.slice_pitch])[0];
-                // Every lane of a quad aims at a row, so they must all be in the same slice, even the inactive ones.
+                start += coords.layer.u32(simd, vector) * mip.look_up(simd, vector, [&mips.slice_pitch])[0];
+                // Every lane of a quad addresses a row, so they must all be in the same slice, even the inactive ones.
                 let in_use = least_of_quad(simd.u32(0), simd.u32(1), wanted).eq(0);
                 misfits |= start.ne(start.permute_quads([0; 4])) & in_use;
                 (start, origin[1]) = (in_use.select(start, 0), in_use.select(origin[1], 0));

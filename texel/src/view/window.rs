@@ -1,27 +1,28 @@
-//! The quickest way to texels. Where an image is no finer than the pixels, all that a vector needs lies in a patch of
+//! The quickest path to texels. Where an image is no finer than the pixels, all that a vector needs lies in a window of
 //! a few short rows, from which permutations pick each lane's.
 
-use crate::{Span, View};
+use super::View;
+use crate::span::Span;
 use simd::{Lanes, Mask, Simd, U32, VECTORS, Vector, WIDTH, vector_bits};
 
 const COLUMNS: u32 = 8;
 /// One more is read for the lower texels of a bilinear footprint.
 const ROWS: u32 = 4;
 
-/// The patch of one vector.
+/// The rows that hold the texels of one vector. Only `WindowRequest::find` makes one, having checked its memory.
 #[derive(Clone, Copy)]
-pub struct Patch<'a, S: Simd> {
+pub struct VectorWindow<'a, S: Simd> {
     /// Holds `ROWS + 1` rows of sixteen words, `pitch` bytes apart.
     memory: Span<'a>,
     pitch: usize,
     bytes: u32,
     /// Each lane's row in the high half and its column in the low.
-    places: U32<S>,
+    positions: U32<S>,
 }
 
 /// The lanes that want texels of one level.
 #[derive(Clone, Copy)]
-pub struct Seekers<'a> {
+pub struct WindowRequest<'a> {
     pub view: &'a View<'a>,
     pub level: usize,
     pub slices: &'a Lanes,
@@ -32,17 +33,17 @@ pub struct Seekers<'a> {
 
 impl<'a> View<'a> {
     #[inline(always)]
-    pub(crate) fn has_patches(&self) -> bool {
+    pub(crate) fn has_vector_windows(&self) -> bool {
         matches!(self.format.bytes, 1 | 2 | 4 | 8) && self.format.block == [1, 1] && self.mips.extent[0][0] < 1 << 15
     }
 
     #[inline(always)]
-    pub(crate) fn read_patches<S: Simd>(&self, patches: &[Patch<S>; VECTORS], [low, high]: &mut [Lanes; 2]) {
-        for (vector, patch) in patches.iter().enumerate() {
+    pub(crate) fn read_windows<S: Simd>(&self, windows: &[VectorWindow<S>; VECTORS], [low, high]: &mut [Lanes; 2]) {
+        for (vector, window) in windows.iter().enumerate() {
             if self.format.words() == 1 {
-                low.set(vector, patch.texels::<1>(0, 0)[0]);
+                low.set(vector, window.texels::<1>(0, 0)[0]);
             } else {
-                let words = patch.texels::<2>(0, 0);
+                let words = window.texels::<2>(0, 0);
                 low.set(vector, words[0]);
                 high.set(vector, words[1]);
             }
@@ -51,50 +52,56 @@ impl<'a> View<'a> {
 
     /// Each lane's own texel, as the format's channels.
     #[inline(always)]
-    pub(crate) fn unpack_patches<S: Simd>(&self, simd: S, patches: &[Patch<S>; VECTORS], rgba: &mut [&mut Lanes; 4]) {
+    pub(crate) fn unpack_windows<S: Simd>(
+        &self,
+        simd: S,
+        windows: &[VectorWindow<S>; VECTORS],
+        rgba: &mut [&mut Lanes; 4],
+    ) {
         if self.format.is_unorm_bytes() {
-            for (vector, patch) in patches.iter().enumerate() {
-                self.format.unpack_bytes(patch.texels::<1>(0, 0)[0], vector, rgba);
+            for (vector, window) in windows.iter().enumerate() {
+                self.format.unpack_bytes(window.texels::<1>(0, 0)[0], vector, rgba);
             }
         } else {
             let mut words = [Lanes::ZERO; 2];
-            self.read_patches(patches, &mut words);
+            self.read_windows(windows, &mut words);
             self.format.unpack_into(simd.level(), &words, rgba);
         }
     }
 }
 
-impl<'a> Seekers<'a> {
+impl<'a> WindowRequest<'a> {
     /// `texels` gives the column and the row for a vector. `None` unless all the active lanes are inside the level,
-    /// and those of each vector in one patch.
+    /// and those of each vector in one window.
     #[inline(always)]
     pub fn find<S: Simd>(
         &self,
         simd: S,
         mut texels: impl FnMut(usize) -> [U32<S>; 2],
-    ) -> Option<[Patch<'a, S>; VECTORS]> {
+    ) -> Option<[VectorWindow<'a, S>; VECTORS]> {
         let (view, mips, level) = (self.view, &self.view.mips, self.level % WIDTH);
         let (pitch, bytes) = (mips.row_pitch[level] as usize, u32::from(view.format.bytes));
         let more = u32::from(self.linear);
         let ends = [mips.extent[0][level].checked_sub(more)?, mips.extent[1][level].checked_sub(more)?];
-        let size = ROWS as usize * pitch + size_of::<[u32; WIDTH]>();
+        let size = pitch.checked_mul(ROWS as usize)?.checked_add(size_of::<[u32; WIDTH]>())?;
         let last_start = view.memory.len().checked_sub(size)?;
-        let mut patches = [Patch { memory: view.memory.slice(0, size), pitch, bytes, places: simd.u32(0) }; VECTORS];
-        for (vector, patch) in patches.iter_mut().enumerate() {
+        let mut windows =
+            [VectorWindow { memory: view.memory.slice(0, size), pitch, bytes, positions: simd.u32(0) }; VECTORS];
+        for (vector, window) in windows.iter_mut().enumerate() {
             let ([x, y], lanes) = (texels(vector), vector_bits(self.active, vector));
             if lanes == 0 {
                 continue;
             }
-            let (wanted, places) = (simd.mask(lanes), y << 16 | x);
+            let (wanted, positions) = (simd.mask(lanes), y << 16 | x);
             // The top row's first texel need not be the leftmost, if the image is turned.
-            let corner = least(places, wanted).saturating_sub16(2 * more);
-            patch.places = places - corner;
+            let corner = least(positions, wanted).saturating_sub16(2 * more);
+            window.positions = positions - corner;
             let mut fits = x.lt(ends[0])
                 & y.lt(ends[1])
-                & ((patch.places | (patch.places + more)) & !((ROWS - 1) << 16 | (COLUMNS - 1))).eq(0);
+                & ((window.positions | (window.positions + more)) & !((ROWS - 1) << 16 | (COLUMNS - 1))).eq(0);
             let corner = corner.to_array()[0] as usize;
             let mut start = mips.start[level] as usize + (corner >> 16) * pitch + (corner & 0xffff) * bytes as usize;
-            if mips.extent[2][0] > 1 {
+            if mips.slices() > 1 {
                 let slice = self.slices.vectors()[vector][lanes.trailing_zeros() as usize % WIDTH];
                 fits &= self.slices.u32(simd, vector).eq(slice) & simd.u32(slice).lt(mips.extent[2][level]);
                 start += slice as usize * mips.slice_pitch[level] as usize;
@@ -103,24 +110,24 @@ impl<'a> Seekers<'a> {
                 return None;
             }
             // SAFETY: the bytes are inside the view's memory, as was just checked.
-            patch.memory = unsafe { Span::new(view.memory.as_ptr().add(start), size) };
+            window.memory = unsafe { Span::new(view.memory.as_ptr().add(start), size) };
         }
-        prefetch_below(&patches);
-        Some(patches)
+        prefetch_below(&windows);
+        Some(windows)
     }
 }
 
 /// Asks for the texels of the blocks of pixels below these, which are shaded a few waves later. Neighbours share cache
 /// lines, so each asks for half of its rows.
 #[inline(always)]
-fn prefetch_below<S: Simd>(patches: &[Patch<S>; VECTORS]) {
-    let (Patch { pitch, bytes, .. }, places) = (patches[0], patches[0].places.to_array());
+fn prefetch_below<S: Simd>(windows: &[VectorWindow<S>; VECTORS]) {
+    let (VectorWindow { pitch, bytes, .. }, positions) = (windows[0], windows[0].positions.to_array());
     // Lane 10 is three pixels below lane 0.
-    let step = |shift: u32| ((places[10] >> shift & 7) as isize - (places[0] >> shift & 7) as isize) * 3 / 2;
+    let step = |shift: u32| ((positions[10] >> shift & 7) as isize - (positions[0] >> shift & 7) as isize) * 3 / 2;
     let ahead = step(16) * pitch as isize + step(0) * bytes as isize;
-    for (vector, patch) in patches.iter().enumerate() {
+    for (vector, window) in windows.iter().enumerate() {
         for row in [vector % 2, 2 + vector % 2, 4] {
-            patch.memory.prefetch((row * pitch).wrapping_add_signed(ahead));
+            window.memory.prefetch((row * pitch).wrapping_add_signed(ahead));
         }
     }
 }
@@ -135,7 +142,7 @@ fn least<S: Simd>(values: U32<S>, wanted: Mask<S>) -> U32<S> {
     values.min(values.permute(lanes ^ 8))
 }
 
-impl<S: Simd> Patch<'_, S> {
+impl<S: Simd> VectorWindow<'_, S> {
     #[inline(always)]
     fn row<const WORDS: usize>(&self, row: usize) -> [u32; WORDS] {
         assert!(row <= ROWS as usize && WORDS <= WIDTH);
@@ -147,21 +154,21 @@ impl<S: Simd> Patch<'_, S> {
     /// bits above a texel are unspecified.
     #[inline(always)]
     pub fn texels<const WORDS: usize>(&self, right: u32, down: usize) -> [U32<S>; WORDS] {
-        let (simd, places) = (self.places.simd(), self.places + right);
-        let mut words = [places; WORDS];
+        let (simd, positions) = (self.positions.simd(), self.positions + right);
+        let mut words = [positions; WORDS];
         if WORDS == 1 {
             let (upper, lower) = (
                 simd.halves([self.row(down), self.row(down + 1)]),
                 simd.halves([self.row(down + 2), self.row(down + 3)]),
             );
-            let offsets = places.dot16((4 * COLUMNS) << 16 | self.bytes).as_u32();
+            let offsets = positions.dot16((4 * COLUMNS) << 16 | self.bytes).as_u32();
             words[0] = upper.permute_two(lower, offsets >> 2);
             if self.bytes < 4 {
                 words[0] >>= (offsets & 3) << 3;
             }
             return words;
         }
-        let (indices, mut rows) = (places.dot16((2 * COLUMNS) << 16 | 2).as_u32(), [places; ROWS as usize]);
+        let (indices, mut rows) = (positions.dot16((2 * COLUMNS) << 16 | 2).as_u32(), [positions; ROWS as usize]);
         for (index, row) in rows.iter_mut().enumerate() {
             *row = simd.from_array(self.row(down + index));
         }

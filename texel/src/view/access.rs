@@ -1,20 +1,23 @@
 //! Reads and writes of single texels by integer coordinates.
 
-use crate::format::Encoding;
-use crate::patch::Seekers;
-use crate::{Span, View};
+use super::View;
+use super::window::WindowRequest;
+use crate::span::Span;
 use ash::vk;
 use simd::{Lanes, Level, Simd, U32, VECTORS, Vector, WAVE, WIDTH, dispatch, set_bits};
 
 /// Integer coordinates as SPIR-V orders them for the view's type; the unused ones are ignored.
 pub struct TexelAddress<'a> {
+    /// Unsigned, so a negative one is outside.
     pub coordinates: [&'a Lanes; 3],
+    /// The mip level, counted from the view's first; zero if absent.
     pub lod: Option<&'a Lanes>,
+    /// The sample of a multisampled image; zero if absent.
     pub sample: Option<&'a Lanes>,
 }
 
 /// A texel for each lane: its column, row and slice in a level.
-pub(crate) struct Texels<'a> {
+pub(crate) struct TexelCoords<'a> {
     pub position: [&'a Lanes; 3],
     pub levels: &'a Lanes,
     pub sample: &'a Lanes,
@@ -25,31 +28,37 @@ pub(crate) static ZERO: Lanes = Lanes::ZERO;
 impl<'a> View<'a> {
     /// `OpImageFetch` and `OpImageRead`. A 64-bit texel comes as its low and high word in R and G. Returns the active
     /// lanes that are outside.
-    pub fn read(&self, level: Level, at: &TexelAddress, active: u64, mut rgba: [&mut Lanes; 4]) -> u64 {
+    pub fn read(&self, simd_level: Level, at: &TexelAddress, active: u64, mut rgba: [&mut Lanes; 4]) -> u64 {
         let texels = self.texels(at);
-        let inside = dispatch!(level, simd => {
+        let inside = dispatch!(simd_level, simd => {
             if self.read_nearby(simd, &texels, active, &mut rgba).is_some() {
                 return active;
             }
-            let (inside, mut words) = (active & self.inside(level, &texels), [Lanes::ZERO; 4]);
-            self.load(level, &texels, inside, &mut words);
-            self.decoded.unpack_into(level, &words, &mut rgba);
+            let (inside, mut words) = (active & self.inside(simd_level, &texels), [Lanes::ZERO; 4]);
+            self.load(simd_level, &texels, inside, &mut words);
+            self.decoded.unpack_into(simd_level, &words, &mut rgba);
             inside
         });
-        self.apply_swizzle(level, &mut rgba);
+        self.apply_swizzle(simd_level, &mut rgba);
         active & !inside
     }
 
-    /// `None` unless all the lanes are inside one level, and those of each vector in one patch.
+    /// `None` unless all the lanes are inside one level, and those of each vector in one window.
     #[inline(always)]
-    fn read_nearby<S: Simd>(&self, simd: S, texels: &Texels, active: u64, rgba: &mut [&mut Lanes; 4]) -> Option<()> {
+    fn read_nearby<S: Simd>(
+        &self,
+        simd: S,
+        texels: &TexelCoords,
+        active: u64,
+        rgba: &mut [&mut Lanes; 4],
+    ) -> Option<()> {
         let ([x, y, slices], level) = (texels.position, texels.levels.0[active.trailing_zeros() as usize % WAVE]);
-        if !(self.has_patches() && self.samples == 1 && (self.min_lod as u32..self.levels).contains(&level)) {
+        if !(self.has_vector_windows() && self.samples == 1 && (self.min_lod as u32..self.levels).contains(&level)) {
             return None;
         }
         // With one slice, the search does not look at the lanes' slices.
-        let only_slice = if self.mips.extent[2][0] == 1 { slices } else { &ZERO };
-        let patches = Seekers { view: self, level: level as usize, slices, active, linear: false }.find(
+        let only_slice = if self.mips.slices() == 1 { slices } else { &ZERO };
+        let windows = WindowRequest { view: self, level: level as usize, slices, active, linear: false }.find(
             simd,
             #[inline(always)]
             |vector| {
@@ -59,25 +68,25 @@ impl<'a> View<'a> {
                 [stray.eq(0).select(x.u32(simd, vector), u32::MAX), y.u32(simd, vector)]
             },
         )?;
-        self.unpack_patches(simd, &patches, rgba);
+        self.unpack_windows(simd, &windows, rgba);
         Some(())
     }
 
-    /// Returns the active lanes that are outside.
-    pub fn write(&self, level: Level, at: &TexelAddress, active: u64, rgba: [&Lanes; 4]) -> u64 {
+    /// `OpImageWrite`. Returns the active lanes that are outside, whose writes are dropped.
+    pub fn write(&self, simd_level: Level, at: &TexelAddress, active: u64, rgba: [&Lanes; 4]) -> u64 {
         if self.format.block != [1, 1] {
             return 0;
         }
         let texels = self.texels(at);
         let (mut words, mut offsets) = ([Lanes::ZERO; 4], Lanes::ZERO);
-        self.format.pack(level, rgba, &mut words);
-        let inside = active & self.inside(level, &texels);
+        self.format.pack(simd_level, rgba, &mut words);
+        let inside = active & self.inside(simd_level, &texels);
         if self.huge_levels.is_some() {
             for lane in set_bits(inside) {
                 self.format.store(self.huge_block(&texels, lane), &ZERO, 1 << lane, &words);
             }
         } else {
-            self.offsets(level, &texels, &mut offsets);
+            self.offsets(simd_level, &texels, &mut offsets);
             self.format.store(self.memory, &offsets, inside, &words);
         }
         active & !inside
@@ -113,20 +122,20 @@ impl<'a> View<'a> {
     }
 
     #[inline]
-    fn texels<'b>(&self, at: &TexelAddress<'b>) -> Texels<'b> {
+    fn texels<'b>(&self, at: &TexelAddress<'b>) -> TexelCoords<'b> {
         let position = self.position(at.coordinates, &ZERO);
-        Texels { position, levels: at.lod.unwrap_or(&ZERO), sample: at.sample.unwrap_or(&ZERO) }
+        TexelCoords { position, levels: at.lod.unwrap_or(&ZERO), sample: at.sample.unwrap_or(&ZERO) }
     }
 
-    fn inside(&self, level: Level, texels: &Texels) -> u64 {
-        dispatch!(level, simd => {
+    fn inside(&self, simd_level: Level, texels: &TexelCoords) -> u64 {
+        dispatch!(simd_level, simd => {
             let mut lanes = 0;
             for vector in 0..VECTORS {
                 let levels = texels.levels.u32(simd, vector);
                 let mut inside = levels.lt(self.levels) & levels.ge(self.min_lod as u32);
                 inside &= texels.sample.u32(simd, vector).lt(self.samples);
                 for (coordinates, sizes) in texels.position.iter().zip(&self.mips.extent) {
-                    inside &= coordinates.u32(simd, vector).lt(of_level(sizes, levels));
+                    inside &= coordinates.u32(simd, vector).lt(look_up_level(sizes, levels));
                 }
                 lanes |= u64::from(inside.bits()) << (vector * WIDTH);
             }
@@ -135,16 +144,16 @@ impl<'a> View<'a> {
     }
 
     /// The byte offsets of blocks, where `texels` counts columns and rows in blocks.
-    fn offsets(&self, level: Level, texels: &Texels, offsets: &mut Lanes) {
+    fn offsets(&self, simd_level: Level, texels: &TexelCoords, offsets: &mut Lanes) {
         let [columns, rows, slices] = texels.position;
-        dispatch!(level, simd => {
+        dispatch!(simd_level, simd => {
             for vector in 0..VECTORS {
                 let levels = texels.levels.u32(simd, vector);
-                let mut offset = of_level(&self.mips.start, levels)
-                    + rows.u32(simd, vector) * of_level(&self.mips.row_pitch, levels)
+                let mut offset = look_up_level(&self.mips.start, levels)
+                    + rows.u32(simd, vector) * look_up_level(&self.mips.row_pitch, levels)
                     + columns.u32(simd, vector) * u32::from(self.format.bytes);
-                if self.mips.extent[2][0] > 1 {
-                    offset += slices.u32(simd, vector) * of_level(&self.mips.slice_pitch, levels);
+                if self.mips.slices() > 1 {
+                    offset += slices.u32(simd, vector) * look_up_level(&self.mips.slice_pitch, levels);
                 }
                 if self.samples > 1 {
                     offset += texels.sample.u32(simd, vector) * self.sample_pitch;
@@ -155,7 +164,7 @@ impl<'a> View<'a> {
     }
 
     /// The bytes of one lane's block in a huge view, where `texels` counts columns and rows in blocks.
-    fn huge_block(&self, texels: &Texels, lane: usize) -> Span<'a> {
+    fn huge_block(&self, texels: &TexelCoords, lane: usize) -> Span<'a> {
         let surface = self.huge_levels.as_ref().and_then(|levels| levels.get(texels.levels.0[lane] as usize));
         surface.map_or(Span::EMPTY, |surface| {
             let offset = surface.offset(texels.position.map(|values| values.0[lane]), texels.sample.0[lane]);
@@ -165,7 +174,7 @@ impl<'a> View<'a> {
 
     /// Gives `read` memory, and the offset in it of each active lane's block.
     #[inline(always)]
-    fn with_blocks(&self, level: Level, texels: &Texels, active: u64, read: impl FnOnce(Span, &Lanes)) {
+    fn with_blocks(&self, simd_level: Level, texels: &TexelCoords, active: u64, read: impl FnOnce(Span, &Lanes)) {
         let (mut offsets, mut copies) = (Lanes::ZERO, None);
         let memory = if self.huge_levels.is_some() {
             let copies = copies.insert([[0; 16]; WAVE]);
@@ -175,22 +184,22 @@ impl<'a> View<'a> {
             }
             Span::of_slice(copies)
         } else {
-            self.offsets(level, texels, &mut offsets);
+            self.offsets(simd_level, texels, &mut offsets);
             self.memory
         };
         read(memory, &offsets)
     }
 
     /// Reads texels in the words of the decoded format. Inactive lanes read zero.
-    pub(crate) fn load(&self, level: Level, texels: &Texels, active: u64, words: &mut [Lanes; 4]) {
-        let Encoding::Compressed(codec) = self.format.encoding else {
-            let read = |memory: Span, offsets: &Lanes| self.format.load(level, memory, offsets, active, words);
-            return self.with_blocks(level, texels, active, read);
+    pub(crate) fn load(&self, simd_level: Level, texels: &TexelCoords, active: u64, words: &mut [Lanes; 4]) {
+        let Some(decoder) = self.format.decoder() else {
+            let read = |memory: Span, offsets: &Lanes| self.format.load(simd_level, memory, offsets, active, words);
+            return self.with_blocks(simd_level, texels, active, read);
         };
         let [columns, rows, slices] = texels.position;
         let (mut block_columns, mut block_rows, mut within) = (Lanes::ZERO, Lanes::ZERO, Lanes::ZERO);
         let [width, height] = self.format.block.map(u32::from);
-        dispatch!(level, simd => {
+        dispatch!(simd_level, simd => {
             for vector in 0..VECTORS {
                 let (block_column, column) = divide(columns.u32(simd, vector), width);
                 let (block_row, row) = divide(rows.u32(simd, vector), height);
@@ -199,16 +208,16 @@ impl<'a> View<'a> {
                 within.set(vector, row * width + column);
             }
         });
-        let blocks = Texels { position: [&block_columns, &block_rows, slices], ..*texels };
+        let blocks = TexelCoords { position: [&block_columns, &block_rows, slices], ..*texels };
         let words = &mut words[..self.decoded.words()];
-        self.with_blocks(level, &blocks, active, |memory, offsets| {
-            codec.load(level, self.format, memory, [offsets, &within], active, words);
+        self.with_blocks(simd_level, &blocks, active, |memory, offsets| {
+            decoder.load(simd_level, memory, offsets, &within, active, words);
         });
     }
 }
 
 #[inline(always)]
-pub(crate) fn of_level<S: Simd>(table: &[u32; WIDTH], levels: U32<S>) -> U32<S> {
+pub(crate) fn look_up_level<S: Simd>(table: &[u32; WIDTH], levels: U32<S>) -> U32<S> {
     levels.simd().from_array(*table).permute(levels)
 }
 

@@ -2,57 +2,97 @@
 
 use super::cube::Face;
 use super::{MAX_ANISOTROPY, MAX_LOD_BIAS, Sampler};
-use crate::View;
+use crate::view::View;
 use simd::{F32, Simd, U32, Vector};
 
 const STEP_BITS: u32 = 8;
 /// The steps between two levels that computed levels of detail and blend weights are rounded to.
 const STEPS: f32 = (1 << STEP_BITS) as f32;
 
-/// The change of each coordinate from one pixel to the next, along x and along y.
-pub type Derivatives<S> = [[F32<S>; 3]; 2];
+/// The change of something from one pixel to the next, along the screen's x and y.
+#[derive(Clone, Copy)]
+pub struct Gradient<T> {
+    pub ddx: T,
+    pub ddy: T,
+}
+
+/// Of the three coordinates.
+pub type Derivatives<S> = Gradient<[F32<S>; 3]>;
+
+impl<S: Simd> Derivatives<S> {
+    #[inline(always)]
+    pub fn zero(simd: S) -> Self {
+        Gradient { ddx: [simd.f32(0.0); 3], ddy: [simd.f32(0.0); 3] }
+    }
+
+    #[inline(always)]
+    pub fn set(&mut self, axis: usize, gradient: Gradient<F32<S>>) {
+        (self.ddx[axis], self.ddy[axis]) = (gradient.ddx, gradient.ddy);
+    }
+}
 
 /// What a view and a sampler say about the level of detail.
-#[derive(Clone, Copy, Debug, Default)]
-#[repr(C)]
-pub struct Scale<T> {
+#[derive(Clone, Copy)]
+pub struct LodParams<T> {
     /// Of the first level.
     pub extent: [T; 3],
     pub bias: T,
-    pub lods: [T; 2],
-    pub levels: [T; 2],
-    pub most_taps: T,
+    pub min_lod: T,
+    pub max_lod: T,
+    /// The view's minimum level of detail, which applies after the sampler's.
+    pub min_level: T,
+    pub max_level: T,
+    pub max_anisotropy: T,
 }
 
-impl Scale<f32> {
+impl LodParams<f32> {
     #[inline(always)]
-    pub fn new(view: &View, sampler: &Sampler) -> Scale<f32> {
+    pub fn new(view: &View, sampler: &Sampler) -> LodParams<f32> {
         let [width, height, depth] = &view.mips.extent;
-        Scale {
+        LodParams {
             extent: [width[0] as f32, height[0] as f32, depth[0] as f32],
             bias: sampler.lod_bias,
-            lods: [sampler.min_lod, sampler.max_lod],
-            levels: [view.min_lod, (view.levels - 1) as f32],
-            most_taps: sampler.max_anisotropy.min(MAX_ANISOTROPY),
+            min_lod: sampler.min_lod,
+            max_lod: sampler.max_lod,
+            min_level: view.min_lod,
+            max_level: (view.levels - 1) as f32,
+            max_anisotropy: sampler.max_anisotropy.min(MAX_ANISOTROPY),
         }
     }
 }
 
-impl<T: Copy> Scale<T> {
+/// The fields of a `LodParams` in a row, which is how a routine's uniforms hold them.
+pub type PackedLodParams<T> = [T; 9];
+
+impl<T: Copy> LodParams<T> {
     #[inline(always)]
-    pub fn map<U>(self, each: impl Fn(T) -> U) -> Scale<U> {
-        Scale {
+    pub fn pack(self) -> PackedLodParams<T> {
+        let LodParams { extent: [width, height, depth], bias, min_lod, max_lod, min_level, max_level, max_anisotropy } =
+            self;
+        [width, height, depth, bias, min_lod, max_lod, min_level, max_level, max_anisotropy]
+    }
+
+    pub fn unpack(packed: PackedLodParams<T>) -> Self {
+        let [width, height, depth, bias, min_lod, max_lod, min_level, max_level, max_anisotropy] = packed;
+        LodParams { extent: [width, height, depth], bias, min_lod, max_lod, min_level, max_level, max_anisotropy }
+    }
+
+    #[inline(always)]
+    pub fn map<U>(self, each: impl Fn(T) -> U) -> LodParams<U> {
+        LodParams {
             extent: [each(self.extent[0]), each(self.extent[1]), each(self.extent[2])],
             bias: each(self.bias),
-            lods: [each(self.lods[0]), each(self.lods[1])],
-            levels: [each(self.levels[0]), each(self.levels[1])],
-            most_taps: each(self.most_taps),
+            min_lod: each(self.min_lod),
+            max_lod: each(self.max_lod),
+            min_level: each(self.min_level),
+            max_level: each(self.max_level),
+            max_anisotropy: each(self.max_anisotropy),
         }
     }
 }
 
 /// Taps spread evenly over the longer side of a footprint.
-pub struct Spread<S: Simd> {
+pub struct AnisotropicFootprint<S: Simd> {
     pub taps: F32<S>,
     /// The longer derivative, in normalized coordinates.
     pub major_axis: [F32<S>; 3],
@@ -60,7 +100,7 @@ pub struct Spread<S: Simd> {
     pub lod: F32<S>,
 }
 
-impl<S: Simd> Scale<F32<S>> {
+impl<S: Simd> LodParams<F32<S>> {
     /// The squared length of a derivative, in texels of the first level.
     #[inline(always)]
     fn squared(&self, [s, t, r]: [F32<S>; 3]) -> F32<S> {
@@ -70,20 +110,24 @@ impl<S: Simd> Scale<F32<S>> {
 
     /// Before biases.
     #[inline(always)]
-    pub fn lod(&self, [x, y]: Derivatives<S>) -> F32<S> {
-        log2_of_root(self.squared(x).max(self.squared(y)))
+    pub fn lod(&self, Gradient { ddx, ddy }: Derivatives<S>) -> F32<S> {
+        log2_of_root(self.squared(ddx).max(self.squared(ddy)))
     }
 
     #[inline(always)]
-    pub fn spread(&self, [x, y]: Derivatives<S>) -> Spread<S> {
-        let (along_x, along_y) = (self.squared(x), self.squared(y));
+    pub fn anisotropic(&self, Gradient { ddx, ddy }: Derivatives<S>) -> AnisotropicFootprint<S> {
+        let (along_x, along_y) = (self.squared(ddx), self.squared(ddy));
         let (major, minor, is_wide) = (along_x.max(along_y), along_x.min(along_y), along_x.gt(along_y));
         // Taps less than a texel apart add nothing.
-        let ratio = (major / minor.max(1.0)).sqrt().clamp(1.0, self.most_taps);
-        Spread {
+        let ratio = (major / minor.max(1.0)).sqrt().clamp(1.0, self.max_anisotropy);
+        AnisotropicFootprint {
             // A footprint that is nearly round takes one tap.
             taps: (ratio - 1.0 / 16.0).ceil(),
-            major_axis: [is_wide.select(x[0], y[0]), is_wide.select(x[1], y[1]), is_wide.select(x[2], y[2])],
+            major_axis: [
+                is_wide.select(ddx[0], ddy[0]),
+                is_wide.select(ddx[1], ddy[1]),
+                is_wide.select(ddx[2], ddy[2]),
+            ],
             lod: log2_of_root(major / (ratio * ratio)),
         }
     }
@@ -103,18 +147,18 @@ impl<S: Simd> Scale<F32<S>> {
             Some(min_lod) => lod.max(min_lod),
             None => lod,
         }
-        .clamp(self.lods[0], self.lods[1])
+        .clamp(self.min_lod, self.max_lod)
     }
 
     #[inline(always)]
     pub fn accessed_level(&self, lod: F32<S>, blends: bool) -> F32<S> {
-        let level = lod.clamp(self.levels[0], self.levels[1]);
+        let level = lod.clamp(self.min_level, self.max_level);
         if blends { level } else { (level + 0.5).ceil() - 1.0 }
     }
 
-    /// The finer level, and the share of the coarser one.
+    /// The finer level, and the weight of the coarser one.
     #[inline(always)]
-    pub fn level_and_share(&self, lod: F32<S>, blends: bool) -> (U32<S>, F32<S>) {
+    pub fn level_and_weight(&self, lod: F32<S>, blends: bool) -> (U32<S>, F32<S>) {
         let steps = (self.accessed_level(lod, blends) * STEPS).round_to_i32().as_u32();
         (steps >> STEP_BITS, (steps & (STEPS as u32 - 1)).as_i32().to_f32() * (1.0 / STEPS))
     }
@@ -122,26 +166,26 @@ impl<S: Simd> Scale<F32<S>> {
 
 /// The change of a value across its quad, and down it.
 #[inline(always)]
-pub fn in_quads<S: Simd>(value: F32<S>) -> (F32<S>, F32<S>) {
+pub fn in_quads<S: Simd>(value: F32<S>) -> Gradient<F32<S>> {
     let first = value.permute_quads([0; 4]);
-    (value.permute_quads([1; 4]) - first, value.permute_quads([2; 4]) - first)
+    Gradient { ddx: value.permute_quads([1; 4]) - first, ddy: value.permute_quads([2; 4]) - first }
 }
 
 /// As `in_quads`, for a wave's sixteen quads: lane `4 * quad + vector` stands for that quad of that vector.
 #[inline(always)]
-pub fn in_wave<S: Simd>(vectors: [F32<S>; 4]) -> (F32<S>, F32<S>) {
+pub fn in_wave<S: Simd>(vectors: [F32<S>; 4]) -> Gradient<F32<S>> {
     let [first, right, below, _] = F32::transpose_quads(vectors);
-    (right - first, below - first)
+    Gradient { ddx: right - first, ddy: below - first }
 }
 
 /// From the derivatives of a direction to those on its face of a cube.
 #[inline(always)]
-pub fn on_face<S: Simd>(direction: [F32<S>; 3], [x, y]: Derivatives<S>) -> Derivatives<S> {
+pub fn on_face<S: Simd>(direction: [F32<S>; 3], Gradient { ddx, ddy }: Derivatives<S>) -> Derivatives<S> {
     let face = Face::of(direction);
-    [face.derivative(direction, x), face.derivative(direction, y)]
+    Gradient { ddx: face.derivative(direction, ddx), ddy: face.derivative(direction, ddy) }
 }
 
-/// One of a `Spread`'s taps.
+/// One of a `AnisotropicFootprint`'s taps.
 #[derive(Clone, Copy)]
 pub struct Tap<S: Simd> {
     from_center: F32<S>,

@@ -1,25 +1,48 @@
 //! Image views and texel buffers, as shaders see them.
 
-use crate::format::Encoding;
-use crate::sample::Ycbcr;
-use crate::{Format, ImageLayout, Span, Surface, SurfaceIn, YcbcrConversion};
+#[forbid(unsafe_code)]
+mod access;
+#[forbid(unsafe_code)]
+mod swizzle;
+#[allow(unsafe_code, reason = "one bounds check covers all the rows of a window")]
+mod window;
+#[forbid(unsafe_code)]
+pub(crate) mod ycbcr;
+
+pub use access::TexelAddress;
+pub(crate) use access::{TexelCoords, ZERO, look_up_level};
+pub(crate) use swizzle::SwizzleSource;
+pub(crate) use window::{VectorWindow, WindowRequest};
+pub use ycbcr::YcbcrConversion;
+
+use crate::format::Format;
+use crate::layout::{ImageLayout, Surface};
+use crate::span::Span;
 use ash::vk;
 use platform::fork::Lazy;
 use simd::{Lanes, Level, WIDTH, dispatch};
+use swizzle::swizzle;
+use ycbcr::Ycbcr;
 
 /// The most memory that kernels address with 32-bit offsets. The margin keeps reads around a texel from wrapping.
 const MOST_NEAR_BYTES: usize = (1 << 32) - (4 << 20);
 
+/// `VkImageViewCreateInfo` and its extensions, without the image.
 #[derive(Clone, Copy, Debug)]
 pub struct ViewShape {
+    /// Decides what coordinates mean.
     pub kind: vk::ImageViewType,
+    /// Its blocks have the size of the image's, or of the plane's that `range` picks.
     pub format: &'static Format,
+    /// Applies to reads and samples, not to writes.
     pub components: vk::ComponentMapping,
     /// With no `REMAINING` values. The layers of a 2D view of a 3D image, or of a sliced 3D view, are depth slices.
     pub range: vk::ImageSubresourceRange,
     /// `range` picks depth slices of a 3D view (VK_EXT_image_sliced_view_of_3d).
     pub sliced: bool,
+    /// Counted from the image's first level (VK_EXT_image_view_min_lod); zero for none.
     pub min_lod: f32,
+    /// With one, sampling gives RGB.
     pub ycbcr: Option<YcbcrConversion>,
 }
 
@@ -34,11 +57,11 @@ pub struct View<'a> {
     pub(crate) format: &'static Format,
     /// The format of the words that loads give: `format`, unless that is compressed.
     pub(crate) decoded: &'static Format,
-    pub(crate) mips: Mips,
+    pub(crate) mips: MipTables,
     pub(crate) levels: u32,
     pub(crate) samples: u32,
     pub(crate) sample_pitch: u32,
-    pub(crate) swizzle: [Source; 4],
+    pub(crate) swizzle: [SwizzleSource; 4],
     is_swizzled: bool,
     /// Relative to the view's first level.
     pub(crate) min_lod: f32,
@@ -48,7 +71,7 @@ pub struct View<'a> {
 /// A value for each level, so that lanes look theirs up with one permutation. Levels past the last are empty.
 #[derive(Clone, Debug, Default)]
 #[repr(C)]
-pub(crate) struct Mips {
+pub(crate) struct MipTables {
     /// Width, height, and depth or layers.
     pub extent: [[u32; WIDTH]; 3],
     pub start: [u32; WIDTH],
@@ -56,24 +79,16 @@ pub(crate) struct Mips {
     pub slice_pitch: [u32; WIDTH],
 }
 
-/// Where a component of a result comes from.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Source {
-    Channel(usize),
-    Constant(u32),
-}
-
-impl Source {
+impl MipTables {
+    /// The depth or the layers of the first level.
     #[inline(always)]
-    pub(crate) fn copy(self, channels: &[Lanes; 4], values: &mut Lanes) {
-        match self {
-            Source::Channel(channel) => *values = channels[channel],
-            Source::Constant(value) => values.0.fill(value),
-        }
+    pub fn slices(&self) -> u32 {
+        self.extent[2][0]
     }
 }
 
 impl<'a> View<'a> {
+    /// `memory` is what the image is bound to, by plane; only the first counts unless it is disjoint.
     pub fn of_image(layout: &ImageLayout, memory: &[Span<'a>; 3], shape: &ViewShape) -> Self {
         if let Some((decoded, format)) = layout.decoded().zip(layout.shape.format.decoded_as(shape.format)) {
             let mut view = View::of_image(&decoded, &layout.decoded_memory(memory), &ViewShape { format, ..*shape });
@@ -100,11 +115,13 @@ impl<'a> View<'a> {
         view
     }
 
+    /// A texel buffer of as many whole texels as `memory` holds.
     pub fn of_buffer(memory: Span<'a>, format: &'static Format) -> Self {
         let texels = (memory.len() / usize::from(format.bytes)).min(i32::MAX as usize) as u32;
         View::of_surface(vk::ImageViewType::TYPE_1D, Surface::of_buffer(memory, format, [texels, 1, 1], 0, 0))
     }
 
+    /// A view of one level, as blits use.
     pub fn of_surface(kind: vk::ImageViewType, surface: Surface<'a>) -> Self {
         View::of_levels(kind, surface.memory, [surface].into_iter())
     }
@@ -128,10 +145,7 @@ impl<'a> View<'a> {
         if memory.len() > MOST_NEAR_BYTES {
             (view.memory, view.huge_levels) = (Span::EMPTY, Some(levels));
         }
-        view.decoded = match view.format.encoding {
-            Encoding::Compressed(codec) => codec.decoded(view.format.numeric),
-            _ => view.format,
-        };
+        view.decoded = view.format.decoded().unwrap_or(view.format);
         view.set_swizzle(view.format, vk::ComponentMapping::default());
         view
     }
@@ -144,11 +158,11 @@ impl<'a> View<'a> {
             huge_levels: None,
             format: Format::known(vk::Format::R32_UINT),
             decoded: Format::known(vk::Format::R32_UINT),
-            mips: Mips::default(),
+            mips: MipTables::default(),
             levels: 0,
             samples: 0,
             sample_pitch: 0,
-            swizzle: [Source::Constant(0); 4],
+            swizzle: [SwizzleSource::Constant(0); 4],
             is_swizzled: true,
             min_lod: 0.0,
             ycbcr: None,
@@ -166,29 +180,44 @@ impl<'a> View<'a> {
         }
     }
 
+    /// Mip levels; zero only for the null view.
     pub fn levels(&self) -> u32 {
         self.levels
     }
 
+    /// For each texel; zero for the null view.
     pub fn samples(&self) -> u32 {
         self.samples
     }
 
+    /// Of the stored texels: one aspect's, and the decoded format where a compressed image keeps those.
     pub fn format(&self) -> &'static Format {
         self.format
     }
 
+    /// What `Emitter::fetch` reads.
+    #[inline]
+    pub fn memory(&self) -> Span<'a> {
+        self.memory
+    }
+
+    /// What `Emitter::look_up` reads. It is inside the view.
+    #[inline]
+    pub fn level_tables(&self) -> *const u8 {
+        std::ptr::from_ref(&self.mips).cast()
+    }
+
     /// Turns the format's channels into the view's components.
     #[inline(always)]
-    pub(crate) fn apply_swizzle(&self, level: Level, rgba: &mut [&mut Lanes; 4]) {
+    pub(crate) fn apply_swizzle(&self, simd_level: Level, rgba: &mut [&mut Lanes; 4]) {
         if self.is_swizzled {
-            dispatch!(level, _simd => self.move_channels(rgba));
+            dispatch!(simd_level, _simd => self.move_channels(rgba));
         }
     }
 
     #[inline(always)]
     fn move_channels(&self, rgba: &mut [&mut Lanes; 4]) {
-        let is_moved = |(component, source)| matches!(source, Source::Channel(channel) if channel != component);
+        let is_moved = |(component, source)| matches!(source, SwizzleSource::Channel(channel) if channel != component);
         if self.swizzle.into_iter().enumerate().any(is_moved) {
             let channels = [*rgba[0], *rgba[1], *rgba[2], *rgba[3]];
             for (values, source) in rgba.iter_mut().zip(self.swizzle) {
@@ -197,7 +226,7 @@ impl<'a> View<'a> {
             return;
         }
         for (values, source) in rgba.iter_mut().zip(self.swizzle) {
-            if let Source::Constant(value) = source {
+            if let SwizzleSource::Constant(value) = source {
                 **values = Lanes::splat(value);
             }
         }
@@ -205,7 +234,7 @@ impl<'a> View<'a> {
 
     fn set_swizzle(&mut self, format: &Format, mapping: vk::ComponentMapping) {
         self.swizzle = swizzle(format, mapping);
-        self.is_swizzled = self.swizzle != [0, 1, 2, 3].map(Source::Channel);
+        self.is_swizzled = self.swizzle != [0, 1, 2, 3].map(SwizzleSource::Channel);
     }
 
     #[inline(always)]
@@ -229,33 +258,4 @@ fn narrowed<'a>(memory: Span<'a>, levels: &[Surface]) -> Span<'a> {
     let start = |level: &Surface| level.memory.as_ptr().addr() - memory.as_ptr().addr();
     let end = levels.last().map_or(0, |last| start(last) + last.memory.len());
     memory.slice(0, end).skip(levels.first().map_or(0, start))
-}
-
-impl<M> SurfaceIn<M> {
-    /// The same bytes in a format with blocks of the same size. An uncompressed view has a texel for each block.
-    pub fn viewed_as(self, format: &'static Format) -> Self {
-        let [mut width, mut height, slices] = self.extent;
-        if format.block != self.format.block {
-            let [across, down] = self.format.blocks([width, height]);
-            (width, height) = (across * u32::from(format.block[0]), down * u32::from(format.block[1]));
-        }
-        SurfaceIn { format, extent: [width, height, slices], ..self }
-    }
-}
-
-pub(crate) fn swizzle(format: &Format, mapping: vk::ComponentMapping) -> [Source; 4] {
-    let of_channel = |channel: usize| match channel {
-        _ if format.bits[channel] != 0 || format.bits[0] == 64 && channel == 1 => Source::Channel(channel),
-        3 => Source::Constant(format.one()),
-        _ => Source::Constant(0),
-    };
-    std::array::from_fn(|component| match [mapping.r, mapping.g, mapping.b, mapping.a][component] {
-        vk::ComponentSwizzle::ZERO => Source::Constant(0),
-        vk::ComponentSwizzle::ONE => Source::Constant(format.one()),
-        vk::ComponentSwizzle::R => of_channel(0),
-        vk::ComponentSwizzle::G => of_channel(1),
-        vk::ComponentSwizzle::B => of_channel(2),
-        vk::ComponentSwizzle::A => of_channel(3),
-        _ => of_channel(component),
-    })
 }

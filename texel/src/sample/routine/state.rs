@@ -1,23 +1,33 @@
 //! What a routine is made for, and what it reads when it runs.
 
+use crate::format::{Format, Numeric};
 use crate::sample::axis::SUBTEXELS;
-use crate::sample::scale::Scale;
-use crate::view::{Mips, Source};
-use crate::{Format, Numeric, Sampler, Span, View};
+use crate::sample::lod_math::{LodParams, PackedLodParams};
+use crate::sample::sampler::Sampler;
+use crate::view::{MipTables, SwizzleSource, View};
 use ash::vk::{self, ImageViewType as Kind, SamplerAddressMode as Mode};
 
+/// What an image instruction does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Operation {
+    /// `OpImageSample*`.
     Sample,
+    /// `OpImage*Gather`, of this component.
     Gather(u8),
+    /// `OpImageFetch` and `OpImageRead`: integer coordinates, and no sampler.
     Read,
 }
 
+/// Where an instruction's level of detail comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum LodFrom {
+    /// The differences between the coordinates in each quad.
     Derivatives,
+    /// Those, and the `Bias` operand.
     BiasedDerivatives,
+    /// The `Grad` operand.
     Gradients,
+    /// The `Lod` operand.
     Operand,
     /// The operand is known to be zero.
     Zero,
@@ -26,11 +36,17 @@ pub enum LodFrom {
 /// An image instruction, without the values of its operands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Instruction {
+    /// Decides which of the other fields count.
     pub operation: Operation,
+    /// For a read, `Operand` or `Zero`.
     pub lod: LodFrom,
+    /// It has the `MinLod` operand.
     pub has_min_lod: bool,
+    /// It compares depths.
     pub has_reference: bool,
+    /// It has the `Offset` or the `ConstOffset` operand.
     pub has_offset: bool,
+    /// It reads a multisampled image.
     pub has_sample: bool,
     /// A bit for each result that nothing reads.
     pub unused: u8,
@@ -40,7 +56,7 @@ pub struct Instruction {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Recipe {
     pub(super) format: &'static Format,
-    pub(super) swizzle: [Source; 4],
+    pub(super) swizzle: [SwizzleSource; 4],
     pub(super) dimensions: u8,
     pub(super) is_cube: bool,
     /// The coordinate after the last axis picks a layer.
@@ -48,12 +64,12 @@ pub struct Recipe {
     pub(super) is_seamless: bool,
     pub(super) modes: [Mode; 3],
     pub(super) unnormalized: bool,
-    /// When magnified, and when minified.
-    pub(super) is_linear: [bool; 2],
-    pub(super) needs_detail: bool,
+    pub(super) mag_is_linear: bool,
+    pub(super) min_is_linear: bool,
+    pub(super) needs_lod: bool,
     pub(super) blends_levels: bool,
     pub(super) is_anisotropic: bool,
-    pub(super) in_codes: bool,
+    pub(super) fixed_point: bool,
     pub(super) compare: Option<vk::CompareOp>,
 }
 
@@ -72,11 +88,12 @@ impl Recipe {
             is_seamless: false,
             modes: [Mode::CLAMP_TO_EDGE; 3],
             unnormalized: false,
-            is_linear: [false; 2],
-            needs_detail: false,
+            mag_is_linear: false,
+            min_is_linear: false,
+            needs_lod: false,
             blends_levels: false,
             is_anisotropic: false,
-            in_codes: false,
+            fixed_point: false,
             compare: None,
         };
         match instruction.operation {
@@ -89,40 +106,40 @@ impl Recipe {
 
     #[inline]
     fn with_sampler(mut self, view: &View, sampler: &Sampler, instruction: &Instruction) -> Option<Recipe> {
-        self.is_array &= view.mips.extent[2][0] > 1;
+        self.is_array &= view.mips.slices() > 1;
         (self.is_seamless, self.unnormalized) = (sampler.is_seamless(view), sampler.unnormalized);
         for (axis, mode) in self.modes.iter_mut().enumerate().take(view.dimensions()) {
             *mode = sampler.address_mode(view, axis);
         }
         self.compare = sampler.compare.filter(|_| instruction.has_reference);
         let source = if let Operation::Gather(component) = instruction.operation {
-            self.is_linear = [true; 2];
+            (self.mag_is_linear, self.min_is_linear) = (true, true);
             (self.dimensions == 2 && view.min_lod < 1.0).then_some(self.swizzle[usize::from(component) % 4])?
         } else {
             let is_anisotropic =
                 sampler.is_anisotropic(view) && !matches!(instruction.lod, LodFrom::Operand | LodFrom::Zero);
-            self.needs_detail = sampler.needs_detail(view, is_anisotropic);
-            self.is_anisotropic = self.needs_detail && is_anisotropic;
-            self.blends_levels = self.needs_detail && view.levels > 1 && sampler.blends_levels(view);
-            self.in_codes = sampler.filters_in_codes(view) && !instruction.has_reference;
-            let minified = if self.needs_detail { sampler.min_filter } else { sampler.mag_filter };
-            self.is_linear =
+            self.needs_lod = sampler.needs_lod(view, is_anisotropic);
+            self.is_anisotropic = self.needs_lod && is_anisotropic;
+            self.blends_levels = self.needs_lod && view.levels > 1 && sampler.blends_levels(view);
+            self.fixed_point = sampler.filters_in_fixed_point(view) && !instruction.has_reference;
+            let minified = if self.needs_lod { sampler.min_filter } else { sampler.mag_filter };
+            [self.mag_is_linear, self.min_is_linear] =
                 [sampler.mag_filter, minified].map(|filter| filter == vk::Filter::LINEAR && !self.format.is_integer());
             self.swizzle[0]
         };
-        // Only the first channel is compared, and only the quick way notices the edges of a face.
-        let is_comparable = !instruction.has_reference || !matches!(source, Source::Channel(1..));
-        (is_comparable && (!self.is_seamless || self.may_aim_inside(instruction))).then_some(self)
+        // Only the first channel is compared, and only `address_inside` notices the edges of a face.
+        let is_comparable = !instruction.has_reference || !matches!(source, SwizzleSource::Channel(1..));
+        (is_comparable && (!self.is_seamless || self.may_address_inside(instruction))).then_some(self)
     }
 
-    pub(super) fn may_aim_inside(&self, instruction: &Instruction) -> bool {
+    pub(super) fn may_address_inside(&self, instruction: &Instruction) -> bool {
         // Mirroring rounds differently on each side of the origin, which an offset may bring inside.
-        self.is_linear[0] == self.is_linear[1]
+        self.mag_is_linear == self.min_is_linear
             && !(instruction.has_offset && self.modes.contains(&Mode::MIRRORED_REPEAT))
     }
 
     pub(super) fn interpolates(&self) -> bool {
-        self.is_linear.contains(&true)
+        self.mag_is_linear || self.min_is_linear
     }
 
     pub(super) fn filters(&self) -> bool {
@@ -142,7 +159,7 @@ impl Recipe {
 }
 
 /// The words that a routine reads, of a view's first level and of a sampler.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
 pub struct Setting {
     pub(super) extent: [u32; 3],
@@ -151,20 +168,17 @@ pub struct Setting {
     /// From coordinates to subtexels, as f32.
     pub(super) subtexels: [u32; 3],
     pub(super) start: u32,
-    pub(super) pitches: [u32; 2],
+    pub(super) row_pitch: u32,
+    pub(super) slice_pitch: u32,
     pub(super) samples: u32,
     pub(super) sample_pitch: u32,
     pub(super) last_level: u32,
     /// As f32.
     pub(super) last_layer: u32,
     pub(super) border: [u32; 4],
-    pub(super) scale: Scale<u32>,
+    /// As f32.
+    pub(super) lod: PackedLodParams<u32>,
 }
-
-// SAFETY: it is `repr(C)`, and holds nothing but words.
-unsafe impl bytemuck::Zeroable for Setting {}
-// SAFETY: as above.
-unsafe impl bytemuck::Pod for Setting {}
 
 impl Setting {
     /// Each word holds its own number.
@@ -180,33 +194,19 @@ impl Setting {
     /// Sets the words that the recipe's routine reads.
     #[inline]
     pub fn fill(&mut self, recipe: &Recipe, view: &View, sampler: Option<&Sampler>) {
-        let Mips { extent, start, row_pitch, slice_pitch } = &view.mips;
+        let MipTables { extent, start, row_pitch, slice_pitch } = &view.mips;
         self.extent = extent.each_ref().map(|sizes| sizes[0]);
         self.last = self.extent.map(|size| size.saturating_sub(1));
         let subtexels = |size: u32| if recipe.unnormalized { 1.0 } else { size as f32 } * SUBTEXELS as f32;
         self.subtexels = self.extent.map(|size| subtexels(size).to_bits());
-        (self.start, self.pitches) = (start[0], [row_pitch[0], slice_pitch[0]]);
+        (self.start, self.row_pitch, self.slice_pitch) = (start[0], row_pitch[0], slice_pitch[0]);
         (self.samples, self.sample_pitch, self.last_level) = (view.samples, view.sample_pitch, view.levels - 1);
         self.last_layer = (if recipe.is_cube { self.last[2] / 6 } else { self.last[2] } as f32).to_bits();
-        if let Some(sampler) = sampler.filter(|_| recipe.needs_detail) {
-            self.scale = Scale::new(view, sampler).map(f32::to_bits);
+        if let Some(sampler) = sampler.filter(|_| recipe.needs_lod) {
+            self.lod = LodParams::new(view, sampler).map(f32::to_bits).pack();
         }
         if let Some(sampler) = sampler.filter(|_| recipe.has_border()) {
-            self.border = [0, 1, 2, 3].map(|channel| sampler.border_in(view.format, channel, recipe.in_codes));
+            self.border = [0, 1, 2, 3].map(|channel| sampler.border_in(view.format, channel, recipe.fixed_point));
         }
-    }
-}
-
-impl<'a> View<'a> {
-    /// What `Emitter::fetch` reads.
-    #[inline]
-    pub fn memory(&self) -> Span<'a> {
-        self.memory
-    }
-
-    /// What `Emitter::look_up` reads. It is inside the view.
-    #[inline]
-    pub fn level_tables(&self) -> *const u8 {
-        std::ptr::from_ref(&self.mips).cast()
     }
 }

@@ -1,11 +1,11 @@
 //! Scattered reads for a whole wave. Scalar loads from offsets in memory are quicker than hardware gathers.
 
-use crate::Span;
+use crate::span::Span;
 use simd::{Lanes, Simd, U32, VECTORS, Vector, WIDTH, vector_bits};
 
-/// For each lane, a place at which `bytes` bytes are known to be readable.
+/// For each lane, an offset at which `bytes` bytes of the borrowed memory are known to be readable.
 #[derive(Clone, Copy)]
-pub struct Reads<'a> {
+pub struct CheckedLoads<'a> {
     offsets: &'a Lanes,
     base: *const u8,
     bytes: usize,
@@ -17,15 +17,15 @@ pub fn limit(memory: Span, bytes: usize) -> u32 {
     (memory.len() + 1).saturating_sub(bytes).min(u32::MAX as usize) as u32
 }
 
-impl<'a> Reads<'a> {
+impl<'a> CheckedLoads<'a> {
     /// `None` unless the read of every lane fits.
     #[inline(always)]
-    pub fn new<S: Simd>(simd: S, memory: Span<'a>, offsets: &'a Lanes, bytes: usize) -> Option<Reads<'a>> {
+    pub fn new<S: Simd>(simd: S, memory: Span<'a>, offsets: &'a Lanes, bytes: usize) -> Option<CheckedLoads<'a>> {
         let highest =
             offsets.u32(simd, 0).max(offsets.u32(simd, 1)).max(offsets.u32(simd, 2).max(offsets.u32(simd, 3)));
         // Left to itself, the compiler extracts each offset from a register, which costs more than loading it.
-        let reads = Reads { offsets: std::hint::black_box(offsets), base: memory.as_ptr(), bytes };
-        highest.lt(limit(memory, bytes)).all().then_some(reads)
+        let loads = CheckedLoads { offsets: std::hint::black_box(offsets), base: memory.as_ptr(), bytes };
+        highest.lt(limit(memory, bytes)).all().then_some(loads)
     }
 
     /// A `Lanes` for each word of a texel, with zero outside `lanes`.
@@ -78,41 +78,41 @@ impl<'a> Reads<'a> {
     }
 
     #[inline(always)]
-    fn of_vector<T>(&self, vector: usize) -> Places<'_, T> {
+    fn of_vector<T>(&self, vector: usize) -> VectorLoads<'_, T> {
         assert!(size_of::<T>() <= self.bytes);
-        Places { base: self.base.cast(), offsets: &self.offsets.vectors()[vector % VECTORS] }
+        VectorLoads { base: self.base.cast(), offsets: &self.offsets.vectors()[vector % VECTORS] }
     }
 }
 
-/// Sixteen places at which a `T` can be read.
-struct Places<'a, T> {
+/// Sixteen offsets at which a `T` can be read.
+struct VectorLoads<'a, T> {
     base: *const T,
     offsets: &'a [u32; WIDTH],
 }
 
-impl<T: bytemuck::Pod> Places<'_, T> {
+impl<T: bytemuck::Pod> VectorLoads<'_, T> {
     #[inline(always)]
     fn read(&self, lane: usize) -> T {
-        // SAFETY: `Reads` has checked that a `T` fits at every offset, and any bytes are a valid `T`.
+        // SAFETY: `CheckedLoads` has checked that a `T` fits at every offset, and any bytes are a valid `T`.
         unsafe { self.base.byte_add(self.offsets[lane] as usize).read_unaligned() }
     }
 }
 
-impl Places<'_, u32> {
+impl VectorLoads<'_, u32> {
     #[inline(always)]
     fn four(&self, first: usize) -> [u32; 4] {
         [self.read(first), self.read(first + 1), self.read(first + 2), self.read(first + 3)]
     }
 }
 
-impl Places<'_, u64> {
+impl VectorLoads<'_, u64> {
     #[inline(always)]
     fn two(&self, first: usize) -> [u32; 4] {
         bytemuck::must_cast([self.read(first), self.read(first + 1)])
     }
 }
 
-impl Places<'_, [u32; 4]> {
+impl VectorLoads<'_, [u32; 4]> {
     /// What the same lane of each quad reads.
     #[inline(always)]
     fn apart<S: Simd>(&self, simd: S, first: usize) -> U32<S> {
