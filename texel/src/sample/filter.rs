@@ -291,6 +291,7 @@ impl<'a> SampleOp<'a> {
     }
 
     /// Mixes `second` into `color` as the reduction mode says. Where its weight is zero it has no effect at all.
+    /// A minimum or maximum skips NaN, so that it does not depend on the order of the texels.
     pub fn combine(&self, color: &mut Color, second: &[Lanes; 4], weight: &Lanes) {
         dispatch!(self.simd_level, simd => {
             for channel in 0..4 {
@@ -301,8 +302,8 @@ impl<'a> SampleOp<'a> {
                     let (first, second) = (color[channel].f32(simd, vector), second[channel].f32(simd, vector));
                     let weight = weight.f32(simd, vector);
                     let mixed = match self.sampler.reduction {
-                        vk::SamplerReductionMode::MIN => first.min(second),
-                        vk::SamplerReductionMode::MAX => first.max(second),
+                        vk::SamplerReductionMode::MIN => second.eq(second).select(first.min(second), first),
+                        vk::SamplerReductionMode::MAX => second.eq(second).select(first.max(second), first),
                         _ => interpolate(first, second, weight),
                     };
                     color[channel].set(vector, weight.eq(0.0).select(first, mixed));

@@ -314,6 +314,24 @@ fn gather_compare_and_reduction_see_the_same_four_texels() {
 }
 
 #[test]
+fn minimum_and_maximum_skip_nan_wherever_it_lies() {
+    use vk::SamplerReductionMode as Reduction;
+    let reduce = |texels: [f32; 4], reduction| {
+        let view = Image::new(vk::Format::R32_SFLOAT, Kind::TYPE_2D, [2, 2, 1], 1).with_level(0, &texels).view();
+        at(&view, &Sampler { reduction, ..trilinear() }, [0.5; 4])[0]
+    };
+    for turn in 0..4 {
+        for (mut texels, expected) in
+            [([f32::NAN, 1.0, 2.0, 3.0], [1.0, 3.0]), ([2.0, f32::NAN, f32::NAN, f32::NAN], [2.0; 2])]
+        {
+            texels.rotate_right(turn);
+            assert_eq!([Reduction::MIN, Reduction::MAX].map(|mode| reduce(texels, mode)), expected, "{texels:?}");
+        }
+    }
+    assert!(reduce([f32::NAN; 4], Reduction::MIN).is_nan());
+}
+
+#[test]
 fn narrow_range_video_converts_to_rgb() {
     // Pure red in BT.601 is Y' 81, Cb 90, Cr 240.
     let mut image =
