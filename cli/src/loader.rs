@@ -15,7 +15,7 @@ impl Loader {
 
     /// The devices in the loader's order. A loader that finds no driver makes no instance.
     pub fn device_names(&self) -> Result<Vec<String>> {
-        // SAFETY: the symbol has the type that Vulkan gives it, and the instance is used only while it and the loader live.
+        // SAFETY: the symbol has its Vulkan type, and the instance is used only while it and the loader live.
         unsafe {
             let entry = ash::Entry::from_static_fn(ash::StaticFn {
                 get_instance_proc_addr: *self.0.get(c"vkGetInstanceProcAddr")?,

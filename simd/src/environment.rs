@@ -4,7 +4,7 @@ use std::marker::PhantomData;
 
 /// While this lives, the thread rounds to nearest, keeps denormals and traps nothing, whatever the application set.
 ///
-/// The compiler assumes the default mode. So where denormals are flushed, check an index after it has become an integer.
+/// The compiler assumes the default mode. So where denormals are flushed, check an index once it is an integer.
 /// The guard restores the thread that made it, and so cannot leave that thread:
 ///
 /// ```compile_fail

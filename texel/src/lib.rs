@@ -29,6 +29,6 @@ mod view;
 
 pub use format::{Format, Numeric, small_float, srgb};
 pub use layout::{ImageLayout, ImageShape, Surface, SurfaceIn};
-pub use sample::{Lod, MAX_ANISOTROPY, MAX_LOD_BIAS, Sample, Sampler, routine};
+pub use sample::{Lod, MAX_ANISOTROPY, MAX_LOD_BIAS, SampleRequest, Sampler, routine};
 pub use span::{ByteRange, Span};
 pub use view::{TexelAddress, View, ViewShape, YcbcrConversion};

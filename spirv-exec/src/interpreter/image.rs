@@ -6,7 +6,7 @@ use crate::code::Operand;
 use crate::diagnostics::OutOfRange;
 use crate::ir::{ImageAccess, ImageKind, image};
 use simd::{Lanes, Level, Simd, VECTORS, dispatch, set_bits, vector_bits};
-use texel::{Lod, Sample, Sampler, TexelAddress, View};
+use texel::{Lod, SampleRequest, Sampler, TexelAddress, View};
 
 /// Room for operands that are not in vector registers, and for results.
 #[derive(Default)]
@@ -193,7 +193,7 @@ fn perform(
         (_, None) => texel.into_iter().for_each(|channel| *channel = ZERO),
         (ImageKind::QueryLod, Some(sampler)) => {
             let [accessed, computed, ..] = texel;
-            view.query_lod(level, sampler, operands.several(image::COORDINATES), [accessed, computed]);
+            sampler.query_lod(level, view, operands.several(image::COORDINATES), [accessed, computed]);
         }
         (kind, Some(sampler)) => {
             let gather = if let ImageKind::Gather(component) = kind { Some(component.into()) } else { None };
@@ -205,7 +205,7 @@ fn perform(
                 }
                 None => Lod::Implicit { bias: operands.get(image::BIAS) },
             };
-            let request = Sample {
+            let request = SampleRequest {
                 coordinates: operands.several(image::COORDINATES),
                 lod,
                 min_lod: operands.get(image::MIN_LOD),
@@ -213,7 +213,7 @@ fn perform(
                 offset: if access.has(image::OFFSET) { Some(operands.several(image::OFFSET)) } else { None },
                 gather,
             };
-            view.sample(level, sampler, &request, lanes, texel);
+            sampler.sample(level, view, &request, lanes, texel);
         }
     }
     if sampler.is_none() || view.levels() == 0 { lanes } else { 0 }

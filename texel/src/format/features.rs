@@ -4,13 +4,8 @@ use super::{Encoding, Format, Numeric};
 use ash::vk::{self, FormatFeatureFlags2 as Features};
 
 impl Format {
-    /// What texel, the attachment code and vertex fetch can do with the format: (linear, optimal, buffer).
-    pub fn features(&self) -> [Features; 3] {
-        let image = self.image_features();
-        [image, image, self.buffer_features()]
-    }
-
-    fn image_features(&self) -> Features {
+    /// What sampling, transfers and the attachment code can do with an image, in linear and optimal tiling alike.
+    pub fn image_features(&self) -> Features {
         if self.bits[0] == 64 && !self.has_atomics() {
             return Features::empty();
         }
@@ -63,7 +58,8 @@ impl Format {
         if self.planes() > 1 { features | Features::DISJOINT } else { features }
     }
 
-    fn buffer_features(&self) -> Features {
+    /// What texel buffers and vertex fetch can do with the format.
+    pub fn buffer_features(&self) -> Features {
         let is_plain = matches!(self.encoding, Encoding::Plain | Encoding::SharedExponent);
         if !is_plain || self.padding != 0 || self.aspects != vk::ImageAspectFlags::COLOR {
             return Features::empty();

@@ -82,7 +82,8 @@ pub fn project(simd_level: Level, view: &View, [x, y, z, cube]: [&Lanes; 4]) -> 
         let mut projected = Projected::default();
         for vector in 0..VECTORS {
             let direction = [x.f32(simd, vector), y.f32(simd, vector), z.f32(simd, vector)];
-            let FaceCoords { position: [s, t], layer } = face_coords(direction, cube.f32(simd, vector).clamp(0.0, last_cube));
+            let cube = cube.f32(simd, vector).clamp(0.0, last_cube);
+            let FaceCoords { position: [s, t], layer } = face_coords(direction, cube);
             projected.position[0].set(vector, s);
             projected.position[1].set(vector, t);
             projected.layer.set(vector, layer);

@@ -109,7 +109,8 @@ impl SampleOp<'_> {
                 return None;
             }
             addresses.right(simd, &mut right);
-            for (values, offsets) in result.iter_mut().zip([&addresses.left[1], &right[1], &right[0], &addresses.left[0]]) {
+            let corners = [&addresses.left[1], &right[1], &right[0], &addresses.left[0]];
+            for (values, offsets) in result.iter_mut().zip(corners) {
                 let loads = CheckedLoads::new(simd, self.view.memory, offsets, format.read_bytes())?;
                 loads.texels(simd, active, &mut words[..format.words().min(4)]);
                 format.unpack_channel(simd, channel, &words, values);

@@ -1,7 +1,7 @@
 //! Filtering within one level, for every format, view and sampler.
 
 use super::axis::{Axis, LARGEST_OFFSET, SUBTEXELS};
-use super::{Sample, Sampler, cube, rgba8};
+use super::{SampleRequest, Sampler, cube, rgba8};
 use crate::format::{Format, Numeric};
 use crate::view::{SwizzleSource, TexelCoords, View, ZERO, look_up_level};
 use ash::vk;
@@ -12,7 +12,7 @@ pub(super) struct SampleOp<'a> {
     pub simd_level: Level,
     pub view: &'a View<'a>,
     pub sampler: &'a Sampler,
-    pub request: &'a Sample<'a>,
+    pub request: &'a SampleRequest<'a>,
     /// Colours stay scaled as `rgba8` has them until the end, so that this path and that one give the same bits.
     pub fixed_point: bool,
     /// The view and the sampler suit `fast_paths`; a wave may still need the general path.
@@ -69,7 +69,12 @@ struct Footprint<'a> {
 
 impl<'a> SampleOp<'a> {
     #[inline]
-    pub fn new(simd_level: Level, view: &'a View<'a>, sampler: &'a Sampler, request: &'a Sample<'a>) -> SampleOp<'a> {
+    pub fn new(
+        simd_level: Level,
+        view: &'a View<'a>,
+        sampler: &'a Sampler,
+        request: &'a SampleRequest<'a>,
+    ) -> SampleOp<'a> {
         let fixed_point =
             sampler.filters_in_fixed_point(view) && request.gather.is_none() && request.reference.is_none();
         let allows_fast_paths = sampler.averages() && view.dimensions() > 1 && view.format.block == [1, 1];

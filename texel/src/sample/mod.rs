@@ -34,7 +34,7 @@ pub const MAX_ANISOTROPY: f32 = 16.0;
 /// The operands of a sampling instruction. Lanes come in 2x2 quads, `4 * quad + 2 * y + x`, and the coordinates of
 /// inactive lanes in a quad still feed implicit derivatives. Results in inactive lanes are unspecified.
 #[derive(Clone, Copy)]
-pub struct Sample<'a> {
+pub struct SampleRequest<'a> {
     /// f32, after projection, as SPIR-V orders them for the view's type; the unused ones are ignored.
     pub coordinates: [&'a Lanes; 4],
     /// Ignored by gathers, which read the first level.
@@ -49,11 +49,11 @@ pub struct Sample<'a> {
     pub gather: Option<u32>,
 }
 
-impl<'a> Sample<'a> {
+impl<'a> SampleRequest<'a> {
     /// A request with no optional operands.
     #[inline]
-    pub fn new(coordinates: [&'a Lanes; 4], lod: Lod<'a>) -> Sample<'a> {
-        Sample { coordinates, lod, min_lod: None, reference: None, offset: None, gather: None }
+    pub fn new(coordinates: [&'a Lanes; 4], lod: Lod<'a>) -> SampleRequest<'a> {
+        SampleRequest { coordinates, lod, min_lod: None, reference: None, offset: None, gather: None }
     }
 }
 
@@ -76,23 +76,23 @@ pub enum Lod<'a> {
     },
 }
 
-impl<'a> View<'a> {
+impl Sampler {
     /// `OpImageSample*` and `OpImage*Gather`. The results are f32 bits or integers, as the format has it.
-    pub fn sample(&self, simd_level: Level, sampler: &Sampler, request: &Sample, active: u64, rgba: [&mut Lanes; 4]) {
-        match &self.ycbcr {
-            Some(ycbcr) => ycbcr::sample(ycbcr, simd_level, sampler, request, active, rgba),
-            None if self.levels == 0 => rgba.into_iter().for_each(|values| *values = Lanes::ZERO),
-            None => SampleOp::new(simd_level, self, sampler, request).sample(active, rgba),
+    pub fn sample(&self, simd_level: Level, view: &View, request: &SampleRequest, active: u64, rgba: [&mut Lanes; 4]) {
+        match &view.ycbcr {
+            Some(ycbcr) => ycbcr::sample(ycbcr, simd_level, self, request, active, rgba),
+            None if view.levels == 0 => rgba.into_iter().for_each(|values| *values = Lanes::ZERO),
+            None => SampleOp::new(simd_level, view, self, request).sample(active, rgba),
         }
     }
 
     /// `OpImageQueryLod`: the level accessed, and the computed level of detail.
-    pub fn query_lod(&self, simd_level: Level, sampler: &Sampler, coordinates: [&Lanes; 4], result: [&mut Lanes; 2]) {
-        if self.levels == 0 {
+    pub fn query_lod(&self, simd_level: Level, view: &View, coordinates: [&Lanes; 4], result: [&mut Lanes; 2]) {
+        if view.levels == 0 {
             return result.into_iter().for_each(|values| *values = Lanes::ZERO);
         }
-        let request = Sample::new(coordinates, Lod::Implicit { bias: None });
-        SampleOp::new(simd_level, self, sampler, &request).query_lod(result);
+        let request = SampleRequest::new(coordinates, Lod::Implicit { bias: None });
+        SampleOp::new(simd_level, view, self, &request).query_lod(result);
     }
 }
 
@@ -222,7 +222,7 @@ impl SampleOp<'_> {
         self.normalize(active, color);
     }
 
-    /// Returns the lanes that have such a tap. `weight` is its weight of the running average.
+    /// Returns the lanes that have such a tap. `weight` is its part in the running average.
     fn place_tap(
         &self,
         coords: &SampleCoords,
@@ -237,7 +237,8 @@ impl SampleOp<'_> {
                 let taps = anisotropy.taps.f32(simd, vector);
                 let placement = lod_math::Tap::new(simd.f32(tap as f32), taps);
                 for (axis, moved) in position.iter_mut().enumerate().take(self.view.dimensions()) {
-                    let (center, major) = (coords.position[axis].f32(simd, vector), anisotropy.major_axis[axis].f32(simd, vector));
+                    let center = coords.position[axis].f32(simd, vector);
+                    let major = anisotropy.major_axis[axis].f32(simd, vector);
                     moved.set(vector, placement.along(center, major, self.is_seamless()));
                 }
                 let has_tap = taps.gt(tap as f32);

@@ -1,5 +1,5 @@
 //! Sampling texels of four bytes through one window for each quad. A quad's lanes sample close to each other, so four
-//! reads of four texels get all that they need, wherever no texel wraps and the level is not much finer than the pixels.
+//! reads of four texels get all that they need, if no texel wraps and the level is not much finer than the pixels.
 
 use super::axis::{SUBTEXEL_BITS, SUBTEXELS, unwrapped};
 use super::bilinear::Corners;

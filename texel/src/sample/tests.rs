@@ -70,15 +70,15 @@ fn trilinear() -> Sampler {
     Sampler { mag_filter: filter, min_filter: filter, mipmap_mode, max_lod: 100.0, ..Default::default() }
 }
 
-fn first_lane(view: &View, sampler: &Sampler, request: &Sample) -> [f32; 4] {
+fn first_lane(view: &View, sampler: &Sampler, request: &SampleRequest) -> [f32; 4] {
     let mut rgba = [Lanes::ZERO; 4];
-    view.sample(Level::best(), sampler, request, 1, rgba.each_mut());
+    sampler.sample(Level::best(), view, request, 1, rgba.each_mut());
     rgba.map(|values| f32::from_bits(values.0[0]))
 }
 
 fn at(view: &View, sampler: &Sampler, position: [f32; 4]) -> [f32; 4] {
     let coordinates = position.map(|value| floats(|_| value));
-    first_lane(view, sampler, &Sample::new(coordinates.each_ref(), Lod::Explicit(&ZERO)))
+    first_lane(view, sampler, &SampleRequest::new(coordinates.each_ref(), Lod::Explicit(&ZERO)))
 }
 
 #[test]
@@ -126,8 +126,12 @@ fn tuned_and_general_paths_give_the_same_bits_at_every_level() {
         let offset = (kind != Kind::CUBE && random.u8(..4) == 0).then_some([&offset; 3]);
         let reference = (view.format.aspects == vk::ImageAspectFlags::DEPTH).then_some(&coordinates[3]);
         let gather = (kind != Kind::TYPE_3D && random.u8(..6) == 0).then(|| random.u32(..4));
-        let request =
-            Sample { offset, reference, gather, ..Sample::new(coordinates.each_ref(), Lod::Implicit { bias: None }) };
+        let request = SampleRequest {
+            offset,
+            reference,
+            gather,
+            ..SampleRequest::new(coordinates.each_ref(), Lod::Implicit { bias: None })
+        };
         let run = |level, allows_fast_paths: bool, active| {
             let mut rgba = [Lanes::ZERO; 4];
             let filter = SampleOp::new(level, &view, &sampler, &request);
@@ -158,8 +162,9 @@ fn a_bias_of_zero_changes_nothing() {
         let sampler = Sampler { mag_filter: vk::Filter::NEAREST, lod_bias: 0.3, ..trilinear() };
         let coordinates = [(); 4].map(|()| floats(|_| random.f32() * spread));
         let [by_quad, by_lane] = [None, Some(&ZERO)].map(|bias| {
-            let (request, mut rgba) = (Sample::new(coordinates.each_ref(), Lod::Implicit { bias }), [Lanes::ZERO; 4]);
-            view.sample(Level::best(), &sampler, &request, u64::MAX, rgba.each_mut());
+            let (request, mut rgba) =
+                (SampleRequest::new(coordinates.each_ref(), Lod::Implicit { bias }), [Lanes::ZERO; 4]);
+            sampler.sample(Level::best(), &view, &request, u64::MAX, rgba.each_mut());
             rgba
         });
         assert_eq!(by_quad, by_lane);
@@ -183,10 +188,10 @@ fn a_decoded_copy_samples_as_its_blocks_do() {
             }
         }
         let (coordinates, lod) = ([(); 4].map(|()| floats(|_| random.f32())), floats(|_| random.f32() * 2.0));
-        let request = Sample::new(coordinates.each_ref(), Lod::Explicit(&lod));
+        let request = SampleRequest::new(coordinates.each_ref(), Lod::Explicit(&lod));
         let [expected, actual] = [blocks.view(), both.view()].map(|view| {
             let mut rgba = [Lanes::ZERO; 4];
-            view.sample(Level::best(), &trilinear(), &request, u64::MAX, rgba.each_mut());
+            trilinear().sample(Level::best(), &view, &request, u64::MAX, rgba.each_mut());
             rgba.map(without_nan_payloads)
         });
         assert_eq!(both.view().format.block, [1, 1]);
@@ -229,15 +234,15 @@ fn reads_of_nearby_texels_give_what_single_reads_do() {
 fn extreme_coordinates_agree_at_every_level() {
     let mut random = fastrand::Rng::with_seed(2);
     let kinds = [Kind::TYPE_1D_ARRAY, Kind::TYPE_2D, Kind::TYPE_3D, Kind::CUBE_ARRAY];
-    for format in Format::all().iter().filter(|format| !format.features()[1].is_empty()) {
+    for format in Format::all().iter().filter(|format| !format.image_features().is_empty()) {
         let view = Image::new(format.vk, random.choice(kinds).unwrap(), [10, 10, 12], 3).with_noise(&mut random).view();
         let sampler = Sampler { address_modes: [random.choice(MODES).unwrap(); 3], max_anisotropy: 2.0, ..trilinear() };
         let special = [f32::NAN, f32::INFINITY, -1e30, 0.0, 1.0, -1e-10, 0.3];
         let coordinates = [(); 4].map(|()| floats(|_| random.choice(special).unwrap()));
-        let request = Sample::new(coordinates.each_ref(), Lod::Implicit { bias: None });
+        let request = SampleRequest::new(coordinates.each_ref(), Lod::Implicit { bias: None });
         let run = |level| {
             let mut rgba = [Lanes::ZERO; 4];
-            view.sample(level, &sampler, &request, u64::MAX, rgba.each_mut());
+            sampler.sample(level, &view, &request, u64::MAX, rgba.each_mut());
             rgba.map(without_nan_payloads)
         };
         assert_eq!(run(Level::best()), run(Level::BASELINE), "{format:?}");
@@ -270,7 +275,7 @@ fn derivatives_pick_and_blend_levels() {
     let view = image.with_level(1, &[1f32; 4]).with_level(2, &[2f32]).view();
     for (texels_a_pixel, expected) in [(0.5, 0.0), (1.0, 0.0), (2.0, 1.0), (8f32.sqrt(), 1.5), (64.0, 2.0)] {
         let s = floats(|lane| (lane % 2) as f32 * texels_a_pixel / 4.0);
-        let request = Sample::new([&s, &ZERO, &ZERO, &ZERO], Lod::Implicit { bias: None });
+        let request = SampleRequest::new([&s, &ZERO, &ZERO, &ZERO], Lod::Implicit { bias: None });
         assert_eq!(first_lane(&view, &trilinear(), &request)[0], expected);
     }
 }
@@ -285,7 +290,7 @@ fn anisotropy_keeps_the_detail_across_a_long_footprint() {
     for min_filter in [vk::Filter::NEAREST, vk::Filter::LINEAR] {
         for (max_anisotropy, expected) in [(1.0, 0.5), (4.0, 1.0)] {
             let sampler = Sampler { min_filter, max_anisotropy, ..trilinear() };
-            assert_eq!(first_lane(&view, &sampler, &Sample::new([&second_row; 4], lod))[0], expected);
+            assert_eq!(first_lane(&view, &sampler, &SampleRequest::new([&second_row; 4], lod))[0], expected);
         }
     }
 }
@@ -305,10 +310,10 @@ fn gather_compare_and_reduction_see_the_same_four_texels() {
     let view =
         Image::new(vk::Format::D32_SFLOAT, Kind::TYPE_2D, [2, 2, 1], 1).with_level(0, &[1f32, 2.0, 3.0, 4.0]).view();
     let (center, reference) = (floats(|_| 0.5), floats(|_| 3.5));
-    let request = Sample::new([&center; 4], Lod::Explicit(&ZERO));
-    assert_eq!(first_lane(&view, &trilinear(), &Sample { gather: Some(0), ..request }), [3.0, 4.0, 2.0, 1.0]);
+    let request = SampleRequest::new([&center; 4], Lod::Explicit(&ZERO));
+    assert_eq!(first_lane(&view, &trilinear(), &SampleRequest { gather: Some(0), ..request }), [3.0, 4.0, 2.0, 1.0]);
     let less = Sampler { compare: Some(vk::CompareOp::LESS), ..trilinear() };
-    assert_eq!(first_lane(&view, &less, &Sample { reference: Some(&reference), ..request })[0], 0.25);
+    assert_eq!(first_lane(&view, &less, &SampleRequest { reference: Some(&reference), ..request })[0], 0.25);
     let maximum = Sampler { reduction: vk::SamplerReductionMode::MAX, ..trilinear() };
     assert_eq!(first_lane(&view, &maximum, &request), [4.0, 0.0, 0.0, 1.0]);
 }

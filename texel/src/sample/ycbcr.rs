@@ -1,6 +1,6 @@
 //! Sampler Y'CbCr conversion. Chroma is reconstructed implicitly: each plane is sampled as an image of its own.
 
-use super::{Sample, Sampler};
+use super::{SampleRequest, Sampler};
 use crate::view::ycbcr::{BLUE, LUMA, RED, RangeExpansion, Ycbcr};
 use simd::{Lanes, Level, VECTORS, dispatch};
 
@@ -9,7 +9,7 @@ pub fn sample(
     ycbcr: &Ycbcr,
     simd_level: Level,
     sampler: &Sampler,
-    request: &Sample,
+    request: &SampleRequest,
     active: u64,
     mut rgba: [&mut Lanes; 4],
 ) {
@@ -22,9 +22,10 @@ pub fn sample(
         let [s, t] = [0, 1].map(|axis| {
             Lanes::from_fn(|lane| (f32::from_bits(request.coordinates[axis].0[lane]) + plane.shift[axis]).to_bits())
         });
-        let request = Sample { coordinates: [&s, &t, request.coordinates[2], request.coordinates[3]], ..*request };
+        let request =
+            SampleRequest { coordinates: [&s, &t, request.coordinates[2], request.coordinates[3]], ..*request };
         let mut sampled = [Lanes::ZERO; 4];
-        plane.view.sample(simd_level, &sampler, &request, active, sampled.each_mut());
+        sampler.sample(simd_level, &plane.view, &request, active, sampled.each_mut());
         for held in &plane.channels {
             channels[held.in_image] = sampled[held.in_plane];
         }

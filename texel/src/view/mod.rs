@@ -69,7 +69,7 @@ pub struct View<'a> {
 }
 
 /// A value for each level, so that lanes look theirs up with one permutation. Levels past the last are empty.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
 pub(crate) struct MipTables {
     /// Width, height, and depth or layers.
@@ -195,16 +195,16 @@ impl<'a> View<'a> {
         self.format
     }
 
-    /// What `Emitter::fetch` reads.
+    /// What the offsets of its levels count from. Empty if 32 bits cannot span them.
     #[inline]
     pub fn memory(&self) -> Span<'a> {
         self.memory
     }
 
-    /// What `Emitter::look_up` reads. It is inside the view.
+    /// The size, start and pitches of each level, as tables of sixteen words, for generated code to look up.
     #[inline]
-    pub fn level_tables(&self) -> *const u8 {
-        std::ptr::from_ref(&self.mips).cast()
+    pub fn level_tables(&self) -> &[u8] {
+        bytemuck::bytes_of(&self.mips)
     }
 
     /// Turns the format's channels into the view's components.

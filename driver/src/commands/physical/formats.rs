@@ -26,14 +26,15 @@ const NEEDS: [(Usage, Feature); 10] = [
     (Usage::HOST_TRANSFER_EXT, Feature::HOST_IMAGE_TRANSFER_EXT),
 ];
 
+/// As `VkFormatProperties` orders them: linear tiling, optimal tiling, buffers.
 fn features(format: vk::Format) -> [Feature; 3] {
-    Format::get(format).map(Format::features).unwrap_or_default()
+    let Some(format) = Format::get(format) else { return Default::default() };
+    [format.image_features(), format.image_features(), format.buffer_features()]
 }
 
 fn tiling_features(format: &Format, tiling: vk::ImageTiling) -> Feature {
-    match (tiling, format.features()) {
-        (vk::ImageTiling::LINEAR, [linear, ..]) => linear,
-        (vk::ImageTiling::OPTIMAL, [_, optimal, _]) => optimal,
+    match tiling {
+        vk::ImageTiling::LINEAR | vk::ImageTiling::OPTIMAL => format.image_features(),
         _ => Feature::empty(),
     }
 }

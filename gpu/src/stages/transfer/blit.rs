@@ -7,7 +7,7 @@ use ash::vk;
 use simd::{Lanes, Level, WAVE};
 use std::array::from_fn;
 use std::ops::Range;
-use texel::{Lod, Sample, Sampler, Span, Surface, TexelAddress, View};
+use texel::{Lod, SampleRequest, Sampler, Span, Surface, TexelAddress, View};
 
 /// A blit as the command gives it.
 pub(super) struct BlitRegion<'a> {
@@ -114,10 +114,10 @@ impl<'a> Blit<'a> {
             let (y, z) = (&Lanes::splat(self.coordinate(1, y)), &Lanes::splat(self.coordinate(2, z)));
             let x = &columns[x as usize / WAVE];
             if self.is_linear {
-                view.sample(
+                sampler.sample(
                     level,
-                    sampler,
-                    &Sample::new([x, y, z, z], Lod::Explicit(&Lanes::ZERO)),
+                    view,
+                    &SampleRequest::new([x, y, z, z], Lod::Explicit(&Lanes::ZERO)),
                     active,
                     rgba.each_mut(),
                 );

@@ -16,10 +16,11 @@ use simd::{Lanes, Mask, Simd, U32, VECTORS, Vector, WIDTH};
 use std::cell::RefCell;
 use std::collections::HashMap;
 use std::mem::offset_of;
-use texel::routine::{Emitter, Input, Recipe};
+use std::sync::atomic::{AtomicU64, Ordering};
+use texel::routine::{Emitter, Input, LevelTable, StaticState, Uniform};
 
 const SPILL_PLACES: u32 = 64;
-/// The first holds the active lanes, and the others what is kept.
+/// The first holds the active lanes, and the others the variables.
 const FRAME_REGISTERS: u32 = 80;
 /// What a routine needs of the spill area: its spills, and then its frame.
 pub const SCRATCH_BYTES: u32 = SPILL_PLACES * SPILL_BYTES + FRAME_REGISTERS * size_of::<Lanes>() as u32;
@@ -70,7 +71,10 @@ pub struct Recording {
     pool: Pool,
     /// Returns with `MARKS` as the outcome.
     exit: Label,
-    registers_in_use: u32,
+    /// The ids of the variables that hold the frame's registers, from the second on.
+    declared: Vec<u64>,
+    /// How many of them are from stages that have ended.
+    in_scope: usize,
     /// The last stage has code that sets `MARKS`.
     has_marks: bool,
 }
@@ -94,13 +98,14 @@ pub struct Routine {
 
 impl Routine {
     /// `None` if the system refuses executable memory.
-    pub fn compile(width: Width, shape: Shape, recipe: &Recipe) -> Option<Routine> {
+    pub fn compile(width: Width, shape: Shape, state: &StaticState) -> Option<Routine> {
         let (mut assembler, stage, pool) = Default::default();
         let [body, exit] = [(); 2].map(|()| Assembler::label(&mut assembler));
         assembler.bind(body);
-        let fresh = Recording { width, stage, shape, assembler, pool, exit, registers_in_use: 1, has_marks: false };
+        let fresh =
+            Recording { width, stage, shape, assembler, pool, exit, declared: vec![], in_scope: 0, has_marks: false };
         RECORDING.with_borrow_mut(|recording| **recording = Some(Box::new(fresh)));
-        recipe.emit(Tracing, &shape.instruction);
+        state.emit(Tracing, &shape.instruction);
         let Recording { mut assembler, pool, .. } = *RECORDING.with_borrow_mut(|recording| recording.take())?;
 
         assembler.set(MARKS, 0);
@@ -132,6 +137,7 @@ impl Recording {
     fn end_stage(&mut self) {
         let over = if self.stage.is_of_quads { Over::FirstSixteenLanes } else { Over::ActiveLanes };
         let trace = std::mem::take(&mut self.stage).into_trace();
+        self.in_scope = self.declared.len();
         self.has_marks = trace.tasks.iter().any(|task| matches!(task.action, Action::Sampling(Access::Mark { .. })));
         if self.has_marks {
             self.assembler.set(MARKS, 0);
@@ -149,14 +155,15 @@ impl Recording {
 
 fn position(input: Input) -> usize {
     match input {
-        Input::Coordinate(axis) => image::COORDINATES + axis,
+        Input::Coordinate(axis) => image::COORDINATES + axis % 4,
         Input::Lod => image::LOD,
         Input::Bias => image::BIAS,
         Input::MinLod => image::MIN_LOD,
         Input::Reference => image::REFERENCE,
         Input::Sample => image::SAMPLE,
-        Input::Offset(axis) => image::OFFSET + axis,
-        Input::Gradient(along, axis) => [image::GRADIENT_X, image::GRADIENT_Y][along] + axis,
+        Input::Offset(axis) => image::OFFSET + axis % 3,
+        Input::GradientX(axis) => image::GRADIENT_X + axis % 3,
+        Input::GradientY(axis) => image::GRADIENT_Y + axis % 3,
     }
 }
 
@@ -178,18 +185,43 @@ fn node(value: impl Vector<Tracing>) -> Node {
     value.raw().0
 }
 
-/// Frees what `work` keeps.
+/// Frees what `work` declares.
 fn scoped(work: impl FnOnce()) {
-    let in_use = recording(|recording| recording.registers_in_use);
+    let before = recording(|recording| recording.in_scope);
+    assert!(recording(|recording| recording.declared.len()) == before, "a variable was declared outside a stage");
     work();
-    recording(|recording| recording.registers_in_use = in_use);
+    recording(|recording| {
+        recording.declared.truncate(before);
+        recording.in_scope = before;
+    });
+}
+
+#[derive(Clone, Copy)]
+pub struct Variable {
+    /// In bytes, into the routine's frame.
+    offset: u32,
+    /// Tells it from later variables in the same register.
+    id: u64,
+}
+
+impl Variable {
+    /// Out of scope, the register may hold another variable, and `fetch` trusts those that hold offsets.
+    fn checked_offset(self) -> u32 {
+        assert!(recording(|recording| recording.declared[..recording.in_scope].contains(&self.id)));
+        self.offset
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Offsets {
+    variable: Variable,
+    /// The bytes that can be read at each.
+    readable: u32,
 }
 
 impl Emitter for Tracing {
-    /// A byte offset into the routine's frame.
-    type Kept = u32;
-    /// And how many bytes can be read.
-    type Places = (u32, u32);
+    type Variable = Variable;
+    type Offsets = Offsets;
 
     fn stage<R>(self, work: impl FnOnce() -> R) -> R {
         let outcome = work();
@@ -249,11 +281,12 @@ impl Emitter for Tracing {
         Node::new(Action::Sampling(Access::SetResult { entry }), &[node(value)]);
     }
 
-    fn setting(self, number: u32) -> U32<Self> {
-        slot_word(offset_of!(Slot, setting) + 4 * number as usize)
+    fn uniform(self, uniform: Uniform) -> U32<Self> {
+        slot_word(offset_of!(Slot, uniforms) + uniform.byte_offset())
     }
 
-    fn look_up(self, table: usize, indices: U32<Self>) -> U32<Self> {
+    fn look_up(self, table: LevelTable, indices: U32<Self>) -> U32<Self> {
+        let table = table.byte_offset();
         let from = |table: usize| Node::new(Action::Sampling(Access::LookUp(table as u32)), &[node(indices)]).vector();
         match recording(|recording| recording.width) {
             Width::Avx512 => from(table),
@@ -261,40 +294,51 @@ impl Emitter for Tracing {
         }
     }
 
-    fn keep(self, value: impl Vector<Self>) -> u32 {
-        let (kept, is_of_quads) = recording(|recording| {
-            assert!(recording.registers_in_use < FRAME_REGISTERS);
-            recording.registers_in_use += 1;
-            (Operand::vector(recording.registers_in_use - 1).offset(), recording.stage.is_of_quads)
+    fn declare(self, value: impl Vector<Self>) -> Variable {
+        static NEXT_ID: AtomicU64 = AtomicU64::new(0);
+        let id = NEXT_ID.fetch_add(1, Ordering::Relaxed);
+        let (offset, is_of_quads) = recording(|recording| {
+            recording.declared.push(id);
+            let register = recording.declared.len() as u32;
+            assert!(register < FRAME_REGISTERS);
+            (Operand::vector(register).offset(), recording.stage.is_of_quads)
         });
         for vector in 0..if is_of_quads { VECTORS as u32 } else { 1 } {
             let value = if is_of_quads { value.permute_quads([vector; 4]) } else { value };
-            Node::new(Action::Store(Home::Vector(kept + vector * VECTOR_BYTES)), &[node(value)]);
+            Node::new(Action::Store(Home::Vector(offset + vector * VECTOR_BYTES)), &[node(value)]);
         }
-        kept
+        Variable { offset, id }
     }
 
-    fn kept(self, kept: u32) -> U32<Self> {
-        Node::found(Home::Vector(kept)).vector()
+    fn value_of(self, variable: Variable) -> U32<Self> {
+        Node::found(Home::Vector(variable.offset)).vector()
     }
 
-    fn replace(self, kept: u32, value: impl Vector<Self>) {
-        let store = Task { action: Action::Store(Home::Vector(kept)), operands: [node(value).0][..].into() };
+    fn assign(self, variable: Variable, value: impl Vector<Self>) {
+        let store = Task {
+            action: Action::Store(Home::Vector(variable.checked_offset())),
+            operands: [node(value).0][..].into(),
+        };
         recording(|recording| recording.stage.last.push(store));
     }
 
-    fn aim(self, offsets: U32<Self>, bytes: u32) -> (u32, u32) {
+    fn clamp_offsets(self, offsets: U32<Self>, bytes: u32) -> Offsets {
         let size = bytes.next_power_of_two().ilog2() as usize;
         assert!(size < READ_SIZES);
-        (self.keep(offsets.min(slot_word(offset_of!(Slot, limits) + 4 * size))), bytes)
+        let variable = self.declare(offsets.min(slot_word(offset_of!(Slot, limits) + 4 * size)));
+        Offsets { variable, readable: bytes }
     }
 
-    fn prefetch_below(self, (places, _): (u32, u32)) {
-        Node::new(Action::Sampling(Access::Prefetch { places }), &[]);
+    fn prefetch_below(self, offsets: Offsets) {
+        Node::new(Action::Sampling(Access::Prefetch { places: offsets.variable.offset }), &[]);
     }
 
-    fn fetch(self, (places, readable): (u32, u32), skip: u32, bytes: u32, part: u32) -> U32<Self> {
-        assert!(skip + bytes <= readable && matches!(bytes, 1 | 2 | 4 | 8 | 16) && part < bytes.div_ceil(4));
+    fn fetch(self, offsets: Offsets, skip: u32, bytes: u32, part: u32) -> U32<Self> {
+        assert!(matches!(bytes, 1 | 2 | 4 | 8 | 16) && part < bytes.div_ceil(4));
+        assert!(skip.saturating_add(bytes) <= offsets.readable);
+        // A stage of quads would also use the offsets of idle vectors, which were never stored.
+        assert!(recording(|recording| !recording.stage.is_of_quads));
+        let places = offsets.variable.checked_offset();
         Node::new(Action::Sampling(Access::Fetch(Fetch { places, skip, bytes, part })), &[]).vector()
     }
 }

@@ -7,7 +7,7 @@ use crate::native::assembler::Width;
 use platform::fork::{self, Global};
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, OnceLock, Weak};
-use texel::routine::Recipe;
+use texel::routine::StaticState;
 
 /// A routine takes about as long to compile as it saves on this many waves.
 const HOT_WAVES: u32 = 3000;
@@ -18,7 +18,7 @@ const MOST_ROUTINES: usize = 48;
 pub struct Key {
     pub width: Width,
     pub shape: Shape,
-    pub recipe: Recipe,
+    pub state: StaticState,
 }
 
 #[derive(Debug)]
@@ -47,7 +47,7 @@ impl Entry {
     #[inline]
     pub fn routine_when_hot(&self, jit: Jit) -> Option<&Option<Routine>> {
         let is_due = || jit == Jit::Always || self.heat.fetch_add(1, Ordering::Relaxed) == HOT_WAVES;
-        let compile = || Routine::compile(self.key.width, self.key.shape, &self.key.recipe);
+        let compile = || Routine::compile(self.key.width, self.key.shape, &self.key.state);
         self.routine.get().or_else(|| is_due().then(|| fork::get_or_init(&self.routine, compile)))
     }
 }

@@ -25,7 +25,7 @@ use crate::ir::{ImageAccess, ImageKind, image};
 use library::{Key, Shelf};
 use simd::Lanes;
 use std::mem::offset_of;
-use texel::routine::{Instruction, LodFrom, Operation, Recipe, Setting};
+use texel::routine::{Instruction, LodSource, Operation, StaticState, Uniforms};
 
 /// While a routine runs: the frame offsets of its operands and then of its results, and its `Slot`.
 const OFFSETS: General = R10;
@@ -54,7 +54,7 @@ struct Slot {
     level_tables: u64,
     /// For each size of read, the last offset at which it fits.
     limits: [u32; READ_SIZES],
-    setting: Setting,
+    uniforms: Uniforms,
 }
 
 const UNKNOWN: u64 = 0;
@@ -114,11 +114,11 @@ impl Shape {
         };
         let (present, uniform) = (positions(|operand| operand != Operand::ZERO), positions(Operand::is_scalar));
         let lod = match () {
-            _ if present >> image::LOD & 1 != 0 => LodFrom::Operand,
-            _ if access.has(image::LOD) || operation != Operation::Sample => LodFrom::Zero,
-            _ if access.has(image::GRADIENT_X) => LodFrom::Gradients,
-            _ if access.has(image::BIAS) => LodFrom::BiasedDerivatives,
-            _ => LodFrom::Derivatives,
+            _ if present >> image::LOD & 1 != 0 => LodSource::Operand,
+            _ if access.has(image::LOD) || operation != Operation::Sample => LodSource::Zero,
+            _ if access.has(image::GRADIENT_X) => LodSource::Gradients,
+            _ if access.has(image::BIAS) => LodSource::BiasedDerivatives,
+            _ => LodSource::Derivatives,
         };
         let [has_min_lod, has_reference, has_offset, has_sample] =
             [image::MIN_LOD, image::REFERENCE, image::OFFSET, image::SAMPLE].map(|position| access.has(position));
@@ -172,16 +172,16 @@ impl Sites {
         let (view, sampler) = (context.resources.view(handles[0]), context.resources.sampler(handles[1]));
         let length =
             u32::try_from(view.memory().len()).ok().filter(|length| is_shared && length >> (READ_SIZES - 1) != 0);
-        let Some((length, recipe)) = length.zip(Recipe::new(view, sampler, &shape.instruction)) else { return };
-        let Some(entry) = self.shelf.entry(Key { width: self.width, shape: *shape, recipe }) else { return };
+        let Some((length, state)) = length.zip(StaticState::new(view, sampler, &shape.instruction)) else { return };
+        let Some(entry) = self.shelf.entry(Key { width: self.width, shape: *shape, state }) else { return };
         let routine = match entry.routine_when_hot(jit) {
             Some(Some(routine)) => routine,
             Some(None) => return,
             None => return slot.routine = UNKNOWN,
         };
-        slot.setting.fill(&recipe, view, sampler);
+        slot.uniforms.fill(&state, view, sampler);
         slot.limits = std::array::from_fn(|size| length - (1 << size));
-        (slot.memory, slot.level_tables) = (view.memory().as_ptr() as u64, view.level_tables() as u64);
+        (slot.memory, slot.level_tables) = (view.memory().as_ptr() as u64, view.level_tables().as_ptr() as u64);
         slot.routine = routine.address();
     }
 }

@@ -20,7 +20,7 @@ pub enum Operation {
 
 /// Where an instruction's level of detail comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum LodFrom {
+pub enum LodSource {
     /// The differences between the coordinates in each quad.
     Derivatives,
     /// Those, and the `Bias` operand.
@@ -39,7 +39,7 @@ pub struct Instruction {
     /// Decides which of the other fields count.
     pub operation: Operation,
     /// For a read, `Operand` or `Zero`.
-    pub lod: LodFrom,
+    pub lod: LodSource,
     /// It has the `MinLod` operand.
     pub has_min_lod: bool,
     /// It compares depths.
@@ -52,9 +52,9 @@ pub struct Instruction {
     pub unused: u8,
 }
 
-/// All that a routine's code depends on, of a view and a sampler.
+/// All that a routine's code depends on, of a view and a sampler. Equal states can share a routine.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Recipe {
+pub struct StaticState {
     pub(super) format: &'static Format,
     pub(super) swizzle: [SwizzleSource; 4],
     pub(super) dimensions: u8,
@@ -73,13 +73,13 @@ pub struct Recipe {
     pub(super) compare: Option<vk::CompareOp>,
 }
 
-impl Recipe {
+impl StaticState {
     /// `None` for what has no routine.
     #[inline]
-    pub fn new(view: &View, sampler: Option<&Sampler>, instruction: &Instruction) -> Option<Recipe> {
+    pub fn new(view: &View, sampler: Option<&Sampler>, instruction: &Instruction) -> Option<StaticState> {
         let format = view.format;
         let is_plain = format.block == [1, 1] && matches!(format.bytes, 1 | 2 | 4 | 8 | 16) && view.ycbcr.is_none();
-        let recipe = Recipe {
+        let state = StaticState {
             format,
             swizzle: view.swizzle,
             dimensions: view.dimensions() as u8,
@@ -98,14 +98,14 @@ impl Recipe {
         };
         match instruction.operation {
             _ if !is_plain || view.levels == 0 => None,
-            Operation::Read => (view.min_lod < 1.0).then_some(recipe),
+            Operation::Read => (view.min_lod < 1.0).then_some(state),
             _ if format.bits[0] == 64 => None,
-            _ => recipe.with_sampler(view, sampler.filter(|sampler| sampler.averages())?, instruction),
+            _ => state.with_sampler(view, sampler.filter(|sampler| sampler.averages())?, instruction),
         }
     }
 
     #[inline]
-    fn with_sampler(mut self, view: &View, sampler: &Sampler, instruction: &Instruction) -> Option<Recipe> {
+    fn with_sampler(mut self, view: &View, sampler: &Sampler, instruction: &Instruction) -> Option<StaticState> {
         self.is_array &= view.mips.slices() > 1;
         (self.is_seamless, self.unnormalized) = (sampler.is_seamless(view), sampler.unnormalized);
         for (axis, mode) in self.modes.iter_mut().enumerate().take(view.dimensions()) {
@@ -117,7 +117,7 @@ impl Recipe {
             (self.dimensions == 2 && view.min_lod < 1.0).then_some(self.swizzle[usize::from(component) % 4])?
         } else {
             let is_anisotropic =
-                sampler.is_anisotropic(view) && !matches!(instruction.lod, LodFrom::Operand | LodFrom::Zero);
+                sampler.is_anisotropic(view) && !matches!(instruction.lod, LodSource::Operand | LodSource::Zero);
             self.needs_lod = sampler.needs_lod(view, is_anisotropic);
             self.is_anisotropic = self.needs_lod && is_anisotropic;
             self.blends_levels = self.needs_lod && view.levels > 1 && sampler.blends_levels(view);
@@ -161,7 +161,7 @@ impl Recipe {
 /// The words that a routine reads, of a view's first level and of a sampler.
 #[derive(Clone, Copy, Debug, Default, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
-pub struct Setting {
+pub struct Uniforms {
     pub(super) extent: [u32; 3],
     /// One less.
     pub(super) last: [u32; 3],
@@ -180,10 +180,10 @@ pub struct Setting {
     pub(super) lod: PackedLodParams<u32>,
 }
 
-impl Setting {
-    /// Each word holds its own number.
-    pub(super) const NUMBERS: Setting = {
-        let (mut words, mut number) = ([0; size_of::<Setting>() / 4], 0);
+impl Uniforms {
+    /// Each word holds its own index.
+    pub(super) const INDICES: Uniforms = {
+        let (mut words, mut number) = ([0; size_of::<Uniforms>() / 4], 0);
         while number < words.len() {
             words[number] = number as u32;
             number += 1;
@@ -191,22 +191,22 @@ impl Setting {
         bytemuck::must_cast(words)
     };
 
-    /// Sets the words that the recipe's routine reads.
+    /// Sets the words that the routine for `state` reads.
     #[inline]
-    pub fn fill(&mut self, recipe: &Recipe, view: &View, sampler: Option<&Sampler>) {
+    pub fn fill(&mut self, state: &StaticState, view: &View, sampler: Option<&Sampler>) {
         let MipTables { extent, start, row_pitch, slice_pitch } = &view.mips;
         self.extent = extent.each_ref().map(|sizes| sizes[0]);
         self.last = self.extent.map(|size| size.saturating_sub(1));
-        let subtexels = |size: u32| if recipe.unnormalized { 1.0 } else { size as f32 } * SUBTEXELS as f32;
+        let subtexels = |size: u32| if state.unnormalized { 1.0 } else { size as f32 } * SUBTEXELS as f32;
         self.subtexels = self.extent.map(|size| subtexels(size).to_bits());
         (self.start, self.row_pitch, self.slice_pitch) = (start[0], row_pitch[0], slice_pitch[0]);
         (self.samples, self.sample_pitch, self.last_level) = (view.samples, view.sample_pitch, view.levels - 1);
-        self.last_layer = (if recipe.is_cube { self.last[2] / 6 } else { self.last[2] } as f32).to_bits();
-        if let Some(sampler) = sampler.filter(|_| recipe.needs_lod) {
+        self.last_layer = (if state.is_cube { self.last[2] / 6 } else { self.last[2] } as f32).to_bits();
+        if let Some(sampler) = sampler.filter(|_| state.needs_lod) {
             self.lod = LodParams::new(view, sampler).map(f32::to_bits).pack();
         }
-        if let Some(sampler) = sampler.filter(|_| recipe.has_border()) {
-            self.border = [0, 1, 2, 3].map(|channel| sampler.border_in(view.format, channel, recipe.fixed_point));
+        if let Some(sampler) = sampler.filter(|_| state.has_border()) {
+            self.border = [0, 1, 2, 3].map(|channel| sampler.border_in(view.format, channel, state.fixed_point));
         }
     }
 }

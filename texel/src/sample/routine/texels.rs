@@ -11,11 +11,11 @@ use simd::{F32, U32, Vector};
 type Words<E> = [U32<E>; 4];
 
 impl<E: Emitter> Routine<'_, E> {
-    fn pairs(self, offsets: E::Places) -> [U32<E>; 2] {
+    fn pairs(self, offsets: E::Offsets) -> [U32<E>; 2] {
         [0, 1].map(|part| self.emitter.fetch(offsets, 0, 8, part))
     }
 
-    fn words(self, offsets: E::Places, skip: u32, bytes: u32) -> Words<E> {
+    fn words(self, offsets: E::Offsets, skip: u32, bytes: u32) -> Words<E> {
         let part = |part| self.emitter.fetch(offsets, skip, bytes, part);
         match bytes {
             16 => U32::transpose_quads([0, 1, 2, 3].map(part)),
@@ -27,13 +27,13 @@ impl<E: Emitter> Routine<'_, E> {
         }
     }
 
-    pub(super) fn texel(self, offsets: E::Places) -> Words<E> {
-        self.words(offsets, 0, self.recipe.format.bytes.into())
+    pub(super) fn texel(self, offsets: E::Offsets) -> Words<E> {
+        self.words(offsets, 0, self.state.format.bytes.into())
     }
 
     /// The left and the right texel of a row.
     fn both_texels(self, footprint: &Footprint<E>, row: usize) -> [Words<E>; 2] {
-        let bytes = u32::from(self.recipe.format.bytes);
+        let bytes = u32::from(self.state.format.bytes);
         if !footprint.is_in_rows {
             return [0, 1].map(|side| self.texel(footprint.offsets[2 * row + side]));
         }
@@ -50,9 +50,9 @@ impl<E: Emitter> Routine<'_, E> {
     }
 
     pub(super) fn unpack(self, words: Words<E>) -> Color<E> {
-        let format = self.recipe.format;
+        let format = self.state.format;
         std::array::from_fn(|channel| match format.field(channel) {
-            _ if self.recipe.fixed_point => rgba8::unpack_channel(format, channel, words[0]),
+            _ if self.state.fixed_point => rgba8::unpack_channel(format, channel, words[0]),
             Some(field) => {
                 let mut value = [words[field.word]];
                 format.unpack_field(channel, field, &mut value);
@@ -67,12 +67,12 @@ impl<E: Emitter> Routine<'_, E> {
         let mut color = self.unpack(words);
         if let Some(outside) = footprint.outside {
             let sides = (0..3).fold(0, |sides, axis| sides | 1 << (2 * axis + (corner >> axis & 1)));
-            let is_inside = (self.emitter.kept(outside) & sides).eq(0);
-            let border = |channel: usize| self.word(|setting| setting.border[channel]).as_f32();
+            let is_inside = (self.emitter.value_of(outside) & sides).eq(0);
+            let border = |channel: usize| self.uniform(|uniforms| uniforms.border[channel]).as_f32();
             color = std::array::from_fn(|channel| is_inside.select(color[channel], border(channel)));
         }
-        if let (Some(operation), Some(depth)) = (self.recipe.compare, color.first_chunk_mut::<1>()) {
-            filter::compare(self.recipe.format, operation, self.float(Input::Reference), depth);
+        if let (Some(operation), Some(depth)) = (self.state.compare, color.first_chunk_mut::<1>()) {
+            filter::compare(self.state.format, operation, self.float(Input::Reference), depth);
         }
         color
     }
@@ -84,12 +84,12 @@ impl<E: Emitter> Routine<'_, E> {
 
     /// A row of `rgba8` is filtered in integers.
     fn across_bytes(self, footprint: &Footprint<E>, row: usize) -> Color<E> {
-        let (format, offsets) = (self.recipe.format, &footprint.offsets);
+        let (format, offsets) = (self.state.format, &footprint.offsets);
         let bytes = match footprint.is_in_rows {
             true => rgba8::adjacent(self.pairs(offsets[row])),
             false => rgba8::row(self.texel(offsets[2 * row])[0], self.texel(offsets[2 * row + 1])[0]),
         };
-        let weights = rgba8::left_and_right(self.emitter.kept(footprint.weights[0]).as_i32());
+        let weights = rgba8::left_and_right(self.emitter.value_of(footprint.weights[0]).as_i32());
         std::array::from_fn(|channel| {
             let codes = bytes[usize::from(format.shifts[channel] / 8)];
             let linear = if format.numeric_of(channel) == Numeric::Srgb { srgb::decode_pairs(codes) } else { codes };
@@ -98,14 +98,14 @@ impl<E: Emitter> Routine<'_, E> {
     }
 
     fn axis_weight(self, footprint: &Footprint<E>, axis: usize) -> F32<E> {
-        self.emitter.kept(footprint.weights[axis]).as_i32().to_f32() * (1.0 / SUBTEXELS as f32)
+        self.emitter.value_of(footprint.weights[axis]).as_i32().to_f32() * (1.0 / SUBTEXELS as f32)
     }
 
     /// Filters along `axis` and those before it, from row `first` on.
     fn reduce(self, footprint: &Footprint<E>, axis: usize, first: usize) -> Color<E> {
         let [near, far] = match axis.checked_sub(1) {
             Some(inner) => [first, first + (1 << inner)].map(|first| self.reduce(footprint, inner, first)),
-            None if self.recipe.fixed_point && footprint.outside.is_none() => {
+            None if self.state.fixed_point && footprint.outside.is_none() => {
                 return self.across_bytes(footprint, first);
             }
             None => self.row(footprint, first),
@@ -124,7 +124,7 @@ impl<E: Emitter> Routine<'_, E> {
     pub(super) fn mix(self, first: Color<E>, second: Color<E>, blend_weight: F32<E>) -> Color<E> {
         std::array::from_fn(|channel| {
             let mixed = (second[channel] - first[channel]).mul_add(blend_weight, first[channel]);
-            if self.recipe.has_special_values() { blend_weight.gt(0.0).select(mixed, first[channel]) } else { mixed }
+            if self.state.has_special_values() { blend_weight.gt(0.0).select(mixed, first[channel]) } else { mixed }
         })
     }
 }
