@@ -35,7 +35,7 @@ impl Deref for VerifiedCode {
 
 fn is_valid(code: &Code) -> bool {
     let frame_bytes = code.frame.registers as usize * size_of::<Lanes>();
-    let fits = |offset: u32| offset % 8 == 0 && offset as usize + size_of::<Lanes>() <= frame_bytes;
+    let fits = |offset: u32| offset.is_multiple_of(8) && offset as usize + size_of::<Lanes>() <= frame_bytes;
     let is_target = |index: u32| index >= code.entry && (index as usize) < code.steps.len();
     let is_valid_instruction =
         |instruction: &Instruction| fits(instruction.result) && instruction.operands.into_iter().all(fits);
