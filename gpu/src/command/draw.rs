@@ -1,6 +1,6 @@
 //! Draws and dispatches, and what governs or captures them.
 
-use super::bindings::Bound;
+use super::bindings::{BindingsRange, BuffersIndex, StateIndex};
 use ash::vk;
 use resources::ResourceRange;
 use spirv_exec::Program;
@@ -8,10 +8,12 @@ use std::sync::Arc;
 
 #[derive(Clone, Debug)]
 pub struct Draw {
-    /// Places in the `Recording`.
-    pub state: u32,
-    pub buffers: u32,
-    pub bound: Bound,
+    /// The graphics state.
+    pub state: StateIndex,
+    /// The vertex and index buffers.
+    pub buffers: BuffersIndex,
+    /// The descriptor sets and the push constants.
+    pub bindings: BindingsRange,
     pub kind: DrawKind,
     pub arguments: DrawArguments,
 }
@@ -72,7 +74,8 @@ pub struct ByteCountDraw {
 pub struct Dispatch {
     /// Must be a compute shader.
     pub program: Arc<Program>,
-    pub bound: Bound,
+    /// The descriptor sets and the push constants.
+    pub bindings: BindingsRange,
     /// The `WorkgroupId` of the first workgroup.
     pub base: [u32; 3],
     /// How many workgroups run.

@@ -1,6 +1,6 @@
 //! Command buffers. The memory that a command names is looked up and read when it runs.
 
-use super::bindings::Bound;
+use super::bindings::{BindingsRange, BuffersIndex, StateIndex};
 use super::draw::{Dispatch, Draw, FeedbackBuffer, Predicate};
 use super::event::Event;
 use super::limits::MAX_FEEDBACK_BUFFERS;
@@ -33,30 +33,41 @@ pub struct Recording {
 }
 
 impl Recording {
+    /// The snapshot that a draw names. Panics if the index is of another recording, and out of range.
     #[inline(always)]
-    pub(crate) fn bindings<'a>(&'a self, bound: Bound, resources: &'a Pinned) -> Bindings<'a> {
+    pub fn state(&self, index: StateIndex) -> &Arc<GraphicsState> {
+        &self.states[index.0 as usize]
+    }
+
+    #[inline(always)]
+    pub(crate) fn draw_buffers(&self, index: BuffersIndex) -> &DrawBuffers {
+        &self.buffers[index.0 as usize]
+    }
+
+    #[inline(always)]
+    pub(crate) fn bindings<'a>(&'a self, range: BindingsRange, resources: &'a Pinned) -> Bindings<'a> {
         Bindings {
             resources,
             descriptors: &self.descriptors,
-            sets: self.sets_of(bound),
-            push_constants: self.push_constants_of(bound),
+            sets: self.sets_of(range),
+            push_constants: self.push_constants_of(range),
         }
     }
 
     #[inline(always)]
-    pub(crate) fn prefetch_bindings(&self, bound: Bound) {
-        simd::prefetch_whole(self.sets_of(bound));
-        simd::prefetch_whole(self.push_constants_of(bound));
+    pub(crate) fn prefetch_bindings(&self, range: BindingsRange) {
+        simd::prefetch_whole(self.sets_of(range));
+        simd::prefetch_whole(self.push_constants_of(range));
     }
 
     #[inline(always)]
-    fn sets_of(&self, bound: Bound) -> &[BoundSet] {
-        &self.sets[bound.first_set as usize..][..bound.sets.into()]
+    fn sets_of(&self, range: BindingsRange) -> &[BoundSet] {
+        &self.sets[range.first_set as usize..][..range.set_count.into()]
     }
 
     #[inline(always)]
-    fn push_constants_of(&self, bound: Bound) -> &[u8] {
-        &self.push_constants[bound.first_byte as usize..][..bound.bytes.into()]
+    fn push_constants_of(&self, range: BindingsRange) -> &[u8] {
+        &self.push_constants[range.first_byte as usize..][..range.byte_count.into()]
     }
 }
 

@@ -111,7 +111,7 @@ impl<'a> Executor<'a> {
             }
             (Command::ClearAttachments(clear), Some(pass)) => pass.clear(clear),
             (Command::Dispatch(dispatch), _) => {
-                let bindings = recording.bindings(dispatch.bound, self.resources);
+                let bindings = recording.bindings(dispatch.bindings, self.resources);
                 self.collector.add(&run_dispatch(self.workers, dispatch, bindings, outcome.is_some())?, outcome);
             }
             _ => {}

@@ -94,7 +94,7 @@ impl<'a> Pass<'a> {
         count_request: CountRequest,
         collector: &mut CountCollector<'a>,
     ) -> Result<(), Fault> {
-        let (state, is_mesh) = (&recording.states[draw.state as usize], draw.kind == DrawKind::Mesh);
+        let (state, is_mesh) = (recording.state(draw.state), draw.kind == DrawKind::Mesh);
         if !self.prepare_plan(recording, state, is_mesh, count_request.outcome.is_some()) {
             return Ok(());
         }
@@ -106,7 +106,7 @@ impl<'a> Pass<'a> {
                 let (range, strips) = match parameters {
                     DrawParameters::Vertices(vertices) => (plain_range(vertices, plan), None),
                     DrawParameters::Indexed(indices) => {
-                        indexed_range(indices, &recording.buffers[draw.command.buffers as usize], plan, self.resources)
+                        indexed_range(indices, recording.draw_buffers(draw.command.buffers), plan, self.resources)
                     }
                     DrawParameters::Mesh(grid) => {
                         self.draw_mesh(draw, [grid.group_count_x, grid.group_count_y, grid.group_count_z], collector)?;
@@ -123,7 +123,7 @@ impl<'a> Pass<'a> {
     #[inline(never)]
     fn draw_mesh(&mut self, draw: NewDraw, grid: [u32; 3], collector: &mut CountCollector<'a>) -> Result<(), Fault> {
         let Some(&RecordedPlan { ref plan, recording }) = self.items.last_plan() else { return Ok(()) };
-        let (programs, bindings) = (plan.linkage.programs, recording.bindings(draw.command.bound, self.resources));
+        let (programs, bindings) = (plan.linkage.programs, recording.bindings(draw.command.bindings, self.resources));
         let constants = draw_constants(draw.draw_index, draw.view.map(u32::from));
         for mut work in mesh_slices(&programs, grid) {
             let counts = match TaskStage::new(&work, &programs, bindings, constants) {

@@ -47,12 +47,12 @@ impl<T: Copy + Default> SnapshotValues<T> {
 
 impl BindPointState {
     #[inline]
-    pub fn snapshot(&mut self, RecordingBuilder(recording): &mut RecordingBuilder) -> gpu::Bound {
-        gpu::Bound {
+    pub fn snapshot(&mut self, RecordingBuilder(recording): &mut RecordingBuilder) -> gpu::BindingsRange {
+        gpu::BindingsRange {
             first_set: self.sets.index_in(&mut recording.sets),
             first_byte: self.push_constants.index_in(&mut recording.push_constants),
-            sets: self.sets.values.len() as u8,
-            bytes: self.push_constants.values.len() as u16,
+            set_count: self.sets.values.len() as u8,
+            byte_count: self.push_constants.values.len() as u16,
         }
     }
 

@@ -3,7 +3,7 @@
 
 use crate::ffi::{Error, Result};
 use ash::vk;
-use gpu::{Command, DrawBuffers, GraphicsState, Recording};
+use gpu::{BuffersIndex, Command, DrawBuffers, GraphicsState, Recording, StateIndex};
 use resources::{Descriptor, DescriptorRange};
 use spirv_exec::{MAX_SETS, PUSH_CONSTANT_BYTES};
 use std::sync::Arc;
@@ -67,13 +67,13 @@ impl RecordingBuilder {
     }
 
     #[inline]
-    pub fn index_of_state(&mut self, state: &Arc<GraphicsState>) -> u32 {
-        index_of(state, &mut self.0.states)
+    pub fn index_of_state(&mut self, state: &Arc<GraphicsState>) -> StateIndex {
+        StateIndex(index_of(state, &mut self.0.states))
     }
 
     #[inline]
-    pub fn index_of_buffers(&mut self, buffers: &Arc<DrawBuffers>) -> u32 {
-        index_of(buffers, &mut self.0.buffers)
+    pub fn index_of_buffers(&mut self, buffers: &Arc<DrawBuffers>) -> BuffersIndex {
+        BuffersIndex(index_of(buffers, &mut self.0.buffers))
     }
 }
 

@@ -55,10 +55,11 @@ impl CommandBuffer {
         if self.failure.is_some() {
             return Ok(());
         }
-        let (state, bound) = (self.builder.index_of_state(state), self.graphics_bindings.snapshot(&mut self.builder));
+        let (state, bindings) =
+            (self.builder.index_of_state(state), self.graphics_bindings.snapshot(&mut self.builder));
         let buffers = self.builder.index_of_buffers(self.vertex_buffers.snapshot(self.graphics.strides()));
         self.note_work(Some(state));
-        self.push_with(|| Command::Draw(Draw { state, bound, buffers, kind, arguments }));
+        self.push_with(|| Command::Draw(Draw { state, bindings, buffers, kind, arguments }));
         Ok(())
     }
 
@@ -129,9 +130,9 @@ impl CommandBuffer {
         if self.failure.is_some() {
             return Ok(());
         }
-        let bound = self.compute_bindings.snapshot(&mut self.builder);
+        let bindings = self.compute_bindings.snapshot(&mut self.builder);
         self.note_work(None);
-        self.push(Command::Dispatch(Box::new(Dispatch { program, bound, base, size })));
+        self.push(Command::Dispatch(Box::new(Dispatch { program, bindings, base, size })));
         Ok(())
     }
 

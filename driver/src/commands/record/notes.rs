@@ -6,7 +6,7 @@ use crate::{
     ffi::{Handle, Object, Valid},
 };
 use ash::vk::{self, PipelineBindPoint as BindPoint};
-use gpu::Command;
+use gpu::{Command, StateIndex};
 use std::sync::Arc;
 
 impl CommandBuffer {
@@ -17,14 +17,14 @@ impl CommandBuffer {
     }
 
     /// Comes just before a draw, or a dispatch, which has no state.
-    pub(super) fn note_work(&mut self, state: Option<u32>) {
+    pub(super) fn note_work(&mut self, state: Option<StateIndex>) {
         self.note(|recorder| {
             let mut names = if state.is_some() { &recorder.graphics_names } else { &recorder.compute_names }.clone();
             names.extend(recorder.name.clone().map(|name| ("command_buffer", name)));
             ReportEvent::Work(Work {
                 command: recorder.command,
                 names,
-                state: state.map(|index| recorder.builder.0.states[index as usize].clone()),
+                state: state.map(|index| recorder.builder.0.state(index).clone()),
             })
         });
     }

@@ -5,7 +5,7 @@ use super::item::{DrawItem, DrawWork, ItemIndex, PassItem};
 use super::mesh_work::MeshWork;
 use super::vertex_range::{Strips, VertexRange};
 use super::work_size::WorkSize;
-use crate::command::bindings::Bound;
+use crate::command::bindings::{BindingsRange, BuffersIndex};
 use crate::command::draw::Draw;
 use crate::command::recording::Recording;
 use crate::command::rendering::ClearAttachments;
@@ -46,8 +46,8 @@ enum Entry {
 #[derive(Clone, Copy)]
 struct DrawEntry {
     plan: Id<RecordedPlan<'static>>,
-    buffers: u32,
-    bound: Bound,
+    buffers: BuffersIndex,
+    bindings: BindingsRange,
     draw_index: u32,
     view: Option<u8>,
     counts: Id<DrawCounts>,
@@ -136,8 +136,8 @@ impl<'a> PassItems<'a> {
         };
         let RecordedPlan { plan, recording } = &self.plans[entry.plan.index()];
         PassItem::Draw(DrawItem {
-            bindings: recording.bindings(entry.bound, resources),
-            buffers: &recording.buffers[entry.buffers as usize],
+            bindings: recording.bindings(entry.bindings, resources),
+            buffers: recording.draw_buffers(entry.buffers),
             plan,
             work: match &entry.work {
                 EntryWork::Vertices { range, strips } => {
@@ -169,7 +169,7 @@ impl<'a> PassItems<'a> {
     #[inline(always)]
     pub fn prefetch_bindings(&self, index: ItemIndex) {
         if let Some(AlignedEntry(Entry::Draw(entry))) = self.entries.get(index.0) {
-            self.plans[entry.plan.index()].recording.prefetch_bindings(entry.bound);
+            self.plans[entry.plan.index()].recording.prefetch_bindings(entry.bindings);
         }
     }
 
@@ -220,13 +220,13 @@ impl<'a> PassItems<'a> {
 
     #[inline(always)]
     fn add_draw(&mut self, draw: NewDraw, work: EntryWork) {
-        let NewDraw { command: &Draw { buffers, bound, .. }, draw_index, view, count_request } = draw;
+        let NewDraw { command: &Draw { buffers, bindings, .. }, draw_index, view, count_request } = draw;
         let counts = if count_request.queries || count_request.outcome.is_some() {
             self.add_counts(count_request)
         } else {
             Id::NONE
         };
-        let entry = DrawEntry { plan: Id::of_last(&self.plans), buffers, bound, draw_index, view, counts, work };
+        let entry = DrawEntry { plan: Id::of_last(&self.plans), buffers, bindings, draw_index, view, counts, work };
         simd::prefetch_past_end(&self.entries);
         keep(&mut self.entries, AlignedEntry(Entry::Draw(entry)), &mut self.bytes);
     }
