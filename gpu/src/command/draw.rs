@@ -6,6 +6,7 @@ use resources::ResourceRange;
 use spirv_exec::Program;
 use std::sync::Arc;
 
+/// A draw command. An indirect one may stand for many draws.
 #[derive(Clone, Debug)]
 pub struct Draw {
     /// The graphics state.
@@ -14,7 +15,7 @@ pub struct Draw {
     pub buffers: BuffersIndex,
     /// The descriptor sets and the push constants.
     pub bindings: BindingsRange,
-    pub kind: DrawKind,
+    /// What is drawn.
     pub arguments: DrawArguments,
 }
 
@@ -29,21 +30,54 @@ pub enum DrawKind {
     Mesh,
 }
 
-/// The rarer kinds are boxed, to keep every command small.
+/// Where a draw command has its parameters. The rarer kinds are boxed, to keep every command small.
 #[derive(Clone, Debug)]
 pub enum DrawArguments {
-    /// The words of the kind's `VkDraw*IndirectCommand`, padded with zeroes.
+    /// In the command itself.
     Direct {
-        words: [u32; 5],
+        /// What is drawn.
+        parameters: DrawParameters,
+        /// The shader's `DrawIndex`: zero, except in a multi-draw.
         draw_index: u32,
     },
+    /// In a buffer, for any number of draws.
     Indirect(Box<IndirectDraws>),
+    /// In a counter of transform feedback.
     ByteCount(Box<ByteCountDraw>),
+}
+
+impl DrawArguments {
+    /// The kind that all the command's draws have.
+    #[inline(always)]
+    pub fn kind(&self) -> DrawKind {
+        match self {
+            DrawArguments::Direct { parameters, .. } => match parameters {
+                DrawParameters::Vertices(_) => DrawKind::Vertices,
+                DrawParameters::Indexed(_) => DrawKind::Indexed,
+                DrawParameters::Mesh(_) => DrawKind::Mesh,
+            },
+            DrawArguments::Indirect(draws) => draws.kind,
+            DrawArguments::ByteCount(_) => DrawKind::Vertices,
+        }
+    }
+}
+
+/// The parameters of one draw.
+#[derive(Clone, Copy, Debug)]
+pub enum DrawParameters {
+    /// Consecutive vertices.
+    Vertices(vk::DrawIndirectCommand),
+    /// The vertices that the index buffer names.
+    Indexed(vk::DrawIndexedIndirectCommand),
+    /// A grid of task workgroups, or of mesh workgroups if there is no task shader.
+    Mesh(vk::DrawMeshTasksIndirectCommandEXT),
 }
 
 /// Draws whose parameters are read from a buffer when they run.
 #[derive(Clone, Copy, Debug)]
 pub struct IndirectDraws {
+    /// Decides which `VkDraw*IndirectCommand` the buffer holds.
+    pub kind: DrawKind,
     /// Starts with the first `VkDraw*IndirectCommand`. Words past its end read as zero.
     pub commands: ResourceRange,
     /// The bytes from one command to the next.
@@ -107,15 +141,4 @@ pub struct FeedbackBuffer {
     pub memory: ResourceRange,
     /// Holds the byte offset to resume at; empty to start at zero.
     pub counter: ResourceRange,
-}
-
-/// The parameters of one draw.
-#[derive(Clone, Copy, Debug)]
-pub enum DrawParameters {
-    /// Consecutive vertices.
-    Vertices(vk::DrawIndirectCommand),
-    /// The vertices that the index buffer names.
-    Indexed(vk::DrawIndexedIndirectCommand),
-    /// A grid of task workgroups, or of mesh workgroups if there is no task shader.
-    Mesh(vk::DrawMeshTasksIndirectCommandEXT),
 }

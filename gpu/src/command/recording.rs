@@ -108,5 +108,8 @@ pub enum Command {
     EndTransformFeedback(Box<[ResourceRange; MAX_FEEDBACK_BUFFERS]>),
 }
 
+// Recording is mostly the writing of commands, so their size is its cost.
+const _: () = assert!(size_of::<Command>() <= 56);
+
 /// The caller's own description of a command, which comes back with its outcome.
 pub type Mark = Arc<dyn Any + Send + Sync>;

@@ -14,11 +14,11 @@ pub(super) fn draws_of<'a>(draw: &'a Draw, resources: &'a Pinned) -> impl Iterat
         _ => 1,
     };
     (0..count).map(|index| match draw.arguments {
-        DrawArguments::Direct { words, draw_index } => (draw_index, read_parameters(draw.kind, |word| words[word])),
+        DrawArguments::Direct { parameters, draw_index } => (draw_index, parameters),
         DrawArguments::Indirect(ref draws) => {
             let commands = resources.bytes_for(draws.commands, "an indirect draw");
             let command = commands.skip(index as usize * draws.stride as usize);
-            (index, read_parameters(draw.kind, |word| command.read(4 * word)))
+            (index, read_parameters(draws.kind, |word| command.read(4 * word)))
         }
         DrawArguments::ByteCount(ref draw) => {
             let bytes: u32 = resources.bytes_for(draw.counter, "a draw by byte count").read(0);

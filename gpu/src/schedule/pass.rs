@@ -94,7 +94,7 @@ impl<'a> Pass<'a> {
         count_request: CountRequest,
         collector: &mut CountCollector<'a>,
     ) -> Result<(), Fault> {
-        let (state, is_mesh) = (recording.state(draw.state), draw.kind == DrawKind::Mesh);
+        let (state, is_mesh) = (recording.state(draw.state), draw.arguments.kind() == DrawKind::Mesh);
         if !self.prepare_plan(recording, state, is_mesh, count_request.outcome.is_some()) {
             return Ok(());
         }

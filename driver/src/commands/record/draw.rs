@@ -6,10 +6,18 @@ use crate::{
     objects::buffer::Buffer,
 };
 use ash::vk;
-use gpu::{ByteCountDraw, Command, Dispatch, DispatchSize, Draw, DrawArguments, DrawKind, IndirectDraws};
+use gpu::{
+    ByteCountDraw, Command, Dispatch, DispatchSize, Draw, DrawArguments, DrawKind, DrawParameters, IndirectDraws,
+};
 
-fn direct(words: [u32; 5]) -> DrawArguments {
-    DrawArguments::Direct { words, draw_index: 0 }
+#[inline(always)]
+fn vertices(vertex_count: u32, instance_count: u32, first_vertex: u32, first_instance: u32) -> DrawParameters {
+    DrawParameters::Vertices(vk::DrawIndirectCommand { vertex_count, instance_count, first_vertex, first_instance })
+}
+
+#[inline(always)]
+fn direct(parameters: DrawParameters) -> DrawArguments {
+    DrawArguments::Direct { parameters, draw_index: 0 }
 }
 
 /// The indirect commands differ only in their names and in the kind that they draw.
@@ -17,8 +25,9 @@ macro_rules! indirect_draws {
     ($($kind:ident: $fixed:ident, $counted:ident;)+) => {
         impl CommandBuffer {$(
             pub fn $fixed(&mut self, buffer: &Buffer, offset: u64, max_draws: u32, stride: u32) -> Result {
-                let draws = IndirectDraws { commands: buffer.from(offset), stride, max_draws, count: None };
-                self.push_draw(DrawKind::$kind, DrawArguments::Indirect(Box::new(draws)))
+                let kind = DrawKind::$kind;
+                let draws = IndirectDraws { kind, commands: buffer.from(offset), stride, max_draws, count: None };
+                self.push_draw(DrawArguments::Indirect(Box::new(draws)))
             }
 
             pub fn $counted(
@@ -31,8 +40,8 @@ macro_rules! indirect_draws {
                 stride: u32,
             ) -> Result {
                 let (commands, count) = (buffer.from(offset), Some(count_buffer.from(count_offset)));
-                let draws = IndirectDraws { commands, stride, max_draws, count };
-                self.push_draw(DrawKind::$kind, DrawArguments::Indirect(Box::new(draws)))
+                let draws = IndirectDraws { kind: DrawKind::$kind, commands, stride, max_draws, count };
+                self.push_draw(DrawArguments::Indirect(Box::new(draws)))
             }
         )+}
     };
@@ -46,11 +55,14 @@ indirect_draws! {
 
 impl CommandBuffer {
     #[inline(always)]
-    fn push_draw(&mut self, kind: DrawKind, arguments: DrawArguments) -> Result {
+    fn push_draw(&mut self, arguments: DrawArguments) -> Result {
         require(self.is_rendering, || "a draw must be inside a render pass".to_owned())?;
         let state = self.graphics.snapshot();
-        let (first_stage, name) =
-            if kind == DrawKind::Mesh { (&state.stages.mesh, "mesh") } else { (&state.stages.vertex, "vertex") };
+        let (first_stage, name) = if arguments.kind() == DrawKind::Mesh {
+            (&state.stages.mesh, "mesh")
+        } else {
+            (&state.stages.vertex, "vertex")
+        };
         require(first_stage.is_some(), || format!("no {name} shader is bound"))?;
         if self.failure.is_some() {
             return Ok(());
@@ -59,30 +71,30 @@ impl CommandBuffer {
             (self.builder.index_of_state(state), self.graphics_bindings.snapshot(&mut self.builder));
         let buffers = self.builder.index_of_buffers(self.vertex_buffers.snapshot(self.graphics.strides()));
         self.note_work(Some(state));
-        self.push_with(|| Command::Draw(Draw { state, bindings, buffers, kind, arguments }));
+        self.push_with(|| Command::Draw(Draw { state, bindings, buffers, arguments }));
         Ok(())
     }
 
-    pub fn draw(&mut self, vertices: u32, instances: u32, first_vertex: u32, first_instance: u32) -> Result {
-        self.push_draw(DrawKind::Vertices, direct([vertices, instances, first_vertex, first_instance, 0]))
+    pub fn draw(&mut self, vertex_count: u32, instances: u32, first_vertex: u32, first_instance: u32) -> Result {
+        self.push_draw(direct(vertices(vertex_count, instances, first_vertex, first_instance)))
     }
 
     pub fn draw_indexed(
         &mut self,
-        indices: u32,
-        instances: u32,
+        index_count: u32,
+        instance_count: u32,
         first_index: u32,
         vertex_offset: i32,
         first_instance: u32,
     ) -> Result {
-        self.push_draw(
-            DrawKind::Indexed,
-            direct([indices, instances, first_index, vertex_offset as u32, first_instance]),
-        )
+        let draw =
+            vk::DrawIndexedIndirectCommand { index_count, instance_count, first_index, vertex_offset, first_instance };
+        self.push_draw(direct(DrawParameters::Indexed(draw)))
     }
 
     pub fn draw_mesh_tasks(&mut self, x: u32, y: u32, z: u32) -> Result {
-        self.push_draw(DrawKind::Mesh, direct([x, y, z, 0, 0]))
+        let grid = vk::DrawMeshTasksIndirectCommandEXT { group_count_x: x, group_count_y: y, group_count_z: z };
+        self.push_draw(direct(DrawParameters::Mesh(grid)))
     }
 
     pub fn draw_multi(
@@ -92,8 +104,8 @@ impl CommandBuffer {
         first_instance: u32,
     ) -> Result {
         (0..).zip(draws).try_for_each(|(draw_index, draw)| {
-            let words = [draw.vertex_count, instances, draw.first_vertex, first_instance, 0];
-            self.push_draw(DrawKind::Vertices, DrawArguments::Direct { words, draw_index })
+            let parameters = vertices(draw.vertex_count, instances, draw.first_vertex, first_instance);
+            self.push_draw(DrawArguments::Direct { parameters, draw_index })
         })
     }
 
@@ -105,9 +117,14 @@ impl CommandBuffer {
         shared_vertex_offset: Option<&i32>,
     ) -> Result {
         (0..).zip(draws).try_for_each(|(draw_index, draw)| {
-            let vertex_offset = shared_vertex_offset.copied().unwrap_or(draw.vertex_offset);
-            let words = [draw.index_count, instances, draw.first_index, vertex_offset as u32, first_instance];
-            self.push_draw(DrawKind::Indexed, DrawArguments::Direct { words, draw_index })
+            let parameters = DrawParameters::Indexed(vk::DrawIndexedIndirectCommand {
+                index_count: draw.index_count,
+                instance_count: instances,
+                first_index: draw.first_index,
+                vertex_offset: shared_vertex_offset.copied().unwrap_or(draw.vertex_offset),
+                first_instance,
+            });
+            self.push_draw(DrawArguments::Direct { parameters, draw_index })
         })
     }
 
@@ -122,7 +139,7 @@ impl CommandBuffer {
     ) -> Result {
         let draw =
             ByteCountDraw { counter: buffer.from(offset), counter_offset, vertex_stride, instances, first_instance };
-        self.push_draw(DrawKind::Vertices, DrawArguments::ByteCount(Box::new(draw)))
+        self.push_draw(DrawArguments::ByteCount(Box::new(draw)))
     }
 
     fn push_dispatch(&mut self, base: [u32; 3], size: DispatchSize) -> Result {
