@@ -11,6 +11,7 @@
 //! | `command` | Commands and state, as the driver gives them. |
 
 #![deny(unsafe_code)]
+#![warn(missing_docs)]
 
 #[forbid(unsafe_code)]
 mod command;
@@ -28,7 +29,7 @@ pub use command::query::{QueryCommand, QueryKind, QueryPool};
 pub use command::recording::{Command, Mark, Recording};
 pub use command::rendering::*;
 pub use command::state::*;
-pub use command::transfer::{Place, Transfer};
+pub use command::transfer::{SurfaceLocation, Transfer};
 pub use data::counts::Fate;
 pub use data::outcome::{Fragments, Outcome};
 pub use schedule::gpu::Gpu;

@@ -2,7 +2,7 @@
 
 use crate::objects::image::{Image, bytes_in_buffer, each_aspect};
 use ash::vk;
-use gpu::{Place, Transfer};
+use gpu::{SurfaceLocation, Transfer};
 use resources::{ResourceRange, SurfaceRef};
 use texel::{ByteRange, SurfaceIn};
 
@@ -16,10 +16,10 @@ pub struct ImageRegionStart<'a> {
 
 impl ImageRegionStart<'_> {
     /// Array layers and the depth of a 3D image are both slices.
-    pub fn place(&self, aspect: vk::ImageAspectFlags) -> Place<ResourceRange> {
+    pub fn location(&self, aspect: vk::ImageAspectFlags) -> SurfaceLocation<ResourceRange> {
         let slice = if self.image.is_3d() { self.offset.z as u32 } else { self.layers.base_array_layer };
         let origin = [self.offset.x as u32, self.offset.y as u32, slice];
-        Place { surface: self.image.surface(aspect, self.layers.mip_level), origin }
+        SurfaceLocation { surface: self.image.surface(aspect, self.layers.mip_level), origin }
     }
 
     pub fn extent(&self, extent: vk::Extent3D) -> [u32; 3] {
@@ -27,10 +27,13 @@ impl ImageRegionStart<'_> {
         [extent.width, extent.height, if self.image.is_3d() { extent.depth } else { layers }]
     }
 
-    /// The places of each aspect, paired with those of another image.
-    pub fn pairs(self, to: Self) -> impl Iterator<Item = (Place<ResourceRange>, Place<ResourceRange>)> {
+    /// The locations of each aspect, paired with those of another image.
+    pub fn pairs(
+        self,
+        to: Self,
+    ) -> impl Iterator<Item = (SurfaceLocation<ResourceRange>, SurfaceLocation<ResourceRange>)> {
         let aspects = each_aspect(self.layers.aspect_mask).zip(each_aspect(to.layers.aspect_mask));
-        aspects.map(move |(source, target)| (self.place(source), to.place(target)))
+        aspects.map(move |(source, target)| (self.location(source), to.location(target)))
     }
 }
 
@@ -52,8 +55,8 @@ pub fn between_images<'a, M: ByteRange>(
 
 /// `decoded` is where the target's decoded texels are kept.
 fn copy<M: ByteRange>(
-    from: Place<M>,
-    to: Place<M>,
+    from: SurfaceLocation<M>,
+    to: SurfaceLocation<M>,
     extent: [u32; 3],
     decoded: Option<SurfaceIn<M>>,
 ) -> impl Iterator<Item = Transfer<M>> {
@@ -70,7 +73,7 @@ pub enum Direction {
 
 /// A region of an image, and how a buffer lays it out.
 pub struct BufferRegion {
-    place: Place<ResourceRange>,
+    location: SurfaceLocation<ResourceRange>,
     decoded: Option<SurfaceRef>,
     extent: [u32; 3],
     /// Texels in a row and rows in a slice; zero where they are tightly packed.
@@ -80,12 +83,17 @@ pub struct BufferRegion {
 impl BufferRegion {
     pub fn new(start: ImageRegionStart, extent: vk::Extent3D, pitch: [u32; 2]) -> BufferRegion {
         let decoded = start.image.decoded_surface(start.layers.mip_level);
-        BufferRegion { place: start.place(start.layers.aspect_mask), decoded, extent: start.extent(extent), pitch }
+        BufferRegion {
+            location: start.location(start.layers.aspect_mask),
+            decoded,
+            extent: start.extent(extent),
+            pitch,
+        }
     }
 
     /// From the first block of the region to the end of its last.
     pub fn bytes_in_buffer(&self) -> usize {
-        bytes_in_buffer(self.place.surface.format, self.extent, self.pitch)
+        bytes_in_buffer(self.location.surface.format, self.extent, self.pitch)
     }
 
     /// `memory` is as for `between_images`.
@@ -96,13 +104,13 @@ impl BufferRegion {
         memory: impl Fn(ResourceRange) -> M + Copy,
     ) -> impl Iterator<Item = Transfer<M>> {
         let [row_length, image_height] = self.pitch;
-        let surface = SurfaceIn::of_buffer(buffer, self.place.surface.format, self.extent, row_length, image_height);
-        let buffer = Place { surface, origin: [0; 3] };
+        let surface = SurfaceIn::of_buffer(buffer, self.location.surface.format, self.extent, row_length, image_height);
+        let buffer = SurfaceLocation { surface, origin: [0; 3] };
         match direction {
             Direction::ToImage => {
-                copy(buffer, self.place.map(memory), self.extent, self.decoded.map(|decoded| decoded.map(memory)))
+                copy(buffer, self.location.map(memory), self.extent, self.decoded.map(|decoded| decoded.map(memory)))
             }
-            Direction::FromImage => copy(self.place.map(memory), buffer, self.extent, None),
+            Direction::FromImage => copy(self.location.map(memory), buffer, self.extent, None),
         }
     }
 }

@@ -99,7 +99,12 @@ pub enum Command {
     /// Begins, ends, resets or copies queries.
     Query(Box<QueryCommand>),
     /// Sets or resets an event, once the draws before it have finished.
-    SetEvent(Arc<Event>, bool),
+    SetEvent {
+        /// The event that changes.
+        event: Arc<Event>,
+        /// False resets it.
+        value: bool,
+    },
     /// Blocks the queue until the event is set, or the GPU is abandoned.
     WaitEvent(Arc<Event>),
     /// Captures the draws that follow into these buffers. Ignored outside a pass.

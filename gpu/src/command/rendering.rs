@@ -39,7 +39,16 @@ pub struct Attachment {
     /// False leaves the memory as it is, or partly rendered.
     pub store: bool,
     /// Where the samples are resolved to when the pass ends.
-    pub resolve: Option<(SurfaceRef, vk::ResolveModeFlags)>,
+    pub resolve: Option<Resolve>,
+}
+
+/// The resolve of a multisampled attachment.
+#[derive(Clone, Copy, Debug)]
+pub struct Resolve {
+    /// Must have one sample, and the attachment's format.
+    pub target: SurfaceRef,
+    /// Exactly one mode.
+    pub mode: vk::ResolveModeFlags,
 }
 
 /// The load operation of an attachment.
@@ -56,10 +65,19 @@ pub enum Load {
 /// `vkCmdClearAttachments`: clears every rectangle of every target.
 #[derive(Clone, Debug)]
 pub struct ClearAttachments {
-    /// Each with its value, as in `Load::Clear`.
-    pub targets: Vec<(ClearTarget, [u32; 4])>,
+    /// The attachments, each with its value.
+    pub targets: Vec<AttachmentClear>,
     /// Under multiview, the pass's views stand in for the layers.
     pub rects: Vec<vk::ClearRect>,
+}
+
+/// What one attachment is cleared to.
+#[derive(Clone, Copy, Debug)]
+pub struct AttachmentClear {
+    /// The attachment.
+    pub target: ClearTarget,
+    /// As in [`Load::Clear`].
+    pub value: [u32; 4],
 }
 
 /// An attachment of the current pass. Clearing one that the pass lacks does nothing.

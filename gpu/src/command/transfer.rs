@@ -5,21 +5,21 @@ use texel::{ByteRange, Span, SurfaceIn};
 
 /// Where a region starts in a surface.
 #[derive(Clone, Copy, Debug)]
-pub struct Place<M> {
+pub struct SurfaceLocation<M> {
     /// One aspect of one mip level, or a buffer that is laid out as one.
     pub surface: SurfaceIn<M>,
     /// Texels across and down, and the slice or layer. In a compressed surface, the corner of a block.
     pub origin: [u32; 3],
 }
 
-impl<M: ByteRange> Place<M> {
+impl<M: ByteRange> SurfaceLocation<M> {
     /// The same location in other memory, such as the bytes that a name stands for.
-    pub fn map<N>(self, convert: impl FnOnce(M) -> N) -> Place<N> {
-        Place { surface: self.surface.map(convert), origin: self.origin }
+    pub fn map<N>(self, convert: impl FnOnce(M) -> N) -> SurfaceLocation<N> {
+        SurfaceLocation { surface: self.surface.map(convert), origin: self.origin }
     }
 }
 
-impl<'a> Place<Span<'a>> {
+impl<'a> SurfaceLocation<Span<'a>> {
     /// The surface's memory from the block at the origin on.
     pub(crate) fn memory(&self) -> Span<'a> {
         let [x, y, slice] = self.origin;
@@ -57,16 +57,16 @@ pub enum Transfer<M> {
     /// Copies blocks, with all their samples.
     Copy {
         /// The corner that is read.
-        from: Place<M>,
+        from: SurfaceLocation<M>,
         /// Its format must have blocks of as many bytes as that of `from`.
-        to: Place<M>,
+        to: SurfaceLocation<M>,
         /// In texels of `from`, and slices.
         extent: [u32; 3],
     },
     /// Brings the decoded copy of a compressed surface up to date.
     Decode {
         /// The first compressed block that has changed.
-        from: Place<M>,
+        from: SurfaceLocation<M>,
         /// The whole decoded copy.
         to: SurfaceIn<M>,
         /// How many blocks across and down, and how many slices.
@@ -97,9 +97,9 @@ pub enum Transfer<M> {
     /// Averages the samples of each texel, or takes sample zero of an integer format.
     Resolve {
         /// The corner that is read, in a multisampled surface.
-        from: Place<M>,
+        from: SurfaceLocation<M>,
         /// Must have one sample, and the format of `from`.
-        to: Place<M>,
+        to: SurfaceLocation<M>,
         /// In texels and slices.
         extent: [u32; 3],
     },

@@ -68,7 +68,7 @@ impl<'a> Executor<'a> {
             }
             Command::Execute(secondary) => self.run(secondary)?,
             Command::Query(command) => self.query(command),
-            Command::SetEvent(event, value) => {
+            Command::SetEvent { event, value } => {
                 self.flush(Flush::Partial)?;
                 event.set(*value);
             }

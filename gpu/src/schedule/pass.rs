@@ -74,7 +74,7 @@ impl<'a> Pass<'a> {
             .iter()
             .flatten()
             .next()
-            .map(|color| color.resolve.map_or(color.surface, |resolve| resolve.0))
+            .map(|color| color.resolve.map_or(color.surface, |resolve| resolve.target))
     }
 
     pub fn clear(&mut self, clear: &'a ClearAttachments) {

@@ -41,7 +41,7 @@ impl CommandBuffer {
     }
 
     pub fn set_event2(&mut self, event: &Arc<Event>) {
-        self.push(Command::SetEvent(event.clone(), true));
+        self.push(Command::SetEvent { event: event.clone(), value: true });
     }
 
     pub fn set_event(&mut self, event: &Arc<Event>) {
@@ -49,7 +49,7 @@ impl CommandBuffer {
     }
 
     pub fn reset_event2(&mut self, event: &Arc<Event>) {
-        self.push(Command::SetEvent(event.clone(), false));
+        self.push(Command::SetEvent { event: event.clone(), value: false });
     }
 
     pub fn reset_event(&mut self, event: &Arc<Event>) {

@@ -7,8 +7,10 @@ use crate::{
     objects::{image::each_aspect, image_view::AttachmentSurfaces},
 };
 use ash::vk::{self, ImageAspectFlags as Aspects};
-use gpu::{Attachment, ClearAttachments, ClearTarget, Command, Load, MAX_COLOR_ATTACHMENTS, Rendering};
-use resources::SurfaceRef;
+use gpu::{
+    Attachment, AttachmentClear, ClearAttachments, ClearTarget, Command, Load, MAX_COLOR_ATTACHMENTS, Rendering,
+    Resolve,
+};
 
 /// The value of one aspect, in the first word for depth and for stencil.
 pub fn clear_value(value: vk::ClearValue, aspect: Aspects) -> [u32; 4] {
@@ -27,12 +29,8 @@ pub fn load(operation: vk::AttachmentLoadOp, value: vk::ClearValue, aspect: Aspe
     }
 }
 
-pub fn resolve(
-    target: Option<&AttachmentSurfaces>,
-    aspect: Aspects,
-    mode: vk::ResolveModeFlags,
-) -> Option<(SurfaceRef, vk::ResolveModeFlags)> {
-    Some((target.filter(|_| !mode.is_empty())?.surface(aspect)?, mode))
+pub fn resolve(target: Option<&AttachmentSurfaces>, aspect: Aspects, mode: vk::ResolveModeFlags) -> Option<Resolve> {
+    Some(Resolve { target: target.filter(|_| !mode.is_empty())?.surface(aspect)?, mode })
 }
 
 /// A suspended rendering stores everything and resolves nothing, and the one that resumes it loads everything.
@@ -115,7 +113,7 @@ impl CommandBuffer {
                     Aspects::STENCIL => ClearTarget::Stencil,
                     _ => ClearTarget::Color(clear.color_attachment),
                 };
-                targets.push((target, clear_value(clear.clear_value, aspect)));
+                targets.push(AttachmentClear { target, value: clear_value(clear.clear_value, aspect) });
             }
         }
         self.push(Command::ClearAttachments(Box::new(ClearAttachments { targets, rects: rects.to_vec() })));

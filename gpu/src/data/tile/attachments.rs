@@ -7,7 +7,7 @@ use super::layout::{BLOCKS, Block, Plane, blocks_under};
 use super::resolve;
 use super::surface_tile::SurfaceTile;
 use crate::command::limits::{MAX_COLOR_ATTACHMENTS, MAX_SAMPLES};
-use crate::command::rendering::{Attachment, ClearTarget, Load, Rendering};
+use crate::command::rendering::{Attachment, ClearTarget, Load, Rendering, Resolve};
 use crate::data::grid::{Grid, Rect, TILE};
 use resources::{Pinned, SurfaceRef};
 use simd::{Level, Simd, Vector, dispatch, set_bits};
@@ -198,7 +198,7 @@ impl<'a> Attachments<'a> {
                 // Nothing was drawn, so the planes are not needed.
                 let stored =
                     (0..samples).filter(|_| stores).map(|sample| self.surface_tile(&attachment.surface, sample));
-                for surface_tile in stored.chain(resolve.map(|(target, _)| self.surface_tile(&target, 0))) {
+                for surface_tile in stored.chain(resolve.map(|resolve| self.surface_tile(&resolve.target, 0))) {
                     surface_tile.fill(self.level, clear_texel(self.level, index, attachment.surface.format, value));
                 }
                 continue;
@@ -209,7 +209,7 @@ impl<'a> Attachments<'a> {
             for sample in (0..samples).filter(|_| stores) {
                 self.store(index, slot, first_plane + sample * words, self.surface_tile(&attachment.surface, sample));
             }
-            if let Some((target, mode)) = resolve {
+            if let Some(Resolve { target, mode }) = resolve {
                 let (spare, rest) = self.planes.split_at_mut(SPARE_PLANES);
                 let source = &rest[first_plane - SPARE_PLANES..][..words * samples];
                 resolve::resolve(self.level, attachment.surface.format, mode, source, &mut spare[..words]);

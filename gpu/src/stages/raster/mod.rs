@@ -10,6 +10,7 @@ mod tile_draw;
 mod visibility;
 
 use super::fragment::wave_builder::{FragmentScratch, WaveBuilder};
+use crate::command::rendering::AttachmentClear;
 use crate::data::batch::{Batch, Bin};
 use crate::data::counts::Count;
 use crate::data::pass::context::PassContext;
@@ -77,7 +78,7 @@ impl TileScratch {
                 PassItem::Clear(clear) => {
                     visibility.shade_pending(pass, shader_core, fragment, &mut primitives, &mut tile)?;
                     let rect = clear.rects[next.clear_rect()].rect.into();
-                    clear.targets.iter().for_each(|&(target, value)| tile.clear(target, value, rect));
+                    clear.targets.iter().for_each(|&AttachmentClear { target, value }| tile.clear(target, value, rect));
                     reader.advance();
                     continue;
                 }

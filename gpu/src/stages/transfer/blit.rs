@@ -2,7 +2,7 @@
 
 use super::convert::{conversion_size, write_rows};
 use super::region::{Region, TransferSize};
-use crate::command::transfer::Place;
+use crate::command::transfer::SurfaceLocation;
 use ash::vk;
 use simd::{Lanes, Level, WAVE};
 use std::array::from_fn;
@@ -26,7 +26,7 @@ fn lowest_corner([first, second]: [[i32; 3]; 2]) -> [u32; 3] {
 impl<'a> BlitRegion<'a> {
     /// The copy that does the same, if nothing is scaled or converted.
     pub fn as_copy(&self) -> Option<Region<'a>> {
-        let from = Place { surface: self.from, origin: lowest_corner(self.from_corners) };
+        let from = SurfaceLocation { surface: self.from, origin: lowest_corner(self.from_corners) };
         (self.is_unscaled() && self.from.format == self.to.format).then(|| Region {
             from,
             to: self.destination(),
@@ -34,8 +34,8 @@ impl<'a> BlitRegion<'a> {
         })
     }
 
-    fn destination(&self) -> Place<Span<'a>> {
-        Place { surface: self.to, origin: lowest_corner(self.to_corners) }
+    fn destination(&self) -> SurfaceLocation<Span<'a>> {
+        SurfaceLocation { surface: self.to, origin: lowest_corner(self.to_corners) }
     }
 
     /// In texels of the destination.
@@ -63,7 +63,7 @@ impl<'a> BlitRegion<'a> {
 /// Samples the source for each texel of the destination.
 pub(super) struct Blit<'a> {
     region: BlitRegion<'a>,
-    to: Place<Span<'a>>,
+    to: SurfaceLocation<Span<'a>>,
     view: View<'a>,
     sampler: Sampler,
     is_linear: bool,

@@ -1,7 +1,7 @@
 //! Transfers that compute texels, a wave of one row at a time, and the decoding of compressed blocks.
 
 use super::region::{TEXEL_COST, TransferSize};
-use crate::command::transfer::Place;
+use crate::command::transfer::SurfaceLocation;
 use simd::{Lanes, Level, WAVE, first_lanes};
 use std::ops::Range;
 use texel::{Span, Surface};
@@ -17,7 +17,7 @@ pub(super) fn conversion_size([width, height, slices]: [u32; 3]) -> TransferSize
 /// Computes, packs and stores some rows of a region. They are numbered through all its slices.
 pub(super) fn write_rows(
     level: Level,
-    to: Place<Span>,
+    to: SurfaceLocation<Span>,
     [width, height, _]: [u32; 3],
     rows: Range<usize>,
     source: TexelSource,
@@ -45,7 +45,7 @@ pub(super) fn write_rows(
 
 /// Brings the decoded copy of a compressed surface up to date.
 pub(super) struct Decode<'a> {
-    pub from: Place<Span<'a>>,
+    pub from: SurfaceLocation<Span<'a>>,
     pub to: Surface<'a>,
     /// Across and down, and slices.
     pub blocks: [u32; 3],

@@ -1,7 +1,7 @@
 //! Transfers that move bytes as they are.
 
 use super::region::{Region, TransferSize};
-use crate::command::transfer::Place;
+use crate::command::transfer::SurfaceLocation;
 use std::ops::Range;
 use texel::Span;
 
@@ -56,7 +56,8 @@ impl CopyBlocks<'_> {
         let (source, target) = (from.memory(), to.memory());
         for index in units {
             let (row, sample, slice) = (index % rows, index / rows % samples, index / rows / samples);
-            let offset = |side: &Place<Span>| side.surface.offset([0, row as u32, slice as u32], sample as u32);
+            let offset =
+                |side: &SurfaceLocation<Span>| side.surface.offset([0, row as u32, slice as u32], sample as u32);
             target.slice(offset(&to), row_bytes).fill_from(source.skip(offset(&from)));
         }
     }

@@ -1,6 +1,6 @@
 //! What the kernels of transfers share: the measure of their work, and the regions that they work on.
 
-use crate::command::transfer::Place;
+use crate::command::transfer::SurfaceLocation;
 use texel::Span;
 
 /// Converting a texel takes about as long as copying this many bytes.
@@ -17,8 +17,8 @@ pub(super) struct TransferSize {
 /// A box in one surface, and the box in another that it goes to.
 #[derive(Clone, Copy)]
 pub(super) struct Region<'a> {
-    pub from: Place<Span<'a>>,
-    pub to: Place<Span<'a>>,
+    pub from: SurfaceLocation<Span<'a>>,
+    pub to: SurfaceLocation<Span<'a>>,
     /// In texels of `from`, and slices.
     pub extent: [u32; 3],
 }

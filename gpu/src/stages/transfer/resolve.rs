@@ -2,7 +2,7 @@
 
 use super::convert::{conversion_size, write_rows};
 use super::region::{Region, TransferSize};
-use crate::command::transfer::Place;
+use crate::command::transfer::SurfaceLocation;
 use crate::data::tile::resolve::{average_bytes, has_unorm8_channels};
 use simd::{Lanes, Level, Simd, VECTORS, WIDTH, dispatch};
 use std::ops::Range;
@@ -12,7 +12,7 @@ pub(super) struct ResolveImage<'a>(pub Region<'a>);
 
 impl ResolveImage<'_> {
     pub fn size(&self) -> TransferSize {
-        let Region { from: Place { surface, .. }, extent, .. } = self.0;
+        let Region { from: SurfaceLocation { surface, .. }, extent, .. } = self.0;
         let size = conversion_size(extent);
         let unit_bytes = extent[0] as usize * usize::from(surface.format.bytes) * surface.samples as usize;
         if has_unorm8_channels(surface.format) { TransferSize { unit_bytes, ..size } } else { size }
