@@ -112,14 +112,14 @@ impl<'a> SurfaceTile<'a> {
         }
     }
 
-    /// How many strips of four whole blocks a row of blocks starts with.
+    /// How many runs of four whole blocks a row of blocks starts with. Each is a vector wide in memory.
     #[inline(always)]
-    fn strips(&self, row: i32) -> i32 {
+    fn whole_runs(&self, row: i32) -> i32 {
         if Block::at(0, row).is_within(self.pixels) { self.pixels.right / (4 * BLOCK) } else { 0 }
     }
 
     #[inline(always)]
-    fn load_strip<S: Simd, const BYTES: usize>(&self, simd: S, first: Block, plane: &mut Plane) {
+    fn load_four_blocks<S: Simd, const BYTES: usize>(&self, simd: S, first: Block, plane: &mut Plane) {
         let mut rows = [simd.u32(0); 4];
         for (row, offset) in rows.iter_mut().zip(self.rows(first)) {
             *row = simd.from_array(match BYTES {
@@ -137,7 +137,7 @@ impl<'a> SurfaceTile<'a> {
     }
 
     #[inline(always)]
-    fn store_strip<S: Simd, const BYTES: usize>(&self, simd: S, first: Block, plane: &Plane) {
+    fn store_four_blocks<S: Simd, const BYTES: usize>(&self, simd: S, first: Block, plane: &Plane) {
         let quads = &plane.quads().as_chunks::<WIDTH>().0[first.index() / 4];
         let mut spread = [simd.u32(0); 4];
         for (quad, vector) in spread.iter_mut().enumerate() {
@@ -169,11 +169,11 @@ impl<'a> SurfaceTile<'a> {
         let [columns, rows] = blocks_under(self.pixels);
         for row in rows {
             self.prefetch(row + ROWS_AHEAD);
-            let strips = if matches!(BYTES, 1 | 2 | 4) { self.strips(row) } else { 0 };
-            for strip in 0..strips {
-                self.load_strip::<S, BYTES>(simd, Block::at(4 * strip, row), &mut planes[0]);
+            let whole_runs = if matches!(BYTES, 1 | 2 | 4) { self.whole_runs(row) } else { 0 };
+            for run in 0..whole_runs {
+                self.load_four_blocks::<S, BYTES>(simd, Block::at(4 * run, row), &mut planes[0]);
             }
-            for column in columns.start + 4 * strips..columns.end {
+            for column in columns.start + 4 * whole_runs..columns.end {
                 let block = Block::at(column, row);
                 let [a, b, c, d] = self.rows(block);
                 if BYTES == 0 || !block.is_within(self.pixels) {
@@ -208,11 +208,11 @@ impl<'a> SurfaceTile<'a> {
         let [columns, rows] = blocks_under(self.pixels);
         for row in rows {
             self.prefetch(row + ROWS_AHEAD);
-            let strips = if matches!(BYTES, 1 | 2 | 4) { self.strips(row) } else { 0 };
-            for strip in 0..strips {
-                self.store_strip::<S, BYTES>(simd, Block::at(4 * strip, row), &planes[0]);
+            let whole_runs = if matches!(BYTES, 1 | 2 | 4) { self.whole_runs(row) } else { 0 };
+            for run in 0..whole_runs {
+                self.store_four_blocks::<S, BYTES>(simd, Block::at(4 * run, row), &planes[0]);
             }
-            for column in columns.start + 4 * strips..columns.end {
+            for column in columns.start + 4 * whole_runs..columns.end {
                 let block = Block::at(column, row);
                 let offsets = self.rows(block);
                 if BYTES == 0 || !block.is_within(self.pixels) {

@@ -171,7 +171,7 @@ impl DeferredDraw {
 
     /// Shades four blocks in a row as one wave, if they see nothing but this draw.
     #[inline(always)]
-    fn shade_strip<S: Simd>(
+    fn shade_four_blocks<S: Simd>(
         &self,
         simd: S,
         plane: &Plane,
@@ -219,7 +219,8 @@ impl DeferredDraw {
             let mut left = bits;
             if let [plane] = planes {
                 for first in set_bits(bits & bits >> 1 & bits >> 2 & bits >> 3 & 0x1111_1111_1111_1111) {
-                    if self.shade_strip(simd, plane, Block((64 * word + first) as u8), builder, primitives, tile) {
+                    if self.shade_four_blocks(simd, plane, Block((64 * word + first) as u8), builder, primitives, tile)
+                    {
                         left &= !(15 << first);
                     }
                 }

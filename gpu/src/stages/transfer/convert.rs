@@ -25,7 +25,6 @@ pub(super) fn write_rows(
     let (format, memory) = (to.surface.format, to.memory());
     let bytes = usize::from(format.bytes);
     let offsets = Lanes::from_fn(|lane| (lane * bytes) as u32);
-
     let (mut rgba, mut words) = ([Lanes::ZERO; 4], [Lanes::ZERO; 4]);
     for index in rows {
         for x in (0..width).step_by(WAVE) {

@@ -49,7 +49,6 @@ fn resolve_floats(level: Level, Region { from, to, extent }: Region, rows: Range
 fn resolve_bytes(level: Level, Region { from, to, extent: [width, height, _] }: Region, rows: Range<usize>) {
     const STEP: usize = size_of::<[u32; WIDTH]>();
     let (samples, bytes) = (from.surface.samples as usize, width as usize * usize::from(from.surface.format.bytes));
-
     for row in rows.map(|index| [0, index as u32 % height, index as u32 / height]) {
         let source = from.memory().skip(from.surface.offset(row, 0));
         let target = to.memory().slice(to.surface.offset(row, 0), bytes);
