@@ -50,6 +50,10 @@ fn main() -> Result<(), Box<dyn Error>> {
         newer_than_ash: NEWER_THAN_ASH,
         ignored_parameter_types: IGNORED_PARAMETER_TYPES,
         maybe_foreign_handles: &["VkSurfaceKHR"],
+        conditional_members: &[
+            "VkPipelineColorBlendStateCreateInfo::pAttachments",
+            "VkRenderingAttachmentInfo::resolveImageView",
+        ],
         creators_of_parents: CREATORS_OF_PARENTS,
     };
     let (sources, folder) = (codegen::generate(&registry::load()?, offer)?, PathBuf::from(env::var("OUT_DIR")?));

@@ -5,6 +5,8 @@ use crate::{
     declaration::{Declaration, field_name},
 };
 
+const IN_USE: &str = "    /// # Safety\n    /// The specification must not say that the member is ignored here.\n";
+
 pub fn generate(api: &Api) -> String {
     let mut text = String::new();
     for name in &api.structs {
@@ -63,9 +65,9 @@ fn accessor(api: &Api, member: &Declaration) -> Option<String> {
     }
     let (returns, body) = if member.pointers == 0 { by_value(api, member)? } else { by_pointer(api, member)? };
     // The specification lets the application leave such a member dangling, so the caller must know that it is in use.
-    let safety = if member.conditional { "unsafe " } else { "" };
+    let (contract, safety) = if member.conditional { (IN_USE, "unsafe ") } else { ("", "") };
     Some(format!(
-        "    pub {safety}fn {}(&self) -> {returns} {{
+        "{contract}    pub {safety}fn {}(&self) -> {returns} {{
         // SAFETY: in a valid structure, the members that are in use are live and as long as vk.xml says.
         unsafe {{ {body} }}
     }}\n",

@@ -243,7 +243,12 @@ impl<'a> Api<'a> {
             TypeMember::Definition(member) if is_vulkan(member.api.as_deref()) => Some(member),
             _ => None,
         });
-        definitions.map(Declaration::of_member).collect()
+        let is_listed = |member: &str| {
+            self.offer.conditional_members.iter().any(|listed| listed.split_once("::") == Some((name, member)))
+        };
+        let declare =
+            |member: Declaration| Declaration { conditional: member.conditional || is_listed(&member.name), ..member };
+        definitions.map(Declaration::of_member).map(declare).collect()
     }
 
     pub fn has_pointers(&self, name: &str) -> bool {

@@ -89,6 +89,8 @@ pub fn properties(api: &Api) -> Result<String, String> {
         "#[derive(Default)]
 pub struct Properties {{\n{fields}}}
 impl Properties {{
+    /// # Safety
+    /// The link must be a writable struct of the type that it names.
     pub(super) unsafe fn write_link(&self, link: *mut vk::BaseOutStructure) {{
         // SAFETY: the caller gives a link of a valid chain.
         match unsafe {{ (*link).s_type.as_raw() }} {{\n{arms}            _ => {{}}
@@ -102,7 +104,7 @@ fn stored_type(api: &Api, member: &Declaration) -> Result<String, String> {
     let base = match api.rust_type(&member.base_type) {
         Some(base) => base,
         // A list of structs that ash lacks can only be empty.
-        None if member.pointers > 0 => "std::convert::Infallible".to_owned(),
+        None if member.pointers > 0 => "()".to_owned(),
         None => return Err(format!("ash has no type for {}", member.base_type)),
     };
     Ok(match &member.array {

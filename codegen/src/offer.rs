@@ -18,6 +18,9 @@ pub struct Offer<'a> {
     pub ignored_parameter_types: &'a [&'a str],
     /// Handles of these types may be another's than the driver's, so the functions get them as optional.
     pub maybe_foreign_handles: &'a [&'a str],
+    /// Members, as `Struct::member`, that the specification sometimes ignores though vk.xml does not say so. Their
+    /// accessors are `unsafe`.
+    pub conditional_members: &'a [&'a str],
     /// Commands whose object makes handles of its own. Their functions get the object's allocator as a last argument.
     pub creators_of_parents: &'a [&'a str],
 }

@@ -24,14 +24,17 @@ fn shim<'a>(api: &Api<'a>, name: &'a str) -> Result<String, String> {
     let (returns, guarded) = match api.definition(name).proto.type_name.as_deref().unwrap_or("void") {
         "void" if name.starts_with("vkCmd") => {
             let recorder = "// SAFETY: the command buffer is live, and the application synchronizes access to it.
-    let recorder = unsafe { object_mut(command_buffer) };";
+    let recorder = unsafe { call.object_mut(command_buffer) };";
             ("()".to_owned(), format!("{recorder}\n    guard::record({name:?}, recorder, |recorder| {body})"))
         }
         "void" => ("()".to_owned(), format!("guard::value({name:?}, || {body})")),
         "VkResult" => ("vk::Result".to_owned(), format!("guard::status({name:?}, || {body})")),
         other => (known_type(api, other)?, format!("guard::value({name:?}, || {body})")),
     };
-    Ok(format!("unsafe extern \"system\" fn {name}({}) -> {returns} {{\n    {guarded}\n}}\n", signature?.join(", ")))
+    Ok(format!(
+        "unsafe extern \"system\" fn {name}({}) -> {returns} {{\n    let call = Call;\n    {guarded}\n}}\n",
+        signature?.join(", ")
+    ))
 }
 
 fn known_type(api: &Api, name: &str) -> Result<String, String> {
@@ -51,15 +54,17 @@ fn body(api: &Api, name: &str, parameters: &[Declaration]) -> String {
     match (allocator, parameters) {
         // A command that ends with its allocator destroys the object before that, which `Drop` does.
         (Some(_), [parent, object, last]) if last.base_type == ALLOCATOR => {
-            format!("enter(object({})); destroy({})", parent.field(), object.field())
+            format!("enter(call.object({})); destroy({}, {})", parent.field(), object.field(), last.field())
         }
-        (Some(_), [.., object, last]) if last.base_type == ALLOCATOR => format!("destroy({})", object.field()),
+        (Some(_), [.., object, last]) if last.base_type == ALLOCATOR => {
+            format!("destroy({}, {})", object.field(), last.field())
+        }
         (Some(_), [inputs @ .., allocator, result]) if result.length.is_none() => {
             let (result, allocator) = (result.field(), most_specific_allocator(api, allocator, parameters));
             let extra = api.offer.creators_of_parents.contains(&name).then_some("allocator");
             // The allocation comes before the call, and its failure must reach the instance's messengers too.
             let parent = inputs.first().filter(|parent| api.is_handle(&parent.base_type));
-            let entry = parent.map(|parent| format!("enter(object({})); ", parent.field())).unwrap_or_default();
+            let entry = parent.map(|parent| format!("enter(call.object({})); ", parent.field())).unwrap_or_default();
             format!("{entry}create({result}, {allocator}, |allocator| {})", call(api, name, inputs, extra))
         }
         _ => call(api, name, parameters, None),
@@ -82,9 +87,9 @@ fn call(api: &Api, name: &str, parameters: &[Declaration], extra_argument: Optio
     let (callee, receiver, rest) = if name.starts_with("vkCmd") {
         (format!("recorder.{method}"), None, &parameters[1..])
     } else if first.base_type == "VkCommandBuffer" {
-        (format!("enter_mut(object_mut({})).{method}", first.field()), None, &parameters[1..])
+        (format!("enter_mut(call.object_mut({})).{method}", first.field()), None, &parameters[1..])
     } else if api.is_handle(&first.base_type) && !first.optional {
-        (format!("functions::{method}"), Some(format!("enter(object({}))", first.field())), &parameters[1..])
+        (format!("functions::{method}"), Some(format!("enter(call.object({}))", first.field())), &parameters[1..])
     } else {
         (format!("functions::{method}"), None, parameters)
     };
@@ -112,9 +117,9 @@ fn argument(api: &Api, parameter: &Declaration, all: &[Declaration]) -> String {
             "VkBool32" => format!("{name} != vk::FALSE"),
             _ if api.is_handle(base) && api.may_lack_object(parameter) => {
                 // Wrapping it again lets the method take the object with its handle or without.
-                format!("match optional_object({name}) {{ Some(object) => Some(object), None => None }}")
+                format!("match call.optional_object({name}) {{ Some(object) => Some(object), None => None }}")
             }
-            _ if api.is_handle(base) => format!("object({name})"),
+            _ if api.is_handle(base) => format!("call.object({name})"),
             _ => name,
         };
     }
@@ -130,12 +135,12 @@ fn argument(api: &Api, parameter: &Declaration, all: &[Declaration]) -> String {
         Some(length) => array_argument(parameter, &pointer, length, all),
         None => match base {
             ALLOCATOR => most_specific_allocator(api, parameter, all),
-            "char" => format!("string({name})"),
+            "char" => format!("call.string({name})"),
             "void" if parameter.is_const => format!("Untyped::new({name})"),
             "xcb_connection_t" | "Display" | "wl_display" => format!("Foreign::new({name})"),
-            _ if !parameter.is_const => format!("required_mut({pointer})"),
-            _ if parameter.optional => format!("{pointer}.as_ref()"),
-            _ => format!("required({pointer})"),
+            _ if !parameter.is_const => format!("call.required_mut({pointer})"),
+            _ if parameter.optional => format!("call.as_ref({pointer})"),
+            _ => format!("call.required({pointer})"),
         },
     }
 }
@@ -147,16 +152,16 @@ fn array_argument(parameter: &Declaration, pointer: &str, length: &str, all: &[D
         None => field_name(length),
     };
     if all.iter().any(|other| other.name == length && other.pointers > 0) {
-        format!("Enumeration::new({count}, {pointer})")
+        format!("call.enumeration({count}, {pointer})")
     } else if let Some(stride) = &parameter.stride
         && parameter.is_const
     {
-        format!("strided({pointer}, {count}, {})", field_name(stride))
+        format!("call.strided({pointer}, {count}, {})", field_name(stride))
     } else if parameter.is_const {
-        format!("slice({pointer}, {count} as usize)")
+        format!("call.slice({pointer}, {count} as usize)")
     } else if parameter.base_type == "void" {
-        format!("texel::Span::new({pointer}, {count})")
+        format!("call.span({pointer}, {count})")
     } else {
-        format!("slice_mut({pointer}, {count} as usize)")
+        format!("call.slice_mut({pointer}, {count} as usize)")
     }
 }

@@ -59,7 +59,8 @@ impl Block {
     /// Memory that stays its owner's.
     ///
     /// # Safety
-    /// The bytes must stay readable and writable for as long as any span of the block is used.
+    /// The bytes must stay readable and writable for as long as any span of the block is used. That includes the
+    /// spans of a [`BlockRange`], which keeps the block but cannot keep these bytes.
     pub unsafe fn lent(start: *mut u8, len: usize) -> Block {
         // SAFETY: the caller's promise.
         Block { span: unsafe { Span::new(start, len) }, origin: Origin::Lent }

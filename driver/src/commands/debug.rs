@@ -4,7 +4,7 @@ use crate::{
     commands::{instance::Instance, queue::Queue, report::label_text},
     context::{
         Context,
-        log::{Messenger, broadcast},
+        log::{self, Messenger},
     },
     ffi::{Result, Valid},
 };
@@ -23,7 +23,7 @@ pub fn submit_debug_utils_message(
     kind: MessageType,
     data: &Valid<vk::DebugUtilsMessengerCallbackDataEXT>,
 ) {
-    broadcast(instance.id, severity, kind, data);
+    log::submit(instance.id, severity, kind, data);
 }
 
 /// Tags are for layers and tools.

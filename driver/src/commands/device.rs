@@ -34,7 +34,9 @@ impl Deref for Device {
     }
 }
 
-pub fn create_device(
+/// # Safety
+/// The allocator must be the one for the result, which only its handle may own.
+pub unsafe fn create_device(
     physical: &PhysicalDevice,
     info: &Valid<vk::DeviceCreateInfo>,
     allocator: Allocator,
@@ -56,7 +58,8 @@ pub fn create_device(
         gpu: Gpu::new(config),
         resources: Arc::default(),
         progress: Arc::default(),
-        code: CodeNotifier::new(allocator),
+        // SAFETY: the context ends with the device.
+        code: unsafe { CodeNotifier::new(allocator) },
         is_reported: report.is_some(),
     };
     let mut device = Device { queues: Vec::new(), context: Arc::new(context) };
@@ -66,7 +69,8 @@ pub fn create_device(
         require(request.queue_count <= available, || format!("queue family {family} has {available} queues"))?;
         for index in 0..request.queue_count {
             let queue = Queue::start(device.context.clone(), report.clone()).map_err(cannot_start_thread)?;
-            device.queues.push(DeviceQueue { family, index, queue: Owned::new(queue, allocator)? });
+            // SAFETY: the queue ends with the device.
+            device.queues.push(DeviceQueue { family, index, queue: unsafe { Owned::new(queue, allocator) }? });
         }
     }
     // Workers come last, since a device can do without them.

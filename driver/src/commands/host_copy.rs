@@ -11,8 +11,10 @@ const HOST_COPY: &str = "a copy by the host";
 
 // `VK_HOST_IMAGE_COPY_MEMCPY` leaves the layout in host memory to the driver, which packs it tightly as usual.
 
-fn copy_with_host(context: &Context, region: BufferRegion, host: Untyped, direction: Direction) {
-    // SAFETY: valid usage makes the host memory hold the region, and the transfer ends before the command returns.
+/// # Safety
+/// `host` must hold the region, and be writable if it is the target.
+unsafe fn copy_with_host(context: &Context, region: BufferRegion, host: Untyped, direction: Direction) {
+    // SAFETY: the caller's promise, and the transfer ends before this returns.
     let host = unsafe { host.span(region.bytes_in_buffer()) };
     let pinned = context.resources.pin();
     region
@@ -25,7 +27,8 @@ pub fn copy_memory_to_image(context: &Context, info: &Valid<vk::CopyMemoryToImag
         let start =
             ImageRegionStart { image: info.dst_image(), layers: copy.image_subresource, offset: copy.image_offset };
         let region = BufferRegion::new(start, copy.image_extent, [copy.memory_row_length, copy.memory_image_height]);
-        copy_with_host(context, region, copy.host_pointer(), Direction::ToImage);
+        // SAFETY: valid usage makes the host memory hold the region.
+        unsafe { copy_with_host(context, region, copy.host_pointer(), Direction::ToImage) };
     }
 }
 
@@ -34,7 +37,8 @@ pub fn copy_image_to_memory(context: &Context, info: &Valid<vk::CopyImageToMemor
         let start =
             ImageRegionStart { image: info.src_image(), layers: copy.image_subresource, offset: copy.image_offset };
         let region = BufferRegion::new(start, copy.image_extent, [copy.memory_row_length, copy.memory_image_height]);
-        copy_with_host(context, region, copy.host_pointer(), Direction::FromImage);
+        // SAFETY: valid usage makes the host memory hold the region.
+        unsafe { copy_with_host(context, region, copy.host_pointer(), Direction::FromImage) };
     }
 }
 

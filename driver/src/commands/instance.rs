@@ -29,7 +29,9 @@ pub fn enumerate_instance_extension_properties(
     Extension::enumerate(INSTANCE_EXTENSIONS, layer, out)
 }
 
-pub fn create_instance(info: &Valid<vk::InstanceCreateInfo>, allocator: Allocator) -> Result<Instance> {
+/// # Safety
+/// The allocator must be the one for the result, which only its handle may own.
+pub unsafe fn create_instance(info: &Valid<vk::InstanceCreateInfo>, allocator: Allocator) -> Result<Instance> {
     let id = InstanceId::unique();
     id.enter();
     let settings = Settings::from_environment();
@@ -37,7 +39,8 @@ pub fn create_instance(info: &Valid<vk::InstanceCreateInfo>, allocator: Allocato
     let enabled = Enabled::new(version.max(vk::API_VERSION_1_0));
     let enabled = enabled.with(&info.enabled_extension_names(), INSTANCE_EXTENSIONS)?;
     let physical_device = PhysicalDevice { instance: id, settings, enabled: enabled.clone() };
-    Ok(Instance { id, enabled, physical_device: Owned::new(physical_device, allocator)? })
+    // SAFETY: the physical device ends with the instance.
+    Ok(Instance { id, enabled, physical_device: unsafe { Owned::new(physical_device, allocator) }? })
 }
 
 pub fn enumerate_physical_devices(instance: &Instance, out: Enumeration<vk::PhysicalDevice>) -> vk::Result {

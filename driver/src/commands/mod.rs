@@ -5,10 +5,12 @@
 pub mod bind_image;
 pub mod clock;
 pub mod debug;
+#[expect(unsafe_code, reason = "it uses the application's allocator")]
 pub mod device;
 #[expect(unsafe_code, reason = "it copies untyped memory of the application")]
 pub mod host_copy;
 mod image_copy;
+#[expect(unsafe_code, reason = "it uses the application's allocator")]
 pub mod instance;
 pub mod physical;
 pub mod pipeline;

@@ -142,6 +142,7 @@ impl Callback {
 
     fn call(&self, severity: Severity, kind: MessageType, data: &vk::DebugUtilsMessengerCallbackDataEXT) {
         if let Some(function) = self.function.filter(|_| self.wants(severity, kind)) {
+            assert!(!platform::thread::is_driver_thread(), "messengers are called only inside commands");
             // SAFETY: the messenger was listed during this command of its instance, and the application may not
             // destroy it while such a command could call it.
             unsafe { function(severity, kind, data, self.user_data as _) };
@@ -225,8 +226,18 @@ fn deliver_backlog(instance: InstanceId) {
     }
 }
 
+/// Passes a message of the application's on to the instance's messengers.
+pub fn submit(
+    instance: InstanceId,
+    severity: Severity,
+    kind: MessageType,
+    data: &crate::ffi::Valid<vk::DebugUtilsMessengerCallbackDataEXT>,
+) {
+    broadcast(instance, severity, kind, data);
+}
+
 /// Calls the instance's messengers now, after what already waits for them.
-pub fn broadcast(
+fn broadcast(
     instance: InstanceId,
     severity: Severity,
     kind: MessageType,

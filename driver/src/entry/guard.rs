@@ -4,7 +4,7 @@ use super::handles::Dispatchable;
 use crate::{
     commands::record::CommandBuffer,
     context::log::leave_instance,
-    ffi::{Error, Handle, Object, Result},
+    ffi::{Error, Handle, Object, ObjectMut, Result},
 };
 use ash::vk;
 use platform::allocation::OutOfMemory;
@@ -45,8 +45,8 @@ pub fn enter<H: Handle<Object: Dispatchable>>(object: &Object<H>) -> &Object<H> 
 
 /// As [`enter`], for a command that changes the object.
 #[inline(always)]
-pub fn enter_mut<H: Handle<Object: Dispatchable>>(object: &mut Object<H>) -> &mut Object<H> {
-    enter(object);
+pub fn enter_mut<H: Handle<Object: Dispatchable>>(ObjectMut { object, .. }: ObjectMut<'_, H>) -> &mut H::Object {
+    object.instance().enter();
     object
 }
 
@@ -90,13 +90,14 @@ pub fn value<T: Default>(command: &str, action: impl FnOnce() -> T) -> T {
 #[inline(always)]
 pub fn record<T: Outcome>(
     command: &'static str,
-    recorder: &mut Object<vk::CommandBuffer>,
+    command_buffer: ObjectMut<vk::CommandBuffer>,
     action: impl FnOnce(&mut CommandBuffer) -> T,
 ) {
-    recorder.command = command;
-    if recorder.config.is_reported {
-        recorder.name = recorder.name();
+    if command_buffer.object.config.is_reported {
+        command_buffer.object.name = command_buffer.name();
     }
+    let recorder = command_buffer.object;
+    recorder.command = command;
     if let Err(error) = recorder.check_recording(command).and_then(|()| catch(|| action(recorder)).into_result()) {
         recorder.fail(error);
     }

@@ -4,7 +4,7 @@ use super::{generated::ENTRY_POINTS, guard};
 use crate::{
     commands::instance::Instance,
     context::Context,
-    ffi::{DEVICE_EXTENSIONS, Enabled, object, optional_object, string},
+    ffi::{Call, DEVICE_EXTENSIONS, Enabled},
 };
 use ash::vk;
 use std::ffi::{CStr, c_char};
@@ -57,22 +57,28 @@ pub(super) extern "system" fn inert_command(_command_buffer: vk::CommandBuffer) 
 fn look_up(name: Option<&CStr>, is_available: impl FnOnce(&EntryPoint) -> bool) -> vk::PFN_vkVoidFunction {
     let name = name?.to_bytes();
     let entry = &ENTRY_POINTS[ENTRY_POINTS.binary_search_by(|entry| entry.name.as_bytes().cmp(name)).ok()?];
-    is_available(entry).then(|| erase(entry.shim.0))
+    // SAFETY: the table is generated, and holds the addresses of shims.
+    is_available(entry).then(|| unsafe { erase(entry.shim.0) })
 }
 
-fn erase(function: *const ()) -> unsafe extern "system" fn() {
-    // SAFETY: it is the address of a function, and the caller casts it back to that function's type.
+/// # Safety
+/// It must be the address of a function.
+unsafe fn erase(function: *const ()) -> unsafe extern "system" fn() {
+    // SAFETY: the caller's promise. The application casts it back to the function's type.
     unsafe { std::mem::transmute(function) }
 }
 
 pub fn get_instance_proc_addr(instance: Option<&Instance>, name: Option<&CStr>) -> vk::PFN_vkVoidFunction {
-    match name?.to_bytes() {
-        b"vk_icdNegotiateLoaderICDInterfaceVersion" => Some(erase(vk_icdNegotiateLoaderICDInterfaceVersion as _)),
-        b"vk_icdGetPhysicalDeviceProcAddr" => Some(erase(vk_icdGetPhysicalDeviceProcAddr as _)),
-        _ => look_up(name, |entry| {
-            entry.scope == Scope::Global || instance.is_some_and(|instance| entry.is_in(instance))
-        }),
-    }
+    let export = match name?.to_bytes() {
+        b"vk_icdNegotiateLoaderICDInterfaceVersion" => vk_icdNegotiateLoaderICDInterfaceVersion as *const (),
+        b"vk_icdGetPhysicalDeviceProcAddr" => vk_icdGetPhysicalDeviceProcAddr as *const (),
+        _ => {
+            let is_in_instance = |entry: &EntryPoint| instance.is_some_and(|instance| entry.is_in(instance));
+            return look_up(name, |entry| entry.scope == Scope::Global || is_in_instance(entry));
+        }
+    };
+    // SAFETY: both are functions.
+    Some(unsafe { erase(export) })
 }
 
 pub fn get_device_proc_addr(context: &Context, name: Option<&CStr>) -> vk::PFN_vkVoidFunction {
@@ -80,21 +86,25 @@ pub fn get_device_proc_addr(context: &Context, name: Option<&CStr>) -> vk::PFN_v
 }
 
 #[unsafe(no_mangle)]
-unsafe extern "system" fn vk_icdNegotiateLoaderICDInterfaceVersion(version: &mut u32) -> vk::Result {
+extern "system" fn vk_icdNegotiateLoaderICDInterfaceVersion(version: &mut u32) -> vk::Result {
     *version = LOADER_INTERFACE.min(*version);
     if *version < OLDEST_LOADER_INTERFACE { vk::Result::ERROR_INCOMPATIBLE_DRIVER } else { vk::Result::SUCCESS }
 }
 
+/// # Safety
+/// The name must be a string, and the instance live or null.
 #[unsafe(no_mangle)]
 unsafe extern "system" fn vk_icdGetInstanceProcAddr(
     instance: vk::Instance,
     name: *const c_char,
 ) -> vk::PFN_vkVoidFunction {
     // SAFETY: the loader passes a string, and a live instance or none.
-    let (instance, name) = unsafe { (optional_object(instance), string(name)) };
+    let (instance, name) = unsafe { (Call.optional_object(instance), Call.string(name)) };
     get_instance_proc_addr(instance.map(|instance| &**instance), name)
 }
 
+/// # Safety
+/// The name must be a string, and the instance live.
 #[unsafe(no_mangle)]
 unsafe extern "system" fn vk_icdGetPhysicalDeviceProcAddr(
     instance: vk::Instance,
@@ -102,7 +112,7 @@ unsafe extern "system" fn vk_icdGetPhysicalDeviceProcAddr(
 ) -> vk::PFN_vkVoidFunction {
     guard::value("vk_icdGetPhysicalDeviceProcAddr", || {
         // SAFETY: the loader passes a string and a live instance.
-        let (instance, name) = unsafe { (object(instance), string(name)) };
+        let (instance, name) = unsafe { (Call.object(instance), Call.string(name)) };
         look_up(name, |entry| entry.scope == Scope::PhysicalDevice && entry.is_in(instance))
     })
 }

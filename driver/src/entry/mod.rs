@@ -9,7 +9,7 @@ mod handles;
 #[expect(unsafe_code, reason = "it exports functions to the loader")]
 mod lookup;
 
-// The shims keep their C names and all their parameters.
+// The shims keep their C names and all their parameters. The contract of each is its command's valid usage.
 #[allow(non_snake_case, unused_unsafe, unused_variables, deprecated, mismatched_lifetime_syntaxes)]
 #[allow(clippy::all)]
 #[expect(unsafe_code, reason = "it follows the application's pointers")]
@@ -32,7 +32,7 @@ mod generated {
             host_copy::*,
             instance::*,
             physical::{external::*, formats::*, *},
-            pipeline::{cache::*, shader::*, *},
+            pipeline::{cache::*, create::*, shader::*},
             present::{queueing::*, surface::*, swapchain::*, wayland::*, x11::*},
             queue::*,
             record::pool::*,

@@ -11,8 +11,8 @@ use std::{
     },
 };
 
-/// The application's callbacks, or by default the system's allocator. It must not outlive the object that it was
-/// given for.
+/// The application's callbacks, or by default the system's allocator. The callbacks last only as long as the
+/// object that they were given for, so whatever would call them is `unsafe` to make.
 #[derive(Clone, Copy, Default)]
 pub struct Allocator {
     allocate: vk::PFN_vkAllocationFunction,
@@ -84,7 +84,9 @@ pub struct CodeNotifier {
 }
 
 impl CodeNotifier {
-    pub fn new(allocator: Allocator) -> CodeNotifier {
+    /// # Safety
+    /// The result must be dropped with the device that the allocator was given for.
+    pub unsafe fn new(allocator: Allocator) -> CodeNotifier {
         CodeNotifier { allocator, meter: Arc::default(), notified: AtomicUsize::new(0) }
     }
 

@@ -18,8 +18,8 @@ const LOADER_MAGIC: usize = 0x01CD_C0DE;
 
 /// A type of handle.
 pub trait Handle: vk::Handle + Copy {
-    /// What is behind it.
-    type Object;
+    /// What is behind it. Commands on any threads may use it at once.
+    type Object: Send + Sync;
 
     /// Tells an object, just before it is dropped, what the application knows it as.
     fn before_drop(_object: &Self::Object, _label: impl FnOnce() -> Label) {}
@@ -69,10 +69,16 @@ impl<H: Handle> Deref for Object<H> {
     }
 }
 
-impl<H: Handle> DerefMut for Object<H> {
-    #[inline(always)]
-    fn deref_mut(&mut self) -> &mut H::Object {
-        &mut self.object
+/// An object that a command changes. Other threads may meanwhile use its header, for private data.
+pub struct ObjectMut<'a, H: Handle> {
+    header: &'a Header,
+    pub object: &'a mut H::Object,
+}
+
+impl<H: Handle> ObjectMut<'_, H> {
+    /// The name that the application gave it.
+    pub fn name(&self) -> Option<String> {
+        self.header.annotations.lock().name.clone()
     }
 }
 
@@ -103,12 +109,14 @@ impl Drop for EmptySlot {
 pub struct Owned<H: Handle>(NonNull<Object<H>>);
 
 // SAFETY: it owns the object as a `Box` would, and Vulkan lets any thread call the allocation callbacks.
-unsafe impl<H: Handle<Object: Send>> Send for Owned<H> {}
+unsafe impl<H: Handle> Send for Owned<H> {}
 // SAFETY: as for `Send`.
-unsafe impl<H: Handle<Object: Sync>> Sync for Owned<H> {}
+unsafe impl<H: Handle> Sync for Owned<H> {}
 
 impl<H: Handle> Owned<H> {
-    pub fn new(object: H::Object, allocator: Allocator) -> Result<Self> {
+    /// # Safety
+    /// The result must be destroyed before the object that the allocator was given for, or be that object.
+    pub unsafe fn new(object: H::Object, allocator: Allocator) -> Result<Self> {
         Self::new_with(allocator, || Ok(object))
     }
 
@@ -147,7 +155,7 @@ impl<H: Handle> Deref for Owned<H> {
 impl<H: Handle> DerefMut for Owned<H> {
     fn deref_mut(&mut self) -> &mut H::Object {
         // SAFETY: the slot lives as long as `self`, and the application may not use a child while it changes its parent.
-        unsafe { &mut self.0.as_mut().object }
+        unsafe { &mut (*self.0.as_ptr()).object }
     }
 }
 
@@ -186,10 +194,11 @@ pub unsafe fn object<'a, H: Handle>(handle: H) -> &'a Object<H> {
 }
 
 /// # Safety
-/// The handle must be live for `'a`, and not borrowed otherwise meanwhile.
-pub unsafe fn object_mut<'a, H: Handle>(handle: H) -> &'a mut Object<H> {
+/// The handle must be live for `'a`, and its object not borrowed otherwise meanwhile.
+pub unsafe fn object_mut<'a, H: Handle>(handle: H) -> ObjectMut<'a, H> {
+    let slot = slot(handle);
     // SAFETY: the handle is valid, and the application synchronizes its use.
-    unsafe { &mut *slot(handle) }
+    unsafe { ObjectMut { header: &(*slot).header, object: &mut (*slot).object } }
 }
 
 /// # Safety
@@ -200,7 +209,7 @@ pub unsafe fn allocator_of<H: Handle>(handle: H) -> Allocator {
 }
 
 /// # Safety
-/// `result` must be writable.
+/// `result` must be writable, and the allocator must be the one for this object.
 pub unsafe fn create<H: Handle>(
     result: *mut H,
     allocator: Allocator,
@@ -213,9 +222,17 @@ pub unsafe fn create<H: Handle>(
 }
 
 /// # Safety
-/// The handle must be null or one that the application owns, and must never be followed again.
-pub unsafe fn destroy<H: Handle>(handle: H) {
-    drop(NonNull::new(slot(handle)).map(Owned::<H>));
+/// The handle must be null or one that the application owns, and must never be followed again. The callbacks must be
+/// null, or compatible with those that it was created with.
+pub unsafe fn destroy<H: Handle>(handle: H, callbacks: *const vk::AllocationCallbacks) {
+    let Some(slot) = NonNull::new(slot(handle)) else { return };
+    // SAFETY: the slot is live, and nothing else uses it.
+    unsafe {
+        // Compatible callbacks may have other user data, and that of the creation may be gone.
+        let allocator = &mut (*slot.as_ptr()).header.allocator;
+        *allocator = Allocator::new(callbacks, *allocator);
+    }
+    drop(Owned::<H>(slot));
 }
 
 /// # Safety

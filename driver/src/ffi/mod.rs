@@ -1,6 +1,7 @@
 //! The border with the application: handles, checked pointers, `pNext` chains and errors. It knows no object.
 
 mod allocator;
+mod call;
 mod enumeration;
 mod error;
 mod extensions;
@@ -17,12 +18,12 @@ pub use features::{check_requested_features, core_features, write_features};
 #[cfg(test)]
 pub use generated::FEATURE_STRUCTS;
 pub use generated::{DEVICE_EXTENSIONS, INSTANCE_EXTENSIONS, Properties};
-pub use handle::{Handle, Object, Owned, PrivateData, with_annotations};
-pub use valid::{Foreign, Untyped, Valid, clear_words};
+pub use handle::{Handle, Object, ObjectMut, Owned, PrivateData, with_annotations};
+pub use valid::{Foreign, Untyped, Valid, color_words};
 
 // What turns raw parameters into safe ones, for the shims.
-pub use handle::{allocator_of, create, destroy, object, object_mut, optional_object};
-pub use valid::{required, required_mut, slice, slice_mut, strided, string};
+pub use call::Call;
+pub use handle::{allocator_of, create, destroy};
 
 // Every struct gets its accessors, used or not.
 #[allow(dead_code, unused_unsafe, deprecated, mismatched_lifetime_syntaxes)]

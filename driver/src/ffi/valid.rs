@@ -3,7 +3,9 @@
 use super::handle::{Handle, Object, object, optional_object};
 use ash::vk::{self, TaggedStructure};
 use std::{
+    cell::Cell,
     ffi::{CStr, c_char, c_void},
+    marker::PhantomData,
     ops::Deref,
 };
 use texel::Span;
@@ -12,7 +14,10 @@ use texel::Span;
 /// for each pointer and handle. The accessor is `unsafe` where the specification may ignore the member. An
 /// output struct gets a setter for each plain member, so that safe code cannot change a pointer or a count.
 #[repr(transparent)]
-pub struct Valid<T>(T);
+pub struct Valid<T>(T, NotSync);
+
+/// Accessors give some outputs as `Cell`s, which two threads must not share.
+type NotSync = PhantomData<Cell<()>>;
 
 impl<T> Valid<T> {
     pub fn wrap(pointer: *const T) -> *const Valid<T> {
@@ -67,7 +72,7 @@ impl<T: TaggedStructure> Valid<T> {
         self.links().find(|&link| unsafe { (*link).s_type } == wanted).unwrap_or(std::ptr::null_mut())
     }
 
-    pub(super) fn links(&self) -> impl Iterator<Item = *mut vk::BaseOutStructure<'static>> + use<T> {
+    pub(super) fn links(&self) -> impl Iterator<Item = *mut vk::BaseOutStructure<'static>> {
         // SAFETY: a tagged struct starts with its type and its successor, which is null or another such struct.
         let after =
             |link: *const vk::BaseOutStructure<'static>| Some(unsafe { (*link).p_next }).filter(|next| !next.is_null());
@@ -88,11 +93,11 @@ impl Untyped {
     /// A valid `T` must lie at `offset`.
     pub unsafe fn read<T>(self, offset: usize) -> Valid<T> {
         // SAFETY: the caller's promise.
-        Valid(unsafe { self.0.byte_add(offset).cast::<T>().read_unaligned() })
+        Valid(unsafe { self.0.byte_add(offset).cast::<T>().read_unaligned() }, PhantomData)
     }
 
     /// # Safety
-    /// The memory must hold `len` bytes for as long as the span is used.
+    /// As for [`Span::new`], but memory that is read-only will do if nothing is written through the span.
     pub unsafe fn span<'a>(self, len: usize) -> Span<'a> {
         // SAFETY: the caller's promise.
         unsafe { Span::new(self.0.cast_mut().cast(), len) }
@@ -115,10 +120,10 @@ impl Foreign {
     }
 }
 
-/// A colour's four words; or depth and stencil, in the first two.
-pub fn clear_words(value: vk::ClearValue) -> [u32; 4] {
-    // SAFETY: every member of the union is plain words.
-    unsafe { value.color.uint32 }
+/// A colour's four words, whatever their type.
+pub fn color_words(color: vk::ClearColorValue) -> [u32; 4] {
+    // SAFETY: every member of the union is four plain words.
+    unsafe { color.uint32 }
 }
 
 const NULL_POINTER: &str = "a required pointer is null";

@@ -10,7 +10,9 @@ pub struct Pool<H: Handle> {
 }
 
 impl<H: Handle> Pool<H> {
-    pub fn new(allocator: Allocator) -> Self {
+    /// # Safety
+    /// The result must end with the object that the allocator is for.
+    pub unsafe fn new(allocator: Allocator) -> Self {
         Pool { members: Mutex::default(), allocator }
     }
 
@@ -21,7 +23,8 @@ impl<H: Handle> Pool<H> {
     /// Makes an object for every handle, or else none, and then the handles are null.
     pub fn allocate(&self, handles: &mut [H], mut make: impl FnMut(usize) -> Result<H::Object>) -> Result {
         handles.fill(H::from_raw(0));
-        let made = (0..handles.len()).map(|index| Owned::new(make(index)?, self.allocator));
+        // SAFETY: the members end with the pool.
+        let made = (0..handles.len()).map(|index| unsafe { Owned::new(make(index)?, self.allocator) });
         let made = made.collect::<Result<Vec<Owned<H>>>>()?;
         let mut members = self.members.lock();
         let bytes = 2 * members.capacity() * size_of::<(u64, Owned<H>)>();

@@ -2,7 +2,7 @@
 
 use crate::{
     context::Context,
-    ffi::{Result, Valid, clear_words},
+    ffi::{Result, Valid, color_words},
 };
 use ash::vk;
 use resources::{Label, Registration, Resource};
@@ -36,7 +36,7 @@ fn border(info: &Valid<vk::SamplerCreateInfo>) -> [u32; 4] {
         vk::BorderColor::INT_OPAQUE_WHITE => [1; 4],
         vk::BorderColor::FLOAT_CUSTOM_EXT | vk::BorderColor::INT_CUSTOM_EXT => {
             let custom = info.next::<vk::SamplerCustomBorderColorCreateInfoEXT>();
-            custom.map_or([0; 4], |custom| clear_words(vk::ClearValue { color: custom.custom_border_color }))
+            custom.map_or([0; 4], |custom| color_words(custom.custom_border_color))
         }
         _ => [0; 4],
     }

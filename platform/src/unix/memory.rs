@@ -98,8 +98,8 @@ impl SharedFile {
         };
         file.set_len(len as u64)?;
         // SAFETY: the descriptor is open, and the command takes a number.
-        unsafe { libc::fcntl(file.as_raw_fd(), libc::F_ADD_SEALS, libc::F_SEAL_SHRINK) };
-        Ok(SharedFile(file))
+        let status = unsafe { libc::fcntl(file.as_raw_fd(), libc::F_ADD_SEALS, libc::F_SEAL_SHRINK) };
+        if status < 0 { Err(io::Error::last_os_error()) } else { Ok(SharedFile(file)) }
     }
 
     /// Takes over a handle.

@@ -139,6 +139,20 @@ fn new_swapchains_leave_nothing_behind_in_the_compositor() {
 }
 
 #[test]
+fn a_surface_may_outlive_its_connection() {
+    let body = || {
+        let (gpu, (_compositor, connection)) = (Gpu::with(presenting()), Compositor::start());
+        let surface = surface_on(&gpu, &connection, &hidden_window(&connection));
+        assert_eq!(surface.swapchain(FIFO).show(&pattern(0)), Ok(0));
+        let handle = std::mem::ManuallyDrop::new(surface).handle;
+        drop(connection);
+        drop(Surface { gpu: &gpu, handle });
+    };
+    // glibc then fills freed memory with junk, so that using the freed connection crashes.
+    in_own_process(&[("MALLOC_PERTURB_", "165")], body, |_| ());
+}
+
+#[test]
 fn presents_return_while_the_compositor_hangs() {
     let (gpu, (compositor, connection)) = (Gpu::with(presenting()), Compositor::start());
     let window = hidden_window(&connection);

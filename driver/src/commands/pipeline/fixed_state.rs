@@ -119,7 +119,8 @@ impl State {
         blend.logic_op = info.logic_op;
         blend.constants = info.blend_constants;
         if !PER_ATTACHMENT.iter().all(|piece| dynamic.contains(piece)) {
-            blend.attachments.iter_mut().zip(info.attachments()).for_each(|(to, from)| to.equation = *from);
+            // SAFETY: the array is used unless all that it holds is dynamic.
+            blend.attachments.iter_mut().zip(unsafe { info.attachments() }).for_each(|(to, from)| to.equation = *from);
         }
         if let Some(advanced) = info.next::<vk::PipelineColorBlendAdvancedStateCreateInfoEXT>() {
             let advanced =

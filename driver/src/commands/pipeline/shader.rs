@@ -51,7 +51,10 @@ pub fn create_shader_module(_: &Context, info: &Valid<vk::ShaderModuleCreateInfo
 }
 
 /// The first shader that fails, and those after it, get null handles.
-pub fn create_shaders(
+///
+/// # Safety
+/// The allocator must be the one for the new objects.
+pub unsafe fn create_shaders(
     _: &Context,
     infos: &[Valid<vk::ShaderCreateInfoEXT>],
     allocator: Allocator,
@@ -64,7 +67,8 @@ pub fn create_shaders(
             vk::ShaderCodeTypeEXT::BINARY => Shader::from_binary(info),
             other => Err(Error::invalid(format!("code type {other:?} is not supported"))),
         };
-        *handle = Owned::<vk::ShaderEXT>::new(shader?, allocator)?.into_handle();
+        // SAFETY: the caller's promise.
+        *handle = unsafe { Owned::<vk::ShaderEXT>::new(shader?, allocator) }?.into_handle();
     }
     Ok(())
 }

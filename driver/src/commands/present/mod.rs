@@ -6,6 +6,7 @@ pub mod queueing;
 mod shared;
 #[expect(unsafe_code, reason = "it reads members that Vulkan lets dangle when they are unused")]
 pub mod surface;
+#[expect(unsafe_code, reason = "it uses the application's allocator")]
 pub mod swapchain;
 pub mod wayland;
 #[expect(unsafe_code, reason = "it borrows the application's connection")]

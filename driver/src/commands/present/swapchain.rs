@@ -78,7 +78,9 @@ fn image_shape(info: &vk::SwapchainCreateInfoKHR) -> Result<ImageShape> {
     })
 }
 
-pub fn create_swapchain(
+/// # Safety
+/// The allocator must be the one for the result, which only its handle may own.
+pub unsafe fn create_swapchain(
     context: &Context,
     info: &Valid<vk::SwapchainCreateInfoKHR>,
     allocator: Allocator,
@@ -106,7 +108,8 @@ pub fn create_swapchain(
     let images = memory.iter().map(|memory| {
         let image = Image::new(shape);
         image.bind(0, memory, 0)?;
-        Owned::new(image, allocator)
+        // SAFETY: the image ends with the swapchain.
+        unsafe { Owned::new(image, allocator) }
     });
     let images = images.collect::<Result<_>>()?;
     let state = Mutex::new(SwapchainState::new(info.min_image_count, info.present_mode));

@@ -269,22 +269,26 @@ pub fn create_xlib_surface(_: &Instance, info: &Valid<vk::XlibSurfaceCreateInfoK
     Ok(Surface::new(connection.map(|connection| X11Window::new(connection, info.window as xproto::Window))))
 }
 
-pub fn get_physical_device_xcb_presentation_support(
+/// # Safety
+/// `connection` must be a live `xcb_connection_t`.
+pub unsafe fn get_physical_device_xcb_presentation_support(
     _: &PhysicalDevice,
     _family: u32,
     connection: Foreign,
     visual: u32,
 ) -> vk::Bool32 {
-    // SAFETY: it is live during this command.
+    // SAFETY: the caller's promise.
     unsafe { borrow_xcb(connection.as_ptr()) }.is_ok_and(|connection| is_bgra(&connection, visual)).into()
 }
 
-pub fn get_physical_device_xlib_presentation_support(
+/// # Safety
+/// `display` must be a live `Display`.
+pub unsafe fn get_physical_device_xlib_presentation_support(
     _: &PhysicalDevice,
     _family: u32,
     display: Foreign,
     visual: u32,
 ) -> vk::Bool32 {
-    // SAFETY: it is live during this command.
+    // SAFETY: the caller's promise.
     unsafe { borrow_xlib(display) }.is_ok_and(|connection| is_bgra(&connection, visual)).into()
 }

@@ -147,7 +147,9 @@ impl CommandBuffer {
         Ok(table)
     }
 
-    pub fn push_descriptor_set(
+    /// # Safety
+    /// The writes must be meant for this set of the layout.
+    pub unsafe fn push_descriptor_set(
         &mut self,
         point: BindPoint,
         layout: &PipelineLayout,
@@ -155,35 +157,37 @@ impl CommandBuffer {
         writes: &[Valid<vk::WriteDescriptorSet>],
     ) -> Result {
         let table = self.push_table(point, layout, set)?;
-        writes.iter().for_each(|write| table.write(write));
+        // SAFETY: the caller's promise.
+        writes.iter().for_each(|write| unsafe { table.write(write) });
         Ok(())
     }
 
     pub fn push_descriptor_set2(&mut self, info: &Valid<vk::PushDescriptorSetInfoKHR>) -> Result {
         let layout = required(info.layout())?;
-        bind_points(info.stage_flags)
-            .try_for_each(|point| self.push_descriptor_set(point, layout, info.set, info.descriptor_writes()))
+        // SAFETY: the struct's writes are meant for its set.
+        let push = |point| unsafe { self.push_descriptor_set(point, layout, info.set, info.descriptor_writes()) };
+        bind_points(info.stage_flags).try_for_each(push)
     }
 
-    pub fn push_descriptor_set_with_template(
+    /// # Safety
+    /// `data` must hold what the entries of the template describe, for this set layout.
+    pub unsafe fn push_descriptor_set_with_template(
         &mut self,
         template: &Template,
         layout: &PipelineLayout,
         set: u32,
         data: Untyped,
     ) -> Result {
-        self.push_table(template.bind_point, layout, set).map(|table| template.apply(table, data))
+        // SAFETY: the caller's promise.
+        self.push_table(template.bind_point, layout, set).map(|table| unsafe { template.apply(table, data) })
     }
 
     pub fn push_descriptor_set_with_template2(
         &mut self,
         info: &Valid<vk::PushDescriptorSetWithTemplateInfoKHR>,
     ) -> Result {
-        self.push_descriptor_set_with_template(
-            info.descriptor_update_template(),
-            required(info.layout())?,
-            info.set,
-            info.data(),
-        )
+        let (template, layout) = (info.descriptor_update_template(), required(info.layout())?);
+        // SAFETY: the struct's data is meant for its template and its set.
+        unsafe { self.push_descriptor_set_with_template(template, layout, info.set, info.data()) }
     }
 }

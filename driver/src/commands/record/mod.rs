@@ -1,5 +1,6 @@
 //! Command buffers: each is a vector of plain commands, and the state that later commands will capture.
 
+#[expect(unsafe_code, reason = "it reads untyped memory of the application")]
 mod bindings;
 mod builder;
 mod control;

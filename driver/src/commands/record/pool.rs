@@ -16,7 +16,9 @@ pub struct CommandPool {
     spare: Mutex<RecordingBuilder>,
 }
 
-pub fn create_command_pool(
+/// # Safety
+/// The allocator must be the one for the result, which only its handle may own.
+pub unsafe fn create_command_pool(
     _: &Context,
     info: &Valid<vk::CommandPoolCreateInfo>,
     allocator: Allocator,
@@ -25,12 +27,16 @@ pub fn create_command_pool(
     let family = QUEUE_FAMILIES
         .get(index as usize)
         .ok_or_else(|| Error::invalid(format!("there is no queue family {index}")))?;
-    Ok(CommandPool { queue_flags: family.queue_flags, buffers: Pool::new(allocator), spare: Mutex::default() })
+    // SAFETY: the caller's promise.
+    let buffers = unsafe { Pool::new(allocator) };
+    Ok(CommandPool { queue_flags: family.queue_flags, buffers, spare: Mutex::default() })
 }
 
-pub fn reset_command_pool(context: &Context, pool: &CommandPool, flags: vk::CommandPoolResetFlags) {
+/// # Safety
+/// No command buffer of the pool may be borrowed.
+pub unsafe fn reset_command_pool(context: &Context, pool: &CommandPool, flags: vk::CommandPoolResetFlags) {
     let release_memory = flags.contains(vk::CommandPoolResetFlags::RELEASE_RESOURCES);
-    // SAFETY: nothing else may use the pool's command buffers during this command.
+    // SAFETY: the caller's promise.
     unsafe { pool.buffers.for_each(|buffer| buffer.reset(release_memory)) };
     if release_memory {
         trim_command_pool(context, pool, vk::CommandPoolTrimFlags::empty());
@@ -59,7 +65,9 @@ pub fn allocate_command_buffers(
     })
 }
 
-pub fn free_command_buffers(_: &Context, pool: &CommandPool, buffers: &[Valid<vk::CommandBuffer>]) {
+/// # Safety
+/// The command buffers must not be borrowed, or be used again.
+pub unsafe fn free_command_buffers(_: &Context, pool: &CommandPool, buffers: &[Valid<vk::CommandBuffer>]) {
     let mut spare = pool.spare.lock();
     let keep_storage = |buffer: &mut CommandBuffer| {
         buffer.reset(false);
@@ -67,6 +75,6 @@ pub fn free_command_buffers(_: &Context, pool: &CommandPool, buffers: &[Valid<vk
             std::mem::swap(&mut buffer.builder, &mut spare);
         }
     };
-    // SAFETY: this command ends the lives of the command buffers.
+    // SAFETY: the caller's promise.
     unsafe { pool.buffers.free(buffers, keep_storage) };
 }

@@ -3,7 +3,7 @@
 use super::CommandBuffer;
 use crate::{
     commands::pipeline::color_source,
-    ffi::{Result, Valid, clear_words, require},
+    ffi::{Result, Valid, color_words, require},
     objects::{image::each_aspect, image_view::AttachmentSurfaces},
 };
 use ash::vk::{self, ImageAspectFlags as Aspects};
@@ -13,17 +13,28 @@ use gpu::{
 };
 
 /// The value of one aspect, in the first word for depth and for stencil.
-pub fn clear_value(value: vk::ClearValue, aspect: Aspects) -> [u32; 4] {
-    match (aspect, clear_words(value)) {
-        (Aspects::DEPTH, [depth, ..]) => [depth, 0, 0, 0],
-        (Aspects::STENCIL, [_, stencil, ..]) => [stencil & 0xff, 0, 0, 0],
-        (_, color) => color,
+pub fn depth_or_stencil_words(value: vk::ClearDepthStencilValue, aspect: Aspects) -> [u32; 4] {
+    [if aspect == Aspects::DEPTH { value.depth.to_bits() } else { value.stencil & 0xff }, 0, 0, 0]
+}
+
+/// # Safety
+/// The member of the union that suits the aspect must be the one that was set.
+unsafe fn clear_words(value: vk::ClearValue, aspect: Aspects) -> [u32; 4] {
+    // SAFETY: the caller's promise.
+    unsafe {
+        match aspect {
+            Aspects::DEPTH | Aspects::STENCIL => depth_or_stencil_words(value.depth_stencil, aspect),
+            _ => color_words(value.color),
+        }
     }
 }
 
-pub fn load(operation: vk::AttachmentLoadOp, value: vk::ClearValue, aspect: Aspects) -> Load {
+/// # Safety
+/// If the operation clears, as for `clear_words`.
+pub unsafe fn load(operation: vk::AttachmentLoadOp, value: vk::ClearValue, aspect: Aspects) -> Load {
     match operation {
-        vk::AttachmentLoadOp::CLEAR => Load::Clear(clear_value(value, aspect)),
+        // SAFETY: the caller's promise.
+        vk::AttachmentLoadOp::CLEAR => Load::Clear(unsafe { clear_words(value, aspect) }),
         vk::AttachmentLoadOp::DONT_CARE => Load::DontCare,
         _ => Load::Keep,
     }
@@ -44,11 +55,13 @@ fn attachment(
     let resolves = !suspending && !info.resolve_mode.is_empty();
     Some(Attachment {
         surface: info.image_view()?.target.surface(aspect)?,
-        load: if resuming { Load::Keep } else { load(info.load_op, info.clear_value, aspect) },
+        // SAFETY: an attachment that is cleared has a value for its aspect.
+        load: if resuming { Load::Keep } else { unsafe { load(info.load_op, info.clear_value, aspect) } },
         store: suspending || info.store_op == vk::AttachmentStoreOp::STORE,
+        // SAFETY: the view is used where there is an image view and a resolve mode.
         resolve: resolves
-            .then(|| resolve(info.resolve_image_view().map(|view| &view.target), aspect, info.resolve_mode))
-            .flatten(),
+            .then(|| unsafe { info.resolve_image_view() })
+            .and_then(|view| resolve(view.map(|view| &view.target), aspect, info.resolve_mode)),
     })
 }
 
@@ -103,7 +116,9 @@ impl CommandBuffer {
     /// Shaders read input attachments through their descriptors, so the indices decide nothing.
     pub fn set_rendering_input_attachment_indices(&mut self, _info: &Valid<vk::RenderingInputAttachmentIndexInfoKHR>) {}
 
-    pub fn clear_attachments(&mut self, clears: &[vk::ClearAttachment], rects: &[vk::ClearRect]) -> Result {
+    /// # Safety
+    /// Each clear must have a value for its aspects.
+    pub unsafe fn clear_attachments(&mut self, clears: &[vk::ClearAttachment], rects: &[vk::ClearRect]) -> Result {
         require(self.is_rendering, || "attachments can be cleared only inside a render pass".to_owned())?;
         let mut targets = Vec::new();
         for clear in clears {
@@ -113,7 +128,8 @@ impl CommandBuffer {
                     Aspects::STENCIL => ClearTarget::Stencil,
                     _ => ClearTarget::Color(clear.color_attachment),
                 };
-                targets.push(AttachmentClear { target, value: clear_value(clear.clear_value, aspect) });
+                // SAFETY: the caller's promise.
+                targets.push(AttachmentClear { target, value: unsafe { clear_words(clear.clear_value, aspect) } });
             }
         }
         self.push(Command::ClearAttachments(Box::new(ClearAttachments { targets, rects: rects.to_vec() })));

@@ -40,11 +40,9 @@ impl RenderPassInstance {
     }
 
     fn first_load(&self, attachment: usize, aspect: Aspects) -> Load {
-        load(
-            self.operations(attachment, aspect).load,
-            self.clear_values.get(attachment).copied().unwrap_or_default(),
-            aspect,
-        )
+        let value = self.clear_values.get(attachment).copied().unwrap_or_default();
+        // SAFETY: the values are those of a valid begin info, so a cleared attachment has one for its aspects.
+        unsafe { load(self.operations(attachment, aspect).load, value, aspect) }
     }
 
     /// The views for which this subpass is the first to use the attachment, and so performs its load operation.

@@ -1,9 +1,9 @@
 //! Copies, fills, clears, blits and resolves.
 
-use super::{CommandBuffer, rendering::clear_value};
+use super::{CommandBuffer, rendering::depth_or_stencil_words};
 use crate::{
     commands::image_copy::{BufferRegion, Direction, ImageRegionStart, between_images},
-    ffi::Valid,
+    ffi::{Valid, color_words},
     objects::{
         buffer::Buffer,
         image::{Image, each_aspect},
@@ -54,7 +54,12 @@ impl CommandBuffer {
         self.write_buffer_marker2(buffer, offset, marker);
     }
 
-    fn clear_image(&mut self, image: &Image, value: vk::ClearValue, ranges: &[vk::ImageSubresourceRange]) {
+    fn clear_image(
+        &mut self,
+        image: &Image,
+        words: impl Fn(vk::ImageAspectFlags) -> [u32; 4],
+        ranges: &[vk::ImageSubresourceRange],
+    ) {
         for range in ranges {
             for (level, aspect) in
                 image.levels(range).flat_map(|level| each_aspect(range.aspect_mask).map(move |aspect| (level, aspect)))
@@ -62,7 +67,7 @@ impl CommandBuffer {
                 let whole = image.surface(aspect, level);
                 let surface =
                     if image.is_3d() { whole } else { whole.slices(range.base_array_layer, range.layer_count) };
-                self.push_transfer(Transfer::Clear { surface, value: clear_value(value, aspect) });
+                self.push_transfer(Transfer::Clear { surface, value: words(aspect) });
             }
         }
     }
@@ -73,7 +78,7 @@ impl CommandBuffer {
         color: &vk::ClearColorValue,
         ranges: &[vk::ImageSubresourceRange],
     ) {
-        self.clear_image(image, vk::ClearValue { color: *color }, ranges);
+        self.clear_image(image, |_| color_words(*color), ranges);
     }
 
     pub fn clear_depth_stencil_image(
@@ -82,10 +87,7 @@ impl CommandBuffer {
         value: &vk::ClearDepthStencilValue,
         ranges: &[vk::ImageSubresourceRange],
     ) {
-        // Starting from the default leaves no byte of the union undefined.
-        let mut whole = vk::ClearValue::default();
-        whole.depth_stencil = *value;
-        self.clear_image(image, whole, ranges);
+        self.clear_image(image, |aspect| depth_or_stencil_words(*value, aspect), ranges);
     }
 
     fn copy_bytes(&mut self, source: &Buffer, target: &Buffer, region: &vk::BufferCopy2) {

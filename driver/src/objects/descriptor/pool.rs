@@ -59,16 +59,21 @@ impl DescriptorSet {
     }
 }
 
-pub fn create_descriptor_pool(
+/// # Safety
+/// The allocator must be the one for the result, which only its handle may own.
+pub unsafe fn create_descriptor_pool(
     _: &Context,
     info: &Valid<vk::DescriptorPoolCreateInfo>,
     allocator: Allocator,
 ) -> Result<DescriptorPool> {
-    Ok(DescriptorPool { max_sets: info.max_sets as usize, sets: Pool::new(allocator) })
+    // SAFETY: the caller's promise.
+    Ok(DescriptorPool { max_sets: info.max_sets as usize, sets: unsafe { Pool::new(allocator) } })
 }
 
-pub fn reset_descriptor_pool(_: &Context, pool: &DescriptorPool, _flags: vk::DescriptorPoolResetFlags) {
-    // SAFETY: this command ends the lives of the sets.
+/// # Safety
+/// No set of the pool may be borrowed, or be used again.
+pub unsafe fn reset_descriptor_pool(_: &Context, pool: &DescriptorPool, _flags: vk::DescriptorPoolResetFlags) {
+    // SAFETY: the caller's promise.
     unsafe { pool.sets.free_all() };
 }
 
@@ -91,7 +96,9 @@ pub fn allocate_descriptor_sets(
     })
 }
 
-pub fn free_descriptor_sets(_: &Context, pool: &DescriptorPool, sets: &[Valid<vk::DescriptorSet>]) {
-    // SAFETY: this command ends the lives of the sets.
+/// # Safety
+/// The sets must not be borrowed, or be used again.
+pub unsafe fn free_descriptor_sets(_: &Context, pool: &DescriptorPool, sets: &[Valid<vk::DescriptorSet>]) {
+    // SAFETY: the caller's promise.
     unsafe { pool.sets.free(sets, |_| ()) };
 }

@@ -52,7 +52,13 @@ fn view_descriptor(view: Option<ResourceId>, sampler: Option<ResourceId>) -> Des
     Descriptor { resource, sampler: sampler.unwrap_or_default() }
 }
 
-fn image_descriptor(kind: Kind, info: &Valid<vk::DescriptorImageInfo>, immutable: Option<ResourceId>) -> Descriptor {
+/// # Safety
+/// `info` must be meant for a binding of this kind, and with such an immutable sampler.
+unsafe fn image_descriptor(
+    kind: Kind,
+    info: &Valid<vk::DescriptorImageInfo>,
+    immutable: Option<ResourceId>,
+) -> Descriptor {
     let takes_sampler = matches!(kind, Kind::SAMPLER | Kind::COMBINED_IMAGE_SAMPLER) && immutable.is_none();
     // SAFETY: the view is used by every type but `SAMPLER`, and the sampler where the layout gives none.
     let (view, sampler) = unsafe {
@@ -95,7 +101,10 @@ impl<'a> DescriptorTable<'a> {
     }
 
     /// `kind` is the binding's own, unless the binding is mutable.
-    pub fn put(self, (binding, element): (&Binding, u32), kind: Kind, content: DescriptorInfo) {
+    ///
+    /// # Safety
+    /// The content must be meant for this element: the binding decides which members of it are ignored.
+    pub unsafe fn put(self, (binding, element): (&Binding, u32), kind: Kind, content: DescriptorInfo) {
         let target = self.element(binding, element);
         let descriptor = match content {
             DescriptorInfo::InlineByte(byte) => return target.write(0, byte),
@@ -108,13 +117,16 @@ impl<'a> DescriptorTable<'a> {
             DescriptorInfo::TexelBuffer(view) => view_descriptor(view.optional().map(|view| view.0.id()), None),
             DescriptorInfo::Image(info) => {
                 let immutable = binding.immutable_samplers.get(element as usize);
-                image_descriptor(kind, info, immutable.map(|sampler| sampler.id()))
+                // SAFETY: the caller's promise.
+                unsafe { image_descriptor(kind, info, immutable.map(|sampler| sampler.id())) }
             }
         };
         target.write(0, descriptor);
     }
 
-    pub fn write(self, write: &Valid<vk::WriteDescriptorSet>) {
+    /// # Safety
+    /// The write must be meant for a table of this layout.
+    pub unsafe fn write(self, write: &Valid<vk::WriteDescriptorSet>) {
         let kind = write.descriptor_type;
         let inline_bytes =
             || write.next::<vk::WriteDescriptorSetInlineUniformBlock>().map_or(&[][..], |block| block.data());
@@ -129,7 +141,8 @@ impl<'a> DescriptorTable<'a> {
                     DescriptorInfoKind::InlineBytes => DescriptorInfo::InlineByte(inline_bytes()[index]),
                 }
             };
-            self.put(element, kind, content);
+            // SAFETY: the caller's promise.
+            unsafe { self.put(element, kind, content) };
         }
     }
 
@@ -156,14 +169,16 @@ fn copy(copy: &Valid<vk::CopyDescriptorSet>) {
     }
 }
 
-pub fn update_descriptor_sets(
+/// # Safety
+/// The writes must be those of `vkUpdateDescriptorSets`, since push descriptors ignore `dstSet`.
+pub unsafe fn update_descriptor_sets(
     _: &Context,
     writes: &[Valid<vk::WriteDescriptorSet>],
     copies: &[Valid<vk::CopyDescriptorSet>],
 ) {
     for write in writes {
-        // SAFETY: only push descriptors ignore the set.
-        unsafe { write.dst_set() }.into_iter().for_each(|set| set.table().write(write));
+        // SAFETY: the set is used, and the write is meant for it.
+        unsafe { write.dst_set().into_iter().for_each(|set| set.table().write(write)) };
     }
     copies.iter().for_each(copy);
 }

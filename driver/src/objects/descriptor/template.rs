@@ -17,13 +17,15 @@ pub struct Template {
 }
 
 impl Template {
-    pub fn apply(&self, table: DescriptorTable, data: Untyped) {
+    /// # Safety
+    /// `data` must hold what the entries of the template describe, for this set layout.
+    pub unsafe fn apply(&self, table: DescriptorTable, data: Untyped) {
         for entry in &self.entries {
             let kind = entry.descriptor_type;
             let elements = table.layout.elements_from(entry.dst_binding, entry.dst_array_element);
             for (index, element) in elements.take(entry.descriptor_count as usize).enumerate() {
                 let offset = entry.offset.wrapping_add(index.wrapping_mul(entry.stride));
-                // SAFETY: valid usage makes the data hold what each entry describes.
+                // SAFETY: the caller's promise.
                 unsafe {
                     match DescriptorInfoKind::of(kind) {
                         DescriptorInfoKind::Image => {
@@ -52,6 +54,14 @@ pub fn create_descriptor_update_template(
     Ok(Template { entries: info.descriptor_update_entries().to_vec(), bind_point: info.pipeline_bind_point })
 }
 
-pub fn update_descriptor_set_with_template(_: &Context, set: &DescriptorSet, template: &Template, data: Untyped) {
-    template.apply(set.table(), data);
+/// # Safety
+/// `data` must hold what the entries of the template describe, for this set layout.
+pub unsafe fn update_descriptor_set_with_template(
+    _: &Context,
+    set: &DescriptorSet,
+    template: &Template,
+    data: Untyped,
+) {
+    // SAFETY: the caller's promise.
+    unsafe { template.apply(set.table(), data) };
 }

@@ -76,8 +76,10 @@ pub fn report_bound<T: vk::TaggedStructure>(info: &Valid<T>) {
     info.next::<vk::BindMemoryStatusKHR>().into_iter().for_each(|status| status.result().set(vk::Result::SUCCESS));
 }
 
+/// # Safety
+/// A file descriptor in `info` is taken over, so it must not be imported twice.
 #[expect(unsafe_code, reason = "it imports the application's memory")]
-fn allocate_block(info: &Valid<vk::MemoryAllocateInfo>) -> Result<Block> {
+unsafe fn allocate_block(info: &Valid<vk::MemoryAllocateInfo>) -> Result<Block> {
     let len = info.allocation_size as usize;
     if let Some(import) = info.next::<vk::ImportMemoryFdInfoKHR>().filter(|import| !import.handle_type.is_empty()) {
         if import.handle_type != vk::ExternalMemoryHandleTypeFlags::OPAQUE_FD {
@@ -93,13 +95,17 @@ fn allocate_block(info: &Valid<vk::MemoryAllocateInfo>) -> Result<Block> {
         .map_err(|error| Error::new(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY, format!("cannot get {len} bytes: {error}")))
 }
 
+/// # Safety
+/// A file descriptor in `info` is taken over, so it must not be imported twice.
+/// Imported host memory lasts only until the result is destroyed and the work that uses it has ended.
 #[expect(unsafe_code, reason = "it imports the application's memory")]
-pub fn allocate_memory(context: &Context, info: &Valid<vk::MemoryAllocateInfo>) -> Result<Memory> {
+pub unsafe fn allocate_memory(context: &Context, info: &Valid<vk::MemoryAllocateInfo>) -> Result<Memory> {
     let lent = info.next::<vk::ImportMemoryHostPointerInfoEXT>().filter(|import| !import.handle_type.is_empty());
     let (reservation, block) = match lent {
         // SAFETY: the application keeps the range valid until the memory is freed and the work that uses it has ended.
         Some(import) => (None, unsafe { Block::lent(import.p_host_pointer.cast(), info.allocation_size as usize) }),
-        None => (Some(Reservation::new(info.allocation_size)?), allocate_block(info)?),
+        // SAFETY: the caller's promise.
+        None => (Some(Reservation::new(info.allocation_size)?), unsafe { allocate_block(info) }?),
     };
     let block = Arc::new(block);
     let flags = info.next::<vk::MemoryAllocateFlagsInfo>().map(|info| info.flags).unwrap_or_default();

@@ -47,7 +47,9 @@ pub fn wait_for_fences(
     wait_for(&context.progress, &waits, !all, nanoseconds).inspect(|_| context.code.notify())
 }
 
-pub fn import_fence_fd(_: &Context, info: &Valid<vk::ImportFenceFdInfoKHR>) -> Result {
+/// # Safety
+/// A file descriptor in `info` is taken over, so it must not be imported twice.
+pub unsafe fn import_fence_fd(_: &Context, info: &Valid<vk::ImportFenceFdInfoKHR>) -> Result {
     let kind = info.handle_type;
     require(kind == vk::ExternalFenceHandleTypeFlags::OPAQUE_FD, || format!("{kind:?} cannot be imported"))?;
     // SAFETY: the descriptor is handed over for import.

@@ -54,7 +54,9 @@ pub fn signal_semaphore(context: &Context, info: &Valid<vk::SemaphoreSignalInfo>
     context.progress.notify_all();
 }
 
-pub fn import_semaphore_fd(_: &Context, info: &Valid<vk::ImportSemaphoreFdInfoKHR>) -> Result {
+/// # Safety
+/// A file descriptor in `info` is taken over, so it must not be imported twice.
+pub unsafe fn import_semaphore_fd(_: &Context, info: &Valid<vk::ImportSemaphoreFdInfoKHR>) -> Result {
     let kind = info.handle_type;
     require(kind == vk::ExternalSemaphoreHandleTypeFlags::OPAQUE_FD, || format!("{kind:?} cannot be imported"))?;
     // SAFETY: the descriptor is handed over for import.

@@ -41,6 +41,13 @@ impl WaylandWindow {
     }
 }
 
+impl Drop for WaylandWindow {
+    fn drop(&mut self) {
+        // Vulkan lets the application disconnect before it destroys the surface, so the event queue cannot be freed.
+        std::mem::forget(self.compositor.get_mut().take());
+    }
+}
+
 impl Window for WaylandWindow {
     fn id(&self) -> WindowId {
         WindowId::Wayland { surface: self.surface.load(Ordering::Relaxed).addr() }
