@@ -20,6 +20,7 @@ mod far_corners;
 mod forged_handles;
 mod fragment_operations;
 mod host_process;
+mod imports;
 mod invariance;
 mod large_shaders;
 mod launcher;
