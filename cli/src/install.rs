@@ -16,7 +16,8 @@ use std::{
 
 pub struct Installation {
     pub manifest: PathBuf,
-    pub library: PathBuf,
+    /// Private, because the launcher loads it.
+    library: PathBuf,
 }
 
 /// The launcher's own package's manifest, if it lies where the loader looks.
@@ -31,6 +32,10 @@ fn write(path: &Path, contents: &[u8]) -> Result<()> {
 }
 
 impl Installation {
+    pub fn library(&self) -> &Path {
+        &self.library
+    }
+
     pub fn of_user() -> Result<Installation> {
         let data = folders::user_data()?;
         Ok(Installation { manifest: data.join(MANIFEST), library: data.join("tuff").join(LIBRARY) })

@@ -35,6 +35,6 @@ impl Loader {
 }
 
 pub fn try_loading_driver(installation: &Installation) -> std::result::Result<(), libloading::Error> {
-    // SAFETY: the driver's initializers are harmless.
-    unsafe { Library::new(&installation.library) }.map(drop)
+    // SAFETY: it is the driver in the user's own data folder, and the driver's initializers are harmless.
+    unsafe { Library::new(installation.library()) }.map(drop)
 }

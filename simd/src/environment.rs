@@ -95,5 +95,7 @@ fn read() -> u64 {
     DEFAULT
 }
 
+/// # Safety
+/// None is needed here; the other architectures' forms have a contract.
 #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
 unsafe fn write(_control: u64) {}

@@ -219,6 +219,42 @@ fn a_descriptor_of_a_destroyed_object_reads_zero_and_is_named_once() {
     in_each_tier(descriptors_of_destroyed_objects);
 }
 
+#[test]
+fn an_earlier_shaders_robust_loads_are_not_taken_for_uses_of_a_destroyed_object() {
+    let body = || {
+        let gpu = quiet_gpu(true);
+        let buffers = "layout(binding = 0) buffer Results { uint results[]; };
+            layout(binding = 1) volatile buffer Words { uint words[]; };";
+        let shader = |body: &str| {
+            gpu.compute(&Shader::compute(&format!("layout(local_size_x = 128) in; {buffers} void main() {{ {body} }}")))
+        };
+        let (results, words) = (gpu.buffer(&[0u32; 128]), gpu.buffer(&[1u32]));
+        let loads = (1..40).map(|far| format!("words[gl_LocalInvocationIndex + {far}]")).collect::<Vec<_>>();
+        let straying = shader(&format!("results[gl_LocalInvocationIndex] = {};", loads.join(" + ")));
+        let set = gpu.storage(&[results, words]);
+        gpu.run(|commands| {
+            commands.bind_with(straying, set);
+            commands.dispatch(1, 1, 1);
+        });
+        // Its barriers have the step numbers of the other's loads.
+        let waiting = "results[gl_LocalInvocationIndex] += 1; barrier();".repeat(20);
+        let waiting = shader(&format!("{waiting} results[gl_LocalInvocationIndex] += words[gl_LocalInvocationIndex];"));
+        let victims = Victims::new(&gpu);
+        let mut doomed = words;
+        doomed.handle = victims.buffer;
+        let set = gpu.storage(&[results, doomed]);
+        let work = gpu.record(|commands| {
+            commands.bind_with(waiting, set);
+            commands.dispatch(1, 1, 1);
+        });
+        let object = victims.destroy(&gpu, Victim::Buffer);
+        gpu.submit(work);
+        assert_eq!(results.read::<u32>(), [20; 128]);
+        expect_one_message(&gpu, 1, &object);
+    };
+    with_log_checked(&[("TUFF_JIT", "always"), ("TUFF_THREADS", "1")], body);
+}
+
 fn freed_sets() {
     for frees_pool in [false, true] {
         let gpu = quiet_gpu(false);

@@ -1,7 +1,7 @@
 //! Device memory: bytes that the application and every worker may touch at once.
 //!
 //! Vulkan leaves it to the application to order those accesses, and a shader may race on purpose. So the bytes are only
-//! ever copied through raw pointers, no reference to them is made, and nothing that is read is trusted.
+//! ever copied through raw pointers, only atomics refer to them, and nothing that is read is trusted.
 
 use bytemuck::Pod;
 use std::marker::PhantomData;

@@ -125,6 +125,9 @@ pub struct Janitor {
 
 impl Janitor {
     pub fn start(clean_up: impl FnOnce()) -> io::Result<Janitor> {
+        if std::fs::read_dir("/proc/self/task")?.count() != 1 {
+            return Err(io::Error::other("a process with several threads cannot fork"));
+        }
         let (mut reader, writer) = io::pipe()?;
         // SAFETY: there is one thread, so the child may do anything. It never returns.
         match unsafe { libc::fork() } {
@@ -134,7 +137,7 @@ impl Janitor {
                 // SAFETY: it touches no memory. A session of its own spares it what is sent to the launcher's group.
                 unsafe { libc::setsid() };
                 if reader.read_to_end(&mut Vec::new()).is_ok() {
-                    clean_up();
+                    let _ = std::panic::catch_unwind(std::panic::AssertUnwindSafe(clean_up));
                 }
                 // SAFETY: it ends the process.
                 unsafe { libc::_exit(0) }

@@ -62,6 +62,8 @@ impl Handlers {
 /// Unoptimized handlers have large stack frames and make real calls, so they return to a loop.
 const CHAINED: bool = !cfg!(debug_assertions);
 
+/// # Safety
+/// None: it is `unsafe` only to have the type of a handler.
 unsafe fn stop(_: *mut u8, instruction: *const Instruction, _: u32, _: &Handlers) -> *const Instruction {
     instruction
 }
@@ -181,8 +183,8 @@ struct Operation<S: Simd, K, const FORM: u8> {
 
 impl<S: Simd, K: Kernel, const FORM: u8> Operation<S, K, FORM> {
     /// # Safety
-    /// The instruction's offsets must lie inside the frame, each with room for a register, for as long as the result
-    /// lives.
+    /// The instruction's offsets must be multiples of eight and lie inside the frame, each with room for a register.
+    /// The frame must be writable for as long as the result lives.
     #[inline(always)]
     unsafe fn new(simd: S, frame: *mut u8, instruction: Instruction) -> Self {
         let [a, b, c] = instruction.operands;

@@ -60,6 +60,8 @@ pub struct Scratch {
     registers: Vec<Lanes>,
     /// Where machine code notes the loads that were out of range, by step.
     stray_loads: Vec<StrayLoad>,
+    /// Some of them were never reported, and would be taken for the next program's.
+    has_stale_strays: bool,
     /// Whose layout and addresses the registers hold.
     owner: Option<Owner>,
 }
@@ -180,8 +182,11 @@ impl Native {
 
     /// Makes room for spills, and looks up the constant handles of buffers.
     fn prepare(&self, scratch: &mut Scratch, resources: &Resources) -> Result<(), TryReserveError> {
-        let Scratch { registers, stray_loads, owner } = scratch;
+        let Scratch { registers, stray_loads, has_stale_strays, owner } = scratch;
         *owner = None;
+        if std::mem::take(has_stale_strays) {
+            stray_loads.iter_mut().for_each(|load| load.lanes = 0);
+        }
         let size = registers.len().max(self.first_spill() + self.spill_registers);
         let steps = stray_loads.len().max(self.entry_points.len());
         registers.try_reserve(size - registers.len())?;
@@ -243,8 +248,11 @@ impl Native {
             enter(&mut arguments, self.executable.at(entry_point))
         };
         context.active = context.frame.scalar(Operand::ACTIVE);
-        if arguments.strayed != 0 && context.reports_out_of_range() {
-            report_strays(context, &mut scratch.stray_loads);
+        if arguments.strayed != 0 {
+            match context.reports_out_of_range() {
+                true => report_strays(context, &mut scratch.stray_loads),
+                false => scratch.has_stale_strays = true,
+            }
         }
         Some(match (outcome, arguments.panic) {
             (_, Some(panic)) => resume_unwind(panic),
@@ -314,6 +322,7 @@ pub unsafe extern "sysv64" fn fill_slot(arguments: &mut Arguments, number: u32) 
         sites.fill(number, slot, context, arguments.jit)
     });
     if let Err(panic) = catch_unwind(fill) {
+        sampling::disable(slot);
         arguments.panic = Some(panic);
     }
 }

@@ -21,6 +21,7 @@ impl<'a> CheckedLoads<'a> {
     /// `None` unless the read of every lane fits.
     #[inline(always)]
     pub fn new<S: Simd>(simd: S, memory: Span<'a>, offsets: &'a Lanes, bytes: usize) -> Option<CheckedLoads<'a>> {
+        const { assert!(VECTORS == 4) };
         let highest =
             offsets.u32(simd, 0).max(offsets.u32(simd, 1)).max(offsets.u32(simd, 2).max(offsets.u32(simd, 3)));
         // Left to itself, the compiler extracts each offset from a register, which costs more than loading it.

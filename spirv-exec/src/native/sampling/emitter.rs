@@ -185,11 +185,17 @@ fn node(value: impl Vector<Tracing>) -> Node {
     value.raw().0
 }
 
+/// A task that waits would join the next stage, where its variables may be out of scope.
+fn assert_no_open_stage() {
+    assert!(recording(|recording| recording.stage.tasks.is_empty() && recording.stage.last.is_empty()));
+}
+
 /// Frees what `work` declares.
 fn scoped(work: impl FnOnce()) {
     let before = recording(|recording| recording.in_scope);
     assert!(recording(|recording| recording.declared.len()) == before, "a variable was declared outside a stage");
     work();
+    assert_no_open_stage();
     recording(|recording| {
         recording.declared.truncate(before);
         recording.in_scope = before;
@@ -224,6 +230,7 @@ impl Emitter for Tracing {
     type Offsets = Offsets;
 
     fn stage<R>(self, work: impl FnOnce() -> R) -> R {
+        assert_no_open_stage();
         let outcome = work();
         recording(Recording::end_stage);
         outcome
@@ -273,6 +280,8 @@ impl Emitter for Tracing {
     }
 
     fn whole_input(self, input: Input) -> [U32<Self>; VECTORS] {
+        // In any other stage, the current vector's offset would be added too.
+        assert!(recording(|recording| recording.stage.is_of_quads));
         std::array::from_fn(|vector| operand(input, vector as u32 * VECTOR_BYTES))
     }
 

@@ -43,7 +43,7 @@ pub struct Shape {
     uniform: u32,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
 struct Slot {
     /// Its address, `UNKNOWN` or `NO_ROUTINE`.
@@ -55,6 +55,7 @@ struct Slot {
     /// For each size of read, the last offset at which it fits.
     limits: [u32; READ_SIZES],
     uniforms: Uniforms,
+    _padding: u32,
 }
 
 const UNKNOWN: u64 = 0;
@@ -62,9 +63,7 @@ const NO_ROUTINE: u64 = 1;
 
 impl Slot {
     fn of(register: &mut Lanes) -> &mut Slot {
-        const { assert!(size_of::<Slot>() <= size_of::<Lanes>() && align_of::<Slot>() <= align_of::<Lanes>()) };
-        // SAFETY: it fits, and it holds only integers. Fields are written one by one, so its padding is never touched.
-        unsafe { &mut *std::ptr::from_mut(register).cast() }
+        bytemuck::from_bytes_mut(&mut bytemuck::bytes_of_mut(register)[..size_of::<Slot>()])
     }
 
     fn field(offset: usize) -> Place {
@@ -75,6 +74,11 @@ impl Slot {
 /// For when the handles may have come to mean something else.
 pub fn forget(slot: &mut Lanes) {
     Slot::of(slot).routine = UNKNOWN;
+}
+
+/// Leaves the slot's instructions to the interpreter's kernels.
+pub fn disable(slot: &mut Lanes) {
+    Slot::of(slot).routine = NO_ROUTINE;
 }
 
 /// The instructions that share a slot.

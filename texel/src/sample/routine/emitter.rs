@@ -25,29 +25,30 @@ pub enum Input {
     GradientY(usize),
 }
 
-/// One word of the [`Uniforms`](super::Uniforms). Only this crate makes one, so it lies inside them.
+/// One word of the [`Uniforms`](super::Uniforms).
 #[derive(Clone, Copy, Debug)]
 pub struct Uniform {
     pub(super) index: u32,
 }
 
 impl Uniform {
-    /// From the start of the uniforms.
+    /// From the start of the uniforms. The word lies inside them.
     pub fn byte_offset(self) -> usize {
+        assert!((self.index as usize) < size_of::<super::Uniforms>() / size_of::<u32>());
         self.index as usize * size_of::<u32>()
     }
 }
 
-/// Sixteen words of [`View::level_tables`](crate::view::View::level_tables). Only this crate makes one, so it lies
-/// inside them.
+/// Sixteen words of [`View::level_tables`](crate::view::View::level_tables).
 #[derive(Clone, Copy, Debug)]
 pub struct LevelTable {
     pub(super) byte_offset: usize,
 }
 
 impl LevelTable {
-    /// From the start of the tables.
+    /// From the start of the tables. All sixteen words lie inside them.
     pub fn byte_offset(self) -> usize {
+        assert!(self.byte_offset <= size_of::<crate::view::MipTables>() - size_of::<[u32; simd::WIDTH]>());
         self.byte_offset
     }
 }
