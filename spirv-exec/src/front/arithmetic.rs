@@ -4,7 +4,7 @@ use super::Lowering;
 use super::module::Instruction;
 use super::number::{Number, Numbers};
 use super::values::Words;
-use crate::error::{Result, require};
+use crate::error::{Result, refuse, require};
 use crate::ir::Value;
 use crate::ops::Alu;
 use spirv::Op;
@@ -13,36 +13,40 @@ impl Lowering<'_> {
     pub fn lower_float(&mut self, instruction: &Instruction) -> Result<()> {
         let (op, first) = (instruction.op, self.floats(instruction.argument(0))?);
         let results: Numbers = match instruction.from(3).first() {
-            None => first.iter().map(|&a| self.float_unary(op, a)).collect(),
+            None => first.iter().map(|&a| self.float_unary(op, a)).collect::<Result<_>>()?,
             Some(&second) => {
                 let second = self.floats(second)?;
-                self.zip([&first, &second], |lowering, [a, b]| lowering.float_binary(op, a, b))?
+                self.try_zip([&first, &second], |lowering, [a, b]| lowering.float_binary(op, a, b))?
             }
         };
         self.define_floats(instruction, &results)
     }
 
-    fn float_unary(&mut self, op: Op, a: Number) -> Number {
+    fn float_unary(&mut self, op: Op, a: Number) -> Result<Number> {
         let (across, down) = match op {
-            Op::FNegate => return self.negate(a),
-            Op::QuantizeToF16 => return self.apply(Alu::Quantize, &[a]),
+            Op::FNegate => return Ok(self.negate(a)),
+            Op::QuantizeToF16 => return Ok(self.apply(Alu::Quantize, &[a])),
             Op::DPdxCoarse | Op::DPdyCoarse | Op::FwidthCoarse => (Alu::CoarseDx, Alu::CoarseDy),
-            _ => (Alu::FineDx, Alu::FineDy),
+            Op::DPdx | Op::DPdy | Op::Fwidth | Op::DPdxFine | Op::DPdyFine | Op::FwidthFine => {
+                (Alu::FineDx, Alu::FineDy)
+            }
+            _ => refuse!("the instruction does not take one operand"),
         };
         self.modes.needs_helpers = true;
         let [across, down] = [across, down].map(|alu| self.apply(alu, &[a]));
-        match op {
+        Ok(match op {
             Op::DPdx | Op::DPdxFine | Op::DPdxCoarse => across,
             Op::DPdy | Op::DPdyFine | Op::DPdyCoarse => down,
-            _ => {
+            Op::Fwidth | Op::FwidthFine | Op::FwidthCoarse => {
                 let [across, down] = [across, down].map(|slope| self.magnitude(slope));
                 self.add(across, down)
             }
-        }
+            _ => refuse!("the instruction is not supported"),
+        })
     }
 
-    fn float_binary(&mut self, op: Op, a: Number, b: Number) -> Number {
-        match op {
+    fn float_binary(&mut self, op: Op, a: Number, b: Number) -> Result<Number> {
+        Ok(match op {
             Op::FAdd => self.add(a, b),
             Op::FSub => self.subtract(a, b),
             Op::FDiv => self.apply(Alu::FDiv, &[a, b]),
@@ -52,8 +56,9 @@ impl Lowering<'_> {
                 let multiple = self.apply(Alu::FMulExact, &[b, whole]);
                 self.apply(Alu::FSub, &[a, multiple])
             }
-            _ => self.multiply(a, b),
-        }
+            Op::FMul | Op::VectorTimesScalar | Op::MatrixTimesScalar => self.multiply(a, b),
+            _ => refuse!("the instruction does not take two operands"),
+        })
     }
 
     pub fn compare(&mut self, instruction: &Instruction) -> Result<()> {
@@ -80,7 +85,9 @@ impl Lowering<'_> {
             FOrdGreaterThanEqual => (Some(Alu::FLessEqual), true, false),
             FUnordGreaterThan => (Some(Alu::FLessEqual), false, true),
             FUnordLessThan => (Some(Alu::FLessEqual), true, true),
-            op => (None, false, op == FUnordEqual),
+            FOrdNotEqual => (None, false, false),
+            FUnordEqual => (None, false, true),
+            _ => refuse!("the instruction is not supported"),
         };
         let mut operand = |index| match test {
             Some(Alu::IEqual | Alu::ULess | Alu::SLess) => {
@@ -104,9 +111,10 @@ impl Lowering<'_> {
 
     pub fn classify(&mut self, instruction: &Instruction) -> Result<()> {
         let numbers = self.floats(instruction.argument(0))?;
-        let results = self.zip([&numbers], |lowering, [a]| match instruction.op {
-            Op::IsInf => lowering.is_infinite(a),
-            _ => lowering.is_nan(a),
+        let results = self.try_zip([&numbers], |lowering, [a]| match instruction.op {
+            Op::IsInf => Ok(lowering.is_infinite(a)),
+            Op::IsNan => Ok(lowering.is_nan(a)),
+            _ => refuse!("the instruction is not supported"),
         })?;
         self.define(instruction, &results)
     }
@@ -123,16 +131,19 @@ impl Lowering<'_> {
             _ => self.bools(instruction.argument(1))?,
         };
         require!(first.len() == second.len(), "the operands differ in size");
-        let combine = |(&a, &b)| match instruction.op {
-            Op::LogicalAnd => self.builder.binary(Alu::Both, a, b),
-            Op::LogicalOr => self.builder.binary(Alu::Either, a, b),
-            Op::LogicalEqual => {
-                let differ = self.builder.binary(Alu::Differ, a, b);
-                self.builder.not(differ)
-            }
-            _ => self.builder.binary(Alu::Differ, a, b),
+        let combine = |(&a, &b)| {
+            Ok(match instruction.op {
+                Op::LogicalAnd => self.builder.binary(Alu::Both, a, b),
+                Op::LogicalOr => self.builder.binary(Alu::Either, a, b),
+                Op::LogicalEqual => {
+                    let differ = self.builder.binary(Alu::Differ, a, b);
+                    self.builder.not(differ)
+                }
+                Op::LogicalNotEqual | Op::LogicalNot => self.builder.binary(Alu::Differ, a, b),
+                _ => refuse!("the instruction is not supported"),
+            })
         };
-        let results: Words = first.iter().zip(&second).map(combine).collect();
+        let results = first.iter().zip(&second).map(combine).collect::<Result<Words>>()?;
         self.define(instruction, &results)
     }
 }

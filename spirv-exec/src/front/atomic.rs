@@ -36,7 +36,8 @@ impl Lowering<'_> {
             Op::AtomicXor => AtomicOp::Combine(Alu::Xor),
             Op::AtomicFAddEXT => AtomicOp::Combine(Alu::FAdd),
             Op::AtomicFMinEXT => AtomicOp::Combine(Alu::NMin),
-            _ => AtomicOp::Combine(Alu::NMax),
+            Op::AtomicFMaxEXT => AtomicOp::Combine(Alu::NMax),
+            _ => refuse!("the instruction is not supported"),
         };
         let none = [Value::ZERO; 2];
         let values = match (op, update) {

@@ -72,7 +72,8 @@ impl Lowering<'_> {
                 let alu = if instruction.op == Op::Any { Alu::Either } else { Alu::Both };
                 self.bools(first)?.into_iter().reduce(|a, b| self.builder.binary(alu, a, b)).into_iter().collect()
             }
-            _ => self.index_vector(instruction)?,
+            Op::VectorExtractDynamic | Op::VectorInsertDynamic => self.index_vector(instruction)?,
+            _ => refuse!("the instruction is not supported"),
         };
         self.define(instruction, &words)
     }

@@ -4,7 +4,7 @@ use super::Lowering;
 use super::module::Instruction;
 use super::number::Number;
 use super::values::Words;
-use crate::error::{Result, require};
+use crate::error::{Result, refuse, require};
 use crate::ir::Value;
 use crate::ops::{Alu, Wide};
 use spirv::{Decoration, FPRoundingMode, Op};
@@ -40,10 +40,11 @@ impl Lowering<'_> {
                 })?;
                 self.define_floats(instruction, &results)
             }
-            _ => {
+            Op::UConvert | Op::SConvert | Op::ConvertPtrToU | Op::ConvertUToPtr => {
                 let numbers = self.integers(operand, signed)?;
                 self.define_integers(instruction, &numbers, signed)
             }
+            _ => refuse!("the instruction is not supported"),
         }
     }
 

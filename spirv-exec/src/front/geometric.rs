@@ -65,7 +65,8 @@ impl Lowering<'_> {
         let (rows, columns) = match instruction.op {
             Op::Dot | Op::VectorTimesMatrix => (first, second),
             Op::OuterProduct => (first.transposed(), second.transposed()),
-            _ => (first.transposed(), second),
+            Op::MatrixTimesVector | Op::MatrixTimesMatrix => (first.transposed(), second),
+            _ => refuse!("the instruction is not supported"),
         };
         require!(rows.rows == columns.rows, "the operands differ in size");
         let mut results = Numbers::new();

@@ -34,7 +34,8 @@ impl Lowering<'_> {
                 let (point, arguments) = match function {
                     InterpolateAtCentroid => (InterpolationPoint::Centroid, Numbers::new()),
                     InterpolateAtSample => (InterpolationPoint::Sample, self.integers(second, false)?),
-                    _ => (InterpolationPoint::Offset, self.floats(second)?),
+                    InterpolateAtOffset => (InterpolationPoint::Offset, self.floats(second)?),
+                    _ => refuse!("{function:?} is not supported"),
                 };
                 let arguments = [0, 1].map(|index| arguments.get(index).map_or(Value::ZERO, |number| number.low));
                 let words = self.interpolate(first, point, &arguments)?;
@@ -247,25 +248,28 @@ impl Lowering<'_> {
         let signed = matches!(function, SAbs | SSign | SMin | SMax | SClamp | FindSMsb);
         let [min, max] = if signed { [Alu::SMin, Alu::SMax] } else { [Alu::UMin, Alu::UMax] };
         let [x, y, z] = [0, 1, 2].map(|index| self.integers(operands[index.min(operands.len() - 1)], signed));
-        let results = self.zip([&x?, &y?, &z?], |lowering, [x, y, z]| match function {
-            SAbs => lowering.apply(Alu::SAbs, &[x]),
-            SSign => {
-                let raised = lowering.apply_whole(max, x, u64::MAX);
-                lowering.apply_whole(min, raised, 1)
-            }
-            UMin | SMin => lowering.apply(min, &[x, y]),
-            UMax | SMax => lowering.apply(max, &[x, y]),
-            UClamp | SClamp => {
-                let raised = lowering.apply(max, &[x, y]);
-                lowering.apply(min, &[raised, z])
-            }
-            FindILsb => lowering.lowest_bit(x),
-            FindSMsb => {
-                let sign = lowering.apply_whole(Alu::ShiftRightSigned, x, 63);
-                let differing = lowering.apply(Alu::Xor, &[x, sign]);
-                lowering.apply(Alu::HighestBit, &[differing])
-            }
-            _ => lowering.apply(Alu::HighestBit, &[x]),
+        let results = self.try_zip([&x?, &y?, &z?], |lowering, [x, y, z]| {
+            Ok(match function {
+                SAbs => lowering.apply(Alu::SAbs, &[x]),
+                SSign => {
+                    let raised = lowering.apply_whole(max, x, u64::MAX);
+                    lowering.apply_whole(min, raised, 1)
+                }
+                UMin | SMin => lowering.apply(min, &[x, y]),
+                UMax | SMax => lowering.apply(max, &[x, y]),
+                UClamp | SClamp => {
+                    let raised = lowering.apply(max, &[x, y]);
+                    lowering.apply(min, &[raised, z])
+                }
+                FindILsb => lowering.lowest_bit(x),
+                FindSMsb => {
+                    let sign = lowering.apply_whole(Alu::ShiftRightSigned, x, 63);
+                    let differing = lowering.apply(Alu::Xor, &[x, sign]);
+                    lowering.apply(Alu::HighestBit, &[differing])
+                }
+                FindUMsb => lowering.apply(Alu::HighestBit, &[x]),
+                _ => refuse!("{function:?} is not supported"),
+            })
         })?;
         self.define_integers(instruction, &results, true)
     }

@@ -75,8 +75,15 @@ impl Lowering<'_> {
             ImageGather => ImageKind::Gather(self.literal(next())?.min(3) as u8),
             ImageDrefGather => ImageKind::Gather(0),
             ImageQueryLod => ImageKind::QueryLod,
-            ImageQueryFormat | ImageQueryOrder => refuse!("the instruction is not supported"),
-            _ => ImageKind::Sample,
+            ImageSampleImplicitLod
+            | ImageSampleExplicitLod
+            | ImageSampleDrefImplicitLod
+            | ImageSampleDrefExplicitLod
+            | ImageSampleProjImplicitLod
+            | ImageSampleProjExplicitLod
+            | ImageSampleProjDrefImplicitLod
+            | ImageSampleProjDrefExplicitLod => ImageKind::Sample,
+            _ => refuse!("the instruction is not supported"),
         };
         let compares = matches!(op, ImageSampleDrefImplicitLod | ImageSampleDrefExplicitLod | ImageDrefGather);
         if compares || matches!(op, ImageSampleProjDrefImplicitLod | ImageSampleProjDrefExplicitLod) {

@@ -3,7 +3,7 @@
 use super::Lowering;
 use super::module::{Id, Instruction};
 use super::number::{Number, Numbers};
-use crate::error::{Result, require};
+use crate::error::{Result, refuse, require};
 use crate::ops::Alu;
 use spirv::Op;
 
@@ -14,27 +14,25 @@ impl Lowering<'_> {
         let first = self.integers(instruction.argument(0), divides_signed || op == Op::ShiftRightArithmetic)?;
         let bits = self.scalar_of(instruction.argument(0))?.bits;
         let results = match op {
-            Op::SNegate | Op::Not | Op::BitReverse | Op::BitCount => self.zip([&first], |lowering, [a]| match op {
-                Op::SNegate => {
-                    let zero = lowering.whole(a, 0);
-                    lowering.apply(Alu::ISub, &[zero, a])
-                }
-                Op::Not => lowering.apply_whole(Alu::Xor, a, u64::MAX),
-                Op::BitCount => lowering.apply(Alu::CountBits, &[a]),
-                _ => {
-                    let reversed = lowering.apply(Alu::ReverseBits, &[a]);
-                    lowering.apply_whole(Alu::ShiftRight, reversed, 32u32.saturating_sub(bits).into())
-                }
+            Op::SNegate => self.zip([&first], |lowering, [a]| {
+                let zero = lowering.whole(a, 0);
+                lowering.apply(Alu::ISub, &[zero, a])
+            })?,
+            Op::Not => self.zip([&first], |lowering, [a]| lowering.apply_whole(Alu::Xor, a, u64::MAX))?,
+            Op::BitCount => self.zip([&first], |lowering, [a]| lowering.apply(Alu::CountBits, &[a]))?,
+            Op::BitReverse => self.zip([&first], |lowering, [a]| {
+                let reversed = lowering.apply(Alu::ReverseBits, &[a]);
+                lowering.apply_whole(Alu::ShiftRight, reversed, 32u32.saturating_sub(bits).into())
             })?,
             _ => {
                 let second = self.integers(instruction.argument(1), divides_signed)?;
-                self.zip([&first, &second], |lowering, [a, b]| lowering.integer_binary(op, a, b))?
+                self.try_zip([&first, &second], |lowering, [a, b]| lowering.integer_binary(op, a, b))?
             }
         };
         self.define_integers(instruction, &results, false)
     }
 
-    fn integer_binary(&mut self, op: Op, a: Number, b: Number) -> Number {
+    fn integer_binary(&mut self, op: Op, a: Number, b: Number) -> Result<Number> {
         let alu = match op {
             Op::IAdd => Alu::IAdd,
             Op::ISub => Alu::ISub,
@@ -46,19 +44,19 @@ impl Lowering<'_> {
             Op::BitwiseOr => Alu::Or,
             Op::BitwiseXor => Alu::Xor,
             Op::BitwiseAnd => Alu::And,
-            Op::SMod => return self.modulo(a, b),
-            _ => {
-                // Longer shifts are undefined. GPUs wrap the distance, and shaders have come to rely on it.
-                let distance = self.apply_whole(Alu::And, Number::narrow(b.low), if a.wide { 63 } else { 31 });
-                let alu = match op {
-                    Op::ShiftLeftLogical => Alu::ShiftLeft,
-                    Op::ShiftRightLogical => Alu::ShiftRight,
-                    _ => Alu::ShiftRightSigned,
-                };
-                return self.apply(alu, &[a, distance]);
-            }
+            Op::SMod => return Ok(self.modulo(a, b)),
+            Op::ShiftLeftLogical => return Ok(self.wrapping_shift(Alu::ShiftLeft, a, b)),
+            Op::ShiftRightLogical => return Ok(self.wrapping_shift(Alu::ShiftRight, a, b)),
+            Op::ShiftRightArithmetic => return Ok(self.wrapping_shift(Alu::ShiftRightSigned, a, b)),
+            _ => refuse!("the instruction is not supported"),
         };
-        self.apply(alu, &[a, b])
+        Ok(self.apply(alu, &[a, b]))
+    }
+
+    /// Longer shifts are undefined. GPUs wrap the distance, and shaders have come to rely on it.
+    fn wrapping_shift(&mut self, alu: Alu, a: Number, distance: Number) -> Number {
+        let distance = self.apply_whole(Alu::And, Number::narrow(distance.low), if a.wide { 63 } else { 31 });
+        self.apply(alu, &[a, distance])
     }
 
     /// The remainder with the sign of the divisor.
@@ -81,23 +79,28 @@ impl Lowering<'_> {
         let signed = op == Op::SMulExtended;
         let (first, second) =
             (self.integers(instruction.argument(0), signed)?, self.integers(instruction.argument(1), signed)?);
-        let parts = self.zip([&first, &second], |lowering, [a, b]| match op {
-            Op::IAddCarry if scalar.bits < 32 => lowering.split_narrow(Alu::IAdd, [a, b], scalar.bits),
-            Op::IAddCarry | Op::ISubBorrow => {
-                let low = lowering.apply(if op == Op::IAddCarry { Alu::IAdd } else { Alu::ISub }, &[a, b]);
-                let carried = lowering.test(Alu::ULess, if op == Op::IAddCarry { low } else { a }, b);
-                (low, Number::narrow(lowering.builder.as_word(carried)))
-            }
-            _ if scalar.bits < 32 => lowering.split_narrow(Alu::IMul, [a, b], scalar.bits),
-            _ => {
-                let mut high = lowering.apply(Alu::UMulHigh, &[a, b]);
-                for (negative, other) in [(a, b), (b, a)].into_iter().filter(|_| signed) {
-                    let sign = lowering.apply_whole(Alu::ShiftRightSigned, negative, (scalar.bits - 1).into());
-                    let excess = lowering.apply(Alu::And, &[sign, other]);
-                    high = lowering.apply(Alu::ISub, &[high, excess]);
+        let parts = self.try_zip([&first, &second], |lowering, [a, b]| {
+            Ok(match op {
+                Op::IAddCarry if scalar.bits < 32 => lowering.split_narrow(Alu::IAdd, [a, b], scalar.bits),
+                Op::IAddCarry | Op::ISubBorrow => {
+                    let low = lowering.apply(if op == Op::IAddCarry { Alu::IAdd } else { Alu::ISub }, &[a, b]);
+                    let carried = lowering.test(Alu::ULess, if op == Op::IAddCarry { low } else { a }, b);
+                    (low, Number::narrow(lowering.builder.as_word(carried)))
                 }
-                (lowering.apply(Alu::IMul, &[a, b]), high)
-            }
+                Op::UMulExtended | Op::SMulExtended if scalar.bits < 32 => {
+                    lowering.split_narrow(Alu::IMul, [a, b], scalar.bits)
+                }
+                Op::UMulExtended | Op::SMulExtended => {
+                    let mut high = lowering.apply(Alu::UMulHigh, &[a, b]);
+                    for (negative, other) in [(a, b), (b, a)].into_iter().filter(|_| signed) {
+                        let sign = lowering.apply_whole(Alu::ShiftRightSigned, negative, (scalar.bits - 1).into());
+                        let excess = lowering.apply(Alu::And, &[sign, other]);
+                        high = lowering.apply(Alu::ISub, &[high, excess]);
+                    }
+                    (lowering.apply(Alu::IMul, &[a, b]), high)
+                }
+                _ => refuse!("the instruction is not supported"),
+            })
         })?;
         let numbers: Numbers = parts.iter().map(|part| part.0).chain(parts.iter().map(|part| part.1)).collect();
         let words = self.integer_words(&numbers, scalar, false);
@@ -110,7 +113,11 @@ impl Lowering<'_> {
     }
 
     pub fn lower_bit_field(&mut self, instruction: &Instruction) -> Result<()> {
-        let inserts = usize::from(instruction.op == Op::BitFieldInsert);
+        let inserts = match instruction.op {
+            Op::BitFieldInsert => 1,
+            Op::BitFieldSExtract | Op::BitFieldUExtract => 0,
+            _ => refuse!("the instruction is not supported"),
+        };
         let (base, insert) =
             (self.integers(instruction.argument(0), false)?, self.integers(instruction.argument(inserts), false)?);
         let [offset, count] = [1, 2].map(|index| self.integer(instruction.argument(index + inserts), false));
@@ -147,7 +154,12 @@ impl Lowering<'_> {
 
     pub fn lower_integer_dot(&mut self, instruction: &Instruction) -> Result<()> {
         let (op, scalar) = (instruction.op, self.types.scalar(instruction.result_type())?);
-        let signs = [!matches!(op, Op::UDot | Op::UDotAccSat), matches!(op, Op::SDot | Op::SDotAccSat)];
+        let signs = match op {
+            Op::SDot | Op::SDotAccSat => [true, true],
+            Op::SUDot | Op::SUDotAccSat => [true, false],
+            Op::UDot | Op::UDotAccSat => [false, false],
+            _ => refuse!("the instruction is not supported"),
+        };
         let first = self.dot_operand(instruction.argument(0), signs[0])?;
         let second = self.dot_operand(instruction.argument(1), signs[1])?;
         require!(first.len() == second.len(), "the operands differ in size");

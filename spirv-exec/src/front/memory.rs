@@ -54,12 +54,13 @@ impl Lowering<'_> {
                 self.define(instruction, &words)
             }
             Op::ArrayLength => self.array_length(instruction),
-            _ => {
+            Op::Store | Op::CopyMemory => {
                 let source = instruction.word(1);
                 let words =
                     if instruction.op == Op::Store { self.words(source)? } else { self.load(&self.pointer(source)?)? };
                 self.store(&self.pointer(instruction.word(0))?, &words)
             }
+            _ => refuse!("the instruction is not supported"),
         }
     }
 

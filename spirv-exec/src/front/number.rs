@@ -137,6 +137,15 @@ impl Lowering<'_> {
             .collect())
     }
 
+    /// `zip` for an operation that may refuse.
+    pub fn try_zip<const N: usize, T>(
+        &mut self,
+        operands: [&[Number]; N],
+        operation: impl FnMut(&mut Self, [Number; N]) -> Result<T>,
+    ) -> Result<SmallVec<[T; 4]>> {
+        self.zip(operands, operation)?.into_iter().collect()
+    }
+
     /// An integer constant as wide as `like`.
     pub fn whole(&mut self, like: Number, value: u64) -> Number {
         let high = if like.wide { self.builder.constant((value >> 32) as u32) } else { Value::ZERO };

@@ -3,7 +3,7 @@
 use super::Lowering;
 use super::module::Id;
 use super::values::Words;
-use crate::error::{Result, require};
+use crate::error::{Result, refuse, require};
 use crate::ir::Value;
 use crate::ops::Alu;
 use spirv::GlslStd450Op as Glsl;
@@ -24,7 +24,8 @@ impl Lowering<'_> {
             PackSnorm4x8 | UnpackSnorm4x8 => Encoding::Normalized { bits: 8, signed: true },
             PackUnorm4x8 | UnpackUnorm4x8 => Encoding::Normalized { bits: 8, signed: false },
             PackSnorm2x16 | UnpackSnorm2x16 => Encoding::Normalized { bits: 16, signed: true },
-            _ => Encoding::Normalized { bits: 16, signed: false },
+            PackUnorm2x16 | UnpackUnorm2x16 => Encoding::Normalized { bits: 16, signed: false },
+            _ => refuse!("{function:?} is not supported"),
         };
         let bits = if let Encoding::Normalized { bits, .. } = encoding { bits } else { 16 };
         if matches!(function, PackHalf2x16 | PackSnorm4x8 | PackUnorm4x8 | PackSnorm2x16 | PackUnorm2x16) {
