@@ -11,52 +11,113 @@ use crate::limits::SUBGROUP_SIZE;
 use crate::ops::Alu;
 use spirv::{GroupOperation, Op};
 
+/// Whether the first operand is the execution scope. It is for all but these.
+fn has_scope(op: Op) -> bool {
+    !matches!(
+        op,
+        Op::SubgroupBallotKHR
+            | Op::SubgroupFirstInvocationKHR
+            | Op::SubgroupAllKHR
+            | Op::SubgroupAnyKHR
+            | Op::SubgroupAllEqualKHR
+            | Op::SubgroupReadInvocationKHR
+            | Op::GroupNonUniformQuadAllKHR
+            | Op::GroupNonUniformQuadAnyKHR
+    )
+}
+
 impl Lowering<'_> {
     pub fn lower_subgroup(&mut self, instruction: &Instruction) -> Result<()> {
         use Op::*;
         let op = instruction.op;
         self.modes.needs_helpers = true;
-        let has_scope = op as u32 <= GroupNonUniformQuadSwap as u32 || op == GroupNonUniformRotateKHR;
-        let [first, second, third] = [0, 1, 2].map(|index| instruction.argument(usize::from(has_scope) + index));
+        // The operands after the scope. Each is an id, except for a group operation, which is a literal.
+        let operand = |index: usize| instruction.argument(usize::from(has_scope(op)) + index);
         let truth = match op {
             GroupNonUniformElect => {
                 let (first_lane, lane) = (self.first_lane(), self.subgroup_lane());
                 self.builder.binary(Alu::IEqual, first_lane, lane)
             }
-            GroupNonUniformAll | SubgroupAllKHR => self.vote(self.word(first)?, true, false),
-            GroupNonUniformAny | SubgroupAnyKHR => self.vote(self.word(first)?, false, false),
-            GroupNonUniformQuadAllKHR => self.vote(self.word(first)?, true, true),
-            GroupNonUniformQuadAnyKHR => self.vote(self.word(first)?, false, true),
-            GroupNonUniformAllEqual | SubgroupAllEqualKHR => self.all_equal(first)?,
+            GroupNonUniformAll | SubgroupAllKHR | GroupNonUniformQuadAllKHR => {
+                let predicate = self.word(operand(0))?;
+                self.vote(predicate, true, op == GroupNonUniformQuadAllKHR)
+            }
+            GroupNonUniformAny | SubgroupAnyKHR | GroupNonUniformQuadAnyKHR => {
+                let predicate = self.word(operand(0))?;
+                self.vote(predicate, false, op == GroupNonUniformQuadAnyKHR)
+            }
+            GroupNonUniformAllEqual | SubgroupAllEqualKHR => {
+                let value = operand(0);
+                self.all_equal(value)?
+            }
             GroupNonUniformBallot | SubgroupBallotKHR => {
-                let mut words = self.zeroes(instruction.result_type())?;
+                let (predicate, mut words) = (operand(0), self.zeroes(instruction.result_type())?);
                 require!(!words.is_empty(), "the result type is not a vector");
-                words[0] = self.builder.effect(Effect::Ballot, &[self.word(first)?]);
+                words[0] = self.builder.effect(Effect::Ballot, &[self.word(predicate)?]);
                 return self.define(instruction, &words);
             }
-            GroupNonUniformInverseBallot | GroupNonUniformBallotBitExtract => {
-                let lane = if op == GroupNonUniformInverseBallot {
-                    self.subgroup_lane()
-                } else {
-                    self.integer(second, false)?.low
-                };
-                let ballot = self.integers(first, false)?[0].low;
-                let lowered = self.builder.binary(Alu::ShiftRight, ballot, lane);
-                let bit = self.builder.with_constant(Alu::And, lowered, 1);
-                self.builder.is_set(bit)
+            GroupNonUniformInverseBallot => {
+                let (ballot, lane) = (operand(0), self.subgroup_lane());
+                self.ballot_bit(ballot, lane)?
             }
-            GroupNonUniformBallotBitCount | GroupNonUniformBallotFindLSB | GroupNonUniformBallotFindMSB => {
-                let result = self.examine_ballot(op, first, second)?;
-                return self.define_integers(instruction, &[result], false);
+            GroupNonUniformBallotBitExtract => {
+                let (ballot, lane) = (operand(0), self.integer(operand(1), false)?.low);
+                self.ballot_bit(ballot, lane)?
             }
-            _ if (GroupNonUniformIAdd as u32..=GroupNonUniformLogicalXor as u32).contains(&(op as u32)) => {
-                return self.scan(instruction, [first, second, third]);
+            GroupNonUniformBallotBitCount => {
+                let (operation, ballot) = (operand(0), operand(1));
+                let count = self.count_ballot(operation, ballot)?;
+                return self.define_integers(instruction, &[count], false);
             }
-            _ => {
-                let lane = self.source_lane(op, second, third)?;
-                let words = self.shuffle(first, lane)?;
+            GroupNonUniformBallotFindLSB => {
+                let ballot = self.integers(operand(0), false)?[0];
+                let lane = self.lowest_bit(ballot);
+                return self.define_integers(instruction, &[lane], false);
+            }
+            GroupNonUniformBallotFindMSB => {
+                let ballot = self.integers(operand(0), false)?[0];
+                let lane = self.apply(Alu::HighestBit, &[ballot]);
+                return self.define_integers(instruction, &[lane], false);
+            }
+            GroupNonUniformIAdd
+            | GroupNonUniformFAdd
+            | GroupNonUniformIMul
+            | GroupNonUniformFMul
+            | GroupNonUniformSMin
+            | GroupNonUniformUMin
+            | GroupNonUniformFMin
+            | GroupNonUniformSMax
+            | GroupNonUniformUMax
+            | GroupNonUniformFMax
+            | GroupNonUniformBitwiseAnd
+            | GroupNonUniformBitwiseOr
+            | GroupNonUniformBitwiseXor
+            | GroupNonUniformLogicalAnd
+            | GroupNonUniformLogicalOr
+            | GroupNonUniformLogicalXor => {
+                let (operation, value, cluster) = (operand(0), operand(1), operand(2));
+                return self.scan(instruction, operation, value, cluster);
+            }
+            GroupNonUniformBroadcastFirst | SubgroupFirstInvocationKHR => {
+                let (value, lane) = (operand(0), self.first_lane());
+                let words = self.shuffle(value, lane)?;
                 return self.define(instruction, &words);
             }
+            GroupNonUniformBroadcast
+            | GroupNonUniformShuffle
+            | GroupNonUniformShuffleXor
+            | GroupNonUniformShuffleUp
+            | GroupNonUniformShuffleDown
+            | GroupNonUniformQuadBroadcast
+            | GroupNonUniformQuadSwap
+            | GroupNonUniformRotateKHR
+            | SubgroupReadInvocationKHR => {
+                let (value, selector, cluster) = (operand(0), operand(1), operand(2));
+                let lane = self.source_lane(op, selector, cluster)?;
+                let words = self.shuffle(value, lane)?;
+                return self.define(instruction, &words);
+            }
+            _ => refuse!("the instruction is not supported"),
         };
         self.define(instruction, &[truth])
     }
@@ -101,39 +162,45 @@ impl Lowering<'_> {
         Ok(self.vote(equal, true, false))
     }
 
-    fn examine_ballot(&mut self, op: Op, first: u32, second: Id) -> Result<Number> {
-        let ballot = self.integers(if op == Op::GroupNonUniformBallotBitCount { second } else { first }, false)?[0];
-        let counted = match (op, GroupOperation::from_u32(first)) {
-            (Op::GroupNonUniformBallotFindLSB, _) => return Ok(self.lowest_bit(ballot)),
-            (Op::GroupNonUniformBallotFindMSB, _) => return Ok(self.apply(Alu::HighestBit, &[ballot])),
-            (_, Some(GroupOperation::InclusiveScan)) => self.subgroup_mask(0, !1, true),
-            (_, Some(GroupOperation::ExclusiveScan)) => self.subgroup_mask(0, !0, true),
+    fn ballot_bit(&mut self, ballot: Id, lane: Value) -> Result<Value> {
+        let ballot = self.integers(ballot, false)?[0].low;
+        let lowered = self.builder.binary(Alu::ShiftRight, ballot, lane);
+        let bit = self.builder.with_constant(Alu::And, lowered, 1);
+        Ok(self.builder.is_set(bit))
+    }
+
+    fn count_ballot(&mut self, operation: u32, ballot: Id) -> Result<Number> {
+        let ballot = self.integers(ballot, false)?[0];
+        let counted = match GroupOperation::from_u32(operation) {
+            Some(GroupOperation::InclusiveScan) => self.subgroup_mask(0, !1, true),
+            Some(GroupOperation::ExclusiveScan) => self.subgroup_mask(0, !0, true),
             _ => self.builder.constant(!0),
         };
         let bits = self.apply(Alu::And, &[ballot, Number::narrow(counted)]);
         Ok(self.apply(Alu::CountBits, &[bits]))
     }
 
-    /// The lane that each lane reads in a broadcast, shuffle or rotation.
-    fn source_lane(&mut self, op: Op, operand: Id, cluster: Id) -> Result<Value> {
-        if matches!(op, Op::GroupNonUniformBroadcastFirst | Op::SubgroupFirstInvocationKHR) {
-            return Ok(self.first_lane());
-        }
-        let (operand, own) = (self.integer(operand, false)?.low, self.subgroup_lane());
+    /// The lane that each lane reads in a broadcast, shuffle or rotation. `selector` is a lane, a mask, a distance or a
+    /// direction. Only a rotation has a `cluster`, which is zero if it is left out.
+    fn source_lane(&mut self, op: Op, selector: Id, cluster: Id) -> Result<Value> {
+        let (selector, own) = (self.integer(selector, false)?.low, self.subgroup_lane());
         let (within, size) = match op {
-            Op::GroupNonUniformShuffleXor => return Ok(self.builder.binary(Alu::Xor, own, operand)),
-            Op::GroupNonUniformShuffleUp => return Ok(self.builder.binary(Alu::ISub, own, operand)),
-            Op::GroupNonUniformShuffleDown => return Ok(self.builder.binary(Alu::IAdd, own, operand)),
+            Op::GroupNonUniformShuffleXor => return Ok(self.builder.binary(Alu::Xor, own, selector)),
+            Op::GroupNonUniformShuffleUp => return Ok(self.builder.binary(Alu::ISub, own, selector)),
+            Op::GroupNonUniformShuffleDown => return Ok(self.builder.binary(Alu::IAdd, own, selector)),
             Op::GroupNonUniformQuadSwap => {
-                let flipped = self.builder.with_constant(Alu::IAdd, operand, 1);
+                let flipped = self.builder.with_constant(Alu::IAdd, selector, 1);
                 return Ok(self.builder.binary(Alu::Xor, own, flipped));
             }
-            Op::GroupNonUniformQuadBroadcast => (operand, 4),
+            Op::GroupNonUniformQuadBroadcast => (selector, 4),
             Op::GroupNonUniformRotateKHR => {
                 let size = if cluster == 0 { SUBGROUP_SIZE } else { self.cluster_size(cluster)? };
-                (self.builder.binary(Alu::IAdd, own, operand), size)
+                (self.builder.binary(Alu::IAdd, own, selector), size)
             }
-            _ => return Ok(operand),
+            Op::GroupNonUniformBroadcast | Op::GroupNonUniformShuffle | Op::SubgroupReadInvocationKHR => {
+                return Ok(selector);
+            }
+            _ => refuse!("the instruction is not supported"),
         };
         let start = self.builder.with_constant(Alu::And, own, !(size - 1));
         let within = self.builder.with_constant(Alu::And, within, size - 1);
@@ -161,7 +228,7 @@ impl Lowering<'_> {
         Ok(words)
     }
 
-    fn scan(&mut self, instruction: &Instruction, [operation, value, cluster]: [u32; 3]) -> Result<()> {
+    fn scan(&mut self, instruction: &Instruction, operation: u32, value: Id, cluster: Id) -> Result<()> {
         use Op::*;
         let (kind, cluster) = match GroupOperation::from_u32(operation) {
             Some(GroupOperation::Reduce) => (ScanKind::Reduce, SUBGROUP_SIZE),
@@ -187,7 +254,8 @@ impl Lowering<'_> {
             GroupNonUniformFMax => (Alu::NMax, self.real(like, f64::NEG_INFINITY)),
             GroupNonUniformBitwiseAnd | GroupNonUniformLogicalAnd => (Alu::And, self.whole(like, u64::MAX)),
             GroupNonUniformBitwiseOr | GroupNonUniformLogicalOr => (Alu::Or, self.whole(like, 0)),
-            _ => (Alu::Xor, self.whole(like, 0)),
+            GroupNonUniformBitwiseXor | GroupNonUniformLogicalXor => (Alu::Xor, self.whole(like, 0)),
+            _ => refuse!("the instruction is not supported"),
         };
         let scan = Effect::Scan(Scan { combine, wide: like.wide, kind, cluster: cluster as u8 });
         let results = self.zip([&numbers], |lowering, [number]| {
