@@ -101,7 +101,7 @@ impl Lowering<'_> {
                 Some(alu) => lowering.test(alu, a, b),
                 None => {
                     let [less, greater] = [lowering.test(Alu::FLess, a, b), lowering.test(Alu::FLess, b, a)];
-                    lowering.builder.binary(Alu::Either, less, greater)
+                    lowering.builder.binary(Alu::MaskOr, less, greater)
                 }
             };
             if negated { lowering.builder.not(result) } else { result }
@@ -133,13 +133,13 @@ impl Lowering<'_> {
         require!(first.len() == second.len(), "the operands differ in size");
         let combine = |(&a, &b)| {
             Ok(match instruction.op {
-                Op::LogicalAnd => self.builder.binary(Alu::Both, a, b),
-                Op::LogicalOr => self.builder.binary(Alu::Either, a, b),
+                Op::LogicalAnd => self.builder.binary(Alu::MaskAnd, a, b),
+                Op::LogicalOr => self.builder.binary(Alu::MaskOr, a, b),
                 Op::LogicalEqual => {
-                    let differ = self.builder.binary(Alu::Differ, a, b);
+                    let differ = self.builder.binary(Alu::MaskXor, a, b);
                     self.builder.not(differ)
                 }
-                Op::LogicalNotEqual | Op::LogicalNot => self.builder.binary(Alu::Differ, a, b),
+                Op::LogicalNotEqual | Op::LogicalNot => self.builder.binary(Alu::MaskXor, a, b),
                 _ => refuse!("the instruction is not supported"),
             })
         };

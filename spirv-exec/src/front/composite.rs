@@ -69,7 +69,7 @@ impl Lowering<'_> {
                 words
             }
             Op::Any | Op::All => {
-                let alu = if instruction.op == Op::Any { Alu::Either } else { Alu::Both };
+                let alu = if instruction.op == Op::Any { Alu::MaskOr } else { Alu::MaskAnd };
                 self.bools(first)?.into_iter().reduce(|a, b| self.builder.binary(alu, a, b)).into_iter().collect()
             }
             Op::VectorExtractDynamic | Op::VectorInsertDynamic => self.index_vector(instruction)?,

@@ -224,7 +224,7 @@ impl Lowering<'_> {
             let literal: Number = self.whole(selector, literal & width_mask);
             let matches = self.test(Alu::IEqual, selector, literal);
             let (_, any) = conditions.entry(call.flow.position(target)?).or_insert((target, Value::ZERO));
-            *any = self.builder.binary(Alu::Either, *any, matches);
+            *any = self.builder.binary(Alu::MaskOr, *any, matches);
         }
         for (target, condition) in conditions.into_values().filter(|case| case.1 != Value::ZERO) {
             if condition == Value::TRUE {

@@ -69,7 +69,7 @@ impl Lowering<'_> {
         let signs = self.apply(Alu::Xor, &[remainder, b]);
         let (differ, is_zero) = (self.test(Alu::SLess, signs, zero), self.test(Alu::IEqual, remainder, zero));
         let (wraps, wrapped) =
-            (self.builder.binary(Alu::BothNot, differ, is_zero), self.apply(Alu::IAdd, &[remainder, b]));
+            (self.builder.binary(Alu::MaskAndNot, differ, is_zero), self.apply(Alu::IAdd, &[remainder, b]));
         self.pick(wraps, wrapped, remainder)
     }
 
@@ -188,7 +188,7 @@ impl Lowering<'_> {
         }
         let zero = self.whole(a, 0);
         let (fell, is_negative) = (self.test(Alu::SLess, sum, a), self.test(Alu::SLess, b, zero));
-        let overflows = self.builder.binary(Alu::Differ, fell, is_negative);
+        let overflows = self.builder.binary(Alu::MaskXor, fell, is_negative);
         let [least, greatest] = [!largest, largest].map(|limit| self.whole(a, limit));
         let limit = self.pick(is_negative, least, greatest);
         self.pick(overflows, limit, sum)

@@ -93,12 +93,12 @@ impl Lowering<'_> {
         }
         let [y_infinite, x_infinite] = [y, x].map(|side| self.is_infinite(side));
         let [y_nan, x_nan] = [y, x].map(|side| self.is_nan(side));
-        let diagonal = self.builder.binary(Alu::Both, y_infinite, x_infinite);
+        let diagonal = self.builder.binary(Alu::MaskAnd, y_infinite, x_infinite);
         let sides = [y, x].map(|side| {
             let sign = self.apply(Alu::FSign, &[side]);
             self.pick(diagonal, sign, side)
         });
-        let (undefined, angle) = (self.builder.binary(Alu::Either, y_nan, x_nan), self.apply(Alu::Atan2, &sides));
+        let (undefined, angle) = (self.builder.binary(Alu::MaskOr, y_nan, x_nan), self.apply(Alu::Atan2, &sides));
         let nan = self.real(x, f64::NAN);
         self.pick(undefined, nan, angle)
     }

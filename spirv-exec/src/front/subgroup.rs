@@ -157,7 +157,7 @@ impl Lowering<'_> {
         for own in self.components_as_numbers(id, false)? {
             let [low, high] = own.words().map(|word| self.shuffle_word(word, lane));
             let same = self.test(test, own, Number { low, high, ..own });
-            equal = self.builder.binary(Alu::Both, equal, same);
+            equal = self.builder.binary(Alu::MaskAnd, equal, same);
         }
         Ok(self.vote(equal, true, false))
     }

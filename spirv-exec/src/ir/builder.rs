@@ -287,7 +287,7 @@ impl Builder {
     /// Replaces a check by one for the lanes in which `condition` is as `wanted`.
     fn restrict_check(&mut self, value: Value, condition: Value, wanted: bool) {
         let mut arguments = SmallVec::<[Value; 8]>::from_slice(self.function.arguments(value));
-        let (position, alu) = if wanted { (check::WHERE, Alu::Both) } else { (check::UNLESS, Alu::Either) };
+        let (position, alu) = if wanted { (check::WHERE, Alu::MaskAnd) } else { (check::UNLESS, Alu::MaskOr) };
         arguments[position] = self.binary(alu, arguments[position], condition);
         let Node { op, origin, .. } = *self.function.node(value);
         // A projection that nothing uses is dead.

@@ -102,12 +102,12 @@ impl Builder {
         use Alu::*;
         let power_of_two = constant.is_power_of_two();
         Some(match (alu, constant) {
-            (IAdd | Or | Xor | ShiftLeft | ShiftRight | ShiftRightSigned | Either | Differ, 0) => a,
-            (IMul | And | Both, 0) => Value::ZERO,
-            (And | Both, u32::MAX) | (SDiv, 1) => a,
+            (IAdd | Or | Xor | ShiftLeft | ShiftRight | ShiftRightSigned | MaskOr | MaskXor, 0) => a,
+            (IMul | And | MaskAnd, 0) => Value::ZERO,
+            (And | MaskAnd, u32::MAX) | (SDiv, 1) => a,
             (FMul | FMulExact | FDiv, ONE) if !self.repeatable => a,
-            (Or | Either, u32::MAX) => b,
-            (Differ, u32::MAX) => self.not(a),
+            (Or | MaskOr, u32::MAX) => b,
+            (MaskXor, u32::MAX) => self.not(a),
             (ISub, _) => self.with_constant(IAdd, a, constant.wrapping_neg()),
             (IAdd, _) => {
                 let (inner, first) = self.made_with_constant(a, IAdd)?;
@@ -152,16 +152,16 @@ impl Builder {
         Some(match alu {
             Select if a == Value::TRUE || b == c => b,
             Select if a == Value::ZERO => c,
-            Select if b == Value::TRUE => self.binary(Either, a, c),
+            Select if b == Value::TRUE => self.binary(MaskOr, a, c),
             Select => {
                 let [inverse, _] = self.made_by(a, Not)?;
                 self.select(inverse, c, b)
             }
             Not => self.made_by(a, Not)?[0],
-            Both => {
+            MaskAnd => {
                 let negated = |a, b| Some((a, self.made_by(b, Not)?[0]));
                 let (kept, removed) = negated(a, b).or_else(|| negated(b, a))?;
-                self.binary(BothNot, kept, removed)
+                self.binary(MaskAndNot, kept, removed)
             }
             // Constants move to the outside of sums, where memory accesses pick them up.
             IAdd if self.known(b).is_none() => {

@@ -49,7 +49,7 @@ impl Builder {
         }
         let low = self.binary(if alu == Alu::IEqual { alu } else { Alu::ULess }, a[0], b[0]);
         let same_high = self.binary(Alu::IEqual, a[1], b[1]);
-        let (by_low, by_high) = (self.binary(Alu::Both, same_high, low), self.binary(alu, a[1], b[1]));
-        Some(if alu == Alu::IEqual { by_low } else { self.binary(Alu::Either, by_high, by_low) })
+        let (by_low, by_high) = (self.binary(Alu::MaskAnd, same_high, low), self.binary(alu, a[1], b[1]));
+        Some(if alu == Alu::IEqual { by_low } else { self.binary(Alu::MaskOr, by_high, by_low) })
     }
 }

@@ -93,9 +93,9 @@ pub fn fused(primitive: Primitive, form: Fused) -> Opcode {
 /// The instruction on AVX-512's mask registers.
 pub fn on_masks(primitive: Primitive) -> Opcode {
     float(match primitive {
-        Primitive::Both => 0x41,
-        Primitive::Either => 0x45,
-        Primitive::Differ => 0x47,
+        Primitive::MaskAnd => 0x41,
+        Primitive::MaskOr => 0x45,
+        Primitive::MaskXor => 0x47,
         _ => 0x44,
     })
 }
@@ -107,9 +107,9 @@ pub fn plain(primitive: Primitive) -> Opcode {
         IAdd => integer(0xfe),
         ISub => integer(0xfa),
         IMul => extended(0x40),
-        And | Both => integer(0xdb),
-        Or | Either => integer(0xeb),
-        Xor | Differ => integer(0xef),
+        And | MaskAnd => integer(0xdb),
+        Or | MaskOr => integer(0xeb),
+        Xor | MaskXor => integer(0xef),
         Left => extended(0x47),
         Right => extended(0x45),
         RightSigned => extended(0x46),
@@ -170,5 +170,5 @@ pub fn takes_broadcast(primitive: Primitive) -> bool {
 
 pub fn gives_mask(primitive: Primitive) -> bool {
     use Primitive::*;
-    matches!(primitive, IEq | SLt | ULt | FEq | FLt | FLe | FUnordered | Both | Either | Differ | Not)
+    matches!(primitive, IEq | SLt | ULt | FEq | FLt | FLe | FUnordered | MaskAnd | MaskOr | MaskXor | Not)
 }

@@ -290,7 +290,7 @@ impl Stretch<'_> {
         match (primitive, operands) {
             (Select, &[mask, set, clear]) => self.select(result, [mask, set, clear]),
             (_, &[a, b, term]) => self.fused(primitive, result, [a, b, term]),
-            (Both | Either | Differ | Not, _) if self.width == Width::Avx512 => {
+            (MaskAnd | MaskOr | MaskXor | Not, _) if self.width == Width::Avx512 => {
                 self.mask_logic(primitive, result, operands)
             }
             (ToHalf | WidenHalf, _) => self.convert_half(primitive, result, operands[0]),

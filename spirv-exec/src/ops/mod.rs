@@ -242,16 +242,13 @@ operations! {
         /// A copy of a whole scalar slot.
         quick MaskMove(a) = a;
         quick Not(a) = !a;
-        /// And.
-        quick Both(a, b) = a & b;
+        quick MaskAnd(a, b) = a & b;
         /// `a` and not `b`.
-        quick BothNot(a, b) = a & !b;
-        /// Or.
-        quick Either(a, b) = a | b;
-        /// Exclusive or.
-        quick Differ(a, b) = a ^ b;
+        quick MaskAndNot(a, b) = a & !b;
+        quick MaskOr(a, b) = a | b;
+        quick MaskXor(a, b) = a ^ b;
         /// `Select` on masks, and on uniform values of either kind.
-        quick Blend(a, b, c) = a & b | !a & c;
+        quick MaskSelect(a, b, c) = a & b | !a & c;
     }
 }
 
@@ -263,7 +260,7 @@ impl Alu {
             Signature::Words => self.words(words).into(),
             Signature::Test => truth(self.test(words)),
             Signature::Masks => self.masks(operands),
-            Signature::Select => Alu::Blend.masks(operands),
+            Signature::Select => Alu::MaskSelect.masks(operands),
         }
     }
 
@@ -271,7 +268,7 @@ impl Alu {
     pub fn commutes(self) -> bool {
         use Alu::*;
         matches!(self, IAdd | IMul | And | Or | Xor | FAdd | FMul | FMulExact | Fma | Fms | Fnma | IEqual | FEqual)
-            || matches!(self, Both | Either | Differ)
+            || matches!(self, MaskAnd | MaskOr | MaskXor)
     }
 }
 

@@ -35,9 +35,9 @@ macro_rules! recorded_logic {
 }
 
 recorded_logic! {
-    BitAnd bitand(other) = Both;
-    BitOr bitor(other) = Either;
-    BitXor bitxor(other) = Differ;
+    BitAnd bitand(other) = MaskAnd;
+    BitOr bitor(other) = MaskOr;
+    BitXor bitxor(other) = MaskXor;
     Not not() = Not;
 }
 
@@ -73,9 +73,9 @@ macro_rules! primitives {
             Select,
             /// Two bits for each lane of a quad.
             Quad(u8),
-            Both,
-            Either,
-            Differ,
+            MaskAnd,
+            MaskOr,
+            MaskXor,
             Not,
             // Only the native tier has these. They are the operations of `Simd` that have the same names.
             RoundToInt,

@@ -70,7 +70,7 @@ impl Emitter<'_> {
         self.run_length += 1;
         let mut form = operands.iter().rev().fold(0, |form, operand| form << 1 | u8::from(operand.is_scalar()));
         match alu {
-            Alu::Select if result.is_scalar() => alu = Alu::Blend,
+            Alu::Select if result.is_scalar() => alu = Alu::MaskSelect,
             Alu::Move if result.is_scalar() => alu = Alu::MaskMove,
             Alu::Select => form &= !1,
             _ => {}

@@ -122,7 +122,7 @@ unsafe impl Simd for Tracing {
 
     fn mask_and(self, a: Truth, b: Truth) -> Truth {
         match (a, b) {
-            (Truth::Where(a), Truth::Where(b)) => Truth::Where(a.record(Primitive::Both, &[b])),
+            (Truth::Where(a), Truth::Where(b)) => Truth::Where(a.record(Primitive::MaskAnd, &[b])),
             (known @ Truth::Always(false), _) | (_, known @ Truth::Always(false)) => known,
             (Truth::Always(_), other) | (other, Truth::Always(_)) => other,
         }
@@ -130,7 +130,7 @@ unsafe impl Simd for Tracing {
 
     fn mask_xor(self, a: Truth, b: Truth) -> Truth {
         match (a, b) {
-            (Truth::Where(a), Truth::Where(b)) => Truth::Where(a.record(Primitive::Differ, &[b])),
+            (Truth::Where(a), Truth::Where(b)) => Truth::Where(a.record(Primitive::MaskXor, &[b])),
             (Truth::Always(a), Truth::Always(b)) => Truth::Always(a != b),
             (Truth::Always(flips), Truth::Where(lanes)) | (Truth::Where(lanes), Truth::Always(flips)) => {
                 Truth::Where(if flips { lanes.record(Primitive::Not, &[]) } else { lanes })
