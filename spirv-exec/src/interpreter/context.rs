@@ -3,8 +3,8 @@
 use super::frame::{Frame, lanes_for};
 use super::handlers::Handlers;
 use super::image::ImageScratch;
+use super::load_store;
 use super::resources::Resources;
-use super::transfer;
 use super::watchdog::Watchdog;
 use crate::code::{Condition, Operand, Operands, Step, VerifiedCode};
 use crate::diagnostics::OutOfRange;
@@ -135,11 +135,11 @@ impl Context<'_, '_> {
             }
             Effect::TableLoad(kind) => {
                 let [row, element] = leading(arguments);
-                self.access_table(kind, row, element, results[0], transfer::load)
+                self.access_table(kind, row, element, results[0], load_store::load)
             }
             Effect::TableStore(kind) => {
                 let [row, element, value] = leading(arguments);
-                self.access_table(kind, row, element, value, transfer::store)
+                self.access_table(kind, row, element, value, load_store::store)
             }
             Effect::Image(access) => self.image(access, arguments, results),
             Effect::Ballot => self.ballot(arguments[0], results[0]),

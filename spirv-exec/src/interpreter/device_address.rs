@@ -1,8 +1,8 @@
 //! Loads and stores by device address. Only the final address counts: its terms may lie anywhere.
 
 use super::context::Context;
+use super::load_store::{Transfer, TransferKernel};
 use super::memory::FEW_LANES;
-use super::transfer::{Transfer, TransferKernel};
 use crate::code::Operand;
 use crate::ir::Access;
 use crate::ir::device_address::{BASE_HIGH, BASE_LOW, INDEX, STRIDE};

@@ -1,7 +1,7 @@
 //! Loads and stores: of buffers, device addresses and tables.
 
 use super::context::Context;
-use super::transfer::{self, Transfer, TransferKernel};
+use super::load_store::{self, Transfer, TransferKernel};
 use super::vector_memory::MOST_OFFSET;
 use crate::code::Operand;
 use crate::diagnostics::OutOfRange;
@@ -59,7 +59,7 @@ impl<'c> Context<'c, '_> {
         if results[0].is_scalar() {
             self.load_lane(access, address, results, 0);
         } else if let Some(transfer) = self.plain_transfer(access, address, results, self.active) {
-            self.run_plain(transfer::load, address, &transfer);
+            self.run_plain(load_store::load, address, &transfer);
         } else {
             self.load_generally(access, address, results);
         }
@@ -90,7 +90,7 @@ impl<'c> Context<'c, '_> {
 
     #[inline(never)]
     fn load_generally(&mut self, access: Access, address: &[Operand], results: &[Operand]) {
-        let scattered = self.transfer(access, address, results, self.active, transfer::loader(access.bytes));
+        let scattered = self.transfer(access, address, results, self.active, load_store::loader(access.bytes));
         set_bits(scattered).for_each(|lane| self.load_lane(access, address, results, lane));
     }
 
@@ -106,7 +106,7 @@ impl<'c> Context<'c, '_> {
     pub fn store(&mut self, access: Access, arguments: &[Operand]) {
         let ((address, values), lanes) = (arguments.split_at(access.address_arguments()), self.active & !self.helpers);
         match self.plain_transfer(access, address, values, lanes) {
-            Some(transfer) => self.run_plain(transfer::store, address, &transfer),
+            Some(transfer) => self.run_plain(load_store::store, address, &transfer),
             None => self.store_generally(access, address, values, lanes),
         }
     }
@@ -116,7 +116,7 @@ impl<'c> Context<'c, '_> {
         if address.iter().all(|operand| operand.is_scalar()) {
             lanes &= lanes.wrapping_neg();
         } else {
-            lanes = self.transfer(access, address, values, lanes, transfer::storer(access.bytes));
+            lanes = self.transfer(access, address, values, lanes, load_store::storer(access.bytes));
         }
         for lane in set_bits(lanes) {
             let (memory, offset) = self.locate(access, address, lane);

@@ -16,17 +16,17 @@ mod handlers;
 #[forbid(unsafe_code)]
 mod image;
 #[forbid(unsafe_code)]
+mod load_store;
+#[forbid(unsafe_code)]
 mod memory;
 #[forbid(unsafe_code)]
-mod private;
+mod out_of_range;
 #[forbid(unsafe_code)]
-mod report;
+mod private;
 #[allow(unsafe_code)]
 mod resources;
 #[forbid(unsafe_code)]
 mod subgroup;
-#[forbid(unsafe_code)]
-mod transfer;
 #[allow(unsafe_code)]
 mod vector_memory;
 #[forbid(unsafe_code)]

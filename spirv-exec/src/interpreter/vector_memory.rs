@@ -1,4 +1,4 @@
-//! Vector loads and stores of a span, each of which checks its own bounds. `transfer` is built from them.
+//! Vector loads and stores of a span, each of which checks its own bounds. `load_store` is built from them.
 
 use simd::{Mask, Simd, U32, Vector, WIDTH};
 use texel::Span;

@@ -1,3 +1,5 @@
+//! A thin layer over Vulkan for tests: a device, and the resources, shaders, pipelines and commands made with it.
+
 mod commands;
 mod device;
 mod pipeline;
