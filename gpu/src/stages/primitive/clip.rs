@@ -38,7 +38,7 @@ fn clipped_outline(corners: &[ClipVertex], planes: &[ClipPlane]) -> Polygon {
 }
 
 impl PrimitiveStage<'_> {
-    /// None if a position is not finite.
+    /// Empty if a position is not finite.
     pub(super) fn corners(&self, primitive: usize) -> Polygon {
         let corner = |(corner, &vertex): (usize, &u32)| self.corner(corner, vertex);
         let corners: Polygon = self.primitives.corners_of(primitive).iter().enumerate().map(corner).collect();

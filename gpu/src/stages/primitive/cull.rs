@@ -2,7 +2,7 @@
 
 use super::fan::are_needles;
 use super::outcode::Outcode;
-use super::stage::PrimitiveStage;
+use super::stage::{OUTCODE_WORD, PrimitiveStage};
 use crate::command::limits::SUBPIXEL_BITS;
 use crate::data::batch::PrimitiveTag;
 use crate::data::grid::TILE_SHIFT;
@@ -14,7 +14,8 @@ use simd::{I32, Mask, Simd, Vector, WIDTH, first_lanes, set_bits};
 /// The triangles of a vector that are left after culling.
 struct Survivors<S: Simd> {
     whole: u16,
-    to_clip: u16,
+    /// For `clip_and_expand`: those to clip, long thin ones, and those of other viewports.
+    one_by_one: u16,
     front: u16,
     /// Left, top, right and bottom pixel, inclusive.
     pixels: [I32<S>; 4],
@@ -36,7 +37,7 @@ impl PrimitiveStage<'_> {
                     || self.write_records(simd),
                 ));
             }
-            if survivors.whole | survivors.to_clip != 0 {
+            if survivors.whole | survivors.one_by_one != 0 {
                 self.bin(simd, first, indices, &survivors);
             }
         }
@@ -57,14 +58,16 @@ impl PrimitiveStage<'_> {
                 |lane| screen[usize::from(indices[3 * lane + corner] as u16)],
             );
         }
-        let mut to_clip = 0;
+        let mut one_by_one = 0;
         if any_outside {
-            alive &= (corners[0][2] & corners[1][2] & corners[2][2] & Outcode::CULLS).eq(0).bits();
-            to_clip = ((corners[0][2] | corners[1][2] | corners[2][2]) & Outcode::CLIPS).ne(0).bits();
+            let (a, b, c) = (corners[0][OUTCODE_WORD], corners[1][OUTCODE_WORD], corners[2][OUTCODE_WORD]);
+            alive &= (a & b & c & Outcode::CULLS).eq(0).bits();
+            one_by_one = ((a | b | c) & Outcode::CLIPS).ne(0).bits();
         }
         if plan.linkage.viewport != ValueSource::Zero {
             // The vertices were projected for the first viewport.
-            to_clip |= set_bits(alive).fold(0, |bits, lane| bits | u16::from(self.viewport(first + lane) != 0) << lane);
+            one_by_one |=
+                set_bits(alive).fold(0, |bits, lane| bits | u16::from(self.viewport(first + lane) != 0) << lane);
         }
         self.inside += u64::from(alive.count_ones());
 
@@ -77,7 +80,7 @@ impl PrimitiveStage<'_> {
         let extremes = triangle.extremes();
         if any_outside {
             let length = (extremes[2] - extremes[0]).max(extremes[3] - extremes[1]).to_f32();
-            to_clip |= are_needles(length, area.abs(), &plan.viewports[0]).bits() & facing;
+            one_by_one |= are_needles(length, area.abs(), &plan.viewports[0]).bits() & facing;
         }
         let bounds = pixel_bounds(extremes, plan.sample_bounds);
         let scissor = plan.viewports[0].scissor;
@@ -88,12 +91,12 @@ impl PrimitiveStage<'_> {
             bounds[3].min(scissor.bottom - 1),
         ];
         let mut whole =
-            alive & !to_clip & facing & (area.ne(0.0) & pixels[0].le(pixels[2]) & pixels[1].le(pixels[3])).bits();
+            alive & !one_by_one & facing & (area.ne(0.0) & pixels[0].le(pixels[2]) & pixels[1].le(pixels[3])).bits();
         let tiny = ((bounds[2] - bounds[0]).lt(2) & (bounds[3] - bounds[1]).lt(2)).bits();
         if plan.sample_positions.len() == 1 && whole & tiny != 0 {
             whole &= !tiny | covers_one_of_four(&triangle, clockwise, [bounds[0], bounds[1]]).bits();
         }
-        Survivors { whole, to_clip: alive & to_clip, front, pixels }
+        Survivors { whole, one_by_one: alive & one_by_one, front, pixels }
     }
 
     #[inline(always)]
@@ -111,9 +114,9 @@ impl PrimitiveStage<'_> {
         words[3] = simd.mask(survivors.front).select(simd.u32(front), back);
         let [left, top, right, bottom] = survivors.pixels;
         let pixels = [left.to_array(), top.to_array(), right.to_array(), bottom.to_array()];
-        if survivors.to_clip != 0 || linkage.layer != ValueSource::Zero || linkage.has_primitive_varyings {
+        if survivors.one_by_one != 0 || linkage.layer != ValueSource::Zero || linkage.has_primitive_varyings {
             let words = [words[0].to_array(), words[1].to_array(), words[2].to_array(), words[3].to_array()];
-            return self.bin_one_by_one(first, whole, survivors.to_clip, &words, &pixels);
+            return self.bin_by_lane(first, whole, survivors.one_by_one, &words, &pixels);
         }
 
         let (grid, layer, count) = (&self.pass.grid, self.view.unwrap_or(0), whole.count_ones());
@@ -141,17 +144,17 @@ impl PrimitiveStage<'_> {
     }
 
     #[inline(never)]
-    fn bin_one_by_one(
+    fn bin_by_lane(
         &mut self,
         first: usize,
         whole: u16,
-        to_clip: u16,
+        one_by_one: u16,
         words: &[[u32; WIDTH]; 4],
         pixels: &[[i32; WIDTH]; 4],
     ) {
-        for lane in set_bits(whole | to_clip) {
+        for lane in set_bits(whole | one_by_one) {
             let mut corners = [words[0][lane], words[1][lane], words[2][lane]];
-            if to_clip >> lane & 1 != 0 {
+            if one_by_one >> lane & 1 != 0 {
                 self.clip_and_expand(first + lane);
             } else {
                 self.give_own_record(first + lane, &mut corners[0]);

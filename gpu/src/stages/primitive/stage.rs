@@ -19,6 +19,9 @@ pub(super) struct CutVertex {
     pub varyings: Vec<Option<f64>>,
 }
 
+/// Where a vertex of `PrimitiveScratch::screen` has its `Outcode`.
+pub(super) const OUTCODE_WORD: usize = 2;
+
 pub(crate) struct PrimitiveScratch {
     /// For each vertex: x and y in subpixels, and its `Outcode`.
     pub(super) screen: Box<Screen>,
@@ -127,6 +130,6 @@ impl<'a> PrimitiveStage<'a> {
     /// The `Outcode` of a vertex, once `project` has run.
     #[inline(always)]
     pub(super) fn outcode(&self, vertex: u32) -> u32 {
-        self.scratch.screen[vertex as usize][2]
+        self.scratch.screen[vertex as usize][OUTCODE_WORD]
     }
 }
