@@ -100,7 +100,7 @@ pub struct Viewports {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Raster {
     /// Primitives end after transform feedback.
-    pub discard: bool,
+    pub rasterizer_discard: bool,
     /// The faces of triangles that are discarded.
     pub cull_mode: vk::CullModeFlags,
     /// `vkCmdSetCullMode` set the mode, not the pipeline.

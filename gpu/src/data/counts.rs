@@ -3,40 +3,57 @@
 use crate::command::limits::MAX_STREAMS;
 use std::ops::{AddAssign, Index, IndexMut};
 
-/// What is counted. Up to `MeshInvocations`, in the order of `VkQueryPipelineStatisticFlagBits`.
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum Count {
-    InputVertices,
-    InputPrimitives,
-    VertexInvocations,
-    GeometryInvocations,
-    GeometryPrimitives,
-    ClippingInvocations,
-    ClippingPrimitives,
-    FragmentInvocations,
-    Patches,
-    EvaluationInvocations,
-    ComputeInvocations,
-    TaskInvocations,
-    MeshInvocations,
-    SamplesPassed,
-    MeshPrimitives,
-    /// From here on, for the report alone. These five count samples.
-    Covered,
-    Scissored,
-    StencilFailed,
-    DepthFailed,
-    Written,
-    Nanoseconds,
+/// Declares an enum whose variants index an array of `LEN` elements.
+macro_rules! index_enum {
+    ($(#[$meta:meta])* $vis:vis enum $name:ident { $($(#[$doc:meta])* $variant:ident $(= $index:literal)?,)+ }) => {
+        $(#[$meta])*
+        $vis enum $name {
+            $($(#[$doc])* $variant $(= $index)?,)+
+        }
+
+        impl $name {
+            const LEN: usize = [$($name::$variant),+].len();
+        }
+
+        $(const _: () = assert!(($name::$variant as usize) < $name::LEN, "the indices have a gap");)+
+    };
 }
 
-const KINDS: usize = Count::Nanoseconds as usize + 1;
+index_enum! {
+    /// What is counted. Up to `MeshInvocations`, each is the number of its bit in `VkQueryPipelineStatisticFlagBits`.
+    #[derive(Clone, Copy, Debug)]
+    pub(crate) enum Count {
+        InputVertices = 0,
+        InputPrimitives = 1,
+        VertexInvocations = 2,
+        GeometryInvocations = 3,
+        GeometryPrimitives = 4,
+        ClippingInvocations = 5,
+        /// Those not wholly outside one clip or cull plane, whatever their face. One that is cut counts once.
+        ClippingPrimitives = 6,
+        FragmentInvocations = 7,
+        Patches = 8,
+        EvaluationInvocations = 9,
+        ComputeInvocations = 10,
+        TaskInvocations = 11,
+        MeshInvocations = 12,
+        SamplesPassed,
+        MeshPrimitives,
+        /// From here on, for the report alone. These five count samples.
+        Covered,
+        Scissored,
+        StencilFailed,
+        DepthFailed,
+        Written,
+        Nanoseconds,
+    }
+}
 
 /// The counts of one draw or dispatch, or of a part of one.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Counts {
-    values: [u64; KINDS],
-    pub fates: [u64; Fate::Rasterized as usize + 1],
+    values: [u64; Count::LEN],
+    pub fates: [u64; Fate::LEN],
     pub streams: [StreamCounts; MAX_STREAMS],
 }
 
@@ -82,20 +99,22 @@ impl AddAssign<&Counts> for Counts {
     }
 }
 
-/// What became of a primitive. Each one of the last stage before rasterization is counted once, under the first of
-/// these that applies.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Fate {
-    /// The mesh shader set its `CullPrimitiveEXT`.
-    CullPrimitive,
-    /// One `CullDistance` is negative at all its vertices.
-    CullDistance,
-    /// Wholly outside the view volume and the half-spaces of `ClipDistance`, or not a number.
-    ViewVolume,
-    /// The cull mode discards its face.
-    Face,
-    /// It covers no sample of the render area, or the rasterizer is off.
-    NoCoverage,
-    /// It covers a sample, which may yet fail a test.
-    Rasterized,
+index_enum! {
+    /// What became of a primitive. Each one of the last stage before rasterization is counted once, under the first of
+    /// these that applies.
+    #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+    pub enum Fate {
+        /// The mesh shader set its `CullPrimitiveEXT`.
+        CullPrimitive,
+        /// One `CullDistance` is negative at all its vertices.
+        CullDistance,
+        /// Wholly outside the view volume and the half-spaces of `ClipDistance`, or not a number.
+        ViewVolume,
+        /// The cull mode discards its face.
+        Face,
+        /// It covers no sample of the render area, or the rasterizer is off.
+        NoCoverage,
+        /// It covers a sample, which may yet fail a test.
+        Rasterized,
+    }
 }

@@ -26,7 +26,7 @@ pub struct Fragments {
     pub covered: u64,
     /// Removed by the scissor.
     pub scissor: u64,
-    /// Removed by the shader, a sample mask or alpha to coverage.
+    /// Removed by the shader, a sample mask or alpha to coverage. It is what the other four leave of `covered`.
     pub discard: u64,
     /// Removed by the stencil test.
     pub stencil: u64,
@@ -65,6 +65,7 @@ impl Outcome {
         Fragments {
             covered,
             scissor,
+            // Nothing counts discards: they are the remainder.
             discard: covered.saturating_sub(scissor + stencil + depth + written),
             stencil,
             depth,

@@ -51,7 +51,7 @@ impl State {
 
     pub(super) fn read_rasterization(&mut self, info: &Valid<vk::PipelineRasterizationStateCreateInfo>) {
         let raster = &mut self.graphics.raster;
-        raster.discard = is_true(info.rasterizer_discard_enable);
+        raster.rasterizer_discard = is_true(info.rasterizer_discard_enable);
         raster.cull_mode = info.cull_mode;
         raster.front_face = info.front_face;
         raster.polygon_mode = info.polygon_mode;

@@ -102,7 +102,7 @@ impl GraphicsPipeline {
     }
 
     fn always_discards(&self) -> bool {
-        self.fixed.graphics.raster.discard && !self.dynamic.contains(&Dynamic::RASTERIZER_DISCARD_ENABLE)
+        self.fixed.graphics.raster.rasterizer_discard && !self.dynamic.contains(&Dynamic::RASTERIZER_DISCARD_ENABLE)
     }
 
     fn compile_stages(&mut self, info: &Info, compiler: &mut Compiler, fragment: bool) -> Result {

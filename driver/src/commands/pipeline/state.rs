@@ -79,7 +79,7 @@ pieces! {
         SCISSOR => copy!(to, from; viewports.scissors),
         SCISSOR_WITH_COUNT => copy!(to, from; viewports.scissors),
         DEPTH_CLIP_NEGATIVE_ONE_TO_ONE_EXT => copy!(to, from; viewports.negative_one_to_one),
-        RASTERIZER_DISCARD_ENABLE => copy!(to, from; raster.discard),
+        RASTERIZER_DISCARD_ENABLE => copy!(to, from; raster.rasterizer_discard),
         CULL_MODE => copy!(to, from; raster.cull_mode, raster.cull_mode_is_dynamic),
         FRONT_FACE => copy!(to, from; raster.front_face),
         POLYGON_MODE_EXT => copy!(to, from; raster.polygon_mode),

@@ -27,7 +27,7 @@ setters! {
     set_patch_control_points(u32) => assembly.patch_control_points,
     set_tessellation_domain_origin(vk::TessellationDomainOrigin) => assembly.domain_origin,
     set_depth_clip_negative_one_to_one(bool) => viewports.negative_one_to_one,
-    set_rasterizer_discard_enable(bool) => raster.discard,
+    set_rasterizer_discard_enable(bool) => raster.rasterizer_discard,
     set_polygon_mode(vk::PolygonMode) => raster.polygon_mode,
     set_depth_clamp_enable(bool) => raster.depth_clamp,
     set_depth_bias_enable(bool) => raster.depth_bias_enable,

@@ -57,7 +57,7 @@ fn draw(state: &GraphicsState, outcome: &Outcome) -> Value {
         "cull_mode": CULL_MODES[state.raster.cull_mode.as_raw() as usize % CULL_MODES.len()],
         "cull_mode_source": if state.raster.cull_mode_is_dynamic { "vkCmdSetCullMode" } else { "pipeline" },
         "front_face": format!("{:?}", state.raster.front_face),
-        "rasterizer_discard": state.raster.discard,
+        "rasterizer_discard": state.raster.rasterizer_discard,
         "viewport": viewport,
     })
 }

@@ -27,7 +27,7 @@ impl PrimitiveSink<'_> {
         }
         let raster = &item.plan.state.raster;
         let shown = raster.stream as usize;
-        if stream == shown && raster.discard {
+        if stream == shown && raster.rasterizer_discard {
             self.counts.fates[Fate::NoCoverage as usize] += primitives.len() as u64;
         } else if stream == shown {
             PrimitiveStage::new(pass, item_index, item, primitives, self.batch, self.scratch).run(&mut self.counts);
