@@ -3,15 +3,12 @@
 use super::setup::Setup;
 use crate::command::limits::{MAX_SAMPLES, SUBPIXEL_BITS};
 use crate::data::grid::{Rect, TILE};
-use crate::data::tile::attachments::Attachments;
 use crate::data::tile::layout::{BLOCK, BLOCKS, Block, LANE_X, LANE_Y, blocks_under};
-use crate::data::tile::primitive::TilePrimitive;
 use crate::data::triangle::PIXEL;
-use crate::stages::fragment::wave_builder::WaveBuilder;
 use simd::{Simd, Vector, WIDTH, first_lanes, set_bits};
 use std::ops::Range;
 
-const CAPACITY: usize = 2 * BLOCKS;
+pub(super) const CAPACITY: usize = 2 * BLOCKS;
 /// Blocks across a tile.
 const ROW: usize = (TILE / BLOCK) as usize;
 
@@ -207,36 +204,6 @@ impl Coverage {
         for entry in entries {
             let inside = self.entries[entry].block.lanes_in(simd, pixels).bits();
             self.lanes[..samples].iter_mut().for_each(|lanes| lanes[entry] &= inside);
-        }
-    }
-
-    /// Hands every entry to the wave builder. `first_id` belongs to lane zero of the setup.
-    #[inline(always)]
-    pub fn emit_fragments<S: Simd>(
-        &self,
-        simd: S,
-        samples: usize,
-        first_id: u32,
-        builder: &mut WaveBuilder,
-        primitives: &[TilePrimitive],
-        tile: &mut Attachments,
-    ) {
-        let (entries, all_lanes) = (&self.entries[..self.len], &self.lanes[..samples]);
-        let mut entry = 0;
-        while let Some(&CoveredBlock { block, lane }) = entries.get(entry) {
-            let id = first_id + u32::from(lane);
-            if let Some(&[a, b, c, d]) = entries[entry..].first_chunk()
-                && d.lane == lane
-                && all_lanes.iter().all(|lanes| lanes[entry..].first_chunk() == Some(&[u16::MAX; 4]))
-            {
-                builder.shade_blocks(simd, [a.block, b.block, c.block, d.block], id, samples, primitives, tile);
-                entry += 4;
-                continue;
-            }
-            let mut covered = [0; MAX_SAMPLES];
-            covered.iter_mut().zip(all_lanes).for_each(|(covered, lanes)| *covered = lanes[entry % CAPACITY]);
-            builder.add_in_order(block, simd.u32(id), &covered[..samples], primitives, tile);
-            entry += 1;
         }
     }
 }

@@ -1,10 +1,11 @@
 //! Takes one draw's primitives in one tile through setup, rasterization and the early tests.
 
 use super::bin_reader::BinReader;
-use super::coverage::Coverage;
+use super::coverage::{CAPACITY, Coverage, CoveredBlock};
 use super::early_tests::EarlyTests;
 use super::setup::Setup;
 use super::visibility::Visibility;
+use crate::command::limits::MAX_SAMPLES;
 use crate::data::batch::PrimitiveTag;
 use crate::data::counts::{Count, Counts};
 use crate::data::pass::item::DrawItem;
@@ -123,6 +124,38 @@ impl TileDraw<'_, '_> {
             Destination::WaveBuilder(builder) => {
                 coverage.emit_fragments(simd, plan.samples, first_id, builder, primitives, tile)
             }
+        }
+    }
+}
+
+impl Coverage {
+    /// Hands every entry to the wave builder. `first_id` belongs to lane zero of the setup.
+    #[inline(always)]
+    fn emit_fragments<S: Simd>(
+        &self,
+        simd: S,
+        samples: usize,
+        first_id: u32,
+        builder: &mut WaveBuilder,
+        primitives: &[TilePrimitive],
+        tile: &mut Attachments,
+    ) {
+        let (entries, all_lanes) = (&self.entries[..self.len], &self.lanes[..samples]);
+        let mut entry = 0;
+        while let Some(&CoveredBlock { block, lane }) = entries.get(entry) {
+            let id = first_id + u32::from(lane);
+            if let Some(&[a, b, c, d]) = entries[entry..].first_chunk()
+                && d.lane == lane
+                && all_lanes.iter().all(|lanes| lanes[entry..].first_chunk() == Some(&[u16::MAX; 4]))
+            {
+                builder.shade_blocks(simd, [a.block, b.block, c.block, d.block], id, samples, primitives, tile);
+                entry += 4;
+                continue;
+            }
+            let mut covered = [0; MAX_SAMPLES];
+            covered.iter_mut().zip(all_lanes).for_each(|(covered, lanes)| *covered = lanes[entry % CAPACITY]);
+            builder.add_in_order(block, simd.u32(id), &covered[..samples], primitives, tile);
+            entry += 1;
         }
     }
 }
