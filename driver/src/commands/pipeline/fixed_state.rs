@@ -118,7 +118,7 @@ impl State {
         blend.logic_op_enable = is_true(info.logic_op_enable);
         blend.logic_op = info.logic_op;
         blend.constants = info.blend_constants;
-        if !PER_ATTACHMENT.iter().all(|piece| dynamic.contains(piece)) {
+        if !PER_ATTACHMENT.iter().all(|dynamic_state| dynamic.contains(dynamic_state)) {
             // SAFETY: the array is used unless all that it holds is dynamic.
             blend.attachments.iter_mut().zip(unsafe { info.attachments() }).for_each(|(to, from)| to.equation = *from);
         }

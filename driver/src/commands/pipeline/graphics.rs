@@ -78,7 +78,7 @@ impl GraphicsPipeline {
             None => Parts::empty(),
         };
         let declared = info.dynamic_state().map(|state| state.dynamic_states()).unwrap_or_default();
-        pipeline.dynamic.extend(declared.iter().filter(|&&piece| parts_with(piece).intersects(parts)));
+        pipeline.dynamic.extend(declared.iter().filter(|&&dynamic_state| parts_with(dynamic_state).intersects(parts)));
         pipeline.parts |= parts;
         if parts.contains(Parts::PRE_RASTERIZATION_SHADERS) {
             pipeline.read_pre_rasterization(info, compiler)?;
@@ -201,8 +201,9 @@ impl GraphicsPipeline {
     }
 
     pub fn strides_with<'a>(&'a self, set: &'a State) -> &'a [u32] {
-        let is_dynamic =
-            |piece: &Dynamic| matches!(*piece, Dynamic::VERTEX_INPUT_EXT | Dynamic::VERTEX_INPUT_BINDING_STRIDE);
+        let is_dynamic = |dynamic_state: &Dynamic| {
+            matches!(*dynamic_state, Dynamic::VERTEX_INPUT_EXT | Dynamic::VERTEX_INPUT_BINDING_STRIDE)
+        };
         if self.dynamic.iter().any(is_dynamic) { &set.strides } else { &self.fixed.strides }
     }
 }

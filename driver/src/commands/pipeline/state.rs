@@ -1,4 +1,5 @@
-//! The one state model. A pipeline fixes a `State`, commands set another, and a draw takes each piece from one of them.
+//! The one state model. A pipeline fixes a `State`, commands set another, and a draw takes each dynamic state
+//! (one `VkDynamicState`, such as the cull mode) from one of them.
 
 use crate::{
     ffi::{Error, Result},
@@ -44,26 +45,26 @@ macro_rules! copy_in_attachments {
     };
 }
 
-/// Lists each piece of dynamic state once: the part of a pipeline that it belongs to, and how it is copied.
-macro_rules! pieces {
-    ($to:ident, $from:ident; $($part:expr => { $($piece:ident => $copy:expr,)+ })+) => {
-        pub fn parts_with(piece: Dynamic) -> Parts {
-            match piece {
-                $($(Dynamic::$piece)|+ => $part,)+
+/// Lists each dynamic state once: the part of a pipeline that it belongs to, and how it is copied.
+macro_rules! dynamic_states {
+    ($to:ident, $from:ident; $($part:expr => { $($dynamic_state:ident => $copy:expr,)+ })+) => {
+        pub fn parts_with(dynamic_state: Dynamic) -> Parts {
+            match dynamic_state {
+                $($(Dynamic::$dynamic_state)|+ => $part,)+
                 _ => Parts::empty(),
             }
         }
 
-        fn copy_graphics_piece($to: &mut GraphicsState, $from: &GraphicsState, piece: Dynamic) {
-            match piece {
-                $($(Dynamic::$piece => $copy,)+)+
+        fn copy_dynamic_state($to: &mut GraphicsState, $from: &GraphicsState, dynamic_state: Dynamic) {
+            match dynamic_state {
+                $($(Dynamic::$dynamic_state => $copy,)+)+
                 _ => {}
             }
         }
     };
 }
 
-pieces! {
+dynamic_states! {
     to, from;
     Parts::VERTEX_INPUT_INTERFACE => {
         VERTEX_INPUT_EXT => copy!(to, from; vertex_input),
@@ -145,11 +146,13 @@ pub struct VertexBinding {
 }
 
 impl State {
-    /// The state of a draw: this one, with the given pieces taken from `other`.
-    pub fn overlaid(&self, other: &State, pieces: &[Dynamic]) -> GraphicsState {
+    /// The state of a draw: this one, with the given dynamic states taken from `other`.
+    pub fn overlaid(&self, other: &State, dynamic_states: &[Dynamic]) -> GraphicsState {
         let mut graphics = self.graphics.clone();
-        pieces.iter().for_each(|&piece| copy_graphics_piece(&mut graphics, &other.graphics, piece));
-        let source = |piece| if pieces.contains(&piece) { other } else { self };
+        dynamic_states
+            .iter()
+            .for_each(|&dynamic_state| copy_dynamic_state(&mut graphics, &other.graphics, dynamic_state));
+        let source = |dynamic_state| if dynamic_states.contains(&dynamic_state) { other } else { self };
         graphics.viewports.viewports.resize(source(Dynamic::VIEWPORT_WITH_COUNT).viewport_count, Default::default());
         graphics.viewports.scissors.resize(source(Dynamic::SCISSOR_WITH_COUNT).scissor_count, Default::default());
         graphics

@@ -78,7 +78,7 @@ impl CommandBuffer {
     pub fn begin_conditional_rendering(&mut self, info: &Valid<vk::ConditionalRenderingBeginInfoEXT>) -> Result {
         check_predicate(info)?;
         let inverted = info.flags.contains(vk::ConditionalRenderingFlagsEXT::INVERTED);
-        self.note(|_| {
+        self.push_report_event(|_| {
             ReportEvent::BeginConditional(PredicateSource {
                 buffer: info.buffer.as_raw(),
                 name: info.buffer().name(),

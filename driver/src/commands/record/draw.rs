@@ -57,7 +57,7 @@ impl CommandBuffer {
     #[inline(always)]
     fn push_draw(&mut self, arguments: DrawArguments) -> Result {
         require(self.is_rendering, || "a draw must be inside a render pass".to_owned())?;
-        let state = self.graphics.snapshot();
+        let state = self.tracker.snapshot();
         let (first_stage, name) = if arguments.kind() == DrawKind::Mesh {
             (&state.stages.mesh, "mesh")
         } else {
@@ -69,8 +69,8 @@ impl CommandBuffer {
         }
         let (state, bindings) =
             (self.builder.index_of_state(state), self.graphics_bindings.snapshot(&mut self.builder));
-        let buffers = self.builder.index_of_buffers(self.vertex_buffers.snapshot(self.graphics.strides()));
-        self.note_work(Some(state));
+        let buffers = self.builder.index_of_buffers(self.vertex_buffers.snapshot(self.tracker.strides()));
+        self.push_work_event(Some(state));
         self.push_with(|| Command::Draw(Draw { state, bindings, buffers, arguments }));
         Ok(())
     }
@@ -148,7 +148,7 @@ impl CommandBuffer {
             return Ok(());
         }
         let bindings = self.compute_bindings.snapshot(&mut self.builder);
-        self.note_work(None);
+        self.push_work_event(None);
         self.push(Command::Dispatch(Box::new(Dispatch { program, bindings, base, size })));
         Ok(())
     }

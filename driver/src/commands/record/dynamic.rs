@@ -14,7 +14,7 @@ macro_rules! setters {
     ($($command:ident($value:ty) => $($field:ident).+,)+) => {
         impl CommandBuffer {
             $(pub fn $command(&mut self, value: $value) {
-                self.graphics.update(|state| &mut state.$($field).+, value);
+                self.tracker.update(|state| &mut state.$($field).+, value);
             })+
         }
     };
@@ -69,8 +69,8 @@ impl CommandBuffer {
         require(vk::CullModeFlags::FRONT_AND_BACK.contains(mode), || {
             format!("VUID-vkCmdSetCullMode-cullMode-parameter: {:#x} is not a cull mode", mode.as_raw())
         })?;
-        self.graphics.update(|state| &mut state.raster.cull_mode, mode);
-        self.graphics.update(|state| &mut state.raster.cull_mode_is_dynamic, true);
+        self.tracker.update(|state| &mut state.raster.cull_mode, mode);
+        self.tracker.update(|state| &mut state.raster.cull_mode_is_dynamic, true);
         Ok(())
     }
 
@@ -88,73 +88,72 @@ impl CommandBuffer {
             let vk::VertexInputAttributeDescription2EXT { location, binding, format, offset, .. } = **attribute;
             vk::VertexInputAttributeDescription { location, binding, format, offset }
         });
-        self.graphics.edit().set_vertex_input(bindings, attributes)
+        self.tracker.edit().set_vertex_input(bindings, attributes)
     }
 
     pub fn set_viewport(&mut self, first: u32, viewports: &[vk::Viewport]) -> Result {
         check_viewport_range(first, viewports.len())?;
-        let old =
-            self.graphics.current().graphics.viewports.viewports.iter().skip(first as usize).take(viewports.len());
+        let old = self.tracker.current().graphics.viewports.viewports.iter().skip(first as usize).take(viewports.len());
         if !old.map(viewport_bits).eq(viewports.iter().map(viewport_bits)) {
-            overwrite(&mut self.graphics.edit().graphics.viewports.viewports, first, viewports);
+            overwrite(&mut self.tracker.edit().graphics.viewports.viewports, first, viewports);
         }
         Ok(())
     }
 
     pub fn set_scissor(&mut self, first: u32, scissors: &[vk::Rect2D]) -> Result {
         check_viewport_range(first, scissors.len())?;
-        let old = self.graphics.current().graphics.viewports.scissors.iter().skip(first as usize).take(scissors.len());
+        let old = self.tracker.current().graphics.viewports.scissors.iter().skip(first as usize).take(scissors.len());
         if !old.eq(scissors) {
-            overwrite(&mut self.graphics.edit().graphics.viewports.scissors, first, scissors);
+            overwrite(&mut self.tracker.edit().graphics.viewports.scissors, first, scissors);
         }
         Ok(())
     }
 
     pub fn set_viewport_with_count(&mut self, viewports: &[vk::Viewport]) -> Result {
         self.set_viewport(0, viewports)?;
-        if self.graphics.current().viewport_count != viewports.len() {
-            self.graphics.edit().viewport_count = viewports.len();
+        if self.tracker.current().viewport_count != viewports.len() {
+            self.tracker.edit().viewport_count = viewports.len();
         }
         Ok(())
     }
 
     pub fn set_scissor_with_count(&mut self, scissors: &[vk::Rect2D]) -> Result {
         self.set_scissor(0, scissors)?;
-        if self.graphics.current().scissor_count != scissors.len() {
-            self.graphics.edit().scissor_count = scissors.len();
+        if self.tracker.current().scissor_count != scissors.len() {
+            self.tracker.edit().scissor_count = scissors.len();
         }
         Ok(())
     }
 
     pub fn set_depth_clip_enable(&mut self, enable: bool) {
-        self.graphics.update(|state| &mut state.raster.depth_clip, Some(enable));
+        self.tracker.update(|state| &mut state.raster.depth_clip, Some(enable));
     }
 
     pub fn set_depth_bias(&mut self, constant: f32, clamp: f32, slope: f32) {
-        self.graphics.update(|state| &mut state.raster.depth_bias.constant, constant);
-        self.graphics.update(|state| &mut state.raster.depth_bias.clamp, clamp);
-        self.graphics.update(|state| &mut state.raster.depth_bias.slope, slope);
+        self.tracker.update(|state| &mut state.raster.depth_bias.constant, constant);
+        self.tracker.update(|state| &mut state.raster.depth_bias.clamp, clamp);
+        self.tracker.update(|state| &mut state.raster.depth_bias.slope, slope);
     }
 
     pub fn set_provoking_vertex_mode(&mut self, mode: vk::ProvokingVertexModeEXT) {
-        self.graphics.update(|state| &mut state.raster.provoking_last, mode == vk::ProvokingVertexModeEXT::LAST_VERTEX);
+        self.tracker.update(|state| &mut state.raster.provoking_last, mode == vk::ProvokingVertexModeEXT::LAST_VERTEX);
     }
 
     pub fn set_line_stipple(&mut self, factor: u32, pattern: u16) {
-        self.graphics.update(|state| &mut state.raster.line_stipple_factor, factor);
-        self.graphics.update(|state| &mut state.raster.line_stipple_pattern, pattern);
+        self.tracker.update(|state| &mut state.raster.line_stipple_factor, factor);
+        self.tracker.update(|state| &mut state.raster.line_stipple_pattern, pattern);
     }
 
     pub fn set_rasterization_samples(&mut self, samples: vk::SampleCountFlags) {
-        self.graphics.update(|state| &mut state.multisample.samples, samples.as_raw());
+        self.tracker.update(|state| &mut state.multisample.samples, samples.as_raw());
     }
 
     pub fn set_sample_mask(&mut self, _samples: vk::SampleCountFlags, mask: Option<&u32>) {
-        self.graphics.update(|state| &mut state.multisample.mask, mask.copied().unwrap_or(u32::MAX));
+        self.tracker.update(|state| &mut state.multisample.mask, mask.copied().unwrap_or(u32::MAX));
     }
 
     pub fn set_depth_bounds(&mut self, min: f32, max: f32) {
-        self.graphics.update(|state| &mut state.depth_stencil.bounds, [min, max]);
+        self.tracker.update(|state| &mut state.depth_stencil.bounds, [min, max]);
     }
 
     fn update_stencil<T: PartialEq + Copy>(
@@ -164,10 +163,10 @@ impl CommandBuffer {
         value: T,
     ) {
         if faces.contains(vk::StencilFaceFlags::FRONT) {
-            self.graphics.update(|state| field(&mut state.depth_stencil.front), value);
+            self.tracker.update(|state| field(&mut state.depth_stencil.front), value);
         }
         if faces.contains(vk::StencilFaceFlags::BACK) {
-            self.graphics.update(|state| field(&mut state.depth_stencil.back), value);
+            self.tracker.update(|state| field(&mut state.depth_stencil.back), value);
         }
     }
 
@@ -198,7 +197,7 @@ impl CommandBuffer {
     }
 
     fn edit_attachments<T>(&mut self, first: u32, values: &[T], set: impl Fn(&mut AttachmentBlend, &T)) {
-        let GraphicsState { blend, .. } = &mut self.graphics.edit().graphics;
+        let GraphicsState { blend, .. } = &mut self.tracker.edit().graphics;
         blend
             .attachments
             .iter_mut()

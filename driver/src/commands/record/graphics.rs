@@ -75,10 +75,10 @@ impl GraphicsTracker {
 
 impl CommandBuffer {
     pub fn bind_pipeline(&mut self, point: vk::PipelineBindPoint, pipeline: &Object<vk::Pipeline>) {
-        self.note_name::<vk::Pipeline>(point, "pipeline", Some(pipeline));
+        self.set_report_name::<vk::Pipeline>(point, "pipeline", Some(pipeline));
         match &**pipeline {
             Pipeline::Compute(program) => self.compute_program = Some(program.clone()),
-            Pipeline::Graphics(pipeline) => self.graphics.bind(pipeline),
+            Pipeline::Graphics(pipeline) => self.tracker.bind(pipeline),
         }
     }
 
@@ -88,11 +88,11 @@ impl CommandBuffer {
             let program = shaders.get(index).and_then(Valid::optional).map(|shader| shader.program.clone());
             if stage == vk::ShaderStageFlags::COMPUTE {
                 self.compute_program = program;
-                self.note_name::<vk::Pipeline>(vk::PipelineBindPoint::COMPUTE, "pipeline", None);
+                self.set_report_name::<vk::Pipeline>(vk::PipelineBindPoint::COMPUTE, "pipeline", None);
             } else {
-                self.graphics.pipeline = None;
-                self.note_name::<vk::Pipeline>(vk::PipelineBindPoint::GRAPHICS, "pipeline", None);
-                set_stage(&mut self.graphics.edit().graphics.stages, stage, program)?;
+                self.tracker.pipeline = None;
+                self.set_report_name::<vk::Pipeline>(vk::PipelineBindPoint::GRAPHICS, "pipeline", None);
+                set_stage(&mut self.tracker.edit().graphics.stages, stage, program)?;
             }
         }
         Ok(())

@@ -7,12 +7,12 @@ mod control;
 mod draw;
 mod dynamic;
 mod graphics;
-mod notes;
 #[expect(unsafe_code, reason = "it frees command buffers that have handles")]
 pub mod pool;
 mod query;
 #[expect(unsafe_code, reason = "it reads members that Vulkan lets dangle when they are unused")]
 mod rendering;
+mod report_events;
 #[expect(unsafe_code, reason = "it reads members that Vulkan lets dangle when they are unused")]
 mod subpass;
 mod transfer;
@@ -60,7 +60,7 @@ pub struct CommandBuffer {
     /// The first error while recording.
     failure: Option<vk::Result>,
     builder: RecordingBuilder,
-    graphics: graphics::GraphicsTracker,
+    tracker: graphics::GraphicsTracker,
     vertex_buffers: vertex::VertexBuffers,
     feedback_buffers: [ResourceRange; MAX_FEEDBACK_BUFFERS],
     graphics_bindings: bindings::BindPointState,
@@ -136,7 +136,7 @@ impl CommandBuffer {
     pub fn begin_command_buffer(&mut self, info: &Valid<vk::CommandBufferBeginInfo>) {
         self.reset(false);
         self.status = Status::Recording;
-        self.graphics.update(|state| &mut state.viewports.unrestricted_depth, self.config.unrestricted_depth);
+        self.tracker.update(|state| &mut state.viewports.unrestricted_depth, self.config.unrestricted_depth);
         if self.config.is_secondary && info.flags.contains(vk::CommandBufferUsageFlags::RENDER_PASS_CONTINUE) {
             self.is_rendering = true;
             // SAFETY: a secondary command buffer uses the inheritance info.

@@ -80,7 +80,7 @@ impl CommandBuffer {
 
     pub fn begin_rendering(&mut self, info: &Valid<vk::RenderingInfo>) -> Result {
         let view = info.color_attachments().first().and_then(|color| color.image_view());
-        self.note_name::<vk::ImageView>(vk::PipelineBindPoint::GRAPHICS, "target", view);
+        self.set_report_name::<vk::ImageView>(vk::PipelineBindPoint::GRAPHICS, "target", view);
         self.push_rendering(Rendering {
             area: info.render_area,
             layers: if info.view_mask == 0 { info.layer_count } else { 1 },
@@ -104,7 +104,7 @@ impl CommandBuffer {
 
     fn set_color_sources(&mut self, locations: &[u32]) {
         for index in 0..MAX_COLOR_ATTACHMENTS {
-            self.graphics.update(|state| &mut state.blend.attachments[index].source, color_source(locations, index));
+            self.tracker.update(|state| &mut state.blend.attachments[index].source, color_source(locations, index));
         }
     }
 

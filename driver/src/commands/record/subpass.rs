@@ -136,7 +136,7 @@ impl CommandBuffer {
 
     pub fn begin_render_pass2(&mut self, info: &Valid<vk::RenderPassBeginInfo>) -> Result {
         let (pass, framebuffer) = (Arc::clone(info.render_pass()), info.framebuffer());
-        self.note_name::<vk::Framebuffer>(vk::PipelineBindPoint::GRAPHICS, "target", Some(framebuffer));
+        self.set_report_name::<vk::Framebuffer>(vk::PipelineBindPoint::GRAPHICS, "target", Some(framebuffer));
         let targets = match info.next::<vk::RenderPassAttachmentBeginInfo>().filter(|views| views.attachment_count > 0)
         {
             Some(views) => views.attachments().iter().map(|view| view.object().target).collect(),

@@ -73,13 +73,13 @@ impl CommandBuffer {
             self.vertex_buffers.bind_vertices(binding, memory);
         }
         if first == 0 {
-            self.note_name::<vk::Buffer>(
+            self.set_report_name::<vk::Buffer>(
                 vk::PipelineBindPoint::GRAPHICS,
                 "vertex_buffer",
                 buffers.first().and_then(Valid::optional),
             );
         }
-        bindings.zip(strides).for_each(|(binding, &stride)| self.graphics.set_stride(binding, stride as u32));
+        bindings.zip(strides).for_each(|(binding, &stride)| self.tracker.set_stride(binding, stride as u32));
         Ok(())
     }
 
@@ -100,7 +100,7 @@ impl CommandBuffer {
             vk::IndexType::UINT32 => 4,
             other => return Err(Error::invalid(format!("index type {other:?} cannot be drawn"))),
         };
-        self.note_name::<vk::Buffer>(vk::PipelineBindPoint::GRAPHICS, "index_buffer", buffer);
+        self.set_report_name::<vk::Buffer>(vk::PipelineBindPoint::GRAPHICS, "index_buffer", buffer);
         self.vertex_buffers
             .bind_indices(buffer.map_or(ResourceRange::EMPTY, |buffer| buffer.range(offset, size)), index_bytes);
         Ok(())

@@ -155,7 +155,7 @@ impl Reporter {
 
     fn follow<'a>(&mut self, recording: &'a Recording, walk: &mut ReportCursor<'a>) {
         for command in &recording.commands {
-            let note = match command {
+            let event = match command {
                 Command::Mark(mark) => mark.downcast_ref(),
                 Command::Execute(secondary) => {
                     self.follow(secondary, walk);
@@ -163,7 +163,7 @@ impl Reporter {
                 }
                 _ => None,
             };
-            match note {
+            match event {
                 Some(ReportEvent::BeginLabel(label)) => self.labels.push(label.clone()),
                 Some(ReportEvent::EndLabel) => drop(self.labels.pop()),
                 Some(ReportEvent::BeginConditional(source)) => walk.predicate = Some(source),

@@ -1,4 +1,4 @@
-//! What is recorded only while `TUFF_REPORT` is set.
+//! Report events, and the names in them. They are recorded only while `TUFF_REPORT` is set.
 
 use super::CommandBuffer;
 use crate::{
@@ -10,15 +10,15 @@ use gpu::{Command, StateIndex};
 use std::sync::Arc;
 
 impl CommandBuffer {
-    pub(super) fn note(&mut self, note: impl FnOnce(&Self) -> ReportEvent) {
+    pub(super) fn push_report_event(&mut self, event: impl FnOnce(&Self) -> ReportEvent) {
         if self.config.is_reported {
-            self.push(Command::Mark(Arc::new(note(self))));
+            self.push(Command::Mark(Arc::new(event(self))));
         }
     }
 
     /// Comes just before a draw, or a dispatch, which has no state.
-    pub(super) fn note_work(&mut self, state: Option<StateIndex>) {
-        self.note(|recorder| {
+    pub(super) fn push_work_event(&mut self, state: Option<StateIndex>) {
+        self.push_report_event(|recorder| {
             let mut names = if state.is_some() { &recorder.graphics_names } else { &recorder.compute_names }.clone();
             names.extend(recorder.name.clone().map(|name| ("command_buffer", name)));
             ReportEvent::Work(Work {
@@ -29,7 +29,12 @@ impl CommandBuffer {
         });
     }
 
-    pub(super) fn note_name<H: Handle>(&mut self, point: BindPoint, role: &'static str, object: Option<&Object<H>>) {
+    pub(super) fn set_report_name<H: Handle>(
+        &mut self,
+        point: BindPoint,
+        role: &'static str,
+        object: Option<&Object<H>>,
+    ) {
         if self.config.is_reported {
             let names = if point == BindPoint::COMPUTE { &mut self.compute_names } else { &mut self.graphics_names };
             names.remove(role);
@@ -38,11 +43,11 @@ impl CommandBuffer {
     }
 
     pub fn begin_debug_utils_label(&mut self, label: &Valid<vk::DebugUtilsLabelEXT>) {
-        self.note(|_| ReportEvent::BeginLabel(crate::commands::report::label_text(label)));
+        self.push_report_event(|_| ReportEvent::BeginLabel(crate::commands::report::label_text(label)));
     }
 
     pub fn end_debug_utils_label(&mut self) {
-        self.note(|_| ReportEvent::EndLabel);
+        self.push_report_event(|_| ReportEvent::EndLabel);
     }
 
     /// It encloses no command, so the report has no place for it.
