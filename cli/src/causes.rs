@@ -1,6 +1,6 @@
 //! Says in plain words why a draw produced no pixel.
 
-use crate::report::{CULL_REASONS, Draw, grouped};
+use crate::report::{CULL_REASONS, CullReason, Draw, grouped};
 
 const FRAGMENT_LOSSES: [(&str, &str); 4] = [
     ("scissor", "fell outside the scissor"),
@@ -21,7 +21,7 @@ pub fn why_empty(draw: &Draw) -> Option<String> {
     } else if primitives == 0 {
         nothing_made(draw)
     } else {
-        let culled = CULL_REASONS.iter().filter_map(|reason| culled(draw, reason, primitives));
+        let culled = CULL_REASONS.iter().filter_map(|&(reason, key, _)| culled(draw, reason, key, primitives));
         let lost = FRAGMENT_LOSSES.iter().filter_map(|(loss, words)| {
             let count = draw.count(&format!("/fragments/{loss}"));
             Some(format!("{} {words}", share(count, draw.count("/fragments/covered"), "covered sample")?))
@@ -59,17 +59,17 @@ fn nothing_made(draw: &Draw) -> String {
     }
 }
 
-fn culled(draw: &Draw, reason: &str, primitives: u64) -> Option<String> {
-    let count = draw.count(&format!("/culled/{reason}"));
-    let who = share(count, primitives, if reason == "face" { "triangle" } else { "primitive" })?;
+fn culled(draw: &Draw, reason: CullReason, key: &str, primitives: u64) -> Option<String> {
+    let count = draw.count(&format!("/culled/{key}"));
+    let who = share(count, primitives, if reason == CullReason::Face { "triangle" } else { "primitive" })?;
     let [has, lies, covers, faces] =
         if count == 1 { ["has", "lies", "covers", "faces"] } else { ["have", "lie", "cover", "face"] };
     let viewport = |side: &str| draw.line["viewport"][side].as_f64().unwrap_or(0.0);
     Some(match reason {
-        "cull_primitive" => format!("{who} {has} CullPrimitiveEXT set by the mesh shader"),
-        "cull_distance" => format!("{who} {has} a CullDistance that is negative at every vertex"),
-        "view_volume" => format!("{who} {lies} outside the view volume or the clip distances"),
-        "face" => {
+        CullReason::CullPrimitive => format!("{who} {has} CullPrimitiveEXT set by the mesh shader"),
+        CullReason::CullDistance => format!("{who} {has} a CullDistance that is negative at every vertex"),
+        CullReason::ViewVolume => format!("{who} {lies} outside the view volume or the clip distances"),
+        CullReason::Face => {
             let mode = draw.text("/cull_mode");
             let side = match mode {
                 "BACK" => "away",
@@ -80,10 +80,10 @@ fn culled(draw: &Draw, reason: &str, primitives: u64) -> Option<String> {
             let flipped = if viewport("height") < 0.0 { "; the viewport's height is negative" } else { "" };
             format!("{who} {faces} {side}: cull mode {mode} from {source}{flipped}")
         }
-        _ if viewport("width") * viewport("height") == 0.0 => {
+        CullReason::NoCoverage if viewport("width") * viewport("height") == 0.0 => {
             format!("{who} {covers} no sample: the viewport is empty")
         }
-        _ => format!("{who} {covers} no sample of the render area"),
+        CullReason::NoCoverage => format!("{who} {covers} no sample of the render area"),
     })
 }
 

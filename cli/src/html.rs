@@ -11,14 +11,9 @@ use std::{collections::BTreeMap, path::Path};
 const MAX_FRAMES: usize = 16;
 
 /// The CSS class of each fate, and its words.
-const FATES: [(&str, &str); 6] = [
-    ("rasterized", "rasterized"),
-    (CULL_REASONS[0], "CullPrimitiveEXT"),
-    (CULL_REASONS[1], "CullDistance"),
-    (CULL_REASONS[2], "outside the view volume"),
-    (CULL_REASONS[3], "face culled"),
-    (CULL_REASONS[4], "no sample covered"),
-];
+fn fates() -> impl Iterator<Item = (&'static str, &'static str)> {
+    std::iter::once(("rasterized", "rasterized")).chain(CULL_REASONS.map(|(_, key, label)| (key, label)))
+}
 
 #[derive(Default)]
 pub struct Page {
@@ -32,12 +27,12 @@ fn escape(text: &str) -> String {
 }
 
 fn bar(draw: &Draw) -> String {
-    let segment = |&(class, words): &(&str, &str)| {
+    let segment = |(class, words): (&str, &str)| {
         let count = draw.count(&format!("/{class}")) + draw.count(&format!("/culled/{class}"));
         let title = format!("{words}: {}", grouped(count));
         (count > 0).then(|| format!(r#"<span class="{class}" style="flex-grow:{count}" title="{title}"></span>"#))
     };
-    FATES.iter().filter_map(segment).collect()
+    fates().filter_map(segment).collect()
 }
 
 /// The driver's PPM file as an image element.
@@ -78,7 +73,7 @@ impl Page {
     pub fn render(&self, application: &str, pictures: &Path) -> String {
         let (title, style) = (escape(&format!("The draws of {application}")), include_str!("page.css"));
         let legend: String =
-            FATES.iter().map(|(class, words)| format!(r#"<li><span class="{class}"></span>{words}"#)).collect();
+            fates().map(|(class, words)| format!(r#"<li><span class="{class}"></span>{words}"#)).collect();
         let mut page = format!(
             "<!doctype html>\n<html lang=\"en\"><meta charset=\"utf-8\"><meta name=\"viewport\" content=\"width=device-width\">\n\
              <title>{title}</title>\n<style>\n{style}</style>\n<h1>{title}</h1>\n<ul class=\"legend\">{legend}</ul>\n"

@@ -6,8 +6,23 @@ use std::{collections::HashMap, io::BufRead};
 
 const VERSION: u64 = 1;
 
-/// In the order in which the driver applies them.
-pub const CULL_REASONS: [&str; 5] = ["cull_primitive", "cull_distance", "view_volume", "face", "no_coverage"];
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum CullReason {
+    CullPrimitive,
+    CullDistance,
+    ViewVolume,
+    Face,
+    NoCoverage,
+}
+
+/// Each reason with its key in the report and its label, in the order in which the driver applies them.
+pub const CULL_REASONS: [(CullReason, &str, &str); 5] = [
+    (CullReason::CullPrimitive, "cull_primitive", "CullPrimitiveEXT"),
+    (CullReason::CullDistance, "cull_distance", "CullDistance"),
+    (CullReason::ViewVolume, "view_volume", "outside the view volume"),
+    (CullReason::Face, "face", "face culled"),
+    (CullReason::NoCoverage, "no_coverage", "no sample covered"),
+];
 
 pub struct Draw {
     pub process: u64,
