@@ -6,7 +6,7 @@ use super::flow::{Flow, cases};
 use super::module::{Id, Instruction};
 use super::number::Number;
 use super::values::{Definition, Words};
-use crate::error::{Result, require};
+use crate::error::{Result, refuse, require};
 use crate::ir::{Builder, Edge, Effect, Flattened, Op as Node, Terminator, Value};
 use crate::ops::Alu;
 use smallvec::SmallVec;
@@ -192,7 +192,8 @@ impl Lowering<'_> {
                     [self.word(terminator.word(0))?, self.word(terminator.word(1))?, self.word(terminator.word(2))?];
                 self.builder.effect(Effect::SetCounts, &counts);
             }
-            _ => {}
+            Op::Unreachable => {}
+            _ => refuse!("the instruction is not supported"),
         }
         Ok(())
     }
