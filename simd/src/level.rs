@@ -98,8 +98,8 @@ impl Level {
 /// `TUFF_BUILD_AVX512_ONLY=1` at build time compiles kernels once instead of three times, for quicker edits. Every
 /// level then runs the AVX-512 code.
 #[doc(hidden)]
-pub const AVX512_ONLY: bool =
-    cfg!(target_arch = "x86_64") && matches!(option_env!("TUFF_BUILD_AVX512_ONLY"), Some(value) if !value.is_empty());
+pub const AVX512_ONLY: bool = cfg!(target_arch = "x86_64")
+    && matches!(option_env!("TUFF_BUILD_AVX512_ONLY"), Some(value) if matches!(value.as_bytes(), b"1"));
 
 #[cfg(target_arch = "x86_64")]
 impl Level {
