@@ -134,15 +134,18 @@ impl Janitor {
             ..0 => Err(io::Error::last_os_error()),
             0 => {
                 drop(writer);
-                // SAFETY: it touches no memory. A session of its own spares it what is sent to the launcher's group.
-                unsafe { libc::setsid() };
                 if reader.read_to_end(&mut Vec::new()).is_ok() {
                     let _ = std::panic::catch_unwind(std::panic::AssertUnwindSafe(clean_up));
                 }
                 // SAFETY: it ends the process.
                 unsafe { libc::_exit(0) }
             }
-            process => Ok(Janitor { process, _lifeline: writer }),
+            process => {
+                // A group of its own spares it what is sent to the launcher's. The child might not run in time to ask.
+                // SAFETY: it touches no memory.
+                unsafe { libc::setpgid(process, process) };
+                Ok(Janitor { process, _lifeline: writer })
+            }
         }
     }
 }
