@@ -10,11 +10,14 @@ use crate::{
 };
 use ash::vk::{self, DebugUtilsMessageSeverityFlagsEXT as Severity, DebugUtilsMessageTypeFlagsEXT as MessageType};
 
-pub fn create_debug_utils_messenger(
+/// # Safety
+/// Only its handle may own the result, since it borrows from the application until that is destroyed.
+pub unsafe fn create_debug_utils_messenger(
     instance: &Instance,
     info: &Valid<vk::DebugUtilsMessengerCreateInfoEXT>,
 ) -> Result<Messenger> {
-    Ok(Messenger::new(instance.id, info))
+    // SAFETY: the caller's promise.
+    Ok(unsafe { Messenger::new(instance.id, info) })
 }
 
 pub fn submit_debug_utils_message(

@@ -4,6 +4,7 @@
 #[expect(unsafe_code, reason = "it reads members that Vulkan lets dangle when they are unused")]
 pub mod bind_image;
 pub mod clock;
+#[expect(unsafe_code, reason = "it keeps the application's callback")]
 pub mod debug;
 #[expect(unsafe_code, reason = "it uses the application's allocator")]
 pub mod device;

@@ -51,7 +51,8 @@ impl Drop for Busy {
 }
 
 pub struct Queue {
-    pub context: Arc<Context>,
+    /// Private, since no copy may outlive the device.
+    context: Arc<Context>,
     pub labels: Mutex<Vec<String>>,
     batches: mpsc::Sender<(Batch, Busy)>,
     /// After `batches`, since the thread ends when that is dropped.
@@ -60,6 +61,10 @@ pub struct Queue {
 }
 
 impl Queue {
+    pub fn context(&self) -> &Context {
+        &self.context
+    }
+
     pub fn start(context: Arc<Context>, report: Option<Arc<Report>>) -> std::io::Result<Queue> {
         let (shared, mut reporter) = (context.clone(), report.map(Reporter::new));
         let (batches, receiver) = mpsc::channel::<(Batch, Busy)>();

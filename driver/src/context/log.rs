@@ -253,7 +253,12 @@ fn broadcast(
 pub struct Messenger(u64);
 
 impl Messenger {
-    pub fn new(instance: InstanceId, info: &crate::ffi::Valid<vk::DebugUtilsMessengerCreateInfoEXT>) -> Messenger {
+    /// # Safety
+    /// The result must be dropped when the application destroys its messenger.
+    pub unsafe fn new(
+        instance: InstanceId,
+        info: &crate::ffi::Valid<vk::DebugUtilsMessengerCreateInfoEXT>,
+    ) -> Messenger {
         let callback = Callback {
             severities: info.message_severity,
             kinds: info.message_type,

@@ -88,6 +88,11 @@ dispatchable! {
     instance::Instance => id,
     physical::PhysicalDevice => instance,
     device::Device => instance,
-    queue::Queue => context.instance,
     record::CommandBuffer => config.instance,
+}
+
+impl Dispatchable for queue::Queue {
+    fn instance(&self) -> log::InstanceId {
+        self.context().instance
+    }
 }

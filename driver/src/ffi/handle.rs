@@ -228,7 +228,7 @@ pub unsafe fn destroy<H: Handle>(handle: H, callbacks: *const vk::AllocationCall
     let Some(slot) = NonNull::new(slot(handle)) else { return };
     // SAFETY: the slot is live, and nothing else uses it.
     unsafe {
-        // Compatible callbacks may have other user data, and that of the creation may be gone.
+        // The object goes back through the callbacks that were given last. Its children keep those of its creation.
         let allocator = &mut (*slot.as_ptr()).header.allocator;
         *allocator = Allocator::new(callbacks, *allocator);
     }

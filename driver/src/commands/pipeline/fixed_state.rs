@@ -34,7 +34,13 @@ impl State {
         }
     }
 
-    pub(super) fn read_viewports(&mut self, info: &Valid<vk::PipelineViewportStateCreateInfo>, dynamic: &[Dynamic]) {
+    /// # Safety
+    /// `dynamic` must be the dynamic states of the pipeline that `info` is part of.
+    pub(super) unsafe fn read_viewports(
+        &mut self,
+        info: &Valid<vk::PipelineViewportStateCreateInfo>,
+        dynamic: &[Dynamic],
+    ) {
         let viewports = &mut self.graphics.viewports;
         if !dynamic.contains(&Dynamic::VIEWPORT) && !dynamic.contains(&Dynamic::VIEWPORT_WITH_COUNT) {
             // SAFETY: the array is used unless the viewports are dynamic.
@@ -80,7 +86,9 @@ impl State {
         }
     }
 
-    pub(super) fn read_multisample(
+    /// # Safety
+    /// `dynamic` must be the dynamic states of the pipeline that `info` is part of.
+    pub(super) unsafe fn read_multisample(
         &mut self,
         info: &Valid<vk::PipelineMultisampleStateCreateInfo>,
         dynamic: &[Dynamic],
@@ -111,7 +119,13 @@ impl State {
         };
     }
 
-    pub(super) fn read_blend(&mut self, info: &Valid<vk::PipelineColorBlendStateCreateInfo>, dynamic: &[Dynamic]) {
+    /// # Safety
+    /// `dynamic` must be the dynamic states of the pipeline that `info` is part of.
+    pub(super) unsafe fn read_blend(
+        &mut self,
+        info: &Valid<vk::PipelineColorBlendStateCreateInfo>,
+        dynamic: &[Dynamic],
+    ) {
         const PER_ATTACHMENT: [Dynamic; 3] =
             [Dynamic::COLOR_BLEND_ENABLE_EXT, Dynamic::COLOR_BLEND_EQUATION_EXT, Dynamic::COLOR_WRITE_MASK_EXT];
         let blend = &mut self.graphics.blend;

@@ -139,7 +139,8 @@ impl GraphicsPipeline {
             // SAFETY: the viewport state is used when primitives may be rasterized.
             && let Some(viewports) = unsafe { info.viewport_state() }
         {
-            self.fixed.read_viewports(viewports, &self.dynamic);
+            // SAFETY: these are the create info's dynamic states.
+            unsafe { self.fixed.read_viewports(viewports, &self.dynamic) };
         }
         Ok(())
     }
@@ -162,7 +163,8 @@ impl GraphicsPipeline {
         let attachments = Attachments::of(info, parts);
         // SAFETY: both fragment parts use the multisample state.
         if let Some(multisample) = unsafe { info.multisample_state() } {
-            self.fixed.read_multisample(multisample, &self.dynamic);
+            // SAFETY: these are the create info's dynamic states.
+            unsafe { self.fixed.read_multisample(multisample, &self.dynamic) };
         }
         if parts.contains(Parts::FRAGMENT_SHADER) {
             self.compile_stages(info, compiler, true)?;
@@ -179,7 +181,8 @@ impl GraphicsPipeline {
                 // SAFETY: the state is used when there is a colour attachment.
                 && let Some(blend) = unsafe { info.color_blend_state() }
             {
-                self.fixed.read_blend(blend, &self.dynamic);
+                // SAFETY: these are the create info's dynamic states.
+                unsafe { self.fixed.read_blend(blend, &self.dynamic) };
             }
         }
         Ok(())

@@ -58,7 +58,11 @@ trait Window: Send + Sync {
     }
 
     /// Makes the memory of a swapchain's images, and what shows them.
-    fn open(&self, images: &ImageSetDescription) -> Result<(Vec<Block>, Box<dyn PresentTarget>)>;
+    ///
+    /// # Safety
+    /// The application must be creating a swapchain, and only that may own the result.
+    #[expect(unsafe_code, reason = "a window may outlive its connection")]
+    unsafe fn open(&self, images: &ImageSetDescription) -> Result<(Vec<Block>, Box<dyn PresentTarget>)>;
 }
 
 /// The images of a swapchain. Each has four bytes to a pixel.
@@ -113,7 +117,8 @@ impl Window for Headless {
         Ok(vk::CompositeAlphaFlagsKHR::OPAQUE | vk::CompositeAlphaFlagsKHR::PRE_MULTIPLIED)
     }
 
-    fn open(&self, images: &ImageSetDescription) -> Result<(Vec<Block>, Box<dyn PresentTarget>)> {
+    #[expect(unsafe_code, reason = "a window may outlive its connection")]
+    unsafe fn open(&self, images: &ImageSetDescription) -> Result<(Vec<Block>, Box<dyn PresentTarget>)> {
         Ok((images.allocate(Block::new)?, Box::new(*self)))
     }
 }

@@ -72,7 +72,7 @@ pub fn queue_present(queue: &Queue, info: &Valid<vk::PresentInfoKHR>) -> Result<
 
 /// The semaphores are waited for and the images handed back even when a swapchain has failed.
 fn send_frames(queue: &Queue, info: &Valid<vk::PresentInfoKHR>) -> Result {
-    queue.context.progress.check()?;
+    queue.context().progress.check()?;
     queue.send(Batch {
         presentations: (0..info.swapchains().len()).map(|position| presentation(queue, info, position)).collect(),
         waits: info.wait_semaphores().iter().map(|semaphore| semaphore.object().wait(0)).collect(),
@@ -85,7 +85,7 @@ fn outcome(queue: &Queue, swapchain: &Swapchain, index: u32, was_lost: bool) -> 
     if swapchain.window.presents_synchronously() {
         wait_until_shown(queue, swapchain, index)?;
     }
-    let fit = swapchain.fit(&queue.context.progress);
+    let fit = swapchain.fit(&queue.context().progress);
     let mut state = swapchain.shared.state.lock();
     if state.is_lost() && !was_lost {
         // Closing a window under its last frame is no mistake, so the cause is left for the next command to log.
@@ -100,9 +100,9 @@ fn outcome(queue: &Queue, swapchain: &Swapchain, index: u32, was_lost: bool) -> 
 fn wait_until_shown(queue: &Queue, swapchain: &Swapchain, index: u32) -> Result {
     let is_shown = || swapchain.shared.state.lock().available.contains(&index);
     loop {
-        let before = queue.context.progress.activity.snapshot();
-        let status = queue.context.progress.wait_until(LONGEST_STALL_NANOSECONDS, false, is_shown)?;
-        if status == vk::Result::SUCCESS || queue.context.progress.activity.was_idle_since(before) {
+        let before = queue.context().progress.activity.snapshot();
+        let status = queue.context().progress.wait_until(LONGEST_STALL_NANOSECONDS, false, is_shown)?;
+        if status == vk::Result::SUCCESS || queue.context().progress.activity.was_idle_since(before) {
             return Ok(());
         }
     }

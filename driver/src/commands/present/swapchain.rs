@@ -96,13 +96,15 @@ pub unsafe fn create_swapchain(
     let first_window_extent = window.extent()?;
     let ownership = WindowOwnership::new(window.id(), context.instance)?;
     let layout = ImageLayout::new(shape);
-    let (blocks, target) = window.open(&ImageSetDescription {
+    let description = ImageSetDescription {
         count: info.min_image_count as usize,
         extent: info.image_extent,
         row_pitch: layout.subresource(vk::ImageAspectFlags::COLOR, 0, 0).row_pitch as usize,
         bytes: layout.size(0) as usize,
         is_opaque: info.composite_alpha == vk::CompositeAlphaFlagsKHR::OPAQUE,
-    })?;
+    };
+    // SAFETY: the application is creating this swapchain.
+    let (blocks, target) = unsafe { window.open(&description) }?;
     let blocks: Vec<_> = blocks.into_iter().map(Arc::new).collect();
     let memory: Vec<_> = blocks.iter().map(|block| Memory::of_block(&context.resources, block.clone())).collect();
     let images = memory.iter().map(|memory| {

@@ -155,7 +155,7 @@ impl Window for X11Window {
         Ok(Alpha::INHERIT | if self.geometry()?.1 == 32 { Alpha::PRE_MULTIPLIED } else { Alpha::OPAQUE })
     }
 
-    fn open(&self, images: &ImageSetDescription) -> Result<(Vec<Block>, Box<dyn PresentTarget>)> {
+    unsafe fn open(&self, images: &ImageSetDescription) -> Result<(Vec<Block>, Box<dyn PresentTarget>)> {
         let depth = self.geometry()?.1;
         let memory = images.allocate(if self.can_share_memory() { Block::shareable } else { Block::new })?;
         let context = self.connection.generate_id().map_err(lost)?;
@@ -257,13 +257,17 @@ impl Drop for X11Target {
     }
 }
 
-pub fn create_xcb_surface(_: &Instance, info: &Valid<vk::XcbSurfaceCreateInfoKHR>) -> Result<Surface> {
+/// # Safety
+/// Only its handle may own the result, since it borrows from the application until that is destroyed.
+pub unsafe fn create_xcb_surface(_: &Instance, info: &Valid<vk::XcbSurfaceCreateInfoKHR>) -> Result<Surface> {
     // SAFETY: the connection is always used, and the application keeps it open for as long as the surface.
     let connection = unsafe { borrow_xcb(info.connection().as_ptr()) };
     Ok(Surface::new(connection.map(|connection| X11Window::new(connection, info.window))))
 }
 
-pub fn create_xlib_surface(_: &Instance, info: &Valid<vk::XlibSurfaceCreateInfoKHR>) -> Result<Surface> {
+/// # Safety
+/// Only its handle may own the result, since it borrows from the application until that is destroyed.
+pub unsafe fn create_xlib_surface(_: &Instance, info: &Valid<vk::XlibSurfaceCreateInfoKHR>) -> Result<Surface> {
     // SAFETY: the display is always used, and the application keeps it open for as long as the surface.
     let connection = unsafe { borrow_xlib(info.dpy()) };
     Ok(Surface::new(connection.map(|connection| X11Window::new(connection, info.window as xproto::Window))))

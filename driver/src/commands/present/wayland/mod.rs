@@ -29,8 +29,10 @@ struct WaylandWindow {
 }
 
 impl WaylandWindow {
+    /// # Safety
+    /// As for `Window::open`.
     #[expect(unsafe_code, reason = "it borrows the application's connection")]
-    fn compositor(&self) -> Result<Arc<CompositorConnection>> {
+    unsafe fn compositor(&self) -> Result<Arc<CompositorConnection>> {
         let mut compositor = self.compositor.lock();
         if let Some(compositor) = &*compositor {
             return Ok(compositor.clone());
@@ -70,8 +72,10 @@ impl Window for WaylandWindow {
         true
     }
 
-    fn open(&self, images: &ImageSetDescription) -> Result<(Vec<Block>, Box<dyn PresentTarget>)> {
-        Ok((images.allocate(Block::new)?, Box::new(WaylandTarget::new(self.compositor()?, *images))))
+    #[expect(unsafe_code, reason = "a window may outlive its connection")]
+    unsafe fn open(&self, images: &ImageSetDescription) -> Result<(Vec<Block>, Box<dyn PresentTarget>)> {
+        // SAFETY: the caller's promise.
+        Ok((images.allocate(Block::new)?, Box::new(WaylandTarget::new(unsafe { self.compositor() }?, *images))))
     }
 }
 
@@ -92,8 +96,10 @@ unsafe fn window(display: Foreign, surface: Foreign) -> Result<WaylandWindow> {
     })
 }
 
+/// # Safety
+/// Only its handle may own the result, since it borrows from the application until that is destroyed.
 #[expect(unsafe_code, reason = "it borrows the application's connection")]
-pub fn create_wayland_surface(_: &Instance, info: &Valid<vk::WaylandSurfaceCreateInfoKHR>) -> Result<Surface> {
+pub unsafe fn create_wayland_surface(_: &Instance, info: &Valid<vk::WaylandSurfaceCreateInfoKHR>) -> Result<Surface> {
     // SAFETY: both are always used, and Vulkan has the application keep them alive for its swapchains.
     Ok(Surface::new(unsafe { window(info.display(), info.surface()) }))
 }
