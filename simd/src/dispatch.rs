@@ -7,18 +7,17 @@ macro_rules! dispatch {
         $crate::Simd::enter($simd, #[inline(always)] || $body)
     };
     ($level:expr, $simd:ident => $body:expr) => {
-        match $level {
-            #[cfg(not(target_arch = "x86_64"))]
-            $crate::Level::Baseline($simd) => $crate::dispatch!(@enter $simd, $body),
-            #[cfg(target_arch = "x86_64")]
-            $crate::Level::Baseline($simd) if const { !$crate::AVX512_ONLY } => $crate::dispatch!(@enter $simd, $body),
-            #[cfg(target_arch = "x86_64")]
-            $crate::Level::Avx2($simd) if const { !$crate::AVX512_ONLY } => $crate::dispatch!(@enter $simd, $body),
-            #[cfg(target_arch = "x86_64")]
-            level => {
-                let $simd = level.expect_avx512();
+        match $crate::Level::compiled($level) {
+            $crate::Level::Baseline($simd) if const { $crate::is_compiled("baseline") } => {
                 $crate::dispatch!(@enter $simd, $body)
             }
+            #[cfg(target_arch = "x86_64")]
+            $crate::Level::Avx2($simd) if const { $crate::is_compiled("avx2") } => $crate::dispatch!(@enter $simd, $body),
+            #[cfg(target_arch = "x86_64")]
+            $crate::Level::Avx512($simd) if const { $crate::is_compiled("avx512") } => {
+                $crate::dispatch!(@enter $simd, $body)
+            }
+            _ => $crate::Level::not_compiled(),
         }
     };
 }

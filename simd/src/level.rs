@@ -84,6 +84,7 @@ impl Level {
     }
 
     /// What [`named`](Self::named) takes, and `TUFF_SIMD`.
+    #[inline]
     pub fn name(self) -> &'static str {
         match self {
             Level::Baseline(_) => "baseline",
@@ -95,20 +96,43 @@ impl Level {
     }
 }
 
-/// `TUFF_BUILD_AVX512_ONLY=1` at build time compiles kernels once instead of three times, for quicker edits. Every
-/// level then runs the AVX-512 code.
-#[doc(hidden)]
-pub const AVX512_ONLY: bool = cfg!(target_arch = "x86_64")
-    && matches!(option_env!("TUFF_BUILD_AVX512_ONLY"), Some(value) if matches!(value.as_bytes(), b"1"));
+/// `TUFF_BUILD_AVX2_ONLY=1` or `TUFF_BUILD_AVX512_ONLY=1` at build time compiles kernels once instead of three times,
+/// for quicker edits. Every level then runs that one's code.
+const ONLY_LEVEL: Option<&str> = {
+    const fn is_set(variable: Option<&str>) -> bool {
+        cfg!(target_arch = "x86_64") && matches!(variable, Some(value) if matches!(value.as_bytes(), b"1"))
+    }
+    if is_set(option_env!("TUFF_BUILD_AVX512_ONLY")) {
+        Some("avx512")
+    } else if is_set(option_env!("TUFF_BUILD_AVX2_ONLY")) {
+        Some("avx2")
+    } else {
+        None
+    }
+};
 
-#[cfg(target_arch = "x86_64")]
+/// This build has kernels for the level of this name.
+#[doc(hidden)]
+pub const fn is_compiled(name: &str) -> bool {
+    match ONLY_LEVEL {
+        Some(only) => only.as_bytes().eq_ignore_ascii_case(name.as_bytes()),
+        None => true,
+    }
+}
+
+#[doc(hidden)]
 impl Level {
-    #[doc(hidden)]
+    /// The level whose kernels run for this one.
     #[inline(always)]
-    pub fn expect_avx512(self) -> Avx512 {
-        match self {
-            Level::Avx512(token) => token,
-            _ => Avx512::detect().expect("this build has AVX-512 code only"),
+    pub fn compiled(self) -> Level {
+        match ONLY_LEVEL {
+            Some(only) if self.name() != only => Level::named(only).unwrap_or_else(|| Level::not_compiled()),
+            _ => self,
         }
+    }
+
+    #[cold]
+    pub fn not_compiled() -> ! {
+        panic!("this build has kernels for one level only, which the CPU lacks")
     }
 }

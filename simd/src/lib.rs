@@ -45,9 +45,9 @@ mod wave;
 
 pub use environment::FloatEnvironment;
 pub use lanes::Lanes;
-pub use level::{AVX512_ONLY, Baseline, Level};
 #[cfg(target_arch = "x86_64")]
 pub use level::{Avx2, Avx512};
+pub use level::{Baseline, Level, is_compiled};
 pub use prefetch::{prefetch, prefetch_past_end, prefetch_whole};
 pub use scalar::{f16_to_f32, f32_to_f16, flushed};
 pub use vector::{F32, I32, Mask, Simd, U32, Vector};

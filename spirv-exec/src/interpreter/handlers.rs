@@ -4,7 +4,7 @@ use super::frame::Frame;
 use crate::code::{Instruction, VerifiedCode};
 use crate::ops::{Alu, Kernel, KernelVisitor, Signature, truth};
 use platform::fork::get_or_init;
-use simd::{Baseline, Level, Simd, U32, VECTORS, WIDTH, set_bits};
+use simd::{Baseline, Level, Simd, U32, VECTORS, WIDTH, is_compiled, set_bits};
 use std::{marker::PhantomData, sync::OnceLock};
 
 /// Takes the frame, its instruction and a bit for each vector that has active lanes. Returns where it stopped.
@@ -22,15 +22,15 @@ impl Handlers {
     /// Built on first use. A level is proof that the CPU has its instructions.
     pub fn of(level: Level) -> &'static Handlers {
         static TABLES: [OnceLock<Box<Handlers>>; 3] = [const { OnceLock::new() }; 3];
-        match level {
-            #[cfg(not(target_arch = "x86_64"))]
-            Level::Baseline(simd) => get_or_init::<Box<_>>(&TABLES[0], || build(simd)),
+        match level.compiled() {
+            Level::Baseline(simd) if const { is_compiled("baseline") } => {
+                get_or_init::<Box<_>>(&TABLES[0], || build(simd))
+            }
             #[cfg(target_arch = "x86_64")]
-            Level::Baseline(simd) if const { !simd::AVX512_ONLY } => get_or_init::<Box<_>>(&TABLES[0], || build(simd)),
+            Level::Avx2(simd) if const { is_compiled("avx2") } => get_or_init::<Box<_>>(&TABLES[1], || build(simd)),
             #[cfg(target_arch = "x86_64")]
-            Level::Avx2(simd) if const { !simd::AVX512_ONLY } => get_or_init::<Box<_>>(&TABLES[1], || build(simd)),
-            #[cfg(target_arch = "x86_64")]
-            level => get_or_init::<Box<_>>(&TABLES[2], || build(level.expect_avx512())),
+            Level::Avx512(simd) if const { is_compiled("avx512") } => get_or_init::<Box<_>>(&TABLES[2], || build(simd)),
+            _ => Level::not_compiled(),
         }
     }
 
