@@ -22,7 +22,7 @@ fn outputs(variable: &str, value: &str, options: &[&str]) -> BTreeMap<String, Ve
 #[test]
 fn every_thread_count_simd_level_and_tier_gives_the_same_bytes() {
     let expected = outputs("TUFF_THREADS", "1", &["--validate"]);
-    assert_eq!(expected.len(), scenes::SCENES.len());
+    assert_eq!(expected.len(), scenes::Scene::compared().count());
     for (name, bytes) in &expected {
         assert!(bytes.chunks(4).collect::<HashSet<_>>().len() > 200, "{name} is nearly blank");
     }
@@ -59,7 +59,7 @@ fn in_float_mode<T>(mode: u32, action: impl FnOnce() -> T) -> T {
 #[cfg(target_arch = "x86_64")]
 #[test]
 fn no_scene_depends_on_the_float_mode_in_which_its_device_was_made_and_used() {
-    for scene in &scenes::SCENES {
+    for scene in scenes::Scene::compared() {
         let outputs = FLOAT_MODES.map(|mode| {
             let gpu = in_float_mode(mode, Gpu::unvalidated);
             // The scene's own arithmetic must stay the same.

@@ -175,6 +175,14 @@ impl Gpu {
         unsafe { self.instance.get_physical_device_properties(self.physical) }
     }
 
+    pub fn features_1_2(&self) -> vk::PhysicalDeviceVulkan12Features<'static> {
+        let mut features = vk::PhysicalDeviceVulkan12Features::default();
+        let mut chain = vk::PhysicalDeviceFeatures2::default().push_next(&mut features);
+        // SAFETY: the physical device is the instance's.
+        unsafe { self.instance.get_physical_device_features2(self.physical, &mut chain) };
+        features
+    }
+
     /// The errors that the debug messenger has had so far. Those that are not taken fail the test.
     pub fn take_errors(&self) -> Vec<String> {
         std::mem::take(&mut self.messages.lock().unwrap().errors)

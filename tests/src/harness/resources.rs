@@ -112,8 +112,26 @@ impl Picture {
 
 impl Gpu {
     pub fn buffer<T: Pod>(&self, values: &[T]) -> Buffer<'_> {
+        self.buffer_with(values, vk::BufferUsageFlags::empty(), vk::MemoryAllocateFlags::empty())
+    }
+
+    /// A buffer and its device address.
+    pub fn addressed_buffer<T: Pod>(&self, values: &[T]) -> (Buffer<'_>, u64) {
+        let usage = vk::BufferUsageFlags::SHADER_DEVICE_ADDRESS;
+        let buffer = self.buffer_with(values, usage, vk::MemoryAllocateFlags::DEVICE_ADDRESS);
+        let info = vk::BufferDeviceAddressInfo::default().buffer(buffer.handle);
+        // SAFETY: the buffer is bound, and was made to have an address.
+        (buffer, unsafe { self.device.get_buffer_device_address(&info) })
+    }
+
+    fn buffer_with<T: Pod>(
+        &self,
+        values: &[T],
+        mut usage: vk::BufferUsageFlags,
+        flags: vk::MemoryAllocateFlags,
+    ) -> Buffer<'_> {
         use vk::BufferUsageFlags as Usage;
-        let mut usage = Usage::TRANSFER_SRC | Usage::TRANSFER_DST | Usage::UNIFORM_BUFFER | Usage::STORAGE_BUFFER;
+        usage |= Usage::TRANSFER_SRC | Usage::TRANSFER_DST | Usage::UNIFORM_BUFFER | Usage::STORAGE_BUFFER;
         usage |= Usage::VERTEX_BUFFER | Usage::INDEX_BUFFER | Usage::INDIRECT_BUFFER | Usage::UNIFORM_TEXEL_BUFFER;
         if self.has_extension(ash::ext::conditional_rendering::NAME) {
             usage |= Usage::CONDITIONAL_RENDERING_EXT;
@@ -123,7 +141,7 @@ impl Gpu {
         let handle = create!(self, create_buffer, destroy_buffer, info).unwrap();
         // SAFETY: the buffer is new, and the memory is made for it.
         let mapping = unsafe {
-            let memory = self.allocate(self.device.get_buffer_memory_requirements(handle));
+            let memory = self.allocate_with(self.device.get_buffer_memory_requirements(handle), flags);
             self.device.bind_buffer_memory(handle, memory, 0).unwrap();
             self.device.map_memory(memory, 0, vk::WHOLE_SIZE, vk::MemoryMapFlags::empty()).unwrap()
         };
@@ -133,6 +151,10 @@ impl Gpu {
     }
 
     pub fn allocate(&self, requirements: vk::MemoryRequirements) -> vk::DeviceMemory {
+        self.allocate_with(requirements, vk::MemoryAllocateFlags::empty())
+    }
+
+    fn allocate_with(&self, requirements: vk::MemoryRequirements, flags: vk::MemoryAllocateFlags) -> vk::DeviceMemory {
         // SAFETY: the physical device is the instance's.
         let properties = unsafe { self.instance.get_physical_device_memory_properties(self.physical) };
         let mappable = vk::MemoryPropertyFlags::HOST_VISIBLE | vk::MemoryPropertyFlags::HOST_COHERENT;
@@ -142,7 +164,8 @@ impl Gpu {
         };
         let index = (0..properties.memory_type_count).find(suits).expect("a coherent memory type");
         let info = vk::MemoryAllocateInfo::default().allocation_size(requirements.size).memory_type_index(index);
-        create!(self, allocate_memory, free_memory, info).unwrap()
+        let mut flags = vk::MemoryAllocateFlagsInfo::default().flags(flags);
+        create!(self, allocate_memory, free_memory, info.push_next(&mut flags)).unwrap()
     }
 
     pub fn image(&self, info: ImageInfo) -> Image {
@@ -210,6 +233,41 @@ impl Gpu {
                 commands.barrier();
                 commands.blit((&image, level - 1), (&image, level), vk::Filter::LINEAR);
             }
+        });
+        image
+    }
+
+    /// An RGBA8 cube map. `texels` has the six faces of each level in turn. The view is of the cube.
+    pub fn cube_texture(&self, side: u32, levels: u32, texels: &[u32]) -> Image {
+        let usage = vk::ImageUsageFlags::SAMPLED | vk::ImageUsageFlags::TRANSFER_DST;
+        let info = ImageInfo { levels, ..ImageInfo::new(vk::Format::R8G8B8A8_UNORM, [side; 2], usage) };
+        let mut image = Image { handle: vk::Image::null(), view: vk::ImageView::null(), info };
+        let create_info = vk::ImageCreateInfo::default()
+            .flags(vk::ImageCreateFlags::CUBE_COMPATIBLE)
+            .image_type(vk::ImageType::TYPE_2D)
+            .format(info.format)
+            .extent(image.extent(0))
+            .mip_levels(levels)
+            .array_layers(6)
+            .samples(vk::SampleCountFlags::TYPE_1)
+            .usage(usage);
+        image.handle = self.bound_image(&create_info);
+        let view_info = vk::ImageViewCreateInfo::default()
+            .image(image.handle)
+            .view_type(vk::ImageViewType::CUBE)
+            .format(info.format)
+            .subresource_range(image.range().layer_count(6));
+        image.view = create!(self, create_image_view, destroy_image_view, view_info).unwrap();
+        let (staging, mut regions, mut offset) = (self.buffer(texels), Vec::new(), 0);
+        for level in 0..levels {
+            let (faces, extent) = (image.level(level).layer_count(6), image.extent(level));
+            regions.push(
+                vk::BufferImageCopy::default().buffer_offset(offset).image_subresource(faces).image_extent(extent),
+            );
+            offset += u64::from(6 * 4 * extent.width * extent.height);
+        }
+        self.run(|commands| {
+            commands.copy_buffer_to_image(staging.handle, image.handle, vk::ImageLayout::GENERAL, &regions)
         });
         image
     }

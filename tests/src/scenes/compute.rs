@@ -2,11 +2,6 @@
 
 use super::*;
 
-fn noise(count: u32, seed: u64) -> Vec<f32> {
-    let mut random = fastrand::Rng::with_seed(seed);
-    (0..count).map(|_| random.f32() - 0.5).collect()
-}
-
 pub fn matmul(gpu: &Gpu, load: Load) -> Prepared<'_> {
     const SIDE: u32 = 512;
     let pipeline = gpu.compute(&Shader::compute(

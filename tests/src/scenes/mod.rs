@@ -3,12 +3,15 @@
 mod compute;
 mod first_pixel;
 mod geometry;
+mod hard;
 mod objects;
 mod shading;
 mod stages;
 
 use crate::meshes::{ATTRIBUTES, Mesh, camera};
 use crate::{Buffer, Commands, Gpu, Graphics, Image, Resource, Shader, Target, vk};
+
+pub use hard::{HARD_SCENES, TILED_PRODUCT, tiled_product_multiply_adds};
 
 pub struct Scene {
     pub name: &'static str,
@@ -36,6 +39,9 @@ pub const SCENES: [Scene; 14] = [
     Scene { name: FIRST_PIXEL, summary: "a large shader from SPIR-V to a 64x64 draw", prepare: first_pixel::material },
 ];
 
+/// The sets of the comparison, by name. Each has a mean of its own.
+pub const SETS: [(&str, &[Scene]); 2] = [("ordinary", &SCENES), ("hard", &HARD_SCENES)];
+
 pub const FIRST_PIXEL: &str = "first-pixel";
 /// What start-up time and memory are measured on.
 pub const TRIANGLE: Scene = Scene { name: "triangle", summary: "one triangle", prepare: first_pixel::triangle };
@@ -49,8 +55,13 @@ pub const OBJECT_SCENES: [Scene; 4] = [
 ];
 
 impl Scene {
+    /// The scenes of all sets.
+    pub fn compared() -> impl Iterator<Item = &'static Scene> {
+        SETS.into_iter().flat_map(|(_, scenes)| scenes)
+    }
+
     pub fn named(name: &str) -> Option<&'static Scene> {
-        SCENES.iter().chain([&TRIANGLE]).chain(&OBJECT_SCENES).find(|scene| scene.name == name)
+        Scene::compared().chain([&TRIANGLE]).chain(&OBJECT_SCENES).find(|scene| scene.name == name)
     }
 }
 
@@ -132,7 +143,7 @@ fn depth_target(gpu: &Gpu, size: [u32; 2], samples: u32) -> Target {
 }
 
 /// A tiling pattern with soft features and fine grain.
-fn pattern(gpu: &Gpu, format: vk::Format, side: u32, seed: u64, levels: u32) -> Resource<'_> {
+fn pattern_texels(side: u32, seed: u64) -> Vec<[u8; 4]> {
     let mut random = fastrand::Rng::with_seed(seed);
     let waves = [(); 4].map(|()| [random.u32(1..6), random.u32(1..6), random.u32(..512)]);
     let mut texels = Vec::with_capacity((side * side) as usize);
@@ -140,7 +151,18 @@ fn pattern(gpu: &Gpu, format: vk::Format, side: u32, seed: u64, levels: u32) -> 
         let (grain, ramp) = (random.u32(..24), |phase: u32| (phase % 512).abs_diff(256));
         texels.push(waves.map(|[across, down, phase]| (ramp(across * x + phase) * ramp(down * y) / 290 + grain) as u8));
     }
-    Resource::Texture(gpu.texture(format, [side; 2], levels, &texels), gpu.sampler(vk::Filter::LINEAR))
+    texels
+}
+
+fn pattern(gpu: &Gpu, format: vk::Format, side: u32, seed: u64, levels: u32) -> Resource<'_> {
+    let image = gpu.texture(format, [side; 2], levels, &pattern_texels(side, seed));
+    Resource::Texture(image, gpu.sampler(vk::Filter::LINEAR))
+}
+
+/// From -0.5 to 0.5.
+fn noise(count: u32, seed: u64) -> Vec<f32> {
+    let mut random = fastrand::Rng::with_seed(seed);
+    (0..count).map(|_| random.f32() - 0.5).collect()
 }
 
 const CAMERA: &str = "layout(push_constant) uniform Push { mat4 camera; vec4 placement; };";

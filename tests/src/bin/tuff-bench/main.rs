@@ -2,6 +2,7 @@
 
 mod growth;
 mod machine;
+mod peak;
 mod report;
 mod scaling;
 mod worker;
@@ -10,14 +11,14 @@ use lexopt::prelude::*;
 use std::error::Error;
 use std::path::PathBuf;
 use std::process::ExitCode;
-use tuff_tests::scenes::{SCENES, Scene};
+use tuff_tests::scenes::{SETS, Scene};
 use worker::Job;
 
 const USAGE: &str = "Usage: ci/bench [OPTION...] [MANIFEST...]
 
 Runs each scene on Tuff and on the drivers that the manifests name.
 
-  -s, --scenes NAME,...  only these scenes
+  -s, --scenes NAME,...  only these scenes, or the sets `ordinary` and `hard`
   -f, --frames N         timed frames after the warm-up; the best counts (default 5)
   -t, --threads N        worker threads of Tuff and lavapipe
       --scale FACTOR     multiply the work of each scene
@@ -31,9 +32,7 @@ Reports, in place of the comparison:
       --scaling          each scene on one thread and on all, and its serial share
       --tenfold          each scene at ten times its size
       --growth           time and peak memory of draws, objects, submits and the report, at ten times the size
-      --all              the comparison and all of these
-
-Scenes:";
+      --all              the comparison and all of these";
 
 pub struct Driver {
     name: String,
@@ -74,10 +73,14 @@ impl Settings {
 }
 
 fn scenes_named(names: &str) -> Result<Vec<&'static Scene>, String> {
-    names
-        .split(',')
-        .map(|name| Scene::named(name).ok_or(format!("no scene is called {name}; --help lists them")))
-        .collect()
+    let mut scenes = Vec::new();
+    for name in names.split(',') {
+        match SETS.into_iter().find(|&(set, _)| set == name) {
+            Some((_, members)) => scenes.extend(members),
+            None => scenes.push(Scene::named(name).ok_or(format!("no scene is called {name}; --help lists them"))?),
+        }
+    }
+    Ok(scenes)
 }
 
 /// Returns whether all went well.
@@ -89,7 +92,7 @@ fn run() -> Result<bool, Box<dyn Error>> {
     let drivers = vec![Driver::new(tuff_tests::own_manifest())?];
     let mut settings = Settings {
         drivers,
-        scenes: SCENES.iter().collect(),
+        scenes: Scene::compared().collect(),
         frames: 5,
         threads: None,
         scale: 1.0,
@@ -120,7 +123,10 @@ fn run() -> Result<bool, Box<dyn Error>> {
             }
             Short('h') | Long("help") => {
                 println!("{USAGE}");
-                SCENES.iter().for_each(|scene| println!("  {:<14} {}", scene.name, scene.summary));
+                for (set, scenes) in SETS {
+                    println!("\nThe {set} scenes:");
+                    scenes.iter().for_each(|scene| println!("  {:<14} {}", scene.name, scene.summary));
+                }
                 return Ok(true);
             }
             Value(manifest) => settings.drivers.push(Driver::new(manifest.into())?),

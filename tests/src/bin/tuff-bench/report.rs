@@ -1,8 +1,8 @@
 //! The benchmark's tables. The first driver is the one under test, and the others are its peers.
 
 use crate::worker::{Failure, Job, Measurement, Outcome, Pixels};
-use crate::{Driver, Settings};
-use tuff_tests::scenes::{FIRST_PIXEL, TRIANGLE};
+use crate::{Driver, Settings, peak};
+use tuff_tests::scenes::{FIRST_PIXEL, Load, SETS, TILED_PRODUCT, TRIANGLE, tiled_product_multiply_adds};
 
 /// Outputs agree while at most this share of their pixels differs.
 const TOLERATED: f64 = 0.02;
@@ -32,6 +32,7 @@ pub fn compare(settings: &Settings) -> bool {
     let title = "Milliseconds a frame, wall (CPU). Ratios are the faster peer's time over ours.";
     heading(title, &settings.drivers, &["ratio", "pixels differing"]);
     let (mut all_well, mut all_ratios) = (true, Vec::new());
+    let mut product_rate = None;
     for job in settings.jobs() {
         let outcomes: Vec<Outcome> = settings.drivers.iter().map(|driver| job.run_on(&driver.manifest)).collect();
         save(settings, &job, &outcomes);
@@ -41,6 +42,9 @@ pub fn compare(settings: &Settings) -> bool {
             .collect();
         let peers: Vec<&Measurement> = outcomes[1..].iter().flatten().collect();
         all_well &= outcomes[0].is_ok();
+        if let (Ok(ours), TILED_PRODUCT) = (&outcomes[0], job.scene.name) {
+            product_rate = Some(describe_product_rate(&job, ours));
+        }
         if let (Ok(ours), false) = (&outcomes[0], peers.is_empty()) {
             let least = |figure: &dyn Fn(&Measurement) -> f64| {
                 peers.iter().map(|peer| figure(peer)).fold(f64::INFINITY, f64::min)
@@ -52,18 +56,42 @@ pub fn compare(settings: &Settings) -> bool {
             let verdict = if differing <= TOLERATED { "" } else { "MISMATCH " };
             cells.extend([describe_ratios(ratios), format!("{verdict}{:.2}%", 100.0 * differing)]);
             if job.scene.name != FIRST_PIXEL {
-                all_ratios.push(ratios);
+                all_ratios.push((job.scene.name, ratios));
             }
         }
         row(job.scene.name, cells);
     }
-    if !all_ratios.is_empty() {
-        let mean = |kind: usize| {
-            (all_ratios.iter().map(|ratios| ratios[kind].ln()).sum::<f64>() / all_ratios.len() as f64).exp()
-        };
-        println!("Geometric mean, without {FIRST_PIXEL}: {}", describe_ratios([mean(0), mean(1)]));
+    for (set, scenes) in SETS {
+        let in_set = all_ratios.iter().filter(|(name, _)| scenes.iter().any(|scene| scene.name == *name));
+        summarize(set, &in_set.copied().collect::<Vec<_>>());
     }
+    product_rate.inspect(|line| println!("{line}"));
     all_well
+}
+
+/// `ratios` has each scene's name, and its ratios of wall and CPU time.
+fn summarize(set: &str, ratios: &[(&str, [f64; 2])]) {
+    let Some((worst, [least, _])) = ratios.iter().min_by(|a, b| a.1[0].total_cmp(&b.1[0])) else { return };
+    let count = ratios.len();
+    let mean = |kind: usize| (ratios.iter().map(|(_, ratios)| ratios[kind].ln()).sum::<f64>() / count as f64).exp();
+    let means = describe_ratios([mean(0), mean(1)]);
+    println!("Geometric mean of {count} {set} scenes: {means}. Minimum: {least:.2}x, {worst}");
+}
+
+/// Measures the plain loop now, so that it meets the machine as the product did.
+fn describe_product_rate(job: &Job, product: &Measurement) -> String {
+    let from_variable = || std::env::var("TUFF_THREADS").ok()?.parse().ok();
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    let (level, threads) = (peak::level(), job.threads.or_else(from_variable).unwrap_or(cores).clamp(1, cores));
+    let rate = tiled_product_multiply_adds(Load { scale: job.scale }) / (product.wall / 1e3);
+    let most = peak::multiply_adds_a_second(level, threads);
+    format!(
+        "{TILED_PRODUCT}: {:.1} billion multiply-adds a second, {:.1}% of a plain loop's {:.1} ({}, {threads} threads)",
+        rate / 1e9,
+        100.0 * rate / most,
+        most / 1e9,
+        level.name()
+    )
 }
 
 fn describe_ratios([wall, cpu]: [f64; 2]) -> String {
