@@ -8,6 +8,7 @@ from pathlib import Path
 
 import displays
 import drivers
+import ggml
 from drivers import ZINK, Driver
 
 Times = dict[str, float]
@@ -36,10 +37,15 @@ def program(name: str) -> Callable[[Driver], Times]:
     return measure
 
 
+def ggml_products(driver: Driver) -> Times:
+    return {name: product.milliseconds for name, product in ggml.run(driver).products.items()}
+
+
 APPLICATIONS = {
     "glmark2": glmark2,
     "pygfx": program("pygfx_scene"),
     "ncnn": program("ncnn_network"),
+    "ggml": ggml_products,
     "wgpu-compute": program("wgpu_compute"),
     "vkmark-headless": vkmark("headless"),
     "vkmark-xcb": vkmark("xcb"),
