@@ -4,6 +4,7 @@
 //! stretch of work first makes sure of the most that it could allocate, by asking for that much and giving it back.
 
 use platform::allocation::{self, OutOfMemory};
+use platform::memory::Pages;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -35,10 +36,12 @@ impl Headroom {
         }
         self.bytes = bytes;
         let others = PROMISED.fetch_add(bytes, Ordering::Relaxed);
-        let mut trial = Vec::<u8>::new();
-        allocation::reserve(&mut trial, bytes.saturating_add(others));
-        // The optimizer may otherwise drop an allocation that nothing uses.
-        std::hint::black_box(&mut trial);
+        // Not from the allocator: it would give up its cushion for a trial, and then keep that address space.
+        let bytes = bytes.saturating_add(others);
+        if Pages::zeroed(bytes).is_err() {
+            OutOfMemory { bytes }.unwind();
+        }
+        allocation::check();
     }
 
     fn release(&mut self) {
