@@ -4,6 +4,7 @@ use crate::code::VerifiedCode;
 use crate::error::CompileError;
 use crate::front::{self, Lowered};
 use crate::headroom::{Headroom, with_headroom};
+use crate::ir::Scope;
 use crate::passes;
 use crate::shader::CompiledShader;
 use crate::source::Source;
@@ -16,14 +17,18 @@ pub fn compile(source: &Source) -> Result<Program, CompileError> {
 }
 
 fn build(source: &Source, headroom: &mut Headroom) -> Result<Program, CompileError> {
-    let Lowered { mut function, mut interface, modes, mut requirements, mut diagnostics } =
-        front::lower(source, headroom)?;
+    let Lowered { function, mut interface, modes, mut requirements, mut diagnostics } = front::lower(source, headroom)?;
     let stage = source.stage;
-    let mut code = passes::assemble(&mut function, &mut interface, stage, requirements.private_words, headroom)?;
+    // A wave holds whole patches too, and their stage has no workgroup size.
+    let fits_wave = modes.workgroup_size.iter().product::<u32>() <= simd::WAVE as u32;
+    let in_step = if fits_wave { Scope::Workgroup } else { Scope::Subgroup };
+    let (mut code, scheduled) =
+        passes::assemble(function, &mut interface, stage, in_step, requirements.private_words, headroom)?;
     diagnostics.set_origins(std::mem::take(&mut code.origins));
     let code = VerifiedCode::new(code)?;
     let literals = literal_memory(std::mem::take(&mut requirements.literals));
-    let program = Program::new(CompiledShader { stage, interface, modes, code, requirements, literals, diagnostics });
+    let program =
+        Program::new(CompiledShader { stage, interface, modes, code, scheduled, requirements, literals, diagnostics });
     log::trace!("{stage:?} shader {:?}:\n{program}", source.entry_point);
     Ok(program)
 }

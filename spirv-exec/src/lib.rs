@@ -12,7 +12,7 @@
 //! | `native` | the wave program as machine code, which calls the interpreter's kernels |
 //! | `interpreter` | runs the wave program, and so defines it |
 //! | `front`, `passes` | SPIR-V to the IR, and the IR to the wave program |
-//! | `shader`, `listing`, `code` | the wave program, as data and as text |
+//! | `shader`, `scheduled`, `listing`, `code` | the scheduled IR and the wave program, as data and as text |
 //! | `ir` | the IR and its builder |
 //! | the rest | the table of operations (`ops`), and plain data that the floors share |
 
@@ -58,6 +58,8 @@ mod passes;
 mod printf;
 #[forbid(unsafe_code)]
 mod requirements;
+#[forbid(unsafe_code)]
+mod scheduled;
 #[forbid(unsafe_code)]
 mod shader;
 #[forbid(unsafe_code)]

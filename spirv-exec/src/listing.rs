@@ -2,6 +2,7 @@
 
 use crate::code::{Code, Condition, Instruction, Operand, Step};
 use crate::interface::{Interface, Register};
+use crate::ir::Op;
 use crate::ops::{Alu, Signature};
 use std::fmt::{self, Display, Formatter};
 
@@ -55,7 +56,20 @@ impl Listing<'_> {
                 lines.join("\n      ")
             }
             Step::Effect(effect, operands) => call(&effect, operands),
-            Step::Wide(wide, operands) => call(&wide, operands),
+            Step::Wide(Op::Wide(wide), operands) => call(&wide, operands),
+            Step::Wide(op, operands) => call(&op, operands),
+            Step::Suspend(reason) => format!("suspend for {reason:?}"),
+            Step::Switch { selector, arms } => {
+                let arms = self.code.jump_arms[arms.range()].iter();
+                let arms: String = arms.map(|arm| format!(", from {} jump {}", arm.least, arm.outcome)).collect();
+                format!("switch {}{arms}", self.name(selector.offset()))
+            }
+            Step::Distribute { selector, arms } => {
+                let arms = self.code.waiting_arms[arms.range()].iter();
+                let arms: String =
+                    arms.map(|arm| format!(", from {} to {}", arm.least, self.name(arm.outcome.offset()))).collect();
+                format!("distribute {}{arms}", self.name(selector.offset()))
+            }
             Step::Jump { to } => format!("jump {to}"),
             Step::Repeat { to } => format!("repeat {to}"),
             Step::JumpUnless { condition, to } => format!("unless {} jump {to}", test(condition)),

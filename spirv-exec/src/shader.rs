@@ -4,6 +4,7 @@ use crate::code::VerifiedCode;
 use crate::diagnostics::Diagnostics;
 use crate::interface::{Interface, Modes, Stage};
 use crate::requirements::Requirements;
+use crate::scheduled::Scheduled;
 use resources::BlockRange;
 
 /// The output of the compiler. It never changes once it is made.
@@ -16,6 +17,8 @@ pub struct CompiledShader {
     /// Its execution modes, and what the pipeline must know of its behaviour.
     pub modes: Modes,
     pub(crate) code: VerifiedCode,
+    #[allow(dead_code, reason = "only a back end that translates the IR asks")]
+    pub(crate) scheduled: Scheduled,
     pub(crate) requirements: Requirements,
     /// The constant arrays, in memory that a span can be made of.
     pub(crate) literals: BlockRange,

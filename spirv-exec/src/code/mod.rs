@@ -1,14 +1,17 @@
 //! The wave program: steps that steer lanes and reach memory, and runs of instructions that compute.
 //!
 //! A wave's frame is an array of `Lanes`. The first ones are divided into 64-bit scalar slots, each of which holds a
-//! uniform word or a mask of lanes. Vector registers follow, and then private memory.
+//! uniform value or a mask of lanes. Vector registers follow, and then private memory.
+//!
+//! A uniform wide value fills its slot. A varying one takes two registers in a row, as a `u64` for each lane, and its
+//! operand names the first.
 
 mod verify;
 
 pub use verify::VerifiedCode;
 
-use crate::ir::{Effect, System};
-use crate::ops::{Alu, Wide};
+use crate::ir::{Effect, Op, Suspension, System};
+use crate::ops::Alu;
 use simd::Lanes;
 use std::ops::Range;
 
@@ -150,6 +153,40 @@ pub struct Condition {
     pub wanted: bool,
 }
 
+/// What a switch does with the words from `least` up to the next arm's.
+#[derive(Clone, Copy, Debug)]
+pub struct Arm<T> {
+    /// Zero in a switch's first arm, and greater in each later one.
+    pub least: u32,
+    /// The step to jump to, or the mask to wait in.
+    pub outcome: T,
+}
+
+/// The arms of one switch, in `Code::jump_arms` or `Code::waiting_arms`.
+#[derive(Clone, Copy, Debug)]
+pub struct Arms {
+    /// The index of the first.
+    pub first: u32,
+    /// At least one.
+    pub count: u32,
+}
+
+impl Arms {
+    #[inline(always)]
+    pub fn range(self) -> Range<usize> {
+        self.first as usize..self.first as usize + self.count as usize
+    }
+}
+
+/// Where and why a wave has stopped before its end. Its active lanes and its frame must be kept until it goes on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Suspended {
+    /// Where it goes on, in the terms of the tier that ran it: for the interpreter, a step.
+    pub resume_at: u32,
+    /// What must happen first.
+    pub reason: Suspension,
+}
+
 /// Lanes that are not active wait in a mask that belongs to the block where they will go on. A wave always runs
 /// the earliest block that has lanes, which brings them together as soon as the structure allows.
 #[derive(Clone, Copy, Debug)]
@@ -158,8 +195,14 @@ pub enum Step {
     Run(u32),
     /// Does the effect for the active lanes. Never `Effect::Outputs`.
     Effect(Effect, Operands),
-    /// As `Op::Wide`.
-    Wide(Wide, Operands),
+    /// An `Op::Wide`, `Pack`, `Low` or `High`. Here an `Op::Wide` may also move or select.
+    Wide(Op, Operands),
+    /// The wave stops, to go on later at the next step.
+    Suspend(Suspension),
+    /// Jumps by a uniform word.
+    Switch { selector: Operand, arms: Arms },
+    /// Each active lane joins the waiting mask of its word's arm. They stay active until the next `Enter`.
+    Distribute { selector: Operand, arms: Arms },
     /// Goes on at step `to`, with the same lanes.
     Jump { to: u32 },
     /// A jump along a loop's back edge, which the watchdog counts.
@@ -177,7 +220,7 @@ pub enum Step {
 }
 
 impl Step {
-    /// The step that it may jump to.
+    /// The step that it may jump to, unless it has arms.
     pub fn target_mut(&mut self) -> Option<&mut u32> {
         match self {
             Step::Jump { to } | Step::Repeat { to } | Step::JumpUnless { to, .. } => Some(to),
@@ -198,7 +241,7 @@ pub struct FrameLayout {
     pub temporary_slots: Range<u32>,
     /// The first vector register that a wave writes before it reads it.
     pub first_temporary: u32,
-    /// A vector register that no value lives in.
+    /// The first of two vector registers that no value lives in.
     pub spare: u32,
     /// Where private memory starts. It ends with the frame.
     pub first_private: u32,
@@ -217,7 +260,7 @@ pub struct Code {
     pub steps: Vec<Step>,
     /// The step at which a wave starts.
     pub entry: u32,
-    /// For each step that is an effect or a 64-bit operation, those of its first two results.
+    /// For each step that is an effect, those of its first two results.
     pub step_lifetimes: Vec<[Lifetime; 2]>,
     /// For each step that is an effect, its `Node::origin`.
     pub origins: Vec<u32>,
@@ -227,10 +270,14 @@ pub struct Code {
     pub lifetimes: Vec<Lifetime>,
     /// What `Operands` index.
     pub operands: Vec<Operand>,
+    /// Those of every `Step::Switch`.
+    pub jump_arms: Vec<Arm<u32>>,
+    /// Those of every `Step::Distribute`.
+    pub waiting_arms: Vec<Arm<Operand>>,
     /// Where the operands lie.
     pub frame: FrameLayout,
-    /// The waves of a workgroup then need a frame each.
-    pub has_barrier: bool,
+    /// It has a `Step::Suspend`, so the waves of a workgroup need a frame each.
+    pub suspends: bool,
 }
 
 impl Code {

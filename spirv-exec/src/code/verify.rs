@@ -47,12 +47,16 @@ fn is_valid(code: &Code) -> bool {
             fits(condition.mask.offset()) && fits(waiting.offset()) && is_target(to)
         }
         Step::Park { waiting, to } | Step::Enter { waiting, to } => fits(waiting.offset()) && is_target(to),
-        Step::Effect(..) | Step::Wide(..) | Step::End => true,
+        Step::Switch { selector, arms } => fits(selector.offset()) && arms.range().end <= code.jump_arms.len(),
+        Step::Distribute { selector, arms } => fits(selector.offset()) && arms.range().end <= code.waiting_arms.len(),
+        Step::Effect(..) | Step::Wide(..) | Step::Suspend(_) | Step::End => true,
     };
     // Machine code reaches the frame by signed 32-bit displacements.
     i32::try_from(frame_bytes).is_ok()
         && fits(Operand::scalar(Operand::FIXED_SLOTS).offset())
         && code.operands.iter().all(|operand| fits(operand.offset()))
+        && code.jump_arms.iter().all(|arm| is_target(arm.outcome))
+        && code.waiting_arms.iter().all(|arm| fits(arm.outcome.offset()))
         && code.instructions.iter().all(is_valid_instruction)
         && code.instructions.last().is_none_or(|last| last.code == Instruction::STOP.code)
         && code.steps.iter().all(is_valid_step)
@@ -63,7 +67,7 @@ fn is_valid(code: &Code) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::code::FrameLayout;
+    use crate::code::{Arm, Arms, FrameLayout};
     use crate::ops::Alu;
 
     fn one_move() -> Code {
@@ -79,7 +83,10 @@ mod tests {
     #[test]
     fn code_that_could_leave_its_frame_or_its_steps_is_refused() {
         assert!(VerifiedCode::new(one_move()).is_ok());
-        let mistakes: [fn(&mut Code); 10] = [
+        let mistakes: [fn(&mut Code); 13] = [
+            |code| code.jump_arms.push(Arm { least: 0, outcome: 2 }),
+            |code| code.waiting_arms.push(Arm { least: 0, outcome: Operand::scalar(64) }),
+            |code| code.steps[0] = Step::Switch { selector: Operand::ZERO, arms: Arms { first: 0, count: 1 } },
             |code| code.instructions[0].result += 8,
             |code| code.instructions[0].operands[2] = 4,
             |code| code.instructions.truncate(1),

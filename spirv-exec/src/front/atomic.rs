@@ -1,4 +1,4 @@
-//! Atomic instructions. All are sequentially consistent, whatever scope and semantics they ask for.
+//! Atomic instructions.
 
 use super::Lowering;
 use super::module::{Id, Instruction};
@@ -53,7 +53,11 @@ impl Lowering<'_> {
                 (target, [pointer.base, pointer.offset, Value::ZERO, Value::ZERO, Value::ZERO])
             }
         };
-        let atomic = Atomic { update, wide: scalar.is_wide(), target };
+        let (scope, mut semantics) = (self.scope(operand(1)), self.semantics(operand(2)));
+        if update == AtomicOp::CompareExchange {
+            semantics.0 |= self.semantics(operand(3)).0;
+        }
+        let atomic = Atomic { update, wide: scalar.is_wide(), target, scope, semantics };
         let old = self.builder.effect(Effect::Atomic(atomic), &[&address[..], values.as_flattened()].concat());
         if op == Op::AtomicStore { Ok(()) } else { self.define(instruction, &[old, old.result(1)][..scalar.words()]) }
     }

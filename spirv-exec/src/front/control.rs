@@ -7,13 +7,16 @@ use super::module::{Id, Instruction};
 use super::number::Number;
 use super::values::{Definition, Words};
 use crate::error::{Result, refuse, require};
-use crate::ir::{Builder, Edge, Effect, Flattened, Op as Node, Terminator, Value};
+use crate::ir::{Builder, Case, Edge, Effect, Flattened, Op as Node, Terminator, Value};
 use crate::ops::Alu;
 use smallvec::SmallVec;
 use spirv::Op;
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 use std::rc::Rc;
+
+/// A switch with fewer targets than this, counting the default, is quicker as a chain of tests.
+const SWITCH_TARGETS: usize = 4;
 
 /// The values that an edge gives to its target's phis, or returns.
 pub type Carried = SmallVec<[Definition; 1]>;
@@ -215,14 +218,43 @@ impl Lowering<'_> {
         self.add_edge(call, from, to, 0)
     }
 
-    /// A chain of tests, one for each target.
     fn lower_switch(&mut self, call: &mut Call, label: Id, switch: &Instruction) -> Result<()> {
         let (selector, default) = (self.integer(switch.word(0), false)?, switch.word(1));
         let width_mask = u64::MAX >> (64 - self.types.scalar(self.values.get(switch.word(0))?.ty)?.bits);
+        self.spend(switch.operands.len())?;
+        let cases = cases(self.module, switch).filter(|case| case.1 != default);
+        let cases: Vec<(u64, Id)> = cases.map(|(literal, target)| (literal & width_mask, target)).collect();
+        let mut targets: Vec<Id> = cases.iter().map(|case| case.1).collect();
+        targets.sort_unstable();
+        targets.dedup();
+        targets.insert(0, default);
+        let own_position = call.flow.position(label)?;
+        let leads_on = |&target: &Id| call.flow.position(target).is_ok_and(|position| position > own_position);
+        let is_unknown_word = !selector.wide && self.builder.known(selector.low).is_none();
+        if targets.len() < SWITCH_TARGETS || !is_unknown_word || !targets.iter().all(leads_on) {
+            return self.lower_chain(call, label, selector, &cases, default);
+        }
+        let case = |&(literal, target): &(u64, Id)| Case {
+            literal: literal as u32,
+            target: 1 + targets[1..].partition_point(|&other| other < target) as u32,
+        };
+        self.builder.end_with_switch(selector.low, targets.len(), cases.iter().map(case).collect());
+        targets.iter().enumerate().try_for_each(|(index, &target)| self.add_edge(call, label, target, index))
+    }
+
+    /// A switch as a chain of tests, one for each target.
+    fn lower_chain(
+        &mut self,
+        call: &mut Call,
+        label: Id,
+        selector: Number,
+        cases: &[(u64, Id)],
+        default: Id,
+    ) -> Result<()> {
         let mut conditions = BTreeMap::new();
-        for (literal, target) in cases(self.module, switch).filter(|case| case.1 != default) {
+        for &(literal, target) in cases {
             self.spend(4)?;
-            let literal: Number = self.whole(selector, literal & width_mask);
+            let literal = self.whole(selector, literal);
             let matches = self.test(Alu::IEqual, selector, literal);
             let (_, any) = conditions.entry(call.flow.position(target)?).or_insert((target, Value::ZERO));
             *any = self.builder.binary(Alu::MaskOr, *any, matches);

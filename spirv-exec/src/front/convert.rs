@@ -2,7 +2,6 @@
 
 use super::Lowering;
 use super::module::Instruction;
-use super::number::Number;
 use super::values::Words;
 use crate::error::{Result, refuse, require};
 use crate::ir::Value;
@@ -20,23 +19,24 @@ impl Lowering<'_> {
                 let alu = if signed { Alu::FloatToSigned } else { Alu::FloatToUnsigned };
                 let numbers = self.floats(operand)?;
                 let results = self.zip([&numbers], |lowering, [a]| {
+                    if a.wide && signed && !target.is_wide() {
+                        return lowering.convert_wide(Wide::DoubleToSigned, a);
+                    }
                     let a = if target.is_wide() && !a.wide { lowering.convert_wide(Wide::FloatToDouble, a) } else { a };
                     lowering.apply(alu, &[a])
                 })?;
                 self.define_integers(instruction, &results, signed)
             }
             Op::ConvertSToF | Op::ConvertUToF => {
-                let (alu, to_single) = match signed {
-                    true => (Alu::SignedToFloat, Wide::SignedToSingle),
-                    false => (Alu::UnsignedToFloat, Wide::UnsignedToSingle),
+                let (alu, to_single, to_double) = match signed {
+                    true => (Alu::SignedToFloat, Wide::SignedToSingle, Wide::SignedToDouble),
+                    false => (Alu::UnsignedToFloat, Wide::UnsignedToSingle, Wide::UnsignedToDouble),
                 };
                 let numbers = self.integers(operand, signed)?;
-                let results = self.zip([&numbers], |lowering, [a]| {
-                    if a.wide && !target.is_wide() {
-                        return Number::narrow(lowering.convert_wide(to_single, a).low);
-                    }
-                    let a = lowering.resize(a, target.is_wide(), signed);
-                    lowering.apply(alu, &[a])
+                let results = self.zip([&numbers], |lowering, [a]| match (a.wide, target.is_wide()) {
+                    (true, false) => lowering.convert_wide(to_single, a),
+                    (false, true) => lowering.convert_wide(to_double, a),
+                    _ => lowering.apply(alu, &[a]),
                 })?;
                 self.define_floats(instruction, &results)
             }

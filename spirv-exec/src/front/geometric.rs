@@ -173,7 +173,7 @@ impl Lowering<'_> {
         if ratio.wide != cosine.wide {
             let conversion =
                 if cosine.wide { crate::ops::Wide::FloatToDouble } else { crate::ops::Wide::DoubleToFloat };
-            ratio = Number { wide: cosine.wide, ..self.convert_wide(conversion, ratio) };
+            ratio = self.convert_wide(conversion, ratio);
         }
         let (zero, one) = (self.real(cosine, 0.0), self.real(cosine, 1.0));
         let sine_squared = self.less_scaled(&[one], &[cosine], cosine)?;

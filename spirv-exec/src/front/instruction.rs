@@ -83,16 +83,8 @@ impl Lowering<'_> {
     /// Synchronization, and what only some stages can do.
     fn lower_stage_operation(&mut self, instruction: &Instruction) -> Result<()> {
         match instruction.op {
-            Op::ControlBarrier => {
-                // The lanes of a wave are in step, so only a workgroup of several waves has to wait.
-                let several_waves = self.modes.workgroup_size.iter().product::<u32>() > simd::WAVE as u32;
-                let waits = several_waves && self.literal(instruction.word(0))? != spirv::Scope::Subgroup as u32;
-                self.builder.effect(if waits { Effect::Barrier } else { Effect::Fence }, &[]);
-            }
-            // Interlocked fragments never share a wave, and the waves of a pixel run in order.
-            Op::MemoryBarrier | Op::BeginInvocationInterlockEXT | Op::EndInvocationInterlockEXT => {
-                self.builder.effect(Effect::Fence, &[]);
-            }
+            Op::ControlBarrier | Op::MemoryBarrier => self.lower_barrier(instruction),
+            Op::BeginInvocationInterlockEXT | Op::EndInvocationInterlockEXT => self.lower_barrier(instruction),
             Op::DemoteToHelperInvocation => self.demote(),
             Op::IsHelperInvocationEXT => {
                 let helpers = self.builder.effect(Effect::Helpers, &[]);

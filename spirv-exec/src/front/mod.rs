@@ -32,6 +32,7 @@ mod printf;
 mod repeatable;
 mod special;
 mod subgroup;
+mod synchronization;
 mod types;
 mod values;
 mod variable;

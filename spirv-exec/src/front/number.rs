@@ -6,7 +6,7 @@ use super::types::{Numeric, Scalar};
 use super::values::Words;
 use crate::error::{Result, refuse, require};
 use crate::ir::Value;
-use crate::ops::{Alu, SIGN, Wide};
+use crate::ops::{Alu, Kind, SIGN, Wide};
 use smallvec::SmallVec;
 
 #[derive(Clone, Copy, Debug)]
@@ -163,7 +163,29 @@ impl Lowering<'_> {
         if !operands[0].wide {
             return Number::narrow(self.builder.alu(alu, [a[0], b[0], c[0]]));
         }
-        Number::pair(self.builder.on_halves(alu, a, b).unwrap_or_else(|| self.builder.wide(Wide::Like(alu), [a, b, c])))
+        match self.builder.on_halves(alu, a, b) {
+            Some(words) => Number::pair(words),
+            None => self.apply_wide(Wide::Like(alu), [a, b, c]),
+        }
+    }
+
+    /// Takes each operand as its low and high words.
+    fn apply_wide(&mut self, wide: Wide, operands: [[Value; 2]; 3]) -> Number {
+        let argument = |position: usize| match wide.operand(position) {
+            Kind::Wide => self.builder.pack(operands[position]),
+            Kind::Word | Kind::Mask => operands[position][0],
+        };
+        let arguments: SmallVec<[Value; 3]> = (0..wide.arity()).map(argument).collect();
+        let result = self.builder.wide(wide, &arguments);
+        if wide.result() == Kind::Wide { Number::pair(self.builder.unpack(result)) } else { Number::narrow(result) }
+    }
+
+    /// `And`, `Or` or `Xor` of the bits of floats. A double stays one value, as for the arithmetic around it.
+    pub fn apply_to_bits(&mut self, alu: Alu, a: Number, b: Number) -> Number {
+        match a.wide {
+            true => self.apply_wide(Wide::Like(alu), [a.words(), b.words(), [Value::ZERO; 2]]),
+            false => self.apply(alu, &[a, b]),
+        }
     }
 
     pub fn apply_whole(&mut self, alu: Alu, a: Number, constant: u64) -> Number {
@@ -181,15 +203,14 @@ impl Lowering<'_> {
     }
 
     pub fn convert_wide(&mut self, wide: Wide, number: Number) -> Number {
-        Number::pair(self.builder.wide(wide, [number.words(), [Value::ZERO; 2], [Value::ZERO; 2]]))
+        self.apply_wide(wide, [number.words(); 3])
     }
 
     pub fn test(&mut self, alu: Alu, a: Number, b: Number) -> Value {
         if let Some(truth) = a.wide.then(|| self.builder.test_halves(alu, a.words(), b.words())).flatten() {
             return truth;
         }
-        let result = self.apply(alu, &[a, b]).low;
-        if a.wide { self.builder.is_set(result) } else { result }
+        self.apply(alu, &[a, b]).low
     }
 
     pub fn pick(&mut self, condition: Value, if_true: Number, if_false: Number) -> Number {
@@ -223,16 +244,19 @@ impl Lowering<'_> {
     }
 
     pub fn negate(&mut self, a: Number) -> Number {
-        self.apply_whole(Alu::Xor, a, Self::sign_bit(a))
+        let sign = self.whole(a, Self::sign_bit(a));
+        self.apply_to_bits(Alu::Xor, a, sign)
     }
 
     pub fn magnitude(&mut self, a: Number) -> Number {
-        self.apply_whole(Alu::And, a, !Self::sign_bit(a))
+        let rest = self.whole(a, !Self::sign_bit(a));
+        self.apply_to_bits(Alu::And, a, rest)
     }
 
     /// `magnitude`, which must not be negative, with the sign of `sign`.
     pub fn with_sign(&mut self, magnitude: Number, sign: Number) -> Number {
-        let bit = self.apply_whole(Alu::And, sign, Self::sign_bit(sign));
-        self.apply(Alu::Or, &[magnitude, bit])
+        let bit = self.whole(sign, Self::sign_bit(sign));
+        let bit = self.apply_to_bits(Alu::And, sign, bit);
+        self.apply_to_bits(Alu::Or, magnitude, bit)
     }
 }

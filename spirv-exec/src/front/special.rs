@@ -26,7 +26,7 @@ impl Lowering<'_> {
         }
         // Equal numbers differ only if they count as zeroes, and then only the sign is to be chosen.
         let (equal, signs) =
-            (self.test(Alu::FEqual, x, y), self.apply(if least { Alu::Or } else { Alu::And }, &[x, y]));
+            (self.test(Alu::FEqual, x, y), self.apply_to_bits(if least { Alu::Or } else { Alu::And }, x, y));
         let magnitude = self.magnitude(result);
         let signed = self.with_sign(magnitude, signs);
         self.pick(equal, signed, result)

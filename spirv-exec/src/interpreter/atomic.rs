@@ -1,4 +1,4 @@
-//! Atomic operations, lane after lane.
+//! Atomic operations, lane after lane. All are sequentially consistent, whatever scope and semantics they ask for.
 
 use super::context::Context;
 use crate::code::Operand;
@@ -78,7 +78,7 @@ impl<'a> Context<'a, '_> {
     }
 
     #[inline(never)]
-    pub fn atomic(&mut self, Atomic { update, wide, target }: Atomic, arguments: &[Operand], results: &[Operand]) {
+    pub fn atomic(&mut self, Atomic { update, wide, target, .. }: Atomic, arguments: &[Operand], results: &[Operand]) {
         let address = &arguments[..atomic::TARGET_OPERANDS];
         let (values, comparators) = (&arguments[atomic::VALUE..], &arguments[atomic::COMPARATOR..]);
         if update == AtomicOp::Combine(Alu::IAdd) && !wide && address.iter().all(|operand| operand.is_scalar()) {

@@ -6,12 +6,12 @@ use super::image::ImageScratch;
 use super::load_store;
 use super::resources::Resources;
 use super::watchdog::Watchdog;
-use crate::code::{Condition, Operand, Operands, Step, VerifiedCode};
+use crate::code::{Condition, Operand, Step, Suspended, VerifiedCode};
 use crate::diagnostics::OutOfRange;
 use crate::error::Fault;
 use crate::fixed_function::{FixedFunction, InterpolateAt, IoTables};
 use crate::interface::{Interpolation, MeshCounts, Slot, Stage};
-use crate::ir::{Effect, InterpolationPoint};
+use crate::ir::{Effect, InterpolationPoint, Op};
 use crate::shader::CompiledShader;
 use simd::{Level, VECTORS, vector_bits};
 use std::sync::atomic::{Ordering, fence};
@@ -72,8 +72,8 @@ impl Context<'_, '_> {
         self.active & (self.frame.scalar(mask) ^ crate::ops::truth(!wanted))
     }
 
-    /// Runs the active lanes from the step `next`. Returns the step after the barrier, if it stops at one.
-    pub fn interpret(&mut self, mut next: u32) -> Result<Option<u32>, Fault> {
+    /// Runs the active lanes from the step `next`. Returns where and why it stopped, unless the wave has ended.
+    pub fn interpret(&mut self, mut next: u32) -> Result<Option<Suspended>, Fault> {
         let code = self.code;
         let mut vectors = self.activate(self.active);
         loop {
@@ -84,9 +84,14 @@ impl Context<'_, '_> {
                 Step::Run(first) => self.handlers.run(code, first, &mut self.frame, vectors),
                 Step::Effect(Effect::Load(access), operands) => self.load(access, code.operands(operands)),
                 Step::Effect(Effect::Store(access), operands) => self.store(access, code.operands(operands).0),
-                Step::Effect(Effect::Barrier, _) => return Ok(Some(next)),
-                Step::Effect(ref effect, operands) => self.effect(effect, operands),
-                Step::Wide(wide, operands) => self.wide(wide, operands),
+                Step::Effect(ref effect, operands) => self.effect(effect, code.operands(operands)),
+                Step::Wide(op, operands) => {
+                    let (arguments, results) = code.operands(operands);
+                    self.wide(op, arguments, results[0])
+                }
+                Step::Suspend(reason) => return Ok(Some(Suspended { resume_at: next, reason })),
+                Step::Switch { selector, arms } => next = self.switch(selector, arms),
+                Step::Distribute { selector, arms } => self.distribute(selector, arms),
                 Step::Jump { to } => next = to,
                 Step::Repeat { to } => {
                     self.watchdog.back_edge()?;
@@ -116,10 +121,24 @@ impl Context<'_, '_> {
         }
     }
 
-    /// Any but the loads, stores and barriers, which callers pick out.
+    /// Does any effect, or an `Op::Wide`, `Pack`, `Low` or `High`, for the active lanes. Reports name `self.step`.
+    ///
+    /// The operands may be anywhere in the frame but its spare registers. Any word or wide argument may be uniform. A
+    /// result may be only where divergence analysis would find it so, and an image's may not be among its arguments.
+    /// Suspending is left to the caller.
+    #[inline]
+    pub fn perform(&mut self, op: Op, arguments: &[Operand], results: &[Operand]) {
+        match op {
+            Op::Effect(Effect::Load(access)) => self.load(access, (arguments, results)),
+            Op::Effect(Effect::Store(access)) => self.store(access, arguments),
+            Op::Effect(ref effect) => self.effect(effect, (arguments, results)),
+            _ => self.wide(op, arguments, results[0]),
+        }
+    }
+
+    /// Any but the loads and stores, which callers pick out.
     #[inline(never)]
-    pub fn effect(&mut self, effect: &Effect, operands: Operands) {
-        let (arguments, results) = self.code.operands(operands);
+    fn effect(&mut self, effect: &Effect, (arguments, results): (&[Operand], &[Operand])) {
         match *effect {
             Effect::Atomic(atomic) => self.atomic(atomic, arguments, results),
             Effect::BufferSize => {
@@ -150,7 +169,7 @@ impl Context<'_, '_> {
             Effect::Scan(scan) => self.scan(scan, arguments, results),
             Effect::Helpers => *self.frame.scalar_mut(results[0]) = self.helpers,
             Effect::Demote => self.helpers |= self.active,
-            Effect::Fence => fence(Ordering::AcqRel),
+            Effect::Barrier(_) | Effect::Fence(_) => fence(Ordering::AcqRel),
             Effect::Clock => self.frame.set_pair(results, 0, platform::clock::monotonic().as_nanos() as u64),
             Effect::EmitVertex(stream) => {
                 self.fixed_function.emit_vertex(stream.into(), self.active, self.frame.registers())
@@ -160,7 +179,8 @@ impl Context<'_, '_> {
             Effect::Print(format) => self.print(format, arguments),
             Effect::SetCounts => self.set_counts(arguments),
             Effect::Check(checked) => self.check(checked, arguments),
-            Effect::Load(_) | Effect::Store(_) | Effect::Barrier | Effect::Outputs => unreachable!("{effect:?}"),
+            Effect::Outputs => {}
+            Effect::Load(_) | Effect::Store(_) => unreachable!("{effect:?}"),
         }
     }
 

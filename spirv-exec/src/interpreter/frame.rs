@@ -62,6 +62,28 @@ impl<'a> Frame<'a> {
         }
     }
 
+    /// One lane of a uniform or varying wide value.
+    #[inline(always)]
+    pub fn wide(&self, operand: Operand, lane: usize) -> u64 {
+        if operand.is_scalar() { self.scalar(operand) } else { self.wide_vector(operand, lane / WIDTH)[lane % WIDTH] }
+    }
+
+    #[inline(always)]
+    pub fn set_wide(&mut self, operand: Operand, lane: usize, value: u64) {
+        self.slots_mut()[operand.slot() + if operand.is_scalar() { 0 } else { lane }] = value;
+    }
+
+    /// Sixteen lanes of a varying wide value.
+    #[inline(always)]
+    pub fn wide_vector(&self, operand: Operand, vector: usize) -> &[u64; WIDTH] {
+        &bytemuck::must_cast_slice::<_, [u64; WIDTH]>(self.0)[operand.slot() / WIDTH + vector]
+    }
+
+    #[inline(always)]
+    pub fn wide_vector_mut(&mut self, operand: Operand, vector: usize) -> &mut [u64; WIDTH] {
+        &mut bytemuck::must_cast_slice_mut::<_, [u64; WIDTH]>(self.0)[operand.slot() / WIDTH + vector]
+    }
+
     /// One lane of the first two operands, low word first.
     #[inline(always)]
     pub fn pair(&self, operands: &[Operand], lane: usize) -> u64 {

@@ -27,6 +27,8 @@ mod private;
 mod resources;
 #[forbid(unsafe_code)]
 mod subgroup;
+#[forbid(unsafe_code)]
+mod switch;
 #[allow(unsafe_code)]
 mod vector_memory;
 #[forbid(unsafe_code)]

@@ -134,7 +134,22 @@ impl Builder {
     pub fn end_block(&mut self, terminator: Terminator) {
         let current = self.current();
         let block = &mut self.function.blocks[current as usize];
-        (block.terminator, block.targets) = (terminator, [NONE; 2]);
+        let targets = match terminator {
+            Terminator::Stop => 0,
+            Terminator::Jump | Terminator::Switch(_) => 1,
+            Terminator::Branch(_) => 2,
+        };
+        (block.terminator, block.targets, block.cases) = (terminator, SmallVec::from_elem(NONE, targets), vec![]);
+    }
+
+    /// Ends the current block with a switch. Of cases with the same literal, the first holds.
+    pub fn end_with_switch(&mut self, selector: Value, targets: usize, mut cases: Vec<Case>) {
+        self.end_block(Terminator::Switch(selector));
+        cases.sort_by_key(|case| case.literal);
+        cases.dedup_by_key(|case| case.literal);
+        let current = self.current();
+        let block = &mut self.function.blocks[current as usize];
+        (block.targets, block.cases) = (SmallVec::from_elem(NONE, targets), cases);
     }
 
     /// Starts the block to which `edges` lead.
@@ -158,7 +173,8 @@ impl Builder {
         let predecessors = edges.iter().map(|edge| edge.from).collect();
         self.function.blocks.push(Block {
             terminator: Terminator::Stop,
-            targets: [NONE; 2],
+            targets: SmallVec::new(),
+            cases: vec![],
             predecessors,
             innermost_loop: inside,
         });
@@ -269,7 +285,8 @@ impl Builder {
             match node.op {
                 Op::Alu(alu) => cost += if alu.is_quick() { 1 } else { 4 },
                 Op::Effect(Effect::Check(_)) if checks.len() < MOST_CHECKS => checks.push((Value(index), *node)),
-                Op::Projection => {}
+                Op::Wide(Wide::Like(alu)) if alu.is_quick() => cost += 4,
+                Op::Projection | Op::Pack | Op::Low | Op::High => {}
                 _ => return None,
             }
             if cost > MOST_COST {

@@ -1,6 +1,7 @@
 //! The operations that reach beyond a lane's own values. Each comment gives the arguments and then the results.
 
 use super::operands::{buffer_address, device_address};
+use super::synchronization::{Barrier, Fence, Scope, Semantics, Suspension};
 use crate::interface::{Interpolation, Slot};
 use crate::ops::Alu;
 
@@ -14,7 +15,7 @@ pub enum Effect {
     Load(Access),
     /// An address, then `count` words → nothing. Writes the low bytes of each, consecutively.
     Store(Access),
-    /// The arguments that [`atomic`](super::atomic) lists → the old value, as two words. Sequentially consistent.
+    /// The arguments that [`atomic`](super::atomic) lists → the old value, as two words.
     Atomic(Atomic),
     /// A handle → how many bytes it names, saturated to a word.
     BufferSize,
@@ -38,10 +39,10 @@ pub enum Effect {
     Helpers,
     /// Nothing → nothing. The active lanes become helpers.
     Demote,
-    /// Nothing → nothing. The wave waits until the others of its workgroup have come to a barrier, or ended.
-    Barrier,
-    /// Nothing → nothing. Orders memory accesses against other threads, and against the passes.
-    Fence,
+    /// Nothing → nothing. A fence, and then a [`Suspension`]. No pass moves a memory access across it.
+    Barrier(Barrier),
+    /// Nothing → nothing. Orders memory accesses against other invocations, and against the passes.
+    Fence(Fence),
     /// Nothing → monotonic nanoseconds, as two uniform words.
     Clock,
     /// Nothing → nothing. Emits a vertex to this stream, from the private words that the outputs were stored to.
@@ -80,6 +81,14 @@ impl Effect {
     /// Must run even if nothing uses its results.
     pub fn is_observable(self) -> bool {
         self.results() == 0 || matches!(self, Effect::Atomic(_))
+    }
+
+    /// Why the invocations may have to stop after it. A tier that runs all those concerned in step need not.
+    pub fn suspension(self) -> Option<Suspension> {
+        match self {
+            Effect::Barrier(barrier) => Some(Suspension::Barrier(barrier.execution)),
+            _ => None,
+        }
     }
 
     /// Uniform arguments give uniform results.
@@ -127,6 +136,10 @@ pub struct Atomic {
     pub wide: bool,
     /// Where the scalar is.
     pub target: AtomicTarget,
+    /// The invocations for which it must be atomic.
+    pub scope: Scope,
+    /// The other accesses that it orders. A compare-exchange has the bits of both its outcomes.
+    pub semantics: Semantics,
 }
 
 /// What an atomic leaves in memory.

@@ -2,7 +2,7 @@
 //! and dropping a factor of one, which spares a denormal from being flushed. `Builder::repeatable` turns both off.
 
 use super::*;
-use crate::ops::{SIGN, Signature};
+use crate::ops::{Kind, SIGN, Signature};
 
 const ONE: u32 = 1f32.to_bits();
 
@@ -187,14 +187,48 @@ impl Builder {
         }
     }
 
-    /// Takes and gives low and high words.
-    pub fn wide(&mut self, wide: Wide, arguments: [[Value; 2]; 3]) -> [Value; 2] {
-        let known = |[low, high]: [Value; 2]| Some(u64::from(self.known(low)?) | u64::from(self.known(high)?) << 32);
-        if let [Some(a), Some(b), Some(c)] = arguments.map(known) {
-            let result = wide.evaluate([a, b, c]).unwrap_or(0);
-            return [self.constant(result as u32), self.constant((result >> 32) as u32)];
+    /// A wide value from its low and high words.
+    pub fn pack(&mut self, [low, high]: [Value; 2]) -> Value {
+        self.function.whole([low, high]).unwrap_or_else(|| self.pure(Op::Pack, &[low, high]))
+    }
+
+    /// The low and high words of a wide value.
+    pub fn unpack(&mut self, wide: Value) -> [Value; 2] {
+        match (self.function.node(wide).op, self.function.arguments(wide)) {
+            (Op::Pack, &[low, high]) => [low, high],
+            _ => [Op::Low, Op::High].map(|half| self.pure(half, &[wide])),
         }
-        let result = self.pure(Op::Wide(wide), arguments.as_flattened());
-        [result, result.result(1)]
+    }
+
+    /// The bits of a constant word, or of a wide constant.
+    fn known_bits(&self, value: Value) -> Option<u64> {
+        match (self.function.node(value).op, self.function.arguments(value)) {
+            (Op::Pack, &[low, high]) => Some(u64::from(self.known(low)?) | u64::from(self.known(high)?) << 32),
+            _ => self.known(value).map(u64::from),
+        }
+    }
+
+    /// Takes as many arguments as the operation's arity.
+    pub fn wide(&mut self, wide: Wide, arguments: &[Value]) -> Value {
+        let known = [0, 1, 2].map(|index| arguments.get(index).map_or(Some(0), |&value| self.known_bits(value)));
+        let [Some(a), Some(b), Some(c)] = known else { return self.pure(Op::Wide(wide), arguments) };
+        let bits = wide.evaluate([a, b, c]).unwrap_or(0);
+        match wide.result() {
+            Kind::Mask if bits == 0 => Value::ZERO,
+            Kind::Mask => Value::TRUE,
+            Kind::Word => self.constant(bits as u32),
+            Kind::Wide => {
+                let words = [bits as u32, (bits >> 32) as u32].map(|word| self.constant(word));
+                self.pack(words)
+            }
+        }
+    }
+}
+
+impl Function {
+    /// The wide value of which these are the `Op::Low` and the `Op::High`.
+    pub fn whole(&self, [low, high]: [Value; 2]) -> Option<Value> {
+        let are_halves = self.node(low).op == Op::Low && self.node(high).op == Op::High;
+        (are_halves && self.arguments(low) == self.arguments(high)).then(|| self.arguments(low)[0])
     }
 }

@@ -1,23 +1,30 @@
-//! A shader as one function in static single assignment form, over untyped words and masks.
+//! A shader as one function in static single assignment form, over untyped values.
 //!
 //! Blocks are numbered in the order in which a wave visits them: every construct comes before the block where it
 //! merges, and the only backward edge of a loop leaves its last block.
 //!
-//! A value is a *word*, 32 bits for each lane, or a *mask*, one bit for each. Nothing records which: the operation that
-//! makes it tells. Comments give a node's arguments and then its results, as in "a handle → a word".
+//! A value is a *word*, 32 bits for each lane; a *mask*, one bit for each; or *wide*, 64 bits for each. Nothing records
+//! which: the operation that makes it tells. Comments give a node's arguments and then its results, as in "a handle → a
+//! word". Arguments are words unless they say otherwise.
 //!
 //! Blocks and loops are named by their indices in the [`Function`]. An argument's block dominates its user's, or for
 //! a phi the predecessor's.
 
 mod builder;
+mod divergence;
+mod edges;
 mod effect;
 mod fold;
 mod halves;
 mod operands;
+mod synchronization;
 
 pub use builder::{Builder, Checkpoint, Edge, Flattened};
+pub use divergence::{BlockFacts, Divergence, RegisterClass, ValueFacts};
+pub use edges::Edges;
 pub use effect::*;
 pub use operands::*;
+pub use synchronization::*;
 
 use crate::ops::{Alu, Wide};
 use smallvec::SmallVec;
@@ -92,19 +99,27 @@ pub enum Op {
     /// This axis of each lane's workgroup id, where a wave holds several workgroups.
     PackedWorkgroupId(u8),
     /// A value for each of the block's predecessors, in their order → the one for the edge by which each lane came.
-    /// Phis come before the other nodes of their block.
+    /// Phis come before the other nodes of their block. The values may be of any one kind.
     Phi,
     /// A node with several results → one of them. Result `n` is the node that comes `n` after its argument.
     Projection,
-    /// A value → the same, held for the lanes that leave the loop of this index while others go round again. Only the
-    /// passes make it, in the block of its argument.
+    /// A value of any kind → the same, held for the lanes that leave the loop of this index while others go round again.
+    /// Only the passes make it, in the block of its argument.
     LoopExit(u32),
     /// A word → the same, in a vector register even if it is uniform.
     Broadcast,
     /// As many values as the operation's arity → one value, of the kinds that its signature says.
+    /// `Alu::Select` also chooses between masks, and between wide values.
     Alu(Alu),
-    /// Three operands of two words each, low word first → two words. Operands that are not used are zero.
+    /// As many values as the operation's arity → one value, of the kinds that `Wide::operand` and `Wide::result` say.
+    /// Never `Like(Alu::Move)` or `Like(Alu::Select)`.
     Wide(Wide),
+    /// A low and a high word → a wide value. A wide constant is this of two constants.
+    Pack,
+    /// A wide value → its low word.
+    Low,
+    /// A wide value → its high word.
+    High,
     /// Whatever the effect says.
     Effect(Effect),
 }
@@ -114,7 +129,6 @@ impl Op {
     pub fn results(self) -> usize {
         match self {
             Op::Effect(effect) => effect.results(),
-            Op::Wide(_) => 2,
             _ => 1,
         }
     }
@@ -149,6 +163,31 @@ pub enum Terminator {
     Jump,
     /// To the first target in the lanes where the mask is set, and to the second in the others.
     Branch(Value),
+    /// To the target of the case that has the lane's word, or else to the first. No target is a loop's header.
+    Switch(Value),
+}
+
+impl Terminator {
+    /// The condition or the selector.
+    pub fn operand(mut self) -> Option<Value> {
+        self.operand_mut().copied()
+    }
+
+    pub fn operand_mut(&mut self) -> Option<&mut Value> {
+        match self {
+            Terminator::Branch(value) | Terminator::Switch(value) => Some(value),
+            Terminator::Stop | Terminator::Jump => None,
+        }
+    }
+}
+
+/// One case of a `Terminator::Switch`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Case {
+    /// The selector's value.
+    pub literal: u32,
+    /// An index into `Block::targets`. Never zero, which is the default.
+    pub target: u32,
 }
 
 /// No block, or no loop.
@@ -161,10 +200,12 @@ pub const ENTRY: u32 = 1;
 /// A basic block. Its nodes are those that name it.
 #[derive(Clone, Debug)]
 pub struct Block {
-    /// Says how many of the targets count.
+    /// Says how many targets there are.
     pub terminator: Terminator,
-    /// The blocks that come next; `NONE` if unused, or not started yet.
-    pub targets: [u32; 2],
+    /// The blocks that come next, all different. `NONE` for one that has not been started yet.
+    pub targets: SmallVec<[u32; 2]>,
+    /// Those of a switch, sorted by their literals, which are all different.
+    pub cases: Vec<Case>,
     /// The blocks with an edge to this one, in the order of its phis' arguments. A back edge comes last.
     pub predecessors: SmallVec<[u32; 2]>,
     /// `NONE` outside all loops.
@@ -174,13 +215,17 @@ pub struct Block {
 impl Block {
     /// The targets that the terminator uses.
     pub fn successors(&self) -> &[u32] {
-        match self.terminator {
-            Terminator::Stop => &[],
-            Terminator::Jump => &self.targets[..1],
-            Terminator::Branch(_) => &self.targets,
-        }
+        &self.targets
+    }
+
+    /// Which of a branch's two targets comes later, and so waits while the other runs.
+    pub fn later_target(&self) -> usize {
+        usize::from(self.targets[1] > self.targets[0])
     }
 }
+
+/// For each block, the nodes that run in it, in order. Phis come first. Projections are not listed.
+pub type Schedule = Vec<Vec<Value>>;
 
 /// The blocks `header..=last`. The block before the header is its only other predecessor.
 #[derive(Clone, Copy, Debug)]
@@ -256,16 +301,26 @@ impl Function {
         value
     }
 
-    /// Rewrites every argument and branch condition.
+    /// Rewrites every argument, condition and selector.
     pub fn substitute(&mut self, mut replacement: impl FnMut(Value) -> Value) {
         for argument in &mut self.arguments {
             *argument = replacement(*argument);
         }
-        for block in &mut self.blocks {
-            if let Terminator::Branch(condition) = &mut block.terminator {
-                *condition = replacement(*condition);
-            }
+        for operand in self.blocks.iter_mut().filter_map(|block| block.terminator.operand_mut()) {
+            *operand = replacement(*operand);
         }
+    }
+
+    /// The block in which `user` reads one of its arguments: for a phi, the predecessor that it comes from.
+    pub fn block_of_use(&self, user: Value, argument: usize) -> u32 {
+        let Node { op, block, .. } = *self.node(user);
+        let predecessor = self.blocks[block as usize].predecessors.get(argument);
+        predecessor.copied().filter(|_| op == Op::Phi).unwrap_or(block)
+    }
+
+    /// The phis of a block.
+    pub fn phis<'a>(&'a self, schedule: &'a Schedule, block: u32) -> impl Iterator<Item = Value> + 'a {
+        schedule[block as usize].iter().copied().take_while(|&value| self.node(value).op == Op::Phi)
     }
 
     /// The loops around `block`, innermost first.

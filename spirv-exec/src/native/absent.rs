@@ -1,6 +1,6 @@
 //! Stands for the native tier on CPUs that have none: no level has a target, so nothing is ever compiled.
 
-use crate::code::VerifiedCode;
+use crate::code::{Suspended, VerifiedCode};
 use crate::config::Jit;
 use crate::error::Fault;
 use crate::interpreter::Context;
@@ -23,7 +23,7 @@ impl Native {
         None
     }
 
-    pub fn run(&self, _: &mut Context, _: &mut Scratch, _: Jit, _: u32) -> Option<Result<Option<u32>, Fault>> {
+    pub fn run(&self, _: &mut Context, _: &mut Scratch, _: Jit, _: u32) -> Option<Result<Option<Suspended>, Fault>> {
         match *self {}
     }
 }

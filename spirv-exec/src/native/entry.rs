@@ -5,14 +5,14 @@ use super::encode::SPILLS;
 use super::loads::WINDOW_BYTES;
 use super::sampling::{self, Sites};
 use super::steps;
-use crate::code::{Operand, Step, VerifiedCode};
+use crate::code::{Operand, Step, Suspended, VerifiedCode};
 use crate::config::Jit;
 use crate::diagnostics::OutOfRange;
 use crate::error::Fault;
 use crate::handle::Handle;
 use crate::headroom::with_headroom;
 use crate::interpreter::{Context, Epoch, MOST_OFFSET, Resources, WORKGROUP_PADDING};
-use crate::ir::Effect;
+use crate::ir::Op;
 use crate::ops::SIGN;
 use platform::executable::Executable;
 use simd::{Lanes, Level};
@@ -149,17 +149,21 @@ pub struct Native {
 }
 
 impl Native {
-    /// `None` if the level has no [`target`], or the system refuses memory.
+    /// `None` if the level has no [`target`], the code has a switch or wide values, or the system refuses memory.
     pub fn compile(code: &VerifiedCode, level: Level) -> Option<Native> {
         static SERIALS: AtomicU64 = AtomicU64::new(0);
         let width = width(level)?;
+        if code.steps.iter().any(|step| matches!(step, Step::Wide(..) | Step::Switch { .. } | Step::Distribute { .. }))
+        {
+            return None;
+        }
         let compiled = with_headroom(|headroom| steps::compile(code, width, headroom)).ok()?;
         let routine_bytes = if compiled.sites.slots() == 0 { 0 } else { sampling::SCRATCH_BYTES };
         let constants = compiled.constants.finish();
         let (entry, mut entry_points) = (code.entry as usize, Vec::new());
         entry_points.try_reserve_exact(code.steps.len()).ok()?;
         entry_points.extend((0..code.steps.len()).map(|step| {
-            let follows_barrier = matches!(code.steps[..step].last(), Some(Step::Effect(Effect::Barrier, _)));
+            let follows_barrier = matches!(code.steps[..step].last(), Some(Step::Suspend(_)));
             (step == entry || step > entry && follows_barrier).then(|| compiled.offsets[step])
         }));
         Some(Native {
@@ -215,7 +219,7 @@ impl Native {
         scratch: &mut Scratch,
         jit: Jit,
         step: u32,
-    ) -> Option<Result<Option<u32>, Fault>> {
+    ) -> Option<Result<Option<Suspended>, Fault>> {
         let epoch = context.resources.epoch();
         if scratch.owner != Some(Owner { serial: self.serial, epoch }) {
             self.prepare(scratch, &context.resources).ok()?;
@@ -258,7 +262,10 @@ impl Native {
             (_, Some(panic)) => resume_unwind(panic),
             (ENDED, _) => Ok(None),
             (TIMED_OUT, _) => Err(Fault::Timeout),
-            (next, _) => Ok(Some(next)),
+            (resume_at, _) => match context.code.steps[resume_at as usize - 1] {
+                Step::Suspend(reason) => Ok(Some(Suspended { resume_at, reason })),
+                step => unreachable!("machine code stopped at {step:?}"),
+            },
         })
     }
 }
@@ -286,14 +293,10 @@ pub unsafe extern "sysv64" fn interpret_step(arguments: &mut Arguments, index: u
     let step = AssertUnwindSafe(|| {
         (context.step, context.active) = (index, context.frame.scalar(Operand::ACTIVE));
         match context.code.steps[index as usize] {
-            Step::Effect(Effect::Load(access), operands) => context.load(access, context.code.operands(operands)),
-            Step::Effect(Effect::Store(access), operands) => context.store(access, context.code.operands(operands).0),
-            Step::Effect(Effect::Image(access), operands) => {
+            Step::Effect(effect, operands) => {
                 let (arguments, results) = context.code.operands(operands);
-                context.image(access, arguments, results)
+                context.perform(Op::Effect(effect), arguments, results)
             }
-            Step::Effect(ref effect, operands) => context.effect(effect, operands),
-            Step::Wide(wide, operands) => context.wide(wide, operands),
             _ if context.watchdog.check().is_err() => return TIMED_OUT,
             _ => {}
         }

@@ -9,7 +9,7 @@ use super::stretch::{self, Over, Pool};
 use super::trace::{Load, Piece, trace};
 use crate::code::{Code, Condition, Lifetime, Operand, Operands, Step};
 use crate::headroom::{Headroom, growth};
-use crate::ir::{Access, Effect, ImageAccess};
+use crate::ir::{Access, Effect, ImageAccess, Op};
 use crate::ops::Primitive;
 use std::collections::HashMap;
 use std::mem::offset_of;
@@ -166,7 +166,7 @@ impl<'a> Compiler<'a> {
                     self.code.step_lifetimes[index as usize][0],
                 ));
             }
-            Step::Wide(wide, operands) => {
+            Step::Wide(Op::Wide(wide), operands) => {
                 let (arguments, &[low, high]) = self.code.operands(operands) else { return None };
                 let double = Double::of(wide).filter(|_| !(low.is_scalar() || high.is_scalar()))?;
                 let [lifetime, of_high] = self.code.step_lifetimes[index as usize];
@@ -216,9 +216,10 @@ impl<'a> Compiler<'a> {
             Step::Run(_) => unreachable!("runs are gathered into stretches"),
             Step::Effect(Effect::Load(access), operands) if self.uniform_load(index, access, operands).is_some() => {}
             Step::Effect(Effect::Image(access), operands) if self.image(index, access, operands).is_some() => {}
-            Step::Effect(Effect::Barrier, _) => self.finish(index + 1),
-            Step::Effect(Effect::Fence, _) => {}
-            Step::Effect(..) | Step::Wide(..) => self.call_interpreter(index),
+            Step::Suspend(_) => self.finish(index + 1),
+            Step::Effect(Effect::Barrier(_) | Effect::Fence(_), _) => {}
+            Step::Effect(..) => self.call_interpreter(index),
+            Step::Wide(..) | Step::Switch { .. } | Step::Distribute { .. } => unreachable!("such code is not compiled"),
             Step::Jump { to } => self.jump(None, index, to),
             Step::Repeat { to } => {
                 self.assembler.scalar(LOAD, RAX, argument(offset_of!(Arguments, countdown)));

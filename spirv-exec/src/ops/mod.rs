@@ -7,7 +7,7 @@ mod wide;
 mod word;
 
 pub use math::SIGN;
-pub use wide::Wide;
+pub use wide::{Kind, Wide};
 pub use word::{Primitive, Recorded, Recorder, Truth, Word};
 
 /// What an operation takes and gives.

@@ -1,14 +1,31 @@
 //! Operations on 64-bit integers and floats, one lane at a time.
 
-use super::Alu;
+use super::{Alu, Signature};
 
-/// An operation whose operands and result take two words each. Narrower ones sit in the low word.
+/// What an operand or a result has for each lane.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    /// One bit.
+    Mask,
+    /// 32 bits.
+    Word,
+    /// 64 bits.
+    Wide,
+}
+
+/// An operation that takes or gives 64-bit values.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Wide {
-    /// The 64-bit form of an operation. Tests give one or zero.
+    /// The 64-bit form of an operation: all that are words in that have 64 bits in this, counts and exponents too.
     Like(Alu),
     /// Exact.
     FloatToDouble,
+    /// A signed word to a double, exactly.
+    SignedToDouble,
+    /// Likewise for an unsigned one.
+    UnsignedToDouble,
+    /// To a signed word, rounded toward zero. What does not fit gives the least one.
+    DoubleToSigned,
     /// Rounds to nearest.
     DoubleToFloat,
     /// Sets the lowest bit if inexact, so that rounding further to a half float is the only rounding.
@@ -20,7 +37,32 @@ pub enum Wide {
 }
 
 impl Wide {
-    /// `None` if the operation has no 64-bit form.
+    #[inline(always)]
+    pub fn arity(self) -> usize {
+        if let Wide::Like(alu) = self { alu.arity() } else { 1 }
+    }
+
+    /// The kind of the operand at this position.
+    #[inline(always)]
+    pub fn operand(self, position: usize) -> Kind {
+        match self {
+            Wide::FloatToDouble | Wide::SignedToDouble | Wide::UnsignedToDouble => Kind::Word,
+            Wide::Like(Alu::Select) if position == 0 => Kind::Mask,
+            _ => Kind::Wide,
+        }
+    }
+
+    #[inline(always)]
+    pub fn result(self) -> Kind {
+        match self {
+            Wide::Like(alu) if alu.signature() == Signature::Test => Kind::Mask,
+            Wide::Like(_) | Wide::FloatToDouble | Wide::SignedToDouble | Wide::UnsignedToDouble => Kind::Wide,
+            Wide::DoubleToSigned | Wide::DoubleToFloat | Wide::DoubleToOddFloat => Kind::Word,
+            Wide::SignedToSingle | Wide::UnsignedToSingle => Kind::Word,
+        }
+    }
+
+    /// Words are zero-extended, and a truth is one or zero. `None` if the operation has no 64-bit form.
     #[inline(never)]
     pub fn evaluate(self, operands: [u64; 3]) -> Option<u64> {
         self.evaluate_in_line(operands)
@@ -36,6 +78,13 @@ impl Wide {
                 None => float(alu, operands)?,
             },
             Wide::FloatToDouble => f64::from(f32::from_bits(a as u32)).to_bits(),
+            Wide::SignedToDouble => f64::from(a as i32).to_bits(),
+            Wide::UnsignedToDouble => f64::from(a as u32).to_bits(),
+            Wide::DoubleToSigned => {
+                let value = f64::from_bits(a);
+                let word = if value < -f64::from(i32::MIN) { value as i32 } else { i32::MIN };
+                word.cast_unsigned().into()
+            }
             Wide::DoubleToFloat => single(f64::from_bits(a) as f32),
             Wide::DoubleToOddFloat => {
                 let exact = f64::from_bits(a);
@@ -50,10 +99,12 @@ impl Wide {
 }
 
 #[inline(always)]
-fn integer(alu: Alu, [a, b, _]: [u64; 3]) -> Option<u64> {
+fn integer(alu: Alu, [a, b, c]: [u64; 3]) -> Option<u64> {
     let (left, right) = (a.cast_signed(), b.cast_signed());
     let distance = b.min(64) as u32;
     Some(match alu {
+        Alu::Move => a,
+        Alu::Select => std::hint::select_unpredictable(a != 0, b, c),
         Alu::IAdd => a.wrapping_add(b),
         Alu::ISub => a.wrapping_sub(b),
         Alu::IMul => a.wrapping_mul(b),

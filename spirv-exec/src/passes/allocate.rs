@@ -1,12 +1,10 @@
 //! Register allocation: gives every value a location in the frame. The register freed last is reused first,
 //! to keep the working set small.
 
-use super::divergence::{Divergence, RegisterClass};
 use super::intervals::{Intervals, is_permanent};
-use super::schedule::Schedule;
 use crate::code::{FrameLayout, Operand};
 use crate::error::{Result, require};
-use crate::ir::{Function, Op, Value};
+use crate::ir::{Divergence, Function, Op, RegisterClass, Schedule, Value};
 use crate::limits;
 
 /// Where each value and each mask of waiting lanes is.
@@ -31,10 +29,33 @@ struct Counts {
 }
 
 impl Counts {
-    fn take(&mut self, class: RegisterClass) -> u32 {
-        let count = if class == RegisterClass::Vector { &mut self.vectors } else { &mut self.slots };
-        *count += 1;
-        *count - 1
+    fn take(&mut self, pool: Pool) -> u32 {
+        let (count, size) = match pool {
+            Pool::Uniform | Pool::Mask => (&mut self.slots, 1),
+            Pool::Vector => (&mut self.vectors, 1),
+            Pool::WideVector => (&mut self.vectors, 2),
+        };
+        std::mem::replace(count, *count + size)
+    }
+}
+
+/// The values that may take over one another's locations.
+#[derive(Clone, Copy)]
+enum Pool {
+    Uniform,
+    Mask,
+    Vector,
+    WideVector,
+}
+
+impl Pool {
+    fn of(divergence: &Divergence, value: Value) -> Pool {
+        match divergence.class(value) {
+            RegisterClass::Uniform => Pool::Uniform,
+            RegisterClass::Mask => Pool::Mask,
+            RegisterClass::Vector if divergence.is_wide(value) => Pool::WideVector,
+            RegisterClass::Vector => Pool::Vector,
+        }
     }
 }
 
@@ -70,14 +91,14 @@ pub fn allocate(
         }
     }
     let mut counts = Counts { slots: initial.len() as u32, vectors: 0 };
-    permanent.iter().for_each(|&value| numbers[value.index()] = counts.take(divergence.class(value)));
+    permanent.iter().for_each(|&value| numbers[value.index()] = counts.take(Pool::of(divergence, value)));
     let Counts { slots: permanent_slots, vectors: permanent_vectors } = counts;
     scan(&temporary, intervals, divergence, &mut counts, &mut numbers);
 
     let Counts { slots, vectors } = counts;
     require!(vectors <= limits::REGISTERS, "the OpEntryPoint has over {} values alive at once", limits::REGISTERS);
     let scalar_registers = slots.div_ceil(Operand::SLOTS_PER_REGISTER);
-    let (spare, first_private) = (scalar_registers + vectors, scalar_registers + vectors + 1);
+    let (spare, first_private) = (scalar_registers + vectors, scalar_registers + vectors + 2);
     let registers = first_private + private_words;
     let mut frame = FrameLayout {
         initial,
@@ -107,7 +128,7 @@ pub fn allocate(
     Ok(Allocation { locations, waiting, frame })
 }
 
-/// Linear scan, with a pool for each class.
+/// Linear scan.
 fn scan(values: &[Value], intervals: &Intervals, divergence: &Divergence, counts: &mut Counts, numbers: &mut [u32]) {
     let [starts, ends] = [Intervals::start, Intervals::end].map(|time_of| {
         let mut events: Vec<(u32, Value)> = values.iter().map(|&value| (time_of(intervals, value), value)).collect();
@@ -115,12 +136,12 @@ fn scan(values: &[Value], intervals: &Intervals, divergence: &Divergence, counts
         events
     });
     let mut ends = ends.into_iter().peekable();
-    let mut free: [Vec<u32>; 3] = Default::default();
+    let mut free: [Vec<u32>; 4] = Default::default();
     for (start, value) in starts {
         while let Some((_, spent)) = ends.next_if(|&(end, _)| end < start) {
-            free[divergence.class(spent) as usize].push(numbers[spent.index()]);
+            free[Pool::of(divergence, spent) as usize].push(numbers[spent.index()]);
         }
-        let class = divergence.class(value);
-        numbers[value.index()] = free[class as usize].pop().unwrap_or_else(|| counts.take(class));
+        let pool = Pool::of(divergence, value);
+        numbers[value.index()] = free[pool as usize].pop().unwrap_or_else(|| counts.take(pool));
     }
 }

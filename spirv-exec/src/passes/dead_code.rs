@@ -1,17 +1,13 @@
 //! Dead code elimination: finds the nodes that something observable depends on.
 
-use super::schedule::Schedule;
-use crate::ir::{Effect, Function, Op, Terminator, Value};
+use crate::ir::{Effect, Function, Op, Schedule, Value};
 use platform::allocation;
 
 /// Lists the nodes that something observable depends on. Loads lose their unused values at the end.
 pub fn live_nodes(function: &mut Function) -> Schedule {
     let is_root = |&value: &Value| matches!(function.node(value).op, Op::Effect(effect) if effect.is_observable());
     let mut pending: Vec<Value> = function.values().filter(is_root).collect();
-    pending.extend(function.blocks.iter().filter_map(|block| match block.terminator {
-        Terminator::Branch(condition) => Some(condition),
-        _ => None,
-    }));
+    pending.extend(function.blocks.iter().filter_map(|block| block.terminator.operand()));
     let mut live = vec![false; function.nodes.len()];
     while let Some(value) = pending.pop() {
         if !std::mem::replace(&mut live[value.index()], true) {
@@ -22,6 +18,7 @@ pub fn live_nodes(function: &mut Function) -> Schedule {
     let mut is_read = vec![false; function.nodes.len()];
     let readers = function.values().filter(|&value| live[value.index()] && function.node(value).op != Op::Projection);
     readers.flat_map(|value| function.arguments(value)).for_each(|argument| is_read[argument.index()] = true);
+    function.blocks.iter().filter_map(|block| block.terminator.operand()).for_each(|used| is_read[used.index()] = true);
     let mut schedule = vec![vec![]; function.blocks.len()];
     for (index, node) in function.nodes.iter_mut().enumerate().filter(|&(index, _)| live[index]) {
         if let Op::Effect(Effect::Load(access)) = &mut node.op {

@@ -4,11 +4,8 @@
 //! Time is the order of the blocks. A node reads at an even time and writes just after, so a result may take the
 //! register of an argument. A phi is written on the edges that lead to it.
 
-use super::divergence::{Divergence, later_target};
-use super::edges::leading_edge;
-use super::schedule::{Schedule, phis};
 use crate::code::Lifetime;
-use crate::ir::{ENTRY, Effect, Function, Op, PROLOGUE, Terminator, Value};
+use crate::ir::{Divergence, ENTRY, Edges, Effect, Function, Op, PROLOGUE, Schedule, Value};
 use std::ops::Range;
 
 const NEVER: u32 = u32::MAX;
@@ -28,12 +25,14 @@ struct Interval {
 #[derive(Clone, Copy)]
 struct BlockTimes {
     start: u32,
-    /// When the block takes its first edge. Its second is taken two later.
+    /// When the block takes its first edge. They are taken two apart, from the latest target to the earliest.
     first_edge: u32,
+    last_edge: u32,
 }
 
 /// The live interval of every value, after coalescing.
-pub struct Intervals {
+pub struct Intervals<'a> {
+    edges: &'a Edges,
     values: Vec<Interval>,
     blocks: Vec<BlockTimes>,
 }
@@ -44,7 +43,7 @@ pub fn is_permanent(function: &Function, value: Value) -> bool {
     node.block == PROLOGUE || matches!(node.op, Op::System(_) | Op::LaneNumber | Op::PackedWorkgroupId(_))
 }
 
-impl Intervals {
+impl Intervals<'_> {
     /// The first of the values that share `value`'s register.
     pub fn owner(&self, mut value: Value) -> Value {
         while self.values[value.index()].coalesced_with != value {
@@ -70,21 +69,18 @@ impl Intervals {
         Lifetime { written: interval.start, ends: if is_alone { interval.end } else { NEVER } }
     }
 
-    fn edge_time(&self, function: &Function, from: u32, to: u32) -> u32 {
-        let block = &function.blocks[from as usize];
-        let goes_first =
-            matches!(block.terminator, Terminator::Branch(_)) && block.targets[later_target(block.targets)] == to;
-        self.blocks[from as usize].first_edge + if goes_first { 0 } else { 2 }
+    fn edge_time(&self, from: u32, to: u32) -> u32 {
+        self.blocks[from as usize].last_edge - 2 * self.edges.rank(from, to) as u32
     }
 
     fn loop_span(&self, function: &Function, index: u32) -> Range<u32> {
         let the_loop = function.loops[index as usize];
-        self.blocks[the_loop.header as usize].start..self.blocks[the_loop.last as usize].first_edge + 3
+        self.blocks[the_loop.header as usize].start..self.blocks[the_loop.last as usize].last_edge + 1
     }
 
     fn number(&mut self, function: &Function, schedule: &Schedule) {
         let mut time = 2;
-        for nodes in schedule {
+        for (nodes, block) in schedule.iter().zip(&function.blocks) {
             let start = time;
             for &value in nodes {
                 time += 2;
@@ -94,8 +90,9 @@ impl Intervals {
                     (interval.start, interval.end) = (written, time + 1);
                 }
             }
-            self.blocks.push(BlockTimes { start, first_edge: time + 2 });
-            time += 6;
+            let last_edge = time + 2 * block.targets.len().max(2) as u32;
+            self.blocks.push(BlockTimes { start, first_edge: time + 2, last_edge });
+            time = last_edge + 2;
         }
     }
 
@@ -119,11 +116,11 @@ impl Intervals {
             for &to in block.successors() {
                 let left =
                     function.loops_around(from).take_while(|&index| !function.loops[index as usize].contains(to));
-                left.for_each(|index| last_exits[index as usize] = self.blocks[from as usize].first_edge + 2);
+                left.for_each(|index| last_exits[index as usize] = self.blocks[from as usize].last_edge);
             }
         }
         for (nodes, block) in schedule.iter().zip(0..).skip(ENTRY as usize) {
-            let BlockTimes { start, first_edge } = self.blocks[block as usize];
+            let BlockTimes { start, first_edge, .. } = self.blocks[block as usize];
             for (&value, time) in nodes.iter().zip((start + 2..).step_by(2)) {
                 match function.node(value).op {
                     Op::Phi => self.note_phi(function, value, &last_exits),
@@ -140,8 +137,8 @@ impl Intervals {
                     }
                 }
             }
-            if let Terminator::Branch(condition) = function.blocks[block as usize].terminator {
-                self.note_use(function, condition, block, first_edge, &last_exits);
+            if let Some(operand) = function.blocks[block as usize].terminator.operand() {
+                self.note_use(function, operand, block, first_edge, &last_exits);
             }
         }
     }
@@ -149,7 +146,7 @@ impl Intervals {
     fn note_phi(&mut self, function: &Function, phi: Value, last_exits: &[u32]) {
         let block = function.node(phi).block;
         for (&from, &argument) in function.blocks[block as usize].predecessors.iter().zip(function.arguments(phi)) {
-            let time = self.edge_time(function, from, block);
+            let time = self.edge_time(from, block);
             self.note_use(function, argument, from, time, last_exits);
             // Lanes that leave a loop early hold their values through its later iterations.
             let held_from =
@@ -175,13 +172,13 @@ impl Intervals {
     /// Lets a phi take over the register of the value on its leading edge, if that is dead before any other edge.
     fn coalesce_phi(&mut self, function: &Function, divergence: &Divergence, phi: Value) {
         let block = function.node(phi).block;
-        let Some(leading) = leading_edge(function, block) else { return };
+        let Some(leading) = self.edges.leading(block) else { return };
         let (sources, value) = (&function.blocks[block as usize].predecessors, function.arguments(phi)[leading]);
         let others = sources.iter().filter(|&&from| from != sources[leading]);
         // Inside a loop that this edge enters or skips, the value would have to outlive the writes.
         let written = |&from: &u32| match function.loop_between(from, sources[leading]) {
             Some(entered) => self.loop_span(function, entered).start,
-            None => self.edge_time(function, from, block),
+            None => self.edge_time(from, block),
         };
         let Some(time) = others.map(written).min() else { return };
         let is_free = self.values[value.index()].taken_at == NEVER && !is_permanent(function, value);
@@ -201,8 +198,9 @@ impl Intervals {
     ) {
         let value = function.arguments(phi)[1];
         let interval = self.values[value.index()];
-        let is_fresh =
-            matches!(function.node(value).op, Op::Alu(_)) && interval.coalesced_with == value && interval.start > start;
+        let is_fresh = matches!(function.node(value).op, Op::Alu(_) | Op::Wide(_))
+            && interval.coalesced_with == value
+            && interval.start > start;
         let is_free = self.values[phi.index()].taken_at > end && self.is_dead(function, phi, interval.start);
         if is_fresh && is_free && divergence.class(value) == divergence.class(phi) {
             self.values[phi.index()].taken_at = interval.start;
@@ -211,17 +209,18 @@ impl Intervals {
     }
 }
 
-pub fn find(function: &Function, schedule: &Schedule, divergence: &Divergence) -> Intervals {
+pub fn find<'a>(function: &Function, schedule: &Schedule, divergence: &Divergence, edges: &'a Edges) -> Intervals<'a> {
     let unused = |value| Interval { start: NEVER, end: 0, last_in_loop: 0, coalesced_with: value, taken_at: NEVER };
-    let mut intervals = Intervals { values: function.values().map(unused).collect(), blocks: vec![] };
+    let mut intervals = Intervals { edges, values: function.values().map(unused).collect(), blocks: vec![] };
     intervals.number(function, schedule);
     intervals.note_uses(function, schedule);
     for block in 0..function.blocks.len() as u32 {
-        phis(function, schedule, block).for_each(|phi| intervals.coalesce_phi(function, divergence, phi));
+        function.phis(schedule, block).for_each(|phi| intervals.coalesce_phi(function, divergence, phi));
     }
     for (the_loop, index) in function.loops.iter().zip(0..) {
         let span = intervals.loop_span(function, index);
-        phis(function, schedule, the_loop.header)
+        function
+            .phis(schedule, the_loop.header)
             .for_each(|phi| intervals.update_in_place(function, divergence, phi, span.clone()));
     }
     for value in function.values() {

@@ -1,10 +1,9 @@
 //! Sends branches straight to where an empty side leads, as in `if (done) break;`.
 
-use super::schedule::Schedule;
-use crate::ir::{Function, Terminator};
+use crate::ir::{Function, Schedule, Terminator};
 
-/// Each bypass searches the predecessors of its target.
-const MOST_PREDECESSORS: usize = 256;
+/// Each bypass searches the predecessors of its target, and the targets of its source.
+const MOST_EDGES: usize = 256;
 
 pub fn bypass_empty_blocks(function: &mut Function, schedule: &Schedule) {
     for (index, nodes) in schedule.iter().enumerate() {
@@ -14,7 +13,8 @@ pub fn bypass_empty_blocks(function: &mut Function, schedule: &Schedule) {
         };
         let target = block.targets[0];
         let enters_loop = function.loop_between(target, empty).is_some();
-        let is_crowded = function.blocks[target as usize].predecessors.len() > MOST_PREDECESSORS;
+        let is_crowded = function.blocks[target as usize].predecessors.len() > MOST_EDGES
+            || function.blocks[source as usize].targets.len() > MOST_EDGES;
         if target <= empty
             || enters_loop
             || is_crowded
@@ -28,6 +28,7 @@ pub fn bypass_empty_blocks(function: &mut Function, schedule: &Schedule) {
         replace(&mut function.blocks[source as usize].targets, target);
         replace(&mut function.blocks[target as usize].predecessors, source);
         function.blocks[index].terminator = Terminator::Stop;
+        function.blocks[index].targets.clear();
         function.blocks[index].predecessors.clear();
     }
 }

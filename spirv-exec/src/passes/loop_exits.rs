@@ -3,9 +3,7 @@
 //! Operations write all lanes, so a lane that has left a loop would lose its values to the next iteration. Such a
 //! value gets a copy that is written only in active lanes.
 
-use super::divergence::{Divergence, RegisterClass};
-use super::schedule::Schedule;
-use crate::ir::{Function, Op, Terminator, Value};
+use crate::ir::{Divergence, Function, Op, RegisterClass, Schedule, Value};
 use std::collections::HashMap;
 
 struct ExitCopies {
@@ -32,17 +30,16 @@ pub fn insert_copies(function: &mut Function, schedule: &mut Schedule) {
     for (block, nodes) in schedule.iter().enumerate().skip(first_loop) {
         for &user in nodes {
             for index in 0..function.arguments(user).len() {
-                let used_in = match function.node(user).op {
-                    Op::Phi => function.blocks[block].predecessors.get(index).copied().unwrap_or(block as u32),
-                    _ => block as u32,
-                };
+                let used_in = function.block_of_use(user, index);
                 let argument = function.arguments(user)[index];
                 function.arguments_mut(user)[index] = copies.seen_from(function, argument, used_in);
             }
         }
-        if let Terminator::Branch(condition) = function.blocks[block].terminator {
-            function.blocks[block].terminator = Terminator::Branch(copies.seen_from(function, condition, block as u32));
+        let mut terminator = function.blocks[block].terminator;
+        if let Some(operand) = terminator.operand_mut() {
+            *operand = copies.seen_from(function, *operand, block as u32);
         }
+        function.blocks[block].terminator = terminator;
     }
     for copy in copies.made {
         schedule[function.node(copy).block as usize].push(copy);

@@ -1,8 +1,7 @@
 //! Joins loads of neighbouring words, such as the components of a vector that the source reads one by one.
 
-use super::schedule::Schedule;
 use crate::handle::Handle;
-use crate::ir::{Access, Effect, Function, Op, PROLOGUE, Value};
+use crate::ir::{Access, Effect, Function, Op, PROLOGUE, Schedule, Value};
 use crate::ops::Alu;
 use smallvec::SmallVec;
 

@@ -4,7 +4,6 @@ mod allocate;
 mod block_sets;
 mod dead_code;
 mod divergence;
-mod edges;
 mod emit;
 mod intervals;
 mod jump_threading;
@@ -14,31 +13,42 @@ mod parallel_moves;
 mod phis;
 mod schedule;
 mod users;
+mod wide_choices;
 mod zeroes;
 
 use crate::code::Code;
 use crate::error::Result;
 use crate::headroom::Headroom;
 use crate::interface::{Input, Interface, Register, Stage};
-use crate::ir::{Effect, Function, Op};
+use crate::ir::{Edges, Effect, Function, Op, Scope};
+use crate::scheduled::Scheduled;
 
 /// The most that any run of the passes below allocates, apart from what they reserve for themselves.
 fn working_bytes(function: &Function) -> usize {
-    160 * function.nodes.len() + 64 * function.argument_count() + 320 * function.blocks.len()
+    let cases: usize = function.blocks.iter().map(|block| block.cases.len()).sum();
+    160 * function.nodes.len() + 64 * function.argument_count() + 360 * function.blocks.len() + 128 * cases
 }
 
 /// Runs every pass in order. Also gives `interface` its registers, and drops the inputs that nothing reads.
+///
+/// `in_step` is the widest scope whose invocations are all in one wave.
 pub fn assemble(
-    function: &mut Function,
+    mut whole: Function,
     interface: &mut Interface,
     stage: Stage,
+    in_step: Scope,
     private_words: u32,
     headroom: &mut Headroom,
-) -> Result<Code> {
+) -> Result<(Code, Scheduled)> {
+    let function = &mut whole;
     headroom.require(working_bytes(function));
     zeroes::remove_choices(function);
     phis::remove_trivial(function);
     let mut schedule = dead_code::live_nodes(function);
+    if wide_choices::has_wide_values(function) {
+        headroom.require(3 * working_bytes(function));
+        wide_choices::join(function, &mut schedule);
+    }
     headroom.require(working_bytes(function));
     schedule::checks_last(function, &mut schedule);
     merge_loads::run(function, &mut schedule);
@@ -48,8 +58,11 @@ pub fn assemble(
     headroom.require(working_bytes(function));
     loop_exits::remove_needless_copies(function, &mut schedule, &divergence);
     schedule::uniform_first(function, &mut schedule, &divergence);
-    let intervals = intervals::find(function, &schedule, &divergence);
-    let allocation = allocate::allocate(function, &schedule, &divergence, &intervals, private_words)?;
+    let edges = Edges::new(function);
+    let scheduled = Scheduled { function: whole, schedule, divergence, edges, steps: vec![], locations: vec![] };
+    let Scheduled { function, schedule, divergence, edges, .. } = &scheduled;
+    let intervals = intervals::find(function, schedule, divergence, edges);
+    let allocation = allocate::allocate(function, schedule, divergence, &intervals, private_words)?;
 
     let declared = std::mem::take(&mut interface.inputs);
     let register = |value| Register(allocation.location(value).register() as u32);
@@ -68,5 +81,8 @@ pub fn assemble(
         };
     }
     headroom.require(working_bytes(function));
-    Ok(emit::emit(function, &schedule, &divergence, &intervals, allocation))
+    let is_fixed = |value| intervals::is_permanent(function, value) || matches!(function.node(value).op, Op::Input(_));
+    let locations = function.values().map(|value| is_fixed(value).then(|| allocation.location(value))).collect();
+    let (code, steps) = emit::emit(&scheduled, &intervals, allocation, in_step);
+    Ok((code, Scheduled { steps, locations, ..scheduled }))
 }

@@ -10,6 +10,7 @@ pub struct Move {
     /// Only the edge's own lanes are written.
     pub masked: bool,
     pub uniform: bool,
+    pub wide: bool,
 }
 
 /// No move overwrites what a later one reads. `spare` gives a location like its argument, to break cycles with.

@@ -1,10 +1,6 @@
 //! The order of the nodes in each block.
 
-use super::divergence::{Divergence, RegisterClass};
-use crate::ir::{CheckedAccess, Effect, Function, Op, Value};
-
-/// For each block, the nodes that run in it. Phis come first.
-pub type Schedule = Vec<Vec<Value>>;
+use crate::ir::{CheckedAccess, Divergence, Effect, Function, Op, RegisterClass, Schedule, Value};
 
 /// Moves uniform work ahead of varying work, which leaves long unbroken runs of vector operations. Nothing passes a
 /// node whose effects can be observed.
@@ -59,6 +55,26 @@ pub fn checks_last(function: &Function, schedule: &mut Schedule) {
     }
 }
 
-pub fn phis<'a>(function: &'a Function, schedule: &'a Schedule, block: u32) -> impl Iterator<Item = Value> + 'a {
-    schedule[block as usize].iter().copied().take_while(|&value| function.node(value).op == Op::Phi)
+/// Puts the nodes from `first_new` on, which are pure and end their blocks, in their places: phis first, and any other
+/// just before its first user.
+pub fn place_new_nodes(function: &Function, schedule: &mut Schedule, first_new: Value) {
+    let (mut is_placed, mut pending) = (vec![false; function.nodes.len()], vec![]);
+    for (nodes, block) in schedule.iter_mut().zip(0..).filter(|(nodes, _)| nodes.last() >= Some(&first_new)) {
+        let (phis, others): (Vec<Value>, _) = nodes.iter().partition(|&&value| function.node(value).op == Op::Phi);
+        phis.iter().for_each(|phi| is_placed[phi.index()] = true);
+        *nodes = phis;
+        pending.extend(others.into_iter().rev());
+        while let Some(&value) = pending.last() {
+            let is_missing =
+                |used: &&Value| **used >= first_new && function.node(**used).block == block && !is_placed[used.index()];
+            if let Some(&missing) = function.arguments(value).iter().find(is_missing) {
+                pending.push(missing);
+                continue;
+            }
+            pending.pop();
+            if !std::mem::replace(&mut is_placed[value.index()], true) {
+                nodes.push(value);
+            }
+        }
+    }
 }

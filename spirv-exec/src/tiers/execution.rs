@@ -1,6 +1,7 @@
 //! Runs one wave in the best tier that its program has.
 
 use super::promotion::Promotion;
+use crate::code::Suspended;
 use crate::config::Jit;
 use crate::error::Fault;
 use crate::interpreter::Context;
@@ -16,9 +17,9 @@ pub struct Execution<'a, 'tables> {
 }
 
 impl Execution<'_, '_> {
-    /// Runs the active lanes from `step`. Returns the step after the barrier, if they stop at one.
+    /// Runs the active lanes from `step`. Returns where and why they stopped, unless the wave has ended.
     #[inline(always)]
-    pub fn run(&mut self, step: u32) -> Result<Option<u32>, Fault> {
+    pub fn run(&mut self, step: u32) -> Result<Option<Suspended>, Fault> {
         let context = &mut self.context;
         if let Some(native) = self.promotion.native(context.level, self.jit)
             && let Some(outcome) = native.run(context, self.native_scratch, self.jit, step)

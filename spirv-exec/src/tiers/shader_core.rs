@@ -80,7 +80,7 @@ impl ShaderCore {
     /// Unwinds with `platform::allocation::OutOfMemory` if the system refuses memory for the registers.
     pub fn bind<'a>(&'a mut self, program: &'a Program, bindings: Bindings<'a>, constants: Constants) -> Wave<'a> {
         let (layout, requirements) = (&program.code.frame, &program.requirements);
-        let (size, waves) = (layout.registers as usize, if program.code.has_barrier { program.waves() } else { 1 });
+        let (size, waves) = (layout.registers as usize, if program.code.suspends { program.waves() } else { 1 });
         let ShaderCore { state, store } = self;
         grow(&mut state.frames, size * waves);
         let resources = store.bind(

@@ -1,12 +1,12 @@
 //! Runs the workgroups of compute, task and mesh shaders.
 
 use super::shader_core::Wave;
-use crate::code::Operand;
+use crate::code::{Operand, Suspended};
 use crate::error::Fault;
 use crate::fixed_function::IoTables;
 use crate::handle::Segment;
 use crate::interface::MeshCounts;
-use crate::ir::System;
+use crate::ir::{Suspension, System};
 use crate::limits;
 use simd::{Lanes, WAVE, first_lanes};
 use std::ops::Range;
@@ -16,7 +16,7 @@ const MOST_WAVES: usize = limits::WORKGROUP_INVOCATIONS as usize / WAVE;
 
 /// A wave that has yet to start, or that waits at a barrier.
 #[derive(Clone, Copy)]
-struct Suspended {
+struct Waiting {
     /// Where it goes on.
     step: u32,
     active: u64,
@@ -101,13 +101,13 @@ impl Wave<'_> {
         let mut waves = [None; MOST_WAVES];
         let waves = &mut waves[..self.program.waves()];
         for (index, wave) in waves.iter_mut().enumerate() {
-            *wave = Some(Suspended { step: code.entry, active: first_lanes(invocations - index * WAVE) });
+            *wave = Some(Waiting { step: code.entry, active: first_lanes(invocations - index * WAVE) });
         }
         let mut counts = [0; 3];
         while waves.iter().any(Option::is_some) {
             for (index, wave) in waves.iter_mut().enumerate() {
-                let (Some(Suspended { step, active }), mut fixed_function) = (*wave, ()) else { continue };
-                let frame = if code.has_barrier { index } else { 0 };
+                let (Some(Waiting { step, active }), mut fixed_function) = (*wave, ()) else { continue };
+                let frame = if code.suspends { index } else { 0 };
                 if self.state.poison && step == code.entry {
                     self.poison_frame(frame);
                 }
@@ -117,8 +117,11 @@ impl Wave<'_> {
                 for axis in 0..3 {
                     *slots.scalar_mut(Operand::system(System::WorkgroupId(axis))) = position[usize::from(axis)].into();
                 }
-                let (resume_at, context) = (execution.run(step)?, &execution.context);
-                *wave = resume_at.map(|step| Suspended { step, active: context.active });
+                let (suspended, context) = (execution.run(step)?, &execution.context);
+                *wave = suspended.map(|Suspended { resume_at, reason }| match reason {
+                    // The others have their turns before this wave has its next.
+                    Suspension::Barrier(_) => Waiting { step: resume_at, active: context.active },
+                });
                 // Where waves disagree, the first invocation's counts are the ones that hold.
                 if counts == [0; 3] || index == 0 && context.counts != [0; 3] {
                     counts = context.counts;

@@ -67,12 +67,13 @@ fn block(random: &mut Rng, loops: usize, depth: u32) -> Vec<Statement> {
             }
             6..9 => Statement::If(value, [(); 2].map(|_| block(random, loops, depth - 1))),
             9 => {
+                let count = random.usize(3..7);
                 let case = |_| {
-                    let mut body = block(random, loops, depth - 1);
+                    let mut body = block(random, loops, depth / 2);
                     body.extend(random.bool().then_some(Statement::Leave(Flow::Break)));
                     body
                 };
-                Statement::Switch(value, (0..3).map(case).collect())
+                Statement::Switch(value, (0..count).map(case).collect())
             }
             _ => Statement::Loop(VARIABLES + loops, value, random.bool(), block(random, loops + 1, depth - 1)),
         }
@@ -107,10 +108,10 @@ fn text(statements: &[Statement]) -> String {
             format!("{{ uint v{counter} = 0u; do {{\n{}}} while (++v{counter} < ({bound} & 3u)); }}\n", text(body))
         }
         Statement::Switch(selector, cases) => {
-            let [first, second, default] = [0, 1, 2].map(|case| text(&cases[case]));
-            format!(
-                "switch ({selector} & 3u) {{\ncase 0u: {{{first}}} case 1u: {{{second}}} default: {{{default}}} break; }}\n"
-            )
+            let label = |case: usize| if case + 1 == cases.len() { "default".into() } else { format!("case {case}u") };
+            let cases: String =
+                (0..).zip(cases).map(|(case, body)| format!("{}: {{{}}} ", label(case), text(body))).collect();
+            format!("switch ({selector} & 7u) {{\n{cases}break; }}\n")
         }
         Statement::Leave(flow) => format!("{flow:?};\n").to_lowercase(),
     };
@@ -156,7 +157,8 @@ impl Invocation {
             Statement::If(test, sides) => return self.run(&sides[1 - (self.value(test) & 1) as usize]),
             Statement::Leave(flow) => return *flow,
             Statement::Switch(selector, cases) => {
-                let mut flows = cases[(self.value(selector) as usize & 3).min(2)..].iter().map(|case| self.run(case));
+                let mut flows =
+                    cases[(self.value(selector) as usize & 7).min(cases.len() - 1)..].iter().map(|case| self.run(case));
                 return flows
                     .find(|&flow| flow != Flow::Next)
                     .filter(|&flow| flow != Flow::Break)
@@ -209,6 +211,7 @@ fn expected(body: &[Statement], id: u32) -> u32 {
 /// `SEEDS` in the environment asks for a longer run.
 #[test]
 fn random_programs_compute_what_single_invocations_would() {
+    let mut switches = [("switch", false), ("distribute", false)];
     for seed in 0..std::env::var("SEEDS").map_or(40, |seeds| seeds.parse().unwrap()) {
         let body = block(&mut Rng::with_seed(seed), 0, 4);
         let (source, expected) = (shader(&body), (0..INVOCATIONS).map(|id| expected(&body, id)).collect::<Vec<_>>());
@@ -217,6 +220,8 @@ fn random_programs_compute_what_single_invocations_would() {
             let program = try_compile(Stage::Compute, &words).unwrap();
             let found = dispatch(&program, 1, &[&[0; INVOCATIONS as usize]]);
             assert!(found == expected, "seed {seed}:\n{source}\n{program}");
+            switches.iter_mut().for_each(|(step, has_run)| *has_run |= program.to_string().contains(*step));
         }
     }
+    assert!(switches.iter().all(|switch| switch.1), "{switches:?}");
 }

@@ -150,7 +150,7 @@ impl Invocation {
                 }
             }
             Statement::Switch { selector, cases, default } => {
-                let first = Some(self.word(selector) as usize % 5).filter(|&case| case < cases.len());
+                let first = Some(self.word(selector) as usize % 7).filter(|&case| case < cases.len());
                 let mut flows = cases[first.unwrap_or(*default)..].iter().map(|case| self.run(program, case));
                 return flows
                     .find(|&flow| flow != Flow::Next)

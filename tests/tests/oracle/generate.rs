@@ -141,7 +141,7 @@ impl Generator {
                 Statement::If(self.flag(loops, 1), [self.block(scope, depth - 1), otherwise])
             }
             9 => {
-                let count = self.random.usize(2..5);
+                let count = self.random.usize(2..7);
                 let mut case = || {
                     let mut body = self.block(Scope { in_switch: true, ..scope }, depth / 2);
                     body.extend(self.chance(60).then_some(Statement::Break));

@@ -129,7 +129,7 @@ impl Writer<'_> {
                     let label = if index == *default { "default".into() } else { format!("case {index}u") };
                     format!("{label}: {}\n", self.block(body))
                 };
-                format!("switch ({selector} % 5u) {{\n{}}}\n", join(cases.iter().enumerate().map(case)))
+                format!("switch ({selector} % 7u) {{\n{}}}\n", join(cases.iter().enumerate().map(case)))
             }
             Statement::Call { function, word, flag, changed, result } => {
                 let kind = if matches!(self.program.functions[*function].result, Result::Flag(_)) { 'f' } else { 'w' };
