@@ -23,7 +23,7 @@ fn build(source: &Source, headroom: &mut Headroom) -> Result<Program, CompileErr
     let fits_wave = modes.workgroup_size.iter().product::<u32>() <= simd::WAVE as u32;
     let in_step = if fits_wave { Scope::Workgroup } else { Scope::Subgroup };
     let (mut code, scheduled) =
-        passes::assemble(function, &mut interface, stage, in_step, requirements.private_words, headroom)?;
+        passes::assemble(function, &mut interface, in_step, requirements.private_words, headroom)?;
     diagnostics.set_origins(std::mem::take(&mut code.origins));
     let code = VerifiedCode::new(code)?;
     let literals = literal_memory(std::mem::take(&mut requirements.literals));

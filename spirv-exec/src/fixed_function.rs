@@ -43,7 +43,7 @@ pub enum InterpolateAt<'a> {
 pub trait FixedFunction {
     /// Evaluates one of `Interface::interpolated` for every lane of a fragment shader's wave.
     fn interpolate(&mut self, _slot: Slot, _how: Interpolation, _at: InterpolateAt, _result: &mut Lanes) {}
-    /// Each active lane of a geometry shader emits a vertex. `registers` is indexed by `Output::register`.
+    /// Each active lane of a geometry shader emits a vertex. `registers` is the block of inputs and outputs.
     fn emit_vertex(&mut self, _stream: u32, _active: u64, _registers: &[Lanes]) {}
     /// Each active lane of a geometry shader ends its current strip.
     fn end_primitive(&mut self, _stream: u32, _active: u64) {}

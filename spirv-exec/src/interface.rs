@@ -56,7 +56,7 @@ pub enum Slot {
     FragStencilRef,
 }
 
-/// A wave register: 64 lanes of 32 bits.
+/// An index into a program's block of inputs and outputs, each of whose registers has 64 lanes of 32 bits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Register(pub u32);
 
@@ -84,7 +84,7 @@ pub enum Sampling {
     Sample,
 }
 
-/// A register that the caller fills before every run. The run may overwrite it.
+/// A register that the caller fills before a run. The run leaves it as it is.
 #[derive(Clone, Copy, Debug)]
 pub struct Input {
     /// What it must hold.
@@ -97,7 +97,8 @@ pub struct Input {
     pub sampling: Sampling,
 }
 
-/// A register that holds a result after a run, or at `FixedFunction::emit_vertex`. Outputs may share a register.
+/// A register that holds a result after a run, or at `FixedFunction::emit_vertex`. Outputs that are equal may share
+/// one, with each other or with an input.
 #[derive(Clone, Copy, Debug)]
 pub struct Output {
     /// What it holds.

@@ -85,7 +85,7 @@ impl Listing<'_> {
 
 impl Display for Listing<'_> {
     fn fmt(&self, formatter: &mut Formatter) -> fmt::Result {
-        let name = |register: Register| self.name(Operand::vector(register.0).offset());
+        let name = |register: Register| self.name(self.code.frame.io_operand(register).offset());
         for input in &self.interface.inputs {
             writeln!(formatter, "in    {} = {:?}", name(input.register), input.slot)?;
         }

@@ -1,7 +1,8 @@
 //! The wave program: steps that steer lanes and reach memory, and runs of instructions that compute.
 //!
 //! A wave's frame is an array of `Lanes`. The first ones are divided into 64-bit scalar slots, each of which holds a
-//! uniform value or a mask of lanes. Vector registers follow, and then private memory.
+//! uniform value or a mask of lanes. Vector registers follow: those that are set before a wave starts, the block of
+//! inputs and outputs, the temporary ones, and then private memory.
 //!
 //! A uniform wide value fills its slot. A varying one takes two registers in a row, as a `u64` for each lane, and its
 //! operand names the first.
@@ -10,6 +11,7 @@ mod verify;
 
 pub use verify::VerifiedCode;
 
+use crate::interface::Register;
 use crate::ir::{Effect, Op, Suspension, System};
 use crate::ops::Alu;
 use simd::Lanes;
@@ -239,8 +241,10 @@ pub struct FrameLayout {
     pub scalar_registers: u32,
     /// The scalar slots that a wave writes before it reads them.
     pub temporary_slots: Range<u32>,
-    /// The first vector register that a wave writes before it reads it.
-    pub first_temporary: u32,
+    /// The block that `Register` indexes: the inputs, which a wave never writes, and then the outputs.
+    pub io: Range<u32>,
+    /// The first vector register after the inputs. A wave writes those from here on before it reads them.
+    pub first_written: u32,
     /// The first of two vector registers that no value lives in.
     pub spare: u32,
     /// Where private memory starts. It ends with the frame.
@@ -251,6 +255,20 @@ pub struct FrameLayout {
     pub lane_numbers: Option<u32>,
     /// The register of each `Op::PackedWorkgroupId` that is used.
     pub packed_workgroup_id: [Option<u32>; 3],
+}
+
+impl FrameLayout {
+    /// The block of inputs and outputs, as indices into the frame.
+    #[inline(always)]
+    pub fn io_block(&self) -> Range<usize> {
+        self.io.start as usize..self.io.end as usize
+    }
+
+    /// Where an input or an output is.
+    #[inline(always)]
+    pub fn io_operand(&self, register: Register) -> Operand {
+        Operand::vector(self.io.start + register.0)
+    }
 }
 
 /// A wave program as the passes write it. The tiers take it only as a [`VerifiedCode`].

@@ -8,7 +8,7 @@ use super::values::Words;
 use super::variable::Storage;
 use crate::error::{Result, refuse, require};
 use crate::interface::{Capture, Input, Interpolation, Output, Register, Sampling, Slot, Stage};
-use crate::ir::{Effect, InterpolationPoint, IoTableKind, Op, Private, Value};
+use crate::ir::{Effect, InterpolationPoint, IoTableKind, Op, Value};
 use crate::limits;
 use crate::ops::Alu;
 use spirv::{BuiltIn, Decoration, StorageClass};
@@ -106,9 +106,6 @@ impl Lowering<'_> {
 
     fn declare_output(&mut self, component: &mut IoComponent) -> Result<()> {
         let Qualifiers { stream, capture_buffer, capture_stride, .. } = component.qualifiers;
-        if self.source.stage == Stage::Geometry {
-            component.private_word = self.allocate_private(1)?;
-        }
         if let (Some(slot), Some(offset)) = (component.slot, component.capture_offset)
             && self.has_feedback
         {
@@ -141,32 +138,42 @@ impl Lowering<'_> {
         Ok(outputs)
     }
 
+    /// Takes every output of the stream, since those that are never written are known only at the end.
     pub fn emit_vertex(&mut self, stream: u8) -> Result<()> {
-        for OutputWord { component, value, .. } in
-            self.output_values()?.into_iter().filter(|output| output.component.qualifiers.stream == stream)
-        {
-            let private = Private { first: component.private_word, words: 1 };
-            self.builder.effect(Effect::PrivateStore(private), &[Value::ZERO, value]);
-        }
-        self.builder.effect(Effect::EmitVertex(stream), &[]);
+        let outputs = self.output_values()?.into_iter().filter(|output| output.component.qualifiers.stream == stream);
+        let words: Vec<Value> = outputs.map(|output| output.value).collect();
+        self.spend(words.len())?;
+        self.builder.effect(Effect::EmitVertex(stream), &words);
         Ok(())
     }
 
     /// Lists the outputs, where the entry point returns.
     pub fn finish_outputs(&mut self) -> Result<()> {
-        let mut values = vec![];
-        for OutputWord { component, slot, value } in
-            self.output_values()?.into_iter().filter(|output| output.component.written)
-        {
-            let (register, stream) = (Register(component.private_word), component.qualifiers.stream);
-            self.interface.outputs.push(Output { slot, register, stream });
+        let (declared, mut values) = (self.output_values()?, vec![]);
+        for &OutputWord { component, slot, value } in declared.iter().filter(|output| output.component.written) {
+            self.interface.outputs.push(Output { slot, register: Register(0), stream: component.qualifiers.stream });
             values.push(self.builder.shared(Op::Broadcast, &[value]));
         }
         require!(values.len() <= limits::OUTPUT_WORDS, "its outputs take over {} words", limits::OUTPUT_WORDS);
-        if self.source.stage != Stage::Geometry && !values.is_empty() {
+        if self.source.stage == Stage::Geometry {
+            self.emit_only_written(&declared);
+        } else if !values.is_empty() {
             self.builder.effect(Effect::Outputs, &values);
         }
         Ok(())
+    }
+
+    fn emit_only_written(&mut self, declared: &[OutputWord]) {
+        let written: [Vec<bool>; 4] = [0, 1, 2, 3].map(|stream| {
+            let of_stream = declared.iter().filter(|output| output.component.qualifiers.stream == stream);
+            of_stream.map(|output| output.component.written).collect()
+        });
+        let function = &mut self.builder.function;
+        for value in function.values() {
+            if let Op::Effect(Effect::EmitVertex(stream)) = function.node(value).op {
+                function.retain_arguments(value, &written[usize::from(stream)]);
+            }
+        }
     }
 
     /// The table and row of one word of an arrayed variable, given when first used.

@@ -39,8 +39,6 @@ pub struct IoComponent {
     pub written: bool,
     /// Its table and row once it has one, for an arrayed variable.
     pub row: Option<(IoTableKind, u32)>,
-    /// Where a geometry shader puts it when emitting a vertex.
-    pub private_word: u32,
 }
 
 /// What advances from one part of a variable to the next.
@@ -203,7 +201,6 @@ fn add_vector(scalar: Scalar, words: u32, mut qualifiers: Qualifiers, cursor: &m
             capture_offset,
             written: false,
             row: None,
-            private_word: 0,
         });
         cursor.built_in_word += 1;
         cursor.capture_offset = capture_offset.map(|offset| offset.saturating_add(4));

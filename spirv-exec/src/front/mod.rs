@@ -58,7 +58,7 @@ use variable::Variable;
 /// An entry point as IR, with all else that the front end found out about it.
 pub struct Lowered {
     pub function: Function,
-    /// Lists every declared input, and has no registers yet. A geometry shader's outputs name private words.
+    /// Lists every declared input, and has no registers yet.
     pub interface: Interface,
     pub modes: Modes,
     pub requirements: Requirements,

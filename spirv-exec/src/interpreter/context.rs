@@ -171,9 +171,7 @@ impl Context<'_, '_> {
             Effect::Demote => self.helpers |= self.active,
             Effect::Barrier(_) | Effect::Fence(_) => fence(Ordering::AcqRel),
             Effect::Clock => self.frame.set_pair(results, 0, platform::clock::monotonic().as_nanos() as u64),
-            Effect::EmitVertex(stream) => {
-                self.fixed_function.emit_vertex(stream.into(), self.active, self.frame.registers())
-            }
+            Effect::EmitVertex(stream) => self.emit_vertex(stream, arguments),
             Effect::EndPrimitive(stream) => self.fixed_function.end_primitive(stream.into(), self.active),
             Effect::Interpolate(slot, how, point) => self.interpolate(slot, how, point, arguments, results[0]),
             Effect::Print(format) => self.print(format, arguments),
@@ -182,6 +180,15 @@ impl Context<'_, '_> {
             Effect::Outputs => {}
             Effect::Load(_) | Effect::Store(_) => unreachable!("{effect:?}"),
         }
+    }
+
+    fn emit_vertex(&mut self, stream: u8, words: &[Operand]) {
+        let layout = &self.code.frame;
+        for (output, &word) in self.shader.interface.outputs.iter().filter(|output| output.stream == stream).zip(words)
+        {
+            *self.frame.register_mut(layout.io_operand(output.register)) = self.frame.broadcast(word);
+        }
+        self.fixed_function.emit_vertex(stream.into(), self.active, &self.frame.registers()[layout.io_block()])
     }
 
     fn set_counts(&mut self, arguments: &[Operand]) {

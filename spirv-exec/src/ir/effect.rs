@@ -45,7 +45,8 @@ pub enum Effect {
     Fence(Fence),
     /// Nothing → monotonic nanoseconds, as two uniform words.
     Clock,
-    /// Nothing → nothing. Emits a vertex to this stream, from the private words that the outputs were stored to.
+    /// A word for each of `Interface::outputs` that has this stream → nothing. Puts them in their registers, and emits
+    /// the vertex.
     EmitVertex(u8),
     /// Nothing → nothing. Ends the current strip of this stream.
     EndPrimitive(u8),
@@ -59,8 +60,9 @@ pub enum Effect {
     /// The arguments that [`check`](super::check) lists → nothing. Reports an access that has no step of its own where
     /// the shader has it. A wave jumps over it unless some lane is suspect.
     Check(CheckedAccess),
-    /// A varying word for each of `Interface::outputs` → nothing. It only keeps them alive to the end, and becomes no
-    /// step. A function has at most one.
+    /// A varying word for each of `Interface::outputs` → nothing. They must be in their registers when the wave ends.
+    /// The wave program computes them there, so it has no step for this. A function has at most one, and a geometry
+    /// shader has none.
     Outputs,
 }
 

@@ -282,6 +282,14 @@ impl Function {
         &mut self.arguments[range]
     }
 
+    /// Drops the arguments at whose positions `wanted` is false.
+    pub fn retain_arguments(&mut self, value: Value, wanted: &[bool]) {
+        let kept = self.arguments(value).iter().zip(wanted).filter(|pair| *pair.1);
+        let kept: Vec<Value> = kept.map(|pair| *pair.0).collect();
+        self.nodes[value.index()].argument_count = kept.len() as u32;
+        self.arguments_mut(value).copy_from_slice(&kept);
+    }
+
     /// Adds a node, and a `Projection` for each further result.
     pub fn push(&mut self, op: Op, block: u32, arguments: &[Value]) -> Value {
         let value = Value(self.nodes.len() as u32);

@@ -2,6 +2,7 @@
 //! to keep the working set small.
 
 use super::intervals::{Intervals, is_permanent};
+use super::io_block::IoBlock;
 use crate::code::{FrameLayout, Operand};
 use crate::error::{Result, require};
 use crate::ir::{Divergence, Function, Op, RegisterClass, Schedule, Value};
@@ -64,6 +65,7 @@ pub fn allocate(
     schedule: &Schedule,
     divergence: &Divergence,
     intervals: &Intervals,
+    io_block: &IoBlock,
     private_words: u32,
 ) -> Result<Allocation> {
     let results = |&value: &Value| (0..function.node(value).op.results()).map(move |index| value.result(index));
@@ -85,6 +87,7 @@ pub fn allocate(
             Op::True => numbers[value.index()] = Operand::TRUE.slot() as u32,
             Op::Constant(bits) => numbers[value.index()] = add_initial(bits.into()),
             Op::System(system) => numbers[value.index()] = Operand::system(system).slot() as u32,
+            _ if io_block.registers.contains_key(&value) => {}
             _ if is_permanent(function, value) => permanent.push(value),
             _ if intervals.owner(value) == value => temporary.push(value),
             _ => {}
@@ -93,18 +96,22 @@ pub fn allocate(
     let mut counts = Counts { slots: initial.len() as u32, vectors: 0 };
     permanent.iter().for_each(|&value| numbers[value.index()] = counts.take(Pool::of(divergence, value)));
     let Counts { slots: permanent_slots, vectors: permanent_vectors } = counts;
+    io_block.registers.iter().for_each(|(owner, register)| numbers[owner.index()] = permanent_vectors + register.0);
+    counts.vectors += io_block.size;
     scan(&temporary, intervals, divergence, &mut counts, &mut numbers);
 
     let Counts { slots, vectors } = counts;
     require!(vectors <= limits::REGISTERS, "the OpEntryPoint has over {} values alive at once", limits::REGISTERS);
     let scalar_registers = slots.div_ceil(Operand::SLOTS_PER_REGISTER);
     let (spare, first_private) = (scalar_registers + vectors, scalar_registers + vectors + 2);
+    let first_io = scalar_registers + permanent_vectors;
     let registers = first_private + private_words;
     let mut frame = FrameLayout {
         initial,
         scalar_registers,
         temporary_slots: permanent_slots..slots,
-        first_temporary: scalar_registers + permanent_vectors,
+        io: first_io..first_io + io_block.size,
+        first_written: first_io + io_block.inputs,
         spare,
         first_private,
         registers,

@@ -40,7 +40,8 @@ pub struct Intervals<'a> {
 /// Has a register to itself from the bind on, or is filled before the wave starts.
 pub fn is_permanent(function: &Function, value: Value) -> bool {
     let node = function.node(value);
-    node.block == PROLOGUE || matches!(node.op, Op::System(_) | Op::LaneNumber | Op::PackedWorkgroupId(_))
+    node.block == PROLOGUE
+        || matches!(node.op, Op::System(_) | Op::Input(_) | Op::LaneNumber | Op::PackedWorkgroupId(_))
 }
 
 impl Intervals<'_> {
@@ -85,9 +86,8 @@ impl Intervals<'_> {
             for &value in nodes {
                 time += 2;
                 let op = function.node(value).op;
-                let written = if matches!(op, Op::Input(_)) { 0 } else { time + 1 };
                 for interval in &mut self.values[value.index()..][..op.results().max(1)] {
-                    (interval.start, interval.end) = (written, time + 1);
+                    (interval.start, interval.end) = (time + 1, time + 1);
                 }
             }
             let last_edge = time + 2 * block.targets.len().max(2) as u32;

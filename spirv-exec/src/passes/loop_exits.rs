@@ -53,7 +53,12 @@ pub fn remove_needless_copies(function: &mut Function, schedule: &mut Schedule, 
         nodes.retain(|&value| {
             let needless = match function.node(value).op {
                 Op::LoopExit(left) => !divergence.leaves_apart(function, function.node(value).block, left),
-                Op::Broadcast => divergence.class(function.arguments(value)[0]) == RegisterClass::Vector,
+                Op::Broadcast => {
+                    let source = function.arguments(value)[0];
+                    // These have their own registers, so they cannot be computed into an output's.
+                    let is_elsewhere = matches!(function.node(source).op, Op::LaneNumber | Op::PackedWorkgroupId(_));
+                    divergence.class(source) == RegisterClass::Vector && !is_elsewhere
+                }
                 _ => false,
             };
             if needless {

@@ -6,6 +6,7 @@ mod dead_code;
 mod divergence;
 mod emit;
 mod intervals;
+mod io_block;
 mod jump_threading;
 mod loop_exits;
 mod merge_loads;
@@ -19,8 +20,8 @@ mod zeroes;
 use crate::code::Code;
 use crate::error::Result;
 use crate::headroom::Headroom;
-use crate::interface::{Input, Interface, Register, Stage};
-use crate::ir::{Edges, Effect, Function, Op, Scope};
+use crate::interface::Interface;
+use crate::ir::{Edges, Function, Scope};
 use crate::scheduled::Scheduled;
 
 /// The most that any run of the passes below allocates, apart from what they reserve for themselves.
@@ -35,7 +36,6 @@ fn working_bytes(function: &Function) -> usize {
 pub fn assemble(
     mut whole: Function,
     interface: &mut Interface,
-    stage: Stage,
     in_step: Scope,
     private_words: u32,
     headroom: &mut Headroom,
@@ -62,27 +62,11 @@ pub fn assemble(
     let scheduled = Scheduled { function: whole, schedule, divergence, edges, steps: vec![], locations: vec![] };
     let Scheduled { function, schedule, divergence, edges, .. } = &scheduled;
     let intervals = intervals::find(function, schedule, divergence, edges);
-    let allocation = allocate::allocate(function, schedule, divergence, &intervals, private_words)?;
-
-    let declared = std::mem::take(&mut interface.inputs);
-    let register = |value| Register(allocation.location(value).register() as u32);
-    let mut outputs = &[][..];
-    for &value in schedule.iter().flatten() {
-        match function.node(value).op {
-            Op::Input(index) => interface.inputs.push(Input { register: register(value), ..declared[index as usize] }),
-            Op::Effect(Effect::Outputs) => outputs = function.arguments(value),
-            _ => {}
-        }
-    }
-    for (index, output) in interface.outputs.iter_mut().enumerate() {
-        output.register = match stage {
-            Stage::Geometry => Register(allocation.frame.first_private + output.register.0),
-            _ => register(outputs[index]),
-        };
-    }
+    let io_block = io_block::lay_out(function, schedule, &intervals, interface);
+    let allocation = allocate::allocate(function, schedule, divergence, &intervals, &io_block, private_words)?;
     headroom.require(working_bytes(function));
-    let is_fixed = |value| intervals::is_permanent(function, value) || matches!(function.node(value).op, Op::Input(_));
-    let locations = function.values().map(|value| is_fixed(value).then(|| allocation.location(value))).collect();
+    let location = |value| intervals::is_permanent(function, value).then(|| allocation.location(value));
+    let locations = function.values().map(location).collect();
     let (code, steps) = emit::emit(&scheduled, &intervals, allocation, in_step);
     Ok((code, Scheduled { steps, locations, ..scheduled }))
 }

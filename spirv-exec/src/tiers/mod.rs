@@ -11,3 +11,6 @@ mod workgroups;
 
 pub use program::Program;
 pub use shader_core::{ShaderCore, Wave};
+
+#[cfg(test)]
+mod tests;

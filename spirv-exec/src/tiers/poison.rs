@@ -16,17 +16,15 @@ impl Wave<'_> {
     /// Spares only the inputs, and what is set once for each bind.
     #[cold]
     pub(super) fn poison_frame(&mut self, index: usize) {
-        let (layout, inputs) = (&self.program.code.frame, &self.program.interface.inputs);
+        let layout = &self.program.code.frame;
         let mut frame = self.frame(index);
         let slots = layout.temporary_slots.clone().map(Operand::scalar).chain([Operand::EDGE, Operand::SPARE]);
         for slot in slots {
             let Lanes([low, high, ..]) = junk(slot.slot());
             *frame.scalar_mut(slot) = u64::from(high) << 32 | u64::from(low);
         }
-        for register in layout.first_temporary..layout.registers {
-            if inputs.iter().all(|input| input.register.0 != register) {
-                frame.registers_mut()[register as usize] = junk(register as usize);
-            }
+        for register in layout.first_written as usize..layout.registers as usize {
+            frame.registers_mut()[register] = junk(register);
         }
     }
 

@@ -186,16 +186,17 @@ impl Wave<'_> {
         }
     }
 
-    /// Indexed by `Register`. After a run, those of `Interface::outputs` hold the results.
+    /// The block of inputs and outputs, indexed by `Register`. After a run, those of `Interface::outputs` hold the
+    /// results.
     #[inline]
     pub fn registers(&self) -> &[Lanes] {
-        &self.state.frames[..self.program.code.frame.registers as usize]
+        &self.state.frames[self.program.code.frame.io_block()]
     }
 
-    /// For filling the inputs before a run. Only the registers of `Interface::inputs` may be changed.
+    /// For filling the inputs before a run. They keep their values from one run to the next.
     #[inline]
     pub fn registers_mut(&mut self) -> &mut [Lanes] {
-        &mut self.state.frames[..self.program.code.frame.registers as usize]
+        &mut self.state.frames[self.program.code.frame.io_block()]
     }
 
     /// Runs a vertex, tessellation, geometry or fragment shader on the `active` lanes, of which `helpers` are helper

@@ -136,7 +136,8 @@ impl Wave<'_> {
         let (code, used) = (&self.program.code, first_lanes(self.program.invocations()));
         let (mut positions, mut tables) = (positions.peekable(), IoTables::default());
         while positions.peek().is_some() {
-            let (mut active, registers) = (0, self.registers_mut());
+            let (mut active, mut frame) = (0, self.frame(0));
+            let registers = frame.registers_mut();
             for (first, position) in (0..=WAVE - lanes).step_by(lanes).zip(&mut positions) {
                 active |= used << first;
                 for (register, coordinate) in code.frame.packed_workgroup_id.into_iter().zip(position) {

@@ -35,6 +35,42 @@ fn only_used_slots_are_listed_and_captures_follow_their_offsets() {
 }
 
 #[test]
+fn a_wave_shows_only_its_inputs_and_outputs_and_keeps_the_inputs() {
+    let program = program(
+        Stage::Vertex,
+        "layout(location = 0) in uvec2 given; layout(location = 0) out uvec4 results;
+        void main() {
+            uint sum = given.x;
+            for (uint turn = 0; turn < given.y; turn++) sum = sum * 3 + (turn ^ given.y);
+            results = uvec4(sum, given.y, sum, 7);
+        }",
+    );
+    let inputs = [Lanes::from_fn(|lane| 100 + lane as u32), Lanes::from_fn(|lane| lane as u32 % 5)];
+    with_wave(&program, |wave| {
+        // Two inputs, the sum and the constant.
+        assert_eq!(wave.registers().len(), 4);
+        wave.registers_mut()[..2].copy_from_slice(&inputs);
+        for _ in 0..2 {
+            wave.run(u64::MAX, 0, &mut IoTables::default(), &mut ()).unwrap();
+            for lane in 0..simd::WAVE {
+                let [first, turns] = inputs.each_ref().map(|input| input.0[lane]);
+                let sum = (0..turns).fold(first, |sum, turn| sum * 3 + (turn ^ turns));
+                let results = [0, 1, 2, 3].map(|word| wave.registers()[output(&program, Slot::Location(word))].0[lane]);
+                assert_eq!(results, [sum, turns, sum, 7], "{program}");
+            }
+        }
+    });
+}
+
+#[test]
+fn outputs_are_computed_in_place() {
+    let text = "layout(location = 0) in vec4 given; layout(location = 0) out vec4 passed;
+        void main() { gl_Position = given * given.wzyx + 1.0; passed = given; }";
+    let listing = program(Stage::Vertex, text).to_string();
+    assert!(listing.contains("Fma") && !listing.contains("Move"), "{listing}");
+}
+
+#[test]
 fn fragments_take_derivatives_and_can_be_killed_in_functions() {
     let program = program(
         Stage::Fragment,
@@ -57,14 +93,18 @@ fn geometry_shaders_read_rows_and_emit_in_order() {
     struct Emitted(usize, Vec<(u64, u32)>);
     impl FixedFunction for Emitted {
         fn emit_vertex(&mut self, _: u32, active: u64, registers: &[Lanes]) {
+            assert_eq!(registers.len(), 1, "only the output that is written has a register");
             self.1.push((active, registers[self.0].0[1]));
         }
     }
     let program = program(
         Stage::Geometry,
         "layout(lines) in; layout(points, max_vertices = 2) out;
-        layout(location = 0) in uint given[]; layout(location = 0) out uint passed;
-        void main() { for (int end = 0; end < 2; end++) if (given[end] != 10u) { passed = given[end]; EmitVertex(); } }",
+        layout(location = 0) in uint given[];
+        layout(location = 1) out uint unwritten; layout(location = 0) out uint passed;
+        void main() {
+            for (int end = 0; end < 2; end++) if (given[end] != 10u) { passed = given[end] + unwritten; EmitVertex(); }
+        }",
     );
     assert_eq!(program.interface.input_rows, [Slot::Location(0)]);
     with_wave(&program, |wave| {
