@@ -34,6 +34,27 @@ fn check(literals: &[u32], selectors: &[u32], index: &str, step: Option<&str>) {
 }
 
 #[test]
+fn a_switch_with_thousands_of_cases_takes_few_steps_for_each() {
+    const CASES: usize = 4000;
+    let cases: String = (0..CASES).map(|case| format!("case {case}: sum = sum * 3 + {case};\n")).collect();
+    let text = format!(
+        "layout(local_size_x = 64) in;
+        layout(binding = 0) buffer Words {{ int words[]; }};
+        void main() {{
+            int sum = 1;
+            switch (words[gl_LocalInvocationIndex]) {{ {cases} }}
+            words[gl_LocalInvocationIndex] = sum;
+        }}"
+    );
+    let program = program(Stage::Compute, &text);
+    assert!(program.to_string().lines().count() < 10 * CASES);
+    let selectors: Vec<u32> = (0..64).map(|lane| 65 * lane).collect();
+    let falling_through =
+        |&first: &u32| (first..CASES as u32).fold(1u32, |sum, case| sum.wrapping_mul(3).wrapping_add(case));
+    assert_eq!(dispatch(&program, 1, &[&selectors]), selectors.iter().map(falling_through).collect::<Vec<_>>());
+}
+
+#[test]
 fn each_lane_takes_the_case_of_its_word() {
     let mut random = Rng::with_seed(1);
     let mut many: Vec<u32> = (0..600).map(|number| number * 3 / 2).collect();
