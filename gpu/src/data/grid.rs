@@ -2,6 +2,7 @@
 
 use crate::command::rendering::Rendering;
 use ash::vk;
+use simd::{I32, Simd};
 
 pub(crate) const TILE_SHIFT: i32 = 6;
 /// Pixels along a tile's side.
@@ -31,6 +32,12 @@ impl Rect {
             right: self.right.min(other.right),
             bottom: self.bottom.min(other.bottom),
         }
+    }
+
+    /// The part inside of each lane's left, top, right and bottom pixel, inclusive.
+    #[inline(always)]
+    pub fn cut<S: Simd>(self, [left, top, right, bottom]: [I32<S>; 4]) -> [I32<S>; 4] {
+        [left.max(self.left), top.max(self.top), right.min(self.right - 1), bottom.min(self.bottom - 1)]
     }
 
     pub fn is_empty(self) -> bool {

@@ -93,10 +93,11 @@ impl Rows {
 /// A plain assignment becomes a call to `memcpy`.
 #[inline(always)]
 pub(crate) fn copy_lanes<S: Simd>(simd: S, from: &Lanes, to: &mut Lanes) {
-    let vectors = [from.u32(simd, 0), from.u32(simd, 1), from.u32(simd, 2), from.u32(simd, 3)];
-    for (vector, values) in vectors.into_iter().enumerate() {
-        to.set(vector, values);
-    }
+    let (a, b, c, d) = (from.u32(simd, 0), from.u32(simd, 1), from.u32(simd, 2), from.u32(simd, 3));
+    to.set(0, a);
+    to.set(1, b);
+    to.set(2, c);
+    to.set(3, d);
 }
 
 /// What one geometry stage hands to the next, and the last to the primitive stage.

@@ -55,6 +55,12 @@ pub trait Vector<S: Simd>: Copy {
         Self::wrap(self.simd(), self.simd().permute_quads(self.raw(), indices.raw))
     }
 
+    /// Lane `i` becomes lane `indices[i] % 4` of its quad.
+    #[inline(always)]
+    fn permute_within_quads(self, indices: U32<S>) -> Self {
+        Self::wrap(self.simd(), self.simd().permute_quads(self.raw(), indices.raw))
+    }
+
     /// Moves the lanes in `keep` to the front, in order, and zeroes the rest.
     #[inline(always)]
     fn compress(self, keep: u16) -> Self {

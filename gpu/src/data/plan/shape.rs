@@ -5,6 +5,7 @@ use crate::command::state::GraphicsState;
 use ash::vk;
 
 /// What the rasterizer is given. All but triangles are parallelograms, whose first corner lies between the other two.
+/// The record of their third corner is only a position: its varyings are those of the first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Shape {
     Triangle,

@@ -3,6 +3,7 @@
 use super::programs::Programs;
 use crate::command::state::GraphicsState;
 use ash::vk::PrimitiveTopology as Kind;
+use std::ops::Range;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Topology {
@@ -56,9 +57,19 @@ impl Topology {
         vertices.checked_sub(self.span).map_or(0, |rest| rest / self.step + 1)
     }
 
+    /// As `push`, for each of some consecutive primitives.
+    #[inline]
+    pub fn push_all(&self, primitives: Range<u32>, total: u32, base: u32, positions: &mut Vec<u32>) {
+        if self.kind == Kind::LINE_STRIP {
+            let first = base + primitives.start;
+            return positions.extend((0..2 * primitives.len() as u32).map(|end| first + end.div_ceil(2)));
+        }
+        primitives.for_each(|primitive| self.push(primitive, total, base, positions));
+    }
+
     /// Appends the vertex positions of one primitive, in a strip that has `total` primitives and starts at `base`.
     #[inline]
-    pub fn push(&self, primitive: u32, total: u32, base: u32, positions: &mut Vec<u32>) {
+    fn push(&self, primitive: u32, total: u32, base: u32, positions: &mut Vec<u32>) {
         let (at, odd, last) = (base + primitive * self.step, primitive % 2 == 1, self.provoking_last);
         match self.kind {
             Kind::TRIANGLE_STRIP => positions.extend(strip_triangle([at, at + 1, at + 2], odd, last)),
@@ -97,7 +108,7 @@ mod tests {
     fn assembled(kind: Kind, vertices: u32, keeps_adjacent: bool, provoking_last: bool) -> Vec<u32> {
         let topology = Topology::of(kind, 1, keeps_adjacent, provoking_last);
         let (total, mut positions) = (topology.primitives(vertices), Vec::new());
-        (0..total).for_each(|primitive| topology.push(primitive, total, 0, &mut positions));
+        topology.push_all(0..total, total, 0, &mut positions);
         positions
     }
 
@@ -106,6 +117,7 @@ mod tests {
         assert_eq!(assembled(Kind::TRIANGLE_STRIP, 4, false, false), [0, 1, 2, 1, 3, 2]);
         assert_eq!(assembled(Kind::TRIANGLE_STRIP, 4, false, true), [0, 1, 2, 2, 1, 3]);
         assert_eq!(assembled(Kind::TRIANGLE_FAN, 4, false, false), [1, 2, 0, 2, 3, 0]);
+        assert_eq!(assembled(Kind::LINE_STRIP, 4, false, false), [0, 1, 1, 2, 2, 3]);
         assert_eq!(assembled(Kind::TRIANGLE_LIST, 5, false, false), [0, 1, 2]);
     }
 

@@ -1,14 +1,16 @@
 //! Reads the vertex records of a vector's primitives, and turns positions on the screen into weights of their corners.
 
+use crate::data::plan::shape::Shape;
 use crate::data::record::{MAX_RECORD_LEN, load_vec4s};
 use crate::data::tile::primitive::TilePrimitive;
 use crate::data::triangle::{Gradients, ScreenTriangle};
 use simd::{F32, Mask, Simd, U32, Vector, WIDTH};
 
-/// The primitives of a vector: a single one, up to four, or one a lane, as `N` is 1, 4 or 16.
-pub(super) struct RecordGather<'a, S: Simd, const N: usize> {
+/// The primitives of a vector: a single one, up to four, or one a lane, as `N` is 1, 4 or 16. With `BY_QUAD`, each of
+/// four has a quad.
+pub(super) struct RecordGather<'a, S: Simd, const N: usize, const BY_QUAD: bool = false> {
     primitives: [&'a TilePrimitive<'a>; N],
-    /// Among four, four times the index of each lane's primitive.
+    /// Among four, the index of each lane's primitive.
     selector: U32<S>,
     /// The id of a single one.
     pub sole: Option<u32>,
@@ -21,6 +23,22 @@ impl<'a, S: Simd> RecordGather<'a, S, 1> {
     }
 }
 
+impl<'a, S: Simd> RecordGather<'a, S, 4, true> {
+    /// `None` unless all the `lanes` of each quad, of which there must be one, have the primitive of its first lane.
+    #[inline(always)]
+    pub fn by_quad(simd: S, primitives: &'a [TilePrimitive<'a>], ids: &[u32; WIDTH], lanes: u16) -> Option<Self> {
+        let all = simd.from_array(*ids);
+        if all.ne(all.permute_quads([0; 4])).bits() & lanes != 0 {
+            return None;
+        }
+        let lead = ids[lanes.trailing_zeros() as usize % WIDTH];
+        let of = |quad: usize| {
+            &primitives[std::hint::select_unpredictable(lanes >> (4 * quad) & 15 != 0, ids[4 * quad], lead) as usize]
+        };
+        Some(RecordGather { primitives: [of(0), of(1), of(2), of(3)], selector: simd.lane_numbers() >> 2, sole: None })
+    }
+}
+
 impl<'a, S: Simd> RecordGather<'a, S, 4> {
     /// `None` if `lanes`, of which there must be one, have more than four primitives.
     #[inline(always)]
@@ -30,7 +48,7 @@ impl<'a, S: Simd> RecordGather<'a, S, 4> {
         for (index, id) in (0..).zip(&mut found) {
             *id = ids[if lanes == 0 { lead } else { lanes.trailing_zeros() } as usize % WIDTH] as usize;
             let same = simd.from_array(*ids).eq(*id as u32);
-            selector = same.select(simd.u32(4 * index), selector);
+            selector = same.select(simd.u32(index), selector);
             lanes &= !same.bits();
         }
         let [a, b, c, d] = found;
@@ -56,7 +74,7 @@ impl<'a, S: Simd> RecordGather<'a, S, WIDTH> {
     }
 }
 
-impl<S: Simd, const N: usize> RecordGather<'_, S, N> {
+impl<S: Simd, const N: usize, const BY_QUAD: bool> RecordGather<'_, S, N, BY_QUAD> {
     /// The four words of one vec4 of one corner.
     #[inline(always)]
     pub fn vec4(&self, corner: usize, vec4: usize) -> [U32<S>; 4] {
@@ -73,8 +91,34 @@ impl<S: Simd, const N: usize> RecordGather<'_, S, N> {
             return [simd.u32(first[0]), simd.u32(first[1]), simd.u32(first[2]), simd.u32(first[3])];
         }
         let [b, c, d] = [self.primitives[1 % N], self.primitives[2 % N], self.primitives[3 % N]];
-        let all = simd.quads([*first, b.records[corner][vec4], c.records[corner][vec4], d.records[corner][vec4]]);
-        [all.permute(selector), all.permute(selector + 1), all.permute(selector + 2), all.permute(selector + 3)]
+        let each = [*first, b.records[corner][vec4], c.records[corner][vec4], d.records[corner][vec4]];
+        let mut words = [simd.quads(each); 4];
+        if BY_QUAD {
+            for (word, values) in (0..).zip(&mut words) {
+                *values = values.permute_quads([word; 4]);
+            }
+        } else if S::PERMUTES_AT_ONCE {
+            for (word, values) in (0..).zip(&mut words) {
+                *values = values.permute(selector << 2 | word);
+            }
+        } else {
+            // Shuffles within a quad are cheap at every level.
+            for (values, vec4) in words.iter_mut().zip(each) {
+                *values = simd.quads([vec4; 4]);
+            }
+            words = U32::transpose_quads(words);
+            for values in &mut words {
+                *values = values.permute_within_quads(selector);
+            }
+        }
+        words
+    }
+
+    /// As `corners`, for varyings. A line's third corner has those of its first.
+    #[inline(always)]
+    pub fn varyings(&self, vec4: usize, shape: Shape) -> [[U32<S>; 4]; 3] {
+        let first = self.vec4(0, vec4);
+        [first, self.vec4(1, vec4), if shape == Shape::Triangle { self.vec4(2, vec4) } else { first }]
     }
 
     #[inline(always)]
@@ -85,7 +129,7 @@ impl<S: Simd, const N: usize> RecordGather<'_, S, N> {
     #[inline(always)]
     pub fn front(&self) -> u16 {
         let each = self.primitives.iter().rev().fold(0, |bits, primitive| bits << 1 | u32::from(primitive.front));
-        if N == WIDTH { each as u16 } else { (self.selector.simd().u32(each) >> (self.selector >> 2) & 1).ne(0).bits() }
+        if N == WIDTH { each as u16 } else { (self.selector.simd().u32(each) >> self.selector & 1).ne(0).bits() }
     }
 }
 

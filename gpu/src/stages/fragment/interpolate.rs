@@ -118,7 +118,13 @@ impl Interpolants {
             #[inline(always)]
             || run.sole_primitive(simd),
         ) {
-            self.vectors::<S, 1, VECTORS>(simd, run, &RecordGather::single(simd, run.primitives, lead), 0, registers);
+            self.vectors::<S, 1, false, VECTORS>(
+                simd,
+                run,
+                &RecordGather::single(simd, run.primitives, lead),
+                0,
+                registers,
+            );
         } else {
             simd.enter(
                 #[inline(always)]
@@ -141,20 +147,13 @@ impl Interpolants {
             if lanes == 0 {
                 continue;
             }
-            let lead = ids[lanes.trailing_zeros() as usize % WIDTH];
-            if simd.from_array(*ids).ne(lead).bits() & lanes == 0 {
-                self.vectors::<S, 1, 1>(
-                    simd,
-                    run,
-                    &RecordGather::single(simd, run.primitives, lead),
-                    vector,
-                    registers,
-                );
+            if let Some(gather) = RecordGather::by_quad(simd, run.primitives, ids, lanes) {
+                self.vectors::<S, 4, true, 1>(simd, run, &gather, vector, registers);
                 continue;
             }
             match RecordGather::few(simd, run.primitives, ids, lanes) {
-                Some(gather) => self.vectors::<S, 4, 1>(simd, run, &gather, vector, registers),
-                None => self.vectors::<S, WIDTH, 1>(
+                Some(gather) => self.vectors::<S, 4, false, 1>(simd, run, &gather, vector, registers),
+                None => self.vectors::<S, WIDTH, false, 1>(
                     simd,
                     run,
                     &RecordGather::many(simd, run.primitives, ids, lanes),
@@ -167,23 +166,23 @@ impl Interpolants {
 
     /// `COUNT` vectors from `first` on, which all have the same sources.
     #[inline(always)]
-    fn vectors<S: Simd, const N: usize, const COUNT: usize>(
+    fn vectors<S: Simd, const N: usize, const BY_QUAD: bool, const COUNT: usize>(
         &mut self,
         simd: S,
         run: &ShaderRun,
-        gather: &RecordGather<S, N>,
+        gather: &RecordGather<S, N, BY_QUAD>,
         first: usize,
         registers: &mut [Lanes],
     ) {
         let sole = gather.sole;
         let (plan, interface) = (run.plan, &run.plan.linkage.fragment);
         for input in &interface.flat {
-            copy::<S, N, COUNT>(gather, input, first, registers);
+            copy::<S, N, BY_QUAD, COUNT>(gather, input, first, registers);
         }
         let mut interpolated = &interface.interpolated[..];
         if plan.shape == Shape::Point {
             for input in std::mem::take(&mut interpolated).iter().flat_map(|weighted| &weighted.inputs) {
-                copy::<S, N, COUNT>(gather, input, first, registers);
+                copy::<S, N, BY_QUAD, COUNT>(gather, input, first, registers);
             }
         }
         if interpolated.is_empty() && !plan.fragment.keeps_primitive {
@@ -224,7 +223,7 @@ impl Interpolants {
                 }
             }
             for input in inputs {
-                let [a, b, c] = gather.corners(input.vec4);
+                let [a, b, c] = gather.varyings(input.vec4, plan.shape);
                 for word in 0..4 {
                     if let Some(register) = input.registers[word] {
                         let register = &mut registers[register.0 as usize];
@@ -303,8 +302,8 @@ impl Interpolants {
 
 /// Gives `COUNT` vectors from `first` on the values of their first corners.
 #[inline(always)]
-fn copy<S: Simd, const N: usize, const COUNT: usize>(
-    gather: &RecordGather<S, N>,
+fn copy<S: Simd, const N: usize, const BY_QUAD: bool, const COUNT: usize>(
+    gather: &RecordGather<S, N, BY_QUAD>,
     input: &InputVec4,
     first: usize,
     registers: &mut [Lanes],
@@ -365,7 +364,7 @@ impl Interpolator<'_> {
             if how == Interpolation::Perspective {
                 weights = setup.in_perspective(weights);
             }
-            let ([a, b, c], word) = (gather.corners(1 + varying / 4), varying % 4);
+            let ([a, b, c], word) = (gather.varyings(1 + varying / 4, run.plan.shape), varying % 4);
             let values = [a[word].as_f32(), b[word].as_f32(), c[word].as_f32()];
             result.set(vector, if flat { values[0] } else { mix(values, weights) });
         }

@@ -25,6 +25,62 @@ pub(super) struct Quads {
     loose: usize,
 }
 
+/// Quads of one sample a pixel and one primitive each, which wait for a wave. Adding a block takes no branch, where
+/// `Quads` would mispredict one or two for each block of a small primitive.
+#[derive(Default)]
+pub(super) struct QuadList {
+    len: usize,
+    /// The low four bits are the quad's lanes, and the rest its index as in `Quads`. A block may overfill a wave.
+    quads: [u32; 2 * QUADS],
+    ids: [u32; 2 * QUADS],
+}
+
+impl QuadList {
+    #[inline(always)]
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    #[inline(always)]
+    pub fn fills_a_wave(&self) -> bool {
+        self.len >= QUADS
+    }
+
+    /// The list must not fill a wave yet.
+    #[inline(always)]
+    pub fn push_block(&mut self, block: Block, id: u32, lanes: u16) {
+        let mut len = self.len % QUADS;
+        self.ids[len..][..4].copy_from_slice(&[id; 4]);
+        for quad in 0..4 {
+            let lanes = u32::from(lanes) >> (4 * quad) & 15;
+            self.quads[len] = (4 * u32::from(block.0) + quad) << 4 | lanes;
+            len += usize::from(lanes != 0);
+        }
+        self.len = len;
+    }
+
+    /// Moves the first quads into `wave`. There must be one.
+    #[inline(always)]
+    pub fn take_wave<S: Simd>(&mut self, simd: S, wave: &mut Quads) {
+        let (count, lanes) = (self.len.min(QUADS), simd.lane_numbers());
+        let present = lanes.lt(count as u32);
+        let quads = present.select(simd.load(&self.quads), self.quads[0] & !15);
+        let ids = present.select(simd.load(&self.ids), self.ids[0]);
+        (wave.blocks, wave.loose, wave.indices) = (0, QUADS, (quads >> 4).to_array());
+        wave.sole = ids.eq(self.ids[0]).all().then_some(self.ids[0]);
+        wave.covered[0] = 0;
+        for vector in 0..VECTORS {
+            let own = (lanes >> 2) + 4 * vector as u32;
+            wave.ids.set(vector, ids.permute(own));
+            let covered = (quads.permute(own) & simd.u32(1) << (lanes & 3)).ne(0);
+            wave.covered[0] |= u64::from(covered.bits()) << (16 * vector);
+        }
+        self.len -= count;
+        self.quads.copy_within(QUADS..QUADS + 4, 0);
+        self.ids.copy_within(QUADS..QUADS + 4, 0);
+    }
+}
+
 /// All the lanes of each quad that has one of these.
 #[inline(always)]
 pub(super) fn whole_quads(lanes: u64) -> u64 {

@@ -26,7 +26,7 @@ pub(super) struct ShaderScratch {
 
 /// One draw's fragment shader, bound for one tile.
 pub(super) struct FragmentShader<'a> {
-    level: Level,
+    pub level: Level,
     item: &'a DrawItem<'a>,
     plan: &'a DrawPlan<'a>,
     viewport: &'a Viewport,

@@ -1,6 +1,6 @@
 //! Gathers the fragments of one draw in one tile into waves, and has each wave shaded.
 
-use super::quads::{Quads, whole_quads};
+use super::quads::{QuadList, Quads, whole_quads};
 use super::shade::{FragmentShader, ShaderScratch};
 use crate::command::limits::MAX_SAMPLES;
 use crate::data::batch::PrimitiveTag;
@@ -8,7 +8,7 @@ use crate::data::pass::item::DrawItem;
 use crate::data::tile::attachments::Attachments;
 use crate::data::tile::layout::{BLOCKS, Block};
 use crate::data::tile::primitive::TilePrimitive;
-use simd::{Level, Simd, U32, VECTORS, set_bits};
+use simd::{Level, Simd, U32, VECTORS, dispatch, set_bits};
 use spirv_exec::{Fault, ShaderCore};
 
 /// One worker's buffers.
@@ -21,6 +21,8 @@ pub(crate) struct FragmentScratch {
 /// The wave that is being filled.
 struct WaveQueue {
     quads: Quads,
+    /// In place of `quads`, for a draw with one sample a pixel that is shaded in order.
+    list: QuadList,
     /// A wave that is shaded as soon as it is made.
     immediate: Quads,
     /// Changes with every wave, and leaves the low 16 bits free.
@@ -31,7 +33,13 @@ struct WaveQueue {
 
 impl Default for WaveQueue {
     fn default() -> Self {
-        WaveQueue { quads: Quads::default(), immediate: Quads::default(), stamp: 0, claims: [[0; BLOCKS]; MAX_SAMPLES] }
+        WaveQueue {
+            quads: Quads::default(),
+            list: QuadList::default(),
+            immediate: Quads::default(),
+            stamp: 0,
+            claims: [[0; BLOCKS]; MAX_SAMPLES],
+        }
     }
 }
 
@@ -119,6 +127,38 @@ impl<'a> WaveBuilder<'a> {
         }
     }
 
+    /// As `add_in_order`, for one sample a pixel.
+    #[inline(always)]
+    pub fn add_pixels_in_order<S: Simd>(
+        &mut self,
+        simd: S,
+        block: Block,
+        id: u32,
+        lanes: u16,
+        primitives: &[TilePrimitive],
+        tile: &mut Attachments,
+    ) {
+        if self.queue.claimed(0, block) & lanes != 0 {
+            self.flush_list(simd, primitives, tile);
+        }
+        self.queue.list.push_block(block, id, lanes);
+        if self.queue.list.fills_a_wave() {
+            self.flush_list(simd, primitives, tile);
+        }
+        self.queue.claims[0][block.index()] = self.queue.stamp | u64::from(self.queue.claimed(0, block) | lanes);
+    }
+
+    /// Shades one wave. Only part of the last block can be left.
+    #[inline(always)]
+    fn flush_list<S: Simd>(&mut self, simd: S, primitives: &[TilePrimitive], tile: &mut Attachments) {
+        let WaveQueue { list, immediate, stamp, .. } = &mut *self.queue;
+        if !list.is_empty() {
+            list.take_wave(simd, immediate);
+            self.shader.shade(immediate, primitives, tile);
+        }
+        *stamp += 1 << 16;
+    }
+
     /// Shades blocks that one primitive covers completely, after what is queued for them.
     #[inline(always)]
     pub fn shade_blocks<S: Simd>(
@@ -131,9 +171,10 @@ impl<'a> WaveBuilder<'a> {
         tile: &mut Attachments,
     ) {
         let queue = &*self.queue;
-        if !queue.quads.is_empty()
+        if !(queue.quads.is_empty() && queue.list.is_empty())
             && (0..samples).any(|sample| blocks.iter().any(|&block| queue.claimed(sample, block) != 0))
         {
+            self.flush_list(simd, primitives, tile);
             self.flush(primitives, tile);
         }
         self.shade_wave(simd, blocks, [simd.u32(id); VECTORS], Some(id), primitives, tile);
@@ -169,6 +210,9 @@ impl<'a> WaveBuilder<'a> {
     }
 
     pub fn finish(mut self, primitives: &[TilePrimitive], tile: &mut Attachments) -> Result<(), Fault> {
+        if !self.queue.list.is_empty() {
+            dispatch!(self.shader.level, simd => self.flush_list(simd, primitives, tile));
+        }
         self.flush(primitives, tile);
         self.shader.finish()
     }

@@ -182,7 +182,7 @@ impl<'a> VertexWork<'a> {
                 continue;
             }
             let start = values.len();
-            part.clone().for_each(|primitive| topology.push(primitive, strip.primitives, strip.first_vertex, values));
+            topology.push_all(part.clone(), strip.primitives, strip.first_vertex, values);
             if let Some(indices) = self.indices {
                 values[start..].iter_mut().for_each(|value| *value = indices.get(*value));
             }

@@ -2,14 +2,15 @@
 
 use super::fan::are_needles;
 use super::outcode::Outcode;
+use super::rectangles::{join_pairs, likely_pairs};
 use super::stage::{OUTCODE_WORD, PrimitiveStage};
 use crate::command::limits::SUBPIXEL_BITS;
 use crate::data::batch::PrimitiveTag;
 use crate::data::grid::TILE_SHIFT;
 use crate::data::plan::varying::ValueSource;
-use crate::data::record::{load_vec4s, store_vec4s};
+use crate::data::record::{load_vec4s, store_chosen_vec4s};
 use crate::data::triangle::{Edge, PIXEL, ScreenTriangle, pixel_bounds, rect_of};
-use simd::{I32, Mask, Simd, Vector, WIDTH, first_lanes, set_bits};
+use simd::{I32, Mask, Simd, U32, Vector, WIDTH, first_lanes, set_bits};
 
 /// The triangles of a vector that are left after culling.
 struct Survivors<S: Simd> {
@@ -17,6 +18,8 @@ struct Survivors<S: Simd> {
     /// For `clip_and_expand`: those to clip, long thin ones, and those of other viewports.
     one_by_one: u16,
     front: u16,
+    /// The first lanes of the pairs that may be rectangles.
+    pairs: u16,
     /// Left, top, right and bottom pixel, inclusive.
     pixels: [I32<S>; 4],
 }
@@ -83,25 +86,21 @@ impl PrimitiveStage<'_> {
             one_by_one |= are_needles(length, area.abs(), &plan.viewports[0]).bits() & facing;
         }
         let bounds = pixel_bounds(extremes, plan.sample_bounds);
-        let scissor = plan.viewports[0].scissor;
-        let pixels = [
-            bounds[0].max(scissor.left),
-            bounds[1].max(scissor.top),
-            bounds[2].min(scissor.right - 1),
-            bounds[3].min(scissor.bottom - 1),
-        ];
+        let pixels = plan.viewports[0].scissor.cut(bounds);
         let mut whole =
             alive & !one_by_one & facing & (area.ne(0.0) & pixels[0].le(pixels[2]) & pixels[1].le(pixels[3])).bits();
         let tiny = ((bounds[2] - bounds[0]).lt(2) & (bounds[3] - bounds[1]).lt(2)).bits();
         if plan.sample_positions.len() == 1 && whole & tiny != 0 {
-            whole &= !tiny | covers_one_of_four(&triangle, clockwise, [bounds[0], bounds[1]]).bits();
+            let ring = [triangle.corner(0), triangle.corner(1), triangle.corner(2)];
+            whole &= !tiny | covers_one_of_four(ring, clockwise, [bounds[0], bounds[1]]).bits();
         }
-        Survivors { whole, one_by_one: alive & one_by_one, front, pixels }
+        let pairs = if plan.joins_rectangles { likely_pairs(whole & !tiny, area, extremes) } else { 0 };
+        Survivors { whole, one_by_one: alive & one_by_one, front, pairs, pixels }
     }
 
     #[inline(always)]
     fn bin<S: Simd>(&mut self, simd: S, first: usize, indices: &[u32; 3 * WIDTH], survivors: &Survivors<S>) {
-        let (linkage, whole) = (&*self.plan.linkage, survivors.whole);
+        let (linkage, mut whole) = (&*self.plan.linkage, survivors.whole);
         let mut words = [simd.u32(0); 4];
         let (low, middle, high) = (simd.load(indices), simd.load(&indices[WIDTH..]), simd.load(&indices[2 * WIDTH..]));
         let order = if self.plan.state.raster.provoking_last { [2, 0, 1] } else { [0, 1, 2] };
@@ -112,19 +111,29 @@ impl PrimitiveStage<'_> {
         }
         let [back, front] = [false, true].map(|front| PrimitiveTag::new(self.item_index, 0, front).0);
         words[3] = simd.mask(survivors.front).select(simd.u32(front), back);
-        let [left, top, right, bottom] = survivors.pixels;
-        let pixels = [left.to_array(), top.to_array(), right.to_array(), bottom.to_array()];
+        if survivors.pairs != 0 {
+            let mut each = to_arrays(words);
+            whole &= !join_pairs(self.batch, linkage, survivors.pairs, &mut each);
+            for (word, each) in words.iter_mut().zip(each) {
+                *word = simd.from_array(each);
+            }
+        }
         if survivors.one_by_one != 0 || linkage.layer != ValueSource::Zero || linkage.has_primitive_varyings {
-            let words = [words[0].to_array(), words[1].to_array(), words[2].to_array(), words[3].to_array()];
-            return self.bin_by_lane(first, whole, survivors.one_by_one, &words, &pixels);
+            let [left, top, right, bottom] = survivors.pixels;
+            let pixels = [left.to_array(), top.to_array(), right.to_array(), bottom.to_array()];
+            return self.bin_by_lane(first, whole, survivors.one_by_one, &to_arrays(words), &pixels);
         }
+        self.bin_vector(words, survivors.pixels, whole);
+    }
 
-        let (grid, layer, count) = (&self.pass.grid, self.view.unwrap_or(0), whole.count_ones());
-        for word in &mut words {
-            *word = if whole == u16::MAX { *word } else { word.compress(whole) };
-        }
-        let (mut index, output) = self.batch.allocate_primitives(count as usize, WIDTH);
-        store_vec4s(words, output, 1);
+    /// Adds the lanes of `whole` to the batch. `words` are those of `BinnedPrimitive`s, and `pixels` is as in `Survivors`.
+    #[inline(always)]
+    pub(super) fn bin_vector<S: Simd>(&mut self, words: [U32<S>; 4], pixels: [I32<S>; 4], whole: u16) {
+        let [left, top, right, bottom] = pixels;
+        let pixels = [left.to_array(), top.to_array(), right.to_array(), bottom.to_array()];
+        let (grid, layer) = (&self.pass.grid, self.view.unwrap_or(0));
+        let (mut index, output) = self.batch.allocate_primitives(whole.count_ones() as usize, 1);
+        store_chosen_vec4s(words, whole, output, 1);
         let first_tile = grid.number(0, 0) + (layer * grid.tiles_per_layer()) as i32;
         let tiles = ((top >> TILE_SHIFT) * grid.columns + (left >> TILE_SHIFT) + first_tile).as_u32();
         let one_tile = ((left ^ right | top ^ bottom) >> TILE_SHIFT).eq(0).bits();
@@ -178,15 +187,27 @@ impl PrimitiveStage<'_> {
     }
 }
 
-/// Tests the centres of the 2x2 pixels from `corner` on. The result is right for triangles within a few pixels of it.
 #[inline(always)]
-fn covers_one_of_four<S: Simd>(triangle: &ScreenTriangle<S>, clockwise: Mask<S>, corner: [I32<S>; 2]) -> Mask<S> {
+fn to_arrays<S: Simd>([a, b, c, d]: [U32<S>; 4]) -> [[u32; WIDTH]; 4] {
+    [a.to_array(), b.to_array(), c.to_array(), d.to_array()]
+}
+
+/// Tests the centres of the 2x2 pixels from `corner` on. The result is right for polygons within a few pixels of it.
+#[inline(always)]
+pub(super) fn covers_one_of_four<S: Simd, const N: usize>(
+    mut ring: [[I32<S>; 2]; N],
+    clockwise: Mask<S>,
+    corner: [I32<S>; 2],
+) -> Mask<S> {
     let simd = corner[0].simd();
     let shift = SUBPIXEL_BITS as i32;
-    let triangle = triangle.relative_to((corner[0] << shift) + PIXEL / 2, (corner[1] << shift) + PIXEL / 2);
+    let centre = [(corner[0] << shift) + PIXEL / 2, (corner[1] << shift) + PIXEL / 2];
+    for [x, y] in &mut ring {
+        (*x, *y) = (*x - centre[0], *y - centre[1]);
+    }
     let mut inside = [simd.mask(u16::MAX); 4];
-    for from in 0..3 {
-        let edge = Edge::new(triangle.corner(from), triangle.corner((from + 1) % 3), clockwise);
+    for from in 0..N {
+        let edge = Edge::new(ring[from], ring[(from + 1) % N], clockwise);
         let (right, down) = (edge.a << shift, edge.b << shift);
         inside[0] &= edge.threshold.lt(0);
         inside[1] &= edge.threshold.lt(right);

@@ -7,6 +7,7 @@ use super::stage::{PrimitiveInfo, PrimitiveStage};
 use crate::command::limits::MAX_POINT_SIZE;
 use crate::data::batch::PrimitiveTag;
 use crate::data::grid::Rect;
+use crate::data::record::pack_pixels;
 use crate::data::triangle::{PIXEL, pixel_bounds};
 use simd::{Baseline, Simd};
 use smallvec::SmallVec;
@@ -42,7 +43,7 @@ impl<'a> PrimitiveStage<'a> {
         );
     }
 
-    /// The third corner has the values of the first.
+    /// The third corner has the values of the first, so its record is only a position.
     #[inline(always)]
     pub(super) fn add_parallelogram(
         &mut self,
@@ -53,8 +54,13 @@ impl<'a> PrimitiveStage<'a> {
         let [a, b, c] = positions;
         let ring = [a, b, [b[0] + c[0] - a[0], b[1] + c[1] - a[1]], c];
         if let Some(pixels) = self.pixels_under(info, &ring).filter(|_| area(positions) != 0) {
+            if self.plan.points_are_pixels {
+                let corners = pack_pixels([pixels.left, pixels.top, pixels.right - 1, pixels.bottom - 1]);
+                let record = self.add_record(info, from, corners);
+                return self.bin_primitive(info, [record; 3], pixels);
+            }
             let (first, second) = (self.add_record(info, from, a), self.add_record(info, to, b));
-            let third = self.batch.duplicate(first, self.plan.linkage.record_len());
+            let third = self.batch.duplicate(first, 1);
             self.batch.words_mut(third)[..2].copy_from_slice(&[c[0] as u32, c[1] as u32]);
             self.bin_primitive(info, [first, second, third], pixels);
         }
@@ -84,6 +90,6 @@ impl<'a> PrimitiveStage<'a> {
 
 /// Half a point's side, in subpixels.
 #[inline(always)]
-pub(super) fn half_side(size: f32) -> i32 {
+fn half_side(size: f32) -> i32 {
     (if size > 1.0 { size.min(MAX_POINT_SIZE) } else { 1.0 } * (PIXEL / 2) as f32).round_ties_even() as i32
 }

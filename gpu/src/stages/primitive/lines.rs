@@ -82,7 +82,7 @@ impl PrimitiveStage<'_> {
 
 /// Along the major axis, the outer edges of the first and the last pixel whose diamond the line leaves.
 #[inline(always)]
-fn diamond_exit_ends(from: [f64; 2], to: [f64; 2], major: usize) -> Option<[f64; 2]> {
+pub(super) fn diamond_exit_ends(from: [f64; 2], to: [f64; 2], major: usize) -> Option<[f64; 2]> {
     let direction = (to[major] - from[major]).signum();
     // The near edge of the first pixel that the line has yet to leave, seen from one of its ends.
     let next_edge = |end: [f64; 2]| {

@@ -1,8 +1,8 @@
 //! The one stage that every geometry path feeds: culls, clips and bins primitives.
 //!
-//! Filled triangles are handled sixteen at a time in `cull`, and most points in `points`. What needs clipping, and all
-//! lines, go one by one through `clip`, then `fan` or `lines`, and `expand`. Each of these adds its methods to the
-//! `PrimitiveStage` of `stage`.
+//! Filled triangles are handled sixteen at a time in `cull`, and most points and lines in `points` and `plain_lines`.
+//! What needs clipping, dashes and outlines go one by one through `clip`, then `fan` or `lines`, and `expand`. Each of
+//! these adds its methods to the `PrimitiveStage` of `stage`.
 
 mod clip;
 mod clip_plane;
@@ -13,9 +13,12 @@ mod fan;
 mod fate;
 mod lines;
 mod outcode;
+mod plain_lines;
+mod point_list;
 mod points;
 mod polygon;
 mod project;
+mod rectangles;
 mod screen_vertex;
 pub(crate) mod stage;
 
@@ -44,14 +47,16 @@ impl PrimitiveStage<'_> {
             self.scratch.covering.resize(self.primitives.len(), false);
         }
         let CombinedOutcodes { every, some } = dispatch!(self.pass.level, simd => self.project(simd));
-        if self.has_plain_points() {
-            dispatch!(self.pass.level, simd => self.bin_points(simd));
-        } else if self.plan.shape != Shape::Triangle {
+        if self.plan.shape == Shape::Triangle {
+            if every & Outcode::CULLS == 0 {
+                dispatch!(self.pass.level, simd => self.cull_triangles(simd, some != 0));
+            }
+        } else if self.has_plain_lines() {
+            dispatch!(self.pass.level, simd => self.bin_lines(simd, some != 0));
+        } else if !(self.has_plain_points() && dispatch!(self.pass.level, simd => self.bin_points(simd, some != 0))) {
             dispatch!(self.pass.level, _simd => for primitive in 0..self.primitives.len() {
                 self.expand_if_seen(primitive)
             });
-        } else if every & Outcode::CULLS == 0 {
-            dispatch!(self.pass.level, simd => self.cull_triangles(simd, some != 0));
         }
         counts[Count::ClippingPrimitives] += self.inside;
         if self.plan.reported {

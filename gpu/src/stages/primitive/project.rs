@@ -13,7 +13,7 @@ pub(super) const GUARD_BAND: f32 = (24576 * PIXEL) as f32;
 
 /// The position vec4 of a record, and whether it is inside the guard band. `project_one` must give the same bits.
 #[inline(always)]
-fn project<S: Simd>(simd: S, [x, y, z, w]: [F32<S>; 4], viewport: &Viewport) -> ([U32<S>; 4], Mask<S>) {
+pub(super) fn project<S: Simd>(simd: S, [x, y, z, w]: [F32<S>; 4], viewport: &Viewport) -> ([U32<S>; 4], Mask<S>) {
     let inverse = simd.f32(1.0) / w;
     let x = x * inverse * viewport.scale[0] + viewport.offset[0];
     let y = y * inverse * viewport.scale[1] + viewport.offset[1];
@@ -31,7 +31,7 @@ pub(super) fn project_one([x, y, z, w]: [f32; 4], viewport: &Viewport) -> [f32; 
 }
 
 #[inline(always)]
-fn position_of<S: Simd>(simd: S, rows: [&Lanes; 4], vector: usize) -> [F32<S>; 4] {
+pub(super) fn position_of<S: Simd>(simd: S, rows: [&Lanes; 4], vector: usize) -> [F32<S>; 4] {
     [rows[0].f32(simd, vector), rows[1].f32(simd, vector), rows[2].f32(simd, vector), rows[3].f32(simd, vector)]
 }
 

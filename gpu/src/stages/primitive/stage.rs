@@ -1,5 +1,6 @@
 //! The state of the primitive stage, and what all its steps ask about a primitive.
 
+use super::point_list::PointScratch;
 use crate::data::batch::Batch;
 use crate::data::pass::context::PassContext;
 use crate::data::pass::item::{DrawItem, ItemIndex};
@@ -7,7 +8,8 @@ use crate::data::plan::draw::DrawPlan;
 use crate::data::plan::varying::ValueSource;
 use crate::data::plan::viewport::Viewport;
 use crate::data::primitives::Primitives;
-use crate::data::record::Vec4;
+use crate::data::record::{Vec4, load_vec4s};
+use simd::{Simd, U32};
 
 /// No stage submits more vertices at once than 16 bits can number, which saves the checks of their indices.
 pub(super) type Screen = [Vec4; (1 << 16) + simd::WAVE];
@@ -31,13 +33,20 @@ pub(crate) struct PrimitiveScratch {
     pub(super) covering: Vec<bool>,
     /// What exact clipping left of the current primitive.
     pub(super) cut: Vec<CutVertex>,
+    pub(super) points: PointScratch,
 }
 
 impl Default for PrimitiveScratch {
     fn default() -> Self {
         // Zeroed pages cost nothing until they are touched.
         let screen = vec![[0; 4]; size_of::<Screen>() / size_of::<Vec4>()].try_into().expect("the length is right");
-        PrimitiveScratch { screen, stipple: 0.0, covering: Vec::new(), cut: Vec::new() }
+        PrimitiveScratch {
+            screen,
+            stipple: 0.0,
+            covering: Vec::new(),
+            cut: Vec::new(),
+            points: PointScratch::default(),
+        }
     }
 }
 
@@ -80,6 +89,13 @@ impl<'a> PrimitiveStage<'a> {
     ) -> Self {
         let (view, plan) = (item.view, item.plan);
         PrimitiveStage { pass, item_index, view, plan, primitives, batch, scratch, records: None, inside: 0 }
+    }
+
+    /// Whether the primitives all have the first viewport and one layer, and no values but those of their vertices.
+    pub(super) fn has_only_vertices(&self) -> bool {
+        let linkage = &self.plan.linkage;
+        !(linkage.has_primitive_varyings || linkage.cull_primitive.is_some())
+            && [linkage.layer, linkage.viewport] == [ValueSource::Zero; 2]
     }
 
     #[inline(always)]
@@ -131,5 +147,15 @@ impl<'a> PrimitiveStage<'a> {
     #[inline(always)]
     pub(super) fn outcode(&self, vertex: u32) -> u32 {
         self.scratch.screen[vertex as usize][OUTCODE_WORD]
+    }
+
+    /// As `outcode`, for the vertex of each lane.
+    #[inline(always)]
+    pub(super) fn outcodes<S: Simd>(&self, simd: S, vertex: impl Fn(usize) -> u32) -> U32<S> {
+        load_vec4s(
+            simd,
+            #[inline(always)]
+            |lane| self.scratch.screen[usize::from(vertex(lane) as u16)],
+        )[OUTCODE_WORD]
     }
 }

@@ -105,26 +105,26 @@ impl<'a> BinReader<'a> {
         self.current.elements.split_off_first();
     }
 
-    /// Appends up to a vector's worth of the primitives that share their state with `tag`.
+    /// Appends up to a vector's worth of the primitives that share their state with `tag`. Returns which are rectangles.
     #[inline(always)]
-    pub fn take_group(&mut self, tag: PrimitiveTag, deferred_draw: u32, group: &mut Vec<TilePrimitive<'a>>) {
-        let mut room = WIDTH;
-        while let Some((batch, _)) = self.peek().filter(|(_, next)| room > 0 && next.tag.shares_state_with(tag)) {
-            let count = self
-                .current
-                .elements
-                .iter()
-                .take(room)
-                .take_while(|primitive| primitive.tag.shares_state_with(tag))
-                .count();
-            let taken;
-            (taken, self.current.elements) = self.current.elements.split_at(count);
-            group.extend(taken.iter().map(|&BinnedPrimitive { records: [a, b, c], tag }| TilePrimitive {
-                records: [batch.record(a), batch.record(b), batch.record(c)],
-                front: tag.is_front(),
-                deferred_draw,
-            }));
-            room -= count;
+    pub fn take_group(&mut self, tag: PrimitiveTag, deferred_draw: u32, group: &mut Vec<TilePrimitive<'a>>) -> u16 {
+        let (mut lane, mut rectangles) = (0, 0);
+        while lane < WIDTH
+            && let Some((batch, _)) = self.peek()
+        {
+            let (first_lane, run) = (lane, self.current.elements);
+            for &BinnedPrimitive { records: [a, b, c], tag: own } in run.iter().take(WIDTH - lane) {
+                if !own.shares_state_with(tag) {
+                    self.current.elements = &run[lane - first_lane..];
+                    return rectangles;
+                }
+                let records = [batch.record(a), batch.record(b), batch.record(c)];
+                group.push(TilePrimitive { records, front: own.is_front(), deferred_draw });
+                rectangles |= u16::from(own.is_rectangle()) << lane;
+                lane += 1;
+            }
+            self.current.elements = &run[lane - first_lane..];
         }
+        rectangles
     }
 }

@@ -38,6 +38,14 @@ impl Coverage {
     #[inline(always)]
     pub fn rasterize<S: Simd>(&mut self, simd: S, setup: &Setup, waiting: u16, samples: &[[i32; 2]]) -> u16 {
         match (setup.edges, samples.len()) {
+            _ if waiting & !setup.rectangles == 0 => simd.enter(
+                #[inline(always)]
+                || self.rectangles(setup, waiting),
+            ),
+            (4, 1) => simd.enter(
+                #[inline(always)]
+                || self.primitives(simd, setup, waiting, 4, &samples[..1]),
+            ),
             (3, 1) => simd.enter(
                 #[inline(always)]
                 || self.primitives(simd, setup, waiting, 3, &samples[..1]),
@@ -66,6 +74,10 @@ impl Coverage {
         while waiting != 0 && len < CAPACITY - BLOCKS {
             let (lane, first) = (waiting.trailing_zeros() as usize % WIDTH, len);
             waiting &= waiting - 1;
+            if samples.len() == 1 && setup.rectangles >> lane & 1 != 0 {
+                len = self.rectangle(setup, lane, len);
+                continue;
+            }
             len = match setup.small >> lane & 1 {
                 0 => self.large(simd, setup, lane, edges, samples, len),
                 _ => self.small(simd, setup, lane, edges, samples, len),
@@ -76,6 +88,39 @@ impl Coverage {
         }
         self.len = len;
         waiting
+    }
+
+    #[inline(always)]
+    fn rectangles(&mut self, setup: &Setup, mut waiting: u16) -> u16 {
+        let mut len = 0;
+        while waiting != 0 && len < CAPACITY - BLOCKS {
+            len = self.rectangle(setup, waiting.trailing_zeros() as usize % WIDTH, len);
+            waiting &= waiting - 1;
+        }
+        self.len = len;
+        waiting
+    }
+
+    /// Only for one sample a pixel.
+    #[inline(always)]
+    fn rectangle(&mut self, setup: &Setup, lane: usize, mut len: usize) -> usize {
+        const IN_COLUMNS: [u16; 16] = lanes_by_set(LANE_X);
+        const IN_ROWS: [u16; 16] = lanes_by_set(LANE_Y);
+        let pixels = setup.bounds(lane);
+        let span = |first: i32, end: i32| u64::MAX << first & u64::MAX >> (TILE - end);
+        let (across, down) = (span(pixels.left, pixels.right), span(pixels.top, pixels.bottom));
+        let [columns, rows] = blocks_under(pixels);
+        let (mut column, mut row) = (columns.start, rows.start);
+        while row < rows.end {
+            self.lanes[0][len % CAPACITY] =
+                IN_COLUMNS[(across >> (BLOCK * column)) as usize % 16] & IN_ROWS[(down >> (BLOCK * row)) as usize % 16];
+            self.entries[len % CAPACITY] = CoveredBlock { block: Block::at(column, row), lane: lane as u8 };
+            len += 1;
+            let wraps = column + 1 == columns.end;
+            column = std::hint::select_unpredictable(wraps, columns.start, column + 1);
+            row += i32::from(wraps);
+        }
+        len
     }
 
     /// Coordinates and factors fit 16 bits, so one instruction evaluates an edge.
@@ -206,6 +251,17 @@ impl Coverage {
             self.lanes[..samples].iter_mut().for_each(|lanes| lanes[entry] &= inside);
         }
     }
+}
+
+/// For each set of a block's columns or rows, as bits, the lanes in them.
+const fn lanes_by_set(coordinates: [i32; WIDTH]) -> [u16; 16] {
+    let (mut table, mut index) = ([0; 16], 0);
+    while index < 16 * WIDTH {
+        let (set, lane) = (index / WIDTH, index % WIDTH);
+        table[set] |= (set as u16 >> coordinates[lane] & 1) << lane;
+        index += 1;
+    }
+    table
 }
 
 /// A sample of pixel (x, y) of the tile is inside if `a * x + b * y + c[sample]` is not negative.

@@ -3,7 +3,7 @@
 use crate::data::grid::{Rect, TILE};
 use crate::data::plan::draw::DrawPlan;
 use crate::data::plan::shape::Shape;
-use crate::data::record::load_vec4s;
+use crate::data::record::{load_vec4s, unpack_pixels};
 use crate::data::tile::primitive::TilePrimitive;
 use crate::data::triangle::{DepthPlane, Edge, Gradients, PIXEL, ScreenTriangle, pixel_bounds, rect_of};
 use simd::{Simd, Vector, WIDTH, first_lanes};
@@ -28,6 +28,8 @@ pub(super) struct Setup {
     pub edges: usize,
     pub clockwise: u16,
     pub small: u16,
+    /// They cover exactly their `pixels`, so their edges do not matter.
+    pub rectangles: u16,
     /// The scissor cuts them inside the tile.
     pub scissored: u16,
 }
@@ -39,6 +41,7 @@ impl Setup {
         &mut self,
         simd: S,
         group: &[TilePrimitive],
+        rectangles: u16,
         plan: &DrawPlan,
         origin: [i32; 2],
         scissor: Rect,
@@ -77,6 +80,7 @@ impl Setup {
             self.edges = 4;
             [a, b, [x, y], c]
         };
+        self.rectangles = if plan.shape == Shape::Point && plan.fragment.samples == 1 { u16::MAX } else { rectangles };
         for from in 0..4 {
             if from < self.edges {
                 let edge = Edge::new(ring[from], ring[(from + 1) % 4], clockwise);
@@ -103,6 +107,24 @@ impl Setup {
             self.depth = [plane.first.to_array(), plane.across.to_array(), plane.down.to_array()];
         }
         first_lanes(group.len()) as u16 & (left.le(right) & top.le(bottom)).bits()
+    }
+
+    /// As `prepare`, where `DrawPlan::points_are_pixels`.
+    #[inline(always)]
+    pub fn prepare_points<S: Simd>(&mut self, simd: S, group: &[TilePrimitive], [x, y]: [i32; 2]) -> u16 {
+        let last = group.len() - 1;
+        let [from, to, depth, _] = load_vec4s(
+            simd,
+            #[inline(always)]
+            |lane| group[lane.min(last)].records[0][0],
+        );
+        let [left, top, right, bottom] = unpack_pixels([from.as_i32(), to.as_i32()]);
+        let tile = Rect::sized(0, 0, TILE as u32, TILE as u32);
+        let [left, top, right, bottom] = tile.cut([left - x, top - y, right - x, bottom - y]);
+        self.pixels = [left.to_array(), top.to_array(), right.to_array(), bottom.to_array()];
+        self.depth = [depth.as_f32().to_array(), [0.0; WIDTH], [0.0; WIDTH]];
+        (self.x[0], self.y[0], self.rectangles) = ([0; WIDTH], [0; WIDTH], u16::MAX);
+        first_lanes(group.len()) as u16
     }
 
     #[inline(always)]

@@ -55,14 +55,17 @@ impl TileDraw<'_, '_> {
         let (scissor, samples) = (viewport.scissor.relative_to(tile.origin), plan.fragment.samples);
         loop {
             let first_id = primitives.len();
-            reader.take_group(self.tag, deferred_draw, primitives);
+            let rectangles = reader.take_group(self.tag, deferred_draw, primitives);
             let group = &primitives[first_id..];
             if group.is_empty() {
                 return;
             }
             let mut waiting = simd.enter(
                 #[inline(always)]
-                || setup.prepare(simd, group, plan, tile.origin, scissor),
+                || match plan.points_are_pixels {
+                    true => setup.prepare_points(simd, group, tile.origin),
+                    false => setup.prepare(simd, group, rectangles, plan, tile.origin, scissor),
+                },
             );
             while waiting != 0 {
                 waiting = coverage.rasterize(simd, setup, waiting, plan.sample_positions);
@@ -152,9 +155,13 @@ impl Coverage {
                 entry += 4;
                 continue;
             }
-            let mut covered = [0; MAX_SAMPLES];
-            covered.iter_mut().zip(all_lanes).for_each(|(covered, lanes)| *covered = lanes[entry % CAPACITY]);
-            builder.add_in_order(block, simd.u32(id), &covered[..samples], primitives, tile);
+            if let [lanes] = all_lanes {
+                builder.add_pixels_in_order(simd, block, id, lanes[entry % CAPACITY], primitives, tile);
+            } else {
+                let mut covered = [0; MAX_SAMPLES];
+                covered.iter_mut().zip(all_lanes).for_each(|(covered, lanes)| *covered = lanes[entry % CAPACITY]);
+                builder.add_in_order(block, simd.u32(id), &covered[..samples], primitives, tile);
+            }
             entry += 1;
         }
     }

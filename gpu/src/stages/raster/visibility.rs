@@ -89,7 +89,8 @@ impl Visibility {
         for (plane, lanes) in self.planes[..self.output_mask.samples].iter_mut().zip(&coverage.lanes) {
             for (&CoveredBlock { block, lane }, &lanes) in coverage.entries[..coverage.len].iter().zip(lanes) {
                 let id = simd.u32(first_id + u32::from(lane) + 1);
-                plane.set(block, simd.mask(lanes).select(id, plane.get(simd, block)));
+                // Ids only grow. A plain selection would compile to a masked store, which is slow on AMD.
+                plane.set(block, simd.mask(lanes).select(id, 0).max(plane.get(simd, block)));
                 self.touched[block.index()] |= lanes != 0;
                 any |= lanes;
             }
