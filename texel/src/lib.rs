@@ -4,7 +4,7 @@
 //!
 //! | Module | Job |
 //! |---|---|
-//! | `sample` | Samplers, levels of detail and filtering |
+//! | `sample` | The description of sampling, and its interpreter |
 //! | `view` | Image views and texel buffers, and their texels by integer coordinates |
 //! | `layout` | Where an image's texels lie |
 //! | `format` | The format table, and conversion between stored texels and shader values |
@@ -21,14 +21,14 @@ mod compressed;
 mod format;
 #[forbid(unsafe_code)]
 mod layout;
-#[forbid(unsafe_code)]
 mod sample;
 #[allow(unsafe_code, reason = "device memory is reached through pointers")]
 mod span;
+#[forbid(unsafe_code)]
 mod view;
 
 pub use format::{Format, Numeric, small_float, srgb};
 pub use layout::{ImageLayout, ImageShape, Surface, SurfaceIn};
-pub use sample::{Lod, MAX_ANISOTROPY, MAX_LOD_BIAS, SampleRequest, Sampler, routine};
+pub use sample::{Bound, MAX_ANISOTROPY, MAX_LOD_BIAS, Sampler, TextureUnit, Wave, routine};
 pub use span::{ByteRange, Span};
 pub use view::{TexelAddress, View, ViewShape, YcbcrConversion};

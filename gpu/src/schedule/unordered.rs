@@ -57,8 +57,9 @@ pub(super) fn run_tasks(workers: &Workers, stage: &TaskStage, work: &mut MeshWor
 
 pub(super) fn run_transfer<'a, M: ByteRange>(workers: &Workers, transfer: &'a Transfer<M>, look_up: LookUp<'_, 'a, M>) {
     let stage = TransferStage::new(transfer, workers.config.level, look_up);
+    let run = |part| workers.texture_units.with(Box::default, |texture_unit| stage.run(texture_unit, part));
     match stage.parts() {
-        1 => stage.run(0),
-        parts => workers.pool.for_each(parts, &|part| stage.run(part)),
+        1 => run(0),
+        parts => workers.pool.for_each(parts, &run),
     }
 }

@@ -10,6 +10,7 @@ use platform::allocation;
 use platform::sync::Mutex;
 use spirv_exec::{Config, Fault, ShaderCore};
 use std::sync::atomic::{AtomicBool, Ordering};
+use texel::TextureUnit;
 
 pub(super) struct Workers {
     pub pool: Pool,
@@ -21,6 +22,8 @@ pub(super) struct Workers {
     pub items: FreeList<PassItems<'static>>,
     pub geometry: FreeList<Box<GeometryScratch>>,
     pub tiles: FreeList<Box<TileScratch>>,
+    /// For blits. Shader cores have their own.
+    pub texture_units: FreeList<Box<TextureUnit>>,
 }
 
 impl Workers {
@@ -34,6 +37,7 @@ impl Workers {
             items: FreeList::default(),
             geometry: FreeList::default(),
             tiles: FreeList::default(),
+            texture_units: FreeList::default(),
         }
     }
 

@@ -6,14 +6,16 @@ use crate::code::Operand;
 use crate::diagnostics::OutOfRange;
 use crate::ir::{ImageAccess, ImageKind, image};
 use simd::{Lanes, Level, Simd, VECTORS, dispatch, set_bits, vector_bits};
-use texel::{Lod, SampleRequest, Sampler, TexelAddress, View};
+use texel::routine::{Input, Instruction, LodSource, Operation};
+use texel::{TexelAddress, TextureUnit, View, Wave};
 
-/// Room for operands that are not in vector registers, and for results.
+/// The texture unit, and room for operands that are not in vector registers and for results.
 #[derive(Default)]
 pub struct ImageScratch {
     /// Each holds one word in all its lanes.
     operands: [Lanes; image::OPERANDS],
     results: [Lanes; 4],
+    unit: TextureUnit,
 }
 
 /// The descriptors that a group of lanes has in common.
@@ -94,7 +96,7 @@ impl Context<'_, '_> {
         let (first, frame) = (group.trailing_zeros() as usize, &mut self.frame);
         let handles = Handles { view: frame.word(view, first), sampler: frame.word(sampler, first) };
         let (view, sampler) = (self.resources.view(handles.view), self.resources.sampler(handles.sampler));
-        let ImageScratch { operands: broadcasts, results: texel } = &mut *self.image_scratch;
+        let ImageScratch { operands: broadcasts, results: texel, unit } = &mut *self.image_scratch;
         let (reader, targets) = match results.first_chunk() {
             Some(&results) if is_all => frame.split(results),
             _ => (frame.reader(), texel.each_mut()),
@@ -108,7 +110,14 @@ impl Context<'_, '_> {
             }
         }
         let operands = ImageOperands { access, arguments, reader, broadcasts };
-        let outside = perform(self.level, access, view, sampler, &operands, group, targets) & !self.helpers;
+        let outside = match image_instruction(access, arguments) {
+            Some(instruction) => {
+                let operands = &|input| operands.or_zero(operand_position(input));
+                unit.bind(instruction, view, sampler)
+                    .execute(&Wave { simd_level: self.level, operands, active: group }, targets)
+            }
+            None => write(self.level, view, &operands, group),
+        } & !self.helpers;
         let out_of_range = (outside != 0).then(|| first_out_of_range(access, view, handles, &operands, outside));
         if !is_all {
             merge(self.level, frame, texel, results, group);
@@ -169,52 +178,54 @@ fn merge(level: Level, frame: &mut Frame, texel: &[Lanes; 4], results: &[Operand
     });
 }
 
-/// Returns the lanes that found no texel or no descriptor.
-#[inline(always)]
-fn perform(
-    level: Level,
-    access: ImageAccess,
-    view: &View,
-    sampler: Option<&Sampler>,
-    operands: &ImageOperands,
-    lanes: u64,
-    texel: [&mut Lanes; 4],
-) -> u64 {
-    match (access.kind, sampler) {
-        (ImageKind::Read | ImageKind::Write, _) => {
-            let coordinates = operands.several(image::COORDINATES);
-            let address =
-                TexelAddress { coordinates, lod: operands.get(image::LOD), sample: operands.get(image::SAMPLE) };
-            return match access.kind {
-                ImageKind::Read => view.read(level, &address, lanes, texel),
-                _ => view.write(level, &address, lanes, operands.several(image::TEXEL)),
-            };
-        }
-        (_, None) => texel.into_iter().for_each(|channel| *channel = ZERO),
-        (ImageKind::QueryLod, Some(sampler)) => {
-            let [accessed, computed, ..] = texel;
-            sampler.query_lod(level, view, operands.several(image::COORDINATES), [accessed, computed]);
-        }
-        (kind, Some(sampler)) => {
-            let gather = if let ImageKind::Gather(component) = kind { Some(component.into()) } else { None };
-            let lod = match operands.get(image::LOD) {
-                Some(lod) => Lod::Explicit(lod),
-                None if gather.is_some() => Lod::Explicit(&ZERO),
-                None if access.has(image::GRADIENT_X) => {
-                    Lod::Gradients { x: operands.several(image::GRADIENT_X), y: operands.several(image::GRADIENT_Y) }
-                }
-                None => Lod::Implicit { bias: operands.get(image::BIAS) },
-            };
-            let request = SampleRequest {
-                coordinates: operands.several(image::COORDINATES),
-                lod,
-                min_lod: operands.get(image::MIN_LOD),
-                reference: operands.get(image::REFERENCE),
-                offset: if access.has(image::OFFSET) { Some(operands.several(image::OFFSET)) } else { None },
-                gather,
-            };
-            sampler.sample(level, view, &request, lanes, texel);
-        }
+/// Returns the lanes that found no texel.
+fn write(level: Level, view: &View, operands: &ImageOperands, lanes: u64) -> u64 {
+    let coordinates = operands.several(image::COORDINATES);
+    let address = TexelAddress { coordinates, lod: operands.get(image::LOD), sample: operands.get(image::SAMPLE) };
+    view.write(level, &address, lanes, operands.several(image::TEXEL))
+}
+
+/// The instruction in `texel`'s terms. `None` for a write or a size, which are no routines.
+#[inline]
+pub fn image_instruction(access: ImageAccess, arguments: &[Operand]) -> Option<Instruction> {
+    let operation = match access.kind {
+        ImageKind::Sample => Operation::Sample,
+        ImageKind::Gather(component) => Operation::Gather(component),
+        ImageKind::QueryLod => Operation::QueryLod,
+        ImageKind::Read => Operation::Read,
+        ImageKind::Write | ImageKind::Size => return None,
+    };
+    let lod = match operation {
+        _ if access.has(image::LOD) && arguments[image::LOD] != Operand::ZERO => LodSource::Operand,
+        _ if access.has(image::LOD) => LodSource::Zero,
+        Operation::Gather(_) | Operation::Read => LodSource::Zero,
+        _ if access.has(image::GRADIENT_X) => LodSource::Gradients,
+        _ if access.has(image::BIAS) => LodSource::BiasedDerivatives,
+        _ => LodSource::Derivatives,
+    };
+    Some(Instruction {
+        operation,
+        lod,
+        has_min_lod: access.has(image::MIN_LOD),
+        has_reference: access.has(image::REFERENCE),
+        has_offset: access.has(image::OFFSET),
+        has_sample: access.has(image::SAMPLE),
+        unused: access.unused,
+    })
+}
+
+/// Where `image` has one of a routine's inputs.
+#[inline]
+pub fn operand_position(input: Input) -> usize {
+    match input {
+        Input::Coordinate(axis) => image::COORDINATES + axis % 4,
+        Input::Lod => image::LOD,
+        Input::Bias => image::BIAS,
+        Input::MinLod => image::MIN_LOD,
+        Input::Reference => image::REFERENCE,
+        Input::Sample => image::SAMPLE,
+        Input::Offset(axis) => image::OFFSET + axis % 3,
+        Input::GradientX(axis) => image::GRADIENT_X + axis % 3,
+        Input::GradientY(axis) => image::GRADIENT_Y + axis % 3,
     }
-    if sampler.is_none() || view.levels() == 0 { lanes } else { 0 }
 }

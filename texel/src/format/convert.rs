@@ -9,7 +9,7 @@ use simd::{F32, I32, Lanes, Level, Simd, U32, VECTORS, Vector, dispatch};
 pub(crate) struct BitField {
     pub word: usize,
     shift: u32,
-    pub bits: u32,
+    bits: u32,
 }
 
 /// One over the largest code, by the number of bits.
@@ -23,11 +23,6 @@ const INVERSES: [f32; 32] = {
 };
 
 impl BitField {
-    #[inline(always)]
-    fn byte(shift: u8) -> BitField {
-        BitField { word: 0, shift: shift.into(), bits: 8 }
-    }
-
     #[inline(always)]
     fn unsigned_max(self) -> u32 {
         u32::MAX >> (32 - self.bits)
@@ -51,7 +46,7 @@ impl BitField {
 
     /// Past eight bits the product needs a correction to be the quotient, which is still quicker than dividing.
     #[inline(always)]
-    pub fn unorm<S: Simd>(self, word: U32<S>) -> F32<S> {
+    fn unorm<S: Simd>(self, word: U32<S>) -> F32<S> {
         let (code, largest) = (self.unsigned_float(word), self.unsigned_max() as f32);
         let inverse = INVERSES[self.bits as usize % INVERSES.len()];
         let estimate = code * inverse;
@@ -59,7 +54,7 @@ impl BitField {
     }
 
     #[inline(always)]
-    pub fn half<S: Simd>(self, word: U32<S>) -> F32<S> {
+    fn half<S: Simd>(self, word: U32<S>) -> F32<S> {
         (word >> self.shift).half_to_float()
     }
 
@@ -69,17 +64,20 @@ impl BitField {
     }
 }
 
+/// The UNORM byte that starts at a bit of a word.
+#[inline(always)]
+pub(crate) fn unorm_byte<S: Simd>(word: U32<S>, shift: U32<S>) -> F32<S> {
+    BitField { word: 0, shift: 0, bits: 8 }.unorm(word >> shift)
+}
+
 impl Format {
     /// Raw texels, a `Lanes` for each word, to RGBA as f32 bits or integers. Missing channels are 0, 0, 0, 1.
-    #[inline]
     pub fn unpack(&self, simd_level: Level, words: &[Lanes], rgba: &mut [Lanes; 4]) {
-        self.unpack_into(simd_level, words, &mut rgba.each_mut());
-    }
-
-    pub(crate) fn unpack_into(&self, simd_level: Level, words: &[Lanes], rgba: &mut [&mut Lanes; 4]) {
         if self.is_unorm_bytes() {
             return dispatch!(simd_level, simd => for vector in 0..VECTORS {
-                self.unpack_bytes(words[0].u32(simd, vector), vector, rgba);
+                for (values, shift) in rgba.iter_mut().zip(self.shifts) {
+                    values.set(vector, unorm_byte(words[0].u32(simd, vector), simd.u32(shift.into())));
+                }
             });
         }
         if self.vk == vk::Format::R16G16B16A16_SFLOAT {
@@ -99,13 +97,6 @@ impl Format {
     #[inline(always)]
     pub(crate) fn is_unorm_bytes(&self) -> bool {
         self.is_rgba8() && self.numeric == Numeric::Unorm
-    }
-
-    #[inline(always)]
-    pub(crate) fn unpack_bytes<S: Simd>(&self, word: U32<S>, vector: usize, rgba: &mut [&mut Lanes; 4]) {
-        for (values, shift) in rgba.iter_mut().zip(self.shifts) {
-            values.set(vector, BitField::byte(shift).unorm(word));
-        }
     }
 
     /// The reverse of `unpack`, with clamping, rounding and sRGB encoding.
@@ -175,7 +166,7 @@ impl Format {
     }
 
     #[inline(always)]
-    pub(crate) fn unpack_channel<S: Simd>(&self, simd: S, channel: usize, words: &[Lanes], values: &mut Lanes) {
+    fn unpack_channel<S: Simd>(&self, simd: S, channel: usize, words: &[Lanes], values: &mut Lanes) {
         let Some(field) = self.field(channel) else {
             *values = Lanes::splat(if channel == 3 { self.one() } else { 0 });
             return;

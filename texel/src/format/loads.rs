@@ -1,6 +1,7 @@
 //! Scattered reads for a whole wave. Scalar loads from offsets in memory are quicker than hardware gathers.
 
 use crate::span::Span;
+use bytemuck::Pod;
 use simd::{Lanes, Simd, U32, VECTORS, Vector, WIDTH, vector_bits};
 
 /// For each lane, an offset at which `bytes` bytes of the borrowed memory are known to be readable.
@@ -40,14 +41,16 @@ impl<'a> CheckedLoads<'a> {
                         word.set(vector, simd.u32(0));
                     }
                 }
-                [only] => only.set(vector, wanted.select(self.words(simd, vector), 0)),
+                [only] => only.set(vector, wanted.select(self.words::<S, u32>(simd, vector), 0)),
                 [low, high] => {
-                    let [lows, highs] = U32::unzip_quads(self.pairs(simd, vector));
+                    let [lows, highs] = U32::unzip_quads([self.pairs(simd, vector, 0), self.pairs(simd, vector, 1)]);
                     low.set(vector, wanted.select(lows, 0));
                     high.set(vector, wanted.select(highs, 0));
                 }
                 _ => {
-                    for (word, values) in words.iter_mut().zip(U32::transpose_quads(self.quads(simd, vector))) {
+                    let low = [self.quads(simd, vector, 0), self.quads(simd, vector, 1)];
+                    let parts = [low[0], low[1], self.quads(simd, vector, 2), self.quads(simd, vector, 3)];
+                    for (word, values) in words.iter_mut().zip(U32::transpose_quads(parts)) {
                         word.set(vector, wanted.select(values, 0));
                     }
                 }
@@ -55,27 +58,25 @@ impl<'a> CheckedLoads<'a> {
         }
     }
 
+    /// One `T` a lane.
     #[inline(always)]
-    pub fn words<S: Simd>(&self, simd: S, vector: usize) -> U32<S> {
-        let from = self.of_vector::<u32>(vector);
+    pub fn words<S: Simd, T: Pod + Into<u32>>(&self, simd: S, vector: usize) -> U32<S> {
+        let from = self.of_vector::<T>(vector);
         simd.quads([from.four(0), from.four(4), from.four(8), from.four(12)])
     }
 
-    /// Eight bytes a lane. Each quad of the first vector has those of the quad's lanes 0 and 1, the second's 2 and 3.
+    /// Eight bytes a lane. Each quad of part 0 has those of the quad's lanes 0 and 1, and of part 1 its lanes 2 and 3.
     #[inline(always)]
-    pub fn pairs<S: Simd>(&self, simd: S, vector: usize) -> [U32<S>; 2] {
-        let from = self.of_vector::<u64>(vector);
-        [
-            simd.quads([from.two(0), from.two(4), from.two(8), from.two(12)]),
-            simd.quads([from.two(2), from.two(6), from.two(10), from.two(14)]),
-        ]
+    pub fn pairs<S: Simd>(&self, simd: S, vector: usize, part: usize) -> U32<S> {
+        let (from, first) = (self.of_vector::<u64>(vector), part % 2 * 2);
+        simd.quads([from.two(first), from.two(first + 4), from.two(first + 8), from.two(first + 12)])
     }
 
-    /// Sixteen bytes a lane. Each quad of vector `i` has those of the quad's lane `i`.
+    /// Sixteen bytes a lane. Each quad of part `i` has those of the quad's lane `i`.
     #[inline(always)]
-    pub fn quads<S: Simd>(&self, simd: S, vector: usize) -> [U32<S>; 4] {
-        let from = self.of_vector::<[u32; 4]>(vector);
-        [from.apart(simd, 0), from.apart(simd, 1), from.apart(simd, 2), from.apart(simd, 3)]
+    pub fn quads<S: Simd>(&self, simd: S, vector: usize, part: usize) -> U32<S> {
+        let (from, first) = (self.of_vector::<[u32; 4]>(vector), part % 4);
+        simd.quads([from.read(first), from.read(first + 4), from.read(first + 8), from.read(first + 12)])
     }
 
     #[inline(always)]
@@ -91,7 +92,7 @@ struct VectorLoads<'a, T> {
     offsets: &'a [u32; WIDTH],
 }
 
-impl<T: bytemuck::Pod> VectorLoads<'_, T> {
+impl<T: Pod> VectorLoads<'_, T> {
     #[inline(always)]
     fn read(&self, lane: usize) -> T {
         // SAFETY: `CheckedLoads` has checked that a `T` fits at every offset, and any bytes are a valid `T`.
@@ -99,10 +100,10 @@ impl<T: bytemuck::Pod> VectorLoads<'_, T> {
     }
 }
 
-impl VectorLoads<'_, u32> {
+impl<T: Pod + Into<u32>> VectorLoads<'_, T> {
     #[inline(always)]
     fn four(&self, first: usize) -> [u32; 4] {
-        [self.read(first), self.read(first + 1), self.read(first + 2), self.read(first + 3)]
+        [self.read(first).into(), self.read(first + 1).into(), self.read(first + 2).into(), self.read(first + 3).into()]
     }
 }
 
@@ -110,13 +111,5 @@ impl VectorLoads<'_, u64> {
     #[inline(always)]
     fn two(&self, first: usize) -> [u32; 4] {
         bytemuck::must_cast([self.read(first), self.read(first + 1)])
-    }
-}
-
-impl VectorLoads<'_, [u32; 4]> {
-    /// What the same lane of each quad reads.
-    #[inline(always)]
-    fn apart<S: Simd>(&self, simd: S, first: usize) -> U32<S> {
-        simd.quads([self.read(first), self.read(first + 4), self.read(first + 8), self.read(first + 12)])
     }
 }

@@ -15,7 +15,7 @@ pub mod small_float;
 #[forbid(unsafe_code)]
 pub mod srgb;
 
-pub(crate) use convert::BitField;
+pub(crate) use convert::unorm_byte;
 
 use crate::compressed::Codec;
 use ash::vk;

@@ -2,6 +2,8 @@
 
 mod image;
 mod surface;
+mod vector;
 
 pub use image::{ImageLayout, ImageShape};
 pub use surface::{Surface, SurfaceIn};
+pub(crate) use vector::{LevelLayout, TexelIndex};

@@ -1,7 +1,7 @@
-//! Reads and writes of single texels by integer coordinates.
+//! Raw texels by integer coordinates: writes, atomics, and the reads that a routine cannot make itself.
 
 use super::View;
-use super::window::WindowRequest;
+use crate::layout::{LevelLayout, TexelIndex};
 use crate::span::Span;
 use ash::vk;
 use simd::{Lanes, Level, Simd, U32, VECTORS, Vector, WAVE, WIDTH, dispatch, set_bits};
@@ -23,55 +23,9 @@ pub(crate) struct TexelCoords<'a> {
     pub sample: &'a Lanes,
 }
 
-pub(crate) static ZERO: Lanes = Lanes::ZERO;
+static ZERO: Lanes = Lanes::ZERO;
 
 impl<'a> View<'a> {
-    /// `OpImageFetch` and `OpImageRead`. A 64-bit texel comes as its low and high word in R and G. Returns the active
-    /// lanes that are outside.
-    pub fn read(&self, simd_level: Level, at: &TexelAddress, active: u64, mut rgba: [&mut Lanes; 4]) -> u64 {
-        let texels = self.texels(at);
-        let inside = dispatch!(simd_level, simd => {
-            if self.read_nearby(simd, &texels, active, &mut rgba).is_some() {
-                return active;
-            }
-            let (inside, mut words) = (active & self.inside(simd_level, &texels), [Lanes::ZERO; 4]);
-            self.load(simd_level, &texels, inside, &mut words);
-            self.decoded.unpack_into(simd_level, &words, &mut rgba);
-            inside
-        });
-        self.apply_swizzle(simd_level, &mut rgba);
-        active & !inside
-    }
-
-    /// `None` unless all the lanes are inside one level, and those of each vector in one window.
-    #[inline(always)]
-    fn read_nearby<S: Simd>(
-        &self,
-        simd: S,
-        texels: &TexelCoords,
-        active: u64,
-        rgba: &mut [&mut Lanes; 4],
-    ) -> Option<()> {
-        let ([x, y, slices], level) = (texels.position, texels.levels.0[active.trailing_zeros() as usize % WAVE]);
-        if !(self.has_vector_windows() && self.samples == 1 && (self.min_lod as u32..self.levels).contains(&level)) {
-            return None;
-        }
-        // With one slice, the search does not look at the lanes' slices.
-        let only_slice = if self.mips.slices() == 1 { slices } else { &ZERO };
-        let windows = WindowRequest { view: self, level: level as usize, slices, active, linear: false }.find(
-            simd,
-            #[inline(always)]
-            |vector| {
-                let stray = texels.levels.u32(simd, vector) ^ level
-                    | texels.sample.u32(simd, vector)
-                    | only_slice.u32(simd, vector);
-                [stray.eq(0).select(x.u32(simd, vector), u32::MAX), y.u32(simd, vector)]
-            },
-        )?;
-        self.unpack_windows(simd, &windows, rgba);
-        Some(())
-    }
-
     /// `OpImageWrite`. Returns the active lanes that are outside, whose writes are dropped.
     pub fn write(&self, simd_level: Level, at: &TexelAddress, active: u64, rgba: [&Lanes; 4]) -> u64 {
         if self.format.block != [1, 1] {
@@ -149,16 +103,20 @@ impl<'a> View<'a> {
         dispatch!(simd_level, simd => {
             for vector in 0..VECTORS {
                 let levels = texels.levels.u32(simd, vector);
-                let mut offset = look_up_level(&self.mips.start, levels)
-                    + rows.u32(simd, vector) * look_up_level(&self.mips.row_pitch, levels)
-                    + columns.u32(simd, vector) * u32::from(self.format.bytes);
-                if self.mips.slices() > 1 {
-                    offset += slices.u32(simd, vector) * look_up_level(&self.mips.slice_pitch, levels);
-                }
-                if self.samples > 1 {
-                    offset += texels.sample.u32(simd, vector) * self.sample_pitch;
-                }
-                offsets.set(vector, offset);
+                let layout = LevelLayout {
+                    texel_bytes: self.format.bytes.into(),
+                    start: look_up_level(&self.mips.start, levels),
+                    row_pitch: look_up_level(&self.mips.row_pitch, levels),
+                    slice_pitch: look_up_level(&self.mips.slice_pitch, levels),
+                    sample_pitch: simd.u32(self.sample_pitch),
+                };
+                let block = TexelIndex {
+                    column: columns.u32(simd, vector),
+                    row: Some(rows.u32(simd, vector)),
+                    slice: (self.mips.slices() > 1).then_some(slices.u32(simd, vector)),
+                    sample: (self.samples > 1).then_some(texels.sample.u32(simd, vector)),
+                };
+                offsets.set(vector, layout.offset(block));
             }
         })
     }

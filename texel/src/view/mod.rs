@@ -1,18 +1,12 @@
 //! Image views and texel buffers, as shaders see them.
 
-#[forbid(unsafe_code)]
 mod access;
-#[forbid(unsafe_code)]
 mod swizzle;
-#[allow(unsafe_code, reason = "one bounds check covers all the rows of a window")]
-mod window;
-#[forbid(unsafe_code)]
 pub(crate) mod ycbcr;
 
 pub use access::TexelAddress;
-pub(crate) use access::{TexelCoords, ZERO, look_up_level};
+pub(crate) use access::{TexelCoords, look_up_level};
 pub(crate) use swizzle::SwizzleSource;
-pub(crate) use window::{VectorWindow, WindowRequest};
 pub use ycbcr::YcbcrConversion;
 
 use crate::format::Format;
@@ -20,7 +14,7 @@ use crate::layout::{ImageLayout, Surface};
 use crate::span::Span;
 use ash::vk;
 use platform::fork::Lazy;
-use simd::{Lanes, Level, WIDTH, dispatch};
+use simd::WIDTH;
 use swizzle::swizzle;
 use ycbcr::Ycbcr;
 
@@ -50,7 +44,7 @@ pub struct ViewShape {
 #[derive(Clone, Debug)]
 pub struct View<'a> {
     pub(crate) kind: vk::ImageViewType,
-    /// What the offsets of `mips` count from. Empty for a huge view, so that every path that uses them declines.
+    /// What the offsets of `mips` count from. Empty for a huge view.
     pub(crate) memory: Span<'a>,
     /// The levels of a huge view: one that 32-bit offsets cannot span. Its texels are found lane by lane.
     pub(crate) huge_levels: Option<Box<[Surface<'a>]>>,
@@ -62,7 +56,6 @@ pub struct View<'a> {
     pub(crate) samples: u32,
     pub(crate) sample_pitch: u32,
     pub(crate) swizzle: [SwizzleSource; 4],
-    is_swizzled: bool,
     /// Relative to the view's first level.
     pub(crate) min_lod: f32,
     pub(crate) ycbcr: Option<Box<Ycbcr<'a>>>,
@@ -92,7 +85,7 @@ impl<'a> View<'a> {
     pub fn of_image(layout: &ImageLayout, memory: &[Span<'a>; 3], shape: &ViewShape) -> Self {
         if let Some((decoded, format)) = layout.decoded().zip(layout.shape.format.decoded_as(shape.format)) {
             let mut view = View::of_image(&decoded, &layout.decoded_memory(memory), &ViewShape { format, ..*shape });
-            view.set_swizzle(shape.format, shape.components);
+            view.swizzle = swizzle(shape.format, shape.components);
             return view;
         }
         let range = shape.range;
@@ -107,7 +100,7 @@ impl<'a> View<'a> {
             if is_color && shape.format.planes() == 1 { surface.viewed_as(shape.format) } else { surface }
         });
         let mut view = View::of_levels(shape.kind, binding, levels);
-        view.set_swizzle(view.format, shape.components);
+        view.swizzle = swizzle(view.format, shape.components);
         view.min_lod = (shape.min_lod - range.base_mip_level as f32).max(0.0);
         if let Some(conversion) = &shape.ycbcr {
             view.ycbcr = Some(Box::new(Ycbcr::new(layout, memory, shape, conversion)));
@@ -146,7 +139,7 @@ impl<'a> View<'a> {
             (view.memory, view.huge_levels) = (Span::EMPTY, Some(levels));
         }
         view.decoded = view.format.decoded().unwrap_or(view.format);
-        view.set_swizzle(view.format, vk::ComponentMapping::default());
+        view.swizzle = swizzle(view.format, vk::ComponentMapping::default());
         view
     }
 
@@ -163,7 +156,6 @@ impl<'a> View<'a> {
             samples: 0,
             sample_pitch: 0,
             swizzle: [SwizzleSource::Constant(0); 4],
-            is_swizzled: true,
             min_lod: 0.0,
             ycbcr: None,
         });
@@ -205,36 +197,6 @@ impl<'a> View<'a> {
     #[inline]
     pub fn level_tables(&self) -> &[u8] {
         bytemuck::bytes_of(&self.mips)
-    }
-
-    /// Turns the format's channels into the view's components.
-    #[inline(always)]
-    pub(crate) fn apply_swizzle(&self, simd_level: Level, rgba: &mut [&mut Lanes; 4]) {
-        if self.is_swizzled {
-            dispatch!(simd_level, _simd => self.move_channels(rgba));
-        }
-    }
-
-    #[inline(always)]
-    fn move_channels(&self, rgba: &mut [&mut Lanes; 4]) {
-        let is_moved = |(component, source)| matches!(source, SwizzleSource::Channel(channel) if channel != component);
-        if self.swizzle.into_iter().enumerate().any(is_moved) {
-            let channels = [*rgba[0], *rgba[1], *rgba[2], *rgba[3]];
-            for (values, source) in rgba.iter_mut().zip(self.swizzle) {
-                source.copy(&channels, values);
-            }
-            return;
-        }
-        for (values, source) in rgba.iter_mut().zip(self.swizzle) {
-            if let SwizzleSource::Constant(value) = source {
-                **values = Lanes::splat(value);
-            }
-        }
-    }
-
-    fn set_swizzle(&mut self, format: &Format, mapping: vk::ComponentMapping) {
-        self.swizzle = swizzle(format, mapping);
-        self.is_swizzled = self.swizzle != [0, 1, 2, 3].map(SwizzleSource::Channel);
     }
 
     #[inline(always)]

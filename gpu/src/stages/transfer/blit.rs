@@ -7,7 +7,8 @@ use ash::vk;
 use simd::{Lanes, Level, WAVE};
 use std::array::from_fn;
 use std::ops::Range;
-use texel::{Lod, SampleRequest, Sampler, Span, Surface, TexelAddress, View};
+use texel::routine::{Input, Instruction, LodSource, Operation};
+use texel::{Sampler, Span, Surface, TextureUnit, View, Wave};
 
 /// A blit as the command gives it.
 pub(super) struct BlitRegion<'a> {
@@ -108,27 +109,18 @@ impl<'a> Blit<'a> {
         conversion_size(self.region.extent())
     }
 
-    pub fn run(&self, level: Level, rows: Range<usize>) {
+    pub fn run(&self, level: Level, unit: &mut TextureUnit, rows: Range<usize>) {
         let Blit { view, sampler, columns, .. } = self;
-        write_rows(level, self.to, self.region.extent(), rows, &|[x, y, z], active, rgba| {
-            let (y, z) = (&Lanes::splat(self.coordinate(1, y)), &Lanes::splat(self.coordinate(2, z)));
-            let x = &columns[x as usize / WAVE];
-            if self.is_linear {
-                sampler.sample(
-                    level,
-                    view,
-                    &SampleRequest::new([x, y, z, z], Lod::Explicit(&Lanes::ZERO)),
-                    active,
-                    rgba.each_mut(),
-                );
-            } else {
-                view.read(
-                    level,
-                    &TexelAddress { coordinates: [x, y, z], lod: None, sample: None },
-                    active,
-                    rgba.each_mut(),
-                );
-            }
+        let operation = if self.is_linear { Operation::Sample } else { Operation::Read };
+        let mut bound = unit.bind(Instruction::new(operation, LodSource::Zero), view, Some(sampler));
+        write_rows(level, self.to, self.region.extent(), rows, &mut |[x, y, z], active, rgba| {
+            let (y, z) = (Lanes::splat(self.coordinate(1, y)), Lanes::splat(self.coordinate(2, z)));
+            let operands = &|input| match input {
+                Input::Coordinate(0) => &columns[x as usize / WAVE],
+                Input::Coordinate(1) => &y,
+                _ => &z,
+            };
+            bound.execute(&Wave { simd_level: level, operands, active }, rgba.each_mut());
         });
     }
 }

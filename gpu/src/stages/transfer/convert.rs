@@ -7,7 +7,7 @@ use std::ops::Range;
 use texel::{Span, Surface};
 
 /// Computes RGBA for the active lanes of a wave, given the position of its first texel within the region.
-type TexelSource<'a> = &'a dyn Fn([u32; 3], u64, &mut [Lanes; 4]);
+type TexelSource<'a> = &'a mut dyn FnMut([u32; 3], u64, &mut [Lanes; 4]);
 
 /// The work of `write_rows` for a whole region.
 pub(super) fn conversion_size([width, height, slices]: [u32; 3]) -> TransferSize {

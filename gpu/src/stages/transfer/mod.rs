@@ -16,7 +16,7 @@ use region::{Region, TransferSize};
 use resolve::ResolveImage;
 use simd::Level;
 use std::ops::Range;
-use texel::{ByteRange, Span};
+use texel::{ByteRange, Span, TextureUnit};
 
 /// A part moves enough bytes to be worth waking a worker for.
 const PART_BYTES: usize = 256 << 10;
@@ -43,8 +43,9 @@ impl<'a> TransferStage<'a> {
         self.units.div_ceil(self.units_per_part)
     }
 
-    pub fn run(&self, part: usize) {
-        self.kernel.run(self.level, part * self.units_per_part..self.units.min((part + 1) * self.units_per_part));
+    pub fn run(&self, texture_unit: &mut TextureUnit, part: usize) {
+        let units = part * self.units_per_part..self.units.min((part + 1) * self.units_per_part);
+        self.kernel.run(self.level, texture_unit, units);
     }
 }
 
@@ -108,14 +109,14 @@ impl<'a> Kernel<'a> {
         }
     }
 
-    fn run(&self, level: Level, units: Range<usize>) {
+    fn run(&self, level: Level, texture_unit: &mut TextureUnit, units: Range<usize>) {
         match self {
             Kernel::CopyBytes { from, to } => to.slice(units.start, units.len()).fill_from(from.skip(units.start)),
             Kernel::Update { to, bytes } => to.write_bytes(0, bytes),
             Kernel::Fill(fill) => fill.run(units),
             Kernel::CopyBlocks(copy) => copy.run(units),
             Kernel::Decode(decode) => decode.run(units),
-            Kernel::Blit(blit) => blit.run(level, units),
+            Kernel::Blit(blit) => blit.run(level, texture_unit, units),
             Kernel::Resolve(resolve) => resolve.run(level, units),
         }
     }

@@ -30,7 +30,7 @@ fn resolve_floats(level: Level, Region { from, to, extent }: Region, rows: Range
     let Surface { format, samples, .. } = from.surface;
     let offsets = Lanes::from_fn(|lane| lane as u32 * u32::from(format.bytes));
     let memory = from.memory();
-    write_rows(level, to, extent, rows, &|position, active, rgba| {
+    write_rows(level, to, extent, rows, &mut |position, active, rgba| {
         let mut sample_rgba = [Lanes::ZERO; 4];
         *rgba = sample_rgba;
         for sample in 0..samples {

@@ -15,7 +15,7 @@ fn surface<T: bytemuck::Pod>(format: vk::Format, extent: [u32; 3], texels: &[T])
 /// Runs the parts backwards: their order must not matter.
 fn run(transfer: Transfer<Span>) {
     let stage = TransferStage::new(&transfer, Level::best(), &|memory, _| memory);
-    (0..stage.parts()).rev().for_each(|part| stage.run(part));
+    (0..stage.parts()).rev().for_each(|part| stage.run(&mut Default::default(), part));
 }
 
 fn blit(from: Surface, from_corners: [[i32; 3]; 2], to: Surface, filter: vk::Filter) {

@@ -1,32 +1,12 @@
-//! What a code generator provides for routines to be recorded on.
+//! What a code generator or an interpreter provides for routines to be written down on.
 
-use simd::{Mask, Simd, U32, VECTORS, Vector};
-
-/// An operand of the instruction. One that it lacks is zero.
-#[derive(Clone, Copy, Debug)]
-pub enum Input {
-    /// Numbered from 0 to 3, as SPIR-V orders them: f32, or integers for a read.
-    Coordinate(usize),
-    /// f32, or an integer for a read.
-    Lod,
-    /// f32.
-    Bias,
-    /// f32.
-    MinLod,
-    /// f32: the depth to compare with.
-    Reference,
-    /// The index of a sample in a multisampled image.
-    Sample,
-    /// i32: texels to add along an axis, from 0 to 2.
-    Offset(usize),
-    /// f32: the change of a coordinate, from 0 to 2, along the screen's x.
-    GradientX(usize),
-    /// And along its y.
-    GradientY(usize),
-}
+use super::fused::Formula;
+use super::instruction::Input;
+use crate::view::{MipTables, View};
+use simd::{Mask, Simd, U32, VECTORS, Vector, WIDTH};
 
 /// One word of the [`Uniforms`](super::Uniforms).
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Uniform {
     pub(super) index: u32,
 }
@@ -39,17 +19,24 @@ impl Uniform {
     }
 }
 
-/// Sixteen words of [`View::level_tables`](crate::view::View::level_tables).
-#[derive(Clone, Copy, Debug)]
+/// Sixteen words of [`View::level_tables`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct LevelTable {
-    pub(super) byte_offset: usize,
+    pub(super) byte_offset: u16,
 }
 
 impl LevelTable {
     /// From the start of the tables. All sixteen words lie inside them.
     pub fn byte_offset(self) -> usize {
-        assert!(self.byte_offset <= size_of::<crate::view::MipTables>() - size_of::<[u32; simd::WIDTH]>());
-        self.byte_offset
+        let byte_offset = usize::from(self.byte_offset);
+        assert!(byte_offset <= size_of::<MipTables>() - size_of::<[u32; WIDTH]>());
+        byte_offset
+    }
+
+    #[inline(always)]
+    pub(crate) fn entries<'a>(self, view: &'a View) -> &'a [u32; WIDTH] {
+        let tables: &[[u32; WIDTH]] = bytemuck::must_cast_slice(std::slice::from_ref(&view.mips));
+        &tables[usize::from(self.byte_offset) / size_of::<[u32; WIDTH]>()]
     }
 }
 
@@ -64,6 +51,9 @@ pub trait Emitter: Simd {
     /// A variable with byte offsets into the view's memory, at which a given number of bytes can be read.
     type Offsets: Copy;
 
+    /// Whether `give_up_if_marked` does give up. Such an emitter is spared the work for rare lanes.
+    const GIVES_UP: bool = true;
+
     /// Ends a stage with what `work` records.
     fn stage<R>(self, work: impl FnOnce() -> R) -> R;
     /// A stage whose lane `4 * quad + vector` stands for that quad of that vector of the wave. What it declares goes to
@@ -75,7 +65,8 @@ pub trait Emitter: Simd {
     fn branch(self, marked: impl FnOnce(), unmarked: impl FnOnce());
     /// Runs `body` for as long as `head` marks some lane.
     fn repeat<R>(self, head: impl FnOnce() -> R, body: impl FnOnce(R));
-    /// Leaves the instruction to the precompiled paths if the last stage marked any lane.
+    /// Leaves the instruction to the interpreter if the last stage marked any lane. The interpreter itself goes on, and
+    /// reports those lanes.
     fn give_up_if_marked(self);
 
     /// The operand's lanes in the stage's vector.
@@ -102,4 +93,15 @@ pub trait Emitter: Simd {
     fn fetch(self, offsets: Self::Offsets, skip: u32, bytes: u32, part: u32) -> U32<Self>;
     /// Asks for what the block of pixels below this one will read, a few waves later.
     fn prefetch_below(self, offsets: Self::Offsets);
+
+    /// The words of a texel that only the view can find, given its column, row, slice, sample and level. No state from
+    /// [`StaticState::new`](super::StaticState::new) has such texels.
+    fn load_texel(self, _texel: [U32<Self>; 5]) -> [U32<Self>; 4] {
+        unreachable!("only the interpreter reads opaque storage")
+    }
+
+    /// Arithmetic that an interpreter does better to take as one step. With `None`, its operations come one by one.
+    fn formula(self, _formula: Formula, _operands: &[U32<Self>]) -> Option<U32<Self>> {
+        None
+    }
 }

@@ -1,123 +1,156 @@
-//! A routine's choice of levels, and its anisotropic taps.
+//! Level of detail: from derivatives to the levels that are read, and their blend.
 
-use super::{Color, Emitter, Input, LodSource, Routine, SampleCoords, Uniform, Uniforms};
-use crate::sample::lod_math::{self, Derivatives, Gradient, LodParams, Tap};
-use simd::{F32, Vector};
+use super::anisotropy::Anisotropy;
+use super::cube::Face;
+use super::{Emitter, Input, LodSource, Routine, fused};
+use crate::sample::sampler::MAX_LOD_BIAS;
+use simd::{F32, Simd, U32, Vector};
 
-#[derive(Clone, Copy)]
+const STEP_BITS: u32 = 8;
+/// The steps between two levels that computed levels of detail and blend weights are rounded to.
+const STEPS: f32 = (1 << STEP_BITS) as f32;
+
+/// The change of each coordinate from one pixel to the next, along the screen's x and y.
+pub(super) struct Derivatives<E: Emitter> {
+    pub ddx: Vec<F32<E>>,
+    pub ddy: Vec<F32<E>>,
+}
+
+/// The one or two levels that each lane samples, and how.
 pub(super) struct MipSelection<E: Emitter> {
     pub finer: E::Variable,
-    /// Of the coarser level.
-    pub blend_weight: E::Variable,
-    /// Above zero where the image is minified.
-    pub lod: E::Variable,
-    pub anisotropy: Option<Anisotropy<E>>,
+    /// Of the coarser level, if levels are blended.
+    pub blend_weight: Option<E::Variable>,
+    /// Above zero where the image is minified. Absent if that does not change the filter.
+    pub lod: Option<E::Variable>,
+    pub anisotropy: Option<Anisotropy<E::Variable>>,
 }
-
-#[derive(Clone, Copy)]
-pub(super) struct Anisotropy<E: Emitter> {
-    taps: E::Variable,
-    major_axis: [E::Variable; 3],
-}
-
-/// Samples at a site, and hands the colour on within its last stage.
-type SampleAt<'a, E> = dyn Fn(SampleCoords<E>, &dyn Fn(Color<E>)) + 'a;
 
 impl<E: Emitter> Routine<'_, E> {
     /// Marks the lanes that blend two levels.
     pub(super) fn select_mips(self) -> MipSelection<E> {
-        let emitter = self.emitter;
-        if self.instruction.lod == LodSource::Derivatives && !self.instruction.has_min_lod && !self.state.is_cube {
-            let of_quads = |axis| lod_math::in_wave(emitter.whole_input(Input::Coordinate(axis)).map(Vector::as_f32));
-            return emitter.stage_of_quads(|| self.select_from(self.derivatives(of_quads)));
+        let is_same_in_quads =
+            self.instruction.lod == LodSource::Derivatives && !self.instruction.has_min_lod && !self.state.is_cube;
+        if is_same_in_quads {
+            self.emitter.stage_of_quads(|| self.select_from(&self.derivatives_of_quads()))
+        } else {
+            self.emitter.stage(|| self.select_from(&self.derivatives()))
         }
-        emitter.stage(|| {
-            let derivatives = self.derivatives(|axis| match self.instruction.lod {
-                LodSource::Gradients => {
-                    Gradient { ddx: self.float(Input::GradientX(axis)), ddy: self.float(Input::GradientY(axis)) }
-                }
-                _ => lod_math::in_quads(self.float(Input::Coordinate(axis))),
-            });
-            self.select_from(if self.state.is_cube {
-                lod_math::on_face(self.direction(), derivatives)
-            } else {
-                derivatives
-            })
-        })
     }
 
-    fn derivatives(self, of_axis: impl Fn(usize) -> Gradient<F32<E>>) -> Derivatives<E> {
-        let axes = if self.state.is_cube { 3 } else { self.state.dimensions.into() };
-        let mut derivatives = Derivatives::zero(self.emitter);
-        (0..axes).for_each(|axis| derivatives.set(axis, of_axis(axis)));
-        derivatives
-    }
-
-    fn select_from(self, derivatives: Derivatives<E>) -> MipSelection<E> {
-        let (emitter, state, instruction) = (self.emitter, self.state, self.instruction);
-        let params = LodParams::unpack(Uniforms::INDICES.lod.map(|index| emitter.uniform(Uniform { index }).as_f32()));
-        let anisotropic = state.is_anisotropic.then(|| params.anisotropic(derivatives));
-        let lod = match (instruction.lod, &anisotropic) {
-            (LodSource::Operand | LodSource::Zero, _) => self.float(Input::Lod),
-            (_, Some(anisotropic)) => anisotropic.lod,
-            (_, None) => params.lod(derivatives),
-        };
-        let lod =
-            params.biased(lod, (instruction.lod == LodSource::BiasedDerivatives).then(|| self.float(Input::Bias)));
-        let lod = params.clamped(lod, instruction.has_min_lod.then(|| self.float(Input::MinLod)));
-        let (level, blend_weight) = params.level_and_weight(lod, state.blends_levels);
-        let finer = emitter.declare(level);
-        let declare_if = |is_wanted: bool, value: F32<E>| if is_wanted { emitter.declare(value) } else { finer };
+    fn select_from(self, derivatives: &Derivatives<E>) -> MipSelection<E> {
+        let (emitter, state) = (self.emitter, self.state);
+        let (lod, anisotropy) = self.biased_lod(derivatives);
+        let lod = self.clamped_lod(lod);
+        let (finer, fraction) = split_level(self.accessed_level(lod));
         if state.blends_levels {
-            emitter.mark(blend_weight.gt(0.0));
+            emitter.mark(fraction.gt(0.0));
         }
         MipSelection {
-            finer,
-            blend_weight: declare_if(state.blends_levels, blend_weight),
-            lod: declare_if(state.mag_is_linear != state.min_is_linear, lod),
-            anisotropy: anisotropic.map(|anisotropic| Anisotropy {
-                taps: emitter.declare(anisotropic.taps),
-                major_axis: [0, 1, 2]
-                    .map(|axis| declare_if(axis < state.dimensions.into(), anisotropic.major_axis[axis])),
-            }),
+            finer: emitter.declare(finer),
+            blend_weight: state.blends_levels.then(|| emitter.declare(fraction)),
+            lod: (state.mag_is_linear != state.min_is_linear).then(|| emitter.declare(lod)),
+            anisotropy: anisotropy.map(|anisotropy| anisotropy.declare(emitter)),
         }
     }
 
-    /// Returns the average of the taps.
-    pub(super) fn sample_anisotropic(
-        self,
-        coords: SampleCoords<E>,
-        anisotropy: Anisotropy<E>,
-        sample: &SampleAt<E>,
-    ) -> [E::Variable; 4] {
-        let (emitter, float) = (self.emitter, |variable| self.emitter.value_of(variable).as_f32());
-        let [taken, average @ ..] = emitter.stage(|| [(); 5].map(|()| emitter.declare(emitter.u32(0))));
-        let place_tap = || {
-            let (number, taps) = (float(taken), float(anisotropy.taps));
-            let has_tap = taps.gt(number);
-            // A lane that has had all its taps stays at the last, whose texels are at hand.
-            let tap = Tap::new(number.min(taps - 1.0), taps);
-            let mut moved = coords;
-            for axis in 0..self.state.dimensions.into() {
-                let (center, major_axis) = (self.coordinate(coords, axis), float(anisotropy.major_axis[axis]));
-                moved.position[axis] = Some(emitter.declare(tap.along(center, major_axis, self.state.is_seamless)));
-            }
-            emitter.mark(has_tap);
-            emitter.assign(taken, number + 1.0);
-            (moved, emitter.declare(has_tap.select(emitter.f32(1.0) / (number + 1.0), 0.0)))
+    /// For a stage of quads.
+    fn derivatives_of_quads(self) -> Derivatives<E> {
+        let of_axis = |axis| -> (F32<E>, F32<E>) {
+            let vectors = self.emitter.whole_input(Input::Coordinate(axis)).map(Vector::as_f32);
+            changes_of_quads(vectors).into()
         };
-        emitter.repeat(
-            || emitter.stage(place_tap),
-            |(moved, blend_weight)| {
-                sample(moved, &|color| {
-                    let mixed = self.mix(average.map(float), color, float(blend_weight));
-                    let is_first = float(blend_weight).eq(1.0);
-                    for channel in self.wanted_channels() {
-                        emitter.assign(average[channel], is_first.select(color[channel], mixed[channel]));
-                    }
-                })
-            },
-        );
-        average
+        let (ddx, ddy) = (0..self.state.dimensions).map(of_axis).unzip();
+        Derivatives { ddx, ddy }
     }
+
+    /// On a cube, those of the coordinates within each lane's face.
+    pub(super) fn derivatives(self) -> Derivatives<E> {
+        let change = |gradient: fn(usize) -> Input, neighbor: u32, axis: usize| {
+            if self.instruction.lod == LodSource::Gradients {
+                return self.float_input(gradient(axis));
+            }
+            let coordinate = self.float_input(Input::Coordinate(axis));
+            coordinate.permute_quads([neighbor; 4]) - coordinate.permute_quads([0; 4])
+        };
+        let along = |gradient: fn(usize) -> Input, neighbor: u32| {
+            if !self.state.is_cube {
+                return (0..self.state.dimensions).map(|axis| change(gradient, neighbor, axis)).collect();
+            }
+            let change = [0, 1, 2].map(|axis| change(gradient, neighbor, axis));
+            Face::of(self.direction()).derivative(self.direction(), change).to_vec()
+        };
+        Derivatives { ddx: along(Input::GradientX, 1), ddy: along(Input::GradientY, 2) }
+    }
+
+    /// The squared length of a derivative, in texels of the first level.
+    pub(super) fn squared_length(self, derivative: &[F32<E>]) -> F32<E> {
+        let in_texels = |axis: usize| derivative[axis] * self.float_uniform(|uniforms| uniforms.float_extent[axis]);
+        let last = derivative.len() - 1;
+        (0..last).rev().map(in_texels).fold(in_texels(last) * in_texels(last), |sum, side| side.mul_add(side, sum))
+    }
+
+    /// Under anisotropic filtering, it is that of one tap.
+    pub(super) fn biased_lod(self, derivatives: &Derivatives<E>) -> (F32<E>, Option<Anisotropy<F32<E>>>) {
+        let (lod, anisotropy) = match self.instruction.lod {
+            LodSource::Operand => (self.float_input(Input::Lod), None),
+            LodSource::Zero => (self.emitter.f32(0.0), None),
+            _ if self.state.is_anisotropic => {
+                let (squared, anisotropy) = self.split_into_taps(derivatives);
+                (fused::log2_of_root(squared), Some(anisotropy))
+            }
+            _ => {
+                let squared = self.squared_length(&derivatives.ddx).max(self.squared_length(&derivatives.ddy));
+                (fused::log2_of_root(squared), None)
+            }
+        };
+        let mut bias = self.float_uniform(|uniforms| uniforms.lod_bias);
+        if self.instruction.lod == LodSource::BiasedDerivatives {
+            bias += self.float_input(Input::Bias);
+        }
+        (lod + bias.clamp(-MAX_LOD_BIAS, MAX_LOD_BIAS), anisotropy)
+    }
+
+    /// By the instruction and the sampler.
+    pub(super) fn clamped_lod(self, lod: F32<E>) -> F32<E> {
+        let lod = if self.instruction.has_min_lod { lod.max(self.float_input(Input::MinLod)) } else { lod };
+        lod.clamp(self.float_uniform(|uniforms| uniforms.min_lod), self.float_uniform(|uniforms| uniforms.max_lod))
+    }
+
+    /// A whole number, unless levels are blended.
+    pub(super) fn accessed_level(self, lod: F32<E>) -> F32<E> {
+        let level = lod.max(self.float_uniform(|uniforms| uniforms.min_level));
+        let level = level.min(self.float_uniform(|uniforms| uniforms.max_level));
+        if self.state.blends_levels { level } else { nearest_level(level) }
+    }
+}
+
+/// From a wave's values to their change across each quad and down it, with the lanes as in a stage of quads.
+#[inline(always)]
+pub fn changes_of_quads<S: Simd>(vectors: [F32<S>; 4]) -> [F32<S>; 2] {
+    let [first, right, below, _] = F32::transpose_quads(vectors);
+    [right - first, below - first]
+}
+
+#[inline(always)]
+pub fn nearest_level<S: Simd>(level: F32<S>) -> F32<S> {
+    (level + 0.5).ceil() - 1.0
+}
+
+/// The finer of the two levels, and the weight of the coarser.
+#[inline(always)]
+pub fn split_level<S: Simd>(level: F32<S>) -> (U32<S>, F32<S>) {
+    let steps = (level * STEPS).round_to_i32();
+    (steps.as_u32() >> STEP_BITS, (steps & (STEPS as i32 - 1)).to_f32() * (1.0 / STEPS))
+}
+
+/// Exact at powers of two. The rounding keeps a scale of one, give or take rounding errors, from counting as minified.
+#[inline(always)]
+pub fn log2_of_root<S: Simd>(squared: F32<S>) -> F32<S> {
+    let bits = squared.min(f32::MAX).as_i32();
+    let exponent = ((bits >> 23) - 127).to_f32();
+    let fraction = (bits & 0x7f_ffff).to_f32() * (1.0 / (1 << 23) as f32);
+    let bulge = fraction.mul_add(-0.082_129_25, 0.239_056_47).mul_add(fraction, -0.438_725_3);
+    let log2 = exponent + bulge.mul_add(fraction - 1.0, 1.0) * fraction;
+    (log2 * (0.5 * STEPS)).round() * (1.0 / STEPS)
 }

@@ -1,16 +1,18 @@
 //! Sampler Y'CbCr conversion. Chroma is reconstructed implicitly: each plane is sampled as an image of its own.
 
-use super::{SampleRequest, Sampler};
+use super::{TextureUnit, Wave};
+use crate::sample::routine::{Input, Instruction};
+use crate::sample::sampler::Sampler;
 use crate::view::ycbcr::{BLUE, LUMA, RED, RangeExpansion, Ycbcr};
-use simd::{Lanes, Level, VECTORS, dispatch};
+use simd::{Lanes, VECTORS, dispatch};
 
 #[inline(never)]
 pub fn sample(
+    unit: &mut TextureUnit,
+    instruction: Instruction,
     ycbcr: &Ycbcr,
-    simd_level: Level,
     sampler: &Sampler,
-    request: &SampleRequest,
-    active: u64,
+    wave: &Wave,
     mut rgba: [&mut Lanes; 4],
 ) {
     let mut channels = [Lanes::ZERO; 4];
@@ -19,13 +21,17 @@ pub fn sample(
         if plane.divisors != [1, 1] {
             (sampler.min_filter, sampler.mag_filter) = (ycbcr.chroma_filter, ycbcr.chroma_filter);
         }
-        let [s, t] = [0, 1].map(|axis| {
-            Lanes::from_fn(|lane| (f32::from_bits(request.coordinates[axis].0[lane]) + plane.shift[axis]).to_bits())
+        let shifted = [0, 1].map(|axis| {
+            let coordinate = (wave.operands)(Input::Coordinate(axis));
+            Lanes(coordinate.0.map(|bits| (f32::from_bits(bits) + plane.shift[axis]).to_bits()))
         });
-        let request =
-            SampleRequest { coordinates: [&s, &t, request.coordinates[2], request.coordinates[3]], ..*request };
+        let operands = &|input| match input {
+            Input::Coordinate(axis @ (0 | 1)) => &shifted[axis],
+            _ => (wave.operands)(input),
+        };
         let mut sampled = [Lanes::ZERO; 4];
-        sampler.sample(simd_level, &plane.view, &request, active, sampled.each_mut());
+        unit.bind(Instruction { unused: 0, ..instruction }, &plane.view, Some(&sampler))
+            .execute(&Wave { operands, ..*wave }, sampled.each_mut());
         for held in &plane.channels {
             channels[held.in_image] = sampled[held.in_plane];
         }
@@ -33,7 +39,7 @@ pub fn sample(
     for (values, source) in rgba.iter_mut().zip(ycbcr.swizzle) {
         source.copy(&channels, values);
     }
-    dispatch!(simd_level, simd => {
+    dispatch!(wave.simd_level, simd => {
         for vector in 0..VECTORS {
             for (values, RangeExpansion { scale, bias }) in rgba.iter_mut().zip(ycbcr.expansion) {
                 values.set(vector, values.f32(simd, vector).mul_add(scale, bias));
