@@ -1,6 +1,6 @@
 //! Every level gives the bits that the baseline defines.
 
-use tuff_simd::{F32, Level, Simd, U32, Vector, WIDTH, dispatch};
+use tuff_simd::{F32, I32, Level, Simd, U32, Vector, WIDTH, dispatch};
 
 type Words = [u32; WIDTH];
 
@@ -29,6 +29,8 @@ fn results<S: Simd>(simd: S, [a, b, c]: [Words; 3]) -> Vec<(&'static str, Words)
         a.mul_round16(b), a.dot16(b), a.shuffle_bytes(b), a.permute(b), a.permute_two(b, c),
         a.permute_quads([2, 0, 3, 3]), a.compress(bits), simd.mask(bits).select(a, b), c.look_up(&table),
         U32::transpose_quads([a, b, c, !a])[1], U32::transpose_quads([a, b, c, !a])[2],
+        I32::pack_bytes([i, j, c.as_i32(), i + 230]), simd.u32(i.sign_bits().into()),
+        simd.u32(a.lt(4).any().into()), simd.u32(a.gt(4).all().into()),
         simd.quads(bytemuck::must_cast(a.to_array())));
     record!(|mask: tuff_simd::Mask<S>| simd.u32(mask.bits().into()); x.eq(y), x.ne(y), x.lt(y), x.le(y), x.unordered(y),
         a.eq(b), a.gt(b), i.gt(j), a.gt(b) & i.gt(j), a.gt(b) | i.gt(j), a.gt(b) ^ i.gt(j));

@@ -1,10 +1,73 @@
 //! AVX2 with FMA: two registers a vector.
+//!
+//! Masks are hidden from the compiler. Where it sees that a vector holds bools, it packs and unpacks them between
+//! uses, and turns a selection that is stored into a masked store, which takes tens of cycles on AMD's CPUs.
 
+use super::TRANSPOSE_BYTES;
 use crate::level::{Avx2, Level};
 use crate::vector::Simd;
+use std::arch::asm;
 use std::arch::x86_64::*;
 
 type Raw = [__m256i; 2];
+
+/// For each set of eight lanes, a byte a lane: all ones if it is in the set.
+const LANE_MASKS: [u64; 256] = {
+    let (mut table, mut index) = ([0; 256], 0);
+    while index < 256 * 8 {
+        let (set, lane) = (index / 8, index % 8);
+        table[set] |= (set as u64 >> lane & 1) * 0xff << (8 * lane);
+        index += 1;
+    }
+    table
+};
+
+/// For each set of eight lanes, their numbers in order, a byte each.
+const LANE_LISTS: [u64; 256] = {
+    let (mut table, mut index) = ([0; 256], 0);
+    while index < 256 * 8 {
+        let (set, lane) = (index / 8, 7 - index % 8);
+        if set >> lane & 1 != 0 {
+            table[set] = table[set] << 8 | lane as u64;
+        }
+        index += 1;
+    }
+    table
+};
+
+/// The same value, of which the compiler then knows nothing.
+#[inline]
+#[target_feature(enable = "avx2")]
+fn hidden(mut value: __m256i) -> __m256i {
+    // SAFETY: there is no instruction.
+    unsafe { asm!("/* {} */", inout(ymm_reg) value, options(pure, nomem, nostack, preserves_flags)) };
+    value
+}
+
+/// Looks at the sign bits of `mask` alone.
+#[inline]
+#[target_feature(enable = "avx2")]
+fn blend(mask: __m256i, if_set: __m256i, if_clear: __m256i) -> __m256i {
+    let result;
+    // SAFETY: the instruction touches only its operands.
+    unsafe {
+        asm!("vblendvps {}, {}, {}, {}", lateout(ymm_reg) result, in(ymm_reg) if_clear, in(ymm_reg) if_set,
+            in(ymm_reg) mask, options(pure, nomem, nostack, preserves_flags));
+    }
+    result
+}
+
+#[inline]
+#[target_feature(enable = "avx2")]
+fn signs(value: __m256i) -> u32 {
+    let bits: u32;
+    // SAFETY: the instruction touches only its operands, and sets a bit for each of eight lanes.
+    unsafe {
+        asm!("vmovmskps {:e}, {}", lateout(reg) bits, in(ymm_reg) value, options(pure, nomem, nostack, preserves_flags));
+        std::hint::assert_unchecked(bits < 256);
+    }
+    bits
+}
 
 macro_rules! whole {
     ($($name:ident($($operand:ident: $kind:ty),+) -> $result:ty = $value:expr;)+) => {$(
@@ -34,6 +97,26 @@ macro_rules! float {
     ($($name:ident($($operand:ident),+) = $intrinsic:expr;)+) => {
         halfwise! { $($name($($operand),+) = _mm256_castps_si256($intrinsic($(_mm256_castsi256_ps($operand)),+));)+ }
     };
+}
+
+macro_rules! compare {
+    ($($name:ident = $predicate:ident;)+) => {
+        halfwise! {$(
+            $name(a, b) = hidden(_mm256_castps_si256(
+                _mm256_cmp_ps::<$predicate>(_mm256_castsi256_ps(a), _mm256_castsi256_ps(b))));
+        )+}
+    };
+}
+
+impl Avx2 {
+    /// A selection that the compiler can see through, so that permutations by constants become plain shuffles.
+    #[inline(always)]
+    fn select_by_bit(self, bit: u32, words: Raw, if_set: Raw, if_clear: Raw) -> Raw {
+        let [mask, a, b]: [[__m256; 2]; 3] =
+            bytemuck::must_cast([self.shl(words, self.splat(31 - bit)), if_set, if_clear]);
+        // SAFETY: the token proves that the CPU has the instructions.
+        bytemuck::must_cast(unsafe { [_mm256_blendv_ps(b[0], a[0], mask[0]), _mm256_blendv_ps(b[1], a[1], mask[1])] })
+    }
 }
 
 // SAFETY: a raw vector is 64 plain bytes, and a test compares the operations with the baseline's.
@@ -71,10 +154,13 @@ unsafe impl Simd for Avx2 {
         mul_add(a, b, c) = _mm256_fmadd_ps;
         mul_sub(a, b, c) = _mm256_fmsub_ps;
         neg_mul_add(a, b, c) = _mm256_fnmadd_ps;
-        float_eq(a, b) = _mm256_cmp_ps::<_CMP_EQ_OQ>;
-        float_lt(a, b) = _mm256_cmp_ps::<_CMP_LT_OQ>;
-        float_le(a, b) = _mm256_cmp_ps::<_CMP_LE_OQ>;
-        float_unordered(a, b) = _mm256_cmp_ps::<_CMP_UNORD_Q>;
+    }
+
+    compare! {
+        float_eq = _CMP_EQ_OQ;
+        float_lt = _CMP_LT_OQ;
+        float_le = _CMP_LE_OQ;
+        float_unordered = _CMP_UNORD_Q;
     }
 
     integer! {
@@ -94,8 +180,6 @@ unsafe impl Simd for Avx2 {
         signed_max = _mm256_max_epi32;
         unsigned_min = _mm256_min_epu32;
         unsigned_max = _mm256_max_epu32;
-        eq = _mm256_cmpeq_epi32;
-        signed_gt = _mm256_cmpgt_epi32;
         add16 = _mm256_add_epi16;
         sub16 = _mm256_sub_epi16;
         saturating_sub16 = _mm256_subs_epu16;
@@ -111,12 +195,16 @@ unsafe impl Simd for Avx2 {
     }
 
     halfwise! {
+        eq(a, b) = hidden(_mm256_cmpeq_epi32(a, b));
+        signed_gt(a, b) = hidden(_mm256_cmpgt_epi32(a, b));
         unsigned_gt(a, b) = {
             let sign = _mm256_set1_epi32(i32::MIN);
-            _mm256_cmpgt_epi32(_mm256_xor_si256(a, sign), _mm256_xor_si256(b, sign))
+            hidden(_mm256_cmpgt_epi32(_mm256_xor_si256(a, sign), _mm256_xor_si256(b, sign)))
         };
-        select(mask, a, b) = _mm256_castps_si256(_mm256_blendv_ps(
-            _mm256_castsi256_ps(b), _mm256_castsi256_ps(a), _mm256_castsi256_ps(mask)));
+        select(mask, a, b) = blend(mask, a, b);
+        pack_bytes(a, b, c, d) = _mm256_shuffle_epi8(
+            _mm256_packus_epi16(_mm256_packs_epi32(a, b), _mm256_packs_epi32(c, d)),
+            bytemuck::must_cast([TRANSPOSE_BYTES; 2]));
         float_to_int(a) = _mm256_cvttps_epi32(_mm256_castsi256_ps(a));
         round_to_int(a) = _mm256_cvtps_epi32(_mm256_castsi256_ps(a));
         int_to_float(a) = _mm256_castps_si256(_mm256_cvtepi32_ps(a));
@@ -135,18 +223,14 @@ unsafe impl Simd for Avx2 {
             let [a, b, c, d] = bytemuck::must_cast::<_, [__m128i; 4]>(quads);
             [_mm256_setr_m128i(a, b), _mm256_setr_m128i(c, d)]
         };
-        bits_of_mask(mask: Raw) -> u16 =
-            (_mm256_movemask_ps(_mm256_castsi256_ps(mask[0])) | _mm256_movemask_ps(_mm256_castsi256_ps(mask[1])) << 8) as u16;
-    }
-
-    #[inline(always)]
-    fn mask_of_bits(self, bits: u16) -> Raw {
-        // SAFETY: the token proves that the CPU has the instructions.
-        let lane_bits = unsafe {
-            let low = _mm256_setr_epi32(1, 2, 4, 8, 16, 32, 64, 128);
-            [low, _mm256_slli_epi32::<8>(low)]
-        };
-        self.eq(self.and(self.splat(bits.into()), lane_bits), lane_bits)
+        bits_of_mask(mask: Raw) -> u16 = (signs(mask[0]) | signs(mask[1]) << 8) as u16;
+        sign_bits(a: Raw) -> u16 = (signs(a[0]) | signs(a[1]) << 8) as u16;
+        any_of_mask(mask: Raw) -> bool = signs(_mm256_or_si256(mask[0], mask[1])) != 0;
+        all_of_mask(mask: Raw) -> bool = signs(_mm256_and_si256(mask[0], mask[1])) == 0xff;
+        mask_of_bits(bits: u16) -> Raw = [
+            _mm256_cvtepi8_epi32(_mm_cvtsi64_si128(LANE_MASKS[usize::from(bits & 0xff)] as i64)),
+            _mm256_cvtepi8_epi32(_mm_cvtsi64_si128(LANE_MASKS[usize::from(bits >> 8)] as i64)),
+        ];
     }
 
     #[inline(always)]
@@ -158,13 +242,27 @@ unsafe impl Simd for Avx2 {
                 [_mm256_permutevar8x32_epi32(a[1], indices[0]), _mm256_permutevar8x32_epi32(a[1], indices[1])],
             )
         };
-        // Selection looks at the sign bit alone.
-        self.select(self.shl(indices, self.splat(28)), high, low)
+        self.select_by_bit(3, indices, high, low)
     }
 
     #[inline(always)]
     fn permute_two(self, a: Raw, b: Raw, indices: Raw) -> Raw {
-        self.select(self.shl(indices, self.splat(27)), self.permute(b, indices), self.permute(a, indices))
+        self.select_by_bit(4, indices, self.permute(b, indices), self.permute(a, indices))
+    }
+
+    #[inline(always)]
+    fn compress(self, a: Raw, keep: u16) -> Raw {
+        let (low, high) = (usize::from(keep & 0xff), usize::from(keep >> 8));
+        let from_high = u128::from(LANE_LISTS[high] | 0x0808_0808_0808_0808);
+        let lanes = u128::from(LANE_LISTS[low]) | from_high << (8 * low.count_ones());
+        // SAFETY: the token proves that the CPU has the instructions.
+        let indices = unsafe {
+            [
+                _mm256_cvtepu8_epi32(_mm_cvtsi64_si128(lanes as i64)),
+                _mm256_cvtepu8_epi32(_mm_cvtsi64_si128((lanes >> 64) as i64)),
+            ]
+        };
+        self.and(self.permute(a, indices), self.mask_of_bits(((1u32 << keep.count_ones()) - 1) as u16))
     }
 
     #[inline(always)]

@@ -1,5 +1,6 @@
 //! AVX-512 as Skylake has it: one register a vector.
 
+use super::TRANSPOSE_BYTES;
 use crate::level::{Avx512, Level};
 use crate::vector::{Simd, U32, Vector};
 use std::arch::x86_64::*;
@@ -142,6 +143,9 @@ unsafe impl Simd for Avx512 {
         mask_xor(a: Bits, b: Bits) -> Bits = a ^ b;
         select(mask: Bits, a: Raw, b: Raw) -> Raw = _mm512_mask_blend_epi32(mask, b, a);
         compress(a: Raw, keep: u16) -> Raw = _mm512_maskz_compress_epi32(keep, a);
+        pack_bytes(a: Raw, b: Raw, c: Raw, d: Raw) -> Raw = _mm512_shuffle_epi8(
+            _mm512_packus_epi16(_mm512_packs_epi32(a, b), _mm512_packs_epi32(c, d)),
+            _mm512_broadcast_i32x4(bytemuck::must_cast(TRANSPOSE_BYTES)));
         float_to_int(a: Raw) -> Raw = _mm512_cvttps_epi32(_mm512_castsi512_ps(a));
         round_to_int(a: Raw) -> Raw = _mm512_cvtps_epi32(_mm512_castsi512_ps(a));
         int_to_float(a: Raw) -> Raw = _mm512_castps_si512(_mm512_cvtepi32_ps(a));

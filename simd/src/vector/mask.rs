@@ -31,13 +31,13 @@ impl<S: Simd> Mask<S> {
     /// Whether some lane is set.
     #[inline(always)]
     pub fn any(self) -> bool {
-        self.bits() != 0
+        self.simd.any_of_mask(self.raw)
     }
 
     /// Whether every lane is set.
     #[inline(always)]
     pub fn all(self) -> bool {
-        self.bits() == u16::MAX
+        self.simd.all_of_mask(self.raw)
     }
 
     /// Each lane from one operand or the other, bit for bit.

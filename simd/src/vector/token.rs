@@ -115,6 +115,34 @@ pub unsafe trait Simd: Copy + Send + Sync + 'static {
     fn bits_of_mask(self, mask: Self::RawMask) -> u16;
     #[doc(hidden)]
     #[inline(always)]
+    fn any_of_mask(self, mask: Self::RawMask) -> bool {
+        self.bits_of_mask(mask) != 0
+    }
+
+    #[doc(hidden)]
+    #[inline(always)]
+    fn all_of_mask(self, mask: Self::RawMask) -> bool {
+        self.bits_of_mask(mask) == u16::MAX
+    }
+
+    #[doc(hidden)]
+    #[inline(always)]
+    fn sign_bits(self, a: Self::Raw) -> u16 {
+        self.bits_of_mask(self.signed_gt(self.splat(0), a))
+    }
+
+    #[doc(hidden)]
+    #[inline(always)]
+    fn pack_bytes(self, a: Self::Raw, b: Self::Raw, c: Self::Raw, d: Self::Raw) -> Self::Raw {
+        let mut word = self.i32(0);
+        for (shift, byte) in [(0, a), (8, b), (16, c), (24, d)] {
+            word |= I32::wrap(self, byte).clamp(0, 255) << shift;
+        }
+        word.raw
+    }
+
+    #[doc(hidden)]
+    #[inline(always)]
     fn compress(self, a: Self::Raw, keep: u16) -> Self::Raw {
         let values = memory::to_array::<Self>(a);
         let mut kept = [0; WIDTH];

@@ -352,6 +352,18 @@ impl<S: Simd> I32<S> {
     pub fn abs(self) -> Self {
         self.max(-self)
     }
+
+    /// Bit `i` is set if lane `i` is negative.
+    #[inline(always)]
+    pub fn sign_bits(self) -> u16 {
+        self.simd.sign_bits(self.raw)
+    }
+
+    /// The bytes of a word, the lowest first, each clamped to 0..=255.
+    #[inline(always)]
+    pub fn pack_bytes([a, b, c, d]: [Self; 4]) -> U32<S> {
+        U32::wrap(a.simd, a.simd.pack_bytes(a.raw, b.raw, c.raw, d.raw))
+    }
 }
 
 impl<S: Simd> ops::Neg for I32<S> {
