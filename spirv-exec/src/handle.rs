@@ -35,8 +35,6 @@ impl Handle {
     pub const WORKGROUP: usize = Handle::FIRST_TABLE + 2 * MAX_SETS;
     /// From one element to the next.
     pub const STEP: u32 = size_of::<Descriptor>().next_power_of_two() as u32;
-    /// Set on a workgroup variable's handle for an access that cannot be out of range.
-    pub const IN_RANGE: u32 = 1;
     /// The largest index that a missing element's handle tells exactly.
     pub const MOST_MISSING_INDEX: u32 = (1 << Handle::MISSING_INDEX_BITS) - 1;
     const MISSING_INDEX_BITS: u32 = 16;

@@ -48,7 +48,6 @@ mod ir;
 mod limits;
 #[forbid(unsafe_code)]
 mod listing;
-#[cfg_attr(not(target_arch = "x86_64"), path = "native/absent.rs")]
 mod native;
 #[forbid(unsafe_code)]
 mod ops;
@@ -80,4 +79,4 @@ pub use interface::{
 pub use limits::SUBGROUP_SIZE;
 pub use shader::CompiledShader;
 pub use source::Source;
-pub use tiers::{Program, ShaderCore, Wave};
+pub use tiers::{Program, Runs, ShaderCore, Wave};

@@ -20,7 +20,6 @@ pub struct Scheduled {
     pub locations: Vec<Option<Operand>>,
 }
 
-#[allow(dead_code, reason = "only a back end that translates the IR asks")]
 impl Scheduled {
     /// The step that does an effect in the wave program, by which reports name it. Barriers and fences may have none.
     pub fn step(&self, effect: Value) -> Option<u32> {

@@ -1,7 +1,9 @@
 //! A compiled shader as plain data: all that either tier needs to run it.
 
+use crate::bindings::PUSH_CONSTANT_BYTES;
 use crate::code::VerifiedCode;
 use crate::diagnostics::Diagnostics;
+use crate::handle::{Handle, Segment};
 use crate::interface::{Interface, Modes, Stage};
 use crate::requirements::Requirements;
 use crate::scheduled::Scheduled;
@@ -17,7 +19,6 @@ pub struct CompiledShader {
     /// Its execution modes, and what the pipeline must know of its behaviour.
     pub modes: Modes,
     pub(crate) code: VerifiedCode,
-    #[allow(dead_code, reason = "only a back end that translates the IR asks")]
     pub(crate) scheduled: Scheduled,
     pub(crate) requirements: Requirements,
     /// The constant arrays, in memory that a span can be made of.
@@ -29,6 +30,20 @@ impl CompiledShader {
     /// The invocations of one workgroup.
     pub(crate) fn invocations(&self) -> usize {
         self.modes.workgroup_size.iter().product::<u32>() as usize
+    }
+
+    /// It runs a workgroup at a time: neither another stage's waves, nor small workgroups side by side.
+    pub(crate) fn has_whole_workgroups(&self) -> bool {
+        matches!(self.stage, Stage::Compute | Stage::Task | Stage::Mesh) && self.requirements.packed_lanes.is_none()
+    }
+
+    /// The bytes that a handle names, if that is the same whatever is bound and not zero.
+    pub(crate) fn fixed_size(&self, handle: Handle) -> Option<u32> {
+        if handle.space() == Handle::of_segment(Segment::PushConstants).space() {
+            return Some(PUSH_CONSTANT_BYTES as u32);
+        }
+        let bytes = self.requirements.workgroup_variables.get(handle.element()).filter(|_| handle.is_workgroup())?;
+        Some(bytes.len() as u32).filter(|&size| size != 0)
     }
 
     /// The waves of one workgroup.

@@ -37,7 +37,9 @@ fn record(gpu: &Gpu, pipeline: Pipeline) -> (vk::CommandBuffer, Buffer<'_>) {
 fn deep_shaders() -> Vec<(&'static str, Shader, u32)> {
     let calls = levels(250, |outer, inner| format!("uint f{outer}(uint x) {{ return f{inner}(x) + 1; }}"));
     let looping_calls = levels(120, |outer, inner| {
-        format!("uint f{outer}(uint x) {{ for (uint i = 0; i < words[0]; i++) x = f{inner}(x) + 1; return x; }}")
+        format!(
+            "uint f{outer}(uint x) {{ for (uint i = 0; i < words.length() / 64; i++) x = f{inner}(x) + 1; return x; }}"
+        )
     });
     let first = "uint f0(uint x) { return x; }";
     let loops = levels(250, |level, _| format!("for (uint i{level} = 0; i{level} < one; i{level}++)"));

@@ -121,20 +121,6 @@ impl Instruction {
     }
 }
 
-/// When an instruction runs and when its result is last wanted, on a clock that follows the order of the program.
-#[derive(Clone, Copy, Debug)]
-pub struct Lifetime {
-    /// When the result is made.
-    pub written: u32,
-    /// When it is last read.
-    pub ends: u32,
-}
-
-impl Lifetime {
-    /// Wanted for ever.
-    pub const UNKNOWN: Lifetime = Lifetime { written: 0, ends: u32::MAX };
-}
-
 /// The operands of an effect, in `Code::operands`: its arguments, and then its results.
 #[derive(Clone, Copy, Debug)]
 pub struct Operands {
@@ -278,14 +264,10 @@ pub struct Code {
     pub steps: Vec<Step>,
     /// The step at which a wave starts.
     pub entry: u32,
-    /// For each step that is an effect, those of its first two results.
-    pub step_lifetimes: Vec<[Lifetime; 2]>,
     /// For each step that is an effect, its `Node::origin`.
     pub origins: Vec<u32>,
     /// The runs, each of which ends with a stop.
     pub instructions: Vec<Instruction>,
-    /// One for each instruction.
-    pub lifetimes: Vec<Lifetime>,
     /// What `Operands` index.
     pub operands: Vec<Operand>,
     /// Those of every `Step::Switch`.

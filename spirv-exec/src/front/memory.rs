@@ -9,10 +9,9 @@ use super::values::Words;
 use crate::error::{Result, refuse, require};
 use crate::handle::{Handle, Segment};
 use crate::interface::Stage;
-use crate::ir::{Access, CheckedAccess, Effect, Op as Node, System, Value, buffer_address};
+use crate::ir::{Access, CheckedAccess, Effect, Op as Node, System, Value};
 use crate::ops::Alu;
 use spirv::{Op, StorageClass};
-use std::ops::Range;
 
 /// Splits leaves into the runs that one access can move.
 fn runs(mut leaves: &[Leaf]) -> impl Iterator<Item = &[Leaf]> {
@@ -73,10 +72,7 @@ impl Lowering<'_> {
         }
         require!(pointer.info.descriptors.is_none(), "an array of buffers cannot be loaded whole");
         let leaves = self.leaves(pointer.pointee, pointer.info.matrix, self.has_explicit_layout(pointer.class))?;
-        let (mut address, constant) = self.address(pointer);
-        if pointer.class == StorageClass::Workgroup {
-            address[buffer_address::HANDLE] = self.mark_if_in_range(pointer, &leaves);
-        }
+        let (address, constant) = self.address(pointer);
         let (mut words, mut furthest_early) = (Words::new(), None::<Access>);
         for run in runs(&bundled(&leaves)) {
             let access = access(pointer, constant, run);
@@ -126,16 +122,6 @@ impl Lowering<'_> {
             let shifted = self.builder.with_constant(Alu::ShiftLeft, narrow, index * bits);
             self.builder.binary(Alu::Or, word, shifted)
         })
-    }
-
-    /// The pointer's handle, with `Handle::IN_RANGE` if the leaves cannot be outside its workgroup variable.
-    fn mark_if_in_range(&mut self, pointer: &Pointer, leaves: &[Leaf]) -> Value {
-        let handle = self.builder.known(pointer.base).map(Handle).filter(|handle| handle.is_workgroup());
-        let size =
-            handle.and_then(|handle| self.requirements.workgroup_variables.get(handle.element())).map_or(0, Range::len);
-        let end = leaves.iter().map(|leaf| leaf.offset as usize + usize::from(leaf.bytes)).max().unwrap_or(0);
-        let is_in_range = self.upper_bound(pointer.offset) as usize + end <= size;
-        self.builder.with_constant(Alu::Or, pointer.base, if is_in_range { Handle::IN_RANGE } else { 0 })
     }
 
     pub fn store(&mut self, pointer: &Pointer, words: &[Value]) -> Result<()> {

@@ -40,9 +40,5 @@ pub use context::Context;
 pub use frame::Frame;
 pub use handlers::Handlers;
 pub use image::ImageScratch;
-#[cfg(target_arch = "x86_64")]
-pub use resources::{Epoch, WORKGROUP_PADDING};
-pub use resources::{ResourceStore, Resources};
-#[cfg(target_arch = "x86_64")]
-pub use vector_memory::MOST_OFFSET;
+pub use resources::{Epoch, ResourceStore, Resources, WORKGROUP_PADDING};
 pub use watchdog::Watchdog;

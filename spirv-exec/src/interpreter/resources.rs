@@ -196,7 +196,6 @@ impl<'a> Resources<'a> {
 
     /// For those who keep the addresses that handles led to.
     #[inline(always)]
-    #[cfg_attr(not(target_arch = "x86_64"), expect(dead_code, reason = "only the native tier keeps addresses"))]
     pub fn epoch(&self) -> Epoch {
         self.store.epoch
     }

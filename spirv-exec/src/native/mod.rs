@@ -1,27 +1,27 @@
-//! The native tier: a hot wave program as x86-64 code, for AVX2 or AVX-512.
+//! The native tier: a hot shader's IR as machine code, through the back end in `machine`.
 //!
-//! It keeps the interpreter's frame and calls the interpreter's effects. What it gains is that a run of instructions
-//! becomes one loop over the active vectors, with its values in registers.
+//! The code runs a *strip* of one, two or four vectors through the whole shader, with its values in registers, and then
+//! the next strip. A strip is a coroutine. It suspends at a barrier, and where the lanes of a wave are needed together:
+//! for a subgroup operation, a sampling routine, or a rare kernel of the interpreter.
+//!
+//! | Modules | Job |
+//! |---|---|
+//! | `run` | launches the strips, and serves them when they suspend or call |
+//! | `translate` | the IR to virtual instructions |
+//! | `analysis` | what the translation needs to know first: shapes, ranges and the structure of the control flow |
+//! | `sampling` | routines that are made for one kind of image instruction, format and sampler |
+//! | `layout`, `words` | what the code and `run` agree on, and the shaders' primitives as virtual instructions |
 
 #[forbid(unsafe_code)]
-mod assembler;
+mod analysis;
 #[forbid(unsafe_code)]
-mod doubles;
-#[forbid(unsafe_code)]
-mod encode;
+mod layout;
 #[allow(unsafe_code)]
-mod entry;
-#[forbid(unsafe_code)]
-mod loads;
-#[forbid(unsafe_code)]
-mod registers;
-#[allow(unsafe_code)]
+mod run;
 mod sampling;
 #[forbid(unsafe_code)]
-mod steps;
+mod translate;
 #[forbid(unsafe_code)]
-mod stretch;
-#[forbid(unsafe_code)]
-mod trace;
+mod words;
 
-pub use entry::{Native, Scratch, TARGETS, target};
+pub use run::{Invocations, Native, Scratch};

@@ -8,7 +8,7 @@ mod word;
 
 pub use math::SIGN;
 pub use wide::{Kind, Wide};
-pub use word::{Primitive, Recorded, Recorder, Truth, Word};
+pub use word::{Truth, Word};
 
 /// What an operation takes and gives.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

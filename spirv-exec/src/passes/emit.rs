@@ -1,9 +1,8 @@
 //! Writes out the steps and instructions.
 
 use super::allocate::Allocation;
-use super::intervals::Intervals;
 use super::parallel_moves::{Move, in_sequence};
-use crate::code::{Arm, Arms, Code, Condition, Instruction, Lifetime, Operand, Operands, Step};
+use crate::code::{Arm, Arms, Code, Condition, Instruction, Operand, Operands, Step};
 use crate::ir::{Block, Divergence, ENTRY, Edges, Effect, Function, NONE, Op, PROLOGUE, RegisterClass, Schedule};
 use crate::ir::{Scope, Suspension, Terminator, Value, check};
 use crate::ops::{Alu, Signature, Wide};
@@ -14,7 +13,6 @@ struct Emitter<'a> {
     schedule: &'a Schedule,
     divergence: &'a Divergence,
     edges: &'a Edges,
-    intervals: &'a Intervals<'a>,
     allocation: &'a Allocation,
     /// The widest scope whose invocations are all in one wave.
     in_step: Scope,
@@ -55,7 +53,6 @@ impl Emitter<'_> {
     fn end_run(&mut self) {
         if std::mem::take(&mut self.run_length) != 0 {
             self.code.instructions.push(Instruction::STOP);
-            self.code.lifetimes.push(Lifetime::UNKNOWN);
         }
     }
 
@@ -98,7 +95,6 @@ impl Emitter<'_> {
         let operands = [0, 1, 2].map(|index| operands.get(index).map_or(0, |operand| operand.offset()));
         let code = Instruction::code(alu, form) as u16;
         self.code.instructions.push(Instruction { code, form, uniform, result: result.offset(), operands });
-        self.code.lifetimes.push(Lifetime::UNKNOWN);
     }
 
     /// An `Alu::Move` or an `Alu::Select`, of values of any kind. Instructions move whole scalar slots.
@@ -120,14 +116,6 @@ impl Emitter<'_> {
         Operands { first, arguments: arguments.len() as u16, results: results as u8 }
     }
 
-    /// For the step that was written last.
-    fn note_lifetimes(&mut self, value: Value) {
-        let last = self.function.node(value).op.results().saturating_sub(1);
-        self.code.step_lifetimes.resize(self.code.steps.len() - 1, [Lifetime::UNKNOWN; 2]);
-        let lifetimes = [0, last.min(1)].map(|index| self.intervals.lifetime(self.function, value.result(index)));
-        self.code.step_lifetimes.push(lifetimes);
-    }
-
     fn node(&mut self, value: Value) {
         let (result, arguments) = (self.allocation.location(value), self.function.arguments(value));
         let operands =
@@ -138,7 +126,6 @@ impl Emitter<'_> {
             Op::Alu(alu) if wide => self.choice(alu, result, &operands, uniform, wide),
             Op::Alu(alu) => {
                 self.instruction(alu, result, &operands[..alu.arity()], uniform);
-                self.code.lifetimes[self.code.instructions.len() - 1] = self.intervals.lifetime(self.function, value);
             }
             Op::LoopExit(_) => self.choice(Alu::Select, result, &[Operand::ACTIVE, operands[0], result], false, wide),
             Op::Broadcast => self.instruction(Alu::Move, result, &operands[..1], false),
@@ -164,7 +151,6 @@ impl Emitter<'_> {
             self.code.origins.resize(self.code.steps.len(), 0);
             self.code.origins.push(self.function.node(value).origin);
             self.step(Step::Effect(effect, operands));
-            self.note_lifetimes(value);
         }
         match effect.suspension() {
             Some(Suspension::Barrier(scope)) if scope.min(Scope::Workgroup) <= self.in_step => {}
@@ -321,7 +307,7 @@ impl Emitter<'_> {
 }
 
 /// Also returns `Scheduled::steps`. All the invocations of an instance of the scope `in_step` are in one wave.
-pub fn emit(scheduled: &Scheduled, intervals: &Intervals, allocation: Allocation, in_step: Scope) -> (Code, Vec<u32>) {
+pub fn emit(scheduled: &Scheduled, allocation: Allocation, in_step: Scope) -> (Code, Vec<u32>) {
     let Scheduled { function, schedule, divergence, edges, .. } = scheduled;
     let end = function.blocks.len() as u32;
     let (code, labels) = (Code::default(), vec![0; body(end) as usize]);
@@ -330,7 +316,6 @@ pub fn emit(scheduled: &Scheduled, intervals: &Intervals, allocation: Allocation
         schedule,
         divergence,
         edges,
-        intervals,
         allocation: &allocation,
         in_step,
         code,

@@ -4,7 +4,6 @@
 //! Time is the order of the blocks. A node reads at an even time and writes just after, so a result may take the
 //! register of an argument. A phi is written on the edges that lead to it.
 
-use crate::code::Lifetime;
 use crate::ir::{Divergence, ENTRY, Edges, Effect, Function, Op, PROLOGUE, Schedule, Value};
 use std::ops::Range;
 
@@ -61,13 +60,6 @@ impl Intervals<'_> {
     /// When it is last read, likewise.
     pub fn end(&self, value: Value) -> u32 {
         self.values[value.index()].end
-    }
-
-    /// A value that shares its register counts as wanted for ever, since no move carries it on.
-    pub fn lifetime(&self, function: &Function, value: Value) -> Lifetime {
-        let interval = self.values[value.index()];
-        let is_alone = interval.coalesced_with == value && interval.taken_at == NEVER && !is_permanent(function, value);
-        Lifetime { written: interval.start, ends: if is_alone { interval.end } else { NEVER } }
     }
 
     fn edge_time(&self, from: u32, to: u32) -> u32 {

@@ -67,6 +67,6 @@ pub fn assemble(
     headroom.require(working_bytes(function));
     let location = |value| intervals::is_permanent(function, value).then(|| allocation.location(value));
     let locations = function.values().map(location).collect();
-    let (code, steps) = emit::emit(&scheduled, &intervals, allocation, in_step);
+    let (code, steps) = emit::emit(&scheduled, allocation, in_step);
     Ok((code, Scheduled { steps, locations, ..scheduled }))
 }

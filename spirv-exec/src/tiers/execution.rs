@@ -1,35 +1,82 @@
-//! Runs one wave in the best tier that its program has.
+//! Runs one wave or workgroup as machine code, if its program has some.
 
-use super::promotion::Promotion;
-use crate::code::Suspended;
-use crate::config::Jit;
+use super::shader_core::{Wave, WaveState};
 use crate::error::Fault;
+use crate::fixed_function::{FixedFunction, IoTables};
 use crate::interpreter::Context;
-use crate::native;
+use crate::native::Invocations;
+use simd::Lanes;
 
-/// One wave that is about to run, with what either tier needs for it.
-pub struct Execution<'a, 'tables> {
-    /// The state of the wave, which is the same in both tiers.
-    pub context: Context<'a, 'tables>,
-    pub promotion: &'a Promotion,
-    pub jit: Jit,
-    pub native_scratch: &'a mut native::Scratch,
+/// What a run leaves behind, besides its outputs.
+pub struct Finished {
+    /// As `Context::helpers`.
+    pub helpers: u64,
+    /// As `Context::counts`.
+    pub counts: [u32; 3],
 }
 
-impl Execution<'_, '_> {
-    /// Runs the active lanes from `step`. Returns where and why they stopped, unless the wave has ended.
+impl Wave<'_> {
+    /// `None`, with nothing done, if the interpreter must do it. A workgroup ignores `active`.
     #[inline(always)]
-    pub fn run(&mut self, step: u32) -> Result<Option<Suspended>, Fault> {
-        let context = &mut self.context;
-        if let Some(native) = self.promotion.native(context.level, self.jit)
-            && let Some(outcome) = native.run(context, self.native_scratch, self.jit, step)
-        {
+    pub(super) fn run_natively(
+        &mut self,
+        [active, helpers]: [u64; 2],
+        tables: &mut IoTables,
+        fixed_function: &mut dyn FixedFunction,
+    ) -> Option<Result<Finished, Fault>> {
+        let (program, jit) = (self.program, self.state.jit);
+        let native = program.promotion.native(self.state.level, jit)?;
+        let (frames, registers) = (&mut self.state.frames, native.frame_registers());
+        if frames.len() < registers {
+            frames.try_reserve(registers - frames.len()).ok()?;
+            frames.resize(registers, Lanes::ZERO);
+        }
+        let invocations = if program.has_whole_workgroups() { Invocations::Workgroup } else { Invocations::Wave };
+        let (mut context, scratch) = self.context_and_scratch(0..registers, active, tables, fixed_function);
+        context.helpers = helpers;
+        let outcome = native.run(&mut context, scratch, jit, invocations)?;
+        let finished = Finished { helpers: context.helpers, counts: context.counts };
+        self.state.runs.native += 1;
+        Some(outcome.map(|()| finished))
+    }
+
+    /// Runs a wave that cannot suspend, in the best tier that its program has.
+    #[inline(always)]
+    pub(super) fn run_wave(
+        &mut self,
+        [active, helpers]: [u64; 2],
+        tables: &mut IoTables,
+        fixed_function: &mut dyn FixedFunction,
+    ) -> Result<Finished, Fault> {
+        if self.state.poison {
+            self.poison_frame(0);
+        }
+        self.state.watchdog.restart();
+        if let Some(outcome) = self.run_natively([active, helpers], tables, fixed_function) {
             return outcome;
         }
-        let countdown = context.watchdog.countdown;
-        let outcome = context.interpret(step);
-        let iterations = countdown.abs_diff(context.watchdog.countdown);
-        self.promotion.note_run(context.code, context.level, self.jit, iterations);
+        let entry = self.program.code.entry;
+        self.interpret(0, active, tables, fixed_function, |context| {
+            context.helpers = helpers;
+            context.interpret(entry).map(|_| Finished { helpers: context.helpers, counts: context.counts })
+        })
+    }
+
+    /// Has `work` interpret a wave, which counts toward compiling its program.
+    #[inline(always)]
+    pub(super) fn interpret<R>(
+        &mut self,
+        frame: usize,
+        active: u64,
+        tables: &mut IoTables,
+        fixed_function: &mut dyn FixedFunction,
+        work: impl FnOnce(&mut Context) -> R,
+    ) -> R {
+        let countdown = self.state.watchdog.countdown;
+        let outcome = work(&mut self.context(frame, active, tables, fixed_function));
+        let WaveState { level, jit, watchdog, runs, .. } = &mut *self.state;
+        runs.interpreted += 1;
+        self.program.promotion.note_run(self.program, *level, *jit, countdown.abs_diff(watchdog.countdown));
         outcome
     }
 }

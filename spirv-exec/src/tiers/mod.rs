@@ -10,7 +10,7 @@ mod shader_core;
 mod workgroups;
 
 pub use program::Program;
-pub use shader_core::{ShaderCore, Wave};
+pub use shader_core::{Runs, ShaderCore, Wave};
 
 #[cfg(test)]
 mod tests;

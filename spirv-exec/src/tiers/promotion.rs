@@ -1,8 +1,8 @@
 //! Decides when a program has run long enough to be worth compiling to machine code.
 
-use crate::code::VerifiedCode;
 use crate::config::Jit;
-use crate::native::{self, Native};
+use crate::native::Native;
+use crate::shader::CompiledShader;
 use simd::Level;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU32, Ordering};
@@ -17,14 +17,14 @@ const ITERATIONS_PER_WAVE: u32 = 4;
 pub struct Promotion {
     /// In iterations of loops.
     heat: AtomicU32,
-    /// For each target; `None` inside if the system refused the memory for it.
-    compiled: [OnceLock<Option<Native>>; native::TARGETS],
+    /// For each target; `None` inside if it is too large, or the system refused the memory for it.
+    compiled: [OnceLock<Option<Native>>; machine::TARGETS],
 }
 
 impl Promotion {
     #[inline(always)]
     fn cell(&self, level: Level) -> Option<&OnceLock<Option<Native>>> {
-        self.compiled.get(native::target(level)?)
+        self.compiled.get(machine::target(level)?.0)
     }
 
     /// The machine code, if there is some and it may be used.
@@ -36,21 +36,21 @@ impl Promotion {
     /// Counts an interpreted wave. The thread that makes the program hot compiles it, while the others go on
     /// interpreting.
     #[inline]
-    pub fn note_run(&self, code: &VerifiedCode, level: Level, jit: Jit, iterations: u32) {
+    pub fn note_run(&self, shader: &CompiledShader, level: Level, jit: Jit, iterations: u32) {
         const HOT: u32 = HOT_WAVES * ITERATIONS_PER_WAVE;
         if jit == Jit::WhenHot && self.heat.load(Ordering::Relaxed) < HOT {
             let heat = ITERATIONS_PER_WAVE + iterations;
             if (HOT.saturating_sub(heat)..HOT).contains(&self.heat.fetch_add(heat, Ordering::Relaxed)) {
-                self.promote(code, level);
+                self.promote(shader, level);
             }
         }
     }
 
     /// Compiles the program, unless that has been tried for this level's target.
     #[cold]
-    pub fn promote(&self, code: &VerifiedCode, level: Level) {
+    pub fn promote(&self, shader: &CompiledShader, level: Level) {
         if let Some(cell) = self.cell(level) {
-            cell.get_or_init(|| Native::compile(code, level));
+            cell.get_or_init(|| Native::compile(shader, level));
         }
     }
 }

@@ -1,6 +1,5 @@
 //! A worker's memory, and a program bound to it.
 
-use super::execution::Execution;
 use super::program::Program;
 use crate::bindings::{Bindings, Constants};
 use crate::code::Operand;
@@ -13,6 +12,7 @@ use crate::ir::System;
 use crate::native;
 use platform::allocation;
 use simd::{FloatEnvironment, Lanes, Level};
+use std::ops::Range;
 
 /// A worker's registers and scratch memory, reused from program to program.
 pub struct ShaderCore {
@@ -22,16 +22,26 @@ pub struct ShaderCore {
 
 /// All of a shader core but what handles lead to.
 pub(super) struct WaveState {
-    level: Level,
-    jit: Jit,
+    pub(super) level: Level,
+    pub(super) jit: Jit,
     robust: bool,
     pub(super) poison: bool,
     handlers: &'static Handlers,
     /// One frame for each wave that can be under way.
-    frames: Vec<Lanes>,
+    pub(super) frames: Vec<Lanes>,
+    pub(super) runs: Runs,
     native_scratch: native::Scratch,
     pub(super) watchdog: Watchdog,
     image_scratch: Box<ImageScratch>,
+}
+
+/// How often a worker has entered each tier.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Runs {
+    /// Waves, each as often as it started or resumed.
+    pub interpreted: u64,
+    /// Waves or whole workgroups.
+    pub native: u64,
 }
 
 /// A bound program, ready to run one wave or workgroup after another.
@@ -68,11 +78,17 @@ impl ShaderCore {
             poison: config.poison,
             handlers: Handlers::of(config.level),
             frames: vec![],
+            runs: Runs::default(),
             native_scratch: native::Scratch::default(),
             watchdog: Watchdog::new(config.timeout),
             image_scratch: Box::default(),
         };
         ShaderCore { state, store: ResourceStore::default() }
+    }
+
+    /// Since it was made.
+    pub fn runs(&self) -> Runs {
+        self.state.runs
     }
 
     /// Computes what is uniform over the draw. Called for each draw in each tile, so it must be cheap.
@@ -91,7 +107,7 @@ impl ShaderCore {
         );
         state.watchdog.pace(&program.code);
         if state.jit == Jit::Always {
-            program.promotion.promote(&program.code, state.level);
+            program.promotion.promote(program, state.level);
         }
         let mut wave = Wave { state, resources, program, constants };
         wave.run_prologue();
@@ -137,7 +153,7 @@ impl Wave<'_> {
         if self.program.code.entry > 1 {
             let _environment = self.float_environment();
             // The prologue has no loops, so it cannot fault.
-            let _ = self.execution(0, 1, &mut IoTables::default(), &mut ()).context.interpret(0);
+            let _ = self.context(0, 1, &mut IoTables::default(), &mut ()).interpret(0);
         }
     }
 
@@ -152,18 +168,29 @@ impl Wave<'_> {
     }
 
     #[inline(always)]
-    pub(super) fn execution<'b, 'tables>(
+    pub(super) fn context<'b, 'tables>(
         &'b mut self,
         frame: usize,
         active: u64,
         tables: &'b mut IoTables<'tables>,
         fixed_function: &'b mut dyn FixedFunction,
-    ) -> Execution<'b, 'tables> {
-        let (code, state) = (&self.program.code, &mut *self.state);
-        let size = code.frame.registers as usize;
+    ) -> Context<'b, 'tables> {
+        let size = self.program.code.frame.registers as usize;
+        self.context_and_scratch(frame * size..(frame + 1) * size, active, tables, fixed_function).0
+    }
+
+    #[inline(always)]
+    pub(super) fn context_and_scratch<'b, 'tables>(
+        &'b mut self,
+        registers: Range<usize>,
+        active: u64,
+        tables: &'b mut IoTables<'tables>,
+        fixed_function: &'b mut dyn FixedFunction,
+    ) -> (Context<'b, 'tables>, &'b mut native::Scratch) {
+        let state = &mut *self.state;
         let context = Context {
-            code,
-            frame: Frame::new(&mut state.frames[frame * size..][..size]),
+            code: &self.program.code,
+            frame: Frame::new(&mut state.frames[registers]),
             active,
             helpers: 0,
             counts: [0; 3],
@@ -178,12 +205,7 @@ impl Wave<'_> {
             tables,
             fixed_function,
         };
-        Execution {
-            context,
-            promotion: &self.program.promotion,
-            jit: state.jit,
-            native_scratch: &mut state.native_scratch,
-        }
+        (context, &mut state.native_scratch)
     }
 
     /// The block of inputs and outputs, indexed by `Register`. After a run, those of `Interface::outputs` hold the
@@ -212,14 +234,7 @@ impl Wave<'_> {
         if active == 0 {
             return Ok(0);
         }
-        let (_environment, entry) = (self.float_environment(), self.program.code.entry);
-        if self.state.poison {
-            self.poison_frame(0);
-        }
-        self.state.watchdog.restart();
-        let mut execution = self.execution(0, active, tables, fixed_function);
-        execution.context.helpers = helpers;
-        execution.run(entry)?;
-        Ok(active & !execution.context.helpers)
+        let _environment = self.float_environment();
+        Ok(active & !self.run_wave([active, helpers], tables, fixed_function)?.helpers)
     }
 }

@@ -73,7 +73,7 @@ fn kernels_take_operands_that_no_step_has() {
         let mut core = ShaderCore::new(&Config { level, timeout: None, jit: Jit::Never, robust: false, poison: false });
         let (mut tables, mut fixed_function) = (IoTables::default(), ());
         let mut wave = core.bind(&program, bindings, Constants::default());
-        let mut context = wave.execution(0, u64::MAX, &mut tables, &mut fixed_function).context;
+        let mut context = wave.context(0, u64::MAX, &mut tables, &mut fixed_function);
         context.perform(Op::Wide(Wide::SignedToDouble), &[lane], &[wide]);
         context.perform(Op::Wide(Wide::Like(Alu::FMul)), &[factor, wide], &[wide]);
         context.perform(Op::Wide(Wide::DoubleToSigned), &[wide], &[word]);

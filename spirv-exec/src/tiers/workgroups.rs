@@ -89,15 +89,32 @@ impl Wave<'_> {
         }
     }
 
-    /// Runs each wave in turn, up to the next barrier, until all have ended. Returns the counts that were set.
+    /// Returns the counts that were set.
     fn run_workgroup(&mut self, position: [u32; 3], tables: &mut IoTables) -> Result<[u32; 3], Fault> {
-        let (code, invocations) = (&self.program.code, self.program.invocations());
+        let code = &self.program.code;
         if self.program.requirements.zeroed_workgroup {
             self.fill_workgroup_memory(|_| Lanes::ZERO);
         } else if self.state.poison {
             self.poison_workgroup_memory();
         }
         self.state.watchdog.restart();
+        for frame in 0..if code.suspends { self.program.waves() } else { 1 } {
+            if self.state.poison {
+                self.poison_frame(frame);
+            }
+            for (axis, coordinate) in (0..).zip(position) {
+                *self.frame(frame).scalar_mut(Operand::system(System::WorkgroupId(axis))) = coordinate.into();
+            }
+        }
+        match self.run_natively([0; 2], tables, &mut ()) {
+            Some(outcome) => outcome.map(|finished| finished.counts),
+            None => self.interpret_workgroup(tables),
+        }
+    }
+
+    /// Runs each wave in turn, up to the next barrier, until all have ended.
+    fn interpret_workgroup(&mut self, tables: &mut IoTables) -> Result<[u32; 3], Fault> {
+        let (code, invocations) = (&self.program.code, self.program.invocations());
         let mut waves = [None; MOST_WAVES];
         let waves = &mut waves[..self.program.waves()];
         for (index, wave) in waves.iter_mut().enumerate() {
@@ -106,26 +123,22 @@ impl Wave<'_> {
         let mut counts = [0; 3];
         while waves.iter().any(Option::is_some) {
             for (index, wave) in waves.iter_mut().enumerate() {
-                let (Some(Waiting { step, active }), mut fixed_function) = (*wave, ()) else { continue };
-                let frame = if code.suspends { index } else { 0 };
-                if self.state.poison && step == code.entry {
-                    self.poison_frame(frame);
+                let Some(Waiting { step, active }) = *wave else { continue };
+                if self.state.poison && !code.suspends && index != 0 {
+                    self.poison_frame(0);
                 }
-                let mut execution = self.execution(frame, active, tables, &mut fixed_function);
-                let slots = &mut execution.context.frame;
-                *slots.scalar_mut(Operand::system(System::FirstInvocation)) = (index * WAVE) as u64;
-                for axis in 0..3 {
-                    *slots.scalar_mut(Operand::system(System::WorkgroupId(axis))) = position[usize::from(axis)].into();
-                }
-                let (suspended, context) = (execution.run(step)?, &execution.context);
-                *wave = suspended.map(|Suspended { resume_at, reason }| match reason {
-                    // The others have their turns before this wave has its next.
-                    Suspension::Barrier(_) => Waiting { step: resume_at, active: context.active },
-                });
-                // Where waves disagree, the first invocation's counts are the ones that hold.
-                if counts == [0; 3] || index == 0 && context.counts != [0; 3] {
-                    counts = context.counts;
-                }
+                self.interpret(if code.suspends { index } else { 0 }, active, tables, &mut (), |context| {
+                    *context.frame.scalar_mut(Operand::system(System::FirstInvocation)) = (index * WAVE) as u64;
+                    *wave = context.interpret(step)?.map(|Suspended { resume_at, reason }| match reason {
+                        // The others have their turns before this wave has its next.
+                        Suspension::Barrier(_) => Waiting { step: resume_at, active: context.active },
+                    });
+                    // Where waves disagree, the first invocation's counts are the ones that hold.
+                    if counts == [0; 3] || index == 0 && context.counts != [0; 3] {
+                        counts = context.counts;
+                    }
+                    Ok(())
+                })?;
             }
         }
         Ok(counts)
@@ -144,11 +157,7 @@ impl Wave<'_> {
                     register.inspect(|&register| registers[register as usize].0[first..first + lanes].fill(coordinate));
                 }
             }
-            if self.state.poison {
-                self.poison_frame(0);
-            }
-            self.state.watchdog.restart();
-            self.execution(0, active, &mut tables, &mut ()).run(code.entry)?;
+            self.run_wave([active, 0], &mut tables, &mut ())?;
         }
         Ok(())
     }

@@ -15,9 +15,10 @@ fn check(literals: &[u32], selectors: &[u32], index: &str, step: Option<&str>) {
     let text = format!(
         "layout(local_size_x = 64) in;
         layout(binding = 0) buffer Words {{ uint words[]; }};
+        layout(binding = 1) buffer Selectors {{ uint selectors[]; }};
         void main() {{
             uint sum = 0;
-            switch (words[{index}]) {{ default: sum = 77777u; break; {cases} break; }}
+            switch (selectors[{index}]) {{ default: sum = 77777u; break; {cases} break; }}
             words[{index}] = sum;
         }}"
     );
@@ -30,7 +31,7 @@ fn check(literals: &[u32], selectors: &[u32], index: &str, step: Option<&str>) {
         Some(number) => number as u32 + 1,
     });
     let workgroups = if step == Some("switch") { selectors.len() } else { selectors.len() / 64 };
-    assert_eq!(dispatch(&program, workgroups as u32, &[selectors]), expected.collect::<Vec<_>>());
+    assert_eq!(dispatch(&program, workgroups as u32, &[selectors; 2]), expected.collect::<Vec<_>>());
 }
 
 #[test]

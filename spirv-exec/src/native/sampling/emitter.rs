@@ -1,156 +1,199 @@
-//! Turns the stages of a `texel::routine` into stretches, and joins them with jumps.
-//!
-//! A routine keeps the registers that have fixed jobs in a shader, and returns with the zero flag set unless it gave up.
+//! Turns a `texel::routine` into a function of the back end. Each stage becomes a loop over the vectors that have active
+//! lanes, and its variables live in the function's state.
 
-use super::access::{Access, Fetch, MARKS, TO_SHADER};
-use super::vectors::{Node, Tracing, Truth};
-use super::{READ_SIZES, SLOT, Shape, Slot};
-use crate::code::Operand;
+use super::vectors::{Building, build_with, building, vector};
 use crate::ir::image;
-use crate::native::assembler::*;
-use crate::native::encode::*;
-use crate::native::stretch::{self, Over, Pool, SPILL_BYTES};
-use crate::native::trace::{Action, Home, Task, Trace, Traced};
-use platform::executable::Executable;
-use simd::{Lanes, Mask, Simd, U32, VECTORS, Vector, WIDTH};
+use machine::{
+    Address, Builder, Class, Comparison, Condition, Header, Label, Load, Program, Reg, ScalarOp, Store, Target,
+    VectorOp,
+};
+use simd::{Lanes, Mask, U32, VECTORS, Vector, WAVE, WIDTH};
 use std::cell::RefCell;
-use std::collections::HashMap;
-use std::mem::offset_of;
-use std::sync::atomic::{AtomicU64, Ordering};
-use texel::routine::{Emitter, Input, LevelTable, StaticState, Uniform};
+use std::mem::{ManuallyDrop, offset_of};
+use texel::routine::{Emitter, Input, Instruction, LevelTable, StaticState, Uniform, Uniforms};
 
-const SPILL_PLACES: u32 = 64;
-/// The first holds the active lanes, and the others the variables.
-const FRAME_REGISTERS: u32 = 80;
-/// What a routine needs of the spill area: its spills, and then its frame.
-pub const SCRATCH_BYTES: u32 = SPILL_PLACES * SPILL_BYTES + FRAME_REGISTERS * size_of::<Lanes>() as u32;
+/// Reads are of a power of two bytes, up to two of the largest texels.
+pub const READ_SIZES: usize = 6;
+/// An instruction's operands, and then its results.
+pub const OFFSETS: usize = image::OPERANDS + 4;
 
-const SAVED: [General; 4] = [FRAME, MARKS, TO_SHADER, CONSTANTS];
-const VECTOR_BYTES: u32 = size_of::<[u32; WIDTH]>() as u32;
+/// What a routine's code depends on, of an instruction.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Shape {
+    pub instruction: Instruction,
+    /// A bit for each position in `image` whose operand is not known to be zero, and for each that is uniform.
+    pub present: u32,
+    pub uniform: u32,
+}
 
-#[derive(Default)]
-pub struct Stage {
-    pub tasks: Vec<Task>,
-    known: HashMap<Task, Traced>,
-    /// Stores to places that the stage may still read.
-    last: Vec<Task>,
+/// The context of a routine's launch. Its shared memory is the frame.
+#[derive(Clone, Copy, Default)]
+#[repr(C)]
+pub struct RoutineContext {
+    pub header: Header,
+    /// The lanes of the wave.
+    pub active: u64,
+    /// The address of the `OFFSETS` in the frame.
+    pub offsets: u64,
+    pub memory: u64,
+    pub level_tables: u64,
+    /// The routine sets it, to zero if it has done the instruction.
+    pub gave_up: u32,
+    /// For each size of read, the last offset at which it fits.
+    pub limits: [u32; READ_SIZES],
+    pub uniforms: Uniforms,
+}
+
+/// The stage that is being built.
+struct Stage {
     is_of_quads: bool,
+    /// The offset in a register of the vector that it is at.
+    lane_bytes: Reg,
+    /// The lanes that the earlier vectors have marked, and this one.
+    marks: Reg,
+    has_marks: bool,
+    /// The variables that have been read, with their values.
+    loaded: Vec<(u32, Reg)>,
+    /// Stores to variables that the stage may still read.
+    assignments: Vec<(u32, Reg)>,
 }
 
-impl Stage {
-    pub fn share(&mut self, task: Task) -> Traced {
-        *self.known.entry(task).or_insert_with_key(|task| {
-            self.tasks.push(task.clone());
-            self.tasks.len() as Traced - 1
-        })
-    }
-
-    fn into_trace(mut self) -> Trace {
-        self.tasks.append(&mut self.last);
-        let mut is_needed = vec![false; self.tasks.len()];
-        for (index, task) in self.tasks.iter().enumerate().rev() {
-            is_needed[index] |= matches!(
-                task.action,
-                Action::Store(_)
-                    | Action::Sampling(Access::SetResult { .. } | Access::Mark { .. } | Access::Prefetch { .. })
-            );
-            if is_needed[index] {
-                task.operands.iter().for_each(|&operand| is_needed[operand as usize] = true);
-            }
-        }
-        let is_work = |&index: &usize| is_needed[index] && !matches!(self.tasks[index].action, Action::Find(_));
-        Trace { order: (0..self.tasks.len()).filter(is_work).map(|index| index as Traced).collect(), tasks: self.tasks }
-    }
-}
-
-pub struct Recording {
-    pub width: Width,
-    pub stage: Stage,
+struct Recording {
     shape: Shape,
-    assembler: Assembler,
-    pool: Pool,
-    /// Returns with `MARKS` as the outcome.
-    exit: Label,
-    /// The ids of the variables that hold the frame's registers, from the second on.
-    declared: Vec<u64>,
+    stage: Option<Stage>,
+    /// A bit for the first lane of each vector that has active lanes.
+    vectors: Reg,
+    /// What the last stage marked, if it could mark anything.
+    marks: Option<Reg>,
+    give_up: Label,
+    /// The variables that are in scope, or that the current stage has declared.
+    declared: Vec<Variable>,
     /// How many of them are from stages that have ended.
     in_scope: usize,
-    /// The last stage has code that sets `MARKS`.
-    has_marks: bool,
+    /// Offsets in the state that no variable has any more.
+    free: Vec<u32>,
+    serial: u32,
 }
 
 thread_local! {
     /// Boxed and without a destructor, so that no thread is left holding on to the library.
-    static RECORDING: RefCell<std::mem::ManuallyDrop<Option<Box<Recording>>>> =
-        const { RefCell::new(std::mem::ManuallyDrop::new(None)) };
+    static RECORDING: RefCell<ManuallyDrop<Option<Box<Recording>>>> = const { RefCell::new(ManuallyDrop::new(None)) };
 }
 
-pub fn recording<R>(work: impl FnOnce(&mut Recording) -> R) -> R {
-    RECORDING.with_borrow_mut(|recording| work(recording.as_mut().expect("a routine is being recorded")))
+fn recording<R>(work: impl FnOnce(&mut Recording, &mut Builder) -> R) -> R {
+    RECORDING.with_borrow_mut(|recording| {
+        building(|builder| work(recording.as_mut().expect("a routine is being built"), builder))
+    })
 }
 
-#[derive(Debug)]
-pub struct Routine {
-    executable: Executable,
-    entry: u32,
-    _constants: Vec<Lanes>,
+fn in_stage<R>(work: impl FnOnce(&mut Stage, &mut Builder) -> R) -> R {
+    recording(|recording, builder| work(recording.stage.as_mut().expect("a stage is open"), builder))
 }
 
-impl Routine {
-    /// `None` if the system refuses executable memory.
-    pub fn compile(width: Width, shape: Shape, state: &StaticState) -> Option<Routine> {
-        let (mut assembler, stage, pool) = Default::default();
-        let [body, exit] = [(); 2].map(|()| Assembler::label(&mut assembler));
-        assembler.bind(body);
-        let fresh =
-            Recording { width, stage, shape, assembler, pool, exit, declared: vec![], in_scope: 0, has_marks: false };
-        RECORDING.with_borrow_mut(|recording| **recording = Some(Box::new(fresh)));
-        state.emit(Tracing, &shape.instruction);
-        let Recording { mut assembler, pool, .. } = *RECORDING.with_borrow_mut(|recording| recording.take())?;
-
-        assembler.set(MARKS, 0);
-        assembler.bind(exit);
-        assembler.scalar(TEST, MARKS, Place::Register(MARKS));
-        SAVED.into_iter().rev().for_each(|register| assembler.pop(register));
-        assembler.ret();
-
-        // The entry comes last, when the constants have their address.
-        let (entry, constants) = (assembler.bytes.len() as u32, pool.finish());
-        SAVED.into_iter().for_each(|register| assembler.push(register));
-        assembler.scalar(LOAD, RAX, Place::Register(ACTIVE));
-        assembler.scalar(LOAD, TO_SHADER, Place::Register(FRAME));
-        assembler.scalar(ADDRESS, FRAME, Place::Memory(SPILLS, (SPILL_PLACES * SPILL_BYTES) as i32));
-        assembler.scalar(SUBTRACT, TO_SHADER, Place::Register(FRAME));
-        assembler.scalar(STORE, RAX, Place::Memory(FRAME, Operand::ACTIVE.offset() as i32));
-        assembler.set(CONSTANTS, constants.as_ptr() as u64);
-        assembler.jump(None, body);
-        assembler.resolve_jumps();
-        Some(Routine { executable: Executable::new(&assembler.bytes)?, entry, _constants: constants })
-    }
-
-    pub fn address(&self) -> u64 {
-        self.executable.at(self.entry) as u64
-    }
-}
-
-impl Recording {
-    fn end_stage(&mut self) {
-        let over = if self.stage.is_of_quads { Over::FirstSixteenLanes } else { Over::ActiveLanes };
-        let trace = std::mem::take(&mut self.stage).into_trace();
-        self.in_scope = self.declared.len();
-        self.has_marks = trace.tasks.iter().any(|task| matches!(task.action, Action::Sampling(Access::Mark { .. })));
-        if self.has_marks {
-            self.assembler.set(MARKS, 0);
+/// `None` if the system refuses executable memory.
+pub fn compile(target: &'static dyn Target, shape: Shape, state: &StaticState) -> Option<Program> {
+    let mut builder = Builder::new(target);
+    let (vectors, give_up) = (active_vectors(&mut builder), builder.label());
+    let fresh = Recording {
+        shape,
+        stage: None,
+        vectors,
+        marks: None,
+        give_up,
+        declared: vec![],
+        in_scope: 0,
+        free: vec![],
+        serial: 0,
+    };
+    RECORDING.with_borrow_mut(|recording| **recording = Some(Box::new(fresh)));
+    let mut builder = build_with(builder, || state.emit(Building, &shape.instruction))?;
+    RECORDING.with_borrow_mut(|recording| recording.take());
+    for gave_up in [false, true] {
+        if gave_up {
+            builder.bind(give_up);
         }
-        let spill_places = stretch::compile(&mut self.assembler, &mut self.pool, &trace, self.width, over);
-        assert!(spill_places <= SPILL_PLACES);
+        let outcome = builder.immediate(gave_up);
+        builder.store(Store::Scalar(4), Address::new(Reg::CONTEXT, offset_of!(RoutineContext, gave_up)), &[outcome]);
+        builder.leave();
+    }
+    Program::compile(target, builder.finish())
+}
+
+fn active_lanes(builder: &mut Builder) -> Reg {
+    builder.fixed_pointer(Reg::CONTEXT, offset_of!(RoutineContext, active))
+}
+
+/// The first lane of each of the first `lanes / step` vectors.
+fn first_lanes(lanes: usize, step: usize) -> u64 {
+    (0..lanes).step_by(step).fold(0, |bits, lane| bits | 1 << lane)
+}
+
+fn active_vectors(builder: &mut Builder) -> Reg {
+    let mut any = active_lanes(builder);
+    for power in 0..builder.lanes().ilog2() {
+        let above = builder.scalar_with(ScalarOp::Right64, any, 1u32 << power);
+        any = builder.scalar(ScalarOp::Or64, &[any, above]);
+    }
+    builder.scalar_with(ScalarOp::And64, any, first_lanes(WAVE, builder.lanes()))
+}
+
+/// A loop over the vectors, with what `work` builds as its body.
+fn stage<R>(is_of_quads: bool, work: impl FnOnce() -> R) -> R {
+    let [remaining, marks] = recording(|recording, builder| {
+        assert!(recording.stage.is_none(), "stages do not nest");
+        let carried @ [remaining, marks] = [(); 2].map(|()| builder.carried(Class::Scalar));
+        let vectors =
+            if is_of_quads { builder.immediate(first_lanes(WIDTH, builder.lanes())) } else { recording.vectors };
+        let none = builder.immediate(0u32);
+        builder.assign(remaining, vectors);
+        builder.assign(marks, none);
+        builder.open_loop(&carried);
+        let lane = builder.scalar(ScalarOp::TrailingZeros, &[remaining]);
+        let lane_bytes = builder.scalar_with(ScalarOp::Mul, lane, 4u32);
+        recording.stage =
+            Some(Stage { is_of_quads, lane_bytes, marks, has_marks: false, loaded: vec![], assignments: vec![] });
+        carried
+    });
+    let outcome = work();
+    recording(|recording, builder| {
+        let stage = recording.stage.take().expect("the stage is still open");
+        for &(offset, value) in &stage.assignments {
+            builder.store(Store::Vector, stage.variable(offset), &[value]);
+        }
+        let (below, zero, end) =
+            (builder.scalar_with(ScalarOp::Add64, remaining, u64::MAX), builder.immediate(0u32), builder.label());
+        let later = builder.scalar(ScalarOp::And64, &[remaining, below]);
+        builder.branch(Condition::Equal, [later, zero], true, end);
+        builder.assign(remaining, later);
+        builder.assign(marks, stage.marks);
+        builder.close_loop();
+        builder.bind(end);
+        let counted = if is_of_quads { builder.immediate(u64::MAX) } else { active_lanes(builder) };
+        recording.marks = stage.has_marks.then(|| builder.scalar(ScalarOp::And64, &[stage.marks, counted]));
+        recording.in_scope = recording.declared.len();
+    });
+    outcome
+}
+
+impl Stage {
+    fn variable(&self, offset: u32) -> Address {
+        Address { index: self.lane_bytes, ..Address::new(Reg::STATE, offset as usize) }
     }
 
-    fn jump_by_marks(&mut self, when: When, target: Label) {
-        assert!(self.has_marks);
-        self.assembler.scalar(TEST, MARKS, Place::Register(MARKS));
-        self.assembler.jump(Some(when), target);
+    /// The current vector of the operand or the result at this position.
+    fn operand(&self, builder: &mut Builder, position: usize) -> Address {
+        let offsets = builder.fixed_pointer(Reg::CONTEXT, offset_of!(RoutineContext, offsets));
+        let offset = builder.load_fixed(Load::Scalar(4), Address::new(offsets, 4 * position));
+        Address { index: self.lane_bytes, ..Address::new(builder.scalar(ScalarOp::Add64, &[Reg::SHARED, offset]), 0) }
     }
+}
+
+/// Jumps if whether the last stage marked any lane is as `wanted`.
+fn jump_by_marks(wanted: bool, to: Label) {
+    recording(|recording, builder| {
+        let zero = builder.immediate(0u32);
+        builder.branch(Condition::Equal, [recording.marks.unwrap_or(zero), zero], !wanted, to);
+    });
 }
 
 fn position(input: Input) -> usize {
@@ -167,53 +210,51 @@ fn position(input: Input) -> usize {
     }
 }
 
-fn operand(input: Input, skip: u32) -> U32<Tracing> {
-    let (shape, entry) = (recording(|recording| recording.shape), position(input) as u32);
-    let access = match (shape.present >> entry & 1, shape.uniform >> entry & 1) {
-        (0, _) => return Tracing.u32(0),
-        (_, 0) => Access::Varying { entry, skip },
-        _ => Access::Uniform { entry },
-    };
-    Node::new(Action::Sampling(access), &[]).vector()
+fn operand(input: Input, skip: usize) -> U32<Building> {
+    let (shape, position) = (recording(|recording, _| recording.shape), position(input));
+    vector(in_stage(|stage, builder| {
+        let address = stage.operand(builder, position);
+        match (shape.present >> position & 1, shape.uniform >> position & 1) {
+            (0, _) => builder.splat(0),
+            (_, 0) => builder.load_fixed(Load::Vector(4), address.plus(skip)),
+            _ => builder.load_fixed(Load::Splat, Address::new(address.base, 0)),
+        }
+    }))
 }
 
-fn slot_word(offset: usize) -> U32<Tracing> {
-    Node::found(Home::Word(SLOT, offset as i32)).vector()
+fn context_word(offset: usize) -> U32<Building> {
+    vector(building(|builder| {
+        let word = builder.fixed_word(Reg::CONTEXT, offset);
+        builder.vector(VectorOp::Broadcast, &[word])
+    }))
 }
 
-fn node(value: impl Vector<Tracing>) -> Node {
+fn register(value: impl Vector<Building>) -> Reg {
     value.raw().0
-}
-
-/// A task that waits would join the next stage, where its variables may be out of scope.
-fn assert_no_open_stage() {
-    assert!(recording(|recording| recording.stage.tasks.is_empty() && recording.stage.last.is_empty()));
 }
 
 /// Frees what `work` declares.
 fn scoped(work: impl FnOnce()) {
-    let before = recording(|recording| recording.in_scope);
-    assert!(recording(|recording| recording.declared.len()) == before, "a variable was declared outside a stage");
+    let before = recording(|recording, _| recording.in_scope);
     work();
-    assert_no_open_stage();
-    recording(|recording| {
-        recording.declared.truncate(before);
+    recording(|recording, _| {
+        recording.free.extend(recording.declared.drain(before..).map(|variable| variable.offset));
         recording.in_scope = before;
     });
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub struct Variable {
-    /// In bytes, into the routine's frame.
+    /// In bytes, into the state.
     offset: u32,
-    /// Tells it from later variables in the same register.
-    id: u64,
+    /// Tells it from later variables in the same place.
+    serial: u32,
 }
 
 impl Variable {
-    /// Out of scope, the register may hold another variable, and `fetch` trusts those that hold offsets.
+    /// Out of scope, the place may hold another variable, and `fetch` trusts those that hold offsets.
     fn checked_offset(self) -> u32 {
-        assert!(recording(|recording| recording.declared[..recording.in_scope].contains(&self.id)));
+        assert!(recording(|recording, _| recording.declared[..recording.in_scope].contains(&self)));
         self.offset
     }
 }
@@ -225,54 +266,55 @@ pub struct Offsets {
     readable: u32,
 }
 
-impl Emitter for Tracing {
+impl Emitter for Building {
     type Variable = Variable;
     type Offsets = Offsets;
 
     fn stage<R>(self, work: impl FnOnce() -> R) -> R {
-        assert_no_open_stage();
-        let outcome = work();
-        recording(Recording::end_stage);
-        outcome
+        stage(false, work)
     }
 
     fn stage_of_quads<R>(self, work: impl FnOnce() -> R) -> R {
-        recording(|recording| recording.stage.is_of_quads = true);
-        self.stage(work)
+        stage(true, work)
     }
 
     fn mark(self, lanes: Mask<Self>) {
-        let Truth::Where(lanes) = lanes.raw() else { unreachable!("what is marked depends on the lane") };
-        let if_active = recording(|recording| !recording.stage.is_of_quads);
-        Node::new(Action::Sampling(Access::Mark { if_active }), &[lanes]);
+        in_stage(|stage, builder| {
+            let (bits, lane) = (
+                builder.vector(VectorOp::BitsOfMask, &[lanes.raw()]),
+                builder.scalar_with(ScalarOp::Right, stage.lane_bytes, 2u32),
+            );
+            let placed = builder.scalar(ScalarOp::Left64, &[bits, lane]);
+            (stage.marks, stage.has_marks) = (builder.scalar(ScalarOp::Or64, &[stage.marks, placed]), true);
+        });
     }
 
     fn branch(self, marked: impl FnOnce(), unmarked: impl FnOnce()) {
-        let [other, end] = recording(|recording| [(); 2].map(|()| recording.assembler.label()));
-        recording(|recording| recording.jump_by_marks(When::Zero, other));
+        let [other, end] = building(|builder| [(); 2].map(|()| builder.label()));
+        jump_by_marks(false, other);
         scoped(marked);
-        recording(|recording| {
-            recording.assembler.jump(None, end);
-            recording.assembler.bind(other);
+        building(|builder| {
+            builder.jump(end);
+            builder.bind(other);
         });
         scoped(unmarked);
-        recording(|recording| recording.assembler.bind(end));
+        building(|builder| builder.bind(end));
     }
 
     fn repeat<R>(self, head: impl FnOnce() -> R, body: impl FnOnce(R)) {
-        let [start, end] = recording(|recording| [(); 2].map(|()| recording.assembler.label()));
-        recording(|recording| recording.assembler.bind(start));
+        let end = building(Builder::label);
+        building(|builder| builder.open_loop(&[]));
         let outcome = head();
-        recording(|recording| recording.jump_by_marks(When::Zero, end));
+        jump_by_marks(false, end);
         scoped(|| body(outcome));
-        recording(|recording| {
-            recording.assembler.jump(None, start);
-            recording.assembler.bind(end);
+        building(|builder| {
+            builder.close_loop();
+            builder.bind(end);
         });
     }
 
     fn give_up_if_marked(self) {
-        recording(|recording| recording.has_marks.then(|| recording.jump_by_marks(When::NotZero, recording.exit)));
+        jump_by_marks(true, recording(|recording, _| recording.give_up));
     }
 
     fn input(self, input: Input) -> U32<Self> {
@@ -280,74 +322,111 @@ impl Emitter for Tracing {
     }
 
     fn whole_input(self, input: Input) -> [U32<Self>; VECTORS] {
-        // In any other stage, the current vector's offset would be added too.
-        assert!(recording(|recording| recording.stage.is_of_quads));
-        std::array::from_fn(|vector| operand(input, vector as u32 * VECTOR_BYTES))
+        // Any other stage goes on past the first sixteen lanes.
+        assert!(in_stage(|stage, _| stage.is_of_quads));
+        std::array::from_fn(|vector| operand(input, vector * size_of::<[u32; WIDTH]>()))
     }
 
     fn set_result(self, component: usize, value: U32<Self>) {
-        let entry = (image::OPERANDS + component % 4) as u32;
-        Node::new(Action::Sampling(Access::SetResult { entry }), &[node(value)]);
+        in_stage(|stage, builder| {
+            let address = stage.operand(builder, image::OPERANDS + component % 4);
+            builder.store(Store::Vector, address, &[register(value)]);
+        });
     }
 
     fn uniform(self, uniform: Uniform) -> U32<Self> {
-        slot_word(offset_of!(Slot, uniforms) + uniform.byte_offset())
+        context_word(offset_of!(RoutineContext, uniforms) + uniform.byte_offset())
     }
 
     fn look_up(self, table: LevelTable, indices: U32<Self>) -> U32<Self> {
-        let table = table.byte_offset();
-        let from = |table: usize| Node::new(Action::Sampling(Access::LookUp(table as u32)), &[node(indices)]).vector();
-        match recording(|recording| recording.width) {
-            Width::Avx512 => from(table),
-            _ => indices.as_i32().gt(7).select(from(table + 32), from(table)),
-        }
+        let (table, indices) = (table.byte_offset(), register(indices));
+        vector(building(|builder| {
+            let tables = builder.fixed_pointer(Reg::CONTEXT, offset_of!(RoutineContext, level_tables));
+            let mut found = Reg::NONE;
+            for first in (0..WIDTH).step_by(builder.lanes()) {
+                let entries = builder.load_fixed(Load::Vector(4), Address::new(tables, table + 4 * first));
+                let own = builder.vector(VectorOp::Permute, &[entries, indices]);
+                let is_earlier = builder.vector_with(VectorOp::Compare(Comparison::SignedLess), indices, first as u32);
+                found = if first == 0 { own } else { builder.vector(VectorOp::Select, &[is_earlier, found, own]) };
+            }
+            found
+        }))
     }
 
     fn declare(self, value: impl Vector<Self>) -> Variable {
-        static NEXT_ID: AtomicU64 = AtomicU64::new(0);
-        let id = NEXT_ID.fetch_add(1, Ordering::Relaxed);
-        let (offset, is_of_quads) = recording(|recording| {
-            recording.declared.push(id);
-            let register = recording.declared.len() as u32;
-            assert!(register < FRAME_REGISTERS);
-            (Operand::vector(register).offset(), recording.stage.is_of_quads)
+        let variable = recording(|recording, builder| {
+            let offset = recording.free.pop().unwrap_or_else(|| builder.reserve(size_of::<Lanes>(), 64) as u32);
+            recording.serial += 1;
+            recording.declared.push(Variable { offset, serial: recording.serial });
+            Variable { offset, serial: recording.serial }
         });
-        for vector in 0..if is_of_quads { VECTORS as u32 } else { 1 } {
-            let value = if is_of_quads { value.permute_quads([vector; 4]) } else { value };
-            Node::new(Action::Store(Home::Vector(offset + vector * VECTOR_BYTES)), &[node(value)]);
+        let is_of_quads = in_stage(|stage, _| stage.is_of_quads);
+        for vector in 0..if is_of_quads { VECTORS } else { 1 } {
+            let value = if is_of_quads { value.permute_quads([vector as u32; 4]) } else { value };
+            let skip = vector * size_of::<[u32; WIDTH]>();
+            in_stage(|stage, builder| {
+                builder.store(Store::Vector, stage.variable(variable.offset).plus(skip), &[register(value)])
+            });
         }
-        Variable { offset, id }
+        variable
     }
 
     fn value_of(self, variable: Variable) -> U32<Self> {
-        Node::found(Home::Vector(variable.offset)).vector()
+        vector(in_stage(|stage, builder| {
+            stage.loaded.iter().find(|known| known.0 == variable.offset).map(|known| known.1).unwrap_or_else(|| {
+                let value = builder.load(Load::Vector(4), stage.variable(variable.offset));
+                stage.loaded.push((variable.offset, value));
+                value
+            })
+        }))
     }
 
     fn assign(self, variable: Variable, value: impl Vector<Self>) {
-        let store = Task {
-            action: Action::Store(Home::Vector(variable.checked_offset())),
-            operands: [node(value).0][..].into(),
-        };
-        recording(|recording| recording.stage.last.push(store));
+        let offset = variable.checked_offset();
+        in_stage(|stage, _| stage.assignments.push((offset, register(value))));
     }
 
     fn clamp_offsets(self, offsets: U32<Self>, bytes: u32) -> Offsets {
         let size = bytes.next_power_of_two().ilog2() as usize;
         assert!(size < READ_SIZES);
-        let variable = self.declare(offsets.min(slot_word(offset_of!(Slot, limits) + 4 * size)));
+        let variable = self.declare(offsets.min(context_word(offset_of!(RoutineContext, limits) + 4 * size)));
         Offsets { variable, readable: bytes }
     }
 
     fn prefetch_below(self, offsets: Offsets) {
-        Node::new(Action::Sampling(Access::Prefetch { places: offsets.variable.offset }), &[]);
+        in_stage(|stage, builder| {
+            // The top left lanes of a block's rows are 0, 2, 8 and 10.
+            let block = builder.scalar_with(ScalarOp::And, stage.lane_bytes, !(size_of::<[u32; WIDTH]>() as u32 - 1));
+            let own = stage.variable(offsets.variable.offset);
+            let [a, b, c, d] =
+                [0, 2, 8, 10].map(|lane| builder.load(Load::Scalar(4), Address { index: block, ..own }.plus(4 * lane)));
+            let [upper, lower] = [[a, b], [c, d]].map(|row| builder.scalar(ScalarOp::Add, &row));
+            let distance = builder.scalar(ScalarOp::Sub, &[lower, upper]);
+            let distance = builder.scalar(ScalarOp::SignExtend64, &[distance]);
+            let memory = builder.fixed_pointer(Reg::CONTEXT, offset_of!(RoutineContext, memory));
+            let base = builder.scalar(ScalarOp::Add64, &[memory, distance]);
+            // The diagonal, so that a turned image is served too.
+            for lane in (0..builder.lanes()).step_by(8).flat_map(|first| [first, first + 7]) {
+                let index = builder.load(Load::Scalar(4), own.plus(4 * lane));
+                builder.prefetch(Address { base, index, offset: 0 });
+            }
+        });
     }
 
     fn fetch(self, offsets: Offsets, skip: u32, bytes: u32, part: u32) -> U32<Self> {
         assert!(matches!(bytes, 1 | 2 | 4 | 8 | 16) && part < bytes.div_ceil(4));
         assert!(skip.saturating_add(bytes) <= offsets.readable);
-        // A stage of quads would also use the offsets of idle vectors, which were never stored.
-        assert!(recording(|recording| !recording.stage.is_of_quads));
         let places = offsets.variable.checked_offset();
-        Node::new(Action::Sampling(Access::Fetch(Fetch { places, skip, bytes, part })), &[]).vector()
+        vector(in_stage(|stage, builder| {
+            // A stage of quads would also use the offsets of idle vectors, which were never stored.
+            assert!(!stage.is_of_quads);
+            let lanes = builder.scalar(ScalarOp::Add64, &[Reg::STATE, stage.lane_bytes]);
+            let index = builder.scalar_with(ScalarOp::Add64, lanes, places);
+            let base = builder.fixed_pointer(Reg::CONTEXT, offset_of!(RoutineContext, memory));
+            builder.load_fixed(
+                Load::GatherIndirect { bytes: bytes as u8, part: part as u8 },
+                Address { base, index, offset: skip as i32 },
+            )
+        }))
     }
 }

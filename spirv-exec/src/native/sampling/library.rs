@@ -1,9 +1,8 @@
 //! Routines do not depend on the program, so programs share them. Each is freed with the last that has used it.
 
-use super::Shape;
-use super::emitter::Routine;
+use super::emitter::{self, Shape};
 use crate::config::Jit;
-use crate::native::assembler::Width;
+use machine::{Program, Target};
 use platform::fork::{self, Global};
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, OnceLock, Weak};
@@ -16,7 +15,8 @@ const MOST_ROUTINES: usize = 48;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Key {
-    pub width: Width,
+    /// Those of a vector, which tell the targets apart.
+    pub lanes: usize,
     pub shape: Shape,
     pub state: StaticState,
 }
@@ -26,7 +26,7 @@ pub struct Entry {
     key: Key,
     heat: AtomicU32,
     /// `None` inside if the system refused executable memory.
-    routine: OnceLock<Option<Routine>>,
+    routine: OnceLock<Option<Program>>,
 }
 
 static SHARED: Global<Vec<(Key, Weak<Entry>)>> = Global::new(Vec::new());
@@ -45,9 +45,9 @@ impl Entry {
     /// Counts a wave, and is `None` until there have been enough. The thread that makes the routine hot compiles it,
     /// while the others go on without.
     #[inline]
-    pub fn routine_when_hot(&self, jit: Jit) -> Option<&Option<Routine>> {
+    pub fn routine_when_hot(&self, target: &'static dyn Target, jit: Jit) -> Option<&Option<Program>> {
         let is_due = || jit == Jit::Always || self.heat.fetch_add(1, Ordering::Relaxed) == HOT_WAVES;
-        let compile = || Routine::compile(self.key.width, self.key.shape, &self.key.state);
+        let compile = || emitter::compile(target, self.key.shape, &self.key.state);
         self.routine.get().or_else(|| is_due().then(|| fork::get_or_init(&self.routine, compile)))
     }
 }

@@ -1,80 +1,52 @@
-//! Vectors that write down what is done to them, as the tasks of one stage of a routine.
+//! Vectors whose operations add virtual instructions to the function that the thread is building.
 
-use super::emitter::recording;
-use crate::native::trace::{Action, EVEN_WORDS, Home, ODD_WORDS, Task, Traced, lower};
-use crate::ops::{Primitive, Recorder};
+use crate::native::words::quad_pattern;
+use machine::{Builder, Comparison, Reg, Rounding, VectorOp};
 use simd::{Level, Simd, U32, Vector, WIDTH};
+use std::cell::RefCell;
+use std::mem::ManuallyDrop;
 
-/// The token. It holds nothing, so its tasks are the thread's.
+/// The token. It holds nothing, so its builder is the thread's.
 #[derive(Clone, Copy)]
-pub struct Tracing;
+pub struct Building;
 
-/// The result of a task.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Node(pub Traced);
-
-/// As large as `Simd` asks.
+/// A vector's register, padded to the size that `Simd` asks for.
 #[derive(Clone, Copy)]
-pub struct Raw(pub Node, #[expect(dead_code, reason = "only its size matters")] [u32; WIDTH - 1]);
+pub struct Raw(pub Reg, #[expect(dead_code, reason = "only its size matters")] [u32; WIDTH - 1]);
 
-impl Node {
-    /// An earlier task that does the same, or a new one.
-    pub fn new(action: Action, operands: &[Node]) -> Node {
-        let task = Task { action, operands: operands.iter().map(|operand| operand.0).collect() };
-        Node(recording(|recording| recording.stage.share(task)))
-    }
-
-    pub fn found(home: Home) -> Node {
-        Node::new(Action::Find(home), &[])
-    }
-
-    fn home(self) -> Option<Home> {
-        match recording(|recording| recording.stage.tasks[self.0 as usize].action) {
-            Action::Find(home) => Some(home),
-            _ => None,
-        }
-    }
-
-    fn bits(self) -> Option<u32> {
-        if let Some(Home::Constant(bits)) = self.home() { Some(bits) } else { None }
-    }
-
-    fn raw(self) -> Raw {
-        Raw(self, [0; _])
-    }
-
-    pub fn vector(self) -> U32<Tracing> {
-        U32::wrap(Tracing, self.raw())
-    }
+thread_local! {
+    /// Boxed and without a destructor, so that no thread is left holding on to the library.
+    static BUILDER: RefCell<ManuallyDrop<Option<Box<Builder>>>> = const { RefCell::new(ManuallyDrop::new(None)) };
 }
 
-impl Recorder for Node {
-    fn constant(self, bits: u32) -> Node {
-        Node::found(Home::Constant(bits))
-    }
-
-    fn record(self, primitive: Primitive, others: &[Node]) -> Node {
-        use Primitive::*;
-        match (primitive, others.first().and_then(|other| other.bits())) {
-            (Left | Right | RightSigned | IAdd | Or, Some(0)) | (And, Some(u32::MAX)) => self,
-            _ => lower(recording(|recording| recording.width), primitive, self, others, |first| {
-                Node::new(Action::Apply(primitive), &[&[first], others].concat())
-            }),
-        }
-    }
+/// Has the vectors of `work` add to `builder`.
+pub fn build_with(builder: Builder, work: impl FnOnce()) -> Option<Builder> {
+    BUILDER.with_borrow_mut(|current| **current = Some(Box::new(builder)));
+    work();
+    BUILDER.with_borrow_mut(|current| current.take()).map(|builder| *builder)
 }
 
-/// Constant masks are folded away, since AVX-512 keeps masks in other registers than constants.
-#[derive(Clone, Copy)]
-pub enum Truth {
-    Always(bool),
-    Where(Node),
+pub fn building<R>(work: impl FnOnce(&mut Builder) -> R) -> R {
+    BUILDER.with_borrow_mut(|builder| work(builder.as_mut().expect("a routine is being built")))
 }
 
-macro_rules! primitives {
-    ($result:ident = $wrap:expr; $($name:ident($first:ident $(, $other:ident)*) = $primitive:ident;)+) => {$(
-        fn $name(self, $first: Raw $(, $other: Raw)*) -> $result {
-            $wrap($first.0.record(Primitive::$primitive, &[$($other.0),*]))
+fn raw(register: Reg) -> Raw {
+    Raw(register, [0; _])
+}
+
+pub fn vector(register: Reg) -> U32<Building> {
+    U32::wrap(Building, raw(register))
+}
+
+fn apply(op: VectorOp, operands: &[Reg]) -> Reg {
+    building(|builder| builder.vector(op, operands))
+}
+
+macro_rules! operations {
+    ($result:ident = $wrap:expr; $($name:ident($($operand:ident),+) = $op:expr;)+) => {$(
+        fn $name(self, $($operand: Raw),+) -> $result {
+            use VectorOp::*;
+            $wrap(apply($op, &[$($operand.0),+]))
         }
     )+};
 }
@@ -88,115 +60,103 @@ macro_rules! unused {
 }
 
 // SAFETY: `Raw` is sixteen words, the token needs no instructions, and what would let a result decide an access panics.
-unsafe impl Simd for Tracing {
+unsafe impl Simd for Building {
     type Raw = Raw;
-    type RawMask = Truth;
+    type RawMask = Reg;
 
     fn enter<R>(self, kernel: impl FnOnce() -> R) -> R {
         kernel()
     }
 
     fn splat(self, value: u32) -> Raw {
-        Node::found(Home::Constant(value)).raw()
+        raw(building(|builder| builder.splat(value)))
     }
 
-    fn from_array(self, values: [u32; WIDTH]) -> U32<Tracing> {
+    fn from_array(self, values: [u32; WIDTH]) -> U32<Building> {
         let quads: [[u32; 4]; 4] = bytemuck::must_cast(values);
         assert!(quads == [quads[0]; 4], "a routine's constants are the same in each quad");
-        Node::found(Home::Pattern(quads[0])).vector()
+        vector(building(|builder| builder.constant(|lane| values[lane])))
     }
 
     fn permute_quads(self, a: Raw, indices: Raw) -> Raw {
-        let Some(Home::Pattern(pattern)) = indices.0.home() else { unreachable!("the pattern is a constant") };
-        crate::ops::Word::quad(crate::ops::Recorded(a.0), pattern).0.raw()
+        let pattern = building(|builder| builder.known_lanes(indices.0)?.first_chunk().copied());
+        raw(apply(VectorOp::Quad(quad_pattern(pattern.expect("the pattern is a constant"))), &[a.0]))
     }
 
     fn unzip(self, a: Raw, b: Raw) -> [Raw; 2] {
-        [EVEN_WORDS, ODD_WORDS].map(|action| Node::new(action, &[a.0, b.0]).raw())
+        [VectorOp::EVEN_LANES, VectorOp::ODD_LANES].map(|op| raw(apply(op, &[a.0, b.0])))
     }
 
-    fn mask_of_bits(self, bits: u16) -> Truth {
+    fn mask_of_bits(self, bits: u16) -> Reg {
         assert!(bits == 0 || bits == u16::MAX, "a routine's constant masks are the same in each lane");
-        Truth::Always(bits != 0)
+        building(|builder| builder.mask(bits != 0))
     }
 
-    fn mask_and(self, a: Truth, b: Truth) -> Truth {
-        match (a, b) {
-            (Truth::Where(a), Truth::Where(b)) => Truth::Where(a.record(Primitive::MaskAnd, &[b])),
-            (known @ Truth::Always(false), _) | (_, known @ Truth::Always(false)) => known,
-            (Truth::Always(_), other) | (other, Truth::Always(_)) => other,
-        }
+    fn mask_and(self, a: Reg, b: Reg) -> Reg {
+        apply(VectorOp::MaskAnd, &[a, b])
     }
 
-    fn mask_xor(self, a: Truth, b: Truth) -> Truth {
-        match (a, b) {
-            (Truth::Where(a), Truth::Where(b)) => Truth::Where(a.record(Primitive::MaskXor, &[b])),
-            (Truth::Always(a), Truth::Always(b)) => Truth::Always(a != b),
-            (Truth::Always(flips), Truth::Where(lanes)) | (Truth::Where(lanes), Truth::Always(flips)) => {
-                Truth::Where(if flips { lanes.record(Primitive::Not, &[]) } else { lanes })
-            }
-        }
+    fn mask_or(self, a: Reg, b: Reg) -> Reg {
+        apply(VectorOp::MaskOr, &[a, b])
     }
 
-    fn select(self, mask: Truth, a: Raw, b: Raw) -> Raw {
-        match mask {
-            Truth::Where(lanes) => lanes.record(Primitive::Select, &[a.0, b.0]).raw(),
-            Truth::Always(true) => a,
-            Truth::Always(false) => b,
-        }
+    fn mask_xor(self, a: Reg, b: Reg) -> Reg {
+        apply(VectorOp::MaskXor, &[a, b])
     }
 
-    fn signed_gt(self, a: Raw, b: Raw) -> Truth {
-        Truth::Where(b.0.record(Primitive::SLt, &[a.0]))
+    fn select(self, mask: Reg, a: Raw, b: Raw) -> Raw {
+        raw(apply(VectorOp::Select, &[mask, a.0, b.0]))
     }
 
-    fn unsigned_gt(self, a: Raw, b: Raw) -> Truth {
-        Truth::Where(b.0.record(Primitive::ULt, &[a.0]))
+    fn signed_gt(self, a: Raw, b: Raw) -> Reg {
+        apply(VectorOp::Compare(Comparison::SignedLess), &[b.0, a.0])
     }
 
-    primitives! { Raw = Node::raw;
-        sqrt(a) = FSqrt; floor(a) = FFloor; ceil(a) = FCeil; round(a) = FRound;
-        float_to_int(a) = ToSigned; int_to_float(a) = SignedToFloat; round_to_int(a) = RoundToInt;
-        half_to_float(a) = WidenHalf;
-        float_add(a, b) = FAdd; float_sub(a, b) = FSub; float_mul(a, b) = FMul; float_div(a, b) = FDiv;
-        float_min(a, b) = FMin; float_max(a, b) = FMax;
-        mul_add(a, b, c) = Fma; mul_sub(a, b, c) = Fms; neg_mul_add(a, b, c) = Fnma;
-        add(a, b) = IAdd; sub(a, b) = ISub; mul(a, b) = IMul; and(a, b) = And; or(a, b) = Or; xor(a, b) = Xor;
+    fn unsigned_gt(self, a: Raw, b: Raw) -> Reg {
+        apply(VectorOp::Compare(Comparison::UnsignedLess), &[b.0, a.0])
+    }
+
+    operations! { Raw = raw;
+        sqrt(a) = Sqrt; floor(a) = Round(Rounding::Down); ceil(a) = Round(Rounding::Up);
+        round(a) = Round(Rounding::Nearest); trunc(a) = Round(Rounding::Truncate);
+        float_to_int(a) = FloatToSigned; int_to_float(a) = SignedToFloat; round_to_int(a) = RoundToSigned;
+        half_to_float(a) = HalfToFloat; float_to_half(a) = FloatToHalf;
+        float_add(a, b) = FloatAdd; float_sub(a, b) = FloatSub; float_mul(a, b) = FloatMul; float_div(a, b) = FloatDiv;
+        float_min(a, b) = FloatMin; float_max(a, b) = FloatMax;
+        mul_add(a, b, c) = MulAdd; mul_sub(a, b, c) = MulSub; neg_mul_add(a, b, c) = NegMulAdd;
+        add(a, b) = Add; sub(a, b) = Sub; mul(a, b) = Mul; and(a, b) = And; or(a, b) = Or; xor(a, b) = Xor;
         shl(a, b) = Left; shr(a, b) = Right; sar(a, b) = RightSigned;
-        signed_min(a, b) = SMin; signed_max(a, b) = SMax; unsigned_min(a, b) = UMin; unsigned_max(a, b) = UMax;
-        add16(a, b) = Add16; saturating_sub16(a, b) = SaturatingSub16; mul16(a, b) = Mul16;
-        mul_round16(a, b) = MulRound16; dot16(a, b) = Dot16; shuffle_bytes(a, b) = ShuffleBytes;
-        zip_low(a, b) = ZipLow; zip_high(a, b) = ZipHigh;
+        signed_min(a, b) = SignedMin; signed_max(a, b) = SignedMax;
+        unsigned_min(a, b) = UnsignedMin; unsigned_max(a, b) = UnsignedMax;
+        add16(a, b) = Add16; sub16(a, b) = Sub16; saturating_sub16(a, b) = SaturatingSub16; mul16(a, b) = Mul16;
+        mul_high16(a, b) = MulHigh16; mul_round16(a, b) = MulRound16; dot16(a, b) = Dot16;
+        shuffle_bytes(a, b) = ShuffleBytes; zip_low(a, b) = ZipLow; zip_high(a, b) = ZipHigh;
         zip_low_pairs(a, b) = ZipLowPairs; zip_high_pairs(a, b) = ZipHighPairs;
     }
 
-    primitives! { Truth = Truth::Where;
-        float_eq(a, b) = FEq; float_lt(a, b) = FLt; float_le(a, b) = FLe; float_unordered(a, b) = FUnordered;
-        eq(a, b) = IEq;
+    operations! { Reg = std::convert::identity;
+        float_eq(a, b) = Compare(Comparison::FloatEqual); float_lt(a, b) = Compare(Comparison::FloatLess);
+        float_le(a, b) = Compare(Comparison::FloatLessEqual); float_unordered(a, b) = Compare(Comparison::Unordered);
+        eq(a, b) = Compare(Comparison::Equal);
     }
 
     unused! {
         level() -> Level;
         join_quads([[u32; 4]; 4]) -> Raw;
-        bits_of_mask(Truth) -> u16;
-        mask_or(Truth, Truth) -> Truth;
-        trunc(Raw) -> Raw;
-        float_to_half(Raw) -> Raw;
-        sub16(Raw, Raw) -> Raw;
-        mul_high16(Raw, Raw) -> Raw;
+        bits_of_mask(Reg) -> u16;
         permute(Raw, Raw) -> Raw;
         permute_two(Raw, Raw, Raw) -> Raw;
     }
 
-    unsafe fn gather(self, _: *const u8, _: Raw, _: Truth) -> Raw {
+    unsafe fn gather(self, _: *const u8, _: Raw, _: Reg) -> Raw {
         unreachable!("routines reach memory through their emitter")
     }
 
-    unsafe fn load_masked(self, _: *const u8, _: Truth) -> Raw {
+    unsafe fn load_masked(self, _: *const u8, _: Reg) -> Raw {
         unreachable!("routines reach memory through their emitter")
     }
 
-    unsafe fn store_masked(self, _: *mut u8, _: Raw, _: Truth) {
+    unsafe fn store_masked(self, _: *mut u8, _: Raw, _: Reg) {
         unreachable!("routines reach memory through their emitter")
     }
 }
