@@ -27,6 +27,7 @@ mod span;
 #[forbid(unsafe_code)]
 mod view;
 
+pub use format::loads::CheckedLoads;
 pub use format::{Format, Numeric, small_float, srgb};
 pub use layout::{ImageLayout, ImageShape, Surface, SurfaceIn};
 pub use sample::{Bound, MAX_ANISOTROPY, MAX_LOD_BIAS, Sampler, TextureUnit, Wave, routine};

@@ -168,6 +168,12 @@ impl<S: Simd> DepthPlane<S> {
     /// At `x` and `y` subpixels from the first corner.
     #[inline(always)]
     pub fn at(&self, x: F32<S>, y: F32<S>) -> F32<S> {
-        y.mul_add(self.down, x.mul_add(self.across, self.first))
+        y.mul_add(self.down, self.along_x(x))
+    }
+
+    /// The first step of `at`.
+    #[inline(always)]
+    pub fn along_x(&self, x: F32<S>) -> F32<S> {
+        x.mul_add(self.across, self.first)
     }
 }

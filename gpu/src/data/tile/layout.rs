@@ -1,10 +1,14 @@
 //! How a tile's pixels are arranged: 16x16 blocks, each one vector of four 2x2 quads.
 
 use crate::data::grid::{Rect, TILE};
+use crate::data::triangle::PIXEL;
+use bytemuck::{Pod, Zeroable};
 use simd::{I32, Mask, Simd, WIDTH};
 
 /// Pixels along a block's side.
 pub(crate) const BLOCK: i32 = 4;
+/// Blocks along a tile's side.
+pub(crate) const ROW: usize = (TILE / BLOCK) as usize;
 pub(crate) const BLOCKS: usize = (TILE * TILE) as usize / WIDTH;
 
 /// Each lane's pixel in its block.
@@ -12,7 +16,8 @@ pub(crate) const LANE_X: [i32; WIDTH] = [0, 1, 0, 1, 2, 3, 2, 3, 0, 1, 0, 1, 2, 
 pub(crate) const LANE_Y: [i32; WIDTH] = [0, 0, 1, 1, 0, 0, 1, 1, 2, 2, 3, 3, 2, 2, 3, 3];
 
 /// A block's number: its row in the high four bits and its column in the low.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
+#[repr(transparent)]
 pub(crate) struct Block(pub u8);
 
 impl Block {
@@ -35,6 +40,21 @@ impl Block {
     #[inline(always)]
     pub fn top(self) -> i32 {
         i32::from(self.0 >> 4) * BLOCK
+    }
+
+    /// Its corner, in subpixels from the tile's. From a table, so that a vector gets it with a load.
+    #[inline(always)]
+    pub fn subpixels(self) -> &'static [f32; 2] {
+        static CORNERS: [[f32; 2]; BLOCKS] = {
+            let (mut table, mut block) = ([[0.0; 2]; BLOCKS], 0);
+            while block < BLOCKS {
+                let side = (BLOCK * PIXEL) as f32;
+                table[block] = [(block % ROW) as f32 * side, (block / ROW) as f32 * side];
+                block += 1;
+            }
+            table
+        };
+        &CORNERS[self.index()]
     }
 
     #[inline(always)]

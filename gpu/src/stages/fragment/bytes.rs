@@ -10,19 +10,16 @@ pub(super) struct Prepared<S: Simd, const SRGB: bool> {
     kept: [F32<S>; 2],
 }
 
-/// From values between 0 and 1.
+/// Clamps the colour first. NaN gives zero.
 #[inline(always)]
 pub(super) fn pack<S: Simd, const SRGB: bool>(color: [F32<S>; 4]) -> U32<S> {
     let mut codes = [color[0].as_i32(); 4];
     for (byte, code) in codes.iter_mut().enumerate() {
-        *code = if SRGB && byte < 3 { srgb::encode(color[byte]) } else { (color[byte] * 255.0).round_to_i32() };
+        // Packing stops negative codes at zero, among them that of NaN.
+        let at_most_one = color[byte].simd().f32(1.0).min(color[byte]);
+        *code = if SRGB && byte < 3 { srgb::encode(color[byte]) } else { (at_most_one * 255.0).round_to_i32() };
     }
-    join(codes)
-}
-
-#[inline(always)]
-fn join<S: Simd>([a, b, c, d]: [I32<S>; 4]) -> U32<S> {
-    (a | b << 8 | c << 16 | d << 24).as_u32()
+    I32::pack_bytes(codes)
 }
 
 impl<S: Simd, const SRGB: bool> Prepared<S, SRGB> {
@@ -35,19 +32,21 @@ impl<S: Simd, const SRGB: bool> Prepared<S, SRGB> {
             *code = if SRGB && byte < 3 {
                 srgb::encode(srgb::decode(old).mul_add(kept, added * (1.0 / 255.0)))
             } else {
-                old.to_f32().mul_add(kept, added).min(255.0).round_to_i32()
+                old.to_f32().mul_add(kept, added).round_to_i32()
             };
         }
-        join(codes)
+        I32::pack_bytes(codes)
     }
 }
 
-/// `color` is already clamped.
+/// Clamps the colour first.
 #[inline(always)]
 pub(super) fn prepare<S: Simd, const SRGB: bool>(
     blend: &ByteBlend,
     [red, green, blue, alpha]: [F32<S>; 4],
 ) -> Prepared<S, SRGB> {
+    let [red, green, blue, alpha] =
+        [red.clamp(0.0, 1.0), green.clamp(0.0, 1.0), blue.clamp(0.0, 1.0), alpha.clamp(0.0, 1.0)];
     let (mut scales, mut kept) = ([alpha; 2], [alpha; 2]);
     for index in 0..2 {
         scales[index] = alpha.mul_add(blend.source[index].per_alpha, blend.source[index].constant);

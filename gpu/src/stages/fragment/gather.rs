@@ -1,219 +1,422 @@
-//! Reads the vertex records of a vector's primitives, and turns positions on the screen into weights of their corners.
+//! Reads the vertex records of a wave's primitives: one for the wave, one for each quad, or one for each pixel.
+//!
+//! All three give the same bits. They differ in how often they set a primitive up, and in where they transpose.
 
-use crate::data::plan::shape::Shape;
-use crate::data::record::{MAX_RECORD_LEN, load_vec4s};
+use super::barycentric::{BarycentricSetup, SETUP_VALUES, mix, mix_rises};
+use crate::data::plan::fragment_interface::InputVec4;
+use crate::data::record::{MAX_RECORD_LEN, Vec4, VertexRecord, load_vec4s};
 use crate::data::tile::primitive::TilePrimitive;
-use crate::data::triangle::{Gradients, ScreenTriangle};
-use simd::{F32, Mask, Simd, U32, Vector, WIDTH};
+use crate::data::triangle::{Bias, DepthPlane};
+use simd::{F32, Lanes, Simd, U32, VECTORS, Vector, WAVE, WIDTH, set_bits, vector_bits};
 
-/// The primitives of a vector: a single one, up to four, or one a lane, as `N` is 1, 4 or 16. With `BY_QUAD`, each of
-/// four has a quad.
-pub(super) struct RecordGather<'a, S: Simd, const N: usize, const BY_QUAD: bool = false> {
-    primitives: [&'a TilePrimitive<'a>; N],
-    /// Among four, the index of each lane's primitive.
-    selector: U32<S>,
-    /// The id of a single one.
+const QUADS: usize = WAVE / 4;
+
+/// The primitives of a wave.
+pub(super) trait Gather<S: Simd> {
+    /// Every lane has the same primitive.
+    const UNIFORM: bool = false;
+
+    /// The lanes that need values.
+    fn active(&self) -> u64;
+
+    /// Whether a vector needs values.
+    #[inline(always)]
+    fn has(&self, vector: usize) -> bool {
+        Self::UNIFORM || vector_bits(self.active(), vector) != 0
+    }
+
+    /// Gives an input the values of the first corners.
+    fn copy(&self, simd: S, input: &InputVec4, registers: &mut [Lanes]);
+
+    /// Must come before `setup`.
+    fn set_up(&self, simd: S, saved: &mut SavedSetup);
+
+    fn setup(&self, simd: S, saved: &SavedSetup, vector: usize) -> BarycentricSetup<S>;
+
+    /// The first vec4 of each corner.
+    fn positions(&self, simd: S, vector: usize) -> [[U32<S>; 4]; 3];
+
+    /// The lanes whose primitives face the front.
+    fn front(&self) -> u64;
+
+    /// Gives inputs their weighted values.
+    fn mix(&self, simd: S, inputs: &[InputVec4], weights: &mut Weights, registers: &mut [Lanes]);
+
+    #[inline(always)]
+    fn depth_plane(&self, setup: &BarycentricSetup<S>, bias: Option<&Bias>, vector: usize) -> DepthPlane<S> {
+        DepthPlane::new(&self.positions(setup.origin[0].simd(), vector), &setup.gradients, bias)
+    }
+}
+
+/// `BarycentricSetup`s, in the layout of the `Gather` that made them.
+#[derive(Default)]
+pub(super) struct SavedSetup {
+    lanes: [Lanes; SETUP_VALUES],
+    /// A large primitive fills many waves in a row, so its id and its values are kept.
     pub sole: Option<u32>,
+    of_sole: [f32; SETUP_VALUES],
 }
 
-impl<'a, S: Simd> RecordGather<'a, S, 1> {
-    #[inline(always)]
-    pub fn single(simd: S, primitives: &'a [TilePrimitive<'a>], id: u32) -> Self {
-        RecordGather { primitives: [&primitives[id as usize]], selector: simd.u32(0), sole: Some(id) }
+/// What `Gather::mix` works with.
+pub(super) struct Weights {
+    /// Of the second and third corner.
+    pub lanes: [Lanes; 2],
+    /// Which record has the third corner's varyings: a line's are those of its first.
+    pub third: usize,
+    /// Two vec4s of results for each pixel.
+    mixed: MixedPixels,
+}
+
+#[repr(align(64))]
+struct MixedPixels([[Vec4; 2]; WAVE]);
+
+impl Default for Weights {
+    fn default() -> Self {
+        Weights { lanes: Default::default(), third: 2, mixed: MixedPixels([[[0; 4]; 2]; WAVE]) }
     }
 }
 
-impl<'a, S: Simd> RecordGather<'a, S, 4, true> {
-    /// `None` unless all the `lanes` of each quad, of which there must be one, have the primitive of its first lane.
+impl Weights {
     #[inline(always)]
-    pub fn by_quad(simd: S, primitives: &'a [TilePrimitive<'a>], ids: &[u32; WIDTH], lanes: u16) -> Option<Self> {
-        let all = simd.from_array(*ids);
-        if all.ne(all.permute_quads([0; 4])).bits() & lanes != 0 {
-            return None;
+    fn of<S: Simd>(&self, simd: S, vector: usize) -> [F32<S>; 2] {
+        [self.lanes[0].f32(simd, vector), self.lanes[1].f32(simd, vector)]
+    }
+}
+
+#[inline(always)]
+fn store_words<S: Simd>(words: &[U32<S>; 4], input: &InputVec4, vector: usize, registers: &mut [Lanes]) {
+    for (register, &word) in input.registers.iter().zip(words) {
+        if let Some(register) = register {
+            registers[register.0 as usize].set(vector, word);
         }
-        let lead = ids[lanes.trailing_zeros() as usize % WIDTH];
-        let of = |quad: usize| {
-            &primitives[std::hint::select_unpredictable(lanes >> (4 * quad) & 15 != 0, ids[4 * quad], lead) as usize]
-        };
-        Some(RecordGather { primitives: [of(0), of(1), of(2), of(3)], selector: simd.lane_numbers() >> 2, sole: None })
     }
 }
 
-impl<'a, S: Simd> RecordGather<'a, S, 4> {
-    /// `None` if `lanes`, of which there must be one, have more than four primitives.
+/// The positions of the corners of each lane's primitive.
+#[inline(always)]
+fn load_positions<'a, S: Simd>(simd: S, of: impl Fn(usize) -> &'a TilePrimitive<'a>) -> [[U32<S>; 4]; 3] {
+    let mut corners = [[simd.u32(0); 4]; 3];
+    for (corner, position) in corners.iter_mut().enumerate() {
+        *position = load_vec4s(
+            simd,
+            #[inline(always)]
+            |lane| of(lane).records[corner][0],
+        );
+    }
+    corners
+}
+
+/// One primitive for the whole wave.
+pub(super) struct Sole<'a> {
+    pub id: u32,
+    pub primitive: &'a TilePrimitive<'a>,
+}
+
+impl<S: Simd> Gather<S> for Sole<'_> {
+    const UNIFORM: bool = true;
+
     #[inline(always)]
-    pub fn few(simd: S, primitives: &'a [TilePrimitive<'a>], ids: &[u32; WIDTH], mut lanes: u16) -> Option<Self> {
-        let (mut found, mut selector) = ([0; 4], simd.u32(0));
-        let lead = lanes.trailing_zeros();
-        for (index, id) in (0..).zip(&mut found) {
-            *id = ids[if lanes == 0 { lead } else { lanes.trailing_zeros() } as usize % WIDTH] as usize;
-            let same = simd.from_array(*ids).eq(*id as u32);
-            selector = same.select(simd.u32(index), selector);
-            lanes &= !same.bits();
+    fn active(&self) -> u64 {
+        u64::MAX
+    }
+
+    #[inline(always)]
+    fn copy(&self, simd: S, input: &InputVec4, registers: &mut [Lanes]) {
+        for (register, &word) in input.registers.iter().zip(&self.primitive.records[0][input.vec4 % MAX_RECORD_LEN]) {
+            if let Some(register) = register {
+                let register = &mut registers[register.0 as usize];
+                for vector in 0..VECTORS {
+                    register.set(vector, simd.u32(word));
+                }
+            }
         }
-        let [a, b, c, d] = found;
-        (lanes == 0).then(|| RecordGather {
-            primitives: [&primitives[a], &primitives[b], &primitives[c], &primitives[d]],
-            selector,
-            sole: None,
-        })
     }
-}
 
-impl<'a, S: Simd> RecordGather<'a, S, WIDTH> {
-    /// There must be one of `lanes`, whose primitive the other lanes borrow.
     #[inline(always)]
-    pub fn many(simd: S, primitives: &'a [TilePrimitive<'a>], ids: &[u32; WIDTH], lanes: u16) -> Self {
-        let lead = ids[lanes.trailing_zeros() as usize % WIDTH];
-        let ids = simd.mask(lanes).select(simd.from_array(*ids), lead).to_array();
-        let mut each = [&primitives[lead as usize]; WIDTH];
-        for lane in 0..WIDTH {
-            each[lane] = &primitives[ids[lane] as usize];
-        }
-        RecordGather { primitives: each, selector: simd.u32(0), sole: None }
-    }
-}
-
-impl<S: Simd, const N: usize, const BY_QUAD: bool> RecordGather<'_, S, N, BY_QUAD> {
-    /// The four words of one vec4 of one corner.
-    #[inline(always)]
-    pub fn vec4(&self, corner: usize, vec4: usize) -> [U32<S>; 4] {
-        let (simd, selector, vec4) = (self.selector.simd(), self.selector, vec4 % MAX_RECORD_LEN);
-        if N == WIDTH {
-            return load_vec4s(
-                simd,
+    fn set_up(&self, simd: S, saved: &mut SavedSetup) {
+        if saved.sole.replace(self.id) != Some(self.id) {
+            BarycentricSetup::new(&self.positions(simd, 0)).save(
                 #[inline(always)]
-                |lane| self.primitives[lane % N].records[corner][vec4],
+                |index, value| saved.of_sole[index] = value.to_array()[0],
             );
         }
-        let first = &self.primitives[0].records[corner][vec4];
-        if N == 1 {
-            return [simd.u32(first[0]), simd.u32(first[1]), simd.u32(first[2]), simd.u32(first[3])];
+    }
+
+    #[inline(always)]
+    fn setup(&self, simd: S, saved: &SavedSetup, _: usize) -> BarycentricSetup<S> {
+        BarycentricSetup::restore(
+            #[inline(always)]
+            |index| simd.f32(saved.of_sole[index]),
+        )
+    }
+
+    #[inline(always)]
+    fn positions(&self, simd: S, _: usize) -> [[U32<S>; 4]; 3] {
+        let mut corners = [[simd.u32(0); 4]; 3];
+        for (position, record) in corners.iter_mut().zip(self.primitive.records) {
+            let [x, y, z, w] = record[0];
+            *position = [simd.u32(x), simd.u32(y), simd.u32(z), simd.u32(w)];
         }
-        let [b, c, d] = [self.primitives[1 % N], self.primitives[2 % N], self.primitives[3 % N]];
-        let each = [*first, b.records[corner][vec4], c.records[corner][vec4], d.records[corner][vec4]];
-        let mut words = [simd.quads(each); 4];
-        if BY_QUAD {
-            for (word, values) in (0..).zip(&mut words) {
-                *values = values.permute_quads([word; 4]);
+        corners
+    }
+
+    #[inline(always)]
+    fn front(&self) -> u64 {
+        if self.primitive.front { u64::MAX } else { 0 }
+    }
+
+    #[inline(always)]
+    fn mix(&self, simd: S, inputs: &[InputVec4], weights: &mut Weights, registers: &mut [Lanes]) {
+        let records = &self.primitive.records;
+        let (a, b, c) = (records[0], records[1], records[weights.third]);
+        for input in inputs {
+            let vec4 = input.vec4 % MAX_RECORD_LEN;
+            for (word, register) in input.registers.iter().enumerate() {
+                let Some(register) = register else { continue };
+                let register = &mut registers[register.0 as usize];
+                let first = simd.u32(a[vec4][word]).as_f32();
+                let rises = [simd.u32(b[vec4][word]).as_f32() - first, simd.u32(c[vec4][word]).as_f32() - first];
+                for vector in 0..VECTORS {
+                    register.set(vector, mix_rises(first, rises, weights.of(simd, vector)));
+                }
             }
-        } else if S::PERMUTES_AT_ONCE {
-            for (word, values) in (0..).zip(&mut words) {
-                *values = values.permute(selector << 2 | word);
-            }
-        } else {
-            // Shuffles within a quad are cheap at every level.
-            for (values, vec4) in words.iter_mut().zip(each) {
-                *values = simd.quads([vec4; 4]);
-            }
-            words = U32::transpose_quads(words);
-            for values in &mut words {
-                *values = values.permute_within_quads(selector);
-            }
+        }
+    }
+}
+
+/// A primitive for each quad. All sixteen are set up as one vector.
+pub(super) struct ByQuad<'a> {
+    primitives: [&'a TilePrimitive<'a>; QUADS],
+    active: u64,
+}
+
+impl<'a> ByQuad<'a> {
+    /// Whether all the `active` lanes of each quad have the primitive of its first lane.
+    #[inline(always)]
+    pub fn fits<S: Simd>(simd: S, ids: &Lanes, active: u64) -> bool {
+        let mut same = 0;
+        for vector in 0..VECTORS {
+            let ids = ids.u32(simd, vector);
+            same |= u64::from(ids.eq(ids.permute_quads([0; 4])).bits()) << (WIDTH * vector);
+        }
+        active & !same == 0
+    }
+
+    /// There must be an `active` lane, whose primitive the empty quads borrow.
+    #[inline(always)]
+    pub fn new(all: &'a [TilePrimitive<'a>], ids: &Lanes, active: u64) -> Self {
+        let lead = ids.0[active.trailing_zeros() as usize % WAVE];
+        let mut primitives = [&all[lead as usize]; QUADS];
+        for (quad, primitive) in primitives.iter_mut().enumerate() {
+            let id = std::hint::select_unpredictable(active >> (4 * quad) & 15 != 0, ids.0[4 * quad], lead);
+            *primitive = &all[id as usize];
+        }
+        ByQuad { primitives, active }
+    }
+
+    /// One vec4 of one corner in each quad of a vector.
+    #[inline(always)]
+    fn vec4s<S: Simd>(&self, simd: S, vector: usize, corner: usize, vec4: usize) -> U32<S> {
+        let ([a, b, c, d], vec4) = (&self.primitives.as_chunks().0[vector], vec4 % MAX_RECORD_LEN);
+        simd.quads([a.records[corner][vec4], b.records[corner][vec4], c.records[corner][vec4], d.records[corner][vec4]])
+    }
+
+    /// As `vec4s`, with each word spread over its quad.
+    #[inline(always)]
+    fn words<S: Simd>(&self, simd: S, vector: usize, corner: usize, vec4: usize) -> [U32<S>; 4] {
+        let mut words = [self.vec4s(simd, vector, corner, vec4); 4];
+        for (word, values) in (0..).zip(&mut words) {
+            *values = values.permute_quads([word; 4]);
         }
         words
     }
-
-    /// As `corners`, for varyings. A line's third corner has those of its first.
-    #[inline(always)]
-    pub fn varyings(&self, vec4: usize, shape: Shape) -> [[U32<S>; 4]; 3] {
-        let first = self.vec4(0, vec4);
-        [first, self.vec4(1, vec4), if shape == Shape::Triangle { self.vec4(2, vec4) } else { first }]
-    }
-
-    #[inline(always)]
-    pub fn corners(&self, vec4: usize) -> [[U32<S>; 4]; 3] {
-        [self.vec4(0, vec4), self.vec4(1, vec4), self.vec4(2, vec4)]
-    }
-
-    #[inline(always)]
-    pub fn front(&self) -> u16 {
-        let each = self.primitives.iter().rev().fold(0, |bits, primitive| bits << 1 | u32::from(primitive.front));
-        if N == WIDTH { each as u16 } else { (self.selector.simd().u32(each) >> self.selector & 1).ne(0).bits() }
-    }
 }
 
-/// What turns a position on the screen into weights, for the primitive of each lane.
-#[derive(Clone, Copy)]
-pub(super) struct BarycentricSetup<S: Simd> {
-    /// The first corner, in subpixels.
-    pub origin: [F32<S>; 2],
-    pub gradients: Gradients<S>,
-    inverse_w: [F32<S>; 3],
-    /// The lanes whose corners are equally far, where perspective changes nothing.
-    affine: Mask<S>,
-}
-
-/// The `BarycentricSetup` of one primitive.
-#[derive(Clone, Copy)]
-pub(super) struct ScalarSetup {
-    values: [f32; 9],
-    affine: u16,
-}
-
-impl<S: Simd> BarycentricSetup<S> {
+impl<S: Simd> Gather<S> for ByQuad<'_> {
     #[inline(always)]
-    pub fn of_first_lane(&self) -> ScalarSetup {
-        let (BarycentricSetup { origin: [x, y], inverse_w: [a, b, c], .. }, Gradients { across, down }) =
-            (*self, self.gradients);
-        let mut values = [0.0; 9];
-        for (value, lanes) in values.iter_mut().zip([x, y, across[0], across[1], down[0], down[1], a, b, c]) {
-            *value = lanes.to_array()[0];
-        }
-        ScalarSetup { values, affine: self.affine.bits() }
+    fn active(&self) -> u64 {
+        self.active
     }
 
     #[inline(always)]
-    pub fn spread(simd: S, ScalarSetup { values, affine }: &ScalarSetup) -> Self {
-        let mut lanes = [simd.f32(0.0); 9];
-        for (lanes, &value) in lanes.iter_mut().zip(values) {
-            *lanes = simd.f32(value);
-        }
-        let [x, y, across @ .., _, _, a, b, c] = lanes;
-        let gradients = Gradients { across, down: [lanes[4], lanes[5]] };
-        BarycentricSetup { origin: [x, y], gradients, inverse_w: [a, b, c], affine: simd.mask(*affine) }
-    }
-
-    #[inline(always)]
-    pub fn new(positions: &[[U32<S>; 4]; 3]) -> Self {
-        let triangle = ScreenTriangle::new(positions);
-        let inverse_w = [positions[0][3].as_f32(), positions[1][3].as_f32(), positions[2][3].as_f32()];
-        BarycentricSetup {
-            origin: [triangle.x[0].to_f32(), triangle.y[0].to_f32()],
-            gradients: Gradients::new(&triangle, triangle.area()),
-            inverse_w,
-            affine: inverse_w[0].eq(inverse_w[1]) & inverse_w[0].eq(inverse_w[2]),
+    fn copy(&self, simd: S, input: &InputVec4, registers: &mut [Lanes]) {
+        for vector in 0..VECTORS {
+            store_words(&self.words(simd, vector, 0, input.vec4), input, vector, registers);
         }
     }
 
+    /// Lane `i` of each quad of the saved vector belongs to that quad of vector `i`.
     #[inline(always)]
-    pub fn is_affine(&self) -> bool {
-        self.affine.all()
+    fn set_up(&self, simd: S, saved: &mut SavedSetup) {
+        let positions = load_positions(
+            simd,
+            #[inline(always)]
+            |lane| self.primitives[lane % 4 * 4 + lane / 4],
+        );
+        BarycentricSetup::new(&positions).save(
+            #[inline(always)]
+            |index, value| saved.lanes[index].set(0, value),
+        );
     }
 
-    /// The weights of the second and third corner on the screen, at `offset` from `pixel`.
     #[inline(always)]
-    pub fn linear(&self, pixel: [F32<S>; 2], offset: [F32<S>; 2]) -> [F32<S>; 2] {
-        self.gradients.weights(pixel[0] - (self.origin[0] - offset[0]), pixel[1] - (self.origin[1] - offset[1]))
+    fn setup(&self, simd: S, saved: &SavedSetup, vector: usize) -> BarycentricSetup<S> {
+        BarycentricSetup::restore(
+            #[inline(always)]
+            |index| saved.lanes[index].f32(simd, 0).permute_within_quads(simd.u32(vector as u32)),
+        )
     }
 
     #[inline(always)]
-    pub fn inverse_w(&self, linear: [F32<S>; 2]) -> F32<S> {
-        mix(self.inverse_w, linear)
+    fn positions(&self, simd: S, vector: usize) -> [[U32<S>; 4]; 3] {
+        [self.words(simd, vector, 0, 0), self.words(simd, vector, 1, 0), self.words(simd, vector, 2, 0)]
     }
 
     #[inline(always)]
-    pub fn in_perspective(&self, linear: [F32<S>; 2]) -> [F32<S>; 2] {
-        let w = linear[0].simd().f32(1.0) / self.inverse_w(linear);
-        [
-            self.affine.select(linear[0], linear[0] * self.inverse_w[1] * w),
-            self.affine.select(linear[1], linear[1] * self.inverse_w[2] * w),
-        ]
+    fn front(&self) -> u64 {
+        self.primitives.iter().rev().fold(0, |lanes, primitive| lanes << 4 | (15 * u64::from(primitive.front)))
+    }
+
+    #[inline(always)]
+    fn mix(&self, simd: S, inputs: &[InputVec4], weights: &mut Weights, registers: &mut [Lanes]) {
+        let third = weights.third.min(2);
+        for vector in (0..VECTORS).filter(|&vector| vector_bits(self.active, vector) != 0) {
+            let weights = weights.of(simd, vector);
+            for input in inputs {
+                let first = self.vec4s(simd, vector, 0, input.vec4).as_f32();
+                let to_second = self.vec4s(simd, vector, 1, input.vec4).as_f32() - first;
+                let to_third = self.vec4s(simd, vector, third, input.vec4).as_f32() - first;
+                for word in 0..4 {
+                    let Some(register) = input.registers[word] else { continue };
+                    let spread = [word as u32; 4];
+                    let rises = [to_second.permute_quads(spread), to_third.permute_quads(spread)];
+                    registers[register.0 as usize].set(vector, mix_rises(first.permute_quads(spread), rises, weights));
+                }
+            }
+        }
     }
 }
 
-/// A value that is the same at all corners comes out exactly.
-#[inline(always)]
-pub(super) fn mix<S: Simd>([first, second, third]: [F32<S>; 3], weights: [F32<S>; 2]) -> F32<S> {
-    weights[1].mul_add(third - first, weights[0].mul_add(second - first, first))
+/// A primitive for each pixel.
+pub(super) struct ByPixel<'a> {
+    primitives: [&'a TilePrimitive<'a>; WAVE],
+    active: u64,
+}
+
+impl<'a> ByPixel<'a> {
+    /// There must be an `active` lane, whose primitive the others borrow.
+    #[inline(always)]
+    pub fn new(all: &'a [TilePrimitive<'a>], ids: &Lanes, active: u64) -> Self {
+        let mut primitives = [&all[ids.0[active.trailing_zeros() as usize % WAVE] as usize]; WAVE];
+        for lane in set_bits(active) {
+            primitives[lane] = &all[ids.0[lane] as usize];
+        }
+        ByPixel { primitives, active }
+    }
+
+    /// The four words of one vec4 of one corner.
+    #[inline(always)]
+    pub fn words<S: Simd>(&self, simd: S, vector: usize, corner: usize, vec4: usize) -> [U32<S>; 4] {
+        let primitives = &self.primitives.as_chunks::<WIDTH>().0[vector];
+        load_vec4s(
+            simd,
+            #[inline(always)]
+            |lane| primitives[lane].records[corner][vec4 % MAX_RECORD_LEN],
+        )
+    }
+
+    /// Mixes two vec4s from `first` on, as they lie in the records: half a vector for each pixel. Only the results are
+    /// then transposed, and not all three corners.
+    #[inline(always)]
+    fn mix_pixels<S: Simd>(&self, simd: S, first: usize, weights: &mut Weights) {
+        let (first, third) = (first.min(MAX_RECORD_LEN - 2), weights.third.min(2));
+        let eight = |record: &VertexRecord| bytemuck::must_cast::<_, [u32; 8]>([record[first], record[first + 1]]);
+        let mut left = self.active;
+        while left != 0 {
+            // With an odd number of pixels, the last is paired with lane zero, for which that changes nothing.
+            let rest = left & (left - 1);
+            let [low, high] = [left, rest].map(|lanes| lanes.trailing_zeros() as usize % WAVE);
+            left = rest & rest.wrapping_sub(1);
+            let (of_low, of_high) = (&self.primitives[low].records, &self.primitives[high].records);
+            let mut corners = [simd.f32(0.0); 3];
+            for (values, corner) in corners.iter_mut().zip([0, 1, third]) {
+                *values = simd.halves([eight(of_low[corner]), eight(of_high[corner])]).as_f32();
+            }
+            let mut own = [simd.f32(0.0); 2];
+            for (own, lanes) in own.iter_mut().zip(&weights.lanes) {
+                *own = simd.halves([[lanes.0[low]; 8], [lanes.0[high]; 8]]).as_f32();
+            }
+            [weights.mixed.0[low], weights.mixed.0[high]] = bytemuck::must_cast(mix(corners, own).to_array());
+        }
+    }
+}
+
+impl<S: Simd> Gather<S> for ByPixel<'_> {
+    #[inline(always)]
+    fn active(&self) -> u64 {
+        self.active
+    }
+
+    #[inline(always)]
+    fn copy(&self, simd: S, input: &InputVec4, registers: &mut [Lanes]) {
+        for vector in (0..VECTORS).filter(|&vector| vector_bits(self.active, vector) != 0) {
+            store_words(&self.words(simd, vector, 0, input.vec4), input, vector, registers);
+        }
+    }
+
+    #[inline(always)]
+    fn set_up(&self, simd: S, saved: &mut SavedSetup) {
+        for vector in (0..VECTORS).filter(|&vector| vector_bits(self.active, vector) != 0) {
+            BarycentricSetup::new(&self.positions(simd, vector)).save(
+                #[inline(always)]
+                |index, value| saved.lanes[index].set(vector, value),
+            );
+        }
+    }
+
+    #[inline(always)]
+    fn setup(&self, simd: S, saved: &SavedSetup, vector: usize) -> BarycentricSetup<S> {
+        BarycentricSetup::restore(
+            #[inline(always)]
+            |index| saved.lanes[index].f32(simd, vector),
+        )
+    }
+
+    #[inline(always)]
+    fn positions(&self, simd: S, vector: usize) -> [[U32<S>; 4]; 3] {
+        let primitives = &self.primitives.as_chunks::<WIDTH>().0[vector];
+        load_positions(
+            simd,
+            #[inline(always)]
+            |lane| primitives[lane],
+        )
+    }
+
+    #[inline(always)]
+    fn front(&self) -> u64 {
+        self.primitives.iter().rev().fold(0, |lanes, primitive| lanes << 1 | u64::from(primitive.front))
+    }
+
+    #[inline(always)]
+    fn mix(&self, simd: S, inputs: &[InputVec4], weights: &mut Weights, registers: &mut [Lanes]) {
+        let mut mixed = 0..0;
+        for input in inputs {
+            if !mixed.contains(&input.vec4) {
+                let first = input.vec4.min(MAX_RECORD_LEN - 2);
+                self.mix_pixels(simd, first, weights);
+                mixed = first..first + 2;
+            }
+            let half = (input.vec4 - mixed.start) % 2;
+            for (vector, pixels) in weights.mixed.0.as_chunks::<WIDTH>().0.iter().enumerate() {
+                if vector_bits(self.active, vector) != 0 {
+                    let words = load_vec4s(
+                        simd,
+                        #[inline(always)]
+                        |lane| pixels[lane][half],
+                    );
+                    store_words(&words, input, vector, registers);
+                }
+            }
+        }
+    }
 }

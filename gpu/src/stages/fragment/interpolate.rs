@@ -1,14 +1,15 @@
 //! Fills a fragment shader's inputs, straight from the vertex records.
 
-use super::gather::{BarycentricSetup, RecordGather, ScalarSetup, mix};
+use super::barycentric::{BarycentricSetup, mix};
+use super::gather::{ByPixel, ByQuad, Gather, SavedSetup, Sole, Weights};
 use super::quads::{Quads, SampleCoverage};
 use crate::data::plan::draw::DrawPlan;
-use crate::data::plan::fragment_interface::{InputVec4, InterpolatedInputs};
+use crate::data::plan::fragment_interface::{Barycentrics, InterpolatedInputs};
 use crate::data::plan::shape::Shape;
 use crate::data::tile::layout::{LANE_X, LANE_Y};
 use crate::data::tile::primitive::TilePrimitive;
 use crate::data::triangle::{DepthPlane, PIXEL};
-use simd::{F32, Lanes, Level, Simd, U32, VECTORS, Vector, WAVE, WIDTH, dispatch, vector_bits};
+use simd::{F32, Lanes, Level, Simd, U32, VECTORS, Vector, WAVE, dispatch, vector_bits};
 use spirv_exec::{FixedFunction, InterpolateAt, Interpolation, Sampling, Slot};
 
 const CENTRE: [i32; 2] = [PIXEL / 2; 2];
@@ -16,6 +17,12 @@ const CENTRE: [i32; 2] = [PIXEL / 2; 2];
 #[inline(always)]
 fn pair<S: Simd>(simd: S, lanes: &[Lanes; 2], vector: usize) -> [F32<S>; 2] {
     [lanes[0].f32(simd, vector), lanes[1].f32(simd, vector)]
+}
+
+#[inline(always)]
+fn set_pair<S: Simd>(lanes: &mut [Lanes; 2], vector: usize, values: [F32<S>; 2]) {
+    lanes[0].set(vector, values[0]);
+    lanes[1].set(vector, values[1]);
 }
 
 #[inline(always)]
@@ -37,13 +44,9 @@ pub(super) struct Interpolants {
     /// Of a smooth line with its fringes, in pixels.
     pub line_length: Lanes,
     pub front: u64,
-    /// A large primitive fills many waves in a row. Ids are those of one `FragmentShader`, which resets this.
-    pub last_setup: Option<CachedSetup>,
-}
-
-pub(super) struct CachedSetup {
-    primitive: u32,
-    setup: ScalarSetup,
+    /// The ids in it are those of one `FragmentShader`, which resets it.
+    pub setup: SavedSetup,
+    weights: Weights,
 }
 
 /// One run of the shader over a wave.
@@ -104,31 +107,23 @@ impl ShaderRun<'_> {
 impl Interpolants {
     #[inline(always)]
     pub fn interpolate<S: Simd>(&mut self, simd: S, run: &ShaderRun, origin: [i32; 2], registers: &mut [Lanes]) {
-        let quad_pixels = run.quads.pixels(simd);
-        for (axis, in_block) in [LANE_X, LANE_Y].into_iter().enumerate() {
-            let of_quads = ((quad_pixels[axis].as_i32() + origin[axis]) * PIXEL).to_f32();
-            let in_quad = ((simd.i32s(in_block) & 1) * PIXEL).to_f32();
-            for vector in 0..VECTORS {
-                self.pixels[axis]
-                    .set(vector, of_quads.permute((simd.lane_numbers() >> 2) + 4 * vector as u32) + in_quad);
-            }
-        }
-        self.front = 0;
-        if let Some(lead) = run.quads.sole.or_else(
+        self.locate(simd, run.quads, origin);
+        let (ids, active) = (&run.quads.ids, run.active);
+        let sole = run.quads.sole.or_else(
             #[inline(always)]
             || run.sole_primitive(simd),
-        ) {
-            self.vectors::<S, 1, false, VECTORS>(
-                simd,
-                run,
-                &RecordGather::single(simd, run.primitives, lead),
-                0,
-                registers,
+        );
+        if let Some(id) = sole {
+            self.varyings(simd, run, &Sole { id, primitive: &run.primitives[id as usize] }, registers);
+        } else if ByQuad::fits(simd, ids, active) {
+            simd.enter(
+                #[inline(always)]
+                || self.varyings(simd, run, &ByQuad::new(run.primitives, ids, active), registers),
             );
         } else {
             simd.enter(
                 #[inline(always)]
-                || self.mixed_vectors(simd, run, registers),
+                || self.varyings(simd, run, &ByPixel::new(run.primitives, ids, active), registers),
             );
         }
         for input in &run.plan.linkage.fragment.built_ins {
@@ -140,102 +135,90 @@ impl Interpolants {
         }
     }
 
+    /// Fills `pixels`.
     #[inline(always)]
-    fn mixed_vectors<S: Simd>(&mut self, simd: S, run: &ShaderRun, registers: &mut [Lanes]) {
-        for (vector, ids) in run.quads.ids.vectors().iter().enumerate() {
-            let lanes = vector_bits(run.active, vector);
-            if lanes == 0 {
-                continue;
+    fn locate<S: Simd>(&mut self, simd: S, quads: &Quads, origin: [i32; 2]) {
+        if let Some(blocks) = quads.whole_blocks() {
+            let [x, y] = [(simd.i32s(LANE_X) * PIXEL).to_f32(), (simd.i32s(LANE_Y) * PIXEL).to_f32()];
+            let [x, y] = [x + (origin[0] * PIXEL) as f32, y + (origin[1] * PIXEL) as f32];
+            for (vector, block) in blocks.iter().enumerate() {
+                let corner = block.subpixels();
+                self.pixels[0].set(vector, x + corner[0]);
+                self.pixels[1].set(vector, y + corner[1]);
             }
-            if let Some(gather) = RecordGather::by_quad(simd, run.primitives, ids, lanes) {
-                self.vectors::<S, 4, true, 1>(simd, run, &gather, vector, registers);
-                continue;
-            }
-            match RecordGather::few(simd, run.primitives, ids, lanes) {
-                Some(gather) => self.vectors::<S, 4, false, 1>(simd, run, &gather, vector, registers),
-                None => self.vectors::<S, WIDTH, false, 1>(
-                    simd,
-                    run,
-                    &RecordGather::many(simd, run.primitives, ids, lanes),
-                    vector,
-                    registers,
-                ),
+            return;
+        }
+        let quad_pixels = quads.pixels(simd);
+        for (axis, in_block) in [LANE_X, LANE_Y].into_iter().enumerate() {
+            let of_quads = ((quad_pixels[axis].as_i32() + origin[axis]) * PIXEL).to_f32();
+            let in_quad = ((simd.i32s(in_block) & 1) * PIXEL).to_f32();
+            for vector in 0..VECTORS {
+                self.pixels[axis]
+                    .set(vector, of_quads.permute((simd.lane_numbers() >> 2) + 4 * vector as u32) + in_quad);
             }
         }
     }
 
-    /// `COUNT` vectors from `first` on, which all have the same sources.
     #[inline(always)]
-    fn vectors<S: Simd, const N: usize, const BY_QUAD: bool, const COUNT: usize>(
-        &mut self,
-        simd: S,
-        run: &ShaderRun,
-        gather: &RecordGather<S, N, BY_QUAD>,
-        first: usize,
-        registers: &mut [Lanes],
-    ) {
-        let sole = gather.sole;
+    fn varyings<S: Simd>(&mut self, simd: S, run: &ShaderRun, gather: &impl Gather<S>, registers: &mut [Lanes]) {
         let (plan, interface) = (run.plan, &run.plan.linkage.fragment);
         for input in &interface.flat {
-            copy::<S, N, BY_QUAD, COUNT>(gather, input, first, registers);
+            gather.copy(simd, input, registers);
         }
         let mut interpolated = &interface.interpolated[..];
         if plan.shape == Shape::Point {
             for input in std::mem::take(&mut interpolated).iter().flat_map(|weighted| &weighted.inputs) {
-                copy::<S, N, BY_QUAD, COUNT>(gather, input, first, registers);
+                gather.copy(simd, input, registers);
             }
         }
         if interpolated.is_empty() && !plan.fragment.keeps_primitive {
             return;
         }
-        let setup = match (&self.last_setup, sole) {
-            (Some(last), Some(id)) if last.primitive == id => BarycentricSetup::spread(simd, &last.setup),
-            _ => {
-                let setup = BarycentricSetup::new(&gather.corners(0));
-                if let Some(id) = sole {
-                    self.last_setup = Some(CachedSetup { primitive: id, setup: setup.of_first_lane() });
-                }
-                setup
-            }
-        };
+        gather.set_up(simd, &mut self.setup);
         if plan.fragment.keeps_primitive {
-            let (plane, front) =
-                (DepthPlane::new(&gather.corners(0), &setup.gradients, plan.raster_bias()), gather.front());
-            for vector in first..first + COUNT {
-                self.keep(simd, run, &setup, &plane, vector);
-                self.front |= u64::from(front) << (WIDTH * vector);
-            }
+            simd.enter(
+                #[inline(always)]
+                || {
+                    self.front = gather.front();
+                    for vector in (0..VECTORS).filter(|&vector| gather.has(vector)) {
+                        let setup = gather.setup(simd, &self.setup, vector);
+                        self.keep(simd, run, &setup, &gather.depth_plane(&setup, plan.raster_bias(), vector), vector);
+                    }
+                },
+            );
         }
+        self.weights.third = if plan.shape == Shape::Triangle { 2 } else { 0 };
         for InterpolatedInputs { barycentrics, inputs } in interpolated {
-            let mut weights = [[simd.f32(0.0); 2]; COUNT];
-            if let Some(offset) = run.fixed_offset(barycentrics.sampling) {
-                for (step, weights) in weights.iter_mut().enumerate() {
-                    *weights = setup.linear(pair(simd, &self.pixels, first + step), spread(simd, offset));
+            self.weigh(simd, run, gather, *barycentrics);
+            gather.mix(simd, inputs, &mut self.weights, registers);
+        }
+    }
+
+    /// Fills `weights`.
+    #[inline(always)]
+    fn weigh<S: Simd, G: Gather<S>>(&mut self, simd: S, run: &ShaderRun, gather: &G, barycentrics: Barycentrics) {
+        let (fixed, weights) = (run.fixed_offset(barycentrics.sampling), &mut self.weights.lanes);
+        if let (true, Some(offset)) = (G::UNIFORM, fixed) {
+            let (setup, offset) = (gather.setup(simd, &self.setup, 0), spread(simd, offset));
+            if barycentrics.perspective && !setup.affine().all() {
+                for vector in 0..VECTORS {
+                    set_pair(weights, vector, setup.divided(setup.linear(pair(simd, &self.pixels, vector), offset)));
                 }
             } else {
-                for (step, weights) in weights.iter_mut().enumerate() {
-                    *weights = setup.linear(pair(simd, &self.pixels, first + step), run.centroid(simd, first + step));
+                for vector in 0..VECTORS {
+                    set_pair(weights, vector, setup.linear(pair(simd, &self.pixels, vector), offset));
                 }
             }
-            if barycentrics.perspective && !setup.is_affine() {
-                for weights in &mut weights {
-                    *weights = setup.in_perspective(*weights);
-                }
-            }
-            for input in inputs {
-                let [a, b, c] = gather.varyings(input.vec4, plan.shape);
-                for word in 0..4 {
-                    if let Some(register) = input.registers[word] {
-                        let register = &mut registers[register.0 as usize];
-                        for (step, &weights) in weights.iter().enumerate() {
-                            register.set(
-                                first + step,
-                                mix([a[word].as_f32(), b[word].as_f32(), c[word].as_f32()], weights),
-                            );
-                        }
-                    }
-                }
-            }
+            return;
+        }
+        for vector in (0..VECTORS).filter(|&vector| gather.has(vector)) {
+            let setup = gather.setup(simd, &self.setup, vector);
+            let offset = match fixed {
+                Some(offset) => spread(simd, offset),
+                None => run.centroid(simd, vector),
+            };
+            let linear = setup.linear(pair(simd, &self.pixels, vector), offset);
+            set_pair(weights, vector, if barycentrics.perspective { setup.in_perspective(linear) } else { linear });
         }
     }
 
@@ -300,25 +283,6 @@ impl Interpolants {
     }
 }
 
-/// Gives `COUNT` vectors from `first` on the values of their first corners.
-#[inline(always)]
-fn copy<S: Simd, const N: usize, const BY_QUAD: bool, const COUNT: usize>(
-    gather: &RecordGather<S, N, BY_QUAD>,
-    input: &InputVec4,
-    first: usize,
-    registers: &mut [Lanes],
-) {
-    let words = gather.vec4(0, input.vec4);
-    for (register, &word) in input.registers.iter().zip(&words) {
-        if let Some(register) = register {
-            let register = &mut registers[register.0 as usize];
-            for vector in first..first + COUNT {
-                register.set(vector, word);
-            }
-        }
-    }
-}
-
 #[inline(always)]
 fn sample_mask<S: Simd>(simd: S, covered: &[u64], vector: usize) -> U32<S> {
     let mut mask = simd.u32(0);
@@ -351,21 +315,19 @@ impl Interpolator<'_> {
         let flat = how == Interpolation::Flat
             || run.plan.shape == Shape::Point
             || run.plan.linkage.varyings[varying].interpolation == Interpolation::Flat;
+        let gather = ByPixel::new(run.primitives, &run.quads.ids, run.active);
+        let third = if run.plan.shape == Shape::Triangle { 2 } else { 0 };
         for vector in (0..VECTORS).filter(|&vector| vector_bits(run.active, vector) != 0) {
-            let gather = RecordGather::many(
-                simd,
-                run.primitives,
-                &run.quads.ids.vectors()[vector],
-                vector_bits(run.active, vector),
-            );
-            let setup = BarycentricSetup::new(&gather.corners(0));
+            let setup = BarycentricSetup::new(&gather.positions(simd, vector));
             let mut weights =
                 setup.linear(pair(simd, &self.interpolants.pixels, vector), self.offset(simd, at, vector));
             if how == Interpolation::Perspective {
                 weights = setup.in_perspective(weights);
             }
-            let ([a, b, c], word) = (gather.varyings(1 + varying / 4, run.plan.shape), varying % 4);
-            let values = [a[word].as_f32(), b[word].as_f32(), c[word].as_f32()];
+            let mut values = [simd.f32(0.0); 3];
+            for (value, corner) in values.iter_mut().zip([0, 1, third]) {
+                *value = gather.words(simd, vector, corner, 1 + varying / 4)[varying % 4].as_f32();
+            }
             result.set(vector, if flat { values[0] } else { mix(values, weights) });
         }
     }

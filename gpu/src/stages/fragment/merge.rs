@@ -169,8 +169,8 @@ fn merge_bytes<S: Simd, const SRGB: bool>(
     let (source, bits) = (outputs.color(target.sources[0]), target.bits[0]);
     let Some(planes) = tile.samples(target.slot).get_mut(..covered.len()) else { return };
     if let ([u64::MAX], [plane], Some(blocks), u32::MAX) = (covered, &mut *planes, quads.whole_blocks(), bits) {
-        for (vector, block) in blocks.into_iter().enumerate() {
-            let color = clamped(simd, source, vector);
+        for (vector, &block) in blocks.iter().enumerate() {
+            let color = color_of(simd, source, vector);
             plane.set(
                 block,
                 match blend {
@@ -181,12 +181,28 @@ fn merge_bytes<S: Simd, const SRGB: bool>(
         }
         return;
     }
+    simd.enter(
+        #[inline(always)]
+        || merge_some_bytes::<S, SRGB>(simd, blend, source, bits, &outputs, planes),
+    );
+}
+
+/// As `merge_bytes`, for any quads, samples and bits.
+#[inline(always)]
+fn merge_some_bytes<S: Simd, const SRGB: bool>(
+    simd: S,
+    blend: Option<&ByteBlend>,
+    source: [&Lanes; 4],
+    bits: u32,
+    &Outputs { quads, covered, .. }: &Outputs,
+    planes: &mut [Plane],
+) {
     let any = covered.iter().fold(0, |any, lanes| any | lanes);
     for vector in 0..VECTORS {
         if vector_bits(any, vector) == 0 {
             continue;
         }
-        let color = clamped(simd, source, vector);
+        let color = color_of(simd, source, vector);
         let Some(blend) = blend else {
             let result = bytes::pack::<S, SRGB>(color);
             for (plane, &lanes) in planes.iter_mut().zip(covered) {
@@ -207,10 +223,10 @@ fn merge_bytes<S: Simd, const SRGB: bool>(
 }
 
 #[inline(always)]
-fn clamped<S: Simd>(simd: S, source: [&Lanes; 4], vector: usize) -> [F32<S>; 4] {
+fn color_of<S: Simd>(simd: S, source: [&Lanes; 4], vector: usize) -> [F32<S>; 4] {
     let mut color = [simd.f32(0.0); 4];
     for channel in 0..4 {
-        color[channel] = source[channel].f32(simd, vector).clamp(0.0, 1.0);
+        color[channel] = source[channel].f32(simd, vector);
     }
     color
 }

@@ -4,6 +4,7 @@
 //! late tests, and has `merge` blend the colours.
 
 mod advanced_blend;
+mod barycentric;
 mod blend;
 mod bytes;
 pub(crate) mod depth_stencil;

@@ -61,7 +61,7 @@ impl<'a> FragmentShader<'a> {
         layer: u32,
     ) -> Option<Self> {
         let (plan, program) = (item.plan, item.plan.linkage.programs.fragment?);
-        scratch.interpolants.last_setup = None;
+        scratch.interpolants.setup.sole = None;
         Some(FragmentShader {
             level,
             item,

@@ -194,7 +194,7 @@ impl<'a> WaveBuilder<'a> {
         let immediate = &mut self.queue.immediate;
         immediate.fill(simd, blocks);
         immediate.sole = sole;
-        for (vector, ids) in ids.into_iter().enumerate() {
+        for (vector, &ids) in ids.iter().enumerate() {
             immediate.ids.set(vector, ids);
         }
         self.shader.shade(immediate, primitives, tile);

@@ -6,7 +6,7 @@ use crate::data::counts::Count;
 use crate::data::plan::programs::vertex_rows;
 use crate::data::plan::topology::strip_triangle;
 use crate::data::primitives::{Primitives, Rows};
-use simd::{Lanes, Level, Simd, VECTORS, Vector, WAVE, dispatch, first_lanes, set_bits, vector_bits};
+use simd::{Lanes, Level, Simd, VECTORS, Vector, WAVE, WIDTH, dispatch, first_lanes, set_bits, vector_bits};
 use spirv_exec::{Fault, FixedFunction, IoTables, Output, Program, ShaderCore, Slot};
 
 #[derive(Default)]
@@ -29,7 +29,7 @@ struct Emitter<'a> {
     level: Level,
     outputs: &'a [Output],
     /// How many more vertices each lane may emit.
-    allowance: [u32; WAVE],
+    allowance: Lanes,
     /// For each stream, the lanes that have a strip to end.
     /// Ending no others bounds the events, even in an endless loop.
     open: [u64; MAX_STREAMS],
@@ -39,11 +39,7 @@ struct Emitter<'a> {
 
 impl FixedFunction for Emitter<'_> {
     fn emit_vertex(&mut self, stream: u32, active: u64, registers: &[Lanes]) {
-        let mut lanes = active;
-        for lane in set_bits(active) {
-            lanes &= !(u64::from(self.allowance[lane] == 0) << lane);
-            self.allowance[lane] = self.allowance[lane].saturating_sub(1);
-        }
+        let lanes = dispatch!(self.level, simd => spend(simd, &mut self.allowance, active));
         if lanes != 0 {
             self.open[stream as usize] |= lanes;
             self.events.push(EmitEvent { stream, lanes, first_vertex: Some(self.output.vertex_count as u32) });
@@ -62,8 +58,26 @@ impl FixedFunction for Emitter<'_> {
     }
 }
 
+/// Takes one from the allowance of each `active` lane, and returns those that had any.
+#[inline(always)]
+fn spend<S: Simd>(simd: S, allowance: &mut Lanes, active: u64) -> u64 {
+    let mut allowed = 0;
+    for vector in 0..VECTORS {
+        let left = allowance.i32(simd, vector);
+        let spending = simd.mask(vector_bits(active, vector)) & left.gt(0);
+        allowance.set(vector, spending.select(left - 1, left));
+        allowed |= u64::from(spending.bits()) << (vector * WIDTH);
+    }
+    allowed
+}
+
 #[inline(always)]
 fn append<S: Simd>(simd: S, outputs: &[Output], registers: &[Lanes], lanes: u64, to: &mut Primitives) {
+    if lanes == u64::MAX && to.vertex_count.is_multiple_of(WAVE) {
+        to.vertices.store_wave(simd, to.vertex_count / WAVE, outputs, registers);
+        to.vertex_count += WAVE;
+        return;
+    }
     for vector in 0..VECTORS {
         let keep = vector_bits(lanes, vector);
         for (row, output) in outputs.iter().enumerate() {
@@ -111,7 +125,7 @@ impl GeometryShaderScratch {
             let mut emitter = Emitter {
                 level: sink.pass.level,
                 outputs: &interface.outputs,
-                allowance: [most_vertices; WAVE],
+                allowance: Lanes::splat(most_vertices),
                 open: [0; MAX_STREAMS],
                 events: &mut self.events,
                 output: &mut self.output,
@@ -132,7 +146,10 @@ impl GeometryShaderScratch {
         let (plan, output) = (&sink.item.plan, &mut self.output);
         let events = || self.events.iter().filter(|event| event.stream == stream);
         output.clear(plan.corners);
-        for lane in set_bits(events().fold(0, |lanes, event| lanes | event.lanes)) {
+        let emitting = events().fold(0, |lanes, event| lanes | event.lanes);
+        // If all the lanes have done the same, the first one's primitives are the pattern for the others.
+        let in_step = events().all(|event| event.lanes == emitting);
+        for lane in set_bits(emitting).take(if in_step { 1 } else { WAVE }) {
             let (mut recent, mut length) = ([0; 3], 0);
             for event in events().filter(|event| event.lanes >> lane & 1 != 0) {
                 let Some(first) = event.first_vertex else {
@@ -157,5 +174,26 @@ impl GeometryShaderScratch {
                 }
             }
         }
+        if in_step && output.len() > 0 {
+            repeat_for_lanes(output, emitting, numbers);
+        }
+    }
+}
+
+/// Follows the primitives of the first of `lanes` with those of each other one, whose vertices are the next ones.
+fn repeat_for_lanes(output: &mut Primitives, lanes: u64, numbers: &[u32; WAVE]) {
+    let (count, primitives, corners) = (lanes.count_ones() as usize, output.len(), output.indices.len());
+    // Doubling gives long loops, however few corners a lane has.
+    while output.indices.len() < count * corners {
+        let done = output.indices.len();
+        output.indices.extend_from_within(..done.min(count * corners - done));
+        output.indices[done..].iter_mut().for_each(|index| *index += (done / corners) as u32);
+    }
+    output.numbers.resize(count * primitives, 0);
+    for (own, lane) in output.numbers.chunks_exact_mut(primitives).zip(set_bits(lanes)) {
+        own.fill(numbers[lane]);
+    }
+    if !output.continues.is_empty() {
+        (1..count).for_each(|_| output.continues.extend_from_within(..primitives));
     }
 }

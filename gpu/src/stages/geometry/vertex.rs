@@ -7,9 +7,9 @@ use crate::command::state::Attribute;
 use crate::data::counts::Count;
 use crate::data::plan::linkage::AttributeInput;
 use crate::data::primitives::{Primitives, copy_lanes};
-use simd::{Lanes, Simd, VECTORS, WAVE, first_lanes, set_bits};
+use simd::{Lanes, Simd, U32, VECTORS, Vector, WAVE, first_lanes, set_bits, vector_bits};
 use spirv_exec::{Fault, IoTables, OutOfRangeFetch, Register, ShaderCore, Slot};
-use texel::Span;
+use texel::{CheckedLoads, Format, Span};
 
 #[inline(always)]
 pub(super) fn shade<S: Simd>(
@@ -52,7 +52,12 @@ pub(super) fn shade<S: Simd>(
                 Some(attribute) => {
                     let buffer = item.buffers.vertices.get(attribute.binding as usize).copied().unwrap_or_default();
                     let memory = resources.bytes(buffer.memory).unwrap_or_default();
-                    match fetch.attribute(attribute, memory, buffer.stride, *location, values) {
+                    let offsets = fetch.offsets(attribute, buffer.stride);
+                    let start = memory.skip(attribute.offset as usize);
+                    if fetch.straight_to_registers(attribute.format, start, &offsets, targets, wave.registers_mut()) {
+                        continue;
+                    }
+                    match fetch.attribute(attribute, memory, &offsets, *location, values) {
                         Some(_) if resources.is_destroyed(buffer.memory.id) => {
                             resources.report_destroyed(buffer.memory.id, &|| {
                                 format!("vertex binding {}", attribute.binding)
@@ -100,25 +105,67 @@ impl<S: Simd> Fetch<'_, S> {
         }
     }
 
+    /// In bytes, from the attribute of the first element.
+    #[inline(always)]
+    fn offsets(&self, attribute: &Attribute, stride: u32) -> Lanes {
+        match attribute.instance_divisor {
+            Some(divisor) => byte_offsets(self.simd, &self.elements_by_instance(divisor), stride),
+            None => byte_offsets(self.simd, &self.vertices, stride),
+        }
+    }
+
+    /// Serves 32-bit channels, which need no conversion, unless a read comes near the end of `memory`.
+    #[inline(always)]
+    fn straight_to_registers(
+        &self,
+        format: &Format,
+        memory: Span,
+        offsets: &Lanes,
+        targets: &[Option<Register>; 4],
+        registers: &mut [Lanes],
+    ) -> bool {
+        if format.bits[0] != 32 {
+            return false;
+        }
+        let (simd, words) = (self.simd, format.words());
+        let Some(loads) = CheckedLoads::new(simd, memory, offsets, if words <= 2 { 8 } else { 16 }) else {
+            return false;
+        };
+        for vector in (0..VECTORS).take_while(|&vector| vector_bits(self.active, vector) != 0) {
+            let mut values = [simd.u32(0), simd.u32(0), simd.u32(0), simd.u32(format.one())];
+            if words <= 2 {
+                let [first, second] = U32::unzip_quads([loads.pairs(simd, vector, 0), loads.pairs(simd, vector, 1)]);
+                (values[0], values[1]) = (first, if words == 2 { second } else { values[1] });
+            } else {
+                let (a, b) = (loads.quads(simd, vector, 0), loads.quads(simd, vector, 1));
+                let [x, y, z, w] =
+                    U32::transpose_quads([a, b, loads.quads(simd, vector, 2), loads.quads(simd, vector, 3)]);
+                values = [x, y, z, if words == 4 { w } else { values[3] }];
+            }
+            for (target, &value) in targets.iter().zip(&values) {
+                if let Some(Register(register)) = target {
+                    registers[*register as usize].set(vector, value);
+                }
+            }
+        }
+        true
+    }
+
     #[inline(always)]
     fn attribute(
         &self,
         attribute: &Attribute,
         buffer: Span,
-        stride: u32,
+        offsets: &Lanes,
         location: u32,
         values: &mut [Lanes; 4],
     ) -> Option<OutOfRangeFetch> {
-        let offsets = match attribute.instance_divisor {
-            Some(divisor) => byte_offsets(self.simd, &self.elements_by_instance(divisor), stride),
-            None => byte_offsets(self.simd, &self.vertices, stride),
-        };
         let memory = buffer.skip(attribute.offset as usize);
         if attribute.format.bits[0] == 64 {
             let skipped = 16 * (location - attribute.location) as usize;
-            self.words(memory.skip(skipped), usize::from(attribute.format.bytes) - skipped, &offsets, values);
+            self.words(memory.skip(skipped), usize::from(attribute.format.bytes) - skipped, offsets, values);
         } else {
-            attribute.format.fetch(self.simd.level(), memory, &offsets, self.active, values);
+            attribute.format.fetch(self.simd.level(), memory, offsets, self.active, values);
         }
         let end = (memory.len() + 1).saturating_sub(attribute.format.bytes.into()).try_into().unwrap_or(u32::MAX);
         let mut inside = 0;

@@ -6,7 +6,10 @@ use crate::data::plan::linkage::Distance;
 use crate::data::plan::viewport::Viewport;
 use crate::data::record::store_vec4s;
 use crate::data::triangle::PIXEL;
-use simd::{F32, Lanes, Mask, Simd, U32, Vector, WAVE, WIDTH};
+use simd::{F32, Lanes, Mask, Simd, U32, Vector, WAVE, WIDTH, prefetch};
+
+/// In a cache line.
+const VEC4S_IN_LINE: usize = 4;
 
 /// How far from the origin a vertex may be, in subpixels, for its edges to be exact in 32 bits across a tile.
 pub(super) const GUARD_BAND: f32 = (24576 * PIXEL) as f32;
@@ -83,6 +86,10 @@ impl PrimitiveStage<'_> {
             let records = &mut records[wave * WAVE * record_len..];
             let rows = vertices.waves_of(linkage.position, wave);
             for vector in 0..present.div_ceil(WIDTH) {
+                // A batch's memory has long left the cache, and stores alone would wait for one line after another.
+                let ahead = records.as_ptr().wrapping_add((WAVE + vector * WIDTH) * record_len);
+                (0..WIDTH * record_len / VEC4S_IN_LINE)
+                    .for_each(|line| prefetch(ahead.wrapping_add(line * VEC4S_IN_LINE)));
                 let position = project(simd, position_of(simd, rows, vector), &viewport).0;
                 store_vec4s(position, &mut records[vector * WIDTH * record_len..], record_len);
             }

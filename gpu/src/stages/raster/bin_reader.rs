@@ -64,7 +64,9 @@ impl<'a> BinReader<'a> {
         while count < LOOKAHEAD {
             if let (Some(batch), Some(run)) = (self.runs.batch, self.runs.elements.split_off_first()) {
                 self.lookahead[count] = BatchSlice { batch: Some(batch), elements: batch.primitives(run) };
-                prefetch(self.lookahead[count].elements.as_ptr());
+                let primitives = self.lookahead[count].elements;
+                prefetch(primitives.as_ptr());
+                prefetch(primitives.as_ptr().wrapping_add(primitives.len().min(WIDTH / 2)).wrapping_sub(1));
                 count += 1;
             } else if let Some(bin) = self.bins.split_off_first() {
                 self.runs = self.runs_of(bin);
@@ -77,10 +79,11 @@ impl<'a> BinReader<'a> {
         let item_of = |primitives: &[BinnedPrimitive]| primitives.first().map(|primitive| primitive.tag.item());
         let (mut items, mut distinct) = ([ItemIndex::default(); LOOKAHEAD], 0);
         for (batch, primitives) in lookahead {
-            for primitive in primitives.iter().take(LEADING_PRIMITIVES) {
-                primitive.records.iter().for_each(|&record| batch.prefetch_record(record));
-            }
+            // Within a draw, records are fetched as their group is taken.
             if let Some(item) = item_of(primitives).filter(|item| items[..distinct].last() != Some(item)) {
+                for primitive in primitives.iter().take(LEADING_PRIMITIVES) {
+                    primitive.records.iter().for_each(|&record| batch.prefetch_record(record));
+                }
                 self.items.prefetch(item);
                 items[distinct] = item;
                 distinct += 1;
@@ -119,6 +122,7 @@ impl<'a> BinReader<'a> {
                     return rectangles;
                 }
                 let records = [batch.record(a), batch.record(b), batch.record(c)];
+                records.iter().for_each(|record| prefetch(record.as_ptr()));
                 group.push(TilePrimitive { records, front: own.is_front(), deferred_draw });
                 rectangles |= u16::from(own.is_rectangle()) << lane;
                 lane += 1;

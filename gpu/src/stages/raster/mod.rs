@@ -5,7 +5,11 @@
 mod bin_reader;
 mod coverage;
 mod early_tests;
+mod hierarchical_z;
+mod large;
+mod rasterize;
 mod setup;
+mod small;
 mod tile_draw;
 mod visibility;
 
@@ -70,6 +74,7 @@ impl TileScratch {
             return Ok(());
         }
         let mut primitives: Vec<TilePrimitive> = std::mem::take(&mut self.primitives);
+        rasterizer.hierarchical_z.forget();
         let mut reader = BinReader::new(work.batches, work.bins, pass.items);
         while let Some((_, &next)) = reader.peek() {
             let tag = next.tag;
@@ -79,6 +84,7 @@ impl TileScratch {
                     visibility.shade_pending(pass, shader_core, fragment, &mut primitives, &mut tile)?;
                     let rect = clear.rects[next.clear_rect()].rect.into();
                     clear.targets.iter().for_each(|&AttachmentClear { target, value }| tile.clear(target, value, rect));
+                    rasterizer.hierarchical_z.forget();
                     reader.advance();
                     continue;
                 }

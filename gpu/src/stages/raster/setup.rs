@@ -1,5 +1,6 @@
 //! Prepares sixteen primitives at once for rasterization in one tile.
 
+use crate::command::limits::MAX_SAMPLES;
 use crate::data::grid::{Rect, TILE};
 use crate::data::plan::draw::DrawPlan;
 use crate::data::plan::shape::Shape;
@@ -9,7 +10,7 @@ use crate::data::triangle::{DepthPlane, Edge, Gradients, PIXEL, ScreenTriangle, 
 use simd::{Simd, Vector, WIDTH, first_lanes};
 
 /// Beyond this many blocks, skipping and filling whole blocks is quicker than testing each.
-const SMALL_BLOCKS: i32 = 12;
+pub(super) const SMALL_BLOCKS: usize = 16;
 
 /// Each array has a lane for each primitive. Coordinates are from the tile's corner.
 #[derive(Default)]
@@ -18,19 +19,26 @@ pub(super) struct Setup {
     /// In subpixels, in order around the primitive.
     pub x: [[i32; WIDTH]; 4],
     pub y: [[i32; WIDTH]; 4],
-    /// For small primitives, each `Edge`: `a` and `b` as the halves of a word, and the threshold.
+    /// For small primitives, each `Edge`: `a` and `b` as the halves of a word.
     pub factors: [[u32; WIDTH]; 4],
-    pub thresholds: [[i32; WIDTH]; 4],
+    /// For each sample, the thresholds that apply to the corner of its pixel.
+    pub thresholds: [[[i32; WIDTH]; 4]; MAX_SAMPLES],
+    /// The box of blocks under `pixels`: its first `Block`, its width less one, and how many it has.
+    pub first_block: [i32; WIDTH],
+    pub last_column: [i32; WIDTH],
+    pub blocks: [i32; WIDTH],
     /// Left, top, right and bottom pixel, inclusive.
     pub pixels: [[i32; WIDTH]; 4],
     /// Each `DepthPlane`.
     pub depth: [[f32; WIDTH]; 3],
+    /// The first corner, from which the plane is measured.
+    pub depth_origin: [[f32; WIDTH]; 2],
     pub edges: usize,
     pub clockwise: u16,
     pub small: u16,
     /// They cover exactly their `pixels`, so their edges do not matter.
     pub rectangles: u16,
-    /// The scissor cuts them inside the tile.
+    /// The scissor cuts them inside a block.
     pub scissored: u16,
 }
 
@@ -85,8 +93,11 @@ impl Setup {
             if from < self.edges {
                 let edge = Edge::new(ring[from], ring[(from + 1) % 4], clockwise);
                 (self.x[from], self.y[from]) = (ring[from][0].to_array(), ring[from][1].to_array());
-                self.factors[from] = (edge.a & 0xffff | edge.b << 16).as_u32().to_array();
-                self.thresholds[from] = edge.threshold.to_array();
+                let factors = (edge.a & 0xffff | edge.b << 16).as_u32();
+                self.factors[from] = factors.to_array();
+                for (thresholds, [x, y]) in self.thresholds.iter_mut().zip(plan.sample_positions) {
+                    thresholds[from] = (edge.threshold - factors.dot16((x | y << 16) as u32)).to_array();
+                }
             }
         }
 
@@ -95,16 +106,21 @@ impl Setup {
         let [left, top] = [in_tile[0].max(scissor.left), in_tile[1].max(scissor.top)];
         let [right, bottom] = [in_tile[2].min(scissor.right - 1), in_tile[3].min(scissor.bottom - 1)];
         self.pixels = [left.to_array(), top.to_array(), right.to_array(), bottom.to_array()];
-        self.scissored =
-            (left.ne(in_tile[0]) | top.ne(in_tile[1]) | right.ne(in_tile[2]) | bottom.ne(in_tile[3])).bits();
+        let cut = (left.ne(in_tile[0]) & (left & 3).ne(0) | top.ne(in_tile[1]) & (top & 3).ne(0))
+            | (right.ne(in_tile[2]) & (right & 3).ne(3) | bottom.ne(in_tile[3]) & (bottom & 3).ne(3));
+        self.scissored = cut.bits();
         let size = (extremes[2] - extremes[0]).max(extremes[3] - extremes[1]);
-        let blocks = ((right >> 2) - (left >> 2) + 1) * ((bottom >> 2) - (top >> 2) + 1);
-        self.small = (size.lt(TILE * PIXEL) & blocks.le(SMALL_BLOCKS)).bits();
+        let last_column = (right >> 2) - (left >> 2);
+        let blocks = (last_column + 1) * ((bottom >> 2) - (top >> 2) + 1);
+        self.first_block = ((top >> 2) << 4 | left >> 2).to_array();
+        (self.last_column, self.blocks) = (last_column.to_array(), blocks.to_array());
+        self.small = (size.lt(TILE * PIXEL) & blocks.le(SMALL_BLOCKS as i32)).bits();
         self.clockwise = clockwise.bits();
 
         if plan.fragment.block_tests.is_some() {
             let plane = DepthPlane::new(&corners, &Gradients::new(&triangle, area), plan.raster_bias());
             self.depth = [plane.first.to_array(), plane.across.to_array(), plane.down.to_array()];
+            self.depth_origin = [a[0].to_f32().to_array(), a[1].to_f32().to_array()];
         }
         first_lanes(group.len()) as u16 & (left.le(right) & top.le(bottom)).bits()
     }
@@ -123,7 +139,7 @@ impl Setup {
         let [left, top, right, bottom] = tile.cut([left - x, top - y, right - x, bottom - y]);
         self.pixels = [left.to_array(), top.to_array(), right.to_array(), bottom.to_array()];
         self.depth = [depth.as_f32().to_array(), [0.0; WIDTH], [0.0; WIDTH]];
-        (self.x[0], self.y[0], self.rectangles) = ([0; WIDTH], [0; WIDTH], u16::MAX);
+        (self.depth_origin, self.rectangles) = ([[0.0; WIDTH]; 2], u16::MAX);
         first_lanes(group.len()) as u16
     }
 

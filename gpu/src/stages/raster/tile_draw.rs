@@ -2,7 +2,9 @@
 
 use super::bin_reader::BinReader;
 use super::coverage::{CAPACITY, Coverage, CoveredBlock};
-use super::early_tests::EarlyTests;
+use super::early_tests::{EarlyOutcome, EarlyTests};
+use super::hierarchical_z::HierarchicalZ;
+use super::rasterize::rasterize;
 use super::setup::Setup;
 use super::visibility::Visibility;
 use crate::command::limits::MAX_SAMPLES;
@@ -13,12 +15,13 @@ use crate::data::plan::fragment::TestTiming;
 use crate::data::tile::attachments::Attachments;
 use crate::data::tile::primitive::TilePrimitive;
 use crate::stages::fragment::wave_builder::WaveBuilder;
-use simd::Simd;
+use simd::{Simd, WIDTH};
 
 #[derive(Default)]
 pub(super) struct Rasterizer {
     setup: Setup,
     coverage: Coverage,
+    pub hierarchical_z: HierarchicalZ,
 }
 
 /// What becomes of the samples that pass the early tests.
@@ -44,7 +47,7 @@ impl TileDraw<'_, '_> {
     pub fn run<'a, S: Simd>(
         &mut self,
         simd: S,
-        Rasterizer { setup, coverage }: &mut Rasterizer,
+        Rasterizer { setup, coverage, hierarchical_z }: &mut Rasterizer,
         reader: &mut BinReader<'a>,
         deferred_draw: u32,
         primitives: &mut Vec<TilePrimitive<'a>>,
@@ -53,13 +56,19 @@ impl TileDraw<'_, '_> {
         let plan = self.item.plan;
         let viewport = &plan.viewports[self.tag.viewport()];
         let (scissor, samples) = (viewport.scissor.relative_to(tile.origin), plan.fragment.samples);
-        loop {
-            let first_id = primitives.len();
-            let rectangles = reader.take_group(self.tag, deferred_draw, primitives);
-            let group = &primitives[first_id..];
-            if group.is_empty() {
-                return;
+        hierarchical_z.note_draw(&plan.fragment);
+        let mut occlusion = plan.fragment.block_tests.as_ref().filter(|_| self.counts.is_none()).and_then(|tests| {
+            hierarchical_z.for_draw(tests, viewport.depth_limits, plan.sample_bounds, plan.fragment.masked_samples == 0)
+        });
+        let mut first_id = primitives.len();
+        let mut next_rectangles = reader.take_group(self.tag, deferred_draw, primitives);
+        while first_id < primitives.len() {
+            let (end_id, rectangles) = (primitives.len(), next_rectangles);
+            if end_id - first_id == WIDTH {
+                // Its records come into the cache while this group is drawn.
+                next_rectangles = reader.take_group(self.tag, deferred_draw, primitives);
             }
+            let group = &primitives[first_id..end_id];
             let mut waiting = simd.enter(
                 #[inline(always)]
                 || match plan.points_are_pixels {
@@ -68,7 +77,7 @@ impl TileDraw<'_, '_> {
                 },
             );
             while waiting != 0 {
-                waiting = coverage.rasterize(simd, setup, waiting, plan.sample_positions);
+                waiting = rasterize(simd, setup, waiting, plan.sample_positions, occlusion.as_mut(), coverage);
                 self.count(Count::Covered, coverage);
                 if let (Some(scissor), Some(counts)) = (viewport.late_scissor, &mut self.counts) {
                     let before = coverage.count_samples(samples);
@@ -80,20 +89,28 @@ impl TileDraw<'_, '_> {
                 }
                 if let Some(tests) = &plan.fragment.block_tests {
                     let before = if self.counts.is_some() { coverage.count_samples(samples) } else { 0 };
-                    let early = EarlyTests { tests, depth_limits: viewport.depth_limits, setup, group };
-                    let stencil_failed = simd.enter(
-                        #[inline(always)]
-                        || early.run(simd, plan.sample_positions, coverage, tile),
-                    );
+                    let (depth_limits, sample_positions) = (viewport.depth_limits, plan.sample_positions);
+                    let early = EarlyTests { tests, depth_limits, setup, group, sample_positions };
+                    let ids = match &mut self.destination {
+                        Destination::Visibility(visibility) => Some(visibility.id_planes(simd, first_id as u32)),
+                        _ => None,
+                    };
+                    let EarlyOutcome { stencil_failures, wrote_ids } = early.run(simd, coverage, tile, ids);
+                    if let Some(seen) = wrote_ids {
+                        self.seen |= seen;
+                        continue;
+                    }
                     if let Some(counts) = &mut self.counts {
-                        counts[Count::StencilFailed] += stencil_failed;
-                        counts[Count::DepthFailed] += before - coverage.count_samples(samples) - stencil_failed;
+                        counts[Count::StencilFailed] += stencil_failures;
+                        counts[Count::DepthFailed] += before - coverage.count_samples(samples) - stencil_failures;
                     }
                 }
                 self.deliver(simd, coverage, first_id as u32, primitives, tile);
             }
             if matches!(self.destination, Destination::Nowhere) {
-                primitives.truncate(first_id);
+                primitives.drain(first_id..end_id);
+            } else {
+                first_id = end_id;
             }
         }
     }
@@ -120,7 +137,9 @@ impl TileDraw<'_, '_> {
         }
         match &mut self.destination {
             Destination::Nowhere => self.count(Count::Written, coverage),
-            Destination::Visibility(visibility) => self.seen |= visibility.write_ids(simd, coverage, first_id),
+            Destination::Visibility(visibility) => {
+                self.seen |= visibility.id_planes(simd, first_id).write(simd, coverage)
+            }
             Destination::WaveBuilder(builder) if plan.samples == 1 => {
                 coverage.emit_fragments(simd, 1, first_id, builder, primitives, tile)
             }

@@ -16,6 +16,22 @@ use spirv_exec::{Fault, ShaderCore};
 /// One bit a block.
 type Blocks = [u64; BLOCKS / 64];
 
+/// From bytes that are zero or one.
+#[inline(always)]
+fn bits_of(flags: &[u8; BLOCKS]) -> Blocks {
+    let mut bits = Blocks::default();
+    for (index, &eight) in flags.as_chunks::<8>().0.iter().enumerate() {
+        // The product has a copy of each byte's low bit in its top byte.
+        bits[index / 8] |= u64::from_le_bytes(eight).wrapping_mul(0x0102_0408_1020_4080) >> 56 << (index % 8 * 8);
+    }
+    bits
+}
+
+#[inline(always)]
+fn each_block(blocks: Blocks) -> impl Iterator<Item = usize> {
+    (0..blocks.len()).flat_map(move |word| set_bits(blocks[word]).map(move |bit| 64 * word + bit))
+}
+
 /// The primitives of one draw and viewport that wait to be shaded. Their ids are consecutive.
 struct DeferredDraw {
     tag: PrimitiveTag,
@@ -37,21 +53,42 @@ pub(super) struct OutputMask {
 pub(super) struct Visibility {
     /// For each sample, one more than the id of the primitive that it sees; zero for none.
     planes: Vec<Plane>,
-    /// The blocks in which some sample sees a primitive.
-    touched: [bool; BLOCKS],
+    /// Zero for blocks in which no sample sees a primitive, and one where some may.
+    touched: [u8; BLOCKS],
     draws: Vec<DeferredDraw>,
     /// The same for all the pending draws.
     output_mask: OutputMask,
 }
 
+/// The visibility buffer, open for the primitives of one `Setup`.
+pub(super) struct IdPlanes<'a> {
+    pub planes: &'a mut [Plane],
+    /// Must become one for each block that is written.
+    pub touched: &'a mut [u8; BLOCKS],
+    /// What the primitive of each lane writes.
+    pub values: [u32; simd::WIDTH],
+}
+
+impl IdPlanes<'_> {
+    /// Returns whether anything was covered.
+    #[inline(always)]
+    pub fn write<S: Simd>(self, simd: S, coverage: &Coverage) -> bool {
+        let mut any = 0;
+        for (plane, lanes) in self.planes.iter_mut().zip(&coverage.lanes) {
+            for (&CoveredBlock { block, lane }, &lanes) in coverage.entries[..coverage.len].iter().zip(lanes) {
+                let value = simd.u32(self.values[usize::from(lane) % simd::WIDTH]);
+                plane.set(block, simd.mask(lanes).select(value, plane.get(simd, block)));
+                self.touched[block.index()] = 1;
+                any |= lanes;
+            }
+        }
+        any != 0
+    }
+}
+
 impl Default for Visibility {
     fn default() -> Self {
-        Visibility {
-            planes: Vec::new(),
-            touched: [false; BLOCKS],
-            draws: Vec::new(),
-            output_mask: OutputMask::default(),
-        }
+        Visibility { planes: Vec::new(), touched: [0; BLOCKS], draws: Vec::new(), output_mask: OutputMask::default() }
     }
 }
 
@@ -82,20 +119,14 @@ impl Visibility {
         });
     }
 
-    /// `first_id` belongs to lane zero of the setup. Returns whether anything was covered.
+    /// `first_id` belongs to lane zero of the setup.
     #[inline(always)]
-    pub fn write_ids<S: Simd>(&mut self, simd: S, coverage: &Coverage, first_id: u32) -> bool {
-        let mut any = 0;
-        for (plane, lanes) in self.planes[..self.output_mask.samples].iter_mut().zip(&coverage.lanes) {
-            for (&CoveredBlock { block, lane }, &lanes) in coverage.entries[..coverage.len].iter().zip(lanes) {
-                let id = simd.u32(first_id + u32::from(lane) + 1);
-                // Ids only grow. A plain selection would compile to a masked store, which is slow on AMD.
-                plane.set(block, simd.mask(lanes).select(id, 0).max(plane.get(simd, block)));
-                self.touched[block.index()] |= lanes != 0;
-                any |= lanes;
-            }
+    pub fn id_planes<S: Simd>(&mut self, simd: S, first_id: u32) -> IdPlanes<'_> {
+        IdPlanes {
+            planes: &mut self.planes[..self.output_mask.samples],
+            touched: &mut self.touched,
+            values: (simd.lane_numbers() + (first_id + 1)).to_array(),
         }
-        any != 0
     }
 
     /// Shades what is visible of every deferred draw, and empties the buffer.
@@ -134,12 +165,10 @@ impl Visibility {
     #[inline(always)]
     fn find_visible_draws<S: Simd>(&mut self, simd: S, primitives: &[TilePrimitive]) {
         if let [only] = &mut self.draws[..] {
-            for (bits, touched) in only.seen_in.iter_mut().zip(self.touched.as_chunks::<64>().0) {
-                *bits = touched.iter().rev().fold(0, |bits, &touched| bits << 1 | u64::from(touched));
-            }
+            only.seen_in = bits_of(&self.touched);
             return;
         }
-        for index in (0..BLOCKS).filter(|&index| self.touched[index]) {
+        for index in each_block(bits_of(&self.touched)) {
             for plane in &self.planes[..self.output_mask.samples] {
                 let ids = plane.get(simd, Block(index as u8));
                 let mut unknown = ids.ne(0).bits();
@@ -156,11 +185,11 @@ impl Visibility {
     #[inline(always)]
     fn clear<S: Simd>(&mut self, simd: S) {
         for plane in &mut self.planes[..self.output_mask.samples] {
-            for index in (0..BLOCKS).filter(|&index| self.touched[index]) {
+            for index in each_block(bits_of(&self.touched)) {
                 plane.set(Block(index as u8), simd.u32(0));
             }
         }
-        self.touched = [false; BLOCKS];
+        self.touched = [0; BLOCKS];
     }
 }
 
@@ -187,8 +216,8 @@ impl DeferredDraw {
             *ids = plane.get(simd, block) - 1;
         }
         let ([a, b, c, d], lead) = (ids, plane.0[first.index()][0].wrapping_sub(1));
-        // The draw is seen in these blocks, so a sole primitive is one of its own.
-        let sole = (a ^ lead | b ^ lead | c ^ lead | d ^ lead).eq(0).all().then_some(lead);
+        // These blocks see this draw or nothing, so a sole primitive is one of its own.
+        let sole = (lead != u32::MAX && (a ^ lead | b ^ lead | c ^ lead | d ^ lead).eq(0).all()).then_some(lead);
         if sole.is_none() {
             let mut fitting = u16::MAX;
             for ids in ids {
