@@ -31,8 +31,10 @@ pub enum Location<'a> {
 pub struct Needs {
     /// This operand must be in memory.
     pub in_memory: Option<usize>,
-    /// A vector register that it may overwrite.
-    pub temporary: bool,
+    /// If this operand is a constant, it becomes part of the code, even if a register has it too.
+    pub folds_constant: Option<usize>,
+    /// How many vector registers it may overwrite, up to two. With any, its result does not share an operand's either.
+    pub temporaries: usize,
     /// It is shorter if the result has the register of an operand.
     pub overwrites_operand: bool,
 }
@@ -43,7 +45,7 @@ pub struct Allocated<'a> {
     pub op: Op,
     pub result: Physical,
     pub operands: [Location<'a>; 4],
-    pub temporary: Physical,
+    pub temporaries: [Physical; 2],
     pub offset: i32,
 }
 

@@ -164,6 +164,8 @@ pub enum VectorOp {
 
     /// The low word of a scalar, in every lane.
     Broadcast,
+    /// This quad, in the first. The others are unspecified.
+    QuadAt(u8),
     /// This lane, as a word.
     Lane(u8),
     /// The lane at the byte offset in the scalar `b`, which must be inside the vector.
@@ -295,7 +297,6 @@ impl ScalarOp {
 
 /// A read of memory. Nothing needs alignment, and nothing is checked.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[expect(missing_docs, reason = "the two gathers have the same fields")]
 pub enum Load {
     /// 1, 2, 4 or 8 bytes, zero-extended.
     Scalar(u8),
@@ -310,8 +311,6 @@ pub enum Load {
         /// More than four bytes fill a quad with fewer than four lanes' reads. This says which two lanes, or which one.
         part: u8,
     },
-    /// Likewise, but the index is a scalar: the address of the offsets.
-    GatherIndirect { bytes: u8, part: u8 },
 }
 
 impl Load {
@@ -331,6 +330,13 @@ pub enum Store {
     Masked,
     /// This quad of a vector.
     Quad(u8),
+    /// The low 1, 2 or 4 bytes of a lane of the first quad.
+    Lane {
+        /// Below four.
+        lane: u8,
+        /// How many.
+        bytes: u8,
+    },
     /// Adds a word to the one in memory. It is not atomic.
     Add,
 }

@@ -2,7 +2,7 @@
 
 use super::{Allocator, members};
 use crate::encoding::{Allocated, Location, Needs, RegisterSet};
-use crate::function::{Instruction, Reg};
+use crate::function::{Home, Instruction, Reg};
 use crate::op::{Class, Op};
 
 /// An operand that is used again this soon is worth a free register, even if the instruction could read it from memory.
@@ -25,25 +25,26 @@ impl<'a> Allocator<'a> {
         let &Instruction { op, result, offset, .. } = instruction;
         let needs = self.target.needs(op);
         let operands = self.place_operands(instruction, needs);
-        let mut allocated = Allocated { op, result: 0, operands, temporary: 0, offset };
-        if needs.temporary {
-            allocated.temporary = self.take(self.banks[Class::Vector as usize], &[]);
-            self.assignment.used |= 1 << allocated.temporary;
-            self.locked |= 1 << allocated.temporary;
+        let mut allocated = Allocated { op, result: 0, operands, temporaries: [0; 2], offset };
+        for temporary in &mut allocated.temporaries[..needs.temporaries] {
+            *temporary = self.take(self.banks[Class::Vector as usize], &[]);
+            self.assignment.used |= 1 << *temporary;
+            self.locked |= 1 << *temporary;
+        }
+        if needs.temporaries != 0 {
+            allocated.result = self.take(self.bank(result), &[self.wanted_for(result)]);
+            allocated.temporaries[..needs.temporaries].iter().for_each(|&temporary| self.release(temporary));
         }
         let freed = self.release_spent(instruction);
-        if result != Reg::NONE {
+        if result != Reg::NONE && needs.temporaries == 0 {
             let wanted = self.wanted_for(result);
             let preferred = if needs.overwrites_operand { [wanted & freed, freed, wanted] } else { [wanted, freed, 0] };
             // The result may take the register of an operand that lives on, once that is in memory.
-            self.locked &= u64::from(needs.temporary) << allocated.temporary;
+            self.locked = 0;
             allocated.result = self.take(self.bank(result), &preferred);
-            if self.liveness.is_alive_after(result, self.now) {
-                self.hold(result, allocated.result, true);
-            }
         }
-        if needs.temporary {
-            self.release(allocated.temporary);
+        if result != Reg::NONE && self.liveness.is_alive_after(result, self.now) {
+            self.hold(result, allocated.result, true);
         }
         self.locked = 0;
         allocated
@@ -59,6 +60,8 @@ impl<'a> Allocator<'a> {
         for (index, &register) in registers.iter().enumerate().filter(|operand| *operand.1 != Reg::NONE) {
             if !register.is_allocated() {
                 locations[index] = Location::Register(self.target.base(register));
+            } else if self.is_folded(needs, index, register) {
+                locations[index] = self.in_memory(register);
             } else if needs.in_memory == Some(index) {
                 self.physical(register).into_iter().for_each(|physical| self.clean(physical));
                 locations[index] = self.in_memory(register);
@@ -85,6 +88,11 @@ impl<'a> Allocator<'a> {
             }
         }
         locations
+    }
+
+    pub(super) fn is_folded(&self, needs: Needs, index: usize, operand: Reg) -> bool {
+        needs.folds_constant == Some(index)
+            && matches!(self.function.registers[operand.index()].home, Some(Home::Constant(_)))
     }
 
     fn is_worth_loading(&mut self, register: Reg) -> bool {

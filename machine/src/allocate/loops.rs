@@ -63,20 +63,22 @@ impl Allocator<'_> {
             }
             for instruction in block.all_instructions() {
                 survey.suspends |= instruction.op == Op::Suspend && !block.is_cold;
-                let (op, in_memory) = (instruction.op, self.target.needs(instruction.op).in_memory);
+                let (op, needs) = (instruction.op, self.target.needs(instruction.op));
                 for (position, &register) in instruction.operands.iter().chain([&instruction.result]).enumerate() {
                     if !register.is_allocated() || !self.liveness.is_alive_after(register, self.now) {
                         continue;
                     }
                     let is_immediate = match function.registers[register.index()].home {
                         Some(Home::Immediate(value)) => self.target.accepts(op, position, Location::Immediate(value)),
-                        _ => false,
+                        _ => self.is_folded(needs, position, register),
                     };
                     let weight = &mut self.loop_weights[register.index()];
                     let before = *weight;
                     match position == instruction.operands.len() {
                         true => *weight |= ASSIGNED,
-                        false => *weight += u32::from(!block.is_cold && !is_immediate && in_memory != Some(position)),
+                        false => {
+                            *weight += u32::from(!block.is_cold && !is_immediate && needs.in_memory != Some(position))
+                        }
                     }
                     survey.mentioned.extend((before == 0 && *weight != 0).then_some(register));
                 }

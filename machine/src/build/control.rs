@@ -223,6 +223,11 @@ impl Builder {
         Place(other.map_or(self.current(), |Place(block)| self.shared_dominator(block)))
     }
 
+    /// Every way to the current block passes `place`.
+    pub fn is_dominated_by(&self, Place(block): Place) -> bool {
+        self.dominates_current(block)
+    }
+
     /// Has a variable start as `value` each time that the code passes `place`, or enters a finished loop that holds it.
     /// That comes before all that uses the variable there.
     pub fn initialize_at(&mut self, Place(mut block): Place, variable: Reg, value: Reg) {

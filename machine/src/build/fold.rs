@@ -23,6 +23,7 @@ impl Builder {
             (And64, u64::MAX) => a,
             (And, 0xffff_ffff) if is_word => a,
             (And | Mul | Mul64, 0) => b,
+            (Or | Xor | Add | Sub | Left | Right | RightSigned, 0) => self.scalar_with(And, a, u32::MAX),
             (Mul, factor) if (factor as u32).is_power_of_two() => self.scalar_with(Left, a, (factor as u32).ilog2()),
             (Mul64, factor) if factor.is_power_of_two() => self.scalar_with(Left64, a, factor.ilog2()),
             (Add, term) => {
@@ -41,7 +42,7 @@ impl Builder {
                 !matches!(op, Select | Add64 | Sub64 | Mul64 | And64 | Or64 | Left64 | Right64 | SignExtend64)
             }
             Some((op, _)) => op != Op::Load(Load::Scalar(8)),
-            None => matches!(self.home(scalar), Some(Home::Word(..))),
+            None => self.definitions[scalar.index()].is_word || matches!(self.home(scalar), Some(Home::Word(..))),
         }
     }
 
@@ -88,7 +89,7 @@ impl Builder {
         self.known_mask(all)?.then_some(inverse)
     }
 
-    /// Operations that undo the one that made their operand.
+    /// Operations on what is held in memory, and those that join or undo the one that made their operand.
     fn fold_conversion(&mut self, op: VectorOp, [a, b, _]: [Reg; 3]) -> Option<Reg> {
         use VectorOp::*;
         match (op, self.home(a)) {
@@ -111,6 +112,10 @@ impl Builder {
         let is_other = |op| self.expression(b) == Some((Op::Vector(op), inner_operands));
         Some(match (op, inner) {
             (Lane(_) | LaneAt, Broadcast) => self.scalar_with(ScalarOp::And, x, u32::MAX),
+            (LeftBy(second), LeftBy(first)) if first + second < 32 => self.vector(LeftBy(first + second), &[x]),
+            (RightBy(second), RightBy(first)) if first + second < 32 => self.vector(RightBy(first + second), &[x]),
+            // All the bits that it keeps are the only ones left.
+            (And, RightBy(distance)) if self.known_splat(b).is_some_and(|mask| !mask & u32::MAX >> distance == 0) => a,
             (ToMask, ToVector) | (ToVector, ToMask) => x,
             (HalfToFloat, FloatToHalf) => self.vector(RoundToHalf, &[x]),
             (FloatToHalf, RoundToHalf) => self.vector(FloatToHalf, &[x]),
@@ -130,13 +135,22 @@ impl Builder {
         }
         match op {
             LeftBy(0) | RightBy(0) | RightSignedBy(0) | Left64By(0) | Right64By(0) | Blend(0) => return Some(a),
-            Quad(0b11_10_01_00) => return Some(a),
+            Quad(0b11_10_01_00) | QuadAt(0) => return Some(a),
             Permute => return self.fold_permutation(a, b),
             _ => {}
         }
+        // The high words of zero-extended pairs.
+        if let (Right64By(32), Some((Op::Vector(ZipLow | ZipHigh), [_, high, _]))) = (op, self.expression(a))
+            && self.known_splat(high) == Some(0)
+        {
+            return Some(high);
+        }
+        if op == MulWide && self.known_lanes(b).is_some_and(|lanes| lanes.iter().step_by(2).all(|&low| low == 0)) {
+            return Some(self.splat(0));
+        }
         Some(match (op, self.known_splat(b)?) {
             (Add | Sub | Or | Xor | AndNot | Add64 | Sub64, 0) | (And | UnsignedMin, u32::MAX) => a,
-            (And | Mul | MulWide, 0) => b,
+            (And | Mul, 0) => b,
             (Left | Right, 32..) => self.splat(0),
             (Left, distance) => self.vector(LeftBy(distance as u8), &[a]),
             (Right, distance) => self.vector(RightBy(distance as u8), &[a]),

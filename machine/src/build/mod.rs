@@ -2,6 +2,7 @@
 
 mod control;
 mod fold;
+mod strands;
 
 pub use control::{Aside, Place};
 
@@ -50,6 +51,8 @@ struct Definition {
     /// For a variable, the last block so far from which it has its value.
     block: u32,
     expression: Option<Expression>,
+    /// For a scalar that is loaded: its upper half is zero.
+    is_word: bool,
 }
 
 /// A function under construction.
@@ -65,6 +68,8 @@ pub struct Builder {
     homes: FxHashMap<(Class, Home), Reg>,
     constants: FxHashMap<[u32; MOST_LANES], u32>,
     instructions: usize,
+    /// Where each starts in the current block.
+    strands: Vec<usize>,
 }
 
 fn padded<const N: usize>(operands: &[Reg]) -> [Reg; N] {
@@ -84,6 +89,7 @@ impl Builder {
             homes: FxHashMap::default(),
             constants: FxHashMap::default(),
             instructions: 0,
+            strands: vec![],
         };
         builder.start_block(None, false);
         for _ in 0..Reg::BASES {
@@ -107,11 +113,6 @@ impl Builder {
         self.instructions + self.function.blocks.len()
     }
 
-    /// How many of the CPU's registers a class can have.
-    pub fn register_count(&self, class: Class) -> u32 {
-        self.target.registers(class).count_ones()
-    }
-
     /// Sets aside bytes of each strip's state, and returns their offset.
     pub fn reserve(&mut self, bytes: usize, alignment: usize) -> usize {
         let offset = (self.function.state_bytes as usize).next_multiple_of(alignment);
@@ -133,7 +134,7 @@ impl Builder {
     /// A register that may be assigned in several places. Between assignments it serves as a value, but what was
     /// computed from it is shared regardless of them: use [`update`](Self::update) to compute a new value from the old.
     pub fn variable(&mut self, class: Class) -> Reg {
-        let definition = Definition { block: self.current(), expression: None };
+        let definition = Definition { block: self.current(), expression: None, is_word: false };
         self.register(RegisterInfo { class, home: None, is_carried: false }, definition)
     }
 
@@ -142,7 +143,7 @@ impl Builder {
             return known;
         }
         let info = RegisterInfo { class, home: Some(home), is_carried: false };
-        let register = self.register(info, Definition { block: 0, expression: None });
+        let register = self.register(info, Definition { block: 0, expression: None, is_word: false });
         self.homes.insert((class, home), register);
         register
     }
@@ -264,7 +265,7 @@ impl Builder {
         let blocks = operands.iter().filter_map(|operand| self.definitions.get(operand.index()));
         let block = self.outside_loops(blocks.map(|definition| definition.block).max().unwrap_or(0));
         let info = RegisterInfo { class, home: None, is_carried: false };
-        let result = self.register(info, Definition { block, expression: Some(expression) });
+        let result = self.register(info, Definition { block, expression: Some(expression), is_word: false });
         self.push(block, Instruction { op, result, operands: padded(&operands), offset });
         self.expressions.insert((expression, offset), result);
         result
@@ -310,6 +311,7 @@ impl Builder {
     /// Reads memory, here and now. It is dropped if nothing needs the result.
     pub fn load(&mut self, load: Load, address: Address) -> Reg {
         let result = self.variable(load.result());
+        self.definitions[result.index()].is_word = load != Load::Scalar(8);
         let Address { base, index, offset } = self.simplified(address);
         self.emit(Op::Load(load), result, &[base, index], offset);
         result
@@ -325,10 +327,16 @@ impl Builder {
     /// One lane of a vector, taken here and now: it is as quick to take again as to keep.
     pub fn lane(&mut self, vector: Reg, lane: u8) -> Reg {
         self.fold_vector(VectorOp::Lane(lane), padded(&[vector])).unwrap_or_else(|| {
-            let result = self.variable(Class::Scalar);
-            self.emit(Op::Vector(VectorOp::Lane(lane)), result, &[vector], 0);
+            let (quad, result) = (self.vector(VectorOp::QuadAt(lane / 4), &[vector]), self.variable(Class::Scalar));
+            self.emit(Op::Vector(VectorOp::Lane(lane % 4)), result, &[quad], 0);
             result
         })
+    }
+
+    /// Writes the low 1, 2 or 4 bytes of one lane.
+    pub fn store_lane(&mut self, address: Address, vector: Reg, lane: u8, bytes: u8) {
+        let quad = self.vector(VectorOp::QuadAt(lane / 4), &[vector]);
+        self.store(Store::Lane { lane: lane % 4, bytes }, address, &[quad]);
     }
 
     /// Writes a value, which for `Store::Masked` is followed by the mask.

@@ -23,33 +23,38 @@ impl Writer<'_> {
             Load::Vector(1) => self.sized(self.length(), lanes, VPMOVZXBD, [result, 0], address(instruction)),
             Load::Vector(2) => self.sized(self.length(), 2 * lanes, VPMOVZXWD, [result, 0], address(instruction)),
             Load::Vector(_) => self.whole(VMOVUPS, result, 0, address(instruction)),
-            Load::Gather { bytes, part } | Load::GatherIndirect { bytes, part } => match bytes {
+            Load::Gather { bytes, part } => match bytes {
                 4 | 8 if !self.is_avx512() => self.gather_by_blending(instruction, bytes, part),
                 _ => self.gather_by_quads(instruction, bytes, part),
             },
         }
     }
 
-    /// Where one lane of a gather reads. The CPU's own gathers are slower than such loads, on most models.
-    fn lane_address(&mut self, instruction: &Allocated, lane: u8) -> Operand {
+    /// Where one lane of a gather reads. The CPU's own gathers are slower than such loads on most models, and so is
+    /// reading the offsets back from memory. `is_first` is true for the first lane that is read of each quad.
+    fn lane_address(&mut self, instruction: &Allocated, lane: u8, is_first: bool) -> Operand {
         let ([base, offsets, ..], offset) = (instruction.operands, instruction.offset);
         match offsets {
             Location::Constant(_, words) => match offset.checked_add_unsigned(words[usize::from(lane)]) {
                 Some(offset) => return Operand::at(register(base), offset),
                 None => self.code.set(SCRATCH, words[usize::from(lane)].into()),
             },
-            Location::Memory(state, slot) => self.code.mov(4, SCRATCH, Operand::at(state, slot + 4 * i32::from(lane))),
-            Location::Register(table) => self.code.mov(4, SCRATCH, Operand::at(table, 4 * i32::from(lane))),
-            _ => self.load(SCRATCH, offsets),
+            _ => {
+                let quad = if lane < 4 { register(offsets) } else { number(instruction.temporaries[0]) };
+                if lane >= 4 && is_first {
+                    self.extract_quad(Operand::Register(quad), register(offsets), lane / 4);
+                }
+                self.extract_lane(Operand::Register(SCRATCH), quad, lane % 4, 4);
+            }
         }
         Operand::Memory { base: register(base), index: Some(SCRATCH), offset }
     }
 
     /// A broadcast from memory needs no vector unit, and any of them can blend.
     fn gather_by_blending(&mut self, instruction: &Allocated, bytes: u8, part: u8) {
-        let (result, temporary, words) = (number(instruction.result), number(instruction.temporary), bytes / 4);
+        let (result, temporary, words) = (number(instruction.result), number(instruction.temporaries[1]), bytes / 4);
         for first in (0..8).step_by(words.into()) {
-            let from = self.lane_address(instruction, first / 4 * 4 + first % 4 / words + 2 * part);
+            let from = self.lane_address(instruction, first / 4 * 4 + first % 4 / words + 2 * part, first % 4 == 0);
             let to = if first == 0 { result } else { temporary };
             self.whole(if bytes == 8 { VBROADCASTSD } else { VBROADCASTSS }, to, 0, from);
             if first != 0 {
@@ -59,11 +64,11 @@ impl Writer<'_> {
     }
 
     fn gather_by_quads(&mut self, instruction: &Allocated, bytes: u8, part: u8) {
-        let (result, temporary) = (number(instruction.result), number(instruction.temporary));
+        let (result, temporary) = (number(instruction.result), number(instruction.temporaries[1]));
         self.gather_quad(instruction, bytes, part, 0, result);
         for quad in 1..self.target.vector_bytes() as u8 / 16 {
             let from = if bytes == 16 {
-                self.lane_address(instruction, 4 * quad + part)
+                self.lane_address(instruction, 4 * quad + part, true)
             } else {
                 self.gather_quad(instruction, bytes, part, quad, temporary);
                 Operand::Register(temporary)
@@ -78,7 +83,7 @@ impl Writer<'_> {
             self.clear(to);
         }
         for read in 0..reads {
-            let from = self.lane_address(instruction, 4 * quad + part * reads + read);
+            let from = self.lane_address(instruction, 4 * quad + part * reads + read, read == 0);
             let (opcode, kept) = match (bytes, read) {
                 (1, lane) => (VPINSRB.with(4 * lane), to),
                 (2, lane) => (VPINSRW.with(2 * lane), to),
@@ -106,8 +111,8 @@ impl Writer<'_> {
                 self.masked(VMOVUPS_STORE, register(mask), [register(value), 0], to)
             }
             (Store::Masked, _) => self.whole(VPMASKMOVD_STORE, register(value), register(mask), to),
-            (Store::Quad(0), _) => self.sized(Length::Xmm, 16, VMOVUPS_STORE, [register(value), 0], to),
-            (Store::Quad(quad), _) => self.sized(self.length(), 16, VEXTRACT_QUAD.with(quad), [register(value), 0], to),
+            (Store::Quad(quad), _) => self.extract_quad(to, register(value), quad),
+            (Store::Lane { lane, bytes }, _) => self.extract_lane(to, register(value), lane, bytes),
         }
     }
 }

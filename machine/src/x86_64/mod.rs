@@ -23,6 +23,10 @@ impl Target for X86 {
     fn expand(&self, builder: &mut Builder, op: VectorOp, [a, b, _]: [Reg; 3]) -> Option<Reg> {
         use VectorOp::*;
         Some(match op {
+            Lane(lane @ 4..) => {
+                let quad = builder.vector(QuadAt(lane / 4), &[a]);
+                builder.vector(Lane(lane % 4), &[quad])
+            }
             _ if *self == X86::Avx512 => return None,
             ToMask | ToVector => a,
             MaskOfBits => {
@@ -73,10 +77,9 @@ impl Encoder for X86 {
     fn needs(&self, op: Op) -> Needs {
         match op {
             Op::Load(Load::Gather { bytes, .. }) => {
-                Needs { in_memory: Some(1), temporary: bytes != 16, ..Needs::default() }
+                Needs { folds_constant: Some(1), temporaries: if bytes == 16 { 1 } else { 2 }, ..Needs::default() }
             }
-            Op::Load(Load::GatherIndirect { bytes, .. }) => Needs { temporary: bytes != 16, ..Needs::default() },
-            Op::Vector(VectorOp::Lane(1..) | VectorOp::LaneAt) => Needs { in_memory: Some(0), ..Needs::default() },
+            Op::Vector(VectorOp::LaneAt) => Needs { in_memory: Some(0), ..Needs::default() },
             Op::Vector(op) => Needs { overwrites_operand: vector::is_fused(op), ..Needs::default() },
             _ => Needs::default(),
         }

@@ -68,6 +68,7 @@ impl Writer<'_> {
             BitsOfMask if self.is_avx512() => self.code.vex(Length::Xmm, KMOVW_TO_GENERAL, result, 0, plain(a)),
             BitsOfMask => self.whole(VMOVMSKPS, result, 0, plain(a)),
             Broadcast => self.broadcast(result, a),
+            QuadAt(quad) => self.extract_quad(Operand::Register(result), register(a), quad),
             Lane(lane) => self.lane(result, a, lane.into(), None),
             LaneAt => self.lane(result, a, 0, Some(register(b))),
             _ if is_fused(op) => self.multiply_add(op, instruction.result, [a, b, c]),
@@ -119,12 +120,28 @@ impl Writer<'_> {
         }
     }
 
-    /// Only the first lane can be taken from a register.
+    pub fn extract_quad(&mut self, to: Operand, vector: Number, quad: u8) {
+        match quad {
+            0 => self.sized(Length::Xmm, 16, VMOVUPS_STORE, [vector, 0], to),
+            _ => self.sized(self.length(), 16, VEXTRACT_QUAD.with(quad), [vector, 0], to),
+        }
+    }
+
+    /// Writes a lane of the first quad to a general register, or its low bytes to memory.
+    pub fn extract_lane(&mut self, to: Operand, vector: Number, lane: u8, bytes: u8) {
+        let opcode = match (bytes, lane) {
+            (1, _) => VPEXTRB.with(4 * lane),
+            (2, _) => VPEXTRW.with(2 * lane),
+            (_, 0) => VMOVD_TO_GENERAL,
+            _ => VPEXTRD.with(lane),
+        };
+        self.sized(Length::Xmm, bytes.into(), opcode, [vector, 0], to);
+    }
+
+    /// Only the first quad's lanes can be taken from a register.
     fn lane(&mut self, result: Number, vector: Location, lane: i32, index: Option<Number>) {
         match vector {
-            Location::Register(_) => {
-                self.sized(Length::Xmm, 4, VMOVD_TO_GENERAL, [register(vector), 0], Operand::Register(result))
-            }
+            Location::Register(_) => self.extract_lane(Operand::Register(result), register(vector), lane as u8, 4),
             Location::Memory(base, offset) => {
                 self.code.mov(4, result, Operand::Memory { base, index, offset: offset + 4 * lane })
             }

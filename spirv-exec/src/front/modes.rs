@@ -36,7 +36,8 @@ impl Lowering<'_> {
         let most = limits::WORKGROUP_INVOCATIONS;
         require!((1..=most).contains(&invocations), "a workgroup of {size:?} does not have 1 to {most} invocations");
         require!(!self.square_quads || (size[0] | size[1]) & 1 == 0, "a workgroup of {size:?} has no 2x2 quads");
-        if self.source.stage == Stage::Compute && invocations <= SUBGROUP_SIZE && !self.module.has_workgroup_memory {
+        // A workgroup that fills a subgroup gains more from its id being uniform.
+        if self.source.stage == Stage::Compute && invocations < SUBGROUP_SIZE && !self.module.has_workgroup_memory {
             self.requirements.packed_lanes = Some(if self.module.has_subgroups { SUBGROUP_SIZE } else { invocations });
         }
         Ok(())

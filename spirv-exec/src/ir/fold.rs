@@ -196,8 +196,16 @@ impl Builder {
     pub fn unpack(&mut self, wide: Value) -> [Value; 2] {
         match (self.function.node(wide).op, self.function.arguments(wide)) {
             (Op::Pack, &[low, high]) => [low, high],
+            (Op::Wide(Wide::Like(Alu::URem)), &[_, divisor]) if self.made_of_one_word(divisor) => {
+                [self.pure(Op::Low, &[wide]), Value::ZERO]
+            }
             _ => [Op::Low, Op::High].map(|half| self.pure(half, &[wide])),
         }
+    }
+
+    /// The high word of a wide value is zero.
+    fn made_of_one_word(&self, wide: Value) -> bool {
+        matches!((self.function.node(wide).op, self.function.arguments(wide)), (Op::Pack, &[_, Value::ZERO]))
     }
 
     /// The bits of a constant word, or of a wide constant.

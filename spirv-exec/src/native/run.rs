@@ -1,15 +1,17 @@
 //! Launches a shader's strips, and serves them when they suspend or call.
 
+use super::analysis::assumptions;
 use super::layout::{AT_BARRIER, ENDED, Extra, Globals, LONGEST_REACH, Reach, Site, StripState, Table, WATCHDOG};
 use super::sampling;
 use super::translate::{Linkage, MOST_INSTRUCTIONS, translate};
+use crate::code::Operand;
 use crate::config::Jit;
 use crate::error::Fault;
 use crate::fixed_function::IoTable;
 use crate::handle::Handle;
 use crate::headroom::with_headroom;
 use crate::interface::Stage;
-use crate::interpreter::{Context, Epoch, Resources};
+use crate::interpreter::{Context, Epoch, Frame, Resources};
 use crate::ir::{Effect, Op};
 use crate::shader::CompiledShader;
 use machine::{Header, Launch, Program};
@@ -31,6 +33,8 @@ pub struct Native {
     serial: u64,
     program: Program,
     linkage: Linkage,
+    /// The slots of the frame that it assumes something of, each with the bits that must be zero.
+    assumed: Vec<(Operand, u32)>,
     /// The address of the shader that it was made from.
     shader: usize,
 }
@@ -75,23 +79,38 @@ fn grow(memory: &mut Vec<Lanes>, bytes: usize) -> Result<(), TryReserveError> {
 
 impl Native {
     /// `None` if the level has no target, the shader is too large, or the system refuses memory.
-    pub fn compile(shader: &CompiledShader, level: Level) -> Option<Native> {
+    ///
+    /// If a frame is given, in which the prologue has run, the code may suit only binds that are like that one.
+    pub fn compile(shader: &CompiledShader, level: Level, example: Option<&Frame>) -> Option<Native> {
         static SERIALS: AtomicU64 = AtomicU64::new(0);
         let (_, target) = machine::target(level)?;
         let nodes = shader.scheduled.function.nodes.len();
         let compiled = with_headroom(|headroom| {
             headroom.require((nodes * INSTRUCTIONS_PER_NODE).min(MOST_INSTRUCTIONS).max(nodes) * BYTES_PER_INSTRUCTION);
             let _environment = simd::FloatEnvironment::enter();
-            let (function, linkage) = translate(shader, target)?;
-            Some((Program::compile(target, function)?, linkage))
+            let slot = |value| shader.scheduled.location(value).unwrap_or(Operand::ZERO);
+            let choose =
+                |frame: &Frame| assumptions::choose(shader, target.lanes(), &|value| frame.word(slot(value), 0));
+            let assumed = example.map(choose).unwrap_or_default();
+            let (function, linkage) = translate(shader, target, &assumed)?;
+            let assumed =
+                assumed.iter().map(|assumption| (slot(assumption.value), (1 << assumption.zeroes) - 1)).collect();
+            Some((Program::compile(target, function)?, linkage, assumed))
         });
-        let (program, linkage) = compiled.ok()??;
+        let (program, linkage, assumed) = compiled.ok()??;
         Some(Native {
             serial: SERIALS.fetch_add(1, Ordering::Relaxed),
             program,
             linkage,
+            assumed,
             shader: std::ptr::from_ref(&shader.code.steps[0]).addr(),
         })
+    }
+
+    /// It gives the right results for the bind whose prologue has run in this frame.
+    #[inline]
+    pub fn suits(&self, frame: &Frame) -> bool {
+        self.assumed.iter().all(|&(slot, zeroes)| frame.word(slot, 0) & zeroes == 0)
     }
 
     /// How many registers the frame that it runs on must have.

@@ -1,6 +1,6 @@
 //! Runs one wave or workgroup as machine code, if its program has some.
 
-use super::shader_core::{Wave, WaveState};
+use super::shader_core::Wave;
 use crate::error::Fault;
 use crate::fixed_function::{FixedFunction, IoTables};
 use crate::interpreter::Context;
@@ -25,7 +25,7 @@ impl Wave<'_> {
         fixed_function: &mut dyn FixedFunction,
     ) -> Option<Result<Finished, Fault>> {
         let (program, jit) = (self.program, self.state.jit);
-        let native = program.promotion.native(self.state.level, jit)?;
+        let native = program.promotion.native(self.state.level, jit, &self.frame(0))?;
         let (frames, registers) = (&mut self.state.frames, native.frame_registers());
         if frames.len() < registers {
             frames.try_reserve(registers - frames.len()).ok()?;
@@ -74,9 +74,10 @@ impl Wave<'_> {
     ) -> R {
         let countdown = self.state.watchdog.countdown;
         let outcome = work(&mut self.context(frame, active, tables, fixed_function));
-        let WaveState { level, jit, watchdog, runs, .. } = &mut *self.state;
-        runs.interpreted += 1;
-        self.program.promotion.note_run(self.program, *level, *jit, countdown.abs_diff(watchdog.countdown));
+        self.state.runs.interpreted += 1;
+        let (program, level, jit) = (self.program, self.state.level, self.state.jit);
+        let iterations = countdown.abs_diff(self.state.watchdog.countdown);
+        program.promotion.note_run(program, level, jit, &self.frame(0), iterations);
         outcome
     }
 }

@@ -106,11 +106,11 @@ impl ShaderCore {
             &requirements.workgroup_variables,
         );
         state.watchdog.pace(&program.code);
-        if state.jit == Jit::Always {
-            program.promotion.promote(program, state.level);
-        }
         let mut wave = Wave { state, resources, program, constants };
         wave.run_prologue();
+        if wave.state.jit == Jit::Always {
+            program.promotion.promote(program, wave.state.level, &wave.frame(0));
+        }
         let frames = &mut wave.state.frames;
         for first in (0..waves).map(|index| index * size) {
             if first != 0 {

@@ -1,7 +1,9 @@
 //! What the translation needs to know of a function before it starts.
 
+pub mod assumptions;
+mod low_bits;
 mod shapes;
 mod structure;
 
-pub use shapes::{Pattern, Shapes, is_scalar_operation};
+pub use shapes::{Assumption, Pattern, Shapes, is_scalar_operation};
 pub use structure::Structure;

@@ -4,6 +4,7 @@
 //! a constant *pattern*. The translation computes only the base of such a value, as a scalar. An access at such an
 //! offset needs one check and no gather.
 
+use super::low_bits::LowBits;
 use crate::ir::{ENTRY, Effect, Op, PROLOGUE, RegisterClass, System, Value};
 use crate::ops::{Alu, Signature};
 use crate::scheduled::Scheduled;
@@ -11,6 +12,14 @@ use crate::shader::CompiledShader;
 use machine::MOST_LANES;
 use simd::WAVE;
 use std::collections::HashMap;
+
+/// The code may rely on a result of the prologue being a multiple of a power of two.
+#[derive(Clone, Copy, Debug)]
+pub struct Assumption {
+    pub value: Value,
+    /// How many of its low bits are zero.
+    pub zeroes: u32,
+}
 
 /// What each lane adds to the base. Lanes that the target lacks repeat the first.
 pub type Pattern = [u32; MOST_LANES];
@@ -26,18 +35,25 @@ const PASSES: usize = 4;
 struct Shape {
     /// `None` if the lanes are unrelated.
     pattern: Option<PatternNumber>,
-    /// How many low bits of the base are zero. With all 32, the value is its pattern.
-    alignment: u32,
+    /// Of the base.
+    low_bits: LowBits,
     /// No active lane is above it, nor any other lane of a value that has a pattern.
     maximum: u32,
     /// A uniform value that the vector unit computes, and holds in every lane.
     is_in_vector: bool,
+    /// It has no pattern, but the active lanes of each quad are equal, as in anything made from `id / 4`.
+    quads_agree: bool,
 }
 
 impl Shape {
-    const VARYING: Shape = Shape { pattern: None, alignment: 0, maximum: u32::MAX, is_in_vector: false };
+    const VARYING: Shape =
+        Shape { pattern: None, low_bits: LowBits::UNKNOWN, maximum: u32::MAX, is_in_vector: false, quads_agree: false };
     const FLAT: Shape = Shape { pattern: Some(FLAT), ..Shape::VARYING };
     const FLAT_VECTOR: Shape = Shape { is_in_vector: true, ..Shape::FLAT };
+
+    fn constant(bits: u32) -> Shape {
+        Shape { low_bits: LowBits::new(u32::BITS, bits), maximum: bits, ..Shape::FLAT }
+    }
 }
 
 pub struct Shapes<'a> {
@@ -48,6 +64,8 @@ pub struct Shapes<'a> {
     shapes: Vec<Option<Shape>>,
     patterns: Vec<Pattern>,
     numbers: HashMap<Pattern, PatternNumber>,
+    /// How many low bits of some results of the prologue are taken to be zero.
+    assumed: HashMap<Value, u32>,
 }
 
 /// The translation can do it on scalars.
@@ -59,7 +77,7 @@ pub fn is_scalar_operation(alu: Alu) -> bool {
 }
 
 impl<'a> Shapes<'a> {
-    pub fn new(shader: &'a CompiledShader, lanes: usize) -> Shapes<'a> {
+    pub fn new(shader: &'a CompiledShader, lanes: usize, assumed: &[Assumption]) -> Shapes<'a> {
         let Scheduled { function, schedule, .. } = &shader.scheduled;
         let mut shapes = Shapes {
             shader,
@@ -67,17 +85,22 @@ impl<'a> Shapes<'a> {
             shapes: vec![None; function.nodes.len()],
             patterns: vec![],
             numbers: HashMap::new(),
+            assumed: assumed.iter().map(|assumption| (assumption.value, assumption.zeroes)).collect(),
         };
         shapes.number(|_| 0);
         for pass in 0.. {
             let mut is_stale = false;
             for &value in schedule.iter().flatten() {
                 let mut shape = shapes.shape_of(value);
+                shape.quads_agree = shape.pattern.is_none() && shapes.keeps_quads(value);
                 if shapes.is_carried(value) {
                     shape = shapes.widened(value, shape, pass);
                     is_stale |= shapes.shapes[value.index()] != Some(shape);
                 }
                 shapes.shapes[value.index()..][..function.node(value).op.results().max(1)].fill(Some(shape));
+                if function.node(value).block == PROLOGUE {
+                    shapes.assume(value);
+                }
             }
             if !is_stale {
                 break;
@@ -96,14 +119,35 @@ impl<'a> Shapes<'a> {
         self.shape(value).pattern == Some(FLAT)
     }
 
+    /// The active lanes of each quad are equal. That is taken for granted of what has not been visited yet.
+    pub fn quads_agree(&self, value: Value) -> bool {
+        let of_pattern = |pattern: &Pattern| pattern.chunks(4).all(|quad| quad == [quad[0]; 4]);
+        self.shapes[value.index()].is_none_or(|shape| shape.quads_agree || self.pattern(value).is_some_and(of_pattern))
+    }
+
+    fn keeps_quads(&self, value: Value) -> bool {
+        let Scheduled { function, divergence, .. } = &self.shader.scheduled;
+        let is_lane_wise = match function.node(value).op {
+            Op::Alu(alu) => !matches!(alu, Alu::FineDx | Alu::FineDy | Alu::CoarseDx | Alu::CoarseDy),
+            Op::Phi => !divergence.blocks[function.node(value).block as usize].joins_apart,
+            op => matches!(op, Op::Effect(Effect::Load(_))),
+        };
+        is_lane_wise && function.arguments(value).iter().all(|&argument| self.quads_agree(argument))
+    }
+
     /// It has a pattern, and its base is held as a scalar.
     pub fn is_scalar(&self, value: Value) -> bool {
         self.shape(value).pattern.is_some() && !self.shape(value).is_in_vector
     }
 
-    /// Its base is always zero.
-    pub fn is_its_pattern(&self, value: Value) -> bool {
-        self.shape(value).alignment == u32::BITS
+    /// The base, if it is a constant.
+    pub fn known_base(&self, value: Value) -> Option<u32> {
+        self.shape(value).low_bits.whole().filter(|_| self.is_scalar(value))
+    }
+
+    /// The low bits of the base that are known. Those of a value that comes from the frame are zero.
+    pub fn known_bits(&self, value: Value) -> u32 {
+        self.shape(value).low_bits.mask()
     }
 
     /// No active lane is above it, nor any other lane of a value that has a pattern.
@@ -113,6 +157,14 @@ impl<'a> Shapes<'a> {
 
     fn shape(&self, value: Value) -> Shape {
         self.shapes[value.index()].unwrap_or(Shape::VARYING)
+    }
+
+    fn assume(&mut self, node: Value) {
+        for value in (0..self.shader.scheduled.function.node(node).op.results()).map(|index| node.result(index)) {
+            if let (Some(&zeroes), Some(shape)) = (self.assumed.get(&value), &mut self.shapes[value.index()]) {
+                shape.low_bits = LowBits::new(zeroes, 0);
+            }
+        }
     }
 
     fn number(&mut self, lane: impl Fn(usize) -> u32) -> PatternNumber {
@@ -131,7 +183,9 @@ impl<'a> Shapes<'a> {
 
     /// A loop's phi only ever gets less precise, so that the passes end.
     fn widened(&self, phi: Value, shape: Shape, pass: usize) -> Shape {
-        let shape = Shape { maximum: u32::MAX, ..self.shapes[phi.index()].map_or(shape, |old| join(old, shape)) };
+        let joined = self.shapes[phi.index()].map_or(shape, |old| join(old, shape));
+        let quads_agree = joined.pattern.is_none() && self.keeps_quads(phi) && self.quads_agree(phi);
+        let shape = Shape { maximum: u32::MAX, quads_agree, ..joined };
         match self.shader.scheduled.divergence.class(phi) {
             _ if pass < PASSES => shape,
             RegisterClass::Uniform if pass == PASSES => Shape { is_in_vector: shape.is_in_vector, ..Shape::FLAT },
@@ -146,10 +200,12 @@ impl<'a> Shapes<'a> {
         let is_uniform = divergence.class(value) == RegisterClass::Uniform;
         let shape = match node.op {
             _ if divergence.is_wide(value) => Shape::VARYING,
-            Op::Constant(bits) => Shape { alignment: bits.trailing_zeros(), maximum: bits, ..Shape::FLAT },
-            Op::System(System::FirstInvocation) => {
-                Shape { alignment: WAVE.ilog2(), maximum: ((self.shader.waves() - 1) * WAVE) as u32, ..Shape::FLAT }
-            }
+            Op::Constant(bits) => Shape::constant(bits),
+            Op::System(System::FirstInvocation) => Shape {
+                low_bits: LowBits::new(WAVE.ilog2(), 0),
+                maximum: ((self.shader.waves() - 1) * WAVE) as u32,
+                ..Shape::FLAT
+            },
             Op::Broadcast => Shape::VARYING,
             // They come from the frame, where anything may have been written.
             Op::System(_) | Op::True => Shape::FLAT,
@@ -192,7 +248,7 @@ impl<'a> Shapes<'a> {
             // An invalid module may take a truth or a wide value for a word, and the reverse.
             _ if divergence.is_truth(value) && shape.pattern != Some(FLAT) => Shape::VARYING,
             _ if divergence.is_truth(value) || divergence.is_wide(value) => {
-                Shape { alignment: 0, maximum: u32::MAX, ..shape }
+                Shape { low_bits: LowBits::UNKNOWN, maximum: u32::MAX, ..shape }
             }
             _ if shape.is_in_vector && !is_uniform => Shape { maximum: shape.maximum, ..Shape::VARYING },
             _ => shape,
@@ -203,72 +259,75 @@ impl<'a> Shapes<'a> {
         let has_one_wave = self.shader.has_whole_workgroups();
         let lanes = if has_one_wave { self.shader.invocations().next_power_of_two().clamp(32, WAVE) } else { WAVE };
         let pattern = Some(self.number(|lane| lane as u32));
-        Shape { pattern, alignment: self.lanes.ilog2(), maximum: lanes as u32 - 1, is_in_vector: false }
-    }
-
-    /// The lanes of a value that are the same in every vector.
-    fn known(&self, value: Value) -> Option<Pattern> {
-        match self.shader.scheduled.function.node(value).op {
-            Op::Constant(bits) => Some([bits; _]),
-            _ => self.pattern(value).filter(|_| self.is_its_pattern(value)).copied(),
+        Shape {
+            pattern,
+            low_bits: LowBits::new(self.lanes.ilog2(), 0),
+            maximum: lanes as u32 - 1,
+            is_in_vector: false,
+            quads_agree: false,
         }
     }
 
     fn of_operation(&mut self, alu: Alu, arguments: &[Value], is_uniform: bool) -> Shape {
         let maximum = self.maximum_of(alu, arguments);
-        let shapes = [0, 1, 2].map(|index| arguments.get(index).map_or(Shape::FLAT, |&argument| self.shape(argument)));
-        let known = [0, 1].map(|index| arguments.get(index).map_or(Some([0; _]), |&argument| self.known(argument)));
-        let constant = known[1].filter(|lanes| *lanes == [lanes[0]; MOST_LANES]).map(|lanes| lanes[0]);
-        let shape = match known {
-            _ if !is_scalar_operation(alu) || is_uniform && shapes.iter().any(|shape| shape.is_in_vector) => {
-                Shape::VARYING
-            }
-            _ if maximum == 0 => Shape { alignment: u32::BITS, ..Shape::FLAT },
-            _ if shapes.iter().all(|shape| shape.pattern == Some(FLAT)) => {
-                Shape { alignment: alignment_of(alu, shapes, constant), ..Shape::FLAT }
-            }
-            [Some(a), Some(b)] if alu.signature() == Signature::Words => {
-                let lanes: Pattern = std::array::from_fn(|lane| alu.words([a[lane], b[lane], 0]));
-                let pattern = Some(self.number(|lane| lanes[lane]));
-                let is_flat = lanes == [lanes[0]; MOST_LANES] && lanes[0] != 0;
-                let maximum = lanes.into_iter().max().unwrap_or(0);
-                return Shape {
-                    pattern: pattern.filter(|_| !is_flat),
-                    alignment: u32::from(!is_flat) * u32::BITS,
-                    maximum,
-                    is_in_vector: false,
-                };
-            }
-            _ => match self.pattern_of(alu, shapes, constant) {
-                Some(pattern) => {
-                    Shape { pattern: Some(pattern), alignment: alignment_of(alu, shapes, constant), ..Shape::VARYING }
-                }
-                None => Shape::VARYING,
-            },
-        };
-        Shape { maximum, ..shape }
+        let shapes =
+            [0, 1, 2].map(|index| arguments.get(index).map_or(Shape::constant(0), |&argument| self.shape(argument)));
+        if !is_scalar_operation(alu) || is_uniform && shapes.iter().any(|shape| shape.is_in_vector) {
+            return Shape { maximum, ..Shape::VARYING };
+        }
+        if maximum == 0 {
+            return Shape::constant(0);
+        }
+        let Some(pattern) = self.pattern_of(alu, shapes) else { return Shape { maximum, ..Shape::VARYING } };
+        let low_bits = LowBits::of_operation(alu, shapes.map(|shape| shape.low_bits));
+        let exact = low_bits.whole().and_then(|base| pattern.iter().map(|lane| lane.wrapping_add(base)).max());
+        Shape {
+            pattern: Some(self.number(|lane| pattern[lane])),
+            low_bits,
+            maximum: exact.unwrap_or(maximum),
+            is_in_vector: false,
+            quads_agree: false,
+        }
     }
 
     /// The pattern of a result whose base is the same operation of its operands' bases.
-    fn pattern_of(&mut self, alu: Alu, [a, b, c]: [Shape; 3], constant: Option<u32>) -> Option<PatternNumber> {
+    fn pattern_of(&self, alu: Alu, [a, b, c]: [Shape; 3]) -> Option<Pattern> {
         use Alu::*;
         let [first, second] = [a.pattern?, b.pattern?].map(|number| self.patterns[number as usize]);
-        // Then the sum of the base and the pattern has no carries.
-        let is_disjoint =
-            |shape: Shape, pattern: &Pattern| pattern.iter().all(|&lane| lane.unbounded_shr(shape.alignment) == 0);
-        let operand = match (alu, constant) {
-            (Select, _) => return b.pattern.filter(|_| a.pattern == Some(FLAT) && b.pattern == c.pattern),
-            (IAdd | ISub, _) => second,
-            (Or | Xor, _) if is_disjoint(b, &first) && is_disjoint(a, &first) && second == [0; MOST_LANES] => second,
-            (Or | Xor, _) if is_disjoint(a, &second) && is_disjoint(b, &second) && first == [0; MOST_LANES] => second,
-            _ if b.pattern != Some(FLAT) => return None,
-            (IMul | ShiftLeft, Some(constant)) => [constant; _],
-            (And | ShiftRight, Some(constant)) if is_disjoint(a, &first) => [constant; _],
-            (ShiftRightSigned, Some(constant)) if is_disjoint(a, &first) && a.alignment < u32::BITS => [constant; _],
+        if alu == Select {
+            return (a.pattern == Some(FLAT) && b.pattern == c.pattern).then_some(second);
+        }
+        if [a.pattern, b.pattern, c.pattern] == [Some(FLAT); 3] {
+            return Some(first);
+        }
+        // The patterns then change only bits that are known, and carry nothing into the others.
+        let stays_within = |count: u32| {
+            let fits = |bits: LowBits, pattern: &Pattern| {
+                pattern.iter().all(|&lane| bits.first(count).wrapping_add(lane).unbounded_shr(count) == 0)
+            };
+            fits(a.low_bits, &first) && fits(b.low_bits, &second)
+        };
+        let by_constant = b.low_bits.whole().is_some() && b.pattern == Some(FLAT);
+        let common = a.low_bits.count().min(b.low_bits.count());
+        let count = match alu {
+            _ if alu.signature() != Signature::Words => return None,
+            _ if common == u32::BITS => common,
+            IAdd | ISub => 0,
+            IMul | ShiftLeft if by_constant => 0,
+            And | Or | Xor if stays_within(common) => common,
+            ShiftRight | ShiftRightSigned
+                if by_constant
+                    && first.iter().all(|&lane| a.low_bits.first(common).wrapping_add(lane) >> common == 0) =>
+            {
+                common
+            }
             _ => return None,
         };
-        let lanes: Pattern = std::array::from_fn(|lane| alu.words([first[lane], operand[lane], 0]));
-        Some(self.number(|lane| lanes[lane]))
+        let bases = [a.low_bits.first(count), b.low_bits.first(if by_constant { u32::BITS } else { count })];
+        let of_bases = alu.words([bases[0], bases[1], 0]);
+        let lane =
+            |lane: usize| alu.words([bases[0].wrapping_add(first[lane]), bases[1].wrapping_add(second[lane]), 0]);
+        Some(std::array::from_fn(|index| lane(index).wrapping_sub(of_bases)))
     }
 
     fn maximum_of(&self, alu: Alu, arguments: &[Value]) -> u32 {
@@ -306,21 +365,6 @@ impl<'a> Shapes<'a> {
     }
 }
 
-fn alignment_of(alu: Alu, [a, b, c]: [Shape; 3], constant: Option<u32>) -> u32 {
-    use Alu::*;
-    let alignment = match (alu, constant) {
-        (IAdd | ISub | Or | Xor, _) => a.alignment.min(b.alignment),
-        (IMul, _) => a.alignment + b.alignment,
-        (And, Some(mask)) if mask.unbounded_shr(a.alignment) == 0 => u32::BITS,
-        (And, _) => a.alignment.max(b.alignment),
-        (ShiftLeft, distance) => a.alignment.saturating_add(distance.unwrap_or(0)),
-        (ShiftRight | ShiftRightSigned, Some(distance)) => a.alignment.saturating_sub(distance),
-        (Select, _) => b.alignment.min(c.alignment),
-        _ => 0,
-    };
-    alignment.min(u32::BITS)
-}
-
 /// What holds of either of two values.
 fn join(a: Shape, b: Shape) -> Shape {
     let maximum = a.maximum.max(b.maximum);
@@ -328,9 +372,10 @@ fn join(a: Shape, b: Shape) -> Shape {
         None => Shape { maximum, ..Shape::VARYING },
         pattern => Shape {
             pattern,
-            alignment: a.alignment.min(b.alignment),
+            low_bits: a.low_bits.join(b.low_bits),
             maximum,
             is_in_vector: a.is_in_vector || b.is_in_vector,
+            quads_agree: false,
         },
     }
 }

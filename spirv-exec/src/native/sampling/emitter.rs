@@ -180,6 +180,14 @@ impl Stage {
         Address { index: self.lane_bytes, ..Address::new(Reg::STATE, offset as usize) }
     }
 
+    fn value_of(&mut self, builder: &mut Builder, offset: u32) -> Reg {
+        self.loaded.iter().find(|known| known.0 == offset).map(|known| known.1).unwrap_or_else(|| {
+            let value = builder.load(Load::Vector(4), self.variable(offset));
+            self.loaded.push((offset, value));
+            value
+        })
+    }
+
     /// The current vector of the operand or the result at this position.
     fn operand(&self, builder: &mut Builder, position: usize) -> Address {
         let offsets = builder.fixed_pointer(Reg::CONTEXT, offset_of!(RoutineContext, offsets));
@@ -372,13 +380,7 @@ impl Emitter for Building {
     }
 
     fn value_of(self, variable: Variable) -> U32<Self> {
-        vector(in_stage(|stage, builder| {
-            stage.loaded.iter().find(|known| known.0 == variable.offset).map(|known| known.1).unwrap_or_else(|| {
-                let value = builder.load(Load::Vector(4), stage.variable(variable.offset));
-                stage.loaded.push((variable.offset, value));
-                value
-            })
-        }))
+        vector(in_stage(|stage, builder| stage.value_of(builder, variable.offset)))
     }
 
     fn assign(self, variable: Variable, value: impl Vector<Self>) {
@@ -420,11 +422,10 @@ impl Emitter for Building {
         vector(in_stage(|stage, builder| {
             // A stage of quads would also use the offsets of idle vectors, which were never stored.
             assert!(!stage.is_of_quads);
-            let lanes = builder.scalar(ScalarOp::Add64, &[Reg::STATE, stage.lane_bytes]);
-            let index = builder.scalar_with(ScalarOp::Add64, lanes, places);
+            let index = stage.value_of(builder, places);
             let base = builder.fixed_pointer(Reg::CONTEXT, offset_of!(RoutineContext, memory));
             builder.load_fixed(
-                Load::GatherIndirect { bytes: bytes as u8, part: part as u8 },
+                Load::Gather { bytes: bytes as u8, part: part as u8 },
                 Address { base, index, offset: skip as i32 },
             )
         }))

@@ -12,9 +12,10 @@ impl Translator<'_> {
     pub(super) fn arithmetic(&mut self, value: Value, alu: Alu) {
         let arguments = self.function.arguments(value);
         for part in self.parts_of(value) {
-            let held = match () {
+            self.builder.start_strand();
+            let held = match self.shapes.known_base(value) {
                 _ if self.is_wide(value) => Held::wide(self.select_wide(value, arguments, part)),
-                _ if self.shapes.is_its_pattern(value) => Held::scalar(self.builder.immediate(0u32)),
+                Some(base) => Held::scalar(self.builder.immediate(base)),
                 _ if self.shapes.is_scalar(value) && is_scalar_operation(alu) => {
                     let operands =
                         [0, 1, 2].map(|index| arguments.get(index).map_or(Reg::NONE, |&used| self.scalar(used, part)));
@@ -24,6 +25,7 @@ impl Translator<'_> {
             };
             self.hold(value, part, held);
         }
+        self.builder.interleave();
     }
 
     fn on_vectors(&mut self, value: Value, alu: Alu, part: usize) -> Reg {

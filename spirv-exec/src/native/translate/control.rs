@@ -3,7 +3,9 @@
 
 use super::{Parts, Translator};
 use crate::ir::{Case, ENTRY, NONE, Op, Terminator, Value};
+use crate::native::analysis::is_scalar_operation;
 use crate::native::layout::{ENDED, Globals, StripState, WATCHDOG};
+use crate::ops::Alu;
 use machine::{Address, Class, Comparison, Condition, Label, Load, Place, Reg, ScalarOp, Store, VectorOp};
 use std::mem::offset_of;
 
@@ -17,6 +19,8 @@ struct Arrival {
     lanes: Parts,
     /// Dominates all the edges so far.
     dominator: Option<Place>,
+    /// If its only edge is one case of a switch: its lanes are those in which these vectors have this word.
+    case: Option<(Parts, u32)>,
 }
 
 #[derive(Default)]
@@ -33,8 +37,13 @@ impl Translator<'_> {
     pub(super) fn blocks(&mut self) -> Option<()> {
         let (function, builder) = (self.function, &mut self.builder);
         let end = function.blocks.len() as u32;
-        let arrival =
-            |_| Arrival { entrance: builder.label(), body: builder.label(), lanes: Parts::new(), dominator: None };
+        let arrival = |_| Arrival {
+            entrance: builder.label(),
+            body: builder.label(),
+            lanes: Parts::new(),
+            dominator: None,
+            case: None,
+        };
         let loops = function.loops.len();
         self.flow = Flow {
             arrivals: (0..=end).map(arrival).collect(),
@@ -98,16 +107,28 @@ impl Translator<'_> {
         if facts.is_awaited {
             self.builder.bind(entrance);
             let place = self.builder.dominating(self.flow.arrivals[block as usize].dominator);
-            if facts.joins_apart && self.scheduled.edges.leading(block).is_none() {
-                for variable in self.phis(block).into_iter().flat_map(|phi| self.variables(phi)).collect::<Vec<_>>() {
-                    let zero = self.zero_like(variable);
-                    self.builder.initialize_at(place, variable, zero);
+            for phi in self
+                .phis(block)
+                .into_iter()
+                .filter(|_| facts.joins_apart && self.scheduled.edges.leading(block).is_none())
+            {
+                let preset = self.preset(phi);
+                for variable in self.variables(phi) {
+                    let first = match preset {
+                        Some(bits) => self.builder.splat(bits),
+                        None => self.zero_like(variable),
+                    };
+                    self.builder.initialize_at(place, variable, first);
                 }
             }
             if same.is_none() {
-                let (lanes, none) = (self.active.clone(), self.builder.mask(false));
-                lanes.iter().for_each(|&variable| self.builder.initialize_at(place, variable, none));
-                self.jump_unless_any(&lanes, self.resumption(self.first_waiting()));
+                let none = self.builder.mask(false);
+                self.active.iter().for_each(|&variable| self.builder.initialize_at(place, variable, none));
+                self.select_case();
+                let lanes = self.active.clone();
+                if !self.can_run_idle(block) {
+                    self.jump_unless_any(&lanes, self.resumption(self.first_waiting()));
+                }
             }
         }
         self.builder.bind(body);
@@ -115,6 +136,41 @@ impl Translator<'_> {
         if innermost != NONE && self.function.loops[innermost as usize].header == block {
             self.enter_loop(innermost as usize);
         }
+    }
+
+    /// A case finds its lanes when its turn comes, so that the masks of all cases are not alive at once.
+    fn select_case(&mut self) {
+        let arrival = &mut self.flow.arrivals[self.block as usize];
+        let Some(((selectors, literal), switch)) = arrival.case.take().zip(arrival.dominator) else { return };
+        if self.builder.is_dominated_by(switch) {
+            let literal = self.builder.splat(literal);
+            for (mask, selector) in self.active.iter_mut().zip(selectors) {
+                *mask = self.builder.variable(Class::Mask);
+                self.builder.update(*mask, VectorOp::Compare(Comparison::Equal), &[selector, literal]);
+            }
+            arrival.lanes = self.active.clone();
+        }
+    }
+
+    /// The block is quicker to run than to test for lanes, and without any it does nothing but pass none on.
+    fn can_run_idle(&self, block: u32) -> bool {
+        /// About half the cost of a branch that is mispredicted, in operations on vectors.
+        const MOST_COST: usize = 24;
+        let (data, divergence) = (&self.function.blocks[block as usize], &self.scheduled.divergence);
+        let cost = |&value: &Value| match self.function.node(value).op {
+            Op::Phi => Some(0),
+            Op::Alu(Alu::FDiv | Alu::Sqrt) => Some(3),
+            Op::Alu(alu) if alu.is_quick() || is_scalar_operation(alu) && !matches!(alu, Alu::UDiv | Alu::URem) => {
+                Some(1)
+            }
+            Op::Alu(Alu::FMix | Alu::NMin | Alu::NMax | Alu::FMulExact | Alu::FEqual | Alu::UnsignedToFloat) => Some(3),
+            _ => None,
+        };
+        let cost = self.scheduled.schedule[block as usize].iter().take(MOST_COST + 1).map(cost).sum::<Option<usize>>();
+        data.terminator == Terminator::Jump
+            && divergence.first_waiting(block).is_some_and(|first| first <= data.targets[0])
+            && divergence.blocks[data.targets[0] as usize].joins_apart
+            && cost.is_some_and(|cost| cost * self.parts <= MOST_COST)
     }
 
     fn zero_like(&mut self, variable: Reg) -> Reg {
@@ -196,6 +252,14 @@ impl Translator<'_> {
         pairs
     }
 
+    /// The constant with which a phi starts, if no edge may set all its lanes. The edges that bring it need not.
+    fn preset(&self, phi: Value) -> Option<u32> {
+        let is_word = !self.is_wide(phi) && !self.is_truth(phi);
+        let first_few = self.function.arguments(phi).iter().take(8);
+        let constant = first_few.filter_map(|&source| self.constant_of(source)).next();
+        constant.filter(|_| is_word && self.scheduled.edges.leading(self.function.node(phi).block).is_none())
+    }
+
     /// Gives the phis of a later block their values for `lanes`.
     fn set_phis(&mut self, to: u32, lanes: &[Reg]) {
         let (phis, arrival) = (self.phis(to), &mut self.flow.arrivals[to as usize]);
@@ -204,7 +268,12 @@ impl Translator<'_> {
         }
         let edge = self.scheduled.edges.position(self.block, to);
         if self.scheduled.divergence.blocks[to as usize].joins_apart && self.scheduled.edges.leading(to) != Some(edge) {
-            phis.into_iter().for_each(|phi| self.merge_into(phi, self.function.arguments(phi)[edge], lanes));
+            for phi in phis {
+                let source = self.function.arguments(phi)[edge];
+                if self.constant_of(source).is_none() || self.constant_of(source) != self.preset(phi) {
+                    self.merge_into(phi, source, lanes);
+                }
+            }
         } else {
             self.assignments(to).into_iter().for_each(|(variable, value)| self.builder.assign(variable, value));
         }
@@ -318,7 +387,11 @@ impl Translator<'_> {
         self.defer(later, &sides[side]);
         let first_waiting = Some(first_waiting.map_or(later, |first| first.min(later)));
         self.active = sides[1 - side].clone();
-        self.jump_unless_any(&sides[1 - side], self.resumption(first_waiting));
+        let is_only_way_in = self.function.blocks[sooner as usize].predecessors.len() == 1;
+        let facts = self.scheduled.divergence.blocks[sooner as usize];
+        if !(is_only_way_in && !facts.is_awaited && facts.first_waiting == first_waiting && self.can_run_idle(sooner)) {
+            self.jump_unless_any(&sides[1 - side], self.resumption(first_waiting));
+        }
         self.edge(sooner, first_waiting);
     }
 
@@ -355,20 +428,37 @@ impl Translator<'_> {
         let (block, active) = (&self.function.blocks[self.block as usize], self.active.clone());
         let mut literals = vec![vec![]; block.targets.len()];
         block.cases.iter().for_each(|case| literals[case.target as usize].push(case.literal));
-        let selectors: Parts = (0..self.parts).map(|part| self.vector(selector, part)).collect();
-        let mut unmatched = active.clone();
-        for (&to, literals) in block.targets.iter().zip(literals).skip(1) {
-            let mut matched = Parts::from_elem(self.builder.mask(false), self.parts);
-            for literal in literals {
+        let mut unlisted =
+            (0..=u32::MAX).filter(|&word| block.cases.binary_search_by_key(&word, |case| case.literal).is_err());
+        let [first_unlisted, second_unlisted] = [(); 2].map(|()| unlisted.next().unwrap_or(0));
+        if second_unlisted > self.shapes.maximum(selector) {
+            literals[0].push(first_unlisted);
+        }
+        // Idle lanes get a word that leads nowhere.
+        let idle = self.builder.splat(second_unlisted);
+        let of_part = |part| {
+            let own = self.vector(selector, part);
+            self.builder.vector(VectorOp::Select, &[active[part], own, idle])
+        };
+        let selectors: Parts = (0..active.len()).map(of_part).collect();
+        let mut unmatched = active;
+        for (&to, literals) in block.targets.iter().zip(literals).rev() {
+            let mut lanes = if literals.is_empty() && to == block.targets[0] {
+                unmatched.clone()
+            } else {
+                Parts::from_elem(self.builder.mask(false), self.parts)
+            };
+            for &literal in &literals {
                 let literals = Parts::from_elem(self.builder.splat(literal), self.parts);
                 let equal = self.combined(VectorOp::Compare(Comparison::Equal), &selectors, &literals);
-                matched = self.combined(VectorOp::MaskOr, &matched, &equal);
+                lanes = self.combined(VectorOp::MaskOr, &lanes, &equal);
             }
-            let lanes = self.combined(VectorOp::MaskAnd, &active, &matched);
-            unmatched = self.combined(VectorOp::MaskAndNot, &unmatched, &matched);
+            unmatched = self.combined(VectorOp::MaskAndNot, &unmatched, &lanes);
             self.defer(to, &lanes);
+            if let (&[literal], [_]) = (&literals[..], &self.function.blocks[to as usize].predecessors[..]) {
+                self.flow.arrivals[to as usize].case = Some((selectors.clone(), literal));
+            }
         }
-        self.defer(block.targets[0], &unmatched);
         let first = block.targets.iter().copied().chain(self.first_waiting()).min();
         self.builder.jump(self.resumption(first));
     }

@@ -144,7 +144,9 @@ impl Translator<'_> {
                 .map(|index: usize| self.read_flat(located, 4 * index, access.bytes))
                 .collect();
         }
-        let words = self.read(located, bytes);
+        let is_by_quads = located.pattern.is_none() && bytes == 4 && self.shapes.quads_agree(first);
+        let words =
+            if is_by_quads { [self.read_by_quads(located.address)][..].into() } else { self.read(located, bytes) };
         let mut results = Results::new();
         for &(_, own) in &group.members {
             let skip = own.offset.wrapping_sub(group.start);

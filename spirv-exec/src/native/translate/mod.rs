@@ -6,9 +6,11 @@
 mod arithmetic;
 mod atomic;
 mod control;
+mod division;
 mod kernels;
 mod loads;
 mod memory;
+mod pairs;
 mod private;
 mod reading;
 mod unrolling;
@@ -16,7 +18,7 @@ mod values;
 mod wide;
 mod writing;
 
-use super::analysis::{Shapes, Structure};
+use super::analysis::{Assumption, Shapes, Structure};
 use super::layout::{Globals, Site, StripState, Strips};
 use super::sampling::ImageSites;
 use crate::interface::Stage;
@@ -69,18 +71,23 @@ struct Translator<'a> {
     invocation: Reg,
     flow: control::Flow,
     staging: kernels::Staging,
+    last_division: Option<division::Division>,
     linkage: Linkage,
 }
 
 /// `None` if the shader is too large, or not in proper SSA form.
-pub fn translate(shader: &CompiledShader, target: &'static dyn Target) -> Option<(machine::Function, Linkage)> {
+pub fn translate(
+    shader: &CompiledShader,
+    target: &'static dyn Target,
+    assumed: &[Assumption],
+) -> Option<(machine::Function, Linkage)> {
     let scheduled = &shader.scheduled;
     if scheduled.schedule.iter().map(Vec::len).sum::<usize>() + scheduled.function.blocks.len() > MOST_INSTRUCTIONS {
         return None;
     }
     let (builder, structure) = (Builder::new(target), Structure::new(scheduled)?);
-    let (lanes, shapes) = (builder.lanes(), Shapes::new(shader, builder.lanes()));
-    let parts = unrolling::parts(shader, &shapes, &builder);
+    let (lanes, shapes) = (builder.lanes(), Shapes::new(shader, builder.lanes(), assumed));
+    let parts = unrolling::parts(shader, &shapes, lanes);
     let is_whole = shader.has_whole_workgroups();
     let are_full = is_whole && shader.invocations().is_multiple_of(parts * lanes);
     let strips = Strips { lanes: parts * lanes, meet_at_sites: false, meet_at_barriers: false, are_full };
@@ -101,6 +108,7 @@ pub fn translate(shader: &CompiledShader, target: &'static dyn Target) -> Option
         invocation: Reg::NONE,
         flow: control::Flow::default(),
         staging: kernels::Staging::default(),
+        last_division: None,
         linkage: Linkage {
             strips,
             sites: vec![],

@@ -4,8 +4,9 @@
 use super::Translator;
 use super::kernels::Call;
 use super::values::Held;
-use crate::ir::{Private, Value};
+use crate::ir::{Op, Private, Value};
 use crate::native::layout::{Extra, StripState};
+use crate::ops::Alu;
 use machine::{Address, Comparison, Condition, Load, Reg, ScalarOp, Store, VectorOp};
 use simd::Lanes;
 use std::mem::offset_of;
@@ -37,15 +38,31 @@ impl Translator<'_> {
         self.shader.code.frame.first_private + private.first
     }
 
+    /// The value of which an offset is four times, without wrapping.
+    fn scaled_index(&self, offset: Value) -> Option<Value> {
+        let (Op::Alu(Alu::ShiftLeft), &[index, distance]) =
+            (self.function.node(offset).op, self.function.arguments(offset))
+        else {
+            return None;
+        };
+        (self.constant_of(distance) == Some(2) && self.shapes.maximum(index) == self.shapes.maximum(offset) / 4)
+            .then_some(index)
+    }
+
     /// Reports the lanes that are outside.
     fn select_words(&mut self, value: Value, private: Private, part: usize) -> Selection {
         let (offset, active) = (self.function.arguments(value)[0], self.active[part]);
         let (is_flat, is_inside) = (self.shapes.is_flat(offset), self.shapes.maximum(offset) / 4 < private.words);
-        let mut word = if is_flat { self.scalar(offset, part) } else { self.vector(offset, part) };
-        word = if is_flat {
-            self.builder.scalar_with(ScalarOp::Right, word, 2u32)
-        } else {
-            self.builder.vector(VectorOp::RightBy(2), &[word])
+        let word = match self.scaled_index(offset).filter(|_| is_inside && !is_flat) {
+            Some(index) => self.vector(index, part),
+            None if is_flat => {
+                let offset = self.scalar(offset, part);
+                self.builder.scalar_with(ScalarOp::Right, offset, 2u32)
+            }
+            None => {
+                let offsets = self.vector(offset, part);
+                self.builder.vector(VectorOp::RightBy(2), &[offsets])
+            }
         };
         if is_inside {
             return Selection { word, is_flat, lanes: active, is_inside };
@@ -58,9 +75,8 @@ impl Translator<'_> {
         let lanes = self.builder.vector(VectorOp::MaskAndNot, &[active, inside]);
         self.report_outside(value, 4 * private.words, offset, Call { part: Some(part), lanes, extra: Extra::Nothing });
         self.builder.end_aside(onward);
-        if is_flat {
-            word = self.builder.scalar_with(ScalarOp::UnsignedMin, word, private.words.saturating_sub(1));
-        }
+        let last = private.words.saturating_sub(1);
+        let word = if is_flat { self.builder.scalar_with(ScalarOp::UnsignedMin, word, last) } else { word };
         Selection { word, is_flat, lanes: self.builder.vector(VectorOp::MaskAnd, &[active, inside]), is_inside }
     }
 
@@ -82,6 +98,25 @@ impl Translator<'_> {
         }
     }
 
+    /// For a gather of each quad's four words, if its selected lanes address the same register.
+    fn address_by_quads(&mut self, private: Private, selection: &Selection, part: usize) -> Address {
+        let selected = self.builder.vector(VectorOp::ToVector, &[selection.lanes]);
+        let words = self.builder.vector(VectorOp::And, &[selection.word, selected]);
+        let words = self.greatest_in_quads(words);
+        let terms = [
+            self.builder.vector_with(VectorOp::Mul, words, REGISTER_BYTES),
+            self.builder.constant(|lane| 4 * lane as u32),
+        ];
+        Address {
+            index: self.builder.vector(VectorOp::Add, &terms),
+            ..self.private_register(self.first_word(private), part)
+        }
+    }
+
+    fn quads_agree(&self, access: Value, private: Private) -> bool {
+        private.words != 0 && self.shapes.quads_agree(self.function.arguments(access)[0])
+    }
+
     pub(super) fn load_private(&mut self, value: Value, private: Private) {
         for part in 0..self.parts {
             let selection = self.select_words(value, private, part);
@@ -89,6 +124,9 @@ impl Translator<'_> {
             if selection.is_flat && private.words != 0 {
                 let address = self.flat_address(private, selection.word, part);
                 loaded = self.builder.load(Load::Vector(4), address);
+            } else if self.quads_agree(value, private) {
+                let address = self.address_by_quads(private, &selection, part);
+                loaded = self.builder.load(Load::Gather { bytes: 16, part: 0 }, address);
             } else if private.words <= FEW_WORDS {
                 for word in 0..private.words {
                     let (address, wants) = self.one_word(private, &selection, word, part);
@@ -126,6 +164,14 @@ impl Translator<'_> {
             if selection.is_flat && private.words != 0 {
                 let address = self.flat_address(private, selection.word, part);
                 self.merge_into_memory(address, selection.lanes, new);
+            } else if self.quads_agree(value, private) {
+                let address = self.address_by_quads(private, &selection, part);
+                let old = self.builder.load(Load::Gather { bytes: 16, part: 0 }, address);
+                let merged = self.builder.vector(VectorOp::Select, &[selection.lanes, new, old]);
+                for quad in 0..self.lanes as u8 / 4 {
+                    let index = self.builder.lane(address.index, 4 * quad);
+                    self.builder.store(Store::Quad(quad), Address { index, ..address }, &[merged]);
+                }
             } else if private.words <= FEW_WORDS {
                 for word in 0..private.words {
                     let (address, wants) = self.one_word(private, &selection, word, part);

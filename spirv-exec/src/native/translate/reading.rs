@@ -43,6 +43,24 @@ impl Translator<'_> {
         })
     }
 
+    /// The greatest of each quad's lanes, in its first. Where the others are zero or equal to it, it stands for all.
+    pub(super) fn greatest_in_quads(&mut self, vector: Reg) -> Reg {
+        [[2, 3, 0, 1], [1, 0, 3, 2]].into_iter().fold(vector, |most, others| {
+            let others = self.builder.vector(VectorOp::Quad(crate::native::words::quad_pattern(others)), &[most]);
+            self.builder.vector(VectorOp::UnsignedMax, &[most, others])
+        })
+    }
+
+    /// One word for each quad, whose active lanes have the same offset.
+    pub(super) fn read_by_quads(&mut self, address: Address) -> Reg {
+        let offsets = self.greatest_in_quads(address.index);
+        (0..self.lanes as u8).step_by(4).fold(Reg::NONE, |blended, lane| {
+            let index = self.builder.lane(offsets, lane);
+            let word = self.builder.load(Load::Splat, Address { index, ..address });
+            if lane == 0 { word } else { self.builder.vector(VectorOp::Blend(0xf << lane), &[blended, word]) }
+        })
+    }
+
     /// The address for a gather at constant offsets.
     pub(super) fn with_offsets(&mut self, address: Address, offset: impl Fn(usize) -> u32) -> Address {
         let base = self.builder.scalar(ScalarOp::Add64, &[address.base, address.index]);

@@ -89,6 +89,10 @@ impl Translator<'_> {
             (Op::Constant(bits), _) => Held::scalar(self.builder.immediate(bits)),
             (Op::True, _) => Held::scalar(self.builder.immediate(u32::MAX)),
             (Op::Broadcast, _) => Held::vector(self.vector(self.function.arguments(value)[0], part)),
+            (Op::Pack, _) => {
+                let halves = [0, 1].map(|half| self.vector(self.function.arguments(value)[half], 0));
+                Held::wide(self.zipped(halves, true))
+            }
             (Op::System(System::FirstInvocation), _) => {
                 Held::scalar(self.builder.scalar_with(ScalarOp::And, self.invocation, !(WAVE as u32 - 1)))
             }
@@ -102,7 +106,11 @@ impl Translator<'_> {
             (_, Some(slot)) if slot.is_scalar() => {
                 let [low, high] =
                     [0, 4].map(|skip| self.builder.fixed_word(Reg::SHARED, slot.offset() as usize + skip));
-                if self.is_wide(value) { Held::wide([self.zipped_scalars(low, high); 2]) } else { Held::scalar(low) }
+                if self.is_wide(value) {
+                    return Held::wide([self.zipped_scalars(low, high); 2]);
+                }
+                // What the code assumes of it must hold whatever the frame has.
+                Held::scalar(self.builder.scalar_with(ScalarOp::And, low, !self.shapes.known_bits(value)))
             }
             (_, Some(register)) => {
                 let address = self.in_frame(register, part);

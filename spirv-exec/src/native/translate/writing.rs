@@ -107,8 +107,7 @@ impl Translator<'_> {
                 continue;
             }
             for (index, &value) in values.iter().enumerate() {
-                let word = self.builder.lane(value, lane);
-                self.builder.store(Store::Scalar(bytes), address.plus(4 * index), &[word]);
+                self.builder.store_lane(address.plus(4 * index), value, lane, bytes);
             }
         }
     }
