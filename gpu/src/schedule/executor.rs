@@ -1,6 +1,6 @@
 //! Walks a command buffer, and hands each command to the pass or to the workers.
 
-use super::pass::Pass;
+use super::pass::{Linkages, Pass};
 use super::queries::CountCollector;
 use super::round::Flush;
 use super::unordered::{run_dispatch, run_transfer};
@@ -24,8 +24,16 @@ pub(super) fn execute<'a>(
     outcomes: &'a mut Vec<Outcome>,
 ) -> Result<(), Fault> {
     let collector = CountCollector::new(outcomes);
-    let mut executor =
-        Executor { workers, resources, pass: None, mark: None, predicate: None, collector, open_queries: 0 };
+    let mut executor = Executor {
+        workers,
+        resources,
+        pass: None,
+        linkages: Linkages::new(),
+        mark: None,
+        predicate: None,
+        collector,
+        open_queries: 0,
+    };
     executor.run(recording)?;
     executor.end_rendering()
 }
@@ -34,6 +42,8 @@ struct Executor<'a> {
     workers: &'a Workers,
     resources: &'a Pinned,
     pass: Option<Pass<'a>>,
+    /// The pass has them while there is one.
+    linkages: Linkages<'a>,
     mark: Option<&'a Mark>,
     predicate: Option<Predicate>,
     collector: CountCollector<'a>,
@@ -59,7 +69,7 @@ impl<'a> Executor<'a> {
             Command::EndConditional => self.predicate = None,
             Command::BeginRendering(rendering) => {
                 self.end_rendering()?;
-                self.pass = Some(Pass::new(workers, resources, rendering));
+                self.pass = Some(Pass::new(workers, resources, rendering, std::mem::take(&mut self.linkages)));
             }
             Command::EndRendering => self.end_rendering()?,
             Command::Barrier => self.flush(Flush::Partial)?,
@@ -142,7 +152,9 @@ impl<'a> Executor<'a> {
 
     fn end_rendering(&mut self) -> Result<(), Fault> {
         self.flush(Flush::Last)?;
-        self.pass = None;
+        if let Some(pass) = self.pass.take() {
+            self.linkages = pass.into_linkages();
+        }
         Ok(())
     }
 }

@@ -10,6 +10,7 @@ mod free_list;
 #[forbid(unsafe_code)]
 pub(crate) mod gpu;
 #[forbid(unsafe_code)]
+mod history;
 mod indirect;
 #[forbid(unsafe_code)]
 mod jobs;

@@ -38,6 +38,9 @@ struct DeferredQuery<'a> {
     command: &'a QueryCommand,
 }
 
+/// By `Programs::identity`. Each pass of a command buffer hands them on to the next.
+pub(super) type Linkages<'a> = BTreeMap<[usize; 7], Option<Arc<Linkage<'a>>>>;
+
 /// A render pass instance that has begun.
 pub(super) struct Pass<'a> {
     workers: &'a Workers,
@@ -46,14 +49,19 @@ pub(super) struct Pass<'a> {
     grid: Grid,
     items: PassItems<'a>,
     deferred_queries: Vec<DeferredQuery<'a>>,
-    linkages: BTreeMap<[usize; 7], Option<Arc<Linkage<'a>>>>,
+    linkages: Linkages<'a>,
     /// For each tile, whether it has had its load operations. Empty until a round is not the last.
     started: Vec<AtomicBool>,
     pub feedback: Option<FeedbackWriter>,
 }
 
 impl<'a> Pass<'a> {
-    pub fn new(workers: &'a Workers, resources: &'a Pinned, rendering: &'a Rendering) -> Pass<'a> {
+    pub fn new(
+        workers: &'a Workers,
+        resources: &'a Pinned,
+        rendering: &'a Rendering,
+        linkages: Linkages<'a>,
+    ) -> Pass<'a> {
         Pass {
             workers,
             resources,
@@ -61,10 +69,14 @@ impl<'a> Pass<'a> {
             grid: Grid::new(rendering),
             items: workers.items.take(PassItems::default).recycled(),
             deferred_queries: Vec::new(),
-            linkages: BTreeMap::new(),
+            linkages,
             started: Vec::new(),
             feedback: None,
         }
+    }
+
+    pub fn into_linkages(mut self) -> Linkages<'a> {
+        std::mem::take(&mut self.linkages)
     }
 
     /// Where the first colour attachment ends up, for the report.

@@ -1,5 +1,6 @@
 //! One round of a pass: geometry until the bins are full, then the tiles.
 
+use super::history::Forecast;
 use super::jobs::{Cursor, job_size};
 use super::work_queues::AffinityQueue;
 use super::workers::Workers;
@@ -17,6 +18,10 @@ use std::sync::atomic::Ordering::Relaxed;
 
 /// When the batches reach this size, they are shaded before geometry goes on.
 const BIN_BUDGET: usize = 32 << 20;
+
+/// A round within both of these may be too quick to share. Any other gets a worker for each tile.
+const MOST_TINY_TILES: usize = 16;
+const MOST_TINY_PRIMITIVES: u64 = 256;
 
 /// Why a pass runs its items.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -106,13 +111,26 @@ pub(super) fn render_tiles(
         });
     let order = heaviest_first(&touched, &bins, if everywhere { pass.grid.tiles() } else { 0 });
     let queue = AffinityQueue::new(order.chunk_by(|a, b| a.rank == b.rank).map(<[_]>::len));
-    workers.share(order.len(), &workers.tiles, |shader_core, scratch, last_position: &mut Option<usize>| {
+    let primitives: u64 = bins.iter().map(|bin| u64::from(bin.primitives)).sum();
+    let may_be_tiny = (2..=MOST_TINY_TILES).contains(&order.len()) && primitives <= MOST_TINY_PRIMITIVES;
+    let shader = pass.items.last_plan().and_then(|last| last.plan.linkage.programs.fragment);
+    let forecast = may_be_tiny.then(|| workers.history.forecast(shader, order.len() as u64));
+    let width = forecast.as_ref().map_or(order.len(), Forecast::width);
+    workers.share(width, &workers.tiles, |shader_core, scratch, last_position: &mut Option<usize>| {
         *last_position = queue.take(*last_position);
         let Some(RankedTile { tile, .. }) = last_position.map(|position| order[position]) else { return Ok(false) };
         let first = started.get(tile.tile as usize).is_none_or(|started| !started.swap(true, Relaxed));
         let bins = &bins[tile.first as usize..tile.end as usize];
-        scratch.render(shader_core, &TileWork { pass, tile: tile.tile, batches, bins, first, last }).map(|()| true)
-    })
+        let mut render =
+            || scratch.render(shader_core, &TileWork { pass, tile: tile.tile, batches, bins, first, last });
+        match &forecast {
+            Some(forecast) => forecast.timed(render)?,
+            None => render()?,
+        }
+        Ok(true)
+    })?;
+    forecast.into_iter().for_each(Forecast::remember);
+    Ok(())
 }
 
 #[derive(Clone, Copy)]

@@ -12,7 +12,7 @@ use crate::stages::compute::ComputeStage;
 use crate::stages::geometry::task::TaskStage;
 use crate::stages::transfer::{LookUp, TransferStage};
 use platform::sync::Mutex;
-use spirv_exec::{Bindings, Fault};
+use spirv_exec::{Bindings, Fault, ShaderCore};
 use std::sync::atomic::{AtomicU64, Ordering};
 use texel::ByteRange;
 
@@ -24,18 +24,26 @@ pub(super) fn run_dispatch(
     timed: bool,
 ) -> Result<Counts, Fault> {
     let stage = ComputeStage::new(dispatch, bindings);
-    let (chunks, nanoseconds) = (GuidedChunks::new(stage.waves(), workers.pool.threads()), AtomicU64::new(0));
-    workers.share(
-        stage.waves().try_into().unwrap_or(usize::MAX),
-        &FreeList::<()>::default(),
-        |shader_core, (), ()| {
-            let Some(waves) = chunks.take() else { return Ok(false) };
-            let stopwatch = Stopwatch::start(timed);
-            stage.run(shader_core, waves)?;
+    let (forecast, nanoseconds) = (workers.history.forecast(Some(&dispatch.program), stage.waves()), AtomicU64::new(0));
+    let run = |shader_core: &mut ShaderCore, waves| {
+        let stopwatch = Stopwatch::start(timed);
+        forecast.timed(|| stage.run(shader_core, waves))?;
+        if timed {
             nanoseconds.fetch_add(stopwatch.elapsed(), Ordering::Relaxed);
-            Ok(true)
-        },
-    )?;
+        }
+        Ok(())
+    };
+    match forecast.width() {
+        _ if stage.waves() == 0 => {}
+        1 => workers.with_shader_core(|shader_core| run(shader_core, 0..stage.waves()))?,
+        width => {
+            let chunks = GuidedChunks::new(stage.waves(), workers.pool.threads(), forecast.least_share().div_ceil(2));
+            workers.share(width, &FreeList::<()>::default(), |shader_core, (), ()| {
+                chunks.take().map_or(Ok(false), |waves| run(shader_core, waves).map(|()| true))
+            })?;
+        }
+    }
+    forecast.remember();
     let mut counts = Counts::default();
     counts[Count::ComputeInvocations] = stage.total_invocations();
     counts[Count::Nanoseconds] = nanoseconds.into_inner();

@@ -26,6 +26,8 @@ pub(super) struct GuidedChunks {
     next: AtomicU64,
     count: u64,
     workers: u64,
+    /// No chunk but the last is smaller.
+    least: u64,
 }
 
 impl GuidedChunks {
@@ -34,15 +36,15 @@ impl GuidedChunks {
     /// How many times smaller the last are.
     const TAPER: u64 = 8;
 
-    pub fn new(count: u64, workers: usize) -> GuidedChunks {
-        GuidedChunks { next: AtomicU64::new(0), count, workers: workers as u64 }
+    pub fn new(count: u64, workers: usize, least: u64) -> GuidedChunks {
+        GuidedChunks { next: AtomicU64::new(0), count, workers: workers as u64, least }
     }
 
     pub fn take(&self) -> Option<Range<u64>> {
         let largest = self.count.div_ceil(self.workers * Self::PER_WORKER);
         let end = |first: u64| {
             let size = ((self.count - first) / (2 * self.workers)).clamp(largest.div_ceil(Self::TAPER), largest);
-            self.count.min(first + size)
+            self.count.min(first + size.max(self.least))
         };
         let first = self.next.fetch_update(Relaxed, Relaxed, |first| (first < self.count).then(|| end(first))).ok()?;
         Some(first..end(first))
@@ -102,7 +104,7 @@ mod tests {
     #[test]
     fn chunks_cover_all_indices_in_order_and_never_grow() {
         for (count, workers) in [(0, 2), (1, 64), (63, 2), (1000, 1), (100_003, 7), (1 << 60, 64)] {
-            let chunks = GuidedChunks::new(count, workers);
+            let chunks = GuidedChunks::new(count, workers, count % 5);
             let all: Vec<_> = std::iter::from_fn(|| chunks.take()).collect();
             assert_eq!(all.iter().try_fold(0, |next, chunk| (chunk.start == next).then_some(chunk.end)), Some(count));
             assert!(all.is_sorted_by_key(|chunk| std::cmp::Reverse(chunk.end - chunk.start)));

@@ -1,6 +1,7 @@
 //! The threads of a GPU, and the scratch memory that they keep between commands.
 
 use super::free_list::FreeList;
+use super::history::History;
 use super::pool::Pool;
 use crate::data::batch::Batch;
 use crate::data::pass::items::PassItems;
@@ -15,6 +16,7 @@ use texel::TextureUnit;
 pub(super) struct Workers {
     pub pool: Pool,
     pub config: Config,
+    pub history: History,
     abandoned: AtomicBool,
     shader_cores: FreeList<Box<ShaderCore>>,
     pub batches: FreeList<Batch>,
@@ -31,6 +33,7 @@ impl Workers {
         Workers {
             pool: Pool::default(),
             config,
+            history: History::default(),
             abandoned: AtomicBool::new(false),
             shader_cores: FreeList::default(),
             batches: FreeList::default(),
@@ -49,6 +52,10 @@ impl Workers {
         self.abandoned.load(Ordering::Relaxed)
     }
 
+    pub fn with_shader_core<R>(&self, work: impl FnOnce(&mut ShaderCore) -> R) -> R {
+        self.shader_cores.with(|| Box::new(ShaderCore::new(&self.config)), |shader_core| work(shader_core))
+    }
+
     /// Runs `step` on up to `width` workers, again and again, until it finds no more work or a shader faults. Each
     /// worker has scratch from the free list, and a fresh `U` in which to keep its progress.
     pub fn share<T, U: Default>(
@@ -62,12 +69,11 @@ impl Workers {
     {
         let (first_fault, stopped) = (Mutex::new(None), AtomicBool::new(false));
         self.pool.run(width, &|| {
-            let mut shader_core = self.shader_cores.take(|| Box::new(ShaderCore::new(&self.config)));
             let mut progress = U::default();
-            free_list.with(T::default, |scratch| {
+            let mut work = |shader_core: &mut ShaderCore, scratch: &mut T| {
                 while !stopped.load(Ordering::Relaxed) && !self.is_abandoned() {
                     allocation::check();
-                    match step(&mut shader_core, scratch, &mut progress) {
+                    match step(shader_core, scratch, &mut progress) {
                         Ok(true) => {}
                         Ok(false) => break,
                         Err(fault) => {
@@ -76,8 +82,8 @@ impl Workers {
                         }
                     }
                 }
-            });
-            self.shader_cores.put(shader_core);
+            };
+            self.with_shader_core(|shader_core| free_list.with(T::default, |scratch| work(shader_core, scratch)));
         });
         first_fault.into_inner().map_or(Ok(()), Err)
     }

@@ -35,12 +35,12 @@ impl<'a> BlitRegion<'a> {
         })
     }
 
-    fn destination(&self) -> SurfaceLocation<Span<'a>> {
+    pub fn destination(&self) -> SurfaceLocation<Span<'a>> {
         SurfaceLocation { surface: self.to, origin: lowest_corner(self.to_corners) }
     }
 
     /// In texels of the destination.
-    fn extent(&self) -> [u32; 3] {
+    pub fn extent(&self) -> [u32; 3] {
         let [first, second] = self.to_corners;
         from_fn(|axis| first[axis].abs_diff(second[axis]).min(self.to.extent[axis]))
     }
@@ -50,14 +50,22 @@ impl<'a> BlitRegion<'a> {
     }
 
     /// Source texels for each destination texel; negative where the image is mirrored.
-    fn scale(&self, axis: usize) -> f64 {
+    pub fn scale(&self, axis: usize) -> f64 {
         let length = |corners: [[i32; 3]; 2]| f64::from(corners[1][axis]) - f64::from(corners[0][axis]);
         length(self.from_corners) / length(self.to_corners)
     }
 
-    fn source_position(&self, axis: usize, texel: u32) -> f64 {
+    pub fn source_position(&self, axis: usize, texel: u32) -> f64 {
         let from_corner = f64::from(texel) + 0.5 - f64::from(self.to_corners[0][axis]);
         from_corner * self.scale(axis) + f64::from(self.from_corners[0][axis])
+    }
+
+    pub fn nearest_texel(&self, axis: usize, texel: u32) -> u32 {
+        (self.source_position(axis, texel) as u32).min(self.from.extent[axis].saturating_sub(1))
+    }
+
+    pub fn filters_slices(&self) -> bool {
+        self.filter_slices && self.from.extent[2] > 1
     }
 }
 
@@ -76,7 +84,7 @@ pub(super) struct Blit<'a> {
 impl<'a> Blit<'a> {
     pub fn new(region: BlitRegion<'a>) -> Self {
         let is_linear = region.filter == vk::Filter::LINEAR && !region.is_unscaled();
-        let is_3d = region.filter_slices && region.from.extent[2] > 1;
+        let is_3d = region.filters_slices();
         let view = View::of_surface(
             if is_3d { vk::ImageViewType::TYPE_3D } else { vk::ImageViewType::TYPE_2D_ARRAY },
             region.from,
@@ -97,7 +105,7 @@ impl<'a> Blit<'a> {
     /// Where a texel of the region lies in the source: an integer to read at, or the bits of a float to sample at.
     fn coordinate(&self, axis: usize, texel: u32) -> u32 {
         let position = self.region.source_position(axis, self.to.origin[axis] + texel);
-        let nearest = (position as u32).min(self.region.from.extent[axis].saturating_sub(1));
+        let nearest = self.region.nearest_texel(axis, self.to.origin[axis] + texel);
         match self.is_linear {
             false => nearest,
             true if axis == 2 && !self.is_3d => (nearest as f32).to_bits(),

@@ -1,6 +1,7 @@
 //! Copies, fills, clears, blits and resolves. Each picks a kernel, whose work is cut into independent parts.
 
 mod blit;
+mod byte_blit;
 mod convert;
 mod copy;
 mod region;
@@ -10,6 +11,7 @@ mod tests;
 
 use crate::command::transfer::Transfer;
 use blit::{Blit, BlitRegion};
+use byte_blit::ByteBlit;
 use convert::Decode;
 use copy::{CopyBlocks, Fill};
 use region::{Region, TransferSize};
@@ -56,6 +58,7 @@ enum Kernel<'a> {
     CopyBlocks(CopyBlocks<'a>),
     Decode(Decode<'a>),
     Blit(Box<Blit<'a>>),
+    ByteBlit(Box<ByteBlit<'a>>),
     Resolve(ResolveImage<'a>),
 }
 
@@ -83,7 +86,11 @@ impl<'a> Kernel<'a> {
             Transfer::Blit { from, from_corners, to, to_corners, filter, filter_slices } => {
                 let (from, to) = (from.map(source), to.map(target));
                 let region = BlitRegion { from, from_corners, to, to_corners, filter, filter_slices };
-                region.as_copy().map_or_else(|| Kernel::Blit(Box::new(Blit::new(region))), copy)
+                match region.as_copy() {
+                    Some(region) => copy(region),
+                    None if ByteBlit::suits(&region) => Kernel::ByteBlit(Box::new(ByteBlit::new(region))),
+                    None => Kernel::Blit(Box::new(Blit::new(region))),
+                }
             }
             Transfer::Resolve { from, to, extent } => {
                 let mut region = Region { from: from.map(source), to: to.map(target), extent };
@@ -105,6 +112,7 @@ impl<'a> Kernel<'a> {
             Kernel::CopyBlocks(copy) => copy.size(),
             Kernel::Decode(decode) => decode.size(),
             Kernel::Blit(blit) => blit.size(),
+            Kernel::ByteBlit(blit) => blit.size(),
             Kernel::Resolve(resolve) => resolve.size(),
         }
     }
@@ -117,6 +125,7 @@ impl<'a> Kernel<'a> {
             Kernel::CopyBlocks(copy) => copy.run(units),
             Kernel::Decode(decode) => decode.run(units),
             Kernel::Blit(blit) => blit.run(level, texture_unit, units),
+            Kernel::ByteBlit(blit) => blit.run(level, units),
             Kernel::Resolve(resolve) => resolve.run(level, units),
         }
     }

@@ -1,6 +1,7 @@
 //! Runs transfers on surfaces of their own, without a pool.
 
-use super::TransferStage;
+use super::blit::{Blit, BlitRegion};
+use super::{Kernel, TransferStage};
 use crate::command::transfer::{SurfaceLocation, Transfer};
 use ash::vk;
 use simd::Level;
@@ -64,6 +65,64 @@ fn a_linear_blit_averages_srgb_as_light() {
     let to = surface(vk::Format::R8G8B8A8_SRGB, [1, 1, 1], &[0u32]);
     blit(from, [[0; 3], [2, 1, 1]], to, vk::Filter::LINEAR);
     assert_eq!(to.memory.read::<[u8; 4]>(0), [188, 188, 188, 128]);
+}
+
+#[test]
+fn a_blit_of_bytes_agrees_with_the_sampler() {
+    use vk::Format as F;
+    let mut random = fastrand::Rng::with_seed(1);
+    let formats = [[F::R8G8B8A8_UNORM; 2], [F::B8G8R8A8_SRGB; 2], [F::R8G8B8A8_UNORM, F::B8G8R8A8_UNORM]];
+    for round in 0..300 {
+        let ([from_format, to_format], halves) = (formats[round % 3], round % 2 == 0);
+        let size = [random.u32(1..50), random.u32(1..5)];
+        let source_size = if halves { size.map(|side| 2 * side) } else { [random.u32(2..120), random.u32(1..9)] };
+        // A margin shows what is written outside the region.
+        let ([width, height], margin) = (source_size, random.u32(..3));
+        let texels: Vec<u32> = (0..2 * (width + margin) * height).map(|_| random.u32(..)).collect();
+        let from = surface(from_format, [width + margin, height, 2], &texels);
+        let mut from_corners = [[margin, 0, 0], [width + margin, height, 2]].map(|corner| corner.map(|at| at as i32));
+        if round % 5 == 0 {
+            (from_corners[0][round % 2], from_corners[1][round % 2]) =
+                (from_corners[1][round % 2], from_corners[0][round % 2]);
+        }
+        let extent = [size[0] + 2 * margin, size[1] + margin, 2];
+        let target = || surface(to_format, extent, &vec![0u32; extent.iter().product::<u32>() as usize]);
+        let to_corners =
+            [[margin, margin, 0], [size[0] + margin, size[1] + margin, 2]].map(|corner| corner.map(|at| at as i32));
+        let (expected, filter) = (target(), vk::Filter::LINEAR);
+        let region = BlitRegion { from, from_corners, to: expected, to_corners, filter, filter_slices: false };
+        if region.as_copy().is_some() {
+            continue;
+        }
+        let sampled = Blit::new(region);
+        sampled.run(Level::best(), &mut Default::default(), 0..sampled.size().units);
+        let results = Level::available().into_iter().map(|level| {
+            let to = target();
+            let transfer = Transfer::Blit { from, from_corners, to, to_corners, filter, filter_slices: false };
+            let stage = TransferStage::new(&transfer, level, &|memory, _| memory);
+            assert!(matches!(stage.kernel, Kernel::ByteBlit(_)));
+            (0..stage.parts()).for_each(|part| stage.run(&mut Default::default(), part));
+            (0..to.memory.len()).map(|offset| to.memory.read::<u8>(offset)).collect::<Vec<_>>()
+        });
+        let results: Vec<_> = results.collect();
+        assert!(results.iter().all(|bytes| *bytes == results[0]));
+        for (offset, &byte) in results[0].iter().enumerate() {
+            // The sampler's weights have 8 bits, and sRGB magnifies their error in the dark.
+            let tolerance = if from_format == F::B8G8R8A8_SRGB && !halves { 7 } else { 1 };
+            assert!(byte.abs_diff(expected.memory.read(offset)) <= tolerance, "round {round}, byte {offset}");
+        }
+    }
+}
+
+#[test]
+fn a_blit_keeps_every_plain_colour() {
+    for format in [vk::Format::R8G8B8A8_UNORM, vk::Format::R8G8B8A8_SRGB] {
+        for (code, side) in (0..=255u8).flat_map(|code| [(code, 4), (code, 5)]) {
+            let (from, to) = (surface(format, [side, side, 1], &[code; 100]), surface(format, [2, 2, 1], &[0u32; 4]));
+            blit(from, [[0; 3], [side as i32, side as i32, 1]], to, vk::Filter::LINEAR);
+            assert_eq!(to.memory.read::<[u8; 16]>(0), [code; 16]);
+        }
+    }
 }
 
 #[test]
