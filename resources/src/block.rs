@@ -117,6 +117,12 @@ impl BlockRange {
         BlockRange { block: self.block, offset: self.offset + offset, len: len.min(self.len - offset) }
     }
 
+    /// Whether the bytes have no second mapping, as those of a file or of the host may.
+    #[inline]
+    pub fn is_private(&self) -> bool {
+        self.block.as_ref().is_some_and(|block| block.file().is_none() && !matches!(block.origin, Origin::Lent))
+    }
+
     /// The bytes.
     #[inline]
     pub fn span(&self) -> Span<'_> {

@@ -21,6 +21,12 @@ impl OwnedView {
     pub fn new(planes: [BlockRange; 3], make: impl for<'a> FnOnce(&[Span<'a>; 3]) -> View<'a>) -> OwnedView {
         OwnedView(ViewCell::new(planes, |planes| make(&planes.each_ref().map(BlockRange::span))))
     }
+
+    /// All the memory that the view can reach.
+    #[inline]
+    pub fn planes(&self) -> [Span<'_>; 3] {
+        self.0.borrow_owner().each_ref().map(BlockRange::span)
+    }
 }
 
 /// An entry of a [`ResourceTable`](crate::ResourceTable).
@@ -52,6 +58,12 @@ impl Resource {
     #[inline]
     pub fn span(&self) -> Span<'_> {
         self.bytes().map_or(Span::EMPTY, BlockRange::span)
+    }
+
+    /// As [`BlockRange::is_private`].
+    #[inline]
+    pub fn is_private(&self) -> bool {
+        self.bytes().is_some_and(BlockRange::is_private)
     }
 
     /// An image view or a texel buffer.

@@ -40,6 +40,8 @@ mod rasterization;
 mod report;
 mod report_counts;
 mod settings;
+mod small_passes;
+mod small_primitives;
 mod stages;
 mod stored_values;
 mod synchronization;

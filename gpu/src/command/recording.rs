@@ -60,6 +60,16 @@ impl Recording {
         simd::prefetch_whole(self.push_constants_of(range));
     }
 
+    /// Another thread has recorded what is boxed, so it is seldom in this one's cache.
+    #[inline(always)]
+    pub(crate) fn prefetch_command(&self, index: usize) {
+        match self.commands.get(index) {
+            Some(Command::BeginRendering(rendering)) => simd::prefetch_whole(std::slice::from_ref(&**rendering)),
+            Some(Command::Dispatch(dispatch)) => simd::prefetch_whole(std::slice::from_ref(&**dispatch)),
+            _ => {}
+        }
+    }
+
     #[inline(always)]
     fn sets_of(&self, range: BindingsRange) -> &[BoundSet] {
         &self.sets[range.first_set as usize..][..range.set_count.into()]

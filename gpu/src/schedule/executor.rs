@@ -3,9 +3,10 @@
 use super::pass::{Linkages, Pass};
 use super::queries::CountCollector;
 use super::round::Flush;
+use super::small_passes::SmallPasses;
 use super::unordered::{run_dispatch, run_transfer};
 use super::workers::Workers;
-use crate::command::draw::Predicate;
+use crate::command::draw::{DrawArguments, DrawKind, Predicate};
 use crate::command::query::QueryCommand;
 use crate::command::recording::{Command, Mark, Recording};
 use crate::data::counts::Counts;
@@ -15,6 +16,9 @@ use crate::stages::geometry::feedback::FeedbackWriter;
 use platform::allocation;
 use resources::Pinned;
 use spirv_exec::Fault;
+
+/// In commands.
+const PREFETCH_DISTANCE: usize = 4;
 
 /// Returns when every command has finished, or the GPU is abandoned.
 pub(super) fn execute<'a>(
@@ -29,13 +33,15 @@ pub(super) fn execute<'a>(
         resources,
         pass: None,
         linkages: Linkages::new(),
+        small_passes: SmallPasses::default(),
         mark: None,
         predicate: None,
         collector,
         open_queries: 0,
     };
     executor.run(recording)?;
-    executor.end_rendering()
+    executor.end_rendering()?;
+    executor.small_passes.run(workers)
 }
 
 struct Executor<'a> {
@@ -44,6 +50,7 @@ struct Executor<'a> {
     pass: Option<Pass<'a>>,
     /// The pass has them while there is one.
     linkages: Linkages<'a>,
+    small_passes: SmallPasses<'a>,
     mark: Option<&'a Mark>,
     predicate: Option<Predicate>,
     collector: CountCollector<'a>,
@@ -53,8 +60,35 @@ struct Executor<'a> {
 
 impl<'a> Executor<'a> {
     fn run(&mut self, recording: &'a Recording) -> Result<(), Fault> {
-        let commands = recording.commands.iter();
-        commands.take_while(|_| !self.workers.is_abandoned()).try_for_each(|command| self.step(recording, command))
+        for (index, command) in recording.commands.iter().enumerate() {
+            if self.workers.is_abandoned() {
+                break;
+            }
+            recording.prefetch_command(index + PREFETCH_DISTANCE);
+            if !self.small_passes.is_empty() && !self.only_collects(recording, command) {
+                self.small_passes.run(self.workers)?;
+            }
+            self.step(recording, command)?;
+        }
+        Ok(())
+    }
+
+    /// Whether the command touches no device memory yet, so that earlier passes can go on waiting.
+    fn only_collects(&self, recording: &Recording, command: &Command) -> bool {
+        let can_collect = self.predicate.is_none() && self.pass.as_ref().is_some_and(Pass::may_be_small);
+        match command {
+            Command::BeginRendering(_) | Command::EndRendering | Command::Execute(_) => true,
+            Command::ClearAttachments(_) => can_collect,
+            Command::Draw(draw) => {
+                let reads_now = match draw.arguments.kind() {
+                    DrawKind::Vertices => false,
+                    DrawKind::Indexed => recording.state(draw.state).assembly.primitive_restart,
+                    DrawKind::Mesh => true,
+                };
+                can_collect && !reads_now && matches!(draw.arguments, DrawArguments::Direct { .. })
+            }
+            _ => false,
+        }
     }
 
     fn step(&mut self, recording: &'a Recording, command: &'a Command) -> Result<(), Fault> {
@@ -151,10 +185,12 @@ impl<'a> Executor<'a> {
     }
 
     fn end_rendering(&mut self) -> Result<(), Fault> {
-        self.flush(Flush::Last)?;
-        if let Some(pass) = self.pass.take() {
-            self.linkages = pass.into_linkages();
+        let Some(mut pass) = self.pass.take() else { return Ok(()) };
+        self.linkages = pass.take_linkages();
+        if let Some(footprint) = (self.workers.pool.threads() > 1).then(|| pass.footprint()).flatten() {
+            return self.small_passes.add(self.workers, pass, footprint);
         }
-        Ok(())
+        self.small_passes.run(self.workers)?;
+        pass.flush(Flush::Last, &mut self.collector)
     }
 }

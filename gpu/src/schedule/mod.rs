@@ -1,7 +1,8 @@
 //! Decides what runs when, and on which thread. This is the top floor, and the only one that knows the pool.
 //!
 //! `gpu` takes a command buffer and `executor` walks it. Draws wait in a `pass`, which cuts them into `jobs` and runs
-//! them in each `round`. Other commands go to `unordered`. Both reach the `pool` through `workers`.
+//! them in each `round`. `small_passes` run side by side. Other commands go to `unordered`. All reach the `pool`
+//! through `workers`, as widely as `history` says is worthwhile.
 
 #[forbid(unsafe_code)]
 mod executor;
@@ -11,6 +12,7 @@ mod free_list;
 pub(crate) mod gpu;
 #[forbid(unsafe_code)]
 mod history;
+#[forbid(unsafe_code)]
 mod indirect;
 #[forbid(unsafe_code)]
 mod jobs;
@@ -26,6 +28,8 @@ mod pool;
 mod queries;
 #[forbid(unsafe_code)]
 mod round;
+#[forbid(unsafe_code)]
+mod small_passes;
 #[forbid(unsafe_code)]
 mod unordered;
 #[forbid(unsafe_code)]

@@ -13,6 +13,7 @@ use crate::command::state::GraphicsState;
 use crate::data::counts::Counts;
 use crate::data::grid::Grid;
 use crate::data::pass::context::PassContext;
+use crate::data::pass::footprint::Footprint;
 use crate::data::pass::item::{ItemIndex, draw_constants};
 use crate::data::pass::items::{CountRequest, NewDraw, PassItems, RecordedPlan};
 use crate::data::plan::draw::DrawPlan;
@@ -30,6 +31,11 @@ use std::sync::atomic::AtomicBool;
 
 /// What the waiting draws may hold before they are run.
 const PENDING_BUDGET: usize = 32 << 20;
+
+/// The limits of a pass that may wait for others, to run beside them.
+const MOST_SMALL_TILES: u32 = 16;
+const MOST_SMALL_ITEMS: usize = 64;
+const MOST_SMALL_PRIMITIVES: u64 = 4096;
 
 /// A query command that waits for the draws before it.
 struct DeferredQuery<'a> {
@@ -75,7 +81,7 @@ impl<'a> Pass<'a> {
         }
     }
 
-    pub fn into_linkages(mut self) -> Linkages<'a> {
+    pub fn take_linkages(&mut self) -> Linkages<'a> {
         std::mem::take(&mut self.linkages)
     }
 
@@ -173,8 +179,37 @@ impl<'a> Pass<'a> {
         true
     }
 
-    /// Runs all the items, round after round, and forgets them.
+    /// Whether the pass may yet turn out to be small. While it is, adding a draw runs none of its items.
+    #[inline(always)]
+    pub fn may_be_small(&self) -> bool {
+        self.grid.tiles() <= MOST_SMALL_TILES && self.items.len() <= MOST_SMALL_ITEMS
+    }
+
+    /// `None` unless the pass is small, and has no effect but on its attachments.
+    pub fn footprint(&self) -> Option<Footprint> {
+        let is_plain = self.feedback.is_none() && !self.items.is_counted() && self.deferred_queries.is_empty();
+        let sizes = (0..self.items.len()).map(|item| self.items.size(ItemIndex(item)));
+        let primitives = || sizes.fold(0u64, |sum, size| sum.saturating_add(size.units.saturating_mul(size.unit_cost)));
+        let is_small = self.may_be_small() && is_plain && primitives() <= MOST_SMALL_PRIMITIVES;
+        is_small.then(|| Footprint::new(self.rendering, &self.grid, &self.items, self.resources))?
+    }
+
+    /// Runs all the items, and forgets them.
     pub fn flush(&mut self, flush: Flush, collector: &mut CountCollector<'a>) -> Result<(), Fault> {
+        self.run_rounds(flush)?;
+        if self.items.is_counted() || !self.deferred_queries.is_empty() {
+            self.collect_counts(collector);
+        }
+        self.items.clear();
+        Ok(())
+    }
+
+    /// The last flush of a pass that has a footprint.
+    pub fn finish_uncounted(&mut self) -> Result<(), Fault> {
+        self.run_rounds(Flush::Last)
+    }
+
+    fn run_rounds(&mut self, flush: Flush) -> Result<(), Fault> {
         let workers = self.workers;
         let context = PassContext {
             level: workers.config.level,
@@ -200,14 +235,9 @@ impl<'a> Pass<'a> {
             render_tiles(workers, &context, &batches, &self.started, flush)?;
             batches.into_iter().rev().for_each(|batch| workers.batches.put(batch));
             if done {
-                break;
+                return Ok(());
             }
         }
-        if self.items.is_counted() || !self.deferred_queries.is_empty() {
-            self.collect_counts(collector);
-        }
-        self.items.clear();
-        Ok(())
     }
 
     /// Replays the deferred query commands in order with the counts of the draws between them.

@@ -27,6 +27,7 @@ pub fn decode<S: Simd>(code: I32<S>) -> F32<S> {
 /// Within 0.11 of the step between two codes.
 #[inline(always)]
 pub fn decode_pairs<S: Simd>(codes: U32<S>) -> U32<S> {
+    #[inline(always)]
     const fn both(value: i16) -> u32 {
         value as u16 as u32 * 0x1_0001
     }

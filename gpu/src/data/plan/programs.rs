@@ -29,12 +29,15 @@ impl<'a> Programs<'a> {
         }
     }
 
-    /// A key that is equal for the same shaders, while they live.
-    pub fn identity(&self) -> [usize; 7] {
+    pub fn all(&self) -> [Option<&'a Program>; 7] {
         let control = self.tessellation.map(|programs| programs.control);
         let evaluation = self.tessellation.map(|programs| programs.evaluation);
         [self.vertex, control, evaluation, self.geometry, self.task, self.mesh, self.fragment]
-            .map(|program| program.map_or(0, |program| std::ptr::from_ref(program).addr()))
+    }
+
+    /// A key that is equal for the same shaders, while they live.
+    pub fn identity(&self) -> [usize; 7] {
+        self.all().map(|program| program.map_or(0, |program| std::ptr::from_ref(program).addr()))
     }
 
     /// The last stage before rasterization.

@@ -3,7 +3,7 @@
 //! Colour and stencil are kept as raw texels. Depth is kept as floats, so that one comparison serves every format:
 //! a fixed-point depth is the float equal to its integer.
 
-use super::layout::{BLOCKS, Block, Plane, blocks_under};
+use super::layout::{BLOCK, BLOCKS, Block, Plane, blocks_under};
 use super::resolve;
 use super::surface_tile::SurfaceTile;
 use crate::command::limits::{MAX_COLOR_ATTACHMENTS, MAX_SAMPLES};
@@ -140,7 +140,13 @@ impl<'a> Attachments<'a> {
         self.loaded |= 1 << index;
         let Some(AttachmentPlanes { attachment, samples, .. }) = self.slots[index] else { return };
         if let (Load::Clear(value), true) = (attachment.load, self.apply_load_operations) {
-            return self.fill(index, value, Rect::sized(0, 0, TILE as u32, TILE as u32));
+            // What lies outside the render area is never stored, so whole blocks will do.
+            let [columns, rows] = blocks_under(self.pixels).map(|blocks| blocks.start * BLOCK..blocks.end * BLOCK);
+            return self.fill(
+                index,
+                value,
+                Rect { left: columns.start, top: rows.start, right: columns.end, bottom: rows.end },
+            );
         }
         for sample in 0..samples {
             let (level, surface_tile) = (self.level, self.surface_tile(&attachment.surface, sample));
@@ -248,10 +254,14 @@ fn fill<S: Simd>(simd: S, plane: &mut Plane, word: u32, pixels: Rect) {
         return;
     }
     let [columns, rows] = blocks_under(pixels);
+    let is_aligned = (pixels.left | pixels.top | pixels.right | pixels.bottom) % BLOCK == 0;
     for row in rows {
         for column in columns.clone() {
             let block = Block::at(column, row);
-            plane.set(block, block.lanes_in(simd, pixels).select(value, plane.get(simd, block)));
+            match is_aligned {
+                true => plane.set(block, value),
+                false => plane.set(block, block.lanes_in(simd, pixels).select(value, plane.get(simd, block))),
+            }
         }
     }
 }
