@@ -178,7 +178,27 @@ impl VectorOp {
     /// Picks their second lanes.
     pub const ODD_LANES: VectorOp = VectorOp::QuadOfTwo(0b11_01_11_01);
 
-    pub(crate) fn result(self) -> Class {
+    /// The classes of its operands.
+    pub fn operands(self) -> &'static [Class] {
+        use Class::{Mask, Scalar, Vector};
+        use VectorOp::*;
+        match self {
+            LeftBy(_) | RightBy(_) | RightSignedBy(_) | Left64By(_) | Right64By(_) => &[Vector],
+            Sqrt | Round(_) | DoubleSqrt | DoubleRound(_) | WidenFloats | NarrowDoubles => &[Vector],
+            FloatToSigned | RoundToSigned | SignedToFloat | FloatToHalf | HalfToFloat | RoundToHalf => &[Vector],
+            Quad(_) | QuadAt(_) | ToMask | Lane(_) => &[Vector],
+            MulAdd | MulSub | NegMulAdd | DoubleMulAdd => &[Vector; 3],
+            Select => &[Mask, Vector, Vector],
+            MaskAnd | MaskAndNot | MaskOr | MaskXor => &[Mask; 2],
+            ToVector | BitsOfMask => &[Mask],
+            MaskOfBits | Broadcast => &[Scalar],
+            LaneAt => &[Vector, Scalar],
+            _ => &[Vector; 2],
+        }
+    }
+
+    /// The class of its result.
+    pub fn result(self) -> Class {
         use VectorOp::*;
         match self {
             Compare(_) | MaskAnd | MaskAndNot | MaskOr | MaskXor | ToMask | MaskOfBits => Class::Mask,
@@ -210,6 +230,17 @@ pub enum Condition {
     AnyInBoth,
     /// Some lane is in the mask `a` but not in `b`.
     AnyInFirstOnly,
+}
+
+impl Condition {
+    /// The classes of its operands.
+    pub fn operands(self) -> &'static [Class] {
+        if matches!(self, Condition::AnyInBoth | Condition::AnyInFirstOnly) {
+            &[Class::Mask; 2]
+        } else {
+            &[Class::Scalar; 2]
+        }
+    }
 }
 
 /// A pure operation on scalars. Those without 64 in their names read the low words, and give words.
@@ -250,6 +281,15 @@ pub enum ScalarOp {
 }
 
 impl ScalarOp {
+    /// The classes of its operands.
+    pub fn operands(self) -> &'static [Class] {
+        match self {
+            ScalarOp::TrailingZeros | ScalarOp::SignExtend64 => &[Class::Scalar],
+            ScalarOp::Select => &[Class::Scalar; 3],
+            _ => &[Class::Scalar; 2],
+        }
+    }
+
     pub(crate) fn commutes(self) -> bool {
         use ScalarOp::*;
         matches!(self, Add | Mul | And | Or | Xor | UnsignedMin | UnsignedMax | SignedMin | SignedMax)

@@ -6,6 +6,8 @@ mod memory;
 mod opcodes;
 mod registers;
 mod scalar;
+#[cfg(test)]
+mod tests;
 mod vector;
 
 pub use registers::X86;
