@@ -90,7 +90,9 @@ pub enum VectorOp {
     FloatToHalf,
     /// From the low 16 bits of each lane.
     HalfToFloat,
-    /// The two above in a row.
+    /// The half floats that lie packed in the first half of the vector, as floats.
+    WidenHalves,
+    /// `FloatToHalf` and then `HalfToFloat`.
     RoundToHalf,
 
     /// On the 16-bit halves of each lane.

@@ -5,40 +5,56 @@ use std::collections::{BTreeMap, HashSet};
 use std::path::Path;
 use std::process::Command;
 
-/// The saved outputs, by file name.
-fn outputs(variable: &str, value: &str, options: &[&str]) -> BTreeMap<String, Vec<u8>> {
-    let folder =
-        Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("scenes-{}-{variable}-{value}", std::process::id()));
+/// What the driver logs when a shader first runs in the native tier.
+const NATIVE: &str = "shader runs as machine code";
+/// The scenes whose work is all done by transfer commands.
+const WITHOUT_SHADERS: usize = 1;
+
+struct Run {
+    /// The saved outputs, by file name.
+    outputs: BTreeMap<String, Vec<u8>>,
+    /// How many scenes ran machine code.
+    native_scenes: usize,
+}
+
+fn run(variables: &[(&str, &str)], options: &[&str]) -> Run {
+    let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("scenes-{}", std::process::id()));
     let mut command = Command::new(env!("CARGO_BIN_EXE_tuff-bench"));
     command.args(["--scale", "0.03", "--frames", "0", "--driver"]).arg(manifest()).arg("--save").arg(&folder);
-    output_of(command.args(options).env(variable, value));
+    let log = output_of(command.args(options).env("TUFF_LOG", "debug").envs(variables.iter().copied()));
+    assert!(!log.contains("stays in the interpreter"), "{variables:?}:\n{log}");
     let files = std::fs::read_dir(&folder).unwrap().map(|entry| entry.unwrap());
     let outputs =
         files.map(|file| (file.file_name().into_string().unwrap(), std::fs::read(file.path()).unwrap())).collect();
     std::fs::remove_dir_all(folder).unwrap();
-    outputs
+    Run { outputs, native_scenes: log.split("starting a device").filter(|of_scene| of_scene.contains(NATIVE)).count() }
 }
 
 #[test]
-fn every_thread_count_simd_level_and_tier_gives_the_same_bytes() {
-    let expected = outputs("TUFF_THREADS", "1", &["--validate"]);
+fn every_combination_of_thread_count_simd_level_and_tier_gives_the_same_bytes() {
+    let expected = run(&[("TUFF_THREADS", "1"), ("TUFF_JIT", "0")], &["--validate"]).outputs;
     assert_eq!(expected.len(), scenes::Scene::compared().count());
     for (name, bytes) in &expected {
         assert!(bytes.chunks(4).collect::<HashSet<_>>().len() > 200, "{name} is nearly blank");
     }
-    let levels = simd::Level::available().into_iter().map(|level| ("TUFF_SIMD", level.name()));
-    let settings = [
-        ("TUFF_THREADS", "2"),
-        ("TUFF_THREADS", "64"),
-        ("TUFF_JIT", "0"),
-        ("TUFF_JIT", "always"),
-        ("TUFF_POISON", "1"),
-    ];
-    for (variable, value) in settings.into_iter().chain(levels) {
-        let actual = outputs(variable, value, &[]);
-        let differing: Vec<_> = expected.keys().filter(|&name| actual.get(name) != expected.get(name)).collect();
-        assert!(differing.is_empty(), "with {variable}={value} these differ: {differing:?}");
+    let native_scenes = |variables: &[(&str, &str)]| {
+        let Run { outputs, native_scenes } = run(variables, &[]);
+        let differing: Vec<_> = expected.keys().filter(|&name| outputs.get(name) != expected.get(name)).collect();
+        assert!(differing.is_empty(), "with {variables:?} these differ: {differing:?}");
+        native_scenes
+    };
+    for level in simd::Level::available() {
+        for (threads, jit) in ["1", "2", "64"].into_iter().flat_map(|threads| [(threads, "0"), (threads, "always")]) {
+            let variables = [("TUFF_SIMD", level.name()), ("TUFF_THREADS", threads), ("TUFF_JIT", jit)];
+            let is_native = jit == "always" && level != simd::Level::BASELINE;
+            let wanted = if is_native { expected.len() - WITHOUT_SHADERS } else { 0 };
+            assert_eq!(native_scenes(&variables), wanted, "scenes that ran machine code with {variables:?}");
+        }
     }
+    // By default, hot shaders change their tier in the middle of a frame.
+    let promoted = native_scenes(&[("TUFF_JIT", "1")]);
+    assert_eq!(promoted != 0, simd::Level::best() != simd::Level::BASELINE);
+    native_scenes(&[("TUFF_POISON", "1"), ("TUFF_JIT", "always")]);
 }
 
 /// The usual MXCSR, then flushing with each rounding mode.

@@ -7,6 +7,7 @@ pub mod identity;
 pub mod limits;
 #[expect(unsafe_code, reason = "it calls the application's messengers")]
 pub mod log;
+mod polling;
 pub mod progress;
 pub mod settings;
 

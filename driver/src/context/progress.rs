@@ -1,6 +1,7 @@
 //! The one place where a device's threads and its application sleep, so that losing the device wakes them all.
 
 use super::activity::Activity;
+use super::polling;
 use crate::ffi::{Error, Result};
 use ash::vk;
 use platform::{
@@ -54,6 +55,8 @@ impl Progress {
     }
 
     /// Gives `SUCCESS` or `TIMEOUT`. `must_poll` says that `is_over` may turn true without `notify_all`.
+    ///
+    /// With no time at all it is a poll, which waits a little only if the thread keeps spinning.
     pub fn wait_until(
         &self,
         nanoseconds: u64,
@@ -61,7 +64,7 @@ impl Progress {
         mut is_over: impl FnMut() -> bool,
     ) -> Result<vk::Result> {
         let start = Instant::now();
-        let mut look = FIRST_LOOK;
+        let (mut look, mut limit) = (FIRST_LOOK, None);
         self.check()?;
         let mut guard = self.lock.lock();
         loop {
@@ -69,7 +72,8 @@ impl Progress {
             if is_over() {
                 return Ok(vk::Result::SUCCESS);
             }
-            let left = Duration::from_nanos(nanoseconds).saturating_sub(start.elapsed());
+            let choose = || if nanoseconds == 0 { polling::patience(start) } else { Duration::from_nanos(nanoseconds) };
+            let left = limit.get_or_insert_with(choose).saturating_sub(start.elapsed());
             if left.is_zero() {
                 return Ok(vk::Result::TIMEOUT);
             }

@@ -11,7 +11,7 @@ pub type Time = u32;
 pub struct Interval {
     pub start: Time,
     pub end: Time,
-    /// From the last use of a carried variable to its assignment for the next iteration.
+    /// From the last use of a carried variable in its loop to its assignment for the next iteration.
     pub hole: Range<Time>,
 }
 
@@ -29,6 +29,8 @@ pub struct Liveness {
     pub assigned_to: Vec<Reg>,
     /// When each block starts, and when the last one has ended.
     pub block_starts: Vec<Time>,
+    /// The variables that each loop carries, while the intervals are being found.
+    carried: Vec<(Reg, LoopTimes)>,
     /// The times of the uses outside cold blocks, register after register.
     uses: Vec<Time>,
     /// Where each register's uses start, and where the last one's end.
@@ -53,11 +55,13 @@ impl Liveness {
             intervals: intervals.collect(),
             assigned_to: vec![Reg::NONE; count],
             block_starts,
+            carried: vec![],
             uses: vec![],
             first_uses: vec![0; count + 1],
             next_uses: vec![],
         };
         liveness.find_intervals(function);
+        liveness.keep_for_exits(function);
         liveness.list_uses(function);
         liveness
     }
@@ -101,11 +105,48 @@ impl Liveness {
         let entered = &open[open.partition_point(|around| around.header <= interval.start)..];
         let until = |depth: usize| entered.get(depth).map_or(now, |outermost| outermost.end);
         interval.end = interval.end.max(until(0));
-        if function.registers[register.index()].is_carried {
+        if function.registers[register.index()].is_carried && interval.hole.end == 0 {
             match entered.first() {
                 _ if is_use => interval.hole.start = interval.hole.start.max(until(1)),
-                Some(own) => interval.hole = interval.hole.start.max(own.header)..now,
+                Some(own) => {
+                    interval.hole = interval.hole.start.max(own.header)..now;
+                    self.carried.push((register, *own));
+                }
                 None => {}
+            }
+        }
+    }
+
+    /// A carried variable that is wanted after its loop stays alive up to the last exit that leads there.
+    fn keep_for_exits(&mut self, function: &Function) {
+        let mut exits: Vec<(Time, Time)> = vec![];
+        for loop_carried in std::mem::take(&mut self.carried).chunk_by(|a, b| a.1.header == b.1.header) {
+            let times = loop_carried[0].1;
+            let first = self.block_starts.partition_point(|&start| start < times.header);
+            exits.clear();
+            for (block, starts) in function.blocks[first..].iter().zip(self.block_starts[first..].windows(2)) {
+                if starts[0] > times.end {
+                    break;
+                }
+                let arrivals = block.exit.targets().iter().map(|&target| self.block_starts[function.block_of(target)]);
+                exits.extend(arrivals.filter(|&arrival| arrival > times.end).map(|arrival| (starts[1], arrival)));
+            }
+            // An exit from an inner loop may come in any of its iterations.
+            let inner_end = |leaves: Time| {
+                let inner = function.loops[function.loops.partition_point(|it| it.header as usize <= first)..].iter();
+                let spans =
+                    inner.map(|it| self.block_starts[it.header as usize]..self.block_starts[it.last as usize + 1]);
+                spans
+                    .take_while(|span| span.start < leaves)
+                    .find(|span| span.end >= leaves)
+                    .map_or(leaves, |span| span.end)
+            };
+            for &(variable, _) in loop_carried {
+                let end = self.intervals[variable.index()].end;
+                if let Some(&(leaves, _)) = exits.iter().rev().find(|&&(_, arrival)| arrival <= end) {
+                    let (dies, hole) = (inner_end(leaves), &mut self.intervals[variable.index()].hole);
+                    hole.start = hole.start.max(dies);
+                }
             }
         }
     }

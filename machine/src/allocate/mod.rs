@@ -207,10 +207,17 @@ impl<'a> Allocator<'a> {
 
     /// Makes sure that what a register holds is in memory too.
     fn clean(&mut self, physical: Physical) {
-        if self.assignment.dirty >> physical & 1 != 0 {
-            self.spill(self.assignment.holders[usize::from(physical)], physical);
-            self.assignment.dirty &= !(1 << physical);
+        let register = self.assignment.holders[usize::from(physical)];
+        if self.assignment.dirty >> physical & 1 != 0 && !self.is_spent(register) {
+            self.spill(register, physical);
         }
+        self.assignment.dirty &= !(1 << physical);
+    }
+
+    /// A carried variable that died at an exit from its loop may still have its register, while another value has its slot.
+    fn is_spent(&self, register: Reg) -> bool {
+        let hole = &self.liveness.intervals[register.index()].hole;
+        hole.start < self.now && self.now < hole.end
     }
 
     fn evict(&mut self, physical: Physical) {
@@ -222,6 +229,9 @@ impl<'a> Allocator<'a> {
     fn distance_to_use(&mut self, register: Reg) -> u32 {
         /// Loops further out seldom decide anything.
         const LOOPS: usize = 3;
+        if self.is_spent(register) {
+            return Time::MAX / 4;
+        }
         let (last, next) = self.liveness.uses_around(register, self.now);
         let (next, start) = (next.unwrap_or(Time::MAX / 4), self.liveness.intervals[register.index()].start);
         for OpenLoop { times, .. } in self.open_loops.iter().rev().take(LOOPS) {

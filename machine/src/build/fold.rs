@@ -118,6 +118,7 @@ impl Builder {
             (And, RightBy(distance)) if self.known_splat(b).is_some_and(|mask| !mask & u32::MAX >> distance == 0) => a,
             (ToMask, ToVector) | (ToVector, ToMask) => x,
             (HalfToFloat, FloatToHalf) => self.vector(RoundToHalf, &[x]),
+            (RoundToHalf, RoundToHalf) => a,
             (FloatToHalf, RoundToHalf) => self.vector(FloatToHalf, &[x]),
             (HalfToFloat, And) if self.known_splat(y) == Some(0xffff) => self.vector(HalfToFloat, &[x]),
             (VectorOp::EVEN_LANES, ZipLow) if is_other(ZipHigh) => x,

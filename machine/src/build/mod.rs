@@ -226,8 +226,12 @@ impl Builder {
         simpler.unwrap_or_else(|| self.unexpanded(op, &operands))
     }
 
-    /// For a target's expansions: the operation as it is.
-    pub(crate) fn unexpanded(&mut self, op: VectorOp, operands: &[Reg]) -> Reg {
+    /// The first operand of `value`, if it is a result of `op`.
+    pub(crate) fn made_by(&self, value: Reg, op: VectorOp) -> Option<Reg> {
+        self.expression(value).filter(|made| made.0 == Op::Vector(op)).map(|made| made.1[0])
+    }
+
+    fn unexpanded(&mut self, op: VectorOp, operands: &[Reg]) -> Reg {
         self.pure(op.result(), (Op::Vector(op), padded(operands)), 0)
     }
 

@@ -53,12 +53,20 @@ impl Writer<'_> {
     /// A broadcast from memory needs no vector unit, and any of them can blend.
     fn gather_by_blending(&mut self, instruction: &Allocated, bytes: u8, part: u8) {
         let (result, temporary, words) = (number(instruction.result), number(instruction.temporaries[1]), bytes / 4);
-        for first in (0..8).step_by(words.into()) {
-            let from = self.lane_address(instruction, first / 4 * 4 + first % 4 / words + 2 * part, first % 4 == 0);
+        let lane_at = |first: u8| first / 4 * 4 + first % 4 / words + 2 * part;
+        let agree = |a: u8, b: u8| match instruction.operands[1] {
+            Location::Constant(_, offsets) => offsets[usize::from(lane_at(a))] == offsets[usize::from(lane_at(b))],
+            _ => a == b,
+        };
+        let places = || (0..8).step_by(words.into());
+        for first in places().filter(|&first| places().find(|&earlier| agree(earlier, first)) == Some(first)) {
+            let from = self.lane_address(instruction, lane_at(first), first % 4 == 0);
             let to = if first == 0 { result } else { temporary };
             self.whole(if bytes == 8 { VBROADCASTSD } else { VBROADCASTSS }, to, 0, from);
             if first != 0 {
-                self.whole(VPBLENDD.with(((1 << words) - 1) << first), result, result, Operand::Register(temporary));
+                let lanes =
+                    places().filter(|&other| agree(other, first)).fold(0, |lanes, at| lanes | ((1 << words) - 1) << at);
+                self.whole(VPBLENDD.with(lanes), result, result, Operand::Register(temporary));
             }
         }
     }

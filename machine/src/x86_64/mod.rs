@@ -47,10 +47,15 @@ impl Target for X86 {
                 let all = builder.mask(true);
                 if is_inverse { builder.vector(MaskAndNot, &[all, holds]) } else { holds }
             }
-            // Packing words to halves saturates.
+            // The low halves go to the first quad and the high ones to the second, so both halves of a word share that.
             HalfToFloat => {
-                let halves = builder.vector_with(And, a, 0xffff);
-                builder.unexpanded(HalfToFloat, &[halves])
+                let high_of = builder.made_by(a, RightBy(16));
+                let bytes = builder.constant(|lane| [0x0504_0100, 0x0d0c_0908, 0x0706_0302, 0x0f0e_0b0a][lane % 4]);
+                let order = builder.constant(|lane| [0, 1, 4, 5, 2, 3, 6, 7][lane]);
+                let by_quads = builder.vector(ShuffleBytes, &[high_of.unwrap_or(a), bytes]);
+                let packed = builder.vector(Permute, &[by_quads, order]);
+                let own = builder.vector(QuadAt(high_of.is_some().into()), &[packed]);
+                builder.vector(WidenHalves, &[own])
             }
             _ => return None,
         })

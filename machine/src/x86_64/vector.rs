@@ -60,7 +60,11 @@ impl Writer<'_> {
                 self.whole(VCVTPS2PH, register(a), 0, Operand::Register(result));
                 self.whole(if op == FloatToHalf { VPMOVZXWD } else { VCVTPH2PS }, result, 0, Operand::Register(result));
             }
-            HalfToFloat => self.half_to_float(result, register(a)),
+            HalfToFloat => {
+                self.whole(VPMOVDW, register(a), 0, Operand::Register(result));
+                self.whole(VCVTPH2PS, result, 0, Operand::Register(result));
+            }
+            WidenHalves => self.whole(VCVTPH2PS, result, 0, plain(a)),
             WidenFloats => self.whole(VCVTPS2PD, result, 0, plain(a)),
             ToMask => self.whole(VPMOVD2M, result, 0, plain(a)),
             ToVector => self.whole(VPMOVM2D, result, 0, plain(a)),
@@ -94,17 +98,6 @@ impl Writer<'_> {
     fn compare(&mut self, test: Comparison, of_pairs: bool, result: Number, a: Location, b: Location) {
         let (first, second) = if test == Comparison::SignedLess { (b, a) } else { (a, b) };
         self.whole(comparison(test, of_pairs), result, register(first), source(second));
-    }
-
-    /// With AVX2, the upper half of each lane must be zero.
-    fn half_to_float(&mut self, result: Number, halves: Number) {
-        if self.is_avx512() {
-            self.whole(VPMOVDW, halves, 0, Operand::Register(result));
-        } else {
-            self.whole(VPACKUSDW, result, halves, Operand::Register(halves));
-            self.whole(VPERMQ.with(0b10_00), result, 0, Operand::Register(result));
-        }
-        self.whole(VCVTPH2PS, result, 0, Operand::Register(result));
     }
 
     fn broadcast(&mut self, result: Number, scalar: Location) {

@@ -15,7 +15,7 @@ pub fn vector_ops(lanes: usize) -> Vec<VectorOp> {
     let mut ops = vec![Add, Sub, Mul, And, AndNot, Or, Xor, Left, Right, RightSigned];
     ops.extend([UnsignedMin, UnsignedMax, SignedMin, SignedMax]);
     ops.extend([FloatAdd, FloatSub, FloatMul, FloatDiv, FloatMin, FloatMax, MulAdd, MulSub, NegMulAdd, Sqrt]);
-    ops.extend([FloatToSigned, RoundToSigned, SignedToFloat, FloatToHalf, HalfToFloat, RoundToHalf]);
+    ops.extend([FloatToSigned, RoundToSigned, SignedToFloat, FloatToHalf, HalfToFloat, RoundToHalf, WidenHalves]);
     ops.extend([Add16, Sub16, SaturatingSub16, Mul16, MulHigh16, MulRound16, Dot16, Add64, Sub64, MulWide]);
     ops.extend([DoubleAdd, DoubleSub, DoubleMul, DoubleDiv, DoubleMin, DoubleMax, DoubleMulAdd, DoubleSqrt]);
     ops.extend([WidenFloats, NarrowDoubles, ShuffleBytes, ZipLow, ZipHigh, ZipLowPairs, ZipHighPairs, Permute]);

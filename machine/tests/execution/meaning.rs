@@ -43,6 +43,7 @@ pub fn vector(op: VectorOp, operands @ [a, b, _]: [Words; 3], lanes: usize) -> W
     let picked = |pattern: u8, lane: usize| usize::from(pattern >> (2 * lane) & 3);
     match op {
         WidenFloats => of_pairs(|pair| f64::from(f32::from_bits(a[pair])).to_bits()),
+        WidenHalves => from_fn(|lane| simd::f16_to_f32((a[lane / 2] >> (16 * (lane % 2))) as u16).to_bits()),
         NarrowDoubles => from_fn(|lane| (f64::from_bits(pair(a, lane % (lanes / 2))) as f32).to_bits()),
         ShuffleBytes => from_fn(|lane| {
             let byte =

@@ -36,6 +36,16 @@ impl Builder {
         Some((other, self.known(constant)?))
     }
 
+    /// A simpler value with the same low bits, or `value` itself: without a mask or a sign extension above them.
+    fn low_bits_of(&self, value: Value, count: u32) -> Value {
+        let masked = self.made_with_constant(value, Alu::And).filter(|&(_, mask)| mask.trailing_ones() >= count);
+        let extended = || {
+            let (raised, down) = self.made_with_constant(value, Alu::ShiftRightSigned)?;
+            self.made_with_constant(raised, Alu::ShiftLeft).filter(|&(_, up)| up == down && up <= u32::BITS - count)
+        };
+        masked.or_else(extended).map_or(value, |(inner, _)| inner)
+    }
+
     /// An integer as a sum of some value and a constant.
     pub fn split_constant(&self, value: Value) -> (Value, u32) {
         match self.known(value) {
@@ -113,6 +123,19 @@ impl Builder {
                 let (inner, first) = self.made_with_constant(a, IAdd)?;
                 self.with_constant(IAdd, inner, first.wrapping_add(constant))
             }
+            (And, _) if self.low_bits_of(a, u32::BITS - constant.leading_zeros()) != a => {
+                self.binary(And, self.low_bits_of(a, u32::BITS - constant.leading_zeros()), b)
+            }
+            (ShiftLeft, 1..32) if self.low_bits_of(a, u32::BITS - constant) != a => {
+                self.binary(ShiftLeft, self.low_bits_of(a, u32::BITS - constant), b)
+            }
+            (ShiftRightSigned, 1..32) => {
+                // A field that is moved down and then sign-extended can go straight to the top.
+                let (field, _) = self.made_with_constant(a, ShiftLeft).filter(|&(_, up)| up == constant)?;
+                let (word, down) = self.made_with_constant(field, ShiftRight).filter(|&(_, down)| down <= constant)?;
+                let raised = self.with_constant(ShiftLeft, word, constant - down);
+                self.binary(ShiftRightSigned, raised, b)
+            }
             (And | Xor, _) => {
                 let (inner, first) = self.made_with_constant(a, alu)?;
                 self.with_constant(alu, inner, alu.words([first, constant, 0]))
@@ -158,6 +181,7 @@ impl Builder {
                 self.select(inverse, c, b)
             }
             Not => self.made_by(a, Not)?[0],
+            HalfToFloat if self.low_bits_of(a, 16) != a => self.unary(HalfToFloat, self.low_bits_of(a, 16)),
             MaskAnd => {
                 let negated = |a, b| Some((a, self.made_by(b, Not)?[0]));
                 let (kept, removed) = negated(a, b).or_else(|| negated(b, a))?;

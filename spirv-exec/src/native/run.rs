@@ -19,7 +19,7 @@ use simd::{Lanes, Level, WAVE, first_lanes, set_bits};
 use std::any::Any;
 use std::collections::TryReserveError;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use texel::Span;
 
 /// The most that compiling allocates for each virtual instruction, and how many of those a node of the IR can become.
@@ -35,6 +35,7 @@ pub struct Native {
     linkage: Linkage,
     /// The slots of the frame that it assumes something of, each with the bits that must be zero.
     assumed: Vec<(Operand, u32)>,
+    has_run: AtomicBool,
     /// The address of the shader that it was made from.
     shader: usize,
 }
@@ -97,12 +98,19 @@ impl Native {
                 assumed.iter().map(|assumption| (slot(assumption.value), (1 << assumption.zeroes) - 1)).collect();
             Some((Program::compile(target, function)?, linkage, assumed))
         });
-        let (program, linkage, assumed) = compiled.ok()??;
+        let Ok(Some((program, linkage, assumed))) = compiled else {
+            log::debug!(
+                "{:?} shader stays in the interpreter: it is too large or invalid, or memory is short",
+                shader.stage
+            );
+            return None;
+        };
         Some(Native {
             serial: SERIALS.fetch_add(1, Ordering::Relaxed),
             program,
             linkage,
             assumed,
+            has_run: AtomicBool::new(false),
             shader: std::ptr::from_ref(&shader.code.steps[0]).addr(),
         })
     }
@@ -129,6 +137,9 @@ impl Native {
         assert!(std::ptr::from_ref(&shader.code.steps[0]).addr() == self.shader);
         let Linkage { strips, reaches, images, .. } = &self.linkage;
         scratch.owner = None;
+        if !self.has_run.load(Ordering::Relaxed) && !self.has_run.swap(true, Ordering::Relaxed) {
+            log::debug!("{:?} shader runs as machine code, {} lanes at a time", shader.stage, strips.lanes);
+        }
         let states = if strips.suspend() { shader.waves() * WAVE / strips.lanes } else { 1 };
         grow(&mut scratch.states, states * self.program.state_bytes())?;
         grow(&mut scratch.context, size_of::<Globals>() + reaches.len() * size_of::<Reach>())?;

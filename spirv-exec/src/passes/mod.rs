@@ -5,6 +5,7 @@ mod block_sets;
 mod dead_code;
 mod divergence;
 mod emit;
+mod half_choices;
 mod intervals;
 mod io_block;
 mod jump_threading;
@@ -50,6 +51,7 @@ pub fn assemble(
         wide_choices::join(function, &mut schedule);
     }
     headroom.require(working_bytes(function));
+    half_choices::widen(function, &mut schedule);
     schedule::checks_last(function, &mut schedule);
     merge_loads::run(function, &mut schedule);
     jump_threading::bypass_empty_blocks(function, &schedule);

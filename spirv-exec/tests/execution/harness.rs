@@ -61,6 +61,13 @@ pub fn configs() -> Vec<Config> {
     Level::available().into_iter().flat_map(|level| [Jit::Never, Jit::Always].map(|jit| config(level, jit))).collect()
 }
 
+/// All that the core has run has run in the tier that its configuration asks for.
+pub fn assert_tier(core: &ShaderCore, config: &Config) {
+    let (Runs { interpreted, native }, is_native) =
+        (core.runs(), config.jit == Jit::Always && config.level != Level::BASELINE);
+    assert_eq!([interpreted != 0, native != 0], [!is_native, is_native], "{config:?}");
+}
+
 /// Nothing is ever taken out of it.
 static RESOURCES: LazyLock<Arc<ResourceTable>> = LazyLock::new(Arc::default);
 
@@ -123,10 +130,9 @@ pub fn dispatch(program: &Program, workgroups: u32, buffers: &[&[u32]]) -> Vec<u
     let run = |config: Config| {
         let buffers: Vec<Buffer> = buffers.iter().map(|words| buffer(words)).collect();
         let constants = Constants { workgroup_count: [workgroups, 1, 1], ..Default::default() };
-        ShaderCore::new(&config)
-            .bind(program, bindings(&buffers), constants)
-            .run_compute(0..workgroups.into())
-            .unwrap();
+        let mut core = ShaderCore::new(&config);
+        core.bind(program, bindings(&buffers), constants).run_compute(0..workgroups.into()).unwrap();
+        assert_tier(&core, &config);
         contents(buffers[0])
     };
     let mut results: Vec<_> = configs().into_iter().map(run).collect();

@@ -31,7 +31,10 @@ fn logged(action: impl FnOnce()) -> Vec<String> {
 fn messages(config: &Config, words: &[u32]) -> Vec<String> {
     let (program, bindings) =
         (try_compile(Stage::Compute, words).unwrap(), bindings(&[buffer(&[0; 64]), buffer(&[0; 64])]));
-    logged(|| ShaderCore::new(config).bind(&program, bindings, Constants::default()).run_compute(0..2).unwrap())
+    let mut core = ShaderCore::new(config);
+    let messages = logged(|| core.bind(&program, bindings, Constants::default()).run_compute(0..2).unwrap());
+    assert_tier(&core, config);
+    messages
 }
 
 fn shader(body: &str) -> Vec<u32> {

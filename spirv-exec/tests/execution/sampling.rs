@@ -152,6 +152,7 @@ fn shade(config: &Config, program: &Program, bindings: Bindings, waves: &[([Lane
             [0, 1, 2, 3].map(bits).map(|bits| if f32::from_bits(bits).is_nan() { u32::MAX } else { bits })
         }));
     }
+    assert_tier(&shader_core, config);
     colors
 }
 

@@ -10,9 +10,11 @@ fn output(program: &Program, slot: Slot) -> usize {
 }
 
 fn with_wave(program: &Program, check: impl Fn(&mut Wave)) {
-    configs()
-        .iter()
-        .for_each(|config| check(&mut ShaderCore::new(config).bind(program, bindings(&[]), Constants::default())));
+    configs().iter().for_each(|config| {
+        let mut core = ShaderCore::new(config);
+        check(&mut core.bind(program, bindings(&[]), Constants::default()));
+        assert_tier(&core, config);
+    });
 }
 
 #[test]

@@ -33,8 +33,8 @@ pub fn reset_fences(_: &Context, fences: &[Valid<vk::Fence>]) {
 }
 
 pub fn get_fence_status(context: &Context, fence: &Fence) -> Result<vk::Result> {
-    context.progress.check()?;
-    Ok(if fence.wait().is_over() { vk::Result::SUCCESS } else { vk::Result::NOT_READY })
+    let is_over = wait_for(&context.progress, &[fence.wait()], false, 0)? == vk::Result::SUCCESS;
+    Ok(if is_over { vk::Result::SUCCESS } else { vk::Result::NOT_READY })
 }
 
 pub fn wait_for_fences(

@@ -10,8 +10,8 @@ use crate::ops::{Alu, Signature};
 use crate::scheduled::Scheduled;
 use crate::shader::CompiledShader;
 use machine::MOST_LANES;
+use rustc_hash::FxHashMap;
 use simd::WAVE;
-use std::collections::HashMap;
 
 /// The code may rely on a result of the prologue being a multiple of a power of two.
 #[derive(Clone, Copy, Debug)]
@@ -63,9 +63,9 @@ pub struct Shapes<'a> {
     /// By `Value`. `None` until it has been visited.
     shapes: Vec<Option<Shape>>,
     patterns: Vec<Pattern>,
-    numbers: HashMap<Pattern, PatternNumber>,
+    numbers: FxHashMap<Pattern, PatternNumber>,
     /// How many low bits of some results of the prologue are taken to be zero.
-    assumed: HashMap<Value, u32>,
+    assumed: FxHashMap<Value, u32>,
 }
 
 /// The translation can do it on scalars.
@@ -84,13 +84,18 @@ impl<'a> Shapes<'a> {
             lanes,
             shapes: vec![None; function.nodes.len()],
             patterns: vec![],
-            numbers: HashMap::new(),
+            numbers: FxHashMap::default(),
             assumed: assumed.iter().map(|assumption| (assumption.value, assumption.zeroes)).collect(),
         };
         shapes.number(|_| 0);
+        let first_header = function.loops.first().map_or(0, |first| first.header);
         for pass in 0.. {
             let mut is_stale = false;
             for &value in schedule.iter().flatten() {
+                // What comes before the first loop cannot change.
+                if pass != 0 && function.node(value).block < first_header {
+                    continue;
+                }
                 let mut shape = shapes.shape_of(value);
                 shape.quads_agree = shape.pattern.is_none() && shapes.keeps_quads(value);
                 if shapes.is_carried(value) {
@@ -282,7 +287,7 @@ impl<'a> Shapes<'a> {
         let low_bits = LowBits::of_operation(alu, shapes.map(|shape| shape.low_bits));
         let exact = low_bits.whole().and_then(|base| pattern.iter().map(|lane| lane.wrapping_add(base)).max());
         Shape {
-            pattern: Some(self.number(|lane| pattern[lane])),
+            pattern: Some(if pattern == [0; MOST_LANES] { FLAT } else { self.number(|lane| pattern[lane]) }),
             low_bits,
             maximum: exact.unwrap_or(maximum),
             is_in_vector: false,
@@ -327,7 +332,7 @@ impl<'a> Shapes<'a> {
         let of_bases = alu.words([bases[0], bases[1], 0]);
         let lane =
             |lane: usize| alu.words([bases[0].wrapping_add(first[lane]), bases[1].wrapping_add(second[lane]), 0]);
-        Some(std::array::from_fn(|index| lane(index).wrapping_sub(of_bases)))
+        Some(std::array::from_fn(|index| if index < self.lanes { lane(index).wrapping_sub(of_bases) } else { 0 }))
     }
 
     fn maximum_of(&self, alu: Alu, arguments: &[Value]) -> u32 {

@@ -4,7 +4,7 @@ use super::Translator;
 use super::kernels::Call;
 use super::memory::{Located, Request, Source};
 use super::values::Held;
-use crate::ir::{Access, Effect, IoTableKind, Op, Value};
+use crate::ir::{Access, Effect, IoTableKind, NONE, Op, Value};
 use crate::native::layout::Extra;
 use machine::{Class, Condition, Load, Reg, ScalarOp, VectorOp};
 use smallvec::SmallVec;
@@ -13,6 +13,10 @@ use smallvec::SmallVec;
 const LOOKAHEAD: usize = 128;
 /// The most that one lane reads at once.
 const GROUP_BYTES: i64 = 16;
+
+const CACHE_LINE: usize = 64;
+/// In bytes: far enough to reach the next workgroup's share of a matrix.
+const PREFETCH_DISTANCE: usize = 16 << 10;
 
 /// Loads of neighbouring bytes, which one read serves.
 struct Group {
@@ -143,6 +147,14 @@ impl Translator<'_> {
             return (0..access.count.into())
                 .map(|index: usize| self.read_flat(located, 4 * index, access.bytes))
                 .collect();
+        }
+        // A strip takes only its share of each stretch that a workgroup walks through, which defeats the CPU's prefetcher.
+        let in_loop = self.function.blocks[self.block as usize].innermost_loop != NONE;
+        if let (Some(pattern), true) = (located.pattern, in_loop && !located.memory.is_owned) {
+            let lines = pattern.into_iter().max().unwrap_or(0) as usize / CACHE_LINE + 1;
+            for line in (0..lines).filter(|_| lines <= 2) {
+                self.builder.prefetch(located.address.plus(PREFETCH_DISTANCE + line * CACHE_LINE));
+            }
         }
         let is_by_quads = located.pattern.is_none() && bytes == 4 && self.shapes.quads_agree(first);
         let words =
