@@ -9,7 +9,7 @@
 //! |---|---|
 //! | `compile` | runs the compiler from end to end |
 //! | `tiers` | binds programs, runs workgroups, and picks a tier for each wave |
-//! | `native` | the wave program as machine code, which calls the interpreter's kernels |
+//! | `native` | the IR as machine code, which leaves rare effects to the interpreter's kernels |
 //! | `interpreter` | runs the wave program, and so defines it |
 //! | `front`, `passes` | SPIR-V to the IR, and the IR to the wave program |
 //! | `shader`, `scheduled`, `listing`, `code` | the scheduled IR and the wave program, as data and as text |

@@ -32,7 +32,7 @@ use std::mem::offset_of;
 use values::Held;
 
 /// A shader whose code would have more virtual instructions than this stays in the interpreter.
-pub const MOST_INSTRUCTIONS: usize = 400_000;
+pub const MOST_INSTRUCTIONS: usize = 200_000;
 
 /// A register for each part.
 type Parts = SmallVec<[Reg; 4]>;

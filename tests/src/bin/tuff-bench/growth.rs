@@ -14,8 +14,8 @@ struct Cost {
 }
 
 pub fn report(settings: &Settings) {
-    let of_job = |scene: &'static Scene, factor: f64| {
-        let job = Job { scale: factor * settings.scale, ..settings.job(scene) };
+    let of_job = |job: Job, factor: f64| {
+        let job = Job { scale: factor * job.scale, ..job };
         let measured = job.run_on(&settings.drivers[0].manifest).ok()?;
         Some(Cost { milliseconds: measured.wall, peak_mebibytes: measured.peak_mebibytes })
     };
@@ -35,7 +35,10 @@ pub fn report(settings: &Settings) {
         );
     };
     let drawing = ["draws", "triangles", FIRST_PIXEL].into_iter().filter_map(Scene::named);
-    drawing.chain(&OBJECT_SCENES).for_each(|scene| compare(scene.name, &|factor| of_job(scene, factor)));
+    drawing.chain(&OBJECT_SCENES).for_each(|scene| compare(scene.name, &|factor| of_job(settings.job(scene), factor)));
+    if let Some(scene) = Scene::named(FIRST_PIXEL) {
+        compare("machine-code", &|factor| of_job(Job { compiles_at_once: true, ..settings.job(scene) }, factor));
+    }
     compare("explain", &|factor| {
         let runs = (0..settings.frames.max(1)).map(|_| explain_draws(factor * settings.scale));
         runs.collect::<Option<Vec<_>>>()?.into_iter().min_by(|a, b| a.milliseconds.total_cmp(&b.milliseconds))

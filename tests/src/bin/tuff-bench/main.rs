@@ -64,7 +64,14 @@ pub struct Settings {
 
 impl Settings {
     fn job(&self, scene: &'static Scene) -> Job {
-        Job { scene, scale: self.scale, frames: self.frames, validate: self.validate, threads: self.threads }
+        Job {
+            scene,
+            scale: self.scale,
+            frames: self.frames,
+            validate: self.validate,
+            threads: self.threads,
+            compiles_at_once: false,
+        }
     }
 
     fn jobs(&self) -> impl Iterator<Item = Job> {

@@ -16,6 +16,8 @@ pub struct Job {
     pub frames: usize,
     pub validate: bool,
     pub threads: Option<usize>,
+    /// Tuff makes machine code of every shader before its first wave.
+    pub compiles_at_once: bool,
 }
 
 /// Times are in milliseconds.
@@ -56,6 +58,9 @@ impl Job {
         command.env("VK_ICD_FILENAMES", manifest).env("MESA_SHADER_CACHE_DISABLE", "true").stderr(Stdio::inherit());
         if let Some(threads) = self.threads {
             command.env("TUFF_THREADS", threads.to_string()).env("LP_NUM_THREADS", threads.to_string());
+        }
+        if self.compiles_at_once {
+            command.env("TUFF_JIT", "always");
         }
         let started = now();
         let finished = command.output().map_err(|error| Failure::Crashed(error.to_string()))?;
