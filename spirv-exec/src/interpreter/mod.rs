@@ -39,6 +39,6 @@ mod wide;
 pub use context::Context;
 pub use frame::Frame;
 pub use handlers::Handlers;
-pub use image::ImageScratch;
+pub use image::{ImageScratch, image_instruction, operand_position};
 pub use resources::{Epoch, ResourceStore, Resources, WORKGROUP_PADDING};
 pub use watchdog::Watchdog;

@@ -51,6 +51,13 @@ pub struct Scratch {
     owner: Option<Owner>,
 }
 
+impl Scratch {
+    /// How many image instructions compiled routines have done.
+    pub fn routine_runs(&self) -> u64 {
+        self.sampling.completed
+    }
+}
+
 /// A [`Native`], and the meaning that handles had when it was prepared.
 #[derive(Clone, Copy, PartialEq)]
 struct Owner {

@@ -91,6 +91,11 @@ impl ShaderCore {
         self.state.runs
     }
 
+    /// How many image instructions of a wave compiled routines have done, since it was made.
+    pub fn routine_runs(&self) -> u64 {
+        self.state.native_scratch.routine_runs()
+    }
+
     /// Computes what is uniform over the draw. Called for each draw in each tile, so it must be cheap.
     ///
     /// Unwinds with `platform::allocation::OutOfMemory` if the system refuses memory for the registers.

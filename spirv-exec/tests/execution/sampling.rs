@@ -9,8 +9,10 @@ use texel::{Format, ImageLayout, ImageShape, Sampler, View, ViewShape};
 use tuff_spirv_exec::*;
 
 /// `at` is near its neighbours, `other` is anything from 0 to 1, and `counts` is uniform.
-const INSTRUCTIONS: [(&str, &str); 22] = [
+const INSTRUCTIONS: [(&str, &str); 24] = [
     ("samplerCubeArray", "texture(image, at)"),
+    ("samplerCubeArray", "textureLod(image, other - 0.5, at.x)"),
+    ("sampler3D", "textureQueryLod(image, at.xyz).xyxy"),
     ("sampler3D", "texture(image, at.xyz)"),
     ("sampler3D", "texture(image, at.xyz).gggg"),
     ("sampler3D", "vec4(texture(image, at.xyz).rgb, 1)"),
@@ -86,19 +88,34 @@ fn view(random: &mut Rng) -> OwnedView {
     let levels = if random.bool() { 1 } else { random.u32(..=extent[0].ilog2()) + 1 };
     let samples = if levels == 1 && random.u8(..4) == 0 { 4 } else { 1 };
     let dimensions = if kind == Kind::TYPE_3D { vk::ImageType::TYPE_3D } else { vk::ImageType::TYPE_2D };
-    let layout =
-        ImageLayout::new(ImageShape { format, kind: dimensions, extent, levels, layers, samples, disjoint: false });
+    let image = ImageShape { format, kind: dimensions, extent, levels, layers, samples, disjoint: false };
+    let swizzles = if random.u8(..4) == 0 { 7 } else { 1 };
+    let [r, g, b, a] = [(); 4].map(|()| vk::ComponentSwizzle::from_raw(random.i32(0..swizzles)));
+    let min_lod = if random.u8(..8) == 0 { random.f32() * (levels - 1) as f32 } else { 0.0 };
+    view_of(random, image, kind, vk::ComponentMapping { r, g, b, a }, min_lod)
+}
+
+/// Of all of an image with random texels.
+fn view_of(
+    random: &mut Rng,
+    image: ImageShape,
+    kind: Kind,
+    components: vk::ComponentMapping,
+    min_lod: f32,
+) -> OwnedView {
+    let (layout, ImageShape { format, levels, layers, .. }) = (ImageLayout::new(image), image);
     let mut bytes = vec![0; layout.size(0) as usize];
     fill(random, &mut bytes);
     let memory = memory_with(&bytes);
-    let swizzles = if random.u8(..4) == 0 { 7 } else { 1 };
-    let [r, g, b, a] = [(); 4].map(|()| vk::ComponentSwizzle::from_raw(random.i32(0..swizzles)));
     let range =
         vk::ImageSubresourceRange::default().aspect_mask(format.aspects).level_count(levels).layer_count(layers);
-    let min_lod = if random.u8(..8) == 0 { random.f32() * (levels - 1) as f32 } else { 0.0 };
-    let components = vk::ComponentMapping { r, g, b, a };
     let shape = ViewShape { kind, format, components, range, sliced: false, min_lod, ycbcr: None };
     OwnedView::new([(); 3].map(|()| memory.clone()), |memory| View::of_image(&layout, memory, &shape))
+}
+
+fn descriptor(view: OwnedView, sampler: Sampler) -> Descriptor {
+    let id = register(Resource::View { view, bytes: Default::default() });
+    Descriptor { resource: ResourceRange { id, ..Default::default() }, sampler: register(Resource::Sampler(sampler)) }
 }
 
 fn sampler(random: &mut Rng) -> Sampler {
@@ -117,7 +134,7 @@ fn sampler(random: &mut Rng) -> Sampler {
         border: [(); 4].map(|()| (random.f32() * 1.5 - 0.25).to_bits()),
         unnormalized,
         non_seamless_cubes: random.bool(),
-        ..Default::default()
+        reduction: vk::SamplerReductionMode::from_raw(random.i32(-12..3).max(0)),
     }
 }
 
@@ -136,8 +153,8 @@ fn inputs(random: &mut Rng) -> [Lanes; 8] {
     inputs
 }
 
-/// The colours of each wave's active lanes.
-fn shade(config: &Config, program: &Program, bindings: Bindings, waves: &[([Lanes; 8], u64)]) -> Vec<[u32; 4]> {
+/// The colours of each wave's active lanes, and how many instructions compiled routines did.
+fn shade(config: &Config, program: &Program, bindings: Bindings, waves: &[([Lanes; 8], u64)]) -> (Vec<[u32; 4]>, u64) {
     let (mut shader_core, mut colors) = (ShaderCore::new(config), vec![]);
     let mut wave = shader_core.bind(program, bindings, Constants::default());
     for (inputs, active) in waves {
@@ -153,34 +170,30 @@ fn shade(config: &Config, program: &Program, bindings: Bindings, waves: &[([Lane
         }));
     }
     assert_tier(&shader_core, config);
-    colors
+    (colors, shader_core.routine_runs())
 }
 
 /// `SEEDS` in the environment asks for a longer run.
 #[test]
 fn random_images_and_samplers_give_the_same_bits_in_every_configuration() {
     let (shaders, mut distinct) = (INSTRUCTIONS.map(shader), std::collections::HashSet::new());
+    let mut compiled = [0; INSTRUCTIONS.len()];
     let seeds: u64 = 200 * std::env::var("SEEDS").map_or(20, |seeds| seeds.parse().unwrap());
     for seed in 0..seeds {
         let (random, instruction) = (&mut Rng::with_seed(seed), seed as usize % INSTRUCTIONS.len());
         let program = try_compile(Stage::Fragment, &shaders[instruction]).unwrap();
         let images = [(); 2].map(|()| (view(random), sampler(random)));
-        let table = images.map(|(view, sampler)| Descriptor {
-            resource: ResourceRange {
-                id: register(Resource::View { view, bytes: Default::default() }),
-                ..Default::default()
-            },
-            sampler: register(Resource::Sampler(sampler)),
-        });
+        let table = images.map(|(view, sampler)| descriptor(view, sampler));
         let bindings = bindings_of(table.to_vec());
         let waves = [0, 0, 1, 1].map(|is_partial| {
             let quads = (random.u64(..) >> random.u32(..50) & !0xf | 1) & 0x1111_1111_1111_1111;
             (inputs(random), if is_partial == 0 { u64::MAX } else { quads * 15 })
         });
         let configs = configs();
-        let expected = shade(&configs[0], &program, bindings, &waves);
+        let (expected, _) = shade(&configs[0], &program, bindings, &waves);
         for config in configs.iter().filter(|config| config.jit == Jit::Always) {
-            let actual = shade(config, &program, bindings, &waves);
+            let (actual, routine_runs) = shade(config, &program, bindings, &waves);
+            compiled[instruction] += routine_runs;
             let difference =
                 actual.iter().zip(&expected).enumerate().find(|(_, (actual, expected))| actual != expected);
             let (resources, level) = (bindings.resources, config.level);
@@ -194,4 +207,46 @@ fn random_images_and_samplers_give_the_same_bits_in_every_configuration() {
         distinct.extend(expected.first().copied());
     }
     assert!(distinct.len() as u64 > seeds / 3, "too few distinct colours to compare");
+    // Most waves of some reads have a lane out of range, which a routine gives up on.
+    for (instruction, runs) in INSTRUCTIONS.iter().zip(compiled).filter(|_| configs().iter().any(compiles)) {
+        assert!(runs > seeds / INSTRUCTIONS.len() as u64 / 8, "routines did {instruction:?} only {runs} times");
+    }
+}
+
+fn compiles(config: &Config) -> bool {
+    config.jit == Jit::Always && config.level != simd::Level::BASELINE
+}
+
+#[test]
+fn routines_cross_the_seams_of_tiny_cubes_without_giving_up() {
+    let random = &mut Rng::with_seed(1);
+    let program =
+        try_compile(Stage::Fragment, &shader(("samplerCube", "textureLod(image, other.xyz - 0.5, other.w * 3)")));
+    let program = program.unwrap();
+    for format in [Named::R8G8B8A8_UNORM, Named::B8G8R8A8_SRGB, Named::R16G16B16A16_UNORM] {
+        let format = Format::get(format).unwrap();
+        let shape = ImageShape {
+            format,
+            kind: vk::ImageType::TYPE_2D,
+            extent: [4, 4, 1],
+            levels: 3,
+            layers: 6,
+            samples: 1,
+            disjoint: false,
+        };
+        let view = view_of(random, shape, Kind::CUBE, Default::default(), 0.0);
+        let (filter, mipmap_mode) = (vk::Filter::LINEAR, vk::SamplerMipmapMode::LINEAR);
+        let sampler =
+            Sampler { mag_filter: filter, min_filter: filter, mipmap_mode, max_lod: 9.0, ..Default::default() };
+        let (bindings, waves) =
+            (bindings_of(vec![descriptor(view, sampler)]), [(); 8].map(|()| (inputs(random), u64::MAX)));
+        let (expected, _) = shade(&configs()[0], &program, bindings, &waves);
+        for config in configs().iter().filter(|config| compiles(config)) {
+            assert!(
+                shade(config, &program, bindings, &waves) == (expected.clone(), 8),
+                "{format:?} at {:?}",
+                config.level
+            );
+        }
+    }
 }

@@ -24,18 +24,17 @@ pub fn decode<S: Simd>(code: I32<S>) -> F32<S> {
 }
 
 /// For filtering: two codes a lane, one in each 16-bit half, to linear values out of `PAIR_SCALE`.
-/// Within 0.11 of the step between two codes.
+/// Within 0.15 of the step between two codes.
 #[inline(always)]
 pub fn decode_pairs<S: Simd>(codes: U32<S>) -> U32<S> {
     #[inline(always)]
-    const fn both(value: i16) -> u32 {
-        value as u16 as u32 * 0x1_0001
+    const fn both(value: u32) -> u32 {
+        value * 0x1_0001
     }
-    let past_toe = codes.saturating_sub16(both(11)) << 7;
-    let curve = past_toe.mul_round16(both(-3153)).add16(both(14663));
-    let curve = past_toe.mul_round16(curve).add16(both(18933));
-    let curve = past_toe.mul_round16(curve).add16(both(61));
-    past_toe.mul_round16(curve).add16(codes.mul16(both(9)))
+    let past_toe = codes.saturating_sub16(both(10));
+    let squared = past_toe.mul16(past_toe);
+    let bend = past_toe.mul16(both(63)).add16(both(18047)).sub16(squared.mul_high16(both(3950)));
+    squared.mul_high16(bend).add16(codes.mul16(both(9)))
 }
 
 /// The nearest code, give or take 0.003.
@@ -70,7 +69,7 @@ mod tests {
             let precise = decode(Baseline.i32(code)).to_array()[0];
             let quick = decode_pairs(Baseline.u32(code as u32)).to_array()[0] as f32 * PAIR_SCALE.recip();
             assert!((f64::from(precise) - expected).abs() < 0.002 * step, "{code}");
-            assert!((f64::from(quick) - expected).abs() < 0.11 * step, "{code}");
+            assert!((f64::from(quick) - expected).abs() < 0.15 * step, "{code}");
             if code == 0 || code == 255 {
                 assert_eq!([precise, quick], [code as f32 / 255.0; 2]);
             }

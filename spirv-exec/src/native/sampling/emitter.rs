@@ -1,7 +1,9 @@
 //! Turns a `texel::routine` into a function of the back end. Each stage becomes a loop over the vectors that have active
-//! lanes, and its variables live in the function's state.
+//! lanes, and its variables live in the function's state. A branch sends each vector its own way, so that one odd lane
+//! does not slow the whole wave.
 
 use super::vectors::{Building, build_with, building, vector};
+use crate::interpreter::operand_position;
 use crate::ir::image;
 use machine::{
     Address, Builder, Class, Comparison, Condition, Header, Label, Load, Program, Reg, ScalarOp, Store, Target,
@@ -61,9 +63,9 @@ struct Stage {
 struct Recording {
     shape: Shape,
     stage: Option<Stage>,
-    /// A bit for the first lane of each vector that has active lanes.
+    /// A bit for the first lane of each vector that has active lanes and has come this way. There is at least one.
     vectors: Reg,
-    /// What the last stage marked, if it could mark anything.
+    /// The lanes that the last stage marked, if it could mark any. Of a quad that was marked as one, only the first.
     marks: Option<Reg>,
     give_up: Label,
     /// The variables that are in scope, or that the current stage has declared.
@@ -93,7 +95,8 @@ fn in_stage<R>(work: impl FnOnce(&mut Stage, &mut Builder) -> R) -> R {
 /// `None` if the system refuses executable memory.
 pub fn compile(target: &'static dyn Target, shape: Shape, state: &StaticState) -> Option<Program> {
     let mut builder = Builder::new(target);
-    let (vectors, give_up) = (active_vectors(&mut builder), builder.label());
+    let active = active_lanes(&mut builder);
+    let (vectors, give_up) = (vectors_with(&mut builder, active), builder.label());
     let fresh = Recording {
         shape,
         stage: None,
@@ -128,13 +131,23 @@ fn first_lanes(lanes: usize, step: usize) -> u64 {
     (0..lanes).step_by(step).fold(0, |bits, lane| bits | 1 << lane)
 }
 
-fn active_vectors(builder: &mut Builder) -> Reg {
-    let mut any = active_lanes(builder);
+/// The first lane of each vector that has some of these lanes.
+fn vectors_with(builder: &mut Builder, lanes: Reg) -> Reg {
+    let mut any = lanes;
     for power in 0..builder.lanes().ilog2() {
         let above = builder.scalar_with(ScalarOp::Right64, any, 1u32 << power);
         any = builder.scalar(ScalarOp::Or64, &[any, above]);
     }
     builder.scalar_with(ScalarOp::And64, any, first_lanes(WAVE, builder.lanes()))
+}
+
+/// From a bit for each quad, in the order of a stage of quads, to the first lanes of those quads.
+fn lanes_of_quads(builder: &mut Builder, quads: Reg) -> Reg {
+    let spread = (1..VECTORS).fold(quads, |lanes, vector| {
+        let moved = builder.scalar_with(ScalarOp::Left64, quads, (vector * WIDTH - vector) as u32);
+        builder.scalar(ScalarOp::Or64, &[lanes, moved])
+    });
+    builder.scalar_with(ScalarOp::And64, spread, first_lanes(WAVE, 4))
 }
 
 /// A loop over the vectors, with what `work` builds as its body.
@@ -168,8 +181,13 @@ fn stage<R>(is_of_quads: bool, work: impl FnOnce() -> R) -> R {
         builder.assign(marks, stage.marks);
         builder.close_loop();
         builder.bind(end);
-        let counted = if is_of_quads { builder.immediate(u64::MAX) } else { active_lanes(builder) };
-        recording.marks = stage.has_marks.then(|| builder.scalar(ScalarOp::And64, &[stage.marks, counted]));
+        recording.marks = stage.has_marks.then(|| {
+            if is_of_quads {
+                return lanes_of_quads(builder, stage.marks);
+            }
+            let active = active_lanes(builder);
+            builder.scalar(ScalarOp::And64, &[stage.marks, active])
+        });
         recording.in_scope = recording.declared.len();
     });
     outcome
@@ -196,30 +214,29 @@ impl Stage {
     }
 }
 
-/// Jumps if whether the last stage marked any lane is as `wanted`.
-fn jump_by_marks(wanted: bool, to: Label) {
+/// Those of the current vectors that the last stage marked, and the others.
+fn split_by_marks() -> [Reg; 2] {
     recording(|recording, builder| {
-        let zero = builder.immediate(0u32);
-        builder.branch(Condition::Equal, [recording.marks.unwrap_or(zero), zero], !wanted, to);
-    });
+        let marks = recording.marks.unwrap_or_else(|| builder.immediate(0u32));
+        let marked = vectors_with(builder, marks);
+        let marked = builder.scalar(ScalarOp::And64, &[marked, recording.vectors]);
+        [marked, builder.scalar(ScalarOp::Sub64, &[recording.vectors, marked])]
+    })
 }
 
-fn position(input: Input) -> usize {
-    match input {
-        Input::Coordinate(axis) => image::COORDINATES + axis % 4,
-        Input::Lod => image::LOD,
-        Input::Bias => image::BIAS,
-        Input::MinLod => image::MIN_LOD,
-        Input::Reference => image::REFERENCE,
-        Input::Sample => image::SAMPLE,
-        Input::Offset(axis) => image::OFFSET + axis % 3,
-        Input::GradientX(axis) => image::GRADIENT_X + axis % 3,
-        Input::GradientY(axis) => image::GRADIENT_Y + axis % 3,
-    }
+/// Runs the stages of `work` on some of the current vectors, or jumps if there are none.
+fn on_vectors(vectors: Reg, if_none: Label, work: impl FnOnce()) {
+    let all = recording(|recording, builder| {
+        let zero = builder.immediate(0u32);
+        builder.branch(Condition::Equal, [vectors, zero], true, if_none);
+        std::mem::replace(&mut recording.vectors, vectors)
+    });
+    scoped(work);
+    recording(|recording, _| (recording.vectors, recording.marks) = (all, None));
 }
 
 fn operand(input: Input, skip: usize) -> U32<Building> {
-    let (shape, position) = (recording(|recording, _| recording.shape), position(input));
+    let (shape, position) = (recording(|recording, _| recording.shape), operand_position(input));
     vector(in_stage(|stage, builder| {
         let address = stage.operand(builder, position);
         match (shape.present >> position & 1, shape.uniform >> position & 1) {
@@ -298,14 +315,11 @@ impl Emitter for Building {
     }
 
     fn branch(self, marked: impl FnOnce(), unmarked: impl FnOnce()) {
+        let [marked_vectors, other_vectors] = split_by_marks();
         let [other, end] = building(|builder| [(); 2].map(|()| builder.label()));
-        jump_by_marks(false, other);
-        scoped(marked);
-        building(|builder| {
-            builder.jump(end);
-            builder.bind(other);
-        });
-        scoped(unmarked);
+        on_vectors(marked_vectors, other, marked);
+        building(|builder| builder.bind(other));
+        on_vectors(other_vectors, end, unmarked);
         building(|builder| builder.bind(end));
     }
 
@@ -313,8 +327,7 @@ impl Emitter for Building {
         let end = building(Builder::label);
         building(|builder| builder.open_loop(&[]));
         let outcome = head();
-        jump_by_marks(false, end);
-        scoped(|| body(outcome));
+        on_vectors(split_by_marks()[0], end, || body(outcome));
         building(|builder| {
             builder.close_loop();
             builder.bind(end);
@@ -322,7 +335,12 @@ impl Emitter for Building {
     }
 
     fn give_up_if_marked(self) {
-        jump_by_marks(true, recording(|recording, _| recording.give_up));
+        recording(|recording, builder| {
+            if let Some(marks) = recording.marks {
+                let zero = builder.immediate(0u32);
+                builder.branch(Condition::Equal, [marks, zero], false, recording.give_up);
+            }
+        });
     }
 
     fn input(self, input: Input) -> U32<Self> {

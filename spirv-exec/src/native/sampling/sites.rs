@@ -3,10 +3,10 @@
 use super::emitter::{OFFSETS, Shape};
 use super::library::Shelf;
 use crate::code::{Code, Operand};
-use crate::ir::{ImageAccess, ImageKind, image};
+use crate::interpreter::image_instruction;
+use crate::ir::{ImageAccess, image};
 use machine::Target;
 use std::collections::HashMap;
-use texel::routine::{Instruction, LodSource, Operation};
 
 /// What the instructions that share a slot have in common.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,28 +40,12 @@ pub struct ImageSites {
 }
 
 fn shape(access: ImageAccess, arguments: &[Operand]) -> Option<Shape> {
-    let operation = match access.kind {
-        ImageKind::Sample => Operation::Sample,
-        ImageKind::Gather(component) => Operation::Gather(component),
-        ImageKind::Read => Operation::Read,
-        _ => return None,
-    };
+    let instruction = image_instruction(access, arguments)?;
     let positions = |test: fn(Operand) -> bool| {
         let operands = (image::COORDINATES..arguments.len()).filter(|&position| access.has(position));
         operands.fold(0, |bits, position| bits | u32::from(test(arguments[position])) << position)
     };
     let (present, uniform) = (positions(|operand| operand != Operand::ZERO), positions(Operand::is_scalar));
-    let lod = match () {
-        _ if present >> image::LOD & 1 != 0 => LodSource::Operand,
-        _ if access.has(image::LOD) || operation != Operation::Sample => LodSource::Zero,
-        _ if access.has(image::GRADIENT_X) => LodSource::Gradients,
-        _ if access.has(image::BIAS) => LodSource::BiasedDerivatives,
-        _ => LodSource::Derivatives,
-    };
-    let [has_min_lod, has_reference, has_offset, has_sample] =
-        [image::MIN_LOD, image::REFERENCE, image::OFFSET, image::SAMPLE].map(|position| access.has(position));
-    let unused = access.unused;
-    let instruction = Instruction { operation, lod, has_min_lod, has_reference, has_offset, has_sample, unused };
     Some(Shape { instruction, present, uniform })
 }
 

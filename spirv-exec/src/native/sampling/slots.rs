@@ -35,6 +35,8 @@ pub struct Scratch {
     slots: Vec<Slot>,
     /// The variables and the spilled registers of the routine that runs.
     state: Vec<Lanes>,
+    /// How many instructions routines have done without giving up.
+    pub(in crate::native) completed: u64,
 }
 
 impl Scratch {
@@ -81,7 +83,9 @@ impl Scratch {
         // SAFETY: the sites keep the program alive, and it is for their target. By the caller's promise, the slot's view
         // is still there. `fill` made room for the state, and the frame has the operands.
         unsafe { (*std::ptr::with_exposed_provenance::<Program>(*program)).run(launch) };
-        routine_context.gave_up == 0
+        let is_done = routine_context.gave_up == 0;
+        self.completed += u64::from(is_done);
+        is_done
     }
 
     /// Sets a slot to what the active lanes need.

@@ -61,9 +61,10 @@ pub trait Emitter: Simd {
     fn stage_of_quads<R>(self, work: impl FnOnce() -> R) -> R;
     /// Notes for the next branch whether there are such lanes. Idle lanes count only in a stage of quads.
     fn mark(self, lanes: Mask<Self>);
-    /// Goes one way if the last stage marked any lane, and else the other.
+    /// The lanes that the last stage marked go the first way. The others may go either way, so both must give them the
+    /// same results.
     fn branch(self, marked: impl FnOnce(), unmarked: impl FnOnce());
-    /// Runs `body` for as long as `head` marks some lane.
+    /// Runs `body` for as long as `head` marks some lane. It must leave the other lanes as they are.
     fn repeat<R>(self, head: impl FnOnce() -> R, body: impl FnOnce(R));
     /// Leaves the instruction to the interpreter if the last stage marked any lane. The interpreter itself goes on, and
     /// reports those lanes.

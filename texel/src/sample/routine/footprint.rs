@@ -71,9 +71,9 @@ impl<E: Emitter> Routine<'_, E> {
 
         match (reach, face) {
             (Reach::Rows, _) => {
-                let is_inside = |axis: usize| neighbors[axis].texels[0].as_u32().lt(level.last[axis]);
+                let leaves = |axis: usize| neighbors[axis].texels[0].as_u32().ge(level.last[axis]);
                 let unwrapped = (1..state.dimensions).filter(|&axis| !wraps(axis));
-                emitter.mark(!unwrapped.fold(is_inside(0), |inside, axis| inside & is_inside(axis)));
+                emitter.mark(unwrapped.fold(leaves(0), |lanes, axis| lanes | leaves(axis)));
             }
             (Reach::Anywhere, Some(face)) if state.is_seamless => {
                 let seams = Seams { face, neighbors: [neighbors[0], neighbors[1]], last: axes[0].last };

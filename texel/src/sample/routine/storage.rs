@@ -75,7 +75,9 @@ impl<E: Emitter> Routine<'_, E> {
     pub(super) fn level(self, number: U32<E>) -> MipLevel<E> {
         let mut level = MipLevel { number, ..self.first_level() };
         for axis in 0..self.state.dimensions {
-            let size = (level.extent[axis] >> number).max(1);
+            // The faces of a cube are square, so its axes share the work.
+            let first_size = self.uniform(|uniforms| uniforms.extent[if self.state.is_cube { 0 } else { axis }]);
+            let size = (first_size >> number).max(1);
             (level.extent[axis], level.last[axis]) = (size, size - 1);
             level.subtexels[axis] = (size.as_i32() << SUBTEXEL_BITS).to_f32();
         }

@@ -1,6 +1,6 @@
 //! The one precompiled fast path: bilinear and trilinear samples of flat RGBA8 images, which most samples are.
 //!
-//! As steps of a `Program` they take three times as long. The kernel strings the description's own functions together,
+//! As steps of a `Program` they take about three times as long. The kernel strings the description's own functions together,
 //! and a test compares the two.
 
 use super::Wave;
