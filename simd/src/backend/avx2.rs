@@ -16,7 +16,7 @@ const LANE_MASKS: [u64; 256] = {
     let (mut table, mut index) = ([0; 256], 0);
     while index < 256 * 8 {
         let (set, lane) = (index / 8, index % 8);
-        table[set] |= (set as u64 >> lane & 1) * 0xff << (8 * lane);
+        table[set] |= ((set as u64 >> lane & 1) * 0xff) << (8 * lane);
         index += 1;
     }
     table

@@ -357,8 +357,8 @@ impl Runner<'_, '_, '_> {
         let Some(op) = site.op.filter(|_| lanes != 0) else { return };
         (self.context.active, self.context.step, self.context.helpers) = (lanes, site.step, self.globals().helpers);
         match site.extra {
-            // SAFETY: `prepare` has prepared it for these sites, and no kernel changes the epoch.
             Extra::Sample(number)
+                // SAFETY: `prepare` has prepared it for these sites, and no kernel changes the epoch.
                 if unsafe { self.sampling.run(&self.native.linkage.images, number, self.context, self.jit) } =>
             {
                 return;

@@ -48,8 +48,8 @@ pub fn widen(function: &mut Function, schedule: &mut Schedule) {
         });
     }
     // Each conversion back is made where it is needed, which is mostly after the loop.
-    for block in 0..schedule.len() {
-        for value in std::mem::take(&mut schedule[block]) {
+    for (block, values) in schedule.iter_mut().enumerate() {
+        for value in std::mem::take(values) {
             for index in 0..function.arguments(value).len() {
                 let (source, used_in) = (function.arguments(value)[index], function.block_of_use(value, index));
                 let (op, place) = match (is_widened(value), is_widened(source), function.node(source).op) {
@@ -62,15 +62,15 @@ pub fn widen(function: &mut Function, schedule: &mut Schedule) {
                 let converted = function.push(op, place, &[source][..usize::from(place != PROLOGUE)]);
                 function.arguments_mut(value)[index] = converted;
                 if function.node(value).op != Op::Phi {
-                    schedule[block].push(converted);
+                    values.push(converted);
                 }
             }
-            schedule[block].push(value);
+            values.push(value);
         }
         if let Some(selector) = function.blocks[block].terminator.operand().filter(|&selector| is_widened(selector)) {
             let converted = function.push(Op::Alu(Alu::FloatToHalf), block as u32, &[selector]);
             function.blocks[block].terminator.operand_mut().into_iter().for_each(|operand| *operand = converted);
-            schedule[block].push(converted);
+            values.push(converted);
         }
     }
     // Those for phis go at the ends of the blocks that their edges leave.

@@ -23,7 +23,7 @@ const STEPS: [[u16; SMALL_BLOCKS]; ROW] = {
 const CORNERS: [i32; BLOCKS] = {
     let (mut table, mut block) = ([0; BLOCKS], 0);
     while block < BLOCKS {
-        table[block] = (block % ROW | block / ROW << 16) as i32 * BLOCK * PIXEL;
+        table[block] = ((block % ROW) | ((block / ROW) << 16)) as i32 * BLOCK * PIXEL;
         block += 1;
     }
     table

@@ -170,7 +170,7 @@ impl Pairs<'_> {
     fn divide_large(&mut self, dividend: Reg, divisor: Reg) -> Results {
         use VectorOp::*;
         // The reciprocal is low by more than all the roundings can add, so each estimate is short by one at most.
-        let operands = [self.double(1.0 - 4.0 / UNITS), self.to_double(divisor, false)];
+        let operands = [self.double(1.0 - 4.0 / UNITS), self.double_of(divisor, false)];
         let reciprocal = self.op(DoubleDiv, operands);
         let scaled = self.with(DoubleMul, reciprocal, 1.0 / WORD);
         let high = self.estimate(dividend, scaled);
@@ -192,7 +192,7 @@ impl Pairs<'_> {
 
     /// The product, rounded down, in the low bits of a double of the size `UNITS`.
     fn estimate(&mut self, integer: Reg, factor: Reg) -> Reg {
-        let double = self.to_double(integer, false);
+        let double = self.double_of(integer, false);
         let product = self.op(VectorOp::DoubleMul, [double, factor]);
         let floor = self.op(VectorOp::DoubleRound(Rounding::Down), [product]);
         self.with(VectorOp::DoubleAdd, floor, UNITS)

@@ -41,9 +41,9 @@ impl Translator<'_> {
             bytes: (access.bytes * access.count).into(),
         };
         let address = self.function.arguments(value);
-        let patterns = address.iter().map(|&term| self.shapes.pattern(term));
+        let mut patterns = address.iter().map(|&term| self.shapes.pattern(term));
         let step =
-            patterns.fold(Some(0u32), |sum, pattern| Some(sum?.wrapping_add(pattern?[1].wrapping_sub(pattern?[0]))));
+            patterns.try_fold(0u32, |sum, pattern| Some(sum.wrapping_add(pattern?[1].wrapping_sub(pattern?[0]))));
         // Those are one instruction each as they are.
         if self.shapes.is_flat(value) || step == Some(access.bytes.into()) && !access.physical {
             return group;

@@ -116,13 +116,13 @@ impl Pairs<'_> {
                 let operands = [self.double(1.0), self.op(DoubleSqrt, [a])];
                 self.op(DoubleDiv, operands)
             }
-            Alu::SignedToFloat | Alu::UnsignedToFloat => self.to_double(a, alu == Alu::SignedToFloat),
+            Alu::SignedToFloat | Alu::UnsignedToFloat => self.double_of(a, alu == Alu::SignedToFloat),
             _ => return None,
         })
     }
 
     /// Each half goes into the low bits of a double, and the only rounding is that of their sum.
-    pub fn to_double(&mut self, integer: Reg, is_signed: bool) -> Reg {
+    pub fn double_of(&mut self, integer: Reg, is_signed: bool) -> Reg {
         let bias = if is_signed { f64::from(SIGN) * WORD } else { 0.0 };
         let (units, high) = (self.double(UNITS), self.op(VectorOp::Right64By(32), [integer]));
         let low = self.op(VectorOp::Blend(0xaaaa), [integer, units]);
