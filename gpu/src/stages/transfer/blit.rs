@@ -1,4 +1,5 @@
-//! Blits: copies that scale, mirror and convert.
+//! Blits: copies that scale, mirror and convert. `byte_blit` and `plain_blit` take the usual ones, and the sampler the
+//! rest.
 
 use super::convert::{conversion_size, write_rows};
 use super::region::{Region, TransferSize};
@@ -55,9 +56,19 @@ impl<'a> BlitRegion<'a> {
         length(self.from_corners) / length(self.to_corners)
     }
 
-    pub fn source_position(&self, axis: usize, texel: u32) -> f64 {
+    fn source_position(&self, axis: usize, texel: u32) -> f64 {
         let from_corner = f64::from(texel) + 0.5 - f64::from(self.to_corners[0][axis]);
         from_corner * self.scale(axis) + f64::from(self.from_corners[0][axis])
+    }
+
+    /// As `source_position`, but from the centre of the first texel, and clamped to that of the last.
+    pub fn filter_position(&self, axis: usize, texel: u32) -> f64 {
+        (self.source_position(axis, texel) - 0.5).max(0.0).min(self.from.extent[axis].saturating_sub(1).into())
+    }
+
+    /// Whether texels are mixed.
+    pub fn is_linear(&self) -> bool {
+        self.filter == vk::Filter::LINEAR && !self.is_unscaled()
     }
 
     pub fn nearest_texel(&self, axis: usize, texel: u32) -> u32 {
@@ -83,7 +94,7 @@ pub(super) struct Blit<'a> {
 
 impl<'a> Blit<'a> {
     pub fn new(region: BlitRegion<'a>) -> Self {
-        let is_linear = region.filter == vk::Filter::LINEAR && !region.is_unscaled();
+        let is_linear = region.is_linear();
         let is_3d = region.filters_slices();
         let view = View::of_surface(
             if is_3d { vk::ImageViewType::TYPE_3D } else { vk::ImageViewType::TYPE_2D_ARRAY },

@@ -4,7 +4,6 @@
 use super::blit::BlitRegion;
 use super::region::TransferSize;
 use crate::command::transfer::SurfaceLocation;
-use ash::vk;
 use simd::{Level, Simd, U32, Vector, WIDTH, dispatch};
 use std::ops::Range;
 use texel::{Numeric, Span, srgb};
@@ -33,17 +32,17 @@ pub(super) struct ByteBlit<'a> {
     halves: bool,
 }
 
-/// The first of the two texels around a position, and the weight of the second. The edges are clamped.
-fn neighbours(position: f64, texels: u32) -> (u32, f64) {
-    let position = (position - 0.5).max(0.0).min(f64::from(texels.saturating_sub(1)));
-    let first = (position as u32).min(texels.saturating_sub(2));
+/// The first of two adjacent texels around the centre of one of the destination's, and the weight of the second.
+fn neighbours(region: &BlitRegion, axis: usize, texel: u32) -> (u32, f64) {
+    let position = region.filter_position(axis, texel);
+    let first = (position as u32).min(region.from.extent[axis].saturating_sub(2));
     (first, position - f64::from(first))
 }
 
 impl<'a> ByteBlit<'a> {
     pub fn suits(region: &BlitRegion) -> bool {
         let (from, to) = (region.from.format, region.to.format);
-        region.filter == vk::Filter::LINEAR
+        region.is_linear()
             && from.is_rgba8()
             && to.is_rgba8()
             && from.numeric == to.numeric
@@ -57,7 +56,7 @@ impl<'a> ByteBlit<'a> {
         let columns_from = |first: u32| {
             let (mut offsets, mut weights) = ([0; WIDTH], [0; WIDTH]);
             for (lane, x) in (first..width).take(WIDTH).enumerate() {
-                let (left, share) = neighbours(region.source_position(0, to.origin[0] + x), region.from.extent[0]);
+                let (left, share) = neighbours(&region, 0, to.origin[0] + x);
                 let weight = (share * f64::from(WHOLE) + 0.5) as u32;
                 (offsets[lane], weights[lane]) = (4 * left, (WHOLE - weight) | weight << 16);
                 halves &= weight == WHOLE / 2;
@@ -78,7 +77,7 @@ impl<'a> ByteBlit<'a> {
         let (region, from, to) = (&self.region, self.region.from, self.to);
         let [width, height, _] = region.extent();
         for [y, z] in rows.map(|index| [index as u32 % height, index as u32 / height]) {
-            let (top, share) = neighbours(region.source_position(1, to.origin[1] + y), from.extent[1]);
+            let (top, share) = neighbours(region, 1, to.origin[1] + y);
             let slice = region.nearest_texel(2, to.origin[2] + z);
             let row = |y: u32| from.memory.skip(from.offset([0, y.min(from.extent[1].saturating_sub(1)), slice], 0));
             let (sources, share) = ([row(top), row(top + 1)], share as f32);

@@ -2,7 +2,8 @@
 
 use super::region::{TEXEL_COST, TransferSize};
 use crate::command::transfer::SurfaceLocation;
-use simd::{Lanes, Level, WAVE, first_lanes};
+use bytemuck::Pod;
+use simd::{Lanes, Level, WAVE, dispatch, first_lanes};
 use std::ops::Range;
 use texel::{Span, Surface};
 
@@ -33,13 +34,28 @@ pub(super) fn write_rows(
             source(position, first_lanes(count), &mut rgba);
             format.pack(level, rgba.each_ref(), &mut words);
             let target = memory.slice(to.surface.offset(position, 0), count * bytes);
-            if bytes == 4 {
-                target.write_bytes(0, bytemuck::bytes_of(&words[0]));
-            } else {
-                format.store(target, &offsets, first_lanes(count), &words);
+            let [first, second, third, fourth] = words.each_ref().map(|word| &word.0);
+            match bytes {
+                1 => write_wave(level, target, |lane| first[lane] as u8),
+                2 => write_wave(level, target, |lane| first[lane] as u16),
+                4 => target.write_bytes(0, bytemuck::bytes_of(first)),
+                8 => write_wave(level, target, |lane| [first[lane], second[lane]]),
+                16 => write_wave(level, target, |lane| [first[lane], second[lane], third[lane], fourth[lane]]),
+                _ => format.store(target, &offsets, first_lanes(count), &words),
             }
         }
     }
+}
+
+/// Writes as many consecutive texels as `target` has room for.
+fn write_wave<T: Pod>(level: Level, target: Span, texel: impl Fn(usize) -> T) {
+    dispatch!(level, _simd => {
+        let mut texels = [T::zeroed(); WAVE];
+        for (lane, value) in texels.iter_mut().enumerate() {
+            *value = texel(lane);
+        }
+        target.write_bytes(0, bytemuck::cast_slice(&texels));
+    })
 }
 
 /// Brings the decoded copy of a compressed surface up to date.

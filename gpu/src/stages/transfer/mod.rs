@@ -4,6 +4,7 @@ mod blit;
 mod byte_blit;
 mod convert;
 mod copy;
+mod plain_blit;
 mod region;
 mod resolve;
 #[cfg(test)]
@@ -14,6 +15,7 @@ use blit::{Blit, BlitRegion};
 use byte_blit::ByteBlit;
 use convert::Decode;
 use copy::{CopyBlocks, Fill};
+use plain_blit::PlainBlit;
 use region::{Region, TransferSize};
 use resolve::ResolveImage;
 use simd::Level;
@@ -59,6 +61,7 @@ enum Kernel<'a> {
     Decode(Decode<'a>),
     Blit(Box<Blit<'a>>),
     ByteBlit(Box<ByteBlit<'a>>),
+    PlainBlit(Box<PlainBlit<'a>>),
     Resolve(ResolveImage<'a>),
 }
 
@@ -89,6 +92,7 @@ impl<'a> Kernel<'a> {
                 match region.as_copy() {
                     Some(region) => copy(region),
                     None if ByteBlit::suits(&region) => Kernel::ByteBlit(Box::new(ByteBlit::new(region))),
+                    None if PlainBlit::suits(&region) => Kernel::PlainBlit(Box::new(PlainBlit::new(region))),
                     None => Kernel::Blit(Box::new(Blit::new(region))),
                 }
             }
@@ -113,6 +117,7 @@ impl<'a> Kernel<'a> {
             Kernel::Decode(decode) => decode.size(),
             Kernel::Blit(blit) => blit.size(),
             Kernel::ByteBlit(blit) => blit.size(),
+            Kernel::PlainBlit(blit) => blit.size(),
             Kernel::Resolve(resolve) => resolve.size(),
         }
     }
@@ -126,6 +131,7 @@ impl<'a> Kernel<'a> {
             Kernel::Decode(decode) => decode.run(units),
             Kernel::Blit(blit) => blit.run(level, texture_unit, units),
             Kernel::ByteBlit(blit) => blit.run(level, units),
+            Kernel::PlainBlit(blit) => blit.run(level, units),
             Kernel::Resolve(resolve) => resolve.run(level, units),
         }
     }

@@ -115,6 +115,63 @@ fn a_blit_of_bytes_agrees_with_the_sampler() {
 }
 
 #[test]
+fn a_plain_blit_agrees_with_the_sampler_in_every_format() {
+    let mut random = fastrand::Rng::with_seed(1);
+    let blittable = |format: &&Format| {
+        format.aspects == vk::ImageAspectFlags::COLOR && format.block == [1, 1] && format.bits[0] <= 32
+    };
+    for format in Format::all().iter().filter(blittable).filter(|format| !format.needs_ycbcr_conversion()) {
+        let ([width, height], bytes) = ([random.u32(1..90), random.u32(1..5)], usize::from(format.bytes));
+        let mut texel = |_| {
+            let value = [(); 4].map(|()| if format.is_integer() { random.u32(..100) } else { random.f32().to_bits() });
+            bytemuck::bytes_of(&format.pack_one(Level::best(), value))[..bytes].to_vec()
+        };
+        let from =
+            surface(format.vk, [width, height, 1], &(0..width * height).flat_map(&mut texel).collect::<Vec<_>>());
+        let (from_corners, to_corners) = ([[width as i32, 0, 0], [0, height as i32, 1]], [[0; 3], [70, 3, 1]]);
+        let wide = if format.is_integer() { vk::Format::R32G32B32A32_UINT } else { vk::Format::R32G32B32A32_SFLOAT };
+        for filter in
+            [vk::Filter::NEAREST, vk::Filter::LINEAR].into_iter().take(if format.is_integer() { 1 } else { 2 })
+        {
+            let [to, expected] = [(); 2].map(|()| surface(wide, [70, 3, 1], &[[0u32; 4]; 210]));
+            let transfer = Transfer::Blit { from, from_corners, to, to_corners, filter, filter_slices: false };
+            assert!(matches!(
+                TransferStage::new(&transfer, Level::best(), &|memory, _| memory).kernel,
+                Kernel::PlainBlit(_)
+            ));
+            run(transfer);
+            let region = BlitRegion { from, from_corners, to: expected, to_corners, filter, filter_slices: false };
+            Blit::new(region).run(Level::best(), &mut Default::default(), 0..3);
+            for offset in (0..to.memory.len()).step_by(4) {
+                let [actual, expected] = [to, expected].map(|surface| surface.memory.read::<f32>(offset));
+                let is_near = !format.is_integer()
+                    && (actual - expected).abs() < if filter == vk::Filter::LINEAR { 0.01 } else { 1e-4 };
+                assert!(
+                    is_near || actual.to_bits() == expected.to_bits(),
+                    "{:?} {filter:?} {actual} {expected}",
+                    format.vk
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn a_blit_stores_texels_of_every_size_and_keeps_to_its_region() {
+    use vk::Format as F;
+    for format in [F::R8_UINT, F::R8G8_UINT, F::R8G8B8_UINT, F::R32_UINT, F::R16G16B16A16_UINT, F::R32G32B32A32_UINT] {
+        let bytes = usize::from(Format::get(format).unwrap().bytes);
+        let source: Vec<u8> = (0..70 * bytes).map(|index| (index % 255 + 1) as u8).collect();
+        let (from, to) = (surface(format, [70, 1, 1], &source), surface(format, [72, 1, 1], &vec![0u8; 72 * bytes]));
+        let (from_corners, to_corners) = ([[70, 0, 0], [0, 1, 1]], [[1, 0, 0], [71, 1, 1]]);
+        run(Transfer::Blit { from, from_corners, to, to_corners, filter: vk::Filter::NEAREST, filter_slices: false });
+        let expected =
+            [vec![0; bytes], source.chunks(bytes).rev().flatten().copied().collect(), vec![0; bytes]].concat();
+        assert_eq!((0..72 * bytes).map(|offset| to.memory.read(offset)).collect::<Vec<u8>>(), expected);
+    }
+}
+
+#[test]
 fn a_blit_keeps_every_plain_colour() {
     for format in [vk::Format::R8G8B8A8_UNORM, vk::Format::R8G8B8A8_SRGB] {
         for (code, side) in (0..=255u8).flat_map(|code| [(code, 4), (code, 5)]) {
