@@ -40,6 +40,7 @@ mod rasterization;
 mod report;
 mod report_counts;
 mod settings;
+mod shortcuts;
 mod small_passes;
 mod small_primitives;
 mod stages;

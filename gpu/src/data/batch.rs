@@ -165,6 +165,13 @@ impl Batch {
         self.records.vec4s[first as usize..first as usize + MAX_RECORD_LEN].try_into().expect("the length is right")
     }
 
+    /// As `record`, with the arena's address and length kept in registers.
+    #[inline(always)]
+    pub fn record_lookup<'a>(&'a self) -> impl Fn(u32) -> &'a VertexRecord {
+        let vec4s = &self.records.vec4s[..];
+        move |first| vec4s[first as usize..first as usize + MAX_RECORD_LEN].try_into().expect("the length is right")
+    }
+
     #[inline(always)]
     pub fn prefetch_record(&self, first: u32) {
         simd::prefetch(self.records.vec4s.as_ptr().wrapping_add(first as usize));

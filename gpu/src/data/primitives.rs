@@ -93,11 +93,10 @@ impl Rows {
 /// A plain assignment becomes a call to `memcpy`.
 #[inline(always)]
 pub(crate) fn copy_lanes<S: Simd>(simd: S, from: &Lanes, to: &mut Lanes) {
-    let (a, b, c, d) = (from.u32(simd, 0), from.u32(simd, 1), from.u32(simd, 2), from.u32(simd, 3));
-    to.set(0, a);
-    to.set(1, b);
-    to.set(2, c);
-    to.set(3, d);
+    to.set(0, from.u32(simd, 0));
+    to.set(1, from.u32(simd, 1));
+    to.set(2, from.u32(simd, 2));
+    to.set(3, from.u32(simd, 3));
 }
 
 /// What one geometry stage hands to the next, and the last to the primitive stage.
@@ -105,6 +104,8 @@ pub(crate) fn copy_lanes<S: Simd>(simd: S, from: &Lanes, to: &mut Lanes) {
 pub(crate) struct Primitives {
     pub vertices: Rows,
     pub vertex_count: usize,
+    /// The vertices fill whole waves, and each primitive has those of one lane. So records go lane by lane.
+    pub vertices_by_lane: bool,
     /// Vertices in each primitive.
     pub corners: usize,
     /// Each below `vertex_count`. The provoking vertex is a primitive's first or last, as the state says.
@@ -120,6 +121,7 @@ pub(crate) struct Primitives {
 impl Primitives {
     pub fn clear(&mut self, corners: usize) {
         self.corners = corners;
+        self.vertices_by_lane = false;
         self.indices.clear();
         self.numbers.clear();
         self.continues.clear();

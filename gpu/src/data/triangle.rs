@@ -40,13 +40,15 @@ pub(crate) struct ScreenTriangle<S: Simd> {
     pub y: [I32<S>; 3],
 }
 
-/// `a * x + b * y > threshold` on the inner side, and on a top or left edge.
+/// An edge of a polygon that is less than 2¹⁴ subpixels across, and within 2¹⁵ of the origin. Then a position is the
+/// halves of a word, and one instruction evaluates the edge.
 #[derive(Clone, Copy)]
-pub(crate) struct Edge<S: Simd> {
-    pub a: I32<S>,
-    pub b: I32<S>,
-    /// Wraps unless the primitive is small and near the origin.
-    pub threshold: I32<S>,
+pub(crate) struct SmallEdge<S: Simd> {
+    /// Of x and y, as the halves of a word. Their sum grows toward the inside.
+    pub factors: U32<S>,
+    from: U32<S>,
+    /// -1 for a top or left edge, which has the samples that lie on it, and otherwise zero.
+    bias: I32<S>,
 }
 
 impl<S: Simd> ScreenTriangle<S> {
@@ -90,14 +92,28 @@ impl<S: Simd> ScreenTriangle<S> {
     }
 }
 
-impl<S: Simd> Edge<S> {
+impl<S: Simd> SmallEdge<S> {
     #[inline(always)]
     pub fn new(from: [I32<S>; 2], to: [I32<S>; 2], clockwise: Mask<S>) -> Self {
-        let (a, b) = (from[1] - to[1], to[0] - from[0]);
-        let (a, b) = (clockwise.select(a, -a), clockwise.select(b, -b));
-        let on_edge = a * from[0] + b * from[1];
-        Edge { a, b, threshold: (a.gt(0) | a.eq(0) & b.gt(0)).select(on_edge - 1, on_edge) }
+        const SWAP_HALVES: [u32; 4] = [0x0100_0302, 0x0504_0706, 0x0908_0b0a, 0x0d0c_0f0e];
+        let simd = from[0].simd();
+        let (from, to) = ((from[0] & 0xffff | from[1] << 16).as_u32(), (to[0] & 0xffff | to[1] << 16).as_u32());
+        let signs = clockwise.select(simd.u32(halves([-1, 1])), halves([1, -1]));
+        let factors = to.sub16(from).shuffle_bytes(simd.quads([SWAP_HALVES; 4])).mul16(signs);
+        // Negative if the factor of x is positive, or is zero and that of y is positive.
+        SmallEdge { factors, from, bias: factors.dot16(halves([-(1 << 14), -1])) >> 31 }
     }
+
+    /// The sample at `offset` from a position is inside if `factors.dot16(position)` is greater than this.
+    #[inline(always)]
+    pub fn threshold(&self, offset: [i32; 2]) -> I32<S> {
+        self.factors.dot16(self.from.sub16(halves(offset))) + self.bias
+    }
+}
+
+#[inline(always)]
+fn halves([low, high]: [i32; 2]) -> u32 {
+    (low & 0xffff | high << 16) as u32
 }
 
 /// How the weights of the second and third corner change with each subpixel from the first corner.

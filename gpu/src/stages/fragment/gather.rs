@@ -95,15 +95,15 @@ fn store_words<S: Simd>(words: &[U32<S>; 4], input: &InputVec4, vector: usize, r
 /// The positions of the corners of each lane's primitive.
 #[inline(always)]
 fn load_positions<'a, S: Simd>(simd: S, of: impl Fn(usize) -> &'a TilePrimitive<'a>) -> [[U32<S>; 4]; 3] {
-    let mut corners = [[simd.u32(0); 4]; 3];
-    for (corner, position) in corners.iter_mut().enumerate() {
-        *position = load_vec4s(
-            simd,
-            #[inline(always)]
-            |lane| of(lane).records[corner][0],
-        );
+    // A row at a time, so that only four primitives are in registers.
+    let mut rows = [[simd.u32(0); 4]; 3];
+    for lane in 0..4 {
+        let [a, b, c, d] = [&of(lane).records, &of(lane + 4).records, &of(lane + 8).records, &of(lane + 12).records];
+        for corner in 0..3 {
+            rows[corner][lane] = simd.quads([a[corner][0], b[corner][0], c[corner][0], d[corner][0]]);
+        }
     }
-    corners
+    [U32::transpose_quads(rows[0]), U32::transpose_quads(rows[1]), U32::transpose_quads(rows[2])]
 }
 
 /// One primitive for the whole wave.
@@ -299,29 +299,43 @@ impl<S: Simd> Gather<S> for ByQuad<'_> {
 
 /// A primitive for each pixel.
 pub(super) struct ByPixel<'a> {
-    primitives: [&'a TilePrimitive<'a>; WAVE],
+    primitives: &'a [TilePrimitive<'a>],
+    /// Inactive lanes have that of an active one.
+    ids: &'a Lanes,
     active: u64,
 }
 
 impl<'a> ByPixel<'a> {
-    /// There must be an `active` lane, whose primitive the others borrow.
+    /// There must be an `active` lane, whose primitive the others borrow. `scratch` is overwritten.
     #[inline(always)]
-    pub fn new(all: &'a [TilePrimitive<'a>], ids: &Lanes, active: u64) -> Self {
-        let mut primitives = [&all[ids.0[active.trailing_zeros() as usize % WAVE] as usize]; WAVE];
-        for lane in set_bits(active) {
-            primitives[lane] = &all[ids.0[lane] as usize];
+    pub fn new<S: Simd>(
+        simd: S,
+        primitives: &'a [TilePrimitive<'a>],
+        ids: &Lanes,
+        active: u64,
+        scratch: &'a mut Lanes,
+    ) -> Self {
+        let lead = ids.0[active.trailing_zeros() as usize % WAVE];
+        for vector in 0..VECTORS {
+            scratch.set(vector, simd.mask(vector_bits(active, vector)).select(ids.u32(simd, vector), lead));
         }
-        ByPixel { primitives, active }
+        // Left to itself, the compiler extracts each id from a register, which costs more than loading it.
+        ByPixel { primitives, ids: std::hint::black_box(scratch), active }
+    }
+
+    #[inline(always)]
+    fn primitive(&self, lane: usize) -> &'a TilePrimitive<'a> {
+        &self.primitives[self.ids.0[lane % WAVE] as usize]
     }
 
     /// The four words of one vec4 of one corner.
     #[inline(always)]
     pub fn words<S: Simd>(&self, simd: S, vector: usize, corner: usize, vec4: usize) -> [U32<S>; 4] {
-        let primitives = &self.primitives.as_chunks::<WIDTH>().0[vector];
+        let ids = &self.ids.vectors()[vector % VECTORS];
         load_vec4s(
             simd,
             #[inline(always)]
-            |lane| primitives[lane].records[corner][vec4 % MAX_RECORD_LEN],
+            |lane| self.primitives[ids[lane] as usize].records[corner][vec4 % MAX_RECORD_LEN],
         )
     }
 
@@ -337,7 +351,7 @@ impl<'a> ByPixel<'a> {
             let rest = left & (left - 1);
             let [low, high] = [left, rest].map(|lanes| lanes.trailing_zeros() as usize % WAVE);
             left = rest & rest.wrapping_sub(1);
-            let (of_low, of_high) = (&self.primitives[low].records, &self.primitives[high].records);
+            let (of_low, of_high) = (&self.primitive(low).records, &self.primitive(high).records);
             let mut corners = [simd.f32(0.0); 3];
             for (values, corner) in corners.iter_mut().zip([0, 1, third]) {
                 *values = simd.halves([eight(of_low[corner]), eight(of_high[corner])]).as_f32();
@@ -384,17 +398,17 @@ impl<S: Simd> Gather<S> for ByPixel<'_> {
 
     #[inline(always)]
     fn positions(&self, simd: S, vector: usize) -> [[U32<S>; 4]; 3] {
-        let primitives = &self.primitives.as_chunks::<WIDTH>().0[vector];
+        let ids = &self.ids.vectors()[vector % VECTORS];
         load_positions(
             simd,
             #[inline(always)]
-            |lane| primitives[lane],
+            |lane| &self.primitives[ids[lane] as usize],
         )
     }
 
     #[inline(always)]
     fn front(&self) -> u64 {
-        self.primitives.iter().rev().fold(0, |lanes, primitive| lanes << 1 | u64::from(primitive.front))
+        set_bits(self.active).fold(0, |lanes, lane| lanes | u64::from(self.primitive(lane).front) << lane)
     }
 
     #[inline(always)]

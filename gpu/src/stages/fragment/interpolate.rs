@@ -123,7 +123,10 @@ impl Interpolants {
         } else {
             simd.enter(
                 #[inline(always)]
-                || self.varyings(simd, run, &ByPixel::new(run.primitives, ids, active), registers),
+                || {
+                    let mut scratch = Lanes::ZERO;
+                    self.varyings(simd, run, &ByPixel::new(simd, run.primitives, ids, active, &mut scratch), registers)
+                },
             );
         }
         for input in &run.plan.linkage.fragment.built_ins {
@@ -315,7 +318,8 @@ impl Interpolator<'_> {
         let flat = how == Interpolation::Flat
             || run.plan.shape == Shape::Point
             || run.plan.linkage.varyings[varying].interpolation == Interpolation::Flat;
-        let gather = ByPixel::new(run.primitives, &run.quads.ids, run.active);
+        let mut scratch = Lanes::ZERO;
+        let gather = ByPixel::new(simd, run.primitives, &run.quads.ids, run.active, &mut scratch);
         let third = if run.plan.shape == Shape::Triangle { 2 } else { 0 };
         for vector in (0..VECTORS).filter(|&vector| vector_bits(run.active, vector) != 0) {
             let setup = BarycentricSetup::new(&gather.positions(simd, vector));

@@ -50,7 +50,7 @@ impl<'a> Outputs<'a> {
 pub(super) fn merge_color<S: Simd>(
     target: &ColorTarget,
     simd: S,
-    outputs: Outputs,
+    outputs: &Outputs,
     scratch: &mut MergeScratch,
     tile: &mut Attachments,
 ) {
@@ -68,7 +68,7 @@ pub(super) fn merge_color<S: Simd>(
                 floats::merge_floats(blend, simd, &wave, tile.planes(target.slot, sample));
             }
         }
-        _ => merge_any(target, simd, &outputs, scratch, tile),
+        _ => merge_any(target, simd, outputs, scratch, tile),
     }
 }
 
@@ -162,10 +162,10 @@ fn merge_bytes<S: Simd, const SRGB: bool>(
     target: &ColorTarget,
     simd: S,
     blend: Option<&ByteBlend>,
-    outputs: Outputs,
+    outputs: &Outputs,
     tile: &mut Attachments,
 ) {
-    let Outputs { quads, covered, .. } = outputs;
+    let &Outputs { quads, covered, .. } = outputs;
     let (source, bits) = (outputs.color(target.sources[0]), target.bits[0]);
     let Some(planes) = tile.samples(target.slot).get_mut(..covered.len()) else { return };
     if let ([u64::MAX], [plane], Some(blocks), u32::MAX) = (covered, &mut *planes, quads.whole_blocks(), bits) {
@@ -183,7 +183,7 @@ fn merge_bytes<S: Simd, const SRGB: bool>(
     }
     simd.enter(
         #[inline(always)]
-        || merge_some_bytes::<S, SRGB>(simd, blend, source, bits, &outputs, planes),
+        || merge_some_bytes::<S, SRGB>(simd, blend, source, bits, outputs, planes),
     );
 }
 
@@ -205,9 +205,7 @@ fn merge_some_bytes<S: Simd, const SRGB: bool>(
         let color = color_of(simd, source, vector);
         let Some(blend) = blend else {
             let result = bytes::pack::<S, SRGB>(color);
-            for (plane, &lanes) in planes.iter_mut().zip(covered) {
-                quads.store(plane, vector, result, vector_bits(lanes, vector), bits);
-            }
+            quads.store_samples(planes, vector, result, covered, bits);
             continue;
         };
         let prepared = bytes::prepare::<S, SRGB>(blend, color);

@@ -5,7 +5,7 @@
 
 use crate::command::limits::MAX_SAMPLES;
 use crate::data::tile::layout::{BLOCKS, Block, Plane};
-use simd::{Lanes, Simd, U32, VECTORS, Vector, WAVE};
+use simd::{Lanes, Simd, U32, VECTORS, Vector, WAVE, vector_bits};
 
 const QUADS: usize = WAVE / 4;
 
@@ -178,6 +178,30 @@ impl Quads {
                 new[lane] = old[lane] ^ (old[lane] ^ values[quad][lane]) & written[quad][lane];
             }
             plane.quads_mut()[indices[quad]] = new;
+        }
+    }
+
+    /// As `store`, to the plane of each sample.
+    #[inline(always)]
+    pub fn store_samples<S: Simd>(
+        &self,
+        planes: &mut [Plane],
+        vector: usize,
+        value: U32<S>,
+        covered: &[u64],
+        bits: u32,
+    ) {
+        let (simd, indices) = (value.simd(), self.indices_of(vector));
+        let samples = planes.iter_mut().zip(covered);
+        if vector < self.blocks && bits == u32::MAX {
+            let block = Block((indices[0] / 4) as u8);
+            for (plane, &lanes) in samples {
+                plane.set(block, simd.mask(vector_bits(lanes, vector)).select(value, plane.get(simd, block)));
+            }
+        } else {
+            for (plane, &lanes) in samples {
+                self.store(plane, vector, value, vector_bits(lanes, vector), bits);
+            }
         }
     }
 

@@ -84,25 +84,27 @@ impl<'a> FragmentShader<'a> {
     /// Does nothing once a wave has faulted.
     #[inline(never)]
     pub fn shade(&mut self, quads: &Quads, primitives: &[TilePrimitive], tile: &mut Attachments) {
-        let plan = self.plan;
-        let run = || ShaderRun { plan, primitives, quads, active: 0, sample: None, covered: &quads.covered };
+        let (plan, covered) = (self.plan, &quads.covered);
         if plan.fragment.samples == 1 {
-            return dispatch!(self.level, simd => self.invoke(simd, run(), &mut [quads.covered[0]], tile));
+            return dispatch!(self.level, simd => {
+                let run = &mut ShaderRun { plan, primitives, quads, active: 0, sample: None, covered };
+                self.invoke(simd, run, &mut [quads.covered[0]], tile)
+            });
         }
-        let run = run();
+        let mut run = ShaderRun { plan, primitives, quads, active: 0, sample: None, covered };
         if !plan.fragment.per_sample {
-            return self.invoke_multisampled(run, tile);
+            return self.invoke_multisampled(&mut run, tile);
         }
         for sample in (0..plan.fragment.samples).filter(|&sample| quads.covered[sample] != 0) {
             let mut covered = SampleCoverage::default();
             covered[sample] = quads.covered[sample];
-            self.invoke_multisampled(ShaderRun { sample: Some(sample), covered: &covered, ..run }, tile);
+            self.invoke_multisampled(&mut ShaderRun { sample: Some(sample), covered: &covered, ..run }, tile);
         }
     }
 
-    fn invoke_multisampled(&mut self, run: ShaderRun, tile: &mut Attachments) {
-        let mut covered = *run.covered;
-        dispatch!(self.level, simd => self.invoke(simd, run, &mut covered[..run.plan.fragment.samples], tile));
+    fn invoke_multisampled(&mut self, run: &mut ShaderRun, tile: &mut Attachments) {
+        let (mut covered, samples) = (*run.covered, run.plan.fragment.samples);
+        dispatch!(self.level, simd => self.invoke(simd, run, &mut covered[..samples], tile));
     }
 
     #[inline(always)]
@@ -118,14 +120,14 @@ impl<'a> FragmentShader<'a> {
     }
 
     #[inline(always)]
-    fn invoke<S: Simd>(&mut self, simd: S, mut run: ShaderRun, covered: &mut [u64], tile: &mut Attachments) {
+    fn invoke<S: Simd>(&mut self, simd: S, run: &mut ShaderRun, covered: &mut [u64], tile: &mut Attachments) {
         let (plan, quads) = (self.plan, run.quads);
         if self.result.is_err() {
             return;
         }
         run.active = self.with_helpers(any_sample(covered));
         if plan.fragment.has_inputs {
-            self.interpolate(simd, &run, tile.origin);
+            self.interpolate(simd, run, tile.origin);
         }
         if plan.fragment.timing == TestTiming::BeforeShader {
             self.test_and_count(quads, covered, tile);
@@ -136,7 +138,7 @@ impl<'a> FragmentShader<'a> {
         }
         self.count(Count::FragmentInvocations, &[lanes]);
         let active = self.with_helpers(lanes);
-        let mut host = Interpolator { level: self.level, interpolants: &self.scratch.interpolants, run: &run };
+        let mut host = Interpolator { level: self.level, interpolants: &self.scratch.interpolants, run };
         match self.wave.run(active, active & !lanes, &mut self.tables, &mut host) {
             Ok(alive) => covered.iter_mut().for_each(|lanes| *lanes &= alive),
             Err(fault) => return self.result = Err(fault),
@@ -151,7 +153,7 @@ impl<'a> FragmentShader<'a> {
         let ShaderScratch { smoothed_alpha, merge, .. } = self.scratch;
         let outputs = Outputs { registers: self.wave.registers(), smoothed_alpha, quads, covered };
         for target in &plan.fragment.targets {
-            merge_color(target, simd, outputs, merge, tile);
+            merge_color(target, simd, &outputs, merge, tile);
         }
     }
 

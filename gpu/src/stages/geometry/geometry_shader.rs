@@ -176,6 +176,7 @@ impl GeometryShaderScratch {
         }
         if in_step && output.len() > 0 {
             repeat_for_lanes(output, emitting, numbers);
+            output.vertices_by_lane = self.events.iter().all(|event| event.lanes == u64::MAX);
         }
     }
 }

@@ -61,6 +61,18 @@ fn read_indices(rows: &[Option<usize>], primitives: usize, output: &mut Primitiv
     output.clear(rows.len());
     output.numbers.extend(0..primitives as u32);
     output.indices.resize(primitives * rows.len(), 0);
+    if let &[Some(a), Some(b), Some(c)] = rows {
+        let [a, b, c] = [a, b, c].map(|row| &output.attributes.row(row)[..primitives]);
+        let count = output.vertex_count as u32;
+        // Without an early exit, this is vectorized.
+        let all_inside = |row: &[u32]| row.iter().fold(0, |outside, &index| outside | u32::from(index >= count)) == 0;
+        if all_inside(a) && all_inside(b) && all_inside(c) {
+            for (triangle, ((&a, &b), &c)) in output.indices.as_chunks_mut().0.iter_mut().zip(a.iter().zip(b).zip(c)) {
+                *triangle = [a, b, c];
+            }
+            return None;
+        }
+    }
     for (corner, row) in rows.iter().enumerate() {
         let Some(row) = row.map(|row| output.attributes.row(row)) else { continue };
         for (primitive, &index) in output.indices.chunks_exact_mut(rows.len()).zip(row) {

@@ -7,7 +7,9 @@ use crate::command::state::Attribute;
 use crate::data::counts::Count;
 use crate::data::plan::linkage::AttributeInput;
 use crate::data::primitives::{Primitives, copy_lanes};
+use resources::ResourceId;
 use simd::{Lanes, Simd, U32, VECTORS, Vector, WAVE, first_lanes, set_bits, vector_bits};
+use smallvec::SmallVec;
 use spirv_exec::{Fault, IoTables, OutOfRangeFetch, Register, ShaderCore, Slot};
 use texel::{CheckedLoads, Format, Span};
 
@@ -30,6 +32,15 @@ pub(super) fn shade<S: Simd>(
     if let Some(out_of_range) = work.out_of_range_index {
         wave.report(out_of_range);
     }
+    let sources: SmallVec<[Option<Source>; 8]> = (item.plan.linkage.attributes.iter())
+        .map(|input| {
+            let attribute =
+                item.plan.state.vertex_input.attributes.iter().find(|known| covers(known, input.location))?;
+            let buffer = item.buffers.vertices.get(attribute.binding as usize).copied().unwrap_or_default();
+            let memory = resources.bytes(buffer.memory).unwrap_or_default();
+            Some(Source { attribute, id: buffer.memory.id, memory, stride: buffer.stride })
+        })
+        .collect();
     let waves = assembler.vertices.as_chunks::<WAVE>().0.iter().zip(assembler.instances.as_chunks::<WAVE>().0);
     for (number, (vertices, instances)) in waves.enumerate() {
         let fetch = Fetch {
@@ -47,21 +58,19 @@ pub(super) fn shade<S: Simd>(
                 _ => {}
             }
         }
-        for AttributeInput { location, registers: targets } in &item.plan.linkage.attributes {
-            match item.plan.state.vertex_input.attributes.iter().find(|attribute| covers(attribute, *location)) {
-                Some(attribute) => {
-                    let buffer = item.buffers.vertices.get(attribute.binding as usize).copied().unwrap_or_default();
-                    let memory = resources.bytes(buffer.memory).unwrap_or_default();
-                    let offsets = fetch.offsets(attribute, buffer.stride);
+        for (AttributeInput { location, registers: targets }, source) in
+            item.plan.linkage.attributes.iter().zip(&sources)
+        {
+            match *source {
+                Some(Source { attribute, id, memory, stride }) => {
+                    let offsets = fetch.offsets(attribute, stride);
                     let start = memory.skip(attribute.offset as usize);
                     if fetch.straight_to_registers(attribute.format, start, &offsets, targets, wave.registers_mut()) {
                         continue;
                     }
                     match fetch.attribute(attribute, memory, &offsets, *location, values) {
-                        Some(_) if resources.is_destroyed(buffer.memory.id) => {
-                            resources.report_destroyed(buffer.memory.id, &|| {
-                                format!("vertex binding {}", attribute.binding)
-                            });
+                        Some(_) if resources.is_destroyed(id) => {
+                            resources.report_destroyed(id, &|| format!("vertex binding {}", attribute.binding));
                         }
                         Some(out_of_range) => wave.report(out_of_range),
                         None => {}
@@ -85,6 +94,15 @@ pub(super) fn shade<S: Simd>(
 /// Three or four 64-bit components take two locations.
 fn covers(attribute: &Attribute, location: u32) -> bool {
     location == attribute.location || attribute.format.bytes > 16 && location.wrapping_sub(1) == attribute.location
+}
+
+/// Where an attribute is read from.
+#[derive(Clone, Copy)]
+struct Source<'a> {
+    attribute: &'a Attribute,
+    id: ResourceId,
+    memory: Span<'a>,
+    stride: u32,
 }
 
 struct Fetch<'a, S> {

@@ -9,7 +9,7 @@ use crate::data::batch::PrimitiveTag;
 use crate::data::grid::TILE_SHIFT;
 use crate::data::plan::varying::ValueSource;
 use crate::data::record::{load_vec4s, store_chosen_vec4s};
-use crate::data::triangle::{Edge, PIXEL, ScreenTriangle, pixel_bounds, rect_of};
+use crate::data::triangle::{PIXEL, ScreenTriangle, SmallEdge, pixel_bounds, rect_of};
 use simd::{I32, Mask, Simd, U32, Vector, WIDTH, first_lanes, set_bits};
 
 /// The triangles of a vector that are left after culling.
@@ -101,13 +101,18 @@ impl PrimitiveStage<'_> {
     #[inline(always)]
     fn bin<S: Simd>(&mut self, simd: S, first: usize, indices: &[u32; 3 * WIDTH], survivors: &Survivors<S>) {
         let (linkage, mut whole) = (&*self.plan.linkage, survivors.whole);
-        let mut words = [simd.u32(0); 4];
-        let (low, middle, high) = (simd.load(indices), simd.load(&indices[WIDTH..]), simd.load(&indices[2 * WIDTH..]));
-        let order = if self.plan.state.raster.provoking_last { [2, 0, 1] } else { [0, 1, 2] };
-        for (record, corner) in words.iter_mut().zip(order) {
-            let at = simd.lane_numbers() * 3 + corner;
-            let vertices = at.lt(2 * WIDTH as u32).select(low.permute_two(middle, at), high.permute(at));
-            *record = vertices * linkage.record_len() as u32 + self.records.unwrap_or(0);
+        let [a, b, c, _] = load_vec4s(
+            simd,
+            #[inline(always)]
+            |lane| match indices[3 * lane..].first_chunk() {
+                Some(&with_next) => with_next,
+                None => [indices[3 * lane], indices[3 * lane + 1], indices[3 * lane + 2], 0],
+            },
+        );
+        let mut words = if self.plan.state.raster.provoking_last { [c, a, b, a] } else { [a, b, c, a] };
+        let (spacing, start) = (self.record_spacing(), self.records.unwrap_or(0));
+        for record in &mut words[..3] {
+            *record = spacing.offsets(*record) + start;
         }
         let [back, front] = [false, true].map(|front| PrimitiveTag::new(self.item_index, 0, front).0);
         words[3] = simd.mask(survivors.front).select(simd.u32(front), back);
@@ -132,8 +137,8 @@ impl PrimitiveStage<'_> {
         let [left, top, right, bottom] = pixels;
         let pixels = [left.to_array(), top.to_array(), right.to_array(), bottom.to_array()];
         let (grid, layer) = (&self.pass.grid, self.view.unwrap_or(0));
-        let (mut index, output) = self.batch.allocate_primitives(whole.count_ones() as usize, 1);
-        store_chosen_vec4s(words, whole, output, 1);
+        let (mut index, output) = self.batch.allocate_primitives(whole.count_ones() as usize, WIDTH);
+        store_chosen_vec4s(words, whole, &mut output[..WIDTH], 1);
         let first_tile = grid.number(0, 0) + (layer * grid.tiles_per_layer()) as i32;
         let tiles = ((top >> TILE_SHIFT) * grid.columns + (left >> TILE_SHIFT) + first_tile).as_u32();
         let one_tile = ((left ^ right | top ^ bottom) >> TILE_SHIFT).eq(0).bits();
@@ -205,14 +210,15 @@ pub(super) fn covers_one_of_four<S: Simd, const N: usize>(
     for [x, y] in &mut ring {
         (*x, *y) = (*x - centre[0], *y - centre[1]);
     }
-    let mut inside = [simd.mask(u16::MAX); 4];
+    // Negative while the sample is inside every edge.
+    let mut inside = [simd.i32(-1); 4];
     for from in 0..N {
-        let edge = Edge::new(ring[from], ring[(from + 1) % N], clockwise);
-        let (right, down) = (edge.a << shift, edge.b << shift);
-        inside[0] &= edge.threshold.lt(0);
-        inside[1] &= edge.threshold.lt(right);
-        inside[2] &= edge.threshold.lt(down);
-        inside[3] &= edge.threshold.lt(right + down);
+        let edge = SmallEdge::new(ring[from], ring[(from + 1) % N], clockwise);
+        let first = edge.threshold([0, 0]);
+        inside[0] &= first;
+        for (inside, step) in inside[1..].iter_mut().zip([PIXEL, PIXEL << 16, PIXEL | PIXEL << 16]) {
+            *inside &= first - edge.factors.dot16(step as u32);
+        }
     }
-    inside[0] | inside[1] | inside[2] | inside[3]
+    (inside[0] | inside[1] | inside[2] | inside[3]).lt(0)
 }

@@ -76,32 +76,60 @@ impl PrimitiveStage<'_> {
         }
     }
 
+    /// Where `write_records` puts each vertex.
+    #[inline(always)]
+    pub(super) fn record_spacing(&self) -> RecordSpacing {
+        let (record_len, waves) = (self.plan.linkage.record_len(), self.primitives.vertex_count / WAVE);
+        match self.primitives.vertices_by_lane && waves * record_len <= i16::MAX as usize {
+            true => RecordSpacing { lane: waves * record_len, wave: record_len },
+            false => RecordSpacing { lane: record_len, wave: WAVE * record_len },
+        }
+    }
+
     /// Writes a record for every vertex, and returns where the first is.
     #[inline(always)]
     pub(super) fn write_records<S: Simd>(&mut self, simd: S) -> u32 {
         let (linkage, vertices, count) = (&*self.plan.linkage, &self.primitives.vertices, self.primitives.vertex_count);
-        let (viewport, record_len) = (self.plan.viewports[0], linkage.record_len());
+        let (viewport, record_len, spacing) = (self.plan.viewports[0], linkage.record_len(), self.record_spacing());
         let (start, records) = self.batch.allocate(count * record_len, WIDTH * record_len);
+        // A batch's memory has long left the cache, and stores alone would wait for one line after another.
+        let mut ahead = records.as_ptr().wrapping_add(WAVE * spacing.lane);
         for (wave, present) in waves(count) {
-            let records = &mut records[wave * WAVE * record_len..];
+            let records = &mut records[wave * spacing.wave..];
             let rows = vertices.waves_of(linkage.position, wave);
             for vector in 0..present.div_ceil(WIDTH) {
-                // A batch's memory has long left the cache, and stores alone would wait for one line after another.
-                let ahead = records.as_ptr().wrapping_add((WAVE + vector * WIDTH) * record_len);
-                (0..WIDTH * record_len / VEC4S_IN_LINE)
-                    .for_each(|line| prefetch(ahead.wrapping_add(line * VEC4S_IN_LINE)));
+                for _ in 0..record_len * WIDTH / VEC4S_IN_LINE {
+                    prefetch(ahead);
+                    ahead = ahead.wrapping_add(VEC4S_IN_LINE);
+                }
                 let position = project(simd, position_of(simd, rows, vector), &viewport).0;
-                store_vec4s(position, &mut records[vector * WIDTH * record_len..], record_len);
+                store_vec4s(position, &mut records[vector * WIDTH * spacing.lane..], spacing.lane);
             }
             for (vec4, &rows) in linkage.vec4_rows.iter().enumerate() {
                 let [a, b, c, d] = vertices.waves_of(rows, wave);
                 for vector in 0..present.div_ceil(WIDTH) {
                     let words = [a.u32(simd, vector), b.u32(simd, vector), c.u32(simd, vector), d.u32(simd, vector)];
-                    store_vec4s(words, &mut records[vector * WIDTH * record_len + 1 + vec4..], record_len);
+                    store_vec4s(words, &mut records[vector * WIDTH * spacing.lane + 1 + vec4..], spacing.lane);
                 }
             }
         }
         start
+    }
+}
+
+/// How many vec4s lie between the records of neighbouring lanes, and of neighbouring waves. Both fit 15 bits.
+#[derive(Clone, Copy)]
+pub(super) struct RecordSpacing {
+    lane: usize,
+    wave: usize,
+}
+
+impl RecordSpacing {
+    /// From the first record to that of each vertex.
+    #[inline(always)]
+    pub fn offsets<S: Simd>(self, vertices: U32<S>) -> U32<S> {
+        let lane_and_wave = vertices & (WAVE as u32 - 1) | vertices >> WAVE.ilog2() << 16;
+        lane_and_wave.dot16((self.lane | self.wave << 16) as u32).as_u32()
     }
 }
 

@@ -112,23 +112,32 @@ impl<'a> BinReader<'a> {
     #[inline(always)]
     pub fn take_group(&mut self, tag: PrimitiveTag, deferred_draw: u32, group: &mut Vec<TilePrimitive<'a>>) -> u16 {
         let (mut lane, mut rectangles) = (0, 0);
+        // Filling slots that are there already keeps the vector's length out of the loop.
+        let first = group.len();
+        group.resize(first + WIDTH, TilePrimitive::NONE);
+        let room = &mut group[first..][..WIDTH];
         while lane < WIDTH
             && let Some((batch, _)) = self.peek()
         {
-            let (first_lane, run) = (lane, self.current.elements);
-            for &BinnedPrimitive { records: [a, b, c], tag: own } in run.iter().take(WIDTH - lane) {
+            let run = self.current.elements;
+            let offered = &run[..run.len().min(WIDTH - lane)];
+            let (record_at, mut taken) = (batch.record_lookup(), 0);
+            for &BinnedPrimitive { records: [a, b, c], tag: own } in offered {
                 if !own.shares_state_with(tag) {
-                    self.current.elements = &run[lane - first_lane..];
-                    return rectangles;
+                    break;
                 }
-                let records = [batch.record(a), batch.record(b), batch.record(c)];
+                let records = [record_at(a), record_at(b), record_at(c)];
                 records.iter().for_each(|record| prefetch(record.as_ptr()));
-                group.push(TilePrimitive { records, front: own.is_front(), deferred_draw });
-                rectangles |= u16::from(own.is_rectangle()) << lane;
-                lane += 1;
+                room[(lane + taken) % WIDTH] = TilePrimitive { records, front: own.is_front(), deferred_draw };
+                rectangles |= u32::from(own.is_rectangle()) << (lane + taken);
+                taken += 1;
             }
-            self.current.elements = &run[lane - first_lane..];
+            (self.current.elements, lane) = (&run[taken..], lane + taken);
+            if taken < offered.len() {
+                break;
+            }
         }
-        rectangles
+        group.truncate(first + lane);
+        rectangles as u16
     }
 }

@@ -5,9 +5,10 @@ use crate::data::grid::{Rect, TILE};
 use crate::data::plan::draw::DrawPlan;
 use crate::data::plan::shape::Shape;
 use crate::data::record::{load_vec4s, unpack_pixels};
+use crate::data::tile::layout::BLOCK;
 use crate::data::tile::primitive::TilePrimitive;
-use crate::data::triangle::{DepthPlane, Edge, Gradients, PIXEL, ScreenTriangle, pixel_bounds, rect_of};
-use simd::{Simd, Vector, WIDTH, first_lanes};
+use crate::data::triangle::{DepthPlane, Gradients, PIXEL, ScreenTriangle, SmallEdge, pixel_bounds, rect_of};
+use simd::{I32, Mask, Simd, Vector, WIDTH, first_lanes};
 
 /// Beyond this many blocks, skipping and filling whole blocks is quicker than testing each.
 pub(super) const SMALL_BLOCKS: usize = 16;
@@ -19,7 +20,7 @@ pub(super) struct Setup {
     /// In subpixels, in order around the primitive.
     pub x: [[i32; WIDTH]; 4],
     pub y: [[i32; WIDTH]; 4],
-    /// For small primitives, each `Edge`: `a` and `b` as the halves of a word.
+    /// For small primitives, those of each `SmallEdge`.
     pub factors: [[u32; WIDTH]; 4],
     /// For each sample, the thresholds that apply to the corner of its pixel.
     pub thresholds: [[[i32; WIDTH]; 4]; MAX_SAMPLES],
@@ -38,7 +39,7 @@ pub(super) struct Setup {
     pub small: u16,
     /// They cover exactly their `pixels`, so their edges do not matter.
     pub rectangles: u16,
-    /// The scissor cuts them inside a block.
+    /// The scissor may cut them inside a block.
     pub scissored: u16,
 }
 
@@ -89,16 +90,11 @@ impl Setup {
             [a, b, [x, y], c]
         };
         self.rectangles = if plan.shape == Shape::Point && plan.fragment.samples == 1 { u16::MAX } else { rectangles };
-        for from in 0..4 {
-            if from < self.edges {
-                let edge = Edge::new(ring[from], ring[(from + 1) % 4], clockwise);
-                (self.x[from], self.y[from]) = (ring[from][0].to_array(), ring[from][1].to_array());
-                let factors = (edge.a & 0xffff | edge.b << 16).as_u32();
-                self.factors[from] = factors.to_array();
-                for (thresholds, [x, y]) in self.thresholds.iter_mut().zip(plan.sample_positions) {
-                    thresholds[from] = (edge.threshold - factors.dot16((x | y << 16) as u32)).to_array();
-                }
-            }
+        self.set_edge(0, ring[0], ring[1], clockwise, plan);
+        self.set_edge(1, ring[1], ring[2], clockwise, plan);
+        self.set_edge(2, ring[2], ring[3], clockwise, plan);
+        if self.edges == 4 {
+            self.set_edge(3, ring[3], ring[0], clockwise, plan);
         }
 
         let bounds = pixel_bounds(extremes, plan.sample_bounds);
@@ -106,9 +102,9 @@ impl Setup {
         let [left, top] = [in_tile[0].max(scissor.left), in_tile[1].max(scissor.top)];
         let [right, bottom] = [in_tile[2].min(scissor.right - 1), in_tile[3].min(scissor.bottom - 1)];
         self.pixels = [left.to_array(), top.to_array(), right.to_array(), bottom.to_array()];
-        let cut = (left.ne(in_tile[0]) & (left & 3).ne(0) | top.ne(in_tile[1]) & (top & 3).ne(0))
-            | (right.ne(in_tile[2]) & (right & 3).ne(3) | bottom.ne(in_tile[3]) & (bottom & 3).ne(3));
-        self.scissored = cut.bits();
+        let is_cut = (left ^ in_tile[0] | top ^ in_tile[1] | right ^ in_tile[2] | bottom ^ in_tile[3]).ne(0);
+        let follows_blocks = (scissor.left | scissor.top | scissor.right | scissor.bottom) % BLOCK == 0;
+        self.scissored = if follows_blocks { 0 } else { is_cut.bits() };
         let size = (extremes[2] - extremes[0]).max(extremes[3] - extremes[1]);
         let last_column = (right >> 2) - (left >> 2);
         let blocks = (last_column + 1) * ((bottom >> 2) - (top >> 2) + 1);
@@ -123,6 +119,23 @@ impl Setup {
             self.depth_origin = [a[0].to_f32().to_array(), a[1].to_f32().to_array()];
         }
         first_lanes(group.len()) as u16 & (left.le(right) & top.le(bottom)).bits()
+    }
+
+    #[inline(always)]
+    fn set_edge<S: Simd>(
+        &mut self,
+        index: usize,
+        from: [I32<S>; 2],
+        to: [I32<S>; 2],
+        clockwise: Mask<S>,
+        plan: &DrawPlan,
+    ) {
+        let edge = SmallEdge::new(from, to, clockwise);
+        (self.x[index], self.y[index]) = (from[0].to_array(), from[1].to_array());
+        self.factors[index] = edge.factors.to_array();
+        for (thresholds, &position) in self.thresholds.iter_mut().zip(plan.sample_positions) {
+            thresholds[index] = edge.threshold(position).to_array();
+        }
     }
 
     /// As `prepare`, where `DrawPlan::points_are_pixels`.

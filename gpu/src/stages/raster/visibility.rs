@@ -152,6 +152,9 @@ impl Visibility {
                 [plane] => dispatch!(pass.level, simd => {
                     draw.shade(simd, std::slice::from_ref(plane), &mut builder, primitives, tile)
                 }),
+                [_, _, _, _] => {
+                    dispatch!(pass.level, simd => draw.shade(simd, &planes[..4], &mut builder, primitives, tile))
+                }
                 _ => dispatch!(pass.level, simd => draw.shade(simd, planes, &mut builder, primitives, tile)),
             }
             builder.finish(primitives, tile)?;
@@ -260,29 +263,37 @@ impl DeferredDraw {
                 for sample in 0..samples {
                     waiting[sample] = self.lanes_of(planes[sample].get(simd, block) - 1);
                 }
-                for first in 0..samples {
-                    while waiting[first] != 0 {
-                        let mut chosen = planes[first].get(simd, block);
-                        if whole_quads {
-                            chosen = first_in_each_quad(chosen, waiting[first]);
-                        }
-                        let mut covered = [0; MAX_SAMPLES];
-                        for sample in first..samples {
-                            covered[sample] = waiting[sample] & planes[sample].get(simd, block).eq(chosen).bits();
-                            waiting[sample] &= !covered[sample];
-                        }
-                        builder.add(block, chosen - 1, &covered[..samples], primitives, tile);
+                if let [plane] = planes
+                    && !whole_quads
+                {
+                    builder.add(block, plane.get(simd, block) - 1, &waiting[..1], primitives, tile);
+                    continue;
+                }
+                // Each round takes, for each pixel or quad, the earliest primitive that is left.
+                while waiting[..samples].iter().any(|&lanes| lanes != 0) {
+                    let mut chosen = simd.u32(u32::MAX);
+                    for sample in 0..samples {
+                        chosen =
+                            chosen.min(simd.mask(waiting[sample]).select(planes[sample].get(simd, block), u32::MAX));
                     }
+                    if whole_quads {
+                        chosen = least_in_each_quad(chosen);
+                    }
+                    let mut covered = [0; MAX_SAMPLES];
+                    for sample in 0..samples {
+                        covered[sample] = waiting[sample] & planes[sample].get(simd, block).eq(chosen).bits();
+                        waiting[sample] &= !covered[sample];
+                    }
+                    builder.add(block, chosen - 1, &covered[..samples], primitives, tile);
                 }
             }
         }
     }
 }
 
-/// Gives all of each quad the least value among its `lanes`, and `u32::MAX` if it has none.
+/// Gives all of each quad its least value.
 #[inline(always)]
-fn first_in_each_quad<S: Simd>(values: U32<S>, lanes: u16) -> U32<S> {
-    let values = values.simd().mask(lanes).select(values, u32::MAX);
+fn least_in_each_quad<S: Simd>(values: U32<S>) -> U32<S> {
     let values = values.min(values.permute_quads([1, 0, 3, 2]));
     values.min(values.permute_quads([2, 3, 0, 1]))
 }
