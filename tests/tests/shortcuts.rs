@@ -15,9 +15,9 @@ fn surface(direction: &str) -> String {
 
 fn exact_color() -> Shader {
     Shader::fragment(&format!(
-        "{} layout(location = 0) out vec4 color;
+        "{} layout(location = 0) out vec4 color; layout(push_constant) uniform Push {{ uint draw; }};
         void main() {{
-            color = vec4((floatBitsToUint(a) ^ floatBitsToUint(b) ^ floatBitsToUint(c)) & 255u) / 255;
+            color = vec4((floatBitsToUint(a) ^ floatBitsToUint(b) ^ floatBitsToUint(c) ^ draw) & 255u) / 255;
         }}",
         surface("in")
     ))
@@ -65,7 +65,11 @@ fn counting_samples_changes_no_picture() {
                     commands.bind_vertices(vertices);
                     for (number, &pipeline) in (0..).zip(&pipelines[..draws]) {
                         commands.bind(pipeline);
-                        commands.draw(720, 1, 720 * number, 0);
+                        // Small draws, which are rasterized together but have constants of their own.
+                        for first in (720 * number..720 * (number + 1)).step_by(15) {
+                            commands.push(&[first]);
+                            commands.draw(15, 1, first, 0);
+                        }
                     }
                     if counts {
                         commands.end_query(pool, 0);
@@ -104,6 +108,7 @@ fn a_geometry_shader_draws_what_a_list_of_its_strips_does() {
         let points = Graphics { topology: vk::PrimitiveTopology::POINT_LIST, ..Graphics::new(&shaders) };
         let emitted = gpu.render(&target, |commands| {
             commands.bind_with(gpu.graphics(&target, &points), set);
+            commands.push(&[0u32]);
             commands.draw(STRIPS as u32, 1, 0, 0);
         });
         let order = [0, 1, 2, 1, 3, 2, 2, 3, 4];
@@ -113,6 +118,7 @@ fn a_geometry_shader_draws_what_a_list_of_its_strips_does() {
         let expected = gpu.render(&target, |commands| {
             commands.bind(listed);
             commands.bind_vertices(gpu.buffer(&list));
+            commands.push(&[0u32]);
             commands.draw(list.len() as u32, 1, 0, 0);
         });
         assert!(expected.count(expected.at(0, 0)) < 96 * 80 / 2);

@@ -122,6 +122,8 @@ pub(crate) struct Batch {
     pub tiles: Vec<TileRun>,
     /// After `finish`, how many primitives each of those tiles has.
     pub primitive_counts: Vec<u32>,
+    /// After `finish`, the item of all the primitives, if they share one. It saves tiles a wait for their tags.
+    pub sole_item: Option<ItemIndex>,
     pub captured: Captured,
 }
 
@@ -212,6 +214,9 @@ impl Batch {
 
     /// Sorts the runs by tile. `spare` is scratch memory.
     pub fn finish(&mut self, spare: &mut Vec<TileRun>) {
+        let item_of = |&words: &Vec4| bytemuck::must_cast::<_, BinnedPrimitive>(words).tag.item();
+        let primitives = &self.primitives.vec4s[..self.primitives.used];
+        self.sole_item = primitives.first().map(item_of).filter(|&first| primitives.last().map(item_of) == Some(first));
         sort_by_tile(&mut self.runs, spare, |run| run.tile);
         group_by_tile(self.runs.iter().map(|run| run.tile), &mut self.tiles);
         allocation::reserve(&mut self.primitive_counts, self.tiles.len());

@@ -38,6 +38,8 @@ pub(crate) struct FragmentPlan {
     pub keeps_primitive: bool,
     /// Anything at all must be known of a fragment's primitive or position.
     pub has_inputs: bool,
+    /// The inputs are varyings of a triangle or line, and nothing asks where in the image or the pixel a fragment is.
+    pub reads_only_varyings: bool,
     /// A sample mask, alpha to coverage or a smooth line follows the shader.
     pub adjusts_coverage: bool,
     /// The shader runs for each sample.
@@ -111,6 +113,8 @@ impl FragmentPlan {
             has_inputs: keeps_primitive
                 || !linkage.varyings.is_empty()
                 || !(interface.flat.is_empty() && interface.interpolated.is_empty() && interface.built_ins.is_empty()),
+            reads_only_varyings: !(keeps_primitive || interface.observes_coverage || shape == Shape::Point)
+                && interface.built_ins.is_empty(),
             adjusts_coverage: interface.sample_mask.is_some() || alpha_to_coverage || shape == Shape::SmoothLine,
             per_sample: samples > 1 && (inputs_at_sample || modes.per_sample),
             inputs_at_sample,

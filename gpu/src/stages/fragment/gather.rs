@@ -13,16 +13,13 @@ const QUADS: usize = WAVE / 4;
 
 /// The primitives of a wave.
 pub(super) trait Gather<S: Simd> {
-    /// Every lane has the same primitive.
-    const UNIFORM: bool = false;
-
     /// The lanes that need values.
     fn active(&self) -> u64;
 
     /// Whether a vector needs values.
     #[inline(always)]
     fn has(&self, vector: usize) -> bool {
-        Self::UNIFORM || vector_bits(self.active(), vector) != 0
+        vector_bits(self.active(), vector) != 0
     }
 
     /// Gives an input the values of the first corners.
@@ -61,7 +58,7 @@ pub(super) struct SavedSetup {
 pub(super) struct Weights {
     /// Of the second and third corner.
     pub lanes: [Lanes; 2],
-    /// Which record has the third corner's varyings: a line's are those of its first.
+    /// Which record has the third corner's varyings.
     pub third: usize,
     /// Two vec4s of results for each pixel.
     mixed: MixedPixels,
@@ -113,8 +110,6 @@ pub(super) struct Sole<'a> {
 }
 
 impl<S: Simd> Gather<S> for Sole<'_> {
-    const UNIFORM: bool = true;
-
     #[inline(always)]
     fn active(&self) -> u64 {
         u64::MAX

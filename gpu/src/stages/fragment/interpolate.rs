@@ -6,7 +6,7 @@ use super::quads::{Quads, SampleCoverage};
 use crate::data::plan::draw::DrawPlan;
 use crate::data::plan::fragment_interface::{Barycentrics, InterpolatedInputs};
 use crate::data::plan::shape::Shape;
-use crate::data::tile::layout::{LANE_X, LANE_Y};
+use crate::data::tile::layout::{Block, LANE_X, LANE_Y};
 use crate::data::tile::primitive::TilePrimitive;
 use crate::data::triangle::{DepthPlane, PIXEL};
 use simd::{F32, Lanes, Level, Simd, U32, VECTORS, Vector, WAVE, dispatch, vector_bits};
@@ -75,6 +75,12 @@ impl ShaderRun<'_> {
         (others == 0).then_some(lead)
     }
 
+    /// Which record has the third corner's varyings: a line's are those of its first.
+    #[inline(always)]
+    fn third_corner(&self) -> usize {
+        if self.plan.shape == Shape::Triangle { 2 } else { 0 }
+    }
+
     /// Of `FragCoord` in its pixel.
     #[inline(always)]
     fn position(&self) -> [i32; 2] {
@@ -107,6 +113,52 @@ impl ShaderRun<'_> {
 impl Interpolants {
     #[inline(always)]
     pub fn interpolate<S: Simd>(&mut self, simd: S, run: &ShaderRun, origin: [i32; 2], registers: &mut [Lanes]) {
+        if let (Some(id), Some(blocks), true) =
+            (run.quads.sole, run.quads.whole_blocks(), run.plan.fragment.reads_only_varyings)
+        {
+            return self.inside_primitive(simd, run, id, blocks, origin, registers);
+        }
+        simd.enter(
+            #[inline(always)]
+            || self.anywhere(simd, run, origin, registers),
+        );
+    }
+
+    /// As `anywhere`, for whole blocks of one primitive, which is most of what a large one covers. Leaves `pixels` out.
+    #[inline(always)]
+    fn inside_primitive<S: Simd>(
+        &mut self,
+        simd: S,
+        run: &ShaderRun,
+        id: u32,
+        blocks: [Block; VECTORS],
+        origin: [i32; 2],
+        registers: &mut [Lanes],
+    ) {
+        let (gather, interface) = (Sole { id, primitive: &run.primitives[id as usize] }, &run.plan.linkage.fragment);
+        for input in &interface.flat {
+            gather.copy(simd, input, registers);
+        }
+        self.weights.third = run.third_corner();
+        for InterpolatedInputs { barycentrics, inputs } in &interface.interpolated {
+            gather.set_up(simd, &mut self.setup);
+            let setup = gather.setup(simd, &self.setup, 0);
+            let offset = run.fixed_offset(barycentrics.sampling).unwrap_or(CENTRE);
+            // Positions are whole numbers of 24 bits, so the order of the sums does not matter.
+            let x = (simd.i32s(LANE_X) * PIXEL + (origin[0] * PIXEL + offset[0])).to_f32() - setup.origin[0];
+            let y = (simd.i32s(LANE_Y) * PIXEL + (origin[1] * PIXEL + offset[1])).to_f32() - setup.origin[1];
+            let divides = barycentrics.perspective && !setup.affine().all();
+            for (vector, block) in blocks.iter().enumerate() {
+                let corner = block.subpixels();
+                let linear = setup.gradients.weights(x + corner[0], y + corner[1]);
+                set_pair(&mut self.weights.lanes, vector, if divides { setup.divided(linear) } else { linear });
+            }
+            gather.mix(simd, inputs, &mut self.weights, registers);
+        }
+    }
+
+    #[inline(always)]
+    fn anywhere<S: Simd>(&mut self, simd: S, run: &ShaderRun, origin: [i32; 2], registers: &mut [Lanes]) {
         self.locate(simd, run.quads, origin);
         let (ids, active) = (&run.quads.ids, run.active);
         let sole = run.quads.sole.or_else(
@@ -190,7 +242,7 @@ impl Interpolants {
                 },
             );
         }
-        self.weights.third = if plan.shape == Shape::Triangle { 2 } else { 0 };
+        self.weights.third = run.third_corner();
         for InterpolatedInputs { barycentrics, inputs } in interpolated {
             self.weigh(simd, run, gather, *barycentrics);
             gather.mix(simd, inputs, &mut self.weights, registers);
@@ -199,21 +251,8 @@ impl Interpolants {
 
     /// Fills `weights`.
     #[inline(always)]
-    fn weigh<S: Simd, G: Gather<S>>(&mut self, simd: S, run: &ShaderRun, gather: &G, barycentrics: Barycentrics) {
+    fn weigh<S: Simd>(&mut self, simd: S, run: &ShaderRun, gather: &impl Gather<S>, barycentrics: Barycentrics) {
         let (fixed, weights) = (run.fixed_offset(barycentrics.sampling), &mut self.weights.lanes);
-        if let (true, Some(offset)) = (G::UNIFORM, fixed) {
-            let (setup, offset) = (gather.setup(simd, &self.setup, 0), spread(simd, offset));
-            if barycentrics.perspective && !setup.affine().all() {
-                for vector in 0..VECTORS {
-                    set_pair(weights, vector, setup.divided(setup.linear(pair(simd, &self.pixels, vector), offset)));
-                }
-            } else {
-                for vector in 0..VECTORS {
-                    set_pair(weights, vector, setup.linear(pair(simd, &self.pixels, vector), offset));
-                }
-            }
-            return;
-        }
         for vector in (0..VECTORS).filter(|&vector| gather.has(vector)) {
             let setup = gather.setup(simd, &self.setup, vector);
             let offset = match fixed {
@@ -320,7 +359,7 @@ impl Interpolator<'_> {
             || run.plan.linkage.varyings[varying].interpolation == Interpolation::Flat;
         let mut scratch = Lanes::ZERO;
         let gather = ByPixel::new(simd, run.primitives, &run.quads.ids, run.active, &mut scratch);
-        let third = if run.plan.shape == Shape::Triangle { 2 } else { 0 };
+        let third = run.third_corner();
         for vector in (0..VECTORS).filter(|&vector| vector_bits(run.active, vector) != 0) {
             let setup = BarycentricSetup::new(&gather.positions(simd, vector));
             let mut weights =

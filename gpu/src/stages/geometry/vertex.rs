@@ -32,15 +32,15 @@ pub(super) fn shade<S: Simd>(
     if let Some(out_of_range) = work.out_of_range_index {
         wave.report(out_of_range);
     }
-    let sources: SmallVec<[Option<Source>; 8]> = (item.plan.linkage.attributes.iter())
-        .map(|input| {
-            let attribute =
-                item.plan.state.vertex_input.attributes.iter().find(|known| covers(known, input.location))?;
+    let mut sources = SmallVec::<[Option<Source>; 8]>::new();
+    for input in &item.plan.linkage.attributes {
+        let attribute = item.plan.state.vertex_input.attributes.iter().find(|known| covers(known, input.location));
+        sources.push(attribute.map(|attribute| {
             let buffer = item.buffers.vertices.get(attribute.binding as usize).copied().unwrap_or_default();
             let memory = resources.bytes(buffer.memory).unwrap_or_default();
-            Some(Source { attribute, id: buffer.memory.id, memory, stride: buffer.stride })
-        })
-        .collect();
+            Source { attribute, id: buffer.memory.id, memory, stride: buffer.stride }
+        }));
+    }
     let waves = assembler.vertices.as_chunks::<WAVE>().0.iter().zip(assembler.instances.as_chunks::<WAVE>().0);
     for (number, (vertices, instances)) in waves.enumerate() {
         let fetch = Fetch {
@@ -92,6 +92,7 @@ pub(super) fn shade<S: Simd>(
 }
 
 /// Three or four 64-bit components take two locations.
+#[inline(always)]
 fn covers(attribute: &Attribute, location: u32) -> bool {
     location == attribute.location || attribute.format.bytes > 16 && location.wrapping_sub(1) == attribute.location
 }

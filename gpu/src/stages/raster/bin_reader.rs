@@ -76,11 +76,11 @@ impl<'a> BinReader<'a> {
         }
         self.waiting = 0..count;
         let lookahead = self.lookahead[..count].iter().filter_map(|run| run.batch.zip(Some(run.elements)));
-        let item_of = |primitives: &[BinnedPrimitive]| primitives.first().map(|primitive| primitive.tag.item());
         let (mut items, mut distinct) = ([ItemIndex::default(); LOOKAHEAD], 0);
         for (batch, primitives) in lookahead {
+            let item = batch.sole_item.or_else(|| primitives.first().map(|primitive| primitive.tag.item()));
             // Within a draw, records are fetched as their group is taken.
-            if let Some(item) = item_of(primitives).filter(|item| items[..distinct].last() != Some(item)) {
+            if let Some(item) = item.filter(|item| items[..distinct].last() != Some(item)) {
                 for primitive in primitives.iter().take(LEADING_PRIMITIVES) {
                     primitive.records.iter().for_each(|&record| batch.prefetch_record(record));
                 }
@@ -108,19 +108,25 @@ impl<'a> BinReader<'a> {
         self.current.elements.split_off_first();
     }
 
-    /// Appends up to a vector's worth of the primitives that share their state with `tag`. Returns which are rectangles.
+    /// Appends up to `most`, at most a vector's worth, of the primitives that share their state with `tag`. Returns which are rectangles.
     #[inline(always)]
-    pub fn take_group(&mut self, tag: PrimitiveTag, deferred_draw: u32, group: &mut Vec<TilePrimitive<'a>>) -> u16 {
+    pub fn take(
+        &mut self,
+        tag: PrimitiveTag,
+        deferred_draw: u32,
+        most: usize,
+        group: &mut Vec<TilePrimitive<'a>>,
+    ) -> u16 {
         let (mut lane, mut rectangles) = (0, 0);
         // Filling slots that are there already keeps the vector's length out of the loop.
         let first = group.len();
         group.resize(first + WIDTH, TilePrimitive::NONE);
         let room = &mut group[first..][..WIDTH];
-        while lane < WIDTH
+        while lane < most
             && let Some((batch, _)) = self.peek()
         {
             let run = self.current.elements;
-            let offered = &run[..run.len().min(WIDTH - lane)];
+            let offered = &run[..run.len().min(most - lane)];
             let (record_at, mut taken) = (batch.record_lookup(), 0);
             for &BinnedPrimitive { records: [a, b, c], tag: own } in offered {
                 if !own.shares_state_with(tag) {

@@ -136,7 +136,7 @@ impl<S: Simd> PrimitiveOcclusion<'_, '_, S> {
         let simd = self.near.level_with_origin.simd();
         let farthest = simd.f32s(self.draw.bounds.farthest[row % ROW]);
         let visible = self.distances(&self.near, row).le(farthest).bits();
-        if self.draw.occludes {
+        if self.draw.occludes && full != 0 {
             let nearer = self.distances(&self.far, row).min(farthest);
             self.draw.bounds.farthest[row % ROW] = simd.mask(full).select(nearer, farthest).to_array();
         }

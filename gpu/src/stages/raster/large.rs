@@ -7,7 +7,7 @@ use super::setup::Setup;
 use crate::command::limits::{MAX_SAMPLES, SUBPIXEL_BITS};
 use crate::data::grid::TILE;
 use crate::data::tile::layout::{BLOCK, BLOCKS, Block, LANE_X, LANE_Y, ROW, blocks_under};
-use simd::{Simd, Vector, WIDTH, first_lanes, set_bits};
+use simd::{Simd, Vector, first_lanes, set_bits};
 
 /// Appends the blocks of the primitive in `lane`.
 #[inline(always)]
@@ -92,10 +92,18 @@ impl Coverage {
     /// Adds the blocks of a row from the first of `columns` to the last, as entries from `len` on. Returns their end.
     #[inline(always)]
     fn add_full_blocks(&mut self, row: usize, columns: u16, lane: usize, samples: usize, len: usize) -> usize {
-        const ALONG_ROW: [u16; WIDTH] = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15];
+        /// Every block's number, and a row more.
+        static NUMBERS: [u16; BLOCKS + ROW] = {
+            let (mut table, mut index) = ([0; BLOCKS + ROW], 0);
+            while index < BLOCKS {
+                table[index] = index as u16;
+                index += 1;
+            }
+            table
+        };
         let (first, end) = (columns.trailing_zeros(), u16::BITS - columns.leading_zeros());
-        let start = CoveredBlock { block: Block::at(first as i32, row as i32), lane: lane as u8 };
-        self.entries[len..][..ROW].copy_from_slice(&start.stepped(&ALONG_ROW));
+        let steps = NUMBERS[row % ROW * ROW + first as usize..].first_chunk().expect("a row more");
+        self.entries[len..][..ROW].copy_from_slice(&CoveredBlock { block: Block(0), lane: lane as u8 }.stepped(steps));
         for lanes in self.lanes.iter_mut().take(samples) {
             lanes[len..][..ROW].copy_from_slice(&[u16::MAX; ROW]);
         }

@@ -97,7 +97,7 @@ impl TileScratch {
             }
             let stopwatch = Stopwatch::start(item.plan.reported);
             tile.require(plan.attachments_used, plan.attachments_written);
-            let (first_id, deferred_draw) = (primitives.len(), visibility.next_draw());
+            let (first_id, first_draw) = (primitives.len(), visibility.next_draw());
             let shades = !deferred && (plan.needs_shader || item.counts.is_some());
             let mut builder =
                 if shades { WaveBuilder::new(pass.level, item, tag, shader_core, fragment, &tile) } else { None };
@@ -107,16 +107,15 @@ impl TileScratch {
             } else {
                 builder.as_mut().map_or(Destination::Nowhere, Destination::WaveBuilder)
             };
-            let mut draw =
-                TileDraw { item, tag, destination, counts: item.counts.is_some().then(Box::default), seen: false };
-            dispatch!(pass.level, simd => {
-                draw.run(simd, rasterizer, &mut reader, deferred_draw, &mut primitives, &mut tile)
-            });
-            let TileDraw { counts, seen, .. } = draw;
+            let counts = item.counts.is_some().then(Box::default);
+            let mut draw = TileDraw { pass, item, tag, first_id, destination, counts, seen: false };
+            dispatch!(pass.level, simd => draw.run(simd, rasterizer, &mut reader, &mut primitives, &mut tile));
+            let TileDraw { counts, seen, tag: last_tag, first_id: first_of_last, .. } = draw;
             builder.map_or(Ok(()), |builder| builder.finish(&primitives, &mut tile))?;
             if seen {
-                visibility.add_draw(tag, first_id..primitives.len());
+                visibility.add_draw(last_tag, first_of_last..primitives.len());
             } else {
+                visibility.drop_draws_from(first_draw);
                 primitives.truncate(first_id);
             }
             if let Some(mut counts) = counts {

@@ -10,7 +10,8 @@ use super::visibility::Visibility;
 use crate::command::limits::MAX_SAMPLES;
 use crate::data::batch::PrimitiveTag;
 use crate::data::counts::{Count, Counts};
-use crate::data::pass::item::DrawItem;
+use crate::data::pass::context::PassContext;
+use crate::data::pass::item::{DrawItem, PassItem};
 use crate::data::plan::fragment::TestTiming;
 use crate::data::tile::attachments::Attachments;
 use crate::data::tile::primitive::TilePrimitive;
@@ -31,10 +32,14 @@ pub(super) enum Destination<'a, 'b> {
     WaveBuilder(&'a mut WaveBuilder<'b>),
 }
 
-/// The state of one draw in one tile.
+/// The state of one draw in one tile. Opaque draws that follow with the same plan are taken along, so that small ones
+/// share their vectors.
 pub(super) struct TileDraw<'a, 'b> {
+    pub pass: &'a PassContext<'a>,
     pub item: &'a DrawItem<'a>,
+    /// Of the draw whose primitives are being taken, as is `first_id`.
     pub tag: PrimitiveTag,
+    pub first_id: usize,
     pub destination: Destination<'a, 'b>,
     /// Present if a query or the report wants counts.
     pub counts: Option<Box<Counts>>,
@@ -49,7 +54,6 @@ impl TileDraw<'_, '_> {
         simd: S,
         Rasterizer { setup, coverage, hierarchical_z }: &mut Rasterizer,
         reader: &mut BinReader<'a>,
-        deferred_draw: u32,
         primitives: &mut Vec<TilePrimitive<'a>>,
         tile: &mut Attachments,
     ) {
@@ -61,12 +65,12 @@ impl TileDraw<'_, '_> {
             hierarchical_z.for_draw(tests, viewport.depth_limits, plan.sample_bounds, plan.fragment.masked_samples == 0)
         });
         let mut first_id = primitives.len();
-        let mut next_rectangles = reader.take_group(self.tag, deferred_draw, primitives);
+        let mut next_rectangles = self.take_group(reader, primitives);
         while first_id < primitives.len() {
             let (end_id, rectangles) = (primitives.len(), next_rectangles);
             if end_id - first_id == WIDTH {
                 // Its records come into the cache while this group is drawn.
-                next_rectangles = reader.take_group(self.tag, deferred_draw, primitives);
+                next_rectangles = self.take_group(reader, primitives);
             }
             let group = &primitives[first_id..end_id];
             let mut waiting = simd.enter(
@@ -112,6 +116,31 @@ impl TileDraw<'_, '_> {
             } else {
                 first_id = end_id;
             }
+        }
+    }
+
+    /// Appends up to a vector's worth of primitives, and returns which are rectangles.
+    #[inline(never)]
+    fn take_group<'a>(&mut self, reader: &mut BinReader<'a>, primitives: &mut Vec<TilePrimitive<'a>>) -> u16 {
+        let Destination::Visibility(visibility) = &mut self.destination else {
+            return reader.take(self.tag, 0, WIDTH, primitives);
+        };
+        let (first, mut rectangles) = (primitives.len(), 0);
+        loop {
+            let lane = primitives.len() - first;
+            rectangles |= reader.take(self.tag, visibility.next_draw(), WIDTH - lane, primitives) << lane;
+            if primitives.len() - first == WIDTH {
+                return rectangles;
+            }
+            let Some((_, next)) = reader.peek() else { return rectangles };
+            let is_alike = next.tag.viewport() == self.tag.viewport()
+                && matches!(&self.pass.item(next.tag.item()),
+                    PassItem::Draw(item) if std::ptr::eq(item.plan, self.item.plan) && item.counts.is_none());
+            if !is_alike {
+                return rectangles;
+            }
+            visibility.add_draw(self.tag, self.first_id..primitives.len());
+            (self.tag, self.first_id) = (next.tag, primitives.len());
         }
     }
 

@@ -119,6 +119,11 @@ impl Visibility {
         });
     }
 
+    /// For draws that no sample sees.
+    pub fn drop_draws_from(&mut self, first: u32) {
+        self.draws.truncate(first as usize);
+    }
+
     /// `first_id` belongs to lane zero of the setup.
     #[inline(always)]
     pub fn id_planes<S: Simd>(&mut self, simd: S, first_id: u32) -> IdPlanes<'_> {
