@@ -1,5 +1,6 @@
 //! How long each shader's work has lately taken. Handing a few microseconds of work to other threads takes longer than
-//! doing it, and only experience tells a tiny dispatch or pass from a small but heavy one. Output never depends on this.
+//! doing it, and only experience tells a tiny dispatch or pass from a small but heavy one. Output does not
+//! depend on this.
 
 use spirv_exec::Program;
 use std::sync::atomic::Ordering::Relaxed;

@@ -131,7 +131,7 @@ impl PrimitiveStage<'_> {
         self.bin_vector(words, survivors.pixels, whole);
     }
 
-    /// Adds the lanes of `whole` to the batch. `words` are those of `BinnedPrimitive`s, and `pixels` is as in `Survivors`.
+    /// Adds the lanes of `whole` to the batch. `words` are those of `BinnedPrimitive`s; see `Survivors::pixels`.
     #[inline(always)]
     pub(super) fn bin_vector<S: Simd>(&mut self, words: [U32<S>; 4], pixels: [I32<S>; 4], whole: u16) {
         let [left, top, right, bottom] = pixels;

@@ -19,8 +19,8 @@ pub(super) fn likely_pairs<S: Simd>(whole: u16, area: F32<S>, [left, top, right,
     halves & halves >> 1 & EVEN_LANES
 }
 
-/// `words` are those of sixteen `BinnedPrimitive`s. The even lane of each pair that can be joined becomes the rectangle.
-/// Returns the odd lanes of those pairs.
+/// `words` are those of sixteen `BinnedPrimitive`s. The even lane of each pair that can be joined becomes the
+/// rectangle. Returns the odd lanes of those pairs.
 #[inline(never)]
 pub(super) fn join_pairs(batch: &Batch, linkage: &Linkage, pairs: u16, words: &mut [[u32; WIDTH]; 4]) -> u16 {
     let mut joined = 0;

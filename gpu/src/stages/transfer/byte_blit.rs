@@ -84,7 +84,9 @@ impl<'a> ByteBlit<'a> {
             let target = to.memory().slice(to.surface.offset([0, y, z], 0), 4 * width as usize);
             match from.format.numeric {
                 Numeric::Unorm if self.halves && share == 0.5 => {
-                    dispatch!(level, simd => self.row(simd, sources, target, #[inline(always)] |texels, _| mean(texels)))
+                    dispatch!(level, simd => {
+                        self.row(simd, sources, target, #[inline(always)] |texels, _| mean(texels))
+                    })
                 }
                 Numeric::Unorm => dispatch!(level, simd => self.filtered_row::<_, false>(simd, sources, share, target)),
                 _ => dispatch!(level, simd => self.filtered_row::<_, true>(simd, sources, share, target)),

@@ -132,7 +132,8 @@ pub fn bitonic_sort(gpu: &Gpu, load: Load) -> Prepared<'_> {
             uint lane = gl_LocalInvocationID.x, base = gl_WorkGroupID.x * 512;
             near[lane] = keys[base + lane];
             near[lane + 256] = keys[base + lane + 256];
-            for (uint run = first_run; run <= last_run; run *= 2) for (uint step = min(run / 2, 256); step > 0; step /= 2) {
+            for (uint run = first_run; run <= last_run; run *= 2)
+            for (uint step = min(run / 2, 256); step > 0; step /= 2) {
                 barrier();
                 uint low = lower_of_pair(lane, step);
                 float a = near[low], b = near[low + step];

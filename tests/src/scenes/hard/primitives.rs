@@ -46,7 +46,8 @@ pub fn lines(gpu: &Gpu, load: Load) -> Prepared<'_> {
     })
 }
 
-/// As a sprite batch draws text and particles: 20,000 quads of 4 to 16 pixels a side from an atlas. A quarter are turned.
+/// As a sprite batch draws text and particles: 20,000 quads of 4 to 16 pixels a side from an atlas.
+/// A quarter are turned.
 pub fn sprites(gpu: &Gpu, load: Load) -> Prepared<'_> {
     let vertex = Shader::vertex(
         "layout(push_constant) uniform Push { vec2 size; };
