@@ -365,11 +365,12 @@ impl Emitter for Building {
     }
 
     fn look_up(self, table: LevelTable, indices: U32<Self>) -> U32<Self> {
+        let used = usize::from(table.used).clamp(1, WIDTH);
         let (table, indices) = (table.byte_offset(), register(indices));
         vector(building(|builder| {
             let tables = builder.fixed_pointer(Reg::CONTEXT, offset_of!(RoutineContext, level_tables));
             let mut found = Reg::NONE;
-            for first in (0..WIDTH).step_by(builder.lanes()) {
+            for first in (0..used).step_by(builder.lanes()) {
                 let entries = builder.load_fixed(Load::Vector(4), Address::new(tables, table + 4 * first));
                 let own = builder.vector(VectorOp::Permute, &[entries, indices]);
                 let is_earlier = builder.vector_with(VectorOp::Compare(Comparison::SignedLess), indices, first as u32);

@@ -23,6 +23,8 @@ impl Uniform {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct LevelTable {
     pub(super) byte_offset: u16,
+    /// How many of them, from the first, a level can pick.
+    pub used: u8,
 }
 
 impl LevelTable {

@@ -54,17 +54,18 @@ impl<E: Emitter> Routine<'_, E> {
     fn with_footprints(self, position: Position<E>, levels: &[MipChoice<E>], work: &dyn Fn(&[Footprint<E>])) {
         let emitter = self.emitter;
         let is_of_pixels = matches!(self.instruction.lod, LodSource::Derivatives | LodSource::BiasedDerivatives);
+        let prefetches = is_of_pixels && !self.state.is_mostly_seams;
         let find =
             |reach| emitter.stage(|| levels.iter().map(|&level| self.footprint(position, level, reach)).collect());
         let run = |footprints: Vec<Footprint<E>>| {
             emitter.stage(|| {
                 let lowest_rows = footprints.iter().filter_map(|footprint| footprint.addresses.last());
-                lowest_rows.filter(|_| is_of_pixels).for_each(|&row| self.prefetch_below(row));
+                lowest_rows.filter(|_| prefetches).for_each(|&row| self.prefetch_below(row));
                 work(&footprints)
             });
             emitter.give_up_if_marked();
         };
-        if self.state.interpolates() && self.state.storage.has_rows() {
+        if self.state.interpolates() && self.state.storage.has_rows() && !self.state.is_mostly_seams {
             let in_rows = find(Reach::Rows);
             emitter.branch(|| run(find(Reach::Anywhere)), || run(in_rows));
         } else {

@@ -7,6 +7,11 @@ use crate::sample::sampler::Sampler;
 use crate::view::{SwizzleSource, View};
 use ash::vk::{self, ImageViewType as Kind, SamplerAddressMode as Mode};
 
+/// On a cube of this side, a quarter of the linear footprints cross a seam.
+const SMALL_CUBE_SIDE: u32 = 8;
+/// With no more levels than this, a look-up needs only half of its table.
+pub(super) const FEW_LEVELS: u32 = 8;
+
 /// All that a routine's code depends on, of a view and a sampler. Equal states can share a routine.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct StaticState {
@@ -23,6 +28,10 @@ pub struct StaticState {
     pub(crate) hides_first_level: bool,
     /// Footprints continue on the neighbouring faces of a cube.
     pub(crate) is_seamless: bool,
+    /// So many of them do, that it is not worth looking for vectors in which none does.
+    pub(crate) is_mostly_seams: bool,
+    /// A cube with at most `FEW_LEVELS`. Other views leave it false, to share more routines.
+    pub(crate) has_few_levels: bool,
     pub(crate) modes: [Mode; 3],
     pub(crate) unnormalized: bool,
     pub(crate) mag_is_linear: bool,
@@ -63,6 +72,8 @@ impl StaticState {
             is_array: !matches!(view.kind, Kind::TYPE_1D | Kind::TYPE_2D | Kind::TYPE_3D),
             hides_first_level: false,
             is_seamless: false,
+            is_mostly_seams: false,
+            has_few_levels: view.is_cube() && view.levels <= FEW_LEVELS,
             modes: [Mode::CLAMP_TO_EDGE; 3],
             unnormalized: false,
             mag_is_linear: false,
@@ -123,6 +134,7 @@ impl StaticState {
         if self.is_cube && !sampler.non_seamless_cubes {
             // The nearest texel is always on the face itself.
             self.is_seamless = self.interpolates();
+            self.is_mostly_seams = self.is_seamless && view.mips.extent[0][0] <= SMALL_CUBE_SIDE;
         } else {
             self.unnormalized = sampler.unnormalized;
             self.modes = std::array::from_fn(|axis| match axis < self.dimensions {

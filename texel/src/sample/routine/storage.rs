@@ -1,10 +1,11 @@
 //! From the coordinates of texels to their raw words. No other part of a routine knows how an image lies in memory.
 
 use super::axis::SUBTEXEL_BITS;
+use super::state::FEW_LEVELS;
 use super::{Emitter, LevelTable, Routine};
 use crate::layout::{LevelLayout, TexelIndex};
 use crate::view::{MipTables, View};
-use simd::{F32, U32, Vector};
+use simd::{F32, U32, Vector, WIDTH};
 use std::mem::offset_of;
 
 /// The most that is read at one offset: two of the largest texels.
@@ -81,7 +82,8 @@ impl<E: Emitter> Routine<'_, E> {
             (level.extent[axis], level.last[axis]) = (size, size - 1);
             level.subtexels[axis] = (size.as_i32() << SUBTEXEL_BITS).to_f32();
         }
-        let look_up = |table: usize| self.emitter.look_up(LevelTable { byte_offset: table as u16 }, number);
+        let used = if self.state.has_few_levels { FEW_LEVELS as u8 } else { WIDTH as u8 };
+        let look_up = |table: usize| self.emitter.look_up(LevelTable { byte_offset: table as u16, used }, number);
         level.layout.start = look_up(offset_of!(MipTables, start));
         level.layout.row_pitch = look_up(offset_of!(MipTables, row_pitch));
         level.layout.slice_pitch = look_up(offset_of!(MipTables, slice_pitch));
