@@ -96,8 +96,8 @@ fn load_positions<'a, S: Simd>(simd: S, of: impl Fn(usize) -> &'a TilePrimitive<
     let mut rows = [[simd.u32(0); 4]; 3];
     for lane in 0..4 {
         let [a, b, c, d] = [&of(lane).records, &of(lane + 4).records, &of(lane + 8).records, &of(lane + 12).records];
-        for corner in 0..3 {
-            rows[corner][lane] = simd.quads([a[corner][0], b[corner][0], c[corner][0], d[corner][0]]);
+        for (corner, rows) in rows.iter_mut().enumerate() {
+            rows[lane] = simd.quads([a[corner][0], b[corner][0], c[corner][0], d[corner][0]]);
         }
     }
     [U32::transpose_quads(rows[0]), U32::transpose_quads(rows[1]), U32::transpose_quads(rows[2])]
