@@ -12,6 +12,8 @@ pub struct Builder {
     pub origin: u32,
     /// A node's bits must not depend on how its arguments were made, or on whether they are constants.
     pub repeatable: bool,
+    /// How many simplifications are under way, each inside the last.
+    pub(super) fold_depth: u32,
     /// An open-addressed set of pure nodes. Entries are compared in full, so stale ones do no harm.
     numbering: Vec<u32>,
     numbered: usize,
@@ -98,6 +100,7 @@ impl Builder {
             function,
             origin: 0,
             repeatable: false,
+            fold_depth: 0,
             numbering,
             numbered: 0,
             dominators: vec![],

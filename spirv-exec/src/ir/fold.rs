@@ -5,6 +5,8 @@ use super::*;
 use crate::ops::{Kind, SIGN, Signature};
 
 const ONE: u32 = 1f32.to_bits();
+/// One identity can lead to the next all along a chain of operations, which would overflow the stack.
+const MOST_FOLD_DEPTH: u32 = 32;
 
 impl Builder {
     pub fn constant(&mut self, bits: u32) -> Value {
@@ -102,8 +104,13 @@ impl Builder {
             arguments.swap(0, 1);
             known.swap(0, 1);
         }
-        let simpler = known[1].and_then(|constant| self.simplify_constant(alu, arguments, constant));
-        let simpler = simpler.or_else(|| self.simplify(alu, arguments));
+        let mut simpler = None;
+        if self.fold_depth < MOST_FOLD_DEPTH {
+            self.fold_depth += 1;
+            simpler = known[1].and_then(|constant| self.simplify_constant(alu, arguments, constant));
+            simpler = simpler.or_else(|| self.simplify(alu, arguments));
+            self.fold_depth -= 1;
+        }
         simpler.unwrap_or_else(|| self.pure(Op::Alu(alu), &arguments[..alu.arity()]))
     }
 
