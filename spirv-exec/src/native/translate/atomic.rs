@@ -35,6 +35,10 @@ impl Translator<'_> {
 
     pub(super) fn atomic(&mut self, value: Value, Atomic { update, wide, target, .. }: Atomic) {
         let arguments = self.function.arguments(value);
+        // A loop may poll it, and must not starve a suspended strip that holds the lock.
+        if self.is_used[value.index()] {
+            self.keep_in_step();
+        }
         let combination =
             combination(update).filter(|_| !wide && target == AtomicTarget::Buffer && !self.shader.modes.discards);
         let Some(((op, identity), memory)) =

@@ -1,7 +1,7 @@
 //! Blocks, branches and loops. As in the interpreter, lanes that are not active wait in a mask that belongs to the block
 //! where they will go on, and the earliest block that has lanes runs next.
 
-use super::{Parts, Translator};
+use super::{MOST_INSTRUCTIONS, Parts, Translator};
 use crate::ir::{Case, ENTRY, NONE, Op, Terminator, Value};
 use crate::native::analysis::is_scalar_operation;
 use crate::native::layout::{ENDED, Globals, StripState, WATCHDOG};
@@ -29,8 +29,17 @@ pub struct Flow {
     arrivals: Vec<Arrival>,
     /// For each loop, the `Op::LoopExit`s for which it is the outermost that is left.
     exits: Vec<Vec<Value>>,
-    /// For each loop: the strips of a wave must wait for one another before they go round again.
-    pub needs_meeting: Vec<bool>,
+    /// By loop.
+    pub pacing: Vec<Pacing>,
+}
+
+/// If both hold of a loop, the strips of a wave wait for one another before they go round again.
+#[derive(Clone, Copy, Default)]
+pub struct Pacing {
+    /// Something in it goes wrong if strips are in different iterations.
+    pub needs_same_iteration: bool,
+    /// A strip may pass by a site where another is suspended, and so get an iteration ahead.
+    pub may_overtake: bool,
 }
 
 impl Translator<'_> {
@@ -48,7 +57,7 @@ impl Translator<'_> {
         self.flow = Flow {
             arrivals: (0..=end).map(arrival).collect(),
             exits: vec![vec![]; loops],
-            needs_meeting: vec![false; loops],
+            pacing: vec![Pacing::default(); loops],
         };
         for &value in self.scheduled.schedule.iter().flatten() {
             if let Op::LoopExit(left) = function.node(value).op {
@@ -62,6 +71,9 @@ impl Translator<'_> {
                 self.enter_block();
                 self.nodes()?;
                 self.terminator();
+            }
+            if self.builder.size() > MOST_INSTRUCTIONS {
+                return None;
             }
         }
         self.builder.bind(self.flow.arrivals[end as usize].entrance);
@@ -328,7 +340,8 @@ impl Translator<'_> {
     /// Takes a loop's back edge.
     fn repeat(&mut self, header: u32) {
         let the_loop = self.function.blocks[header as usize].innermost_loop as usize;
-        if self.flow.needs_meeting[the_loop] {
+        let Pacing { needs_same_iteration, may_overtake } = self.flow.pacing[the_loop];
+        if needs_same_iteration && may_overtake {
             self.meet();
         }
         self.count_back_edge();
@@ -455,7 +468,10 @@ impl Translator<'_> {
             }
             unmatched = self.combined(VectorOp::MaskAndNot, &unmatched, &lanes);
             self.defer(to, &lanes);
-            if let (&[literal], [_]) = (&literals[..], &self.function.blocks[to as usize].predecessors[..]) {
+            // A target after the loop collects the lanes of several iterations, which these selectors do not tell.
+            if let (&[literal], [_]) = (&literals[..], &self.function.blocks[to as usize].predecessors[..])
+                && self.function.loop_between(self.block, to).is_none()
+            {
                 self.flow.arrivals[to as usize].case = Some((selectors.clone(), literal));
             }
         }

@@ -50,7 +50,8 @@ impl Translator<'_> {
         {
             return last.results.clone();
         }
-        let results = match Pairs(&mut self.builder).known(operands[0][1]) {
+        let has_one_divisor = operands.iter().all(|&[_, divisor]| divisor == operands[0][1]);
+        let results = match Pairs(&mut self.builder).known(operands[0][1]).filter(|_| has_one_divisor) {
             Some(divisor @ 2..) => {
                 self.side_by_side(&operands, |pairs, dividend, _| pairs.divide_by_constant(dividend, divisor))
             }

@@ -19,6 +19,8 @@ use std::ops::Range;
 #[derive(Clone, Copy, PartialEq)]
 enum Pool {
     SuspensionArguments,
+    /// These put a lane's bytes where words have those of other lanes.
+    WideSuspensionArguments,
     SuspensionResults,
     Calls,
 }
@@ -26,7 +28,7 @@ enum Pool {
 #[derive(Default)]
 pub struct Staging {
     /// By `Pool`: the first of two registers for each operand, which may be wide.
-    registers: [Vec<u32>; 3],
+    registers: [Vec<u32>; 4],
     /// The scalar slots that no site has yet.
     free_slots: Range<u32>,
     /// Those of calls, by operand.
@@ -176,6 +178,11 @@ impl Translator<'_> {
 
     fn suspend_at(&mut self, site: Site) {
         self.linkage.strips.meet_at_sites = true;
+        if let Some(first) = self.scheduled.divergence.first_waiting(self.block) {
+            for index in self.function.loops_around(self.block) {
+                self.flow.pacing[index as usize].may_overtake |= first <= self.function.loops[index as usize].last;
+            }
+        }
         let number = self.add_site(site);
         self.set_state(offset_of!(StripState, point), number);
         self.builder.suspend();
@@ -192,11 +199,10 @@ impl Translator<'_> {
         });
     }
 
-    /// Strips that may pass by the current block must not get an iteration ahead of those that suspend in it.
-    fn keep_in_step(&mut self) {
-        let Some(first) = self.scheduled.divergence.first_waiting(self.block) else { return };
+    /// The strips must come to the current block in the same iteration of each loop around it.
+    pub(super) fn keep_in_step(&mut self) {
         for index in self.function.loops_around(self.block) {
-            self.flow.needs_meeting[index as usize] |= first <= self.function.loops[index as usize].last;
+            self.flow.pacing[index as usize].needs_same_iteration = true;
         }
     }
 
@@ -238,7 +244,9 @@ impl Translator<'_> {
                     slot
                 }
                 None => {
-                    let register = self.staging_register(Pool::SuspensionArguments, position);
+                    let pool =
+                        if self.is_wide(argument) { Pool::WideSuspensionArguments } else { Pool::SuspensionArguments };
+                    let register = self.staging_register(pool, position);
                     (0..self.parts).for_each(|part| self.stage_in_register(argument, part, register));
                     register
                 }
