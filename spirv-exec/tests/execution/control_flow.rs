@@ -212,7 +212,7 @@ fn expected(body: &[Statement], id: u32) -> u32 {
 #[test]
 fn random_programs_compute_what_single_invocations_would() {
     let mut switches = [("switch", false), ("distribute", false)];
-    for seed in 0..std::env::var("SEEDS").map_or(40, |seeds| seeds.parse().unwrap()) {
+    for seed in 0..seeds(40) {
         let body = block(&mut Rng::with_seed(seed), 0, 4);
         let (source, expected) = (shader(&body), (0..INVOCATIONS).map(|id| expected(&body, id)).collect::<Vec<_>>());
         let plain = glsl(Stage::Compute, &source);
@@ -224,4 +224,24 @@ fn random_programs_compute_what_single_invocations_would() {
         }
     }
     assert!(switches.iter().all(|switch| switch.1), "{switches:?}");
+}
+
+/// The same programs, in which each trace also tells which lanes ran together, and each swap has an atomic.
+#[test]
+fn random_programs_keep_the_same_lanes_together_in_every_configuration() {
+    let extensions = "#extension GL_KHR_shader_subgroup_arithmetic : require
+        #extension GL_EXT_shader_explicit_arithmetic_types_int64 : require";
+    let mut differing = 0;
+    for seed in 0..seeds(20) {
+        let body = block(&mut Rng::with_seed(seed), 0, 4);
+        let source = shader(&body)
+            .replace("trace[id] * 31u +", "trace[id] * 31u + subgroupAdd(id) +")
+            .replace("{ uint old =", "{ atomicAdd(trace[id], v4); uint old =")
+            // Doubles make the strips of machine code narrower than a subgroup.
+            .replace("v0 = id", if seed % 2 == 0 { "v0 = uint(int64_t(double(id)))" } else { "v0 = id" });
+        let found =
+            dispatch(&program(Stage::Compute, &format!("{extensions}\n{source}")), 1, &[&[0; INVOCATIONS as usize]]);
+        differing += u64::from(found[0] != expected(&body, 0));
+    }
+    assert!(differing > seeds(20) / 4, "too few programs ran a subgroup operation or an atomic");
 }

@@ -99,6 +99,16 @@ pub fn addressable_buffer(words: &[u32]) -> Buffer {
     buffer
 }
 
+/// No other buffer is this near to a guarded one.
+pub const GUARDED_BYTES: usize = 1 << 16;
+
+/// An addressable one that ends at a page that faults.
+pub fn guarded_buffer(len: usize) -> Buffer {
+    let memory = Box::leak(Box::new(crate::guard_pages::guarded(len)));
+    std::mem::forget(RESOURCES.insert_addressable(memory.clone()));
+    Buffer { id: register(Resource::Bytes(memory.clone())), bytes: memory.span() }
+}
+
 pub fn contents(buffer: Buffer) -> Vec<u32> {
     (0..buffer.bytes.len() / 4).map(|index| buffer.bytes.read(4 * index)).collect()
 }
@@ -122,6 +132,24 @@ pub fn bindings_of(descriptors: Vec<Descriptor>) -> Bindings<'static> {
         descriptors: descriptors.leak(),
         push_constants: bytemuck::cast_slice(words.leak()),
     }
+}
+
+/// How many cases a random test tries: `SEEDS` in the environment, if that is set.
+pub fn seeds(default: u64) -> u64 {
+    std::env::var("SEEDS").map_or(default, |seeds| seeds.parse().unwrap())
+}
+
+/// Runs `workgroups` workgroups in a row, with these push constants.
+pub fn run_with_constants(
+    core: &mut ShaderCore,
+    program: &Program,
+    workgroups: u32,
+    buffers: &[Buffer],
+    pushed: &[u8],
+) {
+    let constants = Constants { workgroup_count: [workgroups, 1, 1], ..Default::default() };
+    let bindings = Bindings { push_constants: pushed, ..bindings(buffers) };
+    core.bind(program, bindings, constants).run_compute(0..workgroups.into()).unwrap();
 }
 
 /// Runs `workgroups` workgroups in a row on fresh buffers in every configuration, which must all agree. Returns the

@@ -54,7 +54,7 @@ fn shader(random: &mut Rng) -> String {
 /// `SEEDS` in the environment asks for a longer run.
 #[test]
 fn random_arithmetic_is_the_same_in_every_configuration() {
-    for seed in 0..std::env::var("SEEDS").map_or(20, |seeds| seeds.parse().unwrap()) {
+    for seed in 0..seeds(20) {
         let program = program(Stage::Compute, &shader(&mut Rng::with_seed(seed)));
         let mut results = dispatch(&program, 2, &[&[0; VALUES * 128]]);
         results.sort_unstable();
