@@ -354,17 +354,25 @@ impl Runner<'_, '_, '_> {
     /// Does what a site asks, for some lanes of the wave.
     #[inline(always)]
     fn serve(&mut self, site: &Site, lanes: u64) {
-        let Some(op) = site.op.filter(|_| lanes != 0) else { return };
-        (self.context.active, self.context.step, self.context.helpers) = (lanes, site.step, self.globals().helpers);
-        match site.extra {
-            Extra::Sample(number)
-                // SAFETY: `prepare` has prepared it for these sites, and no kernel changes the epoch.
-                if unsafe { self.sampling.run(&self.native.linkage.images, number, self.context, self.jit) } =>
-            {
+        if lanes == 0 {
+            return;
+        }
+        if let Extra::Sample(number) = site.extra {
+            self.context.active = lanes;
+            // SAFETY: `prepare` has prepared it for these sites, and no kernel changes the epoch.
+            if unsafe { self.sampling.run(&self.native.linkage.images, number, self.context, self.jit) } {
                 return;
             }
-            Extra::Refresh(number) => self.refresh(number, site, op),
-            _ => {}
+        }
+        self.serve_by_kernel(site, lanes);
+    }
+
+    #[inline(never)]
+    fn serve_by_kernel(&mut self, site: &Site, lanes: u64) {
+        let Some(op) = site.op else { return };
+        (self.context.active, self.context.step, self.context.helpers) = (lanes, site.step, self.globals().helpers);
+        if let Extra::Refresh(number) = site.extra {
+            self.refresh(number, site, op);
         }
         let counts = self.context.counts;
         self.context.perform(op, &site.arguments, &site.results);

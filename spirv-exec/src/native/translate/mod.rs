@@ -67,6 +67,8 @@ struct Translator<'a> {
     /// The block that is being translated, and its active lanes. Some part has at least one.
     block: u32,
     active: Parts,
+    /// The lanes with which the strip started, and the bits that they were made from.
+    first_active: Option<(Parts, Reg)>,
     /// The number in its workgroup of the strip's first invocation.
     invocation: Reg,
     flow: control::Flow,
@@ -105,6 +107,7 @@ pub fn translate(
         is_used: find_used(scheduled),
         block: PROLOGUE,
         active: Parts::new(),
+        first_active: None,
         invocation: Reg::NONE,
         flow: control::Flow::default(),
         staging: kernels::Staging::default(),
@@ -174,7 +177,10 @@ impl Translator<'_> {
         } else {
             let all = builder.load(Load::Scalar(8), Address::new(Reg::CONTEXT, offset_of!(Globals, active)));
             let bits = builder.scalar(ScalarOp::Right64, &[all, first_lane]);
-            self.masks_of_bits(bits)
+            let bits = self.builder.scalar_with(ScalarOp::And, bits, simd::first_lanes(strip_lanes) as u32);
+            let masks = self.masks_of_bits(bits);
+            self.first_active = Some((masks.clone(), bits));
+            masks
         };
     }
 
@@ -188,6 +194,9 @@ impl Translator<'_> {
 
     /// A bit for each lane of the strip.
     fn bits_of_masks(&mut self, masks: &[Reg]) -> Reg {
+        if let Some((_, bits)) = self.first_active.as_ref().filter(|(first, _)| first[..] == *masks) {
+            return *bits;
+        }
         let mut all = self.builder.immediate(0u32);
         for (part, &mask) in masks.iter().enumerate() {
             let bits = self.builder.vector(VectorOp::BitsOfMask, &[mask]);
