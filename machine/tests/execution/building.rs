@@ -36,6 +36,8 @@ pub fn build(target: &'static dyn Target, description: &Description) -> Function
             Step::Prefetch(from) => builder.prefetch(address(from)),
             Step::Fence => builder.fence(),
             &Step::Call(number) => builder.call(number),
+            Step::StartStrand => builder.start_strand(),
+            Step::Interleave => builder.interleave(),
             Step::Suspend => builder.suspend(),
             &Step::Variable(class) => result = builder.variable(class),
             &Step::Carried(class) => result = builder.carried(class),

@@ -59,6 +59,8 @@ pub enum Step {
     Fence,
     Call(u32),
     Suspend,
+    StartStrand,
+    Interleave,
 
     Variable(Class),
     Carried(Class),

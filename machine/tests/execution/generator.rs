@@ -120,10 +120,8 @@ impl Generator<'_> {
         let may_nest = self.scope.depth < MOST_DEPTH && self.description.steps.len() < self.most_steps;
         let class = self.any_class();
         match self.random.u32(..if may_nest { 100 } else { 88 }) {
-            0..20 => {
-                let op = self.vector_ops[self.random.usize(..self.vector_ops.len())];
-                self.vector(op);
-            }
+            0..18 => self.any_vector_op(),
+            18..20 => self.strands(),
             20..32 => {
                 use VectorOp::*;
                 let of_masks =
@@ -151,7 +149,7 @@ impl Generator<'_> {
             88..91 => self.choice(),
             91..93 => self.aside(),
             93..95 => self.exit(),
-            95..98 => self.repetition(),
+            95..98 => _ = self.repetition(),
             _ => self.with_variable(class),
         }
     }
@@ -160,6 +158,19 @@ impl Generator<'_> {
         let operands = self.operands(op.operands());
         let result = self.description.vector(op, operands);
         self.offer(result, op.result());
+    }
+
+    fn any_vector_op(&mut self) {
+        let op = self.vector_ops[self.random.usize(..self.vector_ops.len())];
+        self.vector(op);
+    }
+
+    fn strands(&mut self) {
+        for _ in 0..self.random.u8(1..4) {
+            self.step(Step::StartStrand);
+            (0..self.random.u8(..5)).for_each(|_| self.any_vector_op());
+        }
+        self.step(Step::Interleave);
     }
 
     /// Operations that the builder shares with earlier ones, or folds with them.
@@ -384,7 +395,8 @@ impl Generator<'_> {
         self.step(Step::Bind(stay));
     }
 
-    fn repetition(&mut self) {
+    /// A loop. Returns the place of its first block.
+    fn repetition(&mut self) -> Value {
         let most = [2, 8, 60][self.random.usize(..3)];
         let (carried, counter) = (self.variables(most, Step::Carried), self.step(Step::Carried(Class::Scalar)));
         let (header, join, zero) = (self.description.label(), self.join(), self.step(Step::Immediate(0)));
@@ -394,7 +406,7 @@ impl Generator<'_> {
         let all = pairs.iter().map(|pair| pair.0).collect();
         self.step(Step::Assign(pairs));
         self.step(Step::OpenLoop { header, carried: all });
-        let outer = self.scope.clone();
+        let (place, outer) = (self.step(Step::Place), self.scope.clone());
         self.offer(counter, Class::Scalar);
         carried.iter().for_each(|&(variable, class)| self.offer(variable, class));
 
@@ -421,6 +433,7 @@ impl Generator<'_> {
             self.scope = outer;
         }
         self.bind(join);
+        place
     }
 
     /// Code that changes a variable, whose first value is given only afterward.
@@ -432,16 +445,22 @@ impl Generator<'_> {
         };
         let (value, variable) = (self.step(zero), self.step(Step::Variable(class)));
         self.step(Step::Initialized { variable, value });
-        let place = self.step(Step::Place);
-        // The place's own block may read the variable only after it has changed it.
-        if self.random.bool() {
-            self.change(variable, class);
-        } else {
-            let next = self.description.label();
-            self.step(Step::Bind(next));
-        }
         self.scope.variables.push((variable, class));
-        self.nested(Self::repetition);
+        let place = if self.one_in(3) {
+            // A place inside a finished loop stands for the way into that loop.
+            self.repetition()
+        } else {
+            // The place's own block may read the variable only after it has changed it.
+            let place = self.step(Step::Place);
+            if self.random.bool() {
+                self.change(variable, class);
+            } else {
+                let next = self.description.label();
+                self.step(Step::Bind(next));
+            }
+            self.nested(|generator| _ = generator.repetition());
+            place
+        };
         self.scope.variables.pop();
         self.step(Step::InitializeAt { place, variable, value });
         self.offer(variable, class);
