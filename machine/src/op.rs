@@ -188,7 +188,7 @@ impl VectorOp {
             LeftBy(_) | RightBy(_) | RightSignedBy(_) | Left64By(_) | Right64By(_) => &[Vector],
             Sqrt | Round(_) | DoubleSqrt | DoubleRound(_) | WidenFloats | NarrowDoubles => &[Vector],
             FloatToSigned | RoundToSigned | SignedToFloat | FloatToHalf | HalfToFloat | RoundToHalf => &[Vector],
-            Quad(_) | QuadAt(_) | ToMask | Lane(_) => &[Vector],
+            WidenHalves | Quad(_) | QuadAt(_) | ToMask | Lane(_) => &[Vector],
             MulAdd | MulSub | NegMulAdd | DoubleMulAdd => &[Vector; 3],
             Select => &[Mask, Vector, Vector],
             MaskAnd | MaskAndNot | MaskOr | MaskXor => &[Mask; 2],

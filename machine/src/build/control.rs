@@ -137,6 +137,7 @@ impl Builder {
 
     /// Jumps if whether the condition holds is as `wanted`, and else goes on.
     pub fn branch(&mut self, condition: Condition, operands: [Reg; 2], wanted: bool, to: Label) {
+        self.check_operands(Op::Branch(condition), &operands);
         let (condition, operands, wanted) = self.fused(condition, operands, wanted);
         let holds = self.known_outcome(condition, operands);
         if holds == Some(!wanted) {
@@ -231,6 +232,7 @@ impl Builder {
     /// Has a variable start as `value` each time that the code passes `place`, or enters a finished loop that holds it.
     /// That comes before all that uses the variable there.
     pub fn initialize_at(&mut self, Place(mut block): Place, variable: Reg, value: Reg) {
+        self.check_class(Op::Copy, value, self.class(variable));
         while let Some(inside) = self.flow.tree[block as usize].inside
             && self.function.loops[inside as usize].last != UNBOUND
         {

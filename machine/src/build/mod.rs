@@ -1,5 +1,6 @@
 //! Builds a function. Pure operations are folded, shared, and placed outside the loops that they do not depend on.
 
+mod classes;
 mod control;
 mod fold;
 mod strands;
@@ -221,6 +222,7 @@ impl Builder {
 
     /// An operation on vectors or masks.
     pub fn vector(&mut self, op: VectorOp, operands: &[Reg]) -> Reg {
+        self.check_operands(Op::Vector(op), operands);
         let operands = self.in_order(Op::Vector(op), padded(operands));
         let simpler = self.fold_vector(op, operands).or_else(|| self.target.expand(self, op, operands));
         simpler.unwrap_or_else(|| self.unexpanded(op, &operands))
@@ -243,6 +245,7 @@ impl Builder {
 
     /// An operation on scalars.
     pub fn scalar(&mut self, op: ScalarOp, operands: &[Reg]) -> Reg {
+        self.check_operands(Op::Scalar(op), operands);
         let operands = self.in_order(Op::Scalar(op), padded(operands));
         self.fold_scalar(op, operands).unwrap_or_else(|| self.pure(Class::Scalar, (Op::Scalar(op), operands), 0))
     }
@@ -281,6 +284,7 @@ impl Builder {
     }
 
     fn emit(&mut self, op: Op, result: Reg, operands: &[Reg], offset: i32) {
+        self.check_operands(op, operands);
         let block = self.current();
         if result != Reg::NONE {
             self.definitions[result.index()].block = block;
@@ -290,6 +294,7 @@ impl Builder {
 
     /// Sets a variable.
     pub fn assign(&mut self, variable: Reg, value: Reg) {
+        self.check_class(Op::Copy, value, self.class(variable));
         self.emit(Op::Copy, variable, &[value], 0);
     }
 
@@ -303,6 +308,7 @@ impl Builder {
     /// Sets a variable to the result of `Select` or an operation on masks, whose operands may include it.
     pub fn update(&mut self, variable: Reg, op: VectorOp, operands: &[Reg]) {
         assert!(op == VectorOp::Select || op.result() == Class::Mask);
+        self.check_class(Op::Vector(op), variable, op.result());
         self.emit(Op::Vector(op), variable, operands, 0);
     }
 
@@ -325,6 +331,7 @@ impl Builder {
     /// moved ahead of any branch that comes after the address is known.
     pub fn load_fixed(&mut self, load: Load, address: Address) -> Reg {
         let Address { base, index, offset } = self.simplified(address);
+        self.check_operands(Op::Load(load), &[base, index]);
         self.pure(load.result(), (Op::Load(load), [base, index, Reg::NONE]), offset)
     }
 

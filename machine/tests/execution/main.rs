@@ -33,6 +33,15 @@ fn random_functions_do_what_they_describe() {
     }
 }
 
+#[test]
+#[cfg(target_arch = "x86_64")]
+#[should_panic = "has a Vector in place of a Mask"]
+fn a_vector_is_no_mask_where_masks_have_their_own_registers() {
+    let mut builder = tuff_machine::Builder::new(tuff_machine::all_targets()[1]);
+    let ones = builder.splat(u32::MAX);
+    builder.vector(VectorOp::Select, &[ones; 3]);
+}
+
 /// The allocator and the encoder assert what they expect of each other, which needs no CPU.
 #[test]
 fn random_functions_assemble_for_every_target() {
@@ -48,7 +57,8 @@ fn random_functions_assemble_for_every_target() {
 /// A vector that is loaded, constant, or the broadcast of a fixed word: each is folded and encoded in its own way.
 fn any_vector(description: &mut Description, random: &mut Rng) -> description::Value {
     let offset = INPUT.start + 8 * random.usize(..(INPUT.len() - 64) / 8);
-    match random.u8(..6) {
+    match random.u8(..8) {
+        3 => description.splat([0, u32::MAX, 0xffff, 0x3ff_ffff][random.usize(..4)]),
         0 => description.define(Step::Constant(values::awkward_vector(random))),
         1 => description.splat(values::awkward_word(random)),
         2 => {
@@ -74,18 +84,41 @@ fn any_operand(description: &mut Description, class: Class, random: &mut Rng) ->
     }
 }
 
+fn any_operands(description: &mut Description, classes: &[Class], random: &mut Rng) -> Vec<description::Value> {
+    classes.iter().map(|&class| any_operand(description, class, random)).collect()
+}
+
 #[test]
 fn each_vector_operation_is_right_on_awkward_values() {
     for target in targets() {
         for op in catalog::vector_ops(target.lanes()) {
             let (mut description, mut random) = (Description::new(target.lanes()), Rng::with_seed(1));
             for _ in 0..5 * seeds().end {
-                let operands = op.operands().iter().map(|&class| any_operand(&mut description, class, &mut random));
-                let operands = operands.collect();
+                let operands = any_operands(&mut description, op.operands(), &mut random);
                 let result = description.vector(op, operands);
                 description.observe(result, op.result());
             }
             runner::check(target, &description, &mut random, &format!("{op:?}"));
+        }
+    }
+}
+
+/// The builder folds some operations into the one that made their operand.
+#[test]
+fn each_vector_operation_is_right_after_each_other() {
+    for target in targets() {
+        let (ops, mut random) = (catalog::vector_ops(target.lanes()), Rng::with_seed(2));
+        for &second in &ops {
+            let mut description = Description::new(target.lanes());
+            let firsts: Vec<_> = ops.iter().filter(|first| first.result() == second.operands()[0]).collect();
+            for &&first in firsts.iter().cycle().skip(random.usize(..firsts.len())).take(10 * seeds().end as usize) {
+                let operands = any_operands(&mut description, first.operands(), &mut random);
+                let mut operands = vec![description.vector(first, operands)];
+                operands.extend(any_operands(&mut description, &second.operands()[1..], &mut random));
+                let result = description.vector(second, operands);
+                description.observe(result, second.result());
+            }
+            runner::check(target, &description, &mut random, &format!("{second:?}"));
         }
     }
 }
@@ -96,8 +129,7 @@ fn each_scalar_operation_is_right_on_awkward_values() {
         for op in catalog::scalar_ops() {
             let (mut description, mut random) = (Description::new(target.lanes()), Rng::with_seed(1));
             for _ in 0..5 * seeds().end {
-                let operands = op.operands().iter().map(|&class| any_operand(&mut description, class, &mut random));
-                let operands = operands.collect();
+                let operands = any_operands(&mut description, op.operands(), &mut random);
                 let result = description.define(Step::Scalar(op, operands));
                 description.observe(result, Class::Scalar);
             }
