@@ -226,22 +226,24 @@ fn random_programs_compute_what_single_invocations_would() {
     assert!(switches.iter().all(|switch| switch.1), "{switches:?}");
 }
 
-/// The same programs, in which each trace also tells which lanes ran together, and each swap has an atomic.
+/// The same programs, in a loop, but traces also tell which lanes ran together, and each assignment has an atomic.
 #[test]
 fn random_programs_keep_the_same_lanes_together_in_every_configuration() {
     let extensions = "#extension GL_KHR_shader_subgroup_arithmetic : require
         #extension GL_EXT_shader_explicit_arithmetic_types_int64 : require";
-    let mut differing = 0;
+    let mut distinct = std::collections::HashSet::new();
     for seed in 0..seeds(20) {
-        let body = block(&mut Rng::with_seed(seed), 0, 4);
+        let mut turn = block(&mut Rng::with_seed(seed), 1, 2);
+        turn.insert(0, Statement::Trace(Expression::Variable(VARIABLES)));
+        let body = [Statement::Loop(VARIABLES, Expression::Constant(3), false, turn)];
         let source = shader(&body)
-            .replace("trace[id] * 31u +", "trace[id] * 31u + subgroupAdd(id) +")
-            .replace("{ uint old =", "{ atomicAdd(trace[id], v4); uint old =")
-            // Doubles make the strips of machine code narrower than a subgroup.
-            .replace("v0 = id", if seed % 2 == 0 { "v0 = uint(int64_t(double(id)))" } else { "v0 = id" });
-        let found =
-            dispatch(&program(Stage::Compute, &format!("{extensions}\n{source}")), 1, &[&[0; INVOCATIONS as usize]]);
-        differing += u64::from(found[0] != expected(&body, 0));
+            .replacen("trace[id] * 31u +", "trace[id] * 31u + subgroupAdd(id) +", if seed % 2 == 0 { 1 } else { 100 })
+            .replace("\nv", "\natomicAdd(trace[id], id); v")
+            // Doubles make the strips of machine code narrower than a subgroup, and these values set them apart.
+            .replace("v0 = id", "v0 = uint(int64_t(double(id / 16u)))")
+            .replacen("v5 = 2u", "v5 = id / 24u", 1);
+        let program = program(Stage::Compute, &format!("{extensions}\n{source}"));
+        distinct.insert(dispatch(&program, 1, &[&[0; INVOCATIONS as usize]]));
     }
-    assert!(differing > seeds(20) / 4, "too few programs ran a subgroup operation or an atomic");
+    assert!(distinct.len() as u64 > seeds(20) / 2, "too few distinct results to compare");
 }

@@ -24,7 +24,8 @@ fn check(bits: u32, divisors: &[Divisor]) {
     let (mut random, mut statements) = (Rng::with_seed(1), String::new());
     for (row, (divisor, _)) in divisors.iter().enumerate() {
         statements += &format!(
-            "{{ U b = U({divisor}); results[{row} * {INVOCATIONS} + id] = u64vec4(a / b, a % b, U(S(a) / S(b)), U(S(a) % S(b))); }}\n"
+            "{{ U b = U({divisor}); results[{row} * {INVOCATIONS} + id] =
+                u64vec4(a / b, a % b, U(S(a) / S(b)), U(S(a) % S(b))); }}\n"
         );
     }
     let text = format!(

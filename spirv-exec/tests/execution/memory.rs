@@ -10,6 +10,9 @@ const WORKGROUPS: u32 = 3;
 const SIZES: [[u32; 2]; 10] = [[1, 1], [7, 1], [24, 1], [32, 1], [48, 1], [64, 1], [100, 1], [8, 8], [256, 1], [4, 6]];
 /// Of each buffer but that of the results.
 const BYTES: usize = 2000;
+/// Narrow components may be accessed as one word, none of which is reached if some is out of range. So the bytes from
+/// here on are zero in sources, and ignored in targets.
+const SURE_BYTES: usize = BYTES - 3;
 /// In one shader. Each has a row of the results.
 const STATEMENTS: usize = 16;
 /// The buffers: the results, two sources, and then a target for each of the first statements.
@@ -105,6 +108,7 @@ impl Case {
         let pushed = [32 * random.u32(..4), random.u32(..4) << random.u32(..6), random.u32(..9), 0];
         let mut initial = vec![vec![0; BYTES]; FIRST_TARGET + TARGETS];
         initial.iter_mut().for_each(|bytes| random.fill(bytes));
+        initial.iter_mut().for_each(|bytes| bytes[SURE_BYTES..].fill(0));
         initial[0] = vec![0; 4 * STATEMENTS * (WORKGROUPS * size[0] * size[1]) as usize];
         let declarations = format!("{DECLARATIONS} layout(local_size_x = {}, local_size_y = {}) in;", size[0], size[1]);
         let mut case =
@@ -122,6 +126,7 @@ impl Case {
                 _ => case.shared_update(number),
             }
         }
+        case.expected[FIRST_TARGET..].iter_mut().for_each(|bytes| bytes[SURE_BYTES..].fill(0));
         case
     }
 
@@ -321,10 +326,11 @@ fn random_accesses_match_plain_rust_in_every_configuration() {
         let addresses = buffers.iter().flat_map(|buffer| (buffer.bytes.as_ptr() as u64).to_le_bytes());
         let pushed: Vec<u8> = case.pushed.into_iter().flat_map(u32::to_le_bytes).chain(addresses).collect();
         for config in configs() {
-            buffers.iter().zip(&case.initial).for_each(|(buffer, bytes)| _ = buffer.bytes.write_bytes(0, bytes));
+            buffers.iter().zip(&case.initial).for_each(|(buffer, bytes)| buffer.bytes.write_bytes(0, bytes));
             let mut core = ShaderCore::new(&Config { robust: true, ..config.clone() });
             run_with_constants(&mut core, &program, WORKGROUPS, &buffers, &pushed);
             assert_tier(&core, &config);
+            buffers[FIRST_TARGET..].iter().for_each(|buffer| buffer.bytes.write_bytes(SURE_BYTES, &[0; 3]));
             for (binding, (&buffer, expected)) in buffers.iter().zip(&case.expected).enumerate() {
                 let expected = expected.as_chunks().0.iter().map(|&word| u32::from_le_bytes(word));
                 let wrong = contents(buffer).into_iter().zip(expected).enumerate().find(|(_, (a, b))| a != b);

@@ -23,7 +23,7 @@ fn half_floats_are_rounded_in_every_iteration_and_keep_their_bits() {
         words[id + 256u] = packFloat2x16(f16vec2(last, 0.0hf)) + (seen << 16);
     }";
     // All are finite, and some are denormal.
-    let given: Vec<u32> = (0..512).map(|id| id * 0x1235 & if id % 5 == 0 { 0x83ff } else { 0xdfff }).collect();
+    let given: Vec<u32> = (0..512).map(|id| (id * 0x1235) & if id % 5 == 0 { 0x83ff } else { 0xdfff }).collect();
     let mut expected = given.clone();
     for id in 0..256 {
         let first = given[id] as u16;

@@ -9,7 +9,12 @@ use texel::{Format, ImageLayout, ImageShape, Sampler, View, ViewShape};
 use tuff_spirv_exec::*;
 
 /// `at` is near its neighbours, `other` is anything from 0 to 1, and `counts` is uniform.
-const INSTRUCTIONS: [(&str, &str); 24] = [
+const INSTRUCTIONS: [(&str, &str); 25] = [
+    (
+        "sampler3D",
+        "vec4(0); for (int i = 0; i < 4 && i < other.x * 4; i++)
+            if (at.y * 4 > i) color += textureLod(image, at.xyz, i)",
+    ),
     ("samplerCubeArray", "texture(image, at)"),
     ("samplerCubeArray", "textureLod(image, other - 0.5, at.x)"),
     ("sampler3D", "textureQueryLod(image, at.xyz).xyxy"),
@@ -178,7 +183,7 @@ fn shade(config: &Config, program: &Program, bindings: Bindings, waves: &[([Lane
 fn random_images_and_samplers_give_the_same_bits_in_every_configuration() {
     let (shaders, mut distinct) = (INSTRUCTIONS.map(shader), std::collections::HashSet::new());
     let mut compiled = [0; INSTRUCTIONS.len()];
-    let seeds: u64 = 200 * std::env::var("SEEDS").map_or(20, |seeds| seeds.parse().unwrap());
+    let seeds = 200 * seeds(20);
     for seed in 0..seeds {
         let (random, instruction) = (&mut Rng::with_seed(seed), seed as usize % INSTRUCTIONS.len());
         let program = try_compile(Stage::Fragment, &shaders[instruction]).unwrap();
