@@ -77,6 +77,7 @@ pub use interface::{
     Slot, Spacing, Stage,
 };
 pub use limits::SUBGROUP_SIZE;
+pub use native::assemble_for_every_target;
 pub use shader::CompiledShader;
 pub use source::Source;
 pub use tiers::{Program, Runs, ShaderCore, Wave};

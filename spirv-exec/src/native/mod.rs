@@ -25,3 +25,14 @@ mod translate;
 mod words;
 
 pub use run::{Invocations, Native, Scratch};
+
+/// For tests: compiles the shader for every target, also those that the CPU lacks, so that the back end checks it.
+#[doc(hidden)]
+pub fn assemble_for_every_target(shader: &crate::CompiledShader) {
+    let _environment = simd::FloatEnvironment::enter();
+    for &target in machine::all_targets() {
+        if let Some((function, _)) = translate::translate(shader, target, &[]) {
+            machine::assemble(target, function);
+        }
+    }
+}

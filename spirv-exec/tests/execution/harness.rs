@@ -52,7 +52,9 @@ pub fn try_compile(stage: Stage, words: &[u32]) -> Result<Program, CompileError>
 }
 
 pub fn program(stage: Stage, text: &str) -> Program {
-    try_compile(stage, &glsl(stage, text)).unwrap()
+    let program = try_compile(stage, &glsl(stage, text)).unwrap();
+    assemble_for_every_target(&program);
+    program
 }
 
 pub fn configs() -> Vec<Config> {
@@ -155,6 +157,7 @@ pub fn run_with_constants(
 /// Runs `workgroups` workgroups in a row on fresh buffers in every configuration, which must all agree. Returns the
 /// first buffer. Push constant word `n` is `n + 1`.
 pub fn dispatch(program: &Program, workgroups: u32, buffers: &[&[u32]]) -> Vec<u32> {
+    assemble_for_every_target(program);
     let run = |config: Config| {
         let buffers: Vec<Buffer> = buffers.iter().map(|words| buffer(words)).collect();
         let constants = Constants { workgroup_count: [workgroups, 1, 1], ..Default::default() };
