@@ -6,28 +6,28 @@ use std::time::Instant;
 
 const STEPS: u32 = 1 << 20;
 
-/// Returns how many multiply-adds it did.
-#[inline(always)]
-fn independent_chains<S: Simd, const CHAINS: usize>(simd: S, steps: u32) -> f64 {
-    let (factor, term) = (simd.f32(black_box(0.5)), simd.f32(black_box(1.0)));
-    let mut chains = black_box([term; CHAINS]);
-    for _ in 0..steps {
-        for chain in &mut chains {
-            *chain = chain.mul_add(factor, term);
+/// Gives how many multiply-adds it did. It has no arrays or iterators, which this crate's light optimization would leave
+/// in memory.
+macro_rules! independent_chains {
+    ($simd:ident, $steps:expr, $($chain:ident)*) => {{
+        let (factor, term) = ($simd.f32(black_box(0.5)), $simd.f32(black_box(1.0)));
+        $(let mut $chain = $simd.f32(black_box(1.0));)*
+        let mut left = $steps;
+        while left != 0 {
+            $($chain = $chain.mul_add(factor, term);)*
+            left -= 1;
         }
-    }
-    for chain in chains {
-        black_box(chain.to_array());
-    }
-    f64::from(steps) * (CHAINS * WIDTH) as f64
+        let chains = black_box([$($chain.to_array()),*]);
+        f64::from($steps) * (chains.len() * WIDTH) as f64
+    }};
 }
 
 /// Twelve registers of sums hide the latency of two units, and leave room for the operands.
 fn multiply_adds(level: Level) -> f64 {
     match level.name() {
-        "avx512" => dispatch!(level, simd => independent_chains::<_, 12>(simd, STEPS)),
-        "avx2" => dispatch!(level, simd => independent_chains::<_, 6>(simd, STEPS)),
-        _ => dispatch!(level, simd => independent_chains::<_, 3>(simd, STEPS / 16)),
+        "avx512" => dispatch!(level, simd => independent_chains!(simd, STEPS, a b c d e f g h i j k l)),
+        "avx2" => dispatch!(level, simd => independent_chains!(simd, STEPS, a b c d e f)),
+        _ => dispatch!(level, simd => independent_chains!(simd, STEPS / 16, a b c)),
     }
 }
 
