@@ -1,4 +1,4 @@
-//! Lines, points and rectangles that are set up in bulk give the pictures of those that go one by one.
+//! Lines, points and sprites that are set up in bulk give the pictures of those that go one by one.
 
 use crate::common::*;
 use ash::vk;
@@ -111,8 +111,9 @@ fn points_of_every_size_are_the_same_in_bulk() {
     }
 }
 
+/// One plane for both halves of a sprite would round differently.
 #[test]
-fn rectangles_are_the_same_when_their_halves_are_joined() {
+fn varyings_of_sprites_keep_their_last_bits_on_every_path() {
     let (gpu, mut random) = (Gpu::new(), fastrand::Rng::with_seed(3));
     let mut vertices = Vec::new();
     for _ in 0..800 {
@@ -128,8 +129,8 @@ fn rectangles_are_the_same_when_their_halves_are_joined() {
     }
     for depth in [None, Some(vk::Format::D32_SFLOAT)] {
         let target = gpu.target_with(SIZE, vk::Format::R8G8B8A8_UNORM, depth, 1);
-        for color in ["curved, straight, gl_FrontFacing", "curved, straight, constant"] {
-            compare(&gpu, &target, &Graphics::new(&[]), color, &vertices, 1);
+        for color in ["curved, straight, gl_FrontFacing", "unpackUnorm4x8(floatBitsToUint(curved)).xy, constant"] {
+            compare(&gpu, &target, &Graphics::new(&[]), color, &vertices, 0);
         }
     }
 }

@@ -7,7 +7,7 @@ use super::record::{MAX_RECORD_LEN, Vec4, VertexRecord};
 use bytemuck::{Pod, Zeroable};
 use platform::allocation;
 
-/// The draw that a primitive belongs to, its viewport, whether it is a rectangle, and its facing.
+/// The draw that a primitive belongs to, its viewport, and its facing.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
 #[repr(transparent)]
 pub(crate) struct PrimitiveTag(pub u32);
@@ -15,17 +15,17 @@ pub(crate) struct PrimitiveTag(pub u32);
 impl PrimitiveTag {
     #[inline(always)]
     pub fn new(item: ItemIndex, viewport: usize, front: bool) -> PrimitiveTag {
-        PrimitiveTag((item.0 << 6 | viewport << 2) as u32 | u32::from(front))
+        PrimitiveTag((item.0 << 5 | viewport << 1) as u32 | u32::from(front))
     }
 
     #[inline(always)]
     pub fn item(self) -> ItemIndex {
-        ItemIndex(self.0 as usize >> 6)
+        ItemIndex(self.0 as usize >> 5)
     }
 
     #[inline(always)]
     pub fn viewport(self) -> usize {
-        self.0 as usize >> 2 & 15
+        self.0 as usize >> 1 & 15
     }
 
     #[inline(always)]
@@ -33,20 +33,9 @@ impl PrimitiveTag {
         self.0 & 1 != 0
     }
 
-    /// For a triangle that stands for the whole of its bounding box.
-    #[inline(always)]
-    pub fn of_rectangle(self) -> PrimitiveTag {
-        PrimitiveTag(self.0 | 2)
-    }
-
-    #[inline(always)]
-    pub fn is_rectangle(self) -> bool {
-        self.0 & 2 != 0
-    }
-
     #[inline(always)]
     pub fn shares_state_with(self, other: PrimitiveTag) -> bool {
-        self.0 ^ other.0 <= 3
+        self.0 ^ other.0 <= 1
     }
 }
 

@@ -52,12 +52,7 @@ impl Cursor {
             let WorkSize { units, unit_cost: cost } = items.size(self.item);
             let left = units - self.unit;
             // Workers take turns at this, so small draws skip the division.
-            let taken = match cost {
-                _ if left.saturating_mul(cost) <= room => left,
-                // The two triangles of a rectangle stay together.
-                1 => room.next_multiple_of(2),
-                _ => room.div_ceil(cost),
-            };
+            let taken = if left.saturating_mul(cost) <= room { left } else { room.div_ceil(cost) };
             room = room.saturating_sub(taken * cost + ITEM_COST);
             self.unit += taken;
             if self.unit == units {

@@ -6,7 +6,6 @@ use super::programs::Programs;
 use super::shape::{Shape, shape_of};
 use super::tessellation::TessellationModes;
 use super::topology::Topology;
-use super::varying::ValueSource;
 use super::viewport::Viewport;
 use crate::command::limits::{MAX_SAMPLES, MAX_VIEWPORTS};
 use crate::command::rendering::Rendering;
@@ -34,8 +33,6 @@ pub(crate) struct DrawPlan<'a> {
     pub shape: Shape,
     /// Nothing needs a point's exact square, so it has one record, with its pixels in place of its position.
     pub points_are_pixels: bool,
-    /// Two triangles that make an upright rectangle may become one primitive.
-    pub joins_rectangles: bool,
     pub viewports: SmallVec<[Viewport; 1]>,
     pub clips_depth: bool,
     pub bias: Option<Bias>,
@@ -74,7 +71,6 @@ impl<'a> DrawPlan<'a> {
             })
             .collect();
         let fragment = FragmentPlan::new(state, &linkage, rendering, sample_positions.len(), shape, reported);
-        let has_own_values = linkage.has_primitive_varyings || linkage.layer != ValueSource::Zero;
         DrawPlan {
             state,
             reported,
@@ -84,7 +80,6 @@ impl<'a> DrawPlan<'a> {
             corners,
             shape,
             points_are_pixels: shape == Shape::Point && fragment.samples == 1 && !fragment.keeps_primitive,
-            joins_rectangles: fragment.samples == 1 && !has_own_values,
             viewports,
             clips_depth: state.raster.depth_clip.unwrap_or(!state.raster.depth_clamp),
             bias: (state.raster.depth_bias_enable && corners == 3).then(|| bias(state, depth, float_depth)),

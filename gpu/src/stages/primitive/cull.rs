@@ -2,7 +2,6 @@
 
 use super::fan::are_needles;
 use super::outcode::Outcode;
-use super::rectangles::{join_pairs, likely_pairs};
 use super::stage::{OUTCODE_WORD, PrimitiveStage};
 use crate::command::limits::SUBPIXEL_BITS;
 use crate::data::batch::PrimitiveTag;
@@ -18,8 +17,6 @@ struct Survivors<S: Simd> {
     /// For `clip_and_expand`: those to clip, long thin ones, and those of other viewports.
     one_by_one: u16,
     front: u16,
-    /// The first lanes of the pairs that may be rectangles.
-    pairs: u16,
     /// Left, top, right and bottom pixel, inclusive.
     pixels: [I32<S>; 4],
 }
@@ -94,13 +91,12 @@ impl PrimitiveStage<'_> {
             let ring = [triangle.corner(0), triangle.corner(1), triangle.corner(2)];
             whole &= !tiny | covers_one_of_four(ring, clockwise, [bounds[0], bounds[1]]).bits();
         }
-        let pairs = if plan.joins_rectangles { likely_pairs(whole & !tiny, area, extremes) } else { 0 };
-        Survivors { whole, one_by_one: alive & one_by_one, front, pairs, pixels }
+        Survivors { whole, one_by_one: alive & one_by_one, front, pixels }
     }
 
     #[inline(always)]
     fn bin<S: Simd>(&mut self, simd: S, first: usize, indices: &[u32; 3 * WIDTH], survivors: &Survivors<S>) {
-        let (linkage, mut whole) = (&*self.plan.linkage, survivors.whole);
+        let (linkage, whole) = (&*self.plan.linkage, survivors.whole);
         let [a, b, c, _] = load_vec4s(
             simd,
             #[inline(always)]
@@ -116,13 +112,6 @@ impl PrimitiveStage<'_> {
         }
         let [back, front] = [false, true].map(|front| PrimitiveTag::new(self.item_index, 0, front).0);
         words[3] = simd.mask(survivors.front).select(simd.u32(front), back);
-        if survivors.pairs != 0 {
-            let mut each = to_arrays(words);
-            whole &= !join_pairs(self.batch, linkage, survivors.pairs, &mut each);
-            for (word, each) in words.iter_mut().zip(each) {
-                *word = simd.from_array(each);
-            }
-        }
         if survivors.one_by_one != 0 || linkage.layer != ValueSource::Zero || linkage.has_primitive_varyings {
             let [left, top, right, bottom] = survivors.pixels;
             let pixels = [left.to_array(), top.to_array(), right.to_array(), bottom.to_array()];

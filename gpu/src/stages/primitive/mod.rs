@@ -18,7 +18,6 @@ mod point_list;
 mod points;
 mod polygon;
 mod project;
-mod rectangles;
 mod screen_vertex;
 pub(crate) mod stage;
 

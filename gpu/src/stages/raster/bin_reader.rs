@@ -108,16 +108,10 @@ impl<'a> BinReader<'a> {
         self.current.elements.split_off_first();
     }
 
-    /// Appends up to `most`, at most a vector's worth, of the primitives that share their state with `tag`. Returns which are rectangles.
+    /// Appends up to `most`, at most a vector's worth, of the primitives that share their state with `tag`.
     #[inline(always)]
-    pub fn take(
-        &mut self,
-        tag: PrimitiveTag,
-        deferred_draw: u32,
-        most: usize,
-        group: &mut Vec<TilePrimitive<'a>>,
-    ) -> u16 {
-        let (mut lane, mut rectangles) = (0, 0);
+    pub fn take(&mut self, tag: PrimitiveTag, deferred_draw: u32, most: usize, group: &mut Vec<TilePrimitive<'a>>) {
+        let mut lane = 0;
         // Filling slots that are there already keeps the vector's length out of the loop.
         let first = group.len();
         group.resize(first + WIDTH, TilePrimitive::NONE);
@@ -135,7 +129,6 @@ impl<'a> BinReader<'a> {
                 let records = [record_at(a), record_at(b), record_at(c)];
                 records.iter().for_each(|record| prefetch(record.as_ptr()));
                 room[(lane + taken) % WIDTH] = TilePrimitive { records, front: own.is_front(), deferred_draw };
-                rectangles |= u32::from(own.is_rectangle()) << (lane + taken);
                 taken += 1;
             }
             (self.current.elements, lane) = (&run[taken..], lane + taken);
@@ -144,6 +137,5 @@ impl<'a> BinReader<'a> {
             }
         }
         group.truncate(first + lane);
-        rectangles as u16
     }
 }

@@ -50,7 +50,6 @@ impl Setup {
         &mut self,
         simd: S,
         group: &[TilePrimitive],
-        rectangles: u16,
         plan: &DrawPlan,
         origin: [i32; 2],
         scissor: Rect,
@@ -89,7 +88,7 @@ impl Setup {
             self.edges = 4;
             [a, b, [x, y], c]
         };
-        self.rectangles = if plan.shape == Shape::Point && plan.fragment.samples == 1 { u16::MAX } else { rectangles };
+        self.rectangles = if plan.shape == Shape::Point && plan.fragment.samples == 1 { u16::MAX } else { 0 };
         self.set_edge(0, ring[0], ring[1], clockwise, plan);
         self.set_edge(1, ring[1], ring[2], clockwise, plan);
         self.set_edge(2, ring[2], ring[3], clockwise, plan);

@@ -65,19 +65,19 @@ impl TileDraw<'_, '_> {
             hierarchical_z.for_draw(tests, viewport.depth_limits, plan.sample_bounds, plan.fragment.masked_samples == 0)
         });
         let mut first_id = primitives.len();
-        let mut next_rectangles = self.take_group(reader, primitives);
+        self.take_group(reader, primitives);
         while first_id < primitives.len() {
-            let (end_id, rectangles) = (primitives.len(), next_rectangles);
+            let end_id = primitives.len();
             if end_id - first_id == WIDTH {
                 // Its records come into the cache while this group is drawn.
-                next_rectangles = self.take_group(reader, primitives);
+                self.take_group(reader, primitives);
             }
             let group = &primitives[first_id..end_id];
             let mut waiting = simd.enter(
                 #[inline(always)]
                 || match plan.points_are_pixels {
                     true => setup.prepare_points(simd, group, tile.origin),
-                    false => setup.prepare(simd, group, rectangles, plan, tile.origin, scissor),
+                    false => setup.prepare(simd, group, plan, tile.origin, scissor),
                 },
             );
             while waiting != 0 {
@@ -119,25 +119,25 @@ impl TileDraw<'_, '_> {
         }
     }
 
-    /// Appends up to a vector's worth of primitives, and returns which are rectangles.
+    /// Appends up to a vector's worth of primitives.
     #[inline(never)]
-    fn take_group<'a>(&mut self, reader: &mut BinReader<'a>, primitives: &mut Vec<TilePrimitive<'a>>) -> u16 {
+    fn take_group<'a>(&mut self, reader: &mut BinReader<'a>, primitives: &mut Vec<TilePrimitive<'a>>) {
         let Destination::Visibility(visibility) = &mut self.destination else {
             return reader.take(self.tag, 0, WIDTH, primitives);
         };
-        let (first, mut rectangles) = (primitives.len(), 0);
+        let first = primitives.len();
         loop {
             let lane = primitives.len() - first;
-            rectangles |= reader.take(self.tag, visibility.next_draw(), WIDTH - lane, primitives) << lane;
+            reader.take(self.tag, visibility.next_draw(), WIDTH - lane, primitives);
             if primitives.len() - first == WIDTH {
-                return rectangles;
+                return;
             }
-            let Some((_, next)) = reader.peek() else { return rectangles };
+            let Some((_, next)) = reader.peek() else { return };
             let is_alike = next.tag.viewport() == self.tag.viewport()
                 && matches!(&self.pass.item(next.tag.item()),
                     PassItem::Draw(item) if std::ptr::eq(item.plan, self.item.plan) && item.counts.is_none());
             if !is_alike {
-                return rectangles;
+                return;
             }
             visibility.add_draw(self.tag, self.first_id..primitives.len());
             (self.tag, self.first_id) = (next.tag, primitives.len());
