@@ -97,7 +97,14 @@ impl Allocator<'_> {
                 self.choose_for_loop(&survey, bank_number, bank);
             }
         }
-        survey.mentioned.iter().for_each(|register| self.loop_weights[register.index()] = 0);
+        for &register in &survey.mentioned {
+            self.loop_weights[register.index()] = 0;
+            // A variable that was set only on another path has no slot yet. One that it got inside the loop could be
+            // that of an earlier value of the loop, which the next iteration would overwrite.
+            if self.physical(register).is_none() && self.function.registers[register.index()].home.is_none() {
+                self.slot(register);
+            }
+        }
         let times = self.liveness.loop_times(self.function, number);
         self.open_loops.push(OpenLoop { times, assignment: self.assignment.clone() });
         self.target.align_loop(&mut self.code);

@@ -8,6 +8,8 @@ mod program;
 use crate::common::*;
 
 const PROGRAMS_PER_MODULE: u64 = 10;
+/// Its machine code spills a phi that a loop sets lane by lane, and that nothing sets on the way to the loop.
+const SPILLED_JOIN_SEED: u64 = 584;
 const WORKGROUPS: u32 = 3;
 
 fn poisoned_in_each_tier(body: impl Fn()) {
@@ -34,7 +36,7 @@ fn dispatch(gpu: &Gpu, shader: &Shader, workgroups: u32, words: u32) -> Vec<u32>
 fn random_programs_agree_with_plain_rust() {
     poisoned_in_each_tier(|| {
         let count = std::env::var("SEEDS").map_or(200, |seeds| seeds.parse::<u64>().unwrap());
-        for module in 0..count.div_ceil(PROGRAMS_PER_MODULE) {
+        for module in (0..count.div_ceil(PROGRAMS_PER_MODULE)).chain([SPILLED_JOIN_SEED / PROGRAMS_PER_MODULE]) {
             let (gpu, workgroup) = (Gpu::unvalidated(), generate::workgroup(module));
             let seeds = module * PROGRAMS_PER_MODULE..(module + 1) * PROGRAMS_PER_MODULE;
             let programs: Vec<_> = seeds.clone().map(|seed| generate::program(seed, workgroup)).collect();
