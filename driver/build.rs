@@ -38,9 +38,16 @@ const CREATORS_OF_PARENTS: &[&str] =
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=api");
-    // Applications reload drivers with every instance; the statics and thread-locals here are set up once.
-    println!("cargo::rustc-cdylib-link-arg=-Wl,-z,nodelete");
-    let extensions = fs::read_to_string("api/extensions.txt")?;
+    let mut extensions = fs::read_to_string("api/extensions.txt")?;
+    let system = env::var("CARGO_CFG_TARGET_OS")?;
+    if matches!(&*system, "linux" | "windows") {
+        extensions += &fs::read_to_string(format!("api/extensions-{system}.txt"))?;
+    }
+    if system == "linux" {
+        // Applications reload drivers with every instance; the statics and thread-locals here are set up once.
+        // Elsewhere `platform::keep_library_loaded` does this.
+        println!("cargo::rustc-cdylib-link-arg=-Wl,-z,nodelete");
+    }
     let withheld_features = fs::read_to_string("api/withheld-features.txt")?;
     let offer = codegen::Offer {
         version: "1.4",

@@ -76,7 +76,7 @@ impl Program {
         debug_assert!(strips != 0);
         // SAFETY: the code starts with a launcher, which has this type. The caller vouches for what it runs.
         unsafe {
-            let launcher: Launcher = std::mem::transmute(self.executable.at(0));
+            let launcher: Launcher = std::mem::transmute(self.executable.entry());
             launcher(context, shared, states, state_stride, strips, resumes.into());
         }
     }

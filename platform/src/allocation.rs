@@ -4,7 +4,7 @@
 //! [`OutOfMemory`]; the entry points and the queues catch that. Every other allocation is small, and [`Allocator`] lets
 //! it succeed by giving up a cushion of address space. The next [`check`] then unwinds, unless memory is back.
 
-use crate::{fork::Global, unix::memory::Pages};
+use crate::{fork::Global, system::memory::Pages};
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::fmt;
 use std::sync::atomic::{AtomicBool, Ordering};

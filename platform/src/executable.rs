@@ -1,8 +1,8 @@
-//! Memory for machine code. It is never writable and executable at once.
+//! Memory for machine code. No thread can write it and execute it at once.
 
 #![forbid(unsafe_code)]
 
-use crate::unix::memory::CodePages;
+use crate::system::code::CodePages;
 use std::cell::RefCell;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -48,10 +48,10 @@ impl Executable {
         Some(Executable { pages, len: code.len(), meter })
     }
 
-    /// The address of the byte at `offset`.
+    /// The address of the first byte, which the calling thread may jump to. Each thread must ask for itself.
     #[inline]
-    pub fn at(&self, offset: u32) -> *const u8 {
-        self.pages.start().wrapping_add(offset as usize)
+    pub fn entry(&self) -> *const u8 {
+        self.pages.entry()
     }
 }
 

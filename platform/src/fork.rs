@@ -3,10 +3,13 @@
 //! A child has only the thread that forked, so a lock that another thread held at that moment stays locked for ever.
 //! The child makes objects of its own, but it shares every `static`. So a `static` is locked or initialized only while
 //! forks are postponed.
+//!
+//! Windows has no forks, but a process that exits there is in a child's position: the system ends all other threads,
+//! and only then do libraries run their destructors.
 
 #![forbid(unsafe_code)]
 
-use crate::sync::Mutex;
+use crate::{sync::Mutex, system};
 use std::ops::Deref;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
@@ -37,10 +40,10 @@ impl Process {
         Process { generation: GENERATION.load(Ordering::Relaxed) }
     }
 
-    /// False in a forked child.
+    /// Whether the threads that were started in it still exist. False in a forked child, and late in an exit.
     #[inline]
     pub fn is_current(self) -> bool {
-        self.generation == GENERATION.load(Ordering::Relaxed)
+        self.generation == GENERATION.load(Ordering::Relaxed) && !system::has_ended_other_threads()
     }
 }
 
@@ -77,7 +80,7 @@ fn watch_forks() {
     }
     static WATCHING: AtomicBool = AtomicBool::new(false);
     if !WATCHING.load(Ordering::Relaxed) && !WATCHING.swap(true, Ordering::Relaxed) {
-        crate::unix::on_fork(before, in_parent, in_child);
+        system::on_fork(before, in_parent, in_child);
     }
 }
 

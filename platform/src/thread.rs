@@ -2,7 +2,7 @@
 
 #![forbid(unsafe_code)]
 
-use crate::{fork::Process, unix};
+use crate::{fork::Process, system};
 use std::{cell::Cell, io, thread::JoinHandle};
 
 thread_local! {
@@ -25,7 +25,7 @@ impl Thread {
     /// Starts `body` with every signal blocked that could be meant for the application.
     pub fn spawn(name: &str, stack_bytes: usize, body: impl FnOnce() + Send + 'static) -> io::Result<Thread> {
         let builder = std::thread::Builder::new().name(name.to_owned()).stack_size(stack_bytes);
-        let handle = unix::with_signals_blocked(|| {
+        let handle = system::with_signals_blocked(|| {
             builder.spawn(move || {
                 IS_OURS.set(true);
                 body();
@@ -42,7 +42,7 @@ impl Drop for Thread {
             // A panic on the thread has been logged already.
             let _ = handle.map(JoinHandle::join);
         } else {
-            // The thread stayed with the parent, and its id may now be another's.
+            // The thread stayed with the parent or was ended by the system, and its id may now be another's.
             std::mem::forget(handle);
         }
     }

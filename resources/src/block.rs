@@ -1,6 +1,8 @@
 //! Allocations of device memory: from the heap, from anonymous pages, from a shareable file, or lent by the host.
 
-use platform::memory::{Pages, SharedFile};
+use platform::memory::Pages;
+#[cfg(target_os = "linux")]
+use platform::shared_file::SharedFile;
 use std::alloc::{self, Layout};
 use std::io;
 use std::sync::Arc;
@@ -20,7 +22,14 @@ pub struct Block {
 #[derive(Debug)]
 enum Origin {
     Heap(Layout),
-    Mapped { _pages: Pages, file: Option<SharedFile> },
+    Mapped {
+        _pages: Pages,
+    },
+    #[cfg(target_os = "linux")]
+    File {
+        _pages: Pages,
+        file: SharedFile,
+    },
     Lent,
 }
 
@@ -31,7 +40,7 @@ impl Block {
     /// Zeroed bytes.
     pub fn new(len: usize) -> io::Result<Block> {
         if len >= SMALLEST_MAPPING {
-            return Ok(Block::of_pages(Pages::zeroed(len)?, None));
+            return Ok(Block::of_pages(Pages::zeroed(len)?, |_pages| Origin::Mapped { _pages }));
         }
         let layout = Layout::from_size_align(len.max(1), Block::ALIGNMENT).map_err(io::Error::other)?;
         // SAFETY: the size is not zero.
@@ -41,19 +50,6 @@ impl Block {
         }
         // SAFETY: the block owns the bytes until it is dropped.
         Ok(Block { span: unsafe { Span::new(start, len) }, origin: Origin::Heap(layout) })
-    }
-
-    /// Zeroed bytes that can be shared through [`file`](Self::file).
-    pub fn shareable(len: usize) -> io::Result<Block> {
-        Block::of_file(SharedFile::new(len)?, len).map_err(|(error, _)| error)
-    }
-
-    /// The first `len` bytes of a file. On failure the file comes back, still open.
-    pub fn of_file(file: SharedFile, len: usize) -> Result<Block, (io::Error, SharedFile)> {
-        match file.map(len) {
-            Ok(pages) => Ok(Block::of_pages(pages, Some(file))),
-            Err(error) => Err((error, file)),
-        }
     }
 
     /// Memory that stays its owner's.
@@ -66,25 +62,48 @@ impl Block {
         Block { span: unsafe { Span::new(start, len) }, origin: Origin::Lent }
     }
 
-    fn of_pages(pages: Pages, file: Option<SharedFile>) -> Block {
+    /// `own` must keep the pages in the origin.
+    fn of_pages(pages: Pages, own: impl FnOnce(Pages) -> Origin) -> Block {
         pages.prefer_huge_pages();
         // SAFETY: the pages are writable, and the block owns them until it is dropped.
         let span = unsafe { Span::new(pages.start(), pages.byte_len()) };
-        Block { span, origin: Origin::Mapped { _pages: pages, file } }
+        Block { span, origin: own(pages) }
     }
 
-    /// The file behind a block that is shareable or was made of one.
-    pub fn file(&self) -> Option<&SharedFile> {
-        match &self.origin {
-            Origin::Mapped { file, .. } => file.as_ref(),
-            _ => None,
-        }
+    /// Whether the bytes have no second mapping, as those of a file or of the host may.
+    #[inline]
+    pub fn is_private(&self) -> bool {
+        matches!(self.origin, Origin::Heap(_) | Origin::Mapped { .. })
     }
 
     /// All the bytes.
     #[inline]
     pub fn span(&self) -> Span<'_> {
         self.span
+    }
+}
+
+#[cfg(target_os = "linux")]
+impl Block {
+    /// Zeroed bytes that can be shared through [`file`](Self::file).
+    pub fn shareable(len: usize) -> io::Result<Block> {
+        Block::of_file(SharedFile::new(len)?, len).map_err(|(error, _)| error)
+    }
+
+    /// The first `len` bytes of a file. On failure the file comes back, still open.
+    pub fn of_file(file: SharedFile, len: usize) -> Result<Block, (io::Error, SharedFile)> {
+        match file.map(len) {
+            Ok(pages) => Ok(Block::of_pages(pages, |_pages| Origin::File { _pages, file })),
+            Err(error) => Err((error, file)),
+        }
+    }
+
+    /// The file behind a block that is shareable or was made of one.
+    pub fn file(&self) -> Option<&SharedFile> {
+        match &self.origin {
+            Origin::File { file, .. } => Some(file),
+            _ => None,
+        }
     }
 }
 
@@ -117,10 +136,10 @@ impl BlockRange {
         BlockRange { block: self.block, offset: self.offset + offset, len: len.min(self.len - offset) }
     }
 
-    /// Whether the bytes have no second mapping, as those of a file or of the host may.
+    /// See [`Block::is_private`].
     #[inline]
     pub fn is_private(&self) -> bool {
-        self.block.as_ref().is_some_and(|block| block.file().is_none() && !matches!(block.origin, Origin::Lent))
+        self.block.as_ref().is_some_and(|block| block.is_private())
     }
 
     /// The bytes.

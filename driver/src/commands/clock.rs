@@ -8,20 +8,32 @@ use crate::{
 use ash::vk;
 use platform::clock;
 
-/// The device's clock is `CLOCK_MONOTONIC`.
-const TIME_DOMAINS: [vk::TimeDomainKHR; 3] =
-    [vk::TimeDomainKHR::DEVICE, vk::TimeDomainKHR::CLOCK_MONOTONIC, vk::TimeDomainKHR::CLOCK_MONOTONIC_RAW];
+type ReadClock = fn() -> u64;
 
-fn nanoseconds(domain: vk::TimeDomainKHR) -> u64 {
-    let is_raw = domain == vk::TimeDomainKHR::CLOCK_MONOTONIC_RAW;
-    if is_raw { clock::monotonic_raw() } else { clock::monotonic() }.as_nanos() as u64
+/// The device's clock is the first of the host's, in nanoseconds.
+const CLOCKS: &[(vk::TimeDomainKHR, ReadClock)] = &[
+    (vk::TimeDomainKHR::DEVICE, device_time),
+    #[cfg(unix)]
+    (vk::TimeDomainKHR::CLOCK_MONOTONIC, device_time),
+    #[cfg(unix)]
+    (vk::TimeDomainKHR::CLOCK_MONOTONIC_RAW, || clock::monotonic_raw().as_nanos() as u64),
+    #[cfg(windows)]
+    (vk::TimeDomainKHR::QUERY_PERFORMANCE_COUNTER, clock::performance_counter),
+];
+
+fn device_time() -> u64 {
+    clock::monotonic().as_nanos() as u64
+}
+
+fn timestamp(wanted: vk::TimeDomainKHR) -> u64 {
+    CLOCKS.iter().find(|(domain, _)| *domain == wanted).map_or_else(device_time, |(_, read)| read())
 }
 
 pub fn get_physical_device_calibrateable_time_domains(
     _: &PhysicalDevice,
     out: Enumeration<vk::TimeDomainKHR>,
 ) -> vk::Result {
-    out.fill(TIME_DOMAINS)
+    out.fill(CLOCKS.iter().map(|(domain, _)| *domain))
 }
 
 pub fn get_calibrated_timestamps(
@@ -30,7 +42,7 @@ pub fn get_calibrated_timestamps(
     out: &mut [u64],
     deviation: &mut u64,
 ) {
-    let start = nanoseconds(vk::TimeDomainKHR::DEVICE);
-    out.iter_mut().zip(infos).for_each(|(timestamp, info)| *timestamp = nanoseconds(info.time_domain));
-    *deviation = nanoseconds(vk::TimeDomainKHR::DEVICE) - start + 1;
+    let start = device_time();
+    out.iter_mut().zip(infos).for_each(|(out, info)| *out = timestamp(info.time_domain));
+    *deviation = device_time() - start + clock::resolution().as_nanos() as u64;
 }

@@ -48,7 +48,10 @@ impl Progress {
 
     pub fn check(&self) -> Result {
         if !self.process.is_current() && !self.lost.swap(true, Ordering::AcqRel) {
-            let cause = "the device was made before a fork, and its threads stayed with the parent; make a new one";
+            let cause = match cfg!(windows) {
+                true => "the process is exiting, and the system has ended the device's threads",
+                false => "the device was made before a fork, and its threads stayed with the parent; make a new one",
+            };
             return Err(Error::new(vk::Result::ERROR_DEVICE_LOST, cause));
         }
         if self.is_lost() { Err(vk::Result::ERROR_DEVICE_LOST.into()) } else { Ok(()) }

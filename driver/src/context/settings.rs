@@ -9,7 +9,6 @@ use std::{
     collections::BTreeSet,
     ffi::{OsStr, OsString},
     ops::RangeInclusive,
-    os::unix::ffi::OsStrExt,
     path::PathBuf,
     time::Duration,
 };
@@ -46,7 +45,7 @@ impl ReportSettings {
     fn from_environment() -> Option<ReportSettings> {
         let frames = read("TUFF_REPORT_FRAMES", "frames and ranges, such as 0,5-7,100-", parse_frames);
         let file = read_path("TUFF_REPORT")?;
-        let appended = file.as_bytes().strip_prefix(b"+").map(OsStr::from_bytes);
+        let appended = platform::os_string::strip_prefix(&file, "+");
         Some(ReportSettings {
             file: appended.unwrap_or(&file).into(),
             append: appended.is_some(),

@@ -6,10 +6,24 @@ use std::collections::BTreeSet;
 const PAGE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/features.md");
 const UPDATE: &str = "UPDATE_DOCS=1 cargo test --release -p tuff-driver documentation";
 
+/// The extensions of one operating system. The page is the same whichever it is made on.
+const OF_ONE_SYSTEM: [(&str, &str); 2] = [
+    ("Linux", include_str!("../../api/extensions-linux.txt")),
+    ("Windows", include_str!("../../api/extensions-windows.txt")),
+];
+
 fn extension_table(extensions: &[Extension]) -> String {
-    let rows: String =
-        extensions.iter().map(|Extension { name, revision }| format!("| {name} | {revision} |\n")).collect();
+    let is_portable = |name| !OF_ONE_SYSTEM.iter().any(|(_, list)| list.lines().any(|line| line == name));
+    let portable = extensions.iter().filter(|extension| is_portable(extension.name));
+    let rows: String = portable.map(|Extension { name, revision }| format!("| {name} | {revision} |\n")).collect();
     format!("| Extension | Revision |\n|---|---|\n{rows}")
+}
+
+fn system_table() -> String {
+    let row = |(system, list): (&str, &str)| {
+        format!("| {system} | {} |\n", Vec::from_iter(list.lines().filter(|line| line.starts_with("VK_"))).join(", "))
+    };
+    format!("| System | Further extensions |\n|---|---|\n{}", OF_ONE_SYSTEM.map(row).concat())
 }
 
 /// Each feature appears once, under its core version if it has one.
@@ -46,10 +60,12 @@ fn the_features_page_is_current() {
          Tuff implements Vulkan 1.4. This page is generated from the driver, which reads its offer from `driver/api/`:\n\n\
          ```\n{UPDATE}\n```\n\n\
          `vulkaninfo` also prints the properties of extensions, and `vulkaninfo --show-formats` the formats.\n\n\
-         ## Features\n\n{}\n## Instance extensions\n\n{}\n## Device extensions\n\n{}\n## Limits\n\n{}",
+         ## Features\n\n{}\n## Instance extensions\n\n{}\n## Device extensions\n\n{}\n\
+         ## Extensions of one system\n\n{}\n## Limits\n\n{}",
         feature_table(),
         extension_table(INSTANCE_EXTENSIONS),
         extension_table(DEVICE_EXTENSIONS),
+        system_table(),
         limit_table(),
     );
     if std::env::var_os("UPDATE_DOCS").is_some() {

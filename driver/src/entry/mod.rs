@@ -33,7 +33,7 @@ mod generated {
             instance::*,
             physical::{external::*, formats::*, *},
             pipeline::{cache::*, create::*, shader::*},
-            present::{queueing::*, surface::*, swapchain::*, wayland::*, x11::*},
+            present::{queueing::*, surface::*, swapchain::*},
             queue::*,
             record::pool::*,
         };
@@ -49,6 +49,14 @@ mod generated {
             render_pass::*,
             sampler::*,
             sync::{event::*, fence::*, semaphore::*},
+        };
+
+        #[cfg(windows)]
+        pub(super) use crate::commands::present::win32::*;
+        #[cfg(target_os = "linux")]
+        pub(super) use crate::{
+            commands::present::{wayland::*, x11::*},
+            objects::sync::external::*,
         };
     }
 

@@ -19,7 +19,9 @@ pub use features::{check_requested_features, core_features, write_features};
 pub use generated::FEATURE_STRUCTS;
 pub use generated::{DEVICE_EXTENSIONS, INSTANCE_EXTENSIONS, Properties};
 pub use handle::{Handle, Object, ObjectMut, Owned, PrivateData, with_annotations};
-pub use valid::{Foreign, Untyped, Valid, color_words};
+#[cfg(target_os = "linux")]
+pub use valid::Foreign;
+pub use valid::{Untyped, Valid, color_words};
 
 // What turns raw parameters into safe ones, for the shims.
 pub use call::Call;

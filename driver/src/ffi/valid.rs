@@ -105,9 +105,11 @@ impl Untyped {
 }
 
 /// A live object of a window system, which the application owns.
+#[cfg(target_os = "linux")]
 #[derive(Clone, Copy)]
 pub struct Foreign(*mut c_void);
 
+#[cfg(target_os = "linux")]
 impl Foreign {
     /// # Safety
     /// The pointer must be null or a live object, which the application gave to the current command.

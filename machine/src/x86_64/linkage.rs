@@ -1,8 +1,11 @@
-//! The ways into and out of a function, in the System V calling convention.
+//! The ways into and out of a function. Only the launcher and the call stub know the system's calling convention.
+//!
+//! Spills go to a strip's state, not to the stack, so the call stub has the largest frame. It is smaller than a page,
+//! and needs no stack probes.
 
-use super::assembler::{
-    Length, Number, Opcode, Operand, Prefix, R8, R9, R12, R13, R14, R15, RAX, RBP, RBX, RCX, RDI, RDX, RSI, RSP, flags,
-};
+use super::assembler::{Length, Opcode, Operand, Prefix, RAX, RBP, RSP, flags};
+use super::convention::{Convention, PAGE_BYTES};
+use super::opcodes::{VMOVUPS, VMOVUPS_STORE};
 use super::registers::{BASES, FIRST_VECTOR, SCRATCH, Writer};
 use super::scalar::Arithmetic;
 use crate::encoding::{Location, Stubs};
@@ -10,21 +13,40 @@ use crate::linkage::Header;
 use crate::op::Class;
 use std::mem::offset_of;
 
-const CALLEE_SAVED: [Number; 6] = [RBX, RBP, R12, R13, R14, R15];
-const ARGUMENTS: [Number; 6] = [RDI, RSI, RDX, RCX, R8, R9];
+const XMM_BYTES: i32 = 16;
+/// The call stub aligns its frame for whole vectors.
+const FRAME_ALIGNMENT: i32 = 64;
 
 /// Clears the lowest bit that is set. The number 1 extends its opcode.
 const BLSR: Opcode = Opcode::new(Prefix::None, 2, 0xf3).wide();
 
 impl Writer<'_> {
     /// The loop over the strips, whose variables are on the stack.
-    pub fn launcher(&mut self, stubs: Stubs) {
+    pub fn launcher(&mut self, convention: &Convention, stubs: Stubs) {
         let ([context, shared, state], code) = (BASES, &mut self.code);
-        let [context_argument, shared_argument, states, stride, strips, resumes] = ARGUMENTS;
-        CALLEE_SAVED.into_iter().for_each(|register| code.push(register));
-        code.mov(8, context, Operand::Register(context_argument));
-        code.mov(8, shared, Operand::Register(shared_argument));
-        [resumes, strips, stride, states].into_iter().for_each(|argument| code.push(argument));
+        let vectors =
+            || convention.callee_saved_vectors.clone().zip((0..).map(|slot| Operand::at(RSP, slot * XMM_BYTES)));
+        let vector_bytes = convention.callee_saved_vectors.len() as i32 * XMM_BYTES;
+        convention.callee_saved.iter().for_each(|&register| code.push(register));
+        if vector_bytes > 0 {
+            code.address(8, RSP, Operand::at(RSP, -vector_bytes));
+        }
+        vectors().for_each(|(register, slot)| code.vex(Length::Xmm, VMOVUPS_STORE, register, 0, slot));
+
+        // The arguments are the context, the shared memory, the states, their stride, the strips, and whether they resume.
+        code.mov(8, context, Operand::Register(convention.arguments[0]));
+        code.mov(8, shared, Operand::Register(convention.arguments[1]));
+        let mut return_address = 8 * convention.callee_saved.len() as i32 + vector_bytes;
+        for argument in (2..6usize).rev() {
+            match argument.checked_sub(convention.arguments.len()) {
+                None => code.push(convention.arguments[argument]),
+                Some(slot) => {
+                    code.mov(8, RAX, Operand::at(RSP, return_address + 8 + convention.shadow_bytes + 8 * slot as i32));
+                    code.push(RAX);
+                }
+            }
+            return_address += 8;
+        }
         let [states, stride, strips, resumes] = [0, 8, 16, 24].map(|offset| Operand::at(RSP, offset));
 
         let next_strip = code.0.symbol();
@@ -43,7 +65,11 @@ impl Writer<'_> {
         code.jump_if(flags::NOT_ZERO, next_strip);
 
         code.address(8, RSP, Operand::at(RSP, 32));
-        CALLEE_SAVED.into_iter().rev().for_each(|register| code.pop(register));
+        vectors().for_each(|(register, slot)| code.vex(Length::Xmm, VMOVUPS, register, 0, slot));
+        if vector_bytes > 0 {
+            code.address(8, RSP, Operand::at(RSP, vector_bytes));
+        }
+        convention.callee_saved.iter().rev().for_each(|&register| code.pop(register));
         code.vzeroupper();
         code.ret();
         code.align(32);
@@ -58,13 +84,15 @@ impl Writer<'_> {
     }
 
     /// The call's number is in the scratch register.
-    pub fn call_stub(&mut self) {
+    pub fn call_stub(&mut self, convention: &Convention) {
         let all = [Class::Scalar, Class::Vector, Class::Mask]
             .into_iter()
             .fold(0, |all, class| all | self.target.allocatable(class));
-        let saved =
-            simd::set_bits(all).map(|physical| physical as u8).filter(|physical| !CALLEE_SAVED.contains(physical));
-        let mut bytes = 0;
+        // Every vector is saved, since no callee keeps more than the low 16 bytes of one.
+        let saved = simd::set_bits(all)
+            .map(|physical| physical as u8)
+            .filter(|physical| !convention.callee_saved.contains(physical));
+        let mut bytes = convention.shadow_bytes.cast_unsigned().next_multiple_of(FRAME_ALIGNMENT as u32) as i32;
         let mut place = |physical| {
             let offset = bytes;
             bytes += if physical < FIRST_VECTOR { 8 } else { self.target.vector_bytes() };
@@ -73,16 +101,17 @@ impl Writer<'_> {
         let mut saved: Vec<u8> = saved.collect();
         saved.reverse();
         let places: Vec<(u8, i32)> = saved.into_iter().map(&mut place).collect();
+        assert!(bytes + FRAME_ALIGNMENT < PAGE_BYTES, "a frame of {bytes} bytes needs stack probes");
 
         self.code.push(RBP);
         self.code.mov(8, RBP, Operand::Register(RSP));
         self.arithmetic(Arithmetic::Sub, 8, RSP, Location::Immediate(bytes as u64));
-        self.arithmetic(Arithmetic::And, 8, RSP, Location::Immediate((-64i64).cast_unsigned()));
+        self.arithmetic(Arithmetic::And, 8, RSP, Location::Immediate(i64::from(-FRAME_ALIGNMENT).cast_unsigned()));
         places.iter().for_each(|&(physical, offset)| self.store_register(Operand::at(RSP, offset), physical));
         self.code.vzeroupper();
         let [context, ..] = BASES;
-        self.code.mov(8, ARGUMENTS[0], Operand::Register(context));
-        self.code.mov(4, ARGUMENTS[1], Operand::Register(SCRATCH));
+        self.code.mov(8, convention.arguments[0], Operand::Register(context));
+        self.code.mov(4, convention.arguments[1], Operand::Register(SCRATCH));
         self.code.call_indirect(Operand::at(context, offset_of!(Header, callback) as i32));
         places.iter().for_each(|&(physical, offset)| self.load(physical, Location::Memory(RSP, offset)));
         self.code.mov(8, RSP, Operand::Register(RBP));

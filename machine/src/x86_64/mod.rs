@@ -1,6 +1,7 @@
 //! The targets for x86-64: AVX2 with FMA, F16C and BMI2, and AVX-512 F, BW, DQ and VL.
 
 mod assembler;
+mod convention;
 mod linkage;
 mod memory;
 mod opcodes;
@@ -106,11 +107,11 @@ impl Encoder for X86 {
     }
 
     fn launcher(&self, code: &mut Sections, stubs: Stubs) {
-        self.writer(code).launcher(stubs);
+        self.writer(code).launcher(convention::NATIVE, stubs);
     }
 
     fn call_stub(&self, code: &mut Sections) {
-        self.writer(code).call_stub();
+        self.writer(code).call_stub(convention::NATIVE);
     }
 
     fn encode(&self, code: &mut Sections, instruction: &Allocated, stubs: Stubs) {

@@ -14,6 +14,14 @@ pub fn monotonic() -> Duration {
     read(libc::CLOCK_MONOTONIC)
 }
 
+/// The step of [`monotonic`].
+pub fn resolution() -> Duration {
+    let mut step = libc::timespec { tv_sec: 0, tv_nsec: 1 };
+    // SAFETY: the pointer is to a live `timespec`.
+    unsafe { libc::clock_getres(libc::CLOCK_MONOTONIC, &mut step) };
+    Duration::new(step.tv_sec as u64, step.tv_nsec as u32)
+}
+
 /// `CLOCK_MONOTONIC_RAW`, whose rate is never adjusted.
 pub fn monotonic_raw() -> Duration {
     read(libc::CLOCK_MONOTONIC_RAW)

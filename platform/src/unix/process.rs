@@ -36,6 +36,12 @@ pub fn on_fork(before: extern "C" fn(), in_parent: extern "C" fn(), in_child: ex
     unsafe { libc::pthread_atfork(Some(before), Some(in_parent), Some(in_child)) };
 }
 
+/// Whether the system has ended every thread but the caller's. On Unix they run for as long as the process.
+#[inline]
+pub fn has_ended_other_threads() -> bool {
+    false
+}
+
 /// Writes without the standard library's lock, which a forked child could find held. Failures are ignored, since there
 /// is nowhere left to report them.
 pub fn write_to_stderr(text: &str) {

@@ -1,13 +1,15 @@
-//! Which handles can be shared: opaque file descriptors for everything, and host pointers for memory.
+//! Which handles can be shared: on Linux opaque file descriptors for everything, and everywhere host pointers for memory.
 
 use super::PhysicalDevice;
 use crate::ffi::Valid;
 use ash::vk::{self, ExternalMemoryFeatureFlags as MemoryFeature, ExternalMemoryHandleTypeFlags as MemoryHandle};
 
+const HAS_DESCRIPTORS: bool = cfg!(target_os = "linux");
+
 /// The features are empty for a kind that is not supported.
 pub fn memory_properties(kind: MemoryHandle) -> vk::ExternalMemoryProperties {
     let (external_memory_features, export_from_imported_handle_types) = match kind {
-        MemoryHandle::OPAQUE_FD => (MemoryFeature::EXPORTABLE | MemoryFeature::IMPORTABLE, kind),
+        MemoryHandle::OPAQUE_FD if HAS_DESCRIPTORS => (MemoryFeature::EXPORTABLE | MemoryFeature::IMPORTABLE, kind),
         MemoryHandle::HOST_ALLOCATION_EXT => (MemoryFeature::IMPORTABLE, MemoryHandle::empty()),
         _ => Default::default(),
     };
@@ -38,7 +40,9 @@ pub fn get_physical_device_external_fence_properties(
 ) {
     use vk::ExternalFenceFeatureFlags as Feature;
     let (features, handle_types) = match info.handle_type {
-        kind @ vk::ExternalFenceHandleTypeFlags::OPAQUE_FD => (Feature::EXPORTABLE | Feature::IMPORTABLE, kind),
+        kind @ vk::ExternalFenceHandleTypeFlags::OPAQUE_FD if HAS_DESCRIPTORS => {
+            (Feature::EXPORTABLE | Feature::IMPORTABLE, kind)
+        }
         _ => Default::default(),
     };
     out.set_external_fence_features(features);
@@ -53,7 +57,9 @@ pub fn get_physical_device_external_semaphore_properties(
 ) {
     use vk::ExternalSemaphoreFeatureFlags as Feature;
     let (features, handle_types) = match info.handle_type {
-        kind @ vk::ExternalSemaphoreHandleTypeFlags::OPAQUE_FD => (Feature::EXPORTABLE | Feature::IMPORTABLE, kind),
+        kind @ vk::ExternalSemaphoreHandleTypeFlags::OPAQUE_FD if HAS_DESCRIPTORS => {
+            (Feature::EXPORTABLE | Feature::IMPORTABLE, kind)
+        }
         _ => Default::default(),
     };
     out.set_external_semaphore_features(features);

@@ -1,5 +1,6 @@
 //! Surfaces and swapchains. A thread for each window shows the images, so a queue never waits for the window system.
 
+#[cfg(any(target_os = "linux", windows))]
 mod pacer;
 mod presenter;
 pub mod queueing;
@@ -8,7 +9,12 @@ mod shared;
 pub mod surface;
 #[expect(unsafe_code, reason = "it uses the application's allocator")]
 pub mod swapchain;
+#[cfg(target_os = "linux")]
 pub mod wayland;
+#[cfg(windows)]
+#[expect(unsafe_code, reason = "it calls the Windows API")]
+pub mod win32;
+#[cfg(target_os = "linux")]
 #[expect(unsafe_code, reason = "it borrows the application's connection")]
 pub mod x11;
 
@@ -25,6 +31,7 @@ use std::{
     sync::atomic::{AtomicU64, Ordering},
 };
 
+#[cfg(any(target_os = "linux", windows))]
 fn lost(cause: impl Display) -> Error {
     Error::new(vk::Result::ERROR_SURFACE_LOST_KHR, format!("the window is lost: {cause}"))
 }
@@ -36,9 +43,22 @@ fn unavailable(cause: impl Display) -> Error {
 /// Equal for all surfaces of one native window.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 enum WindowId {
-    Headless { serial: u64 },
-    Wayland { surface: usize },
-    X11 { server: platform::socket::Peer, window: u32 },
+    Headless {
+        serial: u64,
+    },
+    #[cfg(target_os = "linux")]
+    Wayland {
+        surface: usize,
+    },
+    #[cfg(windows)]
+    Win32 {
+        window: vk::HWND,
+    },
+    #[cfg(target_os = "linux")]
+    X11 {
+        server: platform::socket::Peer,
+        window: u32,
+    },
 }
 
 /// What a window system does for a surface.
@@ -67,6 +87,7 @@ trait Window: Send + Sync {
 
 /// The images of a swapchain. Each has four bytes to a pixel.
 #[derive(Clone, Copy)]
+#[cfg_attr(not(target_os = "linux"), expect(dead_code, reason = "not every window system needs every field"))]
 struct ImageSetDescription {
     count: usize,
     extent: vk::Extent2D,

@@ -2,7 +2,7 @@
 
 use crate::ffi::{Error, Result};
 use ash::vk;
-use platform::memory::{SharedFile, SharedHandle};
+use platform::shared_file::{SharedFile, SharedHandle};
 use resources::Block;
 
 /// Takes over the descriptor, but only if it succeeds.

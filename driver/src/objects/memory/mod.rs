@@ -1,5 +1,6 @@
 //! Device memory. There is one type: local, visible, coherent, cached, and always mapped.
 
+#[cfg(target_os = "linux")]
 #[expect(unsafe_code, reason = "it takes over a file descriptor")]
 pub mod external;
 
@@ -76,11 +77,21 @@ pub fn report_bound<T: vk::TaggedStructure>(info: &Valid<T>) {
     info.next::<vk::BindMemoryStatusKHR>().into_iter().for_each(|status| status.result().set(vk::Result::SUCCESS));
 }
 
+/// Zeroed bytes. Only Linux has a kind of handle to export them by.
+pub fn new_block(len: usize, is_exportable: bool) -> std::io::Result<Block> {
+    match is_exportable {
+        #[cfg(target_os = "linux")]
+        true => Block::shareable(len),
+        _ => Block::new(len),
+    }
+}
+
 /// # Safety
 /// A file descriptor in `info` is taken over, so it must not be imported twice.
 #[expect(unsafe_code, reason = "it imports the application's memory")]
 unsafe fn allocate_block(info: &Valid<vk::MemoryAllocateInfo>) -> Result<Block> {
     let len = info.allocation_size as usize;
+    #[cfg(target_os = "linux")]
     if let Some(import) = info.next::<vk::ImportMemoryFdInfoKHR>().filter(|import| !import.handle_type.is_empty()) {
         if import.handle_type != vk::ExternalMemoryHandleTypeFlags::OPAQUE_FD {
             let cause = format!("{:?} cannot be imported", import.handle_type);
@@ -90,8 +101,7 @@ unsafe fn allocate_block(info: &Valid<vk::MemoryAllocateInfo>) -> Result<Block> 
         return unsafe { external::import(import.fd, len) };
     }
     let exportable = info.next::<vk::ExportMemoryAllocateInfo>().is_some_and(|export| !export.handle_types.is_empty());
-    let block = if exportable { Block::shareable(len) } else { Block::new(len) };
-    block
+    new_block(len, exportable)
         .map_err(|error| Error::new(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY, format!("cannot get {len} bytes: {error}")))
 }
 
@@ -135,11 +145,13 @@ pub fn get_device_memory_commitment(_: &Context, memory: &Memory, out: &mut u64)
     *out = memory.block.span().len() as u64;
 }
 
+#[cfg(target_os = "linux")]
 pub fn get_memory_fd(_: &Context, info: &Valid<vk::MemoryGetFdInfoKHR>, out: &mut i32) -> Result {
     external::export(&info.memory().block).map(|descriptor| *out = descriptor)
 }
 
 /// It may not be asked about opaque descriptors, and those are the only kind.
+#[cfg(target_os = "linux")]
 pub fn get_memory_fd_properties(
     _: &Context,
     _kind: vk::ExternalMemoryHandleTypeFlags,

@@ -3,11 +3,11 @@
 use super::timeline::{Payload, Signal, Wait, wait_for};
 use crate::{
     context::Context,
-    ffi::{Result, Valid, require},
+    ffi::{Result, Valid},
 };
 use ash::vk;
 
-pub struct Fence(Payload);
+pub struct Fence(pub(super) Payload);
 
 impl Fence {
     pub fn signal(&self) -> Signal {
@@ -45,17 +45,4 @@ pub fn wait_for_fences(
 ) -> Result<vk::Result> {
     let waits: Vec<_> = fences.iter().map(|fence| fence.object().wait()).collect();
     wait_for(&context.progress, &waits, !all, nanoseconds).inspect(|_| context.code.notify())
-}
-
-/// # Safety
-/// A file descriptor in `info` is taken over, so it must not be imported twice.
-pub unsafe fn import_fence_fd(_: &Context, info: &Valid<vk::ImportFenceFdInfoKHR>) -> Result {
-    let kind = info.handle_type;
-    require(kind == vk::ExternalFenceHandleTypeFlags::OPAQUE_FD, || format!("{kind:?} cannot be imported"))?;
-    // SAFETY: the descriptor is handed over for import.
-    unsafe { info.fence().0.import(info.fd, info.flags.contains(vk::FenceImportFlags::TEMPORARY)) }
-}
-
-pub fn get_fence_fd(_: &Context, info: &Valid<vk::FenceGetFdInfoKHR>, out: &mut i32) -> Result {
-    info.fence().0.export().map(|descriptor| *out = descriptor)
 }

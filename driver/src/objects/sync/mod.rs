@@ -1,11 +1,11 @@
 //! Fences, semaphores and events. Fences and binary semaphores are timelines that count their signals.
 
 pub mod event;
+#[cfg(target_os = "linux")]
 #[expect(unsafe_code, reason = "it takes over a file descriptor")]
+pub mod external;
 pub mod fence;
-#[expect(unsafe_code, reason = "it takes over a file descriptor")]
 pub mod semaphore;
-#[expect(unsafe_code, reason = "it takes over a file descriptor")]
 mod timeline;
 
 pub use fence::Fence;

@@ -3,12 +3,12 @@
 use super::timeline::{Payload, Signal, Wait, wait_for};
 use crate::{
     context::Context,
-    ffi::{Result, Valid, require},
+    ffi::{Result, Valid},
 };
 use ash::vk;
 
 pub struct Semaphore {
-    payload: Payload,
+    pub(super) payload: Payload,
     is_timeline: bool,
 }
 
@@ -52,17 +52,4 @@ pub fn wait_semaphores(context: &Context, info: &Valid<vk::SemaphoreWaitInfo>, n
 pub fn signal_semaphore(context: &Context, info: &Valid<vk::SemaphoreSignalInfo>) {
     info.semaphore().signal(info.value).apply();
     context.progress.notify_all();
-}
-
-/// # Safety
-/// A file descriptor in `info` is taken over, so it must not be imported twice.
-pub unsafe fn import_semaphore_fd(_: &Context, info: &Valid<vk::ImportSemaphoreFdInfoKHR>) -> Result {
-    let kind = info.handle_type;
-    require(kind == vk::ExternalSemaphoreHandleTypeFlags::OPAQUE_FD, || format!("{kind:?} cannot be imported"))?;
-    // SAFETY: the descriptor is handed over for import.
-    unsafe { info.semaphore().payload.import(info.fd, info.flags.contains(vk::SemaphoreImportFlags::TEMPORARY)) }
-}
-
-pub fn get_semaphore_fd(_: &Context, info: &Valid<vk::SemaphoreGetFdInfoKHR>, out: &mut i32) -> Result {
-    info.semaphore().payload.export().map(|descriptor| *out = descriptor)
 }

@@ -3,10 +3,10 @@
 use crate::{
     context::progress::Progress,
     ffi::{Error, Result},
-    objects::memory::{Block, external},
+    objects::memory::{Block, new_block},
 };
 use ash::vk;
-use platform::{memory::SharedHandle, sync::Mutex};
+use platform::sync::Mutex;
 use std::sync::{
     Arc,
     atomic::{AtomicU64, Ordering},
@@ -15,9 +15,9 @@ use std::sync::{
 const VALUE: usize = 0;
 /// How many of a binary payload's signals have been waited for or reset.
 const CONSUMED: usize = 8;
-const BYTES: usize = 16;
+pub(super) const BYTES: usize = 16;
 
-pub struct Timeline(Block);
+pub struct Timeline(pub(super) Block);
 
 impl Timeline {
     fn counter(&self, offset: usize) -> &AtomicU64 {
@@ -54,7 +54,7 @@ impl Wait {
     }
 
     pub fn is_shared(&self) -> bool {
-        self.timeline.0.file().is_some()
+        !self.timeline.0.is_private()
     }
 }
 
@@ -91,7 +91,7 @@ struct Timelines {
 
 impl Payload {
     pub fn new(value: u64, exportable: bool) -> Result<Payload> {
-        let block = if exportable { Block::shareable(BYTES) } else { Block::new(BYTES) };
+        let block = new_block(BYTES, exportable);
         let timeline = Timeline(block.map_err(|error| Error::new(vk::Result::ERROR_OUT_OF_HOST_MEMORY, error))?);
         timeline.counter(VALUE).store(value, Ordering::Release);
         Ok(Payload(Mutex::new(Timelines { permanent: Arc::new(timeline), temporary: None })))
@@ -106,23 +106,13 @@ impl Payload {
         self.0.lock().temporary = None;
     }
 
-    /// # Safety
-    /// As for `external::import`.
-    pub unsafe fn import(&self, descriptor: SharedHandle, temporary: bool) -> Result {
-        // SAFETY: the caller's promise.
-        let timeline = Arc::new(Timeline(unsafe { external::import(descriptor, BYTES) }?));
+    /// Takes another timeline, for good or until the next reset.
+    #[cfg(target_os = "linux")]
+    pub fn replace(&self, timeline: Timeline, is_temporary: bool) {
         let mut timelines = self.0.lock();
-        if temporary {
-            timelines.temporary = Some(timeline);
-        } else {
-            timelines.permanent = timeline;
+        match is_temporary {
+            true => timelines.temporary = Some(Arc::new(timeline)),
+            false => timelines.permanent = Arc::new(timeline),
         }
-        Ok(())
-    }
-
-    pub fn export(&self) -> Result<SharedHandle> {
-        let descriptor = external::export(&self.current().0)?;
-        self.restore_permanent();
-        Ok(descriptor)
     }
 }

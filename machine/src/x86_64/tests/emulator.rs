@@ -22,6 +22,15 @@ pub struct Call {
     pub cpu: Emulator,
 }
 
+/// What a call leads to, and so what it overwrites.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Callee {
+    /// It keeps only the bases.
+    Generated,
+    SystemV,
+    Windows,
+}
+
 #[derive(Clone, Copy)]
 struct Flags {
     is_zero: bool,
@@ -40,8 +49,7 @@ pub struct Emulator {
     /// The address and size of each read.
     pub reads: Vec<(u64, usize)>,
     pub calls: Vec<Call>,
-    /// A callee is generated code, not a function of the System V convention.
-    pub callee_keeps_only_bases: bool,
+    pub callee: Callee,
     /// Where it has jumped to, outside the instructions.
     pub destination: Option<u64>,
 }
@@ -83,7 +91,7 @@ impl Emulator {
             written: BTreeMap::new(),
             reads: vec![],
             calls: vec![],
-            callee_keeps_only_bases: false,
+            callee: Callee::Generated,
             destination: None,
         };
         cpu.set(Register::RSP, STACK);
@@ -164,6 +172,16 @@ impl Emulator {
         assert!(outside_stack.eq(&before.written), "memory has changed");
     }
 
+    /// The low 16 bytes of a vector register.
+    pub fn xmm(&self, number: usize) -> [u8; 16] {
+        *self.registers[physical(Register::XMM0) + number].first_chunk().unwrap()
+    }
+
+    /// How far below its start the stack has been written.
+    pub fn stack_depth(&self) -> u64 {
+        self.written.range(STACK / 2..STACK).next().map_or(0, |(lowest, _)| STACK - lowest)
+    }
+
     /// Runs until the end, a return, or a jump to elsewhere.
     pub fn after(&self, code: &[Instruction]) -> Emulator {
         let (mut cpu, mut next) = (self.clone(), 0);
@@ -203,8 +221,14 @@ impl Emulator {
     fn call(&mut self, instruction: &Instruction) {
         let to = low(self.operand(instruction, 0));
         self.calls.push(Call { to, cpu: Emulator { calls: vec![], ..self.clone() } });
-        let kept: &[Physical] =
-            if self.callee_keeps_only_bases { &bases(self.target) } else { &[3, 5, 12, 13, 14, 15] };
+        let kept: &[Physical] = match self.callee {
+            Callee::Generated => &bases(self.target),
+            Callee::SystemV => &[3, 5, 12, 13, 14, 15],
+            Callee::Windows => &[3, 5, 6, 7, 12, 13, 14, 15],
+        };
+        if self.callee == Callee::Windows {
+            self.write(self.get(Register::RSP), &[0xee; 32]);
+        }
         for register in (0..REGISTERS).filter(|&register| register != 4 && !kept.contains(&(register as Physical))) {
             self.registers[register] = [0xee; 64];
         }

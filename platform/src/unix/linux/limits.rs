@@ -1,21 +1,7 @@
 //! How much memory the process may have: by the machine, its cgroups and its resource limits.
 
+use crate::memory_size::Memory;
 use std::{fs, path::Path};
-
-/// Memory in bytes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Memory {
-    /// The most that there can be.
-    pub total: u64,
-    /// What can be had now, if the system drops its caches.
-    pub available: u64,
-}
-
-impl Memory {
-    fn least(self, other: Memory) -> Memory {
-        Memory { total: self.total.min(other.total), available: self.available.min(other.available) }
-    }
-}
 
 /// The machine's memory, as far as the process's cgroups and their ancestors allow it. `None` if the system does not say.
 pub fn memory() -> Option<Memory> {

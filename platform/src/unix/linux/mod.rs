@@ -1,0 +1,9 @@
+//! What is particular to Linux. Nothing here is newer than glibc 2.28.
+
+pub mod code;
+pub mod limits;
+pub mod shared_file;
+pub mod socket;
+
+/// Makes the library outlast `dlclose`. Here the linker has seen to that already, by `-z nodelete`.
+pub fn keep_library_loaded() {}
