@@ -21,15 +21,20 @@ prepare() {
     in_root cargo build --release --locked "$@"
 }
 
-# Puts the pinned Python packages of apps/ on the path.
-prepare_python() {
-    local environment=$root/target/apps/python requirements=$root/apps/requirements.txt
+# Puts a virtual environment with the packages that a file pins on the path: use_python FOLDER REQUIREMENTS
+use_python() {
+    local environment=$1 requirements=$2
     export PYTHONPYCACHEPREFIX=$root/target/apps/bytecode
-    if ! cmp -s "$requirements" "$environment/requirements.txt" || ! "$environment/bin/python" -c 'import numpy'; then
+    if ! cmp -s "$requirements" "$environment/requirements.txt" || ! "$environment/bin/python" -c 'import pip'; then
         "$root/ci/setup" python3 python3-venv
         python3 -m venv --clear "$environment"
         "$environment/bin/pip" install --quiet --no-compile --no-deps --requirement "$requirements"
         cp "$requirements" "$environment"
     fi
     PATH=$environment/bin:$PATH
+}
+
+# Puts the pinned Python packages of apps/ on the path.
+prepare_python() {
+    use_python "$root/target/apps/python" "$root/apps/requirements.txt"
 }
