@@ -1,5 +1,6 @@
 """The drivers and displays that the checks ask for."""
 
+import subprocess
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -34,3 +35,27 @@ def x11() -> Iterator[displays.XServer]:
 def wayland() -> Iterator[displays.Compositor]:
     with displays.compositor() as compositor:
         yield compositor
+
+
+@pytest.fixture(scope="session")
+def packages(tmp_path_factory: pytest.TempPathFactory) -> Path:
+    """The folder of this platform's packages, far from the checkout."""
+    folder = tmp_path_factory.mktemp("packages") / "it's here"
+    subprocess.run([drivers.ROOT / "ci/package", folder], check=True)
+    return folder
+
+
+@pytest.fixture
+def user(tmp_path: Path) -> drivers.Driver:
+    """Has an empty home, and a loader that knows no driver."""
+    folders = {"HOME": str(tmp_path), "XDG_DATA_DIRS": str(tmp_path / "system")}
+    return drivers.Driver(["env", "--chdir=/"], folders | {"XDG_DATA_HOME": "", "XDG_CACHE_HOME": ""})
+
+
+@pytest.fixture
+def broken_loader(tmp_path: Path) -> Path:
+    """With its folder in LD_LIBRARY_PATH, no program can load the Vulkan loader."""
+    path = tmp_path / "libraries/libvulkan.so.1"
+    path.parent.mkdir()
+    path.touch()
+    return path

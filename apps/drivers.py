@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 import tempfile
+import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
@@ -14,7 +15,9 @@ from typing import Any
 import numpy as np
 
 FOLDER = Path(__file__).resolve().parent
-TARGET = FOLDER.parent / "target"
+ROOT = FOLDER.parent
+TARGET = ROOT / "target"
+VERSION = tomllib.loads((ROOT / "Cargo.toml").read_text())["workspace"]["package"]["version"]
 LONGEST_RUN_SECONDS = 900
 LONGEST_EXIT_SECONDS = 5
 ZINK = {"LIBGL_ALWAYS_SOFTWARE": "1", "GALLIUM_DRIVER": "zink", "MESA_LOADER_DRIVER_OVERRIDE": "zink"}

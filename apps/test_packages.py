@@ -1,33 +1,24 @@
 """What ci/package builds, unpacked far from the checkout, and the launcher in it."""
 
 import json
+import re
 import subprocess
-import tomllib
 from pathlib import Path
 
 import pytest
 
 from displays import XServer
-from drivers import FOLDER, Driver
+from drivers import ROOT, VERSION, Driver
 from pictures import is_plain
 
 pytestmark = pytest.mark.quick
 
 
 @pytest.fixture(scope="module")
-def prefixes(tmp_path_factory: pytest.TempPathFactory) -> dict[str, Path]:
-    folder = tmp_path_factory.mktemp("packages") / "it's here"
-    subprocess.run([FOLDER.parent / "ci/package", folder], check=True)
-    subprocess.run(["dpkg-deb", "--extract", *folder.glob("*.deb"), folder], check=True)
-    subprocess.run(["tar", "-xf", *folder.glob("*.tar.gz"), "-C", folder], check=True)
-    return {"deb": folder / "usr", "tarball": next(folder.glob("tuff-*-linux"))}
-
-
-@pytest.fixture
-def user(tmp_path: Path) -> Driver:
-    """Has an empty home, and a loader that knows no driver."""
-    folders = {"HOME": str(tmp_path), "XDG_DATA_DIRS": str(tmp_path / "system")}
-    return Driver(["env", "--chdir=/"], folders | {"XDG_DATA_HOME": "", "XDG_CACHE_HOME": ""})
+def prefixes(packages: Path) -> dict[str, Path]:
+    subprocess.run(["dpkg-deb", "--extract", *packages.glob("*.deb"), packages], check=True)
+    subprocess.run(["tar", "-xf", *packages.glob("*.tar.gz"), "-C", packages], check=True)
+    return {"deb": packages / "usr", "tarball": next(packages.glob("tuff-*-linux"))}
 
 
 @pytest.mark.parametrize("kind", ["deb", "tarball"])
@@ -68,6 +59,32 @@ def test_env_prints_what_run_sets(prefixes: dict[str, Path], user: Driver) -> No
 
 def test_help_and_version(prefixes: dict[str, Path], user: Driver) -> None:
     launcher = prefixes["tarball"] / "bin/tuff"
-    version = tomllib.loads((FOLDER.parent / "Cargo.toml").read_text())["workspace"]["package"]["version"]
-    assert user.run(launcher, "--version") == f"tuff {version}\n"
+    assert user.run(launcher, "--version") == f"tuff {VERSION}\n"
     assert "Usage:" in user.run(launcher, "--help") == user.run(launcher, "run", "-h") == user.run(launcher, "help")
+
+
+def test_the_man_page_has_every_command_and_option(prefixes: dict[str, Path], user: Driver) -> None:
+    page = (prefixes["tarball"] / "share/man/man1/tuff.1").read_text().replace("\\-", "-")
+    words = re.findall(r"^  tuff \w+|--\w+", user.run(prefixes["tarball"] / "bin/tuff", "--help"), re.MULTILINE)
+    assert len(words) > 5
+    assert {word.strip() for word in words if word.strip() not in page} <= {"--env"}  # That one is Docker's.
+
+
+def test_the_deb_passes_lintian(packages: Path, user: Driver) -> None:
+    user.run("lintian", "--fail-on=error,warning", *packages.glob("*.deb"))
+
+
+def test_the_library_exports_only_the_entry_points(prefixes: dict[str, Path], user: Driver) -> None:
+    def exports(library: Path) -> list[str]:
+        return user.run("nm", "--dynamic", "--defined-only", "--format=just-symbols", library).split()
+
+    packaged = exports(prefixes["tarball"] / "lib/tuff/libvulkan_tuff.so")
+    assert packaged == exports(ROOT / "target/release/libvulkan_tuff.so")
+    assert "vk_icdGetInstanceProcAddr" in packaged
+
+
+@pytest.mark.parametrize("arguments", [["--platform", "sparc"], ["--platform"], ["--bogus"], ["one", "two"]])
+def test_a_wrong_command_line_builds_nothing(arguments: list[str], tmp_path: Path) -> None:
+    result = subprocess.run([ROOT / "ci/package", *arguments], cwd=tmp_path, capture_output=True, text=True)
+    assert (result.returncode, list(tmp_path.iterdir())) == (1, [])
+    assert "usage: ci/package" in result.stderr
