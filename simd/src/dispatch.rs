@@ -17,6 +17,8 @@ macro_rules! dispatch {
             $crate::Level::Avx512($simd) if const { $crate::is_compiled("avx512") } => {
                 $crate::dispatch!(@enter $simd, $body)
             }
+            #[cfg(target_arch = "aarch64")]
+            $crate::Level::Neon($simd) => $crate::dispatch!(@enter $simd, $body),
             _ => $crate::Level::not_compiled(),
         }
     };

@@ -49,6 +49,25 @@ impl Drop for FloatEnvironment {
     }
 }
 
+/// Whether this thread has flushed a result to zero before rounding it, since it last asked. Only ARM does that.
+///
+/// The compiler may move arithmetic past this, so it tells only of code that was called in between.
+#[inline]
+pub fn take_early_flush() -> bool {
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: the register only records exceptions.
+    unsafe {
+        const UNDERFLOW: u64 = 1 << 3;
+        let status: u64;
+        std::arch::asm!("mrs {}, fpsr", out(reg) status, options(nostack));
+        if status & UNDERFLOW != 0 {
+            std::arch::asm!("msr fpsr, {}", in(reg) status & !UNDERFLOW, options(nostack));
+            return true;
+        }
+    }
+    false
+}
+
 const DEFAULT: u64 = if cfg!(target_arch = "x86_64") { 0x1f80 } else { 0 };
 /// The bits that only record exceptions.
 const STATUS: u64 = if cfg!(target_arch = "x86_64") { 0x3f } else { 0 };

@@ -41,10 +41,15 @@ impl Avx512 {
     }
 }
 
+/// The token of NEON, which every AArch64 CPU has.
+#[cfg(target_arch = "aarch64")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Neon;
+
 /// The instruction set that kernels run on. Holding one proves that the CPU has it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Level {
-    /// Whatever the compiler makes of plain arrays: SSE2 on x86-64, NEON on AArch64.
+    /// Whatever the compiler makes of plain arrays.
     Baseline(Baseline),
     /// Two registers a vector.
     #[cfg(target_arch = "x86_64")]
@@ -52,6 +57,9 @@ pub enum Level {
     /// One register a vector.
     #[cfg(target_arch = "x86_64")]
     Avx512(Avx512),
+    /// Four registers a vector.
+    #[cfg(target_arch = "aarch64")]
+    Neon(Neon),
 }
 
 impl Level {
@@ -65,6 +73,8 @@ impl Level {
             Avx2::detect().map(Level::Avx2),
             #[cfg(target_arch = "x86_64")]
             Avx512::detect().map(Level::Avx512),
+            #[cfg(target_arch = "aarch64")]
+            Some(Level::Neon(Neon)),
         ];
         std::iter::once(Level::BASELINE).chain(optional.iter().flatten().copied()).collect()
     }
@@ -78,7 +88,6 @@ impl Level {
     pub fn named(name: &str) -> Option<Level> {
         match name {
             "auto" => Some(Level::best()),
-            "neon" if cfg!(target_arch = "aarch64") => Some(Level::BASELINE),
             _ => Level::available().into_iter().find(|level| level.name() == name),
         }
     }
@@ -92,6 +101,8 @@ impl Level {
             Level::Avx2(_) => "avx2",
             #[cfg(target_arch = "x86_64")]
             Level::Avx512(_) => "avx512",
+            #[cfg(target_arch = "aarch64")]
+            Level::Neon(_) => "neon",
         }
     }
 }

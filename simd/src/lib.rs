@@ -39,16 +39,21 @@ mod level;
 mod prefetch;
 #[forbid(unsafe_code)]
 mod scalar;
+#[forbid(unsafe_code)]
+mod underflow;
 mod vector;
 #[forbid(unsafe_code)]
 mod wave;
 
-pub use environment::FloatEnvironment;
+pub use environment::{FloatEnvironment, take_early_flush};
 pub use lanes::Lanes;
+#[cfg(target_arch = "aarch64")]
+pub use level::Neon;
 #[cfg(target_arch = "x86_64")]
 pub use level::{Avx2, Avx512};
 pub use level::{Baseline, Level, is_compiled};
 pub use prefetch::{prefetch, prefetch_past_end, prefetch_whole};
-pub use scalar::{f16_to_f32, f32_to_f16, flushed};
+pub use scalar::{f16_to_f32, f32_to_f16, flushed, greater, lesser};
+pub use underflow::{FLUSHES_BEFORE_ROUNDING, Product, f64_to_f32};
 pub use vector::{F32, I32, Mask, Simd, U32, Vector};
 pub use wave::{VECTORS, WAVE, WIDTH, first_lanes, set_bits, vector_bits};

@@ -13,6 +13,19 @@ pub(crate) fn opaque_negative_zero() -> f32 {
     std::hint::black_box(-0.0)
 }
 
+/// As `f32::min`, which lets each CPU choose between the zeros, and treat signalling NaNs in its own way. This gives `b`
+/// unless `a` is less or `b` is NaN.
+#[inline(always)]
+pub fn lesser(a: f32, b: f32) -> f32 {
+    if a < b || b.is_nan() { a } else { b }
+}
+
+/// Likewise for `f32::max`.
+#[inline(always)]
+pub fn greater(a: f32, b: f32) -> f32 {
+    if a > b || b.is_nan() { a } else { b }
+}
+
 /// Exact.
 #[inline]
 pub fn f16_to_f32(bits: u16) -> f32 {

@@ -1,6 +1,6 @@
 //! Every level gives the bits that the baseline defines.
 
-use tuff_simd::{F32, I32, Level, Simd, U32, Vector, WIDTH, dispatch};
+use tuff_simd::{F32, FloatEnvironment, I32, Level, Simd, U32, Vector, WIDTH, dispatch};
 
 type Words = [u32; WIDTH];
 
@@ -39,7 +39,9 @@ fn results<S: Simd>(simd: S, [a, b, c]: [Words; 3]) -> Vec<(&'static str, Words)
 
 fn interesting(random: &mut fastrand::Rng) -> u32 {
     let special = [0.0, -0.0, 0.5, 2.5, f32::INFINITY, f32::NAN, 2147483648.0, -2147483648.0, 65520.0, 1e-40];
-    match random.u8(..4) {
+    match random.u8(..6) {
+        4 => [0x8000_8000, 0x7fff_8000, 0x7f80_0001, 0x8000_0001, 0x007f_ffff, 0x0080_0000, 256, 0x7c01]
+            [random.usize(..8)],
         0 => random.u32(..40),
         1 => special[random.usize(..special.len())].to_bits(),
         2 => (random.f32() * 200.0 - 100.0).to_bits(),
@@ -50,8 +52,9 @@ fn interesting(random: &mut fastrand::Rng) -> u32 {
 #[test]
 fn levels_agree_on_random_operands() {
     let mut random = fastrand::Rng::with_seed(1);
-    for _ in 0..2000 {
+    for round in 0..4000 {
         let operands = [(); 3].map(|()| [(); WIDTH].map(|()| interesting(&mut random)));
+        let _environment = (round % 2 == 1).then(FloatEnvironment::flushing);
         let run = |level| dispatch!(level, simd => results(simd, operands));
         let expected = run(Level::BASELINE);
         for level in Level::available() {

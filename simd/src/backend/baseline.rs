@@ -2,6 +2,7 @@
 
 use crate::level::{Baseline, Level};
 use crate::scalar::{f16_to_f32, f32_to_f16, flushed, opaque_negative_zero};
+use crate::underflow::Product;
 use crate::vector::Simd;
 use crate::wave::{WIDTH, set_bits};
 use std::array::from_fn;
@@ -66,11 +67,11 @@ unsafe impl Simd for Baseline {
         float_to_half(a) = f32_to_f16(a).into();
         float_add(a, b) = (a + b).to_bits();
         float_sub(a, b) = (a - b).to_bits();
-        float_mul(a, b) = (a * b).to_bits();
+        float_mul(a, b) = a.times(b).to_bits();
         float_div(a, b) = (a / b).to_bits();
-        mul_add(a, b, c) = a.mul_add(b, c).to_bits();
-        mul_sub(a, b, c) = a.mul_add(b, -c).to_bits();
-        neg_mul_add(a, b, c) = a.mul_add(-b, c).to_bits();
+        mul_add(a, b, c) = a.times_plus(b, c).to_bits();
+        mul_sub(a, b, c) = a.times_plus(b, -c).to_bits();
+        neg_mul_add(a, b, c) = a.times_plus(-b, c).to_bits();
         float_eq(a, b) = all_if(a == b);
         float_lt(a, b) = all_if(a < b);
         float_le(a, b) = all_if(a <= b);

@@ -30,6 +30,8 @@ impl Handlers {
             Level::Avx2(simd) if const { is_compiled("avx2") } => get_or_init::<Box<_>>(&TABLES[1], || build(simd)),
             #[cfg(target_arch = "x86_64")]
             Level::Avx512(simd) if const { is_compiled("avx512") } => get_or_init::<Box<_>>(&TABLES[2], || build(simd)),
+            #[cfg(target_arch = "aarch64")]
+            Level::Neon(simd) => get_or_init::<Box<_>>(&TABLES[1], || build(simd)),
             _ => Level::not_compiled(),
         }
     }
@@ -113,6 +115,8 @@ instruction_set!(Baseline, false);
 instruction_set!(simd::Avx2, true, "avx2,fma,f16c,bmi1,bmi2,lzcnt,popcnt");
 #[cfg(target_arch = "x86_64")]
 instruction_set!(simd::Avx512, true, "avx512f,avx512bw,avx512dq,avx512vl,avx2,fma,f16c,bmi1,bmi2,lzcnt,popcnt");
+#[cfg(target_arch = "aarch64")]
+instruction_set!(simd::Neon, true);
 
 fn build<S: InstructionSet>(_: S) -> Box<Handlers> {
     struct TableBuilder<S> {

@@ -1,6 +1,6 @@
 //! The primitives from which every operation is built.
 
-use simd::{Mask, Simd, U32, Vector, flushed};
+use simd::{Mask, Product, Simd, U32, Vector, flushed};
 use std::ops::{BitAnd, BitOr, BitXor, Not};
 
 /// A truth value for each lane.
@@ -109,13 +109,13 @@ primitives! {
         smax(a, b) = a.cast_signed().max(b.cast_signed()), a.as_i32().max(b.as_i32());
         fadd(a, b) = real(a) + real(b), (a.as_f32() + b.as_f32());
         fsub(a, b) = real(a) - real(b), (a.as_f32() - b.as_f32());
-        fmul(a, b) = real(a) * real(b), (a.as_f32() * b.as_f32());
+        fmul(a, b) = real(a).times(real(b)), (a.as_f32() * b.as_f32());
         fdiv(a, b) = real(a) / real(b), (a.as_f32() / b.as_f32());
         fmin(a, b) = flushed(real(if real(a) < real(b) { a } else { b })), a.as_f32().min(b.as_f32());
         fmax(a, b) = flushed(real(if real(a) > real(b) { a } else { b })), a.as_f32().max(b.as_f32());
-        fma(a, b, c) = real(a).mul_add(real(b), real(c)), a.as_f32().mul_add(b.as_f32(), c.as_f32());
-        fms(a, b, c) = real(a).mul_add(real(b), -real(c)), a.as_f32().mul_sub(b.as_f32(), c.as_f32());
-        fnma(a, b, c) = real(a).mul_add(-real(b), real(c)), a.as_f32().neg_mul_add(b.as_f32(), c.as_f32());
+        fma(a, b, c) = real(a).times_plus(real(b), real(c)), a.as_f32().mul_add(b.as_f32(), c.as_f32());
+        fms(a, b, c) = real(a).times_plus(real(b), -real(c)), a.as_f32().mul_sub(b.as_f32(), c.as_f32());
+        fnma(a, b, c) = real(a).times_plus(-real(b), real(c)), a.as_f32().neg_mul_add(b.as_f32(), c.as_f32());
         fsqrt(a) = real(a).sqrt(), a.as_f32().sqrt();
         ffloor(a) = flushed(real(a)).floor(), a.as_f32().floor();
         fceil(a) = flushed(real(a)).ceil(), a.as_f32().ceil();

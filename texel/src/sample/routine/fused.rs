@@ -31,6 +31,8 @@ impl Fusing for simd::Baseline {}
 impl Fusing for simd::Avx2 {}
 #[cfg(target_arch = "x86_64")]
 impl Fusing for simd::Avx512 {}
+#[cfg(target_arch = "aarch64")]
+impl Fusing for simd::Neon {}
 
 macro_rules! formulas {
     ($($variant:ident = $module:ident::$name:ident($($operand:ident: $kind:ident),+) -> $result:ident;)+) => {
