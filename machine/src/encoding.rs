@@ -37,6 +37,8 @@ pub struct Needs {
     pub temporaries: usize,
     /// It is shorter if the result has the register of an operand.
     pub overwrites_operand: bool,
+    /// It is shorter if the result has the register of this operand, and longer with that of another.
+    pub accumulator: Option<usize>,
 }
 
 /// An instruction with a location for everything. The result may have the register of an operand.
@@ -88,6 +90,10 @@ pub trait Encoder: Sync {
     fn leave(&self, code: &mut Sections);
     /// Pads the code so that a loop starts where it is quick to fetch.
     fn align_loop(&self, code: &mut Sections);
+    /// Code of at least so many bytes is written again with `Sections::is_long`.
+    fn short_reach(&self) -> usize {
+        usize::MAX
+    }
     /// Completes a reference, which is `distance` bytes before its symbol.
     fn patch(&self, reference: &mut [u8], distance: i32);
 }

@@ -9,7 +9,7 @@
 //! | Modules | Job |
 //! |---|---|
 //! | `program` | compiles a function, and runs the result |
-//! | `x86_64` | the targets for AVX2 and AVX-512 |
+//! | `x86_64`, `aarch64` | the targets for AVX2 and AVX-512, and for NEON |
 //! | `allocate`, `dead_code` | assigns registers, and has the target encode each instruction |
 //! | `build` | the builder, and the trait `Target` with which it expands what a CPU lacks |
 //! | `encoding`, `sections` | what the allocator and a target's encoder share |
@@ -18,6 +18,7 @@
 #![deny(unsafe_code)]
 #![warn(missing_docs)]
 
+mod aarch64;
 mod allocate;
 mod build;
 mod dead_code;
@@ -49,15 +50,18 @@ pub fn target(level: simd::Level) -> Option<(usize, &'static dyn Target)> {
         simd::Level::Avx2(_) => Some((0, &x86_64::X86::Avx2)),
         #[cfg(target_arch = "x86_64")]
         simd::Level::Avx512(_) => Some((1, &x86_64::X86::Avx512)),
+        #[cfg(target_arch = "aarch64")]
+        simd::Level::Neon(_) => Some((0, &aarch64::Aarch64)),
     }
 }
 
-/// Every target of this architecture, whether or not the CPU can run it.
+/// Every target of this architecture, whether or not the CPU can run it, and on any host that for AArch64.
 pub fn all_targets() -> &'static [&'static dyn Target] {
     &[
         #[cfg(target_arch = "x86_64")]
         &x86_64::X86::Avx2,
         #[cfg(target_arch = "x86_64")]
         &x86_64::X86::Avx512,
+        &aarch64::Aarch64,
     ]
 }

@@ -399,6 +399,8 @@ pub enum Op {
     Suspend,
     /// Orders loads and stores as an acquire and a release do.
     Fence,
+    /// Gives a word of all ones if `simd::take_early_flush` would be true, and else zero. It clears nothing.
+    EarlyFlush,
     /// Ends a block, whose targets say where to go.
     Branch(Condition),
 }

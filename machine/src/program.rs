@@ -20,7 +20,10 @@ pub struct Assembled {
 /// Turns a function into bytes, for any target.
 pub fn assemble(target: &dyn Target, mut function: Function) -> Assembled {
     dead_code::remove(&mut function);
-    let (code, state_bytes) = allocate::allocate_and_encode(target, &function);
+    let (mut code, mut state_bytes) = allocate::allocate_and_encode(target, &function, false);
+    if code.most_bytes() >= target.short_reach() {
+        (code, state_bytes) = allocate::allocate_and_encode(target, &function, true);
+    }
     let (bytes, constants) = code.link(|reference, distance| target.patch(reference, distance));
     Assembled { bytes, constants, state_bytes: (state_bytes as usize).next_multiple_of(64) }
 }

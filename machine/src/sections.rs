@@ -31,6 +31,8 @@ pub struct Sections {
     current: Section,
     /// The current section so far.
     pub bytes: Vec<u8>,
+    /// The code is too long for the target's short references.
+    pub is_long: bool,
     symbols: Vec<Option<Position>>,
     references: Vec<(Position, Symbol)>,
 }
@@ -41,6 +43,7 @@ impl Sections {
             sections: Default::default(),
             current: Section::Hot,
             bytes: vec![],
+            is_long: false,
             symbols: vec![],
             references: vec![],
         }
@@ -51,6 +54,11 @@ impl Sections {
         self.sections[self.current as usize] = std::mem::take(&mut self.bytes);
         self.bytes = std::mem::take(&mut self.sections[section as usize]);
         std::mem::replace(&mut self.current, section)
+    }
+
+    /// The linked code has no more bytes than this.
+    pub fn most_bytes(&self) -> usize {
+        self.sections.iter().chain([&self.bytes]).map(|section| section.len().next_multiple_of(ALIGNMENT)).sum()
     }
 
     fn here(&self) -> Position {

@@ -38,7 +38,11 @@ impl<'a> Allocator<'a> {
         let freed = self.release_spent(instruction);
         if result != Reg::NONE && needs.temporaries == 0 {
             let wanted = self.wanted_for(result);
-            let preferred = if needs.overwrites_operand { [wanted & freed, freed, wanted] } else { [wanted, freed, 0] };
+            let preferred = match needs.accumulator.map(|index| operands[index]) {
+                Some(Location::Register(accumulator)) => [1 << accumulator, wanted & !freed, !freed],
+                _ if needs.overwrites_operand => [wanted & freed, freed, wanted],
+                _ => [wanted, freed, 0],
+            };
             // The result may take the register of an operand that lives on, once that is in memory.
             self.locked = 0;
             allocated.result = self.take(self.bank(result), &preferred);

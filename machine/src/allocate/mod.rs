@@ -75,12 +75,13 @@ struct Allocator<'a> {
     loop_weights: Vec<u32>,
 }
 
-/// No virtual register has been in the CPU's register of this number.
+/// No target gives out the register of this number.
 const NOWHERE: Physical = 63;
 
-/// Returns the code, and the size of a strip's state.
-pub fn allocate_and_encode(target: &dyn Encoder, function: &Function) -> (Sections, u32) {
+/// Returns the code, and the size of a strip's state. `is_long` is for `Sections::is_long`.
+pub fn allocate_and_encode(target: &dyn Encoder, function: &Function, is_long: bool) -> (Sections, u32) {
     let mut code = Sections::new();
+    code.is_long = is_long;
     let block_symbols: Vec<Symbol> = function.blocks.iter().map(|_| code.symbol()).collect();
     let stubs = Stubs { start: block_symbols[0], call: code.symbol() };
     target.launcher(&mut code, stubs);

@@ -18,7 +18,7 @@ impl Builder {
             Op::Store(Store::Scalar(_) | Store::Add) => &[Scalar, Scalar, Scalar],
             Op::Store(Store::Masked) => &[Scalar, Scalar, Vector, Mask],
             Op::Store(_) => &[Scalar, Scalar, Vector],
-            Op::Copy | Op::Call(_) | Op::Suspend | Op::Fence => return,
+            Op::Copy | Op::Call(_) | Op::Suspend | Op::Fence | Op::EarlyFlush => return,
         };
         let has_address = matches!(op, Op::Load(_) | Op::Store(_) | Op::Prefetch);
         for (index, &class) in classes.iter().enumerate() {

@@ -18,6 +18,10 @@ use rustc_hash::FxHashMap;
 pub trait Target: Encoder + std::fmt::Debug {
     /// The same result from other operations, if the CPU has no instruction for this one.
     fn expand(&self, builder: &mut Builder, op: VectorOp, operands: [Reg; 3]) -> Option<Reg>;
+    /// Its products are slow unless they [underflow natively](Builder::underflow_natively).
+    fn flushes_before_rounding(&self) -> bool {
+        false
+    }
 }
 
 /// `base + index + offset`, in 64 bits.
@@ -71,6 +75,7 @@ pub struct Builder {
     instructions: usize,
     /// Where each starts in the current block.
     strands: Vec<usize>,
+    underflows_natively: bool,
 }
 
 fn padded<const N: usize>(operands: &[Reg]) -> [Reg; N] {
@@ -91,12 +96,31 @@ impl Builder {
             constants: FxHashMap::default(),
             instructions: 0,
             strands: vec![],
+            underflows_natively: false,
         };
         builder.start_block(None, false);
         for _ in 0..Reg::BASES {
             builder.variable(Class::Scalar);
         }
         builder
+    }
+
+    /// Lets products underflow as the CPU has it, which is quicker on ARM. That gives the defined results as long as
+    /// none is flushed to zero, which [`early_flush`](Self::early_flush) tells.
+    pub fn underflow_natively(&mut self) {
+        self.underflows_natively = true;
+    }
+
+    /// A word of all ones if the thread has flushed a result before rounding it, and else zero. It covers all operations
+    /// that have been built so far, and all since `simd::take_early_flush` was last called.
+    pub fn early_flush(&mut self) -> Reg {
+        let result = self.variable(Class::Scalar);
+        self.emit(Op::EarlyFlush, result, &[], 0);
+        result
+    }
+
+    pub(crate) fn underflows_natively(&self) -> bool {
+        self.underflows_natively
     }
 
     /// The last block returns.
@@ -229,11 +253,18 @@ impl Builder {
     }
 
     /// The first operand of `value`, if it is a result of `op`.
+    #[cfg(target_arch = "x86_64")]
     pub(crate) fn made_by(&self, value: Reg, op: VectorOp) -> Option<Reg> {
         self.expression(value).filter(|made| made.0 == Op::Vector(op)).map(|made| made.1[0])
     }
 
-    fn unexpanded(&mut self, op: VectorOp, operands: &[Reg]) -> Reg {
+    /// The operation that made a vector.
+    pub(crate) fn maker(&self, value: Reg) -> Option<VectorOp> {
+        if let (Op::Vector(op), _) = self.expression(value)? { Some(op) } else { None }
+    }
+
+    /// For a target: the operation as its encoder has it.
+    pub(crate) fn unexpanded(&mut self, op: VectorOp, operands: &[Reg]) -> Reg {
         self.pure(op.result(), (Op::Vector(op), padded(operands)), 0)
     }
 

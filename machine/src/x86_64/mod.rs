@@ -129,6 +129,7 @@ impl Encoder for X86 {
             Op::Suspend => writer.suspend(),
             // Plain loads and stores are ordered enough.
             Op::Fence => {}
+            Op::EarlyFlush => writer.code.set(instruction.result, 0),
             Op::Copy | Op::Branch(_) => unreachable!("the allocator has its own way for {:?}", instruction.op),
         }
     }

@@ -30,6 +30,7 @@ pub fn vector_ops(lanes: usize) -> Vec<VectorOp> {
     ops.extend([Equal, SignedLess, UnsignedLess, FloatEqual, FloatLess, FloatLessEqual, Unordered].map(Compare));
     ops.extend([Equal, SignedLess, FloatEqual, FloatLess, FloatLessEqual].map(Compare64));
     ops.extend([Quad(0b11_10_01_00), Quad(0b00_01_11_01), QuadOfTwo(0b01_00_10_11)]);
+    ops.extend([0x00, 0xaa, 0xb1, 0x4e, 0xa0, 0xf5, 0x50, 0xfa, 0x44, 0xee, 0x88, 0xdd].map(Quad));
     ops.extend([VectorOp::EVEN_LANES, VectorOp::ODD_LANES, Blend(0), Blend(0x9c35), Blend(0xffff)]);
     ops
 }

@@ -113,12 +113,14 @@ pub struct Description {
     pub labels: usize,
     /// How many bytes of the state hold results.
     pub result_bytes: usize,
+    /// It runs where denormals count as zero.
+    pub flushes: bool,
 }
 
 impl Description {
     pub fn new(lanes: usize) -> Description {
         let steps = [Base::Context, Base::Shared, Base::State].map(Step::Base).into();
-        Description { lanes, steps, labels: 0, result_bytes: 0 }
+        Description { lanes, steps, labels: 0, result_bytes: 0, flushes: false }
     }
 
     pub fn define(&mut self, step: Step) -> Value {
@@ -153,13 +155,14 @@ impl Description {
             FloatAdd | FloatSub | FloatMul | FloatDiv | MulAdd | MulSub | NegMulAdd | Sqrt | Round(_) => {
                 self.without_payload(result)
             }
+            FloatMin | FloatMax => self.without_payload(result),
             QuadAt(_) => self.define(Step::Vector(Blend(0b1111), vec![first, result])),
             NarrowDoubles => {
                 let narrow = self.without_payload(result);
                 self.define(Step::Vector(Blend((1 << (self.lanes / 2)) - 1), vec![first, narrow]))
             }
-            DoubleAdd | DoubleSub | DoubleMul | DoubleDiv | DoubleMulAdd | DoubleSqrt | DoubleRound(_)
-            | WidenFloats => {
+            DoubleAdd | DoubleSub | DoubleMul | DoubleDiv | DoubleMulAdd | DoubleSqrt | DoubleRound(_) | DoubleMin
+            | DoubleMax | WidenFloats => {
                 let is_number = self.define(Step::Vector(Compare64(Comparison::FloatEqual), vec![result; 2]));
                 let ones = self.splat(u32::MAX);
                 let is_nan = self.define(Step::Vector(AndNot, vec![ones, is_number]));

@@ -51,6 +51,10 @@ pub fn function(lanes: usize, random: &mut Rng) -> Description {
         most_steps: random.usize(50..1200),
         random,
     };
+    // Slots then lie further off than an instruction's own offset can reach.
+    if generator.one_in(8) {
+        generator.description.result_bytes = 70_000;
+    }
     for class in CLASSES {
         for _ in 0..generator.random.usize(1..=generator.reach[class as usize]) {
             generator.input(class);
@@ -119,7 +123,7 @@ impl Generator<'_> {
     fn statement(&mut self) {
         let may_nest = self.scope.depth < MOST_DEPTH && self.description.steps.len() < self.most_steps;
         let class = self.any_class();
-        match self.random.u32(..if may_nest { 100 } else { 88 }) {
+        match self.random.u32(..if may_nest { 103 } else { 88 }) {
             0..18 => self.any_vector_op(),
             18..20 => self.strands(),
             20..32 => {
@@ -150,7 +154,8 @@ impl Generator<'_> {
             91..93 => self.aside(),
             93..95 => self.exit(),
             95..98 => _ = self.repetition(),
-            _ => self.with_variable(class),
+            98..100 => self.with_variable(class),
+            _ => self.set_on_another_path(),
         }
     }
 
@@ -232,7 +237,11 @@ impl Generator<'_> {
         match is_shared {
             true => {
                 let base = self.scope.pointers[self.random.usize(..self.scope.pointers.len())];
-                Address { base, index, offset: offset as i32 }
+                // Some of the distance moves from the base to the offset, so that offsets of every size occur.
+                let moved =
+                    if self.one_in(4) { self.random.i32(-1 << 30..1 << 30) >> self.random.u32(..30) } else { 0 };
+                let base = self.description.scalar_with(ScalarOp::Sub64, base, i64::from(moved).cast_unsigned());
+                Address { base, index, offset: offset as i32 + moved }
             }
             false => Address { index, ..Base::Context.at(INPUT.start + offset) },
         }
@@ -397,6 +406,11 @@ impl Generator<'_> {
 
     /// A loop. Returns the place of its first block.
     fn repetition(&mut self) -> Value {
+        self.repetition_with(|_| {})
+    }
+
+    /// `last` adds steps to the end of each whole iteration.
+    fn repetition_with(&mut self, last: impl FnOnce(&mut Self)) -> Value {
         let most = [2, 8, 60][self.random.usize(..3)];
         let (carried, counter) = (self.variables(most, Step::Carried), self.step(Step::Carried(Class::Scalar)));
         let (header, join, zero) = (self.description.label(), self.join(), self.step(Step::Immediate(0)));
@@ -423,6 +437,7 @@ impl Generator<'_> {
         });
         self.scope.exits.push(join.clone());
         self.nested(|generator| {
+            last(generator);
             let mut pairs = generator.assignments(&carried);
             pairs.push((counter, generator.description.scalar_with(ScalarOp::Sub, counter, 1)));
             generator.step(Step::Assign(pairs));
@@ -464,6 +479,43 @@ impl Generator<'_> {
         self.scope.variables.pop();
         self.step(Step::InitializeAt { place, variable, value });
         self.offer(variable, class);
+    }
+
+    /// Variables that one arm of a choice sets, while the other sets them only lane by lane in a loop, as it would a phi
+    /// of divergent code. The lanes that it has not set hold anything, and are never looked at.
+    fn set_on_another_path(&mut self) {
+        let count = self.random.usize(1..6);
+        let variables: Vec<_> = (0..count).map(|_| (self.step(Step::Variable(Class::Vector)), Class::Vector)).collect();
+        let (join, set_lanes) = (self.join(), self.step(Step::Variable(Class::Mask)));
+        let [none, all] = [false, true].map(|is_full| self.step(Step::Mask(is_full)));
+        let otherwise = self.description.label();
+        self.branch(otherwise);
+        self.nested(|generator| {
+            let mut pairs = generator.assignments(&variables);
+            pairs.push((set_lanes, all));
+            generator.step(Step::Assign(pairs));
+            generator.jump_to(&join);
+        });
+        self.step(Step::Bind(otherwise));
+        self.step(Step::Assign(vec![(set_lanes, none)]));
+        self.nested(|generator| {
+            generator.repetition_with(|generator| {
+                let lanes = generator.pick(Class::Mask);
+                for &(variable, class) in &variables {
+                    let value = generator.pick(class);
+                    generator.step(Step::Update(variable, VectorOp::Select, vec![lanes, value, variable]));
+                }
+                generator.step(Step::Update(set_lanes, VectorOp::MaskOr, vec![set_lanes, lanes]));
+            });
+            generator.assign_for(&join);
+        });
+        self.bind(join);
+        for (variable, class) in variables {
+            let other = self.pick(class);
+            let value = self.step(Step::Vector(VectorOp::Select, vec![set_lanes, variable, other]));
+            self.description.observe(value, class);
+            self.offer(value, class);
+        }
     }
 
     fn use_variable(&mut self) {

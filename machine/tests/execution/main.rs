@@ -7,6 +7,7 @@ mod evaluator;
 mod generator;
 mod meaning;
 mod runner;
+mod underflow;
 mod values;
 
 use description::{Base, Description, INPUT, Step};
@@ -28,6 +29,28 @@ fn random_functions_do_what_they_describe() {
         for seed in 0..10 * seeds().end {
             let mut random = Rng::with_seed(seed);
             let description = generator::function(target.lanes(), &mut random);
+            runner::check(target, &description, &mut random, &format!("seed {seed}"));
+        }
+    }
+}
+
+/// More than a megabyte lies between the hot code and its cold code and constants, which is out of reach for AArch64's
+/// short branches and loads. The padding never runs.
+#[test]
+fn long_functions_do_what_they_describe() {
+    for target in targets() {
+        for seed in 0..seeds().end.div_ceil(10) {
+            let mut random = Rng::with_seed(seed);
+            let mut description = generator::function(target.lanes(), &mut random);
+            let (word, end) = (description.define(Step::FixedWord(INPUT.start)), description.label());
+            description.define(Step::Branch {
+                condition: Condition::Equal,
+                operands: [word; 2],
+                wanted: true,
+                to: end,
+            });
+            description.steps.extend(std::iter::repeat_n(Step::Fence, 1 << 18));
+            description.define(Step::Bind(end));
             runner::check(target, &description, &mut random, &format!("seed {seed}"));
         }
     }

@@ -1,5 +1,6 @@
 //! What each vector operation means, in plain Rust.
 
+use simd::{Product, f64_to_f32, flushed};
 use std::array::from_fn;
 use tuff_machine::{Comparison, Condition, MOST_LANES, Rounding, VectorOp};
 
@@ -44,7 +45,7 @@ pub fn vector(op: VectorOp, operands @ [a, b, _]: [Words; 3], lanes: usize) -> W
     match op {
         WidenFloats => of_pairs(|pair| f64::from(f32::from_bits(a[pair])).to_bits()),
         WidenHalves => from_fn(|lane| simd::f16_to_f32((a[lane / 2] >> (16 * (lane % 2))) as u16).to_bits()),
-        NarrowDoubles => from_fn(|lane| (f64::from_bits(pair(a, lane % (lanes / 2))) as f32).to_bits()),
+        NarrowDoubles => from_fn(|lane| f64_to_f32(f64::from_bits(pair(a, lane % (lanes / 2)))).to_bits()),
         ShuffleBytes => from_fn(|lane| {
             let byte =
                 |index: usize| if index < 128 { a[lane & !3 | index >> 2 & 3].to_le_bytes()[index & 3] } else { 0 };
@@ -69,7 +70,12 @@ pub fn vector(op: VectorOp, operands @ [a, b, _]: [Words; 3], lanes: usize) -> W
     }
 }
 
+fn flushed_double(value: f64) -> f64 {
+    value + std::hint::black_box(-0.0)
+}
+
 fn rounded(rounding: Rounding, value: f64) -> f64 {
+    let value = flushed_double(value);
     match rounding {
         Rounding::Nearest => value.round_ties_even(),
         Rounding::Down => value.floor(),
@@ -121,13 +127,13 @@ fn of_word(op: VectorOp, words @ [a, b, c]: [u32; 3]) -> Option<u32> {
         SignedMax => signed_a.max(signed_b).cast_unsigned(),
         FloatAdd => (x + y).to_bits(),
         FloatSub => (x - y).to_bits(),
-        FloatMul => (x * y).to_bits(),
+        FloatMul => x.times(y).to_bits(),
         FloatDiv => (x / y).to_bits(),
-        FloatMin => [b, a][usize::from(x < y)],
-        FloatMax => [b, a][usize::from(x > y)],
-        MulAdd => x.mul_add(y, z).to_bits(),
-        MulSub => x.mul_add(y, -z).to_bits(),
-        NegMulAdd => (-x).mul_add(y, z).to_bits(),
+        FloatMin => flushed([y, x][usize::from(x < y)]).to_bits(),
+        FloatMax => flushed([y, x][usize::from(x > y)]).to_bits(),
+        MulAdd => x.times_plus(y, z).to_bits(),
+        MulSub => x.times_plus(y, -z).to_bits(),
+        NegMulAdd => (-x).times_plus(y, z).to_bits(),
         Sqrt => x.sqrt().to_bits(),
         Round(rounding) => (rounded(rounding, x.into()) as f32).to_bits(),
         FloatToSigned => to_signed(x.trunc()),
@@ -161,11 +167,11 @@ fn of_pair(op: VectorOp, pairs @ [a, b, _]: [u64; 3]) -> u64 {
         Right64By(distance) => a >> distance,
         DoubleAdd => (x + y).to_bits(),
         DoubleSub => (x - y).to_bits(),
-        DoubleMul => (x * y).to_bits(),
+        DoubleMul => x.times(y).to_bits(),
         DoubleDiv => (x / y).to_bits(),
-        DoubleMin => [b, a][usize::from(x < y)],
-        DoubleMax => [b, a][usize::from(x > y)],
-        DoubleMulAdd => x.mul_add(y, z).to_bits(),
+        DoubleMin => flushed_double([y, x][usize::from(x < y)]).to_bits(),
+        DoubleMax => flushed_double([y, x][usize::from(x > y)]).to_bits(),
+        DoubleMulAdd => x.times_plus(y, z).to_bits(),
         DoubleSqrt => x.sqrt().to_bits(),
         DoubleRound(rounding) => rounded(rounding, x).to_bits(),
         Compare64(test) => u64::MAX * u64::from(compares(test, [a.cast_signed(), b.cast_signed()], [x, y])),

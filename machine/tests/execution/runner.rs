@@ -51,6 +51,7 @@ pub fn check(target: &'static dyn Target, description: &Description, random: &mu
     let mut evaluators: Vec<Strip> =
         (0..STRIPS).map(|strip| Strip::new(description, strip as u64, [0, SHARED, state(strip)])).collect();
     let (mut waiting, mut resumes) = (random.u64(1..1 << STRIPS), false);
+    let _environment = description.flushes.then(simd::FloatEnvironment::flushing);
     while waiting != 0 {
         let some = waiting & random.u64(..);
         let strips = if resumes && some != 0 { some } else { waiting };
