@@ -94,7 +94,8 @@ pub fn cos<W: Word>(x: W) -> W {
 #[inline(always)]
 pub fn atan2<W: Word>(y: W, x: W) -> W {
     let (rise, run) = (abs(y), abs(x));
-    let slope = rise.fmin(run).fdiv(rise.fmax(run).fmax(x.float(f32::MIN_POSITIVE)));
+    // In this order, a NaN in either reaches the slope.
+    let slope = run.fmin(rise).fdiv(x.float(f32::MIN_POSITIVE).fmax(rise.fmax(run)));
     let square = slope.fmul(slope);
     let ratio =
         polynomial!(square: 0.0081054333, -0.0377940363, 0.084838197, -0.135444415, 0.198978462, -0.333284903, 1.0);
@@ -103,10 +104,12 @@ pub fn atan2<W: Word>(y: W, x: W) -> W {
     W::select(x.slt(x.bits(0)), x.float(PI).fsub(quadrant), quadrant).xor(sign_bit(y))
 }
 
+/// One for a NaN, whose own sign differs between CPUs.
 #[inline(always)]
 pub fn sign<W: Word>(x: W) -> W {
     // A comparison with zero may be compiled into a test of the bits, so `fmin` flushes first.
-    W::select(x.fmin(x).feq(x.bits(0)), x.bits(0), x.float(1.0)).or(sign_bit(x))
+    let flushed = x.fmin(x);
+    W::select(flushed.feq(x.bits(0)), flushed, W::select(flushed.flt(x.bits(0)), x.float(-1.0), x.float(1.0)))
 }
 
 #[inline(always)]
@@ -163,7 +166,7 @@ pub fn frexp<W: Word>(x: W) -> (W, W) {
     let normal = W::select(small, x.fmul(x.float(16777216.0)), x);
     let biased = abs(normal).right(x.bits(23));
     let zero = biased.ieq(x.bits(0));
-    let significand = normal.and(x.bits(0x807f_ffff)).or(x.float(0.5));
+    let significand = W::select(x.feq(x), normal.and(x.bits(0x807f_ffff)).or(x.float(0.5)), x);
     let exponent = biased.isub(W::select(small, x.bits(126 + 24), x.bits(126)));
     (W::select(zero, sign_bit(x), significand), W::select(zero, x.bits(0), exponent))
 }

@@ -100,3 +100,32 @@ fn integer_sequences_match_the_processors_instructions() {
         }
     }
 }
+
+/// x86 makes negative NaNs, and ARM positive ones.
+#[test]
+fn no_number_depends_on_the_sign_or_the_payload_of_a_nan() {
+    const NANS: [u32; 4] = [0x7fc0_0000, 0xffc0_0000, 0x7fc1_2345, 0xffff_ffff];
+    let others = [0.0, -0.0, 0.5, -3.0, f32::INFINITY].map(f32::to_bits);
+    let is_float = |alu: &&Alu| {
+        let position = |wanted| Alu::ALL.iter().position(|&alu| alu == wanted);
+        (position(Alu::FAdd)..=position(Alu::Quantize)).contains(&position(**alu))
+            && !matches!(alu, Alu::SignedToFloat | Alu::UnsignedToFloat | Alu::HalfToFloat)
+    };
+    for &alu in Alu::ALL.iter().filter(is_float) {
+        let float_operands = if alu == Alu::Ldexp { 1 } else { alu.arity() };
+        for (position, other) in (0..float_operands).flat_map(|position| others.map(|other| (position, other))) {
+            let results = NANS.map(|nan| {
+                let other = if alu == Alu::Ldexp { 0 } else { other };
+                let words: [u32; 3] = std::array::from_fn(|index| if index == position { nan } else { other });
+                let is_half = matches!(alu, Alu::FloatToHalf | Alu::TruncateToHalf);
+                let word = if is_half { alu.words(words).widen_half() } else { alu.words(words) };
+                let wide = Wide::Like(alu).evaluate(words.map(|word| f64::from(f32::from_bits(word)).to_bits()));
+                (
+                    Some(word).filter(|&word| !f32::from_bits(word).is_nan()),
+                    wide.filter(|&it| !f64::from_bits(it).is_nan()),
+                )
+            });
+            assert_eq!(results, [results[0]; 4], "{alu:?}, operand {position}, beside {other:#x}");
+        }
+    }
+}

@@ -1,6 +1,7 @@
 //! Operations on 64-bit integers and floats, one lane at a time.
 
 use super::{Alu, Signature};
+use simd::{Product, f64_to_f32};
 
 /// What an operand or a result has for each lane.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -85,11 +86,11 @@ impl Wide {
                 let word = if value < -f64::from(i32::MIN) { value as i32 } else { i32::MIN };
                 word.cast_unsigned().into()
             }
-            Wide::DoubleToFloat => single(f64::from_bits(a) as f32),
+            Wide::DoubleToFloat => single(f64_to_f32(f64::from_bits(a))),
             Wide::DoubleToOddFloat => {
                 let exact = f64::from_bits(a);
-                let nearest = f64::from(exact as f32);
-                let toward_zero = single(exact as f32) - u64::from(nearest.abs() > exact.abs());
+                let nearest = f64::from(f64_to_f32(exact));
+                let toward_zero = single(f64_to_f32(exact)) - u64::from(nearest.abs() > exact.abs());
                 toward_zero | u64::from(nearest != exact && !exact.is_nan())
             }
             Wide::SignedToSingle => single(a.cast_signed() as f32),
@@ -142,16 +143,17 @@ fn float(alu: Alu, operands: [u64; 3]) -> Option<u64> {
     let value = match alu {
         Alu::FAdd => a + b,
         Alu::FSub => a - b,
-        Alu::FMul | Alu::FMulExact => a * b,
+        Alu::FMul | Alu::FMulExact => a.times(b),
         Alu::FDiv => a / b,
-        Alu::Fma => a.mul_add(b, c),
+        Alu::Fma => a.times_plus(b, c),
         Alu::FMin => min(a, b),
         Alu::FMax => max(a, b),
         Alu::NMin | Alu::NMax if b.is_nan() => a,
         Alu::NMin => min(a, b),
         Alu::NMax => max(a, b),
         Alu::FClamp => min(max(a, b), c),
-        Alu::FMix => a * (1.0 - c) + b * c,
+        Alu::FMix => a.times(1.0 - c) + b.times(c),
+        Alu::FSign if a.is_nan() => 1.0,
         Alu::FSign => f64::from(u8::from(flushed(a) != 0.0)).copysign(a),
         Alu::Floor => flushed(a).floor(),
         Alu::Ceil => flushed(a).ceil(),
@@ -161,6 +163,7 @@ fn float(alu: Alu, operands: [u64; 3]) -> Option<u64> {
         Alu::Sqrt => a.sqrt(),
         Alu::InverseSqrt | Alu::InverseLength => 1.0 / a.sqrt(),
         Alu::Ldexp => ldexp(a, operands[1].cast_signed()),
+        Alu::Significand if a.is_nan() => a,
         Alu::Significand => frexp(a).0,
         Alu::SignedToFloat => operands[0].cast_signed() as f64,
         Alu::UnsignedToFloat => operands[0] as f64,

@@ -101,7 +101,7 @@ impl<'a> View<'a> {
         });
         let mut view = View::of_levels(shape.kind, binding, levels);
         view.swizzle = swizzle(view.format, shape.components);
-        view.min_lod = (shape.min_lod - range.base_mip_level as f32).max(0.0);
+        view.min_lod = simd::greater(shape.min_lod - range.base_mip_level as f32, 0.0);
         if let Some(conversion) = &shape.ycbcr {
             view.ycbcr = Some(Box::new(Ycbcr::new(layout, memory, shape, conversion)));
         }

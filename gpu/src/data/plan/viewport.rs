@@ -39,7 +39,8 @@ impl Viewport {
             [0.0, 1.0]
         };
         if state.raster.depth_clamp {
-            depth_limits = [near.min(far), near.max(far)].map(|limit| limit.clamp(depth_limits[0], depth_limits[1]));
+            depth_limits = [simd::lesser(near, far), simd::greater(near, far)]
+                .map(|limit| limit.clamp(depth_limits[0], depth_limits[1]));
         }
         let (depth_scale, depth_offset) = match state.viewports.negative_one_to_one {
             true => ((far - near) / 2.0, (far + near) / 2.0),

@@ -2,6 +2,7 @@
 
 use crate::command::state::AdvancedBlend;
 use ash::vk::{BlendOp as Op, BlendOverlapEXT};
+use simd::{greater, lesser};
 use std::array::from_fn;
 
 type Rgb = [f32; 3];
@@ -40,8 +41,10 @@ pub(super) fn blend(operation: Op, state: AdvancedBlend, source: [f32; 4], desti
 fn by_regions(operation: Op, overlap: BlendOverlapEXT, source: &Operand, destination: &Operand) -> (Rgb, f32) {
     let (above, below) = (source.alpha, destination.alpha);
     let areas = match overlap {
-        BlendOverlapEXT::CONJOINT => [above.min(below), (above - below).max(0.0), (below - above).max(0.0)],
-        BlendOverlapEXT::DISJOINT => [(above + below - 1.0).max(0.0), above.min(1.0 - below), below.min(1.0 - above)],
+        BlendOverlapEXT::CONJOINT => [lesser(above, below), greater(above - below, 0.0), greater(below - above, 0.0)],
+        BlendOverlapEXT::DISJOINT => {
+            [greater(above + below - 1.0, 0.0), lesser(above, 1.0 - below), lesser(below, 1.0 - above)]
+        }
         _ => [above * below, above * (1.0 - below), below * (1.0 - above)],
     };
     let kept = match operation {
@@ -80,13 +83,13 @@ fn mix_channel(operation: Op, above: f32, below: f32) -> f32 {
         Op::SCREEN_EXT => above + below - above * below,
         Op::OVERLAY_EXT => hard_light(below, above),
         Op::HARDLIGHT_EXT => hard_light(above, below),
-        Op::DARKEN_EXT => above.min(below),
-        Op::LIGHTEN_EXT => above.max(below),
+        Op::DARKEN_EXT => lesser(above, below),
+        Op::LIGHTEN_EXT => greater(above, below),
         Op::COLORDODGE_EXT if below <= 0.0 => 0.0,
-        Op::COLORDODGE_EXT if above < 1.0 => (below / (1.0 - above)).min(1.0),
+        Op::COLORDODGE_EXT if above < 1.0 => lesser(below / (1.0 - above), 1.0),
         Op::COLORDODGE_EXT => 1.0,
         Op::COLORBURN_EXT if below >= 1.0 => 1.0,
-        Op::COLORBURN_EXT if above > 0.0 => 1.0 - ((1.0 - below) / above).min(1.0),
+        Op::COLORBURN_EXT if above > 0.0 => 1.0 - lesser((1.0 - below) / above, 1.0),
         Op::SOFTLIGHT_EXT if above <= 0.5 => below + contrast * below * (1.0 - below),
         Op::SOFTLIGHT_EXT if below <= 0.25 => below + contrast * below * ((16.0 * below - 12.0) * below + 3.0),
         Op::SOFTLIGHT_EXT => below + contrast * (below.sqrt() - below),
@@ -94,21 +97,21 @@ fn mix_channel(operation: Op, above: f32, below: f32) -> f32 {
         Op::EXCLUSION_EXT => above + below - 2.0 * above * below,
         Op::INVERT_EXT => 1.0 - below,
         Op::INVERT_RGB_EXT => above * (1.0 - below),
-        Op::LINEARDODGE_EXT => (above + below).min(1.0),
-        Op::LINEARBURN_EXT => (above + below - 1.0).max(0.0),
+        Op::LINEARDODGE_EXT => lesser(above + below, 1.0),
+        Op::LINEARBURN_EXT => greater(above + below - 1.0, 0.0),
         Op::VIVIDLIGHT_EXT if above >= 1.0 => 1.0,
-        Op::VIVIDLIGHT_EXT if above >= 0.5 => (below / (2.0 * (1.0 - above))).min(1.0),
-        Op::VIVIDLIGHT_EXT if above > 0.0 => 1.0 - ((1.0 - below) / (2.0 * above)).min(1.0),
+        Op::VIVIDLIGHT_EXT if above >= 0.5 => lesser(below / (2.0 * (1.0 - above)), 1.0),
+        Op::VIVIDLIGHT_EXT if above > 0.0 => 1.0 - lesser((1.0 - below) / (2.0 * above), 1.0),
         Op::LINEARLIGHT_EXT => (contrast + below).clamp(0.0, 1.0),
-        Op::PINLIGHT_EXT if contrast > below => contrast.max(0.0),
-        Op::PINLIGHT_EXT => below.min(2.0 * above),
+        Op::PINLIGHT_EXT if contrast > below => greater(contrast, 0.0),
+        Op::PINLIGHT_EXT => lesser(below, 2.0 * above),
         Op::HARDMIX_EXT if above + below >= 1.0 => 1.0,
         _ => 0.0,
     }
 }
 
 fn extremes([red, green, blue]: Rgb) -> (f32, f32) {
-    (red.min(green).min(blue), red.max(green).max(blue))
+    (lesser(lesser(red, green), blue), greater(greater(red, green), blue))
 }
 
 fn luminosity([red, green, blue]: Rgb) -> f32 {
@@ -142,14 +145,14 @@ fn on_premultiplied(operation: Op, source: &Operand, destination: &Operand) -> O
     };
     let only =
         |taken: usize| from_fn(|channel| if channel == taken { source } else { destination }.premultiplied[channel]);
-    let sum = (top + bottom).min(1.0);
+    let sum = lesser(top + bottom, 1.0);
     Some(match operation {
         Op::PLUS_EXT => (each(&|above, below| above + below), top + bottom),
-        Op::PLUS_CLAMPED_EXT => (each(&|above, below| (above + below).min(1.0)), sum),
-        Op::PLUS_CLAMPED_ALPHA_EXT => (each(&|above, below| (above + below).min(sum)), sum),
-        Op::PLUS_DARKER_EXT => (each(&|above, below| (sum - ((top - above) + (bottom - below))).max(0.0)), sum),
+        Op::PLUS_CLAMPED_EXT => (each(&|above, below| lesser(above + below, 1.0)), sum),
+        Op::PLUS_CLAMPED_ALPHA_EXT => (each(&|above, below| lesser(above + below, sum)), sum),
+        Op::PLUS_DARKER_EXT => (each(&|above, below| greater(sum - ((top - above) + (bottom - below)), 0.0)), sum),
         Op::MINUS_EXT => (each(&|above, below| below - above), bottom - top),
-        Op::MINUS_CLAMPED_EXT => (each(&|above, below| (below - above).max(0.0)), (bottom - top).max(0.0)),
+        Op::MINUS_CLAMPED_EXT => (each(&|above, below| greater(below - above, 0.0)), greater(bottom - top, 0.0)),
         Op::CONTRAST_EXT => {
             (each(&|above, below| bottom / 2.0 + 2.0 * (below - bottom / 2.0) * (above - top / 2.0)), bottom)
         }

@@ -62,6 +62,8 @@ fn blend_over<S: Simd>(equation: &BlendEquation, simd: S, source: &[&Lanes; 4], 
 
 #[inline(never)]
 fn blend_lanes(equation: &BlendEquation, sources: &[[&Lanes; 4]; 2], color: &mut [Lanes; 4]) {
+    // Plain arithmetic underflows alike on all CPUs only if it keeps denormals.
+    let _environment = simd::FloatEnvironment::enter();
     for lane in 0..WAVE {
         let source = sources[0].map(|channel| f32::from_bits(channel.0[lane]));
         let source = source.map(|value| equation.range.map_or(value, |[least, greatest]| value.clamp(least, greatest)));

@@ -17,7 +17,9 @@ impl<E: Emitter> Face<E> {
     pub fn of([x, y, z]: [F32<E>; 3]) -> Face<E> {
         let along_z = z.abs().ge(x.abs().max(y.abs()));
         let along_y = !along_z & y.abs().ge(x.abs());
-        Face { along_z, along_y, sign: along_z.select(z, along_y.select(y, x)).as_u32() & 0x8000_0000 }
+        // The sign of a NaN differs between CPUs, so it counts as negative.
+        let major = along_z.select(z, along_y.select(y, x)).max(f32::MIN);
+        Face { along_z, along_y, sign: major.as_u32() & 0x8000_0000 }
     }
 
     /// In the order of the layers.

@@ -88,7 +88,7 @@ fn border(state: &StaticState, channel: usize, bits: u32) -> u32 {
         numeric if state.fixed_point => (normalized(0.0) * rgba8::unit(numeric)).to_bits(),
         Numeric::Unorm | Numeric::Srgb => normalized(0.0).to_bits(),
         Numeric::Snorm => normalized(-1.0).to_bits(),
-        Numeric::Ufloat => value.max(0.0).to_bits(),
+        Numeric::Ufloat => simd::greater(value, 0.0).to_bits(),
         _ => bits,
     }
 }
