@@ -1,6 +1,6 @@
 //! The native tier: a hot shader's IR as machine code, through the back end in `machine`.
 //!
-//! The code runs a *strip* of one, two or four vectors through the whole shader, with its values in registers, and then
+//! The code runs a *strip* of up to eight vectors through the whole shader, with its values in registers, and then
 //! the next strip. A strip is a coroutine. It suspends at a barrier, and where the lanes of a wave are needed together:
 //! for a subgroup operation, a sampling routine, or a rare kernel of the interpreter.
 //!
@@ -31,7 +31,8 @@ pub use run::{Invocations, Native, Scratch};
 pub fn assemble_for_every_target(shader: &crate::CompiledShader) {
     let _environment = simd::FloatEnvironment::enter();
     for &target in machine::all_targets() {
-        if let Some((function, _)) = translate::translate(shader, target, &[]) {
+        let is_tentative = target.flushes_before_rounding() && analysis::Repetition::of(shader).is_some();
+        if let Some((function, _)) = translate::translate(shader, target, &[], is_tentative) {
             machine::assemble(target, function);
         }
     }

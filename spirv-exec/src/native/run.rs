@@ -1,6 +1,6 @@
 //! Launches a shader's strips, and serves them when they suspend or call.
 
-use super::analysis::assumptions;
+use super::analysis::{Repetition, assumptions};
 use super::layout::{AT_BARRIER, ENDED, Extra, Globals, LONGEST_REACH, Reach, Site, StripState, Table, WATCHDOG};
 use super::sampling;
 use super::translate::{Linkage, MOST_INSTRUCTIONS, translate};
@@ -19,6 +19,7 @@ use simd::{Lanes, Level, WAVE, first_lanes, set_bits};
 use std::any::Any;
 use std::collections::TryReserveError;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use texel::Span;
 
@@ -35,6 +36,10 @@ pub struct Native {
     linkage: Linkage,
     /// The slots of the frame that it assumes something of, each with the bits that must be zero.
     assumed: Vec<(Operand, u32)>,
+    /// `Some` if the code is tentative.
+    repetition: Option<Repetition>,
+    /// The exact code for the runs that tentative code cannot do. `None` inside if it could not be made.
+    exact: OnceLock<Option<Box<Native>>>,
     has_run: AtomicBool,
     /// The address of the shader that it was made from.
     shader: usize,
@@ -90,6 +95,16 @@ impl Native {
     ///
     /// If a frame is given, in which the prologue has run, the code may suit only binds that are like that one.
     pub fn compile(shader: &CompiledShader, level: Level, example: Option<&Frame>) -> Option<Native> {
+        let gains = machine::target(level)?.1.flushes_before_rounding();
+        Native::compile_as(shader, level, example, gains.then(|| Repetition::of(shader)).flatten())
+    }
+
+    fn compile_as(
+        shader: &CompiledShader,
+        level: Level,
+        example: Option<&Frame>,
+        repetition: Option<Repetition>,
+    ) -> Option<Native> {
         static SERIALS: AtomicU64 = AtomicU64::new(0);
         let (_, target) = machine::target(level)?;
         let nodes = shader.scheduled.function.nodes.len();
@@ -100,7 +115,7 @@ impl Native {
             let choose =
                 |frame: &Frame| assumptions::choose(shader, target.lanes(), &|value| frame.word(slot(value), 0));
             let assumed = example.map(choose).unwrap_or_default();
-            let (function, linkage) = translate(shader, target, &assumed)?;
+            let (function, linkage) = translate(shader, target, &assumed, repetition.is_some())?;
             let assumed =
                 assumed.iter().map(|assumption| (slot(assumption.value), (1 << assumption.zeroes) - 1)).collect();
             Some((Program::compile(target, function)?, linkage, assumed))
@@ -117,6 +132,8 @@ impl Native {
             program,
             linkage,
             assumed,
+            repetition,
+            exact: OnceLock::new(),
             has_run: AtomicBool::new(false),
             shader: std::ptr::from_ref(&shader.code.steps[0]).addr(),
         })
@@ -126,6 +143,23 @@ impl Native {
     #[inline]
     pub fn suits(&self, frame: &Frame) -> bool {
         self.assumed.iter().all(|&(slot, zeroes)| frame.word(slot, 0) & zeroes == 0)
+    }
+
+    /// A run of it counts only if `simd::take_early_flush` finds nothing afterward.
+    #[inline(always)]
+    pub fn is_tentative(&self) -> bool {
+        simd::FLUSHES_BEFORE_ROUNDING && self.repetition.is_some()
+    }
+
+    /// Tentative code may run on these resources, because a second run would do no harm.
+    #[inline]
+    pub fn can_be_repeated(&self, resources: &Resources) -> bool {
+        self.repetition.as_ref().is_some_and(|repetition| repetition.is_possible(|handle| resources.buffer(handle)))
+    }
+
+    /// The exact code for any bind, which is compiled on first use. `None` as for `compile`.
+    pub fn exact(&self, shader: &CompiledShader, level: Level) -> Option<&Native> {
+        self.exact.get_or_init(|| Native::compile_as(shader, level, None, None).map(Box::new)).as_deref()
     }
 
     /// How many registers the frame that it runs on must have.

@@ -4,8 +4,11 @@ use super::shader_core::Wave;
 use crate::error::Fault;
 use crate::fixed_function::{FixedFunction, IoTables};
 use crate::interpreter::Context;
-use crate::native::Invocations;
+use crate::native::{Invocations, Native};
 use simd::Lanes;
+
+/// A shader that always underflows wastes one tentative run in so many.
+const EXACT_RUNS_AFTER_REPETITION: u32 = 16;
 
 /// What a run leaves behind, besides its outputs.
 pub struct Finished {
@@ -16,16 +19,42 @@ pub struct Finished {
 }
 
 impl Wave<'_> {
-    /// `None`, with nothing done, if the interpreter must do it. A workgroup ignores `active`.
+    /// `None`, with nothing done that may not be done again, if the interpreter must do it. A workgroup ignores `active`.
     #[inline(always)]
     pub(super) fn run_natively(
         &mut self,
+        lanes: [u64; 2],
+        tables: &mut IoTables,
+        fixed_function: &mut dyn FixedFunction,
+    ) -> Option<Result<Finished, Fault>> {
+        let (program, level) = (self.program, self.state.level);
+        let mut native = program.promotion.native(level, self.state.jit, &self.frame(0))?;
+        if native.is_tentative() {
+            if self.state.exact_runs == 0 && native.can_be_repeated(&self.resources) {
+                simd::take_early_flush();
+                let outcome = self.launch(native, lanes, tables, fixed_function)?;
+                if !simd::take_early_flush() {
+                    return Some(outcome);
+                }
+                self.state.runs.repeated += 1;
+                self.state.exact_runs = EXACT_RUNS_AFTER_REPETITION;
+                self.state.watchdog.restart();
+            }
+            self.state.exact_runs = self.state.exact_runs.saturating_sub(1);
+            native = native.exact(program, level)?;
+        }
+        self.launch(native, lanes, tables, fixed_function)
+    }
+
+    #[inline(always)]
+    fn launch(
+        &mut self,
+        native: &Native,
         [active, helpers]: [u64; 2],
         tables: &mut IoTables,
         fixed_function: &mut dyn FixedFunction,
     ) -> Option<Result<Finished, Fault>> {
         let (program, jit) = (self.program, self.state.jit);
-        let native = program.promotion.native(self.state.level, jit, &self.frame(0))?;
         let (frames, registers) = (&mut self.state.frames, native.frame_registers());
         if frames.len() < registers {
             frames.try_reserve(registers - frames.len()).ok()?;

@@ -30,6 +30,8 @@ pub(super) struct WaveState {
     /// One frame for each wave that can be under way.
     pub(super) frames: Vec<Lanes>,
     pub(super) runs: Runs,
+    /// So many more runs go straight to exact code, since a recent one had to be repeated.
+    pub(super) exact_runs: u32,
     native_scratch: native::Scratch,
     pub(super) watchdog: Watchdog,
     image_scratch: Box<ImageScratch>,
@@ -42,6 +44,8 @@ pub struct Runs {
     pub interpreted: u64,
     /// Waves or whole workgroups.
     pub native: u64,
+    /// Those of them that were tentative, and had to be done again.
+    pub repeated: u64,
 }
 
 /// A bound program, ready to run one wave or workgroup after another.
@@ -79,6 +83,7 @@ impl ShaderCore {
             handlers: Handlers::of(config.level),
             frames: vec![],
             runs: Runs::default(),
+            exact_runs: 0,
             native_scratch: native::Scratch::default(),
             watchdog: Watchdog::new(config.timeout),
             image_scratch: Box::default(),

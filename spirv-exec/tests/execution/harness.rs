@@ -65,7 +65,7 @@ pub fn configs() -> Vec<Config> {
 
 /// All that the core has run has run in the tier that its configuration asks for.
 pub fn assert_tier(core: &ShaderCore, config: &Config) {
-    let (Runs { interpreted, native }, is_native) =
+    let (Runs { interpreted, native, .. }, is_native) =
         (core.runs(), config.jit == Jit::Always && config.level != Level::BASELINE);
     assert_eq!([interpreted != 0, native != 0], [!is_native, is_native], "{config:?}");
 }

@@ -19,4 +19,5 @@ mod stages;
 mod strips;
 mod switches;
 mod tiers;
+mod underflow;
 mod wide_values;

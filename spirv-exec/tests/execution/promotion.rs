@@ -57,6 +57,6 @@ fn a_shader_that_is_too_large_for_machine_code_stays_in_the_interpreter() {
     for config in configs() {
         let (mut core, results) = (ShaderCore::new(&config), buffer(&[0; 64]));
         run_with_constants(&mut core, &program, 1, &[results], &[]);
-        assert_eq!((contents(results), core.runs()), (expected.clone(), Runs { interpreted: 1, native: 0 }));
+        assert_eq!((contents(results), core.runs()), (expected.clone(), Runs { interpreted: 1, ..Runs::default() }));
     }
 }

@@ -427,7 +427,8 @@ impl Emitter for Building {
             let memory = builder.fixed_pointer(Reg::CONTEXT, offset_of!(RoutineContext, memory));
             let base = builder.scalar(ScalarOp::Add64, &[memory, distance]);
             // The diagonal, so that a turned image is served too.
-            for lane in (0..builder.lanes()).step_by(8).flat_map(|first| [first, first + 7]) {
+            let step = builder.lanes().min(8);
+            for lane in (0..builder.lanes()).step_by(step).flat_map(|first| [first, first + step - 1]) {
                 let index = builder.load(Load::Scalar(4), own.plus(4 * lane));
                 builder.prefetch(Address { base, index, offset: 0 });
             }

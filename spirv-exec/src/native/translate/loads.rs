@@ -207,6 +207,12 @@ impl Translator<'_> {
         let (address, words) = self.function.arguments(value).split_at(access.address_arguments());
         let Some(source) = self.source(access.physical, address[0]) else { return self.suspend_for_kernel(value) };
         let (writing, bytes) = (self.writing_lanes(), u32::from(access.bytes * access.count));
+        let is_in_workgroup = matches!(source, Source::Handle(memory) if memory.is_owned);
+        let skipped = (self.is_tentative && !is_in_workgroup).then(|| {
+            let (tests, skipped) = ([self.builder.early_flush(), self.builder.immediate(0u32)], self.builder.label());
+            self.builder.branch(Condition::Equal, tests, false, skipped);
+            skipped
+        });
         self.for_busy_parts(&writing, |this, part| {
             let lanes = writing[part];
             this.either(
@@ -222,6 +228,7 @@ impl Translator<'_> {
                 |this| this.call_kernel(value, Call { part: Some(part), lanes, extra: extra(source) }),
             );
         });
+        skipped.into_iter().for_each(|label| self.builder.bind(label));
     }
 
     fn write_values(&mut self, located: Located, lanes: Reg, bytes: u8, words: &[Value], part: usize) -> Results {

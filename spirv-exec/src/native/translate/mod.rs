@@ -1,6 +1,6 @@
 //! Translates a shader's IR into virtual instructions for one strip.
 //!
-//! A strip has one, two or four *parts*, each of which is one vector. Every operation on varying values is done once for
+//! A strip has one, two, four or eight *parts*, each of which is one vector. Every operation on varying values is done once for
 //! each part, so that the parts hide each other's latency.
 
 mod arithmetic;
@@ -57,6 +57,7 @@ struct Translator<'a> {
     shapes: &'a Shapes<'a>,
     structure: &'a Structure,
     builder: Builder,
+    is_tentative: bool,
     /// Of a vector.
     lanes: usize,
     parts: usize,
@@ -77,17 +78,21 @@ struct Translator<'a> {
     linkage: Linkage,
 }
 
-/// `None` if the shader is too large, or not in proper SSA form.
+/// `None` if the shader is too large, or not in proper SSA form. `analysis::Repetition` says what tentative code is.
 pub fn translate(
     shader: &CompiledShader,
     target: &'static dyn Target,
     assumed: &[Assumption],
+    is_tentative: bool,
 ) -> Option<(machine::Function, Linkage)> {
     let scheduled = &shader.scheduled;
     if scheduled.schedule.iter().map(Vec::len).sum::<usize>() + scheduled.function.blocks.len() > MOST_INSTRUCTIONS {
         return None;
     }
-    let (builder, structure) = (Builder::new(target), Structure::new(scheduled)?);
+    let (mut builder, structure) = (Builder::new(target), Structure::new(scheduled)?);
+    if is_tentative || shader.requirements.denormals {
+        builder.underflow_natively();
+    }
     let (lanes, shapes) = (builder.lanes(), Shapes::new(shader, builder.lanes(), assumed));
     let parts = unrolling::parts(shader, &shapes, lanes);
     let is_whole = shader.has_whole_workgroups();
@@ -101,6 +106,7 @@ pub fn translate(
         shapes: &shapes,
         structure: &structure,
         builder,
+        is_tentative,
         lanes,
         parts,
         held: vec![Held::NOTHING; scheduled.function.nodes.len() * parts],
