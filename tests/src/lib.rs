@@ -5,7 +5,9 @@
 
 mod harness;
 pub mod meshes;
+mod program;
 pub mod scenes;
 
 pub use ash::vk;
 pub use harness::*;
+pub use program::built_program;

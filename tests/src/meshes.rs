@@ -1,6 +1,7 @@
 //! Indexed triangle meshes for the demo and the benchmark.
 
 use crate::{Buffer, Commands, Gpu, vk};
+use libm::{hypotf, sincosf};
 use std::f32::consts::{PI, TAU};
 
 /// The attributes of a vertex: position, normal and texture coordinates.
@@ -30,7 +31,7 @@ impl<'a> Mesh<'a> {
 
     pub fn sphere(gpu: &'a Gpu, cells: [u32; 2]) -> Mesh<'a> {
         Mesh::surface(gpu, cells, |u, v| {
-            let ((sine, cosine), (radius, height)) = ((u * TAU).sin_cos(), (v * PI).sin_cos());
+            let ((sine, cosine), (radius, height)) = (sincosf(u * TAU), sincosf(v * PI));
             [[radius * sine, height, radius * cosine]; 2]
         })
     }
@@ -38,7 +39,7 @@ impl<'a> Mesh<'a> {
     /// Rolling ground from -1 to 1 in x and z.
     pub fn hills(gpu: &'a Gpu, cells: [u32; 2]) -> Mesh<'a> {
         Mesh::surface(gpu, cells, |u, v| {
-            let ((sine_x, cosine_x), (sine_z, cosine_z)) = ((u * 31.0).sin_cos(), (v * 19.0).sin_cos());
+            let ((sine_x, cosine_x), (sine_z, cosine_z)) = (sincosf(u * 31.0), sincosf(v * 19.0));
             let normal = [-0.465 * cosine_x * sine_z, 1.0, -0.285 * sine_x * cosine_z];
             [[2.0 * u - 1.0, 0.03 * sine_x * sine_z, 2.0 * v - 1.0], normal]
         })
@@ -73,7 +74,7 @@ impl<'a> Mesh<'a> {
 /// A column-major matrix from world space, with y up, to clip space, for a camera that looks at the origin.
 pub fn camera(eye: [f32; 3], focal_length: f32, [width, height]: [u32; 2]) -> [f32; 16] {
     let (near, far) = (0.05, 100.0);
-    let (distance, level_distance) = (eye.iter().map(|part| part * part).sum::<f32>().sqrt(), eye[0].hypot(eye[2]));
+    let (distance, level_distance) = (eye.iter().map(|part| part * part).sum::<f32>().sqrt(), hypotf(eye[0], eye[2]));
     let forward = eye.map(|part| -part / distance);
     let right = [eye[2] / level_distance, 0.0, -eye[0] / level_distance];
     let up = [-right[2] * forward[1], right[2] * forward[0] - right[0] * forward[2], right[0] * forward[1]];

@@ -62,6 +62,6 @@ fn the_launcher_explains_the_frames_of_vkcube_that_were_picked() {
 #[test]
 fn the_demo_renders_its_picture_clean_under_validation() {
     let path = std::path::Path::new(env!("CARGO_TARGET_TMPDIR")).join("demo.png");
-    output_of(Command::new(env!("CARGO_BIN_EXE_tuff-demo")).arg(&path));
+    output_of(built_program(env!("CARGO_BIN_EXE_tuff-demo")).arg(&path));
     assert!(std::fs::read(path).unwrap().starts_with(b"\x89PNG"));
 }

@@ -81,7 +81,7 @@ pub fn in_own_process(variables: &[(&str, &str)], body: impl FnOnce(), check: im
         return body();
     }
     let test = std::thread::current().name().expect("the harness names threads after tests").to_owned();
-    let mut command = Command::new(std::env::current_exe().unwrap());
+    let mut command = built_program(std::env::current_exe().unwrap());
     check(&output_of(
         command.args(["--exact", &test, "--nocapture"]).env(OWN_PROCESS, "1").envs(variables.iter().copied()),
     ));

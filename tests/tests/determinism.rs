@@ -3,7 +3,6 @@
 use crate::common::*;
 use std::collections::{BTreeMap, HashSet};
 use std::path::Path;
-use std::process::Command;
 
 /// What the driver logs when a shader first runs in the native tier.
 const NATIVE: &str = "shader runs as machine code";
@@ -19,7 +18,7 @@ struct Run {
 
 fn run(variables: &[(&str, &str)], options: &[&str]) -> Run {
     let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("scenes-{}", std::process::id()));
-    let mut command = Command::new(env!("CARGO_BIN_EXE_tuff-bench"));
+    let mut command = built_program(env!("CARGO_BIN_EXE_tuff-bench"));
     command.args(["--scale", "0.03", "--frames", "0", "--driver"]).arg(manifest()).arg("--save").arg(&folder);
     let log = output_of(command.args(options).env("TUFF_LOG", "debug").envs(variables.iter().copied()));
     assert!(!log.contains("stays in the interpreter"), "{variables:?}:\n{log}");
@@ -60,19 +59,25 @@ fn every_combination_of_thread_count_simd_level_and_tier_gives_the_same_bytes() 
 /// The usual MXCSR, then flushing with each rounding mode.
 #[cfg(target_arch = "x86_64")]
 const FLOAT_MODES: [u32; 5] = [0x1f80, 0x9fc0, 0xbfc0, 0xdfc0, 0xffc0];
+/// The usual FPCR, then flushing with each rounding mode. The last also has default NaNs and Arm's other half floats.
+#[cfg(target_arch = "aarch64")]
+const FLOAT_MODES: [u32; 5] = [0, 0x0100_0000, 0x0140_0000, 0x0180_0000, 0x07c0_0000];
 
 /// Threads that start meanwhile inherit the mode.
-#[cfg(target_arch = "x86_64")]
 fn in_float_mode<T>(mode: u32, action: impl FnOnce() -> T) -> T {
-    // SAFETY: the values are valid for MXCSR, and the thread is the test's own.
-    let set = |mode: u32| unsafe { std::arch::asm!("ldmxcsr [{}]", in(reg) &mode) };
+    // SAFETY: the values are valid for the register, and the thread is the test's own.
+    let set = |mode: u32| unsafe {
+        #[cfg(target_arch = "x86_64")]
+        std::arch::asm!("ldmxcsr [{}]", in(reg) &mode);
+        #[cfg(target_arch = "aarch64")]
+        std::arch::asm!("msr fpcr, {}", in(reg) u64::from(mode));
+    };
     set(mode);
     let result = action();
     set(FLOAT_MODES[0]);
     result
 }
 
-#[cfg(target_arch = "x86_64")]
 #[test]
 fn no_scene_depends_on_the_float_mode_in_which_its_device_was_made_and_used() {
     for scene in scenes::Scene::compared() {
@@ -91,7 +96,6 @@ fn no_scene_depends_on_the_float_mode_in_which_its_device_was_made_and_used() {
     }
 }
 
-#[cfg(target_arch = "x86_64")]
 #[test]
 fn the_float_mode_in_which_a_shader_is_compiled_and_recorded_changes_nothing() {
     let fragment = Shader::fragment(

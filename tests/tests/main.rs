@@ -39,6 +39,7 @@ mod queries;
 mod rasterization;
 mod report;
 mod report_counts;
+mod same_bytes;
 mod settings;
 mod shortcuts;
 mod small_passes;

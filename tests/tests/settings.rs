@@ -39,7 +39,7 @@ fn a_switch_is_understood_in_any_usual_spelling() {
     for value in ["off", "false", "No", " 0", "OFF\r", "\"0\""] {
         understood(&[("TUFF_JIT", value)], shade, "made machine code: false");
     }
-    let has_native_tier = cfg!(target_arch = "x86_64") && simd::Level::available().len() > 1;
+    let has_native_tier = simd::Level::available().len() > 1;
     understood(&[("TUFF_JIT", " Always ")], shade, &format!("made machine code: {has_native_tier}"));
     for value in ["on", "True", "YES", "1 "] {
         understood(&[("TUFF_JIT", value)], shade, "made machine code");

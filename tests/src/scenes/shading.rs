@@ -28,7 +28,7 @@ pub fn layers(gpu: &Gpu, load: Load) -> Prepared<'_> {
         let mut random = fastrand::Rng::with_seed(1);
         commands.bind(pipeline);
         for &set in sets.iter().cycle().take(load.layers(12) as usize) {
-            let ((sine, cosine), zoom) = ((random.f32() - 0.5).sin_cos(), 0.6 + 0.7 * random.f32());
+            let ((sine, cosine), zoom) = (libm::sincosf(random.f32() - 0.5), 0.6 + 0.7 * random.f32());
             commands.bind_set(pipeline, set);
             commands.push(&[cosine * zoom, sine * zoom, random.f32(), random.f32(), 1.4, 1.3, 1.5, 0.9]);
             commands.draw(4, 1, 0, 0);

@@ -1,7 +1,7 @@
 //! One scene on one driver, in a process of its own.
 
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 use std::time::{Duration, Instant, SystemTime};
 use tuff_tests::scenes::{Frame, Load, Output, Scene};
 use tuff_tests::{Gpu, Options, Picture};
@@ -47,7 +47,8 @@ pub type Outcome = Result<Measurement, Failure>;
 impl Job {
     /// The worker writes one line of figures, and then its output.
     pub fn run_on(&self, manifest: &Path) -> Outcome {
-        let mut command = Command::new(std::env::current_exe().unwrap_or_else(|_| PathBuf::from("tuff-bench")));
+        let mut command =
+            tuff_tests::built_program(std::env::current_exe().unwrap_or_else(|_| PathBuf::from("tuff-bench")));
         command.args([
             ARGUMENT,
             self.scene.name,

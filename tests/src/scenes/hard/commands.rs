@@ -40,7 +40,7 @@ pub fn passes(gpu: &Gpu, load: Load) -> Prepared<'_> {
     let graphics = Graphics { attributes: ATTRIBUTES, ..Graphics::new(&shaders) };
     let pipeline = gpu.graphics(&target, &graphics.culling(vk::CullModeFlags::BACK));
     let set = gpu.descriptors(&[]);
-    let eye = |cell: u32| [4.0 * (cell as f32).sin(), 1.0 + (cell % 3) as f32, 4.0 * (cell as f32).cos()];
+    let eye = |cell: u32| [4.0 * libm::sinf(cell as f32), 1.0 + (cell % 3) as f32, 4.0 * libm::cosf(cell as f32)];
     let cameras: Vec<_> = (0..columns * rows).map(|cell| camera(eye(cell), 2.0, [CELL; 2])).collect();
     let record = Box::new(move |commands: &Commands| {
         let attachments = [vk::RenderingAttachmentInfo::default()

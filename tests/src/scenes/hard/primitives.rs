@@ -77,7 +77,7 @@ pub fn sprites(gpu: &Gpu, load: Load) -> Prepared<'_> {
     let (mut vertices, mut random) = (Vec::new(), fastrand::Rng::with_seed(1));
     for sprite in 0..count {
         let ([x, y], reach) = (size.map(|side| side * random.f32()), 2.0 + 6.0 * random.f32());
-        let (sine, cosine) = if sprite % 4 == 0 { (6.0 * random.f32()).sin_cos() } else { (0.0, 1.0) };
+        let (sine, cosine) = if sprite % 4 == 0 { libm::sincosf(6.0 * random.f32()) } else { (0.0, 1.0) };
         let [u, v] = [(); 2].map(|()| (random.u32(..16) as f32 + 0.5) / 16.0);
         let [red, green, blue, alpha] = [(); 4].map(|()| 0.5 + 0.5 * random.f32());
         for [across, down] in [[-1.0, -1.0], [1.0, -1.0], [-1.0, 1.0], [1.0, 1.0]] {
