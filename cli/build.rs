@@ -22,7 +22,12 @@ fn build_driver(folder: &Path) -> Result<PathBuf, Box<dyn Error>> {
     if !status.success() {
         return Err(format!("building the driver ended with {status}").into());
     }
-    Ok(folder.join(target).join("release/libvulkan_tuff.so"))
+    let library = match env::var("CARGO_CFG_TARGET_OS")?.as_str() {
+        "windows" => "vulkan_tuff.dll",
+        "macos" => "libvulkan_tuff.dylib",
+        _ => "libvulkan_tuff.so",
+    };
+    Ok(folder.join(target).join("release").join(library))
 }
 
 fn carries_driver() -> Result<bool, String> {

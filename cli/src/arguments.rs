@@ -4,34 +4,65 @@ use crate::explain;
 use lexopt::prelude::*;
 use std::{ffi::OsString, path::PathBuf, process::Command};
 
-const HELP: &str = "\
+/// The first text on Unix, and the second on Windows.
+#[cfg(unix)]
+macro_rules! by_system {
+    ($unix:literal, $windows:literal) => {
+        $unix
+    };
+}
+#[cfg(windows)]
+macro_rules! by_system {
+    ($unix:literal, $windows:literal) => {
+        $windows
+    };
+}
+
+const HELP: &str = concat!(
+    "\
 Runs applications on Tuff, a Vulkan driver whose GPU is the CPU.
 
 Usage:
   tuff run APP [ARGUMENT...]                 Run APP on Tuff, and pass on its exit status
   tuff explain [OPTION...] APP [ARGUMENT...] Also say which draws produced no pixel, and why
-  tuff env [--plain]                         Print the variables that run sets: eval \"$(tuff env)\"
-  tuff install | uninstall                   Register Tuff with the Vulkan loader for this user, or undo that
+  tuff env [--plain]                         Print the variables that run sets: ",
+    by_system!("eval \"$(tuff env)\"", "tuff env | Invoke-Expression"),
+    "
+  tuff install | uninstall                   Register Tuff with the Vulkan loader for ",
+    by_system!("this user", "every user"),
+    ", or undo that
   tuff info                                  Say whether the loader finds Tuff and, if not, why
   tuff --help | --version
 
 run selects Tuff alone, and empties the loader's filters. Unless it is set, TUFF_CONFORMANCE_VERSION becomes 1.0.0.0,
-since wgpu hides a driver that reports 0. Khronos has not certified Tuff.
+since wgpu hides a driver that reports 0. Khronos has not certified Tuff.",
+    by_system!(
+        "",
+        "
+An elevated loader ignores variables. There, run registers Tuff until APP ends, and other drivers stay visible."
+    ),
+    "
 
 Options of env:
   --plain        Print NAME=VALUE without quotes, as $GITHUB_ENV and docker's --env-file take it
 
 Options of explain:
   --frames LIST  Look only at these frames, counted from 0, such as 0,5-7,100-
-  --html FILE    Write a page with each frame's picture, and where each draw's primitives went";
+  --html FILE    Write a page with each frame's picture, and where each draw's primitives went"
+);
 
 /// What the command line asks for.
 pub enum Action {
     Print(String),
-    Environment { is_plain: bool },
+    Environment {
+        is_plain: bool,
+    },
     Install,
     Uninstall,
     Info,
+    /// Removes the folder once the launcher that started this one has died.
+    #[cfg(windows)]
+    Janitor(PathBuf),
     Run(Command),
     Explain(Command, explain::Options),
 }
@@ -50,6 +81,8 @@ pub fn parse(mut parser: lexopt::Parser) -> Result<Action, lexopt::Error> {
         "uninstall" => Some(Action::Uninstall),
         "info" => Some(Action::Info),
         "help" => Some(Action::Print(HELP.to_owned())),
+        #[cfg(windows)]
+        crate::system::janitor::COMMAND => Some(Action::Janitor(parser.value()?.into())),
         "run" | "explain" => None,
         _ => return Err(format!("{action:?} is not a command").into()),
     };

@@ -2,17 +2,18 @@
 
 use crate::{
     failure::Result,
-    unix::{self, LIBRARY, LIBRARY_FOLDERS, MANIFEST, PACKAGE_DATA_FOLDER, PACKAGE_LIBRARY_FOLDER, folders},
+    files,
+    system::{self, LIBRARY, LIBRARY_FOLDERS, MANIFEST, PACKAGE_DATA_FOLDER, PACKAGE_LIBRARY_FOLDER, folders},
 };
 use serde_json::Value;
 use std::{
     borrow::Cow,
-    env, fs,
-    hash::{DefaultHasher, Hash, Hasher},
-    io,
+    env, fs, io,
     path::{Path, PathBuf},
 };
 
+/// The file name of every manifest of Tuff's.
+pub const MANIFEST_NAME: &str = "tuff_icd.json";
 /// Newer loaders prefer the first, and older ones know only the second.
 pub const VARIABLES: [&str; 2] = ["VK_DRIVER_FILES", "VK_ICD_FILENAMES"];
 /// With these the loader leaves out drivers and devices, even those that `VARIABLES` name. Empty, they do nothing.
@@ -32,7 +33,8 @@ const DEFAULTS: [(&str, &str); 2] =
     [("WGPU_ALLOW_UNDERLYING_NONCOMPLIANT_ADAPTER", "1"), ("TUFF_CONFORMANCE_VERSION", "1.0.0.0")];
 
 fn near_launcher(path: impl AsRef<Path>) -> Option<PathBuf> {
-    env::current_exe().ok()?.parent()?.join(path).canonicalize().ok()
+    // Without the prefix that Windows would add, after which the loader could not follow a manifest's `..`.
+    dunce::canonicalize(env::current_exe().ok()?.parent()?.join(path)).ok()
 }
 
 fn library_file() -> Result<PathBuf> {
@@ -60,9 +62,7 @@ pub fn packaged_manifest() -> Option<PathBuf> {
 pub fn listable(manifest: &Path) -> io::Result<&str> {
     let fault = match manifest.to_str() {
         None => "the path is not UTF-8",
-        Some(text) if text.contains(unix::PATH_SEPARATOR) => {
-            "the path has a colon, where the Vulkan loader would split it"
-        }
+        Some(text) if text.contains(system::PATH_SEPARATOR) => system::SPLIT_PATH_FAULT,
         // A line break would start another variable in the output of `env --plain`.
         Some(text) if text.contains(char::is_control) => "the path has a control character",
         Some(text) => return Ok(text),
@@ -79,13 +79,8 @@ pub fn manifest_text(library: &Path) -> Result<String> {
 /// Keeps a file in a folder that is named after its contents, so it is never changed under an application. It outlasts
 /// the launcher, which the application replaces.
 fn keep(cache: &Path, name: &str, contents: &[u8]) -> io::Result<PathBuf> {
-    let mut hasher = DefaultHasher::new();
-    contents.hash(&mut hasher);
-    let path = cache.join(format!("{:016x}", hasher.finish())).join(name);
-    let found = fs::File::open(&path).and_then(|file| file.metadata());
-    if !found.is_ok_and(|file| file.len() == contents.len() as u64) {
-        folders::replace_file(&path, contents)?;
-    }
+    let path = cache.join(files::name_after(contents)).join(name);
+    files::keep(&path, contents)?;
     Ok(path)
 }
 
@@ -93,10 +88,11 @@ fn unpack_library() -> Result<PathBuf> {
     folders::in_cache("the driver", |cache| {
         listable(cache)?;
         fs::create_dir_all(cache)?;
-        match unix::forbids_execution(cache) {
-            true => Err(io::Error::other("it is mounted noexec")),
-            false => keep(cache, LIBRARY, CARRIED),
+        #[cfg(unix)]
+        if system::forbids_execution(cache) {
+            return Err(io::Error::other("it is mounted noexec"));
         }
+        keep(cache, LIBRARY, CARRIED)
     })
 }
 
@@ -108,7 +104,7 @@ fn manifest() -> Result<String> {
     folders::in_cache("the driver's manifest", |cache| {
         listable(cache)?;
         // The usual name, since that is what a filter such as `*tuff*` is matched against.
-        Ok(listable(&keep(cache, "tuff_icd.json", text.as_bytes())?)?.to_owned())
+        Ok(listable(&keep(cache, MANIFEST_NAME, text.as_bytes())?)?.to_owned())
     })
 }
 

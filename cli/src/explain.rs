@@ -2,10 +2,10 @@
 
 use crate::{
     causes::why_empty,
-    failure::{Result, cannot_start},
+    failure::{Result, Status, cannot_start},
     html::Page,
     report::{self, Draw, grouped},
-    unix::{self, folders::Scratch, supervisor::Supervisor},
+    system::{self, folders::Scratch, supervisor::Supervisor},
 };
 use std::{
     collections::BTreeMap,
@@ -88,7 +88,7 @@ impl Summary {
 }
 
 /// Returns the application's exit status. The findings go to stderr, since stdout is the application's.
-pub fn run(command: &mut Command, options: &Options) -> Result<u8> {
+pub fn run(command: &mut Command, options: &Options) -> Result<Status> {
     let supervisor = Supervisor::new();
     let scratch = Scratch::new("the report")?;
     let path = scratch.path.join("report.jsonl");
@@ -102,7 +102,7 @@ pub fn run(command: &mut Command, options: &Options) -> Result<u8> {
     appended.push(&path);
     command.env("TUFF_REPORT", appended).env("TUFF_REPORT_FRAMES", options.frames.as_deref().unwrap_or(""));
     let status = match supervisor.run(command) {
-        Ok(status) => unix::exit_code(status),
+        Ok(status) => system::exit_code(status),
         Err(error) => return Ok(cannot_start(command, error)),
     };
     let (mut summary, mut page) = (Summary::default(), Page::default());

@@ -3,11 +3,11 @@
 use crate::{
     driver,
     failure::Result,
-    install::{Installation, system_manifest},
-    loader::{self, Loader},
-    unix::LOADER,
+    install,
+    loader::Loader,
+    system::{self, LOADER, LOADER_SOURCE},
 };
-use std::{env, error::Error, path::Path};
+use std::{env, path::Path};
 
 const DEVICE_NAME: &str = "Tuff";
 
@@ -20,22 +20,21 @@ fn fault_of_manifest() -> Option<String> {
             _ => format!("{variable} is set, and hides every driver that it does not name"),
         });
     }
-    let Some(installation) = Installation::of_user().ok().filter(|installation| installation.manifest.exists()) else {
-        return system_manifest().is_none().then(|| "it is not installed; use tuff install, or tuff run".to_owned());
-    };
-    if let Err(error) = driver::listable(&installation.manifest) {
-        return Some(format!("it is installed as {:?}, but {error}; use tuff run", installation.manifest));
-    }
-    let error = loader::try_loading_driver(&installation).err()?;
-    let cause = error.source().map_or(error.to_string(), ToString::to_string);
-    Some(format!("its library does not load ({cause}); use tuff install"))
+    install::fault()
 }
 
 /// Every cause that can be seen, since a set-up for another driver often leaves several.
 fn why_missing() -> String {
-    let filters = driver::FILTERS.into_iter().filter(|variable| driver::is_set(variable));
-    let filters = filters.map(|variable| format!("{variable} is set, and filters the drivers"));
-    let causes: Vec<_> = filters.chain(fault_of_manifest()).collect();
+    let causes: Vec<_> = if system::loader_ignores_variables() {
+        let ignored = driver::VARIABLES.into_iter().find(|variable| driver::is_set(variable));
+        let ignored =
+            ignored.map(|variable| format!("{variable} is set, but the loader ignores it in an elevated process"));
+        ignored.into_iter().chain(install::fault()).collect()
+    } else {
+        let filters = driver::FILTERS.into_iter().filter(|variable| driver::is_set(variable));
+        let filters = filters.map(|variable| format!("{variable} is set, and filters the drivers"));
+        filters.chain(fault_of_manifest()).collect()
+    };
     match causes.is_empty() {
         true => "the loader refuses it; VK_LOADER_DEBUG=driver shows why".to_owned(),
         false => causes.join("; "),
@@ -51,7 +50,7 @@ pub struct Description {
 
 pub fn describe() -> Result<Description> {
     let Some(loader) = Loader::open() else {
-        let text = format!("The Vulkan loader, {LOADER}, is missing; Debian's package is libvulkan1");
+        let text = format!("The Vulkan loader, {LOADER}, is missing; {LOADER_SOURCE}");
         return Ok(Description { text, is_found: false });
     };
     let names = loader.device_names()?;

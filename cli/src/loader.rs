@@ -1,8 +1,9 @@
 //! Loads the system's Vulkan loader, or the installed driver, to see what an application would.
 
-use crate::{failure::Result, install::Installation, unix};
+use crate::{failure::Result, system};
 use ash::vk;
 use libloading::Library;
+use std::{error::Error, path::Path};
 
 pub struct Loader(Library);
 
@@ -10,7 +11,7 @@ impl Loader {
     /// `None` if the system has none.
     pub fn open() -> Option<Loader> {
         // SAFETY: the loader's initializers are harmless.
-        unsafe { Library::new(unix::LOADER) }.ok().map(Loader)
+        unsafe { Library::new(system::LOADER) }.ok().map(Loader)
     }
 
     /// The devices in the loader's order. A loader that finds no driver makes no instance.
@@ -34,7 +35,13 @@ impl Loader {
     }
 }
 
-pub fn try_loading_driver(installation: &Installation) -> std::result::Result<(), libloading::Error> {
-    // SAFETY: it is the driver in the user's own data folder, and the driver's initializers are harmless.
-    unsafe { Library::new(installation.library()) }.map(drop)
+/// Why the library does not load, if it does not.
+///
+/// # Safety
+/// It must be Tuff's driver, whose initializers are harmless.
+pub unsafe fn fault_of_driver(library: &Path) -> Option<String> {
+    // SAFETY: the caller's promise.
+    let error = unsafe { Library::new(library) }.err()?;
+    let cause = error.source().map_or(error.to_string(), ToString::to_string);
+    Some(format!("its library does not load ({cause}); use tuff install"))
 }

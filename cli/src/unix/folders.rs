@@ -2,14 +2,16 @@
 //! has others to fall back on.
 
 use super::system;
-use crate::failure::Result;
+use crate::{
+    failure::Result,
+    files::{first_usable, unique_name},
+};
 use std::{
     env,
     fs::{self, DirBuilder},
     io,
     os::unix::fs::{DirBuilderExt, MetadataExt},
     path::{Path, PathBuf},
-    time::UNIX_EPOCH,
 };
 
 /// The variable that moves `user_data`.
@@ -61,45 +63,16 @@ fn make_private(folder: &Path) -> io::Result<()> {
     }
 }
 
-/// What `attempt` makes of the first folder that suits it. The error says what was wrong with each.
-fn first_usable<T>(
-    folders: impl Iterator<Item = PathBuf>,
-    purpose: &str,
-    mut attempt: impl FnMut(&Path) -> io::Result<T>,
-) -> Result<T> {
-    let mut message = format!("there is no folder for {purpose}; set TMPDIR to one that can be written");
-    for folder in folders {
-        match attempt(&folder) {
-            Ok(made) => return Ok(made),
-            Err(error) => message += &format!("\n  {folder:?}: {error}"),
-        }
-    }
-    Err(message.into())
-}
-
 /// Calls `store` with the user's cache folder and, until it succeeds, with the user's own in each temporary folder.
 pub fn in_cache<T>(purpose: &str, store: impl Fn(&Path) -> io::Result<T>) -> Result<T> {
     let cache = cache();
     let fallbacks = temporary().map(|folder| folder.join(format!("tuff-cache-{}", system::user_id())));
-    first_usable(cache.clone().into_iter().chain(fallbacks), purpose, |folder| {
+    first_usable(cache.clone().into_iter().chain(fallbacks), purpose, "TMPDIR", |folder| {
         if cache.as_deref() != Some(folder) {
             make_private(folder)?;
         }
         store(folder)
     })
-}
-
-/// In one step, since another process may be reading the file or have it mapped.
-pub fn replace_file(path: &Path, contents: &[u8]) -> io::Result<()> {
-    let partial = path.with_extension(unique_name());
-    path.parent().map_or(Ok(()), fs::create_dir_all)?;
-    let replaced = fs::write(&partial, contents).and_then(|()| fs::rename(&partial, path));
-    replaced.inspect_err(|_| drop(fs::remove_file(&partial)))
-}
-
-/// The process id is not enough, since containers that share a folder repeat it.
-fn unique_name() -> String {
-    format!("tuff-{}-{}", std::process::id(), UNIX_EPOCH.elapsed().unwrap_or_default().subsec_nanos())
 }
 
 /// A private folder that is removed when dropped, or when the launcher is killed.
@@ -111,7 +84,7 @@ pub struct Scratch {
 
 impl Scratch {
     pub fn new(purpose: &str) -> Result<Scratch> {
-        let path = first_usable(temporary(), purpose, |folder| {
+        let path = first_usable(temporary(), purpose, "TMPDIR", |folder| {
             let path = folder.join(unique_name());
             DirBuilder::new().mode(PRIVATE).create(&path).map(|()| path)
         })?;

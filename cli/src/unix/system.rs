@@ -23,9 +23,16 @@ pub fn user_id() -> u32 {
 pub fn forbids_execution(path: &Path) -> bool {
     let Ok(path) = CString::new(path.as_os_str().as_bytes()) else { return false };
     // SAFETY: the struct is plain numbers, and both pointers are to locals.
+    #[cfg(target_os = "linux")]
     unsafe {
         let mut found: libc::statvfs = std::mem::zeroed();
         libc::statvfs(path.as_ptr(), &mut found) == 0 && found.f_flag & libc::ST_NOEXEC != 0
+    }
+    // SAFETY: likewise.
+    #[cfg(target_os = "macos")]
+    unsafe {
+        let mut found: libc::statfs = std::mem::zeroed();
+        libc::statfs(path.as_ptr(), &mut found) == 0 && found.f_flags & libc::MNT_NOEXEC as u32 != 0
     }
 }
 
@@ -59,6 +66,7 @@ impl Signals {
     }
 
     /// `None` if the time runs out or the wait is interrupted.
+    #[cfg(target_os = "linux")]
     pub fn wait(&self, limit: Option<Duration>) -> Option<Signal> {
         let limit =
             limit.map(|limit| libc::timespec { tv_sec: limit.as_secs() as _, tv_nsec: limit.subsec_nanos() as _ });
@@ -71,13 +79,29 @@ impl Signals {
         }
     }
 
-    /// Starts a child that has the launcher's earlier signal mask, and is killed if the launcher dies.
+    /// macOS has no timed wait, and drops `SIGCHLD`, so this gives `None` after a short time whatever the limit.
+    #[cfg(target_os = "macos")]
+    pub fn wait(&self, limit: Option<Duration>) -> Option<Signal> {
+        const INTERVAL: Duration = Duration::from_millis(20);
+        std::thread::sleep(limit.map_or(INTERVAL, |limit| limit.min(INTERVAL)));
+        // SAFETY: a set is plain numbers, and the pointers are to locals.
+        unsafe {
+            let (mut pending, mut number) = (std::mem::zeroed(), 0);
+            libc::sigpending(&mut pending);
+            let is_taken = pending & self.blocked != 0 && libc::sigwait(&self.blocked, &mut number) == 0;
+            // The sender is unknown, but a signal for the terminal's foreground job is most likely the terminal's.
+            is_taken.then(|| Signal { number, is_from_kernel: libc::tcgetpgrp(libc::STDIN_FILENO) == libc::getpgrp() })
+        }
+    }
+
+    /// Starts a child that has the launcher's earlier signal mask, and on Linux is killed if the launcher dies.
     pub fn spawn(&self, command: &mut Command) -> io::Result<pid_t> {
         let (mask, launcher) = (self.mask_before, std::process::id() as pid_t);
         // SAFETY: between fork and exec there are only system calls.
         unsafe {
             command.pre_exec(move || {
                 libc::sigprocmask(libc::SIG_SETMASK, &mask, null_mut());
+                #[cfg(target_os = "linux")]
                 libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL as libc::c_ulong);
                 if libc::getppid() == launcher { Ok(()) } else { Err(io::ErrorKind::Interrupted.into()) }
             });
@@ -86,10 +110,13 @@ impl Signals {
     }
 }
 
-/// From now on, a descendant whose parent ends becomes a child of this process.
+/// From now on, a descendant whose parent ends becomes a child of this process. Only Linux can do that.
 pub fn adopt_orphans() {
     // SAFETY: it sets a flag of the process.
-    unsafe { libc::prctl(libc::PR_SET_CHILD_SUBREAPER, 1 as libc::c_ulong) };
+    #[cfg(target_os = "linux")]
+    unsafe {
+        libc::prctl(libc::PR_SET_CHILD_SUBREAPER, 1 as libc::c_ulong)
+    };
 }
 
 /// The children that have not been reaped. Empty without `/proc`.
@@ -124,6 +151,7 @@ pub struct Janitor {
 }
 
 impl Janitor {
+    /// Fails without `/proc`.
     pub fn start(clean_up: impl FnOnce()) -> io::Result<Janitor> {
         if std::fs::read_dir("/proc/self/task")?.count() != 1 {
             return Err(io::Error::other("a process with several threads cannot fork"));
