@@ -63,7 +63,7 @@ build_windows_vulkan() (
 )
 
 # Makes `wine` run programs in a Windows folder of this checkout's own. They find Khronos's loader there, and stand-ins
-# for the shader tools of the Vulkan SDK. Wine needs a display, without which the loader does not read the registry.
+# for the shader tools of the Vulkan SDK.
 prepare_wine() {
     "$root/ci/setup" wine wine64 cmake make python3 xz-utils
     [[ -d $windows_vulkan ]] || build_windows_vulkan
@@ -71,7 +71,10 @@ prepare_wine() {
     # Not Wine's own loader, which leads to the drivers of Linux; and no offer to download .NET or a browser.
     export WINEDLLOVERRIDES='vulkan-1=n;mscoree,mshtml,winemenubuilder.exe='
     unset VK_ICD_FILENAMES VK_DRIVER_FILES
-    [[ -f $WINEPREFIX/system.reg ]] || wine wineboot --init &>/dev/null
+    if [[ ! -f $WINEPREFIX/system.reg ]]; then
+        DISPLAY='' wine wineboot --init &>/dev/null
+        wineserver --wait
+    fi
     local system=$WINEPREFIX/drive_c/windows/system32 tool
     cp --remove-destination "$windows_vulkan/vulkan-1.dll" "$system"
     "$mingw-gcc" -O1 -Wall -Werror -municode "$root/ci/platforms/linux_tool.c" -o "$system/glslangValidator.exe"
@@ -79,3 +82,20 @@ prepare_wine() {
         cp "$system/glslangValidator.exe" "$system/$tool.exe"
     done
 }
+
+# Runs a command or a function with a display for Wine, without which the loader does not read the registry. Then it ends
+# both. The display's pixels are in the file $wine_screen, in the format of xwd.
+with_wine() (
+    local folder server display
+    folder=$(mktemp -d)
+    mkfifo "$folder/display"
+    Xvfb -displayfd 3 -screen 0 800x600x24 -fbdir "$folder" -noreset -nolisten tcp 3>"$folder/display" &>/dev/null &
+    server=$!
+    trap 'wineserver --kill || true; kill "$server"; rm -rf "$folder"' EXIT
+    read -r display <"$folder/display"
+    export DISPLAY=:$display wine_screen=$folder/Xvfb_screen0
+    # Wine's own processes start here and stay, so that they hold no pipe of the command's.
+    wineserver --persistent
+    wine wineboot &>/dev/null
+    "$@"
+)

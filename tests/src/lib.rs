@@ -6,6 +6,7 @@
 mod harness;
 pub mod meshes;
 mod program;
+pub mod process;
 pub mod scenes;
 
 pub use ash::vk;

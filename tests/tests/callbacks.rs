@@ -2,10 +2,51 @@
 
 use crate::common::*;
 use std::ffi::c_void;
-use std::os::fd::IntoRawFd;
 use std::sync::Mutex;
 use std::thread::{self, ThreadId};
 use vk::SystemAllocationScope as Scope;
+
+/// Aligned memory whose size need not be remembered.
+mod heap {
+    use std::alloc::{Layout, alloc, dealloc};
+    use std::ffi::c_void;
+
+    /// The alignment of every block, and the room before it that holds its size.
+    const HEADER: usize = 256;
+
+    fn layout(size: usize) -> Layout {
+        Layout::from_size_align(HEADER + size, HEADER).unwrap()
+    }
+
+    pub fn allocate(size: usize, alignment: usize) -> *mut c_void {
+        assert!(alignment <= HEADER);
+        // SAFETY: the layout is not empty, and starts with room for the size.
+        unsafe {
+            let header = alloc(layout(size)).cast::<usize>();
+            header.write(size);
+            header.byte_add(HEADER).cast()
+        }
+    }
+
+    pub unsafe fn reallocate(old: *mut c_void, size: usize) -> *mut c_void {
+        let new = allocate(size, 1);
+        if !old.is_null() {
+            // SAFETY: the caller's block came from `allocate`.
+            unsafe {
+                new.copy_from(old, size.min(*old.byte_sub(HEADER).cast::<usize>()));
+                free(old);
+            }
+        }
+        new
+    }
+
+    pub unsafe fn free(block: *mut c_void) {
+        if !block.is_null() {
+            // SAFETY: the caller's block came from `allocate`.
+            unsafe { dealloc(block.byte_sub(HEADER).cast(), layout(*block.byte_sub(HEADER).cast::<usize>())) };
+        }
+    }
+}
 
 /// Allocation callbacks that keep accounts.
 #[derive(Default)]
@@ -37,8 +78,7 @@ impl Allocator {
                 if accounts.refuses {
                     return std::ptr::null_mut();
                 }
-                // SAFETY: Vulkan's alignments are powers of two.
-                let memory = unsafe { libc::memalign(alignment, size) };
+                let memory = heap::allocate(size, alignment);
                 accounts.live.push((memory.addr(), scope));
                 memory
             })
@@ -50,8 +90,8 @@ impl Allocator {
             _alignment: usize,
             scope: Scope,
         ) -> *mut c_void {
-            // SAFETY: the memory came from these callbacks. Only the loader reallocates, and with the usual alignment.
-            let new = unsafe { libc::realloc(old, size) };
+            // SAFETY: the memory came from these callbacks.
+            let new = unsafe { heap::reallocate(old, size) };
             Allocator::with(data, |accounts| {
                 accounts.live.retain(|&(address, _)| address != old.addr());
                 accounts.live.push((new.addr(), scope));
@@ -61,7 +101,7 @@ impl Allocator {
         extern "system" fn free(data: *mut c_void, memory: *mut c_void) {
             Allocator::with(data, |accounts| accounts.live.retain(|&(address, _)| address != memory.addr()));
             // SAFETY: the memory came from these callbacks.
-            unsafe { libc::free(memory) };
+            unsafe { heap::free(memory) };
         }
         extern "system" fn code_made(data: *mut c_void, size: usize, _: vk::InternalAllocationType, _: Scope) {
             Allocator::with(data, |accounts| accounts.code_bytes += size);
@@ -189,8 +229,11 @@ fn a_shaders_messages_arrive_on_the_thread_that_waits() {
     }
 }
 
+#[cfg(target_os = "linux")]
 #[test]
 fn an_import_that_fails_for_want_of_memory_leaves_the_descriptor_open() {
+    use std::os::fd::IntoRawFd;
+
     let extensions = &[ash::khr::external_memory_fd::NAME];
     let gpu = Gpu::with(Options { skip_validation: true, extensions, ..Default::default() });
     let allocator = Allocator::new();

@@ -156,16 +156,19 @@ pub fn draws_a_pixel_with(gpu: &Gpu, shaders: &[Shader]) {
 }
 
 /// The first number on the line that starts with `key`.
+#[cfg(target_os = "linux")]
 pub fn number_in(text: &str, key: &str) -> usize {
     text.lines().find_map(|line| line.strip_prefix(key)).unwrap().split_whitespace().next().unwrap().parse().unwrap()
 }
 
 /// A figure of this process, such as `VmSize:`.
+#[cfg(target_os = "linux")]
 pub fn status_number(key: &str) -> usize {
     number_in(&std::fs::read_to_string("/proc/self/status").unwrap(), key)
 }
 
 /// Limits how much more address space the process can get.
+#[cfg(target_os = "linux")]
 pub fn allow_only(bytes: u64) {
     let set = |rlim_cur| {
         // SAFETY: the pointer is to a live `rlimit`.
@@ -174,3 +177,31 @@ pub fn allow_only(bytes: u64) {
     set(libc::RLIM_INFINITY);
     set(status_number("VmSize:") as u64 * 1024 + bytes);
 }
+
+/// The launcher, which Cargo builds one folder above the tests.
+pub fn launcher_path() -> std::path::PathBuf {
+    let name = format!("tuff{}", std::env::consts::EXE_SUFFIX);
+    std::env::current_exe().unwrap().parent().unwrap().with_file_name(name)
+}
+
+/// How much of the process is code that was made at run time.
+#[cfg(target_os = "linux")]
+pub fn generated_code_bytes() -> u64 {
+    let maps = std::fs::read_to_string("/proc/self/maps").unwrap();
+    let is_generated = |line: &&str| line.contains(" r-x") && (!line.contains('/') || line.contains("memfd"));
+    let size = |line: &str| {
+        let (start, end) = line.split(' ').next().unwrap().split_once('-').unwrap();
+        u64::from_str_radix(end, 16).unwrap() - u64::from_str_radix(start, 16).unwrap()
+    };
+    maps.lines().filter(is_generated).map(size).sum()
+}
+
+/// Whether a page has memory behind it.
+#[cfg(unix)]
+pub fn is_mapped(page: *mut std::ffi::c_void) -> bool {
+    // SAFETY: it only asks about the page.
+    unsafe { libc::msync(page, 1, libc::MS_ASYNC) == 0 }
+}
+
+#[cfg(windows)]
+pub use crate::windows_process::{generated_code_bytes, is_mapped};

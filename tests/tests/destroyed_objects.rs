@@ -448,14 +448,13 @@ fn freed_memory_goes_back_to_the_system_while_its_buffer_view_and_descriptors_li
         gpu.run(|commands| reader.dispatch(commands, 1));
         // SAFETY: the memory is live and not mapped.
         let start = unsafe { gpu.device.map_memory(victims.buffer_memory, 0, 4, Default::default()) }.unwrap();
-        // SAFETY: it only asks about the page.
-        let is_mapped = || unsafe { libc::msync(start, 1, libc::MS_ASYNC) } == 0;
-        assert!(is_mapped());
+        assert!(is_mapped(start));
         victims.destroy(&gpu, Victim::BufferMemory);
-        assert!(!is_mapped());
+        assert!(!is_mapped(start));
     });
 }
 
+#[cfg(target_os = "linux")]
 #[test]
 fn valgrind_sees_no_access_to_freed_memory() {
     if std::env::var_os(OWN_PROCESS).is_some() {

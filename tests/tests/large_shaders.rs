@@ -4,9 +4,6 @@ use crate::common::*;
 
 /// What musl gives a thread.
 const SMALL_STACK: usize = 128 << 10;
-const MIB: u64 = 1 << 20;
-/// So that all of `malloc`'s memory counts against the limit as it is used, and none is reserved ahead.
-const ONE_ARENA: (&str, &str) = ("MALLOC_ARENA_MAX", "1");
 
 /// A workgroup of 64 that runs `body` on `x`, which starts as 1, and stores it.
 fn shader(declarations: &str, body: &str) -> Shader {
@@ -99,78 +96,88 @@ fn deep_shaders_compile_on_a_small_stack() {
     });
 }
 
-/// Does `step` to `x` 2 to the power of `doublings` times, once its calls are inlined.
-fn repeating(step: &str, doublings: u32) -> Shader {
-    let functions = levels(doublings, |outer, inner| format!("void f{outer}() {{ f{inner}(); f{inner}(); }}"));
-    shader(&format!("uint y; void f0() {{ {step} }} {functions}"), &format!("y = x; f{doublings}(); x = y;"))
-}
+/// These limit the address space, which only Linux can.
+#[cfg(target_os = "linux")]
+mod refused_memory {
+    use super::*;
 
-/// Lets the process have only this much more address space during `work`.
-fn with_only<T>(bytes: u64, work: impl FnOnce() -> T) -> T {
-    allow_only(bytes);
-    let result = work();
-    allow_only(1 << 46);
-    result
-}
+    const MIB: u64 = 1 << 20;
+    /// So that all of `malloc`'s memory counts against the limit as it is used, and none is reserved ahead.
+    const ONE_ARENA: (&str, &str) = ("MALLOC_ARENA_MAX", "1");
 
-#[test]
-fn memory_that_is_refused_while_compiling_fails_the_pipeline() {
-    let compile = || {
-        let gpu = Gpu::unvalidated();
-        let steps = ["y = (y * 3 ^ y >> 7) * 5 + (y | 9);", "if (y > 5) words[y & 63] = y++;"];
-        for shader in steps.map(|step| repeating(step, 15)) {
-            // Refusals at every stage, until there is enough.
-            let sizes = std::iter::successors(Some(MIB), |bytes| Some(bytes + bytes / 2));
-            let outcomes = sizes.take(20).map(|bytes| with_only(bytes, || gpu.try_compute(&shader)));
-            let errors: Vec<_> = outcomes.map_while(Result::err).collect();
-            assert!((1..20).contains(&errors.len()), "{errors:?}");
-            assert!(errors.iter().all(|&error| error == vk::Result::ERROR_OUT_OF_HOST_MEMORY), "{errors:?}");
-            expect_logged(&gpu.take_errors(), &vec!["out of host memory"; errors.len()]);
-        }
-    };
-    with_log_checked(&[ONE_ARENA], compile);
-}
+    /// Does `step` to `x` 2 to the power of `doublings` times, once its calls are inlined.
+    fn repeating(step: &str, doublings: u32) -> Shader {
+        let functions = levels(doublings, |outer, inner| format!("void f{outer}() {{ f{inner}(); f{inner}(); }}"));
+        shader(&format!("uint y; void f0() {{ {step} }} {functions}"), &format!("y = x; f{doublings}(); x = y;"))
+    }
 
-#[test]
-fn memory_that_is_refused_for_machine_code_leaves_the_shader_in_the_interpreter() {
-    let run = || {
-        let gpu = Gpu::unvalidated();
-        let pipeline =
-            gpu.compute(&repeating("y += 1000 / (y | 1) + 999 % (y | 2) + y % (y >> 3 | 4) + y / (y | 8);", 15));
-        let (commands, words) = record(&gpu, pipeline);
-        // The queue's thread and its registers come first.
-        gpu.submit(record(&gpu, gpu.compute(&shader("", ""))).0);
-        // SAFETY: it only gives back memory that is free.
-        unsafe { libc::malloc_trim(0) };
-        with_only(4 * MIB, || gpu.submit(commands));
-        let step = |y: u32, _| {
-            let terms = [y, 1000 / (y | 1), 999 % (y | 2), y % (y >> 3 | 4), y / (y | 8)];
-            terms.into_iter().fold(0, u32::wrapping_add)
+    /// Lets the process have only this much more address space during `work`.
+    fn with_only<T>(bytes: u64, work: impl FnOnce() -> T) -> T {
+        allow_only(bytes);
+        let result = work();
+        allow_only(1 << 46);
+        result
+    }
+
+    #[test]
+    fn memory_that_is_refused_while_compiling_fails_the_pipeline() {
+        let compile = || {
+            let gpu = Gpu::unvalidated();
+            let steps = ["y = (y * 3 ^ y >> 7) * 5 + (y | 9);", "if (y > 5) words[y & 63] = y++;"];
+            for shader in steps.map(|step| repeating(step, 15)) {
+                // Refusals at every stage, until there is enough.
+                let sizes = std::iter::successors(Some(MIB), |bytes| Some(bytes + bytes / 2));
+                let outcomes = sizes.take(20).map(|bytes| with_only(bytes, || gpu.try_compute(&shader)));
+                let errors: Vec<_> = outcomes.map_while(Result::err).collect();
+                assert!((1..20).contains(&errors.len()), "{errors:?}");
+                assert!(errors.iter().all(|&error| error == vk::Result::ERROR_OUT_OF_HOST_MEMORY), "{errors:?}");
+                expect_logged(&gpu.take_errors(), &vec!["out of host memory"; errors.len()]);
+            }
         };
-        assert_eq!(words.read::<u32>(), [(0..1 << 15).fold(1, step); 64]);
-    };
-    with_log_checked(&[ONE_ARENA, ("TUFF_JIT", "always"), ("TUFF_THREADS", "1")], run);
-}
+        with_log_checked(&[ONE_ARENA], compile);
+    }
 
-#[test]
-fn registers_that_are_refused_lose_the_device() {
-    let run = || {
-        let gpu = Gpu::unvalidated();
-        // Sixteen waves, each with 15 MiB of variables.
-        let pipeline = gpu.compute(&Shader::compute(
-            "layout(local_size_x = 1024) in;
+    #[test]
+    fn memory_that_is_refused_for_machine_code_leaves_the_shader_in_the_interpreter() {
+        let run = || {
+            let gpu = Gpu::unvalidated();
+            let pipeline =
+                gpu.compute(&repeating("y += 1000 / (y | 1) + 999 % (y | 2) + y % (y >> 3 | 4) + y / (y | 8);", 15));
+            let (commands, words) = record(&gpu, pipeline);
+            // The queue's thread and its registers come first.
+            gpu.submit(record(&gpu, gpu.compute(&shader("", ""))).0);
+            // SAFETY: it only gives back memory that is free.
+            unsafe { libc::malloc_trim(0) };
+            with_only(4 * MIB, || gpu.submit(commands));
+            let step = |y: u32, _| {
+                let terms = [y, 1000 / (y | 1), 999 % (y | 2), y % (y >> 3 | 4), y / (y | 8)];
+                terms.into_iter().fold(0, u32::wrapping_add)
+            };
+            assert_eq!(words.read::<u32>(), [(0..1 << 15).fold(1, step); 64]);
+        };
+        with_log_checked(&[ONE_ARENA, ("TUFF_JIT", "always"), ("TUFF_THREADS", "1")], run);
+    }
+
+    #[test]
+    fn registers_that_are_refused_lose_the_device() {
+        let run = || {
+            let gpu = Gpu::unvalidated();
+            // Sixteen waves, each with 15 MiB of variables.
+            let pipeline = gpu.compute(&Shader::compute(
+                "layout(local_size_x = 1024) in;
             layout(binding = 0) buffer Words { uint words[]; };
             void main() { uint own[60000]; own[words[0]] = 2; barrier(); words[1] = own[1]; }",
-        ));
-        let commands = [record(&gpu, pipeline).0];
-        let submit = vk::SubmitInfo::default().command_buffers(&commands);
-        // SAFETY: the buffer is complete and not pending.
-        let outcome = with_only(100 * MIB, || unsafe {
-            gpu.device.queue_submit(gpu.queue, &[submit], vk::Fence::null())?;
-            gpu.device.queue_wait_idle(gpu.queue)
-        });
-        assert_eq!(outcome, Err(vk::Result::ERROR_DEVICE_LOST));
-        expect_logged(&gpu.take_errors(), &["out of host memory"]);
-    };
-    with_log_checked(&[ONE_ARENA, ("TUFF_THREADS", "1")], run);
+            ));
+            let commands = [record(&gpu, pipeline).0];
+            let submit = vk::SubmitInfo::default().command_buffers(&commands);
+            // SAFETY: the buffer is complete and not pending.
+            let outcome = with_only(100 * MIB, || unsafe {
+                gpu.device.queue_submit(gpu.queue, &[submit], vk::Fence::null())?;
+                gpu.device.queue_wait_idle(gpu.queue)
+            });
+            assert_eq!(outcome, Err(vk::Result::ERROR_DEVICE_LOST));
+            expect_logged(&gpu.take_errors(), &["out of host memory"]);
+        };
+        with_log_checked(&[ONE_ARENA, ("TUFF_THREADS", "1")], run);
+    }
 }

@@ -146,6 +146,7 @@ fn an_endless_shader_loses_the_device_and_a_new_one_works() {
     ["0", "always"].iter().for_each(|tier| with_log_checked(&[("TUFF_TIMEOUT", "0.05"), ("TUFF_JIT", tier)], lose));
 }
 
+#[cfg(target_os = "linux")]
 #[test]
 fn a_geometry_shader_that_ends_strips_without_end_takes_no_memory_for_them() {
     let source = "layout(points) in; layout(points, max_vertices = 1) out;
@@ -184,6 +185,7 @@ fn a_long_finite_loop_runs_to_its_end() {
     });
 }
 
+#[cfg(target_os = "linux")]
 #[test]
 fn recording_more_than_memory_holds_is_out_of_host_memory() {
     with_log_checked(&[], || {
@@ -203,6 +205,7 @@ fn recording_more_than_memory_holds_is_out_of_host_memory() {
     });
 }
 
+#[cfg(target_os = "linux")]
 #[test]
 fn memory_that_is_refused_while_executing_loses_the_device() {
     let run = || {
@@ -233,6 +236,7 @@ fn memory_that_is_refused_while_executing_loses_the_device() {
     with_log_checked(&[("TUFF_THREADS", "4"), ("MALLOC_ARENA_MAX", "1")], run);
 }
 
+#[cfg(target_os = "linux")]
 #[test]
 fn objects_that_fill_the_memory_are_out_of_host_memory_until_some_are_destroyed() {
     with_log_checked(&[("MALLOC_ARENA_MAX", "1")], || {
@@ -262,6 +266,7 @@ fn objects_that_fill_the_memory_are_out_of_host_memory_until_some_are_destroyed(
     });
 }
 
+#[cfg(target_os = "linux")]
 #[test]
 fn memory_that_the_system_refuses_is_out_of_device_memory_until_some_is_freed() {
     const BLOCK: u64 = 64 << 20;

@@ -2,6 +2,7 @@
 
 mod common;
 
+#[cfg(target_os = "linux")]
 mod applications;
 mod bad_shaders;
 mod callbacks;
@@ -15,18 +16,22 @@ mod destroyed_objects;
 mod determinism;
 mod device_addresses;
 mod draws;
+#[cfg(target_os = "linux")]
 mod external_handles;
 mod far_corners;
 mod forged_handles;
 mod fragment_operations;
+#[cfg(target_os = "linux")]
 mod host_process;
 mod imports;
 mod invariance;
 mod large_shaders;
+#[cfg(target_os = "linux")]
 mod launcher;
 mod layers;
 mod lifetimes;
 mod limits;
+#[cfg(target_os = "linux")]
 mod object_cycles;
 mod oracle;
 mod out_of_range;
@@ -51,3 +56,7 @@ mod textures;
 mod transfers;
 #[cfg(feature = "wgsl")]
 mod wgsl;
+#[cfg(windows)]
+mod windows_launcher;
+#[cfg(windows)]
+mod windows_process;

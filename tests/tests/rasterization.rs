@@ -306,11 +306,8 @@ fn a_hundred_million_triangles_need_bounded_memory_and_keep_their_order() {
             commands.draw(3 * TRIANGLES, 1, 0, 0);
         });
         assert_eq!(picture.pixels, (TRIANGLES - 1000..TRIANGLES).map(u32::to_le_bytes).collect::<Vec<_>>());
-        println!("{}", std::fs::read_to_string("/proc/self/status").unwrap());
+        let peak = process::peak_memory().unwrap();
+        assert!(peak < 256 << 20, "the peak is {peak} bytes");
     };
-    in_own_process(&[], draw, |status| {
-        let peak = status.split("VmHWM:").nth(1).and_then(|rest| rest.split_whitespace().next()).unwrap();
-        println!("peak: {peak} KiB");
-        assert!(peak.parse::<u64>().unwrap() < 256 << 10);
-    });
+    in_own_process(&[], draw, |_| {});
 }

@@ -83,7 +83,7 @@ fn each_draw_and_dispatch_has_a_line() {
 }
 
 fn launcher(arguments: &[&str]) -> Command {
-    let mut command = Command::new(own_manifest().with_file_name("target/release/tuff"));
+    let mut command = Command::new(launcher_path());
     command
         .args(arguments)
         .env("XDG_CACHE_HOME", scratch_file("cache"))

@@ -3,17 +3,9 @@
 use crate::common::*;
 
 /// Runs a shader in the tier that the settings choose, long enough for it to get hot.
+#[cfg(not(target_os = "macos"))]
 fn shade() {
-    let executable_bytes = || {
-        let maps = std::fs::read_to_string("/proc/self/maps").unwrap();
-        let is_generated = |line: &&str| line.contains(" r-x") && (!line.contains('/') || line.contains("memfd"));
-        let size = |line: &str| {
-            let (start, end) = line.split(' ').next().unwrap().split_once('-').unwrap();
-            u64::from_str_radix(end, 16).unwrap() - u64::from_str_radix(start, 16).unwrap()
-        };
-        maps.lines().filter(is_generated).map(size).sum::<u64>()
-    };
-    let (before, gpu) = (executable_bytes(), Gpu::unvalidated());
+    let (before, gpu) = (generated_code_bytes(), Gpu::unvalidated());
     let target = gpu.target([512, 512]);
     let shader = Shader::fragment("layout(location = 0) out vec4 color; void main() { color = sin(gl_FragCoord); }");
     let pipeline = gpu.graphics(&target, &Graphics::new(&[full_screen(), shader]));
@@ -24,7 +16,7 @@ fn shade() {
             commands.draw(3, 1, 0, 0);
         });
     }
-    eprintln!("made machine code: {}", executable_bytes() > before);
+    eprintln!("made machine code: {}", generated_code_bytes() > before);
 }
 
 /// The process that runs `body` must warn of nothing, and print `expected`.
@@ -34,6 +26,7 @@ fn understood(variables: &[(&str, &str)], body: impl FnOnce(), expected: &str) {
     });
 }
 
+#[cfg(not(target_os = "macos"))]
 #[test]
 fn a_switch_is_understood_in_any_usual_spelling() {
     for value in ["off", "false", "No", " 0", "OFF\r", "\"0\""] {

@@ -55,7 +55,8 @@ fn library_of(manifest: &Path) -> Option<PathBuf> {
 /// two devices of one name.
 fn same_build_among(manifests: impl Iterator<Item = PathBuf>, library: &[u8]) -> Result<Option<PathBuf>> {
     let mut same = None;
-    for manifest in manifests {
+    // The loader cannot read the other names.
+    for manifest in manifests.filter(|manifest| manifest.as_os_str().is_ascii()) {
         match library_of(&manifest).and_then(|path| fs::read(path).ok()) {
             Some(contents) if contents == library => _ = same.get_or_insert(manifest),
             Some(_) => {

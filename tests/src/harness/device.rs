@@ -7,6 +7,15 @@ use std::path::PathBuf;
 use std::sync::{Arc, LazyLock, Mutex};
 
 const VALIDATION_LAYER: &CStr = c"VK_LAYER_KHRONOS_validation";
+const LOADER_NAME: &str = if cfg!(windows) {
+    "vulkan-1.dll"
+} else if cfg!(target_os = "macos") {
+    "libvulkan.1.dylib"
+} else {
+    "libvulkan.so.1"
+};
+/// Set where the validation layer cannot be had, as under Wine.
+const NO_VALIDATION: &str = "TUFF_TESTS_NO_VALIDATION";
 
 pub fn own_manifest() -> PathBuf {
     PathBuf::from(env!("CARGO_MANIFEST_DIR")).with_file_name("icd.json")
@@ -23,7 +32,7 @@ static LOADER: LazyLock<(ash::Entry, libloading::Library)> = LazyLock::new(|| {
     unsafe {
         std::env::set_var("VK_ICD_FILENAMES", manifest());
         std::env::set_var("VK_DRIVER_FILES", manifest());
-        let library = libloading::Library::new("libvulkan.so.1").expect("the Vulkan loader is missing: run ci/setup");
+        let library = libloading::Library::new(LOADER_NAME).expect("the Vulkan loader is missing: run ci/setup");
         let get_instance_proc_addr = *library.get(b"vkGetInstanceProcAddr").expect("the loader's entry point");
         (ash::Entry::from_static_fn(ash::StaticFn { get_instance_proc_addr }), library)
     }
@@ -251,7 +260,9 @@ fn create_instance(options: &Options, messages: &Mutex<Messages>) -> (ash::Insta
     let extensions: Vec<_> = extensions.map(|name| name.as_ptr()).collect();
     let info = vk::InstanceCreateInfo::default()
         .application_info(&application)
-        .enabled_layer_names(&layers[..usize::from(!options.skip_validation)])
+        .enabled_layer_names(
+            &layers[..usize::from(!options.skip_validation && std::env::var_os(NO_VALIDATION).is_none())],
+        )
         .enabled_extension_names(&extensions);
     // SAFETY: the information is valid.
     let instance =

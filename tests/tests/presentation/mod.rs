@@ -1,13 +1,18 @@
 //! Surfaces and swapchains. This module has what the window systems share, and the tests on headless surfaces.
 
+#[cfg(target_os = "linux")]
 mod foreign;
+#[cfg(target_os = "linux")]
 mod wayland;
+#[cfg(windows)]
+mod win32;
+#[cfg(target_os = "linux")]
 mod x11;
 
 use crate::common::*;
 use ash::{
     ext::headless_surface,
-    khr::{surface, swapchain, wayland_surface, xcb_surface},
+    khr::{surface, swapchain},
     prelude::VkResult,
 };
 
@@ -16,13 +21,24 @@ const EXTENT: vk::Extent2D = vk::Extent2D { width: 37, height: 5 };
 const IMAGES: u32 = 3;
 const FIFO: vk::PresentModeKHR = vk::PresentModeKHR::FIFO;
 const OUT_OF_DATE: vk::Result = vk::Result::ERROR_OUT_OF_DATE_KHR;
+#[cfg(not(target_os = "macos"))]
 const LOST: vk::Result = vk::Result::ERROR_SURFACE_LOST_KHR;
 /// The validation layer allows a wait without limit only while few images are acquired.
 const AN_HOUR: u64 = 3_600_000_000_000;
+#[cfg(not(target_os = "macos"))]
 const MODES: [vk::PresentModeKHR; 3] = [FIFO, vk::PresentModeKHR::MAILBOX, vk::PresentModeKHR::IMMEDIATE];
 
 fn presenting() -> Options<'static> {
-    let instance_extensions = &[surface::NAME, headless_surface::NAME, xcb_surface::NAME, wayland_surface::NAME];
+    let instance_extensions = &[
+        surface::NAME,
+        headless_surface::NAME,
+        #[cfg(target_os = "linux")]
+        ash::khr::xcb_surface::NAME,
+        #[cfg(target_os = "linux")]
+        ash::khr::wayland_surface::NAME,
+        #[cfg(windows)]
+        ash::khr::win32_surface::NAME,
+    ];
     Options { instance_extensions, extensions: &[swapchain::NAME], ..Default::default() }
 }
 

@@ -2,9 +2,7 @@
 
 use crate::Settings;
 use crate::report::row;
-use crate::worker::{self, Job, milliseconds};
-use std::process::{Command, Stdio};
-use std::time::Instant;
+use crate::worker::Job;
 use tuff_tests::scenes::{FIRST_PIXEL, OBJECT_SCENES, Scene};
 
 #[derive(Clone, Copy)]
@@ -39,6 +37,8 @@ pub fn report(settings: &Settings) {
     if let Some(scene) = Scene::named(FIRST_PIXEL) {
         compare("machine-code", &|factor| of_job(Job { compiles_at_once: true, ..settings.job(scene) }, factor));
     }
+    // Only Linux is known to give the peak of a process together with its children.
+    #[cfg(target_os = "linux")]
     compare("explain", &|factor| {
         let runs = (0..settings.frames.max(1)).map(|_| explain_draws(factor * settings.scale));
         runs.collect::<Option<Vec<_>>>()?.into_iter().min_by(|a, b| a.milliseconds.total_cmp(&b.milliseconds))
@@ -46,7 +46,12 @@ pub fn report(settings: &Settings) {
 }
 
 /// All of `tuff explain --html` on one frame of draws. The peak is the launcher's or the program's, whichever is higher.
+#[cfg(target_os = "linux")]
 fn explain_draws(scale: f64) -> Option<Cost> {
+    use crate::worker::{self, milliseconds};
+    use std::process::{Command, Stdio};
+    use std::time::Instant;
+
     let benchmark = std::env::current_exe().ok()?;
     let page = std::env::temp_dir().join(format!("tuff-bench-{}.html", std::process::id()));
     let mut command = Command::new(benchmark.with_file_name("tuff"));

@@ -4,9 +4,10 @@
 use crate::Settings;
 use crate::machine::{Arithmetic, stolen_ticks};
 use crate::report::row;
-use crate::worker::{cpu_time, milliseconds, time_frame};
+use crate::worker::{milliseconds, time_frame};
 use std::time::Duration;
 use tuff_tests::Gpu;
+use tuff_tests::process::cpu_time;
 use tuff_tests::scenes::{Frame, Load, Scene};
 
 /// For each frame that the settings ask for: the pairs that count, and how many may be run to find them.

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::process::Stdio;
 use std::time::{Duration, Instant, SystemTime};
+use tuff_tests::process::{cpu_time, peak_memory};
 use tuff_tests::scenes::{Frame, Load, Output, Scene};
 use tuff_tests::{Gpu, Options, Picture};
 
@@ -105,7 +106,7 @@ pub fn serve(arguments: &[String]) -> Result<(), Box<dyn std::error::Error>> {
     let best = (0..frames.parse()?)
         .map(|_: usize| time_frame(&gpu, &frame))
         .reduce(|best, next| [best[0].min(next[0]), best[1].min(next[1])]);
-    let ([wall, cpu], peak) = (best.unwrap_or(warm_up), peak_mebibytes()?);
+    let ([wall, cpu], peak) = (best.unwrap_or(warm_up), peak_memory()? as f64 / f64::from(1 << 20));
     let ([width, height], words) = match frame.output {
         Output::Image(image) => (image.info.size, gpu.read_image::<u32>(&image)),
         Output::Floats(buffer) => ([0, 0], buffer.read()),
@@ -128,20 +129,6 @@ pub fn milliseconds(duration: Duration) -> f64 {
 /// On a clock that processes share.
 fn now() -> f64 {
     milliseconds(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default())
-}
-
-pub fn cpu_time() -> Duration {
-    let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
-    // SAFETY: the pointer is to a live `timespec`.
-    unsafe { libc::clock_gettime(libc::CLOCK_PROCESS_CPUTIME_ID, &mut time) };
-    Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
-}
-
-fn peak_mebibytes() -> Result<f64, Box<dyn std::error::Error>> {
-    let status = std::fs::read_to_string("/proc/self/status")?;
-    let line =
-        status.lines().find_map(|line| line.strip_prefix("VmHWM:")).ok_or("the kernel reports no peak memory")?;
-    Ok(line.trim_end_matches("kB").trim().parse::<f64>()? / 1024.0)
 }
 
 impl Pixels {
