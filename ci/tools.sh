@@ -36,7 +36,6 @@ prepare_cross_rust() {
 # Type-checks and lints the code and the tests for other platforms, which needs no linker: lint_for TARGET...
 lint_for() (
     prepare_cross_rust
-    # The fuzzer's guard pages are Unix's, and it has nothing else that differs.
-    in_root cargo clippy --locked --workspace --exclude tuff-fuzz --all-targets "${@/#/--target=}" \
+    in_root cargo clippy --locked --workspace --all-targets "${@/#/--target=}" \
         --target-dir "$root/target/other-platforms" -- -D warnings
 )

@@ -6,8 +6,7 @@ source "$root/ci/platforms/windows-tools.sh"
 # shellcheck source=ci/platforms/wine.sh
 source "$root/ci/platforms/wine.sh"
 
-# The fuzzer's guard pages are Unix's.
-packages=(--release --locked --workspace --exclude tuff-fuzz)
+packages=(--release --locked --workspace)
 
 fail() {
     echo "ci/cross: $*" >&2
@@ -22,7 +21,7 @@ check_linkage() {
         fail "the library may export only its three vk_icd functions, but exports $exported"
     for file in vulkan_tuff.dll tuff.exe; do
         others=$("$mingw-objdump" --private-headers "$windows_release/$file" | awk '/DLL Name:/ { print $3 }' |
-            grep -viE '^(api-ms-win-.*|advapi32|bcryptprimitives|gdi32|kernel32|msvcrt|ntdll|oleaut32|user32|userenv|ws2_32)\.dll$' || true)
+            grep -viE '^(api-ms-win-.*|advapi32|bcryptprimitives|gdi32|kernel32|ktmw32|msvcrt|ntdll|oleaut32|user32|userenv|ws2_32)\.dll$' || true)
         [[ -z $others ]] || fail "$file may need only the libraries of Windows, but needs $others"
     done
 }

@@ -70,13 +70,19 @@ prepare_wine() {
     export WINEPREFIX=$CARGO_TARGET_DIR/wine WINEDEBUG=-all LC_ALL=C.UTF-8
     # Not Wine's own loader, which leads to the drivers of Linux; and no offer to download .NET or a browser.
     export WINEDLLOVERRIDES='vulkan-1=n;mscoree,mshtml,winemenubuilder.exe='
+    # The loader asks DXGI for adapters, which need not start OpenGL for that.
+    export WINE_D3D_CONFIG=renderer=no3d
     unset VK_ICD_FILENAMES VK_DRIVER_FILES
     if [[ ! -f $WINEPREFIX/system.reg ]]; then
         DISPLAY='' wine wineboot --init &>/dev/null
+        # Wine registers a driver of its own, which leads to those of Linux.
+        DISPLAY='' wine reg delete 'HKLM\SOFTWARE\Khronos\Vulkan\Drivers' /va /f &>/dev/null
         wineserver --wait
     fi
     local system=$WINEPREFIX/drive_c/windows/system32 tool
     cp --remove-destination "$windows_vulkan/vulkan-1.dll" "$system"
+    [[ -f $system/bcryptprimitives.dll ]] ||
+        "$mingw-gcc" -shared -Wall -Werror "$root/ci/platforms/process_prng.c" -o "$system/bcryptprimitives.dll"
     "$mingw-gcc" -O1 -Wall -Werror -municode "$root/ci/platforms/linux_tool.c" -o "$system/glslangValidator.exe"
     for tool in spirv-as spirv-opt spirv-val; do
         cp "$system/glslangValidator.exe" "$system/$tool.exe"

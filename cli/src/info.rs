@@ -10,6 +10,7 @@ use crate::{
 use std::{env, path::Path};
 
 const DEVICE_NAME: &str = "Tuff";
+const DEVICES: &str = "Devices: ";
 
 /// What is wrong with where the loader is told to look, or with what it finds there.
 fn fault_of_manifest() -> Option<String> {
@@ -60,5 +61,16 @@ pub fn describe() -> Result<Description> {
         false => format!("The loader does not find Tuff: {}", why_missing()),
     };
     let devices = if names.is_empty() { "none".to_owned() } else { names.join(", ") };
-    Ok(Description { text: format!("{verdict}\nDevices: {devices}"), is_found })
+    Ok(Description { text: format!("{verdict}\n{DEVICES}{devices}"), is_found })
+}
+
+/// The devices that an application would see, unless that is Tuff alone or cannot be told.
+///
+/// Another process asks the loader, since this one could never unload the drivers again.
+#[cfg(windows)]
+pub fn devices_unless_alone() -> Option<String> {
+    let output = std::process::Command::new(env::current_exe().ok()?).arg("info").output().ok()?;
+    let text = String::from_utf8_lossy(&output.stdout);
+    let devices = text.lines().find_map(|line| line.strip_prefix(DEVICES))?;
+    (devices != DEVICE_NAME).then(|| devices.to_owned())
 }

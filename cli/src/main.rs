@@ -45,6 +45,10 @@ fn on_tuff(mut command: Command, run: impl FnOnce(&mut Command) -> Result<Status
     command.envs(driver::variables()?);
     #[cfg(windows)]
     let _lease = install::Lease::take_if_needed()?;
+    #[cfg(windows)]
+    if let Some(devices) = system::loader_ignores_variables().then(info::devices_unless_alone).flatten() {
+        eprintln!("tuff: in an elevated process the loader cannot be limited to Tuff; its devices are: {devices}");
+    }
     run(&mut command)
 }
 

@@ -211,6 +211,23 @@ fn what_others_have_registered_is_left_alone() {
 }
 
 #[test]
+fn a_driver_that_cannot_be_hidden_is_named() {
+    let user = User::new();
+    let (package, other) = (user.unpack("a package", ""), user.unpack("another driver", "other"));
+    let run = || outcome_of(&mut package.tuff(&["run", "cmd", "/c", "exit"]));
+    assert_eq!(run(), (0, String::new()));
+    let mut fields: serde_json::Value = serde_json::from_slice(&fs::read(other.manifest()).unwrap()).unwrap();
+    fields["ICD"]["library_path"] = other.prefix.join(r"lib\tuff\vulkan_tuff.dll").to_str().into();
+    let (key, manifest) = (LOCAL_MACHINE.create(DRIVERS).unwrap(), std::env::temp_dir().join("other_icd.json"));
+    fs::write(&manifest, fields.to_string()).unwrap();
+    key.set_u32(manifest.to_str().unwrap(), 0).unwrap();
+    let (status, text) = run();
+    key.remove_value(manifest.to_str().unwrap()).unwrap();
+    fs::remove_file(manifest).unwrap();
+    assert!(status == 0 && text.contains("cannot be limited to Tuff; its devices are: Tuff, Tuff"), "{text}");
+}
+
+#[test]
 fn launchers_share_the_driver_until_the_last_one_ends() {
     let user = User::new();
     let package = user.unpack("a package", "");

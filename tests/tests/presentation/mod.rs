@@ -10,6 +10,10 @@ mod win32;
 mod x11;
 
 use crate::common::*;
+#[cfg(windows)]
+use ash::khr::win32_surface;
+#[cfg(target_os = "linux")]
+use ash::khr::{wayland_surface, xcb_surface};
 use ash::{
     ext::headless_surface,
     khr::{surface, swapchain},
@@ -33,11 +37,11 @@ fn presenting() -> Options<'static> {
         surface::NAME,
         headless_surface::NAME,
         #[cfg(target_os = "linux")]
-        ash::khr::xcb_surface::NAME,
+        xcb_surface::NAME,
         #[cfg(target_os = "linux")]
-        ash::khr::wayland_surface::NAME,
+        wayland_surface::NAME,
         #[cfg(windows)]
-        ash::khr::win32_surface::NAME,
+        win32_surface::NAME,
     ];
     Options { instance_extensions, extensions: &[swapchain::NAME], ..Default::default() }
 }

@@ -1,7 +1,6 @@
 //! Win32 windows, whose pixels are read back from the screen.
 
 use super::*;
-use ash::khr::win32_surface;
 use std::{
     ptr::{null, null_mut},
     sync::{Mutex, MutexGuard, PoisonError},
