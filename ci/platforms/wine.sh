@@ -94,14 +94,15 @@ prepare_wine() {
 with_wine() (
     local folder server display
     folder=$(mktemp -d)
-    mkfifo "$folder/display"
+    mkfifo "$folder/display" "$folder/silence"
     Xvfb -displayfd 3 -screen 0 800x600x24 -fbdir "$folder" -noreset -nolisten tcp 3>"$folder/display" &>/dev/null &
     server=$!
     trap 'wineserver --kill || true; kill "$server"; rm -rf "$folder"' EXIT
     read -r display <"$folder/display"
     export DISPLAY=:$display wine_screen=$folder/Xvfb_screen0
-    # Wine's own processes start here and stay, so that they hold no pipe of the command's.
+    # Wine's own processes start here and stay, so that they hold no pipe of the command's. The idle shell keeps them.
     wineserver --persistent
+    wine cmd <>"$folder/silence" &>/dev/null &
     wine wineboot &>/dev/null
     "$@"
 )

@@ -69,8 +69,16 @@ pub fn describe() -> Result<Description> {
 /// Another process asks the loader, since this one could never unload the drivers again.
 #[cfg(windows)]
 pub fn devices_unless_alone() -> Option<String> {
-    let output = std::process::Command::new(env::current_exe().ok()?).arg("info").output().ok()?;
-    let text = String::from_utf8_lossy(&output.stdout);
-    let devices = text.lines().find_map(|line| line.strip_prefix(DEVICES))?;
-    (devices != DEVICE_NAME).then(|| devices.to_owned())
+    use std::io::{self, BufRead, BufReader};
+    use std::process::{Command, Stdio};
+
+    let mut command = Command::new(env::current_exe().ok()?);
+    let mut asker =
+        command.arg("info").stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::null()).spawn().ok()?;
+    // Not to the end of the output, which a process that a driver starts may keep open.
+    let lines =
+        asker.stdout.take().into_iter().flat_map(|output| BufReader::new(output).lines().map_while(io::Result::ok));
+    let devices = lines.filter_map(|line| line.strip_prefix(DEVICES).map(str::to_owned)).next();
+    asker.wait().ok()?;
+    devices.filter(|devices| devices != DEVICE_NAME)
 }
