@@ -1,6 +1,8 @@
 # shellcheck shell=bash
 # Builds for Windows with MinGW, and runs the tests under Wine, through Khronos's loader. ci/cross sources it.
 # shellcheck disable=SC2154
+# shellcheck source=ci/platforms/frames.sh
+source "$root/ci/platforms/frames.sh"
 # shellcheck source=ci/platforms/windows-tools.sh
 source "$root/ci/platforms/windows-tools.sh"
 # shellcheck source=ci/platforms/wine.sh
@@ -44,6 +46,7 @@ run_tests() {
     wine "$launcher" uninstall
 }
 
+save_host_frames
 prepare_windows_rust
 prepare_wine
 cargo_windows build "${packages[@]}"

@@ -101,6 +101,7 @@ with_wine() (
     read -r display <"$folder/display"
     export DISPLAY=:$display wine_screen=$folder/Xvfb_screen0
     # Wine's own processes start here and stay, so that they hold no pipe of the command's. The idle shell keeps them.
+    wineserver --kill && wineserver --wait
     wineserver --persistent
     wine cmd <>"$folder/silence" &>/dev/null &
     wine wineboot &>/dev/null

@@ -35,6 +35,9 @@ mod environment;
 mod lanes;
 #[forbid(unsafe_code)]
 mod level;
+#[cfg(all(windows, target_env = "gnu"))]
+#[allow(unsafe_code, reason = "it defines two symbols of the C library")]
+mod mingw;
 #[allow(unsafe_code, reason = "an intrinsic")]
 mod prefetch;
 #[forbid(unsafe_code)]

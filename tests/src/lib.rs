@@ -5,8 +5,8 @@
 
 mod harness;
 pub mod meshes;
-mod program;
 pub mod process;
+mod program;
 pub mod scenes;
 
 pub use ash::vk;
