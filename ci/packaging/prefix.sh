@@ -77,12 +77,11 @@ fill_linux_prefix() {
     if [[ $architecture == "$(uname -m)" ]]; then
         prepare "${everything[@]}"
     elif [[ $architecture == aarch64 ]]; then
-        # The build of ci/cross.
-        "$root/ci/setup" gcc-aarch64-linux-gnu libc6-dev-arm64-cross
-        prepare_cross_rust
-        CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_LINKER=aarch64-linux-gnu-gcc in_root \
-            cargo build --release --locked --target "$triple" --target-dir "$CARGO_TARGET_DIR/aarch64" --workspace
-        built=$CARGO_TARGET_DIR/aarch64/$triple/release
+        # shellcheck source=ci/platforms/aarch64-tools.sh
+        source "$root/ci/platforms/aarch64-tools.sh"
+        prepare_aarch64_rust
+        cross_cargo build
+        built=$build/$triple/release
     else
         fail "the packages for $architecture are built on such a machine"
     fi
@@ -101,7 +100,8 @@ fill_windows_prefix() {
     # shellcheck source=ci/platforms/windows-tools.sh
     source "$root/ci/platforms/windows-tools.sh"
     prepare_windows_rust
-    cargo_windows build --release --locked --package tuff-driver --package tuff
+    # The same build as that of ci/cross.
+    cargo_windows build --release --locked --workspace
     mkdir -p "$prefix/bin" "$prefix/lib/tuff"
     "$mingw-strip" -o "$library" "$windows_release/vulkan_tuff.dll"
     "$mingw-strip" -o "$prefix/bin/tuff.exe" "$windows_release/tuff.exe"
