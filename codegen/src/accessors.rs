@@ -66,8 +66,10 @@ fn accessor(api: &Api, member: &Declaration) -> Option<String> {
     let (returns, body) = if member.pointers == 0 { by_value(api, member)? } else { by_pointer(api, member)? };
     // The specification lets the application leave such a member dangling, so the caller must know that it is in use.
     let (contract, safety) = if member.conditional { (IN_USE, "unsafe ") } else { ("", "") };
+    // A struct may take the same things either way.
+    let suffix = if member.pointers == 2 && member.base_type != "char" { "_by_pointer" } else { "" };
     Some(format!(
-        "{contract}    pub {safety}fn {}(&self) -> {returns} {{
+        "{contract}    pub {safety}fn {}{suffix}(&self) -> {returns} {{
         // SAFETY: in a valid structure, the members that are in use are live and as long as vk.xml says.
         unsafe {{ {body} }}
     }}\n",
@@ -91,6 +93,7 @@ fn by_value(api: &Api, member: &Declaration) -> Option<(String, String)> {
 fn by_pointer(api: &Api, member: &Declaration) -> Option<(String, String)> {
     let (path, field) = (api.rust_type(&member.base_type)?, format!("self.{}", member.field()));
     let count = member.length.as_deref().and_then(|length| match length.split_once(" / ") {
+        None if length == "2*VK_UUID_SIZE" => Some("2 * vk::UUID_SIZE".to_owned()),
         None => Some(format!("self.{} as usize", field_name(length))),
         Some((bytes, "4")) => Some(format!("self.{} / 4", field_name(bytes))),
         // A sample mask has one word for up to 32 samples.
@@ -103,7 +106,8 @@ fn by_pointer(api: &Api, member: &Declaration) -> Option<(String, String)> {
             return Some(("Foreign".to_owned(), format!("Foreign::new({field})")));
         }
         ("void", None) => return Some(("Untyped".to_owned(), format!("Untyped::new({field})"))),
-        ("void", Some(_)) => ("u8".to_owned(), format!("{field}.cast::<u8>()")),
+        ("void" | "uint8_t", Some(_)) => ("u8".to_owned(), format!("{field}.cast::<u8>()")),
+        _ if member.pointers == 2 => (format!("Option<&Valid<{path}>>"), format!("{field}.cast()")),
         _ if !member.is_const => (format!("Cell<{path}>"), format!("{field}.cast::<Cell<_>>().cast_const()")),
         (base, _) if api.refers(base) => (format!("Valid<{path}>"), format!("Valid::wrap({field})")),
         _ => (path, field),

@@ -127,6 +127,7 @@ fn argument(api: &Api, parameter: &Declaration, all: &[Declaration]) -> String {
     let wrapped = if parameter.is_const { api.refers(base) } else { api.has_pointers(base) };
     let pointer = match (base, wrapped) {
         ("void", _) if parameter.length.is_some() => format!("{name}.cast::<u8>()"),
+        _ if parameter.pointers == 2 && parameter.is_const => format!("{name}.cast::<Untyped>()"),
         (_, true) if parameter.is_const => format!("Valid::wrap({name})"),
         (_, true) => format!("Valid::wrap({name}).cast_mut()"),
         _ => name.clone(),

@@ -6,7 +6,7 @@
 //! | Floor | Job |
 //! |---|---|
 //! | `schedule` | Decides what runs when, and on which thread. Only it knows the pool. |
-//! | `stages` | Geometry, primitive, raster and fragment; compute; transfer. Each turns plain data into plain data. |
+//! | `stages` | Geometry, primitive, raster and fragment; compute; transfer; tree and trace. Each turns plain data into plain data. |
 //! | `data` | What the stages hand to each other: draw plans, batches, tile memory and counts. |
 //! | `command` | Commands and state, as the driver gives them. |
 
@@ -25,11 +25,13 @@ pub use command::bindings::*;
 pub use command::draw::*;
 pub use command::event::Event;
 pub use command::limits::*;
-pub use command::query::{QueryCommand, QueryKind, QueryPool};
+pub use command::query::{QueryCommand, QueryKind, QueryPool, TreeSize};
 pub use command::recording::{Command, Mark, Recording};
 pub use command::rendering::*;
 pub use command::state::*;
+pub use command::trace::*;
 pub use command::transfer::{SurfaceLocation, Transfer};
+pub use command::tree::*;
 pub use data::counts::Fate;
 pub use data::outcome::{Fragments, Outcome};
 pub use schedule::gpu::Gpu;

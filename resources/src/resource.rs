@@ -32,7 +32,7 @@ impl OwnedView {
 /// An entry of a [`ResourceTable`](crate::ResourceTable).
 #[derive(Debug)]
 pub enum Resource {
-    /// An allocation, a buffer, a plane of an image, or a descriptor set.
+    /// An allocation, a buffer, a plane of an image, an acceleration structure or a descriptor set.
     Bytes(BlockRange),
     /// An image view or a texel buffer.
     View {

@@ -8,6 +8,7 @@ use crate::slots::{Guard, Slots};
 use crate::tombstone::{Label, Tombstone, Tombstones};
 use platform::allocation;
 use platform::sync::{Mutex, RwLock};
+use std::collections::BTreeMap;
 use std::fmt::{self, Display};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -19,6 +20,8 @@ pub struct ResourceTable {
     slots: Arc<Slots<Entry>>,
     ledger: Mutex<Ledger>,
     addresses: RwLock<AddressSpace>,
+    /// The acceleration structures, by their addresses and then their sizes. Several may share memory.
+    trees: RwLock<BTreeMap<(u64, usize, u32), ResourceId>>,
     /// How many resources have been destroyed.
     destructions: AtomicU64,
 }
@@ -47,6 +50,8 @@ struct Record {
     lost_with: Option<Arc<Tombstone>>,
     /// Where the address space lists it.
     address: Option<u64>,
+    /// The address and the size of an acceleration structure.
+    tree: Option<(u64, usize)>,
 }
 
 impl Ledger {
@@ -100,6 +105,15 @@ impl ResourceTable {
         registration
     }
 
+    /// As [`insert`](Self::insert), for an acceleration structure, which instances and shaders name by its address.
+    pub fn insert_tree(self: &Arc<Self>, bytes: BlockRange, buffer: ResourceId) -> Registration {
+        let (start, len) = (bytes.span().as_ptr() as u64, bytes.span().len());
+        let registration = self.insert(Resource::Bytes(bytes), &[buffer]);
+        self.ledger.lock().records[registration.id.index as usize].tree = Some((start, len));
+        self.trees.write().insert((start, len, registration.id.index), registration.id);
+        registration
+    }
+
     /// The bytes of a resource, for making another from them. Empty if it has been destroyed.
     pub fn bytes_of(&self, id: ResourceId) -> BlockRange {
         let guard = Guard::new(self.slots.clone());
@@ -127,12 +141,15 @@ impl ResourceTable {
         let Some(record) = ledger.record(id) else { return };
         // A slot whose generations have run out is not used again, and zero matches no id but the null one.
         let next = Record { generation: id.generation.wrapping_add(1), ..Record::default() };
-        let Record { dependents, address, .. } = std::mem::replace(record, next);
+        let Record { dependents, address, tree, .. } = std::mem::replace(record, next);
         if id.generation != u32::MAX {
             ledger.free_indices.push(id.index);
         }
         if let Some(address) = address {
             self.addresses.write().remove(address, id);
+        }
+        if let Some((start, len)) = tree {
+            self.trees.write().remove(&(start, len, id.index));
         }
         self.slots.set(id.index, None);
         let tombstone = Tombstone { id, label };
@@ -250,6 +267,19 @@ impl Pinned {
     pub fn allocation_at(&self, address: u64) -> Option<Span<'_>> {
         let id = self.table.addresses.read().find(address)?;
         self.get(id).map(Resource::span)
+    }
+
+    /// The memory from a device address to the end of its allocation. Empty if there is none.
+    pub fn memory_at(&self, address: u64) -> Span<'_> {
+        let allocation = self.allocation_at(address).unwrap_or_default();
+        allocation.skip(address.wrapping_sub(allocation.as_ptr() as u64) as usize)
+    }
+
+    /// The bytes of the largest live acceleration structure that starts at a device address.
+    pub fn tree_at(&self, address: u64) -> Option<Span<'_>> {
+        let trees = self.table.trees.read();
+        let mut there = trees.range((address, 0, 0)..=(address, usize::MAX, u32::MAX)).rev();
+        there.find_map(|(_, &id)| self.get(id)).map(Resource::span)
     }
 
     /// Whether the id is neither null nor that of a live resource.

@@ -90,6 +90,7 @@ pub struct Diagnostics {
     reported: Mutex<HashSet<u32>>,
     /// A bit for each kind of `OutOfRangeFetch`, and for each attribute.
     reported_fetches: AtomicU64,
+    reported_rays: rays::Reported,
 }
 
 const OUTCOME: &str = "reads give zero and writes are dropped";
@@ -112,6 +113,20 @@ impl Diagnostics {
         }
     }
 
+    /// Tells of each kind of mistake in a ray or a tree once.
+    #[cold]
+    pub fn report_ray(&self, stage: Stage, step: u32, mistake: rays::Mistake) {
+        if self.reported_rays.is_news(mistake) {
+            log::warn!("{}: {mistake}", self.describe_step(stage, step));
+        }
+    }
+
+    /// Names the place in the shader that a step comes from.
+    pub fn describe_step(&self, stage: Stage, step: u32) -> String {
+        let origin = self.origins.get(step as usize).copied().unwrap_or(0);
+        format!("{stage:?} shader, {}", self.location_of(origin))
+    }
+
     /// Whether a step may run where the shader would not, so that being out of range is no mistake there.
     pub fn is_speculative(&self, step: u32) -> bool {
         self.origins.get(step as usize).is_none_or(|&origin| origin == 0)
@@ -119,8 +134,7 @@ impl Diagnostics {
 
     /// Names a descriptor, and the place in the shader at which a step uses it.
     pub fn describe_use(&self, stage: Stage, step: u32, handle: Handle) -> String {
-        let origin = self.origins.get(step as usize).copied().unwrap_or(0);
-        format!("{stage:?} shader, {}: {}", self.location_of(origin), self.name(handle))
+        format!("{}: {}", self.describe_step(stage, step), self.name(handle))
     }
 
     #[cold]

@@ -54,6 +54,10 @@ impl std::error::Error for CompileError {}
 pub enum Fault {
     /// It took more CPU time than `Config::timeout` allows. What it has written stays written.
     Timeout,
+    /// Rays were traced from more levels of shaders than this, the pipeline's `maxPipelineRayRecursionDepth`.
+    RecursionDepth(u32),
+    /// More shaders than this were waiting for calls at once.
+    CallDepth(u32),
 }
 
 /// Returns a `CompileError` with a formatted message.

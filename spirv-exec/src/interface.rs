@@ -1,5 +1,7 @@
 //! What a program exchanges with the fixed-function stages around it.
 
+use crate::calls::Variable;
+
 /// One 32-bit value that passes between stages. 16-bit floats pass as f32 and small integers extended to 32 bits;
 /// a 64-bit value takes two slots, low word first; a bool is zero or not.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -54,6 +56,16 @@ pub enum Slot {
     FragDepth,
     /// Replaces the stencil reference.
     FragStencilRef,
+    /// This axis of a ray generation shader's invocation.
+    LaunchId(u8),
+    /// This word of the `rays::Ray` that is being traced.
+    Ray(u8),
+    /// This word of the `rays::Hit` that the shader runs for.
+    Hit(u8),
+    /// What the intersection shader reported, or which face of a triangle was hit.
+    HitKind,
+    /// This word of the device address of the data in the shader's record.
+    ShaderRecord(u8),
 }
 
 /// An index into a program's block of inputs and outputs, each of whose registers has 64 lanes of 32 bits.
@@ -143,6 +155,10 @@ pub struct Interface {
     pub captures: Vec<Capture>,
     /// The bytes of one vertex's record, by feedback buffer.
     pub capture_strides: [u32; 4],
+    /// Where a shader that is called has its caller's payload or callable data.
+    pub incoming_data: Variable,
+    /// Where an intersection or hit shader has the hit attributes.
+    pub hit_attributes: Variable,
 }
 
 /// The execution model of a shader.
@@ -164,6 +180,26 @@ pub enum Stage {
     Task,
     /// Workgroups that output vertices and primitives.
     Mesh,
+    /// An invocation for each cell of a trace command's grid.
+    RayGeneration,
+    /// An invocation for each box that a ray meets.
+    Intersection,
+    /// An invocation for each candidate that is not opaque.
+    AnyHit,
+    /// An invocation for each ray that ends with a hit.
+    ClosestHit,
+    /// An invocation for each ray that ends without one.
+    Miss,
+    /// An invocation for each call.
+    Callable,
+}
+
+impl Stage {
+    /// It is one of a ray tracing pipeline.
+    pub fn is_ray_tracing(self) -> bool {
+        use Stage::*;
+        matches!(self, RayGeneration | Intersection | AnyHit | ClosestHit | Miss | Callable)
+    }
 }
 
 /// What a geometry shader emits, in strips, or a mesh shader, in lists.

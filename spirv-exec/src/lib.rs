@@ -22,6 +22,8 @@
 #[forbid(unsafe_code)]
 mod bindings;
 #[forbid(unsafe_code)]
+mod calls;
+#[forbid(unsafe_code)]
 mod code;
 #[forbid(unsafe_code)]
 mod compile;
@@ -67,6 +69,7 @@ mod source;
 mod tiers;
 
 pub use bindings::{BindingLayout, Bindings, Constants, MAX_SETS, PUSH_CONSTANT_BYTES};
+pub use calls::{Call, CallKind, Variable, Verdict, mailbox};
 pub use compile::compile;
 pub use config::{Config, Jit};
 pub use diagnostics::OutOfRangeFetch;

@@ -105,6 +105,12 @@ impl<'a> Span<'a> {
         Span { base: self.base.wrapping_add(offset), len: len.min(self.len - offset), ..self }
     }
 
+    /// All of `offset..offset + len`, if that is inside. With a constant length, reads of the result need no checks.
+    #[inline(always)]
+    pub fn get(self, offset: usize, len: usize) -> Option<Span<'a>> {
+        self.contains(offset, len).then(|| Span { base: self.base.wrapping_add(offset), len, ..self })
+    }
+
     /// What lies from `offset` on.
     #[inline(always)]
     pub fn skip(self, offset: usize) -> Span<'a> {

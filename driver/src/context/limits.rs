@@ -5,6 +5,9 @@ use ash::vk;
 pub const MAX_DIMENSION: u32 = 16384;
 pub const MAX_DEPTH: u32 = 2048;
 pub const MAX_LAYERS: u32 = 2048;
+/// The six stages of a ray tracing pipeline have consecutive bits.
+pub const RAY_STAGES: vk::ShaderStageFlags =
+    vk::ShaderStageFlags::from_raw(0x3f * vk::ShaderStageFlags::RAYGEN_KHR.as_raw());
 /// Descriptors are plain memory, so any number would do.
 pub const MAX_DESCRIPTORS: u32 = 1 << 20;
 pub const MAX_DYNAMIC_BUFFERS: u32 = 256;

@@ -4,7 +4,10 @@ use crate::{
     commands::{device, instance, physical, pipeline, present, queue, record},
     context::log,
     ffi::Handle,
-    objects::{buffer, descriptor, image, image_view, memory, private_data, render_pass, sampler, sync},
+    objects::{
+        acceleration_structure, buffer, deferred, descriptor, image, image_view, memory, private_data, render_pass,
+        sampler, sync,
+    },
 };
 use ash::vk;
 use std::sync::Arc;
@@ -23,11 +26,13 @@ macro_rules! objects {
 }
 
 objects! {
+    AccelerationStructureKHR => acceleration_structure::AccelerationStructure: destroy,
     Buffer => buffer::Buffer: destroy,
     BufferView => buffer::BufferView: destroy,
     CommandBuffer => record::CommandBuffer,
     CommandPool => record::pool::CommandPool,
     DebugUtilsMessengerEXT => log::Messenger,
+    DeferredOperationKHR => deferred::DeferredOperation,
     DescriptorPool => descriptor::DescriptorPool,
     DescriptorSet => descriptor::DescriptorSet: destroy,
     DescriptorSetLayout => Arc<descriptor::SetLayout>,

@@ -32,14 +32,16 @@ mod generated {
             host_copy::*,
             instance::*,
             physical::{external::*, formats::*, *},
-            pipeline::{cache::*, create::*, shader::*},
+            pipeline::{cache::*, create::*, ray_tracing::*, shader::*},
             present::{queueing::*, surface::*, swapchain::*},
             queue::*,
             record::pool::*,
         };
         pub(super) use crate::entry::{annotations::*, lookup::*};
         pub(super) use crate::objects::{
+            acceleration_structure::*,
             buffer::*,
+            deferred::*,
             descriptor::{layout::*, pool::*, table::*, template::*},
             image::*,
             image_view::*,

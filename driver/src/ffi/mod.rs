@@ -21,7 +21,7 @@ pub use generated::{DEVICE_EXTENSIONS, INSTANCE_EXTENSIONS, Properties};
 pub use handle::{Handle, Object, ObjectMut, Owned, PrivateData, with_annotations};
 #[cfg(target_os = "linux")]
 pub use valid::Foreign;
-pub use valid::{Untyped, Valid, color_words};
+pub use valid::{Untyped, Valid, color_words, device_address};
 
 // What turns raw parameters into safe ones, for the shims.
 pub use call::Call;

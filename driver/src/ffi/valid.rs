@@ -82,6 +82,7 @@ impl<T: TaggedStructure> Valid<T> {
 
 /// Application memory whose type and size follow from other parameters.
 #[derive(Clone, Copy)]
+#[repr(transparent)]
 pub struct Untyped(*const c_void);
 
 impl Untyped {
@@ -126,6 +127,12 @@ impl Foreign {
 pub fn color_words(color: vk::ClearColorValue) -> [u32; 4] {
     // SAFETY: every member of the union is four plain words.
     unsafe { color.uint32 }
+}
+
+/// The device address in a union that could hold a host pointer instead.
+pub fn device_address(address: vk::DeviceOrHostAddressConstKHR) -> vk::DeviceAddress {
+    // SAFETY: both members are 64 plain bits.
+    unsafe { address.device_address }
 }
 
 const NULL_POINTER: &str = "a required pointer is null";

@@ -9,8 +9,8 @@ use crate::{
     },
 };
 use ash::vk;
-use resources::{BlockRange, Label, OwnedView, Registration, Resource, ResourceRange};
-use std::sync::OnceLock;
+use resources::{BlockRange, Label, OwnedView, Registration, Resource, ResourceId, ResourceRange};
+use std::sync::{Arc, OnceLock};
 use texel::{ByteRange, View};
 
 pub const MAX_BUFFER_SIZE: u64 = 1 << 32;
@@ -19,6 +19,8 @@ pub struct Buffer {
     pub size: u64,
     pub usage: vk::BufferUsageFlags2KHR,
     memory: OnceLock<Binding>,
+    /// The id of the binding, for the acceleration structures that may be made in it.
+    pub shared_id: Option<Arc<OnceLock<ResourceId>>>,
 }
 
 impl Buffer {
@@ -55,7 +57,8 @@ pub fn create_buffer(_: &Context, info: &Valid<vk::BufferCreateInfo>) -> Result<
     }
     let old_usage = vk::BufferUsageFlags2KHR::from_raw(info.usage.as_raw().into());
     let usage = info.next::<vk::BufferUsageFlags2CreateInfoKHR>().map_or(old_usage, |newer| newer.usage);
-    Ok(Buffer { size: info.size, usage, memory: OnceLock::new() })
+    let shared_id = usage.contains(vk::BufferUsageFlags2KHR::ACCELERATION_STRUCTURE_STORAGE).then(Arc::default);
+    Ok(Buffer { size: info.size, usage, memory: OnceLock::new(), shared_id })
 }
 
 pub fn get_buffer_memory_requirements(_: &Context, buffer: &Buffer, out: &mut vk::MemoryRequirements) {
@@ -80,7 +83,11 @@ pub fn get_device_buffer_memory_requirements(
 
 pub fn bind_buffer_memory(_: &Context, buffer: &Buffer, memory: &Memory, offset: u64) -> Result {
     let bound = buffer.memory.set(memory.bind(offset, buffer.size));
-    bound.map_err(|_| Error::invalid("the buffer is already bound"))
+    bound.map_err(|_| Error::invalid("the buffer is already bound"))?;
+    if let Some(id) = &buffer.shared_id {
+        id.get_or_init(|| buffer.from(0).id);
+    }
+    Ok(())
 }
 
 pub fn bind_buffer_memory2(context: &Context, infos: &[Valid<vk::BindBufferMemoryInfo>]) -> Result {

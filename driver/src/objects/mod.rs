@@ -1,7 +1,9 @@
 //! The objects that work uses, each with the commands that make, bind and query it. None knows of command buffers,
 //! pipelines, queues or swapchains.
 
+pub mod acceleration_structure;
 pub mod buffer;
+pub mod deferred;
 pub mod descriptor;
 pub mod image;
 pub mod image_view;

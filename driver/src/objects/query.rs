@@ -5,7 +5,7 @@ use crate::{
     ffi::{Error, Result, Valid},
 };
 use ash::vk;
-use gpu::{QueryKind, QueryPool};
+use gpu::{QueryKind, QueryPool, TreeSize};
 use std::sync::Arc;
 use texel::Span;
 
@@ -17,6 +17,13 @@ pub fn create_query_pool(_: &Context, info: &Valid<vk::QueryPoolCreateInfo>) -> 
         vk::QueryType::TRANSFORM_FEEDBACK_STREAM_EXT => QueryKind::TransformFeedback,
         vk::QueryType::PRIMITIVES_GENERATED_EXT => QueryKind::PrimitivesGenerated,
         vk::QueryType::MESH_PRIMITIVES_GENERATED_EXT => QueryKind::MeshPrimitivesGenerated,
+        vk::QueryType::ACCELERATION_STRUCTURE_COMPACTED_SIZE_KHR | vk::QueryType::ACCELERATION_STRUCTURE_SIZE_KHR => {
+            QueryKind::Tree(TreeSize::Compacted)
+        }
+        vk::QueryType::ACCELERATION_STRUCTURE_SERIALIZATION_SIZE_KHR => QueryKind::Tree(TreeSize::Serialized),
+        vk::QueryType::ACCELERATION_STRUCTURE_SERIALIZATION_BOTTOM_LEVEL_POINTERS_KHR => {
+            QueryKind::Tree(TreeSize::Addresses)
+        }
         other => return Err(Error::invalid(format!("query type {other:?} is not supported"))),
     };
     Ok(Arc::new(QueryPool::new(kind, info.query_count)))

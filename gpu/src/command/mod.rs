@@ -11,4 +11,6 @@ pub(crate) mod query;
 pub(crate) mod recording;
 pub(crate) mod rendering;
 pub(crate) mod state;
+pub(crate) mod trace;
 pub(crate) mod transfer;
+pub(crate) mod tree;

@@ -25,6 +25,19 @@ pub enum QueryKind {
     PrimitivesGenerated,
     /// The primitives that mesh shaders made.
     MeshPrimitivesGenerated,
+    /// Something of an acceleration structure.
+    Tree(TreeSize),
+}
+
+/// One of `rays::Sizes`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum TreeSize {
+    /// Also its current size, since it has no gaps.
+    Compacted,
+    /// In bytes.
+    Serialized,
+    /// How many addresses the serialized form lists.
+    Addresses,
 }
 
 impl QueryKind {
@@ -133,6 +146,15 @@ pub enum QueryCommand {
         pool: Arc<QueryPool>,
         /// The index in the pool.
         query: u32,
+    },
+    /// Makes a size of an acceleration structure available.
+    Tree {
+        /// Must be a pool of such sizes.
+        pool: Arc<QueryPool>,
+        /// The index in the pool.
+        query: u32,
+        /// The structure.
+        tree: ResourceRange,
     },
     /// As [`QueryPool::reset`].
     Reset {

@@ -7,7 +7,9 @@ use super::limits::MAX_FEEDBACK_BUFFERS;
 use super::query::QueryCommand;
 use super::rendering::{ClearAttachments, Rendering};
 use super::state::{DrawBuffers, GraphicsState};
+use super::trace::TraceRays;
 use super::transfer::Transfer;
+use super::tree::TreeCommand;
 use resources::{BoundSet, Descriptor, Pinned, ResourceRange};
 use spirv_exec::Bindings;
 use std::any::Any;
@@ -90,7 +92,7 @@ pub enum Command {
     EndRendering,
     /// Finishes the draws so far and makes the attachments readable. Outside rendering, commands already run in order.
     Barrier,
-    /// Asks for the [`Outcome`](crate::Outcome) of the next command, a draw or a dispatch.
+    /// Asks for the [`Outcome`](crate::Outcome) of the next command, a draw, a dispatch or a trace.
     Mark(Mark),
     /// Ignored outside a pass.
     Draw(Draw),
@@ -98,6 +100,10 @@ pub enum Command {
     ClearAttachments(Box<ClearAttachments>),
     /// Runs a compute shader to its end.
     Dispatch(Box<Dispatch>),
+    /// Runs a ray tracing pipeline to its end. Conditional rendering does not govern it.
+    TraceRays(Box<TraceRays>),
+    /// Builds or copies acceleration structures, outside a pass.
+    Tree(Box<TreeCommand>),
     /// Runs at once, so it must be outside a pass.
     Transfer(Box<Transfer<ResourceRange>>),
     /// Makes the commands up to `EndConditional` depend on a value in memory.

@@ -45,6 +45,7 @@ index_enum! {
         StencilFailed,
         DepthFailed,
         Written,
+        RayGenerationInvocations,
         Nanoseconds,
     }
 }
@@ -55,6 +56,7 @@ pub(crate) struct Counts {
     values: [u64; Count::LEN],
     pub fates: [u64; Fate::LEN],
     pub streams: [StreamCounts; MAX_STREAMS],
+    pub rays: rays::Counts,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -91,6 +93,7 @@ impl AddAssign<&Counts> for Counts {
         for (total, value) in self.values.iter_mut().zip(other.values).chain(self.fates.iter_mut().zip(other.fates)) {
             *total += value;
         }
+        self.rays += other.rays;
         for (total, stream) in self.streams.iter_mut().zip(other.streams) {
             total.generated += stream.generated;
             total.offered += stream.offered;

@@ -52,9 +52,14 @@ impl Outcome {
         self.counts[Count::InputPrimitives]
     }
 
-    /// The invocations of a dispatch. Zero for a draw.
-    pub fn compute_invocations(&self) -> u64 {
-        self.counts[Count::ComputeInvocations]
+    /// The invocations of a dispatch, or of a trace's ray generation shader. Zero for a draw.
+    pub fn invocations(&self) -> u64 {
+        self.counts[Count::ComputeInvocations] + self.counts[Count::RayGenerationInvocations]
+    }
+
+    /// What became of the rays of its queries and its pipeline.
+    pub fn rays(&self) -> rays::Counts {
+        self.counts.rays
     }
 
     /// What became of a draw's samples. All zero for a dispatch.

@@ -4,15 +4,16 @@ use super::pass::{Linkages, Pass};
 use super::queries::CountCollector;
 use super::round::Flush;
 use super::small_passes::SmallPasses;
-use super::unordered::{run_dispatch, run_transfer};
+use super::unordered::{run_dispatch, run_trace, run_transfer};
 use super::workers::Workers;
 use crate::command::draw::{DrawArguments, DrawKind, Predicate};
 use crate::command::query::QueryCommand;
 use crate::command::recording::{Command, Mark, Recording};
 use crate::data::counts::Counts;
-use crate::data::outcome::Outcome;
+use crate::data::outcome::{Outcome, OutcomeIndex};
 use crate::data::pass::items::CountRequest;
 use crate::stages::geometry::feedback::FeedbackWriter;
+use crate::stages::tree;
 use platform::allocation;
 use resources::Pinned;
 use spirv_exec::Fault;
@@ -110,6 +111,12 @@ impl<'a> Executor<'a> {
             Command::Transfer(transfer) => {
                 run_transfer(workers, transfer, &|memory, user| resources.bytes_for(memory, user))
             }
+            Command::TraceRays(trace) => {
+                let (outcome, bindings) =
+                    (self.add_outcome(None, false), recording.bindings(trace.bindings, resources));
+                self.collector.add(&run_trace(workers, trace, bindings, outcome.is_some())?, outcome);
+            }
+            Command::Tree(command) => tree::run(command, resources, &|count, task| workers.pool.for_each(count, task)),
             Command::Execute(secondary) => self.run(secondary)?,
             Command::Query(command) => self.query(command),
             Command::SetEvent { event, value } => {
@@ -129,20 +136,19 @@ impl<'a> Executor<'a> {
         Ok(())
     }
 
+    /// For the command that is about to run, if it has been marked.
+    #[inline]
+    fn add_outcome(&mut self, predicate: Option<u32>, skipped: bool) -> Option<OutcomeIndex> {
+        let (mark, target) = (self.mark.take()?.clone(), self.pass.as_ref().and_then(Pass::first_target));
+        Some(self.collector.add_outcome(Outcome { mark, skipped, predicate, target, counts: Counts::default() }))
+    }
+
     /// The commands that conditional rendering governs.
     fn conditional(&mut self, recording: &'a Recording, command: &'a Command) -> Result<(), Fault> {
         let read = |value| self.resources.bytes_for(value, "conditional rendering").read::<u32>(0);
         let predicate = self.predicate.map(|predicate| (read(predicate.value), predicate.inverted));
         let skipped = predicate.is_some_and(|(value, inverted)| (value == 0) != inverted);
-        let outcome = self.mark.take().map(|mark| {
-            self.collector.add_outcome(Outcome {
-                mark: mark.clone(),
-                skipped,
-                predicate: predicate.map(|(value, _)| value),
-                target: self.pass.as_ref().and_then(Pass::first_target),
-                counts: Counts::default(),
-            })
-        });
+        let outcome = self.add_outcome(predicate.map(|(value, _)| value), skipped);
         match (command, &mut self.pass) {
             _ if skipped => {}
             (Command::Draw(draw), Some(pass)) => {

@@ -25,6 +25,12 @@ impl From<Fault> for Lost {
     fn from(fault: Fault) -> Lost {
         match fault {
             Fault::Timeout => Lost("a shader ran for longer than TUFF_TIMEOUT allows; does it loop forever?".into()),
+            Fault::RecursionDepth(most) => {
+                Lost(format!("rays recursed deeper than the pipeline's maxPipelineRayRecursionDepth of {most}"))
+            }
+            Fault::CallDepth(most) => {
+                Lost(format!("shader calls nested over {most} deep; does a callable shader recurse forever?"))
+            }
         }
     }
 }

@@ -1,6 +1,6 @@
 //! Runs query commands, and adds what the stages count to the active queries and the report.
 
-use crate::command::query::{QueryCommand, QueryKind, QueryPool};
+use crate::command::query::{QueryCommand, QueryKind, QueryPool, TreeSize};
 use crate::data::counts::{Count, Counts};
 use crate::data::outcome::{Outcome, OutcomeIndex};
 use platform::allocation;
@@ -60,6 +60,17 @@ impl<'a> ActiveQueries<'a> {
                 }
             }
             QueryCommand::Timestamp { pool, query } => finish_query(pool, *query, views, &NOTHING, 0),
+            QueryCommand::Tree { pool, query, tree } => {
+                const USER: &str = "a query of an acceleration structure";
+                let sizes = rays::sizes(resources.bytes_for(*tree, USER));
+                let sizes = sizes.inspect_err(|mistake| log::warn!("{USER}: {mistake}")).unwrap_or_default();
+                let size = match pool.kind() {
+                    QueryKind::Tree(TreeSize::Serialized) => sizes.serialized,
+                    QueryKind::Tree(TreeSize::Addresses) => sizes.addresses,
+                    _ => sizes.compacted,
+                };
+                pool.publish(*query, 1, |_| vec![size]);
+            }
             QueryCommand::Reset { pool, queries } => pool.reset(queries.clone()),
             QueryCommand::Copy { pool, queries, to, stride, flags } => {
                 let to = resources.bytes_for(*to, "a copy of query results");
@@ -85,5 +96,6 @@ fn query_values(kind: QueryKind, counts: &Counts, stream: usize) -> Vec<u64> {
         QueryKind::TransformFeedback => vec![stream.written, stream.offered],
         QueryKind::PrimitivesGenerated => vec![stream.generated],
         QueryKind::MeshPrimitivesGenerated => vec![counts[Count::MeshPrimitives]],
+        QueryKind::Tree(_) => vec![0],
     }
 }

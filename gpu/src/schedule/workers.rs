@@ -7,6 +7,7 @@ use crate::data::batch::Batch;
 use crate::data::pass::items::PassItems;
 use crate::stages::geometry::GeometryScratch;
 use crate::stages::raster::TileScratch;
+use crate::stages::trace::TraceScratch;
 use platform::allocation;
 use platform::sync::Mutex;
 use spirv_exec::{Config, Fault, ShaderCore};
@@ -24,6 +25,7 @@ pub(super) struct Workers {
     pub items: FreeList<PassItems<'static>>,
     pub geometry: FreeList<Box<GeometryScratch>>,
     pub tiles: FreeList<Box<TileScratch>>,
+    pub traces: FreeList<TraceScratch>,
     /// For blits. Shader cores have their own.
     pub texture_units: FreeList<Box<TextureUnit>>,
 }
@@ -40,6 +42,7 @@ impl Workers {
             items: FreeList::default(),
             geometry: FreeList::default(),
             tiles: FreeList::default(),
+            traces: FreeList::default(),
             texture_units: FreeList::default(),
         }
     }

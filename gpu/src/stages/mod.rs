@@ -2,11 +2,13 @@
 //! thread.
 //!
 //! A draw goes through `geometry`, which feeds `primitive`, and later through `raster`, which feeds `fragment`.
-//! `compute` and `transfer` stand alone.
+//! `compute`, `trace`, `transfer` and `tree` stand alone.
 
 pub(crate) mod compute;
 pub(crate) mod fragment;
 pub(crate) mod geometry;
 pub(crate) mod primitive;
 pub(crate) mod raster;
+pub(crate) mod trace;
 pub(crate) mod transfer;
+pub(crate) mod tree;

@@ -42,6 +42,7 @@ impl Lowering<'_> {
             BuiltIn::SubgroupGtMask => self.subgroup_mask(index, !1, false),
             BuiltIn::SubgroupLeMask => self.subgroup_mask(index, !1, true),
             BuiltIn::SubgroupLtMask => self.subgroup_mask(index, !0, true),
+            _ if self.source.stage.is_ray_tracing() => self.ray_built_in(built_in, index)?,
             _ => refuse!("built-in {built_in:?} is not supported"),
         })
     }

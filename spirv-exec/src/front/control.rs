@@ -6,6 +6,7 @@ use super::flow::{Flow, cases};
 use super::module::{Id, Instruction};
 use super::number::Number;
 use super::values::{Definition, Words};
+use crate::calls::Verdict;
 use crate::error::{Result, refuse, require};
 use crate::ir::{Builder, Case, Edge, Effect, Flattened, Op as Node, Terminator, Value};
 use crate::ops::Alu;
@@ -195,10 +196,20 @@ impl Lowering<'_> {
                     [self.word(terminator.word(0))?, self.word(terminator.word(1))?, self.word(terminator.word(2))?];
                 self.builder.effect(Effect::SetCounts, &counts);
             }
+            Op::IgnoreIntersectionKHR => self.leave_verdict(Verdict::Ignore)?,
+            Op::TerminateRayKHR => self.leave_verdict(Verdict::Terminate)?,
             Op::Unreachable => {}
             _ => refuse!("the instruction is not supported"),
         }
         Ok(())
+    }
+
+    /// Ends the lanes of a mask. The others go on in a new block.
+    pub fn end_lanes_where(&mut self, condition: Value) {
+        let (from, [ending, going_on]) = (self.builder.current(), self.branch(condition));
+        self.bypasses += 1;
+        self.builder.start_block(&[Edge { from, target: ending }]);
+        self.builder.start_block(&[Edge { from, target: going_on }]);
     }
 
     pub fn demote(&mut self) {

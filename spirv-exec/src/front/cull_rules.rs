@@ -65,7 +65,7 @@ impl Lowering<'_> {
         let (stage, is_input, is_output) =
             (self.source.stage, class == StorageClass::Input, class == StorageClass::Output);
         let (allowed, number) = match stage {
-            Stage::Compute | Stage::Task => (false, "04196"),
+            _ if matches!(stage, Stage::Compute | Stage::Task) || stage.is_ray_tracing() => (false, "04196"),
             Stage::Vertex | Stage::Mesh => (is_output, "04197"),
             Stage::Fragment => (is_input, "04198"),
             _ => (is_input || is_output, "04199"),

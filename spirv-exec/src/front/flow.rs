@@ -166,6 +166,11 @@ impl Flows {
                 return Ok(module.has_role(root, role::LOCAL) && instruction.from(3).iter().any(varies));
             }
             Op::Store | Op::CopyMemory => instruction.operands.get(..1).unwrap_or_default(),
+            Op::RayQueryInitializeKHR
+            | Op::RayQueryTerminateKHR
+            | Op::RayQueryGenerateIntersectionKHR
+            | Op::RayQueryConfirmIntersectionKHR => instruction.operands.get(..1).unwrap_or_default(),
+            Op::RayQueryProceedKHR => instruction.from(2),
             Op::ExtInst if has_pointer.contains(&instruction.argument(1)) => instruction.from(5),
             Op::FunctionCall => {
                 let callee = self.finished(module, instruction.argument(0))?;
@@ -231,6 +236,7 @@ fn split(module: &Module, range: Range<usize>) -> Result<Vec<FlowBlock>> {
 fn is_terminator(op: Op) -> bool {
     matches!(op, Op::Branch | Op::BranchConditional | Op::Switch | Op::Return | Op::ReturnValue | Op::Unreachable)
         || matches!(op, Op::Kill | Op::TerminateInvocation | Op::EmitMeshTasksEXT)
+        || matches!(op, Op::IgnoreIntersectionKHR | Op::TerminateRayKHR)
 }
 
 /// The value and label of each case of an `OpSwitch`.

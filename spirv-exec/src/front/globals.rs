@@ -29,6 +29,9 @@ impl Lowering<'_> {
             }
         }
         self.read_modes(workgroup_size)?;
+        if self.source.stage.is_ray_tracing() {
+            self.lay_out_call_memory()?;
+        }
         globals.iter().filter(is_variable).try_for_each(|variable| variable.blame(self.declare_global(variable)))
     }
 
@@ -100,6 +103,16 @@ impl Lowering<'_> {
                 let is_task = self.source.stage == Stage::Task;
                 self.define_segment(variable, if is_task { Segment::Payload } else { Segment::ReceivedPayload })
             }
+            StorageClass::RayPayloadKHR
+            | StorageClass::IncomingRayPayloadKHR
+            | StorageClass::CallableDataKHR
+            | StorageClass::IncomingCallableDataKHR
+            | StorageClass::HitAttributeKHR
+            | StorageClass::ShaderRecordBufferKHR => match self.source.stage.is_ray_tracing() {
+                true => self.declare_call_variable(variable, class, pointee),
+                // It is another entry point's.
+                false => Ok(()),
+            },
             _ => refuse!("storage class {class:?} is not supported"),
         }
     }

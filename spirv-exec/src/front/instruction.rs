@@ -76,6 +76,23 @@ impl Lowering<'_> {
             op if (GroupNonUniformElect as u32..=GroupNonUniformQuadSwap as u32).contains(&(op as u32)) => {
                 self.lower_subgroup(instruction)
             }
+            ConvertUToAccelerationStructureKHR => {
+                self.words(instruction.argument(0)).and_then(|address| self.define(instruction, &address))
+            }
+            TraceRayKHR | ExecuteCallableKHR | ReportIntersectionKHR => self.lower_shader_call(instruction),
+            RayQueryInitializeKHR
+            | RayQueryTerminateKHR
+            | RayQueryGenerateIntersectionKHR
+            | RayQueryConfirmIntersectionKHR
+            | RayQueryProceedKHR => self.change_ray_query(instruction),
+            RayQueryGetIntersectionTypeKHR | RayQueryGetIntersectionTriangleVertexPositionsKHR => {
+                self.read_ray_query(instruction)
+            }
+            op if (RayQueryGetRayTMinKHR as u32..=RayQueryGetIntersectionWorldToObjectKHR as u32)
+                .contains(&(op as u32)) =>
+            {
+                self.read_ray_query(instruction)
+            }
             _ => self.lower_stage_operation(instruction),
         }
     }

@@ -6,9 +6,10 @@ use super::module::{Id, Instruction};
 use super::pointer::{Address, Pointer, PointerInfo};
 use super::values::Words;
 use super::variable::Storage;
+use crate::calls::mailbox;
 use crate::error::{Result, refuse, require};
 use crate::interface::{Capture, Input, Interpolation, Output, Register, Sampling, Slot, Stage};
-use crate::ir::{Effect, InterpolationPoint, IoTableKind, Op, Value};
+use crate::ir::{Effect, InterpolationPoint, IoTableKind, Op, Private, Value};
 use crate::limits;
 use crate::ops::Alu;
 use spirv::{BuiltIn, Decoration, StorageClass};
@@ -34,6 +35,10 @@ impl Lowering<'_> {
     pub fn declare_interface(&mut self, instruction: &Instruction, class: StorageClass, ty: Id) -> Result<()> {
         let (id, is_output) = (instruction.result(), class == StorageClass::Output);
         let built_in = self.module.decorations.find(id, Decoration::BuiltIn).and_then(BuiltIn::from_u32);
+        if built_in == Some(BuiltIn::RayTmaxKHR) && self.source.stage == Stage::Intersection {
+            let changing = Storage::Private(Private { first: mailbox::T_MAX as u32, words: 1 });
+            return self.add_variable(instruction, ty, changing, Address::Plain).map(drop);
+        }
         let (storage, ty, address) = match (self.arrangement(id, ty, is_output, built_in)?, self.types.array(ty)?) {
             (Some(Address::AllElements), Some((element, _))) => (Storage::Table, element, Address::AllElements),
             (Some(Address::AllElements), None) => refuse!("in this stage it must be an array"),

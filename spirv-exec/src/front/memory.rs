@@ -9,7 +9,7 @@ use super::values::Words;
 use crate::error::{Result, refuse, require};
 use crate::handle::{Handle, Segment};
 use crate::interface::Stage;
-use crate::ir::{Access, CheckedAccess, Effect, Op as Node, System, Value};
+use crate::ir::{Access, CheckedAccess, Effect, Op as Node, System, Value, proceed};
 use crate::ops::Alu;
 use spirv::{Op, StorageClass};
 
@@ -42,7 +42,9 @@ fn bundled(leaves: &[Leaf]) -> Leaves {
 }
 
 fn is_local(class: StorageClass) -> bool {
-    matches!(class, StorageClass::Function | StorageClass::Private | StorageClass::Input | StorageClass::Output)
+    use StorageClass::*;
+    matches!(class, Function | Private | Input | Output | HitAttributeKHR)
+        || matches!(class, RayPayloadKHR | IncomingRayPayloadKHR | CallableDataKHR | IncomingCallableDataKHR)
 }
 
 impl Lowering<'_> {
@@ -186,14 +188,16 @@ impl Lowering<'_> {
     fn load_handles(&mut self, pointer: &Pointer) -> Result<Words> {
         let (element, count) = self.types.array(pointer.pointee)?.unwrap_or((pointer.pointee, 1));
         let element = self.types.get(element)?;
-        require!(matches!(element.kind, Kind::Image(_) | Kind::Sampler), "only images and samplers are opaque");
+        let is_tree = matches!(element.kind, Kind::AccelerationStructure);
+        require!(is_tree || matches!(element.kind, Kind::Image(_) | Kind::Sampler), "the type has no descriptor");
         self.spend(count as usize)?;
         let mut words = Words::new();
         for index in 0..count {
             let index = self.builder.constant(index);
             let array = pointer.info.descriptors;
             let handle = array.map_or(pointer.base, |array| self.descriptor(pointer.base, index, array));
-            words.extend((0..element.words).map(|_| handle));
+            let second = if is_tree { self.builder.constant(proceed::BY_DESCRIPTOR) } else { handle };
+            words.extend([handle, second].into_iter().take(element.words as usize));
         }
         Ok(words)
     }

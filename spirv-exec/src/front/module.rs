@@ -275,5 +275,11 @@ fn model(stage: Stage) -> ExecutionModel {
         Stage::Compute => ExecutionModel::GLCompute,
         Stage::Task => ExecutionModel::TaskEXT,
         Stage::Mesh => ExecutionModel::MeshEXT,
+        Stage::RayGeneration => ExecutionModel::RayGenerationKHR,
+        Stage::Intersection => ExecutionModel::IntersectionKHR,
+        Stage::AnyHit => ExecutionModel::AnyHitKHR,
+        Stage::ClosestHit => ExecutionModel::ClosestHitKHR,
+        Stage::Miss => ExecutionModel::MissKHR,
+        Stage::Callable => ExecutionModel::CallableKHR,
     }
 }

@@ -92,7 +92,7 @@ pub struct Pointer {
 
 impl Pointer {
     pub fn is_physical(&self) -> bool {
-        self.class == StorageClass::PhysicalStorageBuffer
+        matches!(self.class, StorageClass::PhysicalStorageBuffer | StorageClass::ShaderRecordBufferKHR)
     }
 
     pub fn device_address(&self) -> DeviceAddress {
@@ -137,7 +137,7 @@ impl Lowering<'_> {
 
     pub fn has_explicit_layout(&self, class: StorageClass) -> bool {
         use StorageClass::*;
-        matches!(class, Uniform | StorageBuffer | PushConstant | PhysicalStorageBuffer)
+        matches!(class, Uniform | StorageBuffer | PushConstant | PhysicalStorageBuffer | ShaderRecordBufferKHR)
             || class == Workgroup && self.explicit_workgroup_layout
     }
 

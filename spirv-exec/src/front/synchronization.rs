@@ -9,7 +9,8 @@ impl Lowering<'_> {
     /// One that is unknown, or not a constant, counts as the widest.
     pub fn scope(&self, id: Id) -> Scope {
         match self.literal(id).ok().and_then(spirv::Scope::from_u32) {
-            Some(spirv::Scope::Invocation) => Scope::Invocation,
+            // One thread runs a shader and all that it calls, in order.
+            Some(spirv::Scope::Invocation | spirv::Scope::ShaderCallKHR) => Scope::Invocation,
             Some(spirv::Scope::Subgroup) => Scope::Subgroup,
             Some(spirv::Scope::Workgroup) => Scope::Workgroup,
             Some(spirv::Scope::QueueFamily) => Scope::QueueFamily,

@@ -86,6 +86,10 @@ pub enum Kind {
     /// One handle, or with a sampler two.
     Image(ImageType),
     Sampler,
+    /// The two words of `rays::Ray::tree`.
+    AccelerationStructure,
+    /// The words of a `ray_query::Query`.
+    RayQuery,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -231,6 +235,8 @@ impl Lowering<'_> {
                 _ => refuse!("%{first} is not an image type"),
             },
             Op::TypeSampler => plain(Kind::Sampler, 1),
+            Op::TypeAccelerationStructureKHR => plain(Kind::AccelerationStructure, 2),
+            Op::TypeRayQueryKHR => plain(Kind::RayQuery, crate::ir::proceed::QUERY_WORDS),
             _ => refuse!("the type is not supported"),
         })
     }

@@ -4,6 +4,7 @@ use super::frame::{Frame, lanes_for};
 use super::handlers::Handlers;
 use super::image::ImageScratch;
 use super::load_store;
+use super::ray_query::RayScratch;
 use super::resources::Resources;
 use super::watchdog::Watchdog;
 use crate::code::{Condition, Operand, Step, Suspended, VerifiedCode};
@@ -38,6 +39,7 @@ pub struct Context<'a, 'tables> {
     pub resources: Resources<'a>,
     pub watchdog: &'a mut Watchdog,
     pub image_scratch: &'a mut ImageScratch,
+    pub rays: &'a mut RayScratch,
     pub tables: &'a mut IoTables<'tables>,
     pub fixed_function: &'a mut dyn FixedFunction,
 }
@@ -84,6 +86,7 @@ impl Context<'_, '_> {
                 Step::Run(first) => self.handlers.run(code, first, &mut self.frame, vectors),
                 Step::Effect(Effect::Load(access), operands) => self.load(access, code.operands(operands)),
                 Step::Effect(Effect::Store(access), operands) => self.store(access, code.operands(operands).0),
+                Step::Effect(Effect::Proceed, operands) => self.proceed(code.operands(operands))?,
                 Step::Effect(ref effect, operands) => self.effect(effect, code.operands(operands)),
                 Step::Wide(op, operands) => {
                     let (arguments, results) = code.operands(operands);
@@ -127,16 +130,18 @@ impl Context<'_, '_> {
     /// result may be only where divergence analysis would find it so, and an image's may not be among its arguments.
     /// Suspending is left to the caller.
     #[inline]
-    pub fn perform(&mut self, op: Op, arguments: &[Operand], results: &[Operand]) {
+    pub fn perform(&mut self, op: Op, arguments: &[Operand], results: &[Operand]) -> Result<(), Fault> {
         match op {
+            Op::Effect(Effect::Proceed) => self.proceed((arguments, results))?,
             Op::Effect(Effect::Load(access)) => self.load(access, (arguments, results)),
             Op::Effect(Effect::Store(access)) => self.store(access, arguments),
             Op::Effect(ref effect) => self.effect(effect, (arguments, results)),
             _ => self.wide(op, arguments, results[0]),
         }
+        Ok(())
     }
 
-    /// Any but the loads and stores, which callers pick out.
+    /// Any but loads, stores and `Proceed`, which callers pick out.
     #[inline(never)]
     fn effect(&mut self, effect: &Effect, (arguments, results): (&[Operand], &[Operand])) {
         match *effect {
@@ -177,8 +182,10 @@ impl Context<'_, '_> {
             Effect::Print(format) => self.print(format, arguments),
             Effect::SetCounts => self.set_counts(arguments),
             Effect::Check(checked) => self.check(checked, arguments),
-            Effect::Outputs => {}
-            Effect::Load(_) | Effect::Store(_) => unreachable!("{effect:?}"),
+            Effect::HitDetail(detail) => self.hit_detail(detail, arguments, results),
+            Effect::CountHit => self.count_hits(arguments[0]),
+            Effect::Outputs | Effect::Call(_) => {}
+            Effect::Load(_) | Effect::Store(_) | Effect::Proceed => unreachable!("{effect:?}"),
         }
     }
 

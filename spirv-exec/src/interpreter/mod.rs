@@ -23,6 +23,8 @@ mod memory;
 mod out_of_range;
 #[forbid(unsafe_code)]
 mod private;
+#[forbid(unsafe_code)]
+mod ray_query;
 #[allow(unsafe_code)]
 mod resources;
 #[forbid(unsafe_code)]
@@ -40,5 +42,6 @@ pub use context::Context;
 pub use frame::Frame;
 pub use handlers::Handlers;
 pub use image::{ImageScratch, image_instruction, operand_position};
+pub use ray_query::RayScratch;
 pub use resources::{Epoch, ResourceStore, Resources, WORKGROUP_PADDING};
 pub use watchdog::Watchdog;

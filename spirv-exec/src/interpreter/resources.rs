@@ -20,6 +20,7 @@ const _: () = assert!(Handle::STEP as usize == size_of::<Descriptor>());
 pub const WORKGROUP_PADDING: usize = 128;
 
 const CACHE_LINES: usize = 32;
+const TREE_LINE_BITS: u32 = 10;
 
 /// A period in which no handle changes its meaning. No two periods of the process have equal epochs, so what was
 /// looked up through a [`Resources`] is still valid for any other that has the same one.
@@ -47,6 +48,15 @@ struct CacheLine {
     sampler: *const Sampler,
 }
 
+/// The acceleration structure that was found at an address.
+#[derive(Clone, Copy, Default)]
+struct TreeLine {
+    /// The store's stamp at the time.
+    stamp: u32,
+    address: u64,
+    bytes: Span<'static>,
+}
+
 /// A worker's memory for push constants and workgroup variables, and its cache of lookups.
 pub struct ResourceStore {
     /// By the space of a handle. Only those of segments are used.
@@ -65,6 +75,8 @@ pub struct ResourceStore {
     cache: [Cell<CacheLine>; CACHE_LINES],
     /// The allocations that device addresses led to last, the latest first.
     allocations: [Span<'static>; 4],
+    /// Empty until a shader traces.
+    trees: Vec<TreeLine>,
     has_met_destroyed: Cell<bool>,
     /// Advances at each bind, and when a payload is lent or withdrawn.
     epoch: Epoch,
@@ -87,6 +99,7 @@ impl Default for ResourceStore {
             stamp: 1,
             cache: empty_cache(),
             allocations: Default::default(),
+            trees: Vec::new(),
             has_met_destroyed: Cell::new(false),
             epoch: Epoch::of_new_store(),
         }
@@ -153,6 +166,7 @@ impl ResourceStore {
     fn forget_lookups(&mut self) {
         if self.stamp == u32::MAX {
             (self.stamp, self.cache) = (0, empty_cache());
+            self.trees.clear();
         }
         self.stamp += 1;
         self.allocations = Default::default();
@@ -249,6 +263,23 @@ impl<'a> Resources<'a> {
     pub fn physical(&mut self, address: u64) -> Span<'a> {
         let allocation = self.allocation(address);
         allocation.skip(address.wrapping_sub(allocation.as_ptr() as u64) as usize)
+    }
+
+    /// The memory of the acceleration structure that has a device address.
+    pub fn tree(&mut self, address: u64) -> Option<Span<'a>> {
+        allocation::resize(&mut self.store.trees, 1 << TREE_LINE_BITS, TreeLine::default());
+        let index = address.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (u64::BITS - TREE_LINE_BITS);
+        let (stamp, line) = (self.store.stamp, &mut self.store.trees[index as usize]);
+        if (line.stamp, line.address) != (stamp, address) {
+            // SAFETY: it is valid for as long as the pin, and a store that is bound to another pin changes its stamp.
+            *line = TreeLine { stamp, address, bytes: unsafe { erased(self.pinned.tree_at(address)?) } };
+        }
+        Some(line.bytes)
+    }
+
+    /// Ends the bind.
+    pub fn into_store(self) -> &'a mut ResourceStore {
+        self.store
     }
 
     /// Whether some lookup has come upon a destroyed object.

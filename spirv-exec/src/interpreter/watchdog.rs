@@ -6,6 +6,8 @@ use std::time::Duration;
 
 /// The most back edges between looks at the clock, which is a system call.
 const LONGEST_INTERVAL: u64 = 1 << 15;
+/// Likewise for long steps.
+const LONG_STEPS: u32 = 256;
 /// About the longest that a wave takes over one.
 const INSTRUCTION_NANOSECONDS: u64 = 20;
 const STEP_NANOSECONDS: u64 = 2000;
@@ -18,11 +20,12 @@ pub struct Watchdog {
     pub countdown: u32,
     /// The first reading of the clock.
     started: Option<Duration>,
+    long_steps: u32,
 }
 
 impl Watchdog {
     pub fn new(limit: Option<Duration>) -> Watchdog {
-        Watchdog { limit, interval: 1, countdown: 1, started: None }
+        Watchdog { limit, interval: 1, countdown: 1, started: None, long_steps: 0 }
     }
 
     /// Looks at the clock more often in a program so long that a few iterations could use up the limit.
@@ -44,6 +47,12 @@ impl Watchdog {
     pub fn back_edge(&mut self) -> Result<(), Fault> {
         self.countdown -= 1;
         if self.countdown == 0 { self.check() } else { Ok(()) }
+    }
+
+    /// Counts a traversal or a call of another shader, which take as long as many iterations.
+    pub fn long_step(&mut self) -> Result<(), Fault> {
+        self.long_steps = (self.long_steps + 1) % LONG_STEPS;
+        if self.long_steps == 0 { self.check() } else { Ok(()) }
     }
 
     #[cold]

@@ -1,9 +1,12 @@
 //! The operations that reach beyond a lane's own values. Each comment gives the arguments and then the results.
 
-use super::operands::{buffer_address, device_address};
+use super::operands::{buffer_address, device_address, proceed};
 use super::synchronization::{Barrier, Fence, Scope, Semantics, Suspension};
+use crate::calls::Call;
+pub use crate::calls::Variable as Private;
 use crate::interface::{Interpolation, Slot};
 use crate::ops::Alu;
+use rays::Detail;
 
 /// An operation on memory, on other lanes or on the pipeline, done for the active lanes.
 ///
@@ -60,6 +63,14 @@ pub enum Effect {
     /// The arguments that [`check`](super::check) lists → nothing. Reports an access that has no step of its own where
     /// the shader has it. A wave jumps over it unless some lane is suspect.
     Check(CheckedAccess),
+    /// The arguments that [`proceed`] lists → the results that it lists. Takes a ray query to its next candidate.
+    Proceed,
+    /// The two words of a ray's tree, and a hit's instance and slot → the detail's floats.
+    HitDetail(Detail),
+    /// A word → nothing. Where it is not zero, a ray query has committed its first hit, which the report counts.
+    CountHit,
+    /// Nothing → nothing. A [`Suspension`], during which the pipeline reads and writes private memory.
+    Call(Call),
     /// A varying word for each of `Interface::outputs` → nothing. They must be in their registers when the wave ends.
     /// The wave program computes them there, so it has no step for this. A function has at most one, and a geometry
     /// shader has none.
@@ -73,6 +84,8 @@ impl Effect {
             Effect::Load(access) => access.count.into(),
             Effect::Image(ImageAccess { kind: ImageKind::Write, .. }) => 0,
             Effect::Image(_) => 4,
+            Effect::Proceed => proceed::RESULTS,
+            Effect::HitDetail(detail) => detail.words(),
             Effect::Atomic(_) | Effect::Scan(_) | Effect::Clock => 2,
             Effect::PrivateLoad(_) | Effect::TableLoad(_) | Effect::Interpolate(..) => 1,
             Effect::BufferSize | Effect::Ballot | Effect::Shuffle | Effect::Helpers => 1,
@@ -89,6 +102,7 @@ impl Effect {
     pub fn suspension(self) -> Option<Suspension> {
         match self {
             Effect::Barrier(barrier) => Some(Suspension::Barrier(barrier.execution)),
+            Effect::Call(call) => Some(Suspension::Call(call)),
             _ => None,
         }
     }
@@ -166,15 +180,6 @@ pub enum AtomicTarget {
     Physical,
     /// A handle, three coordinates and a sample.
     Texel,
-}
-
-/// A variable that stays in memory: word `w` of every lane is private register `first + w`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Private {
-    /// Counted from `FrameLayout::first_private`.
-    pub first: u32,
-    /// Its size. All of it lies within `Requirements::private_words`.
-    pub words: u32,
 }
 
 /// One of the tables in which arrayed inputs and outputs lie. `Interface` lists the rows of each.

@@ -125,7 +125,7 @@ pub enum Op {
 }
 
 impl Op {
-    /// How many values a node with this operation gives: up to four.
+    /// How many values a node with this operation gives.
     pub fn results(self) -> usize {
         match self {
             Op::Effect(effect) => effect.results(),

@@ -93,3 +93,30 @@ pub mod image {
     /// The most that there can be.
     pub const OPERANDS: usize = 20;
 }
+
+/// The arguments and results of `Effect::Proceed`.
+pub mod proceed {
+    use rays::{Hit, Ray};
+
+    /// The first arguments are the words of the ray. This one is `ENDED`, `FRESH` or `PAUSED`.
+    pub const STATE: usize = Ray::<()>::WORDS;
+    /// Of the candidate at which a ray has paused.
+    pub const INSTANCE: usize = STATE + 1;
+    /// Likewise.
+    pub const SLOT: usize = STATE + 2;
+    /// The kind of the hit that is committed already.
+    pub const COMMITTED_KIND: usize = STATE + 3;
+    /// The new state, the words of the candidate, and those of a newly committed hit. A hit that there is not is zeroes.
+    pub const RESULTS: usize = 1 + 2 * Hit::<()>::WORDS;
+    /// The words of a variable that holds a query: the ray, and then as many as the results.
+    pub const QUERY_WORDS: u32 = (STATE + RESULTS) as u32;
+
+    /// It has no more candidates, or was never initialized.
+    pub const ENDED: u32 = 0;
+    /// It has yet to start.
+    pub const FRESH: u32 = 1;
+    /// It is at a candidate.
+    pub const PAUSED: u32 = 2;
+    /// The high word of a tree whose low word is the handle of a descriptor. Any other tree is a device address.
+    pub const BY_DESCRIPTOR: u32 = u32::MAX;
+}

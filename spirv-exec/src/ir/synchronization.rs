@@ -1,5 +1,6 @@
 //! What barriers, fences and atomics order, and why a wave may have to stop for a while.
 
+use crate::calls::Call;
 use std::fmt;
 
 /// The invocations that an operation concerns. Each scope holds those before it.
@@ -73,4 +74,6 @@ impl Fence {
 pub enum Suspension {
     /// They wait until all others in this scope have come to a barrier, or ended.
     Barrier(Scope),
+    /// They wait for other shaders of a ray tracing pipeline.
+    Call(Call),
 }

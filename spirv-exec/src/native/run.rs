@@ -4,6 +4,7 @@ use super::analysis::{Repetition, assumptions};
 use super::layout::{AT_BARRIER, ENDED, Extra, Globals, LONGEST_REACH, Reach, Site, StripState, Table, WATCHDOG};
 use super::sampling;
 use super::translate::{Linkage, MOST_INSTRUCTIONS, translate};
+use crate::calls::Call;
 use crate::code::Operand;
 use crate::config::Jit;
 use crate::error::Fault;
@@ -54,6 +55,18 @@ pub struct Scratch {
     sampling: sampling::Scratch,
     /// Whose layout and addresses all these hold.
     owner: Option<Owner>,
+    /// The owner's wave waits for other shaders.
+    paused: Option<Paused>,
+}
+
+/// A wave whose code has come to an `Effect::Call`.
+#[derive(Clone, Copy)]
+struct Paused {
+    /// All the strips of the wave, and those that are at the call.
+    strips: u64,
+    calling: u64,
+    /// The strips' states may hold addresses in it.
+    frame: usize,
 }
 
 impl Scratch {
@@ -77,6 +90,8 @@ pub enum Invocations {
     Wave,
     /// All the waves of a workgroup.
     Workgroup,
+    /// Nothing: the wave that paused last goes on.
+    Paused,
 }
 
 fn reach(span: Span, handle: u64) -> Reach {
@@ -177,7 +192,7 @@ impl Native {
     ) -> Result<(), TryReserveError> {
         assert!(std::ptr::from_ref(&shader.code.steps[0]).addr() == self.shader);
         let Linkage { strips, reaches, images, .. } = &self.linkage;
-        scratch.owner = None;
+        (scratch.owner, scratch.paused) = (None, None);
         if !self.has_run.load(Ordering::Relaxed) && !self.has_run.swap(true, Ordering::Relaxed) {
             log::debug!("{:?} shader runs as machine code, {} lanes at a time", shader.stage, strips.lanes);
         }
@@ -201,7 +216,8 @@ impl Native {
         Ok(())
     }
 
-    /// Runs a wave or a workgroup to its end. `None`, with nothing done, if the system refuses the memory for it.
+    /// Runs a wave or a workgroup to its end, or to a call, whose lanes and step it then leaves in the context. `None`,
+    /// with nothing done, if the system refuses the memory for it.
     ///
     /// Panics unless the context is that of the shader, with a frame of `frame_registers`. `jit` says when sampling
     /// routines are compiled.
@@ -212,7 +228,7 @@ impl Native {
         scratch: &mut Scratch,
         jit: Jit,
         invocations: Invocations,
-    ) -> Option<Result<(), Fault>> {
+    ) -> Option<Result<Option<Call>, Fault>> {
         if scratch.owner != Some(Owner { serial: self.serial, epoch: context.resources.epoch() }) {
             self.prepare(scratch, context.shader, &context.resources).ok()?;
         }
@@ -220,6 +236,7 @@ impl Native {
         assert!(matches!(invocations, Invocations::Workgroup) == context.shader.has_whole_workgroups());
         let (globals, states) = (scratch.context.as_mut_ptr().cast::<Globals>(), scratch.states.as_mut_ptr().cast());
         let stride = if self.linkage.strips.suspend() { self.program.state_bytes() } else { 0 };
+        let paused = scratch.paused.take();
         let mut runner = Runner {
             native: self,
             context,
@@ -229,15 +246,20 @@ impl Native {
             states,
             stride,
             first_strip: 0,
+            paused: None,
             outcome: Ok(Ok(())),
         };
         runner.start();
         match invocations {
             Invocations::Wave => runner.run_wave(),
             Invocations::Workgroup => runner.run_workgroup(),
+            Invocations::Paused => runner.resume(paused.expect("a wave has paused")),
         }
         runner.context.helpers = runner.globals().helpers;
-        Some(runner.outcome.unwrap_or_else(|panic| resume_unwind(panic)))
+        let (paused, call) = runner.paused.unzip();
+        let outcome = runner.outcome.unwrap_or_else(|panic| resume_unwind(panic));
+        scratch.paused = paused;
+        Some(outcome.map(|()| call))
     }
 }
 
@@ -253,6 +275,7 @@ struct Runner<'a, 'context, 'tables> {
     stride: usize,
     /// The number in its workgroup of the current launch's strip zero.
     first_strip: usize,
+    paused: Option<(Paused, Call)>,
     /// A panic cannot unwind through machine code, so it waits here.
     outcome: Result<Result<(), Fault>, Box<dyn Any + Send>>,
 }
@@ -308,6 +331,20 @@ impl Runner<'_, '_, '_> {
         }
     }
 
+    #[inline(never)]
+    fn resume(&mut self, Paused { strips, calling, frame }: Paused) {
+        assert!(frame == self.context.frame.registers().as_ptr().addr() && !self.native.linkage.uses_tables);
+        self.launch(calling, true);
+        self.serve_all(strips);
+    }
+
+    #[cold]
+    fn pause(&mut self, [strips, calling]: [u64; 2], site: &Site, call: Call, lanes: u64) {
+        self.paused = Some((Paused { strips, calling, frame: self.context.frame.registers().as_ptr().addr() }, call));
+        (self.context.active, self.context.step) = (lanes, site.step);
+        self.context.watchdog.countdown = self.globals().countdown;
+    }
+
     /// Runs batches of strips in turn, each up to the next barrier, until all have ended.
     fn run_workgroup(&mut self) {
         const MOST_BATCHES: usize = crate::limits::WORKGROUP_INVOCATIONS as usize / WAVE;
@@ -342,9 +379,12 @@ impl Runner<'_, '_, '_> {
     #[inline(always)]
     fn advance(&mut self, strips: u64, resumes: bool) -> u64 {
         self.launch(strips, resumes);
-        if !self.native.linkage.strips.suspend() {
-            return 0;
-        }
+        if self.native.linkage.strips.suspend() { self.serve_all(strips) } else { 0 }
+    }
+
+    /// Serves and resumes strips that have been launched, until the wave pauses or as `advance` says.
+    #[inline(always)]
+    fn serve_all(&mut self, strips: u64) -> u64 {
         loop {
             // The earliest site goes first, which brings the strips together as soon as the structure allows.
             let (mut earliest, mut there, mut lanes) = (ENDED, 0, 0);
@@ -358,12 +398,17 @@ impl Runner<'_, '_, '_> {
                     lanes |= u64::from(state.lanes) << (state.lane_bytes / 4 % WAVE as u32);
                 }
             }
-            match earliest {
+            let site = match earliest {
                 ENDED => return 0,
                 AT_BARRIER => return there,
                 _ if self.globals().is_stopped != 0 => return 0,
-                site => self.serve(&self.native.linkage.sites[site as usize], lanes),
+                site => &self.native.linkage.sites[site as usize],
+            };
+            if let Some(Op::Effect(Effect::Call(call))) = site.op.filter(|_| lanes != 0) {
+                self.pause([strips, there], site, call, lanes);
+                return 0;
             }
+            self.serve(site, lanes);
             self.launch(there, true);
         }
     }
@@ -378,7 +423,8 @@ impl Runner<'_, '_, '_> {
         let globals = self.globals;
         // SAFETY: the code was compiled for a level that this CPU has, and for a frame of this size. The scratch was
         // prepared for it in this epoch, so the addresses there are valid, and the code checks its accesses against
-        // their lengths. Kernels cannot reach the scratch. Only strips that suspended in this run are resumed.
+        // their lengths. Kernels cannot reach the scratch. Only strips that suspended in this run, or in
+        // the one that paused with this scratch and frame, are resumed.
         unsafe {
             (*globals).runner = std::ptr::from_mut(self).expose_provenance();
             program.run(Launch { context, shared, states, state_stride, strips, resumes });
@@ -409,7 +455,10 @@ impl Runner<'_, '_, '_> {
             self.refresh(number, site, op);
         }
         let counts = self.context.counts;
-        self.context.perform(op, &site.arguments, &site.results);
+        if let Err(fault) = self.context.perform(op, &site.arguments, &site.results) {
+            self.outcome = Ok(Err(fault));
+            (self.globals().is_stopped, self.globals().countdown) = (1, 1);
+        }
         // Where waves disagree, the first invocation's counts are the ones that hold.
         if self.first_strip != 0 && counts != [0; 3] {
             self.context.counts = counts;

@@ -19,6 +19,17 @@ pub struct Finished {
 }
 
 impl Wave<'_> {
+    /// Makes room for the code's frame, and gives its size. `None` if the system refuses.
+    #[inline(always)]
+    pub(super) fn grow_frame(&mut self, native: &Native) -> Option<usize> {
+        let (frames, registers) = (&mut self.state.frames, native.frame_registers());
+        if frames.len() < registers {
+            frames.try_reserve(registers - frames.len()).ok()?;
+            frames.resize(registers, Lanes::ZERO);
+        }
+        Some(registers)
+    }
+
     /// `None`, with nothing done that may not be done again, if the interpreter must do it. A workgroup ignores `active`.
     #[inline(always)]
     pub(super) fn run_natively(
@@ -55,18 +66,14 @@ impl Wave<'_> {
         fixed_function: &mut dyn FixedFunction,
     ) -> Option<Result<Finished, Fault>> {
         let (program, jit) = (self.program, self.state.jit);
-        let (frames, registers) = (&mut self.state.frames, native.frame_registers());
-        if frames.len() < registers {
-            frames.try_reserve(registers - frames.len()).ok()?;
-            frames.resize(registers, Lanes::ZERO);
-        }
+        let registers = self.grow_frame(native)?;
         let invocations = if program.has_whole_workgroups() { Invocations::Workgroup } else { Invocations::Wave };
         let (mut context, scratch) = self.context_and_scratch(0..registers, active, tables, fixed_function);
         context.helpers = helpers;
         let outcome = native.run(&mut context, scratch, jit, invocations)?;
         let finished = Finished { helpers: context.helpers, counts: context.counts };
         self.state.runs.native += 1;
-        Some(outcome.map(|()| finished))
+        Some(outcome.map(|_| finished))
     }
 
     /// Runs a wave that cannot suspend, in the best tier that its program has.

@@ -7,7 +7,7 @@ use crate::config::{Config, Jit};
 use crate::diagnostics::OutOfRangeFetch;
 use crate::error::Fault;
 use crate::fixed_function::{FixedFunction, IoTables};
-use crate::interpreter::{Context, Frame, Handlers, ImageScratch, ResourceStore, Resources, Watchdog};
+use crate::interpreter::{Context, Frame, Handlers, ImageScratch, RayScratch, ResourceStore, Resources, Watchdog};
 use crate::ir::System;
 use crate::native;
 use platform::allocation;
@@ -35,6 +35,7 @@ pub(super) struct WaveState {
     native_scratch: native::Scratch,
     pub(super) watchdog: Watchdog,
     image_scratch: Box<ImageScratch>,
+    pub(super) rays: RayScratch,
 }
 
 /// How often a worker has entered each tier.
@@ -54,6 +55,18 @@ pub struct Wave<'a> {
     pub(super) resources: Resources<'a>,
     pub(super) program: &'a Program,
     pub(super) constants: Constants,
+    pub(super) paused: Option<Paused<'a>>,
+}
+
+/// A wave that waits for a call.
+#[derive(Clone, Copy)]
+pub(super) struct Paused<'a> {
+    /// The code that it runs, unless it is interpreted.
+    pub native: Option<&'a native::Native>,
+    /// The step of the call, and the interpreter's next.
+    pub step: u32,
+    pub resume_at: u32,
+    pub lanes: u64,
 }
 
 static LANE_NUMBERS: Lanes = {
@@ -87,6 +100,7 @@ impl ShaderCore {
             native_scratch: native::Scratch::default(),
             watchdog: Watchdog::new(config.timeout),
             image_scratch: Box::default(),
+            rays: RayScratch::default(),
         };
         ShaderCore { state, store: ResourceStore::default() }
     }
@@ -101,13 +115,40 @@ impl ShaderCore {
         self.state.native_scratch.routine_runs()
     }
 
+    /// What became of the rays that were traced since the last call.
+    #[inline]
+    pub fn take_ray_counts(&mut self) -> rays::Counts {
+        self.state.rays.take_counts()
+    }
+
     /// Computes what is uniform over the draw. Called for each draw in each tile, so it must be cheap.
     ///
     /// Unwinds with `platform::allocation::OutOfMemory` if the system refuses memory for the registers.
     pub fn bind<'a>(&'a mut self, program: &'a Program, bindings: Bindings<'a>, constants: Constants) -> Wave<'a> {
+        Wave::new(&mut self.state, &mut self.store, program, bindings, constants)
+    }
+}
+
+impl<'a> Wave<'a> {
+    /// Binds another program in its place, with the same constants.
+    pub fn rebind(self, program: &'a Program, bindings: Bindings<'a>) -> Wave<'a> {
+        Wave::new(self.state, self.resources.into_store(), program, bindings, self.constants)
+    }
+
+    /// The one that is bound.
+    pub fn program(&self) -> &'a Program {
+        self.program
+    }
+
+    fn new(
+        state: &'a mut WaveState,
+        store: &'a mut ResourceStore,
+        program: &'a Program,
+        bindings: Bindings<'a>,
+        constants: Constants,
+    ) -> Wave<'a> {
         let (layout, requirements) = (&program.code.frame, &program.requirements);
         let (size, waves) = (layout.registers as usize, if program.code.suspends { program.waves() } else { 1 });
-        let ShaderCore { state, store } = self;
         grow(&mut state.frames, size * waves);
         let resources = store.bind(
             bindings,
@@ -116,7 +157,7 @@ impl ShaderCore {
             &requirements.workgroup_variables,
         );
         state.watchdog.pace(&program.code);
-        let mut wave = Wave { state, resources, program, constants };
+        let mut wave = Wave { state, resources, program, constants, paused: None };
         wave.run_prologue();
         if wave.state.jit == Jit::Always {
             program.promotion.promote(program, wave.state.level, &wave.frame(0));
@@ -141,6 +182,12 @@ impl Wave<'_> {
         if !self.state.robust {
             self.program.diagnostics.report_fetch(self.program.stage, fetch);
         }
+    }
+
+    /// As [`ShaderCore::take_ray_counts`].
+    #[inline]
+    pub fn take_ray_counts(&mut self) -> rays::Counts {
+        self.state.rays.take_counts()
     }
 
     fn run_prologue(&mut self) {
@@ -212,6 +259,7 @@ impl Wave<'_> {
             resources: self.resources.reborrow(),
             watchdog: &mut state.watchdog,
             image_scratch: &mut state.image_scratch,
+            rays: &mut state.rays,
             tables,
             fixed_function,
         };

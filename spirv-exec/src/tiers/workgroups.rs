@@ -75,7 +75,7 @@ impl Wave<'_> {
         let _environment = self.float_environment();
         let (state, program, constants) = (&mut *self.state, self.program, self.constants);
         self.resources.with_payload(segment, payload, |resources| {
-            Wave { state, resources, program, constants }.run_workgroup(workgroup, tables)
+            Wave { state, resources, program, constants, paused: None }.run_workgroup(workgroup, tables)
         })
     }
 
@@ -132,6 +132,7 @@ impl Wave<'_> {
                     *wave = context.interpret(step)?.map(|Suspended { resume_at, reason }| match reason {
                         // The others have their turns before this wave has its next.
                         Suspension::Barrier(_) => Waiting { step: resume_at, active: context.active },
+                        Suspension::Call(_) => unreachable!("only ray tracing shaders call"),
                     });
                     // Where waves disagree, the first invocation's counts are the ones that hold.
                     if counts == [0; 3] || index == 0 && context.counts != [0; 3] {

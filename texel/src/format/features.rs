@@ -58,7 +58,7 @@ impl Format {
         if self.planes() > 1 { features | Features::DISJOINT } else { features }
     }
 
-    /// What texel buffers and vertex fetch can do with the format.
+    /// What texel buffers, vertex fetch and builds of acceleration structures can do with the format.
     pub fn buffer_features(&self) -> Features {
         let is_plain = matches!(self.encoding, Encoding::Plain | Encoding::SharedExponent);
         if !is_plain || self.padding != 0 || self.aspects != vk::ImageAspectFlags::COLOR {
@@ -68,6 +68,10 @@ impl Format {
             return Features::UNIFORM_TEXEL_BUFFER;
         }
         let mut features = Features::VERTEX_BUFFER;
+        let is_float = matches!(self.numeric, Numeric::Sfloat | Numeric::Unorm | Numeric::Snorm);
+        if is_float && self.bits[1] != 0 && self.bits[0] < 64 {
+            features |= Features::ACCELERATION_STRUCTURE_VERTEX_BUFFER_KHR;
+        }
         if self.bits[0] < 64 || self.has_atomics() {
             features |= Features::UNIFORM_TEXEL_BUFFER;
         }

@@ -63,7 +63,7 @@ pub fn extended(settings: &Settings) -> Properties {
         shader_binary_version: crate::commands::pipeline::FORMAT_VERSION,
         ..Default::default()
     };
-    [shaders, mesh_shaders, descriptors, resources, drawing]
+    [shaders, mesh_shaders, ray_tracing, descriptors, resources, drawing]
         .into_iter()
         .fold(identity, |properties, add| add(properties))
 }
@@ -87,8 +87,8 @@ fn shaders(properties: Properties) -> Properties {
         max_subgroup_size: SUBGROUP_SIZE,
         max_compute_workgroup_subgroups: WORKGROUP_INVOCATIONS / SUBGROUP_SIZE,
         required_subgroup_size_stages: Stage::ALL_GRAPHICS | workgroup_stages,
-        supported_stages: Stage::ALL_GRAPHICS | workgroup_stages,
-        subgroup_supported_stages: Stage::ALL_GRAPHICS | workgroup_stages,
+        supported_stages: Stage::ALL_GRAPHICS | workgroup_stages | RAY_STAGES,
+        subgroup_supported_stages: Stage::ALL_GRAPHICS | workgroup_stages | RAY_STAGES,
         supported_operations: operations,
         subgroup_supported_operations: operations,
         quad_operations_in_all_stages: true,
@@ -140,6 +140,29 @@ fn mesh_shaders(properties: Properties) -> Properties {
         max_preferred_mesh_work_group_invocations: simd::WAVE as u32,
         prefers_local_invocation_vertex_output: true,
         prefers_local_invocation_primitive_output: true,
+        ..properties
+    }
+}
+
+/// The counts are the least that Vulkan allows. A structure must also fit the largest buffer.
+fn ray_tracing(properties: Properties) -> Properties {
+    let handle_bytes = size_of::<gpu::GroupHandle>() as u32;
+    Properties {
+        max_geometry_count: (1 << 24) - 1,
+        max_instance_count: (1 << 24) - 1,
+        max_primitive_count: (1 << 29) - 1,
+        max_per_stage_descriptor_acceleration_structures: MAX_DESCRIPTORS,
+        max_per_stage_descriptor_update_after_bind_acceleration_structures: MAX_DESCRIPTORS,
+        max_descriptor_set_acceleration_structures: MAX_DESCRIPTORS,
+        max_descriptor_set_update_after_bind_acceleration_structures: MAX_DESCRIPTORS,
+        min_acceleration_structure_scratch_offset_alignment: 8,
+        shader_group_handle_size: handle_bytes,
+        shader_group_handle_alignment: 16,
+        shader_group_base_alignment: handle_bytes,
+        max_shader_group_stride: 16 << 10,
+        max_ray_recursion_depth: gpu::MAX_RAY_RECURSION,
+        max_ray_dispatch_invocation_count: gpu::MAX_TRACE_INVOCATIONS,
+        max_ray_hit_attribute_size: 4 * gpu::HIT_ATTRIBUTE_WORDS as u32,
         ..properties
     }
 }

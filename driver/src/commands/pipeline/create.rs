@@ -1,14 +1,15 @@
-//! The commands that create pipelines of both kinds.
+//! The commands that create pipelines of every kind.
 
-use super::{GraphicsPipeline, Pipeline, PipelineCache, compiler::Compiler};
+use super::{GraphicsPipeline, Pipeline, PipelineCache, compiler::Compiler, ray_tracing};
 use crate::{
     context::Context,
     ffi::{Allocator, Owned, Result, Valid},
+    objects::deferred::{self, DeferredOperation},
 };
 use ash::vk::{self, PipelineCreateFlags2KHR as Flags};
 use std::sync::Arc;
 
-/// What the create infos of both kinds have in common.
+/// What the create infos of all kinds have in common.
 trait CreateInfo: vk::TaggedStructure + Sized {
     const COMMAND: &str;
     fn old_flags(&self) -> vk::PipelineCreateFlags;
@@ -38,6 +39,18 @@ impl CreateInfo for vk::GraphicsPipelineCreateInfo<'_> {
 
     fn build(info: &Valid<Self>, compiler: &mut Compiler) -> Result<Pipeline> {
         Ok(Pipeline::Graphics(Arc::new(GraphicsPipeline::new(info, compiler)?)))
+    }
+}
+
+impl CreateInfo for vk::RayTracingPipelineCreateInfoKHR<'_> {
+    const COMMAND: &'static str = "vkCreateRayTracingPipelinesKHR";
+
+    fn old_flags(&self) -> vk::PipelineCreateFlags {
+        self.flags
+    }
+
+    fn build(info: &Valid<Self>, compiler: &mut Compiler) -> Result<Pipeline> {
+        Ok(Pipeline::RayTracing(Arc::new(ray_tracing::new_pipeline(info, compiler)?)))
     }
 }
 
@@ -103,4 +116,18 @@ pub unsafe fn create_graphics_pipelines(
 ) -> vk::Result {
     // SAFETY: the caller's promise.
     unsafe { create_pipelines(cache, infos, allocator, out) }
+}
+
+/// # Safety
+/// The allocator must be the one for the new objects.
+pub unsafe fn create_ray_tracing_pipelines(
+    _: &Context,
+    operation: Option<&DeferredOperation>,
+    cache: Option<&PipelineCache>,
+    infos: &[Valid<vk::RayTracingPipelineCreateInfoKHR>],
+    allocator: Allocator,
+    out: &mut [vk::Pipeline],
+) -> vk::Result {
+    // SAFETY: the caller's promise.
+    deferred::finished(operation, unsafe { create_pipelines(cache, infos, allocator, out) })
 }

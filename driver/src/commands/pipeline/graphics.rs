@@ -68,7 +68,7 @@ impl GraphicsPipeline {
         for library in libraries {
             match &**library.object() {
                 Pipeline::Graphics(library) => pipeline.link(library),
-                Pipeline::Compute(_) => return Err(Error::invalid("a compute pipeline is not a graphics library")),
+                _ => return Err(Error::invalid("a compute or ray tracing pipeline is not a graphics library")),
             }
         }
         let is_whole = libraries.is_empty() && !compiler.flags.contains(vk::PipelineCreateFlags2KHR::LIBRARY);

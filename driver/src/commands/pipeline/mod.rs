@@ -8,6 +8,7 @@ pub mod create;
 mod fixed_state;
 #[expect(unsafe_code, reason = "it reads members that Vulkan lets dangle when they are unused")]
 mod graphics;
+pub mod ray_tracing;
 mod request;
 mod saved;
 #[expect(unsafe_code, reason = "it uses the application's allocator")]
@@ -26,4 +27,5 @@ use std::sync::Arc;
 pub enum Pipeline {
     Compute(Arc<Program>),
     Graphics(Arc<GraphicsPipeline>),
+    RayTracing(Arc<gpu::RayPipeline>),
 }

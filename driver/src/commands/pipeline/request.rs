@@ -35,6 +35,12 @@ pub fn stage(flag: vk::ShaderStageFlags) -> Result<Stage> {
         vk::ShaderStageFlags::COMPUTE => Stage::Compute,
         vk::ShaderStageFlags::TASK_EXT => Stage::Task,
         vk::ShaderStageFlags::MESH_EXT => Stage::Mesh,
+        vk::ShaderStageFlags::RAYGEN_KHR => Stage::RayGeneration,
+        vk::ShaderStageFlags::INTERSECTION_KHR => Stage::Intersection,
+        vk::ShaderStageFlags::ANY_HIT_KHR => Stage::AnyHit,
+        vk::ShaderStageFlags::CLOSEST_HIT_KHR => Stage::ClosestHit,
+        vk::ShaderStageFlags::MISS_KHR => Stage::Miss,
+        vk::ShaderStageFlags::CALLABLE_KHR => Stage::Callable,
         other => return Err(Error::invalid(format!("shader stage {other:?} is not supported"))),
     })
 }

@@ -217,7 +217,7 @@ pub fn set_stage(stages: &mut Stages, stage: vk::ShaderStageFlags, program: Opti
         Stage::Task => &mut stages.task,
         Stage::Mesh => &mut stages.mesh,
         Stage::Fragment => &mut stages.fragment,
-        Stage::Compute => return Err(Error::invalid("a compute shader is not a graphics stage")),
+        other => return Err(Error::invalid(format!("{other:?} is not a graphics stage"))),
     };
     *slot = program;
     Ok(())

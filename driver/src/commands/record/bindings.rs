@@ -2,6 +2,7 @@
 
 use super::{CommandBuffer, RecordingBuilder};
 use crate::{
+    context::limits::RAY_STAGES,
     ffi::{Error, Object, Result, Untyped, Valid, require},
     objects::descriptor::{DescriptorTable, PipelineLayout, Template},
 };
@@ -64,7 +65,11 @@ impl BindPointState {
 
 fn bind_points(stages: Stages) -> impl Iterator<Item = BindPoint> {
     let graphics = Stages::ALL_GRAPHICS | Stages::TASK_EXT | Stages::MESH_EXT;
-    let points = [(graphics, BindPoint::GRAPHICS), (Stages::COMPUTE, BindPoint::COMPUTE)];
+    let points = [
+        (graphics, BindPoint::GRAPHICS),
+        (Stages::COMPUTE, BindPoint::COMPUTE),
+        (RAY_STAGES, BindPoint::RAY_TRACING_KHR),
+    ];
     points.into_iter().filter(move |&(own, _)| stages.intersects(own)).map(|(_, point)| point)
 }
 
@@ -74,7 +79,11 @@ fn required(layout: Option<&Object<vk::PipelineLayout>>) -> Result<&PipelineLayo
 
 impl CommandBuffer {
     fn bindings(&mut self, point: BindPoint) -> &mut BindPointState {
-        if point == BindPoint::COMPUTE { &mut self.compute_bindings } else { &mut self.graphics_bindings }
+        match point {
+            BindPoint::COMPUTE => &mut self.compute_bindings,
+            BindPoint::RAY_TRACING_KHR => &mut self.ray_bindings,
+            _ => &mut self.graphics_bindings,
+        }
     }
 
     pub fn bind_descriptor_sets(

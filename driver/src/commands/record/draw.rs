@@ -70,7 +70,7 @@ impl CommandBuffer {
         let (state, bindings) =
             (self.builder.index_of_state(state), self.graphics_bindings.snapshot(&mut self.builder));
         let buffers = self.builder.index_of_buffers(self.vertex_buffers.snapshot(self.tracker.strides()));
-        self.push_work_event(Some(state));
+        self.push_work_event(vk::PipelineBindPoint::GRAPHICS, Some(state));
         self.push_with(|| Command::Draw(Draw { state, bindings, buffers, arguments }));
         Ok(())
     }
@@ -148,7 +148,7 @@ impl CommandBuffer {
             return Ok(());
         }
         let bindings = self.compute_bindings.snapshot(&mut self.builder);
-        self.push_work_event(None);
+        self.push_work_event(vk::PipelineBindPoint::COMPUTE, None);
         self.push(Command::Dispatch(Box::new(Dispatch { program, bindings, base, size })));
         Ok(())
     }

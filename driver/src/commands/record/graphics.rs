@@ -79,6 +79,7 @@ impl CommandBuffer {
         match &**pipeline {
             Pipeline::Compute(program) => self.compute_program = Some(program.clone()),
             Pipeline::Graphics(pipeline) => self.tracker.bind(pipeline),
+            Pipeline::RayTracing(pipeline) => self.ray_pipeline = Some(pipeline.clone()),
         }
     }
 

@@ -15,7 +15,10 @@ mod rendering;
 mod report_events;
 #[expect(unsafe_code, reason = "it reads members that Vulkan lets dangle when they are unused")]
 mod subpass;
+mod trace;
 mod transfer;
+#[expect(unsafe_code, reason = "it reads unions and untyped memory of the application")]
+mod tree;
 mod vertex;
 
 use crate::{
@@ -65,9 +68,12 @@ pub struct CommandBuffer {
     feedback_buffers: [ResourceRange; MAX_FEEDBACK_BUFFERS],
     graphics_bindings: bindings::BindPointState,
     compute_bindings: bindings::BindPointState,
+    ray_bindings: bindings::BindPointState,
     compute_program: Option<Arc<Program>>,
+    ray_pipeline: Option<Arc<gpu::RayPipeline>>,
     graphics_names: Names,
     compute_names: Names,
+    ray_names: Names,
     is_rendering: bool,
     render_pass: Option<subpass::RenderPassInstance>,
 }

@@ -1,7 +1,7 @@
 //! The commands on queries.
 
 use super::CommandBuffer;
-use crate::objects::buffer::Buffer;
+use crate::{ffi::Valid, objects::buffer::Buffer};
 use ash::vk;
 use gpu::{Command, QueryCommand, QueryPool};
 use std::sync::Arc;
@@ -40,6 +40,19 @@ impl CommandBuffer {
 
     pub fn write_timestamp(&mut self, pool: &Arc<QueryPool>, query: u32) {
         self.write_timestamp2(pool, query);
+    }
+
+    /// The pool's own type says which size is wanted.
+    pub fn write_acceleration_structures_properties(
+        &mut self,
+        trees: &[Valid<vk::AccelerationStructureKHR>],
+        _type: vk::QueryType,
+        pool: &Arc<QueryPool>,
+        first: u32,
+    ) {
+        for (query, tree) in (first..).zip(trees) {
+            self.push_query(QueryCommand::Tree { pool: pool.clone(), query, tree: tree.object().range() });
+        }
     }
 
     pub fn reset_query_pool(&mut self, pool: &Arc<QueryPool>, first: u32, count: u32) {

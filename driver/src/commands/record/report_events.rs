@@ -2,7 +2,7 @@
 
 use super::CommandBuffer;
 use crate::{
-    commands::report::{ReportEvent, Work},
+    commands::report::{Names, ReportEvent, Work},
     ffi::{Handle, Object, Valid},
 };
 use ash::vk::{self, PipelineBindPoint as BindPoint};
@@ -10,16 +10,25 @@ use gpu::{Command, StateIndex};
 use std::sync::Arc;
 
 impl CommandBuffer {
-    pub(super) fn push_report_event(&mut self, event: impl FnOnce(&Self) -> ReportEvent) {
+    pub(super) fn push_report_event(&mut self, event: impl FnOnce(&mut Self) -> ReportEvent) {
         if self.config.is_reported {
-            self.push(Command::Mark(Arc::new(event(self))));
+            let event = event(self);
+            self.push(Command::Mark(Arc::new(event)));
         }
     }
 
-    /// Comes just before a draw, or a dispatch, which has no state.
-    pub(super) fn push_work_event(&mut self, state: Option<StateIndex>) {
+    fn names(&mut self, point: BindPoint) -> &mut Names {
+        match point {
+            BindPoint::COMPUTE => &mut self.compute_names,
+            BindPoint::RAY_TRACING_KHR => &mut self.ray_names,
+            _ => &mut self.graphics_names,
+        }
+    }
+
+    /// Comes just before a draw, a dispatch or a trace. Only a draw has a state.
+    pub(super) fn push_work_event(&mut self, point: BindPoint, state: Option<StateIndex>) {
         self.push_report_event(|recorder| {
-            let mut names = if state.is_some() { &recorder.graphics_names } else { &recorder.compute_names }.clone();
+            let mut names = recorder.names(point).clone();
             names.extend(recorder.name.clone().map(|name| ("command_buffer", name)));
             ReportEvent::Work(Work {
                 command: recorder.command,
@@ -36,7 +45,7 @@ impl CommandBuffer {
         object: Option<&Object<H>>,
     ) {
         if self.config.is_reported {
-            let names = if point == BindPoint::COMPUTE { &mut self.compute_names } else { &mut self.graphics_names };
+            let names = self.names(point);
             names.remove(role);
             names.extend(object.and_then(Object::name).map(|name| (role, name)));
         }

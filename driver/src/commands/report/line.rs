@@ -21,7 +21,7 @@ pub fn describe(
     });
     let mut line = match &work.state {
         Some(state) => draw(state, outcome),
-        None => json!({ "invocations": outcome.compute_invocations() }),
+        None => json!({ "invocations": outcome.invocations() }),
     };
     line["version"] = VERSION.into();
     line["process"] = std::process::id().into();
@@ -31,8 +31,25 @@ pub fn describe(
     line["names"] = json!(work.names);
     line["skipped"] = outcome.skipped.into();
     line["predicate"] = predicate.into();
+    if outcome.rays().rays != 0 {
+        line["rays"] = traced(outcome.rays());
+    }
     line["cpu_nanoseconds"] = (outcome.cpu_time().as_nanos() as u64).into();
     line
+}
+
+fn traced(counts: rays::Counts) -> Value {
+    json!({
+        "traced": counts.rays,
+        "hits": counts.hits,
+        "misses": counts.rays.saturating_sub(counts.hits),
+        "culled": {
+            "mask": counts.culled_by_mask,
+            "primitive_type": counts.culled_by_type,
+            "facing": counts.culled_by_facing,
+            "opacity": counts.culled_by_opacity,
+        },
+    })
 }
 
 fn draw(state: &GraphicsState, outcome: &Outcome) -> Value {

@@ -1,4 +1,4 @@
-//! `TUFF_REPORT`: a line of JSON for each draw and dispatch. docs/report.md describes the format.
+//! `TUFF_REPORT`: a line of JSON for each draw, dispatch and trace. docs/report.md describes the format.
 
 mod line;
 mod picture;
@@ -34,7 +34,7 @@ pub enum ReportEvent {
 pub struct Work {
     pub command: &'static str,
     pub names: Names,
-    /// `None` for a dispatch.
+    /// `None` for a dispatch or a trace.
     pub state: Option<Arc<GraphicsState>>,
 }
 

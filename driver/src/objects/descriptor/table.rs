@@ -11,6 +11,7 @@ pub enum DescriptorInfo<'a> {
     Image(&'a Valid<vk::DescriptorImageInfo>),
     Buffer(&'a Valid<vk::DescriptorBufferInfo>),
     TexelBuffer(&'a Valid<vk::BufferView>),
+    AccelerationStructure(&'a Valid<vk::AccelerationStructureKHR>),
     InlineByte(u8),
 }
 
@@ -19,6 +20,7 @@ pub enum DescriptorInfoKind {
     Image,
     Buffer,
     TexelBuffer,
+    AccelerationStructure,
     InlineBytes,
 }
 
@@ -30,6 +32,7 @@ impl DescriptorInfoKind {
             | Kind::UNIFORM_BUFFER_DYNAMIC
             | Kind::STORAGE_BUFFER_DYNAMIC => DescriptorInfoKind::Buffer,
             Kind::UNIFORM_TEXEL_BUFFER | Kind::STORAGE_TEXEL_BUFFER => DescriptorInfoKind::TexelBuffer,
+            Kind::ACCELERATION_STRUCTURE_KHR => DescriptorInfoKind::AccelerationStructure,
             Kind::INLINE_UNIFORM_BLOCK => DescriptorInfoKind::InlineBytes,
             _ => DescriptorInfoKind::Image,
         }
@@ -115,6 +118,10 @@ impl<'a> DescriptorTable<'a> {
                 Descriptor { resource, ..Default::default() }
             }
             DescriptorInfo::TexelBuffer(view) => view_descriptor(view.optional().map(|view| view.0.id()), None),
+            DescriptorInfo::AccelerationStructure(tree) => Descriptor {
+                resource: tree.optional().map(|tree| tree.range()).unwrap_or_default(),
+                ..Default::default()
+            },
             DescriptorInfo::Image(info) => {
                 let immutable = binding.immutable_samplers.get(element as usize);
                 // SAFETY: the caller's promise.
@@ -130,6 +137,10 @@ impl<'a> DescriptorTable<'a> {
         let kind = write.descriptor_type;
         let inline_bytes =
             || write.next::<vk::WriteDescriptorSetInlineUniformBlock>().map_or(&[][..], |block| block.data());
+        let trees = || {
+            let list = write.next::<vk::WriteDescriptorSetAccelerationStructureKHR>();
+            list.map_or(&[][..], |list| list.acceleration_structures())
+        };
         let elements = self.layout.elements_from(write.dst_binding, write.dst_array_element);
         for (index, element) in elements.take(write.descriptor_count as usize).enumerate() {
             // SAFETY: the type of descriptor selects the array that is used.
@@ -138,6 +149,7 @@ impl<'a> DescriptorTable<'a> {
                     DescriptorInfoKind::Image => DescriptorInfo::Image(&write.image_info()[index]),
                     DescriptorInfoKind::Buffer => DescriptorInfo::Buffer(&write.buffer_info()[index]),
                     DescriptorInfoKind::TexelBuffer => DescriptorInfo::TexelBuffer(&write.texel_buffer_view()[index]),
+                    DescriptorInfoKind::AccelerationStructure => DescriptorInfo::AccelerationStructure(&trees()[index]),
                     DescriptorInfoKind::InlineBytes => DescriptorInfo::InlineByte(inline_bytes()[index]),
                 }
             };

@@ -37,6 +37,9 @@ impl Template {
                         DescriptorInfoKind::TexelBuffer => {
                             table.put(element, kind, DescriptorInfo::TexelBuffer(&data.read(offset)))
                         }
+                        DescriptorInfoKind::AccelerationStructure => {
+                            table.put(element, kind, DescriptorInfo::AccelerationStructure(&data.read(offset)))
+                        }
                         DescriptorInfoKind::InlineBytes => {
                             table.put(element, kind, DescriptorInfo::InlineByte(*data.read(entry.offset + index)))
                         }

@@ -76,8 +76,12 @@ impl<'a> FragmentShader<'a> {
         })
     }
 
-    pub fn finish(&self) -> Result<(), Fault> {
-        self.counts.iter().for_each(|counts| self.item.report(counts));
+    pub fn finish(&mut self) -> Result<(), Fault> {
+        let rays = self.wave.take_ray_counts();
+        if let Some(counts) = &mut self.counts {
+            counts.rays = rays;
+            self.item.report(counts);
+        }
         self.result
     }
 

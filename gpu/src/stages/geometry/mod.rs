@@ -109,6 +109,7 @@ impl GeometryScratch {
             }
         }
         sink.counts[Count::Nanoseconds] = stopwatch.elapsed();
+        sink.counts.rays = shader_core.take_ray_counts();
         item.report(&sink.counts);
         Ok(())
     }

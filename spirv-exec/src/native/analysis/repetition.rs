@@ -46,11 +46,14 @@ impl Repetition {
                 Effect::Image(access) if access.kind != ImageKind::Write => reads_elsewhere = true,
                 Effect::PrivateStore(_) | Effect::Demote | Effect::Check(_) | Effect::Outputs => {}
                 Effect::Barrier(_) | Effect::Fence(_) => {}
+                // The report counts its rays.
+                Effect::Proceed => return None,
                 _ if effect.is_observable() => return None,
                 _ => {}
             }
         }
-        if requirements.denormals || requirements.zeroed_workgroup {
+        // A ray tracing shader changes its payload in place.
+        if requirements.denormals || requirements.zeroed_workgroup || shader.stage.is_ray_tracing() {
             return None;
         }
         if found.written.is_empty() {
