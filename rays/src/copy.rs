@@ -12,6 +12,9 @@ use texel::Span;
 const FORMAT: [u8; 12] = *b"Tuff tree\0\0\0";
 const VERSION: u32 = 1;
 
+/// The part of serialized data that has its sizes.
+pub const PREAMBLE_BYTES: usize = size_of::<Preamble>();
+
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Preamble {
@@ -35,10 +38,13 @@ pub struct Sizes {
 }
 
 impl Sizes {
+    fn new(compacted: u64, addresses: u64) -> Sizes {
+        let serialized = (PREAMBLE_BYTES + size_of::<u32>()) as u64 + addresses * size_of::<u64>() as u64 + compacted;
+        Sizes { compacted, serialized, addresses }
+    }
+
     fn of(tree: &Tree) -> Sizes {
-        let addresses = if tree.kind == Kind::Instances { tree.slots as usize } else { 0 };
-        let serialized = size_of::<Preamble>() + addresses * size_of::<u64>() + tree.size() + size_of::<u32>();
-        Sizes { compacted: tree.size() as u64, serialized: serialized as u64, addresses: addresses as u64 }
+        Sizes::new(tree.size() as u64, if tree.kind == Kind::Instances { tree.slots.into() } else { 0 })
     }
 }
 
@@ -78,7 +84,7 @@ pub fn serialize(from: Span, to: Span, driver: [u8; 16]) -> Result<(), Mistake> 
     let Sizes { compacted: size, serialized: serialized_size, addresses } = Sizes::of(&tree);
     require_room(to, serialized_size)?;
     to.write(0, Preamble { driver, format: FORMAT, version: VERSION, serialized_size, size, addresses });
-    let (list, count) = (to.skip(size_of::<Preamble>()), addresses as usize);
+    let (list, count) = (to.skip(PREAMBLE_BYTES), addresses as usize);
     let body = list.slice(count * size_of::<u64>(), tree.size());
     body.copy_from(from);
     // The list alone has the addresses, so that the rest is the same in every process.
@@ -96,17 +102,23 @@ pub fn is_compatible(uuids: &[u8; 32]) -> bool {
     uuids[16..28] == FORMAT && uuids[28..] == VERSION.to_le_bytes()
 }
 
+/// What the first `PREAMBLE_BYTES` of serialized data say, if they agree with each other.
+pub fn stated_sizes(data: Span) -> Result<Sizes, Mistake> {
+    if !is_compatible(&data.read(0)) {
+        return Err(Mistake::Incompatible);
+    }
+    let Preamble { serialized_size, size, addresses, .. } = data.read(0);
+    let is_plausible = size != 0 && size.max(addresses) < 1 << 48;
+    let stated = is_plausible.then(|| Sizes::new(size, addresses));
+    stated.filter(|stated| stated.serialized == serialized_size).ok_or(Mistake::Corrupt)
+}
+
 /// On a mistake, `to` holds no tree.
 pub fn deserialize(from: Span, to: Span) -> Result<(), Mistake> {
     invalidate(to);
-    if !is_compatible(&from.read(0)) {
-        return Err(Mistake::Incompatible);
-    }
-    let (preamble, list): (Preamble, _) = (from.read(0), from.skip(size_of::<Preamble>()));
-    let rest = list.skip((preamble.addresses as usize).saturating_mul(size_of::<u64>()));
-    let body = rest.slice(0, preamble.size as usize);
-    let stated =
-        Sizes { compacted: preamble.size, serialized: preamble.serialized_size, addresses: preamble.addresses };
+    let (stated, list) = (stated_sizes(from)?, from.skip(PREAMBLE_BYTES));
+    let rest = list.skip(stated.addresses as usize * size_of::<u64>());
+    let body = rest.slice(0, stated.compacted as usize);
     let is_whole = sizes(body) == Ok(stated) && stated.serialized <= from.len() as u64;
     if !is_whole || rest.read::<u32>(body.len()) != checksum(body) {
         return Err(Mistake::Corrupt);

@@ -20,8 +20,8 @@ mod ray;
 mod traverse;
 mod tree;
 
-pub use build::{Environment, Geometry, Primitives, Triangles, build, update};
-pub use copy::{Sizes, copy, deserialize, is_compatible, serialize, sizes};
+pub use build::{Environment, Geometry, Primitives, Triangles, build, position_bytes, update};
+pub use copy::{PREAMBLE_BYTES, Sizes, copy, deserialize, is_compatible, serialize, sizes, stated_sizes};
 pub use mistake::{Mistake, Reported};
 pub use ray::{Counts, Hit, HitKind, Ray, flags};
 pub use traverse::{Detail, Progress, Scene, Traversal, Wave, details};

@@ -20,7 +20,7 @@ pub struct ResourceTable {
     slots: Arc<Slots<Entry>>,
     ledger: Mutex<Ledger>,
     addresses: RwLock<AddressSpace>,
-    /// The acceleration structures, by their addresses and then their sizes. Several may share memory.
+    /// The acceleration structures, by their names and then their sizes. Several may share memory.
     trees: RwLock<BTreeMap<(u64, usize, u32), ResourceId>>,
     /// How many resources have been destroyed.
     destructions: AtomicU64,
@@ -50,8 +50,8 @@ struct Record {
     lost_with: Option<Arc<Tombstone>>,
     /// Where the address space lists it.
     address: Option<u64>,
-    /// The address and the size of an acceleration structure.
-    tree: Option<(u64, usize)>,
+    /// The names and the size of an acceleration structure.
+    tree: Option<([u64; 2], usize)>,
 }
 
 impl Ledger {
@@ -105,12 +105,13 @@ impl ResourceTable {
         registration
     }
 
-    /// As [`insert`](Self::insert), for an acceleration structure, which instances and shaders name by its address.
-    pub fn insert_tree(self: &Arc<Self>, bytes: BlockRange, buffer: ResourceId) -> Registration {
-        let (start, len) = (bytes.span().as_ptr() as u64, bytes.span().len());
+    /// As [`insert`](Self::insert), for an acceleration structure, which instances and shaders name by its address, or
+    /// by its handle where the host builds.
+    pub fn insert_tree(self: &Arc<Self>, bytes: BlockRange, buffer: ResourceId, handle: u64) -> Registration {
+        let (names, len) = ([bytes.span().as_ptr() as u64, handle], bytes.span().len());
         let registration = self.insert(Resource::Bytes(bytes), &[buffer]);
-        self.ledger.lock().records[registration.id.index as usize].tree = Some((start, len));
-        self.trees.write().insert((start, len, registration.id.index), registration.id);
+        self.ledger.lock().records[registration.id.index as usize].tree = Some((names, len));
+        self.trees.write().extend(names.map(|name| ((name, len, registration.id.index), registration.id)));
         registration
     }
 
@@ -148,8 +149,10 @@ impl ResourceTable {
         if let Some(address) = address {
             self.addresses.write().remove(address, id);
         }
-        if let Some((start, len)) = tree {
-            self.trees.write().remove(&(start, len, id.index));
+        if let Some((names, len)) = tree {
+            for name in names {
+                self.trees.write().remove(&(name, len, id.index));
+            }
         }
         self.slots.set(id.index, None);
         let tombstone = Tombstone { id, label };
@@ -275,7 +278,7 @@ impl Pinned {
         allocation.skip(address.wrapping_sub(allocation.as_ptr() as u64) as usize)
     }
 
-    /// The bytes of the largest live acceleration structure that starts at a device address.
+    /// The bytes of the largest live acceleration structure that has this device address or handle.
     pub fn tree_at(&self, address: u64) -> Option<Span<'_>> {
         let trees = self.table.trees.read();
         let mut there = trees.range((address, 0, 0)..=(address, usize::MAX, u32::MAX)).rev();

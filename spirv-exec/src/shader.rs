@@ -27,6 +27,11 @@ pub struct CompiledShader {
 }
 
 impl CompiledShader {
+    /// What an invocation's registers and variables take while it waits for a call.
+    pub fn invocation_bytes(&self) -> u64 {
+        u64::from(self.code.frame.registers) * size_of::<u32>() as u64
+    }
+
     /// The invocations of one workgroup.
     pub(crate) fn invocations(&self) -> usize {
         self.modes.workgroup_size.iter().product::<u32>() as usize

@@ -10,8 +10,10 @@ pub mod debug;
 pub mod device;
 #[expect(unsafe_code, reason = "it copies untyped memory of the application")]
 pub mod host_copy;
-mod image_copy;
+#[expect(unsafe_code, reason = "it reads untyped memory of the application")]
+pub mod host_tree;
 #[expect(unsafe_code, reason = "it uses the application's allocator")]
+mod image_copy;
 pub mod instance;
 pub mod physical;
 pub mod pipeline;
@@ -19,3 +21,5 @@ pub mod present;
 pub mod queue;
 pub mod record;
 mod report;
+#[expect(unsafe_code, reason = "it reads unions and untyped memory of the application")]
+mod tree_build;

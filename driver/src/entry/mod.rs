@@ -30,6 +30,7 @@ mod generated {
             debug::*,
             device::*,
             host_copy::*,
+            host_tree::*,
             instance::*,
             physical::{external::*, formats::*, *},
             pipeline::{cache::*, create::*, ray_tracing::*, shader::*},

@@ -54,6 +54,11 @@ pub struct Object<H: Handle> {
 }
 
 impl<H: Handle> Object<H> {
+    /// What the application knows it by.
+    pub fn handle(&self) -> H {
+        H::from_raw(std::ptr::from_ref(self) as u64)
+    }
+
     /// The name that the application gave it.
     pub fn name(&self) -> Option<String> {
         self.header.annotations.lock().name.clone()

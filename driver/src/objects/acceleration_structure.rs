@@ -2,14 +2,13 @@
 
 use crate::{
     context::Context,
-    ffi::{Error, Result, Untyped, Valid, require},
-    objects::deferred::DeferredOperation,
+    ffi::{Error, Object, Result, Valid, require},
 };
-use ash::vk;
+use ash::vk::{self, Handle};
 use rays::Kind;
 use resources::{Label, Registration, ResourceId, ResourceRange, ResourceTable};
 use std::sync::{Arc, OnceLock};
-use texel::{ByteRange, Span};
+use texel::ByteRange;
 
 /// Builds use the host's memory instead. Some applications cannot make an empty buffer.
 const SCRATCH_BYTES: u64 = 256;
@@ -24,13 +23,13 @@ pub struct AccelerationStructure {
     registration: OnceLock<(Registration, vk::DeviceAddress)>,
 }
 
-impl AccelerationStructure {
+impl Object<vk::AccelerationStructureKHR> {
     fn registered(&self) -> Option<&(Registration, vk::DeviceAddress)> {
         let &buffer = self.buffer.get()?;
         Some(self.registration.get_or_init(|| {
             let bytes = self.resources.bytes_of(buffer).slice(self.offset, self.size);
             let address = bytes.span().as_ptr() as vk::DeviceAddress;
-            (self.resources.insert_tree(bytes, buffer), address)
+            (self.resources.insert_tree(bytes, buffer, self.handle().as_raw()), address)
         }))
     }
 
@@ -40,7 +39,9 @@ impl AccelerationStructure {
             |(registration, _): &(Registration, _)| ResourceRange { id: registration.id(), offset: 0, len: self.size };
         self.registered().map_or(ResourceRange::EMPTY, whole)
     }
+}
 
+impl AccelerationStructure {
     pub fn destroy(&self, label: Label) {
         self.registration.get().inspect(|(registration, _)| registration.destroy(label));
     }
@@ -110,27 +111,4 @@ pub fn get_device_acceleration_structure_compatibility(
         true => vk::AccelerationStructureCompatibilityKHR::COMPATIBLE,
         false => vk::AccelerationStructureCompatibilityKHR::INCOMPATIBLE,
     };
-}
-
-/// The commands of a feature that the driver does not offer.
-macro_rules! host_commands {
-    ($($name:ident($($parameter:ty),+);)+) => {$(
-        pub fn $name(_: &Context, $(_: $parameter),+) -> Result {
-            Err(Error::invalid("the feature accelerationStructureHostCommands is not supported; record the command instead"))
-        }
-    )+};
-}
-
-host_commands! {
-    build_acceleration_structures(
-        Option<&DeferredOperation>, &[Valid<vk::AccelerationStructureBuildGeometryInfoKHR>], &[Untyped]
-    );
-    copy_acceleration_structure(Option<&DeferredOperation>, &Valid<vk::CopyAccelerationStructureInfoKHR>);
-    copy_acceleration_structure_to_memory(
-        Option<&DeferredOperation>, &Valid<vk::CopyAccelerationStructureToMemoryInfoKHR>
-    );
-    copy_memory_to_acceleration_structure(
-        Option<&DeferredOperation>, &Valid<vk::CopyMemoryToAccelerationStructureInfoKHR>
-    );
-    write_acceleration_structures_properties(&[Valid<vk::AccelerationStructureKHR>], vk::QueryType, Span, usize);
 }

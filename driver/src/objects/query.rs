@@ -9,6 +9,17 @@ use gpu::{QueryKind, QueryPool, TreeSize};
 use std::sync::Arc;
 use texel::Span;
 
+/// What a type of query tells of an acceleration structure.
+pub fn tree_size(query: vk::QueryType) -> Result<TreeSize> {
+    use vk::QueryType as Type;
+    Ok(match query {
+        Type::ACCELERATION_STRUCTURE_COMPACTED_SIZE_KHR | Type::ACCELERATION_STRUCTURE_SIZE_KHR => TreeSize::Compacted,
+        Type::ACCELERATION_STRUCTURE_SERIALIZATION_SIZE_KHR => TreeSize::Serialized,
+        Type::ACCELERATION_STRUCTURE_SERIALIZATION_BOTTOM_LEVEL_POINTERS_KHR => TreeSize::Addresses,
+        other => return Err(Error::invalid(format!("query type {other:?} is not supported"))),
+    })
+}
+
 pub fn create_query_pool(_: &Context, info: &Valid<vk::QueryPoolCreateInfo>) -> Result<Arc<QueryPool>> {
     let kind = match info.query_type {
         vk::QueryType::OCCLUSION => QueryKind::Occlusion,
@@ -17,14 +28,7 @@ pub fn create_query_pool(_: &Context, info: &Valid<vk::QueryPoolCreateInfo>) -> 
         vk::QueryType::TRANSFORM_FEEDBACK_STREAM_EXT => QueryKind::TransformFeedback,
         vk::QueryType::PRIMITIVES_GENERATED_EXT => QueryKind::PrimitivesGenerated,
         vk::QueryType::MESH_PRIMITIVES_GENERATED_EXT => QueryKind::MeshPrimitivesGenerated,
-        vk::QueryType::ACCELERATION_STRUCTURE_COMPACTED_SIZE_KHR | vk::QueryType::ACCELERATION_STRUCTURE_SIZE_KHR => {
-            QueryKind::Tree(TreeSize::Compacted)
-        }
-        vk::QueryType::ACCELERATION_STRUCTURE_SERIALIZATION_SIZE_KHR => QueryKind::Tree(TreeSize::Serialized),
-        vk::QueryType::ACCELERATION_STRUCTURE_SERIALIZATION_BOTTOM_LEVEL_POINTERS_KHR => {
-            QueryKind::Tree(TreeSize::Addresses)
-        }
-        other => return Err(Error::invalid(format!("query type {other:?} is not supported"))),
+        other => QueryKind::Tree(tree_size(other)?),
     };
     Ok(Arc::new(QueryPool::new(kind, info.query_count)))
 }

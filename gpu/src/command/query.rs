@@ -40,6 +40,17 @@ pub enum TreeSize {
     Addresses,
 }
 
+impl TreeSize {
+    /// Picks it.
+    pub fn of(self, sizes: rays::Sizes) -> u64 {
+        match self {
+            TreeSize::Compacted => sizes.compacted,
+            TreeSize::Serialized => sizes.serialized,
+            TreeSize::Addresses => sizes.addresses,
+        }
+    }
+}
+
 impl QueryKind {
     /// How many values a result has, without its availability.
     fn value_count(self) -> usize {

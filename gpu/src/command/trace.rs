@@ -2,7 +2,7 @@
 
 use super::bindings::BindingsRange;
 use ash::vk;
-use spirv_exec::Program;
+use spirv_exec::{Program, Stage};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 
@@ -12,6 +12,9 @@ pub const MAX_RAY_RECURSION: u32 = 31;
 pub const HIT_ATTRIBUTE_WORDS: usize = 8;
 /// `maxRayDispatchInvocationCount`.
 pub const MAX_TRACE_INVOCATIONS: u32 = 1 << 30;
+
+/// The stages of which a general group has one.
+pub const GENERAL_STAGES: [Stage; 3] = [Stage::RayGeneration, Stage::Miss, Stage::Callable];
 
 /// What a record of a shader binding table starts with. It holds a serial number and no pointer, so any bytes are safe.
 pub type GroupHandle = [u64; 4];
@@ -39,7 +42,8 @@ impl ShaderGroup {
         [ShaderGroup::MAGIC, self.serial, 0, 0]
     }
 
-    pub(crate) fn shader(&self, stage: spirv_exec::Stage) -> Option<&Program> {
+    /// Its shader of this stage.
+    pub fn shader(&self, stage: Stage) -> Option<&Program> {
         self.shaders.iter().find(|shader| shader.stage == stage).map(Arc::as_ref)
     }
 }

@@ -116,7 +116,9 @@ impl<'a> Executor<'a> {
                     (self.add_outcome(None, false), recording.bindings(trace.bindings, resources));
                 self.collector.add(&run_trace(workers, trace, bindings, outcome.is_some())?, outcome);
             }
-            Command::Tree(command) => tree::run(command, resources, &|count, task| workers.pool.for_each(count, task)),
+            Command::Tree(command) => {
+                tree::run(command, resources, None, &|count, task| workers.pool.for_each(count, task))
+            }
             Command::Execute(secondary) => self.run(secondary)?,
             Command::Query(command) => self.query(command),
             Command::SetEvent { event, value } => {

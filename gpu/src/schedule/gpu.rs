@@ -6,7 +6,9 @@ use super::unordered::run_transfer;
 use super::workers::Workers;
 use crate::command::recording::Recording;
 use crate::command::transfer::Transfer;
+use crate::command::tree::{TreeBuild, TreeCommand};
 use crate::data::outcome::Outcome;
+use crate::stages::tree::{self, HostMemory};
 use resources::Pinned;
 use spirv_exec::Config;
 
@@ -49,6 +51,12 @@ impl Gpu {
     pub fn transfer(&self, transfer: &Transfer<texel::Span>) {
         let _environment = simd::FloatEnvironment::enter();
         run_transfer(&self.workers, transfer, &|memory, _| memory);
+    }
+
+    /// Runs builds now, whose geometries have addresses in these regions of the host's memory.
+    pub fn build_from_host(&self, builds: Vec<TreeBuild>, resources: &Pinned, regions: Vec<texel::Span>) {
+        let (command, host) = (TreeCommand::Build(builds), HostMemory::new(regions));
+        tree::run(&command, resources, Some(&host), &|count, task| self.workers.pool.for_each(count, task));
     }
 
     /// Makes every wait inside `execute` give up, for a device that is lost or being destroyed.

@@ -1,6 +1,6 @@
 //! Runs query commands, and adds what the stages count to the active queries and the report.
 
-use crate::command::query::{QueryCommand, QueryKind, QueryPool, TreeSize};
+use crate::command::query::{QueryCommand, QueryKind, QueryPool};
 use crate::data::counts::{Count, Counts};
 use crate::data::outcome::{Outcome, OutcomeIndex};
 use platform::allocation;
@@ -64,12 +64,9 @@ impl<'a> ActiveQueries<'a> {
                 const USER: &str = "a query of an acceleration structure";
                 let sizes = rays::sizes(resources.bytes_for(*tree, USER));
                 let sizes = sizes.inspect_err(|mistake| log::warn!("{USER}: {mistake}")).unwrap_or_default();
-                let size = match pool.kind() {
-                    QueryKind::Tree(TreeSize::Serialized) => sizes.serialized,
-                    QueryKind::Tree(TreeSize::Addresses) => sizes.addresses,
-                    _ => sizes.compacted,
-                };
-                pool.publish(*query, 1, |_| vec![size]);
+                if let QueryKind::Tree(wanted) = pool.kind() {
+                    pool.publish(*query, 1, |_| vec![wanted.of(sizes)]);
+                }
             }
             QueryCommand::Reset { pool, queries } => pool.reset(queries.clone()),
             QueryCommand::Copy { pool, queries, to, stride, flags } => {

@@ -10,22 +10,46 @@ use texel::Span;
 /// Calls a task with each number below a count, on any threads.
 pub(crate) type ForEach<'a> = &'a (dyn Fn(usize, &(dyn Fn(usize) + Sync)) + Sync);
 
+/// The host's memory that a build reads, for when its addresses are not the device's.
+pub(crate) struct HostMemory<'a> {
+    /// The start of each region, in order, with the one that reaches furthest of those up to it.
+    regions: Vec<(usize, Span<'a>)>,
+}
+
+impl<'a> HostMemory<'a> {
+    pub fn new(mut regions: Vec<Span<'a>>) -> Self {
+        regions.sort_unstable_by_key(|region| region.as_ptr());
+        let (end, mut furthest) = (|region: Span| region.as_ptr().addr() + region.len(), Span::EMPTY);
+        let regions = allocation::collected(regions.into_iter().map(|region| {
+            furthest = if end(region) > end(furthest) { region } else { furthest };
+            (region.as_ptr().addr(), furthest)
+        }));
+        HostMemory { regions }
+    }
+
+    fn at(&self, address: usize) -> Span<'a> {
+        let before = &self.regions[..self.regions.partition_point(|&(start, _)| start <= address)];
+        before.last().map_or(Span::EMPTY, |(_, region)| region.skip(address - region.as_ptr().addr()))
+    }
+}
+
 struct TreeStage<'a> {
     resources: &'a Pinned,
+    host: Option<&'a HostMemory<'a>>,
     for_each: ForEach<'a>,
     /// What messages call the command.
     name: &'static str,
     reported: Reported,
 }
 
-pub(crate) fn run(command: &TreeCommand, resources: &Pinned, for_each: ForEach) {
+pub(crate) fn run(command: &TreeCommand, resources: &Pinned, host: Option<&HostMemory>, for_each: ForEach) {
     let name = match command {
         TreeCommand::Build(_) => "a build of an acceleration structure",
         TreeCommand::Copy { .. } => "a copy of an acceleration structure",
         TreeCommand::Serialize { .. } => "the serializing of an acceleration structure",
         TreeCommand::Deserialize { .. } => "the deserializing of an acceleration structure",
     };
-    let stage = TreeStage { resources, for_each, name, reported: Reported::default() };
+    let stage = TreeStage { resources, host, for_each, name, reported: Reported::default() };
     let (tree, report) = (|range| resources.bytes_for(range, name), |mistake| stage.report(mistake));
     match *command {
         TreeCommand::Build(ref builds) => {
@@ -101,7 +125,7 @@ impl Environment for TreeStage<'_> {
     }
 
     fn memory(&self, address: u64) -> Span<'_> {
-        self.resources.memory_at(address)
+        self.host.map_or_else(|| self.resources.memory_at(address), |host| host.at(address as usize))
     }
 
     fn tree(&self, address: u64) -> Option<Span<'_>> {

@@ -107,9 +107,7 @@ impl Triangles<'_> {
         if self.format.bits[2] == 32 {
             return Some(self.vertices.get(offset, size_of::<[f32; 3]>())?.read(0));
         }
-        // Applications leave out the fourth channel of the last vertex.
-        let used = (0..3).map(|channel| self.format.shifts[channel] + self.format.bits[channel]).max()?;
-        Some(decode(self.format, self.vertices.get(offset, used.div_ceil(8).into())?))
+        Some(decode(self.format, self.vertices.get(offset, position_bytes(self.format))?))
     }
 
     /// Also says whether all of it was inside.
@@ -126,17 +124,23 @@ impl Triangles<'_> {
     }
 }
 
-/// A position of up to 64 bits. A missing channel is zero.
+/// The bytes of a vertex that a build reads. Applications leave out the fourth channel of the last one.
+pub fn position_bytes(format: &Format) -> usize {
+    let end = |channel: usize| usize::from(format.shifts[channel]) + usize::from(format.bits[channel]);
+    end(0).max(end(1)).max(end(2)).div_ceil(8)
+}
+
+/// A missing channel is zero.
 fn decode(format: &Format, texel: Span) -> [f32; 3] {
-    let mut bytes = [0; 8];
-    texel.read_bytes(0, &mut bytes);
     std::array::from_fn(|channel| {
-        let bits = u32::from(format.bits[channel]);
-        let largest = (1u64 << bits.min(32)) - 1;
-        let field = u64::from_le_bytes(bytes).unbounded_shr(format.shifts[channel].into()) & largest;
+        let (bits, shift, mut bytes) = (u32::from(format.bits[channel]), format.shifts[channel], [0; 8]);
+        texel.read_bytes(usize::from(shift / 8), &mut bytes);
+        let largest = u64::MAX.unbounded_shr(64 - bits);
+        let field = u64::from_le_bytes(bytes) >> (shift % 8) & largest;
         match (format.numeric, bits) {
             (_, 0) => 0.0,
             (Numeric::Sfloat, 16) => simd::f16_to_f32(field as u16),
+            (Numeric::Sfloat, 64) => f64::from_bits(field) as f32,
             (Numeric::Sfloat, _) => f32::from_bits(field as u32),
             (Numeric::Snorm, _) => {
                 let signed = (field << (64 - bits)).cast_signed() >> (64 - bits);

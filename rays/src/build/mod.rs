@@ -7,7 +7,7 @@ mod refit;
 mod split;
 mod topology;
 
-pub use geometry::{Environment, Geometry, Primitives, Triangles};
+pub use geometry::{Environment, Geometry, Primitives, Triangles, position_bytes};
 
 use crate::mistake::Mistake;
 use crate::tree::{Child, Class, Header, Kind, Link, MOST_PRIMITIVES, Node, Record, Tree, invalidate};

@@ -69,7 +69,7 @@ impl Format {
         }
         let mut features = Features::VERTEX_BUFFER;
         let is_float = matches!(self.numeric, Numeric::Sfloat | Numeric::Unorm | Numeric::Snorm);
-        if is_float && self.bits[1] != 0 && self.bits[0] < 64 {
+        if is_float && self.bits[1] != 0 {
             features |= Features::ACCELERATION_STRUCTURE_VERTEX_BUFFER_KHR;
         }
         if self.bits[0] < 64 || self.has_atomics() {

@@ -7,7 +7,7 @@ use crate::{
     objects::descriptor::PipelineLayout,
 };
 use ash::vk::{self, PipelineCreateFlags2KHR as Flags};
-use gpu::{GroupHandle, MAX_RAY_RECURSION, RayPipeline, ShaderGroup};
+use gpu::{GENERAL_STAGES, GroupHandle, MAX_RAY_RECURSION, RayPipeline, ShaderGroup};
 use spirv_exec::{Program, Stage};
 use std::sync::Arc;
 use texel::Span;
@@ -21,9 +21,7 @@ fn as_ray_tracing(pipeline: &Pipeline) -> Result<&RayPipeline> {
 
 fn group(info: &vk::RayTracingShaderGroupCreateInfoKHR, stages: &[Arc<Program>]) -> Result<ShaderGroup> {
     let members: &[(u32, &[Stage])] = match info.ty {
-        vk::RayTracingShaderGroupTypeKHR::GENERAL => {
-            &[(info.general_shader, &[Stage::RayGeneration, Stage::Miss, Stage::Callable])]
-        }
+        vk::RayTracingShaderGroupTypeKHR::GENERAL => &[(info.general_shader, &GENERAL_STAGES)],
         _ => &[
             (info.closest_hit_shader, &[Stage::ClosestHit]),
             (info.any_hit_shader, &[Stage::AnyHit]),
@@ -87,12 +85,19 @@ pub fn get_ray_tracing_capture_replay_shader_group_handles(
     Err(Error::invalid("the feature rayTracingPipelineShaderGroupHandleCaptureReplay is not supported"))
 }
 
-/// Each level of calls gets its memory when it is first reached, so there is no stack for the application to size.
+/// It is only for the application to know: each level of calls gets its memory when it is first reached.
 pub fn get_ray_tracing_shader_group_stack_size(
     _: &Context,
-    _: &Pipeline,
-    _group: u32,
-    _: vk::ShaderGroupShaderKHR,
+    pipeline: &Pipeline,
+    group: u32,
+    shader: vk::ShaderGroupShaderKHR,
 ) -> vk::DeviceSize {
-    0
+    let stages = match shader {
+        vk::ShaderGroupShaderKHR::CLOSEST_HIT => &[Stage::ClosestHit][..],
+        vk::ShaderGroupShaderKHR::ANY_HIT => &[Stage::AnyHit],
+        vk::ShaderGroupShaderKHR::INTERSECTION => &[Stage::Intersection],
+        _ => &GENERAL_STAGES,
+    };
+    let group = as_ray_tracing(pipeline).ok().and_then(|pipeline| pipeline.groups.get(group as usize));
+    stages.iter().find_map(|&stage| group?.shader(stage)).map_or(0, |program| program.invocation_bytes())
 }

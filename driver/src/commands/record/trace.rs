@@ -47,6 +47,6 @@ impl CommandBuffer {
         self.push_trace(TraceArguments::Indirect(arguments))
     }
 
-    /// There is no stack to size.
+    /// Each level of calls gets what it needs.
     pub fn set_ray_tracing_pipeline_stack_size(&mut self, _bytes: u32) {}
 }

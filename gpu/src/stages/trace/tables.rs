@@ -1,6 +1,6 @@
 //! Shader binding tables. They lie in the application's memory, so each record is checked when it is used.
 
-use crate::command::trace::{BindingTables, GroupHandle, RayPipeline, ShaderGroup};
+use crate::command::trace::{BindingTables, GENERAL_STAGES, GroupHandle, RayPipeline, ShaderGroup};
 use resources::Pinned;
 use simd::{Lanes, WAVE, set_bits};
 use spirv_exec::{Program, Stage};
@@ -23,8 +23,7 @@ impl Table {
 
     /// Whether a group may be in this table.
     fn admits(self, group: &ShaderGroup) -> bool {
-        let general = [Stage::RayGeneration, Stage::Miss, Stage::Callable];
-        let own = general.into_iter().find(|&stage| group.shader(stage).is_some());
+        let own = GENERAL_STAGES.into_iter().find(|&stage| group.shader(stage).is_some());
         own == [Some(Stage::RayGeneration), Some(Stage::Miss), None, Some(Stage::Callable)][self as usize]
     }
 }
