@@ -76,8 +76,25 @@ fn run(program: &Program, fixture: &Fixture, random: &mut Rng) {
         Stage::Compute => wave.run_compute(0..2).is_err(),
         Stage::Task => wave.run_task([1; 3], Span::of_slice(&mut payload.clone())).is_err(),
         Stage::Mesh => wave.run_mesh([1; 3], Span::of_slice(&mut payload), &mut tables).is_err(),
+        stage if stage.is_ray_tracing() => answer_calls(&mut wave, random).is_err(),
         _ => wave.run(random.u64(..) | random.u64(..), 0x88, &mut tables, &mut ()).is_err(),
     };
     assert!(interface.outputs.iter().all(|output| (output.register.0 as usize) < wave.registers().len()));
     assert!(payload.iter().all(|&byte| byte == 1), "the payload was written");
+}
+
+/// Answers each call of a ray tracing shader with nonsense, in the registers that a pipeline would use.
+fn answer_calls(wave: &mut Wave, random: &mut Rng) -> Result<(), Fault> {
+    let interface = &wave.program().interface;
+    let mut pause = wave.start(random.u64(..) | 1)?;
+    while let Some((call, _)) = pause {
+        let memory = wave.private_memory();
+        for variable in [call.data, interface.incoming_data, interface.hit_attributes] {
+            memory[variable.registers()].fill(Lanes::splat(mutate::number(random)));
+        }
+        memory[mailbox::VERDICT] = Lanes::from_fn(|_| random.u32(..3));
+        wave.count_call()?;
+        pause = wave.resume()?;
+    }
+    Ok(())
 }

@@ -9,7 +9,7 @@ pub const HEADER_WORDS: usize = 5;
 pub const SEED_WORD: usize = 4;
 
 /// Every stage that can be compiled, after the execution model that asks for it.
-pub const STAGES: [(ExecutionModel, Stage); 8] = [
+pub const STAGES: [(ExecutionModel, Stage); 14] = [
     (ExecutionModel::Vertex, Stage::Vertex),
     (ExecutionModel::TessellationControl, Stage::TessellationControl),
     (ExecutionModel::TessellationEvaluation, Stage::TessellationEvaluation),
@@ -18,6 +18,12 @@ pub const STAGES: [(ExecutionModel, Stage); 8] = [
     (ExecutionModel::GLCompute, Stage::Compute),
     (ExecutionModel::TaskEXT, Stage::Task),
     (ExecutionModel::MeshEXT, Stage::Mesh),
+    (ExecutionModel::RayGenerationKHR, Stage::RayGeneration),
+    (ExecutionModel::IntersectionKHR, Stage::Intersection),
+    (ExecutionModel::AnyHitKHR, Stage::AnyHit),
+    (ExecutionModel::ClosestHitKHR, Stage::ClosestHit),
+    (ExecutionModel::MissKHR, Stage::Miss),
+    (ExecutionModel::CallableKHR, Stage::Callable),
 ];
 
 /// The words of a module's file. A partial one at the end is dropped.

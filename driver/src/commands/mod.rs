@@ -12,8 +12,8 @@ pub mod device;
 pub mod host_copy;
 #[expect(unsafe_code, reason = "it reads untyped memory of the application")]
 pub mod host_tree;
-#[expect(unsafe_code, reason = "it uses the application's allocator")]
 mod image_copy;
+#[expect(unsafe_code, reason = "it uses the application's allocator")]
 pub mod instance;
 pub mod physical;
 pub mod pipeline;
