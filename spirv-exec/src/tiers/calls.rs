@@ -49,8 +49,7 @@ impl<'a> Wave<'a> {
     fn go_natively(&mut self, native: &'a Native, active: u64, invocations: Invocations) -> Option<Outcome> {
         let registers = self.grow_frame(native)?;
         let (jit, mut tables, mut nothing) = (self.state.jit, IoTables::default(), ());
-        let (mut context, scratch) =
-            self.context_and_scratch(0..registers, active, &mut tables, &mut nothing);
+        let (mut context, scratch) = self.context_and_scratch(0..registers, active, &mut tables, &mut nothing);
         let outcome = native.run(&mut context, scratch, jit, invocations)?;
         let (step, lanes) = (context.step, context.active);
         self.state.runs.native += 1;
