@@ -28,6 +28,6 @@ use unix as system;
 use windows as system;
 
 pub use memory_size::Memory;
-pub use system::{clock, keep_library_loaded, limits, memory, write_to_stderr};
+pub use system::{aliasing, clock, keep_library_loaded, limits, memory, write_to_stderr};
 #[cfg(target_os = "linux")]
 pub use unix::linux::{shared_file, socket};

@@ -1,6 +1,7 @@
 //! What every system must do alike.
 
 use std::{hint::black_box, time::Duration};
+use tuff_platform::aliasing::{Arena, Reserved};
 use tuff_platform::{clock, executable::Executable, limits, memory, thread::Thread};
 
 /// A function without parameters that returns `value`.
@@ -57,4 +58,26 @@ fn work_takes_cpu_time_and_the_clock_moves_on_meanwhile() {
     }
     // The CPU time may run ahead by a tick of the scheduler.
     assert!(clock::monotonic() - start >= Duration::from_millis(25));
+}
+
+#[test]
+fn a_reserved_range_shows_what_was_last_put_in_each_part() {
+    const PAGE: usize = 64 << 10;
+    let arena = Arena::default();
+    let (sources, mut range) = ([(); 2].map(|()| arena.allocate(2 * PAGE).unwrap()), Reserved::new(5 * PAGE).unwrap());
+    let start = range.start();
+    // SAFETY: every offset lies inside its mapping, and no other thread knows them.
+    unsafe {
+        let firsts = || [0, 1, 2, 3, 4].map(|page| start.add(page * PAGE).read_volatile());
+        for (value, (source, page)) in (1..).zip([(0, 0), (0, 1), (1, 0), (1, 1)]) {
+            sources[source].start().add(page * PAGE).write_volatile(value);
+        }
+        range.replace(PAGE, 2 * PAGE, Some((&sources[1], 0))).unwrap();
+        range.replace(4 * PAGE, PAGE, Some((&sources[0], PAGE))).unwrap();
+        assert_eq!(firsts(), [0, 3, 4, 0, 2]);
+        range.replace(0, 2 * PAGE, None).unwrap();
+        range.replace(3 * PAGE, PAGE, Some((&sources[0], PAGE))).unwrap();
+        start.add(4 * PAGE).write_volatile(9);
+        assert_eq!((firsts(), sources[0].start().add(PAGE).read_volatile()), ([0, 0, 4, 9, 9], 9));
+    }
 }

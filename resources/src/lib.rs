@@ -18,7 +18,7 @@ mod slots;
 mod table;
 mod tombstone;
 
-pub use block::{Block, BlockRange};
+pub use block::{Block, BlockRange, PageBind, Sparse};
 pub use descriptor::{BoundSet, Descriptor, DescriptorRange};
 pub use id::{ResourceId, ResourceRange, SurfaceRef};
 pub use resource::{OwnedView, Resource};

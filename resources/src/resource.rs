@@ -22,6 +22,11 @@ impl OwnedView {
         OwnedView(ViewCell::new(planes, |planes| make(&planes.each_ref().map(BlockRange::span))))
     }
 
+    /// `make` gets the one range, which may be sparse.
+    pub fn of_range(range: BlockRange, make: impl for<'a> FnOnce(&'a BlockRange) -> View<'a>) -> OwnedView {
+        OwnedView(ViewCell::new([range, BlockRange::default(), BlockRange::default()], |[range, ..]| make(range)))
+    }
+
     /// All the memory that the view can reach.
     #[inline]
     pub fn planes(&self) -> [Span<'_>; 3] {

@@ -71,7 +71,20 @@ impl<T: Send + Sync> Slots<T> {
     /// Puts a value in a slot, or empties it.
     pub fn set(&self, index: u32, value: Option<Box<T>>) {
         let old = self.slot(index).swap(value.map_or(ptr::null_mut(), Box::into_raw), Ordering::AcqRel);
-        let Some(old) = NonNull::new(old) else { return };
+        NonNull::new(old).into_iter().for_each(|old| self.retire(old));
+    }
+
+    /// Drops a value once the guards that there are now are gone.
+    pub fn drop_later(&self, value: Box<T>) {
+        self.retire(NonNull::from(Box::leak(value)));
+    }
+
+    pub fn has_guards(&self) -> bool {
+        !self.epochs.lock().guards.is_empty()
+    }
+
+    /// `old` is from a box, which no slot has any more.
+    fn retire(&self, old: NonNull<T>) {
         // A guard that is taken after this lock sees the new value.
         let mut epochs = self.epochs.lock();
         if epochs.guards.is_empty() {

@@ -1,18 +1,20 @@
 //! A device's table of resources: adding them, destroying them with all that depends on them, and looking them up.
 
 use crate::address_space::AddressSpace;
-use crate::block::BlockRange;
+use crate::block::{Block, BlockRange, PageBind};
 use crate::id::{ResourceId, ResourceRange};
 use crate::resource::Resource;
 use crate::slots::{Guard, Slots};
 use crate::tombstone::{Label, Tombstone, Tombstones};
+use platform::aliasing::Arena;
 use platform::allocation;
-use platform::sync::{Mutex, RwLock};
+use platform::sync::{Mutex, MutexGuard, RwLock};
 use std::collections::BTreeMap;
 use std::fmt::{self, Display};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
-use texel::{Sampler, Span};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
+use std::time::Duration;
+use texel::{Residency, Sampler, Span, TiledSurface};
 
 /// The resources of one device.
 #[derive(Default)]
@@ -24,6 +26,10 @@ pub struct ResourceTable {
     trees: RwLock<BTreeMap<(u64, usize, u32), ResourceId>>,
     /// How many resources have been destroyed.
     destructions: AtomicU64,
+    /// How many partly resident buffers there are.
+    buffers_with_holes: AtomicUsize,
+    /// No pin is made while it is locked.
+    gate: Mutex<()>,
 }
 
 struct Entry {
@@ -50,6 +56,8 @@ struct Record {
     lost_with: Option<Arc<Tombstone>>,
     /// Where the address space lists it.
     address: Option<u64>,
+    /// It is a partly resident buffer.
+    has_holes: bool,
     /// The names and the size of an acceleration structure.
     tree: Option<([u64; 2], usize)>,
 }
@@ -99,8 +107,12 @@ impl ResourceTable {
     /// As [`insert`](Self::insert), for an allocation that shaders may reach by its addresses.
     pub fn insert_addressable(self: &Arc<Self>, bytes: BlockRange) -> Registration {
         let (start, len) = (bytes.span().as_ptr() as u64, bytes.span().len() as u64);
+        let has_holes = bytes.as_sparse().is_some_and(|sparse| sparse.residency().is_some());
         let registration = self.insert(Resource::Bytes(bytes), &[]);
-        self.ledger.lock().records[registration.id.index as usize].address = Some(start);
+        if let Some(record) = self.ledger.lock().record(registration.id) {
+            (record.address, record.has_holes) = (Some(start), has_holes);
+        }
+        self.buffers_with_holes.fetch_add(has_holes.into(), Ordering::Relaxed);
         self.addresses.write().insert(start..start + len, registration.id);
         registration
     }
@@ -125,7 +137,46 @@ impl ResourceTable {
     pub fn pin(self: &Arc<Self>) -> Pinned {
         static PINS: AtomicU64 = AtomicU64::new(1);
         let serial = PINS.fetch_add(1, Ordering::Relaxed);
+        let _open = self.gate.lock();
         Pinned { guard: Guard::new(self.slots.clone()), table: self.clone(), serial }
+    }
+
+    /// Binds pages of the sparse block of resource `id`. It may have to wait until there is no pin, so the calling
+    /// thread must hold none. If the system refuses a mapping, the resource is destroyed.
+    ///
+    /// # Safety
+    /// The block's span and pages may only be accessed through that resource or those made from it, under a pin.
+    #[expect(unsafe_code, reason = "it changes what addresses lead to")]
+    pub unsafe fn bind_sparse(
+        &self,
+        id: ResourceId,
+        block: &Block,
+        binds: &[PageBind],
+        arena: &Arena,
+    ) -> std::io::Result<()> {
+        let sparse = block.as_sparse().ok_or(std::io::ErrorKind::InvalidInput)?;
+        let _quiet = sparse.needs_quiet(binds).then(|| self.wait_for_quiet());
+        let mut unbound = Vec::new();
+        let outcome = binds.iter().try_for_each(|bind| {
+            // SAFETY: the unbound blocks outlast the older pins, and no later pin finds the resource after a failure.
+            let outcome = unsafe { sparse.bind(bind, arena, &mut unbound) };
+            unbound.dedup_by(|first, second| Arc::ptr_eq(first, second));
+            for resource in unbound.drain(..).map(|block| Resource::Bytes(BlockRange::new(block))) {
+                self.slots.drop_later(Box::new(Entry { id: ResourceId::NULL, resource }));
+            }
+            outcome
+        });
+        outcome.inspect_err(|_| self.destroy(id, None))
+    }
+
+    /// There is no pin for as long as the result lives. Pins nest, so new ones cannot be held back before then.
+    fn wait_for_quiet(&self) -> MutexGuard<'_, ()> {
+        loop {
+            if let Some(closed) = Some(self.gate.lock()).filter(|_| !self.slots.has_guards()) {
+                return closed;
+            }
+            std::thread::sleep(Duration::from_micros(200));
+        }
     }
 
     fn add_slot(&self, ledger: &mut Ledger) -> u32 {
@@ -142,7 +193,10 @@ impl ResourceTable {
         let Some(record) = ledger.record(id) else { return };
         // A slot whose generations have run out is not used again, and zero matches no id but the null one.
         let next = Record { generation: id.generation.wrapping_add(1), ..Record::default() };
-        let Record { dependents, address, tree, .. } = std::mem::replace(record, next);
+        let Record { dependents, address, tree, has_holes, .. } = std::mem::replace(record, next);
+        if has_holes {
+            self.buffers_with_holes.fetch_sub(1, Ordering::Relaxed);
+        }
         if id.generation != u32::MAX {
             ledger.free_indices.push(id.index);
         }
@@ -276,6 +330,32 @@ impl Pinned {
     pub fn memory_at(&self, address: u64) -> Span<'_> {
         let allocation = self.allocation_at(address).unwrap_or_default();
         allocation.skip(address.wrapping_sub(allocation.as_ptr() as u64) as usize)
+    }
+
+    /// Whether any buffer is partly resident.
+    #[inline]
+    pub fn has_holes(&self) -> bool {
+        self.table.buffers_with_holes.load(Ordering::Relaxed) != 0
+    }
+
+    /// That of the partly resident buffer that some memory lies in.
+    pub fn residency(&self, memory: Span) -> Option<Residency<'_>> {
+        let id = self.has_holes().then(|| self.table.addresses.read().find(memory.as_ptr() as u64))??;
+        self.get(id)?.bytes()?.as_sparse()?.residency()
+    }
+
+    /// Brings back the zeroes in the unbound pages of some memory, for a writer that does not look for them first.
+    pub fn drop_unbound_writes(&self, written: Span) {
+        let runs = self.residency(written).into_iter().flat_map(|residency| residency.runs(written));
+        for (run, _) in runs.filter(|&(_, is_bound)| !is_bound) {
+            written.slice(run.start, run.len()).fill_from(Span::EMPTY);
+        }
+    }
+
+    /// The texels of a surface that has this memory, if its image is partly resident. Its bytes are empty then.
+    #[inline]
+    pub fn tiled(&self, range: ResourceRange) -> Option<TiledSurface<'_>> {
+        self.get(range.id)?.bytes()?.as_sparse()?.surface_at(range.offset)
     }
 
     /// The bytes of the largest live acceleration structure that has this device address or handle.

@@ -49,6 +49,7 @@ mod settings;
 mod shortcuts;
 mod small_passes;
 mod small_primitives;
+mod sparse;
 mod stages;
 mod stored_values;
 mod synchronization;

@@ -57,6 +57,7 @@ pub unsafe fn create_device(
         enabled,
         gpu: Gpu::new(config),
         resources: Arc::default(),
+        arena: Default::default(),
         progress: Arc::default(),
         // SAFETY: the context ends with the device.
         code: unsafe { CodeNotifier::new(allocator) },

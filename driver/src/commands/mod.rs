@@ -3,6 +3,8 @@
 
 #[expect(unsafe_code, reason = "it reads members that Vulkan lets dangle when they are unused")]
 pub mod bind_image;
+#[expect(unsafe_code, reason = "it changes what the addresses of resources lead to")]
+mod bind_sparse;
 pub mod clock;
 #[expect(unsafe_code, reason = "it keeps the application's callback")]
 pub mod debug;

@@ -1,9 +1,12 @@
 //! Queues. Submission returns at once; each queue's own thread waits, executes and signals.
 
 use crate::{
-    commands::report::{Report, Reporter},
+    commands::{
+        bind_sparse::SparseBinds,
+        report::{Report, Reporter},
+    },
     context::{Context, progress::Progress},
-    ffi::{Error, Object, Result, Valid},
+    ffi::{Object, Result, Valid},
     objects::sync::{Fence, Signal, Wait, wait_for},
 };
 use ash::vk;
@@ -22,6 +25,7 @@ const STACK_BYTES: usize = 8 << 20;
 #[derive(Default)]
 pub struct Batch {
     pub waits: Vec<Wait>,
+    pub binds: Vec<SparseBinds>,
     pub command_buffers: Vec<Arc<Recording>>,
     pub presentations: Vec<Presentation>,
     pub signals: Vec<Signal>,
@@ -131,8 +135,19 @@ pub fn queue_submit(queue: &Queue, submits: &[Valid<vk::SubmitInfo>], fence: Opt
     queue.submit(submits.iter().map(batch), fence)
 }
 
-pub fn queue_bind_sparse(_: &Queue, _binds: &[Valid<vk::BindSparseInfo>], _fence: Option<&Fence>) -> Result {
-    Err(Error::invalid("no queue family supports sparse binding"))
+pub fn queue_bind_sparse(queue: &Queue, infos: &[Valid<vk::BindSparseInfo>], fence: Option<&Fence>) -> Result {
+    let batch = |info: &Valid<vk::BindSparseInfo>| {
+        let values = info.next::<vk::TimelineSemaphoreSubmitInfo>();
+        let waits = with_values(info.wait_semaphores(), values.map(|values| values.wait_semaphore_values()));
+        let signals = with_values(info.signal_semaphores(), values.map(|values| values.signal_semaphore_values()));
+        Ok(Batch {
+            binds: SparseBinds::of(info)?,
+            waits: waits.map(|(semaphore, value)| semaphore.object().wait(value)).collect(),
+            signals: signals.map(|(semaphore, value)| semaphore.object().signal(value)).collect(),
+            ..Default::default()
+        })
+    };
+    queue.submit(infos.iter().map(batch), fence)
 }
 
 pub fn queue_wait_idle(queue: &Queue) -> Result {
@@ -166,6 +181,7 @@ impl Batch {
             return Ok(());
         }
         let _executing = progress.activity.begin();
+        self.binds.into_iter().try_for_each(|binds| binds.apply(context))?;
         // Each is released before the signals, so that a command buffer can reuse its memory straight after.
         for recording in self.command_buffers {
             let pinned = resources.pin();

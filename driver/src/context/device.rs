@@ -4,6 +4,7 @@ use super::{log::InstanceId, progress::Progress};
 use crate::ffi::{CodeNotifier, Enabled, Error};
 use ash::vk;
 use gpu::Gpu;
+use platform::aliasing::Arena;
 use resources::ResourceTable;
 use std::sync::Arc;
 
@@ -16,6 +17,8 @@ pub struct Context {
     pub gpu: Gpu,
     /// The buffers, images, views, samplers and sets that descriptors and commands refer to.
     pub resources: Arc<ResourceTable>,
+    /// Has the memory that sparse resources can map.
+    pub arena: Arena,
     pub progress: Arc<Progress>,
     pub code: CodeNotifier,
     /// `TUFF_REPORT` names a file that could be opened.

@@ -18,6 +18,8 @@ pub const SHARED_BYTES: u32 = 32 << 10;
 pub const WORKGROUP_INVOCATIONS: u32 = 1024;
 pub const WORKGROUP_COUNT: [u32; 3] = [65535; 3];
 pub const SAMPLE_COUNTS: vk::SampleCountFlags = vk::SampleCountFlags::from_raw(2 * gpu::MAX_SAMPLES as u32 - 1);
+/// Also the size of the largest partly resident image.
+pub const SPARSE_ADDRESS_SPACE: u64 = 1 << 40;
 
 pub fn limits() -> vk::PhysicalDeviceLimits {
     let subpixel = 1.0 / (1 << gpu::SUBPIXEL_BITS) as f32;
@@ -34,7 +36,7 @@ pub fn limits() -> vk::PhysicalDeviceLimits {
         max_memory_allocation_count: 1 << 15,
         max_sampler_allocation_count: 1 << 15,
         buffer_image_granularity: 1,
-        sparse_address_space_size: 0,
+        sparse_address_space_size: SPARSE_ADDRESS_SPACE,
         max_bound_descriptor_sets: spirv_exec::MAX_SETS as u32,
         max_per_stage_descriptor_samplers: MAX_DESCRIPTORS,
         max_per_stage_descriptor_uniform_buffers: MAX_DESCRIPTORS,
@@ -133,7 +135,9 @@ pub fn limits() -> vk::PhysicalDeviceLimits {
 
 const fn queue_family(queue_flags: u32) -> vk::QueueFamilyProperties {
     vk::QueueFamilyProperties {
-        queue_flags: vk::QueueFlags::from_raw(queue_flags | vk::QueueFlags::TRANSFER.as_raw()),
+        queue_flags: vk::QueueFlags::from_raw(
+            queue_flags | vk::QueueFlags::TRANSFER.as_raw() | vk::QueueFlags::SPARSE_BINDING.as_raw(),
+        ),
         queue_count: 2,
         timestamp_valid_bits: 64,
         min_image_transfer_granularity: vk::Extent3D { width: 1, height: 1, depth: 1 },

@@ -6,10 +6,11 @@ use crate::{
     objects::{
         image::known_format,
         memory::{self, Binding, Memory},
+        sparse::SparsePages,
     },
 };
 use ash::vk;
-use resources::{BlockRange, Label, OwnedView, Registration, Resource, ResourceId, ResourceRange};
+use resources::{Block, BlockRange, Label, OwnedView, Registration, Resource, ResourceId, ResourceRange};
 use std::sync::{Arc, OnceLock};
 use texel::{ByteRange, View};
 
@@ -19,6 +20,8 @@ pub struct Buffer {
     pub size: u64,
     pub usage: vk::BufferUsageFlags2KHR,
     memory: OnceLock<Binding>,
+    /// A sparse buffer is bound to these from the start.
+    pub sparse: Option<SparsePages>,
     /// The id of the binding, for the acceleration structures that may be made in it.
     pub shared_id: Option<Arc<OnceLock<ResourceId>>>,
 }
@@ -31,6 +34,18 @@ impl Buffer {
 
     pub fn from(&self, offset: u64) -> ResourceRange {
         self.range(offset, vk::WHOLE_SIZE)
+    }
+
+    fn bind(&self, binding: Binding) -> Result {
+        self.memory.set(binding).map_err(|_| Error::invalid("the buffer is already bound, or sparse"))?;
+        if let Some(id) = &self.shared_id {
+            id.get_or_init(|| self.from(0).id);
+        }
+        Ok(())
+    }
+
+    fn requirements(&self) -> vk::MemoryRequirements {
+        memory::requirements(self.size, self.sparse.is_some())
     }
 
     pub fn is_bound(&self) -> bool {
@@ -50,7 +65,11 @@ impl BufferView {
     }
 }
 
-pub fn create_buffer(_: &Context, info: &Valid<vk::BufferCreateInfo>) -> Result<Buffer> {
+fn is_sparse(info: &vk::BufferCreateInfo) -> bool {
+    info.flags.contains(vk::BufferCreateFlags::SPARSE_BINDING)
+}
+
+pub fn create_buffer(context: &Context, info: &Valid<vk::BufferCreateInfo>) -> Result<Buffer> {
     if info.size > MAX_BUFFER_SIZE {
         let cause = format!("{} bytes are more than maxBufferSize, {MAX_BUFFER_SIZE}", info.size);
         return Err(Error::new(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY, cause));
@@ -58,11 +77,18 @@ pub fn create_buffer(_: &Context, info: &Valid<vk::BufferCreateInfo>) -> Result<
     let old_usage = vk::BufferUsageFlags2KHR::from_raw(info.usage.as_raw().into());
     let usage = info.next::<vk::BufferUsageFlags2CreateInfoKHR>().map_or(old_usage, |newer| newer.usage);
     let shared_id = usage.contains(vk::BufferUsageFlags2KHR::ACCELERATION_STRUCTURE_STORAGE).then(Arc::default);
-    Ok(Buffer { size: info.size, usage, memory: OnceLock::new(), shared_id })
+    let mut buffer = Buffer { size: info.size, usage, memory: OnceLock::new(), sparse: None, shared_id };
+    if is_sparse(info) {
+        let block = Block::sparse(info.size as usize, info.flags.contains(vk::BufferCreateFlags::SPARSE_RESIDENCY));
+        let (pages, binding) = SparsePages::new(context, block, info.size)?;
+        buffer.sparse = Some(pages);
+        buffer.bind(binding)?;
+    }
+    Ok(buffer)
 }
 
 pub fn get_buffer_memory_requirements(_: &Context, buffer: &Buffer, out: &mut vk::MemoryRequirements) {
-    *out = memory::requirements(buffer.size);
+    *out = buffer.requirements();
 }
 
 pub fn get_buffer_memory_requirements2(
@@ -70,7 +96,7 @@ pub fn get_buffer_memory_requirements2(
     info: &Valid<vk::BufferMemoryRequirementsInfo2>,
     out: &mut Valid<vk::MemoryRequirements2>,
 ) {
-    memory::write_requirements(info.buffer().size, out);
+    memory::write_requirements(info.buffer().requirements(), out);
 }
 
 pub fn get_device_buffer_memory_requirements(
@@ -78,16 +104,11 @@ pub fn get_device_buffer_memory_requirements(
     info: &Valid<vk::DeviceBufferMemoryRequirements>,
     out: &mut Valid<vk::MemoryRequirements2>,
 ) {
-    memory::write_requirements(info.create_info().size, out);
+    memory::write_requirements(memory::requirements(info.create_info().size, is_sparse(info.create_info())), out);
 }
 
 pub fn bind_buffer_memory(_: &Context, buffer: &Buffer, memory: &Memory, offset: u64) -> Result {
-    let bound = buffer.memory.set(memory.bind(offset, buffer.size));
-    bound.map_err(|_| Error::invalid("the buffer is already bound"))?;
-    if let Some(id) = &buffer.shared_id {
-        id.get_or_init(|| buffer.from(0).id);
-    }
-    Ok(())
+    buffer.bind(memory.bind(offset, buffer.size))
 }
 
 pub fn bind_buffer_memory2(context: &Context, infos: &[Valid<vk::BindBufferMemoryInfo>]) -> Result {
@@ -110,8 +131,9 @@ pub fn get_buffer_opaque_capture_address(_: &Context, _info: &Valid<vk::BufferDe
 pub fn create_buffer_view(context: &Context, info: &Valid<vk::BufferViewCreateInfo>) -> Result<BufferView> {
     let (range, format) = (info.buffer().range(info.offset, info.range), known_format(info.format)?);
     let bytes = context.resources.bytes_of(range.id).slice(range.offset, range.len);
-    let view = OwnedView::new([bytes, BlockRange::default(), BlockRange::default()], |[memory, ..]| {
-        View::of_buffer(*memory, format)
+    let view = OwnedView::of_range(bytes, |bytes| match bytes.as_sparse().and_then(|sparse| sparse.residency()) {
+        Some(residency) => View::of_sparse_buffer(bytes.span(), residency, format),
+        None => View::of_buffer(bytes.span(), format),
     });
     Ok(BufferView(context.resources.insert(Resource::View { view, bytes: BlockRange::default() }, &[range.id])))
 }

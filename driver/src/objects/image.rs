@@ -1,14 +1,17 @@
 //! Images: their layout in memory, and what is bound to them.
 
 use crate::{
-    context::{Context, heap},
-    ffi::{Enumeration, Error, Result, Valid},
-    objects::memory::{self, Binding, Memory},
+    context::{Context, heap, limits::SPARSE_ADDRESS_SPACE},
+    ffi::{Enumeration, Error, Result, Valid, require},
+    objects::{
+        memory::{self, Binding, Memory},
+        sparse::{self, SparsePages},
+    },
 };
 use ash::vk::{self, ImageAspectFlags as Aspects};
-use resources::{Label, ResourceRange, SurfaceRef};
+use resources::{Block, Label, ResourceRange, SurfaceRef};
 use std::sync::OnceLock;
-use texel::{Format, ImageLayout, ImageShape, Span, Surface};
+use texel::{Format, ImageLayout, ImageShape, Span, Surface, TiledLayout};
 
 /// `maxResourceSize`. Any image that the heap can hold can be made.
 pub fn max_image_bytes() -> u64 {
@@ -16,7 +19,12 @@ pub fn max_image_bytes() -> u64 {
 }
 
 pub struct Image {
+    /// Commands name the parts of a partly resident image by this too, though its texels lie elsewhere.
     pub layout: ImageLayout,
+    /// Where the texels lie, if the image is partly resident.
+    pub tiled: Option<TiledLayout>,
+    /// A sparse image is bound to these from the start.
+    pub sparse: Option<SparsePages>,
     /// By plane; only the first unless the image is disjoint.
     memory: [OnceLock<Binding>; 3],
 }
@@ -50,7 +58,7 @@ pub fn plane_index(aspect: Aspects) -> usize {
 
 impl Image {
     pub fn new(shape: ImageShape) -> Image {
-        Image { layout: ImageLayout::new(shape), memory: Default::default() }
+        Image { layout: ImageLayout::new(shape), tiled: None, sparse: None, memory: Default::default() }
     }
 
     fn described_by(info: &vk::ImageCreateInfo) -> Result<Image> {
@@ -63,8 +71,17 @@ impl Image {
             samples: info.samples.as_raw(),
             disjoint: info.flags.contains(vk::ImageCreateFlags::DISJOINT),
         });
+        let (bytes, is_partly_resident) =
+            (image.layout.texel_bytes(), info.flags.contains(vk::ImageCreateFlags::SPARSE_RESIDENCY));
+        if is_partly_resident {
+            require_size(bytes, SPARSE_ADDRESS_SPACE)?;
+            let tiled = TiledLayout::new(&image.layout).filter(|_| !image.shape().format.needs_ycbcr_conversion());
+            let cause = || format!("a {:?} image of {:?} cannot be partly resident", info.image_type, info.format);
+            image.tiled = Some(tiled.ok_or_else(|| Error::new(vk::Result::ERROR_FORMAT_NOT_SUPPORTED, cause()))?);
+        }
         // Only copies can give such an image its contents, if it is compressed.
-        image.layout.keeps_decoded = info.tiling == vk::ImageTiling::OPTIMAL
+        image.layout.keeps_decoded = !is_partly_resident
+            && info.tiling == vk::ImageTiling::OPTIMAL
             && info.initial_layout == vk::ImageLayout::UNDEFINED
             && info.usage.contains(vk::ImageUsageFlags::SAMPLED)
             && !info.flags.contains(vk::ImageCreateFlags::BLOCK_TEXEL_VIEW_COMPATIBLE);
@@ -86,7 +103,7 @@ impl Image {
 
     pub fn bind(&self, plane: usize, memory: &Memory, offset: u64) -> Result {
         let bound = self.memory[plane].set(memory.bind(offset, self.layout.size(plane)));
-        bound.map_err(|_| Error::invalid("the image is already bound"))
+        bound.map_err(|_| Error::invalid("the image is already bound, or sparse"))
     }
 
     pub fn destroy(&self, label: Label) {
@@ -114,7 +131,16 @@ impl Image {
     }
 
     fn size_of(&self, plane: Aspects) -> u64 {
-        self.layout.size(if self.shape().disjoint { plane_index(plane) } else { 0 })
+        let linear = || self.layout.size(if self.shape().disjoint { plane_index(plane) } else { 0 });
+        self.tiled.as_ref().map_or_else(linear, |tiled| tiled.size as u64)
+    }
+
+    fn requirements(&self, plane: Aspects) -> vk::MemoryRequirements {
+        memory::requirements(self.size_of(plane), self.sparse.is_some())
+    }
+
+    fn sparse_requirements(&self) -> impl Iterator<Item = vk::SparseImageMemoryRequirements> {
+        self.tiled.iter().flat_map(|tiled| &tiled.planes).map(sparse::plane_requirements)
     }
 
     fn write_layout(&self, which: &vk::ImageSubresource, out: &mut Valid<vk::SubresourceLayout2KHR>) {
@@ -128,18 +154,35 @@ impl Image {
     }
 }
 
-pub fn create_image(_: &Context, info: &Valid<vk::ImageCreateInfo>) -> Result<Image> {
-    let image = Image::described_by(info)?;
-    let (size, most) = (image.layout.texel_bytes(), max_image_bytes());
+fn is_sparse(info: &vk::ImageCreateInfo) -> bool {
+    info.flags.intersects(vk::ImageCreateFlags::SPARSE_BINDING | vk::ImageCreateFlags::SPARSE_RESIDENCY)
+}
+
+fn require_size(size: u64, most: u64) -> Result {
     if size > most {
         let cause = format!("{size} bytes are more than maxResourceSize, {most}");
         return Err(Error::new(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY, cause));
+    }
+    Ok(())
+}
+
+pub fn create_image(context: &Context, info: &Valid<vk::ImageCreateInfo>) -> Result<Image> {
+    let mut image = Image::described_by(info)?;
+    if image.tiled.is_none() {
+        require_size(image.layout.texel_bytes(), max_image_bytes())?;
+    }
+    if is_sparse(info) {
+        require(!image.shape().disjoint, || "a sparse image cannot be disjoint".into())?;
+        let len = image.layout.size(0);
+        let block = image.tiled.clone().map_or_else(|| Block::sparse(len as usize, false), Block::tiled);
+        let (pages, binding) = SparsePages::new(context, block, len)?;
+        (image.sparse, image.memory[0]) = (Some(pages), binding.into());
     }
     Ok(image)
 }
 
 pub fn get_image_memory_requirements(_: &Context, image: &Image, out: &mut vk::MemoryRequirements) {
-    *out = memory::requirements(image.layout.size(0));
+    *out = image.requirements(Aspects::NONE);
 }
 
 pub fn get_image_memory_requirements2(
@@ -148,7 +191,7 @@ pub fn get_image_memory_requirements2(
     out: &mut Valid<vk::MemoryRequirements2>,
 ) {
     let plane = info.next::<vk::ImagePlaneMemoryRequirementsInfo>().map_or(Aspects::NONE, |plane| plane.plane_aspect);
-    memory::write_requirements(info.image().size_of(plane), out);
+    memory::write_requirements(info.image().requirements(plane), out);
 }
 
 pub fn get_device_image_memory_requirements(
@@ -157,7 +200,7 @@ pub fn get_device_image_memory_requirements(
     out: &mut Valid<vk::MemoryRequirements2>,
 ) {
     let size = Image::described_by(info.create_info()).map_or(0, |image| image.size_of(info.plane_aspect));
-    memory::write_requirements(size, out);
+    memory::write_requirements(memory::requirements(size, is_sparse(info.create_info())), out);
 }
 
 pub fn get_image_subresource_layout(
@@ -191,28 +234,28 @@ pub fn get_device_image_subresource_layout(
 /// Every layout is the same in memory.
 pub fn transition_image_layout(_: &Context, _transitions: &[Valid<vk::HostImageLayoutTransitionInfoEXT>]) {}
 
-// No image is sparse.
-
 pub fn get_image_sparse_memory_requirements(
     _: &Context,
-    _image: &Image,
+    image: &Image,
     out: Enumeration<vk::SparseImageMemoryRequirements>,
 ) {
-    let _ = out.fill_none();
+    let _ = out.fill(image.sparse_requirements());
 }
 
 pub fn get_image_sparse_memory_requirements2(
     _: &Context,
-    _info: &Valid<vk::ImageSparseMemoryRequirementsInfo2>,
+    info: &Valid<vk::ImageSparseMemoryRequirementsInfo2>,
     out: Enumeration<Valid<vk::SparseImageMemoryRequirements2>>,
 ) {
-    let _ = out.fill_none();
+    let _ = out.fill_with(info.image().sparse_requirements(), |out, plane| out.set_memory_requirements(plane));
 }
 
 pub fn get_device_image_sparse_memory_requirements(
     _: &Context,
-    _info: &Valid<vk::DeviceImageMemoryRequirements>,
+    info: &Valid<vk::DeviceImageMemoryRequirements>,
     out: Enumeration<Valid<vk::SparseImageMemoryRequirements2>>,
 ) {
-    let _ = out.fill_none();
+    let image = Image::described_by(info.create_info());
+    let _ = out
+        .fill_with(image.iter().flat_map(Image::sparse_requirements), |out, plane| out.set_memory_requirements(plane));
 }

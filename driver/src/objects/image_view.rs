@@ -93,7 +93,13 @@ pub fn create_image_view(context: &Context, info: &Valid<vk::ImageViewCreateInfo
     let register = |shape: ViewShape, parents: &[ResourceId]| {
         let memory = planes.map(|plane| context.resources.bytes_of(plane));
         let bytes = memory[image.layout.binding_of(range.aspect_mask)].clone();
-        let view = OwnedView::new(memory, |memory| View::of_image(&image.layout, memory, &shape));
+        let view = match &image.tiled {
+            Some(tiled) => OwnedView::of_range(bytes.clone(), |bytes| {
+                let pages = bytes.as_sparse().map(|sparse| sparse.pages()).unwrap_or_default();
+                View::of_tiled_image(&image.layout, tiled, pages, &shape)
+            }),
+            None => OwnedView::new(memory, |memory| View::of_image(&image.layout, memory, &shape)),
+        };
         context.resources.insert(Resource::View { view, bytes }, parents)
     };
     let whole = register(shape, &planes);

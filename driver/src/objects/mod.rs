@@ -15,4 +15,5 @@ pub mod query;
 #[expect(unsafe_code, reason = "it reads members that Vulkan lets dangle when they are unused")]
 pub mod render_pass;
 pub mod sampler;
+pub mod sparse;
 pub mod sync;

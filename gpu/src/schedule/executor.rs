@@ -4,6 +4,7 @@ use super::pass::{Linkages, Pass};
 use super::queries::CountCollector;
 use super::round::Flush;
 use super::small_passes::SmallPasses;
+use super::sparse;
 use super::unordered::{run_dispatch, run_trace, run_transfer};
 use super::workers::Workers;
 use crate::command::draw::{DrawArguments, DrawKind, Predicate};
@@ -108,6 +109,7 @@ impl<'a> Executor<'a> {
             }
             Command::EndRendering => self.end_rendering()?,
             Command::Barrier => self.flush(Flush::Partial)?,
+            Command::Transfer(transfer) if sparse::try_transfer(workers, transfer, resources) => {}
             Command::Transfer(transfer) => {
                 run_transfer(workers, transfer, &|memory, user| resources.bytes_for(memory, user))
             }

@@ -31,6 +31,8 @@ mod round;
 #[forbid(unsafe_code)]
 mod small_passes;
 #[forbid(unsafe_code)]
+mod sparse;
+#[forbid(unsafe_code)]
 mod unordered;
 #[forbid(unsafe_code)]
 mod work_queues;

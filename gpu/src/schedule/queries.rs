@@ -72,10 +72,15 @@ impl<'a> ActiveQueries<'a> {
             QueryCommand::Copy { pool, queries, to, stride, flags } => {
                 let to = resources.bytes_for(*to, "a copy of query results");
                 pool.read(queries.clone(), to, *stride, *flags, abandoned);
+                resources
+                    .drop_unbound_writes(to.slice(0, queries.len().saturating_mul(*stride).max(MOST_RESULT_BYTES)));
             }
         }
     }
 }
+
+/// Of one query, with its availability. The stride of a single query may be less.
+const MOST_RESULT_BYTES: usize = 256;
 
 static NOTHING: Lazy<Counts> = Lazy::new(Counts::default);
 

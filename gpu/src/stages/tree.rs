@@ -63,6 +63,21 @@ pub(crate) fn run(command: &TreeCommand, resources: &Pinned, host: Option<&HostM
             rays::deserialize(resources.memory_at(from), tree(to)).unwrap_or_else(report)
         }
     }
+    if resources.has_holes() {
+        drop_unbound_writes(command, resources);
+    }
+}
+
+fn drop_unbound_writes(command: &TreeCommand, resources: &Pinned) {
+    let tree = |range| resources.bytes(range).unwrap_or_default();
+    match *command {
+        TreeCommand::Build(ref builds) => builds.iter().for_each(|build| resources.drop_unbound_writes(tree(build.to))),
+        TreeCommand::Copy { to, .. } | TreeCommand::Deserialize { to, .. } => resources.drop_unbound_writes(tree(to)),
+        TreeCommand::Serialize { from, to, .. } => {
+            let len = rays::sizes(tree(from)).unwrap_or_default().serialized;
+            resources.drop_unbound_writes(resources.memory_at(to).slice(0, len as usize));
+        }
+    }
 }
 
 impl TreeStage<'_> {

@@ -30,8 +30,18 @@ impl Pages {
     }
 
     pub(super) fn map(len: usize, protection: libc::c_int, flags: libc::c_int, file: libc::c_int) -> io::Result<Pages> {
+        Pages::map_from(len, protection, flags, file, 0)
+    }
+
+    pub(super) fn map_from(
+        len: usize,
+        protection: libc::c_int,
+        flags: libc::c_int,
+        file: libc::c_int,
+        offset: u64,
+    ) -> io::Result<Pages> {
         // SAFETY: the kernel picks a free range.
-        let start = unsafe { libc::mmap(std::ptr::null_mut(), len, protection, flags, file, 0) };
+        let start = unsafe { libc::mmap(std::ptr::null_mut(), len, protection, flags, file, offset.cast_signed()) };
         if start == libc::MAP_FAILED { Err(io::Error::last_os_error()) } else { Ok(Pages { start: start.cast(), len }) }
     }
 

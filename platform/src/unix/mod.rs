@@ -1,5 +1,6 @@
 //! The calls into the C library. What only one system has is in `linux` or `macos`.
 
+pub mod aliasing;
 pub mod clock;
 pub mod code;
 #[cfg(target_os = "linux")]

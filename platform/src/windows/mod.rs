@@ -1,5 +1,6 @@
 //! The calls into the Windows API.
 
+pub mod aliasing;
 pub mod clock;
 pub mod code;
 pub mod limits;

@@ -28,6 +28,21 @@ impl Request {
     }
 }
 
+/// The instruction that gives the same texel as one of the `OpImageSparse*`, without a residency code.
+pub fn without_residency(op: Op) -> Option<Op> {
+    Some(match op {
+        Op::ImageSparseSampleImplicitLod => Op::ImageSampleImplicitLod,
+        Op::ImageSparseSampleExplicitLod => Op::ImageSampleExplicitLod,
+        Op::ImageSparseSampleDrefImplicitLod => Op::ImageSampleDrefImplicitLod,
+        Op::ImageSparseSampleDrefExplicitLod => Op::ImageSampleDrefExplicitLod,
+        Op::ImageSparseFetch => Op::ImageFetch,
+        Op::ImageSparseGather => Op::ImageGather,
+        Op::ImageSparseDrefGather => Op::ImageDrefGather,
+        Op::ImageSparseRead => Op::ImageRead,
+        _ => return None,
+    })
+}
+
 impl Lowering<'_> {
     fn issue(&mut self, request: &Request) -> [Value; 4] {
         let count = request.access.given.ilog2() as usize + 1;
@@ -51,7 +66,7 @@ impl Lowering<'_> {
 
     pub fn lower_image(&mut self, instruction: &Instruction) -> Result<()> {
         use Op::*;
-        let op = instruction.op;
+        let op = without_residency(instruction.op).unwrap_or(instruction.op);
         let mut operands = instruction.from(if op == ImageWrite { 0 } else { 2 }).iter().copied();
         let mut next = || operands.next().unwrap_or(0);
         let handles = next();
@@ -98,14 +113,43 @@ impl Lowering<'_> {
         if request.access.kind == ImageKind::Read {
             self.offset_texel(&mut request, ty)?;
         }
-        let texel = match offsets {
-            None => self.issue(&request),
-            Some(offsets) => [0, 1, 2, 3].map(|index| {
-                request.give(image::OFFSET, 2, &offsets[2 * index..]);
-                self.issue(&request)[3]
-            }),
+        let texel = self.issue_with_offsets(request, offsets.as_deref());
+        if op == ImageWrite {
+            return Ok(());
+        }
+        if op == instruction.op {
+            let words = self.texel_words(instruction.result_type(), texel)?;
+            return self.define(instruction, &words);
+        }
+        let &[_, texel_member] = self.types.members(self.types.get(instruction.result_type())?) else {
+            refuse!("the result must be a residency code and a texel")
         };
-        if op == ImageWrite { Ok(()) } else { self.define_texel(instruction, texel) }
+        let mut words = self.texel_words(texel_member.ty, texel)?;
+        words.insert(0, self.residency_code(request, offsets.as_deref()));
+        self.define(instruction, &words)
+    }
+
+    /// With four offsets, each texel of a gather is an effect of its own.
+    fn issue_with_offsets(&mut self, mut request: Request, offsets: Option<&[Value]>) -> [Value; 4] {
+        let Some(offsets) = offsets else { return self.issue(&request) };
+        [0, 1, 2, 3].map(|index| {
+            request.give(image::OFFSET, 2, &offsets[2 * index..]);
+            self.issue(&request)[3]
+        })
+    }
+
+    /// Zero if every texel that the request depends on is bound.
+    fn residency_code(&mut self, mut request: Request, offsets: Option<&[Value]>) -> Value {
+        request.access.asks_residency = true;
+        let codes = self.issue_with_offsets(request, offsets);
+        let others = if matches!(request.access.kind, ImageKind::Gather(_)) { &codes[1..] } else { &[] };
+        others.iter().fold(codes[0], |all, &code| self.builder.binary(Alu::Or, all, code))
+    }
+
+    pub fn texels_resident(&mut self, instruction: &Instruction) -> Result<()> {
+        let code = self.integer(instruction.argument(0), false)?;
+        let is_resident = self.builder.binary(Alu::IEqual, code.low, Value::ZERO);
+        self.define(instruction, &[is_resident])
     }
 
     /// Takes the operands after the mask. Returns the four offsets of a gather that has them.
@@ -166,18 +210,18 @@ impl Lowering<'_> {
         Ok(())
     }
 
-    fn define_texel(&mut self, instruction: &Instruction, texel: [Value; 4]) -> Result<()> {
-        let (ty, scalar) = (self.types.get(instruction.result_type())?, self.types.scalar(instruction.result_type())?);
+    fn texel_words(&mut self, ty: Id, texel: [Value; 4]) -> Result<Words> {
+        let (ty, scalar) = (self.types.get(ty)?, self.types.scalar(ty)?);
         let mut numbers = texel.map(Number::narrow);
         if scalar.is_wide() {
             let zero = Number::pair([Value::ZERO; 2]);
             numbers = [Number::pair([texel[0], texel[1]]), zero, zero, Number::pair([texel[3], Value::ZERO])];
         }
         let numbers = &numbers[..(ty.words as usize / scalar.words()).min(4)];
-        match scalar.numeric {
-            Numeric::Float => self.define_floats(instruction, numbers),
-            _ => self.define_integers(instruction, numbers, false),
-        }
+        Ok(match scalar.numeric {
+            Numeric::Float => self.float_words(numbers, scalar),
+            _ => self.integer_words(numbers, scalar, false),
+        })
     }
 
     fn query_size(&mut self, instruction: &Instruction, mut request: Request) -> Result<()> {

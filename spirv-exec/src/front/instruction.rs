@@ -1,6 +1,7 @@
 //! Sends each instruction in a block to the code that lowers it.
 
 use super::Lowering;
+use super::image::without_residency;
 use super::module::{Instruction, role};
 use crate::error::{Result, refuse, require};
 use crate::interface::Stage;
@@ -58,6 +59,8 @@ impl Lowering<'_> {
             | ConvertUToPtr => self.convert(instruction),
             Bitcast if self.is_logical_pointer(instruction.argument(0)) => self.cast_pointer(instruction),
             Bitcast => self.bitcast(instruction),
+            ImageSparseTexelsResident => self.texels_resident(instruction),
+            op if without_residency(op).is_some() => self.lower_image(instruction),
             ImageTexelPointer => self.texel_pointer(instruction),
             op if (ImageSampleImplicitLod as u32..=ImageQuerySamples as u32).contains(&(op as u32)) => {
                 self.lower_image(instruction)

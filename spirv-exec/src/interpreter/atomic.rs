@@ -64,7 +64,11 @@ impl<'a> Context<'a, '_> {
                     0 => OutOfRange::Descriptor(handle),
                     _ => OutOfRange::Texel { handle, coordinates, level: 0, sample },
                 };
-                (view.texel(coordinates, word(atomic::SAMPLE)), out_of_range)
+                match view.texel(coordinates, word(atomic::SAMPLE)) {
+                    // Its page is not bound, which is no mistake.
+                    Some(texel) if texel.is_empty() => return (texel, true),
+                    texel => (texel.unwrap_or_default(), out_of_range),
+                }
             }
             AtomicTarget::Physical => {
                 let address = self.frame.pair(address, lane);
@@ -73,6 +77,11 @@ impl<'a> Context<'a, '_> {
         };
         if memory.len() < size_of::<u32>() << u32::from(wide) && self.helpers >> lane & 1 == 0 {
             self.report(out_of_range);
+        }
+        if target != AtomicTarget::Texel
+            && self.resources.residency(memory).is_some_and(|pages| !pages.is_bound(memory, 0))
+        {
+            return (Span::EMPTY, true);
         }
         (memory, target == AtomicTarget::Physical || Handle(handle).is_descriptor())
     }
@@ -103,13 +112,17 @@ impl<'a> Context<'a, '_> {
         }
     }
 
-    /// The usual case, as in a histogram. `None`, with nothing done, if a lane is a helper or is outside.
+    /// The usual case, as in a histogram. `None`, with nothing done, if a lane is a helper, or is outside, or
+    /// may be in an unbound page.
     fn combine_in_one_buffer(&mut self, alu: Alu, address: &[Operand], value: Operand, result: Operand) -> Option<()> {
         let handle =
             Some(address[atomic::HANDLE]).filter(|handle| handle.is_scalar() && self.active & self.helpers == 0)?;
         let handle = self.frame.word(handle, 0);
         let (memory, shared) = (self.resources.buffer(handle), Handle(handle).is_descriptor());
         let (offsets, values) = (self.frame.broadcast(address[atomic::OFFSET]), self.frame.broadcast(value));
+        if self.resources.residency(memory).is_some() {
+            return None;
+        }
         if result.is_scalar() || !set_bits(self.active).all(|lane| memory.contains(offsets.0[lane] as usize, 4)) {
             return None;
         }

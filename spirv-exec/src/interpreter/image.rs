@@ -113,8 +113,13 @@ impl Context<'_, '_> {
         let outside = match image_instruction(access, arguments) {
             Some(instruction) => {
                 let operands = &|input| operands.or_zero(operand_position(input));
-                unit.bind(instruction, view, sampler)
-                    .execute(&Wave { simd_level: self.level, operands, active: group }, targets)
+                let wave = Wave { simd_level: self.level, operands, active: group };
+                if access.asks_residency {
+                    unit.find_unbound(instruction, view, sampler, &wave, targets);
+                    0
+                } else {
+                    unit.bind(instruction, view, sampler).execute(&wave, targets)
+                }
             }
             None => write(self.level, view, &operands, group),
         } & !self.helpers;

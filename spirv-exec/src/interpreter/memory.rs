@@ -104,11 +104,39 @@ impl<'c> Context<'c, '_> {
 
     #[inline(always)]
     pub fn store(&mut self, access: Access, arguments: &[Operand]) {
-        let ((address, values), lanes) = (arguments.split_at(access.address_arguments()), self.active & !self.helpers);
+        let ((address, values), mut lanes) =
+            (arguments.split_at(access.address_arguments()), self.active & !self.helpers);
+        if self.resources.has_holes() {
+            lanes = self.store_at_holes(access, address, values, lanes);
+        }
         match self.plain_transfer(access, address, values, lanes) {
             Some(transfer) => self.run_plain(load_store::store, address, &transfer),
             None => self.store_generally(access, address, values, lanes),
         }
+    }
+
+    /// Serves the lanes that touch an unbound page, whose words there are dropped. Returns the others.
+    #[cold]
+    fn store_at_holes(&mut self, access: Access, address: &[Operand], values: &[Operand], mut lanes: u64) -> u64 {
+        let has_one_buffer = !access.physical && address[HANDLE].is_scalar();
+        for lane in set_bits(lanes) {
+            let (memory, offset) = self.locate(access, address, lane);
+            // A device address gives the rest of its allocation, but residency is remembered by where memory starts.
+            let whole = if access.physical { self.resources.allocation(memory.as_ptr() as u64) } else { memory };
+            let residency = match self.resources.residency(whole) {
+                Some(residency) => residency,
+                None if has_one_buffer => break,
+                None => continue,
+            };
+            let is_bound = |index: usize| residency.is_bound(memory, offset + 4 * index);
+            if !is_bound(0) || !is_bound(values.len() - 1) {
+                lanes &= !(1 << lane);
+                for index in (0..values.len()).filter(|&index| is_bound(index)) {
+                    memory.write(offset + 4 * index, self.frame.word(values[index], lane));
+                }
+            }
+        }
+        lanes
     }
 
     #[inline(never)]

@@ -12,7 +12,7 @@ use std::cell::Cell;
 use std::ops::Range;
 use std::ptr;
 use std::sync::atomic::{AtomicU64, Ordering};
-use texel::{Sampler, Span, View};
+use texel::{Residency, Sampler, Span, View};
 
 const _: () = assert!(Handle::STEP as usize == size_of::<Descriptor>());
 
@@ -75,6 +75,10 @@ pub struct ResourceStore {
     cache: [Cell<CacheLine>; CACHE_LINES],
     /// The allocations that device addresses led to last, the latest first.
     allocations: [Span<'static>; 4],
+    /// Some buffer of the device is partly resident.
+    has_holes: bool,
+    /// The start of the memory whose residency was asked for last, and the answer.
+    residency: Cell<(usize, Option<Residency<'static>>)>,
     /// Empty until a shader traces.
     trees: Vec<TreeLine>,
     has_met_destroyed: Cell<bool>,
@@ -99,6 +103,8 @@ impl Default for ResourceStore {
             stamp: 1,
             cache: empty_cache(),
             allocations: Default::default(),
+            has_holes: false,
+            residency: Cell::default(),
             trees: Vec::new(),
             has_met_destroyed: Cell::new(false),
             epoch: Epoch::of_new_store(),
@@ -132,6 +138,7 @@ impl ResourceStore {
     ) -> Resources<'a> {
         let Bindings { resources: pinned, sets, descriptors: recorded, push_constants } = bindings;
         let snapshot = pinned.snapshot();
+        self.has_holes = pinned.has_holes();
         if snapshot != self.snapshot || sets != self.sets || !ptr::eq(recorded, self.recorded) {
             self.forget_lookups();
             (self.snapshot, self.recorded) = (snapshot, recorded);
@@ -170,6 +177,7 @@ impl ResourceStore {
         }
         self.stamp += 1;
         self.allocations = Default::default();
+        self.residency.take();
         self.has_met_destroyed.set(false);
     }
 }
@@ -263,6 +271,28 @@ impl<'a> Resources<'a> {
     pub fn physical(&mut self, address: u64) -> Span<'a> {
         let allocation = self.allocation(address);
         allocation.skip(address.wrapping_sub(allocation.as_ptr() as u64) as usize)
+    }
+
+    /// Whether any memory has a [`residency`](Self::residency).
+    #[inline(always)]
+    pub fn has_holes(&self) -> bool {
+        self.store.has_holes
+    }
+
+    /// That of the partly resident buffer that some memory lies in.
+    #[inline]
+    pub fn residency(&self, memory: Span) -> Option<Residency<'a>> {
+        let (start, kept) = (memory.as_ptr().addr(), &self.store.residency);
+        if !self.has_holes() {
+            return None;
+        }
+        if kept.get().0 != start {
+            // SAFETY: it is valid for as long as the pin, and a store that is bound to another pin forgets it.
+            kept.set((start, unsafe {
+                std::mem::transmute::<Option<Residency>, Option<Residency<'static>>>(self.pinned.residency(memory))
+            }));
+        }
+        kept.get().1
     }
 
     /// The memory of the acceleration structure that has a device address.

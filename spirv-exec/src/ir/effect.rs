@@ -204,6 +204,8 @@ pub struct ImageAccess {
     pub given: u32,
     /// A bit for each result that nothing reads, once dead code has been found.
     pub unused: u8,
+    /// In place of each result, it gives a word that is zero if all the texels that the result depends on are bound.
+    pub asks_residency: bool,
 }
 
 impl ImageAccess {

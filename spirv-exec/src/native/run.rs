@@ -98,6 +98,11 @@ fn reach(span: Span, handle: u64) -> Reach {
     Reach { start: span.as_ptr() as u64, len: span.len().min(LONGEST_REACH as usize) as u64, handle }
 }
 
+/// Only the interpreter's kernels keep stores out of unbound pages, so stores reach none of a partly resident buffer.
+fn reach_of_stores(span: Span, handle: u64, resources: &Resources) -> Reach {
+    reach(if resources.residency(span).is_some() { Span::EMPTY } else { span }, handle)
+}
+
 fn grow(memory: &mut Vec<Lanes>, bytes: usize) -> Result<(), TryReserveError> {
     let registers = bytes.div_ceil(size_of::<Lanes>()).max(memory.len());
     memory.try_reserve(registers - memory.len())?;
@@ -210,7 +215,9 @@ impl Native {
                     .and_then(|handle| shader.fixed_size(Handle(handle)))
                     .is_none_or(|size| size as usize == span.len())
             );
-            *entry = reach(span, u64::MAX);
+            let is_stored =
+                resources.has_holes() && handle.is_some_and(|handle| self.linkage.stored_handles.contains(&handle));
+            *entry = if is_stored { reach_of_stores(span, u64::MAX, resources) } else { reach(span, u64::MAX) };
         }
         scratch.owner = Some(Owner { serial: self.serial, epoch: resources.epoch() });
         Ok(())
@@ -470,14 +477,14 @@ impl Runner<'_, '_, '_> {
         let (Context { frame, resources, active, .. }, reaches) =
             (&mut *self.context, self.native.linkage.reaches.len());
         let lane = active.trailing_zeros() as usize;
-        let found = match op {
+        let (span, handle) = match op {
             Op::Effect(Effect::Load(access) | Effect::Store(access)) if access.physical => {
-                reach(resources.allocation(frame.pair(&site.arguments, lane)), 0)
+                (resources.allocation(frame.pair(&site.arguments, lane)), 0)
             }
-            _ => {
-                reach(resources.buffer(frame.word(site.arguments[0], lane)), frame.word(site.arguments[0], lane).into())
-            }
+            _ => (resources.buffer(frame.word(site.arguments[0], lane)), frame.word(site.arguments[0], lane).into()),
         };
+        let is_load = matches!(op, Op::Effect(Effect::Load(_)));
+        let found = if is_load { reach(span, handle) } else { reach_of_stores(span, handle, resources) };
         assert!(number < reaches);
         // SAFETY: the reaches follow the globals. The memory stays valid for as long as the scratch keeps its epoch.
         unsafe { self.globals.add(1).cast::<Reach>().add(number).write(found) };

@@ -2,8 +2,10 @@
 
 mod image;
 mod surface;
+mod tiled;
 mod vector;
 
 pub use image::{ImageLayout, ImageShape};
 pub use surface::{Surface, SurfaceIn};
+pub use tiled::{TiledLayout, TiledPlane, TiledSurface, tile_shape};
 pub(crate) use vector::{LevelLayout, TexelIndex};

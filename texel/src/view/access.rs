@@ -1,6 +1,6 @@
 //! Raw texels by integer coordinates: writes, atomics, and the reads that a routine cannot make itself.
 
-use super::View;
+use super::{Levels, View, sparse};
 use crate::layout::{LevelLayout, TexelIndex};
 use crate::span::Span;
 use ash::vk;
@@ -35,9 +35,9 @@ impl<'a> View<'a> {
         let (mut words, mut offsets) = ([Lanes::ZERO; 4], Lanes::ZERO);
         self.format.pack(simd_level, rgba, &mut words);
         let inside = active & self.inside(simd_level, &texels);
-        if self.huge_levels.is_some() {
+        if self.scattered.is_some() {
             for lane in set_bits(inside) {
-                self.format.store(self.huge_block(&texels, lane), &ZERO, 1 << lane, &words);
+                self.format.store(self.block_of_lane(&texels, lane), &ZERO, 1 << lane, &words);
             }
         } else {
             self.offsets(simd_level, &texels, &mut offsets);
@@ -46,22 +46,22 @@ impl<'a> View<'a> {
         active & !inside
     }
 
-    /// The bytes of one texel, for atomics; empty when it is outside.
-    pub fn texel(&self, coordinates: [u32; 3], sample: u32) -> Span<'a> {
+    /// The bytes of one texel, for atomics. `None` when it is outside, and empty when it is not bound.
+    pub fn texel(&self, coordinates: [u32; 3], sample: u32) -> Option<Span<'a>> {
         let position = self.position(coordinates, 0);
         let is_inside = position.iter().zip(&self.mips.extent).all(|(&coordinate, sizes)| coordinate < sizes[0]);
         if !is_inside || sample >= self.samples {
-            return Span::EMPTY;
+            return None;
         }
         let bytes = u32::from(self.format.bytes);
-        if let Some([surface, ..]) = self.huge_levels.as_deref() {
-            return surface.memory.slice(surface.offset(position, sample), bytes as usize);
+        if self.scattered.is_some() {
+            return Some(self.scattered_block(0, position, sample));
         }
         let pitches = [bytes, self.mips.row_pitch[0], self.mips.slice_pitch[0]];
         let offset: usize =
             position.iter().zip(pitches).map(|(&coordinate, pitch)| coordinate as usize * pitch as usize).sum();
         let start = self.mips.start[0] as usize + sample as usize * self.sample_pitch as usize;
-        self.memory.slice(start + offset, bytes as usize)
+        Some(self.memory.slice(start + offset, bytes as usize))
     }
 
     /// Column, row and slice, from coordinates in SPIR-V's order.
@@ -121,23 +121,33 @@ impl<'a> View<'a> {
         })
     }
 
-    /// The bytes of one lane's block in a huge view, where `texels` counts columns and rows in blocks.
-    fn huge_block(&self, texels: &TexelCoords, lane: usize) -> Span<'a> {
-        let surface = self.huge_levels.as_ref().and_then(|levels| levels.get(texels.levels.0[lane] as usize));
-        surface.map_or(Span::EMPTY, |surface| {
-            let offset = surface.offset(texels.position.map(|values| values.0[lane]), texels.sample.0[lane]);
-            surface.memory.slice(offset, self.format.bytes.into())
-        })
+    /// The bytes of a block of the scattered levels, where `position` counts columns and rows in blocks.
+    #[inline]
+    fn scattered_block(&self, level: u32, position: [u32; 3], sample: u32) -> Span<'a> {
+        let block = match &self.scattered {
+            Some(Levels::Huge(levels)) => levels
+                .get(level as usize)
+                .map(|surface| surface.memory.slice(surface.offset(position, sample), self.format.bytes.into())),
+            Some(Levels::Tiled { levels, .. }) => {
+                levels.get(level as usize).map(|surface| surface.block(position, sample))
+            }
+            _ => None,
+        };
+        block.unwrap_or_default()
+    }
+
+    fn block_of_lane(&self, texels: &TexelCoords, lane: usize) -> Span<'a> {
+        self.scattered_block(texels.levels.0[lane], texels.position.map(|values| values.0[lane]), texels.sample.0[lane])
     }
 
     /// Gives `read` memory, and the offset in it of each active lane's block.
     #[inline(always)]
     fn with_blocks(&self, simd_level: Level, texels: &TexelCoords, active: u64, read: impl FnOnce(Span, &Lanes)) {
         let (mut offsets, mut copies) = (Lanes::ZERO, None);
-        let memory = if self.huge_levels.is_some() {
+        let memory = if self.scattered.is_some() && self.memory.is_empty() {
             let copies = copies.insert([[0; 16]; WAVE]);
             for lane in set_bits(active) {
-                self.huge_block(texels, lane).read_bytes(0, &mut copies[lane]);
+                self.block_of_lane(texels, lane).read_bytes(0, &mut copies[lane]);
                 offsets.0[lane] = (lane * size_of_val(&copies[lane])) as u32;
             }
             Span::of_slice(copies)
@@ -150,6 +160,10 @@ impl<'a> View<'a> {
 
     /// Reads texels in the words of the decoded format. Inactive lanes read zero.
     pub(crate) fn load(&self, simd_level: Level, texels: &TexelCoords, active: u64, words: &mut [Lanes; 4]) {
+        if let Some(Levels::Unbound { levels, block }) = &self.scattered {
+            words[0] = sparse::load_unbound(levels, *block, texels, active);
+            return;
+        }
         let Some(decoder) = self.format.decoder() else {
             let read = |memory: Span, offsets: &Lanes| self.format.load(simd_level, memory, offsets, active, words);
             return self.with_blocks(simd_level, texels, active, read);

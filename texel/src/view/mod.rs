@@ -1,6 +1,7 @@
 //! Image views and texel buffers, as shaders see them.
 
 mod access;
+mod sparse;
 mod swizzle;
 pub(crate) mod ycbcr;
 
@@ -10,7 +11,7 @@ pub(crate) use swizzle::SwizzleSource;
 pub use ycbcr::YcbcrConversion;
 
 use crate::format::Format;
-use crate::layout::{ImageLayout, Surface};
+use crate::layout::{ImageLayout, Surface, TiledSurface};
 use crate::span::Span;
 use ash::vk;
 use platform::fork::Lazy;
@@ -40,14 +41,32 @@ pub struct ViewShape {
     pub ycbcr: Option<YcbcrConversion>,
 }
 
+impl ViewShape {
+    /// Whether the layers of `range` count. A plain 3D view has all the depth.
+    fn picks_slices(&self) -> bool {
+        self.kind != vk::ImageViewType::TYPE_3D || self.sliced
+    }
+}
+
+/// The levels of a view whose texels are found lane by lane.
+#[derive(Clone, Debug)]
+pub(crate) enum Levels<'a> {
+    /// 32-bit offsets cannot span them.
+    Huge(Box<[Surface<'a>]>),
+    /// They are partly resident. `unbound` is [`View::unbound_texels`].
+    Tiled { levels: Box<[TiledSurface<'a>]>, unbound: Box<View<'a>> },
+    /// The texels tell where these levels, whose blocks have this size, are not bound.
+    Unbound { levels: Box<[TiledSurface<'a>]>, block: [u8; 2] },
+}
+
 /// An image view or a texel buffer, as shaders see it.
 #[derive(Clone, Debug)]
 pub struct View<'a> {
     pub(crate) kind: vk::ImageViewType,
-    /// What the offsets of `mips` count from. Empty for a huge view.
+    /// What the offsets of `mips` count from. Empty for a huge view, and for a partly resident image.
     pub(crate) memory: Span<'a>,
-    /// The levels of a huge view: one that 32-bit offsets cannot span. Its texels are found lane by lane.
-    pub(crate) huge_levels: Option<Box<[Surface<'a>]>>,
+    /// If present, writes go through these, and so do reads unless there is `memory`.
+    pub(crate) scattered: Option<Levels<'a>>,
     pub(crate) format: &'static Format,
     /// The format of the words that loads give: `format`, unless that is compressed.
     pub(crate) decoded: &'static Format,
@@ -94,7 +113,7 @@ impl<'a> View<'a> {
         let binding = memory[layout.binding_of(aspect)];
         let levels = (0..range.level_count).map(|level| {
             let mut surface = layout.surface(memory, aspect, range.base_mip_level + level);
-            if shape.kind != vk::ImageViewType::TYPE_3D || shape.sliced {
+            if shape.picks_slices() {
                 surface = surface.slices(range.base_array_layer, range.layer_count);
             }
             if is_color && shape.format.planes() == 1 { surface.viewed_as(shape.format) } else { surface }
@@ -136,7 +155,7 @@ impl<'a> View<'a> {
             view.levels += 1;
         }
         if memory.len() > MOST_NEAR_BYTES {
-            (view.memory, view.huge_levels) = (Span::EMPTY, Some(levels));
+            (view.memory, view.scattered) = (Span::EMPTY, Some(Levels::Huge(levels)));
         }
         view.decoded = view.format.decoded().unwrap_or(view.format);
         view.swizzle = swizzle(view.format, vk::ComponentMapping::default());
@@ -148,7 +167,7 @@ impl<'a> View<'a> {
         static NULL: Lazy<View> = Lazy::new(|| View {
             kind: vk::ImageViewType::TYPE_2D,
             memory: Span::EMPTY,
-            huge_levels: None,
+            scattered: None,
             format: Format::known(vk::Format::R32_UINT),
             decoded: Format::known(vk::Format::R32_UINT),
             mips: MipTables::default(),

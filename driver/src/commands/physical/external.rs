@@ -26,7 +26,7 @@ pub fn get_physical_device_external_buffer_properties(
     out: &mut Valid<vk::ExternalBufferProperties>,
 ) {
     let mut properties = memory_properties(info.handle_type);
-    // Every flag asks for something that buffers lack: sparse binding, protection or replay.
+    // Every flag asks for something that external buffers lack: sparse binding, protection or replay.
     if !info.flags.is_empty() {
         properties.external_memory_features = MemoryFeature::empty();
     }

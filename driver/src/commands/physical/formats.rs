@@ -2,15 +2,19 @@
 
 use super::{PhysicalDevice, external};
 use crate::{
-    context::limits::{MAX_DEPTH, MAX_DIMENSION, MAX_LAYERS, SAMPLE_COUNTS},
+    context::limits::{MAX_DEPTH, MAX_DIMENSION, MAX_LAYERS, SAMPLE_COUNTS, SPARSE_ADDRESS_SPACE},
     ffi::{Enumeration, Result, Valid},
-    objects::image::max_image_bytes,
+    objects::{image::max_image_bytes, sparse},
 };
 use ash::vk::{self, FormatFeatureFlags2 as Feature, ImageCreateFlags as Create, ImageUsageFlags as Usage};
 use texel::Format;
 
 const ATTACHMENT: Feature =
     Feature::from_raw(Feature::COLOR_ATTACHMENT.as_raw() | Feature::DEPTH_STENCIL_ATTACHMENT.as_raw());
+
+const SPARSE: Create = Create::from_raw(
+    Create::SPARSE_BINDING.as_raw() | Create::SPARSE_RESIDENCY.as_raw() | Create::SPARSE_ALIASED.as_raw(),
+);
 
 /// Each usage, and the features of which it needs one.
 const NEEDS: [(Usage, Feature); 10] = [
@@ -56,6 +60,13 @@ fn features_of_views(format: &'static Format, info: &vk::PhysicalDeviceImageForm
     features
 }
 
+fn can_be_partly_resident(format: &'static Format, info: &vk::PhysicalDeviceImageFormatInfo2) -> bool {
+    let needs_rows = Usage::HOST_TRANSFER_EXT | Usage::FRAGMENT_SHADING_RATE_ATTACHMENT_KHR;
+    info.tiling == vk::ImageTiling::OPTIMAL
+        && !info.usage.intersects(needs_rows)
+        && format.stored_aspects().iter().all(|&aspect| sparse::format_properties(format, aspect, info.ty, 1).is_some())
+}
+
 fn image_limits(info: &vk::PhysicalDeviceImageFormatInfo2) -> Option<vk::ImageFormatProperties> {
     let format = Format::get(info.format)?;
     let own = tiling_features(format, info.tiling);
@@ -64,12 +75,14 @@ fn image_limits(info: &vk::PhysicalDeviceImageFormatInfo2) -> Option<vk::ImageFo
         .iter()
         .filter(|(_, needs)| usable.intersects(*needs))
         .fold(Usage::empty(), |all, &(usage, _)| all | usage);
-    let unsupported = Create::SPARSE_BINDING | Create::SPARSE_RESIDENCY | Create::SPARSE_ALIASED | Create::PROTECTED;
+    let is_partly_resident = info.flags.contains(Create::SPARSE_RESIDENCY);
     let is_2d = info.ty == vk::ImageType::TYPE_2D;
     let is_ycbcr = format.needs_ycbcr_conversion();
     if own.is_empty()
         || !allowed.contains(info.usage)
-        || info.flags.intersects(unsupported)
+        || info.flags.contains(Create::PROTECTED)
+        || (info.flags.intersects(SPARSE) && info.flags.contains(Create::DISJOINT))
+        || (is_partly_resident && !can_be_partly_resident(format, info))
         || (info.flags.contains(Create::DISJOINT) && format.planes() > 1 && !own.contains(Feature::DISJOINT))
         || (is_ycbcr && !is_2d)
         || (format.is_compressed() && info.ty == vk::ImageType::TYPE_1D)
@@ -91,7 +104,7 @@ fn image_limits(info: &vk::PhysicalDeviceImageFormatInfo2) -> Option<vk::ImageFo
         max_mip_levels: if is_ycbcr { 1 } else { width.ilog2() + 1 },
         max_array_layers,
         sample_counts: if multisampled { SAMPLE_COUNTS } else { vk::SampleCountFlags::TYPE_1 },
-        max_resource_size: max_image_bytes(),
+        max_resource_size: if is_partly_resident { SPARSE_ADDRESS_SPACE } else { max_image_bytes() },
     })
 }
 
@@ -143,7 +156,8 @@ pub fn get_physical_device_image_format_properties2(
 ) -> Result {
     let handle = info.next::<vk::PhysicalDeviceExternalImageFormatInfo>().map(|external| external.handle_type);
     let external = handle.filter(|kind| !kind.is_empty()).map(external::memory_properties);
-    let shareable = external.is_none_or(|external| !external.external_memory_features.is_empty());
+    let shareable =
+        external.is_none_or(|external| !external.external_memory_features.is_empty() && !info.flags.intersects(SPARSE));
     let stencil_usage = info.next::<vk::ImageStencilUsageCreateInfo>().map(|stencil| stencil.stencil_usage);
     let whole = info.usage(info.usage | stencil_usage.unwrap_or_default());
     if let (Some(external), Some(out)) = (external, out.next_mut::<vk::ExternalImageFormatProperties>()) {
@@ -162,22 +176,38 @@ pub fn get_physical_device_image_format_properties2(
     outcome
 }
 
+/// One for each aspect, or none if such an image cannot be partly resident.
+fn sparse_properties(info: &vk::PhysicalDeviceSparseImageFormatInfo2) -> Vec<vk::SparseImageFormatProperties> {
+    let &vk::PhysicalDeviceSparseImageFormatInfo2 { format, ty, samples, usage, tiling, .. } = info;
+    let flags = Create::SPARSE_BINDING | Create::SPARSE_RESIDENCY;
+    let limits =
+        image_limits(&vk::PhysicalDeviceImageFormatInfo2 { format, ty, tiling, usage, flags, ..Default::default() });
+    let is_supported = limits.is_some_and(|limits| limits.sample_counts.contains(samples));
+    let Some(format) = Format::get(format).filter(|_| is_supported) else { return Vec::new() };
+    format
+        .stored_aspects()
+        .iter()
+        .filter_map(|&aspect| sparse::format_properties(format, aspect, ty, samples.as_raw()))
+        .collect()
+}
+
 pub fn get_physical_device_sparse_image_format_properties(
     _: &PhysicalDevice,
-    _format: vk::Format,
-    _kind: vk::ImageType,
-    _samples: vk::SampleCountFlags,
-    _usage: Usage,
-    _tiling: vk::ImageTiling,
+    format: vk::Format,
+    ty: vk::ImageType,
+    samples: vk::SampleCountFlags,
+    usage: Usage,
+    tiling: vk::ImageTiling,
     out: Enumeration<vk::SparseImageFormatProperties>,
 ) {
-    let _ = out.fill_none();
+    let info = vk::PhysicalDeviceSparseImageFormatInfo2 { format, ty, samples, usage, tiling, ..Default::default() };
+    let _ = out.fill(sparse_properties(&info));
 }
 
 pub fn get_physical_device_sparse_image_format_properties2(
     _: &PhysicalDevice,
-    _info: &Valid<vk::PhysicalDeviceSparseImageFormatInfo2>,
+    info: &Valid<vk::PhysicalDeviceSparseImageFormatInfo2>,
     out: Enumeration<Valid<vk::SparseImageFormatProperties2>>,
 ) {
-    let _ = out.fill_none();
+    let _ = out.fill_with(sparse_properties(info), |out, properties| out.set_properties(properties));
 }

@@ -7,6 +7,7 @@ mod properties;
 use crate::{
     context::{heap, limits::QUEUE_FAMILIES, log::InstanceId, settings::Settings},
     ffi::{self, DEVICE_EXTENSIONS, Enabled, Enumeration, Extension, Valid, padded},
+    objects::memory,
 };
 use ash::vk;
 use std::ffi::CStr;
@@ -79,7 +80,7 @@ pub fn get_physical_device_memory_properties(_: &PhysicalDevice, out: &mut vk::P
     let property_flags =
         Property::DEVICE_LOCAL | Property::HOST_VISIBLE | Property::HOST_COHERENT | Property::HOST_CACHED;
     *out = vk::PhysicalDeviceMemoryProperties::default()
-        .memory_types(&[vk::MemoryType { property_flags, heap_index: 0 }])
+        .memory_types(&[vk::MemoryType { property_flags, heap_index: 0 }; memory::TYPES])
         .memory_heaps(&[vk::MemoryHeap { size: heap::size(), flags: vk::MemoryHeapFlags::DEVICE_LOCAL }]);
 }
 

@@ -47,7 +47,11 @@ pub fn core() -> vk::PhysicalDeviceProperties {
         device_name: c_string("Tuff"),
         pipeline_cache_uuid: CACHE_UUID,
         limits: limits(),
-        sparse_properties: Default::default(),
+        sparse_properties: vk::PhysicalDeviceSparseProperties::default()
+            .residency_standard2_d_block_shape(true)
+            .residency_standard2_d_multisample_block_shape(true)
+            .residency_standard3_d_block_shape(true)
+            .residency_non_resident_strict(true),
     }
 }
 

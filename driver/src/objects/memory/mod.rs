@@ -1,4 +1,4 @@
-//! Device memory. There is one type: local, visible, coherent, cached, and always mapped.
+//! Device memory. All of it is local, visible, coherent, cached, and always mapped.
 
 #[cfg(target_os = "linux")]
 #[expect(unsafe_code, reason = "it takes over a file descriptor")]
@@ -13,9 +13,14 @@ use crate::{
 use ash::vk;
 use resources::{BlockRange, Label, Registration, Resource, ResourceRange, ResourceTable};
 use std::{ffi::c_void, sync::Arc};
+use texel::PAGE_BYTES;
 
 pub const ALIGNMENT: usize = Block::ALIGNMENT;
-const TYPE_BITS: u32 = 1;
+pub const TYPES: usize = 2;
+/// Private pages, which may be huge.
+const PLAIN_TYPE: u32 = 0;
+/// Pages that sparse resources can map a second time.
+const SPARSE_TYPE: u32 = 1;
 
 pub struct Memory {
     registration: Registration,
@@ -33,6 +38,12 @@ pub struct Binding {
 }
 
 impl Binding {
+    /// A sparse resource's own block. A partly resident image's has no addresses, and `len` is its linear size.
+    pub fn of_sparse(resources: &Arc<ResourceTable>, block: Arc<Block>, len: usize) -> Binding {
+        let bytes = BlockRange::new(block).slice(0, len);
+        Binding { address: bytes.span().as_ptr() as u64, registration: resources.insert_addressable(bytes), len }
+    }
+
     /// All the bytes.
     #[inline]
     pub fn range(&self) -> ResourceRange {
@@ -45,6 +56,10 @@ impl Memory {
     pub fn of_block(resources: &Arc<ResourceTable>, block: Arc<Block>) -> Memory {
         let registration = resources.insert(Resource::Bytes(BlockRange::new(block.clone())), &[]);
         Memory { registration, block, _reservation: None }
+    }
+
+    pub fn block(&self) -> &Arc<Block> {
+        &self.block
     }
 
     /// The binding is lost when the memory is freed.
@@ -60,12 +75,17 @@ impl Memory {
     }
 }
 
-pub fn requirements(size: u64) -> vk::MemoryRequirements {
-    vk::MemoryRequirements { size, alignment: ALIGNMENT as u64, memory_type_bits: TYPE_BITS }
+pub fn requirements(size: u64, is_sparse: bool) -> vk::MemoryRequirements {
+    if is_sparse {
+        let alignment = PAGE_BYTES as u64;
+        let size = size.div_ceil(alignment).saturating_mul(alignment);
+        return vk::MemoryRequirements { size, alignment, memory_type_bits: 1 << SPARSE_TYPE };
+    }
+    vk::MemoryRequirements { size, alignment: ALIGNMENT as u64, memory_type_bits: 1 << PLAIN_TYPE | 1 << SPARSE_TYPE }
 }
 
-pub fn write_requirements(size: u64, out: &mut Valid<vk::MemoryRequirements2>) {
-    out.set_memory_requirements(requirements(size));
+pub fn write_requirements(requirements: vk::MemoryRequirements, out: &mut Valid<vk::MemoryRequirements2>) {
+    out.set_memory_requirements(requirements);
     if let Some(dedicated) = out.next_mut::<vk::MemoryDedicatedRequirements>() {
         dedicated.set_prefers_dedicated_allocation(vk::FALSE);
         dedicated.set_requires_dedicated_allocation(vk::FALSE);
@@ -89,7 +109,7 @@ pub fn new_block(len: usize, is_exportable: bool) -> std::io::Result<Block> {
 /// # Safety
 /// A file descriptor in `info` is taken over, so it must not be imported twice.
 #[expect(unsafe_code, reason = "it imports the application's memory")]
-unsafe fn allocate_block(info: &Valid<vk::MemoryAllocateInfo>) -> Result<Block> {
+unsafe fn allocate_block(context: &Context, info: &Valid<vk::MemoryAllocateInfo>) -> Result<Block> {
     let len = info.allocation_size as usize;
     #[cfg(target_os = "linux")]
     if let Some(import) = info.next::<vk::ImportMemoryFdInfoKHR>().filter(|import| !import.handle_type.is_empty()) {
@@ -101,7 +121,9 @@ unsafe fn allocate_block(info: &Valid<vk::MemoryAllocateInfo>) -> Result<Block> 
         return unsafe { external::import(import.fd, len) };
     }
     let exportable = info.next::<vk::ExportMemoryAllocateInfo>().is_some_and(|export| !export.handle_types.is_empty());
-    new_block(len, exportable)
+    let is_for_sparse = info.memory_type_index == SPARSE_TYPE && !exportable;
+    let block = if is_for_sparse { Block::aliasable(len, &context.arena) } else { new_block(len, exportable) };
+    block
         .map_err(|error| Error::new(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY, format!("cannot get {len} bytes: {error}")))
 }
 
@@ -115,7 +137,7 @@ pub unsafe fn allocate_memory(context: &Context, info: &Valid<vk::MemoryAllocate
         // SAFETY: the application keeps the range valid until the memory is freed and the work that uses it has ended.
         Some(import) => (None, unsafe { Block::lent(import.p_host_pointer.cast(), info.allocation_size as usize) }),
         // SAFETY: the caller's promise.
-        None => (Some(Reservation::new(info.allocation_size)?), unsafe { allocate_block(info) }?),
+        None => (Some(Reservation::new(info.allocation_size)?), unsafe { allocate_block(context, info) }?),
     };
     let block = Arc::new(block);
     let flags = info.next::<vk::MemoryAllocateFlagsInfo>().map(|info| info.flags).unwrap_or_default();
@@ -167,7 +189,7 @@ pub fn get_memory_host_pointer_properties(
     _pointer: Untyped,
     out: &mut Valid<vk::MemoryHostPointerPropertiesEXT>,
 ) {
-    out.set_memory_type_bits(TYPE_BITS);
+    out.set_memory_type_bits(1 << PLAIN_TYPE);
 }
 
 /// Zero says that addresses cannot be captured for replay.

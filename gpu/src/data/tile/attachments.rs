@@ -159,8 +159,11 @@ impl<'a> Attachments<'a> {
     }
 
     fn surface_tile(&self, surface: &SurfaceRef, sample: usize) -> SurfaceTile<'a> {
+        let tiled = self.resources.tiled(surface.memory);
         let surface = surface.map(|memory| self.resources.bytes_for(memory, "an attachment"));
-        SurfaceTile::new(&surface, self.origin, self.layer, sample, self.pixels)
+        let tile = SurfaceTile::new(&surface, self.origin, self.layer, sample, self.pixels);
+        let Some(tiled) = tiled.filter(|_| self.layer < surface.extent[2]) else { return tile };
+        tile.in_pages(tiled, [self.origin[0] as u32, self.origin[1] as u32, self.layer], sample as u32)
     }
 
     pub fn clear(&mut self, target: ClearTarget, value: [u32; 4], rect: Rect) {

@@ -3,7 +3,7 @@
 use super::layout::{BLOCK, Block, LANE_X, LANE_Y, Plane, blocks_under};
 use crate::data::grid::{Rect, TILE};
 use simd::{Level, Simd, U32, Vector, WIDTH, dispatch, set_bits};
-use texel::{Span, Surface};
+use texel::{Span, Surface, TiledSurface};
 
 /// Turns four rows of four pixels into four quads, and back.
 const QUAD_ORDER: [u32; WIDTH] = [0, 1, 4, 5, 2, 3, 6, 7, 8, 9, 12, 13, 10, 11, 14, 15];
@@ -35,6 +35,22 @@ pub(crate) struct SurfaceTile<'a> {
     bytes: usize,
     /// The pixels to move, from the tile's corner.
     pixels: Rect,
+    /// In place of `memory`, if the image is partly resident.
+    paged: Option<PagedTile<'a>>,
+}
+
+#[derive(Clone, Copy)]
+struct PagedTile<'a> {
+    surface: TiledSurface<'a>,
+    /// Of the tile, with the layer.
+    corner: [u32; 3],
+    sample: u32,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Direction {
+    Load,
+    Store,
 }
 
 impl<'a> SurfaceTile<'a> {
@@ -44,10 +60,49 @@ impl<'a> SurfaceTile<'a> {
         let memory =
             if layer < surface.extent[2] { surface.memory.skip(corner + x as usize * bytes) } else { Span::EMPTY };
         let image = Rect::sized(0, 0, surface.extent[0], surface.extent[1]).relative_to([x, y]);
-        SurfaceTile { memory, pitch, bytes, pixels: pixels.intersect(image) }
+        SurfaceTile { memory, pitch, bytes, pixels: pixels.intersect(image), paged: None }
+    }
+
+    /// The same part of a partly resident image.
+    pub fn in_pages(self, surface: TiledSurface<'a>, corner: [u32; 3], sample: u32) -> Self {
+        SurfaceTile { paged: Some(PagedTile { surface, corner, sample }), ..self }
+    }
+
+    /// Runs `work` on a linear copy of the pixels, in which unbound pages are zero.
+    #[cold]
+    fn through_copy(&self, paged: &PagedTile, direction: Direction, work: &mut dyn FnMut(SurfaceTile)) {
+        if self.pixels.is_empty() {
+            return;
+        }
+        let (Rect { left, top, right, bottom }, pitch) = (self.pixels, TILE as usize * self.bytes);
+        let mut bytes = platform::allocation::filled(0u8, TILE as usize * pitch);
+        let copy = SurfaceTile { memory: Span::of_slice(&mut bytes), pitch, paged: None, ..*self };
+        let rows = copy.memory.skip(top as usize * pitch + left as usize * self.bytes);
+        let origin = [paged.corner[0] + left as u32, paged.corner[1] + top as u32, paged.corner[2]];
+        if direction == Direction::Store {
+            work(copy);
+        }
+        paged.surface.for_each_run(
+            origin,
+            [(right - left) as u32, (bottom - top) as u32, 1],
+            &mut |run, [x, y, _], sample| {
+                let row = rows.skip(y as usize * pitch + x as usize * self.bytes);
+                match direction {
+                    _ if sample != paged.sample => {}
+                    Direction::Load => row.copy_from(run),
+                    Direction::Store => run.copy_from(row),
+                }
+            },
+        );
+        if direction == Direction::Load {
+            work(copy);
+        }
     }
 
     pub fn load(&self, level: Level, planes: &mut [Plane]) {
+        if let Some(paged) = &self.paged {
+            return self.through_copy(paged, Direction::Load, &mut |copy| copy.load(level, planes));
+        }
         dispatch!(level, simd => match self.bytes {
             1 => self.load_blocks::<_, 1>(simd, planes),
             2 => self.load_blocks::<_, 2>(simd, planes),
@@ -59,6 +114,9 @@ impl<'a> SurfaceTile<'a> {
     }
 
     pub fn store(&self, level: Level, planes: &[Plane]) {
+        if let Some(paged) = &self.paged {
+            return self.through_copy(paged, Direction::Store, &mut |copy| copy.store(level, planes));
+        }
         dispatch!(level, simd => match self.bytes {
             1 => self.store_blocks::<_, 1>(simd, planes),
             2 => self.store_blocks::<_, 2>(simd, planes),
@@ -72,6 +130,9 @@ impl<'a> SurfaceTile<'a> {
     /// Repeats one raw texel.
     pub fn fill(&self, level: Level, texel: [u32; 4]) {
         const LINE: usize = size_of::<[u32; WIDTH]>();
+        if let Some(paged) = &self.paged {
+            return self.through_copy(paged, Direction::Store, &mut |copy| copy.fill(level, texel));
+        }
         let Rect { left, top, right, bottom } = self.pixels;
         let (mut row, length) = ([0u8; 16 * TILE as usize], (right - left).max(0) as usize * self.bytes);
         let mut filled = self.bytes;

@@ -60,7 +60,9 @@ impl FeedbackWriter {
 
     pub fn store_counters(&self, counters: &[ResourceRange; MAX_FEEDBACK_BUFFERS], resources: &Pinned) {
         for (&counter, buffer) in counters.iter().zip(&self.buffers) {
-            resources.bytes_for(counter, COUNTER).write(0, buffer.offset as u32);
+            let counter = resources.bytes_for(counter, COUNTER).slice(0, size_of::<u32>());
+            counter.write(0, buffer.offset as u32);
+            resources.drop_unbound_writes(counter);
         }
     }
 
@@ -92,6 +94,10 @@ impl FeedbackWriter {
                     memories[buffer].write(self.buffers[buffer].offset + capture.offset as usize, word);
                 }
                 self.buffers.iter_mut().zip(strides).for_each(|(buffer, stride)| buffer.offset += stride);
+            }
+            for ((memory, buffer), stride) in memories.iter().zip(&self.buffers).zip(strides) {
+                let len = written * part.corners * stride;
+                item.bindings.resources.drop_unbound_writes(memory.slice(buffer.offset - len, len));
             }
             let mut counts = Counts::default();
             counts.streams[part.stream].offered = part.primitives as u64;

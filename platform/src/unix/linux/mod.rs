@@ -1,5 +1,6 @@
 //! What is particular to Linux. Nothing here is newer than glibc 2.28.
 
+pub mod aliasable;
 pub mod code;
 pub mod limits;
 pub mod shared_file;

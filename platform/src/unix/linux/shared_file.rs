@@ -48,6 +48,11 @@ impl SharedFile {
         self.0.try_clone().map(SharedFile)
     }
 
+    /// Adds zeroes, up to a size of `len`.
+    pub(super) fn grow(&self, len: u64) -> io::Result<()> {
+        self.0.set_len(len)
+    }
+
     /// Maps the first `len` bytes, which the file must have.
     pub fn map(&self, len: usize) -> io::Result<Pages> {
         let held = self.0.metadata()?.len();

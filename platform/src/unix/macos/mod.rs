@@ -1,5 +1,6 @@
 //! What is particular to macOS.
 
+pub mod aliasable;
 pub mod code;
 pub mod limits;
 

@@ -40,7 +40,7 @@ pub struct ImageSites {
 }
 
 fn shape(access: ImageAccess, arguments: &[Operand]) -> Option<Shape> {
-    let instruction = image_instruction(access, arguments)?;
+    let instruction = image_instruction(access, arguments).filter(|_| !access.asks_residency)?;
     let positions = |test: fn(Operand) -> bool| {
         let operands = (image::COORDINATES..arguments.len()).filter(|&position| access.has(position));
         operands.fold(0, |bits, position| bits | u32::from(test(arguments[position])) << position)

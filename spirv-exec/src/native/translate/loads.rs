@@ -206,6 +206,7 @@ impl Translator<'_> {
     pub(super) fn store(&mut self, value: Value, access: Access) {
         let (address, words) = self.function.arguments(value).split_at(access.address_arguments());
         let Some(source) = self.source(access.physical, address[0]) else { return self.suspend_for_kernel(value) };
+        self.linkage.stored_handles.extend(self.constant_of(address[0]).filter(|_| !access.physical));
         let (writing, bytes) = (self.writing_lanes(), u32::from(access.bytes * access.count));
         let is_in_workgroup = matches!(source, Source::Handle(memory) if memory.is_owned);
         let skipped = (self.is_tentative && !is_in_workgroup).then(|| {

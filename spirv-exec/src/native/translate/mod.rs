@@ -28,6 +28,7 @@ use crate::shader::CompiledShader;
 use machine::{Address, Builder, Header, Load, RESUME_BYTES, Reg, ScalarOp, Store, Target, VectorOp};
 use simd::{Lanes, WAVE};
 use smallvec::SmallVec;
+use std::collections::HashSet;
 use std::mem::offset_of;
 use values::Held;
 
@@ -45,6 +46,8 @@ pub struct Linkage {
     pub images: ImageSites,
     /// For each reach, its handle if that is a constant.
     pub reaches: Vec<Option<u32>>,
+    /// The constant handles that some store has.
+    pub stored_handles: HashSet<u32>,
     /// The size of all the frames and the staging registers.
     pub frame_registers: usize,
     pub uses_tables: bool,
@@ -119,6 +122,7 @@ pub fn translate(
         staging: kernels::Staging::default(),
         last_division: None,
         linkage: Linkage {
+            stored_handles: HashSet::new(),
             strips,
             sites: vec![],
             images: ImageSites::new(target),

@@ -7,7 +7,7 @@ impl Image {
     fn opaque_view(&self) -> View<'static> {
         let levels = 0..self.shape.range.level_count;
         let surfaces = levels.map(|level| self.layout.surface(&self.memory, self.shape.format.aspects, level));
-        View { memory: Span::EMPTY, huge_levels: Some(surfaces.collect()), ..self.view() }
+        View { memory: Span::EMPTY, scattered: Some(crate::view::Levels::Huge(surfaces.collect())), ..self.view() }
     }
 }
 

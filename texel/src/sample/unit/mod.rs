@@ -102,6 +102,21 @@ impl TextureUnit {
         Bound(Executor::Program { program, view })
     }
 
+    /// As executing the instruction, but each result is zero unless a texel that it would depend on is not bound. Such
+    /// a texel reads as one, and the filter takes the maximum, which leaves out the texels of weight zero.
+    pub fn find_unbound(
+        &mut self,
+        instruction: Instruction,
+        view: &View,
+        sampler: Option<&Sampler>,
+        wave: &Wave,
+        results: [&mut Lanes; 4],
+    ) {
+        let reduction = ash::vk::SamplerReductionMode::MAX;
+        let sampler = sampler.map(|sampler| Sampler { reduction, border: [0; 4], compare: None, ..*sampler });
+        self.bind(instruction, view.unbound_texels().unwrap_or(View::null()), sampler.as_ref()).execute(wave, results);
+    }
+
     fn program_for(&mut self, state: &StaticState, instruction: &Instruction) -> &mut Program {
         let programs = &mut self.programs;
         match programs.iter().rposition(|kept| kept.instruction == *instruction && kept.state == *state) {

@@ -1,12 +1,18 @@
-//! Allocations of device memory: from the heap, from anonymous pages, from a shareable file, or lent by the host.
+//! Allocations of device memory: from the heap, from anonymous pages, from a shareable file, or lent by the host. A
+//! sparse block has no bytes of its own.
 
+mod sparse;
+
+pub use sparse::{PageBind, Sparse};
+
+use platform::aliasing::{Aliasable, Arena};
 use platform::memory::Pages;
 #[cfg(target_os = "linux")]
 use platform::shared_file::SharedFile;
 use std::alloc::{self, Layout};
 use std::io;
-use std::sync::Arc;
-use texel::Span;
+use std::sync::{Arc, OnceLock};
+use texel::{PAGE_BYTES, Span};
 
 /// From this size on, fresh pages beat clearing heap memory, and cost nothing until they are touched.
 const SMALLEST_MAPPING: usize = 64 << 10;
@@ -23,8 +29,12 @@ pub struct Block {
 enum Origin {
     Heap(Layout),
     Mapped {
-        _pages: Pages,
+        pages: Pages,
+        /// Made when the pages are first bound to a sparse resource.
+        alias: OnceLock<Box<Aliasable>>,
     },
+    Aliasable(Box<Aliasable>),
+    Sparse(Box<Sparse>),
     #[cfg(target_os = "linux")]
     File {
         _pages: Pages,
@@ -40,7 +50,7 @@ impl Block {
     /// Zeroed bytes.
     pub fn new(len: usize) -> io::Result<Block> {
         if len >= SMALLEST_MAPPING {
-            return Ok(Block::of_pages(Pages::zeroed(len)?, |_pages| Origin::Mapped { _pages }));
+            return Ok(Block::of_pages(Pages::zeroed(len)?, |pages| Origin::Mapped { pages, alias: OnceLock::new() }));
         }
         let layout = Layout::from_size_align(len.max(1), Block::ALIGNMENT).map_err(io::Error::other)?;
         // SAFETY: the size is not zero.
@@ -50,6 +60,48 @@ impl Block {
         }
         // SAFETY: the block owns the bytes until it is dropped.
         Ok(Block { span: unsafe { Span::new(start, len) }, origin: Origin::Heap(layout) })
+    }
+
+    /// Zeroed bytes that are ready to be bound to sparse resources. They have no huge pages.
+    pub fn aliasable(len: usize, arena: &Arena) -> io::Result<Block> {
+        if len < PAGE_BYTES {
+            return Block::new(len);
+        }
+        let pages = arena.allocate(len)?;
+        // SAFETY: the pages are writable, and the block owns them until it is dropped.
+        Ok(Block { span: unsafe { Span::new(pages.start(), len) }, origin: Origin::Aliasable(Box::new(pages)) })
+    }
+
+    /// # Safety
+    /// The span must be valid for as long as `sparse` lives.
+    unsafe fn of_sparse(span: Span<'static>, sparse: Sparse) -> Block {
+        Block { span, origin: Origin::Sparse(Box::new(sparse)) }
+    }
+
+    /// The pages of a sparse block.
+    #[inline]
+    pub fn as_sparse(&self) -> Option<&Sparse> {
+        if let Origin::Sparse(sparse) = &self.origin { Some(sparse) } else { None }
+    }
+
+    /// Whether these bytes can be bound to a sparse resource.
+    pub fn can_back(&self, offset: usize, len: usize) -> bool {
+        matches!(self.origin, Origin::Mapped { .. } | Origin::Aliasable(_))
+            && offset.is_multiple_of(PAGE_BYTES)
+            && self.span.contains(offset, len)
+    }
+
+    /// The bytes in a form that can be mapped again. If they are private, writes to them meanwhile may be lost.
+    fn alias(&self, arena: &Arena) -> io::Result<&Aliasable> {
+        match &self.origin {
+            Origin::Aliasable(alias) => Ok(alias),
+            Origin::Mapped { pages, alias } => match alias.get() {
+                Some(alias) => Ok(alias),
+                // SAFETY: device memory is never referred to, but for single atomic accesses.
+                None => unsafe { arena.adopt(pages) }.map(|adopted| &**alias.get_or_init(|| Box::new(adopted))),
+            },
+            _ => Err(io::ErrorKind::Unsupported.into()),
+        }
     }
 
     /// Memory that stays its owner's.
@@ -73,7 +125,11 @@ impl Block {
     /// Whether the bytes have no second mapping, as those of a file or of the host may.
     #[inline]
     pub fn is_private(&self) -> bool {
-        matches!(self.origin, Origin::Heap(_) | Origin::Mapped { .. })
+        match &self.origin {
+            Origin::Heap(_) => true,
+            Origin::Mapped { alias, .. } => alias.get().is_none(),
+            _ => false,
+        }
     }
 
     /// All the bytes.
@@ -140,6 +196,12 @@ impl BlockRange {
     #[inline]
     pub fn is_private(&self) -> bool {
         self.block.as_ref().is_some_and(|block| block.is_private())
+    }
+
+    /// See [`Block::as_sparse`].
+    #[inline]
+    pub fn as_sparse(&self) -> Option<&Sparse> {
+        self.block.as_ref()?.as_sparse()
     }
 
     /// The bytes.
