@@ -31,13 +31,13 @@ mod backend;
 mod dispatch;
 #[allow(unsafe_code, reason = "it sets a control register")]
 mod environment;
+#[cfg(all(target_arch = "x86_64", target_env = "gnu"))]
+#[allow(unsafe_code, reason = "assembly")]
+mod fma;
 #[forbid(unsafe_code)]
 mod lanes;
 #[forbid(unsafe_code)]
 mod level;
-#[cfg(all(windows, target_env = "gnu"))]
-#[allow(unsafe_code, reason = "it defines two symbols of the C library")]
-mod mingw;
 #[allow(unsafe_code, reason = "an intrinsic")]
 mod prefetch;
 #[forbid(unsafe_code)]
