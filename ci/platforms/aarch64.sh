@@ -1,6 +1,6 @@
 # shellcheck shell=bash
 # Builds for AArch64 Linux, and runs the tests under qemu-user, through the distribution's loader and validation layer.
-# Without a filter it also checks an x86 CPU that lacks AVX2, and other page sizes.
+# Without a filter it also checks an x86 CPU that lacks AVX2.
 # shellcheck disable=SC2154
 
 # shellcheck source=ci/platforms/frames.sh
