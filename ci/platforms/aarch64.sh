@@ -21,6 +21,14 @@ prepare_aarch64_rust
 export CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_RUNNER=qemu-aarch64 TUFF_TESTS_EMULATOR=qemu-aarch64
 sed "s|./target/release|./$triple/release|" "$root/icd.json" >"$build/icd.json"
 export VK_ICD_FILENAMES=$build/icd.json VK_DRIVER_FILES=$build/icd.json
+# The tests start these by name.
+mkdir -p "$build/bin"
+for tool in vulkaninfo vkcube; do
+    # shellcheck disable=SC2016
+    printf '#!/bin/sh\nexec qemu-aarch64 "$QEMU_LD_PREFIX/usr/bin/%s" "$@"\n' "$tool" >"$build/bin/$tool"
+    chmod +x "$build/bin/$tool"
+done
+PATH=$build/bin:$PATH
 
 mapfile -t left_out < <(sed -n 's/^[^#]/--skip=&/p' "$root/ci/platforms/aarch64-left-out.txt")
 cross_cargo build

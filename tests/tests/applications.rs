@@ -37,22 +37,12 @@ fn vkcube_runs_clean_under_validation() {
 
 #[test]
 fn the_launcher_explains_the_frames_of_vkcube_that_were_picked() {
-    let (tuff, page) =
-        (own_manifest().with_file_name("target/release/tuff"), concat!(env!("CARGO_TARGET_TMPDIR"), "/cube.html"));
+    let (tuff, page) = (built_program(launcher_path()), concat!(env!("CARGO_TARGET_TMPDIR"), "/cube.html"));
+    let tuff: Vec<_> =
+        [tuff.get_program()].into_iter().chain(tuff.get_args()).map(|word| word.to_str().unwrap()).collect();
     let cache = concat!("XDG_CACHE_HOME=", env!("CARGO_TARGET_TMPDIR"), "/cache");
-    let output = under_xvfb(&[
-        "env",
-        cache,
-        tuff.to_str().unwrap(),
-        "explain",
-        "--frames",
-        "1,3",
-        "--html",
-        page,
-        "vkcube",
-        "--c",
-        "6",
-    ]);
+    let arguments = ["explain", "--frames", "1,3", "--html", page, "vkcube", "--c", "6"];
+    let output = under_xvfb(&[&["env", cache], &tuff[..], &arguments].concat());
     assert!(output.contains("tuff: 0 of 2 draws produced no pixel"), "{output}");
     let page = std::fs::read_to_string(page).unwrap();
     assert!(page.contains("<h2>Frame 1</h2>") && page.contains("<h2>Frame 3</h2>"));

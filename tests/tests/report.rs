@@ -83,7 +83,7 @@ fn each_draw_and_dispatch_has_a_line() {
 }
 
 fn launcher(arguments: &[&str]) -> Command {
-    let mut command = Command::new(launcher_path());
+    let mut command = built_program(launcher_path());
     command
         .args(arguments)
         .env("XDG_CACHE_HOME", scratch_file("cache"))
@@ -95,7 +95,9 @@ fn launcher(arguments: &[&str]) -> Command {
 /// What the launcher prints of the scene of one of these tests.
 fn explain(test: &str, page: &Path) -> String {
     let mut command = launcher(&["explain", "--html", page.to_str().unwrap()]);
-    command.arg(std::env::current_exe().unwrap()).args(["--exact", &format!("report::{test}")]).env(OWN_PROCESS, "1");
+    let program = built_program(std::env::current_exe().unwrap());
+    command.arg(program.get_program()).args(program.get_args());
+    command.args(["--exact", &format!("report::{test}")]).env(OWN_PROCESS, "1");
     output_of(&mut command)
 }
 

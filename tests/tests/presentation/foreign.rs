@@ -56,7 +56,8 @@ fn expect_unsupported(surface: &Surface, cause: &str) {
 fn a_display_surface_of_another_driver_is_not_supported() {
     let folder = prepared_folder("display-driver", |folder| {
         let source = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/presentation/display_driver.c");
-        output_of(Command::new("gcc").args(["-shared", "-fPIC", source, "-o"]).arg(folder.join("driver.so")));
+        let compiler = format!("{}-linux-gnu-gcc", std::env::consts::ARCH);
+        output_of(Command::new(compiler).args(["-shared", "-fPIC", source, "-o"]).arg(folder.join("driver.so")));
         let text =
             r#"{"file_format_version": "1.0.0", "ICD": {"library_path": "./driver.so", "api_version": "1.0.0"}}"#;
         fs::write(folder.join("icd.json"), text).unwrap();
