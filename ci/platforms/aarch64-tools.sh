@@ -53,10 +53,11 @@ prepare_aarch64_rust() {
     export CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_LINKER=aarch64-linux-gnu-gcc
 }
 
-# Makes `qemu-aarch64` find the loader and the validation layer.
+# Makes `qemu-aarch64` find the loader, the validation layer and the Khronos tools.
 prepare_qemu() {
     "$root/ci/setup" qemu-user
-    [[ -d $sysroot ]] || unpack_sysroot libvulkan1 vulkan-validationlayers libx11-xcb1 libxcb1 libwayland-client0
+    local packages=(libvulkan1 vulkan-validationlayers vulkan-tools libx11-xcb1 libxcb1 libwayland-client0)
+    [[ -d $sysroot ]] || unpack_sysroot "${packages[@]}"
     # An Armv8.0 CPU, so that a newer instruction fails.
     export QEMU_CPU=cortex-a72 QEMU_LD_PREFIX=$sysroot
 }
