@@ -60,4 +60,6 @@ prepare_qemu() {
     [[ -d $sysroot ]] || unpack_sysroot "${packages[@]}"
     # An Armv8.0 CPU, so that a newer instruction fails.
     export QEMU_CPU=cortex-a72 QEMU_LD_PREFIX=$sysroot
+    # GLib's own allocator can stay locked in a child that QEMU forks, which then hangs.
+    export G_SLICE=always-malloc
 }

@@ -3,6 +3,7 @@
 # shellcheck disable=SC2154
 
 # Runs the same-bytes test, as built for this machine. Arguments go to Cargo.
+# shellcheck disable=SC2120
 host_frames_test() {
     in_root cargo test --release --locked "${everything[@]}" --test driver "$@" -- same_bytes::
 }
