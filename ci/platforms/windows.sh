@@ -42,7 +42,8 @@ run_tests() {
         cargo_windows test "${packages[@]}" --test driver -- windows_launcher::
     fi
     wine "$launcher" install
-    cargo_windows test "${packages[@]}" --tests --no-fail-fast -- --skip windows_launcher:: "$@"
+    # The second is a test of the build's own generator, which runs Cargo.
+    cargo_windows test "${packages[@]}" --tests --no-fail-fast -- --skip windows_launcher:: --skip an_offer_decides "$@"
     wine "$launcher" uninstall
 }
 

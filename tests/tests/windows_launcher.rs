@@ -17,10 +17,10 @@ use windows_sys::{
     Win32::{
         Foundation::{STATUS_ACCESS_VIOLATION, STATUS_CONTROL_C_EXIT},
         System::{
-            Console::{CTRL_C_EVENT, GenerateConsoleCtrlEvent, SetConsoleCtrlHandler},
+            Console::{CTRL_C_EVENT, FreeConsole, GenerateConsoleCtrlEvent, SetConsoleCtrlHandler},
             Threading::CREATE_NO_WINDOW,
         },
-        UI::WindowsAndMessaging::FindWindowW,
+        UI::WindowsAndMessaging::{CreateWindowExW, FindWindowW},
     },
     w,
 };
@@ -159,16 +159,17 @@ fn run_and_explain_register_the_driver_only_while_the_application_runs() {
 #[test]
 fn the_variables_are_enough_for_a_loader_that_obeys_them() {
     let user = User::new();
+    let asker = user.unpack("with another loader", "");
+    fs::copy(khronos(r"unelevated\vulkan-1.dll"), asker.launcher().with_file_name("vulkan-1.dll")).unwrap();
     // A package's own manifest serves, unless a variable cannot hold its path.
     for (name, uses_own_manifest) in [("a package", true), ("a;b", false)] {
         let package = user.unpack(name, "");
-        fs::copy(khronos(r"unelevated\vulkan-1.dll"), package.launcher().with_file_name("vulkan-1.dll")).unwrap();
         let output = package.tuff(&["env", "--plain"]).output().unwrap();
         assert!(String::from_utf8_lossy(&output.stderr).contains("the loader ignores these"));
         let text = String::from_utf8(output.stdout).unwrap();
         assert_eq!(text.contains(package.manifest().to_str().unwrap()), uses_own_manifest, "{text}");
         let variables = text.lines().map(|line| line.split_once('=').unwrap());
-        assert!(output_of(package.tuff(&["info"]).envs(variables)).contains(FOUND));
+        assert!(output_of(asker.tuff(&["info"]).envs(variables)).contains(FOUND));
         assert!(user.is_tidy());
     }
 }
@@ -269,33 +270,58 @@ fn a_killed_launcher_leaves_nothing_behind() {
     eventually("the janitor cleans up", || user.is_tidy());
 }
 
-/// In a console of its own, presses Ctrl-C while vkcube draws. That has only a window, and so does not get the key.
-fn interrupt_the_cube(launcher: &Path) {
+/// Set in the process that is a program with only a window.
+const ONLY_A_WINDOW: &str = "TUFF_TESTS_ONLY_A_WINDOW";
+
+/// Wine gives every program its parent's console, so this one has to leave that.
+fn have_only_a_window() {
+    let none = std::ptr::null_mut();
+    // SAFETY: the names are strings, and the class is the system's.
+    unsafe {
+        FreeConsole();
+        CreateWindowExW(0, w!("STATIC"), w!("Only a window"), 0, 0, 0, 1, 1, none, none, none, none);
+    }
+    std::thread::sleep(Duration::from_secs(120));
+}
+
+/// Presses Ctrl-C in this process's console once a window has that title. Returns the launcher's status.
+fn interrupt(launcher: &mut Command, title: *const u16) -> Option<i32> {
     extern "system" fn survive(_event: u32) -> i32 {
         1
     }
     // SAFETY: the handler does nothing, and null only undoes the parent's wish to ignore the key.
     unsafe { assert!(SetConsoleCtrlHandler(None, 0) != 0 && SetConsoleCtrlHandler(Some(survive), 1) != 0) };
-    let mut launcher = Command::new(launcher).arg("explain").arg(khronos("vkcube.exe")).spawn().unwrap();
-    // SAFETY: the class's name is a string.
-    eventually("vkcube opens its window", || !unsafe { FindWindowW(w!("Vulkan Cube"), std::ptr::null()) }.is_null());
+    let mut launcher = launcher.spawn().unwrap();
+    // SAFETY: the title is a string.
+    eventually("the program opens its window", || !unsafe { FindWindowW(std::ptr::null(), title) }.is_null());
     // SAFETY: it follows no pointer.
     assert_ne!(unsafe { GenerateConsoleCtrlEvent(CTRL_C_EVENT, 0) }, 0);
-    assert_eq!(launcher.wait().unwrap().code(), Some(STATUS_CONTROL_C_EXIT));
+    launcher.wait().unwrap().code()
 }
 
 #[test]
 fn an_interrupted_program_is_explained_and_leaves_nothing_behind() {
+    let (program, thread) = (std::env::current_exe().unwrap(), std::thread::current());
+    let this_test = ["--exact", thread.name().unwrap(), "--nocapture"];
+    if std::env::var_os(ONLY_A_WINDOW).is_some() {
+        return have_only_a_window();
+    }
     if let Some(launcher) = std::env::var_os(OWN_PROCESS) {
-        return interrupt_the_cube(Path::new(&launcher));
+        // vkcube joins the console, and so gets the key itself. The other program is ended by the launcher.
+        interrupt(Command::new(&launcher).arg("explain").arg(khronos("vkcube.exe")), w!("Vulkan Cube"));
+        let mut command = Command::new(&launcher);
+        command.arg("explain").arg(program).args(this_test).env(ONLY_A_WINDOW, "1");
+        return assert_eq!(interrupt(&mut command, w!("Only a window")), Some(STATUS_CONTROL_C_EXIT));
     }
     let user = User::new();
-    let mut command = Command::new(std::env::current_exe().unwrap());
-    command.args(["--exact", std::thread::current().name().unwrap(), "--nocapture"]).creation_flags(CREATE_NO_WINDOW);
+    let mut command = Command::new(program);
+    // That gives it a console of its own.
+    command.args(this_test).creation_flags(CREATE_NO_WINDOW);
     let output = output_of(
         command.env(OWN_PROCESS, user.unpack("a package", "").launcher()).env("TMP", user.folder.join("tmp")),
     );
-    assert!(output.contains("no draw was reported") || output.contains("draws produced no pixel"), "{output}");
+    let findings = ["no draw was reported", "draws produced no pixel"].map(|finding| output.matches(finding).count());
+    assert_eq!(findings.iter().sum::<usize>(), 2, "{output}");
     assert!(user.is_tidy());
 }
 

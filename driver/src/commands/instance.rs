@@ -32,7 +32,6 @@ pub fn enumerate_instance_extension_properties(
 /// # Safety
 /// The allocator must be the one for the result, which only its handle may own.
 pub unsafe fn create_instance(info: &Valid<vk::InstanceCreateInfo>, allocator: Allocator) -> Result<Instance> {
-    platform::keep_library_loaded();
     let id = InstanceId::unique();
     id.enter();
     let settings = Settings::from_environment();

@@ -100,6 +100,10 @@ unsafe extern "system" fn vk_icdGetInstanceProcAddr(
 ) -> vk::PFN_vkVoidFunction {
     // SAFETY: the loader passes a string, and a live instance or none.
     let (instance, name) = unsafe { (Call.optional_object(instance), Call.string(name)) };
+    if instance.is_none() {
+        // Every use of the driver starts here.
+        platform::keep_library_loaded();
+    }
     get_instance_proc_addr(instance.map(|instance| &**instance), name)
 }
 

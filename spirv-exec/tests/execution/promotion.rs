@@ -23,7 +23,7 @@ fn code_that_assumes_an_alignment_serves_only_the_binds_that_have_it() {
         for jit in [Jit::Always, Jit::WhenHot] {
             let program = try_compile(Stage::Compute, &words).unwrap();
             let mut core = ShaderCore::new(&Config { jit, ..config.clone() });
-            let binds = [[256, 64], [512, 8], [3, 64], [256, 5], [1, 1], [256, 64], [7, 2], [2, 7]];
+            let binds = [[256, 64], [512, 32], [3, 64], [256, 5], [1, 1], [256, 64], [7, 2], [2, 7]];
             for (number, pushed @ [start, other]) in binds.into_iter().enumerate() {
                 let before = core.runs();
                 run_with_constants(&mut core, &program, WORKGROUPS, &buffers, bytemuck::cast_slice(&pushed));
