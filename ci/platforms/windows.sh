@@ -52,5 +52,6 @@ prepare_windows_rust
 prepare_wine
 cargo_windows build "${packages[@]}"
 check_linkage
+"$mingw-gcc" -shared -Wall -Werror "$root/tests/tests/at_detach.c" -o "$windows_release/at_detach.dll"
 cargo_windows test "${packages[@]}" --tests --no-run
 with_wine run_tests "$@"

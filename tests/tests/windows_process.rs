@@ -12,7 +12,6 @@ use windows_sys::{
         LibraryLoader::GetModuleHandleW,
         Memory::{MEM_COMMIT, MEM_PRIVATE, MEMORY_BASIC_INFORMATION, PAGE_EXECUTE_READ, VirtualQuery},
         Performance::{QueryPerformanceCounter, QueryPerformanceFrequency},
-        SystemServices::DLL_PROCESS_DETACH,
     },
     w,
 };
@@ -101,23 +100,16 @@ fn the_library_stays_loaded_when_its_last_instance_ends_and_its_code_is_freed() 
 
 static LEFT_FOR_THE_EXIT: AtomicPtr<Gpu> = AtomicPtr::new(null_mut());
 
-/// Windows calls it when it calls the libraries' destructors: after it has ended all other threads.
-#[used]
-#[unsafe(link_section = ".CRT$XLAT")]
-static ON_DETACH: extern "system" fn(*mut c_void, u32, *mut c_void) = {
-    extern "system" fn destroy_device(_module: *mut c_void, reason: u32, _reserved: *mut c_void) {
-        if reason == DLL_PROCESS_DETACH && !LEFT_FOR_THE_EXIT.load(Relaxed).is_null() {
-            // SAFETY: it came from a box, and is taken once.
-            let gpu = unsafe { Box::from_raw(LEFT_FOR_THE_EXIT.swap(null_mut(), Relaxed)) };
-            // SAFETY: no other thread is left.
-            eprintln!("waiting gives {:?}", unsafe { gpu.device.device_wait_idle() });
-            gpu.take_errors();
-            drop(gpu);
-            eprintln!("the device is destroyed");
-        }
-    }
-    destroy_device
-};
+/// It runs after Windows has ended all other threads.
+extern "C" fn destroy_device() {
+    // SAFETY: it came from a box, and is taken once.
+    let gpu = unsafe { Box::from_raw(LEFT_FOR_THE_EXIT.swap(null_mut(), Relaxed)) };
+    // SAFETY: no other thread is left.
+    eprintln!("waiting gives {:?}", unsafe { gpu.device.device_wait_idle() });
+    gpu.take_errors();
+    drop(gpu);
+    eprintln!("the device is destroyed");
+}
 
 #[test]
 fn a_destructor_can_destroy_a_device_while_the_process_exits() {
@@ -125,6 +117,13 @@ fn a_destructor_can_destroy_a_device_while_the_process_exits() {
         let gpu = Box::new(Gpu::unvalidated());
         draws_a_pixel(&gpu);
         LEFT_FOR_THE_EXIT.store(Box::into_raw(gpu), Relaxed);
+        // SAFETY: the library is at_detach.c, whose function has this type. It stays loaded until the exit.
+        unsafe {
+            let library = libloading::Library::new(launcher_path().with_file_name("at_detach.dll"))
+                .expect("run ci/cross windows");
+            library.get::<extern "C" fn(extern "C" fn())>(b"call_at_detach").unwrap()(destroy_device);
+            std::mem::forget(library);
+        }
         std::process::exit(0);
     };
     in_own_process(&[("TUFF_THREADS", "4")], exit, |log| {
