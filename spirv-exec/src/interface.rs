@@ -26,6 +26,8 @@ pub enum Slot {
     PrimitiveId,
     /// A bool by which a mesh shader drops a primitive.
     CullPrimitive,
+    /// The fragment size that a primitive asks for, as SPIR-V's shading rate flags.
+    PrimitiveShadingRate,
     /// One corner of a mesh shader's point, line or triangle.
     PrimitiveIndex(u8),
     /// Includes the draw's first vertex or vertex offset.
@@ -52,6 +54,10 @@ pub enum Slot {
     SamplePosition(u8),
     /// Coverage, a bit for each sample, as an input or an output.
     SampleMask,
+    /// The size of the fragment, as SPIR-V's shading rate flags.
+    ShadingRate,
+    /// A bool: conservative rasterization found the whole fragment inside its primitive.
+    FullyCovered,
     /// Replaces the fragment's depth.
     FragDepth,
     /// Replaces the stencil reference.

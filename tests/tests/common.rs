@@ -87,6 +87,13 @@ pub fn in_own_process(variables: &[(&str, &str)], body: impl FnOnce(), check: im
     ));
 }
 
+/// Runs `scene` with the report on. It is given a way to read the last line that has been written so far.
+pub fn reporting(name: &str, scene: impl FnOnce(&dyn Fn() -> serde_json::Value)) {
+    let path = format!("{}/{name}.jsonl", env!("CARGO_TARGET_TMPDIR"));
+    let last_line = || serde_json::from_str(std::fs::read_to_string(&path).unwrap().lines().last().unwrap()).unwrap();
+    in_own_process(&[("TUFF_REPORT", &path)], || scene(&last_line), |_| {});
+}
+
 /// What `expect_logged` prints before a message that the log must have too.
 const HEARD: &str = "the messenger heard: ";
 

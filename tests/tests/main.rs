@@ -1,6 +1,7 @@
 //! Drives the built driver through the loader, under the validation layer. Each topic is a module.
 
 mod common;
+mod passes;
 
 #[cfg(target_os = "linux")]
 mod applications;
@@ -8,10 +9,12 @@ mod bad_shaders;
 mod callbacks;
 mod command_rules;
 mod conditional_rendering;
+mod conservative;
 mod cull_distance;
 mod cull_mode;
 mod cull_primitive;
 mod culling_rules;
+mod depth_control;
 mod destroyed_objects;
 mod determinism;
 mod device_addresses;
@@ -34,6 +37,7 @@ mod limits;
 #[cfg(target_os = "linux")]
 mod object_cycles;
 mod oracle;
+mod ordered_reads;
 mod out_of_range;
 mod padded_formats;
 mod pipeline_cache;
@@ -45,7 +49,9 @@ mod rasterization;
 mod report;
 mod report_counts;
 mod same_bytes;
+mod sample_control;
 mod settings;
+mod shading_rate;
 mod shortcuts;
 mod small_passes;
 mod small_primitives;

@@ -1,14 +1,7 @@
 //! Each count of `TUFF_REPORT` has the value that the scene gives it, and the counts add up.
 
 use crate::common::*;
-use serde_json::{Value, json};
-
-/// Runs `scene` with the report on. It is given a way to read the last line that has been written so far.
-fn reporting(name: &str, scene: impl FnOnce(&dyn Fn() -> Value)) {
-    let path = format!("{}/{name}.jsonl", env!("CARGO_TARGET_TMPDIR"));
-    let last_line = || serde_json::from_str(std::fs::read_to_string(&path).unwrap().lines().last().unwrap()).unwrap();
-    in_own_process(&[("TUFF_REPORT", &path)], || scene(&last_line), |_| {});
-}
+use serde_json::json;
 
 #[test]
 fn a_primitive_counts_under_the_first_reason_that_applies() {

@@ -20,6 +20,10 @@ pub const WORKGROUP_COUNT: [u32; 3] = [65535; 3];
 pub const SAMPLE_COUNTS: vk::SampleCountFlags = vk::SampleCountFlags::from_raw(2 * gpu::MAX_SAMPLES as u32 - 1);
 /// Also the size of the largest partly resident image.
 pub const SPARSE_ADDRESS_SPACE: u64 = 1 << 40;
+/// Those that can have custom locations. A sole sample is always at the centre.
+pub const MOVABLE_SAMPLE_COUNTS: vk::SampleCountFlags = vk::SampleCountFlags::from_raw(SAMPLE_COUNTS.as_raw() & !1);
+/// The fractional bits of a custom sample location.
+pub const SAMPLE_LOCATION_BITS: u32 = 4;
 
 pub fn limits() -> vk::PhysicalDeviceLimits {
     let subpixel = 1.0 / (1 << gpu::SUBPIXEL_BITS) as f32;

@@ -38,6 +38,10 @@ pub struct Subpass {
     pub depth_stencil_resolve: Option<usize>,
     pub depth_resolve_mode: vk::ResolveModeFlags,
     pub stencil_resolve_mode: vk::ResolveModeFlags,
+    pub shading_rates: Option<usize>,
+    pub rate_texel_size: vk::Extent2D,
+    /// How many samples are rendered to attachments that have one.
+    pub implicit_samples: Option<u32>,
 }
 
 impl Subpass {
@@ -54,6 +58,7 @@ impl Subpass {
             || self.renders_to(attachment)
             || self.color_resolves.contains(&Some(attachment))
             || self.depth_stencil_resolve == Some(attachment)
+            || self.shading_rates == Some(attachment)
     }
 }
 
@@ -65,6 +70,12 @@ pub struct Framebuffer {
 
 fn used(attachment: u32) -> Option<usize> {
     (attachment != vk::ATTACHMENT_UNUSED).then_some(attachment as usize)
+}
+
+/// As `Subpass::implicit_samples`.
+pub fn implicit_samples(info: Option<&Valid<vk::MultisampledRenderToSingleSampledInfoEXT>>) -> Option<u32> {
+    let enabled = info.filter(|info| info.multisampled_render_to_single_sampled_enable != vk::FALSE);
+    enabled.map(|info| info.rasterization_samples.as_raw())
 }
 
 /// The two versions of the create info name their members alike, but share no type.
@@ -98,6 +109,12 @@ pub fn create_render_pass2(_: &Context, info: &Valid<vk::RenderPassCreateInfo2>)
             subpass.depth_resolve_mode = resolve.depth_resolve_mode;
             subpass.stencil_resolve_mode = resolve.stencil_resolve_mode;
         }
+        if let Some(rates) = description.next::<vk::FragmentShadingRateAttachmentInfoKHR>() {
+            subpass.shading_rates =
+                rates.fragment_shading_rate_attachment().and_then(|reference| used(reference.attachment));
+            subpass.rate_texel_size = rates.shading_rate_attachment_texel_size;
+        }
+        subpass.implicit_samples = implicit_samples(description.next());
     }
     Ok(Arc::new(pass))
 }

@@ -20,3 +20,7 @@ pub const MAX_POINT_SIZE: f32 = 256.0;
 pub const MAX_LINE_WIDTH: f32 = 64.0;
 /// The fractional bits that vertices keep when they are snapped to the screen.
 pub const SUBPIXEL_BITS: u32 = 8;
+/// Fragments are at most this many pixels wide and high, so a quad of them lies in one block of a tile.
+pub const MAX_FRAGMENT_SIDE: u32 = 2;
+/// The most pixels that a draw may add to the sides of triangles that it overestimates.
+pub const MAX_EXTRA_OVERESTIMATION: f32 = 0.75;

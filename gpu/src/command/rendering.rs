@@ -19,6 +19,8 @@ pub struct Rendering {
     pub depth: Option<Attachment>,
     /// Without it, the stencil test passes.
     pub stencil: Option<Attachment>,
+    /// Without it, every region asks for fragments of one pixel.
+    pub shading_rates: Option<RateAttachment>,
 }
 
 impl Rendering {
@@ -40,6 +42,27 @@ pub struct Attachment {
     pub store: bool,
     /// Where the samples are resolved to when the pass ends.
     pub resolve: Option<Resolve>,
+    /// Present if the image has one sample, and the pass renders several.
+    pub upsampling: Option<Upsampling>,
+}
+
+/// VK_EXT_multisampled_render_to_single_sampled: the samples exist only in the tiles. A load gives them all the
+/// pixel's value, and a store resolves them.
+#[derive(Clone, Copy, Debug)]
+pub struct Upsampling {
+    /// As in `Multisample::samples`.
+    pub samples: u32,
+    /// Exactly one mode.
+    pub mode: vk::ResolveModeFlags,
+}
+
+/// A fragment shading rate attachment.
+#[derive(Clone, Copy, Debug)]
+pub struct RateAttachment {
+    /// A byte of SPIR-V's shading rate flags for each region. A sole layer serves all the layers of the pass.
+    pub surface: SurfaceRef,
+    /// The pixels of a region, across and down: multiples of four.
+    pub texel_size: vk::Extent2D,
 }
 
 /// The resolve of a multisampled attachment.

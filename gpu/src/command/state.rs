@@ -1,6 +1,6 @@
 //! Graphics state. All of it is dynamic: no change here ever compiles anything.
 
-use super::limits::MAX_COLOR_ATTACHMENTS;
+use super::limits::{MAX_COLOR_ATTACHMENTS, MAX_SAMPLES};
 use ash::vk;
 use resources::ResourceRange;
 use smallvec::SmallVec;
@@ -131,24 +131,47 @@ pub struct Raster {
     pub line_stipple_factor: u32,
     /// A set bit is drawn. The lowest comes first.
     pub line_stipple_pattern: u16,
+    /// Applies only to filled triangles.
+    pub conservative_mode: vk::ConservativeRasterizationModeEXT,
+    /// In pixels, clamped to `MAX_EXTRA_OVERESTIMATION`. Used only when overestimating.
+    pub extra_overestimation: f32,
+    /// How many pixels share one invocation of the fragment shader.
+    pub shading_rate: ShadingRate,
+}
+
+/// The state of `vkCmdSetFragmentShadingRateKHR`. The default shades every pixel.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct ShadingRate {
+    /// In pixels, clamped to between 1 and `MAX_FRAGMENT_SIDE`.
+    pub fragment_size: vk::Extent2D,
+    /// The first combines that size with the primitive's, and the second the result with the attachment's.
+    pub combiners: [vk::FragmentShadingRateCombinerOpKHR; 2],
 }
 
 /// What is added to the depth of a triangle, as in `vkCmdSetDepthBias`.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct DepthBias {
-    /// In the smallest steps that the depth format resolves.
+    /// In the unit that `representation` gives.
     pub constant: f32,
     /// The greatest bias if positive, the least if negative, and no limit if zero.
     pub clamp: f32,
     /// The factor of the triangle's greatest change of depth in a pixel.
     pub slope: f32,
+    /// By default, the unit is the smallest step that the depth format resolves.
+    pub representation: vk::DepthBiasRepresentationEXT,
+    /// A fixed-point unit is 2⁻ⁿ, even if that is too small to change a depth.
+    pub exact: bool,
 }
 
 /// The state of multisampling.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Multisample {
-    /// 1, 2, 4 or 8, at the standard locations.
+    /// 1, 2, 4 or 8.
     pub samples: u32,
+    /// Several samples lie at `locations`, and not at the standard ones.
+    pub locations_enable: bool,
+    /// The x and y of each sample in its pixel, in subpixels.
+    pub locations: [[i32; 2]; MAX_SAMPLES],
     /// A bit for each sample that may be covered.
     pub mask: u32,
     /// `minSampleShading`, where sample shading is enabled.
@@ -178,6 +201,8 @@ pub struct DepthStencil {
     pub front: vk::StencilOpState,
     /// For back faces.
     pub back: vk::StencilOpState,
+    /// The shader's reads of depth and stencil as input attachments see all earlier fragments, without a barrier.
+    pub ordered_reads: bool,
 }
 
 /// The state of blending.
@@ -191,6 +216,8 @@ pub struct Blend {
     pub constants: [f32; 4],
     /// By index into [`Rendering::colors`](crate::Rendering::colors).
     pub attachments: [AttachmentBlend; MAX_COLOR_ATTACHMENTS],
+    /// The shader's reads of colours as input attachments see all earlier fragments, without a barrier.
+    pub ordered_reads: bool,
 }
 
 /// How colours are merged into one attachment. The default writes no channel.

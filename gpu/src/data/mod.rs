@@ -9,6 +9,7 @@ pub(crate) mod captured;
 pub(crate) mod counts;
 pub(crate) mod grid;
 pub(crate) mod outcome;
+pub(crate) mod outline;
 pub(crate) mod pass;
 pub(crate) mod plan;
 pub(crate) mod primitives;

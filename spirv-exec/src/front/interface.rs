@@ -187,7 +187,7 @@ impl Lowering<'_> {
         let component = &mut self.variables[variable].io_components[word];
         if let (None, Some(slot)) = (component.row, component.slot) {
             let always_per_primitive = matches!(slot, Slot::PrimitiveIndex(_) | Slot::CullPrimitive)
-                || matches!(slot, Slot::PrimitiveId | Slot::Layer | Slot::ViewportIndex);
+                || matches!(slot, Slot::PrimitiveId | Slot::Layer | Slot::ViewportIndex | Slot::PrimitiveShadingRate);
             let per_primitive =
                 self.source.stage == Stage::Mesh && (component.qualifiers.per_primitive || always_per_primitive);
             let (table, rows) = match () {

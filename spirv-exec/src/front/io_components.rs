@@ -222,6 +222,7 @@ fn built_in_slot(built_in: BuiltIn, word: u32) -> Result<Option<Slot>> {
         BuiltIn::ViewportIndex => (Slot::ViewportIndex, 1),
         BuiltIn::PrimitiveId => (Slot::PrimitiveId, 1),
         BuiltIn::CullPrimitiveEXT => (Slot::CullPrimitive, 1),
+        BuiltIn::PrimitiveShadingRateKHR => (Slot::PrimitiveShadingRate, 1),
         BuiltIn::PrimitivePointIndicesEXT | BuiltIn::PrimitiveLineIndicesEXT | BuiltIn::PrimitiveTriangleIndicesEXT => {
             (Slot::PrimitiveIndex(index), 3)
         }
@@ -237,6 +238,8 @@ fn built_in_slot(built_in: BuiltIn, word: u32) -> Result<Option<Slot>> {
         BuiltIn::SampleId => (Slot::SampleId, 1),
         BuiltIn::SamplePosition => (Slot::SamplePosition(index), 2),
         BuiltIn::SampleMask if word == 0 => (Slot::SampleMask, 1),
+        BuiltIn::ShadingRateKHR => (Slot::ShadingRate, 1),
+        BuiltIn::FullyCoveredEXT => (Slot::FullyCovered, 1),
         BuiltIn::FragDepth => (Slot::FragDepth, 1),
         BuiltIn::FragStencilRefEXT => (Slot::FragStencilRef, 1),
         _ => return Ok(None),

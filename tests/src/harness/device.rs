@@ -310,12 +310,17 @@ fn create_device(
     unsafe { instance.get_physical_device_features2(physical, &mut features) };
     features.features.robust_buffer_access = options.robust.into();
     let core = features.features;
+    let has_shading_rates = options.extensions.contains(&vk::KHR_FRAGMENT_SHADING_RATE_NAME);
     // SAFETY: `push_next` linked these structures, which are all alive, and each is cast to the type that it names.
     unsafe {
         let mut next = features.p_next.cast::<vk::BaseOutStructure>();
         while !next.is_null() {
             if (*next).s_type == vk::StructureType::PHYSICAL_DEVICE_VULKAN_1_3_FEATURES {
                 (*next.cast::<vk::PhysicalDeviceVulkan13Features>()).robust_image_access = vk::FALSE;
+            }
+            if (*next).s_type == vk::StructureType::PHYSICAL_DEVICE_MESH_SHADER_FEATURES_EXT && !has_shading_rates {
+                (*next.cast::<vk::PhysicalDeviceMeshShaderFeaturesEXT>()).primitive_fragment_shading_rate_mesh_shader =
+                    vk::FALSE;
             }
             next = (*next).p_next;
         }

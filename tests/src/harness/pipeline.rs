@@ -52,7 +52,14 @@ pub struct Graphics<'a> {
     /// By default, tests for less and writes, if the target has depth.
     pub depth_stencil: vk::PipelineDepthStencilStateCreateInfo<'a>,
     pub blend: vk::PipelineColorBlendAttachmentState,
+    pub blend_flags: vk::PipelineColorBlendStateCreateFlags,
     pub dynamic: &'a [vk::DynamicState],
+    pub flags: vk::PipelineCreateFlags,
+    /// By default, only the target's number of samples.
+    pub multisample: Option<vk::PipelineMultisampleStateCreateInfo<'a>>,
+    pub shading_rate: Option<vk::PipelineFragmentShadingRateStateCreateInfoKHR<'a>>,
+    /// Null for dynamic rendering.
+    pub render_pass: vk::RenderPass,
 }
 
 impl<'a> Graphics<'a> {
@@ -69,7 +76,12 @@ impl<'a> Graphics<'a> {
                 .depth_write_enable(true)
                 .depth_compare_op(vk::CompareOp::LESS),
             blend: REPLACE,
+            blend_flags: Default::default(),
             dynamic: &[],
+            flags: Default::default(),
+            multisample: None,
+            shading_rate: None,
+            render_pass: vk::RenderPass::null(),
         }
     }
 
@@ -225,16 +237,20 @@ impl Gpu {
             vk::PipelineTessellationStateCreateInfo::default().patch_control_points(graphics.patch_control_points);
         let viewport = vk::PipelineViewportStateCreateInfo::default().viewport_count(1).scissor_count(1);
         let multisample = vk::PipelineMultisampleStateCreateInfo::default().rasterization_samples(target.samples());
+        let multisample = graphics.multisample.unwrap_or(multisample);
         let depth_stencil = if target.depth.is_some() { graphics.depth_stencil } else { Default::default() };
         let (blends, colors) = ([graphics.blend], [target.color.info.format]);
-        let blend = vk::PipelineColorBlendStateCreateInfo::default().attachments(&blends);
+        let blend = vk::PipelineColorBlendStateCreateInfo::default().flags(graphics.blend_flags).attachments(&blends);
         let dynamic = [graphics.dynamic, &[vk::DynamicState::VIEWPORT, vk::DynamicState::SCISSOR]].concat();
         let dynamic = vk::PipelineDynamicStateCreateInfo::default().dynamic_states(&dynamic);
         let mut rendering = vk::PipelineRenderingCreateInfo::default()
             .color_attachment_formats(&colors)
             .depth_attachment_format(target.format_of(vk::ImageAspectFlags::DEPTH))
             .stencil_attachment_format(target.format_of(vk::ImageAspectFlags::STENCIL));
-        let info = vk::GraphicsPipelineCreateInfo::default()
+        let mut shading_rate = graphics.shading_rate;
+        let mut info = vk::GraphicsPipelineCreateInfo::default()
+            .flags(graphics.flags)
+            .render_pass(graphics.render_pass)
             .stages(&stages)
             .vertex_input_state(&vertex_input)
             .input_assembly_state(&assembly)
@@ -247,6 +263,9 @@ impl Gpu {
             .dynamic_state(&dynamic)
             .layout(self.pipeline_layout())
             .push_next(&mut rendering);
+        if let Some(shading_rate) = &mut shading_rate {
+            info = info.push_next(shading_rate);
+        }
         // SAFETY: the information is complete, and its handles are this device's.
         let created = unsafe { self.device.create_graphics_pipelines(vk::PipelineCache::null(), &[info], None) };
         self.keep(created, vk::PipelineBindPoint::GRAPHICS)

@@ -36,11 +36,20 @@ pub struct ImageInfo {
     /// Beyond transfers.
     pub usage: vk::ImageUsageFlags,
     pub initial_layout: vk::ImageLayout,
+    pub flags: vk::ImageCreateFlags,
 }
 
 impl ImageInfo {
     pub fn new(format: vk::Format, size: [u32; 2], usage: vk::ImageUsageFlags) -> ImageInfo {
-        ImageInfo { format, size, levels: 1, samples: 1, usage, initial_layout: vk::ImageLayout::UNDEFINED }
+        ImageInfo {
+            format,
+            size,
+            levels: 1,
+            samples: 1,
+            usage,
+            initial_layout: vk::ImageLayout::UNDEFINED,
+            flags: Default::default(),
+        }
     }
 
     pub fn aspects(&self) -> vk::ImageAspectFlags {
@@ -80,7 +89,7 @@ impl Image {
         vk::Extent3D { width, height, depth: 1 }
     }
 
-    fn whole(&self) -> [vk::BufferImageCopy; 1] {
+    pub fn whole(&self) -> [vk::BufferImageCopy; 1] {
         [vk::BufferImageCopy::default().image_subresource(self.level(0)).image_extent(self.extent(0))]
     }
 }
@@ -171,6 +180,7 @@ impl Gpu {
     pub fn image(&self, info: ImageInfo) -> Image {
         let mut image = Image { handle: vk::Image::null(), view: vk::ImageView::null(), info };
         let create_info = vk::ImageCreateInfo::default()
+            .flags(info.flags)
             .image_type(vk::ImageType::TYPE_2D)
             .format(info.format)
             .extent(image.extent(0))

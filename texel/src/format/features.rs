@@ -33,6 +33,9 @@ impl Format {
         if !self.is_compressed() {
             features |= Features::BLIT_DST;
         }
+        if self.vk == vk::Format::R8_UINT {
+            features |= Features::FRAGMENT_SHADING_RATE_ATTACHMENT_KHR;
+        }
         features | self.attachment_features()
     }
 

@@ -17,7 +17,7 @@ const SPARSE: Create = Create::from_raw(
 );
 
 /// Each usage, and the features of which it needs one.
-const NEEDS: [(Usage, Feature); 10] = [
+const NEEDS: [(Usage, Feature); 11] = [
     (Usage::TRANSFER_SRC, Feature::TRANSFER_SRC),
     (Usage::TRANSFER_DST, Feature::TRANSFER_DST),
     (Usage::SAMPLED, Feature::SAMPLED_IMAGE),
@@ -27,6 +27,7 @@ const NEEDS: [(Usage, Feature); 10] = [
     (Usage::INPUT_ATTACHMENT, ATTACHMENT),
     (Usage::TRANSIENT_ATTACHMENT, ATTACHMENT),
     (Usage::ATTACHMENT_FEEDBACK_LOOP_EXT, ATTACHMENT),
+    (Usage::FRAGMENT_SHADING_RATE_ATTACHMENT_KHR, Feature::FRAGMENT_SHADING_RATE_ATTACHMENT_KHR),
     (Usage::HOST_TRANSFER_EXT, Feature::HOST_IMAGE_TRANSFER_EXT),
 ];
 
@@ -133,6 +134,9 @@ pub fn get_physical_device_format_properties2(
         wide.set_linear_tiling_features(linear);
         wide.set_optimal_tiling_features(optimal);
         wide.set_buffer_features(buffer);
+    }
+    if let Some(resolve) = out.next_mut::<vk::SubpassResolvePerformanceQueryEXT>() {
+        resolve.set_optimal(features(format)[1].intersects(ATTACHMENT).into());
     }
 }
 

@@ -5,7 +5,12 @@ pub mod formats;
 mod properties;
 
 use crate::{
-    context::{heap, limits::QUEUE_FAMILIES, log::InstanceId, settings::Settings},
+    context::{
+        heap,
+        limits::{MOVABLE_SAMPLE_COUNTS, QUEUE_FAMILIES, SAMPLE_COUNTS},
+        log::InstanceId,
+        settings::Settings,
+    },
     ffi::{self, DEVICE_EXTENSIONS, Enabled, Enumeration, Extension, Valid, padded},
     objects::memory,
 };
@@ -53,6 +58,28 @@ pub fn get_physical_device_properties(_: &PhysicalDevice, out: &mut vk::Physical
 pub fn get_physical_device_properties2(physical: &PhysicalDevice, out: &mut Valid<vk::PhysicalDeviceProperties2>) {
     out.set_properties(properties::core());
     properties::extended(&physical.settings).write(out);
+}
+
+pub fn get_physical_device_fragment_shading_rates(
+    _: &PhysicalDevice,
+    out: Enumeration<Valid<vk::PhysicalDeviceFragmentShadingRateKHR>>,
+) -> vk::Result {
+    let sides = || (0..=gpu::MAX_FRAGMENT_SIDE.ilog2()).rev().map(|power| 1 << power);
+    let sizes = sides().flat_map(|width| sides().map(move |height| vk::Extent2D { width, height }));
+    out.fill_with(sizes, |out, size| {
+        let is_one_pixel = size.width * size.height == 1;
+        out.set_sample_counts(if is_one_pixel { vk::SampleCountFlags::from_raw(u32::MAX) } else { SAMPLE_COUNTS });
+        out.set_fragment_size(size);
+    })
+}
+
+pub fn get_physical_device_multisample_properties(
+    _: &PhysicalDevice,
+    samples: vk::SampleCountFlags,
+    out: &mut Valid<vk::MultisamplePropertiesEXT>,
+) {
+    let side = MOVABLE_SAMPLE_COUNTS.intersects(samples).into();
+    out.set_max_sample_location_grid_size(vk::Extent2D { width: side, height: side });
 }
 
 pub fn get_physical_device_queue_family_properties(_: &PhysicalDevice, out: Enumeration<vk::QueueFamilyProperties>) {

@@ -67,7 +67,7 @@ pub fn extended(settings: &Settings) -> Properties {
         shader_binary_version: crate::commands::pipeline::FORMAT_VERSION,
         ..Default::default()
     };
-    [shaders, mesh_shaders, ray_tracing, descriptors, resources, drawing]
+    [shaders, mesh_shaders, ray_tracing, descriptors, resources, drawing, rasterization]
         .into_iter()
         .fold(identity, |properties, add| add(properties))
 }
@@ -282,6 +282,46 @@ fn drawing(properties: Properties) -> Properties {
         advanced_blend_non_premultiplied_dst_color: true,
         advanced_blend_correlated_overlap: true,
         advanced_blend_all_operations: true,
+        ..properties
+    }
+}
+
+/// Shading rates, conservative rasterization and sample locations.
+fn rasterization(properties: Properties) -> Properties {
+    let square = |side| vk::Extent2D { width: side, height: side };
+    let subpixel = 1.0 / (1 << gpu::SUBPIXEL_BITS) as f32;
+    Properties {
+        max_fragment_size: square(gpu::MAX_FRAGMENT_SIDE),
+        max_fragment_size_aspect_ratio: gpu::MAX_FRAGMENT_SIDE,
+        max_fragment_shading_rate_coverage_samples: gpu::MAX_FRAGMENT_SIDE.pow(2) * gpu::MAX_SAMPLES as u32,
+        max_fragment_shading_rate_rasterization_samples: vk::SampleCountFlags::from_raw(gpu::MAX_SAMPLES as u32),
+        min_fragment_shading_rate_attachment_texel_size: square(8),
+        max_fragment_shading_rate_attachment_texel_size: square(16),
+        max_fragment_shading_rate_attachment_texel_size_aspect_ratio: 1,
+        layered_shading_rate_attachments: true,
+        robust_fragment_shading_rate_attachment_access: true,
+        primitive_fragment_shading_rate_with_multiple_viewports: true,
+        fragment_shading_rate_non_trivial_combiner_ops: true,
+        fragment_shading_rate_strict_multiply_combiner: true,
+        fragment_shading_rate_clamp_combiner_inputs: true,
+        fragment_shading_rate_with_shader_depth_stencil_writes: true,
+        fragment_shading_rate_with_sample_mask: true,
+        fragment_shading_rate_with_shader_sample_mask: true,
+        fragment_shading_rate_with_conservative_rasterization: true,
+        fragment_shading_rate_with_fragment_shader_interlock: true,
+        fragment_shading_rate_with_custom_sample_locations: true,
+        primitive_overestimation_size: subpixel,
+        max_extra_primitive_overestimation_size: gpu::MAX_EXTRA_OVERESTIMATION,
+        extra_primitive_overestimation_size_granularity: subpixel,
+        primitive_underestimation: true,
+        degenerate_triangles_rasterized: true,
+        fully_covered_fragment_shader_input_variable: true,
+        conservative_rasterization_post_depth_coverage: true,
+        sample_location_sample_counts: MOVABLE_SAMPLE_COUNTS,
+        max_sample_location_grid_size: square(1),
+        sample_location_coordinate_range: [0.0, 1.0 - 1.0 / (1 << SAMPLE_LOCATION_BITS) as f32],
+        sample_location_sub_pixel_bits: SAMPLE_LOCATION_BITS,
+        variable_sample_locations: true,
         ..properties
     }
 }

@@ -1,9 +1,9 @@
 //! Reads the structs that describe a pipeline's fixed state.
 
-use super::state::{State, VertexBinding, advanced_blend};
+use super::state::{State, VertexBinding, advanced_blend, depth_bias, sample_locations};
 use crate::ffi::{Result, Valid};
 use ash::vk::{self, DynamicState as Dynamic};
-use gpu::{DepthBias, DepthStencil};
+use gpu::{DepthStencil, ShadingRate};
 
 fn is_true(value: vk::Bool32) -> bool {
     value != vk::FALSE
@@ -63,11 +63,10 @@ impl State {
         raster.polygon_mode = info.polygon_mode;
         raster.depth_clamp = is_true(info.depth_clamp_enable);
         raster.depth_bias_enable = is_true(info.depth_bias_enable);
-        raster.depth_bias = DepthBias {
-            constant: info.depth_bias_constant_factor,
-            clamp: info.depth_bias_clamp,
-            slope: info.depth_bias_slope_factor,
-        };
+        raster.depth_bias = depth_bias(
+            [info.depth_bias_constant_factor, info.depth_bias_clamp, info.depth_bias_slope_factor],
+            info.next(),
+        );
         raster.line_width = info.line_width;
         if let Some(clip) = info.next::<vk::PipelineRasterizationDepthClipStateCreateInfoEXT>() {
             raster.depth_clip = Some(is_true(clip.depth_clip_enable));
@@ -84,6 +83,15 @@ impl State {
             raster.line_stipple_factor = line.line_stipple_factor;
             raster.line_stipple_pattern = line.line_stipple_pattern;
         }
+        if let Some(conservative) = info.next::<vk::PipelineRasterizationConservativeStateCreateInfoEXT>() {
+            raster.conservative_mode = conservative.conservative_rasterization_mode;
+            raster.extra_overestimation = conservative.extra_primitive_overestimation_size;
+        }
+    }
+
+    pub(super) fn read_shading_rate(&mut self, info: &vk::PipelineFragmentShadingRateStateCreateInfoKHR) {
+        self.graphics.raster.shading_rate =
+            ShadingRate { fragment_size: info.fragment_size, combiners: info.combiner_ops };
     }
 
     /// # Safety
@@ -104,9 +112,20 @@ impl State {
         if is_true(info.sample_shading_enable) {
             multisample.min_sample_shading = Some(info.min_sample_shading);
         }
+        if let Some(custom) = info.next::<vk::PipelineSampleLocationsStateCreateInfoEXT>() {
+            multisample.locations_enable = is_true(custom.sample_locations_enable);
+            let may_be_enabled =
+                multisample.locations_enable || dynamic.contains(&Dynamic::SAMPLE_LOCATIONS_ENABLE_EXT);
+            if may_be_enabled && !dynamic.contains(&Dynamic::SAMPLE_LOCATIONS_EXT) {
+                multisample.locations = sample_locations(custom.sample_locations_info().sample_locations());
+            }
+        }
     }
 
     pub(super) fn read_depth_stencil(&mut self, info: &vk::PipelineDepthStencilStateCreateInfo) {
+        use vk::PipelineDepthStencilStateCreateFlags as Flags;
+        let ordered = Flags::RASTERIZATION_ORDER_ATTACHMENT_DEPTH_ACCESS_EXT
+            | Flags::RASTERIZATION_ORDER_ATTACHMENT_STENCIL_ACCESS_EXT;
         self.graphics.depth_stencil = DepthStencil {
             depth_test: is_true(info.depth_test_enable),
             depth_write: is_true(info.depth_write_enable),
@@ -116,6 +135,7 @@ impl State {
             stencil_test: is_true(info.stencil_test_enable),
             front: info.front,
             back: info.back,
+            ordered_reads: info.flags.intersects(ordered),
         };
     }
 
@@ -132,6 +152,8 @@ impl State {
         blend.logic_op_enable = is_true(info.logic_op_enable);
         blend.logic_op = info.logic_op;
         blend.constants = info.blend_constants;
+        blend.ordered_reads =
+            info.flags.contains(vk::PipelineColorBlendStateCreateFlags::RASTERIZATION_ORDER_ATTACHMENT_ACCESS_EXT);
         if !PER_ATTACHMENT.iter().all(|dynamic_state| dynamic.contains(dynamic_state)) {
             // SAFETY: the array is used unless all that it holds is dynamic.
             blend.attachments.iter_mut().zip(unsafe { info.attachments() }).for_each(|(to, from)| to.equation = *from);

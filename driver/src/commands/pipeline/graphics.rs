@@ -129,6 +129,10 @@ impl GraphicsPipeline {
             )?;
             self.fixed.read_rasterization(rasterization);
         }
+        // The fragment shader's part has this state too, and must have the same.
+        if let Some(rate) = info.next::<vk::PipelineFragmentShadingRateStateCreateInfoKHR>() {
+            self.fixed.read_shading_rate(rate);
+        }
         if self.fixed.graphics.stages.tessellation_control.is_some()
             // SAFETY: the tessellation state is used with tessellation shaders.
             && let Some(tessellation) = unsafe { info.tessellation_state() }

@@ -19,7 +19,7 @@ pub use cache::PipelineCache;
 pub use graphics::GraphicsPipeline;
 pub use saved::FORMAT_VERSION;
 pub use shader::{Shader, ShaderModule};
-pub use state::{State, VertexBinding, advanced_blend, color_source, set_stage};
+pub use state::{State, VertexBinding, advanced_blend, color_source, depth_bias, sample_locations, set_stage};
 
 use spirv_exec::Program;
 use std::sync::Arc;

@@ -2,11 +2,12 @@
 //! (one `VkDynamicState`, such as the cull mode) from one of them.
 
 use crate::{
-    ffi::{Error, Result},
+    context::limits::SAMPLE_LOCATION_BITS,
+    ffi::{Error, Result, Valid},
     objects::image::known_format,
 };
 use ash::vk::{self, DynamicState as Dynamic, GraphicsPipelineLibraryFlagsEXT as Parts};
-use gpu::{AdvancedBlend, Attribute, ColorSource, GraphicsState, MAX_VERTEX_BUFFERS, Stages};
+use gpu::{AdvancedBlend, Attribute, ColorSource, DepthBias, GraphicsState, MAX_SAMPLES, MAX_VERTEX_BUFFERS, Stages};
 use spirv_exec::{Program, Stage};
 use std::sync::Arc;
 
@@ -94,6 +95,11 @@ dynamic_states! {
         LINE_RASTERIZATION_MODE_EXT => copy!(to, from; raster.line_mode),
         LINE_STIPPLE_ENABLE_EXT => copy!(to, from; raster.line_stipple_enable),
         LINE_STIPPLE_KHR => copy!(to, from; raster.line_stipple_factor, raster.line_stipple_pattern),
+        CONSERVATIVE_RASTERIZATION_MODE_EXT => copy!(to, from; raster.conservative_mode),
+        EXTRA_PRIMITIVE_OVERESTIMATION_SIZE_EXT => copy!(to, from; raster.extra_overestimation),
+    }
+    Parts::PRE_RASTERIZATION_SHADERS | Parts::FRAGMENT_SHADER => {
+        FRAGMENT_SHADING_RATE_KHR => copy!(to, from; raster.shading_rate),
     }
     Parts::FRAGMENT_SHADER => {
         DEPTH_TEST_ENABLE => copy!(to, from; depth_stencil.depth_test),
@@ -114,6 +120,8 @@ dynamic_states! {
         SAMPLE_MASK_EXT => copy!(to, from; multisample.mask),
         ALPHA_TO_COVERAGE_ENABLE_EXT => copy!(to, from; multisample.alpha_to_coverage),
         ALPHA_TO_ONE_ENABLE_EXT => copy!(to, from; multisample.alpha_to_one),
+        SAMPLE_LOCATIONS_ENABLE_EXT => copy!(to, from; multisample.locations_enable),
+        SAMPLE_LOCATIONS_EXT => copy!(to, from; multisample.locations),
     }
     Parts::FRAGMENT_OUTPUT_INTERFACE => {
         LOGIC_OP_ENABLE_EXT => copy!(to, from; blend.logic_op_enable),
@@ -175,6 +183,7 @@ impl State {
         }
         if parts.contains(Parts::FRAGMENT_OUTPUT_INTERFACE) {
             copy!(to, from; blend, multisample.samples, multisample.mask, multisample.alpha_to_coverage, multisample.alpha_to_one);
+            copy!(to, from; multisample.locations_enable, multisample.locations);
         }
         // Either of the fragment parts may be the one that describes sample shading.
         to.multisample.min_sample_shading = to.multisample.min_sample_shading.or(from.multisample.min_sample_shading);
@@ -234,6 +243,25 @@ pub fn advanced_blend(
         destination_is_straight: destination_premultiplied == vk::FALSE,
         overlap,
     }
+}
+
+/// Takes the constant factor, the clamp and the slope factor.
+pub fn depth_bias(
+    [constant, clamp, slope]: [f32; 3],
+    unit: Option<&Valid<vk::DepthBiasRepresentationInfoEXT>>,
+) -> DepthBias {
+    let representation = unit.map(|unit| unit.depth_bias_representation).unwrap_or_default();
+    let exact = unit.is_some_and(|unit| unit.depth_bias_exact != vk::FALSE);
+    DepthBias { constant, clamp, slope, representation, exact }
+}
+
+/// Those of the first pixel, snapped to the grid of locations and in subpixels.
+pub fn sample_locations(locations: &[vk::SampleLocationEXT]) -> [[i32; 2]; MAX_SAMPLES] {
+    const STEPS: f32 = (1 << SAMPLE_LOCATION_BITS) as f32;
+    let snap = |value: f32| {
+        (((value * STEPS).clamp(0.0, STEPS - 1.0) + 0.5) as i32) << (gpu::SUBPIXEL_BITS - SAMPLE_LOCATION_BITS)
+    };
+    std::array::from_fn(|sample| locations.get(sample).map_or([0; 2], |location| [location.x, location.y].map(snap)))
 }
 
 /// What attachment `index` receives under VK_KHR_dynamic_rendering_local_read. No locations means no remapping.

@@ -2,11 +2,11 @@
 
 use super::CommandBuffer;
 use crate::{
-    commands::pipeline::{VertexBinding, advanced_blend},
+    commands::pipeline::{VertexBinding, advanced_blend, depth_bias, sample_locations},
     ffi::{Result, Valid, require},
 };
 use ash::vk;
-use gpu::{AttachmentBlend, GraphicsState, MAX_VIEWPORTS};
+use gpu::{AttachmentBlend, GraphicsState, MAX_VIEWPORTS, ShadingRate};
 use smallvec::SmallVec;
 
 /// The commands that store their one parameter as it is.
@@ -35,6 +35,9 @@ setters! {
     set_line_width(f32) => raster.line_width,
     set_line_rasterization_mode(vk::LineRasterizationModeKHR) => raster.line_mode,
     set_line_stipple_enable(bool) => raster.line_stipple_enable,
+    set_conservative_rasterization_mode(vk::ConservativeRasterizationModeEXT) => raster.conservative_mode,
+    set_extra_primitive_overestimation_size(f32) => raster.extra_overestimation,
+    set_sample_locations_enable(bool) => multisample.locations_enable,
     set_alpha_to_coverage_enable(bool) => multisample.alpha_to_coverage,
     set_alpha_to_one_enable(bool) => multisample.alpha_to_one,
     set_depth_test_enable(bool) => depth_stencil.depth_test,
@@ -130,9 +133,24 @@ impl CommandBuffer {
     }
 
     pub fn set_depth_bias(&mut self, constant: f32, clamp: f32, slope: f32) {
-        self.tracker.update(|state| &mut state.raster.depth_bias.constant, constant);
-        self.tracker.update(|state| &mut state.raster.depth_bias.clamp, clamp);
-        self.tracker.update(|state| &mut state.raster.depth_bias.slope, slope);
+        self.tracker.update(|state| &mut state.raster.depth_bias, depth_bias([constant, clamp, slope], None));
+    }
+
+    pub fn set_depth_bias2(&mut self, info: &Valid<vk::DepthBiasInfoEXT>) {
+        let factors = [info.depth_bias_constant_factor, info.depth_bias_clamp, info.depth_bias_slope_factor];
+        self.tracker.update(|state| &mut state.raster.depth_bias, depth_bias(factors, info.next()));
+    }
+
+    pub fn set_fragment_shading_rate(
+        &mut self,
+        &fragment_size: &vk::Extent2D,
+        combiners: [vk::FragmentShadingRateCombinerOpKHR; 2],
+    ) {
+        self.tracker.update(|state| &mut state.raster.shading_rate, ShadingRate { fragment_size, combiners });
+    }
+
+    pub fn set_sample_locations(&mut self, info: &Valid<vk::SampleLocationsInfoEXT>) {
+        self.tracker.update(|state| &mut state.multisample.locations, sample_locations(info.sample_locations()));
     }
 
     pub fn set_provoking_vertex_mode(&mut self, mode: vk::ProvokingVertexModeEXT) {

@@ -4,13 +4,14 @@ use super::CommandBuffer;
 use crate::{
     commands::pipeline::color_source,
     ffi::{Result, Valid, color_words, require},
-    objects::{image::each_aspect, image_view::AttachmentSurfaces},
+    objects::{image::each_aspect, image_view::AttachmentSurfaces, render_pass::implicit_samples},
 };
 use ash::vk::{self, ImageAspectFlags as Aspects};
 use gpu::{
-    Attachment, AttachmentClear, ClearAttachments, ClearTarget, Command, Load, MAX_COLOR_ATTACHMENTS, Rendering,
-    Resolve,
+    Attachment, AttachmentClear, ClearAttachments, ClearTarget, Command, Load, MAX_COLOR_ATTACHMENTS, RateAttachment,
+    Rendering, Resolve, Upsampling,
 };
+use resources::SurfaceRef;
 
 /// The value of one aspect, in the first word for depth and for stencil.
 pub fn depth_or_stencil_words(value: vk::ClearDepthStencilValue, aspect: Aspects) -> [u32; 4] {
@@ -44,17 +45,31 @@ pub fn resolve(target: Option<&AttachmentSurfaces>, aspect: Aspects, mode: vk::R
     Some(Resolve { target: target.filter(|_| !mode.is_empty())?.surface(aspect)?, mode })
 }
 
+/// `None` unless the image has one sample, and the rendering has implicit `samples`.
+pub fn upsampling(surface: &SurfaceRef, samples: Option<u32>, mode: vk::ResolveModeFlags) -> Option<Upsampling> {
+    // An aspect that needs no resolve must still survive a barrier.
+    let mode = if mode.is_empty() { vk::ResolveModeFlags::SAMPLE_ZERO } else { mode };
+    samples.filter(|_| surface.samples == 1).map(|samples| Upsampling { samples, mode })
+}
+
+pub fn rate_attachment(view: &AttachmentSurfaces, texel_size: vk::Extent2D) -> Option<RateAttachment> {
+    view.surface(Aspects::COLOR).map(|surface| RateAttachment { surface, texel_size })
+}
+
 /// A suspended rendering stores everything and resolves nothing, and the one that resumes it loads everything.
 fn attachment(
     info: &Valid<vk::RenderingAttachmentInfo>,
     aspect: Aspects,
     flags: vk::RenderingFlags,
+    samples: Option<u32>,
 ) -> Option<Attachment> {
     let (resuming, suspending) =
         (flags.contains(vk::RenderingFlags::RESUMING), flags.contains(vk::RenderingFlags::SUSPENDING));
     let resolves = !suspending && !info.resolve_mode.is_empty();
+    let surface = info.image_view()?.target.surface(aspect)?;
     Some(Attachment {
-        surface: info.image_view()?.target.surface(aspect)?,
+        surface,
+        upsampling: upsampling(&surface, samples, info.resolve_mode),
         // SAFETY: an attachment that is cleared has a value for its aspect.
         load: if resuming { Load::Keep } else { unsafe { load(info.load_op, info.clear_value, aspect) } },
         store: suspending || info.store_op == vk::AttachmentStoreOp::STORE,
@@ -81,6 +96,8 @@ impl CommandBuffer {
     pub fn begin_rendering(&mut self, info: &Valid<vk::RenderingInfo>) -> Result {
         let view = info.color_attachments().first().and_then(|color| color.image_view());
         self.set_report_name::<vk::ImageView>(vk::PipelineBindPoint::GRAPHICS, "target", view);
+        let samples = implicit_samples(info.next());
+        let rates = info.next::<vk::RenderingFragmentShadingRateAttachmentInfoKHR>();
         self.push_rendering(Rendering {
             area: info.render_area,
             layers: if info.view_mask == 0 { info.layer_count } else { 1 },
@@ -88,10 +105,15 @@ impl CommandBuffer {
             colors: info
                 .color_attachments()
                 .iter()
-                .map(|color| attachment(color, Aspects::COLOR, info.flags))
+                .map(|color| attachment(color, Aspects::COLOR, info.flags, samples))
                 .collect(),
-            depth: info.depth_attachment().and_then(|depth| attachment(depth, Aspects::DEPTH, info.flags)),
-            stencil: info.stencil_attachment().and_then(|stencil| attachment(stencil, Aspects::STENCIL, info.flags)),
+            depth: info.depth_attachment().and_then(|depth| attachment(depth, Aspects::DEPTH, info.flags, samples)),
+            stencil: info
+                .stencil_attachment()
+                .and_then(|stencil| attachment(stencil, Aspects::STENCIL, info.flags, samples)),
+            shading_rates: rates.and_then(|rates| {
+                rate_attachment(&rates.image_view()?.target, rates.shading_rate_attachment_texel_size)
+            }),
         })
     }
 

@@ -2,7 +2,7 @@
 
 use super::{
     CommandBuffer,
-    rendering::{load, resolve},
+    rendering::{load, rate_attachment, resolve, upsampling},
 };
 use crate::{
     ffi::{Error, Result, Valid, require},
@@ -69,7 +69,13 @@ impl RenderPassInstance {
         }
         let clear = |aspect| {
             let (surface, load) = (self.targets[attachment].surface(aspect)?, self.first_load(attachment, aspect));
-            matches!(load, Load::Clear(_)).then_some(Attachment { surface, load, store: true, resolve: None })
+            matches!(load, Load::Clear(_)).then_some(Attachment {
+                surface,
+                load,
+                store: true,
+                resolve: None,
+                upsampling: None,
+            })
         };
         let (color, depth, stencil) = (clear(Aspects::COLOR), clear(Aspects::DEPTH), clear(Aspects::STENCIL));
         let fresh = self.fresh_views(attachment);
@@ -99,6 +105,7 @@ impl RenderPassInstance {
                 || self.pass.attachments[attachment].may_alias
                 || self.operations(attachment, aspect).store == vk::AttachmentStoreOp::STORE,
             resolve: resolve(resolve_to.map(|target| &self.targets[target]), aspect, mode),
+            upsampling: upsampling(&surface, subpass.implicit_samples, mode),
         })
     }
 
@@ -111,6 +118,9 @@ impl RenderPassInstance {
             colors: colors.collect(),
             depth: self.attachment(subpass.depth_stencil, Aspects::DEPTH, subpass.depth_stencil_resolve),
             stencil: self.attachment(subpass.depth_stencil, Aspects::STENCIL, subpass.depth_stencil_resolve),
+            shading_rates: subpass
+                .shading_rates
+                .and_then(|rates| rate_attachment(&self.targets[rates], subpass.rate_texel_size)),
             ..self.rendering(subpass.view_mask)
         }
     }

@@ -57,6 +57,9 @@ impl Footprint {
                 footprint.add_attachment(&resolve.target, grid.layers, resources)?;
             }
         }
+        if let Some(rates) = rendering.shading_rates.and_then(|rates| resources.bytes(rates.surface.memory)) {
+            footprint.add_read(rates);
+        }
         let (mut budget, mut last_sets) = (MOST_DESCRIPTORS, &[][..]);
         for index in (0..items.len()).map(ItemIndex) {
             let PassItem::Draw(draw) = items.get(index, resources) else { continue };

@@ -7,10 +7,11 @@ use super::shape::{Shape, shape_of};
 use super::tessellation::TessellationModes;
 use super::topology::Topology;
 use super::viewport::Viewport;
-use crate::command::limits::{MAX_SAMPLES, MAX_VIEWPORTS};
+use crate::command::limits::{MAX_EXTRA_OVERESTIMATION, MAX_SAMPLES, MAX_VIEWPORTS};
 use crate::command::rendering::Rendering;
-use crate::command::state::GraphicsState;
+use crate::command::state::{GraphicsState, Raster};
 use crate::data::grid::Grid;
+use crate::data::outline::Estimate;
 use crate::data::tile::attachments::depth_scale;
 use crate::data::triangle::{Bias, PIXEL, sample_positions};
 use ash::vk;
@@ -31,13 +32,15 @@ pub(crate) struct DrawPlan<'a> {
     /// Of the primitives that the last stage produces.
     pub corners: usize,
     pub shape: Shape,
+    /// Present if triangles are rasterized conservatively. Each then has an `Outline`.
+    pub conservative: Option<Estimate>,
     /// Nothing needs a point's exact square, so it has one record, with its pixels in place of its position.
     pub points_are_pixels: bool,
     pub viewports: SmallVec<[Viewport; 1]>,
     pub clips_depth: bool,
     pub bias: Option<Bias>,
     /// Where each sample's coverage is decided.
-    pub sample_positions: &'static [[i32; 2]],
+    pub sample_positions: &'a [[i32; 2]],
     /// The least and the greatest coordinate among them.
     pub sample_bounds: [i32; 2],
     pub fragment: FragmentPlan,
@@ -58,6 +61,8 @@ impl<'a> DrawPlan<'a> {
         let mut sample_positions = sample_positions(state.multisample.samples as usize);
         if matches!(shape, Shape::BresenhamLine | Shape::SmoothLine) {
             sample_positions = &CENTRES[..sample_positions.len()];
+        } else if state.multisample.locations_enable && sample_positions.len() > 1 {
+            sample_positions = &state.multisample.locations[..sample_positions.len()];
         }
         let coordinates = sample_positions.as_flattened().iter();
         let depth = rendering.depth.map(|depth| depth.surface.format);
@@ -79,10 +84,11 @@ impl<'a> DrawPlan<'a> {
             amplification: amplification(&linkage.programs),
             corners,
             shape,
+            conservative: estimate(&state.raster).filter(|_| shape == Shape::Triangle),
             points_are_pixels: shape == Shape::Point && fragment.samples == 1 && !fragment.keeps_primitive,
             viewports,
             clips_depth: state.raster.depth_clip.unwrap_or(!state.raster.depth_clamp),
-            bias: (state.raster.depth_bias_enable && corners == 3).then(|| bias(state, depth, float_depth)),
+            bias: (state.raster.depth_bias_enable && corners == 3).then(|| bias(state, depth)),
             sample_positions,
             sample_bounds: coordinates.fold([PIXEL, 0], |[low, high], &value| [low.min(value), high.max(value)]),
             fragment,
@@ -131,10 +137,30 @@ fn corners(state: &GraphicsState, programs: &Programs, topology: Topology) -> us
     }
 }
 
-fn bias(state: &GraphicsState, depth: Option<&texel::Format>, float_depth: bool) -> Bias {
+fn estimate(raster: &Raster) -> Option<Estimate> {
+    match raster.conservative_mode {
+        vk::ConservativeRasterizationModeEXT::OVERESTIMATE => {
+            let extra = raster.extra_overestimation.clamp(0.0, MAX_EXTRA_OVERESTIMATION) * PIXEL as f32;
+            Some(Estimate::Over { extra: extra.round_ties_even() as i32 })
+        }
+        vk::ConservativeRasterizationModeEXT::UNDERESTIMATE => Some(Estimate::Under),
+        _ => None,
+    }
+}
+
+fn bias(state: &GraphicsState, depth: Option<&texel::Format>) -> Bias {
+    use vk::DepthBiasRepresentationEXT as Representation;
+    /// What depth 1.0 would be, were the significand of a float a fixed-point number.
+    const SIGNIFICAND_SCALE: f32 = ((1 << f32::MANTISSA_DIGITS) - 1) as f32;
     let bias = state.raster.depth_bias;
-    // One step of 24-bit depth could be lost to rounding in f32. The specification allows up to two.
-    let unit = depth.and_then(depth_scale).map_or(1.0, |scale| f32::EPSILON.max(1.0 / scale));
+    let is_forced = bias.representation == Representation::LEAST_REPRESENTABLE_VALUE_FORCE_UNORM;
+    let (unit, float_depth) = match depth.and_then(depth_scale).or(is_forced.then_some(SIGNIFICAND_SCALE)) {
+        _ if bias.representation == Representation::FLOAT => (1.0, false),
+        Some(scale) if bias.exact => (1.0 / (scale + 1.0), false),
+        // One step of 24-bit depth could be lost to rounding in f32. The specification allows up to two.
+        Some(scale) => (f32::EPSILON.max(1.0 / scale), false),
+        None => (1.0, true),
+    };
     let limits = [
         if bias.clamp < 0.0 { bias.clamp } else { f32::NEG_INFINITY },
         if bias.clamp > 0.0 { bias.clamp } else { f32::INFINITY },

@@ -3,6 +3,7 @@
 use super::color_target::ColorTarget;
 use super::depth_stencil::DepthStencilTests;
 use super::linkage::Linkage;
+use super::shading_rate::RatePlan;
 use super::shape::Shape;
 use crate::command::rendering::Rendering;
 use crate::command::state::GraphicsState;
@@ -46,6 +47,12 @@ pub(crate) struct FragmentPlan {
     pub per_sample: bool,
     /// The state, not the shader, asks for sample shading: every input is then interpolated at the sample.
     pub inputs_at_sample: bool,
+    /// Present if a fragment may have several pixels.
+    pub shading_rate: Option<RatePlan>,
+    /// The shader may read attachments from memory, and must find there what earlier fragments wrote.
+    pub ordered_reads: bool,
+    /// Fragments of one pixel may not share a wave, even if their samples differ.
+    pub locks_pixels: bool,
     pub targets: SmallVec<[ColorTarget; 1]>,
     /// Four bits for each colour attachment: the channels that are written.
     pub channels: u32,
@@ -76,10 +83,15 @@ impl FragmentPlan {
         let alpha_to_coverage = multisample.alpha_to_coverage && interface.colors[0][3].is_some();
         let changes_coverage = modes.discards || interface.sample_mask.is_some() || alpha_to_coverage;
         let feeds_tests = tests.is_some() && (interface.depth.is_some() || interface.stencil_reference.is_some());
-        let observes_coverage = samples > 1 && interface.observes_coverage;
+        let shading_rate = RatePlan::new(state, linkage, rendering);
+        let observes_coverage = (samples > 1 || shading_rate.is_some()) && interface.observes_coverage;
+        let has_shader = linkage.programs.fragment.is_some();
+        // Tests on blocks run ahead of the shader, which would then read what later fragments wrote.
+        let reads_tested = has_shader && state.depth_stencil.ordered_reads;
+        let ordered_reads = reads_tested || has_shader && state.blend.ordered_reads;
         let timing = match modes.early_fragment_tests {
-            true if observes_coverage && !modes.post_depth_coverage => TestTiming::BeforeShader,
-            false if changes_coverage || feeds_tests || modes.writes_memory || observes_coverage => {
+            true if (observes_coverage || reads_tested) && !modes.post_depth_coverage => TestTiming::BeforeShader,
+            false if changes_coverage || feeds_tests || modes.writes_memory || observes_coverage || reads_tested => {
                 TestTiming::AfterShader
             }
             _ => TestTiming::OnBlocks,
@@ -108,6 +120,7 @@ impl FragmentPlan {
                 && timing == TestTiming::OnBlocks
                 && shape != Shape::SmoothLine
                 && !(changes_coverage || modes.writes_memory || observes_coverage)
+                && !(ordered_reads || shading_rate.is_some())
                 && targets.iter().all(ColorTarget::replaces),
             keeps_primitive,
             has_inputs: keeps_primitive
@@ -118,6 +131,9 @@ impl FragmentPlan {
             adjusts_coverage: interface.sample_mask.is_some() || alpha_to_coverage || shape == Shape::SmoothLine,
             per_sample: samples > 1 && (inputs_at_sample || modes.per_sample),
             inputs_at_sample,
+            shading_rate,
+            ordered_reads,
+            locks_pixels: modes.interlock || ordered_reads,
             channels: targets.iter().fold(0, |bits, target| bits | target.channels.as_raw() << (4 * target.slot)),
             targets,
             attachments_used: colors | slots(DepthStencilTests::reads_depth, DepthStencilTests::reads_stencil),

@@ -32,6 +32,8 @@ pub(crate) struct Linkage<'a> {
     /// A row of a mesh shader's primitives.
     pub cull_primitive: Option<usize>,
     pub varyings: Vec<Varying>,
+    /// Which of those is the primitive's shading rate.
+    pub shading_rate: Option<usize>,
     /// The rows of the varyings that come from the vertices, four at a time.
     pub vec4_rows: Vec<[Option<usize>; 4]>,
     /// Some varying belongs to the primitive, which therefore needs a first record of its own.
@@ -70,6 +72,7 @@ impl<'a> Linkage<'a> {
             layer: source(Slot::Layer),
             viewport: source(Slot::ViewportIndex),
             cull_primitive: row_of(primitive_rows, Slot::CullPrimitive),
+            shading_rate: varyings.iter().position(|varying| varying.slot == Slot::PrimitiveShadingRate),
             has_primitive_varyings: varyings.iter().any(Varying::is_per_primitive),
             fragment: programs.fragment.map(|fragment| FragmentInterface::new(fragment, &varyings)).unwrap_or_default(),
             varyings,

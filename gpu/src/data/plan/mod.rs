@@ -10,6 +10,7 @@ pub(crate) mod fragment;
 pub(crate) mod fragment_interface;
 pub(crate) mod linkage;
 pub(crate) mod programs;
+pub(crate) mod shading_rate;
 pub(crate) mod shape;
 pub(crate) mod tessellation;
 pub(crate) mod topology;

@@ -27,15 +27,18 @@ impl Varying {
     }
 }
 
-/// What the fragment shader reads, each value once. `origin` finds it among the outputs of the last stage.
+/// What the fragment shader reads, each value once, and the primitive's shading rate. `source` finds each among the
+/// outputs of the last stage.
 pub(super) fn varyings_of(fragment: &Program, source: &dyn Fn(Slot) -> ValueSource) -> Vec<Varying> {
     let declared = fragment.interface.inputs.iter().map(|input| (input.slot, input.interpolation));
     let on_demand = fragment.interface.interpolated.iter().map(|&slot| (slot, Interpolation::Perspective));
     let mut varyings: Vec<Varying> = Vec::new();
-    for (slot, interpolation) in declared.chain(on_demand) {
+    let rate = (source(Slot::PrimitiveShadingRate) != ValueSource::Zero)
+        .then_some((Slot::PrimitiveShadingRate, Interpolation::Flat));
+    for (slot, interpolation) in declared.chain(on_demand).chain(rate) {
         let interpolation = match slot {
             Slot::Location(_) | Slot::ClipDistance(_) | Slot::CullDistance(_) => interpolation,
-            Slot::Layer | Slot::ViewportIndex | Slot::PrimitiveId => Interpolation::Flat,
+            Slot::Layer | Slot::ViewportIndex | Slot::PrimitiveId | Slot::PrimitiveShadingRate => Interpolation::Flat,
             _ => continue,
         };
         let mut varying = Varying { slot, source: source(slot), interpolation };

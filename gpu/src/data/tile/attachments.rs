@@ -7,10 +7,10 @@ use super::layout::{BLOCK, BLOCKS, Block, Plane, blocks_under};
 use super::resolve;
 use super::surface_tile::SurfaceTile;
 use crate::command::limits::{MAX_COLOR_ATTACHMENTS, MAX_SAMPLES};
-use crate::command::rendering::{Attachment, ClearTarget, Load, Rendering, Resolve};
+use crate::command::rendering::{Attachment, ClearTarget, Load, Rendering, Resolve, Upsampling};
 use crate::data::grid::{Grid, Rect, TILE};
 use resources::{Pinned, SurfaceRef};
-use simd::{Level, Simd, Vector, dispatch, set_bits};
+use simd::{Baseline, Level, Simd, Vector, dispatch, set_bits};
 use texel::{Format, Numeric};
 
 pub(crate) const DEPTH: usize = MAX_COLOR_ATTACHMENTS;
@@ -36,6 +36,13 @@ struct AttachmentPlanes<'a> {
     first_plane: usize,
     words: usize,
     samples: usize,
+}
+
+impl AttachmentPlanes<'_> {
+    /// How many of the samples the image has.
+    fn samples_in_memory(&self) -> usize {
+        if self.attachment.upsampling.is_some() { 1 } else { self.samples }
+    }
 }
 
 /// Where a tile's contents come from and go to.
@@ -87,7 +94,8 @@ impl<'a> Attachments<'a> {
         for (index, attachment) in rendering.attachments().enumerate() {
             let Some(attachment) = attachment else { continue };
             let words = attachment.surface.format.words().min(SPARE_PLANES);
-            let samples = (attachment.surface.samples as usize).clamp(1, MAX_SAMPLES);
+            let samples = attachment.upsampling.map_or(attachment.surface.samples, |upsampling| upsampling.samples);
+            let samples = (samples as usize).clamp(1, MAX_SAMPLES);
             tile.slots[index] = Some(AttachmentPlanes { attachment, first_plane: used, words, samples });
             tile.changed |= u16::from(apply_load_operations && matches!(attachment.load, Load::Clear(_))) << index;
             used += words * samples;
@@ -138,7 +146,7 @@ impl<'a> Attachments<'a> {
 
     fn load(&mut self, index: usize) {
         self.loaded |= 1 << index;
-        let Some(AttachmentPlanes { attachment, samples, .. }) = self.slots[index] else { return };
+        let Some(slot @ AttachmentPlanes { attachment, words, .. }) = self.slots[index] else { return };
         if let (Load::Clear(value), true) = (attachment.load, self.apply_load_operations) {
             // What lies outside the render area is never stored, so whole blocks will do.
             let [columns, rows] = blocks_under(self.pixels).map(|blocks| blocks.start * BLOCK..blocks.end * BLOCK);
@@ -148,13 +156,17 @@ impl<'a> Attachments<'a> {
                 Rect { left: columns.start, top: rows.start, right: columns.end, bottom: rows.end },
             );
         }
-        for sample in 0..samples {
+        for sample in 0..slot.samples_in_memory() {
             let (level, surface_tile) = (self.level, self.surface_tile(&attachment.surface, sample));
             let planes = self.planes(index, sample);
             surface_tile.load(level, planes);
             if let (DEPTH, Some(scale)) = (index, depth_scale(attachment.surface.format)) {
                 dispatch!(level, simd => integers_to_floats(simd, &mut planes[0], scale as u32));
             }
+        }
+        if attachment.upsampling.is_some() {
+            let (first, others) = self.samples(index).split_at_mut(words);
+            others.chunks_mut(words).for_each(|sample| sample.clone_from_slice(first));
         }
     }
 
@@ -193,14 +205,36 @@ impl<'a> Attachments<'a> {
         }
     }
 
+    /// Writes to memory what may have changed in one block, so that a shader can read it as an input attachment.
+    pub fn publish(&mut self, block: Block) {
+        self.require(self.changed, 0);
+        let pixels = Rect::sized(block.left(), block.top(), BLOCK as u32, BLOCK as u32);
+        for index in set_bits(self.changed) {
+            let Some(slot @ AttachmentPlanes { attachment, words, .. }) = self.slots[index] else { continue };
+            for sample in 0..slot.samples_in_memory() {
+                let mut first_plane = slot.first_plane + sample * words;
+                if index == DEPTH && depth_scale(attachment.surface.format).is_some() {
+                    let integers = self.planes[first_plane].get(Baseline, block).as_f32().round_to_i32();
+                    first_plane = 0;
+                    self.planes[first_plane].set(block, integers);
+                }
+                let surface_tile = self.surface_tile(&attachment.surface, sample).within(pixels);
+                surface_tile.store(self.level, &self.planes[first_plane..][..words]);
+            }
+        }
+    }
+
     /// Stores what has changed. If the pass ends with this round, also resolves, and drops what is not to be stored.
     pub fn finish(mut self, last: bool) {
         for index in 0..self.slots.len() {
             let Some(slot @ AttachmentPlanes { attachment, first_plane, words, samples }) = self.slots[index] else {
                 continue;
             };
-            let stores = self.changed >> index & 1 != 0 && (attachment.store || !last);
-            let resolve = attachment.resolve.filter(|_| last);
+            let mut stores = self.changed >> index & 1 != 0 && (attachment.store || !last);
+            let mut resolve = attachment.resolve.filter(|_| last);
+            if let Some(Upsampling { mode, .. }) = attachment.upsampling {
+                resolve = std::mem::take(&mut stores).then_some(Resolve { target: attachment.surface, mode });
+            }
             if let (Load::Clear(value), true, 0) =
                 (attachment.load, self.apply_load_operations, self.loaded >> index & 1)
             {

@@ -99,6 +99,11 @@ impl<'a> SurfaceTile<'a> {
         }
     }
 
+    /// Only the part inside a rectangle.
+    pub fn within(self, pixels: Rect) -> Self {
+        SurfaceTile { pixels: self.pixels.intersect(pixels), ..self }
+    }
+
     pub fn load(&self, level: Level, planes: &mut [Plane]) {
         if let Some(paged) = &self.paged {
             return self.through_copy(paged, Direction::Load, &mut |copy| copy.load(level, planes));

@@ -1,15 +1,19 @@
 //! Fills a fragment shader's inputs, straight from the vertex records.
 
 use super::barycentric::{BarycentricSetup, mix};
+use super::coarse::CoarseLanes;
 use super::gather::{ByPixel, ByQuad, Gather, SavedSetup, Sole, Weights};
 use super::quads::{Quads, SampleCoverage};
+use crate::data::grid::Rect;
+use crate::data::outline::Outline;
 use crate::data::plan::draw::DrawPlan;
 use crate::data::plan::fragment_interface::{Barycentrics, InterpolatedInputs};
+use crate::data::plan::shading_rate::Rate;
 use crate::data::plan::shape::Shape;
 use crate::data::tile::layout::{Block, LANE_X, LANE_Y};
 use crate::data::tile::primitive::TilePrimitive;
 use crate::data::triangle::{DepthPlane, PIXEL};
-use simd::{F32, Lanes, Level, Simd, U32, VECTORS, Vector, WAVE, dispatch, vector_bits};
+use simd::{F32, Lanes, Level, Simd, U32, VECTORS, Vector, WAVE, WIDTH, dispatch, set_bits, vector_bits};
 use spirv_exec::{FixedFunction, InterpolateAt, Interpolation, Sampling, Slot};
 
 const CENTRE: [i32; 2] = [PIXEL / 2; 2];
@@ -61,6 +65,8 @@ pub(super) struct ShaderRun<'a> {
     pub sample: Option<usize>,
     /// As the shader sees it.
     pub covered: &'a SampleCoverage,
+    /// Present if the lanes are fragments of several pixels. It then stands in for `covered` and the quads' indices.
+    pub coarse: Option<&'a CoarseLanes>,
 }
 
 impl ShaderRun<'_> {
@@ -93,14 +99,19 @@ impl ShaderRun<'_> {
         match sampling {
             Sampling::Center if !self.plan.fragment.inputs_at_sample => Some(CENTRE),
             Sampling::Centroid if self.sample.is_none() && self.plan.fragment.samples > 1 => None,
+            Sampling::Centroid if self.coarse.is_some() => None,
             _ => Some(self.position()),
         }
     }
 
-    /// The centre if every sample is covered, else the first that is.
+    /// The centre if every sample is covered and the standard locations surround it, else the first that is covered.
     #[inline(always)]
     fn centroid<S: Simd>(&self, simd: S, vector: usize) -> [F32<S>; 2] {
-        let every = self.covered[..self.plan.fragment.samples].iter().fold(u64::MAX, |every, lanes| every & lanes);
+        if let Some(coarse) = self.coarse {
+            return pair(simd, &coarse.centroids, vector);
+        }
+        let surrounded = if self.plan.state.multisample.locations_enable { 0 } else { u64::MAX };
+        let every = self.covered[..self.plan.fragment.samples].iter().fold(surrounded, |every, lanes| every & lanes);
         let mut offset = spread(simd, CENTRE);
         for (&position, &lanes) in self.plan.sample_positions.iter().zip(self.covered).rev() {
             let (chosen, [x, y]) = (simd.mask(vector_bits(lanes & !every, vector)), spread(simd, position));
@@ -159,7 +170,10 @@ impl Interpolants {
 
     #[inline(always)]
     fn anywhere<S: Simd>(&mut self, simd: S, run: &ShaderRun, origin: [i32; 2], registers: &mut [Lanes]) {
-        self.locate(simd, run.quads, origin);
+        match run.coarse {
+            None => self.locate(simd, run.quads, origin),
+            Some(coarse) => self.pixels = coarse.corners,
+        }
         let (ids, active) = (&run.quads.ids, run.active);
         let sole = run.quads.sole.or_else(
             #[inline(always)]
@@ -317,11 +331,30 @@ impl Interpolants {
                 Slot::FrontFacing => simd.mask(vector_bits(self.front, vector)).select(simd.u32(1), 0),
                 Slot::SampleId => simd.u32(run.sample.unwrap_or(0) as u32),
                 Slot::SamplePosition(axis) => simd.f32(position[usize::from(axis) % 2] as f32 / PIXEL as f32).as_u32(),
-                Slot::SampleMask => sample_mask(simd, &run.covered[..run.plan.fragment.samples], vector),
+                Slot::SampleMask => match run.coarse {
+                    None => sample_mask(simd, &run.covered[..run.plan.fragment.samples], vector),
+                    Some(coarse) => coarse.sample_masks.u32(simd, vector),
+                },
+                Slot::ShadingRate => run.coarse.map_or(&Lanes::ZERO, |coarse| &coarse.rates).u32(simd, vector),
+                Slot::FullyCovered => simd.mask(self.fully_covered(run, vector)).select(simd.u32(1), 0),
                 _ => simd.u32(0),
             };
             register.set(vector, value);
         }
+    }
+
+    /// The lanes of a vector whose fragments lie wholly inside a conservative primitive.
+    #[inline(never)]
+    fn fully_covered(&self, run: &ShaderRun, vector: usize) -> u16 {
+        let is_inside = |lane: usize| {
+            let record = run.primitives[run.quads.ids.0[lane] as usize].records[2];
+            let [x, y] = self.pixels.each_ref().map(|corners| f32::from_bits(corners.0[lane]) as i32 / PIXEL);
+            let [width, height] = run.coarse.map_or(Rate::ONE_PIXEL, |coarse| coarse.rate(lane)).size();
+            let pixels = Rect::sized(x, y, width as u32, height as u32);
+            Outline::after(record, run.plan.linkage.record_len()).contains(pixels)
+        };
+        let lanes = if run.plan.conservative.is_some() { vector_bits(run.active, vector) } else { 0 };
+        set_bits(lanes).fold(0, |inside, lane| inside | u16::from(is_inside(WIDTH * vector + lane)) << lane)
     }
 }
 
@@ -378,6 +411,10 @@ impl Interpolator<'_> {
     #[inline(always)]
     fn offset<S: Simd>(&self, simd: S, at: &InterpolateAt, vector: usize) -> [F32<S>; 2] {
         let mut offset = spread(simd, CENTRE);
+        if let Some(coarse) = self.run.coarse {
+            let [x, y] = self.coarse_offsets(coarse, at, vector);
+            return [simd.f32s(x), simd.f32s(y)];
+        }
         match at {
             InterpolateAt::Centroid => match self.run.fixed_offset(Sampling::Centroid) {
                 Some(fixed) => offset = spread(simd, fixed),
@@ -396,5 +433,21 @@ impl Interpolator<'_> {
             }
         }
         offset
+    }
+
+    /// In a fragment of several pixels, an offset is a share of its size, and a sample is a bit of its `SampleMask`.
+    #[inline(never)]
+    fn coarse_offsets(&self, coarse: &CoarseLanes, at: &InterpolateAt, vector: usize) -> [[f32; WIDTH]; 2] {
+        let offset = |lane: usize, axis: usize| match at {
+            InterpolateAt::Offset(shares) => {
+                let side = coarse.rate(lane).size()[axis] * PIXEL;
+                CENTRE[axis] as f32 + f32::from_bits(shares[axis].0[lane]) * side as f32
+            }
+            InterpolateAt::Sample(bits) => {
+                coarse.sample_offset(lane, bits.0[lane], self.run.plan.sample_positions).unwrap_or(CENTRE)[axis] as f32
+            }
+            InterpolateAt::Centroid => f32::from_bits(coarse.centroids[axis].0[lane]),
+        };
+        [0, 1].map(|axis| std::array::from_fn(|lane| offset(WIDTH * vector + lane, axis)))
     }
 }

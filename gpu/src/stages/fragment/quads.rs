@@ -4,8 +4,9 @@
 //! as vectors, and loose quads from the back.
 
 use crate::command::limits::MAX_SAMPLES;
+use crate::data::tile::attachments::Attachments;
 use crate::data::tile::layout::{BLOCKS, Block, Plane};
-use simd::{Lanes, Simd, U32, VECTORS, Vector, WAVE, vector_bits};
+use simd::{Lanes, Simd, U32, VECTORS, Vector, WAVE, set_bits, vector_bits};
 
 const QUADS: usize = WAVE / 4;
 
@@ -201,6 +202,18 @@ impl Quads {
         } else {
             for (plane, &lanes) in samples {
                 self.store(plane, vector, value, vector_bits(lanes, vector), bits);
+            }
+        }
+    }
+
+    /// Brings memory up to date in the blocks where something is covered.
+    #[inline(never)]
+    pub fn publish(&self, tile: &mut Attachments) {
+        let (lanes, mut previous) = (whole_quads(self.covered.iter().fold(0, |any, lanes| any | lanes)), None);
+        for lane in set_bits(lanes & 0x1111_1111_1111_1111) {
+            let block = Block((self.indices[lane / 4] / 4) as u8);
+            if previous.replace(block) != Some(block) {
+                tile.publish(block);
             }
         }
     }

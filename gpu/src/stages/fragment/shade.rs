@@ -28,20 +28,20 @@ pub(super) struct ShaderScratch {
 pub(super) struct FragmentShader<'a> {
     pub level: Level,
     item: &'a DrawItem<'a>,
-    plan: &'a DrawPlan<'a>,
+    pub plan: &'a DrawPlan<'a>,
     viewport: &'a Viewport,
     pub modes: &'a Modes,
-    wave: Wave<'a>,
+    pub wave: Wave<'a>,
     /// Empty.
     tables: IoTables<'a>,
     scratch: &'a mut ShaderScratch,
     /// Present if a query or the report wants counts.
     counts: Option<Box<Counts>>,
-    result: Result<(), Fault>,
+    pub result: Result<(), Fault>,
 }
 
 #[inline(always)]
-fn any_sample(covered: &[u64]) -> u64 {
+pub(super) fn any_sample(covered: &[u64]) -> u64 {
     covered.iter().fold(0, |any, lanes| any | lanes)
 }
 
@@ -89,13 +89,16 @@ impl<'a> FragmentShader<'a> {
     #[inline(never)]
     pub fn shade(&mut self, quads: &Quads, primitives: &[TilePrimitive], tile: &mut Attachments) {
         let (plan, covered) = (self.plan, &quads.covered);
+        if plan.fragment.ordered_reads {
+            quads.publish(tile);
+        }
         if plan.fragment.samples == 1 {
             return dispatch!(self.level, simd => {
-                let run = &mut ShaderRun { plan, primitives, quads, active: 0, sample: None, covered };
+                let run = &mut ShaderRun { plan, primitives, quads, active: 0, sample: None, covered, coarse: None };
                 self.invoke(simd, run, &mut [quads.covered[0]], tile)
             });
         }
-        let mut run = ShaderRun { plan, primitives, quads, active: 0, sample: None, covered };
+        let mut run = ShaderRun { plan, primitives, quads, active: 0, sample: None, covered, coarse: None };
         if !plan.fragment.per_sample {
             return self.invoke_multisampled(&mut run, tile);
         }
@@ -119,7 +122,7 @@ impl<'a> FragmentShader<'a> {
     }
 
     #[inline(always)]
-    fn with_helpers(&self, lanes: u64) -> u64 {
+    pub fn with_helpers(&self, lanes: u64) -> u64 {
         if self.modes.needs_helpers { whole_quads(lanes) } else { lanes }
     }
 
@@ -140,15 +143,34 @@ impl<'a> FragmentShader<'a> {
         if lanes == 0 {
             return;
         }
+        let Some(alive) = self.run_shader(run, lanes) else { return };
+        covered.iter_mut().for_each(|lanes| *lanes &= alive);
+        self.after_shader(simd, quads, true, covered, tile);
+    }
+
+    /// Returns the lanes that were not discarded, or `None` after a fault.
+    #[inline(always)]
+    pub fn run_shader(&mut self, run: &ShaderRun, lanes: u64) -> Option<u64> {
         self.count(Count::FragmentInvocations, &[lanes]);
         let active = self.with_helpers(lanes);
         let mut host = Interpolator { level: self.level, interpolants: &self.scratch.interpolants, run };
-        match self.wave.run(active, active & !lanes, &mut self.tables, &mut host) {
-            Ok(alive) => covered.iter_mut().for_each(|lanes| *lanes &= alive),
-            Err(fault) => return self.result = Err(fault),
-        }
+        let alive = self.wave.run(active, active & !lanes, &mut self.tables, &mut host);
+        alive.map_err(|fault| self.result = Err(fault)).ok()
+    }
+
+    /// Takes the outputs from the registers to the tile. With `masks`, the shader's sample mask is yet to be applied.
+    #[inline(always)]
+    pub fn after_shader<S: Simd>(
+        &mut self,
+        simd: S,
+        quads: &Quads,
+        masks: bool,
+        covered: &mut [u64],
+        tile: &mut Attachments,
+    ) {
+        let plan = self.plan;
         if plan.fragment.adjusts_coverage {
-            self.adjust_coverage(covered);
+            self.adjust_coverage(masks, covered);
         }
         if plan.fragment.timing == TestTiming::AfterShader {
             self.test_and_count(quads, covered, tile);
@@ -162,7 +184,7 @@ impl<'a> FragmentShader<'a> {
     }
 
     #[inline(always)]
-    fn interpolate<S: Simd>(&mut self, simd: S, run: &ShaderRun, origin: [i32; 2]) {
+    pub fn interpolate<S: Simd>(&mut self, simd: S, run: &ShaderRun, origin: [i32; 2]) {
         let (interpolants, registers) = (&mut self.scratch.interpolants, self.wave.registers_mut());
         simd.enter(
             #[inline(always)]
@@ -171,18 +193,18 @@ impl<'a> FragmentShader<'a> {
     }
 
     #[inline(never)]
-    fn adjust_coverage(&mut self, covered: &mut [u64]) {
-        dispatch!(self.level, simd => self.mask_and_smooth(simd, covered));
+    fn adjust_coverage(&mut self, masks: bool, covered: &mut [u64]) {
+        dispatch!(self.level, simd => self.mask_and_smooth(simd, masks, covered));
     }
 
     #[inline(always)]
-    fn output(&self, register: Option<Register>) -> Option<&Lanes> {
+    pub fn output(&self, register: Option<Register>) -> Option<&Lanes> {
         register.map(|register| &self.wave.registers()[register.0 as usize])
     }
 
     /// The shader's sample mask, the coverage of smooth lines, and alpha to coverage.
     #[inline(always)]
-    fn mask_and_smooth<S: Simd>(&mut self, simd: S, covered: &mut [u64]) {
+    fn mask_and_smooth<S: Simd>(&mut self, simd: S, masks: bool, covered: &mut [u64]) {
         let plan = self.plan;
         let interface = &plan.linkage.fragment;
         for vector in 0..VECTORS {
@@ -202,7 +224,7 @@ impl<'a> FragmentShader<'a> {
                 }
                 self.scratch.smoothed_alpha.set(vector, alpha);
             }
-            let mut mask = match self.output(interface.sample_mask) {
+            let mut mask = match self.output(interface.sample_mask.filter(|_| masks)) {
                 Some(mask) => mask.u32(simd, vector),
                 None => simd.u32(u32::MAX),
             };
@@ -217,7 +239,7 @@ impl<'a> FragmentShader<'a> {
     }
 
     #[inline(never)]
-    fn test_and_count(&mut self, quads: &Quads, covered: &mut [u64], tile: &mut Attachments) {
+    pub fn test_and_count(&mut self, quads: &Quads, covered: &mut [u64], tile: &mut Attachments) {
         if let Some(tests) = &self.plan.fragment.wave_tests {
             let before = if self.counts.is_some() { count_samples(covered) } else { 0 };
             let stencil_failed = dispatch!(self.level, simd => self.test(simd, tests, quads, covered, tile));

@@ -1,10 +1,13 @@
 //! Gathers the fragments of one draw in one tile into waves, and has each wave shaded.
 
+use super::coarse::{CoarseWave, QuadLayout};
 use super::quads::{QuadList, Quads, whole_quads};
 use super::shade::{FragmentShader, ShaderScratch};
+use super::shade_coarse::CoarseScratch;
 use crate::command::limits::MAX_SAMPLES;
 use crate::data::batch::PrimitiveTag;
 use crate::data::pass::item::DrawItem;
+use crate::data::plan::shading_rate::Rate;
 use crate::data::tile::attachments::Attachments;
 use crate::data::tile::layout::{BLOCKS, Block};
 use crate::data::tile::primitive::TilePrimitive;
@@ -25,6 +28,9 @@ struct WaveQueue {
     list: QuadList,
     /// A wave that is shaded as soon as it is made.
     immediate: Quads,
+    /// Beside `quads`, for fragments of several pixels. No pixel waits in both.
+    coarse: CoarseWave,
+    coarse_scratch: CoarseScratch,
     /// Changes with every wave, and leaves the low 16 bits free.
     stamp: u64,
     /// For each sample and block, the stamp of the last wave that had part of it, and which lanes.
@@ -37,6 +43,8 @@ impl Default for WaveQueue {
             quads: Quads::default(),
             list: QuadList::default(),
             immediate: Quads::default(),
+            coarse: CoarseWave::default(),
+            coarse_scratch: CoarseScratch::default(),
             stamp: 0,
             claims: [[0; BLOCKS]; MAX_SAMPLES],
         }
@@ -115,8 +123,7 @@ impl<'a> WaveBuilder<'a> {
         if any == 0 {
             return;
         }
-        // Interlocked fragments may not even share a pixel.
-        let wanted = if covered.len() > 1 && self.shader.modes.interlock { &[any][..] } else { covered };
+        let wanted = if covered.len() > 1 && self.shader.plan.fragment.locks_pixels { &[any][..] } else { covered };
         if wanted.iter().enumerate().any(|(sample, lanes)| self.queue.claimed(sample, block) & lanes != 0) {
             self.flush(primitives, tile);
         }
@@ -125,6 +132,45 @@ impl<'a> WaveBuilder<'a> {
             self.queue.claims[sample][block.index()] =
                 self.queue.stamp | u64::from(self.queue.claimed(sample, block) | lanes);
         }
+    }
+
+    /// As `add_in_order`, for a draw whose fragments may have several pixels. `id` is the same in every lane.
+    #[inline(always)]
+    pub fn add_at_rate<S: Simd>(
+        &mut self,
+        rate: Rate,
+        block: Block,
+        id: U32<S>,
+        covered: &[u16],
+        primitives: &[TilePrimitive],
+        tile: &mut Attachments,
+    ) {
+        let mut wanted = covered.iter().fold(0, |any, &lanes| any | lanes);
+        if wanted != 0 && self.shader.plan.fragment.locks_pixels {
+            // A shader may touch all the pixels of its fragment, covered or not.
+            wanted = u16::MAX;
+        }
+        if self.queue.coarse.claimed(block) & wanted != 0 {
+            self.flush_coarse(primitives, tile);
+        }
+        if rate == Rate::ONE_PIXEL {
+            return self.add_in_order(block, id, covered, primitives, tile);
+        }
+        if (0..covered.len()).any(|sample| self.queue.claimed(sample, block) & wanted != 0) {
+            self.flush(primitives, tile);
+        }
+        for layout in QuadLayout::all_at(rate) {
+            self.queue.coarse.push(block, layout, id, covered);
+            if self.queue.coarse.is_full() {
+                self.flush_coarse(primitives, tile);
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn flush_coarse(&mut self, primitives: &[TilePrimitive], tile: &mut Attachments) {
+        self.shader.shade_coarse(&self.queue.coarse, &mut self.queue.coarse_scratch, primitives, tile);
+        self.queue.coarse.clear();
     }
 
     /// As `add_in_order`, for one sample a pixel.
@@ -212,6 +258,9 @@ impl<'a> WaveBuilder<'a> {
     pub fn finish(mut self, primitives: &[TilePrimitive], tile: &mut Attachments) -> Result<(), Fault> {
         if !self.queue.list.is_empty() {
             dispatch!(self.shader.level, simd => self.flush_list(simd, primitives, tile));
+        }
+        if !self.queue.coarse.quads.is_empty() {
+            self.flush_coarse(primitives, tile);
         }
         self.flush(primitives, tile);
         self.shader.finish()

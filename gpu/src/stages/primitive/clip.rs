@@ -63,7 +63,8 @@ impl PrimitiveStage<'_> {
         if corners.len() == 3 {
             let winding = winding(&corners, info.viewport);
             info.front = self.faces_front(winding);
-            if plan.culls(info.front) || plan.shape == Shape::Triangle && winding == 0.0 {
+            let is_culled = plan.culls(info.front) || plan.shape == Shape::Triangle && winding == 0.0;
+            if is_culled && plan.conservative.is_none() {
                 return;
             }
             if plan.shape == Shape::Triangle {

@@ -80,6 +80,9 @@ fn visible_centre(ring: &[FanVertex], viewport: &Viewport) -> Option<[i32; 2]> {
 
 impl PrimitiveStage<'_> {
     pub(super) fn add_polygon(&mut self, info: &PrimitiveInfo, polygon: &[ClipVertex]) {
+        if let Some(estimate) = self.plan.conservative {
+            return self.add_outline(info, polygon, estimate);
+        }
         let mut ring = SmallVec::<[FanVertex; 8]>::new();
         for (index, point) in polygon.iter().enumerate() {
             let Some(projected) = ScreenVertex::new(point, info.viewport) else { continue };

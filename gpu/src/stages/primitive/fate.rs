@@ -29,14 +29,15 @@ impl PrimitiveStage<'_> {
         let mut covers = self.scratch.covering[primitive];
         if vertices.len() == 3 {
             let viewport = self.viewport(primitive);
-            let clockwise = if plan.shape == Shape::Triangle && some & Outcode::CLIPS == 0 && viewport == 0 {
+            let is_plain = plan.shape == Shape::Triangle && plan.conservative.is_none();
+            let clockwise = if is_plain && some & Outcode::CLIPS == 0 && viewport == 0 {
                 let positions = [0, 1, 2].map(|corner| [screen(corner)[0] as i32, screen(corner)[1] as i32]);
                 covers = covers_a_sample(&positions, plan.viewports[0].scissor, plan.sample_positions);
                 area(positions) as f64
             } else {
                 winding(&self.corners(primitive), &plan.viewports[viewport])
             };
-            if plan.culls(self.faces_front(clockwise)) {
+            if plan.culls(self.faces_front(clockwise) && !self.scratch.degenerate[primitive]) {
                 return Fate::Face;
             }
         }

@@ -1,11 +1,13 @@
 //! The one stage that every geometry path feeds: culls, clips and bins primitives.
 //!
 //! Filled triangles are handled sixteen at a time in `cull`, and most points and lines in `points` and `plain_lines`.
-//! What needs clipping, dashes and outlines go one by one through `clip`, then `fan` or `lines`, and `expand`. Each of
-//! these adds its methods to the `PrimitiveStage` of `stage`.
+//! What needs clipping, dashes and outlines go one by one through `clip`, then `fan` or `lines`, and `expand`.
+//! Conservative triangles go through `clip` and `conservative`. Each of these adds its methods to the
+//! `PrimitiveStage` of `stage`.
 
 mod clip;
 mod clip_plane;
+mod conservative;
 mod cull;
 mod exact;
 mod expand;
@@ -44,9 +46,12 @@ impl PrimitiveStage<'_> {
         if self.plan.reported {
             self.scratch.covering.clear();
             self.scratch.covering.resize(self.primitives.len(), false);
+            self.scratch.degenerate.clone_from(&self.scratch.covering);
         }
         let CombinedOutcodes { every, some } = dispatch!(self.pass.level, simd => self.project(simd));
-        if self.plan.shape == Shape::Triangle {
+        if self.plan.conservative.is_some() {
+            self.clip_each_triangle();
+        } else if self.plan.shape == Shape::Triangle {
             if every & Outcode::CULLS == 0 {
                 dispatch!(self.pass.level, simd => self.cull_triangles(simd, some != 0));
             }
@@ -60,6 +65,18 @@ impl PrimitiveStage<'_> {
         counts[Count::ClippingPrimitives] += self.inside;
         if self.plan.reported {
             self.count_fates(counts);
+        }
+    }
+
+    #[inline(never)]
+    fn clip_each_triangle(&mut self) {
+        for primitive in 0..self.primitives.len() {
+            let codes = self.primitives.corners_of(primitive).iter().map(|&vertex| self.outcode(vertex));
+            let flagged = self.primitives.attributes.word(self.plan.linkage.cull_primitive, primitive) != 0;
+            if !flagged && codes.fold(Outcode::CULLS, |every, code| every & code) == 0 {
+                self.inside += 1;
+                self.clip_and_expand(primitive);
+            }
         }
     }
 

@@ -31,6 +31,8 @@ pub(crate) struct PrimitiveScratch {
     pub(super) stipple: f64,
     /// In a reported draw, whether some part of each primitive has covered a sample.
     pub(super) covering: Vec<bool>,
+    /// In a reported draw, whether each conservative triangle has no area, and so counts as a back face.
+    pub(super) degenerate: Vec<bool>,
     /// What exact clipping left of the current primitive.
     pub(super) cut: Vec<CutVertex>,
     pub(super) points: PointScratch,
@@ -44,6 +46,7 @@ impl Default for PrimitiveScratch {
             screen,
             stipple: 0.0,
             covering: Vec::new(),
+            degenerate: Vec::new(),
             cut: Vec::new(),
             points: PointScratch::default(),
         }

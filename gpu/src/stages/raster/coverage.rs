@@ -10,6 +10,10 @@ use std::ops::Range;
 
 pub(super) const CAPACITY: usize = 2 * BLOCKS;
 
+/// For each set of a block's columns or rows, as bits, the lanes in them.
+pub(super) const IN_COLUMNS: [u16; 16] = lanes_by_set(LANE_X);
+pub(super) const IN_ROWS: [u16; 16] = lanes_by_set(LANE_Y);
+
 /// A block that a primitive covers some of.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
@@ -58,8 +62,6 @@ impl Coverage {
     /// Appends a primitive that covers exactly its pixels. Only for one sample a pixel.
     #[inline(always)]
     pub fn add_rectangle(&mut self, setup: &Setup, lane: usize) {
-        const IN_COLUMNS: [u16; 16] = lanes_by_set(LANE_X);
-        const IN_ROWS: [u16; 16] = lanes_by_set(LANE_Y);
         let pixels = setup.bounds(lane);
         let span = |first: i32, end: i32| u64::MAX << first & u64::MAX >> (TILE - end);
         let (across, down) = (span(pixels.left, pixels.right), span(pixels.top, pixels.bottom));
@@ -97,7 +99,6 @@ impl Coverage {
     }
 }
 
-/// For each set of a block's columns or rows, as bits, the lanes in them.
 const fn lanes_by_set(coordinates: [i32; WIDTH]) -> [u16; 16] {
     let (mut table, mut index) = ([0; 16], 0);
     while index < 16 * WIDTH {

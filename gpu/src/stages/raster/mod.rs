@@ -3,12 +3,14 @@
 //! One worker owns the tile meanwhile, so nothing here locks.
 
 mod bin_reader;
+mod conservative;
 mod coverage;
 mod early_tests;
 mod hierarchical_z;
 mod large;
 mod rasterize;
 mod setup;
+mod shading_rate;
 mod small;
 mod tile_draw;
 mod visibility;
@@ -92,7 +94,7 @@ impl TileScratch {
             let plan = &item.plan.fragment;
             let output_mask = OutputMask { samples: plan.samples, channels: plan.channels };
             let deferred = plan.is_opaque && item.counts.is_none();
-            if plan.channels != 0 && !(deferred && visibility.accepts(output_mask)) {
+            if (plan.channels != 0 || plan.ordered_reads) && !(deferred && visibility.accepts(output_mask)) {
                 visibility.shade_pending(pass, shader_core, fragment, &mut primitives, &mut tile)?;
             }
             let stopwatch = Stopwatch::start(item.plan.reported);

@@ -1,6 +1,7 @@
 //! Takes one draw's primitives in one tile through setup, rasterization and the early tests.
 
 use super::bin_reader::BinReader;
+use super::conservative::ConservativeDraw;
 use super::coverage::{CAPACITY, Coverage, CoveredBlock};
 use super::early_tests::{EarlyOutcome, EarlyTests};
 use super::hierarchical_z::HierarchicalZ;
@@ -16,7 +17,7 @@ use crate::data::plan::fragment::TestTiming;
 use crate::data::tile::attachments::Attachments;
 use crate::data::tile::primitive::TilePrimitive;
 use crate::stages::fragment::wave_builder::WaveBuilder;
-use simd::{Simd, WIDTH};
+use simd::{Simd, WIDTH, first_lanes};
 
 #[derive(Default)]
 pub(super) struct Rasterizer {
@@ -80,8 +81,18 @@ impl TileDraw<'_, '_> {
                     false => setup.prepare(simd, group, plan, tile.origin, scissor),
                 },
             );
+            if plan.conservative.is_some() {
+                // Of the setup, an outline needs only the depth.
+                waiting = first_lanes(group.len()) as u16;
+            }
             while waiting != 0 {
-                waiting = rasterize(simd, setup, waiting, plan.sample_positions, occlusion.as_mut(), coverage);
+                waiting = match plan.conservative {
+                    None => rasterize(simd, setup, waiting, plan.sample_positions, occlusion.as_mut(), coverage),
+                    Some(estimate) => {
+                        ConservativeDraw { plan, estimate, origin: tile.origin, scissor: viewport.scissor }
+                            .rasterize(group, waiting, coverage)
+                    }
+                };
                 self.count(Count::Covered, coverage);
                 if let (Some(scissor), Some(counts)) = (viewport.late_scissor, &mut self.counts) {
                     let before = coverage.count_samples(samples);
@@ -168,6 +179,9 @@ impl TileDraw<'_, '_> {
             Destination::Nowhere => self.count(Count::Written, coverage),
             Destination::Visibility(visibility) => {
                 self.seen |= visibility.id_planes(simd, first_id).write(simd, coverage)
+            }
+            Destination::WaveBuilder(builder) if plan.shading_rate.is_some() => {
+                coverage.emit_at_rates(self.pass, plan, first_id, builder, primitives, tile)
             }
             Destination::WaveBuilder(builder) if plan.samples == 1 => {
                 coverage.emit_fragments(simd, 1, first_id, builder, primitives, tile)
