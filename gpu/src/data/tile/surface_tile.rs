@@ -349,7 +349,7 @@ mod tests {
         {
             let (pitch, pixels) = (70 * bytes, Rect { left, top: 2, right: 61, bottom: 23 });
             let [source, target] =
-                [(); 2].map(|()| SurfaceTile { memory: Span::leak(64 * pitch), pitch, bytes, pixels });
+                [(); 2].map(|()| SurfaceTile { memory: Span::leak(64 * pitch), pitch, bytes, pixels, paged: None });
             (0..source.memory.len()).for_each(|offset| source.memory.write(offset, random.u8(1..)));
             let mut planes = vec![Plane::ZERO; bytes.div_ceil(4)];
             source.load(level, &mut planes);
