@@ -1,6 +1,6 @@
 //! The instance, the device and its queue.
 
-use ash::{ext, vk, vk::DebugUtilsMessageSeverityFlagsEXT as Severity};
+use ash::{ext, khr, vk, vk::DebugUtilsMessageSeverityFlagsEXT as Severity};
 use std::cell::{OnceCell, RefCell};
 use std::ffi::{CStr, c_void};
 use std::path::PathBuf;
@@ -46,7 +46,7 @@ pub struct Options<'a> {
     pub robust: bool,
     /// Beyond debug utilities.
     pub instance_extensions: &'a [&'a CStr],
-    /// Beyond mesh shaders, conditional rendering and extended dynamic state.
+    /// Beyond mesh shaders, conditional rendering, extended dynamic state, ray queries and ray tracing pipelines.
     pub extensions: &'a [&'a CStr],
     /// The feature structures of those extensions.
     pub features: Vec<&'a mut dyn vk::ExtendsDeviceCreateInfo>,
@@ -292,16 +292,25 @@ fn create_device(
     let mut mesh = vk::PhysicalDeviceMeshShaderFeaturesEXT::default();
     let mut conditional = vk::PhysicalDeviceConditionalRenderingFeaturesEXT::default();
     let mut dynamic_state = vk::PhysicalDeviceExtendedDynamicStateFeaturesEXT::default();
+    let mut structures = vk::PhysicalDeviceAccelerationStructureFeaturesKHR::default();
+    let mut ray_query = vk::PhysicalDeviceRayQueryFeaturesKHR::default();
+    let mut ray_pipeline = vk::PhysicalDeviceRayTracingPipelineFeaturesKHR::default();
     let mut features = vk::PhysicalDeviceFeatures2::default()
         .push_next(&mut version_1_1)
         .push_next(&mut version_1_2)
         .push_next(&mut version_1_3);
     let mut extensions: Vec<_> = options.extensions.iter().map(|name| name.as_ptr()).collect();
-    let usual: [(&CStr, &mut dyn vk::ExtendsPhysicalDeviceFeatures2); 3] = [
+    let usual: [(&CStr, &mut dyn vk::ExtendsPhysicalDeviceFeatures2); 6] = [
         (ext::mesh_shader::NAME, &mut mesh),
         (ext::conditional_rendering::NAME, &mut conditional),
         (ext::extended_dynamic_state::NAME, &mut dynamic_state),
+        (khr::acceleration_structure::NAME, &mut structures),
+        (khr::ray_query::NAME, &mut ray_query),
+        (khr::ray_tracing_pipeline::NAME, &mut ray_pipeline),
     ];
+    if is_listed(available, khr::acceleration_structure::NAME) {
+        extensions.push(khr::deferred_host_operations::NAME.as_ptr());
+    }
     for (name, extension_features) in usual.into_iter().filter(|(name, _)| is_listed(available, name)) {
         extensions.push(name.as_ptr());
         features = features.push_next(extension_features);

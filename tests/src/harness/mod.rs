@@ -3,14 +3,18 @@
 mod commands;
 mod device;
 mod pipeline;
+mod ray_pipeline;
 mod resources;
 mod shader;
+mod structures;
 
 pub use commands::{Commands, Target};
 pub use device::{Gpu, Options, manifest, own_manifest};
 pub use pipeline::{ALPHA_BLEND, Graphics, Pipeline, Resource};
+pub use ray_pipeline::{BindingTables, Group, RayPipeline, RayTracing};
 pub use resources::{Buffer, Image, ImageInfo, Picture};
 pub use shader::Shader;
+pub use structures::{Build, Geometry, Instance, Structure, Transform};
 
 /// Creates an object that is destroyed with the `Gpu`. Gives a `VkResult` of its handle.
 #[macro_export]

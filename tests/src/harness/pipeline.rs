@@ -1,6 +1,6 @@
 //! Pipelines, and the one layout that they share.
 
-use super::{Buffer, Gpu, Image, Shader, Target, create};
+use super::{Buffer, Gpu, Image, Shader, Structure, Target, create};
 use ash::{prelude::VkResult, vk};
 
 /// Set 0 of every pipeline: storage buffers at 0 to 3, a uniform buffer at 4, textures at 5 to 8, a storage image at 9.
@@ -10,6 +10,8 @@ const BINDINGS: [(vk::DescriptorType, u32); 4] = [
     (vk::DescriptorType::COMBINED_IMAGE_SAMPLER, 4),
     (vk::DescriptorType::STORAGE_IMAGE, 1),
 ];
+/// `use_ray_layout` adds an acceleration structure after them, at 10.
+const STRUCTURE_BINDING: (vk::DescriptorType, u32) = (vk::DescriptorType::ACCELERATION_STRUCTURE_KHR, 1);
 const PUSH_CONSTANT_BYTES: u32 = 128;
 
 const REPLACE: vk::PipelineColorBlendAttachmentState =
@@ -96,11 +98,19 @@ fn binding_types() -> impl Iterator<Item = vk::DescriptorType> {
 
 impl Gpu {
     fn layouts(&self) -> (vk::DescriptorSetLayout, vk::PipelineLayout) {
+        self.layouts_or(binding_types())
+    }
+
+    /// The layouts in use. If there are none yet, they get a binding of each of these types.
+    fn layouts_or(
+        &self,
+        types: impl Iterator<Item = vk::DescriptorType>,
+    ) -> (vk::DescriptorSetLayout, vk::PipelineLayout) {
         *self.layouts.get_or_init(|| {
             let binding =
                 vk::DescriptorSetLayoutBinding::default().descriptor_count(1).stage_flags(vk::ShaderStageFlags::ALL);
             let bindings: Vec<_> =
-                (0..).zip(binding_types()).map(|(index, kind)| binding.binding(index).descriptor_type(kind)).collect();
+                (0..).zip(types).map(|(index, kind)| binding.binding(index).descriptor_type(kind)).collect();
             self.create_layouts(&bindings)
         })
     }
@@ -120,6 +130,29 @@ impl Gpu {
     pub fn use_layout(&self, bindings: &[vk::DescriptorSetLayoutBinding]) -> vk::DescriptorSet {
         self.layouts.set(self.create_layouts(bindings)).expect("no layout is in use yet");
         self.allocate_sets(bindings.iter().map(|binding| (binding.descriptor_type, binding.descriptor_count)), 1).1[0]
+    }
+
+    /// Gives all pipelines an acceleration structure at binding 10 too. It must come before any use of the layout.
+    pub fn use_ray_layout(&self) {
+        self.layouts_or(binding_types().chain([STRUCTURE_BINDING.0]));
+    }
+
+    /// A set of the layout of `use_ray_layout`, with a structure, and storage buffers from binding 0 on.
+    pub fn ray_descriptors(&self, structure: Structure, buffers: &[Buffer]) -> vk::DescriptorSet {
+        let set = self.allocate_sets(BINDINGS.into_iter().chain([STRUCTURE_BINDING]), 1).1[0];
+        self.write_descriptors(set, &(0..).zip(buffers.iter().copied().map(Resource::Buffer)).collect::<Vec<_>>());
+        let handles = [structure.handle];
+        let mut structures =
+            vk::WriteDescriptorSetAccelerationStructureKHR::default().acceleration_structures(&handles);
+        let write = vk::WriteDescriptorSet::default()
+            .dst_set(set)
+            .dst_binding(binding_types().count() as u32)
+            .descriptor_type(STRUCTURE_BINDING.0)
+            .descriptor_count(1)
+            .push_next(&mut structures);
+        // SAFETY: the set is new, and the structure is this device's.
+        unsafe { self.device.update_descriptor_sets(&[write], &[]) };
+        set
     }
 
     /// Sets from a new pool. `counts` has the descriptors of one.

@@ -133,7 +133,7 @@ impl Gpu {
         (buffer, unsafe { self.device.get_buffer_device_address(&info) })
     }
 
-    fn buffer_with<T: Pod>(
+    pub(super) fn buffer_with<T: Pod>(
         &self,
         values: &[T],
         mut usage: vk::BufferUsageFlags,

@@ -24,11 +24,16 @@ macro_rules! stages {
 impl Shader {
     stages!(vertex VERTEX "vert", tessellation_control TESSELLATION_CONTROL "tesc",
         tessellation_evaluation TESSELLATION_EVALUATION "tese", geometry GEOMETRY "geom", fragment FRAGMENT "frag",
-        compute COMPUTE "comp", task TASK_EXT "task", mesh MESH_EXT "mesh");
+        compute COMPUTE "comp", task TASK_EXT "task", mesh MESH_EXT "mesh", ray_generation RAYGEN_KHR "rgen",
+        intersection INTERSECTION_KHR "rint", any_hit ANY_HIT_KHR "rahit", closest_hit CLOSEST_HIT_KHR "rchit",
+        miss MISS_KHR "rmiss", callable CALLABLE_KHR "rcall");
 
     fn glsl(stage: Stage, suffix: &str, source: &str) -> Shader {
-        let is_mesh = matches!(stage, Stage::TASK_EXT | Stage::MESH_EXT);
-        let extension = if is_mesh { "#extension GL_EXT_mesh_shader : require\n" } else { "" };
+        let extension = match suffix {
+            "task" | "mesh" => "#extension GL_EXT_mesh_shader : require\n",
+            "rgen" | "rint" | "rahit" | "rchit" | "rmiss" | "rcall" => "#extension GL_EXT_ray_tracing : require\n",
+            _ => "",
+        };
         let mut arguments = vec!["--stdin", "-S", suffix, "--target-env", "vulkan1.2"];
         arguments.extend(source.contains("#line").then_some("-g"));
         Shader { stage, words: translate("glslangValidator", &arguments, format!("#version 460\n{extension}{source}")) }

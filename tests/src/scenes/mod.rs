@@ -5,6 +5,7 @@ mod first_pixel;
 mod geometry;
 mod hard;
 mod objects;
+pub mod rays;
 mod shading;
 mod stages;
 
@@ -40,7 +41,7 @@ pub const SCENES: [Scene; 14] = [
 ];
 
 /// The sets of the comparison, by name. Each has a mean of its own.
-pub const SETS: [(&str, &[Scene]); 2] = [("ordinary", &SCENES), ("hard", &HARD_SCENES)];
+pub const SETS: [(&str, &[Scene]); 3] = [("ordinary", &SCENES), ("hard", &HARD_SCENES), ("rays", &rays::SCENES)];
 
 pub const FIRST_PIXEL: &str = "first-pixel";
 /// What start-up time and memory are measured on.

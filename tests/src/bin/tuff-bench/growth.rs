@@ -3,7 +3,7 @@
 use crate::Settings;
 use crate::report::row;
 use crate::worker::Job;
-use tuff_tests::scenes::{FIRST_PIXEL, OBJECT_SCENES, Scene};
+use tuff_tests::scenes::{FIRST_PIXEL, OBJECT_SCENES, Scene, rays};
 
 #[derive(Clone, Copy)]
 struct Cost {
@@ -32,7 +32,7 @@ pub fn report(settings: &Settings) {
             [cells(|cost| cost.milliseconds, 0.0), cells(|cost| cost.peak_mebibytes, tiny.peak_mebibytes)].concat(),
         );
     };
-    let drawing = ["draws", "triangles", FIRST_PIXEL].into_iter().filter_map(Scene::named);
+    let drawing = ["draws", "triangles", FIRST_PIXEL, rays::BUILD].into_iter().filter_map(Scene::named);
     drawing.chain(&OBJECT_SCENES).for_each(|scene| compare(scene.name, &|factor| of_job(settings.job(scene), factor)));
     if let Some(scene) = Scene::named(FIRST_PIXEL) {
         compare("machine-code", &|factor| of_job(Job { compiles_at_once: true, ..settings.job(scene) }, factor));

@@ -18,7 +18,7 @@ const USAGE: &str = "Usage: ci/bench [OPTION...] [MANIFEST...]
 
 Runs each scene on Tuff and on the drivers that the manifests name.
 
-  -s, --scenes NAME,...  only these scenes, or the sets `ordinary` and `hard`
+  -s, --scenes NAME,...  only these scenes, or the sets `ordinary`, `hard` and `rays`
   -f, --frames N         timed frames after the warm-up; the best counts (default 5)
   -t, --threads N        worker threads of Tuff and lavapipe
       --scale FACTOR     multiply the work of each scene
@@ -31,7 +31,7 @@ Reports, in place of the comparison:
       --memory           peak memory of each scene
       --scaling          each scene on one thread and on all, and its serial share
       --tenfold          each scene at ten times its size
-      --growth           time and peak memory of draws, objects, submits and the report, at ten times the size
+      --growth           time and peak memory of draws, builds, objects, submits and the report, at ten times the size
       --all              the comparison and all of these";
 
 pub struct Driver {
