@@ -1,5 +1,7 @@
 //! Runs the same scenes on Tuff and on other drivers, and compares their outputs and times.
 
+mod anchor;
+mod embree;
 mod growth;
 mod machine;
 mod peak;
@@ -16,7 +18,7 @@ use worker::Job;
 
 const USAGE: &str = "Usage: ci/bench [OPTION...] [MANIFEST...]
 
-Runs each scene on Tuff and on the drivers that the manifests name.
+Runs each scene on Tuff and on the drivers that the manifests name. The ray scenes run on Embree too, if it is installed.
 
   -s, --scenes NAME,...  only these scenes, or the sets `ordinary`, `hard` and `rays`
   -f, --frames N         timed frames after the warm-up; the best counts (default 5)

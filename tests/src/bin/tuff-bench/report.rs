@@ -1,5 +1,6 @@
 //! The benchmark's tables. The first driver is the one under test, and the others are its peers.
 
+use crate::anchor::Anchor;
 use crate::worker::{Failure, Job, Measurement, Outcome, Pixels};
 use crate::{Driver, Settings, peak};
 use tuff_tests::scenes::{FIRST_PIXEL, Load, SETS, TILED_PRODUCT, TRIANGLE, tiled_product_multiply_adds};
@@ -30,7 +31,11 @@ fn cell(outcome: &Outcome, describe: impl Fn(&Measurement) -> String) -> String 
 /// Returns whether every scene ran on the first driver and agreed with the peers.
 pub fn compare(settings: &Settings) -> bool {
     let title = "Milliseconds a frame, wall (CPU). Ratios are the faster peer's time over ours.";
-    heading(title, &settings.drivers, &["ratio", "pixels differing"]);
+    let anchor = Anchor::new(settings);
+    let anchor_name = anchor.as_ref().map(Anchor::name);
+    let more: Vec<&str> = anchor_name.as_deref().into_iter().chain(["ratio", "pixels differing"]).collect();
+    heading(title, &settings.drivers, &more);
+    let mut anchor_ratios = Vec::new();
     let (mut all_well, mut all_ratios) = (true, Vec::new());
     let mut product_rate = None;
     for job in settings.jobs() {
@@ -42,6 +47,20 @@ pub fn compare(settings: &Settings) -> bool {
             .collect();
         let peers: Vec<&Measurement> = outcomes[1..].iter().flatten().collect();
         all_well &= outcomes[0].is_ok();
+        match anchor.as_ref().map(|anchor| outcomes[0].as_ref().ok().and_then(|ours| Some((ours, anchor.run(&job)?)))) {
+            Some(Some((ours, timing))) => {
+                let agrees = ours.output.disagreement(&timing.output) <= TOLERATED;
+                all_well &= agrees;
+                cells.push(if agrees {
+                    format!("{:.1} ({:.1})", timing.wall, timing.cpu)
+                } else {
+                    "MISMATCH".to_owned()
+                });
+                anchor_ratios.push((job.scene.name, [timing.wall / ours.wall, timing.cpu / ours.cpu]));
+            }
+            Some(None) => cells.push(String::new()),
+            None => {}
+        }
         if let (Ok(ours), TILED_PRODUCT) = (&outcomes[0], job.scene.name) {
             product_rate = Some(describe_product_rate(&job, ours));
         }
@@ -63,19 +82,20 @@ pub fn compare(settings: &Settings) -> bool {
     }
     for (set, scenes) in SETS {
         let in_set = all_ratios.iter().filter(|(name, _)| scenes.iter().any(|scene| scene.name == *name));
-        summarize(set, &in_set.copied().collect::<Vec<_>>());
+        summarize(&format!("{set} scenes"), &in_set.copied().collect::<Vec<_>>());
     }
+    anchor_name.inspect(|name| summarize(&format!("rays scenes against {name}"), &anchor_ratios));
     product_rate.inspect(|line| println!("{line}"));
     all_well
 }
 
 /// `ratios` has each scene's name, and its ratios of wall and CPU time.
-fn summarize(set: &str, ratios: &[(&str, [f64; 2])]) {
+fn summarize(scenes: &str, ratios: &[(&str, [f64; 2])]) {
     let Some((worst, [least, _])) = ratios.iter().min_by(|a, b| a.1[0].total_cmp(&b.1[0])) else { return };
     let count = ratios.len();
     let mean = |kind: usize| (ratios.iter().map(|(_, ratios)| ratios[kind].ln()).sum::<f64>() / count as f64).exp();
     let means = describe_ratios([mean(0), mean(1)]);
-    println!("Geometric mean of {count} {set} scenes: {means}. Minimum: {least:.2}x, {worst}");
+    println!("Geometric mean of {count} {scenes}: {means}. Minimum: {least:.2}x, {worst}");
 }
 
 /// Measures the plain loop now, so that it meets the machine as the product did.

@@ -16,7 +16,7 @@ const MOST_PAIRS: usize = 50;
 /// Below this share of its threads, the machine's own speed-up shows that it was short of cores.
 const WHOLE_MACHINE: f64 = 0.9;
 
-fn gpu_with(settings: &Settings, threads: usize) -> Gpu {
+pub fn gpu_with(settings: &Settings, threads: usize) -> Gpu {
     // SAFETY: the only other threads are those of an idle device, which never read the environment.
     unsafe {
         std::env::set_var("VK_ICD_FILENAMES", &settings.drivers[0].manifest);
@@ -106,7 +106,7 @@ fn measure(settings: &Settings, scene: &Scene, threads: usize) -> Result<[String
     ])
 }
 
-fn all_threads(settings: &Settings) -> usize {
+pub fn all_threads(settings: &Settings) -> usize {
     settings.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(2, usize::from))
 }
 

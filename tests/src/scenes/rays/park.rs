@@ -123,6 +123,7 @@ impl<'a> Park<'a> {
         }
         for placement in &world.placements {
             let instance = Instance::of(meshes[placement.mesh].target).transformed(placement.transform);
+            // Only `BUILD` outgrows the 24 bits of a custom index, and it never reads one.
             let first_triangle = world.meshes[placement.mesh].start % (1 << 24);
             instances.push(instance.custom_index(first_triangle).record_offset(placement.material as u32));
         }
