@@ -21,10 +21,11 @@ pub struct Label {
 
 impl fmt::Display for Label {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        // The names of the types are those of their constants, in camel case.
+        // The names of the types are those of their constants, in camel case but for an extension's suffix.
         out.write_str("Vk")?;
         for word in format!("{:?}", self.kind).split('_') {
-            let (first, rest) = word.split_at(word.len().min(1));
+            let capitals = if matches!(word, "KHR" | "EXT") { word.len() } else { word.len().min(1) };
+            let (first, rest) = word.split_at(capitals);
             write!(out, "{first}{}", rest.to_lowercase())?;
         }
         write!(out, " {:#x}", self.handle)?;
