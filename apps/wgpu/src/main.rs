@@ -1,8 +1,10 @@
 //! Draws a scene and multiplies two matrices with wgpu's default settings, in the folder that it is given.
 //!
 //! It reads `left.f32` and `right.f32`, writes `product.f32` and `scene.rgba`, and prints the adapter's name.
+//! With `rays` after the folder, it traces instead: it reads `boxes.f32`, and writes `rays.rgba`.
 
 mod compute;
+mod rays;
 mod scene;
 
 use std::{error::Error, fs, path::PathBuf};
@@ -44,6 +46,11 @@ fn main() -> Result<()> {
     let folder = PathBuf::from(std::env::args_os().nth(1).ok_or("the folder to work in is missing")?);
     let adapter = pollster::block_on(wgpu::Instance::default().request_adapter(&Default::default()))?;
     println!("{}", adapter.get_info().name);
+    if std::env::args_os().nth(2).is_some_and(|job| job == "rays") {
+        let (device, queue) = pollster::block_on(adapter.request_device(&rays::device_descriptor()))?;
+        let pixels = rays::trace(&Gpu { device, queue }, &fs::read(folder.join("boxes.f32"))?)?;
+        return Ok(fs::write(folder.join("rays.rgba"), pixels)?);
+    }
     let (device, queue) = pollster::block_on(adapter.request_device(&Default::default()))?;
     let gpu = Gpu { device, queue };
     fs::write(folder.join("scene.rgba"), scene::draw(&gpu)?)?;
