@@ -95,7 +95,7 @@ pub fn reporting(name: &str, scene: impl FnOnce(&dyn Fn() -> serde_json::Value))
 }
 
 /// What `expect_logged` prints before a message that the log must have too.
-const HEARD: &str = "the messenger heard: ";
+pub const HEARD: &str = "the messenger heard: ";
 
 /// The messages of a debug messenger must each contain their part. Under `with_log_checked`, so must the log.
 #[track_caller]

@@ -1,6 +1,7 @@
 //! Objects that are destroyed while descriptors or recorded commands still refer to them.
 
 use crate::common::*;
+use crate::rays::probe::{Probe, Ray, letters, top_of, triangle};
 use ash::vk::Handle;
 use std::ffi::CString;
 
@@ -375,6 +376,131 @@ fn a_command_on_a_destroyed_object_reads_zero_and_is_named_once() {
     with_log_checked(&[], commands_on_destroyed_objects);
 }
 
+/// A structure, its buffer and its memory, of which `destroy` destroys one.
+struct DoomedStructure<'a> {
+    structure: Structure<'a>,
+    memory: vk::DeviceMemory,
+}
+
+impl<'a> DoomedStructure<'a> {
+    const PARTS: usize = 3;
+
+    fn built(gpu: &'a Gpu, geometry: Geometry) -> DoomedStructure<'a> {
+        let plan = gpu.plan_build(&[geometry], Default::default());
+        let (device, mut buffer) = (&gpu.device, plan.target.buffer);
+        let usage =
+            vk::BufferUsageFlags::ACCELERATION_STRUCTURE_STORAGE_KHR | vk::BufferUsageFlags::SHADER_DEVICE_ADDRESS;
+        let (size, mut flags) = (
+            u64::from(4 * SIDE * SIDE),
+            vk::MemoryAllocateFlagsInfo::default().flags(vk::MemoryAllocateFlags::DEVICE_ADDRESS),
+        );
+        // SAFETY: the information is valid.
+        let memory = unsafe {
+            buffer.handle =
+                device.create_buffer(&vk::BufferCreateInfo::default().size(size).usage(usage), None).unwrap();
+            let info = vk::MemoryAllocateInfo::default().allocation_size(size).push_next(&mut flags);
+            let memory = device.allocate_memory(&info, None).unwrap();
+            device.bind_buffer_memory(buffer.handle, memory, 0).unwrap();
+            memory
+        };
+        let structure = gpu.own_structure(vk::AccelerationStructureTypeKHR::GENERIC, buffer);
+        gpu.run(|commands| commands.build(&[Build { target: structure, ..plan }]));
+        DoomedStructure { structure, memory }
+    }
+
+    /// Gives what a message must call the part.
+    fn destroy(&self, gpu: &Gpu, part: usize) -> String {
+        let (Structure { handle, buffer, .. }, functions) = (self.structure, gpu.structure_commands());
+        // SAFETY: Tuff promises to survive this.
+        unsafe {
+            match part {
+                0 => end(gpu, handle, "VkAccelerationStructureKHR", |it| {
+                    functions.destroy_acceleration_structure(it, None)
+                }),
+                1 => end(gpu, buffer.handle, "VkBuffer", |it| gpu.device.destroy_buffer(it, None)),
+                _ => end(gpu, self.memory, "VkDeviceMemory", |it| gpu.device.free_memory(it, None)),
+            }
+        }
+    }
+}
+
+fn rays_through_destroyed_structures() {
+    let gpu = &quiet_gpu(false);
+    gpu.use_ray_layout();
+    let (first, second) = (gpu.build(&[gpu.triangles(&[triangle(0, 0.0)])]), gpu.triangles(&[triangle(1, 0.0)]));
+    for part in 0..DoomedStructure::PARTS {
+        let mesh = DoomedStructure::built(gpu, second);
+        let top = DoomedStructure::built(gpu, gpu.instances(&[first, mesh.structure].map(Instance::of)));
+        let (probe, rays) = (Probe::new(gpu), Ray::row(2));
+        let probings = [probe.by_query(top.structure, &rays), probe.by_pipeline(top.structure, &rays)];
+        let expect = |expected| (0..4).for_each(|run| assert_eq!(letters(&probings[run % 2].run()), expected));
+        expect("ff");
+        mesh.destroy(gpu, part);
+        expect("f.");
+        let missing =
+            format!("no acceleration structure is at {:#x}; was it destroyed or freed?", mesh.structure.address);
+        expect_logged(&gpu.take_warnings(), &[missing.as_str(); 2]);
+        let object = format!("set 0, binding 10, element 0 {}", top.destroy(gpu, part));
+        expect("..");
+        expect_logged(&gpu.take_warnings(), &[&object]);
+    }
+}
+
+#[test]
+fn rays_miss_a_destroyed_structure_which_is_named_once() {
+    in_each_tier(rays_through_destroyed_structures);
+}
+
+fn commands_on_destroyed_structures() {
+    let gpu = &quiet_gpu(false);
+    gpu.use_ray_layout();
+    let geometry = gpu.triangles(&[triangle(0, 0.0)]);
+    for part in 0..DoomedStructure::PARTS {
+        let [target, source] = [(); 2].map(|()| DoomedStructure::built(gpu, geometry));
+        let copy = gpu.build(&[geometry]);
+        let (top, plan) = (top_of(gpu, &[Instance::of(copy)]), gpu.plan_build(&[geometry], Default::default()));
+        let building = gpu.record(|commands| commands.build(&[Build { target: target.structure, ..plan }]));
+        let mode = vk::CopyAccelerationStructureModeKHR::CLONE;
+        let copying = gpu.record(|commands| commands.copy_structure(source.structure, copy, mode));
+        let [target, source] = [target, source].map(|doomed| doomed.destroy(gpu, part));
+        gpu.submit(building);
+        expect_logged(
+            &gpu.take_warnings(),
+            &[&format!("a build of an acceleration structure {target}"), "has 0 bytes"],
+        );
+        gpu.submit(copying);
+        expect_logged(&gpu.take_warnings(), &[&format!("a copy of an acceleration structure {source}"), "is unbuilt"]);
+        assert_eq!(Probe::new(gpu).row(top, 1), ".");
+        expect_logged(&gpu.take_warnings(), &["is unbuilt"; 2]);
+    }
+}
+
+#[test]
+fn a_build_or_copy_names_a_destroyed_structure() {
+    with_log_checked(&[], commands_on_destroyed_structures);
+}
+
+fn trace_with_a_destroyed_pipeline() {
+    let gpu = &quiet_gpu(false);
+    let generation = Shader::ray_generation("layout(binding = 0) buffer Word { uint word; }; void main() { word++; }");
+    let (groups, results): (&[Group], _) = (&[&[&generation]], gpu.buffer(&[9u32]));
+    let handle = gpu.own_ray_tracing(&RayTracing { groups, ..Default::default() }).unwrap();
+    let (set, tables) = (gpu.storage(&[results]), gpu.binding_tables(handle, groups));
+    let work = gpu.record(|commands| {
+        commands.bind_with(Pipeline { handle, bind_point: vk::PipelineBindPoint::RAY_TRACING_KHR }, set);
+        commands.trace_rays(&tables, [1; 3]);
+    });
+    // SAFETY: Tuff promises to survive this.
+    unsafe { gpu.device.destroy_pipeline(handle, None) };
+    gpu.submit(work);
+    assert_eq!(results.read::<u32>(), [10]);
+}
+
+#[test]
+fn a_recorded_trace_keeps_its_pipeline() {
+    in_each_tier(trace_with_a_destroyed_pipeline);
+}
+
 /// The work stops halfway, at an event.
 fn destruction_between_two_dispatches() {
     for (victim, binding, expected) in THROUGH_DESCRIPTORS {
@@ -461,6 +587,12 @@ fn valgrind_sees_no_access_to_freed_memory() {
         descriptors_of_destroyed_objects();
         freed_sets();
         commands_on_destroyed_objects();
+        // Valgrind 3.19 aborts on machine code that sets VEX.W where it is ignored, as the probe's does.
+        if std::env::var("TUFF_JIT").as_deref() == Ok("0") {
+            rays_through_destroyed_structures();
+            commands_on_destroyed_structures();
+        }
+        trace_with_a_destroyed_pipeline();
         destruction_between_two_dispatches();
         return destruction_under_running_shaders();
     }

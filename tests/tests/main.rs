@@ -46,6 +46,7 @@ mod precision;
 mod presentation;
 mod queries;
 mod rasterization;
+mod rays;
 mod report;
 mod report_counts;
 mod same_bytes;

@@ -1,6 +1,7 @@
 //! Creating and destroying leaves nothing behind.
 
 use crate::common::*;
+use crate::rays::probe::{top_of_triangles, triangle};
 use ash::{ext, khr};
 
 /// What the process holds.
@@ -75,6 +76,38 @@ fn instances_and_devices_leave_nothing_behind() {
 #[test]
 fn every_kind_of_object_leaves_nothing_behind() {
     in_own_process(VARIABLES, cycle_every_kind, print_figures);
+}
+
+#[test]
+fn the_objects_of_ray_tracing_leave_nothing_behind() {
+    let cycles = || {
+        let gpu = &Gpu::unvalidated();
+        gpu.use_ray_layout();
+        let flat = |name: &str, cycle: &dyn Fn()| expect_flat(name, 10_000, &|| gpu.scoped(cycle));
+        let (triangles, operations) = ([gpu.triangles(&[triangle(0, 0.0)])], gpu.deferred_commands());
+        let hits = gpu.buffer(&[0u32]);
+        let set = gpu.ray_descriptors(top_of_triangles(gpu, &triangles), &[hits]);
+        let generation = Shader::ray_generation(
+            "layout(binding = 10) uniform accelerationStructureEXT top;
+            layout(location = 0) rayPayloadEXT uint payload;
+            void main() { traceRayEXT(top, 0, 0xff, 0, 0, 0, vec3(0.25, 0.5, 4), 0, vec3(0, 0, -1), 9, 0); }",
+        );
+        let closest = Shader::closest_hit("layout(binding = 0) buffer Hits { uint hits; }; void main() { hits++; }");
+        flat("acceleration structures and builds", &|| _ = top_of_triangles(gpu, &triangles));
+        flat("ray tracing pipeline and trace", &|| {
+            let traced = gpu.ray_pipeline(&[&[&generation], &[&closest]], 1);
+            gpu.run(|commands| {
+                commands.bind_with(traced.pipeline, set);
+                commands.trace_rays(&traced.tables, [1; 3]);
+            });
+        });
+        assert!(hits.read::<u32>()[0] > 10_000);
+        // SAFETY: the operation is destroyed once, straight after it is made.
+        flat("deferred operation", &|| unsafe {
+            operations.destroy_deferred_operation(operations.create_deferred_operation(None).unwrap(), None)
+        });
+    };
+    in_own_process(VARIABLES, cycles, print_figures);
 }
 
 fn cycle_every_kind() {

@@ -59,7 +59,12 @@ impl Gpu {
     pub fn run(&self, record: impl FnOnce(&Commands)) {
         let buffer = self.record(record);
         self.submit(buffer);
-        // SAFETY: the buffer has finished, and its handle goes no further.
+        self.free(buffer);
+    }
+
+    /// Frees a command buffer of `record` that has finished.
+    pub fn free(&self, buffer: vk::CommandBuffer) {
+        // SAFETY: the buffer is of this pool. The validation layer checks that it is not pending or used again.
         unsafe { self.device.free_command_buffers(self.command_pool(), &[buffer]) };
     }
 

@@ -230,6 +230,18 @@ impl Gpu {
         build.target
     }
 
+    /// Builds before it returns. The scratch address is the device's, which on a CPU is the host's too.
+    ///
+    /// # Safety
+    /// The geometries' addresses must be host pointers to all that their ranges use, and the target must be idle.
+    pub unsafe fn build_on_host(&self, build: &Build) {
+        let geometries = each(&build.geometries, |geometry| geometry.info);
+        let (info, ranges) = (build.info(&geometries), each(&build.geometries, |geometry| geometry.range));
+        // SAFETY: the caller's promise.
+        unsafe { self.structure_commands().build_acceleration_structures(Default::default(), &[info], &[&ranges]) }
+            .unwrap();
+    }
+
     /// The result of a query of this type about the structure, such as its compacted size.
     pub fn structure_property(&self, structure: Structure, kind: vk::QueryType) -> u64 {
         let (pool, functions) = (self.query_pool(kind, 1, Default::default()), self.structure_commands());
