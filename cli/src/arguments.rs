@@ -24,7 +24,7 @@ Runs applications on Tuff, a Vulkan driver whose GPU is the CPU.
 
 Usage:
   tuff run APP [ARGUMENT...]                 Run APP on Tuff, and pass on its exit status
-  tuff explain [OPTION...] APP [ARGUMENT...] Also say which draws produced no pixel, and why
+  tuff explain [OPTION...] APP [ARGUMENT...] Also say why draws left no pixel, and why rays all missed
   tuff env [--plain]                         Print the variables that run sets: ",
     by_system!("eval \"$(tuff env)\"", "tuff env | Invoke-Expression"),
     "

@@ -1,6 +1,6 @@
-//! Says in plain words why a draw produced no pixel.
+//! Says in plain words why a draw produced no pixel, and why a command's rays hit nothing.
 
-use crate::report::{CULL_REASONS, CullReason, Draw, grouped};
+use crate::report::{CULL_REASONS, CullReason, Work, grouped};
 
 const FRAGMENT_LOSSES: [(&str, &str); 4] = [
     ("scissor", "fell outside the scissor"),
@@ -9,8 +9,30 @@ const FRAGMENT_LOSSES: [(&str, &str); 4] = [
     ("depth", "failed the depth test"),
 ];
 
+/// Each key of the report's `rays.culled` with its words, in the order in which a ray comes to them.
+const RAY_CULLS: [(&str, &str); 4] = [
+    ("mask", "an instance's mask shared no bit with the ray's cull mask"),
+    ("primitive_type", "the flags of the ray or the pipeline skipped an instance's type of primitive"),
+    ("facing", "the ray's flags culled a triangle for the way it faces"),
+    ("opacity", "the ray's flags culled a primitive for its opacity"),
+];
+
+/// `None` unless the command traced rays, and none of them hit.
+pub fn why_no_hit(work: &Work) -> Option<String> {
+    let traced = work.count("/rays/traced");
+    let rays = share(traced, traced, "ray").filter(|_| work.count("/rays/hits") == 0)?;
+    let culled = RAY_CULLS.iter().filter_map(|(key, words)| match work.count(&format!("/rays/culled/{key}")) {
+        0 => None,
+        1 => Some(format!("once, {words}")),
+        count => Some(format!("{} times, {words}", grouped(count))),
+    });
+    let causes: Vec<_> = culled.collect();
+    let none_culled = "nothing was culled, so no primitive lay between tMin and tMax, or the shaders accepted none";
+    Some(format!("{rays} missed: {}", if causes.is_empty() { none_culled.to_owned() } else { causes.join("; ") }))
+}
+
 /// `None` for a draw that wrote a sample.
-pub fn why_empty(draw: &Draw) -> Option<String> {
+pub fn why_empty(draw: &Work) -> Option<String> {
     let primitives = draw.count("/primitives");
     Some(if draw.count("/fragments/written") > 0 {
         return None;
@@ -41,7 +63,7 @@ fn share(part: u64, whole: u64, noun: &str) -> Option<String> {
     }
 }
 
-fn skipped(draw: &Draw) -> String {
+fn skipped(draw: &Work) -> String {
     let buffer = match draw.text("/predicate/name") {
         "" => draw.text("/predicate/buffer").to_owned(),
         name => format!("{name:?}"),
@@ -51,7 +73,7 @@ fn skipped(draw: &Draw) -> String {
     format!("conditional rendering skipped it: buffer {buffer} holds {value} at offset {offset}{inverted}")
 }
 
-fn nothing_made(draw: &Draw) -> String {
+fn nothing_made(draw: &Work) -> String {
     match share(draw.count("/input_primitives"), draw.count("/input_primitives"), "input primitive") {
         Some(inputs) => format!("tessellation or the geometry shader made nothing of {inputs}"),
         None if draw.text("/command").contains("Mesh") => "no mesh workgroup ran, or none set any primitive".to_owned(),
@@ -59,7 +81,7 @@ fn nothing_made(draw: &Draw) -> String {
     }
 }
 
-fn culled(draw: &Draw, reason: CullReason, key: &str, primitives: u64) -> Option<String> {
+fn culled(draw: &Work, reason: CullReason, key: &str, primitives: u64) -> Option<String> {
     let count = draw.count(&format!("/culled/{key}"));
     let who = share(count, primitives, if reason == CullReason::Face { "triangle" } else { "primitive" })?;
     let [has, lies, covers, faces] =
@@ -93,7 +115,7 @@ mod tests {
     use serde_json::{Value, json};
 
     fn why(line: Value) -> Option<String> {
-        why_empty(&Draw { process: 1, frame: 0, index: 0, line })
+        why_empty(&Work { process: 1, frame: 0, index: 0, line })
     }
 
     #[test]
@@ -114,6 +136,18 @@ mod tests {
         let expected = "1 of 3 primitives lies outside the view volume or the clip distances; all 40 covered samples failed the depth test";
         assert_eq!(why(line).unwrap(), expected);
         assert_eq!(why(json!({ "primitives": 3, "fragments": { "covered": 40, "depth": 39, "written": 1 } })), None);
+    }
+
+    #[test]
+    fn rays_are_explained_only_when_none_hit() {
+        let why = |rays| why_no_hit(&Work { process: 1, frame: 0, index: 0, line: json!({ "rays": rays }) });
+        let expected = "all 2,000 rays missed: once, the flags of the ray or the pipeline skipped an instance's type of \
+            primitive; 1,999 times, the ray's flags culled a primitive for its opacity";
+        let culled = json!({ "opacity": 1999, "primitive_type": 1, "mask": 0 });
+        assert_eq!(why(json!({ "traced": 2000, "hits": 0, "culled": culled })).unwrap(), expected);
+        assert_eq!(why(json!({ "traced": 2000, "hits": 1, "culled": culled })), None);
+        assert!(why(json!({ "traced": 1 })).unwrap().starts_with("the only ray missed: nothing was culled"));
+        assert_eq!(why(Value::Null), None);
     }
 
     #[test]

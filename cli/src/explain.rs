@@ -1,10 +1,10 @@
 //! `tuff explain`: runs an application with the report on, and sums the report up.
 
 use crate::{
-    causes::why_empty,
+    causes::{why_empty, why_no_hit},
     failure::{Result, Status, cannot_start},
     html::Page,
-    report::{self, Draw, grouped},
+    report::{self, Work, grouped},
     system::{self, folders::Scratch, supervisor::Supervisor},
 };
 use std::{
@@ -35,13 +35,13 @@ pub fn check_frames(list: &str) -> std::result::Result<String, &'static str> {
     is_list.then(|| list.to_owned()).ok_or("--frames takes frames and ranges, such as 0,5-7,100-")
 }
 
-/// The draws that produced no pixel. One that fails alike in frame after frame is one finding.
+/// The commands that came to nothing. One that fails alike in frame after frame is one finding.
 #[derive(Default)]
-struct Summary {
-    draws: u64,
-    empty_draws: u64,
-    /// The frames, by the draw's index and what is said of it.
-    findings: BTreeMap<(u64, String), Frames>,
+struct Findings {
+    examined: u64,
+    failed: u64,
+    /// By the command's kind, its index and what is said of it.
+    frames: BTreeMap<(&'static str, u64, String), Frames>,
     has_more: bool,
 }
 
@@ -51,37 +51,64 @@ struct Frames {
     count: u64,
 }
 
-impl Summary {
-    fn add(&mut self, draw: &Draw) {
-        self.draws += 1;
-        let Some(cause) = why_empty(draw) else { return };
-        self.empty_draws += 1;
-        let key = (draw.index, format!("{}\n    {cause}", draw.title()));
-        if self.findings.len() == MAX_FINDINGS && !self.findings.contains_key(&key) {
+impl Findings {
+    /// A command without a cause has not failed.
+    fn add(&mut self, work: &Work, cause: Option<String>) {
+        self.examined += 1;
+        let Some(cause) = cause else { return };
+        self.failed += 1;
+        let key = (work.kind(), work.index, format!("{}\n    {cause}", work.title()));
+        if self.frames.len() == MAX_FINDINGS && !self.frames.contains_key(&key) {
             self.has_more = true;
             return;
         }
-        let frames = self.findings.entry(key).or_insert(Frames { first: draw.frame, last: 0, count: 0 });
-        (frames.last, frames.count) = (draw.frame, frames.count + 1);
+        let frames = self.frames.entry(key).or_insert(Frames { first: work.frame, last: 0, count: 0 });
+        (frames.last, frames.count) = (work.frame, frames.count + 1);
     }
 
-    fn text(&self) -> String {
-        if self.draws == 0 {
-            return "tuff: no draw was reported: the application made none on Tuff, or none in the chosen frames\n"
-                .to_owned();
-        }
-        let mut text =
-            format!("tuff: {} of {} draws produced no pixel\n", grouped(self.empty_draws), grouped(self.draws));
-        for ((index, finding), Frames { first, last, count }) in &self.findings {
+    /// `failure` says what the commands are and how they failed.
+    fn text(&self, failure: &str) -> String {
+        let mut text = format!("tuff: {} of {} {failure}\n", grouped(self.failed), grouped(self.examined));
+        for ((kind, index, finding), Frames { first, last, count }) in &self.frames {
             let frames = if first == last {
                 format!("frame {first}")
             } else {
                 format!("{} frames from {first} to {last}", grouped(*count))
             };
-            text += &format!("  {frames}, draw {index}: {finding}\n");
+            text += &format!("  {frames}, {kind} {index}: {finding}\n");
         }
         if self.has_more {
             text += &format!("  Only the first {MAX_FINDINGS} findings are shown; --frames narrows the search.\n");
+        }
+        text
+    }
+}
+
+#[derive(Default)]
+struct Summary {
+    draws: Findings,
+    /// Of the commands that traced rays, which may be draws too.
+    rays: Findings,
+}
+
+impl Summary {
+    fn add(&mut self, work: &Work) {
+        if work.is_draw() {
+            self.draws.add(work, why_empty(work));
+        }
+        if work.has_rays() {
+            self.rays.add(work, why_no_hit(work));
+        }
+    }
+
+    fn text(&self) -> String {
+        let mut text = match self.draws.examined {
+            0 => "tuff: no draw was reported: the application made none on Tuff, or none in the chosen frames\n"
+                .to_owned(),
+            _ => self.draws.text("draws produced no pixel"),
+        };
+        if self.rays.examined != 0 {
+            text += &self.rays.text("commands that traced rays hit nothing");
         }
         text
     }
@@ -106,10 +133,10 @@ pub fn run(command: &mut Command, options: &Options) -> Result<Status> {
         Err(error) => return Ok(cannot_start(command, error)),
     };
     let (mut summary, mut page) = (Summary::default(), Page::default());
-    report::read(BufReader::new(File::open(&path)?), |draw| {
-        summary.add(&draw);
+    report::read(BufReader::new(File::open(&path)?), |work| {
+        summary.add(&work);
         if options.html.is_some() {
-            page.add(&draw);
+            page.add(&work);
         }
     })?;
     // A cancelled job may have closed stderr, and the page is still wanted.

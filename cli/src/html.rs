@@ -1,8 +1,8 @@
 //! The page of `tuff explain --html`. It holds its own pictures and style, and has no script.
 
 use crate::{
-    causes::why_empty,
-    report::{CULL_REASONS, Draw, grouped},
+    causes::{why_empty, why_no_hit},
+    report::{CULL_REASONS, Work, grouped},
 };
 use base64::{Engine, engine::general_purpose::STANDARD};
 use std::{collections::BTreeMap, path::Path};
@@ -15,10 +15,24 @@ fn fates() -> impl Iterator<Item = (&'static str, &'static str)> {
     std::iter::once(("rasterized", "rasterized")).chain(CULL_REASONS.map(|(_, key, label)| (key, label)))
 }
 
+/// As `fates`, for rays. The classes are members of the report's `rays`.
+const RAY_FATES: [(&str, &str); 2] = [("hits", "ray hit"), ("misses", "ray missed")];
+
+const DRAW_HEADINGS: &str =
+    "<th>Draw<th>Command<th>Where its primitives went<th>Primitives<th>Samples written<th>CPU ms";
+const RAY_HEADINGS: &str = "<th>Rays of<th>Command<th>Where its rays went<th>Rays<th>Hits<th>CPU ms";
+
+/// The rows of a frame's two tables.
+#[derive(Default)]
+struct Rows {
+    draws: String,
+    rays: String,
+}
+
 #[derive(Default)]
 pub struct Page {
-    /// The table rows of each process and frame.
-    frames: BTreeMap<(u64, u64), String>,
+    /// By process and frame.
+    frames: BTreeMap<(u64, u64), Rows>,
     has_more: bool,
 }
 
@@ -26,13 +40,41 @@ fn escape(text: &str) -> String {
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
 }
 
-fn bar(draw: &Draw) -> String {
+/// `count_of` gives the count of a fate's class.
+fn bar(fates: impl Iterator<Item = (&'static str, &'static str)>, count_of: impl Fn(&str) -> u64) -> String {
     let segment = |(class, words): (&str, &str)| {
-        let count = draw.count(&format!("/{class}")) + draw.count(&format!("/culled/{class}"));
+        let count = count_of(class);
         let title = format!("{words}: {}", grouped(count));
         (count > 0).then(|| format!(r#"<span class="{class}" style="flex-grow:{count}" title="{title}"></span>"#))
     };
-    fates().filter_map(segment).collect()
+    fates.filter_map(segment).collect()
+}
+
+/// `counts` are the JSON pointers of its two numbers.
+fn row(work: &Work, name: &str, cause: Option<String>, bar: &str, counts: [&str; 2]) -> String {
+    let cause = cause.map(|cause| format!(r#"<p class="cause">{}</p>"#, escape(&cause))).unwrap_or_default();
+    let (title, [first, second]) = (escape(&work.title()), counts.map(|pointer| grouped(work.count(pointer))));
+    let milliseconds = work.count("/cpu_nanoseconds") as f64 / 1e6;
+    format!(
+        "<tr><td>{name}<td>{title}{cause}<td><div class=\"bar\">{bar}</div><td>{first}<td>{second}<td>{milliseconds:.2}\n"
+    )
+}
+
+fn draw_row(draw: &Work) -> String {
+    let bar = bar(fates(), |class| draw.count(&format!("/{class}")) + draw.count(&format!("/culled/{class}")));
+    let cause = why_empty(draw).map(|cause| format!("No pixel: {cause}"));
+    row(draw, &draw.index.to_string(), cause, &bar, ["/primitives", "/fragments/written"])
+}
+
+fn ray_row(work: &Work) -> String {
+    let bar = bar(RAY_FATES.into_iter(), |class| work.count(&format!("/rays/{class}")));
+    let cause = why_no_hit(work).map(|cause| format!("No hit: {cause}"));
+    row(work, &format!("{}&nbsp;{}", work.kind(), work.index), cause, &bar, ["/rays/traced", "/rays/hits"])
+}
+
+/// Nothing if there are no rows.
+fn table(headings: &str, rows: &str) -> String {
+    if rows.is_empty() { String::new() } else { format!("<table><tr>{headings}\n{rows}</table>") }
 }
 
 /// The driver's PPM file as an image element.
@@ -51,29 +93,26 @@ fn picture(path: &Path) -> Option<String> {
 }
 
 impl Page {
-    pub fn add(&mut self, draw: &Draw) {
-        let key = (draw.process, draw.frame);
+    pub fn add(&mut self, work: &Work) {
+        if !work.is_draw() && !work.has_rays() {
+            return;
+        }
+        let key = (work.process, work.frame);
         if self.frames.len() == MAX_FRAMES && !self.frames.contains_key(&key) {
             self.has_more = true;
             return;
         }
-        let cause = why_empty(draw).map(|cause| format!(r#"<p class="cause">No pixel: {}</p>"#, escape(&cause)));
-        *self.frames.entry(key).or_default() += &format!(
-            "<tr><td>{}<td>{}{}<td><div class=\"bar\">{}</div><td>{}<td>{}<td>{:.2}\n",
-            draw.index,
-            escape(&draw.title()),
-            cause.unwrap_or_default(),
-            bar(draw),
-            grouped(draw.count("/primitives")),
-            grouped(draw.count("/fragments/written")),
-            draw.count("/cpu_nanoseconds") as f64 / 1e6,
-        );
+        let rows = self.frames.entry(key).or_default();
+        rows.draws.extend(work.is_draw().then(|| draw_row(work)));
+        rows.rays.extend(work.has_rays().then(|| ray_row(work)));
     }
 
     pub fn render(&self, application: &str, pictures: &Path) -> String {
         let (title, style) = (escape(&format!("The draws of {application}")), include_str!("page.css"));
+        let has_rays = self.frames.values().any(|rows| !rows.rays.is_empty());
+        let shown = fates().chain(RAY_FATES.into_iter().filter(|_| has_rays));
         let legend: String =
-            fates().map(|(class, words)| format!(r#"<li><span class="{class}"></span>{words}"#)).collect();
+            shown.map(|(class, words)| format!(r#"<li><span class="{class}"></span>{words}"#)).collect();
         let mut page = format!(
             "<!doctype html>\n<html lang=\"en\"><meta charset=\"utf-8\"><meta name=\"viewport\" content=\"width=device-width\">\n\
              <title>{title}</title>\n<style>\n{style}</style>\n<h1>{title}</h1>\n<ul class=\"legend\">{legend}</ul>\n"
@@ -81,12 +120,10 @@ impl Page {
         for ((process, frame), rows) in &self.frames {
             let picture =
                 picture(&pictures.join(format!("{process}-{frame}.ppm"))).unwrap_or("<p>No picture.</p>".to_owned());
-            page += &format!(
-                "<h2>Frame {frame}</h2>\n<section>{picture}\n<table><tr><th>Draw<th>Command<th>Where its primitives went\
-                 <th>Primitives<th>Samples written<th>CPU ms\n{rows}</table></section>\n"
-            );
+            let (draws, rays) = (table(DRAW_HEADINGS, &rows.draws), table(RAY_HEADINGS, &rows.rays));
+            page += &format!("<h2>Frame {frame}</h2>\n<section>{picture}\n{draws}{rays}</section>\n");
         }
-        if self.frames.is_empty() {
+        if self.frames.values().all(|rows| rows.draws.is_empty()) {
             page += "<p>No draw was reported.</p>\n";
         }
         if self.has_more {
@@ -108,7 +145,7 @@ mod tests {
             "primitives": 5, "rasterized": 2, "culled": { "face": 3 },
         });
         let mut page = Page::default();
-        page.add(&Draw { process: 1, frame: 0, index: 0, line });
+        page.add(&Work { process: 1, frame: 0, index: 0, line });
         let html = page.render("<app>", Path::new(""));
         assert!(!html.contains("<script") && !html.contains("<app"));
         assert!(html.contains(r"in &quot;&lt;script&gt;&quot;, pipeline &quot;a&amp;b\&quot;&quot;"), "{html}");

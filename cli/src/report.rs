@@ -24,15 +24,35 @@ pub const CULL_REASONS: [(CullReason, &str, &str); 5] = [
     (CullReason::NoCoverage, "no_coverage", "no sample covered"),
 ];
 
-pub struct Draw {
+/// A line of the report: a draw, a dispatch or a trace.
+pub struct Work {
     pub process: u64,
     pub frame: u64,
-    /// Counts the draws of its frame, from 0.
+    /// Counts the commands of its kind in its frame, from 0.
     pub index: u64,
     pub line: Value,
 }
 
-impl Draw {
+impl Work {
+    pub fn is_draw(&self) -> bool {
+        self.line.get("primitives").is_some()
+    }
+
+    pub fn has_rays(&self) -> bool {
+        self.line.get("rays").is_some()
+    }
+
+    /// What findings call it, before its index.
+    pub fn kind(&self) -> &'static str {
+        if self.is_draw() {
+            "draw"
+        } else if self.text("/command").starts_with("vkCmdTraceRays") {
+            "trace"
+        } else {
+            "dispatch"
+        }
+    }
+
     /// The number at a JSON pointer.
     pub fn count(&self, pointer: &str) -> u64 {
         self.line.pointer(pointer).and_then(Value::as_u64).unwrap_or(0)
@@ -57,9 +77,9 @@ impl Draw {
     }
 }
 
-/// Gives each draw to `visit`, so that a long report is never in memory at once.
-pub fn read(report: impl BufRead, mut visit: impl FnMut(Draw)) -> Result<()> {
-    let mut draws_in_frame = HashMap::new();
+/// Gives each line to `visit`, so that a long report is never in memory at once.
+pub fn read(report: impl BufRead, mut visit: impl FnMut(Work)) -> Result<()> {
+    let mut counts = HashMap::new();
     for text in report.split(b'\n') {
         let line: Value = match serde_json::from_slice(&text?) {
             Ok(line) => line,
@@ -74,12 +94,11 @@ pub fn read(report: impl BufRead, mut visit: impl FnMut(Draw)) -> Result<()> {
             )
             .into());
         }
-        if line.get("primitives").is_some() {
-            let [process, frame] = ["process", "frame"].map(|key| line[key].as_u64().unwrap_or(0));
-            let count = draws_in_frame.entry((process, frame)).or_insert(0);
-            visit(Draw { process, frame, index: *count, line });
-            *count += 1;
-        }
+        let [process, frame] = ["process", "frame"].map(|key| line[key].as_u64().unwrap_or(0));
+        let work = Work { process, frame, index: 0, line };
+        let count = counts.entry((process, frame, work.kind())).or_insert(0);
+        visit(Work { index: *count, ..work });
+        *count += 1;
     }
     Ok(())
 }

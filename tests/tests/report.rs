@@ -1,6 +1,7 @@
 //! `TUFF_REPORT`, and the launcher that explains it.
 
 use crate::common::*;
+use crate::rays::probe::{Probe, Ray, flags, top_of_triangles, triangle};
 use serde_json::{Value, json};
 use std::{
     path::{Path, PathBuf},
@@ -114,6 +115,42 @@ fn the_launcher_explains_the_draws_that_left_no_pixel() {
     assert!(output.ends_with(expected), "{output}");
     let page = std::fs::read_to_string(page).unwrap();
     assert!(page.contains("4 by 1 pixels\" src=\"data:image/png") && !page.contains("<b>"), "{page}");
+}
+
+/// A draw, a dispatch without rays, one whose rays hit, and a dispatch and a trace whose rays are culled.
+fn ray_scene() {
+    let gpu = &Gpu::new();
+    gpu.use_ray_layout();
+    draws_a_pixel(gpu);
+    let without_rays = gpu.compute(&Shader::compute("void main() {}"));
+    gpu.run(|commands| {
+        commands.bind(without_rays);
+        commands.dispatch(1, 1, 1);
+    });
+    let (probe, top) = (Probe::new(gpu), top_of_triangles(gpu, &[gpu.triangles(&[triangle(0, 0.0)])]));
+    probe.by_query(top, &Ray::row(4)).run();
+    probe.by_query(top, &[Ray { mask: 0, ..Ray::down(0) }; 3]).run();
+    probe.by_pipeline(top, &[Ray { flags: flags::CULL_FRONT_FACING, ..Ray::down(0) }, Ray::down(1)]).run();
+}
+
+#[test]
+fn the_launcher_explains_the_commands_whose_rays_hit_nothing() {
+    if std::env::var_os(OWN_PROCESS).is_some() {
+        return ray_scene();
+    }
+    let page = scratch_file("rays.html");
+    let output = explain("the_launcher_explains_the_commands_whose_rays_hit_nothing", &page);
+    let expected = "tuff: 0 of 1 draws produced no pixel
+tuff: 2 of 3 commands that traced rays hit nothing
+  frame 0, dispatch 2: vkCmdDispatch
+    all 3 rays missed: 3 times, an instance's mask shared no bit with the ray's cull mask
+  frame 0, trace 0: vkCmdTraceRaysKHR
+    all 2 rays missed: once, the ray's flags culled a triangle for the way it faces
+";
+    assert!(output.ends_with(expected), "{output}");
+    let page = std::fs::read_to_string(page).unwrap();
+    assert_eq!(page.matches("No hit: all ").count(), 2, "{page}");
+    assert!(page.contains(r#"title="ray hit: 1"></span><span class="misses" style="flex-grow:3""#), "{page}");
 }
 
 /// Markup, quotes, terminal escapes in both forms, a reversal of direction, and a byte that is not UTF-8.
