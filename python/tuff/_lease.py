@@ -30,4 +30,5 @@ def take() -> None:
     if keeper.stdout is None or not keeper.stdout.readline():
         cause = keeper.communicate()[1].decode(errors="replace").strip()
         raise Error(f"An elevated process finds Tuff only through the registry, and registering it failed: {cause}")
-    atexit.register(keeper.communicate)
+    # That closes the pipes and waits, without reading to an end that another process may hold off.
+    atexit.register(keeper.__exit__, None, None, None)
