@@ -27,10 +27,16 @@ pub const FILTERS: [&str; 5] = [
 /// Empty unless the launcher was built by `cargo install`.
 static CARRIED: &[u8] = include_bytes!(env!("CARRIED_DRIVER"));
 
-/// For wgpu, which hides a driver whose conformance version starts with 0. Only some of its applications let it read
-/// the first variable. The second has the lowest value that the others accept.
-const DEFAULTS: [(&str, &str); 2] =
-    [("WGPU_ALLOW_UNDERLYING_NONCOMPLIANT_ADAPTER", "1"), ("TUFF_CONFORMANCE_VERSION", "1.0.0.0")];
+/// All are for wgpu.
+const DEFAULTS: [(&str, &str); 4] = [
+    // It hides a driver whose conformance version starts with 0. Only some of its applications let it read the first
+    // variable. The second has the lowest value that the others accept.
+    ("WGPU_ALLOW_UNDERLYING_NONCOMPLIANT_ADAPTER", "1"),
+    ("TUFF_CONFORMANCE_VERSION", "1.0.0.0"),
+    // It would prefer a GPU that it finds through Direct3D or OpenGL. Rust programs read the first, and wgpu-py the second.
+    ("WGPU_BACKEND", "vulkan"),
+    ("WGPU_BACKEND_TYPE", "Vulkan"),
+];
 
 fn near_launcher(path: impl AsRef<Path>) -> Option<PathBuf> {
     // Without the prefix that Windows would add, after which the loader could not follow a manifest's `..`.
