@@ -18,6 +18,7 @@ pytestmark = pytest.mark.windows
 
 BASE_PYTHON = TARGET / "apps/windows-python/python.exe"
 LOADERS = TARGET / "tools/windows-vulkan"
+# Wine has a Direct3D adapter, which wgpu would prefer.
 ADAPTER = "import wgpu; print('adapter', wgpu.gpu.request_adapter_sync().info['device'])"
 
 
@@ -36,8 +37,10 @@ def packages(tmp_path_factory: pytest.TempPathFactory) -> Path:
 def without_loader() -> Iterator[Driver]:
     wine = Driver(["wine"], {"DISPLAY": os.environ["DISPLAY"], "no_proxy": "127.0.0.1"})
     # Wine's desktop inherits the pipes of the program that first needs it, and never closes them. So that is this one.
-    with wine.running("notepad"):
-        wait_until(lambda: "explorer.exe" in wine.run("tasklist"), "Wine's desktop")
+    code = "import ctypes, sys; ctypes.windll.user32.GetDesktopWindow(); print('ready', flush=True); sys.stdin.read()"
+    command = ["wine", str(BASE_PYTHON), "-c", code]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as keeper:
+        assert keeper.stdout and any(line.strip() == b"ready" for line in keeper.stdout)
         yield wine
 
 
@@ -47,7 +50,7 @@ def scripts(packages: Path, without_loader: Driver, tmp_path_factory: pytest.Tem
     folder = tmp_path_factory.mktemp("environment") / "größe 1"
     without_loader.run(BASE_PYTHON, "-m", "venv", "--without-pip", "--system-site-packages", windows_path(folder))
     wheel = windows_path(packages / f"tuff-{VERSION}-py3-none-win_amd64.whl")
-    without_loader.run(folder / "Scripts/python.exe", "-m", "pip", "install", "--no-index", wheel)
+    without_loader.run(folder / "Scripts/python.exe", "-m", "pip", "install", "--no-index", "--no-compile", wheel)
     return folder / "Scripts"
 
 
