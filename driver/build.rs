@@ -2,23 +2,8 @@
 
 use std::{env, error::Error, fs, path::PathBuf};
 
-const NEWER_THAN_ASH: &[&str] = &[
-    "VK_VERSION_1_4",
-    "VK_KHR_compute_shader_derivatives",
-    "VK_KHR_depth_clamp_zero_one",
-    "VK_KHR_maintenance7",
-    "VK_KHR_maintenance8",
-    "VK_KHR_robustness2",
-    "VK_KHR_shader_relaxed_extended_instruction",
-    "VK_KHR_surface_maintenance1",
-    "VK_KHR_swapchain_maintenance1",
-    "VK_EXT_legacy_vertex_attributes",
-    "VK_EXT_shader_replicated_composites",
-    "VK_EXT_zero_initialize_device_memory",
-];
-
 /// Images have one layout, and commands run in order on coherent memory, so these never change what a command does.
-const IGNORED_PARAMETER_TYPES: &[&str] = &[
+const IGNORED_PARAMETERS: &[&str] = &[
     "VkBufferMemoryBarrier",
     "VkDependencyFlags",
     "VkDependencyInfo",
@@ -31,6 +16,8 @@ const IGNORED_PARAMETER_TYPES: &[&str] = &[
     "VkSubpassBeginInfo",
     "VkSubpassContents",
     "VkSubpassEndInfo",
+    // Nothing is preprocessed. It may also be the command buffer that is being recorded, which cannot be borrowed twice.
+    "stateCommandBuffer",
 ];
 
 const CREATORS_OF_PARENTS: &[&str] =
@@ -54,16 +41,17 @@ fn main() -> Result<(), Box<dyn Error>> {
         extensions: &names(&extensions),
         withheld_features: &names(&withheld_features),
         with_inert_commands: &["VK_EXT_shader_object"],
-        newer_than_ash: NEWER_THAN_ASH,
-        ignored_parameter_types: IGNORED_PARAMETER_TYPES,
+        ignored_parameters: IGNORED_PARAMETERS,
         maybe_foreign_handles: &["VkSurfaceKHR"],
         conditional_members: &[
             "VkPipelineColorBlendStateCreateInfo::pAttachments",
+            "VkPipelineShaderStageCreateInfo::module",
             "VkRenderingAttachmentInfo::resolveImageView",
         ],
         creators_of_parents: CREATORS_OF_PARENTS,
     };
     let (sources, folder) = (codegen::generate(&registry::load()?, offer)?, PathBuf::from(env::var("OUT_DIR")?));
+    fs::write(folder.join("newer.rs"), sources.newer)?;
     fs::write(folder.join("structs.rs"), sources.structs)?;
     Ok(fs::write(folder.join("shims.rs"), sources.shims)?)
 }

@@ -10,7 +10,7 @@ const IN_USE: &str = "    /// # Safety\n    /// The specification must not say t
 pub fn generate(api: &Api) -> String {
     let mut text = String::new();
     for name in &api.structs {
-        let Some(path) = api.rust_type(name) else { continue };
+        let path = api.rust_type(name);
         let members = api.members(name);
         let mut methods: String = members.iter().filter_map(|member| accessor(api, member)).collect();
         if is_output(api, name, &members) {
@@ -28,17 +28,20 @@ pub fn generate(api: &Api) -> String {
 fn is_output(api: &Api, name: &str, members: &[Declaration]) -> bool {
     let is_tabled =
         ["VkPhysicalDeviceFeatures2", "VkPhysicalDeviceProperties2"].iter().any(|base| api.extends(name, base));
-    !is_tabled && members.iter().any(|member| member.name == "pNext" && !member.is_const)
+    let is_written =
+        |member: &Declaration| member.name == "pNext" || (member.pointers > 0 && api.is_handle(&member.base_type));
+    !is_tabled && members.iter().any(|member| is_written(member) && !member.is_const)
 }
 
 /// `set_NAME` for a plain member, and `enumerate_NAME` for an array with its count.
 fn setter(api: &Api, member: &Declaration, all: &[Declaration]) -> Option<String> {
     let is_count = all.iter().any(|other| other.pointers > 0 && other.length.as_ref() == Some(&member.name));
-    let has_accessor = member.array.is_none() && api.refers(&member.base_type);
+    let is_handle_list = member.pointers > 0 && api.is_handle(&member.base_type);
+    let has_accessor = member.array.is_none() && api.refers(&member.base_type) && !is_handle_list;
     if member.is_chain_header() || is_count || has_accessor {
         return None;
     }
-    let (field, element) = (member.field(), api.rust_type(&member.base_type)?);
+    let (field, element) = (member.field(), api.rust_type(&member.base_type));
     let (signature, body) = match (member.pointers, &member.length, &member.array) {
         (0, _, None) => (format!("set_{field}(&mut self, value: {element})"), format!("members.{field} = value")),
         (0, _, Some(length)) => {
@@ -78,10 +81,13 @@ fn accessor(api: &Api, member: &Declaration) -> Option<String> {
 }
 
 fn by_value(api: &Api, member: &Declaration) -> Option<(String, String)> {
-    let (path, field) = (api.rust_type(&member.base_type)?, member.field());
+    let (path, field) = (api.rust_type(&member.base_type), member.field());
     if !api.is_handle(&member.base_type) {
         let body = format!("&*Valid::wrap(&raw const self.{field})");
         return api.refers(&member.base_type).then(|| (format!("&Valid<{path}>"), body));
+    }
+    if !api.handles.contains(api.canonical(&member.base_type)) {
+        return None;
     }
     Some(if api.may_lack_object(member) || member.conditional {
         (format!("Option<&Object<{path}>>"), format!("optional_object(self.{field})"))
@@ -91,7 +97,7 @@ fn by_value(api: &Api, member: &Declaration) -> Option<(String, String)> {
 }
 
 fn by_pointer(api: &Api, member: &Declaration) -> Option<(String, String)> {
-    let (path, field) = (api.rust_type(&member.base_type)?, format!("self.{}", member.field()));
+    let (path, field) = (api.rust_type(&member.base_type), format!("self.{}", member.field()));
     let count = member.length.as_deref().and_then(|length| match length.split_once(" / ") {
         None if length == "2*VK_UUID_SIZE" => Some("2 * vk::UUID_SIZE".to_owned()),
         None => Some(format!("self.{} as usize", field_name(length))),

@@ -9,6 +9,8 @@ use vk_parse::{
 
 const EXTENSION_ENUM_BASE: i64 = 1_000_000_000;
 const ENUMS_PER_EXTENSION: i64 = 1000;
+/// The versions and extensions that ash does not know, of those that are offered or share a type with one that is.
+const NEWER_THAN_ASH: &str = include_str!("newer-than-ash.txt");
 
 /// The core version or the extensions that bring a command name.
 #[derive(Default)]
@@ -27,12 +29,18 @@ pub struct Api<'a> {
     pub commands: BTreeMap<&'a str, Providers<'a>>,
     /// The canonical names of the offered structs.
     pub structs: BTreeSet<&'a str>,
+    /// The offered types of handle.
+    pub handles: HashSet<&'a str>,
     definitions: HashMap<&'a str, &'a CommandDefinition>,
     types: BTreeMap<&'a str, &'a Type>,
     aliases: HashMap<&'a str, &'a str>,
     constants: HashMap<&'a str, i64>,
     /// Type names that only versions and extensions newer than ash define.
     unknown_to_ash: HashSet<&'a str>,
+    /// The type of each enumerant.
+    enumerant_types: BTreeMap<&'a str, &'a str>,
+    /// The enumerants that versions and extensions newer than ash add to any type.
+    newer_enumerants: HashSet<&'a str>,
 }
 
 /// A core version or an extension.
@@ -71,6 +79,7 @@ impl<'a> Api<'a> {
                 for child in &enums.children {
                     if let EnumsChild::Enum(constant) = child {
                         self.index_constant(constant, None);
+                        self.enumerant_types.extend(enums.name.as_deref().map(|owner| (constant.name.as_str(), owner)));
                     }
                 }
             }
@@ -128,11 +137,16 @@ impl<'a> Api<'a> {
     fn index_constant(&mut self, constant: &'a Enum, extension_number: Option<i64>) {
         let value = match &constant.spec {
             EnumSpec::Value { value, .. } => value.parse().ok(),
-            EnumSpec::Offset { offset, extnumber, .. } => extnumber
+            EnumSpec::Offset { offset, extnumber, dir: is_positive, .. } => extnumber
                 .or(extension_number)
-                .map(|number| EXTENSION_ENUM_BASE + (number - 1) * ENUMS_PER_EXTENSION + offset),
+                .map(|number| EXTENSION_ENUM_BASE + (number - 1) * ENUMS_PER_EXTENSION + offset)
+                .map(|value| if *is_positive { value } else { -value }),
+            EnumSpec::Bitpos { bitpos, .. } => Some(1 << bitpos),
             _ => None,
         };
+        if let EnumSpec::Offset { extends, .. } | EnumSpec::Bitpos { extends: Some(extends), .. } = &constant.spec {
+            self.enumerant_types.insert(&constant.name, extends);
+        }
         self.constants.extend(value.map(|value| (constant.name.as_str(), value)));
     }
 
@@ -149,7 +163,7 @@ impl<'a> Api<'a> {
 
     fn add_interface(&mut self, interface: &Interface<'a>, known_to_ash: &mut HashSet<&'a str>) {
         let name = interface.version.map_or(interface.name.to_owned(), version_name);
-        let is_newer = self.offer.newer_than_ash.contains(&name.as_str());
+        let is_newer = NEWER_THAN_ASH.lines().any(|newer| newer == name);
         for child in interface.children {
             let ExtensionChild::Require { api, depends, items, .. } = child else { continue };
             if !is_vulkan(api.as_deref()) {
@@ -159,10 +173,14 @@ impl<'a> Api<'a> {
             let is_inert = !offered && self.offer.with_inert_commands.contains(&interface.name);
             for item in items {
                 match item {
-                    InterfaceItem::Enum(constant) => self.index_constant(constant, interface.extension_number),
+                    InterfaceItem::Enum(constant) => {
+                        self.index_constant(constant, interface.extension_number);
+                        self.newer_enumerants.extend(is_newer.then_some(constant.name.as_str()));
+                    }
                     InterfaceItem::Type { name, .. } => {
                         if is_newer { &mut self.unknown_to_ash } else { &mut *known_to_ash }.insert(name);
-                        if offered && self.category(name) == Some("struct") {
+                        self.handles.extend((offered && self.is_handle(name)).then(|| self.canonical(name)));
+                        if offered && (self.category(name) == Some("struct") || self.is_union_of_pointers(name)) {
                             self.structs.insert(self.canonical(name));
                         }
                     }
@@ -195,7 +213,10 @@ impl<'a> Api<'a> {
         }
     }
 
-    pub fn canonical(&self, name: &'a str) -> &'a str {
+    pub fn canonical<'name>(&self, name: &'name str) -> &'name str
+    where
+        'a: 'name,
+    {
         self.aliases.get(name).map_or(name, |alias| self.canonical(alias))
     }
 
@@ -218,8 +239,28 @@ impl<'a> Api<'a> {
         definition.alias.as_deref().map_or(Some(definition), |alias| self.find_type(alias))
     }
 
-    fn category(&self, name: &str) -> Option<&'a str> {
+    pub fn category(&self, name: &str) -> Option<&'a str> {
         self.find_type(name)?.category.as_deref()
+    }
+
+    /// Whether the type is a union that may point at a struct.
+    fn is_union_of_pointers(&self, name: &str) -> bool {
+        let points = |member: &Declaration| member.pointers > 0 && self.category(&member.base_type) == Some("struct");
+        self.category(name) == Some("union") && self.members(name).iter().any(points)
+    }
+
+    /// The canonical types that ash has under no name.
+    pub fn newer_types(&self) -> impl Iterator<Item = (&'a str, &'a Type)> {
+        let types = self.types.iter().map(|(&name, &definition)| (name, definition));
+        types.filter(|(name, definition)| definition.alias.is_none() && self.ash_name(name).is_none())
+    }
+
+    /// Each enumerant that ash may lack, with its type and its value.
+    pub fn newer_enumerants(&self) -> impl Iterator<Item = (&'a str, &'a str, i64)> {
+        let typed = self.enumerant_types.iter().filter(|(_, owner)| self.category(owner).is_some());
+        let newer =
+            typed.filter(|(name, owner)| self.newer_enumerants.contains(*name) || self.ash_name(owner).is_none());
+        newer.filter_map(|(&name, &owner)| Some((name, owner, *self.constants.get(name)?)))
     }
 
     pub fn is_handle(&self, name: &str) -> bool {
@@ -244,7 +285,8 @@ impl<'a> Api<'a> {
             _ => None,
         });
         let is_listed = |member: &str| {
-            self.offer.conditional_members.iter().any(|listed| listed.split_once("::") == Some((name, member)))
+            self.category(name) == Some("union")
+                || self.offer.conditional_members.iter().any(|listed| listed.split_once("::") == Some((name, member)))
         };
         let declare =
             |member: Declaration| Declaration { conditional: member.conditional || is_listed(&member.name), ..member };
@@ -261,8 +303,8 @@ impl<'a> Api<'a> {
             || self.members(name).iter().any(|member| member.pointers > 0 || self.refers(&member.base_type))
     }
 
-    /// The type's Rust path; `None` if ash has it under no name.
-    pub fn rust_type(&self, name: &str) -> Option<String> {
+    /// The type's Rust path, in ash's module `vk` or in the generated `newer`.
+    pub fn rust_type(&self, name: &str) -> String {
         let scalar = match name {
             "void" => "c_void",
             "char" => "c_char",
@@ -274,11 +316,14 @@ impl<'a> Api<'a> {
             "uint32_t" => "u32",
             "uint64_t" => "u64",
             _ => {
-                let name = self.ash_name(name)?;
-                return Some(format!("vk::{}", name.trim_start_matches("Vk").replace("FlagBits", "Flags")));
+                let original = self.aliases.get(name).copied().unwrap_or(name);
+                return match self.ash_name(name).or_else(|| self.ash_name(original)) {
+                    Some(name) => format!("vk::{}", type_name(name)),
+                    None => format!("newer::{}", type_name(original)),
+                };
             }
         };
-        Some(scalar.to_owned())
+        scalar.to_owned()
     }
 
     fn ash_name<'name>(&'name self, name: &'name str) -> Option<&'name str> {
@@ -292,4 +337,9 @@ impl<'a> Api<'a> {
 
 fn version_name(number: &str) -> String {
     format!("VK_VERSION_{}", number.replace('.', "_"))
+}
+
+/// As ash spells it.
+pub fn type_name(name: &str) -> String {
+    name.trim_start_matches("Vk").replace("FlagBits", "Flags")
 }

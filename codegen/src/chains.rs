@@ -101,12 +101,8 @@ impl Properties {{
 }
 
 fn stored_type(api: &Api, member: &Declaration) -> Result<String, String> {
-    let base = match api.rust_type(&member.base_type) {
-        Some(base) => base,
-        // A list of structs that ash lacks can only be empty.
-        None if member.pointers > 0 => "()".to_owned(),
-        None => return Err(format!("ash has no type for {}", member.base_type)),
-    };
+    // A list of structs that have chains of their own is always empty.
+    let base = if api.has_pointers(&member.base_type) { "()".to_owned() } else { api.rust_type(&member.base_type) };
     Ok(match &member.array {
         Some(length) => format!("[{base}; {}]", api.constant(length)?),
         None => base,

@@ -11,6 +11,7 @@ mod api;
 mod chains;
 mod declaration;
 mod depends;
+mod newer;
 mod offer;
 mod shims;
 mod tables;
@@ -22,6 +23,8 @@ use api::Api;
 /// The generated source text.
 #[derive(Debug)]
 pub struct Sources {
+    /// As from [`newer_than_ash`].
+    pub newer: String,
     /// The accessors of structs, and the tables of extensions, features and properties. They call no command.
     pub structs: String,
     /// The shims, and the table of their names.
@@ -33,7 +36,13 @@ pub fn generate(registry: &vk_parse::Registry, offer: Offer) -> Result<Sources, 
     let api = Api::new(registry, offer)?;
     let structs =
         [accessors::generate(&api), tables::extensions(&api)?, chains::features(&api)?, chains::properties(&api)?];
-    Ok(Sources { structs: structs.join("\n"), shims: [shims::generate(&api)?, tables::commands(&api)].join("\n") })
+    let shims = [shims::generate(&api), tables::commands(&api)];
+    Ok(Sources { newer: newer::generate(&api)?, structs: structs.join("\n"), shims: shims.join("\n") })
+}
+
+/// The types and constants that ash lacks, for a module named `newer`.
+pub fn newer_than_ash(registry: &vk_parse::Registry) -> Result<String, String> {
+    newer::generate(&Api::new(registry, Offer::default())?)
 }
 
 #[cfg(test)]

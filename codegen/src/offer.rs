@@ -12,10 +12,8 @@ pub struct Offer<'a> {
     /// Extensions that hand out even their commands for state of extensions that are not offered. Nothing reads that
     /// state, so those commands do nothing.
     pub with_inert_commands: &'a [&'a str],
-    /// Versions and extensions that ash does not know. Their types go by an older alias.
-    pub newer_than_ash: &'a [&'a str],
-    /// Parameters of these types are not passed on to the functions.
-    pub ignored_parameter_types: &'a [&'a str],
+    /// Parameters of these types or names are not passed on to the functions.
+    pub ignored_parameters: &'a [&'a str],
     /// Handles of these types may be another's than the driver's, so the functions get them as optional.
     pub maybe_foreign_handles: &'a [&'a str],
     /// Members, as `Struct::member`, that the specification sometimes ignores though vk.xml does not say so. Their

@@ -7,18 +7,16 @@ const ALLOCATOR: &str = "VkAllocationCallbacks";
 
 const VALID_USAGE: &str = "valid usage makes the handles live, and the pointers as long as vk.xml says.";
 
-pub fn generate(api: &Api) -> Result<String, String> {
+pub fn generate(api: &Api) -> String {
     let names = api.commands.iter().filter(|(_, providers)| !providers.is_inert).map(|(name, _)| name);
     let canonical: std::collections::BTreeSet<_> = names.map(|name| api.canonical(name)).collect();
     canonical.into_iter().map(|name| shim(api, name)).collect()
 }
 
-fn shim<'a>(api: &Api<'a>, name: &'a str) -> Result<String, String> {
+fn shim<'a>(api: &Api<'a>, name: &'a str) -> String {
     let parameters = api.parameters(name);
-    let signature: Result<Vec<_>, String> = parameters
-        .iter()
-        .map(|parameter| Ok(format!("{}: {}", parameter.field(), raw_type(api, parameter)?)))
-        .collect();
+    let signature: Vec<_> =
+        parameters.iter().map(|parameter| format!("{}: {}", parameter.field(), raw_type(api, parameter))).collect();
     let body =
         format!("{{\n        // SAFETY: {VALID_USAGE}\n        unsafe {{ {} }}\n    }}", body(api, name, &parameters));
     let (returns, guarded) = match api.definition(name).proto.type_name.as_deref().unwrap_or("void") {
@@ -29,37 +27,34 @@ fn shim<'a>(api: &Api<'a>, name: &'a str) -> Result<String, String> {
         }
         "void" => ("()".to_owned(), format!("guard::value({name:?}, || {body})")),
         "VkResult" => ("vk::Result".to_owned(), format!("guard::status({name:?}, || {body})")),
-        other => (known_type(api, other)?, format!("guard::value({name:?}, || {body})")),
+        other => (api.rust_type(other), format!("guard::value({name:?}, || {body})")),
     };
-    Ok(format!(
+    format!(
         "unsafe extern \"system\" fn {name}({}) -> {returns} {{\n    let call = Call;\n    {guarded}\n}}\n",
-        signature?.join(", ")
-    ))
+        signature.join(", ")
+    )
 }
 
-fn known_type(api: &Api, name: &str) -> Result<String, String> {
-    api.rust_type(name).ok_or_else(|| format!("ash has no type for {name}"))
-}
-
-fn raw_type(api: &Api, parameter: &Declaration) -> Result<String, String> {
-    let base = known_type(api, &parameter.base_type)?;
-    Ok(match &parameter.array {
+fn raw_type(api: &Api, parameter: &Declaration) -> String {
+    let base = api.rust_type(&parameter.base_type);
+    match &parameter.array {
         Some(length) => format!("*const [{base}; {length}]"),
         None => format!("{}{base}", if parameter.is_const { "*const " } else { "*mut " }.repeat(parameter.pointers)),
-    })
+    }
 }
 
 fn body(api: &Api, name: &str, parameters: &[Declaration]) -> String {
     let allocator = parameters.iter().position(|parameter| parameter.base_type == ALLOCATOR);
+    let is_object = |parameter: &Declaration| api.is_handle(&parameter.base_type);
     match (allocator, parameters) {
         // A command that ends with its allocator destroys the object before that, which `Drop` does.
-        (Some(_), [parent, object, last]) if last.base_type == ALLOCATOR => {
+        (Some(_), [parent, object, last]) if last.base_type == ALLOCATOR && is_object(object) => {
             format!("enter(call.object({})); destroy({}, {})", parent.field(), object.field(), last.field())
         }
-        (Some(_), [.., object, last]) if last.base_type == ALLOCATOR => {
+        (Some(_), [.., object, last]) if last.base_type == ALLOCATOR && is_object(object) => {
             format!("destroy({}, {})", object.field(), last.field())
         }
-        (Some(_), [inputs @ .., allocator, result]) if result.length.is_none() => {
+        (Some(_), [inputs @ .., allocator, result]) if result.length.is_none() && is_object(result) => {
             let (result, allocator) = (result.field(), most_specific_allocator(api, allocator, parameters));
             let extra = api.offer.creators_of_parents.contains(&name).then_some("allocator");
             // The allocation comes before the call, and its failure must reach the instance's messengers too.
@@ -99,7 +94,9 @@ fn call(api: &Api, name: &str, parameters: &[Declaration], extra_argument: Optio
             .iter()
             .any(|other| other.length.as_ref() == name || (other.is_const && other.stride.as_ref() == name))
     };
-    let is_ignored = |parameter: &Declaration| api.offer.ignored_parameter_types.contains(&&*parameter.base_type);
+    let is_ignored = |parameter: &Declaration| {
+        [&parameter.base_type, &parameter.name].iter().any(|name| api.offer.ignored_parameters.contains(&name.as_str()))
+    };
     let passed = rest.iter().filter(|parameter| !is_implied(parameter) && !is_ignored(parameter));
     let passed = passed.map(|parameter| argument(api, parameter, parameters));
     let arguments = Vec::from_iter(receiver.into_iter().chain(passed).chain(extra_argument.map(str::to_owned)));

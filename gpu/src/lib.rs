@@ -26,7 +26,7 @@ pub use command::draw::*;
 pub use command::event::Event;
 pub use command::limits::*;
 pub use command::query::{QueryCommand, QueryKind, QueryPool, TreeSize};
-pub use command::recording::{Command, Mark, Recording};
+pub use command::recording::{Command, Generator, Mark, Recording};
 pub use command::rendering::*;
 pub use command::state::*;
 pub use command::trace::*;

@@ -1,6 +1,6 @@
 //! The allocations that buffer device addresses may reach. An address is the host's pointer.
 
-use crate::id::ResourceId;
+use crate::id::{ResourceId, ResourceRange};
 use std::collections::BTreeMap;
 use std::ops::Range;
 
@@ -22,9 +22,10 @@ impl AddressSpace {
         self.allocations.remove(&(start, id.index));
     }
 
-    /// An allocation that holds the address.
-    pub fn find(&self, address: u64) -> Option<ResourceId> {
-        let near = self.allocations.range((address.saturating_sub(self.largest), 0)..=(address, u32::MAX)).rev();
-        near.map(|(_, &allocation)| allocation).find(|&(end, _)| address < end).map(|(_, id)| id)
+    /// From the address to the end of an allocation that holds it.
+    pub fn find(&self, address: u64) -> Option<ResourceRange> {
+        let mut near = self.allocations.range((address.saturating_sub(self.largest), 0)..=(address, u32::MAX)).rev();
+        let (&(start, _), &(end, id)) = near.find(|&(_, &(end, _))| address < end)?;
+        Some(ResourceRange { id, offset: (address - start) as usize, len: (end - address) as usize })
     }
 }

@@ -19,7 +19,7 @@ impl ResourceId {
 }
 
 /// Some of a resource's bytes. What lies past the resource's end is cut off when the range is looked up.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Pod, Zeroable)]
 #[repr(C)]
 pub struct ResourceRange {
     /// A resource that has bytes. Any other gives an empty span.

@@ -1,7 +1,7 @@
 //! What an id leads to. A resource owns its share of the memory that it reaches.
 
 use crate::block::BlockRange;
-use texel::{Sampler, Span, View};
+use texel::{Format, Sampler, Span, View};
 
 self_cell::self_cell!(
     struct ViewCell {
@@ -51,6 +51,15 @@ pub enum Resource {
 }
 
 impl Resource {
+    /// A texel buffer.
+    pub fn buffer_view(bytes: BlockRange, format: &'static Format) -> Resource {
+        let view = OwnedView::of_range(bytes, |bytes| match bytes.as_sparse().and_then(|sparse| sparse.residency()) {
+            Some(residency) => View::of_sparse_buffer(bytes.span(), residency, format),
+            None => View::of_buffer(bytes.span(), format),
+        });
+        Resource::View { view, bytes: BlockRange::default() }
+    }
+
     #[inline]
     pub(crate) fn bytes(&self) -> Option<&BlockRange> {
         match self {

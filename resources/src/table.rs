@@ -6,6 +6,8 @@ use crate::id::{ResourceId, ResourceRange};
 use crate::resource::Resource;
 use crate::slots::{Guard, Slots};
 use crate::tombstone::{Label, Tombstone, Tombstones};
+use ash::vk;
+use elsa::sync::FrozenMap;
 use platform::aliasing::Arena;
 use platform::allocation;
 use platform::sync::{Mutex, MutexGuard, RwLock};
@@ -14,7 +16,7 @@ use std::fmt::{self, Display};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 use std::time::Duration;
-use texel::{Residency, Sampler, Span, TiledSurface};
+use texel::{ByteRange, Format, Residency, Sampler, Span, TiledSurface, View};
 
 /// The resources of one device.
 #[derive(Default)]
@@ -133,12 +135,24 @@ impl ResourceTable {
         find(&guard, id).and_then(Resource::bytes).cloned().unwrap_or_default()
     }
 
+    /// The bytes at a device address, cut to the end of their allocation. `None` if no allocation holds the address.
+    pub fn range_at(&self, address: u64, len: u64) -> Option<ResourceRange> {
+        Some(self.addresses.read().find(address)?.slice(0, len as usize))
+    }
+
+    /// The whole of the largest acceleration structure that has this device address.
+    pub fn tree_range_at(&self, address: u64) -> Option<ResourceRange> {
+        let trees = self.trees.read();
+        let (&(_, len, _), &id) = trees.range((address, 0, 0)..=(address, usize::MAX, u32::MAX)).next_back()?;
+        Some(ResourceRange { id, offset: 0, len })
+    }
+
     /// Allows lookups. Nothing that is destroyed from now on is freed before the pin is dropped.
     pub fn pin(self: &Arc<Self>) -> Pinned {
         static PINS: AtomicU64 = AtomicU64::new(1);
         let serial = PINS.fetch_add(1, Ordering::Relaxed);
         let _open = self.gate.lock();
-        Pinned { guard: Guard::new(self.slots.clone()), table: self.clone(), serial }
+        Pinned { guard: Guard::new(self.slots.clone()), table: self.clone(), serial, texel_buffers: FrozenMap::new() }
     }
 
     /// Binds pages of the sparse block of resource `id`. It may have to wait until there is no pin, so the calling
@@ -284,9 +298,31 @@ pub struct Pinned {
     table: Arc<ResourceTable>,
     /// No other pin of the process has it.
     serial: u64,
+    /// The views of the texel buffers that have none of their own. Each is made when it is first used.
+    texel_buffers: FrozenMap<(ResourceRange, vk::Format), Box<Resource>>,
 }
 
 impl Pinned {
+    /// The table that is pinned.
+    pub fn table(&self) -> &ResourceTable {
+        &self.table
+    }
+
+    /// A view of some bytes. `None` if they are gone, or if no texel buffer has this format.
+    pub fn texel_buffer(&self, range: ResourceRange, format: vk::Format) -> Option<&View<'_>> {
+        let (bytes, key) = (self.get(range.id)?.bytes()?, (range, format));
+        let has_texels =
+            |format: &&Format| format.buffer_features().contains(vk::FormatFeatureFlags2::UNIFORM_TEXEL_BUFFER);
+        let make = || {
+            let view = Resource::buffer_view(
+                bytes.clone().slice(range.offset, range.len),
+                Format::get(format).filter(has_texels)?,
+            );
+            Some(self.texel_buffers.insert(key, Box::new(view)))
+        };
+        self.texel_buffers.get(&key).or_else(make)?.view()
+    }
+
     /// For caches of lookups.
     #[inline]
     pub fn snapshot(&self) -> Snapshot {
@@ -322,7 +358,7 @@ impl Pinned {
 
     /// The whole allocation that holds a device address.
     pub fn allocation_at(&self, address: u64) -> Option<Span<'_>> {
-        let id = self.table.addresses.read().find(address)?;
+        let id = self.table.addresses.read().find(address)?.id;
         self.get(id).map(Resource::span)
     }
 

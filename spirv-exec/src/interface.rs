@@ -113,6 +113,8 @@ pub struct Input {
     pub interpolation: Interpolation,
     /// The default, outside fragment shaders.
     pub sampling: Sampling,
+    /// The shader declares it as an integer.
+    pub is_integer: bool,
 }
 
 /// A register that holds a result after a run, or at `FixedFunction::emit_vertex`. Outputs that are equal may share

@@ -5,6 +5,11 @@
 
 mod harness;
 pub mod meshes;
+/// The types and constants that ash lacks.
+#[allow(unused_imports, deprecated, missing_docs, clippy::all)]
+pub mod newer {
+    include!(concat!(env!("OUT_DIR"), "/newer.rs"));
+}
 pub mod process;
 mod program;
 pub mod scenes;

@@ -15,6 +15,7 @@ mod cull_mode;
 mod cull_primitive;
 mod culling_rules;
 mod depth_control;
+mod descriptor_buffers;
 mod destroyed_objects;
 mod determinism;
 mod device_addresses;
@@ -24,9 +25,11 @@ mod external_handles;
 mod far_corners;
 mod forged_handles;
 mod fragment_operations;
+mod generated_commands;
 #[cfg(target_os = "linux")]
 mod host_process;
 mod imports;
+mod indirect_copies;
 mod invariance;
 mod large_shaders;
 #[cfg(target_os = "linux")]
@@ -34,12 +37,14 @@ mod launcher;
 mod layers;
 mod lifetimes;
 mod limits;
+mod maintenance;
 #[cfg(target_os = "linux")]
 mod object_cycles;
 mod oracle;
 mod ordered_reads;
 mod out_of_range;
 mod padded_formats;
+mod pipeline_binaries;
 mod pipeline_cache;
 mod pointer_casts;
 mod precision;

@@ -72,6 +72,7 @@ pub enum Direction {
 }
 
 /// A region of an image, and how a buffer lays it out.
+#[derive(Clone, Copy, Debug)]
 pub struct BufferRegion {
     location: SurfaceLocation<ResourceRange>,
     decoded: Option<SurfaceRef>,
@@ -89,6 +90,14 @@ impl BufferRegion {
             extent: start.extent(extent),
             pitch,
         }
+    }
+
+    /// Another rectangle of the same slices, or `None` if it does not lie in the image.
+    pub fn moved(mut self, corner: [u32; 2], size: [u32; 2], pitch: [u32; 2]) -> Option<BufferRegion> {
+        self.location.origin[..2].copy_from_slice(&corner);
+        self.extent[..2].copy_from_slice(&size);
+        let fits = |axis: usize| corner[axis].saturating_add(size[axis]) <= self.location.surface.extent[axis];
+        (fits(0) && fits(1)).then_some(BufferRegion { pitch, ..self })
     }
 
     /// From the first block of the region to the end of its last.

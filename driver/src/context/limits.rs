@@ -11,6 +11,7 @@ pub const RAY_STAGES: vk::ShaderStageFlags =
 /// Descriptors are plain memory, so any number would do.
 pub const MAX_DESCRIPTORS: u32 = 1 << 20;
 pub const MAX_DYNAMIC_BUFFERS: u32 = 256;
+pub const MAX_GENERATED_SEQUENCES: u32 = 1 << 20;
 pub const INLINE_BLOCK_BYTES: u32 = 4096;
 /// 32 locations.
 pub const STAGE_COMPONENTS: u32 = 128;

@@ -3,63 +3,66 @@
 use crate::{
     commands::{device, instance, physical, pipeline, present, queue, record},
     context::log,
-    ffi::Handle,
+    ffi::{Handle, newer},
     objects::{
-        acceleration_structure, buffer, deferred, descriptor, image, image_view, memory, private_data, render_pass,
-        sampler, sync,
+        acceleration_structure, buffer, commands_layout, deferred, descriptor, image, image_view, memory, private_data,
+        render_pass, sampler, sync,
     },
 };
 use ash::vk;
 use std::sync::Arc;
 
 macro_rules! objects {
-    ($($handle:ident => $object:ty $(: $destroy:ident)?,)*) => {
-        $(impl Handle for vk::$handle {
+    ($($handle:ty => $object:ty $(: $destroy:ident)?,)*) => {
+        $(impl Handle for $handle {
             type Object = $object;
             $(fn before_drop(object: &$object, label: impl FnOnce() -> resources::Label) {
                 object.$destroy(label());
             })?
         })*
 
-        const IMPLEMENTED: &[vk::ObjectType] = &[$(<vk::$handle as vk::Handle>::TYPE),*];
+        const IMPLEMENTED: &[vk::ObjectType] = &[$(<$handle as vk::Handle>::TYPE),*];
     };
 }
 
 objects! {
-    AccelerationStructureKHR => acceleration_structure::AccelerationStructure: destroy,
-    Buffer => buffer::Buffer: destroy,
-    BufferView => buffer::BufferView: destroy,
-    CommandBuffer => record::CommandBuffer,
-    CommandPool => record::pool::CommandPool,
-    DebugUtilsMessengerEXT => log::Messenger,
-    DeferredOperationKHR => deferred::DeferredOperation,
-    DescriptorPool => descriptor::DescriptorPool,
-    DescriptorSet => descriptor::DescriptorSet: destroy,
-    DescriptorSetLayout => Arc<descriptor::SetLayout>,
-    DescriptorUpdateTemplate => descriptor::Template,
-    Device => device::Device,
-    DeviceMemory => memory::Memory: destroy,
-    Event => Arc<gpu::Event>,
-    Fence => sync::Fence,
-    Framebuffer => render_pass::Framebuffer,
-    Image => image::Image: destroy,
-    ImageView => image_view::ImageView: destroy,
-    Instance => instance::Instance,
-    PhysicalDevice => physical::PhysicalDevice,
-    Pipeline => pipeline::Pipeline,
-    PipelineCache => pipeline::PipelineCache,
-    PipelineLayout => descriptor::PipelineLayout,
-    PrivateDataSlot => private_data::PrivateDataSlot,
-    QueryPool => Arc<gpu::QueryPool>,
-    Queue => queue::Queue,
-    RenderPass => Arc<render_pass::RenderPass>,
-    Sampler => sampler::Sampler: destroy,
-    SamplerYcbcrConversion => texel::YcbcrConversion,
-    Semaphore => sync::Semaphore,
-    ShaderEXT => pipeline::Shader,
-    ShaderModule => pipeline::ShaderModule,
-    SurfaceKHR => present::Surface,
-    SwapchainKHR => present::Swapchain,
+    vk::AccelerationStructureKHR => acceleration_structure::AccelerationStructure: destroy,
+    vk::Buffer => buffer::Buffer: destroy,
+    vk::BufferView => buffer::BufferView: destroy,
+    vk::CommandBuffer => record::CommandBuffer,
+    vk::CommandPool => record::pool::CommandPool,
+    vk::DebugUtilsMessengerEXT => log::Messenger,
+    vk::DeferredOperationKHR => deferred::DeferredOperation,
+    vk::DescriptorPool => descriptor::DescriptorPool,
+    vk::DescriptorSet => descriptor::DescriptorSet: destroy,
+    vk::DescriptorSetLayout => Arc<descriptor::SetLayout>,
+    vk::DescriptorUpdateTemplate => descriptor::Template,
+    vk::Device => device::Device,
+    vk::DeviceMemory => memory::Memory: destroy,
+    vk::Event => Arc<gpu::Event>,
+    vk::Fence => sync::Fence,
+    vk::Framebuffer => render_pass::Framebuffer,
+    vk::Image => image::Image: destroy,
+    vk::ImageView => image_view::ImageView: destroy,
+    vk::Instance => instance::Instance,
+    vk::PhysicalDevice => physical::PhysicalDevice,
+    vk::Pipeline => pipeline::PipelineObject,
+    vk::PipelineCache => pipeline::PipelineCache,
+    vk::PipelineLayout => descriptor::PipelineLayout,
+    vk::PrivateDataSlot => private_data::PrivateDataSlot,
+    vk::QueryPool => Arc<gpu::QueryPool>,
+    vk::Queue => queue::Queue,
+    vk::RenderPass => Arc<render_pass::RenderPass>,
+    vk::Sampler => sampler::Sampler: destroy,
+    vk::SamplerYcbcrConversion => texel::YcbcrConversion,
+    vk::Semaphore => sync::Semaphore,
+    vk::ShaderEXT => pipeline::Shader,
+    vk::ShaderModule => pipeline::ShaderModule,
+    vk::SurfaceKHR => present::Surface,
+    vk::SwapchainKHR => present::Swapchain,
+    newer::IndirectCommandsLayoutEXT => Arc<commands_layout::CommandsLayout>,
+    newer::IndirectExecutionSetEXT => Arc<pipeline::ExecutionSet>,
+    newer::PipelineBinaryKHR => pipeline::PipelineBinary,
 }
 
 /// Whether a handle that comes as a plain number with this type is known to be the driver's own.

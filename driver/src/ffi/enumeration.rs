@@ -50,6 +50,11 @@ impl<T, N: Count> Enumeration<'_, T, N> {
         if items.next().is_some() { vk::Result::INCOMPLETE } else { vk::Result::SUCCESS }
     }
 
+    /// Writes no element, and gives the count that would be needed.
+    pub fn ask_for(self, count: usize) {
+        *self.count = N::try_from(count).unwrap_or_default();
+    }
+
     pub fn fill_none(self) -> vk::Result {
         *self.count = N::default();
         vk::Result::SUCCESS

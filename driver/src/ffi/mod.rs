@@ -27,11 +27,17 @@ pub use valid::{Untyped, Valid, color_words, device_address};
 pub use call::Call;
 pub use handle::{allocator_of, create, destroy};
 
+/// The types and constants that ash lacks.
+#[allow(dead_code, unused_imports, deprecated, clippy::all)]
+pub mod newer {
+    include!(concat!(env!("OUT_DIR"), "/newer.rs"));
+}
+
 // Every struct gets its accessors, used or not.
 #[allow(dead_code, unused_unsafe, deprecated, mismatched_lifetime_syntaxes)]
 #[allow(clippy::all)]
 mod generated {
-    use super::{enumeration::*, extensions::*, features::*, handle::*, valid::*};
+    use super::{enumeration::*, extensions::*, features::*, handle::*, newer, valid::*};
     use ash::vk;
     use std::{
         cell::Cell,

@@ -10,9 +10,9 @@ use crate::{
     },
 };
 use ash::vk;
-use resources::{Block, BlockRange, Label, OwnedView, Registration, Resource, ResourceId, ResourceRange};
+use resources::{Block, Label, Registration, Resource, ResourceId, ResourceRange};
 use std::sync::{Arc, OnceLock};
-use texel::{ByteRange, View};
+use texel::ByteRange;
 
 pub const MAX_BUFFER_SIZE: u64 = 1 << 32;
 
@@ -131,9 +131,5 @@ pub fn get_buffer_opaque_capture_address(_: &Context, _info: &Valid<vk::BufferDe
 pub fn create_buffer_view(context: &Context, info: &Valid<vk::BufferViewCreateInfo>) -> Result<BufferView> {
     let (range, format) = (info.buffer().range(info.offset, info.range), known_format(info.format)?);
     let bytes = context.resources.bytes_of(range.id).slice(range.offset, range.len);
-    let view = OwnedView::of_range(bytes, |bytes| match bytes.as_sparse().and_then(|sparse| sparse.residency()) {
-        Some(residency) => View::of_sparse_buffer(bytes.span(), residency, format),
-        None => View::of_buffer(bytes.span(), format),
-    });
-    Ok(BufferView(context.resources.insert(Resource::View { view, bytes: BlockRange::default() }, &[range.id])))
+    Ok(BufferView(context.resources.insert(Resource::buffer_view(bytes, format), &[range.id])))
 }

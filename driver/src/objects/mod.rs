@@ -3,6 +3,8 @@
 
 pub mod acceleration_structure;
 pub mod buffer;
+#[expect(unsafe_code, reason = "it reads a union")]
+pub mod commands_layout;
 pub mod deferred;
 pub mod descriptor;
 pub mod image;

@@ -73,6 +73,32 @@ pub enum DrawParameters {
     Mesh(vk::DrawMeshTasksIndirectCommandEXT),
 }
 
+impl DrawParameters {
+    /// Reads word by word, so that a command that is cut short by the end of its buffer keeps the words that it has.
+    pub fn read(kind: DrawKind, word: impl Fn(usize) -> u32) -> DrawParameters {
+        match kind {
+            DrawKind::Vertices => DrawParameters::Vertices(vk::DrawIndirectCommand {
+                vertex_count: word(0),
+                instance_count: word(1),
+                first_vertex: word(2),
+                first_instance: word(3),
+            }),
+            DrawKind::Indexed => DrawParameters::Indexed(vk::DrawIndexedIndirectCommand {
+                index_count: word(0),
+                instance_count: word(1),
+                first_index: word(2),
+                vertex_offset: word(3) as i32,
+                first_instance: word(4),
+            }),
+            DrawKind::Mesh => DrawParameters::Mesh(vk::DrawMeshTasksIndirectCommandEXT {
+                group_count_x: word(0),
+                group_count_y: word(1),
+                group_count_z: word(2),
+            }),
+        }
+    }
+}
+
 /// Draws whose parameters are read from a buffer when they run.
 #[derive(Clone, Copy, Debug)]
 pub struct IndirectDraws {
@@ -125,7 +151,8 @@ pub enum DispatchSize {
     Indirect(ResourceRange),
 }
 
-/// The condition of conditional rendering. It governs draws, dispatches and `ClearAttachments`, and nothing else.
+/// The condition of conditional rendering. It governs draws, dispatches, `ClearAttachments` and generated
+/// commands, and nothing else.
 #[derive(Clone, Copy, Debug)]
 pub struct Predicate {
     /// Starts with the 32-bit value, which is read for each command. Zero discards the command.

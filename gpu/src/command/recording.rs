@@ -112,6 +112,13 @@ pub enum Command {
     EndConditional,
     /// A secondary command buffer. It inherits the rendering, the predicate and the active queries.
     Execute(Arc<Recording>),
+    /// Makes a recording from what memory holds now, and runs it as `Execute` would.
+    Generate {
+        /// What makes it.
+        generator: Box<dyn Generator>,
+        /// Conditional rendering governs it as a whole. Only then is a `Mark` before it used, and only if it is skipped.
+        is_conditional: bool,
+    },
     /// Begins, ends, resets or copies queries.
     Query(Box<QueryCommand>),
     /// Sets or resets an event, once the draws before it have finished.
@@ -131,6 +138,12 @@ pub enum Command {
 
 // Recording is mostly the writing of commands, so their size is its cost.
 const _: () = assert!(size_of::<Command>() <= 56);
+
+/// Commands that lie in device memory.
+pub trait Generator: std::fmt::Debug + Send + Sync {
+    /// Reads them. A panic loses the device.
+    fn generate(&self, resources: &Pinned) -> Recording;
+}
 
 /// The caller's own description of a command, which comes back with its outcome.
 pub type Mark = Arc<dyn Any + Send + Sync>;

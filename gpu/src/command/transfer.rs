@@ -94,8 +94,10 @@ pub enum Transfer<M> {
         /// The source is a 3D image, so a linear filter also mixes slices.
         filter_slices: bool,
     },
-    /// Averages the samples of each texel, or takes sample zero of an integer format.
+    /// Reduces the samples of each texel to one.
     Resolve {
+        /// Exactly one mode. Integers are not averaged: they give sample zero instead.
+        mode: vk::ResolveModeFlags,
         /// The corner that is read, in a multisampled surface.
         from: SurfaceLocation<M>,
         /// Must have one sample, and the format of `from`.

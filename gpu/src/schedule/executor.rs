@@ -9,12 +9,13 @@ use super::unordered::{run_dispatch, run_trace, run_transfer};
 use super::workers::Workers;
 use crate::command::draw::{DrawArguments, DrawKind, Predicate};
 use crate::command::query::QueryCommand;
-use crate::command::recording::{Command, Mark, Recording};
+use crate::command::recording::{Command, Generator, Mark, Recording};
 use crate::data::counts::Counts;
 use crate::data::outcome::{Outcome, OutcomeIndex};
 use crate::data::pass::items::CountRequest;
 use crate::stages::geometry::feedback::FeedbackWriter;
 use crate::stages::tree;
+use elsa::FrozenVec;
 use platform::allocation;
 use resources::Pinned;
 use spirv_exec::Fault;
@@ -29,10 +30,11 @@ pub(super) fn execute<'a>(
     resources: &'a Pinned,
     outcomes: &'a mut Vec<Outcome>,
 ) -> Result<(), Fault> {
-    let collector = CountCollector::new(outcomes);
+    let (generated, collector) = (FrozenVec::new(), CountCollector::new(outcomes));
     let mut executor = Executor {
         workers,
         resources,
+        generated: &generated,
         pass: None,
         linkages: Linkages::new(),
         small_passes: SmallPasses::default(),
@@ -49,6 +51,8 @@ pub(super) fn execute<'a>(
 struct Executor<'a> {
     workers: &'a Workers,
     resources: &'a Pinned,
+    /// Kept to the end, since passes hold on to the recordings of their draws.
+    generated: &'a FrozenVec<Box<Recording>>,
     pass: Option<Pass<'a>>,
     /// The pass has them while there is one.
     linkages: Linkages<'a>,
@@ -122,6 +126,7 @@ impl<'a> Executor<'a> {
                 tree::run(command, resources, None, &|count, task| workers.pool.for_each(count, task))
             }
             Command::Execute(secondary) => self.run(secondary)?,
+            Command::Generate { generator, is_conditional } => self.generate(&**generator, *is_conditional)?,
             Command::Query(command) => self.query(command),
             Command::SetEvent { event, value } => {
                 self.flush(Flush::Partial)?;
@@ -147,12 +152,27 @@ impl<'a> Executor<'a> {
         Some(self.collector.add_outcome(Outcome { mark, skipped, predicate, target, counts: Counts::default() }))
     }
 
-    /// The commands that conditional rendering governs.
+    /// The value of the predicate, if there is one, and whether it discards commands.
+    #[inline(always)]
+    fn read_predicate(&self) -> (Option<u32>, bool) {
+        let Some(Predicate { value, inverted }) = self.predicate else { return (None, false) };
+        let value = self.resources.bytes_for(value, "conditional rendering").read::<u32>(0);
+        (Some(value), (value == 0) != inverted)
+    }
+
+    fn generate(&mut self, generator: &dyn Generator, is_conditional: bool) -> Result<(), Fault> {
+        if is_conditional && let (predicate, true) = self.read_predicate() {
+            self.add_outcome(predicate, true);
+            return Ok(());
+        }
+        self.mark = None;
+        self.run(self.generated.push_get(Box::new(generator.generate(self.resources))))
+    }
+
+    /// The commands that conditional rendering governs one by one.
     fn conditional(&mut self, recording: &'a Recording, command: &'a Command) -> Result<(), Fault> {
-        let read = |value| self.resources.bytes_for(value, "conditional rendering").read::<u32>(0);
-        let predicate = self.predicate.map(|predicate| (read(predicate.value), predicate.inverted));
-        let skipped = predicate.is_some_and(|(value, inverted)| (value == 0) != inverted);
-        let outcome = self.add_outcome(predicate.map(|(value, _)| value), skipped);
+        let (predicate, skipped) = self.read_predicate();
+        let outcome = self.add_outcome(predicate, skipped);
         match (command, &mut self.pass) {
             _ if skipped => {}
             (Command::Draw(draw), Some(pass)) => {

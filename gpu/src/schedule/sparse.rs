@@ -35,10 +35,10 @@ pub(super) fn try_transfer(workers: &Workers, transfer: &Transfer<ResourceRange>
         Transfer::Copy { from, to, extent }
             if is_tiled(from.surface) || is_tiled(to.surface) || has_holes(to.surface.memory) =>
         {
-            stage.in_bands(from, to, extent, |from, to, extent| Transfer::Copy { from, to, extent })
+            stage.in_bands(from, to, extent, &|from, to, extent| Transfer::Copy { from, to, extent })
         }
-        Transfer::Resolve { from, to, extent } if is_tiled(from.surface) || is_tiled(to.surface) => {
-            stage.in_bands(from, to, extent, |from, to, extent| Transfer::Resolve { from, to, extent })
+        Transfer::Resolve { mode, from, to, extent } if is_tiled(from.surface) || is_tiled(to.surface) => {
+            stage.in_bands(from, to, extent, &|from, to, extent| Transfer::Resolve { mode, from, to, extent })
         }
         Transfer::Blit { from, from_corners, to, to_corners, filter, filter_slices }
             if is_tiled(from) || is_tiled(to) =>
@@ -114,7 +114,8 @@ impl<'a> StandIn<'a> {
     }
 }
 
-type BoxTransfer = for<'a> fn(SurfaceLocation<Span<'a>>, SurfaceLocation<Span<'a>>, [u32; 3]) -> Transfer<Span<'a>>;
+type BoxTransfer<'b> =
+    &'b (dyn for<'a> Fn(SurfaceLocation<Span<'a>>, SurfaceLocation<Span<'a>>, [u32; 3]) -> Transfer<Span<'a>> + Sync);
 
 #[derive(Clone, Copy)]
 struct SparseTransfer<'a> {

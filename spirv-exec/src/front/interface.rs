@@ -4,6 +4,7 @@ use super::Lowering;
 use super::io_components::{IoComponent, Qualifiers};
 use super::module::{Id, Instruction};
 use super::pointer::{Address, Pointer, PointerInfo};
+use super::types::Numeric;
 use super::values::Words;
 use super::variable::Storage;
 use crate::calls::mailbox;
@@ -91,6 +92,9 @@ impl Lowering<'_> {
             (Some(slot), _) => self.input(slot, component.qualifiers.interpolation, component.qualifiers.sampling),
             (None, built_in) => self.computed_built_in(built_in.unwrap_or(BuiltIn::DeviceIndex), component.index)?,
         };
+        if let Some(input) = self.interface.inputs.iter_mut().find(|input| Some(input.slot) == component.slot) {
+            input.is_integer = component.scalar.numeric != Numeric::Float;
+        }
         Ok(self.receive(word, component.scalar))
     }
 
@@ -103,7 +107,7 @@ impl Lowering<'_> {
         }
         let inputs = &mut self.interface.inputs;
         let index = inputs.iter().position(|input| input.slot == slot).unwrap_or_else(|| {
-            inputs.push(Input { slot, register: Register(0), interpolation, sampling });
+            inputs.push(Input { slot, register: Register(0), interpolation, sampling, is_integer: false });
             inputs.len() - 1
         });
         self.builder.pure(Op::Input(index as u32), &[])

@@ -139,7 +139,8 @@ impl ResourceStore {
         let Bindings { resources: pinned, sets, descriptors: recorded, push_constants } = bindings;
         let snapshot = pinned.snapshot();
         self.has_holes = pinned.has_holes();
-        if snapshot != self.snapshot || sets != self.sets || !ptr::eq(recorded, self.recorded) {
+        let may_differ = sets != self.sets || sets.iter().any(|set| set.may_change);
+        if snapshot != self.snapshot || may_differ || !ptr::eq(recorded, self.recorded) {
             self.forget_lookups();
             (self.snapshot, self.recorded) = (snapshot, recorded);
             self.sets.clear();
@@ -322,8 +323,8 @@ impl<'a> Resources<'a> {
     #[cold]
     pub fn destroyed(&self, handle: Handle, wants_sampler: bool) -> Option<ResourceId> {
         let ids = match self.descriptor(handle) {
-            Ok(Descriptor { resource, sampler }) => {
-                [resource.id, if wants_sampler { sampler } else { ResourceId::NULL }]
+            Ok(descriptor) => {
+                [descriptor.resource.id, if wants_sampler { descriptor.sampler_id() } else { ResourceId::NULL }]
             }
             Err(set) => [set, ResourceId::NULL],
         };
@@ -369,10 +370,14 @@ impl<'a> Resources<'a> {
     #[inline(never)]
     fn fill(&self, line: &Cell<CacheLine>, key: u64, handle: Handle) {
         let descriptor = self.descriptor(handle);
-        let Descriptor { resource, sampler } = descriptor.unwrap_or_default();
+        let contents = descriptor.unwrap_or_default();
+        let (resource, sampler) = (contents.resource, contents.sampler_id());
         let found = self.pinned.get(resource.id);
-        let (buffer, view) =
-            (found.map(|found| found.span().slice(resource.offset, resource.len)), found.and_then(Resource::view));
+        let buffer = found.map(|found| found.span().slice(resource.offset, resource.len));
+        let view = match contents.texel_format() {
+            Some(format) => self.pinned.texel_buffer(resource, format),
+            None => found.and_then(Resource::view),
+        };
         let found_sampler = if sampler == ResourceId::NULL { None } else { self.pinned.sampler(sampler) };
         let lacks_resource = resource.id != ResourceId::NULL && found.is_none();
         if descriptor.is_err() || lacks_resource || (sampler != ResourceId::NULL && found_sampler.is_none()) {

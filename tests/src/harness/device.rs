@@ -3,6 +3,7 @@
 use ash::{ext, khr, vk, vk::DebugUtilsMessageSeverityFlagsEXT as Severity};
 use std::cell::{OnceCell, RefCell};
 use std::ffi::{CStr, c_void};
+use std::mem::transmute;
 use std::path::PathBuf;
 use std::sync::{Arc, LazyLock, Mutex};
 
@@ -42,6 +43,8 @@ static LOADER: LazyLock<(ash::Entry, libloading::Library)> = LazyLock::new(|| {
 pub struct Options<'a> {
     /// For benchmarks, and for tests of what the driver does with invalid usage.
     pub skip_validation: bool,
+    /// The patch number of Vulkan that a validation layer must know. An older layer is left out.
+    pub least_layer_patch: u32,
     /// Enables `robustBufferAccess`.
     pub robust: bool,
     /// Beyond debug utilities.
@@ -175,6 +178,24 @@ impl Gpu {
         &LOADER.0
     }
 
+    /// Creates an object of a type that ash lacks, such as `IndirectExecutionSetEXT`. It is destroyed with the `Gpu`.
+    pub fn create_newer<Info, H: vk::Handle>(&self, kind: &CStr, info: &Info) -> H {
+        type Create = unsafe extern "system" fn(vk::Device, *const c_void, *const c_void, *mut u64) -> vk::Result;
+        type Destroy = unsafe extern "system" fn(vk::Device, u64, *const c_void);
+        let (device, mut handle, no_allocator) = (self.device.handle(), 0, std::ptr::null());
+        // SAFETY: all such commands have these types, and the `Gpu` destroys each object once.
+        unsafe {
+            let [create, destroy] = [&b"vkCreate"[..], b"vkDestroy"].map(|verb| {
+                let name = [verb, kind.to_bytes_with_nul()].concat();
+                self.instance.get_device_proc_addr(device, name.as_ptr().cast()).expect("the command") as *const ()
+            });
+            let (create, destroy) = (transmute::<*const (), Create>(create), transmute::<*const (), Destroy>(destroy));
+            create(device, std::ptr::from_ref(info).cast(), no_allocator, &mut handle).result().unwrap();
+            self.on_drop(move |_| destroy(device, handle, no_allocator));
+        }
+        H::from_raw(handle)
+    }
+
     pub fn has_extension(&self, name: &CStr) -> bool {
         is_listed(&self.extensions, name)
     }
@@ -252,6 +273,18 @@ unsafe extern "system" fn collect(
     vk::FALSE
 }
 
+fn validates(options: &Options) -> bool {
+    let is_too_old = |layer: &vk::LayerProperties| {
+        layer.layer_name_as_c_str() == Ok(VALIDATION_LAYER)
+            && vk::api_version_patch(layer.spec_version) < options.least_layer_patch
+    };
+    // SAFETY: the command has no rules.
+    let layers = || unsafe { LOADER.0.enumerate_instance_layer_properties() }.unwrap();
+    !options.skip_validation
+        && std::env::var_os(NO_VALIDATION).is_none()
+        && (options.least_layer_patch == 0 || !layers().iter().any(is_too_old))
+}
+
 fn create_instance(options: &Options, messages: &Mutex<Messages>) -> (ash::Instance, vk::DebugUtilsMessengerEXT) {
     let entry = &LOADER.0;
     let application = vk::ApplicationInfo::default().api_version(vk::API_VERSION_1_3);
@@ -260,9 +293,7 @@ fn create_instance(options: &Options, messages: &Mutex<Messages>) -> (ash::Insta
     let extensions: Vec<_> = extensions.map(|name| name.as_ptr()).collect();
     let info = vk::InstanceCreateInfo::default()
         .application_info(&application)
-        .enabled_layer_names(
-            &layers[..usize::from(!options.skip_validation && std::env::var_os(NO_VALIDATION).is_none())],
-        )
+        .enabled_layer_names(&layers[..usize::from(validates(options))])
         .enabled_extension_names(&extensions);
     // SAFETY: the information is valid.
     let instance =

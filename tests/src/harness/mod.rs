@@ -27,4 +27,14 @@ macro_rules! create {
         result.inspect(|&handle| $gpu.on_drop(move |device| unsafe { device.$destroy(handle, None) }))
     }};
 }
+
+/// Calls a command of the device that ash lacks. It is as unsafe as the command, and the types must be its own.
+#[macro_export]
+macro_rules! call {
+    ($gpu:expr, $name:literal, ($($argument:expr => $kind:ty),+ $(,)?) $(-> $result:ty)?) => {{
+        let address = $gpu.instance.get_device_proc_addr($gpu.device.handle(), $name.as_ptr()).expect("the command");
+        type Command = unsafe extern "system" fn($($kind),+) $(-> $result)?;
+        std::mem::transmute::<unsafe extern "system" fn(), Command>(address)($($argument),+)
+    }};
+}
 use crate::create;

@@ -62,6 +62,8 @@ pub struct Graphics<'a> {
     pub shading_rate: Option<vk::PipelineFragmentShadingRateStateCreateInfoKHR<'a>>,
     /// Null for dynamic rendering.
     pub render_pass: vk::RenderPass,
+    /// Any but none replace `flags`, and need VK_KHR_maintenance5.
+    pub flags2: vk::PipelineCreateFlags2KHR,
 }
 
 impl<'a> Graphics<'a> {
@@ -84,6 +86,7 @@ impl<'a> Graphics<'a> {
             multisample: None,
             shading_rate: None,
             render_pass: vk::RenderPass::null(),
+            flags2: Default::default(),
         }
     }
 
@@ -299,6 +302,8 @@ impl Gpu {
         if let Some(shading_rate) = &mut shading_rate {
             info = info.push_next(shading_rate);
         }
+        let mut flags = vk::PipelineCreateFlags2CreateInfoKHR::default().flags(graphics.flags2);
+        let info = if graphics.flags2.is_empty() { info } else { info.push_next(&mut flags) };
         // SAFETY: the information is complete, and its handles are this device's.
         let created = unsafe { self.device.create_graphics_pipelines(vk::PipelineCache::null(), &[info], None) };
         self.keep(created, vk::PipelineBindPoint::GRAPHICS)

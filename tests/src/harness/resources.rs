@@ -126,7 +126,12 @@ impl Gpu {
 
     /// A buffer and its device address.
     pub fn addressed_buffer<T: Pod>(&self, values: &[T]) -> (Buffer<'_>, u64) {
-        let usage = vk::BufferUsageFlags::SHADER_DEVICE_ADDRESS;
+        self.addressed_buffer_for(values, vk::BufferUsageFlags::empty())
+    }
+
+    /// As `addressed_buffer`, with further usages.
+    pub fn addressed_buffer_for<T: Pod>(&self, values: &[T], usage: vk::BufferUsageFlags) -> (Buffer<'_>, u64) {
+        let usage = usage | vk::BufferUsageFlags::SHADER_DEVICE_ADDRESS;
         let buffer = self.buffer_with(values, usage, vk::MemoryAllocateFlags::DEVICE_ADDRESS);
         let info = vk::BufferDeviceAddressInfo::default().buffer(buffer.handle);
         // SAFETY: the buffer is bound, and was made to have an address.

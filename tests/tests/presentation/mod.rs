@@ -226,3 +226,55 @@ fn a_retired_swapchain_presents_only_until_its_successor_has() {
     new.show(&pattern(2)).unwrap();
     assert_eq!(old.present(late), OUT_OF_DATE);
 }
+
+#[test]
+fn a_present_of_the_latest_ready_image_is_waited_for_by_its_second_kind_of_id() {
+    let mut ids = newer::PhysicalDevicePresentId2FeaturesKHR { present_id2: vk::TRUE, ..Default::default() };
+    let mut waits = newer::PhysicalDevicePresentWait2FeaturesKHR { present_wait2: vk::TRUE, ..Default::default() };
+    let mut latest = newer::PhysicalDevicePresentModeFifoLatestReadyFeaturesKHR {
+        present_mode_fifo_latest_ready: vk::TRUE,
+        ..Default::default()
+    };
+    let gpu = Gpu::with(Options {
+        least_layer_patch: 321,
+        instance_extensions: &[surface::NAME, headless_surface::NAME, ash::khr::get_surface_capabilities2::NAME],
+        extensions: &[
+            swapchain::NAME,
+            c"VK_KHR_present_id2",
+            c"VK_KHR_present_wait2",
+            c"VK_KHR_present_mode_fifo_latest_ready",
+        ],
+        features: vec![&mut ids, &mut waits, &mut latest],
+        ..Default::default()
+    });
+    let (surface, mode) = (Surface::headless(&gpu), newer::PRESENT_MODE_FIFO_LATEST_READY_KHR);
+    let mut can_wait = newer::SurfaceCapabilitiesPresentWait2KHR::default();
+    let mut has_ids =
+        newer::SurfaceCapabilitiesPresentId2KHR { p_next: (&raw mut can_wait).cast(), ..Default::default() };
+    let mut capabilities = vk::SurfaceCapabilities2KHR { p_next: (&raw mut has_ids).cast(), ..Default::default() };
+    let functions = ash::khr::get_surface_capabilities2::Instance::new(gpu.entry(), &gpu.instance);
+    // SAFETY: the surface is this instance's, and the chain outlives the call.
+    let modes = unsafe {
+        let info = vk::PhysicalDeviceSurfaceInfo2KHR::default().surface(surface.handle);
+        functions.get_physical_device_surface_capabilities2(gpu.physical, &info, &mut capabilities).unwrap();
+        surface.functions().get_physical_device_surface_present_modes(gpu.physical, surface.handle).unwrap()
+    };
+    assert_eq!((has_ids.present_id2_supported, can_wait.present_wait2_supported, modes.contains(&mode)), (1, 1, true));
+    let flags = newer::SWAPCHAIN_CREATE_PRESENT_ID_2_BIT_KHR | newer::SWAPCHAIN_CREATE_PRESENT_WAIT_2_BIT_KHR;
+    let swapchain = surface.try_swapchain(|info| info.present_mode(mode).flags(flags)).unwrap();
+    for present_id in [1, 2, 7, 8] {
+        let id = newer::PresentId2KHR { swapchain_count: 1, p_present_ids: &present_id, ..Default::default() };
+        let (handles, indices) = ([swapchain.handle], [swapchain.draw(&pattern(0)).unwrap()]);
+        let info = vk::PresentInfoKHR { p_next: (&raw const id).cast(), ..Default::default() };
+        assert_eq!(swapchain.present_with(info.swapchains(&handles).image_indices(&indices)), vk::Result::SUCCESS);
+        let wait = newer::PresentWait2InfoKHR { present_id, timeout: 60_000_000_000, ..Default::default() };
+        // SAFETY: these are the command's types.
+        let waited = unsafe {
+            call!(gpu, c"vkWaitForPresent2KHR", (
+                gpu.device.handle() => vk::Device, swapchain.handle => vk::SwapchainKHR,
+                &wait => *const newer::PresentWait2InfoKHR
+            ) -> vk::Result)
+        };
+        assert_eq!(waited, vk::Result::SUCCESS);
+    }
+}

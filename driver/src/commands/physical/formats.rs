@@ -3,7 +3,7 @@
 use super::{PhysicalDevice, external};
 use crate::{
     context::limits::{MAX_DEPTH, MAX_DIMENSION, MAX_LAYERS, SAMPLE_COUNTS, SPARSE_ADDRESS_SPACE},
-    ffi::{Enumeration, Result, Valid},
+    ffi::{Enumeration, Result, Valid, newer},
     objects::{image::max_image_bytes, sparse},
 };
 use ash::vk::{self, FormatFeatureFlags2 as Feature, ImageCreateFlags as Create, ImageUsageFlags as Usage};
@@ -34,7 +34,21 @@ const NEEDS: [(Usage, Feature); 11] = [
 /// As `VkFormatProperties` orders them: linear tiling, optimal tiling, buffers.
 fn features(format: vk::Format) -> [Feature; 3] {
     let Some(format) = Format::get(format) else { return Default::default() };
-    [format.image_features(), format.image_features(), format.buffer_features()]
+    let of_images = format.image_features() | copy_features(format);
+    [of_images, of_images, format.buffer_features()]
+}
+
+/// Every queue can do every copy.
+fn copy_features(format: &Format) -> Feature {
+    let when = |holds: bool, features: Feature| if holds { features } else { Feature::empty() };
+    let depth = newer::FORMAT_FEATURE_2_DEPTH_COPY_ON_COMPUTE_QUEUE_BIT_KHR
+        | newer::FORMAT_FEATURE_2_DEPTH_COPY_ON_TRANSFER_QUEUE_BIT_KHR;
+    let stencil = newer::FORMAT_FEATURE_2_STENCIL_COPY_ON_COMPUTE_QUEUE_BIT_KHR
+        | newer::FORMAT_FEATURE_2_STENCIL_COPY_ON_TRANSFER_QUEUE_BIT_KHR;
+    let features = newer::FORMAT_FEATURE_2_COPY_IMAGE_INDIRECT_DST_BIT_KHR
+        | when(format.aspects.contains(vk::ImageAspectFlags::DEPTH), depth)
+        | when(format.aspects.contains(vk::ImageAspectFlags::STENCIL), stencil);
+    when(format.image_features().contains(Feature::TRANSFER_DST), features)
 }
 
 fn tiling_features(format: &Format, tiling: vk::ImageTiling) -> Feature {

@@ -99,6 +99,9 @@ pub fn get_physical_device_queue_family_properties2(
             global.set_priority_count(PRIORITIES.len() as u32);
             global.set_priorities(padded(&PRIORITIES));
         }
+        if let Some(ownership) = out.next_mut::<ffi::newer::QueueFamilyOwnershipTransferPropertiesKHR>() {
+            ownership.set_optimal_image_transfer_to_queue_families((1 << QUEUE_FAMILIES.len()) - 1);
+        }
     });
 }
 

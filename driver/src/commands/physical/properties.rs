@@ -2,8 +2,8 @@
 
 use crate::{
     context::{heap, identity::*, limits::*, settings::Settings},
-    ffi::{Properties, c_string},
-    objects::buffer::MAX_BUFFER_SIZE,
+    ffi::{Properties, c_string, newer},
+    objects::{buffer::MAX_BUFFER_SIZE, descriptor::layout::DESCRIPTOR_BYTES},
 };
 use ash::vk;
 use spirv_exec::SUBGROUP_SIZE;
@@ -65,11 +65,22 @@ pub fn extended(settings: &Settings) -> Properties {
         conformance_version: settings.conformance_version,
         shader_binary_uuid: CACHE_UUID,
         shader_binary_version: crate::commands::pipeline::FORMAT_VERSION,
+        shader_module_identifier_algorithm_uuid: crate::commands::pipeline::digest::ALGORITHM,
         ..Default::default()
     };
-    [shaders, mesh_shaders, ray_tracing, descriptors, resources, drawing, rasterization]
-        .into_iter()
-        .fold(identity, |properties, add| add(properties))
+    [
+        shaders,
+        mesh_shaders,
+        ray_tracing,
+        descriptors,
+        descriptor_buffers,
+        generated_commands,
+        resources,
+        drawing,
+        rasterization,
+    ]
+    .into_iter()
+    .fold(identity, |properties, add| add(properties))
 }
 
 fn shaders(properties: Properties) -> Properties {
@@ -216,6 +227,63 @@ fn descriptors(properties: Properties) -> Properties {
     }
 }
 
+fn descriptor_buffers(properties: Properties) -> Properties {
+    const SETS: u32 = spirv_exec::MAX_SETS as u32;
+    Properties {
+        combined_image_sampler_descriptor_single_array: true,
+        bufferless_push_descriptors: true,
+        descriptor_buffer_offset_alignment: DESCRIPTOR_BYTES as u64,
+        max_descriptor_buffer_bindings: SETS,
+        max_resource_descriptor_buffer_bindings: SETS,
+        max_sampler_descriptor_buffer_bindings: SETS,
+        max_embedded_immutable_sampler_bindings: SETS,
+        max_embedded_immutable_samplers: limits().max_sampler_allocation_count,
+        sampler_descriptor_size: DESCRIPTOR_BYTES,
+        combined_image_sampler_descriptor_size: DESCRIPTOR_BYTES,
+        sampled_image_descriptor_size: DESCRIPTOR_BYTES,
+        storage_image_descriptor_size: DESCRIPTOR_BYTES,
+        uniform_texel_buffer_descriptor_size: DESCRIPTOR_BYTES,
+        robust_uniform_texel_buffer_descriptor_size: DESCRIPTOR_BYTES,
+        storage_texel_buffer_descriptor_size: DESCRIPTOR_BYTES,
+        robust_storage_texel_buffer_descriptor_size: DESCRIPTOR_BYTES,
+        uniform_buffer_descriptor_size: DESCRIPTOR_BYTES,
+        robust_uniform_buffer_descriptor_size: DESCRIPTOR_BYTES,
+        storage_buffer_descriptor_size: DESCRIPTOR_BYTES,
+        robust_storage_buffer_descriptor_size: DESCRIPTOR_BYTES,
+        input_attachment_descriptor_size: DESCRIPTOR_BYTES,
+        acceleration_structure_descriptor_size: DESCRIPTOR_BYTES,
+        max_sampler_descriptor_buffer_range: MAX_BUFFER_SIZE,
+        max_resource_descriptor_buffer_range: MAX_BUFFER_SIZE,
+        sampler_descriptor_buffer_address_space_size: MAX_BUFFER_SIZE,
+        resource_descriptor_buffer_address_space_size: MAX_BUFFER_SIZE,
+        descriptor_buffer_address_space_size: MAX_BUFFER_SIZE,
+        ..properties
+    }
+}
+
+fn generated_commands(properties: Properties) -> Properties {
+    use vk::ShaderStageFlags as Stage;
+    let object_stages = Stage::ALL_GRAPHICS | Stage::COMPUTE | Stage::TASK_EXT | Stage::MESH_EXT;
+    let input_modes = newer::INDIRECT_COMMANDS_INPUT_MODE_VULKAN_INDEX_BUFFER_EXT.as_raw()
+        | newer::INDIRECT_COMMANDS_INPUT_MODE_DXGI_INDEX_BUFFER_EXT.as_raw();
+    Properties {
+        max_indirect_pipeline_count: 1 << 16,
+        max_indirect_shader_object_count: 1 << 16,
+        max_indirect_sequence_count: MAX_GENERATED_SEQUENCES,
+        max_indirect_commands_token_count: 128,
+        max_indirect_commands_token_offset: 1 << 16,
+        max_indirect_commands_indirect_stride: 1 << 20,
+        supported_indirect_commands_input_modes: newer::IndirectCommandsInputModeFlagsEXT::from_raw(input_modes),
+        supported_indirect_commands_shader_stages: object_stages | RAY_STAGES,
+        supported_indirect_commands_shader_stages_pipeline_binding: object_stages | RAY_STAGES,
+        supported_indirect_commands_shader_stages_shader_binding: object_stages,
+        device_generated_commands_transform_feedback: true,
+        device_generated_commands_multi_draw_indirect_count: true,
+        supported_queues: vk::QueueFlags::GRAPHICS | vk::QueueFlags::COMPUTE | vk::QueueFlags::TRANSFER,
+        ..properties
+    }
+}
+
 fn resources(properties: Properties) -> Properties {
     Properties {
         max_memory_allocation_size: heap::size().max(1 << 30),
@@ -228,6 +296,7 @@ fn resources(properties: Properties) -> Properties {
         filter_minmax_single_component_formats: true,
         filter_minmax_image_component_mapping: true,
         depth_stencil_swizzle_one_support: true,
+        rgba4_opaque_black_swizzled: true,
         block_texel_view_compatible_multiple_layers: true,
         max_custom_border_color_samplers: limits().max_sampler_allocation_count,
         copy_src_layouts: COPY_LAYOUTS,
@@ -249,6 +318,8 @@ fn drawing(properties: Properties) -> Properties {
         supports_non_zero_first_instance: true,
         dynamic_primitive_topology_unrestricted: true,
         native_unaligned_performance: true,
+        default_vertex_attribute_value: newer::DEFAULT_VERTEX_ATTRIBUTE_VALUE_ZERO_ZERO_ZERO_ONE_KHR,
+        resolve_srgb_format_applies_transfer_function: true,
         max_multiview_view_count: MAX_VIEWS,
         max_multiview_instance_index: u32::MAX,
         max_transform_feedback_streams: gpu::MAX_STREAMS as u32,

@@ -4,6 +4,7 @@
 //! loaded is lowered when a pipeline first needs it.
 
 use super::{
+    digest::{Digest, digest},
     request::{push_list, take_list},
     saved,
 };
@@ -18,22 +19,39 @@ use ash::vk;
 use platform::allocation;
 use platform::sync::Mutex;
 use spirv_exec::Program;
-use std::{collections::BTreeMap, sync::Arc};
+use std::{collections::BTreeMap, ops::Bound, sync::Arc};
 
 const HEADER_BYTES: usize = size_of::<vk::PipelineCacheHeaderVersionOne>();
 
 /// By encoded request. The order makes equal caches give equal data.
-type Entries = BTreeMap<Vec<u32>, Option<Arc<Program>>>;
+type Entries = BTreeMap<Vec<u32>, Entry>;
+
+#[derive(Clone, Default)]
+struct Entry {
+    program: Option<Arc<Program>>,
+    /// The identifier of the module, once a search has needed it.
+    module: Option<Digest>,
+}
 
 pub struct PipelineCache(Mutex<Entries>);
 
 impl PipelineCache {
     pub fn find(&self, request: &[u32]) -> Option<Option<Arc<Program>>> {
-        self.0.lock().get(request).cloned()
+        self.0.lock().get(request).map(|entry| entry.program.clone())
+    }
+
+    /// The module with this identifier, of a request that starts with `head`. That is all of it but its module.
+    pub fn find_module(&self, head: &[u32], identifier: &[u8]) -> Option<Vec<u32>> {
+        let mut entries = self.0.lock();
+        let from_head = entries.range_mut::<[u32], _>((Bound::Included(head), Bound::Unbounded));
+        let mut candidates = from_head.map_while(|(request, entry)| Some((request.strip_prefix(head)?, entry)));
+        candidates.find_map(|(words, entry)| {
+            (entry.module.get_or_insert_with(|| digest(words)) == identifier).then(|| allocation::copied(words))
+        })
     }
 
     pub fn insert(&self, request: Vec<u32>, program: Arc<Program>) {
-        self.0.lock().insert(request, Some(program));
+        self.0.lock().entry(request).or_default().program = Some(program);
     }
 
     /// As many entries as fit in `capacity` bytes, and whether that is all of them.
@@ -66,7 +84,7 @@ fn load(data: &[u8]) -> Option<Entries> {
     let words = saved::open(data.strip_prefix(header().as_slice())?)?;
     let (mut rest, mut entries) = (words.as_slice(), Entries::new());
     while !rest.is_empty() {
-        entries.insert(allocation::copied(take_list::<1>(&mut rest)?.as_flattened()), None);
+        entries.insert(allocation::copied(take_list::<1>(&mut rest)?.as_flattened()), Entry::default());
     }
     Some(entries)
 }
@@ -87,13 +105,12 @@ pub fn get_pipeline_cache_data(_: &Context, cache: &PipelineCache, out: Enumerat
 
 pub fn merge_pipeline_caches(_: &Context, target: &PipelineCache, sources: &[Valid<vk::PipelineCache>]) {
     for source in sources {
-        let copy =
-            |(request, program): (&Vec<u32>, &Option<Arc<Program>>)| (allocation::copied(request), program.clone());
+        let copy = |(request, entry): (&Vec<u32>, &Entry)| (allocation::copied(request), entry.program.clone());
         let entries = allocation::collected(source.object().0.lock().iter().map(copy));
         let mut merged = target.0.lock();
         for (request, program) in entries {
             let entry = merged.entry(request).or_default();
-            *entry = entry.take().or(program);
+            entry.program = entry.program.take().or(program);
         }
     }
 }

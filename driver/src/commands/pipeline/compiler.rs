@@ -1,21 +1,21 @@
 //! Compiles the stages of one pipeline, through its cache.
 
-use super::{
-    PipelineCache,
-    request::{CompileRequest, specialization},
-};
+use super::{PipelineCache, request::CompileRequest};
 use crate::{
-    ffi::{Error, Result, Valid},
+    ffi::{Error, Result, Valid, newer},
     objects::descriptor::PipelineLayout,
 };
 use ash::vk::{self, PipelineCreateFlags2KHR as Flags, PipelineCreationFeedbackFlags as Feedback};
 use spirv::{BuiltIn, Decoration, Op};
 use spirv_exec::Program;
-use std::{sync::Arc, time::Instant};
+use std::{borrow::Cow, sync::Arc, time::Instant};
 
 pub struct Compiler<'a> {
     cache: Option<&'a PipelineCache>,
     pub flags: Flags,
+    binaries: Option<std::vec::IntoIter<&'a [u32]>>,
+    /// The encoded requests so far, if the application wants binaries.
+    pub captured: Option<Vec<Vec<u32>>>,
     start: Instant,
     stages: u32,
     cache_hits: u32,
@@ -41,9 +41,38 @@ fn with_device_index_as_view_index(words: &[u32]) -> Vec<u32> {
     patched
 }
 
-impl Compiler<'_> {
-    pub fn new(cache: Option<&PipelineCache>, flags: Flags) -> Compiler<'_> {
-        Compiler { cache, flags, start: Instant::now(), stages: 0, cache_hits: 0 }
+/// Where a stage's SPIR-V is.
+pub enum Code<'a> {
+    Words(&'a [u32]),
+    /// Only a pipeline cache can have it.
+    Identifier(&'a [u8]),
+}
+
+impl Code<'_> {
+    /// # Safety
+    /// The pipeline must not be made from binaries, since the module is ignored then.
+    pub unsafe fn of<'a>(info: &'a Valid<vk::PipelineShaderStageCreateInfo>) -> Result<Code<'a>> {
+        let inline = || info.next::<vk::ShaderModuleCreateInfo>().map(|module| module.code());
+        // SAFETY: the caller's promise.
+        let words = unsafe { info.module() }.map(|module| &*module.words).or_else(inline);
+        let named = info.next::<vk::PipelineShaderStageModuleIdentifierCreateInfoEXT>().map(|named| named.identifier());
+        let code = named.filter(|identifier| !identifier.is_empty()).map(Code::Identifier).or(words.map(Code::Words));
+        code.ok_or_else(|| Error::invalid(format!("the {:?} stage has no module", info.stage)))
+    }
+}
+
+impl<'a> Compiler<'a> {
+    /// `binaries` are encoded requests. They are used in the order in which they were captured.
+    pub fn new(cache: Option<&'a PipelineCache>, flags: Flags, binaries: Vec<&'a [u32]>) -> Compiler<'a> {
+        Compiler {
+            cache,
+            flags,
+            binaries: (!binaries.is_empty()).then(|| binaries.into_iter()),
+            captured: flags.contains(newer::PIPELINE_CREATE_2_CAPTURE_DATA_BIT_KHR).then(Vec::new),
+            start: Instant::now(),
+            stages: 0,
+            cache_hits: 0,
+        }
     }
 
     pub fn compile(
@@ -51,18 +80,34 @@ impl Compiler<'_> {
         info: &Valid<vk::PipelineShaderStageCreateInfo>,
         layout: &PipelineLayout,
     ) -> Result<Arc<Program>> {
-        let inline = || info.next::<vk::ShaderModuleCreateInfo>().map(|module| module.code());
-        let words = info.module().map(|module| &*module.words).or_else(inline);
-        let words = words.ok_or_else(|| Error::invalid(format!("the {:?} stage has no module", info.stage)))?;
-        let patched =
-            self.flags.contains(Flags::VIEW_INDEX_FROM_DEVICE_INDEX).then(|| with_device_index_as_view_index(words));
-        let request = CompileRequest {
-            stage: info.stage,
-            entry_point: info.name().unwrap_or_default().to_string_lossy(),
-            specialization: specialization(info.specialization_info())?,
-            bindings: layout.binding_layouts(),
-            words: patched.as_deref().unwrap_or(words),
+        if let Some(binaries) = &mut self.binaries {
+            let request =
+                binaries.next().and_then(CompileRequest::decode).filter(|request| request.stage == info.stage);
+            let missing = || {
+                Error::invalid(format!("the binaries are another pipeline's: the next is no {:?} stage", info.stage))
+            };
+            return request.ok_or_else(missing)?.compile(vk::Result::ERROR_INVALID_SHADER_NV);
+        }
+        let head = CompileRequest::without_module(info, layout)?;
+        // SAFETY: there are no binaries.
+        let mut words: Cow<[u32]> = match unsafe { Code::of(info) }? {
+            Code::Words(words) => words.into(),
+            Code::Identifier(identifier) => {
+                let cached = self.cache.and_then(|cache| cache.find_module(&head.encode(), identifier));
+                cached.ok_or(vk::Result::PIPELINE_COMPILE_REQUIRED)?.into()
+            }
         };
+        if self.flags.contains(Flags::VIEW_INDEX_FROM_DEVICE_INDEX) {
+            words = with_device_index_as_view_index(&words).into();
+        }
+        let request = CompileRequest { words: &words, ..head };
+        if let Some(captured) = &mut self.captured {
+            captured.push(request.encode());
+        }
+        self.compile_through_cache(&request)
+    }
+
+    fn compile_through_cache(&mut self, request: &CompileRequest) -> Result<Arc<Program>> {
         let cached = self.cache.map(|cache| (cache, request.encode()));
         let entry = cached.as_ref().and_then(|(cache, key)| cache.find(key));
         self.stages += 1;

@@ -1,18 +1,25 @@
 //! The commands that create pipelines of every kind.
 
-use super::{GraphicsPipeline, Pipeline, PipelineCache, compiler::Compiler, ray_tracing};
+use super::{GraphicsPipeline, Pipeline, PipelineCache, PipelineObject, compiler::Compiler, ray_tracing};
 use crate::{
     context::Context,
-    ffi::{Allocator, Owned, Result, Valid},
+    ffi::{Allocator, Owned, Result, Valid, newer},
     objects::deferred::{self, DeferredOperation},
 };
 use ash::vk::{self, PipelineCreateFlags2KHR as Flags};
+use platform::sync::Mutex;
 use std::sync::Arc;
 
 /// What the create infos of all kinds have in common.
-trait CreateInfo: vk::TaggedStructure + Sized {
+pub(super) trait CreateInfo: vk::TaggedStructure + Sized {
     const COMMAND: &str;
     fn old_flags(&self) -> vk::PipelineCreateFlags;
+
+    fn flags(info: &Valid<Self>) -> Flags {
+        let old_flags = Flags::from_raw(info.old_flags().as_raw().into());
+        info.next::<vk::PipelineCreateFlags2CreateInfoKHR>().map_or(old_flags, |newer| newer.flags)
+    }
+
     fn build(info: &Valid<Self>, compiler: &mut Compiler) -> Result<Pipeline>;
 }
 
@@ -67,12 +74,16 @@ unsafe fn create_pipelines<Info: CreateInfo>(
     out.fill(vk::Pipeline::null());
     let mut status = vk::Result::SUCCESS;
     for (info, handle) in infos.iter().zip(out) {
-        let old_flags = Flags::from_raw(info.old_flags().as_raw().into());
-        let flags = info.next::<vk::PipelineCreateFlags2CreateInfoKHR>().map_or(old_flags, |newer| newer.flags);
-        let mut compiler = Compiler::new(cache, flags);
+        let flags = Info::flags(info);
+        let binaries = info.next::<newer::PipelineBinaryInfoKHR>().map_or(&[][..], |list| list.pipeline_binaries());
+        let mut compiler =
+            Compiler::new(cache, flags, binaries.iter().map(|binary| binary.object().request()).collect());
         // SAFETY: the caller's promise.
         let own = |pipeline| unsafe { Owned::<vk::Pipeline>::new(pipeline, allocator) };
-        match Info::build(info, &mut compiler).and_then(own) {
+        let built = Info::build(info, &mut compiler);
+        match built
+            .and_then(|pipeline| own(PipelineObject { pipeline, captured: Mutex::new(compiler.captured.take()) }))
+        {
             Ok(pipeline) => {
                 *handle = pipeline.into_handle();
                 info.next().into_iter().for_each(|feedback| compiler.write_feedback(feedback));

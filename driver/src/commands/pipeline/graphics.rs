@@ -60,23 +60,28 @@ impl Attachments {
     }
 }
 
+/// The parts that the create info itself describes, as against those of its libraries.
+pub(super) fn own_parts(info: &Info, flags: vk::PipelineCreateFlags2KHR) -> Parts {
+    let links = info.next::<vk::PipelineLibraryCreateInfoKHR>().is_some_and(|linked| linked.library_count != 0);
+    match info.next::<vk::GraphicsPipelineLibraryCreateInfoEXT>() {
+        Some(library) => library.flags,
+        None if links || flags.contains(vk::PipelineCreateFlags2KHR::LIBRARY) => Parts::empty(),
+        None => !Parts::empty(),
+    }
+}
+
 impl GraphicsPipeline {
     pub(super) fn new(info: &Info, compiler: &mut Compiler) -> Result<GraphicsPipeline> {
         let mut pipeline = GraphicsPipeline::default();
         let libraries =
             info.next::<vk::PipelineLibraryCreateInfoKHR>().map(|linked| linked.libraries()).unwrap_or_default();
         for library in libraries {
-            match &**library.object() {
+            match &library.object().pipeline {
                 Pipeline::Graphics(library) => pipeline.link(library),
                 _ => return Err(Error::invalid("a compute or ray tracing pipeline is not a graphics library")),
             }
         }
-        let is_whole = libraries.is_empty() && !compiler.flags.contains(vk::PipelineCreateFlags2KHR::LIBRARY);
-        let parts = match info.next::<vk::GraphicsPipelineLibraryCreateInfoEXT>() {
-            Some(library) => library.flags,
-            None if is_whole => !Parts::empty(),
-            None => Parts::empty(),
-        };
+        let parts = own_parts(info, compiler.flags);
         let declared = info.dynamic_state().map(|state| state.dynamic_states()).unwrap_or_default();
         pipeline.dynamic.extend(declared.iter().filter(|&&dynamic_state| parts_with(dynamic_state).intersects(parts)));
         pipeline.parts |= parts;

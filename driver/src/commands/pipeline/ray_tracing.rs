@@ -1,6 +1,6 @@
 //! Ray tracing pipelines and their libraries. Each shader is compiled alone, so linking only joins lists of groups.
 
-use super::{Pipeline, compiler::Compiler};
+use super::{Pipeline, PipelineObject, compiler::Compiler};
 use crate::{
     context::Context,
     ffi::{Error, Result, Valid, require},
@@ -12,8 +12,8 @@ use spirv_exec::{Program, Stage};
 use std::sync::Arc;
 use texel::Span;
 
-fn as_ray_tracing(pipeline: &Pipeline) -> Result<&RayPipeline> {
-    match pipeline {
+fn as_ray_tracing(pipeline: &PipelineObject) -> Result<&RayPipeline> {
+    match &pipeline.pipeline {
         Pipeline::RayTracing(pipeline) => Ok(pipeline),
         _ => Err(Error::invalid("the pipeline is not a ray tracing pipeline")),
     }
@@ -59,7 +59,7 @@ pub(super) fn new_pipeline(
 
 pub fn get_ray_tracing_shader_group_handles(
     _: &Context,
-    pipeline: &Pipeline,
+    pipeline: &PipelineObject,
     first: u32,
     count: u32,
     out: Span,
@@ -77,7 +77,7 @@ pub fn get_ray_tracing_shader_group_handles(
 
 pub fn get_ray_tracing_capture_replay_shader_group_handles(
     _: &Context,
-    _: &Pipeline,
+    _: &PipelineObject,
     _: u32,
     _: u32,
     _: Span,
@@ -88,7 +88,7 @@ pub fn get_ray_tracing_capture_replay_shader_group_handles(
 /// It is only for the application to know: each level of calls gets its memory when it is first reached.
 pub fn get_ray_tracing_shader_group_stack_size(
     _: &Context,
-    pipeline: &Pipeline,
+    pipeline: &PipelineObject,
     group: u32,
     shader: vk::ShaderGroupShaderKHR,
 ) -> vk::DeviceSize {

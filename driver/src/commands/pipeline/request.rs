@@ -1,6 +1,10 @@
-//! Everything that decides a compiled program. Encoded as words, it is both a cache's key and a shader's binary.
+//! Everything that decides a compiled program. Encoded as words, it is a cache's key, and the binary of a shader
+//! or of a pipeline's stage.
 
-use crate::ffi::{Error, Result, Valid};
+use crate::{
+    ffi::{Error, Result, Valid},
+    objects::descriptor::PipelineLayout,
+};
 use ash::vk;
 use spirv_exec::{BindingLayout, Program, Source, Stage};
 use std::{borrow::Cow, sync::Arc};
@@ -46,6 +50,19 @@ pub fn stage(flag: vk::ShaderStageFlags) -> Result<Stage> {
 }
 
 impl CompileRequest<'_> {
+    pub fn without_module<'a>(
+        info: &'a Valid<vk::PipelineShaderStageCreateInfo>,
+        layout: &PipelineLayout,
+    ) -> Result<CompileRequest<'a>> {
+        Ok(CompileRequest {
+            stage: info.stage,
+            entry_point: info.name().unwrap_or_default().to_string_lossy(),
+            specialization: specialization(info.specialization_info())?,
+            bindings: layout.binding_layouts(),
+            words: &[],
+        })
+    }
+
     /// A module that is refused gives the error code `refusal`.
     pub fn compile(&self, refusal: vk::Result) -> Result<Arc<Program>> {
         let binding_layout = |set, binding| {

@@ -19,6 +19,7 @@ pub struct ShaderModule {
 }
 
 pub struct Shader {
+    pub stage: vk::ShaderStageFlags,
     pub program: Arc<Program>,
     encoded_request: Vec<u32>,
 }
@@ -33,6 +34,7 @@ impl Shader {
             words: &saved::little_endian_words(info.code()),
         };
         Ok(Shader {
+            stage: info.stage,
             program: request.compile(vk::Result::ERROR_INITIALIZATION_FAILED)?,
             encoded_request: request.encode(),
         })
@@ -42,7 +44,7 @@ impl Shader {
         let incompatible = vk::Result::INCOMPATIBLE_SHADER_BINARY_EXT;
         let encoded_request = saved::open(info.code()).ok_or(incompatible)?;
         let request = CompileRequest::decode(&encoded_request).filter(|request| request.stage == info.stage);
-        Ok(Shader { program: request.ok_or(incompatible)?.compile(incompatible)?, encoded_request })
+        Ok(Shader { stage: info.stage, program: request.ok_or(incompatible)?.compile(incompatible)?, encoded_request })
     }
 }
 

@@ -31,6 +31,14 @@ use std::{
     sync::atomic::{AtomicU64, Ordering},
 };
 
+const FIFO_LATEST_READY: vk::PresentModeKHR = crate::ffi::newer::PRESENT_MODE_FIFO_LATEST_READY_KHR;
+
+/// Whether the mode shows at most one image for each refresh of the display.
+#[cfg(any(target_os = "linux", windows))]
+fn is_paced(mode: vk::PresentModeKHR) -> bool {
+    matches!(mode, vk::PresentModeKHR::FIFO | vk::PresentModeKHR::FIFO_RELAXED | FIFO_LATEST_READY)
+}
+
 #[cfg(any(target_os = "linux", windows))]
 fn lost(cause: impl Display) -> Error {
     Error::new(vk::Result::ERROR_SURFACE_LOST_KHR, format!("the window is lost: {cause}"))

@@ -22,8 +22,7 @@ impl Pacer {
 
     /// How long an image that is ready `now` must wait. A late one waits for nothing, and earns the next no credit.
     pub fn delay(&mut self, mode: Mode, now: Instant) -> Duration {
-        let is_paced = matches!(mode, Mode::FIFO | Mode::FIFO_RELAXED);
-        let due = self.last_due.filter(|_| is_paced).map_or(now, |last| now.max(last + self.period));
+        let due = self.last_due.filter(|_| super::is_paced(mode)).map_or(now, |last| now.max(last + self.period));
         self.last_due = Some(due);
         due - now
     }
@@ -42,6 +41,7 @@ mod tests {
     fn only_fifo_on_a_display_waits_and_then_one_period_an_image() {
         assert_eq!(delays(Some(10), Mode::FIFO), [0, 7, 9, 0, 9]);
         assert_eq!(delays(Some(10), Mode::FIFO_RELAXED), [0, 7, 9, 0, 9]);
+        assert_eq!(delays(Some(10), super::super::FIFO_LATEST_READY), [0, 7, 9, 0, 9]);
         assert_eq!(delays(Some(10), Mode::MAILBOX), [0; 5]);
         assert_eq!(delays(Some(10), Mode::IMMEDIATE), [0; 5]);
         assert_eq!(delays(None, Mode::FIFO), [0; 5]);

@@ -2,7 +2,7 @@
 //!
 //! All swapchains of a native window share the thread, so a retired one's frames are shown before its successor's.
 
-use super::{WindowId, shared::Frame};
+use super::{FIFO_LATEST_READY, WindowId, shared::Frame};
 use crate::{
     commands::queue::Presentation,
     context::{cannot_start_thread, log::InstanceId},
@@ -125,7 +125,8 @@ fn show_frames(frames: &mpsc::Receiver<Frame>) {
         let has_successor = waiting.as_ref().is_some_and(|next: &Frame| !next.is_rejected);
         // An old swapchain's frame arrives late if it was held up in another queue.
         let is_stale = frame.shared.generation < newest_shown;
-        let is_replaced = is_stale || (frame.mode == vk::PresentModeKHR::MAILBOX && has_successor);
+        let shows_latest = matches!(frame.mode, vk::PresentModeKHR::MAILBOX | FIFO_LATEST_READY);
+        let is_replaced = is_stale || (shows_latest && has_successor);
         if !frame.is_rejected && !is_replaced {
             newest_shown = frame.shared.generation;
             show(&frame);

@@ -6,7 +6,7 @@ use super::{
 };
 use crate::{
     commands::queue::{Batch, Presentation, Queue},
-    ffi::{Result, Valid, require},
+    ffi::{Result, Valid, newer, require},
 };
 use ash::vk;
 
@@ -28,8 +28,9 @@ fn code(outcome: &Result<vk::Result>) -> vk::Result {
 fn presentation(queue: &Queue, info: &Valid<vk::PresentInfoKHR>, position: usize) -> Presentation {
     let (swapchain, index) = (info.swapchains()[position].object(), info.image_indices()[position]);
     let fence = info.next::<vk::SwapchainPresentFenceInfoEXT>().and_then(|fences| fences.fences()[position].optional());
-    let present_id =
-        info.next::<vk::PresentIdKHR>().and_then(|ids| ids.present_ids().get(position)).map_or(0, |&id| id);
+    let ids = info.next::<newer::PresentId2KHR>().map(|ids| ids.present_ids());
+    let ids = ids.or_else(|| info.next::<vk::PresentIdKHR>().map(|ids| ids.present_ids()));
+    let present_id = ids.and_then(|ids| ids.get(position)).map_or(0, |&id| id);
     let mut state = swapchain.shared.state.lock();
     if let Some(modes) = info.next::<vk::SwapchainPresentModeInfoEXT>() {
         state.mode = modes.present_modes()[position];

@@ -4,17 +4,17 @@
 //! another. So neither fails for a surface that Tuff cannot show, or that is not its own (`None` here): such a surface
 //! is unsupported, and has no formats and no modes.
 
-use super::{Headless, Window, unavailable};
+use super::{FIFO_LATEST_READY, Headless, Window, unavailable};
 use crate::{
     commands::{instance::Instance, physical::PhysicalDevice},
     context::{Context, limits::MAX_DIMENSION},
-    ffi::{Enumeration, Result, Valid, padded},
+    ffi::{Enumeration, Result, Valid, newer, padded},
 };
 use ash::vk::{self, ImageUsageFlags as Usage, PresentModeKHR as Mode};
 use std::sync::Arc;
 
 /// A swapchain can switch between any of these.
-const MODES: [Mode; 4] = [Mode::IMMEDIATE, Mode::MAILBOX, Mode::FIFO, Mode::FIFO_RELAXED];
+const MODES: [Mode; 5] = [Mode::IMMEDIATE, Mode::MAILBOX, Mode::FIFO, Mode::FIFO_RELAXED, FIFO_LATEST_READY];
 const LARGEST: vk::Extent2D = vk::Extent2D { width: MAX_DIMENSION, height: MAX_DIMENSION };
 
 /// The error says why the window system cannot be used.
@@ -107,6 +107,12 @@ pub fn get_physical_device_surface_capabilities2(
     out.set_surface_capabilities(capabilities);
     if let Some(protected) = out.next_mut::<vk::SurfaceProtectedCapabilitiesKHR>() {
         protected.set_supports_protected(vk::FALSE);
+    }
+    if let Some(ids) = out.next_mut::<newer::SurfaceCapabilitiesPresentId2KHR>() {
+        ids.set_present_id2_supported(vk::TRUE);
+    }
+    if let Some(waits) = out.next_mut::<newer::SurfaceCapabilitiesPresentWait2KHR>() {
+        waits.set_present_wait2_supported(vk::TRUE);
     }
     if let Some(scaling) = out.next_mut::<vk::SurfacePresentScalingCapabilitiesEXT>() {
         scaling.set_supported_present_scaling(Default::default());

@@ -7,7 +7,7 @@ use super::{
 };
 use crate::{
     context::{Context, limits::MAX_DIMENSION, progress::Progress},
-    ffi::{Allocator, Enumeration, Owned, Result, Valid, require},
+    ffi::{Allocator, Enumeration, Owned, Result, Valid, newer, require},
     objects::{
         image::{Image, known_format},
         memory::Memory,
@@ -210,4 +210,16 @@ pub fn wait_for_present(
         state.check()?;
     }
     Ok(vk::Result::TIMEOUT)
+}
+
+pub fn wait_for_present2(
+    context: &Context,
+    swapchain: &Swapchain,
+    info: &Valid<newer::PresentWait2InfoKHR>,
+) -> Result<vk::Result> {
+    wait_for_present(context, swapchain, info.present_id, info.timeout)
+}
+
+/// The metadata is a hint for the display, and no surface here has an HDR colour space that could use it.
+pub fn set_hdr_metadata(_: &Context, _swapchains: &[Valid<vk::SwapchainKHR>], _metadata: &[Valid<vk::HdrMetadataEXT>]) {
 }

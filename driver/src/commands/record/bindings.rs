@@ -7,12 +7,11 @@ use crate::{
     objects::descriptor::{DescriptorTable, PipelineLayout, Template},
 };
 use ash::vk::{self, PipelineBindPoint as BindPoint, ShaderStageFlags as Stages};
-use resources::{BoundSet, Descriptor, DescriptorRange, ResourceRange};
+use resources::{BoundSet, Descriptor, DescriptorRange, ResourceId};
 use spirv_exec::{MAX_SETS, PUSH_CONSTANT_BYTES};
-use texel::Span;
 
 /// What one bind point has bound.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct BindPointState {
     sets: SnapshotValues<BoundSet>,
     push_constants: SnapshotValues<u8>,
@@ -21,7 +20,7 @@ pub struct BindPointState {
 }
 
 /// Values of which commands take copies. They reach as far as any has been set.
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct SnapshotValues<T> {
     values: Vec<T>,
     /// Where the recording has a copy, unless they have been set since.
@@ -57,13 +56,40 @@ impl BindPointState {
         }
     }
 
-    fn bind(&mut self, set: usize, bound: BoundSet) {
+    /// The same bindings for another recording, which gets copies of the descriptors that `recorded` holds for them.
+    pub fn copied(&self, recorded: &[Descriptor], builder: &mut RecordingBuilder) -> Result<BindPointState> {
+        let mut copy = self.clone();
+        (copy.sets.copy, copy.push_constants.copy) = (None, None);
+        for set in &mut copy.sets.values {
+            // Such recordings are short-lived, so a later one may have other descriptors at the same place.
+            set.may_change = true;
+            let pushed = (set.memory == ResourceId::NULL).then_some(&mut set.descriptors);
+            for range in pushed.into_iter().chain([&mut set.dynamic_buffers]) {
+                let descriptors = recorded.get(range.indices()).unwrap_or_default();
+                *range = builder.add_descriptors(descriptors.len())?;
+                builder.0.descriptors[range.indices()].copy_from_slice(descriptors);
+            }
+        }
+        Ok(copy)
+    }
+
+    #[inline]
+    pub fn set_push_constants(&mut self, offset: u32, values: &[u8]) -> Result {
+        let range = offset as usize..offset as usize + values.len();
+        require(range.end <= PUSH_CONSTANT_BYTES, || {
+            format!("bytes {range:?} pass the {PUSH_CONSTANT_BYTES} of push constants")
+        })?;
+        self.push_constants.set(range.start, values);
+        Ok(())
+    }
+
+    pub fn bind(&mut self, set: usize, bound: BoundSet) {
         self.pushed_set.take_if(|pushed| *pushed == set);
         self.sets.set(set, &[bound]);
     }
 }
 
-fn bind_points(stages: Stages) -> impl Iterator<Item = BindPoint> {
+pub fn bind_points(stages: Stages) -> impl Iterator<Item = BindPoint> {
     let graphics = Stages::ALL_GRAPHICS | Stages::TASK_EXT | Stages::MESH_EXT;
     let points = [
         (graphics, BindPoint::GRAPHICS),
@@ -73,12 +99,12 @@ fn bind_points(stages: Stages) -> impl Iterator<Item = BindPoint> {
     points.into_iter().filter(move |&(own, _)| stages.intersects(own)).map(|(_, point)| point)
 }
 
-fn required(layout: Option<&Object<vk::PipelineLayout>>) -> Result<&PipelineLayout> {
+pub fn required(layout: Option<&Object<vk::PipelineLayout>>) -> Result<&PipelineLayout> {
     layout.map(|layout| &**layout).ok_or_else(|| Error::invalid("the pipeline layout is null"))
 }
 
 impl CommandBuffer {
-    fn bindings(&mut self, point: BindPoint) -> &mut BindPointState {
+    pub(super) fn bindings(&mut self, point: BindPoint) -> &mut BindPointState {
         match point {
             BindPoint::COMPUTE => &mut self.compute_bindings,
             BindPoint::RAY_TRACING_KHR => &mut self.ray_bindings,
@@ -104,8 +130,10 @@ impl CommandBuffer {
                 let targets = &mut self.builder.0.descriptors[dynamic_buffers.indices()];
                 targets.iter_mut().zip(table.dynamic_buffers(&mut offsets)).for_each(|(target, moved)| *target = moved);
             }
-            self.bindings(point)
-                .bind(index, BoundSet { memory: set.id(), descriptors: set.descriptors(), dynamic_buffers });
+            self.bindings(point).bind(
+                index,
+                BoundSet { memory: set.id(), descriptors: set.descriptors(), dynamic_buffers, may_change: false },
+            );
         }
         Ok(())
     }
@@ -118,12 +146,7 @@ impl CommandBuffer {
     }
 
     pub fn push_constants(&mut self, _layout: &PipelineLayout, stages: Stages, offset: u32, values: &[u8]) -> Result {
-        let range = offset as usize..offset as usize + values.len();
-        require(range.end <= PUSH_CONSTANT_BYTES, || {
-            format!("bytes {range:?} pass the {PUSH_CONSTANT_BYTES} of push constants")
-        })?;
-        bind_points(stages).for_each(|point| self.bindings(point).push_constants.set(range.start, values));
-        Ok(())
+        bind_points(stages).try_for_each(|point| self.bindings(point).set_push_constants(offset, values))
     }
 
     pub fn push_constants2(&mut self, info: &Valid<vk::PushConstantsInfoKHR>) -> Result {
@@ -137,7 +160,7 @@ impl CommandBuffer {
         layout: &'a PipelineLayout,
         set: u32,
     ) -> Result<DescriptorTable<'a>> {
-        let layout = layout.set(set).ok_or_else(|| Error::invalid(format!("the pipeline layout has no set {set}")))?;
+        let layout = layout.set(set)?;
         let descriptors = self.builder.add_descriptors(layout.sizes(0).descriptors / size_of::<Descriptor>())?;
         let (bound, set) = (self.bindings(point), set as usize);
         let last = (bound.pushed_set == Some(set)).then(|| bound.sets.values[set].descriptors);
@@ -146,14 +169,7 @@ impl CommandBuffer {
         let (earlier, new) = self.builder.0.descriptors.split_at_mut(descriptors.first as usize);
         let last = last.and_then(|last| earlier.get(last.indices())).unwrap_or_default();
         new.iter_mut().zip(last).for_each(|(new, last)| *new = *last);
-        let table = DescriptorTable {
-            layout,
-            descriptors: Span::of_slice(new),
-            extras: Span::EMPTY,
-            extras_range: ResourceRange::default(),
-        };
-        table.write_fixed_descriptors();
-        Ok(table)
+        Ok(DescriptorTable::recorded(layout, new))
     }
 
     /// # Safety

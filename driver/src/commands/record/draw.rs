@@ -55,7 +55,7 @@ indirect_draws! {
 
 impl CommandBuffer {
     #[inline(always)]
-    fn push_draw(&mut self, arguments: DrawArguments) -> Result {
+    pub(super) fn push_draw(&mut self, arguments: DrawArguments) -> Result {
         require(self.is_rendering, || "a draw must be inside a render pass".to_owned())?;
         let state = self.tracker.snapshot();
         let (first_stage, name) = if arguments.kind() == DrawKind::Mesh {

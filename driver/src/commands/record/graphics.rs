@@ -7,12 +7,13 @@ use crate::{
 };
 use ash::vk;
 use gpu::GraphicsState;
+use spirv_exec::Program;
 use std::sync::Arc;
 
 /// How many pipelines a run of draws can alternate between without a new snapshot.
 const REMEMBERED_PIPELINES: usize = 16;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct GraphicsTracker {
     /// Without one, all state is dynamic and the stages are shader objects.
     pipeline: Option<Arc<GraphicsPipeline>>,
@@ -76,7 +77,11 @@ impl GraphicsTracker {
 impl CommandBuffer {
     pub fn bind_pipeline(&mut self, point: vk::PipelineBindPoint, pipeline: &Object<vk::Pipeline>) {
         self.set_report_name::<vk::Pipeline>(point, "pipeline", Some(pipeline));
-        match &**pipeline {
+        self.set_pipeline(&pipeline.pipeline);
+    }
+
+    pub(super) fn set_pipeline(&mut self, pipeline: &Pipeline) {
+        match pipeline {
             Pipeline::Compute(program) => self.compute_program = Some(program.clone()),
             Pipeline::Graphics(pipeline) => self.tracker.bind(pipeline),
             Pipeline::RayTracing(pipeline) => self.ray_pipeline = Some(pipeline.clone()),
@@ -87,15 +92,19 @@ impl CommandBuffer {
     pub fn bind_shaders(&mut self, stages: &[vk::ShaderStageFlags], shaders: &[Valid<vk::ShaderEXT>]) -> Result {
         for (index, &stage) in stages.iter().enumerate() {
             let program = shaders.get(index).and_then(Valid::optional).map(|shader| shader.program.clone());
-            if stage == vk::ShaderStageFlags::COMPUTE {
-                self.compute_program = program;
-                self.set_report_name::<vk::Pipeline>(vk::PipelineBindPoint::COMPUTE, "pipeline", None);
-            } else {
-                self.tracker.pipeline = None;
-                self.set_report_name::<vk::Pipeline>(vk::PipelineBindPoint::GRAPHICS, "pipeline", None);
-                set_stage(&mut self.tracker.edit().graphics.stages, stage, program)?;
-            }
+            self.set_shader(stage, program)?;
         }
         Ok(())
+    }
+
+    pub(super) fn set_shader(&mut self, stage: vk::ShaderStageFlags, program: Option<Arc<Program>>) -> Result {
+        if stage == vk::ShaderStageFlags::COMPUTE {
+            self.compute_program = program;
+            self.set_name(vk::PipelineBindPoint::COMPUTE, "pipeline", || None);
+            return Ok(());
+        }
+        self.tracker.pipeline = None;
+        self.set_name(vk::PipelineBindPoint::GRAPHICS, "pipeline", || None);
+        set_stage(&mut self.tracker.edit().graphics.stages, stage, program)
     }
 }

@@ -4,9 +4,12 @@
 mod bindings;
 mod builder;
 mod control;
+mod descriptor_buffers;
 mod draw;
 mod dynamic;
+mod generated;
 mod graphics;
+mod indirect_copy;
 #[expect(unsafe_code, reason = "it frees command buffers that have handles")]
 pub mod pool;
 mod query;
@@ -29,19 +32,27 @@ use crate::{
 use ash::vk;
 use builder::RecordingBuilder;
 use gpu::{Command, MAX_FEEDBACK_BUFFERS, Recording};
-use resources::ResourceRange;
+use resources::{ResourceRange, ResourceTable};
 use spirv_exec::Program;
 use std::sync::Arc;
 
 /// What a command buffer keeps when it is reset.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Default)]
 pub struct CommandBufferConfig {
     pub instance: InstanceId,
+    /// What device addresses are looked up in. Only a default has none.
+    resources: Option<Arc<ResourceTable>>,
     queue_flags: vk::QueueFlags,
     is_secondary: bool,
     pub is_reported: bool,
     /// The device enabled VK_EXT_depth_range_unrestricted.
     unrestricted_depth: bool,
+}
+
+impl CommandBufferConfig {
+    fn resources(&self) -> &ResourceTable {
+        self.resources.as_ref().expect("a command buffer belongs to a device")
+    }
 }
 
 #[derive(Default)]
@@ -69,11 +80,17 @@ pub struct CommandBuffer {
     graphics_bindings: bindings::BindPointState,
     compute_bindings: bindings::BindPointState,
     ray_bindings: bindings::BindPointState,
+    /// Each from its bound address to the end of its allocation.
+    descriptor_buffers: Vec<ResourceRange>,
     compute_program: Option<Arc<Program>>,
     ray_pipeline: Option<Arc<gpu::RayPipeline>>,
     graphics_names: Names,
     compute_names: Names,
     ray_names: Names,
+    /// That of the report's last draw, dispatch or trace.
+    work_identity: u64,
+    /// The number of the sequence of generated commands that is being recorded.
+    sequence: Option<u32>,
     is_rendering: bool,
     render_pass: Option<subpass::RenderPassInstance>,
 }

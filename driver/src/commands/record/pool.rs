@@ -54,6 +54,7 @@ pub fn allocate_command_buffers(
 ) -> Result {
     let config = CommandBufferConfig {
         instance: context.instance,
+        resources: Some(context.resources.clone()),
         queue_flags: info.command_pool().queue_flags,
         is_secondary: info.level == vk::CommandBufferLevel::SECONDARY,
         is_reported: context.is_reported,
@@ -61,7 +62,7 @@ pub fn allocate_command_buffers(
     };
     let CommandPool { buffers, spare, .. } = &**info.command_pool();
     buffers.allocate(out, |_| {
-        Ok(CommandBuffer { config, builder: std::mem::take(&mut spare.lock()), ..Default::default() })
+        Ok(CommandBuffer { config: config.clone(), builder: std::mem::take(&mut spare.lock()), ..Default::default() })
     })
 }
 

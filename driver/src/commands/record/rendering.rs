@@ -3,7 +3,7 @@
 use super::CommandBuffer;
 use crate::{
     commands::pipeline::color_source,
-    ffi::{Result, Valid, color_words, require},
+    ffi::{Result, Valid, color_words, newer, require},
     objects::{image::each_aspect, image_view::AttachmentSurfaces, render_pass::implicit_samples},
 };
 use ash::vk::{self, ImageAspectFlags as Aspects};
@@ -122,6 +122,10 @@ impl CommandBuffer {
         self.is_rendering = false;
         self.push(Command::EndRendering);
         Ok(())
+    }
+
+    pub fn end_rendering2(&mut self, _info: Option<&Valid<newer::RenderingEndInfoKHR>>) -> Result {
+        self.end_rendering()
     }
 
     fn set_color_sources(&mut self, locations: &[u32]) {

@@ -7,7 +7,10 @@ use crate::{
 };
 use ash::vk::{self, PipelineBindPoint as BindPoint};
 use gpu::{Command, StateIndex};
-use std::sync::Arc;
+use std::sync::{
+    Arc,
+    atomic::{AtomicU64, Ordering},
+};
 
 impl CommandBuffer {
     pub(super) fn push_report_event(&mut self, event: impl FnOnce(&mut Self) -> ReportEvent) {
@@ -27,11 +30,17 @@ impl CommandBuffer {
 
     /// Comes just before a draw, a dispatch or a trace. Only a draw has a state.
     pub(super) fn push_work_event(&mut self, point: BindPoint, state: Option<StateIndex>) {
+        static IDENTITIES: AtomicU64 = AtomicU64::new(0);
         self.push_report_event(|recorder| {
             let mut names = recorder.names(point).clone();
             names.extend(recorder.name.clone().map(|name| ("command_buffer", name)));
+            if recorder.sequence.is_none() {
+                recorder.work_identity = IDENTITIES.fetch_add(1, Ordering::Relaxed);
+            }
             ReportEvent::Work(Work {
+                identity: recorder.work_identity,
                 command: recorder.command,
+                sequence: recorder.sequence,
                 names,
                 state: state.map(|index| recorder.builder.0.state(index).clone()),
             })
@@ -44,10 +53,14 @@ impl CommandBuffer {
         role: &'static str,
         object: Option<&Object<H>>,
     ) {
+        self.set_name(point, role, || object.and_then(Object::name));
+    }
+
+    pub(super) fn set_name(&mut self, point: BindPoint, role: &'static str, name: impl FnOnce() -> Option<String>) {
         if self.config.is_reported {
             let names = self.names(point);
             names.remove(role);
-            names.extend(object.and_then(Object::name).map(|name| (role, name)));
+            names.extend(name().map(|name| (role, name)));
         }
     }
 

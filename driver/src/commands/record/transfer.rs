@@ -3,7 +3,7 @@
 use super::{CommandBuffer, rendering::depth_or_stencil_words};
 use crate::{
     commands::image_copy::{BufferRegion, Direction, ImageRegionStart, between_images},
-    ffi::{Valid, color_words},
+    ffi::{Valid, color_words, newer::ResolveImageModeInfoKHR as ResolveModes},
     objects::{
         buffer::Buffer,
         image::{Image, each_aspect},
@@ -33,7 +33,7 @@ fn blit_corners(image: &Image, layers: &vk::ImageSubresourceLayers, offsets: [vk
 }
 
 impl CommandBuffer {
-    fn push_transfer(&mut self, transfer: Transfer<ResourceRange>) {
+    pub(super) fn push_transfer(&mut self, transfer: Transfer<ResourceRange>) {
         self.push(Command::Transfer(Box::new(transfer)));
     }
 
@@ -120,11 +120,18 @@ impl CommandBuffer {
         }
     }
 
-    fn resolve(&mut self, source: &Image, target: &Image, region: &vk::ImageResolve2) {
+    fn resolve(&mut self, source: &Image, target: &Image, region: &vk::ImageResolve2, modes: Option<&ResolveModes>) {
         let from = ImageRegionStart { image: source, layers: region.src_subresource, offset: region.src_offset };
         let to = ImageRegionStart { image: target, layers: region.dst_subresource, offset: region.dst_offset };
         let extent = from.extent(region.extent);
-        from.pairs(to).for_each(|(from, to)| self.push_transfer(Transfer::Resolve { from, to, extent }));
+        for (aspect, (from, to)) in each_aspect(region.src_subresource.aspect_mask).zip(from.pairs(to)) {
+            let mode = match modes {
+                Some(modes) if aspect == vk::ImageAspectFlags::STENCIL => modes.stencil_resolve_mode,
+                Some(modes) => modes.resolve_mode,
+                None => vk::ResolveModeFlags::AVERAGE,
+            };
+            self.push_transfer(Transfer::Resolve { mode, from, to, extent });
+        }
     }
 
     pub fn copy_buffer2(&mut self, info: &Valid<vk::CopyBufferInfo2>) {
@@ -152,7 +159,8 @@ impl CommandBuffer {
     }
 
     pub fn resolve_image2(&mut self, info: &Valid<vk::ResolveImageInfo2>) {
-        info.regions().iter().for_each(|region| self.resolve(info.src_image(), info.dst_image(), region));
+        let modes = info.next::<ResolveModes>().map(|modes| &**modes);
+        info.regions().iter().for_each(|region| self.resolve(info.src_image(), info.dst_image(), region, modes));
     }
 
     pub fn copy_buffer(&mut self, source: &Buffer, target: &Buffer, regions: &[vk::BufferCopy]) {
@@ -192,7 +200,7 @@ impl CommandBuffer {
         for old in regions {
             let region =
                 upgrade!(old => ImageResolve2 { src_subresource, src_offset, dst_subresource, dst_offset, extent });
-            self.resolve(source, target, &region);
+            self.resolve(source, target, &region, None);
         }
     }
 }

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use texel::ByteRange;
 
 /// Copied on write once a draw has captured it.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct VertexBuffers(Arc<DrawBuffers>);
 
 impl VertexBuffers {
@@ -24,7 +24,7 @@ impl VertexBuffers {
         &self.0
     }
 
-    fn bind_vertices(&mut self, binding: usize, memory: ResourceRange) {
+    pub fn bind_vertices(&mut self, binding: usize, memory: ResourceRange) {
         if self.0.vertices.get(binding).is_none_or(|bound| bound.memory != memory) {
             let vertices = &mut Arc::make_mut(&mut self.0).vertices;
             vertices.resize(vertices.len().max(binding + 1), Default::default());
@@ -32,11 +32,18 @@ impl VertexBuffers {
         }
     }
 
-    fn bind_indices(&mut self, memory: ResourceRange, index_bytes: u32) {
+    pub fn bind_indices(&mut self, memory: ResourceRange, kind: vk::IndexType) -> Result {
+        let index_bytes = match kind {
+            vk::IndexType::UINT8_KHR => 1,
+            vk::IndexType::UINT16 => 2,
+            vk::IndexType::UINT32 => 4,
+            other => return Err(Error::invalid(format!("index type {other:?} cannot be drawn"))),
+        };
         if (self.0.indices, self.0.index_bytes) != (memory, index_bytes) {
             let buffers = Arc::make_mut(&mut self.0);
             (buffers.indices, buffers.index_bytes) = (memory, index_bytes);
         }
+        Ok(())
     }
 }
 
@@ -94,16 +101,8 @@ impl CommandBuffer {
         size: u64,
         kind: vk::IndexType,
     ) -> Result {
-        let index_bytes = match kind {
-            vk::IndexType::UINT8_KHR => 1,
-            vk::IndexType::UINT16 => 2,
-            vk::IndexType::UINT32 => 4,
-            other => return Err(Error::invalid(format!("index type {other:?} cannot be drawn"))),
-        };
         self.set_report_name::<vk::Buffer>(vk::PipelineBindPoint::GRAPHICS, "index_buffer", buffer);
-        self.vertex_buffers
-            .bind_indices(buffer.map_or(ResourceRange::EMPTY, |buffer| buffer.range(offset, size)), index_bytes);
-        Ok(())
+        self.vertex_buffers.bind_indices(buffer.map_or(ResourceRange::EMPTY, |buffer| buffer.range(offset, size)), kind)
     }
 
     pub fn bind_index_buffer(

@@ -31,6 +31,9 @@ pub fn describe(
     line["names"] = json!(work.names);
     line["skipped"] = outcome.skipped.into();
     line["predicate"] = predicate.into();
+    if let Some(sequence) = work.sequence {
+        line["sequence"] = sequence.into();
+    }
     if outcome.rays().rays != 0 {
         line["rays"] = traced(outcome.rays());
     }

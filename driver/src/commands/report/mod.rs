@@ -32,7 +32,11 @@ pub enum ReportEvent {
 }
 
 pub struct Work {
+    /// Only the commands that this one generates have the same.
+    pub identity: u64,
     pub command: &'static str,
+    /// Which sequence of generated commands it is.
+    pub sequence: Option<u32>,
     pub names: Names,
     /// `None` for a dispatch or a trace.
     pub state: Option<Arc<GraphicsState>>,
@@ -167,18 +171,26 @@ impl Reporter {
                 Some(ReportEvent::BeginLabel(label)) => self.labels.push(label.clone()),
                 Some(ReportEvent::EndLabel) => drop(self.labels.pop()),
                 Some(ReportEvent::BeginConditional(source)) => walk.predicate = Some(source),
-                Some(ReportEvent::Work(work)) => {
-                    let labels = [walk.queue_labels, &self.labels].concat();
-                    let line = walk
-                        .outcomes
-                        .next()
-                        .map(|outcome| line::describe(walk.frame, work, labels, walk.predicate, outcome));
-                    walk.text.extend(line.map(|line| format!("{line}\n")));
-                    if walk.text.len() >= WRITE_BYTES {
-                        self.report.write_out(&mut walk.text);
-                    }
-                }
+                Some(ReportEvent::Work(work)) => self.describe_outcomes(work, walk),
                 None => {}
+            }
+        }
+    }
+
+    /// A command has one outcome, but one that generates commands has theirs instead, unless it was skipped.
+    fn describe_outcomes(&self, command: &Work, walk: &mut ReportCursor) {
+        let mut last = None;
+        while let Some(outcome) = walk.outcomes.as_slice().first()
+            && let Some(ReportEvent::Work(work)) = outcome.mark.downcast_ref()
+            && work.identity == command.identity
+            && last.is_none_or(|last| work.sequence > last)
+        {
+            walk.outcomes.next();
+            last = Some(work.sequence);
+            let labels = [walk.queue_labels, &self.labels].concat();
+            walk.text += &format!("{}\n", line::describe(walk.frame, work, labels, walk.predicate, outcome));
+            if walk.text.len() >= WRITE_BYTES {
+                self.report.write_out(&mut walk.text);
             }
         }
     }

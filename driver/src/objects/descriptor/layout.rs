@@ -2,7 +2,7 @@
 
 use crate::{
     context::{Context, limits::MAX_DESCRIPTORS},
-    ffi::{Result, Valid},
+    ffi::{Error, Result, Valid},
 };
 use ash::vk::{self, DescriptorBindingFlags as Flags, DescriptorType as Kind};
 use resources::{Descriptor, Registration};
@@ -19,8 +19,9 @@ pub struct Binding {
     flags: Flags,
     /// Where it starts among the set's descriptors and among its extras.
     start: TableSizes,
-    /// Its place among the set's dynamic buffers.
-    first_dynamic: usize,
+    /// Its place among the descriptors that are made when the set is bound, if it has such. Those are dynamic buffers,
+    /// and the inline uniform blocks of a descriptor buffer.
+    first_dynamic: Option<usize>,
     pub immutable_samplers: Vec<Arc<Registration>>,
 }
 
@@ -44,7 +45,7 @@ impl Binding {
             count: info.descriptor_count,
             flags,
             start: TableSizes::default(),
-            first_dynamic: 0,
+            first_dynamic: None,
             immutable_samplers: samplers.iter().map(|sampler| sampler.object().immutable()).collect(),
         }
     }
@@ -55,6 +56,10 @@ impl Binding {
 
     pub fn is_inline(&self) -> bool {
         self.kind == Kind::INLINE_UNIFORM_BLOCK
+    }
+
+    fn descriptor_count(&self) -> u32 {
+        if self.is_inline() { self.count.min(1) } else { self.count }
     }
 
     /// Where an element starts. An inline uniform block uses only its first descriptor, which refers to its bytes, and
@@ -72,11 +77,11 @@ impl Binding {
     /// Where a set's bindings lie does not depend on the other sets, so pipeline libraries link without being
     /// compiled again.
     fn layout_in(&self, set: u32) -> BindingLayout {
-        let (table, offset) = match self.is_dynamic() {
-            true => (MAX_SETS as u32 + set, self.first_dynamic * DESCRIPTOR_BYTES),
-            false => (set, self.start.descriptors),
+        let (table, offset) = match self.first_dynamic {
+            Some(first) => (MAX_SETS as u32 + set, first * DESCRIPTOR_BYTES),
+            None => (set, self.start.descriptors),
         };
-        let count = if self.is_inline() { self.count.min(1) } else { self.count };
+        let count = self.descriptor_count();
         let partially_bound = self.flags.contains(Flags::PARTIALLY_BOUND);
         BindingLayout { table, offset: offset as u32, count, partially_bound }
     }
@@ -97,12 +102,16 @@ impl SetLayout {
         let mut bindings: Vec<_> =
             info.bindings().iter().zip(flags).map(|(info, flags)| Binding::new(info, flags)).collect();
         bindings.sort_by_key(|binding| binding.number);
+        let is_for_buffers = info.flags.contains(vk::DescriptorSetLayoutCreateFlags::DESCRIPTOR_BUFFER_EXT);
         let (mut start, mut dynamic_buffers) = (TableSizes::default(), 0);
         for binding in &mut bindings {
-            (binding.start, binding.first_dynamic) = (start, dynamic_buffers);
+            binding.start = start;
             start = binding.start_of(binding.count);
             start.extras = start.extras.next_multiple_of(DESCRIPTOR_BYTES);
-            dynamic_buffers += if binding.is_dynamic() { binding.count as usize } else { 0 };
+            if binding.is_dynamic() || (is_for_buffers && binding.is_inline()) {
+                binding.first_dynamic = Some(dynamic_buffers);
+                dynamic_buffers += binding.descriptor_count() as usize;
+            }
         }
         let has_variable_count =
             bindings.iter().any(|binding| binding.flags.contains(Flags::VARIABLE_DESCRIPTOR_COUNT));
@@ -112,6 +121,15 @@ impl SetLayout {
     pub fn sizes(&self, variable_count: u32) -> TableSizes {
         let end = |last: &Binding| last.start_of(if self.has_variable_count { variable_count } else { last.count });
         self.bindings.last().map(end).unwrap_or_default()
+    }
+
+    /// What the set takes of a descriptor buffer, with the largest variable count.
+    pub fn bytes_in_buffer(&self) -> usize {
+        self.bindings.last().map_or(0, |last| last.start_of(last.count).descriptors)
+    }
+
+    pub fn binding(&self, number: u32) -> Option<&Binding> {
+        self.bindings.get(self.bindings.binary_search_by_key(&number, |binding| binding.number).ok()?)
     }
 
     /// The elements from one on. An update that passes the end of a binding continues in the next.
@@ -134,8 +152,9 @@ impl PipelineLayout {
         PipelineLayout(sets.iter().map(|set| set.optional().map(|layout| Arc::clone(layout))).collect())
     }
 
-    pub fn set(&self, index: u32) -> Option<&SetLayout> {
-        self.0.get(index as usize)?.as_deref()
+    pub fn set(&self, index: u32) -> Result<&SetLayout> {
+        let set = self.0.get(index as usize).and_then(Option::as_deref);
+        set.ok_or_else(|| Error::invalid(format!("the pipeline layout has no set {index}")))
     }
 
     /// Where every binding lies, in order of set and binding number.

@@ -1,5 +1,7 @@
-//! Descriptors are plain bytes in a table, whether a set or a command buffer holds them.
+//! Descriptors are plain bytes in a table, whether a set, a command buffer or a buffer holds them.
 
+#[expect(unsafe_code, reason = "it reads a union")]
+pub mod buffer;
 #[expect(unsafe_code, reason = "it reads members that Vulkan lets dangle when they are unused")]
 pub mod layout;
 #[expect(unsafe_code, reason = "it frees sets that have handles")]

@@ -50,14 +50,14 @@ pub struct DescriptorTable<'a> {
     pub extras_range: ResourceRange,
 }
 
-fn view_descriptor(view: Option<ResourceId>, sampler: Option<ResourceId>) -> Descriptor {
+pub(super) fn view_descriptor(view: Option<ResourceId>, sampler: Option<ResourceId>) -> Descriptor {
     let resource = ResourceRange { id: view.unwrap_or_default(), ..ResourceRange::EMPTY };
     Descriptor { resource, sampler: sampler.unwrap_or_default() }
 }
 
 /// # Safety
 /// `info` must be meant for a binding of this kind, and with such an immutable sampler.
-unsafe fn image_descriptor(
+pub(super) unsafe fn image_descriptor(
     kind: Kind,
     info: &Valid<vk::DescriptorImageInfo>,
     immutable: Option<ResourceId>,
@@ -75,6 +75,14 @@ unsafe fn image_descriptor(
 }
 
 impl<'a> DescriptorTable<'a> {
+    /// A table in a command buffer, which gets its immutable samplers.
+    pub fn recorded(layout: &'a SetLayout, descriptors: &'a mut [Descriptor]) -> DescriptorTable<'a> {
+        let (descriptors, extras_range) = (Span::of_slice(descriptors), ResourceRange::EMPTY);
+        let table = DescriptorTable { layout, descriptors, extras: Span::EMPTY, extras_range };
+        table.write_fixed_descriptors();
+        table
+    }
+
     /// Those of immutable samplers and inline uniform blocks.
     pub fn write_fixed_descriptors(self) {
         for binding in &self.layout.bindings {

@@ -10,6 +10,7 @@ pub(crate) struct AttributeInput {
     pub location: u32,
     /// For each component that is read.
     pub registers: [Option<Register>; 4],
+    pub is_integer: bool,
 }
 
 /// A clip or cull distance that the last stage writes.
@@ -91,7 +92,7 @@ fn attributes(vertex: &Program) -> Vec<AttributeInput> {
     for input in &vertex.interface.inputs {
         let Slot::Location(word) = input.slot else { continue };
         let location = u32::from(word / 4);
-        let new = AttributeInput { location, registers: [None; 4] };
+        let new = AttributeInput { location, registers: [None; 4], is_integer: input.is_integer };
         find_or_add(&mut attributes, |known| known.location == location, new).registers[usize::from(word % 4)] =
             Some(input.register);
     }

@@ -58,7 +58,7 @@ pub(super) fn shade<S: Simd>(
                 _ => {}
             }
         }
-        for (AttributeInput { location, registers: targets }, source) in
+        for (AttributeInput { location, registers: targets, is_integer }, source) in
             item.plan.linkage.attributes.iter().zip(&sources)
         {
             match *source {
@@ -76,7 +76,7 @@ pub(super) fn shade<S: Simd>(
                         None => {}
                     }
                 }
-                None => *values = [0.0f32, 0.0, 0.0, 1.0].map(|value| Lanes::splat(value.to_bits())),
+                None => *values = [0, 0, 0, if *is_integer { 1 } else { 1.0f32.to_bits() }].map(Lanes::splat),
             }
             let registers = wave.registers_mut();
             for (target, value) in targets.iter().zip(&*values) {

@@ -11,6 +11,7 @@ mod resolve;
 mod tests;
 
 use crate::command::transfer::Transfer;
+use ash::vk::ResolveModeFlags as Mode;
 use blit::{Blit, BlitRegion};
 use byte_blit::ByteBlit;
 use convert::Decode;
@@ -96,12 +97,12 @@ impl<'a> Kernel<'a> {
                     None => Kernel::Blit(Box::new(Blit::new(region))),
                 }
             }
-            Transfer::Resolve { from, to, extent } => {
+            Transfer::Resolve { mode, from, to, extent } => {
                 let mut region = Region { from: from.map(source), to: to.map(target), extent };
-                if !region.from.surface.format.is_integer() {
-                    return Kernel::Resolve(ResolveImage(region));
+                let is_integer = region.from.surface.format.is_integer();
+                if matches!(mode, Mode::MIN | Mode::MAX) || (mode == Mode::AVERAGE && !is_integer) {
+                    return Kernel::Resolve(ResolveImage { region, mode });
                 }
-                // Integers are not averaged: sample zero is copied.
                 region.from.surface.samples = 1;
                 copy(region)
             }

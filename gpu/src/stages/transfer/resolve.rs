@@ -1,29 +1,54 @@
-//! Resolves outside a render pass: the mean of each texel's samples.
+//! Resolves outside a render pass: the mean, the least or the greatest of each texel's samples.
 
 use super::convert::{conversion_size, write_rows};
 use super::region::{Region, TransferSize};
 use crate::command::transfer::SurfaceLocation;
 use crate::data::tile::resolve::{average_bytes, has_unorm8_channels};
+use ash::vk::ResolveModeFlags as Mode;
 use simd::{Lanes, Level, Simd, VECTORS, WIDTH, dispatch};
 use std::ops::Range;
 use texel::Surface;
 
-pub(super) struct ResolveImage<'a>(pub Region<'a>);
+pub(super) struct ResolveImage<'a> {
+    pub region: Region<'a>,
+    pub mode: Mode,
+}
 
 impl ResolveImage<'_> {
     pub fn size(&self) -> TransferSize {
-        let Region { from: SurfaceLocation { surface, .. }, extent, .. } = self.0;
+        let Region { from: SurfaceLocation { surface, .. }, extent, .. } = self.region;
         let size = conversion_size(extent);
         let unit_bytes = extent[0] as usize * usize::from(surface.format.bytes) * surface.samples as usize;
         if has_unorm8_channels(surface.format) { TransferSize { unit_bytes, ..size } } else { size }
     }
 
     pub fn run(&self, level: Level, rows: Range<usize>) {
-        match has_unorm8_channels(self.0.from.surface.format) {
-            true => resolve_bytes(level, self.0, rows),
-            false => resolve_floats(level, self.0, rows),
+        match self.mode {
+            Mode::MIN | Mode::MAX => resolve_extremes(level, self.region, self.mode, rows),
+            _ if has_unorm8_channels(self.region.from.surface.format) => resolve_bytes(level, self.region, rows),
+            _ => resolve_floats(level, self.region, rows),
         }
     }
+}
+
+/// Depth or stencil. As in a render pass, samples that are NaN are passed over.
+fn resolve_extremes(level: Level, Region { from, to, extent }: Region, mode: Mode, rows: Range<usize>) {
+    let Surface { format, samples, .. } = from.surface;
+    let offsets = Lanes::from_fn(|lane| lane as u32 * u32::from(format.bytes));
+    let number = |bits: u32| if format.is_integer() { bits as f32 } else { f32::from_bits(bits) };
+    let beats = |new: f32, old: f32| old.is_nan() || if mode == Mode::MIN { new < old } else { new > old };
+    write_rows(level, to, extent, rows, &mut |position, active, best| {
+        let fetch = |sample, out: &mut [Lanes; 4]| {
+            format.fetch(level, from.memory().skip(from.surface.offset(position, sample)), &offsets, active, out)
+        };
+        fetch(0, best);
+        let mut next = [Lanes::ZERO; 4];
+        for sample in 1..samples {
+            fetch(sample, &mut next);
+            let pairs = best[0].0.iter_mut().zip(next[0].0);
+            pairs.filter(|(old, new)| beats(number(*new), number(**old))).for_each(|(old, new)| *old = new);
+        }
+    });
 }
 
 fn resolve_floats(level: Level, Region { from, to, extent }: Region, rows: Range<usize>) {

@@ -47,7 +47,7 @@ fn a_resolve_rounds_the_mean_of_each_byte_and_keeps_to_its_region() {
     let from = Surface { samples: 4, sample_pitch: 80, ..surface(vk::Format::R8G8B8A8_UNORM, [20, 1, 1], &bytes) };
     let to = surface(vk::Format::R8G8B8A8_UNORM, [20, 1, 1], &[0u32; 20]);
     let [source, target] = [from, to].map(|surface| SurfaceLocation { surface, origin: [1, 0, 0] });
-    run(Transfer::Resolve { from: source, to: target, extent: [18, 1, 1] });
+    run(Transfer::Resolve { mode: vk::ResolveModeFlags::AVERAGE, from: source, to: target, extent: [18, 1, 1] });
     assert!((0..80).all(|byte| to.memory.read::<u8>(byte) == if (4..76).contains(&byte) { byte as u8 + 5 } else { 0 }));
 }
 
@@ -188,7 +188,7 @@ fn a_resolve_averages_floats_and_takes_the_first_integer() {
         let from = Surface { samples: 4, slice_pitch: 16, ..surface(format, [1; 3], &[1f32, 2.0, 3.0, 6.0]) };
         let [from, to] =
             [from, surface(format, [1; 3], &[0f32])].map(|surface| SurfaceLocation { surface, origin: [0; 3] });
-        run(Transfer::Resolve { from, to, extent: [1; 3] });
+        run(Transfer::Resolve { mode: vk::ResolveModeFlags::AVERAGE, from, to, extent: [1; 3] });
         assert_eq!(to.surface.memory.read::<f32>(0), expected);
     }
 }

@@ -4,7 +4,7 @@
 
 use super::compositor::{CompositorConnection, Pending};
 use crate::{
-    commands::present::{ImageSetDescription, PresentTarget, lost},
+    commands::present::{ImageSetDescription, PresentTarget, is_paced, lost},
     ffi::Result,
     objects::memory::Block,
 };
@@ -88,7 +88,7 @@ impl WaylandTarget {
 
 impl PresentTarget for WaylandTarget {
     fn show(&mut self, _index: usize, pixels: Span, mode: Mode) -> Result {
-        let (deadline, is_paced) = (Instant::now() + LONGEST_FRAME, matches!(mode, Mode::FIFO | Mode::FIFO_RELAXED));
+        let (deadline, is_paced) = (Instant::now() + LONGEST_FRAME, is_paced(mode));
         if is_paced {
             self.compositor.wait_until(deadline, || !self.compositor.frame.get())?;
         }
