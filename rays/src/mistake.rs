@@ -23,8 +23,13 @@ pub enum Mistake {
         /// In bytes.
         size: u64,
     },
-    /// A build has more primitives than `MOST_PRIMITIVES`.
-    TooManyPrimitives(u64),
+    /// A build has too many primitives.
+    TooManyPrimitives {
+        /// How many it has.
+        count: u64,
+        /// How many fit.
+        most: u32,
+    },
     /// A build reads past the allocation of the geometry with this index.
     GeometryOutside(u32),
     /// The geometries of a build are not all of one type.
@@ -75,8 +80,8 @@ impl fmt::Display for Mistake {
             Mistake::TooSmall { needed, size } => {
                 write!(out, "the destination has {size} bytes, and needs {needed}; {UNBUILT}")
             }
-            Mistake::TooManyPrimitives(count) => {
-                write!(out, "{count} primitives are more than the {} that fit; {UNBUILT}", crate::MOST_PRIMITIVES)
+            Mistake::TooManyPrimitives { count, most } => {
+                write!(out, "{count} primitives are more than the {most} that fit; {UNBUILT}")
             }
             Mistake::GeometryOutside(index) => {
                 write!(out, "geometry {index} reaches outside its allocations; what is outside reads as zero")

@@ -72,7 +72,11 @@ fn count_primitives(kind: Kind, geometries: &[Geometry]) -> Result<u32, Mistake>
         return Err(Mistake::MixedGeometry);
     }
     let count: u64 = geometries.iter().map(|geometry| u64::from(geometry.count)).sum();
-    if count > MOST_PRIMITIVES.into() { Err(Mistake::TooManyPrimitives(count)) } else { Ok(count as u32) }
+    if count > MOST_PRIMITIVES.into() {
+        Err(Mistake::TooManyPrimitives { count, most: MOST_PRIMITIVES })
+    } else {
+        Ok(count as u32)
+    }
 }
 
 /// In the order of the geometries.
