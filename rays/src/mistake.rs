@@ -51,7 +51,7 @@ impl Mistake {
             Mistake::WrongLevel => 3,
             Mistake::BadRay => 4,
             Mistake::TooSmall { .. } => 5,
-            Mistake::TooManyPrimitives(_) => 6,
+            Mistake::TooManyPrimitives { .. } => 6,
             Mistake::GeometryOutside(_) => 7,
             Mistake::MixedGeometry => 8,
             Mistake::ChangedGeometry => 9,

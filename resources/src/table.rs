@@ -376,7 +376,7 @@ impl Pinned {
 
     /// That of the partly resident buffer that some memory lies in.
     pub fn residency(&self, memory: Span) -> Option<Residency<'_>> {
-        let id = self.has_holes().then(|| self.table.addresses.read().find(memory.as_ptr() as u64))??;
+        let id = self.has_holes().then(|| self.table.addresses.read().find(memory.as_ptr() as u64))??.id;
         self.get(id)?.bytes()?.as_sparse()?.residency()
     }
 

@@ -69,7 +69,7 @@ fn a_build_that_cannot_be_done_says_why_and_leaves_no_tree() {
         (&|| build(Kind::Triangles, &[floor, boxes(&[])], to, &world), Mistake::MixedGeometry),
         (
             &|| build(Kind::Triangles, &[Geometry { count: !0, ..floor }], to, &world),
-            Mistake::TooManyPrimitives(0xffff_ffff),
+            Mistake::TooManyPrimitives { count: 0xffff_ffff, most: MOST_PRIMITIVES },
         ),
         (&|| update(Kind::Triangles, &[floor; 2], [to; 2], &world), Mistake::ChangedGeometry),
     ];

@@ -52,14 +52,21 @@ impl Division {
         }
     }
 
-    /// Symmetric about the middle, next to which the shorter segments lie.
+    /// How many segments lie between an end and a shorter one. Vulkan leaves that open, but GPUs agree with Direct3D:
+    /// as the level rises, every second segment of a half is split in turn.
+    fn segments_before_shorter(&self) -> usize {
+        let in_half = self.segments.saturating_sub(2) / 2;
+        in_half.checked_ilog2().map_or(0, |top_bit| 2 * (in_half - (1 << top_bit)) + 1)
+    }
+
+    /// Symmetric about the middle.
     fn at(&self, point: usize) -> f32 {
         match self.segments.checked_sub(2 * point) {
             _ if point == 0 => 0.0,
             None => 1.0 - self.at(self.segments - point),
             Some(0) => 0.5,
-            Some(1) => snap(0.5 - 0.5 * self.length),
-            Some(_) => snap(point as f64 * self.length),
+            Some(_) if point <= self.segments_before_shorter() => snap(point as f64 * self.length),
+            Some(between) => snap(0.5 - 0.5 * between as f64 * self.length),
         }
     }
 }
@@ -238,6 +245,16 @@ mod tests {
             }
             assert!((total - whole).abs() < 1e-9, "{:?}", pattern.made_for);
         }
+    }
+
+    #[test]
+    fn the_shorter_segments_lie_where_gpus_have_them() {
+        let shortest = |level: f32, spacing| {
+            let edge = Division::new(level, spacing);
+            (0..edge.segments / 2).min_by_key(|&segment| (edge.at(segment + 1) - edge.at(segment)).to_bits()).unwrap()
+        };
+        assert_eq!([2.5, 4.5, 6.5, 8.5, 10.5].map(|level| shortest(level, Spacing::FractionalEven)), [1, 1, 3, 1, 3]);
+        assert_eq!([1.5, 3.5, 5.5, 7.5, 9.5].map(|level| shortest(level, Spacing::FractionalOdd)), [0, 1, 1, 3, 1]);
     }
 
     #[test]
