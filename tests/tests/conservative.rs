@@ -91,10 +91,11 @@ fn a_pixel_is_covered_once_if_it_is_touched_or_contained() {
             let picture =
                 draw(&gpu, &target, pipeline, &[position(a, depth), position(b, 0.5), position(c, 0.5)], set_mode);
             // Half a subpixel makes up for snapping.
-            let margin = f64::from(extra) + 1.0 / 512.0;
+            let snap = 1.0 / 512.0;
+            let margin = f64::from(extra) + snap;
             for (x, y) in (0..SIDE * SIDE).map(|index| (index % SIDE, index / SIDE)) {
                 let corner = [x, y].map(f64::from);
-                let [_, inside] = meets_and_inside(&polygon, corner, 1.0);
+                let [_, inside] = meets_and_inside(&polygon, corner.map(|value| value - snap), 1.0 + 2.0 * snap);
                 let [meets, _] = meets_and_inside(&polygon, corner.map(|value| value - margin), 1.0 + 2.0 * margin);
                 let covered = if mode == Mode::OVERESTIMATE { meets } else { inside };
                 let expected = [51 * u8::from(covered), 51 * u8::from(inside), 0, 0];
@@ -129,4 +130,17 @@ fn a_triangle_without_area_faces_back_and_has_the_values_of_its_provoking_vertex
             assert!(line.pointer(fate).unwrap() == 1 && line["fragments"]["covered"] == pixels, "{line}");
         }
     });
+}
+
+#[test]
+fn a_pixel_that_touches_an_edge_is_overestimated_but_not_underestimated() {
+    let (gpu, shaders) = (gpu(false), [pass_through(), white()]);
+    let (target, corners) = (gpu.target([SIDE; 2]), [[2.0, 2.0], [8.0, 2.0], [2.0, 8.0]].map(|xy| position(xy, 0.5)));
+    for (mode, pixels) in [(Mode::OVERESTIMATE, 43), (Mode::UNDERESTIMATE, 3)] {
+        let mut state =
+            vk::PipelineRasterizationConservativeStateCreateInfoEXT::default().conservative_rasterization_mode(mode);
+        let plain = Graphics { attributes: &[4], ..Graphics::new(&shaders) };
+        let pipeline = gpu.graphics(&target, &Graphics { raster: plain.raster.push_next(&mut state), ..plain });
+        assert_eq!(draw(&gpu, &target, pipeline, &corners, |_| {}).count(WHITE), pixels);
+    }
 }

@@ -2,6 +2,7 @@
 
 use crate::{common::*, passes::*};
 use ash::ext::{multisampled_render_to_single_sampled, sample_locations};
+use vk::ResolveModeFlags as Resolve;
 
 const FOUR: vk::SampleCountFlags = vk::SampleCountFlags::TYPE_4;
 
@@ -81,15 +82,17 @@ fn an_image_of_one_sample_is_loaded_into_all_samples_and_stored_resolved() {
 
     let color =
         vk::RenderingAttachmentInfo::default().image_view(target.color.view).image_layout(vk::ImageLayout::GENERAL);
-    let colors = [color.load_op(vk::AttachmentLoadOp::CLEAR).resolve_mode(vk::ResolveModeFlags::AVERAGE)];
-    let info = vk::RenderingInfo::default().render_area(target.area()).layer_count(1).color_attachments(&colors);
-    gpu.run(|commands| {
-        commands.draw_within(target.area());
-        commands.begin_rendering(&info.push_next(&mut samples));
-        draw(commands, vk::RenderPass::null(), from_second, [0.8, 0.0, 0.0, 0.0]);
-        commands.end_rendering();
-    });
-    assert_eq!(gpu.picture(&target.color).pixels, [[0; 4], [102, 0, 0, 0], [204, 0, 0, 0], [204, 0, 0, 0]]);
+    for (mode, half_covered) in [(Resolve::SAMPLE_ZERO, 0), (Resolve::AVERAGE, 102), (Resolve::NONE, 102)] {
+        let colors = [color.load_op(vk::AttachmentLoadOp::CLEAR).resolve_mode(mode)];
+        let info = vk::RenderingInfo::default().render_area(target.area()).layer_count(1).color_attachments(&colors);
+        gpu.run(|commands| {
+            commands.draw_within(target.area());
+            commands.begin_rendering(&info.push_next(&mut samples));
+            draw(commands, vk::RenderPass::null(), from_second, [0.8, 0.0, 0.0, 0.0]);
+            commands.end_rendering();
+        });
+        assert_eq!(gpu.picture(&target.color).pixels, [0, half_covered, 204, 204].map(|red| [red, 0, 0, 0]));
+    }
     gpu.run(|commands| {
         render_in_pass(commands, &target, pass, &[target.color.view], || {
             draw(commands, pass, from_third, [0.0, 0.8, 0.0, 0.0])

@@ -16,7 +16,7 @@ const FINE_PIXEL: i64 = 2 * PIXEL as i64;
 pub(crate) enum Estimate {
     /// Those that come within `extra` subpixels of the polygon, wherever its corners were before they were snapped.
     Over { extra: i32 },
-    /// Those that lie wholly inside.
+    /// Those that lie wholly inside, wherever its corners were. So one that touches an edge does not count.
     Under,
 }
 
@@ -25,7 +25,7 @@ impl Estimate {
     fn reach(self) -> i64 {
         match self {
             Estimate::Over { extra } => FINE_PIXEL / 2 + 2 * i64::from(extra) + 1,
-            Estimate::Under => -FINE_PIXEL / 2,
+            Estimate::Under => -FINE_PIXEL / 2 - 1,
         }
     }
 }

@@ -45,10 +45,17 @@ pub fn resolve(target: Option<&AttachmentSurfaces>, aspect: Aspects, mode: vk::R
     Some(Resolve { target: target.filter(|_| !mode.is_empty())?.surface(aspect)?, mode })
 }
 
+/// The mode that a render pass gives colours. Depth and stencil keep their first sample.
+pub fn default_resolve_mode(surface: &SurfaceRef) -> vk::ResolveModeFlags {
+    let is_averaged =
+        !surface.format.is_integer() && !surface.format.aspects.intersects(Aspects::DEPTH | Aspects::STENCIL);
+    if is_averaged { vk::ResolveModeFlags::AVERAGE } else { vk::ResolveModeFlags::SAMPLE_ZERO }
+}
+
 /// `None` unless the image has one sample, and the rendering has implicit `samples`.
 pub fn upsampling(surface: &SurfaceRef, samples: Option<u32>, mode: vk::ResolveModeFlags) -> Option<Upsampling> {
-    // An aspect that needs no resolve must still survive a barrier.
-    let mode = if mode.is_empty() { vk::ResolveModeFlags::SAMPLE_ZERO } else { mode };
+    // Even without a mode, the samples must become one when they are stored.
+    let mode = if mode.is_empty() { default_resolve_mode(surface) } else { mode };
     samples.filter(|_| surface.samples == 1).map(|samples| Upsampling { samples, mode })
 }
 

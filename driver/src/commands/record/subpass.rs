@@ -2,7 +2,7 @@
 
 use super::{
     CommandBuffer,
-    rendering::{load, rate_attachment, resolve, upsampling},
+    rendering::{default_resolve_mode, load, rate_attachment, resolve, upsampling},
 };
 use crate::{
     ffi::{Error, Result, Valid, require},
@@ -94,8 +94,7 @@ impl RenderPassInstance {
         let mode = match aspect {
             Aspects::DEPTH => subpass.depth_resolve_mode,
             Aspects::STENCIL => subpass.stencil_resolve_mode,
-            _ if surface.format.is_integer() => vk::ResolveModeFlags::SAMPLE_ZERO,
-            _ => vk::ResolveModeFlags::AVERAGE,
+            _ => default_resolve_mode(&surface),
         };
         let is_used_later = self.pass.subpasses[self.subpass_index + 1..].iter().any(|later| later.uses(attachment));
         Some(Attachment {
