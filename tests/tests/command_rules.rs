@@ -97,7 +97,7 @@ fn a_device_hands_out_the_commands_of_what_it_enabled_and_no_others() {
     let extensions = &[ash::ext::shader_object::NAME];
     let (plain, with_objects) =
         (Gpu::unvalidated(), Gpu::with(Options { skip_validation: true, extensions, ..Default::default() }));
-    for name in [c"vkCreateShadersEXT", c"vkCmdSetPolygonModeEXT", c"vkCmdSetConservativeRasterizationModeEXT"] {
+    for name in [c"vkCreateShadersEXT", c"vkCmdSetPolygonModeEXT", c"vkCmdSetCoverageToColorEnableNV"] {
         assert!(has(&with_objects, name) && !has(&plain, name), "{name:?}");
     }
     // The device asked for Vulkan 1.3.
