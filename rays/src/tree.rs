@@ -376,6 +376,21 @@ impl<'a> Tree<'a> {
         self.records.read(self.link_offset(node))
     }
 
+    /// A number that rises in the order in which the rays of an octant meet slots. It has four bits for each node from
+    /// the root down, and then the slot.
+    pub fn rank(&self, slot: u32, octant: usize) -> u128 {
+        let (mut link, mut path) = (self.record(slot as usize).link, 0u128);
+        for _ in 0..DEPTH {
+            let order = self.node(link.node()).map_or(0, |node| node.read(offset_of!(Node, orders) + 4 * octant));
+            path = path >> 4 | ((WIDTH - position_in(order, link.position())) as u128) << (u128::BITS - 4);
+            if link.node() == 0 {
+                break;
+            }
+            link = self.link(link.node());
+        }
+        path | u128::from(slot)
+    }
+
     pub fn set_link(&self, node: usize, link: Link) {
         self.records.write(self.link_offset(node), link);
     }

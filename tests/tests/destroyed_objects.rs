@@ -587,11 +587,8 @@ fn valgrind_sees_no_access_to_freed_memory() {
         descriptors_of_destroyed_objects();
         freed_sets();
         commands_on_destroyed_objects();
-        // Valgrind 3.19 aborts on machine code that sets VEX.W where it is ignored, as the probe's does.
-        if std::env::var("TUFF_JIT").as_deref() == Ok("0") {
-            rays_through_destroyed_structures();
-            commands_on_destroyed_structures();
-        }
+        rays_through_destroyed_structures();
+        commands_on_destroyed_structures();
         trace_with_a_destroyed_pipeline();
         destruction_between_two_dispatches();
         return destruction_under_running_shaders();

@@ -45,7 +45,7 @@ impl Buffer {
     }
 
     fn requirements(&self) -> vk::MemoryRequirements {
-        memory::requirements(self.size, self.sparse.is_some())
+        requirements(self.size, self.usage, self.sparse.is_some())
     }
 
     pub fn is_bound(&self) -> bool {
@@ -69,13 +69,25 @@ fn is_sparse(info: &vk::BufferCreateInfo) -> bool {
     info.flags.contains(vk::BufferCreateFlags::SPARSE_BINDING)
 }
 
+fn usage(info: &Valid<vk::BufferCreateInfo>) -> vk::BufferUsageFlags2KHR {
+    let old_usage = vk::BufferUsageFlags2KHR::from_raw(info.usage.as_raw().into());
+    info.next::<vk::BufferUsageFlags2CreateInfoKHR>().map_or(old_usage, |newer| newer.usage)
+}
+
+fn requirements(size: u64, usage: vk::BufferUsageFlags2KHR, is_sparse: bool) -> vk::MemoryRequirements {
+    let plain = memory::requirements(size, is_sparse);
+    match usage.contains(vk::BufferUsageFlags2KHR::ACCELERATION_STRUCTURE_STORAGE) {
+        true => plain.alignment(plain.alignment.max(Block::TREE_ALIGNMENT as u64)),
+        false => plain,
+    }
+}
+
 pub fn create_buffer(context: &Context, info: &Valid<vk::BufferCreateInfo>) -> Result<Buffer> {
     if info.size > MAX_BUFFER_SIZE {
         let cause = format!("{} bytes are more than maxBufferSize, {MAX_BUFFER_SIZE}", info.size);
         return Err(Error::new(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY, cause));
     }
-    let old_usage = vk::BufferUsageFlags2KHR::from_raw(info.usage.as_raw().into());
-    let usage = info.next::<vk::BufferUsageFlags2CreateInfoKHR>().map_or(old_usage, |newer| newer.usage);
+    let usage = usage(info);
     let shared_id = usage.contains(vk::BufferUsageFlags2KHR::ACCELERATION_STRUCTURE_STORAGE).then(Arc::default);
     let mut buffer = Buffer { size: info.size, usage, memory: OnceLock::new(), sparse: None, shared_id };
     if is_sparse(info) {
@@ -104,7 +116,8 @@ pub fn get_device_buffer_memory_requirements(
     info: &Valid<vk::DeviceBufferMemoryRequirements>,
     out: &mut Valid<vk::MemoryRequirements2>,
 ) {
-    memory::write_requirements(memory::requirements(info.create_info().size, is_sparse(info.create_info())), out);
+    let info = info.create_info();
+    memory::write_requirements(requirements(info.size, usage(info), is_sparse(info)), out);
 }
 
 pub fn bind_buffer_memory(_: &Context, buffer: &Buffer, memory: &Memory, offset: u64) -> Result {

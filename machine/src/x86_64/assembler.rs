@@ -73,16 +73,22 @@ pub struct Opcode {
     pub number: u8,
     /// The W bit.
     pub is_wide: bool,
+    /// Only EVEX needs that bit. CPUs ignore it in VEX, but Valgrind does not.
+    pub vex_ignores_width: bool,
     pub immediate: Option<u8>,
 }
 
 impl Opcode {
     pub const fn new(prefix: Prefix, map: u8, number: u8) -> Opcode {
-        Opcode { prefix, map, number, is_wide: false, immediate: None }
+        Opcode { prefix, map, number, is_wide: false, vex_ignores_width: false, immediate: None }
     }
 
     pub const fn wide(self) -> Opcode {
         Opcode { is_wide: true, ..self }
+    }
+
+    pub const fn wide_in_evex(self) -> Opcode {
+        Opcode { vex_ignores_width: true, ..self.wide() }
     }
 
     pub const fn with(self, immediate: u8) -> Opcode {
@@ -185,11 +191,12 @@ impl Assembler<'_> {
     pub fn vex(&mut self, length: Length, opcode: Opcode, first: Number, second: Number, operand: Operand) {
         let (base, index) = operand.base_and_index();
         let last = (!second & 15) << 3 | u8::from(length == Length::Ymm) << 2 | opcode.prefix as u8;
-        if opcode.map == 1 && !opcode.is_wide && (base | index) & 8 == 0 {
+        let is_wide = opcode.is_wide && !opcode.vex_ignores_width;
+        if opcode.map == 1 && !is_wide && (base | index) & 8 == 0 {
             self.bytes(&[0xc5, (!first & 8) << 4 | last, opcode.number]);
         } else {
             let extensions = (!first & 8) << 4 | (!index & 8) << 3 | (!base & 8) << 2;
-            self.bytes(&[0xc4, extensions | opcode.map, u8::from(opcode.is_wide) << 7 | last, opcode.number]);
+            self.bytes(&[0xc4, extensions | opcode.map, u8::from(is_wide) << 7 | last, opcode.number]);
         }
         self.operands(first, operand, 1, opcode.immediate.as_slice());
     }

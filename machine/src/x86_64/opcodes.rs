@@ -8,7 +8,7 @@ const fn single(number: u8) -> Opcode {
 }
 
 const fn double(number: u8) -> Opcode {
-    integer(number).wide()
+    integer(number).wide_in_evex()
 }
 
 const fn integer(number: u8) -> Opcode {
@@ -140,7 +140,7 @@ pub fn unary(op: VectorOp) -> Option<Opcode> {
         RoundToSigned => integer(0x5b),
         SignedToFloat => single(0x5b),
         DoubleSqrt => double(0x51),
-        DoubleRound(rounding) => rounded(with_immediate(0x09).wide(), rounding),
+        DoubleRound(rounding) => rounded(with_immediate(0x09).wide_in_evex(), rounding),
         NarrowDoubles => double(0x5a),
         Quad(pattern) => with_immediate(0x04).with(pattern),
         _ => return None,
@@ -165,9 +165,9 @@ pub fn comparison(comparison: Comparison, of_pairs: bool) -> Opcode {
     let float = if of_pairs { double(0xc2) } else { single(0xc2) };
     match (comparison, of_pairs) {
         (Comparison::Equal, false) => integer(0x76),
-        (Comparison::Equal, true) => extended(0x29).wide(),
+        (Comparison::Equal, true) => extended(0x29).wide_in_evex(),
         (Comparison::SignedLess, false) => integer(0x66),
-        (Comparison::SignedLess, true) => extended(0x37).wide(),
+        (Comparison::SignedLess, true) => extended(0x37).wide_in_evex(),
         // Only with EVEX.
         (Comparison::UnsignedLess, _) => with_immediate(0x1e).with(1),
         (Comparison::FloatEqual, _) => float.with(0),

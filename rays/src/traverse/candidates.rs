@@ -103,10 +103,11 @@ impl Walk<'_, '_> {
             let slot = child.index() + position;
             let Some(is_opaque) = self.opacity(lane, slot) else { continue };
             let kind = if is_front { HitKind::Front } else { HitKind::Back };
-            self.describe(lane, is_opaque, kind, slot, [found.t, found.barycentrics[0], found.barycentrics[1]]);
+            let place = [found.t, found.barycentrics[0], found.barycentrics[1]];
             if !is_opaque {
-                return self.pause(lane);
+                return self.pause(lane, kind, slot, place);
             }
+            self.describe(lane, true, kind, slot, place);
             self.progress.committed |= 1 << lane;
             self.wave.rays.t_max.0[lane] = found.t.to_bits();
             if ray_flags & flags::TERMINATE_ON_FIRST_HIT != 0 {
@@ -123,12 +124,16 @@ impl Walk<'_, '_> {
         }
         let Some(is_opaque) = self.opacity(lane, slot) else { return };
         let kind = if is_opaque { HitKind::OpaqueBox } else { HitKind::Box };
-        self.describe(lane, false, kind, slot, [f32::from_bits(self.wave.rays.t_max.0[lane]), 0.0, 0.0]);
-        self.pause(lane);
+        self.pause(lane, kind, slot, [f32::from_bits(self.wave.rays.t_max.0[lane]), 0.0, 0.0]);
     }
 
+    /// Stops the ray at a candidate.
     #[inline(always)]
-    fn pause(&mut self, lane: usize) {
+    fn pause(&mut self, lane: usize, kind: HitKind, slot: usize, place: [f32; 3]) {
+        if self.resumed >> lane & 1 != 0 && !self.follows_last_candidate(lane, slot) {
+            return self.give_up(lane);
+        }
+        self.describe(lane, false, kind, slot, place);
         self.progress.paused |= 1 << lane;
         self.stacks.abandon(lane);
     }

@@ -27,6 +27,18 @@ impl Walk<'_, '_> {
         )
     }
 
+    /// Always so in sound trees. In a damaged one, a ray could otherwise come back to the same candidates for ever.
+    #[inline(never)]
+    pub fn follows_last_candidate(&self, lane: usize, slot: usize) -> bool {
+        let (last, instance) = (&self.wave.candidates, self.visits[lane].instance);
+        let (space, [earlier, later]) = match last.instance.0[lane] == instance {
+            true => (lane, [last.slot.0[lane], slot as u32]),
+            false => (WORLD + lane, [last.instance.0[lane], instance]),
+        };
+        let rank = |slot| self.trees[space].rank(slot, self.spaces.octant[space] as usize);
+        rank(earlier) < rank(later)
+    }
+
     /// Pushes what comes after a slot in one of the ray's trees. Returns the child that has the slot.
     #[inline(always)]
     fn push_rest<S: Simd>(&mut self, simd: S, lane: usize, space: usize, slot: usize) -> Option<Child> {

@@ -50,6 +50,8 @@ pub struct Walk<'a, 'b> {
     /// Indexed like `Spaces`.
     pub trees: [Tree<'a>; SPACES],
     pub visits: [Visit; WAVE],
+    /// The lanes that go on from a candidate.
+    pub resumed: u64,
     pub progress: Progress,
     /// No ray can take more rounds through sound trees.
     pub most_rounds: u64,
@@ -73,6 +75,7 @@ impl<'a, 'b> Walk<'a, 'b> {
             scene: Trees::new(scene),
             trees: [Tree::default(); _],
             visits: [Visit::default(); _],
+            resumed: lanes[1],
             progress: Progress::default(),
             most_rounds: 1,
             is_damaged: false,

@@ -39,6 +39,17 @@ fn a_node_that_is_its_own_child_ends_the_ray() {
 }
 
 #[test]
+fn a_primitive_that_two_children_name_is_not_a_candidate_for_ever() {
+    for (source, target) in [(0, 1), (1, 0)] {
+        let mut world = World::default();
+        let top = world.build_alone(boxes(&[[[-1.0; 3], [0.5; 3]]; 2]));
+        let (bottom, child) = (world.bytes(top - 1), |index: usize| 64 + 6 * 32 + 4 * index);
+        bottom.write(child(target), bottom.read::<u32>(child(source)));
+        assert_eq!(world.trace(top, &[downward()])[0].candidates.len(), 1);
+    }
+}
+
+#[test]
 fn numbers_that_are_not_finite_hide_only_their_own_primitive() {
     for (bad, coordinate) in
         [f32::NAN, f32::INFINITY, f32::NEG_INFINITY].into_iter().flat_map(|bad| (0..9).map(move |at| (bad, at)))

@@ -46,13 +46,16 @@ enum Origin {
 impl Block {
     /// What the start of a block is a multiple of, unless it is lent: a cache line.
     pub const ALIGNMENT: usize = 64;
+    /// What Vulkan asks of an acceleration structure's address. A block of at least this size has it.
+    pub const TREE_ALIGNMENT: usize = 256;
 
     /// Zeroed bytes.
     pub fn new(len: usize) -> io::Result<Block> {
         if len >= SMALLEST_MAPPING {
             return Ok(Block::of_pages(Pages::zeroed(len)?, |pages| Origin::Mapped { pages, alias: OnceLock::new() }));
         }
-        let layout = Layout::from_size_align(len.max(1), Block::ALIGNMENT).map_err(io::Error::other)?;
+        let alignment = if len < Block::TREE_ALIGNMENT { Block::ALIGNMENT } else { Block::TREE_ALIGNMENT };
+        let layout = Layout::from_size_align(len.max(1), alignment).map_err(io::Error::other)?;
         // SAFETY: the size is not zero.
         let start = unsafe { alloc::alloc_zeroed(layout) };
         if start.is_null() {

@@ -51,6 +51,17 @@ fn rays_miss_a_structure_that_is_unbuilt_or_whose_header_is_overwritten() {
 }
 
 #[test]
+fn a_structure_has_an_address_that_is_a_multiple_of_256_wherever_its_buffer_is_bound() {
+    let gpu = &unvalidated();
+    for size in (1..20).map(|step| 300 * step) {
+        let structure = gpu.structure(Level::BOTTOM_LEVEL, size);
+        // SAFETY: the buffer is this device's.
+        let needs = unsafe { gpu.device.get_buffer_memory_requirements(structure.buffer.handle) };
+        assert_eq!((structure.address % 256, needs.alignment), (0, 256));
+    }
+}
+
+#[test]
 fn rays_miss_a_structure_of_the_wrong_level() {
     in_both_tiers(|| {
         let gpu = &unvalidated();
@@ -83,11 +94,7 @@ fn damage_at_random(seed: u64) -> Vec<String> {
             words[place] = [random.u32(..), random.u32(..4), u32::MAX, original[other]][random.usize(..4)];
         }
         structure.buffer.write(&words);
-        // Damage may give a shader the same candidate for ever.
-        if try_submit(gpu, &[probings[0].work, probings[1].work]).is_err() {
-            expect_logged(&gpu.take_errors(), &[TIMED_OUT]);
-            return gpu.take_warnings();
-        }
+        try_submit(gpu, &[probings[0].work, probings[1].work]).unwrap();
         structure.buffer.write(&original);
     }
     assert!(probings.iter().all(|probing| probing.run() == intact));
@@ -96,7 +103,7 @@ fn damage_at_random(seed: u64) -> Vec<String> {
 
 #[test]
 fn random_bytes_inside_a_structure_never_crash_or_hang() {
-    in_both_tiers_with(SHORT_TIMEOUT, || {
+    in_both_tiers(|| {
         let warnings = Vec::from_iter((0..8).flat_map(damage_at_random));
         for stage in ["Compute", "RayGeneration"] {
             let tells = |warning: &String| {
