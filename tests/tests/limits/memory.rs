@@ -80,6 +80,8 @@ fn the_largest_allocation_can_be_made_and_used() {
     with_log_checked(&[], || {
         let gpu = Gpu::new();
         let size = extended::<vk::PhysicalDeviceMaintenance3Properties>(&gpu).max_memory_allocation_size;
+        // Windows commits memory when it is allocated, and so cannot give all that the machine has.
+        let size = if cfg!(windows) { (size / 2).next_multiple_of(64) } else { size };
         let memory = gpu.allocate(vk::MemoryRequirements::default().size(size).memory_type_bits(1));
         let info = vk::BufferCreateInfo::default().size(64).usage(Usage::TRANSFER_DST);
         let buffer = create!(gpu, create_buffer, destroy_buffer, info).unwrap();
