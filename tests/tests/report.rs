@@ -206,6 +206,8 @@ fn hostile_names_stay_text_in_the_report_the_page_and_the_terminal() {
     });
 }
 
+/// This and the next have their Windows twins in `windows_launcher.rs`.
+#[cfg(unix)]
 #[test]
 fn the_launcher_selects_the_driver_and_passes_on_the_status() {
     assert!(output_of(&mut launcher(&["run", "vulkaninfo", "--summary"])).contains("Tuff"));
@@ -216,6 +218,7 @@ fn the_launcher_selects_the_driver_and_passes_on_the_status() {
     assert_eq!(status(&["explain", "--frames", "5-2", "true"]), Some(2));
 }
 
+#[cfg(unix)]
 #[test]
 fn the_loader_finds_the_driver_only_while_it_is_installed() {
     let tuff = |command, variables: &[(&str, &str)]| {

@@ -34,7 +34,8 @@ fn a_primitive_counts_under_the_first_reason_that_applies() {
         let culled = json!({ "cull_primitive": 1, "cull_distance": 2, "view_volume": 3, "face": 4, "no_coverage": 5 });
         assert_eq!([&line["culled"], &line["rasterized"], &line["primitives"]], [&culled, &json!(6), &json!(21)]);
         assert_eq!([&line["cull_mode"], &line["cull_mode_source"]], ["BACK", "pipeline"]);
-        assert!(line["cpu_nanoseconds"].as_u64() > Some(0), "{line}");
+        // Windows counts CPU time in ticks that are longer than these draws.
+        assert!(cfg!(windows) || line["cpu_nanoseconds"].as_u64() > Some(0), "{line}");
     });
 }
 

@@ -74,12 +74,12 @@ fn kernels_take_operands_that_no_step_has() {
         let (mut tables, mut fixed_function) = (IoTables::default(), ());
         let mut wave = core.bind(&program, bindings, Constants::default());
         let mut context = wave.context(0, u64::MAX, &mut tables, &mut fixed_function);
-        context.perform(Op::Wide(Wide::SignedToDouble), &[lane], &[wide]);
-        context.perform(Op::Wide(Wide::Like(Alu::FMul)), &[factor, wide], &[wide]);
-        context.perform(Op::Wide(Wide::DoubleToSigned), &[wide], &[word]);
+        context.perform(Op::Wide(Wide::SignedToDouble), &[lane], &[wide]).unwrap();
+        context.perform(Op::Wide(Wide::Like(Alu::FMul)), &[factor, wide], &[wide]).unwrap();
+        context.perform(Op::Wide(Wide::DoubleToSigned), &[wide], &[word]).unwrap();
         assert_eq!(context.frame.register(word).0, Lanes::from_fn(|lane| lane as u32 * 5 / 2).0);
-        context.perform(Op::Wide(Wide::Like(Alu::FLess)), &[factor, wide], &[Operand::SPARE]);
-        context.perform(Op::Effect(Effect::Ballot), &[Operand::SPARE], &[word]);
+        context.perform(Op::Wide(Wide::Like(Alu::FLess)), &[factor, wide], &[Operand::SPARE]).unwrap();
+        context.perform(Op::Effect(Effect::Ballot), &[Operand::SPARE], &[word]).unwrap();
         assert_eq!([0, WAVE - 1].map(|lane| context.frame.word(word, lane)), [!0b11, u32::MAX]);
     }
 }

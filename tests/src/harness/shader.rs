@@ -88,7 +88,11 @@ fn translate(tool: &str, arguments: &[&str], source: impl AsRef<[u8]>) -> Vec<u3
         let output = child.wait_with_output().unwrap();
         let [messages, source] = [&output.stdout, source].map(String::from_utf8_lossy);
         assert!(output.status.success(), "{tool} failed:\n{messages}\n{source}");
-        std::fs::rename(partial, &path).unwrap();
+        if let Err(error) = std::fs::rename(&partial, &path) {
+            // Windows refuses to replace the same result of another test, while that reads it.
+            assert!(path.exists(), "cannot keep {}: {error}", path.display());
+            std::fs::remove_file(partial).unwrap();
+        }
     }
     std::fs::read(path).unwrap().chunks_exact(4).map(bytemuck::pod_read_unaligned).collect()
 }

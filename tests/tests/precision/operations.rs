@@ -97,7 +97,7 @@ fn exact(table: &mut Table) {
     table.rounded("ceil(a)", |x| x.a.ceil());
     table.rounded("trunc(a)", |x| x.a.trunc());
     table.rounded("roundEven(a)", |x| x.a.round_ties_even());
-    table.rounded("round(a)", |x| if x.a.fract().abs() == 0.5 { f64::NAN } else { x.a.round() });
+    table.rounded("round(a)", |x| if x.a.fract().abs() == 0.5 { f64::NAN } else { x.a.round_ties_even() });
     table.rounded("fract(a)", |x| x.a - x.a.floor());
     table.rounded("modf(a, whole)", |x| x.a.fract().copysign(x.a));
     table.rounded("(modf(a, whole), whole)", |x| x.a.trunc());
