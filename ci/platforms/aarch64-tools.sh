@@ -58,6 +58,8 @@ prepare_qemu() {
     "$root/ci/setup" qemu-user
     local packages=(libvulkan1 vulkan-validationlayers vulkan-tools libx11-xcb1 libxcb1 libwayland-client0)
     [[ -d $sysroot ]] || unpack_sysroot "${packages[@]}"
+    # QEMU shows the host's folder in place of a missing one, and the host's layers cannot be loaded.
+    mkdir -p "$sysroot/usr/share/vulkan/implicit_layer.d"
     # An Armv8.0 CPU, so that a newer instruction fails.
     export QEMU_CPU=cortex-a72 QEMU_LD_PREFIX=$sysroot
     # GLib's own allocator can stay locked in a child that QEMU forks, which then hangs.
