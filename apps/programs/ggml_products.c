@@ -25,6 +25,8 @@ static const struct product PRODUCTS[] = {
     {"q4_0", GGML_TYPE_Q4_0, 4096, 4096, 1},
     {"q4_K", GGML_TYPE_Q4_K, 4096, 4096, 1},
     {"q4_0x64", GGML_TYPE_Q4_0, 1024, 4096, 64},
+    {"q4_Kx64", GGML_TYPE_Q4_K, 1024, 4096, 64},
+    {"f16x64", GGML_TYPE_F16, 1024, 4096, 64},
 };
 
 static void require(bool condition, const char *failure) {

@@ -3,6 +3,8 @@
 
 /// The invocations of a subgroup: half a wave.
 pub const SUBGROUP_SIZE: u32 = 32;
+/// The rows and the columns of every cooperative matrix.
+pub const MATRIX_SIZE: u32 = 16;
 
 /// SPIR-V's own limit.
 pub const ID_BOUND: u32 = 4_194_304;

@@ -34,6 +34,9 @@ mod generated {
             instance::*,
             physical::{external::*, formats::*, *},
             pipeline::{binary::*, cache::*, create::*, digest::*, execution_set::*, ray_tracing::*, shader::*},
+
+            physical::{external::*, formats::*, matrices::*, *},
+            pipeline::{cache::*, create::*, ray_tracing::*, shader::*},
             present::{queueing::*, surface::*, swapchain::*},
             queue::*,
             record::pool::*,

@@ -2,7 +2,7 @@
 
 use super::Lowering;
 use super::module::{Id, Instruction};
-use super::types::Kind;
+use super::types::{Kind, Sequence};
 use super::values::Words;
 use crate::error::{Result, refuse, require};
 use crate::ir::Value;
@@ -14,6 +14,7 @@ impl Lowering<'_> {
     pub fn construct(&mut self, instruction: &Instruction) -> Result<()> {
         let mut words = Words::new();
         let copies = match (instruction.op, self.types.get(instruction.result_type())?.kind) {
+            (_, Kind::Sequence { kind: Sequence::Cooperative, count, .. }) => count,
             (Op::CompositeConstruct | Op::ConstantComposite | Op::SpecConstantComposite | Op::SampledImage, _) => 1,
             (_, Kind::Sequence { count, .. } | Kind::Struct { count, .. }) => count,
             _ => refuse!("the result type is not a composite"),

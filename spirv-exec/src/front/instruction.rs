@@ -79,6 +79,10 @@ impl Lowering<'_> {
             op if (GroupNonUniformElect as u32..=GroupNonUniformQuadSwap as u32).contains(&(op as u32)) => {
                 self.lower_subgroup(instruction)
             }
+            CooperativeMatrixLoadKHR
+            | CooperativeMatrixStoreKHR
+            | CooperativeMatrixMulAddKHR
+            | CooperativeMatrixLengthKHR => self.lower_cooperative_matrix(instruction),
             ConvertUToAccelerationStructureKHR => {
                 self.words(instruction.argument(0)).and_then(|address| self.define(instruction, &address))
             }

@@ -3,7 +3,7 @@
 use super::Lowering;
 use super::module::Id;
 use super::types::{Kind, MatrixLayout, Numeric, Sequence, Type};
-use crate::error::Result;
+use crate::error::{Result, refuse};
 use smallvec::SmallVec;
 
 /// One word of a value.
@@ -33,6 +33,7 @@ impl Lowering<'_> {
         Ok(match (kind, matrix.row_major) {
             _ if !explicit => self.types.get(element)?.words.saturating_mul(4),
             (Sequence::Array, _) => stride,
+            (Sequence::Cooperative, _) => refuse!("a cooperative matrix has no layout in memory"),
             (Sequence::Vector, false) | (Sequence::Matrix, true) => sequence.scalar.map_or(0, |scalar| scalar.bits / 8),
             (Sequence::Vector, true) | (Sequence::Matrix, false) => matrix.stride,
         })

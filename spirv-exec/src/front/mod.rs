@@ -8,6 +8,7 @@ mod calls;
 mod composite;
 mod control;
 mod convert;
+mod cooperative_matrix;
 mod cull_rules;
 mod decorations;
 mod environment;

@@ -222,7 +222,8 @@ impl<'a> Module<'a> {
         let Some(capability) = spirv::Capability::from_u32(word) else { refuse!("capability {word} is unknown") };
         require!(!matches!(capability, Kernel | Addresses), "capability {capability:?} is not supported");
         self.has_subgroups |= (GroupNonUniform as u32..=GroupNonUniformQuad as u32).contains(&word)
-            || matches!(capability, SubgroupBallotKHR | SubgroupVoteKHR | GroupNonUniformRotateKHR | QuadControlKHR);
+            || matches!(capability, SubgroupBallotKHR | SubgroupVoteKHR | GroupNonUniformRotateKHR | QuadControlKHR)
+            || capability == CooperativeMatrixKHR;
         Ok(())
     }
 

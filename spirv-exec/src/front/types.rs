@@ -57,6 +57,8 @@ pub struct Member {
 pub enum Sequence {
     Vector,
     Matrix,
+    /// One lane's share of a cooperative matrix.
+    Cooperative,
     Array,
 }
 
@@ -215,6 +217,7 @@ impl Lowering<'_> {
                 let words = element.words.saturating_mul(count);
                 Type { kind, words, scalar: None, depth: element.depth + 1, ..element }
             }
+            Op::TypeCooperativeMatrixKHR => self.cooperative_matrix_type(instruction)?,
             Op::TypeStruct => self.read_struct(id, instruction.from(1))?,
             Op::TypePointer | Op::TypeForwardPointer => {
                 let Some(class) = StorageClass::from_u32(first) else { refuse!("storage class {first} is unknown") };

@@ -4,6 +4,7 @@ use super::frame::{Frame, lanes_for};
 use super::handlers::Handlers;
 use super::image::ImageScratch;
 use super::load_store;
+use super::matrix::MatrixScratch;
 use super::ray_query::RayScratch;
 use super::resources::Resources;
 use super::watchdog::Watchdog;
@@ -39,6 +40,7 @@ pub struct Context<'a, 'tables> {
     pub resources: Resources<'a>,
     pub watchdog: &'a mut Watchdog,
     pub image_scratch: &'a mut ImageScratch,
+    pub matrix_scratch: &'a mut MatrixScratch,
     pub rays: &'a mut RayScratch,
     pub tables: &'a mut IoTables<'tables>,
     pub fixed_function: &'a mut dyn FixedFunction,
@@ -172,6 +174,7 @@ impl Context<'_, '_> {
                 self.shuffle(value, lane, results[0])
             }
             Effect::Scan(scan) => self.scan(scan, arguments, results),
+            Effect::Matrix(operation) => self.matrix(operation, arguments, results),
             Effect::Helpers => *self.frame.scalar_mut(results[0]) = self.helpers,
             Effect::Demote => self.helpers |= self.active,
             Effect::Barrier(_) | Effect::Fence(_) => fence(Ordering::AcqRel),

@@ -18,6 +18,8 @@ mod image;
 #[forbid(unsafe_code)]
 mod load_store;
 #[forbid(unsafe_code)]
+mod matrix;
+#[forbid(unsafe_code)]
 mod memory;
 #[forbid(unsafe_code)]
 mod out_of_range;
@@ -42,6 +44,7 @@ pub use context::Context;
 pub use frame::Frame;
 pub use handlers::Handlers;
 pub use image::{ImageScratch, image_instruction, operand_position};
+pub use matrix::MatrixScratch;
 pub use ray_query::RayScratch;
 pub use resources::{Epoch, ResourceStore, Resources, WORKGROUP_PADDING};
 pub use watchdog::Watchdog;

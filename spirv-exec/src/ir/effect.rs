@@ -1,5 +1,6 @@
 //! The operations that reach beyond a lane's own values. Each comment gives the arguments and then the results.
 
+use super::matrix;
 use super::operands::{buffer_address, device_address, proceed};
 use super::synchronization::{Barrier, Fence, Scope, Semantics, Suspension};
 use crate::calls::Call;
@@ -38,6 +39,8 @@ pub enum Effect {
     Shuffle,
     /// The arguments that [`scan`](super::scan) lists → two words, of which only a wide scan defines the second.
     Scan(Scan),
+    /// Whatever the operation says, for each subgroup.
+    Matrix(matrix::Operation),
     /// Nothing → the mask of the lanes that are helpers, or have been demoted.
     Helpers,
     /// Nothing → nothing. The active lanes become helpers.
@@ -86,6 +89,7 @@ impl Effect {
             Effect::Image(_) => 4,
             Effect::Proceed => proceed::RESULTS,
             Effect::HitDetail(detail) => detail.words(),
+            Effect::Matrix(operation) => operation.results(),
             Effect::Atomic(_) | Effect::Scan(_) | Effect::Clock => 2,
             Effect::PrivateLoad(_) | Effect::TableLoad(_) | Effect::Interpolate(..) => 1,
             Effect::BufferSize | Effect::Ballot | Effect::Shuffle | Effect::Helpers => 1,

@@ -16,6 +16,7 @@ mod edges;
 mod effect;
 mod fold;
 mod halves;
+pub mod matrix;
 mod operands;
 mod synchronization;
 

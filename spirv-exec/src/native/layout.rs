@@ -95,6 +95,8 @@ pub enum Extra {
     Refresh(usize),
     /// A routine may stand in for the kernel. The number is among the shader's image instructions.
     Sample(usize),
+    /// The next site is served straight after this one, for the same lanes.
+    Continues,
 }
 
 /// How a shader's invocations are cut up and scheduled.

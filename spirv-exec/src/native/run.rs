@@ -416,6 +416,9 @@ impl Runner<'_, '_, '_> {
                 return 0;
             }
             self.serve(site, lanes);
+            if matches!(site.extra, Extra::Continues) {
+                self.serve_rest(earliest as usize + 1, lanes);
+            }
             self.launch(there, true);
         }
     }
@@ -452,6 +455,17 @@ impl Runner<'_, '_, '_> {
             }
         }
         self.serve_by_kernel(site, lanes);
+    }
+
+    /// Serves the sites from this one on, up to the first that does not continue.
+    #[inline(never)]
+    fn serve_rest(&mut self, first: usize, lanes: u64) {
+        for site in &self.native.linkage.sites[first..] {
+            self.serve(site, lanes);
+            if !matches!(site.extra, Extra::Continues) {
+                break;
+            }
+        }
     }
 
     #[inline(never)]

@@ -7,7 +7,9 @@ use crate::config::{Config, Jit};
 use crate::diagnostics::OutOfRangeFetch;
 use crate::error::Fault;
 use crate::fixed_function::{FixedFunction, IoTables};
-use crate::interpreter::{Context, Frame, Handlers, ImageScratch, RayScratch, ResourceStore, Resources, Watchdog};
+use crate::interpreter::{
+    Context, Frame, Handlers, ImageScratch, MatrixScratch, RayScratch, ResourceStore, Resources, Watchdog,
+};
 use crate::ir::System;
 use crate::native;
 use platform::allocation;
@@ -35,6 +37,7 @@ pub(super) struct WaveState {
     native_scratch: native::Scratch,
     pub(super) watchdog: Watchdog,
     image_scratch: Box<ImageScratch>,
+    matrix_scratch: Box<MatrixScratch>,
     pub(super) rays: RayScratch,
 }
 
@@ -100,6 +103,7 @@ impl ShaderCore {
             native_scratch: native::Scratch::default(),
             watchdog: Watchdog::new(config.timeout),
             image_scratch: Box::default(),
+            matrix_scratch: Box::default(),
             rays: RayScratch::default(),
         };
         ShaderCore { state, store: ResourceStore::default() }
@@ -259,6 +263,7 @@ impl Wave<'_> {
             resources: self.resources.reborrow(),
             watchdog: &mut state.watchdog,
             image_scratch: &mut state.image_scratch,
+            matrix_scratch: &mut state.matrix_scratch,
             rays: &mut state.rays,
             tables,
             fixed_function,

@@ -21,6 +21,31 @@ macro_rules! stages {
     )+};
 }
 
+/// The instructions that Debian 12's assembler lacks.
+const NEWER_OPCODES: &[(&str, u32)] = &[
+    ("OpTypeCooperativeMatrixKHR", 4456),
+    ("OpCooperativeMatrixLoadKHR", 4457),
+    ("OpCooperativeMatrixStoreKHR", 4458),
+    ("OpCooperativeMatrixMulAddKHR", 4459),
+    ("OpCooperativeMatrixLengthKHR", 4460),
+];
+/// Likewise for capabilities.
+const NEWER_CAPABILITIES: &[(&str, u32)] = &[("CooperativeMatrixKHR", 6022)];
+
+/// A line of assembly, with raw words for what is newer. An `OpNop` keeps them out of the instruction before.
+fn with_raw_words(line: &str) -> String {
+    let words: Vec<&str> = line.split_whitespace().collect();
+    let (result, rest) = if words.get(1) == Some(&"=") { (words.first(), &words[2..]) } else { (None, &words[..]) };
+    let Some((name, opcode)) = NEWER_OPCODES.iter().find(|(name, _)| rest.first() == Some(name)) else {
+        return NEWER_CAPABILITIES.iter().fold(line.into(), |line: String, (name, number)| {
+            line.replace(&format!("OpCapability {name}"), &format!("OpCapability !{number}"))
+        });
+    };
+    let mut operands = rest[1..].to_vec();
+    result.into_iter().for_each(|result| operands.insert(usize::from(!name.starts_with("OpType")), result));
+    format!("OpNop !{} {}", (operands.len() as u32 + 1) << 16 | opcode, operands.join(" "))
+}
+
 impl Shader {
     stages!(vertex VERTEX "vert", tessellation_control TESSELLATION_CONTROL "tesc",
         tessellation_evaluation TESSELLATION_EVALUATION "tese", geometry GEOMETRY "geom", fragment FRAGMENT "frag",
@@ -41,6 +66,21 @@ impl Shader {
 
     pub fn assemble(stage: Stage, source: &str) -> Shader {
         Shader { stage, words: translate("spirv-as", &["--target-env", "vulkan1.2", "-"], source) }
+    }
+
+    /// A compute shader that may have the `NEWER_OPCODES`, each on a line of its own with ids and numbers as operands.
+    pub fn assemble_newer(source: &str) -> Shader {
+        const OP_NOP: u32 = 1 << 16;
+        let lines: Vec<String> = source.lines().map(with_raw_words).collect();
+        let mut shader = Shader::assemble(Stage::COMPUTE, &lines.join("\n"));
+        let mut start = 5;
+        while let Some(&first) = shader.words.get(start) {
+            match first {
+                OP_NOP => drop(shader.words.remove(start)),
+                _ => start += first as usize >> 16,
+            }
+        }
+        shader
     }
 
     /// After `spirv-opt -O`, which inlines calls and turns variables into phis.

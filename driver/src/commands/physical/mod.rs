@@ -2,6 +2,7 @@
 
 pub mod external;
 pub mod formats;
+pub mod matrices;
 mod properties;
 
 use crate::{

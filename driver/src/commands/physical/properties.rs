@@ -109,6 +109,7 @@ fn shaders(properties: Properties) -> Properties {
         quad_operations_in_all_stages: true,
         subgroup_quad_operations_in_all_stages: true,
         quad_divergent_implicit_lod: true,
+        cooperative_matrix_supported_stages: Stage::COMPUTE,
         denorm_behavior_independence: vk::ShaderFloatControlsIndependence::ALL,
         rounding_mode_independence: vk::ShaderFloatControlsIndependence::ALL,
         shader_signed_zero_inf_nan_preserve_float16: true,

@@ -6,7 +6,7 @@
 //! stores too, which does no harm as long as the shader reads none of the memory that it writes.
 
 use crate::handle::Handle;
-use crate::ir::{Effect, ImageKind, NONE, Op, Value};
+use crate::ir::{Effect, ImageKind, NONE, Op, Value, matrix};
 use crate::ops::{Alu, Wide};
 use crate::shader::CompiledShader;
 use texel::Span;
@@ -44,6 +44,7 @@ impl Repetition {
                     _ => return None,
                 },
                 Effect::Image(access) if access.kind != ImageKind::Write => reads_elsewhere = true,
+                Effect::Matrix(matrix::Operation::Load(_)) => reads_elsewhere = true,
                 Effect::PrivateStore(_) | Effect::Demote | Effect::Check(_) | Effect::Outputs => {}
                 Effect::Barrier(_) | Effect::Fence(_) => {}
                 // The report counts its rays.

@@ -36,7 +36,7 @@ impl Translator<'_> {
     pub(super) fn atomic(&mut self, value: Value, Atomic { update, wide, target, .. }: Atomic) {
         let arguments = self.function.arguments(value);
         // A loop may poll it, and must not starve a suspended strip that holds the lock.
-        if self.is_used[value.index()] {
+        if self.uses[value.index()] != 0 {
             self.keep_in_step();
         }
         let combination =
@@ -61,7 +61,7 @@ impl Translator<'_> {
             }
             let (given, identity) = (self.vector(arguments[atomic::VALUE], part), self.builder.splat(identity));
             let operands = self.builder.vector(VectorOp::Select, &[lanes, given, identity]);
-            let result = self.combine_lanes(op, located, operands, self.is_used[value.index()]);
+            let result = self.combine_lanes(op, located, operands, self.uses[value.index()] != 0);
             self.builder.assign(old, result);
             self.builder.bind(done);
             self.hold(value, part, Held::vector(old));

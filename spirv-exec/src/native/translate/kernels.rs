@@ -45,7 +45,7 @@ pub struct Call {
 }
 
 impl Translator<'_> {
-    fn new_registers(&mut self, count: usize) -> u32 {
+    pub(super) fn new_registers(&mut self, count: usize) -> u32 {
         self.linkage.frame_registers += count;
         (self.linkage.frame_registers - count) as u32
     }
@@ -58,7 +58,7 @@ impl Translator<'_> {
         Operand::vector(self.staging.registers[pool as usize][position])
     }
 
-    fn new_slot(&mut self) -> Operand {
+    pub(super) fn new_slot(&mut self) -> Operand {
         if self.staging.free_slots.is_empty() {
             let first = self.new_registers(1) * Operand::SLOTS_PER_REGISTER;
             self.staging.free_slots = first..first + Operand::SLOTS_PER_REGISTER;
@@ -75,7 +75,7 @@ impl Translator<'_> {
     }
 
     /// Where the first frame has a value already.
-    fn permanent(&self, value: Value) -> Option<Operand> {
+    pub(super) fn permanent(&self, value: Value) -> Option<Operand> {
         self.scheduled.location(value).filter(|_| self.function.node(value).op != Op::System(System::FirstInvocation))
     }
 
@@ -90,7 +90,7 @@ impl Translator<'_> {
         Address { index, ..Address::new(Reg::SHARED, register.offset() as usize + 2 * part * self.vector_bytes()) }
     }
 
-    fn stage_in_slot(&mut self, value: Value, part: usize, slot: Operand) {
+    pub(super) fn stage_in_slot(&mut self, value: Value, part: usize, slot: Operand) {
         if self.is_wide(value) {
             let [pairs, _] = self.wide(value, part);
             for half in 0..2 {
@@ -122,7 +122,7 @@ impl Translator<'_> {
     }
 
     /// One part of a kernel's result.
-    fn staged_result(&mut self, value: Value, part: usize, operand: Operand) -> Held {
+    pub(super) fn staged_result(&mut self, value: Value, part: usize, operand: Operand) -> Held {
         let word =
             |builder: &mut machine::Builder, skip| builder.load(Load::Scalar(4), Self::in_slot(operand).plus(skip));
         match (operand.is_scalar(), self.is_wide(value)) {
@@ -156,7 +156,7 @@ impl Translator<'_> {
         }
     }
 
-    fn site(
+    pub(super) fn site(
         &self,
         value: Value,
         arguments: SmallVec<[Operand; 4]>,
@@ -172,11 +172,11 @@ impl Translator<'_> {
         self.linkage.sites.len() as u32 - 1
     }
 
-    fn store_lanes(&mut self, bits: Reg) {
+    pub(super) fn store_lanes(&mut self, bits: Reg) {
         self.builder.store(Store::Scalar(4), Address::new(Reg::STATE, offset_of!(StripState, lanes)), &[bits]);
     }
 
-    fn suspend_at(&mut self, site: Site) {
+    pub(super) fn suspend_at(&mut self, site: Site) {
         self.linkage.strips.meet_at_sites = true;
         if let Some(first) = self.scheduled.divergence.first_waiting(self.block) {
             for index in self.function.loops_around(self.block) {

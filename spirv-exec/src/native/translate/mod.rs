@@ -9,6 +9,7 @@ mod control;
 mod division;
 mod kernels;
 mod loads;
+mod matrices;
 mod memory;
 mod pairs;
 mod private;
@@ -66,8 +67,8 @@ struct Translator<'a> {
     parts: usize,
     /// By value, and then by part.
     held: Vec<Held>,
-    /// By value: something uses it.
-    is_used: Vec<bool>,
+    /// By value: how many times it is used.
+    uses: Vec<u32>,
     /// The block that is being translated, and its active lanes. Some part has at least one.
     block: u32,
     active: Parts,
@@ -77,6 +78,7 @@ struct Translator<'a> {
     invocation: Reg,
     flow: control::Flow,
     staging: kernels::Staging,
+    run: matrices::Run,
     last_division: Option<division::Division>,
     linkage: Linkage,
 }
@@ -113,13 +115,14 @@ pub fn translate(
         lanes,
         parts,
         held: vec![Held::NOTHING; scheduled.function.nodes.len() * parts],
-        is_used: find_used(scheduled),
+        uses: count_uses(scheduled),
         block: PROLOGUE,
         active: Parts::new(),
         first_active: None,
         invocation: Reg::NONE,
         flow: control::Flow::default(),
         staging: kernels::Staging::default(),
+        run: matrices::Run::default(),
         last_division: None,
         linkage: Linkage {
             stored_handles: HashSet::new(),
@@ -136,12 +139,12 @@ pub fn translate(
     Some((translator.builder.finish(), translator.linkage))
 }
 
-fn find_used(Scheduled { function, schedule, .. }: &Scheduled) -> Vec<bool> {
-    let mut is_used = vec![false; function.nodes.len()];
+fn count_uses(Scheduled { function, schedule, .. }: &Scheduled) -> Vec<u32> {
+    let mut uses = vec![0; function.nodes.len()];
     let arguments = schedule.iter().flatten().flat_map(|&user| function.arguments(user)).copied();
     let conditions = function.blocks.iter().filter_map(|block| block.terminator.operand());
-    arguments.chain(conditions).for_each(|value| is_used[value.index()] = true);
-    is_used
+    arguments.chain(conditions).for_each(|value| uses[value.index()] += 1);
+    uses
 }
 
 impl Translator<'_> {
@@ -259,6 +262,7 @@ impl Translator<'_> {
     fn nodes(&mut self) -> Option<()> {
         let nodes = &self.scheduled.schedule[self.block as usize];
         for (position, &value) in nodes.iter().enumerate() {
+            self.end_run_before(value);
             match self.function.node(value).op {
                 Op::Phi | Op::Projection | Op::Constant(_) | Op::True | Op::System(_) => {}
                 Op::LaneNumber | Op::Input(_) | Op::PackedWorkgroupId(_) | Op::Broadcast => {}
@@ -271,6 +275,7 @@ impl Translator<'_> {
                 return None;
             }
         }
+        self.end_run();
         Some(())
     }
 
@@ -292,6 +297,7 @@ impl Translator<'_> {
             Effect::Barrier(barrier) => self.barrier(barrier),
             Effect::Fence(fence) if fence.concerns_other_threads() => self.builder.fence(),
             Effect::Fence(_) => {}
+            Effect::Matrix(_) => self.matrix(value),
             Effect::Check(_) => self.check(value),
             Effect::Outputs => self.outputs(value),
             _ => self.suspend_for_kernel(value),

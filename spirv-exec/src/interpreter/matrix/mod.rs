@@ -1,0 +1,73 @@
+//! Loads, stores and products of cooperative matrices, a subgroup at a time.
+
+mod product;
+mod rows;
+mod transfer;
+
+pub use rows::MatrixScratch;
+
+use super::context::Context;
+use crate::code::Operand;
+use crate::diagnostics::OutOfRange;
+use crate::ir::matrix::{ADDRESS_OPERANDS, Layout, Operation, Product, WORDS};
+use rows::{Matrix, SIZE, SUBGROUP};
+use simd::{WAVE, dispatch};
+use transfer::{Lines, line_bytes};
+
+impl<'c> Context<'c, '_> {
+    #[inline(never)]
+    pub fn matrix(&mut self, operation: Operation, arguments: &[Operand], results: &[Operand]) {
+        for subgroup in 0..WAVE / SUBGROUP {
+            let lanes = (self.active >> (subgroup * SUBGROUP)) as u32;
+            if lanes == 0 {
+                continue;
+            }
+            let lane = subgroup * SUBGROUP + lanes.trailing_zeros() as usize;
+            match operation {
+                Operation::Load(layout) => {
+                    let (lines, result) = (self.lines(layout, arguments, lane), Matrix::new(results, subgroup));
+                    dispatch!(self.level, simd => transfer::load(simd, &mut self.frame, self.matrix_scratch, layout, lines, result))
+                }
+                Operation::Store(layout) => {
+                    let lines = self.lines(layout, arguments, lane);
+                    let matrix = Matrix::new(&arguments[ADDRESS_OPERANDS..], subgroup);
+                    dispatch!(self.level, simd => transfer::store(simd, &self.frame, self.matrix_scratch, layout, lines, matrix))
+                }
+                Operation::MulAdd(types) => {
+                    let [a, b, c] = [0, 1, 2].map(|index| Matrix::new(&arguments[index * WORDS..], subgroup));
+                    let (frame, matrices) = (&mut self.frame, [a, b, c, Matrix::new(results, subgroup)]);
+                    let scratch = &mut *self.matrix_scratch;
+                    match types {
+                        Product::Float { half_factors, half_sum } => {
+                            dispatch!(self.level, simd => product::of_floats(simd, frame, scratch, matrices, half_factors, half_sum))
+                        }
+                        Product::Integer { signed, saturates } => {
+                            dispatch!(self.level, simd => product::of_bytes(simd, frame, scratch, matrices, signed, saturates))
+                        }
+                    }
+                }
+            }
+        }
+    }
+
+    /// Reports the first line that is not wholly inside the memory.
+    #[inline(always)]
+    fn lines(&mut self, layout: Layout, address: &[Operand], lane: usize) -> Lines<'c> {
+        let [base, offset, stride] = [0, 1, 2].map(|position| self.frame.word(address[position], lane));
+        let (stride, device_address) =
+            (stride as usize * usize::from(layout.stride_unit), self.frame.pair(address, lane));
+        let lines = match layout.physical {
+            true => Lines { memory: self.resources.physical(device_address), first: 0, stride },
+            false => Lines { memory: self.resources.buffer(base), first: offset as usize, stride },
+        };
+        let is_outside = |&start: &usize| !lines.memory.contains(start, line_bytes(layout));
+        if is_outside(&lines.start(SIZE - 1)) {
+            let offset = (0..SIZE).map(|line| lines.start(line)).find(is_outside).unwrap_or(0);
+            self.report(match layout.physical {
+                true => OutOfRange::Address(device_address.wrapping_add(offset as u64)),
+                false => OutOfRange::Memory { handle: base, offset, size: lines.memory.len() },
+            });
+        }
+        lines
+    }
+}
