@@ -69,6 +69,7 @@ mod stored_values;
 mod synchronization;
 mod textures;
 mod transfers;
+mod untyped_pointers;
 #[cfg(feature = "wgsl")]
 mod wgsl;
 #[cfg(windows)]

@@ -26,7 +26,7 @@ fn robust_gpu() -> Gpu {
 }
 
 /// The address of four words that count from one.
-fn far_buffer(gpu: &Gpu) -> u64 {
+pub fn far_buffer(gpu: &Gpu) -> u64 {
     let info = vk::BufferCreateInfo::default().size(16).usage(vk::BufferUsageFlags::SHADER_DEVICE_ADDRESS);
     let buffer = create!(gpu, create_buffer, destroy_buffer, info).unwrap();
     let mut flags = vk::MemoryAllocateFlagsInfo::default().flags(vk::MemoryAllocateFlags::DEVICE_ADDRESS);

@@ -13,7 +13,8 @@ impl Lowering<'_> {
         let op = instruction.op;
         let operands = instruction.from(if op == Op::AtomicStore { 0 } else { 2 });
         let operand = |index: usize| operands.get(index).copied().unwrap_or(0);
-        let mut pointer = self.pointer(operand(0))?;
+        let accessed = if op == Op::AtomicStore { self.values.get(operand(3))?.ty } else { instruction.result_type() };
+        let mut pointer = self.pointer_to(operand(0), accessed)?;
         let ty = self.types.get(pointer.pointee)?;
         let Some(scalar) = ty.scalar.filter(|scalar| scalar.bits == 32 * ty.words) else {
             refuse!("only 32- and 64-bit scalars have atomics")

@@ -3,7 +3,7 @@
 use super::Lowering;
 use super::module::{Id, Instruction};
 use super::pointer::Pointer;
-use super::types::{Kind, Numeric, Scalar, Sequence, Type};
+use super::types::{Kind, Numeric, Scalar, Sequence, Type, UNTYPED};
 use super::values::Words;
 use crate::error::{Result, refuse, require};
 use crate::interface::Stage;
@@ -95,22 +95,29 @@ impl Lowering<'_> {
             Some(CooperativeMatrixLayout::ColumnMajorKHR) => true,
             _ => refuse!("the layout is neither RowMajorKHR nor ColumnMajorKHR"),
         };
-        let pointee = self.types.get(pointer.pointee)?;
-        let (Kind::Scalar | Kind::Sequence { kind: Sequence::Vector, .. }, Some(scalar)) =
-            (pointee.kind, pointee.scalar)
-        else {
-            refuse!("the pointer must be to a scalar or a vector")
-        };
-        let (scalar_bytes, explicit) = (scalar.bits.min(32) as u8 / 8, self.has_explicit_layout(class));
+        let (bytes_per_word, stride_unit) = self.memory_units(pointer)?;
         let layout = Layout {
             element_bytes: component.bits as u8 / 8,
-            bytes_per_word: if explicit { 4 } else { scalar_bytes },
-            stride_unit: pointee.words as u8 * if explicit { scalar_bytes } else { 4 },
+            bytes_per_word,
+            stride_unit,
             column_major,
             physical: pointer.is_physical(),
         };
         let stride = self.integer(stride, false)?.low;
         Ok((layout, Words::from_slice(&[pointer.base, pointer.offset, stride])))
+    }
+
+    /// `Layout::bytes_per_word` and `Layout::stride_unit`. With an untyped pointer, the stride counts bytes.
+    fn memory_units(&self, pointer: &Pointer) -> Result<(u8, u8)> {
+        if pointer.pointee == UNTYPED {
+            return Ok((4, 1));
+        }
+        let ty = self.types.get(pointer.pointee)?;
+        let (Kind::Scalar | Kind::Sequence { kind: Sequence::Vector, .. }, Some(scalar)) = (ty.kind, ty.scalar) else {
+            refuse!("the pointer must be to a scalar or a vector")
+        };
+        let (bytes, words) = (scalar.bits.min(32) as u8 / 8, ty.words as u8);
+        Ok(if self.has_explicit_layout(pointer.class) { (4, words * bytes) } else { (bytes, words * 4) })
     }
 
     /// The types of an `OpCooperativeMatrixMulAddKHR`.

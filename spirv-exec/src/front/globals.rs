@@ -3,7 +3,7 @@
 use super::Lowering;
 use super::module::{Id, Instruction};
 use super::pointer::{DescriptorArray, PointerInfo};
-use super::types::{Kind, Numeric};
+use super::types::{Kind, Numeric, UNTYPED};
 use super::values::Words;
 use crate::diagnostics::BindingName;
 use crate::error::{Result, refuse, require};
@@ -17,7 +17,7 @@ impl Lowering<'_> {
     pub fn declare_globals(&mut self) -> Result<()> {
         let globals = &self.module.instructions[self.module.globals.clone()];
         // Built-in inputs depend on execution modes, which may depend on any constant.
-        let is_variable = |instruction: &&Instruction| instruction.op == Op::Variable;
+        let is_variable = |instruction: &&Instruction| matches!(instruction.op, Op::Variable | Op::UntypedVariableKHR);
         let mut workgroup_size = None;
         for instruction in globals.iter().filter(|instruction| !is_variable(instruction)) {
             instruction.blame(self.declare(instruction))?;
@@ -32,7 +32,17 @@ impl Lowering<'_> {
         if self.source.stage.is_ray_tracing() {
             self.lay_out_call_memory()?;
         }
-        globals.iter().filter(is_variable).try_for_each(|variable| variable.blame(self.declare_global(variable)))
+        // Blocks of workgroup memory that alias one another start at zero, so the others come after them.
+        let (separate, rest): (Vec<&Instruction>, Vec<_>) =
+            globals.iter().filter(is_variable).partition(|it| self.is_separate(it));
+        rest.into_iter().chain(separate).try_for_each(|variable| variable.blame(self.declare_global(variable)))
+    }
+
+    /// A workgroup variable that aliases no other even if it is a block. Only untyped pointers allow several such blocks.
+    fn is_separate(&self, variable: &Instruction) -> bool {
+        self.module.has_untyped_pointers
+            && variable.argument(0) == StorageClass::Workgroup as u32
+            && !self.module.decorations.has(variable.result(), Decoration::Aliased)
     }
 
     fn declare(&mut self, instruction: &Instruction) -> Result<()> {
@@ -82,6 +92,9 @@ impl Lowering<'_> {
         let Kind::Pointer { class, pointee, .. } = self.types.get(variable.result_type())?.kind else {
             refuse!("the result type is not a pointer")
         };
+        let is_untyped = variable.op == Op::UntypedVariableKHR;
+        require!(is_untyped == (pointee == UNTYPED), "the result type is the wrong kind of pointer");
+        let pointee = if is_untyped { variable.argument(1) } else { pointee };
         self.spend(self.module.decorations.count(variable.result()) + self.module.decorations.count(pointee))?;
         let in_interface = self.module.entry.interface.binary_search(&variable.result()).is_ok();
         if in_interface || !matches!(class, StorageClass::Input | StorageClass::Output) {
@@ -132,24 +145,26 @@ impl Lowering<'_> {
     }
 
     fn declare_shared(&mut self, variable: &Instruction, ty: Id) -> Result<()> {
-        // Blocks all start at the same place, and so alias one another.
         let explicit = self.module.decorations.has(ty, Decoration::Block);
+        // These all start at the same place.
+        let aliases = explicit && !self.is_separate(variable);
         self.explicit_workgroup_layout |= explicit;
         let words = self.types.get(ty)?.words;
         require!(words <= limits::SHARED_BYTES, "it is too large for workgroup memory");
-        let offset = if explicit { 0 } else { self.requirements.workgroup_bytes.next_multiple_of(64) };
+        let offset = if aliases { 0 } else { self.requirements.workgroup_bytes.next_multiple_of(64) };
         let leaves = if explicit { self.leaves(ty, Default::default(), true)? } else { Default::default() };
         let explicit_end = leaves.iter().map(|leaf| leaf.offset.saturating_add(leaf.bytes.into())).max();
         self.requirements.workgroup_bytes =
-            self.requirements.workgroup_bytes.max(explicit_end.unwrap_or(offset + 4 * words));
+            self.requirements.workgroup_bytes.max(offset.saturating_add(explicit_end.unwrap_or(4 * words)));
         require!(
             self.requirements.workgroup_bytes <= limits::SHARED_BYTES,
             "workgroup memory is over {} bytes",
             limits::SHARED_BYTES
         );
-        self.requirements.zeroed_workgroup |= !variable.from(3).is_empty();
+        self.requirements.zeroed_workgroup |=
+            !variable.from(3 + usize::from(variable.op == Op::UntypedVariableKHR)).is_empty();
         let variables = &mut self.requirements.workgroup_variables;
-        if explicit {
+        if aliases {
             variables.pop();
         }
         variables.push(offset..self.requirements.workgroup_bytes);

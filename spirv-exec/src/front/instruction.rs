@@ -15,17 +15,23 @@ impl Lowering<'_> {
         self.builder.repeatable = self.module.decorations.has_invariant || self.module.decorations.has_no_contraction;
         self.spend(1 + instruction.operands.len() / 4)?;
         match instruction.op {
-            SelectionMerge | LoopMerge | AssumeTrueKHR | LifetimeStart | LifetimeStop => Ok(()),
+            SelectionMerge | LoopMerge | AssumeTrueKHR | LifetimeStart | LifetimeStop | UntypedPrefetchKHR => Ok(()),
             Undef => self.zeroes(instruction.result_type()).and_then(|zeroes| self.define(instruction, &zeroes)),
             CopyObject | CopyLogical | ExpectKHR => {
                 self.define_as(instruction, self.values.get(instruction.argument(0))?)
             }
             CompositeConstructReplicateEXT => self.construct(instruction),
             Variable => self.declare_local(instruction),
-            Load | Store | CopyMemory | ArrayLength => self.lower_memory(instruction),
+            Load | Store | CopyMemory | CopyMemorySized | ArrayLength | UntypedArrayLengthKHR => {
+                self.lower_memory(instruction)
+            }
             AccessChain | InBoundsAccessChain | PtrAccessChain | InBoundsPtrAccessChain => {
                 self.access_chain(instruction)
             }
+            UntypedAccessChainKHR
+            | UntypedInBoundsAccessChainKHR
+            | UntypedPtrAccessChainKHR
+            | UntypedInBoundsPtrAccessChainKHR => self.access_chain(instruction),
             PtrEqual | PtrNotEqual | PtrDiff => self.compare_pointers(instruction),
             CompositeConstruct | CompositeExtract | CompositeInsert | VectorShuffle | VectorExtractDynamic
             | VectorInsertDynamic | Select | SampledImage | Image | Any | All => self.lower_composite(instruction),

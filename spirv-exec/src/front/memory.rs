@@ -51,18 +51,50 @@ impl Lowering<'_> {
     pub fn lower_memory(&mut self, instruction: &Instruction) -> Result<()> {
         match instruction.op {
             Op::Load => {
-                let words = self.load(&self.pointer(instruction.argument(0))?)?;
+                let words = self.load(&self.pointer_to(instruction.argument(0), instruction.result_type())?)?;
                 self.define(instruction, &words)
             }
-            Op::ArrayLength => self.array_length(instruction),
-            Op::Store | Op::CopyMemory => {
-                let source = instruction.word(1);
-                let words =
-                    if instruction.op == Op::Store { self.words(source)? } else { self.load(&self.pointer(source)?)? };
-                self.store(&self.pointer(instruction.word(0))?, &words)
+            Op::ArrayLength => self.array_length(instruction, self.pointer(instruction.argument(0))?, 1),
+            Op::UntypedArrayLengthKHR => {
+                let pointer = self.reinterpreted(self.pointer(instruction.argument(1))?, instruction.argument(0))?;
+                self.array_length(instruction, pointer, 2)
             }
+            Op::Store => {
+                let (words, ty) = (self.words(instruction.word(1))?, self.values.get(instruction.word(1))?.ty);
+                self.store(&self.pointer_to(instruction.word(0), ty)?, &words)
+            }
+            Op::CopyMemory => self.copy_value(instruction),
+            Op::CopyMemorySized => self.copy_bytes(instruction),
             _ => refuse!("the instruction is not supported"),
         }
+    }
+
+    /// An untyped pointer takes the type of the other.
+    fn copy_value(&mut self, instruction: &Instruction) -> Result<()> {
+        let source = self.pointer_to(instruction.word(1), self.pointer(instruction.word(0))?.pointee)?;
+        let words = self.load(&source)?;
+        self.store(&self.pointer_to(instruction.word(0), source.pointee)?, &words)
+    }
+
+    fn copy_bytes(&mut self, instruction: &Instruction) -> Result<()> {
+        let (target, source) = (self.pointer(instruction.word(0))?, self.pointer(instruction.word(1))?);
+        // Memory without an explicit layout has values, but no bytes.
+        if let Some(opaque) = [target, source].into_iter().find(|pointer| !self.has_explicit_layout(pointer.class)) {
+            let ty = self.types.get(opaque.pointee)?;
+            let bytes = ty.scalar.map(|scalar| ty.words * scalar.bits.min(32) / 8);
+            require!(
+                bytes.is_some() && bytes == self.literal(instruction.word(2)).ok(),
+                "of {:?} memory without an explicit layout, only a whole scalar or vector can be copied",
+                opaque.class
+            );
+            let words = self.load(&self.reinterpreted(source, opaque.pointee)?)?;
+            return self.store(&self.reinterpreted(target, opaque.pointee)?, &words);
+        }
+        let (target, size) = (self.writable(&target)?, self.integer(instruction.word(2), false)?);
+        let physical = [target.is_physical(), source.is_physical()];
+        let arguments = [target.base, target.offset, source.base, source.offset, size.low, size.high];
+        self.builder.effect(Effect::Copy { physical }, &arguments);
+        Ok(())
     }
 
     pub fn load(&mut self, pointer: &Pointer) -> Result<Words> {
@@ -202,10 +234,12 @@ impl Lowering<'_> {
         Ok(words)
     }
 
-    fn array_length(&mut self, instruction: &Instruction) -> Result<()> {
-        let pointer = self.pointer(instruction.argument(0))?;
+    /// The argument at `position` is the number of the member.
+    fn array_length(&mut self, instruction: &Instruction, pointer: Pointer, position: usize) -> Result<()> {
         let members = self.types.members(self.types.get(pointer.pointee)?);
-        let Some(&member) = members.get(instruction.argument(1) as usize) else { refuse!("there is no such member") };
+        let Some(&member) = members.get(instruction.argument(position) as usize) else {
+            refuse!("there is no such member")
+        };
         let stride = self.element_stride(self.types.get(member.ty)?, member.matrix, true)?;
         require!(stride != 0, "the member is not an array with a stride");
         let size = Node::Effect(Effect::BufferSize);

@@ -88,6 +88,7 @@ pub struct Module<'a> {
     pub execution_modes: Vec<Instruction<'a>>,
     pub has_workgroup_memory: bool,
     pub has_subgroups: bool,
+    pub has_untyped_pointers: bool,
     /// It has the atomics with which one invocation might wait for another.
     pub has_locks: bool,
     pub lines: Lines,
@@ -120,6 +121,7 @@ impl<'a> Module<'a> {
             execution_modes: vec![],
             has_workgroup_memory: false,
             has_subgroups: false,
+            has_untyped_pointers: false,
             has_locks: false,
             lines: Lines::default(),
             strings: HashMap::new(),
@@ -221,6 +223,7 @@ impl<'a> Module<'a> {
         use spirv::Capability::*;
         let Some(capability) = spirv::Capability::from_u32(word) else { refuse!("capability {word} is unknown") };
         require!(!matches!(capability, Kernel | Addresses), "capability {capability:?} is not supported");
+        self.has_untyped_pointers |= capability == UntypedPointersKHR;
         self.has_subgroups |= (GroupNonUniform as u32..=GroupNonUniformQuad as u32).contains(&word)
             || matches!(capability, SubgroupBallotKHR | SubgroupVoteKHR | GroupNonUniformRotateKHR | QuadControlKHR)
             || capability == CooperativeMatrixKHR;
@@ -241,7 +244,7 @@ impl<'a> Module<'a> {
             | Op::SpecConstantComposite => self.give_role(instruction.result(), role::CONSTANT),
             Op::AtomicLoad | Op::AtomicExchange | Op::AtomicCompareExchange => self.has_locks = true,
             Op::FunctionParameter => self.give_role(instruction.result(), role::LOCAL),
-            Op::Variable => match StorageClass::from_u32(instruction.argument(0)) {
+            Op::Variable | Op::UntypedVariableKHR => match StorageClass::from_u32(instruction.argument(0)) {
                 Some(StorageClass::Function) => self.give_role(instruction.result(), role::LOCAL),
                 Some(StorageClass::Private | StorageClass::Input | StorageClass::Output) => {
                     self.give_role(instruction.result(), role::LOCAL | role::GLOBAL)

@@ -3,7 +3,7 @@
 use super::Lowering;
 use super::module::{Id, Instruction};
 use super::number::Number;
-use super::types::{Kind, MatrixLayout, Type};
+use super::types::{Kind, MatrixLayout, Type, UNTYPED};
 use crate::error::{Result, refuse, require};
 use crate::handle::Handle;
 use crate::ir::{Value, atomic};
@@ -114,6 +114,20 @@ impl Lowering<'_> {
         }
     }
 
+    /// A pointer for an instruction that takes an untyped one to point to `ty`.
+    pub fn pointer_to(&self, id: Id, ty: Id) -> Result<Pointer> {
+        let pointer = self.pointer(id)?;
+        if pointer.pointee == UNTYPED { self.reinterpreted(pointer, ty) } else { Ok(pointer) }
+    }
+
+    /// The start of an array of descriptors is its first element, to any type but an array.
+    pub fn reinterpreted(&self, mut pointer: Pointer, pointee: Id) -> Result<Pointer> {
+        if self.types.array(pointee)?.is_none() {
+            pointer.info.descriptors = None;
+        }
+        Ok(Pointer { pointee, ..pointer })
+    }
+
     pub fn is_logical_pointer(&self, id: Id) -> bool {
         let is_logical = |class| class != StorageClass::PhysicalStorageBuffer;
         self.type_of(id).is_ok_and(|ty| matches!(ty.kind, Kind::Pointer { class, .. } if is_logical(class)))
@@ -127,9 +141,10 @@ impl Lowering<'_> {
             refuse!("a logical pointer has no numerical value")
         };
         let width = |ty: Type| ty.scalar.filter(|_| matches!(ty.kind, Kind::Scalar)).map(|scalar| scalar.bits);
-        let (from, to) = (width(self.types.get(pointer.pointee)?), width(self.types.get(pointee)?));
+        let [from, to] = [pointer.pointee, pointee].map(|ty| self.types.get(ty).ok().and_then(width));
+        let is_untyped = pointer.pointee == UNTYPED || pointee == UNTYPED;
         require!(
-            class == pointer.class && from.is_some() && from == to,
+            class == pointer.class && (is_untyped || from.is_some() && from == to),
             "a logical pointer can be cast only between scalars of one width and storage class"
         );
         self.define_pointer(instruction, &[pointer.base, pointer.offset], Some(pointer.info))
@@ -141,9 +156,8 @@ impl Lowering<'_> {
             || class == Workgroup && self.explicit_workgroup_layout
     }
 
-    /// The bytes between neighbours of what `id` points to.
-    fn pointer_stride(&self, id: Id) -> Result<u32> {
-        let pointer = self.pointer(id)?;
+    /// The bytes between neighbours of what `pointer`, which is `id`, points to.
+    fn pointer_stride(&self, id: Id, pointer: &Pointer) -> Result<u32> {
         let pointee = self.types.get(pointer.pointee)?;
         // A pointer type without a stride is taken to point into a tightly packed array.
         Ok(match (self.type_of(id)?.kind, pointee.kind, pointee.scalar) {
@@ -155,13 +169,25 @@ impl Lowering<'_> {
     }
 
     pub fn access_chain(&mut self, instruction: &Instruction) -> Result<()> {
-        let mut pointer = self.pointer(instruction.argument(0))?;
-        let mut indices = instruction.from(3);
-        if matches!(instruction.op, Op::PtrAccessChain | Op::InBoundsPtrAccessChain) {
-            let stride = self.pointer_stride(instruction.argument(0))?;
-            let element = self.integer(instruction.argument(1), true)?;
+        use Op::*;
+        // An untyped chain names the type that it walks before its base.
+        let is_untyped =
+            !matches!(instruction.op, AccessChain | InBoundsAccessChain | PtrAccessChain | InBoundsPtrAccessChain);
+        let skipped = usize::from(is_untyped);
+        let (base, mut indices) = (instruction.argument(skipped), instruction.from(3 + skipped));
+        let mut pointer = self.pointer(base)?;
+        if is_untyped {
+            require!(pointer.info.variable.is_none(), "{:?} memory has no untyped access", pointer.class);
+            pointer = self.reinterpreted(pointer, instruction.argument(0))?;
+        }
+        if matches!(
+            instruction.op,
+            PtrAccessChain | InBoundsPtrAccessChain | UntypedPtrAccessChainKHR | UntypedInBoundsPtrAccessChainKHR
+        ) {
+            let stride = self.pointer_stride(base, &pointer)?;
+            let element = self.integer(instruction.argument(1 + skipped), true)?;
             self.advance(&mut pointer, element, stride);
-            indices = instruction.from(4);
+            indices = instruction.from(4 + skipped);
         }
         for &index in indices {
             self.descend(&mut pointer, index)?;
@@ -270,7 +296,8 @@ impl Lowering<'_> {
         }
         let [a, b] = if left.is_physical() { [a, b] } else { [left.offset, right.offset].map(Number::narrow) };
         let bytes = self.apply(Alu::ISub, &[a, b]);
-        let stride = self.whole(bytes, self.pointer_stride(instruction.argument(0))?.into());
+        let stride = if left.pointee == UNTYPED { 1 } else { self.pointer_stride(instruction.argument(0), &left)? };
+        let stride = self.whole(bytes, stride.into());
         let elements = self.apply(Alu::SDiv, &[bytes, stride]);
         self.define_integers(instruction, &[elements], true)
     }

@@ -6,6 +6,9 @@ use crate::error::{Result, refuse, require};
 use crate::limits;
 use spirv::{Decoration, Dim, Op, StorageClass};
 
+/// The pointee of an untyped pointer.
+pub const UNTYPED: Id = Id::MAX;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Numeric {
     Bool,
@@ -121,6 +124,7 @@ impl Types {
     pub fn get(&self, id: Id) -> Result<Type> {
         match self.index.get(id as usize) {
             Some(&link) if link != 0 => Ok(self.types[link as usize - 1]),
+            _ if id == UNTYPED => refuse!("it cannot take an untyped pointer"),
             _ => refuse!("%{id} is not a type"),
         }
     }
@@ -174,7 +178,8 @@ impl Lowering<'_> {
         require!(ty.depth < limits::NESTING, "types nest over {} deep", limits::NESTING);
         let completes_pointer = matches!(self.types.get_declared(id), Some(Kind::Pointer { pointee: 0, .. }));
         let Some(link) = self.types.index.get_mut(id as usize) else { refuse!("%{id} is beyond the id bound") };
-        require!(*link == 0 || completes_pointer && instruction.op == Op::TypePointer, "%{id} is declared twice");
+        let is_pointer = matches!(instruction.op, Op::TypePointer | Op::TypeUntypedPointerKHR);
+        require!(*link == 0 || completes_pointer && is_pointer, "%{id} is declared twice");
         self.types.types.push(ty);
         *link = self.types.types.len() as u32;
         Ok(())
@@ -219,15 +224,13 @@ impl Lowering<'_> {
             }
             Op::TypeCooperativeMatrixKHR => self.cooperative_matrix_type(instruction)?,
             Op::TypeStruct => self.read_struct(id, instruction.from(1))?,
-            Op::TypePointer | Op::TypeForwardPointer => {
+            Op::TypePointer | Op::TypeForwardPointer | Op::TypeUntypedPointerKHR => {
                 let Some(class) = StorageClass::from_u32(first) else { refuse!("storage class {first} is unknown") };
+                let pointee = if instruction.op == Op::TypeUntypedPointerKHR { UNTYPED } else { second };
+                require!(pointee != UNTYPED || may_be_untyped(class), "a pointer to {class:?} memory must have a type");
                 let address = Scalar { numeric: Numeric::Unsigned, bits: 64 };
                 let scalar = (class == StorageClass::PhysicalStorageBuffer).then_some(address);
-                Type {
-                    scalar,
-                    has_wide_scalar: scalar.is_some(),
-                    ..plain(Kind::Pointer { class, pointee: second, stride }, 2)
-                }
+                Type { scalar, has_wide_scalar: scalar.is_some(), ..plain(Kind::Pointer { class, pointee, stride }, 2) }
             }
             Op::TypeImage => {
                 let Some(dimension) = Dim::from_u32(second) else { refuse!("dimension {second} is unknown") };
@@ -270,6 +273,14 @@ impl Lowering<'_> {
         let kind = Kind::Struct { first: first as u32, count: member_types.len() as u32 };
         Ok(Type { kind, words, scalar: None, has_wide_scalar, depth })
     }
+}
+
+fn may_be_untyped(class: StorageClass) -> bool {
+    use StorageClass::*;
+    matches!(
+        class,
+        StorageBuffer | Uniform | PushConstant | PhysicalStorageBuffer | Workgroup | UniformConstant | Image
+    )
 }
 
 impl Types {

@@ -148,6 +148,7 @@ impl Context<'_, '_> {
     fn effect(&mut self, effect: &Effect, (arguments, results): (&[Operand], &[Operand])) {
         match *effect {
             Effect::Atomic(atomic) => self.atomic(atomic, arguments, results),
+            Effect::Copy { physical } => self.copy(physical, arguments),
             Effect::BufferSize => {
                 for lane in lanes_for(results[0], self.active) {
                     let bytes = self.resources.buffer(self.frame.word(arguments[0], lane)).len();

@@ -13,6 +13,8 @@ use texel::Span;
 /// Fewer lanes than this are served one by one.
 pub const FEW_LANES: u32 = 4;
 
+const ZEROES: [u8; 256] = [0; 256];
+
 fn read(memory: Span, offset: usize, bytes: u8) -> u32 {
     match bytes {
         4 => memory.read(offset),
@@ -157,6 +159,36 @@ impl<'c> Context<'c, '_> {
                 }
             }
         }
+    }
+
+    /// Does an `Effect::Copy`, lane after lane.
+    #[inline(never)]
+    pub fn copy(&mut self, physical: [bool; 2], arguments: &[Operand]) {
+        for lane in set_bits(self.active & !self.helpers) {
+            let size = usize::try_from(self.frame.pair(&arguments[4..], lane)).unwrap_or(usize::MAX);
+            let [target, source] = [0, 1].map(|side| self.stretch(physical[side], &arguments[2 * side..], lane, size));
+            target.copy_from(source);
+            let rest = target.skip(source.len());
+            (0..rest.len()).step_by(ZEROES.len()).for_each(|offset| rest.write_bytes(offset, &ZEROES));
+        }
+    }
+
+    /// As much as there is of `size` bytes from one lane's pointer on. Reports the first byte that is missing.
+    fn stretch(&mut self, physical: bool, pointer: &[Operand], lane: usize, size: usize) -> Span<'c> {
+        let [handle, offset] = [0, 1].map(|half| self.frame.word(pointer[half], lane));
+        let address = self.frame.pair(pointer, lane);
+        let (memory, offset) = match physical {
+            true => (self.resources.physical(address), 0),
+            false => (self.resources.buffer(handle), offset as usize),
+        };
+        let inside = memory.slice(offset, size);
+        if inside.len() < size {
+            self.report(match physical {
+                true => OutOfRange::Address(address.wrapping_add(inside.len() as u64)),
+                false => OutOfRange::Memory { handle, offset: offset + inside.len(), size: memory.len() },
+            });
+        }
+        inside
     }
 
     /// Runs `kernel` once for each buffer that the lanes address. Returns the lanes that are better served singly.

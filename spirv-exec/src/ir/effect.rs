@@ -19,6 +19,9 @@ pub enum Effect {
     Load(Access),
     /// An address, then `count` words → nothing. Writes the low bytes of each, consecutively.
     Store(Access),
+    /// A target, a source and a size in bytes, two words each → nothing. The first two are each a handle and an offset, or
+    /// else a device address, as `physical` says.
+    Copy { physical: [bool; 2] },
     /// The arguments that [`atomic`](super::atomic) lists → the old value, as two words.
     Atomic(Atomic),
     /// A handle → how many bytes it names, saturated to a word.

@@ -23,6 +23,11 @@ macro_rules! stages {
 
 /// The instructions that Debian 12's assembler lacks.
 const NEWER_OPCODES: &[(&str, u32)] = &[
+    ("OpTypeUntypedPointerKHR", 4417),
+    ("OpUntypedVariableKHR", 4418),
+    ("OpUntypedAccessChainKHR", 4419),
+    ("OpUntypedPtrAccessChainKHR", 4423),
+    ("OpUntypedArrayLengthKHR", 4425),
     ("OpTypeCooperativeMatrixKHR", 4456),
     ("OpCooperativeMatrixLoadKHR", 4457),
     ("OpCooperativeMatrixStoreKHR", 4458),
@@ -30,7 +35,7 @@ const NEWER_OPCODES: &[(&str, u32)] = &[
     ("OpCooperativeMatrixLengthKHR", 4460),
 ];
 /// Likewise for capabilities.
-const NEWER_CAPABILITIES: &[(&str, u32)] = &[("CooperativeMatrixKHR", 6022)];
+const NEWER_CAPABILITIES: &[(&str, u32)] = &[("UntypedPointersKHR", 4473), ("CooperativeMatrixKHR", 6022)];
 
 /// A line of assembly, with raw words for what is newer. An `OpNop` keeps them out of the instruction before.
 fn with_raw_words(line: &str) -> String {
