@@ -25,6 +25,7 @@ mod draws;
 #[cfg(target_os = "linux")]
 mod external_handles;
 mod far_corners;
+mod float_modes;
 mod forged_handles;
 mod fragment_operations;
 mod generated_commands;

@@ -49,7 +49,7 @@ impl Lowering<'_> {
         Ok(match op {
             Op::FAdd => self.add(a, b),
             Op::FSub => self.subtract(a, b),
-            Op::FDiv => self.apply(Alu::FDiv, &[a, b]),
+            Op::FDiv => self.divide(a, b),
             Op::FRem | Op::FMod => {
                 let quotient = self.apply(Alu::FDiv, &[a, b]);
                 let whole = self.apply(if op == Op::FRem { Alu::Trunc } else { Alu::Floor }, &[quotient]);

@@ -35,9 +35,9 @@ impl Lowering<'_> {
             Op::AtomicAnd => AtomicOp::Combine(Alu::And),
             Op::AtomicOr => AtomicOp::Combine(Alu::Or),
             Op::AtomicXor => AtomicOp::Combine(Alu::Xor),
-            Op::AtomicFAddEXT => AtomicOp::Combine(Alu::FAdd),
-            Op::AtomicFMinEXT => AtomicOp::Combine(Alu::NMin),
-            Op::AtomicFMaxEXT => AtomicOp::Combine(Alu::NMax),
+            Op::AtomicFAddEXT => self.float_atomic(Alu::FAdd, scalar.bits),
+            Op::AtomicFMinEXT => self.float_atomic(Alu::NMin, scalar.bits),
+            Op::AtomicFMaxEXT => self.float_atomic(Alu::NMax, scalar.bits),
             _ => refuse!("the instruction is not supported"),
         };
         let none = [Value::ZERO; 2];

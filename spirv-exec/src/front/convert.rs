@@ -13,6 +13,8 @@ impl Lowering<'_> {
         let (op, operand) = (instruction.op, instruction.argument(0));
         let target = self.types.scalar(instruction.result_type())?;
         let signed = matches!(op, Op::ConvertFToS | Op::ConvertSToF | Op::SConvert);
+        let rounding = self.module.decorations.find(instruction.result(), Decoration::FPRoundingMode);
+        self.truncates = rounding.map_or(self.must_truncate(instruction), |mode| mode == FPRoundingMode::RTZ as u32);
         match op {
             Op::FConvert => self.convert_float(instruction),
             Op::ConvertFToU | Op::ConvertFToS => {
@@ -32,7 +34,12 @@ impl Lowering<'_> {
                     true => (Alu::SignedToFloat, Wide::SignedToSingle, Wide::SignedToDouble),
                     false => (Alu::UnsignedToFloat, Wide::UnsignedToSingle, Wide::UnsignedToDouble),
                 };
-                let numbers = self.integers(operand, signed)?;
+                let mut numbers = self.integers(operand, signed)?;
+                if self.truncates {
+                    let precision = if target.is_wide() { f64::MANTISSA_DIGITS } else { f32::MANTISSA_DIGITS };
+                    numbers =
+                        self.zip([&numbers], |lowering, [a]| lowering.leading_bits(a, signed, precision.into()))?;
+                }
                 let results = self.zip([&numbers], |lowering, [a]| match (a.wide, target.is_wide()) {
                     (true, false) => lowering.convert_wide(to_single, a),
                     (false, true) => lowering.convert_wide(to_double, a),
@@ -50,20 +57,14 @@ impl Lowering<'_> {
 
     fn convert_float(&mut self, instruction: &Instruction) -> Result<()> {
         let bits = self.types.scalar(instruction.result_type())?.bits;
-        let rounding = self.module.decorations.find(instruction.result(), Decoration::FPRoundingMode);
-        let to_half = if rounding == Some(FPRoundingMode::RTZ as u32) { Alu::TruncateToHalf } else { Alu::FloatToHalf };
-        let mut words = Words::new();
-        for number in self.floats(instruction.argument(0))? {
-            let converted = match (number.wide, bits) {
-                (false, 64) => self.convert_wide(Wide::FloatToDouble, number),
-                (true, 32) => self.convert_wide(Wide::DoubleToFloat, number),
-                (true, 16) => self.convert_wide(Wide::DoubleToOddFloat, number),
-                _ => number,
-            };
-            words.push(if bits == 16 { self.builder.unary(to_half, converted.low) } else { converted.low });
-            words.extend((bits == 64).then_some(converted.high));
-        }
-        self.define(instruction, &words)
+        let numbers = self.floats(instruction.argument(0))?;
+        let results = self.zip([&numbers], |lowering, [number]| match (number.wide, bits) {
+            (false, 64) => lowering.convert_wide(Wide::FloatToDouble, number),
+            (true, 32) => lowering.narrow_to_float(number),
+            (true, 16) => lowering.convert_wide(Wide::DoubleToOddFloat, number),
+            _ => number,
+        })?;
+        self.define_floats(instruction, &results)
     }
 
     pub fn bitcast(&mut self, instruction: &Instruction) -> Result<()> {

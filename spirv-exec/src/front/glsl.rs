@@ -52,7 +52,7 @@ impl Lowering<'_> {
                     let exponent = lowering.apply_whole(Alu::SMin, exponent, 1 << 16);
                     let exponent = lowering.apply_whole(Alu::SMax, exponent, !0 << 16);
                     let exponent = lowering.resize(exponent, x.wide, true);
-                    lowering.apply(Alu::Ldexp, &[x, exponent])
+                    lowering.scale(x, exponent)
                 })?
             }
             _ => self.float_function(function, operands)?,
@@ -82,6 +82,10 @@ impl Lowering<'_> {
             Glsl::FSign => Alu::FSign,
             Glsl::Floor => Alu::Floor,
             Glsl::Ceil => Alu::Ceil,
+            Glsl::Fract if self.truncates => {
+                let floor = self.apply(Alu::Floor, &[x]);
+                return Some(self.subtract(x, floor));
+            }
             Glsl::Fract => Alu::Fract,
             Glsl::Sqrt => Alu::Sqrt,
             Glsl::InverseSqrt => return Some(self.of_positive(Alu::InverseSqrt, x)),
@@ -193,6 +197,16 @@ impl Lowering<'_> {
     fn ternary_function(&mut self, function: Glsl, [x, y, z]: [Number; 3]) -> Option<Number> {
         Some(match function {
             Glsl::FClamp if !self.keeps_special_values => self.apply(Alu::FClamp, &[x, y, z]),
+            Glsl::FMix if self.truncates => {
+                let one = self.real(x, 1.0);
+                let rest = self.subtract(one, z);
+                let (first, second) = (self.multiply(x, rest), self.multiply(y, z));
+                self.add(first, second)
+            }
+            Glsl::Fma if self.truncates => {
+                let product = self.multiply(x, y);
+                self.add(product, z)
+            }
             Glsl::FMix => self.apply(Alu::FMix, &[x, y, z]),
             Glsl::Fma => self.apply(Alu::Fma, &[x, y, z]),
             Glsl::FClamp | Glsl::NClamp => {

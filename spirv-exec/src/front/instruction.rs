@@ -13,6 +13,7 @@ impl Lowering<'_> {
         use Op::*;
         self.builder.origin = instruction.offset;
         self.builder.repeatable = self.module.decorations.has_invariant || self.module.decorations.has_no_contraction;
+        self.truncates = false;
         self.spend(1 + instruction.operands.len() / 4)?;
         match instruction.op {
             SelectionMerge | LoopMerge | AssumeTrueKHR | LifetimeStart | LifetimeStop | UntypedPrefetchKHR => Ok(()),

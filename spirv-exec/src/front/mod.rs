@@ -12,6 +12,7 @@ mod cooperative_matrix;
 mod cull_rules;
 mod decorations;
 mod environment;
+mod float_modes;
 mod flow;
 mod geometric;
 mod globals;
@@ -50,6 +51,7 @@ use crate::limits;
 use crate::requirements::Requirements;
 use crate::source::Source;
 use environment::Environment;
+use float_modes::FloatModes;
 use flow::Flows;
 use module::{Id, Module};
 use spirv::FPFastMathMode;
@@ -112,10 +114,13 @@ struct Lowering<'a> {
     exact: bool,
     /// It must get signed zeroes, infinities and NaN right.
     keeps_special_values: bool,
+    /// It rounds toward zero.
+    truncates: bool,
     /// It may use another formula where its last operand turns out to be a constant.
     may_specialize: bool,
     /// The widths that have `SignedZeroInfNanPreserve`, each of which is one bit.
     preserved_widths: u32,
+    float_modes: FloatModes,
     /// What instructions may assume and do, unless they are decorated otherwise.
     default_fast_math: FPFastMathMode,
     /// Edges that wait for their target, and blocks in which lanes end. While there are none, all lanes get here.
@@ -166,6 +171,7 @@ impl Lowering<'_> {
     }
 
     fn lower(&mut self) -> Result<()> {
+        self.read_float_modes();
         self.declare_globals()?;
         // Constants must fold to what the shader would compute.
         let _environment = self.requirements.float_environment();
@@ -217,7 +223,9 @@ pub fn lower(source: &Source, headroom: &mut Headroom) -> Result<Lowered> {
             square_quads: false,
             exact: false,
             keeps_special_values: false,
+            truncates: false,
             may_specialize: true,
+            float_modes: FloatModes::default(),
             preserved_widths: 0,
             default_fast_math: FPFastMathMode::all(),
             bypasses: 0,

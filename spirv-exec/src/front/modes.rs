@@ -76,15 +76,12 @@ impl Lowering<'_> {
             RequireFullQuadsKHR | QuadDerivativesKHR => modes.needs_helpers = true,
             DerivativeGroupQuadsKHR => self.square_quads = true,
             Xfb => self.has_feedback = true,
-            // Half floats are computed as 32 bits, where none of them is denormal.
-            DenormPreserve => self.requirements.denormals |= operand != 16,
             ContractionOff => self.default_fast_math -= FPFastMathMode::ALLOW_CONTRACT,
             SignedZeroInfNanPreserve => self.preserved_widths |= operand,
             FPFastMathDefault => {
                 self.default_fast_math &= FPFastMathMode::from_bits_retain(self.literal(instruction.argument(1))?);
             }
-            DenormFlushToZero | RoundingModeRTZ => refuse!("execution mode {mode:?} is not supported"),
-            // The rest are hints, or ask for what always holds.
+            // The rest are for `read_float_modes`, are hints, or ask for what always holds.
             _ => {}
         }
         Ok(())

@@ -48,6 +48,9 @@ impl Lowering<'_> {
 
     pub fn floats(&mut self, id: Id) -> Result<Numbers> {
         let (mut numbers, scalar) = self.components(id, &[Numeric::Float])?;
+        if self.float_modes.flushed_widths != 0 {
+            numbers.iter_mut().for_each(|number| *number = self.flush_operand(*number, scalar.bits));
+        }
         if scalar.bits == 16 {
             numbers.iter_mut().for_each(|number| number.low = self.builder.unary(Alu::HalfToFloat, number.low));
         }
@@ -95,8 +98,10 @@ impl Lowering<'_> {
     pub fn float_words(&mut self, numbers: &[Number], scalar: Scalar) -> Words {
         let mut words = Words::new();
         for number in numbers {
-            let low = if scalar.bits == 16 { self.builder.unary(Alu::FloatToHalf, number.low) } else { number.low };
-            words.extend([low, number.high].into_iter().take(scalar.words()));
+            let low = if scalar.bits == 16 { self.narrow_to_half(number.low) } else { number.low };
+            words.extend(
+                self.flush_result(Number { low, ..*number }, scalar.bits).words().into_iter().take(scalar.words()),
+            );
         }
         words
     }
@@ -219,7 +224,10 @@ impl Lowering<'_> {
     }
 
     fn sum(&mut self, alu: Alu, a: Number, b: Number) -> Number {
-        if a.wide || self.exact {
+        if self.truncates {
+            let b = if alu == Alu::FSub { self.negate(b) } else { b };
+            self.truncated_sum(a, b)
+        } else if a.wide || self.exact {
             self.apply(alu, &[a, b])
         } else {
             Number::narrow(self.builder.contract(alu, a.low, b.low))
@@ -235,6 +243,9 @@ impl Lowering<'_> {
     }
 
     pub fn multiply(&mut self, a: Number, b: Number) -> Number {
+        if self.truncates {
+            return self.truncated_product(a, b);
+        }
         self.apply(if self.exact { Alu::FMulExact } else { Alu::FMul }, &[a, b])
     }
 

@@ -2,6 +2,7 @@
 
 use super::Lowering;
 use super::module::Id;
+use super::number::Number;
 use super::values::Words;
 use crate::error::{Result, refuse, require};
 use crate::ir::Value;
@@ -53,6 +54,7 @@ impl Lowering<'_> {
     fn decode(&mut self, packed: Value, offset: u32, encoding: Encoding) -> Value {
         let Encoding::Normalized { bits, signed } = encoding else {
             let half = self.builder.with_constant(Alu::ShiftRight, packed, offset);
+            let half = self.flush_operand(Number::narrow(half), 16).low;
             return self.builder.unary(Alu::HalfToFloat, half);
         };
         let integer = self.field(packed, offset, bits, signed);

@@ -16,8 +16,10 @@ impl Lowering<'_> {
         let (id, decorations) = (instruction.result(), &self.module.decorations);
         let own = decorations.find(id, Decoration::FPFastMathMode).map(FPFastMathMode::from_bits_retain);
         let fast_math = own.unwrap_or(self.default_fast_math);
-        self.exact =
-            !fast_math.contains(FPFastMathMode::ALLOW_CONTRACT) || decorations.has(id, Decoration::NoContraction);
+        self.truncates = self.must_truncate(instruction);
+        self.exact = self.truncates
+            || !fast_math.contains(FPFastMathMode::ALLOW_CONTRACT)
+            || decorations.has(id, Decoration::NoContraction);
         self.keeps_special_values = !fast_math
             .contains(FPFastMathMode::NSZ | FPFastMathMode::NOT_INF | FPFastMathMode::NOT_NAN)
             || own.is_none() && self.preserves_special_values(instruction);

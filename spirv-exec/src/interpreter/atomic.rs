@@ -6,7 +6,7 @@ use crate::diagnostics::OutOfRange;
 use crate::handle::Handle;
 use crate::ir::{Atomic, AtomicOp, AtomicTarget, atomic};
 use crate::ops::{Alu, Wide};
-use simd::set_bits;
+use simd::{FloatEnvironment, set_bits};
 use std::sync::atomic::Ordering::SeqCst;
 use texel::Span;
 
@@ -18,6 +18,16 @@ pub fn combine(alu: Alu, wide: bool, a: u64, b: u64) -> u64 {
         Alu::IAdd => (a as u32).wrapping_add(b as u32).into(),
         _ => alu.words([a as u32, b as u32, 0]).into(),
     }
+}
+
+/// The sum of two floats of either width, rounded toward zero in the same way as a shader's own sums.
+fn truncated_sum(wide: bool, a: u64, b: u64) -> u64 {
+    let sign = if wide { 1 << 63 } else { 1 << 31 };
+    let (larger, smaller) = if a & !sign < b & !sign { (b, a) } else { (a, b) };
+    let nearest = combine(Alu::FAdd, wide, a, b);
+    let [wanted, added] = [smaller, combine(Alu::FSub, wide, nearest, larger)].map(|term| term ^ nearest & sign);
+    let real = |bits: u64| if wide { f64::from_bits(bits) } else { f32::from_bits(bits as u32).into() };
+    nearest.wrapping_sub((real(wanted) < real(added)).into())
 }
 
 /// Applies `update` to the value at the start of `memory`, and returns the old value. `shared` memory may be in use
@@ -98,6 +108,8 @@ impl<'a> Context<'a, '_> {
         {
             return;
         }
+        let _environment =
+            matches!(update, AtomicOp::Controlled { flushes: true, .. }).then(FloatEnvironment::flushing);
         for lane in set_bits(self.active) {
             let (memory, shared) = self.atomic_memory(target, wide, address, lane);
             let (value, comparator) = (self.frame.pair(values, lane), self.frame.pair(comparators, lane));
@@ -106,7 +118,8 @@ impl<'a> Context<'a, '_> {
                 AtomicOp::Load => None,
                 AtomicOp::Exchange => Some(value),
                 AtomicOp::CompareExchange => (old == comparator).then_some(value),
-                AtomicOp::Combine(alu) => Some(combine(alu, wide, old, value)),
+                AtomicOp::Controlled { truncates: true, .. } => Some(truncated_sum(wide, old, value)),
+                AtomicOp::Combine(alu) | AtomicOp::Controlled { alu, .. } => Some(combine(alu, wide, old, value)),
             });
             self.frame.set_pair(results, lane, old);
         }

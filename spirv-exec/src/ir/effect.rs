@@ -176,6 +176,14 @@ pub enum AtomicOp {
     CompareExchange,
     /// This operation of the old value and the given one.
     Combine(Alu),
+    /// Likewise for floats, under modes that the shader's float environment does not have.
+    Controlled {
+        alu: Alu,
+        /// Denormal numbers count as zero.
+        flushes: bool,
+        /// The operation is a sum, which is rounded toward zero.
+        truncates: bool,
+    },
 }
 
 /// What an atomic acts on, which gives its first arguments their meaning.
