@@ -6,6 +6,9 @@ pub const SUBGROUP_SIZE: u32 = 32;
 /// The rows and the columns of every cooperative matrix.
 pub const MATRIX_SIZE: u32 = 16;
 
+/// The most bytes that a buffer's descriptor may have. An offset that would wrap stops a little beyond this.
+pub const BUFFER_RANGE: u32 = 1 << 30;
+
 /// SPIR-V's own limit.
 pub const ID_BOUND: u32 = 4_194_304;
 pub const MODULE_WORDS: usize = 1 << 24;

@@ -106,6 +106,44 @@ fn buffers() {
     ]);
 }
 
+/// In 32 bits, each of these offsets would be that of an element inside.
+#[test]
+fn offsets_do_not_wrap_round_to_the_inside() {
+    expect_cases(&[
+        ("results[id] = source[0].words[id + (1 << 30)];", |_| 0, "offset 11"),
+        ("results[id] = source[0].words[id + (one << 30)];", |_| 0, "offset 11"),
+        ("results[id] = source[0].words[id + (one << 31) + 5];", |_| 0, "offset 11"),
+        ("results[id] = source[0].words[id - (one << 30)];", |_| 0, "offset 11"),
+        ("results[id] = source[0].words[id << 30 | id];", |id| (id + 1) * u32::from(id % 4 == 0), "offset 11"),
+        ("results[id] = source[0].words[id * 0x40000001];", |id| (id + 1) * u32::from(id % 4 == 0), "offset 11"),
+        ("results[id] = source[0].words[1 << 30];", |_| 0, "offset 11"),
+        ("results[id] = table[one << 28].x;", |_| 0, "offset 11"),
+        ("results[id] = 1; source[0].words[id + (one << 30)] = 7;", |_| 1, "offset 11"),
+        ("results[id] = atomicAdd(source[0].words[id + (one << 30)], 1);", |_| 0, "offset 11"),
+        ("tile[id] = 1; barrier(); results[id] = tile[id + (one << 30)];", |_| 0, "offset 11"),
+        ("uint few[2] = {one, big}; results[id] = few[one << 30];", |_| 0, "offset 11"),
+        ("uint many[9]; many[id % 9] = 1; results[id] = many[id % 9 + (one << 30)];", |_| 0, "offset 11"),
+        (
+            "uint deep[2][2][2][2]; deep[0][0][0][id / 64] = 1;
+            #line 7
+            results[id] = deep[one << 25][one << 26][one << 27][one << 28];",
+            |_| 0,
+            "offset ",
+        ),
+    ]);
+}
+
+#[test]
+fn a_term_of_an_index_may_be_far_outside() {
+    in_each_tier(|| {
+        let gpu = Gpu::unvalidated();
+        for far in ["1", "1000", "0x100000", "0x3ffffff", "0x40000000", "0x80000000", "0xfffffff0"] {
+            let body = format!("results[id] = source[0].words[(id - one * {far}u) + {far}u];");
+            assert_eq!(run(&gpu, &body), (Vec::from_iter(1..=INVOCATIONS as u32), vec![]), "{body}");
+        }
+    });
+}
+
 #[test]
 fn uniform_loads_that_run_ahead_of_their_place() {
     const PAST_TABLE: &str = "offset 256 is outside the 256 bytes of set 0, binding 4, element 0";

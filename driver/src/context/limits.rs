@@ -36,7 +36,7 @@ pub fn limits() -> vk::PhysicalDeviceLimits {
         max_image_array_layers: MAX_LAYERS,
         max_texel_buffer_elements: 1 << 27,
         max_uniform_buffer_range: 1 << 16,
-        max_storage_buffer_range: 1 << 30,
+        max_storage_buffer_range: spirv_exec::BUFFER_RANGE,
         max_push_constants_size: spirv_exec::PUSH_CONSTANT_BYTES as u32,
         max_memory_allocation_count: 1 << 15,
         max_sampler_allocation_count: 1 << 15,

@@ -29,6 +29,7 @@ mod memory;
 mod modes;
 mod module;
 mod number;
+mod offsets;
 mod packing;
 mod pointer;
 mod printf;

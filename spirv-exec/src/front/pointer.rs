@@ -60,6 +60,8 @@ pub struct PointerInfo {
     pub variable: Option<u32>,
     /// Where in that variable it may point.
     pub offsets: OffsetRange,
+    /// Its offset is no greater than this, unless it is negative.
+    pub reach: Option<u32>,
     pub address: Address,
     /// Of the matrices in the member that it points into.
     pub matrix: MatrixLayout,
@@ -186,7 +188,7 @@ impl Lowering<'_> {
         ) {
             let stride = self.pointer_stride(base, &pointer)?;
             let element = self.integer(instruction.argument(1 + skipped), true)?;
-            self.advance(&mut pointer, element, stride);
+            self.advance(&mut pointer, element, stride, true);
             indices = instruction.from(4 + skipped);
         }
         for &index in indices {
@@ -209,26 +211,27 @@ impl Lowering<'_> {
             };
             let offset = if explicit { member.offset } else { member.first_word.saturating_mul(4) };
             let one = Number::narrow(self.builder.constant(1));
-            self.advance(pointer, one, offset);
+            self.advance(pointer, one, offset, false);
             (pointer.pointee, pointer.info.matrix) = (member.ty, member.matrix);
             return Ok(());
         };
         let index = self.integer(index, true)?;
         pointer.pointee = element;
         if let Some(array) = pointer.info.descriptors.take() {
-            pointer.base = self.descriptor(pointer.base, index.low, array);
+            let index = self.narrow_index(index);
+            pointer.base = self.descriptor(pointer.base, index, array);
         } else if let Address::AllElements = pointer.info.address {
-            pointer.info.address = Address::Element(index.low);
+            pointer.info.address = Address::Element(self.narrow_index(index));
         } else {
             let stride = self.element_stride(ty, pointer.info.matrix, explicit)?;
             let offsets = &mut pointer.info.offsets;
-            if self.builder.known(index.low).is_none() {
+            if index.words().iter().any(|&word| self.builder.known(word).is_none()) {
                 if offsets.step == 0 {
                     offsets.end = offsets.first.saturating_add(ty.words.saturating_mul(4));
                 }
                 offsets.step = greatest_common_divisor(offsets.step, stride);
             }
-            self.advance(pointer, index, stride);
+            self.advance(pointer, index, stride, false);
         }
         Ok(())
     }
@@ -249,7 +252,7 @@ impl Lowering<'_> {
     }
 
     /// Moves by `index` strides. Of a device address only the terms change, not yet the pointer's words.
-    fn advance(&mut self, pointer: &mut Pointer, index: Number, stride: u32) {
+    fn advance(&mut self, pointer: &mut Pointer, index: Number, stride: u32, goes_back: bool) {
         if pointer.is_physical() {
             let mut terms = pointer.device_address();
             let known = index.words().map(|word| self.builder.known(word));
@@ -265,10 +268,7 @@ impl Lowering<'_> {
             pointer.info.address = Address::Device(terms);
             return;
         }
-        let (varying, constant) = self.builder.split_constant(index.low);
-        let scaled = self.builder.with_constant(Alu::IMul, varying, stride);
-        let distance = self.builder.with_constant(Alu::IAdd, scaled, constant.wrapping_mul(stride));
-        pointer.offset = self.builder.binary(Alu::IAdd, pointer.offset, distance);
+        let distance = self.add_to_offset(pointer, index, stride, goes_back);
         let offsets = &mut pointer.info.offsets;
         offsets.first = offsets.first.saturating_add(self.builder.known(distance).unwrap_or(0));
     }

@@ -10,6 +10,10 @@ pub use math::SIGN;
 pub use wide::{Kind, Wide};
 pub use word::{Truth, Word};
 
+/// The bound of an `Alu::BoundIndex`, shifted right by this, is its *margin*. An index within a few margins of either bound
+/// is out of range anyway, so it does not matter which such index a lane gets.
+pub const INDEX_MARGIN_SHIFT: u32 = 8;
+
 /// What an operation takes and gives.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Signature {
@@ -150,6 +154,9 @@ operations! {
         slow UMax(a, b) = a.umax(b);
         slow SMin(a, b) = a.smin(b);
         slow SMax(a, b) = a.smax(b);
+        /// The signed index `a` if it is from `-c` to `b`, and otherwise `b`. Where the lanes are within a margin of one
+        /// another, machine code bounds one and keeps their distances; see [`INDEX_MARGIN_SHIFT`].
+        slow BoundIndex(a, b, c) = a.iadd(c).umin(b.iadd(c)).isub(c);
         slow SAbs(a) = integer::abs(a);
         /// No division traps, whatever its operands.
         slow UDiv(a, b) = integer::divide(a, b).0;

@@ -54,6 +54,7 @@ impl LowBits {
         let common = a.count.min(b.count);
         let count = match (alu, b.whole()) {
             (Select, _) => return b.join(c),
+            (BoundIndex, _) => return LowBits::UNKNOWN,
             _ if alu.signature() != Signature::Words => return LowBits::UNKNOWN,
             _ if common == u32::BITS => common,
             (IAdd | ISub | Or | Xor, _) => common,

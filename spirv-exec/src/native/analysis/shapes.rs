@@ -6,7 +6,7 @@
 
 use super::low_bits::LowBits;
 use crate::ir::{ENTRY, Effect, Op, PROLOGUE, RegisterClass, System, Value};
-use crate::ops::{Alu, Signature};
+use crate::ops::{Alu, INDEX_MARGIN_SHIFT, Signature};
 use crate::scheduled::Scheduled;
 use crate::shader::CompiledShader;
 use machine::MOST_LANES;
@@ -72,7 +72,7 @@ pub struct Shapes<'a> {
 pub fn is_scalar_operation(alu: Alu) -> bool {
     use Alu::*;
     matches!(alu, Move | IAdd | ISub | IMul | And | Or | Xor | ShiftLeft | ShiftRight | ShiftRightSigned | Select)
-        || matches!(alu, UMin | UMax | SMin | SMax | UDiv | URem | UMulHigh | IEqual | SLess | ULess)
+        || matches!(alu, UMin | UMax | SMin | SMax | UDiv | URem | UMulHigh | IEqual | SLess | ULess | BoundIndex)
         || alu.signature() == Signature::Masks
 }
 
@@ -160,6 +160,11 @@ impl<'a> Shapes<'a> {
         self.shape(value).maximum
     }
 
+    /// An `Alu::BoundIndex` with these arguments changes nothing.
+    pub fn is_within_bound(&self, arguments: &[Value]) -> bool {
+        self.known_base(arguments[1]).is_some_and(|most| self.maximum(arguments[0]) <= most)
+    }
+
     fn shape(&self, value: Value) -> Shape {
         self.shapes[value.index()].unwrap_or(Shape::VARYING)
     }
@@ -234,6 +239,7 @@ impl<'a> Shapes<'a> {
                 maximum: arguments.iter().map(|&argument| self.maximum(argument)).max().unwrap_or(0),
                 ..Shape::VARYING
             },
+            Op::Alu(Alu::BoundIndex) if self.is_within_bound(arguments) => self.shape(arguments[0]),
             Op::Alu(alu) => self.of_operation(alu, arguments, is_uniform),
             Op::Effect(Effect::Load(access)) => {
                 let shape =
@@ -304,6 +310,10 @@ impl<'a> Shapes<'a> {
         }
         if [a.pattern, b.pattern, c.pattern] == [Some(FLAT); 3] {
             return Some(first);
+        }
+        if alu == BoundIndex {
+            let margin = b.low_bits.whole()? >> INDEX_MARGIN_SHIFT;
+            return first.iter().all(|lane| lane.cast_signed().unsigned_abs() <= margin).then_some(first);
         }
         // The patterns then change only bits that are known, and carry nothing into the others.
         let stays_within = |count: u32| {

@@ -40,6 +40,7 @@ impl Translator<'_> {
         let [a, b, _] = operands;
         let is_positive = |index: usize| self.shapes.maximum(arguments[index]).cast_signed() >= 0;
         match (alu, arguments.get(1).and_then(|&second| self.constant_of(second))) {
+            (Alu::BoundIndex, _) if self.shapes.is_within_bound(arguments) => a,
             (Alu::UMulHigh, _) => self.multiply_high(a, b),
             (Alu::UDiv, Some(divisor @ 2..)) => self.divide_by_constant(a, divisor),
             (Alu::URem, Some(divisor @ 2..)) => {
@@ -103,6 +104,12 @@ impl Translator<'_> {
             Alu::MaskAndNot => {
                 let inverse = builder.scalar_with(Xor, b, u32::MAX);
                 return builder.scalar(And, &[a, inverse]);
+            }
+            Alu::BoundIndex if self.shapes.is_within_bound(arguments) => return a,
+            Alu::BoundIndex => {
+                let raised = [a, b].map(|term| builder.scalar(Add, &[term, c]));
+                let least = builder.scalar(UnsignedMin, &raised);
+                return builder.scalar(Sub, &[least, c]);
             }
             Alu::UMulHigh => {
                 let product = builder.scalar(Mul64, &[a, b]);
