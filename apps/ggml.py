@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 from drivers import TARGET, Driver
 
-# ggml passes over a CPU device unless it is named. Without cooperative matrices, all drivers get the same shaders.
-VARIABLES = {"GGML_VK_VISIBLE_DEVICES": "0", "GGML_VK_DISABLE_COOPMAT": "1", "GGML_VK_DISABLE_COOPMAT2": "1"}
+# ggml passes over a CPU device unless it is named.
+VARIABLES = {"GGML_VK_VISIBLE_DEVICES": "0"}
+WITHOUT_COOPERATIVE_MATRICES = {"GGML_VK_DISABLE_COOPMAT": "1", "GGML_VK_DISABLE_COOPMAT2": "1"}
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Product:
 @dataclass(frozen=True)
 class Run:
     device: str
+    uses_cooperative_matrices: bool
     products: dict[str, Product]
 
 
@@ -26,4 +28,5 @@ def run(driver: Driver) -> Run:
     output = driver.setting(VARIABLES).run(TARGET / "apps/ggml_products")
     (device,) = re.findall(r"^device: (.*)$", output, re.MULTILINE)
     lines = re.findall(r"^(\w+): ([\d.]+) ms, error (\S+)$", output, re.MULTILINE)
-    return Run(device, {name: Product(float(milliseconds), float(error)) for name, milliseconds, error in lines})
+    products = {name: Product(float(milliseconds), float(error)) for name, milliseconds, error in lines}
+    return Run(device, "matrix cores: KHR_coopmat" in output, products)

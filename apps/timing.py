@@ -38,7 +38,10 @@ def program(name: str) -> Callable[[Driver], Times]:
 
 
 def ggml_products(driver: Driver) -> Times:
-    return {name: product.milliseconds for name, product in ggml.run(driver).products.items()}
+    """Only the products with many columns can use cooperative matrices."""
+    times = {name: product.milliseconds for name, product in ggml.run(driver).products.items()}
+    plain = ggml.run(driver.setting(ggml.WITHOUT_COOPERATIVE_MATRICES)).products.items()
+    return times | {f"{name} without cooperative matrices": it.milliseconds for name, it in plain if "x" in name}
 
 
 APPLICATIONS = {
