@@ -35,7 +35,7 @@ impl<'c> Context<'c, '_> {
                 }
                 Operation::MulAdd(types) => {
                     let [a, b, c] = [0, 1, 2].map(|index| Matrix::new(&arguments[index * WORDS..], subgroup));
-                    let (frame, matrices) = (&mut self.frame, [a, b, c, Matrix::new(results, subgroup)]);
+                    let (frame, matrices) = (&mut self.frame, &[a, b, c, Matrix::new(results, subgroup)]);
                     let scratch = &mut *self.matrix_scratch;
                     match types {
                         Product::Float { half_factors, half_sum } => {

@@ -36,7 +36,7 @@ pub fn of_floats<S: Simd>(
     simd: S,
     frame: &mut Frame,
     MatrixScratch(tiles): &mut MatrixScratch,
-    [a, b, c, result]: [Matrix; 4],
+    [a, b, c, result]: &[Matrix; 4],
     half_factors: bool,
     half_sum: bool,
 ) {
@@ -95,7 +95,7 @@ pub fn of_bytes<S: Simd>(
     simd: S,
     frame: &mut Frame,
     MatrixScratch(tiles): &mut MatrixScratch,
-    [a, b, c, result]: [Matrix; 4],
+    [a, b, c, result]: &[Matrix; 4],
     signed: [bool; 2],
     saturates: bool,
 ) {

@@ -203,10 +203,28 @@ impl Translator<'_> {
         self.builder.scalar(ScalarOp::TrailingZeros, &[bits])
     }
 
-    pub(super) fn store(&mut self, value: Value, access: Access) {
-        let (address, words) = self.function.arguments(value).split_at(access.address_arguments());
+    /// The next effect stores the two words after those of this store, so one write for each lane can do both.
+    fn is_continued(&self, value: Value, access: Access, later: &[Value]) -> bool {
+        let address = |store: Value| &self.function.arguments(store)[..access.address_arguments()];
+        let rest = Op::Effect(Effect::Store(Access { offset: access.offset.wrapping_add(8), ..access }));
+        let next = later.iter().take(LOOKAHEAD).find(|&&other| !matches!(self.function.node(other).op, Op::Alu(_)));
+        access.count == 2
+            && next.is_some_and(|&next| self.function.node(next).op == rest && address(next) == address(value))
+    }
+
+    pub(super) fn store(&mut self, value: Value, mut access: Access, later: &[Value]) {
+        let (address, own_words) = self.function.arguments(value).split_at(access.address_arguments());
         let Some(source) = self.source(access.physical, address[0]) else { return self.suspend_for_kernel(value) };
         self.linkage.stored_handles.extend(self.constant_of(address[0]).filter(|_| !access.physical));
+
+        let (mut words, earlier) = (SmallVec::<[Value; 4]>::from_slice(own_words), self.postponed_store.take());
+        if let Some(earlier) = earlier {
+            words.insert_from_slice(0, &self.function.arguments(earlier)[address.len()..]);
+            (access.offset, access.count) = (access.offset.wrapping_sub(8), 4);
+        } else if matches!(source, Source::Handle(_)) && self.is_continued(value, access, later) {
+            self.postponed_store = Some(value);
+            return;
+        }
         let (writing, bytes) = (self.writing_lanes(), u32::from(access.bytes * access.count));
         let is_in_workgroup = matches!(source, Source::Handle(memory) if memory.is_owned);
         let skipped = (self.is_tentative && !is_in_workgroup).then(|| {
@@ -225,8 +243,11 @@ impl Translator<'_> {
                         Request { part, lanes, constant: access.offset, bytes, otherwise },
                     )
                 },
-                |this, located| this.write_values(located, lanes, access.bytes, words, part),
-                |this| this.call_kernel(value, Call { part: Some(part), lanes, extra: extra(source) }),
+                |this, located| this.write_values(located, lanes, access.bytes, &words, part),
+                |this| {
+                    let call = Call { part: Some(part), lanes, extra: extra(source) };
+                    earlier.into_iter().chain([value]).flat_map(|store| this.call_kernel(store, call)).collect()
+                },
             );
         });
         skipped.into_iter().for_each(|label| self.builder.bind(label));

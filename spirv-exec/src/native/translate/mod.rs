@@ -79,6 +79,8 @@ struct Translator<'a> {
     flow: control::Flow,
     staging: kernels::Staging,
     run: matrices::Run,
+    /// A store that is left for the next one to do.
+    postponed_store: Option<Value>,
     last_division: Option<division::Division>,
     linkage: Linkage,
 }
@@ -123,6 +125,7 @@ pub fn translate(
         flow: control::Flow::default(),
         staging: kernels::Staging::default(),
         run: matrices::Run::default(),
+        postponed_store: None,
         last_division: None,
         linkage: Linkage {
             stored_handles: HashSet::new(),
@@ -283,7 +286,7 @@ impl Translator<'_> {
     fn effect(&mut self, value: Value, effect: Effect, later: &[Value]) {
         match effect {
             Effect::Load(access) => self.load(value, access, later),
-            Effect::Store(access) => self.store(value, access),
+            Effect::Store(access) => self.store(value, access, later),
             Effect::Atomic(atomic) => self.atomic(value, atomic),
             Effect::PrivateLoad(private) => self.load_private(value, private),
             Effect::PrivateStore(private) => self.store_private(value, private),
