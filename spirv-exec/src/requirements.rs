@@ -21,6 +21,8 @@ pub struct Requirements {
     pub zeroed_workgroup: bool,
     /// The shader has `DenormPreserve` for 32 or 64 bits.
     pub denormals: bool,
+    /// It loads, stores or multiplies cooperative matrices.
+    pub has_matrices: bool,
     /// The lanes that each workgroup takes, where a wave holds several.
     pub packed_lanes: Option<u32>,
 }

@@ -266,6 +266,39 @@ fn elements_take_arithmetic_conversions_and_indices() {
     });
 }
 
+/// Kernels work on such an array in place, in the memory of their own wave. Its old values must outlive that.
+#[test]
+fn an_array_of_matrices_keeps_its_values_across_barriers() {
+    let globals = "%release = OpConstant %uint 0x108 %tiles = OpTypeArray %C_uint %u2
+        %to_tiles = OpTypePointer Function %tiles %to_tile = OpTypePointer Function %C_uint
+        %one = OpConstant %uchar 1 %a = OpConstantComposite %A_uchar %one %b = OpConstantComposite %B_uchar %one
+        %of_uint = OpTypeFunction %void %uint";
+    let body = format!(
+        "%x = OpFunctionCall %void %work %first OpReturn OpFunctionEnd
+        %work = OpFunction %void None %of_uint %from = OpFunctionParameter %uint %top = OpLabel
+        %array = OpVariable %to_tiles Function
+        {}
+        %left = OpAccessChain %to_tile %array %u0 %right = OpAccessChain %to_tile %array %u1
+        %loaded = OpCooperativeMatrixLoadKHR %C_uint %own0 %u0 %u16
+        OpStore %left %loaded OpStore %right %loaded OpControlBarrier %u2 %u2 %release
+        %start = OpLoad %C_uint %left
+        %once = OpCooperativeMatrixMulAddKHR %C_uint %a %b %start
+        OpStore %left %once %old = OpLoad %C_uint %right %current = OpLoad %C_uint %left
+        %twice = OpCooperativeMatrixMulAddKHR %C_uint %a %b %current
+        OpStore %right %twice %sum = OpIAdd %C_uint %old %once
+        OpCooperativeMatrixStoreKHR %own1 %sum %u0 %u16
+        OpControlBarrier %u2 %u2 %release %kept = OpLoad %C_uint %right
+        OpCooperativeMatrixStoreKHR %own2 %kept %u0 %u16",
+        OWN_MATRICES.replace("%first", "%from")
+    );
+    in_each_tier(|| {
+        let each = |value: fn(u32) -> u32| bytes_of(&Vec::from_iter((0..(SUBGROUPS * ELEMENTS) as u32).map(value)), 4);
+        let (gpu, numbers) = (Gpu::unvalidated(), each(|number| number));
+        let found = run(&gpu, &shader([("uint", 4); 3], globals, &body), [&numbers; 3]);
+        assert!(found == [numbers, each(|number| 2 * number + 16), each(|number| number + 32)]);
+    });
+}
+
 #[test]
 fn elements_outside_a_buffer_read_zero_and_are_not_written() {
     let body = format!(

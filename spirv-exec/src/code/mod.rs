@@ -45,6 +45,12 @@ impl Operand {
         Operand(register * size_of::<Lanes>() as u32)
     }
 
+    /// The same place, so many registers further on.
+    #[inline(always)]
+    pub const fn moved_by(self, registers: u32) -> Operand {
+        Operand(self.0 + registers * size_of::<Lanes>() as u32)
+    }
+
     /// The fixed slot of a system value.
     pub const fn system(system: System) -> Operand {
         let index = match system {

@@ -30,6 +30,12 @@ impl Lowering<'_> {
         Ok(ty)
     }
 
+    /// Such a variable is best kept in memory, where the kernels can work on its tiles in place.
+    pub fn is_array_of_matrices(&self, ty: Id) -> Result<bool> {
+        let inner = self.types.innermost(ty)?;
+        Ok(inner != ty && matches!(self.types.get(inner)?.kind, Kind::Sequence { kind: Sequence::Cooperative, .. }))
+    }
+
     /// What a cooperative matrix of this type is made of.
     fn component(&self, ty: Id) -> Result<Scalar> {
         let is_matrix = matches!(self.types.get(ty)?.kind, Kind::Sequence { kind: Sequence::Cooperative, .. });
@@ -44,6 +50,7 @@ impl Lowering<'_> {
             return self.define(instruction, &[length]);
         }
         require!(self.source.stage == Stage::Compute, "only a compute shader can use it");
+        self.requirements.has_matrices = true;
         let first = match instruction.op {
             Op::CooperativeMatrixLoadKHR => {
                 let pointer = self.pointer(instruction.argument(0))?;
@@ -74,7 +81,10 @@ impl Lowering<'_> {
     /// An equal load in this block, since which nothing can have changed the memory. Unrolled tiles have many.
     fn recent_load(&self, load: Effect, address: &[Value]) -> Option<Value> {
         let (function, block) = (&self.builder.function, self.builder.current());
-        let is_harmless = |&value: &Value| !matches!(function.node(value).op, Node::Effect(it) if it.is_observable());
+        let is_harmless = |&value: &Value| match function.node(value).op {
+            Node::Effect(effect) => !effect.is_observable() || matches!(effect, Effect::PrivateStore(_)),
+            _ => true,
+        };
         function.values().rev().take(LOOKBACK).take_while(is_harmless).find(|&value| {
             let node = function.node(value);
             node.op == Node::Effect(load) && node.block == block && function.arguments(value) == address

@@ -62,6 +62,7 @@ impl Lowering<'_> {
         let (id, words) = (variable.result(), self.types.get(ty)?.words);
         let is_in_memory = self.memory_variables.variables.binary_search(&id).is_ok()
             || self.memory_variables.all_arrays && words as usize > MOST_CHOICES
+            || self.is_array_of_matrices(ty)?
             || words > MOST_PROMOTED_WORDS && variable.from(3).is_empty();
         if is_in_memory {
             let first = match self.private_offsets.get(&(id, words)) {

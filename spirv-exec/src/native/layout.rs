@@ -95,8 +95,11 @@ pub enum Extra {
     Refresh(usize),
     /// A routine may stand in for the kernel. The number is among the shader's image instructions.
     Sample(usize),
-    /// The next site is served straight after this one, for the same lanes.
-    Continues,
+    /// Operands in private memory stand for those of the wave's own frame. If it `continues`, the next site is served
+    /// straight after it, for the same lanes.
+    Matrix {
+        continues: bool,
+    },
 }
 
 /// How a shader's invocations are cut up and scheduled.

@@ -13,7 +13,7 @@ use crate::handle::Handle;
 use crate::headroom::with_headroom;
 use crate::interface::Stage;
 use crate::interpreter::{Context, Epoch, Frame, Resources};
-use crate::ir::{Effect, Op};
+use crate::ir::{Effect, Op, matrix};
 use crate::shader::CompiledShader;
 use machine::{Header, Launch, Program};
 use simd::{Lanes, Level, WAVE, first_lanes, set_bits};
@@ -415,9 +415,9 @@ impl Runner<'_, '_, '_> {
                 self.pause([strips, there], site, call, lanes);
                 return 0;
             }
-            self.serve(site, lanes);
-            if matches!(site.extra, Extra::Continues) {
-                self.serve_rest(earliest as usize + 1, lanes);
+            match site.extra {
+                Extra::Matrix { .. } => self.serve_matrices(earliest as usize, lanes),
+                _ => self.serve(site, lanes),
             }
             self.launch(there, true);
         }
@@ -457,12 +457,25 @@ impl Runner<'_, '_, '_> {
         self.serve_by_kernel(site, lanes);
     }
 
-    /// Serves the sites from this one on, up to the first that does not continue.
+    /// Serves a run of operations on matrices, from its first site on.
     #[inline(never)]
-    fn serve_rest(&mut self, first: usize, lanes: u64) {
-        for site in &self.native.linkage.sites[first..] {
-            self.serve(site, lanes);
-            if !matches!(site.extra, Extra::Continues) {
+    fn serve_matrices(&mut self, first: usize, lanes: u64) {
+        let (shader, linkage) = (self.context.shader, &self.native.linkage);
+        let (frame, wave) = (&shader.code.frame, self.first_strip * linkage.strips.lanes / WAVE);
+        let skipped = if shader.code.suspends { wave as u32 * frame.registers } else { 0 };
+        let is_private = |register: u32| register.wrapping_sub(frame.first_private) < shader.requirements.private_words;
+        let mut operands = [Operand::ZERO; 4 * matrix::WORDS];
+        for site in &linkage.sites[first..] {
+            let Some(Op::Effect(Effect::Matrix(operation))) = site.op else { break };
+            let (arguments, results) = operands.split_at_mut(3 * matrix::WORDS);
+            for (own, named) in [(&mut *arguments, &site.arguments), (&mut *results, &site.results)] {
+                for (own, &operand) in own.iter_mut().zip(named) {
+                    *own = operand.moved_by(skipped * u32::from(is_private(operand.register() as u32)));
+                }
+            }
+            (self.context.active, self.context.step) = (lanes, site.step);
+            self.context.matrix(operation, arguments, results);
+            if !matches!(site.extra, Extra::Matrix { continues: true }) {
                 break;
             }
         }

@@ -122,7 +122,7 @@ impl Translator<'_> {
     }
 
     /// One part of a kernel's result.
-    pub(super) fn staged_result(&mut self, value: Value, part: usize, operand: Operand) -> Held {
+    fn staged_result(&mut self, value: Value, part: usize, operand: Operand) -> Held {
         let word =
             |builder: &mut machine::Builder, skip| builder.load(Load::Scalar(4), Self::in_slot(operand).plus(skip));
         match (operand.is_scalar(), self.is_wide(value)) {

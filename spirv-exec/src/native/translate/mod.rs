@@ -265,8 +265,8 @@ impl Translator<'_> {
     fn nodes(&mut self) -> Option<()> {
         let nodes = &self.scheduled.schedule[self.block as usize];
         for (position, &value) in nodes.iter().enumerate() {
-            self.end_run_before(value);
             match self.function.node(value).op {
+                _ if self.offer_to_run(value) => {}
                 Op::Phi | Op::Projection | Op::Constant(_) | Op::True | Op::System(_) => {}
                 Op::LaneNumber | Op::Input(_) | Op::PackedWorkgroupId(_) | Op::Broadcast => {}
                 Op::LoopExit(_) => self.loop_exit(value),

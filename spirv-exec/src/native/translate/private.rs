@@ -28,13 +28,13 @@ struct Selection {
 
 impl Translator<'_> {
     /// A part of a register of the strip's own frame.
-    fn private_register(&mut self, register: u32, part: usize) -> Address {
+    pub(super) fn private_register(&mut self, register: u32, part: usize) -> Address {
         let own = self.builder.fixed_word(Reg::STATE, offset_of!(StripState, private_bytes));
         let base = self.builder.scalar(ScalarOp::Add64, &[Reg::SHARED, own]);
         Address::new(base, (register * REGISTER_BYTES) as usize + part * self.vector_bytes())
     }
 
-    fn first_word(&self, private: Private) -> u32 {
+    pub(super) fn first_word(&self, private: Private) -> u32 {
         self.shader.code.frame.first_private + private.first
     }
 
