@@ -8,12 +8,20 @@ use crate::diagnostics::OutOfRange;
 use crate::ir::buffer_address::{FIRST_OFFSET, HANDLE, SECOND_OFFSET};
 use crate::ir::{Access, IoTableKind};
 use simd::{Simd, VECTORS, dispatch, set_bits, vector_bits};
-use texel::Span;
+use texel::{Residency, Span};
 
 /// Fewer lanes than this are served one by one.
 pub const FEW_LANES: u32 = 4;
 
 const ZEROES: [u8; 256] = [0; 256];
+
+/// Calls `write` with the start and the bytes of each part of `memory` that may be written.
+pub fn for_bound_parts(memory: Span, residency: Option<Residency>, mut write: impl FnMut(usize, Span)) {
+    let Some(residency) = residency else { return write(0, memory) };
+    for (range, _) in residency.runs(memory).filter(|&(_, is_bound)| is_bound) {
+        write(range.start, memory.slice(range.start, range.len()));
+    }
+}
 
 fn read(memory: Span, offset: usize, bytes: u8) -> u32 {
     match bytes {
@@ -167,10 +175,22 @@ impl<'c> Context<'c, '_> {
         for lane in set_bits(self.active & !self.helpers) {
             let size = usize::try_from(self.frame.pair(&arguments[4..], lane)).unwrap_or(usize::MAX);
             let [target, source] = [0, 1].map(|side| self.stretch(physical[side], &arguments[2 * side..], lane, size));
-            target.copy_from(source);
-            let rest = target.skip(source.len());
-            (0..rest.len()).step_by(ZEROES.len()).for_each(|offset| rest.write_bytes(offset, &ZEROES));
+            for_bound_parts(target, self.residency_around(target, physical[0]), |start, part| {
+                part.copy_from(source.skip(start));
+                let rest = part.skip(source.skip(start).len());
+                (0..rest.len()).step_by(ZEROES.len()).for_each(|offset| rest.write_bytes(offset, &ZEROES));
+            });
         }
+    }
+
+    /// That of the partly resident buffer that has some memory, which a device address may have led to.
+    #[inline]
+    pub fn residency_around(&mut self, memory: Span, physical: bool) -> Option<Residency<'c>> {
+        if !self.resources.has_holes() {
+            return None;
+        }
+        let whole = if physical { self.resources.allocation(memory.as_ptr() as u64) } else { memory };
+        self.resources.residency(whole)
     }
 
     /// As much as there is of `size` bytes from one lane's pointer on. Reports the first byte that is missing.

@@ -30,8 +30,9 @@ impl<'c> Context<'c, '_> {
                 }
                 Operation::Store(layout) => {
                     let lines = self.lines(layout, arguments, lane);
+                    let residency = self.residency_around(lines.memory, layout.physical);
                     let matrix = Matrix::new(&arguments[ADDRESS_OPERANDS..], subgroup);
-                    dispatch!(self.level, simd => transfer::store(simd, &self.frame, self.matrix_scratch, layout, lines, matrix))
+                    dispatch!(self.level, simd => transfer::store(simd, &self.frame, self.matrix_scratch, layout, lines, residency, matrix))
                 }
                 Operation::MulAdd(types) => {
                     let [a, b, c] = [0, 1, 2].map(|index| Matrix::new(&arguments[index * WORDS..], subgroup));

@@ -2,9 +2,10 @@
 
 use super::rows::{Matrix, MatrixScratch, Row, SIZE, Tile};
 use crate::interpreter::frame::Frame;
+use crate::interpreter::memory::for_bound_parts;
 use crate::ir::matrix::Layout;
 use simd::{Simd, U32, Vector};
-use texel::Span;
+use texel::{Residency, Span};
 
 /// The most memory that a line takes: 32-bit elements, with a word for each byte.
 const MOST_LINE_BYTES: usize = 16 * SIZE;
@@ -100,6 +101,7 @@ pub fn store<S: Simd>(
     scratch: &mut MatrixScratch,
     layout: Layout,
     lines: Lines,
+    residency: Option<Residency>,
     matrix: Matrix,
 ) {
     let ([rows, transposed, _], memory) = (&mut scratch.0, lines.memory);
@@ -117,11 +119,11 @@ pub fn store<S: Simd>(
     }
     let tile = if layout.column_major { transposed } else { rows };
     let each = tile.iter().enumerate().map(|(line, row)| (lines.start(line), row));
-    match lines.plain_step(layout) {
+    match lines.plain_step(layout).filter(|_| residency.is_none()) {
         Some(4) => each.for_each(|(start, row)| memory.write(start, *row)),
         Some(2) => each.for_each(|(start, row)| memory.write(start, row.map(|word| word as u16))),
         Some(_) => each.for_each(|(start, row)| memory.write(start, row.map(|word| word as u8))),
-        None => each.for_each(|(start, row)| write_by_bytes(layout, memory, start, row)),
+        None => each.for_each(|(start, row)| write_by_bytes(layout, memory, residency, start, row)),
     }
 }
 
@@ -148,12 +150,13 @@ fn read_by_bytes(layout: Layout, memory: Span, start: usize) -> Row {
     })
 }
 
-/// Serves any layout. Elements that are outside are dropped.
+/// Serves any layout. Elements that are outside, or in unbound pages, are dropped.
 #[inline(never)]
-fn write_by_bytes(layout: Layout, memory: Span, start: usize, row: &Row) {
+fn write_by_bytes(layout: Layout, memory: Span, residency: Option<Residency>, start: usize, row: &Row) {
     let mut bytes = [0; MOST_LINE_BYTES];
     for (element, word) in row.iter().enumerate() {
         positions(layout, element).zip(word.to_le_bytes()).for_each(|(at, byte)| bytes[at] = byte);
     }
-    memory.write_bytes(start, &bytes[..bytes_inside(layout, memory, start)]);
+    let line = memory.slice(start, bytes_inside(layout, memory, start));
+    for_bound_parts(line, residency, |first, part| part.write_bytes(0, &bytes[first..]));
 }
