@@ -19,7 +19,8 @@ const DECLARATIONS: &str = "#extension GL_EXT_buffer_reference : require
     layout(binding = 6) uniform usampler2D unwritten_picture;
     layout(binding = 9, r32ui) uniform uimage2D canvas;
     layout(binding = 20) buffer Absent { uint absent[]; };
-    shared uint tile[64], neighbour[64];";
+    shared uint tile[64], neighbour[64];
+    shared uvec2 pairs[127];";
 
 fn robust_gpu() -> Gpu {
     Gpu::with(Options { skip_validation: true, robust: true, ..Default::default() })
@@ -104,6 +105,17 @@ fn buffers() {
         ("results[id + 1] = 1;", |id| if id == 0 { UNTOUCHED } else { 1 }, "offset 256 is outside the 256 bytes"),
         ("results[id] = pushed[big];", |_| 0, "offset 4016 is outside the 256 bytes of push constants"),
     ]);
+}
+
+/// Machine code writes such pairs together.
+#[test]
+fn only_the_second_of_two_neighbouring_stores_is_outside() {
+    expect_cases(&[(
+        "pairs[2 * id] = uvec2(id, one); pairs[2 * id + 1] = uvec2(big, id); barrier(); \
+        uvec2 a = pairs[2 * id], b = pairs[min(2 * id + 1, 125)]; results[id] = a.x + 2 * a.y + 4 * b.x + 8 * b.y;",
+        |id| id + 4002 + 8 * id.min(62),
+        "offset 1016 is outside the 1016 bytes of a workgroup variable",
+    )]);
 }
 
 /// In 32 bits, each of these offsets would be that of an element inside.

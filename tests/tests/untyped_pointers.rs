@@ -8,7 +8,7 @@ const SOURCE_WORDS: u32 = 4 * INVOCATIONS;
 /// `%results` is an untyped buffer, and `%sources` an array of such. `%own` points to the invocation's result, `%source` to
 /// the first of `%sources`, and `%word` to the invocation's word of that. `%tile`, `%twin` and `%apart` are blocks of
 /// workgroup memory, of which the first two alias.
-fn shader(body: &str) -> Shader {
+pub fn shader(body: &str) -> Shader {
     Shader::assemble_newer(&format!(
         r#"OpCapability Shader OpCapability Int8 OpCapability Int16 OpCapability Int64 OpCapability VariablePointers
         OpCapability StorageBuffer8BitAccess OpCapability StorageBuffer16BitAccess OpCapability VulkanMemoryModel

@@ -124,6 +124,33 @@ fn a_shader_reads_zero_from_unbound_pages_that_it_has_just_written() {
 }
 
 #[test]
+fn matrices_and_sized_copies_leave_unbound_pages_zero() {
+    // Each writes 64 words, of which the last 16 are in the bound page.
+    let start = "%u256 = OpIMul %uint %u64 %u4 %page = OpIMul %uint %u256 %u64
+        %before = OpIMul %uint %u16 %u3 %at = OpISub %uint %page %before
+        %target = OpUntypedAccessChainKHR %any %words %results %at";
+    let store = "%m = OpCooperativeMatrixLoadKHR %matrix %source %u0 %u16
+        OpCooperativeMatrixStoreKHR %target %m %u0 %u16";
+    in_each_tier(|| {
+        let gpu = Gpu::unvalidated();
+        for write in [store, "OpCopyMemorySized %target %source %u256"] {
+            let (buffer, requirements) = sparse_buffer(&gpu, 2);
+            bind(&gpu, buffer, &[page_bind(1, counting_pages(&gpu, requirements, 1).0, 0)]).unwrap();
+            let pipeline = gpu.compute(&crate::untyped_pointers::shader(&format!("{start}\n{write}")));
+            let source = gpu.buffer(&Vec::from_iter(100..164u32));
+            let mut sparse = source;
+            sparse.handle = buffer;
+            gpu.run(|commands| {
+                commands.bind_with(pipeline, gpu.storage(&[sparse, source]));
+                commands.dispatch(1, 1, 1);
+            });
+            let expected = Vec::from_iter([0; 48].into_iter().chain(148..164).chain([17]));
+            assert_eq!(read(&gpu, buffer, 2)[PAGE_WORDS - 48..][..65], expected, "{write}");
+        }
+    });
+}
+
+#[test]
 fn a_texel_buffer_drops_writes_to_unbound_pages() {
     let gpu = Gpu::new();
     let kinds = [vk::DescriptorType::STORAGE_BUFFER, vk::DescriptorType::STORAGE_TEXEL_BUFFER];
