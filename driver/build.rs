@@ -2,23 +2,6 @@
 
 use std::{env, error::Error, fs, path::PathBuf};
 
-
-const NEWER_THAN_ASH: &[&str] = &[
-    "VK_VERSION_1_4",
-    "VK_KHR_compute_shader_derivatives",
-    "VK_KHR_depth_clamp_zero_one",
-    "VK_KHR_maintenance7",
-    "VK_KHR_maintenance8",
-    "VK_KHR_robustness2",
-    "VK_KHR_shader_relaxed_extended_instruction",
-    "VK_KHR_shader_untyped_pointers",
-    "VK_KHR_surface_maintenance1",
-    "VK_KHR_swapchain_maintenance1",
-    "VK_EXT_legacy_vertex_attributes",
-    "VK_EXT_shader_replicated_composites",
-    "VK_EXT_zero_initialize_device_memory",
-];
-
 /// Images have one layout, and commands run in order on coherent memory, so these never change what a command does.
 const IGNORED_PARAMETERS: &[&str] = &[
     "VkBufferMemoryBarrier",

@@ -10,7 +10,6 @@ mod callbacks;
 mod command_rules;
 mod conditional_rendering;
 mod conservative;
-
 mod cooperative_matrices;
 mod cull_distance;
 mod cull_mode;

@@ -32,11 +32,8 @@ mod generated {
             host_copy::*,
             host_tree::*,
             instance::*,
-            physical::{external::*, formats::*, *},
-            pipeline::{binary::*, cache::*, create::*, digest::*, execution_set::*, ray_tracing::*, shader::*},
-
             physical::{external::*, formats::*, matrices::*, *},
-            pipeline::{cache::*, create::*, ray_tracing::*, shader::*},
+            pipeline::{binary::*, cache::*, create::*, digest::*, execution_set::*, ray_tracing::*, shader::*},
             present::{queueing::*, surface::*, swapchain::*},
             queue::*,
             record::pool::*,
