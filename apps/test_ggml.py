@@ -3,8 +3,9 @@
 import re
 from pathlib import Path
 
-import ggml
 import pytest
+
+import ggml
 from drivers import Driver
 
 # The CPU back end rounds the activations to 8 bits, and the shaders may sum in half floats.
