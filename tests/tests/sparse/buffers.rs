@@ -276,6 +276,8 @@ fn running_out_of_mappings_loses_the_device_and_says_why() {
             Err(error) => {
                 assert_eq!(error, vk::Result::ERROR_DEVICE_LOST);
                 expect_logged(&gpu.take_errors(), &["vm.max_map_count"]);
+                // A thread's stack needs mappings too.
+                std::thread::spawn(|| ()).join().unwrap();
             }
         }
     });
