@@ -252,8 +252,9 @@ fn elements_take_arithmetic_conversions_and_indices() {
         %new = OpFMul %float %old %three OpStore %place %new
         %next = OpIAdd %uint %index %offset %more = OpULessThan %bool %index %last
         OpLoopMerge %done %loop None OpBranchConditional %more %loop %done %done = OpLabel
-        %tripled = OpLoad %C_float %variable %sum = OpFSub %C_float %tripled %threes %whole = OpConvertFToS %C_int %sum
-        OpCooperativeMatrixStoreKHR %own2 %whole %u0 %u16",
+        %tripled = OpLoad %C_float %variable %sum = OpFSub %C_float %tripled %threes %whole = OpConvertFToU %C_uint %sum
+        %scaled = OpMatrixTimesScalar %C_uint %whole %u2
+        OpCooperativeMatrixStoreKHR %own2 %scaled %u0 %u16",
         OWN_MATRICES.replace("%first", "%from")
     );
     in_each_tier(|| {
@@ -262,7 +263,7 @@ fn elements_take_arithmetic_conversions_and_indices() {
         let numbers = || 0..(SUBGROUPS * ELEMENTS) as i32;
         let halves = Vec::from_iter(numbers().map(|number| simd::f32_to_f16(number as f32)));
         let [.., found] = run(&gpu, &shader, [bytemuck::cast_slice(&halves), &[0; 4], &[0; 4 * SUBGROUPS * ELEMENTS]]);
-        assert_eq!(found, bytes_of(&Vec::from_iter(numbers().map(|number| (6 * number - 3) as u32)), 4));
+        assert_eq!(found, bytes_of(&Vec::from_iter(numbers().map(|number| 2 * (6 * number - 3).max(0) as u32)), 4));
     });
 }
 

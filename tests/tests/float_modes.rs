@@ -78,6 +78,7 @@ fn run(gpu: &Gpu, modes: &str, [operand, result]: [&str; 2], body: &str, inputs:
         %void = OpTypeVoid %signature = OpTypeFunction %void %i32 = OpTypeInt 32 0 %i64 = OpTypeInt 64 0
         %f16 = OpTypeFloat 16 %f32 = OpTypeFloat 32 %f64 = OpTypeFloat 64 %triple = OpTypeVector %i32 3
         %u0 = OpConstant %i32 0 %u1 = OpConstant %i32 1 %u2 = OpConstant %i32 2
+        %tiny = OpSpecConstant %f64 1e-40 %narrowed = OpSpecConstantOp %f32 FConvert %tiny
         %case = OpTypeStruct %{operand} %{operand} %{result} %cases = OpTypeRuntimeArray %case %block = OpTypeStruct %cases
         %to_block = OpTypePointer StorageBuffer %block %buffer = OpVariable %to_block StorageBuffer
         %to_operand = OpTypePointer StorageBuffer %{operand} %to_result = OpTypePointer StorageBuffer %{result}
@@ -182,6 +183,14 @@ fn conversions_round_as_their_result_does() {
             }
         }
     });
+}
+
+#[test]
+fn specialization_constants_are_flushed_too() {
+    let body = "%result = OpCopyObject %T %narrowed";
+    for (modes, expected) in [("DenormFlushToZero 32", 0), ("DenormPreserve 32", 1e-40f32.to_bits())] {
+        assert_eq!(run(&Gpu::unvalidated(), modes, ["f32"; 2], body, &[[1; 2]; 64]), [u64::from(expected); 64]);
+    }
 }
 
 #[test]

@@ -20,7 +20,10 @@ impl Lowering<'_> {
             Op::ConvertFToU | Op::ConvertFToS => {
                 let alu = if signed { Alu::FloatToSigned } else { Alu::FloatToUnsigned };
                 let numbers = self.floats(operand)?;
+                // SPIR-V leaves negative numbers open. In a matrix, they saturate to zero.
+                let stops_at_zero = !signed && self.types.get(instruction.result_type())?.is_cooperative_matrix();
                 let results = self.zip([&numbers], |lowering, [a]| {
+                    let a = if stops_at_zero { lowering.apply_real(Alu::FMax, a, 0.0) } else { a };
                     if a.wide && signed && !target.is_wide() {
                         return lowering.convert_wide(Wide::DoubleToSigned, a);
                     }

@@ -33,13 +33,12 @@ impl Lowering<'_> {
     /// Such a variable is best kept in memory, where the kernels can work on its tiles in place.
     pub fn is_array_of_matrices(&self, ty: Id) -> Result<bool> {
         let inner = self.types.innermost(ty)?;
-        Ok(inner != ty && matches!(self.types.get(inner)?.kind, Kind::Sequence { kind: Sequence::Cooperative, .. }))
+        Ok(inner != ty && self.types.get(inner)?.is_cooperative_matrix())
     }
 
     /// What a cooperative matrix of this type is made of.
     fn component(&self, ty: Id) -> Result<Scalar> {
-        let is_matrix = matches!(self.types.get(ty)?.kind, Kind::Sequence { kind: Sequence::Cooperative, .. });
-        require!(is_matrix, "%{ty} is not a cooperative matrix type");
+        require!(self.types.get(ty)?.is_cooperative_matrix(), "%{ty} is not a cooperative matrix type");
         self.types.scalar(ty)
     }
 

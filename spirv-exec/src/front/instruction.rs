@@ -36,6 +36,9 @@ impl Lowering<'_> {
             PtrEqual | PtrNotEqual | PtrDiff => self.compare_pointers(instruction),
             CompositeConstruct | CompositeExtract | CompositeInsert | VectorShuffle | VectorExtractDynamic
             | VectorInsertDynamic | Select | SampledImage | Image | Any | All => self.lower_composite(instruction),
+            MatrixTimesScalar if self.is_integer(instruction.result_type()) => {
+                self.lower_integer(&Instruction { op: IMul, ..*instruction })
+            }
             FNegate | FAdd | FSub | FMul | FDiv | FRem | FMod | VectorTimesScalar | MatrixTimesScalar | DPdx | DPdy
             | Fwidth | DPdxFine | DPdyFine | FwidthFine | DPdxCoarse | DPdyCoarse | FwidthCoarse | QuantizeToF16 => {
                 self.note_exactness(instruction)?;

@@ -173,9 +173,9 @@ impl Lowering<'_> {
 
     fn lower(&mut self) -> Result<()> {
         self.read_float_modes();
-        self.declare_globals()?;
         // Constants must fold to what the shader would compute.
         let _environment = self.requirements.float_environment();
+        self.declare_globals()?;
         if self.walk_entry_point()? {
             self.module.entry.instruction.blame(self.finish_outputs())?;
         }

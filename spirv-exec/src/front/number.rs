@@ -74,6 +74,10 @@ impl Lowering<'_> {
         Ok(number)
     }
 
+    pub fn is_integer(&self, ty: Id) -> bool {
+        self.types.scalar(ty).is_ok_and(|scalar| matches!(scalar.numeric, Numeric::Signed | Numeric::Unsigned))
+    }
+
     pub fn scalar_of(&self, id: Id) -> Result<Scalar> {
         self.types.scalar(self.values.get(id)?.ty)
     }

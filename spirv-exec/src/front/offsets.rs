@@ -41,6 +41,9 @@ impl Lowering<'_> {
         let (varying, constant) = self.builder.split_constant(index);
         let (bounded, kept, reach) = if self.upper_bound(varying).saturating_add(constant) <= most {
             (varying, constant, self.upper_bound(varying) + constant)
+        } else if pointer.info.variable.is_some() {
+            // An invocation's own variables gain nothing from patterns or shared addresses, so one operation will do.
+            (self.builder.with_constant(Alu::UMin, index, most), 0, most)
         } else {
             let kept = (constant.cast_signed() % ((most >> INDEX_MARGIN_SHIFT) + 1).cast_signed()).cast_unsigned();
             let rest = self.builder.with_constant(Alu::IAdd, varying, constant.wrapping_sub(kept));

@@ -108,6 +108,12 @@ pub struct Type {
     depth: u32,
 }
 
+impl Type {
+    pub fn is_cooperative_matrix(self) -> bool {
+        matches!(self.kind, Kind::Sequence { kind: Sequence::Cooperative, .. })
+    }
+}
+
 pub struct Types {
     /// For each id, one more than its index in `types`.
     index: Vec<u32>,
