@@ -60,6 +60,10 @@ fn the_features_page_is_current() {
          Tuff implements Vulkan 1.4. This page is generated from the driver, which reads its offer from `driver/api/`:\n\n\
          ```\n{UPDATE}\n```\n\n\
          `vulkaninfo` also prints the properties of extensions, and `vulkaninfo --show-formats` the formats.\n\n\
+         ## Profiles\n\n\
+         Tests check what the device reports against these:\n\n\
+         - Khronos's `VP_KHR_roadmap_2026`, which includes the roadmaps of 2022 and 2024\n\
+         - vkd3d-proton's `VP_D3D12_FL_12_2_optimal`\n\n\
          ## Features\n\n{}\n## Instance extensions\n\n{}\n## Device extensions\n\n{}\n\
          ## Extensions of one system\n\n{}\n## Limits\n\n{}",
         feature_table(),

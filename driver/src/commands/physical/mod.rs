@@ -3,6 +3,8 @@
 pub mod external;
 pub mod formats;
 pub mod matrices;
+#[cfg(test)]
+mod profiles;
 mod properties;
 
 use crate::{
