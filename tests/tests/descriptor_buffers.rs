@@ -16,14 +16,7 @@ type Bytes = [u8; DESCRIPTOR_BYTES];
 fn new_gpu(skip_validation: bool) -> Gpu {
     let mut features = vk::PhysicalDeviceDescriptorBufferFeaturesEXT::default().descriptor_buffer(true);
     let extensions = &[descriptor_buffer::NAME];
-    // Robustness keeps the log quiet about damaged descriptors.
-    Gpu::with(Options {
-        skip_validation,
-        robust: skip_validation,
-        extensions,
-        features: vec![&mut features],
-        ..Default::default()
-    })
+    Gpu::with(Options { skip_validation, extensions, features: vec![&mut features], ..Default::default() })
 }
 
 /// A compute shader whose one set lies in a descriptor buffer.
@@ -182,6 +175,10 @@ fn a_descriptor_that_the_device_rewrites_is_read_again() {
 
 #[test]
 fn damaged_descriptors_harm_nothing_else() {
+    in_own_process(&[], read_through_damaged_descriptors, |log| assert!(log.contains("reads give zero")));
+}
+
+fn read_through_damaged_descriptors() {
     let gpu = new_gpu(true);
     let kernel = Kernel::new(&gpu, &EVERY_KIND, READS_EVERY_KIND);
     let (results, address) = gpu.addressed_buffer(&[0u32; 6]);
