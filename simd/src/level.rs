@@ -131,6 +131,18 @@ pub const fn is_compiled(name: &str) -> bool {
     }
 }
 
+impl Level {
+    /// For kernels that fill only eight lanes, which AVX2 runs faster than AVX-512 does.
+    #[inline(always)]
+    pub fn for_eight_lanes(self) -> Level {
+        match self {
+            #[cfg(target_arch = "x86_64")]
+            Level::Avx512(_) => Level::Avx2(Avx2(())),
+            other => other,
+        }
+    }
+}
+
 #[doc(hidden)]
 impl Level {
     /// The level whose kernels run for this one.

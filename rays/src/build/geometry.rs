@@ -163,6 +163,18 @@ pub fn bounds_of_triangle([a, b, c]: &Triangle) -> Bounds {
 }
 
 impl Geometry<'_> {
+    /// Hints that a triangle will be read. Its vertices can be found only once its indices have arrived.
+    #[inline(always)]
+    pub(super) fn prefetch(&self, primitive: u32, has_indices: bool) {
+        let (Primitives::Triangles(triangles), first) = (&self.primitives, 3 * primitive as usize) else { return };
+        if !has_indices {
+            return triangles.indices.prefetch(first * triangles.index_bytes);
+        }
+        for index in (first..first + 3).filter_map(|number| triangles.index(number)) {
+            triangles.vertices.prefetch(index.wrapping_mul(triangles.stride));
+        }
+    }
+
     /// `None` if it is inactive. `index` is the geometry's own, for messages.
     #[inline(always)]
     pub(super) fn triangle(&self, index: u32, primitive: u32, environment: &dyn Environment) -> Option<Triangle> {

@@ -59,6 +59,8 @@ impl Fitter<'_> {
     /// Gives bounds to the children that are not nodes.
     fn fit_primitives(&self, node: Span) {
         let children: [Child; WIDTH] = node.read(offset_of!(Node, children));
+        self.prefetch(&children, false);
+        self.prefetch(&children, true);
         for (position, child) in children.into_iter().enumerate() {
             let bounds = match child.class() {
                 _ if child == Child::NONE => Bounds::EMPTY,
@@ -70,6 +72,18 @@ impl Fitter<'_> {
                     .map_or(Bounds::EMPTY, |bounds| bounds.widened(0.0)),
             };
             set_bounds(node, position, &bounds);
+        }
+    }
+
+    /// Neighbours in the tree may lie anywhere in their geometry, so the misses of a whole node are made to overlap.
+    #[inline(always)]
+    fn prefetch(&self, children: &[Child], has_indices: bool) {
+        let leaves = children.iter().filter(|child| child.class() == Class::Leaf);
+        for slot in leaves.flat_map(|leaf| leaf.index()..leaf.index() + leaf.count()) {
+            let Record { primitive, geometry, .. } = self.tree.record(slot);
+            if let Some(geometry) = self.geometries.get((geometry & !Record::OPAQUE) as usize) {
+                geometry.prefetch(primitive, has_indices);
+            }
         }
     }
 

@@ -80,7 +80,7 @@ impl<'a, 'b> Walk<'a, 'b> {
             most_rounds: 1,
             is_damaged: false,
         };
-        dispatch!(level, simd => walk.start_and_finish(simd, lanes));
+        dispatch!(level.for_eight_lanes(), simd => walk.start_and_finish(simd, lanes));
         if walk.is_damaged || walk.stacks.has_overflowed() {
             walk.scene.scene.report(Mistake::Damaged);
         }
