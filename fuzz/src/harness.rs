@@ -37,12 +37,15 @@ pub fn exercise(words: &[u32]) -> Result<(), CompileError> {
         let offset = binding.wrapping_add(shift) % fixture::DESCRIPTORS * size_of::<resources::Descriptor>() as u32;
         (binding < 32).then_some(BindingLayout { table: set, offset, count: 3, partially_bound })
     };
+    // Most inputs get the usual size, since cooperative matrices have no other.
+    let subgroup_size = SUBGROUP_SIZES.get(shift as usize % 16).copied().unwrap_or(SUBGROUP_SIZE);
     let program = compile(&Source {
         words,
         entry_point: "main",
         stage,
         specialization: &specialization,
         binding_layout: &binding_layout,
+        subgroup_size,
     })?;
     fixture::with(|fixture| run(&program, fixture, &mut random));
     Ok(())

@@ -18,7 +18,7 @@ pub fn compile(source: &Source) -> Result<Program, CompileError> {
 
 fn build(source: &Source, headroom: &mut Headroom) -> Result<Program, CompileError> {
     let Lowered { function, mut interface, modes, mut requirements, mut diagnostics } = front::lower(source, headroom)?;
-    let stage = source.stage;
+    let Source { stage, subgroup_size, .. } = *source;
     // A wave holds whole patches too, and their stage has no workgroup size.
     let fits_wave = modes.workgroup_size.iter().product::<u32>() <= simd::WAVE as u32;
     let in_step = if fits_wave { Scope::Workgroup } else { Scope::Subgroup };
@@ -27,8 +27,17 @@ fn build(source: &Source, headroom: &mut Headroom) -> Result<Program, CompileErr
     diagnostics.set_origins(std::mem::take(&mut code.origins));
     let code = VerifiedCode::new(code)?;
     let literals = literal_memory(std::mem::take(&mut requirements.literals));
-    let program =
-        Program::new(CompiledShader { stage, interface, modes, code, scheduled, requirements, literals, diagnostics });
+    let program = Program::new(CompiledShader {
+        stage,
+        interface,
+        modes,
+        subgroup_size,
+        code,
+        scheduled,
+        requirements,
+        literals,
+        diagnostics,
+    });
     log::trace!("{stage:?} shader {:?}:\n{program}", source.entry_point);
     Ok(program)
 }

@@ -79,7 +79,7 @@ pub use interface::{
     Capture, Domain, Input, Interface, Interpolation, MeshCounts, Modes, Output, OutputPrimitive, Register, Sampling,
     Slot, Spacing, Stage,
 };
-pub use limits::{BUFFER_RANGE, MATRIX_SIZE, SUBGROUP_SIZE};
+pub use limits::{BUFFER_RANGE, MATRIX_SIZE, SUBGROUP_SIZE, SUBGROUP_SIZES};
 pub use native::assemble_for_every_target;
 pub use shader::CompiledShader;
 pub use source::Source;

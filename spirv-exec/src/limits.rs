@@ -1,8 +1,10 @@
 //! Bounds on what is compiled, far above what real shaders need. They keep hostile modules from taking much time or
 //! memory.
 
-/// The invocations of a subgroup: half a wave.
+/// The invocations of a subgroup, unless another size is asked for: half a wave. Cooperative matrices need this size.
 pub const SUBGROUP_SIZE: u32 = 32;
+/// The sizes that can be asked for.
+pub const SUBGROUP_SIZES: [u32; 5] = [4, 8, 16, 32, 64];
 /// The rows and the columns of every cooperative matrix.
 pub const MATRIX_SIZE: u32 = 16;
 

@@ -18,6 +18,8 @@ pub struct CompiledShader {
     pub interface: Interface,
     /// Its execution modes, and what the pipeline must know of its behaviour.
     pub modes: Modes,
+    /// The invocations of a subgroup. A wave is cut into subgroups from its first lane on.
+    pub subgroup_size: u32,
     pub(crate) code: VerifiedCode,
     pub(crate) scheduled: Scheduled,
     pub(crate) requirements: Requirements,

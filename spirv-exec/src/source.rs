@@ -15,4 +15,6 @@ pub struct Source<'a> {
     pub specialization: &'a [(u32, u64)],
     /// Finds a set and binding. One that is not found acts as a null descriptor.
     pub binding_layout: &'a dyn Fn(u32, u32) -> Option<BindingLayout>,
+    /// The invocations of a subgroup: one of `SUBGROUP_SIZES`.
+    pub subgroup_size: u32,
 }

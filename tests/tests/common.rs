@@ -87,6 +87,13 @@ pub fn in_own_process(variables: &[(&str, &str)], body: impl FnOnce(), check: im
     ));
 }
 
+/// Sets a variable for the instances that are made from now on. It is for `in_own_process`, while there is no `Gpu`.
+pub fn set_variable(name: &str, value: impl ToString) {
+    assert!(std::env::var_os(OWN_PROCESS).is_some(), "other tests share this process");
+    // SAFETY: the process runs one test, and a driver without a device has no threads.
+    unsafe { std::env::set_var(name, value.to_string()) };
+}
+
 /// Runs `scene` with the report on. It is given a way to read the last line that has been written so far.
 pub fn reporting(name: &str, scene: impl FnOnce(&dyn Fn() -> serde_json::Value)) {
     let path = format!("{}/{name}.jsonl", env!("CARGO_TARGET_TMPDIR"));

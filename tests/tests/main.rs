@@ -66,6 +66,7 @@ mod small_primitives;
 mod sparse;
 mod stages;
 mod stored_values;
+mod subgroup_sizes;
 mod synchronization;
 mod textures;
 mod transfers;

@@ -192,3 +192,46 @@ fn an_identifier_stands_for_its_module_in_a_key_and_in_a_cache() {
     assert_eq!(stages.map(by_identifier), [Ok(1), Ok(2), Err(vk::Result::PIPELINE_COMPILE_REQUIRED)]);
     assert_ne!(key_of(&gpu, stages[0]), key_of(&gpu, stages[1]));
 }
+
+#[test]
+fn what_was_stored_at_one_subgroup_size_runs_at_another() {
+    let body = || {
+        let shader = Shader::compute(
+            "#extension GL_KHR_shader_subgroup_basic : require
+            layout(binding = 0) buffer Word { uint word; };
+            void main() { word = gl_SubgroupSize; }",
+        );
+        let new_cache = |gpu: &Gpu, data: &[u8]| {
+            let info = vk::PipelineCacheCreateInfo::default().initial_data(data);
+            create!(gpu, create_pipeline_cache, destroy_pipeline_cache, info).unwrap()
+        };
+        let (mut identifier, mut binary_data) = (vk::ShaderModuleIdentifierEXT::default(), vec![0; 4096]);
+        set_variable("TUFF_SUBGROUP_SIZE", 8);
+        let (cache_data, (_, key, size)) = {
+            let gpu = new_gpu();
+            let (stage, cache) = (gpu.stage(&shader).unwrap(), new_cache(&gpu, &[]));
+            assert_eq!(written_by(&gpu, new_pipeline(&gpu, stage, PLAIN, cache, &[]).unwrap()), 8);
+            let captures = newer::PIPELINE_CREATE_2_CAPTURE_DATA_BIT_KHR;
+            let pipeline = new_pipeline(&gpu, stage, captures, Default::default(), &[]).unwrap().handle;
+            let binary = new_binary(&gpu, newer::PipelineBinaryCreateInfoKHR { pipeline, ..Default::default() });
+            let functions = shader_module_identifier::Device::new(&gpu.instance, &gpu.device);
+            // SAFETY: the module and the cache are this device's.
+            let cache_data = unsafe {
+                (functions.fp().get_shader_module_identifier_ext)(gpu.device.handle(), stage.module, &mut identifier);
+                gpu.device.get_pipeline_cache_data(cache).unwrap()
+            };
+            (cache_data, read_binary(&gpu, binary.unwrap(), &mut binary_data))
+        };
+        set_variable("TUFF_SUBGROUP_SIZE", 64);
+        let gpu = new_gpu();
+        assert_eq!(written_by_binary(&gpu, &key, &binary_data[..size]), 64);
+        let named = vk::PipelineShaderStageModuleIdentifierCreateInfoEXT::default();
+        let mut named = named.identifier(identifier.identifier_as_slice());
+        for stage in [gpu.stage(&shader).unwrap(), without_module().push_next(&mut named)] {
+            let cache = new_cache(&gpu, &cache_data);
+            let pipeline = new_pipeline(&gpu, stage, Flags::FAIL_ON_PIPELINE_COMPILE_REQUIRED, cache, &[]);
+            assert_eq!(written_by(&gpu, pipeline.unwrap()), 64);
+        }
+    };
+    in_own_process(&[], body, |_| {});
+}

@@ -7,7 +7,7 @@ use crate::{
         report::Report,
     },
     context::{Context, cannot_start_thread, limits::QUEUE_FAMILIES},
-    ffi::{Allocator, CodeNotifier, DEVICE_EXTENSIONS, Owned, Result, Valid, check_requested_features, require},
+    ffi::{Allocator, CodeNotifier, Owned, Result, Valid, check_requested_features, require},
 };
 use ash::vk;
 use gpu::Gpu;
@@ -41,9 +41,9 @@ pub unsafe fn create_device(
     info: &Valid<vk::DeviceCreateInfo>,
     allocator: Allocator,
 ) -> Result<Device> {
-    let enabled = physical.enabled.clone().with(&info.enabled_extension_names(), DEVICE_EXTENSIONS)?;
-    check_requested_features(info)?;
     let settings = &physical.settings;
+    let enabled = physical.enabled.clone().with(&info.enabled_extension_names(), &physical.extensions())?;
+    check_requested_features(info, settings.withheld())?;
     let config = spirv_exec::Config {
         level: settings.level,
         timeout: settings.timeout,
@@ -56,6 +56,7 @@ pub unsafe fn create_device(
         instance: physical.instance,
         enabled,
         gpu: Gpu::new(config),
+        subgroup_size: settings.subgroup_size,
         resources: Arc::default(),
         arena: Default::default(),
         progress: Arc::default(),

@@ -15,6 +15,8 @@ pub struct Context {
     /// With what the instance enabled.
     pub enabled: Enabled,
     pub gpu: Gpu,
+    /// Of every shader. Stored requests leave it out, so they serve at any size.
+    pub subgroup_size: u32,
     /// The buffers, images, views, samplers and sets that descriptors and commands refer to.
     pub resources: Arc<ResourceTable>,
     /// Has the memory that sparse resources can map.

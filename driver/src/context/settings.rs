@@ -4,7 +4,7 @@ use ash::vk;
 use log::LevelFilter;
 use platform::fork::Global;
 use simd::Level;
-use spirv_exec::Jit;
+use spirv_exec::{Jit, SUBGROUP_SIZE, SUBGROUP_SIZES};
 use std::{
     collections::BTreeSet,
     ffi::{OsStr, OsString},
@@ -28,6 +28,7 @@ pub struct Settings {
     pub level: Level,
     pub jit: Jit,
     pub poison: bool,
+    pub subgroup_size: u32,
     pub timeout: Option<Duration>,
     pub conformance_version: vk::ConformanceVersion,
     pub report: Option<ReportSettings>,
@@ -70,11 +71,25 @@ impl Settings {
             level: read("TUFF_SIMD", &simd_names, parse_simd).unwrap_or_else(Level::best),
             jit: read("TUFF_JIT", "0 (off), 1 (on) or always", parse_jit).unwrap_or_default(),
             poison: read("TUFF_POISON", "0 (off) or 1 (on)", parse_switch).unwrap_or(false),
+            subgroup_size: read("TUFF_SUBGROUP_SIZE", "4, 8, 16, 32 or 64", parse_subgroup_size)
+                .unwrap_or(SUBGROUP_SIZE),
             timeout: read("TUFF_TIMEOUT", "seconds, or 0 for no limit", parse_timeout).unwrap_or(Some(DEFAULT_TIMEOUT)),
             conformance_version: read("TUFF_CONFORMANCE_VERSION", "four numbers, such as 1.4.0.0", parse_version)
                 .unwrap_or_default(),
             report: ReportSettings::from_environment(),
         }
+    }
+
+    /// The names of the extensions and features that do not work under these settings.
+    pub fn withheld(&self) -> &'static [&'static str] {
+        match self.has_matrices() {
+            true => &[],
+            false => &["VK_KHR_cooperative_matrix", "cooperativeMatrix", "cooperativeMatrixRobustBufferAccess"],
+        }
+    }
+
+    pub fn has_matrices(&self) -> bool {
+        self.subgroup_size == SUBGROUP_SIZE
     }
 
     pub fn threads(&self) -> usize {
@@ -122,6 +137,10 @@ fn parse_threads(text: &str) -> Option<Option<usize>> {
         "auto" => Some(None),
         _ => text.parse().ok().filter(|threads| (1..=MAX_THREADS).contains(threads)).map(Some),
     }
+}
+
+fn parse_subgroup_size(text: &str) -> Option<u32> {
+    text.parse().ok().filter(|size| SUBGROUP_SIZES.contains(size))
 }
 
 fn parse_simd(text: &str) -> Option<Level> {

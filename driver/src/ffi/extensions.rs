@@ -4,6 +4,7 @@ use crate::ffi::{Enumeration, Error, Result, c_string};
 use ash::vk;
 use std::ffi::CStr;
 
+#[derive(Clone, Copy)]
 pub struct Extension {
     pub name: &'static str,
     pub revision: u32,

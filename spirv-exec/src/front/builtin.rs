@@ -3,7 +3,6 @@
 use super::Lowering;
 use crate::error::{Result, refuse};
 use crate::ir::{Op, System, Value};
-use crate::limits::SUBGROUP_SIZE;
 use crate::ops::Alu;
 use spirv::BuiltIn;
 
@@ -30,18 +29,18 @@ impl Lowering<'_> {
                 let first = self.builder.with_constant(Alu::IMul, workgroup, size[axis as usize]);
                 self.builder.binary(Alu::IAdd, first, local)
             }
-            BuiltIn::SubgroupSize => self.builder.constant(SUBGROUP_SIZE),
-            BuiltIn::NumSubgroups => self.builder.constant(invocations.div_ceil(SUBGROUP_SIZE)),
+            BuiltIn::SubgroupSize => self.builder.constant(self.source.subgroup_size),
+            BuiltIn::NumSubgroups => self.builder.constant(invocations.div_ceil(self.source.subgroup_size)),
             BuiltIn::SubgroupId => {
                 let index = self.workgroup_lane();
-                self.builder.with_constant(Alu::UDiv, index, SUBGROUP_SIZE)
+                self.builder.with_constant(Alu::UDiv, index, self.source.subgroup_size)
             }
             BuiltIn::SubgroupLocalInvocationId => self.subgroup_lane(),
-            BuiltIn::SubgroupEqMask => self.subgroup_mask(index, 1, false),
-            BuiltIn::SubgroupGeMask => self.subgroup_mask(index, !0, false),
-            BuiltIn::SubgroupGtMask => self.subgroup_mask(index, !1, false),
-            BuiltIn::SubgroupLeMask => self.subgroup_mask(index, !1, true),
-            BuiltIn::SubgroupLtMask => self.subgroup_mask(index, !0, true),
+            BuiltIn::SubgroupEqMask => self.subgroup_mask_word(index, 1, false),
+            BuiltIn::SubgroupGeMask => self.subgroup_mask_word(index, !0, false),
+            BuiltIn::SubgroupGtMask => self.subgroup_mask_word(index, !1, false),
+            BuiltIn::SubgroupLeMask => self.subgroup_mask_word(index, !1, true),
+            BuiltIn::SubgroupLtMask => self.subgroup_mask_word(index, !0, true),
             _ if self.source.stage.is_ray_tracing() => self.ray_built_in(built_in, index)?,
             _ => refuse!("built-in {built_in:?} is not supported"),
         })
@@ -53,17 +52,11 @@ impl Lowering<'_> {
 
     pub fn subgroup_lane(&mut self) -> Value {
         let lane = self.builder.pure(Op::LaneNumber, &[]);
-        self.builder.with_constant(Alu::URem, lane, SUBGROUP_SIZE)
+        self.builder.with_constant(Alu::URem, lane, self.source.subgroup_size)
     }
 
-    /// Word `index` of a ballot that is `pattern` shifted up to the invocation's own bit.
-    pub fn subgroup_mask(&mut self, index: u32, pattern: u32, inverted: bool) -> Value {
-        if index != 0 {
-            return Value::ZERO;
-        }
-        let (pattern, lane) = (self.builder.constant(pattern), self.subgroup_lane());
-        let shifted = self.builder.binary(Alu::ShiftLeft, pattern, lane);
-        self.builder.with_constant(Alu::Xor, shifted, if inverted { !0 } else { 0 })
+    fn subgroup_mask_word(&mut self, index: u32, pattern: u64, inverted: bool) -> Value {
+        self.subgroup_mask(pattern, inverted).words().get(index as usize).copied().unwrap_or(Value::ZERO)
     }
 
     fn workgroup_id(&mut self, axis: u8) -> Value {

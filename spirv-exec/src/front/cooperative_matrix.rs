@@ -9,7 +9,7 @@ use crate::error::{Result, refuse, require};
 use crate::interface::Stage;
 use crate::ir::matrix::{Layout, Operation, Product, WORDS};
 use crate::ir::{Effect, Op as Node, Value};
-use crate::limits::MATRIX_SIZE;
+use crate::limits::{MATRIX_SIZE, SUBGROUP_SIZE};
 use spirv::{CooperativeMatrixLayout, CooperativeMatrixOperands as Operands, Op, Scope, StorageClass};
 
 /// How many nodes are searched for a load that can serve again.
@@ -24,6 +24,11 @@ impl Lowering<'_> {
         let is_number = ty.scalar.is_some_and(|scalar| scalar.numeric != Numeric::Bool && !scalar.is_wide());
         require!(matches!(ty.kind, Kind::Scalar) && is_number, "%{element} cannot be its component type");
         require!(scope == Scope::Subgroup as u32, "its scope must be Subgroup");
+        let subgroup = self.source.subgroup_size;
+        require!(
+            subgroup == SUBGROUP_SIZE,
+            "it needs subgroups of {SUBGROUP_SIZE} invocations, and they have {subgroup}"
+        );
         require!([rows, columns] == [MATRIX_SIZE; 2], "it is {rows}x{columns}, and not {MATRIX_SIZE}x{MATRIX_SIZE}");
         ty.kind = Kind::Sequence { kind: Sequence::Cooperative, element, count: WORDS as u32, stride: 0 };
         ty.words = WORDS as u32;

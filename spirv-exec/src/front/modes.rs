@@ -4,8 +4,10 @@ use super::Lowering;
 use super::module::Instruction;
 use crate::error::{Result, refuse, require};
 use crate::interface::{Domain, OutputPrimitive, Spacing, Stage};
-use crate::limits::{self, SUBGROUP_SIZE};
+use crate::limits::{self, SUBGROUP_SIZES};
 use spirv::{ExecutionMode, FPFastMathMode};
+
+const HALF_WAVE: u32 = simd::WAVE as u32 / 2;
 
 impl Lowering<'_> {
     /// `workgroup_size` is the constant with that built-in decoration, which overrides the modes.
@@ -36,9 +38,13 @@ impl Lowering<'_> {
         let most = limits::WORKGROUP_INVOCATIONS;
         require!((1..=most).contains(&invocations), "a workgroup of {size:?} does not have 1 to {most} invocations");
         require!(!self.square_quads || (size[0] | size[1]) & 1 == 0, "a workgroup of {size:?} has no 2x2 quads");
-        // A workgroup that fills a subgroup gains more from its id being uniform.
-        if self.source.stage == Stage::Compute && invocations < SUBGROUP_SIZE && !self.module.has_workgroup_memory {
-            self.requirements.packed_lanes = Some(if self.module.has_subgroups { SUBGROUP_SIZE } else { invocations });
+        let subgroup = self.source.subgroup_size;
+        require!(SUBGROUP_SIZES.contains(&subgroup), "a subgroup cannot have {subgroup} invocations");
+        // Workgroups never share a subgroup. One that fills half a wave gains more from its id being uniform.
+        let lanes = if self.module.has_subgroups { invocations.next_multiple_of(subgroup) } else { invocations };
+        let is_small = invocations < HALF_WAVE && lanes <= HALF_WAVE;
+        if self.source.stage == Stage::Compute && is_small && !self.module.has_workgroup_memory {
+            self.requirements.packed_lanes = Some(lanes);
         }
         Ok(())
     }

@@ -7,7 +7,6 @@ use super::types::Numeric;
 use super::values::Words;
 use crate::error::{Result, refuse, require};
 use crate::ir::{Effect, Scan, ScanKind, Value};
-use crate::limits::SUBGROUP_SIZE;
 use crate::ops::Alu;
 use spirv::{GroupOperation, Op};
 
@@ -53,7 +52,8 @@ impl Lowering<'_> {
             GroupNonUniformBallot | SubgroupBallotKHR => {
                 let (predicate, mut words) = (operand(0), self.zeroes(instruction.result_type())?);
                 require!(!words.is_empty(), "the result type is not a vector");
-                words[0] = self.builder.effect(Effect::Ballot, &[self.word(predicate)?]);
+                let ballot = self.ballot(self.word(predicate)?);
+                words.iter_mut().zip(ballot.words()).for_each(|(word, bits)| *word = bits);
                 return self.define(instruction, &words);
             }
             GroupNonUniformInverseBallot => {
@@ -70,12 +70,12 @@ impl Lowering<'_> {
                 return self.define_integers(instruction, &[count], false);
             }
             GroupNonUniformBallotFindLSB => {
-                let ballot = self.integers(operand(0), false)?[0];
+                let ballot = self.given_ballot(operand(0))?;
                 let lane = self.lowest_bit(ballot);
                 return self.define_integers(instruction, &[lane], false);
             }
             GroupNonUniformBallotFindMSB => {
-                let ballot = self.integers(operand(0), false)?[0];
+                let ballot = self.given_ballot(operand(0))?;
                 let lane = self.apply(Alu::HighestBit, &[ballot]);
                 return self.define_integers(instruction, &[lane], false);
             }
@@ -122,21 +122,54 @@ impl Lowering<'_> {
         self.define(instruction, &[truth])
     }
 
+    /// A ballot of the whole subgroup. Like every ballot here, it is wide only if it needs two words.
+    fn all_lanes(&mut self) -> Number {
+        let size = self.source.subgroup_size;
+        let like = Number { wide: size > u32::BITS, ..Number::narrow(Value::ZERO) };
+        self.whole(like, simd::first_lanes(size as usize))
+    }
+
+    fn ballot(&mut self, condition: Value) -> Number {
+        let low = self.builder.effect(Effect::Ballot(0), &[condition]);
+        match self.all_lanes().wide {
+            true => Number::pair([low, self.builder.effect(Effect::Ballot(1), &[condition])]),
+            false => Number::narrow(low),
+        }
+    }
+
+    /// An operand that is a ballot, without the bits that stand for no invocation.
+    fn given_ballot(&mut self, id: Id) -> Result<Number> {
+        let (words, all) = (self.integers(id, false)?, self.all_lanes());
+        let high = words.get(1).map_or(Value::ZERO, |word| word.low);
+        Ok(self.apply(Alu::And, &[Number { low: words[0].low, high, ..all }, all]))
+    }
+
+    /// The ballot that is `pattern` shifted up to the invocation's own bit.
+    pub fn subgroup_mask(&mut self, pattern: u64, inverted: bool) -> Number {
+        let (all, lane) = (self.all_lanes(), self.subgroup_lane());
+        let pattern = self.whole(all, pattern);
+        let shifted = self.apply(Alu::ShiftLeft, &[pattern, Number::narrow(lane)]);
+        let mask = self.apply_whole(Alu::Xor, shifted, if inverted { !0 } else { 0 });
+        self.apply(Alu::And, &[mask, all])
+    }
+
     fn first_lane(&mut self) -> Value {
-        let active = self.builder.effect(Effect::Ballot, &[Value::TRUE]);
-        self.lowest_bit(Number::narrow(active)).low
+        let active = self.ballot(Value::TRUE);
+        self.lowest_bit(active).low
     }
 
     fn vote(&mut self, condition: Value, all: bool, in_quad: bool) -> Value {
         let counted = if all { self.builder.not(condition) } else { condition };
-        let mut ballot = self.builder.effect(Effect::Ballot, &[counted]);
-        if in_quad {
+        let ballot = self.ballot(counted);
+        let votes = if in_quad {
             let lane = self.subgroup_lane();
             let quad = self.builder.with_constant(Alu::And, lane, !3);
-            let lowered = self.builder.binary(Alu::ShiftRight, ballot, quad);
-            ballot = self.builder.with_constant(Alu::And, lowered, 0xf);
-        }
-        let any = self.builder.is_set(ballot);
+            let lowered = self.apply(Alu::ShiftRight, &[ballot, Number::narrow(quad)]);
+            self.builder.with_constant(Alu::And, lowered.low, 0xf)
+        } else {
+            self.builder.binary(Alu::Or, ballot.low, ballot.high)
+        };
+        let any = self.builder.is_set(votes);
         if all { self.builder.not(any) } else { any }
     }
 
@@ -163,20 +196,20 @@ impl Lowering<'_> {
     }
 
     fn ballot_bit(&mut self, ballot: Id, lane: Value) -> Result<Value> {
-        let ballot = self.integers(ballot, false)?[0].low;
-        let lowered = self.builder.binary(Alu::ShiftRight, ballot, lane);
-        let bit = self.builder.with_constant(Alu::And, lowered, 1);
+        let ballot = self.given_ballot(ballot)?;
+        let lowered = self.apply(Alu::ShiftRight, &[ballot, Number::narrow(lane)]);
+        let bit = self.builder.with_constant(Alu::And, lowered.low, 1);
         Ok(self.builder.is_set(bit))
     }
 
     fn count_ballot(&mut self, operation: u32, ballot: Id) -> Result<Number> {
-        let ballot = self.integers(ballot, false)?[0];
+        let ballot = self.given_ballot(ballot)?;
         let counted = match GroupOperation::from_u32(operation) {
-            Some(GroupOperation::InclusiveScan) => self.subgroup_mask(0, !1, true),
-            Some(GroupOperation::ExclusiveScan) => self.subgroup_mask(0, !0, true),
-            _ => self.builder.constant(!0),
+            Some(GroupOperation::InclusiveScan) => self.subgroup_mask(!1, true),
+            Some(GroupOperation::ExclusiveScan) => self.subgroup_mask(!0, true),
+            _ => self.all_lanes(),
         };
-        let bits = self.apply(Alu::And, &[ballot, Number::narrow(counted)]);
+        let bits = self.apply(Alu::And, &[ballot, counted]);
         Ok(self.apply(Alu::CountBits, &[bits]))
     }
 
@@ -194,7 +227,7 @@ impl Lowering<'_> {
             }
             Op::GroupNonUniformQuadBroadcast => (selector, 4),
             Op::GroupNonUniformRotateKHR => {
-                let size = if cluster == 0 { SUBGROUP_SIZE } else { self.cluster_size(cluster)? };
+                let size = if cluster == 0 { self.source.subgroup_size } else { self.cluster_size(cluster)? };
                 (self.builder.binary(Alu::IAdd, own, selector), size)
             }
             Op::GroupNonUniformBroadcast | Op::GroupNonUniformShuffle | Op::SubgroupReadInvocationKHR => {
@@ -210,7 +243,7 @@ impl Lowering<'_> {
     fn cluster_size(&self, id: Id) -> Result<u32> {
         let size = self.literal(id)?;
         require!(size.is_power_of_two(), "a cluster size of {size} is not a power of two");
-        Ok(size.min(SUBGROUP_SIZE))
+        Ok(size.min(self.source.subgroup_size))
     }
 
     fn shuffle_word(&mut self, word: Value, lane: Value) -> Value {
@@ -231,9 +264,9 @@ impl Lowering<'_> {
     fn scan(&mut self, instruction: &Instruction, operation: u32, value: Id, cluster: Id) -> Result<()> {
         use Op::*;
         let (kind, cluster) = match GroupOperation::from_u32(operation) {
-            Some(GroupOperation::Reduce) => (ScanKind::Reduce, SUBGROUP_SIZE),
-            Some(GroupOperation::InclusiveScan) => (ScanKind::Inclusive, SUBGROUP_SIZE),
-            Some(GroupOperation::ExclusiveScan) => (ScanKind::Exclusive, SUBGROUP_SIZE),
+            Some(GroupOperation::Reduce) => (ScanKind::Reduce, self.source.subgroup_size),
+            Some(GroupOperation::InclusiveScan) => (ScanKind::Inclusive, self.source.subgroup_size),
+            Some(GroupOperation::ExclusiveScan) => (ScanKind::Exclusive, self.source.subgroup_size),
             Some(GroupOperation::ClusteredReduce) => (ScanKind::Reduce, self.cluster_size(cluster)?),
             _ => refuse!("group operation {operation} is not supported"),
         };

@@ -169,7 +169,7 @@ impl Context<'_, '_> {
                 self.access_table(kind, row, element, value, load_store::store)
             }
             Effect::Image(access) => self.image(access, arguments, results),
-            Effect::Ballot => self.ballot(arguments[0], results[0]),
+            Effect::Ballot(word) => self.ballot(word, arguments[0], results[0]),
             Effect::Shuffle => {
                 let [value, lane] = leading(arguments);
                 self.shuffle(value, lane, results[0])

@@ -4,20 +4,35 @@ use super::atomic::combine;
 use super::context::Context;
 use crate::code::Operand;
 use crate::ir::{Scan, ScanKind, scan};
-use crate::limits::SUBGROUP_SIZE;
 use crate::ops::{Alu, Kernel, Word, kernel};
 use simd::{Lanes, Simd, U32, VECTORS, Vector, WAVE, WIDTH, dispatch, first_lanes, set_bits, vector_bits};
 
-const SUBGROUP: usize = SUBGROUP_SIZE as usize;
+/// The lanes of two vectors, which one permutation reaches.
+const PAIR: usize = 2 * WIDTH;
+
+/// For each lane, the low bits of those of its subgroup.
+#[inline(always)]
+fn ballots<const SIZE: usize>(bits: u64) -> Lanes {
+    Lanes::from_fn(|lane| (bits >> (lane / SIZE * SIZE) & first_lanes(SIZE)) as u32)
+}
 
 impl Context<'_, '_> {
     #[inline(never)]
-    pub fn ballot(&mut self, mask: Operand, result: Operand) {
+    pub fn ballot(&mut self, word: u8, mask: Operand, result: Operand) {
         let bits = self.frame.scalar(mask) & self.active;
-        *self.frame.register_mut(result) = Lanes::from_fn(|lane| (bits >> (lane / SUBGROUP * SUBGROUP)) as u32);
+        *self.frame.register_mut(result) = match self.shader.subgroup_size {
+            4 => ballots::<4>(bits),
+            8 => ballots::<8>(bits),
+            16 => ballots::<16>(bits),
+            32 => ballots::<32>(bits),
+            _ => ballots::<WAVE>(bits >> (u32::from(word) * u32::BITS)),
+        };
     }
 
     pub fn shuffle(&mut self, value: Operand, source: Operand, result: Operand) {
+        if self.shader.subgroup_size as usize != PAIR {
+            return self.shuffle_lanes(value, source, result);
+        }
         let (frame, active) = (&mut self.frame, self.active);
         dispatch!(self.level, simd => for first in (0..VECTORS).step_by(2) {
             let [low, high] = [
@@ -31,18 +46,27 @@ impl Context<'_, '_> {
         });
     }
 
+    #[cold]
+    fn shuffle_lanes(&mut self, value: Operand, source: Operand, result: Operand) {
+        let within = self.shader.subgroup_size as usize - 1;
+        *self.frame.register_mut(result) = Lanes::from_fn(|lane| {
+            let other = lane & !within | self.frame.word(source, lane) as usize & within;
+            if self.active >> other & 1 != 0 { self.frame.word(value, other) } else { 0 }
+        });
+    }
+
     #[inline(never)]
     pub fn scan(&mut self, scan: Scan, arguments: &[Operand], results: &[Operand]) {
-        if scan.wide || results[0].is_scalar() {
+        if scan.wide || results[0].is_scalar() || usize::from(scan.cluster) > PAIR {
             return self.scan_lanes(scan, arguments, results);
         }
         let (frame, active) = (&mut self.frame, self.active);
         dispatch!(self.level, simd => for first in (0..VECTORS).step_by(2) {
             let value = arguments[scan::VALUE];
             let values = [frame.vector(simd, value, first), frame.vector(simd, value, first + 1)];
-            let subgroup = Subgroup { values, filled: (active >> (first * WIDTH)) as u32 };
-            if subgroup.filled != 0 {
-                let [low, high] = subgroup.scan(scan, frame.word(arguments[scan::IDENTITY], 0));
+            let pair = Pair { values, filled: (active >> (first * WIDTH)) as u32 };
+            if pair.filled != 0 {
+                let [low, high] = pair.scan(scan, frame.word(arguments[scan::IDENTITY], 0));
                 frame.register_mut(results[0]).set(first, low);
                 frame.register_mut(results[0]).set(first + 1, high);
             }
@@ -67,22 +91,22 @@ impl Context<'_, '_> {
     }
 }
 
-/// One word for each lane of a subgroup.
+/// One word for each lane of two vectors, which hold whole clusters.
 #[derive(Clone, Copy)]
-struct Subgroup<S: Simd> {
+struct Pair<S: Simd> {
     values: [U32<S>; 2],
     /// The lanes that have a value. The identity cannot stand in for the others: adding zero changes a negative zero.
     filled: u32,
 }
 
-impl<S: Simd> Subgroup<S> {
+impl<S: Simd> Pair<S> {
     /// Each lane takes the value of the one so far before it in its cluster.
     #[inline(always)]
     fn moved_up(self, distance: u32, cluster: u32) -> Self {
         let [low, high] = self.values;
         let sources = low.simd().lane_numbers() - distance;
-        let firsts = u32::MAX / (u32::MAX >> (SUBGROUP_SIZE - cluster));
-        Subgroup {
+        let firsts = u32::MAX / (u32::MAX >> (u32::BITS - cluster));
+        Pair {
             values: [low.permute_two(high, sources), low.permute_two(high, sources + WIDTH as u32)],
             filled: self.filled << distance & !(firsts * ((1 << distance) - 1)),
         }
@@ -109,7 +133,7 @@ impl<S: Simd> Subgroup<S> {
                 [low.permute_two(high, last), low.permute_two(high, last | WIDTH as u32)]
             }
             ScanKind::Exclusive => {
-                let Subgroup { values: [low, high], filled } = self.moved_up(1, cluster);
+                let Pair { values: [low, high], filled } = self.moved_up(1, cluster);
                 [
                     simd.mask(filled as u16).select(low, identity),
                     simd.mask((filled >> WIDTH) as u16).select(high, identity),

@@ -36,8 +36,8 @@ pub enum Effect {
     TableStore(IoTableKind),
     /// The arguments that [`image`](super::image) lists → four words, or nothing for a write.
     Image(ImageAccess),
-    /// A mask → a word with a bit for each active lane of the lane's subgroup in which it is set.
-    Ballot,
+    /// A mask → this word, 0 or 1, of a bit for each active lane of the lane's subgroup in which it is set.
+    Ballot(u8),
     /// A word, and the number of a lane of the subgroup → that lane's word, or zero if it is idle.
     Shuffle,
     /// The arguments that [`scan`](super::scan) lists → two words, of which only a wide scan defines the second.
@@ -95,7 +95,7 @@ impl Effect {
             Effect::Matrix(operation) => operation.results(),
             Effect::Atomic(_) | Effect::Scan(_) | Effect::Clock => 2,
             Effect::PrivateLoad(_) | Effect::TableLoad(_) | Effect::Interpolate(..) => 1,
-            Effect::BufferSize | Effect::Ballot | Effect::Shuffle | Effect::Helpers => 1,
+            Effect::BufferSize | Effect::Ballot(_) | Effect::Shuffle | Effect::Helpers => 1,
             _ => 0,
         }
     }

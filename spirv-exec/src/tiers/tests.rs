@@ -40,6 +40,7 @@ fn example() -> Example {
         stage: Stage::Compute,
         interface,
         modes: Default::default(),
+        subgroup_size: crate::SUBGROUP_SIZE,
         code: VerifiedCode::new(code).unwrap(),
         scheduled,
         requirements: Default::default(),
@@ -79,7 +80,7 @@ fn kernels_take_operands_that_no_step_has() {
         context.perform(Op::Wide(Wide::DoubleToSigned), &[wide], &[word]).unwrap();
         assert_eq!(context.frame.register(word).0, Lanes::from_fn(|lane| lane as u32 * 5 / 2).0);
         context.perform(Op::Wide(Wide::Like(Alu::FLess)), &[factor, wide], &[Operand::SPARE]).unwrap();
-        context.perform(Op::Effect(Effect::Ballot), &[Operand::SPARE], &[word]).unwrap();
+        context.perform(Op::Effect(Effect::Ballot(0)), &[Operand::SPARE], &[word]).unwrap();
         assert_eq!([0, WAVE - 1].map(|lane| context.frame.word(word, lane)), [!0b11, u32::MAX]);
     }
 }

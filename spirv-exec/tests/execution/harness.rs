@@ -48,7 +48,14 @@ pub fn try_compile(stage: Stage, words: &[u32]) -> Result<Program, CompileError>
         let offset = binding.wrapping_mul(size_of::<Descriptor>() as u32);
         Some(BindingLayout { table: set, offset, count: 2, partially_bound: false })
     };
-    compile(&Source { words, entry_point: "main", stage, specialization: &[(7, 5)], binding_layout: &binding_layout })
+    compile(&Source {
+        words,
+        entry_point: "main",
+        stage,
+        specialization: &[(7, 5)],
+        binding_layout: &binding_layout,
+        subgroup_size: SUBGROUP_SIZE,
+    })
 }
 
 pub fn program(stage: Stage, text: &str) -> Program {

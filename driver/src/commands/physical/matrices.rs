@@ -19,9 +19,12 @@ const INTEGER_PRODUCTS: [[Component; 3]; 4] = [
 ];
 
 pub fn get_physical_device_cooperative_matrix_properties(
-    _: &PhysicalDevice,
+    physical: &PhysicalDevice,
     out: Enumeration<Valid<vk::CooperativeMatrixPropertiesKHR>>,
 ) -> vk::Result {
+    if !physical.settings.has_matrices() {
+        return out.fill_none();
+    }
     let wrapping = FLOAT_PRODUCTS.into_iter().chain(INTEGER_PRODUCTS).map(|types| (types, false));
     let products: Vec<_> = wrapping.chain(INTEGER_PRODUCTS.map(|types| (types, true))).collect();
     out.fill_with(products, |out, ([a, b, sum], saturates)| {

@@ -27,16 +27,24 @@ pub struct PhysicalDevice {
     pub enabled: Enabled,
 }
 
+impl PhysicalDevice {
+    /// The device extensions that work under its settings.
+    pub fn extensions(&self) -> Vec<Extension> {
+        let withheld = self.settings.withheld();
+        DEVICE_EXTENSIONS.iter().filter(|extension| !withheld.contains(&extension.name)).copied().collect()
+    }
+}
+
 pub fn enumerate_device_layer_properties(_: &PhysicalDevice, out: Enumeration<vk::LayerProperties>) -> vk::Result {
     out.fill_none()
 }
 
 pub fn enumerate_device_extension_properties(
-    _: &PhysicalDevice,
+    physical: &PhysicalDevice,
     layer: Option<&CStr>,
     out: Enumeration<vk::ExtensionProperties>,
 ) -> vk::Result {
-    Extension::enumerate(DEVICE_EXTENSIONS, layer, out)
+    Extension::enumerate(&physical.extensions(), layer, out)
 }
 
 pub fn get_physical_device_tool_properties(
@@ -50,8 +58,8 @@ pub fn get_physical_device_features(_: &PhysicalDevice, out: &mut vk::PhysicalDe
     *out = ffi::core_features();
 }
 
-pub fn get_physical_device_features2(_: &PhysicalDevice, out: &mut Valid<vk::PhysicalDeviceFeatures2>) {
-    ffi::write_features(out);
+pub fn get_physical_device_features2(physical: &PhysicalDevice, out: &mut Valid<vk::PhysicalDeviceFeatures2>) {
+    ffi::write_features(out, physical.settings.withheld());
 }
 
 pub fn get_physical_device_properties(_: &PhysicalDevice, out: &mut vk::PhysicalDeviceProperties) {

@@ -6,7 +6,6 @@ use crate::{
     objects::{buffer::MAX_BUFFER_SIZE, descriptor::layout::DESCRIPTOR_BYTES},
 };
 use ash::vk;
-use spirv_exec::SUBGROUP_SIZE;
 
 const MAX_VIEWS: u32 = 16;
 const MESH_INVOCATIONS: u32 = 256;
@@ -68,22 +67,12 @@ pub fn extended(settings: &Settings) -> Properties {
         shader_module_identifier_algorithm_uuid: crate::commands::pipeline::digest::ALGORITHM,
         ..Default::default()
     };
-    [
-        shaders,
-        mesh_shaders,
-        ray_tracing,
-        descriptors,
-        descriptor_buffers,
-        generated_commands,
-        resources,
-        drawing,
-        rasterization,
-    ]
-    .into_iter()
-    .fold(identity, |properties, add| add(properties))
+    [mesh_shaders, ray_tracing, descriptors, descriptor_buffers, generated_commands, resources, drawing, rasterization]
+        .into_iter()
+        .fold(shaders(settings, identity), |properties, add| add(properties))
 }
 
-fn shaders(properties: Properties) -> Properties {
+fn shaders(settings: &Settings, properties: Properties) -> Properties {
     use vk::{ShaderStageFlags as Stage, SubgroupFeatureFlags as Subgroup};
     let workgroup_stages = Stage::COMPUTE | Stage::TASK_EXT | Stage::MESH_EXT;
     let operations = Subgroup::BASIC
@@ -97,10 +86,10 @@ fn shaders(properties: Properties) -> Properties {
         | Subgroup::ROTATE_KHR
         | Subgroup::ROTATE_CLUSTERED_KHR;
     Properties {
-        subgroup_size: SUBGROUP_SIZE,
-        min_subgroup_size: SUBGROUP_SIZE,
-        max_subgroup_size: SUBGROUP_SIZE,
-        max_compute_workgroup_subgroups: WORKGROUP_INVOCATIONS / SUBGROUP_SIZE,
+        subgroup_size: settings.subgroup_size,
+        min_subgroup_size: settings.subgroup_size,
+        max_subgroup_size: settings.subgroup_size,
+        max_compute_workgroup_subgroups: WORKGROUP_INVOCATIONS / settings.subgroup_size,
         required_subgroup_size_stages: Stage::ALL_GRAPHICS | workgroup_stages,
         supported_stages: Stage::ALL_GRAPHICS | workgroup_stages | RAY_STAGES,
         subgroup_supported_stages: Stage::ALL_GRAPHICS | workgroup_stages | RAY_STAGES,
@@ -109,7 +98,7 @@ fn shaders(properties: Properties) -> Properties {
         quad_operations_in_all_stages: true,
         subgroup_quad_operations_in_all_stages: true,
         quad_divergent_implicit_lod: true,
-        cooperative_matrix_supported_stages: Stage::COMPUTE,
+        cooperative_matrix_supported_stages: if settings.has_matrices() { Stage::COMPUTE } else { Stage::empty() },
         denorm_behavior_independence: vk::ShaderFloatControlsIndependence::ALL,
         rounding_mode_independence: vk::ShaderFloatControlsIndependence::ALL,
         shader_signed_zero_inf_nan_preserve_float16: true,

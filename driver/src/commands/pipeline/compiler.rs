@@ -2,6 +2,7 @@
 
 use super::{PipelineCache, request::CompileRequest};
 use crate::{
+    context::Context,
     ffi::{Error, Result, Valid, newer},
     objects::descriptor::PipelineLayout,
 };
@@ -13,6 +14,7 @@ use std::{borrow::Cow, sync::Arc, time::Instant};
 pub struct Compiler<'a> {
     cache: Option<&'a PipelineCache>,
     pub flags: Flags,
+    subgroup_size: u32,
     binaries: Option<std::vec::IntoIter<&'a [u32]>>,
     /// The encoded requests so far, if the application wants binaries.
     pub captured: Option<Vec<Vec<u32>>>,
@@ -63,10 +65,16 @@ impl Code<'_> {
 
 impl<'a> Compiler<'a> {
     /// `binaries` are encoded requests. They are used in the order in which they were captured.
-    pub fn new(cache: Option<&'a PipelineCache>, flags: Flags, binaries: Vec<&'a [u32]>) -> Compiler<'a> {
+    pub fn new(
+        device: &Context,
+        cache: Option<&'a PipelineCache>,
+        flags: Flags,
+        binaries: Vec<&'a [u32]>,
+    ) -> Compiler<'a> {
         Compiler {
             cache,
             flags,
+            subgroup_size: device.subgroup_size,
             binaries: (!binaries.is_empty()).then(|| binaries.into_iter()),
             captured: flags.contains(newer::PIPELINE_CREATE_2_CAPTURE_DATA_BIT_KHR).then(Vec::new),
             start: Instant::now(),
@@ -86,7 +94,7 @@ impl<'a> Compiler<'a> {
             let missing = || {
                 Error::invalid(format!("the binaries are another pipeline's: the next is no {:?} stage", info.stage))
             };
-            return request.ok_or_else(missing)?.compile(vk::Result::ERROR_INVALID_SHADER_NV);
+            return request.ok_or_else(missing)?.compile(self.subgroup_size, vk::Result::ERROR_INVALID_SHADER_NV);
         }
         let head = CompileRequest::without_module(info, layout)?;
         // SAFETY: there are no binaries.
@@ -119,7 +127,7 @@ impl<'a> Compiler<'a> {
             }
             _ => {}
         }
-        let program = request.compile(vk::Result::ERROR_INVALID_SHADER_NV)?;
+        let program = request.compile(self.subgroup_size, vk::Result::ERROR_INVALID_SHADER_NV)?;
         cached.into_iter().for_each(|(cache, key)| cache.insert(key, program.clone()));
         Ok(program)
     }

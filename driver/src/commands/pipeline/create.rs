@@ -66,6 +66,7 @@ impl CreateInfo for vk::RayTracingPipelineCreateInfoKHR<'_> {
 /// # Safety
 /// The allocator must be the one for the new objects.
 unsafe fn create_pipelines<Info: CreateInfo>(
+    device: &Context,
     cache: Option<&PipelineCache>,
     infos: &[Valid<Info>],
     allocator: Allocator,
@@ -77,7 +78,7 @@ unsafe fn create_pipelines<Info: CreateInfo>(
         let flags = Info::flags(info);
         let binaries = info.next::<newer::PipelineBinaryInfoKHR>().map_or(&[][..], |list| list.pipeline_binaries());
         let mut compiler =
-            Compiler::new(cache, flags, binaries.iter().map(|binary| binary.object().request()).collect());
+            Compiler::new(device, cache, flags, binaries.iter().map(|binary| binary.object().request()).collect());
         // SAFETY: the caller's promise.
         let own = |pipeline| unsafe { Owned::<vk::Pipeline>::new(pipeline, allocator) };
         let built = Info::build(info, &mut compiler);
@@ -106,33 +107,33 @@ unsafe fn create_pipelines<Info: CreateInfo>(
 /// # Safety
 /// The allocator must be the one for the new objects.
 pub unsafe fn create_compute_pipelines(
-    _: &Context,
+    device: &Context,
     cache: Option<&PipelineCache>,
     infos: &[Valid<vk::ComputePipelineCreateInfo>],
     allocator: Allocator,
     out: &mut [vk::Pipeline],
 ) -> vk::Result {
     // SAFETY: the caller's promise.
-    unsafe { create_pipelines(cache, infos, allocator, out) }
+    unsafe { create_pipelines(device, cache, infos, allocator, out) }
 }
 
 /// # Safety
 /// The allocator must be the one for the new objects.
 pub unsafe fn create_graphics_pipelines(
-    _: &Context,
+    device: &Context,
     cache: Option<&PipelineCache>,
     infos: &[Valid<vk::GraphicsPipelineCreateInfo>],
     allocator: Allocator,
     out: &mut [vk::Pipeline],
 ) -> vk::Result {
     // SAFETY: the caller's promise.
-    unsafe { create_pipelines(cache, infos, allocator, out) }
+    unsafe { create_pipelines(device, cache, infos, allocator, out) }
 }
 
 /// # Safety
 /// The allocator must be the one for the new objects.
 pub unsafe fn create_ray_tracing_pipelines(
-    _: &Context,
+    device: &Context,
     operation: Option<&DeferredOperation>,
     cache: Option<&PipelineCache>,
     infos: &[Valid<vk::RayTracingPipelineCreateInfoKHR>],
@@ -140,5 +141,5 @@ pub unsafe fn create_ray_tracing_pipelines(
     out: &mut [vk::Pipeline],
 ) -> vk::Result {
     // SAFETY: the caller's promise.
-    deferred::finished(operation, unsafe { create_pipelines(cache, infos, allocator, out) })
+    deferred::finished(operation, unsafe { create_pipelines(device, cache, infos, allocator, out) })
 }

@@ -1,4 +1,4 @@
-//! Everything that decides a compiled program. Encoded as words, it is a cache's key, and the binary of a shader
+//! All that the application decides of a compiled program. Encoded as words, it is a cache's key, and the binary of a shader
 //! or of a pipeline's stage.
 
 use crate::{
@@ -64,7 +64,7 @@ impl CompileRequest<'_> {
     }
 
     /// A module that is refused gives the error code `refusal`.
-    pub fn compile(&self, refusal: vk::Result) -> Result<Arc<Program>> {
+    pub fn compile(&self, subgroup_size: u32, refusal: vk::Result) -> Result<Arc<Program>> {
         let binding_layout = |set, binding| {
             let index = self.bindings.binary_search_by_key(&[set, binding], |&(key, _)| key).ok()?;
             Some(self.bindings[index].1)
@@ -76,6 +76,7 @@ impl CompileRequest<'_> {
             stage,
             specialization: &self.specialization,
             binding_layout: &binding_layout,
+            subgroup_size,
         };
         let _environment = simd::FloatEnvironment::enter();
         let program = spirv_exec::compile(&source);

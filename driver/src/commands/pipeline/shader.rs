@@ -25,7 +25,7 @@ pub struct Shader {
 }
 
 impl Shader {
-    fn from_spirv(info: &Valid<vk::ShaderCreateInfoEXT>) -> Result<Shader> {
+    fn from_spirv(device: &Context, info: &Valid<vk::ShaderCreateInfoEXT>) -> Result<Shader> {
         let request = CompileRequest {
             stage: info.stage,
             entry_point: info.name().unwrap_or_default().to_string_lossy(),
@@ -35,16 +35,17 @@ impl Shader {
         };
         Ok(Shader {
             stage: info.stage,
-            program: request.compile(vk::Result::ERROR_INITIALIZATION_FAILED)?,
+            program: request.compile(device.subgroup_size, vk::Result::ERROR_INITIALIZATION_FAILED)?,
             encoded_request: request.encode(),
         })
     }
 
-    fn from_binary(info: &Valid<vk::ShaderCreateInfoEXT>) -> Result<Shader> {
+    fn from_binary(device: &Context, info: &Valid<vk::ShaderCreateInfoEXT>) -> Result<Shader> {
         let incompatible = vk::Result::INCOMPATIBLE_SHADER_BINARY_EXT;
         let encoded_request = saved::open(info.code()).ok_or(incompatible)?;
         let request = CompileRequest::decode(&encoded_request).filter(|request| request.stage == info.stage);
-        Ok(Shader { stage: info.stage, program: request.ok_or(incompatible)?.compile(incompatible)?, encoded_request })
+        let program = request.ok_or(incompatible)?.compile(device.subgroup_size, incompatible)?;
+        Ok(Shader { stage: info.stage, program, encoded_request })
     }
 }
 
@@ -57,7 +58,7 @@ pub fn create_shader_module(_: &Context, info: &Valid<vk::ShaderModuleCreateInfo
 /// # Safety
 /// The allocator must be the one for the new objects.
 pub unsafe fn create_shaders(
-    _: &Context,
+    device: &Context,
     infos: &[Valid<vk::ShaderCreateInfoEXT>],
     allocator: Allocator,
     out: &mut [vk::ShaderEXT],
@@ -65,8 +66,8 @@ pub unsafe fn create_shaders(
     out.fill(vk::ShaderEXT::null());
     for (info, handle) in infos.iter().zip(out) {
         let shader = match info.code_type {
-            vk::ShaderCodeTypeEXT::SPIRV => Shader::from_spirv(info),
-            vk::ShaderCodeTypeEXT::BINARY => Shader::from_binary(info),
+            vk::ShaderCodeTypeEXT::SPIRV => Shader::from_spirv(device, info),
+            vk::ShaderCodeTypeEXT::BINARY => Shader::from_binary(device, info),
             other => Err(Error::invalid(format!("code type {other:?} is not supported"))),
         };
         // SAFETY: the caller's promise.

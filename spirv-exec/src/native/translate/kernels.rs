@@ -7,7 +7,6 @@ use super::values::Held;
 use super::{Parts, Translator};
 use crate::code::Operand;
 use crate::ir::{Barrier, Effect, Op, Scope, System, Value, check};
-use crate::limits::SUBGROUP_SIZE;
 use crate::native::layout::{AT_BARRIER, Extra, Site, StripState};
 use machine::{Address, Condition, Load, Reg, ScalarOp, Store, VectorOp};
 use smallvec::SmallVec;
@@ -213,7 +212,7 @@ impl Translator<'_> {
         let is_whole = self.shader.has_whole_workgroups();
         let together = match barrier.execution {
             Scope::Invocation => 1,
-            Scope::Subgroup => SUBGROUP_SIZE as usize,
+            Scope::Subgroup => self.shader.subgroup_size as usize,
             _ if is_whole => self.shader.invocations(),
             _ => simd::WAVE,
         };
