@@ -3,9 +3,12 @@
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
+mod supplement;
+
 use std::path::PathBuf;
 
 /// Parses the file that `VK_XML` names, or else the copy in the `vulkan-registry` crate, and tells Cargo to watch it.
+/// Offered extensions that are newer than the file are added.
 pub fn load() -> Result<vk_parse::Registry, String> {
     println!("cargo::rerun-if-env-changed=VK_XML");
     let path = match std::env::var_os("VK_XML") {
@@ -13,8 +16,9 @@ pub fn load() -> Result<vk_parse::Registry, String> {
         None => pinned_copy()?,
     };
     println!("cargo::rerun-if-changed={}", path.display());
-    let (registry, _warnings) =
+    let (mut registry, _warnings) =
         vk_parse::parse_file(&path).map_err(|error| format!("cannot read {}: {error:?}", path.display()))?;
+    supplement::add_to(&mut registry)?;
     Ok(registry)
 }
 

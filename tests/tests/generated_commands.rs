@@ -1,6 +1,6 @@
 //! VK_EXT_device_generated_commands.
 
-use crate::common::*;
+use crate::{common::*, restart_index};
 use newer::{IndirectCommandsLayoutTokenEXT as Token, IndirectCommandsTokenDataEXT as TokenData};
 use serde_json::Value;
 use vk::ShaderStageFlags as Stages;
@@ -232,4 +232,27 @@ fn a_faulty_sequence_is_skipped_and_named() {
         assert_eq!(reds(&gpu, &[[0, 0, 1], [2, 1, 1], [3, 2, 1]]), [1, 0, 2, 0, 0]);
         expect_logged(&gpu.take_warnings(), &["sequence 1 is skipped: the execution set has nothing at index 2"]);
     });
+}
+
+#[test]
+fn draws_inherit_the_restart_index_unless_they_bind_indices() {
+    let gpu = restart_index::new_gpu();
+    let target = gpu.target([8, 1]);
+    let (pipeline, (indices, address)) =
+        (restart_index::points(&gpu, &target, true), gpu.addressed_buffer(&[0u16, 1, 2, 0xffff]));
+    let mode = newer::IndirectCommandsIndexBufferTokenEXT {
+        mode: newer::INDIRECT_COMMANDS_INPUT_MODE_VULKAN_INDEX_BUFFER_EXT,
+    };
+    let bind = token(newer::INDIRECT_COMMANDS_TOKEN_TYPE_INDEX_BUFFER_EXT, 0, TokenData { p_index_buffer: &mode });
+    let draw = token(newer::INDIRECT_COMMANDS_TOKEN_TYPE_DRAW_INDEXED_EXT, 4, TokenData::default());
+    let [low, high] = low_and_high(address);
+    let sequence = [low, high, 8, vk::IndexType::UINT16.as_raw() as u32, 4, 1, 0, 0, 0];
+    for (tokens, expected) in [(&[draw][..], "#.#....#"), (&[bind, draw], "###.....")] {
+        let picture = gpu.render(&target, |commands| {
+            commands.bind_index_buffer(indices.handle, 0, vk::IndexType::UINT16);
+            restart_index::set_restart_index(commands, 1);
+            execute(commands, pipeline, new_info(&gpu, GRAPHICS, tokens, &[sequence]));
+        });
+        assert_eq!(drawn(&picture), expected);
+    }
 }

@@ -56,6 +56,7 @@ mod rasterization;
 mod rays;
 mod report;
 mod report_counts;
+mod restart_index;
 mod same_bytes;
 mod sample_control;
 mod settings;

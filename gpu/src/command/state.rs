@@ -75,7 +75,7 @@ pub struct Attribute {
 pub struct Assembly {
     /// Taken to be a list of patches if there are tessellation shaders.
     pub topology: vk::PrimitiveTopology,
-    /// An index with all bits set starts a new strip.
+    /// [`DrawBuffers::restart_index`] starts a new strip.
     pub primitive_restart: bool,
     /// The vertices of a patch, clamped to between 1 and 32.
     pub patch_control_points: u32,
@@ -268,6 +268,8 @@ pub struct DrawBuffers {
     pub indices: ResourceRange,
     /// The size of an index: 1, 2 or 4.
     pub index_bytes: u32,
+    /// The index that starts a new strip, where restarts are enabled.
+    pub restart_index: u32,
 }
 
 /// One vertex binding.

@@ -32,6 +32,7 @@ impl VertexBuffers {
         }
     }
 
+    /// The restart index goes back to the one with all bits set.
     pub fn bind_indices(&mut self, memory: ResourceRange, kind: vk::IndexType) -> Result {
         let index_bytes = match kind {
             vk::IndexType::UINT8_KHR => 1,
@@ -43,7 +44,14 @@ impl VertexBuffers {
             let buffers = Arc::make_mut(&mut self.0);
             (buffers.indices, buffers.index_bytes) = (memory, index_bytes);
         }
+        self.set_restart_index(u32::MAX >> (32 - 8 * index_bytes));
         Ok(())
+    }
+
+    fn set_restart_index(&mut self, index: u32) {
+        if self.0.restart_index != index {
+            Arc::make_mut(&mut self.0).restart_index = index;
+        }
     }
 }
 
@@ -112,6 +120,10 @@ impl CommandBuffer {
         kind: vk::IndexType,
     ) -> Result {
         self.bind_index_buffer2(buffer, offset, vk::WHOLE_SIZE, kind)
+    }
+
+    pub fn set_primitive_restart_index(&mut self, index: u32) {
+        self.vertex_buffers.set_restart_index(index);
     }
 
     pub fn bind_transform_feedback_buffers(

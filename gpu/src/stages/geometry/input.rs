@@ -48,18 +48,22 @@ impl<'a> Indices<'a> {
         }
     }
 
-    /// Visits the positions below `end` whose bits are all set. No other thread shares this work.
-    fn find_restarts(&self, end: u32, mut visit: impl FnMut(u32)) {
+    /// How many the buffer holds.
+    fn count(&self) -> u32 {
+        (self.memory.len() / self.bytes).try_into().unwrap_or(u32::MAX)
+    }
+
+    /// Visits the positions below `end` where the buffer holds `restart`. No other thread shares this work.
+    fn find_restarts(&self, restart: u32, end: u32, mut visit: impl FnMut(u32)) {
         const RUN: u32 = 32;
-        let restart = u32::MAX >> (32 - 8 * self.bytes);
-        let end = end.min((self.memory.len() / self.bytes).try_into().unwrap_or(u32::MAX));
+        let end = end.min(self.count());
         for first in (0..end).step_by(RUN as usize) {
             let offset = first as usize * self.bytes;
             let may_hold_one = match self.bytes {
                 _ if end - first < RUN => true,
-                1 => self.memory.read::<[u8; RUN as usize]>(offset).contains(&u8::MAX),
-                2 => self.memory.read::<[u16; RUN as usize]>(offset).contains(&u16::MAX),
-                _ => self.memory.read::<[u32; RUN as usize]>(offset).contains(&u32::MAX),
+                1 => self.memory.read::<[u8; RUN as usize]>(offset).contains(&(restart as u8)),
+                2 => self.memory.read::<[u16; RUN as usize]>(offset).contains(&(restart as u16)),
+                _ => self.memory.read::<[u32; RUN as usize]>(offset).contains(&restart),
             };
             if may_hold_one {
                 (first..end.min(first.saturating_add(RUN)))
@@ -88,14 +92,16 @@ impl<'a> Indices<'a> {
 
 /// `None` if there is no restart.
 #[inline(never)]
-fn find_strips(indices: Indices, count: u32, topology: Topology) -> Option<Strips> {
+fn find_strips(indices: Indices, restart: u32, count: u32, topology: Topology) -> Option<Strips> {
     let (mut strips, mut start) = (Strips::default(), 0);
-    indices.find_restarts(count, |position| {
+    indices.find_restarts(restart, count, |position| {
         strips.add(start..position, topology);
         start = position + 1;
     });
-    (start > 0).then(|| {
-        strips.add(start..count, topology);
+    // Indices past the end of the buffer read as zero, so they may all be restarts.
+    let end = if restart == 0 { count.min(indices.count()) } else { count };
+    (start > 0 || end < count).then(|| {
+        strips.add(start..end, topology);
         strips
     })
 }
@@ -124,7 +130,7 @@ pub(crate) fn indexed_range(
 ) -> (VertexRange, Option<Strips>) {
     let (first_index, count) = (draw.first_index, draw.index_count);
     let strips = match plan.state.assembly.primitive_restart {
-        true => find_strips(Indices::new(buffers, first_index, resources), count, plan.topology),
+        true => find_strips(Indices::new(buffers, first_index, resources), buffers.restart_index, count, plan.topology),
         false => None,
     };
     let range = VertexRange {
