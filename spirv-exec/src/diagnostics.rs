@@ -214,6 +214,12 @@ impl Diagnostics {
         format!("{mistake}; {OUTCOME}")
     }
 
+    /// Whether the handle is of one of the shader's bindings, be the element there or not.
+    pub(crate) fn declares(&self, handle: u32) -> bool {
+        let is_missing = Handle(handle).missing().is_some_and(|(number, _)| number < self.bindings.len());
+        is_missing || self.binding_of(Handle(handle)).is_some()
+    }
+
     /// Why a handle leads to no descriptor of the kind that was wanted.
     fn absence(&self, handle: Handle) -> String {
         let missing = handle.missing().and_then(|(number, index)| Some((*self.bindings.get(number)?, index)));
@@ -235,15 +241,22 @@ impl Diagnostics {
             (Segment::Payload, "the payload"),
             (Segment::ReceivedPayload, "the payload"),
         ];
-        let element = |&BindingName { first, count, set, binding }: &BindingName| {
-            let index = handle.0.wrapping_sub(first.0) / Handle::STEP;
-            (index < count).then(|| format!("set {set}, binding {binding}, element {index}"))
-        };
         match segments.into_iter().find(|&(segment, _)| Handle::of_segment(segment) == handle) {
             Some((_, name)) => name.into(),
             None if handle.is_workgroup() => "a workgroup variable".into(),
-            None => self.bindings.iter().find_map(element).unwrap_or_else(|| "an undeclared resource".into()),
+            None => self.binding_of(handle).map_or_else(
+                || "an undeclared resource".into(),
+                |(BindingName { set, binding, .. }, index)| format!("set {set}, binding {binding}, element {index}"),
+            ),
         }
+    }
+
+    /// The binding that has the handle, and its index there.
+    fn binding_of(&self, handle: Handle) -> Option<(BindingName, u32)> {
+        self.bindings.iter().find_map(|&binding| {
+            let index = handle.0.wrapping_sub(binding.first.0) / Handle::STEP;
+            (index < binding.count).then_some((binding, index))
+        })
     }
 }
 

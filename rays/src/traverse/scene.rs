@@ -6,9 +6,12 @@ use texel::Span;
 
 /// What a traversal needs of its device.
 pub trait Scene<'a> {
-    /// The memory of the acceleration structure that a ray or an instance names. If there is none, and that is a
-    /// mistake, this tells of it.
-    fn tree(&mut self, name: u64) -> Option<Span<'a>>;
+    /// The memory of the acceleration structure at an address. If there is none, this tells of the mistake.
+    fn tree(&mut self, address: u64) -> Option<Span<'a>>;
+    /// Likewise for the one that a ray names, which it may do in other ways than an instance can.
+    fn tree_of_ray(&mut self, name: u64) -> Option<Span<'a>> {
+        self.tree(name)
+    }
     /// Tells of a mistake, which may be made for every ray.
     fn report(&mut self, mistake: Mistake);
     /// Asked now and then in a long traversal. All rays end if it is false.
@@ -36,7 +39,7 @@ impl<'a, 'scene> Trees<'a, 'scene> {
     pub fn open(&mut self, name: u64, is_top_level: bool) -> Option<&Tree<'a>> {
         let line = (name.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (u64::BITS - CACHE_BITS)) as usize;
         if self.names[line] != name {
-            (self.names[line], self.opened[line]) = (name, self.look_up(name).unwrap_or_default());
+            (self.names[line], self.opened[line]) = (name, self.look_up(name, is_top_level).unwrap_or_default());
         }
         let tree = Some(&self.opened[line]).filter(|tree| tree.node_count != 0)?;
         if (tree.kind == Kind::Instances) != is_top_level {
@@ -47,8 +50,12 @@ impl<'a, 'scene> Trees<'a, 'scene> {
     }
 
     #[inline(never)]
-    fn look_up(&mut self, name: u64) -> Option<Tree<'a>> {
-        let bytes = if name == 0 { None } else { self.scene.tree(name) };
+    fn look_up(&mut self, name: u64, is_top_level: bool) -> Option<Tree<'a>> {
+        let bytes = match name {
+            0 => None,
+            _ if is_top_level => self.scene.tree_of_ray(name),
+            _ => self.scene.tree(name),
+        };
         Tree::open(bytes?).inspect_err(|&mistake| self.scene.report(mistake)).ok()
     }
 }

@@ -35,14 +35,25 @@ struct BoundTrees<'b, 'a, 'tables> {
 }
 
 impl<'a> Scene<'a> for BoundTrees<'_, 'a, '_> {
-    fn tree(&mut self, name: u64) -> Option<Span<'a>> {
+    fn tree(&mut self, address: u64) -> Option<Span<'a>> {
+        let found = self.context.resources.tree(address);
+        found.is_none().then(|| self.report(Mistake::Missing(address)));
+        found
+    }
+
+    fn tree_of_ray(&mut self, name: u64) -> Option<Span<'a>> {
         if (name >> 32) as u32 != proceed::BY_DESCRIPTOR {
-            let found = self.context.resources.tree(name);
-            found.is_none().then(|| self.report(Mistake::Missing(name)));
-            return found;
+            return self.tree(name);
         }
         let found = Some(self.context.resources.buffer(name as u32)).filter(|bytes| !bytes.is_empty());
-        found.is_none().then(|| self.context.report(OutOfRange::Descriptor(name as u32)));
+        match found {
+            Some(_) => {}
+            None if self.context.shader.diagnostics.declares(name as u32) => {
+                self.context.report(OutOfRange::Descriptor(name as u32))
+            }
+            // The shader converted a wild address, which only looks like a descriptor.
+            None => self.report(Mistake::Missing(name)),
+        }
         found
     }
 

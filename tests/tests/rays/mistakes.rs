@@ -287,3 +287,47 @@ fn calls_without_end_meet_the_watchdog() {
         expect_loss(&[&[&starting], &[&forking]], 1, TIMED_OUT);
     });
 }
+
+/// Addresses that are in no allocation. With all of the high word set, they look like the inner name of a descriptor.
+const WILD_ADDRESSES: [u64; 4] = [0x4000, u64::MAX << 32, u64::MAX << 8, u64::MAX << 32 | 0x7000_0000];
+
+#[test]
+fn a_damaged_address_in_an_instance_is_named() {
+    in_both_tiers(|| {
+        let gpu = &unvalidated();
+        for wild in WILD_ADDRESSES.into_iter().chain([u64::MAX << 32 | 0x1_0000]) {
+            let [top, mesh] = two_meshes(gpu);
+            let damage = |word| if word == mesh.address { wild } else { word };
+            top.buffer.write(&Vec::from_iter(top.buffer.read::<u64>().into_iter().map(damage)));
+            expect_row(gpu, top, "f.", &format!("no acceleration structure is at {wild:#x}"));
+        }
+    });
+}
+
+#[test]
+fn a_wild_address_that_a_shader_converts_is_named() {
+    in_both_tiers(|| {
+        let gpu = &unvalidated();
+        let shader = Shader::compute(
+            "#extension GL_EXT_ray_query : require
+            layout(push_constant) uniform Push { uvec2 address; };
+            layout(binding = 0) buffer Result { uint kind; };
+            void main() {
+                rayQueryEXT query;
+                rayQueryInitializeEXT(query, accelerationStructureEXT(address), 0, 255, vec3(0), 0, vec3(1), 1);
+                rayQueryProceedEXT(query);
+                kind = rayQueryGetIntersectionTypeEXT(query, true);
+            }",
+        );
+        for wild in WILD_ADDRESSES {
+            let kind = gpu.buffer(&[9u32]);
+            gpu.run(|commands| {
+                commands.bind_with(gpu.compute(&shader), gpu.ray_descriptors(two_meshes(gpu)[0], &[kind]));
+                commands.push(&[wild]);
+                commands.dispatch(1, 1, 1);
+            });
+            assert_eq!(kind.read::<u32>(), [0]);
+            expect_logged(&gpu.take_warnings(), &[&format!("no acceleration structure is at {wild:#x}")]);
+        }
+    });
+}
