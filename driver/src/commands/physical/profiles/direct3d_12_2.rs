@@ -2,7 +2,7 @@
 
 use super::*;
 
-const EXTENSIONS: &str = "
+pub const EXTENSIONS: &str = "
     VK_AMD_buffer_marker VK_EXT_conservative_rasterization VK_EXT_custom_border_color VK_EXT_depth_clip_enable
     VK_EXT_descriptor_buffer VK_EXT_dynamic_rendering_unused_attachments VK_EXT_extended_dynamic_state2
     VK_EXT_fragment_shader_interlock VK_EXT_graphics_pipeline_library VK_EXT_mesh_shader
@@ -15,7 +15,7 @@ const EXTENSIONS: &str = "
     VK_KHR_push_descriptor VK_KHR_ray_query VK_KHR_ray_tracing_maintenance1 VK_KHR_ray_tracing_pipeline
     VK_KHR_shader_float_controls2 VK_KHR_swapchain";
 
-const FEATURES: &str = "
+pub const FEATURES: &str = "
     accelerationStructure attachmentFragmentShadingRate bufferDeviceAddress computeDerivativeGroupLinear
     computeFullSubgroups customBorderColorWithoutFormat customBorderColors depthBiasClamp depthBounds depthClamp
     depthClipEnable descriptorBindingPartiallyBound descriptorBindingSampledImageUpdateAfterBind
@@ -66,13 +66,8 @@ const TREE_VERTEX_FORMATS: &[vk::Format] = &[
 ];
 
 #[test]
-fn the_extensions_and_features_are_offered() {
-    assert_eq!(lacking(EXTENSIONS, FEATURES), [""; 0]);
-}
-
-#[test]
 fn the_limits_and_properties_suffice() {
-    let (core, more) = (properties::core(), properties::extended(&Settings::from_environment()));
+    let (core, more) = reported();
     assert!(core.limits.buffer_image_granularity <= 65536);
     assert_eq!(core.sparse_properties.residency_standard2_d_block_shape, vk::TRUE);
     assert_eq!(core.sparse_properties.residency_standard3_d_block_shape, vk::TRUE);

@@ -2,7 +2,7 @@
 
 use super::*;
 
-const EXTENSIONS: &str = "
+pub const EXTENSIONS: &str = "
     VK_KHR_compute_shader_derivatives VK_KHR_cooperative_matrix VK_KHR_copy_memory_indirect
     VK_KHR_depth_clamp_zero_one VK_KHR_dynamic_rendering VK_KHR_dynamic_rendering_local_read
     VK_KHR_fragment_shading_rate VK_KHR_get_surface_capabilities2 VK_KHR_index_type_uint8 VK_KHR_line_rasterization
@@ -14,7 +14,7 @@ const EXTENSIONS: &str = "
     VK_KHR_surface VK_KHR_surface_maintenance1 VK_KHR_swapchain VK_KHR_swapchain_maintenance1
     VK_KHR_vertex_attribute_divisor VK_KHR_workgroup_memory_explicit_layout";
 
-const FEATURES: &str = "
+pub const FEATURES: &str = "
     bufferDeviceAddress computeDerivativeGroupLinear computeFullSubgroups cooperativeMatrix depthBiasClamp
     depthClamp depthClampZeroOne descriptorBindingInlineUniformBlockUpdateAfterBind descriptorBindingPartiallyBound
     descriptorBindingSampledImageUpdateAfterBind descriptorBindingStorageBufferUpdateAfterBind
@@ -44,13 +44,8 @@ const FEATURES: &str = "
     workgroupMemoryExplicitLayout";
 
 #[test]
-fn the_extensions_and_features_are_offered() {
-    assert_eq!(lacking(EXTENSIONS, FEATURES), [""; 0]);
-}
-
-#[test]
 fn the_limits_and_properties_suffice() {
-    let (core, more) = (properties::core(), properties::extended(&Settings::from_environment()));
+    let (core, more) = reported();
     assert!(core.limits.buffer_image_granularity <= 4096);
     assert_eq!(core.limits.standard_sample_locations, vk::TRUE);
     assert_eq!(core.limits.timestamp_compute_and_graphics, vk::TRUE);
