@@ -71,6 +71,7 @@ mod subgroup_sizes;
 mod synchronization;
 mod textures;
 mod transfers;
+mod unified_layouts;
 mod untyped_pointers;
 #[cfg(feature = "wgsl")]
 mod wgsl;

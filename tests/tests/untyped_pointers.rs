@@ -5,6 +5,27 @@ use crate::common::*;
 const INVOCATIONS: u32 = 64;
 const SOURCE_WORDS: u32 = 4 * INVOCATIONS;
 
+fn new_gpu(skip_validation: bool) -> Gpu {
+    let mut untyped = newer::PhysicalDeviceShaderUntypedPointersFeaturesKHR {
+        shader_untyped_pointers: vk::TRUE,
+        ..Default::default()
+    };
+    let mut layouts =
+        vk::PhysicalDeviceWorkgroupMemoryExplicitLayoutFeaturesKHR::default().workgroup_memory_explicit_layout(true);
+    let mut matrices = vk::PhysicalDeviceCooperativeMatrixFeaturesKHR::default().cooperative_matrix(true);
+    Gpu::with(Options {
+        skip_validation,
+        least_layer_patch: 328,
+        extensions: &[
+            c"VK_KHR_shader_untyped_pointers",
+            ash::khr::workgroup_memory_explicit_layout::NAME,
+            ash::khr::cooperative_matrix::NAME,
+        ],
+        features: vec![&mut untyped, &mut layouts, &mut matrices],
+        ..Default::default()
+    })
+}
+
 /// `%results` is an untyped buffer, and `%sources` an array of such. `%own` points to the invocation's result, `%source` to
 /// the first of `%sources`, and `%word` to the invocation's word of that. `%tile`, `%twin` and `%apart` are blocks of
 /// workgroup memory, of which the first two alias.
@@ -25,6 +46,7 @@ pub fn shader(body: &str) -> Shader {
         OpDecorate %words ArrayStride 4 OpDecorate %bytes ArrayStride 1 OpDecorate %row ArrayStride 4
         OpDecorate %block Block OpMemberDecorate %block 0 Offset 0
         OpDecorate %fixed Block OpMemberDecorate %fixed 0 Offset 0
+        OpDecorate %pushed Block OpMemberDecorate %pushed 0 Offset 0
         OpDecorate %late Block OpMemberDecorate %late 0 Offset 0 OpMemberDecorate %late 1 Offset 24
         OpMemberDecorate %pair 0 Offset 0 OpMemberDecorate %pair 1 Offset 8
         OpDecorate %any ArrayStride 8
@@ -35,7 +57,7 @@ pub fn shader(body: &str) -> Shader {
         %release = OpConstant %uint 0x108
         %words = OpTypeRuntimeArray %uint %bytes = OpTypeRuntimeArray %uchar %row = OpTypeArray %uint %u64
         %block = OpTypeStruct %words %fixed = OpTypeStruct %row %late = OpTypeStruct %uint %words
-        %pair = OpTypeStruct %uint %uint %blocks = OpTypeArray %block %u2
+        %pair = OpTypeStruct %uint %uint %blocks = OpTypeArray %block %u2 %pushed = OpTypeStruct %ulong
         %matrix = OpTypeCooperativeMatrixKHR %uchar %u3 %u16 %u16 %u0
         %any = OpTypeUntypedPointerKHR 12
         %any_shared = OpTypeUntypedPointerKHR 4
@@ -45,7 +67,7 @@ pub fn shader(body: &str) -> Shader {
         %to_input = OpTypePointer Input %uint %index = OpVariable %to_input Input
         %results = OpUntypedVariableKHR %any 12 %block
         %sources = OpUntypedVariableKHR %any 12 %blocks
-        %push = OpUntypedVariableKHR %any_pushed 9 %fixed
+        %push = OpUntypedVariableKHR %any_pushed 9 %pushed
         %apart = OpUntypedVariableKHR %any_shared 4 %fixed
         %tile = OpUntypedVariableKHR %any_shared 4 %fixed
         %twin = OpUntypedVariableKHR %any_shared 4 %fixed
@@ -82,8 +104,7 @@ type Case = (&'static str, fn(u32) -> u32);
 
 fn expect_cases(cases: &[Case]) {
     in_each_tier(|| {
-        let gpu = Gpu::unvalidated();
-        assert!(gpu.has_extension(c"VK_KHR_shader_untyped_pointers"));
+        let gpu = new_gpu(false);
         for &(body, result) in cases {
             assert_eq!(run(&gpu, body), Vec::from_iter((0..INVOCATIONS).map(result)), "{body}");
         }
@@ -122,7 +143,7 @@ fn each_access_names_its_own_type() {
 }
 
 #[test]
-fn pointers_are_moved_chosen_compared_and_cast() {
+fn pointers_are_moved_chosen_and_compared() {
     expect_cases(&[
         (
             "%p = OpUntypedPtrAccessChainKHR %any %pair %word %u3 %u1
@@ -138,8 +159,16 @@ fn pointers_are_moved_chosen_compared_and_cast() {
         ("%same = OpPtrEqual %bool %word %source %x = OpSelect %uint %same %u1 %u0 OpStore %own %x", |id| {
             (id == 0).into()
         }),
-        ("%typed = OpBitcast %to_uint %word OpCopyMemory %own %typed", source_word),
     ]);
+}
+
+/// The validator allows no cast of a logical pointer, but compilers emit them.
+#[test]
+fn a_pointer_is_cast_to_a_typed_one() {
+    in_each_tier(|| {
+        let copied = run(&new_gpu(true), "%typed = OpBitcast %to_uint %word OpCopyMemory %own %typed");
+        assert_eq!(copied, Vec::from_iter((0..INVOCATIONS).map(source_word)));
+    });
 }
 
 #[test]
@@ -169,7 +198,7 @@ fn copies_take_a_type_or_a_size() {
 #[test]
 fn a_copy_from_outside_gives_zeroes() {
     in_each_tier(|| {
-        let gpu = Gpu::unvalidated();
+        let gpu = new_gpu(true);
         let body = "%size = OpIMul %uint %u64 %u4 %last = OpISub %uint %size %u1
             %end = OpUntypedAccessChainKHR %any %words %source %last
             OpCopyMemorySized %results %end %size";
@@ -180,7 +209,7 @@ fn a_copy_from_outside_gives_zeroes() {
 
 #[test]
 fn what_has_no_type_or_no_bytes_is_refused() {
-    let gpu = Gpu::unvalidated();
+    let gpu = new_gpu(true);
     for (body, message) in [
         ("OpCopyMemory %own %word", "it cannot take an untyped pointer"),
         ("OpCopyMemorySized %local %word %u2", "only a whole scalar or vector can be copied"),

@@ -2,6 +2,7 @@
 
 #[cfg(target_os = "linux")]
 mod foreign;
+mod maintenance;
 #[cfg(target_os = "linux")]
 mod wayland;
 #[cfg(windows)]

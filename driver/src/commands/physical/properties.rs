@@ -32,6 +32,7 @@ const COPY_LAYOUTS: &[vk::ImageLayout] = &[
     vk::ImageLayout::PRESENT_SRC_KHR,
     vk::ImageLayout::ATTACHMENT_FEEDBACK_LOOP_OPTIMAL_EXT,
     vk::ImageLayout::RENDERING_LOCAL_READ_KHR,
+    vk::ImageLayout::FRAGMENT_SHADING_RATE_ATTACHMENT_OPTIMAL_KHR,
 ];
 
 pub fn core() -> vk::PhysicalDeviceProperties {
