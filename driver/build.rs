@@ -6,9 +6,7 @@ use std::{env, error::Error, fs, path::PathBuf};
 const IGNORED_PARAMETERS: &[&str] = &[
     "VkBufferMemoryBarrier",
     "VkDependencyFlags",
-    "VkDependencyInfo",
     "VkImageLayout",
-    "VkImageMemoryBarrier",
     "VkMemoryBarrier",
     "VkPipelineStageFlagBits",
     "VkPipelineStageFlags",

@@ -23,7 +23,7 @@ const HELP: &str = concat!(
 Runs applications on Tuff, a Vulkan driver whose GPU is the CPU.
 
 Usage:
-  tuff run APP [ARGUMENT...]                 Run APP on Tuff, and pass on its exit status
+  tuff run [OPTION...] APP [ARGUMENT...]     Run APP on Tuff, and pass on its exit status
   tuff explain [OPTION...] APP [ARGUMENT...] Also say why draws left no pixel, and why rays all missed
   tuff env [--plain]                         Print the variables that run sets: ",
     by_system!("eval \"$(tuff env)\"", "tuff env | Invoke-Expression"),
@@ -46,6 +46,10 @@ An elevated loader ignores variables. There, run registers Tuff until APP ends, 
 Options of env:
   --plain        Print NAME=VALUE without quotes, as $GITHUB_ENV and docker's --env-file take it
 
+Options of every command that runs APP:
+  --seed N           Vary what Vulkan leaves open, such as undefined memory and the order of workgroups; 0 is off
+  --subgroup-size N  Give subgroups 4, 8, 16, 32 or 64 invocations
+
 Options of explain:
   --frames LIST  Look only at these frames, counted from 0, such as 0,5-7,100-
   --html FILE    Write a page with each frame's picture, and where each draw's primitives went"
@@ -65,6 +69,17 @@ pub enum Action {
     Janitor(PathBuf),
     Run(Command),
     Explain(Command, explain::Options),
+}
+
+fn seed(text: &str) -> Result<String, &'static str> {
+    text.parse::<u64>().map(|seed| seed.to_string()).map_err(|_| "--seed takes a whole number")
+}
+
+fn subgroup_size(text: &str) -> Result<String, &'static str> {
+    ["4", "8", "16", "32", "64"]
+        .contains(&text)
+        .then(|| text.to_owned())
+        .ok_or("--subgroup-size takes 4, 8, 16, 32 or 64")
 }
 
 /// Whatever follows the name of the application is left for it.
@@ -87,6 +102,7 @@ pub fn parse(mut parser: lexopt::Parser) -> Result<Action, lexopt::Error> {
         _ => return Err(format!("{action:?} is not a command").into()),
     };
     let (explains, mut options) = (action == "explain", explain::Options::default());
+    let mut variables = Vec::new();
     loop {
         match parser.next()? {
             None => return Ok(simple.ok_or("the application to run is missing")?),
@@ -96,9 +112,13 @@ pub fn parse(mut parser: lexopt::Parser) -> Result<Action, lexopt::Error> {
             Some(Long("frames")) if explains => {
                 options.frames = Some(parser.value()?.parse_with(explain::check_frames)?)
             }
+            Some(Long("seed")) if simple.is_none() => variables.push(("TUFF_SEED", parser.value()?.parse_with(seed)?)),
+            Some(Long("subgroup-size")) if simple.is_none() => {
+                variables.push(("TUFF_SUBGROUP_SIZE", parser.value()?.parse_with(subgroup_size)?))
+            }
             Some(Value(program)) if simple.is_none() => {
                 let mut command = Command::new(program);
-                command.args(parser.raw_args()?.collect::<Vec<OsString>>());
+                command.envs(variables).args(parser.raw_args()?.collect::<Vec<OsString>>());
                 return Ok(if explains { Action::Explain(command, options) } else { Action::Run(command) });
             }
             Some(other) => return Err(other.unexpected()),

@@ -46,6 +46,7 @@ pub fn exercise(words: &[u32]) -> Result<(), CompileError> {
         specialization: &specialization,
         binding_layout: &binding_layout,
         subgroup_size,
+        seed: (shift % 7 == 0).then_some(Seed(shift.into())),
     })?;
     fixture::with(|fixture| run(&program, fixture, &mut random));
     Ok(())
@@ -60,6 +61,7 @@ fn run(program: &Program, fixture: &Fixture, random: &mut Rng) {
         jit: if random.bool() { Jit::Always } else { Jit::Never },
         robust: false,
         poison: false,
+        seed: None,
     };
     let interface = &program.interface;
     let mut storage = [&interface.input_rows, &interface.patch_rows, &interface.vertex_rows, &interface.primitive_rows]

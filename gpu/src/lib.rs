@@ -30,7 +30,7 @@ pub use command::recording::{Command, Generator, Mark, Recording};
 pub use command::rendering::*;
 pub use command::state::*;
 pub use command::trace::*;
-pub use command::transfer::{SurfaceLocation, Transfer};
+pub use command::transfer::{Discard, SurfaceLocation, Transfer};
 pub use command::tree::*;
 pub use data::counts::Fate;
 pub use data::outcome::{Fragments, Outcome};

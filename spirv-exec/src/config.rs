@@ -1,5 +1,6 @@
 //! The device's settings for running shaders.
 
+use crate::seed::Seed;
 use simd::Level;
 use std::time::Duration;
 
@@ -16,6 +17,8 @@ pub struct Config {
     pub robust: bool,
     /// Registers, variables and workgroup memory start each wave or workgroup holding junk.
     pub poison: bool,
+    /// Shuffles workgroups and their waves, and picks junk for variables and workgroup memory.
+    pub seed: Option<Seed>,
 }
 
 /// When programs are compiled to machine code, on CPUs and systems where they can be. Results are the same.

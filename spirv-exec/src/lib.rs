@@ -62,6 +62,8 @@ mod requirements;
 #[forbid(unsafe_code)]
 mod scheduled;
 #[forbid(unsafe_code)]
+mod seed;
+#[forbid(unsafe_code)]
 mod shader;
 #[forbid(unsafe_code)]
 mod source;
@@ -81,6 +83,7 @@ pub use interface::{
 };
 pub use limits::{BUFFER_RANGE, MATRIX_SIZE, SUBGROUP_SIZE, SUBGROUP_SIZES};
 pub use native::assemble_for_every_target;
+pub use seed::Seed;
 pub use shader::CompiledShader;
 pub use source::Source;
 pub use tiers::{Program, Runs, ShaderCore, Wave};

@@ -2,6 +2,7 @@
 
 use crate::bindings::BindingLayout;
 use crate::interface::Stage;
+use crate::seed::Seed;
 
 /// One entry point of a module, and all else that its code depends on.
 pub struct Source<'a> {
@@ -17,4 +18,6 @@ pub struct Source<'a> {
     pub binding_layout: &'a dyn Fn(u32, u32) -> Option<BindingLayout>,
     /// The invocations of a subgroup: one of `SUBGROUP_SIZES`.
     pub subgroup_size: u32,
+    /// Picks junk for undefined values, which are otherwise zero.
+    pub seed: Option<Seed>,
 }

@@ -59,6 +59,7 @@ mod report_counts;
 mod restart_index;
 mod same_bytes;
 mod sample_control;
+mod seeds;
 mod settings;
 mod shading_rate;
 mod shortcuts;

@@ -62,7 +62,7 @@ fn case_and_spaces_do_not_matter() {
     }
 }
 
-const VARIABLES: [&str; 8] = [
+const VARIABLES: [&str; 9] = [
     "TUFF_THREADS",
     "TUFF_SIMD",
     "TUFF_JIT",
@@ -71,6 +71,7 @@ const VARIABLES: [&str; 8] = [
     "TUFF_REPORT_FRAMES",
     "TUFF_CONFORMANCE_VERSION",
     "TUFF_SUBGROUP_SIZE",
+    "TUFF_SEED",
 ];
 
 #[test]
@@ -89,7 +90,17 @@ fn a_blank_value_means_unset() {
 fn what_is_not_understood_gets_one_line_however_many_instances_there_are() {
     let body = || drop([Gpu::unvalidated(), Gpu::unvalidated()]);
     in_own_process(&VARIABLES.map(|name| (name, "per\nhaps")), body, |log| {
-        let examples = ["1 to 1024", "baseline", "always", "seconds", "trace", "0,5-7,100-", "1.4.0.0", "16, 32 or 64"];
+        let examples = [
+            "1 to 1024",
+            "baseline",
+            "always",
+            "seconds",
+            "trace",
+            "0,5-7,100-",
+            "1.4.0.0",
+            "16, 32 or 64",
+            "whole number",
+        ];
         for (name, accepted) in VARIABLES.into_iter().zip(examples) {
             let lines: Vec<_> = log.lines().filter(|line| line.contains(&format!("{name}="))).collect();
             assert!(matches!(lines[..], [line] if line.contains(accepted)), "{name}:\n{log}");

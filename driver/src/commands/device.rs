@@ -50,6 +50,7 @@ pub unsafe fn create_device(
         jit: settings.jit,
         robust: asks_for_robustness(info),
         poison: settings.poison,
+        seed: settings.seed,
     };
     let report = settings.report.as_ref().and_then(Report::open).map(Arc::new);
     let context = Context {
@@ -57,6 +58,7 @@ pub unsafe fn create_device(
         enabled,
         gpu: Gpu::new(config),
         subgroup_size: settings.subgroup_size,
+        seed: settings.seed,
         resources: Arc::default(),
         arena: Default::default(),
         progress: Arc::default(),

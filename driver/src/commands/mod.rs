@@ -10,6 +10,7 @@ pub mod clock;
 pub mod debug;
 #[expect(unsafe_code, reason = "it uses the application's allocator")]
 pub mod device;
+pub mod discard;
 #[expect(unsafe_code, reason = "it copies untyped memory of the application")]
 pub mod host_copy;
 #[expect(unsafe_code, reason = "it reads untyped memory of the application")]

@@ -17,6 +17,8 @@ pub struct Context {
     pub gpu: Gpu,
     /// Of every shader. Stored requests leave it out, so they serve at any size.
     pub subgroup_size: u32,
+    /// From `TUFF_SEED`. Stored requests leave it out too.
+    pub seed: Option<spirv_exec::Seed>,
     /// The buffers, images, views, samplers and sets that descriptors and commands refer to.
     pub resources: Arc<ResourceTable>,
     /// Has the memory that sparse resources can map.

@@ -4,7 +4,7 @@ use ash::vk;
 use log::LevelFilter;
 use platform::fork::Global;
 use simd::Level;
-use spirv_exec::{Jit, SUBGROUP_SIZE, SUBGROUP_SIZES};
+use spirv_exec::{Jit, SUBGROUP_SIZE, SUBGROUP_SIZES, Seed};
 use std::{
     collections::BTreeSet,
     ffi::{OsStr, OsString},
@@ -29,6 +29,7 @@ pub struct Settings {
     pub jit: Jit,
     pub poison: bool,
     pub subgroup_size: u32,
+    pub seed: Option<Seed>,
     pub timeout: Option<Duration>,
     pub conformance_version: vk::ConformanceVersion,
     pub report: Option<ReportSettings>,
@@ -73,6 +74,7 @@ impl Settings {
             poison: read("TUFF_POISON", "0 (off) or 1 (on)", parse_switch).unwrap_or(false),
             subgroup_size: read("TUFF_SUBGROUP_SIZE", "4, 8, 16, 32 or 64", parse_subgroup_size)
                 .unwrap_or(SUBGROUP_SIZE),
+            seed: read("TUFF_SEED", "a whole number from 1 on, or 0 (off)", parse_seed).flatten(),
             timeout: read("TUFF_TIMEOUT", "seconds, or 0 for no limit", parse_timeout).unwrap_or(Some(DEFAULT_TIMEOUT)),
             conformance_version: read("TUFF_CONFORMANCE_VERSION", "four numbers, such as 1.4.0.0", parse_version)
                 .unwrap_or_default(),
@@ -141,6 +143,13 @@ fn parse_threads(text: &str) -> Option<Option<usize>> {
 
 fn parse_subgroup_size(text: &str) -> Option<u32> {
     text.parse().ok().filter(|size| SUBGROUP_SIZES.contains(size))
+}
+
+fn parse_seed(text: &str) -> Option<Option<Seed>> {
+    if OFF.contains(&text) {
+        return Some(None);
+    }
+    text.parse().ok().map(|number| (number != 0).then_some(Seed(number)))
 }
 
 fn parse_simd(text: &str) -> Option<Level> {

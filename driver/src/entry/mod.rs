@@ -29,6 +29,7 @@ mod generated {
             clock::*,
             debug::*,
             device::*,
+            discard::*,
             host_copy::*,
             host_tree::*,
             instance::*,

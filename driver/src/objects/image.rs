@@ -25,6 +25,8 @@ pub struct Image {
     pub tiled: Option<TiledLayout>,
     /// A sparse image is bound to these from the start.
     pub sparse: Option<SparsePages>,
+    /// The layers that a barrier names may be slices of this 3D image.
+    pub has_slices_as_layers: bool,
     /// By plane; only the first unless the image is disjoint.
     memory: [OnceLock<Binding>; 3],
 }
@@ -58,7 +60,13 @@ pub fn plane_index(aspect: Aspects) -> usize {
 
 impl Image {
     pub fn new(shape: ImageShape) -> Image {
-        Image { layout: ImageLayout::new(shape), tiled: None, sparse: None, memory: Default::default() }
+        Image {
+            layout: ImageLayout::new(shape),
+            tiled: None,
+            sparse: None,
+            has_slices_as_layers: false,
+            memory: Default::default(),
+        }
     }
 
     fn described_by(info: &vk::ImageCreateInfo) -> Result<Image> {
@@ -71,6 +79,7 @@ impl Image {
             samples: info.samples.as_raw(),
             disjoint: info.flags.contains(vk::ImageCreateFlags::DISJOINT),
         });
+        image.has_slices_as_layers = info.flags.contains(vk::ImageCreateFlags::TYPE_2D_ARRAY_COMPATIBLE);
         let (bytes, is_partly_resident) =
             (image.layout.texel_bytes(), info.flags.contains(vk::ImageCreateFlags::SPARSE_RESIDENCY));
         if is_partly_resident {
@@ -230,9 +239,6 @@ pub fn get_device_image_subresource_layout(
         image.write_layout(&info.subresource().image_subresource, out);
     }
 }
-
-/// Every layout is the same in memory.
-pub fn transition_image_layout(_: &Context, _transitions: &[Valid<vk::HostImageLayoutTransitionInfoEXT>]) {}
 
 pub fn get_image_sparse_memory_requirements(
     _: &Context,

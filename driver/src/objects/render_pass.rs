@@ -18,6 +18,7 @@ pub struct RenderPass {
 pub struct Operations {
     pub load: vk::AttachmentLoadOp,
     pub store: vk::AttachmentStoreOp,
+    pub initial_layout: vk::ImageLayout,
 }
 
 #[derive(Clone, Copy)]
@@ -25,6 +26,12 @@ pub struct AttachmentOperations {
     pub color_or_depth: Operations,
     pub stencil: Operations,
     pub may_alias: bool,
+}
+
+impl AttachmentOperations {
+    pub fn of(&self, aspect: vk::ImageAspectFlags) -> Operations {
+        if aspect == vk::ImageAspectFlags::STENCIL { self.stencil } else { self.color_or_depth }
+    }
 }
 
 #[derive(Default)]
@@ -82,8 +89,16 @@ pub fn implicit_samples(info: Option<&Valid<vk::MultisampledRenderToSingleSample
 macro_rules! read_render_pass {
     ($info:expr) => {{
         let attachments = $info.attachments().iter().map(|attachment| AttachmentOperations {
-            color_or_depth: Operations { load: attachment.load_op, store: attachment.store_op },
-            stencil: Operations { load: attachment.stencil_load_op, store: attachment.stencil_store_op },
+            color_or_depth: Operations {
+                load: attachment.load_op,
+                store: attachment.store_op,
+                initial_layout: attachment.initial_layout,
+            },
+            stencil: Operations {
+                load: attachment.stencil_load_op,
+                store: attachment.stencil_store_op,
+                initial_layout: attachment.initial_layout,
+            },
             may_alias: attachment.flags.contains(vk::AttachmentDescriptionFlags::MAY_ALIAS),
         });
         let subpasses = $info.subpasses().iter().map(|subpass| Subpass {
@@ -101,6 +116,11 @@ const GRANULARITY: vk::Extent2D = vk::Extent2D { width: 1, height: 1 };
 
 pub fn create_render_pass2(_: &Context, info: &Valid<vk::RenderPassCreateInfo2>) -> Result<Arc<RenderPass>> {
     let mut pass = read_render_pass!(info);
+    for (attachment, description) in pass.attachments.iter_mut().zip(info.attachments()) {
+        if let Some(own) = description.next::<vk::AttachmentDescriptionStencilLayout>() {
+            attachment.stencil.initial_layout = own.stencil_initial_layout;
+        }
+    }
     for (subpass, description) in pass.subpasses.iter_mut().zip(info.subpasses()) {
         subpass.view_mask = description.view_mask;
         if let Some(resolve) = description.next::<vk::SubpassDescriptionDepthStencilResolve>() {

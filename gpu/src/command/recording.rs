@@ -8,7 +8,7 @@ use super::query::QueryCommand;
 use super::rendering::{ClearAttachments, Rendering};
 use super::state::{DrawBuffers, GraphicsState};
 use super::trace::TraceRays;
-use super::transfer::Transfer;
+use super::transfer::{Discard, Transfer};
 use super::tree::TreeCommand;
 use resources::{BoundSet, Descriptor, Pinned, ResourceRange};
 use spirv_exec::Bindings;
@@ -106,6 +106,8 @@ pub enum Command {
     Tree(Box<TreeCommand>),
     /// Runs at once, so it must be outside a pass.
     Transfer(Box<Transfer<ResourceRange>>),
+    /// Runs at once, so it must be outside a pass.
+    Discard(Box<Discard>),
     /// Makes the commands up to `EndConditional` depend on a value in memory.
     BeginConditional(Predicate),
     /// Ends conditional rendering.

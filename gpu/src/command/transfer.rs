@@ -1,6 +1,7 @@
 //! Copies, fills, clears, blits and resolves.
 
 use ash::vk;
+use resources::SurfaceRef;
 use texel::{ByteRange, Span, SurfaceIn};
 
 /// Where a region starts in a surface.
@@ -26,6 +27,15 @@ impl<'a> SurfaceLocation<Span<'a>> {
         let [column, row] = self.surface.format.blocks([x, y]);
         self.surface.memory.skip(self.surface.offset([column, row, slice], 0))
     }
+}
+
+/// Texels whose contents become undefined. With a seed they get junk, and otherwise they stay as they are.
+#[derive(Clone, Copy, Debug)]
+pub struct Discard {
+    /// With all its samples and slices.
+    pub surface: SurfaceRef,
+    /// `None` for the whole of each slice, as it must be for a compressed surface.
+    pub area: Option<vk::Rect2D>,
 }
 
 /// A transfer between memories of type `M`: names in a command buffer, and spans for the host's own copies.

@@ -5,7 +5,7 @@ use super::queries::CountCollector;
 use super::round::Flush;
 use super::small_passes::SmallPasses;
 use super::sparse;
-use super::unordered::{run_dispatch, run_trace, run_transfer};
+use super::unordered::{run_discard, run_dispatch, run_trace, run_transfer};
 use super::workers::Workers;
 use crate::command::draw::{DrawArguments, DrawKind, Predicate};
 use crate::command::query::QueryCommand;
@@ -117,6 +117,7 @@ impl<'a> Executor<'a> {
             Command::Transfer(transfer) => {
                 run_transfer(workers, transfer, &|memory, user| resources.bytes_for(memory, user))
             }
+            Command::Discard(discard) => run_discard(workers, discard, resources),
             Command::TraceRays(trace) => {
                 let (outcome, bindings) =
                     (self.add_outcome(None, false), recording.bindings(trace.bindings, resources));

@@ -2,10 +2,10 @@
 
 use super::executor;
 use super::lost::Lost;
-use super::unordered::run_transfer;
+use super::unordered::{run_discard, run_transfer};
 use super::workers::Workers;
 use crate::command::recording::Recording;
-use crate::command::transfer::Transfer;
+use crate::command::transfer::{Discard, Transfer};
 use crate::command::tree::{TreeBuild, TreeCommand};
 use crate::data::outcome::Outcome;
 use crate::stages::tree::{self, HostMemory};
@@ -51,6 +51,11 @@ impl Gpu {
     pub fn transfer(&self, transfer: &Transfer<texel::Span>) {
         let _environment = simd::FloatEnvironment::enter();
         run_transfer(&self.workers, transfer, &|memory, _| memory);
+    }
+
+    /// Discards now, for the host's transitions of layouts.
+    pub fn discard(&self, discard: &Discard, resources: &Pinned) {
+        run_discard(&self.workers, discard, resources);
     }
 
     /// Runs builds now, whose geometries have addresses in these regions of the host's memory.

@@ -144,7 +144,7 @@ impl<'a> Pass<'a> {
         let (programs, bindings) = (plan.linkage.programs, recording.bindings(draw.command.bindings, self.resources));
         let constants = draw_constants(draw.draw_index, draw.view.map(u32::from));
         for mut work in mesh_slices(&programs, grid) {
-            let counts = match TaskStage::new(&work, &programs, bindings, constants) {
+            let counts = match TaskStage::new(&work, &programs, bindings, constants, self.workers.config.seed) {
                 Some(stage) => run_tasks(self.workers, &stage, &mut work)?,
                 None => Counts::default(),
             };
@@ -213,6 +213,7 @@ impl<'a> Pass<'a> {
         let workers = self.workers;
         let context = PassContext {
             level: workers.config.level,
+            seed: workers.config.seed,
             rendering: self.rendering,
             grid: self.grid,
             items: &self.items,

@@ -109,8 +109,11 @@ pub(super) fn render_tiles(
         pass.rendering.attachments().flatten().any(|attachment| {
             clears && matches!(attachment.load, Load::Clear(_)) || last && attachment.resolve.is_some()
         });
-    let order = heaviest_first(&touched, &bins, if everywhere { pass.grid.tiles() } else { 0 });
+    let mut order = heaviest_first(&touched, &bins, if everywhere { pass.grid.tiles() } else { 0 });
     let queue = AffinityQueue::new(order.chunk_by(|a, b| a.rank == b.rank).map(<[_]>::len));
+    if let Some(seed) = pass.seed {
+        order.sort_unstable_by_key(|ranked| seed.with(ranked.tile.tile.into()).0);
+    }
     let primitives: u64 = bins.iter().map(|bin| u64::from(bin.primitives)).sum();
     let may_be_tiny = (2..=MOST_TINY_TILES).contains(&order.len()) && primitives <= MOST_TINY_PRIMITIVES;
     let shader = pass.items.last_plan().and_then(|last| last.plan.linkage.programs.fragment);

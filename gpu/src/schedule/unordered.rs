@@ -5,15 +5,17 @@ use super::work_queues::GuidedChunks;
 use super::workers::Workers;
 use crate::command::draw::Dispatch;
 use crate::command::trace::TraceRays;
-use crate::command::transfer::Transfer;
+use crate::command::transfer::{Discard, Transfer};
 use crate::data::counts::{Count, Counts};
 use crate::data::pass::mesh_work::MeshWork;
 use crate::data::stopwatch::Stopwatch;
 use crate::stages::compute::ComputeStage;
+use crate::stages::discard::fill_with_junk;
 use crate::stages::geometry::task::TaskStage;
 use crate::stages::trace::TraceStage;
 use crate::stages::transfer::{LookUp, TransferStage};
 use platform::sync::Mutex;
+use resources::Pinned;
 use spirv_exec::{Bindings, Fault, ShaderCore};
 use texel::ByteRange;
 
@@ -112,5 +114,11 @@ pub(super) fn run_transfer<'a, M: ByteRange>(workers: &Workers, transfer: &'a Tr
     match stage.parts() {
         1 => run(0),
         parts => workers.pool.for_each(parts, &run),
+    }
+}
+
+pub(super) fn run_discard(workers: &Workers, discard: &Discard, resources: &Pinned) {
+    if let Some(seed) = workers.config.seed {
+        fill_with_junk(discard, resources, seed);
     }
 }

@@ -2,9 +2,10 @@
 //! thread.
 //!
 //! A draw goes through `geometry`, which feeds `primitive`, and later through `raster`, which feeds `fragment`.
-//! `compute`, `trace`, `transfer` and `tree` stand alone.
+//! `compute`, `discard`, `trace`, `transfer` and `tree` stand alone.
 
 pub(crate) mod compute;
+pub(crate) mod discard;
 pub(crate) mod fragment;
 pub(crate) mod geometry;
 pub(crate) mod primitive;

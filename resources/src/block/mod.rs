@@ -144,6 +144,11 @@ impl Block {
 
 #[cfg(target_os = "linux")]
 impl Block {
+    /// As [`Pages::repeating`].
+    pub fn repeating(len: usize, pattern: &[u8]) -> io::Result<Block> {
+        Ok(Block::of_pages(Pages::repeating(len, pattern)?, |pages| Origin::Mapped { pages, alias: OnceLock::new() }))
+    }
+
     /// Zeroed bytes that can be shared through [`file`](Self::file).
     pub fn shareable(len: usize) -> io::Result<Block> {
         Block::of_file(SharedFile::new(len)?, len).map_err(|(error, _)| error)

@@ -47,7 +47,8 @@ impl Lowering<'_> {
 
     fn declare(&mut self, instruction: &Instruction) -> Result<()> {
         match instruction.op {
-            Op::Undef | Op::ConstantNull => {
+            Op::Undef => self.lower_undefined(instruction),
+            Op::ConstantNull => {
                 let zeroes = self.zeroes(instruction.result_type())?;
                 self.define(instruction, &zeroes)
             }

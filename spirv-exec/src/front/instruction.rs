@@ -17,7 +17,7 @@ impl Lowering<'_> {
         self.spend(1 + instruction.operands.len() / 4)?;
         match instruction.op {
             SelectionMerge | LoopMerge | AssumeTrueKHR | LifetimeStart | LifetimeStop | UntypedPrefetchKHR => Ok(()),
-            Undef => self.zeroes(instruction.result_type()).and_then(|zeroes| self.define(instruction, &zeroes)),
+            Undef => self.lower_undefined(instruction),
             CopyObject | CopyLogical | ExpectKHR => {
                 self.define_as(instruction, self.values.get(instruction.argument(0))?)
             }

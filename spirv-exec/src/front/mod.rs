@@ -39,6 +39,7 @@ mod special;
 mod subgroup;
 mod synchronization;
 mod types;
+mod undefined;
 mod values;
 mod variable;
 mod walk;

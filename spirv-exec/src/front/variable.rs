@@ -48,6 +48,10 @@ impl Lowering<'_> {
             refuse!("the result type is not a pointer")
         };
         let storage = self.choose_storage(instruction, pointee)?;
+        if let (Storage::Promoted(first), Some(_)) = (storage, self.source.seed) {
+            let junk = self.undefined(pointee, instruction.result())?;
+            (first..).zip(junk).for_each(|(word, value)| self.environment.set(word, value));
+        }
         self.add_variable(instruction, pointee, storage, Address::Plain)?;
         self.initialize(instruction)
     }

@@ -14,6 +14,7 @@ use crate::headroom::with_headroom;
 use crate::interface::Stage;
 use crate::interpreter::{Context, Epoch, Frame, Resources};
 use crate::ir::{Effect, Op, matrix};
+use crate::seed::Seed;
 use crate::shader::CompiledShader;
 use machine::{Header, Launch, Program};
 use simd::{Lanes, Level, WAVE, first_lanes, set_bits};
@@ -88,8 +89,8 @@ struct Owner {
 pub enum Invocations {
     /// The context's active lanes.
     Wave,
-    /// All the waves of a workgroup.
-    Workgroup,
+    /// All the waves of a workgroup, in order unless a seed shuffles them.
+    Workgroup { order: Option<Seed> },
     /// Nothing: the wave that paused last goes on.
     Paused,
 }
@@ -240,7 +241,7 @@ impl Native {
             self.prepare(scratch, context.shader, &context.resources).ok()?;
         }
         assert!(context.frame.registers().len() == self.linkage.frame_registers);
-        assert!(matches!(invocations, Invocations::Workgroup) == context.shader.has_whole_workgroups());
+        assert!(matches!(invocations, Invocations::Workgroup { .. }) == context.shader.has_whole_workgroups());
         let (globals, states) = (scratch.context.as_mut_ptr().cast::<Globals>(), scratch.states.as_mut_ptr().cast());
         let stride = if self.linkage.strips.suspend() { self.program.state_bytes() } else { 0 };
         let paused = scratch.paused.take();
@@ -259,7 +260,8 @@ impl Native {
         runner.start();
         match invocations {
             Invocations::Wave => runner.run_wave(),
-            Invocations::Workgroup => runner.run_workgroup(),
+            Invocations::Workgroup { order: None } => runner.run_workgroup(),
+            Invocations::Workgroup { order: Some(order) } => runner.run_shuffled_workgroup(order),
             Invocations::Paused => runner.resume(paused.expect("a wave has paused")),
         }
         runner.context.helpers = runner.globals().helpers;
@@ -377,6 +379,28 @@ impl Runner<'_, '_, '_> {
             }
             if !any_waits || self.globals().is_stopped != 0 {
                 return;
+            }
+            resumes = true;
+        }
+    }
+
+    /// As `run_workgroup`, with a wave in each batch.
+    #[cold]
+    fn run_shuffled_workgroup(&mut self, order: Seed) {
+        let (strip_lanes, shader) = (self.native.linkage.strips.lanes, self.context.shader);
+        let lanes_of = |wave: usize| (shader.invocations() - wave * WAVE).min(WAVE);
+        let mut waiting: Vec<_> =
+            (0..shader.waves()).map(|wave| first_lanes(lanes_of(wave).div_ceil(strip_lanes))).collect();
+        let mut resumes = false;
+        while waiting.iter().any(|&strips| strips != 0) && self.globals().is_stopped == 0 {
+            for turn in 0..shader.waves() {
+                let wave = order.shuffled(turn as u64, shader.waves() as u64) as usize;
+                if waiting[wave] != 0 {
+                    self.first_strip = wave * WAVE / strip_lanes;
+                    self.globals().active = first_lanes(lanes_of(wave));
+                    self.globals().first_invocation = (wave * WAVE) as u32;
+                    waiting[wave] = self.advance(waiting[wave], resumes);
+                }
             }
             resumes = true;
         }

@@ -67,7 +67,10 @@ impl Wave<'_> {
     ) -> Option<Result<Finished, Fault>> {
         let (program, jit) = (self.program, self.state.jit);
         let registers = self.grow_frame(native)?;
-        let invocations = if program.has_whole_workgroups() { Invocations::Workgroup } else { Invocations::Wave };
+        let invocations = match program.has_whole_workgroups() {
+            true => Invocations::Workgroup { order: self.state.wave_order },
+            false => Invocations::Wave,
+        };
         let (mut context, scratch) = self.context_and_scratch(0..registers, active, tables, fixed_function);
         context.helpers = helpers;
         let outcome = native.run(&mut context, scratch, jit, invocations)?;

@@ -12,6 +12,7 @@ use crate::interpreter::{
 };
 use crate::ir::System;
 use crate::native;
+use crate::seed::Seed;
 use platform::allocation;
 use simd::{FloatEnvironment, Lanes, Level};
 use std::ops::Range;
@@ -27,7 +28,12 @@ pub(super) struct WaveState {
     pub(super) level: Level,
     pub(super) jit: Jit,
     robust: bool,
+    /// Some of a wave's memory starts as junk: its variables if there is a seed, and with `poisons_registers` all.
     pub(super) poison: bool,
+    pub(super) poisons_registers: bool,
+    pub(super) seed: Option<Seed>,
+    /// Shuffles the waves of the current workgroup.
+    pub(super) wave_order: Option<Seed>,
     handlers: &'static Handlers,
     /// One frame for each wave that can be under way.
     pub(super) frames: Vec<Lanes>,
@@ -95,7 +101,10 @@ impl ShaderCore {
             level: config.level,
             jit: config.jit,
             robust: config.robust,
-            poison: config.poison,
+            poison: config.poison || config.seed.is_some(),
+            poisons_registers: config.poison,
+            seed: config.seed,
+            wave_order: None,
             handlers: Handlers::of(config.level),
             frames: vec![],
             runs: Runs::default(),

@@ -71,7 +71,14 @@ fn kernels_take_operands_that_no_step_has() {
     let pinned = Arc::<resources::ResourceTable>::default().pin();
     let bindings = Bindings { resources: &pinned, sets: &[], descriptors: &[], push_constants: &[] };
     for level in Level::available() {
-        let mut core = ShaderCore::new(&Config { level, timeout: None, jit: Jit::Never, robust: false, poison: false });
+        let mut core = ShaderCore::new(&Config {
+            level,
+            timeout: None,
+            jit: Jit::Never,
+            robust: false,
+            poison: false,
+            seed: None,
+        });
         let (mut tables, mut fixed_function) = (IoTables::default(), ());
         let mut wave = core.bind(&program, bindings, Constants::default());
         let mut context = wave.context(0, u64::MAX, &mut tables, &mut fixed_function);

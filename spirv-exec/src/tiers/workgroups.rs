@@ -8,6 +8,7 @@ use crate::handle::Segment;
 use crate::interface::MeshCounts;
 use crate::ir::{Suspension, System};
 use crate::limits;
+use crate::seed::Seed;
 use simd::{Lanes, WAVE, first_lanes};
 use std::ops::Range;
 use texel::Span;
@@ -38,10 +39,24 @@ fn positions(numbers: Range<u64>, count: [u32; 3], base: [u32; 3]) -> impl Itera
 }
 
 impl Wave<'_> {
-    /// Runs compute workgroups, numbered with x fastest over `Constants::workgroup_count`.
+    /// Runs compute workgroups, numbered with x fastest over `Constants::workgroup_count`. A seed shuffles the numbers.
     pub fn run_compute(&mut self, workgroups: Range<u64>) -> Result<(), Fault> {
         let _environment = self.float_environment();
-        let mut positions = positions(workgroups, self.constants.workgroup_count, self.constants.workgroup_base);
+        match self.state.seed {
+            None => self.run_at(positions(workgroups, self.constants.workgroup_count, self.constants.workgroup_base)),
+            Some(seed) => self.run_shuffled(workgroups, seed),
+        }
+    }
+
+    #[cold]
+    fn run_shuffled(&mut self, turns: Range<u64>, seed: Seed) -> Result<(), Fault> {
+        let (count, base) = (self.constants.workgroup_count, self.constants.workgroup_base);
+        let total = count.into_iter().map(u64::from).fold(1, u64::saturating_mul);
+        let numbers = turns.map(|turn| seed.shuffled(turn, total));
+        self.run_at(numbers.flat_map(|number| positions(number..number + 1, count, base)))
+    }
+
+    fn run_at(&mut self, mut positions: impl Iterator<Item = [u32; 3]>) -> Result<(), Fault> {
         let mut tables = IoTables::default();
         match self.program.requirements.packed_lanes {
             Some(lanes) => self.run_packed(positions, lanes as usize),
@@ -81,7 +96,7 @@ impl Wave<'_> {
 
     /// `contents` gives each 256 bytes of a variable by their number.
     #[cold]
-    pub(super) fn fill_workgroup_memory(&mut self, contents: fn(usize) -> Lanes) {
+    pub(super) fn fill_workgroup_memory(&mut self, contents: &dyn Fn(usize) -> Lanes) {
         for variable in self.resources.workgroup_variables() {
             for (number, offset) in (0..variable.len()).step_by(size_of::<Lanes>()).enumerate() {
                 variable.write_bytes(offset, bytemuck::bytes_of(&contents(number)));
@@ -93,9 +108,12 @@ impl Wave<'_> {
     fn run_workgroup(&mut self, position: [u32; 3], tables: &mut IoTables) -> Result<[u32; 3], Fault> {
         let code = &self.program.code;
         if self.program.requirements.zeroed_workgroup {
-            self.fill_workgroup_memory(|_| Lanes::ZERO);
+            self.fill_workgroup_memory(&|_| Lanes::ZERO);
         } else if self.state.poison {
             self.poison_workgroup_memory();
+        }
+        if let Some(seed) = self.state.seed {
+            self.state.wave_order = Some(position.into_iter().fold(seed, |seed, at| seed.with(at.into())));
         }
         self.state.watchdog.restart();
         for frame in 0..if code.suspends { self.program.waves() } else { 1 } {
@@ -122,9 +140,12 @@ impl Wave<'_> {
         }
         let mut counts = [0; 3];
         while waves.iter().any(Option::is_some) {
-            for (index, wave) in waves.iter_mut().enumerate() {
+            for turn in 0..waves.len() {
+                let shuffled = |order: Seed| order.shuffled(turn as u64, waves.len() as u64) as usize;
+                let index = self.state.wave_order.map_or(turn, shuffled);
+                let wave = &mut waves[index];
                 let Some(Waiting { step, active }) = *wave else { continue };
-                if self.state.poison && !code.suspends && index != 0 {
+                if self.state.poison && !code.suspends && turn != 0 {
                     self.poison_frame(0);
                 }
                 self.interpret(if code.suspends { index } else { 0 }, active, tables, &mut (), |context| {

@@ -55,6 +55,7 @@ pub fn try_compile(stage: Stage, words: &[u32]) -> Result<Program, CompileError>
         specialization: &[(7, 5)],
         binding_layout: &binding_layout,
         subgroup_size: SUBGROUP_SIZE,
+        seed: None,
     })
 }
 
@@ -65,8 +66,14 @@ pub fn program(stage: Stage, text: &str) -> Program {
 }
 
 pub fn configs() -> Vec<Config> {
-    let config =
-        |level, jit| Config { level, timeout: Some(Duration::from_millis(200)), jit, robust: false, poison: true };
+    let config = |level, jit| Config {
+        level,
+        timeout: Some(Duration::from_millis(200)),
+        jit,
+        robust: false,
+        poison: true,
+        seed: None,
+    };
     Level::available().into_iter().flat_map(|level| [Jit::Never, Jit::Always].map(|jit| config(level, jit))).collect()
 }
 

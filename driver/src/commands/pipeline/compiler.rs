@@ -14,7 +14,7 @@ use std::{borrow::Cow, sync::Arc, time::Instant};
 pub struct Compiler<'a> {
     cache: Option<&'a PipelineCache>,
     pub flags: Flags,
-    subgroup_size: u32,
+    device: &'a Context,
     binaries: Option<std::vec::IntoIter<&'a [u32]>>,
     /// The encoded requests so far, if the application wants binaries.
     pub captured: Option<Vec<Vec<u32>>>,
@@ -66,7 +66,7 @@ impl Code<'_> {
 impl<'a> Compiler<'a> {
     /// `binaries` are encoded requests. They are used in the order in which they were captured.
     pub fn new(
-        device: &Context,
+        device: &'a Context,
         cache: Option<&'a PipelineCache>,
         flags: Flags,
         binaries: Vec<&'a [u32]>,
@@ -74,7 +74,7 @@ impl<'a> Compiler<'a> {
         Compiler {
             cache,
             flags,
-            subgroup_size: device.subgroup_size,
+            device,
             binaries: (!binaries.is_empty()).then(|| binaries.into_iter()),
             captured: flags.contains(newer::PIPELINE_CREATE_2_CAPTURE_DATA_BIT_KHR).then(Vec::new),
             start: Instant::now(),
@@ -94,7 +94,7 @@ impl<'a> Compiler<'a> {
             let missing = || {
                 Error::invalid(format!("the binaries are another pipeline's: the next is no {:?} stage", info.stage))
             };
-            return request.ok_or_else(missing)?.compile(self.subgroup_size, vk::Result::ERROR_INVALID_SHADER_NV);
+            return request.ok_or_else(missing)?.compile(self.device, vk::Result::ERROR_INVALID_SHADER_NV);
         }
         let head = CompileRequest::without_module(info, layout)?;
         // SAFETY: there are no binaries.
@@ -127,7 +127,7 @@ impl<'a> Compiler<'a> {
             }
             _ => {}
         }
-        let program = request.compile(self.subgroup_size, vk::Result::ERROR_INVALID_SHADER_NV)?;
+        let program = request.compile(self.device, vk::Result::ERROR_INVALID_SHADER_NV)?;
         cached.into_iter().for_each(|(cache, key)| cache.insert(key, program.clone()));
         Ok(program)
     }

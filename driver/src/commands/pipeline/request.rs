@@ -2,6 +2,7 @@
 //! or of a pipeline's stage.
 
 use crate::{
+    context::Context,
     ffi::{Error, Result, Valid},
     objects::descriptor::PipelineLayout,
 };
@@ -64,7 +65,7 @@ impl CompileRequest<'_> {
     }
 
     /// A module that is refused gives the error code `refusal`.
-    pub fn compile(&self, subgroup_size: u32, refusal: vk::Result) -> Result<Arc<Program>> {
+    pub fn compile(&self, device: &Context, refusal: vk::Result) -> Result<Arc<Program>> {
         let binding_layout = |set, binding| {
             let index = self.bindings.binary_search_by_key(&[set, binding], |&(key, _)| key).ok()?;
             Some(self.bindings[index].1)
@@ -76,7 +77,8 @@ impl CompileRequest<'_> {
             stage,
             specialization: &self.specialization,
             binding_layout: &binding_layout,
-            subgroup_size,
+            subgroup_size: device.subgroup_size,
+            seed: device.seed,
         };
         let _environment = simd::FloatEnvironment::enter();
         let program = spirv_exec::compile(&source);

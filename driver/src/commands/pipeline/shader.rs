@@ -35,7 +35,7 @@ impl Shader {
         };
         Ok(Shader {
             stage: info.stage,
-            program: request.compile(device.subgroup_size, vk::Result::ERROR_INITIALIZATION_FAILED)?,
+            program: request.compile(device, vk::Result::ERROR_INITIALIZATION_FAILED)?,
             encoded_request: request.encode(),
         })
     }
@@ -44,7 +44,7 @@ impl Shader {
         let incompatible = vk::Result::INCOMPATIBLE_SHADER_BINARY_EXT;
         let encoded_request = saved::open(info.code()).ok_or(incompatible)?;
         let request = CompileRequest::decode(&encoded_request).filter(|request| request.stage == info.stage);
-        let program = request.ok_or(incompatible)?.compile(device.subgroup_size, incompatible)?;
+        let program = request.ok_or(incompatible)?.compile(device, incompatible)?;
         Ok(Shader { stage: info.stage, program, encoded_request })
     }
 }

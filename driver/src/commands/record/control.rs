@@ -30,22 +30,29 @@ fn check_predicate(info: &Valid<vk::ConditionalRenderingBeginInfoEXT>) -> Result
 
 impl CommandBuffer {
     /// Commands run in order on coherent memory. Only the draws of one rendering overlap.
-    pub fn pipeline_barrier2(&mut self) {
+    pub(super) fn finish_draws(&mut self) {
         if self.is_rendering {
             self.push(Command::Barrier);
         }
     }
 
-    pub fn pipeline_barrier(&mut self) {
-        self.pipeline_barrier2();
+    pub fn pipeline_barrier2(&mut self, dependency: &Valid<vk::DependencyInfo>) {
+        self.finish_draws();
+        self.discard_in_dependency(dependency);
     }
 
-    pub fn set_event2(&mut self, event: &Arc<Event>) {
-        self.push(Command::SetEvent { event: event.clone(), value: true });
+    pub fn pipeline_barrier(&mut self, images: &[Valid<vk::ImageMemoryBarrier>]) {
+        self.finish_draws();
+        self.discard_in_barriers(images);
+    }
+
+    /// The dependency's transitions happen at the wait.
+    pub fn set_event2(&mut self, event: &Arc<Event>, _dependency: &Valid<vk::DependencyInfo>) {
+        self.set_event(event);
     }
 
     pub fn set_event(&mut self, event: &Arc<Event>) {
-        self.set_event2(event);
+        self.push(Command::SetEvent { event: event.clone(), value: true });
     }
 
     pub fn reset_event2(&mut self, event: &Arc<Event>) {
@@ -56,13 +63,14 @@ impl CommandBuffer {
         self.reset_event2(event);
     }
 
-    pub fn wait_events2(&mut self, events: &[Valid<vk::Event>]) {
-        events.iter().for_each(|event| self.push(Command::WaitEvent(Arc::clone(event.object()))));
-        self.pipeline_barrier2();
+    pub fn wait_events2(&mut self, events: &[Valid<vk::Event>], dependencies: &[Valid<vk::DependencyInfo>]) {
+        self.wait_events(events, &[]);
+        dependencies.iter().for_each(|dependency| self.discard_in_dependency(dependency));
     }
 
-    pub fn wait_events(&mut self, events: &[Valid<vk::Event>]) {
-        self.wait_events2(events);
+    pub fn wait_events(&mut self, events: &[Valid<vk::Event>], images: &[Valid<vk::ImageMemoryBarrier>]) {
+        events.iter().for_each(|event| self.push(Command::WaitEvent(Arc::clone(event.object()))));
+        self.pipeline_barrier(images);
     }
 
     pub fn execute_commands(&mut self, secondaries: &[Valid<vk::CommandBuffer>]) -> Result {

@@ -5,6 +5,7 @@ mod bindings;
 mod builder;
 mod control;
 mod descriptor_buffers;
+mod discards;
 mod draw;
 mod dynamic;
 mod generated;
@@ -45,6 +46,7 @@ pub struct CommandBufferConfig {
     queue_flags: vk::QueueFlags,
     is_secondary: bool,
     pub is_reported: bool,
+    has_seed: bool,
     /// The device enabled VK_EXT_depth_range_unrestricted.
     unrestricted_depth: bool,
 }
@@ -92,6 +94,8 @@ pub struct CommandBuffer {
     /// The number of the sequence of generated commands that is being recorded.
     sequence: Option<u32>,
     is_rendering: bool,
+    /// What the current rendering or render pass discards when it ends.
+    unstored: Vec<gpu::Discard>,
     render_pass: Option<subpass::RenderPassInstance>,
 }
 

@@ -103,6 +103,7 @@ impl CommandBuffer {
     pub fn begin_rendering(&mut self, info: &Valid<vk::RenderingInfo>) -> Result {
         let view = info.color_attachments().first().and_then(|color| color.image_view());
         self.set_report_name::<vk::ImageView>(vk::PipelineBindPoint::GRAPHICS, "target", view);
+        self.discard_in_rendering(info);
         let samples = implicit_samples(info.next());
         let rates = info.next::<vk::RenderingFragmentShadingRateAttachmentInfoKHR>();
         self.push_rendering(Rendering {
@@ -125,6 +126,12 @@ impl CommandBuffer {
     }
 
     pub fn end_rendering(&mut self) -> Result {
+        self.push_end_of_rendering()?;
+        self.discard_unstored();
+        Ok(())
+    }
+
+    pub(super) fn push_end_of_rendering(&mut self) -> Result {
         require(self.is_rendering, || "no render pass is active".to_owned())?;
         self.is_rendering = false;
         self.push(Command::EndRendering);

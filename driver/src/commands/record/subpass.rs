@@ -2,6 +2,7 @@
 
 use super::{
     CommandBuffer,
+    discards::Rendered,
     rendering::{default_resolve_mode, load, rate_attachment, resolve, upsampling},
 };
 use crate::{
@@ -35,8 +36,7 @@ impl RenderPassInstance {
     }
 
     fn operations(&self, attachment: usize, aspect: Aspects) -> Operations {
-        let operations = &self.pass.attachments[attachment];
-        if aspect == Aspects::STENCIL { operations.stencil } else { operations.color_or_depth }
+        self.pass.attachments[attachment].of(aspect)
     }
 
     fn first_load(&self, attachment: usize, aspect: Aspects) -> Load {
@@ -131,7 +131,7 @@ impl CommandBuffer {
         require(instance.subpass_index < subpasses, || format!("the render pass has only {subpasses} subpasses"))?;
         for clear in (0..instance.pass.attachments.len()).filter_map(|attachment| instance.early_clear(attachment)) {
             self.push_rendering(clear)?;
-            self.end_rendering()?;
+            self.push_end_of_rendering()?;
         }
         self.push_rendering(instance.subpass_rendering())?;
         self.render_pass = Some(instance);
@@ -139,7 +139,7 @@ impl CommandBuffer {
     }
 
     fn end_subpass(&mut self) -> Result<RenderPassInstance> {
-        self.end_rendering()?;
+        self.push_end_of_rendering()?;
         self.render_pass.take().ok_or_else(|| Error::invalid("the rendering was not begun with a render pass"))
     }
 
@@ -159,6 +159,7 @@ impl CommandBuffer {
         // SAFETY: the values are used if an attachment is cleared.
         let clear_values = if clears { unsafe { info.clear_values() }.to_vec() } else { Vec::new() };
         let (area, layers) = (info.render_area, framebuffer.layers);
+        self.discard_in_render_pass(&pass, &targets, Rendered { area, layers, view_mask: 0 });
         self.begin_subpass(RenderPassInstance { pass, targets, clear_values, area, layers, subpass_index: 0 })
     }
 
@@ -168,7 +169,7 @@ impl CommandBuffer {
     }
 
     pub fn end_render_pass2(&mut self) -> Result {
-        self.end_subpass().map(drop)
+        self.end_subpass().map(|_| self.discard_unstored())
     }
 
     pub fn begin_render_pass(&mut self, info: &Valid<vk::RenderPassBeginInfo>) -> Result {

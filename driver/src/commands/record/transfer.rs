@@ -46,7 +46,7 @@ impl CommandBuffer {
     }
 
     pub fn write_buffer_marker2(&mut self, buffer: &Buffer, offset: u64, marker: u32) {
-        self.pipeline_barrier2();
+        self.finish_draws();
         self.fill_buffer(buffer, offset, 4, marker);
     }
 

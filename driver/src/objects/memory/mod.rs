@@ -3,12 +3,13 @@
 #[cfg(target_os = "linux")]
 #[expect(unsafe_code, reason = "it takes over a file descriptor")]
 pub mod external;
+mod junk;
 
 pub use resources::Block;
 
 use crate::{
     context::{Context, heap::Reservation},
-    ffi::{Error, Result, Untyped, Valid},
+    ffi::{Error, Result, Untyped, Valid, newer},
 };
 use ash::vk;
 use resources::{BlockRange, Label, Registration, Resource, ResourceRange, ResourceTable};
@@ -122,9 +123,18 @@ unsafe fn allocate_block(context: &Context, info: &Valid<vk::MemoryAllocateInfo>
     }
     let exportable = info.next::<vk::ExportMemoryAllocateInfo>().is_some_and(|export| !export.handle_types.is_empty());
     let is_for_sparse = info.memory_type_index == SPARSE_TYPE && !exportable;
+    let seed = context.seed.filter(|_| !flags_of(info).contains(newer::MEMORY_ALLOCATE_ZERO_INITIALIZE_BIT_EXT));
+    if let Some(block) = seed.filter(|_| !is_for_sparse && !exportable).and_then(|seed| junk::untouched(len, seed)) {
+        return Ok(block);
+    }
     let block = if is_for_sparse { Block::aliasable(len, &context.arena) } else { new_block(len, exportable) };
     block
+        .inspect(|block| seed.into_iter().for_each(|seed| junk::fill(block, seed)))
         .map_err(|error| Error::new(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY, format!("cannot get {len} bytes: {error}")))
+}
+
+fn flags_of(info: &Valid<vk::MemoryAllocateInfo>) -> vk::MemoryAllocateFlags {
+    info.next::<vk::MemoryAllocateFlagsInfo>().map(|info| info.flags).unwrap_or_default()
 }
 
 /// # Safety
@@ -140,8 +150,7 @@ pub unsafe fn allocate_memory(context: &Context, info: &Valid<vk::MemoryAllocate
         None => (Some(Reservation::new(info.allocation_size)?), unsafe { allocate_block(context, info) }?),
     };
     let block = Arc::new(block);
-    let flags = info.next::<vk::MemoryAllocateFlagsInfo>().map(|info| info.flags).unwrap_or_default();
-    let registration = match flags.contains(vk::MemoryAllocateFlags::DEVICE_ADDRESS) {
+    let registration = match flags_of(info).contains(vk::MemoryAllocateFlags::DEVICE_ADDRESS) {
         true => context.resources.insert_addressable(BlockRange::new(block.clone())),
         false => context.resources.insert(Resource::Bytes(BlockRange::new(block.clone())), &[]),
     };

@@ -9,6 +9,8 @@ use resources::Pinned;
 /// All that the stages may know of the pass. It does not change during a flush.
 pub(crate) struct PassContext<'a> {
     pub level: simd::Level,
+    /// As `Config::seed`.
+    pub seed: Option<spirv_exec::Seed>,
     pub rendering: &'a Rendering,
     pub grid: Grid,
     pub items: &'a PassItems<'a>,

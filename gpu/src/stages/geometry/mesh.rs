@@ -6,16 +6,50 @@ use crate::data::pass::mesh_work::{Launch, MAX_OUTPUTS, MeshWork, payload_bytes}
 use crate::data::plan::programs::row_of;
 use crate::data::primitives::Primitives;
 use crate::data::workgroups::{cell, invocations, volume};
-use spirv_exec::{Constants, Fault, IoTables, MeshCounts, OutOfRangeFetch, ShaderCore, Slot};
+use spirv_exec::{Constants, Fault, IoTables, MeshCounts, OutOfRangeFetch, Seed, ShaderCore, Slot};
+use std::collections::BTreeMap;
 use std::ops::Range;
 
-/// Runs the mesh workgroups in `left`, and submits the primitives of each.
+/// Runs some mesh workgroups, and submits the primitives of each.
 pub(super) fn run_mesh_shader(
+    work: &MeshWork,
+    shader_core: &mut ShaderCore,
+    workgroups: Range<u64>,
+    output: &mut Primitives,
+    sink: &mut PrimitiveSink,
+) -> Result<(), Fault> {
+    match sink.pass.seed {
+        None => run_in_order(work, shader_core, workgroups, output, sink, |sink, output| sink.submit(output, 0)),
+        Some(seed) => run_shuffled(work, shader_core, workgroups, sink, seed),
+    }
+}
+
+/// Vulkan fixes the order of the primitives, so they wait until all these workgroups have run. A job has few.
+#[cold]
+fn run_shuffled(
+    work: &MeshWork,
+    shader_core: &mut ShaderCore,
+    workgroups: Range<u64>,
+    sink: &mut PrimitiveSink,
+    seed: Seed,
+) -> Result<(), Fault> {
+    let (count, mut drawn) = (workgroups.end - workgroups.start, BTreeMap::new());
+    for number in (0..count).map(|turn| workgroups.start + seed.with(workgroups.start).shuffled(turn, count)) {
+        let keep = |_: &mut PrimitiveSink, output: &mut Primitives| _ = drawn.insert(number, std::mem::take(output));
+        run_in_order(work, shader_core, number..number + 1, &mut Primitives::default(), sink, keep)?;
+    }
+    drawn.values().for_each(|output| sink.submit(output, 0));
+    Ok(())
+}
+
+/// Gives `finish` the output of each workgroup that has primitives.
+fn run_in_order(
     work: &MeshWork,
     shader_core: &mut ShaderCore,
     mut left: Range<u64>,
     output: &mut Primitives,
     sink: &mut PrimitiveSink,
+    mut finish: impl FnMut(&mut PrimitiveSink, &mut Primitives),
 ) -> Result<(), Fault> {
     let (item, plan) = (sink.item, sink.item.plan);
     let Some(program) = plan.linkage.programs.mesh else { return Ok(()) };
@@ -47,7 +81,7 @@ pub(super) fn run_mesh_shader(
                 if let Some(index) = read_indices(&index_rows[..plan.corners], primitives, output) {
                     wave.report(OutOfRangeFetch::MeshVertex { index, vertices: output.vertex_count as u32 });
                 }
-                sink.submit(output, 0);
+                finish(sink, output);
             }
         }
         left.start = end.min(left.end);

@@ -6,7 +6,7 @@ use crate::data::plan::programs::Programs;
 use crate::data::workgroups::{cell, invocations, volume};
 use platform::allocation;
 use resources::{Block, BlockRange};
-use spirv_exec::{Bindings, Constants, Fault, Program, ShaderCore};
+use spirv_exec::{Bindings, Constants, Fault, Program, Seed, ShaderCore};
 use texel::Span;
 
 /// What the tasks of one item may leave for their mesh workgroups.
@@ -40,11 +40,13 @@ pub(crate) struct TaskStage<'a> {
     first_workgroup: u64,
     tasks: usize,
     payload_bytes: usize,
+    /// Shuffles the tasks, and fills their payloads with junk.
+    seed: Option<Seed>,
 }
 
-/// Consecutive tasks, and where their results go.
+/// The tasks of consecutive turns, and where their results go.
 pub(crate) struct TaskChunk<'a> {
-    first_task: usize,
+    first_turn: usize,
     launches: &'a mut [Launch],
     /// Of all the tasks.
     payloads: Span<'a>,
@@ -52,7 +54,13 @@ pub(crate) struct TaskChunk<'a> {
 
 impl<'a> TaskStage<'a> {
     /// `None` if the draw has no task shader.
-    pub fn new(work: &MeshWork, programs: &Programs<'a>, bindings: Bindings<'a>, constants: Constants) -> Option<Self> {
+    pub fn new(
+        work: &MeshWork,
+        programs: &Programs<'a>,
+        bindings: Bindings<'a>,
+        constants: Constants,
+        seed: Option<Seed>,
+    ) -> Option<Self> {
         Some(TaskStage {
             program: programs.task?,
             bindings,
@@ -60,7 +68,12 @@ impl<'a> TaskStage<'a> {
             first_workgroup: work.workgroups.start,
             tasks: (work.workgroups.end - work.workgroups.start) as usize,
             payload_bytes: payload_bytes(programs),
+            seed,
         })
+    }
+
+    fn task_at(&self, turn: usize) -> usize {
+        self.seed.map_or(turn, |seed| seed.shuffled(turn as u64, self.tasks as u64) as usize)
     }
 
     /// Makes room for the results.
@@ -70,14 +83,18 @@ impl<'a> TaskStage<'a> {
         let refused = |_| allocation::OutOfMemory { bytes }.unwind();
         work.payloads = BlockRange::new(Block::new(bytes).unwrap_or_else(refused).into());
         let (payloads, chunks) = (work.payloads.span(), work.launches.chunks_mut(TASKS_PER_CHUNK).enumerate());
-        chunks.map(move |(index, launches)| TaskChunk { first_task: index * TASKS_PER_CHUNK, launches, payloads })
+        chunks.map(move |(index, launches)| TaskChunk { first_turn: index * TASKS_PER_CHUNK, launches, payloads })
     }
 
     pub fn run(&self, shader_core: &mut ShaderCore, chunk: TaskChunk) -> Result<(), Fault> {
         let mut wave = shader_core.bind(self.program, self.bindings, self.constants);
-        for (task, launch) in (chunk.first_task..).zip(chunk.launches) {
+        for (turn, launch) in (chunk.first_turn..).zip(chunk.launches) {
+            let task = self.task_at(turn);
             let workgroup = cell(self.constants.workgroup_count, self.first_workgroup + task as u64);
             let payload = chunk.payloads.slice(task * self.payload_bytes, self.payload_bytes);
+            if let Some(seed) = self.seed {
+                (0..payload.len() / 4).for_each(|word| payload.write(4 * word, seed.junk(word)));
+            }
             launch.grid = wave.run_task(workgroup, payload)?;
         }
         Ok(())
@@ -85,6 +102,10 @@ impl<'a> TaskStage<'a> {
 
     /// Numbers the mesh workgroups through all the launches.
     pub fn finish(&self, work: &mut MeshWork) -> Counts {
+        if self.seed.is_some() {
+            let by_turn = allocation::copied(&work.launches);
+            by_turn.into_iter().enumerate().for_each(|(turn, launch)| work.launches[self.task_at(turn)] = launch);
+        }
         let mut end = 0;
         for launch in &mut work.launches {
             end += Some(volume(launch.grid)).filter(|&launched| launched <= MAX_LAUNCH).unwrap_or(0);

@@ -110,7 +110,8 @@ impl<'a> TraceStage<'a> {
         let levels = Levels::new(first, &mut scratch.0[..], self.config, self.bindings, constants);
         let mut launcher = Launcher::new(self.pipeline, &self.tables, levels, record);
         let ([width, height], shift) = (self.tile, self.tile[0].trailing_zeros());
-        for wave in waves {
+        for turn in waves {
+            let wave = self.config.seed.map_or(turn, |seed| seed.shuffled(turn, self.waves()));
             let [column, row, z] = cell(self.tiles(), wave);
             let x = Lanes::from_fn(|lane| column * width + (lane as u32 & (width - 1)));
             let y = Lanes::from_fn(|lane| row * height + (lane as u32 >> shift));

@@ -3,6 +3,7 @@
 pub mod aliasable;
 pub mod code;
 pub mod limits;
+mod repeating;
 pub mod shared_file;
 pub mod socket;
 
