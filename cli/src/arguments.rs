@@ -1,6 +1,6 @@
 //! Reads the command line.
 
-use crate::explain;
+use crate::{explain, history};
 use lexopt::prelude::*;
 use std::{ffi::OsString, path::PathBuf, process::Command};
 
@@ -52,7 +52,8 @@ Options of every command that runs APP:
 
 Options of explain:
   --frames LIST  Look only at these frames, counted from 0, such as 0,5-7,100-
-  --html FILE    Write a page with each frame's picture, and where each draw's primitives went"
+  --html FILE    Write a page with each frame's picture, and where each draw's primitives went
+  --pixel X,Y    List each clear and draw that covered this pixel, and what became of its fragments"
 );
 
 /// What the command line asks for.
@@ -109,6 +110,7 @@ pub fn parse(mut parser: lexopt::Parser) -> Result<Action, lexopt::Error> {
             Some(Short('h') | Long("help")) => return Ok(Action::Print(HELP.to_owned())),
             Some(Long("plain")) if action == "env" => simple = Some(Action::Environment { is_plain: true }),
             Some(Long("html")) if explains => options.html = Some(PathBuf::from(parser.value()?)),
+            Some(Long("pixel")) if explains => options.pixel = Some(parser.value()?.parse_with(history::parse_pixel)?),
             Some(Long("frames")) if explains => {
                 options.frames = Some(parser.value()?.parse_with(explain::check_frames)?)
             }

@@ -3,6 +3,7 @@
 use crate::{
     causes::{why_empty, why_no_hit},
     failure::{Result, Status, cannot_start},
+    history::History,
     html::Page,
     report::{self, Work, grouped},
     system::{self, folders::Scratch, supervisor::Supervisor},
@@ -22,6 +23,7 @@ const MAX_FINDINGS: usize = 100;
 pub struct Options {
     pub frames: Option<String>,
     pub html: Option<PathBuf>,
+    pub pixel: Option<[u32; 2]>,
 }
 
 /// The driver only warns of a list that it cannot read, and then reports every frame.
@@ -128,21 +130,25 @@ pub fn run(command: &mut Command, options: &Options) -> Result<Status> {
     let mut appended = OsString::from("+");
     appended.push(&path);
     command.env("TUFF_REPORT", appended).env("TUFF_REPORT_FRAMES", options.frames.as_deref().unwrap_or(""));
+    command.env("TUFF_REPORT_PIXEL", options.pixel.map(|[x, y]| format!("{x},{y}")).unwrap_or_default());
     let status = match supervisor.run(command) {
         Ok(status) => system::exit_code(status),
         Err(error) => return Ok(cannot_start(command, error)),
     };
     let (mut summary, mut page) = (Summary::default(), Page::default());
+    let mut history = options.pixel.map(History::new);
     report::read(BufReader::new(File::open(&path)?), |work| {
         summary.add(&work);
+        history.iter_mut().for_each(|history| history.add(&work));
         if options.html.is_some() {
             page.add(&work);
         }
     })?;
+    let text = summary.text() + &history.as_ref().map(History::text).unwrap_or_default();
     // A cancelled job may have closed stderr, and the page is still wanted.
-    let _ = io::stderr().write_all(summary.text().as_bytes());
+    let _ = io::stderr().write_all(text.as_bytes());
     if let Some(html) = &options.html {
-        fs::write(html, page.render(&command.get_program().to_string_lossy(), &scratch.path))
+        fs::write(html, page.render(&command.get_program().to_string_lossy(), &scratch.path, history.as_ref()))
             .map_err(|error| cannot_write(html, error))?;
     }
     Ok(status)

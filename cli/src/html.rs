@@ -2,6 +2,7 @@
 
 use crate::{
     causes::{why_empty, why_no_hit},
+    history::{self, History, Piece, Step},
     report::{CULL_REASONS, Work, grouped},
 };
 use base64::{Engine, engine::general_purpose::STANDARD};
@@ -77,24 +78,61 @@ fn table(headings: &str, rows: &str) -> String {
     if rows.is_empty() { String::new() } else { format!("<table><tr>{headings}\n{rows}</table>") }
 }
 
-/// The driver's PPM file as an image element.
-fn picture(path: &Path) -> Option<String> {
+fn piece(piece: &Piece) -> String {
+    match piece {
+        Piece::Text(text) | Piece::Color(text, None) => escape(text),
+        Piece::Color(text, Some(rgb)) => {
+            let [red, green, blue] = rgb.map(|channel| (channel.clamp(0.0, 1.0) * 255.0).round() as u8);
+            let swatch = format!(r#"<i style="background:#{red:02x}{green:02x}{blue:02x}"></i>"#);
+            format!(r#"<span class="color">{swatch}{}</span>"#, escape(text))
+        }
+    }
+}
+
+fn step_cells(Step { subject, verdict, is_lost, details }: &Step) -> String {
+    let class = if *is_lost { r#" class="cause""# } else { "" };
+    let details: String =
+        details.iter().map(|line| format!("<div>{}</div>", line.iter().map(piece).collect::<String>())).collect();
+    format!("<td>{}<td><div{class}>{}</div>{details}", escape(subject), escape(verdict))
+}
+
+fn history_table([x, y]: [u32; 2], frame: Option<&history::Frame>) -> String {
+    let Some(frame) = frame else { return format!("<p>No draw or clear covered pixel {x},{y}.</p>") };
+    let note = |text: &String, columns: u32| format!("<tr><td colspan=\"{columns}\">{}\n", escape(text));
+    let mut rows: String = frame.omission().iter().map(|text| note(text, 4)).collect();
+    for history::Command { name, title, steps, omission } in &frame.commands {
+        let span = steps.len() + usize::from(omission.is_some());
+        let mut heads =
+            Some(format!("<td rowspan=\"{span}\">{}<td rowspan=\"{span}\">{}", escape(name), escape(title)));
+        rows.extend(steps.iter().map(|step| format!("<tr>{}{}\n", heads.take().unwrap_or_default(), step_cells(step))));
+        rows.extend(omission.iter().map(|text| note(text, 2)));
+    }
+    format!("<table class=\"history\"><tr><th>Pixel {x},{y}<th>Command<th>Of<th>What became of it\n{rows}</table>")
+}
+
+/// The driver's PPM file as a figure, with a ring around the `watched` pixel.
+fn picture(path: &Path, watched: Option<[u32; 2]>) -> Option<String> {
     let file = std::fs::read(path).ok()?;
     let [_, size, _, pixels] = file.splitn(4, |&byte| byte == b'\n').collect::<Vec<_>>().try_into().ok()?;
     let (width, height) = str::from_utf8(size).ok()?.split_once(' ')?;
-    let mut png = Vec::new();
-    let mut encoder = png::Encoder::new(&mut png, width.parse().ok()?, height.parse().ok()?);
+    let (width, height, mut png): (u32, u32, _) = (width.parse().ok()?, height.parse().ok()?, Vec::new());
+    let mut encoder = png::Encoder::new(&mut png, width, height);
     encoder.set_color(png::ColorType::Rgb);
     encoder.write_header().ok()?.write_image_data(pixels).ok()?;
+    let ring = watched.filter(|&[x, y]| x < width && y < height).map(|[x, y]| {
+        let [left, top] = [(x, width), (y, height)].map(|(at, size)| (f64::from(at) + 0.5) * 100.0 / f64::from(size));
+        format!(r#"<span style="left:{left:.3}%;top:{top:.3}%" title="Pixel {x},{y}"></span>"#)
+    });
     Some(format!(
-        r#"<img alt="The frame, {width} by {height} pixels" src="data:image/png;base64,{}">"#,
-        STANDARD.encode(png)
+        r#"<figure><img alt="The frame, {width} by {height} pixels" src="data:image/png;base64,{}">{}</figure>"#,
+        STANDARD.encode(png),
+        ring.unwrap_or_default()
     ))
 }
 
 impl Page {
     pub fn add(&mut self, work: &Work) {
-        if !work.is_draw() && !work.has_rays() {
+        if !work.is_draw() && !work.has_rays() && work.kind() != "clear" {
             return;
         }
         let key = (work.process, work.frame);
@@ -107,7 +145,7 @@ impl Page {
         rows.rays.extend(work.has_rays().then(|| ray_row(work)));
     }
 
-    pub fn render(&self, application: &str, pictures: &Path) -> String {
+    pub fn render(&self, application: &str, pictures: &Path, history: Option<&History>) -> String {
         let (title, style) = (escape(&format!("The draws of {application}")), include_str!("page.css"));
         let has_rays = self.frames.values().any(|rows| !rows.rays.is_empty());
         let shown = fates().chain(RAY_FATES.into_iter().filter(|_| has_rays));
@@ -118,10 +156,12 @@ impl Page {
              <title>{title}</title>\n<style>\n{style}</style>\n<h1>{title}</h1>\n<ul class=\"legend\">{legend}</ul>\n"
         );
         for ((process, frame), rows) in &self.frames {
-            let picture =
-                picture(&pictures.join(format!("{process}-{frame}.ppm"))).unwrap_or("<p>No picture.</p>".to_owned());
+            let picture = picture(&pictures.join(format!("{process}-{frame}.ppm")), history.map(|it| it.pixel));
+            let picture = picture.unwrap_or("<p>No picture.</p>".to_owned());
+            let history =
+                history.map(|it| history_table(it.pixel, it.frames.get(&(*process, *frame)))).unwrap_or_default();
             let (draws, rays) = (table(DRAW_HEADINGS, &rows.draws), table(RAY_HEADINGS, &rows.rays));
-            page += &format!("<h2>Frame {frame}</h2>\n<section>{picture}\n{draws}{rays}</section>\n");
+            page += &format!("<h2>Frame {frame}</h2>\n<section>{picture}\n{history}{draws}{rays}</section>\n");
         }
         if self.frames.values().all(|rows| rows.draws.is_empty()) {
             page += "<p>No draw was reported.</p>\n";
@@ -146,7 +186,7 @@ mod tests {
         });
         let mut page = Page::default();
         page.add(&Work { process: 1, frame: 0, index: 0, line });
-        let html = page.render("<app>", Path::new(""));
+        let html = page.render("<app>", Path::new(""), None);
         assert!(!html.contains("<script") && !html.contains("<app"));
         assert!(html.contains(r"in &quot;&lt;script&gt;&quot;, pipeline &quot;a&amp;b\&quot;&quot;"), "{html}");
         assert!(html.contains(r#""rasterized" style="flex-grow:2""#) && html.contains(r#""face" style="flex-grow:3""#));

@@ -15,6 +15,8 @@ mod failure;
 #[forbid(unsafe_code)]
 mod files;
 #[forbid(unsafe_code)]
+mod history;
+#[forbid(unsafe_code)]
 mod html;
 #[forbid(unsafe_code)]
 mod info;

@@ -24,7 +24,7 @@ pub const CULL_REASONS: [(CullReason, &str, &str); 5] = [
     (CullReason::NoCoverage, "no_coverage", "no sample covered"),
 ];
 
-/// A line of the report: a draw, a dispatch or a trace.
+/// A line of the report: a draw, a dispatch, a trace, or a clear of the watched pixel.
 pub struct Work {
     pub process: u64,
     pub frame: u64,
@@ -46,6 +46,8 @@ impl Work {
     pub fn kind(&self) -> &'static str {
         if self.is_draw() {
             "draw"
+        } else if self.line.pointer("/pixel/clears").is_some() {
+            "clear"
         } else if self.text("/command").starts_with("vkCmdTraceRays") {
             "trace"
         } else {

@@ -33,6 +33,7 @@ pub use command::trace::*;
 pub use command::transfer::{Discard, SurfaceLocation, Transfer};
 pub use command::tree::*;
 pub use data::counts::Fate;
+pub use data::history::*;
 pub use data::outcome::{Fragments, Outcome};
 pub use schedule::gpu::Gpu;
 pub use schedule::lost::Lost;

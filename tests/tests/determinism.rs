@@ -54,6 +54,8 @@ fn every_combination_of_thread_count_simd_level_and_tier_gives_the_same_bytes() 
     let promoted = native_scenes(&[("TUFF_JIT", "1")]);
     assert_eq!(promoted != 0, simd::Level::best() != simd::Level::BASELINE);
     native_scenes(&[("TUFF_POISON", "1"), ("TUFF_JIT", "always")]);
+    let report = format!("{}/scenes.jsonl", env!("CARGO_TARGET_TMPDIR"));
+    native_scenes(&[("TUFF_REPORT", &report), ("TUFF_REPORT_PIXEL", "15,10")]);
     native_scenes(&[("TUFF_SEED", "1"), ("TUFF_JIT", "always")]);
     native_scenes(&[("TUFF_SEED", "2"), ("TUFF_JIT", "0")]);
 }

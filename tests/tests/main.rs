@@ -48,6 +48,7 @@ mod out_of_range;
 mod padded_formats;
 mod pipeline_binaries;
 mod pipeline_cache;
+mod pixel_history;
 mod pointer_casts;
 mod precision;
 mod presentation;

@@ -62,7 +62,7 @@ fn case_and_spaces_do_not_matter() {
     }
 }
 
-const VARIABLES: [&str; 9] = [
+const VARIABLES: [&str; 10] = [
     "TUFF_THREADS",
     "TUFF_SIMD",
     "TUFF_JIT",
@@ -72,6 +72,7 @@ const VARIABLES: [&str; 9] = [
     "TUFF_CONFORMANCE_VERSION",
     "TUFF_SUBGROUP_SIZE",
     "TUFF_SEED",
+    "TUFF_REPORT_PIXEL",
 ];
 
 #[test]
@@ -100,6 +101,7 @@ fn what_is_not_understood_gets_one_line_however_many_instances_there_are() {
             "1.4.0.0",
             "16, 32 or 64",
             "whole number",
+            "320,240",
         ];
         for (name, accepted) in VARIABLES.into_iter().zip(examples) {
             let lines: Vec<_> = log.lines().filter(|line| line.contains(&format!("{name}="))).collect();

@@ -65,6 +65,7 @@ pub unsafe fn create_device(
         // SAFETY: the context ends with the device.
         code: unsafe { CodeNotifier::new(allocator) },
         is_reported: report.is_some(),
+        reports_clears: settings.report.as_ref().is_some_and(|report| report.pixel.is_some()),
     };
     let mut device = Device { queues: Vec::new(), context: Arc::new(context) };
     for request in info.queue_create_infos() {

@@ -27,6 +27,8 @@ pub struct Context {
     pub code: CodeNotifier,
     /// `TUFF_REPORT` names a file that could be opened.
     pub is_reported: bool,
+    /// The report has the history of a pixel, and so lines for clears.
+    pub reports_clears: bool,
 }
 
 impl Context {

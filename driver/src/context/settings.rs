@@ -41,11 +41,14 @@ pub struct ReportSettings {
     pub append: bool,
     pub frames: Vec<RangeInclusive<u64>>,
     pub pictures: Option<PathBuf>,
+    /// The one whose history is reported.
+    pub pixel: Option<[u32; 2]>,
 }
 
 impl ReportSettings {
     fn from_environment() -> Option<ReportSettings> {
         let frames = read("TUFF_REPORT_FRAMES", "frames and ranges, such as 0,5-7,100-", parse_frames);
+        let pixel = read("TUFF_REPORT_PIXEL", "a column and a row, such as 320,240", parse_pixel).flatten();
         let file = read_path("TUFF_REPORT")?;
         let appended = platform::os_string::strip_prefix(&file, "+");
         Some(ReportSettings {
@@ -53,6 +56,7 @@ impl ReportSettings {
             append: appended.is_some(),
             frames: frames.unwrap_or(vec![ALL_FRAMES]),
             pictures: read_path("TUFF_REPORT_PICTURES").map(PathBuf::from),
+            pixel,
         })
     }
 }
@@ -192,6 +196,14 @@ fn parse_frames(text: &str) -> Option<Vec<RangeInclusive<u64>>> {
             .filter(|range| !range.is_empty())
     };
     if text == "all" { Some(vec![ALL_FRAMES]) } else { text.split(',').map(range).collect() }
+}
+
+fn parse_pixel(text: &str) -> Option<Option<[u32; 2]>> {
+    if OFF.contains(&text) {
+        return Some(None);
+    }
+    let (x, y) = text.split_once(',')?;
+    Some(Some([x.trim().parse().ok()?, y.trim().parse().ok()?]))
 }
 
 fn parse_version(text: &str) -> Option<vk::ConformanceVersion> {

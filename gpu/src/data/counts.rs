@@ -68,6 +68,11 @@ pub(crate) struct StreamCounts {
 }
 
 impl Counts {
+    /// In a reported draw, how many the last stage before rasterization made.
+    pub fn primitives(&self) -> u64 {
+        self.fates.iter().sum()
+    }
+
     /// The count for one bit of `VkQueryPipelineStatisticFlags`.
     pub fn statistic(&self, bit: usize) -> u64 {
         self.values[..=Count::MeshInvocations as usize].get(bit).copied().unwrap_or(0)
@@ -105,7 +110,7 @@ impl AddAssign<&Counts> for Counts {
 index_enum! {
     /// What became of a primitive. Each one of the last stage before rasterization is counted once, under the first of
     /// these that applies.
-    #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+    #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
     pub enum Fate {
         /// The mesh shader set its `CullPrimitiveEXT`.
         CullPrimitive,

@@ -1,6 +1,7 @@
 //! What became of each draw and dispatch, for those who ask why a triangle is missing.
 
 use super::counts::{Count, Counts, Fate};
+use super::history::PixelHistory;
 use crate::command::recording::Mark;
 use resources::SurfaceRef;
 use std::time::Duration;
@@ -16,6 +17,8 @@ pub struct Outcome {
     pub predicate: Option<u32>,
     /// Where a draw's first colour attachment ends up: its resolve target, if it has one.
     pub target: Option<SurfaceRef>,
+    /// What became of a draw's fragments at the watched pixel, if there is one.
+    pub history: PixelHistory,
     pub(crate) counts: Counts,
 }
 
@@ -39,7 +42,7 @@ pub struct Fragments {
 impl Outcome {
     /// How many primitives the last stage before rasterization made.
     pub fn primitives(&self) -> u64 {
-        self.counts.fates.iter().sum()
+        self.counts.primitives()
     }
 
     /// How many of [`primitives`](Self::primitives) met this fate.

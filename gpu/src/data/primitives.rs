@@ -139,7 +139,8 @@ impl Primitives {
             ValueSource::VertexRow(row) => self.vertices.row(row)[provoking_vertex],
             ValueSource::PrimitiveRow(row) => self.attributes.row(row)[primitive],
             ValueSource::PrimitiveNumber => self.numbers[primitive],
-            ValueSource::Zero => 0,
+            // Only the primitive stage knows a place.
+            ValueSource::Place(_) | ValueSource::Zero => 0,
         }
     }
 

@@ -28,6 +28,7 @@ pub(super) fn execute<'a>(
     workers: &'a Workers,
     recording: &'a Recording,
     resources: &'a Pinned,
+    pixel: Option<[u32; 2]>,
     outcomes: &'a mut Vec<Outcome>,
 ) -> Result<(), Fault> {
     let (generated, collector) = (FrozenVec::new(), CountCollector::new(outcomes));
@@ -39,6 +40,7 @@ pub(super) fn execute<'a>(
         linkages: Linkages::new(),
         small_passes: SmallPasses::default(),
         mark: None,
+        pixel,
         predicate: None,
         collector,
         open_queries: 0,
@@ -58,6 +60,8 @@ struct Executor<'a> {
     linkages: Linkages<'a>,
     small_passes: SmallPasses<'a>,
     mark: Option<&'a Mark>,
+    /// The one whose history is wanted.
+    pixel: Option<[u32; 2]>,
     predicate: Option<Predicate>,
     collector: CountCollector<'a>,
     /// Runs ahead of the collector, because a pass holds query commands back until its draws are done.
@@ -109,7 +113,8 @@ impl<'a> Executor<'a> {
             Command::EndConditional => self.predicate = None,
             Command::BeginRendering(rendering) => {
                 self.end_rendering()?;
-                self.pass = Some(Pass::new(workers, resources, rendering, std::mem::take(&mut self.linkages)));
+                self.pass =
+                    Some(Pass::new(workers, resources, rendering, std::mem::take(&mut self.linkages), self.pixel));
             }
             Command::EndRendering => self.end_rendering()?,
             Command::Barrier => self.flush(Flush::Partial)?,
@@ -150,7 +155,14 @@ impl<'a> Executor<'a> {
     #[inline]
     fn add_outcome(&mut self, predicate: Option<u32>, skipped: bool) -> Option<OutcomeIndex> {
         let (mark, target) = (self.mark.take()?.clone(), self.pass.as_ref().and_then(Pass::first_target));
-        Some(self.collector.add_outcome(Outcome { mark, skipped, predicate, target, counts: Counts::default() }))
+        Some(self.collector.add_outcome(Outcome {
+            mark,
+            skipped,
+            predicate,
+            target,
+            history: Default::default(),
+            counts: Counts::default(),
+        }))
     }
 
     /// The value of the predicate, if there is one, and whether it discards commands.

@@ -33,18 +33,20 @@ impl Gpu {
     /// Runs one command buffer to its end. Several queues may call this at once. It never panics, and it sets and
     /// restores the floating-point environment itself.
     pub fn execute(&self, recording: &Recording, resources: &Pinned) -> Result<(), Lost> {
-        self.execute_and_report(recording, resources, &mut Vec::new())
+        self.execute_and_report(recording, resources, None, &mut Vec::new())
     }
 
-    /// As `execute`, and appends an outcome for each draw and dispatch that follows a `Command::Mark`.
+    /// As `execute`, and appends an outcome for each draw and dispatch that follows a `Command::Mark`. That of a draw has the
+    /// history of `pixel`.
     pub fn execute_and_report(
         &self,
         recording: &Recording,
         resources: &Pinned,
+        pixel: Option<[u32; 2]>,
         outcomes: &mut Vec<Outcome>,
     ) -> Result<(), Lost> {
         let _environment = simd::FloatEnvironment::enter();
-        Lost::catch(|| Ok(executor::execute(&self.workers, recording, resources, outcomes)?))
+        Lost::catch(|| Ok(executor::execute(&self.workers, recording, resources, pixel, outcomes)?))
     }
 
     /// Runs one transfer now, for host image copies.

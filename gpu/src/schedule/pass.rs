@@ -19,6 +19,7 @@ use crate::data::pass::items::{CountRequest, NewDraw, PassItems, RecordedPlan};
 use crate::data::plan::draw::DrawPlan;
 use crate::data::plan::linkage::Linkage;
 use crate::data::plan::programs::Programs;
+use crate::data::watch::Watch;
 use crate::stages::geometry::feedback::FeedbackWriter;
 use crate::stages::geometry::input::{indexed_range, plain_range};
 use crate::stages::geometry::task::{TaskStage, mesh_slices};
@@ -58,6 +59,7 @@ pub(super) struct Pass<'a> {
     linkages: Linkages<'a>,
     /// For each tile, whether it has had its load operations. Empty until a round is not the last.
     started: Vec<AtomicBool>,
+    watch: Option<Box<Watch>>,
     pub feedback: Option<FeedbackWriter>,
 }
 
@@ -67,6 +69,7 @@ impl<'a> Pass<'a> {
         resources: &'a Pinned,
         rendering: &'a Rendering,
         linkages: Linkages<'a>,
+        watched_pixel: Option<[u32; 2]>,
     ) -> Pass<'a> {
         Pass {
             workers,
@@ -77,6 +80,7 @@ impl<'a> Pass<'a> {
             deferred_queries: Vec::new(),
             linkages,
             started: Vec::new(),
+            watch: watched_pixel.map(|pixel| Box::new(Watch::new(pixel))),
             feedback: None,
         }
     }
@@ -173,7 +177,8 @@ impl<'a> Pass<'a> {
     #[inline(never)]
     fn add_plan(&mut self, recording: &'a Recording, state: &'a GraphicsState, mesh: bool, reported: bool) -> bool {
         let programs = Programs::new(&state.stages, mesh);
-        let linkage = self.linkages.entry(programs.identity()).or_insert_with(|| Linkage::new(programs).map(Arc::new));
+        let link = || Linkage::new(programs, self.watch.is_some()).map(Arc::new);
+        let linkage = self.linkages.entry(programs.identity()).or_insert_with(link);
         let Some(linkage) = linkage.clone() else { return false };
         self.items.add_plan(DrawPlan::new(state, linkage, self.rendering, &self.grid, reported), recording);
         true
@@ -219,6 +224,7 @@ impl<'a> Pass<'a> {
             items: &self.items,
             resources: self.resources,
             captures: self.feedback.is_some(),
+            watch: self.watch.as_deref(),
         };
         let mut binner = Binner::default();
         loop {
@@ -250,6 +256,11 @@ impl<'a> Pass<'a> {
                 collector.queries.run(command, views, self.resources, &|| self.workers.is_abandoned());
             }
             if let Some(draw) = self.items.counts_of(item) {
+                if let Some((history, outcome)) =
+                    self.watch.as_ref().and_then(|watch| watch.take(item.0)).zip(draw.outcome)
+                {
+                    collector.add_history(history, outcome);
+                }
                 collector.add(&draw.counts.lock(), draw.outcome);
             }
         }

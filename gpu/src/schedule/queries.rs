@@ -3,6 +3,7 @@
 use crate::command::query::{QueryCommand, QueryKind, QueryPool};
 use crate::data::counts::{Count, Counts};
 use crate::data::outcome::{Outcome, OutcomeIndex};
+use crate::data::watch::DrawHistory;
 use platform::allocation;
 use platform::fork::Lazy;
 use resources::Pinned;
@@ -22,6 +23,12 @@ impl<'a> CountCollector<'a> {
     pub fn add_outcome(&mut self, outcome: Outcome) -> OutcomeIndex {
         allocation::push(self.outcomes, outcome);
         OutcomeIndex(self.outcomes.len() - 1)
+    }
+
+    /// Must come before the counts of the same draw.
+    pub fn add_history(&mut self, history: DrawHistory, OutcomeIndex(index): OutcomeIndex) {
+        let outcome = &mut self.outcomes[index];
+        history.append_to(&mut outcome.history, outcome.counts.primitives());
     }
 
     pub fn add(&mut self, counts: &Counts, outcome: Option<OutcomeIndex>) {

@@ -54,6 +54,8 @@ pub struct Graphics<'a> {
     /// By default, tests for less and writes, if the target has depth.
     pub depth_stencil: vk::PipelineDepthStencilStateCreateInfo<'a>,
     pub blend: vk::PipelineColorBlendAttachmentState,
+    /// The formats of colour attachments after the target's own, which have the same `blend`.
+    pub further_colors: &'a [vk::Format],
     pub blend_flags: vk::PipelineColorBlendStateCreateFlags,
     pub dynamic: &'a [vk::DynamicState],
     pub flags: vk::PipelineCreateFlags,
@@ -80,6 +82,7 @@ impl<'a> Graphics<'a> {
                 .depth_write_enable(true)
                 .depth_compare_op(vk::CompareOp::LESS),
             blend: REPLACE,
+            further_colors: &[],
             blend_flags: Default::default(),
             dynamic: &[],
             flags: Default::default(),
@@ -275,7 +278,8 @@ impl Gpu {
         let multisample = vk::PipelineMultisampleStateCreateInfo::default().rasterization_samples(target.samples());
         let multisample = graphics.multisample.unwrap_or(multisample);
         let depth_stencil = if target.depth.is_some() { graphics.depth_stencil } else { Default::default() };
-        let (blends, colors) = ([graphics.blend], [target.color.info.format]);
+        let colors = [&[target.color.info.format], graphics.further_colors].concat();
+        let blends = vec![graphics.blend; colors.len()];
         let blend = vk::PipelineColorBlendStateCreateInfo::default().flags(graphics.blend_flags).attachments(&blends);
         let dynamic = [graphics.dynamic, &[vk::DynamicState::VIEWPORT, vk::DynamicState::SCISSOR]].concat();
         let dynamic = vk::PipelineDynamicStateCreateInfo::default().dynamic_states(&dynamic);

@@ -46,6 +46,7 @@ pub struct CommandBufferConfig {
     queue_flags: vk::QueueFlags,
     is_secondary: bool,
     pub is_reported: bool,
+    reports_clears: bool,
     has_seed: bool,
     /// The device enabled VK_EXT_depth_range_unrestricted.
     unrestricted_depth: bool,

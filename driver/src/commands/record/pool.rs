@@ -58,6 +58,7 @@ pub fn allocate_command_buffers(
         queue_flags: info.command_pool().queue_flags,
         is_secondary: info.level == vk::CommandBufferLevel::SECONDARY,
         is_reported: context.is_reported,
+        reports_clears: context.reports_clears,
         has_seed: context.seed.is_some(),
         unrestricted_depth: context.enabled.has(vk::EXT_DEPTH_RANGE_UNRESTRICTED_NAME),
     };

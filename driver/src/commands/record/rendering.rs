@@ -96,6 +96,7 @@ impl CommandBuffer {
         })?;
         self.is_rendering = true;
         self.set_color_sources(&[]);
+        self.push_clear_event(None);
         self.push(Command::BeginRendering(Box::new(rendering)));
         Ok(())
     }
@@ -172,6 +173,7 @@ impl CommandBuffer {
                 targets.push(AttachmentClear { target, value: unsafe { clear_words(clear.clear_value, aspect) } });
             }
         }
+        self.push_clear_event(None);
         self.push(Command::ClearAttachments(Box::new(ClearAttachments { targets, rects: rects.to_vec() })));
         Ok(())
     }

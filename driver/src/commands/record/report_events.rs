@@ -2,7 +2,7 @@
 
 use super::CommandBuffer;
 use crate::{
-    commands::report::{Names, ReportEvent, Work},
+    commands::report::{Clear, Names, ReportEvent, Work},
     ffi::{Handle, Object, Valid},
 };
 use ash::vk::{self, PipelineBindPoint as BindPoint};
@@ -11,6 +11,8 @@ use std::sync::{
     Arc,
     atomic::{AtomicU64, Ordering},
 };
+
+static IDENTITIES: AtomicU64 = AtomicU64::new(0);
 
 impl CommandBuffer {
     pub(super) fn push_report_event(&mut self, event: impl FnOnce(&mut Self) -> ReportEvent) {
@@ -30,7 +32,6 @@ impl CommandBuffer {
 
     /// Comes just before a draw, a dispatch or a trace. Only a draw has a state.
     pub(super) fn push_work_event(&mut self, point: BindPoint, state: Option<StateIndex>) {
-        static IDENTITIES: AtomicU64 = AtomicU64::new(0);
         self.push_report_event(|recorder| {
             let mut names = recorder.names(point).clone();
             names.extend(recorder.name.clone().map(|name| ("command_buffer", name)));
@@ -44,6 +45,27 @@ impl CommandBuffer {
                 names,
                 state: state.map(|index| recorder.builder.0.state(index).clone()),
             })
+        });
+    }
+
+    /// Comes just before what may clear. `image` is present unless that clears attachments, and has the first layer too.
+    #[inline]
+    pub(super) fn push_clear_event(&mut self, image: Option<(&Object<vk::Image>, u32)>) {
+        if !self.config.reports_clears {
+            return;
+        }
+        self.push_report_event(|recorder| {
+            let target =
+                image.map_or_else(|| recorder.graphics_names.get("target").cloned(), |(image, _)| image.name());
+            let names = [("target", target), ("command_buffer", recorder.name.clone())];
+            let work = Work {
+                identity: IDENTITIES.fetch_add(1, Ordering::Relaxed),
+                command: recorder.command,
+                sequence: None,
+                names: names.into_iter().filter_map(|(role, name)| Some((role, name?))).collect(),
+                state: None,
+            };
+            ReportEvent::Clear(Clear { work, first_layer: image.map_or(0, |(_, layer)| layer) })
         });
     }
 

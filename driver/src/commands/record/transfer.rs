@@ -3,7 +3,7 @@
 use super::{CommandBuffer, rendering::depth_or_stencil_words};
 use crate::{
     commands::image_copy::{BufferRegion, Direction, ImageRegionStart, between_images},
-    ffi::{Valid, color_words, newer::ResolveImageModeInfoKHR as ResolveModes},
+    ffi::{Object, Valid, color_words, newer::ResolveImageModeInfoKHR as ResolveModes},
     objects::{
         buffer::Buffer,
         image::{Image, each_aspect},
@@ -56,7 +56,7 @@ impl CommandBuffer {
 
     fn clear_image(
         &mut self,
-        image: &Image,
+        image: &Object<vk::Image>,
         words: impl Fn(vk::ImageAspectFlags) -> [u32; 4],
         ranges: &[vk::ImageSubresourceRange],
     ) {
@@ -67,6 +67,9 @@ impl CommandBuffer {
                 let whole = image.surface(aspect, level);
                 let surface =
                     if image.is_3d() { whole } else { whole.slices(range.base_array_layer, range.layer_count) };
+                if level == 0 {
+                    self.push_clear_event(Some((image, range.base_array_layer)));
+                }
                 self.push_transfer(Transfer::Clear { surface, value: words(aspect) });
             }
         }
@@ -74,7 +77,7 @@ impl CommandBuffer {
 
     pub fn clear_color_image(
         &mut self,
-        image: &Image,
+        image: &Object<vk::Image>,
         color: &vk::ClearColorValue,
         ranges: &[vk::ImageSubresourceRange],
     ) {
@@ -83,7 +86,7 @@ impl CommandBuffer {
 
     pub fn clear_depth_stencil_image(
         &mut self,
-        image: &Image,
+        image: &Object<vk::Image>,
         value: &vk::ClearDepthStencilValue,
         ranges: &[vk::ImageSubresourceRange],
     ) {

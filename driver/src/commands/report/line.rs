@@ -2,11 +2,23 @@
 
 use super::{PredicateSource, Work};
 use gpu::{Fate, GraphicsState, Outcome};
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 
 /// Goes up when a member changes its meaning or goes away. New members leave it as it is.
 const VERSION: u32 = 1;
 const CULL_MODES: [&str; 4] = ["NONE", "FRONT", "BACK", "FRONT_AND_BACK"];
+
+/// The members that every line has.
+pub fn head(frame: u64, work: &Work, labels: Vec<String>) -> Value {
+    json!({
+        "version": VERSION,
+        "process": std::process::id(),
+        "frame": frame,
+        "command": work.command,
+        "labels": labels,
+        "names": work.names,
+    })
+}
 
 pub fn describe(
     frame: u64,
@@ -19,16 +31,11 @@ pub fn describe(
         let PredicateSource { buffer, name, offset, inverted } = source;
         json!({ "buffer": format!("{buffer:#x}"), "name": name, "offset": offset, "value": value, "inverted": inverted })
     });
-    let mut line = match &work.state {
-        Some(state) => draw(state, outcome),
-        None => json!({ "invocations": outcome.invocations() }),
-    };
-    line["version"] = VERSION.into();
-    line["process"] = std::process::id().into();
-    line["frame"] = frame.into();
-    line["command"] = work.command.into();
-    line["labels"] = labels.into();
-    line["names"] = json!(work.names);
+    let mut line = head(frame, work, labels);
+    match &work.state {
+        Some(state) => draw(state, outcome).into_iter().for_each(|(member, value)| line[member] = value),
+        None => line["invocations"] = outcome.invocations().into(),
+    }
     line["skipped"] = outcome.skipped.into();
     line["predicate"] = predicate.into();
     if let Some(sequence) = work.sequence {
@@ -55,12 +62,12 @@ fn traced(counts: rays::Counts) -> Value {
     })
 }
 
-fn draw(state: &GraphicsState, outcome: &Outcome) -> Value {
+fn draw(state: &GraphicsState, outcome: &Outcome) -> Map<String, Value> {
     let gpu::Fragments { covered, scissor, discard, stencil, depth, written } = outcome.fragments();
     let viewport = state.viewports.viewports.first().map(
         |viewport| json!({ "x": viewport.x, "y": viewport.y, "width": viewport.width, "height": viewport.height }),
     );
-    json!({
+    let members = json!({
         "input_primitives": outcome.input_primitives(),
         "primitives": outcome.primitives(),
         "rasterized": outcome.primitives_with(Fate::Rasterized),
@@ -79,5 +86,6 @@ fn draw(state: &GraphicsState, outcome: &Outcome) -> Value {
         "front_face": format!("{:?}", state.raster.front_face),
         "rasterizer_discard": state.raster.rasterizer_discard,
         "viewport": viewport,
-    })
+    });
+    if let Value::Object(members) = members { members } else { Map::new() }
 }

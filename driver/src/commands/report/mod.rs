@@ -2,10 +2,11 @@
 
 mod line;
 mod picture;
+mod pixel;
 
 use crate::{context::settings::ReportSettings, ffi::Valid};
 use ash::vk;
-use gpu::{Command, Gpu, GraphicsState, Lost, Outcome, Recording};
+use gpu::{Command, Gpu, GraphicsState, Lost, Outcome, Recording, Rendering};
 use platform::{fork::Global, sync::Mutex};
 use resources::{Pinned, SurfaceRef};
 use std::{
@@ -26,6 +27,7 @@ pub type Names = BTreeMap<&'static str, String>;
 /// also into later ones, so they are followed when the commands have run.
 pub enum ReportEvent {
     Work(Work),
+    Clear(Clear),
     BeginLabel(String),
     EndLabel,
     BeginConditional(PredicateSource),
@@ -40,6 +42,13 @@ pub struct Work {
     pub names: Names,
     /// `None` for a dispatch or a trace.
     pub state: Option<Arc<GraphicsState>>,
+}
+
+/// A command that may clear the watched pixel.
+pub struct Clear {
+    pub work: Work,
+    /// Of an image that is cleared outside a pass.
+    pub first_layer: u32,
 }
 
 pub struct PredicateSource {
@@ -127,6 +136,10 @@ struct ReportCursor<'a> {
     frame: u64,
     queue_labels: &'a [String],
     predicate: Option<&'a PredicateSource>,
+    /// Present if it is watched in this frame.
+    pixel: Option<[u32; 2]>,
+    /// The last that has begun.
+    rendering: Option<&'a Rendering>,
     outcomes: std::slice::Iter<'a, Outcome>,
     text: String,
 }
@@ -143,26 +156,46 @@ impl Reporter {
         resources: &Pinned,
         queue_labels: &[String],
     ) -> Result<(), Lost> {
+        let _environment = simd::FloatEnvironment::enter();
         let (frame, mut outcomes) = (self.report.wanted_frame(), Vec::new());
-        let result = gpu.execute_and_report(recording, resources, &mut outcomes);
-        outcomes.retain(|outcome| frame.is_some() && matches!(outcome.mark.downcast_ref(), Some(ReportEvent::Work(_))));
+        let pixel = self.report.settings.pixel.filter(|_| frame.is_some());
+        let result = gpu.execute_and_report(recording, resources, pixel, &mut outcomes);
+        let is_wanted = |outcome: &Outcome| match outcome.mark.downcast_ref() {
+            Some(ReportEvent::Work(_)) => true,
+            // Of a clear, only this cannot be read from its command.
+            Some(ReportEvent::Clear(_)) => outcome.skipped,
+            _ => false,
+        };
+        outcomes.retain(|outcome| frame.is_some() && is_wanted(outcome));
         let frame = frame.unwrap_or_default();
-        let mut walk =
-            ReportCursor { frame, queue_labels, predicate: None, outcomes: outcomes.iter(), text: String::new() };
+        let mut walk = ReportCursor {
+            frame,
+            queue_labels,
+            predicate: None,
+            pixel,
+            rendering: None,
+            outcomes: outcomes.iter(),
+            text: String::new(),
+        };
         self.follow(recording, &mut walk);
         self.report.write_out(&mut walk.text);
-        if let Some(target) = outcomes.iter().rev().find_map(|outcome| outcome.target) {
+        let is_work = |outcome: &&Outcome| matches!(outcome.mark.downcast_ref(), Some(ReportEvent::Work(_)));
+        if let Some(target) = outcomes.iter().rev().filter(is_work).find_map(|outcome| outcome.target) {
             self.report.save_picture(gpu, resources, frame, target);
         }
         result
     }
 
     fn follow<'a>(&mut self, recording: &'a Recording, walk: &mut ReportCursor<'a>) {
-        for command in &recording.commands {
+        for (index, command) in recording.commands.iter().enumerate() {
             let event = match command {
                 Command::Mark(mark) => mark.downcast_ref(),
                 Command::Execute(secondary) => {
                     self.follow(secondary, walk);
+                    None
+                }
+                Command::BeginRendering(rendering) => {
+                    walk.rendering = Some(rendering);
                     None
                 }
                 _ => None,
@@ -172,6 +205,7 @@ impl Reporter {
                 Some(ReportEvent::EndLabel) => drop(self.labels.pop()),
                 Some(ReportEvent::BeginConditional(source)) => walk.predicate = Some(source),
                 Some(ReportEvent::Work(work)) => self.describe_outcomes(work, walk),
+                Some(ReportEvent::Clear(clear)) => self.describe_clear(clear, &recording.commands[index + 1], walk),
                 None => {}
             }
         }
@@ -188,10 +222,34 @@ impl Reporter {
             walk.outcomes.next();
             last = Some(work.sequence);
             let labels = [walk.queue_labels, &self.labels].concat();
-            walk.text += &format!("{}\n", line::describe(walk.frame, work, labels, walk.predicate, outcome));
-            if walk.text.len() >= WRITE_BYTES {
-                self.report.write_out(&mut walk.text);
+            let mut line = line::describe(walk.frame, work, labels, walk.predicate, outcome);
+            let watched = walk.pixel.zip(work.state.as_ref());
+            if let Some(history) = watched.and_then(|(pixel, state)| pixel::of_draw(pixel, &outcome.history, state)) {
+                line["pixel"] = history;
             }
+            self.add_line(&line, walk);
+        }
+    }
+
+    fn describe_clear(&self, clear: &Clear, command: &Command, walk: &mut ReportCursor) {
+        if let Some(outcome) = walk.outcomes.as_slice().first()
+            && let Some(ReportEvent::Clear(skipped)) = outcome.mark.downcast_ref()
+            && skipped.work.identity == clear.work.identity
+        {
+            walk.outcomes.next();
+        } else if let Some(cleared) =
+            walk.pixel.and_then(|at| pixel::of_clear(at, command, walk.rendering, clear.first_layer))
+        {
+            let mut line = line::head(walk.frame, &clear.work, [walk.queue_labels, &self.labels].concat());
+            line["pixel"] = cleared;
+            self.add_line(&line, walk);
+        }
+    }
+
+    fn add_line(&self, line: &serde_json::Value, walk: &mut ReportCursor) {
+        walk.text += &format!("{line}\n");
+        if walk.text.len() >= WRITE_BYTES {
+            self.report.write_out(&mut walk.text);
         }
     }
 

@@ -4,6 +4,7 @@ use super::item::{ItemIndex, PassItem};
 use super::items::PassItems;
 use crate::command::rendering::Rendering;
 use crate::data::grid::Grid;
+use crate::data::watch::Watch;
 use resources::Pinned;
 
 /// All that the stages may know of the pass. It does not change during a flush.
@@ -17,6 +18,8 @@ pub(crate) struct PassContext<'a> {
     pub resources: &'a Pinned,
     /// Transform feedback is active.
     pub captures: bool,
+    /// Present if the report has the history of a pixel.
+    pub watch: Option<&'a Watch>,
 }
 
 impl<'a> PassContext<'a> {

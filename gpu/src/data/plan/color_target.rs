@@ -93,6 +93,15 @@ impl ColorTarget {
         Some(ColorTarget { slot, channels, format, sources, bits, operation })
     }
 
+    /// The first source colour, in the order of its channels whatever the operation.
+    pub fn rgba_source(&self) -> [Channel; 4] {
+        let mut source = self.sources[0];
+        if matches!(self.operation, MergeOperation::ReplaceBytes | MergeOperation::BlendBytes(_)) {
+            source.swap(0, usize::from(self.format.shifts[0] / 8));
+        }
+        source
+    }
+
     /// The result does not depend on what the attachment held.
     #[inline(always)]
     pub fn replaces(&self) -> bool {

@@ -2,7 +2,7 @@
 
 use super::fragment_interface::FragmentInterface;
 use super::programs::{Programs, row_of, vertex_rows};
-use super::varying::{ValueSource, Varying, find_or_add, varyings_of};
+use super::varying::{ValueSource, Varying, add_place, find_or_add, varyings_of};
 use spirv_exec::{Program, Register, Slot};
 
 /// A location that the vertex shader reads.
@@ -35,6 +35,8 @@ pub(crate) struct Linkage<'a> {
     pub varyings: Vec<Varying>,
     /// Which of those is the primitive's shading rate.
     pub shading_rate: Option<usize>,
+    /// While a pixel is watched, the first of the two that have the primitive's place.
+    pub place: Option<usize>,
     /// The rows of the varyings that come from the vertices, four at a time.
     pub vec4_rows: Vec<[Option<usize>; 4]>,
     /// Some varying belongs to the primitive, which therefore needs a first record of its own.
@@ -44,7 +46,7 @@ pub(crate) struct Linkage<'a> {
 
 impl<'a> Linkage<'a> {
     /// `None` if there is no stage to make vertices.
-    pub fn new(programs: Programs<'a>) -> Option<Linkage<'a>> {
+    pub fn new(programs: Programs<'a>, is_watched: bool) -> Option<Linkage<'a>> {
         programs.vertex.or(programs.mesh)?;
         let last = programs.last()?;
         let (rows, primitive_rows) = (vertex_rows(last), &last.interface.primitive_rows);
@@ -54,7 +56,8 @@ impl<'a> Linkage<'a> {
                 .or(row_of(&rows, slot).map(ValueSource::VertexRow))
                 .unwrap_or(if numbered { ValueSource::PrimitiveNumber } else { ValueSource::Zero })
         };
-        let varyings = programs.fragment.map_or(Vec::new(), |fragment| varyings_of(fragment, &source));
+        let mut varyings = programs.fragment.map_or(Vec::new(), |fragment| varyings_of(fragment, &source));
+        let place = if is_watched { add_place(&mut varyings) } else { None };
         let distance = |(row, slot): (usize, &Slot)| match *slot {
             Slot::ClipDistance(element @ ..8) => Some(Distance { row, element }),
             Slot::CullDistance(element @ ..8) => Some(Distance { row, element: 8 + element }),
@@ -74,6 +77,7 @@ impl<'a> Linkage<'a> {
             viewport: source(Slot::ViewportIndex),
             cull_primitive: row_of(primitive_rows, Slot::CullPrimitive),
             shading_rate: varyings.iter().position(|varying| varying.slot == Slot::PrimitiveShadingRate),
+            place,
             has_primitive_varyings: varyings.iter().any(Varying::is_per_primitive),
             fragment: programs.fragment.map(|fragment| FragmentInterface::new(fragment, &varyings)).unwrap_or_default(),
             varyings,

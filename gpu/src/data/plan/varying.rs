@@ -3,6 +3,8 @@
 use crate::data::record::MAX_RECORD_LEN;
 use spirv_exec::{Interpolation, Program, Slot};
 
+const MOST_VARYINGS: usize = 4 * (MAX_RECORD_LEN - 1);
+
 /// Where the primitive stage finds a value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum ValueSource {
@@ -10,6 +12,8 @@ pub(crate) enum ValueSource {
     PrimitiveRow(usize),
     /// The primitive's number in its instance.
     PrimitiveNumber,
+    /// For the history of a pixel: the part (0) or the primitive (1) of a `FragmentPlace`.
+    Place(u8),
     Zero,
 }
 
@@ -23,7 +27,7 @@ pub(crate) struct Varying {
 
 impl Varying {
     pub fn is_per_primitive(&self) -> bool {
-        matches!(self.source, ValueSource::PrimitiveRow(_) | ValueSource::PrimitiveNumber)
+        matches!(self.source, ValueSource::PrimitiveRow(_) | ValueSource::PrimitiveNumber | ValueSource::Place(_))
     }
 }
 
@@ -45,11 +49,20 @@ pub(super) fn varyings_of(fragment: &Program, source: &dyn Fn(Slot) -> ValueSour
         if varying.is_per_primitive() {
             varying.interpolation = Interpolation::Flat;
         }
-        if varyings.len() < 4 * (MAX_RECORD_LEN - 1) && varyings.iter().all(|known| known.slot != slot) {
+        if varyings.len() < MOST_VARYINGS && varyings.iter().all(|known| known.slot != slot) {
             varyings.push(varying);
         }
     }
     varyings
+}
+
+/// Appends the two words that tell a tile which primitive it has, and returns the index of the first, if they fit.
+pub(super) fn add_place(varyings: &mut Vec<Varying>) -> Option<usize> {
+    let first = Some(varyings.len()).filter(|first| first + 2 <= MOST_VARYINGS)?;
+    // No fragment shader has an input of this slot.
+    let (slot, interpolation) = (Slot::CullPrimitive, Interpolation::Flat);
+    varyings.extend([0, 1].map(|word| Varying { slot, source: ValueSource::Place(word), interpolation }));
+    Some(first)
 }
 
 pub(super) fn find_or_add<T>(list: &mut Vec<T>, wanted: impl Fn(&T) -> bool, new: T) -> &mut T {

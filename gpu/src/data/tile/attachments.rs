@@ -6,6 +6,7 @@
 use super::layout::{BLOCK, BLOCKS, Block, Plane, blocks_under};
 use super::resolve;
 use super::surface_tile::SurfaceTile;
+use super::watch::TileWatch;
 use crate::command::limits::{MAX_COLOR_ATTACHMENTS, MAX_SAMPLES};
 use crate::command::rendering::{Attachment, ClearTarget, Load, Rendering, Resolve, Upsampling};
 use crate::data::grid::{Grid, Rect, TILE};
@@ -65,6 +66,8 @@ pub(crate) struct Attachments<'a> {
     slots: [Option<AttachmentPlanes<'a>>; STENCIL + 1],
     pub origin: [i32; 2],
     pub layer: u32,
+    /// Present if the tile has the pixel whose history is wanted.
+    pub watch: Option<Box<TileWatch<'a>>>,
     /// The render area, from the tile's corner.
     pixels: Rect,
     /// A bit for each slot: its planes hold its contents; memory does not.
@@ -85,6 +88,7 @@ impl<'a> Attachments<'a> {
             slots: [None; STENCIL + 1],
             origin,
             layer,
+            watch: None,
             pixels: grid.area.relative_to(origin).intersect(Rect::sized(0, 0, TILE as u32, TILE as u32)),
             loaded: 0,
             changed: 0,

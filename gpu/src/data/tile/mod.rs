@@ -5,3 +5,4 @@ pub(crate) mod layout;
 pub(crate) mod primitive;
 pub(crate) mod resolve;
 pub(crate) mod surface_tile;
+pub(crate) mod watch;

@@ -41,7 +41,7 @@ impl<'a> Outputs<'a> {
     }
 
     #[inline(always)]
-    fn color(&self, [red, green, blue, alpha]: [Channel; 4]) -> [&'a Lanes; 4] {
+    pub fn color(&self, [red, green, blue, alpha]: [Channel; 4]) -> [&'a Lanes; 4] {
         [self.channel(red), self.channel(green), self.channel(blue), self.channel(alpha)]
     }
 }

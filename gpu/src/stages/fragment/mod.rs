@@ -17,4 +17,5 @@ mod merge;
 mod quads;
 mod shade;
 mod shade_coarse;
+pub(crate) mod watch;
 pub(crate) mod wave_builder;

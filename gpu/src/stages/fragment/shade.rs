@@ -4,6 +4,7 @@ use super::depth_stencil::{TestResult, quantize_depth, test_samples};
 use super::interpolate::{Interpolants, Interpolator, ShaderRun};
 use super::merge::{MergeScratch, Outputs, merge_color};
 use super::quads::{Quads, SampleCoverage, whole_quads};
+use super::watch::{SampleTests, WatchedLane, note_after_merge, note_before_merge, note_lost_coverage, stored_at};
 use crate::data::batch::PrimitiveTag;
 use crate::data::counts::{Count, Counts};
 use crate::data::pass::item::DrawItem;
@@ -14,7 +15,7 @@ use crate::data::plan::shape::{Shape, line_width};
 use crate::data::plan::viewport::Viewport;
 use crate::data::tile::attachments::{Attachments, DepthAndStencil};
 use crate::data::tile::primitive::TilePrimitive;
-use simd::{Lanes, Level, Simd, VECTORS, Vector, WIDTH, dispatch, vector_bits};
+use simd::{Baseline, F32, Lanes, Level, Simd, VECTORS, Vector, WIDTH, dispatch, vector_bits};
 use spirv_exec::{Constants, Fault, IoTables, Modes, Register, ShaderCore, Wave};
 
 #[derive(Default)]
@@ -170,7 +171,7 @@ impl<'a> FragmentShader<'a> {
     ) {
         let plan = self.plan;
         if plan.fragment.adjusts_coverage {
-            self.adjust_coverage(masks, covered);
+            self.adjust_coverage(quads, masks, covered, tile);
         }
         if plan.fragment.timing == TestTiming::AfterShader {
             self.test_and_count(quads, covered, tile);
@@ -178,8 +179,14 @@ impl<'a> FragmentShader<'a> {
         self.count(Count::Written, covered);
         let ShaderScratch { smoothed_alpha, merge, .. } = self.scratch;
         let outputs = Outputs { registers: self.wave.registers(), smoothed_alpha, quads, covered };
+        if tile.watch.is_some() {
+            note_before_merge(&plan.fragment.targets, &outputs, tile);
+        }
         for target in &plan.fragment.targets {
             merge_color(target, simd, &outputs, merge, tile);
+        }
+        if tile.watch.is_some() {
+            note_after_merge(&plan.fragment.targets, &outputs, tile);
         }
     }
 
@@ -193,8 +200,13 @@ impl<'a> FragmentShader<'a> {
     }
 
     #[inline(never)]
-    fn adjust_coverage(&mut self, masks: bool, covered: &mut [u64]) {
+    fn adjust_coverage(&mut self, quads: &Quads, masks: bool, covered: &mut [u64], tile: &mut Attachments) {
+        let watched = tile.watch.is_some().then(|| WatchedLane::all(quads, covered, tile));
         dispatch!(self.level, simd => self.mask_and_smooth(simd, masks, covered));
+        if let Some(watched) = watched {
+            let masks = self.output(self.plan.linkage.fragment.sample_mask.filter(|_| masks));
+            note_lost_coverage(&watched, masks, covered, tile);
+        }
     }
 
     #[inline(always)]
@@ -241,6 +253,9 @@ impl<'a> FragmentShader<'a> {
     #[inline(never)]
     pub fn test_and_count(&mut self, quads: &Quads, covered: &mut [u64], tile: &mut Attachments) {
         if let Some(tests) = &self.plan.fragment.wave_tests {
+            if tile.watch.is_some() {
+                self.note_tests(tests, quads, covered, tile);
+            }
             let before = if self.counts.is_some() { count_samples(covered) } else { 0 };
             let stencil_failed = dispatch!(self.level, simd => self.test(simd, tests, quads, covered, tile));
             if let Some(counts) = &mut self.counts {
@@ -249,6 +264,38 @@ impl<'a> FragmentShader<'a> {
             }
         }
         self.count(Count::SamplesPassed, covered);
+    }
+
+    #[cold]
+    fn note_tests(&self, tests: &DepthStencilTests, quads: &Quads, covered: &[u64], tile: &mut Attachments) {
+        let references = self.late_output(self.plan.linkage.fragment.stencil_reference);
+        let depths = self.late_output(self.plan.linkage.fragment.depth);
+        for watched @ WatchedLane { pixel, sample, lane, .. } in WatchedLane::all(quads, covered, tile) {
+            let tests = SampleTests {
+                tests,
+                depth: self.depth_of(Baseline, depths, sample, lane / WIDTH).to_array()[lane % WIDTH],
+                depth_limits: self.viewport.depth_limits,
+                front: self.scratch.interpolants.front >> lane & 1 != 0,
+                reference: references.map(|references| references.0[lane]),
+            };
+            let mut stored = stored_at(pixel, sample, tile);
+            watched.update(tile, |record| tests.note(&mut stored, record));
+        }
+    }
+
+    /// An output that the tests use, if they follow the shader.
+    #[inline(always)]
+    fn late_output(&self, register: Option<Register>) -> Option<&Lanes> {
+        self.output(register.filter(|_| self.plan.fragment.timing == TestTiming::AfterShader))
+    }
+
+    /// `depths` are the shader's own.
+    #[inline(always)]
+    fn depth_of<S: Simd>(&self, simd: S, depths: Option<&Lanes>, sample: usize, vector: usize) -> F32<S> {
+        match depths {
+            Some(depths) => depths.f32(simd, vector),
+            None => self.scratch.interpolants.depth_at(simd, self.plan.sample_positions[sample], vector),
+        }
     }
 
     /// Returns how many samples fail the stencil test.
@@ -263,11 +310,8 @@ impl<'a> FragmentShader<'a> {
     ) -> u64 {
         let mut stencil_failures = 0;
         let (plan, interpolants) = (self.plan, &self.scratch.interpolants);
-        let shaded = |register: Option<Register>| {
-            self.output(register.filter(|_| plan.fragment.timing == TestTiming::AfterShader))
-        };
         let (depths, references) =
-            (shaded(plan.linkage.fragment.depth), shaded(plan.linkage.fragment.stencil_reference));
+            (self.late_output(plan.linkage.fragment.depth), self.late_output(plan.linkage.fragment.stencil_reference));
         for (sample, covered) in covered.iter_mut().enumerate() {
             let planes = tile.depth_and_stencil(sample);
             for vector in 0..VECTORS {
@@ -275,10 +319,7 @@ impl<'a> FragmentShader<'a> {
                 if lanes == 0 {
                     continue;
                 }
-                let depth = match depths {
-                    Some(depths) => depths.f32(simd, vector),
-                    None => interpolants.depth_at(simd, plan.sample_positions[sample], vector),
-                };
+                let depth = self.depth_of(simd, depths, sample, vector);
                 let depth = quantize_depth(tests, depth, self.viewport.depth_limits);
                 let reference = references.map(|references| references.u32(simd, vector));
                 let mut stored = DepthAndStencil {

@@ -69,6 +69,8 @@ impl GeometryScratch {
         item: &DrawItem,
         units: Range<u64>,
     ) -> Result<(), Fault> {
+        let part = units.start as u32;
+        self.primitive.part = part;
         let sink = &mut PrimitiveSink {
             pass,
             item_index,
@@ -111,6 +113,9 @@ impl GeometryScratch {
         sink.counts[Count::Nanoseconds] = stopwatch.elapsed();
         sink.counts.rays = shader_core.take_ray_counts();
         item.report(&sink.counts);
+        if let Some(watch) = pass.watch {
+            watch.end_part(item_index.0, part, sink.counts.primitives());
+        }
         Ok(())
     }
 }

@@ -14,6 +14,19 @@ use spirv_exec::Interpolation;
 
 type Planes = SmallVec<[ClipPlane; 18]>;
 
+/// Which planes cut a primitive, besides those of the guard band.
+#[derive(Clone, Copy)]
+pub(super) struct Bounds {
+    pub sides: bool,
+    pub near: bool,
+    pub far: bool,
+    pub distances: bool,
+}
+
+impl Bounds {
+    pub const GUARD_BAND: Bounds = Bounds { sides: false, near: false, far: false, distances: false };
+}
+
 /// Positive for a triangle that is clockwise on the screen, even if part of it is behind the eye, and zero for one
 /// without area. Only the sign has a meaning, and it is exact.
 #[inline(always)]
@@ -57,24 +70,31 @@ impl PrimitiveStage<'_> {
         if corners.is_empty() {
             return;
         }
-        let mut info = self.info_of(primitive);
+        let info = self.info_of(primitive);
         // Wide points and lines may reach past the viewport, so the scissor cannot stand in for its sides.
         let planes = self.planes(vertices, info.viewport, plan.shape != Shape::Triangle);
+        self.expand(info, &corners, &planes);
+    }
+
+    #[inline(never)]
+    pub(super) fn expand(&mut self, mut info: PrimitiveInfo, corners: &[ClipVertex], planes: &[ClipPlane]) {
+        let (plan, vertices) = (self.plan, self.primitives.corners_of(info.primitive));
         if corners.len() == 3 {
-            let winding = winding(&corners, info.viewport);
+            let winding = winding(corners, info.viewport);
             info.front = self.faces_front(winding);
-            let is_culled = plan.culls(info.front) || plan.shape == Shape::Triangle && winding == 0.0;
+            let is_face_culled = plan.culls(info.front) && self.scratch.probed.is_none();
+            let is_culled = is_face_culled || plan.shape == Shape::Triangle && winding == 0.0;
             if is_culled && plan.conservative.is_none() {
                 return;
             }
             if plan.shape == Shape::Triangle {
-                return match clip_plane::clip_polygon(&corners, &planes) {
+                return match clip_plane::clip_polygon(corners, planes) {
                     Ok(polygon) => self.add_polygon(&info, &polygon),
-                    Err(Imprecise) => self.add_far_triangle(&info, &corners, &planes),
+                    Err(Imprecise) => self.add_far_triangle(&info, corners, planes),
                 };
             }
             if plan.bias.is_some() {
-                info.depth_offset = self.polygon_bias(&info, &clipped_outline(&corners, &planes));
+                info.depth_offset = self.polygon_bias(&info, &clipped_outline(corners, planes));
             }
         }
         if plan.shape == Shape::Point {
@@ -87,10 +107,10 @@ impl PrimitiveStage<'_> {
         }
         for from in 0..if corners.len() == 3 { 3 } else { 1 } {
             let to = (from + 1) % corners.len();
-            match clip_plane::clip_line([corners[from], corners[to]], &planes) {
+            match clip_plane::clip_line([corners[from], corners[to]], planes) {
                 Ok(Some(ends)) => self.add_line(&info, ends.each_ref()),
                 Ok(None) => {}
-                Err(Imprecise) => self.add_far_line(&info, &corners, [from, to], &planes),
+                Err(Imprecise) => self.add_far_line(&info, corners, [from, to], planes),
             }
         }
     }
@@ -175,15 +195,24 @@ impl PrimitiveStage<'_> {
         ClipVertex { position: [value(0), value(1), value(2), value(3)], weights: [weight(0), weight(1), weight(2)] }
     }
 
-    fn planes(&self, vertices: &[u32], viewport: &Viewport, with_sides: bool) -> Planes {
+    fn planes(&self, vertices: &[u32], viewport: &Viewport, sides: bool) -> Planes {
+        let depth = self.plan.clips_depth;
+        self.planes_of(vertices, viewport, Bounds { sides, near: depth, far: depth, distances: true })
+    }
+
+    #[inline(always)]
+    pub(super) fn planes_of(&self, vertices: &[u32], viewport: &Viewport, bounds: Bounds) -> Planes {
         let (plan, mut planes) = (self.plan, Planes::new());
         let codes = vertices.iter().fold(0, |some, &vertex| some | self.outcode(vertex));
         if codes & !Outcode::ONLY_CULLS == 0 && std::ptr::eq(viewport, &plan.viewports[0]) {
             return planes;
         }
-        if plan.clips_depth {
+        if bounds.near {
             let near = if plan.state.viewports.negative_one_to_one { 1.0 } else { 0.0 };
-            planes.extend([[0.0, 0.0, 1.0, near], [0.0, 0.0, -1.0, 1.0]].map(ClipPlane::Fixed));
+            planes.push(ClipPlane::Fixed([0.0, 0.0, 1.0, near]));
+        }
+        if bounds.far {
+            planes.push(ClipPlane::Fixed([0.0, 0.0, -1.0, 1.0]));
         }
         for (axis, sign) in [(0, 1.0), (0, -1.0), (1, 1.0), (1, -1.0)] {
             let side = |factor: f64, limit: f64| {
@@ -191,11 +220,11 @@ impl PrimitiveStage<'_> {
             };
             let (scale, offset) = (f64::from(viewport.scale[axis]), f64::from(viewport.offset[axis]));
             planes.push(side(sign * scale, f64::from(GUARD_BAND) + sign * offset));
-            if with_sides {
+            if bounds.sides {
                 planes.push(side(sign, 1.0));
             }
         }
-        planes.extend(plan.linkage.distances.iter().filter(|distance| distance.element < 8).map(
+        planes.extend(plan.linkage.distances.iter().filter(|distance| bounds.distances && distance.element < 8).map(
             |&Distance { row, .. }| {
                 ClipPlane::Shader(std::array::from_fn(|corner| {
                     // An infinite distance times a weight of zero would be NaN.

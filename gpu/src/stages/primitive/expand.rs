@@ -76,7 +76,8 @@ impl<'a> PrimitiveStage<'a> {
         let [left, top, right, bottom] = pixel_bounds(extremes, self.plan.sample_bounds);
         let pixels = info.viewport.scissor.intersect(Rect { left, top, right: right + 1, bottom: bottom + 1 });
         if self.plan.reported && !pixels.is_empty() {
-            self.scratch.covering[info.primitive] |= covers_a_sample(ring, pixels, self.plan.sample_positions);
+            let samples = self.scratch.probed.as_ref().map_or(self.plan.sample_positions, std::slice::from_ref);
+            self.scratch.covering[info.primitive] |= covers_a_sample(ring, pixels, samples);
         }
         (!pixels.is_empty()).then_some(pixels)
     }

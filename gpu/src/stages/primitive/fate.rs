@@ -12,7 +12,14 @@ impl PrimitiveStage<'_> {
         (0..self.primitives.len()).for_each(|primitive| counts.fates[self.fate(primitive) as usize] += 1);
     }
 
-    fn fate(&self, primitive: usize) -> Fate {
+    /// Whether `cull_triangles` can bin it as it lies on the screen.
+    pub(super) fn is_unclipped_triangle(&self, primitive: usize) -> bool {
+        let is_plain = self.plan.shape == Shape::Triangle && self.plan.conservative.is_none();
+        let is_clipped = |&vertex: &u32| self.outcode(vertex) & Outcode::CLIPS != 0;
+        is_plain && !self.primitives.corners_of(primitive).iter().any(is_clipped) && self.viewport(primitive) == 0
+    }
+
+    pub(super) fn fate(&self, primitive: usize) -> Fate {
         let (plan, vertices) = (self.plan, self.primitives.corners_of(primitive));
         let screen = |corner: usize| self.scratch.screen[vertices[corner] as usize];
         let codes = vertices.iter().map(|&vertex| self.outcode(vertex));
@@ -29,8 +36,7 @@ impl PrimitiveStage<'_> {
         let mut covers = self.scratch.covering[primitive];
         if vertices.len() == 3 {
             let viewport = self.viewport(primitive);
-            let is_plain = plan.shape == Shape::Triangle && plan.conservative.is_none();
-            let clockwise = if is_plain && some & Outcode::CLIPS == 0 && viewport == 0 {
+            let clockwise = if self.is_unclipped_triangle(primitive) {
                 let positions = [0, 1, 2].map(|corner| [screen(corner)[0] as i32, screen(corner)[1] as i32]);
                 covers = covers_a_sample(&positions, plan.viewports[0].scissor, plan.sample_positions);
                 area(positions) as f64

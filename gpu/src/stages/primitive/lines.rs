@@ -49,7 +49,8 @@ impl PrimitiveStage<'_> {
             ([-step[1] * scale, step[0] * scale], length / UNIT)
         };
         let offsets = LineOffsets { side: [snap(side[0]), snap(side[1])], cap };
-        if raster.line_stipple_enable {
+        // A probe does not know how far the pattern had got, so it takes the line whole.
+        if raster.line_stipple_enable && self.scratch.probed.is_none() {
             self.add_dashes(info, [from, to], offsets, units);
         } else {
             self.add_dash(info, [&from, &to], offsets);

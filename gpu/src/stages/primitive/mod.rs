@@ -22,6 +22,7 @@ mod polygon;
 mod project;
 mod screen_vertex;
 pub(crate) mod stage;
+mod watch;
 
 use crate::command::rendering::ClearAttachments;
 use crate::data::batch::{Batch, PrimitiveTag};
@@ -44,6 +45,7 @@ impl PrimitiveStage<'_> {
             return;
         }
         if self.plan.reported {
+            self.scratch.earlier_primitives = counts.primitives() as u32;
             self.scratch.covering.clear();
             self.scratch.covering.resize(self.primitives.len(), false);
             self.scratch.degenerate.clone_from(&self.scratch.covering);
@@ -65,6 +67,9 @@ impl PrimitiveStage<'_> {
         counts[Count::ClippingPrimitives] += self.inside;
         if self.plan.reported {
             self.count_fates(counts);
+            if let Some(watch) = self.pass.watch {
+                self.watch(watch);
+            }
         }
     }
 

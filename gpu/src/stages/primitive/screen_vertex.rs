@@ -95,6 +95,7 @@ impl PrimitiveStage<'_> {
                     });
                     (terms.sum::<f64>() as f32).to_bits()
                 }
+                (ValueSource::Place(word), ..) => self.scratch.place_word(word, info.primitive),
                 (source, ..) => primitives.flat(source, info.primitive, provoking),
             };
         }

@@ -33,6 +33,11 @@ pub(crate) struct PrimitiveScratch {
     pub(super) covering: Vec<bool>,
     /// In a reported draw, whether each conservative triangle has no area, and so counts as a back face.
     pub(super) degenerate: Vec<bool>,
+    /// For the history of a pixel: the part of the draw, and how many primitives it has made before these.
+    pub part: u32,
+    pub(super) earlier_primitives: u32,
+    /// During a probe, the one sample that `covering` is about.
+    pub(super) probed: Option<[i32; 2]>,
     /// What exact clipping left of the current primitive.
     pub(super) cut: Vec<CutVertex>,
     pub(super) points: PointScratch,
@@ -47,9 +52,20 @@ impl Default for PrimitiveScratch {
             stipple: 0.0,
             covering: Vec::new(),
             degenerate: Vec::new(),
+            part: 0,
+            earlier_primitives: 0,
+            probed: None,
             cut: Vec::new(),
             points: PointScratch::default(),
         }
+    }
+}
+
+impl PrimitiveScratch {
+    /// The value of a `ValueSource::Place`.
+    #[inline(always)]
+    pub(super) fn place_word(&self, word: u8, primitive: usize) -> u32 {
+        if word == 0 { self.part } else { self.earlier_primitives + primitive as u32 }
     }
 }
 
@@ -111,6 +127,7 @@ impl<'a> PrimitiveStage<'a> {
     pub(super) fn flat(&self, source: ValueSource, primitive: usize) -> u32 {
         match source {
             ValueSource::Zero => 0,
+            ValueSource::Place(word) => self.scratch.place_word(word, primitive),
             _ => self.primitives.flat(source, primitive, self.provoking_vertex(primitive)),
         }
     }

@@ -10,7 +10,7 @@ use crate::data::tile::primitive::TilePrimitive;
 use crate::data::triangle::{DepthPlane, PIXEL};
 use crate::stages::fragment::depth_stencil::{TestResult, compare, quantize_depth, test_samples};
 use ash::vk::CompareOp;
-use simd::{F32, Simd, Vector, WIDTH};
+use simd::{Baseline, F32, Simd, Vector, WIDTH};
 
 pub(super) struct EarlyTests<'a> {
     pub tests: &'a DepthStencilTests,
@@ -60,6 +60,11 @@ impl<S: Simd> BlockDepth<S> {
     fn at(&self, [x, y]: [F32<S>; 2]) -> F32<S> {
         self.plane.at(self.corner[0] + x, self.corner[1] + y)
     }
+}
+
+/// What the tests take for the depth of one sample of each pixel, before it is clamped and rounded.
+pub(super) fn depth_in_block(setup: &Setup, entry: CoveredBlock, position: [i32; 2]) -> [f32; WIDTH] {
+    BlockDepth::new(Baseline, setup, entry).at(positions_in_block(Baseline, position)).to_array()
 }
 
 impl EarlyTests<'_> {

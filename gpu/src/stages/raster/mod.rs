@@ -14,6 +14,7 @@ mod shading_rate;
 mod small;
 mod tile_draw;
 mod visibility;
+mod watch;
 
 use super::fragment::wave_builder::{FragmentScratch, WaveBuilder};
 use crate::command::rendering::AttachmentClear;
@@ -26,6 +27,7 @@ use crate::data::stopwatch::Stopwatch;
 use crate::data::tile::attachments::{Attachments, TileSource};
 use crate::data::tile::layout::Plane;
 use crate::data::tile::primitive::TilePrimitive;
+use crate::data::tile::watch::TileWatch;
 use bin_reader::BinReader;
 use simd::dispatch;
 use spirv_exec::{Fault, ShaderCore};
@@ -75,6 +77,9 @@ impl TileScratch {
         if pass.rendering.view_mask != 0 && pass.rendering.view_mask >> tile.layer & 1 == 0 {
             return Ok(());
         }
+        if let Some(watch) = pass.watch {
+            tile.watch = TileWatch::new(watch, tile.origin, tile.layer);
+        }
         let mut primitives: Vec<TilePrimitive> = std::mem::take(&mut self.primitives);
         rasterizer.hierarchical_z.forget();
         let mut reader = BinReader::new(work.batches, work.bins, pass.items);
@@ -123,6 +128,7 @@ impl TileScratch {
             if let Some(mut counts) = counts {
                 counts[Count::Nanoseconds] = stopwatch.elapsed();
                 item.report(&counts);
+                tile.watch.iter_mut().for_each(|watch| watch.end_draw(tag.item().0));
             }
         }
         visibility.shade_pending(pass, shader_core, fragment, &mut primitives, &mut tile)?;

@@ -8,6 +8,7 @@ use super::hierarchical_z::HierarchicalZ;
 use super::rasterize::rasterize;
 use super::setup::Setup;
 use super::visibility::Visibility;
+use super::watch::Rasterized;
 use crate::command::limits::MAX_SAMPLES;
 use crate::data::batch::PrimitiveTag;
 use crate::data::counts::{Count, Counts};
@@ -95,6 +96,10 @@ impl TileDraw<'_, '_> {
                 };
                 self.count(Count::Covered, coverage);
                 if let (Some(scissor), Some(counts)) = (viewport.late_scissor, &mut self.counts) {
+                    if tile.watch.is_some() {
+                        Rasterized { pass: self.pass, plan, tag: self.tag, setup, coverage, group, first_id }
+                            .watch(tile);
+                    }
                     let before = coverage.count_samples(samples);
                     coverage.apply_scissor(simd, 0..coverage.len, samples, scissor.relative_to(tile.origin));
                     counts[Count::Scissored] += before - coverage.count_samples(samples);
