@@ -43,7 +43,7 @@ pub enum Piece {
 /// What became of some samples of one fragment, or what one clear did.
 pub struct Step {
     pub subject: String,
-    pub verdict: String,
+    pub verdict: Vec<Piece>,
     pub is_lost: bool,
     pub details: Vec<Vec<Piece>>,
 }
@@ -174,7 +174,7 @@ fn fragment_steps(draw: &Work, fragment: &Value) -> Vec<Step> {
         }
         Step {
             subject,
-            verdict: verdict(draw, outcome),
+            verdict: vec![Piece::Text(verdict(draw, outcome))],
             is_lost: outcome["fate"] != "written",
             details: details(outcome),
         }
@@ -194,12 +194,7 @@ fn clear_step(clear: &Value) -> Step {
         [] => {}
     }
     let value = if clear["value"].is_array() { color(&clear["value"]) } else { Piece::Text(plain(&clear["value"])) };
-    Step {
-        subject,
-        verdict: "cleared".to_owned(),
-        is_lost: false,
-        details: vec![vec![Piece::Text("to ".to_owned()), value]],
-    }
+    Step { subject, verdict: vec![Piece::Text("cleared to ".to_owned()), value], is_lost: false, details: Vec::new() }
 }
 
 fn omission(draw: &Work) -> Option<String> {
@@ -267,13 +262,7 @@ impl Step {
         let line = |pieces: &Vec<Piece>| -> String {
             pieces.iter().map(|(Piece::Text(text) | Piece::Color(text, _))| text.as_str()).collect()
         };
-        let details: Vec<_> = self.details.iter().map(line).collect();
-        let separator = if self.verdict == "cleared" { " " } else { "\n      " };
-        format!(
-            "    {}: {}{}\n",
-            self.subject,
-            self.verdict,
-            details.iter().flat_map(|line| [separator, line]).collect::<String>()
-        )
+        let details: String = self.details.iter().map(|pieces| format!("      {}\n", line(pieces))).collect();
+        format!("    {}: {}\n{details}", self.subject, line(&self.verdict))
     }
 }

@@ -91,9 +91,9 @@ fn piece(piece: &Piece) -> String {
 
 fn step_cells(Step { subject, verdict, is_lost, details }: &Step) -> String {
     let class = if *is_lost { r#" class="cause""# } else { "" };
-    let details: String =
-        details.iter().map(|line| format!("<div>{}</div>", line.iter().map(piece).collect::<String>())).collect();
-    format!("<td>{}<td><div{class}>{}</div>{details}", escape(subject), escape(verdict))
+    let line = |pieces: &[Piece]| pieces.iter().map(piece).collect::<String>();
+    let details: String = details.iter().map(|pieces| format!("<div>{}</div>", line(pieces))).collect();
+    format!(r#"<td class="subject">{}<td><div{class}>{}</div>{details}"#, escape(subject), line(verdict))
 }
 
 fn history_table([x, y]: [u32; 2], frame: Option<&history::Frame>) -> String {
@@ -107,7 +107,9 @@ fn history_table([x, y]: [u32; 2], frame: Option<&history::Frame>) -> String {
         rows.extend(steps.iter().map(|step| format!("<tr>{}{}\n", heads.take().unwrap_or_default(), step_cells(step))));
         rows.extend(omission.iter().map(|text| note(text, 2)));
     }
-    format!("<table class=\"history\"><tr><th>Pixel {x},{y}<th>Command<th>Of<th>What became of it\n{rows}</table>")
+    format!(
+        "<table class=\"history\"><tr><th>Pixel {x},{y}<th>Command<th>Primitive or attachment<th>What became of it\n{rows}</table>"
+    )
 }
 
 /// The driver's PPM file as a figure, with a ring around the `watched` pixel.
