@@ -4,16 +4,15 @@ use std::{env, error::Error, fs, path::PathBuf};
 
 /// Images have one layout, and commands run in order on coherent memory, so these never change what a command does.
 const IGNORED_PARAMETERS: &[&str] = &[
-    "VkBufferMemoryBarrier",
     "VkDependencyFlags",
     "VkImageLayout",
-    "VkMemoryBarrier",
     "VkPipelineStageFlagBits",
-    "VkPipelineStageFlags",
     "VkPipelineStageFlags2",
     "VkSubpassBeginInfo",
     "VkSubpassContents",
     "VkSubpassEndInfo",
+    // That of an event. The wait repeats it.
+    "stageMask",
     // Nothing is preprocessed. It may also be the command buffer that is being recorded, which cannot be borrowed twice.
     "stateCommandBuffer",
 ];

@@ -47,6 +47,7 @@ pub fn exercise(words: &[u32]) -> Result<(), CompileError> {
         binding_layout: &binding_layout,
         subgroup_size,
         seed: (shift % 7 == 0).then_some(Seed(shift.into())),
+        is_checked: false,
     })?;
     fixture::with(|fixture| run(&program, fixture, &mut random));
     Ok(())
@@ -62,6 +63,7 @@ fn run(program: &Program, fixture: &Fixture, random: &mut Rng) {
         robust: false,
         poison: false,
         seed: None,
+        checker: None,
     };
     let interface = &program.interface;
     let mut storage = [&interface.input_rows, &interface.patch_rows, &interface.vertex_rows, &interface.primitive_rows]

@@ -25,6 +25,7 @@ pub use command::bindings::*;
 pub use command::draw::*;
 pub use command::event::Event;
 pub use command::limits::*;
+pub use command::note::Note;
 pub use command::query::{QueryCommand, QueryKind, QueryPool, TreeSize};
 pub use command::recording::{Command, Generator, Mark, Recording};
 pub use command::rendering::*;

@@ -32,6 +32,17 @@ pub struct ResourceTable {
     buffers_with_holes: AtomicUsize,
     /// No pin is made while it is locked.
     gate: Mutex<()>,
+    serial: Serial,
+}
+
+/// No other table of the process has it.
+struct Serial(u64);
+
+impl Default for Serial {
+    fn default() -> Serial {
+        static TABLES: AtomicU64 = AtomicU64::new(0);
+        Serial(TABLES.fetch_add(1, Ordering::Relaxed))
+    }
 }
 
 struct Entry {
@@ -414,11 +425,20 @@ impl Pinned {
             return;
         }
         let mut ledger = self.table.ledger.lock();
-        let lost_with = ledger.record(id).and_then(|record| record.lost_with.as_ref()).map(|cause| cause.id);
-        let cause = ledger.tombstones.is_news(lost_with.unwrap_or(id)).then(|| ledger.cause_of_loss(id)).flatten();
+        let (is_lost, destroyed) = match ledger.record(id) {
+            Some(record) => (record.lost_with.is_some(), record.lost_with.as_ref().map_or(id, |cause| cause.id)),
+            None => (true, id),
+        };
+        let is_news = ledger.tombstones.is_news(destroyed);
         drop(ledger);
-        if let Some(cause) = cause {
-            log::warn!("{} uses {cause}; reads give zero and writes are dropped", user());
+        let describe = || {
+            let cause = self.table.ledger.lock().cause_of_loss(id).map(|cause| cause.to_string());
+            format!("{} uses {}; reads give zero and writes are dropped", user(), cause.unwrap_or_default())
+        };
+        if is_lost && checker::is_on() {
+            checker::fault(checker::Kind::Destroyed, (self.table.serial.0, destroyed), &describe);
+        } else if is_lost && is_news {
+            log::warn!("{}", describe());
         }
     }
 }

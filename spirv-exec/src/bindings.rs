@@ -52,4 +52,6 @@ pub struct Constants {
     pub workgroup_count: [u32; 3],
     /// Added to each compute workgroup's id, for `vkCmdDispatchBase`.
     pub workgroup_base: [u32; 3],
+    /// What the checker knows the draw as.
+    pub command: checker::CommandId,
 }

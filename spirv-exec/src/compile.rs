@@ -17,13 +17,14 @@ pub fn compile(source: &Source) -> Result<Program, CompileError> {
 }
 
 fn build(source: &Source, headroom: &mut Headroom) -> Result<Program, CompileError> {
-    let Lowered { function, mut interface, modes, mut requirements, mut diagnostics } = front::lower(source, headroom)?;
+    let Lowered { function, mut interface, modes, mut requirements, mut diagnostics, checked } =
+        front::lower(source, headroom)?;
     let Source { stage, subgroup_size, .. } = *source;
     // A wave holds whole patches too, and their stage has no workgroup size.
     let fits_wave = modes.workgroup_size.iter().product::<u32>() <= simd::WAVE as u32;
     let in_step = if fits_wave { Scope::Workgroup } else { Scope::Subgroup };
     let (mut code, scheduled) =
-        passes::assemble(function, &mut interface, in_step, requirements.private_words, headroom)?;
+        passes::assemble(function, &mut interface, in_step, requirements.private_words, source.is_checked, headroom)?;
     diagnostics.set_origins(std::mem::take(&mut code.origins));
     let code = VerifiedCode::new(code)?;
     let literals = literal_memory(std::mem::take(&mut requirements.literals));
@@ -37,6 +38,7 @@ fn build(source: &Source, headroom: &mut Headroom) -> Result<Program, CompileErr
         requirements,
         literals,
         diagnostics,
+        checked,
     });
     log::trace!("{stage:?} shader {:?}:\n{program}", source.entry_point);
     Ok(program)

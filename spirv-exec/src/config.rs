@@ -2,6 +2,7 @@
 
 use crate::seed::Seed;
 use simd::Level;
+use std::sync::Arc;
 use std::time::Duration;
 
 /// How a worker runs every program. None of it changes what a correct shader computes.
@@ -19,6 +20,8 @@ pub struct Config {
     pub poison: bool,
     /// Shuffles workgroups and their waves, and picks junk for variables and workgroup memory.
     pub seed: Option<Seed>,
+    /// Watches the programs that were compiled for it. `jit` must then be `Never`.
+    pub checker: Option<Arc<checker::Checker>>,
 }
 
 /// When programs are compiled to machine code, on CPUs and systems where they can be. Results are the same.

@@ -3,6 +3,7 @@
 use crate::handle::{Handle, Segment};
 use crate::interface::{MeshCounts, Stage};
 use crate::ir::IoTableKind;
+use checker::Kind;
 use platform::sync::Mutex;
 use std::collections::HashSet;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
@@ -26,6 +27,16 @@ pub enum OutOfRange {
     Descriptor(u32),
     /// More vertices or primitives than the mesh shader declares.
     MeshCounts { counts: MeshCounts, most: MeshCounts },
+}
+
+impl OutOfRange {
+    pub fn kind(self) -> Kind {
+        match self {
+            OutOfRange::Memory { handle, size: 0, .. } if Handle(handle).is_descriptor() => Kind::MissingDescriptor,
+            OutOfRange::Descriptor(_) => Kind::MissingDescriptor,
+            _ => Kind::OutOfRange,
+        }
+    }
 }
 
 /// A read that fixed-function work makes for a shader, and that reached nothing.
@@ -117,19 +128,24 @@ impl Diagnostics {
     #[cold]
     pub fn report_ray(&self, stage: Stage, step: u32, mistake: rays::Mistake) {
         if self.reported_rays.is_news(mistake) {
-            log::warn!("{}: {mistake}", self.describe_step(stage, step));
+            checker::warn(Kind::RayTracing, format_args!("{}: {mistake}", self.describe_step(stage, step)));
         }
     }
 
     /// Names the place in the shader that a step comes from.
     pub fn describe_step(&self, stage: Stage, step: u32) -> String {
-        let origin = self.origins.get(step as usize).copied().unwrap_or(0);
-        format!("{stage:?} shader, {}", self.location_of(origin))
+        format!("{stage:?} shader, {}", self.location_of(self.origin_of(step)))
+    }
+
+    /// The word of the module that a step comes from, or zero.
+    #[inline]
+    pub fn origin_of(&self, step: u32) -> u32 {
+        self.origins.get(step as usize).copied().unwrap_or(0)
     }
 
     /// Whether a step may run where the shader would not, so that being out of range is no mistake there.
     pub fn is_speculative(&self, step: u32) -> bool {
-        self.origins.get(step as usize).is_none_or(|&origin| origin == 0)
+        self.origin_of(step) == 0
     }
 
     /// Names a descriptor, and the place in the shader at which a step uses it.
@@ -163,7 +179,7 @@ impl Diagnostics {
                 "primitive indices: index {index} is outside the {vertices} vertices that were output; it reads as zero"
             ),
         };
-        log::warn!("{stage:?} shader, {text}");
+        checker::warn(Kind::OutOfRange, format_args!("{stage:?} shader, {text}"));
     }
 
     fn location_of(&self, word: u32) -> String {
@@ -174,7 +190,8 @@ impl Diagnostics {
         format!("{}:{line}", name.escape_debug())
     }
 
-    fn describe(&self, access: OutOfRange, view: &texel::View) -> String {
+    /// `view` is as for `report`.
+    pub fn describe(&self, access: OutOfRange, view: &texel::View) -> String {
         let mistake = match access {
             OutOfRange::Memory { handle, size: 0, .. } if Handle(handle).is_descriptor() => {
                 self.absence(Handle(handle))

@@ -1,6 +1,7 @@
 //! What a program exchanges with the fixed-function stages around it.
 
 use crate::calls::Variable;
+use ash::vk::PipelineStageFlags2 as Stages;
 
 /// One 32-bit value that passes between stages. 16-bit floats pass as f32 and small integers extended to 32 bits;
 /// a 64-bit value takes two slots, low word first; a bool is zero or not.
@@ -203,6 +204,35 @@ pub enum Stage {
 }
 
 impl Stage {
+    /// As findings have it.
+    pub fn name(self) -> &'static str {
+        self.words_and_flag().0
+    }
+
+    /// The pipeline stage in which it runs.
+    pub fn flag(self) -> Stages {
+        self.words_and_flag().1
+    }
+
+    fn words_and_flag(self) -> (&'static str, Stages) {
+        match self {
+            Stage::Vertex => ("vertex", Stages::VERTEX_SHADER),
+            Stage::TessellationControl => ("tessellation control", Stages::TESSELLATION_CONTROL_SHADER),
+            Stage::TessellationEvaluation => ("tessellation evaluation", Stages::TESSELLATION_EVALUATION_SHADER),
+            Stage::Geometry => ("geometry", Stages::GEOMETRY_SHADER),
+            Stage::Fragment => ("fragment", Stages::FRAGMENT_SHADER),
+            Stage::Compute => ("compute", Stages::COMPUTE_SHADER),
+            Stage::Task => ("task", Stages::TASK_SHADER_EXT),
+            Stage::Mesh => ("mesh", Stages::MESH_SHADER_EXT),
+            Stage::RayGeneration => ("ray generation", Stages::RAY_TRACING_SHADER_KHR),
+            Stage::Intersection => ("intersection", Stages::RAY_TRACING_SHADER_KHR),
+            Stage::AnyHit => ("any-hit", Stages::RAY_TRACING_SHADER_KHR),
+            Stage::ClosestHit => ("closest-hit", Stages::RAY_TRACING_SHADER_KHR),
+            Stage::Miss => ("miss", Stages::RAY_TRACING_SHADER_KHR),
+            Stage::Callable => ("callable", Stages::RAY_TRACING_SHADER_KHR),
+        }
+    }
+
     /// It is one of a ray tracing pipeline.
     pub fn is_ray_tracing(self) -> bool {
         use Stage::*;

@@ -9,6 +9,7 @@
 //! |---|---|
 //! | `compile` | runs the compiler from end to end |
 //! | `tiers` | binds programs, runs workgroups, and picks a tier for each wave |
+//! | `watch` | tells the checker what the interpreter does, and follows unwritten values |
 //! | `native` | the IR as machine code, which leaves rare effects to the interpreter's kernels |
 //! | `interpreter` | runs the wave program, and so defines it |
 //! | `front`, `passes` | SPIR-V to the IR, and the IR to the wave program |
@@ -69,6 +70,8 @@ mod shader;
 mod source;
 #[forbid(unsafe_code)]
 mod tiers;
+#[forbid(unsafe_code)]
+mod watch;
 
 pub use bindings::{BindingLayout, Bindings, Constants, MAX_SETS, PUSH_CONSTANT_BYTES};
 pub use calls::{Call, CallKind, Variable, Verdict, mailbox};
@@ -87,3 +90,4 @@ pub use seed::Seed;
 pub use shader::CompiledShader;
 pub use source::Source;
 pub use tiers::{Program, Runs, ShaderCore, Wave};
+pub use watch::AttributeFetch;

@@ -8,6 +8,7 @@ use crate::interface::{Interface, Modes, Stage};
 use crate::requirements::Requirements;
 use crate::scheduled::Scheduled;
 use resources::BlockRange;
+use std::sync::Arc;
 
 /// The output of the compiler. It never changes once it is made.
 #[derive(Debug)]
@@ -26,6 +27,8 @@ pub struct CompiledShader {
     /// The constant arrays, in memory that a span can be made of.
     pub(crate) literals: BlockRange,
     pub(crate) diagnostics: Diagnostics,
+    /// Present if it was compiled for the checker.
+    pub(crate) checked: Option<Arc<checker::Shader>>,
 }
 
 impl CompiledShader {

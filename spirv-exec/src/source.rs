@@ -20,4 +20,6 @@ pub struct Source<'a> {
     pub subgroup_size: u32,
     /// Picks junk for undefined values, which are otherwise zero.
     pub seed: Option<Seed>,
+    /// The checker will watch it, so no access, barrier or undefined value may be optimized away.
+    pub is_checked: bool,
 }

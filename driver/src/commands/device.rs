@@ -10,8 +10,13 @@ use crate::{
     ffi::{Allocator, CodeNotifier, Owned, Result, Valid, check_requested_features, require},
 };
 use ash::vk;
+use checker::Checker;
 use gpu::Gpu;
+use spirv_exec::Jit;
 use std::{ops::Deref, sync::Arc};
+
+/// Under the checker, a shader may take this many times `TUFF_TIMEOUT`.
+const CHECKER_SLOWDOWN: u32 = 20;
 
 pub struct Device {
     /// First, so that their threads have ended when the context is dropped.
@@ -44,10 +49,13 @@ pub unsafe fn create_device(
     let settings = &physical.settings;
     let enabled = physical.enabled.clone().with(&info.enabled_extension_names(), &physical.extensions())?;
     check_requested_features(info, settings.withheld())?;
+    let checker = settings.check.as_ref().inspect(|options| checker::start(options)).map(|_| Arc::<Checker>::default());
+    let slowdown = if checker.is_some() { CHECKER_SLOWDOWN } else { 1 };
     let config = spirv_exec::Config {
         level: settings.level,
-        timeout: settings.timeout,
-        jit: settings.jit,
+        timeout: settings.timeout.map(|timeout| timeout.saturating_mul(slowdown)),
+        jit: if checker.is_some() { Jit::Never } else { settings.jit },
+        checker: checker.clone(),
         robust: asks_for_robustness(info),
         poison: settings.poison,
         seed: settings.seed,
@@ -66,6 +74,7 @@ pub unsafe fn create_device(
         code: unsafe { CodeNotifier::new(allocator) },
         is_reported: report.is_some(),
         reports_clears: settings.report.as_ref().is_some_and(|report| report.pixel.is_some()),
+        checker,
     };
     let mut device = Device { queues: Vec::new(), context: Arc::new(context) };
     for request in info.queue_create_infos() {

@@ -7,9 +7,10 @@ use crate::{
     },
     context::{Context, progress::Progress},
     ffi::{Object, Result, Valid},
-    objects::sync::{Fence, Signal, Wait, wait_for},
+    objects::sync::{Fence, Signal, Wait, scope::stages2, wait_for},
 };
 use ash::vk;
+use checker::{Clock, Kind};
 use gpu::{Lost, Recording};
 use platform::{sync::Mutex, thread::Thread};
 use resources::SurfaceRef;
@@ -31,11 +32,13 @@ pub struct Batch {
     pub signals: Vec<Signal>,
     /// The queue's debug labels at the time of submission.
     pub labels: Vec<String>,
+    /// What the host had waited for by then, under the checker.
+    pub known_to_host: Option<Clock>,
 }
 
 /// An image that waits in a queue for its semaphores.
 pub struct Presentation {
-    /// For the report's pictures.
+    /// For the report's pictures, and the checker.
     pub image: SurfaceRef,
     /// Hands the image to whoever shows it.
     pub send: Box<dyn FnOnce() + Send>,
@@ -62,6 +65,8 @@ pub struct Queue {
     /// After `batches`, since the thread ends when that is dropped.
     _thread: Thread,
     busy: Arc<AtomicUsize>,
+    /// What the checker knows it by.
+    number: usize,
 }
 
 impl Queue {
@@ -71,16 +76,17 @@ impl Queue {
 
     pub fn start(context: Arc<Context>, report: Option<Arc<Report>>) -> std::io::Result<Queue> {
         let (shared, mut reporter) = (context.clone(), report.map(Reporter::new));
+        let number = context.check(checker::State::add_queue).unwrap_or_default();
         let (batches, receiver) = mpsc::channel::<(Batch, Busy)>();
         let thread = Thread::spawn("tuff-queue", STACK_BYTES, move || {
             shared.thread_setup()();
             for (batch, _busy) in receiver {
-                if let Err(lost) = Lost::catch(|| batch.run(&shared, &mut reporter)) {
+                if let Err(lost) = Lost::catch(|| batch.run(&shared, number, &mut reporter)) {
                     lose_device(&shared, lost);
                 }
             }
         })?;
-        Ok(Queue { context, labels: Mutex::default(), batches, _thread: thread, busy: Arc::default() })
+        Ok(Queue { context, labels: Mutex::default(), batches, _thread: thread, busy: Arc::default(), number })
     }
 
     pub fn busy(&self) -> Busy {
@@ -90,7 +96,8 @@ impl Queue {
 
     pub fn send(&self, batch: Batch) -> Result {
         self.context.progress.check()?;
-        let batch = Batch { labels: self.labels.lock().clone(), ..batch };
+        let known_to_host = self.context.check(|checker| checker.host_clock());
+        let batch = Batch { labels: self.labels.lock().clone(), known_to_host, ..batch };
         self.batches.send((batch, self.busy())).map_err(|_| vk::Result::ERROR_DEVICE_LOST.into())
     }
 
@@ -112,7 +119,7 @@ pub fn queue_submit2(queue: &Queue, submits: &[Valid<vk::SubmitInfo2>], fence: O
         let (waits, signals) = (submit.wait_semaphore_infos().iter(), submit.signal_semaphore_infos().iter());
         Ok(Batch {
             command_buffers: recorded(submit.command_buffer_infos().iter().map(|info| info.command_buffer()))?,
-            waits: waits.map(|info| info.semaphore().wait(info.value)).collect(),
+            waits: waits.map(|info| Wait { stages: info.stage_mask, ..info.semaphore().wait(info.value) }).collect(),
             signals: signals.map(|info| info.semaphore().signal(info.value)).collect(),
             ..Default::default()
         })
@@ -125,9 +132,12 @@ pub fn queue_submit(queue: &Queue, submits: &[Valid<vk::SubmitInfo>], fence: Opt
         let values = submit.next::<vk::TimelineSemaphoreSubmitInfo>();
         let waits = with_values(submit.wait_semaphores(), values.map(|values| values.wait_semaphore_values()));
         let signals = with_values(submit.signal_semaphores(), values.map(|values| values.signal_semaphore_values()));
+        let waits = waits.map(|(semaphore, value)| semaphore.object().wait(value));
+        let stages = submit.wait_dst_stage_mask().iter().map(|&stages| stages2(stages));
+        let stages = stages.chain(std::iter::repeat(vk::PipelineStageFlags2::ALL_COMMANDS));
         Ok(Batch {
             command_buffers: recorded(submit.command_buffers().iter().map(Valid::object))?,
-            waits: waits.map(|(semaphore, value)| semaphore.object().wait(value)).collect(),
+            waits: waits.zip(stages).map(|(wait, stages)| Wait { stages, ..wait }).collect(),
             signals: signals.map(|(semaphore, value)| semaphore.object().signal(value)).collect(),
             ..Default::default()
         })
@@ -153,6 +163,10 @@ pub fn queue_bind_sparse(queue: &Queue, infos: &[Valid<vk::BindSparseInfo>], fen
 pub fn queue_wait_idle(queue: &Queue) -> Result {
     let result = queue.context.progress.wait_until(u64::MAX, false, || queue.busy.load(Ordering::Acquire) == 0);
     queue.context.code.notify();
+    queue.context.check(|checker| {
+        let finished = checker.signal(queue.number);
+        checker.host_waits(&finished);
+    });
     result.map(drop)
 }
 
@@ -165,36 +179,53 @@ fn with_values<'a, T>(semaphores: &'a [T], values: Option<&'a [u64]>) -> impl It
     semaphores.iter().zip(values.unwrap_or_default().iter().copied().chain(std::iter::repeat(0)))
 }
 
-fn lose_device(Context { gpu, progress, .. }: &Context, Lost(cause): Lost) {
+fn lose_device(Context { gpu, progress, checker, .. }: &Context, Lost(cause): Lost) {
     // The message comes first, since the application may exit as soon as its wait returns.
     if !progress.is_lost() {
         log::error!("the device is lost: {cause}");
+        if checker.is_some() {
+            checker::warn(Kind::DeviceLost, format_args!("{cause}"));
+        }
     }
     progress.lose();
     gpu.abandon();
 }
 
 impl Batch {
-    fn run(self, context: &Context, reporter: &mut Option<Reporter>) -> std::result::Result<(), Lost> {
+    fn run(self, context: &Context, queue: usize, reporter: &mut Option<Reporter>) -> std::result::Result<(), Lost> {
         let Context { gpu, resources, progress, .. } = context;
         if wait_for(progress, &self.waits, false, u64::MAX).is_err() {
             return Ok(());
         }
         let _executing = progress.activity.begin();
+        context.check(|checker| {
+            checker.wait(queue, vk::PipelineStageFlags2::ALL_COMMANDS, &self.known_to_host.unwrap_or_default());
+            for wait in &self.waits {
+                let finished = wait.clock(checker);
+                checker.wait(queue, wait.stages, &finished);
+            }
+        });
         self.binds.into_iter().try_for_each(|binds| binds.apply(context))?;
         // Each is released before the signals, so that a command buffer can reuse its memory straight after.
         for recording in self.command_buffers {
             let pinned = resources.pin();
+            context.check(|checker| checker.begin_command_buffer(queue, &self.labels));
             match reporter {
-                Some(reporter) => reporter.execute(gpu, &recording, &pinned, &self.labels)?,
-                None => gpu.execute(&recording, &pinned)?,
+                Some(reporter) => reporter.execute(gpu, queue, &recording, &pinned, &self.labels)?,
+                None => gpu.execute(queue, &recording, &pinned)?,
             }
         }
         if let (Some(reporter), Some(presentation)) = (reporter, self.presentations.first()) {
             reporter.present(gpu, &resources.pin(), presentation.image);
         }
-        self.presentations.into_iter().for_each(|presentation| (presentation.send)());
-        self.signals.iter().for_each(Signal::apply);
+        for Presentation { image, send } in self.presentations {
+            if context.checker.is_some() {
+                gpu.check_presentation(queue, image, &resources.pin());
+            }
+            send();
+        }
+        let finished = context.check(|checker| checker.signal(queue));
+        self.signals.iter().for_each(|signal| signal.apply(finished.as_ref()));
         Ok(())
     }
 }

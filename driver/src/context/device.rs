@@ -3,6 +3,7 @@
 use super::{log::InstanceId, progress::Progress};
 use crate::ffi::{CodeNotifier, Enabled, Error};
 use ash::vk;
+use checker::Checker;
 use gpu::Gpu;
 use platform::aliasing::Arena;
 use resources::ResourceTable;
@@ -29,9 +30,16 @@ pub struct Context {
     pub is_reported: bool,
     /// The report has the history of a pixel, and so lines for clears.
     pub reports_clears: bool,
+    /// From `TUFF_CHECK`.
+    pub checker: Option<Arc<Checker>>,
 }
 
 impl Context {
+    /// Tells the checker something, or asks it, if there is one.
+    pub fn check<T>(&self, action: impl FnOnce(&mut checker::State) -> T) -> Option<T> {
+        self.checker.as_ref().map(|checker| action(&mut checker.lock()))
+    }
+
     /// What each thread that executes commands does first.
     pub fn thread_setup(&self) -> impl FnOnce() + Clone + Send + 'static {
         let (instance, meter) = (self.instance, self.code.meter.clone());

@@ -33,6 +33,7 @@ pub struct Settings {
     pub timeout: Option<Duration>,
     pub conformance_version: vk::ConformanceVersion,
     pub report: Option<ReportSettings>,
+    pub check: Option<checker::Options>,
 }
 
 #[derive(Clone, Debug)]
@@ -49,16 +50,22 @@ impl ReportSettings {
     fn from_environment() -> Option<ReportSettings> {
         let frames = read("TUFF_REPORT_FRAMES", "frames and ranges, such as 0,5-7,100-", parse_frames);
         let pixel = read("TUFF_REPORT_PIXEL", "a column and a row, such as 320,240", parse_pixel).flatten();
-        let file = read_path("TUFF_REPORT")?;
-        let appended = platform::os_string::strip_prefix(&file, "+");
+        let (file, append) = read_output("TUFF_REPORT")?;
         Some(ReportSettings {
-            file: appended.unwrap_or(&file).into(),
-            append: appended.is_some(),
+            file,
+            append,
             frames: frames.unwrap_or(vec![ALL_FRAMES]),
             pictures: read_path("TUFF_REPORT_PICTURES").map(PathBuf::from),
             pixel,
         })
     }
+}
+
+fn check_options() -> Option<checker::Options> {
+    let (json, append) = read_output("TUFF_CHECK_JSON").unzip();
+    let suppressions = read_path("TUFF_CHECK_SUPPRESS").map(PathBuf::from);
+    let is_on = read("TUFF_CHECK", "0 (off) or 1 (on)", parse_switch).unwrap_or(json.is_some());
+    is_on.then_some(checker::Options { json, append: append.unwrap_or_default(), suppressions })
 }
 
 impl Settings {
@@ -83,6 +90,7 @@ impl Settings {
             conformance_version: read("TUFF_CONFORMANCE_VERSION", "four numbers, such as 1.4.0.0", parse_version)
                 .unwrap_or_default(),
             report: ReportSettings::from_environment(),
+            check: check_options(),
         }
     }
 
@@ -98,7 +106,11 @@ impl Settings {
         self.subgroup_size == SUBGROUP_SIZE
     }
 
+    /// The checker follows one thread.
     pub fn threads(&self) -> usize {
+        if self.check.is_some() {
+            return 1;
+        }
         self.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
     }
 }
@@ -127,6 +139,13 @@ fn read_path(variable: &str) -> Option<OsString> {
         let text = normalized(path);
         !text.is_empty() && !OFF.contains(&text.as_str())
     })
+}
+
+/// A file to write, and whether a `+` before it says to keep what it has.
+fn read_output(variable: &str) -> Option<(PathBuf, bool)> {
+    let file = read_path(variable)?;
+    let appended = platform::os_string::strip_prefix(&file, "+");
+    Some((appended.unwrap_or(&file).into(), appended.is_some()))
 }
 
 fn parse_log(text: &str) -> Option<LevelFilter> {

@@ -38,12 +38,15 @@ pub unsafe fn get_private_data(_: &Context, kind: vk::ObjectType, handle: u64, s
     };
 }
 
-pub fn set_debug_utils_object_name(_: &Context, info: &Valid<vk::DebugUtilsObjectNameInfoEXT>) {
+pub fn set_debug_utils_object_name(context: &Context, info: &Valid<vk::DebugUtilsObjectNameInfoEXT>) {
     // Nothing shows the names of the others.
     if !is_device_object(info.object_type) {
         return;
     }
     let name = info.object_name().filter(|name| !name.is_empty()).map(|name| name.to_string_lossy().into_owned());
+    if matches!(info.object_type, vk::ObjectType::BUFFER | vk::ObjectType::IMAGE) {
+        context.check(|checker| checker.name(info.object_handle, name.clone()));
+    }
     // SAFETY: valid usage makes it a live handle, and its type makes it this driver's.
     unsafe { with_annotations(info.object_handle, |annotations| annotations.name = name) };
 }

@@ -93,8 +93,9 @@ pub fn record<T: Outcome>(
     command_buffer: ObjectMut<vk::CommandBuffer>,
     action: impl FnOnce(&mut CommandBuffer) -> T,
 ) {
-    if command_buffer.object.config.is_reported {
-        command_buffer.object.name = command_buffer.name();
+    if command_buffer.object.config.keeps_names {
+        let name = command_buffer.name();
+        command_buffer.object.begin_named_command(name);
     }
     let recorder = command_buffer.object;
     recorder.command = command;

@@ -23,8 +23,10 @@ impl Error {
     }
 
     pub fn log(&self, command: &str) {
-        if let Some(cause) = &self.cause {
-            log::error!("{command}: {cause}");
+        let Some(cause) = &self.cause else { return };
+        log::error!("{command}: {cause}");
+        if checker::is_on() && self.code == vk::Result::ERROR_VALIDATION_FAILED_EXT {
+            checker::warn(checker::Kind::InvalidUsage, format_args!("{command}: {cause}"));
         }
     }
 }

@@ -2,14 +2,14 @@
 
 use crate::{
     context::Context,
-    ffi::{Error, Result, Valid},
+    ffi::{Error, Object, Result, Valid},
     objects::{
         image::known_format,
-        memory::{self, Binding, Memory},
+        memory::{self, Binding, Memory, Owner},
         sparse::SparsePages,
     },
 };
-use ash::vk;
+use ash::vk::{self, Handle};
 use resources::{Block, Label, Registration, Resource, ResourceId, ResourceRange};
 use std::sync::{Arc, OnceLock};
 use texel::ByteRange;
@@ -120,8 +120,9 @@ pub fn get_device_buffer_memory_requirements(
     memory::write_requirements(requirements(info.size, usage(info), is_sparse(info)), out);
 }
 
-pub fn bind_buffer_memory(_: &Context, buffer: &Buffer, memory: &Memory, offset: u64) -> Result {
-    buffer.bind(memory.bind(offset, buffer.size))
+pub fn bind_buffer_memory(_: &Context, buffer: &Object<vk::Buffer>, memory: &Memory, offset: u64) -> Result {
+    let owner = Owner { kind: "VkBuffer", handle: buffer.handle().as_raw(), is_linear: true };
+    buffer.bind(memory.bind(owner, offset, buffer.size))
 }
 
 pub fn bind_buffer_memory2(context: &Context, infos: &[Valid<vk::BindBufferMemoryInfo>]) -> Result {

@@ -4,11 +4,11 @@ use crate::{
     context::{Context, heap, limits::SPARSE_ADDRESS_SPACE},
     ffi::{Enumeration, Error, Result, Valid, require},
     objects::{
-        memory::{self, Binding, Memory},
+        memory::{self, Binding, Memory, Owner},
         sparse::{self, SparsePages},
     },
 };
-use ash::vk::{self, ImageAspectFlags as Aspects};
+use ash::vk::{self, Handle, ImageAspectFlags as Aspects};
 use resources::{Block, Label, ResourceRange, SurfaceRef};
 use std::sync::OnceLock;
 use texel::{Format, ImageLayout, ImageShape, Span, Surface, TiledLayout};
@@ -26,7 +26,9 @@ pub struct Image {
     /// A sparse image is bound to these from the start.
     pub sparse: Option<SparsePages>,
     /// The layers that a barrier names may be slices of this 3D image.
-    pub has_slices_as_layers: bool,
+    has_slices_as_layers: bool,
+    /// The application may read and write its texels through a mapping.
+    is_linear: bool,
     /// By plane; only the first unless the image is disjoint.
     memory: [OnceLock<Binding>; 3],
 }
@@ -65,6 +67,7 @@ impl Image {
             tiled: None,
             sparse: None,
             has_slices_as_layers: false,
+            is_linear: false,
             memory: Default::default(),
         }
     }
@@ -80,6 +83,7 @@ impl Image {
             disjoint: info.flags.contains(vk::ImageCreateFlags::DISJOINT),
         });
         image.has_slices_as_layers = info.flags.contains(vk::ImageCreateFlags::TYPE_2D_ARRAY_COMPATIBLE);
+        image.is_linear = info.tiling == vk::ImageTiling::LINEAR;
         let (bytes, is_partly_resident) =
             (image.layout.texel_bytes(), info.flags.contains(vk::ImageCreateFlags::SPARSE_RESIDENCY));
         if is_partly_resident {
@@ -110,8 +114,9 @@ impl Image {
         self.memory.each_ref().map(|plane| plane.get().map(Binding::range).unwrap_or_default())
     }
 
-    pub fn bind(&self, plane: usize, memory: &Memory, offset: u64) -> Result {
-        let bound = self.memory[plane].set(memory.bind(offset, self.layout.size(plane)));
+    pub fn bind(&self, handle: vk::Image, plane: usize, memory: &Memory, offset: u64) -> Result {
+        let owner = Owner { kind: "VkImage", handle: handle.as_raw(), is_linear: self.is_linear };
+        let bound = self.memory[plane].set(memory.bind(owner, offset, self.layout.size(plane)));
         bound.map_err(|_| Error::invalid("the image is already bound, or sparse"))
     }
 
@@ -137,6 +142,21 @@ impl Image {
     /// Gives `VK_REMAINING_MIP_LEVELS` its meaning.
     pub fn levels(&self, range: &vk::ImageSubresourceRange) -> std::ops::Range<u32> {
         range.base_mip_level..range.base_mip_level.saturating_add(range.level_count).min(self.shape().levels)
+    }
+
+    /// What a barrier names: a surface for each aspect of each level, and for the decoded texels.
+    pub fn subresources(&self, range: vk::ImageSubresourceRange) -> impl Iterator<Item = SurfaceRef> {
+        // The colour aspect stands for all the planes.
+        let is_named = move |aspect: &&Aspects| range.aspect_mask.intersects(**aspect | Aspects::COLOR);
+        let aspects = self.shape().format.stored_aspects().iter().filter(is_named);
+        let of_level = move |level| {
+            aspects.clone().map(move |&aspect| self.surface(aspect, level)).chain(self.decoded_surface(level))
+        };
+        let is_whole = self.is_3d() && !self.has_slices_as_layers;
+        let named = move |level: SurfaceRef| {
+            if is_whole { level } else { level.slices(range.base_array_layer, range.layer_count) }
+        };
+        self.levels(&range).flat_map(of_level).map(named)
     }
 
     fn size_of(&self, plane: Aspects) -> u64 {

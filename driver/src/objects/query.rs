@@ -48,5 +48,8 @@ pub fn get_query_pool_results(
 ) -> Result<vk::Result> {
     let available = pool.read(first..first + count, out, stride as usize, flags, &|| context.progress.is_lost());
     context.progress.check()?;
+    if available {
+        context.check(checker::State::host_waits_for_all);
+    }
     Ok(if available { vk::Result::SUCCESS } else { vk::Result::NOT_READY })
 }

@@ -3,7 +3,7 @@
 use crate::{
     context::Context,
     ffi::{Result, Valid},
-    objects::image_view::AttachmentSurfaces,
+    objects::{image_view::AttachmentSurfaces, sync::scope::Scopes},
 };
 use ash::vk;
 use std::sync::Arc;
@@ -12,6 +12,26 @@ use std::sync::Arc;
 pub struct RenderPass {
     pub attachments: Vec<AttachmentOperations>,
     pub subpasses: Vec<Subpass>,
+    /// For the checker.
+    pub dependencies: Vec<SubpassDependency>,
+}
+
+/// It counts for all that comes before its destination, whatever its source.
+pub struct SubpassDependency {
+    /// `None` for what follows the render pass.
+    pub destination: Option<usize>,
+    pub scopes: Scopes,
+}
+
+/// Takes each one's source, destination and scopes. That of a subpass on itself only permits barriers.
+fn dependencies(given: impl Iterator<Item = (u32, u32, Scopes)>) -> Vec<SubpassDependency> {
+    use vk::{AccessFlags2 as Access, PipelineStageFlags2 as Stages};
+    let writes = Access::COLOR_ATTACHMENT_WRITE | Access::DEPTH_STENCIL_ATTACHMENT_WRITE;
+    let implicit = Scopes::new([Stages::ALL_COMMANDS, Stages::BOTTOM_OF_PIPE], [writes, Access::NONE]);
+    let given = given.filter(|(source, destination, _)| source != destination).map(|(_, destination, scopes)| {
+        SubpassDependency { destination: (destination != vk::SUBPASS_EXTERNAL).then_some(destination as usize), scopes }
+    });
+    given.chain([SubpassDependency { destination: None, scopes: implicit }]).collect()
 }
 
 #[derive(Clone, Copy)]
@@ -87,7 +107,7 @@ pub fn implicit_samples(info: Option<&Valid<vk::MultisampledRenderToSingleSample
 
 /// The two versions of the create info name their members alike, but share no type.
 macro_rules! read_render_pass {
-    ($info:expr) => {{
+    ($info:expr, $chained_scopes:expr) => {{
         let attachments = $info.attachments().iter().map(|attachment| AttachmentOperations {
             color_or_depth: Operations {
                 load: attachment.load_op,
@@ -108,14 +128,21 @@ macro_rules! read_render_pass {
             depth_stencil: subpass.depth_stencil_attachment().and_then(|reference| used(reference.attachment)),
             ..Default::default()
         });
-        RenderPass { attachments: attachments.collect(), subpasses: subpasses.collect() }
+        let dependencies = dependencies($info.dependencies().iter().map(|it| {
+            let (stages, access) = ([it.src_stage_mask, it.dst_stage_mask], [it.src_access_mask, it.dst_access_mask]);
+            (it.src_subpass, it.dst_subpass, $chained_scopes(it).unwrap_or(Scopes::of_first_version(stages, access)))
+        }));
+        RenderPass { attachments: attachments.collect(), subpasses: subpasses.collect(), dependencies }
     }};
 }
 
 const GRANULARITY: vk::Extent2D = vk::Extent2D { width: 1, height: 1 };
 
 pub fn create_render_pass2(_: &Context, info: &Valid<vk::RenderPassCreateInfo2>) -> Result<Arc<RenderPass>> {
-    let mut pass = read_render_pass!(info);
+    let chained_scopes = |dependency: &Valid<vk::SubpassDependency2>| {
+        dependency.next::<vk::MemoryBarrier2>().map(|barrier| Scopes::of_memory(barrier))
+    };
+    let mut pass = read_render_pass!(info, chained_scopes);
     for (attachment, description) in pass.attachments.iter_mut().zip(info.attachments()) {
         if let Some(own) = description.next::<vk::AttachmentDescriptionStencilLayout>() {
             attachment.stencil.initial_layout = own.stencil_initial_layout;
@@ -140,7 +167,7 @@ pub fn create_render_pass2(_: &Context, info: &Valid<vk::RenderPassCreateInfo2>)
 }
 
 pub fn create_render_pass(_: &Context, info: &Valid<vk::RenderPassCreateInfo>) -> Result<Arc<RenderPass>> {
-    let mut pass = read_render_pass!(info);
+    let mut pass = read_render_pass!(info, |_| None);
     if let Some(multiview) = info.next::<vk::RenderPassMultiviewCreateInfo>() {
         pass.subpasses.iter_mut().zip(multiview.view_masks()).for_each(|(subpass, &mask)| subpass.view_mask = mask);
     }

@@ -7,6 +7,7 @@ pub(crate) mod bindings;
 pub(crate) mod draw;
 pub(crate) mod event;
 pub(crate) mod limits;
+pub(crate) mod note;
 pub(crate) mod query;
 pub(crate) mod recording;
 pub(crate) mod rendering;

@@ -116,6 +116,12 @@ impl QueryPool {
         all_available
     }
 
+    /// How many bytes `read` writes for one query, at most.
+    pub(crate) fn result_bytes(&self, flags: QueryResultFlags) -> usize {
+        let values = self.kind.value_count() + usize::from(flags.contains(QueryResultFlags::WITH_AVAILABILITY));
+        values * if flags.contains(QueryResultFlags::TYPE_64) { 8 } else { 4 }
+    }
+
     pub(crate) fn kind(&self) -> QueryKind {
         self.kind
     }

@@ -4,6 +4,7 @@ use super::bindings::{BindingsRange, BuffersIndex, StateIndex};
 use super::draw::{Dispatch, Draw, FeedbackBuffer, Predicate};
 use super::event::Event;
 use super::limits::MAX_FEEDBACK_BUFFERS;
+use super::note::Note;
 use super::query::QueryCommand;
 use super::rendering::{ClearAttachments, Rendering};
 use super::state::{DrawBuffers, GraphicsState};
@@ -94,6 +95,8 @@ pub enum Command {
     Barrier,
     /// Asks for the [`Outcome`](crate::Outcome) of the next command, a draw, a dispatch or a trace.
     Mark(Mark),
+    /// Ignored without the checker.
+    Note(Box<Note>),
     /// Ignored outside a pass.
     Draw(Draw),
     /// Runs in order with the draws. Ignored outside a pass.

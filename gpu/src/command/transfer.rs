@@ -36,6 +36,8 @@ pub struct Discard {
     pub surface: SurfaceRef,
     /// `None` for the whole of each slice, as it must be for a compressed surface.
     pub area: Option<vk::Rect2D>,
+    /// For the checker.
+    pub cause: checker::Cause,
 }
 
 /// A transfer between memories of type `M`: names in a command buffer, and spans for the host's own copies.

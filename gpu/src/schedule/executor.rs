@@ -1,5 +1,6 @@
 //! Walks a command buffer, and hands each command to the pass or to the workers.
 
+use super::check::CommandChecker;
 use super::pass::{Linkages, Pass};
 use super::queries::CountCollector;
 use super::round::Flush;
@@ -26,6 +27,7 @@ const PREFETCH_DISTANCE: usize = 4;
 /// Returns when every command has finished, or the GPU is abandoned.
 pub(super) fn execute<'a>(
     workers: &'a Workers,
+    queue: usize,
     recording: &'a Recording,
     resources: &'a Pinned,
     pixel: Option<[u32; 2]>,
@@ -44,6 +46,7 @@ pub(super) fn execute<'a>(
         predicate: None,
         collector,
         open_queries: 0,
+        checker: workers.config.checker.as_deref().map(|checker| CommandChecker::new(checker, queue, resources)),
     };
     executor.run(recording)?;
     executor.end_rendering()?;
@@ -66,6 +69,7 @@ struct Executor<'a> {
     collector: CountCollector<'a>,
     /// Runs ahead of the collector, because a pass holds query commands back until its draws are done.
     open_queries: u32,
+    checker: Option<CommandChecker<'a>>,
 }
 
 impl<'a> Executor<'a> {
@@ -104,7 +108,11 @@ impl<'a> Executor<'a> {
     fn step(&mut self, recording: &'a Recording, command: &'a Command) -> Result<(), Fault> {
         let (workers, resources) = (self.workers, self.resources);
         allocation::check();
+        if let Some(checker) = &mut self.checker {
+            checker.check(command);
+        }
         match command {
+            Command::Note(_) => {}
             Command::Draw(_) | Command::Dispatch(_) | Command::ClearAttachments(_) => {
                 self.conditional(recording, command)?
             }
@@ -115,6 +123,9 @@ impl<'a> Executor<'a> {
                 self.end_rendering()?;
                 self.pass =
                     Some(Pass::new(workers, resources, rendering, std::mem::take(&mut self.linkages), self.pixel));
+                if let (Some(checker), Some(pass)) = (&mut self.checker, &mut self.pass) {
+                    pass.unwritten_slots = checker.begin_pass(rendering);
+                }
             }
             Command::EndRendering => self.end_rendering()?,
             Command::Barrier => self.flush(Flush::Partial)?,
@@ -133,12 +144,16 @@ impl<'a> Executor<'a> {
             }
             Command::Execute(secondary) => self.run(secondary)?,
             Command::Generate { generator, is_conditional } => self.generate(&**generator, *is_conditional)?,
+            Command::Query(command) if matches!(**command, QueryCommand::Copy { .. }) => {
+                self.wait(|executor| executor.query(command))?
+            }
             Command::Query(command) => self.query(command),
             Command::SetEvent { event, value } => {
                 self.flush(Flush::Partial)?;
+                self.checker.iter_mut().for_each(|checker| checker.set_event(event, *value));
                 event.set(*value);
             }
-            Command::WaitEvent(event) => event.wait(|| workers.is_abandoned()),
+            Command::WaitEvent(event) => self.wait(|_| event.wait(|| workers.is_abandoned()))?,
             Command::BeginTransformFeedback(buffers) => {
                 self.swap_feedback(Some(FeedbackWriter::new(buffers, resources)))?;
             }
@@ -148,6 +163,17 @@ impl<'a> Executor<'a> {
                 }
             }
         }
+        Ok(())
+    }
+
+    /// Runs what may wait for another queue or the host. Under the checker, other queues can run meanwhile.
+    fn wait(&mut self, work: impl FnOnce(&mut Self)) -> Result<(), Fault> {
+        if self.checker.is_some() {
+            self.flush(Flush::Partial)?;
+        }
+        self.checker.iter_mut().for_each(CommandChecker::give_up_turn);
+        work(self);
+        self.checker.iter_mut().for_each(CommandChecker::take_turn);
         Ok(())
     }
 
@@ -184,8 +210,12 @@ impl<'a> Executor<'a> {
 
     /// The commands that conditional rendering governs one by one.
     fn conditional(&mut self, recording: &'a Recording, command: &'a Command) -> Result<(), Fault> {
+        let checked = self.checker.as_mut().map(|checker| checker.begin_work(recording, command, self.predicate));
         let (predicate, skipped) = self.read_predicate();
         let outcome = self.add_outcome(predicate, skipped);
+        if let (Some(checker), false) = (&mut self.checker, skipped) {
+            checker.check_arguments(recording, command);
+        }
         match (command, &mut self.pass) {
             _ if skipped => {}
             (Command::Draw(draw), Some(pass)) => {
@@ -193,8 +223,12 @@ impl<'a> Executor<'a> {
                     recording,
                     draw,
                     CountRequest { queries: self.open_queries > 0, outcome },
+                    checked,
                     &mut self.collector,
                 )?;
+                if let (Some(checker), Some(plan)) = (&mut self.checker, pass.last_plan()) {
+                    checker.note_attachments(&plan.fragment);
+                }
             }
             (Command::ClearAttachments(clear), Some(pass)) => pass.clear(clear),
             (Command::Dispatch(dispatch), _) => {
@@ -234,6 +268,8 @@ impl<'a> Executor<'a> {
             return self.small_passes.add(self.workers, pass, footprint);
         }
         self.small_passes.run(self.workers)?;
-        pass.flush(Flush::Last, &mut self.collector)
+        pass.flush(Flush::Last, &mut self.collector)?;
+        self.checker.iter_mut().for_each(CommandChecker::end_pass);
+        Ok(())
     }
 }

@@ -1,5 +1,6 @@
 //! The entry points of the crate.
 
+use super::check::{self, CommandChecker};
 use super::executor;
 use super::lost::Lost;
 use super::unordered::{run_discard, run_transfer};
@@ -31,28 +32,39 @@ impl Gpu {
     }
 
     /// Runs one command buffer to its end. Several queues may call this at once. It never panics, and it sets and
-    /// restores the floating-point environment itself.
-    pub fn execute(&self, recording: &Recording, resources: &Pinned) -> Result<(), Lost> {
-        self.execute_and_report(recording, resources, None, &mut Vec::new())
+    /// restores the floating-point environment itself. Only the checker cares which `queue` it is.
+    pub fn execute(&self, queue: usize, recording: &Recording, resources: &Pinned) -> Result<(), Lost> {
+        self.execute_and_report(queue, recording, resources, None, &mut Vec::new())
     }
 
     /// As `execute`, and appends an outcome for each draw and dispatch that follows a `Command::Mark`. That of a draw has the
     /// history of `pixel`.
     pub fn execute_and_report(
         &self,
+        queue: usize,
         recording: &Recording,
         resources: &Pinned,
         pixel: Option<[u32; 2]>,
         outcomes: &mut Vec<Outcome>,
     ) -> Result<(), Lost> {
         let _environment = simd::FloatEnvironment::enter();
-        Lost::catch(|| Ok(executor::execute(&self.workers, recording, resources, pixel, outcomes)?))
+        Lost::catch(|| Ok(executor::execute(&self.workers, queue, recording, resources, pixel, outcomes)?))
     }
 
     /// Runs one transfer now, for host image copies.
     pub fn transfer(&self, transfer: &Transfer<texel::Span>) {
         let _environment = simd::FloatEnvironment::enter();
+        if let Some(checker) = &self.workers.config.checker {
+            check::transfer_contents(&mut checker.lock(), transfer, &|memory| memory);
+        }
         run_transfer(&self.workers, transfer, &|memory, _| memory);
+    }
+
+    /// Tells the checker, if there is one, that a queue presents an image.
+    pub fn check_presentation(&self, queue: usize, image: resources::SurfaceRef, resources: &Pinned) {
+        if let Some(checker) = self.workers.config.checker.as_deref() {
+            CommandChecker::new(checker, queue, resources).present(image);
+        }
     }
 
     /// Discards now, for the host's transitions of layouts.

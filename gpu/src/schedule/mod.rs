@@ -2,8 +2,10 @@
 //!
 //! `gpu` takes a command buffer and `executor` walks it. Draws wait in a `pass`, which cuts them into `jobs` and runs
 //! them in each `round`. `small_passes` run side by side. Other commands go to `unordered`. All reach the `pool`
-//! through `workers`, as widely as `history` says is worthwhile.
+//! through `workers`, as widely as `history` says is worthwhile. `check` tells the checker of each command.
 
+#[forbid(unsafe_code)]
+mod check;
 #[forbid(unsafe_code)]
 mod executor;
 #[forbid(unsafe_code)]

@@ -61,6 +61,8 @@ pub(super) struct Pass<'a> {
     started: Vec<AtomicBool>,
     watch: Option<Box<Watch>>,
     pub feedback: Option<FeedbackWriter>,
+    /// As `PassContext::unwritten_slots`.
+    pub unwritten_slots: u16,
 }
 
 impl<'a> Pass<'a> {
@@ -82,7 +84,13 @@ impl<'a> Pass<'a> {
             started: Vec::new(),
             watch: watched_pixel.map(|pixel| Box::new(Watch::new(pixel))),
             feedback: None,
+            unwritten_slots: 0,
         }
+    }
+
+    /// That of the last draw, unless its stages cannot draw.
+    pub fn last_plan(&self) -> Option<&DrawPlan<'a>> {
+        self.items.last_plan().map(|last| &last.plan)
     }
 
     pub fn take_linkages(&mut self) -> Linkages<'a> {
@@ -114,6 +122,7 @@ impl<'a> Pass<'a> {
         recording: &'a Recording,
         draw: &Draw,
         count_request: CountRequest,
+        checked: Option<checker::CommandId>,
         collector: &mut CountCollector<'a>,
     ) -> Result<(), Fault> {
         let (state, is_mesh) = (recording.state(draw.state), draw.arguments.kind() == DrawKind::Mesh);
@@ -123,7 +132,7 @@ impl<'a> Pass<'a> {
         let view_mask = self.rendering.view_mask;
         for (draw_index, parameters) in draws_of(draw, self.resources) {
             for view in simd::set_bits(view_mask.max(1)).map(|view| (view_mask != 0).then_some(view as u8)) {
-                let draw = NewDraw { command: draw, draw_index, view, count_request };
+                let draw = NewDraw { command: draw, draw_index, view, count_request, checked };
                 let Some(RecordedPlan { plan, .. }) = self.items.last_plan() else { return Ok(()) };
                 let (range, strips) = match parameters {
                     DrawParameters::Vertices(vertices) => (plain_range(vertices, plan), None),
@@ -225,6 +234,8 @@ impl<'a> Pass<'a> {
             resources: self.resources,
             captures: self.feedback.is_some(),
             watch: self.watch.as_deref(),
+            checker: workers.config.checker.as_deref(),
+            unwritten_slots: self.unwritten_slots,
         };
         let mut binner = Binner::default();
         loop {

@@ -70,7 +70,9 @@ impl<'a> ActiveQueries<'a> {
             QueryCommand::Tree { pool, query, tree } => {
                 const USER: &str = "a query of an acceleration structure";
                 let sizes = rays::sizes(resources.bytes_for(*tree, USER));
-                let sizes = sizes.inspect_err(|mistake| log::warn!("{USER}: {mistake}")).unwrap_or_default();
+                let sizes = sizes
+                    .inspect_err(|mistake| checker::warn(checker::Kind::RayTracing, format_args!("{USER}: {mistake}")))
+                    .unwrap_or_default();
                 if let QueryKind::Tree(wanted) = pool.kind() {
                     pool.publish(*query, 1, |_| vec![wanted.of(sizes)]);
                 }

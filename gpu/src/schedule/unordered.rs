@@ -118,6 +118,9 @@ pub(super) fn run_transfer<'a, M: ByteRange>(workers: &Workers, transfer: &'a Tr
 }
 
 pub(super) fn run_discard(workers: &Workers, discard: &Discard, resources: &Pinned) {
+    if let Some(checker) = &workers.config.checker {
+        super::check::discard(&mut checker.lock(), discard, resources);
+    }
     if let Some(seed) = workers.config.seed {
         fill_with_junk(discard, resources, seed);
     }

@@ -6,7 +6,7 @@ use resources::Pinned;
 use spirv_exec::Seed;
 use texel::Span;
 
-pub(crate) fn fill_with_junk(&Discard { surface, area }: &Discard, resources: &Pinned, seed: Seed) {
+pub(crate) fn fill_with_junk(&Discard { surface, area, .. }: &Discard, resources: &Pinned, seed: Seed) {
     let (format, [width, height, slices]) = (surface.format, surface.extent);
     let [columns, rows] = format.blocks([width, height]);
     let whole = Rect::sized(0, 0, columns, rows);

@@ -150,7 +150,7 @@ impl Environment for TreeStage<'_> {
     #[cold]
     fn report(&self, mistake: Mistake) {
         if self.reported.is_news(mistake) {
-            log::warn!("{}: {mistake}", self.name);
+            checker::warn(checker::Kind::RayTracing, format_args!("{}: {mistake}", self.name));
         }
     }
 }

@@ -270,8 +270,10 @@ pub struct Code {
     pub steps: Vec<Step>,
     /// The step at which a wave starts.
     pub entry: u32,
-    /// For each step that is an effect, its `Node::origin`.
+    /// For each step that is an effect, its `Node::origin`. The checker also gets those of branches.
     pub origins: Vec<u32>,
+    /// For the checker, that of each instruction. It may end early.
+    pub instruction_origins: Vec<u32>,
     /// The runs, each of which ends with a stop.
     pub instructions: Vec<Instruction>,
     /// What `Operands` index.

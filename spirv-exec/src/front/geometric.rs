@@ -138,8 +138,8 @@ impl Lowering<'_> {
             }
             (Glsl::Normalize, [x]) => {
                 let square = self.dot(x, x);
-                let factor = self
-                    .of_small(if self.keeps_special_values { Alu::InverseSqrt } else { Alu::InverseLength }, square);
+                let zero_gives_nan = self.keeps_special_values || self.source.is_checked;
+                let factor = self.of_small(if zero_gives_nan { Alu::InverseSqrt } else { Alu::InverseLength }, square);
                 self.scaled(x, factor)
             }
             (Glsl::Cross, [a, b]) if a.len() == 3 => {

@@ -67,7 +67,10 @@ impl Lowering<'_> {
                 (inner.op, inner.operands) = (op, &operands);
                 self.lower_instruction(&inner)?;
                 let words = self.words(instruction.result())?;
-                require!(words.iter().all(|&word| self.builder.known(word).is_some()), "the result is not constant");
+                // Under the checker, an undefined operand is no constant, and nor is a NaN.
+                let is_constant =
+                    self.source.is_checked || words.iter().all(|&word| self.builder.known(word).is_some());
+                require!(is_constant, "the result is not constant");
                 Ok(())
             }
             op if op.is_type() || op == Op::TypeForwardPointer => self.declare_type(instruction),
@@ -170,6 +173,7 @@ impl Lowering<'_> {
         }
         variables.push(offset..self.requirements.workgroup_bytes);
         let handle = Handle::of_workgroup_variable(variables.len() - 1);
+        self.workgroup_declarations.extend(self.source.is_checked.then_some((offset as usize, variable.offset)));
         self.define_memory(variable, handle, PointerInfo::default())
     }
 

@@ -111,7 +111,7 @@ impl Lowering<'_> {
         for run in runs(&bundled(&leaves)) {
             let access = access(pointer, constant, run);
             let load = Node::Effect(Effect::Load(access));
-            let first = match (pointer.info.read_only, pointer.info.always_valid) {
+            let first = match (pointer.info.read_only, pointer.info.always_valid && self.may_load_early(pointer)) {
                 (true, true) => self.builder.pure(load, &address),
                 (true, false) => self.builder.shared(load, &address),
                 (false, _) => self.builder.pinned(load, &address),

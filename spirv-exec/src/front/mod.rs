@@ -5,6 +5,7 @@ mod atomic;
 mod bounds;
 mod builtin;
 mod calls;
+mod checked;
 mod composite;
 mod control;
 mod convert;
@@ -58,6 +59,7 @@ use flow::Flows;
 use module::{Id, Module};
 use spirv::FPFastMathMode;
 use std::collections::HashMap;
+use std::sync::Arc;
 use types::Types;
 use values::Values;
 use variable::Variable;
@@ -70,6 +72,7 @@ pub struct Lowered {
     pub modes: Modes,
     pub requirements: Requirements,
     pub diagnostics: Diagnostics,
+    pub checked: Option<Arc<checker::Shader>>,
 }
 
 /// Which variables stay in memory. It is learnt by trying: unrolling decides which indices are constant.
@@ -106,6 +109,8 @@ struct Lowering<'a> {
     modes: Modes,
     requirements: Requirements,
     diagnostics: Diagnostics,
+    /// For the checker: where each workgroup variable starts, and the word that declares it.
+    workgroup_declarations: Vec<(usize, u32)>,
     warnings: Vec<String>,
     has_cull_primitive: bool,
     has_feedback: bool,
@@ -173,6 +178,7 @@ impl Lowering<'_> {
     }
 
     fn lower(&mut self) -> Result<()> {
+        self.builder.is_checked = self.source.is_checked;
         self.read_float_modes();
         // Constants must fold to what the shader would compute.
         let _environment = self.requirements.float_environment();
@@ -218,6 +224,7 @@ pub fn lower(source: &Source, headroom: &mut Headroom) -> Result<Lowered> {
             modes: Modes::default(),
             requirements: Requirements::default(),
             diagnostics: Diagnostics::default(),
+            workgroup_declarations: vec![],
             warnings: vec![],
             has_cull_primitive: false,
             has_feedback: false,
@@ -235,13 +242,16 @@ pub fn lower(source: &Source, headroom: &mut Headroom) -> Result<Lowered> {
             work: 0,
         };
         lowering.lower()?;
+        let checked = source.is_checked.then(|| Arc::new(lowering.describe_for_checker()));
         let Lowering { builder, interface, modes, requirements, mut diagnostics, warnings, newly_in_memory, .. } =
             lowering;
         if newly_in_memory.is_empty() {
-            warnings.iter().for_each(|warning| log::warn!("{:?} shader: {warning}", source.stage));
+            for warning in &warnings {
+                checker::warn(checker::Kind::InvalidUsage, format_args!("{:?} shader: {warning}", source.stage));
+            }
             headroom.require(2 * (growth(&module.lines.list) + size_of_val(source.words)));
             (diagnostics.files, diagnostics.lines) = (module.files(), module.lines.list.clone());
-            return Ok(Lowered { function: builder.function, interface, modes, requirements, diagnostics });
+            return Ok(Lowered { function: builder.function, interface, modes, requirements, diagnostics, checked });
         }
         require!(!memory_variables.all_arrays, "an OpAccessChain indexes what is not an array");
         attempts += 1;

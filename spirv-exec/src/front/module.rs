@@ -7,7 +7,7 @@ use crate::headroom::Headroom;
 use crate::interface::Stage;
 use crate::limits;
 use crate::source::Source;
-use spirv::{ExecutionModel, Op, StorageClass};
+use spirv::{Decoration, ExecutionModel, ImageOperands, MemoryAccess, Op, StorageClass};
 use std::collections::HashMap;
 use std::ops::Range;
 
@@ -91,8 +91,13 @@ pub struct Module<'a> {
     pub has_untyped_pointers: bool,
     /// It has the atomics with which one invocation might wait for another.
     pub has_locks: bool,
+    /// Some of its accesses are. Only the checker asks.
+    pub is_coherent: bool,
+    has_vulkan_model: bool,
     pub lines: Lines,
     strings: HashMap<Id, &'a [u8]>,
+    /// From `OpName`. Only the checker wants them.
+    pub names: HashMap<Id, &'a [u8]>,
     roles: Vec<u8>,
 }
 
@@ -123,8 +128,11 @@ impl<'a> Module<'a> {
             has_subgroups: false,
             has_untyped_pointers: false,
             has_locks: false,
+            is_coherent: false,
+            has_vulkan_model: false,
             lines: Lines::default(),
             strings: HashMap::new(),
+            names: HashMap::new(),
             roles: vec![0; bound],
         };
         let mut offset = HEADER_WORDS;
@@ -175,10 +183,13 @@ impl<'a> Module<'a> {
 
     fn add(&mut self, instruction: Instruction<'a>, source: &Source) -> Result<()> {
         self.lines.note(&instruction);
+        self.is_coherent |= source.is_checked && is_coherent(&instruction, self.has_vulkan_model);
         match instruction.op {
             Op::String => drop(self.strings.insert(instruction.word(0), instruction.string(1).0)),
+            Op::Name if source.is_checked => drop(self.names.insert(instruction.word(0), instruction.string(1).0)),
             Op::Nop | Op::Line | Op::NoLine | Op::Name | Op::MemberName | Op::ModuleProcessed => {}
-            Op::Source | Op::SourceContinued | Op::SourceExtension | Op::Extension | Op::MemoryModel => {}
+            Op::Source | Op::SourceContinued | Op::SourceExtension | Op::Extension => {}
+            Op::MemoryModel => self.has_vulkan_model = instruction.word(1) == spirv::MemoryModel::Vulkan as u32,
             Op::DecorationGroup | Op::DecorateId | Op::DecorateString | Op::MemberDecorateString => {}
             Op::Decorate | Op::MemberDecorate | Op::GroupDecorate | Op::GroupMemberDecorate => {
                 self.decorations.add(instruction)?
@@ -257,6 +268,22 @@ impl<'a> Module<'a> {
             }
             _ => {}
         }
+    }
+}
+
+/// Whether it declares something coherent, or may make its accesses available or visible.
+fn is_coherent(instruction: &Instruction, has_vulkan_model: bool) -> bool {
+    let is_decoration = |index| instruction.word(index) == Decoration::Coherent as u32;
+    let has_flag = |index, flag: u32| instruction.word(index) & flag != 0;
+    match instruction.op {
+        Op::MemoryBarrier => has_vulkan_model,
+        Op::Decorate => is_decoration(1),
+        Op::MemberDecorate => is_decoration(2),
+        Op::Load => has_flag(3, MemoryAccess::NON_PRIVATE_POINTER.bits()),
+        Op::Store => has_flag(2, MemoryAccess::NON_PRIVATE_POINTER.bits()),
+        Op::ImageRead => has_flag(4, ImageOperands::NON_PRIVATE_TEXEL.bits()),
+        Op::ImageWrite => has_flag(3, ImageOperands::NON_PRIVATE_TEXEL.bits()),
+        _ => false,
     }
 }
 

@@ -73,10 +73,12 @@ impl Lowering<'_> {
     /// `Log2` or `InverseSqrt`, which are not defined below zero.
     pub fn of_positive(&mut self, alu: Alu, x: Number) -> Number {
         let result = self.of_small(alu, x);
-        if !self.keeps_special_values {
+        if !self.keeps_special_values && !self.source.is_checked {
             return result;
         }
-        let [zero, nan] = [0.0, f64::NAN].map(|value| self.real(x, value));
+        let zero = self.real(x, 0.0);
+        // Most GPUs give a NaN, and the checker must see it being made.
+        let nan = if self.source.is_checked { self.apply(Alu::Sqrt, &[x]) } else { self.real(x, f64::NAN) };
         let is_defined = self.test(Alu::FLessEqual, zero, x);
         self.pick(is_defined, result, nan)
     }

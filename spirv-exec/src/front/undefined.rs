@@ -9,7 +9,8 @@ use crate::ir::Value;
 
 impl Lowering<'_> {
     pub fn lower_undefined(&mut self, instruction: &Instruction) -> Result<()> {
-        let words = self.undefined(instruction.result_type(), instruction.result())?;
+        let (ty, id) = (instruction.result_type(), instruction.result());
+        let words = self.unwritten_words(instruction, ty)?.map_or_else(|| self.undefined(ty, id), Ok)?;
         self.define(instruction, &words)
     }
 

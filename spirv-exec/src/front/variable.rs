@@ -48,7 +48,7 @@ impl Lowering<'_> {
             refuse!("the result type is not a pointer")
         };
         let storage = self.choose_storage(instruction, pointee)?;
-        if let (Storage::Promoted(first), Some(_)) = (storage, self.source.seed) {
+        if let (Storage::Promoted(first), Some(_)) = (storage, self.source.seed.filter(|_| !self.source.is_checked)) {
             let junk = self.undefined(pointee, instruction.result())?;
             (first..).zip(junk).for_each(|(word, value)| self.environment.set(word, value));
         }
@@ -74,11 +74,13 @@ impl Lowering<'_> {
                 None => self.allocate_private(words)?,
             };
             self.private_offsets.insert((id, words), first);
+            self.declare_unwritten(variable, ty, Private { first, words })?;
             return Ok(Storage::Private(Private { first, words }));
         }
         self.spend(words as usize)?;
         let first = self.environment.allocate(words as usize);
-        (first..first + words as usize).for_each(|word| self.environment.set(word, Value::ZERO));
+        let contents = self.unwritten_words(variable, ty)?.into_iter().flatten().chain(std::iter::repeat(Value::ZERO));
+        (first..first + words as usize).zip(contents).for_each(|(word, value)| self.environment.set(word, value));
         Ok(Storage::Promoted(first))
     }
 

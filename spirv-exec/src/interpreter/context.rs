@@ -44,6 +44,30 @@ pub struct Context<'a, 'tables> {
     pub rays: &'a mut RayScratch,
     pub tables: &'a mut IoTables<'tables>,
     pub fixed_function: &'a mut dyn FixedFunction,
+    /// Present under the checker, until the wave is handed to it.
+    pub supervisor: Option<&'a mut dyn Supervisor>,
+    /// Under the checker, the step's first access out of range. It takes the place of a warning.
+    pub out_of_range: Option<OutOfRange>,
+}
+
+/// Takes whole runs of a wave over.
+pub trait Supervisor {
+    /// As [`Context::interpret`].
+    fn interpret(&mut self, context: &mut Context, next: u32) -> Result<Option<Suspended>, Fault>;
+}
+
+/// Sees each step before it is done.
+pub trait Observer {
+    /// Returns true if it has done the step itself, which must then be one that does not steer lanes. `vectors` has a
+    /// bit for each that has active lanes.
+    fn intercept(&mut self, context: &mut Context, step: &Step, vectors: u32) -> Result<bool, Fault>;
+}
+
+impl Observer for () {
+    #[inline(always)]
+    fn intercept(&mut self, _: &mut Context, _: &Step, _: u32) -> Result<bool, Fault> {
+        Ok(false)
+    }
 }
 
 /// A bit for each vector that has active lanes.
@@ -77,13 +101,24 @@ impl Context<'_, '_> {
     }
 
     /// Runs the active lanes from the step `next`. Returns where and why it stopped, unless the wave has ended.
-    pub fn interpret(&mut self, mut next: u32) -> Result<Option<Suspended>, Fault> {
+    pub fn interpret(&mut self, next: u32) -> Result<Option<Suspended>, Fault> {
+        match self.supervisor.take() {
+            None => self.interpret_under(&mut (), next),
+            Some(supervisor) => supervisor.interpret(self, next),
+        }
+    }
+
+    #[inline(always)]
+    pub fn interpret_under(&mut self, observer: &mut impl Observer, mut next: u32) -> Result<Option<Suspended>, Fault> {
         let code = self.code;
         let mut vectors = self.activate(self.active);
         loop {
             let step = &code.steps[next as usize];
             self.step = next;
             next += 1;
+            if observer.intercept(self, step, vectors)? {
+                continue;
+            }
             match *step {
                 Step::Run(first) => self.handlers.run(code, first, &mut self.frame, vectors),
                 Step::Effect(Effect::Load(access), operands) => self.load(access, code.operands(operands)),
@@ -188,18 +223,29 @@ impl Context<'_, '_> {
             Effect::Check(checked) => self.check(checked, arguments),
             Effect::HitDetail(detail) => self.hit_detail(detail, arguments, results),
             Effect::CountHit => self.count_hits(arguments[0]),
-            Effect::Outputs | Effect::Call(_) => {}
+            Effect::Unwritten(_) => self.frame.set_word(results[0], 0, 0),
+            Effect::Outputs | Effect::Call(_) | Effect::Declare(_) => {}
             Effect::Load(_) | Effect::Store(_) | Effect::Proceed => unreachable!("{effect:?}"),
         }
     }
 
     fn emit_vertex(&mut self, stream: u8, words: &[Operand]) {
+        self.fill_outputs(stream, words);
+        self.emit_outputs(stream);
+    }
+
+    /// The first half of an `Effect::EmitVertex`.
+    pub fn fill_outputs(&mut self, stream: u8, words: &[Operand]) {
         let layout = &self.code.frame;
         for (output, &word) in self.shader.interface.outputs.iter().filter(|output| output.stream == stream).zip(words)
         {
             *self.frame.register_mut(layout.io_operand(output.register)) = self.frame.broadcast(word);
         }
-        self.fixed_function.emit_vertex(stream.into(), self.active, &self.frame.registers()[layout.io_block()])
+    }
+
+    /// The second half.
+    pub fn emit_outputs(&mut self, stream: u8) {
+        self.fixed_function.emit_vertex(stream.into(), self.active, &self.frame.registers()[self.code.frame.io_block()])
     }
 
     fn set_counts(&mut self, arguments: &[Operand]) {

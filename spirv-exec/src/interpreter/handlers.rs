@@ -1,8 +1,8 @@
 //! Runs of instructions, as threaded code: each handler does one operation for the whole wave and jumps to the next.
 
 use super::frame::Frame;
-use crate::code::{Instruction, VerifiedCode};
-use crate::ops::{Alu, Kernel, KernelVisitor, Signature, truth};
+use crate::code::{Instruction, Operand, VerifiedCode};
+use crate::ops::{Alu, Kernel, KernelVisitor, Signature, Word, truth};
 use platform::fork::get_or_init;
 use simd::{Baseline, Level, Simd, U32, VECTORS, WIDTH, is_compiled, set_bits};
 use std::{marker::PhantomData, sync::OnceLock};
@@ -20,18 +20,25 @@ pub struct Handlers([Handler; CODES]);
 
 impl Handlers {
     /// Built on first use. A level is proof that the CPU has its instructions.
-    pub fn of(level: Level) -> &'static Handlers {
-        static TABLES: [OnceLock<Box<Handlers>>; 3] = [const { OnceLock::new() }; 3];
+    ///
+    /// With `stops_at_nans`, they are only for [`run_to_nan`](Self::run_to_nan) and [`run_one`](Self::run_one).
+    pub fn of(level: Level, stops_at_nans: bool) -> &'static Handlers {
+        static ALL: [[OnceLock<Box<Handlers>>; 3]; 2] = [const { [const { OnceLock::new() }; 3] }; 2];
+        let tables = &ALL[usize::from(stops_at_nans)];
         match level.compiled() {
             Level::Baseline(simd) if const { is_compiled("baseline") } => {
-                get_or_init::<Box<_>>(&TABLES[0], || build(simd))
+                get_or_init::<Box<_>>(&tables[0], || build(simd, stops_at_nans))
             }
             #[cfg(target_arch = "x86_64")]
-            Level::Avx2(simd) if const { is_compiled("avx2") } => get_or_init::<Box<_>>(&TABLES[1], || build(simd)),
+            Level::Avx2(simd) if const { is_compiled("avx2") } => {
+                get_or_init::<Box<_>>(&tables[1], || build(simd, stops_at_nans))
+            }
             #[cfg(target_arch = "x86_64")]
-            Level::Avx512(simd) if const { is_compiled("avx512") } => get_or_init::<Box<_>>(&TABLES[2], || build(simd)),
+            Level::Avx512(simd) if const { is_compiled("avx512") } => {
+                get_or_init::<Box<_>>(&tables[2], || build(simd, stops_at_nans))
+            }
             #[cfg(target_arch = "aarch64")]
-            Level::Neon(simd) => get_or_init::<Box<_>>(&TABLES[1], || build(simd)),
+            Level::Neon(simd) => get_or_init::<Box<_>>(&tables[1], || build(simd, stops_at_nans)),
             _ => Level::not_compiled(),
         }
     }
@@ -49,6 +56,46 @@ impl Handlers {
             while !CHAINED && (*instruction).code != 0 {
                 instruction = self.dispatch(frame, instruction, vectors);
             }
+        }
+    }
+
+    /// As `run`, but stops after an instruction that makes NaNs of numbers, and gives its index. `Operand::SPARE`
+    /// then has the lanes.
+    #[inline(always)]
+    pub fn run_to_nan(&self, code: &VerifiedCode, first: u32, frame: &mut Frame, vectors: u32) -> Option<u32> {
+        let stopped = self.run_part(code, &code.instructions[first as usize..], frame, vectors)?;
+        Some(first + stopped as u32)
+    }
+
+    /// Does one instruction alone. Returns true if it made NaNs, as `run_to_nan` tells.
+    #[inline(always)]
+    pub fn run_one(&self, code: &VerifiedCode, index: u32, frame: &mut Frame, vectors: u32) -> bool {
+        self.run_part(code, &[code.instructions[index as usize], Instruction::STOP], frame, vectors).is_some()
+    }
+
+    /// Private, since `instructions` must be the code's own.
+    #[inline(always)]
+    fn run_part(
+        &self,
+        code: &VerifiedCode,
+        instructions: &[Instruction],
+        frame: &mut Frame,
+        vectors: u32,
+    ) -> Option<usize> {
+        let frame = frame.registers_mut();
+        assert!(frame.len() == code.frame.registers as usize && instructions.last().is_some_and(|last| last.code == 0));
+        let (frame, mut instruction) = (frame.as_mut_ptr().cast(), instructions.as_ptr());
+        loop {
+            // SAFETY: as in `run`.
+            let next = unsafe { self.dispatch(frame, instruction, vectors) };
+            let index = (next.addr() - instructions.as_ptr().addr()) / size_of::<Instruction>();
+            if instructions[index].code == 0 {
+                return None;
+            }
+            if CHAINED || next == instruction {
+                return Some(index);
+            }
+            instruction = next;
         }
     }
 
@@ -74,9 +121,11 @@ trait InstructionSet: Simd {
     /// Quick operations get a handler for each form, unrolled for a whole wave.
     const SPECIALIZED: bool;
 
+    /// With `STOPS`, it returns its own instruction if it makes NaNs of numbers.
+    ///
     /// # Safety
     /// As for `Handlers::dispatch`.
-    unsafe fn handler<K: Kernel, const FORM: u8>(
+    unsafe fn handler<K: Kernel, const FORM: u8, const STOPS: bool>(
         frame: *mut u8,
         instruction: *const Instruction,
         vectors: u32,
@@ -90,7 +139,7 @@ macro_rules! instruction_set {
             const SPECIALIZED: bool = $specialized;
 
             $(#[target_feature(enable = $features)])?
-            unsafe fn handler<K: Kernel, const FORM: u8>(
+            unsafe fn handler<K: Kernel, const FORM: u8, const STOPS: bool>(
                 frame: *mut u8,
                 instruction: *const Instruction,
                 vectors: u32,
@@ -98,10 +147,14 @@ macro_rules! instruction_set {
             ) -> *const Instruction {
                 // SAFETY: the caller's promise. The token is empty, and `build` was given one before it listed this.
                 unsafe {
-                    if FORM == Instruction::SCALAR {
-                        scalar::<K>(frame, *instruction);
+                    let new_nans = if FORM == Instruction::SCALAR {
+                        scalar::<K>(frame, *instruction)
                     } else {
-                        Operation::<Self, K, FORM>::new(std::mem::zeroed(), frame, *instruction).on_wave(vectors);
+                        Operation::<Self, K, FORM, STOPS>::new(std::mem::zeroed(), frame, *instruction).on_wave(vectors)
+                    };
+                    if STOPS && new_nans != 0 {
+                        frame.add(Operand::SPARE.offset() as usize).cast::<u64>().write(new_nans);
+                        return instruction;
                     }
                     if CHAINED { handlers.dispatch(frame, instruction.add(1), vectors) } else { instruction.add(1) }
                 }
@@ -118,30 +171,43 @@ instruction_set!(simd::Avx512, true, "avx512f,avx512bw,avx512dq,avx512vl,avx2,fm
 #[cfg(target_arch = "aarch64")]
 instruction_set!(simd::Neon, true);
 
-fn build<S: InstructionSet>(_: S) -> Box<Handlers> {
+fn build<S: InstructionSet>(_: S, stops_at_nans: bool) -> Box<Handlers> {
     struct TableBuilder<S> {
         table: Box<Handlers>,
+        stops_at_nans: bool,
         set: PhantomData<S>,
     }
 
     impl<S: InstructionSet> KernelVisitor for TableBuilder<S> {
         fn visit<K: Kernel>(&mut self) {
+            self.add::<K, false>();
+            if const { !K::ALU.may_make_nan() } {
+                return;
+            }
+            if self.stops_at_nans {
+                self.add::<K, true>();
+            }
+        }
+    }
+
+    impl<S: InstructionSet> TableBuilder<S> {
+        fn add<K: Kernel, const STOPS: bool>(&mut self) {
             let forms = &mut self.table.0[Instruction::code(K::ALU, 0)..][..Instruction::FORMS];
             macro_rules! specialize {
                 ($($form:literal)+) => {$(
                     if const { S::SPECIALIZED && is_specialized(K::ALU, $form) } {
-                        forms[$form] = S::handler::<K, $form>;
+                        forms[$form] = S::handler::<K, $form, STOPS>;
                     } else if const { !matches!(K::ALU.signature(), Signature::Masks) } {
-                        forms[$form] = S::handler::<K, ANY_FORM>;
+                        forms[$form] = S::handler::<K, ANY_FORM, STOPS>;
                     }
                 )+};
             }
             specialize!(0 1 2 3 4 5 6);
-            forms[usize::from(Instruction::SCALAR)] = S::handler::<K, { Instruction::SCALAR }>;
+            forms[usize::from(Instruction::SCALAR)] = S::handler::<K, { Instruction::SCALAR }, STOPS>;
         }
     }
 
-    let mut builder = TableBuilder::<S> { table: Box::new(Handlers([stop; CODES])), set: PhantomData };
+    let mut builder = TableBuilder::<S> { table: Box::new(Handlers([stop; CODES])), stops_at_nans, set: PhantomData };
     Alu::visit_all(&mut builder);
     builder.table
 }
@@ -156,10 +222,12 @@ const fn is_specialized(alu: Alu, form: u8) -> bool {
     occurs && alu.is_quick()
 }
 
+/// Returns all lanes if it made a NaN of numbers.
+///
 /// # Safety
 /// The instruction's offsets must be multiples of eight that lie inside the frame.
 #[inline(always)]
-unsafe fn scalar<K: Kernel>(frame: *mut u8, Instruction { result, operands: [a, b, c], .. }: Instruction) {
+unsafe fn scalar<K: Kernel>(frame: *mut u8, Instruction { result, operands: [a, b, c], .. }: Instruction) -> u64 {
     let slot = |offset: u32| frame.wrapping_add(offset as usize).cast::<u64>();
     // SAFETY: the caller's promise.
     let slots = unsafe { [slot(a).read(), slot(b).read(), slot(c).read()] };
@@ -170,22 +238,24 @@ unsafe fn scalar<K: Kernel>(frame: *mut u8, Instruction { result, operands: [a, 
         Signature::Masks | Signature::Select => K::masks(slots),
     };
     // SAFETY: as above.
-    unsafe { slot(result).write(value) }
+    unsafe { slot(result).write(value) };
+    let is_nan = |word: u32| f32::from_bits(word).is_nan();
+    truth(is_nan(value as u32) && !words.into_iter().any(is_nan))
 }
 
 /// An instruction with varying operands, decoded.
-struct Operation<S: Simd, K, const FORM: u8> {
+struct Operation<S: Simd, K, const FORM: u8, const STOPS: bool> {
     simd: S,
     frame: *mut u8,
     instruction: Instruction,
     /// The first word of each operand, in every lane.
     uniform: [U32<S>; 3],
-    /// The mask that a selection reads, or that a test builds.
+    /// The mask that a selection reads, or that a test builds. With `STOPS`, the lanes of new NaNs.
     mask: u64,
     kernel: PhantomData<K>,
 }
 
-impl<S: Simd, K: Kernel, const FORM: u8> Operation<S, K, FORM> {
+impl<S: Simd, K: Kernel, const FORM: u8, const STOPS: bool> Operation<S, K, FORM, STOPS> {
     /// # Safety
     /// The instruction's offsets must be multiples of eight and lie inside the frame, each with room for a register.
     /// The frame must be writable for as long as the result lives.
@@ -234,12 +304,16 @@ impl<S: Simd, K: Kernel, const FORM: u8> Operation<S, K, FORM> {
         } else {
             K::words([a, b, c])
         };
+        if STOPS && !value.feq(value).all() {
+            let new_nans = !value.feq(value) & a.feq(a) & b.feq(b) & c.feq(c);
+            self.mask |= u64::from(new_nans.bits()) << (vector * WIDTH);
+        }
         // SAFETY: as in `operand`.
         unsafe { self.vector_at(self.instruction.result, vector).write(value.to_array()) }
     }
 
     #[inline(always)]
-    fn on_wave(mut self, vectors: u32) {
+    fn on_wave(mut self, vectors: u32) -> u64 {
         if FORM != ANY_FORM && vectors == ALL_VECTORS {
             for vector in 0..VECTORS {
                 // SAFETY: the vector is below `VECTORS`.
@@ -255,5 +329,6 @@ impl<S: Simd, K: Kernel, const FORM: u8> Operation<S, K, FORM> {
             // SAFETY: `new`'s promise.
             unsafe { self.frame.add(self.instruction.result as usize).cast::<u64>().write(self.mask) }
         }
+        self.mask
     }
 }

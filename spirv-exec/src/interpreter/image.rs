@@ -7,7 +7,7 @@ use crate::diagnostics::OutOfRange;
 use crate::ir::{ImageAccess, ImageKind, image};
 use simd::{Lanes, Level, Simd, VECTORS, dispatch, set_bits, vector_bits};
 use texel::routine::{Input, Instruction, LodSource, Operation};
-use texel::{TexelAddress, TextureUnit, View, Wave};
+use texel::{Span, TexelAddress, TextureUnit, View, Wave};
 
 /// The texture unit, and room for operands that are not in vector registers and for results.
 #[derive(Default)]
@@ -25,6 +25,16 @@ struct Handles {
     sampler: u32,
 }
 
+/// The texels that some lanes of an image instruction touch.
+pub struct Texels<'a> {
+    /// What the offsets count from.
+    pub memory: Span<'a>,
+    /// Of a texel, or of a compressed block.
+    pub bytes: usize,
+    /// One more than each lane's offset, or zero for none. Only a gather has more than the first.
+    pub offsets: [Lanes; 4],
+}
+
 static ZERO: Lanes = Lanes::ZERO;
 
 /// An instruction's operands, by their position in `image`.
@@ -37,6 +47,24 @@ struct ImageOperands<'a> {
 }
 
 impl<'a> ImageOperands<'a> {
+    #[inline(always)]
+    fn new(
+        access: ImageAccess,
+        arguments: &'a [Operand],
+        reader: Reader<'a>,
+        broadcasts: &'a mut [Lanes; image::OPERANDS],
+    ) -> Self {
+        for position in set_bits(access.given >> image::COORDINATES << image::COORDINATES) {
+            if arguments[position].is_scalar() && arguments[position] != Operand::ZERO {
+                let word = reader.uniform(arguments[position]);
+                if broadcasts[position].0[0] != word {
+                    broadcasts[position] = Lanes::splat(word);
+                }
+            }
+        }
+        ImageOperands { access, arguments, reader, broadcasts }
+    }
+
     #[inline(always)]
     fn get(&self, position: usize) -> Option<&'a Lanes> {
         if !self.access.has(position) {
@@ -64,7 +92,23 @@ impl<'a> ImageOperands<'a> {
     }
 }
 
-impl Context<'_, '_> {
+impl<'c> Context<'c, '_> {
+    /// For lanes that have the same descriptors. Of a filtered sample, it finds the nearest texel.
+    pub fn find_texels(&mut self, group: u64, access: ImageAccess, arguments: &[Operand]) -> Option<Texels<'c>> {
+        let kind = if access.kind == ImageKind::Write { ImageKind::Read } else { access.kind };
+        let instruction = image_instruction(ImageAccess { kind, ..access }, arguments)?;
+        let [view, sampler] =
+            [image::VIEW, image::SAMPLER].map(|it| self.frame.word(arguments[it], group.trailing_zeros() as usize));
+        let (view, sampler) = (self.resources.view(view), self.resources.sampler(sampler));
+        let ImageScratch { operands: broadcasts, unit, .. } = &mut *self.image_scratch;
+        let operands = ImageOperands::new(access, arguments, self.frame.reader(), broadcasts);
+        let operands = &|input| operands.or_zero(operand_position(input));
+        let mut texels = Texels { memory: view.memory(), bytes: view.format().bytes.into(), offsets: [Lanes::ZERO; 4] };
+        let wave = Wave { simd_level: self.level, operands, active: group };
+        unit.find_offsets(instruction, view, sampler, &wave, texels.offsets.each_mut());
+        Some(texels)
+    }
+
     #[inline(always)]
     pub fn image(&mut self, access: ImageAccess, arguments: &[Operand], results: &[Operand]) {
         if access.kind == ImageKind::Size {
@@ -101,15 +145,7 @@ impl Context<'_, '_> {
             Some(&results) if is_all => frame.split(results),
             _ => (frame.reader(), texel.each_mut()),
         };
-        for position in set_bits(access.given >> image::COORDINATES << image::COORDINATES) {
-            if arguments[position].is_scalar() && arguments[position] != Operand::ZERO {
-                let word = reader.uniform(arguments[position]);
-                if broadcasts[position].0[0] != word {
-                    broadcasts[position] = Lanes::splat(word);
-                }
-            }
-        }
-        let operands = ImageOperands { access, arguments, reader, broadcasts };
+        let operands = ImageOperands::new(access, arguments, reader, broadcasts);
         let outside = match image_instruction(access, arguments) {
             Some(instruction) => {
                 let operands = &|input| operands.or_zero(operand_position(input));

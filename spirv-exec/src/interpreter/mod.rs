@@ -40,11 +40,11 @@ mod watchdog;
 #[forbid(unsafe_code)]
 mod wide;
 
-pub use context::Context;
+pub use context::{Context, Observer, Supervisor};
 pub use frame::Frame;
 pub use handlers::Handlers;
-pub use image::{ImageScratch, image_instruction, operand_position};
-pub use matrix::MatrixScratch;
+pub use image::{ImageScratch, Texels, image_instruction, operand_position};
+pub use matrix::{MatrixScratch, line_bytes};
 pub use ray_query::RayScratch;
 pub use resources::{Epoch, ResourceStore, Resources, WORKGROUP_PADDING};
 pub use watchdog::Watchdog;

@@ -29,11 +29,16 @@ impl Context<'_, '_> {
             if !diagnostics.is_speculative(self.step) {
                 self.resources.pinned().report_destroyed(id, &|| diagnostics.describe_use(stage, self.step, handle));
             }
+        } else if !self.robust && self.shader.checked.is_some() {
+            self.out_of_range.get_or_insert(access);
         } else if !self.robust {
-            let view =
-                if let OutOfRange::Texel { handle, .. } = access { self.resources.view(handle) } else { View::null() };
-            diagnostics.report(stage, self.step, access, view);
+            diagnostics.report(stage, self.step, access, self.view_missed_by(access));
         }
+    }
+
+    /// The null view, unless the access is to a texel.
+    pub fn view_missed_by(&self, access: OutOfRange) -> &View<'_> {
+        if let OutOfRange::Texel { handle, .. } = access { self.resources.view(handle) } else { View::null() }
     }
 
     /// The descriptor that an access went through, and what it refers to, if that has been destroyed.

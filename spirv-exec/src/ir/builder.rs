@@ -12,6 +12,8 @@ pub struct Builder {
     pub origin: u32,
     /// A node's bits must not depend on how its arguments were made, or on whether they are constants.
     pub repeatable: bool,
+    /// As `Source::is_checked`.
+    pub is_checked: bool,
     /// How many simplifications are under way, each inside the last.
     pub(super) fold_depth: u32,
     /// An open-addressed set of pure nodes. Entries are compared in full, so stale ones do no harm.
@@ -100,6 +102,7 @@ impl Builder {
             function,
             origin: 0,
             repeatable: false,
+            is_checked: false,
             fold_depth: 0,
             numbering,
             numbered: 0,
@@ -143,6 +146,7 @@ impl Builder {
             Terminator::Branch(_) => 2,
         };
         (block.terminator, block.targets, block.cases) = (terminator, SmallVec::from_elem(NONE, targets), vec![]);
+        block.origin = self.origin;
     }
 
     /// Ends the current block with a switch. Of cases with the same literal, the first holds.
@@ -180,6 +184,7 @@ impl Builder {
             cases: vec![],
             predecessors,
             innermost_loop: inside,
+            origin: 0,
         });
         self.follow_dominators();
     }
@@ -332,7 +337,7 @@ impl Builder {
 
     fn push(&mut self, op: Op, block: u32, arguments: &[Value]) -> Value {
         let value = self.function.push(op, block, arguments);
-        if block == self.current() {
+        if block == self.current() || self.is_checked && matches!(op, Op::Alu(_) | Op::Wide(_)) {
             self.function.nodes[value.index()].origin = self.origin;
         }
         value

@@ -30,6 +30,10 @@ pub enum Effect {
     PrivateLoad(Private),
     /// A byte offset into the variable, and a word → nothing.
     PrivateStore(Private),
+    /// Nothing → zero. For the checker: the first contents of what this word of the module declares.
+    Unwritten(u32),
+    /// Nothing → nothing. For the checker: the variable starts its life unwritten.
+    Declare(Private),
     /// A row and an element → the word of an arrayed input or output. A row of all ones is out of range.
     TableLoad(IoTableKind),
     /// A row, an element and a word → nothing.
@@ -94,7 +98,7 @@ impl Effect {
             Effect::HitDetail(detail) => detail.words(),
             Effect::Matrix(operation) => operation.results(),
             Effect::Atomic(_) | Effect::Scan(_) | Effect::Clock => 2,
-            Effect::PrivateLoad(_) | Effect::TableLoad(_) | Effect::Interpolate(..) => 1,
+            Effect::PrivateLoad(_) | Effect::Unwritten(_) | Effect::TableLoad(_) | Effect::Interpolate(..) => 1,
             Effect::BufferSize | Effect::Ballot(_) | Effect::Shuffle | Effect::Helpers => 1,
             _ => 0,
         }
@@ -116,7 +120,7 @@ impl Effect {
 
     /// Uniform arguments give uniform results.
     pub fn keeps_uniformity(self) -> bool {
-        matches!(self, Effect::Load(_) | Effect::BufferSize | Effect::Clock)
+        matches!(self, Effect::Load(_) | Effect::BufferSize | Effect::Clock | Effect::Unwritten(_))
             || matches!(self, Effect::Image(ImageAccess { kind: ImageKind::Size, .. }))
     }
 }

@@ -95,6 +95,10 @@ impl Builder {
         if let ([Some(a), Some(b), Some(c)], false) = (known, alu == Alu::Select) {
             let result = alu.evaluate([a, b, c].map(|word| word.cast_signed() as u64));
             return match alu.signature() {
+                // The checker must see it being made.
+                _ if self.is_checked && alu.may_make_nan() && f32::from_bits(result as u32).is_nan() => {
+                    self.pure(Op::Alu(alu), &arguments[..alu.arity()])
+                }
                 Signature::Words => self.constant(result as u32),
                 _ if result == 0 => Value::ZERO,
                 _ => Value::TRUE,

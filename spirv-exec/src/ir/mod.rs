@@ -143,6 +143,7 @@ pub struct Node {
     /// Where it runs. Within a block, nodes run in the order of their numbers until the passes schedule them.
     pub block: u32,
     /// For an effect that runs only if the shader would run it: the word of the module that it comes from. Else zero.
+    /// Under the checker, all arithmetic has one too.
     pub origin: u32,
     /// Its arguments are this stretch of `Function::arguments`.
     first_argument: u32,
@@ -211,6 +212,8 @@ pub struct Block {
     pub predecessors: SmallVec<[u32; 2]>,
     /// `NONE` outside all loops.
     pub innermost_loop: u32,
+    /// The word of the module that was lowered last before its terminator.
+    pub origin: u32,
 }
 
 impl Block {

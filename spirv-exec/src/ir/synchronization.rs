@@ -27,6 +27,20 @@ impl Semantics {
     pub const STRONGEST: Semantics = Semantics(0x1fd0);
     /// Orders nothing.
     pub const RELAXED: Semantics = Semantics(0);
+
+    /// It has `Release`, `AcquireRelease` or `SequentiallyConsistent`.
+    pub fn releases(self) -> bool {
+        self.0 & 0x1c != 0
+    }
+
+    pub fn covers_workgroup_memory(self) -> bool {
+        self.0 & 0x100 != 0
+    }
+
+    /// It has `UniformMemory`, `CrossWorkgroupMemory` or `ImageMemory`.
+    pub fn covers_device_memory(self) -> bool {
+        self.0 & 0xa40 != 0
+    }
 }
 
 impl fmt::Debug for Semantics {

@@ -271,6 +271,13 @@ impl Alu {
         }
     }
 
+    /// It may give a NaN for operands that are numbers.
+    pub const fn may_make_nan(self) -> bool {
+        use Alu::*;
+        matches!(self, FAdd | FSub | FMul | FMulExact | FDiv | Fma | Fms | Fnma | FMix)
+            || matches!(self, Fract | Sqrt | Sin | Cos | Atan2)
+    }
+
     /// Its first two operands can be swapped.
     pub fn commutes(self) -> bool {
         use Alu::*;

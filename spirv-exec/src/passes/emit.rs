@@ -16,6 +16,8 @@ struct Emitter<'a> {
     allocation: &'a Allocation,
     /// The widest scope whose invocations are all in one wave.
     in_step: Scope,
+    /// Every barrier and fence gets a step, and every branch and instruction its origin.
+    is_checked: bool,
     code: Code,
     /// As `Scheduled::steps`.
     steps: Vec<u32>,
@@ -59,6 +61,14 @@ impl Emitter<'_> {
     fn step(&mut self, step: Step) {
         self.end_run();
         self.code.steps.push(step);
+    }
+
+    /// For the checker: the steps from `first` on come from this word of the module.
+    fn note_origins(&mut self, first: usize, origin: u32) {
+        if self.is_checked {
+            self.code.origins.resize(first, 0);
+            self.code.origins.resize(self.code.steps.len(), origin);
+        }
     }
 
     fn new_label(&mut self) -> u32 {
@@ -126,12 +136,17 @@ impl Emitter<'_> {
             Op::Alu(alu) if wide => self.choice(alu, result, &operands, uniform, wide),
             Op::Alu(alu) => {
                 self.instruction(alu, result, &operands[..alu.arity()], uniform);
+                if self.is_checked {
+                    self.code.instruction_origins.resize(self.code.instructions.len() - 1, 0);
+                    self.code.instruction_origins.push(self.function.node(value).origin);
+                }
             }
             Op::LoopExit(_) => self.choice(Alu::Select, result, &[Operand::ACTIVE, operands[0], result], false, wide),
             Op::Broadcast => self.instruction(Alu::Move, result, &operands[..1], false),
             op @ (Op::Wide(_) | Op::Pack | Op::Low | Op::High) => {
                 let operands = self.operands(value);
                 self.step(Step::Wide(op, operands));
+                self.note_origins(self.code.steps.len() - 1, self.function.node(value).origin);
             }
             Op::Effect(effect) => self.effect(value, effect),
             _ => {}
@@ -141,6 +156,7 @@ impl Emitter<'_> {
     /// The lanes of a wave are in step and on one thread, so most barriers and fences need no step.
     fn effect(&mut self, value: Value, effect: Effect) {
         let has_work = match effect {
+            Effect::Barrier(_) | Effect::Fence(_) if self.is_checked => true,
             Effect::Barrier(barrier) => barrier.fence().concerns_other_threads(),
             Effect::Fence(fence) => fence.concerns_other_threads(),
             _ => effect != Effect::Outputs,
@@ -293,6 +309,7 @@ impl Emitter<'_> {
         }
         self.bind(body(index));
         self.nodes(&self.schedule[index as usize]);
+        let first_of_terminator = self.code.steps.len();
         match block.terminator {
             Terminator::Stop if first_waiting.is_none() => self.step(Step::End),
             Terminator::Stop => self.step(Step::Jump { to: resumption }),
@@ -303,11 +320,12 @@ impl Emitter<'_> {
                 _ => self.varying_switch(index, self.allocation.location(selector), first_waiting),
             },
         }
+        self.note_origins(first_of_terminator, block.origin);
     }
 }
 
 /// Also returns `Scheduled::steps`. All the invocations of an instance of the scope `in_step` are in one wave.
-pub fn emit(scheduled: &Scheduled, allocation: Allocation, in_step: Scope) -> (Code, Vec<u32>) {
+pub fn emit(scheduled: &Scheduled, allocation: Allocation, in_step: Scope, is_checked: bool) -> (Code, Vec<u32>) {
     let Scheduled { function, schedule, divergence, edges, .. } = scheduled;
     let end = function.blocks.len() as u32;
     let (code, labels) = (Code::default(), vec![0; body(end) as usize]);
@@ -318,6 +336,7 @@ pub fn emit(scheduled: &Scheduled, allocation: Allocation, in_step: Scope) -> (C
         edges,
         allocation: &allocation,
         in_step,
+        is_checked,
         code,
         steps: vec![NONE; function.nodes.len()],
         labels,

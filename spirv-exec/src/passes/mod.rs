@@ -39,6 +39,7 @@ pub fn assemble(
     interface: &mut Interface,
     in_step: Scope,
     private_words: u32,
+    is_checked: bool,
     headroom: &mut Headroom,
 ) -> Result<(Code, Scheduled)> {
     let function = &mut whole;
@@ -53,7 +54,10 @@ pub fn assemble(
     headroom.require(working_bytes(function));
     half_choices::widen(function, &mut schedule);
     schedule::checks_last(function, &mut schedule);
-    merge_loads::run(function, &mut schedule);
+    // A merged load may cover words that the shader does not read.
+    if !is_checked {
+        merge_loads::run(function, &mut schedule);
+    }
     jump_threading::bypass_empty_blocks(function, &schedule);
     loop_exits::insert_copies(function, &mut schedule);
     let divergence = divergence::analyse(function, &schedule)?;
@@ -69,6 +73,6 @@ pub fn assemble(
     headroom.require(working_bytes(function));
     let location = |value| intervals::is_permanent(function, value).then(|| allocation.location(value));
     let locations = function.values().map(location).collect();
-    let (code, steps) = emit::emit(&scheduled, allocation, in_step);
+    let (code, steps) = emit::emit(&scheduled, allocation, in_step, is_checked);
     Ok((code, Scheduled { steps, locations, ..scheduled }))
 }

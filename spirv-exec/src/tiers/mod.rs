@@ -3,6 +3,7 @@
 //! Only this module knows both tiers, and when a program is promoted from the interpreter to machine code.
 
 mod calls;
+mod checked;
 mod execution;
 mod poison;
 mod program;

@@ -13,6 +13,7 @@ use crate::interpreter::{
 use crate::ir::System;
 use crate::native;
 use crate::seed::Seed;
+use crate::watch::Watcher;
 use platform::allocation;
 use simd::{FloatEnvironment, Lanes, Level};
 use std::ops::Range;
@@ -45,6 +46,8 @@ pub(super) struct WaveState {
     image_scratch: Box<ImageScratch>,
     matrix_scratch: Box<MatrixScratch>,
     pub(super) rays: RayScratch,
+    /// Present under the checker.
+    pub(super) watcher: Option<Box<Watcher>>,
 }
 
 /// How often a worker has entered each tier.
@@ -105,7 +108,7 @@ impl ShaderCore {
             poisons_registers: config.poison,
             seed: config.seed,
             wave_order: None,
-            handlers: Handlers::of(config.level),
+            handlers: Handlers::of(config.level, false),
             frames: vec![],
             runs: Runs::default(),
             exact_runs: 0,
@@ -114,6 +117,7 @@ impl ShaderCore {
             image_scratch: Box::default(),
             matrix_scratch: Box::default(),
             rays: RayScratch::default(),
+            watcher: config.checker.as_ref().map(|checker| Box::new(Watcher::new(checker.clone(), config.level))),
         };
         ShaderCore { state, store: ResourceStore::default() }
     }
@@ -170,6 +174,9 @@ impl<'a> Wave<'a> {
             &requirements.workgroup_variables,
         );
         state.watchdog.pace(&program.code);
+        if let Some(watcher) = &mut state.watcher {
+            watcher.bind(constants.command);
+        }
         let mut wave = Wave { state, resources, program, constants, paused: None };
         wave.run_prologue();
         if wave.state.jit == Jit::Always {
@@ -276,6 +283,8 @@ impl Wave<'_> {
             rays: &mut state.rays,
             tables,
             fixed_function,
+            supervisor: state.watcher.as_deref_mut().map(|watcher| watcher as _),
+            out_of_range: None,
         };
         (context, &mut state.native_scratch)
     }

@@ -33,7 +33,7 @@ fn example() -> Example {
     let store = builder.effect(Effect::PrivateStore(VARIABLE), &[Value::ZERO, words[1]]);
     let mut interface = Interface::default();
     let assembled = with_headroom(|headroom| {
-        passes::assemble(builder.function, &mut interface, Scope::Workgroup, VARIABLE.words, headroom)
+        passes::assemble(builder.function, &mut interface, Scope::Workgroup, VARIABLE.words, false, headroom)
     });
     let (code, scheduled) = assembled.unwrap().unwrap();
     let program = Program::new(CompiledShader {
@@ -43,6 +43,7 @@ fn example() -> Example {
         subgroup_size: crate::SUBGROUP_SIZE,
         code: VerifiedCode::new(code).unwrap(),
         scheduled,
+        checked: None,
         requirements: Default::default(),
         literals: Default::default(),
         diagnostics: Default::default(),
@@ -78,6 +79,7 @@ fn kernels_take_operands_that_no_step_has() {
             robust: false,
             poison: false,
             seed: None,
+            checker: None,
         });
         let (mut tables, mut fixed_function) = (IoTables::default(), ());
         let mut wave = core.bind(&program, bindings, Constants::default());

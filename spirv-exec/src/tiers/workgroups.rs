@@ -124,6 +124,9 @@ impl Wave<'_> {
                 *self.frame(frame).scalar_mut(Operand::system(System::WorkgroupId(axis))) = coordinate.into();
             }
         }
+        if let Some(watcher) = &mut self.state.watcher {
+            watcher.begin_workgroup(self.program, position, self.resources.workgroup_variables());
+        }
         match self.run_natively([0; 2], tables, &mut ()) {
             Some(outcome) => outcome.map(|finished| finished.counts),
             None => self.interpret_workgroup(tables),
@@ -162,6 +165,9 @@ impl Wave<'_> {
                     Ok(())
                 })?;
             }
+            if let Some(watcher) = &mut self.state.watcher {
+                watcher.end_round(self.program);
+            }
         }
         Ok(counts)
     }
@@ -171,10 +177,12 @@ impl Wave<'_> {
         let (code, used) = (&self.program.code, first_lanes(self.program.invocations()));
         let (mut positions, mut tables) = (positions.peekable(), IoTables::default());
         while positions.peek().is_some() {
-            let (mut active, mut frame) = (0, self.frame(0));
-            let registers = frame.registers_mut();
+            let (mut active, registers) = (0, &mut self.state.frames);
             for (first, position) in (0..=WAVE - lanes).step_by(lanes).zip(&mut positions) {
                 active |= used << first;
+                if let Some(watcher) = &mut self.state.watcher {
+                    watcher.name_packed_workgroup(self.program, position);
+                }
                 for (register, coordinate) in code.frame.packed_workgroup_id.into_iter().zip(position) {
                     register.inspect(|&register| registers[register as usize].0[first..first + lanes].fill(coordinate));
                 }

@@ -56,6 +56,7 @@ pub fn try_compile(stage: Stage, words: &[u32]) -> Result<Program, CompileError>
         binding_layout: &binding_layout,
         subgroup_size: SUBGROUP_SIZE,
         seed: None,
+        is_checked: false,
     })
 }
 
@@ -73,6 +74,7 @@ pub fn configs() -> Vec<Config> {
         robust: false,
         poison: true,
         seed: None,
+        checker: None,
     };
     Level::available().into_iter().flat_map(|level| [Jit::Never, Jit::Always].map(|jit| config(level, jit))).collect()
 }

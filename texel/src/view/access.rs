@@ -1,6 +1,7 @@
 //! Raw texels by integer coordinates: writes, atomics, and the reads that a routine cannot make itself.
 
 use super::{Levels, View, sparse};
+use crate::format::Format;
 use crate::layout::{LevelLayout, TexelIndex};
 use crate::span::Span;
 use ash::vk;
@@ -40,7 +41,7 @@ impl<'a> View<'a> {
                 self.format.store(self.block_of_lane(&texels, lane), &ZERO, 1 << lane, &words);
             }
         } else {
-            self.offsets(simd_level, &texels, &mut offsets);
+            self.offsets(simd_level, self.format, &texels, &mut offsets);
             self.format.store(self.memory, &offsets, inside, &words);
         }
         active & !inside
@@ -98,13 +99,13 @@ impl<'a> View<'a> {
     }
 
     /// The byte offsets of blocks, where `texels` counts columns and rows in blocks.
-    fn offsets(&self, simd_level: Level, texels: &TexelCoords, offsets: &mut Lanes) {
+    fn offsets(&self, simd_level: Level, format: &Format, texels: &TexelCoords, offsets: &mut Lanes) {
         let [columns, rows, slices] = texels.position;
         dispatch!(simd_level, simd => {
             for vector in 0..VECTORS {
                 let levels = texels.levels.u32(simd, vector);
                 let layout = LevelLayout {
-                    texel_bytes: self.format.bytes.into(),
+                    texel_bytes: format.bytes.into(),
                     start: look_up_level(&self.mips.start, levels),
                     row_pitch: look_up_level(&self.mips.row_pitch, levels),
                     slice_pitch: look_up_level(&self.mips.slice_pitch, levels),
@@ -152,10 +153,22 @@ impl<'a> View<'a> {
             }
             Span::of_slice(copies)
         } else {
-            self.offsets(simd_level, texels, &mut offsets);
+            self.offsets(simd_level, self.format, texels, &mut offsets);
             self.memory
         };
         read(memory, &offsets)
+    }
+
+    /// The texels of [`View::texel_offsets`].
+    fn load_offsets(&self, simd_level: Level, format: &Format, texels: &TexelCoords, words: &mut Lanes) {
+        match (format.block.map(u32::from), texels.position) {
+            ([1, 1], _) => self.offsets(simd_level, format, texels, words),
+            ([width, height], [columns, rows, slices]) => {
+                let position = [&Lanes(columns.0.map(|x| x / width)), &Lanes(rows.0.map(|y| y / height)), slices];
+                self.offsets(simd_level, format, &TexelCoords { position, ..*texels }, words);
+            }
+        }
+        words.0.iter_mut().for_each(|offset| *offset = offset.wrapping_add(1));
     }
 
     /// Reads texels in the words of the decoded format. Inactive lanes read zero.
@@ -163,6 +176,9 @@ impl<'a> View<'a> {
         if let Some(Levels::Unbound { levels, block }) = &self.scattered {
             words[0] = sparse::load_unbound(levels, *block, texels, active);
             return;
+        }
+        if let Some(Levels::Offsets(format)) = self.scattered {
+            return self.load_offsets(simd_level, format, texels, &mut words[0]);
         }
         let Some(decoder) = self.format.decoder() else {
             let read = |memory: Span, offsets: &Lanes| self.format.load(simd_level, memory, offsets, active, words);

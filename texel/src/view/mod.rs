@@ -57,6 +57,8 @@ pub(crate) enum Levels<'a> {
     Tiled { levels: Box<[TiledSurface<'a>]>, unbound: Box<View<'a>> },
     /// The texels tell where these levels, whose blocks have this size, are not bound.
     Unbound { levels: Box<[TiledSurface<'a>]>, block: [u8; 2] },
+    /// The texels tell where those of this format lie; see [`View::texel_offsets`].
+    Offsets(&'static Format),
 }
 
 /// An image view or a texel buffer, as shaders see it.
@@ -160,6 +162,20 @@ impl<'a> View<'a> {
         view.decoded = view.format.decoded().unwrap_or(view.format);
         view.swizzle = swizzle(view.format, vk::ComponentMapping::default());
         view
+    }
+
+    /// A view of the same shape, whose texels are one more than the offsets of this one's in [`memory`](Self::memory).
+    pub(crate) fn texel_offsets(&self) -> View<'a> {
+        let format = Format::known(vk::Format::R32_UINT);
+        View {
+            memory: Span::EMPTY,
+            scattered: Some(Levels::Offsets(self.format)),
+            format,
+            decoded: format,
+            swizzle: [SwizzleSource::Channel(0); 4],
+            ycbcr: None,
+            ..*self
+        }
     }
 
     /// What a null descriptor stands for: size zero, reads zero, drops writes.

@@ -79,6 +79,7 @@ impl CompileRequest<'_> {
             binding_layout: &binding_layout,
             subgroup_size: device.subgroup_size,
             seed: device.seed,
+            is_checked: device.checker.is_some(),
         };
         let _environment = simd::FloatEnvironment::enter();
         let program = spirv_exec::compile(&source);

@@ -152,6 +152,6 @@ fn hand_back(frame: Frame) {
     }
     drop(state);
     if let Some(fence) = &frame.fence {
-        fence.apply();
+        fence.apply(None);
     }
 }

@@ -106,12 +106,11 @@ pub unsafe fn create_swapchain(
     // SAFETY: the application is creating this swapchain.
     let (blocks, target) = unsafe { window.open(&description) }?;
     let blocks: Vec<_> = blocks.into_iter().map(Arc::new).collect();
-    let memory: Vec<_> = blocks.iter().map(|block| Memory::of_block(&context.resources, block.clone())).collect();
+    let memory: Vec<_> = blocks.iter().map(|block| Memory::of_block(context, block.clone())).collect();
     let images = memory.iter().map(|memory| {
-        let image = Image::new(shape);
-        image.bind(0, memory, 0)?;
         // SAFETY: the image ends with the swapchain.
-        unsafe { Owned::new(image, allocator) }
+        let image = unsafe { Owned::<vk::Image>::new(Image::new(shape), allocator) }?;
+        image.bind(image.handle(), 0, memory, 0).map(|()| image)
     });
     let images = images.collect::<Result<_>>()?;
     let state = Mutex::new(SwapchainState::new(info.min_image_count, info.present_mode));
@@ -165,11 +164,13 @@ pub fn acquire_next_image(
         return Ok(if nanoseconds == 0 { vk::Result::NOT_READY } else { vk::Result::TIMEOUT });
     };
     *out = index;
+    let address = swapchain.memory_of_image(index).block().span().as_ptr().addr();
+    let presented = context.check(|checker| checker.acquire(address));
     semaphore
         .map(|semaphore| semaphore.signal(0))
         .into_iter()
         .chain(fence.map(Fence::signal))
-        .for_each(|signal| signal.apply());
+        .for_each(|signal| signal.apply(presented.as_ref()));
     context.progress.notify_all();
     Ok(if fit == WindowFit::Exact { vk::Result::SUCCESS } else { vk::Result::SUBOPTIMAL_KHR })
 }
@@ -204,6 +205,7 @@ pub fn wait_for_present(
     let _ = context.progress.wait_until(nanoseconds, false, || state.lock().has_settled(present_id))?;
     let mut state = state.lock();
     if state.shown_id >= present_id {
+        context.check(checker::State::host_waits_for_all);
         return Ok(vk::Result::SUCCESS);
     }
     if state.has_settled(present_id) {

@@ -1,6 +1,6 @@
 //! Barriers, events, secondary command buffers and conditional rendering.
 
-use super::CommandBuffer;
+use super::{CommandBuffer, dependencies::Barriers};
 use crate::{
     commands::report::{PredicateSource, ReportEvent},
     ffi::{Result, Valid, require},
@@ -38,11 +38,20 @@ impl CommandBuffer {
 
     pub fn pipeline_barrier2(&mut self, dependency: &Valid<vk::DependencyInfo>) {
         self.finish_draws();
+        self.note_dependency(dependency, None);
         self.discard_in_dependency(dependency);
     }
 
-    pub fn pipeline_barrier(&mut self, images: &[Valid<vk::ImageMemoryBarrier>]) {
+    pub fn pipeline_barrier(
+        &mut self,
+        source: vk::PipelineStageFlags,
+        destination: vk::PipelineStageFlags,
+        memory: &[Valid<vk::MemoryBarrier>],
+        buffers: &[Valid<vk::BufferMemoryBarrier>],
+        images: &[Valid<vk::ImageMemoryBarrier>],
+    ) {
         self.finish_draws();
+        self.note_barriers(Barriers { stages: [source, destination], memory, buffers, images }, None);
         self.discard_in_barriers(images);
     }
 
@@ -63,14 +72,32 @@ impl CommandBuffer {
         self.reset_event2(event);
     }
 
-    pub fn wait_events2(&mut self, events: &[Valid<vk::Event>], dependencies: &[Valid<vk::DependencyInfo>]) {
-        self.wait_events(events, &[]);
-        dependencies.iter().for_each(|dependency| self.discard_in_dependency(dependency));
+    fn push_waits(&mut self, events: &[Valid<vk::Event>]) {
+        events.iter().for_each(|event| self.push(Command::WaitEvent(Arc::clone(event.object()))));
+        self.finish_draws();
     }
 
-    pub fn wait_events(&mut self, events: &[Valid<vk::Event>], images: &[Valid<vk::ImageMemoryBarrier>]) {
-        events.iter().for_each(|event| self.push(Command::WaitEvent(Arc::clone(event.object()))));
-        self.pipeline_barrier(images);
+    pub fn wait_events2(&mut self, events: &[Valid<vk::Event>], dependencies: &[Valid<vk::DependencyInfo>]) {
+        self.push_waits(events);
+        for (event, dependency) in events.iter().zip(dependencies) {
+            self.note_dependency(dependency, Some(event.object()));
+            self.discard_in_dependency(dependency);
+        }
+    }
+
+    pub fn wait_events(
+        &mut self,
+        events: &[Valid<vk::Event>],
+        source: vk::PipelineStageFlags,
+        destination: vk::PipelineStageFlags,
+        memory: &[Valid<vk::MemoryBarrier>],
+        buffers: &[Valid<vk::BufferMemoryBarrier>],
+        images: &[Valid<vk::ImageMemoryBarrier>],
+    ) {
+        self.push_waits(events);
+        let barriers = Barriers { stages: [source, destination], memory, buffers, images };
+        events.iter().for_each(|event| self.note_barriers(barriers, Some(event.object())));
+        self.discard_in_barriers(images);
     }
 
     pub fn execute_commands(&mut self, secondaries: &[Valid<vk::CommandBuffer>]) -> Result {

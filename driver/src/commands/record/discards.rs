@@ -1,4 +1,4 @@
-//! Where the contents of images become undefined. That is recorded only under `TUFF_SEED`, which makes junk of them.
+//! Where the contents of images become undefined. That is recorded only for the checker, and for `TUFF_SEED`.
 
 use super::CommandBuffer;
 use crate::{
@@ -7,6 +7,7 @@ use crate::{
     objects::{image_view::AttachmentSurfaces, render_pass::RenderPass},
 };
 use ash::vk::{self, ImageAspectFlags as Aspects};
+use checker::Cause;
 use gpu::{Command, Discard};
 use resources::SurfaceRef;
 
@@ -20,10 +21,10 @@ pub(super) struct Rendered {
 }
 
 impl Rendered {
-    fn of(self, surface: SurfaceRef) -> impl Iterator<Item = Discard> {
+    fn of(self, surface: SurfaceRef, cause: Cause) -> impl Iterator<Item = Discard> {
         let views = simd::set_bits(self.view_mask).map(move |view| surface.slices(view as u32, 1));
         let layers = (self.view_mask == 0).then(|| surface.slices(0, self.layers));
-        views.chain(layers).map(move |surface| Discard { surface, area: Some(self.area) })
+        views.chain(layers).map(move |surface| Discard { surface, area: Some(self.area), cause })
     }
 }
 
@@ -33,7 +34,7 @@ impl CommandBuffer {
     }
 
     pub(super) fn discard_in_barriers(&mut self, barriers: &[Valid<vk::ImageMemoryBarrier>]) {
-        if self.config.has_seed {
+        if self.config.records_discards {
             for it in barriers {
                 self.push_discards(of_transition(it.image(), [it.old_layout, it.new_layout], it.subresource_range));
             }
@@ -41,7 +42,7 @@ impl CommandBuffer {
     }
 
     pub(super) fn discard_in_dependency(&mut self, dependency: &Valid<vk::DependencyInfo>) {
-        if self.config.has_seed {
+        if self.config.records_discards {
             for it in dependency.image_memory_barriers() {
                 self.push_discards(of_transition(it.image(), [it.old_layout, it.new_layout], it.subresource_range));
             }
@@ -50,7 +51,7 @@ impl CommandBuffer {
 
     /// Comes before the rendering begins.
     pub(super) fn discard_in_rendering(&mut self, info: &Valid<vk::RenderingInfo>) {
-        if !self.config.has_seed {
+        if !self.config.records_discards {
             return;
         }
         let rendered = Rendered { area: info.render_area, layers: info.layer_count, view_mask: info.view_mask };
@@ -61,10 +62,10 @@ impl CommandBuffer {
             let Some(surface) = attachment.image_view().and_then(|view| view.target.surface(aspect)) else { continue };
             let has = |flag| info.flags.contains(flag);
             if attachment.load_op == vk::AttachmentLoadOp::DONT_CARE && !has(vk::RenderingFlags::RESUMING) {
-                self.push_discards(rendered.of(surface));
+                self.push_discards(rendered.of(surface, Cause::LoadOp));
             }
             if attachment.store_op == vk::AttachmentStoreOp::DONT_CARE && !has(vk::RenderingFlags::SUSPENDING) {
-                self.unstored.extend(rendered.of(surface));
+                self.unstored.extend(rendered.of(surface, Cause::StoreOp));
             }
         }
     }
@@ -76,7 +77,7 @@ impl CommandBuffer {
         targets: &[AttachmentSurfaces],
         rendered: Rendered,
     ) {
-        if !self.config.has_seed {
+        if !self.config.records_discards {
             return;
         }
         // What is discarded of an attachment that may alias could be another's contents.
@@ -88,12 +89,14 @@ impl CommandBuffer {
                 let Some(surface) = targets[index].surface(aspect) else { continue };
                 let operations = attachment.of(aspect);
                 if operations.initial_layout == vk::ImageLayout::UNDEFINED {
-                    self.push_discards(rendered.of(surface).map(|layers| Discard { area: None, ..layers }));
+                    self.push_discards(
+                        rendered.of(surface, Cause::Layout).map(|layers| Discard { area: None, ..layers }),
+                    );
                 } else if operations.load == vk::AttachmentLoadOp::DONT_CARE {
-                    self.push_discards(rendered.of(surface));
+                    self.push_discards(rendered.of(surface, Cause::LoadOp));
                 }
                 if operations.store == vk::AttachmentStoreOp::DONT_CARE {
-                    self.unstored.extend(rendered.of(surface));
+                    self.unstored.extend(rendered.of(surface, Cause::StoreOp));
                 }
             }
         }

@@ -43,7 +43,10 @@ impl Generator for GeneratedCommands {
             self.inherited.inheriting(self.layout.point).expect("there is no host memory for generated commands");
         let mut replay = Replay { commands: self, resources, recorder, members: Vec::new() };
         if let Err(Error { cause, .. }) = replay.record_sequences() {
-            log::warn!("{}: {}", self.inherited.command, cause.as_deref().unwrap_or_default());
+            checker::warn(
+                checker::Kind::InvalidUsage,
+                format_args!("{}: {}", self.inherited.command, cause.as_deref().unwrap_or_default()),
+            );
         }
         assert!(replay.recorder.failure.is_none(), "there is no host memory for generated commands");
         replay.recorder.builder.0

@@ -35,7 +35,10 @@ impl Parameters {
 
 fn bytes_at(resources: &Pinned, address: vk::DeviceAddress, len: u64) -> ResourceRange {
     resources.table().range_at(address, len).unwrap_or_else(|| {
-        log::warn!("an indirect copy uses the device address {address:#x}, which no allocation has");
+        checker::warn(
+            checker::Kind::OutOfRange,
+            format_args!("an indirect copy uses the device address {address:#x}, which no allocation has"),
+        );
         ResourceRange::EMPTY
     })
 }
@@ -72,7 +75,10 @@ impl Generator for ImageCopies {
         let copies = self.parameters.each(resources).zip(&self.regions).filter_map(|(copy, region)| {
             let (corner, size) = (copy.read(offset_of!(Copy, image_offset)), copy.read(offset_of!(Copy, image_extent)));
             let Some(region) = region.moved(corner, size, copy.read(offset_of!(Copy, buffer_row_length))) else {
-                log::warn!("an indirect copy of {size:?} texels at {corner:?} leaves its image, and is skipped");
+                checker::warn(
+                    checker::Kind::OutOfRange,
+                    format_args!("an indirect copy of {size:?} texels at {corner:?} leaves its image, and is skipped"),
+                );
                 return None;
             };
             let source = || bytes_at(resources, copy.read(offset_of!(Copy, src_address)), u64::MAX);

@@ -4,6 +4,7 @@
 mod bindings;
 mod builder;
 mod control;
+mod dependencies;
 mod descriptor_buffers;
 mod discards;
 mod draw;
@@ -11,6 +12,7 @@ mod dynamic;
 mod generated;
 mod graphics;
 mod indirect_copy;
+mod notes;
 #[expect(unsafe_code, reason = "it frees command buffers that have handles")]
 pub mod pool;
 mod query;
@@ -45,9 +47,12 @@ pub struct CommandBufferConfig {
     resources: Option<Arc<ResourceTable>>,
     queue_flags: vk::QueueFlags,
     is_secondary: bool,
-    pub is_reported: bool,
+    is_reported: bool,
     reports_clears: bool,
-    has_seed: bool,
+    is_checked: bool,
+    /// For the report, or for the checker.
+    pub keeps_names: bool,
+    records_discards: bool,
     /// The device enabled VK_EXT_depth_range_unrestricted.
     unrestricted_depth: bool,
 }
@@ -71,8 +76,10 @@ pub struct CommandBuffer {
     pub config: CommandBufferConfig,
     /// The name of the command that is being recorded.
     pub command: &'static str,
-    /// What the application has named it, while `TUFF_REPORT` is set.
-    pub name: Option<String>,
+    /// What the application has named it, if names are kept.
+    name: Option<String>,
+    /// The checker has been told of the command that is being recorded.
+    is_described: bool,
     status: Status,
     /// The first error while recording.
     failure: Option<vk::Result>,
@@ -102,6 +109,9 @@ pub struct CommandBuffer {
 
 impl CommandBuffer {
     fn push(&mut self, command: Command) {
+        if self.config.is_checked {
+            self.describe_once(&command);
+        }
         self.push_with(|| command);
     }
 

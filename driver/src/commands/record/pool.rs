@@ -59,7 +59,9 @@ pub fn allocate_command_buffers(
         is_secondary: info.level == vk::CommandBufferLevel::SECONDARY,
         is_reported: context.is_reported,
         reports_clears: context.reports_clears,
-        has_seed: context.seed.is_some(),
+        is_checked: context.checker.is_some(),
+        keeps_names: context.is_reported || context.checker.is_some(),
+        records_discards: context.seed.is_some() || context.checker.is_some(),
         unrestricted_depth: context.enabled.has(vk::EXT_DEPTH_RANGE_UNRESTRICTED_NAME),
     };
     let CommandPool { buffers, spare, .. } = &**info.command_pool();

@@ -8,8 +8,8 @@ use crate::{
 };
 use ash::vk::{self, ImageAspectFlags as Aspects};
 use gpu::{
-    Attachment, AttachmentClear, ClearAttachments, ClearTarget, Command, Load, MAX_COLOR_ATTACHMENTS, RateAttachment,
-    Rendering, Resolve, Upsampling,
+    Attachment, AttachmentClear, ClearAttachments, ClearTarget, Command, Load, MAX_COLOR_ATTACHMENTS, Note,
+    RateAttachment, Rendering, Resolve, Upsampling,
 };
 use resources::SurfaceRef;
 
@@ -105,6 +105,9 @@ impl CommandBuffer {
         let view = info.color_attachments().first().and_then(|color| color.image_view());
         self.set_report_name::<vk::ImageView>(vk::PipelineBindPoint::GRAPHICS, "target", view);
         self.discard_in_rendering(info);
+        if info.flags.contains(vk::RenderingFlags::RESUMING) {
+            self.push_note(|| Note::ContinuePass);
+        }
         let samples = implicit_samples(info.next());
         let rates = info.next::<vk::RenderingFragmentShadingRateAttachmentInfoKHR>();
         self.push_rendering(Rendering {

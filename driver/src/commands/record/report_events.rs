@@ -1,12 +1,12 @@
-//! Report events, and the names in them. They are recorded only while `TUFF_REPORT` is set.
+//! Report events, which are recorded only while `TUFF_REPORT` is set, and the names that the checker shows too.
 
 use super::CommandBuffer;
 use crate::{
-    commands::report::{Clear, Names, ReportEvent, Work},
+    commands::report::{Clear, Names, ReportEvent, Work, label_text},
     ffi::{Handle, Object, Valid},
 };
 use ash::vk::{self, PipelineBindPoint as BindPoint};
-use gpu::{Command, StateIndex};
+use gpu::{Command, Note, StateIndex};
 use std::sync::{
     Arc,
     atomic::{AtomicU64, Ordering},
@@ -32,6 +32,10 @@ impl CommandBuffer {
 
     /// Comes just before a draw, a dispatch or a trace. Only a draw has a state.
     pub(super) fn push_work_event(&mut self, point: BindPoint, state: Option<StateIndex>) {
+        if self.config.is_checked {
+            let names = self.names(point).clone();
+            self.describe(names);
+        }
         self.push_report_event(|recorder| {
             let mut names = recorder.names(point).clone();
             names.extend(recorder.name.clone().map(|name| ("command_buffer", name)));
@@ -79,7 +83,7 @@ impl CommandBuffer {
     }
 
     pub(super) fn set_name(&mut self, point: BindPoint, role: &'static str, name: impl FnOnce() -> Option<String>) {
-        if self.config.is_reported {
+        if self.config.keeps_names {
             let names = self.names(point);
             names.remove(role);
             names.extend(name().map(|name| (role, name)));
@@ -87,11 +91,13 @@ impl CommandBuffer {
     }
 
     pub fn begin_debug_utils_label(&mut self, label: &Valid<vk::DebugUtilsLabelEXT>) {
-        self.push_report_event(|_| ReportEvent::BeginLabel(crate::commands::report::label_text(label)));
+        self.push_report_event(|_| ReportEvent::BeginLabel(label_text(label)));
+        self.push_note(|| Note::BeginLabel(label_text(label)));
     }
 
     pub fn end_debug_utils_label(&mut self) {
         self.push_report_event(|_| ReportEvent::EndLabel);
+        self.push_note(|| Note::EndLabel);
     }
 
     /// It encloses no command, so the report has no place for it.

@@ -13,7 +13,7 @@ use crate::{
     },
 };
 use ash::vk::{self, ImageAspectFlags as Aspects};
-use gpu::{Attachment, Load, Rendering};
+use gpu::{Attachment, Load, Note, Rendering};
 use std::sync::Arc;
 
 pub struct RenderPassInstance {
@@ -126,12 +126,24 @@ impl RenderPassInstance {
 }
 
 impl CommandBuffer {
+    /// Those that end at a subpass, or after the render pass.
+    fn note_dependencies(&mut self, pass: &RenderPass, destination: Option<usize>) {
+        for dependency in pass.dependencies.iter().filter(|dependency| dependency.destination == destination) {
+            self.note_barrier(dependency.scopes, None, None);
+        }
+    }
+
     fn begin_subpass(&mut self, instance: RenderPassInstance) -> Result {
         let subpasses = instance.pass.subpasses.len();
         require(instance.subpass_index < subpasses, || format!("the render pass has only {subpasses} subpasses"))?;
+        self.note_dependencies(&instance.pass, Some(instance.subpass_index));
         for clear in (0..instance.pass.attachments.len()).filter_map(|attachment| instance.early_clear(attachment)) {
             self.push_rendering(clear)?;
             self.push_end_of_rendering()?;
+            self.push_note(|| Note::ContinuePass);
+        }
+        if instance.subpass_index > 0 {
+            self.push_note(|| Note::NextSubpass);
         }
         self.push_rendering(instance.subpass_rendering())?;
         self.render_pass = Some(instance);
@@ -169,7 +181,10 @@ impl CommandBuffer {
     }
 
     pub fn end_render_pass2(&mut self) -> Result {
-        self.end_subpass().map(|_| self.discard_unstored())
+        let instance = self.end_subpass()?;
+        self.note_dependencies(&instance.pass, None);
+        self.discard_unstored();
+        Ok(())
     }
 
     pub fn begin_render_pass(&mut self, info: &Valid<vk::RenderPassBeginInfo>) -> Result {

@@ -152,6 +152,7 @@ impl Reporter {
     pub fn execute(
         &mut self,
         gpu: &Gpu,
+        queue: usize,
         recording: &Recording,
         resources: &Pinned,
         queue_labels: &[String],
@@ -159,7 +160,7 @@ impl Reporter {
         let _environment = simd::FloatEnvironment::enter();
         let (frame, mut outcomes) = (self.report.wanted_frame(), Vec::new());
         let pixel = self.report.settings.pixel.filter(|_| frame.is_some());
-        let result = gpu.execute_and_report(recording, resources, pixel, &mut outcomes);
+        let result = gpu.execute_and_report(queue, recording, resources, pixel, &mut outcomes);
         let is_wanted = |outcome: &Outcome| match outcome.mark.downcast_ref() {
             Some(ReportEvent::Work(_)) => true,
             // Of a clear, only this cannot be read from its command.

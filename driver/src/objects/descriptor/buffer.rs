@@ -30,7 +30,12 @@ pub fn get_descriptor_set_layout_binding_offset(
 fn bytes_at(context: &Context, address: vk::DeviceAddress, len: u64) -> ResourceRange {
     context.resources.range_at(address, len).unwrap_or_else(|| {
         if address != 0 {
-            log::warn!("vkGetDescriptorEXT: no allocation has the device address {address:#x}; the descriptor is null");
+            checker::warn(
+                checker::Kind::OutOfRange,
+                format_args!(
+                    "vkGetDescriptorEXT: no allocation has the device address {address:#x}; the descriptor is null"
+                ),
+            );
         }
         ResourceRange::default()
     })

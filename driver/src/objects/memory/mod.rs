@@ -1,10 +1,12 @@
 //! Device memory. All of it is local, visible, coherent, cached, and always mapped.
 
+mod checked;
 #[cfg(target_os = "linux")]
 #[expect(unsafe_code, reason = "it takes over a file descriptor")]
 pub mod external;
 mod junk;
 
+pub use checked::Owner;
 pub use resources::Block;
 
 use crate::{
@@ -12,6 +14,7 @@ use crate::{
     ffi::{Error, Result, Untyped, Valid, newer},
 };
 use ash::vk;
+use checked::{CheckedAllocation, CheckedBinding};
 use resources::{BlockRange, Label, Registration, Resource, ResourceRange, ResourceTable};
 use std::{ffi::c_void, sync::Arc};
 use texel::PAGE_BYTES;
@@ -24,6 +27,8 @@ const PLAIN_TYPE: u32 = 0;
 const SPARSE_TYPE: u32 = 1;
 
 pub struct Memory {
+    /// First, so that it is dropped before the block.
+    checked: Option<CheckedAllocation>,
     registration: Registration,
     block: Arc<Block>,
     /// Missing where the application lends its own memory, or a swapchain has made it.
@@ -36,13 +41,15 @@ pub struct Binding {
     len: usize,
     /// Of the first byte.
     pub address: vk::DeviceAddress,
+    _checked: Option<CheckedBinding>,
 }
 
 impl Binding {
     /// A sparse resource's own block. A partly resident image's has no addresses, and `len` is its linear size.
     pub fn of_sparse(resources: &Arc<ResourceTable>, block: Arc<Block>, len: usize) -> Binding {
         let bytes = BlockRange::new(block).slice(0, len);
-        Binding { address: bytes.span().as_ptr() as u64, registration: resources.insert_addressable(bytes), len }
+        let address = bytes.span().as_ptr() as u64;
+        Binding { address, registration: resources.insert_addressable(bytes), len, _checked: None }
     }
 
     /// All the bytes.
@@ -54,9 +61,10 @@ impl Binding {
 
 impl Memory {
     /// The memory of a swapchain's image.
-    pub fn of_block(resources: &Arc<ResourceTable>, block: Arc<Block>) -> Memory {
-        let registration = resources.insert(Resource::Bytes(BlockRange::new(block.clone())), &[]);
-        Memory { registration, block, _reservation: None }
+    pub fn of_block(context: &Context, block: Arc<Block>) -> Memory {
+        let registration = context.resources.insert(Resource::Bytes(BlockRange::new(block.clone())), &[]);
+        let checked = context.checker.as_ref().map(|it| CheckedAllocation::new(it, block.span(), false, false));
+        Memory { checked, registration, block, _reservation: None }
     }
 
     pub fn block(&self) -> &Arc<Block> {
@@ -64,11 +72,12 @@ impl Memory {
     }
 
     /// The binding is lost when the memory is freed.
-    pub fn bind(&self, offset: u64, len: u64) -> Binding {
+    pub fn bind(&self, owner: Owner, offset: u64, len: u64) -> Binding {
         let bytes = BlockRange::new(self.block.clone()).slice(offset as usize, len as usize);
         let (address, len) = (bytes.span().as_ptr() as u64, bytes.span().len());
+        let checked = self.checked.as_ref().map(|allocation| allocation.bind(owner, bytes.span()));
         let registration = self.registration.table().insert(Resource::Bytes(bytes), &[self.registration.id()]);
-        Binding { registration, len, address }
+        Binding { registration, len, address, _checked: checked }
     }
 
     pub fn destroy(&self, label: Label) {
@@ -154,17 +163,24 @@ pub unsafe fn allocate_memory(context: &Context, info: &Valid<vk::MemoryAllocate
         true => context.resources.insert_addressable(BlockRange::new(block.clone())),
         false => context.resources.insert(Resource::Bytes(BlockRange::new(block.clone())), &[]),
     };
-    Ok(Memory { registration, block, _reservation: reservation })
+    let checked = context.checker.as_ref().map(|checker| {
+        let is_zeroed = flags_of(info).contains(newer::MEMORY_ALLOCATE_ZERO_INITIALIZE_BIT_EXT);
+        // A sparse resource writes its pages at other addresses.
+        let is_external = lent.is_some() || !block.is_private() || info.memory_type_index == SPARSE_TYPE;
+        CheckedAllocation::new(checker, block.span(), is_zeroed, is_external)
+    });
+    Ok(Memory { checked, registration, block, _reservation: reservation })
 }
 
 pub fn map_memory(
-    _: &Context,
+    context: &Context,
     memory: &Memory,
     offset: u64,
     _size: u64,
     _flags: vk::MemoryMapFlags,
     out: &mut *mut c_void,
 ) {
+    context.checker.iter().for_each(|checker| checker.map(memory.block.span()));
     *out = memory.block.span().skip(offset as usize).as_ptr().cast();
 }
 

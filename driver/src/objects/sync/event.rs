@@ -14,7 +14,11 @@ pub fn create_event(_: &Context, _info: &Valid<vk::EventCreateInfo>) -> Result<A
 
 pub fn get_event_status(context: &Context, event: &Event) -> Result<vk::Result> {
     context.progress.check()?;
-    Ok(if event.is_set() { vk::Result::EVENT_SET } else { vk::Result::EVENT_RESET })
+    if !event.is_set() {
+        return Ok(vk::Result::EVENT_RESET);
+    }
+    context.check(checker::State::host_waits_for_all);
+    Ok(vk::Result::EVENT_SET)
 }
 
 pub fn set_event(_: &Context, event: &Event) {

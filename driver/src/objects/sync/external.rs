@@ -13,12 +13,12 @@ use platform::shared_file::SharedHandle;
 /// As for `external::import`.
 unsafe fn import(payload: &Payload, descriptor: SharedHandle, is_temporary: bool) -> Result {
     // SAFETY: the caller's promise.
-    payload.replace(Timeline(unsafe { external::import(descriptor, BYTES) }?), is_temporary);
+    payload.replace(Timeline::new(unsafe { external::import(descriptor, BYTES) }?, 0), is_temporary);
     Ok(())
 }
 
 fn export(payload: &Payload) -> Result<SharedHandle> {
-    let descriptor = external::export(&payload.current().0)?;
+    let descriptor = external::export(&payload.current().block)?;
     payload.restore_permanent();
     Ok(descriptor)
 }

@@ -1,6 +1,6 @@
 //! Fences.
 
-use super::timeline::{Payload, Signal, Wait, wait_for};
+use super::timeline::{Payload, Signal, Wait, wait_on_host};
 use crate::{
     context::Context,
     ffi::{Result, Valid},
@@ -16,7 +16,8 @@ impl Fence {
 
     fn wait(&self) -> Wait {
         let timeline = self.0.current();
-        Wait { value: timeline.next_signal(), timeline }
+        let value = timeline.next_signal();
+        Wait::new(timeline, value)
     }
 }
 
@@ -33,7 +34,7 @@ pub fn reset_fences(_: &Context, fences: &[Valid<vk::Fence>]) {
 }
 
 pub fn get_fence_status(context: &Context, fence: &Fence) -> Result<vk::Result> {
-    let is_over = wait_for(&context.progress, &[fence.wait()], false, 0)? == vk::Result::SUCCESS;
+    let is_over = wait_on_host(context, &[fence.wait()], false, 0)? == vk::Result::SUCCESS;
     Ok(if is_over { vk::Result::SUCCESS } else { vk::Result::NOT_READY })
 }
 
@@ -44,5 +45,5 @@ pub fn wait_for_fences(
     nanoseconds: u64,
 ) -> Result<vk::Result> {
     let waits: Vec<_> = fences.iter().map(|fence| fence.object().wait()).collect();
-    wait_for(&context.progress, &waits, !all, nanoseconds).inspect(|_| context.code.notify())
+    wait_on_host(context, &waits, !all, nanoseconds).inspect(|_| context.code.notify())
 }

@@ -5,6 +5,7 @@ pub mod event;
 #[expect(unsafe_code, reason = "it takes over a file descriptor")]
 pub mod external;
 pub mod fence;
+pub mod scope;
 pub mod semaphore;
 mod timeline;
 

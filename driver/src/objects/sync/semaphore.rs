@@ -1,6 +1,6 @@
 //! Binary and timeline semaphores.
 
-use super::timeline::{Payload, Signal, Wait, wait_for};
+use super::timeline::{Payload, Signal, Wait, wait_on_host};
 use crate::{
     context::Context,
     ffi::{Result, Valid},
@@ -21,10 +21,11 @@ impl Semaphore {
     pub fn wait(&self, value: u64) -> Wait {
         let timeline = self.payload.current();
         if self.is_timeline {
-            return Wait { timeline, value };
+            return Wait::new(timeline, value);
         }
         self.payload.restore_permanent();
-        Wait { value: timeline.consume_next(), timeline }
+        let value = timeline.consume_next();
+        Wait::new(timeline, value)
     }
 }
 
@@ -38,7 +39,9 @@ pub fn create_semaphore(_: &Context, info: &Valid<vk::SemaphoreCreateInfo>) -> R
 }
 
 pub fn get_semaphore_counter_value(context: &Context, semaphore: &Semaphore, out: &mut u64) -> Result {
-    *out = semaphore.payload.current().value();
+    let timeline = semaphore.payload.current();
+    *out = timeline.value();
+    Wait::new(timeline, *out).tell_checker(context);
     context.progress.check()
 }
 
@@ -46,10 +49,10 @@ pub fn wait_semaphores(context: &Context, info: &Valid<vk::SemaphoreWaitInfo>, n
     let pairs = info.semaphores().iter().zip(info.values());
     let waits: Vec<_> = pairs.map(|(semaphore, &value)| semaphore.object().wait(value)).collect();
     let any = info.flags.contains(vk::SemaphoreWaitFlags::ANY);
-    wait_for(&context.progress, &waits, any, nanoseconds).inspect(|_| context.code.notify())
+    wait_on_host(context, &waits, any, nanoseconds).inspect(|_| context.code.notify())
 }
 
 pub fn signal_semaphore(context: &Context, info: &Valid<vk::SemaphoreSignalInfo>) {
-    info.semaphore().signal(info.value).apply();
+    info.semaphore().signal(info.value).apply(context.check(|checker| checker.host_clock()).as_ref());
     context.progress.notify_all();
 }

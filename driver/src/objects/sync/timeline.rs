@@ -1,11 +1,12 @@
 //! The payload of a fence or semaphore: two counters, in memory that a file descriptor can share.
 
 use crate::{
-    context::progress::Progress,
+    context::{Context, progress::Progress},
     ffi::{Error, Result},
     objects::memory::{Block, new_block},
 };
 use ash::vk;
+use checker::{Clock, Signals};
 use platform::sync::Mutex;
 use std::sync::{
     Arc,
@@ -17,11 +18,19 @@ const VALUE: usize = 0;
 const CONSUMED: usize = 8;
 pub(super) const BYTES: usize = 16;
 
-pub struct Timeline(pub(super) Block);
+pub struct Timeline {
+    pub(super) block: Block,
+    /// For the checker.
+    signals: Mutex<Signals>,
+}
 
 impl Timeline {
+    pub(super) fn new(block: Block, initial: u64) -> Timeline {
+        Timeline { block, signals: Mutex::new(Signals::new(initial)) }
+    }
+
     fn counter(&self, offset: usize) -> &AtomicU64 {
-        self.0.span().atomic_u64(offset).expect("a block is aligned and holds both counters")
+        self.block.span().atomic_u64(offset).expect("a block is aligned and holds both counters")
     }
 
     pub fn value(&self) -> u64 {
@@ -46,15 +55,35 @@ impl Timeline {
 pub struct Wait {
     pub timeline: Arc<Timeline>,
     pub value: u64,
+    /// Those that wait. Only the checker cares.
+    pub stages: vk::PipelineStageFlags2,
 }
 
 impl Wait {
+    pub(super) fn new(timeline: Arc<Timeline>, value: u64) -> Wait {
+        Wait { timeline, value, stages: vk::PipelineStageFlags2::ALL_COMMANDS }
+    }
+
+    /// What has finished once the wait is over.
+    pub fn clock(&self, checker: &mut checker::State) -> Clock {
+        let known = self.timeline.signals.lock().clock_at(self.value).filter(|_| !self.is_shared());
+        known.unwrap_or_else(|| checker.signal_all())
+    }
+
+    /// The host has seen that the wait is over.
+    pub(super) fn tell_checker(&self, context: &Context) {
+        context.check(|checker| {
+            let clock = self.clock(checker);
+            checker.host_waits(&clock);
+        });
+    }
+
     pub fn is_over(&self) -> bool {
         self.timeline.value() >= self.value
     }
 
     pub fn is_shared(&self) -> bool {
-        !self.timeline.0.is_private()
+        !self.timeline.block.is_private()
     }
 }
 
@@ -64,6 +93,15 @@ pub fn wait_for(progress: &Progress, waits: &[Wait], any: bool, nanoseconds: u64
     progress.wait_until(nanoseconds, waits.iter().any(Wait::is_shared), is_over)
 }
 
+/// As [`wait_for`], for the application.
+pub(super) fn wait_on_host(context: &Context, waits: &[Wait], any: bool, nanoseconds: u64) -> Result<vk::Result> {
+    let status = wait_for(&context.progress, waits, any, nanoseconds)?;
+    if context.checker.is_some() && status == vk::Result::SUCCESS {
+        waits.iter().filter(|wait| wait.is_over()).for_each(|wait| wait.tell_checker(context));
+    }
+    Ok(status)
+}
+
 pub struct Signal {
     pub timeline: Arc<Timeline>,
     /// `None` counts one more signal of a binary payload.
@@ -71,9 +109,12 @@ pub struct Signal {
 }
 
 impl Signal {
-    /// The caller wakes the waiters.
-    pub fn apply(&self) {
+    /// The caller wakes the waiters. `finished` is what the checker lets them count on.
+    pub fn apply(&self, finished: Option<&Clock>) {
         let counter = self.timeline.counter(VALUE);
+        if let Some(clock) = finished {
+            self.timeline.signals.lock().add(self.value.unwrap_or(self.timeline.value() + 1), clock.clone());
+        }
         match self.value {
             Some(value) => counter.fetch_max(value, Ordering::AcqRel),
             None => counter.fetch_add(1, Ordering::AcqRel),
@@ -92,7 +133,8 @@ struct Timelines {
 impl Payload {
     pub fn new(value: u64, exportable: bool) -> Result<Payload> {
         let block = new_block(BYTES, exportable);
-        let timeline = Timeline(block.map_err(|error| Error::new(vk::Result::ERROR_OUT_OF_HOST_MEMORY, error))?);
+        let block = block.map_err(|error| Error::new(vk::Result::ERROR_OUT_OF_HOST_MEMORY, error))?;
+        let timeline = Timeline::new(block, value);
         timeline.counter(VALUE).store(value, Ordering::Release);
         Ok(Payload(Mutex::new(Timelines { permanent: Arc::new(timeline), temporary: None })))
     }

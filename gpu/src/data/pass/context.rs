@@ -20,6 +20,9 @@ pub(crate) struct PassContext<'a> {
     pub captures: bool,
     /// Present if the report has the history of a pixel.
     pub watch: Option<&'a Watch>,
+    pub checker: Option<&'a checker::Checker>,
+    /// Under the checker, a bit for each slot of a tile whose attachment may have unwritten texels.
+    pub unwritten_slots: u16,
 }
 
 impl<'a> PassContext<'a> {

@@ -37,6 +37,8 @@ pub(crate) struct DrawItem<'a> {
     pub view: Option<u32>,
     /// Present if a query or the report wants counts.
     pub counts: Option<&'a Mutex<Counts>>,
+    /// What the checker knows it as.
+    pub command: checker::CommandId,
 }
 
 /// Where a draw's primitives come from.
@@ -52,7 +54,7 @@ pub(crate) fn draw_constants(draw_index: u32, view: Option<u32>) -> Constants {
 
 impl DrawItem<'_> {
     pub fn constants(&self) -> Constants {
-        let mut constants = draw_constants(self.draw_index, self.view);
+        let mut constants = Constants { command: self.command, ..draw_constants(self.draw_index, self.view) };
         if let DrawWork::Vertices { range, .. } = self.work {
             (constants.base_vertex, constants.base_instance) = (range.base_vertex, range.first_instance);
         }

@@ -13,6 +13,7 @@ use crate::data::counts::Counts;
 use crate::data::outcome::OutcomeIndex;
 use crate::data::plan::draw::DrawPlan;
 use crate::data::recycle::reuse_allocation;
+use checker::CommandId;
 use platform::allocation;
 use platform::sync::Mutex;
 use resources::Pinned;
@@ -28,6 +29,8 @@ pub(crate) struct PassItems<'a> {
     strips: Vec<Strips>,
     meshes: Vec<MeshWork>,
     draw_counts: Vec<DrawCounts>,
+    /// What the checker calls each entry. Empty without it.
+    commands: Vec<CommandId>,
     bytes: usize,
 }
 
@@ -114,6 +117,8 @@ pub(crate) struct NewDraw<'a> {
     pub draw_index: u32,
     pub view: Option<u8>,
     pub count_request: CountRequest,
+    /// Present under the checker.
+    pub checked: Option<CommandId>,
 }
 
 /// Pushes a value, and adds its size to `bytes`.
@@ -148,6 +153,7 @@ impl<'a> PassItems<'a> {
             draw_index: entry.draw_index,
             view: entry.view.map(u32::from),
             counts: self.draw_counts.get(entry.counts.index()).map(|draw| &draw.counts),
+            command: self.commands.get(index.0).copied().unwrap_or_default(),
         })
     }
 
@@ -220,7 +226,10 @@ impl<'a> PassItems<'a> {
 
     #[inline(always)]
     fn add_draw(&mut self, draw: NewDraw, work: EntryWork) {
-        let NewDraw { command: &Draw { buffers, bindings, .. }, draw_index, view, count_request } = draw;
+        let NewDraw { command: &Draw { buffers, bindings, .. }, draw_index, view, count_request, checked } = draw;
+        if let Some(command) = checked {
+            allocation::resize(&mut self.commands, self.entries.len() + 1, command);
+        }
         let counts = if count_request.queries || count_request.outcome.is_some() {
             self.add_counts(count_request)
         } else {
@@ -245,13 +254,14 @@ impl<'a> PassItems<'a> {
         self.strips.clear();
         self.meshes.clear();
         self.draw_counts.clear();
+        self.commands.clear();
         self.bytes = 0;
     }
 
     /// An empty list with the memory of this one.
     pub fn recycled<'b>(mut self) -> PassItems<'b> {
         self.clear();
-        let PassItems { entries, plans, clears, strips, meshes, draw_counts, bytes } = self;
+        let PassItems { entries, plans, clears, strips, meshes, draw_counts, commands, bytes } = self;
         PassItems {
             entries,
             plans: reuse_allocation(plans),
@@ -259,6 +269,7 @@ impl<'a> PassItems<'a> {
             strips,
             meshes,
             draw_counts,
+            commands,
             bytes,
         }
     }

@@ -6,6 +6,7 @@
 use super::layout::{BLOCK, BLOCKS, Block, Plane, blocks_under};
 use super::resolve;
 use super::surface_tile::SurfaceTile;
+use super::unwritten::UnwrittenTexels;
 use super::watch::TileWatch;
 use crate::command::limits::{MAX_COLOR_ATTACHMENTS, MAX_SAMPLES};
 use crate::command::rendering::{Attachment, ClearTarget, Load, Rendering, Resolve, Upsampling};
@@ -68,6 +69,8 @@ pub(crate) struct Attachments<'a> {
     pub layer: u32,
     /// Present if the tile has the pixel whose history is wanted.
     pub watch: Option<Box<TileWatch<'a>>>,
+    /// Under the checker, if some attachment may have unwritten texels.
+    pub unwritten: Option<UnwrittenTexels<'a>>,
     /// The render area, from the tile's corner.
     pixels: Rect,
     /// A bit for each slot: its planes hold its contents; memory does not.
@@ -89,6 +92,7 @@ impl<'a> Attachments<'a> {
             origin,
             layer,
             watch: None,
+            unwritten: None,
             pixels: grid.area.relative_to(origin).intersect(Rect::sized(0, 0, TILE as u32, TILE as u32)),
             loaded: 0,
             changed: 0,

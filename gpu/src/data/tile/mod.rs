@@ -5,4 +5,5 @@ pub(crate) mod layout;
 pub(crate) mod primitive;
 pub(crate) mod resolve;
 pub(crate) mod surface_tile;
+pub(crate) mod unwritten;
 pub(crate) mod watch;

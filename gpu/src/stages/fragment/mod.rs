@@ -8,6 +8,7 @@ mod advanced_blend;
 mod barycentric;
 mod blend;
 mod bytes;
+mod check;
 mod coarse;
 pub(crate) mod depth_stencil;
 mod floats;

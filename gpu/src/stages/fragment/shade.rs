@@ -28,7 +28,7 @@ pub(super) struct ShaderScratch {
 /// One draw's fragment shader, bound for one tile.
 pub(super) struct FragmentShader<'a> {
     pub level: Level,
-    item: &'a DrawItem<'a>,
+    pub item: &'a DrawItem<'a>,
     pub plan: &'a DrawPlan<'a>,
     viewport: &'a Viewport,
     pub modes: &'a Modes,
@@ -144,19 +144,26 @@ impl<'a> FragmentShader<'a> {
         if lanes == 0 {
             return;
         }
-        let Some(alive) = self.run_shader(run, lanes) else { return };
+        let Some(alive) = self.run_shader(run, lanes, tile.origin) else { return };
         covered.iter_mut().for_each(|lanes| *lanes &= alive);
         self.after_shader(simd, quads, true, covered, tile);
     }
 
     /// Returns the lanes that were not discarded, or `None` after a fault.
     #[inline(always)]
-    pub fn run_shader(&mut self, run: &ShaderRun, lanes: u64) -> Option<u64> {
+    pub fn run_shader(&mut self, run: &ShaderRun, lanes: u64, origin: [i32; 2]) -> Option<u64> {
         self.count(Count::FragmentInvocations, &[lanes]);
         let active = self.with_helpers(lanes);
+        if self.wave.is_checked() {
+            self.name_pixels(run, origin);
+        }
         let mut host = Interpolator { level: self.level, interpolants: &self.scratch.interpolants, run };
         let alive = self.wave.run(active, active & !lanes, &mut self.tables, &mut host);
-        alive.map_err(|fault| self.result = Err(fault)).ok()
+        let alive = alive.map_err(|fault| self.result = Err(fault)).ok()?;
+        if self.wave.is_checked() {
+            self.check_outputs(alive);
+        }
+        Some(alive)
     }
 
     /// Takes the outputs from the registers to the tile. With `masks`, the shader's sample mask is yet to be applied.
@@ -177,6 +184,9 @@ impl<'a> FragmentShader<'a> {
             self.test_and_count(quads, covered, tile);
         }
         self.count(Count::Written, covered);
+        if let Some(unwritten) = &tile.unwritten {
+            self.check_merge(unwritten, quads, covered);
+        }
         let ShaderScratch { smoothed_alpha, merge, .. } = self.scratch;
         let outputs = Outputs { registers: self.wave.registers(), smoothed_alpha, quads, covered };
         if tile.watch.is_some() {

@@ -67,7 +67,7 @@ impl<'a> FragmentShader<'a> {
         if plan.fragment.has_inputs {
             self.interpolate(simd, &run, tile.origin);
         }
-        let Some(alive) = self.run_shader(&run, lanes) else { return };
+        let Some(alive) = self.run_shader(&run, lanes, tile.origin) else { return };
         for (index, quads) in wave.quads.chunks(VECTORS).enumerate() {
             self.apply_discards(simd, quads, index, alive, &mut covered[index]);
         }

@@ -94,7 +94,7 @@ impl<'a> WaveBuilder<'a> {
         tile: &mut Attachments,
     ) {
         let lanes = whole_quads(covered.iter().fold(0, |any, &lanes| any | lanes).into());
-        if lanes == u16::MAX.into() {
+        if lanes == u64::from(u16::MAX) {
             if self.queue.quads.room() < 4 {
                 self.flush(primitives, tile);
             }

@@ -8,6 +8,8 @@ use crate::data::pass::context::PassContext;
 use crate::data::pass::item::{DrawItem, ItemIndex, PassItem};
 use crate::data::plan::programs::{row_of, vertex_rows};
 use crate::data::primitives::Primitives;
+use ash::vk::{AccessFlags2, PipelineStageFlags2};
+use checker::{Checker, Sharing, Usage};
 use platform::allocation;
 use resources::{Pinned, ResourceRange};
 use spirv_exec::Capture;
@@ -34,6 +36,11 @@ pub(super) fn capture_primitives(
         captured.words.extend(rows.iter().map(|&row| primitives.vertices.word(row, vertex as usize)));
     }
 }
+
+const CAPTURE: Usage = Usage {
+    sharing: Sharing::Feedback,
+    ..Usage::write("capture", PipelineStageFlags2::TRANSFORM_FEEDBACK_EXT, AccessFlags2::TRANSFORM_FEEDBACK_WRITE_EXT)
+};
 
 const COUNTER: &str = "a counter of transform feedback";
 
@@ -97,7 +104,13 @@ impl FeedbackWriter {
             }
             for ((memory, buffer), stride) in memories.iter().zip(&self.buffers).zip(strides) {
                 let len = written * part.corners * stride;
-                item.bindings.resources.drop_unbound_writes(memory.slice(buffer.offset - len, len));
+                let written = memory.slice(buffer.offset - len, len);
+                item.bindings.resources.drop_unbound_writes(written);
+                if let Some(mut state) = pass.checker.map(Checker::lock) {
+                    let site = state.site(item.command, CAPTURE, None);
+                    state.access(site, written);
+                    state.define(written);
+                }
             }
             let mut counts = Counts::default();
             counts.streams[part.stream].offered = part.primitives as u64;

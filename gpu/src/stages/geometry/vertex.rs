@@ -7,10 +7,11 @@ use crate::command::state::Attribute;
 use crate::data::counts::Count;
 use crate::data::plan::linkage::AttributeInput;
 use crate::data::primitives::{Primitives, copy_lanes};
+use checker::LaneNames;
 use resources::ResourceId;
 use simd::{Lanes, Simd, U32, VECTORS, Vector, WAVE, first_lanes, set_bits, vector_bits};
 use smallvec::SmallVec;
-use spirv_exec::{Fault, IoTables, OutOfRangeFetch, Register, ShaderCore, Slot};
+use spirv_exec::{AttributeFetch, Fault, IoTables, OutOfRangeFetch, Register, ShaderCore, Slot};
 use texel::{CheckedLoads, Format, Span};
 
 #[inline(always)]
@@ -50,6 +51,9 @@ pub(super) fn shade<S: Simd>(
             instances,
             first_instance: work.range.first_instance,
         };
+        if wave.is_checked() {
+            wave.name_lanes(LaneNames::Vertices, &fetch.vertices);
+        }
         let registers = wave.registers_mut();
         for input in &program.interface.inputs {
             match input.slot {
@@ -65,6 +69,16 @@ pub(super) fn shade<S: Simd>(
                 Some(Source { attribute, id, memory, stride }) => {
                     let offsets = fetch.offsets(attribute, stride);
                     let start = memory.skip(attribute.offset as usize);
+                    if wave.is_checked() {
+                        let (lanes, format) = (fetch.active, attribute.format);
+                        wave.check_fetch(&AttributeFetch {
+                            memory: start,
+                            offsets: &offsets,
+                            lanes,
+                            format,
+                            registers: targets,
+                        });
+                    }
                     if fetch.straight_to_registers(attribute.format, start, &offsets, targets, wave.registers_mut()) {
                         continue;
                     }

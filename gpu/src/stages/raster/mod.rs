@@ -3,6 +3,7 @@
 //! One worker owns the tile meanwhile, so nothing here locks.
 
 mod bin_reader;
+mod check;
 mod conservative;
 mod coverage;
 mod early_tests;
@@ -27,6 +28,7 @@ use crate::data::stopwatch::Stopwatch;
 use crate::data::tile::attachments::{Attachments, TileSource};
 use crate::data::tile::layout::Plane;
 use crate::data::tile::primitive::TilePrimitive;
+use crate::data::tile::unwritten::UnwrittenTexels;
 use crate::data::tile::watch::TileWatch;
 use bin_reader::BinReader;
 use simd::dispatch;
@@ -79,6 +81,11 @@ impl TileScratch {
         }
         if let Some(watch) = pass.watch {
             tile.watch = TileWatch::new(watch, tile.origin, tile.layer);
+        }
+        if let Some(checker) = pass.checker.filter(|_| pass.unwritten_slots != 0) {
+            let &PassContext { resources, rendering, unwritten_slots: slots, .. } = pass;
+            tile.unwritten =
+                Some(UnwrittenTexels { checker, resources, rendering, slots, origin: tile.origin, layer: tile.layer });
         }
         let mut primitives: Vec<TilePrimitive> = std::mem::take(&mut self.primitives);
         rasterizer.hierarchical_z.forget();

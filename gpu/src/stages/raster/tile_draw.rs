@@ -107,6 +107,9 @@ impl TileDraw<'_, '_> {
                 for sample in simd::set_bits(plan.fragment.masked_samples) {
                     coverage.lanes[sample][..coverage.len].fill(0);
                 }
+                if let Some(unwritten) = &tile.unwritten {
+                    super::check::tests(unwritten, self.item, coverage);
+                }
                 if let Some(tests) = &plan.fragment.block_tests {
                     let before = if self.counts.is_some() { coverage.count_samples(samples) } else { 0 };
                     let (depth_limits, sample_positions) = (viewport.depth_limits, plan.sample_positions);

@@ -44,7 +44,12 @@ fn read_arguments(arguments: TraceArguments, resources: &Pinned) -> ([Region; 4]
     let memory_at = |address, bytes| {
         let memory = resources.memory_at(address).get(0, bytes);
         memory.unwrap_or_else(|| {
-            log::warn!("the arguments of an indirect trace, at {address:#x}, are in no allocation; it traces nothing");
+            checker::warn(
+                checker::Kind::RayTracing,
+                format_args!(
+                    "the arguments of an indirect trace, at {address:#x}, are in no allocation; it traces nothing"
+                ),
+            );
             Default::default()
         })
     };
@@ -70,7 +75,12 @@ impl<'a> TraceStage<'a> {
     pub fn new(command: &'a TraceRays, bindings: Bindings<'a>, config: &'a Config) -> Self {
         let (regions, mut size) = read_arguments(command.arguments, bindings.resources);
         if size.into_iter().map(u128::from).product::<u128>() > MAX_TRACE_INVOCATIONS.into() {
-            log::warn!("a trace of {size:?} has more than maxRayDispatchInvocationCount invocations; it is skipped");
+            checker::warn(
+                checker::Kind::RayTracing,
+                format_args!(
+                    "a trace of {size:?} has more than maxRayDispatchInvocationCount invocations; it is skipped"
+                ),
+            );
             size = [0; 3];
         }
         let [width, height] = [size[0], size[1]].map(|extent| extent.clamp(1, WAVE as u32).next_power_of_two());

@@ -151,6 +151,9 @@ impl<'a> Tables<'a> {
             Mistake::WrongGroup => "has the handle of another type of shader group".to_owned(),
         };
         let outcome = if table == Table::Hit { "the ray misses" } else { "no shader runs" };
-        log::warn!("{}: record {index} of the {} shader binding table {cause}; {outcome}", user(), table.name());
+        checker::warn(
+            checker::Kind::RayTracing,
+            format_args!("{}: record {index} of the {} shader binding table {cause}; {outcome}", user(), table.name()),
+        );
     }
 }

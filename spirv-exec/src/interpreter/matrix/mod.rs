@@ -5,6 +5,7 @@ mod rows;
 mod transfer;
 
 pub use rows::MatrixScratch;
+pub use transfer::line_bytes;
 
 use super::context::Context;
 use crate::code::Operand;
@@ -12,7 +13,7 @@ use crate::diagnostics::OutOfRange;
 use crate::ir::matrix::{ADDRESS_OPERANDS, Layout, Operation, Product, WORDS};
 use rows::{Matrix, SIZE, SUBGROUP};
 use simd::{WAVE, dispatch};
-use transfer::{Lines, line_bytes};
+use transfer::Lines;
 
 impl<'c> Context<'c, '_> {
     #[inline(never)]
@@ -51,16 +52,22 @@ impl<'c> Context<'c, '_> {
         }
     }
 
-    /// Reports the first line that is not wholly inside the memory.
+    /// Where the matrix of a lane's subgroup is.
+    #[inline(always)]
+    pub fn find_lines(&mut self, layout: Layout, address: &[Operand], lane: usize) -> Lines<'c> {
+        let [base, offset, stride] = [0, 1, 2].map(|position| self.frame.word(address[position], lane));
+        let stride = stride as usize * usize::from(layout.stride_unit);
+        match layout.physical {
+            true => Lines { memory: self.resources.physical(self.frame.pair(address, lane)), first: 0, stride },
+            false => Lines { memory: self.resources.buffer(base), first: offset as usize, stride },
+        }
+    }
+
+    /// Also reports the first line that is not wholly inside the memory.
     #[inline(always)]
     fn lines(&mut self, layout: Layout, address: &[Operand], lane: usize) -> Lines<'c> {
-        let [base, offset, stride] = [0, 1, 2].map(|position| self.frame.word(address[position], lane));
-        let (stride, device_address) =
-            (stride as usize * usize::from(layout.stride_unit), self.frame.pair(address, lane));
-        let lines = match layout.physical {
-            true => Lines { memory: self.resources.physical(device_address), first: 0, stride },
-            false => Lines { memory: self.resources.buffer(base), first: offset as usize, stride },
-        };
+        let (base, device_address) = (self.frame.word(address[0], lane), self.frame.pair(address, lane));
+        let lines = self.find_lines(layout, address, lane);
         let is_outside = |&start: &usize| !lines.memory.contains(start, line_bytes(layout));
         if is_outside(&lines.start(SIZE - 1)) {
             let offset = (0..SIZE).map(|line| lines.start(line)).find(is_outside).unwrap_or(0);

@@ -117,6 +117,26 @@ impl TextureUnit {
         self.bind(instruction, view.unbound_texels().unwrap_or(View::null()), sampler.as_ref()).execute(wave, results);
     }
 
+    /// As executing the instruction, but the result is one more than the offset in the view's memory of the nearest
+    /// texel, or zero if there is none. A gather has four results, and any other instruction one.
+    pub fn find_offsets(
+        &mut self,
+        instruction: Instruction,
+        view: &View,
+        sampler: Option<&Sampler>,
+        wave: &Wave,
+        results: [&mut Lanes; 4],
+    ) {
+        let (operation, unused) = match instruction.operation {
+            Operation::Gather(_) => (Operation::Gather(0), 0),
+            other => (other, 0b1110),
+        };
+        let instruction = Instruction { operation, unused, has_reference: false, ..instruction };
+        let reduction = ash::vk::SamplerReductionMode::WEIGHTED_AVERAGE;
+        let sampler = sampler.map(|sampler| Sampler { reduction, border: [0; 4], compare: None, ..*sampler });
+        self.bind(instruction, &view.texel_offsets(), sampler.as_ref()).execute(wave, results);
+    }
+
     fn program_for(&mut self, state: &StaticState, instruction: &Instruction) -> &mut Program {
         let programs = &mut self.programs;
         match programs.iter().rposition(|kept| kept.instruction == *instruction && kept.state == *state) {

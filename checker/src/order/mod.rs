@@ -1,0 +1,11 @@
+//! Whether one access comes before another: between queues, between commands and between invocations.
+
+mod clock;
+mod group;
+mod queue;
+mod scope;
+
+pub use clock::{Clock, Signals};
+pub use group::{Group, Memory};
+pub use queue::{Gap, QueueOrder, Verdict};
+pub use scope::{Dependency, Scope, Sharing, Usage};
