@@ -1,5 +1,6 @@
 """The drivers and displays that the checks ask for."""
 
+import re
 import subprocess
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,6 +14,17 @@ import drivers
 def pytest_addoption(parser: pytest.Parser) -> None:
     parser.addoption("--peer", type=Path, help="the manifest of the driver to compare with; default: lavapipe's")
     parser.addoption("--piglit-seed", type=int, default=1, help="picks the sample of Piglit's tests; default: 1")
+    parser.addoption("--check", action="store_true", help="run under the checker; see target/apps/findings/")
+
+
+@pytest.fixture(autouse=True)
+def findings(request: pytest.FixtureRequest, monkeypatch: pytest.MonkeyPatch) -> None:
+    """With --check, each test gets a file of findings. They are the applications' mistakes, so they fail nothing."""
+    if request.config.getoption("check"):
+        path = drivers.TARGET / "apps/findings" / (re.sub(r"\W+", "-", request.node.nodeid) + ".jsonl")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.unlink(missing_ok=True)
+        monkeypatch.setenv("TUFF_CHECK_JSON", f"+{path}")
 
 
 @pytest.fixture(scope="session")

@@ -209,6 +209,27 @@ def test_the_pytest_option_comes_before_conftest(python: Path, user_of_peer: Dri
     assert "device Tuff" in user_of_peer.run(*pytest_command)
 
 
+DISPATCHES = """
+import pytest
+from wgpu.utils.compute import compute_with_buffers
+
+@pytest.mark.parametrize("index", ["0", "id.x", "0 "])
+def test_it(index):
+    source = '''
+        @group(0) @binding(0) var<storage, read_write> words: array<u32>;
+        @compute @workgroup_size(1) fn main(@builtin(global_invocation_id) id: vec3u) { words[%s] = id.x; }
+    '''
+    compute_with_buffers({}, {0: (4, "I")}, source % index, n=4)
+"""
+
+
+def test_the_pytest_option_fails_each_test_that_causes_a_finding(python: Path, user: Driver, project: Path) -> None:
+    (project / "test_it.py").write_text(DISPATCHES)
+    assert "3 passed" in user.run(python, "-m", "pytest", "--tuff", project)
+    with pytest.raises(AssertionError, match=r"(?s)status 1:.*F\.F.*race: two invocations write.*2 failed, 1 passed"):
+        user.run(python, "-m", "pytest", "--tuff-check", project)
+
+
 def test_the_pytest_option_fails_plainly(python: Path, user: Driver, project: Path, broken_loader: Path) -> None:
     with pytest.raises(AssertionError, match="status 4:\nERROR: --tuff: Tuff needs the Vulkan loader"):
         user.setting({"LD_LIBRARY_PATH": str(broken_loader.parent)}).run(python, "-m", "pytest", "--tuff", project)

@@ -1,6 +1,6 @@
 //! Reads the command line.
 
-use crate::{explain, history};
+use crate::{check, explain, history};
 use lexopt::prelude::*;
 use std::{ffi::OsString, path::PathBuf, process::Command};
 
@@ -24,6 +24,7 @@ Runs applications on Tuff, a Vulkan driver whose GPU is the CPU.
 
 Usage:
   tuff run [OPTION...] APP [ARGUMENT...]     Run APP on Tuff, and pass on its exit status
+  tuff check [OPTION...] APP [ARGUMENT...]   Also find races, missing barriers, unwritten values and NaNs; 3 if any
   tuff explain [OPTION...] APP [ARGUMENT...] Also say why draws left no pixel, and why rays all missed
   tuff env [--plain]                         Print the variables that run sets: ",
     by_system!("eval \"$(tuff env)\"", "tuff env | Invoke-Expression"),
@@ -50,6 +51,11 @@ Options of every command that runs APP:
   --seed N           Vary what Vulkan leaves open, such as undefined memory and the order of workgroups; 0 is off
   --subgroup-size N  Give subgroups 4, 8, 16, 32 or 64 invocations
 
+Options of check:
+  --json FILE      Write each finding as a line of JSON
+  --html FILE      Write a page with the findings
+  --suppress FILE  Accept the findings that a line of FILE matches; each is KIND: PATTERN
+
 Options of explain:
   --frames LIST  Look only at these frames, counted from 0, such as 0,5-7,100-
   --html FILE    Write a page with each frame's picture, and where each draw's primitives went
@@ -69,6 +75,7 @@ pub enum Action {
     #[cfg(windows)]
     Janitor(PathBuf),
     Run(Command),
+    Check(Command, check::Options),
     Explain(Command, explain::Options),
 }
 
@@ -99,16 +106,20 @@ pub fn parse(mut parser: lexopt::Parser) -> Result<Action, lexopt::Error> {
         "help" => Some(Action::Print(HELP.to_owned())),
         #[cfg(windows)]
         crate::system::janitor::COMMAND => Some(Action::Janitor(parser.value()?.into())),
-        "run" | "explain" => None,
+        "run" | "check" | "explain" => None,
         _ => return Err(format!("{action:?} is not a command").into()),
     };
     let (explains, mut options) = (action == "explain", explain::Options::default());
+    let (checks, mut check_options) = (action == "check", check::Options::default());
     let mut variables = Vec::new();
     loop {
         match parser.next()? {
             None => return Ok(simple.ok_or("the application to run is missing")?),
             Some(Short('h') | Long("help")) => return Ok(Action::Print(HELP.to_owned())),
             Some(Long("plain")) if action == "env" => simple = Some(Action::Environment { is_plain: true }),
+            Some(Long("json")) if checks => check_options.json = Some(parser.value()?.into()),
+            Some(Long("html")) if checks => check_options.html = Some(parser.value()?.into()),
+            Some(Long("suppress")) if checks => check_options.suppressions = Some(parser.value()?.into()),
             Some(Long("html")) if explains => options.html = Some(PathBuf::from(parser.value()?)),
             Some(Long("pixel")) if explains => options.pixel = Some(parser.value()?.parse_with(history::parse_pixel)?),
             Some(Long("frames")) if explains => {
@@ -121,7 +132,11 @@ pub fn parse(mut parser: lexopt::Parser) -> Result<Action, lexopt::Error> {
             Some(Value(program)) if simple.is_none() => {
                 let mut command = Command::new(program);
                 command.envs(variables).args(parser.raw_args()?.collect::<Vec<OsString>>());
-                return Ok(if explains { Action::Explain(command, options) } else { Action::Run(command) });
+                return Ok(match action.as_str() {
+                    "check" => Action::Check(command, check_options),
+                    "explain" => Action::Explain(command, options),
+                    _ => Action::Run(command),
+                });
             }
             Some(other) => return Err(other.unexpected()),
         }

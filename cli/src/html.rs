@@ -37,8 +37,17 @@ pub struct Page {
     has_more: bool,
 }
 
-fn escape(text: &str) -> String {
+pub fn escape(text: &str) -> String {
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+}
+
+/// The start of a page, up to its heading.
+pub fn head(title: &str) -> String {
+    let (title, style) = (escape(title), include_str!("page.css"));
+    format!(
+        "<!doctype html>\n<html lang=\"en\"><meta charset=\"utf-8\"><meta name=\"viewport\" content=\"width=device-width\">\n\
+         <title>{title}</title>\n<style>\n{style}</style>\n<h1>{title}</h1>\n"
+    )
 }
 
 /// `count_of` gives the count of a fate's class.
@@ -148,15 +157,11 @@ impl Page {
     }
 
     pub fn render(&self, application: &str, pictures: &Path, history: Option<&History>) -> String {
-        let (title, style) = (escape(&format!("The draws of {application}")), include_str!("page.css"));
         let has_rays = self.frames.values().any(|rows| !rows.rays.is_empty());
         let shown = fates().chain(RAY_FATES.into_iter().filter(|_| has_rays));
         let legend: String =
             shown.map(|(class, words)| format!(r#"<li><span class="{class}"></span>{words}"#)).collect();
-        let mut page = format!(
-            "<!doctype html>\n<html lang=\"en\"><meta charset=\"utf-8\"><meta name=\"viewport\" content=\"width=device-width\">\n\
-             <title>{title}</title>\n<style>\n{style}</style>\n<h1>{title}</h1>\n<ul class=\"legend\">{legend}</ul>\n"
-        );
+        let mut page = head(&format!("The draws of {application}")) + &format!("<ul class=\"legend\">{legend}</ul>\n");
         for ((process, frame), rows) in &self.frames {
             let picture = picture(&pictures.join(format!("{process}-{frame}.ppm")), history.map(|it| it.pixel));
             let picture = picture.unwrap_or("<p>No picture.</p>".to_owned());

@@ -7,6 +7,8 @@ mod arguments;
 #[forbid(unsafe_code)]
 mod causes;
 #[forbid(unsafe_code)]
+mod check;
+#[forbid(unsafe_code)]
 mod driver;
 #[forbid(unsafe_code)]
 mod explain;
@@ -94,6 +96,7 @@ fn perform(action: Action) -> Result<Status> {
                 Ok(system::run(command).unwrap_or_else(|error| cannot_start(command, error)))
             });
         }
+        Action::Check(command, options) => return on_tuff(command, |command| check::run(command, &options)),
         Action::Explain(command, options) => return on_tuff(command, |command| explain::run(command, &options)),
     }
     Ok(0)
