@@ -7,6 +7,7 @@ mod passes;
 mod applications;
 mod bad_shaders;
 mod callbacks;
+mod check;
 mod command_rules;
 mod conditional_rendering;
 mod conservative;

@@ -47,6 +47,7 @@ pub struct Options<'a> {
     pub least_layer_patch: u32,
     /// Enables `robustBufferAccess`.
     pub robust: bool,
+    pub has_second_queue: bool,
     /// Beyond debug utilities.
     pub instance_extensions: &'a [&'a CStr],
     /// Beyond mesh shaders, conditional rendering, extended dynamic state, ray queries and ray tracing pipelines.
@@ -366,7 +367,8 @@ fn create_device(
         }
     }
 
-    let queues = [vk::DeviceQueueCreateInfo::default().queue_priorities(&[1.0])];
+    let priorities = &[1.0; 2][..1 + usize::from(options.has_second_queue)];
+    let queues = [vk::DeviceQueueCreateInfo::default().queue_priorities(priorities)];
     let mut info = vk::DeviceCreateInfo::default()
         .queue_create_infos(&queues)
         .enabled_extension_names(&extensions)

@@ -10,7 +10,7 @@ mod structures;
 
 pub use commands::{Commands, Target};
 pub use device::{Gpu, Options, manifest, own_manifest};
-pub use pipeline::{ALPHA_BLEND, Graphics, Pipeline, Resource};
+pub use pipeline::{ALPHA_BLEND, Graphics, Pipeline, REPLACE, Resource};
 pub use ray_pipeline::{BindingTables, Group, RayPipeline, RayTracing};
 pub use resources::{Buffer, Image, ImageInfo, Picture};
 pub use shader::Shader;

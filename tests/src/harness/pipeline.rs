@@ -14,7 +14,7 @@ const BINDINGS: [(vk::DescriptorType, u32); 4] = [
 const STRUCTURE_BINDING: (vk::DescriptorType, u32) = (vk::DescriptorType::ACCELERATION_STRUCTURE_KHR, 1);
 const PUSH_CONSTANT_BYTES: u32 = 128;
 
-const REPLACE: vk::PipelineColorBlendAttachmentState =
+pub const REPLACE: vk::PipelineColorBlendAttachmentState =
     vk::PipelineColorBlendAttachmentState { blend_enable: vk::FALSE, ..ALPHA_BLEND };
 
 pub const ALPHA_BLEND: vk::PipelineColorBlendAttachmentState = vk::PipelineColorBlendAttachmentState {

@@ -141,27 +141,49 @@ impl Gpu {
     pub(super) fn buffer_with<T: Pod>(
         &self,
         values: &[T],
-        mut usage: vk::BufferUsageFlags,
+        usage: vk::BufferUsageFlags,
         flags: vk::MemoryAllocateFlags,
     ) -> Buffer<'_> {
+        let buffer = self.mapped(self.bound_buffer(size_of_val(values), usage, flags), size_of_val(values));
+        buffer.write(values);
+        buffer
+    }
+
+    /// A buffer that nothing has written. Unless it `is_mapped`, the host has none of its bytes.
+    pub fn unwritten_buffer(&self, size: usize, is_mapped: bool) -> Buffer<'_> {
+        let (handle, memory) = self.bound_buffer(size, Default::default(), Default::default());
+        match is_mapped {
+            true => self.mapped((handle, memory), size),
+            false => Buffer { handle, size: 0, mapping: std::ptr::dangling_mut::<u128>().cast(), _gpu: self },
+        }
+    }
+
+    fn mapped(&self, (handle, memory): (vk::Buffer, vk::DeviceMemory), size: usize) -> Buffer<'_> {
+        // SAFETY: the memory is new, and the host can see it.
+        let mapping = unsafe { self.device.map_memory(memory, 0, vk::WHOLE_SIZE, vk::MemoryMapFlags::empty()) };
+        Buffer { handle, size, mapping: mapping.unwrap().cast(), _gpu: self }
+    }
+
+    fn bound_buffer(
+        &self,
+        size: usize,
+        mut usage: vk::BufferUsageFlags,
+        flags: vk::MemoryAllocateFlags,
+    ) -> (vk::Buffer, vk::DeviceMemory) {
         use vk::BufferUsageFlags as Usage;
         usage |= Usage::TRANSFER_SRC | Usage::TRANSFER_DST | Usage::UNIFORM_BUFFER | Usage::STORAGE_BUFFER;
         usage |= Usage::VERTEX_BUFFER | Usage::INDEX_BUFFER | Usage::INDIRECT_BUFFER | Usage::UNIFORM_TEXEL_BUFFER;
         if self.has_extension(ash::ext::conditional_rendering::NAME) {
             usage |= Usage::CONDITIONAL_RENDERING_EXT;
         }
-        let size = size_of_val(values);
         let info = vk::BufferCreateInfo::default().size(size as u64).usage(usage);
         let handle = create!(self, create_buffer, destroy_buffer, info).unwrap();
         // SAFETY: the buffer is new, and the memory is made for it.
-        let mapping = unsafe {
+        unsafe {
             let memory = self.allocate_with(self.device.get_buffer_memory_requirements(handle), flags);
             self.device.bind_buffer_memory(handle, memory, 0).unwrap();
-            self.device.map_memory(memory, 0, vk::WHOLE_SIZE, vk::MemoryMapFlags::empty()).unwrap()
-        };
-        let buffer = Buffer { handle, size, mapping: mapping.cast(), _gpu: self };
-        buffer.write(values);
-        buffer
+            (handle, memory)
+        }
     }
 
     pub fn allocate(&self, requirements: vk::MemoryRequirements) -> vk::DeviceMemory {

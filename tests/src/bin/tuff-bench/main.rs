@@ -1,6 +1,7 @@
 //! Runs the same scenes on Tuff and on other drivers, and compares their outputs and times.
 
 mod anchor;
+mod checker;
 mod embree;
 mod growth;
 mod machine;
@@ -31,6 +32,7 @@ Runs each scene on Tuff and on the drivers that the manifests name. The ray scen
 Reports, in place of the comparison:
       --start-up         time and memory from process start to one triangle
       --memory           peak memory of each scene
+      --check            time and peak memory of each scene under the checker
       --scaling          each scene on one thread and on all, and its serial share
       --tenfold          each scene at ten times its size
       --growth           time and peak memory of draws, builds, objects, submits and the report, at ten times the size
@@ -73,6 +75,7 @@ impl Settings {
             validate: self.validate,
             threads: self.threads,
             compiles_at_once: false,
+            is_checked: false,
         }
     }
 
@@ -121,13 +124,21 @@ fn run() -> Result<bool, Box<dyn Error>> {
             Long("validate") => settings.validate = true,
             Long("start-up") => reports.push(report::start_up),
             Long("memory") => reports.push(report::memory),
+            Long("check") => reports.push(checker::report),
             Long("scaling") => reports.push(scaling::by_threads),
             Long("tenfold") => reports.push(scaling::by_size),
             Long("growth") => reports.push(growth::report),
             Long("all") => {
                 (all, reports) = (
                     true,
-                    vec![report::start_up, report::memory, scaling::by_threads, scaling::by_size, growth::report],
+                    vec![
+                        report::start_up,
+                        report::memory,
+                        checker::report,
+                        scaling::by_threads,
+                        scaling::by_size,
+                        growth::report,
+                    ],
                 )
             }
             Short('h') | Long("help") => {

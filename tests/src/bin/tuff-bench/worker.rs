@@ -19,6 +19,7 @@ pub struct Job {
     pub threads: Option<usize>,
     /// Tuff makes machine code of every shader before its first wave.
     pub compiles_at_once: bool,
+    pub is_checked: bool,
 }
 
 /// Times are in milliseconds.
@@ -63,6 +64,9 @@ impl Job {
         }
         if self.compiles_at_once {
             command.env("TUFF_JIT", "always");
+        }
+        if self.is_checked {
+            command.env("TUFF_CHECK", "1");
         }
         let started = now();
         let finished = command.output().map_err(|error| Failure::Crashed(error.to_string()))?;
