@@ -34,7 +34,7 @@ fn the_representation_decides_the_unit_of_the_bias() {
     let cases = [
         (float, Representation::LEAST_REPRESENTABLE_VALUE_FORMAT, true, 3.0, quarter + 3),
         (float, Representation::LEAST_REPRESENTABLE_VALUE_FORCE_UNORM, true, 3.0, quarter + 6),
-        (float, Representation::LEAST_REPRESENTABLE_VALUE_FORCE_UNORM, false, 3.0, quarter + 12),
+        (float, Representation::LEAST_REPRESENTABLE_VALUE_FORCE_UNORM, false, 3.0, quarter + 6),
         (float, Representation::FLOAT, false, 0.5, 0.75f32.to_bits()),
         (fixed, Representation::FLOAT, false, 0.5, 49151),
         (fixed, Representation::LEAST_REPRESENTABLE_VALUE_FORMAT, true, 32768.0, 49151),

@@ -150,15 +150,16 @@ fn estimate(raster: &Raster) -> Option<Estimate> {
 
 fn bias(state: &GraphicsState, depth: Option<&texel::Format>) -> Bias {
     use vk::DepthBiasRepresentationEXT as Representation;
-    /// What depth 1.0 would be, were the significand of a float a fixed-point number.
-    const SIGNIFICAND_SCALE: f32 = ((1 << f32::MANTISSA_DIGITS) - 1) as f32;
+    /// The step of a float's significand, were that a fixed-point number. No depth below one loses it to rounding.
+    const SIGNIFICAND_STEP: f32 = 1.0 / (1 << f32::MANTISSA_DIGITS) as f32;
     let bias = state.raster.depth_bias;
     let is_forced = bias.representation == Representation::LEAST_REPRESENTABLE_VALUE_FORCE_UNORM;
-    let (unit, float_depth) = match depth.and_then(depth_scale).or(is_forced.then_some(SIGNIFICAND_SCALE)) {
+    let (unit, float_depth) = match depth.and_then(depth_scale) {
         _ if bias.representation == Representation::FLOAT => (1.0, false),
         Some(scale) if bias.exact => (1.0 / (scale + 1.0), false),
         // One step of 24-bit depth could be lost to rounding in f32. The specification allows up to two.
         Some(scale) => (f32::EPSILON.max(1.0 / scale), false),
+        None if is_forced => (SIGNIFICAND_STEP, false),
         None => (1.0, true),
     };
     let limits = [
