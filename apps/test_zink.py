@@ -50,4 +50,7 @@ def test_a_sample_of_piglit_does_as_well_as_on_the_peer(
     tuff: Driver, peer: Driver, x11: XServer, pytestconfig: pytest.Config
 ) -> None:
     tests = piglit.sample(pytestconfig.getoption("piglit_seed"))
+    if pytestconfig.getoption("check"):
+        # Zink fills the heap for it, which leaves no room for the checker.
+        tests = [name for name in tests if not name.endswith("streaming-texture-leak")]
     assert len(passed_as_on_the_peer(tuff, peer, x11, tests)) >= 1000
