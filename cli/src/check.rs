@@ -85,7 +85,7 @@ pub fn run(command: &mut Command, options: &Options) -> Result<Status> {
     let (path, mut appended) = (scratch.path.join("findings.jsonl"), OsString::from("+"));
     appended.push(&path);
     let status = match supervisor.run(command.env("TUFF_CHECK", "1").env("TUFF_CHECK_JSON", appended)) {
-        Ok(status) => system::exit_code(status),
+        Ok(status) => status,
         Err(error) => return Ok(cannot_start(command, error)),
     };
     // The first device makes the file.
@@ -96,13 +96,15 @@ pub fn run(command: &mut Command, options: &Options) -> Result<Status> {
         false => "nothing was checked: the application made no device on Tuff".to_owned(),
     };
     let text = String::from_iter(findings.iter().map(|finding| finding.text() + "\n\n"));
+    // Status 3 would hide a crash, and "no findings" would speak for work that never ran.
+    let failure = if status.success() { String::new() } else { format!("tuff: the application ended with {status}\n") };
     // A cancelled job may have closed stderr, and the files are still wanted.
-    let _ = writeln!(io::stderr(), "{text}tuff: {summary}");
+    let _ = writeln!(io::stderr(), "{text}{failure}tuff: {summary}");
     if let Some(path) = &options.json {
         write(path, &String::from_iter(findings.iter().map(|Finding(line)| format!("{line}\n"))))?;
     }
     if let Some(path) = &options.html {
         write(path, &page(&command.get_program().to_string_lossy(), &summary, &findings))?;
     }
-    Ok(if findings.is_empty() { status } else { FOUND })
+    Ok(if findings.is_empty() { system::exit_code(status) } else { FOUND })
 }

@@ -70,6 +70,9 @@ fn accepted_findings_are_left_out_and_a_bad_line_is_named() {
     });
 }
 
+/// How the application ends.
+const FAILED: &str = if cfg!(windows) { "exit code: 7" } else { "exit status: 7" };
+
 /// Runs the calling test again under `tuff check`, where it is `application`. Gives the status and the launcher's output.
 fn under_launcher(options: &[&str], application: impl FnOnce()) -> (Option<i32>, String) {
     if std::env::var_os(OWN_PROCESS).is_some() {
@@ -92,7 +95,7 @@ fn tuff_check_exits_with_3_and_keeps_names_as_text() {
         miss_a_barrier(&Rig::new(gpu));
         Rig::new(gpu).run(RACE);
     });
-    assert_eq!(status, Some(3), "{text}");
+    assert!(status == Some(3) && text.contains(FAILED), "{text}");
     assert!(text.contains(r#"VkBuffer "<script>\u{1b}[2J\"\n""#) && text.contains("seen 254 times"), "{text}");
     assert!(text.ends_with("tuff: 2 findings: 1 missing_barrier, 1 race\n") && !text.contains('\x1b'), "{text}");
     let kinds = Vec::from_iter(read_findings(&json).into_iter().map(|finding| finding["kind"].clone()));
@@ -106,7 +109,10 @@ fn tuff_check_passes_the_status_on_when_all_findings_are_accepted() {
     let path = scratch_path("txt");
     fs::write(&path, "race: *\n").unwrap();
     let (status, text) = under_launcher(&["--suppress", &path], || Rig::new(&Gpu::new()).run(RACE));
-    assert_eq!((status, &*text), (Some(7), "tuff: no findings\n"));
+    assert_eq!(
+        (status, &*text),
+        (Some(7), &*format!("tuff: the application ended with {FAILED}\ntuff: no findings\n"))
+    );
 }
 
 #[test]
