@@ -14,6 +14,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 /// Later findings are dropped, unless they are the first of their kind.
 const MOST_FINDINGS: usize = 1000;
+/// Further faults that are accepted or dropped are put into words each time.
+const MOST_IDENTITIES: usize = 1 << 16;
 
 static LOG: Global<Option<Log>> = Global::new(None);
 static IS_ON: AtomicBool = AtomicBool::new(false);
@@ -164,7 +166,10 @@ pub fn fault(kind: Kind, key: impl std::hash::Hash, describe: &dyn Fn() -> Strin
         let finding = Finding::new(kind, describe(), Side { event: "fault", command, ..Side::default() });
         with_log(|log| {
             let id = log.add(&finding, identity, 1);
-            log.ids.insert(identity, id);
+            // Faults may all differ, as when they name objects, and a run may be long.
+            if log.ids.len() < MOST_IDENTITIES {
+                log.ids.insert(identity, id);
+            }
         });
     }
     if is_of_host {

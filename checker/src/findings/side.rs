@@ -1,6 +1,6 @@
 //! Where something happened: the command, the place in a shader, and the invocation.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::sync::Arc;
 
@@ -56,6 +56,8 @@ pub struct Shader {
     pub functions: BTreeMap<u32, Option<String>>,
     /// The name of each variable that has one, by the word that declares it.
     pub variables: BTreeMap<u32, String>,
+    /// The words of the instructions that store whole structures.
+    pub structure_stores: BTreeSet<u32>,
     /// The byte at which each workgroup variable starts, in order, and the word that declares it.
     pub workgroup_variables: Vec<(usize, u32)>,
 }

@@ -105,9 +105,9 @@ impl QueueOrder {
         self.barriers.drain(..settled);
     }
 
-    /// Whether every stage comes after all that the clock covers.
-    pub fn has_waited_for(&self, clock: &Clock) -> bool {
-        self.known.covers(clock)
+    /// Whether every stage comes after all that a queue did before a position.
+    pub fn has_waited_for(&self, queue: usize, position: u64) -> bool {
+        self.known.of(queue) >= position
     }
 
     /// For when no access so far will be asked about again.

@@ -20,6 +20,8 @@ pub enum Cause {
     StoreOp,
     /// A shader stored an unwritten value there.
     Stored,
+    /// A shader stored a structure there, of which this member was unwritten.
+    Member,
 }
 
 /// The low four bits are the unwritten bytes, and the rest their cause.
@@ -42,7 +44,7 @@ impl Status {
 
     pub fn cause(self) -> Cause {
         use Cause::*;
-        [Fresh, Marked, Layout, LoadOp, StoreOp, Stored][usize::from(self.0 >> 4)]
+        [Fresh, Marked, Layout, LoadOp, StoreOp, Stored, Member][usize::from(self.0 >> 4)]
     }
 
     /// Once `bytes` have become what `new` says. A marked word that is touched counts as written.

@@ -71,6 +71,7 @@ impl State {
     /// Ends that, given its first address.
     pub fn free(&mut self, address: usize) {
         self.memory.regions.remove(&address);
+        self.queues.forget_presentation(address);
     }
 
     pub(super) fn is_mapped(&mut self, allocation: Span) -> bool {

@@ -17,6 +17,7 @@ pub use invocations::{GroupShape, LaneNames};
 pub use lanes::{LaneAccess, Unwritten};
 pub use memory::addresses_of;
 pub use origins::Origin;
+pub use queues::presenting_queue;
 pub use report::{Actor, Outflow, Use};
 
 use crate::findings;

@@ -7,6 +7,15 @@ use ash::vk::PipelineStageFlags2 as Stages;
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
 
+/// Each of the device's queues is two here: one for its submissions, and the next for its presentations. What a
+/// presentation waits for does not hold later submissions back, and their signals do not wait for it.
+const PER_DEVICE_QUEUE: usize = 2;
+
+/// The queue that does the presentations of one that [`State::add_queue`] gave.
+pub fn presenting_queue(queue: usize) -> usize {
+    queue + 1
+}
+
 #[derive(Default)]
 pub(super) struct Queues {
     all: Vec<Queue>,
@@ -51,9 +60,16 @@ impl Queues {
         ((order.index, order.position), if *is_in_pass { *pass } else { 0 })
     }
 
-    /// Whether all that is to come on this queue comes after all that has run.
+    /// Whether all that is to come on this queue comes after all that has run, presentations aside.
     pub fn is_settled(&self) -> bool {
-        self.order().has_waited_for(&self.progress)
+        let mut submitting = (0..self.all.len()).step_by(PER_DEVICE_QUEUE);
+        self.current.is_multiple_of(PER_DEVICE_QUEUE)
+            && submitting.all(|queue| self.order().has_waited_for(queue, self.progress.of(queue)))
+    }
+
+    /// The memory at this address, which may have been a swapchain's, is freed.
+    pub fn forget_presentation(&mut self, image: usize) {
+        self.presented.remove(&image);
     }
 
     pub fn forget_barriers(&mut self) {
@@ -67,7 +83,7 @@ impl Queues {
         Command {
             description: description.clone(),
             labels: labels.clone(),
-            queue: order.index,
+            queue: order.index / PER_DEVICE_QUEUE,
             command_buffer: command_buffers.saturating_sub(1),
             index: *commands - 1,
         }
@@ -126,7 +142,8 @@ impl State {
     /// Gives its number.
     pub fn add_queue(&mut self) -> usize {
         let index = self.queues.all.len();
-        self.queues.all.push(Queue { order: QueueOrder::new(index), ..Queue::default() });
+        let orders = (index..index + PER_DEVICE_QUEUE).map(QueueOrder::new);
+        self.queues.all.extend(orders.map(|order| Queue { order, ..Queue::default() }));
         index
     }
 
@@ -179,6 +196,6 @@ impl State {
 
     /// What acquiring that image signals.
     pub fn acquire(&mut self, image: usize) -> Clock {
-        self.queues.presented.remove(&image).unwrap_or_default()
+        self.queues.presented.get(&image).cloned().unwrap_or_default()
     }
 }

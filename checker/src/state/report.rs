@@ -64,6 +64,8 @@ pub enum Outflow {
     Color,
     /// The depth of a fragment.
     Depth,
+    /// A storage image that cannot hold a NaN.
+    Image,
 }
 
 impl Outflow {
@@ -73,6 +75,7 @@ impl Outflow {
             Outflow::BuiltIn => "a built-in output",
             Outflow::Feedback => "an output that transform feedback captures",
             Outflow::Color => "a colour attachment",
+            Outflow::Image => "a storage image of a normalized format",
             Outflow::Depth => "a fragment's depth",
         }
     }
@@ -105,6 +108,7 @@ fn explain(cause: Cause, location: &Location) -> (&'static str, &'static str) {
         Cause::Fresh | Cause::Marked | Cause::Stored => {
             ("which nothing has written", "clear or fill it first; new memory may hold anything")
         }
+        Cause::Member => ("where a shader stored a structure without writing this member", "write the member too"),
         Cause::Layout => (
             "whose contents a transition from VK_IMAGE_LAYOUT_UNDEFINED discarded",
             "write it after the transition, or give the layout that it has as the old one",
@@ -228,7 +232,11 @@ impl State {
     fn describe_gap(&self, first: &Site, second: &Site, address: usize, bytes: &str) -> Finding {
         let gap = self.queues.order().judge(first.time, &first.usage, &second.usage, address).gap;
         let (first, second) = (first.usage, second.usage);
+        // Only a presentation has no stage.
+        let [follows_present, is_present] = [first, second].map(|usage| usage.stages.is_empty());
         let reason = match gap.unwrap_or(Gap::Barrier) {
+            _ if is_present => "the presentation waits for no semaphore that is signalled after the write",
+            _ if follows_present => "the stage of the write does not wait until the image has been acquired",
             Gap::Semaphore => "they are on different queues, and no semaphore or fence orders them",
             Gap::Barrier => "there is no barrier between them",
             Gap::Stages => "no barrier between them leads from the first one's stage to the second's",
@@ -243,6 +251,8 @@ impl State {
         };
         let (from, to) = (first.stages, second.stages);
         let fix = match gap {
+            _ if is_present => "signal a semaphore after the write, and give it to vkQueuePresentKHR".into(),
+            _ if follows_present => format!("wait for the semaphore of vkAcquireNextImageKHR at {to:?}"),
             Some(Gap::Semaphore) => format!("signal a semaphore after the first, and wait for it at {to:?}"),
             _ if !first.writes => format!("put a barrier from {from:?} to {to:?} between them"),
             _ => {

@@ -10,7 +10,7 @@ use crate::{
     objects::sync::{Fence, Signal, Wait, scope::stages2, wait_for},
 };
 use ash::vk;
-use checker::{Clock, Kind};
+use checker::{Clock, Kind, presenting_queue};
 use gpu::{Lost, Recording};
 use platform::{sync::Mutex, thread::Thread};
 use resources::SurfaceRef;
@@ -164,8 +164,10 @@ pub fn queue_wait_idle(queue: &Queue) -> Result {
     let result = queue.context.progress.wait_until(u64::MAX, false, || queue.busy.load(Ordering::Acquire) == 0);
     queue.context.code.notify();
     queue.context.check(|checker| {
-        let finished = checker.signal(queue.number);
-        checker.host_waits(&finished);
+        for number in [queue.number, presenting_queue(queue.number)] {
+            let finished = checker.signal(number);
+            checker.host_waits(&finished);
+        }
     });
     result.map(drop)
 }
@@ -198,6 +200,7 @@ impl Batch {
             return Ok(());
         }
         let _executing = progress.activity.begin();
+        let queue = if self.presentations.is_empty() { queue } else { presenting_queue(queue) };
         context.check(|checker| {
             checker.wait(queue, vk::PipelineStageFlags2::ALL_COMMANDS, &self.known_to_host.unwrap_or_default());
             for wait in &self.waits {
@@ -219,7 +222,8 @@ impl Batch {
             reporter.present(gpu, &resources.pin(), presentation.image);
         }
         for Presentation { image, send } in self.presentations {
-            if context.checker.is_some() {
+            if let Some(checker) = &context.checker {
+                checker.lock().begin_command_buffer(queue, &self.labels);
                 gpu.check_presentation(queue, image, &resources.pin());
             }
             send();

@@ -37,14 +37,14 @@ impl Lowering<'_> {
         Ok(self.source.is_checked && !matches!(self.types.get(self.types.innermost(ty)?)?.kind, Kind::RayQuery))
     }
 
-    /// The first contents of a variable or an `OpUndef`, unless they are plain zeroes.
-    pub fn unwritten_words(&mut self, declaration: &Instruction, ty: Id) -> Result<Option<Words>> {
+    /// The first contents of a variable or an `OpUndef`, unless they are plain zeroes. `declaration` is its word.
+    pub fn unwritten_words(&mut self, declaration: u32, ty: Id) -> Result<Option<Words>> {
         if !self.tracks_writes(ty)? {
             return Ok(None);
         }
         // A type without a layout, such as an image's, holds no data.
         let Ok(leaves) = self.leaves(ty, Default::default(), false) else { return Ok(None) };
-        let word = self.builder.pure(Op::Effect(Effect::Unwritten(declaration.offset)), &[]);
+        let word = self.builder.pure(Op::Effect(Effect::Unwritten(declaration)), &[]);
         let words: Words = leaves.iter().map(|leaf: &Leaf| self.decode_word(word, leaf)).collect();
         Ok((words.len() == self.types.get(ty)?.words as usize).then_some(words))
     }
@@ -54,6 +54,14 @@ impl Lowering<'_> {
         if self.tracks_writes(ty)? {
             self.builder.origin = declaration.offset;
             self.builder.effect(Effect::Declare(variable), &[]);
+        }
+        Ok(())
+    }
+
+    /// A structure may have members that nobody uses, such as padding, so the checker treats its store as a copy.
+    pub fn note_store(&mut self, ty: Id) -> Result<()> {
+        if self.source.is_checked && matches!(self.types.get(self.types.innermost(ty)?)?.kind, Kind::Struct { .. }) {
+            self.structure_stores.insert(self.builder.origin);
         }
         Ok(())
     }
@@ -87,6 +95,7 @@ impl Lowering<'_> {
             opcodes: opcodes(module),
             functions: functions.map(|function| (function.offset, name_of(function))).collect(),
             variables: variables.collect(),
+            structure_stores: std::mem::take(&mut self.structure_stores),
             workgroup_variables: std::mem::take(&mut self.workgroup_declarations),
         }
     }

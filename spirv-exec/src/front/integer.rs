@@ -128,6 +128,12 @@ impl Lowering<'_> {
             let field = lowering.apply(Alu::Xor, &[above, ones]);
             if inserts == 1 {
                 let [field, insert] = [field, insert].map(|bits| lowering.apply(Alu::ShiftLeft, &[bits, offset]));
+                // The checker must see that the old bits of the field are dropped.
+                if lowering.source.is_checked {
+                    let outside = lowering.apply(Alu::Xor, &[field, ones]);
+                    let parts = [[base, outside], [insert, field]].map(|pair| lowering.apply(Alu::And, &pair));
+                    return lowering.apply(Alu::Or, &parts);
+                }
                 let changes = lowering.apply(Alu::Xor, &[base, insert]);
                 let changes = lowering.apply(Alu::And, &[changes, field]);
                 return lowering.apply(Alu::Xor, &[base, changes]);

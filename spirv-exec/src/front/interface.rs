@@ -124,6 +124,8 @@ impl Lowering<'_> {
             self.interface.captures.push(Capture { slot, stream, buffer: capture_buffer as u8, offset });
             component.written = true;
         }
+        // The checker follows an output that is never written to whatever uses it.
+        component.written |= self.source.is_checked && matches!(component.slot, Some(Slot::Location(_)));
         Ok(())
     }
 
@@ -153,6 +155,25 @@ impl Lowering<'_> {
         let words: Vec<Value> = outputs.map(|output| output.value).collect();
         self.spend(words.len())?;
         self.builder.effect(Effect::EmitVertex(stream), &words);
+        if self.source.is_checked {
+            self.forget_varyings(stream)?;
+        }
+        Ok(())
+    }
+
+    /// Outputs are undefined once a vertex has been emitted. Built-ins are spared: many set `Layer` once a primitive.
+    fn forget_varyings(&mut self, stream: u8) -> Result<()> {
+        let is_varying =
+            |it: &IoComponent| matches!(it.slot, Some(Slot::Location(_))) && it.qualifiers.stream == stream;
+        for index in 0..self.variables.len().min(self.module.globals.len()) {
+            let variable = &self.variables[index];
+            if variable.is_output
+                && variable.io_components.iter().all(is_varying)
+                && let Some(words) = self.unwritten_words(variable.declaration, variable.ty)?
+            {
+                self.store_variable(&self.whole_variable(index), &words)?;
+            }
+        }
         Ok(())
     }
 

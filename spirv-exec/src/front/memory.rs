@@ -164,6 +164,7 @@ impl Lowering<'_> {
             return self.store_variable(pointer, words);
         }
         let pointer = &self.writable(pointer)?;
+        self.note_store(pointer.pointee)?;
         let leaves = self.leaves(pointer.pointee, pointer.info.matrix, self.has_explicit_layout(pointer.class))?;
         let (address, constant) = self.address(pointer);
         let (mut left, mut stored) = (words, Words::new());

@@ -58,7 +58,7 @@ use float_modes::FloatModes;
 use flow::Flows;
 use module::{Id, Module};
 use spirv::FPFastMathMode;
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 use types::Types;
 use values::Values;
@@ -111,6 +111,8 @@ struct Lowering<'a> {
     diagnostics: Diagnostics,
     /// For the checker: where each workgroup variable starts, and the word that declares it.
     workgroup_declarations: Vec<(usize, u32)>,
+    /// Likewise: the words of the instructions that store whole structures.
+    structure_stores: BTreeSet<u32>,
     warnings: Vec<String>,
     has_cull_primitive: bool,
     has_feedback: bool,
@@ -225,6 +227,7 @@ pub fn lower(source: &Source, headroom: &mut Headroom) -> Result<Lowered> {
             requirements: Requirements::default(),
             diagnostics: Diagnostics::default(),
             workgroup_declarations: vec![],
+            structure_stores: BTreeSet::new(),
             warnings: vec![],
             has_cull_primitive: false,
             has_feedback: false,

@@ -10,7 +10,7 @@ use crate::ir::Value;
 impl Lowering<'_> {
     pub fn lower_undefined(&mut self, instruction: &Instruction) -> Result<()> {
         let (ty, id) = (instruction.result_type(), instruction.result());
-        let words = self.unwritten_words(instruction, ty)?.map_or_else(|| self.undefined(ty, id), Ok)?;
+        let words = self.unwritten_words(instruction.offset, ty)?.map_or_else(|| self.undefined(ty, id), Ok)?;
         self.define(instruction, &words)
     }
 

@@ -28,6 +28,8 @@ pub enum Storage {
 
 pub struct Variable {
     pub id: Id,
+    /// The word of the module that declares it.
+    pub declaration: u32,
     pub ty: Id,
     pub words: u32,
     pub storage: Storage,
@@ -79,7 +81,8 @@ impl Lowering<'_> {
         }
         self.spend(words as usize)?;
         let first = self.environment.allocate(words as usize);
-        let contents = self.unwritten_words(variable, ty)?.into_iter().flatten().chain(std::iter::repeat(Value::ZERO));
+        let contents =
+            self.unwritten_words(variable.offset, ty)?.into_iter().flatten().chain(std::iter::repeat(Value::ZERO));
         (first..first + words as usize).zip(contents).for_each(|(word, value)| self.environment.set(word, value));
         Ok(Storage::Promoted(first))
     }
@@ -106,6 +109,7 @@ impl Lowering<'_> {
         let (index, words) = (self.variables.len(), self.types.get(ty)?.words);
         self.variables.push(Variable {
             id: instruction.result(),
+            declaration: instruction.offset,
             ty,
             words,
             storage,

@@ -54,8 +54,9 @@ impl Tainted<'_> {
         let through = |position: usize, other: usize| {
             let bits = self.taints[position].bits;
             let taint = self.unless(position, other, |mask| (mask ^ inverted) & bits == 0);
-            let first_masked = set_bits(taint.lanes & !self.taints[other].lanes).next();
-            first_masked.map_or(taint, |lane| taint.with_bits(bits & (self.word(other, lane) ^ inverted)))
+            // Lanes may differ in their masks, and only the bits that all of them keep are surely unwritten.
+            let masked = set_bits(taint.lanes & !self.taints[other].lanes);
+            taint.with_bits(masked.fold(bits, |bits, lane| bits & (self.word(other, lane) ^ inverted)))
         };
         through(0, 1).or(through(1, 0))
     }
@@ -166,7 +167,7 @@ impl Watch<'_> {
             };
             self.taints.set_at(results[0].offset(), taint);
         }
-        if !matches!(op, Op::Wide(Wide::Like(Alu::FDiv | Alu::Sqrt))) {
+        if !matches!(op, Op::Wide(Wide::Like(alu)) if alu.may_make_nan()) {
             return context.perform(op, arguments, results);
         }
         let nans = |context: &Context, operand| {

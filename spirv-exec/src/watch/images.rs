@@ -1,14 +1,15 @@
 //! The accesses to images and acceleration structures.
 
-use super::steps::{Watch, live_lanes};
+use super::steps::{Watch, live_lanes, word_of};
 use super::stretch::{STORE, Stretch, Stretches, taint_of_whole};
 use super::taints::Taint;
 use crate::code::Operand;
 use crate::interpreter::{Context, Texels};
 use crate::ir::{Effect, ImageAccess, ImageKind, Op, atomic, image, proceed};
 use ash::vk::{AccessFlags2 as Access, PipelineStageFlags2 as Stages};
-use checker::{Memory, Usage, Use};
+use checker::{Memory, Outflow, Usage, Use};
 use simd::{Lanes, set_bits};
+use texel::Numeric;
 
 const SAMPLE: Usage = Usage::read("sample", Stages::NONE, Access::SHADER_SAMPLED_READ);
 /// A fetch, or a read of a storage image or of an input attachment.
@@ -76,6 +77,11 @@ impl Watch<'_> {
                     .view(context.frame.word(address[image::VIEW], context.active.trailing_zeros() as usize));
                 for (channel, _) in texel.iter().zip(view.format().bits).filter(|&(_, bits)| bits != 0) {
                     self.consume(context, &[*channel], Use::Store);
+                    // Other formats keep a NaN, which is then followed further.
+                    if matches!(view.format().numeric, Numeric::Unorm | Numeric::Snorm) && self.state.has_made_nans() {
+                        let actor = self.actor(word_of(context), live_lanes(context));
+                        self.state.check_for_nans(&actor, &context.frame.broadcast(*channel), Outflow::Image);
+                    }
                 }
                 (Taint::default(), Usage { name: "image write", ..STORE }, 1)
             }

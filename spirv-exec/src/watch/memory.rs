@@ -1,6 +1,6 @@
 //! Loads, stores and atomics, of buffers and workgroup variables.
 
-use super::steps::{EffectOperands, Watch, live_lanes};
+use super::steps::{EffectOperands, Watch, live_lanes, word_of};
 use super::stretch::{LOAD, STORE, Stretch, Stretches, by_address, by_handle, outside, taint_of_bytes};
 use super::taints::Taint;
 use crate::code::Operand;
@@ -9,7 +9,7 @@ use crate::interpreter::Context;
 use crate::ir::buffer_address::{FIRST_OFFSET, HANDLE, SECOND_OFFSET};
 use crate::ir::{Access, Atomic, AtomicOp, AtomicTarget, Effect, Fence, Scope, atomic};
 use crate::ops::Alu;
-use checker::{MARKER, Memory, Sharing, Usage, Use};
+use checker::{Cause, MARKER, Memory, Sharing, Usage, Use};
 use simd::{Lanes, set_bits};
 
 #[inline]
@@ -91,12 +91,17 @@ impl Watch<'_> {
     #[cold]
     fn store_unwritten(&mut self, context: &Context, stretch: &Stretch, taint: Taint, skip: usize, bytes: u8) {
         let (bits, is_whole) = (taint.bits & low_bits(bytes), !taint.bits & low_bits(bytes) == 0);
+        let each_byte = (0..4).filter(|byte| bits >> (8 * byte) & 0xff == 0xff);
+        let offsets = each_byte
+            .flat_map(|byte| set_bits(taint.lanes).map(move |lane| stretch.offsets.0[lane] as usize + skip + byte));
         match stretch.class {
             Some(Memory::Workgroup) => {
-                let each_byte = (0..4).filter(|byte| bits >> (8 * byte) & 0xff == 0xff);
-                for (lane, byte) in each_byte.flat_map(|byte| set_bits(taint.lanes).map(move |lane| (lane, byte))) {
-                    let offset = stretch.offsets.0[lane] as usize + skip + byte;
-                    self.state.store_unwritten(stretch.memory, offset..offset + 1, taint.origin);
+                offsets.for_each(|offset| self.state.store_unwritten(stretch.memory, offset..offset + 1, taint.origin))
+            }
+            // The member may be padding, so it is reported only if something uses it.
+            _ if self.shader.structure_stores.contains(&word_of(context)) => {
+                if self.state.can_discard(stretch.memory) {
+                    offsets.for_each(|offset| self.state.discard(stretch.memory.slice(offset, 1), Cause::Member));
                 }
             }
             // Shaders without narrow stores change a byte by reading its word and writing it back.

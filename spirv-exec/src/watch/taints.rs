@@ -46,7 +46,7 @@ impl Taint {
             return if self.is_clean() { other } else { self };
         }
         let bits = if self.lanes == other.lanes { self.bits | other.bits } else { self.bits & other.bits };
-        Taint { lanes: self.lanes | other.lanes, bits: if bits == 0 { self.bits } else { bits }, origin: self.origin }
+        if bits == 0 { self } else { Taint { lanes: self.lanes | other.lanes, bits, origin: self.origin } }
     }
 }
 

@@ -166,6 +166,26 @@ fn draws_of_one_pass_are_ordered_only_on_their_attachments() {
 }
 
 #[test]
+fn secondary_command_buffers_need_barriers_too() {
+    checked(|checked| {
+        checked.twins("two passes", ["missing_barrier", "fragment shader"], |rig, is_faulty| {
+            let targets = [rig.target, rig.gpu.target([SIDE; 2])];
+            rig.gpu.run(|commands| {
+                for target in &targets {
+                    let secondary = rig.gpu.secondary(target, |commands| {
+                        rig.bind(commands, Fragment("b[i]++;"));
+                        commands.draw(3, 1, 0, 0);
+                    });
+                    let flags = vk::RenderingFlags::CONTENTS_SECONDARY_COMMAND_BUFFERS;
+                    commands.render_with(target, flags, || commands.execute(&[secondary]));
+                    (!is_faulty).then(|| commands.barrier());
+                }
+            });
+        })
+    });
+}
+
+#[test]
 fn only_coherent_accesses_can_do_without_access_masks() {
     let memory = |qualifier| format!("layout(binding = 0) {qualifier} buffer B {{ uint b[]; }};");
     checked(|checked| {

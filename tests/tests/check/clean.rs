@@ -16,6 +16,7 @@ fn correct_shaders_raise_no_alarm() {
         Compute("uint x; if (i < 9) x = a[i]; if (i < 5) b[g] = x;"),
         Compute("uint x = fresh[g]; bool no = zero > 0, maybe = x > 0; if (no && maybe) b[g] = 1;"),
         Compute("fresh[g] = fresh[g] & ~0xff | 7; b[g] = fresh[g] & 0xff;"),
+        Compute("uint x; for (uint n = i; n < i + 4; n++) x = x & ~(0xff << n % 4 * 8) | 1 << n % 4 * 8; b[g] = x;"),
         Compute("uint x = subgroupAdd(i); if (subgroupElect()) s[gl_SubgroupID] = x; barrier(); b[g] = s[0];"),
         Compute("if (g >= 128) return; barrier(); b[g] = 1;"),
         Fragment("vec3 v = vec3(zero); color.rgb = length(v) > 0 ? normalize(v) : v;"),

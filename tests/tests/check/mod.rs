@@ -1,11 +1,15 @@
 //! `TUFF_CHECK`. Most tests run a faulty program, which must be found, and its corrected twin, which must be clean.
 
+mod algorithms;
 mod barriers;
 mod clean;
 mod divergence;
 mod faults;
 mod findings;
+mod mappings;
 mod nans;
+mod outputs;
+mod presentation;
 mod queues;
 mod races;
 mod random;

@@ -87,6 +87,28 @@ fn submissions_to_one_queue_need_a_barrier_or_a_wait() {
 }
 
 #[test]
+fn a_frame_s_fence_covers_only_that_frame() {
+    with_two_queues(|checked| {
+        checked.twins("frames in flight", ["missing_barrier", "two commands write"], |rig, is_faulty| {
+            let fences = [(); 2].map(|()| rig.gpu.fence());
+            let frames = [Program::Compute("b[g] += 1;"), Program::Compute("a[g] += 1;")];
+            for frame in 0..6 {
+                if frame >= 2 {
+                    // SAFETY: the fence is pending, and then it has been signalled.
+                    unsafe {
+                        rig.gpu.device.wait_for_fences(&[fences[frame % 2]], true, u64::MAX).unwrap();
+                        rig.gpu.device.reset_fences(&[fences[frame % 2]]).unwrap();
+                    }
+                }
+                let resources = if is_faulty { 0 } else { frame % 2 };
+                Submission { fence: fences[frame % 2], ..Default::default() }.send(rig, frames[resources]);
+            }
+            finish(rig);
+        })
+    });
+}
+
+#[test]
 fn the_host_can_pass_an_order_on_from_one_queue_to_another() {
     with_two_queues(|checked| {
         checked.clean("a signal of the host", |rig| {

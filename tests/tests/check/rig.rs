@@ -38,7 +38,13 @@ pub enum Program<'a> {
     Mesh(&'a str),
     /// Likewise, before the mesh shader.
     Task(&'a str),
+    /// Two workgroups of this size, after `spirv-opt -O`: further declarations, and the body. It has `g` too.
+    Optimized([u32; 3], &'a str, &'a str),
+    /// The whole source of each stage of a draw.
+    Stages(&'a [(Compile, &'a str)]),
 }
+
+type Compile = fn(&str) -> Shader;
 
 /// All but `fresh` and `mapped` start with zeroes, and `a` with each word's index.
 #[derive(Clone, Copy)]
@@ -112,6 +118,15 @@ impl Program<'_> {
                 let body = "uint i = gl_LocalInvocationIndex, g = gl_GlobalInvocationID.x;".to_owned() + &twin(body);
                 vec![Shader::compute(&with_main("layout(local_size_x = 128) in; shared uint s[128];", &body))]
             }
+            Program::Optimized([x, y, z], declarations, body) => {
+                let size = format!("layout(local_size_x = {x}, local_size_y = {y}, local_size_z = {z}) in;");
+                let start = format!("uint i = gl_LocalInvocationIndex, g = gl_WorkGroupID.x * {} + i;", x * y * z);
+                vec![Shader::compute(&with_main(&(size + declarations), &(start + &twin(body)))).optimized()]
+            }
+            Program::Stages(stages) => {
+                let start = format!("{DECLARATIONS}\n#define CORNER(i) {CORNER}\n");
+                stages.iter().map(|&(compile, source)| compile(&(start.clone() + &twin(source)))).collect()
+            }
             Program::Vertex(body) => vec![vertex(&twin(body)), fragment("")],
             Program::Control(body) => [[vertex(""), fragment("")], tessellation(&twin(body))].concat(),
             Program::Fragment(body) => vec![vertex(""), fragment(&twin(body))],
@@ -184,7 +199,7 @@ impl<'a> Rig<'a> {
         let graphics = adjust(Graphics::new(&shaders));
         let patches = Graphics { topology: vk::PrimitiveTopology::PATCH_LIST, patch_control_points: 3, ..graphics };
         let pipeline = match program {
-            Program::Compute(_) => self.gpu.compute(&shaders[0]),
+            Program::Compute(_) | Program::Optimized(..) => self.gpu.compute(&shaders[0]),
             Program::Control(_) => self.gpu.graphics(target, &patches),
             _ => self.gpu.graphics(target, &graphics),
         };
@@ -195,7 +210,7 @@ impl<'a> Rig<'a> {
 
 fn launch(commands: &Commands, program: Program, target: impl FnOnce() -> Target) {
     match program {
-        Program::Compute(_) => commands.dispatch(2, 1, 1),
+        Program::Compute(_) | Program::Optimized(..) => commands.dispatch(2, 1, 1),
         Program::Mesh(_) | Program::Task(_) => commands.render(&target(), || commands.draw_mesh_tasks(1, 1, 1)),
         _ => commands.render(&target(), || commands.draw(3, 1, 0, 0)),
     }

@@ -16,6 +16,7 @@ fn unwritten_variables_are_found() {
         (Compute("uint sum {{|= 0}}; for (uint n = 0; n < i; n++) sum += a[n]; b[g] = sum;"), "\"sum\""),
         (Compute("uint x; if (i > 3) x = 1; {{|else x = 2;}} if (x == 1) b[g] = 1;"), "decides a branch"),
         (Compute("uint t[8]; for (uint n = 0; n < {{7|8}}; n++) t[n] = n; b[g] = t[a[i] & 7];"), "\"t\""),
+        (Compute("uint x; x = bitfieldInsert(x, g, 0, 16); b[g] = bitfieldInsert(x, a[g], 16, {{8|16}});"), "\"x\""),
         (Fragment("vec4 c; c.rgb = vec3(1); {{|c.a = 1;}} color = c;"), "a colour attachment"),
         (Vertex("float scale; if (i != {{2|3}}) scale = 1; gl_Position.x *= scale;"), "a position"),
         (Vertex("vec4 c {{|= vec4(0)}}; c.x = 1; passed = c;"), "a colour attachment"),
@@ -34,6 +35,18 @@ fn unwritten_device_memory_is_found_in_shaders() {
         (Fragment("color = texelFetch(picture, ivec2({{fresh|b}}[i] & 7), 0);"), "a colour attachment"),
     ];
     checked(|checked| checked.shader_twins("unwritten", &cases));
+}
+
+#[test]
+fn a_structure_may_be_stored_with_unwritten_members_that_nothing_uses() {
+    let padded = "struct Padded { vec3 p; float pad; }; layout(binding = 2) buffer All { Padded all[]; };";
+    checked(|checked| {
+        checked.twins("padding", ["unwritten", "without writing this member"], |rig, is_faulty| {
+            rig.run(Optimized([4, 1, 1], padded, "Padded own; own.p = vec3(g); all[g] = own;"));
+            rig.run(Optimized([4, 1, 1], padded, "all[8 + g] = all[g];"));
+            rig.run_twin(Optimized([4, 1, 1], padded, "b[g] = uint(all[8 + g].{{pad|p.z}});"), is_faulty);
+        })
+    });
 }
 
 #[test]

@@ -24,7 +24,7 @@ use ash::{
 /// An odd width, so that rows are padded.
 const EXTENT: vk::Extent2D = vk::Extent2D { width: 37, height: 5 };
 const IMAGES: u32 = 3;
-const FIFO: vk::PresentModeKHR = vk::PresentModeKHR::FIFO;
+pub const FIFO: vk::PresentModeKHR = vk::PresentModeKHR::FIFO;
 const OUT_OF_DATE: vk::Result = vk::Result::ERROR_OUT_OF_DATE_KHR;
 #[cfg(not(target_os = "macos"))]
 const LOST: vk::Result = vk::Result::ERROR_SURFACE_LOST_KHR;
@@ -48,17 +48,17 @@ fn presenting() -> Options<'static> {
 }
 
 /// For tests in which the validation layer would object, or would query the window itself.
-fn unvalidated() -> Options<'static> {
+pub fn unvalidated() -> Options<'static> {
     Options { skip_validation: true, ..presenting() }
 }
 
-struct Surface<'a> {
+pub struct Surface<'a> {
     gpu: &'a Gpu,
     handle: vk::SurfaceKHR,
 }
 
 impl Surface<'_> {
-    fn headless(gpu: &Gpu) -> Surface<'_> {
+    pub fn headless(gpu: &Gpu) -> Surface<'_> {
         let functions = headless_surface::Instance::new(gpu.entry(), &gpu.instance);
         // SAFETY: the instance has the extension.
         Surface { gpu, handle: unsafe { functions.create_headless_surface(&Default::default(), None) }.unwrap() }
@@ -68,7 +68,7 @@ impl Surface<'_> {
         surface::Instance::new(self.gpu.entry(), &self.gpu.instance)
     }
 
-    fn swapchain(&self, mode: vk::PresentModeKHR) -> Swapchain<'_> {
+    pub fn swapchain(&self, mode: vk::PresentModeKHR) -> Swapchain<'_> {
         self.try_swapchain(|info| info.present_mode(mode)).unwrap()
     }
 
@@ -100,10 +100,10 @@ impl Drop for Surface<'_> {
     }
 }
 
-struct Swapchain<'a> {
+pub struct Swapchain<'a> {
     gpu: &'a Gpu,
-    functions: swapchain::Device,
-    handle: vk::SwapchainKHR,
+    pub functions: swapchain::Device,
+    pub handle: vk::SwapchainKHR,
 }
 
 impl Swapchain<'_> {

@@ -28,6 +28,8 @@ const DEPTH_RESOLVE: Usage = Usage::write(
     Stages::from_raw(TESTS.as_raw() | COLOR_WRITE.stages.as_raw()),
     Access::from_raw(DEPTH_WRITE.access.as_raw() | COLOR_WRITE.access.as_raw()),
 );
+/// It is in no stage of any pipeline.
+const PRESENT: Usage = Usage::read("present", Stages::NONE, Access::NONE);
 
 pub(super) struct CheckedPass<'a> {
     rendering: &'a Rendering,
@@ -146,6 +148,8 @@ impl<'a> CommandChecker<'a> {
         self.description = Arc::new(Description { command: "vkQueuePresentKHR", ..Description::default() });
         let command = self.begin_command(LastStage::default());
         let (surface, state) = (image.map(|memory| self.bytes(memory)), &mut *self.checker.lock());
+        let site = state.site(command, PRESENT, None);
+        Texels::whole(surface).runs().for_each(|run| state.access(site, run));
         let first = Texels::whole(surface).rows().find_map(|row| {
             let mut first = None;
             state.for_unwritten(row, |bytes, cause| first = first.or(Some((row.as_ptr().addr() + bytes.start, cause))));
