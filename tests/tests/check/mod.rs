@@ -13,6 +13,7 @@ mod presentation;
 mod queues;
 mod races;
 mod random;
+mod rays;
 mod render_passes;
 mod rig;
 mod unwritten;
