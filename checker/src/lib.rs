@@ -22,5 +22,7 @@ pub use findings::{Command, Description, Invocation, Kind, Options, Place, Shade
 pub use findings::{fault, is_on, start, warn};
 pub use order::{Clock, Dependency, Memory, Scope, Sharing, Signals, Usage};
 pub use shadow::{Cause, MARKER, Object};
-pub use state::{Actor, Checker, CommandId, GroupShape, LaneAccess, LaneNames, LastStage, Origin, Outflow, SiteId};
-pub use state::{State, Turn, Unwritten, Use, addresses_of, presenting_queue};
+pub use state::{
+    Actor, Checker, CommandId, GroupShape, LaneAccess, LaneNames, LastStage, Origin, OutputTarget, SiteId,
+};
+pub use state::{Contents, State, Turn, Unwritten, Use, addresses_of, presenting_queue};

@@ -32,7 +32,7 @@ class Checker:
 
     def blame(self, report: pytest.TestReport | pytest.CollectReport) -> None:
         text = "\n\n".join(self.findings.take())
-        if text and report.passed:
+        if text and not report.failed and not hasattr(report, "wasxfail"):
             report.outcome, report.longrepr = "failed", text
         elif text:
             report.sections.append(("Tuff's findings", text))
@@ -44,6 +44,13 @@ class Checker:
     @pytest.hookimpl(hookwrapper=True)
     def pytest_make_collect_report(self) -> Generator[None, Any, None]:
         self.blame((yield).get_result())
+
+    def pytest_sessionfinish(self, session: pytest.Session) -> None:
+        """For work that the last test left running."""
+        texts = self.findings.take()
+        if texts:
+            print("\n\nTuff's findings after the last test:", *texts, sep="\n\n")
+            session.exitstatus = session.exitstatus or pytest.ExitCode.TESTS_FAILED
 
 
 # The earliest hook that knows the options. A conftest.py may ask for a device as it is imported.

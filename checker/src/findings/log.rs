@@ -41,6 +41,8 @@ pub struct FindingId(usize);
 
 #[derive(Default)]
 struct Log {
+    /// The id of the process that opened the file.
+    process: u32,
     options: Options,
     file: Option<FindingsFile>,
     suppressions: Suppressions,
@@ -60,7 +62,7 @@ struct Entry {
 
 impl Log {
     fn new(options: &Options) -> Log {
-        let mut log = Log { options: options.clone(), ..Log::default() };
+        let mut log = Log { process: std::process::id(), options: options.clone(), ..Log::default() };
         if let Some(path) = &options.json {
             match FindingsFile::open(path, options.append) {
                 Ok(file) => log.file = Some(file),
@@ -123,9 +125,12 @@ fn with_log<R: Default>(action: impl FnOnce(&mut Log) -> R) -> R {
 /// Makes faults findings from now on. With the options of the last call, it keeps what has been found.
 pub fn start(options: &Options) {
     LOG.with(|log| {
-        if log.as_ref().is_none_or(|log| log.options != *options) {
-            *log = Some(Log::new(options));
-        }
+        *log = Some(match log.take().filter(|log| log.options == *options) {
+            Some(log) if log.process == std::process::id() => log,
+            // A forked child would share its parent's position in the file.
+            Some(_) => Log { options: options.clone(), ..Log::new(&Options { append: true, ..options.clone() }) },
+            None => Log::new(options),
+        });
     });
     IS_ON.store(true, Ordering::Relaxed);
     with_log(|_| ());

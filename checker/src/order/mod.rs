@@ -7,5 +7,5 @@ mod scope;
 
 pub use clock::{Clock, Signals};
 pub use group::{Group, Memory};
-pub use queue::{Gap, QueueOrder, Verdict};
+pub use queue::{Gap, QueueOrder, Time, Verdict};
 pub use scope::{Dependency, Scope, Sharing, Usage};

@@ -8,6 +8,13 @@ use ash::vk::PipelineStageFlags2 as Stages;
 use std::collections::VecDeque;
 use std::ops::Range;
 
+/// When an access was made.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Time {
+    pub queue: usize,
+    pub position: u64,
+}
+
 #[derive(Default)]
 pub struct QueueOrder {
     /// Of the queue in a `Clock`.
@@ -30,7 +37,7 @@ struct Barrier {
     dependency: Dependency,
 }
 
-/// What is missing between two accesses, from the least that there is to the most.
+/// What is missing between two accesses. A later variant comes closer to sufficing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Gap {
     /// They are on different queues.
@@ -115,8 +122,9 @@ impl QueueOrder {
         self.barriers.clear();
     }
 
-    /// Judges an access that is made now at `address`, against one that a queue made there at a position.
-    pub fn judge(&self, (queue, position): (usize, u64), earlier: &Usage, later: &Usage, address: usize) -> Verdict {
+    /// Judges an access that is made now at `address`, against one that was made there at a time.
+    pub fn judge(&self, time: Time, earlier: &Usage, later: &Usage, address: usize) -> Verdict {
+        let Time { queue, position } = time;
         let for_stage = self.partly_known.iter().filter(|(stages, _)| stages.intersects(later.stages));
         if for_stage.map(|(_, clock)| clock).chain([&self.known]).any(|clock| clock.of(queue) > position) {
             return Verdict { gap: None, bytes: 0..usize::MAX };
@@ -131,24 +139,28 @@ impl QueueOrder {
     fn follow_barriers(&self, position: u64, earlier: &Usage, later: &Usage, address: usize) -> Verdict {
         let (mut gap, mut bytes) = (Gap::Barrier, 0..usize::MAX);
         let (mut reached, mut is_available) = (Stages::NONE, !earlier.writes || earlier.is_coherent);
+        let mut reached_by_earlier_commands = reached;
         for barrier in self.barriers.range(self.barriers.partition_point(|barrier| barrier.position < position)..) {
             gap = gap.max(Gap::Stages);
+            if !barrier.dependency.joins_previous {
+                reached_by_earlier_commands = reached;
+            }
             let is_source = position <= barrier.last_source && earlier.stages.intersects(barrier.before);
             // Once the later stage waits for an available write, any barrier may make that visible.
-            if is_source || reached.intersects(barrier.before) {
+            if is_source || reached_by_earlier_commands.intersects(barrier.before) {
                 reached |= barrier.after;
             } else if !is_available || !reached.intersects(later.stages) {
                 continue;
             }
-            let Dependency { source, destination, bytes: covered } = &barrier.dependency;
+            let Dependency { source, destination, bytes: covered, .. } = &barrier.dependency;
             let covers = earlier.writes && narrow(&mut bytes, covered, address);
-            let has_write = is_source && source.holds(earlier, true);
+            let has_write = is_source && source.holds_write(earlier);
             is_available |= covers && has_write;
             if !reached.intersects(later.stages) {
                 continue;
             }
             // Only a read needs the write to be visible; see "Location-Ordered" in the memory model.
-            let sees = || covers && (destination.holds(later, false) || later.writes && destination.holds(later, true));
+            let sees = || covers && (destination.holds_read(later) || later.writes && destination.holds_write(later));
             if is_available && (!earlier.writes || !later.reads || later.is_coherent || sees()) {
                 return Verdict { gap: None, bytes };
             }
@@ -185,13 +197,13 @@ mod tests {
 
     fn barrier(source: (Stages, Access), destination: (Stages, Access)) -> Dependency {
         let [source, destination] = [source, destination].map(|(stages, access)| Scope { stages, access });
-        Dependency { source, destination, bytes: 0..64 }
+        Dependency { source, destination, bytes: 0..64, joins_previous: false }
     }
 
     fn gap(barriers: &[Dependency], earlier: Usage, later: Usage, address: usize) -> Option<Gap> {
         let mut queue = QueueOrder::new(0);
         barriers.iter().for_each(|dependency| queue.add_barrier(dependency.clone(), None));
-        queue.judge((0, 0), &earlier, &later, address).gap
+        queue.judge(Time::default(), &earlier, &later, address).gap
     }
 
     #[test]
@@ -218,6 +230,8 @@ mod tests {
         let first = barrier((Stages::COPY, Access::TRANSFER_WRITE), middle);
         let second = barrier(middle, (Stages::ALL_GRAPHICS, Access::MEMORY_READ));
         assert_eq!(gap(&[first.clone(), second.clone()], COPY, LOAD, 0), None);
+        let in_one_command = [first.clone(), Dependency { joins_previous: true, ..second.clone() }];
+        assert_eq!(gap(&in_one_command, COPY, LOAD, 0), Some(Gap::Stages));
         assert_eq!(gap(&[second, first], COPY, LOAD, 0), Some(Gap::Stages));
         let waits = barrier((Stages::COPY, Access::TRANSFER_WRITE), (LOAD.stages, Access::NONE));
         let unchained = barrier((Stages::HOST, Access::NONE), (LOAD.stages, LOAD.access));
@@ -230,9 +244,12 @@ mod tests {
     fn a_wait_orders_its_own_stages_and_those_that_a_barrier_chains_to_them() {
         let (mut first, mut second) = (QueueOrder::new(0), QueueOrder::new(1));
         second.wait(Stages::COMPUTE_SHADER, &first.signal());
-        assert_eq!(second.judge((0, 0), &COPY, &LOAD, 0).gap, Some(Gap::Semaphore));
+        assert_eq!(second.judge(Time::default(), &COPY, &LOAD, 0).gap, Some(Gap::Semaphore));
         second.add_barrier(barrier((Stages::COMPUTE_SHADER, Access::NONE), (LOAD.stages, LOAD.access)), None);
-        assert_eq!(second.judge((0, 0), &COPY, &LOAD, 0).gap, None);
-        assert_eq!(second.judge((0, first.position), &COPY, &LOAD, 0).gap, Some(Gap::Semaphore));
+        assert_eq!(second.judge(Time::default(), &COPY, &LOAD, 0).gap, None);
+        assert_eq!(
+            second.judge(Time { queue: 0, position: first.position }, &COPY, &LOAD, 0).gap,
+            Some(Gap::Semaphore)
+        );
     }
 }

@@ -156,17 +156,23 @@ impl Scope {
         access: Access::from_raw(Access::MEMORY_READ.as_raw() | Access::MEMORY_WRITE.as_raw()),
     };
 
-    /// Whether the access scope holds the read of an access, or its write. It has no earlier or later stages.
-    pub(crate) fn holds(self, usage: &Usage, is_write: bool) -> bool {
-        let (any, of_shaders, mut access) = match is_write {
-            true => (Access::MEMORY_WRITE, Access::SHADER_WRITE, Access::SHADER_STORAGE_WRITE),
-            false => {
-                (Access::MEMORY_READ, Access::SHADER_READ, Access::SHADER_STORAGE_READ | Access::SHADER_SAMPLED_READ)
-            }
-        };
-        access = if self.access.intersects(of_shaders) { access | self.access } else { self.access };
-        let has_type = self.access.intersects(any) || access.intersects(usage.access);
-        has_type && expanded(self.stages).intersects(usage.stages)
+    pub(crate) fn holds_read(self, usage: &Usage) -> bool {
+        let shader_reads = Access::SHADER_STORAGE_READ | Access::SHADER_SAMPLED_READ;
+        self.with(Access::SHADER_READ, shader_reads).holds(usage, Access::MEMORY_READ)
+    }
+
+    pub(crate) fn holds_write(self, usage: &Usage) -> bool {
+        self.with(Access::SHADER_WRITE, Access::SHADER_STORAGE_WRITE).holds(usage, Access::MEMORY_WRITE)
+    }
+
+    /// With the access types that a flag stands for, if it has the flag.
+    fn with(self, flag: Access, members: Access) -> Scope {
+        Scope { access: if self.access.intersects(flag) { self.access | members } else { self.access }, ..self }
+    }
+
+    /// `any` stands for every type. An access scope has no earlier or later stages.
+    fn holds(self, usage: &Usage, any: Access) -> bool {
+        self.access.intersects(any | usage.access) && expanded(self.stages).intersects(usage.stages)
     }
 }
 
@@ -179,4 +185,6 @@ pub struct Dependency {
     pub destination: Scope,
     /// The addresses whose writes it makes available and visible.
     pub bytes: Range<usize>,
+    /// The same command has the barrier before it, so the two form no chain.
+    pub joins_previous: bool,
 }

@@ -17,7 +17,7 @@ impl State {
 
     /// Of texels of this size, one for each lane: finds the first of `reads` that is unwritten, with its address, and
     /// then defines those of `reads` and `writes`. `offset_of` gives a lane's place in `memory`.
-    pub fn cover(
+    pub fn read_then_define_texels(
         &mut self,
         memory: Span,
         bytes: usize,

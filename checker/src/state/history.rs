@@ -1,21 +1,21 @@
 //! The commands that have run, and their *sites*: the places in them that access memory.
 //!
-//! A *batch* is what runs with no barrier command in it: a dispatch, a transfer, or the draws between two barriers.
+//! An *epoch* is one command outside a pass, or the draws between two barriers inside one.
 
 use super::State;
 use crate::findings::{self, Command, Description, Place, Shader};
-use crate::order::{Usage, Verdict};
+use crate::order::{Time, Usage, Verdict};
 use crate::shadow::Record;
 use ash::vk::{AccessFlags2 as Access, PipelineStageFlags2 as Stages};
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
 
-/// With more commands or sites than this, all accesses are forgotten as soon as none can matter any more.
+/// With more commands or sites than this, all accesses are forgotten once the running queue has waited for all.
 const USUAL_HISTORY: usize = 1 << 14;
 /// With more than this, they are forgotten anyway.
 const LONGEST_HISTORY: usize = 1 << 18;
 
-/// A command of the current batch.
+/// A command of the current epoch.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct CommandId(u32);
 
@@ -24,8 +24,8 @@ impl CommandId {
     pub const LATEST: CommandId = CommandId(0);
 }
 
-/// A place that accesses memory in the current batch.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// A place that accesses memory in the current epoch.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct SiteId(pub(super) u32);
 
 /// The last shader stage of a draw before rasterization, and what becomes of its outputs.
@@ -44,11 +44,10 @@ pub(super) struct Site {
     pub command: CommandId,
     pub usage: Usage,
     pub place: Option<Place>,
-    /// Its queue, and its position there.
-    pub time: (usize, u64),
-    /// Its render pass instance, or zero.
-    pub pass: u64,
-    /// The same for the sites of one batch that barriers treat alike.
+    pub time: Time,
+    /// Its render pass instance.
+    pub pass: Option<u64>,
+    /// The same for the sites of one epoch that barriers treat alike.
     pub class: u64,
     /// The last on a later read, and on a later write, each with that one's class.
     pub verdicts: [(u64, Verdict); 2],
@@ -66,7 +65,7 @@ pub(super) struct History {
     /// The first of each is a blank.
     commands: Vec<(Arc<Command>, LastStage)>,
     pub sites: Vec<Site>,
-    /// Of the current batch.
+    /// Of the current epoch.
     pub first_site: u32,
     ids: FxHashMap<SiteKey, SiteId>,
     classes: Vec<(Stages, Access, [bool; 2])>,
@@ -107,7 +106,7 @@ impl History {
 
 impl State {
     /// Comes after each barrier in a render pass instance, and before anything else that touches memory.
-    pub fn begin_batch(&mut self) {
+    pub fn begin_epoch(&mut self) {
         let history = &mut self.history;
         history.first_site = history.sites.len() as u32;
         history.first_class += history.classes.len() as u64;
@@ -116,21 +115,22 @@ impl State {
         self.group.restart();
         self.names.clear();
         self.origins.forget_sites();
-        self.told.clear();
+        self.reported.clear();
     }
 
     /// Keeps the history within bounds. No earlier `CommandId` or `SiteId` may be used afterwards.
     pub fn trim_history(&mut self) {
         let length = self.history.sites.len().max(self.history.commands.len());
-        if length > LONGEST_HISTORY || length > USUAL_HISTORY && self.queues.is_settled() {
+        let is_due = length > LONGEST_HISTORY || length > USUAL_HISTORY && self.queues.is_settled();
+        if is_due && !self.queues.is_any_in_pass() {
             self.history = History::default();
             self.memory.regions.values_mut().for_each(|region| region.forget_accesses());
             self.queues.forget_barriers();
-            self.begin_batch();
+            self.begin_epoch();
         }
     }
 
-    /// Adds a command to the batch.
+    /// Adds a command to the epoch.
     pub fn begin_command(&mut self, description: &Arc<Description>, last_stage: LastStage) -> CommandId {
         let command = Arc::new(self.queues.next_command(description));
         findings::set_current_command(Some(command.clone()));
@@ -159,7 +159,7 @@ impl State {
             return SiteId(0);
         }
         let place = place.map(|(shader, word)| Place { shader: shader.clone(), word });
-        let (time, pass) = self.queues.now();
+        let (time, pass) = (self.queues.now(), self.queues.pass());
         let site = Site { command, usage, place, time, pass, class, verdicts: Default::default() };
         platform::allocation::push(&mut history.sites, site);
         *history.ids.entry(key).or_insert(SiteId(history.sites.len() as u32 - 1))

@@ -5,7 +5,7 @@ use crate::findings::Invocation;
 use crate::order::Memory;
 use simd::WAVE;
 
-/// The invocations of later groups of a batch go unnamed when they are the earlier side of a race.
+/// The invocations of later groups of an epoch go unnamed when they are the earlier side of a race.
 const MOST_NAME_WORDS: usize = 1 << 22;
 
 /// What the words that name a group's invocations mean.
@@ -44,7 +44,7 @@ struct NamedGroup {
     first_word: usize,
 }
 
-/// Of the groups of the batch that can be a side of a race.
+/// Of the groups of the epoch that can be a side of a race.
 #[derive(Default)]
 pub(super) struct Names {
     groups: Vec<NamedGroup>,

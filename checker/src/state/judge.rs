@@ -56,7 +56,7 @@ impl<'a> Judge<'a> {
         self.is_concurrent(earlier, later, address) && self.collides(earlier, later)
     }
 
-    /// What is missing between a site of an earlier batch and this one.
+    /// What is missing between a site of an earlier epoch and this one.
     #[inline(never)]
     pub fn gap(&mut self, site: u32, address: usize) -> Option<Gap> {
         if self.always_shares(site) {

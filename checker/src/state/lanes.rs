@@ -201,7 +201,7 @@ impl State {
         self.conclude(access, outcome)
     }
 
-    /// Has atomics release and acquire.
+    /// Applies an atomic's release and acquire.
     fn follow_flags(&mut self, access: &LaneAccess) {
         let (usage, group) = (self.history.sites[access.site.0 as usize].usage, &mut self.group);
         if !matches!(usage.sharing, Sharing::Atomic | Sharing::WorkgroupAtomic) {
@@ -222,7 +222,7 @@ impl State {
             self.report_conflict(conflict, access.class, outcome.conflicting_lanes.count_ones().into());
         }
         let UnwrittenLanes { bytes, address, cause } = outcome.unwritten?;
-        Some(Unwritten { bytes: *bytes, origin: self.origin_of_read(access.site, access.class, address, cause) })
+        Some(Unwritten { bytes: *bytes, origin: self.origin_of_read(access, address, cause) })
     }
 
     /// `None` if the checker does not know the memory.

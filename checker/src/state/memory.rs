@@ -17,12 +17,23 @@ pub fn addresses_of(memory: Span) -> Range<usize> {
     memory.as_ptr().addr()..memory.as_ptr().addr() + memory.len()
 }
 
+/// What a new allocation holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Contents {
+    /// Anything.
+    Unwritten,
+    /// Zeroes, which the application has asked for.
+    Zeroed,
+    /// Whatever something other than this device and its mappings writes there.
+    External,
+}
+
 #[derive(Default)]
 pub(super) struct Allocations {
     /// By their first addresses. They do not overlap.
     pub regions: BTreeMap<usize, Region>,
-    /// Of the objects that have one, by handle.
-    names: FxHashMap<u64, String>,
+    /// Of the objects that are bound, by handle.
+    names: FxHashMap<u64, Option<String>>,
 }
 
 impl Allocations {
@@ -41,9 +52,12 @@ impl Allocations {
     pub fn locate(&mut self, address: usize) -> Location {
         let found = self.region_at(address).map(|region| (region.bytes.start, region.object_at(address).cloned()));
         match found.unwrap_or_default() {
-            (_, Some(Object { kind, handle, bytes, .. })) => {
-                Location { kind, handle, name: self.names.get(&handle).cloned(), offset: address - bytes.start }
-            }
+            (_, Some(Object { kind, handle, bytes, .. })) => Location {
+                kind,
+                handle,
+                name: self.names.get(&handle).cloned().flatten(),
+                offset: address - bytes.start,
+            },
             (start, None) => Location { kind: "VkDeviceMemory", handle: 0, name: None, offset: address - start },
         }
     }
@@ -51,17 +65,16 @@ impl Allocations {
 
 impl State {
     /// Starts to watch an allocation. Returns false, and does not, if it has the bytes of another.
-    ///
-    /// `is_external` says that something else than this device and its mappings may write it.
-    pub fn allocate(&mut self, memory: Span, is_zeroed: bool, is_external: bool) -> bool {
+    pub fn allocate(&mut self, memory: Span, contents: Contents) -> bool {
         let bytes = addresses_of(memory);
         let before_end = self.memory.regions.range_mut(..bytes.end).rev().map(|(_, region)| region);
         let overlapping = before_end.take_while(|region| region.bytes.end > bytes.start).map(make_external).count();
         if overlapping != 0 || bytes.is_empty() || !bytes.start.is_multiple_of(4) {
             return false;
         }
-        let mut region = Region::new(bytes, if is_zeroed { Status::WRITTEN } else { Status::unwritten(Cause::Fresh) });
-        if is_external {
+        let status = if contents == Contents::Unwritten { Status::unwritten(Cause::Fresh) } else { Status::WRITTEN };
+        let mut region = Region::new(bytes, status);
+        if contents == Contents::External {
             make_external(&mut region);
         }
         self.memory.regions.insert(region.bytes.start, region);
@@ -96,7 +109,8 @@ impl State {
     }
 
     /// An object is bound to memory.
-    pub fn bind(&mut self, object: Object) {
+    pub fn bind(&mut self, object: Object, name: Option<String>) {
+        self.memory.names.insert(object.handle, name);
         let Some((region, offsets)) = self.memory.find(object.bytes.clone()) else { return };
         if object.is_linear && region.is_mapped {
             region.trust_host(offsets);
@@ -114,9 +128,8 @@ impl State {
 
     /// The application names a buffer or an image, or takes its name away.
     pub fn name(&mut self, handle: u64, name: Option<String>) {
-        match name {
-            Some(name) => drop(self.memory.names.insert(handle, name)),
-            None => drop(self.memory.names.remove(&handle)),
+        if let Some(known) = self.memory.names.get_mut(&handle) {
+            *known = name;
         }
     }
 }

@@ -6,6 +6,7 @@ mod invocations;
 mod judge;
 mod lanes;
 mod memory;
+mod messages;
 mod origins;
 mod queues;
 mod ranges;
@@ -15,10 +16,11 @@ mod workgroup_memory;
 pub use history::{CommandId, LastStage, SiteId};
 pub use invocations::{GroupShape, LaneNames};
 pub use lanes::{LaneAccess, Unwritten};
-pub use memory::addresses_of;
+pub use memory::{Contents, addresses_of};
+pub use messages::{OutputTarget, Use};
 pub use origins::Origin;
 pub use queues::presenting_queue;
-pub use report::{Actor, Outflow, Use};
+pub use report::Actor;
 
 use crate::findings;
 use crate::order::Group;
@@ -48,7 +50,7 @@ pub struct State {
     group: Group,
     names: invocations::Names,
     origins: origins::Origins,
-    told: report::Told,
+    reported: report::Reported,
 }
 
 /// A queue's right to run commands.

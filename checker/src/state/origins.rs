@@ -5,8 +5,8 @@
 
 use super::State;
 use super::history::SiteId;
+use super::lanes::LaneAccess;
 use crate::findings::{Location, Place, Shader, Side};
-use crate::order::Memory;
 use crate::shadow::Cause;
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
@@ -79,8 +79,8 @@ pub(super) struct Origins {
     unwritten: Table<SourceKey, Source>,
     nans: Table<(u64, u32), Option<Place>>,
     has_passed_unwritten: bool,
-    /// For the sites of the batch.
-    of_sites: FxHashMap<(u32, Cause), Origin>,
+    /// For the sites of the epoch, each with the first address of the memory that it reads.
+    of_sites: FxHashMap<(SiteId, usize, Cause), Origin>,
 }
 
 impl Origins {
@@ -92,11 +92,13 @@ impl Origins {
         &self.unwritten.entries[index as usize]
     }
 
-    /// The instruction that made a NaN, if a shader did.
-    pub fn maker_of(&self, bits: u32) -> Option<(Origin, &Place)> {
+    /// `None` unless a shader made this NaN. Its instruction is missing where a half float has left that open.
+    pub fn maker_of(&self, bits: u32) -> Option<(Origin, Option<&Place>)> {
         let was_half = bits.is_multiple_of(1 << LOW_BITS);
         let origin = Origin::of_payload(if was_half { bits | NAN_SIGNATURE } else { bits }, NAN_SIGNATURE)?;
-        Some((origin, self.nans.entries.get(origin.0 as usize)?.as_ref()?))
+        let place = self.nans.entries.get(origin.0 as usize)?.as_ref()?;
+        let is_ambiguous = was_half && self.nans.entries.len() as u32 > origin.0 + HIGH_VALUES;
+        Some((origin, (!is_ambiguous).then_some(place)))
     }
 }
 
@@ -109,18 +111,24 @@ impl State {
         })
     }
 
-    pub(super) fn origin_of_read(&mut self, site: SiteId, class: Memory, address: usize, cause: Cause) -> Origin {
+    pub(super) fn origin_of_read(&mut self, access: &LaneAccess, address: usize, cause: Cause) -> Origin {
         if cause == Cause::Stored {
             return self.workgroup_memory.stored;
         }
-        if let Some(&origin) = self.origins.of_sites.get(&(site.0, cause)) {
+        let (site, class) = (access.site, access.class);
+        let read_key = (site, access.memory.as_ptr().addr(), cause);
+        if let Some(&origin) = self.origins.of_sites.get(&read_key) {
             return origin;
         }
         let (location, read) = (self.locate(class, address), &self.history.sites[site.0 as usize]);
         let key = SourceKey { place: read.place.as_ref().map(Place::key), memory: Some((location.handle, cause)) };
         let side = Side { event: read.usage.name, place: read.place.clone(), ..Side::default() };
-        let origin = self.origins.unwritten.find_or_add(key, || Source { memory: Some((location, cause)), side });
-        *self.origins.of_sites.entry((site.0, cause)).or_insert(origin)
+        let origin = self.origins.unwritten.find_or_add(key, Source::default);
+        // An earlier command may have read another offset, or another object with the same handle.
+        if origin != Origin::default() {
+            self.origins.unwritten.entries[origin.0 as usize] = Source { memory: Some((location, cause)), side };
+        }
+        *self.origins.of_sites.entry(read_key).or_insert(origin)
     }
 
     /// Whether the value was read from a buffer or an image.
@@ -129,19 +137,19 @@ impl State {
     }
 
     /// A NaN that takes the origin of an unwritten output to the next stage.
-    pub fn word_of(&mut self, origin: Origin) -> u32 {
+    pub fn encode_origin(&mut self, origin: Origin) -> u32 {
         self.origins.has_passed_unwritten = true;
         origin.payload(UNWRITTEN_SIGNATURE)
     }
 
-    /// Whether any input may be what [`word_of`](Self::word_of) gave.
+    /// Whether any input may be what [`encode_origin`](Self::encode_origin) gave.
     pub fn has_passed_unwritten(&self) -> bool {
         self.origins.has_passed_unwritten
     }
 
-    /// The reverse of [`word_of`](Self::word_of).
+    /// The reverse of [`encode_origin`](Self::encode_origin).
     #[inline]
-    pub fn origin_in(&self, word: u32) -> Option<Origin> {
+    pub fn decode_origin(&self, word: u32) -> Option<Origin> {
         Origin::of_payload(word, UNWRITTEN_SIGNATURE)
             .filter(|it| (it.0 as usize) < self.origins.unwritten.entries.len())
     }
@@ -165,10 +173,13 @@ mod tests {
     #[test]
     fn a_nan_names_its_maker_after_arithmetic_and_as_a_half_float_and_no_other_nan_does() {
         let (mut state, shader) = (State::default(), Arc::<Shader>::default());
+        let first = state.nan_of(&shader, 0) >> LOW_BITS << LOW_BITS;
+        assert_eq!(state.origins.maker_of(first).and_then(|(_, place)| Some(place?.word)), Some(0));
         let nans: Vec<u32> = (0..2000).map(|word| state.nan_of(&shader, word)).collect();
-        let maker = |bits: u32| state.origins.maker_of(bits).map(|(_, place)| place.word);
+        let maker = |bits: u32| state.origins.maker_of(bits).and_then(|(_, place)| Some(place?.word));
         assert!((0..2000).all(|word| maker(nans[word as usize] ^ 1 << 31) == Some(word)));
-        assert_eq!(maker(nans[7] >> LOW_BITS << LOW_BITS), Some(7));
+        let as_half = nans[7] >> LOW_BITS << LOW_BITS;
+        assert!(state.origins.maker_of(as_half).is_some_and(|(_, place)| place.is_none()));
         assert_eq!([QUIET_NAN, u32::MAX, 1f32.to_bits(), Origin(7).payload(UNWRITTEN_SIGNATURE)].map(maker), [None; 4]);
     }
 }

@@ -2,7 +2,7 @@
 
 use super::State;
 use crate::findings::{Command, Description};
-use crate::order::{Clock, Dependency, QueueOrder};
+use crate::order::{Clock, Dependency, QueueOrder, Time};
 use ash::vk::PipelineStageFlags2 as Stages;
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
@@ -10,6 +10,8 @@ use std::sync::Arc;
 /// Each of the device's queues is two here: one for its submissions, and the next for its presentations. What a
 /// presentation waits for does not hold later submissions back, and their signals do not wait for it.
 const PER_DEVICE_QUEUE: usize = 2;
+/// An application that never closes its labels must not fill memory with them.
+const MOST_LABELS: usize = 64;
 
 /// The queue that does the presentations of one that [`State::add_queue`] gave.
 pub fn presenting_queue(queue: usize) -> usize {
@@ -38,6 +40,8 @@ struct Queue {
     /// Those of the queue, and then those of its command buffers.
     labels: Arc<[String]>,
     queue_labels: usize,
+    /// Those that are open beyond `MOST_LABELS`.
+    hidden_labels: usize,
     command_buffers: u64,
     commands: u64,
     /// The latest render pass instance, and whether it is under way.
@@ -54,10 +58,19 @@ impl Queues {
         &self.all[self.current].order
     }
 
-    /// The queue with its position, and the render pass instance or zero.
-    pub fn now(&self) -> ((usize, u64), u64) {
-        let Queue { order, pass, is_in_pass, .. } = &self.all[self.current];
-        ((order.index, order.position), if *is_in_pass { *pass } else { 0 })
+    pub fn now(&self) -> Time {
+        Time { queue: self.current, position: self.order().position }
+    }
+
+    /// The render pass instance that is under way.
+    pub fn pass(&self) -> Option<u64> {
+        let queue = &self.all[self.current];
+        queue.is_in_pass.then_some(queue.pass)
+    }
+
+    /// A queue may wait for an event in a pass, while others run.
+    pub fn is_any_in_pass(&self) -> bool {
+        self.all.iter().any(|queue| queue.is_in_pass)
     }
 
     /// Whether all that is to come on this queue comes after all that has run, presentations aside.
@@ -94,17 +107,21 @@ impl Queues {
 impl State {
     pub(super) fn switch_to(&mut self, queue: usize) {
         self.queues.current = queue;
-        self.begin_batch();
+        self.begin_epoch();
     }
 
     /// Opens a debug label, or with `None` closes one.
     pub fn label(&mut self, label: Option<&str>) {
         let queue = self.queues.queue();
+        if queue.hidden_labels > 0 || label.is_some() && queue.labels.len() >= MOST_LABELS {
+            queue.hidden_labels = if label.is_some() { queue.hidden_labels + 1 } else { queue.hidden_labels - 1 };
+            return;
+        }
         let kept = queue.labels.len().saturating_sub(label.is_none().into()).max(queue.queue_labels);
         queue.labels = queue.labels[..kept].iter().cloned().chain(label.map(str::to_owned)).collect();
     }
 
-    /// With `continues`, it is one with the last: that was suspended, or did this one's load operations.
+    /// `continues` says that it resumes the previous pass, or follows its own load operations.
     pub fn begin_pass(&mut self, continues: bool) {
         self.queues.passes += 1;
         let (number, queue) = (self.queues.passes, self.queues.queue());

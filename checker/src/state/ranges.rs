@@ -17,7 +17,7 @@ fn first_conflict(
     later: Record,
     address: usize,
 ) -> Option<Conflict> {
-    // Barriers end where objects and their levels do, so the ends of a run of equal accesses speak for all of it.
+    // The ends of a run of equal accesses speak for all of it, though barriers could leave a gap within the page.
     let last = (words.end - 1, column.get(words.end - 1));
     let mut each = column.values(words).chain([last]).map(|(word, earlier)| (earlier, address + 4 * word));
     let (earlier, address) = each.find(|&(earlier, address)| judge.conflicts(earlier, later, address))?;

@@ -1,11 +1,12 @@
-//! Puts what has been noticed into words, once for each batch.
+//! Makes findings of what has been noticed, once for each epoch.
 
 use super::State;
 use super::history::{CommandId, Site};
 use super::judge::Conflict;
+use super::messages::{OutputTarget, Use};
 use super::origins::{Origin, Source};
 use crate::findings::{self, Finding, FindingId, Kind, Location, Place, Shader, Side};
-use crate::order::{Gap, Memory};
+use crate::order::Memory;
 use crate::shadow::{Cause, Record};
 use rustc_hash::FxHashMap;
 use simd::{Lanes, set_bits};
@@ -26,114 +27,18 @@ pub struct Actor<'a> {
     pub lanes: u64,
 }
 
-/// What an unwritten value may decide.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Use {
-    /// Which way a shader goes.
-    Branch,
-    /// Where a shader reads or writes.
-    Address,
-    /// What a buffer or an image holds.
-    Store,
-    /// What leaves a shader for fixed-function work.
-    Output(Outflow),
-    /// Which vertices a draw has.
-    Indices,
-    /// The size of a draw, a dispatch or a trace.
-    Arguments,
-    /// Conditional rendering.
-    Predicate,
-    /// The depth or stencil test.
-    Test,
-    /// The result of blending or a logic operation.
-    Blend,
-    /// What the window shows.
-    Present,
-}
-
-/// Where an output of a shader goes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Outflow {
-    /// The position of a vertex.
-    Position,
-    /// Another built-in that rasterization uses, or a count of mesh outputs.
-    BuiltIn,
-    /// A buffer of transform feedback.
-    Feedback,
-    /// A colour attachment.
-    Color,
-    /// The depth of a fragment.
-    Depth,
-    /// A storage image that cannot hold a NaN.
-    Image,
-}
-
-impl Outflow {
-    fn name(self) -> &'static str {
-        match self {
-            Outflow::Position => "a position",
-            Outflow::BuiltIn => "a built-in output",
-            Outflow::Feedback => "an output that transform feedback captures",
-            Outflow::Color => "a colour attachment",
-            Outflow::Image => "a storage image of a normalized format",
-            Outflow::Depth => "a fragment's depth",
-        }
-    }
-}
-
-impl Use {
-    /// What a side calls it, and what is decided.
-    fn words(self) -> (&'static str, &'static str) {
-        match self {
-            Use::Branch => ("branch", "a branch"),
-            Use::Address => ("address", "an address"),
-            Use::Store => ("store", "what is stored in a buffer or an image"),
-            Use::Output(outflow) => ("output", outflow.name()),
-            Use::Indices => ("index read", "which vertices are drawn"),
-            Use::Arguments => ("indirect read", "the arguments of an indirect command"),
-            Use::Predicate => ("predicate read", "conditional rendering"),
-            Use::Test => ("test", "the depth or stencil test"),
-            Use::Blend => ("blend", "the result of blending"),
-            Use::Present => ("present", "what is presented"),
-        }
-    }
-}
-
-/// Why memory is unwritten, and the usual fix.
-fn explain(cause: Cause, location: &Location) -> (&'static str, &'static str) {
-    match cause {
-        Cause::Fresh | Cause::Marked | Cause::Stored if location.handle == 0 => {
-            ("which nothing has written", "write it first, and put barrier() before any other invocation reads it")
-        }
-        Cause::Fresh | Cause::Marked | Cause::Stored => {
-            ("which nothing has written", "clear or fill it first; new memory may hold anything")
-        }
-        Cause::Member => ("where a shader stored a structure without writing this member", "write the member too"),
-        Cause::Layout => (
-            "whose contents a transition from VK_IMAGE_LAYOUT_UNDEFINED discarded",
-            "write it after the transition, or give the layout that it has as the old one",
-        ),
-        Cause::LoadOp => (
-            "whose contents VK_ATTACHMENT_LOAD_OP_DONT_CARE discarded",
-            "load or clear the attachment, or cover all of it first",
-        ),
-        Cause::StoreOp => ("whose contents VK_ATTACHMENT_STORE_OP_DONT_CARE discarded", "store the attachment"),
-    }
-}
-
 #[derive(PartialEq, Eq, Hash)]
 enum Key {
-    /// By the two sites.
-    Conflict(u32, u32),
-    /// By the address of the shader, its word, and the origin if there is one.
-    Shader(Kind, CommandId, usize, u32, Origin),
+    Conflict { earlier_site: u32, later_site: u32 },
+    Shader { kind: Kind, command: CommandId, shader_address: usize, word: u32, origin: Origin },
+    FixedFunction { command: CommandId, decided: Use },
 }
 
-/// The findings of the batch, so that a repeat is only counted. `None` for one that is accepted.
+/// The findings of the epoch, so that a repeat is only counted. `None` for one that is accepted.
 #[derive(Default)]
-pub(super) struct Told(FxHashMap<Key, Option<FindingId>>);
+pub(super) struct Reported(FxHashMap<Key, Option<FindingId>>);
 
-impl Told {
+impl Reported {
     pub fn clear(&mut self) {
         self.0.clear();
     }
@@ -141,11 +46,11 @@ impl Told {
 
 impl State {
     fn tell(&mut self, key: Key, times: u64, finding: impl FnOnce(&mut State) -> Finding) {
-        match self.told.0.get(&key) {
+        match self.reported.0.get(&key) {
             Some(known) => known.iter().for_each(|&id| findings::count(id, times)),
             None => {
                 let id = findings::add(&finding(self), times);
-                self.told.0.insert(key, id);
+                self.reported.0.insert(key, id);
             }
         }
     }
@@ -158,13 +63,8 @@ impl State {
         origin: Origin,
         finding: impl FnOnce(&mut State, Side) -> Finding,
     ) {
-        let key = Key::Shader(
-            kind,
-            self.history.resolve(actor.command),
-            Arc::as_ptr(actor.shader).addr(),
-            actor.word,
-            origin,
-        );
+        let (command, shader_address) = (self.history.resolve(actor.command), Arc::as_ptr(actor.shader).addr());
+        let key = Key::Shader { kind, command, shader_address, word: actor.word, origin };
         self.tell(key, actor.lanes.count_ones().max(1).into(), |state| {
             let invocation = set_bits(actor.lanes).next().map(|lane| actor.first_invocation + lane);
             let side = Side {
@@ -198,7 +98,7 @@ impl State {
     #[cold]
     pub(super) fn report_conflict(&mut self, conflict: Conflict, class: Memory, times: u64) {
         let Conflict { earlier, later, address } = conflict;
-        self.tell(Key::Conflict(earlier.site(), later.site()), times, |state| {
+        self.tell(Key::Conflict { earlier_site: earlier.site(), later_site: later.site() }, times, |state| {
             let memory = state.locate(class, address + later.own_bytes().trailing_zeros() as usize);
             let [first, second] = [earlier, later].map(|access| &state.history.sites[access.site() as usize]);
             let bytes = format!("the same bytes of {memory}, at offset {}", memory.offset);
@@ -208,81 +108,6 @@ impl State {
             };
             Finding { memory: Some(memory), here: state.side_of(later), other: Some(state.side_of(earlier)), ..finding }
         });
-    }
-
-    fn describe_race(&self, Conflict { earlier, later, .. }: Conflict, class: Memory, bytes: &str) -> Finding {
-        let both_write = [earlier, later].iter().all(|access| self.history.sites[access.site() as usize].usage.writes);
-        let verbs = if both_write { "write" } else { "write and read" };
-        let (who, fix) = match (self.group.shares_workgroup(earlier, later), class) {
-            (_, Memory::Workgroup) => (" of a workgroup", "put barrier() between the two, or use atomics for both"),
-            (true, Memory::Device) => (
-                " of a workgroup",
-                "put memoryBarrier() and barrier() between the two, or use atomics for both; \
-                barrier() alone orders only workgroup variables",
-            ),
-            (false, Memory::Device) => (
-                "",
-                "give each invocation its own bytes, use atomics for both, or make two commands with a barrier between",
-            ),
-        };
-        let message = format!("two invocations{who} {verbs} {bytes}, and nothing orders them");
-        Finding { fix: fix.into(), ..Finding::new(Kind::Race, message, Side::default()) }
-    }
-
-    fn describe_gap(&self, first: &Site, second: &Site, address: usize, bytes: &str) -> Finding {
-        let gap = self.queues.order().judge(first.time, &first.usage, &second.usage, address).gap;
-        let (first, second) = (first.usage, second.usage);
-        // Only a presentation has no stage.
-        let [follows_present, is_present] = [first, second].map(|usage| usage.stages.is_empty());
-        let reason = match gap.unwrap_or(Gap::Barrier) {
-            _ if is_present => "the presentation waits for no semaphore that is signalled after the write",
-            _ if follows_present => "the stage of the write does not wait until the image has been acquired",
-            Gap::Semaphore => "they are on different queues, and no semaphore or fence orders them",
-            Gap::Barrier => "there is no barrier between them",
-            Gap::Stages => "no barrier between them leads from the first one's stage to the second's",
-            Gap::SourceAccess => "no barrier between them has the write in its source masks",
-            Gap::Range => "no barrier between them that has the write in its source masks covers these bytes",
-            Gap::DestinationAccess => "no barrier between them has the read in its destination masks and its range",
-        };
-        let verbs = match (first.writes, second.writes) {
-            (true, true) => "two commands write",
-            (true, false) => "one command writes and a later one reads",
-            (false, _) => "one command reads and a later one writes",
-        };
-        let (from, to) = (first.stages, second.stages);
-        let fix = match gap {
-            _ if is_present => "signal a semaphore after the write, and give it to vkQueuePresentKHR".into(),
-            _ if follows_present => format!("wait for the semaphore of vkAcquireNextImageKHR at {to:?}"),
-            Some(Gap::Semaphore) => format!("signal a semaphore after the first, and wait for it at {to:?}"),
-            _ if !first.writes => format!("put a barrier from {from:?} to {to:?} between them"),
-            _ => {
-                format!("put a barrier from {from:?} ({:?}) to {to:?} ({:?}) between them", first.access, second.access)
-            }
-        };
-        let message = format!("{verbs} {bytes}; {reason}");
-        Finding { fix: fix.into(), reason, ..Finding::new(Kind::MissingBarrier, message, Side::default()) }
-    }
-
-    fn describe_unwritten(source: Source, decided: Use, here: Side) -> Finding {
-        let ((event, decided), Source { memory, side }) = (decided.words(), source);
-        let variable = side.place.as_ref().and_then(|place| place.shader.variables.get(&place.word));
-        let (source, fix) = match (&memory, variable) {
-            (Some((location, cause)), _) => {
-                let (reason, fix) = explain(*cause, location);
-                (format!("a value from {location}, at offset {}, {reason},", location.offset), fix)
-            }
-            (None, Some(name)) => (format!("variable {name:?}, which has not been written,"), "write it on every path"),
-            (None, None) => ("a variable that has not been written".into(), "write it on every path"),
-        };
-        Finding {
-            kind: Kind::Unwritten,
-            message: format!("{source} decides {decided}"),
-            fix: fix.into(),
-            reason: fix,
-            memory: memory.map(|(location, _)| location),
-            here: Side { event, ..here },
-            other: side.place.is_some().then_some(side),
-        }
     }
 
     /// An unwritten value decides something in a shader.
@@ -297,26 +122,22 @@ impl State {
     #[cold]
     pub fn report_unwritten_memory(&mut self, command: CommandId, address: usize, cause: Cause, decided: Use) {
         let command = self.history.resolve(command);
-        self.tell(
-            Key::Shader(Kind::Unwritten, command, decided.words().0.as_ptr().addr(), 0, Origin::default()),
-            1,
-            |state| {
-                let source = Source { memory: Some((state.memory.locate(address), cause)), side: Side::default() };
-                let here = Side { command: Some(state.history.command(command).clone()), ..Side::default() };
-                State::describe_unwritten(source, decided, here)
-            },
-        );
+        self.tell(Key::FixedFunction { command, decided }, 1, |state| {
+            let source = Source { memory: Some((state.memory.locate(address), cause)), side: Side::default() };
+            let here = Side { command: Some(state.history.command(command).clone()), ..Side::default() };
+            State::describe_unwritten(source, decided, here)
+        });
     }
 
     /// Reports those of the actor's floats that are NaNs of a shader's making.
-    pub fn check_for_nans(&mut self, actor: &Actor, floats: &Lanes, outflow: Outflow) {
+    pub fn check_for_nans(&mut self, actor: &Actor, floats: &Lanes, destination: OutputTarget) {
         let made = set_bits(actor.lanes).filter(|&lane| self.origins.maker_of(floats.0[lane]).is_some());
         let lanes = made.fold(0u64, |lanes, lane| lanes | 1 << lane);
         let first = set_bits(lanes).next().and_then(|lane| self.origins.maker_of(floats.0[lane]));
-        let Some((origin, place)) = first.map(|(origin, place)| (origin, place.clone())) else { return };
+        let Some((origin, place)) = first.map(|(origin, place)| (origin, place.cloned())) else { return };
         self.tell_of(Kind::Nan, &Actor { lanes, ..*actor }, origin, |_, here| {
-            let message = format!("a NaN that a shader made reaches {}", outflow.name());
-            let other = Some(Side { event: "made", place: Some(place), ..Side::default() });
+            let message = format!("a NaN that a shader made reaches {}", destination.name());
+            let other = place.map(|place| Side { event: "made", place: Some(place), ..Side::default() });
             Finding { other, ..Finding::new(Kind::Nan, message, Side { event: "output", ..here }) }
         });
     }

@@ -11,7 +11,7 @@ use crate::{
 use ash::vk;
 
 pub fn bind_image_memory(_: &Context, image: &Object<vk::Image>, memory: &Memory, offset: u64) -> Result {
-    image.bind(image.handle(), 0, memory, offset)
+    image.bind(image.handle(), image.name(), 0, memory, offset)
 }
 
 pub fn bind_image_memory2(_: &Context, infos: &[Valid<vk::BindImageMemoryInfo>]) -> Result {
@@ -24,7 +24,7 @@ pub fn bind_image_memory2(_: &Context, infos: &[Valid<vk::BindImageMemoryInfo>])
         let plane = info.next::<vk::BindImagePlaneMemoryInfo>().filter(|_| info.image().shape().disjoint);
         let plane = plane.map_or(0, |plane| plane_index(plane.plane_aspect));
         let (memory, offset) = memory.ok_or_else(|| Error::invalid("the memory handle is null"))?;
-        info.image().bind(info.image, plane, memory, offset)?;
+        info.image().bind(info.image, info.image().name(), plane, memory, offset)?;
         memory::report_bound(info);
     }
     Ok(())

@@ -121,7 +121,7 @@ pub fn get_device_buffer_memory_requirements(
 }
 
 pub fn bind_buffer_memory(_: &Context, buffer: &Object<vk::Buffer>, memory: &Memory, offset: u64) -> Result {
-    let owner = Owner { kind: "VkBuffer", handle: buffer.handle().as_raw(), is_linear: true };
+    let owner = Owner { kind: "VkBuffer", handle: buffer.handle().as_raw(), name: buffer.name(), is_linear: true };
     buffer.bind(memory.bind(owner, offset, buffer.size))
 }
 

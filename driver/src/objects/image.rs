@@ -114,8 +114,8 @@ impl Image {
         self.memory.each_ref().map(|plane| plane.get().map(Binding::range).unwrap_or_default())
     }
 
-    pub fn bind(&self, handle: vk::Image, plane: usize, memory: &Memory, offset: u64) -> Result {
-        let owner = Owner { kind: "VkImage", handle: handle.as_raw(), is_linear: self.is_linear };
+    pub fn bind(&self, handle: vk::Image, name: Option<String>, plane: usize, memory: &Memory, offset: u64) -> Result {
+        let owner = Owner { kind: "VkImage", handle: handle.as_raw(), name, is_linear: self.is_linear };
         let bound = self.memory[plane].set(memory.bind(owner, offset, self.layout.size(plane)));
         bound.map_err(|_| Error::invalid("the image is already bound, or sparse"))
     }

@@ -22,6 +22,8 @@ pub enum Note {
         destination: Scope,
         /// `None` for all memory.
         memory: Option<ResourceRange>,
+        /// The same command has the barrier before it.
+        joins_previous: bool,
         /// The event whose setting ends its source.
         event: Option<Arc<Event>>,
     },

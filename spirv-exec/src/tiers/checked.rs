@@ -3,7 +3,7 @@
 use super::shader_core::Wave;
 use crate::interface::Register;
 use crate::watch::AttributeFetch;
-use checker::{LaneNames, Outflow};
+use checker::{LaneNames, OutputTarget};
 use simd::Lanes;
 
 impl Wave<'_> {
@@ -31,10 +31,10 @@ impl Wave<'_> {
 
     /// Some lanes of an output of the last run go to an attachment.
     #[cold]
-    pub fn check_output(&mut self, register: Register, lanes: u64, outflow: Outflow, is_float: bool) {
+    pub fn check_output(&mut self, register: Register, lanes: u64, destination: OutputTarget, is_float: bool) {
         let words = &self.state.frames[self.program.code.frame.io_operand(register).register()];
         if let Some(watcher) = &mut self.state.watcher {
-            watcher.check_fragment_output(self.program, register, is_float.then_some(words), lanes, outflow);
+            watcher.check_fragment_output(self.program, register, is_float.then_some(words), lanes, destination);
         }
     }
 }

@@ -1,6 +1,6 @@
 //! How operations pass on what is unwritten, and the NaNs that they make.
 
-use super::steps::{EffectOperands, Watch, word_of};
+use super::steps::{EffectOperands, Watch, instruction_word};
 use super::taints::{Taint, Taints};
 use crate::code::{Instruction, Operand};
 use crate::error::Fault;
@@ -178,7 +178,7 @@ impl Watch<'_> {
         context.perform(op, arguments, results)?;
         for lane in set_bits(nans(context, results[0]) & !before) {
             // A conversion to 32 bits keeps the top of the payload.
-            let payload = u64::from(self.state.nan_of(self.shader, word_of(context)))
+            let payload = u64::from(self.state.nan_of(self.shader, instruction_word(context)))
                 << (f64::MANTISSA_DIGITS - f32::MANTISSA_DIGITS);
             context.frame.set_wide(results[0], lane, f64::INFINITY.to_bits() | payload);
         }

@@ -1,6 +1,6 @@
 //! Barriers and fences: what they order, and whether a whole workgroup reaches each barrier.
 
-use super::steps::{Watch, word_of};
+use super::steps::{Watch, instruction_word};
 use super::{Watcher, group_shape};
 use crate::interpreter::Context;
 use crate::ir::{Barrier, Fence, Scope, Semantics};
@@ -49,7 +49,7 @@ impl Watch<'_> {
         for members in (0..WAVE).step_by(size).map(|first| self.watcher.started & first_lanes(size) << first) {
             let arrived = context.active & members;
             if arrived != 0 && arrived != members {
-                let actor = self.actor(word_of(context), arrived);
+                let actor = self.actor(instruction_word(context), arrived);
                 self.state.report_divergent_barrier(&actor, arrived.count_ones(), members.count_ones());
             }
         }

@@ -1,13 +1,13 @@
 //! The accesses to images and acceleration structures.
 
-use super::steps::{Watch, live_lanes, word_of};
+use super::steps::{Watch, instruction_word, live_lanes};
 use super::stretch::{STORE, Stretch, Stretches, taint_of_whole};
 use super::taints::Taint;
 use crate::code::Operand;
 use crate::interpreter::{Context, Texels};
 use crate::ir::{Effect, ImageAccess, ImageKind, Op, atomic, image, proceed};
 use ash::vk::{AccessFlags2 as Access, PipelineStageFlags2 as Stages};
-use checker::{Memory, Outflow, Usage, Use};
+use checker::{Memory, OutputTarget, Usage, Use};
 use simd::{Lanes, set_bits};
 use texel::Numeric;
 
@@ -79,8 +79,8 @@ impl Watch<'_> {
                     self.consume(context, &[*channel], Use::Store);
                     // Other formats keep a NaN, which is then followed further.
                     if matches!(view.format().numeric, Numeric::Unorm | Numeric::Snorm) && self.state.has_made_nans() {
-                        let actor = self.actor(word_of(context), live_lanes(context));
-                        self.state.check_for_nans(&actor, &context.frame.broadcast(*channel), Outflow::Image);
+                        let actor = self.actor(instruction_word(context), live_lanes(context));
+                        self.state.check_for_nans(&actor, &context.frame.broadcast(*channel), OutputTarget::Image);
                     }
                 }
                 (Taint::default(), Usage { name: "image write", ..STORE }, 1)

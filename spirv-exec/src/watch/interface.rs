@@ -1,7 +1,7 @@
 //! Inputs and outputs. An unwritten output that only a later shader may use becomes a NaN that says where it came from.
 
 use super::Watcher;
-use super::steps::{EffectOperands, Watch, word_of};
+use super::steps::{EffectOperands, Watch, instruction_word};
 use super::stretch::taint_of_whole;
 use super::taints::Taint;
 use crate::code::Operand;
@@ -11,7 +11,7 @@ use crate::interpreter::Context;
 use crate::ir::{Effect, IoTableKind};
 use crate::shader::CompiledShader;
 use ash::vk::{AccessFlags2 as Access, PipelineStageFlags2 as Stages};
-use checker::{Actor, LaneAccess, LaneNames, Memory, Outflow, Usage, Use};
+use checker::{Actor, LaneAccess, LaneNames, Memory, OutputTarget, Usage, Use};
 use simd::{Lanes, set_bits};
 use texel::{Format, Span};
 
@@ -36,7 +36,7 @@ pub struct AttributeFetch<'a> {
 enum Destination {
     Nowhere,
     NextStage,
-    FixedFunction(Outflow),
+    FixedFunction(OutputTarget),
 }
 
 impl Watcher {
@@ -62,7 +62,7 @@ impl Watcher {
         register: Register,
         floats: Option<&Lanes>,
         lanes: u64,
-        outflow: Outflow,
+        destination: OutputTarget,
     ) {
         let (Some(shader), Some(taints)) = (&program.checked, self.waves.first()) else { return };
         let taint = taints.of(program.code.frame.io_operand(register)).within(lanes);
@@ -73,9 +73,9 @@ impl Watcher {
         let (mut state, actor) =
             (self.checker.lock(), Actor { command: self.command, shader, word: 0, first_invocation: 0, lanes });
         if !taint.is_clean() {
-            state.report_unwritten(&Actor { lanes: taint.lanes, ..actor }, taint.origin, Use::Output(outflow));
+            state.report_unwritten(&Actor { lanes: taint.lanes, ..actor }, taint.origin, Use::Output(destination));
         }
-        floats.into_iter().for_each(|floats| state.check_for_nans(&actor, floats, outflow));
+        floats.into_iter().for_each(|floats| state.check_for_nans(&actor, floats, destination));
     }
 }
 
@@ -122,7 +122,7 @@ impl Watch<'_> {
     fn receive(&mut self, context: &mut Context, register: Operand) -> Taint {
         let (words, mut taint) = (context.frame.register_mut(register), Taint::default());
         for lane in set_bits(if self.state.has_passed_unwritten() && has_nan(words) { context.active } else { 0 }) {
-            if let Some(origin) = self.state.origin_in(words.0[lane]) {
+            if let Some(origin) = self.state.decode_origin(words.0[lane]) {
                 (words.0[lane], taint) = (0, taint.or(Taint::whole(1 << lane, origin)));
             }
         }
@@ -159,32 +159,35 @@ impl Watch<'_> {
         match slot {
             Slot::TessLevelOuter(_) | Slot::TessLevelInner(_) => Destination::Nowhere,
             _ if last.stage != shader.stage.flag() => Destination::NextStage,
-            _ if is_captured() => Destination::FixedFunction(Outflow::Feedback),
+            _ if is_captured() => Destination::FixedFunction(OutputTarget::Feedback),
             _ if !last.is_rasterized || stream != 0 => Destination::Nowhere,
             Slot::Location(_) => Destination::NextStage,
-            Slot::Position(_) => Destination::FixedFunction(Outflow::Position),
+            Slot::Position(_) => Destination::FixedFunction(OutputTarget::Position),
             // Only points use it.
             Slot::PointSize | Slot::PrimitiveId => Destination::Nowhere,
-            _ => Destination::FixedFunction(Outflow::BuiltIn),
+            _ => Destination::FixedFunction(OutputTarget::BuiltIn),
         }
     }
 
     /// Reports what fixed-function work must not get, and counts it as written from then on.
-    fn check_output(&mut self, context: &Context, actor: Actor, value: Operand, outflow: Outflow) {
+    fn check_output(&mut self, context: &Context, actor: Actor, value: Operand, destination: OutputTarget) {
         let taint = self.taints.of(value).within(actor.lanes);
         if !taint.is_clean() {
-            self.state.report_unwritten(&Actor { lanes: taint.lanes, ..actor }, taint.origin, Use::Output(outflow));
+            self.state.report_unwritten(&Actor { lanes: taint.lanes, ..actor }, taint.origin, Use::Output(destination));
             self.taints.set(value, Taint::default());
         }
-        if outflow == Outflow::Position && self.state.has_made_nans() && has_nan(&context.frame.broadcast(value)) {
-            self.state.check_for_nans(&actor, &context.frame.broadcast(value), outflow);
+        if destination == OutputTarget::Position
+            && self.state.has_made_nans()
+            && has_nan(&context.frame.broadcast(value))
+        {
+            self.state.check_for_nans(&actor, &context.frame.broadcast(value), destination);
         }
     }
 
     /// Gives the unwritten lanes of a register the word that `receive` knows.
     fn send(&mut self, context: &mut Context, register: Operand, taint: Taint) {
         if !taint.is_clean() {
-            let word = self.state.word_of(taint.origin);
+            let word = self.state.encode_origin(taint.origin);
             set_bits(taint.lanes).for_each(|lane| context.frame.set_word(register, lane, word));
         }
     }
@@ -198,8 +201,8 @@ impl Watch<'_> {
         let outputs = || shader.interface.outputs.iter().filter(|output| output.stream == stream);
         // These come first, since they may share a register with an output that is about to change.
         for output in outputs() {
-            if let Destination::FixedFunction(outflow) = self.destination(shader, output.slot, stream) {
-                self.check_output(context, self.actor(word, lanes), layout.io_operand(output.register), outflow);
+            if let Destination::FixedFunction(destination) = self.destination(shader, output.slot, stream) {
+                self.check_output(context, self.actor(word, lanes), layout.io_operand(output.register), destination);
             }
         }
         for output in outputs() {
@@ -216,7 +219,7 @@ impl Watch<'_> {
         let registers = outputs.map(|output| layout.io_operand(output.register));
         registers.clone().zip(words).for_each(|(register, &word)| self.taints.set(register, self.taints.of(word)));
         context.fill_outputs(stream, words);
-        self.send_outputs(context, stream, context.active, word_of(context));
+        self.send_outputs(context, stream, context.active, instruction_word(context));
         context.emit_outputs(stream);
         registers.for_each(|register| self.taints.set(register, Taint::default()));
         Ok(())
@@ -240,8 +243,8 @@ impl Watch<'_> {
         // Lanes that differ in their rows are in one array, whose slots are alike.
         let slot = rows.get(context.frame.word(row, context.active.trailing_zeros() as usize) as usize);
         match slot.map_or(Destination::Nowhere, |&slot| self.destination(shader, slot, 0)) {
-            Destination::FixedFunction(outflow) => {
-                self.check_output(context, self.actor(word_of(context), context.active), value, outflow)
+            Destination::FixedFunction(destination) => {
+                self.check_output(context, self.actor(instruction_word(context), context.active), value, destination)
             }
             Destination::NextStage if !self.taints.of(value).is_clean() => {
                 // The store itself needs only the first spare register.

@@ -1,6 +1,6 @@
 //! Loads, stores and atomics, of buffers and workgroup variables.
 
-use super::steps::{EffectOperands, Watch, live_lanes, word_of};
+use super::steps::{EffectOperands, Watch, instruction_word, live_lanes};
 use super::stretch::{LOAD, STORE, Stretch, Stretches, by_address, by_handle, outside, taint_of_bytes};
 use super::taints::Taint;
 use crate::code::Operand;
@@ -99,7 +99,7 @@ impl Watch<'_> {
                 offsets.for_each(|offset| self.state.store_unwritten(stretch.memory, offset..offset + 1, taint.origin))
             }
             // The member may be padding, so it is reported only if something uses it.
-            _ if self.shader.structure_stores.contains(&word_of(context)) => {
+            _ if self.shader.structure_stores.contains(&instruction_word(context)) => {
                 if self.state.can_discard(stretch.memory) {
                     offsets.for_each(|offset| self.state.discard(stretch.memory.slice(offset, 1), Cause::Member));
                 }

@@ -33,7 +33,7 @@ pub fn live_lanes(context: &Context) -> u64 {
 
 /// The word of the module that the running step comes from, or zero.
 #[inline(always)]
-pub fn word_of(context: &Context) -> u32 {
+pub fn instruction_word(context: &Context) -> u32 {
     context.shader.diagnostics.origin_of(context.step)
 }
 
@@ -81,7 +81,7 @@ impl<'a> Watch<'a> {
     pub fn report(&mut self, context: &Context, taint: Taint, decided: Use) {
         let lanes = taint.lanes & live_lanes(context);
         if lanes != 0 {
-            self.state.report_unwritten(&self.actor(word_of(context), lanes), taint.origin, decided);
+            self.state.report_unwritten(&self.actor(instruction_word(context), lanes), taint.origin, decided);
         }
     }
 
@@ -90,7 +90,7 @@ impl<'a> Watch<'a> {
     #[inline]
     pub fn consume(&mut self, context: &Context, operands: &[Operand], decided: Use) -> Taint {
         let taint = self.taints.of_any(operands);
-        if taint.is_clean() || word_of(context) == 0 {
+        if taint.is_clean() || instruction_word(context) == 0 {
             return taint;
         }
         self.report(context, taint, decided);
@@ -107,9 +107,9 @@ impl<'a> Watch<'a> {
         outside: impl FnOnce() -> u64,
     ) -> Result<(), Fault> {
         context.perform(Op::Effect(effect), arguments, results)?;
-        if let Some(access) = context.out_of_range.take().filter(|_| word_of(context) != 0) {
+        if let Some(access) = context.out_of_range.take().filter(|_| instruction_word(context) != 0) {
             let describe = || context.shader.diagnostics.describe(access, context.view_missed_by(access));
-            self.state.report_fault(access.kind(), &self.actor(word_of(context), outside()), describe);
+            self.state.report_fault(access.kind(), &self.actor(instruction_word(context), outside()), describe);
         }
         Ok(())
     }
@@ -148,7 +148,7 @@ impl<'a> Watch<'a> {
             Effect::PrivateStore(variable) => self.store_private(context, variable, arguments),
             Effect::Barrier(barrier) => self.barrier(context, barrier),
             Effect::Fence(fence) => self.fence(fence),
-            Effect::SetCounts => drop(self.consume(context, arguments, Use::Output(checker::Outflow::BuiltIn))),
+            Effect::SetCounts => drop(self.consume(context, arguments, Use::Output(checker::OutputTarget::BuiltIn))),
             Effect::Proceed => self.read_tree(context, arguments),
             Effect::Call(call) => self.call(context, call),
             _ => {}

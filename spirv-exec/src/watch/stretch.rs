@@ -1,6 +1,6 @@
 //! Finds the memory that the lanes of an access reach, one buffer or allocation at a time.
 
-use super::steps::{Watch, word_of};
+use super::steps::{Watch, instruction_word};
 use super::taints::Taint;
 use crate::code::Operand;
 use crate::handle::Handle;
@@ -122,7 +122,7 @@ impl Watch<'_> {
         };
         let usage =
             Usage { stages: context.shader.stage.flag(), sharing, is_coherent: self.shader.is_coherent, ..usage };
-        self.state.site(self.watcher.command, usage, Some((self.shader, word_of(context))))
+        self.state.site(self.watcher.command, usage, Some((self.shader, instruction_word(context))))
     }
 
     /// The access of the running step, or `None` if the checker does not watch the memory.

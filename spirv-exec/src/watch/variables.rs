@@ -1,6 +1,6 @@
 //! Follows unwritten values through the variables that stay in memory.
 
-use super::steps::{Watch, word_of};
+use super::steps::{Watch, instruction_word};
 use super::taints::Taint;
 use crate::calls::{Call, CallKind, mailbox};
 use crate::code::Operand;
@@ -28,7 +28,7 @@ fn for_words(context: &Context, variable: Private, offsets: Operand, mut visit: 
 
 impl Watch<'_> {
     pub fn declare(&mut self, context: &Context, variable: Private) {
-        let taint = Taint::whole(context.active, self.state.origin_of_variable(self.shader, word_of(context)));
+        let taint = Taint::whole(context.active, self.state.origin_of_variable(self.shader, instruction_word(context)));
         for word in (0..variable.words).map(|word| register_of(context, variable.first + word)) {
             self.taints.set(word, taint.or(self.taints.of(word).spread()));
         }

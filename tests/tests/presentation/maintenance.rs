@@ -14,6 +14,8 @@ fn with_gpu(body: impl FnOnce(&Gpu)) {
             headless_surface::NAME,
             get_surface_capabilities2::NAME,
             c"VK_KHR_surface_maintenance1",
+            // Without the older name too, some loaders answer for the driver.
+            ash::ext::surface_maintenance1::NAME,
         ],
         extensions: &[swapchain::NAME, c"VK_KHR_swapchain_maintenance1"],
         features: vec![&mut features],

@@ -110,7 +110,7 @@ pub unsafe fn create_swapchain(
     let images = memory.iter().map(|memory| {
         // SAFETY: the image ends with the swapchain.
         let image = unsafe { Owned::<vk::Image>::new(Image::new(shape), allocator) }?;
-        image.bind(image.handle(), 0, memory, 0).map(|()| image)
+        image.bind(image.handle(), None, 0, memory, 0).map(|()| image)
     });
     let images = images.collect::<Result<_>>()?;
     let state = Mutex::new(SwapchainState::new(info.min_image_count, info.present_mode));

@@ -27,7 +27,8 @@ impl CommandBuffer {
     /// Without `memory`, it is for all memory.
     pub(super) fn note_barrier(&mut self, scopes: Scopes, memory: Option<ResourceRange>, event: Awaited) {
         let Scopes { source, destination } = scopes;
-        self.push_note(|| Note::Barrier { source, destination, memory, event: event.cloned() });
+        let joins_previous = std::mem::replace(&mut self.has_barrier, true);
+        self.push_note(|| Note::Barrier { source, destination, memory, joins_previous, event: event.cloned() });
     }
 
     fn note_image_barrier(&mut self, scopes: Scopes, image: &Image, range: vk::ImageSubresourceRange, event: Awaited) {

@@ -80,6 +80,8 @@ pub struct CommandBuffer {
     name: Option<String>,
     /// The checker has been told of the command that is being recorded.
     is_described: bool,
+    /// And of a barrier in it.
+    has_barrier: bool,
     status: Status,
     /// The first error while recording.
     failure: Option<vk::Result>,

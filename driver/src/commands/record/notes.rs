@@ -15,7 +15,7 @@ impl CommandBuffer {
 
     /// Comes first in each command, if names are kept. `name` is the command buffer's.
     pub fn begin_named_command(&mut self, name: Option<String>) {
-        (self.name, self.is_described) = (name, false);
+        (self.name, self.is_described, self.has_barrier) = (name, false, false);
     }
 
     pub(super) fn describe(&mut self, mut names: Names) {

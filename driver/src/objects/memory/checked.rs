@@ -1,15 +1,15 @@
 //! Keeps the checker's list of allocations, and of the objects in them, up to date.
 
-use checker::{Checker, Object, addresses_of};
+use checker::{Checker, Contents, Object, addresses_of};
 use std::sync::Arc;
 use texel::Span;
 
 /// What is bound, as the checker needs to know it.
-#[derive(Clone, Copy)]
 pub struct Owner {
     /// The name of its type.
     pub kind: &'static str,
     pub handle: u64,
+    pub name: Option<String>,
     /// The host knows where its bytes are.
     pub is_linear: bool,
 }
@@ -28,14 +28,13 @@ pub struct CheckedBinding {
 }
 
 impl CheckedAllocation {
-    /// See [`checker::State::allocate`].
-    pub fn new(checker: &Arc<Checker>, memory: Span, is_zeroed: bool, is_external: bool) -> CheckedAllocation {
-        let is_new = checker.lock().allocate(memory, is_zeroed, is_external);
+    pub fn new(checker: &Arc<Checker>, memory: Span, contents: Contents) -> CheckedAllocation {
+        let is_new = checker.lock().allocate(memory, contents);
         CheckedAllocation { checker: checker.clone(), address: is_new.then_some(memory.as_ptr().addr()) }
     }
 
-    pub fn bind(&self, Owner { kind, handle, is_linear }: Owner, memory: Span) -> CheckedBinding {
-        self.checker.lock().bind(Object { kind, handle, bytes: addresses_of(memory), is_linear });
+    pub fn bind(&self, Owner { kind, handle, name, is_linear }: Owner, memory: Span) -> CheckedBinding {
+        self.checker.lock().bind(Object { kind, handle, bytes: addresses_of(memory), is_linear }, name);
         CheckedBinding { checker: self.checker.clone(), address: memory.as_ptr().addr(), handle }
     }
 }

@@ -15,6 +15,7 @@ use crate::{
 };
 use ash::vk;
 use checked::{CheckedAllocation, CheckedBinding};
+use checker::Contents;
 use resources::{BlockRange, Label, Registration, Resource, ResourceRange, ResourceTable};
 use std::{ffi::c_void, sync::Arc};
 use texel::PAGE_BYTES;
@@ -63,7 +64,7 @@ impl Memory {
     /// The memory of a swapchain's image.
     pub fn of_block(context: &Context, block: Arc<Block>) -> Memory {
         let registration = context.resources.insert(Resource::Bytes(BlockRange::new(block.clone())), &[]);
-        let checked = context.checker.as_ref().map(|it| CheckedAllocation::new(it, block.span(), false, false));
+        let checked = context.checker.as_ref().map(|it| CheckedAllocation::new(it, block.span(), Contents::Unwritten));
         Memory { checked, registration, block, _reservation: None }
     }
 
@@ -167,7 +168,8 @@ pub unsafe fn allocate_memory(context: &Context, info: &Valid<vk::MemoryAllocate
         let is_zeroed = flags_of(info).contains(newer::MEMORY_ALLOCATE_ZERO_INITIALIZE_BIT_EXT);
         // A sparse resource writes its pages at other addresses.
         let is_external = lent.is_some() || !block.is_private() || info.memory_type_index == SPARSE_TYPE;
-        CheckedAllocation::new(checker, block.span(), is_zeroed, is_external)
+        let own = if is_zeroed { Contents::Zeroed } else { Contents::Unwritten };
+        CheckedAllocation::new(checker, block.span(), if is_external { Contents::External } else { own })
     });
     Ok(Memory { checked, registration, block, _reservation: reservation })
 }

@@ -48,7 +48,12 @@ impl UnwrittenTexels<'_> {
             surface.offset([x, y, self.layer], (touch.sample as u32).min(surface.samples - 1))
         };
         let mut state = self.checker.lock();
-        let found = state.cover(surface.memory, surface.format.bytes.into(), offset_of, [touch.reads, touch.writes]);
+        let found = state.read_then_define_texels(
+            surface.memory,
+            surface.format.bytes.into(),
+            offset_of,
+            [touch.reads, touch.writes],
+        );
         if let Some((address, cause)) = found {
             state.report_unwritten_memory(touch.command, address, cause, touch.decided);
         }

@@ -1,4 +1,4 @@
-//! What a pass does to its attachments as a whole, and what a presentation shows.
+//! What a pass does to its attachments as a whole.
 //!
 //! Their accesses are judged when the pass ends, over the render area, and only if something in the pass made them.
 
@@ -9,10 +9,9 @@ use crate::data::grid::{Grid, Rect};
 use crate::data::plan::fragment::FragmentPlan;
 use crate::data::tile::attachments::{DEPTH, STENCIL};
 use ash::vk::{AccessFlags2 as Access, PipelineStageFlags2 as Stages};
-use checker::{CommandId, Description, LastStage, Sharing, State, Usage, Use};
+use checker::{CommandId, LastStage, Sharing, State, Usage};
 use resources::SurfaceRef;
 use std::ops::Range;
-use std::sync::Arc;
 
 const TESTS: Stages = Stages::from_raw(Stages::EARLY_FRAGMENT_TESTS.as_raw() | Stages::LATE_FRAGMENT_TESTS.as_raw());
 const COLOR_READ: Usage =
@@ -28,8 +27,6 @@ const DEPTH_RESOLVE: Usage = Usage::write(
     Stages::from_raw(TESTS.as_raw() | COLOR_WRITE.stages.as_raw()),
     Access::from_raw(DEPTH_WRITE.access.as_raw() | COLOR_WRITE.access.as_raw()),
 );
-/// It is in no stage of any pipeline.
-const PRESENT: Usage = Usage::read("present", Stages::NONE, Access::NONE);
 
 pub(super) struct CheckedPass<'a> {
     rendering: &'a Rendering,
@@ -142,22 +139,5 @@ impl<'a> CommandChecker<'a> {
             }
         }
         state.end_pass();
-    }
-
-    pub fn present(mut self, image: SurfaceRef) {
-        self.description = Arc::new(Description { command: "vkQueuePresentKHR", ..Description::default() });
-        let command = self.begin_command(LastStage::default());
-        let (surface, state) = (image.map(|memory| self.bytes(memory)), &mut *self.checker.lock());
-        let site = state.site(command, PRESENT, None);
-        Texels::whole(surface).runs().for_each(|run| state.access(site, run));
-        let first = Texels::whole(surface).rows().find_map(|row| {
-            let mut first = None;
-            state.for_unwritten(row, |bytes, cause| first = first.or(Some((row.as_ptr().addr() + bytes.start, cause))));
-            first
-        });
-        if let Some((address, cause)) = first {
-            state.report_unwritten_memory(command, address, cause, Use::Present);
-        }
-        state.present(self.queue, surface.memory.as_ptr().addr());
     }
 }

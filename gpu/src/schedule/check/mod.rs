@@ -2,6 +2,7 @@
 
 mod arguments;
 mod attachments;
+mod present;
 mod texels;
 mod transfers;
 mod trees;
@@ -69,12 +70,12 @@ impl<'a> CommandChecker<'a> {
         self.resources.bytes(range).unwrap_or_default()
     }
 
-    /// Outside a pass, each command is a batch.
+    /// Outside a pass, each command is an epoch.
     fn begin_command(&mut self, last_stage: LastStage) -> CommandId {
         let mut state = self.checker.lock();
         if self.pass.is_none() {
             state.trim_history();
-            state.begin_batch();
+            state.begin_epoch();
         }
         self.has_begun = true;
         state.begin_command(&self.description, last_stage)
@@ -114,10 +115,11 @@ impl<'a> CommandChecker<'a> {
             Note::EndLabel => state.label(None),
             Note::ContinuePass => self.continues_pass = true,
             Note::NextSubpass => self.is_later_subpass = true,
-            &Note::Barrier { source, destination, memory, ref event } => {
+            &Note::Barrier { source, destination, memory, joins_previous, ref event } => {
                 let bytes = memory.map_or(0..usize::MAX, |memory| addresses_of(self.bytes(memory)));
-                state.barrier(Dependency { source, destination, bytes }, event.as_ref().map(address_of));
-                state.begin_batch();
+                state
+                    .barrier(Dependency { source, destination, bytes, joins_previous }, event.as_ref().map(address_of));
+                state.begin_epoch();
             }
         }
     }
@@ -125,7 +127,7 @@ impl<'a> CommandChecker<'a> {
     pub fn set_event(&mut self, event: &Arc<Event>, value: bool) {
         let mut state = self.checker.lock();
         state.set_event(address_of(event), value);
-        state.begin_batch();
+        state.begin_epoch();
     }
 
     /// Begins a command that conditional rendering governs.

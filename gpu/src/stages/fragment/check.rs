@@ -7,7 +7,7 @@ use crate::data::plan::color_target::{Channel, ColorTarget, MergeOperation};
 use crate::data::plan::fragment::TestTiming;
 use crate::data::tile::unwritten::{Touch, UnwrittenTexels, pixel_of};
 use ash::vk::{BlendFactor as Factor, BlendOp, LogicOp};
-use checker::{LaneNames, Outflow, Use};
+use checker::{LaneNames, OutputTarget, Use};
 use simd::{Lanes, WAVE};
 use spirv_exec::Register;
 
@@ -49,13 +49,13 @@ impl FragmentShader<'_> {
                 let channel = channel_of(target, index);
                 let is_stored = target.channels.as_raw() >> channel & 1 != 0 && target.format.bits[channel] != 0;
                 if let (Channel::Register(register), true) = (source, is_stored) {
-                    self.wave.check_output(Register(register), lanes, Outflow::Color, !target.format.is_integer());
+                    self.wave.check_output(Register(register), lanes, OutputTarget::Color, !target.format.is_integer());
                 }
             }
         }
         let is_tested = plan.fragment.timing == TestTiming::AfterShader && plan.fragment.wave_tests.is_some();
         if let Some(depth) = plan.linkage.fragment.depth.filter(|_| is_tested) {
-            self.wave.check_output(depth, lanes, Outflow::Depth, true);
+            self.wave.check_output(depth, lanes, OutputTarget::Depth, true);
         }
     }
 
