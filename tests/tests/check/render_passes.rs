@@ -1,7 +1,7 @@
-//! Subpass dependencies.
+//! Subpass dependencies, and resolves.
 
 use super::checked_on;
-use super::rig::{GENERAL, Program, Rig, SIDE};
+use super::rig::{GENERAL, Program, Rig, SIDE, barrier};
 use crate::common::*;
 use vk::{AccessFlags as Access, PipelineStageFlags as Stage};
 
@@ -45,5 +45,41 @@ fn subpasses_need_dependencies_on_each_other_and_on_what_follows() {
         checked.clean("both", |rig| run(rig, &[between, after]));
         checked.faulty("none between", ["missing_barrier", "vkCmdBeginRenderPass"], |rig| run(rig, &[after]));
         checked.faulty("none after", ["missing_barrier", "vkCmdDispatch"], |rig| run(rig, &[between]));
+    });
+}
+
+#[test]
+fn a_resolve_writes_its_target_and_leaves_the_samples_as_their_store_operation_says() {
+    use vk::{AccessFlags2, PipelineStageFlags2};
+    checked_on(Gpu::new, &[], |checked| {
+        let multisampled = |rig: &Rig| rig.gpu.target_with([SIDE; 2], vk::Format::R8G8B8A8_UNORM, None, 4);
+        let download = |rig: &Rig, commands: &Commands, image: &Image| {
+            commands.copy_image_to_buffer(image.handle, GENERAL, rig.fresh.handle, &image.whole())
+        };
+        checked.twins("a download", ["missing_barrier", "resolve: vkCmdBeginRendering"], |rig, is_faulty| {
+            let target = multisampled(rig);
+            rig.gpu.run(|commands| {
+                commands.render(&target, || {});
+                let resolved = (PipelineStageFlags2::COLOR_ATTACHMENT_OUTPUT, AccessFlags2::COLOR_ATTACHMENT_WRITE);
+                (!is_faulty)
+                    .then(|| barrier(commands, resolved, (PipelineStageFlags2::COPY, AccessFlags2::TRANSFER_READ)));
+                download(rig, commands, target.output());
+            });
+        });
+        checked.twins("a second resolve", ["unwritten", "STORE_OP_DONT_CARE"], |rig, is_faulty| {
+            let target = multisampled(rig);
+            let (from, to) = (target.color, *target.output());
+            let region = vk::ImageResolve::default().src_subresource(from.level(0)).dst_subresource(to.level(0));
+            rig.gpu.run(|commands| {
+                commands.render(&target, || {});
+                commands.barrier();
+                is_faulty.then(|| {
+                    commands.resolve_image(from.handle, GENERAL, to.handle, GENERAL, &[region.extent(to.extent(0))])
+                });
+                commands.barrier();
+                download(rig, commands, &to);
+            });
+            rig.run(Program::Compute("b[g] = fresh[g];"));
+        });
     });
 }
