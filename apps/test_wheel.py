@@ -213,7 +213,7 @@ DISPATCHES = """
 import pytest
 from wgpu.utils.compute import compute_with_buffers
 
-@pytest.mark.parametrize("index", ["0", "id.x", "0 "])
+@pytest.mark.parametrize("index", ["0", "id.x", "0"], ids=["race", "clean", "repeat"])
 def test_it(index):
     source = '''
         @group(0) @binding(0) var<storage, read_write> words: array<u32>;
@@ -226,7 +226,9 @@ def test_it(index):
 def test_the_pytest_option_fails_each_test_that_causes_a_finding(python: Path, user: Driver, project: Path) -> None:
     (project / "test_it.py").write_text(DISPATCHES)
     assert "3 passed" in user.run(python, "-m", "pytest", "--tuff", project)
-    with pytest.raises(AssertionError, match=r"(?s)status 1:.*F\.F.*race: two invocations write.*2 failed, 1 passed"):
+    with pytest.raises(
+        AssertionError, match=r"(?s)status 1:.*race: two invocations write.*\[race].*\[repeat].*2 failed, 1 passed"
+    ):
         user.run(python, "-m", "pytest", "--tuff-check", project)
 
 
