@@ -100,11 +100,11 @@ fill_windows_prefix() {
     # shellcheck source=ci/platforms/windows-tools.sh
     source "$root/ci/platforms/windows-tools.sh"
     prepare_windows_rust
-    # The same build as that of ci/cross.
-    cargo_windows build --release --locked --workspace
+    local built=$CARGO_TARGET_DIR/$windows_target/windows-package
+    cargo_windows build --profile windows-package --locked -p tuff-driver -p tuff
     mkdir -p "$prefix/bin" "$prefix/lib/tuff"
-    "$mingw-strip" -o "$library" "$windows_release/vulkan_tuff.dll"
-    "$mingw-strip" -o "$prefix/bin/tuff.exe" "$windows_release/tuff.exe"
+    "$mingw-strip" -o "$library" "$built/vulkan_tuff.dll"
+    "$mingw-strip" -o "$prefix/bin/tuff.exe" "$built/tuff.exe"
     check_pe "$library"
     check_pe "$prefix/bin/tuff.exe"
     check_size "$library"
